@@ -1,0 +1,78 @@
+package io.pcc.crds.rule;
+
+import java.util.List;
+import java.util.function.Predicate;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** An expression over files and callers, and what to do where it matches. */
+public final class Rule {
+  private final String match;
+  private final List<List<Term>> alternatives;
+  private final RuleMode mode;
+  private final boolean autoAttach;
+
+  Rule(String match, List<List<Term>> alternatives, RuleMode mode, boolean autoAttach) {
+    this.match = match;
+    this.alternatives = alternatives;
+    this.mode = mode;
+    this.autoAttach = autoAttach;
+  }
+
+  /**
+   * Parses {@code EXPR [MODE] [auto_attach=0|1]}. Without a mode, the rule is read-only.
+   *
+   * @throws RuleSyntaxException with the column of the first mistake
+   */
+  public static Rule parse(String text) {
+    return new RuleParser(text).rule(null);
+  }
+
+  /** Parses a rule whose mode is given apart; a mode in the text must agree with it. */
+  public static Rule parse(String text, RuleMode mode) {
+    return new RuleParser(text).rule(mode);
+  }
+
+  /** The expression, as it was written. */
+  public String match() {
+    return match;
+  }
+
+  public RuleMode mode() {
+    return mode;
+  }
+
+  /** Whether an open attaches a copy that {@code detach -k} kept. */
+  public boolean autoAttach() {
+    return autoAttach;
+  }
+
+  public boolean matches(Subject subject) {
+    return holds(term -> term.test(subject));
+  }
+
+  /** Matches by name alone, which is all that a bypass rule may compare. */
+  boolean matchesName(String name, Supplier<String> path) {
+    return holds(term -> !(term instanceof Term.Like like) || like.test(name, path));
+  }
+
+  private boolean holds(Predicate<Term> test) {
+    return alternatives.stream().anyMatch(terms -> terms.stream().allMatch(test));
+  }
+
+  @Override
+  public boolean equals(@Nullable Object other) {
+    return other instanceof Rule rule && toString().equals(rule.toString());
+  }
+
+  @Override
+  public int hashCode() {
+    return toString().hashCode();
+  }
+
+  /** Text that parses back to this rule. */
+  @Override
+  public String toString() {
+    return match + " " + mode.word() + (autoAttach ? "" : " auto_attach=0");
+  }
+}

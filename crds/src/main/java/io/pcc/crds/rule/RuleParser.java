@@ -1,0 +1,244 @@
+package io.pcc.crds.rule;
+
+import static io.pcc.crds.InvalidInputException.quote;
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Quantities;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+
+/** Parses one rule. The grammar is in {@code docs/rules.md}. */
+final class RuleParser {
+  static final int MAX_LENGTH = 4096;
+
+  private static final long MAX_ID = 0xFFFF_FFFFL;
+  private static final String FIELDS =
+      Arrays.stream(Field.values()).map(Field::word).collect(joining(", "));
+
+  private final String text;
+  private int at;
+  private int firstTermNotOnName = -1;
+  private @Nullable RuleMode mode;
+  private boolean autoAttach = true;
+
+  RuleParser(String text) {
+    this.text = text;
+  }
+
+  Rule rule(@Nullable RuleMode given) {
+    if (text.length() > MAX_LENGTH) {
+      throw error(MAX_LENGTH, "a rule has at most " + MAX_LENGTH + " characters");
+    }
+    for (int i = 0; i < text.length(); i++) {
+      if (Character.isISOControl(text.charAt(i)) && !Character.isWhitespace(text.charAt(i))) {
+        throw error(i, "expected a printable character");
+      }
+    }
+    skipSpace();
+    int start = at;
+    List<List<Term>> alternatives = new ArrayList<>();
+    do {
+      List<Term> terms = new ArrayList<>();
+      do {
+        terms.add(term());
+      } while (takeAfterSpace('&'));
+      alternatives.add(List.copyOf(terms));
+    } while (takeAfterSpace(','));
+    String match = text.substring(start, at).replaceAll("\\s*[\\n\\r]\\s*", " ");
+    mode = given;
+    options();
+    if (mode == RuleMode.BYPASS && firstTermNotOnName >= 0) {
+      throw error(
+          firstTermNotOnName,
+          "expected path or fname, which are all that a bypass rule may compare");
+    }
+    return new Rule(
+        match, List.copyOf(alternatives), mode == null ? RuleMode.READ_ONLY : mode, autoAttach);
+  }
+
+  private Term term() {
+    skipSpace();
+    if (take('*')) {
+      return new Term.Any();
+    }
+    int start = at;
+    String word = until("=<>&,{}");
+    Field field =
+        Arrays.stream(Field.values())
+            .filter(known -> known.word().equals(word))
+            .findFirst()
+            .orElseThrow(() -> expected(start, "'*' or a field (" + FIELDS + ")"));
+    if (!field.isGlob() && firstTermNotOnName < 0) {
+      firstTermNotOnName = start;
+    }
+    skipSpace();
+    if (at == text.length() || field.operators.indexOf(text.charAt(at)) < 0) {
+      String operators =
+          field.operators.chars().mapToObj(c -> "'" + (char) c + "'").collect(joining(" or "));
+      throw expected(at, operators + " after " + word);
+    }
+    char operator = text.charAt(at++);
+    return field.isGlob()
+        ? new Term.Like(field, values(operator, value -> glob(field, value)))
+        : new Term.Compare(field, operator, values(operator, value -> number(field, value)));
+  }
+
+  private <T> List<T> values(char operator, Function<String, T> parse) {
+    if (!takeAfterSpace('{')) {
+      return List.of(value(parse));
+    }
+    List<T> values = new ArrayList<>();
+    while (true) {
+      skipSpace();
+      if (!values.isEmpty() && operator != '=') {
+        throw expected(at, "'}', since '" + operator + "' takes one value");
+      }
+      values.add(value(parse));
+      if (takeAfterSpace('}')) {
+        return List.copyOf(values);
+      }
+      skipSpace();
+      if (at == text.length() || "&{".indexOf(text.charAt(at)) >= 0) {
+        throw expected(at, "'}'");
+      }
+      take(',');
+    }
+  }
+
+  private <T> T value(Function<String, T> parse) {
+    int start = at;
+    String value = until("&,{}");
+    if (value.isEmpty()) {
+      throw expected(start, "a value");
+    }
+    try {
+      return parse.apply(value);
+    } catch (InvalidInputException e) {
+      throw error(start, String.valueOf(e.getMessage()));
+    }
+  }
+
+  private static Glob glob(Field field, String value) {
+    if (field == Field.FNAME && value.contains("/")) {
+      throw new InvalidInputException("expected a base name; use path to match directories");
+    }
+    if (value.endsWith("/")) {
+      throw new InvalidInputException(
+          "expected a pattern for files, such as " + quote(value + "**"));
+    }
+    return new Glob(value.replaceFirst("^\\.?/", ""));
+  }
+
+  private static long number(Field field, String value) {
+    return switch (field) {
+      case SIZE -> Quantities.ruleSize(value);
+      case MTIME -> Quantities.duration(value.matches("\\d+") ? value + "s" : value).toMillis();
+      default -> wholeNumber(value);
+    };
+  }
+
+  private static long wholeNumber(String value) {
+    if (!value.matches("\\d{1,10}") || Long.parseLong(value) > MAX_ID) {
+      throw new InvalidInputException(
+          "expected a number from 0 to " + MAX_ID + ", found " + quote(value));
+    }
+    return Long.parseLong(value);
+  }
+
+  private void options() {
+    boolean readOnlyId = false;
+    while (!text.substring(at).isBlank()) {
+      if (!Character.isWhitespace(text.charAt(at))) {
+        throw expected(at, "'&', ',' or a space before the mode");
+      }
+      skipSpace();
+      int start = at;
+      String word = until("=");
+      if (word.equals("auto_attach") && take('=')) {
+        autoAttach = value(RuleParser::flag);
+      } else if (word.equals("rwid") && take('=')) {
+        value(RuleParser::wholeNumber);
+        setMode(start, RuleMode.READ_WRITE);
+      } else if (word.equals("roid") && take('=')) {
+        value(RuleParser::wholeNumber);
+        readOnlyId = true;
+      } else {
+        setMode(
+            start,
+            Arrays.stream(RuleMode.values())
+                .filter(known -> known.word().equals(word))
+                .findFirst()
+                .orElseThrow(
+                    () ->
+                        expected(
+                            start,
+                            "'&', ',', a mode (ro, rw, none, bypass, roid=N, rwid=N) or auto_attach=0")));
+      }
+      // Lustre gives both ids to a backend that caches both ways, which is what rw does here.
+      if (readOnlyId && mode != null && mode != RuleMode.READ_WRITE) {
+        setMode(start, RuleMode.READ_ONLY);
+      }
+    }
+  }
+
+  private static boolean flag(String value) {
+    if (!value.equals("0") && !value.equals("1")) {
+      throw new InvalidInputException("expected 0 or 1, found " + quote(value));
+    }
+    return value.equals("1");
+  }
+
+  private void setMode(int start, RuleMode wanted) {
+    if (mode != null && mode != wanted) {
+      throw error(start, "expected one mode, found both " + mode.word() + " and " + wanted.word());
+    }
+    mode = wanted;
+  }
+
+  /** Takes text up to a space or one of the stops. A backslash protects the next character. */
+  private String until(String stops) {
+    int start = at;
+    while (at < text.length()
+        && !Character.isWhitespace(text.charAt(at))
+        && stops.indexOf(text.charAt(at)) < 0) {
+      at += text.charAt(at) == '\\' && at + 1 < text.length() ? 2 : 1;
+    }
+    return text.substring(start, at);
+  }
+
+  private boolean take(char wanted) {
+    boolean found = at < text.length() && text.charAt(at) == wanted;
+    at += found ? 1 : 0;
+    return found;
+  }
+
+  private boolean takeAfterSpace(char wanted) {
+    int start = at;
+    skipSpace();
+    if (take(wanted)) {
+      return true;
+    }
+    at = start;
+    return false;
+  }
+
+  private void skipSpace() {
+    while (at < text.length() && Character.isWhitespace(text.charAt(at))) {
+      at++;
+    }
+  }
+
+  private RuleSyntaxException expected(int index, String what) {
+    int end = Math.min(text.length(), Math.max(at, index + 1));
+    String found = index == text.length() ? "the end" : quote(text.substring(index, end));
+    return error(index, "expected " + what + ", found " + found);
+  }
+
+  private RuleSyntaxException error(int index, String problem) {
+    return new RuleSyntaxException(text, text.codePointCount(0, index) + 1, problem);
+  }
+}

@@ -1,0 +1,63 @@
+package io.pcc.crds.rule;
+
+import io.pcc.crds.InvalidInputException;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Optional;
+import java.util.function.Supplier;
+
+/**
+ * Rules in the order in which they are tried: bypass rules, then the rest. The first match wins.
+ */
+public record RuleSet(List<Rule> rules) {
+  public static final int MAX_RULES = 1000;
+
+  public RuleSet {
+    rules =
+        rules.stream()
+            .distinct()
+            .sorted(Comparator.comparing(rule -> rule.mode() != RuleMode.BYPASS))
+            .toList();
+    if (rules.size() > MAX_RULES) {
+      throw new InvalidInputException("there are more than " + MAX_RULES + " rules");
+    }
+  }
+
+  public Optional<Rule> firstMatch(Subject subject) {
+    return rules.stream().filter(rule -> rule.matches(subject)).findFirst();
+  }
+
+  public boolean hasBypass() {
+    return !rules.isEmpty() && rules.getFirst().mode() == RuleMode.BYPASS;
+  }
+
+  public boolean bypasses(String name, Supplier<String> path) {
+    return rules.stream()
+        .takeWhile(rule -> rule.mode() == RuleMode.BYPASS)
+        .anyMatch(rule -> rule.matchesName(name, path));
+  }
+
+  public RuleSet with(Rule rule, boolean first) {
+    List<Rule> changed = new ArrayList<>(rules);
+    changed.add(first ? 0 : changed.size(), rule);
+    return new RuleSet(changed);
+  }
+
+  /** Removes the rule with this number (from 1), this text, or this expression. */
+  public RuleSet without(String which) {
+    List<Rule> changed = new ArrayList<>(rules);
+    if (which.matches("\\d{1,9}")) {
+      int number = Integer.parseInt(which);
+      if (number >= 1 && number <= rules.size()) {
+        changed.remove(number - 1);
+      }
+    } else if (!changed.removeIf(rule -> rule.match().equals(which.strip()))) {
+      changed.remove(Rule.parse(which));
+    }
+    if (changed.size() == rules.size()) {
+      throw new InvalidInputException("there is no rule " + InvalidInputException.quote(which));
+    }
+    return new RuleSet(changed);
+  }
+}

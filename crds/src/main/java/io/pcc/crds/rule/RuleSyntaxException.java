@@ -1,0 +1,18 @@
+package io.pcc.crds.rule;
+
+import io.pcc.crds.InvalidInputException;
+
+/** A mistake in a rule, with where it is and what was expected. */
+public final class RuleSyntaxException extends InvalidInputException {
+  private final int column;
+
+  RuleSyntaxException(String rule, int column, String problem) {
+    super("rule " + quote(rule) + ", column " + column + ": " + problem);
+    this.column = column;
+  }
+
+  /** Counted in characters, from 1. */
+  public int column() {
+    return column;
+  }
+}
