@@ -38,9 +38,15 @@ public record RuleSet(List<Rule> rules) {
         .anyMatch(rule -> rule.matchesName(name, path));
   }
 
+  /**
+   * Adds a rule first, or else last; but ahead of a rule for every file, behind which it could
+   * never match.
+   */
   public RuleSet with(Rule rule, boolean first) {
     List<Rule> changed = new ArrayList<>(rules);
-    changed.add(first ? 0 : changed.size(), rule);
+    changed.add(
+        first ? 0 : (int) rules.stream().takeWhile(other -> !other.match().equals("*")).count(),
+        rule);
     return new RuleSet(changed);
   }
 

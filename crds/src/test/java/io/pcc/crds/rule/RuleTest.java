@@ -153,6 +153,9 @@ class RuleTest {
         .containsExactly(RuleMode.BYPASS, RuleMode.NONE, RuleMode.READ_WRITE);
     assertThat(rules.without("1").without("fname=*.tmp").rules())
         .containsExactly(Rule.parse("* rw"));
+    assertThat(rules.with(Rule.parse("uid=1"), false).rules())
+        .map(Rule::match)
+        .containsExactly("path=mpi/**", "fname=*.tmp", "uid=1", "*");
     assertThatThrownBy(() -> rules.without("* ro")).hasMessageContaining("no rule");
   }
 

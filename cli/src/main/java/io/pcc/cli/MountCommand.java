@@ -1,0 +1,179 @@
+package io.pcc.cli;
+
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.Settings;
+import io.pcc.cli.agent.Agent;
+import io.pcc.cli.agent.AgentProcess;
+import io.pcc.cli.agent.Failure;
+import io.pcc.cli.agent.MountOptions;
+import io.pcc.cli.show.Output;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Quantities;
+import io.pcc.crds.manifest.BackendSpec;
+import io.pcc.crds.manifest.Manifest;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.Callable;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.ITypeConverter;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "mount",
+    description = "Mount ORIGIN on MOUNTPOINT, behind a cache. Returns once the mount serves.")
+final class MountCommand implements Callable<Integer> {
+  static final Duration RESTORE_EVERY = Duration.ofSeconds(60);
+  static final Duration REVALIDATE = Duration.ofSeconds(3);
+  private static final Duration RESTORE_AFTER = Duration.ofSeconds(5);
+
+  @Parameters(index = "0", paramLabel = "ORIGIN", description = "The shared directory to cache.")
+  private BytePath origin = BytePath.EMPTY;
+
+  @Parameters(
+      index = "1",
+      paramLabel = "MOUNTPOINT",
+      description = "An empty directory; it is made if missing.")
+  private BytePath mountPoint = BytePath.EMPTY;
+
+  @Option(
+      names = "--cache",
+      paramLabel = "DIR",
+      description = "The cache directory, on a local disk.")
+  private @Nullable BytePath cache;
+
+  @Option(
+      names = "--size",
+      paramLabel = "SIZE",
+      converter = Size.class,
+      description = "The cache's size, such as 100Gi. Default: what its disk has free.")
+  private @Nullable Long size;
+
+  @Option(
+      names = "--rule",
+      paramLabel = "RULE",
+      description =
+          "'EXPR ro|rw|none|bypass'. May be repeated; the first match wins. Default: '* ro'.")
+  private List<Rule> rules = new ArrayList<>();
+
+  @Option(
+      names = {"-f", "--file"},
+      paramLabel = "FILE.yaml",
+      description = "A PccBackend and CacheRules. Flags come before it.")
+  private @Nullable BytePath file;
+
+  @Option(
+      names = "--restore-after",
+      paramLabel = "TIME",
+      description = "Restore a dirty file this long after its last close. Default: 5s.")
+  private @Nullable Duration restoreAfter;
+
+  @Option(
+      names = "--restore-every",
+      paramLabel = "TIME",
+      description = "Restore one that stays open this often. Default: 60s.")
+  private @Nullable Duration restoreEvery;
+
+  @Option(
+      names = "--revalidate",
+      paramLabel = "TIME",
+      description = "Show an outsider's change within this time, or never. Default: 3s.")
+  private @Nullable Duration revalidate;
+
+  @Option(names = "--no-passthrough", description = "Have the agent serve all I/O.")
+  private boolean noPassthrough;
+
+  @Option(names = "--read-only", description = "Refuse every change.")
+  private boolean readOnly;
+
+  @Option(names = "--foreground", description = "Be the agent, and log to standard error.")
+  private boolean foreground;
+
+  @Mixin private Output output = new Output();
+
+  @Override
+  public Integer call() throws Failure {
+    MountOptions options = options(file == null ? Manifest.EMPTY : read(file));
+    if (foreground) {
+      Agent agent = Agent.mount(options);
+      report(ProcessHandle.current().pid(), agent.mountPoint());
+      agent.serve();
+    } else {
+      AgentProcess.Started agent = AgentProcess.start(options);
+      agent.warnings().forEach(warning -> Output.complain("warning: " + warning));
+      report(agent.pid(), agent.mountPoint());
+    }
+    return 0;
+  }
+
+  private MountOptions options(Manifest manifest) {
+    BackendSpec backend = manifest.backend();
+    List<Rule> all = Stream.concat(rules.stream(), manifest.rules().stream()).toList();
+    Settings settings =
+        new Settings(
+            first(size, backend.cacheSize()).orElse(Long.MAX_VALUE),
+            new RuleSet(all.isEmpty() ? List.of(Rule.parse("* ro")) : all),
+            first(restoreAfter, backend.restoreAfter()).orElse(RESTORE_AFTER),
+            first(restoreEvery, backend.restoreEvery()).orElse(RESTORE_EVERY),
+            first(revalidate, backend.revalidate()).orElse(REVALIDATE),
+            !noPassthrough && backend.passthrough().orElse(true),
+            readOnly || backend.readOnly().orElse(false),
+            0);
+    BytePath directory =
+        first(cache, backend.cachePath().map(BytePath::of))
+            .orElseThrow(
+                () -> new InvalidInputException("give the cache directory with --cache DIR"));
+    if (Stream.of(origin, mountPoint, directory)
+        .anyMatch(path -> path.isEmpty() || path.length() > 4095 || path.text().contains("\0"))) {
+      throw new InvalidInputException(
+          "the origin, the mount point and the cache must each be a path of 1 to 4095 bytes");
+    }
+    return new MountOptions(origin, mountPoint, directory, settings);
+  }
+
+  private static <T> Optional<T> first(@Nullable T flag, Optional<T> field) {
+    return Optional.ofNullable(flag).or(() -> field);
+  }
+
+  private static Manifest read(BytePath path) throws Failure {
+    try (Descriptor file = Failure.of("cannot read " + path, () -> Descriptor.open(path, O_PATH));
+        InputStream in = Files.newInputStream(Path.of(file.procPath().text()))) {
+      return Manifest.parse(in.readNBytes(Manifest.MAX_BYTES + 1));
+    } catch (IOException e) {
+      throw new Failure(
+          "cannot read "
+              + path
+              + ": "
+              + (e instanceof AccessDeniedException ? "Permission denied" : e.getMessage()));
+    } catch (InvalidInputException e) {
+      throw new InvalidInputException(path + ": " + e.getMessage());
+    }
+  }
+
+  private void report(long pid, BytePath mounted) {
+    output.line("mounted " + origin + " on " + mounted);
+    output.json(Output.object("mountPoint", mounted, "pid", pid));
+  }
+
+  static final class Size implements ITypeConverter<Long> {
+    @Override
+    public Long convert(String text) throws Exception {
+      return Main.converter(Quantities::cacheSize).convert(text);
+    }
+  }
+}

@@ -1,0 +1,94 @@
+package io.pcc.cli.agent;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.fuse.sys.BytePath;
+import java.io.BufferedReader;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.io.PrintStream;
+import java.lang.management.ManagementFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.util.ArrayList;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.StringJoiner;
+
+/** Runs an agent as a process of its own, which outlives the command that started it. */
+public final class AgentProcess {
+  private static final String WARNING = "warning ";
+  private static final String READY = "ready ";
+  private static final String FAILED = "failed ";
+
+  /** An agent that serves. */
+  public record Started(long pid, BytePath mountPoint, List<String> warnings) {}
+
+  private AgentProcess() {}
+
+  /** The child's side: options come on standard input, and how it went goes to standard output. */
+  public static void main(String[] arguments) throws IOException {
+    PrintStream parent =
+        new PrintStream(
+            Files.newOutputStream(Path.of("/proc/self/fd/1"), StandardOpenOption.WRITE),
+            true,
+            UTF_8);
+    try (parent) {
+      Agent agent = Agent.mount(MountOptions.readFrom(System.in));
+      agent.detach();
+      agent.warnings().forEach(warning -> parent.println(WARNING + warning));
+      parent.println(READY + HexFormat.of().formatHex(agent.mountPoint().bytes()));
+      parent.close();
+      agent.serve();
+    } catch (Failure e) {
+      parent.println(FAILED + e.getMessage());
+    }
+    System.exit(0);
+  }
+
+  /** Returns once the mount serves. */
+  public static Started start(MountOptions options) throws Failure {
+    List<String> command =
+        new ArrayList<>(
+            List.of(Path.of(System.getProperty("java.home"), "bin", "java").toString()));
+    // A command wants to start quickly, but an agent wants the optimising compiler.
+    ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
+        .filter(flag -> !flag.startsWith("-XX:TieredStopAtLevel"))
+        .forEach(command::add);
+    command.addAll(
+        List.of("-cp", System.getProperty("java.class.path"), AgentProcess.class.getName()));
+    try {
+      Process child = new ProcessBuilder(command).redirectErrorStream(true).start();
+      try (OutputStream in = child.getOutputStream()) {
+        options.writeTo(in);
+      }
+      return awaitVerdict(child);
+    } catch (IOException e) {
+      throw new Failure("cannot start the agent: " + e.getMessage());
+    }
+  }
+
+  private static Started awaitVerdict(Process child) throws IOException, Failure {
+    List<String> warnings = new ArrayList<>();
+    StringJoiner other = new StringJoiner(" ");
+    try (BufferedReader lines = child.inputReader(UTF_8)) {
+      for (String line = lines.readLine(); line != null; line = lines.readLine()) {
+        if (line.startsWith(READY)) {
+          return new Started(
+              child.pid(),
+              BytePath.of(HexFormat.of().parseHex(line.substring(READY.length()))),
+              warnings);
+        } else if (line.startsWith(FAILED)) {
+          child.onExit().join();
+          throw new Failure(line.substring(FAILED.length()));
+        } else if (line.startsWith(WARNING)) {
+          warnings.add(line.substring(WARNING.length()));
+        } else {
+          other.add(line.strip());
+        }
+      }
+    }
+    throw new Failure("the agent ended before it served: " + other);
+  }
+}

@@ -1,0 +1,63 @@
+package io.pcc.cli.agent;
+
+import io.pcc.cache.Settings;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.sys.BytePath;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+
+/** All that an agent needs to start. The paths are as the user gave them. */
+public record MountOptions(
+    BytePath origin, BytePath mountPoint, BytePath cache, Settings settings) {
+  /** For a child's standard input, which unlike its arguments carries any byte. */
+  public void writeTo(OutputStream stream) throws IOException {
+    DataOutputStream out = new DataOutputStream(stream);
+    for (BytePath path : List.of(origin, mountPoint, cache)) {
+      out.writeUTF(path.text());
+    }
+    out.writeInt(settings.rules().rules().size());
+    for (Rule rule : settings.rules().rules()) {
+      out.writeUTF(rule.toString());
+    }
+    out.writeLong(settings.size());
+    for (Duration duration :
+        List.of(settings.restoreAfter(), settings.restoreEvery(), settings.revalidate())) {
+      out.writeLong(duration.toMillis());
+    }
+    out.writeBoolean(settings.passthrough());
+    out.writeBoolean(settings.readOnly());
+    out.writeLong(settings.originBytesPerSecond());
+    out.flush();
+  }
+
+  public static MountOptions readFrom(InputStream stream) throws IOException {
+    DataInputStream in = new DataInputStream(stream);
+    BytePath origin = BytePath.of(in.readUTF());
+    BytePath mountPoint = BytePath.of(in.readUTF());
+    BytePath cache = BytePath.of(in.readUTF());
+    List<Rule> rules = new ArrayList<>();
+    for (int left = in.readInt(); left > 0; left--) {
+      rules.add(Rule.parse(in.readUTF()));
+    }
+    return new MountOptions(
+        origin,
+        mountPoint,
+        cache,
+        new Settings(
+            in.readLong(),
+            new RuleSet(rules),
+            Duration.ofMillis(in.readLong()),
+            Duration.ofMillis(in.readLong()),
+            Duration.ofMillis(in.readLong()),
+            in.readBoolean(),
+            in.readBoolean(),
+            in.readLong()));
+  }
+}

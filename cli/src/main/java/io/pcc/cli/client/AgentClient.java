@@ -1,0 +1,113 @@
+package io.pcc.cli.client;
+
+import io.grpc.ManagedChannel;
+import io.grpc.Status;
+import io.grpc.StatusRuntimeException;
+import io.grpc.netty.NettyChannelBuilder;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.epoll.EpollDomainSocketChannel;
+import io.netty.channel.epoll.EpollEventLoopGroup;
+import io.netty.channel.unix.DomainSocketAddress;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pcc.cli.agent.Failure;
+import io.pcc.cli.agent.RunDirectory;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.proto.control.ApplyEvent;
+import io.pcc.proto.control.ApplyRequest;
+import io.pcc.proto.control.ControlGrpc;
+import io.pcc.proto.control.EditRulesRequest;
+import io.pcc.proto.control.GetStatsRequest;
+import io.pcc.proto.control.Rules;
+import io.pcc.proto.control.Stats;
+import io.pcc.proto.control.UnmountRequest;
+import java.time.Duration;
+import java.util.Iterator;
+import java.util.Objects;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+
+/** A connection to one mount's agent. */
+public final class AgentClient implements AutoCloseable {
+  /** For the calls that ask nothing of the origin. */
+  private static final Duration PATIENCE = Duration.ofSeconds(30);
+
+  private final Mount mount;
+  private final EventLoopGroup loop =
+      new EpollEventLoopGroup(1, new DefaultThreadFactory("control", true));
+  private final ManagedChannel channel;
+  private final ControlGrpc.ControlBlockingStub agent;
+
+  public AgentClient(Mount mount) {
+    this.mount = mount;
+    channel =
+        NettyChannelBuilder.forAddress(new DomainSocketAddress(RunDirectory.socketOf(mount).text()))
+            .channelType(EpollDomainSocketChannel.class, DomainSocketAddress.class)
+            .eventLoopGroup(loop)
+            .withOption(ChannelOption.SO_KEEPALIVE, null)
+            .overrideAuthority("localhost")
+            .usePlaintext()
+            .build();
+    agent = ControlGrpc.newBlockingStub(channel);
+  }
+
+  public void apply(ApplyRequest request, Consumer<ApplyEvent> events) throws Failure {
+    follow(() -> agent.apply(request), events);
+  }
+
+  public void unmount(boolean force, Consumer<ApplyEvent> events) throws Failure {
+    follow(() -> agent.unmount(UnmountRequest.newBuilder().setForce(force).build()), events);
+  }
+
+  public Stats stats() throws Failure {
+    return call(
+        () -> agent.withDeadlineAfter(PATIENCE).getStats(GetStatsRequest.getDefaultInstance()));
+  }
+
+  public Rules editRules(EditRulesRequest request) throws Failure {
+    return call(() -> agent.withDeadlineAfter(PATIENCE).editRules(request));
+  }
+
+  /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */
+  @Override
+  public void close() {
+    channel.shutdownNow();
+    var _ = loop.shutdownGracefully(0, 0, TimeUnit.SECONDS);
+  }
+
+  private void follow(Supplier<Iterator<ApplyEvent>> stream, Consumer<ApplyEvent> events)
+      throws Failure {
+    call(
+        () -> {
+          stream.get().forEachRemaining(events);
+          return events;
+        });
+  }
+
+  private <T> T call(Supplier<T> call) throws Failure {
+    try {
+      return call.get();
+    } catch (StatusRuntimeException e) {
+      Status status = e.getStatus();
+      throw switch (status.getCode()) {
+        case UNAVAILABLE, DEADLINE_EXCEEDED -> new NoAnswer(mount);
+        default ->
+            new Failure(
+                mount.point()
+                    + ": "
+                    + Objects.requireNonNullElse(
+                        status.getDescription(), status.getCode().toString()));
+      };
+    }
+  }
+
+  /** The agent is dead, stopped, or has too many callers. */
+  public static final class NoAnswer extends Failure {
+    NoAnswer(Mount mount) {
+      super(
+          mount.point()
+              + ": its agent doesn't answer; if it has died, mount again, and what is dirty is restored");
+    }
+  }
+}

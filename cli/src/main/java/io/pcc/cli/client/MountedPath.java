@@ -1,0 +1,48 @@
+package io.pcc.cli.client;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import com.google.protobuf.ByteString;
+import io.pcc.cli.agent.Failure;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
+import java.util.List;
+
+/** A path under a PCC mount. {@code relative} is its path at the origin. */
+public record MountedPath(Mount mount, BytePath relative) {
+  /** Finds the mount by resolving the path as its user would. */
+  public static MountedPath of(BytePath path, List<Mount> table) throws Failure {
+    return Failure.of(
+        path.toString(),
+        () -> {
+          try (Descriptor file = Descriptor.open(path, O_PATH)) {
+            BytePath absolute = Entries.pathOf(file);
+            Mount mount = Mount.holding(absolute, table);
+            if (!mount.type().equals(FuseChannel.TYPE)) {
+              throw new ErrnoException(EINVAL, "it is not on a PCC mount");
+            }
+            return new MountedPath(
+                mount, mount.inFileSystem(absolute).under(BytePath.of("/")).orElseThrow());
+          }
+        });
+  }
+
+  public static MountedPath of(BytePath path) throws Failure {
+    return of(path, table());
+  }
+
+  public static List<Mount> table() throws Failure {
+    return Failure.of("cannot read the mount table", Mount::table);
+  }
+
+  /** The reverse: where a path at the origin shows under a mount. */
+  public static BytePath shown(Mount mount, ByteString relative) {
+    BytePath path = BytePath.of("/").resolve(BytePath.of(relative.toByteArray()));
+    return path.under(mount.root()).map(mount.point()::resolve).orElse(path);
+  }
+}

@@ -1,0 +1,162 @@
+package io.pcc.cache;
+
+import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Posix.S_IFREG;
+
+import io.pcc.cache.control.Commands;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.lease.Leases;
+import io.pcc.cache.ledger.Ledger;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.report.Warnings;
+import io.pcc.cache.store.CacheDirectory;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.OwnProcess;
+import java.util.List;
+import java.util.function.UnaryOperator;
+
+/** One origin behind one cache directory: the file system that a mount serves, and its controls. */
+public final class Cache {
+  private final Parts parts;
+  private final Upkeep upkeep;
+  private final Warnings warnings;
+  private final boolean passthrough;
+
+  /**
+   * Takes over the directory, and starts to restore what an earlier process left dirty in it.
+   *
+   * @param tables the directory for the {@link Ledger}
+   */
+  public Cache(
+      Settings settings,
+      Origin origin,
+      CacheDirectory directory,
+      Descriptor tables,
+      Leases leases,
+      Kernel kernel)
+      throws ErrnoException {
+    OwnProcess.ignoreLeaseSignal();
+    warnings = new Warnings();
+    Store store = new Store(directory, warnings);
+    List<Copy> dirty = store.recover();
+    passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
+    parts =
+        new Parts(
+            settings,
+            origin,
+            store,
+            new Ledger(tables, warnings),
+            leases,
+            kernel,
+            warnings,
+            passthrough);
+    for (Copy copy : dirty) {
+      try (Hold hold = parts.nodes.holdById(copy.id(), S_IFREG);
+          var _ = hold.node().lock()) {
+        parts.leases.require(hold.node(), LeaseMode.WRITE);
+        hold.node().content().setCopy(copy);
+        hold.node().content().use().assumeMapped();
+        parts.restores.changing(hold.node());
+        parts.restores.closed(hold.node(), true);
+      }
+    }
+    upkeep = new Upkeep(parts, settings.revalidate());
+    upkeep.start();
+  }
+
+  public FileSystem fileSystem() {
+    return parts.fileSystem;
+  }
+
+  public Commands commands() {
+    return parts.commands;
+  }
+
+  public RuleSet rules() {
+    return parts.rules.current();
+  }
+
+  /**
+   * Later opens follow the new rules. What is attached stays so, but a file now bypassed is
+   * restored.
+   */
+  public RuleSet changeRules(UnaryOperator<RuleSet> change) {
+    RuleSet changed = parts.rules.change(change);
+    for (Node node : parts.dirty.all()) {
+      try (var _ = node.lock()) {
+        if (parts.rules.bypasses(node)) {
+          parts.restores.closed(node, true);
+        }
+      }
+    }
+    return changed;
+  }
+
+  /** Asks nothing of the origin. */
+  public CacheStats stats() {
+    upkeep.measureOpenCopies();
+    long capacity;
+    try {
+      capacity = parts.evictor.space().byteCapacity();
+    } catch (ErrnoException e) {
+      capacity = 0;
+    }
+    return new CacheStats(
+        passthrough,
+        capacity,
+        parts.store.usage(),
+        parts.nodes.size(),
+        parts.counters.snapshot(),
+        warnings.standing(),
+        parts.store.conflicts().latest());
+  }
+
+  /** The kernel has dropped the mount, and with it any releases that it had yet to send. */
+  public void unmounted() throws ErrnoException {
+    for (long handle : parts.handleTable.fileNumbers()) {
+      parts.fileSystem.release(handle);
+    }
+  }
+
+  /** Stops the background work and gives up the directory. What is still dirty stays there. */
+  public void close() {
+    upkeep.stop();
+    parts.fetches.stop();
+    parts.restores.stop();
+    parts.settler.stop();
+    parts.invalidator.stop();
+    parts.store.close();
+  }
+
+  /**
+   * Passthrough also needs kernel leases on the cache disk, which alone tell when a mapping has
+   * ended.
+   */
+  private static boolean canPassThrough(Store store, Kernel kernel, Warnings warnings) {
+    String obstacle = "this kernel lacks it (Linux 6.9 has it)";
+    if (kernel.supportsPassthrough()) {
+      try (Descriptor file = store.directory().openFormat()) {
+        FileLocks.hasWriters(file);
+        kernel.unregisterBacking(kernel.registerBacking(file));
+        return true;
+      } catch (ErrnoException e) {
+        obstacle =
+            e.is(ELOOP)
+                ? "the cache is on a stacked file system, such as overlayfs"
+                : "the kernel refuses it for this cache (" + e.getMessage() + ")";
+      }
+    }
+    warnings.raise(
+        Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + obstacle);
+    return false;
+  }
+}

@@ -1,0 +1,16 @@
+package io.pcc.cache;
+
+import io.pcc.cache.store.ConflictLog;
+import io.pcc.cache.store.Usage;
+import java.util.List;
+import java.util.Map;
+
+/** A cache at one moment. */
+public record CacheStats(
+    boolean passthrough,
+    long capacityBytes,
+    Usage usage,
+    int nodes,
+    Map<String, Long> counters,
+    List<String> warnings,
+    List<ConflictLog.Conflict> conflicts) {}

@@ -1,0 +1,90 @@
+package io.pcc.cache;
+
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.report.Background;
+import io.pcc.cache.store.Copy;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.List;
+
+/**
+ * The periodic work. What needs the origin has a thread apart, so that a hung origin stops no
+ * eviction.
+ */
+final class Upkeep {
+  private static final Duration PAUSE = Duration.ofMillis(250);
+
+  /**
+   * Past this many nodes, the kernel is asked to forget some, which keeps the agent's memory flat.
+   */
+  private static final int MAX_NODES = 1 << 17;
+
+  private final Parts parts;
+  private final long halfWindow;
+  private final Background local = new Background("upkeep", 1);
+  private final Background remote = new Background("revalidate", 1);
+
+  Upkeep(Parts parts, Duration revalidate) {
+    this.parts = parts;
+    this.halfWindow = revalidate.toNanos() / 2;
+  }
+
+  void start() {
+    local.every(PAUSE, this::tendCache);
+    remote.every(PAUSE, this::tendOpenFiles);
+  }
+
+  void stop() {
+    local.stop();
+    remote.stop();
+  }
+
+  /** Passthrough writes are unseen, so the copies that are open for them are measured. */
+  void measureOpenCopies() {
+    for (Hold hold : parts.handleTable.openFiles()) {
+      try (hold;
+          var locked = hold.node().tryLock()) {
+        Copy copy = locked == null ? null : hold.node().dirtyCopy();
+        if (copy != null) {
+          parts.store.measure(copy);
+        }
+      }
+    }
+  }
+
+  private void tendCache() {
+    parts.store.health().probe();
+    if (parts.store.health().isUsable()) {
+      measureOpenCopies();
+      parts.evictor.trim();
+      parts.store.index().flush();
+    } else {
+      parts.restores.hurry();
+    }
+    parts.restores.review();
+    parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
+  }
+
+  /**
+   * A passthrough reader or a mapping never asks, so an outsider's change is looked for on its
+   * behalf.
+   */
+  private void tendOpenFiles() {
+    parts.detacher.finishDeferred();
+    for (Hold hold : parts.handleTable.openFiles()) {
+      try (hold) {
+        Node node = hold.node();
+        List<OpenFile> handles = node.handles();
+        if (!handles.isEmpty()
+            && handles.stream().noneMatch(OpenFile::writes)
+            && node.known().within(halfWindow) == null) {
+          parts.revalidator.check(node, handles.getFirst().opener());
+        }
+      } catch (ErrnoException e) {
+        // The program meets the error itself when it next needs the origin.
+      }
+    }
+  }
+}

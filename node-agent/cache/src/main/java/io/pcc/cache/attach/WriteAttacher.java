@@ -1,0 +1,118 @@
+package io.pcc.cache.attach;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Destination;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Instant;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/** Turns a file dirty, so that writers can have its copy. Every call needs the node's lock. */
+public final class WriteAttacher {
+  /** What must be waited for, with the lock let go, before the next try. */
+  public interface Wait {
+    void run(BooleanSupplier gaveUp) throws ErrnoException;
+  }
+
+  /**
+   * A file that has just changed is fetched even for O_TRUNC, up to this size; else its version is
+   * waited out.
+   */
+  private static final long FETCH_UNSETTLED_UP_TO = 8L * Blocks.SIZE;
+
+  private final Origin origin;
+  private final NodeTable nodes;
+  private final Store store;
+  private final Copies copies;
+  private final Attacher attacher;
+  private final Restores restores;
+
+  public WriteAttacher(
+      Origin origin,
+      NodeTable nodes,
+      Store store,
+      Copies copies,
+      Attacher attacher,
+      Restores restores) {
+    this.origin = origin;
+    this.nodes = nodes;
+    this.store = store;
+    this.copies = copies;
+    this.attacher = attacher;
+    this.restores = restores;
+  }
+
+  /**
+   * Returns null once the node's copy is dirty.
+   *
+   * @param file the file at the origin
+   * @param discard whether the writer is about to truncate it to nothing
+   * @throws ErrnoException with the reason that writes must go to the origin
+   */
+  public @Nullable Wait attach(
+      Node node, Descriptor file, Observation observed, Credentials who, boolean discard)
+      throws ErrnoException {
+    Content content = node.content();
+    long size = observed.stat().size();
+    Destination destination = new Destination(node.path(), origin.handleOf(file), who);
+    Copy copy = content.copy();
+    if (copy == null || !copy.isComplete()) {
+      // Without the base's hashes, only a settled version can show that an outsider wrote
+      // meanwhile.
+      if (size == 0 || (discard && observed.settled())) {
+        copies.drop(node);
+        attacher.admit(
+            node, 0, () -> store.createDirty(node.id(), observed.version(), destination));
+        restores.changing(node);
+        return null;
+      }
+      if (discard && size > FETCH_UNSETTLED_UP_TO) {
+        return _ -> LockSupport.parkNanos(observed.version().unsettledFor(Instant.now()).toNanos());
+      }
+      if (copy == null) {
+        try (Descriptor source = Access.reopen(file, O_RDONLY, who)) {
+          attacher.attach(node, source, observed, who);
+        }
+      }
+      Fetch fetch = content.fetch();
+      if (fetch != null) {
+        return gaveUp -> fetch.await(0, size, gaveUp);
+      }
+    }
+    markDirty(node, destination);
+    return null;
+  }
+
+  private void markDirty(Node node, Destination destination) throws ErrnoException {
+    Copy copy = node.content().copy();
+    if (copy == null
+        || !store.health().isUsable()
+        || (nodes.isRetired(node) && !node.isAnchored())) {
+      throw new ErrnoException(EIO, "the cache can't take it");
+    }
+    try {
+      store.markDirty(copy, destination);
+    } catch (ErrnoException e) {
+      store.health().report(e);
+      throw e;
+    }
+    restores.changing(node);
+  }
+}

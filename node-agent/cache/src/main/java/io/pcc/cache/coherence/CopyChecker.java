@@ -1,0 +1,102 @@
+package io.pcc.cache.coherence;
+
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Refresher;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+
+/** Deals with a copy whose file an outsider has changed. Every call needs the node's lock. */
+public final class CopyChecker {
+  private final NodeTable nodes;
+  private final Store store;
+  private final Copies copies;
+  private final Refresher refresher;
+  private final DirtyFiles dirty;
+  private final Restores restores;
+
+  public CopyChecker(
+      NodeTable nodes,
+      Store store,
+      Copies copies,
+      Refresher refresher,
+      DirtyFiles dirty,
+      Restores restores) {
+    this.nodes = nodes;
+    this.store = store;
+    this.copies = copies;
+    this.refresher = refresher;
+    this.dirty = dirty;
+    this.restores = restores;
+  }
+
+  /**
+   * Returns whether the node's content has changed, since the origin no longer has the copy's base.
+   */
+  boolean check(Node node, Observation observed, Credentials who) throws ErrnoException {
+    Copy copy = node.loadedCopy();
+    if (copy == null || copy.isDoomed() || copy.base().equals(observed.version())) {
+      return false;
+    }
+    if (copy.isDirty()) {
+      return settleConflict(node, copy, observed.version());
+    }
+    copies.outdate(node);
+    if (node.loadedCopy() != null) {
+      try {
+        node.known().see(refresher.refresh(node, copy, who));
+      } catch (ErrnoException e) {
+        throw giveUp(node);
+      }
+    }
+    return true;
+  }
+
+  /**
+   * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would send
+   * every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
+   */
+  public ErrnoException giveUp(Node node) {
+    store.doom(requireNonNull(node.loadedCopy()));
+    nodes.retire(node);
+    return new ErrnoException(ESTALE);
+  }
+
+  /** The origin has given a node's identity to a file that we have just made. */
+  public void displace(Node node) {
+    Copy copy = node.loadedCopy();
+    if (copy != null && copy.isDirty()) {
+      dirty.orphan(node);
+      restores.closed(node, true);
+    } else if (copy != null) {
+      store.doom(copy);
+    }
+    nodes.retire(node);
+  }
+
+  /** Settles it now if nobody is writing, so that the name shows what the origin has under it. */
+  private boolean settleConflict(Node node, Copy copy, Version now) {
+    if (copy.isRestoring()
+        || copy.base().hasSizeAndMtimeOf(now)
+        || node.content().hasWriters()
+        || dirty.waiting(node).isPresent()) {
+      return false;
+    }
+    try {
+      restores.restoreNow(node);
+      return true;
+    } catch (ErrnoException e) {
+      return false; // it stays dirty, and is tried again
+    }
+  }
+}

@@ -1,0 +1,253 @@
+package io.pcc.cache.coherence;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Known;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Attributes;
+import io.pcc.fuse.Entry;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.Collections;
+import java.util.List;
+import java.util.function.UnaryOperator;
+
+/** Asks the origin about a node when the last answer is too old, and acts on what has changed. */
+public final class Revalidator {
+  /** Writes through a mapping change a dirty file unseen, so the kernel must ask again soon. */
+  private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
+
+  private final long window;
+  private final NodeTable nodes;
+  private final NodeLeases leases;
+  private final Rules rules;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final CopyChecker checker;
+  private final Invalidator invalidator;
+  private final Kernel kernel;
+
+  public Revalidator(
+      Duration window,
+      NodeTable nodes,
+      NodeLeases leases,
+      Rules rules,
+      Locator locator,
+      Store store,
+      Copies copies,
+      CopyChecker checker,
+      Invalidator invalidator,
+      Kernel kernel) {
+    this.window = window.toNanos();
+    this.nodes = nodes;
+    this.leases = leases;
+    this.rules = rules;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.checker = checker;
+    this.invalidator = invalidator;
+    this.kernel = kernel;
+  }
+
+  /** The node that a name leads to at the origin now. */
+  public Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
+    return resolve(name, who, false);
+  }
+
+  /** The same, for the kernel, which counts the entry. */
+  public Entry lookup(Node.Name name, Credentials who) throws ErrnoException {
+    try (Hold hold = resolve(name, who, true)) {
+      return entry(hold.node(), who);
+    }
+  }
+
+  /** Tells the kernel of a node whose name was seen just now. */
+  public Entry entry(Node node, Credentials who) throws ErrnoException {
+    Attributes attributes = attributes(node, who);
+    Entry entry =
+        new Entry(node.number(), attributes, validFor(node, requireNonNull(node.known().last())));
+    nodes.remember(node);
+    return entry;
+  }
+
+  public Entry absent() {
+    return Entry.absent(rules.current().hasBypass() ? 0 : window);
+  }
+
+  /** The node's attributes as programs should see them, for an answer to the kernel. */
+  public Attributes attributes(Node node, Credentials who) throws ErrnoException {
+    leases.require(node, LeaseMode.READ);
+    try (var _ = node.lock()) {
+      Observation known = node.known().within(windowOf(node));
+      // A writer must be able to go on while the origin is out of reach.
+      if (known == null && node.dirtyCopy() != null && node.content().hasWriters()) {
+        known = node.known().last();
+      }
+      if (known != null) {
+        return present(node, known);
+      }
+    }
+    Observation observed = ask(node, who);
+    try (var _ = node.lock()) {
+      return present(node, accept(node, observed, who, true));
+    }
+  }
+
+  /** Revalidates if that is due, and loads the node's copy if it has a good one. Needs the lock. */
+  public Observation withCopy(Node node, Credentials who) throws ErrnoException {
+    Observation known = node.known().within(windowOf(node));
+    boolean unchecked = !node.content().hasLookedInStore() && copies.load(node) != null;
+    return known != null && !unchecked
+        ? known
+        : accept(node, known != null ? known : ask(node, who), who);
+  }
+
+  /**
+   * Asks now, and has the kernel drop its pages if the file has changed. Call with no lock held.
+   */
+  public void check(Node node, Credentials who) throws ErrnoException {
+    Observation before = node.known().last();
+    boolean unchangedByUs = before != null && node.known().isCurrent(before);
+    Observation after = accept(node, ask(node, who), who);
+    if (before != null && unchangedByUs && !before.version().equals(after.version())) {
+      kernel.invalidatePages(node.number());
+    }
+  }
+
+  /** Takes in an answer that was got in passing, and returns the one that stands. */
+  public Observation accept(Node node, Observation observed, Credentials who)
+      throws ErrnoException {
+    try (var _ = node.lock()) {
+      return accept(node, observed, who, false);
+    }
+  }
+
+  /** A dirty file's size and mtime are its copy's. Needs the lock. */
+  public Stat withDirtyContent(Node node, Stat stat) throws ErrnoException {
+    Copy copy = node.dirtyCopy();
+    if (copy == null) {
+      return stat;
+    }
+    Stat own = store.stat(copy);
+    // Rounded as the origin will round it, so that the restore moves no mtime.
+    UnaryOperator<Instant> rounded =
+        time -> Version.of(stat).isCoarse() ? time.truncatedTo(ChronoUnit.SECONDS) : time;
+    Instant ctime = Collections.max(List.of(stat.ctime(), rounded.apply(own.ctime())));
+    return stat.withContent(own.size(), own.sectors(), rounded.apply(own.mtime()), ctime);
+  }
+
+  private Hold resolve(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
+    leases.require(name.directory(), LeaseMode.READ);
+    Observation observed = locator.observe(name, who);
+    Hold hold = nodes.holdAt(name, observed);
+    Node node = hold.node();
+    try (var _ = node.lock()) {
+      if (node.isDirectory()) {
+        locator.forgetDirectory(node);
+      }
+      leases.require(node, LeaseMode.READ);
+      accept(node, observed, who, forKernel);
+      return hold;
+    } catch (ErrnoException | RuntimeException e) {
+      hold.close();
+      throw e;
+    }
+  }
+
+  /** A file that is gone from the origin, but still in use here, keeps its last attributes. */
+  private Observation ask(Node node, Credentials who) throws ErrnoException {
+    try {
+      return locator.observe(node, who);
+    } catch (ErrnoException e) {
+      Observation last = node.known().last();
+      if (!e.is(ESTALE, ENOENT)
+          || last == null
+          || (node.handles().isEmpty() && !node.names().isEmpty())) {
+        throw e;
+      }
+      Stat stat =
+          last.stat()
+              .withIdentity(last.stat().inode(), node.names().isEmpty() ? 0 : last.stat().links());
+      return new Observation(last.id(), stat, System.nanoTime(), last.settled());
+    }
+  }
+
+  /**
+   * {@code forKernel}: the attributes are about to reach the kernel, which would ignore them after
+   * an invalidation.
+   */
+  private Observation accept(Node node, Observation offered, Credentials who, boolean forKernel)
+      throws ErrnoException {
+    Known known = node.known();
+    Observation last = known.last();
+    Observation observed = last != null && last.askedAt() - offered.askedAt() > 0 ? last : offered;
+    if (!known.isCurrent(observed)) {
+      observed = ask(node, who);
+    }
+    boolean comparable = last != null && known.isCurrent(last);
+    known.see(observed);
+    if (!node.isRegular()) {
+      return observed;
+    }
+    boolean outdated = checker.check(node, observed, who);
+    if (!known.isCurrent(observed) && outdated) {
+      known.see(ask(node, who));
+    }
+    Observation now = requireNonNull(known.last());
+    if (last != null
+        && (outdated || (comparable && node.loadedCopy() == null && mayDiffer(last, now)))) {
+      tellKernel(node, last.version().hasSizeAndMtimeOf(now.version()), forKernel);
+    }
+    return now;
+  }
+
+  private static boolean mayDiffer(Observation last, Observation now) {
+    return !last.version().equals(now.version()) || (!last.settled() && now.settled());
+  }
+
+  /** The kernel drops its pages by itself when it sees a new size or mtime. */
+  private void tellKernel(Node node, boolean looksTheSame, boolean forKernel) {
+    if (looksTheSame && node.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
+      invalidator.invalidateSoon(node);
+    } else if (!forKernel) {
+      kernel.invalidateAttributes(node.number());
+    }
+  }
+
+  private Attributes present(Node node, Observation observed) throws ErrnoException {
+    return node.dirtyCopy() == null
+        ? new Attributes(observed.stat(), validFor(node, observed))
+        : new Attributes(
+            withDirtyContent(node, observed.stat()), Math.min(window, DIRTY_VALID_NANOS));
+  }
+
+  /** The kernel gets only what is left of the window, so that its cache and ours don't add up. */
+  private long validFor(Node node, Observation observed) {
+    return Math.max(0, windowOf(node) - (System.nanoTime() - observed.askedAt()));
+  }
+
+  private long windowOf(Node node) {
+    return rules.bypasses(node) ? 0 : window;
+  }
+}

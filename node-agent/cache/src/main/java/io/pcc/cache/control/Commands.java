@@ -1,0 +1,143 @@
+package io.pcc.cache.control;
+
+import io.pcc.cache.node.Hold;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.LongConsumer;
+import java.util.stream.Stream;
+
+/** Applies a verb to many files at once, and reports as it goes. */
+public final class Commands {
+  private static final int THREADS = 8;
+  private static final Duration PROGRESS_EVERY = Duration.ofMillis(200);
+
+  private final Selector selector;
+  private final FileVerbs verbs;
+
+  public Commands(Selector selector, FileVerbs verbs) {
+    this.selector = selector;
+    this.verbs = verbs;
+  }
+
+  /** Paths are relative to the origin. A file that fails is reported, and the rest go on. */
+  public void apply(
+      Verb verb,
+      List<BytePath> paths,
+      List<String> ids,
+      boolean recursive,
+      Credentials who,
+      Observer observer) {
+    List<Target> targets = new ArrayList<>();
+    for (BytePath path : paths) {
+      try {
+        selector.byPath(path, verb, recursive, who, observer, targets);
+      } catch (ErrnoException e) {
+        observer.failed(path, e.getMessage());
+      }
+    }
+    for (String id : ids) {
+      try {
+        targets.add(selector.byId(id, who, observer));
+      } catch (ErrnoException e) {
+        observer.failed(BytePath.EMPTY, InvalidInputException.quote(id) + ": " + e.getMessage());
+      }
+    }
+    new Run(verb, targets, who, observer).toEnd();
+  }
+
+  /** Restores every dirty file, even one whose name is gone. Returns whether none failed. */
+  public boolean restoreAll(Observer observer) {
+    List<Target> targets = new ArrayList<>();
+    selector.dirtyUnder(BytePath.EMPTY, targets);
+    Run run = new Run(Verb.RESTORE, targets, Credentials.ROOT, observer);
+    run.toEnd();
+    return !run.failed && !observer.isCancelled();
+  }
+
+  private final class Run {
+    private final Verb verb;
+    private final List<Target> targets;
+    private final Credentials who;
+    private final Observer observer;
+    private final AtomicInteger next = new AtomicInteger();
+    private final AtomicLong doneBytes = new AtomicLong();
+    private final AtomicLong doneFiles = new AtomicLong();
+    private volatile boolean failed;
+
+    Run(Verb verb, List<Target> targets, Credentials who, Observer observer) {
+      this.verb = verb;
+      this.targets = targets;
+      this.who = who;
+      this.observer = observer;
+    }
+
+    void toEnd() {
+      long totalBytes = targets.stream().mapToLong(Target::size).sum();
+      // One thread keeps the states in the order that they were asked for.
+      int threads = Math.min(targets.size(), verb == Verb.STATE ? 1 : THREADS);
+      List<Thread> workers =
+          Stream.generate(() -> Thread.ofPlatform().daemon().name("command").start(this::work))
+              .limit(threads)
+              .toList();
+      try {
+        for (Thread worker : workers) {
+          while (!worker.join(PROGRESS_EVERY)) {
+            tell(
+                () ->
+                    observer.progress(
+                        doneBytes.get(), totalBytes, doneFiles.get(), targets.size()));
+          }
+        }
+      } catch (InterruptedException e) {
+        Thread.currentThread().interrupt();
+      }
+    }
+
+    private void work() {
+      for (int index = next.getAndIncrement();
+          index < targets.size();
+          index = next.getAndIncrement()) {
+        Target target = targets.get(index);
+        try (var _ = target.hold()) {
+          if (!observer.isCancelled()) {
+            applyTo(target);
+          }
+        }
+      }
+    }
+
+    private void applyTo(Target target) {
+      AtomicLong counted = new AtomicLong();
+      LongConsumer progress =
+          bytes -> {
+            long capped = Math.min(bytes, target.size());
+            doneBytes.addAndGet(capped - counted.getAndSet(capped));
+          };
+      try (Hold hold = selector.open(target, who)) {
+        verbs.apply(verb, hold.node(), who, progress, observer::isCancelled);
+        FileState state = verbs.state(hold.node(), target.path(), who);
+        tell(() -> observer.done(state));
+      } catch (ErrnoException | RuntimeException e) {
+        failed = true;
+        tell(
+            () ->
+                observer.failed(
+                    target.path(),
+                    e instanceof ErrnoException known ? known.getMessage() : e.toString()));
+      }
+      progress.accept(target.size());
+      doneFiles.incrementAndGet();
+    }
+
+    private synchronized void tell(Runnable call) {
+      call.run();
+    }
+  }
+}

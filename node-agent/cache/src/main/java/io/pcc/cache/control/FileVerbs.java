@@ -1,0 +1,237 @@
+package io.pcc.cache.control;
+
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.attach.Attacher;
+import io.pcc.cache.attach.Detacher;
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Attachment;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.util.function.BooleanSupplier;
+import java.util.function.LongConsumer;
+
+/** Each verb, on one file. */
+public final class FileVerbs {
+  private final NodeLeases leases;
+  private final Rules rules;
+  private final Locator locator;
+  private final Store store;
+  private final Revalidator revalidator;
+  private final Attacher attacher;
+  private final Detacher detacher;
+  private final DirtyFiles dirty;
+  private final Restores restores;
+  private final boolean readOnly;
+
+  public FileVerbs(
+      NodeLeases leases,
+      Rules rules,
+      Locator locator,
+      Store store,
+      Revalidator revalidator,
+      Attacher attacher,
+      Detacher detacher,
+      DirtyFiles dirty,
+      Restores restores,
+      boolean readOnly) {
+    this.leases = leases;
+    this.rules = rules;
+    this.locator = locator;
+    this.store = store;
+    this.revalidator = revalidator;
+    this.attacher = attacher;
+    this.detacher = detacher;
+    this.dirty = dirty;
+    this.restores = restores;
+    this.readOnly = readOnly;
+  }
+
+  /** {@code progress} hears how far into the file the work has come. */
+  void apply(
+      Verb verb, Node node, Credentials who, LongConsumer progress, BooleanSupplier cancelled)
+      throws ErrnoException {
+    if (!node.isRegular()) {
+      return;
+    }
+    try (var _ = node.lock()) {
+      node.content().awaitReleases();
+    }
+    switch (verb) {
+      case STATE -> {}
+      case ATTACH, ATTACH_READ_WRITE ->
+          attach(node, who, verb == Verb.ATTACH_READ_WRITE, progress, cancelled);
+      case RESTORE -> restore(node, who, progress);
+      case DETACH, DETACH_AND_KEEP -> {
+        if (store.isPinned(node.id())) {
+          requireRoot(who, "detach a pinned file");
+        }
+        restore(node, who, progress);
+        setPinned(node, false);
+        detacher.detach(node, verb == Verb.DETACH_AND_KEEP);
+      }
+      case PIN -> pin(node, who, progress, cancelled);
+      case UNPIN -> {
+        requireRoot(who, "unpin a file");
+        setPinned(node, false);
+      }
+    }
+  }
+
+  FileState state(Node node, BytePath path, Credentials who) throws ErrnoException {
+    try (var _ = node.lock()) {
+      if (!node.isRegular()) {
+        return new FileState(
+            path,
+            node.id(),
+            null,
+            false,
+            revalidator.attributes(node, who).stat().size(),
+            0,
+            false,
+            0,
+            "");
+      }
+      // A file that is known only from its copy's record has no name here to ask the origin by.
+      Stat stat = node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
+      Content content = node.content();
+      Copy copy = content.copy();
+      Fetch fetch = content.fetch();
+      boolean isDirty = copy != null && copy.isDirty();
+      long size =
+          copy != null && isDirty
+              ? dirty.size(copy)
+              : stat != null ? stat.size() : copy != null ? copy.base().size() : 0;
+      Attachment attachment =
+          isDirty
+              ? Attachment.READ_WRITE
+              : copy == null || content.attached() == null ? null : copy.attachment();
+      long cached = fetch != null ? fetch.presentBytes() : copy != null ? size : 0;
+      String waiting =
+          dirty
+              .waiting(node)
+              .orElse(
+                  detacher.isDeferred(node)
+                      ? "it is in use, and will be detached once it is closed"
+                      : "");
+      return new FileState(
+          path,
+          node.id(),
+          attachment,
+          isDirty,
+          size,
+          cached,
+          store.isPinned(node.id()),
+          content.handles().size(),
+          waiting);
+    }
+  }
+
+  private void attach(
+      Node node,
+      Credentials who,
+      boolean readWrite,
+      LongConsumer progress,
+      BooleanSupplier cancelled)
+      throws ErrnoException {
+    if (readWrite && readOnly) {
+      throw new ErrnoException(EROFS);
+    }
+    if (rules.bypasses(node)) {
+      throw new ErrnoException(EPERM, "a bypass rule matches it");
+    }
+    leases.require(node, readWrite ? LeaseMode.WRITE : LeaseMode.READ);
+    Fetch fetch;
+    try (var _ = node.lock();
+        Located located = locator.locate(node, who);
+        Descriptor source = who.call(() -> located.file().reopen(readWrite ? O_RDWR : O_RDONLY))) {
+      revalidator.accept(node, located.observed(), who);
+      Observation observed = revalidator.withCopy(node, who);
+      if (node.content().copy() == null) {
+        attacher.attach(node, source, observed, who);
+      }
+      Copy copy = requireNonNull(node.content().copy());
+      if (readWrite || copy.attachment() == Attachment.KEPT) {
+        store.setAttachment(copy, readWrite ? Attachment.READ_WRITE : Attachment.READ_ONLY);
+      }
+      store.index().touch(node.id());
+      detacher.cancel(node);
+      fetch = node.content().fetch();
+    }
+    for (long offset = 0; fetch != null && offset < fetch.size(); offset += Blocks.SIZE) {
+      ErrnoException failure =
+          fetch.await(offset, 1, cancelled) ? fetch.failure() : requireNonNull(fetch.failure());
+      if (failure != null) {
+        throw failure;
+      }
+      progress.accept(fetch.presentBytes());
+    }
+  }
+
+  private void restore(Node node, Credentials who, LongConsumer progress) throws ErrnoException {
+    if (who.uid() != 0) {
+      try (Located located = locator.locate(node, who)) {
+        if (located.observed().stat().uid() != who.uid()) {
+          who.run(() -> located.file().reopen(O_WRONLY).close());
+        }
+      }
+    }
+    BytePath keptAs = restores.restoreNow(node, progress);
+    if (keptAs != null) {
+      throw new ErrnoException(
+          EEXIST, "conflict with an outsider's change; this node's version is kept as " + keptAs);
+    }
+  }
+
+  private void pin(Node node, Credentials who, LongConsumer progress, BooleanSupplier cancelled)
+      throws ErrnoException {
+    requireRoot(who, "pin a file");
+    boolean wasPinned = store.isPinned(node.id());
+    setPinned(node, true); // first, or the copy could be evicted as soon as it is complete
+    try {
+      attach(node, who, false, progress, cancelled);
+    } catch (ErrnoException e) {
+      setPinned(node, wasPinned);
+      throw e;
+    }
+  }
+
+  private void setPinned(Node node, boolean pinned) throws ErrnoException {
+    try (var _ = node.lock()) {
+      if (store.isPinned(node.id()) != pinned) {
+        revalidator.withCopy(node, Credentials.ROOT);
+        store.setPinned(node.id(), node.content().copy(), pinned);
+      }
+    }
+  }
+
+  /** A pin takes room from every user of the cache. */
+  private static void requireRoot(Credentials who, String action) throws ErrnoException {
+    if (who.uid() != 0) {
+      throw new ErrnoException(EPERM, "only root may " + action);
+    }
+  }
+}

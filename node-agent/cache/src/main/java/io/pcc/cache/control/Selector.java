@@ -1,0 +1,219 @@
+package io.pcc.cache.control;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.store.Copy;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Queue;
+import java.util.function.BiConsumer;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds the files that a command names, as its caller: it sees no more of the origin than they do.
+ */
+public final class Selector {
+  private interface Visitor {
+    /** Returns whether to go on. */
+    boolean visit(Node directory, BytePath name, Observation observed);
+  }
+
+  private final NodeTable nodes;
+  private final Locator locator;
+  private final Revalidator revalidator;
+  private final DirtyFiles dirty;
+
+  public Selector(NodeTable nodes, Locator locator, Revalidator revalidator, DirtyFiles dirty) {
+    this.nodes = nodes;
+    this.locator = locator;
+    this.revalidator = revalidator;
+    this.dirty = dirty;
+  }
+
+  /** Adds the file at a path, or the regular files under it. */
+  void byPath(
+      BytePath path,
+      Verb verb,
+      boolean recursive,
+      Credentials who,
+      Observer observer,
+      List<Target> into)
+      throws ErrnoException {
+    try (Hold hold = resolve(path, who)) {
+      Node node = hold.node();
+      if (node.isDirectory() && recursive) {
+        if (verb == Verb.RESTORE && who.uid() == 0) {
+          dirtyUnder(path, into);
+          return;
+        }
+        walk(
+            node,
+            who,
+            observer::isCancelled,
+            observer::failed,
+            (directory, name, observed) ->
+                into.add(
+                    new Target(
+                        nodes.hold(directory),
+                        name,
+                        directory.path().resolve(name),
+                        observed.stat().size())));
+      } else if (node.isRegular() || verb == Verb.STATE) {
+        into.add(target(node, path, who));
+      } else {
+        throw new ErrnoException(
+            EINVAL, node.isDirectory() ? "it is a directory; add -r" : "it is not a regular file");
+      }
+    }
+  }
+
+  /** An id says nothing of where its file is, so one that the mount hasn't met is searched for. */
+  Target byId(String text, Credentials who, Observer observer) throws ErrnoException {
+    FileId id =
+        FileId.parse(text)
+            .orElseThrow(
+                () ->
+                    new ErrnoException(
+                        EINVAL, "it is not a file id: 32 hex digits, as state prints them"));
+    List<BytePath> found = new ArrayList<>();
+    try (Hold known = nodes.holdIfPresent(id)) {
+      if (known != null && !known.node().names().isEmpty()) {
+        found.add(known.node().path());
+      }
+    }
+    Target target = found.isEmpty() ? null : ifStill(id, found.getFirst(), who);
+    if (target == null) {
+      found.clear();
+      walk(
+          nodes.root(),
+          who,
+          observer::isCancelled,
+          (_, _) -> {},
+          (directory, name, observed) ->
+              !(observed.id().equals(id) && found.add(directory.path().resolve(name))));
+      target = found.isEmpty() ? null : ifStill(id, found.getFirst(), who);
+    }
+    if (target == null) {
+      throw new ErrnoException(ENOENT, "no regular file has this id");
+    }
+    return target;
+  }
+
+  /** Adds the dirty files under a path. It asks nothing of the origin. */
+  void dirtyUnder(BytePath path, List<Target> into) {
+    for (Node node : dirty.all()) {
+      try (var _ = node.lock()) {
+        Copy copy = node.dirtyCopy();
+        if (copy != null && !copy.isDoomed() && copy.destination().path().under(path).isPresent()) {
+          into.add(new Target(nodes.hold(node), null, copy.destination().path(), dirty.size(copy)));
+        }
+      }
+    }
+  }
+
+  /** The target's own node, which the caller closes. */
+  Hold open(Target target, Credentials who) throws ErrnoException {
+    Node node = target.hold().node();
+    return target.name() == null
+        ? nodes.hold(node)
+        : revalidator.resolve(new Node.Name(node, target.name()), who);
+  }
+
+  private @Nullable Target ifStill(FileId id, BytePath path, Credentials who) {
+    try (Hold hold = resolve(path, who)) {
+      return hold.node().isRegular() && hold.node().id().equals(id)
+          ? target(hold.node(), path, who)
+          : null;
+    } catch (ErrnoException e) {
+      return null;
+    }
+  }
+
+  private Target target(Node node, BytePath path, Credentials who) throws ErrnoException {
+    long size = revalidator.attributes(node, who).stat().size();
+    return new Target(nodes.hold(node), null, path, size);
+  }
+
+  private Hold resolve(BytePath path, Credentials who) throws ErrnoException {
+    if (path.names().stream().anyMatch(BytePath::isDots) || path.split((byte) 0).size() > 1) {
+      throw new ErrnoException(EINVAL, "a path may not hold '.', '..' or NUL");
+    }
+    Hold at = nodes.hold(nodes.root());
+    for (BytePath name : path.names()) {
+      try (Hold directory = at) {
+        if (!directory.node().isDirectory()) {
+          throw new ErrnoException(ENOTDIR);
+        }
+        at = revalidator.resolve(new Node.Name(directory.node(), name), who);
+      }
+    }
+    return at;
+  }
+
+  /** Visits the regular files under a directory. Symbolic links are not followed. */
+  private void walk(
+      Node top,
+      Credentials who,
+      BooleanSupplier cancelled,
+      BiConsumer<BytePath, String> failed,
+      Visitor visitor) {
+    ArrayDeque<Hold> directories = new ArrayDeque<>(List.of(nodes.hold(top)));
+    boolean going = true;
+    for (Hold next = directories.poll(); next != null; next = directories.poll()) {
+      try (Hold hold = next) {
+        going =
+            going
+                && !cancelled.getAsBoolean()
+                && list(hold.node(), who, failed, visitor, directories);
+      } catch (ErrnoException e) {
+        failed.accept(next.node().path(), e.getMessage());
+      }
+    }
+  }
+
+  private boolean list(
+      Node node,
+      Credentials who,
+      BiConsumer<BytePath, String> failed,
+      Visitor visitor,
+      Queue<Hold> directories)
+      throws ErrnoException {
+    List<BytePath> names;
+    try (Descriptor directory = locator.directory(node, who)) {
+      names = who.call(() -> DirectoryReader.names(directory));
+    }
+    for (BytePath name : names) {
+      try (Hold child = revalidator.resolve(new Node.Name(node, name), who)) {
+        if (child.node().isDirectory()) {
+          directories.add(nodes.hold(child.node()));
+        } else if (child.node().isRegular()
+            && !visitor.visit(node, name, requireNonNull(child.node().known().last()))) {
+          return false;
+        }
+      } catch (ErrnoException e) {
+        if (!e.is(ENOENT)) {
+          failed.accept(node.path().resolve(name), e.getMessage());
+        }
+      }
+    }
+    return true;
+  }
+}

@@ -1,0 +1,68 @@
+package io.pcc.cache.copy;
+
+import io.pcc.cache.origin.Link;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Hash;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.MemorySegment;
+import java.time.Instant;
+import java.util.BitSet;
+import org.jspecify.annotations.Nullable;
+
+/** Compares a file at the origin with what the cache believes it holds. */
+public final class Comparison {
+  private final Link link;
+
+  public Comparison(Link link) {
+    this.link = link;
+  }
+
+  /**
+   * The blocks to confirm after a change of our own, or null. An outsider's write in the same
+   * second would keep the version. Reading everything back would double the traffic, so it is done
+   * for a file of one block, and for a modest one whose mtime would not betray the write either.
+   */
+  public static @Nullable BitSet suspectAfterOwnChange(Version version) {
+    boolean mtimeIsFresh = !version.mtime().isBefore(version.ctime());
+    long limit = mtimeIsFresh ? 64L * Blocks.SIZE : Blocks.SIZE;
+    if (!version.isCoarse()
+        || version.size() == 0
+        || version.size() > limit
+        || version.unsettledFor(Instant.now()).isZero()) {
+      return null;
+    }
+    BitSet all = new BitSet();
+    all.set(0, (int) Blocks.count(version.size()));
+    return all;
+  }
+
+  public boolean matches(Descriptor origin, long size, BlockHashes hashes, BitSet blocks)
+      throws ErrnoException {
+    for (int block = blocks.nextSetBit(0); block >= 0; block = blocks.nextSetBit(block + 1)) {
+      if (!Hash.of(read(origin, block, size)).equals(hashes.get(block))) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  public boolean matches(Descriptor origin, long size, BlockHashes hashes) throws ErrnoException {
+    for (long block = hashes.nextInUse(origin, 0, size);
+        block >= 0;
+        block = hashes.nextInUse(origin, block + 1, size)) {
+      if (!Hash.of(read(origin, block, size)).equals(hashes.get(block))) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  /** One block of the origin's file, in this thread's buffer. */
+  public MemorySegment read(Descriptor origin, long block, long size) throws ErrnoException {
+    MemorySegment data = Blocks.buffer(Blocks.length(block, size));
+    return data.asSlice(0, link.read(origin, data, Blocks.offset(block)));
+  }
+}

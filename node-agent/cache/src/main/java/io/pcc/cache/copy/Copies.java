@@ -1,0 +1,98 @@
+package io.pcc.cache.copy;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.fetch.Fetches;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.ErrnoException;
+import org.jspecify.annotations.Nullable;
+
+/** Joins nodes to their copies in the store. Every call needs the node's lock. */
+public final class Copies {
+  private final Store store;
+  private final Kernel kernel;
+  private final Fetches fetches;
+
+  public Copies(Store store, Kernel kernel, Fetches fetches) {
+    this.store = store;
+    this.kernel = kernel;
+    this.fetches = fetches;
+  }
+
+  /** The node's copy, which nobody has yet checked against the origin. */
+  public @Nullable Copy load(Node node) {
+    Content content = node.content();
+    if (!content.hasLookedInStore() && store.health().isUsable()) {
+      try {
+        content.setCopy(store.load(node.id()));
+      } catch (ErrnoException e) {
+        store.health().report(e);
+        // A writer may go to the origin now, so the copy must not turn up under it later.
+        content.setCopy(null);
+      }
+    }
+    return content.copy();
+  }
+
+  /**
+   * Whether the kernel reads the copy by itself, for a passthrough handle or a mapping. That can't
+   * be revoked: writing to the copy is the only way to change what those programs see.
+   */
+  public boolean isHeldByKernel(Node node) {
+    Content content = node.content();
+    Copy copy = content.copy();
+    return copy != null
+        && (content.hasPassthroughHandles() || content.use().isMapped(store, copy, kernel));
+  }
+
+  /**
+   * Deletes the copy. Served handles go on at the origin. Its dirty data must be safe elsewhere.
+   */
+  public void drop(Node node) {
+    Content content = node.content();
+    Fetch fetch = content.fetch();
+    if (fetch != null) {
+      fetch.cancel();
+      content.setFetch(null);
+    }
+    Copy copy = content.copy();
+    if (copy != null) {
+      content.use().close(kernel);
+      store.delete(copy);
+    }
+    content.setCopy(null);
+    if (fetch != null) {
+      fetches.ended(fetch); // last, since the fetch may be all that holds the node
+    }
+  }
+
+  /**
+   * The origin has other content now. A copy that the kernel holds stays, to be refreshed in place.
+   */
+  public void outdate(Node node) {
+    Copy copy = node.content().copy();
+    node.content().trustPages(false);
+    if (copy != null && isHeldByKernel(node)) {
+      try {
+        store.unseal(copy);
+      } catch (ErrnoException e) {
+        store.health().report(e);
+      }
+    } else {
+      drop(node);
+    }
+  }
+
+  /** Lets go of a node that has left the table. Its copy stays in the store if it is sealed. */
+  public void unload(Node node) {
+    if (node.loadedCopy() != null) {
+      node.content().use().close(kernel);
+      store.unload(requireNonNull(node.loadedCopy()));
+    }
+  }
+}

@@ -1,0 +1,75 @@
+package io.pcc.cache.copy;
+
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Hash;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.MemorySegment;
+import java.time.Instant;
+import java.util.BitSet;
+
+/** Brings an outdated copy up to date in place, for the programs that the kernel serves from it. */
+public final class Refresher {
+  private final Locator locator;
+  private final Store store;
+  private final Comparison comparison;
+  private final Settler settler;
+
+  public Refresher(Locator locator, Store store, Comparison comparison, Settler settler) {
+    this.locator = locator;
+    this.store = store;
+    this.comparison = comparison;
+    this.settler = settler;
+  }
+
+  /**
+   * Needs the node's lock, and reads the whole file. If it fails, the copy stays outdated.
+   *
+   * @return the version that the copy now has
+   */
+  public Observation refresh(Node node, Copy copy, Credentials who) throws ErrnoException {
+    Credentials reader = node.handles().stream().findFirst().map(OpenFile::opener).orElse(who);
+    try (Located located = locator.locate(node, reader);
+        Descriptor source = Access.reopen(located.file(), O_RDONLY, reader);
+        Descriptor target = store.open(copy, O_RDWR)) {
+      Observation observed = located.observed();
+      long size = observed.stat().size();
+      long settledAt = System.nanoTime() + observed.version().unsettledFor(Instant.now()).toNanos();
+      BlockHashes hashes = new BlockHashes();
+      BitSet suspect = new BitSet();
+      for (long block = 0; block < Blocks.count(size); block++) {
+        suspect.set(Math.toIntExact(block), System.nanoTime() - settledAt < 0);
+        MemorySegment fresh = comparison.read(source, block, size);
+        hashes.put(block, Hash.of(fresh));
+        update(target, fresh, Blocks.offset(block));
+      }
+      // Last, so that a reader that follows a growing file never sees zeros at its end.
+      target.truncate(size);
+      store.filled(copy, observed.version(), hashes, suspect.isEmpty() ? null : suspect);
+      settler.settle(node, reader);
+      return observed;
+    }
+  }
+
+  private static void update(Descriptor target, MemorySegment fresh, long offset)
+      throws ErrnoException {
+    MemorySegment old = Blocks.secondBuffer((int) fresh.byteSize());
+    old.asSlice(target.read(old, offset)).fill((byte) 0);
+    if (old.mismatch(fresh) >= 0) {
+      target.write(fresh, offset);
+    }
+  }
+}

@@ -1,0 +1,216 @@
+package io.pcc.cache.copy;
+
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.report.Background;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Future;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Makes clean copies fit to outlast this process. It confirms the blocks that were read before the
+ * origin's clock had moved on from the file's version, then syncs the data, then seals the copy.
+ */
+public final class Settler {
+  /** With more copies than this waiting, one sync of the disk is cheaper than one of each. */
+  private static final int SYNC_EACH_UP_TO = 32;
+
+  private static final long GATHER_NANOS = Duration.ofMillis(200).toNanos();
+
+  /**
+   * A copy as it was when it was queued. If it has changed by now, whoever changed it queued it
+   * again.
+   */
+  private record Job(Hold hold, Copy copy, Version base) {
+    boolean stands() {
+      return copy.equals(hold.node().loadedCopy()) && !copy.isDirty() && copy.base().equals(base);
+    }
+  }
+
+  private final NodeTable nodes;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final Comparison comparison;
+  private final Kernel kernel;
+  private final Background confirmer = new Background("confirm", 2);
+  private final Background sealer = new Background("seal", 1);
+  private final Set<Job> unconfirmed = ConcurrentHashMap.newKeySet();
+  private final BlockingQueue<Job> unsealed = new LinkedBlockingQueue<>();
+  private final AtomicBoolean sealingScheduled = new AtomicBoolean();
+
+  public Settler(
+      NodeTable nodes,
+      Locator locator,
+      Store store,
+      Copies copies,
+      Comparison comparison,
+      Kernel kernel) {
+    this.nodes = nodes;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.comparison = comparison;
+    this.kernel = kernel;
+  }
+
+  /** Call under the node's lock, whenever a clean copy gets a new base. */
+  public void settle(Node node, Credentials reader) {
+    Copy copy = node.loadedCopy();
+    if (copy == null || copy.isDirty() || copy.isDoomed() || !copy.isComplete()) {
+      return;
+    }
+    if (copy.suspect() != null) {
+      Job job = new Job(nodes.hold(node), copy, copy.base());
+      if (unconfirmed.add(job)) {
+        Future<?> _ =
+            confirmer.after(
+                copy.base().unsettledFor(Instant.now()).toNanos(), () -> confirm(job, reader));
+      } else {
+        job.hold.close();
+      }
+    } else if (copy.needsSealing()) {
+      unsealed.add(new Job(nodes.hold(node), copy, copy.base()));
+      if (!sealingScheduled.getAndSet(true)) {
+        Future<?> _ = sealer.after(GATHER_NANOS, this::sealAll);
+      }
+    }
+  }
+
+  /** Finishes what is queued, unless the origin doesn't answer. */
+  public void stop() {
+    long deadline = System.nanoTime() + Duration.ofSeconds(5).toNanos();
+    while (!unconfirmed.isEmpty() && deadline - System.nanoTime() > 0) {
+      LockSupport.parkNanos(Duration.ofMillis(20).toNanos());
+    }
+    confirmer.stop();
+    sealer.stop();
+    sealAll();
+  }
+
+  private void confirm(Job job, Credentials reader) {
+    Node node = job.hold.node();
+    try (var _ = job.hold) {
+      BitSet suspect;
+      BlockHashes hashes;
+      try (var _ = node.lock()) {
+        suspect = job.stands() ? job.copy.suspect() : null;
+        hashes = suspect == null ? null : store.baseHashes(job.copy);
+        if (suspect == null) {
+          unconfirmed.remove(job);
+          return;
+        }
+      }
+      boolean same = hashes != null && isUnchanged(node, reader, job.base, hashes, suspect);
+      if (conclude(job, reader, same, suspect)) {
+        kernel.invalidatePages(node.number());
+      }
+    }
+  }
+
+  /** Returns whether the copy was outdated. */
+  private boolean conclude(Job job, Credentials reader, boolean same, BitSet checked) {
+    Node node = job.hold.node();
+    try (var _ = node.lock()) {
+      unconfirmed.remove(job);
+      if (!job.stands() || job.copy.isDoomed()) {
+        return false;
+      }
+      if (!same) {
+        copies.outdate(node);
+        node.known().changed();
+        return true;
+      }
+      if (isSameObject(checked, job.copy.suspect())) {
+        store.rebase(job.copy, job.base, null);
+      }
+      settle(node, reader);
+      return false;
+    }
+  }
+
+  /** A restore within the same second gives an equal base and equal blocks, but other content. */
+  @SuppressWarnings("ReferenceEquality")
+  private static boolean isSameObject(BitSet checked, @Nullable BitSet current) {
+    return checked == current;
+  }
+
+  private boolean isUnchanged(
+      Node node, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
+    try (Located located = locator.locate(node, reader);
+        Descriptor file = Access.asCallerOrAgent(reader, () -> located.file().reopen(O_RDONLY))) {
+      return located.observed().version().equals(base)
+          && comparison.matches(file, base.size(), hashes, blocks);
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+
+  private synchronized void sealAll() {
+    sealingScheduled.set(false);
+    List<Job> jobs = new ArrayList<>();
+    unsealed.drainTo(jobs);
+    try {
+      boolean together = jobs.size() > SYNC_EACH_UP_TO;
+      if (together) {
+        store.directory().root().syncFileSystem();
+      }
+      for (Job job : jobs) {
+        seal(job, together);
+      }
+    } catch (ErrnoException e) {
+      store.health().report(e);
+    } finally {
+      jobs.forEach(job -> job.hold.close());
+    }
+  }
+
+  private void seal(Job job, boolean synced) {
+    Node node = job.hold.node();
+    try {
+      if (!synced) {
+        Descriptor file;
+        try (var _ = node.lock()) {
+          if (!job.stands()) {
+            return;
+          }
+          file = store.open(job.copy, O_RDONLY);
+        }
+        try (file) {
+          file.syncData();
+        }
+      }
+      try (var _ = node.lock()) {
+        if (job.stands() && job.copy.needsSealing()) {
+          store.seal(job.copy);
+        }
+      }
+    } catch (ErrnoException e) {
+      store.health().report(e);
+    }
+  }
+}

@@ -1,0 +1,5 @@
+/** Keeps the cache between its watermarks. */
+@NullMarked
+package io.pcc.cache.eviction;
+
+import org.jspecify.annotations.NullMarked;

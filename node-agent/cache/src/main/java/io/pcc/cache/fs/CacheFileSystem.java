@@ -1,0 +1,298 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.node.HandleTable;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Origin;
+import io.pcc.fuse.AttributeChange;
+import io.pcc.fuse.Attributes;
+import io.pcc.fuse.Entry;
+import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Opened;
+import io.pcc.fuse.Request;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import io.pcc.fuse.sys.LockRange;
+import java.lang.foreign.MemorySegment;
+
+/** Turns the kernel's numbers into nodes, handles and credentials, and hands each call on. */
+public final class CacheFileSystem implements FileSystem {
+  private final Callers callers = new Callers();
+  private final Origin origin;
+  private final NodeTable nodes;
+  private final HandleTable table;
+  private final Revalidator revalidator;
+  private final Creation creation;
+  private final Removal removal;
+  private final Renaming renaming;
+  private final Inodes inodes;
+  private final Listings listings;
+  private final Opens opens;
+  private final Handles handles;
+  private final Reads reads;
+  private final Writes writes;
+  private final Locks locks;
+
+  public CacheFileSystem(
+      Origin origin,
+      NodeTable nodes,
+      HandleTable table,
+      Revalidator revalidator,
+      Creation creation,
+      Removal removal,
+      Renaming renaming,
+      Inodes inodes,
+      Listings listings,
+      Opens opens,
+      Handles handles,
+      Reads reads,
+      Writes writes,
+      Locks locks) {
+    this.origin = origin;
+    this.nodes = nodes;
+    this.table = table;
+    this.revalidator = revalidator;
+    this.creation = creation;
+    this.removal = removal;
+    this.renaming = renaming;
+    this.inodes = inodes;
+    this.listings = listings;
+    this.opens = opens;
+    this.handles = handles;
+    this.reads = reads;
+    this.writes = writes;
+    this.locks = locks;
+  }
+
+  @Override
+  public Entry lookup(Request request, Place place) throws ErrnoException {
+    try {
+      return callers.call(request, who -> revalidator.lookup(name(place), who));
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT)) {
+        return revalidator.absent();
+      }
+      throw e;
+    }
+  }
+
+  @Override
+  public void forget(long node, long count) {
+    nodes.forget(node, count);
+  }
+
+  @Override
+  public Attributes getAttributes(Request request, long node) throws ErrnoException {
+    return callers.call(request, who -> revalidator.attributes(nodes.get(node), who));
+  }
+
+  @Override
+  public Attributes setAttributes(Request request, long node, AttributeChange change)
+      throws ErrnoException {
+    callers.run(request, who -> inodes.change(nodes.get(node), who, change));
+    return getAttributes(request, node);
+  }
+
+  @Override
+  public BytePath readLink(Request request, long node) throws ErrnoException {
+    return callers.call(request, who -> inodes.readLink(nodes.get(node), who));
+  }
+
+  @Override
+  public Entry makeNode(Request request, Place place, int mode, int umask, int device)
+      throws ErrnoException {
+    return callers.call(
+        request,
+        who ->
+            creation.make(
+                name(place),
+                who,
+                umask,
+                directory -> Entries.makeNode(directory, place.name(), mode, device)));
+  }
+
+  @Override
+  public Entry makeDirectory(Request request, Place place, int mode, int umask)
+      throws ErrnoException {
+    return callers.call(
+        request,
+        who ->
+            creation.make(
+                name(place),
+                who,
+                umask,
+                directory -> Entries.makeDirectory(directory, place.name(), mode)));
+  }
+
+  @Override
+  public Entry symlink(Request request, Place place, BytePath target) throws ErrnoException {
+    return callers.call(
+        request,
+        who ->
+            creation.make(
+                name(place),
+                who,
+                0,
+                directory -> Entries.symlink(directory, place.name(), target)));
+  }
+
+  @Override
+  public Entry link(Request request, long node, Place place) throws ErrnoException {
+    return callers.call(request, who -> creation.link(nodes.get(node), name(place), who));
+  }
+
+  @Override
+  public void unlink(Request request, Place place) throws ErrnoException {
+    callers.run(request, who -> removal.remove(name(place), who, false));
+  }
+
+  @Override
+  public void removeDirectory(Request request, Place place) throws ErrnoException {
+    callers.run(request, who -> removal.remove(name(place), who, true));
+  }
+
+  @Override
+  public void rename(Request request, Place from, Place to, int flags) throws ErrnoException {
+    callers.run(request, who -> renaming.rename(name(from), name(to), flags, who));
+  }
+
+  @Override
+  public Created create(Request request, Place place, int flags, int mode, int umask)
+      throws ErrnoException {
+    return callers.call(request, who -> creation.create(name(place), who, flags, mode, umask));
+  }
+
+  @Override
+  public Opened open(Request request, long node, int flags) throws ErrnoException {
+    return callers.call(
+        request, who -> opens.open(nodes.get(node), who, flags, Callers.isKilled(request)));
+  }
+
+  @Override
+  public int read(Request request, long handle, long offset, MemorySegment into)
+      throws ErrnoException {
+    return reads.read(table.file(handle), offset, into, Callers.isKilled(request));
+  }
+
+  @Override
+  public int write(
+      long handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
+      throws ErrnoException {
+    return writes.write(table.file(handle), offset, data, append, dropPrivileges);
+  }
+
+  @Override
+  public void allocate(long handle, int mode, long offset, long length) throws ErrnoException {
+    writes.allocate(table.file(handle), mode, offset, length);
+  }
+
+  @Override
+  public long seek(long handle, long offset, int whence) throws ErrnoException {
+    return reads.seek(table.file(handle), offset, whence);
+  }
+
+  @Override
+  public int copyRange(long from, long offset, long to, long toOffset, int length)
+      throws ErrnoException {
+    return writes.copyRange(table.file(from), offset, table.file(to), toOffset, length);
+  }
+
+  @Override
+  public void sync(long handle, boolean dataOnly) throws ErrnoException {
+    writes.sync(table.file(handle), dataOnly);
+  }
+
+  @Override
+  public void flush(long handle, long lockOwner) throws ErrnoException {
+    OpenFile file = table.file(handle);
+    try {
+      writes.flush(file);
+    } finally {
+      locks.flush(file, lockOwner);
+      file.flushed();
+    }
+  }
+
+  @Override
+  public void release(long handle) throws ErrnoException {
+    OpenFile file = table.file(handle);
+    locks.release(file);
+    handles.release(file);
+  }
+
+  @Override
+  public LockRange testLock(long handle, long owner, LockRange range) throws ErrnoException {
+    return locks.test(table.file(handle), owner, range);
+  }
+
+  @Override
+  public void lock(
+      Request request, long handle, long owner, LockRange range, boolean flock, boolean wait)
+      throws ErrnoException {
+    OpenFile file = table.file(handle);
+    try {
+      if (range.kind() == LockRange.Kind.UNLOCK) {
+        writes.beforeUnlock(file);
+      }
+    } finally {
+      locks.set(request, file, owner, range, flock, wait);
+    }
+  }
+
+  @Override
+  public long openDirectory(Request request, long node) throws ErrnoException {
+    return callers.call(request, who -> listings.open(nodes.get(node), who));
+  }
+
+  @Override
+  public void readDirectory(Request request, long handle, long offset, Listing listing)
+      throws ErrnoException {
+    callers.run(request, who -> listings.read(table.directory(handle), who, offset, listing));
+  }
+
+  @Override
+  public void syncDirectory(long handle) throws ErrnoException {
+    table.directory(handle).reader().directory().sync();
+  }
+
+  @Override
+  public void releaseDirectory(long handle) throws ErrnoException {
+    listings.release(table.directory(handle));
+  }
+
+  @Override
+  public byte[] getXattr(Request request, long node, BytePath name) throws ErrnoException {
+    return callers.call(request, who -> inodes.getXattr(nodes.get(node), who, name));
+  }
+
+  @Override
+  public byte[] listXattrs(Request request, long node) throws ErrnoException {
+    return callers.call(request, who -> inodes.listXattrs(nodes.get(node), who));
+  }
+
+  @Override
+  public void setXattr(Request request, long node, BytePath name, byte[] value, int flags)
+      throws ErrnoException {
+    callers.run(request, who -> inodes.setXattr(nodes.get(node), who, name, value, flags));
+  }
+
+  @Override
+  public void removeXattr(Request request, long node, BytePath name) throws ErrnoException {
+    callers.run(request, who -> inodes.removeXattr(nodes.get(node), who, name));
+  }
+
+  @Override
+  public FileSystemStat statFileSystem() throws ErrnoException {
+    return FileSystemStat.of(origin.root());
+  }
+
+  private Node.Name name(Place place) throws ErrnoException {
+    return new Node.Name(nodes.get(place.directory()), place.name());
+  }
+}

@@ -1,0 +1,73 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EPERM;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pcc.fuse.Request;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.ProcessStatus;
+import java.time.Duration;
+import java.util.function.BooleanSupplier;
+
+/** Finds the credentials behind a request, which itself carries no supplementary groups. */
+final class Callers {
+  interface Call<T> {
+    T as(Credentials who) throws ErrnoException;
+  }
+
+  interface Action {
+    void as(Credentials who) throws ErrnoException;
+  }
+
+  private record Caller(int pid, int uid, int gid) {}
+
+  private final LoadingCache<Caller, Credentials> recent =
+      Caffeine.newBuilder()
+          .maximumSize(4096)
+          .expireAfterWrite(Duration.ofSeconds(1))
+          .executor(Runnable::run)
+          .build(
+              caller -> new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
+
+  /**
+   * Makes the call as the caller. If that is refused and its groups have just changed, it is made
+   * again.
+   */
+  <T> T call(Request request, Call<T> call) throws ErrnoException {
+    if (request.uid() == 0 && request.gid() == 0) {
+      return call.as(Credentials.ROOT);
+    }
+    Caller caller = new Caller(request.pid(), request.uid(), request.gid());
+    Credentials who = recent.get(caller);
+    try {
+      return call.as(who);
+    } catch (ErrnoException e) {
+      if (!e.is(EACCES, EPERM)) {
+        throw e;
+      }
+      recent.invalidate(caller);
+      Credentials now = recent.get(caller);
+      if (now.equals(who)) {
+        throw e;
+      }
+      return call.as(now);
+    }
+  }
+
+  void run(Request request, Action action) throws ErrnoException {
+    call(
+        request,
+        who -> {
+          action.as(who);
+          return who;
+        });
+  }
+
+  /** For waits in {@code open} and {@code read}, from which programs don't expect {@code EINTR}. */
+  static BooleanSupplier isKilled(Request request) {
+    return () -> request.interrupted() && ProcessStatus.isDying(request.pid());
+  }
+}

@@ -1,0 +1,171 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_DSYNC;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.HandleTable;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.report.Counter;
+import io.pcc.cache.report.Counters;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.Opened;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import org.jspecify.annotations.Nullable;
+
+/** Begins and ends the handles of regular files, once their route is decided. */
+public final class Handles {
+  private final HandleTable table;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final DirtyFiles dirty;
+  private final Restores restores;
+  private final Kernel kernel;
+  private final Counters counters;
+  private final boolean passthrough;
+
+  public Handles(
+      HandleTable table,
+      Locator locator,
+      Store store,
+      Copies copies,
+      DirtyFiles dirty,
+      Restores restores,
+      Kernel kernel,
+      Counters counters,
+      boolean passthrough) {
+    this.table = table;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.dirty = dirty;
+    this.restores = restores;
+    this.kernel = kernel;
+    this.counters = counters;
+    this.passthrough = passthrough;
+  }
+
+  /** Waits a moment for closed handles that would otherwise force this open onto a slower route. */
+  void awaitReleasesInTheWay(Node node, boolean writing) {
+    Content content = node.content();
+    boolean clean = node.dirtyCopy() == null;
+    if ((passthrough && content.hasServedHandles() && content.copy() != null)
+        || (clean && (content.hasWriters() || (writing && content.hasPassthroughHandles())))) {
+      content.awaitReleases();
+    }
+  }
+
+  /**
+   * Needs the node's lock.
+   *
+   * @param origin the caller's open file at the origin, if it has one
+   */
+  Opened add(
+      Node node, Credentials who, int flags, @Nullable Descriptor origin, boolean attachOnRead)
+      throws ErrnoException {
+    Content content = node.content();
+    Copy copy = content.attached();
+    boolean complete = copy != null && copy.isComplete();
+    if (OpenFile.writes(flags)) {
+      restores.changing(node);
+      if ((flags & O_DSYNC) != 0) {
+        dirty.syncName(node); // the kernel syncs passthrough writes without a word to us
+      }
+    }
+    int backingId = copy != null && complete ? backingId(content, copy) : 0;
+    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId));
+    handle.wantAttach(attachOnRead);
+    if (origin != null && !complete) {
+      handle.keepOrigin(origin);
+    }
+    content.add(handle);
+    if (copy != null) {
+      store.index().touch(copy.id());
+    }
+    boolean keepPages = content.arePagesTrusted();
+    content.trustPages(backingId == 0 && copy != null);
+    counters.increment(backingId == 0 ? Counter.SERVED_OPENS : Counter.PASSTHROUGH_OPENS);
+    return backingId == 0
+        ? new Opened.Served(handle.number(), keepPages)
+        : new Opened.Passthrough(handle.number(), backingId);
+  }
+
+  /**
+   * The handle's file at the origin, which it opens now if its copy has gone. The caller closes it.
+   */
+  Descriptor originOf(OpenFile handle) throws ErrnoException {
+    Descriptor open = handle.origin();
+    if (open != null) {
+      return open;
+    }
+    try (Located located = locator.locate(handle.node(), handle.opener());
+        Descriptor file =
+            Access.reopen(
+                located.file(), Opens.accessOf(handle.flags()) & O_ACCMODE, handle.opener())) {
+      handle.keepOrigin(file);
+    }
+    return requireNonNull(handle.origin());
+  }
+
+  void release(OpenFile handle) {
+    Node node = handle.node();
+    handle.closeOrigin();
+    try (var _ = node.lock()) {
+      Content content = node.content();
+      content.remove(handle);
+      Copy copy = content.copy();
+      if (handle.writes() && !content.hasWriters()) {
+        lastWriterLeft(node);
+      }
+      if (content.handles().isEmpty()) {
+        content.use().closeDescriptors();
+        if (copy != null && copy.isDoomed() && !copies.isHeldByKernel(node)) {
+          copies.drop(node);
+        }
+      }
+    } finally {
+      table.remove(handle);
+    }
+  }
+
+  private void lastWriterLeft(Node node) {
+    node.content().use().closeWriter();
+    Copy copy = node.dirtyCopy();
+    if (copy == null) {
+      node.known().changed();
+      return;
+    }
+    store.measure(copy);
+    Observation last = node.known().last();
+    restores.closed(node, Writes.goesThrough(copy) || (last != null && last.stat().links() > 1));
+  }
+
+  /**
+   * 0 if the agent must serve the handle. The kernel allows one kind of handle on a node at a time.
+   */
+  private int backingId(Content content, Copy copy) {
+    if (!passthrough || content.hasServedHandles()) {
+      return 0;
+    }
+    try {
+      return content.use().backingId(store, copy, kernel);
+    } catch (ErrnoException e) {
+      store.health().report(e);
+      return 0;
+    }
+  }
+}

@@ -1,0 +1,187 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Errno.ENODATA;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.S_ISGID;
+import static io.pcc.fuse.sys.Posix.S_ISUID;
+
+import io.pcc.cache.coherence.OwnChanges;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.HandleTable;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.restore.Restores;
+import io.pcc.fuse.AttributeChange;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import java.util.Set;
+import java.util.stream.Collectors;
+import java.util.stream.Stream;
+
+/**
+ * A node's attributes, extended attributes and link target. They are changed at the origin, as the
+ * caller.
+ */
+public final class Inodes {
+  private static final BytePath CAPABILITY = BytePath.of("security.capability");
+  private static final Set<BytePath> ACLS =
+      Set.of(BytePath.of("system.posix_acl_access"), BytePath.of("system.posix_acl_default"));
+
+  /** Asked for all the time, by the kernel or by {@code ls}, and absent nearly always. */
+  private static final Set<BytePath> OFTEN_ABSENT =
+      Stream.concat(ACLS.stream(), Stream.of(CAPABILITY, BytePath.of("security.selinux")))
+          .collect(Collectors.toUnmodifiableSet());
+
+  private final NodeLeases leases;
+  private final HandleTable handles;
+  private final Locator locator;
+  private final OwnChanges ownChanges;
+  private final Restores restores;
+  private final Writes writes;
+
+  public Inodes(
+      NodeLeases leases,
+      HandleTable handles,
+      Locator locator,
+      OwnChanges ownChanges,
+      Restores restores,
+      Writes writes) {
+    this.leases = leases;
+    this.handles = handles;
+    this.locator = locator;
+    this.ownChanges = ownChanges;
+    this.restores = restores;
+    this.writes = writes;
+  }
+
+  void change(Node node, Credentials who, AttributeChange change) throws ErrnoException {
+    boolean setsTimes = change.atime().isChange() || change.mtime().isChange();
+    if (change.size().isPresent()) {
+      truncate(node, who, change);
+    } else if (change.mode().isEmpty() && !change.changesOwner() && !setsTimes) {
+      dropPrivileges(node, who);
+    }
+    // The write of a restore would clear these bits again.
+    if ((change.mode().orElse(0) & (S_ISUID | S_ISGID)) != 0) {
+      restores.restoreNow(node);
+    }
+    if (change.mode().isPresent() || change.changesOwner() || setsTimes) {
+      try (var _ = node.lock()) {
+        ownChanges.apply(
+            node, who, change.mtime().isChange(), file -> who.run(() -> apply(file, change)));
+        if (change.mtime().isChange()) {
+          writes.setMtimeIfDirty(node, change.mtime());
+        }
+      }
+    }
+  }
+
+  BytePath readLink(Node node, Credentials who) throws ErrnoException {
+    return ask(node, who, Entries::readLink);
+  }
+
+  byte[] getXattr(Node node, Credentials who, BytePath name) throws ErrnoException {
+    if (!OFTEN_ABSENT.contains(name)) {
+      return ask(node, who, file -> Metadata.getXattr(file, name));
+    }
+    try (var _ = node.lock()) {
+      // The kernel asks before a write, which removes the attribute, and must not wait for the
+      // origin.
+      boolean beingWritten =
+          name.equals(CAPABILITY) && node.dirtyCopy() != null && node.content().hasWriters();
+      if (beingWritten || node.known().lacksXattr(name)) {
+        throw new ErrnoException(ENODATA);
+      }
+      try {
+        return ask(node, who, file -> Metadata.getXattr(file, name));
+      } catch (ErrnoException e) {
+        // The kernel would fail every permission check on any other answer about an ACL.
+        boolean deleted = e.is(ESTALE) && (!node.handles().isEmpty() || node.names().isEmpty());
+        if (!e.is(ENODATA, EOPNOTSUPP) && !deleted) {
+          throw e;
+        }
+        node.known().noteAbsentXattr(name);
+        throw new ErrnoException(ENODATA);
+      }
+    }
+  }
+
+  byte[] listXattrs(Node node, Credentials who) throws ErrnoException {
+    return ask(node, who, Metadata::listXattrs);
+  }
+
+  void setXattr(Node node, Credentials who, BytePath name, byte[] value, int flags)
+      throws ErrnoException {
+    if (name.equals(CAPABILITY)) {
+      restores.restoreNow(node); // whose write would remove it again
+    }
+    ownChanges.apply(
+        node, who, false, file -> who.run(() -> Metadata.setXattr(file, name, value, flags)));
+  }
+
+  void removeXattr(Node node, Credentials who, BytePath name) throws ErrnoException {
+    // The kernel removes a capability before any writer's write, whatever that writer's rights.
+    Credentials remover = name.equals(CAPABILITY) ? Credentials.ROOT : who;
+    ownChanges.apply(node, who, false, file -> remover.run(() -> Metadata.removeXattr(file, name)));
+  }
+
+  private void truncate(Node node, Credentials who, AttributeChange change) throws ErrnoException {
+    if (change.handle().isPresent()) {
+      writes.truncate(handles.file(change.handle().getAsLong()), change.size().getAsLong());
+    } else {
+      writes.truncate(node, who, change.size().getAsLong());
+    }
+    if (change.dropPrivileges()) {
+      writes.dropPrivilegesIfDirty(node);
+    }
+  }
+
+  /**
+   * A change of nothing comes before a write to a set-user-ID file, or from {@code chown(-1, -1)}.
+   */
+  private void dropPrivileges(Node node, Credentials who) throws ErrnoException {
+    if (node.handles().stream()
+        .anyMatch(
+            handle ->
+                handle.writes()
+                    && (handle.opener().uid() == who.uid() || handle.opener().uid() == 0))) {
+      writes.dropPrivilegesIfDirty(node);
+    } else {
+      ownChanges.apply(
+          node,
+          who,
+          false,
+          file -> who.run(() -> Metadata.chown(file, Metadata.SAME_ID, Metadata.SAME_ID)));
+    }
+  }
+
+  private static void apply(Descriptor file, AttributeChange change) throws ErrnoException {
+    if (change.changesOwner()) {
+      Metadata.chown(file, change.uid(), change.gid());
+    }
+    if (change.mode().isPresent()) {
+      Metadata.chmod(file, change.mode().getAsInt());
+    }
+    if (change.atime().isChange() || change.mtime().isChange()) {
+      Metadata.setTimes(file, change.atime(), change.mtime());
+    }
+  }
+
+  private interface Question<T> {
+    T of(Descriptor file) throws ErrnoException;
+  }
+
+  private <T> T ask(Node node, Credentials who, Question<T> question) throws ErrnoException {
+    leases.require(node, LeaseMode.READ);
+    try (Located located = locator.locate(node, who)) {
+      return who.call(() -> question.of(located.file()));
+    }
+  }
+}

@@ -1,0 +1,276 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.FMODE_EXEC;
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.X_OK;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.attach.Attacher;
+import io.pcc.cache.attach.Detacher;
+import io.pcc.cache.attach.WriteAttacher;
+import io.pcc.cache.coherence.CopyChecker;
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.store.Attachment;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleMode;
+import io.pcc.fuse.Opened;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/** Decides, at each open, whether a file's I/O goes to its copy or to the origin. */
+public final class Opens {
+  /**
+   * An attach for writing waits for a fetch, after which the file may have changed or been evicted.
+   */
+  private static final int ATTACH_TRIES = 3;
+
+  private final NodeTable nodes;
+  private final NodeLeases leases;
+  private final Rules rules;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final Revalidator revalidator;
+  private final CopyChecker checker;
+  private final Attacher attacher;
+  private final WriteAttacher writeAttacher;
+  private final Detacher detacher;
+  private final Handles handles;
+  private final Writes writes;
+
+  public Opens(
+      NodeTable nodes,
+      NodeLeases leases,
+      Rules rules,
+      Locator locator,
+      Store store,
+      Copies copies,
+      Revalidator revalidator,
+      CopyChecker checker,
+      Attacher attacher,
+      WriteAttacher writeAttacher,
+      Detacher detacher,
+      Handles handles,
+      Writes writes) {
+    this.nodes = nodes;
+    this.leases = leases;
+    this.rules = rules;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.revalidator = revalidator;
+    this.checker = checker;
+    this.attacher = attacher;
+    this.writeAttacher = writeAttacher;
+    this.detacher = detacher;
+    this.handles = handles;
+    this.writes = writes;
+  }
+
+  /** The access that an open needs at the origin. */
+  static int accessOf(int flags) {
+    int access = flags & O_ACCMODE;
+    return access == O_ACCMODE || (access == O_RDONLY && (flags & O_TRUNC) != 0)
+        ? O_RDWR
+        : access | (flags & FMODE_EXEC);
+  }
+
+  Opened open(Node node, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
+    boolean writing = OpenFile.writes(flags);
+    leases.require(node, writing ? LeaseMode.WRITE : LeaseMode.READ);
+    RuleMode mode = null;
+    for (int tries = 1; ; tries++) {
+      WriteAttacher.Wait wait;
+      try (var _ = node.lock()) {
+        handles.awaitReleasesInTheWay(node, writing);
+        if (nodes.isRetired(node) && !node.isAnchored()) {
+          throw new ErrnoException(ESTALE);
+        }
+        Observation observed = revalidator.withCopy(node, who);
+        mode = mode != null ? mode : applyRule(node, who, observed);
+        leaveIfUnfit(node, mode);
+        if (isReady(node, who, flags)) {
+          return finish(node, who, flags, null, false);
+        }
+        try (Descriptor file = openAtOrigin(node, who, accessOf(flags))) {
+          if (!writing) {
+            return finishReading(node, who, flags, file, mode);
+          }
+          wait = routeWriter(node, file, who, flags, tries < ATTACH_TRIES ? mode : RuleMode.BYPASS);
+          if (wait == null) {
+            return finish(node, who, flags, file, false);
+          }
+        }
+      }
+      wait.run(gaveUp);
+    }
+  }
+
+  /** Opens a file that the caller has just made, and has open at the origin. */
+  Opened openCreated(Node node, Descriptor file, Credentials who, int flags) throws ErrnoException {
+    try (var _ = node.lock()) {
+      // Whatever the store has under this identity was another file's.
+      copies.drop(node);
+      RuleMode mode = applyRule(node, who, requireNonNull(node.known().last()));
+      if (OpenFile.writes(flags)) {
+        routeWriter(node, file, who, flags, mode);
+      }
+      return handles.add(node, who, flags, file, false);
+    }
+  }
+
+  /** The mode for this open. It also attaches a kept copy again, unless the rule says not to. */
+  private RuleMode applyRule(Node node, Credentials who, Observation observed) {
+    Optional<Rule> rule = rules.forOpen(node, who, observed.stat(), () -> projectId(node, who));
+    RuleMode mode = rule.map(Rule::mode).orElse(RuleMode.NONE);
+    Copy copy = node.content().copy();
+    if (copy != null && copy.attachment() == Attachment.KEPT && mode != RuleMode.BYPASS) {
+      if (!rule.map(Rule::autoAttach).orElse(true)) {
+        return RuleMode.NONE;
+      }
+      store.setAttachment(copy, Attachment.READ_ONLY);
+    }
+    return mode == RuleMode.NONE && store.isPinned(node.id()) ? RuleMode.READ_ONLY : mode;
+  }
+
+  private OptionalLong projectId(Node node, Credentials who) {
+    try (Located located = locator.locate(node, who);
+        Descriptor file = Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY))) {
+      return OptionalLong.of(Metadata.projectId(file));
+    } catch (ErrnoException e) {
+      return OptionalLong.empty();
+    }
+  }
+
+  /** Takes the file out of a cache that has failed, or that a bypass rule forbids. */
+  private void leaveIfUnfit(Node node, RuleMode mode) throws ErrnoException {
+    boolean failed = !store.health().isUsable();
+    if (node.content().copy() == null || !(failed || mode == RuleMode.BYPASS)) {
+      return;
+    }
+    try {
+      detacher.tryDetach(node, false);
+    } catch (ErrnoException e) {
+      return; // it is dirty, and the copy is all there is of that
+    }
+    Copy copy = node.content().copy();
+    if (failed && copy != null && !copy.isDirty() && !copy.isDoomed()) {
+      throw checker.giveUp(node);
+    }
+  }
+
+  /**
+   * Whether the open needs nothing of the origin: it has let this caller in before, and the copy is
+   * fit.
+   */
+  private static boolean isReady(Node node, Credentials who, int flags) {
+    Copy copy = node.content().attached();
+    return copy != null
+        && (OpenFile.writes(flags) ? copy.isDirty() : copy.isComplete())
+        && node.known().isGranted(who, accessOf(flags));
+  }
+
+  /** Promise 9: the origin decides who may open a file, cached or not. */
+  private Descriptor openAtOrigin(Node node, Credentials who, int access) throws ErrnoException {
+    try (Located located = locator.locate(node, who)) {
+      Observation observed = revalidator.accept(node, located.observed(), who);
+      if (observed.stat().links() == 0 && !node.isAnchored()) {
+        throw new ErrnoException(ESTALE);
+      }
+      Descriptor file;
+      if ((access & FMODE_EXEC) != 0) {
+        who.run(() -> Metadata.checkAccess(located.file(), X_OK));
+        file = Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY));
+      } else {
+        file = who.call(() -> located.file().reopen(access));
+      }
+      node.known().grant(who, access);
+      return file;
+    }
+  }
+
+  /** A file of one block is fetched now, so that even its first reader has passthrough. */
+  private Opened finishReading(
+      Node node, Credentials who, int flags, Descriptor file, RuleMode mode) throws ErrnoException {
+    Observation observed = requireNonNull(node.known().last());
+    boolean wanted =
+        (mode == RuleMode.READ_ONLY || mode == RuleMode.READ_WRITE)
+            && node.content().copy() == null;
+    boolean now = wanted && observed.stat().size() <= Blocks.SIZE && !node.content().hasWriters();
+    if (now) {
+      attacher.tryAttach(node, file, observed, who);
+    }
+    return finish(node, who, flags, file, wanted && !now);
+  }
+
+  /**
+   * Leaves the node with a dirty copy or with none, unless it returns something to wait for first.
+   */
+  private WriteAttacher.@Nullable Wait routeWriter(
+      Node node, Descriptor file, Credentials who, int flags, RuleMode mode) throws ErrnoException {
+    Content content = node.content();
+    Copy copy = content.attached();
+    if (copy != null && copy.isDirty()) {
+      return null;
+    }
+    boolean wanted =
+        !content.hasWriters()
+            && (mode == RuleMode.READ_WRITE
+                || (mode != RuleMode.BYPASS
+                    && copy != null
+                    && copy.attachment() == Attachment.READ_WRITE));
+    // Readers that the kernel serves from the copy can only see writes that go there too.
+    boolean held = copies.isHeldByKernel(node);
+    if (wanted || held) {
+      try {
+        WriteAttacher.Wait wait =
+            writeAttacher.attach(
+                node, file, requireNonNull(node.known().last()), who, (flags & O_TRUNC) != 0);
+        if (wait == null && wanted) {
+          store.setAttachment(requireNonNull(content.copy()), Attachment.READ_WRITE);
+        }
+        return wait;
+      } catch (ErrnoException e) {
+        if (held) {
+          throw checker.giveUp(node);
+        }
+      }
+    }
+    copies.drop(node);
+    return null;
+  }
+
+  private Opened finish(
+      Node node, Credentials who, int flags, @Nullable Descriptor file, boolean attachOnRead)
+      throws ErrnoException {
+    if ((flags & O_TRUNC) != 0) {
+      writes.truncateOnOpen(node, who, file);
+    }
+    return handles.add(node, who, flags, file, attachOnRead);
+  }
+}

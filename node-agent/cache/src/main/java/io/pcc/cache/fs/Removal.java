@@ -1,0 +1,164 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.coherence.OwnChanges;
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Takes names away, and with a file's last name, its copy. */
+public final class Removal {
+  private final NodeTable nodes;
+  private final NodeLeases leases;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final Revalidator revalidator;
+  private final OwnChanges ownChanges;
+  private final DirtyFiles dirty;
+  private final Restores restores;
+
+  public Removal(
+      NodeTable nodes,
+      NodeLeases leases,
+      Locator locator,
+      Store store,
+      Copies copies,
+      Revalidator revalidator,
+      OwnChanges ownChanges,
+      DirtyFiles dirty,
+      Restores restores) {
+    this.nodes = nodes;
+    this.leases = leases;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.revalidator = revalidator;
+    this.ownChanges = ownChanges;
+    this.dirty = dirty;
+    this.restores = restores;
+  }
+
+  void remove(Node.Name name, Credentials who, boolean isDirectory) throws ErrnoException {
+    leases.require(name.directory(), LeaseMode.WRITE);
+    try (Hold hold = revalidator.resolve(name, who);
+        Descriptor directory = locator.directory(name.directory(), who)) {
+      Node node = hold.node();
+      prepare(node);
+      try (var _ = node.lock()) {
+        losingName(
+            node,
+            name,
+            who,
+            () ->
+                locator.move(
+                    () -> {
+                      who.run(
+                          () -> {
+                            if (isDirectory) {
+                              Entries.removeDirectory(directory, name.name());
+                            } else {
+                              Entries.unlink(directory, name.name());
+                            }
+                          });
+                      nodes.removeName(node, name);
+                    }));
+      }
+    } finally {
+      name.directory().known().changed();
+    }
+  }
+
+  /** Call with no lock held, before {@link #losingName}. */
+  void prepare(Node node) throws ErrnoException {
+    leases.require(node, LeaseMode.WRITE);
+    // Its other names may be unknown here, and a restore could then not find it.
+    if (hasOtherNames(node)) {
+      restores.restoreNow(node);
+    }
+    if (!node.handles().isEmpty()) {
+      try (var _ = node.lock()) {
+        node.content().awaitReleases();
+      }
+    }
+  }
+
+  /** Runs a change that takes this name from a node that has just been resolved. Needs the lock. */
+  void losingName(Node node, Node.Name name, Credentials who, Credentials.Action change)
+      throws ErrnoException {
+    boolean last = !hasOtherNames(node);
+    boolean stranded = !node.handles().isEmpty() && (last || node.names().equals(List.of(name)));
+    try (Descriptor anchor = stranded ? openForAnchor(node, who) : null) {
+      if (last) {
+        change.run();
+        node.known().changed();
+      } else {
+        ownChanges.applyByName(node, who, change);
+      }
+      if (anchor != null) {
+        node.anchor(anchor);
+      }
+    }
+    if (last) {
+      deleted(node);
+    } else if (node.dirtyCopy() != null && !node.names().isEmpty()) {
+      store.redirect(requireNonNull(node.dirtyCopy()), node.path());
+    }
+  }
+
+  /**
+   * Really open, not O_PATH: a server keeps a deleted file only for those it knows have it open.
+   */
+  private @Nullable Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
+    try (Located located = locator.locate(node, who)) {
+      try {
+        return Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY));
+      } catch (ErrnoException e) {
+        return located.file().retain();
+      }
+    }
+  }
+
+  private void deleted(Node node) {
+    if (node.isDirectory()) {
+      locator.forgetDirectory(node);
+    } else if (node.isRegular()) {
+      Copy copy = copies.load(node);
+      if (copy != null && !node.handles().isEmpty()) {
+        store.doom(copy);
+      } else {
+        copies.drop(node);
+      }
+      dirty.remove(node);
+      try {
+        store.setPinned(node.id(), null, false);
+      } catch (ErrnoException e) {
+        store.health().report(e);
+      }
+    }
+    nodes.retire(node);
+  }
+
+  private static boolean hasOtherNames(Node node) {
+    return !node.isDirectory() && requireNonNull(node.known().last()).stat().links() > 1;
+  }
+}

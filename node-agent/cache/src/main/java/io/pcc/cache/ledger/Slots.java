@@ -1,0 +1,64 @@
+package io.pcc.cache.ledger;
+
+import static java.util.Objects.requireNonNull;
+
+import java.util.ArrayList;
+import java.util.BitSet;
+import java.util.List;
+import java.util.function.LongFunction;
+import java.util.function.ToLongFunction;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Numbers things so that the numbers index a dense table, and a reused slot gets a new number: the
+ * low half is the slot, and the high half counts up. The first number is 1. Not thread-safe.
+ */
+public final class Slots<T> {
+  private final List<@Nullable T> slots = new ArrayList<>();
+  private final BitSet used = new BitSet();
+  private final ToLongFunction<T> numberOf;
+  private long generation;
+  private int size;
+
+  public Slots(ToLongFunction<T> numberOf) {
+    this.numberOf = numberOf;
+    slots.add(null);
+  }
+
+  static int slotOf(long number) {
+    return (int) number;
+  }
+
+  public <U extends T> U add(LongFunction<U> make) {
+    int slot = used.nextClearBit(1);
+    U made = make.apply(generation++ << 32 | slot);
+    if (slot == slots.size()) {
+      slots.add(null);
+    }
+    slots.set(slot, made);
+    used.set(slot);
+    size++;
+    return made;
+  }
+
+  public @Nullable T get(long number) {
+    int slot = slotOf(number);
+    T found = slot > 0 && slot < slots.size() ? slots.get(slot) : null;
+    return found != null && numberOf.applyAsLong(found) == number ? found : null;
+  }
+
+  public void remove(long number) {
+    slots.set(slotOf(number), null);
+    used.clear(slotOf(number));
+    size--;
+  }
+
+  public int size() {
+    return size;
+  }
+
+  public Stream<T> stream() {
+    return used.stream().mapToObj(slot -> requireNonNull(slots.get(slot)));
+  }
+}

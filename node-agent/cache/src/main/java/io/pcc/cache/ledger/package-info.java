@@ -1,0 +1,8 @@
+/**
+ * Node ids and handles, written through to files, so that another process can learn what the kernel
+ * holds.
+ */
+@NullMarked
+package io.pcc.cache.ledger;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,144 @@
+package io.pcc.cache.node;
+
+import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.store.Attachment;
+import io.pcc.cache.store.Copy;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.locks.Condition;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Where a regular file's data is, and who has it open. It needs the node's lock.
+ *
+ * <p>All handles of a file take one route, so that they see each other's writes: the attached copy
+ * if there is one, or else the origin. While there is a writer, an attached copy is dirty.
+ */
+public final class Content {
+  private static final double HEAT_HALF_LIFE_NANOS = Duration.ofMinutes(1).toNanos();
+  private static final long RELEASE_WAIT_NANOS = Duration.ofMillis(20).toNanos();
+
+  private final Condition released;
+  private volatile List<OpenFile> handles = List.of();
+  private @Nullable Copy copy;
+  private @Nullable Fetch fetch;
+  private boolean lookedInStore;
+  private boolean pagesTrusted;
+  private double heat;
+  private long heatAt;
+
+  /** The kernel's use of the copy, and the agent's descriptors on it. */
+  private CopyUse use = new CopyUse();
+
+  Content(Condition released) {
+    this.released = released;
+  }
+
+  public @Nullable Copy copy() {
+    return copy;
+  }
+
+  /** The copy that handles use: not one that is only kept. */
+  public @Nullable Copy attached() {
+    return copy != null && copy.attachment() != Attachment.KEPT ? copy : null;
+  }
+
+  public boolean hasLookedInStore() {
+    return lookedInStore;
+  }
+
+  public void setCopy(@Nullable Copy newCopy) {
+    copy = newCopy;
+    lookedInStore = true;
+    pagesTrusted = false;
+    use = new CopyUse();
+  }
+
+  public CopyUse use() {
+    return use;
+  }
+
+  public @Nullable Fetch fetch() {
+    return fetch;
+  }
+
+  public void setFetch(@Nullable Fetch newFetch) {
+    fetch = newFetch;
+  }
+
+  /** Whether the kernel's pages of this node may be kept at the next open. */
+  public boolean arePagesTrusted() {
+    return pagesTrusted;
+  }
+
+  public void trustPages(boolean trusted) {
+    pagesTrusted = trusted;
+  }
+
+  public List<OpenFile> handles() {
+    return handles;
+  }
+
+  public boolean hasWriters() {
+    return has(OpenFile::writes);
+  }
+
+  public boolean hasPassthroughHandles() {
+    return has(OpenFile::isPassthrough);
+  }
+
+  public boolean hasServedHandles() {
+    return has(handle -> !handle.isPassthrough());
+  }
+
+  public void add(OpenFile handle) {
+    List<OpenFile> more = new ArrayList<>(handles);
+    more.add(handle);
+    handles = more;
+  }
+
+  public void remove(OpenFile handle) {
+    List<OpenFile> fewer = new ArrayList<>(handles);
+    fewer.remove(handle);
+    handles = fewer.isEmpty() ? List.of() : fewer;
+    released.signalAll();
+  }
+
+  /**
+   * Waits a moment for handles that look closed. The kernel sends their release in the background,
+   * so the program's next call can overtake it. The lock is let go meanwhile.
+   */
+  public void awaitReleases() {
+    long left = RELEASE_WAIT_NANOS;
+    try {
+      while (left > 0 && !handles.isEmpty() && !has(handle -> !handle.looksClosed)) {
+        left = released.awaitNanos(left);
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+    if (left <= 0) {
+      handles.forEach(handle -> handle.looksClosed = false);
+    }
+  }
+
+  /** Counts an open, and returns the opens so far, each halved for every minute since. */
+  public double warm() {
+    long now = System.nanoTime();
+    heat =
+        1 + (heat == 0 ? 0 : heat * Math.pow(0.5, (double) (now - heatAt) / HEAT_HALF_LIFE_NANOS));
+    heatAt = now;
+    return heat;
+  }
+
+  private boolean has(Predicate<OpenFile> test) {
+    for (OpenFile handle : handles) {
+      if (test.test(handle)) {
+        return true;
+      }
+    }
+    return false;
+  }
+}

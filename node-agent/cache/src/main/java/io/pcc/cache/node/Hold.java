@@ -1,0 +1,9 @@
+package io.pcc.cache.node;
+
+/** Keeps a node in the table until it is closed, which must happen once. */
+public record Hold(NodeTable table, Node node) implements AutoCloseable {
+  @Override
+  public void close() {
+    table.dropHold(node);
+  }
+}

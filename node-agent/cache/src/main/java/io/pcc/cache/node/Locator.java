@@ -1,0 +1,259 @@
+package io.pcc.cache.node;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.store.Destination;
+import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.locks.ReentrantReadWriteLock;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Finds nodes at the origin. A name is only a way to a file: what it leads to is checked against
+ * the node's identity, and a node that no name leads to is {@code ESTALE}, on which the kernel
+ * looks again.
+ */
+public final class Locator {
+  private static final int OPEN_DIRECTORIES = 512;
+
+  private final Origin origin;
+
+  /** Most recently used last. Guarded by itself. */
+  private final LinkedHashMap<Node, Descriptor> directories = new LinkedHashMap<>(16, 0.75f, true);
+
+  /** Shared by renames and unlinks; a search that failed takes it alone, and tries once more. */
+  private final ReentrantReadWriteLock moving = new ReentrantReadWriteLock();
+
+  public Locator(Origin origin) {
+    this.origin = origin;
+  }
+
+  /** Runs a change of names at the origin and in the table. It must take no node's lock. */
+  public void move(Credentials.Action change) throws ErrnoException {
+    moving.readLock().lock();
+    try {
+      change.run();
+    } finally {
+      moving.readLock().unlock();
+    }
+  }
+
+  /** A descriptor for calls relative to a directory, which the caller closes. */
+  public Descriptor directory(Node node, Credentials who) throws ErrnoException {
+    return search(() -> openDirectory(node, who));
+  }
+
+  /**
+   * The directory's descriptor may lead to one that was removed, or replaced under its identity.
+   */
+  public void forgetDirectory(Node node) {
+    synchronized (directories) {
+      Descriptor open = directories.remove(node);
+      if (open != null) {
+        open.close();
+      }
+    }
+  }
+
+  /** Lets go of all that is open for a node that has left the table. */
+  public void dropped(Node node) {
+    if (node.isDirectory()) {
+      forgetDirectory(node);
+    }
+    if (node.anchor != null) {
+      node.anchor.close();
+    }
+  }
+
+  /** What a name leads to now, asked as the caller. */
+  public Observation observe(Node.Name name, Credentials who) throws ErrnoException {
+    try (Descriptor directory = directory(name.directory(), who)) {
+      return origin.observe(directory, name.name(), who, name::path);
+    }
+  }
+
+  public Observation observe(Node node, Credentials who) throws ErrnoException {
+    try (Located located = locate(node, who)) {
+      return located.observed();
+    }
+  }
+
+  public Located locate(Node node, Credentials who) throws ErrnoException {
+    try {
+      return search(
+          () -> node.isDirectory() ? observed(node, openDirectory(node, who)) : byName(node, who));
+    } catch (ErrnoException e) {
+      Descriptor open = e.is(ESTALE) ? anyOpenDescriptor(node) : null;
+      if (open == null) {
+        throw e;
+      }
+      return observed(node, open);
+    }
+  }
+
+  /**
+   * Finds a dirty file: by its names, then its recorded path, then its handle. Null if it is gone.
+   */
+  public @Nullable Located locate(Node node, Destination destination) throws ErrnoException {
+    Credentials writer = destination.writer();
+    List<Credentials.Call<Located>> ways = new ArrayList<>();
+    ways.add(() -> locate(node, writer));
+    ways.add(() -> checked(node, origin.walk(destination.path(), writer), destination::path));
+    if (destination.handle().length > 0) {
+      ways.add(() -> checked(node, origin.openHandle(destination.handle()), destination::path));
+    }
+    for (Credentials.Call<Located> way : ways) {
+      try {
+        Located found = way.call();
+        if (found.observed().stat().links() > 0) {
+          return found;
+        }
+        found.close();
+      } catch (ErrnoException e) {
+        if (!isGone(e) && !e.is(EPERM, EOPNOTSUPP, EINVAL)) {
+          throw e;
+        }
+      }
+    }
+    return null;
+  }
+
+  private <T> T search(Credentials.Call<T> search) throws ErrnoException {
+    try {
+      return search.call();
+    } catch (ErrnoException e) {
+      if (!isGone(e)) {
+        throw e;
+      }
+    }
+    moving.writeLock().lock();
+    try {
+      return search.call();
+    } catch (ErrnoException e) {
+      throw isGone(e) ? new ErrnoException(ESTALE) : e;
+    } finally {
+      moving.writeLock().unlock();
+    }
+  }
+
+  private Located byName(Node node, Credentials who) throws ErrnoException {
+    for (Node.Name name : node.names()) {
+      try (Descriptor directory = openDirectory(name.directory(), who)) {
+        return open(node, directory, name, who);
+      } catch (ErrnoException e) {
+        if (!isGone(e)) {
+          throw e;
+        }
+      }
+    }
+    throw new ErrnoException(ESTALE);
+  }
+
+  /** Walks down from the nearest directory that is open. */
+  private Descriptor openDirectory(Node node, Credentials who) throws ErrnoException {
+    ArrayDeque<Map.Entry<Node, Node.Name>> below = new ArrayDeque<>();
+    Node top = node;
+    Descriptor at = alreadyOpen(top);
+    while (at == null) {
+      Node.Name name =
+          top.names().stream().findFirst().orElseThrow(() -> new ErrnoException(ESTALE));
+      below.push(Map.entry(top, name));
+      top = name.directory();
+      at = alreadyOpen(top);
+    }
+    for (Map.Entry<Node, Node.Name> step : below) {
+      try (Descriptor parent = at) {
+        at = open(step.getKey(), parent, step.getValue(), who).file();
+      }
+      keepOpen(step.getKey(), at);
+    }
+    return at;
+  }
+
+  private @Nullable Descriptor alreadyOpen(Node node) {
+    if (node.number() == FileSystem.ROOT) {
+      return origin.root().retain();
+    }
+    synchronized (directories) {
+      Descriptor open = directories.get(node);
+      return open == null ? null : open.retain();
+    }
+  }
+
+  private void keepOpen(Node node, Descriptor directory) {
+    synchronized (directories) {
+      forgetDirectory(node);
+      directories.put(node, directory.retain());
+      if (directories.size() > OPEN_DIRECTORIES) {
+        directories.pollFirstEntry().getValue().close();
+      }
+    }
+  }
+
+  /**
+   * The kernel has checked the caller's way here, which may have begun below a closed directory.
+   */
+  private Located open(Node node, Descriptor directory, Node.Name name, Credentials who)
+      throws ErrnoException {
+    return checked(
+        node,
+        Access.asCallerOrAgent(who, () -> Entries.open(directory, name.name(), O_PATH)),
+        name::path);
+  }
+
+  private Located checked(Node node, Descriptor file, Supplier<BytePath> path)
+      throws ErrnoException {
+    try (file) {
+      Observation observed = origin.observe(file, path);
+      if (!origin.isSame(observed, node.id(), node.type())) {
+        throw new ErrnoException(ESTALE);
+      }
+      return new Located(file.retain(), observed);
+    }
+  }
+
+  private Located observed(Node node, Descriptor file) throws ErrnoException {
+    try (file) {
+      Observation observed = origin.observe(file, node::path);
+      return new Located(file.retain(), observed);
+    }
+  }
+
+  private static @Nullable Descriptor anyOpenDescriptor(Node node) {
+    Descriptor anchor = node.anchor;
+    if (anchor != null) {
+      return anchor.retain();
+    }
+    for (OpenFile handle : node.handles()) {
+      Descriptor open = handle.origin();
+      if (open != null) {
+        return open;
+      }
+    }
+    return null;
+  }
+
+  private static boolean isGone(ErrnoException e) {
+    return e.is(ENOENT, ESTALE, ENOTDIR, ELOOP);
+  }
+}

@@ -1,0 +1,148 @@
+package io.pcc.cache.node;
+
+import static io.pcc.fuse.sys.Posix.S_IFDIR;
+import static io.pcc.fuse.sys.Posix.S_IFREG;
+
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Copy;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import java.util.ArrayDeque;
+import java.util.List;
+import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.ReentrantLock;
+import org.jspecify.annotations.Nullable;
+
+/** One file or directory of the origin, for as long as the kernel or the cache has a use for it. */
+public final class Node {
+  /** One of a node's names. */
+  public record Name(Node directory, BytePath name) {
+    public BytePath path() {
+      return directory.path().resolve(name);
+    }
+  }
+
+  /** Holds a node's lock until it is closed. */
+  public interface Locked extends AutoCloseable {
+    @Override
+    void close();
+  }
+
+  private final long number;
+  private final int type;
+  private final ReentrantLock lock = new ReentrantLock();
+  private final Known known;
+  private volatile @Nullable Content content;
+
+  // The table changes these, under its own lock.
+  volatile FileId id;
+  volatile List<Name> names = List.of();
+  long lookups;
+  int holds;
+  volatile boolean recentlyUsed = true;
+
+  volatile @Nullable LeaseMode lease;
+  volatile @Nullable Descriptor anchor;
+
+  Node(long number, FileId id, int type, long changedAt) {
+    this.number = number;
+    this.id = id;
+    this.type = type;
+    this.known = new Known(changedAt);
+  }
+
+  /** The kernel's id for it. */
+  public long number() {
+    return number;
+  }
+
+  public FileId id() {
+    return id;
+  }
+
+  public int type() {
+    return type;
+  }
+
+  public boolean isDirectory() {
+    return type == S_IFDIR;
+  }
+
+  public boolean isRegular() {
+    return type == S_IFREG;
+  }
+
+  /** The names that have been seen, latest first. An outsider may have changed them since. */
+  public List<Name> names() {
+    return names;
+  }
+
+  /** Its latest path under the origin: empty for the root, and for a node with no name. */
+  public BytePath path() {
+    ArrayDeque<BytePath> parts = new ArrayDeque<>();
+    for (List<Name> at = names; !at.isEmpty(); at = at.getFirst().directory.names) {
+      parts.push(at.getFirst().name);
+    }
+    return parts.stream().reduce(BytePath.EMPTY, BytePath::resolve);
+  }
+
+  public Known known() {
+    return known;
+  }
+
+  /** Needs the lock. */
+  public Content content() {
+    Content present = content;
+    if (present == null) {
+      present = new Content(lock.newCondition());
+      content = present;
+    }
+    return present;
+  }
+
+  /** Its handles; needs no lock. */
+  public List<OpenFile> handles() {
+    Content present = content;
+    return present == null ? List.of() : present.handles();
+  }
+
+  /** Its copy, if that is in memory. Needs the lock. */
+  public @Nullable Copy loadedCopy() {
+    Content present = content;
+    return present == null ? null : present.copy();
+  }
+
+  /** Needs the lock. */
+  public @Nullable Copy dirtyCopy() {
+    Copy copy = loadedCopy();
+    return copy != null && copy.isDirty() ? copy : null;
+  }
+
+  /**
+   * Keeps a way to the file after its name is gone, and closes it when the node goes. Needs the
+   * lock.
+   */
+  public void anchor(Descriptor file) {
+    if (anchor == null) {
+      anchor = file.retain();
+    }
+  }
+
+  public boolean isAnchored() {
+    return anchor != null;
+  }
+
+  public Locked lock() {
+    lock.lock();
+    return lock::unlock;
+  }
+
+  public @Nullable Locked tryLock() {
+    return lock.tryLock() ? lock::unlock : null;
+  }
+
+  public Condition newCondition() {
+    return lock.newCondition();
+  }
+}

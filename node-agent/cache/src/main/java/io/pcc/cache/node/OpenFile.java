@@ -1,0 +1,102 @@
+package io.pcc.cache.node;
+
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import org.jspecify.annotations.Nullable;
+
+/** An open regular file. */
+public final class OpenFile implements Handle {
+  private final long number;
+  private final Node node;
+  private final Credentials opener;
+  private final int flags;
+  private final int backingId;
+  private volatile boolean wantsAttach;
+  private @Nullable Descriptor origin;
+
+  /** One of its descriptors was closed; others may remain. */
+  volatile boolean looksClosed;
+
+  public OpenFile(long number, Node node, Credentials opener, int flags, int backingId) {
+    this.number = number;
+    this.node = node;
+    this.opener = opener;
+    this.flags = flags;
+    this.backingId = backingId;
+  }
+
+  public static boolean writes(int flags) {
+    return (flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0;
+  }
+
+  @Override
+  public long number() {
+    return number;
+  }
+
+  @Override
+  public Node node() {
+    return node;
+  }
+
+  @Override
+  public Credentials opener() {
+    return opener;
+  }
+
+  public int flags() {
+    return flags;
+  }
+
+  public boolean writes() {
+    return writes(flags);
+  }
+
+  public int backingId() {
+    return backingId;
+  }
+
+  public boolean isPassthrough() {
+    return backingId != 0;
+  }
+
+  /** Whether its next read should attach the file. */
+  public boolean wantsAttach() {
+    return wantsAttach;
+  }
+
+  public void wantAttach(boolean wanted) {
+    wantsAttach = wanted;
+  }
+
+  public boolean looksClosed() {
+    return looksClosed;
+  }
+
+  public void flushed() {
+    looksClosed = true;
+  }
+
+  /** Its descriptor at the origin, if it has needed one. The caller closes what it gets. */
+  public synchronized @Nullable Descriptor origin() {
+    return origin == null ? null : origin.retain();
+  }
+
+  /** Keeps a share in this descriptor, unless it has one. */
+  public synchronized void keepOrigin(Descriptor file) {
+    if (origin == null) {
+      origin = file.retain();
+    }
+  }
+
+  public synchronized void closeOrigin() {
+    if (origin != null) {
+      origin.close();
+      origin = null;
+    }
+  }
+}

@@ -1,0 +1,93 @@
+package io.pcc.cache.node;
+
+import io.pcc.crds.Quantities;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.crds.rule.Subject;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.Optional;
+import java.util.OptionalLong;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Supplier;
+import java.util.function.UnaryOperator;
+
+/** The rules in force, applied to nodes. */
+public final class Rules {
+  private final AtomicReference<RuleSet> current;
+
+  public Rules(RuleSet initial) {
+    current = new AtomicReference<>(initial);
+  }
+
+  public RuleSet current() {
+    return current.get();
+  }
+
+  public RuleSet change(UnaryOperator<RuleSet> change) {
+    return current.updateAndGet(change);
+  }
+
+  public boolean bypasses(Node node) {
+    RuleSet rules = current();
+    return rules.hasBypass()
+        && node.isRegular()
+        && rules.bypasses(nameOf(node), () -> node.path().text());
+  }
+
+  /** The rule for one open, which counts towards the file's heat. Needs the node's lock. */
+  public Optional<Rule> forOpen(
+      Node node, Credentials who, Stat stat, Supplier<OptionalLong> project) {
+    return current().firstMatch(new Open(node, who, stat, node.content().warm(), project));
+  }
+
+  private static String nameOf(Node node) {
+    return node.names().stream().findFirst().map(name -> name.name().text()).orElse("");
+  }
+
+  private record Open(
+      Node node, Credentials who, Stat stat, double heat, Supplier<OptionalLong> project)
+      implements Subject {
+    @Override
+    public long uid() {
+      return Integer.toUnsignedLong(who.uid());
+    }
+
+    @Override
+    public long gid() {
+      return Integer.toUnsignedLong(who.gid());
+    }
+
+    @Override
+    public OptionalLong projectId() {
+      return project.get();
+    }
+
+    @Override
+    public String name() {
+      return nameOf(node);
+    }
+
+    @Override
+    public String path() {
+      return node.path().text();
+    }
+
+    @Override
+    public long size() {
+      return stat.size();
+    }
+
+    @Override
+    public Duration age() {
+      // A file may claim any mtime, and the span must fit in milliseconds.
+      return Duration.ofSeconds(
+          Math.clamp(
+              Instant.now().getEpochSecond() - stat.mtime().getEpochSecond(),
+              0,
+              Quantities.NEVER.toSeconds() + 1));
+    }
+  }
+}

@@ -1,0 +1,65 @@
+package io.pcc.cache.origin;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EPERM;
+
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Stat;
+import java.util.List;
+
+/**
+ * Opens files for the cache's own work, after the caller's right has been checked. No one identity
+ * always can: an origin may squash root, and a file may have been created read-only.
+ */
+public final class Access {
+  private static final int OWNER_READ_WRITE = 0600;
+
+  private Access() {}
+
+  public static <T> T asCallerOrAgent(Credentials who, Credentials.Call<T> call)
+      throws ErrnoException {
+    try {
+      return who.call(call);
+    } catch (ErrnoException e) {
+      if (!e.is(EACCES, EPERM) || who.equals(Credentials.ROOT)) {
+        throw e;
+      }
+      return call.call();
+    }
+  }
+
+  public static Credentials owner(Stat stat) {
+    return new Credentials(stat.uid(), stat.gid(), List.of());
+  }
+
+  /**
+   * Opens as the user, or else the agent, or else the owner, who may have to lend itself the right.
+   */
+  public static Descriptor reopen(Descriptor file, int flags, Credentials who)
+      throws ErrnoException {
+    try {
+      return asCallerOrAgent(who, () -> file.reopen(flags));
+    } catch (ErrnoException e) {
+      if (!e.is(EACCES)) {
+        throw e;
+      }
+    }
+    Stat stat = file.stat();
+    return owner(stat)
+        .call(
+            () -> {
+              if ((stat.mode() & OWNER_READ_WRITE) == OWNER_READ_WRITE) {
+                return file.reopen(flags);
+              }
+              Metadata.chmod(file, stat.mode() | OWNER_READ_WRITE);
+              try {
+                return file.reopen(flags);
+              } finally {
+                Metadata.chmod(file, stat.mode());
+              }
+            });
+  }
+}

@@ -1,0 +1,46 @@
+package io.pcc.cache.origin;
+
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileHandles;
+import io.pcc.fuse.sys.Mount;
+import java.util.Set;
+
+/** What identifies a file at one origin. */
+public enum IdScheme {
+  /** The file handle, which a reused inode number does not repeat. */
+  HANDLE,
+  INODE,
+  /** For origins whose inode numbers mean nothing after a remount. */
+  PATH;
+
+  private static final Set<String> FUSE_WITH_REAL_INODES =
+      Set.of(
+          "fuse.mfs",
+          "fuse.lizardfs",
+          "fuse.saunafs",
+          "fuse.glusterfs",
+          "fuse.ceph-fuse",
+          "fuse.juicefs");
+  private static final Set<String> WITH_MADE_UP_INODES =
+      Set.of("cifs", "smb3", "vfat", "exfat", "9p", "virtiofs", "overlay");
+
+  static IdScheme of(Mount mount, Descriptor root) {
+    // A FUSE handle holds a number that each client makes up for itself.
+    if (mount.type().startsWith("fuse")) {
+      return FUSE_WITH_REAL_INODES.contains(mount.type())
+              || mount.source().text().startsWith("mfs#")
+          ? INODE
+          : PATH;
+    }
+    if (WITH_MADE_UP_INODES.contains(mount.type())) {
+      return PATH;
+    }
+    try {
+      FileHandles.of(root);
+      return HANDLE;
+    } catch (ErrnoException e) {
+      return INODE;
+    }
+  }
+}

@@ -1,0 +1,176 @@
+package io.pcc.cache.origin;
+
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.S_IFDIR;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileHandles;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.Stat;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** The root of the shared file system, and the identities of the files under it. */
+public final class Origin {
+  private final Descriptor root;
+  private final BytePath path;
+  private final Mount mount;
+  private final IdScheme scheme;
+  private final int rootDevice;
+  private final Map<Integer, Long> volumes = new ConcurrentHashMap<>();
+
+  /** Takes over a directory that is open with {@code O_PATH}. */
+  public Origin(Descriptor root) throws ErrnoException {
+    this.root = root;
+    this.path = Entries.pathOf(root);
+    this.mount = Mount.holding(path);
+    this.scheme = IdScheme.of(mount, root);
+    this.rootDevice = root.stat().device();
+  }
+
+  public Descriptor root() {
+    return root;
+  }
+
+  public BytePath path() {
+    return path;
+  }
+
+  public IdScheme scheme() {
+    return scheme;
+  }
+
+  /** One line that tells this origin from others, wherever it is mounted. */
+  public String fingerprint() throws ErrnoException {
+    // A disk's device name can change at a reboot; the handle of the root tells disks apart.
+    String source =
+        mount.source().under(BytePath.of("/dev")).isPresent() ? "disk" : mount.source().toString();
+    return String.join(
+        " ",
+        mount.type(),
+        source,
+        mount.inFileSystem(path).toString(),
+        scheme.name(),
+        observe(root, () -> BytePath.EMPTY).id().toString());
+  }
+
+  /** Asks about a name in a directory. The path is computed only if the identity needs it. */
+  public Observation observe(
+      Descriptor directory, BytePath name, Credentials who, Supplier<BytePath> path)
+      throws ErrnoException {
+    if (scheme == IdScheme.HANDLE) {
+      try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH))) {
+        return observe(file, path);
+      }
+    }
+    long askedAt = System.nanoTime();
+    Instant now = Instant.now();
+    return identify(null, who.call(() -> directory.stat(name)), path, askedAt, now);
+  }
+
+  public Observation observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
+    long askedAt = System.nanoTime();
+    Instant now = Instant.now();
+    return identify(file, file.stat(), path, askedAt, now);
+  }
+
+  /** The identity that a file has at this path, where the scheme is {@link IdScheme#PATH}. */
+  public static FileId idAt(int type, BytePath path) {
+    return FileId.of(type, 0, path.bytes());
+  }
+
+  /** Whether this is the file with that identity. By path, only its type can be told. */
+  public boolean isSame(Observation observed, FileId id, int type) {
+    return scheme == IdScheme.PATH ? observed.stat().type() == type : observed.id().equals(id);
+  }
+
+  /** A handle that may find the file after a move; empty where the origin has none. */
+  public byte[] handleOf(Descriptor file) {
+    try {
+      return scheme == IdScheme.PATH ? new byte[0] : FileHandles.of(file);
+    } catch (ErrnoException e) {
+      return new byte[0];
+    }
+  }
+
+  public Descriptor openHandle(byte[] handle) throws ErrnoException {
+    try (Descriptor readable = root.reopen(O_RDONLY | O_DIRECTORY)) {
+      return FileHandles.open(readable, handle);
+    }
+  }
+
+  /** Opens a path under the root with {@code O_PATH}, however long it is. */
+  public Descriptor walk(BytePath relative, Credentials who) throws ErrnoException {
+    Descriptor at = root.retain();
+    for (BytePath name : relative.names()) {
+      try (Descriptor directory = at) {
+        at = Access.asCallerOrAgent(who, () -> Entries.open(directory, name, O_PATH));
+      }
+    }
+    return at;
+  }
+
+  private Observation identify(
+      @Nullable Descriptor file, Stat stat, Supplier<BytePath> path, long askedAt, Instant now)
+      throws ErrnoException {
+    long volume = stat.device() == rootDevice ? 0 : volume(stat.device(), path.get());
+    FileId id =
+        switch (scheme) {
+          case HANDLE -> FileId.of(stat.type(), volume, handleOrInode(requireNonNull(file), stat));
+          case INODE -> FileId.of(stat.type(), volume, inode(stat));
+          case PATH -> idAt(stat.type(), path.get());
+        };
+    // The mount is one device, so the inode numbers of a volume inside the origin are set apart.
+    Stat shown =
+        volume == 0 ? stat : stat.withIdentity(stat.inode() ^ (volume << 40), stat.links());
+    return new Observation(id, shown, askedAt, Version.of(stat).unsettledFor(now).isZero());
+  }
+
+  private static byte[] handleOrInode(Descriptor file, Stat stat) throws ErrnoException {
+    try {
+      return FileHandles.of(file);
+    } catch (ErrnoException e) {
+      if (e.is(EOPNOTSUPP)) {
+        return inode(stat);
+      }
+      throw e;
+    }
+  }
+
+  private static byte[] inode(Stat stat) {
+    return ByteBuffer.allocate(Long.BYTES).putLong(stat.inode()).array();
+  }
+
+  /**
+   * Names a file system mounted inside the origin by its place, since device numbers don't last.
+   */
+  private long volume(int device, BytePath inside) throws ErrnoException {
+    Long known = volumes.get(device);
+    if (known != null) {
+      return known;
+    }
+    BytePath top = BytePath.EMPTY;
+    for (BytePath name : inside.names()) {
+      top = top.resolve(name);
+      try (Descriptor file = walk(top, Credentials.ROOT)) {
+        if (file.stat().device() == device) {
+          break;
+        }
+      }
+    }
+    long volume = idAt(S_IFDIR, top).low();
+    return volumes.computeIfAbsent(device, _ -> volume);
+  }
+}

@@ -1,0 +1,44 @@
+package io.pcc.cache.origin;
+
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+
+/**
+ * What tells one state of a file's content from the next. Tools put mtime back, so it needs ctime.
+ */
+public record Version(long size, Instant mtime, Instant ctime) {
+  /** Equals no file's version. */
+  public static final Version NONE = new Version(0, Instant.MIN, Instant.MIN);
+
+  private static final Duration COARSE_TICK = Duration.ofMillis(1100);
+  private static final Duration FINE_TICK = Duration.ofMillis(20);
+
+  public static Version of(Stat stat) {
+    return new Version(stat.size(), stat.mtime(), stat.ctime());
+  }
+
+  /** Whether the origin keeps whole seconds only. */
+  public boolean isCoarse() {
+    return ctime.equals(ctime.truncatedTo(ChronoUnit.SECONDS));
+  }
+
+  /**
+   * How long the origin's clock may still show this ctime. Until then, the file can change and keep
+   * its version, so what is read of it must be confirmed later.
+   */
+  public Duration unsettledFor(Instant now) {
+    Duration tick = isCoarse() ? COARSE_TICK : FINE_TICK;
+    if (ctime.isAfter(now)) {
+      return tick;
+    }
+    return ctime.isAfter(now.minus(tick))
+        ? tick.minus(Duration.between(ctime, now))
+        : Duration.ZERO;
+  }
+
+  public boolean hasSizeAndMtimeOf(Version other) {
+    return size == other.size && mtime.equals(other.mtime);
+  }
+}

@@ -1,0 +1,57 @@
+package io.pcc.cache.report;
+
+import java.time.Duration;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledThreadPoolExecutor;
+import java.util.concurrent.TimeUnit;
+
+/** Makes the cache's background threads, whose faults are logged instead of ending their work. */
+public final class Background {
+  private static final System.Logger LOG = System.getLogger(Background.class.getName());
+
+  private final ScheduledThreadPoolExecutor pool;
+
+  public Background(String name, int threads) {
+    pool =
+        new ScheduledThreadPoolExecutor(threads, Thread.ofPlatform().daemon().name(name).factory());
+    pool.setRemoveOnCancelPolicy(true);
+    pool.setExecuteExistingDelayedTasksAfterShutdownPolicy(false);
+    pool.setRejectedExecutionHandler((_, _) -> {});
+  }
+
+  public void run(Runnable task) {
+    pool.execute(guarded(task));
+  }
+
+  public Future<?> after(long nanos, Runnable task) {
+    return pool.schedule(guarded(task), nanos, TimeUnit.NANOSECONDS);
+  }
+
+  public void every(Duration pause, Runnable task) {
+    Future<?> _ =
+        pool.scheduleWithFixedDelay(
+            guarded(task), pause.toNanos(), pause.toNanos(), TimeUnit.NANOSECONDS);
+  }
+
+  /** Drops the work that isn't due, and gives the rest a moment: it may be stuck on the origin. */
+  public void stop() {
+    pool.shutdown();
+    try {
+      if (!pool.awaitTermination(5, TimeUnit.SECONDS)) {
+        LOG.log(System.Logger.Level.WARNING, "stopping with background work unfinished");
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  private static Runnable guarded(Runnable task) {
+    return () -> {
+      try {
+        task.run();
+      } catch (RuntimeException | Error e) {
+        LOG.log(System.Logger.Level.ERROR, "background work failed", e);
+      }
+    };
+  }
+}

@@ -1,0 +1,5 @@
+/** What the cache tells its operator: counters and warnings. */
+@NullMarked
+package io.pcc.cache.report;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,36 @@
+package io.pcc.cache.restore;
+
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Destination;
+import io.pcc.cache.store.RestoreJournal;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Stat;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A dirty copy as it was when one restore began. The restore works from this, without the node's
+ * lock.
+ *
+ * @param file the copy, open for reading
+ * @param hashes of the base; null if they aren't known
+ * @param resumed whether an earlier restore may have written a part
+ * @param suspect whether the origin may have changed and kept the base's version
+ */
+record Attempt(
+    Descriptor file,
+    Stat stat,
+    Destination destination,
+    Version base,
+    @Nullable BlockHashes hashes,
+    boolean resumed,
+    boolean suspect,
+    RestoreJournal journal)
+    implements AutoCloseable {
+
+  @Override
+  public void close() {
+    journal.close();
+    file.close();
+  }
+}

@@ -1,0 +1,137 @@
+package io.pcc.cache.restore;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_EXCL;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Link;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.report.Counter;
+import io.pcc.cache.report.Counters;
+import io.pcc.cache.store.ConflictLog;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Timestamp;
+import java.time.Instant;
+import java.time.ZoneOffset;
+import java.time.format.DateTimeFormatter;
+
+/** Keeps this node's version of a file at the origin, beside the outsider's. */
+final class ConflictFiles {
+  private static final System.Logger LOG = System.getLogger(ConflictFiles.class.getName());
+  private static final DateTimeFormatter STAMP =
+      DateTimeFormatter.ofPattern("yyyyMMdd'T'HHmmss'Z'").withZone(ZoneOffset.UTC);
+
+  /** Leaves room for the suffix in a name of 255 bytes. */
+  private static final int MAX_STEM_BYTES = 200;
+
+  private final Origin origin;
+  private final Link link;
+  private final ConflictLog log;
+  private final Counters counters;
+
+  ConflictFiles(Origin origin, Link link, ConflictLog log, Counters counters) {
+    this.origin = origin;
+    this.link = link;
+    this.log = log;
+    this.counters = counters;
+  }
+
+  /** Writes the copy in the file's directory, or the nearest one above it that will take it. */
+  BytePath keep(Attempt attempt, String cause) throws ErrnoException {
+    BytePath path = attempt.destination().path();
+    Credentials writer = attempt.destination().writer();
+    for (BytePath where = path.parent(); ; where = where.parent()) {
+      try (Descriptor directory = origin.walk(where, writer)) {
+        BytePath keptAs = where.resolve(keepIn(directory, attempt));
+        log.add(new ConflictLog.Conflict(Instant.now(), path, keptAs, cause));
+        counters.increment(Counter.CONFLICTS);
+        LOG.log(
+            System.Logger.Level.WARNING,
+            "conflict on " + path + ": " + cause + "; this node's version is kept as " + keptAs);
+        return keptAs;
+      } catch (ErrnoException e) {
+        if (where.isEmpty() || !e.is(ENOENT, ESTALE, ENOTDIR, ELOOP, EACCES, EPERM)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  private BytePath keepIn(Descriptor directory, Attempt attempt) throws ErrnoException {
+    BytePath original = attempt.destination().path().name();
+    String stem =
+        original.slice(0, Math.min(original.length(), MAX_STEM_BYTES)).text()
+            + ".pcc-conflict-"
+            + STAMP.format(Instant.now());
+    for (int tries = 1; ; tries++) {
+      BytePath name = BytePath.of(tries == 1 ? stem : stem + "-" + tries);
+      try {
+        write(directory, name, attempt);
+        return name;
+      } catch (ErrnoException e) {
+        if (!e.is(EEXIST)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** For its writer alone, since the original's ACL and directory may be gone. */
+  private void write(Descriptor directory, BytePath name, Attempt attempt) throws ErrnoException {
+    Credentials writer = attempt.destination().writer();
+    try (Descriptor file =
+        Access.asCallerOrAgent(
+            writer, () -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
+      try {
+        new Transfer(link, attempt.file(), attempt.stat().size(), file)
+            .run(null, 0, (_, _) -> {}, _ -> {});
+        Access.owner(file.stat())
+            .run(
+                () ->
+                    Metadata.setTimes(
+                        file, Timestamp.UNCHANGED, Timestamp.of(attempt.stat().mtime())));
+      } catch (ErrnoException e) {
+        Access.asCallerOrAgent(
+            writer,
+            () -> {
+              Entries.unlinkIfPresent(directory, name);
+              return name;
+            });
+        throw e;
+      }
+    }
+    syncName(directory, writer);
+  }
+
+  /**
+   * The copy is deleted next. A directory that can't be read can't be synced, and is left to its
+   * server.
+   */
+  private static void syncName(Descriptor directory, Credentials writer) throws ErrnoException {
+    try (Descriptor readable =
+        Access.asCallerOrAgent(writer, () -> directory.reopen(O_RDONLY | O_DIRECTORY))) {
+      readable.sync();
+    } catch (ErrnoException e) {
+      if (!e.is(EACCES, EINVAL, EOPNOTSUPP)) {
+        throw e;
+      }
+    }
+  }
+}

@@ -1,0 +1,90 @@
+package io.pcc.cache.restore;
+
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/** The files that are dirty. Each holds its node. Calls on one file need that node's lock. */
+public final class DirtyFiles {
+  private final NodeTable nodes;
+  private final Store store;
+  private final Map<Node, DirtyFile> files = new ConcurrentHashMap<>();
+
+  public DirtyFiles(NodeTable nodes, Store store) {
+    this.nodes = nodes;
+    this.store = store;
+  }
+
+  /**
+   * Needs no lock. A node in it may be clean, and gone from the table, by the time it is locked.
+   */
+  public List<Node> all() {
+    return List.copyOf(files.keySet());
+  }
+
+  /** Why the last restore failed, if it did. */
+  public Optional<String> waiting(Node node) {
+    return Optional.ofNullable(files.get(node)).map(file -> file.waiting);
+  }
+
+  /** A dirty copy's size; 0 if its disk won't tell. */
+  public long size(Copy copy) {
+    try {
+      return store.stat(copy).size();
+    } catch (ErrnoException e) {
+      return 0;
+    }
+  }
+
+  /** Returns with no restore running. The lock is let go meanwhile. */
+  public void awaitIdle(Node node) {
+    for (DirtyFile file = files.get(node); file != null && file.restoring; file = files.get(node)) {
+      file.idle.awaitUninterruptibly();
+    }
+  }
+
+  /**
+   * The origin has given the file's identity to a new file, so its data can only be kept beside it.
+   */
+  public void orphan(Node node) {
+    DirtyFile file = files.get(node);
+    if (file != null) {
+      file.orphaned = true;
+    }
+  }
+
+  /** Makes sure that a power cut would leave the copy its name. */
+  public void syncName(Node node) throws ErrnoException {
+    DirtyFile file = files.get(node);
+    if (file != null && !file.nameSynced) {
+      store.syncDirtyNames();
+      file.nameSynced = true;
+    }
+  }
+
+  /** The file needs no restore any more. */
+  public void remove(Node node) {
+    DirtyFile file = files.remove(node);
+    if (file != null) {
+      if (file.timer != null) {
+        file.timer.cancel(false);
+      }
+      file.hold.close();
+    }
+  }
+
+  DirtyFile add(Node node) {
+    return files.computeIfAbsent(node, _ -> new DirtyFile(nodes.hold(node)));
+  }
+
+  @Nullable DirtyFile get(Node node) {
+    return files.get(node);
+  }
+}

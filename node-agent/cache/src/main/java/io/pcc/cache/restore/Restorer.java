@@ -1,0 +1,277 @@
+package io.pcc.cache.restore;
+
+import static io.pcc.fuse.sys.Errno.EAGAIN;
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.copy.Comparison;
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.copy.Settler;
+import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Link;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.report.Counter;
+import io.pcc.cache.report.Counters;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.fuse.sys.Timestamp;
+import java.time.Instant;
+import java.util.function.BooleanSupplier;
+import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
+
+/** Carries out one restore of one file. */
+public final class Restorer {
+  private final DirtyFiles dirty;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final Settler settler;
+  private final Link link;
+  private final Kernel kernel;
+  private final Counters counters;
+  private final Reconciler reconciler;
+  private final ConflictFiles conflicts;
+  private final Invalidator invalidator;
+
+  public Restorer(
+      DirtyFiles dirty,
+      Origin origin,
+      Locator locator,
+      Store store,
+      Copies copies,
+      Settler settler,
+      Link link,
+      Invalidator invalidator,
+      Kernel kernel,
+      Counters counters) {
+    this.dirty = dirty;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.settler = settler;
+    this.link = link;
+    this.kernel = kernel;
+    this.invalidator = invalidator;
+    this.counters = counters;
+    this.reconciler = new Reconciler(new Comparison(link));
+    this.conflicts = new ConflictFiles(origin, link, store.conflicts(), counters);
+  }
+
+  /**
+   * Restores a file if it is dirty, after any restore of it that is running. It turns clean unless
+   * a writer remains. A caller that holds the node's lock keeps writers out; others don't delay
+   * them.
+   *
+   * @param progress hears how far into the file the restore has come
+   * @return where this node's version was kept if there was a conflict, or else null
+   */
+  @Nullable BytePath restore(Node node, LongConsumer progress) throws ErrnoException {
+    DirtyFile file;
+    Attempt attempt;
+    long changes;
+    boolean closed;
+    try (var _ = node.lock()) {
+      dirty.awaitIdle(node);
+      file = dirty.get(node);
+      if (file == null) {
+        return null;
+      }
+      changes = file.changes;
+      closed = !hasWriters(node);
+      attempt = begin(requireNonNull(node.dirtyCopy()));
+      file.restoring = true;
+    }
+    try (attempt) {
+      return run(file, attempt, () -> closed && file.changes == changes, progress);
+    } finally {
+      try (var _ = node.lock()) {
+        file.restoring = false;
+        file.idle.signalAll();
+      }
+    }
+  }
+
+  /** Whether a handle, or a mapping that outlived its handle, can still write. Needs the lock. */
+  boolean hasWriters(Node node) {
+    Content content = node.content();
+    if (content.hasWriters()) {
+      return true;
+    }
+    content.use().closeWriter();
+    try (Descriptor file = store.open(requireNonNull(content.copy()), O_RDONLY)) {
+      return FileLocks.hasWriters(file);
+    } catch (ErrnoException e) {
+      // Without kernel leases there is no passthrough either, so no hidden writer.
+      return !e.is(EINVAL);
+    }
+  }
+
+  private Attempt begin(Copy copy) throws ErrnoException {
+    try (Descriptor file = store.open(copy, O_RDONLY)) {
+      Stat stat = file.stat();
+      boolean resumed = copy.isRestoring();
+      return new Attempt(
+          file.retain(),
+          stat,
+          copy.destination(),
+          copy.base(),
+          store.baseHashes(copy),
+          resumed,
+          copy.suspect() != null,
+          store.beginRestore(copy));
+    }
+  }
+
+  private @Nullable BytePath run(
+      DirtyFile file, Attempt attempt, BooleanSupplier untouched, LongConsumer progress)
+      throws ErrnoException {
+    boolean writing = false;
+    try (Located located =
+        file.orphaned ? null : locator.locate(file.node(), attempt.destination())) {
+      if (located == null) {
+        return conflict(file, attempt, untouched, "an outsider deleted or replaced it");
+      }
+      if (!(reconciler.judge(attempt, located) instanceof Reconciler.Ours ours)) {
+        return conflict(file, attempt, untouched, "an outsider changed it");
+      }
+      // The mark must be durable before the origin changes.
+      sync(attempt);
+      try (Descriptor target =
+          Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
+        writing = true;
+        Transfer transfer = new Transfer(link, attempt.file(), attempt.stat().size(), target);
+        BlockHashes hashes =
+            transfer.run(
+                ours.hashes(), located.observed().stat().size(), attempt.journal()::add, progress);
+        target.flush();
+        keepMtime(located, attempt);
+        commit(file, attempt, located, hashes, untouched);
+      }
+      // So must its end be, or a power cut could bring the dirty copy back over newer data.
+      sync(attempt);
+      return null;
+    } finally {
+      if (!writing && !attempt.resumed()) {
+        unmark(file);
+      }
+    }
+  }
+
+  private void unmark(DirtyFile file) {
+    try (var _ = file.node().lock()) {
+      if (stands(file)) {
+        store.cancelRestore(requireNonNull(file.node().dirtyCopy()));
+      }
+    }
+  }
+
+  /** A failing cache disk must not stop data from leaving it. */
+  private void sync(Attempt attempt) {
+    try {
+      attempt.file().sync();
+    } catch (ErrnoException e) {
+      store.health().report(e);
+    }
+  }
+
+  private static void keepMtime(Located located, Attempt attempt) throws ErrnoException {
+    Stat now = located.file().stat();
+    Instant wanted = attempt.stat().mtime();
+    if (!now.mtime().equals(wanted)) {
+      Access.asCallerOrAgent(
+          Access.owner(now),
+          () -> {
+            Metadata.setTimes(located.file(), Timestamp.UNCHANGED, Timestamp.of(wanted));
+            return wanted;
+          });
+    }
+  }
+
+  private void commit(
+      DirtyFile file,
+      Attempt attempt,
+      Located located,
+      BlockHashes hashes,
+      BooleanSupplier untouched)
+      throws ErrnoException {
+    Node node = file.node();
+    try (var _ = node.lock()) {
+      node.known().changed();
+      if (!stands(file)) {
+        return;
+      }
+      Stat now = located.file().stat();
+      if (now.size() != attempt.stat().size() || now.links() == 0) {
+        throw new ErrnoException(EAGAIN, "an outsider changed it during the restore");
+      }
+      Version version = Version.of(now);
+      boolean clean = untouched.getAsBoolean();
+      store.restored(
+          requireNonNull(node.dirtyCopy()),
+          version,
+          hashes,
+          Comparison.suspectAfterOwnChange(version),
+          clean);
+      counters.increment(Counter.RESTORES);
+      file.restoredAs = attempt.stat();
+      if (clean) {
+        dirty.remove(node);
+        settler.settle(node, attempt.destination().writer());
+        kernel.invalidateAttributes(node.number());
+      }
+    }
+  }
+
+  /** The copy of an open file keeps changing, so it stays where it is until the file is closed. */
+  private @Nullable BytePath conflict(
+      DirtyFile file, Attempt attempt, BooleanSupplier untouched, String cause)
+      throws ErrnoException {
+    Node node = file.node();
+    String stillOpen =
+        "in conflict: " + cause + "; this node's version will be kept beside it once it is closed";
+    try (var _ = node.lock()) {
+      if (!stands(file)) {
+        return null;
+      }
+      if (!untouched.getAsBoolean()) {
+        throw new ErrnoException(EIO, stillOpen);
+      }
+    }
+    BytePath keptAs = conflicts.keep(attempt, cause);
+    try (var _ = node.lock()) {
+      if (stands(file)) {
+        if (!untouched.getAsBoolean()) {
+          throw new ErrnoException(EIO, stillOpen);
+        }
+        copies.outdate(node);
+        dirty.remove(node);
+        node.known().changed();
+        invalidator.invalidateSoon(node);
+      }
+    }
+    return keptAs;
+  }
+
+  /** False once the file has been deleted through the mount. */
+  private boolean stands(DirtyFile file) {
+    return file.equals(dirty.get(file.node()));
+  }
+}

@@ -1,0 +1,209 @@
+package io.pcc.cache.restore;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.report.Background;
+import io.pcc.cache.report.Warnings;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
+
+/** Decides when each dirty file is restored, and tries again after a failure. */
+public final class Restores {
+  private static final int THREADS = 4;
+  private static final long SECOND = Duration.ofSeconds(1).toNanos();
+  private static final long MAX_BACKOFF = 16 * SECOND;
+
+  private final DirtyFiles dirty;
+  private final Restorer restorer;
+  private final Store store;
+  private final Warnings warnings;
+  private final long after;
+  private final long every;
+  private final Background pool = new Background("restore", THREADS);
+  private final Set<DirtyFile> failing = ConcurrentHashMap.newKeySet();
+
+  /**
+   * @param after how long after its last close a file is restored
+   * @param every how often one is that stays open
+   */
+  public Restores(
+      DirtyFiles dirty,
+      Restorer restorer,
+      Store store,
+      Warnings warnings,
+      Duration after,
+      Duration every) {
+    this.dirty = dirty;
+    this.restorer = restorer;
+    this.store = store;
+    this.warnings = warnings;
+    this.after = after.toNanos();
+    this.every = every.toNanos();
+  }
+
+  /** A writer has the node's dirty copy, or is about to change it. Needs the lock. */
+  public void changing(Node node) {
+    Copy copy = node.dirtyCopy();
+    if (copy != null && !copy.isDoomed()) {
+      DirtyFile file = dirty.add(node);
+      file.changes++;
+      if (file.failures == 0) {
+        schedule(file, every - age(file));
+      }
+    }
+  }
+
+  /** The last writer has gone. Needs the lock. */
+  public void closed(Node node, boolean atOnce) {
+    DirtyFile file = dirty.get(node);
+    if (file != null) {
+      // A file that is reopened again and again must not put its restore off for good.
+      schedule(file, atOnce ? 0 : Math.min(after, Math.max(after, every) - age(file)));
+    }
+  }
+
+  /** Restores a file now, on this thread. */
+  public void restoreNow(Node node) throws ErrnoException {
+    restoreNow(node, _ -> {});
+  }
+
+  /** Returns where this node's version was kept if there was a conflict, or else null. */
+  public @Nullable BytePath restoreNow(Node node, LongConsumer progress) throws ErrnoException {
+    DirtyFile file = dirty.get(node);
+    if (file == null) {
+      return null;
+    }
+    try {
+      BytePath keptAs = restorer.restore(node, progress);
+      succeeded(file);
+      return keptAs;
+    } catch (ErrnoException e) {
+      failed(file, e);
+      throw e;
+    } catch (RuntimeException | Error e) {
+      failed(file, new ErrnoException(EIO, e.toString()));
+      throw e;
+    }
+  }
+
+  /**
+   * Restores the closed files without waiting for their timers: the cache needs their room, or has
+   * failed.
+   */
+  public void hurry() {
+    for (Node node : dirty.all()) {
+      try (var locked = node.tryLock()) {
+        DirtyFile file = locked == null ? null : dirty.get(node);
+        if (file != null && !file.hurried && file.failures == 0 && !node.content().hasWriters()) {
+          schedule(file, 0);
+          file.hurried = true;
+        }
+      }
+    }
+  }
+
+  /** Withdraws the warning once no restore is failing. */
+  public void review() {
+    failing.removeIf(file -> !file.equals(dirty.get(file.node())));
+    if (failing.isEmpty()) {
+      warnings.clear(Warnings.Topic.RESTORE);
+    }
+  }
+
+  public void stop() {
+    pool.stop();
+  }
+
+  private void due(DirtyFile file) {
+    try (var _ = file.node().lock()) {
+      if (!file.equals(dirty.get(file.node()))) {
+        return;
+      }
+      if (file.failures == 0 && restorer.hasWriters(file.node())) {
+        if (age(file) >= every && isAsRestored(file)) {
+          file.since = System.nanoTime();
+        }
+        if (age(file) < every) {
+          watch(file);
+          return;
+        }
+      }
+    }
+    try {
+      restoreNow(file.node());
+    } catch (ErrnoException e) {
+      // It is recorded, and the next try is scheduled.
+    }
+  }
+
+  /** Spares an idle open file the hashing. A write that this misses is found at the close. */
+  private boolean isAsRestored(DirtyFile file) {
+    try {
+      Stat before = file.restoredAs;
+      return before != null
+          && Version.of(before)
+              .hasSizeAndMtimeOf(Version.of(store.stat(requireNonNull(file.node().dirtyCopy()))));
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+
+  /** The release of a handle is heard of, but nothing tells when a mapping ends. */
+  private void watch(DirtyFile file) {
+    long periodic = Math.max(every - age(file), SECOND / 20);
+    schedule(
+        file,
+        file.node().content().hasWriters()
+            ? periodic
+            : Math.min(periodic, Math.max(after, SECOND / 4)));
+  }
+
+  private void succeeded(DirtyFile file) {
+    try (var _ = file.node().lock()) {
+      file.failures = 0;
+      file.waiting = null;
+      file.since = System.nanoTime();
+      failing.remove(file);
+      if (file.equals(dirty.get(file.node()))) {
+        watch(file);
+      }
+    }
+  }
+
+  private void failed(DirtyFile file, ErrnoException e) {
+    try (var _ = file.node().lock()) {
+      Copy copy = file.node().dirtyCopy();
+      if (copy != null && file.equals(dirty.get(file.node()))) {
+        file.waiting = e.getMessage();
+        failing.add(file);
+        warnings.raise(
+            Warnings.Topic.RESTORE,
+            "cannot restore " + copy.destination().path() + " yet: " + e.getMessage());
+        schedule(file, Math.min(SECOND << Math.min(file.failures++, 10), MAX_BACKOFF));
+      }
+    }
+  }
+
+  private void schedule(DirtyFile file, long nanos) {
+    if (file.timer != null) {
+      file.timer.cancel(false);
+    }
+    file.hurried = false;
+    file.timer = pool.after(nanos, () -> due(file));
+  }
+
+  private static long age(DirtyFile file) {
+    return System.nanoTime() - file.since;
+  }
+}

@@ -1,0 +1,118 @@
+package io.pcc.cache.restore;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENOSYS;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Posix.FALLOC_FL_KEEP_SIZE;
+import static io.pcc.fuse.sys.Posix.FALLOC_FL_PUNCH_HOLE;
+import static io.pcc.fuse.sys.Posix.SEEK_DATA;
+import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
+
+import io.pcc.cache.origin.Link;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Hash;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.MemorySegment;
+import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Writes a copy into one file at the origin, in place: only the blocks that differ, and no holes.
+ */
+final class Transfer {
+  /** Hears of each block before it is written. */
+  interface Witness {
+    void writing(long block, Hash hash);
+  }
+
+  private final Link link;
+  private final Descriptor copy;
+  private final long size;
+  private final Descriptor target;
+  private boolean wrote;
+
+  Transfer(Link link, Descriptor copy, long size, Descriptor target) {
+    this.link = link;
+    this.copy = copy;
+    this.size = size;
+    this.target = target;
+  }
+
+  /**
+   * Makes the target equal to the copy, and syncs it.
+   *
+   * @param present the hashes of what the target holds; null if unknown
+   * @return the hashes of what it holds now
+   */
+  BlockHashes run(
+      @Nullable BlockHashes present, long presentSize, Witness witness, LongConsumer progress)
+      throws ErrnoException {
+    if (present == null) {
+      resize(0);
+      return run(new BlockHashes(), 0, witness, progress);
+    }
+    BlockHashes hashes = new BlockHashes();
+    long end = presentSize;
+    for (long block = present.nextInUse(copy, 0, size);
+        block >= 0;
+        block = present.nextInUse(copy, block + 1, size)) {
+      MemorySegment data = Blocks.buffer(Blocks.length(block, size));
+      // A writer may have cut the file short meanwhile. It then stays dirty, and is restored again.
+      data.asSlice(copy.read(data, Blocks.offset(block))).fill((byte) 0);
+      Hash hash = Hash.of(data);
+      hashes.put(block, hash);
+      if (!hash.equals(present.get(block)) || Blocks.offset(block) >= presentSize) {
+        witness.writing(block, hash);
+        end =
+            Math.max(end, write(data, Blocks.offset(block), !present.get(block).equals(Hash.ZERO)));
+      }
+      progress.accept(Blocks.offset(block) + data.byteSize());
+    }
+    if (end != size) {
+      resize(size);
+    }
+    if (wrote) {
+      target.sync();
+    }
+    return hashes;
+  }
+
+  private void resize(long length) throws ErrnoException {
+    wrote = true;
+    target.truncate(length);
+  }
+
+  /** Returns the offset after the last byte that it wrote, or 0. */
+  private long write(MemorySegment block, long start, boolean overOldData) throws ErrnoException {
+    wrote = true;
+    long limit = start + block.byteSize();
+    long end = 0;
+    for (long at = start; at < limit; ) {
+      long data = Blocks.seek(copy, at, SEEK_DATA, limit);
+      long next = data > at ? data : Math.max(at + 1, Blocks.seek(copy, at, SEEK_HOLE, limit));
+      MemorySegment piece = block.asSlice(at - start, next - at);
+      // The bytes that were hashed decide, in case a writer has changed the holes since.
+      boolean hole = data > at && Blocks.isZero(piece);
+      if (!hole || (overOldData && !punch(at, piece.byteSize()))) {
+        link.write(target, piece, at);
+        end = next;
+      }
+      at = next;
+    }
+    return end;
+  }
+
+  private boolean punch(long offset, long length) throws ErrnoException {
+    try {
+      target.allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length);
+      return true;
+    } catch (ErrnoException e) {
+      if (e.is(EOPNOTSUPP, ENOSYS, EINVAL)) {
+        return false;
+      }
+      throw e;
+    }
+  }
+}

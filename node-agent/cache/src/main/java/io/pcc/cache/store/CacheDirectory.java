@@ -1,0 +1,188 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EBUSY;
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENODATA;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.LockRange;
+import io.pcc.fuse.sys.Metadata;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * A cache directory that this process owns: its lock, its format, and the names of what it holds.
+ */
+public final class CacheDirectory implements AutoCloseable {
+  static final BytePath PARTIAL = BytePath.of("partial");
+  static final BytePath CLEAN = BytePath.of("clean");
+  static final BytePath DIRTY = BytePath.of("dirty");
+  static final BytePath HASHES = BytePath.of("hashes");
+  static final BytePath JOURNALS = BytePath.of("journals");
+  static final BytePath PINS = BytePath.of("pins");
+  static final BytePath INDEX = BytePath.of("index");
+
+  private static final List<BytePath> AREAS =
+      List.of(PARTIAL, CLEAN, DIRTY, HASHES, JOURNALS, PINS, INDEX);
+  private static final BytePath FORMAT = BytePath.of("format");
+  private static final BytePath NEW_FORMAT = BytePath.of("format.new");
+  private static final String VERSION_LINE = "pcc cache 1";
+  private static final int WRITE_AND_SEARCH = 3;
+
+  private final Descriptor root;
+  private final BytePath path;
+  private final Map<BytePath, Descriptor> areas = new HashMap<>();
+
+  private CacheDirectory(Descriptor root) throws ErrnoException {
+    this.root = root;
+    this.path = Entries.pathOf(root);
+  }
+
+  /**
+   * Takes a directory that is empty, or is this origin's cache. One that is refused is left as it
+   * was.
+   *
+   * @param origin the origin's fingerprint
+   */
+  public static CacheDirectory claim(BytePath path, String origin) throws ErrnoException {
+    CacheDirectory directory = new CacheDirectory(Descriptor.open(path, O_RDONLY | O_DIRECTORY));
+    try {
+      if (!FileLocks.tryFlock(directory.root, LockRange.Kind.WRITE)) {
+        throw new ErrnoException(EBUSY, "another process is using it");
+      }
+      directory.checkOrWriteFormat(origin);
+      Metadata.chown(directory.root, 0, 0);
+      Metadata.chmod(directory.root, 0700);
+      for (BytePath area : AREAS) {
+        directory.areas.put(area, Entries.ensureDirectory(directory.root, area));
+      }
+      directory.root.sync();
+      return directory;
+    } catch (ErrnoException e) {
+      directory.close();
+      throw e;
+    }
+  }
+
+  public BytePath path() {
+    return path;
+  }
+
+  /**
+   * All I/O goes through this, never the path, so that none lands on the disk under a lost mount.
+   */
+  public Descriptor root() {
+    return root;
+  }
+
+  /** A regular file on the cache disk, open for reading. */
+  public Descriptor openFormat() throws ErrnoException {
+    return Entries.open(root, FORMAT, O_RDONLY);
+  }
+
+  Descriptor area(BytePath area) {
+    return requireNonNull(areas.get(area));
+  }
+
+  static BytePath name(FileId id) {
+    return BytePath.of(id.toString());
+  }
+
+  static BytePath cleanFile(FileId id) {
+    return CLEAN.resolve(id.toString().substring(0, 2)).resolve(name(id));
+  }
+
+  /** The ids that name the files in a directory. */
+  static List<FileId> idsIn(Descriptor directory) throws ErrnoException {
+    return DirectoryReader.names(directory).stream()
+        .flatMap(name -> FileId.parse(name.text()).stream())
+        .toList();
+  }
+
+  /** Fails unless the directory is still at its path, readable and writable. It writes nothing. */
+  void probe() throws ErrnoException {
+    try (Descriptor now = Descriptor.open(path.resolve(FORMAT), O_RDONLY)) {
+      if (now.stat().device() != root.stat().device()
+          || now.stat().inode() != root.stat(FORMAT).inode()) {
+        throw new ErrnoException(ENOENT, "another directory is in its place");
+      }
+      Metadata.getXattr(now, CopyRecord.XATTR);
+    }
+    Metadata.checkAccess(root, WRITE_AND_SEARCH);
+    for (Descriptor area : areas.values()) {
+      Metadata.checkAccess(area, WRITE_AND_SEARCH);
+    }
+  }
+
+  @Override
+  public void close() {
+    areas.values().forEach(Descriptor::close);
+    root.close();
+  }
+
+  private void checkOrWriteFormat(String origin) throws ErrnoException {
+    List<BytePath> names = DirectoryReader.names(root);
+    if (!names.contains(FORMAT)) {
+      if (!List.of(NEW_FORMAT, BytePath.of("lost+found")).containsAll(names)) {
+        throw new ErrnoException(EEXIST, "it holds other files; give an empty directory");
+      }
+      writeFormat(VERSION_LINE + "\norigin " + origin + "\n");
+      return;
+    }
+    try (Descriptor file = openFormat()) {
+      List<String> lines =
+          file.stat().size() > 1 << 16
+              ? List.of()
+              : new String(file.readAll(), UTF_8).lines().toList();
+      if (lines.size() < 2 || !lines.getFirst().equals(VERSION_LINE)) {
+        throw new ErrnoException(
+            EINVAL, "its format is not '" + VERSION_LINE + "', the one that this version reads");
+      }
+      if (!lines.get(1).equals("origin " + origin)) {
+        throw new ErrnoException(
+            EINVAL,
+            "it belongs to another origin ("
+                + BytePath.printable(lines.get(1))
+                + "), and this one is "
+                + origin);
+      }
+      // A copy of the directory that dropped extended attributes has lost every record.
+      if (Metadata.listXattrs(file).length == 0) {
+        throw new ErrnoException(
+            ENODATA, "it has lost its extended attributes; copy a cache with cp -a or rsync -aXS");
+      }
+    }
+  }
+
+  private void writeFormat(String content) throws ErrnoException {
+    try (Descriptor file = Entries.open(root, NEW_FORMAT, O_CREAT | O_TRUNC | O_WRONLY)) {
+      Metadata.setXattr(file, CopyRecord.XATTR, new byte[1], 0);
+      file.write(content.getBytes(UTF_8), 0);
+      file.sync();
+      Entries.rename(root, NEW_FORMAT, root, FORMAT, 0);
+    } catch (ErrnoException e) {
+      Entries.unlinkIfPresent(root, NEW_FORMAT);
+      throw e.is(EOPNOTSUPP)
+          ? new ErrnoException(
+              EOPNOTSUPP, "its file system has no extended attributes; use ext4 or XFS")
+          : e;
+    }
+  }
+}

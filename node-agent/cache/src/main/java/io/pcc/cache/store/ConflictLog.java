@@ -1,0 +1,70 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.nio.BufferUnderflowException;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.List;
+
+/** The latest conflicts, which outlast the mount in the cache directory. */
+public final class ConflictLog {
+  /** This node's version of {@code path} was written to {@code keptAs}. */
+  public record Conflict(Instant at, BytePath path, BytePath keptAs, String cause) {}
+
+  private static final BytePath FILE = BytePath.of("conflicts");
+  private static final BytePath NEW_FILE = BytePath.of("conflicts.new");
+  private static final int KEPT = 100;
+
+  private final Descriptor root;
+  private final Health health;
+  private final List<Conflict> conflicts = new ArrayList<>();
+
+  ConflictLog(Descriptor root, Health health) {
+    this.root = root;
+    this.health = health;
+    try (Descriptor file = Entries.open(root, FILE, O_RDONLY)) {
+      for (Decoder in = new Decoder(file.readAll()); in.hasMore(); ) {
+        conflicts.add(
+            new Conflict(
+                in.time(),
+                BytePath.of(in.bytes()),
+                BytePath.of(in.bytes()),
+                new String(in.bytes(), UTF_8)));
+      }
+    } catch (ErrnoException | BufferUnderflowException absentOrCutShort) {
+      // The list only reports; both versions of each file are at the origin.
+    }
+  }
+
+  public synchronized List<Conflict> latest() {
+    return List.copyOf(conflicts);
+  }
+
+  public synchronized void add(Conflict conflict) {
+    conflicts.add(conflict);
+    conflicts.subList(0, Math.max(0, conflicts.size() - KEPT)).clear();
+    Encoder out = new Encoder();
+    conflicts.forEach(
+        each ->
+            out.time(each.at)
+                .bytes(each.path.bytes())
+                .bytes(each.keptAs.bytes())
+                .bytes(each.cause.getBytes(UTF_8)));
+    try (Descriptor file = Entries.open(root, NEW_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
+      file.write(out.toBytes(), 0);
+      file.sync();
+      Entries.rename(root, NEW_FILE, root, FILE, 0);
+    } catch (ErrnoException e) {
+      health.report(e);
+    }
+  }
+}

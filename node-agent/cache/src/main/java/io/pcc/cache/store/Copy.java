@@ -1,0 +1,99 @@
+package io.pcc.cache.store;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
+import io.pcc.fuse.sys.BytePath;
+import java.util.BitSet;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One file's copy. Only the {@link Store} changes it, and only under the lock of the file's node.
+ */
+public final class Copy {
+  /** The directory that holds it, which is what a later process believes. */
+  enum Area {
+    /** Not to be trusted after this process ends. */
+    PARTIAL,
+    CLEAN,
+    DIRTY
+  }
+
+  FileId id;
+  Area area;
+  BytePath file;
+  Version base;
+  Attachment attachment = Attachment.READ_ONLY;
+  long diskBytes;
+  boolean complete;
+  boolean restoring;
+  boolean doomed;
+  @Nullable Destination destination;
+  @Nullable BitSet suspect;
+
+  /** The encoded hashes of the base if they are few, or else the hash of the file that has them. */
+  byte @Nullable [] inlineHashes;
+
+  @Nullable Hash hashesDigest;
+
+  /** Its share of the totals while the index doesn't count it. */
+  Usage unindexed = Usage.NONE;
+
+  boolean indexed;
+
+  Copy(FileId id, Area area, BytePath file, Version base) {
+    this.id = id;
+    this.area = area;
+    this.file = file;
+    this.base = base;
+  }
+
+  public FileId id() {
+    return id;
+  }
+
+  /** The version at the origin that the copy was taken from, or last restored to. */
+  public Version base() {
+    return base;
+  }
+
+  public Attachment attachment() {
+    return attachment;
+  }
+
+  public boolean isComplete() {
+    return complete;
+  }
+
+  public boolean isDirty() {
+    return destination != null;
+  }
+
+  /** Only for a dirty copy. */
+  public Destination destination() {
+    return requireNonNull(destination);
+  }
+
+  /** Whether a restore has begun and not finished, so that the origin may hold a part of it. */
+  public boolean isRestoring() {
+    return restoring;
+  }
+
+  /**
+   * Whether its file was deleted while open. It lasts until the last close, and is never restored.
+   */
+  public boolean isDoomed() {
+    return doomed;
+  }
+
+  /** Whether it is complete and clean, but a later process would not find it yet. */
+  public boolean needsSealing() {
+    return area == Area.PARTIAL && complete && !doomed && !base.equals(Version.NONE);
+  }
+
+  /** The blocks that were last seen at the origin before its version had settled, if any. */
+  public @Nullable BitSet suspect() {
+    return suspect;
+  }
+}

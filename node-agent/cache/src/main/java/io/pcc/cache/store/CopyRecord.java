@@ -1,0 +1,111 @@
+package io.pcc.cache.store;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import java.nio.BufferUnderflowException;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Optional;
+import java.util.zip.CRC32C;
+
+/** The extended attribute in which a copy describes itself, so that it needs no index. */
+final class CopyRecord {
+  static final BytePath XATTR = BytePath.of("user.pcc");
+
+  private static final int READ_WRITE = 1;
+  private static final int KEPT = 1 << 1;
+  private static final int RESTORING = 1 << 2;
+  private static final int SUSPECT = 1 << 3;
+  private static final int INLINE_HASHES = 1 << 4;
+  private static final int HASHES_IN_FILE = 1 << 5;
+  private static final int DESTINATION = 1 << 6;
+
+  private CopyRecord() {}
+
+  static byte[] encode(Copy copy) {
+    int flags =
+        (copy.attachment == Attachment.READ_WRITE ? READ_WRITE : 0)
+            | (copy.attachment == Attachment.KEPT ? KEPT : 0)
+            | (copy.restoring ? RESTORING : 0)
+            | (copy.suspect != null ? SUSPECT : 0)
+            | (copy.inlineHashes != null ? INLINE_HASHES : 0)
+            | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
+            | (copy.destination != null ? DESTINATION : 0);
+    Encoder out =
+        new Encoder()
+            .number(flags)
+            .number(copy.base.size())
+            .time(copy.base.mtime())
+            .time(copy.base.ctime())
+            .number(copy.diskBytes);
+    if (copy.inlineHashes != null) {
+      out.bytes(copy.inlineHashes);
+    }
+    if (copy.hashesDigest != null) {
+      out.hash(copy.hashesDigest);
+    }
+    if (copy.destination != null) {
+      Credentials writer = copy.destination.writer();
+      out.bytes(copy.destination.path().bytes()).bytes(copy.destination.handle());
+      out.number(writer.uid()).number(writer.gid()).number(writer.groups().size());
+      writer.groups().forEach(out::number);
+    }
+    byte[] body = out.toBytes();
+    return ByteBuffer.allocate(body.length + Integer.BYTES)
+        .put(body)
+        .putInt(checksum(body))
+        .array();
+  }
+
+  /** Empty if the record is damaged. */
+  static Optional<Copy> decode(byte[] record, FileId id, Copy.Area area, BytePath file) {
+    int length = record.length - Integer.BYTES;
+    if (length <= 0
+        || checksum(Arrays.copyOf(record, length)) != ByteBuffer.wrap(record).getInt(length)) {
+      return Optional.empty();
+    }
+    Decoder in = new Decoder(Arrays.copyOf(record, length));
+    try {
+      long flags = in.number();
+      Copy copy = new Copy(id, area, file, new Version(in.number(), in.time(), in.time()));
+      copy.diskBytes = in.number();
+      copy.complete = true;
+      copy.attachment =
+          (flags & KEPT) != 0
+              ? Attachment.KEPT
+              : (flags & READ_WRITE) != 0 ? Attachment.READ_WRITE : Attachment.READ_ONLY;
+      copy.restoring = (flags & RESTORING) != 0;
+      copy.suspect = (flags & SUSPECT) != 0 ? new BitSet() : null;
+      copy.inlineHashes = (flags & INLINE_HASHES) != 0 ? in.bytes() : null;
+      copy.hashesDigest = (flags & HASHES_IN_FILE) != 0 ? in.hash() : null;
+      copy.destination =
+          (flags & DESTINATION) != 0
+              ? new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in))
+              : null;
+      return Optional.of(copy);
+    } catch (BufferUnderflowException e) {
+      return Optional.empty();
+    }
+  }
+
+  private static Credentials writer(Decoder in) {
+    int uid = (int) in.number();
+    int gid = (int) in.number();
+    List<Integer> groups = new ArrayList<>();
+    for (long left = in.number(); left > 0; left--) {
+      groups.add((int) in.number());
+    }
+    return new Credentials(uid, gid, List.copyOf(groups));
+  }
+
+  private static int checksum(byte[] body) {
+    CRC32C crc = new CRC32C();
+    crc.update(body);
+    return (int) crc.getValue();
+  }
+}

@@ -1,0 +1,51 @@
+package io.pcc.cache.store;
+
+import io.pcc.fuse.sys.Stat;
+import java.nio.BufferUnderflowException;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+
+/**
+ * Reads what {@link Encoder} wrote. Input that is cut short throws {@link
+ * BufferUnderflowException}.
+ */
+final class Decoder {
+  private final ByteBuffer in;
+
+  Decoder(byte[] bytes) {
+    in = ByteBuffer.wrap(bytes);
+  }
+
+  boolean hasMore() {
+    return in.hasRemaining();
+  }
+
+  long number() {
+    long value = 0;
+    for (int shift = 0; ; shift += 7) {
+      byte next = in.get();
+      value |= (next & 0x7FL) << shift;
+      if (next >= 0) {
+        return value;
+      }
+    }
+  }
+
+  Instant time() {
+    return Stat.time(number(), (int) number());
+  }
+
+  byte[] bytes() {
+    long length = number();
+    if (length < 0 || length > in.remaining()) {
+      throw new BufferUnderflowException();
+    }
+    byte[] bytes = new byte[(int) length];
+    in.get(bytes);
+    return bytes;
+  }
+
+  Hash hash() {
+    return new Hash(in.getLong(), in.getLong());
+  }
+}

@@ -1,0 +1,78 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EDQUOT;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.EMFILE;
+import static io.pcc.fuse.sys.Errno.ENFILE;
+import static io.pcc.fuse.sys.Errno.ENOSPC;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.EROFS;
+
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+
+/** Whether the cache disk can be used. While it can't, I/O goes to the origin. */
+public final class Health {
+  private static final long RETRY_AFTER_NANOS = Duration.ofSeconds(30).toNanos();
+
+  private final CacheDirectory directory;
+  private final Warnings warnings;
+  private volatile boolean usable = true;
+  private volatile long retryAt = System.nanoTime();
+  private volatile long fullUntil = System.nanoTime();
+
+  Health(CacheDirectory directory, Warnings warnings) {
+    this.directory = directory;
+    this.warnings = warnings;
+  }
+
+  public boolean isUsable() {
+    return usable;
+  }
+
+  /** Takes note of an error from the cache disk. */
+  public void report(ErrnoException e) {
+    if (e.is(ENOSPC, EDQUOT)) {
+      fullUntil = System.nanoTime() + RETRY_AFTER_NANOS;
+      warnings.raise(
+          Warnings.Topic.CACHE_FULL,
+          "the disk of the cache "
+              + directory.path()
+              + " is full; what doesn't fit goes to the origin");
+    } else if (e.is(EIO, EROFS, EPERM, EACCES)) {
+      retryAt = System.nanoTime() + RETRY_AFTER_NANOS;
+      fail(e);
+    }
+  }
+
+  /** Looks at the disk, since errors of passthrough I/O never reach the agent. */
+  public void probe() {
+    try {
+      directory.probe();
+      if (System.nanoTime() - retryAt > 0) {
+        usable = true;
+        warnings.clear(Warnings.Topic.CACHE_FAILED);
+      }
+      if (System.nanoTime() - fullUntil > 0) {
+        warnings.clear(Warnings.Topic.CACHE_FULL);
+      }
+    } catch (ErrnoException e) {
+      if (!e.is(EMFILE, ENFILE)) {
+        fail(e);
+      }
+    }
+  }
+
+  private void fail(ErrnoException e) {
+    usable = false;
+    warnings.raise(
+        Warnings.Topic.CACHE_FAILED,
+        "the cache "
+            + directory.path()
+            + " has failed ("
+            + e.getMessage()
+            + "); I/O goes to the origin");
+  }
+}

@@ -1,0 +1,275 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.sql.Connection;
+import java.sql.PreparedStatement;
+import java.sql.ResultSet;
+import java.sql.SQLException;
+import java.sql.Statement;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.sqlite.SQLiteConfig;
+import org.sqlite.SQLiteErrorCode;
+
+/**
+ * The clean copies by last use, and their totals. Changes gather in memory between flushes. It is
+ * believed only after an orderly close, so it needs no journal: otherwise it is rebuilt.
+ */
+public final class Index {
+  /** One clean copy. {@code usedAt} is in microseconds since the epoch. */
+  public record Row(FileId id, long diskBytes, long dataBytes, boolean pinned, long usedAt) {
+    Usage usage() {
+      return new Usage(
+          1, diskBytes, dataBytes, pinned ? diskBytes : 0, pinned ? diskBytes : 0, 0, 0);
+    }
+  }
+
+  private static final BytePath DATABASE = BytePath.of("index.db");
+  private static final BytePath CLOSED = BytePath.of("closed");
+  private static final String COLUMNS = "high, low, disk_bytes, data_bytes, pinned, used_at";
+
+  private final Descriptor directory;
+  private final Warnings warnings;
+  private final Connection database;
+  private final PreparedStatement select;
+  private final boolean wasWhole;
+  private final Map<FileId, Optional<Row>> pending = new HashMap<>();
+  private final Map<FileId, Long> touched = new ConcurrentHashMap<>();
+  private volatile Usage totals = Usage.NONE;
+  private boolean damaged;
+
+  private Index(Descriptor directory, Warnings warnings, boolean wasWhole) throws SQLException {
+    this.directory = directory;
+    this.warnings = warnings;
+    this.wasWhole = wasWhole;
+    SQLiteConfig config = new SQLiteConfig();
+    config.setJournalMode(SQLiteConfig.JournalMode.MEMORY);
+    config.setSynchronous(SQLiteConfig.SynchronousMode.OFF);
+    config.setLockingMode(SQLiteConfig.LockingMode.EXCLUSIVE);
+    database = config.createConnection("jdbc:sqlite:" + directory.procPath().resolve(DATABASE));
+    try (Statement sql = database.createStatement()) {
+      if (!wasWhole) {
+        sql.execute("CREATE TABLE copies (" + COLUMNS + ", PRIMARY KEY (high, low)) WITHOUT ROWID");
+        sql.execute("CREATE INDEX by_use ON copies (pinned, used_at)");
+      }
+      try (ResultSet sums =
+          sql.executeQuery(
+              "SELECT count(*), sum(disk_bytes), sum(data_bytes), sum(disk_bytes * pinned) FROM copies")) {
+        totals =
+            new Usage(
+                sums.getLong(1),
+                sums.getLong(2),
+                sums.getLong(3),
+                sums.getLong(4),
+                sums.getLong(4),
+                0,
+                0);
+      }
+      select =
+          database.prepareStatement(
+              "SELECT " + COLUMNS + " FROM copies WHERE high = ? AND low = ?");
+    } catch (SQLException e) {
+      database.close();
+      throw e;
+    }
+  }
+
+  static Index open(Descriptor directory, Warnings warnings) throws ErrnoException {
+    boolean closed = DirectoryReader.names(directory).contains(CLOSED);
+    Entries.unlinkIfPresent(directory, CLOSED);
+    directory.sync();
+    if (closed) {
+      try {
+        return new Index(directory, warnings, true);
+      } catch (SQLException damaged) {
+        // It is made anew below.
+      }
+    }
+    Entries.unlinkIfPresent(directory, DATABASE);
+    try {
+      return new Index(directory, warnings, false);
+    } catch (SQLException e) {
+      throw new ErrnoException(EIO, "cannot make its index: " + e.getMessage());
+    }
+  }
+
+  static long now() {
+    return ChronoUnit.MICROS.between(Instant.EPOCH, Instant.now());
+  }
+
+  /** False if it started empty, and must be filled from the copies. */
+  boolean wasWhole() {
+    return wasWhole;
+  }
+
+  Usage totals() {
+    return totals;
+  }
+
+  synchronized void put(Row row) {
+    remove(row.id());
+    pending.put(row.id(), Optional.of(row));
+    totals = totals.plus(row.usage(), 1);
+  }
+
+  synchronized void remove(FileId id) {
+    find(id)
+        .ifPresent(
+            old -> {
+              totals = totals.plus(old.usage(), -1);
+              pending.put(id, Optional.empty());
+            });
+  }
+
+  /** Notes a use. It takes no lock, since every open comes here. */
+  public void touch(FileId id) {
+    touched.put(id, now());
+  }
+
+  /** The unpinned copies that were used longest ago, but later than this. */
+  public synchronized List<Row> leastRecentlyUsed(long after, int limit) {
+    flush();
+    List<Row> rows = new ArrayList<>();
+    try (PreparedStatement query =
+            database.prepareStatement(
+                "SELECT "
+                    + COLUMNS
+                    + " FROM copies WHERE pinned = 0 AND used_at > ? ORDER BY used_at LIMIT ?");
+        ResultSet found = bind(query, after, limit).executeQuery()) {
+      while (found.next()) {
+        rows.add(row(found));
+      }
+    } catch (SQLException e) {
+      failed(e);
+    }
+    // Rows wait here while the disk is full, which is when eviction needs them most.
+    if (rows.isEmpty()) {
+      pending.values().stream()
+          .flatMap(Optional::stream)
+          .filter(row -> !row.pinned() && row.usedAt() > after)
+          .sorted(Comparator.comparingLong(Row::usedAt))
+          .forEach(rows::add);
+    }
+    return rows;
+  }
+
+  public synchronized void flush() {
+    if (pending.isEmpty() && touched.isEmpty()) {
+      return;
+    }
+    try (Statement sql = database.createStatement()) {
+      sql.execute("SAVEPOINT flush");
+      try {
+        writePending();
+      } finally {
+        sql.execute("RELEASE flush");
+      }
+      pending.clear();
+    } catch (SQLException e) {
+      failed(e);
+    }
+  }
+
+  synchronized void close(boolean isTrue) throws ErrnoException {
+    flush();
+    try {
+      database.close();
+    } catch (SQLException e) {
+      failed(e);
+    }
+    if (isTrue && !damaged) {
+      // The rows describe renames and removals that must reach the disk before the mark does.
+      directory.syncFileSystem();
+      Entries.open(directory, CLOSED, O_CREAT | O_WRONLY).close();
+    }
+  }
+
+  private void writePending() throws SQLException {
+    try (PreparedStatement put =
+            database.prepareStatement("REPLACE INTO copies VALUES (?, ?, ?, ?, ?, ?)");
+        PreparedStatement delete =
+            database.prepareStatement("DELETE FROM copies WHERE high = ? AND low = ?");
+        PreparedStatement touch =
+            database.prepareStatement(
+                "UPDATE copies SET used_at = max(used_at, ?) WHERE high = ? AND low = ?")) {
+      for (Map.Entry<FileId, Optional<Row>> change : pending.entrySet()) {
+        FileId id = change.getKey();
+        Row row = change.getValue().orElse(null);
+        (row == null
+                ? bind(delete, id.high(), id.low())
+                : bind(
+                    put,
+                    id.high(),
+                    id.low(),
+                    row.diskBytes(),
+                    row.dataBytes(),
+                    row.pinned() ? 1 : 0,
+                    row.usedAt()))
+            .execute();
+      }
+      for (Map.Entry<FileId, Long> use : Map.copyOf(touched).entrySet()) {
+        bind(touch, use.getValue(), use.getKey().high(), use.getKey().low()).execute();
+        touched.remove(use.getKey(), use.getValue());
+      }
+    }
+  }
+
+  private Optional<Row> find(FileId id) {
+    Optional<Row> waiting = pending.get(id);
+    if (waiting != null) {
+      return waiting;
+    }
+    try (ResultSet found = bind(select, id.high(), id.low()).executeQuery()) {
+      return found.next() ? Optional.of(row(found)) : Optional.empty();
+    } catch (SQLException e) {
+      failed(e);
+      return Optional.empty();
+    }
+  }
+
+  private void failed(SQLException e) {
+    damaged = true;
+    // A failed or full disk has a warning of its own.
+    if (Set.of(SQLiteErrorCode.SQLITE_CORRUPT.code, SQLiteErrorCode.SQLITE_NOTADB.code)
+        .contains(e.getErrorCode())) {
+      warnings.raise(
+          Warnings.Topic.INDEX,
+          "the cache's index is damaged, and eviction may lag; the next mount rebuilds it");
+    }
+  }
+
+  private static PreparedStatement bind(PreparedStatement statement, long... values)
+      throws SQLException {
+    for (int i = 0; i < values.length; i++) {
+      statement.setLong(i + 1, values[i]);
+    }
+    return statement;
+  }
+
+  private static Row row(ResultSet found) throws SQLException {
+    return new Row(
+        new FileId(found.getLong(1), found.getLong(2)),
+        found.getLong(3),
+        found.getLong(4),
+        found.getBoolean(5),
+        found.getLong(6));
+  }
+}

@@ -1,0 +1,79 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.nio.BufferUnderflowException;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The blocks that an unfinished restore set out to write, and their hashes. With it, a later try
+ * can tell its own work at the origin from an outsider's. Losing it can only cause a needless
+ * conflict.
+ */
+public final class RestoreJournal implements AutoCloseable {
+  private final Health health;
+  private final Map<Long, Set<Hash>> earlier = new HashMap<>();
+  private @Nullable Descriptor file;
+  private long end;
+
+  RestoreJournal(Descriptor directory, FileId id, boolean resume, Health health) {
+    this.health = health;
+    try {
+      file =
+          Entries.open(
+              directory, CacheDirectory.name(id), O_CREAT | O_RDWR | (resume ? 0 : O_TRUNC));
+      for (Decoder in = new Decoder(file.readAll()); in.hasMore(); ) {
+        long block = in.number();
+        Hash hash = in.hash();
+        earlier.computeIfAbsent(block, _ -> new HashSet<>()).add(hash);
+        end += entry(block, hash).length;
+      }
+    } catch (BufferUnderflowException cutShort) {
+      // The next entry takes the place of the broken one.
+    } catch (ErrnoException e) {
+      health.report(e);
+    }
+  }
+
+  /** By block, what earlier tries may have written there. */
+  public Map<Long, Set<Hash>> earlier() {
+    return earlier;
+  }
+
+  /**
+   * Called before the block is written. A failing cache disk must not stop data from leaving it.
+   */
+  public void add(long block, Hash hash) {
+    if (file == null || earlier.getOrDefault(block, Set.of()).contains(hash)) {
+      return;
+    }
+    try {
+      byte[] entry = entry(block, hash);
+      file.write(entry, end);
+      end += entry.length;
+    } catch (ErrnoException e) {
+      health.report(e);
+    }
+  }
+
+  @Override
+  public void close() {
+    if (file != null) {
+      file.close();
+    }
+  }
+
+  private static byte[] entry(long block, Hash hash) {
+    return new Encoder().number(block).hash(hash).toBytes();
+  }
+}

@@ -1,0 +1,30 @@
+package io.pcc.cache.store;
+
+/**
+ * What copies take up.
+ *
+ * @param diskBytes allocated on the cache disk, or set aside for a fetch
+ * @param dataBytes file data that they hold, without holes
+ * @param keptBytes the disk bytes that eviction may not free
+ */
+public record Usage(
+    long files,
+    long diskBytes,
+    long dataBytes,
+    long keptBytes,
+    long pinnedBytes,
+    long dirtyFiles,
+    long dirtyBytes) {
+  static final Usage NONE = new Usage(0, 0, 0, 0, 0, 0, 0);
+
+  Usage plus(Usage other, int sign) {
+    return new Usage(
+        files + sign * other.files,
+        diskBytes + sign * other.diskBytes,
+        dataBytes + sign * other.dataBytes,
+        keptBytes + sign * other.keptBytes,
+        pinnedBytes + sign * other.pinnedBytes,
+        dirtyFiles + sign * other.dirtyFiles,
+        dirtyBytes + sign * other.dirtyBytes);
+  }
+}

@@ -1,0 +1,6 @@
+package io.pcc.fuse;
+
+import io.pcc.fuse.sys.Stat;
+
+/** A file's attributes, and how long the kernel may remember them. */
+public record Attributes(Stat stat, long validNanos) {}

@@ -1,0 +1,116 @@
+package io.pcc.fuse;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import io.pcc.fuse.sys.LockRange;
+import java.lang.foreign.MemorySegment;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The calls that the kernel makes, from many threads at once. Each runs on the thread that read it,
+ * and may block. An {@link ErrnoException} becomes the caller's error.
+ *
+ * <p>The kernel has checked the caller against the mode and ACL that it was last told. It has not
+ * applied the umask, nor cleared any set-user-ID bit.
+ */
+public interface FileSystem {
+  /** The node of the mount's top directory. */
+  long ROOT = 1;
+
+  /** A directory, and a name in it. */
+  record Place(long directory, BytePath name) {}
+
+  /** A file that was made and opened in one call. */
+  record Created(Entry entry, Opened opened) {}
+
+  /** One page of a directory's listing. */
+  interface Listing {
+    /** Whether the kernel wants each name's {@link Entry} too. */
+    boolean wantsEntries();
+
+    boolean hasRoomFor(BytePath name);
+
+    void add(DirectoryReader.Item item, @Nullable Entry entry);
+  }
+
+  Entry lookup(Request request, Place place) throws ErrnoException;
+
+  void forget(long node, long count);
+
+  Attributes getAttributes(Request request, long node) throws ErrnoException;
+
+  Attributes setAttributes(Request request, long node, AttributeChange change)
+      throws ErrnoException;
+
+  BytePath readLink(Request request, long node) throws ErrnoException;
+
+  Entry makeNode(Request request, Place place, int mode, int umask, int device)
+      throws ErrnoException;
+
+  Entry makeDirectory(Request request, Place place, int mode, int umask) throws ErrnoException;
+
+  Entry symlink(Request request, Place place, BytePath target) throws ErrnoException;
+
+  Entry link(Request request, long node, Place place) throws ErrnoException;
+
+  void unlink(Request request, Place place) throws ErrnoException;
+
+  void removeDirectory(Request request, Place place) throws ErrnoException;
+
+  void rename(Request request, Place from, Place to, int flags) throws ErrnoException;
+
+  Created create(Request request, Place place, int flags, int mode, int umask)
+      throws ErrnoException;
+
+  Opened open(Request request, long node, int flags) throws ErrnoException;
+
+  /** Fills the buffer; a short count means the end of the file. */
+  int read(Request request, long handle, long offset, MemorySegment into) throws ErrnoException;
+
+  /** With {@code append} the offset is only the kernel's guess at the end of the file. */
+  int write(long handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
+      throws ErrnoException;
+
+  void allocate(long handle, int mode, long offset, long length) throws ErrnoException;
+
+  /** Finds the next data or hole. */
+  long seek(long handle, long offset, int whence) throws ErrnoException;
+
+  int copyRange(long from, long offset, long to, long toOffset, int length) throws ErrnoException;
+
+  void sync(long handle, boolean dataOnly) throws ErrnoException;
+
+  /** One of the handle's descriptors was closed. Its owner's range locks on the file end. */
+  void flush(long handle, long lockOwner) throws ErrnoException;
+
+  /** The last descriptor was closed. Nobody waits for this call, so later ones may overtake it. */
+  void release(long handle) throws ErrnoException;
+
+  LockRange testLock(long handle, long owner, LockRange range) throws ErrnoException;
+
+  /** Takes or drops a range lock, or else a {@code flock}. */
+  void lock(Request request, long handle, long owner, LockRange range, boolean flock, boolean wait)
+      throws ErrnoException;
+
+  long openDirectory(Request request, long node) throws ErrnoException;
+
+  void readDirectory(Request request, long handle, long offset, Listing listing)
+      throws ErrnoException;
+
+  void syncDirectory(long handle) throws ErrnoException;
+
+  void releaseDirectory(long handle) throws ErrnoException;
+
+  byte[] getXattr(Request request, long node, BytePath name) throws ErrnoException;
+
+  byte[] listXattrs(Request request, long node) throws ErrnoException;
+
+  void setXattr(Request request, long node, BytePath name, byte[] value, int flags)
+      throws ErrnoException;
+
+  void removeXattr(Request request, long node, BytePath name) throws ErrnoException;
+
+  FileSystemStat statFileSystem() throws ErrnoException;
+}

@@ -1,0 +1,76 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.util.List;
+
+/** Who a file system call is made as. A thread can take on a user's without the others noticing. */
+public record Credentials(int uid, int gid, List<Integer> groups) {
+  public static final Credentials ROOT = new Credentials(0, 0, List.of());
+
+  private static final int CLONE_FS = 0x200;
+  private static final ThreadLocal<Boolean> HAS_OWN_UMASK = ThreadLocal.withInitial(() -> false);
+
+  /** System calls that give a result. */
+  public interface Call<T> {
+    T call() throws ErrnoException;
+  }
+
+  /** System calls that give none. */
+  public interface Action {
+    void run() throws ErrnoException;
+  }
+
+  /** Sets the umask of the calling thread alone. */
+  public static void setUmask(int umask) throws ErrnoException {
+    if (!HAS_OWN_UMASK.get()) {
+      Syscall.UNSHARE.call(CLONE_FS);
+      HAS_OWN_UMASK.set(true);
+    }
+    Syscall.UMASK.call(umask);
+  }
+
+  /**
+   * Makes the calls as this user. They must start no thread, which would inherit the identity, and
+   * must not nest.
+   */
+  public <T> T call(Call<T> calls) throws ErrnoException {
+    if (equals(ROOT)) {
+      return calls.call();
+    }
+    try {
+      assume();
+      return calls.call();
+    } finally {
+      ROOT.assume();
+    }
+  }
+
+  public void run(Action calls) throws ErrnoException {
+    call(
+        () -> {
+          calls.run();
+          return this;
+        });
+  }
+
+  /** These are the raw calls, which change one thread; libc's would change them all. */
+  private void assume() throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment list = arena.allocate(JAVA_INT, groups.size());
+      for (int i = 0; i < groups.size(); i++) {
+        list.setAtIndex(JAVA_INT, i, groups.get(i));
+      }
+      Syscall.SETGROUPS.call(groups.size(), list.address());
+    }
+    Syscall.SETFSGID.call(Integer.toUnsignedLong(gid));
+    Syscall.SETFSUID.call(Integer.toUnsignedLong(uid));
+    // setfsuid reports no failure, only the identity in force; going on as root would be a hole.
+    if ((int) Syscall.SETFSUID.call(Integer.toUnsignedLong(uid)) != uid) {
+      throw new ErrnoException(EPERM);
+    }
+  }
+}

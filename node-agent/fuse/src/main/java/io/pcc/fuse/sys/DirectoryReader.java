@@ -1,0 +1,98 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.SEEK_SET;
+
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Reads a directory a buffer at a time, so that its size costs no memory. For one thread at once.
+ */
+public final class DirectoryReader implements AutoCloseable {
+  /** One name. {@code next} is the offset of the entry after it. */
+  public record Item(BytePath name, long inode, int type, long next) {}
+
+  private static final int BUFFER_BYTES = 32 << 10;
+
+  private final Descriptor directory;
+  private final ArrayDeque<Item> buffered = new ArrayDeque<>();
+  private long offset;
+
+  /** Takes over a directory that is open for reading. */
+  public DirectoryReader(Descriptor directory) {
+    this.directory = directory;
+  }
+
+  /** All the names in a directory, without the dots. */
+  public static List<BytePath> names(Descriptor directory) throws ErrnoException {
+    List<BytePath> names = new ArrayList<>();
+    try (DirectoryReader reader = new DirectoryReader(directory.reopen(O_RDONLY | O_DIRECTORY))) {
+      for (Item item = reader.next(); item != null; item = reader.next()) {
+        if (!item.name().isDots()) {
+          names.add(item.name());
+        }
+      }
+    }
+    return names;
+  }
+
+  public Descriptor directory() {
+    return directory;
+  }
+
+  /** Moves to an entry's offset. Going back to the start reads the directory afresh. */
+  public void seek(long wanted) throws ErrnoException {
+    if (wanted != offset) {
+      directory.seek(wanted, SEEK_SET);
+      buffered.clear();
+      offset = wanted;
+    }
+  }
+
+  public boolean hasBuffered() {
+    return !buffered.isEmpty();
+  }
+
+  /** The entry that {@link #next} would take, or null at the end. */
+  public @Nullable Item peek() throws ErrnoException {
+    if (buffered.isEmpty()) {
+      fill();
+    }
+    return buffered.peek();
+  }
+
+  public @Nullable Item next() throws ErrnoException {
+    Item item = peek();
+    if (item != null) {
+      offset = buffered.remove().next();
+    }
+    return item;
+  }
+
+  @Override
+  public void close() {
+    directory.close();
+  }
+
+  private void fill() throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment memory = arena.allocate(BUFFER_BYTES, 8);
+      long filled = Syscall.GETDENTS64.call(directory.number(), memory.address(), BUFFER_BYTES);
+      ByteBuffer entries = memory.asByteBuffer().order(ByteOrder.nativeOrder());
+      for (int at = 0; at < filled; at += entries.getShort(at + 16)) {
+        BytePath name = BytePath.readTerminated(entries.position(at + 19));
+        buffered.add(
+            new Item(
+                name, entries.getLong(at), entries.get(at + 18) << 12, entries.getLong(at + 8)));
+      }
+    }
+  }
+}

@@ -1,0 +1,121 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_NOFOLLOW;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.S_IFMT;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+
+import java.lang.foreign.MemorySegment;
+
+/** The calls that open, make and remove the names in a directory. */
+public final class Entries {
+  private static final int AT_REMOVEDIR = 0x200;
+  private static final int AT_SYMLINK_FOLLOW = 0x400;
+  private static final int RESOLVE_NO_SYMLINKS = 0x04;
+  private static final int RESOLVE_BENEATH = 0x08;
+
+  private Entries() {}
+
+  /** Opens a name. Neither a symbolic link nor {@code ..} can lead out of the directory. */
+  public static Descriptor open(Descriptor directory, BytePath name, int flags, int mode)
+      throws ErrnoException {
+    MemorySegment how = Scratch.struct(0);
+    how.setAtIndex(JAVA_LONG, 0, flags | O_CLOEXEC | O_NOFOLLOW);
+    how.setAtIndex(JAVA_LONG, 1, (flags & O_CREAT) != 0 ? mode & ~S_IFMT : 0);
+    how.setAtIndex(JAVA_LONG, 2, RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS);
+    return new Descriptor(
+        Syscall.OPENAT2.call(directory.number(), Scratch.path(name), how.address(), 24));
+  }
+
+  public static Descriptor open(Descriptor directory, BytePath name, int flags)
+      throws ErrnoException {
+    return open(directory, name, flags, 0600);
+  }
+
+  public static void makeDirectory(Descriptor directory, BytePath name, int mode)
+      throws ErrnoException {
+    Syscall.MKDIRAT.call(directory.number(), Scratch.path(name), mode);
+  }
+
+  /** Makes a directory for its owner alone unless it is there, and opens it. */
+  public static Descriptor ensureDirectory(Descriptor directory, BytePath name)
+      throws ErrnoException {
+    try {
+      makeDirectory(directory, name, 0700);
+    } catch (ErrnoException e) {
+      if (!e.is(EEXIST)) {
+        throw e;
+      }
+    }
+    return open(directory, name, O_RDONLY | O_DIRECTORY);
+  }
+
+  public static void makeNode(Descriptor directory, BytePath name, int mode, int device)
+      throws ErrnoException {
+    Syscall.MKNODAT.call(
+        directory.number(), Scratch.path(name), mode, Integer.toUnsignedLong(device));
+  }
+
+  public static void symlink(Descriptor directory, BytePath name, BytePath target)
+      throws ErrnoException {
+    Syscall.SYMLINKAT.call(Scratch.secondPath(target), directory.number(), Scratch.path(name));
+  }
+
+  public static void link(Descriptor file, Descriptor directory, BytePath name)
+      throws ErrnoException {
+    Syscall.LINKAT.call(
+        Syscall.AT_FDCWD,
+        Scratch.secondPath(file.procPath()),
+        directory.number(),
+        Scratch.path(name),
+        AT_SYMLINK_FOLLOW);
+  }
+
+  public static void unlink(Descriptor directory, BytePath name) throws ErrnoException {
+    Syscall.UNLINKAT.call(directory.number(), Scratch.path(name), 0);
+  }
+
+  public static void unlinkIfPresent(Descriptor directory, BytePath name) throws ErrnoException {
+    try {
+      unlink(directory, name);
+    } catch (ErrnoException e) {
+      if (!e.is(ENOENT)) {
+        throw e;
+      }
+    }
+  }
+
+  public static void removeDirectory(Descriptor directory, BytePath name) throws ErrnoException {
+    Syscall.UNLINKAT.call(directory.number(), Scratch.path(name), AT_REMOVEDIR);
+  }
+
+  public static void rename(
+      Descriptor from, BytePath name, Descriptor to, BytePath newName, int flags)
+      throws ErrnoException {
+    Syscall.RENAMEAT2.call(
+        from.number(), Scratch.path(name), to.number(), Scratch.secondPath(newName), flags);
+  }
+
+  /** The target of a symbolic link that is open with {@code O_PATH}. */
+  public static BytePath readLink(Descriptor link) throws ErrnoException {
+    return readLink(link.number(), BytePath.EMPTY);
+  }
+
+  /** The absolute path of an open file, with no symbolic link in it. */
+  public static BytePath pathOf(Descriptor file) throws ErrnoException {
+    return readLink(Syscall.AT_FDCWD, file.procPath());
+  }
+
+  private static BytePath readLink(int directory, BytePath name) throws ErrnoException {
+    MemorySegment target = Scratch.struct(0);
+    long length =
+        Syscall.READLINKAT.call(directory, Scratch.path(name), target.address(), target.byteSize());
+    return BytePath.of(target.asSlice(0, length).toArray(JAVA_BYTE));
+  }
+}

@@ -1,0 +1,38 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+
+import java.lang.foreign.MemorySegment;
+
+/** The handles by which a file system knows its files, whatever their names. */
+public final class FileHandles {
+  private static final int MAX_HANDLE_BYTES = 128;
+  private static final int HEADER_BYTES = 8;
+
+  private FileHandles() {}
+
+  /** The file's {@code struct file_handle}. */
+  public static byte[] of(Descriptor file) throws ErrnoException {
+    MemorySegment handle = Scratch.struct(0);
+    handle.set(JAVA_INT, 0, MAX_HANDLE_BYTES);
+    long mountId = handle.address() + HEADER_BYTES + MAX_HANDLE_BYTES;
+    Syscall.NAME_TO_HANDLE_AT.call(
+        file.number(),
+        Scratch.path(BytePath.EMPTY),
+        handle.address(),
+        mountId,
+        Syscall.AT_EMPTY_PATH);
+    return handle.asSlice(0, (long) HEADER_BYTES + handle.get(JAVA_INT, 0)).toArray(JAVA_BYTE);
+  }
+
+  /** Opens a handle with {@code O_PATH}, on the file system of a file that is open for reading. */
+  public static Descriptor open(Descriptor sibling, byte[] handle) throws ErrnoException {
+    MemorySegment struct = Scratch.struct(HEADER_BYTES + MAX_HANDLE_BYTES);
+    MemorySegment.copy(handle, 0, struct, JAVA_BYTE, 0, handle.length);
+    return new Descriptor(
+        Syscall.OPEN_BY_HANDLE_AT.call(sibling.number(), struct.address(), O_PATH | O_CLOEXEC));
+  }
+}

@@ -1,0 +1,109 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Errno.ERANGE;
+import static io.pcc.fuse.sys.Posix.S_IFMT;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+
+/**
+ * The calls on a file's attributes. All but {@link #projectId} take an {@code O_PATH} descriptor
+ * too.
+ */
+public final class Metadata {
+  /** For {@link #chown}: leave this owner or group as it is. */
+  public static final int SAME_ID = -1;
+
+  private static final int AT_EACCESS = 0x200;
+  private static final long FS_IOC_FSGETXATTR = 0x801C581FL;
+  private static final int XATTR_MAX = 64 << 10;
+
+  private Metadata() {}
+
+  public static void chmod(Descriptor file, int mode) throws ErrnoException {
+    Syscall.FCHMODAT.call(Syscall.AT_FDCWD, Scratch.path(file.procPath()), mode & ~S_IFMT);
+  }
+
+  public static void chown(Descriptor file, int uid, int gid) throws ErrnoException {
+    Syscall.FCHOWNAT.call(
+        file.number(), Scratch.path(BytePath.EMPTY), uid, gid, Syscall.AT_EMPTY_PATH);
+  }
+
+  public static void setTimes(Descriptor file, Timestamp atime, Timestamp mtime)
+      throws ErrnoException {
+    MemorySegment times = Scratch.struct(0);
+    times.setAtIndex(JAVA_LONG, 0, atime.seconds());
+    times.setAtIndex(JAVA_LONG, 1, atime.nanos());
+    times.setAtIndex(JAVA_LONG, 2, mtime.seconds());
+    times.setAtIndex(JAVA_LONG, 3, mtime.nanos());
+    Syscall.UTIMENSAT.call(Syscall.AT_FDCWD, Scratch.path(file.procPath()), times.address());
+  }
+
+  public static void truncate(Descriptor file, long size) throws ErrnoException {
+    Syscall.TRUNCATE.call(Scratch.path(file.procPath()), size);
+  }
+
+  /** Fails unless this thread's file system identity has the access. */
+  public static void checkAccess(Descriptor file, int access) throws ErrnoException {
+    Syscall.FACCESSAT2.call(
+        file.number(), Scratch.path(BytePath.EMPTY), access, AT_EACCESS | Syscall.AT_EMPTY_PATH);
+  }
+
+  public static long projectId(Descriptor file) throws ErrnoException {
+    MemorySegment fsxattr = Scratch.struct(28);
+    file.ioctl(FS_IOC_FSGETXATTR, fsxattr);
+    return Integer.toUnsignedLong(fsxattr.get(JAVA_INT, 12));
+  }
+
+  public static byte[] getXattr(Descriptor file, BytePath name) throws ErrnoException {
+    return readValue(
+        into ->
+            Syscall.GETXATTR.call(
+                Scratch.path(file.procPath()),
+                Scratch.secondPath(name),
+                into.address(),
+                into.byteSize()));
+  }
+
+  /** The names, each ended by NUL. */
+  public static byte[] listXattrs(Descriptor file) throws ErrnoException {
+    return readValue(
+        into ->
+            Syscall.LISTXATTR.call(Scratch.path(file.procPath()), into.address(), into.byteSize()));
+  }
+
+  public static void setXattr(Descriptor file, BytePath name, byte[] value, int flags)
+      throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      long address = arena.allocateFrom(JAVA_BYTE, value).address();
+      Syscall.SETXATTR.call(
+          Scratch.path(file.procPath()), Scratch.secondPath(name), address, value.length, flags);
+    }
+  }
+
+  public static void removeXattr(Descriptor file, BytePath name) throws ErrnoException {
+    Syscall.REMOVEXATTR.call(Scratch.path(file.procPath()), Scratch.secondPath(name));
+  }
+
+  private interface Getter {
+    long get(MemorySegment into) throws ErrnoException;
+  }
+
+  private static byte[] readValue(Getter getter) throws ErrnoException {
+    try {
+      MemorySegment small = Scratch.struct(0);
+      return small.asSlice(0, getter.get(small)).toArray(JAVA_BYTE);
+    } catch (ErrnoException e) {
+      if (!e.is(ERANGE)) {
+        throw e;
+      }
+    }
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment large = arena.allocate(XATTR_MAX);
+      return large.asSlice(0, getter.get(large)).toArray(JAVA_BYTE);
+    }
+  }
+}

@@ -1,0 +1,92 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import java.lang.foreign.Arena;
+import java.util.Arrays;
+import java.util.List;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/**
+ * One line of the mount table, and the calls that change the table.
+ *
+ * @param device major and minor, such as {@code 0:52}
+ * @param root the directory of the file system that shows at the mount point
+ */
+public record Mount(String device, BytePath root, BytePath point, String type, BytePath source) {
+  private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
+  private static final int MNT_DETACH = 2;
+  private static final int UMOUNT_NOFOLLOW = 8;
+
+  /** The mount that holds an absolute path with no symbolic link in it. No file system is asked. */
+  public static Mount holding(BytePath path) throws ErrnoException {
+    return holding(path, table());
+  }
+
+  public static Mount holding(BytePath path, List<Mount> table) throws ErrnoException {
+    return table.stream()
+        .filter(mount -> path.under(mount.point).isPresent())
+        .reduce(
+            (earlier, later) -> later.point.length() >= earlier.point.length() ? later : earlier)
+        .orElseThrow(() -> new ErrnoException(ENOENT, "no mount holds " + path));
+  }
+
+  public static List<Mount> table() throws ErrnoException {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/mountinfo"), O_RDONLY)) {
+      return Arrays.stream(BytePath.of(file.readAll()).text().split("\n"))
+          .map(Mount::parse)
+          .toList();
+    }
+  }
+
+  public static void mount(BytePath source, BytePath point, String type, long flags, String options)
+      throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      Syscall.MOUNT.call(
+          Scratch.path(source),
+          Scratch.secondPath(point),
+          arena.allocateFrom(type).address(),
+          flags,
+          arena.allocateFrom(options).address());
+    }
+  }
+
+  /**
+   * Unmounts, or fails with {@code EBUSY}; a lazy unmount hides the mount and lets its users go on.
+   */
+  public void unmount(boolean lazy) throws ErrnoException {
+    if (!holding(point).equals(this)) {
+      throw new ErrnoException(EINVAL, "it is no longer the mount at " + point);
+    }
+    Syscall.UMOUNT2.call(Scratch.path(point), UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0));
+  }
+
+  /** Where a path under the mount point lies in the file system. */
+  public BytePath inFileSystem(BytePath path) {
+    return root.resolve(path.under(point).orElseThrow());
+  }
+
+  private static Mount parse(String line) {
+    List<String> fields = List.of(line.split(" ", -1));
+    int separator = fields.indexOf("-");
+    return new Mount(
+        fields.get(2),
+        unescape(fields.get(3)),
+        unescape(fields.get(4)),
+        fields.get(separator + 1),
+        unescape(fields.get(separator + 2)));
+  }
+
+  private static BytePath unescape(String field) {
+    return BytePath.of(
+        OCTAL_ESCAPE
+            .matcher(field)
+            .replaceAll(
+                escape ->
+                    Matcher.quoteReplacement(
+                        Character.toString(Integer.parseInt(escape.group(1), 8)))));
+  }
+}

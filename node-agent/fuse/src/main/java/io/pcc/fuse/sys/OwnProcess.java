@@ -1,0 +1,56 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static java.lang.foreign.ValueLayout.JAVA_LONG;
+
+import java.lang.foreign.MemorySegment;
+import java.util.List;
+
+/** The calls on this process as a whole. */
+public final class OwnProcess {
+  private static final int SIGIO = 29;
+  private static final long SIG_IGN = 1;
+
+  private static final long TCGETS = 0x5401;
+
+  private OwnProcess() {}
+
+  public static int uid() throws ErrnoException {
+    return (int) Syscall.GETEUID.call(0);
+  }
+
+  /** An open that races with a kernel lease raises SIGIO, which would end the process. */
+  public static void ignoreLeaseSignal() throws ErrnoException {
+    MemorySegment action = Scratch.struct(32);
+    action.set(JAVA_LONG, 0, SIG_IGN);
+    Syscall.RT_SIGACTION.call(SIGIO, action.address(), 0, Long.BYTES);
+  }
+
+  /**
+   * Leaves the terminal's session and the working directory, and sends standard output and error to
+   * a file.
+   */
+  public static void detach(Descriptor log) throws ErrnoException {
+    Syscall.SETSID.call(0);
+    Syscall.CHDIR.call(Scratch.path(BytePath.of("/")));
+    Syscall.DUP2.call(log.number(), 1);
+    Syscall.DUP2.call(log.number(), 2);
+  }
+
+  /** The command line as it was typed. The JVM's own decoding loses bytes that aren't UTF-8. */
+  public static List<BytePath> commandLine() throws ErrnoException {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/cmdline"), O_RDONLY)) {
+      List<BytePath> words = BytePath.of(file.readAll()).split((byte) 0);
+      return words.subList(0, words.size() - 1);
+    }
+  }
+
+  public static boolean isStandardErrorATerminal() {
+    try {
+      Syscall.IOCTL.call(2, TCGETS, Scratch.struct(0).address());
+      return true;
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,45 @@
+package io.pcc.fuse.sys;
+
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import java.util.Arrays;
+import java.util.List;
+import java.util.Optional;
+
+/** What {@code /proc} says of another process or thread. */
+public final class ProcessStatus {
+  private static final long SIGKILL_BIT = 1 << 8;
+
+  private ProcessStatus() {}
+
+  /** Its supplementary groups; none if it is gone, or outside our PID namespace. */
+  public static List<Integer> groups(int pid) {
+    return field(pid, "Groups").stream()
+        .flatMap(groups -> Arrays.stream(groups.split(" ")))
+        .filter(group -> !group.isEmpty())
+        .map(Integer::parseUnsignedInt)
+        .toList();
+  }
+
+  /** Whether a fatal signal waits for it, which the kernel shows as a pending SIGKILL. */
+  public static boolean isDying(int pid) {
+    return field(pid, "SigPnd")
+        .map(pending -> (Long.parseUnsignedLong(pending, 16) & SIGKILL_BIT) != 0)
+        .orElse(false);
+  }
+
+  private static Optional<String> field(int pid, String name) {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/status"), O_RDONLY)) {
+      String status = new String(file.readAll(), ISO_8859_1);
+      // The kernel escapes a newline in the process's name, so that can't pose as a field.
+      int start = status.indexOf("\n" + name + ":");
+      return start < 0
+          ? Optional.empty()
+          : Optional.of(
+              status.substring(start + name.length() + 2, status.indexOf('\n', start + 1)).strip());
+    } catch (ErrnoException e) {
+      return Optional.empty();
+    }
+  }
+}

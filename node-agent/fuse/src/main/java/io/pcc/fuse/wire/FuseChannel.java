@@ -1,0 +1,138 @@
+package io.pcc.fuse.wire;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENODEV;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Mount;
+import java.lang.foreign.Arena;
+import java.nio.ByteBuffer;
+import java.util.List;
+import java.util.function.Consumer;
+
+/** A mounted connection to the kernel, past its handshake. */
+public final class FuseChannel implements Kernel {
+  /** The type that the mount table shows. */
+  public static final String TYPE = "fuse.pcc";
+
+  static final int MAX_TRANSFER = 1 << 20;
+  static final int BUFFER_BYTES = MAX_TRANSFER + 4096;
+
+  private static final System.Logger LOG = System.getLogger(FuseChannel.class.getName());
+  private static final long MS_RDONLY = 1;
+  private static final long MS_NOSUID_NODEV = 2 | 4;
+  private static final long IOC_BACKING_OPEN = 0x4010E501L;
+  private static final long IOC_BACKING_CLOSE = 0x4004E502L;
+  private static final int NOTIFY_INVAL_INODE = 2;
+  private static final int NOTIFY_PRUNE = 9;
+  private static final int PRUNE_BATCH = 512;
+
+  private final Descriptor device;
+  private final Mount mount;
+  private final boolean passthrough;
+
+  private FuseChannel(Descriptor device, Mount mount, boolean passthrough) {
+    this.device = device;
+    this.mount = mount;
+    this.passthrough = passthrough;
+  }
+
+  /**
+   * Mounts for all users. Calls on the mount wait until a {@link Session} serves it.
+   *
+   * @param point an absolute path with no symbolic link in it
+   */
+  public static FuseChannel mount(
+      BytePath source, BytePath point, boolean readOnly, boolean wantPassthrough)
+      throws ErrnoException {
+    Descriptor device = Descriptor.open(BytePath.of("/dev/fuse"), O_RDWR);
+    Mount mount = null;
+    try {
+      String options =
+          "fd="
+              + device.number()
+              + ",rootmode=40000,user_id=0,group_id=0,allow_other,default_permissions";
+      Mount.mount(source, point, TYPE, MS_NOSUID_NODEV | (readOnly ? MS_RDONLY : 0), options);
+      mount = Mount.holding(point);
+      return new FuseChannel(device, mount, Handshake.perform(device, wantPassthrough));
+    } catch (ErrnoException e) {
+      device.close();
+      if (mount != null) {
+        mount.unmount(true);
+      }
+      throw e;
+    }
+  }
+
+  public Mount mount() {
+    return mount;
+  }
+
+  Descriptor device() {
+    return device;
+  }
+
+  @Override
+  public boolean supportsPassthrough() {
+    return passthrough;
+  }
+
+  @Override
+  public int registerBacking(Descriptor file) throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      return (int)
+          device.ioctl(IOC_BACKING_OPEN, arena.allocateFrom(JAVA_INT, file.number(), 0, 0, 0));
+    }
+  }
+
+  @Override
+  public void unregisterBacking(int backingId) {
+    try (Arena arena = Arena.ofConfined()) {
+      device.ioctl(IOC_BACKING_CLOSE, arena.allocateFrom(JAVA_INT, backingId));
+    } catch (ErrnoException e) {
+      LOG.log(
+          System.Logger.Level.WARNING,
+          "cannot close backing file " + backingId + ": " + e.getMessage());
+    }
+  }
+
+  @Override
+  public void invalidateAttributes(long node) {
+    notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(-1).putLong(0));
+  }
+
+  @Override
+  public void invalidatePages(long node) {
+    notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+  }
+
+  @Override
+  public void prune(List<Long> nodes) {
+    for (int start = 0; start < nodes.size(); start += PRUNE_BATCH) {
+      List<Long> batch = nodes.subList(start, Math.min(nodes.size(), start + PRUNE_BATCH));
+      notify(
+          NOTIFY_PRUNE,
+          out -> batch.forEach(out.putInt(batch.size()).putInt(0).putLong(0)::putLong));
+    }
+  }
+
+  private void notify(int code, Consumer<ByteBuffer> body) {
+    try (Arena arena = Arena.ofConfined()) {
+      Reply message = new Reply(arena.allocate(8192));
+      body.accept(message.begin());
+      message.send(device, 0, code);
+    } catch (ErrnoException e) {
+      // These say that the kernel has forgotten the node or the mount, or is too old to prune.
+      if (!e.is(ENOENT, ENODEV, EINVAL)) {
+        LOG.log(
+            System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());
+      }
+    }
+  }
+}
