@@ -21,7 +21,9 @@ import org.jspecify.annotations.Nullable;
 
 /** The demo's scratch directories and mount, which go away on close, or on Ctrl-C. */
 final class DemoMount implements AutoCloseable {
-  private final Path scratch = Files.createTempDirectory("pcc-demo-");
+  private final Path scratch =
+      Files.createTempDirectory(
+          Path.of(System.getenv().getOrDefault("TMPDIR", "/tmp")), "pcc-demo-");
   final Path origin = Files.createDirectory(scratch.resolve("origin"));
   final Path mountPoint = scratch.resolve("mount");
   private @Nullable Mount mount;

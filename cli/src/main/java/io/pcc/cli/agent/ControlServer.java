@@ -20,7 +20,7 @@ import java.net.SocketAddress;
 import java.util.concurrent.TimeUnit;
 
 /** gRPC on a Unix socket. Any user may connect; each call is checked against who did. */
-final class ControlServer {
+public final class ControlServer {
   private static final int MAX_REQUEST_BYTES = 4 << 20;
 
   private final BytePath socket;
@@ -30,7 +30,7 @@ final class ControlServer {
    * Netty unlinks the socket on close, when its directory's name may be a newer mount's: hence the
    * descriptor.
    */
-  ControlServer(Descriptor directory, BindableService service) {
+  public ControlServer(Descriptor directory, BindableService service) {
     this.socket = directory.procPath().resolve(RunDirectory.SOCKET);
     EventLoopGroup loop = new EpollEventLoopGroup(1, new DefaultThreadFactory("control", true));
     SocketAddress address = new DomainSocketAddress(socket.text());
@@ -48,7 +48,7 @@ final class ControlServer {
             .build();
   }
 
-  void start() throws Failure {
+  public void start() throws Failure {
     try {
       server.start();
       try (Descriptor file = Descriptor.open(socket, O_PATH)) {
@@ -60,7 +60,7 @@ final class ControlServer {
   }
 
   /** Lets the calls in hand answer. */
-  void stop() {
+  public void stop() {
     try {
       server.shutdown().awaitTermination(2, TimeUnit.SECONDS);
     } catch (InterruptedException e) {

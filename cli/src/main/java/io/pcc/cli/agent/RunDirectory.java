@@ -22,7 +22,7 @@ import io.pcc.fuse.wire.FuseChannel;
  * named for the mount's device number, which every bind mount of it shares.
  */
 public final class RunDirectory {
-  static final BytePath SOCKET = BytePath.of("control.sock");
+  public static final BytePath SOCKET = BytePath.of("control.sock");
 
   private static final BytePath ALL = BytePath.of("/run/pcc");
   private static final BytePath LOG = BytePath.of("agent.log");

@@ -12,6 +12,7 @@ import io.netty.channel.unix.DomainSocketAddress;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pcc.cli.agent.Failure;
 import io.pcc.cli.agent.RunDirectory;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
@@ -40,9 +41,13 @@ public final class AgentClient implements AutoCloseable {
   private final ControlGrpc.ControlBlockingStub agent;
 
   public AgentClient(Mount mount) {
+    this(mount, RunDirectory.socketOf(mount));
+  }
+
+  public AgentClient(Mount mount, BytePath socket) {
     this.mount = mount;
     channel =
-        NettyChannelBuilder.forAddress(new DomainSocketAddress(RunDirectory.socketOf(mount).text()))
+        NettyChannelBuilder.forAddress(new DomainSocketAddress(socket.text()))
             .channelType(EpollDomainSocketChannel.class, DomainSocketAddress.class)
             .eventLoopGroup(loop)
             .withOption(ChannelOption.SO_KEEPALIVE, null)

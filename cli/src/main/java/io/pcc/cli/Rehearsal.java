@@ -1,0 +1,72 @@
+package io.pcc.cli;
+
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.grpc.stub.StreamObserver;
+import io.pcc.cli.agent.ControlServer;
+import io.pcc.cli.agent.RunDirectory;
+import io.pcc.cli.client.AgentClient;
+import io.pcc.cli.show.Output;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.proto.control.ApplyEvent;
+import io.pcc.proto.control.ApplyRequest;
+import io.pcc.proto.control.ControlGrpc;
+import io.pcc.proto.control.GetStatsRequest;
+import io.pcc.proto.control.Stats;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import picocli.CommandLine;
+
+/**
+ * The training run for the JDK's ahead-of-time cache, which the launcher makes at each build. It
+ * loads what a command loads, and needs neither a mount nor root.
+ */
+public final class Rehearsal {
+  private Rehearsal() {}
+
+  public static void main(String[] arguments) throws Exception {
+    Main.commandLine().execute("mount", "--help");
+    Main.commandLine()
+        .parseArgs("mount", "origin", "mount", "--rule", "fname=*.pt&size>1 rw", "--size", "1Gi");
+    Path scratch = Files.createTempDirectory("pcc-rehearsal-");
+    BytePath path = BytePath.of(scratch.toString());
+    try (Descriptor directory = Descriptor.open(path, O_PATH)) {
+      ControlServer server = new ControlServer(directory, new EmptyAnswers());
+      server.start();
+      Mount mount = Mount.holding(Entries.pathOf(directory));
+      try (AgentClient agent = new AgentClient(mount, path.resolve(RunDirectory.SOCKET));
+          Results results = new Results()) {
+        agent.apply(ApplyRequest.getDefaultInstance(), event -> results.add(mount, event));
+        Output output = new Output();
+        new CommandLine(output).parseArgs("-o", "JSON");
+        output.json(List.of(results.states().getFirst().json(), agent.stats().getPid()));
+      } finally {
+        server.stop();
+      }
+    } finally {
+      Files.deleteIfExists(scratch.resolve(RunDirectory.SOCKET.text()));
+      Files.delete(scratch);
+    }
+    System.exit(0);
+  }
+
+  private static final class EmptyAnswers extends ControlGrpc.ControlImplBase {
+    @Override
+    public void apply(ApplyRequest request, StreamObserver<ApplyEvent> events) {
+      ApplyEvent.Builder event = ApplyEvent.newBuilder();
+      event.getStateBuilder().setSize(1);
+      events.onNext(event.build());
+      events.onCompleted();
+    }
+
+    @Override
+    public void getStats(GetStatsRequest request, StreamObserver<Stats> answer) {
+      answer.onNext(Stats.newBuilder().putCounters("", 0).build());
+      answer.onCompleted();
+    }
+  }
+}

@@ -1,0 +1,95 @@
+package io.pcc.e2e;
+
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
+import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
+import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
+
+import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.importer.ClassFileImporter;
+import java.lang.foreign.Linker;
+import org.junit.jupiter.api.Test;
+
+/** A request travels one way: kernel, fuse, cache, and then the store, the origin or the leases. */
+class ArchitectureTest {
+  private static final JavaClasses PCC =
+      new ClassFileImporter()
+          .withImportOption(location -> !location.contains("/test-classes/"))
+          .importPackages("io.pcc");
+
+  @Test
+  void eachLayerIsUsedOnlyFromAbove() {
+    layeredArchitecture()
+        .consideringOnlyDependenciesInLayers()
+        .layer("cli")
+        .definedBy("io.pcc.cli..")
+        .layer("proto")
+        .definedBy("io.pcc.proto..")
+        .layer("coordinator")
+        .definedBy("io.pcc.coordinator..")
+        .layer("cache")
+        .definedBy("io.pcc.cache..")
+        .layer("wire")
+        .definedBy("io.pcc.fuse.wire..")
+        .layer("fuse")
+        .definedBy("io.pcc.fuse")
+        .layer("sys")
+        .definedBy("io.pcc.fuse.sys..")
+        .layer("crds")
+        .definedBy("io.pcc.crds..")
+        .whereLayer("cli")
+        .mayNotBeAccessedByAnyLayer()
+        .whereLayer("proto")
+        .mayOnlyBeAccessedByLayers("cli")
+        .whereLayer("coordinator")
+        .mayOnlyBeAccessedByLayers("cli")
+        .whereLayer("cache")
+        .mayOnlyBeAccessedByLayers("cli")
+        .whereLayer("wire")
+        .mayOnlyBeAccessedByLayers("cli")
+        .whereLayer("fuse")
+        .mayOnlyBeAccessedByLayers("wire", "cache", "cli")
+        .whereLayer("sys")
+        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cli")
+        .whereLayer("crds")
+        .mayOnlyBeAccessedByLayers("cache", "cli")
+        .check(PCC);
+  }
+
+  @Test
+  void noPackagesFormACycle() {
+    slices().matching("io.pcc.(**)").should().beFreeOfCycles().check(PCC);
+  }
+
+  @Test
+  void theCoreKnowsNoTransportAndNoKubernetes() {
+    noClasses()
+        .that()
+        .resideInAnyPackage("io.pcc.fuse..", "io.pcc.cache..", "io.pcc.coordinator..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage("io.grpc..", "com.google.protobuf..", "io.fabric8..", "io.quarkus..")
+        .check(PCC);
+  }
+
+  @Test
+  void onlyTheSystemCallPackageCallsNativeCode() {
+    noClasses()
+        .that()
+        .resideOutsideOfPackage("io.pcc.fuse.sys")
+        .should()
+        .dependOnClassesThat()
+        .areAssignableTo(Linker.class)
+        .check(PCC);
+  }
+
+  @Test
+  void theCacheNeverUsesTheJdksPathsWhichCannotHoldEveryName() {
+    noClasses()
+        .that()
+        .resideInAnyPackage("io.pcc.fuse..", "io.pcc.cache..")
+        .should()
+        .dependOnClassesThat()
+        .resideInAPackage("java.nio.file..")
+        .check(PCC);
+  }
+}

@@ -1,0 +1,211 @@
+package io.pcc.e2e;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.MountTest;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.util.concurrent.Callable;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Programs that use the origin directly. */
+class OutsiderTest extends MountTest {
+  @Test
+  void everyKindOfChangeShows() throws IOException {
+    Mounted mount = rig.mountLocal("--revalidate", "300ms");
+    Shell.bash(
+        "cd \"$1\"; mkdir d; for name in changed replaced deleted closed d/f; do echo old > $name; done",
+        mount.origin);
+    assertThat(Data.tree(mount.point)).isEqualTo(Data.tree(mount.origin));
+    assertThat(mount.file("new")).doesNotExist();
+    Shell.bash(
+        "cd \"$1\"; echo longer > changed; echo NEW > t; mv t replaced; rm deleted; chmod 600 closed; mv d e; mkdir d; echo other > d/f; echo new > new",
+        mount.origin);
+    Eventually.passes(() -> assertThat(Data.tree(mount.point)).isEqualTo(Data.tree(mount.origin)));
+  }
+
+  @Test
+  void withRevalidateNeverACachedFileIsNotAskedAbout() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "never");
+    byte[] data = Data.writeSettled(mount.atOrigin("f"), 1000);
+    Data.assertHolds(mount.file("f"), data);
+    rig.cutOrigin();
+    assertThat(Shell.run("timeout", "-s", "KILL", 20, "wc", "-l", mount.file("f")).exit()).isZero();
+    Data.assertHolds(mount.file("f"), data);
+  }
+
+  @Test
+  void aChangeWithinOneTickOfTheOriginsClockIsFound() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "300ms");
+    String name =
+        withinOneSecond(
+            mount, "put(theirs, b'old'); assert get(name) == b'old'; put(theirs, b'new')");
+    Eventually.passes(() -> assertThat(mount.file(name)).hasContent("new"));
+  }
+
+  @Test
+  void aConflictWithinOneTickOfTheOriginsClockIsFound() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
+    String name =
+        withinOneSecond(mount, "put(theirs, b'base'); put(name, b'mine'); put(theirs, b'hers')");
+    assertThat(Shell.pcc("restore", mount.file(name)).err()).contains("conflict");
+    assertThat(mount.atOrigin(name)).hasContent("hers");
+  }
+
+  /**
+   * Runs the steps on new files until they all fall in one second, and returns that file's name.
+   */
+  private String withinOneSecond(Mounted mount, String steps) throws IOException {
+    return Shell.python(
+        mount.point,
+        """
+        for name in map(str, range(100)):
+            theirs = sys.argv[1] + '/' + name
+            put(theirs, b''); began = os.stat(theirs).st_ctime
+            exec(sys.argv[2])
+            if os.stat(theirs).st_ctime == began: break
+        print(name)
+        """,
+        rig.slowOrigin().asOutsider(mount.origin),
+        steps);
+  }
+
+  @ParameterizedTest
+  @ValueSource(strings = {"ro", "none"})
+  void anOpenDescriptorCatchesUp(String mode) throws IOException {
+    Mounted mount = rig.mountLocal("--revalidate", "300ms", "--rule", "* " + mode);
+    Files.writeString(mount.atOrigin("f"), "one");
+    try (FileChannel file = FileChannel.open(mount.file("f"))) {
+      Callable<String> content =
+          () -> {
+            ByteBuffer read = ByteBuffer.allocate(20);
+            file.read(read, 0);
+            return UTF_8.decode(read.flip()).toString();
+          };
+      assertThat(mount.file("f")).hasContent("one");
+      Shell.bash(
+          "cp -p \"$1\" \"$2\"; printf two > \"$1\"; touch -r \"$2\" \"$1\"",
+          mount.atOrigin("f"),
+          rig.path("times"));
+      Eventually.until(() -> content.call().equals("two"));
+      Files.writeString(mount.atOrigin("f"), ", three", StandardOpenOption.APPEND);
+      Eventually.until(() -> content.call().equals("two, three"));
+      assertThat(mount.file("f")).hasContent("two, three");
+    }
+  }
+
+  @Test
+  void takingALockShowsWhatTheLastHolderWrote() throws IOException {
+    Mounted mount = rig.mountLocal("--revalidate", "never");
+    Files.writeString(mount.atOrigin("f"), "old");
+    assertThat(
+            Shell.python(
+                mount.point,
+                """
+        fd = os.open('f', os.O_RDONLY); os.pread(fd, 9, 0)
+        put(sys.argv[1], b'newer')
+        fcntl.flock(fd, fcntl.LOCK_SH)
+        print(os.pread(fd, 9, 0).decode())
+        """,
+                mount.atOrigin("f")))
+        .isEqualTo("newer");
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+      printf theirs > d/f                             | d | theirs
+      touch -r d/f t; printf BASE > d/f; touch -r t d/f | d | BASE
+      printf theirs > t; mv t d/f                     | d | theirs
+      rm d/f                                          | d |
+      rm -r d                                         | . |
+      """)
+  void aConflictKeepsBothVersionsAndIsReported(String outsider, String keptIn, String theirs)
+      throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "300ms");
+    Files.writeString(Files.createDirectory(mount.atOrigin("d")).resolve("f"), "base");
+    Files.writeString(mount.file("d/f"), " and mine", StandardOpenOption.APPEND);
+    Shell.bash("cd \"$1\"; " + outsider, mount.origin);
+    mount.remount();
+    Path kept = Path.of(mount.stats().get("conflicts").get(0).get("keptAs").asText());
+    assertThat(kept).hasParent(mount.file(keptIn).normalize()).hasContent("base and mine");
+    assertThat(kept.getFileName()).asString().startsWith("f.pcc-conflict-");
+    assertThat(Files.exists(mount.file("d/f")) ? Files.readString(mount.file("d/f")) : null)
+        .isEqualTo(theirs);
+  }
+
+  @Test
+  void aConflictOnAnOpenFileWaitsForItsClose() throws IOException {
+    Mounted mount = rig.mountLocal(RW, "--restore-after", "0");
+    try (OutputStream mine = Files.newOutputStream(mount.file("f"))) {
+      mine.write('1');
+      Files.writeString(mount.atOrigin("f"), "theirs");
+      assertThat(Shell.pcc("restore", mount.file("f")).err()).contains("in conflict");
+      mine.write('2');
+    }
+    Eventually.passes(() -> assertThat(mount.file("f")).hasContent("theirs"));
+    assertThat(Shell.bash("cat \"$1\".pcc-conflict-*", mount.atOrigin("f"))).isEqualTo("12");
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void aMoveOrAChmodIsNoConflict(boolean network) throws IOException {
+    Mounted mount = rig.mount(network ? rig.networkDirectory() : rig.directory("origin"), RW_HELD);
+    Files.writeString(mount.atOrigin("f"), "base");
+    Files.writeString(mount.file("f"), " and mine", StandardOpenOption.APPEND);
+    mount.kill();
+    Shell.bash(
+        "cd \"$1\"; mkdir d; mv f d/g; chmod 600 d/g",
+        network ? rig.slowOrigin().asOutsider(mount.origin) : mount.origin);
+    mount.mount();
+    mount.unmount();
+    assertThat(mount.atOrigin("d/g")).hasContent("base and mine");
+    assertThat(Data.names(mount.origin)).containsExactly("d");
+  }
+
+  @Test
+  void aNameThatTheKernelRemembersAsAbsentOrOldLeadsToTheOutsidersFile() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "never");
+    Shell.bash(
+        """
+        test ! -e "$1/new"; echo old > "$2/replaced"; cat "$1/replaced"
+        echo theirs | tee "$2/new" > "$2/t"; mv "$2/t" "$2/replaced"
+        echo mine | tee -a "$1/new" "$1/replaced"
+        """,
+        mount.point,
+        mount.origin);
+    mount.restoreAll();
+    assertThat(mount.atOrigin("new")).hasContent("theirs\nmine\n");
+    assertThat(mount.atOrigin("replaced")).hasContent("theirs\nmine\n");
+  }
+
+  @Test
+  void aSymbolicLinkSwappedInDoesNotLeadTheAgentOutOfTheOrigin() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD);
+    Path elsewhere = rig.directory("elsewhere");
+    Files.writeString(elsewhere.resolve("f"), "untouched");
+    Files.writeString(Files.createDirectory(mount.file("d")).resolve("f"), "mine");
+    mount.kill();
+    Shell.bash("cd \"$1\"; rm -r d; ln -s \"$2\" d", mount.origin, elsewhere);
+    mount.mount();
+    mount.unmount();
+    assertThat(Data.names(elsewhere)).containsExactly("f");
+    assertThat(elsewhere.resolve("f")).hasContent("untouched");
+    assertThat(Shell.bash("cat \"$1\".pcc-conflict-*", mount.atOrigin("f"))).isEqualTo("mine");
+  }
+}

@@ -1,0 +1,146 @@
+package io.pcc.e2e;
+
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.cache.ledger.Ledger;
+import io.pcc.cache.report.Warnings;
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.MountTest;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Shell;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Map;
+import java.util.stream.Collectors;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** What a new agent finds after the last one has ended badly. */
+class RestartTest extends MountTest {
+  @Test
+  void dirtyFilesOutlastAKilledAgentAndALostIndex() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD);
+    byte[] clean = Data.writeSettled(mount.atOrigin("clean"), 2 * MIB);
+    Data.assertHolds(mount.file("clean"), clean);
+    mount.remount();
+    Files.createDirectory(mount.file("d"));
+    byte[] dirty = Data.write(mount.file("d/f"), 3 * MIB);
+    Shell.bash("cd \"$1\"; chmod 444 d/f; mv d/f d/g; mv d e", mount.point);
+    mount.kill();
+    Files.write(mount.cache.resolve("index/index.db"), Data.noise(9000, 1));
+    mount.mount();
+    Data.assertHolds(mount.file("e/g"), dirty);
+    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("e/g"), dirty));
+    Data.assertHolds(mount.file("clean"), clean);
+    assertThat(mount.counter("originReadBytes")).isZero();
+    assertThat(mount.stat("cachedBytes")).isEqualTo(5L * MIB);
+  }
+
+  @Test
+  void aRestoreThatWasCutShortIsNotTakenForAnOutsidersChange() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "0");
+    byte[] data = Data.write(mount.file("f"), 200 * MIB);
+    Eventually.until(() -> Files.size(mount.atOrigin("f")) > 0);
+    mount.kill();
+    assertThat(mount.cache.resolve("dirty"))
+        .as("it was killed in mid-restore")
+        .isNotEmptyDirectory();
+    mount.mount();
+    mount.unmount();
+    assertThat(Data.names(mount.origin)).containsExactly("f");
+    Data.assertHolds(mount.atOrigin("f"), data);
+  }
+
+  @Test
+  void aCopyThatWasHalfFetchedIsNeverServed() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory());
+    byte[] data = Data.writeSettled(rig.slowOrigin().asOutsider(mount.atOrigin("f")), 128 * MIB);
+    Shell.run("head", "-c", 1, mount.file("f")).ok();
+    mount.kill();
+    assertThat(mount.cache.resolve("partial")).isNotEmptyDirectory();
+    mount.mount();
+    assertThat(mount.stat("usedBytes")).isZero();
+    Data.assertHolds(mount.file("f"), data);
+  }
+
+  @Test
+  void syncedDataOutlastsTheLossOfAllThatWasNotSynced() throws IOException {
+    Path disk = rig.disk(64);
+    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW_HELD);
+    Files.writeString(mount.atOrigin("changed"), "old");
+    assertThat(mount.file("changed")).hasContent("old");
+    mount.remount();
+    Shell.python(
+        mount.point,
+        """
+        for name, mode in {'new': 'wb', 'changed': 'r+b'}.items():
+            with open(name, mode, 0) as f: f.write(b'synced'); os.fsync(f.fileno())
+        shut_down(sys.argv[1])
+        """,
+        disk);
+    mount.kill();
+    Shell.bash(
+        "image=$(losetup -nO BACK-FILE \"$(findmnt -no SOURCE \"$1\")\"); cp \"$image\" \"$image.after\"; umount -l \"$1\"; mount -o loop \"$image.after\" \"$1\"",
+        disk);
+    mount.mount();
+    mount.unmount();
+    assertThat(mount.atOrigin("new")).hasContent("synced");
+    assertThat(mount.atOrigin("changed")).hasContent("synced");
+  }
+
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void anAgentThatIsStoppedFromOutsideRestoresFirst(boolean bySignal) throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD);
+    byte[] data = Data.write(mount.file("f"), 3 * MIB);
+    if (bySignal) {
+      mount.signal("TERM");
+    } else {
+      Shell.run("umount", mount.point).ok();
+    }
+    mount.awaitExit();
+    Data.assertHolds(mount.atOrigin("f"), data);
+    assertThat(mount.point).isEmptyDirectory();
+    assertThat(mount.cache.resolve("dirty")).isEmptyDirectory();
+  }
+
+  @Test
+  void anotherProcessFindsTheNodesAndHandlesOfAKilledAgent() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD);
+    String name = "n".repeat(200);
+    Files.createDirectory(mount.file("d"));
+    Descriptor open =
+        Descriptor.open(BytePath.of(mount.file("d/" + name).toString()), O_CREAT | O_WRONLY);
+    String id = mount.state("d/" + name).get("id").asText();
+    mount.kill();
+    try (open;
+        Descriptor tables = Descriptor.open(BytePath.of(mount.runDirectory().toString()), O_PATH);
+        Ledger ledger = new Ledger(tables, new Warnings())) {
+      Map<String, Ledger.NodeEntry> nodes =
+          ledger.nodes().stream()
+              .collect(Collectors.toMap(node -> node.name().text(), node -> node));
+      assertThat(nodes).containsOnlyKeys("", "d", name);
+      assertThat(nodes.get(name).parent()).isEqualTo(nodes.get("d").number());
+      assertThat(nodes.get(name).id()).hasToString(id);
+      assertThat(ledger.handles())
+          .singleElement()
+          .satisfies(
+              handle -> {
+                assertThat(handle.node()).isEqualTo(nodes.get(name).number());
+                assertThat(handle.flags() & O_ACCMODE).isEqualTo(O_WRONLY);
+                assertThat(handle.backingId() > 0).isEqualTo(passthrough);
+              });
+    }
+    assertThat(Shell.pcc("umount", mount.point).err()).contains("had died");
+    assertThat(mount.point).isEmptyDirectory();
+  }
+}

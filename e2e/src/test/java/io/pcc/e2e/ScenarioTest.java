@@ -1,0 +1,281 @@
+package io.pcc.e2e;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.MountTest;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Requirements;
+import io.pcc.e2e.rig.Shell;
+import io.pcc.e2e.rig.SlowOrigin;
+import java.io.IOException;
+import java.io.OutputStream;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.nio.file.attribute.FileTime;
+import java.util.List;
+import java.util.function.LongSupplier;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
+
+/** Faults that users of other caches have met on one node. */
+class ScenarioTest extends MountTest {
+  @Test
+  void aFileRenamedRightAfterItsCloseEndsWholeUnderItsNewName() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
+    byte[] model = Data.write(mount.file("model.tmp"), 20 * MIB);
+    Files.move(mount.file("model.tmp"), mount.file("model.pt"));
+    Path outside = rig.slowOrigin().asOutsider(mount.origin);
+    Eventually.until(() -> mount.stat("dirtyFiles") == 0);
+    Eventually.passes(() -> Data.assertHolds(outside.resolve("model.pt"), model));
+    assertThat(Data.names(outside)).containsExactly("model.pt");
+  }
+
+  @Test
+  void dirtyDataPastTheCachesSizeOutlastsACutOrigin() throws IOException {
+    Mounted mount =
+        rig.mount(
+            rig.networkDirectory(),
+            RW,
+            "--size",
+            "16Mi",
+            "--restore-after",
+            "100ms",
+            "--restore-every",
+            "200ms");
+    byte[] data = Data.noise(24 * MIB, 1);
+    try (OutputStream first = Files.newOutputStream(mount.file("first"));
+        OutputStream second = Files.newOutputStream(mount.file("second"))) {
+      rig.cutOrigin();
+      first.write(data);
+      first.close();
+      second.write(data);
+      assertThat(mount.stat("dirtyBytes")).isEqualTo(48L * MIB);
+      assertThat(mount.counter("evictions")).isZero();
+      rig.slowOrigin().heal();
+    }
+    Eventually.until(() -> mount.stat("dirtyFiles") == 0);
+    Path outside = rig.slowOrigin().asOutsider(mount.origin);
+    Eventually.passes(() -> Data.assertHolds(outside.resolve("first"), data));
+    Eventually.passes(() -> Data.assertHolds(outside.resolve("second"), data));
+    Eventually.until(() -> mount.stat("usedBytes") <= 16 * MIB);
+  }
+
+  @Test
+  void restoringACopiedTreeMovesNoMtime() throws IOException {
+    Requirements.program("rsync");
+    Path source = rig.directory("source");
+    Shell.bash(
+        "cd \"$1\"; mkdir d; for i in {1..20}; do head -c $((i * 70000)) /dev/urandom > d/$i; touch -d \"-$i days\" d/$i; done; chmod 444 d/1",
+        source);
+    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
+    Shell.bash("rsync -a \"$1/\" \"$2/rsync\"; cp -pr \"$1\" \"$2/cp\"", source, mount.point);
+    Eventually.until(() -> mount.stat("dirtyFiles") == 0);
+    assertThat(mount.counter("restores")).isGreaterThanOrEqualTo(40);
+    for (Path tree :
+        List.of(
+            mount.file("rsync"), mount.file("cp"), mount.atOrigin("rsync"), mount.atOrigin("cp"))) {
+      assertThat(Shell.run("rsync", "-anic", source + "/", tree).ok()).isEmpty();
+    }
+  }
+
+  @Test
+  void aChangeWithTheSameSizeAndMtimeShowsAfterRevalidate() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "1s");
+    Path outside = rig.slowOrigin().asOutsider(mount.atOrigin("f"));
+    Data.assertHolds(mount.file("f"), Data.writeSettled(outside, 3 * MIB));
+    assertThat(mount.type("f")).isEqualTo("readonly");
+    FileTime mtime = Files.getLastModifiedTime(outside);
+    byte[] changed = Data.noise(3 * MIB, 2);
+    Files.write(outside, changed, StandardOpenOption.WRITE);
+    Files.setLastModifiedTime(outside, mtime);
+    Eventually.passes(() -> Data.assertHolds(mount.file("f"), changed));
+  }
+
+  @Test
+  void aFileTwiceTheCachesSizeIsReadFromTheOrigin() throws IOException {
+    Mounted mount = rig.mountLocal("--size", "16Mi");
+    Data.assertHolds(mount.file("small"), Data.write(mount.atOrigin("small"), 2 * MIB));
+    byte[] large = Data.write(mount.atOrigin("large"), 32 * MIB);
+    Data.assertHolds(mount.file("large"), large);
+    Data.assertHolds(mount.file("large"), large);
+    assertThat(Data.allocated(mount.cache)).isLessThan(16L * MIB);
+    assertThat(mount.type("large")).isEqualTo("none");
+    assertThat(mount.type("small")).as("it evicted nothing in vain").isEqualTo("readonly");
+  }
+
+  @Test
+  void anUnwritableCacheSendsIoToTheOriginWithOneWarning() throws IOException {
+    Path cache = rig.disk(64).resolve("cache");
+    assertFallsBack(
+        rig.mountWithCache(rig.directory("origin"), cache, RW_HELD),
+        () -> Shell.bash("find \"$1\" -type d -exec chattr +i {} +", cache));
+  }
+
+  @Test
+  void anUnmountedCacheDiskSendsIoToTheOriginAndNothingFillsTheRootDisk() throws IOException {
+    Path disk = rig.disk(64);
+    assertFallsBack(
+        rig.mountWithCache(rig.directory("origin"), disk, RW_HELD),
+        () -> Shell.run("umount", "-l", disk).ok());
+    assertThat(disk).isEmptyDirectory();
+  }
+
+  private static void assertFallsBack(Mounted mount, Runnable breakCache) throws IOException {
+    byte[] cached = Data.write(mount.atOrigin("cached"), 2 * MIB);
+    Data.assertHolds(mount.file("cached"), cached);
+    byte[] dirty = Data.write(mount.file("dirty"), 2 * MIB);
+    breakCache.run();
+    Data.assertHolds(mount.file("cached"), cached);
+    Eventually.until(() -> !mount.stats().get("warnings").isEmpty());
+    for (String name : List.of("a", "b", "cached")) {
+      byte[] written = Data.write(mount.file(name), 3 * MIB);
+      Data.assertHolds(mount.atOrigin(name), written);
+      Data.assertHolds(mount.file(name), written);
+    }
+    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("dirty"), dirty));
+    assertThat(mount.log().lines().filter(line -> line.contains("WARNING")))
+        .singleElement()
+        .asString()
+        .contains("I/O goes to the origin");
+    mount.unmount();
+  }
+
+  @Test
+  void afterARemountTheOriginSendsNoFileData() throws IOException {
+    Mounted mount =
+        rig.mount(rig.networkDirectory(), "--rule", "fname=written rw", "--rule", "* ro");
+    byte[] read = Data.writeSettled(rig.slowOrigin().asOutsider(mount.atOrigin("read")), 16 * MIB);
+    Data.assertHolds(mount.file("read"), read);
+    byte[] written = Data.write(mount.file("written"), 16 * MIB);
+    mount.remount();
+    Stream.of("read", "written").map(mount::atOrigin).forEach(SlowOrigin::dropClientCache);
+    long before = rig.slowOrigin().bytesFromOrigin();
+    Data.assertHolds(mount.file("read"), read);
+    Data.assertHolds(mount.file("written"), written);
+    assertThat(rig.slowOrigin().bytesFromOrigin() - before).isLessThan(64 << 10);
+    assertThat(mount.counter("originReadBytes")).isZero();
+  }
+
+  @ParameterizedTest
+  @CsvSource({"DELETE,rw", "WAL,rw", "DELETE,ro", "WAL,ro"})
+  void sqliteLeavesASoundDatabaseAtTheOrigin(String journal, String mode) throws IOException {
+    Requirements.program("sqlite3");
+    Mounted mount =
+        rig.mount(
+            rig.networkDirectory(),
+            "--rule",
+            "* " + mode,
+            "--restore-after",
+            "50ms",
+            "--restore-every",
+            "200ms");
+    Shell.bash(
+        """
+        sqlite3 "$1" "PRAGMA journal_mode=$2; CREATE TABLE t(id INTEGER PRIMARY KEY, v); CREATE INDEX by_v ON t(v);"
+        for writer in 1 2 3; do
+          for i in {1..30}; do echo 'INSERT INTO t(v) SELECT randomblob(500) FROM generate_series(1, 50);'; done | sqlite3 -bail -cmd '.timeout 100000' "$1" &
+          writers+=($!)
+        done
+        for writer in "${writers[@]}"; do wait "$writer"; done
+        """,
+        mount.file("db"),
+        journal);
+    mount.unmount();
+    assertThat(
+            Shell.run(
+                    "sqlite3",
+                    rig.slowOrigin().asOutsider(mount.atOrigin("db")),
+                    "PRAGMA integrity_check; SELECT count(*) FROM t")
+                .ok())
+        .isEqualTo("ok\n4500");
+    assertThat(Data.names(mount.origin)).containsExactly("db");
+  }
+
+  @Test
+  void writesThroughAMappingAfterItsCloseReachTheOrigin() throws IOException {
+    Mounted mount = rig.mountLocal(RW, "--restore-after", "100ms");
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment mapping;
+      try (FileChannel file =
+          FileChannel.open(
+              mount.file("f"),
+              StandardOpenOption.CREATE,
+              StandardOpenOption.READ,
+              StandardOpenOption.WRITE)) {
+        mapping = file.map(FileChannel.MapMode.READ_WRITE, 0, 8192, arena);
+      }
+      mapping.setString(0, "early");
+      mount.restoreAll();
+      assertThat(mount.isDirty("f")).as("dirty while it is mapped").isTrue();
+      mapping.setString(0, "later");
+    }
+    Eventually.until(() -> !mount.isDirty("f"));
+    assertThat(Files.readString(mount.atOrigin("f"))).startsWith("later");
+  }
+
+  @Test
+  void listingAHugeDirectoryTakesFlatMemoryAndLinearWork() throws IOException {
+    Requirements.kernel(6, 18);
+    Path origin = rig.memoryDisk("nr_inodes=300000");
+    Shell.bash(
+        "cd \"$1\"; mkdir small huge; (cd small; seq 100000 119999 | xargs touch); (cd huge; seq 100000 299999 | xargs touch)",
+        origin);
+    Mounted mount = rig.mount(origin);
+    LongSupplier requests =
+        () -> mount.stats().get("requests").valueStream().mapToLong(count -> count.asLong()).sum();
+    assertThat(Shell.bash("ls -f \"$1\" | sort -u | wc -l", mount.file("small")))
+        .isEqualTo("20002");
+    long smallRequests = requests.getAsLong();
+    long memory = mount.residentBytes();
+    assertThat(Shell.bash("ls -f \"$1\" | sort -u | wc -l", mount.file("huge")))
+        .isEqualTo("200002");
+    assertThat(requests.getAsLong() - smallRequests).isLessThan(11 * smallRequests);
+    assertThat(mount.residentBytes() - memory).isLessThan(32L * MIB);
+
+    assertThat(Shell.bash("ls -l \"$1\" | wc -l", mount.file("huge"))).isEqualTo("200001");
+    Eventually.until(() -> mount.stat("nodes") <= 1 << 17);
+    assertThat(mount.residentBytes()).isLessThan(384L * MIB);
+  }
+
+  @Test
+  void aCachedFileStaysClosedToOtherUsers() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory());
+    Shell.bash(
+        "echo secret > \"$1\"; chown 1000:1000 \"$1\"; chmod 600 \"$1\"", mount.atOrigin("f"));
+    assertThat(Shell.run(Shell.asUser(1000), "cat", mount.file("f")).ok()).isEqualTo("secret");
+    assertThat(mount.type("f")).isEqualTo("readonly");
+    assertThat(Shell.run(Shell.asUser(1001), "cat", mount.file("f")).err())
+        .contains("Permission denied");
+    assertThat(Shell.run(Shell.asUser(1000), "ls", mount.cache).err())
+        .contains("Permission denied");
+  }
+
+  @Test
+  void aSparseFileStaysSparseInTheCacheAndAtTheOrigin() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD, "--size", "64Mi");
+    byte[] data = Data.noise(MIB, 3);
+    try (FileChannel file =
+        FileChannel.open(mount.file("f"), StandardOpenOption.CREATE, StandardOpenOption.WRITE)) {
+      file.write(ByteBuffer.wrap(data), (5L << 30) + 12345);
+    }
+    Shell.run("truncate", "-s", "10G", mount.file("f")).ok();
+    assertThat(mount.isDirty("f")).isTrue();
+    mount.restoreAll();
+    assertThat(Files.size(mount.atOrigin("f"))).isEqualTo(10L << 30);
+    assertThat(Data.allocated(mount.cache)).isBetween((long) MIB, MIB + (256L << 10));
+    assertThat(Data.allocated(mount.origin)).isBetween((long) MIB, MIB + (64L << 10));
+    try (FileChannel file = FileChannel.open(mount.atOrigin("f"))) {
+      assertThat(file.map(FileChannel.MapMode.READ_ONLY, (5L << 30) + 12345, MIB))
+          .isEqualTo(ByteBuffer.wrap(data));
+    }
+  }
+}

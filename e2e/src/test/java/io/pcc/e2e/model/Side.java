@@ -1,0 +1,56 @@
+package io.pcc.e2e.model;
+
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.nio.channels.FileChannel;
+import java.nio.file.FileSystemException;
+import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * One of the two directories that the model test treats alike, and the files that it has open
+ * there.
+ */
+final class Side implements AutoCloseable {
+  final Path root;
+  final Map<Integer, FileChannel> open = new HashMap<>();
+
+  Side(Path root) {
+    this.root = root;
+  }
+
+  /** What an operation gives: its result, or the kind of its failure. */
+  String outcome(Operation operation) {
+    try {
+      return String.valueOf(operation.action().on(this));
+    } catch (IOException e) {
+      return e.getClass().getSimpleName()
+          + ": "
+          + (e instanceof FileSystemException known ? known.getReason() : e.getMessage());
+    }
+  }
+
+  Object close(int slot) throws IOException {
+    FileChannel file = open.remove(slot);
+    if (file != null) {
+      file.close();
+    }
+    return file != null;
+  }
+
+  /** Each name with its mode, links, size and content. Times differ between the sides. */
+  String describe() {
+    return Shell.bash(
+        "cd \"$1\"; { find . -type f -printf '%P %m %n %s\\n' -o -printf '%P %y\\n'; find . -type f -exec cksum {} +; } | sort",
+        root);
+  }
+
+  @Override
+  public void close() throws IOException {
+    for (int slot : List.copyOf(open.keySet())) {
+      close(slot);
+    }
+  }
+}

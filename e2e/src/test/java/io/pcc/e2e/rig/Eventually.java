@@ -1,0 +1,27 @@
+package io.pcc.e2e.rig;
+
+import static org.awaitility.Awaitility.await;
+
+import java.time.Duration;
+import java.util.concurrent.Callable;
+import org.awaitility.core.ConditionFactory;
+import org.awaitility.core.ThrowingRunnable;
+
+/** Waits for a condition, never for a time. */
+public final class Eventually {
+  private static final ConditionFactory PATIENTLY =
+      await()
+          .atMost(Duration.ofSeconds(90))
+          .pollDelay(Duration.ZERO)
+          .pollInterval(Duration.ofMillis(100));
+
+  private Eventually() {}
+
+  public static void until(Callable<Boolean> condition) {
+    PATIENTLY.until(condition);
+  }
+
+  public static void passes(ThrowingRunnable assertions) {
+    PATIENTLY.untilAsserted(assertions);
+  }
+}

@@ -1,0 +1,164 @@
+package io.pcc.e2e.rig;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.ObjectMapper;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.stream.Stream;
+
+/** A mount with a real agent, driven through the {@code pcc} command. */
+public final class Mounted {
+  public final Path origin;
+  public final Path point;
+  public final Path cache;
+  private final boolean passthrough;
+  private final Object[] flags;
+  private ProcessHandle agent;
+  private Path runDirectory;
+
+  Mounted(Path origin, Path point, Path cache, boolean passthrough, Object[] flags) {
+    this.origin = origin;
+    this.point = point;
+    this.cache = cache;
+    this.passthrough = passthrough;
+    this.flags = flags;
+  }
+
+  public static JsonNode json(String text) {
+    try {
+      return new ObjectMapper().readTree(text);
+    } catch (IOException e) {
+      throw new AssertionError(text, e);
+    }
+  }
+
+  public void mount() {
+    Shell.Result result =
+        Shell.pcc(
+            "mount",
+            origin,
+            point,
+            "--cache",
+            cache,
+            "-o",
+            "json",
+            passthrough ? List.of() : "--no-passthrough",
+            flags);
+    agent = ProcessHandle.of(json(result.ok()).get("pid").asLong()).orElseThrow();
+    assertThat(result.err()).doesNotContain("no passthrough");
+    runDirectory =
+        Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
+  }
+
+  public void unmount() {
+    assertNoInternalError();
+    Shell.pcc("umount", point).ok();
+  }
+
+  public void remount() {
+    unmount();
+    mount();
+  }
+
+  public Path file(String name) {
+    return point.resolve(name);
+  }
+
+  public Path atOrigin(String name) {
+    return origin.resolve(name);
+  }
+
+  public long pid() {
+    return agent.pid();
+  }
+
+  public Path runDirectory() {
+    return runDirectory;
+  }
+
+  public void signal(String name) {
+    Shell.bash("kill -s \"$1\" \"$2\"", name, agent.pid());
+  }
+
+  public void kill() {
+    agent.destroyForcibly();
+    awaitExit();
+  }
+
+  /** The agent's parent is init, which may be slow to reap it, so a zombie has exited too. */
+  public void awaitExit() {
+    Eventually.until(
+        () -> {
+          try (Stream<Path> threads = Files.list(Path.of("/proc", Long.toString(pid()), "task"))) {
+            return threads.count() <= 1;
+          } catch (IOException | UncheckedIOException gone) {
+            return true;
+          }
+        });
+  }
+
+  public JsonNode stats() {
+    return json(Shell.pcc("stats", point, "-o", "json").ok());
+  }
+
+  public long stat(String name) {
+    return stats().required(name).asLong();
+  }
+
+  public long counter(String name) {
+    return stats().get("counters").required(name).asLong();
+  }
+
+  public long requests(String opcode) {
+    return stats().get("requests").required(opcode).asLong();
+  }
+
+  public JsonNode state(String name) {
+    return json(Shell.pcc("state", file(name), "-o", "json").ok()).get(0);
+  }
+
+  public String type(String name) {
+    return state(name).get("type").asText();
+  }
+
+  public boolean isDirty(String name) {
+    return state(name).required("dirty").asBoolean();
+  }
+
+  public void restoreAll() {
+    Shell.pcc("restore", "-r", point).ok();
+  }
+
+  public String log() {
+    return Shell.run("cat", runDirectory.resolve("agent.log")).out();
+  }
+
+  public long residentBytes() {
+    return 1024
+        * Long.parseLong(Shell.bash("awk '/^VmRSS/ { print $2 }' \"/proc/$1/status\"", pid()));
+  }
+
+  private void assertNoInternalError() {
+    assertThat(log()).doesNotContain(" ERROR ", "Exception");
+  }
+
+  void destroy() {
+    if (agent == null) {
+      return;
+    }
+    try {
+      assertNoInternalError();
+    } finally {
+      kill();
+      if (Shell.run("findmnt", "--mountpoint", point).exit() == 0) {
+        Shell.run("rm", "-rf", runDirectory);
+        Shell.run("umount", "-l", point);
+      }
+    }
+  }
+}

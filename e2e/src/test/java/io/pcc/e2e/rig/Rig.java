@@ -1,0 +1,106 @@
+package io.pcc.e2e.rig;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.attribute.PosixFilePermissions;
+import java.util.ArrayDeque;
+import org.junit.jupiter.api.Assertions;
+
+/**
+ * One test's directories, disks and mounts. Closing it ends what it started, whatever state that is
+ * in.
+ */
+public final class Rig implements AutoCloseable {
+  private final Path scratch;
+  private final boolean passthrough;
+  private final ArrayDeque<Runnable> cleanups = new ArrayDeque<>();
+  private int serial;
+
+  public Rig(boolean passthrough) throws IOException {
+    Requirements.mounts();
+    if (passthrough) {
+      Requirements.kernel(6, 9);
+    }
+    this.passthrough = passthrough;
+    scratch = newScratch();
+  }
+
+  static Path newScratch() throws IOException {
+    Path scratch = Files.createTempDirectory("pcc-test-").toRealPath();
+    return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
+  }
+
+  /** A path that doesn't exist yet. */
+  public Path path(String name) {
+    return scratch.resolve(name + ++serial);
+  }
+
+  public Path directory(String name) throws IOException {
+    return Files.createDirectory(path(name));
+  }
+
+  public SlowOrigin slowOrigin() throws IOException {
+    return SlowOrigin.get();
+  }
+
+  /** A new directory on the network file system. */
+  public Path networkDirectory() throws IOException {
+    return Files.createDirectory(
+        slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
+  }
+
+  /** Cuts the link to the network file system, until it is healed or the test ends. */
+  public void cutOrigin() throws IOException {
+    SlowOrigin origin = slowOrigin();
+    onClose(origin::heal);
+    origin.cut();
+  }
+
+  /** A small ext4 file system of its own. */
+  public Path disk(int mebibytes, Object... mkfsOptions) throws IOException {
+    Path image = path("image");
+    Shell.run("mkfs.ext4", "-q", "-b", 4096, "-m", 0, mkfsOptions, image, mebibytes + "M").ok();
+    return mountDisk("-o", "loop", image);
+  }
+
+  public Path memoryDisk(String options) throws IOException {
+    return mountDisk("-t", "tmpfs", "-o", options, "tmpfs");
+  }
+
+  public Path mountDisk(Object... arguments) throws IOException {
+    Path point = directory("disk");
+    Shell.run("mount", arguments, point).ok();
+    onClose(() -> Shell.run("umount", "-l", point));
+    return point;
+  }
+
+  /** Mounts a new local directory. */
+  public Mounted mountLocal(Object... flags) throws IOException {
+    return mount(directory("origin"), flags);
+  }
+
+  public Mounted mount(Path origin, Object... flags) {
+    return mountWithCache(origin, path("cache"), flags);
+  }
+
+  public Mounted mountWithCache(Path origin, Path cache, Object... flags) {
+    Mounted mounted = new Mounted(origin, path("mount"), cache, passthrough, flags);
+    onClose(mounted::destroy);
+    mounted.mount();
+    return mounted;
+  }
+
+  public void onClose(Runnable cleanup) {
+    cleanups.push(cleanup);
+  }
+
+  @Override
+  public void close() {
+    try {
+      Assertions.assertAll(cleanups.stream().map(cleanup -> cleanup::run));
+    } finally {
+      Shell.run("rm", "-rf", "--one-file-system", scratch);
+    }
+  }
+}

@@ -1,0 +1,98 @@
+package io.pcc.e2e.rig;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Arrays;
+import java.util.List;
+import java.util.stream.Stream;
+
+/** Runs real processes, each with a time limit. Arguments are never part of a script's text. */
+public final class Shell {
+  public static final Path CHECKOUT = Path.of("").toAbsolutePath().getParent();
+  private static final Duration LIMIT = Duration.ofMinutes(3);
+
+  public record Result(List<String> command, int exit, String out, String err) {
+    /** The output of a command that must have succeeded. */
+    public String ok() {
+      assertThat(exit).as("%s%n%s%n%s", command, out, err).isZero();
+      return out.strip();
+    }
+  }
+
+  private Shell() {}
+
+  public static Result run(Object... words) {
+    try {
+      Path out = Files.createTempFile("pcc-test-", ".out");
+      Path err = Files.createTempFile("pcc-test-", ".err");
+      try {
+        ProcessBuilder builder =
+            builder(words).redirectOutput(out.toFile()).redirectError(err.toFile());
+        Process process = builder.start();
+        process.getOutputStream().close();
+        if (!process.waitFor(LIMIT)) {
+          process.descendants().forEach(ProcessHandle::destroyForcibly);
+          process.destroyForcibly();
+          throw new AssertionError("timed out: " + builder.command());
+        }
+        return new Result(
+            builder.command(),
+            process.exitValue(),
+            new String(Files.readAllBytes(out), UTF_8),
+            new String(Files.readAllBytes(err), UTF_8));
+      } finally {
+        Files.delete(out);
+        Files.delete(err);
+      }
+    } catch (IOException | InterruptedException e) {
+      throw new AssertionError(e);
+    }
+  }
+
+  public static ProcessBuilder builder(Object... words) {
+    return new ProcessBuilder(flatten(words).toList());
+  }
+
+  public static Result pcc(Object... arguments) {
+    return run(CHECKOUT.resolve("pcc"), arguments);
+  }
+
+  /** Runs a script that must succeed. */
+  public static String bash(String script, Object... arguments) {
+    return run("bash", "-euo", "pipefail", "-c", script, "bash", arguments).ok();
+  }
+
+  /** Runs a script that must succeed in a directory, with the helpers of {@code prelude.py}. */
+  public static String python(Path directory, String script, Object... arguments) {
+    Path prelude = CHECKOUT.resolve("e2e/src/test/resources/prelude.py");
+    return run(
+            "env",
+            "-C",
+            directory,
+            "python3",
+            "-I",
+            "-c",
+            "exec(open(__import__('sys').argv.pop(1)).read())\n" + script,
+            prelude,
+            arguments)
+        .ok();
+  }
+
+  /** The words that run what follows as another user. */
+  public static List<String> asUser(int uid) {
+    return List.of("setpriv", "--reuid=" + uid, "--regid=" + uid, "--clear-groups");
+  }
+
+  private static Stream<String> flatten(Object word) {
+    return switch (word) {
+      case Object[] words -> Arrays.stream(words).flatMap(Shell::flatten);
+      case List<?> words -> words.stream().flatMap(Shell::flatten);
+      default -> Stream.of(word.toString());
+    };
+  }
+}
