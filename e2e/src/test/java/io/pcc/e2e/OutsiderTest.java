@@ -108,6 +108,24 @@ class OutsiderTest extends MountTest {
   }
 
   @Test
+  void anOriginClientThatCachesByThreadMisleadsNoCall() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD, "--revalidate", "100ms");
+    Data.writeSettled(mount.atOrigin("overwritten"), 100);
+    Shell.python(
+        mount.point,
+        """
+        put('overwritten', b'new'); os.rename('overwritten', 'moved')
+        for i in range(40):
+            os.mkfifo(f'p{i}'); os.lstat(f'p{i}'); os.link(f'p{i}', f'l{i}')
+            assert os.lstat(f'p{i}').st_nlink == 2
+            os.chown(f'p{i}', 1000, 1000)
+            assert done(spawn(lambda: (become(1000, 1000, [2000 + i]), os.chown(f'p{i}', -1, 2000 + i))))
+        """);
+    mount.restoreAll();
+    assertThat(mount.atOrigin("moved")).hasContent("new");
+  }
+
+  @Test
   void takingALockShowsWhatTheLastHolderWrote() throws IOException {
     Mounted mount = rig.mountLocal("--revalidate", "never");
     Files.writeString(mount.atOrigin("f"), "old");

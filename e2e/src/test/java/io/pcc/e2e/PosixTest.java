@@ -10,6 +10,7 @@ import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.AfterParameterizedClassInvocation;
 import org.junit.jupiter.params.BeforeParameterizedClassInvocation;
@@ -23,6 +24,7 @@ import org.junit.jupiter.params.provider.CsvSource;
  */
 @ParameterizedClass(name = "{0}, passthrough={1}")
 @CsvSource({"plain,false", "rw,true", "ro,true", "none,true", "rw,false", "ro,false", "none,false"})
+@Tag("mount")
 class PosixTest {
   private static Rig rig;
   private static Mounted mounted;

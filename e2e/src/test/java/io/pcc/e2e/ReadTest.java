@@ -11,14 +11,9 @@ import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
-import java.util.concurrent.FutureTask;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.TimeoutException;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
@@ -50,24 +45,25 @@ class ReadTest extends MountTest {
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 8 * MIB);
     Data.assertHolds(mount.file("f"), data);
     SlowOrigin.dropClientCache(mount.file("f"));
-    try (FileChannel file = FileChannel.open(mount.file("f"))) {
-      ByteBuffer read = ByteBuffer.allocate(data.length);
-      mount.signal("STOP");
-      FutureTask<Integer> reading = new FutureTask<>(() -> file.read(read, 0));
-      try {
-        Thread.ofPlatform().daemon().start(reading);
-        if (passthrough) {
-          reading.get(60, TimeUnit.SECONDS);
-        } else {
-          assertThatThrownBy(() -> reading.get(1, TimeUnit.SECONDS))
-              .isInstanceOf(TimeoutException.class);
-        }
-      } finally {
-        mount.signal("CONT");
-      }
-      assertThat(reading.get()).isEqualTo(data.length);
-      assertThat(read.flip()).isEqualTo(ByteBuffer.wrap(data));
-    }
+    String outcome =
+        Shell.python(
+            mount.point,
+            """
+        import concurrent.futures, glob
+        expected, agent, fd = get(sys.argv[1]), int(sys.argv[2]), os.open('f', os.O_RDONLY)
+        os.kill(agent, signal.SIGSTOP)
+        try:
+            while any(b') T ' not in get(thread) for thread in glob.glob(f'/proc/{agent}/task/*/stat')): time.sleep(0.01)
+            read = concurrent.futures.ThreadPoolExecutor().submit(lambda: (os.pread(fd, 9 * MIB, 0), os.close(fd))[0])
+            print('done' if concurrent.futures.wait([read], float(sys.argv[3])).done else 'waits')
+        finally:
+            os.kill(agent, signal.SIGCONT)
+        assert read.result() == expected
+        """,
+            mount.atOrigin("f"),
+            mount.pid(),
+            passthrough ? 60 : 1);
+    assertThat(outcome).isEqualTo(passthrough ? "done" : "waits");
   }
 
   @Test

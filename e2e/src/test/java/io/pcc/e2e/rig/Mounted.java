@@ -151,10 +151,10 @@ public final class Mounted {
     if (agent == null) {
       return;
     }
+    kill(); // first, since a process that starts may have to wait for the agent
     try {
       assertNoInternalError();
     } finally {
-      kill();
       if (Shell.run("findmnt", "--mountpoint", point).exit() == 0) {
         Shell.run("rm", "-rf", runDirectory);
         Shell.run("umount", "-l", point);

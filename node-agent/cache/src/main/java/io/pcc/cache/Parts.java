@@ -125,14 +125,25 @@ final class Parts {
     OwnChanges ownChanges =
         new OwnChanges(origin, locator, leases, store, copies, settler, revalidator);
     Attacher attacher =
-        new Attacher(nodes, store, copies, evictor, fetches, settler, link, counters);
+        new Attacher(
+            origin.detours(), nodes, store, copies, evictor, fetches, settler, link, counters);
     WriteAttacher writeAttacher =
         new WriteAttacher(origin, nodes, store, copies, attacher, restores);
     detacher = new Detacher(nodes, leases, store, copies, dirty, restores);
 
+    Locks locks = new Locks(leases, locator, copies, revalidator, kernel);
     Handles handles =
         new Handles(
-            handleTable, locator, store, copies, dirty, restores, kernel, counters, passthrough);
+            handleTable,
+            locator,
+            store,
+            copies,
+            dirty,
+            restores,
+            locks,
+            kernel,
+            counters,
+            passthrough);
     Writes writes =
         new Writes(
             leases,
@@ -190,13 +201,13 @@ final class Parts {
                 restores,
                 removal),
             new Inodes(leases, handleTable, locator, ownChanges, restores, writes),
-            new Listings(handleTable, leases, locator, revalidator),
+            new Listings(origin.detours(), handleTable, leases, locator, revalidator),
             opens,
             handles,
             new Reads(
                 origin, store, copies, revalidator, attacher, handles, link, kernel, counters),
             writes,
-            new Locks(leases, locator, copies, revalidator, kernel));
+            locks);
     commands =
         new Commands(
             new Selector(nodes, locator, revalidator, dirty),

@@ -11,5 +11,5 @@ public sealed interface Opened {
    * The kernel does, on the backing file. Until a node's last handle is released, all its handles
    * must be of one kind, and have one backing file.
    */
-  record Passthrough(long handle, int backingId) implements Opened {}
+  record Passthrough(long handle, int backingId, boolean wantsFlush) implements Opened {}
 }

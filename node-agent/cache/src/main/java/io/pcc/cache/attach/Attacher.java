@@ -15,6 +15,7 @@ import io.pcc.cache.fetch.Fetches;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Detours;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Version;
@@ -32,6 +33,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Starts the fetch of a file into a new copy. */
 public final class Attacher {
+  private final Detours detours;
   private final NodeTable nodes;
   private final Store store;
   private final Copies copies;
@@ -42,6 +44,7 @@ public final class Attacher {
   private final Counters counters;
 
   public Attacher(
+      Detours detours,
       NodeTable nodes,
       Store store,
       Copies copies,
@@ -50,6 +53,7 @@ public final class Attacher {
       Settler settler,
       Link link,
       Counters counters) {
+    this.detours = detours;
     this.nodes = nodes;
     this.store = store;
     this.copies = copies;
@@ -173,7 +177,7 @@ public final class Attacher {
     /** Blocks that were read one after another may be of two versions. */
     private boolean isStill(Version base) {
       try {
-        return Version.of(source.stat()).equals(base);
+        return Version.of(detours.stat(source)).equals(base);
       } catch (ErrnoException e) {
         return false;
       }

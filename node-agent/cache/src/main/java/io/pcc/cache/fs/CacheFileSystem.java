@@ -23,7 +23,7 @@ import java.lang.foreign.MemorySegment;
 
 /** Turns the kernel's numbers into nodes, handles and credentials, and hands each call on. */
 public final class CacheFileSystem implements FileSystem {
-  private final Callers callers = new Callers();
+  private final Callers callers;
   private final Origin origin;
   private final NodeTable nodes;
   private final HandleTable table;
@@ -54,6 +54,7 @@ public final class CacheFileSystem implements FileSystem {
       Reads reads,
       Writes writes,
       Locks locks) {
+    this.callers = new Callers(origin.detours());
     this.origin = origin;
     this.nodes = nodes;
     this.table = table;

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.EPERM;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pcc.cache.origin.Detours;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
@@ -32,9 +33,15 @@ final class Callers {
           .build(
               caller -> new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
 
+  private final Detours detours;
+
+  Callers(Detours detours) {
+    this.detours = detours;
+  }
+
   /**
-   * Makes the call as the caller. If that is refused and its groups have just changed, it is made
-   * again.
+   * Makes the call as the caller. If it is refused, and our or the origin's idea of the groups may
+   * be old, it is made again.
    */
   <T> T call(Request request, Call<T> call) throws ErrnoException {
     if (request.uid() == 0 && request.gid() == 0) {
@@ -50,10 +57,10 @@ final class Callers {
       }
       recent.invalidate(caller);
       Credentials now = recent.get(caller);
-      if (now.equals(who)) {
+      if (now.equals(who) && (now.groups().isEmpty() || !detours.areNeeded())) {
         throw e;
       }
-      return call.as(now);
+      return detours.afresh(() -> call.as(now));
     }
   }
 

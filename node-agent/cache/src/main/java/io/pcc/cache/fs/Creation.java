@@ -83,7 +83,7 @@ public final class Creation {
   FileSystem.Created create(Node.Name name, Credentials who, int flags, int mode, int umask)
       throws ErrnoException {
     try (Descriptor file = createExclusively(name, who, flags, mode, umask);
-        Hold hold = adopt(name, origin.observe(file, name::path), who)) {
+        Hold hold = adopt(name, origin.observeJustOpened(file, name::path), who)) {
       // The entry comes first because it can fail, and a handle that the kernel never heard of
       // would stay.
       Entry entry = revalidator.entry(hold.node(), who);

@@ -34,6 +34,7 @@ public final class Handles {
   private final Copies copies;
   private final DirtyFiles dirty;
   private final Restores restores;
+  private final Locks locks;
   private final Kernel kernel;
   private final Counters counters;
   private final boolean passthrough;
@@ -45,6 +46,7 @@ public final class Handles {
       Copies copies,
       DirtyFiles dirty,
       Restores restores,
+      Locks locks,
       Kernel kernel,
       Counters counters,
       boolean passthrough) {
@@ -54,6 +56,7 @@ public final class Handles {
     this.copies = copies;
     this.dirty = dirty;
     this.restores = restores;
+    this.locks = locks;
     this.kernel = kernel;
     this.counters = counters;
     this.passthrough = passthrough;
@@ -89,6 +92,11 @@ public final class Handles {
     int backingId = copy != null && complete ? backingId(content, copy) : 0;
     OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId));
     handle.wantAttach(attachOnRead);
+    // A reader's close need not wait for the agent, unless it may have to end range locks.
+    boolean silent = backingId != 0 && !handle.writes() && !locks.anyOn(node);
+    if (silent) {
+      handle.closeSilently();
+    }
     if (origin != null && !complete) {
       handle.keepOrigin(origin);
     }
@@ -101,7 +109,7 @@ public final class Handles {
     counters.increment(backingId == 0 ? Counter.SERVED_OPENS : Counter.PASSTHROUGH_OPENS);
     return backingId == 0
         ? new Opened.Served(handle.number(), keepPages)
-        : new Opened.Passthrough(handle.number(), backingId);
+        : new Opened.Passthrough(handle.number(), backingId, !silent);
   }
 
   /**

@@ -10,6 +10,7 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenDirectory;
+import io.pcc.cache.origin.Detours;
 import io.pcc.fuse.Entry;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.BytePath;
@@ -17,17 +18,24 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** Lists directories from the origin, a page at a time. */
 public final class Listings {
+  private final Detours detours;
   private final HandleTable handles;
   private final NodeLeases leases;
   private final Locator locator;
   private final Revalidator revalidator;
 
   public Listings(
-      HandleTable handles, NodeLeases leases, Locator locator, Revalidator revalidator) {
+      Detours detours,
+      HandleTable handles,
+      NodeLeases leases,
+      Locator locator,
+      Revalidator revalidator) {
+    this.detours = detours;
     this.handles = handles;
     this.leases = leases;
     this.locator = locator;
@@ -50,7 +58,10 @@ public final class Listings {
     synchronized (reader) {
       reader.seek(offset);
       // Only the first entry reads the origin, so an error never strands entries that were counted.
-      for (DirectoryReader.Item item = reader.peek();
+      for (DirectoryReader.Item item =
+              detours
+                  .list(() -> handle.opener().call(() -> Optional.ofNullable(reader.peek())))
+                  .orElse(null);
           item != null && listing.hasRoomFor(item.name());
           item = reader.hasBuffered() ? reader.peek() : null) {
         listing.add(

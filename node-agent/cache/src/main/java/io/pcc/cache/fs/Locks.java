@@ -114,6 +114,10 @@ public final class Locks {
     }
   }
 
+  boolean anyOn(Node node) {
+    return holders.containsKey(node);
+  }
+
   /** Closing any descriptor of a file ends the process's range locks on it. */
   void flush(OpenFile handle, long ownerId) {
     drop(handle, (owner, _) -> owner.equals(new Owner(ownerId, false)));
@@ -137,7 +141,7 @@ public final class Locks {
             !wait
                 && (System.nanoTime() - start > RELEASE_WAIT_NANOS
                     || others(handle, owner)
-                        .noneMatch(holder -> requireNonNull(holder.handle.get()).looksClosed()));
+                        .noneMatch(holder -> requireNonNull(holder.handle.get()).mayBeClosed()));
         // Another thread's close may have ended this owner's description meanwhile.
         try (Descriptor file = descriptor(handle, owner)) {
           if (tryLock(file, owner, range)) {

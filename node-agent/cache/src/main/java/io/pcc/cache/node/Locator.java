@@ -224,7 +224,7 @@ public final class Locator {
   private Located checked(Node node, Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
     try (file) {
-      Observation observed = origin.observe(file, path);
+      Observation observed = origin.observeJustOpened(file, path);
       if (!origin.isSame(observed, node.id(), node.type())) {
         throw new ErrnoException(ESTALE);
       }

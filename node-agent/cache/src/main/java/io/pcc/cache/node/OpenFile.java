@@ -16,6 +16,7 @@ public final class OpenFile implements Handle {
   private final int flags;
   private final int backingId;
   private volatile boolean wantsAttach;
+  private volatile boolean silent;
   private @Nullable Descriptor origin;
 
   /** One of its descriptors was closed; others may remain. */
@@ -73,8 +74,15 @@ public final class OpenFile implements Handle {
     wantsAttach = wanted;
   }
 
-  public boolean looksClosed() {
-    return looksClosed;
+  /** Whether its release may be on its way. */
+  public boolean mayBeClosed() {
+    return looksClosed || silent;
+  }
+
+  /** The kernel won't tell of its closes, only of its release. */
+  public void closeSilently() {
+    silent = true;
+    looksClosed = true;
   }
 
   public void flushed() {

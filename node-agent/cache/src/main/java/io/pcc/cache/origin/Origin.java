@@ -28,6 +28,7 @@ public final class Origin {
   private final BytePath path;
   private final Mount mount;
   private final IdScheme scheme;
+  private final Detours detours;
   private final int rootDevice;
   private final Map<Integer, Long> volumes = new ConcurrentHashMap<>();
 
@@ -37,6 +38,7 @@ public final class Origin {
     this.path = Entries.pathOf(root);
     this.mount = Mount.holding(path);
     this.scheme = IdScheme.of(mount, root);
+    this.detours = new Detours(mount.type().startsWith("fuse"));
     this.rootDevice = root.stat().device();
   }
 
@@ -46,6 +48,10 @@ public final class Origin {
 
   public BytePath path() {
     return path;
+  }
+
+  public Detours detours() {
+    return detours;
   }
 
   public IdScheme scheme() {
@@ -72,7 +78,7 @@ public final class Origin {
       throws ErrnoException {
     if (scheme == IdScheme.HANDLE) {
       try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH))) {
-        return observe(file, path);
+        return observeJustOpened(file, path);
       }
     }
     long askedAt = System.nanoTime();
@@ -81,6 +87,14 @@ public final class Origin {
   }
 
   public Observation observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
+    long askedAt = System.nanoTime();
+    Instant now = Instant.now();
+    return identify(file, detours.stat(file), path, askedAt, now);
+  }
+
+  /** Quicker, for a file that this thread has opened by name and not changed since. */
+  public Observation observeJustOpened(Descriptor file, Supplier<BytePath> path)
+      throws ErrnoException {
     long askedAt = System.nanoTime();
     Instant now = Instant.now();
     return identify(file, file.stat(), path, askedAt, now);

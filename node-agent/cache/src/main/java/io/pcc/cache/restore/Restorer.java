@@ -16,6 +16,7 @@ import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.Detours;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.Version;
@@ -40,6 +41,7 @@ import org.jspecify.annotations.Nullable;
 /** Carries out one restore of one file. */
 public final class Restorer {
   private final DirtyFiles dirty;
+  private final Detours detours;
   private final Locator locator;
   private final Store store;
   private final Copies copies;
@@ -63,6 +65,7 @@ public final class Restorer {
       Kernel kernel,
       Counters counters) {
     this.dirty = dirty;
+    this.detours = origin.detours();
     this.locator = locator;
     this.store = store;
     this.copies = copies;
@@ -192,8 +195,8 @@ public final class Restorer {
     }
   }
 
-  private static void keepMtime(Located located, Attempt attempt) throws ErrnoException {
-    Stat now = located.file().stat();
+  private void keepMtime(Located located, Attempt attempt) throws ErrnoException {
+    Stat now = detours.stat(located.file());
     Instant wanted = attempt.stat().mtime();
     if (!now.mtime().equals(wanted)) {
       Access.asCallerOrAgent(
@@ -218,7 +221,7 @@ public final class Restorer {
       if (!stands(file)) {
         return;
       }
-      Stat now = located.file().stat();
+      Stat now = detours.stat(located.file());
       if (now.size() != attempt.stat().size() || now.links() == 0) {
         throw new ErrnoException(EAGAIN, "an outsider changed it during the restore");
       }

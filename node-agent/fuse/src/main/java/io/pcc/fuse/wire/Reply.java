@@ -25,6 +25,7 @@ final class Reply {
   private static final int ATTRIBUTE_BYTES = 88;
   private static final int ENTRY_BYTES = 40 + ATTRIBUTE_BYTES;
   private static final int FOPEN_KEEP_CACHE = 1 << 1;
+  private static final int FOPEN_NOFLUSH = 1 << 5;
   private static final int FOPEN_PASSTHROUGH = 1 << 7;
   private static final long NANOS = 1_000_000_000;
 
@@ -89,7 +90,8 @@ final class Reply {
     switch (opened) {
       case Opened.Served served -> out.putInt(served.keepPages() ? FOPEN_KEEP_CACHE : 0).putInt(0);
       case Opened.Passthrough passthrough ->
-          out.putInt(FOPEN_PASSTHROUGH).putInt(passthrough.backingId());
+          out.putInt(FOPEN_PASSTHROUGH | (passthrough.wantsFlush() ? 0 : FOPEN_NOFLUSH))
+              .putInt(passthrough.backingId());
     }
   }
 

@@ -1,0 +1,72 @@
+package io.pcc.cache.origin;
+
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CompletionException;
+import java.util.concurrent.Executor;
+import java.util.concurrent.Executors;
+
+/**
+ * Makes calls from other threads, where the origin is a FUSE file system. Its client may cache by
+ * calling thread, which suits a short-lived program but not the agent's workers. MooseFS answers
+ * {@code fstat} from the thread's last lookup, answers lookups from the thread's open listing, and
+ * remembers the thread's groups for minutes.
+ */
+public final class Detours {
+  private final boolean needed;
+  private final Executor statters = pool("stat");
+  private final Executor listers = pool("list");
+
+  Detours(boolean needed) {
+    this.needed = needed;
+  }
+
+  public boolean areNeeded() {
+    return needed;
+  }
+
+  /** From a thread that never looks a name up. */
+  public Stat stat(Descriptor file) throws ErrnoException {
+    return via(statters, file::stat);
+  }
+
+  /** From a thread that does nothing but read directories. */
+  public <T> T list(Credentials.Call<T> read) throws ErrnoException {
+    return via(listers, read);
+  }
+
+  /** From a thread that the origin has never seen. The caller must hold no lock. */
+  public <T> T afresh(Credentials.Call<T> call) throws ErrnoException {
+    return via(task -> Thread.ofPlatform().daemon().name("afresh").start(task), call);
+  }
+
+  private <T> T via(Executor threads, Credentials.Call<T> call) throws ErrnoException {
+    if (!needed) {
+      return call.call();
+    }
+    CompletableFuture<T> answer = new CompletableFuture<>();
+    threads.execute(
+        () -> {
+          try {
+            answer.complete(call.call());
+          } catch (ErrnoException | RuntimeException | Error e) {
+            answer.completeExceptionally(e);
+          }
+        });
+    try {
+      return answer.join();
+    } catch (CompletionException e) {
+      if (e.getCause() instanceof ErrnoException known) {
+        throw known;
+      }
+      throw e;
+    }
+  }
+
+  private static Executor pool(String name) {
+    return Executors.newCachedThreadPool(Thread.ofPlatform().daemon().name(name).factory());
+  }
+}
