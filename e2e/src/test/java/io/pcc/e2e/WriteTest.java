@@ -173,6 +173,50 @@ class WriteTest extends MountTest {
   }
 
   @Test
+  void aFileRewrittenWhileTheOriginIsFullIsNoConflict() throws IOException {
+    Path origin = rig.memoryDisk("size=1500k");
+    Mounted mount = rig.mount(origin, RW_HELD);
+    Data.write(mount.file("f"), 4 * MIB);
+    assertThat(Shell.pcc("restore", mount.file("f")).err()).contains("No space");
+    byte[] smaller = Data.write(mount.file("f"), 1000);
+    mount.unmount();
+    Data.assertHolds(mount.atOrigin("f"), smaller);
+  }
+
+  @Test
+  void anOutsidersAppendAfterAFailedRestoreIsAConflict() throws IOException {
+    Path origin = rig.memoryDisk("size=64k");
+    Mounted mount = rig.mount(origin, RW_HELD);
+    Data.write(mount.file("f"), 100 << 10);
+    assertThat(Shell.pcc("umount", mount.point).err()).contains("No space");
+    Shell.pcc("umount", "--force", mount.point).ok();
+    Shell.bash("mount -o remount,size=1m \"$1\"; head -c 100k /dev/urandom >> \"$1/f\"", origin);
+    byte[] theirs = Files.readAllBytes(mount.atOrigin("f"));
+    mount.mount();
+    mount.unmount();
+    Data.assertHolds(mount.atOrigin("f"), theirs);
+    assertThat(Data.names(origin)).hasSize(2);
+  }
+
+  @Test
+  void ownChangesThatRaceWithARestoreAreNoConflict() throws IOException {
+    Mounted mount = rig.mountLocal(RW, "--restore-after", "0");
+    Shell.bash("cd \"$1\"; for i in {1..300}; do echo old > $i; done", mount.origin);
+    Data.writeSettled(mount.atOrigin("last"), 1);
+    Shell.python(
+        mount.point,
+        """
+        for name in map(str, range(1, 301)):
+            put(name, b'longer')
+            for mode in (0o600, 0o640, 0o644): os.chmod(name, mode)
+            os.rename(name, name + '.done')
+        """);
+    mount.restoreAll();
+    assertThat(mount.stats().get("conflicts")).isEmpty();
+    assertThat(Shell.bash("grep -l longer \"$1\"/*.done | wc -l", mount.origin)).isEqualTo("300");
+  }
+
+  @Test
   void aFullCacheDiskSendsServedWritesToTheOrigin() throws IOException {
     Mounted mount = rig.mountWithCache(rig.directory("origin"), rig.disk(16), RW_HELD);
     byte[] data = Data.noise(24 * MIB, 1);

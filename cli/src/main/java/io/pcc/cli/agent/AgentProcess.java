@@ -34,7 +34,7 @@ public final class AgentProcess {
             Files.newOutputStream(Path.of("/proc/self/fd/1"), StandardOpenOption.WRITE),
             true,
             UTF_8);
-    try (parent) {
+    try {
       Agent agent = Agent.mount(MountOptions.readFrom(System.in));
       agent.detach();
       agent.warnings().forEach(warning -> parent.println(WARNING + warning));

@@ -52,7 +52,7 @@ class ModelTest extends MountTest {
         rig.mount(
             origin,
             "--size",
-            "24Mi",
+            "6Mi",
             "--rule",
             "fname=*.rw rw",
             "--rule",

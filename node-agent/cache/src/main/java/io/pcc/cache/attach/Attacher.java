@@ -80,7 +80,11 @@ public final class Attacher {
     if (size > Blocks.SIZE && !fetches.hasRoom()) {
       throw new ErrnoException(EAGAIN, "too many files are being fetched");
     }
-    Copy copy = admit(node, size, () -> store.create(node.id(), observed.version()));
+    Copy copy =
+        admit(
+            node,
+            Math.min(size, Long.MAX_VALUE / 2),
+            () -> store.create(node.id(), observed.version()));
     Fetch fetch;
     try {
       Descriptor target = store.open(copy, O_WRONLY);

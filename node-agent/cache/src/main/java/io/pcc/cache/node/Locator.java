@@ -10,6 +10,8 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.IdScheme;
+import io.pcc.cache.origin.InodeSearch;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.Destination;
@@ -112,7 +114,8 @@ public final class Locator {
   }
 
   /**
-   * Finds a dirty file: by its names, then its recorded path, then its handle. Null if it is gone.
+   * Finds a dirty file: by its names, then its recorded path, then its identity. Null if it is
+   * gone.
    */
   public @Nullable Located locate(Node node, Destination destination) throws ErrnoException {
     Credentials writer = destination.writer();
@@ -121,6 +124,14 @@ public final class Locator {
     ways.add(() -> checked(node, origin.walk(destination.path(), writer), destination::path));
     if (destination.handle().length > 0) {
       ways.add(() -> checked(node, origin.openHandle(destination.handle()), destination::path));
+    }
+    if (origin.scheme() == IdScheme.INODE) {
+      ways.add(
+          () ->
+              checked(
+                  node,
+                  new InodeSearch(origin, node.id(), writer).from(destination.path()),
+                  destination::path));
     }
     for (Credentials.Call<Located> way : ways) {
       try {

@@ -113,7 +113,7 @@ public final class Origin {
   /** A handle that may find the file after a move; empty where the origin has none. */
   public byte[] handleOf(Descriptor file) {
     try {
-      return scheme == IdScheme.PATH ? new byte[0] : FileHandles.of(file);
+      return scheme == IdScheme.HANDLE ? FileHandles.of(file) : new byte[0];
     } catch (ErrnoException e) {
       return new byte[0];
     }
@@ -143,7 +143,7 @@ public final class Origin {
     FileId id =
         switch (scheme) {
           case HANDLE -> FileId.of(stat.type(), volume, handleOrInode(requireNonNull(file), stat));
-          case INODE -> FileId.of(stat.type(), volume, inode(stat));
+          case INODE -> idOfInode(stat.type(), volume, stat.inode());
           case PATH -> idAt(stat.type(), path.get());
         };
     // The mount is one device, so the inode numbers of a volume inside the origin are set apart.
@@ -157,14 +157,18 @@ public final class Origin {
       return FileHandles.of(file);
     } catch (ErrnoException e) {
       if (e.is(EOPNOTSUPP)) {
-        return inode(stat);
+        return bytesOf(stat.inode());
       }
       throw e;
     }
   }
 
-  private static byte[] inode(Stat stat) {
-    return ByteBuffer.allocate(Long.BYTES).putLong(stat.inode()).array();
+  static FileId idOfInode(int type, long volume, long inode) {
+    return FileId.of(type, volume, bytesOf(inode));
+  }
+
+  private static byte[] bytesOf(long inode) {
+    return ByteBuffer.allocate(Long.BYTES).putLong(inode).array();
   }
 
   /**

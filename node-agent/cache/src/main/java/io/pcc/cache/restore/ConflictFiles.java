@@ -104,9 +104,11 @@ final class ConflictFiles {
             .run(null, 0, (_, _) -> {}, _ -> {});
         Access.owner(file.stat())
             .run(
-                () ->
-                    Metadata.setTimes(
-                        file, Timestamp.UNCHANGED, Timestamp.of(attempt.stat().mtime())));
+                () -> {
+                  Metadata.chmod(file, 0600); // this thread may have any umask
+                  Metadata.setTimes(
+                      file, Timestamp.UNCHANGED, Timestamp.of(attempt.stat().mtime()));
+                });
       } catch (ErrnoException e) {
         Access.asCallerOrAgent(
             writer,

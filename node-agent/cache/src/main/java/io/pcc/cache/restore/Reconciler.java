@@ -13,7 +13,6 @@ import io.pcc.cache.store.Hash;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
-import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
@@ -42,7 +41,7 @@ final class Reconciler {
         Access.reopen(located.file(), O_RDONLY, attempt.destination().writer())) {
       if (attempt.resumed()) {
         return afterUnfinishedRestore(
-            attempt, origin, now.size(), base == null ? new BlockHashes() : base);
+            attempt, origin, now, base == null ? new BlockHashes() : base);
       }
       // A chmod, a rename or a touch moves the version too.
       if (base != null
@@ -56,18 +55,22 @@ final class Reconciler {
 
   /** Each block must be the base's, or what an earlier try wrote, whole or in part. */
   private Verdict afterUnfinishedRestore(
-      Attempt attempt, Descriptor origin, long size, BlockHashes base) throws ErrnoException {
-    Map<Long, Set<Hash>> written = attempt.journal().earlier();
+      Attempt attempt, Descriptor origin, Version now, BlockHashes base) throws ErrnoException {
+    long size = now.size();
+    // Then even a torn block is ours, though the copy may have changed too much since to show it.
+    boolean asWeLeftIt = attempt.journal().wasLeftAt(now);
+    long longestOurs = Math.max(attempt.base().size(), attempt.stat().size());
     BlockHashes found = new BlockHashes();
     for (long block = base.nextInUse(origin, 0, size);
         block >= 0;
         block = base.nextInUse(origin, block + 1, size)) {
       MemorySegment theirs = comparison.read(origin, block, size);
       Hash hash = Hash.of(theirs);
-      Set<Hash> tried = written.getOrDefault(block, Set.of());
-      if (!hash.equals(base.get(block)) && !tried.contains(hash)) {
+      Set<Hash> tried = attempt.journal().tried(block);
+      if (!asWeLeftIt && !hash.equals(base.get(block)) && !tried.contains(hash)) {
         MemorySegment mine = copyBlock(attempt, block);
-        if (!(tried.isEmpty() ? theirs.mismatch(mine) < 0 : isPartOf(theirs, mine))) {
+        if (Blocks.offset(block) + theirs.byteSize() > longestOurs
+            || !(tried.isEmpty() ? theirs.mismatch(mine) < 0 : isPartOf(theirs, mine))) {
           return new Foreign();
         }
       }
@@ -75,7 +78,7 @@ final class Reconciler {
       found.put(block, hash.equals(base.get(block)) ? hash : Hash.UNKNOWN);
     }
     // What a failed try wrote may be in the origin client's memory only, so it is written again.
-    written.keySet().forEach(block -> found.put(block, Hash.UNKNOWN));
+    attempt.journal().blocks().forEach(block -> found.put(block, Hash.UNKNOWN));
     return new Ours(found);
   }
 

@@ -87,6 +87,25 @@ public final class Restorer {
    * @return where this node's version was kept if there was a conflict, or else null
    */
   @Nullable BytePath restore(Node node, LongConsumer progress) throws ErrnoException {
+    while (true) {
+      try {
+        return attempt(node, progress);
+      } catch (Overtaken e) {
+        // What looked like an outsider's change was ours, so the file is judged again.
+      }
+    }
+  }
+
+  /**
+   * The copy's base or path moved, by a change through the mount, after the attempt had noted them.
+   */
+  private static final class Overtaken extends ErrnoException {
+    Overtaken() {
+      super(EAGAIN);
+    }
+  }
+
+  private @Nullable BytePath attempt(Node node, LongConsumer progress) throws ErrnoException {
     DirtyFile file;
     Attempt attempt;
     long changes;
@@ -160,11 +179,7 @@ public final class Restorer {
       try (Descriptor target =
           Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
         writing = true;
-        Transfer transfer = new Transfer(link, attempt.file(), attempt.stat().size(), target);
-        BlockHashes hashes =
-            transfer.run(
-                ours.hashes(), located.observed().stat().size(), attempt.journal()::add, progress);
-        target.flush();
+        BlockHashes hashes = transfer(attempt, located, target, ours, progress);
         keepMtime(located, attempt);
         commit(file, attempt, located, hashes, untouched);
       }
@@ -175,6 +190,33 @@ public final class Restorer {
       if (!writing && !attempt.resumed()) {
         unmark(file);
       }
+    }
+  }
+
+  private BlockHashes transfer(
+      Attempt attempt,
+      Located located,
+      Descriptor target,
+      Reconciler.Ours ours,
+      LongConsumer progress)
+      throws ErrnoException {
+    try {
+      BlockHashes hashes =
+          new Transfer(link, attempt.file(), attempt.stat().size(), target)
+              .run(
+                  ours.hashes(),
+                  located.observed().stat().size(),
+                  attempt.journal()::add,
+                  progress);
+      target.flush();
+      return hashes;
+    } catch (ErrnoException e) {
+      try {
+        attempt.journal().failedAt(Version.of(detours.stat(located.file())));
+      } catch (ErrnoException outOfReach) {
+        // The next try judges by the blocks alone.
+      }
+      throw e;
     }
   }
 
@@ -253,6 +295,11 @@ public final class Restorer {
     try (var _ = node.lock()) {
       if (!stands(file)) {
         return null;
+      }
+      Copy copy = requireNonNull(node.dirtyCopy());
+      if (!copy.base().equals(attempt.base())
+          || !copy.destination().path().equals(attempt.destination().path())) {
+        throw new Overtaken();
       }
       if (!untouched.getAsBoolean()) {
         throw new ErrnoException(EIO, stillOpen);

@@ -30,7 +30,7 @@ import java.util.Map;
 /**
  * A cache directory that this process owns: its lock, its format, and the names of what it holds.
  */
-public final class CacheDirectory implements AutoCloseable {
+public final class CacheDirectory {
   static final BytePath PARTIAL = BytePath.of("partial");
   static final BytePath CLEAN = BytePath.of("clean");
   static final BytePath DIRTY = BytePath.of("dirty");
@@ -131,8 +131,12 @@ public final class CacheDirectory implements AutoCloseable {
     }
   }
 
-  @Override
-  public void close() {
+  /** Lets another process claim it. */
+  void release() throws ErrnoException {
+    FileLocks.tryFlock(root, LockRange.Kind.UNLOCK);
+  }
+
+  private void close() {
     areas.values().forEach(Descriptor::close);
     root.close();
   }

@@ -36,13 +36,7 @@ final class CopyRecord {
             | (copy.inlineHashes != null ? INLINE_HASHES : 0)
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
             | (copy.destination != null ? DESTINATION : 0);
-    Encoder out =
-        new Encoder()
-            .number(flags)
-            .number(copy.base.size())
-            .time(copy.base.mtime())
-            .time(copy.base.ctime())
-            .number(copy.diskBytes);
+    Encoder out = new Encoder().number(flags).version(copy.base).number(copy.diskBytes);
     if (copy.inlineHashes != null) {
       out.bytes(copy.inlineHashes);
     }

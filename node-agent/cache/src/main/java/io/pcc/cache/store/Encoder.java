@@ -1,5 +1,6 @@
 package io.pcc.cache.store;
 
+import io.pcc.cache.origin.Version;
 import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Instant;
@@ -20,6 +21,10 @@ final class Encoder {
 
   Encoder time(Instant time) {
     return number(time.getEpochSecond()).number(time.getNano());
+  }
+
+  Encoder version(Version version) {
+    return number(version.size()).time(version.mtime()).time(version.ctime());
   }
 
   Encoder bytes(byte[] bytes) {

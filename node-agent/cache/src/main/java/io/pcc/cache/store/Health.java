@@ -32,6 +32,10 @@ public final class Health {
     return usable;
   }
 
+  void close() {
+    usable = false;
+  }
+
   /** Takes note of an error from the cache disk. */
   public void report(ErrnoException e) {
     if (e.is(ENOSPC, EDQUOT)) {

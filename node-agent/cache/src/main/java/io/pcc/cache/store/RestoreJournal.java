@@ -5,12 +5,14 @@ import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.nio.BufferUnderflowException;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
@@ -21,6 +23,9 @@ import org.jspecify.annotations.Nullable;
  * conflict.
  */
 public final class RestoreJournal implements AutoCloseable {
+  /** In place of a block: the entry is the hash of a version that a failed try left. */
+  private static final long LEFT_VERSION = -1;
+
   private final Health health;
   private final Map<Long, Set<Hash>> earlier = new HashMap<>();
   private @Nullable Descriptor file;
@@ -45,16 +50,30 @@ public final class RestoreJournal implements AutoCloseable {
     }
   }
 
-  /** By block, what earlier tries may have written there. */
-  public Map<Long, Set<Hash>> earlier() {
-    return earlier;
+  /** The blocks that earlier tries may have written. */
+  public List<Long> blocks() {
+    return earlier.keySet().stream().filter(block -> block != LEFT_VERSION).toList();
+  }
+
+  /** What earlier tries may have written to a block. */
+  public Set<Hash> tried(long block) {
+    return earlier.getOrDefault(block, Set.of());
+  }
+
+  /** This try has failed, and leaves the origin's file at this version. */
+  public void failedAt(Version version) {
+    add(LEFT_VERSION, hashOf(version));
+  }
+
+  public boolean wasLeftAt(Version version) {
+    return tried(LEFT_VERSION).contains(hashOf(version));
   }
 
   /**
    * Called before the block is written. A failing cache disk must not stop data from leaving it.
    */
   public void add(long block, Hash hash) {
-    if (file == null || earlier.getOrDefault(block, Set.of()).contains(hash)) {
+    if (file == null || tried(block).contains(hash)) {
       return;
     }
     try {
@@ -75,5 +94,9 @@ public final class RestoreJournal implements AutoCloseable {
 
   private static byte[] entry(long block, Hash hash) {
     return new Encoder().number(block).hash(hash).toBytes();
+  }
+
+  private static Hash hashOf(Version version) {
+    return Hash.of(new Encoder().version(version).toBytes());
   }
 }

@@ -328,11 +328,13 @@ public final class Store {
     }
   }
 
+  /** Requests may still come, so the descriptors stay open, but no new copy is made. */
   public void close() {
+    health.close();
     // The next process deletes what is unsealed, and an index that counts it would be wrong.
     tolerate(
         () -> index.close(DirectoryReader.names(directory.area(CacheDirectory.PARTIAL)).isEmpty()));
-    directory.close();
+    tolerate(directory::release);
   }
 
   Optional<Copy> read(FileId id, Copy.Area area, BytePath name) throws ErrnoException {

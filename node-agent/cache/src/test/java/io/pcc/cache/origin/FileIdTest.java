@@ -9,6 +9,7 @@ import org.junit.jupiter.api.Test;
 class FileIdTest {
   @Test
   void theHashThatNamesStoredCopiesNeverChanges() {
-    assertThat(Origin.idAt(S_IFREG, BytePath.of("d/f"))).hasToString("1c84b76df0589981d98b92a2d02dceb7");
+    assertThat(Origin.idAt(S_IFREG, BytePath.of("d/f")))
+        .hasToString("1c84b76df0589981d98b92a2d02dceb7");
   }
 }

@@ -19,7 +19,11 @@ class CopyRecordTest {
   private static final FileId ID = new FileId(1, 2);
 
   /** A dirty copy's record in format 1. Every later version must read it. */
-  private static final byte[] FORMAT_1 = HexFormat.of().parseHex("5505ffffffffffffffffff010280a4a7da060480201100b5e9c1ad071b3e7fc779cfaa5e" + "52381803642fff0109e807feffffffffffffffff01020708ad75562b");
+  private static final byte[] FORMAT_1 =
+      HexFormat.of()
+          .parseHex(
+              "5505ffffffffffffffffff010280a4a7da060480201100b5e9c1ad071b3e7fc779cfaa5e"
+                  + "52381803642fff0109e807feffffffffffffffff01020708ad75562b");
 
   private static Optional<Copy> decode(byte[] record) {
     return CopyRecord.decode(record, ID, Copy.Area.DIRTY, BytePath.EMPTY);
