@@ -34,7 +34,9 @@ public final class Data {
   public static byte[] writeSettled(Path file, int length) throws IOException {
     byte[] bytes = write(file, length);
     Instant changed = ((FileTime) Files.getAttribute(file, "unix:ctime")).toInstant();
-    Eventually.until(() -> Instant.now().isAfter(changed.plusMillis(1200)));
+    // MooseFS counts whole seconds, and its client reports a write's time up to a second late.
+    Instant settled = Instant.now().plusMillis(changed.toEpochMilli() % 1000 == 0 ? 2500 : 50);
+    Eventually.until(() -> Instant.now().isAfter(settled));
     return bytes;
   }
 

@@ -106,7 +106,7 @@ public final class CacheDirectory {
   }
 
   static BytePath cleanFile(FileId id) {
-    return CLEAN.resolve(id.toString().substring(0, 2)).resolve(name(id));
+    return CLEAN.resolve(id.toString().substring(0, 1)).resolve(name(id));
   }
 
   /** The ids that name the files in a directory. */
