@@ -87,6 +87,18 @@ class EvictionTest extends MountTest {
   }
 
   @Test
+  void unpinningTheWholeMountFreesThePinsOfFilesThatAreGone() throws IOException {
+    Mounted mount = rig.mountLocal();
+    Data.write(mount.atOrigin("f"), MIB);
+    Shell.pcc("pin", mount.file("f")).ok();
+    Files.delete(mount.atOrigin("f"));
+    mount.remount();
+    assertThat(mount.stat("pinnedBytes")).isEqualTo(MIB);
+    Shell.pcc("unpin", "-r", mount.point).ok();
+    assertThat(mount.stat("pinnedBytes")).isZero();
+  }
+
+  @Test
   void dirtyFilesAreRestoredToMakeRoomAndNeverDropped() throws IOException {
     Mounted mount = rig.mountLocal(RW_HELD, "--size", "8Mi");
     Map<String, byte[]> written = new HashMap<>();

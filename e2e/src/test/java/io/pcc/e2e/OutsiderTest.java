@@ -37,6 +37,21 @@ class OutsiderTest extends MountTest {
     Eventually.passes(() -> assertThat(Data.tree(mount.point)).isEqualTo(Data.tree(mount.origin)));
   }
 
+  @ParameterizedTest
+  @ValueSource(
+      strings = {"cat f", "$0 detach -k f", "$0 pin f", "chmod 600 f", "mv f g; mv g f", "ln f g"})
+  void aCopyThatWasOutdatedBetweenMountsIsNeverServed(String firstUse) throws IOException {
+    Mounted mount = rig.mountLocal("--revalidate", "never");
+    Files.writeString(mount.atOrigin("f"), "old");
+    assertThat(mount.file("f")).hasContent("old");
+    mount.unmount();
+    Files.writeString(mount.atOrigin("f"), "new");
+    mount.mount();
+    Shell.run("env", "-C", mount.point, "bash", "-ec", firstUse, Shell.CHECKOUT.resolve("pcc"))
+        .ok();
+    assertThat(mount.file("f")).hasContent("new");
+  }
+
   @Test
   void withRevalidateNeverACachedFileIsNotAskedAbout() throws IOException {
     Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "never");

@@ -25,6 +25,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Faults that users of other caches have met on one node. */
 class ScenarioTest extends MountTest {
@@ -112,12 +113,13 @@ class ScenarioTest extends MountTest {
     assertThat(mount.type("small")).as("it evicted nothing in vain").isEqualTo("readonly");
   }
 
-  @Test
-  void anUnwritableCacheSendsIoToTheOriginWithOneWarning() throws IOException {
+  @ParameterizedTest
+  @ValueSource(strings = {"chattr +i", "chmod a-w"})
+  void anUnwritableCacheSendsIoToTheOriginWithOneWarning(String how) throws IOException {
     Path cache = rig.disk(64).resolve("cache");
     assertFallsBack(
         rig.mountWithCache(rig.directory("origin"), cache, RW_HELD),
-        () -> Shell.bash("find \"$1\" -type d -exec chattr +i {} +", cache));
+        () -> Shell.bash("find \"$1\" -type d -exec $2 {} +", cache, how));
   }
 
   @Test

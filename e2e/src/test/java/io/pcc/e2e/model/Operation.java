@@ -65,7 +65,7 @@ record Operation(String text, Action action) {
             + " "
             + flag;
     Operation chosen =
-        switch (random.nextInt(22)) {
+        switch (random.nextInt(23)) {
           case 0, 1, 2 ->
               new Operation("write", side -> Files.write(side.root.resolve(file), data) != null);
           case 3 ->
@@ -107,6 +107,7 @@ record Operation(String text, Action action) {
           case 18 -> onOpen("pwrite", slot, open -> open.write(ByteBuffer.wrap(data), offset));
           case 19 -> onOpen("ftruncate", slot, open -> open.truncate(offset).size());
           case 20 -> onOpen("mmap", slot, open -> writeMapped(open, offset, data));
+          case 21 -> new Operation("forget", Side::forgetUnusedNodes);
           default -> new Operation("truncate", side -> truncate(side.root.resolve(file), offset));
         };
     return new Operation(chosen.text + detail, chosen.action);

@@ -1,6 +1,9 @@
 package io.pcc.e2e.model;
 
 import io.pcc.e2e.rig.Shell;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
 import java.io.IOException;
 import java.nio.channels.FileChannel;
 import java.nio.file.FileSystemException;
@@ -38,6 +41,16 @@ final class Side implements AutoCloseable {
       file.close();
     }
     return file != null;
+  }
+
+  /** On a mount, has the kernel forget what nothing uses, as it does when it is short of memory. */
+  Object forgetUnusedNodes() throws IOException {
+    Mount mount = Mount.holding(BytePath.of(root.toString()));
+    if (mount.type().equals(FuseChannel.TYPE)) {
+      int remountNosuidNodev = 32 | 2 | 4;
+      Mount.mount(mount.source(), mount.point(), mount.type(), remountNosuidNodev, "");
+    }
+    return true;
   }
 
   /** Each name with its mode, links, size and content. Times differ between the sides. */

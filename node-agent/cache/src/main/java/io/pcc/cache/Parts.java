@@ -22,10 +22,13 @@ import io.pcc.cache.fs.Handles;
 import io.pcc.cache.fs.Inodes;
 import io.pcc.cache.fs.Listings;
 import io.pcc.cache.fs.Locks;
+import io.pcc.cache.fs.NamedChanges;
 import io.pcc.cache.fs.Opens;
+import io.pcc.cache.fs.Privileges;
 import io.pcc.cache.fs.Reads;
 import io.pcc.cache.fs.Removal;
 import io.pcc.cache.fs.Renaming;
+import io.pcc.cache.fs.Syncs;
 import io.pcc.cache.fs.Writes;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
@@ -144,21 +147,22 @@ final class Parts {
             kernel,
             counters,
             passthrough);
-    Writes writes =
-        new Writes(
+    Privileges privileges = new Privileges(ownChanges);
+    Syncs syncs = new Syncs(store, dirty, restores, handles);
+    Writes writes = new Writes(store, detacher, handles, link, privileges);
+    NamedChanges namedChanges =
+        new NamedChanges(
             leases,
             locator,
             store,
             copies,
             revalidator,
             checker,
-            ownChanges,
             writeAttacher,
-            detacher,
-            dirty,
             restores,
             handles,
-            link);
+            syncs,
+            privileges);
     Opens opens =
         new Opens(
             nodes,
@@ -173,7 +177,7 @@ final class Parts {
             writeAttacher,
             detacher,
             handles,
-            writes);
+            namedChanges);
     Removal removal =
         new Removal(
             nodes, leases, locator, store, copies, revalidator, ownChanges, dirty, restores);
@@ -200,14 +204,23 @@ final class Parts {
                 dirty,
                 restores,
                 removal),
-            new Inodes(leases, handleTable, locator, ownChanges, restores, writes),
+            new Inodes(
+                leases,
+                handleTable,
+                locator,
+                ownChanges,
+                restores,
+                writes,
+                namedChanges,
+                privileges),
             new Listings(origin.detours(), handleTable, leases, locator, revalidator),
             opens,
             handles,
             new Reads(
                 origin, store, copies, revalidator, attacher, handles, link, kernel, counters),
             writes,
-            locks);
+            locks,
+            syncs);
     commands =
         new Commands(
             new Selector(nodes, locator, revalidator, dirty),
@@ -221,6 +234,8 @@ final class Parts {
                 detacher,
                 dirty,
                 restores,
-                settings.readOnly()));
+                settings.readOnly(),
+                nodes,
+                copies));
   }
 }

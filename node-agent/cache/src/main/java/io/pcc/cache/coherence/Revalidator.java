@@ -117,10 +117,11 @@ public final class Revalidator {
   /** Revalidates if that is due, and loads the node's copy if it has a good one. Needs the lock. */
   public Observation withCopy(Node node, Credentials who) throws ErrnoException {
     Observation known = node.known().within(windowOf(node));
-    boolean unchecked = !node.content().hasLookedInStore() && copies.load(node) != null;
-    return known != null && !unchecked
-        ? known
-        : accept(node, known != null ? known : ask(node, who), who);
+    Copy copy = copies.load(node);
+    if (known != null && (copy == null || copy.base().equals(known.version()))) {
+      return known;
+    }
+    return accept(node, known != null ? known : ask(node, who), who);
   }
 
   /**

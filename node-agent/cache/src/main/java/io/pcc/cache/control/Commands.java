@@ -37,6 +37,9 @@ public final class Commands {
     List<Target> targets = new ArrayList<>();
     for (BytePath path : paths) {
       try {
+        if (verb == Verb.UNPIN && recursive && path.isEmpty() && who.uid() == 0) {
+          verbs.unpinAll();
+        }
         selector.byPath(path, verb, recursive, who, observer, targets);
       } catch (ErrnoException e) {
         observer.failed(path, e.getMessage());

@@ -6,19 +6,24 @@ import static io.pcc.fuse.sys.Errno.EROFS;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Copies;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
@@ -46,6 +51,8 @@ public final class FileVerbs {
   private final DirtyFiles dirty;
   private final Restores restores;
   private final boolean readOnly;
+  private final NodeTable nodes;
+  private final Copies copies;
 
   public FileVerbs(
       NodeLeases leases,
@@ -57,7 +64,11 @@ public final class FileVerbs {
       Detacher detacher,
       DirtyFiles dirty,
       Restores restores,
-      boolean readOnly) {
+      boolean readOnly,
+      NodeTable nodes,
+      Copies copies) {
+    this.copies = copies;
+    this.nodes = nodes;
     this.leases = leases;
     this.rules = rules;
     this.locator = locator;
@@ -97,6 +108,17 @@ public final class FileVerbs {
       case UNPIN -> {
         requireRoot(who, "unpin a file");
         setPinned(node, false);
+      }
+    }
+  }
+
+  /**
+   * Also reaches the pins of files that an outsider has deleted or replaced, which no path names.
+   */
+  void unpinAll() throws ErrnoException {
+    for (FileId id : store.pinned()) {
+      try (Hold hold = nodes.holdById(id, S_IFREG)) {
+        setPinned(hold.node(), false);
       }
     }
   }
@@ -222,8 +244,7 @@ public final class FileVerbs {
   private void setPinned(Node node, boolean pinned) throws ErrnoException {
     try (var _ = node.lock()) {
       if (store.isPinned(node.id()) != pinned) {
-        revalidator.withCopy(node, Credentials.ROOT);
-        store.setPinned(node.id(), node.content().copy(), pinned);
+        store.setPinned(node.id(), copies.load(node), pinned);
       }
     }
   }

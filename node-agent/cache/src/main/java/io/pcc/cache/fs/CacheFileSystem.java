@@ -38,6 +38,7 @@ public final class CacheFileSystem implements FileSystem {
   private final Reads reads;
   private final Writes writes;
   private final Locks locks;
+  private final Syncs syncs;
 
   public CacheFileSystem(
       Origin origin,
@@ -53,7 +54,9 @@ public final class CacheFileSystem implements FileSystem {
       Handles handles,
       Reads reads,
       Writes writes,
-      Locks locks) {
+      Locks locks,
+      Syncs syncs) {
+    this.syncs = syncs;
     this.callers = new Callers(origin.detours());
     this.origin = origin;
     this.nodes = nodes;
@@ -206,14 +209,14 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public void sync(long handle, boolean dataOnly) throws ErrnoException {
-    writes.sync(table.file(handle), dataOnly);
+    syncs.sync(table.file(handle), dataOnly);
   }
 
   @Override
   public void flush(long handle, long lockOwner) throws ErrnoException {
     OpenFile file = table.file(handle);
     try {
-      writes.flush(file);
+      syncs.flush(file);
     } finally {
       locks.flush(file, lockOwner);
       file.flushed();
@@ -239,7 +242,7 @@ public final class CacheFileSystem implements FileSystem {
     OpenFile file = table.file(handle);
     try {
       if (range.kind() == LockRange.Kind.UNLOCK) {
-        writes.beforeUnlock(file);
+        syncs.beforeUnlock(file);
       }
     } finally {
       locks.set(request, file, owner, range, flock, wait);

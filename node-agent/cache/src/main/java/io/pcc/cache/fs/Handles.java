@@ -159,7 +159,7 @@ public final class Handles {
     }
     store.measure(copy);
     Observation last = node.known().last();
-    restores.closed(node, Writes.goesThrough(copy) || (last != null && last.stat().links() > 1));
+    restores.closed(node, Syncs.goesThrough(copy) || (last != null && last.stat().links() > 1));
   }
 
   /**

@@ -45,6 +45,8 @@ public final class Inodes {
   private final OwnChanges ownChanges;
   private final Restores restores;
   private final Writes writes;
+  private final NamedChanges namedChanges;
+  private final Privileges privileges;
 
   public Inodes(
       NodeLeases leases,
@@ -52,7 +54,11 @@ public final class Inodes {
       Locator locator,
       OwnChanges ownChanges,
       Restores restores,
-      Writes writes) {
+      Writes writes,
+      NamedChanges namedChanges,
+      Privileges privileges) {
+    this.privileges = privileges;
+    this.namedChanges = namedChanges;
     this.leases = leases;
     this.handles = handles;
     this.locator = locator;
@@ -77,7 +83,7 @@ public final class Inodes {
         ownChanges.apply(
             node, who, change.mtime().isChange(), file -> who.run(() -> apply(file, change)));
         if (change.mtime().isChange()) {
-          writes.setMtimeIfDirty(node, change.mtime());
+          namedChanges.setMtimeIfDirty(node, change.mtime());
         }
       }
     }
@@ -136,10 +142,10 @@ public final class Inodes {
     if (change.handle().isPresent()) {
       writes.truncate(handles.file(change.handle().getAsLong()), change.size().getAsLong());
     } else {
-      writes.truncate(node, who, change.size().getAsLong());
+      namedChanges.truncate(node, who, change.size().getAsLong());
     }
     if (change.dropPrivileges()) {
-      writes.dropPrivilegesIfDirty(node);
+      privileges.dropIfDirty(node);
     }
   }
 
@@ -152,7 +158,7 @@ public final class Inodes {
             handle ->
                 handle.writes()
                     && (handle.opener().uid() == who.uid() || handle.opener().uid() == 0))) {
-      writes.dropPrivilegesIfDirty(node);
+      privileges.dropIfDirty(node);
     } else {
       ownChanges.apply(
           node,

@@ -61,7 +61,7 @@ public final class Opens {
   private final WriteAttacher writeAttacher;
   private final Detacher detacher;
   private final Handles handles;
-  private final Writes writes;
+  private final NamedChanges namedChanges;
 
   public Opens(
       NodeTable nodes,
@@ -76,7 +76,8 @@ public final class Opens {
       WriteAttacher writeAttacher,
       Detacher detacher,
       Handles handles,
-      Writes writes) {
+      NamedChanges namedChanges) {
+    this.namedChanges = namedChanges;
     this.nodes = nodes;
     this.leases = leases;
     this.rules = rules;
@@ -89,7 +90,6 @@ public final class Opens {
     this.writeAttacher = writeAttacher;
     this.detacher = detacher;
     this.handles = handles;
-    this.writes = writes;
   }
 
   /** The access that an open needs at the origin. */
@@ -269,7 +269,7 @@ public final class Opens {
       Node node, Credentials who, int flags, @Nullable Descriptor file, boolean attachOnRead)
       throws ErrnoException {
     if ((flags & O_TRUNC) != 0) {
-      writes.truncateOnOpen(node, who, file);
+      namedChanges.truncateOnOpen(node, who, file);
     }
     return handles.add(node, who, flags, file, attachOnRead);
   }

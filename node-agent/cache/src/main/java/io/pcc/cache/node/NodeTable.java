@@ -162,6 +162,10 @@ public final class NodeTable {
   }
 
   synchronized void addHold(Node node) {
+    // Dropping it a second time would take the slot of whichever node has that by then.
+    if (!node.equals(byNumber.get(node.number()))) {
+      throw new IllegalStateException("node " + node.number() + " has left the table");
+    }
     node.holds++;
   }
 

@@ -12,6 +12,7 @@ import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.copy.Settler;
 import io.pcc.cache.node.Content;
+import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
@@ -110,6 +111,7 @@ public final class Restorer {
     Attempt attempt;
     long changes;
     boolean closed;
+    Hold hold;
     try (var _ = node.lock()) {
       dirty.awaitIdle(node);
       file = dirty.get(node);
@@ -120,8 +122,10 @@ public final class Restorer {
       closed = !hasWriters(node);
       attempt = begin(requireNonNull(node.dirtyCopy()));
       file.restoring = true;
+      hold = file.hold.another(); // the file's own ends the moment that it is clean
     }
-    try (attempt) {
+    try (hold;
+        attempt) {
       return run(file, attempt, () -> closed && file.changes == changes, progress);
     } finally {
       try (var _ = node.lock()) {
@@ -258,12 +262,16 @@ public final class Restorer {
       BooleanSupplier untouched)
       throws ErrnoException {
     Node node = file.node();
+    // Asked outside the lock if possible, so that an origin that hangs now doesn't stop a writer.
+    long askedAt = System.nanoTime();
+    Stat answer = detours.stat(located.file());
     try (var _ = node.lock()) {
+      boolean current = node.known().isUnchangedSince(askedAt);
       node.known().changed();
       if (!stands(file)) {
         return;
       }
-      Stat now = detours.stat(located.file());
+      Stat now = current ? answer : detours.stat(located.file());
       if (now.size() != attempt.stat().size() || now.links() == 0) {
         throw new ErrnoException(EAGAIN, "an outsider changed it during the restore");
       }

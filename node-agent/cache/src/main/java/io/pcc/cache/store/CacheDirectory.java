@@ -1,5 +1,6 @@
 package io.pcc.cache.store;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EBUSY;
 import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.EINVAL;
@@ -11,6 +12,7 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static io.pcc.fuse.sys.Posix.S_IWUSR;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
@@ -124,6 +126,10 @@ public final class CacheDirectory {
         throw new ErrnoException(ENOENT, "another directory is in its place");
       }
       Metadata.getXattr(now, CopyRecord.XATTR);
+    }
+    // Root could write regardless, but whoever took the permission away meant it.
+    if ((root.stat().mode() & S_IWUSR) == 0) {
+      throw new ErrnoException(EACCES);
     }
     Metadata.checkAccess(root, WRITE_AND_SEARCH);
     for (Descriptor area : areas.values()) {

@@ -7,6 +7,7 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import java.util.List;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
@@ -22,6 +23,10 @@ final class Pins {
 
   boolean contains(FileId id) {
     return pinned.contains(id);
+  }
+
+  List<FileId> all() {
+    return List.copyOf(pinned);
   }
 
   void set(FileId id, boolean pin) throws ErrnoException {

@@ -21,8 +21,10 @@ final class Recovery {
   private final CacheDirectory directory;
   private final Store store;
   private final Warnings warnings;
+  private final Accounts accounts;
 
-  Recovery(CacheDirectory directory, Store store, Warnings warnings) {
+  Recovery(CacheDirectory directory, Store store, Warnings warnings, Accounts accounts) {
+    this.accounts = accounts;
     this.directory = directory;
     this.store = store;
     this.warnings = warnings;
@@ -79,7 +81,7 @@ final class Recovery {
             long usedAt =
                 shard.stat(CacheDirectory.name(id)).ctime().toEpochMilli() * 1000
                     + tieBreak++ % 1000;
-            store.index().put(store.row(copy, usedAt));
+            store.index().put(accounts.row(copy, usedAt));
             unusedHashes.remove(id);
           }
         }

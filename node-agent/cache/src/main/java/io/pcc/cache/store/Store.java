@@ -27,7 +27,6 @@ import java.util.BitSet;
 import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,7 +46,7 @@ public final class Store {
   private final HashFiles hashFiles;
   private final ConflictLog conflicts;
   private final Warnings warnings;
-  private final AtomicReference<Usage> unindexed = new AtomicReference<>(Usage.NONE);
+  private final Accounts accounts;
   private final AtomicLong serial = new AtomicLong();
 
   public Store(CacheDirectory directory, Warnings warnings) throws ErrnoException {
@@ -57,13 +56,14 @@ public final class Store {
     this.health = new Health(directory, warnings);
     this.index = Index.open(directory.area(CacheDirectory.INDEX), warnings);
     this.pins = new Pins(directory.area(CacheDirectory.PINS));
+    this.accounts = new Accounts(index, pins);
     this.hashFiles = new HashFiles(directory.area(CacheDirectory.HASHES), health);
     this.conflicts = new ConflictLog(root, health);
   }
 
   /** Call once, before anything else. Returns the dirty copies. */
   public List<Copy> recover() throws ErrnoException {
-    return new Recovery(directory, this, warnings).run();
+    return new Recovery(directory, this, warnings, accounts).run();
   }
 
   public CacheDirectory directory() {
@@ -83,7 +83,7 @@ public final class Store {
   }
 
   public Usage usage() {
-    return index.totals().plus(unindexed.get(), 1);
+    return accounts.usage();
   }
 
   /** The clean copy of a file, if one can be trusted. */
@@ -119,7 +119,7 @@ public final class Store {
       throw e;
     }
     copy.diskBytes = base.size();
-    count(copy, 0);
+    accounts.count(copy, 0);
     return copy;
   }
 
@@ -139,7 +139,7 @@ public final class Store {
         throw e;
       }
     }
-    count(copy, 0);
+    accounts.count(copy, 0);
     return copy;
   }
 
@@ -267,7 +267,7 @@ public final class Store {
     }
     setPinned(copy.id, null, false);
     hashFiles.write(copy, null);
-    uncount(copy);
+    accounts.uncount(copy);
     copy.id = id;
     hashFiles.write(copy, hashes);
     setPinned(id, copy, pinned);
@@ -287,7 +287,7 @@ public final class Store {
     tolerate(() -> Entries.unlinkIfPresent(root, copy.file));
     endRestore(copy);
     hashFiles.write(copy, null);
-    uncount(copy);
+    accounts.uncount(copy);
   }
 
   /** Nothing refers to the copy any more, and only a sealed one could be found again. */
@@ -301,6 +301,10 @@ public final class Store {
   public void discard(FileId id) {
     tolerate(() -> Entries.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
     index.remove(id);
+  }
+
+  public List<FileId> pinned() {
+    return pins.all();
   }
 
   public boolean isPinned(FileId id) {
@@ -321,10 +325,10 @@ public final class Store {
           () -> {
             Stat stat = stat(copy);
             copy.diskBytes = stat.allocatedBytes();
-            count(copy, Math.min(stat.size(), copy.diskBytes));
+            accounts.count(copy, Math.min(stat.size(), copy.diskBytes));
           });
     } else {
-      count(copy, 0);
+      accounts.count(copy, 0);
     }
   }
 
@@ -346,55 +350,6 @@ public final class Store {
       }
       throw e;
     }
-  }
-
-  Index.Row row(Copy copy, long usedAt) {
-    return new Index.Row(
-        copy.id,
-        copy.diskBytes,
-        Math.min(copy.base.size(), copy.diskBytes),
-        isPinned(copy.id),
-        usedAt);
-  }
-
-  /** The index counts what can be evicted once it is unpinned; the rest is counted here. */
-  private void count(Copy copy, long dataBytes) {
-    if (copy.complete && !copy.isDirty() && !copy.doomed) {
-      recount(copy, Usage.NONE);
-      index.put(row(copy, Index.now()));
-      copy.indexed = true;
-    } else {
-      unindex(copy);
-      boolean dirty = copy.isDirty() && !copy.doomed;
-      recount(
-          copy,
-          new Usage(
-              1,
-              copy.diskBytes,
-              dataBytes,
-              copy.diskBytes,
-              isPinned(copy.id) ? copy.diskBytes : 0,
-              dirty ? 1 : 0,
-              dirty ? dataBytes : 0));
-    }
-  }
-
-  private void uncount(Copy copy) {
-    unindex(copy);
-    recount(copy, Usage.NONE);
-  }
-
-  private void unindex(Copy copy) {
-    if (copy.indexed) {
-      index.remove(copy.id);
-      copy.indexed = false;
-    }
-  }
-
-  private void recount(Copy copy, Usage share) {
-    Usage change = share.plus(copy.unindexed, -1);
-    unindexed.updateAndGet(total -> total.plus(change, 1));
-    copy.unindexed = share;
   }
 
   private void endRestore(Copy copy) {

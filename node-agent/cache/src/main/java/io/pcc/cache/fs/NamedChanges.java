@@ -1,0 +1,140 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.attach.WriteAttacher;
+import io.pcc.cache.coherence.CopyChecker;
+import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Timestamp;
+import org.jspecify.annotations.Nullable;
+
+/** The changes of size and mtime that come by name, with no handle to give them a route. */
+public final class NamedChanges {
+  private final NodeLeases leases;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final Revalidator revalidator;
+  private final CopyChecker checker;
+  private final WriteAttacher writeAttacher;
+  private final Restores restores;
+  private final Handles handles;
+  private final Syncs syncs;
+  private final Privileges privileges;
+
+  public NamedChanges(
+      NodeLeases leases,
+      Locator locator,
+      Store store,
+      Copies copies,
+      Revalidator revalidator,
+      CopyChecker checker,
+      WriteAttacher writeAttacher,
+      Restores restores,
+      Handles handles,
+      Syncs syncs,
+      Privileges privileges) {
+    this.leases = leases;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.revalidator = revalidator;
+    this.checker = checker;
+    this.writeAttacher = writeAttacher;
+    this.restores = restores;
+    this.handles = handles;
+    this.syncs = syncs;
+    this.privileges = privileges;
+  }
+
+  /**
+   * A truncate by name attaches nothing: it goes to the copy only if that is dirty, or must become
+   * so.
+   */
+  void truncate(Node node, Credentials who, long size) throws ErrnoException {
+    leases.require(node, LeaseMode.WRITE);
+    try (var _ = node.lock()) {
+      handles.awaitReleasesInTheWay(node, true);
+      try (Located located = locator.locate(node, who)) {
+        copies.load(node);
+        Observation observed = revalidator.accept(node, located.observed(), who);
+        if (node.dirtyCopy() == null && !copies.isHeldByKernel(node)) {
+          copies.drop(node);
+          who.run(() -> Metadata.truncate(located.file(), size));
+          node.known().changed();
+          return;
+        }
+        who.run(() -> located.file().reopen(O_WRONLY).close());
+        if (node.dirtyCopy() == null) {
+          try {
+            writeAttacher.attach(node, located.file(), observed, who, false);
+          } catch (ErrnoException e) {
+            throw checker.giveUp(node);
+          }
+        }
+      }
+      try {
+        truncateCopy(node, size);
+      } finally {
+        changedWithoutHandle(node);
+      }
+    }
+  }
+
+  /** Carries out O_TRUNC. Needs the lock, and the file at the origin unless the node is dirty. */
+  void truncateOnOpen(Node node, Credentials who, @Nullable Descriptor origin)
+      throws ErrnoException {
+    if (node.dirtyCopy() == null) {
+      who.run(() -> requireNonNull(origin).truncate(0));
+      node.known().changed();
+      return;
+    }
+    if (who.uid() != 0) {
+      privileges.dropIfDirty(node);
+    }
+    truncateCopy(node, 0);
+  }
+
+  /** Sets a dirty copy's mtime, which its restore will carry to the origin. Needs the lock. */
+  void setMtimeIfDirty(Node node, Timestamp mtime) throws ErrnoException {
+    Copy copy = node.dirtyCopy();
+    if (copy != null) {
+      try (Descriptor file = store.open(copy, O_PATH)) {
+        Metadata.setTimes(file, Timestamp.UNCHANGED, mtime);
+      }
+      changedWithoutHandle(node);
+    }
+  }
+
+  private void truncateCopy(Node node, long size) throws ErrnoException {
+    Copy copy = requireNonNull(node.dirtyCopy());
+    try (Descriptor file = store.open(copy, O_WRONLY)) {
+      file.truncate(size);
+    }
+    store.measure(copy);
+  }
+
+  private void changedWithoutHandle(Node node) throws ErrnoException {
+    restores.changing(node);
+    if (!node.content().hasWriters()) {
+      restores.closed(node, false);
+    }
+    syncs.restoreIfGoingThrough(node);
+  }
+}

@@ -1,0 +1,68 @@
+package io.pcc.cache.store;
+
+import java.util.concurrent.atomic.AtomicReference;
+
+/** Keeps the totals of what copies take up, and the index in step with the copies. */
+final class Accounts {
+  private final Index index;
+  private final Pins pins;
+  private final AtomicReference<Usage> unindexed = new AtomicReference<>(Usage.NONE);
+
+  Accounts(Index index, Pins pins) {
+    this.index = index;
+    this.pins = pins;
+  }
+
+  Usage usage() {
+    return index.totals().plus(unindexed.get(), 1);
+  }
+
+  Index.Row row(Copy copy, long usedAt) {
+    return new Index.Row(
+        copy.id,
+        copy.diskBytes,
+        Math.min(copy.base.size(), copy.diskBytes),
+        pins.contains(copy.id),
+        usedAt);
+  }
+
+  /** The index counts what can be evicted once it is unpinned; the rest is counted here. */
+  void count(Copy copy, long dataBytes) {
+    if (copy.complete && !copy.isDirty() && !copy.doomed) {
+      recount(copy, Usage.NONE);
+      index.put(row(copy, Index.now()));
+      copy.indexed = true;
+    } else {
+      unindex(copy);
+      boolean dirty = copy.isDirty() && !copy.doomed;
+      recount(
+          copy,
+          new Usage(
+              1,
+              copy.diskBytes,
+              dataBytes,
+              copy.diskBytes,
+              pins.contains(copy.id) ? copy.diskBytes : 0,
+              dirty ? 1 : 0,
+              dirty ? dataBytes : 0));
+    }
+  }
+
+  void uncount(Copy copy) {
+    unindex(copy);
+    recount(copy, Usage.NONE);
+  }
+
+  private void unindex(Copy copy) {
+    if (copy.indexed) {
+      index.remove(copy.id);
+      copy.indexed = false;
+    }
+  }
+
+  private void recount(Copy copy, Usage share) {
+    Usage change = share.plus(copy.unindexed, -1);
+    unindexed.updateAndGet(total -> total.plus(change, 1));
+    copy.unindexed = share;
+  }
+}
