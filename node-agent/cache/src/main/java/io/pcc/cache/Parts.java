@@ -17,6 +17,7 @@ import io.pcc.cache.copy.Settler;
 import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.fetch.Fetches;
 import io.pcc.cache.fs.CacheFileSystem;
+import io.pcc.cache.fs.Callers;
 import io.pcc.cache.fs.Creation;
 import io.pcc.cache.fs.Handles;
 import io.pcc.cache.fs.Inodes;
@@ -137,16 +138,7 @@ final class Parts {
     Locks locks = new Locks(leases, locator, copies, revalidator, kernel);
     Handles handles =
         new Handles(
-            handleTable,
-            locator,
-            store,
-            copies,
-            dirty,
-            restores,
-            locks,
-            kernel,
-            counters,
-            passthrough);
+            handleTable, locator, store, dirty, restores, locks, kernel, counters, passthrough);
     Privileges privileges = new Privileges(ownChanges);
     Syncs syncs = new Syncs(store, dirty, restores, handles);
     Writes writes = new Writes(store, detacher, handles, link, privileges);
@@ -178,11 +170,22 @@ final class Parts {
             detacher,
             handles,
             namedChanges);
+    Callers callers = new Callers(origin.detours());
     Removal removal =
         new Removal(
-            nodes, leases, locator, store, copies, revalidator, ownChanges, dirty, restores);
+            nodes,
+            leases,
+            locator,
+            store,
+            copies,
+            revalidator,
+            ownChanges,
+            dirty,
+            restores,
+            callers);
     fileSystem =
         new CacheFileSystem(
+            callers,
             origin,
             nodes,
             handleTable,

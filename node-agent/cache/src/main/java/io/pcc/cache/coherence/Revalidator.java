@@ -36,6 +36,9 @@ public final class Revalidator {
   /** Writes through a mapping change a dirty file unseen, so the kernel must ask again soon. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
+  /** Each further try means that the name moved on to another file during the last. */
+  private static final int RESOLVE_TRIES = 20;
+
   private final long window;
   private final NodeTable nodes;
   private final NodeLeases leases;
@@ -160,20 +163,27 @@ public final class Revalidator {
 
   private Hold resolve(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
     leases.require(name.directory(), LeaseMode.READ);
-    Observation observed = locator.observe(name, who);
-    Hold hold = nodes.holdAt(name, observed);
-    Node node = hold.node();
-    try (var _ = node.lock()) {
-      if (node.isDirectory()) {
-        locator.forgetDirectory(node);
+    for (int tries = 0; tries < RESOLVE_TRIES; tries++) {
+      Observation observed = locator.observe(name, who);
+      try (Hold hold = nodes.holdAt(name, observed);
+          var _ = hold.node().lock()) {
+        Node node = hold.node();
+        // Our own rename or unlink may have had the lock, and taken the name from this node.
+        if (!nodes.isRetired(node) && node.names().contains(name)) {
+          if (node.isDirectory()) {
+            locator.forgetDirectory(node);
+          }
+          leases.require(node, LeaseMode.READ);
+          accept(node, observed, who, forKernel);
+          return hold.another();
+        }
+      } catch (ErrnoException e) {
+        if (!e.is(ESTALE)) {
+          throw e;
+        }
       }
-      leases.require(node, LeaseMode.READ);
-      accept(node, observed, who, forKernel);
-      return hold;
-    } catch (ErrnoException | RuntimeException e) {
-      hold.close();
-      throw e;
     }
+    throw new ErrnoException(ESTALE);
   }
 
   /** A file that is gone from the origin, but still in use here, keeps its last attributes. */
@@ -182,9 +192,7 @@ public final class Revalidator {
       return locator.observe(node, who);
     } catch (ErrnoException e) {
       Observation last = node.known().last();
-      if (!e.is(ESTALE, ENOENT)
-          || last == null
-          || (node.handles().isEmpty() && !node.names().isEmpty())) {
+      if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(node)) {
         throw e;
       }
       Stat stat =
@@ -221,6 +229,13 @@ public final class Revalidator {
       tellKernel(node, last.version().hasSizeAndMtimeOf(now.version()), forKernel);
     }
     return now;
+  }
+
+  /** A removed directory may be a working directory, of which the kernel tells nothing. */
+  private static boolean isStillInUse(Node node) {
+    return !node.handles().isEmpty()
+        || node.isAnchored()
+        || (node.isDirectory() && node.names().isEmpty());
   }
 
   private static boolean mayDiffer(Observation last, Observation now) {

@@ -41,6 +41,7 @@ public final class CacheFileSystem implements FileSystem {
   private final Syncs syncs;
 
   public CacheFileSystem(
+      Callers callers,
       Origin origin,
       NodeTable nodes,
       HandleTable table,
@@ -57,7 +58,7 @@ public final class CacheFileSystem implements FileSystem {
       Locks locks,
       Syncs syncs) {
     this.syncs = syncs;
-    this.callers = new Callers(origin.detours());
+    this.callers = callers;
     this.origin = origin;
     this.nodes = nodes;
     this.table = table;

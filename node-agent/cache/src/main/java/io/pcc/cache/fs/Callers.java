@@ -2,6 +2,7 @@ package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
@@ -14,7 +15,7 @@ import java.time.Duration;
 import java.util.function.BooleanSupplier;
 
 /** Finds the credentials behind a request, which itself carries no supplementary groups. */
-final class Callers {
+public final class Callers {
   interface Call<T> {
     T as(Credentials who) throws ErrnoException;
   }
@@ -22,6 +23,8 @@ final class Callers {
   interface Action {
     void as(Credentials who) throws ErrnoException;
   }
+
+  private static final long RETRY_COMES_WITHIN_NANOS = Duration.ofSeconds(1).toNanos();
 
   private record Caller(int pid, int uid, int gid) {}
 
@@ -34,16 +37,37 @@ final class Callers {
               caller -> new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
 
   private final Detours detours;
+  private volatile long retriesUntil = System.nanoTime();
 
-  Callers(Detours detours) {
+  public Callers(Detours detours) {
     this.detours = detours;
   }
 
-  /**
-   * Makes the call as the caller. If it is refused, and our or the origin's idea of the groups may
-   * be old, it is made again.
-   */
+  /** Makes the call as the caller. */
   <T> T call(Request request, Call<T> call) throws ErrnoException {
+    try {
+      return callAs(request, call);
+    } catch (ErrnoException e) {
+      if (e.is(ESTALE)) {
+        retriesUntil = System.nanoTime() + RETRY_COMES_WITHIN_NANOS;
+      }
+      throw e;
+    }
+  }
+
+  /**
+   * After {@code ESTALE} the kernel looks the name up again, but only once: a second one reaches
+   * the program.
+   */
+  boolean mayBeRetrying() {
+    return retriesUntil - System.nanoTime() > 0;
+  }
+
+  /**
+   * If the call is refused, and our or the origin's idea of the groups may be old, it is made
+   * again.
+   */
+  private <T> T callAs(Request request, Call<T> call) throws ErrnoException {
     if (request.uid() == 0 && request.gid() == 0) {
       return call.as(Credentials.ROOT);
     }

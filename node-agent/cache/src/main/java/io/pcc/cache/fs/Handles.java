@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_DSYNC;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.Copies;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
@@ -31,7 +30,6 @@ public final class Handles {
   private final HandleTable table;
   private final Locator locator;
   private final Store store;
-  private final Copies copies;
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Locks locks;
@@ -43,7 +41,6 @@ public final class Handles {
       HandleTable table,
       Locator locator,
       Store store,
-      Copies copies,
       DirtyFiles dirty,
       Restores restores,
       Locks locks,
@@ -53,7 +50,6 @@ public final class Handles {
     this.table = table;
     this.locator = locator;
     this.store = store;
-    this.copies = copies;
     this.dirty = dirty;
     this.restores = restores;
     this.locks = locks;
@@ -135,15 +131,11 @@ public final class Handles {
     try (var _ = node.lock()) {
       Content content = node.content();
       content.remove(handle);
-      Copy copy = content.copy();
       if (handle.writes() && !content.hasWriters()) {
         lastWriterLeft(node);
       }
       if (content.handles().isEmpty()) {
         content.use().closeDescriptors();
-        if (copy != null && copy.isDoomed() && !copies.isHeldByKernel(node)) {
-          copies.drop(node);
-        }
       }
     } finally {
       table.remove(handle);

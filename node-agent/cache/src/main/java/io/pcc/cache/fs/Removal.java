@@ -36,6 +36,7 @@ public final class Removal {
   private final OwnChanges ownChanges;
   private final DirtyFiles dirty;
   private final Restores restores;
+  private final Callers callers;
 
   public Removal(
       NodeTable nodes,
@@ -46,7 +47,9 @@ public final class Removal {
       Revalidator revalidator,
       OwnChanges ownChanges,
       DirtyFiles dirty,
-      Restores restores) {
+      Restores restores,
+      Callers callers) {
+    this.callers = callers;
     this.nodes = nodes;
     this.leases = leases;
     this.locator = locator;
@@ -106,7 +109,9 @@ public final class Removal {
   void losingName(Node node, Node.Name name, Credentials who, Credentials.Action change)
       throws ErrnoException {
     boolean last = !hasOtherNames(node);
-    boolean stranded = !node.handles().isEmpty() && (last || node.names().equals(List.of(name)));
+    // A caller may have looked it up, and be about to open it, with no retry left.
+    boolean inUse = !node.handles().isEmpty() || (!node.isDirectory() && callers.mayBeRetrying());
+    boolean stranded = inUse && (last || node.names().equals(List.of(name)));
     try (Descriptor anchor = stranded ? openForAnchor(node, who) : null) {
       if (last) {
         change.run();
@@ -131,7 +136,9 @@ public final class Removal {
   private @Nullable Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
     try (Located located = locator.locate(node, who)) {
       try {
-        return Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY));
+        return node.isRegular()
+            ? Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY))
+            : located.file().retain();
       } catch (ErrnoException e) {
         return located.file().retain();
       }
@@ -143,7 +150,7 @@ public final class Removal {
       locator.forgetDirectory(node);
     } else if (node.isRegular()) {
       Copy copy = copies.load(node);
-      if (copy != null && !node.handles().isEmpty()) {
+      if (copy != null && node.isAnchored()) {
         store.doom(copy);
       } else {
         copies.drop(node);

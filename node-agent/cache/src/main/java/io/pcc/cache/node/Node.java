@@ -40,6 +40,7 @@ public final class Node {
   volatile List<Name> names = List.of();
   long lookups;
   int holds;
+  @Nullable Long lostNameAt;
   volatile boolean recentlyUsed = true;
 
   volatile @Nullable LeaseMode lease;

@@ -86,7 +86,7 @@ public final class NodeTable {
     Node node = hold.node();
     node.recentlyUsed = true;
     // An answer from before our own rename would bring the old name back.
-    if (node.known().isCurrent(observed) || node.names.isEmpty()) {
+    if (node.lostNameAt == null || observed.askedAt() - node.lostNameAt > 0) {
       if (node.isDirectory() && isWithin(name.directory(), node)) {
         hold.close();
         throw new ErrnoException(ESTALE);
@@ -109,6 +109,7 @@ public final class NodeTable {
   }
 
   public synchronized void removeName(Node node, Node.Name name) {
+    node.lostNameAt = System.nanoTime();
     setNames(node, node.names.stream().filter(other -> !other.equals(name)).toList());
   }
 
@@ -129,6 +130,7 @@ public final class NodeTable {
 
   /** The node no longer stands for its identity, so the next lookup makes a new one. */
   public synchronized void retire(Node node) {
+    lastDroppedChange = System.nanoTime();
     byId.remove(node.id, node);
   }
 

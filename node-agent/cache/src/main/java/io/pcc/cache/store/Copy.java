@@ -81,7 +81,7 @@ public final class Copy {
   }
 
   /**
-   * Whether its file was deleted while open. It lasts until the last close, and is never restored.
+   * Whether its file was deleted while open. It lasts as long as its node, and is never restored.
    */
   public boolean isDoomed() {
     return doomed;
