@@ -15,6 +15,7 @@ import org.jspecify.annotations.Nullable;
 final class RuleParser {
   static final int MAX_LENGTH = 4096;
 
+  private static final String LOOKS_LIKE_SPACE = "\u00A0\u2007\u202F\u200B\u2060\uFEFF";
   private static final long MAX_ID = 0xFFFF_FFFFL;
   private static final String FIELDS =
       Arrays.stream(Field.values()).map(Field::word).collect(joining(", "));
@@ -34,8 +35,18 @@ final class RuleParser {
       throw error(MAX_LENGTH, "a rule has at most " + MAX_LENGTH + " characters");
     }
     for (int i = 0; i < text.length(); i++) {
-      if (Character.isISOControl(text.charAt(i)) && !Character.isWhitespace(text.charAt(i))) {
+      char c = text.charAt(i);
+      if (Character.isISOControl(c) && !Character.isWhitespace(c)) {
         throw error(i, "expected a printable character");
+      }
+      // Pasted from a web page, one of these would join two values into a glob that matches
+      // nothing.
+      if (LOOKS_LIKE_SPACE.indexOf(c) >= 0 && (i == 0 || text.charAt(i - 1) != '\\')) {
+        throw error(
+            i,
+            "expected a plain space, found "
+                + quote(String.valueOf(c))
+                + "; if a name has it, put a backslash first");
       }
     }
     skipSpace();

@@ -128,6 +128,13 @@ class RuleTest {
   }
 
   @Test
+  void aNoBreakSpaceIsRefusedUnlessItIsEscaped() {
+    assertThatThrownBy(() -> Rule.parse("fname={a\u00A0b}"))
+        .hasMessageContaining("column 9: expected a plain space");
+    assertThat(Rule.parse("fname={a\\\u00A0b}").matches(at("a\u00A0b"))).isTrue();
+  }
+
+  @Test
   void anOverlongRuleIsRefused() {
     assertThatThrownBy(() -> Rule.parse("uid=1,".repeat(100_000)))
         .hasMessageContaining("at most 4096")

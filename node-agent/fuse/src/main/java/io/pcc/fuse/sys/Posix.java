@@ -22,7 +22,6 @@ public final class Posix {
   public static final int S_IFMT = 0xF000;
   public static final int S_IFDIR = 0x4000;
   public static final int S_IFREG = 0x8000;
-  public static final int S_IFLNK = 0xA000;
   public static final int S_ISUID = 0x800;
   public static final int S_ISGID = 0x400;
   public static final int S_IWUSR = 0x80;

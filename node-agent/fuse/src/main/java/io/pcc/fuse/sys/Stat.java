@@ -56,10 +56,6 @@ public record Stat(
     return mode & S_IFMT;
   }
 
-  public int permissions() {
-    return mode & ~S_IFMT;
-  }
-
   public boolean isDirectory() {
     return type() == S_IFDIR;
   }
