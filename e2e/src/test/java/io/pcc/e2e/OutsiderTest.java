@@ -183,6 +183,24 @@ class OutsiderTest extends MountTest {
   }
 
   @Test
+  void aWriteWhoseTimeIsReportedLateIsNoConflictWithTheNextOverwrite() throws IOException {
+    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
+    Shell.python(
+        mount.point,
+        """
+        for name in map(str, range(4)):
+            time.sleep(1.85 - time.time() % 1)
+            with open(sys.argv[1] + '/' + name, 'wb', 0) as theirs:
+                for _ in range(20): theirs.write(b'old'); time.sleep(0.015)  # across a tick of the clock
+            put(name, b'mine')
+        """,
+        rig.slowOrigin().asOutsider(mount.origin));
+    Data.writeSettled(mount.atOrigin("last"), 1);
+    mount.restoreAll();
+    assertThat(Shell.bash("cat \"$1\"/[0-9]*", mount.origin)).isEqualTo("mine".repeat(4));
+  }
+
+  @Test
   void aConflictOnAnOpenFileWaitsForItsClose() throws IOException {
     Mounted mount = rig.mountLocal(RW, "--restore-after", "0");
     try (OutputStream mine = Files.newOutputStream(mount.file("f"))) {
@@ -209,6 +227,19 @@ class OutsiderTest extends MountTest {
     mount.unmount();
     assertThat(mount.atOrigin("d/g")).hasContent("base and mine");
     assertThat(Data.names(mount.origin)).containsExactly("d");
+  }
+
+  @Test
+  void aReaderKeepsAFileThatWasMovedWhileItWasDirty() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "0");
+    Files.writeString(mount.file("f"), "mine");
+    try (FileChannel reader = FileChannel.open(mount.file("f"))) {
+      Files.move(mount.atOrigin("f"), mount.atOrigin("g"));
+      mount.restoreAll();
+      assertThat(reader.size()).isEqualTo(4);
+      assertThat(reader.read(ByteBuffer.allocate(9))).isEqualTo(4);
+    }
+    assertThat(mount.atOrigin("g")).hasContent("mine");
   }
 
   @Test

@@ -46,6 +46,20 @@ class RestartTest extends MountTest {
   }
 
   @Test
+  void dirtyDataWhoseRecordIsDamagedIsKeptAndReported() throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD);
+    byte[] data = Data.write(mount.file("f"), 1000);
+    Path copy = mount.cache.resolve("dirty").resolve(mount.state("f").get("id").asText());
+    mount.kill();
+    Shell.run("setfattr", "-n", "user.pcc", "-v", "damaged", copy).ok();
+    mount.mount();
+    assertThat(mount.stats().get("warnings").toString()).contains(copy.toString());
+    Data.assertHolds(mount.atOrigin("f"), Data.write(mount.file("f"), 10));
+    mount.unmount();
+    Data.assertHolds(copy, data);
+  }
+
+  @Test
   void aRestoreThatWasCutShortIsNotTakenForAnOutsidersChange() throws IOException {
     Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "0");
     byte[] data = Data.write(mount.file("f"), 200 * MIB);

@@ -187,7 +187,7 @@ class StartTest {
             "sh",
             "-c",
             hide,
-            System.getProperty("java.home"),
+            System.getProperty("java.home") + " /usr/lib/jvm",
             "env",
             "-u",
             "JAVA_HOME",

@@ -35,7 +35,7 @@ public final class Data {
     byte[] bytes = write(file, length);
     Instant changed = ((FileTime) Files.getAttribute(file, "unix:ctime")).toInstant();
     // MooseFS counts whole seconds, and its client reports a write's time up to a second late.
-    Instant settled = Instant.now().plusMillis(changed.toEpochMilli() % 1000 == 0 ? 2500 : 50);
+    Instant settled = Instant.now().plusMillis(changed.toEpochMilli() % 1000 == 0 ? 3100 : 50);
     Eventually.until(() -> Instant.now().isAfter(settled));
     return bytes;
   }

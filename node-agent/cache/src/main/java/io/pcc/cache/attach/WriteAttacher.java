@@ -19,6 +19,7 @@ import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
@@ -74,9 +75,9 @@ public final class WriteAttacher {
     Destination destination = new Destination(node.path(), origin.handleOf(file), who);
     Copy copy = content.copy();
     if (copy == null || !copy.isComplete()) {
-      // Without the base's hashes, only a settled version can show that an outsider wrote
-      // meanwhile.
-      if (size == 0 || (discard && observed.settled())) {
+      // Without the base's hashes, the version alone must tell whether an outsider wrote meanwhile.
+      Duration unfinished = observed.version().unfinishedFor(Instant.now());
+      if (size == 0 || (discard && observed.settled() && unfinished.isZero())) {
         copies.drop(node);
         attacher.admit(
             node, 0, () -> store.createDirty(node.id(), observed.version(), destination));
@@ -84,7 +85,7 @@ public final class WriteAttacher {
         return null;
       }
       if (discard && size > FETCH_UNSETTLED_UP_TO) {
-        return _ -> LockSupport.parkNanos(observed.version().unsettledFor(Instant.now()).toNanos());
+        return _ -> LockSupport.parkNanos(unfinished.toNanos());
       }
       if (copy == null) {
         try (Descriptor source = Access.reopen(file, O_RDONLY, who)) {

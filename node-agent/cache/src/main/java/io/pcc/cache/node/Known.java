@@ -40,11 +40,7 @@ public final class Known {
 
   /** False if the question was put before our own last change had ended. */
   public boolean isCurrent(Observation observed) {
-    return isUnchangedSince(observed.askedAt());
-  }
-
-  public boolean isUnchangedSince(long nanoTime) {
-    return nanoTime - changedAt > 0;
+    return observed.askedAt() - changedAt > 0;
   }
 
   /** Call after each change that we make at the origin: earlier answers no longer hold. */

@@ -13,6 +13,7 @@ public record Version(long size, Instant mtime, Instant ctime) {
   public static final Version NONE = new Version(0, Instant.MIN, Instant.MIN);
 
   private static final Duration COARSE_TICK = Duration.ofMillis(1100);
+  private static final Duration LATE_REPORT = Duration.ofSeconds(3);
   private static final Duration FINE_TICK = Duration.ofMillis(20);
 
   public static Version of(Stat stat) {
@@ -29,7 +30,15 @@ public record Version(long size, Instant mtime, Instant ctime) {
    * its version, so what is read of it must be confirmed later.
    */
   public Duration unsettledFor(Instant now) {
-    Duration tick = isCoarse() ? COARSE_TICK : FINE_TICK;
+    return leftOf(isCoarse() ? COARSE_TICK : FINE_TICK, now);
+  }
+
+  /** How long the version may still move with no new write: MooseFS reports a write's time late. */
+  public Duration unfinishedFor(Instant now) {
+    return leftOf(isCoarse() ? LATE_REPORT : FINE_TICK, now);
+  }
+
+  private Duration leftOf(Duration tick, Instant now) {
     if (ctime.isAfter(now)) {
       return tick;
     }

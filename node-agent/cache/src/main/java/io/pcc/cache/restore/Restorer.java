@@ -17,8 +17,8 @@ import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Detours;
 import io.pcc.cache.origin.Link;
+import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
@@ -42,7 +42,7 @@ import org.jspecify.annotations.Nullable;
 /** Carries out one restore of one file. */
 public final class Restorer {
   private final DirtyFiles dirty;
-  private final Detours detours;
+  private final Origin origin;
   private final Locator locator;
   private final Store store;
   private final Copies copies;
@@ -66,7 +66,7 @@ public final class Restorer {
       Kernel kernel,
       Counters counters) {
     this.dirty = dirty;
-    this.detours = origin.detours();
+    this.origin = origin;
     this.locator = locator;
     this.store = store;
     this.copies = copies;
@@ -216,7 +216,7 @@ public final class Restorer {
       return hashes;
     } catch (ErrnoException e) {
       try {
-        attempt.journal().failedAt(Version.of(detours.stat(located.file())));
+        attempt.journal().failedAt(Version.of(origin.detours().stat(located.file())));
       } catch (ErrnoException outOfReach) {
         // The next try judges by the blocks alone.
       }
@@ -242,7 +242,7 @@ public final class Restorer {
   }
 
   private void keepMtime(Located located, Attempt attempt) throws ErrnoException {
-    Stat now = detours.stat(located.file());
+    Stat now = origin.detours().stat(located.file());
     Instant wanted = attempt.stat().mtime();
     if (!now.mtime().equals(wanted)) {
       Access.asCallerOrAgent(
@@ -263,15 +263,18 @@ public final class Restorer {
       throws ErrnoException {
     Node node = file.node();
     // Asked outside the lock if possible, so that an origin that hangs now doesn't stop a writer.
-    long askedAt = System.nanoTime();
-    Stat answer = detours.stat(located.file());
+    Observation answer = origin.observe(located.file(), attempt.destination()::path);
     try (var _ = node.lock()) {
-      boolean current = node.known().isUnchangedSince(askedAt);
+      boolean current = node.known().isCurrent(answer);
       node.known().changed();
       if (!stands(file)) {
         return;
       }
-      Stat now = current ? answer : detours.stat(located.file());
+      Observation observed =
+          current ? answer : origin.observe(located.file(), attempt.destination()::path);
+      // If an outsider has moved the file, this is the last that its open handles will hear of it.
+      node.known().see(observed);
+      Stat now = observed.stat();
       if (now.size() != attempt.stat().size() || now.links() == 0) {
         throw new ErrnoException(EAGAIN, "an outsider changed it during the restore");
       }
