@@ -162,7 +162,7 @@ public final class Settler {
   private boolean isUnchanged(
       Node node, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
     try (Located located = locator.locate(node, reader);
-        Descriptor file = Access.asCallerOrAgent(reader, () -> located.file().reopen(O_RDONLY))) {
+        Descriptor file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, reader)) {
       return located.observed().version().equals(base)
           && comparison.matches(file, base.size(), hashes, blocks);
     } catch (ErrnoException e) {

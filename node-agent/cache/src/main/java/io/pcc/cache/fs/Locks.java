@@ -226,7 +226,7 @@ public final class Locks {
   }
 
   private void drop(OpenFile handle, BiPredicate<Owner, Holder> ends) {
-    if (!holders.containsKey(handle.node())) {
+    if (!anyOn(handle.node())) {
       return;
     }
     Map<Owner, Holder> ended = new HashMap<>();

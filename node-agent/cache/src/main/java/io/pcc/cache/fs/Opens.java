@@ -160,7 +160,7 @@ public final class Opens {
 
   private OptionalLong projectId(Node node, Credentials who) {
     try (Located located = locator.locate(node, who);
-        Descriptor file = Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY))) {
+        Descriptor file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)) {
       return OptionalLong.of(Metadata.projectId(file));
     } catch (ErrnoException e) {
       return OptionalLong.empty();
@@ -205,7 +205,7 @@ public final class Opens {
       Descriptor file;
       if ((access & FMODE_EXEC) != 0) {
         who.run(() -> Metadata.checkAccess(located.file(), X_OK));
-        file = Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY));
+        file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who);
       } else {
         file = who.call(() -> located.file().reopen(access));
       }

@@ -23,7 +23,6 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
-import org.jspecify.annotations.Nullable;
 
 /** Takes names away, and with a file's last name, its copy. */
 public final class Removal {
@@ -133,11 +132,11 @@ public final class Removal {
   /**
    * Really open, not O_PATH: a server keeps a deleted file only for those it knows have it open.
    */
-  private @Nullable Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
+  private Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
     try (Located located = locator.locate(node, who)) {
       try {
         return node.isRegular()
-            ? Access.asCallerOrAgent(who, () -> located.file().reopen(O_RDONLY))
+            ? Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)
             : located.file().retain();
       } catch (ErrnoException e) {
         return located.file().retain();

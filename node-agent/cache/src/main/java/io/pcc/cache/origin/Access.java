@@ -31,6 +31,22 @@ public final class Access {
     }
   }
 
+  public static void runAsCallerOrAgent(Credentials who, Credentials.Action action)
+      throws ErrnoException {
+    asCallerOrAgent(
+        who,
+        () -> {
+          action.run();
+          return who;
+        });
+  }
+
+  /** Unlike {@link #reopen}, it never changes the file's mode, and so never moves its version. */
+  public static Descriptor reopenAsCallerOrAgent(Descriptor file, int flags, Credentials who)
+      throws ErrnoException {
+    return asCallerOrAgent(who, () -> file.reopen(flags));
+  }
+
   public static Credentials owner(Stat stat) {
     return new Credentials(stat.uid(), stat.gid(), List.of());
   }
@@ -41,7 +57,7 @@ public final class Access {
   public static Descriptor reopen(Descriptor file, int flags, Credentials who)
       throws ErrnoException {
     try {
-      return asCallerOrAgent(who, () -> file.reopen(flags));
+      return reopenAsCallerOrAgent(file, flags, who);
     } catch (ErrnoException e) {
       if (!e.is(EACCES)) {
         throw e;

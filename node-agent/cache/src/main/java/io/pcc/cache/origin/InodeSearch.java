@@ -64,7 +64,7 @@ public final class InodeSearch {
     try (Descriptor directory = origin.walk(path, who);
         DirectoryReader reader =
             new DirectoryReader(
-                Access.asCallerOrAgent(who, () -> directory.reopen(O_RDONLY | O_DIRECTORY)))) {
+                Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, who))) {
       for (DirectoryReader.Item item = reader.next();
           item != null && namesLeft-- > 0;
           item = reader.next()) {

@@ -110,12 +110,7 @@ final class ConflictFiles {
                       file, Timestamp.UNCHANGED, Timestamp.of(attempt.stat().mtime()));
                 });
       } catch (ErrnoException e) {
-        Access.asCallerOrAgent(
-            writer,
-            () -> {
-              Entries.unlinkIfPresent(directory, name);
-              return name;
-            });
+        Access.runAsCallerOrAgent(writer, () -> Entries.unlinkIfPresent(directory, name));
         throw e;
       }
     }
@@ -128,7 +123,7 @@ final class ConflictFiles {
    */
   private static void syncName(Descriptor directory, Credentials writer) throws ErrnoException {
     try (Descriptor readable =
-        Access.asCallerOrAgent(writer, () -> directory.reopen(O_RDONLY | O_DIRECTORY))) {
+        Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, writer)) {
       readable.sync();
     } catch (ErrnoException e) {
       if (!e.is(EACCES, EINVAL, EOPNOTSUPP)) {

@@ -87,4 +87,9 @@ public final class DirtyFiles {
   @Nullable DirtyFile get(Node node) {
     return files.get(node);
   }
+
+  /** False once the file has turned clean, or has been deleted through the mount. */
+  boolean contains(DirtyFile file) {
+    return file.equals(get(file.node()));
+  }
 }

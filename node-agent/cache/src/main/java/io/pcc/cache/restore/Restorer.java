@@ -226,7 +226,7 @@ public final class Restorer {
 
   private void unmark(DirtyFile file) {
     try (var _ = file.node().lock()) {
-      if (stands(file)) {
+      if (dirty.contains(file)) {
         store.cancelRestore(requireNonNull(file.node().dirtyCopy()));
       }
     }
@@ -245,12 +245,9 @@ public final class Restorer {
     Stat now = origin.detours().stat(located.file());
     Instant wanted = attempt.stat().mtime();
     if (!now.mtime().equals(wanted)) {
-      Access.asCallerOrAgent(
+      Access.runAsCallerOrAgent(
           Access.owner(now),
-          () -> {
-            Metadata.setTimes(located.file(), Timestamp.UNCHANGED, Timestamp.of(wanted));
-            return wanted;
-          });
+          () -> Metadata.setTimes(located.file(), Timestamp.UNCHANGED, Timestamp.of(wanted)));
     }
   }
 
@@ -267,7 +264,7 @@ public final class Restorer {
     try (var _ = node.lock()) {
       boolean current = node.known().isCurrent(answer);
       node.known().changed();
-      if (!stands(file)) {
+      if (!dirty.contains(file)) {
         return;
       }
       Observation observed =
@@ -304,7 +301,7 @@ public final class Restorer {
     String stillOpen =
         "in conflict: " + cause + "; this node's version will be kept beside it once it is closed";
     try (var _ = node.lock()) {
-      if (!stands(file)) {
+      if (!dirty.contains(file)) {
         return null;
       }
       Copy copy = requireNonNull(node.dirtyCopy());
@@ -318,7 +315,7 @@ public final class Restorer {
     }
     BytePath keptAs = conflicts.keep(attempt, cause);
     try (var _ = node.lock()) {
-      if (stands(file)) {
+      if (dirty.contains(file)) {
         if (!untouched.getAsBoolean()) {
           throw new ErrnoException(EIO, stillOpen);
         }
@@ -329,10 +326,5 @@ public final class Restorer {
       }
     }
     return keptAs;
-  }
-
-  /** False once the file has been deleted through the mount. */
-  private boolean stands(DirtyFile file) {
-    return file.equals(dirty.get(file.node()));
   }
 }

@@ -115,7 +115,7 @@ public final class Restores {
 
   /** Withdraws the warning once no restore is failing. */
   public void review() {
-    failing.removeIf(file -> !file.equals(dirty.get(file.node())));
+    failing.removeIf(file -> !dirty.contains(file));
     if (failing.isEmpty()) {
       warnings.clear(Warnings.Topic.RESTORE);
     }
@@ -127,7 +127,7 @@ public final class Restores {
 
   private void due(DirtyFile file) {
     try (var _ = file.node().lock()) {
-      if (!file.equals(dirty.get(file.node()))) {
+      if (!dirty.contains(file)) {
         return;
       }
       if (file.failures == 0 && restorer.hasWriters(file.node())) {
@@ -175,7 +175,7 @@ public final class Restores {
       file.waiting = null;
       file.since = System.nanoTime();
       failing.remove(file);
-      if (file.equals(dirty.get(file.node()))) {
+      if (dirty.contains(file)) {
         watch(file);
       }
     }
@@ -184,7 +184,7 @@ public final class Restores {
   private void failed(DirtyFile file, ErrnoException e) {
     try (var _ = file.node().lock()) {
       Copy copy = file.node().dirtyCopy();
-      if (copy != null && file.equals(dirty.get(file.node()))) {
+      if (copy != null && dirty.contains(file)) {
         file.waiting = e.getMessage();
         failing.add(file);
         warnings.raise(
