@@ -15,6 +15,7 @@
     <module>operator/coordinator</module>
     <module>node-agent/fuse</module>
     <module>node-agent/cache</module>
+    <module>node-agent/cluster</module>
     <module>cli</module>
     <module>e2e</module>
   </modules>
@@ -91,6 +92,11 @@
       </dependency>
       <dependency>
         <groupId>io.pcc</groupId>
+        <artifactId>pcc-cluster</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pcc</groupId>
         <artifactId>pcc-cli</artifactId>
         <version>${project.version}</version>
       </dependency>
@@ -98,6 +104,11 @@
         <groupId>info.picocli</groupId>
         <artifactId>picocli</artifactId>
         <version>4.7.7</version>
+      </dependency>
+      <dependency>
+        <groupId>org.bouncycastle</groupId>
+        <artifactId>bcpkix-jdk18on</artifactId>
+        <version>1.84</version>
       </dependency>
       <dependency>
         <groupId>org.xerial</groupId>

@@ -11,6 +11,10 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
+      <artifactId>pcc-cluster</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pcc</groupId>
       <artifactId>pcc-cache</artifactId>
     </dependency>
     <dependency>

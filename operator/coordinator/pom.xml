@@ -8,4 +8,20 @@
     <relativePath>../../pom.xml</relativePath>
   </parent>
   <artifactId>pcc-coordinator</artifactId>
+
+  <dependencies>
+    <dependency>
+      <groupId>io.pcc</groupId>
+      <artifactId>pcc-proto</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>org.bouncycastle</groupId>
+      <artifactId>bcpkix-jdk18on</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>net.jqwik</groupId>
+      <artifactId>jqwik</artifactId>
+      <scope>test</scope>
+    </dependency>
+  </dependencies>
 </project>

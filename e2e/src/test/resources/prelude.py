@@ -74,3 +74,10 @@ def shut_down(disk):
     assert os.path.ismount(disk) and os.stat(disk).st_dev != os.stat("/").st_dev
     ext4_ioc_shutdown, no_log_flush = 0x8004587D, 2
     fcntl.ioctl(os.open(disk, os.O_RDONLY), ext4_ioc_shutdown, struct.pack("I", no_log_flush))
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "it never came true"
+        time.sleep(0.02)

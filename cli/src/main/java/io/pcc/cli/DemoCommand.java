@@ -1,6 +1,5 @@
 package io.pcc.cli;
 
-import com.google.protobuf.ByteString;
 import io.pcc.cache.Settings;
 import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
@@ -8,8 +7,6 @@ import io.pcc.cli.show.Units;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
-import io.pcc.proto.control.ApplyRequest;
-import io.pcc.proto.control.Verb;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
@@ -26,9 +23,11 @@ import picocli.CommandLine.Mixin;
 
 @Command(
     name = "demo",
-    description = "Show the cache at work on a slowed origin of its own, then clean up.")
+    description = "Show two nodes at work on a slowed origin of their own, then clean up.")
 final class DemoCommand implements Callable<Integer> {
   private static final int MIB = 1 << 20;
+  private static final String DATASET = "dataset.bin";
+  private static final String CHECKPOINT = "model.ckpt";
   private static final int FILE_MIB = 256;
   private static final long ORIGIN_BYTES_PER_SECOND = 100L * MIB;
 
@@ -53,48 +52,66 @@ final class DemoCommand implements Callable<Integer> {
             true,
             false,
             ORIGIN_BYTES_PER_SECOND);
-    try (DemoMount demo = new DemoMount()) {
+    try (DemoCluster demo = new DemoCluster()) {
       output.line(
-          "The origin is "
+          "Nodes A and B share the origin "
               + demo.origin
               + ", slowed on purpose to "
               + Units.bytes(ORIGIN_BYTES_PER_SECOND)
               + "/s");
       output.line("to stand in for a network file system. Each step moves " + FILE_MIB + " MiB.");
-      write(demo.origin.resolve("dataset.bin"));
-      demo.mount(settings);
-      output.line("");
-      Path dataset = demo.mountPoint.resolve("dataset.bin");
-      Path checkpoint = demo.mountPoint.resolve("model.ckpt");
-      measure("cold read", "from the origin, and into the cache", () -> read(dataset));
-      measure("warm read", "from the copy, which is in the page cache", () -> read(dataset));
-      measure("cached write", "to the cache disk, with fsync", () -> write(checkpoint));
-      long sizeBefore = Files.size(demo.origin.resolve("model.ckpt"));
-      measure(
-          "restore",
-          "to the origin, which held " + Units.bytes(sizeBefore) + " of it before",
-          () -> restore(demo));
-      for (Path file : List.of(dataset, checkpoint)) {
-        if (Files.mismatch(file, demo.origin.resolve(file.getFileName())) >= 0) {
-          throw new Failure(file.getFileName() + " differs between the mount and the origin");
-        }
-      }
+      write(demo.origin.resolve(DATASET));
+      show(demo.origin, demo.mount("A", settings), demo.mount("B", settings));
     }
     output.line("");
-    output.line("Both files were the same at the origin and through the mount. All is cleaned up.");
+    output.line("B read the very bytes that A wrote. All is cleaned up.");
     output.line("For your own data: pcc mount ORIGIN MOUNTPOINT --cache DIR");
     output.json(
         Output.object("originSlowedToBytesPerSecond", ORIGIN_BYTES_PER_SECOND, "steps", steps));
     return 0;
   }
 
-  private void measure(String name, String note, Step step) throws IOException, Failure {
+  private void show(Path origin, Path a, Path b) throws IOException, Failure {
+    output.line("");
+    measure(
+        "A", "cold read", "from the origin, and into the cache", () -> read(a.resolve(DATASET)));
+    measure(
+        "A",
+        "warm read",
+        "from the copy, which is in the page cache",
+        () -> read(a.resolve(DATASET)));
+    measure(
+        "A", "cached write", "to the cache disk, with fsync", () -> write(a.resolve(CHECKPOINT)));
+    output.line(
+        "  B  stat shows "
+            + Units.bytes(Files.size(b.resolve(CHECKPOINT)))
+            + ", as A says; the origin still holds "
+            + Units.bytes(Files.size(origin.resolve(CHECKPOINT))));
+    measure(
+        "A",
+        "restore",
+        "to the origin, because B opens the file",
+        () -> FileChannel.open(b.resolve(CHECKPOINT)).close());
+    measure(
+        "B",
+        "shared read",
+        "of what A wrote, and into its own cache",
+        () -> read(b.resolve(CHECKPOINT)));
+    if (Files.mismatch(a.resolve(DATASET), origin.resolve(DATASET)) >= 0
+        || Files.mismatch(a.resolve(CHECKPOINT), b.resolve(CHECKPOINT)) >= 0
+        || Files.mismatch(a.resolve(CHECKPOINT), origin.resolve(CHECKPOINT)) >= 0) {
+      throw new Failure("the nodes and the origin don't hold the same bytes");
+    }
+  }
+
+  private void measure(String node, String name, String note, Step step)
+      throws IOException, Failure {
     long start = System.nanoTime();
     step.run();
     long bytes = (long) FILE_MIB * MIB;
     long rate = Units.perSecond(bytes, Duration.ofNanos(System.nanoTime() - start));
-    output.line("  %-13s %12s/s   %s".formatted(name, Units.bytes(rate), note));
-    steps.add(Output.object("name", name, "bytes", bytes, "bytesPerSecond", rate));
+    output.line("  %s  %-13s %12s/s   %s".formatted(node, name, Units.bytes(rate), note));
+    steps.add(Output.object("name", name, "node", node, "bytes", bytes, "bytesPerSecond", rate));
   }
 
   private void read(Path file) throws IOException {
@@ -115,20 +132,6 @@ final class DemoCommand implements Callable<Integer> {
         }
       }
       out.force(true);
-    }
-  }
-
-  private static void restore(DemoMount demo) throws Failure {
-    ApplyRequest request =
-        ApplyRequest.newBuilder()
-            .setVerb(Verb.VERB_RESTORE)
-            .addPaths(ByteString.copyFromUtf8("model.ckpt"))
-            .build();
-    try (Results results = new Results()) {
-      demo.agent().apply(request, event -> results.add(demo.mount(), event));
-      if (results.anyFailed()) {
-        throw new Failure("the restore failed");
-      }
     }
   }
 }

@@ -8,6 +8,8 @@ import io.pcc.crds.rule.Rule;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.OwnProcess;
+import io.pcc.transport.Address;
+import io.pcc.transport.MalformedException;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
@@ -37,7 +39,11 @@ import picocli.CommandLine.TypeConversionException;
       FileCommand.Unpin.class,
       FileCommand.State.class,
       StatsCommand.class,
-      RuleCommand.class
+      RuleCommand.class,
+      CoordinatorCommand.class,
+      LeasesCommand.class,
+      ReleaseCommand.class,
+      CertsCommand.class
     })
 public final class Main {
   private Main() {}
@@ -56,6 +62,7 @@ public final class Main {
         .registerConverter(BytePath.class, BytePath::of)
         .registerConverter(Duration.class, converter(Quantities::duration))
         .registerConverter(Rule.class, converter(Rule::parse))
+        .registerConverter(Address.class, converter(Address::parse))
         .setExpandAtFiles(false) // a file's name may begin with @
         .setCaseInsensitiveEnumValuesAllowed(true)
         .setParameterExceptionHandler(Main::misuse)
@@ -66,7 +73,7 @@ public final class Main {
     return text -> {
       try {
         return parse.apply(text);
-      } catch (InvalidInputException e) {
+      } catch (InvalidInputException | MalformedException e) {
         throw new TypeConversionException(e.getMessage());
       }
     };

@@ -18,7 +18,6 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import java.io.IOException;
 import java.io.InputStream;
-import java.nio.file.AccessDeniedException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -104,10 +103,11 @@ final class MountCommand implements Callable<Integer> {
   @Option(names = "--foreground", description = "Be the agent, and log to standard error.")
   private boolean foreground;
 
+  @Mixin private JoinFlags join = new JoinFlags();
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws Failure, IOException {
     MountOptions options = options(file == null ? Manifest.EMPTY : read(file));
     if (foreground) {
       Agent agent = Agent.mount(options);
@@ -121,7 +121,7 @@ final class MountCommand implements Callable<Integer> {
     return 0;
   }
 
-  private MountOptions options(Manifest manifest) {
+  private MountOptions options(Manifest manifest) throws IOException {
     BackendSpec backend = manifest.backend();
     List<Rule> all = Stream.concat(rules.stream(), manifest.rules().stream()).toList();
     Settings settings =
@@ -143,7 +143,7 @@ final class MountCommand implements Callable<Integer> {
       throw new InvalidInputException(
           "the origin, the mount point and the cache must each be a path of 1 to 4095 bytes");
     }
-    return new MountOptions(origin, mountPoint, directory, settings);
+    return new MountOptions(origin, mountPoint, directory, settings, join.options(backend));
   }
 
   private static <T> Optional<T> first(@Nullable T flag, Optional<T> field) {
@@ -155,11 +155,7 @@ final class MountCommand implements Callable<Integer> {
         InputStream in = Files.newInputStream(Path.of(file.procPath().text()))) {
       return Manifest.parse(in.readNBytes(Manifest.MAX_BYTES + 1));
     } catch (IOException e) {
-      throw new Failure(
-          "cannot read "
-              + path
-              + ": "
-              + (e instanceof AccessDeniedException ? "Permission denied" : e.getMessage()));
+      throw new Failure("cannot read " + path + ": " + Failure.explain(e));
     } catch (InvalidInputException e) {
       throw new InvalidInputException(path + ": " + e.getMessage());
     }

@@ -73,7 +73,11 @@ final class StatsCommand implements Callable<Integer> {
             "nodes",
             stats.getNodes(),
             "leases",
-            stats.getLeases());
+            stats.getLeases(),
+            "node",
+            stats.getNode(),
+            "coordinator",
+            stats.getCoordinator());
     json.put("counters", new TreeMap<>(stats.getCountersMap()));
     json.put("requests", new TreeMap<>(stats.getRequestsMap()));
     json.put("warnings", stats.getWarningsList());
@@ -111,6 +115,19 @@ final class StatsCommand implements Callable<Integer> {
         List.of(
             "agent",
             "pid " + stats.getPid() + ", passthrough " + (stats.getPassthrough() ? "on" : "off")));
+    if (!stats.getCoordinator().isEmpty()) {
+      rows.add(
+          List.of("node", stats.getNode() + " of the coordinator at " + stats.getCoordinator()));
+      rows.add(
+          List.of(
+              "leases",
+              stats.getLeases()
+                  + " held, "
+                  + count.apply(Counter.REVOCATIONS)
+                  + " revoked, "
+                  + count.apply(Counter.FORWARDED_OPENS)
+                  + " opens forwarded"));
+    }
     rows.add(
         List.of(
             "cached",

@@ -7,6 +7,8 @@ import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.sli
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import java.lang.foreign.Linker;
+import java.time.Instant;
+import java.util.Random;
 import org.junit.jupiter.api.Test;
 
 /** A request travels one way: kernel, fuse, cache, and then the store, the origin or the leases. */
@@ -26,6 +28,12 @@ class ArchitectureTest {
         .definedBy("io.pcc.proto..")
         .layer("coordinator")
         .definedBy("io.pcc.coordinator..")
+        .layer("protocol")
+        .definedBy("io.pcc.protocol..")
+        .layer("transport")
+        .definedBy("io.pcc.transport..")
+        .layer("cluster")
+        .definedBy("io.pcc.cluster..")
         .layer("cache")
         .definedBy("io.pcc.cache..")
         .layer("wire")
@@ -38,18 +46,24 @@ class ArchitectureTest {
         .definedBy("io.pcc.crds..")
         .whereLayer("cli")
         .mayNotBeAccessedByAnyLayer()
-        .whereLayer("proto")
+        .whereLayer("cluster")
         .mayOnlyBeAccessedByLayers("cli")
+        .whereLayer("transport")
+        .mayOnlyBeAccessedByLayers("coordinator", "cluster", "cli")
+        .whereLayer("protocol")
+        .mayOnlyBeAccessedByLayers("transport", "coordinator", "cluster", "cli")
+        .whereLayer("proto")
+        .mayOnlyBeAccessedByLayers("transport", "coordinator", "cluster", "cli")
         .whereLayer("coordinator")
         .mayOnlyBeAccessedByLayers("cli")
         .whereLayer("cache")
-        .mayOnlyBeAccessedByLayers("cli")
+        .mayOnlyBeAccessedByLayers("cluster", "cli")
         .whereLayer("wire")
         .mayOnlyBeAccessedByLayers("cli")
         .whereLayer("fuse")
         .mayOnlyBeAccessedByLayers("wire", "cache", "cli")
         .whereLayer("sys")
-        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cli")
+        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cluster", "cli")
         .whereLayer("crds")
         .mayOnlyBeAccessedByLayers("cache", "cli")
         .check(PCC);
@@ -64,10 +78,29 @@ class ArchitectureTest {
   void theCoreKnowsNoTransportAndNoKubernetes() {
     noClasses()
         .that()
-        .resideInAnyPackage("io.pcc.fuse..", "io.pcc.cache..", "io.pcc.coordinator..")
+        .resideInAnyPackage(
+            "io.pcc.fuse..",
+            "io.pcc.cache..",
+            "io.pcc.protocol",
+            "io.pcc.coordinator",
+            "io.pcc.cluster.client")
         .should()
         .dependOnClassesThat()
         .resideInAnyPackage("io.grpc..", "com.google.protobuf..", "io.fabric8..", "io.quarkus..")
+        .check(PCC);
+  }
+
+  @Test
+  void theStateMachinesHaveNoClockNoThreadsAndNoIo() {
+    noClasses()
+        .that()
+        .resideInAnyPackage("io.pcc.coordinator", "io.pcc.cluster.client")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage("java.io..", "java.nio..", "java.net..")
+        .orShould()
+        .dependOnClassesThat()
+        .belongToAnyOf(System.class, Thread.class, Instant.class, Random.class)
         .check(PCC);
   }
 

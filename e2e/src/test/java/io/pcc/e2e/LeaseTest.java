@@ -6,9 +6,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.Cache;
 import io.pcc.cache.Settings;
+import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Leases;
-import io.pcc.cache.origin.FileId;
+import io.pcc.cache.lease.LoneLeases;
+import io.pcc.cache.lease.Permit;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.crds.Quantities;
@@ -60,17 +62,16 @@ class LeaseTest {
     point = rig.directory("mount");
     Shell.bash("cd \"$1\"; mkdir d d/empty; echo data > d/f", origin);
     Leases coordinator =
-        new Leases() {
+        new LoneLeases() {
           @Override
-          public void acquire(FileId file, LeaseMode mode) throws ErrnoException {
-            asked.add(mode);
-            if (refused.contains(mode)) {
+          public Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException {
+            LeaseMode needed = mode == LeaseMode.LOOK ? LeaseMode.READ : mode;
+            asked.add(needed);
+            if (refused.contains(needed)) {
               throw new ErrnoException(EIO);
             }
+            return super.acquire(what, mode);
           }
-
-          @Override
-          public void release(FileId file) {}
         };
     Origin root = new Origin(open(origin));
     CacheDirectory directory =

@@ -142,7 +142,7 @@ class StartTest {
   }
 
   @Test
-  void theDemoMeasuresFourStepsAndCleansUp() throws IOException {
+  void theDemoMeasuresEachStepOnTwoNodesAndCleansUp() throws IOException {
     Path temporary = rig.directory("tmp");
     JsonNode report =
         Mounted.json(
@@ -156,7 +156,7 @@ class StartTest {
                 .ok());
     assertThat(report.get("steps"))
         .map(step -> step.get("name").asText())
-        .containsExactly("cold read", "warm read", "cached write", "restore");
+        .containsExactly("cold read", "warm read", "cached write", "restore", "shared read");
     assertThat(report.get("steps")).allMatch(step -> step.get("bytesPerSecond").asLong() > 0);
     assertThat(temporary).isEmptyDirectory();
     assertThat(Shell.run("env", "TMPDIR=" + temporary, Shell.CHECKOUT.resolve("pcc"), "demo").ok())

@@ -3,15 +3,18 @@ package io.pcc.cli.agent;
 import static io.pcc.fuse.sys.Errno.EBUSY;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
+import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.ByteString;
 import io.pcc.cache.Cache;
 import io.pcc.cache.Settings;
 import io.pcc.cache.control.FileState;
 import io.pcc.cache.control.Observer;
-import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.LoneLeases;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.CacheDirectory;
+import io.pcc.cluster.ClusterLeases;
+import io.pcc.cluster.Joining;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -21,12 +24,14 @@ import io.pcc.fuse.sys.OwnProcess;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.fuse.wire.Session;
 import io.pcc.proto.control.Stats;
+import java.io.IOException;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
 
 /** One mount, from its start to its end. */
 public final class Agent {
@@ -36,7 +41,7 @@ public final class Agent {
   private final Places places;
   private final Mount mount;
   private final RunDirectory run;
-  private final InProcessLeases leases = new InProcessLeases();
+  private final Coordination coordination;
   private final Cache cache;
   private final Session session;
   private final ControlServer server;
@@ -44,23 +49,34 @@ public final class Agent {
   private volatile boolean leaveDirty;
 
   private Agent(
-      Settings settings, Places places, Origin origin, FuseChannel channel, RunDirectory run)
+      MountOptions options,
+      @Nullable Joining joining,
+      Places places,
+      Origin origin,
+      FuseChannel channel,
+      RunDirectory run)
       throws Failure {
     this.places = places;
     this.mount = channel.mount();
     this.run = run;
     CacheDirectory directory = places.claimCache(origin);
-    cache =
-        Failure.of(
-            "cannot use the cache " + places.cache,
-            () ->
-                new Cache(
-                    settings,
-                    origin,
-                    directory,
-                    run.directory(),
-                    settings.readOnly() ? Leases.NONE : leases,
-                    channel));
+    coordination = coordinate(options, joining, origin, directory);
+    try {
+      cache =
+          new Cache(
+              options.settings(),
+              origin,
+              directory,
+              run.directory(),
+              coordination.leases(),
+              channel);
+    } catch (ErrnoException e) {
+      throw new Failure(
+          (e instanceof ClusterLeases.NotJoined
+                  ? "cannot join: "
+                  : "cannot use the cache " + places.cache + ": ")
+              + e.getMessage());
+    }
     session = new Session(channel, cache.fileSystem());
     server = new ControlServer(run.directory(), new ControlService(this, cache));
   }
@@ -79,6 +95,8 @@ public final class Agent {
           Failure.of(
               "cannot open the origin " + places.origin,
               () -> new Origin(Descriptor.open(places.origin, O_PATH | O_DIRECTORY)));
+      // Before the mount, on which every call would hang meanwhile.
+      Joining joining = options.cluster() == null ? null : options.cluster().awaitCoordinator();
       FuseChannel channel =
           Failure.of(
               "cannot mount on " + places.mountPoint,
@@ -94,7 +112,7 @@ public final class Agent {
               "cannot make " + RunDirectory.pathOf(channel.mount()),
               () -> new RunDirectory(channel.mount()));
       undo.push(run::delete);
-      Agent agent = new Agent(settings, places, origin, channel, run);
+      Agent agent = new Agent(options, joining, places, origin, channel, run);
       agent.server.start();
       undo.clear();
       return agent;
@@ -169,12 +187,32 @@ public final class Agent {
   }
 
   Stats.Builder describe() {
-    return Stats.newBuilder()
+    Stats.Builder stats = Stats.newBuilder();
+    coordination.describe(stats);
+    return stats
         .setPid(ProcessHandle.current().pid())
         .setOrigin(ByteString.copyFrom(places.origin.bytes()))
         .setCache(ByteString.copyFrom(places.cache.bytes()))
-        .setLeases(leases.count())
         .putAllRequests(session.requestCounts());
+  }
+
+  private static Coordination coordinate(
+      MountOptions options, @Nullable Joining joining, Origin origin, CacheDirectory directory)
+      throws Failure {
+    if (joining == null) {
+      return new Coordination.Alone(new LoneLeases(), options.settings().readOnly());
+    }
+    try {
+      return new Coordination.Joined(
+          new ClusterLeases(
+              joining,
+              directory.nameForCoordinator(),
+              origin.fingerprint(),
+              options.settings().rules().bypassTexts()),
+          requireNonNull(options.cluster()));
+    } catch (IOException e) {
+      throw new Failure("cannot join: " + e.getMessage());
+    }
   }
 
   private boolean awaitSessionEnd(Duration limit) {
@@ -196,6 +234,7 @@ public final class Agent {
       cache.commands().restoreAll(new LoggingObserver());
     }
     cache.close();
+    coordination.leave();
     run.delete();
     closed.complete(null);
   }

@@ -10,6 +10,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.Conflict;
@@ -130,6 +131,8 @@ final class ControlService extends ControlGrpc.ControlImplBase {
       answer.onCompleted();
     } catch (InvalidInputException e) {
       refuse(answer, Status.INVALID_ARGUMENT, e.getMessage());
+    } catch (ErrnoException e) {
+      refuse(answer, Status.FAILED_PRECONDITION, e.getMessage());
     }
   }
 

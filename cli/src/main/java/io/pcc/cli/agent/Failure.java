@@ -2,6 +2,10 @@ package io.pcc.cli.agent;
 
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import java.nio.file.AccessDeniedException;
+import java.nio.file.FileAlreadyExistsException;
+import java.nio.file.FileSystemException;
+import java.nio.file.NoSuchFileException;
 
 /** A command can't go on. The message is the one line that the user sees. */
 public class Failure extends Exception {
@@ -16,5 +20,16 @@ public class Failure extends Exception {
     } catch (ErrnoException e) {
       throw new Failure(purpose + ": " + e.getMessage());
     }
+  }
+
+  /** The JDK's errors about files name the file, and often not the cause. */
+  public static String explain(Exception e) {
+    return switch (e) {
+      case AccessDeniedException _ -> "Permission denied";
+      case NoSuchFileException missing -> missing.getFile() + " is missing";
+      case FileAlreadyExistsException taken -> taken.getFile() + " is not a directory";
+      case FileSystemException other when other.getReason() != null -> other.getReason();
+      default -> String.valueOf(e.getMessage());
+    };
   }
 }

@@ -12,10 +12,18 @@ import java.io.OutputStream;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
-/** All that an agent needs to start. The paths are as the user gave them. */
+/**
+ * All that an agent needs to start. The paths are as the user gave them. With no cluster, it is
+ * alone.
+ */
 public record MountOptions(
-    BytePath origin, BytePath mountPoint, BytePath cache, Settings settings) {
+    BytePath origin,
+    BytePath mountPoint,
+    BytePath cache,
+    Settings settings,
+    @Nullable ClusterOptions cluster) {
   /** For a child's standard input, which unlike its arguments carries any byte. */
   public void writeTo(OutputStream stream) throws IOException {
     DataOutputStream out = new DataOutputStream(stream);
@@ -34,6 +42,10 @@ public record MountOptions(
     out.writeBoolean(settings.passthrough());
     out.writeBoolean(settings.readOnly());
     out.writeLong(settings.originBytesPerSecond());
+    out.writeBoolean(cluster != null);
+    if (cluster != null) {
+      cluster.writeTo(out);
+    }
     out.flush();
   }
 
@@ -58,6 +70,7 @@ public record MountOptions(
             Duration.ofMillis(in.readLong()),
             in.readBoolean(),
             in.readBoolean(),
-            in.readLong()));
+            in.readLong()),
+        in.readBoolean() ? ClusterOptions.readFrom(in) : null);
   }
 }

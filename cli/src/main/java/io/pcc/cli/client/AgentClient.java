@@ -25,6 +25,7 @@ import io.pcc.proto.control.UnmountRequest;
 import java.time.Duration;
 import java.util.Iterator;
 import java.util.Objects;
+import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
@@ -33,6 +34,8 @@ import java.util.function.Supplier;
 public final class AgentClient implements AutoCloseable {
   /** For the calls that ask nothing of the origin. */
   private static final Duration PATIENCE = Duration.ofSeconds(30);
+
+  private static final Duration PROMPT = Duration.ofSeconds(3);
 
   private final Mount mount;
   private final EventLoopGroup loop =
@@ -70,8 +73,18 @@ public final class AgentClient implements AutoCloseable {
         () -> agent.withDeadlineAfter(PATIENCE).getStats(GetStatsRequest.getDefaultInstance()));
   }
 
+  /** Empty if the agent is dead, or slow to answer. */
+  public Optional<Stats> statsIfPrompt() {
+    try {
+      return Optional.of(
+          agent.withDeadlineAfter(PROMPT).getStats(GetStatsRequest.getDefaultInstance()));
+    } catch (StatusRuntimeException e) {
+      return Optional.empty();
+    }
+  }
+
   public Rules editRules(EditRulesRequest request) throws Failure {
-    return call(() -> agent.withDeadlineAfter(PATIENCE).editRules(request));
+    return call(() -> agent.editRules(request));
   }
 
   /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */

@@ -11,10 +11,12 @@ public record BackendSpec(
     Optional<Duration> restoreEvery,
     Optional<Duration> revalidate,
     Optional<Boolean> passthrough,
-    Optional<Boolean> readOnly) {
+    Optional<Boolean> readOnly,
+    Optional<Duration> leaseWait) {
 
   public static final BackendSpec EMPTY =
       new BackendSpec(
+          Optional.empty(),
           Optional.empty(),
           Optional.empty(),
           Optional.empty(),

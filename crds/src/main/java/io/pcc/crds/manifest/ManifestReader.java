@@ -84,6 +84,7 @@ final class ManifestReader {
         "revalidate",
         "passthrough",
         "readOnly",
+        "leaseWait",
         "durability",
         "bypass");
     spec.get("durability")
@@ -104,7 +105,8 @@ final class ManifestReader {
             duration(spec, "restoreEvery"),
             duration(spec, "revalidate"),
             spec.get("passthrough").map(YamlValue::asBoolean),
-            spec.get("readOnly").map(YamlValue::asBoolean));
+            spec.get("readOnly").map(YamlValue::asBoolean),
+            duration(spec, "leaseWait"));
   }
 
   private void rule(YamlValue spec) {

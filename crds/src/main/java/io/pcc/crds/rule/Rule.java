@@ -56,6 +56,12 @@ public final class Rule {
     return holds(term -> !(term instanceof Term.Like like) || like.test(name, path));
   }
 
+  boolean comparesPath() {
+    return alternatives.stream()
+        .flatMap(List::stream)
+        .anyMatch(term -> term instanceof Term.Like like && like.field() == Field.PATH);
+  }
+
   private boolean holds(Predicate<Term> test) {
     return alternatives.stream().anyMatch(terms -> terms.stream().allMatch(test));
   }

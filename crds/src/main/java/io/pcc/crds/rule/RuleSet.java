@@ -32,6 +32,20 @@ public record RuleSet(List<Rule> rules) {
     return !rules.isEmpty() && rules.getFirst().mode() == RuleMode.BYPASS;
   }
 
+  /** Whether renaming a directory can put the files in it under a bypass rule. */
+  public boolean bypassesByPath() {
+    return rules.stream().anyMatch(rule -> rule.mode() == RuleMode.BYPASS && rule.comparesPath());
+  }
+
+  /** The bypass rules, in a form that is equal on nodes that agree. */
+  public List<String> bypassTexts() {
+    return rules.stream()
+        .filter(rule -> rule.mode() == RuleMode.BYPASS)
+        .map(Rule::match)
+        .sorted()
+        .toList();
+  }
+
   public boolean bypasses(String name, Supplier<String> path) {
     return rules.stream()
         .takeWhile(rule -> rule.mode() == RuleMode.BYPASS)

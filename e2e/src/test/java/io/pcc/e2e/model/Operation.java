@@ -24,8 +24,15 @@ import java.util.Random;
 import java.util.Set;
 import java.util.zip.CRC32C;
 
-/** One random step. All its choices are made before it runs, so that both sides get the same. */
-record Operation(String text, Action action) {
+/**
+ * One random step. All its choices are made before it runs, so that both sides get the same. The
+ * slot is that of the open file that it uses, or -1.
+ */
+record Operation(String text, Action action, int slot) {
+  Operation(String text, Action action) {
+    this(text, action, -1);
+  }
+
   interface Action {
     Object on(Side side) throws IOException;
   }
@@ -110,7 +117,15 @@ record Operation(String text, Action action) {
           case 21 -> new Operation("forget", Side::forgetUnusedNodes);
           default -> new Operation("truncate", side -> truncate(side.root.resolve(file), offset));
         };
-    return new Operation(chosen.text + detail, chosen.action);
+    return new Operation(chosen.text + detail, chosen.action, chosen.slot);
+  }
+
+  /**
+   * A mapping of a file that another node keeps fails, and a deleted file is no longer one file on
+   * two nodes.
+   */
+  boolean isPromisedAcrossNodes(Side model) throws IOException {
+    return slot < 0 || (!text.startsWith("mmap") && !model.isDeleted(slot));
   }
 
   private static Operation onOpen(String text, int slot, OnOpenFile action) {
@@ -122,7 +137,8 @@ record Operation(String text, Action action) {
           } catch (NonWritableChannelException e) {
             return "read-only";
           }
-        });
+        },
+        slot);
   }
 
   private static Object open(Side side, int slot, String file, boolean write) throws IOException {
@@ -131,6 +147,7 @@ record Operation(String text, Action action) {
         slot,
         FileChannel.open(
             side.root.resolve(file), write ? Set.of(CREATE, READ, WRITE) : Set.of(READ)));
+    side.opened(slot, file);
     return true;
   }
 
@@ -149,8 +166,9 @@ record Operation(String text, Action action) {
 
   private static Object read(FileChannel file, long offset, int length) throws IOException {
     ByteBuffer buffer = ByteBuffer.allocate(length);
+    long size = file.size(); // first, since it is what makes a reader catch up with another node
     file.read(buffer, offset);
-    return digest(buffer.flip()) + " of " + file.size();
+    return digest(buffer.flip()) + " of " + size;
   }
 
   private static Object writeMapped(FileChannel file, long offset, byte[] data) throws IOException {

@@ -1,7 +1,10 @@
 package io.pcc.e2e.model;
 
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
 import io.pcc.e2e.rig.Shell;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 import java.io.IOException;
@@ -11,6 +14,7 @@ import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 
 /**
  * One of the two directories that the model test treats alike, and the files that it has open
@@ -19,6 +23,8 @@ import java.util.Map;
 final class Side implements AutoCloseable {
   final Path root;
   final Map<Integer, FileChannel> open = new HashMap<>();
+
+  private final Map<Integer, Descriptor> followed = new HashMap<>();
 
   Side(Path root) {
     this.root = root;
@@ -35,7 +41,16 @@ final class Side implements AutoCloseable {
     }
   }
 
+  void opened(int slot, String name) throws IOException {
+    followed.put(slot, Descriptor.open(BytePath.of(root.resolve(name).toString()), O_PATH));
+  }
+
+  boolean isDeleted(int slot) throws IOException {
+    return followed.containsKey(slot) && followed.get(slot).stat().links() == 0;
+  }
+
   Object close(int slot) throws IOException {
+    Optional.ofNullable(followed.remove(slot)).ifPresent(Descriptor::close);
     FileChannel file = open.remove(slot);
     if (file != null) {
       file.close();

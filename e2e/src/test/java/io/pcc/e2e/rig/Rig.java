@@ -32,7 +32,7 @@ public final class Rig implements AutoCloseable {
   }
 
   /** A path that doesn't exist yet. */
-  public Path path(String name) {
+  public synchronized Path path(String name) {
     return scratch.resolve(name + ++serial);
   }
 
@@ -91,7 +91,7 @@ public final class Rig implements AutoCloseable {
     return mounted;
   }
 
-  public void onClose(Runnable cleanup) {
+  public synchronized void onClose(Runnable cleanup) {
     cleanups.push(cleanup);
   }
 

@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Errno.ELOOP;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.control.Commands;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.node.Hold;
@@ -27,12 +26,15 @@ import java.util.function.UnaryOperator;
 /** One origin behind one cache directory: the file system that a mount serves, and its controls. */
 public final class Cache {
   private final Parts parts;
+  private final Fronts fronts;
+  private final Leases leases;
   private final Upkeep upkeep;
   private final Warnings warnings;
   private final boolean passthrough;
 
   /**
-   * Takes over the directory, and starts to restore what an earlier process left dirty in it.
+   * Takes over the directory, joins the coordinator, and starts to restore what an earlier process
+   * left dirty in it.
    *
    * @param tables the directory for the {@link Ledger}
    */
@@ -50,35 +52,27 @@ public final class Cache {
     List<Copy> dirty = store.recover();
     passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
     parts =
-        new Parts(
-            settings,
-            origin,
-            store,
-            new Ledger(tables, warnings),
-            leases,
-            kernel,
-            warnings,
-            passthrough);
-    for (Copy copy : dirty) {
-      try (Hold hold = parts.nodes.holdById(copy.id(), S_IFREG);
+        new Parts(settings, origin, store, new Ledger(tables, warnings), leases, kernel, warnings);
+    fronts = new Fronts(parts, leases, passthrough, settings.readOnly());
+    this.leases = leases;
+    List<Hold> recovered = dirty.stream().map(copy -> recover(parts, copy)).toList();
+    leases.join(fronts.holder);
+    for (Hold each : recovered) {
+      try (Hold hold = each;
           var _ = hold.node().lock()) {
-        parts.leases.require(hold.node(), LeaseMode.WRITE);
-        hold.node().content().setCopy(copy);
-        hold.node().content().use().assumeMapped();
-        parts.restores.changing(hold.node());
         parts.restores.closed(hold.node(), true);
       }
     }
-    upkeep = new Upkeep(parts, settings.revalidate());
+    upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
     upkeep.start();
   }
 
   public FileSystem fileSystem() {
-    return parts.fileSystem;
+    return fronts.fileSystem;
   }
 
   public Commands commands() {
-    return parts.commands;
+    return fronts.commands;
   }
 
   public RuleSet rules() {
@@ -89,8 +83,13 @@ public final class Cache {
    * Later opens follow the new rules. What is attached stays so, but a file now bypassed is
    * restored.
    */
-  public RuleSet changeRules(UnaryOperator<RuleSet> change) {
-    RuleSet changed = parts.rules.change(change);
+  public synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
+    RuleSet changed = change.apply(rules());
+    if (leases.isShared() && !changed.bypassTexts().equals(rules().bypassTexts())) {
+      fronts.departures.beforeRules(changed);
+      leases.agreeOnBypass(changed.bypassTexts());
+    }
+    parts.rules.set(changed);
     for (Node node : parts.dirty.all()) {
       try (var _ = node.lock()) {
         if (parts.rules.bypasses(node)) {
@@ -123,7 +122,7 @@ public final class Cache {
   /** The kernel has dropped the mount, and with it any releases that it had yet to send. */
   public void unmounted() throws ErrnoException {
     for (long handle : parts.handleTable.fileNumbers()) {
-      parts.fileSystem.release(handle);
+      fronts.fileSystem.release(handle);
     }
   }
 
@@ -158,5 +157,22 @@ public final class Cache {
     warnings.raise(
         Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + obstacle);
     return false;
+  }
+
+  private static Hold recover(Parts parts, Copy copy) {
+    Hold hold = parts.nodes.holdById(copy.id(), S_IFREG);
+    Node node = hold.node();
+    try (var _ = node.lock()) {
+      node.content().setCopy(copy);
+      node.content().use().assumeMapped();
+      parts.restores.found(node);
+      if (copy.isForfeited()) {
+        parts.dirty.orphan(node);
+        parts.nodes.retire(node);
+      } else {
+        parts.intents.recover(node, copy.destination().path());
+      }
+    }
+    return hold;
   }
 }

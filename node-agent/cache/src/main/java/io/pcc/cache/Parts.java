@@ -4,11 +4,10 @@ import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.attach.WriteAttacher;
 import io.pcc.cache.coherence.CopyChecker;
+import io.pcc.cache.coherence.Follower;
 import io.pcc.cache.coherence.OwnChanges;
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.control.Commands;
-import io.pcc.cache.control.FileVerbs;
-import io.pcc.cache.control.Selector;
 import io.pcc.cache.copy.Comparison;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Invalidator;
@@ -16,25 +15,12 @@ import io.pcc.cache.copy.Refresher;
 import io.pcc.cache.copy.Settler;
 import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.fs.CacheFileSystem;
-import io.pcc.cache.fs.Callers;
-import io.pcc.cache.fs.Creation;
-import io.pcc.cache.fs.Handles;
-import io.pcc.cache.fs.Inodes;
-import io.pcc.cache.fs.Listings;
-import io.pcc.cache.fs.Locks;
-import io.pcc.cache.fs.NamedChanges;
-import io.pcc.cache.fs.Opens;
-import io.pcc.cache.fs.Privileges;
-import io.pcc.cache.fs.Reads;
-import io.pcc.cache.fs.Removal;
-import io.pcc.cache.fs.Renaming;
-import io.pcc.cache.fs.Syncs;
-import io.pcc.cache.fs.Writes;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
@@ -46,7 +32,6 @@ import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restorer;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
@@ -55,10 +40,15 @@ import io.pcc.fuse.sys.ErrnoException;
 final class Parts {
   final Counters counters = new Counters();
   final Fetches fetches = new Fetches();
+  final Origin origin;
   final Kernel kernel;
   final Store store;
+  final Link link;
   final Rules rules;
   final NodeLeases leases;
+  final NodeIntents intents;
+  final Locator locator;
+  final Copies copies;
   final NodeTable nodes;
   final HandleTable handleTable;
   final Invalidator invalidator;
@@ -66,10 +56,14 @@ final class Parts {
   final DirtyFiles dirty;
   final Restores restores;
   final Evictor evictor;
+  final CopyChecker checker;
+  final Follower follower;
   final Revalidator revalidator;
+  final Resolver resolver;
+  final OwnChanges ownChanges;
+  final Attacher attacher;
+  final WriteAttacher writeAttacher;
   final Detacher detacher;
-  final FileSystem fileSystem;
-  final Commands commands;
 
   Parts(
       Settings settings,
@@ -78,46 +72,48 @@ final class Parts {
       Ledger ledger,
       Leases coordinator,
       Kernel kernel,
-      Warnings warnings,
-      boolean passthrough)
+      Warnings warnings)
       throws ErrnoException {
+    this.origin = origin;
     this.kernel = kernel;
     this.store = store;
-    Link link = new Link(counters, settings.originBytesPerSecond());
+    link = new Link(counters, settings.originBytesPerSecond());
     rules = new Rules(settings.rules());
-    NodeLeases leases = new NodeLeases(coordinator, rules);
-    this.leases = leases;
-    Locator locator = new Locator(origin);
-    Copies copies = new Copies(store, kernel, fetches);
+    leases = new NodeLeases(coordinator, rules);
+    intents = new NodeIntents(coordinator);
+    locator = new Locator(origin);
+    copies = new Copies(store, kernel, fetches);
     nodes =
         new NodeTable(
-            origin.observe(origin.root(), () -> BytePath.EMPTY).id(),
-            ledger,
-            dropped -> {
-              copies.unload(dropped);
-              locator.dropped(dropped);
-              leases.handBack(dropped);
-            });
+            origin.observe(origin.root(), () -> BytePath.EMPTY).id(), ledger, this::dropped);
     handleTable = new HandleTable(nodes, ledger);
-
     invalidator = new Invalidator(kernel);
     Comparison comparison = new Comparison(link);
     settler = new Settler(nodes, locator, store, copies, comparison, kernel);
     Refresher refresher = new Refresher(locator, store, comparison, settler);
-    dirty = new DirtyFiles(nodes, store);
+    dirty = new DirtyFiles(nodes, store, intents);
     Restorer restorer =
         new Restorer(
-            dirty, origin, locator, store, copies, settler, link, invalidator, kernel, counters);
+            dirty,
+            origin,
+            locator,
+            store,
+            copies,
+            settler,
+            link,
+            invalidator,
+            kernel,
+            counters,
+            intents);
     restores =
         new Restores(
             dirty, restorer, store, warnings, settings.restoreAfter(), settings.restoreEvery());
     evictor = new Evictor(settings.size(), store, nodes, copies, fetches, restores, counters);
-
-    CopyChecker checker = new CopyChecker(nodes, store, copies, refresher, dirty, restores);
+    checker = new CopyChecker(nodes, store, copies, refresher, dirty, restores);
+    follower = new Follower(nodes, leases, store, copies, refresher, restores, invalidator);
     revalidator =
         new Revalidator(
             settings.revalidate(),
-            nodes,
             leases,
             rules,
             locator,
@@ -125,120 +121,20 @@ final class Parts {
             copies,
             checker,
             invalidator,
-            kernel);
-    OwnChanges ownChanges =
-        new OwnChanges(origin, locator, leases, store, copies, settler, revalidator);
-    Attacher attacher =
+            kernel,
+            follower);
+    resolver = new Resolver(settings.revalidate(), nodes, leases, rules, locator, revalidator);
+    ownChanges = new OwnChanges(origin, locator, store, copies, settler, revalidator);
+    attacher =
         new Attacher(
             origin.detours(), nodes, store, copies, evictor, fetches, settler, link, counters);
-    WriteAttacher writeAttacher =
-        new WriteAttacher(origin, nodes, store, copies, attacher, restores);
+    writeAttacher = new WriteAttacher(origin, nodes, store, copies, attacher, restores, intents);
     detacher = new Detacher(nodes, leases, store, copies, dirty, restores);
+  }
 
-    Locks locks = new Locks(leases, locator, copies, revalidator, kernel);
-    Handles handles =
-        new Handles(
-            handleTable, locator, store, dirty, restores, locks, kernel, counters, passthrough);
-    Privileges privileges = new Privileges(ownChanges);
-    Syncs syncs = new Syncs(store, dirty, restores, handles);
-    Writes writes = new Writes(store, detacher, handles, link, privileges);
-    NamedChanges namedChanges =
-        new NamedChanges(
-            leases,
-            locator,
-            store,
-            copies,
-            revalidator,
-            checker,
-            writeAttacher,
-            restores,
-            handles,
-            syncs,
-            privileges);
-    Opens opens =
-        new Opens(
-            nodes,
-            leases,
-            rules,
-            locator,
-            store,
-            copies,
-            revalidator,
-            checker,
-            attacher,
-            writeAttacher,
-            detacher,
-            handles,
-            namedChanges);
-    Callers callers = new Callers(origin.detours());
-    Removal removal =
-        new Removal(
-            nodes,
-            leases,
-            locator,
-            store,
-            copies,
-            revalidator,
-            ownChanges,
-            dirty,
-            restores,
-            callers);
-    fileSystem =
-        new CacheFileSystem(
-            callers,
-            origin,
-            nodes,
-            handleTable,
-            revalidator,
-            new Creation(
-                origin, nodes, leases, locator, revalidator, checker, ownChanges, restores, opens),
-            removal,
-            new Renaming(
-                origin,
-                nodes,
-                leases,
-                rules,
-                locator,
-                store,
-                copies,
-                settler,
-                revalidator,
-                ownChanges,
-                dirty,
-                restores,
-                removal),
-            new Inodes(
-                leases,
-                handleTable,
-                locator,
-                ownChanges,
-                restores,
-                writes,
-                namedChanges,
-                privileges),
-            new Listings(origin.detours(), handleTable, leases, locator, revalidator),
-            opens,
-            handles,
-            new Reads(
-                origin, store, copies, revalidator, attacher, handles, link, kernel, counters),
-            writes,
-            locks,
-            syncs);
-    commands =
-        new Commands(
-            new Selector(nodes, locator, revalidator, dirty),
-            new FileVerbs(
-                leases,
-                rules,
-                locator,
-                store,
-                revalidator,
-                attacher,
-                detacher,
-                dirty,
-                restores,
-                settings.readOnly(),
-                nodes,
-                copies));
+  private void dropped(Node node) {
+    copies.unload(node);
+    locator.dropped(node);
+    leases.handBack(node);
   }
 }

@@ -1,5 +1,7 @@
 package io.pcc.cache;
 
+import io.pcc.cache.fs.GuestChanges;
+import io.pcc.cache.lease.Waits;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
@@ -16,24 +18,29 @@ import java.util.List;
 final class Upkeep {
   private static final Duration PAUSE = Duration.ofMillis(250);
 
+  /** So that a file whose owner is silent holds up no other. */
+  private static final Duration ROUND_WAITS = Duration.ofSeconds(1);
+
   /**
    * Past this many nodes, the kernel is asked to forget some, which keeps the agent's memory flat.
    */
   private static final int MAX_NODES = 1 << 17;
 
   private final Parts parts;
+  private final GuestChanges guestChanges;
   private final long halfWindow;
   private final Background local = new Background("upkeep", 1);
   private final Background remote = new Background("revalidate", 1);
 
-  Upkeep(Parts parts, Duration revalidate) {
+  Upkeep(Parts parts, GuestChanges guestChanges, Duration revalidate) {
+    this.guestChanges = guestChanges;
     this.parts = parts;
     this.halfWindow = revalidate.toNanos() / 2;
   }
 
   void start() {
     local.every(PAUSE, this::tendCache);
-    remote.every(PAUSE, this::tendOpenFiles);
+    remote.every(PAUSE, () -> Waits.within(ROUND_WAITS, this::tendOpenFiles));
   }
 
   void stop() {
@@ -68,18 +75,21 @@ final class Upkeep {
   }
 
   /**
-   * A passthrough reader or a mapping never asks, so an outsider's change is looked for on its
-   * behalf.
+   * A passthrough reader or a mapping never asks, so a change by an outsider or another node is
+   * looked for on its behalf.
    */
   private void tendOpenFiles() {
     parts.detacher.finishDeferred();
+    guestChanges.expire();
     for (Hold hold : parts.handleTable.openFiles()) {
       try (hold) {
         Node node = hold.node();
         List<OpenFile> handles = node.handles();
         if (!handles.isEmpty()
             && handles.stream().noneMatch(OpenFile::writes)
-            && node.known().within(halfWindow) == null) {
+            && (node.known().within(halfWindow) == null
+                || !parts.leases.holds(node)
+                || node.isSetAside())) {
           parts.revalidator.check(node, handles.getFirst().opener());
         }
       } catch (ErrnoException e) {

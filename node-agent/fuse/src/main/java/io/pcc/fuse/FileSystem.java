@@ -30,7 +30,8 @@ public interface FileSystem {
     /** Whether the kernel wants each name's {@link Entry} too. */
     boolean wantsEntries();
 
-    boolean hasRoomFor(BytePath name);
+    /** Sets room aside for a name that will be added. False once the page is full. */
+    boolean reserve(BytePath name);
 
     void add(DirectoryReader.Item item, @Nullable Entry entry);
   }

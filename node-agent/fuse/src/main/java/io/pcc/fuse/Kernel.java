@@ -16,8 +16,8 @@ public interface Kernel {
   /** Handles that are open on the file stay so. */
   void unregisterBacking(int backingId);
 
-  /** Takes no lock, so it is safe anywhere. */
-  void invalidateAttributes(long node);
+  /** Takes no lock, so it is safe anywhere. Returns whether the kernel knows the node. */
+  boolean invalidateAttributes(long node);
 
   /** Waits for reads and writes of the node: call it with no lock held, and from neither. */
   void invalidatePages(long node);

@@ -12,4 +12,11 @@ public sealed interface Opened {
    * must be of one kind, and have one backing file.
    */
   record Passthrough(long handle, int backingId, boolean wantsFlush) implements Opened {}
+
+  /**
+   * The file system does, with no page cache, so it can't be mapped shared. If the node has
+   * passthrough handles it needs their backing file, which is then what it maps; otherwise that is
+   * 0.
+   */
+  record Direct(long handle, int backingId) implements Opened {}
 }

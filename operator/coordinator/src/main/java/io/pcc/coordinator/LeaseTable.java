@@ -1,77 +1,122 @@
 package io.pcc.coordinator;
 
-import java.util.HashMap;
-import java.util.HashSet;
-import java.util.Map;
-import java.util.Set;
-import java.util.stream.Collectors;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Mode;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.function.BiConsumer;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
 
-/**
- * The leases of one backend. It is not thread-safe: its host feeds it one event at a time.
- *
- * @param <K> what names a file or directory
- */
-public final class LeaseTable<K> {
-  /** What a lease lets its holder do. */
-  public enum Mode {
-    /** Serve the file from the cache. Many nodes may. */
-    READ,
-    /** Also change it, and keep it dirty. One node may. */
-    WRITE,
-    /** Change a directory and cache nothing of it. Many nodes may. */
-    SHARED
+/** Who holds what. It decides nothing. */
+final class LeaseTable {
+  private final KeyMap<Lease> leases;
+  private final Paths paths = new Paths();
+  private boolean needsSweep;
+
+  LeaseTable(long seed) {
+    leases = new KeyMap<>(seed);
   }
 
-  /** The answer to a request. */
-  public sealed interface Answer {}
-
-  /** The lease is the asker's. A later grant has a higher epoch. */
-  public record Granted(long epoch) implements Answer {}
-
-  /** These nodes must release the lease first. */
-  public record HeldBy(Set<String> nodes) implements Answer {}
-
-  private record Lease(Mode mode, Set<String> holders) {}
-
-  private final Map<K, Lease> leases = new HashMap<>();
-  private long epoch;
-
-  public Answer request(String node, K file, Mode mode) {
-    Lease lease = leases.get(file);
-    Set<String> others = lease == null ? Set.of() : without(lease.holders(), node);
-    if (lease != null && !others.isEmpty() && (lease.mode() != mode || mode == Mode.WRITE)) {
-      return new HeldBy(others);
-    }
-    // An owner may have dirty data, so asking for less never weakens its lease.
-    if (lease == null || lease.mode() != Mode.WRITE) {
-      Set<String> holders = new HashSet<>(others);
-      holders.add(node);
-      leases.put(file, new Lease(mode, Set.copyOf(holders)));
-    }
-    return new Granted(++epoch);
+  /** Without the holders that have lost it; null if none is left. */
+  @Nullable Lease get(Key key) {
+    Lease lease = leases.get(key);
+    return lease == null || !needsSweep || !hasFormerHolders(lease)
+        ? lease
+        : retain(key, lease, holder -> holder.stillHas(lease));
   }
 
-  public void release(String node, K file) {
-    Lease lease = leases.get(file);
-    if (lease == null) {
+  /** Any other holder must have this mode already. */
+  void grant(Holder holder, Key key, Kind kind, Mode mode, String path) {
+    release(holder, key, Mode.NONE);
+    Lease others = leases.get(key);
+    Lease lease = holder.alone(kind, mode);
+    if (others != null) {
+      List<Holder> holders = new ArrayList<>(others.holders().size() + 1);
+      holders.addAll(others.holders());
+      holders.add(holder);
+      lease = new Lease(others.kind(), mode, List.copyOf(holders));
+    }
+    leases.put(key, lease);
+    count(holder, lease, 1);
+    rename(key, path);
+  }
+
+  void release(Holder holder, Key key, Mode keep) {
+    Lease lease = get(key);
+    if (lease == null || !lease.holders().contains(holder)) {
       return;
     }
-    Set<String> others = without(lease.holders(), node);
-    if (others.isEmpty()) {
-      leases.remove(file);
-    } else {
-      leases.put(file, new Lease(lease.mode(), others));
+    Mode left = lease.mode().reducedTo(keep);
+    if (left == Mode.NONE) {
+      retain(key, lease, other -> !other.equals(holder));
+    } else if (left != lease.mode()) {
+      grant(holder, key, lease.kind(), left, path(key));
     }
   }
 
-  /** The number of files and directories under lease. */
-  public int size() {
-    return leases.size();
+  /** Takes effect at once, though the memory is freed by the next sweep. */
+  void end(Holder holder, Holder.State state) {
+    holder.state = state;
+    needsSweep |= holder.leases > 0;
   }
 
-  private static Set<String> without(Set<String> nodes, String node) {
-    return nodes.stream()
-        .filter(other -> !other.equals(node))
-        .collect(Collectors.toUnmodifiableSet());
+  /** One pass, however many holders have ended. */
+  void sweep() {
+    if (needsSweep) {
+      leases.forEach(LeaseTable::hasFormerHolders, (key, _) -> get(key));
+      needsSweep = false;
+    }
+  }
+
+  String path(Key key) {
+    return paths.get(key);
+  }
+
+  void rename(Key key, String path) {
+    Lease lease = leases.get(key);
+    if (lease != null) {
+      paths.put(key, path, lease.outlastsSession());
+    }
+  }
+
+  /** It looks at every lease. */
+  void forEach(Predicate<Lease> filter, BiConsumer<Key, Lease> visitor) {
+    sweep();
+    leases.forEach(filter, visitor);
+  }
+
+  private @Nullable Lease retain(Key key, Lease lease, Predicate<Holder> stays) {
+    List<Holder> holders = new ArrayList<>();
+    for (Holder holder : lease.holders()) {
+      if (stays.test(holder)) {
+        holders.add(holder);
+      } else {
+        count(holder, lease, -1);
+      }
+    }
+    if (holders.isEmpty()) {
+      leases.remove(key);
+      paths.remove(key);
+      return null;
+    }
+    Lease rest = new Lease(lease.kind(), lease.mode(), List.copyOf(holders));
+    leases.put(key, rest);
+    return rest;
+  }
+
+  private static boolean hasFormerHolders(Lease lease) {
+    for (Holder holder : lease.holders()) {
+      if (!holder.stillHas(lease)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private static void count(Holder holder, Lease lease, int change) {
+    holder.leases += change;
+    holder.writeLeases += lease.outlastsSession() ? change : 0;
   }
 }

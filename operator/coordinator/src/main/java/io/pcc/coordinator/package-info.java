@@ -1,4 +1,7 @@
-/** Who holds which lease. Pure state, with no threads, clock or I/O, and no other part of PCC. */
+/**
+ * The lease state machine of one backend: events in, effects out, and time is an argument. It does
+ * no I/O, and is not thread-safe.
+ */
 @NullMarked
 package io.pcc.coordinator;
 

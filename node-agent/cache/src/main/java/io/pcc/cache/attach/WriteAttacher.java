@@ -7,6 +7,7 @@ import io.pcc.cache.copy.Copies;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
@@ -44,6 +45,7 @@ public final class WriteAttacher {
   private final Copies copies;
   private final Attacher attacher;
   private final Restores restores;
+  private final NodeIntents intents;
 
   public WriteAttacher(
       Origin origin,
@@ -51,7 +53,9 @@ public final class WriteAttacher {
       Store store,
       Copies copies,
       Attacher attacher,
-      Restores restores) {
+      Restores restores,
+      NodeIntents intents) {
+    this.intents = intents;
     this.origin = origin;
     this.nodes = nodes;
     this.store = store;
@@ -79,9 +83,12 @@ public final class WriteAttacher {
       Duration unfinished = observed.version().unfinishedFor(Instant.now());
       if (size == 0 || (discard && observed.settled() && unfinished.isZero())) {
         copies.drop(node);
-        attacher.admit(
-            node, 0, () -> store.createDirty(node.id(), observed.version(), destination));
-        restores.changing(node);
+        turnDirty(
+            node,
+            observed,
+            () ->
+                attacher.admit(
+                    node, 0, () -> store.createDirty(node.id(), observed.version(), destination)));
         return null;
       }
       if (discard && size > FETCH_UNSETTLED_UP_TO) {
@@ -97,8 +104,24 @@ public final class WriteAttacher {
         return gaveUp -> fetch.await(0, size, gaveUp);
       }
     }
-    markDirty(node, destination);
+    turnDirty(node, observed, () -> markDirty(node, destination));
     return null;
+  }
+
+  /** The intent comes first. A deleted file needs none, since no other node can reach it. */
+  private void turnDirty(Node node, Observation observed, Credentials.Action change)
+      throws ErrnoException {
+    try {
+      if (!nodes.isRetired(node)) {
+        intents.beforeDirty(node, observed.stat());
+      }
+      change.run();
+      restores.changing(node);
+    } finally {
+      if (node.dirtyCopy() == null) {
+        intents.clean(node);
+      }
+    }
   }
 
   private void markDirty(Node node, Destination destination) throws ErrnoException {
@@ -114,6 +137,5 @@ public final class WriteAttacher {
       store.health().report(e);
       throw e;
     }
-    restores.changing(node);
   }
 }

@@ -1,5 +1,6 @@
 package io.pcc.cache.coherence;
 
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
@@ -45,7 +46,10 @@ public final class CopyChecker {
    */
   boolean check(Node node, Observation observed, Credentials who) throws ErrnoException {
     Copy copy = node.loadedCopy();
-    if (copy == null || copy.isDoomed() || copy.base().equals(observed.version())) {
+    boolean doubted = node.hasContent() && node.content().beginCheck();
+    if (copy == null
+        || (copy.isDoomed() && !node.isSetAside())
+        || (!doubted && copy.base().equals(observed.version()))) {
       return false;
     }
     if (copy.isDirty()) {
@@ -56,7 +60,11 @@ public final class CopyChecker {
       try {
         node.known().see(refresher.refresh(node, copy, who));
       } catch (ErrnoException e) {
-        throw giveUp(node);
+        ErrnoException stale = giveUp(node);
+        // The readers of a file that is gone keep what they have.
+        if (!e.is(ESTALE, ENOENT)) {
+          throw stale;
+        }
       }
     }
     return true;
@@ -68,11 +76,12 @@ public final class CopyChecker {
    */
   public ErrnoException giveUp(Node node) {
     store.doom(requireNonNull(node.loadedCopy()));
+    node.content().setAside(false);
     nodes.retire(node);
     return new ErrnoException(ESTALE);
   }
 
-  /** The origin has given a node's identity to a file that we have just made. */
+  /** The node's identity is no longer its own: the origin has reused it, or its lease was taken. */
   public void displace(Node node) {
     Copy copy = node.loadedCopy();
     if (copy != null && copy.isDirty()) {

@@ -3,11 +3,9 @@ package io.pcc.cache.coherence;
 import io.pcc.cache.copy.Comparison;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Settler;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.Version;
@@ -31,7 +29,6 @@ public final class OwnChanges {
 
   private final Origin origin;
   private final Locator locator;
-  private final NodeLeases leases;
   private final Store store;
   private final Copies copies;
   private final Settler settler;
@@ -40,14 +37,12 @@ public final class OwnChanges {
   public OwnChanges(
       Origin origin,
       Locator locator,
-      NodeLeases leases,
       Store store,
       Copies copies,
       Settler settler,
       Revalidator revalidator) {
     this.origin = origin;
     this.locator = locator;
-    this.leases = leases;
     this.store = store;
     this.copies = copies;
     this.settler = settler;
@@ -67,9 +62,10 @@ public final class OwnChanges {
     }
   }
 
+  /** Call under the lease, or with the owner warned. */
   public void apply(Node node, Credentials who, boolean setsMtime, Change change)
       throws ErrnoException {
-    leases.require(node, LeaseMode.WRITE);
+
     try (var _ = node.lock();
         Located located = locator.locate(node, who)) {
       if (node.isRegular()) {
@@ -86,7 +82,10 @@ public final class OwnChanges {
     }
   }
 
-  private void follow(
+  /**
+   * Takes in a change that was made through PCC to a file that had this version. Needs the lock.
+   */
+  public void follow(
       Node node, Descriptor file, Credentials who, Version before, boolean setsMtime) {
     try {
       Observation observed = origin.observe(file, node::path);

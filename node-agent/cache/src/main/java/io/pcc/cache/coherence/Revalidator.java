@@ -7,19 +7,18 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.node.Hold;
+import io.pcc.cache.lease.Owner;
 import io.pcc.cache.node.Known;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Attributes;
-import io.pcc.fuse.Entry;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
@@ -36,11 +35,7 @@ public final class Revalidator {
   /** Writes through a mapping change a dirty file unseen, so the kernel must ask again soon. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
-  /** Each further try means that the name moved on to another file during the last. */
-  private static final int RESOLVE_TRIES = 20;
-
   private final long window;
-  private final NodeTable nodes;
   private final NodeLeases leases;
   private final Rules rules;
   private final Locator locator;
@@ -49,10 +44,10 @@ public final class Revalidator {
   private final CopyChecker checker;
   private final Invalidator invalidator;
   private final Kernel kernel;
+  private final Follower follower;
 
   public Revalidator(
       Duration window,
-      NodeTable nodes,
       NodeLeases leases,
       Rules rules,
       Locator locator,
@@ -60,9 +55,10 @@ public final class Revalidator {
       Copies copies,
       CopyChecker checker,
       Invalidator invalidator,
-      Kernel kernel) {
+      Kernel kernel,
+      Follower follower) {
+    this.follower = follower;
     this.window = window.toNanos();
-    this.nodes = nodes;
     this.leases = leases;
     this.rules = rules;
     this.locator = locator;
@@ -73,34 +69,17 @@ public final class Revalidator {
     this.kernel = kernel;
   }
 
-  /** The node that a name leads to at the origin now. */
-  public Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
-    return resolve(name, who, false);
-  }
-
-  /** The same, for the kernel, which counts the entry. */
-  public Entry lookup(Node.Name name, Credentials who) throws ErrnoException {
-    try (Hold hold = resolve(name, who, true)) {
-      return entry(hold.node(), who);
-    }
-  }
-
-  /** Tells the kernel of a node whose name was seen just now. */
-  public Entry entry(Node node, Credentials who) throws ErrnoException {
-    Attributes attributes = attributes(node, who);
-    Entry entry =
-        new Entry(node.number(), attributes, validFor(node, requireNonNull(node.known().last())));
-    nodes.remember(node);
-    return entry;
-  }
-
-  public Entry absent() {
-    return Entry.absent(rules.current().hasBypass() ? 0 : window);
-  }
-
   /** The node's attributes as programs should see them, for an answer to the kernel. */
   public Attributes attributes(Node node, Credentials who) throws ErrnoException {
-    leases.require(node, LeaseMode.READ);
+    return leases.routeOpen(
+        node,
+        modeToLookAt(node),
+        () -> attributesHere(node, who),
+        owner -> new Attributes(follower.catchUp(node, owner, who), 0));
+  }
+
+  /** The same, for a caller that has the lease. */
+  public Attributes attributesHere(Node node, Credentials who) throws ErrnoException {
     try (var _ = node.lock()) {
       Observation known = node.known().within(windowOf(node));
       // A writer must be able to go on while the origin is out of reach.
@@ -119,9 +98,14 @@ public final class Revalidator {
 
   /** Revalidates if that is due, and loads the node's copy if it has a good one. Needs the lock. */
   public Observation withCopy(Node node, Credentials who) throws ErrnoException {
+    if (leases.isElsewhere(node)) {
+      throw new Owner.Moved("another node has taken it");
+    }
     Observation known = node.known().within(windowOf(node));
     Copy copy = copies.load(node);
-    if (known != null && (copy == null || copy.base().equals(known.version()))) {
+    if (known != null
+        && !node.content().isUnchecked()
+        && (copy == null || copy.base().equals(known.version()))) {
       return known;
     }
     return accept(node, known != null ? known : ask(node, who), who);
@@ -131,12 +115,21 @@ public final class Revalidator {
    * Asks now, and has the kernel drop its pages if the file has changed. Call with no lock held.
    */
   public void check(Node node, Credentials who) throws ErrnoException {
+    leases.routeOpen(
+        node,
+        modeToLookAt(node),
+        () -> checkHere(node, who),
+        owner -> follower.catchUp(node, owner, who));
+  }
+
+  private Stat checkHere(Node node, Credentials who) throws ErrnoException {
     Observation before = node.known().last();
     boolean unchangedByUs = before != null && node.known().isCurrent(before);
     Observation after = accept(node, ask(node, who), who);
     if (before != null && unchangedByUs && !before.version().equals(after.version())) {
       kernel.invalidatePages(node.number());
     }
+    return after.stat();
   }
 
   /** Takes in an answer that was got in passing, and returns the one that stands. */
@@ -161,31 +154,6 @@ public final class Revalidator {
     return stat.withContent(own.size(), own.sectors(), rounded.apply(own.mtime()), ctime);
   }
 
-  private Hold resolve(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
-    leases.require(name.directory(), LeaseMode.READ);
-    for (int tries = 0; tries < RESOLVE_TRIES; tries++) {
-      Observation observed = locator.observe(name, who);
-      try (Hold hold = nodes.holdAt(name, observed);
-          var _ = hold.node().lock()) {
-        Node node = hold.node();
-        // Our own rename or unlink may have had the lock, and taken the name from this node.
-        if (!nodes.isRetired(node) && node.names().contains(name)) {
-          if (node.isDirectory()) {
-            locator.forgetDirectory(node);
-          }
-          leases.require(node, LeaseMode.READ);
-          accept(node, observed, who, forKernel);
-          return hold.another();
-        }
-      } catch (ErrnoException e) {
-        if (!e.is(ESTALE)) {
-          throw e;
-        }
-      }
-    }
-    throw new ErrnoException(ESTALE);
-  }
-
   /** A file that is gone from the origin, but still in use here, keeps its last attributes. */
   private Observation ask(Node node, Credentials who) throws ErrnoException {
     try {
@@ -206,18 +174,28 @@ public final class Revalidator {
    * {@code forKernel}: the attributes are about to reach the kernel, which would ignore them after
    * an invalidation.
    */
-  private Observation accept(Node node, Observation offered, Credentials who, boolean forKernel)
+  Observation accept(Node node, Observation offered, Credentials who, boolean forKernel)
       throws ErrnoException {
     Known known = node.known();
+    if (leases.isElsewhere(node)) {
+      known.see(offered); // the origin may be behind the owner, so it says nothing of a copy
+      return offered;
+    }
+    if (node.isSetAside()) {
+      follower.catchUpWithSuccessor(node);
+    }
     Observation last = known.last();
     Observation observed = last != null && last.askedAt() - offered.askedAt() > 0 ? last : offered;
-    if (!known.isCurrent(observed)) {
+    if (!known.isCurrent(observed) || node.isSetAside()) {
       observed = ask(node, who);
     }
     boolean comparable = last != null && known.isCurrent(last);
     known.see(observed);
     if (!node.isRegular()) {
       return observed;
+    }
+    if (node.hasContent() && node.content().isUnchecked() && node.content().hasServedHandles()) {
+      invalidator.invalidateSoon(node);
     }
     boolean outdated = checker.check(node, observed, who);
     if (!known.isCurrent(observed) && outdated) {
@@ -255,15 +233,31 @@ public final class Revalidator {
     return node.dirtyCopy() == null
         ? new Attributes(observed.stat(), validFor(node, observed))
         : new Attributes(
-            withDirtyContent(node, observed.stat()), Math.min(window, DIRTY_VALID_NANOS));
+            withDirtyContent(node, observed.stat()),
+            Math.min(
+                Math.min(window, DIRTY_VALID_NANOS), leases.cacheableFor(node, System.nanoTime())));
   }
 
   /** The kernel gets only what is left of the window, so that its cache and ours don't add up. */
   private long validFor(Node node, Observation observed) {
-    return Math.max(0, windowOf(node) - (System.nanoTime() - observed.askedAt()));
+    return Math.clamp(
+        windowOf(node) - (System.nanoTime() - observed.askedAt()),
+        0,
+        leases.cacheableFor(node, observed.askedAt()));
   }
 
   private long windowOf(Node node) {
-    return rules.bypasses(node) ? 0 : window;
+    return rules.bypasses(node)
+            || node.isSetAside()
+            || leases.cacheableFor(node, System.nanoTime()) == 0
+        ? 0
+        : window;
+  }
+
+  /** Passthrough readers can't be asked to wait for the data, so it comes with the attributes. */
+  private static LeaseMode modeToLookAt(Node node) {
+    return node.handles().stream().anyMatch(OpenFile::isPassthrough)
+        ? LeaseMode.READ
+        : LeaseMode.LOOK;
   }
 }

@@ -1,5 +1,6 @@
 package io.pcc.cache.control;
 
+import static io.pcc.fuse.sys.Errno.EBUSY;
 import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.EROFS;
@@ -36,6 +37,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import java.util.Optional;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
 
@@ -124,19 +126,19 @@ public final class FileVerbs {
   }
 
   FileState state(Node node, BytePath path, Credentials who) throws ErrnoException {
+    if (!node.isRegular() || leases.isElsewhere(node)) {
+      return new FileState(
+          path,
+          node.id(),
+          null,
+          false,
+          revalidator.attributes(node, who).stat().size(),
+          0,
+          store.isPinned(node.id()),
+          node.handles().size(),
+          "");
+    }
     try (var _ = node.lock()) {
-      if (!node.isRegular()) {
-        return new FileState(
-            path,
-            node.id(),
-            null,
-            false,
-            revalidator.attributes(node, who).stat().size(),
-            0,
-            false,
-            0,
-            "");
-      }
       // A file that is known only from its copy's record has no name here to ask the origin by.
       Stat stat = node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
       Content content = node.content();
@@ -185,8 +187,29 @@ public final class FileVerbs {
     if (rules.bypasses(node)) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
-    leases.require(node, readWrite ? LeaseMode.WRITE : LeaseMode.READ);
-    Fetch fetch;
+    Fetch fetch =
+        leases
+            .route(
+                node,
+                readWrite ? LeaseMode.WRITE : LeaseMode.READ,
+                () -> beginAttach(node, who, readWrite),
+                owner -> {
+                  owner.confirm(who);
+                  throw new ErrnoException(EBUSY, "it is open for writing on another node");
+                })
+            .orElse(null);
+    for (long offset = 0; fetch != null && offset < fetch.size(); offset += Blocks.SIZE) {
+      ErrnoException failure =
+          fetch.await(offset, 1, cancelled) ? fetch.failure() : requireNonNull(fetch.failure());
+      if (failure != null) {
+        throw failure;
+      }
+      progress.accept(fetch.presentBytes());
+    }
+  }
+
+  private Optional<Fetch> beginAttach(Node node, Credentials who, boolean readWrite)
+      throws ErrnoException {
     try (var _ = node.lock();
         Located located = locator.locate(node, who);
         Descriptor source = who.call(() -> located.file().reopen(readWrite ? O_RDWR : O_RDONLY))) {
@@ -201,15 +224,7 @@ public final class FileVerbs {
       }
       store.index().touch(node.id());
       detacher.cancel(node);
-      fetch = node.content().fetch();
-    }
-    for (long offset = 0; fetch != null && offset < fetch.size(); offset += Blocks.SIZE) {
-      ErrnoException failure =
-          fetch.await(offset, 1, cancelled) ? fetch.failure() : requireNonNull(fetch.failure());
-      if (failure != null) {
-        throw failure;
-      }
-      progress.accept(fetch.presentBytes());
+      return Optional.ofNullable(node.content().fetch());
     }
   }
 

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Locator;
@@ -40,8 +41,15 @@ public final class Selector {
   private final Locator locator;
   private final Revalidator revalidator;
   private final DirtyFiles dirty;
+  private final Resolver resolver;
 
-  public Selector(NodeTable nodes, Locator locator, Revalidator revalidator, DirtyFiles dirty) {
+  public Selector(
+      NodeTable nodes,
+      Locator locator,
+      Revalidator revalidator,
+      DirtyFiles dirty,
+      Resolver resolver) {
+    this.resolver = resolver;
     this.nodes = nodes;
     this.locator = locator;
     this.revalidator = revalidator;
@@ -134,7 +142,7 @@ public final class Selector {
     Node node = target.hold().node();
     return target.name() == null
         ? nodes.hold(node)
-        : revalidator.resolve(new Node.Name(node, target.name()), who);
+        : resolver.resolve(new Node.Name(node, target.name()), who);
   }
 
   private @Nullable Target ifStill(FileId id, BytePath path, Credentials who) {
@@ -162,7 +170,7 @@ public final class Selector {
         if (!directory.node().isDirectory()) {
           throw new ErrnoException(ENOTDIR);
         }
-        at = revalidator.resolve(new Node.Name(directory.node(), name), who);
+        at = resolver.resolve(new Node.Name(directory.node(), name), who);
       }
     }
     return at;
@@ -201,7 +209,7 @@ public final class Selector {
       names = who.call(() -> DirectoryReader.names(directory));
     }
     for (BytePath name : names) {
-      try (Hold child = revalidator.resolve(new Node.Name(node, name), who)) {
+      try (Hold child = resolver.resolve(new Node.Name(node, name), who)) {
         if (child.node().isDirectory()) {
           directories.add(nodes.hold(child.node()));
         } else if (child.node().isRegular()

@@ -3,6 +3,7 @@ package io.pcc.cache.copy;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
+import io.pcc.cache.lease.Owner;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
@@ -62,6 +63,29 @@ public final class Refresher {
       settler.settle(node, reader);
       return observed;
     }
+  }
+
+  /**
+   * Gives an outdated copy the owner's size, and its bytes in a range. Only the blocks that differ
+   * travel.
+   */
+  public void mirror(Copy copy, Owner owner, Credentials who, long size, long from, long to)
+      throws ErrnoException {
+    try (Descriptor target = store.open(copy, O_RDWR)) {
+      long end = size;
+      for (long at = from; at < Math.min(to, end); at += Blocks.SIZE) {
+        MemorySegment data = Blocks.buffer((int) Math.min(Blocks.SIZE, Math.min(to, end) - at));
+        int count =
+            owner.read(
+                who, at, data, target.read(data, at) == data.byteSize() ? Hash.of(data) : null);
+        if (count != Owner.UNCHANGED) {
+          update(target, data.asSlice(0, count), at);
+          end = count < data.byteSize() ? at + count : end;
+        }
+      }
+      target.truncate(end);
+    }
+    store.measure(copy);
   }
 
   private static void update(Descriptor target, MemorySegment fresh, long offset)

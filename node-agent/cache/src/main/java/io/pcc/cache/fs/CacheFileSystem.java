@@ -2,6 +2,7 @@ package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Node;
@@ -35,10 +36,9 @@ public final class CacheFileSystem implements FileSystem {
   private final Listings listings;
   private final Opens opens;
   private final Handles handles;
-  private final Reads reads;
-  private final Writes writes;
   private final Locks locks;
-  private final Syncs syncs;
+  private final Routes routes;
+  private final Resolver resolver;
 
   public CacheFileSystem(
       Callers callers,
@@ -53,11 +53,11 @@ public final class CacheFileSystem implements FileSystem {
       Listings listings,
       Opens opens,
       Handles handles,
-      Reads reads,
-      Writes writes,
       Locks locks,
-      Syncs syncs) {
-    this.syncs = syncs;
+      Routes routes,
+      Resolver resolver) {
+    this.resolver = resolver;
+    this.routes = routes;
     this.callers = callers;
     this.origin = origin;
     this.nodes = nodes;
@@ -70,18 +70,17 @@ public final class CacheFileSystem implements FileSystem {
     this.listings = listings;
     this.opens = opens;
     this.handles = handles;
-    this.reads = reads;
-    this.writes = writes;
     this.locks = locks;
   }
 
   @Override
   public Entry lookup(Request request, Place place) throws ErrnoException {
+    long askedAt = System.nanoTime();
     try {
-      return callers.call(request, who -> revalidator.lookup(name(place), who));
+      return callers.call(request, who -> resolver.lookup(name(place), who));
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
-        return revalidator.absent();
+        return resolver.absent(nodes.get(place.directory()), askedAt);
       }
       throw e;
     }
@@ -175,49 +174,48 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Opened open(Request request, long node, int flags) throws ErrnoException {
-    return callers.call(
-        request, who -> opens.open(nodes.get(node), who, flags, Callers.isKilled(request)));
+    return callers.call(request, who -> opens.open(nodes.get(node), who, flags, request::isKilled));
   }
 
   @Override
   public int read(Request request, long handle, long offset, MemorySegment into)
       throws ErrnoException {
-    return reads.read(table.file(handle), offset, into, Callers.isKilled(request));
+    return routes.read(table.file(handle), offset, into, request::isKilled);
   }
 
   @Override
   public int write(
       long handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
       throws ErrnoException {
-    return writes.write(table.file(handle), offset, data, append, dropPrivileges);
+    return routes.write(table.file(handle), offset, data, append, dropPrivileges);
   }
 
   @Override
   public void allocate(long handle, int mode, long offset, long length) throws ErrnoException {
-    writes.allocate(table.file(handle), mode, offset, length);
+    routes.allocate(table.file(handle), mode, offset, length);
   }
 
   @Override
   public long seek(long handle, long offset, int whence) throws ErrnoException {
-    return reads.seek(table.file(handle), offset, whence);
+    return routes.seek(table.file(handle), offset, whence);
   }
 
   @Override
   public int copyRange(long from, long offset, long to, long toOffset, int length)
       throws ErrnoException {
-    return writes.copyRange(table.file(from), offset, table.file(to), toOffset, length);
+    return routes.copyRange(table.file(from), offset, table.file(to), toOffset, length);
   }
 
   @Override
   public void sync(long handle, boolean dataOnly) throws ErrnoException {
-    syncs.sync(table.file(handle), dataOnly);
+    routes.sync(table.file(handle), dataOnly);
   }
 
   @Override
   public void flush(long handle, long lockOwner) throws ErrnoException {
     OpenFile file = table.file(handle);
     try {
-      syncs.flush(file);
+      routes.flush(file);
     } finally {
       locks.flush(file, lockOwner);
       file.flushed();
@@ -243,7 +241,7 @@ public final class CacheFileSystem implements FileSystem {
     OpenFile file = table.file(handle);
     try {
       if (range.kind() == LockRange.Kind.UNLOCK) {
-        syncs.beforeUnlock(file);
+        routes.beforeUnlock(file);
       }
     } finally {
       locks.set(request, file, owner, range, flock, wait);

@@ -12,7 +12,6 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.ProcessStatus;
 import java.time.Duration;
-import java.util.function.BooleanSupplier;
 
 /** Finds the credentials behind a request, which itself carries no supplementary groups. */
 public final class Callers {
@@ -95,10 +94,5 @@ public final class Callers {
           action.as(who);
           return who;
         });
-  }
-
-  /** For waits in {@code open} and {@code read}, from which programs don't expect {@code EINTR}. */
-  static BooleanSupplier isKilled(Request request) {
-    return () -> request.interrupted() && ProcessStatus.isDying(request.pid());
   }
 }

@@ -8,11 +8,12 @@ import static io.pcc.fuse.sys.Posix.O_EXCL;
 
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.coherence.OwnChanges;
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.IdScheme;
@@ -25,6 +26,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import java.util.List;
 
 /** Makes names. Each exists at the origin, as the caller's, before the call returns. */
 public final class Creation {
@@ -42,6 +44,10 @@ public final class Creation {
   private final OwnChanges ownChanges;
   private final Restores restores;
   private final Opens opens;
+  private final ForwardedOpens forwardedOpens;
+  private final Changes changes;
+  private final Resolver resolver;
+  private final NodeIntents intents;
 
   public Creation(
       Origin origin,
@@ -52,7 +58,15 @@ public final class Creation {
       CopyChecker checker,
       OwnChanges ownChanges,
       Restores restores,
-      Opens opens) {
+      Opens opens,
+      ForwardedOpens forwardedOpens,
+      Changes changes,
+      Resolver resolver,
+      NodeIntents intents) {
+    this.intents = intents;
+    this.resolver = resolver;
+    this.changes = changes;
+    this.forwardedOpens = forwardedOpens;
     this.origin = origin;
     this.nodes = nodes;
     this.leases = leases;
@@ -67,48 +81,77 @@ public final class Creation {
   /** Makes anything that isn't opened in the same call. */
   Entry make(Node.Name name, Credentials who, int umask, OwnChanges.Change maker)
       throws ErrnoException {
-    inDirectory(
-        name,
-        who,
-        umask,
-        directory -> {
-          maker.apply(directory);
-          return directory;
-        });
-    try (Hold hold = adopt(name, locator.observe(name, who), who)) {
-      return revalidator.entry(hold.node(), who);
+    Observation observed;
+    Hold made;
+    try (var _ = changes.of(List.of(name), List.of(), List.of(), who)) {
+      inDirectory(
+          name,
+          who,
+          umask,
+          directory -> {
+            maker.apply(directory);
+            return directory;
+          });
+      observed = locator.observe(name, who);
+      made = adopt(name, observed);
+    }
+    try (made) {
+      leases.look(made.node());
+      revalidator.accept(made.node(), observed, who);
+      return resolver.entry(made.node(), name, observed.askedAt(), who);
     }
   }
 
   FileSystem.Created create(Node.Name name, Credentials who, int flags, int mode, int umask)
       throws ErrnoException {
-    try (Descriptor file = createExclusively(name, who, flags, mode, umask);
-        Hold hold = adopt(name, origin.observeJustOpened(file, name::path), who)) {
-      // The entry comes first because it can fail, and a handle that the kernel never heard of
-      // would stay.
-      Entry entry = revalidator.entry(hold.node(), who);
-      return new FileSystem.Created(entry, opens.openCreated(hold.node(), file, who, flags));
+    try (var _ = changes.of(List.of(name), List.of(), List.of(), who);
+        Descriptor file = createExclusively(name, who, flags, mode, umask)) {
+      Observation observed = origin.observeJustOpened(file, name::path);
+      try (Hold hold = adopt(name, observed)) {
+        Node node = hold.node();
+        // The entry comes first because it can fail, and a handle that the kernel never heard of
+        // would stay.
+        return leases.routeNew(
+            node,
+            () -> {
+              revalidator.accept(node, observed, who);
+              return new FileSystem.Created(
+                  resolver.entry(node, name, observed.askedAt(), who),
+                  opens.openCreated(node, file, who, flags));
+            },
+            owner -> {
+              owner.confirm(who);
+              revalidator.accept(node, observed, who);
+              return new FileSystem.Created(
+                  resolver.entry(node, name, observed.askedAt(), who),
+                  forwardedOpens.openCreated(node, file, who, flags));
+            });
+      }
     }
   }
 
   Entry link(Node node, Node.Name name, Credentials who) throws ErrnoException {
-    leases.require(name.directory(), LeaseMode.WRITE);
-    try (var _ = node.lock();
+    // By path, the new name is another file to us, which must not find the origin behind.
+    boolean byPath = origin.scheme() == IdScheme.PATH;
+    long linkedAt;
+    try (var _ = changes.of(List.of(name), List.of(node), byPath ? List.of(node) : List.of(), who);
+        var _ = node.lock();
         Descriptor directory = locator.directory(name.directory(), who)) {
+      intents.beforeNaming(node, null);
       ownChanges.apply(
           node, who, false, file -> who.run(() -> Entries.link(file, directory, name.name())));
+      linkedAt = System.nanoTime();
       name.directory().known().changed();
-      if (origin.scheme() == IdScheme.PATH) {
-        // The new name is another file to us, which must not find the origin behind.
+      if (byPath) {
         restores.restoreNow(node);
-        return revalidator.lookup(name, who);
+      } else {
+        nodes.addName(node, name);
+        if (node.dirtyCopy() != null && !node.content().hasWriters()) {
+          restores.closed(node, true);
+        }
       }
-      nodes.addName(node, name);
-      if (node.dirtyCopy() != null && !node.content().hasWriters()) {
-        restores.closed(node, true);
-      }
-      return revalidator.entry(node, who);
     }
+    return byPath ? resolver.lookup(name, who) : resolver.entry(node, name, linkedAt, who);
   }
 
   private Descriptor createExclusively(
@@ -130,7 +173,7 @@ public final class Creation {
   /** The origin applies the umask, since a default ACL there overrides it. */
   private <T> T inDirectory(Node.Name name, Credentials who, int umask, Maker<T> maker)
       throws ErrnoException {
-    leases.require(name.directory(), LeaseMode.WRITE);
+
     try (Descriptor directory = locator.directory(name.directory(), who)) {
       Credentials.setUmask(umask);
       return who.call(() -> maker.make(directory));
@@ -143,7 +186,7 @@ public final class Creation {
   }
 
   /** The node of a file that is new, even if the origin has reused an identity for it. */
-  private Hold adopt(Node.Name name, Observation observed, Credentials who) throws ErrnoException {
+  private Hold adopt(Node.Name name, Observation observed) throws ErrnoException {
     try (Hold old = nodes.holdIfPresent(observed.id())) {
       if (old != null) {
         try (var _ = old.node().lock()) {
@@ -151,11 +194,6 @@ public final class Creation {
         }
       }
     }
-    try (Hold hold = nodes.holdAt(name, observed)) {
-      Node node = hold.node();
-      leases.require(node, LeaseMode.WRITE);
-      revalidator.accept(node, observed, who);
-      return nodes.hold(node);
-    }
+    return nodes.holdAt(name, observed);
   }
 }

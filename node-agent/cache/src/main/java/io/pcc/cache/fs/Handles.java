@@ -1,6 +1,7 @@
 package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_APPEND;
 import static io.pcc.fuse.sys.Posix.O_DSYNC;
 import static java.util.Objects.requireNonNull;
 
@@ -9,6 +10,7 @@ import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
@@ -36,6 +38,7 @@ public final class Handles {
   private final Kernel kernel;
   private final Counters counters;
   private final boolean passthrough;
+  private final NodeLeases leases;
 
   public Handles(
       HandleTable table,
@@ -46,7 +49,9 @@ public final class Handles {
       Locks locks,
       Kernel kernel,
       Counters counters,
-      boolean passthrough) {
+      boolean passthrough,
+      NodeLeases leases) {
+    this.leases = leases;
     this.table = table;
     this.locator = locator;
     this.store = store;
@@ -103,9 +108,38 @@ public final class Handles {
     boolean keepPages = content.arePagesTrusted();
     content.trustPages(backingId == 0 && copy != null);
     counters.increment(backingId == 0 ? Counter.SERVED_OPENS : Counter.PASSTHROUGH_OPENS);
+    // The page cache would cut an append in two at the end of a page, and another node's could come
+    // between.
+    if (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared()) {
+      return new Opened.Direct(handle.number(), 0);
+    }
     return backingId == 0
         ? new Opened.Served(handle.number(), keepPages)
         : new Opened.Passthrough(handle.number(), backingId, !silent);
+  }
+
+  /** A handle on a file that another node keeps. Needs the node's lock. */
+  Opened addForwarded(Node node, Credentials who, int flags, Descriptor origin) {
+    int backingId = node.handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
+    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId));
+    handle.keepOrigin(origin);
+    node.content().add(handle);
+    counters.increment(Counter.FORWARDED_OPENS);
+    return new Opened.Direct(handle.number(), backingId);
+  }
+
+  /**
+   * Lets the handles follow their file wherever another node moves it, or after it is deleted.
+   * Needs the lock.
+   */
+  void openAllAtOrigin(Node node) {
+    for (OpenFile handle : node.handles()) {
+      try {
+        originOf(handle).close();
+      } catch (ErrnoException e) {
+        // It meets the error itself when it needs the origin.
+      }
+    }
   }
 
   /**
@@ -131,6 +165,7 @@ public final class Handles {
     try (var _ = node.lock()) {
       Content content = node.content();
       content.remove(handle);
+      handle.closeOrigin(); // again: it may have been opened for another node since
       if (handle.writes() && !content.hasWriters()) {
         lastWriterLeft(node);
       }

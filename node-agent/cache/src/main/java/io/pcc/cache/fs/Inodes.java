@@ -7,7 +7,6 @@ import static io.pcc.fuse.sys.Posix.S_ISGID;
 import static io.pcc.fuse.sys.Posix.S_ISUID;
 
 import io.pcc.cache.coherence.OwnChanges;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
@@ -44,9 +43,10 @@ public final class Inodes {
   private final Locator locator;
   private final OwnChanges ownChanges;
   private final Restores restores;
-  private final Writes writes;
+  private final Routes routes;
   private final NamedChanges namedChanges;
   private final Privileges privileges;
+  private final Changes changes;
 
   public Inodes(
       NodeLeases leases,
@@ -54,9 +54,11 @@ public final class Inodes {
       Locator locator,
       OwnChanges ownChanges,
       Restores restores,
-      Writes writes,
+      Routes routes,
       NamedChanges namedChanges,
-      Privileges privileges) {
+      Privileges privileges,
+      Changes changes) {
+    this.changes = changes;
     this.privileges = privileges;
     this.namedChanges = namedChanges;
     this.leases = leases;
@@ -64,7 +66,7 @@ public final class Inodes {
     this.locator = locator;
     this.ownChanges = ownChanges;
     this.restores = restores;
-    this.writes = writes;
+    this.routes = routes;
   }
 
   void change(Node node, Credentials who, AttributeChange change) throws ErrnoException {
@@ -75,14 +77,14 @@ public final class Inodes {
       dropPrivileges(node, who);
     }
     // The write of a restore would clear these bits again.
-    if ((change.mode().orElse(0) & (S_ISUID | S_ISGID)) != 0) {
-      restores.restoreNow(node);
-    }
+    boolean restore = (change.mode().orElse(0) & (S_ISUID | S_ISGID)) != 0;
     if (change.mode().isPresent() || change.changesOwner() || setsTimes) {
-      try (var _ = node.lock()) {
+      try (Change leased = begin(node, restore, who);
+          var _ = node.lock()) {
         ownChanges.apply(
             node, who, change.mtime().isChange(), file -> who.run(() -> apply(file, change)));
         if (change.mtime().isChange()) {
+          leased.setMtime(node);
           namedChanges.setMtimeIfDirty(node, change.mtime());
         }
       }
@@ -102,11 +104,17 @@ public final class Inodes {
       // origin.
       boolean beingWritten =
           name.equals(CAPABILITY) && node.dirtyCopy() != null && node.content().hasWriters();
-      if (beingWritten || node.known().lacksXattr(name)) {
+      if (beingWritten) {
+        throw new ErrnoException(ENODATA);
+      }
+    }
+    leases.look(node);
+    try (var _ = node.lock()) {
+      if (node.known().lacksXattr(name) && leases.cacheableFor(node, System.nanoTime()) > 0) {
         throw new ErrnoException(ENODATA);
       }
       try {
-        return ask(node, who, file -> Metadata.getXattr(file, name));
+        return askOrigin(node, who, file -> Metadata.getXattr(file, name));
       } catch (ErrnoException e) {
         // The kernel would fail every permission check on any other answer about an ACL.
         boolean deleted = e.is(ESTALE) && (!node.handles().isEmpty() || node.names().isEmpty());
@@ -125,24 +133,40 @@ public final class Inodes {
 
   void setXattr(Node node, Credentials who, BytePath name, byte[] value, int flags)
       throws ErrnoException {
-    if (name.equals(CAPABILITY)) {
-      restores.restoreNow(node); // whose write would remove it again
+    // The write of a restore would remove a capability again.
+    try (var _ = begin(node, name.equals(CAPABILITY), who)) {
+      ownChanges.apply(
+          node, who, false, file -> who.run(() -> Metadata.setXattr(file, name, value, flags)));
     }
-    ownChanges.apply(
-        node, who, false, file -> who.run(() -> Metadata.setXattr(file, name, value, flags)));
   }
 
   void removeXattr(Node node, Credentials who, BytePath name) throws ErrnoException {
     // The kernel removes a capability before any writer's write, whatever that writer's rights.
     Credentials remover = name.equals(CAPABILITY) ? Credentials.ROOT : who;
-    ownChanges.apply(node, who, false, file -> remover.run(() -> Metadata.removeXattr(file, name)));
+    try (var _ = begin(node, false, who)) {
+      ownChanges.apply(
+          node, who, false, file -> remover.run(() -> Metadata.removeXattr(file, name)));
+    }
+  }
+
+  private Change begin(Node node, boolean restore, Credentials who) throws ErrnoException {
+    Change change = changes.of(node, restore, who);
+    try {
+      if (restore) {
+        restores.restoreNow(node);
+      }
+      return change;
+    } catch (ErrnoException | RuntimeException e) {
+      change.close();
+      throw e;
+    }
   }
 
   private void truncate(Node node, Credentials who, AttributeChange change) throws ErrnoException {
     if (change.handle().isPresent()) {
-      writes.truncate(handles.file(change.handle().getAsLong()), change.size().getAsLong());
+      routes.truncate(handles.file(change.handle().getAsLong()), change.size().getAsLong());
     } else {
-      namedChanges.truncate(node, who, change.size().getAsLong());
+      routes.truncate(node, who, change.size().getAsLong());
     }
     if (change.dropPrivileges()) {
       privileges.dropIfDirty(node);
@@ -160,11 +184,13 @@ public final class Inodes {
                     && (handle.opener().uid() == who.uid() || handle.opener().uid() == 0))) {
       privileges.dropIfDirty(node);
     } else {
-      ownChanges.apply(
-          node,
-          who,
-          false,
-          file -> who.run(() -> Metadata.chown(file, Metadata.SAME_ID, Metadata.SAME_ID)));
+      try (var _ = begin(node, false, who)) {
+        ownChanges.apply(
+            node,
+            who,
+            false,
+            file -> who.run(() -> Metadata.chown(file, Metadata.SAME_ID, Metadata.SAME_ID)));
+      }
     }
   }
 
@@ -185,7 +211,11 @@ public final class Inodes {
   }
 
   private <T> T ask(Node node, Credentials who, Question<T> question) throws ErrnoException {
-    leases.require(node, LeaseMode.READ);
+    leases.look(node);
+    return askOrigin(node, who, question);
+  }
+
+  private <T> T askOrigin(Node node, Credentials who, Question<T> question) throws ErrnoException {
     try (Located located = locator.locate(node, who)) {
       return who.call(() -> question.of(located.file()));
     }

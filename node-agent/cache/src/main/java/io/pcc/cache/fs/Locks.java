@@ -94,7 +94,10 @@ public final class Locks {
     if (unlock && !holdersOf(handle).containsKey(owner)) {
       return;
     }
-    leases.require(handle.node(), LeaseMode.READ);
+    if (!unlock) {
+      // Once the lock is held, it is too late to say that the file can't be brought up to date.
+      leases.routeOpen(handle.node(), LeaseMode.READ, () -> handle, _ -> handle);
+    }
     try (Descriptor file = descriptor(handle, owner)) {
       if (!tryLock(file, owner, range)) {
         await(request, handle, owner, range, wait);
@@ -164,10 +167,11 @@ public final class Locks {
     boolean unsure;
     try (var _ = node.lock()) {
       Copy copy = node.content().attached();
-      if (copy != null && (copy.isDirty() || copy.isDoomed())) {
+      if (copy != null && (copy.isDirty() || (copy.isDoomed() && !node.isSetAside()))) {
         return;
       }
-      unsure = copy == null || copy.suspect() != null;
+      node.content().forgetFollowed();
+      unsure = copy == null || copy.suspect() != null || !leases.holds(node);
       if (copy != null && unsure) {
         copies.outdate(node);
       }

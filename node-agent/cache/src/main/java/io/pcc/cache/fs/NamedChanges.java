@@ -8,11 +8,9 @@ import io.pcc.cache.attach.WriteAttacher;
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
@@ -26,7 +24,6 @@ import org.jspecify.annotations.Nullable;
 
 /** The changes of size and mtime that come by name, with no handle to give them a route. */
 public final class NamedChanges {
-  private final NodeLeases leases;
   private final Locator locator;
   private final Store store;
   private final Copies copies;
@@ -39,7 +36,6 @@ public final class NamedChanges {
   private final Privileges privileges;
 
   public NamedChanges(
-      NodeLeases leases,
       Locator locator,
       Store store,
       Copies copies,
@@ -50,7 +46,6 @@ public final class NamedChanges {
       Handles handles,
       Syncs syncs,
       Privileges privileges) {
-    this.leases = leases;
     this.locator = locator;
     this.store = store;
     this.copies = copies;
@@ -68,7 +63,7 @@ public final class NamedChanges {
    * so.
    */
   void truncate(Node node, Credentials who, long size) throws ErrnoException {
-    leases.require(node, LeaseMode.WRITE);
+
     try (var _ = node.lock()) {
       handles.awaitReleasesInTheWay(node, true);
       try (Located located = locator.locate(node, who)) {
@@ -131,10 +126,7 @@ public final class NamedChanges {
   }
 
   private void changedWithoutHandle(Node node) throws ErrnoException {
-    restores.changing(node);
-    if (!node.content().hasWriters()) {
-      restores.closed(node, false);
-    }
+    restores.changedWithoutHandle(node);
     syncs.restoreIfGoingThrough(node);
   }
 }

@@ -49,6 +49,10 @@ public final class Opens {
    */
   private static final int ATTACH_TRIES = 3;
 
+  /** One try at an open: its handle, or else what to wait for before the next. */
+  private record Try(
+      @Nullable Opened opened, @Nullable RuleMode mode, WriteAttacher.@Nullable Wait waitFor) {}
+
   private final NodeTable nodes;
   private final NodeLeases leases;
   private final Rules rules;
@@ -62,6 +66,7 @@ public final class Opens {
   private final Detacher detacher;
   private final Handles handles;
   private final NamedChanges namedChanges;
+  private final ForwardedOpens forwardedOpens;
 
   public Opens(
       NodeTable nodes,
@@ -76,7 +81,9 @@ public final class Opens {
       WriteAttacher writeAttacher,
       Detacher detacher,
       Handles handles,
-      NamedChanges namedChanges) {
+      NamedChanges namedChanges,
+      ForwardedOpens forwardedOpens) {
+    this.forwardedOpens = forwardedOpens;
     this.namedChanges = namedChanges;
     this.nodes = nodes;
     this.leases = leases;
@@ -100,34 +107,84 @@ public final class Opens {
         : access | (flags & FMODE_EXEC);
   }
 
+  /** Promise 9: the origin decides who may open a file, cached or not. */
+  static Descriptor reopenAsCaller(Descriptor file, int access, Credentials who)
+      throws ErrnoException {
+    if ((access & FMODE_EXEC) == 0) {
+      return who.call(() -> file.reopen(access));
+    }
+    who.run(() -> Metadata.checkAccess(file, X_OK));
+    return Access.reopenAsCallerOrAgent(file, O_RDONLY, who);
+  }
+
   Opened open(Node node, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
-    boolean writing = OpenFile.writes(flags);
-    leases.require(node, writing ? LeaseMode.WRITE : LeaseMode.READ);
-    RuleMode mode = null;
-    for (int tries = 1; ; tries++) {
-      WriteAttacher.Wait wait;
-      try (var _ = node.lock()) {
-        handles.awaitReleasesInTheWay(node, writing);
-        if (nodes.isRetired(node) && !node.isAnchored()) {
-          throw new ErrnoException(ESTALE);
-        }
-        Observation observed = revalidator.withCopy(node, who);
-        mode = mode != null ? mode : applyRule(node, who, observed);
-        leaveIfUnfit(node, mode);
-        if (isReady(node, who, flags)) {
-          return finish(node, who, flags, null, false);
-        }
-        try (Descriptor file = openAtOrigin(node, who, accessOf(flags))) {
-          if (!writing) {
-            return finishReading(node, who, flags, file, mode);
-          }
-          wait = routeWriter(node, file, who, flags, tries < ATTACH_TRIES ? mode : RuleMode.BYPASS);
-          if (wait == null) {
-            return finish(node, who, flags, file, false);
-          }
-        }
+    LeaseMode lease = OpenFile.writes(flags) ? LeaseMode.WRITE : LeaseMode.READ;
+    Try last = new Try(null, null, null);
+    for (int tries = 1; last.opened == null; tries++) {
+      if (last.waitFor != null) {
+        last.waitFor.run(gaveUp); // with the lease unpinned, so that other nodes needn't wait too
       }
-      wait.run(gaveUp);
+      RuleMode mode = last.mode;
+      boolean mayAttach = tries < ATTACH_TRIES;
+      last =
+          leases.route(
+              node,
+              lease,
+              () -> openHere(node, who, flags, mode, mayAttach),
+              owner -> {
+                refuseIfRetired(node);
+                return new Try(forwardedOpens.open(node, who, flags, owner), null, null);
+              });
+    }
+    return last.opened;
+  }
+
+  /**
+   * A writer that was opened while another node kept the file, or before a lost session, may find a
+   * clean copy.
+   */
+  void rerouteWriter(OpenFile handle) throws ErrnoException {
+    Node node = handle.node();
+    try (var _ = node.lock()) {
+      if (node.dirtyCopy() != null || copies.load(node) == null) {
+        return;
+      }
+      revalidator.withCopy(node, handle.opener());
+      try (Descriptor file = handles.originOf(handle)) {
+        routeWriter(node, file, handle.opener(), 0, RuleMode.NONE);
+      }
+    }
+  }
+
+  /** The mode is null at the first try: an open counts once towards the file's heat. */
+  private Try openHere(
+      Node node, Credentials who, int flags, @Nullable RuleMode known, boolean mayAttach)
+      throws ErrnoException {
+    boolean writing = OpenFile.writes(flags);
+    try (var _ = node.lock()) {
+      handles.awaitReleasesInTheWay(node, writing);
+      refuseIfRetired(node);
+      Observation observed = revalidator.withCopy(node, who);
+      refuseIfRetired(node);
+      RuleMode mode = known != null ? known : applyRule(node, who, observed);
+      leaveIfUnfit(node, mode);
+      if (isReady(node, who, flags)) {
+        return new Try(finish(node, who, flags, null, false), mode, null);
+      }
+      try (Descriptor file = openAtOrigin(node, who, accessOf(flags))) {
+        if (!writing) {
+          return new Try(finishReading(node, who, flags, file, mode), mode, null);
+        }
+        WriteAttacher.Wait wait =
+            routeWriter(node, file, who, flags, mayAttach ? mode : RuleMode.BYPASS);
+        return new Try(wait == null ? finish(node, who, flags, file, false) : null, mode, wait);
+      }
+    }
+  }
+
+  private void refuseIfRetired(Node node) throws ErrnoException {
+    if (node.isSetAside() || (nodes.isRetired(node) && !node.isAnchored())) {
+      throw new ErrnoException(ESTALE);
     }
   }
 
@@ -137,8 +194,9 @@ public final class Opens {
       // Whatever the store has under this identity was another file's.
       copies.drop(node);
       RuleMode mode = applyRule(node, who, requireNonNull(node.known().last()));
-      if (OpenFile.writes(flags)) {
-        routeWriter(node, file, who, flags, mode);
+      // It is empty, unless another node has written to it in the moment since.
+      if (OpenFile.writes(flags) && routeWriter(node, file, who, 0, mode) != null) {
+        copies.drop(node);
       }
       return handles.add(node, who, flags, file, false);
     }
@@ -195,20 +253,14 @@ public final class Opens {
         && node.known().isGranted(who, accessOf(flags));
   }
 
-  /** Promise 9: the origin decides who may open a file, cached or not. */
   private Descriptor openAtOrigin(Node node, Credentials who, int access) throws ErrnoException {
     try (Located located = locator.locate(node, who)) {
       Observation observed = revalidator.accept(node, located.observed(), who);
       if (observed.stat().links() == 0 && !node.isAnchored()) {
         throw new ErrnoException(ESTALE);
       }
-      Descriptor file;
-      if ((access & FMODE_EXEC) != 0) {
-        who.run(() -> Metadata.checkAccess(located.file(), X_OK));
-        file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who);
-      } else {
-        file = who.call(() -> located.file().reopen(access));
-      }
+      refuseIfRetired(node);
+      Descriptor file = reopenAsCaller(located.file(), access, who);
       node.known().grant(who, access);
       return file;
     }

@@ -2,8 +2,6 @@ package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
-import static io.pcc.fuse.sys.Posix.O_ACCMODE;
-import static io.pcc.fuse.sys.Posix.O_RDWR;
 
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
@@ -69,6 +67,9 @@ public final class Reads {
     Descriptor file;
     try (var _ = node.lock()) {
       Content content = node.content();
+      if (content.isUnchecked()) {
+        revalidator.withCopy(node, handle.opener());
+      }
       attachIfWanted(handle);
       copy = content.attached();
       fetch = content.fetch();
@@ -96,10 +97,13 @@ public final class Reads {
     Node node = handle.node();
     // Pages that a mapping has changed would look like holes until they are written back.
     if (node.handles().stream()
-        .anyMatch(other -> !other.isPassthrough() && (other.flags() & O_ACCMODE) == O_RDWR)) {
+        .anyMatch(other -> !other.isPassthrough() && other.canMapForWriting())) {
       kernel.invalidatePages(node.number());
     }
     try (var _ = node.lock()) {
+      if (node.content().isUnchecked()) {
+        revalidator.withCopy(node, handle.opener());
+      }
       Copy copy = node.content().attached();
       try (Descriptor file = copy != null && copy.isComplete() ? openCopy(node, copy) : null) {
         if (file != null) {

@@ -1,17 +1,15 @@
 package io.pcc.cache.fs;
 
-import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.coherence.OwnChanges;
-import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.copy.Copies;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.restore.DirtyFiles;
@@ -27,11 +25,11 @@ import java.util.List;
 /** Takes names away, and with a file's last name, its copy. */
 public final class Removal {
   private final NodeTable nodes;
-  private final NodeLeases leases;
+  private final Changes changes;
   private final Locator locator;
   private final Store store;
   private final Copies copies;
-  private final Revalidator revalidator;
+  private final Resolver resolver;
   private final OwnChanges ownChanges;
   private final DirtyFiles dirty;
   private final Restores restores;
@@ -39,38 +37,51 @@ public final class Removal {
 
   public Removal(
       NodeTable nodes,
-      NodeLeases leases,
+      Changes changes,
       Locator locator,
       Store store,
       Copies copies,
-      Revalidator revalidator,
+      Resolver resolver,
       OwnChanges ownChanges,
       DirtyFiles dirty,
       Restores restores,
       Callers callers) {
     this.callers = callers;
     this.nodes = nodes;
-    this.leases = leases;
+    this.changes = changes;
     this.locator = locator;
     this.store = store;
     this.copies = copies;
-    this.revalidator = revalidator;
+    this.resolver = resolver;
     this.ownChanges = ownChanges;
     this.dirty = dirty;
     this.restores = restores;
   }
 
   void remove(Node.Name name, Credentials who, boolean isDirectory) throws ErrnoException {
-    leases.require(name.directory(), LeaseMode.WRITE);
-    try (Hold hold = revalidator.resolve(name, who);
-        Descriptor directory = locator.directory(name.directory(), who)) {
-      Node node = hold.node();
+    for (int tries = 0; tries < Changes.TRIES; tries++) {
+      try (Hold hold = resolver.resolve(name, who);
+          Change change = changes.of(List.of(name), List.of(hold.node()), List.of(), who)) {
+        if (changes.stillLeads(name, hold.node(), who)) {
+          remove(hold.node(), name, who, isDirectory, change);
+          return;
+        }
+      }
+    }
+    throw new ErrnoException(ESTALE);
+  }
+
+  private void remove(
+      Node node, Node.Name name, Credentials who, boolean isDirectory, Change leased)
+      throws ErrnoException {
+    try (Descriptor directory = locator.directory(name.directory(), who)) {
       prepare(node);
       try (var _ = node.lock()) {
         losingName(
             node,
             name,
             who,
+            leased,
             () ->
                 locator.move(
                     () -> {
@@ -92,7 +103,7 @@ public final class Removal {
 
   /** Call with no lock held, before {@link #losingName}. */
   void prepare(Node node) throws ErrnoException {
-    leases.require(node, LeaseMode.WRITE);
+
     // Its other names may be unknown here, and a restore could then not find it.
     if (hasOtherNames(node)) {
       restores.restoreNow(node);
@@ -105,7 +116,8 @@ public final class Removal {
   }
 
   /** Runs a change that takes this name from a node that has just been resolved. Needs the lock. */
-  void losingName(Node node, Node.Name name, Credentials who, Credentials.Action change)
+  void losingName(
+      Node node, Node.Name name, Credentials who, Change leased, Credentials.Action change)
       throws ErrnoException {
     boolean last = !hasOtherNames(node);
     // A caller may have looked it up, and be about to open it, with no retry left.
@@ -123,28 +135,15 @@ public final class Removal {
       }
     }
     if (last) {
+      leased.deleted(node);
       deleted(node);
     } else if (node.dirtyCopy() != null && !node.names().isEmpty()) {
       store.redirect(requireNonNull(node.dirtyCopy()), node.path());
     }
   }
 
-  /**
-   * Really open, not O_PATH: a server keeps a deleted file only for those it knows have it open.
-   */
-  private Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
-    try (Located located = locator.locate(node, who)) {
-      try {
-        return node.isRegular()
-            ? Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)
-            : located.file().retain();
-      } catch (ErrnoException e) {
-        return located.file().retain();
-      }
-    }
-  }
-
-  private void deleted(Node node) {
+  /** The file has no name left. Needs the lock. */
+  void deleted(Node node) {
     if (node.isDirectory()) {
       locator.forgetDirectory(node);
     } else if (node.isRegular()) {
@@ -166,5 +165,11 @@ public final class Removal {
 
   private static boolean hasOtherNames(Node node) {
     return !node.isDirectory() && requireNonNull(node.known().last()).stat().links() > 1;
+  }
+
+  private Descriptor openForAnchor(Node node, Credentials who) throws ErrnoException {
+    try (Located located = locator.locate(node, who)) {
+      return node.isRegular() ? Access.keepOpen(located.file(), who) : located.file().retain();
+    }
   }
 }

@@ -3,17 +3,18 @@ package io.pcc.cache.fs;
 import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.RENAME_EXCHANGE;
 import static io.pcc.fuse.sys.Posix.RENAME_NOREPLACE;
 
 import io.pcc.cache.coherence.OwnChanges;
-import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Settler;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
@@ -30,6 +31,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -43,11 +45,14 @@ public final class Renaming {
   private final Store store;
   private final Copies copies;
   private final Settler settler;
-  private final Revalidator revalidator;
+  private final Resolver resolver;
   private final OwnChanges ownChanges;
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Removal removal;
+  private final Changes changes;
+  private final Departures departures;
+  private final NodeIntents intents;
 
   public Renaming(
       Origin origin,
@@ -58,11 +63,17 @@ public final class Renaming {
       Store store,
       Copies copies,
       Settler settler,
-      Revalidator revalidator,
+      Resolver resolver,
       OwnChanges ownChanges,
       DirtyFiles dirty,
       Restores restores,
-      Removal removal) {
+      Removal removal,
+      Changes changes,
+      Departures departures,
+      NodeIntents intents) {
+    this.intents = intents;
+    this.departures = departures;
+    this.changes = changes;
     this.origin = origin;
     this.nodes = nodes;
     this.leases = leases;
@@ -71,7 +82,7 @@ public final class Renaming {
     this.store = store;
     this.copies = copies;
     this.settler = settler;
-    this.revalidator = revalidator;
+    this.resolver = resolver;
     this.ownChanges = ownChanges;
     this.dirty = dirty;
     this.restores = restores;
@@ -79,41 +90,98 @@ public final class Renaming {
   }
 
   void rename(Node.Name from, Node.Name to, int flags, Credentials who) throws ErrnoException {
-    boolean exchange = (flags & RENAME_EXCHANGE) != 0;
-    if (exchange && origin.scheme() == IdScheme.PATH) {
+    if ((flags & RENAME_EXCHANGE) != 0 && origin.scheme() == IdScheme.PATH) {
       throw new ErrnoException(EINVAL);
     }
-    leases.require(from.directory(), LeaseMode.WRITE);
-    leases.require(to.directory(), LeaseMode.WRITE);
-    try (Hold source = revalidator.resolve(from, who);
-        Hold target = resolveIfPresent(to, who);
-        Descriptor fromDirectory = locator.directory(from.directory(), who);
-        Descriptor toDirectory = locator.directory(to.directory(), who)) {
-      Node moved = source.node();
-      Node other = target == null ? null : target.node();
-      if (other != null && (flags & RENAME_NOREPLACE) != 0) {
-        throw new ErrnoException(EEXIST);
+    for (int tries = 0; tries < Changes.TRIES; tries++) {
+      try (Hold source = resolver.resolve(from, who);
+          Hold target = resolveIfPresent(to, who)) {
+        Node other = target == null ? null : target.node();
+        if (other != null && (flags & RENAME_NOREPLACE) != 0) {
+          throw new ErrnoException(EEXIST);
+        }
+        // Two names of one file stay as they are.
+        if (source.node().equals(other)
+            || tryRename(new Plan(source.node(), from, other, to, flags), who)) {
+          return;
+        }
       }
-      if (moved.equals(other)) {
-        return; // two names of one file
+    }
+    throw new ErrnoException(ESTALE);
+  }
+
+  /** {@code other} has the new name now, if any file has. */
+  private record Plan(Node moved, Node.Name from, @Nullable Node other, Node.Name to, int flags) {
+    @Nullable Node exchanged() {
+      return (flags & RENAME_EXCHANGE) != 0 ? other : null;
+    }
+
+    List<Node> nodes() {
+      return other == null ? List.of(moved) : List.of(moved, other);
+    }
+
+    /** Each file that gets a new name, and that name. */
+    Map<Node, Node.Name> arrivals() {
+      Node exchanged = exchanged();
+      return exchanged == null ? Map.of(moved, to) : Map.of(moved, to, exchanged, from);
+    }
+
+    /** Promise 6: the origin must not trade a whole file for one whose data is only in a cache. */
+    List<Node> restored() {
+      return other == null ? List.of() : List.copyOf(arrivals().keySet());
+    }
+  }
+
+  /** False if another node has changed either name since it was resolved. */
+  private boolean tryRename(Plan plan, Credentials who) throws ErrnoException {
+    for (Map.Entry<Node, Node.Name> arrival : plan.arrivals().entrySet()) {
+      departures.beforeMovingDirectory(arrival.getKey(), arrival.getValue().path(), who);
+    }
+    try (Change change =
+            changes.of(List.of(plan.from, plan.to), plan.nodes(), plan.restored(), who);
+        Descriptor fromDirectory = locator.directory(plan.from.directory(), who);
+        Descriptor toDirectory = locator.directory(plan.to.directory(), who)) {
+      if (!changes.stillLeads(plan.from, plan.moved, who)
+          || !changes.stillLeads(plan.to, plan.other, who)) {
+        return false;
       }
-      prepare(moved, other, exchange);
-      Move move = new Move(from.path(), to.path());
-      Credentials.Action atOrigin =
+      prepare(plan, change);
+      Move move = new Move(plan.from.path(), plan.to.path());
+      underLocks(
+          plan,
+          change,
+          who,
           () ->
               locator.move(
                   () -> {
                     who.run(
                         () ->
                             Entries.rename(
-                                fromDirectory, from.name(), toDirectory, to.name(), flags));
-                    swapNames(moved, from, other, to, exchange);
-                  });
-      underLocks(moved, other, to, exchange, who, atOrigin);
-      follow(moved, exchange ? other : null, move, who);
+                                fromDirectory,
+                                plan.from.name(),
+                                toDirectory,
+                                plan.to.name(),
+                                plan.flags));
+                    swapNames(plan.moved, plan.from, plan.other, plan.to, plan.exchanged() != null);
+                  }));
+      plan.arrivals().forEach((node, name) -> change.moved(node, name.path()));
+      follow(plan.moved, plan.exchanged(), move, who);
+      return true;
     } finally {
-      from.directory().known().changed();
-      to.directory().known().changed();
+      plan.from.directory().known().changed();
+      plan.to.directory().known().changed();
+    }
+  }
+
+  private void prepare(Plan plan, Change change) throws ErrnoException {
+    for (Node node : plan.restored()) {
+      restores.restoreNow(node);
+    }
+    for (Map.Entry<Node, Node.Name> arrival : plan.arrivals().entrySet()) {
+      departures.beforeMovingFile(arrival.getKey(), arrival.getValue().path(), change);
+    }
+    if (plan.other != null && plan.exchanged() == null) {
+      removal.prepare(plan.other);
     }
   }
 
@@ -127,7 +195,7 @@ public final class Renaming {
 
   private @Nullable Hold resolveIfPresent(Node.Name name, Credentials who) throws ErrnoException {
     try {
-      return revalidator.resolve(name, who);
+      return resolver.resolve(name, who);
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
         return null;
@@ -136,37 +204,22 @@ public final class Renaming {
     }
   }
 
-  /** Promise 6: the origin must not trade a whole file for one whose data is only on this node. */
-  private void prepare(Node moved, @Nullable Node other, boolean exchange) throws ErrnoException {
-    leases.require(moved, LeaseMode.WRITE);
-    if (other != null) {
-      restores.restoreNow(moved);
-      if (exchange) {
-        leases.require(other, LeaseMode.WRITE);
-        restores.restoreNow(other);
-      } else {
-        removal.prepare(other);
-      }
-    }
-  }
-
-  private void underLocks(
-      Node moved,
-      @Nullable Node other,
-      Node.Name to,
-      boolean exchange,
-      Credentials who,
-      Credentials.Action atOrigin)
+  private void underLocks(Plan plan, Change change, Credentials who, Credentials.Action atOrigin)
       throws ErrnoException {
+    Node moved = plan.moved;
+    Node other = plan.other;
     Credentials.Action withSource = () -> ownChanges.applyByName(moved, who, atOrigin);
     try (var _ = (other != null && other.number() < moved.number() ? other : moved).lock();
         var _ = (other != null && other.number() > moved.number() ? other : moved).lock()) {
+      for (Map.Entry<Node, Node.Name> arrival : plan.arrivals().entrySet()) {
+        intents.beforeNaming(arrival.getKey(), arrival.getValue().directory());
+      }
       if (other == null) {
         withSource.run();
-      } else if (exchange) {
+      } else if (plan.exchanged() != null) {
         ownChanges.applyByName(other, who, withSource);
       } else {
-        removal.losingName(other, to, who, withSource);
+        removal.losingName(other, plan.to, who, change, withSource);
       }
     }
   }
@@ -192,7 +245,11 @@ public final class Renaming {
         Copy copy = node.dirtyCopy();
         if (copy != null) {
           move.apply(copy.destination().path(), exchanged != null)
-              .ifPresent(path -> store.redirect(copy, path));
+              .ifPresent(
+                  path -> {
+                    store.redirect(copy, path);
+                    intents.renamed(node, path);
+                  });
           if (rules.bypasses(node)) {
             restores.closed(node, true);
           }

@@ -53,7 +53,10 @@ public final class Writes {
         (file, isOrigin) ->
             isOrigin
                 ? link.writeSome(file, data, offset, append, handle.opener())
-                : writeWhole(file, data, offset, append));
+                : append && handle.node().content().hasPassthroughHandles()
+                    // The kernel's own appends take no lock of ours.
+                    ? file.writeSome(data, 0, true)
+                    : writeWhole(file, data, offset, append));
   }
 
   void allocate(OpenFile handle, int mode, long offset, long length) throws ErrnoException {
@@ -66,7 +69,10 @@ public final class Writes {
         });
   }
 
-  void truncate(OpenFile handle, long size) throws ErrnoException {
+  void truncate(OpenFile handle, long size, boolean dropPrivileges) throws ErrnoException {
+    if (dropPrivileges) {
+      privileges.dropIfDirty(handle.node());
+    }
     change(
         handle,
         (file, isOrigin) -> {

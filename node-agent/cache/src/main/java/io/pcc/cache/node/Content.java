@@ -20,12 +20,23 @@ public final class Content {
   private static final double HEAT_HALF_LIFE_NANOS = Duration.ofMinutes(1).toNanos();
   private static final long RELEASE_WAIT_NANOS = Duration.ofMillis(20).toNanos();
 
+  /**
+   * Longer, since taking a closed file for an open one costs another node its cache and its
+   * mappings.
+   */
+  private static final long WRITER_WAIT_NANOS = Duration.ofMillis(100).toNanos();
+
   private final Condition released;
   private volatile List<OpenFile> handles = List.of();
   private @Nullable Copy copy;
   private @Nullable Fetch fetch;
   private boolean lookedInStore;
   private boolean pagesTrusted;
+  private boolean unchecked;
+  private boolean doubted;
+  private volatile boolean setAside;
+  private @Nullable Long followedStamp;
+  private int guestChanges;
   private double heat;
   private long heatAt;
 
@@ -53,6 +64,7 @@ public final class Content {
     copy = newCopy;
     lookedInStore = true;
     pagesTrusted = false;
+    doubted = false;
     use = new CopyUse();
   }
 
@@ -75,6 +87,64 @@ public final class Content {
 
   public void trustPages(boolean trusted) {
     pagesTrusted = trusted;
+  }
+
+  /** Other nodes may have changed the file, and even kept its version if that had not settled. */
+  void leaseBegan() {
+    unchecked = true;
+    doubted |= copy != null && (copy.suspect() != null || !copy.isComplete());
+    pagesTrusted = false;
+    followedStamp = null;
+    handles.forEach(OpenFile::renewOrigin);
+  }
+
+  /** The copy may differ from the origin, whatever their versions say. */
+  public void doubt() {
+    unchecked = true;
+    doubted = true;
+  }
+
+  /** Whether the origin must be asked before the copy or the kernel's pages are used. */
+  public boolean isUnchecked() {
+    return unchecked;
+  }
+
+  /** The copy is being checked. Returns whether it was doubted. */
+  public boolean beginCheck() {
+    boolean was = doubted;
+    unchecked = false;
+    doubted = false;
+    return was;
+  }
+
+  public boolean hasFollowed(long stamp) {
+    return followedStamp != null && followedStamp == stamp;
+  }
+
+  /** The handles here show what the file's owner had under this stamp. */
+  public void followed(long stamp) {
+    followedStamp = stamp;
+  }
+
+  public void forgetFollowed() {
+    followedStamp = null;
+  }
+
+  public void setAside(boolean aside) {
+    setAside = aside;
+  }
+
+  boolean isSetAside() {
+    return setAside;
+  }
+
+  /** Whether another node is changing the file's names or attributes at the origin. */
+  public boolean hasGuestChanges() {
+    return guestChanges > 0;
+  }
+
+  public void countGuestChange(int change) {
+    guestChanges += change;
   }
 
   public List<OpenFile> handles() {
@@ -111,16 +181,25 @@ public final class Content {
    * so the program's next call can overtake it. The lock is let go meanwhile.
    */
   public void awaitReleases() {
-    long left = RELEASE_WAIT_NANOS;
+    await(_ -> true, RELEASE_WAIT_NANOS);
+  }
+
+  /** The same, for the writers alone. */
+  public void awaitWriters() {
+    await(OpenFile::writes, WRITER_WAIT_NANOS);
+  }
+
+  private void await(Predicate<OpenFile> awaited, long nanos) {
+    long left = nanos;
     try {
-      while (left > 0 && !handles.isEmpty() && !has(handle -> !handle.looksClosed)) {
+      while (left > 0 && has(awaited) && !has(awaited.and(handle -> !handle.looksClosed))) {
         left = released.awaitNanos(left);
       }
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }
     if (left <= 0) {
-      handles.forEach(handle -> handle.looksClosed = false);
+      handles.stream().filter(awaited).forEach(handle -> handle.looksClosed = false);
     }
   }
 

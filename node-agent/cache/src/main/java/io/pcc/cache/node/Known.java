@@ -3,26 +3,35 @@ package io.pcc.cache.node;
 import io.pcc.cache.origin.Observation;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
+import java.time.Duration;
 import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What the origin last said of a node, and of who may open it. It needs the node's lock, but for
- * {@link #changed} and the reads of the observation.
+ * What the origin last said of a node and of who may open it, and what the kernel was told. Taking
+ * in an answer needs the node's lock.
  */
 public final class Known {
   private record Grant(Credentials who, int access) {}
 
   private static final int MAX_GRANTS = 16;
+  private static final long LONG_AGO_NANOS = Duration.ofDays(1).toNanos();
+
+  /** The kernel counts a timeout from when it reads the answer, and in ticks of up to 10 ms. */
+  private static final long KERNEL_SLACK_NANOS = Duration.ofMillis(25).toNanos();
 
   private volatile @Nullable Observation seen;
   private volatile long changedAt;
+  private volatile long announcedAt;
+  private volatile long namesPromisedUntil;
   private List<Grant> grants = List.of();
   private List<BytePath> absentXattrs = List.of();
 
   Known(long changedAt) {
     this.changedAt = changedAt;
+    announcedAt = System.nanoTime() - LONG_AGO_NANOS;
+    namesPromisedUntil = announcedAt;
   }
 
   /** The latest answer, however old. */
@@ -54,6 +63,25 @@ public final class Known {
       forgetAnswers();
     }
     seen = observed;
+  }
+
+  /** The kernel is about to get an entry for the node. */
+  public void announced() {
+    announcedAt = System.nanoTime();
+  }
+
+  public boolean wasAnnouncedWithin(long nanos) {
+    return System.nanoTime() - announcedAt < nanos;
+  }
+
+  /** The kernel is about to get a name in this directory, to keep for so long. */
+  public void promiseNames(long nanos) {
+    namesPromisedUntil = System.nanoTime() + nanos + KERNEL_SLACK_NANOS;
+  }
+
+  /** How much longer it may keep any. */
+  public long namesPromisedFor() {
+    return namesPromisedUntil - System.nanoTime();
   }
 
   public boolean isGranted(Credentials who, int access) {

@@ -94,6 +94,20 @@ public final class Locator {
     }
   }
 
+  /**
+   * Has the origin's client doubt what it remembers of a name. NFS does once it sees that the
+   * directory has changed.
+   */
+  public void forgetAtOrigin(Node.Name name, Credentials who) throws ErrnoException {
+    try (Descriptor directory = directory(name.directory(), who)) {
+      if (origin.detours().areNeeded()) {
+        who.run(() -> Entries.lookUpAfresh(directory, name.name()));
+      } else {
+        directory.stat();
+      }
+    }
+  }
+
   public Observation observe(Node node, Credentials who) throws ErrnoException {
     try (Located located = locate(node, who)) {
       return located.observed();

@@ -3,13 +3,15 @@ package io.pcc.cache.node;
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
-import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.lease.Tenure;
+import io.pcc.cache.lease.WriteIntent;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.store.Copy;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import java.util.ArrayDeque;
 import java.util.List;
+import java.util.Map;
 import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
@@ -43,7 +45,14 @@ public final class Node {
   @Nullable Long lostNameAt;
   volatile boolean recentlyUsed = true;
 
-  volatile @Nullable LeaseMode lease;
+  volatile @Nullable Tenure lease;
+
+  /** The coordinator's last answer was to forward to another node. */
+  volatile boolean referred;
+
+  /** By scope. */
+  volatile Map<FileId, WriteIntent> intents = Map.of();
+
   volatile @Nullable Descriptor anchor;
 
   Node(long number, FileId id, int type, long changedAt) {
@@ -100,6 +109,16 @@ public final class Node {
       content = present;
     }
     return present;
+  }
+
+  public boolean hasContent() {
+    return content != null;
+  }
+
+  /** Whether it only serves old readers, while another node has its identity. Needs no lock. */
+  public boolean isSetAside() {
+    Content present = content;
+    return present != null && present.isSetAside();
   }
 
   /** Its handles; needs no lock. */

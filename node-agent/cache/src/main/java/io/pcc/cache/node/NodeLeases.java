@@ -1,12 +1,37 @@
 package io.pcc.cache.node;
 
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.lease.Permit;
+import io.pcc.cache.lease.Tenure;
+import io.pcc.cache.lease.Waits;
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.List;
+import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** Remembers each node's lease, so that the coordinator hears of a file once, not at every call. */
+/**
+ * Gets each node's lease, and says where its I/O must go. Call it with no node locked.
+ *
+ * <p>A reader pins nothing: its lease was granted after it began, which is all that promise 1 asks.
+ * What it has learnt is cached only while {@link #cacheableFor} says so.
+ */
 public final class NodeLeases {
+  /** What to do if another node keeps the file. */
+  public interface There<T> {
+    T call(Owner owner) throws ErrnoException;
+  }
+
+  private static final long LONGEST_PAUSE_NANOS = Duration.ofMillis(100).toNanos();
+
   private final Leases leases;
   private final Rules rules;
 
@@ -15,17 +40,103 @@ public final class NodeLeases {
     this.rules = rules;
   }
 
-  /** Call before touching the node. A file under a bypass rule takes no lease. */
-  public void require(Node node, LeaseMode mode) throws ErrnoException {
-    if (covers(node.lease, mode) || rules.bypasses(node)) {
-      return;
-    }
-    try (var _ = node.lock()) {
-      if (!covers(node.lease, mode)) {
-        leases.acquire(node.id(), mode);
-        node.lease = mode;
+  public boolean isShared() {
+    return leases.isShared();
+  }
+
+  /** A file under a bypass rule takes no lease. */
+  public Permit acquire(Node node, LeaseMode mode) throws ErrnoException {
+    Permit permit = withoutAsking(node, mode);
+    return permit != null ? permit : ask(node, mode, directoryOf(node));
+  }
+
+  /** For what the origin itself answers, whoever keeps the file. */
+  public void look(Node node) throws ErrnoException {
+    acquire(node, LeaseMode.LOOK).close();
+  }
+
+  /** One message for all of them. */
+  public void lookAhead(List<Node> nodes) {
+    leases.lookAhead(
+        nodes.stream()
+            .filter(node -> withoutAsking(node, LeaseMode.LOOK) == null)
+            .map(node -> leasable(node, directoryOf(node)))
+            .toList());
+  }
+
+  public Permit acquireName(FileId key, Node.Name name) throws ErrnoException {
+    return leases.acquire(
+        new Leasable(key, Leasable.Type.NAME, null, name.path()), LeaseMode.WRITE);
+  }
+
+  /**
+   * Does the work here under the lease, or else at the owner, and starts again if that has moved.
+   */
+  public <T> T route(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
+      throws ErrnoException {
+    return route(() -> acquire(node, mode), here, there);
+  }
+
+  /**
+   * The same for a file that is open. If it is dirty, its programs go on while the coordinator is
+   * away.
+   */
+  public <T> T routeOpen(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
+      throws ErrnoException {
+    return route(
+        () -> {
+          Permit permit = withoutAsking(node, mode);
+          return permit != null
+              ? permit
+              : isDirtyAndOpen(node) ? Permit.FREE : ask(node, mode, directoryOf(node));
+        },
+        here,
+        there);
+  }
+
+  /** The same for a file that this node has just made, which no lost node can have dirty. */
+  public <T> T routeNew(Node node, Credentials.Call<T> here, There<T> there) throws ErrnoException {
+    return route(
+        () -> rules.bypasses(node) ? Permit.FREE : ask(node, LeaseMode.WRITE, null), here, there);
+  }
+
+  /** Tries again for as long as the file's owner turns out to have moved. */
+  public <T> T retrying(Credentials.Call<T> call) throws ErrnoException {
+    for (long paused = 0; ; ) {
+      try {
+        return call.call();
+      } catch (Owner.Moved e) {
+        if (paused > leases.patience().toNanos() || Waits.shouldGiveUp()) {
+          throw new ErrnoException(EIO, e.getMessage());
+        }
+        long pause = Math.clamp(paused, 10_000, LONGEST_PAUSE_NANOS);
+        LockSupport.parkNanos(pause);
+        paused += pause;
       }
     }
+  }
+
+  public boolean holds(Node node) {
+    return withoutAsking(node, LeaseMode.READ) != null;
+  }
+
+  public boolean holdsExclusively(Node node) {
+    Tenure tenure = node.lease;
+    return !isShared() || (tenure != null && tenure.isExclusive());
+  }
+
+  /** Whether another node keeps the file, so that the origin may be behind. */
+  public boolean isElsewhere(Node node) {
+    return node.referred && !holds(node);
+  }
+
+  /** For how long what was learnt of the node at that time may be cached. */
+  public long cacheableFor(Node node, long learntAt) {
+    Tenure tenure = node.lease;
+    if (!isShared()) {
+      return Long.MAX_VALUE;
+    }
+    return tenure != null && learntAt - tenure.since() > 0 ? tenure.cacheableFor() : 0;
   }
 
   public void handBack(Node node) {
@@ -35,7 +146,74 @@ public final class NodeLeases {
     }
   }
 
-  private static boolean covers(@Nullable LeaseMode held, LeaseMode wanted) {
-    return held == LeaseMode.WRITE || held == wanted;
+  private <T> T route(Credentials.Call<Permit> acquire, Credentials.Call<T> here, There<T> there)
+      throws ErrnoException {
+    return retrying(
+        () -> {
+          try (Permit permit = acquire.call()) {
+            Owner owner = permit.owner();
+            return owner == null ? here.call() : there.call(owner);
+          }
+        });
+  }
+
+  private @Nullable Permit withoutAsking(Node node, LeaseMode mode) {
+    Tenure tenure = node.lease;
+    Permit permit =
+        tenure == null
+            ? null
+            : mode == LeaseMode.WRITE
+                ? tenure.tryPin(directoryOf(node))
+                : tenure.allowsReading(directoryOf(node)) ? Permit.FREE : null;
+    return permit == null && rules.bypasses(node) ? Permit.FREE : permit;
+  }
+
+  private Permit ask(Node node, LeaseMode mode, @Nullable FileId directory) throws ErrnoException {
+    Permit permit = leases.acquire(leasable(node, directory), mode);
+    Tenure tenure = permit.tenure();
+    if (tenure == null) {
+      node.referred = true;
+    } else if (!isShared()) {
+      node.lease = tenure;
+    } else if (!tenure.equals(node.lease)) {
+      begin(node, tenure);
+    }
+    return permit;
+  }
+
+  /** Other nodes may have done anything since the last tenure. */
+  private static void begin(Node node, Tenure tenure) {
+    try (var _ = node.lock()) {
+      Tenure last = node.lease;
+      if (last != null && last.since() - tenure.since() >= 0) {
+        return;
+      }
+      node.known().changed();
+      node.known().forgetAnswers();
+      if (node.hasContent() && node.dirtyCopy() == null) {
+        node.content().leaseBegan();
+      }
+      node.lease = tenure;
+      node.referred = false;
+    }
+  }
+
+  private static boolean isDirtyAndOpen(Node node) {
+    try (var _ = node.lock()) {
+      return node.dirtyCopy() != null && !node.handles().isEmpty();
+    }
+  }
+
+  private static FileId directoryOf(Node node) {
+    List<Node.Name> names = node.names();
+    return (names.isEmpty() ? node : names.getFirst().directory()).id();
+  }
+
+  private Leasable leasable(Node node, @Nullable FileId directory) {
+    return new Leasable(
+        node.id(),
+        node.isRegular() ? Leasable.Type.REGULAR_FILE : Leasable.Type.OTHER_FILE,
+        directory,
+        isShared() ? node.path() : BytePath.EMPTY);
   }
 }

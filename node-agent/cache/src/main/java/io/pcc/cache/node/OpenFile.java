@@ -2,10 +2,17 @@ package io.pcc.cache.node;
 
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.origin.Access;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
 /** An open regular file. */
@@ -17,6 +24,8 @@ public final class OpenFile implements Handle {
   private final int backingId;
   private volatile boolean wantsAttach;
   private volatile boolean silent;
+  private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
+  private final AtomicBoolean wroteHere = new AtomicBoolean();
   private @Nullable Descriptor origin;
 
   /** One of its descriptors was closed; others may remain. */
@@ -55,6 +64,28 @@ public final class OpenFile implements Handle {
 
   public boolean writes() {
     return writes(flags);
+  }
+
+  public boolean canMapForWriting() {
+    return (flags & O_ACCMODE) == O_RDWR;
+  }
+
+  public void forwardedTo(Owner owner) {
+    forwardedTo.set(owner);
+  }
+
+  /** The node that has had its writes since the last call, if any. */
+  public @Nullable Owner takeForwardedTo() {
+    return forwardedTo.getAndSet(null);
+  }
+
+  public void wroteHere() {
+    wroteHere.set(true);
+  }
+
+  /** Whether this node has carried out a write of it since the last call. */
+  public boolean takeWroteHere() {
+    return wroteHere.getAndSet(false);
   }
 
   public int backingId() {
@@ -98,6 +129,22 @@ public final class OpenFile implements Handle {
   public synchronized void keepOrigin(Descriptor file) {
     if (origin == null) {
       origin = file.retain();
+    }
+  }
+
+  /** An open is what makes the origin's client drop the data that it has cached. */
+  void renewOrigin() {
+    int access = !writes() ? O_RDONLY : (flags & O_ACCMODE) == O_WRONLY ? O_WRONLY : O_RDWR;
+    try (Descriptor old = origin();
+        Descriptor fresh = old == null ? null : Access.reopenAsCallerOrAgent(old, access, opener)) {
+      synchronized (this) {
+        if (fresh != null && origin != null) {
+          closeOrigin();
+          keepOrigin(fresh);
+        }
+      }
+    } catch (ErrnoException e) {
+      // The file is gone, or closed to its opener by now, and the old descriptor is all there is.
     }
   }
 

@@ -10,24 +10,22 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.Supplier;
-import java.util.function.UnaryOperator;
 
 /** The rules in force, applied to nodes. */
 public final class Rules {
-  private final AtomicReference<RuleSet> current;
+  private volatile RuleSet current;
 
   public Rules(RuleSet initial) {
-    current = new AtomicReference<>(initial);
+    current = initial;
   }
 
   public RuleSet current() {
-    return current.get();
+    return current;
   }
 
-  public RuleSet change(UnaryOperator<RuleSet> change) {
-    return current.updateAndGet(change);
+  public void set(RuleSet rules) {
+    current = rules;
   }
 
   public boolean bypasses(Node node) {

@@ -2,6 +2,7 @@ package io.pcc.cache.origin;
 
 import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -45,6 +46,18 @@ public final class Access {
   public static Descriptor reopenAsCallerOrAgent(Descriptor file, int flags, Credentials who)
       throws ErrnoException {
     return asCallerOrAgent(who, () -> file.reopen(flags));
+  }
+
+  /**
+   * Really open if possible, not O_PATH: a server keeps a deleted file only for those it knows have
+   * it open.
+   */
+  public static Descriptor keepOpen(Descriptor file, Credentials who) {
+    try {
+      return reopenAsCallerOrAgent(file, O_RDONLY, who);
+    } catch (ErrnoException e) {
+      return file.retain();
+    }
   }
 
   public static Credentials owner(Stat stat) {

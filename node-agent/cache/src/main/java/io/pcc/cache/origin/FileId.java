@@ -2,17 +2,28 @@ package io.pcc.cache.origin;
 
 import com.dynatrace.hash4j.hashing.HashValue128;
 import com.dynatrace.hash4j.hashing.Hashing;
+import io.pcc.fuse.sys.BytePath;
 import java.util.HexFormat;
 import java.util.Optional;
 
 /** A file's identity at the origin, hashed to 128 bits. It is the same on every node. */
-public record FileId(long high, long low) {
+public record FileId(long high, long low) implements Comparable<FileId> {
   private static final HexFormat HEX = HexFormat.of();
 
   static FileId of(int type, long volume, byte[] identity) {
     HashValue128 hash =
         Hashing.xxh3_128().hashStream().putInt(type).putLong(volume).putBytes(identity).get();
     return new FileId(hash.getMostSignificantBits(), hash.getLeastSignificantBits());
+  }
+
+  /** What stands for one name in this directory, whichever file has it. */
+  public FileId ofName(BytePath name) {
+    return of(0, high ^ low, name.bytes());
+  }
+
+  @Override
+  public int compareTo(FileId other) {
+    return high != other.high ? Long.compare(high, other.high) : Long.compare(low, other.low);
   }
 
   /** The reverse of {@link #toString}; empty for any other text. */

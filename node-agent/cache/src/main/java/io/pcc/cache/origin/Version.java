@@ -4,6 +4,7 @@ import io.pcc.fuse.sys.Stat;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.Objects;
 
 /**
  * What tells one state of a file's content from the next. Tools put mtime back, so it needs ctime.
@@ -45,6 +46,13 @@ public record Version(long size, Instant mtime, Instant ctime) {
     return ctime.isAfter(now.minus(tick))
         ? tick.minus(Duration.between(ctime, now))
         : Duration.ZERO;
+  }
+
+  /** A number that differs whenever the content may: each time, until the version has settled. */
+  public long stamp() {
+    return unsettledFor(Instant.now()).isZero()
+        ? size ^ ((long) Objects.hash(mtime, ctime) << Integer.SIZE)
+        : System.nanoTime();
   }
 
   public boolean hasSizeAndMtimeOf(Version other) {

@@ -13,7 +13,10 @@ public enum Counter {
   REFUSED_ATTACHES("refusedAttaches"),
   RESTORES("restores"),
   EVICTIONS("evictions"),
-  CONFLICTS("conflicts");
+  CONFLICTS("conflicts"),
+  REVOCATIONS("revocations"),
+  FORWARDED_OPENS("forwardedOpens"),
+  GUEST_CALLS("guestCalls");
 
   private final String key;
 

@@ -16,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * @param hashes of the base; null if they aren't known
  * @param resumed whether an earlier restore may have written a part
  * @param suspect whether the origin may have changed and kept the base's version
+ * @param forfeited whether it may overwrite nothing
  */
 record Attempt(
     Descriptor file,
@@ -25,6 +26,7 @@ record Attempt(
     @Nullable BlockHashes hashes,
     boolean resumed,
     boolean suspect,
+    boolean forfeited,
     RestoreJournal journal)
     implements AutoCloseable {
 

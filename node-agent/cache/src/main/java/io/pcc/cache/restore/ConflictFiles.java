@@ -100,7 +100,7 @@ final class ConflictFiles {
         Access.asCallerOrAgent(
             writer, () -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
       try {
-        new Transfer(link, attempt.file(), attempt.stat().size(), file)
+        new Transfer(link, attempt.file(), attempt.stat().size(), file, () -> {})
             .run(null, 0, (_, _) -> {}, _ -> {});
         Access.owner(file.stat())
             .run(

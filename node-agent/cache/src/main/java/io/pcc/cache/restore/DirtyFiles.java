@@ -1,6 +1,7 @@
 package io.pcc.cache.restore;
 
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -16,8 +17,10 @@ public final class DirtyFiles {
   private final NodeTable nodes;
   private final Store store;
   private final Map<Node, DirtyFile> files = new ConcurrentHashMap<>();
+  private final NodeIntents intents;
 
-  public DirtyFiles(NodeTable nodes, Store store) {
+  public DirtyFiles(NodeTable nodes, Store store, NodeIntents intents) {
+    this.intents = intents;
     this.nodes = nodes;
     this.store = store;
   }
@@ -51,12 +54,14 @@ public final class DirtyFiles {
   }
 
   /**
-   * The origin has given the file's identity to a new file, so its data can only be kept beside it.
+   * The file's identity is another file's now, or another node's, so its data can only be kept
+   * beside it.
    */
   public void orphan(Node node) {
     DirtyFile file = files.get(node);
     if (file != null) {
       file.orphaned = true;
+      intents.clean(node);
     }
   }
 
@@ -71,6 +76,7 @@ public final class DirtyFiles {
 
   /** The file needs no restore any more. */
   public void remove(Node node) {
+    intents.clean(node);
     DirtyFile file = files.remove(node);
     if (file != null) {
       if (file.timer != null) {

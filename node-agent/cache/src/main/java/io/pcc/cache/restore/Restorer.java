@@ -16,6 +16,7 @@ import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Observation;
@@ -53,6 +54,7 @@ public final class Restorer {
   private final Reconciler reconciler;
   private final ConflictFiles conflicts;
   private final Invalidator invalidator;
+  private final NodeIntents intents;
 
   public Restorer(
       DirtyFiles dirty,
@@ -64,7 +66,9 @@ public final class Restorer {
       Link link,
       Invalidator invalidator,
       Kernel kernel,
-      Counters counters) {
+      Counters counters,
+      NodeIntents intents) {
+    this.intents = intents;
     this.dirty = dirty;
     this.origin = origin;
     this.locator = locator;
@@ -162,6 +166,7 @@ public final class Restorer {
           store.baseHashes(copy),
           resumed,
           copy.suspect() != null,
+          copy.isForfeited(),
           store.beginRestore(copy));
     }
   }
@@ -170,10 +175,17 @@ public final class Restorer {
       DirtyFile file, Attempt attempt, BooleanSupplier untouched, LongConsumer progress)
       throws ErrnoException {
     boolean writing = false;
-    try (Located located =
-        file.orphaned ? null : locator.locate(file.node(), attempt.destination())) {
+    Node node = file.node();
+    boolean forfeited = attempt.forfeited() || intents.isForfeited(node);
+    try (Located located = forfeited || file.orphaned ? null : locateUnderLease(node, attempt)) {
       if (located == null) {
-        return conflict(file, attempt, untouched, "an outsider deleted or replaced it");
+        return conflict(
+            file,
+            attempt,
+            untouched,
+            forfeited
+                ? "this node was released while it was dirty"
+                : "an outsider deleted or replaced it");
       }
       if (!(reconciler.judge(attempt, located) instanceof Reconciler.Ours ours)) {
         return conflict(file, attempt, untouched, "an outsider changed it");
@@ -183,7 +195,8 @@ public final class Restorer {
       try (Descriptor target =
           Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
         writing = true;
-        BlockHashes hashes = transfer(attempt, located, target, ours, progress);
+        BlockHashes hashes = transfer(node, attempt, located, target, ours, progress);
+        intents.confirm(node);
         keepMtime(located, attempt);
         commit(file, attempt, located, hashes, untouched);
       }
@@ -197,7 +210,13 @@ public final class Restorer {
     }
   }
 
+  private @Nullable Located locateUnderLease(Node node, Attempt attempt) throws ErrnoException {
+    intents.confirm(node);
+    return locator.locate(node, attempt.destination());
+  }
+
   private BlockHashes transfer(
+      Node node,
       Attempt attempt,
       Located located,
       Descriptor target,
@@ -206,7 +225,8 @@ public final class Restorer {
       throws ErrnoException {
     try {
       BlockHashes hashes =
-          new Transfer(link, attempt.file(), attempt.stat().size(), target)
+          new Transfer(
+                  link, attempt.file(), attempt.stat().size(), target, () -> intents.confirm(node))
               .run(
                   ours.hashes(),
                   located.observed().stat().size(),
@@ -308,6 +328,9 @@ public final class Restorer {
       if (!copy.base().equals(attempt.base())
           || !copy.destination().path().equals(attempt.destination().path())) {
         throw new Overtaken();
+      }
+      if (node.content().hasGuestChanges()) {
+        throw new ErrnoException(EAGAIN, "another node is changing its names or attributes");
       }
       if (!untouched.getAsBoolean()) {
         throw new ErrnoException(EIO, stillOpen);

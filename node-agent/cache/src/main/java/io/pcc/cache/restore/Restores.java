@@ -52,6 +52,13 @@ public final class Restores {
     this.every = every.toNanos();
   }
 
+  /**
+   * An earlier process left the file dirty. Its restore waits for {@link #closed}. Needs the lock.
+   */
+  public void found(Node node) {
+    dirty.add(node);
+  }
+
   /** A writer has the node's dirty copy, or is about to change it. Needs the lock. */
   public void changing(Node node) {
     Copy copy = node.dirtyCopy();
@@ -71,6 +78,19 @@ public final class Restores {
       // A file that is reopened again and again must not put its restore off for good.
       schedule(file, atOnce ? 0 : Math.min(after, Math.max(after, every) - age(file)));
     }
+  }
+
+  /** A change that no handle of this node stands behind. Needs the lock. */
+  public void changedWithoutHandle(Node node) {
+    changing(node);
+    if (!node.content().hasWriters()) {
+      closed(node, false);
+    }
+  }
+
+  /** Whether a handle or a mapping can still write to a dirty file. Needs the lock. */
+  public boolean hasWriters(Node node) {
+    return restorer.hasWriters(node);
   }
 
   /** Restores a file now, on this thread. */

@@ -12,6 +12,7 @@ import io.pcc.cache.origin.Link;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Hash;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -32,8 +33,12 @@ final class Transfer {
   private final long size;
   private final Descriptor target;
   private boolean wrote;
+  private final Credentials.Action confirmLease;
 
-  Transfer(Link link, Descriptor copy, long size, Descriptor target) {
+  /** {@code confirmLease} runs before each change to the target. */
+  Transfer(
+      Link link, Descriptor copy, long size, Descriptor target, Credentials.Action confirmLease) {
+    this.confirmLease = confirmLease;
     this.link = link;
     this.copy = copy;
     this.size = size;
@@ -80,12 +85,14 @@ final class Transfer {
   }
 
   private void resize(long length) throws ErrnoException {
+    confirmLease.run();
     wrote = true;
     target.truncate(length);
   }
 
   /** Returns the offset after the last byte that it wrote, or 0. */
   private long write(MemorySegment block, long start, boolean overOldData) throws ErrnoException {
+    confirmLease.run();
     wrote = true;
     long limit = start + block.byteSize();
     long end = 0;

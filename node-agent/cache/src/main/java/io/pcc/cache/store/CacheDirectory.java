@@ -28,6 +28,7 @@ import io.pcc.fuse.sys.Metadata;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.UUID;
 
 /**
  * A cache directory that this process owns: its lock, its format, and the names of what it holds.
@@ -45,6 +46,8 @@ public final class CacheDirectory {
       List.of(PARTIAL, CLEAN, DIRTY, HASHES, JOURNALS, PINS, INDEX);
   private static final BytePath FORMAT = BytePath.of("format");
   private static final BytePath NEW_FORMAT = BytePath.of("format.new");
+  private static final BytePath NAME = BytePath.of("name");
+  private static final BytePath NEW_NAME = BytePath.of("name.new");
   private static final String VERSION_LINE = "pcc cache 1";
   private static final int WRITE_AND_SEARCH = 3;
 
@@ -97,6 +100,25 @@ public final class CacheDirectory {
   /** A regular file on the cache disk, open for reading. */
   public Descriptor openFormat() throws ErrnoException {
     return Entries.open(root, FORMAT, O_RDONLY);
+  }
+
+  /**
+   * The random name by which a coordinator tells this cache from others. It is made at first use.
+   */
+  public String nameForCoordinator() throws ErrnoException {
+    if (!DirectoryReader.names(root).contains(NAME)) {
+      try (Descriptor file = Entries.open(root, NEW_NAME, O_CREAT | O_TRUNC | O_WRONLY)) {
+        file.write((UUID.randomUUID().toString().replace("-", "") + "\n").getBytes(UTF_8), 0);
+        file.sync();
+      }
+      Entries.rename(root, NEW_NAME, root, NAME, 0);
+      root.sync();
+    }
+    try (Descriptor file = Entries.open(root, NAME, O_RDONLY)) {
+      return FileId.parse(new String(file.readAll(), UTF_8).strip())
+          .orElseThrow(() -> new ErrnoException(EINVAL, "its file 'name' is damaged"))
+          .toString();
+    }
   }
 
   Descriptor area(BytePath area) {

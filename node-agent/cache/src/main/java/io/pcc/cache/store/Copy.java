@@ -29,6 +29,7 @@ public final class Copy {
   boolean complete;
   boolean restoring;
   boolean doomed;
+  boolean forfeited;
   @Nullable Destination destination;
   @Nullable BitSet suspect;
 
@@ -85,6 +86,11 @@ public final class Copy {
    */
   public boolean isDoomed() {
     return doomed;
+  }
+
+  /** Whether it was dirty when an administrator released this node. It may overwrite nothing. */
+  public boolean isForfeited() {
+    return forfeited;
   }
 
   /** Whether it is complete and clean, but a later process would not find it yet. */

@@ -24,6 +24,7 @@ final class CopyRecord {
   private static final int INLINE_HASHES = 1 << 4;
   private static final int HASHES_IN_FILE = 1 << 5;
   private static final int DESTINATION = 1 << 6;
+  private static final int FORFEITED = 1 << 7;
 
   private CopyRecord() {}
 
@@ -35,7 +36,8 @@ final class CopyRecord {
             | (copy.suspect != null ? SUSPECT : 0)
             | (copy.inlineHashes != null ? INLINE_HASHES : 0)
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
-            | (copy.destination != null ? DESTINATION : 0);
+            | (copy.destination != null ? DESTINATION : 0)
+            | (copy.forfeited ? FORFEITED : 0);
     Encoder out = new Encoder().number(flags).version(copy.base).number(copy.diskBytes);
     if (copy.inlineHashes != null) {
       out.bytes(copy.inlineHashes);
@@ -73,6 +75,7 @@ final class CopyRecord {
           (flags & KEPT) != 0
               ? Attachment.KEPT
               : (flags & READ_WRITE) != 0 ? Attachment.READ_WRITE : Attachment.READ_ONLY;
+      copy.forfeited = (flags & FORFEITED) != 0;
       copy.restoring = (flags & RESTORING) != 0;
       copy.suspect = (flags & SUSPECT) != 0 ? new BitSet() : null;
       copy.inlineHashes = (flags & INLINE_HASHES) != 0 ? in.bytes() : null;

@@ -176,6 +176,7 @@ public final class Store {
   /** The copy no longer matches any version, though open descriptors go on using it. */
   public void unseal(Copy copy) throws ErrnoException {
     copy.base = Version.NONE;
+    copy.forfeited = false;
     copy.destination = null;
     copy.restoring = false;
     copy.suspect = null;
@@ -249,6 +250,18 @@ public final class Store {
       copy.attachment = attachment;
       save(copy);
     }
+  }
+
+  /** Durably, since the coordinator says only once that it has released this node. */
+  public void forfeit(Copy copy) {
+    copy.forfeited = true;
+    save(copy);
+    tolerate(
+        () -> {
+          try (Descriptor file = open(copy, O_RDONLY)) {
+            file.sync();
+          }
+        });
   }
 
   /** A dirty file was renamed. */

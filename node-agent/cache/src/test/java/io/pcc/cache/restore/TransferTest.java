@@ -71,7 +71,7 @@ class TransferTest {
 
   private BlockHashes restore(Descriptor copy, Descriptor target, BlockHashes present)
       throws ErrnoException {
-    return new Transfer(link, copy, copy.stat().size(), target)
+    return new Transfer(link, copy, copy.stat().size(), target, () -> {})
         .run(present, target.stat().size(), (_, _) -> {}, _ -> {});
   }
 

@@ -77,6 +77,23 @@ public final class Entries {
         AT_SYMLINK_FOLLOW);
   }
 
+  /**
+   * Has a FUSE file system look a name up again, whatever the kernel remembers. The kernel does
+   * that for any name that is to be made, and a link to a directory never is.
+   */
+  public static void lookUpAfresh(Descriptor directory, BytePath name) {
+    try {
+      Syscall.LINKAT.call(
+          directory.number(),
+          Scratch.secondPath(BytePath.DOT),
+          directory.number(),
+          Scratch.path(name),
+          0);
+    } catch (ErrnoException expected) {
+      // EEXIST or EPERM.
+    }
+  }
+
   public static void unlink(Descriptor directory, BytePath name) throws ErrnoException {
     Syscall.UNLINKAT.call(directory.number(), Scratch.path(name), 0);
   }

@@ -103,8 +103,8 @@ public final class FuseChannel implements Kernel {
   }
 
   @Override
-  public void invalidateAttributes(long node) {
-    notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(-1).putLong(0));
+  public boolean invalidateAttributes(long node) {
+    return notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(-1).putLong(0));
   }
 
   @Override
@@ -122,17 +122,19 @@ public final class FuseChannel implements Kernel {
     }
   }
 
-  private void notify(int code, Consumer<ByteBuffer> body) {
+  private boolean notify(int code, Consumer<ByteBuffer> body) {
     try (Arena arena = Arena.ofConfined()) {
       Reply message = new Reply(arena.allocate(8192));
       body.accept(message.begin());
       message.send(device, 0, code);
+      return true;
     } catch (ErrnoException e) {
       // These say that the kernel has forgotten the node or the mount, or is too old to prune.
       if (!e.is(ENOENT, ENODEV, EINVAL)) {
         LOG.log(
             System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());
       }
+      return false;
     }
   }
 }

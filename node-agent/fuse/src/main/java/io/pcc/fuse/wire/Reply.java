@@ -24,6 +24,7 @@ final class Reply {
   private static final int HEADER_BYTES = 16;
   private static final int ATTRIBUTE_BYTES = 88;
   private static final int ENTRY_BYTES = 40 + ATTRIBUTE_BYTES;
+  private static final int FOPEN_DIRECT_IO = 1;
   private static final int FOPEN_KEEP_CACHE = 1 << 1;
   private static final int FOPEN_NOFLUSH = 1 << 5;
   private static final int FOPEN_PASSTHROUGH = 1 << 7;
@@ -89,6 +90,9 @@ final class Reply {
     out.putLong(opened.handle());
     switch (opened) {
       case Opened.Served served -> out.putInt(served.keepPages() ? FOPEN_KEEP_CACHE : 0).putInt(0);
+      case Opened.Direct direct ->
+          out.putInt(FOPEN_DIRECT_IO | (direct.backingId() == 0 ? 0 : FOPEN_PASSTHROUGH))
+              .putInt(direct.backingId());
       case Opened.Passthrough passthrough ->
           out.putInt(FOPEN_PASSTHROUGH | (passthrough.wantsFlush() ? 0 : FOPEN_NOFLUSH))
               .putInt(passthrough.backingId());
@@ -118,17 +122,18 @@ final class Reply {
   }
 
   FileSystem.Listing listing(int room, boolean plus) {
-    int end = out.position() + room;
     return new FileSystem.Listing() {
+      private int left = room;
+
       @Override
       public boolean wantsEntries() {
         return plus;
       }
 
       @Override
-      public boolean hasRoomFor(BytePath name) {
-        return out.position() + (plus ? ENTRY_BYTES : 0) + 24 + name.length() + padding(name)
-            <= end;
+      public boolean reserve(BytePath name) {
+        left -= (plus ? ENTRY_BYTES : 0) + 24 + name.length() + padding(name);
+        return left >= 0;
       }
 
       @Override

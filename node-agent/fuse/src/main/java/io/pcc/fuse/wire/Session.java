@@ -9,6 +9,7 @@ import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Pages;
@@ -79,7 +80,12 @@ public final class Session {
       Message message = new Message(in.memory());
       inHand.add(message);
       try {
-        serve(in.memory(), message, new Reply(out.memory()));
+        ScopedValue.where(Request.CURRENT, message)
+            .call(
+                () -> {
+                  serve(in.memory(), message, new Reply(out.memory()));
+                  return message;
+                });
       } finally {
         inHand.remove(message);
       }

@@ -1,0 +1,84 @@
+package io.pcc.cli;
+
+import io.pcc.cli.agent.Failure;
+import io.pcc.cli.agent.Protection;
+import io.pcc.cli.client.AgentClient;
+import io.pcc.cli.client.MountedPath;
+import io.pcc.cluster.CoordinatorClient;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.proto.control.Stats;
+import io.pcc.transport.Address;
+import java.io.IOException;
+import java.util.Map;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+/** Which coordinator a command is for: the one that is named, or else that of a mount. */
+final class CoordinatorChoice {
+  @Parameters(
+      arity = "0..1",
+      paramLabel = "MOUNTPOINT",
+      description =
+          "A mount that has joined it. Not needed if this machine's mounts have only one coordinator.")
+  private @Nullable BytePath mountPoint;
+
+  @Option(
+      names = "--coordinator",
+      paramLabel = "HOST:PORT",
+      description = "The coordinator to ask.")
+  private @Nullable Address address;
+
+  @Mixin private ProtectionFlags flags = new ProtectionFlags();
+
+  CoordinatorClient connect() throws Failure, IOException {
+    if (address != null && mountPoint != null) {
+      throw new InvalidInputException("give a mount point or --coordinator, not both");
+    }
+    if (address != null) {
+      return new CoordinatorClient(address, flags.protection().load());
+    }
+    Stats joined = mountPoint != null ? statsOf(mountPoint) : onlyOne();
+    Protection protection =
+        flags.areGiven()
+            ? flags.protection()
+            : new Protection(joined.getTls(), joined.getInsecure());
+    return new CoordinatorClient(Address.parse(joined.getCoordinator()), protection.load());
+  }
+
+  private static Stats statsOf(BytePath point) throws Failure {
+    try (AgentClient agent = new AgentClient(MountedPath.of(point).mount())) {
+      Stats stats = agent.stats();
+      if (stats.getCoordinator().isEmpty()) {
+        throw new Failure(point + " has joined no coordinator");
+      }
+      return stats;
+    }
+  }
+
+  /** A dead or stopped agent is passed over, since it may be the very node to release. */
+  private static Stats onlyOne() throws Failure {
+    Map<String, Stats> byCoordinator = new TreeMap<>();
+    for (Mount mount : MountedPath.table()) {
+      if (mount.type().equals(FuseChannel.TYPE)) {
+        try (AgentClient agent = new AgentClient(mount)) {
+          agent
+              .statsIfPrompt()
+              .filter(stats -> !stats.getCoordinator().isEmpty())
+              .ifPresent(stats -> byCoordinator.put(stats.getCoordinator(), stats));
+        }
+      }
+    }
+    if (byCoordinator.size() != 1) {
+      throw new InvalidInputException(
+          "give --coordinator HOST:PORT: the mounts here have joined "
+              + (byCoordinator.isEmpty() ? "none" : String.join(" and ", byCoordinator.keySet())));
+    }
+    return byCoordinator.values().iterator().next();
+  }
+}

@@ -1,0 +1,71 @@
+package io.pcc.cli;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cli.agent.Failure;
+import io.pcc.cli.show.Output;
+import io.pcc.coordinator.service.CoordinatorServer;
+import io.pcc.coordinator.service.StateDirectory;
+import io.pcc.transport.Address;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Path;
+import java.util.concurrent.Callable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+
+@Command(
+    name = "coordinator",
+    description =
+        "Grant and revoke the leases of the nodes that share one origin. Runs until it is stopped.")
+final class CoordinatorCommand implements Callable<Integer> {
+  @Option(
+      names = "--listen",
+      required = true,
+      paramLabel = "HOST:PORT",
+      description = "Where nodes reach it.")
+  private Address listen = new Address("", 0);
+
+  @Option(
+      names = "--state",
+      required = true,
+      paramLabel = "DIR",
+      description =
+          "Where it keeps what must outlive it: the nodes, and where each may hold dirty files.")
+  private Path state = Path.of("");
+
+  @Mixin private ProtectionFlags flags = new ProtectionFlags();
+  @Mixin private Output output = new Output();
+
+  @Override
+  public Integer call() throws Failure, IOException {
+    Security security = flags.protection().loadAs(Identity.COORDINATOR);
+    security.permit(listen.resolve());
+    try (StateDirectory records = open();
+        CoordinatorServer server = new CoordinatorServer(listen, security, records)) {
+      Address bound = new Address(listen.host(), server.port());
+      output.line("listening on " + bound);
+      output.json(Output.object("listen", bound.toString(), "pid", ProcessHandle.current().pid()));
+      Throwable cause = server.failure().handle((_, failure) -> requireNonNull(failure)).join();
+      if (cause instanceof UncheckedIOException unwritable) {
+        throw new Failure(
+            "cannot write to the state directory "
+                + state
+                + ": "
+                + Failure.explain(requireNonNull(unwritable.getCause())));
+      }
+      throw new IllegalStateException("the coordinator has failed", cause);
+    }
+  }
+
+  private StateDirectory open() throws Failure {
+    try {
+      return new StateDirectory(state);
+    } catch (IOException e) {
+      throw new Failure("cannot use the state directory " + state + ": " + Failure.explain(e));
+    }
+  }
+}

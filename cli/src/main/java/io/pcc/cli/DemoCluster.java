@@ -1,0 +1,82 @@
+package io.pcc.cli;
+
+import io.pcc.cache.Settings;
+import io.pcc.cli.agent.AgentProcess;
+import io.pcc.cli.agent.ClusterOptions;
+import io.pcc.cli.agent.Failure;
+import io.pcc.cli.agent.MountOptions;
+import io.pcc.cli.agent.Protection;
+import io.pcc.cli.show.Output;
+import io.pcc.coordinator.service.CoordinatorServer;
+import io.pcc.coordinator.service.StateDirectory;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.transport.Address;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.stream.Stream;
+
+/** The demo's scratch directories, coordinator and nodes, which go away on close, or on Ctrl-C. */
+final class DemoCluster implements AutoCloseable {
+  private final Path scratch =
+      Files.createTempDirectory(
+          Path.of(System.getenv().getOrDefault("TMPDIR", "/tmp")), "pcc-demo-");
+  final Path origin = Files.createDirectory(scratch.resolve("origin"));
+  private final StateDirectory records = new StateDirectory(scratch.resolve("coordinator"));
+  private final CoordinatorServer coordinator =
+      new CoordinatorServer(new Address("127.0.0.1", 0), Protection.LOOPBACK.load(), records);
+  private final List<ProcessHandle> agents = new ArrayList<>();
+
+  DemoCluster() throws IOException {
+    Runtime.getRuntime().addShutdownHook(new Thread(this::close));
+  }
+
+  /** Returns the node's mount point. */
+  synchronized Path mount(String node, Settings settings) throws Failure {
+    Path point = scratch.resolve(node);
+    ClusterOptions cluster =
+        new ClusterOptions(
+            new Address("127.0.0.1", coordinator.port()),
+            node,
+            Protection.LOOPBACK,
+            null,
+            JoinFlags.LEASE_WAIT);
+    AgentProcess.Started started =
+        AgentProcess.start(
+            new MountOptions(
+                path(origin),
+                path(point),
+                path(scratch.resolve("cache-" + node)),
+                settings,
+                cluster));
+    ProcessHandle.of(started.pid()).ifPresent(agents::add);
+    started.warnings().forEach(warning -> Output.complain("warning: " + warning));
+    return point;
+  }
+
+  @Override
+  public synchronized void close() {
+    agents.forEach(ProcessHandle::destroy); // on which each unmounts
+    agents.forEach(agent -> agent.onExit().join());
+    agents.clear();
+    coordinator.close();
+    if (Files.exists(scratch)) {
+      try (records;
+          Stream<Path> files = Files.walk(scratch)) {
+        for (Path file : files.sorted(Comparator.reverseOrder()).toList()) {
+          Files.delete(file);
+        }
+      } catch (IOException | UncheckedIOException e) {
+        Output.complain("cannot remove " + scratch + ": " + e.getMessage());
+      }
+    }
+  }
+
+  private static BytePath path(Path path) {
+    return BytePath.of(path.toString());
+  }
+}

@@ -1,0 +1,33 @@
+package io.pcc.cli;
+
+import io.pcc.cli.agent.Protection;
+import io.pcc.crds.InvalidInputException;
+import java.nio.file.Path;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Option;
+
+/** The flags of every command that speaks to the coordinator, or is it. */
+final class ProtectionFlags {
+  @Option(
+      names = "--tls",
+      paramLabel = "DIR",
+      description = "Use mutual TLS, with ca.crt, tls.crt and tls.key from this directory.")
+  private @Nullable Path tls;
+
+  @Option(
+      names = "--insecure",
+      description =
+          "Allow plain text beyond loopback: whoever can connect can read and change any dirty file.")
+  private boolean insecure;
+
+  boolean areGiven() {
+    return tls != null || insecure;
+  }
+
+  Protection protection() {
+    if (tls != null && insecure) {
+      throw new InvalidInputException("give --tls or --insecure, not both");
+    }
+    return new Protection(tls == null ? "" : tls.toAbsolutePath().toString(), insecure);
+  }
+}

@@ -1,0 +1,53 @@
+package io.pcc.cli.agent;
+
+import io.pcc.cluster.CoordinatorClient;
+import io.pcc.cluster.Joining;
+import io.pcc.transport.Address;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Security;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/** How a mount joins a coordinator, as the flags say it. {@code listen} is null for the default. */
+public record ClusterOptions(
+    Address coordinator,
+    String node,
+    Protection protection,
+    @Nullable Address listen,
+    Duration leaseWait) {
+  /** Waits for a coordinator that is still starting. */
+  Joining awaitCoordinator() throws Failure {
+    try {
+      Security security = protection.loadAs(Identity.node(node));
+      new CoordinatorClient(coordinator, security).await(node, leaseWait);
+      return new Joining(coordinator, node, security, listen, leaseWait);
+    } catch (IOException e) {
+      throw new Failure("cannot join: " + e.getMessage());
+    }
+  }
+
+  void writeTo(DataOutputStream out) throws IOException {
+    out.writeUTF(coordinator.toString());
+    out.writeUTF(node);
+    out.writeUTF(protection.tls());
+    out.writeBoolean(protection.insecure());
+    out.writeUTF(listen == null ? "" : listen.toString());
+    out.writeLong(leaseWait.toMillis());
+  }
+
+  static ClusterOptions readFrom(DataInputStream in) throws IOException {
+    Address coordinator = Address.parse(in.readUTF());
+    String node = in.readUTF();
+    Protection protection = new Protection(in.readUTF(), in.readBoolean());
+    String listen = in.readUTF();
+    return new ClusterOptions(
+        coordinator,
+        node,
+        protection,
+        listen.isEmpty() ? null : Address.parse(listen),
+        Duration.ofMillis(in.readLong()));
+  }
+}

@@ -1,0 +1,36 @@
+package io.pcc.cli.agent;
+
+import io.pcc.transport.Identity;
+import io.pcc.transport.Security;
+import io.pcc.transport.Tls;
+import java.io.IOException;
+import java.nio.file.Path;
+
+/**
+ * How connections are protected, as the flags say it.
+ *
+ * @param tls a directory of certificates; empty for plain text
+ * @param insecure whether plain text may leave this machine
+ */
+public record Protection(String tls, boolean insecure) {
+  public static final Protection LOOPBACK = new Protection("", false);
+
+  public Security load() throws IOException {
+    return tls.isEmpty() ? new Security.PlainText(insecure) : new Tls(Path.of(tls));
+  }
+
+  /** Fails unless the certificate, if there is one, is that identity's. */
+  public Security loadAs(Identity identity) throws IOException {
+    Security security = load();
+    if (security instanceof Tls certified && !certified.identity().equals(identity)) {
+      throw new IOException(
+          "the certificate in "
+              + tls
+              + " is that of "
+              + certified.identity()
+              + ", not of "
+              + identity);
+    }
+    return security;
+  }
+}

@@ -1,0 +1,97 @@
+package io.pcc.e2e.rig;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import java.io.IOException;
+import java.net.BindException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
+import java.nio.file.Path;
+import java.util.List;
+
+/**
+ * A real {@code pcc coordinator} on loopback, which keeps its port and its state when it starts
+ * again.
+ */
+public final class CoordinatorProcess {
+  public final Path state;
+  public final String address;
+  private final Path log;
+  private final Object[] flags;
+  private Process process;
+
+  /** It is not started yet. */
+  public CoordinatorProcess(Rig rig, Object... flags) throws IOException {
+    this.flags = flags;
+    state = rig.path("state");
+    log = rig.path("coordinator.log");
+    address = "127.0.0.1:" + freePort();
+    rig.onClose(this::destroy);
+  }
+
+  /**
+   * Below the range from which the kernel gives ports to clients, one of which could take it during
+   * a restart.
+   */
+  private static int freePort() throws IOException {
+    for (int port = 20_000 + (int) (ProcessHandle.current().pid() % 10_000); ; port++) {
+      try (var _ = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
+        return port;
+      } catch (BindException taken) {
+        // The next one, then.
+      }
+    }
+  }
+
+  /** Returns once it listens. */
+  public CoordinatorProcess start() throws IOException {
+    process =
+        Shell.builder(
+                Shell.CHECKOUT.resolve("pcc"),
+                "coordinator",
+                "--listen",
+                address,
+                "--state",
+                state,
+                flags)
+            .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()))
+            .start();
+    assertThat(process.inputReader(UTF_8).readLine())
+        .as(this::log)
+        .isEqualTo("listening on " + address);
+    return this;
+  }
+
+  public long pid() {
+    return process.pid();
+  }
+
+  public void kill() {
+    process.destroyForcibly().onExit().join();
+  }
+
+  public List<String> joinAs(String node) {
+    return List.of("--coordinator", address, "--node", node);
+  }
+
+  public Shell.Result pcc(Object... arguments) {
+    return Shell.pcc(arguments, "--coordinator", address);
+  }
+
+  public JsonNode leases() {
+    return Mounted.json(pcc("leases", "-o", "json").ok());
+  }
+
+  public String log() {
+    return Shell.run("cat", log).out();
+  }
+
+  private void destroy() {
+    if (process != null) {
+      kill();
+      assertThat(log()).doesNotContain("Exception");
+    }
+  }
+}

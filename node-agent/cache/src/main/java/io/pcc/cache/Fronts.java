@@ -1,0 +1,230 @@
+package io.pcc.cache;
+
+import io.pcc.cache.control.Commands;
+import io.pcc.cache.control.FileVerbs;
+import io.pcc.cache.control.Selector;
+import io.pcc.cache.fs.CacheFileSystem;
+import io.pcc.cache.fs.Callers;
+import io.pcc.cache.fs.Changes;
+import io.pcc.cache.fs.Creation;
+import io.pcc.cache.fs.Departures;
+import io.pcc.cache.fs.ForwardedOpens;
+import io.pcc.cache.fs.GuestChanges;
+import io.pcc.cache.fs.Guests;
+import io.pcc.cache.fs.Handles;
+import io.pcc.cache.fs.Inodes;
+import io.pcc.cache.fs.Listings;
+import io.pcc.cache.fs.Locks;
+import io.pcc.cache.fs.NamedChanges;
+import io.pcc.cache.fs.Opens;
+import io.pcc.cache.fs.Ownership;
+import io.pcc.cache.fs.Privileges;
+import io.pcc.cache.fs.Reads;
+import io.pcc.cache.fs.Removal;
+import io.pcc.cache.fs.Renaming;
+import io.pcc.cache.fs.Revocations;
+import io.pcc.cache.fs.Routes;
+import io.pcc.cache.fs.Syncs;
+import io.pcc.cache.fs.Writes;
+import io.pcc.cache.lease.LeaseHolder;
+import io.pcc.cache.lease.Leases;
+import io.pcc.fuse.FileSystem;
+
+/** The ways into a cache: for the kernel, for commands, and for other nodes. */
+final class Fronts {
+  final Departures departures;
+  final GuestChanges guestChanges;
+  final FileSystem fileSystem;
+  final Commands commands;
+  final LeaseHolder holder;
+
+  Fronts(Parts p, Leases coordinator, boolean passthrough, boolean readOnly) {
+    Callers callers = new Callers(p.origin.detours());
+    Locks locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.kernel);
+    Handles handles =
+        new Handles(
+            p.handleTable,
+            p.locator,
+            p.store,
+            p.dirty,
+            p.restores,
+            locks,
+            p.kernel,
+            p.counters,
+            passthrough,
+            p.leases);
+    Privileges privileges = new Privileges(p.ownChanges);
+    Syncs syncs = new Syncs(p.store, p.dirty, p.restores, handles);
+    Reads reads =
+        new Reads(
+            p.origin,
+            p.store,
+            p.copies,
+            p.revalidator,
+            p.attacher,
+            handles,
+            p.link,
+            p.kernel,
+            p.counters);
+    Writes writes = new Writes(p.store, p.detacher, handles, p.link, privileges);
+    NamedChanges namedChanges =
+        new NamedChanges(
+            p.locator,
+            p.store,
+            p.copies,
+            p.revalidator,
+            p.checker,
+            p.writeAttacher,
+            p.restores,
+            handles,
+            syncs,
+            privileges);
+    ForwardedOpens forwardedOpens =
+        new ForwardedOpens(p.locator, p.copies, p.checker, p.follower, handles);
+    Opens opens =
+        new Opens(
+            p.nodes,
+            p.leases,
+            p.rules,
+            p.locator,
+            p.store,
+            p.copies,
+            p.revalidator,
+            p.checker,
+            p.attacher,
+            p.writeAttacher,
+            p.detacher,
+            handles,
+            namedChanges,
+            forwardedOpens);
+    Routes routes =
+        new Routes(p.leases, p.locator, p.follower, opens, reads, writes, namedChanges, syncs);
+    Changes changes = new Changes(p.leases, p.resolver, p.revalidator);
+    Removal removal =
+        new Removal(
+            p.nodes,
+            changes,
+            p.locator,
+            p.store,
+            p.copies,
+            p.resolver,
+            p.ownChanges,
+            p.dirty,
+            p.restores,
+            callers);
+    departures =
+        new Departures(
+            p.origin, p.nodes, p.leases, p.rules, p.locator, p.resolver, p.dirty, p.restores);
+    fileSystem =
+        new CacheFileSystem(
+            callers,
+            p.origin,
+            p.nodes,
+            p.handleTable,
+            p.revalidator,
+            new Creation(
+                p.origin,
+                p.nodes,
+                p.leases,
+                p.locator,
+                p.revalidator,
+                p.checker,
+                p.ownChanges,
+                p.restores,
+                opens,
+                forwardedOpens,
+                changes,
+                p.resolver,
+                p.intents),
+            removal,
+            new Renaming(
+                p.origin,
+                p.nodes,
+                p.leases,
+                p.rules,
+                p.locator,
+                p.store,
+                p.copies,
+                p.settler,
+                p.resolver,
+                p.ownChanges,
+                p.dirty,
+                p.restores,
+                removal,
+                changes,
+                departures,
+                p.intents),
+            new Inodes(
+                p.leases,
+                p.handleTable,
+                p.locator,
+                p.ownChanges,
+                p.restores,
+                routes,
+                namedChanges,
+                privileges,
+                changes),
+            new Listings(p.origin.detours(), p.handleTable, p.leases, p.locator, p.resolver),
+            opens,
+            handles,
+            locks,
+            routes,
+            p.resolver);
+    commands =
+        new Commands(
+            new Selector(p.nodes, p.locator, p.revalidator, p.dirty, p.resolver),
+            new FileVerbs(
+                p.leases,
+                p.rules,
+                p.locator,
+                p.store,
+                p.revalidator,
+                p.attacher,
+                p.detacher,
+                p.dirty,
+                p.restores,
+                readOnly,
+                p.nodes,
+                p.copies));
+    Ownership ownership = new Ownership(coordinator, p.nodes, p.dirty, p.restores, p.counters);
+    guestChanges =
+        new GuestChanges(
+            ownership,
+            p.intents,
+            p.locator,
+            p.store,
+            p.ownChanges,
+            p.restores,
+            handles,
+            namedChanges,
+            removal,
+            p.kernel);
+    Guests guests =
+        new Guests(
+            ownership,
+            p.store,
+            p.revalidator,
+            p.restores,
+            opens,
+            reads,
+            writes,
+            syncs,
+            guestChanges,
+            p.kernel);
+    holder =
+        new Revocations(
+            p.nodes,
+            p.locator,
+            p.store,
+            p.copies,
+            p.checker,
+            p.dirty,
+            p.restores,
+            ownership,
+            guests,
+            handles,
+            callers,
+            p.kernel,
+            p.counters);
+  }
+}

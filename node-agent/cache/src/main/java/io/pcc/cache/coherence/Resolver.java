@@ -1,0 +1,269 @@
+package io.pcc.cache.coherence;
+
+import static io.pcc.fuse.sys.Errno.ESTALE;
+
+import io.pcc.cache.lease.Waits;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Observation;
+import io.pcc.fuse.Attributes;
+import io.pcc.fuse.Entry;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** Finds the node that a name leads to, and decides how long the kernel may remember that. */
+public final class Resolver {
+  /**
+   * Where another node can change a name, the kernel keeps it no longer than this, and a revocation
+   * waits it out. Telling the kernel to forget a name would take the directory's lock, which a call
+   * that waits for that very node may hold.
+   */
+  private static final long SHARED_NAME_NANOS = Duration.ofMillis(100).toNanos();
+
+  /** How long after another node's change the origin's client may still remember the old name. */
+  private static final Duration ORIGIN_REMEMBERS = Duration.ofSeconds(5);
+
+  private static final Duration CLOCKS_AGREE_WITHIN = Duration.ofMinutes(1);
+
+  /** A listing leaves out the attributes that take longer than this to get. */
+  private static final Duration LISTING_WAITS = Duration.ofMillis(500);
+
+  /** Each further try means that the name moved on to another file during the last. */
+  private static final int TRIES = 50;
+
+  private record Found(Hold hold, Node.Name name, long seenAt) {}
+
+  private record Draft(Found found, Attributes attributes, long madeAt) {}
+
+  private final long window;
+  private final NodeTable nodes;
+  private final NodeLeases leases;
+  private final Rules rules;
+  private final Locator locator;
+  private final Revalidator revalidator;
+  private final Sightings sightings = new Sightings();
+
+  public Resolver(
+      Duration window,
+      NodeTable nodes,
+      NodeLeases leases,
+      Rules rules,
+      Locator locator,
+      Revalidator revalidator) {
+    this.window = window.toNanos();
+    this.nodes = nodes;
+    this.leases = leases;
+    this.rules = rules;
+    this.locator = locator;
+    this.revalidator = revalidator;
+  }
+
+  /** The node that a name leads to at the origin now. */
+  public Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
+    return find(name, who, false).hold;
+  }
+
+  /** The same, for the kernel, which counts the entry. */
+  public Entry lookup(Node.Name name, Credentials who) throws ErrnoException {
+    Found found = remembered(name);
+    for (int tries = 1; ; tries++) {
+      found = found != null ? found : find(name, who, true);
+      try (var _ = found.hold) {
+        return publish(draft(found, who));
+      } catch (ErrnoException e) {
+        if (!e.is(ESTALE) || tries == TRIES) {
+          throw e;
+        }
+        found = null;
+      }
+    }
+  }
+
+  /**
+   * The entries of one page of a listing, for one message to the coordinator. A name that can't be
+   * looked up soon is left out; the kernel asks about it when it needs to.
+   */
+  public Map<BytePath, Entry> lookupAll(Node directory, List<BytePath> names, Credentials who) {
+    List<Found> found = new ArrayList<>();
+    List<Draft> drafts = new ArrayList<>();
+    try {
+      names.forEach(
+          name -> tolerate(() -> found.add(findListed(new Node.Name(directory, name), who))));
+      Waits.within(
+          LISTING_WAITS,
+          () -> {
+            leases.lookAhead(found.stream().map(each -> each.hold.node()).toList());
+            found.forEach(each -> tolerate(() -> drafts.add(draft(each, who))));
+          });
+      Map<BytePath, Entry> entries = new HashMap<>();
+      drafts.forEach(draft -> entries.put(draft.found.name.name(), publish(draft)));
+      return entries;
+    } finally {
+      found.forEach(each -> each.hold.close());
+    }
+  }
+
+  /** Tells the kernel of a node that had this name at that time. */
+  public Entry entry(Node node, Node.Name name, long seenAt, Credentials who)
+      throws ErrnoException {
+    try (Hold hold = nodes.hold(node)) {
+      return publish(draft(new Found(hold, name, seenAt), who));
+    }
+  }
+
+  public Entry absent(Node directory, long seenAt) {
+    return Entry.absent(rules.current().hasBypass() ? 0 : promise(directory, seenAt));
+  }
+
+  /** What a name leads to, whatever the origin's client remembers. It asks for no lease. */
+  public Observation observe(Node.Name name, Credentials who) throws ErrnoException {
+    if (leases.isShared() && mayHaveJustChanged(name.directory())) {
+      locator.forgetAtOrigin(name, who);
+    }
+    return locator.observe(name, who);
+  }
+
+  private Found find(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
+    leases.look(name.directory());
+    sightings.forget(name);
+    for (int tries = 0; tries < TRIES; tries++) {
+      Observation observed = observe(name, who);
+      try (Hold hold = nodes.holdAt(name, observed)) {
+        leases.look(hold.node());
+        if (takeIn(hold.node(), name, observed, who, forKernel)) {
+          return sighted(hold, name, observed);
+        }
+      } catch (ErrnoException e) {
+        if (!e.is(ESTALE)) {
+          throw e;
+        }
+      }
+    }
+    throw new ErrnoException(ESTALE);
+  }
+
+  /** It leaves the lease to the caller, which asks for many at once. */
+  private Found findListed(Node.Name name, Credentials who) throws ErrnoException {
+    if (!leases.isShared()) {
+      return find(name, who, true);
+    }
+    Found found = remembered(name);
+    if (found != null) {
+      return found;
+    }
+    Observation observed = observe(name, who);
+    try (Hold hold = nodes.holdAt(name, observed)) {
+      if (leases.holds(hold.node())) {
+        takeIn(hold.node(), name, observed, who, true);
+      }
+      return sighted(hold, name, observed);
+    }
+  }
+
+  private boolean takeIn(
+      Node node, Node.Name name, Observation observed, Credentials who, boolean forKernel)
+      throws ErrnoException {
+    try (var _ = node.lock()) {
+      // Our own rename or unlink may have had the lock, and taken the name from this node.
+      if (nodes.isRetired(node) || !node.names().contains(name)) {
+        return false;
+      }
+      if (node.isDirectory()) {
+        locator.forgetDirectory(node);
+      }
+      revalidator.accept(node, observed, who, forKernel);
+      return true;
+    }
+  }
+
+  private Found sighted(Hold hold, Node.Name name, Observation observed) {
+    if (leases.isShared() && !rules.bypasses(hold.node())) {
+      sightings.note(name, observed);
+    }
+    return new Found(hold.another(), name, observed.askedAt());
+  }
+
+  /**
+   * While the directory's lease stands, the kernel's short memory for names costs the origin
+   * nothing.
+   */
+  private @Nullable Found remembered(Node.Name name) {
+    Sightings.Sighting sighting = leases.isShared() ? sightings.of(name) : null;
+    if (sighting == null
+        || !leases.holds(name.directory())
+        || trustIn(name.directory(), sighting.at()) == 0) {
+      return null;
+    }
+    try (Hold hold = nodes.holdIfPresent(sighting.id())) {
+      return hold != null && hold.node().names().contains(name)
+          ? new Found(hold.another(), name, sighting.at())
+          : null;
+    }
+  }
+
+  private Draft draft(Found found, Credentials who) throws ErrnoException {
+    long madeAt = System.nanoTime();
+    return new Draft(found, revalidator.attributes(found.hold.node(), who), madeAt);
+  }
+
+  /**
+   * The leases are looked at last, since a revocation can't take back what the kernel has yet to
+   * hear.
+   */
+  private Entry publish(Draft draft) {
+    Node node = draft.found.hold.node();
+    node.known().announced();
+    long attributesFor =
+        Math.min(draft.attributes.validNanos(), leases.cacheableFor(node, draft.madeAt));
+    long nameFor =
+        rules.bypasses(node) ? 0 : promise(draft.found.name.directory(), draft.found.seenAt);
+    nodes.remember(node);
+    return new Entry(
+        node.number(), new Attributes(draft.attributes.stat(), attributesFor), nameFor);
+  }
+
+  /** For how long the kernel may keep a name that was seen at that time. */
+  private long promise(Node directory, long seenAt) {
+    if (!leases.isShared() || trustIn(directory, seenAt) == 0) {
+      return trustIn(directory, seenAt);
+    }
+    // Noted before the lease is looked at again: a revocation then sees the note, or is seen.
+    directory.known().promiseNames(SHARED_NAME_NANOS);
+    return Math.min(SHARED_NAME_NANOS, trustIn(directory, seenAt));
+  }
+
+  private long trustIn(Node directory, long seenAt) {
+    return Math.clamp(
+        window - (System.nanoTime() - seenAt), 0, leases.cacheableFor(directory, seenAt));
+  }
+
+  private boolean mayHaveJustChanged(Node directory) {
+    long now = System.nanoTime();
+    if (leases.cacheableFor(directory, now - ORIGIN_REMEMBERS.toNanos()) > 0) {
+      return false;
+    }
+    Observation known =
+        leases.cacheableFor(directory, now) > 0 ? directory.known().within(window) : null;
+    return known == null || known.stat().ctime().isAfter(Instant.now().minus(CLOCKS_AGREE_WITHIN));
+  }
+
+  private static void tolerate(Credentials.Action action) {
+    try {
+      action.run();
+    } catch (ErrnoException e) {
+      // The name is still listed.
+    }
+  }
+}

@@ -1,0 +1,43 @@
+package io.pcc.cache.coherence;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Observation;
+import io.pcc.fuse.sys.BytePath;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** Which file each name was last seen to lead to. */
+final class Sightings {
+  private static final int MAX_NAMES = 1 << 17;
+
+  /** {@code at} is on {@link System#nanoTime}. */
+  record Sighting(FileId id, long at) {}
+
+  /** By number, so that it keeps no node alive. */
+  private record Place(long directory, BytePath name) {
+    Place(Node.Name name) {
+      this(name.directory().number(), name.name());
+    }
+  }
+
+  private final Map<Place, Sighting> seen =
+      Caffeine.newBuilder()
+          .maximumSize(MAX_NAMES)
+          .executor(Runnable::run)
+          .<Place, Sighting>build()
+          .asMap();
+
+  @Nullable Sighting of(Node.Name name) {
+    return seen.get(new Place(name));
+  }
+
+  void note(Node.Name name, Observation observed) {
+    seen.put(new Place(name), new Sighting(observed.id(), observed.askedAt()));
+  }
+
+  void forget(Node.Name name) {
+    seen.remove(new Place(name));
+  }
+}

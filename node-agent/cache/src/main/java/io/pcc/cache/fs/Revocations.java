@@ -1,0 +1,189 @@
+package io.pcc.cache.fs;
+
+import io.pcc.cache.coherence.CopyChecker;
+import io.pcc.cache.copy.Copies;
+import io.pcc.cache.lease.LeaseHolder;
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.lease.Revocation;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Known;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.report.Counter;
+import io.pcc.cache.report.Counters;
+import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.concurrent.locks.LockSupport;
+
+/**
+ * Gives leases up. It waits for no lease and for no lock of the kernel's, so that two nodes never
+ * wait for each other.
+ */
+public final class Revocations implements LeaseHolder {
+  /** How long the kernel may take to act on an answer that has been made. */
+  private static final long ANSWER_LANDS_NANOS = Duration.ofMillis(100).toNanos();
+
+  private static final long POLL_NANOS = Duration.ofMillis(1).toNanos();
+
+  private final NodeTable nodes;
+  private final Locator locator;
+  private final Store store;
+  private final Copies copies;
+  private final CopyChecker checker;
+  private final DirtyFiles dirty;
+  private final Restores restores;
+  private final Ownership ownership;
+  private final Guests guests;
+  private final Handles handles;
+  private final Callers callers;
+  private final Kernel kernel;
+  private final Counters counters;
+
+  public Revocations(
+      NodeTable nodes,
+      Locator locator,
+      Store store,
+      Copies copies,
+      CopyChecker checker,
+      DirtyFiles dirty,
+      Restores restores,
+      Ownership ownership,
+      Guests guests,
+      Handles handles,
+      Callers callers,
+      Kernel kernel,
+      Counters counters) {
+    this.nodes = nodes;
+    this.locator = locator;
+    this.store = store;
+    this.copies = copies;
+    this.checker = checker;
+    this.dirty = dirty;
+    this.restores = restores;
+    this.ownership = ownership;
+    this.guests = guests;
+    this.handles = handles;
+    this.callers = callers;
+    this.kernel = kernel;
+    this.counters = counters;
+  }
+
+  @Override
+  public void revoke(Revocation revocation) {
+    if (!surrender(revocation)) {
+      return;
+    }
+    counters.add(Counter.REVOCATIONS, revocation.isHandBack() ? 0 : 1);
+    // Looked for again, since a node may have been made, and have used the lease, meanwhile.
+    try (Hold hold = revocation.endsLease() ? nodes.holdIfPresent(revocation.file()) : null) {
+      if (hold != null) {
+        if (hold.node().isRegular()) {
+          distrustContent(hold.node(), revocation.isHandBack());
+        }
+        emptyKernel(hold.node());
+      }
+    }
+  }
+
+  @Override
+  public void forfeit() {
+    for (Node node : dirty.all()) {
+      try (var _ = node.lock()) {
+        Copy copy = node.dirtyCopy();
+        if (copy != null) {
+          store.forfeit(copy);
+          checker.displace(node);
+        }
+      }
+    }
+  }
+
+  @Override
+  public Owner ownerOf(FileId file) {
+    return guests.ownerOf(file);
+  }
+
+  private boolean surrender(Revocation revocation) {
+    try (Hold hold = nodes.holdIfPresent(revocation.file())) {
+      if (hold == null || !hold.node().isRegular()) {
+        return revocation.surrender();
+      }
+      Node node = hold.node();
+      if (revocation.wantsData()) {
+        restoreIfClosed(node);
+      }
+      try (var _ = node.lock()) {
+        return !ownership.mustKeep(node) && revocation.surrender();
+      }
+    }
+  }
+
+  private void restoreIfClosed(Node node) {
+    try (var _ = node.lock()) {
+      node.content().awaitWriters();
+      if (ownership.mustKeep(node)) {
+        return;
+      }
+    }
+    try {
+      restores.restoreNow(node);
+    } catch (ErrnoException e) {
+      // It stays dirty, and the other node is served from the copy.
+    }
+  }
+
+  /** The version alone would miss a change within one tick of the origin's clock. */
+  private void distrustContent(Node node, boolean keepCopy) {
+    try (var _ = node.lock()) {
+      handles.openAllAtOrigin(node);
+      if (keepCopy || node.dirtyCopy() != null) {
+        return;
+      }
+      anchorForRetry(node);
+      if (copies.load(node) != null && copies.isHeldByKernel(node)) {
+        node.content().doubt();
+      } else {
+        copies.drop(node);
+      }
+    }
+  }
+
+  /**
+   * A caller may have looked the file up, and be about to open it, with no retry left if it is
+   * replaced.
+   */
+  private void anchorForRetry(Node node) {
+    if (callers.mayBeRetrying() && node.known().wasAnnouncedWithin(ANSWER_LANDS_NANOS)) {
+      try (Located located = locator.locate(node, Credentials.ROOT);
+          Descriptor file = Access.keepOpen(located.file(), Credentials.ROOT)) {
+        node.anchor(file);
+      } catch (ErrnoException e) {
+        // That caller may get ESTALE, as it could at the origin.
+      }
+    }
+  }
+
+  private void emptyKernel(Node node) {
+    Known known = node.known();
+    known.changed();
+    // The kernel ignores an invalidation that overtakes its first entry for the node.
+    while (!kernel.invalidateAttributes(node.number())
+        && known.wasAnnouncedWithin(ANSWER_LANDS_NANOS)) {
+      LockSupport.parkNanos(POLL_NANOS);
+    }
+    while (known.namesPromisedFor() > 0) {
+      LockSupport.parkNanos(known.namesPromisedFor());
+    }
+  }
+}

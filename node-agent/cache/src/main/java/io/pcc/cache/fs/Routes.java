@@ -1,0 +1,224 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Errno.ENXIO;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static io.pcc.fuse.sys.Posix.SEEK_DATA;
+
+import io.pcc.cache.coherence.Follower;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.MemorySegment;
+import java.util.function.BooleanSupplier;
+
+/**
+ * Sends each call on a file's data to where the file is now: this node, or the one that keeps it.
+ */
+public final class Routes {
+  private interface Action<T> {
+    void on(T target) throws ErrnoException;
+  }
+
+  private final NodeLeases leases;
+  private final Locator locator;
+  private final Follower follower;
+  private final Opens opens;
+  private final Reads reads;
+  private final Writes writes;
+  private final NamedChanges namedChanges;
+  private final Syncs syncs;
+
+  public Routes(
+      NodeLeases leases,
+      Locator locator,
+      Follower follower,
+      Opens opens,
+      Reads reads,
+      Writes writes,
+      NamedChanges namedChanges,
+      Syncs syncs) {
+    this.leases = leases;
+    this.locator = locator;
+    this.follower = follower;
+    this.opens = opens;
+    this.reads = reads;
+    this.writes = writes;
+    this.namedChanges = namedChanges;
+    this.syncs = syncs;
+  }
+
+  int read(OpenFile handle, long offset, MemorySegment into, BooleanSupplier gaveUp)
+      throws ErrnoException {
+    return leases.routeOpen(
+        handle.node(),
+        LeaseMode.READ,
+        () -> reads.read(handle, offset, into, gaveUp),
+        owner -> owner.read(handle.opener(), offset, into, null));
+  }
+
+  /** A file that is kept elsewhere shows no holes. */
+  long seek(OpenFile handle, long offset, int whence) throws ErrnoException {
+    return leases.routeOpen(
+        handle.node(),
+        LeaseMode.READ,
+        () -> reads.seek(handle, offset, whence),
+        owner -> {
+          owner.confirm(handle.opener());
+          long size = owner.status(handle.opener()).stat().size();
+          if (offset < 0 || offset >= size) {
+            throw new ErrnoException(ENXIO);
+          }
+          return whence == SEEK_DATA ? offset : size;
+        });
+  }
+
+  int write(
+      OpenFile handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
+      throws ErrnoException {
+    return change(
+        handle,
+        append ? -1 : offset,
+        data.byteSize(),
+        () -> writes.write(handle, offset, data, append, dropPrivileges),
+        owner -> owner.write(handle.opener(), offset, data, append));
+  }
+
+  void allocate(OpenFile handle, int mode, long offset, long length) throws ErrnoException {
+    change(
+        handle,
+        offset,
+        length,
+        own -> writes.allocate(own, mode, offset, length),
+        (Owner owner) -> owner.allocate(handle.opener(), mode, offset, length));
+  }
+
+  void truncate(OpenFile handle, long size) throws ErrnoException {
+    change(
+        handle,
+        size,
+        0,
+        own -> writes.truncate(own, size, false),
+        (Owner owner) -> owner.truncate(handle.opener(), size));
+  }
+
+  void truncate(Node node, Credentials who, long size) throws ErrnoException {
+    leases.route(
+        node,
+        LeaseMode.WRITE,
+        () -> {
+          namedChanges.truncate(node, who, size);
+          return node;
+        },
+        owner -> {
+          try (Located located = locator.locate(node, who)) {
+            Opens.reopenAsCaller(located.file(), O_WRONLY, who).close();
+          }
+          owner.truncate(who, size);
+          owner.sync(who, true);
+          follower.afterForwarding(node, owner, size, 0, who);
+          return node;
+        });
+  }
+
+  /** If either file is kept elsewhere, the kernel copies by reading and writing. */
+  int copyRange(OpenFile from, long offset, OpenFile to, long toOffset, int length)
+      throws ErrnoException {
+    NodeLeases.There<Integer> refuse =
+        _ -> {
+          throw new ErrnoException(EOPNOTSUPP);
+        };
+    return leases.routeOpen(
+        from.node(),
+        LeaseMode.READ,
+        () -> change(to, 0, 0, () -> writes.copyRange(from, offset, to, toOffset, length), refuse),
+        refuse);
+  }
+
+  void sync(OpenFile handle, boolean dataOnly) throws ErrnoException {
+    leases.routeOpen(
+        handle.node(),
+        handle.writes() ? LeaseMode.WRITE : LeaseMode.READ,
+        () -> {
+          syncs.sync(handle, dataOnly);
+          return handle;
+        },
+        owner -> {
+          owner.sync(handle.opener(), false);
+          return handle;
+        });
+  }
+
+  void flush(OpenFile handle) throws ErrnoException {
+    flushForwarded(handle);
+    syncs.flush(handle);
+    // The origin's client may have held writes back past the end of a session, and of their lease.
+    if (handle.takeWroteHere() && !leases.holdsExclusively(handle.node())) {
+      leases.routeOpen(handle.node(), LeaseMode.WRITE, () -> handle, _ -> handle);
+    }
+  }
+
+  void beforeUnlock(OpenFile handle) throws ErrnoException {
+    flushForwarded(handle);
+    syncs.beforeUnlock(handle);
+  }
+
+  private void flushForwarded(OpenFile handle) throws ErrnoException {
+    Owner owner = handle.takeForwardedTo();
+    try {
+      if (owner != null) {
+        owner.sync(handle.opener(), true);
+      }
+    } catch (Owner.Moved e) {
+      // Its own close has done the same.
+    }
+  }
+
+  private void change(
+      OpenFile handle, long offset, long length, Action<OpenFile> here, Action<Owner> there)
+      throws ErrnoException {
+    change(
+        handle,
+        offset,
+        length,
+        () -> {
+          here.on(handle);
+          return 0;
+        },
+        owner -> {
+          there.on(owner);
+          return 0;
+        });
+  }
+
+  private int change(
+      OpenFile handle,
+      long offset,
+      long length,
+      Credentials.Call<Integer> here,
+      NodeLeases.There<Integer> there)
+      throws ErrnoException {
+    return leases.routeOpen(
+        handle.node(),
+        LeaseMode.WRITE,
+        () -> {
+          if (leases.isShared()) {
+            opens.rerouteWriter(handle);
+            handle.wroteHere();
+          }
+          return here.call();
+        },
+        owner -> {
+          int count = there.call(owner);
+          handle.forwardedTo(owner);
+          follower.afterForwarding(handle.node(), owner, offset, length, handle.opener());
+          return count;
+        });
+  }
+}

@@ -1,0 +1,106 @@
+package io.pcc.cache.lease;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.crds.Quantities;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/** The leases of a mount that has no other node: each is granted at once, and never revoked. */
+public class LoneLeases implements Leases {
+  private static final WriteIntent NOT_NEEDED =
+      new WriteIntent() {
+        @Override
+        public void confirm() {}
+
+        @Override
+        public boolean isForfeited() {
+          return false;
+        }
+
+        @Override
+        public void end() {}
+      };
+
+  private record Unending(boolean isExclusive) implements Tenure {
+    @Override
+    public long since() {
+      return System.nanoTime() - Quantities.NEVER.toNanos();
+    }
+
+    @Override
+    public boolean allowsReading(FileId directory) {
+      return true;
+    }
+
+    @Override
+    public long cacheableFor() {
+      return Long.MAX_VALUE;
+    }
+
+    @Override
+    public @Nullable Permit tryPin(FileId directory) {
+      return isExclusive ? Permit.FREE : null;
+    }
+  }
+
+  private final Permit toRead = Permit.unpinned(new Unending(false));
+  private final Permit toWrite = Permit.unpinned(new Unending(true));
+  private final Set<FileId> held = ConcurrentHashMap.newKeySet();
+
+  public int count() {
+    return held.size();
+  }
+
+  @Override
+  public boolean isShared() {
+    return false;
+  }
+
+  @Override
+  public Duration patience() {
+    return Duration.ZERO;
+  }
+
+  @Override
+  public WriteIntent recover(FileId file, BytePath path) {
+    return NOT_NEEDED;
+  }
+
+  @Override
+  public void join(LeaseHolder holder) {}
+
+  @Override
+  public Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException {
+    held.add(what.id());
+    return mode == LeaseMode.WRITE ? toWrite : toRead;
+  }
+
+  @Override
+  public void lookAhead(List<Leasable> files) {}
+
+  @Override
+  public void release(FileId file) {
+    held.remove(file);
+  }
+
+  @Override
+  public boolean owns(FileId file) {
+    return true;
+  }
+
+  @Override
+  public WriteIntent intend(FileId file, FileId scope, BytePath scopePath) {
+    return NOT_NEEDED;
+  }
+
+  @Override
+  public void renamed(FileId file, BytePath path) {}
+
+  @Override
+  public void agreeOnBypass(List<String> rules) {}
+}

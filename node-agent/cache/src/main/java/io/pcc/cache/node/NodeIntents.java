@@ -1,0 +1,83 @@
+package io.pcc.cache.node;
+
+import static io.pcc.fuse.sys.Errno.EAGAIN;
+
+import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.WriteIntent;
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.util.Collection;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Tells the coordinator where each dirty file is, so that others stay away from it even if both
+ * die. Changes to one node's intents need its lock.
+ */
+public final class NodeIntents {
+  private final Leases leases;
+
+  public NodeIntents(Leases leases) {
+    this.leases = leases;
+  }
+
+  public void recover(Node node, BytePath path) {
+    node.intents = Map.of(node.id(), leases.recover(node.id(), path));
+  }
+
+  /** Call before a file turns dirty. One that has other names can be reached from anywhere. */
+  public void beforeDirty(Node node, Stat stat) throws ErrnoException {
+    List<Node.Name> names = node.names();
+    intend(node, names.size() == 1 && stat.links() == 1 ? names.getFirst().directory() : node);
+  }
+
+  /** Call before a file gets a name in that directory. Null stands for any. */
+  public void beforeNaming(Node node, @Nullable Node directory) throws ErrnoException {
+    if (!node.intents.isEmpty() && !node.intents.containsKey(node.id())) {
+      intend(node, directory == null ? node : directory);
+    }
+  }
+
+  public void renamed(Node node, BytePath path) {
+    leases.renamed(node.id(), path);
+  }
+
+  /** Fails unless the file may be written to the origin now. Needs no lock. */
+  public void confirm(Node node) throws ErrnoException {
+    if (leases.isShared()) {
+      node.intents.values().stream()
+          .findFirst()
+          .orElseThrow(() -> new ErrnoException(EAGAIN, "it has lost its lease"))
+          .confirm();
+    }
+  }
+
+  public boolean isForfeited(Node node) {
+    return node.intents.values().stream().anyMatch(WriteIntent::isForfeited);
+  }
+
+  public void clean(Node node) {
+    Collection<WriteIntent> ended = node.intents.values();
+    node.intents = Map.of();
+    ended.forEach(WriteIntent::end);
+  }
+
+  private void intend(Node node, Node scope) throws ErrnoException {
+    if (leases.isShared() && !node.intents.containsKey(scope.id())) {
+      Map<FileId, WriteIntent> more = new HashMap<>(node.intents);
+      more.put(
+          scope.id(),
+          leases.intend(
+              node.id(),
+              scope.id(),
+              scope.isDirectory() && !scope.path().isEmpty()
+                  ? BytePath.of(scope.path().text() + "/")
+                  : scope.path()));
+      node.intents = more;
+    }
+  }
+}

@@ -1,0 +1,278 @@
+package io.pcc.cluster;
+
+import static io.pcc.fuse.sys.Errno.EBUSY;
+import static io.pcc.fuse.sys.Errno.EINTR;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+
+import io.grpc.Server;
+import io.pcc.cache.lease.Leasable;
+import io.pcc.cache.lease.LeaseHolder;
+import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.Permit;
+import io.pcc.cache.lease.WriteIntent;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cluster.client.Ask;
+import io.pcc.cluster.client.DirtyMark;
+import io.pcc.cluster.client.Grant;
+import io.pcc.cluster.client.LeaseClient;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.Want;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import java.io.IOException;
+import java.lang.System.Logger.Level;
+import java.net.DatagramSocket;
+import java.time.Duration;
+import java.util.List;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
+
+/** The leases of a mount that has joined a coordinator. */
+public final class ClusterLeases implements Leases {
+  private static final System.Logger LOG = System.getLogger(ClusterLeases.class.getName());
+  private static final int SERVING_THREADS = 32;
+  private static final int MAX_CALLS_OF_PEER = 128;
+
+  private record Pending(Ask ask, CompletableFuture<Ask.Outcome> outcome) {}
+
+  private final Joining joining;
+  private final Driver driver;
+  private final Server server;
+  private final PeerChannels channels;
+
+  /** Starts to listen for other nodes. */
+  public ClusterLeases(Joining joining, String cache, String origin, List<String> bypass)
+      throws IOException {
+    this.joining = joining;
+    Address listen = joining.listen() != null ? joining.listen() : towards(joining.coordinator());
+    PeerService service = new PeerService();
+    server =
+        Endpoints.serve(
+            listen,
+            joining.security(),
+            service,
+            Pools.upTo(SERVING_THREADS, "peer"),
+            MAX_CALLS_OF_PEER);
+    String host =
+        listen.resolve().getAddress().isAnyLocalAddress()
+            ? towards(joining.coordinator()).host()
+            : listen.host();
+    driver =
+        new Driver(
+            joining,
+            new Membership(joining.node(), cache, origin, bypass),
+            new Address(host, server.getPort()));
+    service.serve(driver);
+    channels = new PeerChannels(joining.security());
+  }
+
+  public int count() {
+    return driver.call((client, _) -> client.size());
+  }
+
+  /** The messages sent to the coordinator so far, heartbeats aside. */
+  public long messages() {
+    return driver.batches();
+  }
+
+  /** Why this node has no session, if it has none. */
+  public Optional<String> warning() {
+    return driver.call(LeaseClient::trustLeft) > 0
+        ? Optional.empty()
+        : Optional.of("no session with " + driver.problem());
+  }
+
+  /** Frees every lease but those of dirty files. Call once the cache has stopped. */
+  public void leave() {
+    driver.stop();
+    server.shutdownNow();
+  }
+
+  @Override
+  public boolean isShared() {
+    return true;
+  }
+
+  @Override
+  public Duration patience() {
+    return joining.patience();
+  }
+
+  @Override
+  public WriteIntent recover(FileId file, BytePath path) {
+    return new MarkedIntent(
+        driver,
+        driver.call((client, now) -> client.recover(Keys.of(file), label(path), now)),
+        patience());
+  }
+
+  /** It outwaits a session, after which a dead node no longer stands in the way. */
+  @Override
+  public void join(LeaseHolder holder) throws ErrnoException {
+    driver.start(holder);
+    driver.await(
+        (client, now) -> client.trustLeft(now) > 0 || driver.isRefusedForGood(),
+        System.nanoTime() + Math.max(patience().toNanos(), 2 * Limits.SESSION));
+    if (warning().isPresent()) {
+      throw new NotJoined(driver.problem());
+    }
+  }
+
+  /** The coordinator has refused this node, or doesn't answer. */
+  public static final class NotJoined extends ErrnoException {
+    NotJoined(String why) {
+      super(ENOTCONN, why);
+    }
+  }
+
+  @Override
+  public Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException {
+    Pending pending = pending(what, mode);
+    driver.run((client, now) -> client.ask(pending.ask, now));
+    Key key = Keys.of(what.id());
+    return switch (outcomeOf(pending).orElseThrow(() -> new ErrnoException(EINTR))) {
+      case Ask.Held(Grant grant) ->
+          new GrantedTenure(driver, key, grant).permit(mode == LeaseMode.WRITE);
+      case Ask.Referred referral ->
+          Permit.forwardingTo(
+              new RemoteOwner(
+                  joining,
+                  channels,
+                  key,
+                  referral,
+                  () -> driver.run((client, now) -> client.forget(key, referral, now))));
+      case Ask.TimedOut(String node) -> {
+        String why =
+            node.isEmpty()
+                ? driver.problem()
+                : "node "
+                    + node
+                    + " may have it dirty, and doesn't answer; if that is gone for good, see pcc release";
+        LOG.log(Level.WARNING, "cannot get the lease of " + label(what.path()) + ": " + why);
+        throw new ErrnoException(EIO, why);
+      }
+    };
+  }
+
+  @Override
+  public void lookAhead(List<Leasable> files) {
+    List<Pending> all = files.stream().map(file -> pending(file, LeaseMode.LOOK)).toList();
+    driver.run((client, now) -> all.forEach(pending -> client.ask(pending.ask, now)));
+    if (await(
+            CompletableFuture.allOf(
+                    all.stream().map(Pending::outcome).toArray(CompletableFuture<?>[]::new))
+                .thenApply(_ -> all))
+        == null) {
+      driver.run((client, now) -> all.forEach(pending -> client.cancel(pending.ask, now)));
+    }
+  }
+
+  @Override
+  public void release(FileId file) {
+    driver.run((client, now) -> client.handBack(Keys.of(file), now));
+  }
+
+  @Override
+  public boolean owns(FileId file) {
+    return driver.call((client, now) -> client.owns(Keys.of(file), now));
+  }
+
+  @Override
+  public WriteIntent intend(FileId file, FileId scope, BytePath scopePath) throws ErrnoException {
+    DirtyMark mark =
+        driver
+            .<Optional<DirtyMark>>call(
+                (client, now) ->
+                    Optional.ofNullable(
+                        client.mark(Keys.of(file), Keys.of(scope), label(scopePath), now)))
+            .orElseThrow(() -> new ErrnoException(EIO, "this node has lost its lease"));
+    WriteIntent intent = new MarkedIntent(driver, mark, patience());
+    try {
+      intent.confirm();
+      return intent;
+    } catch (ErrnoException e) {
+      intent.end();
+      throw e;
+    }
+  }
+
+  @Override
+  public void renamed(FileId file, BytePath path) {
+    driver.run((client, _) -> client.renamed(Keys.of(file), label(path)));
+  }
+
+  @Override
+  public void agreeOnBypass(List<String> rules) throws ErrnoException {
+    String refusal = driver.proposeBypass(rules);
+    if (!refusal.isEmpty()) {
+      throw new ErrnoException(EBUSY, refusal + "; to change them, unmount the other nodes first");
+    }
+    driver.run((client, _) -> client.setBypass(rules));
+  }
+
+  /** Empty if the caller gave up first. */
+  private Optional<Ask.Outcome> outcomeOf(Pending pending) {
+    boolean cancelled =
+        await(pending.outcome) == null
+            && driver.call((client, now) -> client.cancel(pending.ask, now));
+    return cancelled ? Optional.empty() : Optional.of(pending.outcome.join());
+  }
+
+  private static <T> @Nullable T await(Future<T> future) {
+    try {
+      return Futures.await(future);
+    } catch (ExecutionException e) {
+      throw new IllegalStateException("an ask never fails", e);
+    }
+  }
+
+  private static Pending pending(Leasable what, LeaseMode mode) {
+    Kind kind =
+        switch (what.type()) {
+          case REGULAR_FILE -> Kind.FILE;
+          case OTHER_FILE -> Kind.DIRECTORY;
+          case NAME -> Kind.NAME;
+        };
+    Want want =
+        switch (mode) {
+          case LOOK -> Want.LOOK;
+          case READ -> Want.READ;
+          case WRITE -> Want.WRITE;
+        };
+    CompletableFuture<Ask.Outcome> outcome = new CompletableFuture<>();
+    Key directory = what.directory() == null ? null : Keys.of(what.directory());
+    return new Pending(
+        new Ask(
+            Keys.of(what.id()),
+            kind,
+            want,
+            want == Want.WRITE,
+            directory,
+            label(what.path()),
+            outcome::complete),
+        outcome);
+  }
+
+  /** This machine's address on its route to the coordinator, and any port. No packet is sent. */
+  private static Address towards(Address coordinator) throws IOException {
+    try (DatagramSocket socket = new DatagramSocket()) {
+      socket.connect(coordinator.resolve());
+      return Address.of(socket.getLocalAddress(), 0);
+    }
+  }
+
+  /** From the top of the origin, and fit to print. */
+  private static String label(BytePath path) {
+    return "/" + path;
+  }
+}

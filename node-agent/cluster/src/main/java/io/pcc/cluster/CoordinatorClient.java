@@ -1,0 +1,96 @@
+package io.pcc.cluster;
+
+import io.grpc.ManagedChannel;
+import io.grpc.Status;
+import io.grpc.StatusRuntimeException;
+import io.pcc.proto.lease.DescribeRequest;
+import io.pcc.proto.lease.LeasesGrpc;
+import io.pcc.proto.lease.ReleaseNodeRequest;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Overview;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Identity;
+import io.pcc.transport.OverviewCodec;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.net.SocketException;
+import java.net.UnknownHostException;
+import java.time.Duration;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Function;
+
+/** The single calls to a coordinator: an administrator's, and a node's before it mounts. */
+public final class CoordinatorClient {
+  private static final Duration ANSWERS_WITHIN = Duration.ofNanos(2 * Limits.SESSION);
+  private static final int MAX_ANSWER_BYTES = 256 << 20;
+
+  /** A coordinator that is stopping closes connections too, but not this often. */
+  private static final int MAX_REFUSALS = 4;
+
+  private final Address address;
+  private final Security security;
+
+  public CoordinatorClient(Address address, Security security) {
+    this.address = address;
+    this.security = security;
+  }
+
+  /** Of one node, or of all if the name is empty. */
+  public Overview describe(String node, int limit) throws IOException {
+    return describe(node, limit, ANSWERS_WITHIN);
+  }
+
+  public void release(String node) throws IOException {
+    call(
+        ANSWERS_WITHIN,
+        stub -> stub.releaseNode(ReleaseNodeRequest.newBuilder().setNode(node).build()));
+  }
+
+  /**
+   * Waits for a coordinator that is still starting, but not for one that turns this caller away.
+   */
+  public void await(String node, Duration patience) throws IOException {
+    long deadline = System.nanoTime() + patience.toNanos();
+    for (int refusals = 0; ; LockSupport.parkNanos(Limits.TICK)) {
+      try {
+        describe(
+            node, 0, Duration.ofNanos(Math.max(deadline - System.nanoTime(), Limits.SESSION / 2)));
+        return;
+      } catch (IOException e) {
+        if (System.nanoTime() - deadline > 0 || (!isAbsence(e) && ++refusals == MAX_REFUSALS)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  private Overview describe(String node, int limit, Duration within) throws IOException {
+    return OverviewCodec.decode(
+        call(
+            within,
+            stub ->
+                stub.describe(DescribeRequest.newBuilder().setNode(node).setLimit(limit).build())));
+  }
+
+  private <T> T call(Duration within, Function<LeasesGrpc.LeasesBlockingStub, T> call)
+      throws IOException {
+    ManagedChannel channel = Endpoints.connect(address, security, Identity.COORDINATOR);
+    try {
+      return call.apply(
+          LeasesGrpc.newBlockingStub(channel)
+              .withDeadlineAfter(within)
+              .withMaxInboundMessageSize(MAX_ANSWER_BYTES));
+    } catch (StatusRuntimeException e) {
+      throw new IOException("the coordinator at " + address + ": " + Endpoints.explain(e), e);
+    } finally {
+      channel.shutdownNow();
+    }
+  }
+
+  private static boolean isAbsence(IOException e) {
+    return e instanceof UnknownHostException
+        || Status.fromThrowable(e).getCode() == Status.Code.DEADLINE_EXCEEDED
+        || Status.fromThrowable(e).getCause() instanceof SocketException;
+  }
+}

@@ -1,0 +1,47 @@
+package io.pcc.cluster;
+
+import io.pcc.cache.lease.Permit;
+import io.pcc.cache.lease.Tenure;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cluster.client.Grant;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.Want;
+import org.jspecify.annotations.Nullable;
+
+/** A grant, as the cache sees it. Only a pin takes the client's lock. */
+record GrantedTenure(Driver driver, Key key, Grant grant) implements Tenure {
+  /** {@code pinned}: the client has counted a pin, which the permit ends. */
+  Permit permit(boolean pinned) {
+    return pinned
+        ? new Permit(this, null, () -> driver.run((client, now) -> client.unpin(key, now)))
+        : Permit.unpinned(this);
+  }
+
+  @Override
+  public long since() {
+    return grant.since();
+  }
+
+  @Override
+  public boolean allowsReading(FileId directory) {
+    return grant.covers(Want.READ, Keys.of(directory), System.nanoTime());
+  }
+
+  @Override
+  public boolean isExclusive() {
+    return grant.mode(System.nanoTime()) == Mode.WRITE;
+  }
+
+  @Override
+  public long cacheableFor() {
+    return grant.cacheableFor(System.nanoTime());
+  }
+
+  @Override
+  public @Nullable Permit tryPin(FileId directory) {
+    return driver.call((client, now) -> client.tryPin(key, grant, Keys.of(directory), now))
+        ? permit(true)
+        : null;
+  }
+}

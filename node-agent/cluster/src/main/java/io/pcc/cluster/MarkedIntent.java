@@ -1,0 +1,39 @@
+package io.pcc.cluster;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import io.pcc.cache.lease.WriteIntent;
+import io.pcc.cluster.client.DirtyMark;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+
+/** A dirty mark, as the cache sees it. */
+record MarkedIntent(Driver driver, DirtyMark mark, Duration patience) implements WriteIntent {
+  /** The wait counts from the end of the session, so that many restores don't each wait it out. */
+  @Override
+  public void confirm() throws ErrnoException {
+    long deadline =
+        driver.call((client, now) -> now + Math.min(0, client.trustLeft(now)) + patience.toNanos());
+    driver.await((client, now) -> client.state(mark, now) != DirtyMark.State.PENDING, deadline);
+    switch (state()) {
+      case IN_FORCE -> {}
+      case PENDING -> throw new ErrnoException(EIO, "no session with " + driver.problem());
+      case UNLEASED -> throw new ErrnoException(EIO, "another node has its lease");
+      case FORFEITED -> throw new ErrnoException(EIO, "this node has lost its lease");
+    }
+  }
+
+  @Override
+  public boolean isForfeited() {
+    return state() == DirtyMark.State.FORFEITED;
+  }
+
+  @Override
+  public void end() {
+    driver.run((client, now) -> client.clear(mark, now));
+  }
+
+  private DirtyMark.State state() {
+    return driver.call((client, now) -> client.state(mark, now));
+  }
+}

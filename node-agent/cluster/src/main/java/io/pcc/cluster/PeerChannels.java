@@ -1,0 +1,45 @@
+package io.pcc.cluster;
+
+import io.grpc.ManagedChannel;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.Map;
+
+/** One connection to each node that this one forwards to. */
+final class PeerChannels {
+  private record Open(String address, ManagedChannel channel) {}
+
+  private final Security security;
+  private final Map<String, Open> byNode = new HashMap<>();
+
+  PeerChannels(Security security) {
+    this.security = security;
+  }
+
+  synchronized ManagedChannel to(String node, String address) throws IOException {
+    Open open = byNode.get(node);
+    if (open == null || !open.address.equals(address)) {
+      if (open != null) {
+        drop(node, open.channel);
+      }
+      open =
+          new Open(
+              address, Endpoints.connect(Address.parse(address), security, Identity.node(node)));
+      byNode.put(node, open);
+    }
+    return open.channel;
+  }
+
+  /** After a failure, since gRPC would wait ever longer before it tried that channel again. */
+  synchronized void drop(String node, ManagedChannel channel) {
+    Open open = byNode.get(node);
+    if (open != null && open.channel.equals(channel)) {
+      byNode.remove(node);
+      channel.shutdown();
+    }
+  }
+}

@@ -1,0 +1,75 @@
+package io.pcc.cluster;
+
+import io.pcc.cache.lease.Owner;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.proto.peer.ForwardReply;
+import io.pcc.proto.peer.ForwardRequest;
+import java.time.Instant;
+import java.util.List;
+
+/** The values in forwarded calls, to the wire and back. */
+final class PeerCodec {
+  private PeerCodec() {}
+
+  static ForwardRequest.User encode(Credentials who) {
+    return ForwardRequest.User.newBuilder()
+        .setUid(who.uid())
+        .setGid(who.gid())
+        .addAllGroups(who.groups())
+        .build();
+  }
+
+  static Credentials decode(ForwardRequest.User user) {
+    return new Credentials(user.getUid(), user.getGid(), List.copyOf(user.getGroupsList()));
+  }
+
+  static ForwardReply.FileStatus encode(Owner.Status status) {
+    Stat stat = status.stat();
+    return ForwardReply.FileStatus.newBuilder()
+        .setInode(stat.inode())
+        .setMode(stat.mode())
+        .setLinks(stat.links())
+        .setUid(stat.uid())
+        .setGid(stat.gid())
+        .setSize(stat.size())
+        .setSectors(stat.sectors())
+        .setBlockSize(stat.blockSize())
+        .setAtime(encode(stat.atime()))
+        .setMtime(encode(stat.mtime()))
+        .setCtime(encode(stat.ctime()))
+        .setStamp(status.stamp())
+        .build();
+  }
+
+  /** Device numbers mean nothing on another machine, so they are 0. */
+  static Owner.Status decode(ForwardReply.FileStatus in) {
+    return new Owner.Status(
+        new Stat(
+            0,
+            in.getInode(),
+            in.getMode(),
+            in.getLinks(),
+            in.getUid(),
+            in.getGid(),
+            0,
+            in.getSize(),
+            in.getSectors(),
+            in.getBlockSize(),
+            decode(in.getAtime()),
+            decode(in.getMtime()),
+            decode(in.getCtime())),
+        in.getStamp());
+  }
+
+  private static ForwardReply.Time encode(Instant time) {
+    return ForwardReply.Time.newBuilder()
+        .setSeconds(time.getEpochSecond())
+        .setNanos(time.getNano())
+        .build();
+  }
+
+  private static Instant decode(ForwardReply.Time time) {
+    return Stat.time(time.getSeconds(), time.getNanos());
+  }
+}

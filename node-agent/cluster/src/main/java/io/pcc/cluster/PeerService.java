@@ -1,0 +1,167 @@
+package io.pcc.cluster;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+
+import com.google.protobuf.ByteString;
+import io.grpc.Context;
+import io.grpc.Status;
+import io.grpc.stub.StreamObserver;
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Hash;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.proto.peer.ForwardReply;
+import io.pcc.proto.peer.ForwardRequest;
+import io.pcc.proto.peer.PeerGrpc;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Want;
+import io.pcc.transport.Caller;
+import io.pcc.transport.Fields;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Serves a forwarded call only to a node that the coordinator has sent here, for that file and that
+ * kind of call.
+ */
+final class PeerService extends PeerGrpc.PeerImplBase {
+  private static final int MAX_GROUPS = 65_536;
+  private static final int MAX_PATH_BYTES = 65_536;
+
+  private volatile @Nullable Driver driver;
+
+  /** The driver needs the server's port, so it comes after the server. */
+  void serve(Driver started) {
+    driver = started;
+  }
+
+  @Override
+  public void forward(ForwardRequest request, StreamObserver<ForwardReply> answer) {
+    if (!Caller.current().mayActAs(request.getNode())) {
+      answer.onError(
+          Status.PERMISSION_DENIED
+              .withDescription("the certificate is not that of the node in the request")
+              .asException());
+    } else if (!isSound(request)) {
+      answer.onError(
+          Status.INVALID_ARGUMENT
+              .withDescription("the request is malformed, or past a limit")
+              .asException());
+    } else if (!Context.current().isCancelled()) {
+      answer.onNext(reply(request).build());
+      answer.onCompleted();
+    }
+  }
+
+  private ForwardReply.Builder reply(ForwardRequest request) {
+    Driver present = driver;
+    Key file = Fields.decode(request.getFile());
+    ForwardReply.Builder reply = ForwardReply.newBuilder();
+    if (present == null
+        || !present.call(
+            (client, now) -> client.admits(request.getNode(), file, needs(request), now))) {
+      return reply.setMoved(true);
+    }
+    try {
+      carryOut(
+          request,
+          present.holder().ownerOf(Keys.fileOf(file)),
+          PeerCodec.decode(request.getUser()),
+          reply.setNumber(0));
+      return reply;
+    } catch (Owner.Moved e) {
+      return reply.setMoved(true);
+    } catch (ErrnoException e) {
+      return reply.setErrno(e.errno());
+    }
+  }
+
+  private static void carryOut(
+      ForwardRequest request, Owner owner, Credentials who, ForwardReply.Builder reply)
+      throws ErrnoException {
+    switch (request.getCallCase()) {
+      case GET_STATUS -> reply.setStatus(PeerCodec.encode(owner.status(who)));
+      case READ -> read(request.getRead(), owner, who, reply);
+      case WRITE -> {
+        ForwardRequest.Write write = request.getWrite();
+        try (Arena arena = Arena.ofConfined()) {
+          MemorySegment data = arena.allocate(write.getData().size());
+          write.getData().copyTo(data.asByteBuffer());
+          reply.setNumber(owner.write(who, write.getOffset(), data, write.getAppend()));
+        }
+      }
+      case TRUNCATE -> owner.truncate(who, request.getTruncate().getSize());
+      case ALLOCATE ->
+          owner.allocate(
+              who,
+              request.getAllocate().getMode(),
+              request.getAllocate().getOffset(),
+              request.getAllocate().getLength());
+      case SYNC -> owner.sync(who, request.getSync().getFlushOnly());
+      case BEGIN_CHANGE ->
+          reply.setNumber(owner.beginChange(who, request.getBeginChange().getRestore()));
+      case END_CHANGE -> {
+        ForwardRequest.EndChange end = request.getEndChange();
+        owner.endChange(
+            who,
+            end.getChange(),
+            new Owner.Outcome(
+                BytePath.of(end.getNewPath().toByteArray()), end.getDeleted(), end.getSetMtime()));
+      }
+      case CALL_NOT_SET -> throw new ErrnoException(EINVAL);
+    }
+  }
+
+  private static void read(
+      ForwardRequest.Read read, Owner owner, Credentials who, ForwardReply.Builder reply)
+      throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment data = arena.allocate(read.getLength());
+      int count =
+          owner.read(
+              who,
+              read.getOffset(),
+              data,
+              read.hasUnless()
+                  ? new Hash(read.getUnless().getHigh(), read.getUnless().getLow())
+                  : null);
+      if (count == Owner.UNCHANGED) {
+        reply.setUnchanged(true);
+      } else {
+        reply.setData(ByteString.copyFrom(data.asSlice(0, count).asByteBuffer()));
+      }
+    }
+  }
+
+  private static Want needs(ForwardRequest request) {
+    return switch (request.getCallCase()) {
+      case GET_STATUS -> Want.LOOK;
+      case READ, SYNC -> Want.READ;
+      case WRITE, TRUNCATE, ALLOCATE, BEGIN_CHANGE, END_CHANGE, CALL_NOT_SET -> Want.WRITE;
+    };
+  }
+
+  /** The fields of the calls that it isn't are 0, and pass. */
+  private static boolean isSound(ForwardRequest request) {
+    BytePath path = BytePath.of(request.getEndChange().getNewPath().toByteArray());
+    return request.getCallCase() != ForwardRequest.CallCase.CALL_NOT_SET
+        && request.getUser().getGroupsCount() <= MAX_GROUPS
+        && Integer.toUnsignedLong(request.getRead().getLength()) <= Blocks.SIZE
+        && request.getWrite().getData().size() <= Blocks.SIZE
+        && LongStream.of(
+                request.getRead().getOffset(),
+                request.getWrite().getOffset(),
+                request.getTruncate().getSize(),
+                request.getAllocate().getOffset(),
+                request.getAllocate().getLength())
+            .allMatch(number -> number >= 0)
+        && path.length() <= MAX_PATH_BYTES
+        && !path.isAbsolute()
+        && path.split((byte) 0).size() == 1
+        && path.names().stream().noneMatch(BytePath::isDots);
+  }
+}

@@ -1,0 +1,130 @@
+package io.pcc.cluster;
+
+import io.grpc.ManagedChannel;
+import io.grpc.stub.StreamObserver;
+import io.pcc.proto.lease.CoordinatorBatch;
+import io.pcc.proto.lease.LeasesGrpc;
+import io.pcc.proto.lease.NodeBatch;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import io.pcc.transport.CoordinatorCodec;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Identity;
+import io.pcc.transport.NodeCodec;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The stream to the coordinator. Its owner's lock guards it. Each stream has a connection of its
+ * own.
+ */
+final class Uplink {
+  /** Is told of every stream, and must ask whether that is still the present one. */
+  interface Listener {
+    void received(Object stream, List<ToNode> messages);
+
+    void closed(Object stream, String why);
+  }
+
+  private final Joining joining;
+  private final Listener listener;
+  private final List<ToCoordinator> outbox = new ArrayList<>();
+  private final AtomicLong batches = new AtomicLong();
+  private boolean wanted;
+  private @Nullable Incoming present;
+  private @Nullable ManagedChannel channel;
+  private @Nullable StreamObserver<NodeBatch> out;
+
+  Uplink(Joining joining, Listener listener) {
+    this.joining = joining;
+    this.listener = listener;
+  }
+
+  /** The batches sent so far that held more than a heartbeat. */
+  long batches() {
+    return batches.get();
+  }
+
+  boolean isPresent(Object stream) {
+    return stream.equals(present);
+  }
+
+  /** The next flush opens a new stream. */
+  void reconnect() {
+    present = null;
+    outbox.clear();
+    wanted = true;
+  }
+
+  void send(ToCoordinator message) {
+    outbox.add(message);
+  }
+
+  /** gRPC may call the listener from here, so the client must be between events. */
+  void flush() {
+    if (outbox.isEmpty()) {
+      return;
+    }
+    List<ToCoordinator> messages = List.copyOf(outbox);
+    outbox.clear();
+    if (wanted) {
+      wanted = false;
+      open();
+    }
+    for (NodeBatch batch : NodeCodec.encode(messages)) {
+      if (out != null) {
+        batches.addAndGet(batch.getMessagesCount() == 1 && batch.getMessages(0).hasPing() ? 0 : 1);
+        out.onNext(batch);
+      }
+    }
+  }
+
+  /**
+   * Ends the stream after what was sent. The caller may wait for the channel, with no lock held.
+   */
+  @Nullable ManagedChannel finish() {
+    flush();
+    present = null;
+    if (out != null) {
+      out.onCompleted();
+      out = null;
+    }
+    return channel == null ? null : channel.shutdown();
+  }
+
+  private void open() {
+    out = null;
+    if (channel != null) {
+      channel.shutdownNow();
+    }
+    Incoming incoming = new Incoming();
+    present = incoming;
+    try {
+      channel = Endpoints.connect(joining.coordinator(), joining.security(), Identity.COORDINATOR);
+      out = LeasesGrpc.newStub(channel).join(incoming);
+    } catch (IOException e) {
+      listener.closed(incoming, String.valueOf(e.getMessage()));
+    }
+  }
+
+  private final class Incoming implements StreamObserver<CoordinatorBatch> {
+    /** A malformed batch throws, on which gRPC ends the stream. */
+    @Override
+    public void onNext(CoordinatorBatch batch) {
+      listener.received(this, CoordinatorCodec.decode(batch));
+    }
+
+    @Override
+    public void onError(Throwable cause) {
+      listener.closed(this, Endpoints.explain(cause));
+    }
+
+    @Override
+    public void onCompleted() {
+      listener.closed(this, "");
+    }
+  }
+}

@@ -1,0 +1,121 @@
+package io.pcc.cluster.client;
+
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.ToCoordinator;
+import java.util.List;
+
+/** The stream to the coordinator, and for how long its last word may be trusted. */
+final class ClientSession {
+  /** A stream that brings nothing for this long is replaced, while there is time to reclaim. */
+  private static final long SILENCE = 5 * Limits.HEARTBEAT;
+
+  private enum State {
+    CLOSED,
+    GREETING,
+    OPEN,
+    /** No stream is opened until the host says so. */
+    HELD
+  }
+
+  private final ClientEffects effects;
+  private final String address;
+  private Membership membership;
+  private State state = State.HELD;
+  private boolean forfeited;
+  private boolean trusted;
+  private long heardAt;
+  private long pingedAt;
+  private volatile long trustedUntil;
+
+  ClientSession(Membership membership, String address, ClientEffects effects, long now) {
+    this.membership = membership;
+    this.address = address;
+    this.effects = effects;
+    this.trustedUntil = now;
+  }
+
+  /** Negative once the trust has ended. */
+  long trustLeft(long now) {
+    return trustedUntil - now;
+  }
+
+  boolean isOpen() {
+    return state == State.OPEN;
+  }
+
+  boolean isGreeting() {
+    return state == State.GREETING;
+  }
+
+  /** Drops it unless the stream is open, since the next one starts by saying all that stands. */
+  void send(ToCoordinator message) {
+    if (isOpen()) {
+      effects.send(message);
+    }
+  }
+
+  void connect(long now) {
+    state = State.GREETING;
+    heardAt = now;
+    effects.connect();
+    effects.send(new ToCoordinator.Hello(membership, address, forfeited));
+  }
+
+  void greeted() {
+    state = State.OPEN;
+    forfeited = false;
+  }
+
+  void heard(long now) {
+    heardAt = now;
+  }
+
+  void ping(long now) {
+    pingedAt = now;
+    send(new ToCoordinator.Ping(now));
+  }
+
+  void pong(long sentAt) {
+    trustedUntil = sentAt + Limits.TRUST;
+    trusted = true;
+  }
+
+  void closed() {
+    state = state == State.HELD ? state : State.CLOSED;
+  }
+
+  /** Ends the trust at once, and opens no more streams. */
+  void hold(long now) {
+    state = State.HELD;
+    trusted = false;
+    trustedUntil = trustLeft(now) > 0 ? now : trustedUntil;
+  }
+
+  void forfeited(long now) {
+    forfeited = true;
+    connect(now);
+  }
+
+  void setBypass(List<String> rules) {
+    membership = membership.withBypass(rules);
+  }
+
+  /** True once for each time that the trust runs out. Only a new stream can then renew it. */
+  boolean hasLapsed(long now) {
+    if (!trusted || trustLeft(now) > 0) {
+      return false;
+    }
+    trusted = false;
+    closed();
+    return true;
+  }
+
+  void tick(long now) {
+    if (state == State.CLOSED || (state != State.HELD && now - heardAt > SILENCE)) {
+      connect(now);
+    } else if (now - pingedAt >= Limits.HEARTBEAT) {
+      ping(now);
+    }
+  }
+}

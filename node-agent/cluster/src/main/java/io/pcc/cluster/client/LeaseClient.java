@@ -1,0 +1,341 @@
+package io.pcc.cluster.client;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import io.pcc.protocol.Want;
+import java.util.List;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** One node's leases, through lost streams, lost sessions and new coordinators. */
+public final class LeaseClient {
+  private final ClientEffects effects;
+  private final long patience;
+  private final ClientSession session;
+  private final Holdings holdings;
+  private final Intents intents;
+  private final HandBacks handBacks;
+
+  /** {@code patience} is how long an ask waits with no sign that it can end. */
+  public LeaseClient(
+      Membership membership, String address, long patience, ClientEffects effects, long now) {
+    this.effects = effects;
+    this.patience = patience;
+    session = new ClientSession(membership, address, effects, now);
+    holdings = new Holdings(session, effects);
+    intents = new Intents(session);
+    handBacks = new HandBacks(holdings, now);
+  }
+
+  /** A file that an earlier process left dirty. Call before {@link #start}. */
+  public DirtyMark recover(Key file, String path, long now) {
+    Holding holding = holdings.obtain(file, Kind.FILE, Limits.shortened(path), now);
+    holding.held = Mode.WRITE;
+    holding.grant = new Grant(session, Mode.WRITE, now);
+    DirtyMark mark = mark(holding, file, path);
+    mark.recovered = true;
+    return mark;
+  }
+
+  public void start(long now) {
+    session.connect(now);
+  }
+
+  /** Negative once the session has ended: by how long ago. */
+  public long trustLeft(long now) {
+    return session.trustLeft(now);
+  }
+
+  public int size() {
+    return holdings.size();
+  }
+
+  public void receive(ToNode message, long now) {
+    checkSession(now);
+    if (!session.isOpen() && !session.isGreeting()) {
+      return;
+    }
+    session.heard(now);
+    switch (message) {
+      case ToNode.Greeted _ -> reclaim(now);
+      case ToNode.Refused _ -> session.closed();
+      case ToNode.Released _ -> forfeit(now);
+      case ToNode.Pong(long sentAt) -> {
+        session.pong(sentAt);
+        holdings.awaited().forEach(holding -> holdings.advance(holding, now));
+      }
+      case ToNode.Granted granted -> holdings.granted(granted, now);
+      case ToNode.Referred referred -> holdings.referred(referred, now);
+      case ToNode.Stored(long serial) -> intents.stored(serial);
+      case ToNode.Revoke revoke ->
+          with(
+              revoke.key(),
+              holding ->
+                  holdings.recall(
+                      holding,
+                      new Recall(
+                          revoke.key(),
+                          revoke.keep(),
+                          revoke.want(),
+                          revoke.asker(),
+                          revoke.ticket()),
+                      now));
+      case ToNode.Denied(Key key) ->
+          with(
+              key,
+              holding -> {
+                holding.lose();
+                handBacks.regain(holding, now);
+                holdings.advance(holding, now);
+              });
+      case ToNode.Waiting(Key key, String stalledOn) ->
+          with(
+              key,
+              holding ->
+                  holding.waiting.forEach(
+                      ask -> {
+                        ask.stalledOn = stalledOn;
+                        ask.hopefulAt = stalledOn.isEmpty() ? now : ask.hopefulAt;
+                      }));
+      case ToNode.BypassSet _ -> {}
+    }
+  }
+
+  /** The stream has ended. The leases stand for as long as the session does. */
+  public void closed() {
+    session.closed();
+  }
+
+  /** Call every {@link Limits#TICK}. */
+  public void tick(long now) {
+    checkSession(now);
+    session.tick(now);
+    for (Holding holding : holdings.awaited()) {
+      for (Ask ask : holding.waiting) {
+        if (holding.recall != null && session.trustLeft(now) > 0) {
+          ask.hopefulAt = now; // it waits for this node's own work
+        } else if (now - ask.hopefulAt > patience && holdings.cancel(ask, now)) {
+          ask.done.accept(new Ask.TimedOut(session.isOpen() ? ask.stalledOn : ""));
+        }
+      }
+    }
+    handBacks.tick(now);
+    intents.dropLingering(now);
+  }
+
+  /** Pins must be taken in one order on every node, since each holds up others' revocations. */
+  public void ask(Ask ask, long now) {
+    checkSession(now);
+    holdings.ask(ask, now);
+  }
+
+  /** Returns false if the ask has had its outcome. */
+  public boolean cancel(Ask ask, long now) {
+    return holdings.cancel(ask, now);
+  }
+
+  /** Pins a grant at once, if it is still fit for a change. */
+  public boolean tryPin(Key key, Grant grant, @Nullable Key directory, long now) {
+    Holding holding = holdings.find(key);
+    if (holding == null || holding.recall != null || !grant.covers(Want.WRITE, directory, now)) {
+      return false;
+    }
+    holding.pins++;
+    return true;
+  }
+
+  public void unpin(Key key, long now) {
+    Holding holding = requireNonNull(holdings.find(key));
+    holding.pins--;
+    if (holding.kind == Kind.NAME) {
+      handBacks.handBack(holding, Mode.NONE, now);
+    }
+    holdings.advance(holding, now);
+  }
+
+  public void handBack(Key key, long now) {
+    with(key, holding -> handBacks.handBack(holding, Mode.NONE, now));
+  }
+
+  /** The owner no longer serves this node, so the next ask goes to the coordinator. */
+  public void forget(Key key, Ask.Referred referral, long now) {
+    with(
+        key,
+        holding -> {
+          holding.referral = referral.equals(holding.referral) ? null : holding.referral;
+          holdings.advance(holding, now);
+        });
+  }
+
+  /**
+   * Ends callers' trust in what is recalled. The host then empties its caches, and finishes.
+   *
+   * @return false if the file is dirty, and the lease stays
+   */
+  public boolean surrender(Recall recall) {
+    Holding holding = requireNonNull(holdings.find(recall.key()));
+    if (holding.isOwner() && holding.isDirty()) {
+      return false;
+    }
+    holding.restrict(recall.keep());
+    return true;
+  }
+
+  /** An owner that has not surrendered keeps the file, and serves the node that asked. */
+  public void finish(Recall recall, long now) {
+    checkSession(now);
+    holdings.finish(requireNonNull(holdings.find(recall.key())), now);
+  }
+
+  public boolean owns(Key file, long now) {
+    Holding holding = holdings.find(file);
+    return holding != null && holding.isOwner() && session.trustLeft(now) > 0;
+  }
+
+  /** Whether the coordinator has sent that node here, for this file. */
+  public boolean admits(String guest, Key file, Want want, long now) {
+    Want admitted = owns(file, now) ? requireNonNull(holdings.find(file)).guests.get(guest) : null;
+    return admitted != null && admitted.includes(want);
+  }
+
+  /**
+   * Call before a file turns dirty, and wait until the mark is in force.
+   *
+   * @param scope the file's directory, or the file itself
+   * @return null if this node doesn't own the file
+   */
+  public @Nullable DirtyMark mark(Key file, Key scope, String scopePath, long now) {
+    checkSession(now);
+    return owns(file, now) ? mark(requireNonNull(holdings.find(file)), scope, scopePath) : null;
+  }
+
+  public DirtyMark.State state(DirtyMark mark, long now) {
+    if (!mark.holding.marks.contains(mark)) {
+      return DirtyMark.State.FORFEITED;
+    }
+    if (session.trustLeft(now) <= 0 || !intents.isStored(mark.scope)) {
+      return DirtyMark.State.PENDING;
+    }
+    return mark.holding.isOwner() ? DirtyMark.State.IN_FORCE : DirtyMark.State.UNLEASED;
+  }
+
+  public void clear(DirtyMark mark, long now) {
+    if (mark.holding.marks.remove(mark)) {
+      intents.remove(mark.scope, now);
+      holdings.advance(mark.holding, now);
+    }
+  }
+
+  public void renamed(Key file, String path) {
+    with(
+        file,
+        holding -> {
+          holding.path = Limits.shortened(path);
+          session.send(new ToCoordinator.Renamed(file, holding.path));
+        });
+  }
+
+  /** The host has done what {@link ClientEffects#forfeit} asked. */
+  public void forfeited(long now) {
+    session.forfeited(now);
+  }
+
+  /** The answer is a {@link ToNode.BypassSet}. */
+  public void proposeBypass(List<String> rules) {
+    session.send(new ToCoordinator.SetBypass(rules));
+  }
+
+  /** What later streams say of this node. */
+  public void setBypass(List<String> rules) {
+    session.setBypass(rules);
+  }
+
+  /**
+   * Ends the session, and every lease but those of dirty files. The host must have no cache left.
+   */
+  public void leave(long now) {
+    for (Holding holding : holdings.all()) {
+      if (holding.kind == Kind.FILE
+          && !holding.isDirty()
+          && (holding.held == Mode.WRITE || holding.asked != null)) {
+        session.send(new ToCoordinator.Release(holding.key, Mode.NONE));
+      }
+    }
+    intents.dropClean();
+    session.send(new ToCoordinator.Leave());
+    session.hold(now);
+  }
+
+  private DirtyMark mark(Holding holding, Key scope, String scopePath) {
+    DirtyMark mark = new DirtyMark(holding, scope);
+    holding.marks.add(mark);
+    requireNonNull(holding.grant).onlyUnder = null;
+    intents.add(scope, scopePath);
+    return mark;
+  }
+
+  private void checkSession(long now) {
+    if (session.hasLapsed(now)) {
+      dropUnguarded(now);
+    }
+  }
+
+  /** A lease that no stored intent guards may have gone to others, so it is never claimed again. */
+  private void dropUnguarded(long now) {
+    for (Holding holding : holdings.all()) {
+      holding.marks.stream()
+          .filter(mark -> !mark.recovered && !intents.isStored(mark.scope))
+          .toList()
+          .forEach(mark -> clear(mark, now));
+      if (!holding.isDirty() || holding.held != Mode.WRITE) {
+        holding.lose();
+      }
+      holdings.advance(holding, now);
+    }
+  }
+
+  private void reclaim(long now) {
+    if (session.trustLeft(now) <= 0) {
+      dropUnguarded(now);
+    }
+    session.greeted();
+    intents.send();
+    List<Holding> all = holdings.all();
+    for (Holding holding : all) {
+      holding.asked = null;
+      if (holding.held != Mode.NONE) {
+        session.send(
+            new ToCoordinator.Claim(holding.key, holding.kind, holding.held, holding.path));
+      }
+    }
+    session.send(new ToCoordinator.Reclaimed());
+    session.ping(now);
+    all.forEach(holding -> holdings.advance(holding, now));
+  }
+
+  private void forfeit(long now) {
+    session.hold(now);
+
+    intents.clear();
+    for (Holding holding : holdings.all()) {
+      holding.marks.clear();
+      holding.lose();
+      holdings.advance(holding, now);
+    }
+    effects.forfeit();
+  }
+
+  private void with(Key key, Consumer<Holding> action) {
+    Holding holding = holdings.find(key);
+    if (holding != null) {
+      action.accept(holding);
+    }
+  }
+}

@@ -1,0 +1,200 @@
+package io.pcc.cluster.simulation;
+
+import io.pcc.cluster.client.ClientEffects;
+import io.pcc.cluster.client.DirtyMark;
+import io.pcc.cluster.client.Grant;
+import io.pcc.cluster.client.LeaseClient;
+import io.pcc.cluster.client.Recall;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import io.pcc.protocol.Want;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.stream.Stream;
+
+/**
+ * The real lease client, under a small model of the cache: a disk, a kernel's cache, and open
+ * files.
+ */
+final class SimulatedNode implements ClientEffects {
+  private static final long PATIENCE = 30 * World.SECOND;
+
+  /** What the kernel would answer by itself, until a time on this node's clock. */
+  record Cached(long value, long until) {}
+
+  final String name;
+  final World world;
+
+  /** Dirty files, which outlast a crash. */
+  final Map<World.File, Long> dirty = new LinkedHashMap<>();
+
+  final Map<World.File, Cached> cached = new LinkedHashMap<>();
+  final Map<World.File, Grant> grants = new LinkedHashMap<>();
+  final Map<World.File, List<DirtyMark>> marks = new LinkedHashMap<>();
+  final Set<World.File> open = new LinkedHashSet<>();
+  long deafUntil;
+  long muteUntil;
+
+  /** It was released and hasn't heard, so its dirty files are no longer the truth. */
+  boolean released;
+
+  int unfinished;
+  LeaseClient client;
+  Clock clock;
+
+  private final SimulatedCoordinator coordinator;
+  private SimulatedCoordinator.Connection connection;
+
+  SimulatedNode(String name, World world, SimulatedCoordinator coordinator) {
+    this.name = name;
+    this.world = world;
+    this.coordinator = coordinator;
+    start();
+    tick();
+  }
+
+  void start() {
+    if (client == null) {
+      clock = new Clock(world);
+      client =
+          new LeaseClient(
+              new Membership(name, name, "origin", List.of()), name, PATIENCE, this, clock.now());
+      for (World.File file : dirty.keySet()) {
+        marks.put(file, new ArrayList<>(List.of(client.recover(file.key, "", clock.now()))));
+      }
+      client.start(clock.now());
+    }
+  }
+
+  void crash() {
+    client = null;
+    world.trace(name, "ends");
+    breakStream();
+    Stream.of(cached, grants, marks).forEach(Map::clear);
+    open.clear();
+    unfinished = 0;
+  }
+
+  void leave() {
+    if (client != null) {
+      client.leave(clock.now());
+      crash();
+    }
+  }
+
+  void breakStream() {
+    if (connection != null) {
+      connection.abandon();
+      closed(connection);
+    }
+  }
+
+  /** Runs a step of this process's work, unless it has crashed by then. */
+  void later(long delay, Runnable step) {
+    LeaseClient process = client;
+    world.after(
+        delay,
+        () -> {
+          if (process.equals(client)) {
+            step.run();
+          }
+        });
+  }
+
+  boolean mayChange(World.File file) {
+    return marks.getOrDefault(file, List.of()).stream()
+        .anyMatch(mark -> client.state(mark, clock.now()) == DirtyMark.State.IN_FORCE);
+  }
+
+  void restore(World.File file) {
+    if (dirty.containsKey(file) && mayChange(file)) {
+      World.require(
+          dirty.get(file) == file.truth, () -> name + " overwrote " + file + " with old data");
+      file.atOrigin = dirty.get(file);
+      if (!open.contains(file)) {
+        dirty.remove(file);
+        marks.remove(file).forEach(mark -> client.clear(mark, clock.now()));
+      }
+    }
+  }
+
+  void receive(SimulatedCoordinator.Connection on, ToNode message) {
+    if (on.equals(connection)) {
+      world.trace(name, message);
+      client.receive(message, clock.now());
+    }
+  }
+
+  void closed(SimulatedCoordinator.Connection which) {
+    if (which.equals(connection)) {
+      connection = null;
+      if (client != null) {
+        client.closed();
+      }
+    }
+  }
+
+  @Override
+  public void connect() {
+    if (connection != null) {
+      connection.abandon();
+    }
+    connection = coordinator.connect(this);
+  }
+
+  @Override
+  public void send(ToCoordinator message) {
+    connection.send(message);
+  }
+
+  @Override
+  public void revoke(Recall recall) {
+    World.File file = world.file(recall.key());
+    later(
+        world.delay(),
+        () -> {
+          if (recall.want() != Want.LOOK && !open.contains(file)) {
+            restore(file);
+          }
+          // It tries even for a dirty file, which the client must then refuse.
+          boolean surrendered = client.surrender(recall);
+          later(
+              world.delay(),
+              () -> {
+                if (surrendered && recall.keep() == Mode.NONE) {
+                  cached.remove(file);
+                }
+                client.finish(recall, clock.now());
+              });
+        });
+  }
+
+  @Override
+  public void forfeit() {
+    later(
+        world.delay(),
+        () -> {
+          World.require(
+              released || dirty.isEmpty(),
+              () -> name + " gave up dirty files, and nobody had released it");
+          Stream.of(dirty, marks).forEach(Map::clear);
+          open.clear();
+          released = false;
+          later(world.delay(), () -> client.forfeited(clock.now()));
+        });
+  }
+
+  private void tick() {
+    if (client != null) {
+      client.tick(clock.now());
+    }
+    world.after(Limits.TICK, this::tick);
+  }
+}

@@ -1,0 +1,151 @@
+package io.pcc.cluster.simulation;
+
+import io.pcc.cluster.client.Grant;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.Overview;
+import io.pcc.protocol.Want;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/**
+ * One seeded run: calls under faults, then calls with none. It checks the rules after every event.
+ */
+final class Simulation {
+  private static final long FAULTS_END = 40 * World.SECOND;
+
+  /** By now every fault has healed, and every session from before has ended. */
+  private static final long CALM = FAULTS_END + 30 * World.SECOND;
+
+  private static final long CALLS_END = CALM + 5 * World.SECOND;
+  private static final long END = CALLS_END + 30 * World.SECOND;
+
+  private final World world;
+  private final SimulatedCoordinator coordinator;
+  private final List<SimulatedNode> nodes;
+
+  Simulation(long seed, Map<String, Long> seen) {
+    world = new World(seed, seen);
+    coordinator = new SimulatedCoordinator(world);
+    nodes =
+        Stream.of("a", "b", "c").map(name -> new SimulatedNode(name, world, coordinator)).toList();
+  }
+
+  void run() {
+    call();
+    fault();
+    world.runUntil(FAULTS_END, this::check);
+    world.faulty = false;
+    coordinator.start();
+    nodes.forEach(SimulatedNode::start);
+    world.runUntil(END, this::check);
+    Overview overview = coordinator.describe();
+    World.require(
+        overview.waiters().isEmpty() && nodes.stream().allMatch(node -> node.unfinished == 0),
+        () -> "a request never ended: " + overview);
+    for (World.File file : world.files) {
+      nodes.forEach(node -> node.restore(file));
+      World.require(file.atOrigin == file.truth, () -> file + " can't be restored");
+    }
+  }
+
+  private void call() {
+    SimulatedNode node = world.pick(nodes);
+    World.File file = world.pick(world.all);
+    if (node.client != null && world.chance(10)) {
+      node.restore(file);
+      node.client.handBack(file.key, node.clock.now());
+    } else if (node.client != null) {
+      new Call(node, nodes, file, world.pick(List.of(Want.values())), world.now > CALM).start();
+    }
+    if (world.now < CALLS_END) {
+      world.after(
+          world.random.nextLong(world.chance(50) ? 20 * World.MILLI : World.SECOND), this::call);
+    }
+  }
+
+  private void fault() {
+    if (!world.faulty) {
+      return;
+    }
+    SimulatedNode node = world.pick(nodes);
+    long outage = world.random.nextLong(world.chance(50) ? 3 * World.SECOND : 25 * World.SECOND);
+    switch (world.random.nextInt(10)) {
+      case 0, 1 -> crashCoordinator(outage / 4);
+      case 2 -> crash(node, outage);
+      case 3 -> {
+        crashCoordinator(outage / 8);
+        crash(node, outage);
+      }
+      case 4 -> node.deafUntil = world.now + outage;
+      case 5 -> node.muteUntil = world.now + outage;
+      case 6 -> {
+        node.deafUntil = world.now + outage;
+        node.muteUntil = node.deafUntil;
+      }
+      case 7 -> node.breakStream();
+      case 8 -> {
+        node.leave();
+        world.after(outage, node::start);
+      }
+      default -> nodes.forEach(this::release);
+    }
+    world.after(world.random.nextLong(5 * World.SECOND), this::fault);
+  }
+
+  private void crashCoordinator(long outage) {
+    coordinator.crash();
+    world.after(outage, coordinator::start);
+  }
+
+  private void crash(SimulatedNode node, long outage) {
+    node.crash();
+    world.after(outage, node::start);
+  }
+
+  /** The administrator accepts the loss, so the truth is again what the origin has. */
+  private void release(SimulatedNode node) {
+    if (coordinator.release(node.name) && !node.released) {
+      node.dirty.keySet().forEach(file -> file.truth = file.atOrigin);
+      node.released = !node.dirty.isEmpty();
+    }
+  }
+
+  private void check() {
+    for (World.File file : world.all) {
+      int writers = 0;
+      int readers = 0;
+      int sharers = 0;
+      boolean safe = file.atOrigin == file.truth;
+      for (SimulatedNode node : nodes) {
+        long now = node.clock.now();
+        Grant grant = node.grants.get(file);
+        Mode mode = grant == null ? Mode.NONE : grant.mode(now);
+        // A lease from under another directory allows nothing until it is confirmed.
+        mode = mode != Mode.NONE && grant.onlyHoldsElsewhere(file.directory) ? Mode.NONE : mode;
+        Long dirty = node.released ? null : node.dirty.get(file);
+        writers += mode == Mode.WRITE || dirty != null ? 1 : 0;
+        readers += mode == Mode.READ ? 1 : 0;
+        sharers += mode == Mode.SHARED ? 1 : 0;
+        safe |= dirty != null && dirty == file.truth;
+        SimulatedNode.Cached cached = node.cached.get(file);
+        if (cached != null && cached.until() - now > 0 && cached.value() != file.truth) {
+          throw new AssertionError(node.name + " would read " + file + " stale from its cache");
+        }
+      }
+      if (writers > 1
+          || Integer.signum(writers) + Integer.signum(readers) + Integer.signum(sharers) > 1) {
+        throw new AssertionError(
+            file
+                + " has "
+                + writers
+                + " writers, "
+                + readers
+                + " readers and "
+                + sharers
+                + " sharers");
+      }
+      World.require(safe, () -> "the dirty data of " + file + " is gone");
+    }
+  }
+}

@@ -1,0 +1,126 @@
+package io.pcc.cluster.simulation;
+
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Map;
+import java.util.PriorityQueue;
+import java.util.SplittableRandom;
+import java.util.function.Supplier;
+
+/**
+ * Simulated time, the network, and the one true state of a few files. Everything follows from the
+ * seed.
+ */
+final class World {
+  static final long MILLI = 1_000_000;
+  static final long SECOND = 1000 * MILLI;
+  private static final boolean TRACING = System.getProperty("simulation.seed") != null;
+
+  /** Its content is a number, which each write raises. */
+  static final class File {
+    final Key key;
+    final Kind kind;
+    Key directory;
+
+    /** What the last write that returned wrote. */
+    long truth;
+
+    long atOrigin;
+
+    File(Key key, Kind kind, Key directory) {
+      this.key = key;
+      this.kind = kind;
+      this.directory = directory;
+    }
+
+    @Override
+    public String toString() {
+      return kind + " " + key.low();
+    }
+  }
+
+  private record Event(long at, long serial, Runnable action) {}
+
+  final SplittableRandom random;
+  final List<File> directories = new ArrayList<>();
+  final List<File> files = new ArrayList<>();
+  final List<File> all = new ArrayList<>();
+  final Map<String, Long> seen;
+  long now;
+  boolean faulty = true;
+
+  private final PriorityQueue<Event> events =
+      new PriorityQueue<>(Comparator.comparingLong(Event::at).thenComparingLong(Event::serial));
+  private long serial;
+  private long lastValue;
+
+  World(long seed, Map<String, Long> seen) {
+    this.seen = seen;
+    random = new SplittableRandom(seed);
+    for (int i = 0; i < 2; i++) {
+      directories.add(new File(new Key(0, i), Kind.DIRECTORY, new Key(0, i)));
+    }
+    for (int i = 0; i < 3; i++) {
+      files.add(new File(new Key(0, 2 + i), Kind.FILE, pick(directories).key));
+    }
+    all.addAll(directories);
+    all.addAll(files);
+  }
+
+  File file(Key key) {
+    return all.get((int) key.low());
+  }
+
+  long newValue() {
+    return ++lastValue;
+  }
+
+  /** Counts what the runs have reached, so that a test can tell that they reach everything. */
+  void saw(String what) {
+    seen.merge(what, 1L, Long::sum);
+  }
+
+  /** A run of one seed tells all that happens. */
+  void trace(Object who, Object what) {
+    if (TRACING) {
+      System.out.printf("%7d ms  %s: %s%n", now / MILLI, who, what);
+    }
+  }
+
+  <T> T pick(List<T> choices) {
+    return choices.get(random.nextInt(choices.size()));
+  }
+
+  boolean chance(int percent) {
+    return random.nextInt(100) < percent;
+  }
+
+  /** Mostly short, and now and then longer than a session. */
+  long delay() {
+    int dice = faulty ? random.nextInt(1000) : 999;
+    return random.nextLong(dice < 3 ? 15 * SECOND : dice < 100 ? SECOND : 20 * MILLI);
+  }
+
+  void after(long delay, Runnable action) {
+    events.add(new Event(now + delay, serial++, action));
+  }
+
+  void runUntil(long end, Runnable check) {
+    while (events.element().at <= end) {
+      Event event = events.remove();
+      now = event.at;
+      event.action.run();
+      check.run();
+    }
+    now = end;
+  }
+
+  static void require(boolean holds, Supplier<String> otherwise) {
+    if (!holds) {
+      throw new AssertionError(otherwise.get());
+    }
+  }
+}

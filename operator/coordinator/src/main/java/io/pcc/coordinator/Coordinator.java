@@ -1,0 +1,251 @@
+package io.pcc.coordinator;
+
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.protocol.Intent;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.NodeRecord;
+import io.pcc.protocol.Overview;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+
+/** Follows the nodes' streams and sessions, and hands their requests to the {@link Arbiter}. */
+public final class Coordinator {
+  /** What came of an administrator's release. */
+  public sealed interface Release {
+    record Done() implements Release {}
+
+    record UnknownNode() implements Release {}
+
+    /** The node may still be restoring, so nothing was freed. */
+    record InSession(long heardAt) implements Release {}
+  }
+
+  private final Effects effects;
+  private final LeaseTable table;
+  private final Members members;
+  private final Arbiter arbiter;
+  private final Map<Long, Member> byStream = new HashMap<>();
+
+  /**
+   * Starts from what an earlier coordinator stored. It grants nothing until each of those nodes has
+   * reclaimed, or a session's time has passed.
+   */
+  public Coordinator(List<NodeRecord> stored, Effects effects, long seed, long now) {
+    this.effects = effects;
+    table = new LeaseTable(seed);
+    members = new Members(stored, effects, now);
+    arbiter = new Arbiter(table, members, effects);
+  }
+
+  /** The host gives each stream a new number, and passes on nothing after its end. */
+  public void receive(long stream, ToCoordinator message, long now) {
+    Member from = byStream.get(stream);
+    if (from == null && message instanceof ToCoordinator.Hello hello) {
+      greet(stream, hello, now);
+    } else if (from == null
+        || !(from.claims == null
+            ? serve(from, message, now)
+            : reclaim(from, from.claims, message, now))) {
+      refuse(stream, "a message came out of turn", now);
+    } else if (from.requests.size() > Limits.MAX_REQUESTS_OF_NODE
+        || (from.claims == null ? from.holder.leases : from.claims.size())
+            > Limits.MAX_LEASES_OF_NODE) {
+      refuse(stream, "the node has too many leases or requests", now);
+    }
+  }
+
+  /** The session goes on, so the node loses nothing if it is back in time. */
+  public void closed(long stream, long now) {
+    Member member = byStream.get(stream);
+    if (member != null) {
+      disconnect(member);
+      arbiter.advanceAll(now);
+    }
+  }
+
+  /** Call every {@link Limits#TICK}. */
+  public void tick(long now) {
+    endSessions(
+        members.all().stream()
+            .filter(member -> member.inSession && now - member.heardAt > Limits.SESSION)
+            .toList(),
+        now);
+    if (members.endGraceIfDue(now)) {
+      arbiter.advanceAll(now);
+    }
+    table.sweep();
+    arbiter.tick(now);
+  }
+
+  /** Frees a node's leases, and with them gives up its dirty files. */
+  public Release release(String node, long now) {
+    Member member = members.named(node);
+    if (member == null) {
+      return new Release.UnknownNode();
+    }
+    if (member.inSession) {
+      return new Release.InSession(member.heardAt);
+    }
+    table.end(member.holder, Holder.State.GONE);
+    members.remove(member);
+    arbiter.advanceAll(now);
+    return new Release.Done();
+  }
+
+  /** Of one node, or of all if the name is empty. */
+  public Overview describe(String node, int limit, long now) {
+    return new Survey(table, members, arbiter, node, now).take(limit);
+  }
+
+  private void greet(long stream, ToCoordinator.Hello hello, long now) {
+    ToNode refusal =
+        members.wasReleased(hello.membership().cache()) && !hello.forfeited()
+            ? new ToNode.Released()
+            : members.objection(hello.membership());
+    if (refusal != null) {
+      effects.send(stream, refusal);
+      effects.close(stream);
+      return;
+    }
+    Member member = members.admit(hello.membership(), now);
+    disconnect(member);
+    byStream.put(stream, member);
+    member.stream = stream;
+    member.address = hello.address();
+    member.claims = new ArrayList<>();
+    member.inSession = true;
+    member.heardAt = now;
+    // It claims only in answer to this, so a Hello that was long delayed replaces no leases.
+    member.tell(effects, new ToNode.Greeted());
+    arbiter.advanceAll(now);
+  }
+
+  private boolean reclaim(
+      Member from, List<ToCoordinator.Claim> claims, ToCoordinator message, long now) {
+    if (message instanceof ToCoordinator.Claim claim) {
+      claims.add(claim);
+      return true;
+    }
+    if (!(message instanceof ToCoordinator.Reclaimed)) {
+      return message instanceof ToCoordinator.Intend && serve(from, message, now);
+    }
+    if (claims.stream().filter(claim -> arbiter.contest(from, claim)).count() > 0
+        && members.postpone(from, now)) {
+      from.tell(
+          effects,
+          new ToNode.Refused("other nodes have yet to let go of this node's dirty files", true));
+      disconnect(from);
+      return true;
+    }
+    table.end(from.holder, Holder.State.GONE);
+    from.holder = new Holder(from);
+    from.claims = null;
+    for (ToCoordinator.Claim claim : claims) {
+      if (!arbiter.claim(from, claim)) {
+        from.tell(effects, new ToNode.Denied(claim.key()));
+      }
+    }
+    members.reclaimed(from);
+    arbiter.advanceAll(now);
+    return true;
+  }
+
+  private boolean serve(Member from, ToCoordinator message, long now) {
+    switch (message) {
+      case ToCoordinator.Acquire ask -> arbiter.request(from, ask, now);
+      case ToCoordinator.Release(Key key, Mode keep) -> arbiter.release(from, key, keep, now);
+      case ToCoordinator.Keep(Key key, long ticket) -> arbiter.keep(from, key, ticket, now);
+      case ToCoordinator.Renamed(Key key, String path) -> {
+        Lease lease = table.get(key);
+        if (lease != null && lease.holders().contains(from.holder)) {
+          table.rename(key, path);
+        }
+      }
+      case ToCoordinator.Ping(long sentAt) -> {
+        from.heardAt = now;
+        from.tell(effects, new ToNode.Pong(sentAt));
+      }
+      case ToCoordinator.Intend(long serial, Intent intent) -> {
+        members.intend(from, intent);
+        from.tell(effects, new ToNode.Stored(serial));
+      }
+      case ToCoordinator.SetBypass(List<String> rules) -> {
+        ToNode.Refused objection = members.objection(from.membership.withBypass(rules));
+        if (objection == null) {
+          members.admit(from.membership.withBypass(rules), now);
+        }
+        from.tell(effects, new ToNode.BypassSet(objection == null ? "" : objection.reason()));
+      }
+      case ToCoordinator.Leave _ -> endSessions(List.of(from), now);
+      case ToCoordinator.Hello _, ToCoordinator.Claim _, ToCoordinator.Reclaimed _ -> {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  private void endSessions(List<Member> ended, long now) {
+    if (ended.isEmpty()) {
+      return;
+    }
+    for (Member member : ended) {
+      disconnect(member);
+      member.inSession = false;
+      member.postponedAt = null;
+      table.end(member.holder, Holder.State.LAPSED);
+    }
+    narrowIntents(
+        ended.stream()
+            .filter(
+                member ->
+                    members.hasReclaimed(member)
+                        && !member.intent.isEmpty()
+                        && member.holder.writeLeases <= Limits.MAX_SCOPES)
+            .toList());
+    ended.stream()
+        .filter(member -> member.intent.isEmpty() && member.holder.writeLeases == 0)
+        .forEach(members::remove);
+    arbiter.advanceAll(now);
+  }
+
+  /**
+   * A node with no session turns no more files dirty, so its write leases are all that is at stake.
+   */
+  private void narrowIntents(List<Member> lost) {
+    Map<Holder, Map<Key, String>> files = new HashMap<>();
+    lost.forEach(member -> files.put(member.holder, new LinkedHashMap<>()));
+    if (lost.stream().anyMatch(member -> member.holder.writeLeases > 0)) {
+      table.forEach(
+          lease -> lease.outlastsSession() && files.containsKey(lease.holders().getFirst()),
+          (key, lease) ->
+              requireNonNull(files.get(lease.holders().getFirst())).put(key, table.path(key)));
+    }
+    lost.forEach(
+        member ->
+            members.intend(member, new Intent(false, requireNonNull(files.get(member.holder)))));
+  }
+
+  private void refuse(long stream, String reason, long now) {
+    effects.send(stream, new ToNode.Refused(reason, false));
+    effects.close(stream);
+    closed(stream, now);
+  }
+
+  private void disconnect(Member member) {
+    if (member.stream != null) {
+      effects.close(member.stream);
+      byStream.remove(member.stream);
+    }
+    member.stream = null;
+    member.claims = null;
+    arbiter.withdrawAll(member);
+  }
+}

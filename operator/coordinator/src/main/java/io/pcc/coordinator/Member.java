@@ -1,0 +1,66 @@
+package io.pcc.coordinator;
+
+import io.pcc.protocol.Intent;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.NodeRecord;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/** A node that has a session, or may have dirty files. */
+final class Member {
+  /** With no heartbeat for this long, a node is called silent, though its session still runs. */
+  private static final long SILENCE = 5 * Limits.HEARTBEAT / 2;
+
+  Membership membership;
+  Intent intent;
+  String address = "";
+  Holder holder = new Holder(this);
+  long heardAt;
+  boolean inSession = true;
+
+  /** When its reclaim was first put off, if it is. */
+  @Nullable Long postponedAt;
+
+  /** Null while it has none. */
+  @Nullable Long stream;
+
+  /** Its claims so far, between the Hello of a stream and its Reclaimed; otherwise null. */
+  @Nullable List<ToCoordinator.Claim> claims;
+
+  /** The keys that it waits for. */
+  final Set<Key> requests = new LinkedHashSet<>();
+
+  Member(Membership membership, Intent intent, long now) {
+    this.membership = membership;
+    this.intent = intent;
+    this.heardAt = now;
+  }
+
+  String name() {
+    return membership.node();
+  }
+
+  NodeRecord record() {
+    return new NodeRecord(membership, intent, false);
+  }
+
+  boolean isReady() {
+    return stream != null && claims == null;
+  }
+
+  boolean isSilent(long now) {
+    return !isReady() || now - heardAt > SILENCE;
+  }
+
+  void tell(Effects effects, ToNode message) {
+    if (stream != null) {
+      effects.send(stream, message);
+    }
+  }
+}

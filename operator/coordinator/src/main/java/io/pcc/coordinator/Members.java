@@ -1,0 +1,178 @@
+package io.pcc.coordinator;
+
+import io.pcc.protocol.Intent;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.NodeRecord;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import java.util.HashSet;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+
+/** The nodes, what is stored of them, and who may join. */
+final class Members {
+  private final Effects effects;
+  private final Map<String, Member> byName = new TreeMap<>();
+
+  /** Known only from their records: what they hold is anywhere in their intents. */
+  private final Set<Member> unreclaimed = new LinkedHashSet<>();
+
+  private final Set<String> releasedCaches = new HashSet<>();
+  private final long startedAt;
+  private boolean graceRuns = true;
+
+  Members(List<NodeRecord> stored, Effects effects, long now) {
+    this.effects = effects;
+    this.startedAt = now;
+    for (NodeRecord record : stored) {
+      if (record.released()) {
+        releasedCaches.add(record.membership().cache());
+      } else {
+        Member member = new Member(record.membership(), record.intent(), now);
+        byName.put(member.name(), member);
+        unreclaimed.add(member);
+      }
+    }
+  }
+
+  List<Member> all() {
+    return List.copyOf(byName.values());
+  }
+
+  @Nullable Member named(String name) {
+    return byName.get(name);
+  }
+
+  boolean wasReleased(String cache) {
+    return releasedCaches.contains(cache);
+  }
+
+  boolean hasReclaimed(Member member) {
+    return !unreclaimed.contains(member);
+  }
+
+  boolean haveAllReclaimed() {
+    return unreclaimed.isEmpty();
+  }
+
+  /** Whether a node may still trust leases from before the restart, of which nothing is known. */
+  boolean inGrace() {
+    return graceRuns && !unreclaimed.isEmpty();
+  }
+
+  /** Returns whether the grace period has ended just now. */
+  boolean endGraceIfDue(long now) {
+    boolean due = graceRuns && now - startedAt > Limits.SESSION;
+    graceRuns &= !due;
+    return due;
+  }
+
+  /** The nodes that may hold what is asked for, though the table doesn't show it. */
+  List<Member> unknownHolders(ToCoordinator.Acquire ask) {
+    Key directory = ask.directory();
+    return unreclaimed.isEmpty()
+        ? List.of()
+        : unreclaimed.stream()
+            .filter(
+                member ->
+                    graceRuns
+                        || (ask.kind() == Kind.FILE
+                            && directory != null
+                            && member.intent.covers(ask.key(), directory)))
+            .toList();
+  }
+
+  /** Why a node may not join with these settings, or go on with them; null if it may. */
+  ToNode.@Nullable Refused objection(Membership asking) {
+    for (Member other : byName.values()) {
+      String clash = clash(asking, other.membership);
+      if (clash != null) {
+        boolean leaving = other.inSession && other.stream == null;
+        return new ToNode.Refused(
+            other.stream != null
+                ? clash
+                : clash + "; if node " + other.name() + " is gone for good, see pcc release",
+            leaving);
+      }
+    }
+    return null;
+  }
+
+  /** The record comes first, so that a later coordinator waits for whoever was let in. */
+  Member admit(Membership membership, long now) {
+    Member member = byName.get(membership.node());
+    if (member == null || !member.membership.equals(membership)) {
+      member = member != null ? member : new Member(membership, Intent.NONE, now);
+      member.membership = membership;
+      byName.put(member.name(), member);
+      releasedCaches.remove(membership.cache());
+      effects.store(member.record());
+    }
+    return member;
+  }
+
+  /**
+   * Puts a reclaim off, while its intent keeps others away. False once a session's time has not
+   * helped.
+   */
+  boolean postpone(Member member, long now) {
+    unreclaimed.add(member);
+    member.postponedAt = member.postponedAt == null ? now : member.postponedAt;
+    return now - member.postponedAt <= Limits.SESSION + Limits.HEARTBEAT;
+  }
+
+  void reclaimed(Member member) {
+    member.postponedAt = null;
+    unreclaimed.remove(member);
+  }
+
+  void intend(Member member, Intent intent) {
+    if (!intent.equals(member.intent)) {
+      member.intent = intent;
+      effects.store(member.record());
+    }
+  }
+
+  /** A node with an intent may come back with dirty files, and must then be told. */
+  void remove(Member member) {
+    byName.remove(member.name());
+    unreclaimed.remove(member);
+    if (member.intent.isEmpty()) {
+      effects.delete(member.membership.cache());
+    } else {
+      releasedCaches.add(member.membership.cache());
+      effects.store(new NodeRecord(member.membership, Intent.NONE, true));
+    }
+  }
+
+  private static @Nullable String clash(Membership asking, Membership other) {
+    boolean sameName = asking.node().equals(other.node());
+    if (sameName != asking.cache().equals(other.cache())) {
+      return sameName
+          ? "node " + other.node() + " has joined with another cache directory"
+          : "this cache directory has joined as node " + other.node();
+    }
+    if (!asking.origin().equals(other.origin())) {
+      return "node "
+          + other.node()
+          + " has another origin ("
+          + other.origin()
+          + ") than this one ("
+          + asking.origin()
+          + ")";
+    }
+    return sameName || asking.bypass().equals(other.bypass())
+        ? null
+        : "all nodes must have the same bypass rules, and node "
+            + other.node()
+            + " has "
+            + (other.bypass().isEmpty() ? "none" : other.bypass());
+  }
+}

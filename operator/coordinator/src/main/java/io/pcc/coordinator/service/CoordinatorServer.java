@@ -1,0 +1,52 @@
+package io.pcc.coordinator.service;
+
+import io.grpc.Server;
+import io.pcc.protocol.Limits;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.Executors;
+import java.util.concurrent.Future;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.TimeUnit;
+
+/** A coordinator that is listening. */
+public final class CoordinatorServer implements AutoCloseable {
+  private static final int MAX_CALLS_OF_CONNECTION = 1024;
+
+  private final Host host;
+  private final Server server;
+  private final ScheduledExecutorService timer =
+      Executors.newSingleThreadScheduledExecutor(
+          Thread.ofPlatform().daemon().name("tick").factory());
+
+  public CoordinatorServer(Address listen, Security security, Records records) throws IOException {
+    host = new Host(records);
+    server =
+        Endpoints.serve(
+            listen,
+            security,
+            new LeaseService(host, timer),
+            Runnable::run,
+            MAX_CALLS_OF_CONNECTION);
+    Future<?> _ =
+        timer.scheduleWithFixedDelay(host::tick, Limits.TICK, Limits.TICK, TimeUnit.NANOSECONDS);
+  }
+
+  public int port() {
+    return server.getPort();
+  }
+
+  /** Fails, with the cause, if a record could not be stored. It has then stopped answering. */
+  public CompletableFuture<Void> failure() {
+    return host.failure();
+  }
+
+  @Override
+  public void close() {
+    timer.shutdownNow();
+    server.shutdownNow();
+  }
+}

@@ -1,0 +1,160 @@
+package io.pcc.coordinator.service;
+
+import io.pcc.coordinator.Coordinator;
+import io.pcc.coordinator.Effects;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.NodeRecord;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.lang.System.Logger.Level;
+import java.security.SecureRandom;
+import java.util.HashMap;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Feeds the coordinator one event at a time, and carries out its effects. */
+final class Host implements Effects {
+  private static final System.Logger LOG = System.getLogger(Host.class.getName());
+
+  interface Event<T> {
+    T apply(Coordinator coordinator, long now);
+  }
+
+  private final Records records;
+  private final Coordinator coordinator;
+  private final Map<Long, NodeStream> streams = new HashMap<>();
+  private final Set<NodeStream> touched = new LinkedHashSet<>();
+  private final Map<String, String> names = new HashMap<>();
+  private final CompletableFuture<Void> failure = new CompletableFuture<>();
+  private long lastStream;
+
+  Host(Records records) throws IOException {
+    this.records = records;
+    List<NodeRecord> stored = records.load();
+    stored.stream()
+        .filter(record -> !record.released())
+        .forEach(record -> names.put(record.membership().cache(), record.membership().node()));
+    coordinator = new Coordinator(stored, this, new SecureRandom().nextLong(), System.nanoTime());
+  }
+
+  /**
+   * Fails once an event has. The state may then differ from the records, so no other event runs.
+   */
+  CompletableFuture<Void> failure() {
+    return failure;
+  }
+
+  synchronized long open(NodeStream stream) {
+    streams.put(++lastStream, stream);
+    return lastStream;
+  }
+
+  void receive(long stream, List<ToCoordinator> messages) {
+    run(
+        (machine, now) -> {
+          for (int i = 0; i < messages.size() && streams.containsKey(stream); i++) {
+            machine.receive(stream, messages.get(i), now);
+          }
+          return stream;
+        });
+  }
+
+  /** Ends a stream, with the reason if its node is still there to hear it. */
+  void end(long stream, @Nullable String reason) {
+    run(
+        (machine, now) -> {
+          if (reason != null) {
+            send(stream, new ToNode.Refused(reason, false));
+          }
+          close(stream);
+          machine.closed(stream, now);
+          return stream;
+        });
+  }
+
+  void tick() {
+    run(
+        (machine, now) -> {
+          for (Map.Entry<Long, NodeStream> stream : List.copyOf(streams.entrySet())) {
+            if (stream.getValue().isDeadWeight(now)) {
+              close(stream.getKey());
+              machine.closed(stream.getKey(), now);
+            }
+          }
+          machine.tick(now);
+          return now;
+        });
+  }
+
+  /** What one event sends to a node goes in one batch. */
+  synchronized <T> T run(Event<T> event) {
+    if (failure.isDone()) {
+      throw new IllegalStateException("the coordinator has failed");
+    }
+    T result;
+    try {
+      result = event.apply(coordinator, System.nanoTime());
+    } catch (RuntimeException | Error e) {
+      failure.completeExceptionally(e);
+      throw e;
+    }
+    List<NodeStream> flushed = List.copyOf(touched);
+    touched.clear();
+    flushed.forEach(NodeStream::flush);
+    return result;
+  }
+
+  @Override
+  public void send(long stream, ToNode message) {
+    NodeStream target = streams.get(stream);
+    if (target != null) {
+      target.queue(message);
+      touched.add(target);
+    }
+  }
+
+  @Override
+  public void close(long stream) {
+    NodeStream target = streams.remove(stream);
+    if (target != null) {
+      target.endAfterFlush();
+      touched.add(target);
+    }
+  }
+
+  @Override
+  public void store(NodeRecord record) {
+    try {
+      records.store(record);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    Membership membership = record.membership();
+    if (record.released()) {
+      names.remove(membership.cache());
+      LOG.log(
+          Level.WARNING,
+          "node "
+              + membership.node()
+              + " was released; any dirty files that it has are now conflicts");
+    } else if (names.put(membership.cache(), membership.node()) == null) {
+      LOG.log(Level.INFO, "node " + membership.node() + " has joined");
+    }
+  }
+
+  @Override
+  public void delete(String cache) {
+    try {
+      records.delete(cache);
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
+    LOG.log(Level.INFO, "node " + names.remove(cache) + " has gone, with nothing dirty");
+  }
+}

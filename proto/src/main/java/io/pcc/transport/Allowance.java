@@ -1,0 +1,22 @@
+package io.pcc.transport;
+
+/** A limit on a rate, with room for a burst. It is not thread-safe. */
+public final class Allowance {
+  private final double perNano;
+  private final double burst;
+  private double left;
+  private long countedAt = System.nanoTime();
+
+  public Allowance(long perSecond, long burst) {
+    this.perNano = perSecond / 1e9;
+    this.burst = (double) burst;
+    this.left = this.burst;
+  }
+
+  /** False if that would go past the limit. */
+  public boolean take(long cost, long now) {
+    left = Math.min(burst, left + (double) (now - countedAt) * perNano) - (double) cost;
+    countedAt = now;
+    return left >= 0;
+  }
+}

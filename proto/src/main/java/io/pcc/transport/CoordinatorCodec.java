@@ -1,0 +1,114 @@
+package io.pcc.transport;
+
+import io.pcc.proto.lease.CoordinatorBatch;
+import io.pcc.proto.lease.CoordinatorMessage;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.ToNode;
+import java.util.ArrayList;
+import java.util.List;
+
+/** What the coordinator says, to the wire and back. */
+public final class CoordinatorCodec {
+  private CoordinatorCodec() {}
+
+  /** As few batches as the limits allow. */
+  public static List<CoordinatorBatch> encode(List<ToNode> messages) {
+    List<CoordinatorBatch> batches = new ArrayList<>();
+    for (int start = 0; start < messages.size(); start += Limits.MAX_BATCH_MESSAGES) {
+      CoordinatorBatch.Builder batch = CoordinatorBatch.newBuilder();
+      messages
+          .subList(start, Math.min(messages.size(), start + Limits.MAX_BATCH_MESSAGES))
+          .forEach(message -> batch.addMessages(encode(message)));
+      batches.add(batch.build());
+    }
+    return batches;
+  }
+
+  /** Throws {@link MalformedException} unless all of the batch is sound. */
+  public static List<ToNode> decode(CoordinatorBatch batch) {
+    return batch.getMessagesList().stream().map(CoordinatorCodec::decode).toList();
+  }
+
+  private static CoordinatorMessage encode(ToNode message) {
+    CoordinatorMessage.Builder out = CoordinatorMessage.newBuilder();
+    switch (message) {
+      case ToNode.Greeted _ -> out.getGreetedBuilder();
+      case ToNode.Refused refused ->
+          out.getRefusedBuilder().setReason(refused.reason()).setPassing(refused.passing());
+      case ToNode.Released _ -> out.getReleasedBuilder();
+      case ToNode.Denied denied -> out.getDeniedBuilder().setKey(Fields.encode(denied.key()));
+      case ToNode.Pong pong -> out.getPongBuilder().setSentAt(pong.sentAt());
+      case ToNode.Granted grant ->
+          out.getGrantedBuilder()
+              .setEpoch(grant.epoch())
+              .setKey(Fields.encode(grant.key()))
+              .setModeValue(Fields.number(grant.mode()))
+              .setProvisional(grant.provisional());
+      case ToNode.Referred referral ->
+          out.getReferredBuilder()
+              .setEpoch(referral.epoch())
+              .setKey(Fields.encode(referral.key()))
+              .setOwner(referral.owner())
+              .setAddress(referral.address());
+      case ToNode.Waiting waiting ->
+          out.getWaitingBuilder()
+              .setKey(Fields.encode(waiting.key()))
+              .setStalledOn(waiting.stalledOn());
+      case ToNode.Revoke revoke ->
+          out.getRevokeBuilder()
+              .setKey(Fields.encode(revoke.key()))
+              .setKeepValue(Fields.number(revoke.keep()))
+              .setWantValue(Fields.number(revoke.want()))
+              .setAsker(revoke.asker())
+              .setTicket(revoke.ticket());
+      case ToNode.Stored stored -> out.getStoredBuilder().setSerial(stored.serial());
+      case ToNode.BypassSet set -> out.getBypassSetBuilder().setRefusal(set.refusal());
+    }
+    return out.build();
+  }
+
+  private static ToNode decode(CoordinatorMessage in) {
+    return switch (in.getMessageCase()) {
+      case GREETED -> new ToNode.Greeted();
+      case REFUSED -> new ToNode.Refused(in.getRefused().getReason(), in.getRefused().getPassing());
+      case RELEASED -> new ToNode.Released();
+      case DENIED -> new ToNode.Denied(Fields.decode(in.getDenied().getKey()));
+      case PONG -> new ToNode.Pong(in.getPong().getSentAt());
+      case GRANTED -> decode(in.getGranted());
+      case REFERRED -> decode(in.getReferred());
+      case WAITING ->
+          new ToNode.Waiting(
+              Fields.decode(in.getWaiting().getKey()), in.getWaiting().getStalledOn());
+      case REVOKE -> decode(in.getRevoke());
+      case STORED -> new ToNode.Stored(in.getStored().getSerial());
+      case BYPASS_SET -> new ToNode.BypassSet(in.getBypassSet().getRefusal());
+      case MESSAGE_NOT_SET ->
+          throw new MalformedException("a message is empty, or of an unknown kind");
+    };
+  }
+
+  private static ToNode decode(CoordinatorMessage.Granted in) {
+    return new ToNode.Granted(
+        in.getEpoch(),
+        Fields.decode(in.getKey()),
+        Fields.mode(in.getModeValue()),
+        in.getProvisional());
+  }
+
+  private static ToNode decode(CoordinatorMessage.Referred in) {
+    return new ToNode.Referred(
+        in.getEpoch(),
+        Fields.decode(in.getKey()),
+        in.getOwner(),
+        Address.parse(in.getAddress()).toString());
+  }
+
+  private static ToNode decode(CoordinatorMessage.Revoke in) {
+    return new ToNode.Revoke(
+        Fields.decode(in.getKey()),
+        Fields.mode(in.getKeepValue()),
+        Fields.want(in.getWantValue()),
+        in.getAsker(),
+        in.getTicket());
+  }
+}

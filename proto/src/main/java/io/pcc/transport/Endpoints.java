@@ -1,0 +1,131 @@
+package io.pcc.transport;
+
+import static java.util.Objects.requireNonNull;
+
+import io.grpc.Attributes;
+import io.grpc.BindableService;
+import io.grpc.Context;
+import io.grpc.Contexts;
+import io.grpc.ManagedChannel;
+import io.grpc.Metadata;
+import io.grpc.Server;
+import io.grpc.ServerCall;
+import io.grpc.ServerCallHandler;
+import io.grpc.ServerInterceptor;
+import io.grpc.ServerInterceptors;
+import io.grpc.ServerTransportFilter;
+import io.grpc.Status;
+import io.grpc.netty.NettyChannelBuilder;
+import io.grpc.netty.NettyServerBuilder;
+import io.pcc.protocol.Limits;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.util.Objects;
+import java.util.concurrent.Executor;
+import java.util.concurrent.TimeUnit;
+import java.util.logging.Level;
+import java.util.logging.Logger;
+
+/** Makes servers and connections, all with the same protection and limits. */
+public final class Endpoints {
+  private static final Attributes.Key<Caller> CALLER = Attributes.Key.create("caller");
+  private static final int KEEPALIVE_SECONDS = 10;
+
+  /** gRPC logs a stack trace for each bad connection, with which anyone could fill the log. */
+  private static final Logger GRPC_LOG = Logger.getLogger("io.grpc");
+
+  static {
+    GRPC_LOG.setLevel(Level.OFF);
+  }
+
+  private Endpoints() {}
+
+  /**
+   * Starts a server, whose calls find their {@link Caller#current}. Strangers never reach it.
+   *
+   * @param maxCalls on one connection at a time
+   */
+  public static Server serve(
+      Address address, Security security, BindableService service, Executor executor, int maxCalls)
+      throws IOException {
+    InetSocketAddress socket = address.resolve();
+    security.permit(socket);
+    Server server =
+        NettyServerBuilder.forAddress(socket, security.forServer())
+            .executor(executor)
+            .maxInboundMessageSize(Limits.MAX_BATCH_BYTES)
+            .maxConcurrentCallsPerConnection(maxCalls)
+            .handshakeTimeout(KEEPALIVE_SECONDS, TimeUnit.SECONDS)
+            .keepAliveTime(3 * KEEPALIVE_SECONDS, TimeUnit.SECONDS)
+            .permitKeepAliveTime(KEEPALIVE_SECONDS / 2, TimeUnit.SECONDS)
+            .addTransportFilter(
+                new ServerTransportFilter() {
+                  @Override
+                  public Attributes transportReady(Attributes connection) {
+                    return connection.toBuilder().set(CALLER, security.caller(connection)).build();
+                  }
+                })
+            .addService(ServerInterceptors.intercept(service, new Gate()))
+            .build();
+    try {
+      return server.start();
+    } catch (IOException e) {
+      throw new IOException("cannot listen on " + address + ": " + rootCause(e), e);
+    }
+  }
+
+  /** Its listeners run on the network's threads. It connects at the first call. */
+  public static ManagedChannel connect(Address address, Security security, Identity server)
+      throws IOException {
+    InetSocketAddress socket = address.resolve();
+    security.permit(socket);
+    return NettyChannelBuilder.forAddress(socket, security.forClient(server))
+        .overrideAuthority("pcc")
+        .directExecutor()
+        .keepAliveTime(KEEPALIVE_SECONDS, TimeUnit.SECONDS)
+        .build();
+  }
+
+  /** Why a call failed, on one line. */
+  public static String explain(Throwable failure) {
+    Status status = Status.fromThrowable(failure);
+    if (status.getCode() == Status.Code.DEADLINE_EXCEEDED) {
+      return "it doesn't answer";
+    }
+    String text =
+        status.getCause() != null
+            ? rootCause(status.getCause())
+            : Objects.requireNonNullElse(status.getDescription(), status.getCode().toString());
+    if (text.contains("not an SSL/TLS record")) {
+      return "it doesn't use TLS";
+    }
+    if (text.contains("Network closed for unknown reason") || text.contains("ClosedChannel")) {
+      return "it closed the connection: it has stopped, or it needs --tls with a certificate that it trusts";
+    }
+    return text.contains("Connection refused")
+        ? "Connection refused"
+        : text.lines().findFirst().orElse("");
+  }
+
+  private static String rootCause(Throwable failure) {
+    Throwable cause = failure;
+    while (cause.getCause() != null) {
+      cause = cause.getCause();
+    }
+    return Objects.requireNonNullElse(cause.getMessage(), cause.getClass().getSimpleName());
+  }
+
+  private static final class Gate implements ServerInterceptor {
+    @Override
+    public <Q, A> ServerCall.Listener<Q> interceptCall(
+        ServerCall<Q, A> call, Metadata headers, ServerCallHandler<Q, A> next) {
+      Caller caller = requireNonNull(call.getAttributes().get(CALLER));
+      if (caller instanceof Caller.Stranger(String why)) {
+        call.close(Status.PERMISSION_DENIED.withDescription(why), new Metadata());
+        return new ServerCall.Listener<>() {};
+      }
+      return Contexts.interceptCall(
+          Context.current().withValue(Caller.CURRENT, caller), call, headers, next);
+    }
+  }
+}

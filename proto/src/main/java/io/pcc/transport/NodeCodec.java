@@ -1,0 +1,141 @@
+package io.pcc.transport;
+
+import io.pcc.proto.lease.NodeBatch;
+import io.pcc.proto.lease.NodeMessage;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.ToCoordinator;
+import java.util.ArrayList;
+import java.util.List;
+
+/** What a node says, to the wire and back. */
+public final class NodeCodec {
+  private NodeCodec() {}
+
+  /** As few batches as the limits allow. */
+  public static List<NodeBatch> encode(List<ToCoordinator> messages) {
+    List<NodeBatch> batches = new ArrayList<>();
+    NodeBatch.Builder batch = NodeBatch.newBuilder();
+    int bytes = 0;
+    for (ToCoordinator message : messages) {
+      NodeMessage encoded = encode(message);
+      batch.addMessages(encoded);
+      bytes += encoded.getSerializedSize();
+      if (batch.getMessagesCount() == Limits.MAX_BATCH_MESSAGES
+          || bytes > Limits.MAX_BATCH_BYTES / 2) {
+        batches.add(batch.build());
+        batch.clear();
+        bytes = 0;
+      }
+    }
+    if (batch.getMessagesCount() > 0) {
+      batches.add(batch.build());
+    }
+    return batches;
+  }
+
+  /** Throws {@link MalformedException} unless all of the batch is sound. */
+  public static List<ToCoordinator> decode(NodeBatch batch) {
+    Fields.check(
+        batch.getMessagesCount() > 0 && batch.getMessagesCount() <= Limits.MAX_BATCH_MESSAGES,
+        "a batch must hold 1 to " + Limits.MAX_BATCH_MESSAGES + " messages");
+    return batch.getMessagesList().stream().map(NodeCodec::decode).toList();
+  }
+
+  private static NodeMessage encode(ToCoordinator message) {
+    NodeMessage.Builder out = NodeMessage.newBuilder();
+    switch (message) {
+      case ToCoordinator.Hello hello ->
+          out.getHelloBuilder()
+              .setMembership(Fields.encode(hello.membership()))
+              .setAddress(hello.address())
+              .setForfeited(hello.forfeited());
+      case ToCoordinator.Claim claim ->
+          out.getClaimBuilder()
+              .setKey(Fields.encode(claim.key()))
+              .setKindValue(Fields.number(claim.kind()))
+              .setModeValue(Fields.number(claim.mode()))
+              .setPath(claim.path());
+      case ToCoordinator.Reclaimed _ -> out.getReclaimedBuilder();
+      case ToCoordinator.Ping ping -> out.getPingBuilder().setSentAt(ping.sentAt());
+      case ToCoordinator.Acquire ask -> out.setAcquire(encode(ask));
+      case ToCoordinator.Release release ->
+          out.getReleaseBuilder()
+              .setKey(Fields.encode(release.key()))
+              .setKeepValue(Fields.number(release.keep()));
+      case ToCoordinator.Keep keep ->
+          out.getKeepBuilder().setKey(Fields.encode(keep.key())).setTicket(keep.ticket());
+      case ToCoordinator.Intend intend ->
+          out.getIntendBuilder()
+              .setSerial(intend.serial())
+              .setIntent(Fields.encode(intend.intent()));
+      case ToCoordinator.Renamed renamed ->
+          out.getRenamedBuilder().setKey(Fields.encode(renamed.key())).setPath(renamed.path());
+      case ToCoordinator.SetBypass bypass -> out.getSetBypassBuilder().addAllRules(bypass.rules());
+      case ToCoordinator.Leave _ -> out.getLeaveBuilder();
+    }
+    return out.build();
+  }
+
+  private static NodeMessage.Acquire.Builder encode(ToCoordinator.Acquire ask) {
+    NodeMessage.Acquire.Builder out =
+        NodeMessage.Acquire.newBuilder()
+            .setEpoch(ask.epoch())
+            .setKey(Fields.encode(ask.key()))
+            .setKindValue(Fields.number(ask.kind()))
+            .setWantValue(Fields.number(ask.want()))
+            .setPath(ask.path());
+    return ask.directory() == null ? out : out.setDirectory(Fields.encode(ask.directory()));
+  }
+
+  private static ToCoordinator decode(NodeMessage in) {
+    return switch (in.getMessageCase()) {
+      case HELLO ->
+          new ToCoordinator.Hello(
+              Fields.decode(in.getHello().getMembership()),
+              Address.parse(in.getHello().getAddress()).toString(),
+              in.getHello().getForfeited());
+      case CLAIM -> decode(in.getClaim());
+      case RECLAIMED -> new ToCoordinator.Reclaimed();
+      case PING -> new ToCoordinator.Ping(in.getPing().getSentAt());
+      case ACQUIRE -> decode(in.getAcquire());
+      case RELEASE ->
+          new ToCoordinator.Release(
+              Fields.decode(in.getRelease().getKey()), Fields.mode(in.getRelease().getKeepValue()));
+      case KEEP ->
+          new ToCoordinator.Keep(Fields.decode(in.getKeep().getKey()), in.getKeep().getTicket());
+      case INTEND ->
+          new ToCoordinator.Intend(
+              in.getIntend().getSerial(), Fields.decode(in.getIntend().getIntent()));
+      case RENAMED ->
+          new ToCoordinator.Renamed(
+              Fields.decode(in.getRenamed().getKey()), Fields.path(in.getRenamed().getPath()));
+      case SET_BYPASS ->
+          new ToCoordinator.SetBypass(Fields.rules(in.getSetBypass().getRulesList()));
+      case LEAVE -> new ToCoordinator.Leave();
+      case MESSAGE_NOT_SET ->
+          throw new MalformedException("a message is empty, or of an unknown kind");
+    };
+  }
+
+  private static ToCoordinator decode(NodeMessage.Claim in) {
+    Kind kind = Fields.kind(in.getKindValue());
+    Mode mode = Fields.mode(in.getModeValue());
+    Fields.check(
+        mode != Mode.NONE && (mode != Mode.SHARED || kind == Kind.DIRECTORY),
+        "a claim has a mode that can't be held");
+    return new ToCoordinator.Claim(
+        Fields.decode(in.getKey()), kind, mode, Fields.path(in.getPath()));
+  }
+
+  private static ToCoordinator decode(NodeMessage.Acquire in) {
+    return new ToCoordinator.Acquire(
+        in.getEpoch(),
+        Fields.decode(in.getKey()),
+        Fields.kind(in.getKindValue()),
+        Fields.want(in.getWantValue()),
+        in.hasDirectory() ? Fields.decode(in.getDirectory()) : null,
+        Fields.path(in.getPath()));
+  }
+}

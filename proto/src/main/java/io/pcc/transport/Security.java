@@ -1,0 +1,53 @@
+package io.pcc.transport;
+
+import io.grpc.Attributes;
+import io.grpc.ChannelCredentials;
+import io.grpc.InsecureChannelCredentials;
+import io.grpc.InsecureServerCredentials;
+import io.grpc.ServerCredentials;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+
+/** How one process protects its connections: by mutual TLS, or not at all. */
+public sealed interface Security permits Security.PlainText, Tls {
+  /** Fails if this process may not listen on that address, or connect to it. */
+  void permit(InetSocketAddress address) throws IOException;
+
+  ServerCredentials forServer() throws IOException;
+
+  /** For a connection that must reach {@code server}, and nobody else. */
+  ChannelCredentials forClient(Identity server) throws IOException;
+
+  /** Who is at the other end of an accepted connection. */
+  Caller caller(Attributes connection);
+
+  /** No certificates. Unless {@code anywhere}, it serves only this machine, and no other user. */
+  record PlainText(boolean anywhere) implements Security {
+    @Override
+    public void permit(InetSocketAddress address) throws IOException {
+      if (!anywhere && !address.getAddress().isLoopbackAddress()) {
+        throw new IOException(
+            address.getHostString()
+                + " is not a loopback address, so it needs --tls DIR (pcc certs makes one), or --insecure");
+      }
+    }
+
+    @Override
+    public ServerCredentials forServer() {
+      return InsecureServerCredentials.create();
+    }
+
+    @Override
+    public ChannelCredentials forClient(Identity server) {
+      return InsecureChannelCredentials.create();
+    }
+
+    @Override
+    public Caller caller(Attributes connection) {
+      return anywhere || LocalSockets.isOursOrRoots(connection)
+          ? new Caller.Trusted()
+          : new Caller.Stranger(
+              "without TLS, only root and the user that runs the server may call it");
+    }
+  }
+}
