@@ -146,13 +146,9 @@ public final class Opens {
   void rerouteWriter(OpenFile handle) throws ErrnoException {
     Node node = handle.node();
     try (var _ = node.lock()) {
-      if (node.dirtyCopy() != null || copies.load(node) == null) {
-        return;
-      }
-      revalidator.withCopy(node, handle.opener());
-      try (Descriptor file = handles.originOf(handle)) {
-        routeWriter(node, file, handle.opener(), 0, RuleMode.NONE);
-      }
+      if (node.dirtyCopy() == null && (node.content().isUnchecked() || copies.load(node) != null)) {
+ // Even with no copy: the origin's client would append at the size that it saw last.
+ revalidator.withCopy(node, handle.opener()); try (Descriptor file = handles.originOf(handle)) { routeWriter(node, file, handle.opener(), 0, RuleMode.NONE); } }
     }
   }
 
