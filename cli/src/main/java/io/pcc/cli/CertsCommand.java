@@ -26,13 +26,14 @@ final class CertsCommand implements Callable<Integer> {
       description = "Where they go. Keep it private: its authority can make any other.")
   private Path top = Path.of("");
 
-  @Parameters(index = "1..*", paramLabel = "NODE", converter = NodeName.class)
+  @Parameters(index = "1..*", paramLabel = "NODE")
   private List<String> nodes = new ArrayList<>();
 
   @Mixin private Output output = new Output();
 
   @Override
   public Integer call() throws Failure {
+    nodes.forEach(NodeName::check);
     List<List<String>> rows = new ArrayList<>();
     List<Object> json = new ArrayList<>();
     try {

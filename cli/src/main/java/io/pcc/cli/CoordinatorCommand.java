@@ -45,7 +45,12 @@ final class CoordinatorCommand implements Callable<Integer> {
     Security security = flags.protection().loadAs(Identity.COORDINATOR);
     security.permit(listen.resolve());
     try (StateDirectory records = open();
-        CoordinatorServer server = new CoordinatorServer(listen, security, records)) {
+        CoordinatorServer server =
+            new CoordinatorServer(
+                listen,
+                security,
+                records,
+                line -> System.getLogger("coordinator").log(System.Logger.Level.INFO, line))) {
       Address bound = new Address(listen.host(), server.port());
       output.line("listening on " + bound);
       output.json(Output.object("listen", bound.toString(), "pid", ProcessHandle.current().pid()));

@@ -28,7 +28,8 @@ final class DemoCluster implements AutoCloseable {
   final Path origin = Files.createDirectory(scratch.resolve("origin"));
   private final StateDirectory records = new StateDirectory(scratch.resolve("coordinator"));
   private final CoordinatorServer coordinator =
-      new CoordinatorServer(new Address("127.0.0.1", 0), Protection.LOOPBACK.load(), records);
+      new CoordinatorServer(
+          new Address("127.0.0.1", 0), Protection.LOOPBACK.load(), records, _ -> {});
   private final List<ProcessHandle> agents = new ArrayList<>();
 
   DemoCluster() throws IOException {

@@ -22,8 +22,19 @@ import org.junit.jupiter.params.provider.CsvSource;
  * What programs expect of any file system, under each kind of rule. The same scripts run on a plain
  * directory, which shows that the expectations are right.
  */
-@ParameterizedClass(name = "{0}, passthrough={1}")
-@CsvSource({"plain,false", "rw,true", "ro,true", "none,true", "rw,false", "ro,false", "none,false"})
+@ParameterizedClass(name = "{0}, passthrough={1}, joined={2}")
+@CsvSource({
+  "plain,false,false",
+  "rw,true,false",
+  "ro,true,false",
+  "none,true,false",
+  "rw,false,false",
+  "ro,false,false",
+  "none,false,false",
+  "rw,true,true",
+  "rw,false,true",
+  "none,true,true"
+})
 @Tag("mount")
 class PosixTest {
   private static Rig rig;
@@ -35,9 +46,15 @@ class PosixTest {
   @Parameter(1)
   boolean passthrough;
 
+  @Parameter(2)
+  boolean joined;
+
   @BeforeParameterizedClassInvocation
-  static void mount(String rule, boolean passthrough) throws IOException {
+  static void mount(String rule, boolean passthrough, boolean joined) throws IOException {
     rig = new Rig(passthrough);
+    if (joined) {
+      rig.joinEachMount();
+    }
     mounted =
         rule.equals("plain")
             ? null

@@ -62,6 +62,7 @@ class FailureTest extends TwoNodeTest {
     Eventually.passes(
         () -> assertThat(coordinator.pcc("leases").ok()).containsPattern("b +look .* a +/f"));
     assertThat(Shell.run("timeout", 1, "cat", b.file("f")).exit()).isEqualTo(124);
+    Files.writeString(b.file("beside"), "the directory is not held up");
     a.mount();
     assertThat(patient.inputReader(UTF_8).readLine()).isEqualTo("only on a");
   }
@@ -117,18 +118,15 @@ class FailureTest extends TwoNodeTest {
         assert get(B + "other") == b"clean"
         with open(A + "f", "wb", buffering=0) as writer:
             os.kill(int(sys.argv[1]), signal.SIGKILL)
-            def is_refused():
-                try:
-                    return get(B + "other") != b"clean"
-                except OSError as error:
-                    return error.errno == errno.EIO
-            until(is_refused)
+            for node in (A, B):
+                until(lambda: b"no session with the coordinator" in subprocess.check_output([sys.argv[2], "stats", node]))
+            fails(errno.EIO, get, B + "other")
             writer.write(b"data")
             os.fsync(writer.fileno())
             assert os.fstat(writer.fileno()).st_size == 4
         """,
-        coordinator.pid());
-    assertThat(a.stats().get("warnings").toString()).contains("no session with the coordinator");
+        coordinator.pid(),
+        Shell.CHECKOUT.resolve("pcc"));
     coordinator.start();
     Eventually.passes(() -> assertThat(Shell.run("cat", b.file("f")).out()).isEqualTo("data"));
   }

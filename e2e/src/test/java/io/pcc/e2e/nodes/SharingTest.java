@@ -2,9 +2,12 @@ package io.pcc.e2e.nodes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.io.IOException;
+import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -106,6 +109,29 @@ class SharingTest extends TwoNodeTest {
         """);
     assertThat(a.counter("guestCalls")).isPositive();
     assertNoConflicts();
+  }
+
+  @Test
+  void aForwardedWriteUnderOSyncOutlastsAPowerCutOfItsOwner() throws IOException {
+    Path shared = rig.directory("origin");
+    Path disk = rig.disk(64);
+    origin = shared;
+    coordinator = new CoordinatorProcess(rig).start();
+    a = rig.mountWithCache(shared, disk.resolve("cache"), coordinator.joinAs("a"), RW_HELD);
+    b = rig.mount(shared, coordinator.joinAs("b"));
+    String device = Shell.run("findmnt", "-nro", "SOURCE", "--mountpoint", disk).ok();
+    Path snapshot = rig.path("snapshot");
+    onBoth(
+        """
+      with open(A + "f", "wb"):
+          os.write(os.open(B + "f", os.O_WRONLY | os.O_SYNC), b"acknowledged")
+          put(sys.argv[2], get(get("/sys/block/%s/loop/backing_file" % os.path.basename(sys.argv[1])).strip()))
+      """,
+        device, snapshot);
+    Path dirty = rig.mountDisk("-o", "loop", snapshot).resolve("cache/dirty");
+    assertThat(Data.names(dirty))
+        .singleElement()
+        .satisfies(name -> assertThat(dirty.resolve(name)).hasContent("acknowledged"));
   }
 
   @Test

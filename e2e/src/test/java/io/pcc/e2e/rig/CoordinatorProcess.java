@@ -10,6 +10,7 @@ import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 
 /**
  * A real {@code pcc coordinator} on loopback, which keeps its port and its state when it starts
@@ -47,7 +48,11 @@ public final class CoordinatorProcess {
 
   /** Returns once it listens. */
   public CoordinatorProcess start() throws IOException {
-    process =
+    return start(Map.of());
+  }
+
+  public CoordinatorProcess start(Map<String, String> environment) throws IOException {
+    ProcessBuilder builder =
         Shell.builder(
                 Shell.CHECKOUT.resolve("pcc"),
                 "coordinator",
@@ -56,8 +61,9 @@ public final class CoordinatorProcess {
                 "--state",
                 state,
                 flags)
-            .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()))
-            .start();
+            .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()));
+    builder.environment().putAll(environment);
+    process = builder.start();
     assertThat(process.inputReader(UTF_8).readLine())
         .as(this::log)
         .isEqualTo("listening on " + address);
@@ -69,7 +75,8 @@ public final class CoordinatorProcess {
   }
 
   public void kill() {
-    process.destroyForcibly().onExit().join();
+    process.destroyForcibly();
+    Eventually.until(() -> !process.isAlive());
   }
 
   public List<String> joinAs(String node) {

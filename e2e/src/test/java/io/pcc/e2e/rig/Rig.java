@@ -1,10 +1,12 @@
 package io.pcc.e2e.rig;
 
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.util.ArrayDeque;
+import java.util.List;
 import org.junit.jupiter.api.Assertions;
 
 /**
@@ -16,6 +18,7 @@ public final class Rig implements AutoCloseable {
   private final boolean passthrough;
   private final ArrayDeque<Runnable> cleanups = new ArrayDeque<>();
   private int serial;
+  private boolean joining = Boolean.getBoolean("rig.joined");
 
   public Rig(boolean passthrough) throws IOException {
     Requirements.mounts();
@@ -85,10 +88,32 @@ public final class Rig implements AutoCloseable {
   }
 
   public Mounted mountWithCache(Path origin, Path cache, Object... flags) {
-    Mounted mounted = new Mounted(origin, path("mount"), cache, passthrough, flags);
+    Mounted mounted =
+        new Mounted(
+            origin,
+            path("mount"),
+            cache,
+            passthrough,
+            new Object[] {flags, joining ? ownCoordinator() : List.of()});
     onClose(mounted::destroy);
     mounted.mount();
     return mounted;
+  }
+
+  /**
+   * From now on, each mount is the only node of a coordinator of its own. {@code -Drig.joined} does
+   * it for every test.
+   */
+  public void joinEachMount() {
+    joining = true;
+  }
+
+  private List<String> ownCoordinator() {
+    try {
+      return new CoordinatorProcess(this).start().joinAs("only");
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 
   public synchronized void onClose(Runnable cleanup) {

@@ -170,6 +170,11 @@ final class Driver implements ClientEffects, Uplink.Listener {
   }
 
   @Override
+  public void sendLater(ToCoordinator message) {
+    uplink.sendLater(message);
+  }
+
+  @Override
   public void revoke(Recall recall) {
     revoking.execute(
         () -> {
@@ -216,6 +221,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
             machine.receive(messages.get(i), now);
           }
           heard.signalAll();
+          uplink.hurry();
         });
   }
 
@@ -241,6 +247,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
         call(
             (machine, now) -> {
               machine.tick(now);
+              uplink.hurry();
               return machine.trustLeft(now) > 0;
             });
     if (trusted != inSession && hadSession) {

@@ -33,6 +33,7 @@ final class Uplink {
   private final Listener listener;
   private final List<ToCoordinator> outbox = new ArrayList<>();
   private final AtomicLong batches = new AtomicLong();
+  private boolean urgent;
   private boolean wanted;
   private @Nullable Incoming present;
   private @Nullable ManagedChannel channel;
@@ -60,14 +61,25 @@ final class Uplink {
   }
 
   void send(ToCoordinator message) {
+    sendLater(message);
+    hurry();
+  }
+
+  void sendLater(ToCoordinator message) {
     outbox.add(message);
+  }
+
+  /** The next flush sends all that waits. */
+  void hurry() {
+    urgent = !outbox.isEmpty();
   }
 
   /** gRPC may call the listener from here, so the client must be between events. */
   void flush() {
-    if (outbox.isEmpty()) {
+    if (!urgent) {
       return;
     }
+    urgent = false;
     List<ToCoordinator> messages = List.copyOf(outbox);
     outbox.clear();
     if (wanted) {

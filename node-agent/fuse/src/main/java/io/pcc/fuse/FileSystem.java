@@ -25,6 +25,15 @@ public interface FileSystem {
   /** A file that was made and opened in one call. */
   record Created(Entry entry, Opened opened) {}
 
+  /**
+   * How one write is meant.
+   *
+   * @param append the offset is only the kernel's guess at the end of the file
+   * @param sync it must be durable; the kernel follows it with a sync unless the handle is {@link
+   *     Opened.Direct}
+   */
+  record Writing(boolean append, boolean dropPrivileges, boolean sync) {}
+
   /** One page of a directory's listing. */
   interface Listing {
     /** Whether the kernel wants each name's {@link Entry} too. */
@@ -70,9 +79,7 @@ public interface FileSystem {
   /** Fills the buffer; a short count means the end of the file. */
   int read(Request request, long handle, long offset, MemorySegment into) throws ErrnoException;
 
-  /** With {@code append} the offset is only the kernel's guess at the end of the file. */
-  int write(long handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
-      throws ErrnoException;
+  int write(long handle, long offset, MemorySegment data, Writing how) throws ErrnoException;
 
   void allocate(long handle, int mode, long offset, long length) throws ErrnoException;
 

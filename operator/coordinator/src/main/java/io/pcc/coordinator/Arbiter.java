@@ -118,7 +118,9 @@ final class Arbiter {
 
   /** Call when a node has come or gone. */
   void advanceAll(long now) {
-    List.copyOf(lines.keySet()).forEach(key -> advance(key, now));
+    if (!members.inGrace()) {
+      List.copyOf(lines.keySet()).forEach(key -> advance(key, now));
+    }
   }
 
   /** Tells those who wait whether that can end, since only a silent owner is cause to give up. */

@@ -1,5 +1,6 @@
 package io.pcc.cache.coherence;
 
+import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 
 import io.pcc.cache.lease.Waits;
@@ -37,8 +38,11 @@ public final class Resolver {
 
   private static final Duration CLOCKS_AGREE_WITHIN = Duration.ofMinutes(1);
 
-  /** A listing leaves out the attributes that take longer than this to get. */
-  private static final Duration LISTING_WAITS = Duration.ofMillis(500);
+  /**
+   * The kernel holds the directory's lock for a lookup or a listing, so these wait no longer for
+   * attributes.
+   */
+  private static final Duration LOCKED_WAIT = Duration.ofMillis(500);
 
   /** Each further try means that the name moved on to another file during the last. */
   private static final int TRIES = 50;
@@ -77,6 +81,29 @@ public final class Resolver {
 
   /** The same, for the kernel, which counts the entry. */
   public Entry lookup(Node.Name name, Credentials who) throws ErrnoException {
+    if (!leases.isShared()) {
+      return lookupUnderLease(name, who);
+    }
+    try {
+      return Waits.callWithin(LOCKED_WAIT, () -> lookupUnderLease(name, who));
+    } catch (ErrnoException e) {
+      if (!e.is(EINTR) || Waits.shouldGiveUp()) {
+        throw e;
+      }
+    }
+    // Names live at the origin. The kernel uses no attribute before it has asked again, and waits
+    // there.
+    Observation observed = observe(name, who);
+    try (Hold hold = nodes.holdAt(name, observed)) {
+      if (!hold.node().handles().isEmpty()) {
+        return lookupUnderLease(name, who); // an old size would cut their pages off
+      }
+      nodes.remember(hold.node());
+      return new Entry(hold.node().number(), new Attributes(observed.stat(), 0), 0);
+    }
+  }
+
+  private Entry lookupUnderLease(Node.Name name, Credentials who) throws ErrnoException {
     Found found = remembered(name);
     for (int tries = 1; ; tries++) {
       found = found != null ? found : find(name, who, true);
@@ -102,7 +129,7 @@ public final class Resolver {
       names.forEach(
           name -> tolerate(() -> found.add(findListed(new Node.Name(directory, name), who))));
       Waits.within(
-          LISTING_WAITS,
+          LOCKED_WAIT,
           () -> {
             leases.lookAhead(found.stream().map(each -> each.hold.node()).toList());
             found.forEach(each -> tolerate(() -> drafts.add(draft(each, who))));

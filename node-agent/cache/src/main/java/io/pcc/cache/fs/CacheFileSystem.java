@@ -184,10 +184,9 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public int write(
-      long handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
+  public int write(long handle, long offset, MemorySegment data, Writing how)
       throws ErrnoException {
-    return routes.write(table.file(handle), offset, data, append, dropPrivileges);
+    return routes.write(table.file(handle), offset, data, how);
   }
 
   @Override

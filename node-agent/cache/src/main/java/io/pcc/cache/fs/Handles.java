@@ -111,7 +111,7 @@ public final class Handles {
     // The page cache would cut an append in two at the end of a page, and another node's could come
     // between.
     if (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared()) {
-      return new Opened.Direct(handle.number(), 0);
+      return handle.openDirect();
     }
     return backingId == 0
         ? new Opened.Served(handle.number(), keepPages)
@@ -125,7 +125,7 @@ public final class Handles {
     handle.keepOrigin(origin);
     node.content().add(handle);
     counters.increment(Counter.FORWARDED_OPENS);
-    return new Opened.Direct(handle.number(), backingId);
+    return handle.openDirect();
   }
 
   /**

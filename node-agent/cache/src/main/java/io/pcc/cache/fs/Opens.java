@@ -147,8 +147,12 @@ public final class Opens {
     Node node = handle.node();
     try (var _ = node.lock()) {
       if (node.dirtyCopy() == null && (node.content().isUnchecked() || copies.load(node) != null)) {
- // Even with no copy: the origin's client would append at the size that it saw last.
- revalidator.withCopy(node, handle.opener()); try (Descriptor file = handles.originOf(handle)) { routeWriter(node, file, handle.opener(), 0, RuleMode.NONE); } }
+        // Even with no copy: the origin's client would append at the size that it saw last.
+        revalidator.withCopy(node, handle.opener());
+        try (Descriptor file = handles.originOf(handle)) {
+          routeWriter(node, file, handle.opener(), 0, RuleMode.NONE);
+        }
+      }
     }
   }
 

@@ -13,6 +13,7 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenFile;
+import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -79,15 +80,19 @@ public final class Routes {
         });
   }
 
-  int write(
-      OpenFile handle, long offset, MemorySegment data, boolean append, boolean dropPrivileges)
+  int write(OpenFile handle, long offset, MemorySegment data, FileSystem.Writing how)
       throws ErrnoException {
-    return change(
-        handle,
-        append ? -1 : offset,
-        data.byteSize(),
-        () -> writes.write(handle, offset, data, append, dropPrivileges),
-        owner -> owner.write(handle.opener(), offset, data, append));
+    int count =
+        change(
+            handle,
+            how.append() ? -1 : offset,
+            data.byteSize(),
+            () -> writes.write(handle, offset, data, how.append(), how.dropPrivileges()),
+            owner -> owner.write(handle.opener(), offset, data, how.append()));
+    if (how.sync() && handle.isDirect()) {
+      sync(handle, false);
+    }
+    return count;
   }
 
   void allocate(OpenFile handle, int mode, long offset, long length) throws ErrnoException {

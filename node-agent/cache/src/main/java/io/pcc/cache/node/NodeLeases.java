@@ -1,5 +1,6 @@
 package io.pcc.cache.node;
 
+import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.cache.lease.Leasable;
@@ -106,8 +107,11 @@ public final class NodeLeases {
       try {
         return call.call();
       } catch (Owner.Moved e) {
-        if (paused > leases.patience().toNanos() || Waits.shouldGiveUp()) {
+        if (paused > leases.patience().toNanos()) {
           throw new ErrnoException(EIO, e.getMessage());
+        }
+        if (Waits.shouldGiveUp()) {
+          throw new ErrnoException(EINTR);
         }
         long pause = Math.clamp(paused, 10_000, LONGEST_PAUSE_NANOS);
         LockSupport.parkNanos(pause);

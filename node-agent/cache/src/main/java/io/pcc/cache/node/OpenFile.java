@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.origin.Access;
+import io.pcc.fuse.Opened;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -24,6 +25,7 @@ public final class OpenFile implements Handle {
   private final int backingId;
   private volatile boolean wantsAttach;
   private volatile boolean silent;
+  private volatile boolean direct;
   private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
   private final AtomicBoolean wroteHere = new AtomicBoolean();
   private @Nullable Descriptor origin;
@@ -94,6 +96,16 @@ public final class OpenFile implements Handle {
 
   public boolean isPassthrough() {
     return backingId != 0;
+  }
+
+  public boolean isDirect() {
+    return direct;
+  }
+
+  /** The kernel will send all its I/O here, past the page cache. */
+  public Opened openDirect() {
+    direct = true;
+    return new Opened.Direct(number, backingId);
   }
 
   /** Whether its next read should attach the file. */

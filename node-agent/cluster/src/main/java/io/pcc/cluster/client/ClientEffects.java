@@ -11,6 +11,12 @@ public interface ClientEffects {
 
   void send(ToCoordinator message);
 
+  /**
+   * Nobody waits for it, so it may go with the next message, or after the next tick or batch
+   * received.
+   */
+  void sendLater(ToCoordinator message);
+
   /** The host must {@link LeaseClient#finish} it, sooner or later. */
   void revoke(Recall recall);
 

@@ -55,6 +55,12 @@ final class ClientSession {
     }
   }
 
+  void sendLater(ToCoordinator message) {
+    if (isOpen()) {
+      effects.sendLater(message);
+    }
+  }
+
   void connect(long now) {
     state = State.GREETING;
     heardAt = now;

@@ -118,7 +118,12 @@ final class Holdings {
     if (!holding.isOwner()) {
       holding.restrict(recall.keep());
       holding.held = holding.usable();
-      session.send(new ToCoordinator.Release(holding.key, holding.held));
+      ToCoordinator release = new ToCoordinator.Release(holding.key, holding.held);
+      if (recall.isHandBack() && holding.nextRecall == null) {
+        session.sendLater(release);
+      } else {
+        session.send(release);
+      }
     } else if (!recall.isHandBack()) {
       holding.admit(recall.asker(), recall.want());
       session.send(new ToCoordinator.Keep(holding.key, recall.ticket()));

@@ -155,6 +155,11 @@ final class SimulatedNode implements ClientEffects {
   }
 
   @Override
+  public void sendLater(ToCoordinator message) {
+    send(message);
+  }
+
+  @Override
   public void revoke(Recall recall) {
     World.File file = world.file(recall.key());
     later(

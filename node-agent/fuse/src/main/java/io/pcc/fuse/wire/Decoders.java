@@ -1,6 +1,7 @@
 package io.pcc.fuse.wire;
 
 import static io.pcc.fuse.sys.Posix.O_APPEND;
+import static io.pcc.fuse.sys.Posix.O_DSYNC;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.fuse.AttributeChange;
@@ -103,7 +104,11 @@ final class Decoders {
     boolean append = (openFlags & O_APPEND) != 0 && (writeFlags & WRITE_FROM_PAGE_CACHE) == 0;
     out.count(
         fs.write(
-            handle, offset, in.skip(4).data(size), append, (writeFlags & WRITE_KILL_SUIDGID) != 0));
+            handle,
+            offset,
+            in.skip(4).data(size),
+            new FileSystem.Writing(
+                append, (writeFlags & WRITE_KILL_SUIDGID) != 0, (openFlags & O_DSYNC) != 0)));
   }
 
   static void allocate(FileSystem fs, Message in) throws ErrnoException {

@@ -11,6 +11,7 @@ import java.util.concurrent.Executors;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 
 /** A coordinator that is listening. */
 public final class CoordinatorServer implements AutoCloseable {
@@ -22,8 +23,10 @@ public final class CoordinatorServer implements AutoCloseable {
       Executors.newSingleThreadScheduledExecutor(
           Thread.ofPlatform().daemon().name("tick").factory());
 
-  public CoordinatorServer(Address listen, Security security, Records records) throws IOException {
-    host = new Host(records);
+  /** {@code log} hears of the nodes that come and go. */
+  public CoordinatorServer(Address listen, Security security, Records records, Consumer<String> log)
+      throws IOException {
+    host = new Host(records, log);
     server =
         Endpoints.serve(
             listen,

@@ -8,7 +8,6 @@ import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import java.io.IOException;
 import java.io.UncheckedIOException;
-import java.lang.System.Logger.Level;
 import java.security.SecureRandom;
 import java.util.HashMap;
 import java.util.LinkedHashSet;
@@ -16,17 +15,18 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** Feeds the coordinator one event at a time, and carries out its effects. */
 final class Host implements Effects {
-  private static final System.Logger LOG = System.getLogger(Host.class.getName());
 
   interface Event<T> {
     T apply(Coordinator coordinator, long now);
   }
 
   private final Records records;
+  private final Consumer<String> log;
   private final Coordinator coordinator;
   private final Map<Long, NodeStream> streams = new HashMap<>();
   private final Set<NodeStream> touched = new LinkedHashSet<>();
@@ -34,7 +34,8 @@ final class Host implements Effects {
   private final CompletableFuture<Void> failure = new CompletableFuture<>();
   private long lastStream;
 
-  Host(Records records) throws IOException {
+  Host(Records records, Consumer<String> log) throws IOException {
+    this.log = log;
     this.records = records;
     List<NodeRecord> stored = records.load();
     stored.stream()
@@ -138,13 +139,12 @@ final class Host implements Effects {
     Membership membership = record.membership();
     if (record.released()) {
       names.remove(membership.cache());
-      LOG.log(
-          Level.WARNING,
+      log.accept(
           "node "
               + membership.node()
               + " was released; any dirty files that it has are now conflicts");
     } else if (names.put(membership.cache(), membership.node()) == null) {
-      LOG.log(Level.INFO, "node " + membership.node() + " has joined");
+      log.accept("node " + membership.node() + " has joined");
     }
   }
 
@@ -155,6 +155,6 @@ final class Host implements Effects {
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
-    LOG.log(Level.INFO, "node " + names.remove(cache) + " has gone, with nothing dirty");
+    log.accept("node " + names.remove(cache) + " has gone, with nothing dirty");
   }
 }

@@ -37,6 +37,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
 
   private final Allowance others =
       new Allowance(Limits.MAX_MESSAGES_A_SECOND, Limits.MAX_MESSAGES_A_SECOND);
+  private volatile boolean failed;
   private volatile long heardAt = System.nanoTime();
 
   // The host's lock guards the rest.
@@ -73,6 +74,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
 
   @Override
   public void onError(Throwable cause) {
+    failed = true;
     host.end(number, null);
   }
 
@@ -100,7 +102,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
         unreadBytes = out.isReady() ? 0 : unreadBytes + batch.getSerializedSize();
         out.onNext(batch);
       }
-      if (ending) {
+      if (ending && !failed) {
         out.onCompleted();
       }
     } catch (IllegalStateException closed) {
