@@ -38,8 +38,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * A real coordinator process with a heap of 1 GiB, under 1,000 simulated nodes, each on a
- * connection of its own. It reports speeds, and fails only if a request goes unanswered.
+ * A real coordinator process with a heap of 850 MiB, so that all of it fits in 1 GiB, under 1,000
+ * simulated nodes, each on a connection of its own. It reports speeds, and fails only if a request
+ * goes unanswered.
  */
 class CoordinatorBenchmark {
   private static final int NODES = 1000;
@@ -129,7 +130,7 @@ class CoordinatorBenchmark {
     try (Rig rig = new Rig(false);
         ScheduledExecutorService heart = Executors.newSingleThreadScheduledExecutor()) {
       CoordinatorProcess coordinator =
-          new CoordinatorProcess(rig).start(Map.of("JAVA_TOOL_OPTIONS", "-Xmx1g"));
+          new CoordinatorProcess(rig).start(Map.of("JAVA_TOOL_OPTIONS", "-Xmx850m"));
       rig.onClose(() -> nodes.forEach(node -> node.channel.shutdownNow()));
       Future<?> _ =
           heart.scheduleAtFixedRate(

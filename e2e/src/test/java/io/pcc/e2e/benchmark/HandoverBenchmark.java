@@ -18,8 +18,7 @@ class HandoverBenchmark extends TwoNodeTest {
     long messages = a.counter("leaseMessages");
     onBoth("for _ in range(5000): put(A + 'leased', get(A + 'leased'))");
     System.out.printf(
-        "passthrough=%b%n10,000 opens of a leased file: %d messages%n",
-        passthrough, a.counter("leaseMessages") - messages);
+        "10,000 opens of a leased file: %d messages%n", a.counter("leaseMessages") - messages);
 
     System.out.println(
         onBoth(
@@ -36,16 +35,19 @@ class HandoverBenchmark extends TwoNodeTest {
                 file.write(data)
                 os.fsync(file.fileno())
 
-        for top in (A + "cached", ORIGIN + "direct"):
-            os.mkdir(top)
-        for number in range(3 * rounds):
-            if number == 2 * rounds:
+        for turn in range(rounds):
+            if turn == rounds - 3:
                 times.clear()  # the JVMs are warm
-            data, name = os.urandom(4096), "%d" % number
-            timed("write at the origin", put_synced, ORIGIN + "direct/" + name, data)
-            assert timed("read through the other client", get, OTHER + "direct/" + name) == data
-            timed("write on A", put, A + "cached/" + name, data)
-            assert timed("read on B, with the restore", get, B + "cached/" + name) == data
+            files = [("%d/%d" % (turn, number), os.urandom(4096)) for number in range(400)]
+            for top in (A + "cached", ORIGIN + "direct"):
+                os.makedirs("%s/%d" % (top, turn))
+            for name, data in files:
+                timed("write at the origin", put_synced, ORIGIN + "direct/" + name, data)
+                assert timed("read through the other client", get, OTHER + "direct/" + name) == data
+            for name, data in files:
+                timed("write on A", put, A + "cached/" + name, data)
+            for name, data in files:
+                assert timed("read on B, with the restore", get, B + "cached/" + name) == data
         medians = {name: statistics.median(each) for name, each in times.items()}
         for name, each in times.items():
             tenths = statistics.quantiles(each, n=10)
@@ -54,6 +56,6 @@ class HandoverBenchmark extends TwoNodeTest {
         print("the handover, less the write at the origin: %+.2f ms" % (handover - write))
         print("write and read through PCC, against the origin: %+.2f ms, ratio %.2f" % (cached + handover - write - read, (cached + handover) / (write + read)))
         """,
-            b.origin, Integer.getInteger("benchmark.rounds", 1000)));
+            b.origin, Integer.getInteger("benchmark.rounds", 15)));
   }
 }

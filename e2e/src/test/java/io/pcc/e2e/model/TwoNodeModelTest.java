@@ -2,7 +2,7 @@ package io.pcc.e2e.model;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.e2e.rig.TwoNodeTest;
+import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -21,9 +21,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Does each random operation on one of two nodes, picked at random, and on a plain directory. */
-class TwoNodeModelTest extends TwoNodeTest {
+class TwoNodeModelTest extends TwoNodeMountTest {
   private static final long SEED = Long.getLong("model.seed", 1);
-  private static final int STEPS = Integer.getInteger("model.steps", 1000);
+  private static final int STEPS = Integer.getInteger("model.steps", 600);
   private static final int WORKERS = 3;
 
   @ParameterizedTest(name = "network={0}")

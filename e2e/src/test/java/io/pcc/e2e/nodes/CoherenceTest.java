@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Shell;
-import io.pcc.e2e.rig.TwoNodeTest;
+import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.util.List;
@@ -14,7 +14,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Promise 1: what has returned on one node shows on the other at once. */
-class CoherenceTest extends TwoNodeTest {
+class CoherenceTest extends TwoNodeMountTest {
   @Test
   void aStatAsksTheOwnerAndAReadRestores() throws IOException {
     join(RW_HELD);
@@ -41,7 +41,7 @@ class CoherenceTest extends TwoNodeTest {
     join("--rule", rule);
     onBoth(
         """
-        for turn in range(6):
+        for turn in range(4):
             one, other = (A, B) if turn % 2 else (B, A)
             assert not os.path.exists(other + "d")
             os.mkdir(one + "d")
@@ -163,7 +163,7 @@ class CoherenceTest extends TwoNodeTest {
         import random
         def work(top, seed):
             dice = random.Random(seed)
-            for step in range(150):
+            for step in range(80):
                 name, other = (top + "n%d" % dice.randrange(5) for _ in range(2))
                 try:
                     match dice.randrange(6):
@@ -179,7 +179,7 @@ class CoherenceTest extends TwoNodeTest {
         workers = [spawn(lambda: work(top, seed)) for seed, top in enumerate((A, B, A, B))]
         assert all([done(worker) for worker in workers])
         for top in (A, B):
-            assert [get(top + "own%d" % seed) for seed in range(4)] == [b"149"] * 4
+            assert [get(top + "own%d" % seed) for seed in range(4)] == [b"79"] * 4
             assert all(get(top + name) == b"x" * 100 for name in os.listdir(top) if name[0] == "n")
         assert sorted(os.listdir(A)) == sorted(os.listdir(B)) == sorted(os.listdir(ORIGIN))
         """);

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Shell;
-import io.pcc.e2e.rig.TwoNodeTest;
+import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
 import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
@@ -13,7 +13,7 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Promise 3: a file that is open for writing on one node, and used on the other. */
-class SharingTest extends TwoNodeTest {
+class SharingTest extends TwoNodeMountTest {
   @ParameterizedTest
   @ValueSource(strings = {"* rw", "* ro"})
   void tailPrintsEveryLineOnceWhetherItStartedBeforeTheWriterOrAfter(String rule)

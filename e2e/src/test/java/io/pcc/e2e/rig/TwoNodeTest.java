@@ -8,7 +8,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 
 /** Nodes A and B, each with its own client of the network file system, and their coordinator. */
-public abstract class TwoNodeTest extends MountTest {
+public abstract class TwoNodeTest extends RigTest {
   protected CoordinatorProcess coordinator;
   protected Path origin;
   protected Mounted a;

@@ -1,6 +1,5 @@
 package io.pcc.cache.coherence;
 
-import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 
 import io.pcc.cache.lease.Waits;
@@ -39,15 +38,16 @@ public final class Resolver {
   private static final Duration CLOCKS_AGREE_WITHIN = Duration.ofMinutes(1);
 
   /**
-   * The kernel holds the directory's lock for a lookup or a listing, so these wait no longer for
-   * attributes.
+   * The kernel holds the directory's lock for a lookup or a listing, so these wait no longer for a
+   * lease.
    */
   private static final Duration LOCKED_WAIT = Duration.ofMillis(500);
 
   /** Each further try means that the name moved on to another file during the last. */
   private static final int TRIES = 50;
 
-  private record Found(Hold hold, Node.Name name, long seenAt) {}
+  /** {@code observed} is null unless the origin was asked just now. */
+  private record Found(Hold hold, Node.Name name, long seenAt, @Nullable Observation observed) {}
 
   private record Draft(Found found, Attributes attributes, long madeAt) {}
 
@@ -76,44 +76,37 @@ public final class Resolver {
 
   /** The node that a name leads to at the origin now. */
   public Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
+    leases.look(name.directory());
     return find(name, who, false).hold;
   }
 
-  /** The same, for the kernel, which counts the entry. */
-  public Entry lookup(Node.Name name, Credentials who) throws ErrnoException {
-    if (!leases.isShared()) {
-      return lookupUnderLease(name, who);
+  /**
+   * The same, for the kernel, which counts the entry. It holds the directory's lock meanwhile, so
+   * the wait for a file's lease is left to the call that comes next: the kernel uses no attribute
+   * that has expired before it has asked again.
+   *
+   * @param lastChance the kernel may be retrying, so the name must be settled under the lease
+   */
+  public Entry lookup(Node.Name name, Credentials who, boolean lastChance) throws ErrnoException {
+    if (leases.isShared() && !leases.holds(name.directory())) {
+      Waits.within(LOCKED_WAIT, () -> tolerate(() -> leases.look(name.directory())));
     }
-    try {
-      return Waits.callWithin(LOCKED_WAIT, () -> lookupUnderLease(name, who));
-    } catch (ErrnoException e) {
-      if (!e.is(EINTR) || Waits.shouldGiveUp()) {
-        throw e;
-      }
-    }
-    // Names live at the origin. The kernel uses no attribute before it has asked again, and waits
-    // there.
-    Observation observed = observe(name, who);
-    try (Hold hold = nodes.holdAt(name, observed)) {
-      if (!hold.node().handles().isEmpty()) {
-        return lookupUnderLease(name, who); // an old size would cut their pages off
-      }
-      nodes.remember(hold.node());
-      return new Entry(hold.node().number(), new Attributes(observed.stat(), 0), 0);
-    }
-  }
-
-  private Entry lookupUnderLease(Node.Name name, Credentials who) throws ErrnoException {
-    Found found = remembered(name);
     for (int tries = 1; ; tries++) {
-      found = found != null ? found : find(name, who, true);
-      try (var _ = found.hold) {
-        return publish(draft(found, who));
+      Found found = findUnleased(name, who, tries == 1);
+      try (Hold hold = found.hold) {
+        Node node = hold.node();
+        // An old size would cut off the pages of open handles.
+        if (found.observed == null
+            || lastChance
+            || leases.holds(node)
+            || !node.handles().isEmpty()) {
+          return publish(draft(found, who));
+        }
+        return publish(new Draft(found, new Attributes(found.observed.stat(), 0), found.seenAt));
       } catch (ErrnoException e) {
         if (!e.is(ESTALE) || tries == TRIES) {
           throw e;
         }
-        found = null;
       }
     }
   }
@@ -127,7 +120,8 @@ public final class Resolver {
     List<Draft> drafts = new ArrayList<>();
     try {
       names.forEach(
-          name -> tolerate(() -> found.add(findListed(new Node.Name(directory, name), who))));
+          name ->
+              tolerate(() -> found.add(findUnleased(new Node.Name(directory, name), who, true))));
       Waits.within(
           LOCKED_WAIT,
           () -> {
@@ -146,7 +140,7 @@ public final class Resolver {
   public Entry entry(Node node, Node.Name name, long seenAt, Credentials who)
       throws ErrnoException {
     try (Hold hold = nodes.hold(node)) {
-      return publish(draft(new Found(hold, name, seenAt), who));
+      return publish(draft(new Found(hold, name, seenAt, null), who));
     }
   }
 
@@ -162,13 +156,24 @@ public final class Resolver {
     return locator.observe(name, who);
   }
 
+  /** With other nodes, it leaves the file's lease to the caller. */
+  private Found findUnleased(Node.Name name, Credentials who, boolean mayRemember)
+      throws ErrnoException {
+    if (!leases.isShared()) {
+      leases.look(name.directory());
+    }
+    Found found = mayRemember ? remembered(name) : null;
+    return found != null ? found : find(name, who, true);
+  }
+
   private Found find(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
-    leases.look(name.directory());
     sightings.forget(name);
     for (int tries = 0; tries < TRIES; tries++) {
       Observation observed = observe(name, who);
       try (Hold hold = nodes.holdAt(name, observed)) {
-        leases.look(hold.node());
+        if (!forKernel || !leases.isShared()) {
+          leases.look(hold.node());
+        }
         if (takeIn(hold.node(), name, observed, who, forKernel)) {
           return sighted(hold, name, observed);
         }
@@ -179,24 +184,6 @@ public final class Resolver {
       }
     }
     throw new ErrnoException(ESTALE);
-  }
-
-  /** It leaves the lease to the caller, which asks for many at once. */
-  private Found findListed(Node.Name name, Credentials who) throws ErrnoException {
-    if (!leases.isShared()) {
-      return find(name, who, true);
-    }
-    Found found = remembered(name);
-    if (found != null) {
-      return found;
-    }
-    Observation observed = observe(name, who);
-    try (Hold hold = nodes.holdAt(name, observed)) {
-      if (leases.holds(hold.node())) {
-        takeIn(hold.node(), name, observed, who, true);
-      }
-      return sighted(hold, name, observed);
-    }
   }
 
   private boolean takeIn(
@@ -210,7 +197,9 @@ public final class Resolver {
       if (node.isDirectory()) {
         locator.forgetDirectory(node);
       }
-      revalidator.accept(node, observed, who, forKernel);
+      if (!forKernel || leases.holds(node)) {
+        revalidator.accept(node, observed, who, forKernel);
+      }
       return true;
     }
   }
@@ -219,7 +208,7 @@ public final class Resolver {
     if (leases.isShared() && !rules.bypasses(hold.node())) {
       sightings.note(name, observed);
     }
-    return new Found(hold.another(), name, observed.askedAt());
+    return new Found(hold.another(), name, observed.askedAt(), observed);
   }
 
   /**
@@ -234,8 +223,8 @@ public final class Resolver {
       return null;
     }
     try (Hold hold = nodes.holdIfPresent(sighting.id())) {
-      return hold != null && hold.node().names().contains(name)
-          ? new Found(hold.another(), name, sighting.at())
+      return hold != null && leases.holds(hold.node()) && hold.node().names().contains(name)
+          ? new Found(hold.another(), name, sighting.at(), null)
           : null;
     }
   }
@@ -290,7 +279,7 @@ public final class Resolver {
     try {
       action.run();
     } catch (ErrnoException e) {
-      // The name is still listed.
+      // The kernel is told what is known without it, to keep for no time.
     }
   }
 }

@@ -77,7 +77,8 @@ public final class CacheFileSystem implements FileSystem {
   public Entry lookup(Request request, Place place) throws ErrnoException {
     long askedAt = System.nanoTime();
     try {
-      return callers.call(request, who -> resolver.lookup(name(place), who));
+      return callers.call(
+          request, who -> resolver.lookup(name(place), who, callers.mayBeRetrying()));
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
         return resolver.absent(nodes.get(place.directory()), askedAt);

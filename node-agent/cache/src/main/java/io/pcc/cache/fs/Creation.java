@@ -151,7 +151,7 @@ public final class Creation {
         }
       }
     }
-    return byPath ? resolver.lookup(name, who) : resolver.entry(node, name, linkedAt, who);
+    return byPath ? resolver.lookup(name, who, true) : resolver.entry(node, name, linkedAt, who);
   }
 
   private Descriptor createExclusively(

@@ -1,8 +1,6 @@
 package io.pcc.cache.lease;
 
 import io.pcc.fuse.Request;
-import io.pcc.fuse.sys.Credentials;
-import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 
 /** Tells a thread that waits for another node when to give up. */
@@ -14,11 +12,6 @@ public final class Waits {
   /** For work that can be done without: past this time, it waits for no node. */
   public static void within(Duration limit, Runnable work) {
     ScopedValue.where(DEADLINE, System.nanoTime() + limit.toNanos()).run(work);
-  }
-
-  /** The same, for a call. If it gives up, it fails with {@code EINTR}. */
-  public static <T> T callWithin(Duration limit, Credentials.Call<T> call) throws ErrnoException {
-    return ScopedValue.where(DEADLINE, System.nanoTime() + limit.toNanos()).call(call::call);
   }
 
   /** Whether that time has passed, or the program that waits is being killed. */

@@ -1,0 +1,36 @@
+package io.pcc.e2e.rig;
+
+import java.io.IOException;
+import java.util.List;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Tag;
+
+/** Each test has a rig of its own. */
+@Tag("mount")
+public abstract class RigTest {
+  protected static final int MIB = Data.MIB;
+  protected static final List<String> RW = List.of("--rule", "* rw");
+
+  /** Read-write, and nothing is restored unless something asks for it. */
+  protected static final List<String> RW_HELD =
+      List.of("--rule", "* rw", "--restore-after", "never", "--restore-every", "never");
+
+  protected Rig rig;
+
+  protected boolean wantsPassthrough() {
+    return true;
+  }
+
+  @BeforeEach
+  void openRig() throws IOException {
+    rig = new Rig(wantsPassthrough());
+  }
+
+  @AfterEach
+  void closeRig() {
+    if (rig != null) {
+      rig.close();
+    }
+  }
+}

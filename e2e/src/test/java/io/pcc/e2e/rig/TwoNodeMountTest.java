@@ -1,0 +1,17 @@
+package io.pcc.e2e.rig;
+
+import org.junit.jupiter.params.Parameter;
+import org.junit.jupiter.params.ParameterizedClass;
+import org.junit.jupiter.params.provider.ValueSource;
+
+/** Every test in a subclass runs on two nodes with passthrough, and on two without. */
+@ParameterizedClass(name = "passthrough={0}")
+@ValueSource(booleans = {true, false})
+public abstract class TwoNodeMountTest extends TwoNodeTest {
+  @Parameter protected boolean passthrough;
+
+  @Override
+  protected boolean wantsPassthrough() {
+    return passthrough;
+  }
+}
