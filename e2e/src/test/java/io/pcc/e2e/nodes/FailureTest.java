@@ -68,6 +68,32 @@ class FailureTest extends TwoNodeTest {
   }
 
   @Test
+  void callsThatOutwaitASessionEndWellAndShowEverywhere() throws Exception {
+    join(RW_HELD);
+    onBoth(
+        """
+      os.mkdir(A + "d")
+      put(A + "moved", b"dirty")
+      put(A + "d/f", b"old")
+      assert get(B + "d/f") == b"old"
+      """);
+    Eventually.passes(
+        () ->
+            assertThat(coordinator.leases().findValues("intent"))
+                .noneMatch(intent -> intent.toString().contains("/d/")));
+    Shell.bash("touch \"$1/d/f\" \"$1/d\" \"$1\"", a.point);
+    coordinator.kill();
+    // It has the leases, and waits only for the intent that its new directory needs.
+    Process rename = Shell.builder("mv", a.file("moved"), a.file("d/new")).start();
+    rig.onClose(rename::destroyForcibly);
+    Eventually.until(() -> b.log().contains("no session") && a.log().contains("no session"));
+    coordinator.start();
+    assertThat(rename.waitFor()).isZero();
+    assertThat(b.file("d/new")).hasContent("dirty");
+    assertThat(b.file("moved")).doesNotExist();
+  }
+
+  @Test
   void killingTheCoordinatorUnderLoadGivesNoError() throws Exception {
     join("--rule", "* rw", "--restore-after", "200ms");
     Path stop = rig.path("stop");

@@ -66,7 +66,7 @@ final class Fronts {
             p.link,
             p.kernel,
             p.counters);
-    Writes writes = new Writes(p.store, p.detacher, handles, p.link, privileges);
+    Writes writes = new Writes(p.store, p.detacher, handles, p.link, privileges, p.rules);
     NamedChanges namedChanges =
         new NamedChanges(
             p.locator,

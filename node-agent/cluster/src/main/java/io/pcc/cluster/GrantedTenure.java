@@ -24,6 +24,11 @@ record GrantedTenure(Driver driver, Key key, Grant grant) implements Tenure {
   }
 
   @Override
+  public boolean stands() {
+    return grant.mode(System.nanoTime()) != Mode.NONE;
+  }
+
+  @Override
   public boolean allowsReading(FileId directory) {
     return grant.covers(Want.READ, Keys.of(directory), System.nanoTime());
   }

@@ -1,25 +1,27 @@
 package io.pcc.cluster;
 
 import java.util.concurrent.ExecutorService;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
+import java.util.concurrent.ForkJoinPool;
+import java.util.concurrent.ForkJoinWorkerThread;
 
 /** Thread pools that cost nothing while they are idle. */
 final class Pools {
   private Pools() {}
 
-  /** Work past that many threads waits its turn. */
+  /**
+   * Work past that many threads waits its turn. A thread is made only if none is idle, since each
+   * gets buffers.
+   */
   static ExecutorService upTo(int threads, String name) {
-    ThreadPoolExecutor pool =
-        new ThreadPoolExecutor(
-            threads,
-            threads,
-            1,
-            TimeUnit.MINUTES,
-            new LinkedBlockingQueue<>(),
-            Thread.ofPlatform().daemon().name(name).factory());
-    pool.allowCoreThreadTimeOut(true);
-    return pool;
+    return new ForkJoinPool(
+        threads,
+        pool -> {
+          ForkJoinWorkerThread thread =
+              ForkJoinPool.defaultForkJoinWorkerThreadFactory.newThread(pool);
+          thread.setName(name);
+          return thread;
+        },
+        null,
+        true);
   }
 }

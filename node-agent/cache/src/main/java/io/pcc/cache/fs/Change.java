@@ -1,5 +1,7 @@
 package io.pcc.cache.fs;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.lease.Permit;
@@ -10,6 +12,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.ArrayList;
 import java.util.HashMap;
+import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
@@ -20,6 +23,7 @@ final class Change implements AutoCloseable {
   private final NodeLeases leases;
   private final Credentials who;
   private final List<Permit> permits = new ArrayList<>();
+  private final Map<Node, Permit> leased = new LinkedHashMap<>();
   private final Map<Node, Told> owners = new HashMap<>();
   private final Map<Node, Owner.Outcome> outcomes = new HashMap<>();
 
@@ -28,18 +32,19 @@ final class Change implements AutoCloseable {
     this.who = who;
   }
 
-  void pin(Permit permit) {
+  void pinName(Permit permit) {
     permits.add(permit);
   }
 
-  /** Takes the file's lease, or else warns the node that keeps it. */
+  /** Takes the lease of a file or directory, or else warns the node that keeps it. */
   void include(Node file, boolean restore) throws ErrnoException {
     leases.retrying(
         () -> {
           Permit permit = leases.acquire(file, LeaseMode.WRITE);
           Owner owner = permit.owner();
           if (owner == null) {
-            pin(permit);
+            permits.add(permit);
+            leased.put(file, permit);
           } else {
             owners.put(file, new Told(owner, owner.beginChange(who, restore)));
           }
@@ -65,7 +70,8 @@ final class Change implements AutoCloseable {
 
   @Override
   public void close() {
-    List<Node> untold = new ArrayList<>();
+    List<Node> untold = new ArrayList<>(leased.keySet());
+    untold.removeIf(node -> !requireNonNull(leased.get(node)).hasLapsed());
     try {
       owners.forEach(
           (file, told) -> {
@@ -79,12 +85,6 @@ final class Change implements AutoCloseable {
     } finally {
       permits.forEach(Permit::close);
     }
-    for (Node file : untold) {
-      try {
-        leases.acquire(file, LeaseMode.WRITE).close(); // whoever has cached it since lets go
-      } catch (ErrnoException e) {
-        // The change stands. Its owner is cut off, and will take it for an outsider's.
-      }
-    }
+    untold.forEach(leases::announce);
   }
 }

@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.origin.FileId;
@@ -56,7 +55,7 @@ public final class Changes {
     try {
       for (Node node : all) {
         if (!node.isRegular()) {
-          change.pin(leases.acquire(node, LeaseMode.WRITE));
+          change.include(node, false);
         }
       }
       Map<FileId, Node.Name> contested = new TreeMap<>();
@@ -64,7 +63,7 @@ public final class Changes {
           .filter(name -> !leases.holdsExclusively(name.directory()))
           .forEach(name -> contested.put(name.directory().id().ofName(name.name()), name));
       for (Map.Entry<FileId, Node.Name> name : contested.entrySet()) {
-        change.pin(leases.acquireName(name.getKey(), name.getValue()));
+        change.pinName(leases.acquireName(name.getKey(), name.getValue()));
       }
       for (Node node : all) {
         if (node.isRegular()) {

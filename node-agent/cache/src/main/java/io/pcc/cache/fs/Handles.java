@@ -3,6 +3,7 @@ package io.pcc.cache.fs;
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_APPEND;
 import static io.pcc.fuse.sys.Posix.O_DSYNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.node.Content;
@@ -157,6 +158,22 @@ public final class Handles {
       handle.keepOrigin(file);
     }
     return requireNonNull(handle.origin());
+  }
+
+  /**
+   * The same with {@code O_APPEND}, without which an origin may not order one client's appends
+   * after another's.
+   */
+  Descriptor appenderOf(OpenFile handle) throws ErrnoException {
+    Descriptor open = handle.appender();
+    if (open != null) {
+      return open;
+    }
+    try (Descriptor origin = originOf(handle);
+        Descriptor file = Access.reopen(origin, O_WRONLY | O_APPEND, handle.opener())) {
+      handle.keepAppender(file);
+      return file.retain();
+    }
   }
 
   void release(OpenFile handle) {

@@ -164,7 +164,12 @@ public final class Renaming {
                                 plan.flags));
                     swapNames(plan.moved, plan.from, plan.other, plan.to, plan.exchanged() != null);
                   }));
-      plan.arrivals().forEach((node, name) -> change.moved(node, name.path()));
+      plan.arrivals()
+          .forEach(
+              (node, name) -> {
+                change.moved(node, name.path());
+                intents.renamed(node, name.path());
+              });
       follow(plan.moved, plan.exchanged(), move, who);
       return true;
     } finally {

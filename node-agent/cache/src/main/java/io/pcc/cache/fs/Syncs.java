@@ -44,6 +44,7 @@ public final class Syncs {
       own = copy == null ? null : node.content().use().reader(store, copy);
     }
     try (Descriptor file = own != null ? own : handles.originOf(handle)) {
+      flushAppends(handle);
       if (dataOnly) {
         file.syncData();
       } else {
@@ -58,6 +59,7 @@ public final class Syncs {
    */
   void flush(OpenFile handle) throws ErrnoException {
     if (handle.writes()) {
+      flushAppends(handle);
       try (Descriptor origin = handle.origin()) {
         if (origin != null) {
           origin.flush();
@@ -83,5 +85,13 @@ public final class Syncs {
       }
     }
     restores.restoreNow(node);
+  }
+
+  private static void flushAppends(OpenFile handle) throws ErrnoException {
+    try (Descriptor appender = handle.appender()) {
+      if (appender != null) {
+        appender.flush();
+      }
+    }
   }
 }

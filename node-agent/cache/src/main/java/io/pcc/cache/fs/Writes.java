@@ -11,6 +11,7 @@ import static io.pcc.fuse.sys.Errno.EROFS;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -33,8 +34,16 @@ public final class Writes {
   private final Handles handles;
   private final Link link;
   private final Privileges privileges;
+  private final Rules rules;
 
-  public Writes(Store store, Detacher detacher, Handles handles, Link link, Privileges privileges) {
+  public Writes(
+      Store store,
+      Detacher detacher,
+      Handles handles,
+      Link link,
+      Privileges privileges,
+      Rules rules) {
+    this.rules = rules;
     this.privileges = privileges;
     this.store = store;
     this.detacher = detacher;
@@ -52,7 +61,7 @@ public final class Writes {
         handle,
         (file, isOrigin) ->
             isOrigin
-                ? link.writeSome(file, data, offset, append, handle.opener())
+                ? writeAtOrigin(handle, file, data, offset, append)
                 : append && handle.node().content().hasPassthroughHandles()
                     // The kernel's own appends take no lock of ours.
                     ? file.writeSome(data, 0, true)
@@ -123,6 +132,16 @@ public final class Writes {
       return write.to(file, true);
     } finally {
       node.known().changed();
+    }
+  }
+
+  /** Under a bypass rule no lease keeps other nodes' appends apart, so the origin must. */
+  private int writeAtOrigin(
+      OpenFile handle, Descriptor file, MemorySegment data, long offset, boolean append)
+      throws ErrnoException {
+    try (Descriptor target =
+        append && rules.bypasses(handle.node()) ? handles.appenderOf(handle) : file.retain()) {
+      return link.writeSome(target, data, offset, append, handle.opener());
     }
   }
 

@@ -33,6 +33,11 @@ public class LoneLeases implements Leases {
     }
 
     @Override
+    public boolean stands() {
+      return true;
+    }
+
+    @Override
     public boolean allowsReading(FileId directory) {
       return true;
     }

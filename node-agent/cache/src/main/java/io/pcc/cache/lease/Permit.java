@@ -19,6 +19,11 @@ public record Permit(@Nullable Tenure tenure, @Nullable Owner owner, Runnable un
     return new Permit(null, owner, FREE.unpin);
   }
 
+  /** A pin holds up revocations, but not the end of a session. */
+  public boolean hasLapsed() {
+    return tenure != null && !tenure.stands();
+  }
+
   @Override
   public void close() {
     unpin.run();

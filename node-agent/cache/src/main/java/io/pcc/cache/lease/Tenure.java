@@ -8,6 +8,9 @@ public interface Tenure {
   /** On {@link System#nanoTime}. What was learnt before this may be stale. */
   long since();
 
+  /** False once it has ended, or while the session has. */
+  boolean stands();
+
   /** Whether it lets this node read a file that was found in this directory. */
   boolean allowsReading(FileId directory);
 

@@ -31,6 +31,9 @@ public final class NodeIntents {
 
   /** Call before a file turns dirty. One that has other names can be reached from anywhere. */
   public void beforeDirty(Node node, Stat stat) throws ErrnoException {
+    if (leases.isShared()) {
+      renamed(node, node.path()); // a release lists it by this
+    }
     List<Node.Name> names = node.names();
     intend(node, names.size() == 1 && stat.links() == 1 ? names.getFirst().directory() : node);
   }

@@ -75,7 +75,7 @@ public final class NodeLeases {
    */
   public <T> T route(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
       throws ErrnoException {
-    return route(() -> acquire(node, mode), here, there);
+    return route(node, mode, () -> acquire(node, mode), here, there);
   }
 
   /**
@@ -85,6 +85,8 @@ public final class NodeLeases {
   public <T> T routeOpen(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
       throws ErrnoException {
     return route(
+        node,
+        mode,
         () -> {
           Permit permit = withoutAsking(node, mode);
           return permit != null
@@ -97,8 +99,13 @@ public final class NodeLeases {
 
   /** The same for a file that this node has just made, which no lost node can have dirty. */
   public <T> T routeNew(Node node, Credentials.Call<T> here, There<T> there) throws ErrnoException {
+    // The caller has other pins, so it must not ask again as a writer would.
     return route(
-        () -> rules.bypasses(node) ? Permit.FREE : ask(node, LeaseMode.WRITE, null), here, there);
+        node,
+        LeaseMode.READ,
+        () -> rules.bypasses(node) ? Permit.FREE : ask(node, LeaseMode.WRITE, null),
+        here,
+        there);
   }
 
   /** Tries again for as long as the file's owner turns out to have moved. */
@@ -117,6 +124,18 @@ public final class NodeLeases {
         LockSupport.parkNanos(pause);
         paused += pause;
       }
+    }
+  }
+
+  /**
+   * After a change that others may have missed: whoever has cached the node lets go. Call with
+   * nothing pinned.
+   */
+  public void announce(Node node) {
+    try {
+      acquire(node, LeaseMode.WRITE).close();
+    } catch (ErrnoException e) {
+      // The change stands. To a node that can't be reached, it is an outsider's.
     }
   }
 
@@ -150,14 +169,26 @@ public final class NodeLeases {
     }
   }
 
-  private <T> T route(Credentials.Call<Permit> acquire, Credentials.Call<T> here, There<T> there)
+  private <T> T route(
+      Node node,
+      LeaseMode mode,
+      Credentials.Call<Permit> acquire,
+      Credentials.Call<T> here,
+      There<T> there)
       throws ErrnoException {
     return retrying(
         () -> {
+          T result;
+          boolean lapsed;
           try (Permit permit = acquire.call()) {
             Owner owner = permit.owner();
-            return owner == null ? here.call() : there.call(owner);
+            result = owner == null ? here.call() : there.call(owner);
+            lapsed = mode == LeaseMode.WRITE && permit.hasLapsed();
           }
+          if (lapsed && !isDirtyAndOpen(node)) {
+            announce(node);
+          }
+          return result;
         });
   }
 

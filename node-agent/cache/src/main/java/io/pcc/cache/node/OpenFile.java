@@ -29,6 +29,7 @@ public final class OpenFile implements Handle {
   private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
   private final AtomicBoolean wroteHere = new AtomicBoolean();
   private @Nullable Descriptor origin;
+  private @Nullable Descriptor appender;
 
   /** One of its descriptors was closed; others may remain. */
   volatile boolean looksClosed;
@@ -144,6 +145,21 @@ public final class OpenFile implements Handle {
     }
   }
 
+  /**
+   * Its descriptor with {@code O_APPEND} at the origin, if it has needed one. The caller closes
+   * what it gets.
+   */
+  public synchronized @Nullable Descriptor appender() {
+    return appender == null ? null : appender.retain();
+  }
+
+  /** Keeps a share in this descriptor, unless it has one. */
+  public synchronized void keepAppender(Descriptor file) {
+    if (appender == null) {
+      appender = file.retain();
+    }
+  }
+
   /** An open is what makes the origin's client drop the data that it has cached. */
   void renewOrigin() {
     int access = !writes() ? O_RDONLY : (flags & O_ACCMODE) == O_WRONLY ? O_WRONLY : O_RDWR;
@@ -161,6 +177,10 @@ public final class OpenFile implements Handle {
   }
 
   public synchronized void closeOrigin() {
+    if (appender != null) {
+      appender.close();
+      appender = null;
+    }
     if (origin != null) {
       origin.close();
       origin = null;

@@ -61,6 +61,13 @@ class CopyRecordTest {
   }
 
   @Test
+  void aForfeitedCopyStaysSo() {
+    Copy copy = dirtyCopy();
+    copy.forfeited = true;
+    assertThat(decode(CopyRecord.encode(copy)).orElseThrow().isForfeited()).isTrue();
+  }
+
+  @Test
   void noDamagedOrShortenedRecordIsBelieved() {
     for (int at = 0; at < FORMAT_1.length; at++) {
       assertThat(decode(Arrays.copyOf(FORMAT_1, at))).isEmpty();

@@ -237,8 +237,10 @@ public final class LeaseClient {
     with(
         file,
         holding -> {
-          holding.path = Limits.shortened(path);
-          session.send(new ToCoordinator.Renamed(file, holding.path));
+          if (!holding.path.equals(Limits.shortened(path))) {
+            holding.path = Limits.shortened(path);
+            session.sendLater(new ToCoordinator.Renamed(file, holding.path));
+          }
         });
   }
 
@@ -290,10 +292,10 @@ public final class LeaseClient {
   /** A lease that no stored intent guards may have gone to others, so it is never claimed again. */
   private void dropUnguarded(long now) {
     for (Holding holding : holdings.all()) {
-      holding.marks.stream()
-          .filter(mark -> !mark.recovered && !intents.isStored(mark.scope))
-          .toList()
-          .forEach(mark -> clear(mark, now));
+      if (holding.marks.stream()
+          .noneMatch(mark -> mark.recovered || intents.isStored(mark.scope))) {
+        List.copyOf(holding.marks).forEach(mark -> clear(mark, now));
+      }
       if (!holding.isDirty() || holding.held != Mode.WRITE) {
         holding.lose();
       }

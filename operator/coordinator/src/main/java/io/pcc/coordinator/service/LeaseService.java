@@ -12,8 +12,12 @@ import io.pcc.proto.lease.NodeBatch;
 import io.pcc.proto.lease.ReleaseNodeReply;
 import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Overview;
+import io.pcc.transport.Allowance;
 import io.pcc.transport.Caller;
 import io.pcc.transport.OverviewCodec;
+import java.time.Duration;
+import java.util.Optional;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
@@ -21,6 +25,13 @@ import java.util.concurrent.TimeUnit;
 /** Translates the calls of nodes and administrators. None of them blocks its thread for long. */
 final class LeaseService extends LeasesGrpc.LeasesImplBase {
   private static final int MAX_LISTED = 100_000;
+
+  /**
+   * A listing looks at every lease while no grant is made, so listings may take a tenth of the
+   * time.
+   */
+  private final Allowance listingNanos =
+      new Allowance(Duration.ofMillis(100).toNanos(), Duration.ofSeconds(2).toNanos());
 
   private final Host host;
   private final ScheduledExecutorService timer;
@@ -38,9 +49,24 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
   @Override
   public void describe(DescribeRequest request, StreamObserver<Description> answer) {
     int limit = (int) Math.min(Integer.toUnsignedLong(request.getLimit()), MAX_LISTED);
-    answer.onNext(
-        OverviewCodec.encode(
-            host.run((coordinator, now) -> coordinator.describe(request.getNode(), limit, now))));
+    Optional<Overview> overview =
+        host.run(
+            (coordinator, now) -> {
+              if (limit > 0 && !listingNanos.take(0, now)) {
+                return Optional.empty();
+              }
+              Overview taken = coordinator.describe(request.getNode(), limit, now);
+              listingNanos.take(limit > 0 ? System.nanoTime() - now : 0, now);
+              return Optional.of(taken);
+            });
+    if (overview.isEmpty()) {
+      refuse(
+          answer,
+          Status.RESOURCE_EXHAUSTED,
+          "it has listed its leases too often; try again in a moment");
+      return;
+    }
+    answer.onNext(OverviewCodec.encode(overview.get()));
     answer.onCompleted();
   }
 

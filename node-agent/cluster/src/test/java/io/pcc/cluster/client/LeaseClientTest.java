@@ -1,0 +1,125 @@
+package io.pcc.cluster.client;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.protocol.Intent;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import io.pcc.protocol.Membership;
+import io.pcc.protocol.Mode;
+import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
+import io.pcc.protocol.Want;
+import java.time.Duration;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Test;
+
+/** What takes more files, or more time, than a simulated run has. */
+class LeaseClientTest implements ClientEffects {
+  private static final long SECOND = Duration.ofSeconds(1).toNanos();
+  private static final Key FILE = new Key(1, 1);
+
+  private final ArrayDeque<ToCoordinator> outbox = new ArrayDeque<>();
+  private final List<ToCoordinator> said = new ArrayList<>();
+  private final ArrayDeque<Recall> recalls = new ArrayDeque<>();
+  private final LeaseClient client =
+      new LeaseClient(
+          new Membership("a", "cache", "origin", List.of()), "a:1", 30 * SECOND, this, 0);
+  private Intent intent;
+  private long now;
+
+  @Override
+  public void connect() {}
+
+  @Override
+  public void send(ToCoordinator message) {
+    outbox.add(message);
+  }
+
+  @Override
+  public void sendLater(ToCoordinator message) {
+    send(message);
+  }
+
+  @Override
+  public void revoke(Recall recall) {
+    recalls.add(recall);
+  }
+
+  @Override
+  public void forfeit() {
+    throw new AssertionError("nobody has released it");
+  }
+
+  /** Plays a coordinator that grants everything, and a host that gives up what it may. */
+  private void answer() {
+    for (Recall recall = recalls.poll(); recall != null; recall = recalls.poll()) {
+      client.surrender(recall);
+      client.finish(recall, now);
+    }
+    for (ToCoordinator message = outbox.poll(); message != null; message = outbox.poll()) {
+      switch (message) {
+        case ToCoordinator.Hello _ -> client.receive(new ToNode.Greeted(), now);
+        case ToCoordinator.Ping(long sentAt) -> client.receive(new ToNode.Pong(sentAt), now);
+        case ToCoordinator.Acquire ask ->
+            client.receive(new ToNode.Granted(ask.epoch(), ask.key(), Mode.WRITE, false), now);
+        case ToCoordinator.Intend intend -> {
+          intent = intend.intent();
+          client.receive(new ToNode.Stored(intend.serial()), now);
+        }
+        default -> said.add(message);
+      }
+    }
+  }
+
+  private void pass(long seconds) {
+    for (long end = now + seconds * SECOND; now < end; now += Limits.TICK) {
+      client.tick(now);
+      answer();
+    }
+  }
+
+  @BeforeEach
+  void own() {
+    client.start(now);
+    client.ask(new Ask(FILE, Kind.FILE, Want.WRITE, false, null, "/f", _ -> {}), now);
+    answer();
+    said.clear();
+  }
+
+  @Test
+  void anIntentWidensPastItsCapAndIsClearedOnceAllIsClean() {
+    List<DirtyMark> marks = new ArrayList<>();
+    for (int directory = 0; directory <= Limits.MAX_SCOPES; directory++) {
+      marks.add(client.mark(FILE, new Key(2, directory), "/d/", now));
+      assertThat(client.state(marks.getLast(), now)).isEqualTo(DirtyMark.State.PENDING);
+      answer();
+      assertThat(client.state(marks.getLast(), now)).isEqualTo(DirtyMark.State.IN_FORCE);
+    }
+    assertThat(intent).isEqualTo(Intent.EVERYTHING);
+    marks.subList(1, marks.size()).forEach(mark -> client.clear(mark, now));
+    pass(11);
+    assertThat(intent).isEqualTo(new Intent(false, Map.of(new Key(2, 0), "/d/")));
+    client.clear(marks.getFirst(), now);
+    pass(11);
+    assertThat(intent).isEqualTo(Intent.NONE);
+  }
+
+  @Test
+  void anIdleLeaseIsReducedThenHandedBackButNeverWhileItsFileIsDirty() {
+    DirtyMark mark = client.mark(FILE, FILE, "/f", now);
+    pass(500);
+    assertThat(said).isEmpty();
+    client.clear(mark, now);
+    pass(10);
+    assertThat(said).containsExactly(new ToCoordinator.Release(FILE, Mode.READ));
+    pass(600);
+    assertThat(said).endsWith(new ToCoordinator.Release(FILE, Mode.NONE));
+    assertThat(client.size()).isZero();
+  }
+}
