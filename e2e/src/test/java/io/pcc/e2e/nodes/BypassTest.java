@@ -28,9 +28,9 @@ class BypassTest extends TwoNodeTest {
         def append(top):
             with open(top + "f.mpi", "ab", buffering=0) as log:
                 for _ in range(200):
-                    log.write(b"line\n")
+                    log.write(b"line\\n")
         assert all([done(writer) for writer in [spawn(lambda: append(top)) for top in (A, B)]])
-        assert get(A + "f.mpi") == b"aabb" + b"line\n" * 400
+        assert get(A + "f.mpi") == b"aabb" + b"line\\n" * 400
 
         put(A + "own", b"dirty")
         os.rename(A + "own", A + "own.mpi")

@@ -8,6 +8,7 @@ import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -153,6 +154,29 @@ class CoherenceTest extends TwoNodeMountTest {
         assert done(writer)
         """);
     assertNoConflicts();
+  }
+
+  @Test
+  void readersThatCloseAsTheirLeaseIsRevokedLeaveNothingStale() throws IOException {
+    Path shared = rig.directory("origin");
+    join(shared, shared, List.of("--revalidate", "never"));
+    onBoth(
+        """
+      put(A + "f", b"%04d" % 0)
+      def churn():
+          while not os.path.exists(ORIGIN + "stop"):
+              for fd in [os.open(B + "f", os.O_RDONLY) for _ in range(20)]:
+                  os.close(fd)
+      reader = spawn(churn)
+      try:
+          for number in range(300):
+              with open(A + "f", "r+b") as writer:
+                  writer.write(b"%04d" % number)
+              assert get(B + "f") == b"%04d" % number
+      finally:
+          put(ORIGIN + "stop", b"")
+      assert done(reader)
+      """);
   }
 
   @Test

@@ -12,6 +12,7 @@ import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.restore.Restores;
@@ -58,7 +59,7 @@ public final class Follower {
       Content content = node.content();
       Owner.Status status = owner.status(who);
       if (!content.hasFollowed(status.stamp())) {
-        mirror(node, owner, status.stat().size(), 0, Long.MAX_VALUE);
+        mirror(node, owner, who, status.stat().size(), 0, Long.MAX_VALUE);
         content.followed(status.stamp());
         if (content.hasServedHandles()) {
           invalidator.invalidateSoon(node);
@@ -82,6 +83,7 @@ public final class Follower {
         mirror(
             node,
             owner,
+            who,
             size,
             offset < 0 ? end : Math.min(offset, end),
             offset < 0 || size > end ? size : offset + length);
@@ -124,7 +126,8 @@ public final class Follower {
     }
   }
 
-  private void mirror(Node node, Owner owner, long size, long from, long to) throws ErrnoException {
+  private void mirror(Node node, Owner owner, Credentials who, long size, long from, long to)
+      throws ErrnoException {
     Copy copy = node.loadedCopy();
     if (!leases.isElsewhere(node)) {
       throw new Owner.Moved("its lease has come to this node");
@@ -132,7 +135,8 @@ public final class Follower {
     if (copy != null && !copy.isDirty()) {
       copies.outdate(node);
       if (node.loadedCopy() != null) {
-        refresher.mirror(copy, owner, node.handles().getFirst().opener(), size, from, to);
+        Credentials reader = node.handles().stream().findFirst().map(OpenFile::opener).orElse(who);
+        refresher.mirror(copy, owner, reader, size, from, to);
       }
     }
   }

@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_APPEND;
 import static io.pcc.fuse.sys.Posix.O_DSYNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
-import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.HandleTable;
@@ -156,8 +155,8 @@ public final class Handles {
             Access.reopen(
                 located.file(), Opens.accessOf(handle.flags()) & O_ACCMODE, handle.opener())) {
       handle.keepOrigin(file);
+      return file.retain(); // not the handle's, which its release may be closing
     }
-    return requireNonNull(handle.origin());
   }
 
   /**

@@ -88,10 +88,13 @@ public final class Revocations implements LeaseHolder {
     // Looked for again, since a node may have been made, and have used the lease, meanwhile.
     try (Hold hold = revocation.endsLease() ? nodes.holdIfPresent(revocation.file()) : null) {
       if (hold != null) {
-        if (hold.node().isRegular()) {
-          distrustContent(hold.node(), revocation.isHandBack());
+        try {
+          if (hold.node().isRegular()) {
+            distrustContent(hold.node(), revocation.isHandBack());
+          }
+        } finally {
+          emptyKernel(hold.node());
         }
-        emptyKernel(hold.node());
       }
     }
   }
@@ -146,16 +149,15 @@ public final class Revocations implements LeaseHolder {
   /** The version alone would miss a change within one tick of the origin's clock. */
   private void distrustContent(Node node, boolean keepCopy) {
     try (var _ = node.lock()) {
+      if (!keepCopy && node.dirtyCopy() == null) {
+        if (copies.load(node) != null && copies.isHeldByKernel(node)) {
+          node.content().doubt();
+        } else {
+          copies.drop(node);
+        }
+        anchorForRetry(node);
+      }
       handles.openAllAtOrigin(node);
-      if (keepCopy || node.dirtyCopy() != null) {
-        return;
-      }
-      anchorForRetry(node);
-      if (copies.load(node) != null && copies.isHeldByKernel(node)) {
-        node.content().doubt();
-      } else {
-        copies.drop(node);
-      }
     }
   }
 
