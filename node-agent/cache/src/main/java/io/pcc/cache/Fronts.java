@@ -214,7 +214,6 @@ final class Fronts {
     holder =
         new Revocations(
             p.nodes,
-            p.locator,
             p.store,
             p.copies,
             p.checker,
@@ -223,7 +222,6 @@ final class Fronts {
             ownership,
             guests,
             handles,
-            callers,
             p.kernel,
             p.counters);
   }

@@ -1,6 +1,7 @@
 package io.pcc.cache.attach;
 
 import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.cache.copy.Copies;
@@ -74,6 +75,10 @@ public final class WriteAttacher {
   public @Nullable Wait attach(
       Node node, Descriptor file, Observation observed, Credentials who, boolean discard)
       throws ErrnoException {
+    if (observed.stat().links() == 0 && !nodes.isRetired(node)) {
+      // Its restore would find it gone, and keep the copy as a conflict.
+      throw new ErrnoException(ENOENT, "it has been deleted elsewhere");
+    }
     Content content = node.content();
     long size = observed.stat().size();
     Destination destination = new Destination(node.path(), origin.handleOf(file), who);

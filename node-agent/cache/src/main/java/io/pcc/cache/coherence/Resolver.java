@@ -4,16 +4,19 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 
 import io.pcc.cache.lease.Waits;
 import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.time.Instant;
@@ -21,6 +24,7 @@ import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /** Finds the node that a name leads to, and decides how long the kernel may remember that. */
@@ -85,19 +89,27 @@ public final class Resolver {
    * the wait for a file's lease is left to the call that comes next: the kernel uses no attribute
    * that has expired before it has asked again.
    *
-   * @param lastChance the kernel may be retrying, so the name must be settled under the lease
+   * @param lastChance asked of a regular file: whether the kernel is retrying, so that the file
+   *     must outlast its name
    */
-  public Entry lookup(Node.Name name, Credentials who, boolean lastChance) throws ErrnoException {
+  public Entry lookup(Node.Name name, Credentials who, BooleanSupplier lastChance)
+      throws ErrnoException {
     if (leases.isShared() && !leases.holds(name.directory())) {
       Waits.within(LOCKED_WAIT, () -> tolerate(() -> leases.look(name.directory())));
     }
+    boolean anchoring = false;
     for (int tries = 1; ; tries++) {
       Found found = findUnleased(name, who, tries == 1);
       try (Hold hold = found.hold) {
         Node node = hold.node();
+        anchoring =
+            anchoring || (leases.isShared() && node.isRegular() && lastChance.getAsBoolean());
+        if (anchoring && node.isRegular()) {
+          anchor(node, who);
+        }
         // An old size would cut off the pages of open handles.
         if (found.observed == null
-            || lastChance
+            || anchoring
             || leases.holds(node)
             || !node.handles().isEmpty()) {
           return publish(draft(found, who));
@@ -154,6 +166,22 @@ public final class Resolver {
       locator.forgetAtOrigin(name, who);
     }
     return locator.observe(name, who);
+  }
+
+  /**
+   * Keeps the file open at the origin, since another node may replace it before the caller's next
+   * call.
+   */
+  private void anchor(Node node, Credentials who) throws ErrnoException {
+    try (Located located = locator.locate(node, who);
+        Descriptor file = Access.keepOpen(located.file(), who)) {
+      if (locator.observe(file, node).stat().links() == 0) {
+        throw new ErrnoException(ESTALE);
+      }
+      try (var _ = node.lock()) {
+        node.anchor(file);
+      }
+    }
   }
 
   /** With other nodes, it leaves the file's lease to the caller. */

@@ -78,7 +78,8 @@ public final class CacheFileSystem implements FileSystem {
     long askedAt = System.nanoTime();
     try {
       return callers.call(
-          request, who -> resolver.lookup(name(place), who, callers.mayBeRetrying()));
+          request,
+          who -> resolver.lookup(name(place), who, () -> callers.takeFileForRetry(request)));
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
         return resolver.absent(nodes.get(place.directory()), askedAt);
@@ -170,7 +171,12 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Created create(Request request, Place place, int flags, int mode, int umask)
       throws ErrnoException {
-    return callers.call(request, who -> creation.create(name(place), who, flags, mode, umask));
+    return callers.call(
+        request,
+        who ->
+            callers.isRetrying(request)
+                ? creation.createOrOpen(name(place), who, flags, mode, umask, request::isKilled)
+                : creation.create(name(place), who, flags, mode, umask));
   }
 
   @Override

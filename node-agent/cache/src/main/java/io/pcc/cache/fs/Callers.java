@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 
+import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pcc.cache.origin.Detours;
@@ -12,6 +13,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.ProcessStatus;
 import java.time.Duration;
+import java.util.concurrent.atomic.AtomicInteger;
 
 /** Finds the credentials behind a request, which itself carries no supplementary groups. */
 public final class Callers {
@@ -25,6 +27,9 @@ public final class Callers {
 
   private static final long RETRY_COMES_WITHIN_NANOS = Duration.ofSeconds(1).toNanos();
 
+  /** A retry looks the last name up twice, and again for each symbolic link. */
+  private static final int FILES_OF_RETRY = 4;
+
   private record Caller(int pid, int uid, int gid) {}
 
   private final LoadingCache<Caller, Credentials> recent =
@@ -34,6 +39,14 @@ public final class Callers {
           .executor(Runnable::run)
           .build(
               caller -> new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
+
+  /** The threads that got {@code ESTALE}, and how many files may still be kept open for each. */
+  private final Cache<Integer, AtomicInteger> retrying =
+      Caffeine.newBuilder()
+          .maximumSize(4096)
+          .expireAfterWrite(Duration.ofMinutes(1))
+          .executor(Runnable::run)
+          .build();
 
   private final Detours detours;
   private volatile long retriesUntil = System.nanoTime();
@@ -49,6 +62,7 @@ public final class Callers {
     } catch (ErrnoException e) {
       if (e.is(ESTALE)) {
         retriesUntil = System.nanoTime() + RETRY_COMES_WITHIN_NANOS;
+        retrying.put(request.pid(), new AtomicInteger(FILES_OF_RETRY));
       }
       throw e;
     }
@@ -60,6 +74,20 @@ public final class Callers {
    */
   boolean mayBeRetrying() {
     return retriesUntil - System.nanoTime() > 0;
+  }
+
+  /** Whether this very thread has got {@code ESTALE} of late, however long it took to come back. */
+  boolean isRetrying(Request request) {
+    return retrying.getIfPresent(request.pid()) != null;
+  }
+
+  /** Counts a file that is kept open for a retry. False once that thread's retry must be over. */
+  boolean takeFileForRetry(Request request) {
+    AtomicInteger left = retrying.getIfPresent(request.pid());
+    if (left != null && left.decrementAndGet() == 0) {
+      retrying.invalidate(request.pid());
+    }
+    return left != null;
   }
 
   /**

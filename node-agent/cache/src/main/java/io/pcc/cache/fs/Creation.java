@@ -5,6 +5,8 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_EXCL;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.coherence.OwnChanges;
@@ -20,13 +22,17 @@ import io.pcc.cache.origin.IdScheme;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.restore.Restores;
+import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
 import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Opened;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
 import java.util.List;
+import java.util.function.BooleanSupplier;
 
 /** Makes names. Each exists at the origin, as the caller's, before the call returns. */
 public final class Creation {
@@ -130,6 +136,54 @@ public final class Creation {
     }
   }
 
+  /**
+   * For a caller with no retry left: if another node has made the file meanwhile, this opens it.
+   */
+  FileSystem.Created createOrOpen(
+      Node.Name name, Credentials who, int flags, int mode, int umask, BooleanSupplier gaveUp)
+      throws ErrnoException {
+    for (int tries = 1; ; tries++) {
+      try {
+        return create(name, who, flags, mode, umask);
+      } catch (ErrnoException e) {
+        if (!e.is(ESTALE)
+            || (flags & O_EXCL) != 0
+            || !leases.isShared()
+            || tries == Changes.TRIES) {
+          throw e;
+        }
+      }
+      try {
+        return openExisting(name, who, flags, gaveUp);
+      } catch (ErrnoException e) {
+        if (!e.is(ENOENT, ESTALE)) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  private FileSystem.Created openExisting(
+      Node.Name name, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
+    Entry entry = resolver.lookup(name, who, () -> true);
+    try {
+      Node node = nodes.get(entry.node());
+      if (!node.isRegular()) {
+        throw new ErrnoException(EEXIST);
+      }
+      Opened opened = opens.open(node, who, flags & ~O_CREAT, gaveUp);
+      // The open may have emptied it, and the kernel takes a file that it has made for as it is
+      // told.
+      Stat stat = requireNonNull(entry.attributes()).stat();
+      Stat shown =
+          (flags & O_TRUNC) == 0 ? stat : stat.withContent(0, 0, stat.mtime(), stat.ctime());
+      return new FileSystem.Created(new Entry(entry.node(), new Attributes(shown, 0), 0), opened);
+    } catch (ErrnoException | RuntimeException e) {
+      nodes.forget(entry.node(), 1);
+      throw e;
+    }
+  }
+
   Entry link(Node node, Node.Name name, Credentials who) throws ErrnoException {
     // By path, the new name is another file to us, which must not find the origin behind.
     boolean byPath = origin.scheme() == IdScheme.PATH;
@@ -151,7 +205,9 @@ public final class Creation {
         }
       }
     }
-    return byPath ? resolver.lookup(name, who, true) : resolver.entry(node, name, linkedAt, who);
+    return byPath
+        ? resolver.lookup(name, who, () -> true)
+        : resolver.entry(node, name, linkedAt, who);
   }
 
   private Descriptor createExclusively(

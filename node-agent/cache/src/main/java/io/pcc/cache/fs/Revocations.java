@@ -7,11 +7,8 @@ import io.pcc.cache.lease.Owner;
 import io.pcc.cache.lease.Revocation;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Known;
-import io.pcc.cache.node.Located;
-import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
@@ -20,8 +17,6 @@ import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
-import io.pcc.fuse.sys.Credentials;
-import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
@@ -37,7 +32,7 @@ public final class Revocations implements LeaseHolder {
   private static final long POLL_NANOS = Duration.ofMillis(1).toNanos();
 
   private final NodeTable nodes;
-  private final Locator locator;
+
   private final Store store;
   private final Copies copies;
   private final CopyChecker checker;
@@ -46,13 +41,12 @@ public final class Revocations implements LeaseHolder {
   private final Ownership ownership;
   private final Guests guests;
   private final Handles handles;
-  private final Callers callers;
+
   private final Kernel kernel;
   private final Counters counters;
 
   public Revocations(
       NodeTable nodes,
-      Locator locator,
       Store store,
       Copies copies,
       CopyChecker checker,
@@ -61,11 +55,10 @@ public final class Revocations implements LeaseHolder {
       Ownership ownership,
       Guests guests,
       Handles handles,
-      Callers callers,
       Kernel kernel,
       Counters counters) {
     this.nodes = nodes;
-    this.locator = locator;
+
     this.store = store;
     this.copies = copies;
     this.checker = checker;
@@ -74,7 +67,7 @@ public final class Revocations implements LeaseHolder {
     this.ownership = ownership;
     this.guests = guests;
     this.handles = handles;
-    this.callers = callers;
+
     this.kernel = kernel;
     this.counters = counters;
   }
@@ -155,24 +148,8 @@ public final class Revocations implements LeaseHolder {
         } else {
           copies.drop(node);
         }
-        anchorForRetry(node);
       }
       handles.openAllAtOrigin(node);
-    }
-  }
-
-  /**
-   * A caller may have looked the file up, and be about to open it, with no retry left if it is
-   * replaced.
-   */
-  private void anchorForRetry(Node node) {
-    if (callers.mayBeRetrying() && node.known().wasAnnouncedWithin(ANSWER_LANDS_NANOS)) {
-      try (Located located = locator.locate(node, Credentials.ROOT);
-          Descriptor file = Access.keepOpen(located.file(), Credentials.ROOT)) {
-        node.anchor(file);
-      } catch (ErrnoException e) {
-        // That caller may get ESTALE, as it could at the origin.
-      }
     }
   }
 

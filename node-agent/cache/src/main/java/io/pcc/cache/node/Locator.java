@@ -50,6 +50,14 @@ public final class Locator {
     this.origin = origin;
   }
 
+  /** Closes the directories that it keeps open. */
+  public void forgetAll() {
+    synchronized (directories) {
+      directories.values().forEach(Descriptor::close);
+      directories.clear();
+    }
+  }
+
   /** Runs a change of names at the origin and in the table. It must take no node's lock. */
   public void move(Credentials.Action change) throws ErrnoException {
     moving.readLock().lock();
@@ -112,6 +120,10 @@ public final class Locator {
     try (Located located = locate(node, who)) {
       return located.observed();
     }
+  }
+
+  public Observation observe(Descriptor file, Node node) throws ErrnoException {
+    return origin.observe(file, node::path);
   }
 
   public Located locate(Node node, Credentials who) throws ErrnoException {
