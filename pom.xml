@@ -13,10 +13,14 @@
     <module>crds</module>
     <module>proto</module>
     <module>operator/coordinator</module>
+    <module>operator/controller</module>
     <module>node-agent/fuse</module>
     <module>node-agent/cache</module>
     <module>node-agent/cluster</module>
+    <module>node-agent/mount</module>
+    <module>node-agent/daemon</module>
     <module>cli</module>
+    <module>deploy/image</module>
     <module>e2e</module>
   </modules>
 
@@ -25,6 +29,8 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <grpc.version>1.79.0</grpc.version>
     <protobuf.version>4.33.2</protobuf.version>
+    <quarkus.version>3.33.2</quarkus.version>
+    <fabric8.version>7.5.2</fabric8.version>
     <errorprone>-Xplugin:ErrorProne -XepExcludedPaths:.*/generated-sources/.*</errorprone>
   </properties>
 
@@ -93,6 +99,11 @@
       <dependency>
         <groupId>io.pcc</groupId>
         <artifactId>pcc-cluster</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pcc</groupId>
+        <artifactId>pcc-mount</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>
@@ -200,6 +211,18 @@
               <jqwik.reporting.onlyfailures>true</jqwik.reporting.onlyfailures>
             </systemPropertyVariables>
           </configuration>
+        </plugin>
+        <plugin>
+          <groupId>io.quarkus</groupId>
+          <artifactId>quarkus-maven-plugin</artifactId>
+          <version>${quarkus.version}</version>
+          <executions>
+            <execution>
+              <goals>
+                <goal>build</goal>
+              </goals>
+            </execution>
+          </executions>
         </plugin>
         <plugin>
           <groupId>com.diffplug.spotless</groupId>

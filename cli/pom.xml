@@ -11,7 +11,7 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
-      <artifactId>pcc-cluster</artifactId>
+      <artifactId>pcc-mount</artifactId>
     </dependency>
     <dependency>
       <groupId>io.pcc</groupId>

@@ -1,8 +1,8 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
 import io.pcc.coordinator.certificates.CertificateDirectory;
+import io.pcc.mount.Failure;
 import io.pcc.transport.Identity;
 import java.io.IOException;
 import java.nio.file.Path;

@@ -1,6 +1,5 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.agent.Protection;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
@@ -9,6 +8,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.mount.Failure;
 import io.pcc.proto.control.Stats;
 import io.pcc.transport.Address;
 import java.io.IOException;

@@ -2,10 +2,10 @@ package io.pcc.cli;
 
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.coordinator.service.StateDirectory;
+import io.pcc.mount.Failure;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;

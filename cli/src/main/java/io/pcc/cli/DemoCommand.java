@@ -1,12 +1,12 @@
 package io.pcc.cli;
 
 import io.pcc.cache.Settings;
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.show.Units;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.Units;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
+import io.pcc.mount.Failure;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;

@@ -1,14 +1,14 @@
 package io.pcc.cli;
 
 import com.google.protobuf.ByteString;
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.show.Units;
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.Failure;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Verb;

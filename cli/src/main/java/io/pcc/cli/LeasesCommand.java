@@ -1,9 +1,9 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.show.Units;
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Units;
+import io.pcc.mount.Failure;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Overview;
 import java.io.IOException;

@@ -1,6 +1,5 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
@@ -8,6 +7,7 @@ import io.pcc.crds.rule.Rule;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.OwnProcess;
+import io.pcc.mount.Failure;
 import io.pcc.transport.Address;
 import io.pcc.transport.MalformedException;
 import java.io.IOException;

@@ -3,9 +3,7 @@ package io.pcc.cli;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.pcc.cache.Settings;
-import io.pcc.cli.agent.Agent;
 import io.pcc.cli.agent.AgentProcess;
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.agent.MountOptions;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
@@ -16,6 +14,8 @@ import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.mount.Agent;
+import io.pcc.mount.Failure;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -110,7 +110,7 @@ final class MountCommand implements Callable<Integer> {
   public Integer call() throws Failure, IOException {
     MountOptions options = options(file == null ? Manifest.EMPTY : read(file));
     if (foreground) {
-      Agent agent = Agent.mount(options);
+      Agent agent = options.mount();
       report(ProcessHandle.current().pid(), agent.mountPoint());
       agent.serve();
     } else {

@@ -3,14 +3,14 @@ package io.pcc.cli;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.grpc.stub.StreamObserver;
-import io.pcc.cli.agent.ControlServer;
-import io.pcc.cli.agent.RunDirectory;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.show.Output;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.ControlServer;
+import io.pcc.mount.RunDirectory;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.ControlGrpc;

@@ -1,8 +1,8 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.show.Output;
 import io.pcc.cluster.CoordinatorClient;
+import io.pcc.mount.Failure;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Overview;

@@ -1,11 +1,11 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.rule.Rule;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.Failure;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.Rules;
 import java.util.ArrayList;

@@ -2,14 +2,14 @@ package io.pcc.cli;
 
 import com.google.protobuf.ByteString;
 import io.pcc.cache.report.Counter;
-import io.pcc.cli.agent.Failure;
-import io.pcc.cli.agent.RunDirectory;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.show.Units;
+import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.Failure;
+import io.pcc.mount.RunDirectory;
 import io.pcc.proto.control.Conflict;
 import io.pcc.proto.control.Stats;
 import java.time.Instant;

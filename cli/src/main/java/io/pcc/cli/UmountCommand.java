@@ -1,13 +1,13 @@
 package io.pcc.cli;
 
-import io.pcc.cli.agent.Failure;
-import io.pcc.cli.agent.RunDirectory;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.show.Units;
+import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.Failure;
+import io.pcc.mount.RunDirectory;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;

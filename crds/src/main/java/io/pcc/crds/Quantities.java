@@ -68,6 +68,15 @@ public final class Quantities {
     return Duration.ofMillis(millis.longValue());
   }
 
+  /** How long a call waits for a silent node. */
+  public static Duration leaseWait(String text) {
+    Duration wait = duration(text);
+    if (wait.toSeconds() < 1) {
+      throw new InvalidInputException("the lease wait must be 1s or more");
+    }
+    return wait;
+  }
+
   private static BigDecimal millisOf(String unit) {
     return BigDecimal.valueOf(
         switch (unit) {

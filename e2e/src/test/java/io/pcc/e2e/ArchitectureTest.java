@@ -24,6 +24,12 @@ class ArchitectureTest {
         .consideringOnlyDependenciesInLayers()
         .layer("cli")
         .definedBy("io.pcc.cli..")
+        .layer("mount")
+        .definedBy("io.pcc.mount..")
+        .layer("daemon")
+        .definedBy("io.pcc.daemon..")
+        .layer("controller")
+        .definedBy("io.pcc.controller..")
         .layer("proto")
         .definedBy("io.pcc.proto..")
         .layer("coordinator")
@@ -46,26 +52,34 @@ class ArchitectureTest {
         .definedBy("io.pcc.crds..")
         .whereLayer("cli")
         .mayNotBeAccessedByAnyLayer()
+        .whereLayer("daemon")
+        .mayNotBeAccessedByAnyLayer()
+        .whereLayer("controller")
+        .mayNotBeAccessedByAnyLayer()
+        .whereLayer("mount")
+        .mayOnlyBeAccessedByLayers("cli", "daemon")
         .whereLayer("cluster")
-        .mayOnlyBeAccessedByLayers("cli")
+        .mayOnlyBeAccessedByLayers("mount", "cli", "daemon")
         .whereLayer("transport")
-        .mayOnlyBeAccessedByLayers("coordinator", "cluster", "cli")
+        .mayOnlyBeAccessedByLayers("coordinator", "cluster", "cli", "daemon", "controller")
         .whereLayer("protocol")
-        .mayOnlyBeAccessedByLayers("transport", "coordinator", "cluster", "cli")
+        .mayOnlyBeAccessedByLayers(
+            "transport", "coordinator", "cluster", "cli", "daemon", "controller")
         .whereLayer("proto")
-        .mayOnlyBeAccessedByLayers("transport", "coordinator", "cluster", "cli")
+        .mayOnlyBeAccessedByLayers(
+            "transport", "coordinator", "cluster", "mount", "cli", "daemon", "controller")
         .whereLayer("coordinator")
-        .mayOnlyBeAccessedByLayers("cli")
+        .mayOnlyBeAccessedByLayers("cli", "controller")
         .whereLayer("cache")
-        .mayOnlyBeAccessedByLayers("cluster", "cli")
+        .mayOnlyBeAccessedByLayers("cluster", "mount", "cli", "daemon")
         .whereLayer("wire")
-        .mayOnlyBeAccessedByLayers("cli")
+        .mayOnlyBeAccessedByLayers("mount", "cli", "daemon")
         .whereLayer("fuse")
-        .mayOnlyBeAccessedByLayers("wire", "cache", "cli")
+        .mayOnlyBeAccessedByLayers("wire", "cache", "mount")
         .whereLayer("sys")
-        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cluster", "cli")
+        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cluster", "mount", "cli", "daemon")
         .whereLayer("crds")
-        .mayOnlyBeAccessedByLayers("cache", "cli")
+        .mayOnlyBeAccessedByLayers("cache", "mount", "cli", "daemon", "controller")
         .check(PCC);
   }
 
@@ -87,6 +101,17 @@ class ArchitectureTest {
         .should()
         .dependOnClassesThat()
         .resideInAnyPackage("io.grpc..", "com.google.protobuf..", "io.fabric8..", "io.quarkus..")
+        .check(PCC);
+  }
+
+  @Test
+  void onlyTheTwoApplicationsOwnPackagesKnowQuarkus() {
+    noClasses()
+        .that()
+        .resideOutsideOfPackages("io.pcc.daemon", "io.pcc.controller")
+        .should()
+        .dependOnClassesThat()
+        .resideInAnyPackage("io.quarkus..", "jakarta..")
         .check(PCC);
   }
 

@@ -15,6 +15,9 @@ public sealed interface Caller {
   /** In plain text, it is whoever it claims to be. */
   record Trusted() implements Caller {}
 
+  /** It may ask for a certificate, and nothing else. */
+  record Anonymous() implements Caller {}
+
   record Stranger(String why) implements Caller {}
 
   static Caller current() {

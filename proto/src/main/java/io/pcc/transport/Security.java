@@ -9,7 +9,7 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 
 /** How one process protects its connections: by mutual TLS, or not at all. */
-public sealed interface Security permits Security.PlainText, Tls {
+public sealed interface Security permits Security.PlainText, Tls, Enrolling {
   /** Fails if this process may not listen on that address, or connect to it. */
   void permit(InetSocketAddress address) throws IOException;
 

@@ -1,5 +1,6 @@
 package io.pcc.transport;
 
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static java.util.Objects.requireNonNull;
 
 import io.grpc.Attributes;
@@ -9,22 +10,19 @@ import io.grpc.ServerCredentials;
 import io.grpc.TlsChannelCredentials;
 import io.grpc.TlsServerCredentials;
 import io.grpc.util.AdvancedTlsX509KeyManager;
-import io.grpc.util.CertificateUtils;
-import java.io.ByteArrayInputStream;
 import java.io.IOException;
 import java.io.InputStream;
 import java.net.InetSocketAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.security.GeneralSecurityException;
-import java.security.KeyStore;
+import java.security.PrivateKey;
 import java.security.cert.X509Certificate;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
-import javax.net.ssl.TrustManagerFactory;
 import javax.net.ssl.X509TrustManager;
 
-/** Mutual TLS, from a directory with the three files of a Kubernetes TLS secret. */
+/** Mutual TLS. A renewal holds for each new connection, of servers and channels old and new. */
 public final class Tls implements Security {
   public static final String AUTHORITY = "ca.crt";
   public static final String CERTIFICATE = "tls.crt";
@@ -32,44 +30,40 @@ public final class Tls implements Security {
   private static final int MAX_FILE_BYTES = 1 << 20;
 
   private interface Parser<T> {
-    T parse(InputStream pem) throws IOException, GeneralSecurityException;
+    T parse(String pem) throws IOException, GeneralSecurityException;
   }
 
-  private final AdvancedTlsX509KeyManager keys = new AdvancedTlsX509KeyManager();
-  private final X509TrustManager authority;
-  private final Identity identity;
+  private record Loaded(X509TrustManager authority, Identity identity) {}
 
-  /** Fails, with the cause, on files that no peer would accept. */
+  private final AdvancedTlsX509KeyManager keys = new AdvancedTlsX509KeyManager();
+  private volatile Loaded loaded;
+
+  /**
+   * From a directory with the three files. Fails, with the cause, on files that no peer would
+   * accept.
+   */
   public Tls(Path directory) throws IOException {
-    authority = read(directory.resolve(AUTHORITY), "a PEM certificate", Tls::trusting);
-    X509Certificate[] chain =
-        read(directory.resolve(CERTIFICATE), "a PEM certificate", Tls::certificates);
-    keys.updateIdentityCredentials(
-        chain,
-        read(directory.resolve(KEY), "a PEM key in PKCS #8", CertificateUtils::getPrivateKey));
-    identity =
-        Identity.of(chain[0])
-            .orElseThrow(
-                () ->
-                    new IOException(
-                        directory.resolve(CERTIFICATE)
-                            + ": its subject must have a CN, and an OU of node, coordinator or admin"));
-    try {
-      chain[0].checkValidity();
-      authority.checkClientTrusted(chain, chain[0].getPublicKey().getAlgorithm());
-    } catch (GeneralSecurityException e) {
-      throw new IOException(
-          directory.resolve(CERTIFICATE)
-              + " is expired, or not a client certificate from "
-              + AUTHORITY
-              + ": "
-              + e.getMessage(),
-          e);
-    }
+    loaded =
+        load(
+            new Pem(
+                read(directory.resolve(AUTHORITY)),
+                read(directory.resolve(CERTIFICATE)),
+                read(directory.resolve(KEY))),
+            directory,
+            keys);
+  }
+
+  public Tls(Pem pem) throws IOException {
+    loaded = load(pem, Path.of(""), keys);
+  }
+
+  /** If it fails, the old certificate stays in use. */
+  public void renew(Pem pem) throws IOException {
+    loaded = load(pem, Path.of(""), keys);
   }
 
   public Identity identity() {
-    return identity;
+    return loaded.identity;
   }
 
   @Override
@@ -77,10 +71,14 @@ public final class Tls implements Security {
 
   @Override
   public ServerCredentials forServer() {
+    return forServer(TlsServerCredentials.ClientAuth.REQUIRE);
+  }
+
+  ServerCredentials forServer(TlsServerCredentials.ClientAuth clientAuth) {
     return TlsServerCredentials.newBuilder()
         .keyManager(keys)
-        .trustManager(authority)
-        .clientAuth(TlsServerCredentials.ClientAuth.REQUIRE)
+        .trustManager(new Trust(() -> loaded.authority, null))
+        .clientAuth(clientAuth)
         .build();
   }
 
@@ -88,7 +86,7 @@ public final class Tls implements Security {
   public ChannelCredentials forClient(Identity server) {
     return TlsChannelCredentials.newBuilder()
         .keyManager(keys)
-        .trustManager(new ExpectedServer(authority, server))
+        .trustManager(new Trust(() -> loaded.authority, server))
         .build();
   }
 
@@ -105,32 +103,51 @@ public final class Tls implements Security {
     }
   }
 
-  private static X509Certificate[] certificates(InputStream pem) throws GeneralSecurityException {
-    X509Certificate[] found = CertificateUtils.getX509Certificates(pem);
-    if (found.length == 0) {
-      throw new GeneralSecurityException("it is empty");
+  private static Loaded load(Pem pem, Path directory, AdvancedTlsX509KeyManager keys)
+      throws IOException {
+    Path shown = directory.resolve(CERTIFICATE);
+    X509TrustManager authority =
+        parse(pem.authorities(), directory.resolve(AUTHORITY), "a PEM certificate", Pem::trusting);
+    X509Certificate[] chain =
+        parse(pem.certificate(), shown, "a PEM certificate", Pem::certificates);
+    PrivateKey key =
+        parse(pem.key(), directory.resolve(KEY), "a PEM key in PKCS #8", Pem::privateKey);
+    Identity identity =
+        Identity.of(chain[0])
+            .orElseThrow(
+                () ->
+                    new IOException(
+                        shown
+                            + ": its subject must have a CN, and an OU of node, coordinator or admin"));
+    try {
+      chain[0].checkValidity();
+      authority.checkClientTrusted(chain, chain[0].getPublicKey().getAlgorithm());
+    } catch (GeneralSecurityException e) {
+      throw new IOException(
+          shown
+              + " is expired, or not a client certificate from "
+              + AUTHORITY
+              + ": "
+              + e.getMessage(),
+          e);
     }
-    return found;
+    keys.updateIdentityCredentials(chain, key);
+    return new Loaded(authority, identity);
   }
 
-  private static X509TrustManager trusting(InputStream pem)
-      throws IOException, GeneralSecurityException {
-    KeyStore anchors = KeyStore.getInstance(KeyStore.getDefaultType());
-    anchors.load(null, null);
-    for (X509Certificate certificate : certificates(pem)) {
-      anchors.setCertificateEntry(Integer.toString(anchors.size()), certificate);
-    }
-    TrustManagerFactory factory = TrustManagerFactory.getInstance("PKIX");
-    factory.init(anchors);
-    return (X509TrustManager) factory.getTrustManagers()[0];
-  }
-
-  private static <T> T read(Path file, String expected, Parser<T> parser) throws IOException {
+  private static String read(Path file) throws IOException {
     if (!Files.isRegularFile(file) || !Files.isReadable(file)) {
       throw new IOException(file + " is missing, or can't be read");
     }
     try (InputStream in = Files.newInputStream(file)) {
-      return parser.parse(new ByteArrayInputStream(in.readNBytes(MAX_FILE_BYTES)));
+      return new String(in.readNBytes(MAX_FILE_BYTES), ISO_8859_1);
+    }
+  }
+
+  private static <T> T parse(String pem, Path file, String expected, Parser<T> parser)
+      throws IOException {
+    try {
+      return parser.parse(pem);
     } catch (GeneralSecurityException | IllegalArgumentException e) {
       throw new IOException(file + " is not " + expected, e);
     }

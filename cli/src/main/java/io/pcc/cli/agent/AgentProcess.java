@@ -3,6 +3,8 @@ package io.pcc.cli.agent;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.Agent;
+import io.pcc.mount.Failure;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -35,7 +37,7 @@ public final class AgentProcess {
             true,
             UTF_8);
     try {
-      Agent agent = Agent.mount(MountOptions.readFrom(System.in));
+      Agent agent = MountOptions.readFrom(System.in).mount();
       agent.detach();
       agent.warnings().forEach(warning -> parent.println(WARNING + warning));
       parent.println(READY + HexFormat.of().formatHex(agent.mountPoint().bytes()));

@@ -2,6 +2,9 @@ package io.pcc.cli.agent;
 
 import io.pcc.cluster.CoordinatorClient;
 import io.pcc.cluster.Joining;
+import io.pcc.mount.Cluster;
+import io.pcc.mount.Failure;
+import io.pcc.proto.control.Stats;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;
@@ -17,16 +20,27 @@ public record ClusterOptions(
     String node,
     Protection protection,
     @Nullable Address listen,
-    Duration leaseWait) {
+    Duration leaseWait)
+    implements Cluster {
   /** Waits for a coordinator that is still starting. */
-  Joining awaitCoordinator() throws Failure {
+  @Override
+  public Joining awaitCoordinator() throws Failure {
     try {
       Security security = protection.loadAs(Identity.node(node));
       new CoordinatorClient(coordinator, security).await(node, leaseWait);
-      return new Joining(coordinator, node, security, listen, leaseWait);
+      return new Joining(() -> coordinator, node, security, listen, leaseWait);
     } catch (IOException e) {
       throw new Failure("cannot join: " + e.getMessage());
     }
+  }
+
+  @Override
+  public void describe(Stats.Builder stats) {
+    stats
+        .setNode(node)
+        .setCoordinator(coordinator.toString())
+        .setTls(protection.tls())
+        .setInsecure(protection.insecure());
   }
 
   void writeTo(DataOutputStream out) throws IOException {

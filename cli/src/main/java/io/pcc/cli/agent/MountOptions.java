@@ -4,6 +4,9 @@ import io.pcc.cache.Settings;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.Agent;
+import io.pcc.mount.Failure;
+import io.pcc.mount.MountSpec;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
@@ -72,5 +75,14 @@ public record MountOptions(
             in.readBoolean(),
             in.readLong()),
         in.readBoolean() ? ClusterOptions.readFrom(in) : null);
+  }
+
+  /** Mounts in this process, which restores what is dirty when it is told to end. */
+  public Agent mount() throws Failure {
+    // A jar that is opened late may have been replaced, or be opened under a caller's identity.
+    var _ = MountOptions.class.getClassLoader().resources("META-INF/MANIFEST.MF").count();
+    Agent agent = Agent.mount(new MountSpec(origin, mountPoint, cache, settings), cluster);
+    Runtime.getRuntime().addShutdownHook(new Thread(agent::stop));
+    return agent;
   }
 }

@@ -1,7 +1,4 @@
-/**
- * The agent of one local mount: it joins the FUSE session, the cache and an in-process coordinator,
- * and serves the control socket.
- */
+/** Runs a mount as a process of its own, from the flags of a command. */
 @NullMarked
 package io.pcc.cli.agent;
 

@@ -4,13 +4,13 @@ import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import com.google.protobuf.ByteString;
-import io.pcc.cli.agent.Failure;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.mount.Failure;
 import java.util.List;
 
 /** A path under a PCC mount. {@code relative} is its path at the origin. */

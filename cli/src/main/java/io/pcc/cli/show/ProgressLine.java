@@ -1,5 +1,6 @@
 package io.pcc.cli.show;
 
+import io.pcc.crds.Units;
 import io.pcc.fuse.sys.OwnProcess;
 import io.pcc.proto.control.Progress;
 import java.time.Duration;

@@ -106,7 +106,7 @@ final class ManifestReader {
             duration(spec, "revalidate"),
             spec.get("passthrough").map(YamlValue::asBoolean),
             spec.get("readOnly").map(YamlValue::asBoolean),
-            duration(spec, "leaseWait"));
+            spec.get("leaseWait").map(value -> value.as(Quantities::leaseWait)));
   }
 
   private void rule(YamlValue spec) {

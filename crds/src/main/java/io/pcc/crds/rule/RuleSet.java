@@ -28,6 +28,13 @@ public record RuleSet(List<Rule> rules) {
     return rules.stream().filter(rule -> rule.matches(subject)).findFirst();
   }
 
+  public Optional<Rule> firstBypass(Subject subject) {
+    return rules.stream()
+        .takeWhile(rule -> rule.mode() == RuleMode.BYPASS)
+        .filter(rule -> rule.matches(subject))
+        .findFirst();
+  }
+
   public boolean hasBypass() {
     return !rules.isEmpty() && rules.getFirst().mode() == RuleMode.BYPASS;
   }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
+import io.pcc.cli.InProcess;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Files;
@@ -57,7 +58,7 @@ public final class Mounted {
 
   public void unmount() {
     assertNoInternalError();
-    Shell.pcc("umount", point).ok();
+    InProcess.pcc("umount", point).ok();
   }
 
   public void remount() {
@@ -103,7 +104,7 @@ public final class Mounted {
   }
 
   public JsonNode stats() {
-    return json(Shell.pcc("stats", point, "-o", "json").ok());
+    return json(InProcess.pcc("stats", point, "-o", "json").ok());
   }
 
   public long stat(String name) {
@@ -119,7 +120,7 @@ public final class Mounted {
   }
 
   public JsonNode state(String name) {
-    return json(Shell.pcc("state", file(name), "-o", "json").ok()).get(0);
+    return json(InProcess.pcc("state", file(name), "-o", "json").ok()).get(0);
   }
 
   public String type(String name) {
@@ -131,7 +132,7 @@ public final class Mounted {
   }
 
   public void restoreAll() {
-    Shell.pcc("restore", "-r", point).ok();
+    InProcess.pcc("restore", "-r", point).ok();
   }
 
   public String log() {

@@ -29,7 +29,7 @@ public final class Rig implements AutoCloseable {
     scratch = newScratch();
   }
 
-  static Path newScratch() throws IOException {
+  public static Path newScratch() throws IOException {
     Path scratch = Files.createTempDirectory("pcc-test-").toRealPath();
     return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
   }

@@ -16,6 +16,10 @@ public final class Shell {
   public static final Path CHECKOUT = Path.of("").toAbsolutePath().getParent();
   private static final Duration LIMIT = Duration.ofMinutes(3);
 
+  /** The interpreter itself, since a version manager's shim takes longer than most scripts. */
+  private static final String PYTHON =
+      run("python3", "-c", "import sys; print(sys.executable)").ok();
+
   public record Result(List<String> command, int exit, String out, String err) {
     /** The output of a command that must have succeeded. */
     public String ok() {
@@ -27,6 +31,10 @@ public final class Shell {
   private Shell() {}
 
   public static Result run(Object... words) {
+    return runFor(LIMIT, words);
+  }
+
+  public static Result runFor(Duration limit, Object... words) {
     try {
       Path out = Files.createTempFile("pcc-test-", ".out");
       Path err = Files.createTempFile("pcc-test-", ".err");
@@ -35,7 +43,7 @@ public final class Shell {
             builder(words).redirectOutput(out.toFile()).redirectError(err.toFile());
         Process process = builder.start();
         process.getOutputStream().close();
-        if (!process.waitFor(LIMIT)) {
+        if (!process.waitFor(limit)) {
           process.descendants().forEach(ProcessHandle::destroyForcibly);
           process.destroyForcibly();
           throw new AssertionError("timed out: " + builder.command());
@@ -74,7 +82,7 @@ public final class Shell {
             "env",
             "-C",
             directory,
-            "python3",
+            PYTHON,
             "-I",
             "-c",
             "exec(open(__import__('sys').argv.pop(1)).read())\n" + script,

@@ -22,7 +22,7 @@ public final class SlowOrigin {
     tool("up");
   }
 
-  static synchronized SlowOrigin get() throws IOException {
+  public static synchronized SlowOrigin get() throws IOException {
     Requirements.program("mfsmount");
     if (running == null) {
       running = new SlowOrigin();
@@ -31,7 +31,7 @@ public final class SlowOrigin {
   }
 
   /** The client that PCC mounts. */
-  Path client() {
+  public Path client() {
     return directory.resolve("a");
   }
 

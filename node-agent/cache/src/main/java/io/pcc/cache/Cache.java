@@ -1,6 +1,7 @@
 package io.pcc.cache;
 
 import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.control.Commands;
@@ -8,6 +9,7 @@ import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.node.Policy;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.CacheDirectory;
@@ -31,6 +33,7 @@ public final class Cache {
   private final Upkeep upkeep;
   private final Warnings warnings;
   private final boolean passthrough;
+  private boolean governed;
 
   /**
    * Takes over the directory, joins the coordinator, and starts to restore what an earlier process
@@ -56,7 +59,12 @@ public final class Cache {
     fronts = new Fronts(parts, leases, passthrough, settings.readOnly());
     this.leases = leases;
     List<Hold> recovered = dirty.stream().map(copy -> recover(parts, copy)).toList();
-    leases.join(fronts.holder);
+    try {
+      leases.join(fronts.holder);
+    } catch (ErrnoException e) {
+      stop(parts);
+      throw e;
+    }
     for (Hold each : recovered) {
       try (Hold hold = each;
           var _ = hold.node().lock()) {
@@ -84,6 +92,9 @@ public final class Cache {
    * restored.
    */
   public synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
+    if (governed) {
+      throw new ErrnoException(EPERM, "the operator sets this mount's rules; apply a CacheRule");
+    }
     RuleSet changed = change.apply(rules());
     if (leases.isShared() && !changed.bypassTexts().equals(rules().bypassTexts())) {
       fronts.departures.beforeRules(changed);
@@ -98,6 +109,25 @@ public final class Cache {
       }
     }
     return changed;
+  }
+
+  /** Later opens follow the policy. It never blocks, and the coordinator isn't asked. */
+  public synchronized void govern(Policy policy) {
+    governed = true;
+    parts.rules.set(policy);
+  }
+
+  /** Fails while a file that the policy leaves uncached stays dirty. */
+  public void restoreUncached() throws ErrnoException {
+    fronts.departures.beforeRules(parts.rules.uncached());
+  }
+
+  /**
+   * Takes the settings that can change under a running mount: its size, and the times of restores.
+   */
+  public void tune(Settings settings) {
+    parts.evictor.setSize(settings.size());
+    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
   }
 
   /** Asks nothing of the origin. */
@@ -129,11 +159,16 @@ public final class Cache {
   /** Stops the background work and gives up the directory. What is still dirty stays there. */
   public void close() {
     upkeep.stop();
+    stop(parts);
+  }
+
+  private static void stop(Parts parts) {
     parts.fetches.stop();
     parts.restores.stop();
     parts.settler.stop();
     parts.invalidator.stop();
     parts.store.close();
+    parts.locator.forgetAll();
   }
 
   /**

@@ -54,7 +54,8 @@ public final class ClusterLeases implements Leases {
   public ClusterLeases(Joining joining, String cache, String origin, List<String> bypass)
       throws IOException {
     this.joining = joining;
-    Address listen = joining.listen() != null ? joining.listen() : towards(joining.coordinator());
+    Address listen =
+        joining.listen() != null ? joining.listen() : towards(joining.coordinator().get());
     PeerService service = new PeerService();
     server =
         Endpoints.serve(
@@ -65,7 +66,7 @@ public final class ClusterLeases implements Leases {
             MAX_CALLS_OF_PEER);
     String host =
         listen.resolve().getAddress().isAnyLocalAddress()
-            ? towards(joining.coordinator()).host()
+            ? towards(joining.coordinator().get()).host()
             : listen.host();
     driver =
         new Driver(
@@ -96,6 +97,7 @@ public final class ClusterLeases implements Leases {
   public void leave() {
     driver.stop();
     server.shutdownNow();
+    channels.close();
   }
 
   @Override

@@ -144,7 +144,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
 
   /** Why there is no session, as far as that is known. */
   String problem() {
-    return "the coordinator at " + joining.coordinator() + ": " + problem;
+    return "the coordinator at " + joining.coordinator().get() + ": " + problem;
   }
 
   boolean isRefusedForGood() {
@@ -239,7 +239,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
   private void tick() {
     try {
       // A slow name server must not be waited for under the lock, and the JDK remembers its answer.
-      var _ = inSession ? null : joining.coordinator().resolve();
+      var _ = inSession ? null : joining.coordinator().get().resolve();
     } catch (UnknownHostException e) {
       // The next try to connect reports it.
     }

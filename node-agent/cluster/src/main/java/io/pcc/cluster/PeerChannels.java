@@ -42,4 +42,9 @@ final class PeerChannels {
       channel.shutdown();
     }
   }
+
+  synchronized void close() {
+    byNode.values().forEach(open -> open.channel.shutdownNow());
+    byNode.clear();
+  }
 }

@@ -115,7 +115,8 @@ final class Uplink {
     Incoming incoming = new Incoming();
     present = incoming;
     try {
-      channel = Endpoints.connect(joining.coordinator(), joining.security(), Identity.COORDINATOR);
+      channel =
+          Endpoints.connect(joining.coordinator().get(), joining.security(), Identity.COORDINATOR);
       out = LeasesGrpc.newStub(channel).join(incoming);
     } catch (IOException e) {
       listener.closed(incoming, String.valueOf(e.getMessage()));

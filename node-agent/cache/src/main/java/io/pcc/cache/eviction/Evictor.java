@@ -28,7 +28,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 public final class Evictor {
   private static final int PAGE_OF_VICTIMS = 256;
 
-  private final long size;
+  private volatile long size;
   private final Store store;
   private final NodeTable nodes;
   private final Copies copies;
@@ -56,6 +56,10 @@ public final class Evictor {
     this.fetches = fetches;
     this.restores = restores;
     this.counters = counters;
+  }
+
+  public void setSize(long bytes) {
+    size = bytes;
   }
 
   public Space space() throws ErrnoException {

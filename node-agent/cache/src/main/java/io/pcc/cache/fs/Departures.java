@@ -62,9 +62,7 @@ public final class Departures {
     this.restores = restores;
   }
 
-  /**
-   * For this node's dirty files alone, since the coordinator allows new rules only to a lone node.
-   */
+  /** Restores those of this node's dirty files that the rules bypass. Fails if one stays dirty. */
   public void beforeRules(RuleSet coming) throws ErrnoException {
     for (Node node : dirty.all()) {
       BytePath path;
@@ -94,7 +92,7 @@ public final class Departures {
   void beforeMovingDirectory(Node top, BytePath to, Credentials who) throws ErrnoException {
     if (!top.isDirectory()
         || !leases.isShared()
-        || !(origin.scheme() == IdScheme.PATH || rules.current().bypassesByPath())) {
+        || !(origin.scheme() == IdScheme.PATH || rules.uncached().bypassesByPath())) {
       return;
     }
     ArrayDeque<Map.Entry<Hold, BytePath>> directories =
@@ -159,7 +157,7 @@ public final class Departures {
   private boolean departs(Node file, BytePath to) {
     return leases.isShared()
         && !rules.bypasses(file)
-        && (origin.scheme() == IdScheme.PATH || bypasses(rules.current(), to));
+        && (origin.scheme() == IdScheme.PATH || bypasses(rules.uncached(), to));
   }
 
   private Node restore(Node file, BytePath path) throws ErrnoException {

@@ -43,9 +43,9 @@ public final class Ledger implements AutoCloseable {
 
   /** Opens the tables in a directory, as they are; missing ones start empty. */
   public Ledger(Descriptor directory, Warnings warnings) throws ErrnoException {
-    this.nodes = Entries.open(directory, NODES, O_CREAT | O_RDWR);
-    this.longNames = Entries.open(directory, LONG_NAMES, O_CREAT | O_RDWR);
-    this.handles = Entries.open(directory, HANDLES, O_CREAT | O_RDWR);
+    this.nodes = Entries.open(directory, NODES, O_CREAT | O_RDWR).closeWhenUnreachable();
+    this.longNames = Entries.open(directory, LONG_NAMES, O_CREAT | O_RDWR).closeWhenUnreachable();
+    this.handles = Entries.open(directory, HANDLES, O_CREAT | O_RDWR).closeWhenUnreachable();
     this.warnings = warnings;
   }
 

@@ -4,6 +4,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.crds.rule.Subject;
+import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Stat;
 import java.time.Duration;
@@ -14,18 +15,28 @@ import java.util.function.Supplier;
 
 /** The rules in force, applied to nodes. */
 public final class Rules {
-  private volatile RuleSet current;
+  private volatile Policy policy;
 
   public Rules(RuleSet initial) {
-    current = initial;
+    policy = forAll(initial);
   }
 
+  /** The bypass rules, and with them the others if those are the same for all callers. */
   public RuleSet current() {
-    return current;
+    return policy.bypass();
+  }
+
+  /** Bypass rules for all the files that no node may cache. */
+  public RuleSet uncached() {
+    return policy.uncached();
   }
 
   public void set(RuleSet rules) {
-    current = rules;
+    policy = forAll(rules);
+  }
+
+  public void set(Policy given) {
+    policy = given;
   }
 
   public boolean bypasses(Node node) {
@@ -38,7 +49,19 @@ public final class Rules {
   /** The rule for one open, which counts towards the file's heat. Needs the node's lock. */
   public Optional<Rule> forOpen(
       Node node, Credentials who, Stat stat, Supplier<OptionalLong> project) {
-    return current().firstMatch(new Open(node, who, stat, node.content().warm(), project));
+    Policy now = policy;
+    Subject open = new Open(node, who, stat, node.content().warm(), project);
+    return now.uncached()
+        .firstBypass(open)
+        .or(
+            () ->
+                now.ofCaller()
+                    .apply(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0)
+                    .firstMatch(open));
+  }
+
+  private static Policy forAll(RuleSet rules) {
+    return new Policy(rules, rules, _ -> rules);
   }
 
   private static String nameOf(Node node) {

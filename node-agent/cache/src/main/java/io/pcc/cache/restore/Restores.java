@@ -28,8 +28,8 @@ public final class Restores {
   private final Restorer restorer;
   private final Store store;
   private final Warnings warnings;
-  private final long after;
-  private final long every;
+  private volatile long after;
+  private volatile long every;
   private final Background pool = new Background("restore", THREADS);
   private final Set<DirtyFile> failing = ConcurrentHashMap.newKeySet();
 
@@ -50,6 +50,20 @@ public final class Restores {
     this.warnings = warnings;
     this.after = after.toNanos();
     this.every = every.toNanos();
+  }
+
+  /** The files that are dirty now follow the new times too. */
+  public void setTimes(Duration newAfter, Duration newEvery) {
+    if (after == newAfter.toNanos() && every == newEvery.toNanos()) {
+      return;
+    }
+    after = newAfter.toNanos();
+    every = newEvery.toNanos();
+    for (Node node : dirty.all()) {
+      try (var _ = node.lock()) {
+        changedWithoutHandle(node);
+      }
+    }
   }
 
   /**

@@ -9,6 +9,7 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
@@ -67,7 +68,8 @@ public final class CacheDirectory {
    * @param origin the origin's fingerprint
    */
   public static CacheDirectory claim(BytePath path, String origin) throws ErrnoException {
-    CacheDirectory directory = new CacheDirectory(Descriptor.open(path, O_RDONLY | O_DIRECTORY));
+    CacheDirectory directory =
+        new CacheDirectory(Descriptor.open(path, O_RDONLY | O_DIRECTORY).closeWhenUnreachable());
     try {
       if (!FileLocks.tryFlock(directory.root, LockRange.Kind.WRITE)) {
         throw new ErrnoException(EBUSY, "another process is using it");
@@ -76,12 +78,51 @@ public final class CacheDirectory {
       Metadata.chown(directory.root, 0, 0);
       Metadata.chmod(directory.root, 0700);
       for (BytePath area : AREAS) {
-        directory.areas.put(area, Entries.ensureDirectory(directory.root, area));
+        directory.areas.put(
+            area, Entries.ensureDirectory(directory.root, area).closeWhenUnreachable());
       }
       directory.root.sync();
       return directory;
     } catch (ErrnoException e) {
       directory.close();
+      throw e;
+    }
+  }
+
+  /**
+   * Deletes a cache, but nothing that is no cache.
+   *
+   * @return false if it stays, because it holds a dirty file or is in use
+   */
+  public static boolean deleteIfClean(BytePath path) throws ErrnoException {
+    try (Descriptor parent = Descriptor.open(path.parent(), O_PATH);
+        Descriptor root = Entries.open(parent, path.name(), O_RDONLY | O_DIRECTORY)) {
+      List<BytePath> names = DirectoryReader.names(root);
+      if (!names.contains(FORMAT)) {
+        return true;
+      }
+      if (!FileLocks.tryFlock(root, LockRange.Kind.WRITE)) {
+        return false;
+      }
+      if (names.contains(DIRTY)) {
+        try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
+          if (!DirectoryReader.names(dirty).isEmpty()) {
+            return false;
+          }
+        }
+      }
+      // The format goes last, so that a cache which is half deleted is still a cache.
+      for (BytePath name : names) {
+        if (!name.equals(FORMAT)) {
+          Entries.removeTree(root, name);
+        }
+      }
+      Entries.removeTree(parent, path.name());
+      return true;
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT)) {
+        return true;
+      }
       throw e;
     }
   }
@@ -160,7 +201,7 @@ public final class CacheDirectory {
   }
 
   /** Lets another process claim it. */
-  void release() throws ErrnoException {
+  public void release() throws ErrnoException {
     FileLocks.tryFlock(root, LockRange.Kind.UNLOCK);
   }
 

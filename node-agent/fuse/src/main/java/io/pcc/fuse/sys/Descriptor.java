@@ -7,6 +7,7 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import java.io.ByteArrayOutputStream;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.lang.ref.Cleaner;
 import java.util.concurrent.atomic.AtomicInteger;
 
 /**
@@ -44,6 +45,23 @@ public final class Descriptor implements AutoCloseable {
   /** A path that leads to this very file, even if it is a symbolic link or has no name. */
   public BytePath procPath() {
     return BytePath.of("/proc/self/fd/" + number);
+  }
+
+  /**
+   * For one that lasts as long as a mount. When that ends, a thread that hangs on the origin may
+   * still have it, and must not find its number reused.
+   */
+  public Descriptor closeWhenUnreachable() {
+    AtomicInteger left = users;
+    int raw = number;
+    Late.CLEANER.register(
+        this,
+        () -> {
+          if (left.getAndSet(0) > 0) {
+            new Descriptor(raw).close();
+          }
+        });
+    return this;
   }
 
   public Descriptor retain() {
@@ -184,5 +202,9 @@ public final class Descriptor implements AutoCloseable {
         // The descriptor is closed all the same.
       }
     }
+  }
+
+  private static final class Late {
+    static final Cleaner CLEANER = Cleaner.create();
   }
 }

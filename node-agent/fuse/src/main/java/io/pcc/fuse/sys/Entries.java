@@ -6,7 +6,9 @@ import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_NOFOLLOW;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.S_IFDIR;
 import static io.pcc.fuse.sys.Posix.S_IFMT;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
@@ -106,6 +108,23 @@ public final class Entries {
         throw e;
       }
     }
+  }
+
+  /** Follows no link, and fails rather than enter another file system. */
+  public static void removeTree(Descriptor directory, BytePath name) throws ErrnoException {
+    Stat stat = directory.stat(name);
+    if (stat.type() != S_IFDIR) {
+      unlink(directory, name);
+      return;
+    }
+    if (stat.device() == directory.stat().device()) {
+      try (Descriptor inside = open(directory, name, O_PATH | O_DIRECTORY)) {
+        for (BytePath child : DirectoryReader.names(inside)) {
+          removeTree(inside, child);
+        }
+      }
+    }
+    removeDirectory(directory, name);
   }
 
   public static void removeDirectory(Descriptor directory, BytePath name) throws ErrnoException {

@@ -18,6 +18,13 @@ import java.util.regex.Pattern;
  */
 public record Mount(String device, BytePath root, BytePath point, String type, BytePath source) {
   private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
+  public static final long MS_RDONLY = 1;
+  public static final long MS_NOSUID_NODEV = 2 | 4;
+  public static final long MS_NOEXEC = 8;
+  private static final long MS_REMOUNT = 32;
+  private static final long MS_BIND = 1 << 12;
+  private static final long MS_REC = 1 << 14;
+  private static final long MS_SLAVE = 1 << 19;
   private static final int MNT_DETACH = 2;
   private static final int UMOUNT_NOFOLLOW = 8;
 
@@ -62,6 +69,20 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
       throw new ErrnoException(EINVAL, "it is no longer the mount at " + point);
     }
     Syscall.UMOUNT2.call(Scratch.path(point), UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0));
+  }
+
+  /** Shows {@code source} at {@code point} too, and with {@code tree} also the mounts under it. */
+  public static void bind(BytePath source, BytePath point, boolean tree) throws ErrnoException {
+    mount(source, point, "", MS_BIND | (tree ? MS_REC : 0), "");
+    if (tree) {
+      // Or unmounting this copy would unmount the originals.
+      mount(BytePath.EMPTY, point, "", MS_SLAVE | MS_REC, "");
+    }
+  }
+
+  /** Sets the flags of one bind mount. They reach no other mount namespace. */
+  public static void restrict(BytePath point, long flags) throws ErrnoException {
+    mount(BytePath.EMPTY, point, "", MS_REMOUNT | MS_BIND | MS_NOSUID_NODEV | flags, "");
   }
 
   /** Where a path under the mount point lies in the file system. */

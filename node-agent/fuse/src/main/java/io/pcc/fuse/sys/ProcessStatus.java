@@ -29,6 +29,15 @@ public final class ProcessStatus {
         .orElse(false);
   }
 
+  /** Its line for each hierarchy of control groups; empty if it is gone. */
+  public static String controlGroups(int pid) {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/cgroup"), O_RDONLY)) {
+      return new String(file.readAll(), ISO_8859_1);
+    } catch (ErrnoException e) {
+      return "";
+    }
+  }
+
   private static Optional<String> field(int pid, String name) {
     try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/status"), O_RDONLY)) {
       String status = new String(file.readAll(), ISO_8859_1);

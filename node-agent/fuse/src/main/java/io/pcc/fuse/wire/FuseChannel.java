@@ -25,8 +25,7 @@ public final class FuseChannel implements Kernel {
   static final int BUFFER_BYTES = MAX_TRANSFER + 4096;
 
   private static final System.Logger LOG = System.getLogger(FuseChannel.class.getName());
-  private static final long MS_RDONLY = 1;
-  private static final long MS_NOSUID_NODEV = 2 | 4;
+
   private static final long IOC_BACKING_OPEN = 0x4010E501L;
   private static final long IOC_BACKING_CLOSE = 0x4004E502L;
   private static final int NOTIFY_INVAL_INODE = 2;
@@ -51,14 +50,15 @@ public final class FuseChannel implements Kernel {
   public static FuseChannel mount(
       BytePath source, BytePath point, boolean readOnly, boolean wantPassthrough)
       throws ErrnoException {
-    Descriptor device = Descriptor.open(BytePath.of("/dev/fuse"), O_RDWR);
+    Descriptor device = Descriptor.open(BytePath.of("/dev/fuse"), O_RDWR).closeWhenUnreachable();
     Mount mount = null;
     try {
       String options =
           "fd="
               + device.number()
               + ",rootmode=40000,user_id=0,group_id=0,allow_other,default_permissions";
-      Mount.mount(source, point, TYPE, MS_NOSUID_NODEV | (readOnly ? MS_RDONLY : 0), options);
+      Mount.mount(
+          source, point, TYPE, Mount.MS_NOSUID_NODEV | (readOnly ? Mount.MS_RDONLY : 0), options);
       mount = Mount.holding(point);
       return new FuseChannel(device, mount, Handshake.perform(device, wantPassthrough));
     } catch (ErrnoException e) {

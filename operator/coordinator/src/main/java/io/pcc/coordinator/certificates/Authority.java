@@ -1,22 +1,18 @@
 package io.pcc.coordinator.certificates;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
-
-import io.grpc.util.CertificateUtils;
 import io.pcc.transport.Identity;
-import java.io.ByteArrayInputStream;
+import io.pcc.transport.Pem;
 import java.io.IOException;
-import java.io.StringWriter;
 import java.math.BigInteger;
 import java.security.GeneralSecurityException;
 import java.security.KeyPair;
-import java.security.KeyPairGenerator;
 import java.security.PrivateKey;
+import java.security.PublicKey;
 import java.security.SecureRandom;
-import java.security.spec.ECGenParameterSpec;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Date;
+import java.util.stream.Stream;
 import org.bouncycastle.asn1.DERUTF8String;
 import org.bouncycastle.asn1.x500.X500Name;
 import org.bouncycastle.asn1.x500.X500NameBuilder;
@@ -24,23 +20,22 @@ import org.bouncycastle.asn1.x500.style.BCStyle;
 import org.bouncycastle.asn1.x509.BasicConstraints;
 import org.bouncycastle.asn1.x509.ExtendedKeyUsage;
 import org.bouncycastle.asn1.x509.Extension;
+import org.bouncycastle.asn1.x509.GeneralName;
+import org.bouncycastle.asn1.x509.GeneralNames;
 import org.bouncycastle.asn1.x509.KeyPurposeId;
 import org.bouncycastle.asn1.x509.KeyUsage;
 import org.bouncycastle.cert.X509v3CertificateBuilder;
 import org.bouncycastle.cert.jcajce.JcaX509v3CertificateBuilder;
 import org.bouncycastle.operator.OperatorCreationException;
 import org.bouncycastle.operator.jcajce.JcaContentSignerBuilder;
-import org.bouncycastle.util.io.pem.PemObject;
-import org.bouncycastle.util.io.pem.PemWriter;
 
-/** A certificate authority for one coordinator and its nodes. */
+/** A certificate authority for coordinators and their nodes. */
 public final class Authority {
   /** A certificate and its key, both in PEM. */
   public record Issued(String certificate, String key) {}
 
-  private static final Duration LIFE = Duration.ofDays(10 * 365);
+  public static final Duration LIFE = Duration.ofDays(10 * 365);
   private static final Duration CLOCKS_DIFFER = Duration.ofHours(1);
-  private static final X500Name NAME = new X500Name("CN=PCC authority");
 
   private final Issued own;
 
@@ -48,29 +43,47 @@ public final class Authority {
     this.own = own;
   }
 
-  public static Authority create() throws GeneralSecurityException, IOException {
-    KeyPair keys = newKeys();
+  /** Its name has the time in it, since an authority and its successor are trusted side by side. */
+  public static Authority create(Instant now) throws GeneralSecurityException, IOException {
+    KeyPair keys = Pem.newKeys();
+    X500Name name = new X500Name("CN=PCC authority " + now.getEpochSecond());
     X509v3CertificateBuilder certificate =
-        draft(NAME, keys)
+        draft(name, name, keys.getPublic(), now, LIFE)
             .addExtension(Extension.basicConstraints, true, new BasicConstraints(0))
             .addExtension(Extension.keyUsage, true, new KeyUsage(KeyUsage.keyCertSign));
-    return new Authority(sign(certificate, keys, keys.getPrivate()));
+    return new Authority(
+        new Issued(sign(certificate, keys.getPrivate()), Pem.encode(keys.getPrivate())));
   }
 
   public Issued own() {
     return own;
   }
 
+  public Instant expiry() throws GeneralSecurityException {
+    return Pem.certificates(own.certificate)[0].getNotAfter().toInstant();
+  }
+
+  /** With a new key. {@code hosts} are for clients that check a server by its DNS name. */
+  public Issued issue(Identity identity, Duration life, String... hosts)
+      throws GeneralSecurityException, IOException {
+    KeyPair keys = Pem.newKeys();
+    return new Issued(
+        certify(identity, keys.getPublic(), life, hosts), Pem.encode(keys.getPrivate()));
+  }
+
   /** Good for both ends of a connection, since a node serves other nodes. */
-  public Issued issue(Identity identity) throws GeneralSecurityException, IOException {
-    KeyPair keys = newKeys();
+  public String certify(Identity identity, PublicKey key, Duration life, String... hosts)
+      throws GeneralSecurityException, IOException {
+    X500Name issuer =
+        X500Name.getInstance(
+            Pem.certificates(own.certificate)[0].getSubjectX500Principal().getEncoded());
     X500Name subject =
         new X500NameBuilder()
             .addRDN(BCStyle.OU, identity.role().word())
             .addRDN(BCStyle.CN, new DERUTF8String(identity.name()))
             .build();
     X509v3CertificateBuilder certificate =
-        draft(subject, keys)
+        draft(issuer, subject, key, Instant.now(), life)
             .addExtension(Extension.basicConstraints, true, new BasicConstraints(false))
             .addExtension(Extension.keyUsage, true, new KeyUsage(KeyUsage.digitalSignature))
             .addExtension(
@@ -80,49 +93,39 @@ public final class Authority {
                     new KeyPurposeId[] {
                       KeyPurposeId.id_kp_clientAuth, KeyPurposeId.id_kp_serverAuth
                     }));
-    return sign(
-        certificate,
-        keys,
-        CertificateUtils.getPrivateKey(new ByteArrayInputStream(own.key.getBytes(US_ASCII))));
+    if (hosts.length > 0) {
+      certificate.addExtension(
+          Extension.subjectAlternativeName,
+          false,
+          new GeneralNames(
+              Stream.of(hosts)
+                  .map(host -> new GeneralName(GeneralName.dNSName, host))
+                  .toArray(GeneralName[]::new)));
+    }
+    return sign(certificate, Pem.privateKey(own.key));
   }
 
-  private static KeyPair newKeys() throws GeneralSecurityException {
-    KeyPairGenerator generator = KeyPairGenerator.getInstance("EC");
-    generator.initialize(new ECGenParameterSpec("secp256r1"));
-    return generator.generateKeyPair();
-  }
-
-  private static X509v3CertificateBuilder draft(X500Name subject, KeyPair keys) {
-    Instant now = Instant.now();
+  private static X509v3CertificateBuilder draft(
+      X500Name issuer, X500Name subject, PublicKey key, Instant now, Duration life) {
     return new JcaX509v3CertificateBuilder(
-        NAME,
+        issuer,
         new BigInteger(128, new SecureRandom()),
         Date.from(now.minus(CLOCKS_DIFFER)),
-        Date.from(now.plus(LIFE)),
+        Date.from(now.plus(life)),
         subject,
-        keys.getPublic());
+        key);
   }
 
-  private static Issued sign(X509v3CertificateBuilder certificate, KeyPair keys, PrivateKey signer)
+  private static String sign(X509v3CertificateBuilder certificate, PrivateKey signer)
       throws GeneralSecurityException, IOException {
     try {
-      return new Issued(
-          pem(
-              "CERTIFICATE",
-              certificate
-                  .build(new JcaContentSignerBuilder("SHA256withECDSA").build(signer))
-                  .getEncoded()),
-          pem("PRIVATE KEY", keys.getPrivate().getEncoded()));
+      return Pem.encode(
+          "CERTIFICATE",
+          certificate
+              .build(new JcaContentSignerBuilder("SHA256withECDSA").build(signer))
+              .getEncoded());
     } catch (OperatorCreationException e) {
       throw new GeneralSecurityException(e.getMessage(), e);
     }
-  }
-
-  private static String pem(String type, byte[] content) throws IOException {
-    StringWriter text = new StringWriter();
-    try (PemWriter writer = new PemWriter(text)) {
-      writer.writeObject(new PemObject(type, content));
-    }
-    return text.toString();
   }
 }

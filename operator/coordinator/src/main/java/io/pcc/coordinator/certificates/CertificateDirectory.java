@@ -10,6 +10,7 @@ import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
 import java.nio.file.attribute.PosixFilePermissions;
 import java.security.GeneralSecurityException;
+import java.time.Instant;
 import java.util.Map;
 
 /**
@@ -27,7 +28,7 @@ public final class CertificateDirectory {
     this.top = top;
     Path own = top.resolve("authority");
     if (!Files.exists(own)) {
-      Authority.Issued made = Authority.create().own();
+      Authority.Issued made = Authority.create(Instant.now()).own();
       write(own, Map.of(Tls.AUTHORITY, made.certificate(), AUTHORITY_KEY, made.key()));
     }
     authority =
@@ -44,7 +45,7 @@ public final class CertificateDirectory {
             ? top.resolve("nodes").resolve(identity.name())
             : top.resolve(identity.role().word());
     if (!Files.exists(directory)) {
-      Authority.Issued issued = authority.issue(identity);
+      Authority.Issued issued = authority.issue(identity, Authority.LIFE);
       write(
           directory,
           Map.of(

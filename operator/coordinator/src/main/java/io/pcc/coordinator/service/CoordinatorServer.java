@@ -1,7 +1,9 @@
 package io.pcc.coordinator.service;
 
 import io.grpc.Server;
+import io.pcc.coordinator.Coordinator;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Overview;
 import io.pcc.transport.Address;
 import io.pcc.transport.Endpoints;
 import io.pcc.transport.Security;
@@ -40,6 +42,19 @@ public final class CoordinatorServer implements AutoCloseable {
 
   public int port() {
     return server.getPort();
+  }
+
+  /**
+   * Of one node, or of all if the name is empty. With a limit of 0 it lists no lease, and is quick.
+   */
+  public Overview describe(String node, int limit) {
+    return host.run((coordinator, now) -> coordinator.describe(node, limit, now));
+  }
+
+  /** Frees a node's leases, and gives up its dirty files. False while it has a session. */
+  public boolean release(String node) {
+    return host.run((coordinator, now) -> coordinator.release(node, now))
+        instanceof Coordinator.Release.Done;
   }
 
   /** Fails, with the cause, if a record could not be stored. It has then stopped answering. */

@@ -100,7 +100,10 @@ final class Host implements Effects {
     }
     T result;
     try {
+      confirm();
       result = event.apply(coordinator, System.nanoTime());
+      // The event may have waited for a store, or the process may have been stopped.
+      confirm();
     } catch (RuntimeException | Error e) {
       failure.completeExceptionally(e);
       throw e;
@@ -156,5 +159,13 @@ final class Host implements Effects {
       throw new UncheckedIOException(e);
     }
     log.accept("node " + names.remove(cache) + " has gone, with nothing dirty");
+  }
+
+  private void confirm() {
+    try {
+      records.confirm();
+    } catch (IOException e) {
+      throw new UncheckedIOException(e);
+    }
   }
 }

@@ -13,4 +13,7 @@ public interface Records {
   void store(NodeRecord record) throws IOException;
 
   void delete(String cache) throws IOException;
+
+  /** Fails if another coordinator may have taken the records over. Called around each event. */
+  default void confirm() throws IOException {}
 }

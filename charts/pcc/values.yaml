@@ -1,0 +1,39 @@
+# The image that deploy/build-image made.
+image:
+  repository: localhost/pcc
+  # Empty for the chart's appVersion.
+  tag: ""
+  pullPolicy: IfNotPresent
+  # Names of Secrets in the release's namespace.
+  pullSecrets: []
+
+# The host's folders that agents see. Every cache path and hostPath origin must be under one.
+hostRoots: [/mnt]
+kubeletDir: /var/lib/kubelet
+
+# The life of the certificates of the operator and the agents, from 1m to 90d. Each is renewed after a third of it.
+certificateLifetime: 24h
+
+operator:
+  replicas: 2
+  resources:
+    requests: {cpu: 250m, memory: 300Mi}
+  nodeSelector:
+    kubernetes.io/os: linux
+    kubernetes.io/arch: amd64
+  tolerations: []
+  priorityClassName: system-cluster-critical
+
+agent:
+  # The nodes that run an agent. Annotated pods are kept to them. Agents tolerate every taint.
+  nodeSelector:
+    kubernetes.io/os: linux
+    kubernetes.io/arch: amd64
+  # An agent that is killed for its memory takes its node's mounts with it, so there is no limit.
+  resources:
+    requests: {cpu: 500m, memory: 300Mi}
+  priorityClassName: system-node-critical
+  # The mounts of running pods end with their agent, so an upgrade replaces none by itself.
+  updateStrategy: OnDelete
+  # How long an agent that is told to stop may go on restoring. What is left stays in the cache.
+  terminationGracePeriodSeconds: 300

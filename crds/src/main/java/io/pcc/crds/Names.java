@@ -1,0 +1,41 @@
+package io.pcc.crds;
+
+import java.util.List;
+
+/** The names that the operator, the agents, the chart and users share. */
+public final class Names {
+  /** The API group, the CSI driver, and the audience of an agent's token. */
+  public static final String PCC = "pcc.io";
+
+  public static final String VERSION = "v1alpha1";
+  public static final String CACHE_ANNOTATION = "pcc.io/cache";
+
+  /** The attribute of a CSI volume that names its backend. */
+  public static final String BACKEND_ATTRIBUTE = "backend";
+
+  /** A Lease, whose holder is {@code POD@ADDRESS}. */
+  public static final String LEADER = "pcc-leader";
+
+  /** A ConfigMap with the authorities' certificates. */
+  public static final String TRUST = "pcc-trust";
+
+  public static final int FLEET_PORT = 7419;
+
+  private Names() {}
+
+  /** Whether a list of allowed namespaces has this one. */
+  public static boolean allows(List<String> allowed, String namespace) {
+    return allowed.contains("*") || allowed.contains(namespace);
+  }
+
+  public static String notAllowed(String namespace, String backend) {
+    return "namespace "
+        + InvalidInputException.quote(namespace)
+        + " is not in the allowedNamespaces of PccBackend "
+        + backend;
+  }
+
+  public static String unknownBackend(String backend) {
+    return "there is no PccBackend " + InvalidInputException.quote(backend);
+  }
+}

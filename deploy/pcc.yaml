@@ -1,0 +1,1033 @@
+# Made by deploy/render from charts/pcc.
+apiVersion: v1
+kind: Namespace
+metadata:
+  name: pcc-system
+  labels: {pod-security.kubernetes.io/enforce: privileged}
+---
+# Source: pcc/crds/cacherules.yaml
+# Made from the classes in crds/; see docs/architecture.md.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: cacherules.pcc.io
+spec:
+  group: pcc.io
+  names:
+    kind: CacheRule
+    categories:
+    - pcc
+    plural: cacherules
+    shortNames:
+    - pccr
+    singular: cacherule
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.backend
+      name: Backend
+      priority: 0
+      type: string
+    - jsonPath: .spec.match
+      name: Match
+      priority: 0
+      type: string
+    - jsonPath: .spec.mode
+      name: Mode
+      priority: 0
+      type: string
+    - jsonPath: .spec.priority
+      name: Priority
+      priority: 0
+      type: integer
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].status"
+      name: Ready
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].message"
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      priority: 0
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        properties:
+          spec:
+            properties:
+              backend:
+                description: The name of the PccBackend.
+                maxLength: 63
+                minLength: 1
+                type: string
+              match:
+                description: "An expression over files and callers, such as fname={*.pt *.h5}&uid=1000. * matches all."
+                maxLength: 4096
+                minLength: 1
+                type: string
+              mode:
+                default: ReadOnly
+                description: ReadOnly caches reads. ReadWrite also keeps writes on the node until they are restored. None caches nothing.
+                enum:
+                - None
+                - ReadOnly
+                - ReadWrite
+                type: string
+              priority:
+                default: 0
+                description: "Rules are tried from the highest priority down, then by name. The first match wins."
+                maximum: 9.99999999E8
+                minimum: -9.99999999E8
+                type: integer
+            required:
+            - backend
+            - match
+            type: object
+            description: "The rule. In a namespace with none for a backend, pods cache everything read-only."
+          status:
+            properties:
+              conditions:
+                description: Ready is true once every node that is up follows the rule.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      type: string
+                    message:
+                      description: "The cause, for people."
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      type: integer
+                    reason:
+                      description: "The cause, in one word."
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: "What the condition is about: Ready."
+                      type: string
+                  required:
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              observedGeneration:
+                description: The generation that this status describes.
+                type: integer
+            type: object
+            description: What the operator has made of the rule.
+        type: object
+        x-kubernetes-validations:
+        - message: spec is required
+          rule: has(self.spec)
+        description: "Says which files the pods of its namespace cache, and how."
+    served: true
+    storage: true
+    subresources:
+      status: {}
+
+---
+# Source: pcc/crds/pccbackends.yaml
+# Made from the classes in crds/; see docs/architecture.md.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: pccbackends.pcc.io
+spec:
+  group: pcc.io
+  names:
+    kind: PccBackend
+    categories:
+    - pcc
+    plural: pccbackends
+    shortNames:
+    - pccb
+    singular: pccbackend
+  scope: Cluster
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].status"
+      name: Ready
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].reason"
+      name: Reason
+      priority: 0
+      type: string
+    - jsonPath: .status.serving
+      name: Nodes
+      priority: 0
+      type: string
+    - jsonPath: .status.cached
+      name: Cached
+      priority: 0
+      type: string
+    - jsonPath: .status.dirty
+      name: Dirty
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].message"
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      priority: 0
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        properties:
+          spec:
+            properties:
+              allowedNamespaces:
+                description: "The namespaces whose pods and CacheRules may use the backend; * is all of them. Default: the claim's own."
+                items:
+                  type: string
+                maxItems: 1000
+                type: array
+              bypass:
+                description: Expressions over path and fname. Their files are neither cached nor leased.
+                items:
+                  type: string
+                maxItems: 100
+                type: array
+              cache:
+                description: Where nodes keep their copies.
+                properties:
+                  paths:
+                    description: "A directory on each node's own disk, under one of the chart's hostRoots. The backend takes a folder of its own name in it."
+                    items:
+                      type: string
+                    type: array
+                  size:
+                    description: "The cache's size on each node, such as 800Gi. Default: what its disk has free."
+                    maxLength: 64
+                    type: string
+                required:
+                - paths
+                type: object
+                x-kubernetes-validations:
+                - message: give one cache path
+                  rule: size(self.paths) == 1
+              durability:
+                default: Node
+                description: "Where data is once fsync has returned. Node: on the node's cache disk."
+                maxLength: 16
+                type: string
+              leaseWait:
+                default: 30s
+                description: "How long a call waits for a node or an operator that doesn't answer, before it fails with EIO."
+                maxLength: 64
+                type: string
+              nodeSelector:
+                additionalProperties:
+                  type: string
+                description: "The labels of the nodes that cache. Other nodes serve the backend uncached. Default: all nodes cache."
+                type: object
+              origin:
+                description: The shared file system. It can't change.
+                properties:
+                  hostPath:
+                    description: A directory that is the same shared file system on every node.
+                    properties:
+                      path:
+                        description: An absolute path under one of the chart's hostRoots.
+                        maxLength: 4000
+                        type: string
+                    required:
+                    - path
+                    type: object
+                  nfs:
+                    description: "An NFS export, which the kubelet mounts."
+                    properties:
+                      path:
+                        description: The exported directory.
+                        maxLength: 4000
+                        type: string
+                      server:
+                        description: The server's name or address.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - path
+                    - server
+                    type: object
+                  persistentVolumeClaim:
+                    description: A claim that many nodes can mount at once.
+                    properties:
+                      name:
+                        description: The claim's name.
+                        maxLength: 253
+                        pattern: "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"
+                        type: string
+                      namespace:
+                        description: The claim's namespace.
+                        maxLength: 63
+                        pattern: "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
+                        type: string
+                    required:
+                    - name
+                    - namespace
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: "give exactly one of persistentVolumeClaim, nfs and hostPath"
+                  rule: "[has(self.persistentVolumeClaim), has(self.nfs), has(self.hostPath)].filter(given, given).size() == 1"
+                - message: the origin can't change; make another backend
+                  rule: self == oldSelf
+              passthrough:
+                default: true
+                description: "Let the kernel read and write cached files directly, where it can."
+                type: boolean
+              readOnly:
+                default: false
+                description: "Refuse every change, and take no leases. It can't change."
+                type: boolean
+              restoreAfter:
+                default: 5s
+                description: "Restore a dirty file this long after its last close, or Never."
+                maxLength: 64
+                type: string
+              restoreEvery:
+                default: 60s
+                description: "Restore a dirty file that stays open this often, or Never."
+                maxLength: 64
+                type: string
+              revalidate:
+                default: 3s
+                description: "Show a change that was made around the cache within this time, or Never."
+                maxLength: 64
+                type: string
+            required:
+            - cache
+            - origin
+            type: object
+            x-kubernetes-validations:
+            - message: "allowedNamespaces is required, unless the origin is a claim"
+              rule: has(self.origin.persistentVolumeClaim) || has(self.allowedNamespaces)
+            - message: readOnly can't change; make another backend
+              rule: self.readOnly == oldSelf.readOnly
+            - message: "durability: only Node is supported"
+              rule: self.durability == 'Node'
+            description: "The origin, and how to cache it."
+          status:
+            properties:
+              bypass:
+                description: The bypass rules that all nodes have agreed on.
+                items:
+                  type: string
+                type: array
+              cached:
+                description: "The file data in all caches, for people."
+                type: string
+              conditions:
+                description: Ready is true once every node that is up serves the backend as specified. During a deletion it says what that waits for.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      type: string
+                    message:
+                      description: "The cause, for people."
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      type: integer
+                    reason:
+                      description: "The cause, in one word."
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: "What the condition is about: Ready."
+                      type: string
+                  required:
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              coordinator:
+                description: Where leases are granted. A read-only backend has no coordinator.
+                properties:
+                  address:
+                    description: HOST:PORT.
+                    type: string
+                  pod:
+                    description: The operator's pod that leads.
+                    type: string
+                type: object
+              dirty:
+                description: "The size of all dirty files, for people."
+                type: string
+              nodes:
+                description: "Each node that should serve the backend, or may hold dirty files of it."
+                items:
+                  properties:
+                    cachedBytes:
+                      description: The file data in its cache.
+                      type: integer
+                    caching:
+                      description: False if the node serves the backend uncached.
+                      type: boolean
+                    dirtyBytes:
+                      description: The size of its dirty files.
+                      type: integer
+                    dirtyFiles:
+                      description: The files that it has yet to restore.
+                      type: integer
+                    message:
+                      description: "What the node waits for, or what is wrong there."
+                      type: string
+                    name:
+                      description: The node's name.
+                      type: string
+                    passthrough:
+                      description: Whether the kernel reads and writes cached files directly.
+                      type: boolean
+                    pods:
+                      description: The pods that have the backend mounted.
+                      type: integer
+                    state:
+                      description: "Serving, Updating, Waiting, Failed, Retired, Unreachable (its agent doesn't report) or Down."
+                      type: string
+                  type: object
+                type: array
+              observedGeneration:
+                description: The generation that this status describes.
+                type: integer
+              serving:
+                description: "The nodes that serve the backend, out of those that should."
+                type: string
+            type: object
+            description: What the nodes report. Its figures are up to 10 seconds old.
+        type: object
+        x-kubernetes-validations:
+        - message: spec is required
+          rule: has(self.spec)
+        - message: the name has at most 63 characters
+          rule: size(self.metadata.name) <= 63
+        description: "One origin, and the cache directories that serve it on a set of nodes."
+    served: true
+    storage: true
+    subresources:
+      status: {}
+
+---
+# Source: pcc/templates/operator.yaml
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: pcc-operator
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  maxUnavailable: 1
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: pcc
+      app.kubernetes.io/component: operator
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pcc-operator
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pcc-agent
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+
+---
+# Source: pcc/templates/operator.yaml
+# The operator fills this and the next. They are here so that it needs no right to other Secrets.
+apiVersion: v1
+kind: Secret
+metadata:
+  name: pcc-authority
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+
+---
+# Source: pcc/templates/operator.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: pcc-trust
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pcc-operator
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [pcc.io], resources: [pccbackends], verbs: [get, list, watch, patch, update]}
+  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [get, list, watch]}
+  - {apiGroups: [pcc.io], resources: [pccbackends/status, cacherules/status], verbs: [get, patch]}
+  - {apiGroups: [""], resources: [events], verbs: [create]}
+  - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
+  - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
+  # The start-up taint.
+  - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
+  # The anchors, which must be in their claim's namespace. The policy pcc-anchors narrows this.
+  - {apiGroups: [apps], resources: [daemonsets], verbs: [list, create, patch, delete]}
+  - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}
+  - apiGroups: [admissionregistration.k8s.io]
+    resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
+    resourceNames: [pcc]
+    verbs: [get, patch]
+
+---
+# Source: pcc/templates/rbac.yaml
+# Whoever may edit a namespace may edit its rules.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pcc-rules-edit
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+rules:
+  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [create, update, patch, delete]}
+
+---
+# Source: pcc/templates/rbac.yaml
+# Whoever may view a namespace may view its rules.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: pcc-rules-view
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+rules:
+  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [get, list, watch]}
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRoleBinding
+metadata:
+  name: pcc-operator
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pcc-operator}
+subjects:
+  - {kind: ServiceAccount, name: pcc-operator, namespace: "pcc-system"}
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pcc-agent
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get]}
+  - {apiGroups: [""], resources: [configmaps], resourceNames: [pcc-trust], verbs: [get]}
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pcc-operator
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get, update, patch]}
+  - {apiGroups: [""], resources: [secrets], resourceNames: [pcc-authority], verbs: [get, update]}
+  # The write intents.
+  - {apiGroups: [""], resources: [configmaps], verbs: [get, list, create, update, patch, delete]}
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: pcc-operator
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: pcc-operator}
+subjects:
+  - {kind: ServiceAccount, name: pcc-operator, namespace: "pcc-system"}
+
+---
+# Source: pcc/templates/rbac.yaml
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: pcc-agent
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: pcc-agent}
+subjects:
+  - {kind: ServiceAccount, name: pcc-agent, namespace: "pcc-system"}
+
+---
+# Source: pcc/templates/webhooks.yaml
+apiVersion: v1
+kind: Service
+metadata:
+  name: pcc-webhook
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/component: operator
+  ports:
+    - {port: 443, targetPort: webhook}
+
+---
+# Source: pcc/templates/agent.yaml
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: pcc-agent
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: pcc
+      app.kubernetes.io/component: agent
+  updateStrategy: {type: OnDelete}
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: pcc
+        app.kubernetes.io/component: agent
+        pcc.io/role: agent
+    spec:
+      serviceAccountName: pcc-agent
+      enableServiceLinks: false
+      priorityClassName: "system-node-critical"
+      terminationGracePeriodSeconds: 300
+      imagePullSecrets: []
+      nodeSelector:
+        kubernetes.io/arch: amd64
+        kubernetes.io/os: linux
+      tolerations:
+        - operator: Exists
+      # A caller's groups and its pod are in the host's /proc.
+      hostPID: true
+      containers:
+        - name: agent
+          command: [pcc-agent]
+          image: "localhost/pcc:0.1.0"
+          imagePullPolicy: IfNotPresent
+          startupProbe:
+            httpGet: {path: /q/health/live, port: health}
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 180
+          livenessProbe:
+            httpGet: {path: /q/health/live, port: health}
+            timeoutSeconds: 10
+            failureThreshold: 12
+          readinessProbe:
+            httpGet: {path: /q/health/ready, port: health}
+            periodSeconds: 2
+            timeoutSeconds: 5
+          env:
+            - name: PCC_NAMESPACE
+              valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+            - name: PCC_POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
+            - name: PCC_HOST_ROOTS
+              value: "/mnt"
+            - name: PCC_NODE
+              valueFrom: {fieldRef: {fieldPath: spec.nodeName}}
+            - name: PCC_KUBELET_DIR
+              value: "/var/lib/kubelet"
+            - name: PCC_TOKEN_FILE
+              value: /run/pcc-token/token
+          ports:
+            - {name: health, containerPort: 8080}
+          resources:
+            requests:
+              cpu: 500m
+              memory: 300Mi
+          securityContext:
+            privileged: true
+            runAsUser: 0
+            runAsGroup: 0
+          volumeMounts:
+            - {name: token, mountPath: /run/pcc-token, readOnly: true}
+            - {name: kubelet, mountPath: "/var/lib/kubelet", mountPropagation: Bidirectional}
+            - {name: root-0, mountPath: "/mnt", mountPropagation: HostToContainer}
+      volumes:
+        - name: token
+          projected:
+            sources:
+              - serviceAccountToken: {audience: pcc.io, path: token, expirationSeconds: 3600}
+        - name: kubelet
+          hostPath: {path: "/var/lib/kubelet", type: Directory}
+        - name: root-0
+          hostPath: {path: "/mnt", type: DirectoryOrCreate}
+
+---
+# Source: pcc/templates/operator.yaml
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: pcc-operator
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  replicas: 2
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: pcc
+      app.kubernetes.io/component: operator
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: pcc
+        app.kubernetes.io/component: operator
+    spec:
+      serviceAccountName: pcc-operator
+      enableServiceLinks: false
+      priorityClassName: "system-cluster-critical"
+      imagePullSecrets: []
+      nodeSelector:
+        kubernetes.io/arch: amd64
+        kubernetes.io/os: linux
+      tolerations:
+        # The operator is what removes this taint.
+        - {key: pcc.io/agent-not-ready, operator: Exists}
+      affinity:
+        podAntiAffinity:
+          preferredDuringSchedulingIgnoredDuringExecution:
+            - weight: 100
+              podAffinityTerm:
+                topologyKey: kubernetes.io/hostname
+                labelSelector:
+                  matchLabels:
+                    app.kubernetes.io/name: pcc
+                    app.kubernetes.io/component: operator
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 65532
+        runAsGroup: 65532
+        seccompProfile: {type: RuntimeDefault}
+      containers:
+        - name: operator
+          command: [pcc-operator]
+          image: "localhost/pcc:0.1.0"
+          imagePullPolicy: IfNotPresent
+          startupProbe:
+            httpGet: {path: /q/health/live, port: health}
+            periodSeconds: 1
+            timeoutSeconds: 5
+            failureThreshold: 180
+          livenessProbe:
+            httpGet: {path: /q/health/live, port: health}
+            timeoutSeconds: 10
+            failureThreshold: 12
+          readinessProbe:
+            httpGet: {path: /q/health/ready, port: health}
+            periodSeconds: 2
+            timeoutSeconds: 5
+          env:
+            - name: PCC_NAMESPACE
+              valueFrom: {fieldRef: {fieldPath: metadata.namespace}}
+            - name: PCC_POD_IP
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
+            - name: PCC_HOST_ROOTS
+              value: "/mnt"
+            - name: PCC_POD
+              valueFrom: {fieldRef: {fieldPath: metadata.name}}
+            - name: PCC_IMAGE
+              value: "localhost/pcc:0.1.0"
+            - name: PCC_IMAGE_PULL_POLICY
+              value: IfNotPresent
+            - name: PCC_AGENT_NODES
+              value: "kubernetes.io/arch=amd64,kubernetes.io/os=linux"
+            - name: PCC_CERTIFICATE_LIFETIME
+              value: "24h"
+            - name: PCC_TLS_DIR
+              value: /tmp/tls
+          ports:
+            - {name: health, containerPort: 8080}
+            - {name: webhook, containerPort: 8443}
+            - {name: agents, containerPort: 7419}
+          resources:
+            requests:
+              cpu: 250m
+              memory: 300Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: tmp, mountPath: /tmp}
+      volumes:
+        - name: tmp
+          emptyDir: {medium: Memory, sizeLimit: 64Mi}
+
+---
+# Source: pcc/templates/webhooks.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: pcc
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+webhooks:
+  - name: cache.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /rewrite}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: annotated
+        expression: "object.metadata.?annotations.orValue({}).exists(key, key.startsWith('pcc.io/'))"
+      # Labels and finalizers can change while the operator is down.
+      - name: new-or-changed
+        expression: >-
+          oldObject == null || object.spec.?volumes != oldObject.spec.?volumes
+          || object.metadata.?annotations[?'pcc.io/cache'] != oldObject.metadata.?annotations[?'pcc.io/cache']
+
+---
+# Source: pcc/templates/webhooks.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingWebhookConfiguration
+metadata:
+  name: pcc
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+webhooks:
+  - name: verify.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /verify}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+    matchConditions:
+      - name: annotated
+        expression: "object.metadata.?annotations.orValue({}).exists(key, key.startsWith('pcc.io/'))"
+  - name: outsiders.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 3
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /warn}
+    rules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [pods], operations: [CREATE]}
+    objectSelector:
+      matchExpressions:
+        - {key: pcc.io/role, operator: DoesNotExist}
+    matchConditions:
+      - name: may-mount-an-origin
+        expression: object.spec.?volumes.orValue([]).exists(v, has(v.persistentVolumeClaim) || has(v.nfs) || has(v.hostPath))
+  # It fails open, since the pods themselves are checked again.
+  - name: workloads.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Ignore
+    timeoutSeconds: 3
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /workload}
+    rules:
+      - {apiGroups: [apps], apiVersions: [v1], resources: [deployments, statefulsets, daemonsets], operations: [CREATE, UPDATE]}
+      - {apiGroups: [batch], apiVersions: [v1], resources: [jobs, cronjobs], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: new-or-changed
+        expression: oldObject == null || object.spec != oldObject.spec || object.metadata.?annotations != oldObject.metadata.?annotations
+      - name: annotated
+        expression: >-
+          object.metadata.?annotations.orValue({}).exists(key, key.startsWith('pcc.io/'))
+          || object.spec.?template.?metadata.?annotations.orValue({}).exists(key, key.startsWith('pcc.io/'))
+          || object.spec.?jobTemplate.?spec.?template.?metadata.?annotations.orValue({}).exists(key, key.startsWith('pcc.io/'))
+  - name: pccbackends.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /backend}
+    rules:
+      - {apiGroups: [pcc.io], apiVersions: [v1alpha1], resources: [pccbackends], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: new-or-changed
+        expression: oldObject == null || object.spec != oldObject.spec
+  - name: cacherules.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /rule}
+    rules:
+      - {apiGroups: [pcc.io], apiVersions: [v1alpha1], resources: [cacherules], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: new-or-changed
+        expression: oldObject == null || object.spec != oldObject.spec
+
+---
+# Source: pcc/templates/agent.yaml
+apiVersion: storage.k8s.io/v1
+kind: CSIDriver
+metadata:
+  name: pcc.io
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  attachRequired: false
+  # The namespace check rests on this.
+  podInfoOnMount: true
+  fsGroupPolicy: None
+  volumeLifecycleModes: [Ephemeral, Persistent]
+
+---
+# Source: pcc/templates/anchor-policy.yaml
+# The right to make DaemonSets in any namespace would otherwise be the right to run anything.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: pcc-anchors
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  matchConstraints:
+    resourceRules:
+      - {apiGroups: [apps], apiVersions: [v1], resources: [daemonsets], operations: [CREATE, UPDATE, DELETE]}
+  matchConditions:
+    - name: by-the-operator
+      expression: request.userInfo.username == 'system:serviceaccount:pcc-system:pcc-operator'
+  variables:
+    - name: pod
+      expression: object.spec.template.spec
+  validations:
+    - message: the operator may touch only its anchors
+      expression: request.name.startsWith('pcc-anchor-')
+    - message: an anchor only sleeps, with no privilege and no token, on a claim or an NFS export
+      expression: >-
+        object == null || (
+        variables.pod.?automountServiceAccountToken.orValue(true) == false
+        && !variables.pod.?hostPID.orValue(false) && !variables.pod.?hostNetwork.orValue(false)
+        && !has(variables.pod.initContainers)
+        && variables.pod.volumes.all(v, has(v.persistentVolumeClaim) || has(v.nfs))
+        && variables.pod.containers.all(c,
+        c.image == 'localhost/pcc:0.1.0' && c.command == ['sleep', 'infinity']
+        && !has(c.env) && !has(c.envFrom) && !has(c.lifecycle)
+        && !has(c.startupProbe) && !has(c.livenessProbe) && !has(c.readinessProbe)
+        && c.securityContext.allowPrivilegeEscalation == false && !has(c.securityContext.capabilities.add)
+        && c.volumeMounts.all(m, m.mountPath == '/origin')))
+
+---
+# Source: pcc/templates/uninstall-guard.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: pcc-uninstall
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  paramKind: {apiVersion: pcc.io/v1alpha1, kind: PccBackend}
+  matchConstraints:
+    namespaceSelector:
+      matchLabels: {kubernetes.io/metadata.name: "pcc-system"}
+    resourceRules:
+      - {apiGroups: [""], apiVersions: [v1], resources: [configmaps], resourceNames: [pcc-uninstall], operations: [CREATE]}
+  validations:
+    - expression: params == null
+      messageExpression: >-
+        'PCC stays installed while PccBackend ' + params.metadata.name + ' exists, since nodes may have dirty files of it;
+        run kubectl delete pccbackend --all first, which restores them'
+
+---
+# Source: pcc/templates/anchor-policy.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: pcc-anchors
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: pcc-anchors
+  validationActions: [Deny]
+
+---
+# Source: pcc/templates/uninstall-guard.yaml
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: pcc-uninstall
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  policyName: pcc-uninstall
+  validationActions: [Deny]
+  paramRef:
+    selector: {}
+    parameterNotFoundAction: Allow

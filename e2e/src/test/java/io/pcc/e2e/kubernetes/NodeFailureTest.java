@@ -1,0 +1,84 @@
+package io.pcc.e2e.kubernetes;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.kubernetes.rig.ClusterTest;
+import io.pcc.e2e.kubernetes.rig.NamespaceCluster;
+import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.Site;
+import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.rig.Eventually;
+import org.junit.jupiter.api.Assumptions;
+import org.junit.jupiter.api.Order;
+import org.junit.jupiter.api.Test;
+
+@Order(ClusterTest.LATE + 2)
+class NodeFailureTest extends ClusterTest {
+  @Test
+  void aNewAgentRestoresWhatAKilledOneLeftAndThenLetsWaitingPodsIn() {
+    Team team = team("restart").withBackend(Team.HELD).cachingWrites();
+    Pod old = team.pod("old", site.a);
+    old.sh("echo kept > /data/dirty");
+    site.besideProcess(site.agent(site.a), "kill -9 $pid");
+    kubectl.run("taint", "node", site.a, "pcc.io/agent-not-ready:NoSchedule").ok();
+    Pod early = team.start("early", site.a, "data");
+    assertThat(early.awaitReady().sh("cat /data/dirty")).isEqualTo("kept");
+    Eventually.until(() -> team.sizeAtOrigin(site.a, "dirty") == 5);
+    Eventually.passes(
+        () -> assertThat(kubectl.get("node", site.a).get("spec").has("taints")).isFalse());
+    old.delete();
+
+    early.sh("echo drained > /data/last");
+    assertThat(team.sizeAtOrigin(site.a, "last")).isZero();
+    kubectl.run("cordon", site.a).ok();
+    try {
+      early.delete();
+      assertThat(team.sizeAtOrigin(site.a, "last"))
+          .as("on a cordoned node, a pod ends once its files are restored")
+          .isEqualTo(8);
+    } finally {
+      kubectl.run("uncordon", site.a).ok();
+    }
+  }
+
+  @Test
+  void aDeadNodeHoldsItsBackendUntilItsNodeIsDeletedAndThenItsFilesAreNamed() {
+    Assumptions.assumeTrue(
+        site.cluster instanceof NamespaceCluster,
+        "this test needs a cluster whose nodes it can switch off");
+    NamespaceCluster cluster = (NamespaceCluster) site.cluster;
+    String dead =
+        site.leader().get().at("/spec/nodeName").asText().equals(site.a) ? site.b : site.a;
+    String alive = dead.equals(site.a) ? site.b : site.a;
+    Team team = team("lost").withBackend(Team.HELD + ", leaseWait: 2s").cachingWrites();
+    Pod reader = team.start("reader", alive, "data");
+    team.pod("writer", dead).sh("echo unique > /data/model.pt");
+    reader.awaitReady();
+    cluster.powerOff(dead);
+    try {
+      assertRefused(reader.attempt("cat /data/model.pt"), "Input/output error");
+      Eventually.passes(
+          () ->
+              assertThat(team.condition())
+                  .contains("node " + dead, "may have dirty files: /model.pt"));
+      kubectl.run("delete", "node", dead).ok();
+      Eventually.passes(
+          () ->
+              assertThat(kubectl.describe("pccbackend", "lost"))
+                  .containsPattern("DirtyFilesLost.*/model.pt"));
+      assertThat(reader.sh("cat /data/model.pt; echo newer > /data/model.pt")).isEmpty();
+    } finally {
+      cluster.powerOn(dead);
+      site.startProbe(dead);
+    }
+    Eventually.passes(
+        () ->
+            assertThat(reader.sh("cat /data/model.pt /data/model.pt.pcc-conflict-*"))
+                .isEqualTo("newer\nunique"));
+    Eventually.passes(
+        () ->
+            assertThat(kubectl.describe("pccbackend", "lost"))
+                .containsPattern("Warning +Conflict"));
+    kubectl.awaitReady("-n", Site.SYSTEM, "pods", "--all");
+  }
+}

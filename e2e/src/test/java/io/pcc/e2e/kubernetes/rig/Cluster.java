@@ -1,0 +1,44 @@
+package io.pcc.e2e.kubernetes.rig;
+
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Map;
+import java.util.function.Consumer;
+
+/**
+ * A Kubernetes with two nodes or more. Each has the same shared file system at /mnt/origin, and the
+ * image.
+ */
+public interface Cluster extends AutoCloseable {
+  String TAG = "0.1.0";
+
+  /**
+   * The variables under which {@code kubectl} and {@code helm} reach it, with REGISTRY for the
+   * image.
+   */
+  Map<String, String> environment();
+
+  @Override
+  void close();
+
+  /** Whichever can run here: the one that is given, k3s, or upstream Kubernetes in namespaces. */
+  static Cluster start(Consumer<String> narrator) throws IOException {
+    if (System.getenv("PCC_KUBECONFIG") != null) {
+      return new GivenCluster();
+    }
+    if (Shell.run("bash", "-c", "timeout 20 docker info").exit() == 0
+        && System.getenv("PCC_NO_DOCKER") == null) {
+      narrator.accept("Starting k3s");
+      return new K3sCluster();
+    }
+    narrator.accept(
+        "Starting Kubernetes in namespaces (the first time compiles it, for about ten minutes)");
+    return new NamespaceCluster();
+  }
+
+  static void buildImage(Object... arguments) {
+    Shell.runFor(Duration.ofMinutes(15), Shell.CHECKOUT.resolve("deploy/build-image"), arguments)
+        .ok();
+  }
+}

@@ -1,0 +1,55 @@
+package io.pcc.e2e.kubernetes.rig;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Order;
+import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.extension.AfterTestExecutionCallback;
+import org.junit.jupiter.api.extension.RegisterExtension;
+
+/** A test on the run's cluster. One that fails prints the logs of the operator and the agents. */
+@Tag("kubernetes")
+public abstract class ClusterTest {
+  /** For {@code @Order}: after all the tests that need no cluster. */
+  public static final int LATE = Order.DEFAULT + 1;
+
+  protected Site site;
+  protected Kubectl kubectl;
+  private final List<Team> teams = new ArrayList<>();
+
+  @RegisterExtension
+  final AfterTestExecutionCallback logs =
+      context -> {
+        if (site != null && context.getExecutionException().isPresent()) {
+          System.err.println(
+              site.logs() + kubectl.run("get", "pods,pcc", "-A", "-o", "wide").out());
+        }
+      };
+
+  @BeforeEach
+  void openSite() throws IOException {
+    site = Site.get();
+    kubectl = site.kubectl;
+  }
+
+  @AfterEach
+  void closeTeams() {
+    teams.forEach(Team::close);
+  }
+
+  protected Team team(String name) {
+    teams.add(new Team(site, name));
+    return teams.getLast();
+  }
+
+  protected static void assertRefused(Shell.Result result, String... cause) {
+    assertThat(result.exit()).as(result.out()).isNotZero();
+    assertThat(result.err()).contains(cause);
+  }
+}

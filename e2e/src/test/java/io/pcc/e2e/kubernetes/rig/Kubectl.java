@@ -1,0 +1,56 @@
+package io.pcc.e2e.kubernetes.rig;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.util.List;
+import java.util.Map;
+
+/** The commands that a user would type, in the checkout. */
+public record Kubectl(Map<String, String> environment) {
+  public Shell.Result command(Object... words) {
+    return Shell.run(prefix(), words);
+  }
+
+  public Shell.Result run(Object... arguments) {
+    return command("kubectl", arguments);
+  }
+
+  public Process start(Object... arguments) throws IOException {
+    return Shell.builder(prefix(), "kubectl", arguments).redirectErrorStream(true).start();
+  }
+
+  public Shell.Result apply(String yaml, Object... flags) {
+    return command("bash", "-c", "kubectl apply -f - \"${@:2}\" <<< \"$1\"", "bash", yaml, flags);
+  }
+
+  public JsonNode get(Object... what) {
+    return Mounted.json(run("get", what, "-o", "json").ok());
+  }
+
+  public String describe(Object... what) {
+    return run("describe", what).ok();
+  }
+
+  public void awaitReady(Object... what) {
+    Shell.Result waited = run("wait", "--for=condition=Ready", "--timeout=120s", what);
+    assertThat(waited.exit()).as(() -> waited.err() + run("describe", what).out()).isZero();
+  }
+
+  public Shell.Result patch(String patch, Object... what) {
+    return run("patch", what, "--type=merge", "-p", patch);
+  }
+
+  private List<Object> prefix() {
+    return List.of(
+        "env",
+        "-C",
+        Shell.CHECKOUT,
+        environment.entrySet().stream()
+            .map(entry -> entry.getKey() + "=" + entry.getValue())
+            .toList());
+  }
+}

@@ -1,0 +1,29 @@
+package io.pcc.e2e.kubernetes.rig;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Shell;
+
+/** A running pod. */
+public record Pod(Kubectl kubectl, String namespace, String name) {
+  public Shell.Result attempt(String script, Object... arguments) {
+    return kubectl.run("-n", namespace, "exec", name, "--", "sh", "-euc", script, "sh", arguments);
+  }
+
+  /** Runs a script that must succeed. */
+  public String sh(String script, Object... arguments) {
+    return attempt(script, arguments).ok();
+  }
+
+  public JsonNode get() {
+    return kubectl.get("-n", namespace, "pod", name);
+  }
+
+  public Pod awaitReady() {
+    kubectl.awaitReady("-n", namespace, "pod/" + name);
+    return this;
+  }
+
+  public void delete() {
+    kubectl.run("-n", namespace, "delete", "pod", name).ok();
+  }
+}

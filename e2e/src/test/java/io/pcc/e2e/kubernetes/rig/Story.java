@@ -1,0 +1,71 @@
+package io.pcc.e2e.kubernetes.rig;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Data;
+import java.util.List;
+import java.util.function.Consumer;
+
+/**
+ * A pod on one node writes a checkpoint, a pod on another reads it, and a second pod on the first
+ * reads it warm. Each step is checked.
+ */
+public final class Story {
+  private static final int MEBIBYTES = 128;
+
+  private Story() {}
+
+  public static void play(Site site, Consumer<String> narrator) {
+    narrator.accept("Applying a PccBackend and a CacheRule, and starting three annotated pods");
+    try (Team team = new Team(site, "story").withBackend(Team.HELD).cachingWrites()) {
+      Pod writer = team.start("writer", site.a, "data");
+      Pod reader = team.start("reader", site.b, "data");
+      Pod second = team.start("second", site.a, "data");
+      List.of(writer, reader, second).forEach(Pod::awaitReady);
+
+      String sum =
+          writer.sh(
+              "head -c $(($1 << 20)) /dev/urandom > /tmp/model; md5sum < /tmp/model", MEBIBYTES);
+      String around =
+          site.probe(site.a)
+              .sh(
+                  "dd if=/dev/zero of=/mnt/origin/story/plain bs=1M count=$1 conv=fsync 2>&1 | tail -1",
+                  MEBIBYTES);
+      narrator.accept("Without PCC, " + site.a + " writes to the origin: " + around);
+      narrator.accept(
+          "A pod on "
+              + site.a
+              + " writes model.pt:     "
+              + writer.sh("dd if=/tmp/model of=/data/model.pt bs=1M conv=fsync 2>&1 | tail -1"));
+      assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
+      JsonNode written = team.stats(site.a);
+      assertThat(written.get("dirtyBytes").asLong()).isEqualTo(MEBIBYTES << 20);
+      assertThat(written.at("/counters/originWrittenBytes").asLong(-1)).isZero();
+      assertThat(written.at("/requests/WRITE").asLong(-1) == 0)
+          .as("the kernel wrote by itself")
+          .isEqualTo(written.get("passthrough").asBoolean());
+      narrator.accept("The origin's model.pt is still empty");
+
+      assertThat(reader.sh("md5sum < /data/model.pt")).isEqualTo(sum);
+      assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(MEBIBYTES << 20);
+      assertThat(team.stats(site.b).at("/counters/originReadBytes").asLong())
+          .isGreaterThanOrEqualTo(MEBIBYTES << 20);
+      narrator.accept("A pod on " + site.b + " reads the same bytes: " + sum.substring(0, 32));
+
+      long before = team.stats(site.a).at("/counters/originReadBytes").asLong();
+      long onLink = bytesOnLink(site);
+      assertThat(second.sh("md5sum < /data/model.pt")).isEqualTo(sum);
+      String warm = second.sh("dd if=/data/model.pt of=/dev/null bs=1M 2>&1 | tail -1");
+      assertThat(team.stats(site.a).at("/counters/originReadBytes").asLong()).isEqualTo(before);
+      assertThat(bytesOnLink(site) - onLink).isLessThan(Data.MIB);
+      narrator.accept(
+          "A second pod on " + site.a + " reads it with no data from the origin: " + warm);
+      narrator.accept(site.kubectl.run("get", "pccbackend", team.name).ok());
+    }
+  }
+
+  private static long bytesOnLink(Site site) {
+    return site.cluster instanceof NamespaceCluster local ? local.origin().bytesFromOrigin() : 0;
+  }
+}

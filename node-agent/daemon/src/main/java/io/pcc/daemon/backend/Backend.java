@@ -1,0 +1,279 @@
+package io.pcc.daemon.backend;
+
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.crds.Names;
+import io.pcc.daemon.host.NodePaths;
+import io.pcc.daemon.host.Volumes;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.mount.Failure;
+import io.pcc.proto.fleet.BackendOrder;
+import io.pcc.proto.fleet.BackendPlan;
+import io.pcc.proto.fleet.BackendReport;
+import io.pcc.proto.fleet.StoredBackend;
+import io.pcc.proto.fleet.StoredVolume;
+import io.pcc.protocol.Limits;
+import java.lang.System.Logger.Level;
+import java.time.Duration;
+import java.util.Locale;
+import java.util.Optional;
+import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** One backend on this node. Its thread takes one step at a time towards the last order. */
+final class Backend {
+  private static final System.Logger LOG = System.getLogger(Backend.class.getName());
+  private static final Duration SETTLED = Duration.ofSeconds(10);
+  private static final Duration UNSETTLED = Duration.ofMillis(250);
+  private static final Duration AFTER_FAILURE = Duration.ofSeconds(3);
+
+  /** After this long, a coordinator that hasn't forgotten the node won't, until it joins again. */
+  private static final long FORGETS_WITHIN = 2 * Limits.SESSION;
+
+  private final String name;
+  private final NodePaths paths;
+  private final Volumes volumes;
+  private final CacheClaim claim;
+  private final Coordinated cluster;
+  private final Semaphore news = new Semaphore(0);
+  private volatile BackendOrder order = BackendOrder.getDefaultInstance();
+  private volatile BackendReport progress = BackendReport.getDefaultInstance();
+  private volatile boolean ended;
+  private boolean started;
+  private long leftAt = System.nanoTime() - FORGETS_WITHIN;
+
+  /** Changed under this object's lock, under which pods get their volumes too. */
+  private volatile @Nullable Served served;
+
+  Backend(String name, NodePaths paths, Volumes volumes, ThisNode node, CacheClaim claim) {
+    this.name = name;
+    this.paths = paths;
+    this.volumes = volumes;
+    this.claim = claim;
+    this.cluster = new Coordinated(node);
+  }
+
+  /** The rules hold from now on. The rest is the thread's work. */
+  synchronized void take(BackendOrder given) {
+    order =
+        given.hasPlan() || !order.hasPlan()
+            ? given
+            : given.toBuilder().setPlan(order.getPlan()).build();
+    cluster.follow(order);
+    if (served != null) {
+      served.govern(order.getPlan());
+    }
+    news.release();
+    if (!started) {
+      started = true;
+      Thread.ofPlatform().daemon().name("backend-" + name).start(this::work);
+    }
+  }
+
+  synchronized void publish(StoredVolume volume) throws Refusal, ErrnoException {
+    if (order.hasPlan()
+        && !Names.allows(order.getPlan().getAllowedNamespacesList(), volume.getNamespace())) {
+      throw new Refusal(Refusal.Cause.NOT_ALLOWED, Names.notAllowed(volume.getNamespace(), name));
+    }
+    // The kubelet asks again for the volumes of running pods, after its own restart.
+    if (order.getRetiring() && volumes.at(BytePath.of(volume.getTarget())).isEmpty()) {
+      throw new Refusal(Refusal.Cause.NOT_ALLOWED, "PccBackend " + name + " is being deleted");
+    }
+    if (served == null || !served.isOf(order.getPlan())) {
+      throw new Refusal(
+          Refusal.Cause.NOT_READY,
+          "PccBackend "
+              + name
+              + " is not ready on this node: "
+              + (progress.getMessage().isEmpty() ? "it is being mounted" : progress.getMessage()));
+    }
+    volumes.publish(volume);
+  }
+
+  BackendReport report() {
+    BackendReport.Builder report = progress.toBuilder().setName(name).setPods(volumes.podsOf(name));
+    Served now = served;
+    if (now != null) {
+      now.describe(report);
+    }
+    return report.build();
+  }
+
+  boolean restoreAll() {
+    Served now = served;
+    return now == null || now.restoreAll();
+  }
+
+  boolean endIfRetired() {
+    ended = progress.getState() == BackendReport.State.STATE_RETIRED;
+    return ended;
+  }
+
+  void stop() {
+    ended = true;
+    Served last = served;
+    if (last != null) {
+      last.stop();
+    }
+  }
+
+  private void work() {
+    while (!ended) {
+      BackendReport.Builder outcome = BackendReport.newBuilder();
+      Duration pause;
+      try {
+        pause = step(order, outcome) ? SETTLED : UNSETTLED;
+      } catch (Failure | RuntimeException e) {
+        outcome
+            .setState(BackendReport.State.STATE_FAILED)
+            .setMessage(e instanceof Failure ? String.valueOf(e.getMessage()) : e.toString());
+        pause = AFTER_FAILURE;
+      }
+      if (outcome.getState() != progress.getState()
+          || !outcome.getMessage().equals(progress.getMessage())) {
+        LOG.log(
+            Level.INFO,
+            "backend "
+                + name
+                + ": "
+                + outcome.getState().name().substring("STATE_".length()).toLowerCase(Locale.ROOT)
+                + (outcome.getMessage().isEmpty()
+                    ? ""
+                    : ": " + BytePath.printable(outcome.getMessage())));
+      }
+      progress = outcome.build();
+      try {
+        var _ = news.tryAcquire(pause.toNanos(), TimeUnit.NANOSECONDS);
+        news.drainPermits();
+      } catch (InterruptedException e) {
+        return;
+      }
+    }
+  }
+
+  /** Returns whether nothing is left to do. */
+  private boolean step(BackendOrder now, BackendReport.Builder outcome) throws Failure {
+    Served mount = served;
+    if (mount == null) {
+      if (now.getForgotten()) {
+        outcome.setRestoredRevision(now.getPlan().getRevision());
+      }
+      if (!isMountNeeded(now, outcome)) {
+        return outcome.getState() == BackendReport.State.STATE_RETIRED;
+      }
+      mount = mount(now, outcome);
+      if (mount == null) {
+        return !now.getObstacle().isEmpty();
+      }
+    }
+    return tend(mount, now, outcome);
+  }
+
+  /**
+   * First clears away a cache that is no longer wanted. One with dirty files must be mounted once
+   * more.
+   */
+  private boolean isMountNeeded(BackendOrder now, BackendReport.Builder outcome) throws Failure {
+    boolean unwanted =
+        now.getRetiring()
+            ? volumes.podsOf(name) == 0
+            : now.hasPlan()
+                && !Shape.wanted(name, now.getPlan(), paths).cache().equals(claim.stored());
+    if (unwanted && claim.stored() != null) {
+      if (now.getForgotten()) {
+        claim.giveUpIfClean();
+      } else if (System.nanoTime() - leftAt < FORGETS_WITHIN) {
+        outcome.setMessage("it is leaving the coordinator");
+        return false;
+      }
+    }
+    if (unwanted && now.getRetiring() && claim.stored() == null) {
+      outcome.setState(BackendReport.State.STATE_RETIRED);
+      return false;
+    }
+    return true;
+  }
+
+  private @Nullable Served mount(BackendOrder now, BackendReport.Builder outcome) throws Failure {
+    BackendPlan plan = now.getPlan();
+    if (plan.getOriginCase() == BackendPlan.OriginCase.ORIGIN_NOT_SET
+        || (now.getCoordinator().isEmpty() && !plan.getReadOnly())) {
+      outcome.setMessage(
+          now.getObstacle().isEmpty() ? "it waits for the operator" : now.getObstacle());
+      return null;
+    }
+    StoredBackend wanted = Shape.wanted(name, plan, paths).cache();
+    if (!plan.getCachePath().isEmpty() && claim.stored() == null) {
+      paths.requireOnHost("the cache", BytePath.of(wanted.getCacheDirectory()));
+    }
+    Served mount =
+        Served.mount(name, plan, Shape.of(plan, claim.make(wanted)), paths, volumes, cluster);
+    synchronized (this) {
+      mount.govern(order.getPlan());
+      mount.start();
+      served = mount;
+    }
+    return Failure.of(
+        "cannot give running pods the new mount",
+        () -> {
+          volumes.revive(name);
+          return mount;
+        });
+  }
+
+  private boolean tend(Served mount, BackendOrder now, BackendReport.Builder outcome) {
+    BackendPlan plan = now.getPlan();
+    Optional<String> originFault = mount.originFault();
+    outcome.setState(
+        originFault.isEmpty()
+            ? BackendReport.State.STATE_SERVING
+            : BackendReport.State.STATE_FAILED);
+    mount.tune(plan);
+    Optional<String> unrestored = mount.restoreUncached(plan);
+    unrestored.ifPresentOrElse(
+        why -> outcome.setMessage("the bypass rules wait: " + why),
+        () -> outcome.setRestoredRevision(plan.getRevision()));
+    if (!now.getRetiring()
+        && originFault.isEmpty()
+        && mount.shape().equals(Shape.wanted(name, plan, paths))) {
+      outcome.setRevision(plan.getRevision());
+      return unrestored.isEmpty();
+    }
+    String aim =
+        originFault
+            .map(why -> "its mount of the origin is dead (" + why + "); it mounts again")
+            .orElse(now.getRetiring() ? "it unmounts" : "it takes the new settings");
+    if (volumes.podsOf(name) == 0 && originFault.isEmpty() && !mount.restoreAll()) {
+      outcome.setMessage(aim + " once its dirty files are restored");
+    } else if (!end(mount)) {
+      outcome.setMessage(
+          aim
+              + " once no pod uses it: "
+              + volumes
+                  .of(name)
+                  .map(volume -> volume.getNamespace() + "/" + volume.getPod())
+                  .distinct()
+                  .sorted()
+                  .limit(3)
+                  .collect(joining(", ")));
+    } else {
+      outcome.setState(BackendReport.State.STATE_WAITING).setMessage(aim);
+    }
+    return false;
+  }
+
+  /** False while a pod has a volume. */
+  private boolean end(Served mount) {
+    synchronized (this) {
+      if (volumes.podsOf(name) > 0) {
+        return false;
+      }
+      served = null;
+    }
+    mount.stop();
+    leftAt = System.nanoTime();
+    return true;
+  }
+}

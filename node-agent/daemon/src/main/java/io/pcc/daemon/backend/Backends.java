@@ -1,0 +1,150 @@
+package io.pcc.daemon.backend;
+
+import static java.util.stream.Collectors.toMap;
+
+import io.pcc.crds.Names;
+import io.pcc.daemon.host.NodePaths;
+import io.pcc.daemon.host.RecordFiles;
+import io.pcc.daemon.host.Volumes;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.proto.fleet.BackendOrder;
+import io.pcc.proto.fleet.BackendReport;
+import io.pcc.proto.fleet.Orders;
+import io.pcc.proto.fleet.StoredBackend;
+import io.pcc.proto.fleet.StoredVolume;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * All the backends that the operator has named, and those that this node still has something of.
+ */
+public final class Backends {
+  /**
+   * A pod may come just before its backend does. The kubelet asks again after a refusal, but ever
+   * later.
+   */
+  private static final Duration PODS_WAIT = Duration.ofSeconds(8);
+
+  private static final long POLL = Duration.ofMillis(50).toNanos();
+
+  private final NodePaths paths;
+  private final Volumes volumes;
+  private final ThisNode node;
+  private final RecordFiles records;
+  private final Map<String, Backend> byName = new ConcurrentHashMap<>();
+  private volatile @Nullable Orders orders;
+  private boolean stopped;
+
+  public Backends(NodePaths paths, Volumes volumes, ThisNode node) throws IOException {
+    this.paths = paths;
+    this.volumes = volumes;
+    this.node = node;
+    records = new RecordFiles(paths.backendRecords(), true);
+    for (Map.Entry<String, byte[]> record : records.readAll().entrySet()) {
+      StoredBackend stored = StoredBackend.parseFrom(record.getValue());
+      if (stored.getFormat() != RecordFiles.FORMAT) {
+        throw new IOException(
+            paths.backendRecords().resolve(record.getKey())
+                + " has a format that this version doesn't read");
+      }
+      byName.put(record.getKey(), make(record.getKey(), stored));
+    }
+  }
+
+  /** It never waits for a mount. */
+  public synchronized void take(Orders given) {
+    if (stopped) {
+      return;
+    }
+    Map<String, BackendOrder> named =
+        given.getBackendsList().stream().collect(toMap(BackendOrder::getName, order -> order));
+    byName
+        .entrySet()
+        .removeIf(entry -> !named.containsKey(entry.getKey()) && entry.getValue().endIfRetired());
+    named.keySet().forEach(name -> byName.computeIfAbsent(name, _ -> make(name, null)));
+    // Only a backend whose finalizer was taken off goes without being retired first.
+    byName.forEach(
+        (name, backend) ->
+            backend.take(
+                named.getOrDefault(
+                    name,
+                    BackendOrder.newBuilder()
+                        .setName(name)
+                        .setRetiring(true)
+                        .setForgotten(true)
+                        .build())));
+    orders = given;
+  }
+
+  public boolean haveOrders() {
+    return orders != null;
+  }
+
+  public List<BackendReport> reports() {
+    return haveOrders()
+        ? new TreeMap<>(byName).values().stream().map(Backend::report).toList()
+        : List.of();
+  }
+
+  /** Mounts the volume, if its pod's namespace may use its backend. */
+  public void publish(StoredVolume volume) throws Refusal, ErrnoException {
+    for (long deadline = System.nanoTime() + PODS_WAIT.toNanos(); ; LockSupport.parkNanos(POLL)) {
+      try {
+        named(volume.getBackend()).publish(volume);
+        return;
+      } catch (Refusal e) {
+        if (e.why() == Refusal.Cause.NOT_ALLOWED || System.nanoTime() - deadline > 0) {
+          throw e;
+        }
+      }
+    }
+  }
+
+  /** A drain passes over the agent's own pod, so this is what makes it wait for the dirty files. */
+  public void restoreIfCordoned(String name) throws Refusal {
+    Orders now = orders;
+    Backend backend = byName.get(name);
+    if (now != null && now.getCordoned() && backend != null && !backend.restoreAll()) {
+      throw new Refusal(
+          Refusal.Cause.NOT_READY,
+          "the node is cordoned, and has dirty files of PccBackend " + name + " to restore");
+    }
+  }
+
+  /** Restores what is dirty, and ends the mounts. */
+  public void stop() {
+    synchronized (this) {
+      stopped = true;
+    }
+    try (ExecutorService each =
+        Executors.newThreadPerTaskExecutor(Thread.ofPlatform().name("stop").factory())) {
+      byName.values().forEach(backend -> each.execute(backend::stop));
+    }
+  }
+
+  private Backend named(String name) throws Refusal {
+    Orders now = orders;
+    Backend backend = byName.get(name);
+    if (now == null) {
+      throw new Refusal(
+          Refusal.Cause.NOT_READY, "this node's agent has yet to hear from the operator");
+    }
+    if (backend == null
+        || now.getBackendsList().stream().noneMatch(order -> order.getName().equals(name))) {
+      throw new Refusal(Refusal.Cause.UNKNOWN_BACKEND, Names.unknownBackend(name));
+    }
+    return backend;
+  }
+
+  private Backend make(String name, @Nullable StoredBackend stored) {
+    return new Backend(name, paths, volumes, node, new CacheClaim(name, records, stored));
+  }
+}

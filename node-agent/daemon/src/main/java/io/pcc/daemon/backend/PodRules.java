@@ -1,0 +1,75 @@
+package io.pcc.daemon.backend;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.daemon.host.Volumes;
+import io.pcc.fuse.sys.ProcessStatus;
+import io.pcc.proto.fleet.RuleList;
+import io.pcc.proto.fleet.StoredVolume;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.IntFunction;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+
+/**
+ * Finds a caller's rules: its control group names its pod, and the pod's volume names its
+ * namespace.
+ */
+final class PodRules {
+  static final RuleSet NONE = new RuleSet(List.of());
+  private static final RuleSet DEFAULT = new RuleSet(List.of(Rule.parse("* ro")));
+
+  /**
+   * The systemd driver writes the dashes of a pod's UID as underscores. A static pod's has none.
+   */
+  private static final Pattern POD = Pattern.compile("pod([0-9a-f_-]{32,36})");
+
+  private final LoadingCache<Integer, Optional<String>> namespaces;
+
+  PodRules(String backend, Volumes volumes) {
+    namespaces =
+        Caffeine.newBuilder()
+            .maximumSize(4096)
+            .expireAfterWrite(Duration.ofSeconds(1))
+            .executor(Runnable::run)
+            .build(
+                pid ->
+                    podsIn(ProcessStatus.controlGroups(pid))
+                        .flatMap(
+                            uid ->
+                                volumes
+                                    .of(backend)
+                                    .filter(volume -> volume.getPodUid().equals(uid)))
+                        .map(StoredVolume::getNamespace)
+                        .findFirst());
+  }
+
+  /** A caller that is no pod, such as the kubelet, caches nothing. */
+  IntFunction<RuleSet> following(Map<String, RuleList> texts) {
+    Map<String, RuleSet> parsed = new HashMap<>();
+    texts.forEach(
+        (namespace, list) ->
+            parsed.put(
+                namespace, new RuleSet(list.getRulesList().stream().map(Rule::parse).toList())));
+    return pid ->
+        requireNonNull(namespaces.get(pid))
+            .map(namespace -> parsed.getOrDefault(namespace, DEFAULT))
+            .orElse(NONE);
+  }
+
+  /** Outermost first: the node may itself be a pod, and a pod may make groups under its own. */
+  static Stream<String> podsIn(String controlGroups) {
+    return POD.matcher(controlGroups)
+        .results()
+        .map(found -> found.group(1).replace('_', '-'))
+        .distinct();
+  }
+}

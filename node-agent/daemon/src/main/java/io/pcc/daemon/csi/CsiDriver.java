@@ -1,0 +1,75 @@
+package io.pcc.daemon.csi;
+
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.grpc.Server;
+import io.grpc.netty.NettyServerBuilder;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.epoll.EpollEventLoopGroup;
+import io.netty.channel.epoll.EpollServerDomainSocketChannel;
+import io.netty.channel.unix.DomainSocketAddress;
+import io.netty.util.concurrent.DefaultThreadFactory;
+import io.pcc.daemon.backend.Backends;
+import io.pcc.daemon.host.NodePaths;
+import io.pcc.daemon.host.Volumes;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.io.IOException;
+import java.net.SocketAddress;
+import java.util.List;
+
+/** Two servers on Unix sockets, which only root can reach. */
+public final class CsiDriver {
+  private final NodePaths paths;
+  private final Registration registration;
+  private final List<Server> servers;
+
+  public CsiDriver(NodePaths paths, String node, Backends backends, Volumes volumes) {
+    this.paths = paths;
+    registration = new Registration(paths.csiSocket());
+    EventLoopGroup loop = new EpollEventLoopGroup(1, new DefaultThreadFactory("csi", true));
+    servers =
+        List.of(
+            on(paths.csiSocket(), loop)
+                .addService(new IdentityService())
+                .addService(new NodeService(node, backends, volumes))
+                .build(),
+            on(paths.registrationSocket(), loop).addService(registration).build());
+  }
+
+  /** The kubelet registers the driver when the second socket appears. */
+  public void start() throws IOException {
+    for (BytePath socket : List.of(paths.registrationSocket(), paths.csiSocket())) {
+      try (Descriptor directory = Descriptor.open(socket.parent(), O_PATH)) {
+        Entries.unlinkIfPresent(directory, socket.name());
+      } catch (ErrnoException e) {
+        throw new IOException(
+            "cannot use " + socket + ": " + e.getMessage() + "; check the chart's kubeletDir", e);
+      }
+    }
+    for (Server server : servers) {
+      server.start();
+    }
+  }
+
+  public boolean isRegistered() {
+    return registration.isDone();
+  }
+
+  /** Netty unlinks the sockets, on which the kubelet forgets the driver. */
+  public void stop() {
+    servers.reversed().forEach(Server::shutdown);
+  }
+
+  private static NettyServerBuilder on(BytePath socket, EventLoopGroup loop) {
+    SocketAddress address = new DomainSocketAddress(socket.text());
+    return NettyServerBuilder.forAddress(address)
+        .channelType(EpollServerDomainSocketChannel.class)
+        .bossEventLoopGroup(loop)
+        .workerEventLoopGroup(loop)
+        .withChildOption(ChannelOption.SO_KEEPALIVE, null);
+  }
+}

@@ -1,0 +1,167 @@
+package io.pcc.daemon.csi;
+
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.grpc.Status;
+import io.grpc.StatusException;
+import io.grpc.stub.StreamObserver;
+import io.pcc.daemon.backend.Backends;
+import io.pcc.daemon.backend.Refusal;
+import io.pcc.daemon.host.NodePaths;
+import io.pcc.daemon.host.Volumes;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import io.pcc.proto.csi.NodeGetCapabilitiesRequest;
+import io.pcc.proto.csi.NodeGetCapabilitiesResponse;
+import io.pcc.proto.csi.NodeGetInfoRequest;
+import io.pcc.proto.csi.NodeGetInfoResponse;
+import io.pcc.proto.csi.NodeGetVolumeStatsRequest;
+import io.pcc.proto.csi.NodeGetVolumeStatsResponse;
+import io.pcc.proto.csi.NodeGrpc;
+import io.pcc.proto.csi.NodePublishVolumeRequest;
+import io.pcc.proto.csi.NodePublishVolumeResponse;
+import io.pcc.proto.csi.NodeServiceCapability;
+import io.pcc.proto.csi.NodeUnpublishVolumeRequest;
+import io.pcc.proto.csi.NodeUnpublishVolumeResponse;
+import io.pcc.proto.csi.VolumeUsage;
+import io.pcc.proto.fleet.StoredVolume;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+
+/**
+ * Gives pods their volumes. Each call may be repeated. None reaches into a backend's mount: a
+ * process that is killed while it waits for itself never ends.
+ */
+final class NodeService extends NodeGrpc.NodeImplBase {
+  private final String node;
+  private final Backends backends;
+  private final Volumes volumes;
+  private final Set<BytePath> inHand = ConcurrentHashMap.newKeySet();
+
+  NodeService(String node, Backends backends, Volumes volumes) {
+    this.node = node;
+    this.backends = backends;
+    this.volumes = volumes;
+  }
+
+  @Override
+  public void nodePublishVolume(
+      NodePublishVolumeRequest request, StreamObserver<NodePublishVolumeResponse> answer) {
+    Answers.give(
+        answer,
+        () -> {
+          StoredVolume volume = VolumeRequests.read(request);
+          BytePath target = BytePath.of(volume.getTarget());
+          return alone(
+              target,
+              () -> {
+                if (volumes.at(target).filter(standing -> !standing.equals(volume)).isPresent()) {
+                  throw Status.ALREADY_EXISTS
+                      .withDescription(
+                          "another volume, or this one with other options, is at " + target)
+                      .asException();
+                }
+                backends.publish(volume);
+                return NodePublishVolumeResponse.getDefaultInstance();
+              });
+        });
+  }
+
+  @Override
+  public void nodeUnpublishVolume(
+      NodeUnpublishVolumeRequest request, StreamObserver<NodeUnpublishVolumeResponse> answer) {
+    Answers.give(
+        answer,
+        () -> {
+          BytePath target = VolumeRequests.target(request.getVolumeId(), request.getTargetPath());
+          return alone(
+              target,
+              () -> {
+                Optional<StoredVolume> volume = volumes.at(target);
+                if (volume.isPresent()) {
+                  if (!volume.get().getVolumeId().equals(request.getVolumeId())) {
+                    throw notFound(target);
+                  }
+                  backends.restoreIfCordoned(volume.get().getBackend());
+                }
+                volumes.unpublish(target);
+                return NodeUnpublishVolumeResponse.getDefaultInstance();
+              });
+        });
+  }
+
+  /** The origin's figures, as {@code df} in the pod shows them. */
+  @Override
+  public void nodeGetVolumeStats(
+      NodeGetVolumeStatsRequest request, StreamObserver<NodeGetVolumeStatsResponse> answer) {
+    Answers.give(
+        answer,
+        () -> {
+          Answers.require(
+              !request.getVolumeId().isEmpty() && !request.getVolumePath().isEmpty(),
+              "the volume's id or its path is missing");
+          if (!request.getVolumePath().startsWith("/")) {
+            throw notFound(BytePath.of(request.getVolumePath()));
+          }
+          BytePath target = VolumeRequests.target(request.getVolumeId(), request.getVolumePath());
+          StoredVolume volume =
+              volumes
+                  .at(target)
+                  .filter(found -> found.getVolumeId().equals(request.getVolumeId()))
+                  .orElseThrow(() -> notFound(target));
+          try (Descriptor origin = Descriptor.open(NodePaths.origin(volume.getBackend()), O_PATH)) {
+            FileSystemStat stat = FileSystemStat.of(origin);
+            return NodeGetVolumeStatsResponse.newBuilder()
+                .addUsage(
+                    VolumeUsage.newBuilder()
+                        .setUnit(VolumeUsage.Unit.BYTES)
+                        .setTotal(stat.blocks() * stat.blockSize())
+                        .setUsed((stat.blocks() - stat.freeBlocks()) * stat.blockSize())
+                        .setAvailable(stat.availableBytes()))
+                .addUsage(
+                    VolumeUsage.newBuilder()
+                        .setUnit(VolumeUsage.Unit.INODES)
+                        .setTotal(stat.inodes())
+                        .setUsed(stat.inodes() - stat.freeInodes())
+                        .setAvailable(stat.freeInodes()))
+                .build();
+          }
+        });
+  }
+
+  @Override
+  public void nodeGetCapabilities(
+      NodeGetCapabilitiesRequest request, StreamObserver<NodeGetCapabilitiesResponse> answer) {
+    NodeGetCapabilitiesResponse.Builder capabilities = NodeGetCapabilitiesResponse.newBuilder();
+    capabilities
+        .addCapabilitiesBuilder()
+        .getRpcBuilder()
+        .setType(NodeServiceCapability.RPC.Type.GET_VOLUME_STATS);
+    Answers.give(answer, capabilities::build);
+  }
+
+  @Override
+  public void nodeGetInfo(NodeGetInfoRequest request, StreamObserver<NodeGetInfoResponse> answer) {
+    Answers.give(answer, () -> NodeGetInfoResponse.newBuilder().setNodeId(node).build());
+  }
+
+  /** The kubelet repeats a call that has timed out, while the first may still be at work. */
+  private <T> T alone(BytePath target, Answers.Work<T> work)
+      throws StatusException, Refusal, ErrnoException {
+    if (!inHand.add(target)) {
+      throw Status.ABORTED.withDescription("another call is at work on " + target).asException();
+    }
+    try {
+      return work.call();
+    } finally {
+      inHand.remove(target);
+    }
+  }
+
+  private static StatusException notFound(BytePath target) {
+    return Status.NOT_FOUND.withDescription("that volume is not at " + target).asException();
+  }
+}

@@ -1,0 +1,52 @@
+package io.pcc.daemon.csi;
+
+import io.grpc.stub.StreamObserver;
+import io.pcc.crds.Names;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.proto.kubelet.InfoRequest;
+import io.pcc.proto.kubelet.PluginInfo;
+import io.pcc.proto.kubelet.RegistrationGrpc;
+import io.pcc.proto.kubelet.RegistrationStatus;
+import io.pcc.proto.kubelet.RegistrationStatusResponse;
+import java.lang.System.Logger.Level;
+
+/** Tells the kubelet where the driver is. */
+final class Registration extends RegistrationGrpc.RegistrationImplBase {
+  private static final System.Logger LOG = System.getLogger(Registration.class.getName());
+
+  private final BytePath driver;
+  private volatile boolean done;
+
+  Registration(BytePath driver) {
+    this.driver = driver;
+  }
+
+  boolean isDone() {
+    return done;
+  }
+
+  @Override
+  public void getInfo(InfoRequest request, StreamObserver<PluginInfo> answer) {
+    Answers.give(
+        answer,
+        () ->
+            PluginInfo.newBuilder()
+                .setType("CSIPlugin")
+                .setName(Names.PCC)
+                .setEndpoint(driver.text())
+                .addSupportedVersions("1.0.0")
+                .build());
+  }
+
+  @Override
+  public void notifyRegistrationStatus(
+      RegistrationStatus status, StreamObserver<RegistrationStatusResponse> answer) {
+    done = status.getPluginRegistered();
+    LOG.log(
+        done ? Level.INFO : Level.WARNING,
+        done
+            ? "registered with the kubelet"
+            : "the kubelet refuses the driver: " + status.getError());
+    Answers.give(answer, RegistrationStatusResponse::getDefaultInstance);
+  }
+}

@@ -1,0 +1,5 @@
+/** The CSI node driver, and its registration with the kubelet. */
+@NullMarked
+package io.pcc.daemon.csi;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,61 @@
+package io.pcc.daemon.host;
+
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+
+import com.google.protobuf.MessageLite;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.Map;
+import java.util.TreeMap;
+
+/** A directory of small files, each of which is replaced whole. */
+public final class RecordFiles {
+  public static final int FORMAT = 1;
+  private static final BytePath DRAFT = BytePath.of(".draft");
+
+  private final Descriptor directory;
+  private final boolean durable;
+
+  /** {@code durable}: whether the records must outlive a power cut, and not only the process. */
+  public RecordFiles(BytePath path, boolean durable) throws ErrnoException {
+    Directories.make(path);
+    this.directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY);
+    this.durable = durable;
+  }
+
+  public Map<String, byte[]> readAll() throws ErrnoException {
+    Map<String, byte[]> all = new TreeMap<>();
+    for (BytePath name : DirectoryReader.names(directory)) {
+      if (!name.equals(DRAFT)) {
+        try (Descriptor file = Entries.open(directory, name, O_RDONLY)) {
+          all.put(name.text(), file.readAll());
+        }
+      }
+    }
+    return all;
+  }
+
+  public synchronized void write(String name, MessageLite record) throws ErrnoException {
+    try (Descriptor file = Entries.open(directory, DRAFT, O_CREAT | O_TRUNC | O_WRONLY)) {
+      file.write(record.toByteArray(), 0);
+      if (durable) {
+        file.sync();
+      }
+    }
+    Entries.rename(directory, DRAFT, directory, BytePath.of(name), 0);
+    if (durable) {
+      directory.sync();
+    }
+  }
+
+  public void delete(String name) throws ErrnoException {
+    Entries.unlinkIfPresent(directory, BytePath.of(name));
+  }
+}

@@ -1,0 +1,88 @@
+package io.pcc.daemon.link;
+
+import static java.util.Objects.requireNonNull;
+
+import com.google.protobuf.ByteString;
+import io.grpc.ManagedChannel;
+import io.pcc.proto.fleet.EnrollRequest;
+import io.pcc.proto.fleet.Enrollment;
+import io.pcc.proto.fleet.FleetGrpc;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Enrolling;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Pem;
+import io.pcc.transport.Tls;
+import java.io.IOException;
+import java.lang.System.Logger.Level;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.security.GeneralSecurityException;
+import java.security.KeyPair;
+import java.time.Duration;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Trades the pod's token for a certificate with the node's name. The key never leaves this process.
+ */
+public final class NodeCertificate {
+  private static final System.Logger LOG = System.getLogger(NodeCertificate.class.getName());
+  private static final Duration ANSWERS_WITHIN = Duration.ofSeconds(5);
+
+  private final LeaderFinder finder;
+  private final Path token;
+  private volatile @Nullable Tls tls;
+  private long renewAt = System.nanoTime();
+
+  public NodeCertificate(LeaderFinder finder, Path token) {
+    this.finder = finder;
+    this.token = token;
+  }
+
+  /** There is one by the time that the first orders come. */
+  public Tls tls() {
+    return requireNonNull(tls);
+  }
+
+  /**
+   * For when the leader doesn't accept it, or isn't accepted: the authority may have been replaced.
+   */
+  void doubt() {
+    renewAt = System.nanoTime();
+  }
+
+  void renewIfDue(Address leader) throws IOException, GeneralSecurityException {
+    if (System.nanoTime() - renewAt < 0) {
+      return;
+    }
+    KeyPair keys = Pem.newKeys();
+    ManagedChannel channel =
+        Endpoints.connect(
+            leader, new Enrolling.Newcomer(finder.authorities()), Identity.COORDINATOR);
+    Enrollment enrollment;
+    try {
+      enrollment =
+          FleetGrpc.newBlockingStub(channel)
+              .withDeadlineAfter(ANSWERS_WITHIN)
+              .enroll(
+                  EnrollRequest.newBuilder()
+                      .setToken(Files.readString(token).strip())
+                      .setPublicKey(ByteString.copyFrom(keys.getPublic().getEncoded()))
+                      .build());
+    } finally {
+      channel.shutdownNow();
+    }
+    Pem pem =
+        new Pem(
+            enrollment.getAuthorities(),
+            enrollment.getCertificate(),
+            Pem.encode(keys.getPrivate()));
+    if (tls == null) {
+      tls = new Tls(pem);
+    } else {
+      tls.renew(pem);
+    }
+    renewAt = System.nanoTime() + Duration.ofMillis(enrollment.getRenewAfterMillis()).toNanos();
+    LOG.log(Level.INFO, "has a new certificate as " + tls().identity());
+  }
+}

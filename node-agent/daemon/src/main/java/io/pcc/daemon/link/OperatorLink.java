@@ -1,0 +1,142 @@
+package io.pcc.daemon.link;
+
+import io.grpc.ManagedChannel;
+import io.grpc.Status;
+import io.grpc.StatusRuntimeException;
+import io.grpc.stub.StreamObserver;
+import io.pcc.proto.fleet.Dispatch;
+import io.pcc.proto.fleet.FleetGrpc;
+import io.pcc.proto.fleet.NodeReport;
+import io.pcc.proto.fleet.Orders;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Identity;
+import java.io.IOException;
+import java.lang.System.Logger.Level;
+import java.net.SocketException;
+import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.util.concurrent.ThreadLocalRandom;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Keeps a stream open to whichever operator leads. Without one, the node goes on with its last
+ * orders.
+ */
+public final class OperatorLink {
+  private static final System.Logger LOG = System.getLogger(OperatorLink.class.getName());
+  private static final long PAUSE = Duration.ofMillis(100).toNanos();
+  private static final long RETRY = Duration.ofMillis(500).toNanos();
+  private static final long SILENCE = Duration.ofSeconds(5).toNanos();
+  private static final int MAX_ORDERS_BYTES = 64 << 20;
+
+  private final LeaderFinder finder;
+  private final NodeCertificate certificate;
+  private final Consumer<Orders> taker;
+  private final Supplier<NodeReport> reports;
+  private String problem = "";
+
+  public OperatorLink(
+      LeaderFinder finder,
+      NodeCertificate certificate,
+      Consumer<Orders> taker,
+      Supplier<NodeReport> reports) {
+    this.finder = finder;
+    this.certificate = certificate;
+    this.taker = taker;
+    this.reports = reports;
+  }
+
+  public void start() {
+    Thread.ofPlatform().daemon().name("operator").start(this::run);
+  }
+
+  private void run() {
+    while (true) {
+      try {
+        follow(finder.leader());
+      } catch (IOException | GeneralSecurityException | RuntimeException e) {
+        complain(
+            e instanceof StatusRuntimeException
+                ? Endpoints.explain(e)
+                : String.valueOf(e.getMessage()));
+      }
+      LockSupport.parkNanos(RETRY + ThreadLocalRandom.current().nextLong(RETRY));
+    }
+  }
+
+  private void follow(Address leader) throws IOException, GeneralSecurityException {
+    certificate.renewIfDue(leader);
+    ManagedChannel channel = Endpoints.connect(leader, certificate.tls(), Identity.COORDINATOR);
+    try {
+      Incoming incoming = new Incoming();
+      StreamObserver<NodeReport> out =
+          FleetGrpc.newStub(channel).withMaxInboundMessageSize(MAX_ORDERS_BYTES).follow(incoming);
+      Reporter reporter = new Reporter(out::onNext);
+      while (incoming.failure == null) {
+        Orders orders = incoming.latest.getAndSet(null);
+        if (orders != null) {
+          taker.accept(orders);
+          connected(leader);
+        }
+        if (System.nanoTime() - incoming.heardAt > SILENCE) {
+          throw new IOException("the leader at " + leader + " doesn't answer");
+        }
+        reporter.offer(reports.get(), System.nanoTime());
+        certificate.renewIfDue(leader);
+        LockSupport.parkNanos(PAUSE);
+      }
+      if (!(Status.fromThrowable(incoming.failure).getCause() instanceof SocketException)
+          && !problem.isEmpty()) {
+        certificate.doubt();
+      }
+      throw new IOException("the leader at " + leader + ": " + Endpoints.explain(incoming.failure));
+    } finally {
+      channel.shutdownNow();
+    }
+  }
+
+  private void connected(Address leader) {
+    if (!problem.isEmpty()) {
+      LOG.log(Level.INFO, "follows the leader at " + leader);
+    }
+    problem = "";
+  }
+
+  private void complain(String why) {
+    if (!why.equals(problem)) {
+      LOG.log(Level.WARNING, "no operator: " + why);
+    }
+    problem = why;
+  }
+
+  private static final class Incoming implements StreamObserver<Dispatch> {
+    private final Thread reader = Thread.currentThread();
+    private final AtomicReference<@Nullable Orders> latest = new AtomicReference<>();
+    private volatile long heardAt = System.nanoTime();
+    private volatile @Nullable Throwable failure;
+
+    @Override
+    public void onNext(Dispatch dispatch) {
+      heardAt = System.nanoTime();
+      if (dispatch.hasOrders()) {
+        latest.set(dispatch.getOrders());
+        LockSupport.unpark(reader);
+      }
+    }
+
+    @Override
+    public void onError(Throwable cause) {
+      failure = cause;
+    }
+
+    @Override
+    public void onCompleted() {
+      failure = new IOException("it has stopped");
+    }
+  }
+}

@@ -1,0 +1,113 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+import static io.pcc.fuse.sys.Posix.O_APPEND;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
+
+/**
+ * Where a mount's agent is found: its socket, its log, and its tables of nodes and handles. It is
+ * named for the mount's device number, which every bind mount of it shares.
+ */
+public final class RunDirectory {
+  public static final BytePath SOCKET = BytePath.of("control.sock");
+
+  private static final BytePath ALL = BytePath.of("/run/pcc");
+  private static final BytePath LOG = BytePath.of("agent.log");
+
+  private final BytePath path;
+  private final Descriptor directory;
+
+  /** Makes it, empty. */
+  RunDirectory(Mount mount) throws ErrnoException {
+    path = pathOf(mount);
+    try (Descriptor run = Descriptor.open(ALL.parent(), O_PATH);
+        Descriptor all = Entries.ensureDirectory(run, ALL.name())) {
+      Metadata.chmod(all, 0755);
+      // The kernel reuses the number at once, while the last mount's agent may still be restoring.
+      remove(all, path.name());
+      directory = Entries.ensureDirectory(all, path.name()).closeWhenUnreachable();
+      Metadata.chmod(directory, 0711);
+    }
+  }
+
+  public static BytePath pathOf(Mount mount) {
+    return ALL.resolve(mount.device());
+  }
+
+  public static BytePath socketOf(Mount mount) {
+    return pathOf(mount).resolve(SOCKET);
+  }
+
+  public static BytePath logOf(Mount mount) {
+    return pathOf(mount).resolve(LOG);
+  }
+
+  /** Whether this is a mount of ours whose agent has died. */
+  public static boolean isAbandoned(Mount mount) {
+    if (!mount.type().equals(FuseChannel.TYPE)) {
+      return false;
+    }
+    try (Descriptor root = Descriptor.open(mount.point(), O_PATH)) {
+      root.stat();
+      return false;
+    } catch (ErrnoException e) {
+      return e.is(ENOTCONN);
+    }
+  }
+
+  public static void removeAbandoned(Mount mount) throws ErrnoException {
+    try (Descriptor all = Descriptor.open(ALL, O_PATH)) {
+      remove(all, pathOf(mount).name());
+    } catch (ErrnoException e) {
+      if (!e.is(ENOENT)) {
+        throw e;
+      }
+    }
+    mount.unmount(true);
+  }
+
+  Descriptor directory() {
+    return directory;
+  }
+
+  Descriptor openLog() throws ErrnoException {
+    return Entries.open(directory, LOG, O_CREAT | O_WRONLY | O_APPEND);
+  }
+
+  /** Removes it, unless a newer mount's has taken its name. */
+  void delete() {
+    try (Descriptor all = Descriptor.open(ALL, O_PATH)) {
+      if (all.stat(path.name()).inode() == directory.stat().inode()) {
+        remove(all, path.name());
+      }
+    } catch (ErrnoException e) {
+      // The next mount with this number empties it.
+    }
+  }
+
+  private static void remove(Descriptor all, BytePath name) throws ErrnoException {
+    try (Descriptor directory = Entries.open(all, name, O_PATH | O_DIRECTORY)) {
+      for (BytePath file : DirectoryReader.names(directory)) {
+        Entries.unlinkIfPresent(directory, file);
+      }
+      Entries.removeDirectory(all, name);
+    } catch (ErrnoException e) {
+      if (!e.is(ENOENT)) {
+        throw e;
+      }
+    }
+  }
+}

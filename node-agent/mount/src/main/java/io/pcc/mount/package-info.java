@@ -1,0 +1,8 @@
+/**
+ * One mount: it joins the FUSE session, the cache and the leases, and serves the control socket. A
+ * process may run several.
+ */
+@NullMarked
+package io.pcc.mount;
+
+import org.jspecify.annotations.NullMarked;

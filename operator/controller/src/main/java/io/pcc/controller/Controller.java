@@ -1,0 +1,104 @@
+package io.pcc.controller;
+
+import static java.util.stream.Collectors.toMap;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.pcc.controller.certificates.Certificates;
+import io.pcc.controller.election.Election;
+import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.Resources;
+import io.pcc.controller.webhook.Admission;
+import io.pcc.controller.webhook.LiveCatalog;
+import io.pcc.controller.webhook.WebhookServer;
+import io.pcc.crds.Quantities;
+import io.quarkus.runtime.Quarkus;
+import io.quarkus.runtime.ShutdownEvent;
+import io.quarkus.runtime.StartupEvent;
+import io.vertx.core.Vertx;
+import jakarta.enterprise.event.Observes;
+import jakarta.inject.Singleton;
+import java.io.IOException;
+import java.lang.System.Logger.Level;
+import java.nio.file.Path;
+import java.security.GeneralSecurityException;
+import java.util.List;
+import org.eclipse.microprofile.health.HealthCheck;
+import org.eclipse.microprofile.health.HealthCheckResponse;
+import org.eclipse.microprofile.health.Readiness;
+import org.jspecify.annotations.Nullable;
+
+/** Starts a replica, and stops it. It is ready once the API server can trust its webhooks. */
+@Singleton
+@Readiness
+final class Controller implements HealthCheck {
+  private static final System.Logger LOG = System.getLogger(Controller.class.getName());
+
+  private final KubernetesClient client;
+  private final Installation installation;
+  private final Resources resources;
+  private final Certificates certificates;
+  private final WebhookServer webhooks;
+  private final Election election;
+  private volatile @Nullable Leader leader;
+
+  Controller(ControllerConfig config, KubernetesClient client, Vertx vertx) {
+    this.client = client;
+    installation =
+        new Installation(
+            config.namespace(),
+            config.pod(),
+            config.podIp(),
+            config.image(),
+            config.imagePullPolicy(),
+            config.hostRoots(),
+            config.agentNodes().orElse(List.of()).stream()
+                .map(entry -> entry.split("=", 2))
+                .collect(toMap(pair -> pair[0], pair -> pair[1])));
+    resources = new Resources(client);
+    webhooks =
+        new WebhookServer(vertx, new Admission(installation, new LiveCatalog(client, resources)));
+    certificates =
+        new Certificates(
+            client,
+            config.namespace(),
+            Quantities.duration(config.certificateLifetime()),
+            Path.of(config.tlsDir()),
+            webhooks::serveWith);
+    election = new Election(client, installation, this::lead, Controller::stepDown);
+  }
+
+  void start(@Observes StartupEvent event) throws IOException, GeneralSecurityException {
+    resources.start();
+    certificates.start();
+    election.start();
+  }
+
+  void stop(@Observes ShutdownEvent event) {
+    election.resign();
+    Leader last = leader;
+    if (last != null) {
+      last.close();
+    }
+  }
+
+  @Override
+  public HealthCheckResponse call() {
+    return HealthCheckResponse.named("webhooks").status(certificates.areTrusted()).build();
+  }
+
+  private void lead() {
+    try {
+      leader = new Leader(client, installation, resources, certificates, election::stands);
+      LOG.log(Level.INFO, "leads");
+    } catch (IOException | RuntimeException e) {
+      LOG.log(Level.ERROR, "cannot lead", e);
+      Quarkus.asyncExit(1);
+    }
+  }
+
+  /** A new process starts with nothing of what this one believed. */
+  private static void stepDown() {
+    LOG.log(Level.WARNING, "no longer leads, and restarts");
+    Quarkus.asyncExit(1);
+  }
+}

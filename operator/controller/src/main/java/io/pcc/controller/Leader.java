@@ -1,0 +1,121 @@
+package io.pcc.controller;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.grpc.Server;
+import io.javaoperatorsdk.operator.Operator;
+import io.pcc.controller.agents.Agents;
+import io.pcc.controller.agents.Enrollments;
+import io.pcc.controller.agents.FleetService;
+import io.pcc.controller.certificates.Certificates;
+import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.plan.Dispatcher;
+import io.pcc.controller.plan.Fleet;
+import io.pcc.controller.plan.Plans;
+import io.pcc.controller.reconcile.Anchors;
+import io.pcc.controller.reconcile.BackendReconciler;
+import io.pcc.controller.reconcile.BackendStatuses;
+import io.pcc.controller.reconcile.DeletedNodes;
+import io.pcc.controller.reconcile.Planner;
+import io.pcc.controller.reconcile.RuleReconciler;
+import io.pcc.controller.reconcile.StartTaints;
+import io.pcc.controller.reconcile.StatusWriter;
+import io.pcc.controller.view.Changes;
+import io.pcc.controller.view.ClusterNodes;
+import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.Names;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Enrolling;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.concurrent.Executors;
+import java.util.function.BooleanSupplier;
+
+/** All that only the leading replica runs. */
+final class Leader implements AutoCloseable {
+  private static final int MAX_CALLS_OF_AGENT = 4;
+  private static final int RECONCILING_THREADS = 8;
+
+  private final Coordinators coordinators;
+  private final Server fleet;
+  private final Operator operator;
+
+  /** {@code stands} says whether this replica is still the only leader. */
+  Leader(
+      KubernetesClient client,
+      Installation installation,
+      Resources resources,
+      Certificates certificates,
+      BooleanSupplier stands)
+      throws IOException {
+    Changes changes = new Changes();
+    resources.onChange(changes::note);
+    ClusterNodes nodes = new ClusterNodes(client, installation.namespace(), changes::note);
+    coordinators =
+        new Coordinators(client, installation, certificates.tls(), stands, changes::note);
+    Agents agents = new Agents(changes::note);
+    Plans plans = new Plans(resources, changes::note);
+    Fleet view = new Fleet(resources, nodes, plans, agents, coordinators);
+    StatusWriter statuses = new StatusWriter(client, installation);
+    Anchors anchors = new Anchors(client, installation);
+    BackendReconciler backends =
+        new BackendReconciler(
+            new Planner(client, installation, plans, anchors),
+            view,
+            new BackendStatuses(statuses, installation.pod()),
+            new DeletedNodes(view, statuses));
+    RuleReconciler rules = new RuleReconciler(view, statuses);
+    operator =
+        new Operator(
+            settings ->
+                settings
+                    .withKubernetesClient(client)
+                    .withCloseClientOnStop(false)
+                    .withStopOnInformerErrorDuringStartup(true)
+                    .withConcurrentReconciliationThreads(RECONCILING_THREADS));
+    operator.register(backends);
+    operator.register(rules);
+    fleet =
+        Endpoints.serve(
+            Address.anywhere(Names.FLEET_PORT),
+            new Enrolling.Desk(certificates.tls()),
+            new FleetService(
+                new Enrollments(client, installation.namespace(), certificates), agents, stands),
+            Executors.newVirtualThreadPerTaskExecutor(),
+            MAX_CALLS_OF_AGENT);
+    operator.start();
+    Dispatcher dispatcher = new Dispatcher(view);
+    changes.follow(
+        "orders",
+        Duration.ofMillis(50),
+        Duration.ofSeconds(1),
+        () -> {
+          if (stands.getAsBoolean()) {
+            dispatcher.dispatch();
+          }
+        });
+    changes.follow(
+        "statuses",
+        Duration.ofMillis(250),
+        Duration.ofSeconds(5),
+        () -> {
+          backends.reviewAll();
+          rules.reviewChanged();
+        });
+    changes.follow(
+        "taints",
+        Duration.ofMillis(250),
+        Duration.ofSeconds(5),
+        new StartTaints(client, view)::removeFromReadyNodes);
+    changes.follow(
+        "leftovers", Duration.ofSeconds(30), Duration.ofSeconds(60), backends::removeLeftovers);
+  }
+
+  @Override
+  public void close() {
+    fleet.shutdownNow();
+    coordinators.close();
+    operator.stop();
+  }
+}

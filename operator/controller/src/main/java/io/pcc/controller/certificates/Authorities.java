@@ -1,0 +1,79 @@
+package io.pcc.controller.certificates;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.coordinator.certificates.Authority;
+import java.io.IOException;
+import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Base64;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The authorities that are trusted, oldest first. A successor is made a year before its predecessor
+ * expires, and signs only once every certificate has been renewed since, and so every holder trusts
+ * it.
+ */
+record Authorities(List<Authority> all) {
+  static final Duration SUCCESSION = Duration.ofDays(365);
+
+  /** Reads a Secret's data. */
+  static Authorities decode(Map<String, String> data) {
+    List<Authority> all = new ArrayList<>();
+    for (int i = 0; data.containsKey(i + ".crt"); i++) {
+      all.add(
+          new Authority(
+              new Authority.Issued(text(data.get(i + ".crt")), text(data.get(i + ".key")))));
+    }
+    return new Authorities(all);
+  }
+
+  Map<String, String> encode() {
+    Map<String, String> data = new TreeMap<>();
+    for (int i = 0; i < all.size(); i++) {
+      data.put(i + ".crt", base64(all.get(i).own().certificate()));
+      data.put(i + ".key", base64(all.get(i).own().key()));
+    }
+    return data;
+  }
+
+  Authorities renewed(Instant now) throws GeneralSecurityException, IOException {
+    List<Authority> kept = new ArrayList<>();
+    for (Authority authority : all) {
+      if (authority.expiry().isAfter(now)) {
+        kept.add(authority);
+      }
+    }
+    if (kept.isEmpty() || kept.getLast().expiry().isBefore(now.plus(SUCCESSION))) {
+      kept.add(Authority.create(now));
+    }
+    return new Authorities(kept);
+  }
+
+  /** {@code life} is that of the certificates that it signs. */
+  Authority signer(Instant now, Duration life) throws GeneralSecurityException {
+    Instant newestMadeAt = all.getLast().expiry().minus(Authority.LIFE);
+    return all.size() == 1 || newestMadeAt.plus(life).isBefore(now)
+        ? all.getLast()
+        : all.get(all.size() - 2);
+  }
+
+  String bundle() {
+    return all.stream().map(authority -> authority.own().certificate()).collect(joining());
+  }
+
+  static String base64(String text) {
+    return Base64.getEncoder().encodeToString(text.getBytes(US_ASCII));
+  }
+
+  private static String text(@Nullable String base64) {
+    return new String(Base64.getDecoder().decode(requireNonNullElse(base64, "")), US_ASCII);
+  }
+}

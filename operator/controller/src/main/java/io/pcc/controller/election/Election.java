@@ -1,0 +1,125 @@
+package io.pcc.controller.election;
+
+import static java.util.Objects.requireNonNull;
+
+import io.fabric8.kubernetes.api.model.ConfigMap;
+import io.fabric8.kubernetes.api.model.ObjectMeta;
+import io.fabric8.kubernetes.api.model.ObjectMetaBuilder;
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.extended.leaderelection.LeaderCallbacks;
+import io.fabric8.kubernetes.client.extended.leaderelection.LeaderElectionConfigBuilder;
+import io.fabric8.kubernetes.client.extended.leaderelection.resourcelock.LeaseLock;
+import io.pcc.controller.view.Impatient;
+import io.pcc.controller.view.Installation;
+import io.pcc.crds.Names;
+import java.time.Duration;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/** Runs for leader, with a Lease whose holder also tells the agents where to connect. */
+public final class Election {
+  private static final Duration OTHERS_WAIT = Duration.ofSeconds(10);
+  private static final Duration TERM = Duration.ofSeconds(7);
+  private static final Duration RETRY = Duration.ofMillis(500);
+
+  private final KubernetesClient client;
+  private final Installation installation;
+  private final Runnable onWin;
+  private final Runnable onLoss;
+  private final AtomicBoolean won = new AtomicBoolean();
+  private volatile boolean resigned;
+  private volatile @Nullable Mandate mandate;
+  private volatile @Nullable CompletableFuture<?> running;
+
+  public Election(
+      KubernetesClient client, Installation installation, Runnable onWin, Runnable onLoss) {
+    // A renewal must get a second try before its deadline.
+    this.client = Impatient.client(client);
+    this.installation = installation;
+    this.onWin = onWin;
+    this.onLoss = onLoss;
+  }
+
+  public void start() {
+    // So that the Lease goes with the chart's own objects.
+    ConfigMap owner =
+        client.configMaps().inNamespace(installation.namespace()).withName(Names.TRUST).require();
+    ObjectMeta lease =
+        new ObjectMetaBuilder()
+            .withNamespace(installation.namespace())
+            .withName(Names.LEADER)
+            .addNewOwnerReference()
+            .withApiVersion("v1")
+            .withKind("ConfigMap")
+            .withName(Names.TRUST)
+            .withUid(owner.getMetadata().getUid())
+            .endOwnerReference()
+            .build();
+    Mandate lock =
+        new Mandate(
+            new LeaseLock(lease, installation.pod() + "@" + installation.podIp()),
+            TERM,
+            System::nanoTime);
+    mandate = lock;
+    CompletableFuture<?> election =
+        client
+            .leaderElector()
+            .withConfig(
+                new LeaderElectionConfigBuilder()
+                    .withName(Names.LEADER)
+                    .withLock(lock)
+                    .withLeaseDuration(OTHERS_WAIT)
+                    .withRenewDeadline(TERM)
+                    .withRetryPeriod(RETRY)
+                    .withReleaseOnCancel()
+                    .withLeaderCallbacks(new LeaderCallbacks(this::win, this::lose, _ -> {}))
+                    .build())
+            .build()
+            .start();
+    running = election;
+    var _ = election.whenComplete((_, _) -> lose());
+  }
+
+  /** Whether no other replica can be leading. */
+  public boolean stands() {
+    Mandate lock = mandate;
+    return lock != null && lock.stands();
+  }
+
+  /** Stops granting first, and then frees the Lease, so that the next leader needn't wait. */
+  public void resign() {
+    resigned = true;
+    if (mandate != null && running != null) {
+      mandate.resign();
+      running.cancel(true);
+    }
+  }
+
+  /**
+   * A restarted process hears this on finding its own name in the Lease, before it has renewed
+   * that.
+   */
+  private void win() {
+    if (!won.getAndSet(true)) {
+      Thread.ofPlatform()
+          .daemon()
+          .name("lead")
+          .start(
+              () -> {
+                while (!stands()) {
+                  LockSupport.parkNanos(RETRY.toNanos() / 10);
+                }
+                onWin.run();
+              });
+    }
+  }
+
+  private void lose() {
+    if (!resigned) {
+      requireNonNull(mandate).resign();
+      onLoss.run();
+    }
+  }
+}

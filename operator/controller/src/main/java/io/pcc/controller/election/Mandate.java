@@ -1,0 +1,89 @@
+package io.pcc.controller.election;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.extended.leaderelection.resourcelock.LeaderElectionRecord;
+import io.fabric8.kubernetes.client.extended.leaderelection.resourcelock.Lock;
+import java.time.Duration;
+import java.time.ZoneOffset;
+import java.time.ZonedDateTime;
+import java.util.Objects;
+import java.util.function.LongSupplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The leader's lock, timed on this process's own clock. The elector alone compares another
+ * machine's time of day with ours, and learns of a lost lead only at its next turn: either would
+ * let two coordinators grant at once.
+ */
+final class Mandate implements Lock {
+  private final Lock lock;
+  private final Duration term;
+  private final LongSupplier nanos;
+  private volatile long standsUntil;
+  private volatile boolean resigned;
+  private @Nullable ZonedDateTime lastRenewal;
+  private long lastRenewalSeenAt;
+
+  /** {@code term} is how long a renewal holds. Other replicas must wait longer than that. */
+  Mandate(Lock lock, Duration term, LongSupplier nanos) {
+    this.lock = lock;
+    this.term = term;
+    this.nanos = nanos;
+    this.standsUntil = nanos.getAsLong();
+  }
+
+  boolean stands() {
+    return !resigned && standsUntil - nanos.getAsLong() > 0;
+  }
+
+  void resign() {
+    resigned = true;
+  }
+
+  /** Dates the last renewal by when this process first saw it. */
+  @Override
+  public @Nullable LeaderElectionRecord get(KubernetesClient client) {
+    LeaderElectionRecord record = lock.get(client);
+    if (record == null) {
+      return null;
+    }
+    if (!Objects.equals(record.getRenewTime(), lastRenewal)) {
+      lastRenewal = record.getRenewTime();
+      lastRenewalSeenAt = nanos.getAsLong();
+    }
+    return new LeaderElectionRecord(
+        record.getHolderIdentity(),
+        record.getLeaseDuration(),
+        record.getAcquireTime(),
+        ZonedDateTime.now(ZoneOffset.UTC).minusNanos(nanos.getAsLong() - lastRenewalSeenAt),
+        record.getLeaderTransitions());
+  }
+
+  @Override
+  public void create(KubernetesClient client, LeaderElectionRecord record) {
+    write(record, () -> lock.create(client, record));
+  }
+
+  @Override
+  public void update(KubernetesClient client, LeaderElectionRecord record) {
+    write(record, () -> lock.update(client, record));
+  }
+
+  @Override
+  public String identity() {
+    return lock.identity();
+  }
+
+  @Override
+  public String describe() {
+    return lock.describe();
+  }
+
+  /** The term runs from before the request, since others count from after it. */
+  private void write(LeaderElectionRecord record, Runnable request) {
+    resigned |= !identity().equals(record.getHolderIdentity());
+    long sentAt = nanos.getAsLong();
+    request.run();
+    standsUntil = sentAt + term.toNanos();
+  }
+}

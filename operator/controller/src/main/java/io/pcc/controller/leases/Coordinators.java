@@ -1,0 +1,158 @@
+package io.pcc.controller.leases;
+
+import static java.util.stream.Collectors.joining;
+import static java.util.stream.Collectors.toMap;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.pcc.controller.view.Impatient;
+import io.pcc.controller.view.Installation;
+import io.pcc.coordinator.service.CoordinatorServer;
+import io.pcc.protocol.Overview;
+import io.pcc.transport.Address;
+import io.pcc.transport.Tls;
+import java.io.IOException;
+import java.lang.System.Logger.Level;
+import java.util.Collection;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BooleanSupplier;
+
+/**
+ * The running coordinators, each on a port of its own. One that fails is replaced, as after a
+ * failover.
+ */
+public final class Coordinators implements AutoCloseable {
+  private static final System.Logger LOG = System.getLogger(Coordinators.class.getName());
+  private static final int FILES_NAMED = 20;
+
+  /** A coordinator at one moment. */
+  public record Standing(Address address, Map<String, Overview.Node> members) {}
+
+  private final KubernetesClient client;
+  private final Installation installation;
+  private final Tls tls;
+  private final BooleanSupplier leads;
+  private final Runnable onChange;
+  private final Map<String, CoordinatorServer> running = new ConcurrentHashMap<>();
+  private final Map<String, Standing> standings = new ConcurrentHashMap<>();
+
+  public Coordinators(
+      KubernetesClient client,
+      Installation installation,
+      Tls tls,
+      BooleanSupplier leads,
+      Runnable onChange) {
+    this.client = Impatient.client(client);
+    this.installation = installation;
+    this.tls = tls;
+    this.leads = leads;
+    this.onChange = onChange;
+  }
+
+  /**
+   * Starts the backend's coordinator unless it runs, and looks at it. One thread at a time may call
+   * for a backend.
+   */
+  public void tend(String backend) throws IOException {
+    CoordinatorServer server = running.get(backend);
+    if (server == null) {
+      server = start(backend);
+    }
+    Standing now =
+        new Standing(
+            new Address(installation.podIp(), server.port()),
+            server.describe("", 0).nodes().stream()
+                .collect(toMap(Overview.Node::name, node -> node)));
+    Standing before = standings.put(backend, now);
+    if (before == null
+        || !before.address.equals(now.address)
+        || !before.members.keySet().equals(now.members.keySet())) {
+      onChange.run();
+    }
+  }
+
+  /**
+   * As of the last {@link #tend}. It never waits for a coordinator, which may itself wait for the
+   * API server.
+   */
+  public Optional<Standing> of(String backend) {
+    return Optional.ofNullable(standings.get(backend));
+  }
+
+  /**
+   * Frees a node's leases. Returns what it may have had dirty, or nothing while it has a session.
+   */
+  public Optional<String> release(String backend, Overview.Node node) {
+    CoordinatorServer server = running.get(backend);
+    return server != null && server.release(node.name())
+        ? Optional.of(atStake(node))
+        : Optional.empty();
+  }
+
+  /** Where a node may hold dirty files, for people. Empty if nowhere. */
+  public static String atStake(Overview.Node node) {
+    Collection<String> paths = node.intent().scopes().values();
+    return node.intent().everything()
+        ? "anywhere in the backend"
+        : paths.stream().sorted().limit(FILES_NAMED).collect(joining(", "))
+            + (paths.size() > FILES_NAMED ? " and " + (paths.size() - FILES_NAMED) + " more" : "");
+  }
+
+  public Set<String> backends() {
+    return Set.copyOf(running.keySet());
+  }
+
+  /** Its records stay, for a backend that is made again under that name. */
+  public void stop(String backend) {
+    standings.remove(backend);
+    CoordinatorServer server = running.remove(backend);
+    if (server != null) {
+      server.close();
+    }
+  }
+
+  public void deleteRecords(String backend) {
+    client
+        .configMaps()
+        .inNamespace(installation.namespace())
+        .withLabel(Installation.BACKEND_LABEL, backend)
+        .list()
+        .getItems()
+        .forEach(map -> client.resource(map).delete());
+  }
+
+  @Override
+  public void close() {
+    backends().forEach(this::stop);
+  }
+
+  private CoordinatorServer start(String backend) throws IOException {
+    CoordinatorServer server =
+        new CoordinatorServer(
+            Address.anywhere(0),
+            tls,
+            new ConfigMapRecords(client, installation.namespace(), backend, leads),
+            line -> {
+              LOG.log(Level.INFO, "backend " + backend + ": " + line);
+              onChange.run();
+            });
+    running.put(backend, server);
+    var _ =
+        server
+            .failure()
+            .whenCompleteAsync(
+                (_, cause) -> {
+                  LOG.log(
+                      Level.WARNING,
+                      "backend " + backend + ": the coordinator has stopped: " + cause);
+                  server.close();
+                  if (running.remove(backend, server)) {
+                    standings.remove(backend);
+                  }
+                  onChange.run();
+                });
+    return server;
+  }
+}

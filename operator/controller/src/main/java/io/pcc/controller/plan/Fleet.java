@@ -1,0 +1,63 @@
+package io.pcc.controller.plan;
+
+import static java.util.stream.Collectors.toSet;
+
+import io.fabric8.kubernetes.api.model.Node;
+import io.pcc.controller.agents.Agents;
+import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.view.ClusterNodes;
+import io.pcc.controller.view.Resources;
+import io.pcc.proto.fleet.BackendReport;
+import io.pcc.protocol.Overview;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** All that the leader knows. */
+public record Fleet(
+    Resources resources,
+    ClusterNodes nodes,
+    Plans plans,
+    Agents agents,
+    Coordinators coordinators) {
+  /**
+   * The nodes that should serve the backend, and those that still have something of it, by name.
+   */
+  public List<Post> postsOf(String backend, @Nullable Plan plan) {
+    Map<String, Overview.Node> members =
+        coordinators.of(backend).map(Coordinators.Standing::members).orElse(Map.of());
+    Set<String> withAgent =
+        nodes.withAgent().stream().map(node -> node.getMetadata().getName()).collect(toSet());
+    return Stream.of(withAgent, members.keySet(), agents.nodes())
+        .flatMap(Set::stream)
+        .distinct()
+        .sorted()
+        .map(
+            name -> {
+              Optional<Node> node = nodes.named(name);
+              Optional<BackendReport> report =
+                  agents
+                      .reportOf(name)
+                      .map(
+                          all ->
+                              all.getBackendsList().stream()
+                                  .filter(each -> each.getName().equals(backend))
+                                  .findFirst()
+                                  .orElse(BackendReport.getDefaultInstance()));
+              return new Post(
+                  name,
+                  node.filter(found -> plan == null || plan.origin().nodes().match(found))
+                          .isPresent()
+                      && (withAgent.contains(name) || report.isPresent()),
+                  report.isPresent() || node.filter(ClusterNodes::isUp).isPresent(),
+                  plan == null || node.isEmpty() ? "" : plan.forNode(node.get()).getRevision(),
+                  report.orElse(null),
+                  members.get(name));
+            })
+        .filter(post -> post.shouldServe() || post.member() != null || post.isServing())
+        .toList();
+  }
+}

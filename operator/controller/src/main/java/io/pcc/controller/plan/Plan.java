@@ -1,0 +1,56 @@
+package io.pcc.controller.plan;
+
+import static java.util.Objects.requireNonNullElse;
+
+import io.fabric8.kubernetes.api.model.Node;
+import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.view.NodeTerms;
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.api.PccBackend;
+import io.pcc.proto.fleet.BackendPlan;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/**
+ * One backend, as the operator means to run it.
+ *
+ * <p>Bypass rules change in two steps. First each node follows only those that stay, caches nothing
+ * under those that come or go, and restores their files. Once all have, the new ones are agreed. So
+ * no node bypasses a file that another has dirty.
+ *
+ * @param settings with the bypass rules that the spec asks for
+ * @param agreedBypass those that some node may be following
+ */
+public record Plan(
+    PccBackend backend, BackendPlan settings, OriginSite origin, List<String> agreedBypass) {
+  public String name() {
+    return backend.getMetadata().getName();
+  }
+
+  public boolean isChangingBypass() {
+    return !agreedBypass.equals(settings.getBypassList());
+  }
+
+  public Plan withBypassAgreed() {
+    return new Plan(backend, settings, origin, settings.getBypassList());
+  }
+
+  /** All but the rules, and the place of the origin. */
+  public BackendPlan.Builder forNode(Node node) {
+    boolean caches =
+        NodeTerms.ofLabels(requireNonNullElse(backend.getSpec().nodeSelector(), Map.of()))
+            .match(node);
+    List<String> wanted = settings.getBypassList();
+    return settings.toBuilder()
+        .setRevision(
+            Resources.revisionOf(backend)
+                + (caches ? "/caching" : "/uncached")
+                + (isChangingBypass() ? "/changing" : ""))
+        .setOriginName(origin.name())
+        .setCachePath(caches ? settings.getCachePath() : "")
+        .clearBypass()
+        .addAllBypass(wanted.stream().filter(agreedBypass::contains).toList())
+        .addAllUncached(Stream.concat(wanted.stream(), agreedBypass.stream()).distinct().toList());
+  }
+}

@@ -1,0 +1,64 @@
+package io.pcc.controller.plan;
+
+import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.PccBackend;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** The present plan of each backend. */
+public final class Plans {
+  private record Book(List<String> allowedNamespaces, RuleBook rules) {}
+
+  private final Resources resources;
+  private final Runnable onChange;
+  private final Map<String, Plan> plans = new ConcurrentHashMap<>();
+  private final Map<String, Book> books = new ConcurrentHashMap<>();
+
+  public Plans(Resources resources, Runnable onChange) {
+    this.resources = resources;
+    this.onChange = onChange;
+  }
+
+  /** Never that of an earlier backend of the same name. */
+  public Optional<Plan> of(PccBackend backend) {
+    return Optional.ofNullable(plans.get(backend.getMetadata().getName()))
+        .filter(
+            plan -> plan.backend().getMetadata().getUid().equals(backend.getMetadata().getUid()));
+  }
+
+  public void put(Plan plan) {
+    plans.put(plan.name(), plan);
+    onChange.run();
+  }
+
+  public void remove(String name) {
+    plans.remove(name);
+    books.remove(name);
+  }
+
+  public Set<String> names() {
+    return Set.copyOf(plans.keySet());
+  }
+
+  /** From the rules as they are now, so that a change waits for no reconciler. */
+  public RuleBook rulesOf(Plan plan) {
+    List<String> allowed = plan.settings().getAllowedNamespacesList();
+    List<CacheRule> rules =
+        resources.rules().stream()
+            .filter(rule -> rule.getSpec().backend().equals(plan.name()))
+            .toList();
+    Book book = books.get(plan.name());
+    if (book == null
+        || !book.allowedNamespaces.equals(allowed)
+        || !book.rules.read().equals(RuleBook.revisions(rules))) {
+      book = new Book(allowed, RuleBook.of(plan.name(), allowed, rules));
+      books.put(plan.name(), book);
+    }
+    return book.rules;
+  }
+}

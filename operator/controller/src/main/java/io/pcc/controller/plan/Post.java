@@ -1,0 +1,69 @@
+package io.pcc.controller.plan;
+
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.controller.leases.Coordinators;
+import io.pcc.proto.fleet.BackendReport;
+import io.pcc.protocol.Overview;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One backend on one node.
+ *
+ * @param revision that of the plan which the node should have
+ * @param report null while its agent isn't connected
+ * @param member null unless the coordinator has a record of it
+ */
+public record Post(
+    String node,
+    boolean shouldServe,
+    boolean up,
+    String revision,
+    @Nullable BackendReport report,
+    Overview.@Nullable Node member) {
+  public boolean isServing() {
+    return report != null && report.getState() == BackendReport.State.STATE_SERVING;
+  }
+
+  public boolean hasTakenPlan() {
+    return report != null && isServing() && report.getRevision().equals(revision);
+  }
+
+  /** Whether it can have no dirty file under the bypass rules that come or go. */
+  public boolean isReadyForBypass() {
+    return report == null ? !up && member == null : report.getRestoredRevision().equals(revision);
+  }
+
+  /** A node that is down, with nothing dirty, clears up after itself when it is back. */
+  public boolean hasRetired() {
+    return member == null
+        && (report == null ? !up : report.getState() == BackendReport.State.STATE_RETIRED);
+  }
+
+  public String state() {
+    if (report == null) {
+      return up ? "Unreachable" : "Down";
+    }
+    return switch (report.getState()) {
+      case STATE_SERVING -> hasTakenPlan() ? "Serving" : "Updating";
+      case STATE_FAILED -> "Failed";
+      case STATE_RETIRED -> "Retired";
+      case STATE_WAITING, UNRECOGNIZED -> "Waiting";
+    };
+  }
+
+  public String message() {
+    String dirty = member == null ? "" : Coordinators.atStake(member);
+    if (report == null
+        || (report.getState() == BackendReport.State.STATE_RETIRED && member != null)) {
+      return (report != null
+              ? "the coordinator still has a record of it"
+              : up ? "its agent doesn't report" : "it is down")
+          + (dirty.isEmpty() ? "" : ", and it may have dirty files: " + dirty);
+    }
+    return Stream.concat(Stream.of(report.getMessage()), report.getWarningsList().stream())
+        .filter(line -> !line.isEmpty())
+        .collect(joining("; "));
+  }
+}

@@ -1,0 +1,107 @@
+package io.pcc.controller.reconcile;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.KubernetesClientException;
+import io.pcc.controller.plan.Plan;
+import io.pcc.controller.plan.Plans;
+import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.api.PccBackend;
+import io.pcc.crds.api.PccBackendStatus;
+import io.pcc.proto.fleet.BackendPlan;
+import java.net.HttpURLConnection;
+import java.time.Duration;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** Turns a backend into a plan, and sees to the anchors that the plan needs. */
+public final class Planner {
+  private static final long TRUSTS_ORIGIN = Duration.ofSeconds(30).toNanos();
+  private static final long TRUSTS_OBSTACLE = Duration.ofSeconds(2).toNanos();
+
+  private final KubernetesClient client;
+  private final Installation installation;
+  private final Plans plans;
+  private final Anchors anchors;
+  private final Map<String, Long> plannedAt = new ConcurrentHashMap<>();
+
+  public Planner(KubernetesClient client, Installation installation, Plans plans, Anchors anchors) {
+    this.client = client;
+    this.installation = installation;
+    this.plans = plans;
+    this.anchors = anchors;
+  }
+
+  /**
+   * Claims aren't watched, so a plan is made again from time to time. The caller publishes it.
+   *
+   * @throws InvalidInputException if the spec has a mistake
+   */
+  Plan plan(PccBackend backend) {
+    String name = backend.getMetadata().getName();
+    Plan last = plans.of(backend).orElse(null);
+    if (last != null
+        && Resources.revisionOf(last.backend()).equals(Resources.revisionOf(backend))
+        && System.nanoTime() - plannedAt.getOrDefault(name, 0L)
+            < (last.origin().obstacle() == null ? TRUSTS_ORIGIN : TRUSTS_OBSTACLE)) {
+      return last;
+    }
+    // A backend that is being deleted must get its plan, even if the host's roots have changed
+    // since.
+    BackendPlan settings =
+        BackendSpecs.settings(
+            backend.getSpec(),
+            backend.isMarkedForDeletion() ? List.of("/") : installation.hostRoots());
+    OriginSite origin = anchored(name, OriginSite.find(client, installation, backend.getSpec()));
+    plannedAt.put(name, System.nanoTime());
+    return new Plan(
+        backend,
+        settings,
+        origin,
+        last != null
+            ? last.agreedBypass()
+            : storedBypass(backend).orElse(settings.getBypassList()));
+  }
+
+  void forget(String backend) {
+    anchors.delete(backend::equals);
+    plans.remove(backend);
+    plannedAt.remove(backend);
+  }
+
+  /** The watch may be behind, so the API server has the last word. */
+  void deleteAnchorsWithoutBackend() {
+    anchors.delete(name -> client.resources(PccBackend.class).withName(name).get() == null);
+  }
+
+  private OriginSite anchored(String backend, OriginSite site) {
+    try {
+      if (site.anchor() != null) {
+        anchors.apply(backend, site.anchor(), site.nodes());
+      }
+      return site;
+    } catch (KubernetesClientException e) {
+      if (e.getStatus() == null || e.getCode() >= HttpURLConnection.HTTP_INTERNAL_ERROR) {
+        throw e;
+      }
+      return new OriginSite(
+          site.name(),
+          null,
+          site.anchor(),
+          site.nodes(),
+          new Obstacle("AnchorRefused", "cannot make the anchor: " + e.getStatus().getMessage()));
+    }
+  }
+
+  /** What the last leader had agreed, and not an older copy of it. */
+  private Optional<List<String>> storedBypass(PccBackend backend) {
+    return Optional.ofNullable(client.resource(backend).get())
+        .map(PccBackend::getStatus)
+        .map(PccBackendStatus::bypass);
+  }
+}

@@ -1,0 +1,44 @@
+package io.pcc.controller.reconcile;
+
+import io.fabric8.kubernetes.api.model.Node;
+import io.fabric8.kubernetes.api.model.Taint;
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.dsl.base.PatchContext;
+import io.fabric8.kubernetes.client.dsl.base.PatchType;
+import io.pcc.controller.plan.Fleet;
+import io.pcc.proto.fleet.NodeReport;
+import java.util.List;
+import java.util.Map;
+
+/**
+ * Takes the start-up taint off the nodes whose agent is ready. The agents do not, so that they need
+ * no right to change a Node.
+ */
+public record StartTaints(KubernetesClient client, Fleet fleet) {
+  private static final String TAINT = "pcc.io/agent-not-ready";
+
+  public void removeFromReadyNodes() {
+    for (String name : fleet.agents().nodes()) {
+      if (fleet.agents().reportOf(name).filter(NodeReport::getRegistered).isPresent()) {
+        fleet.nodes().named(name).ifPresent(this::remove);
+      }
+    }
+  }
+
+  private void remove(Node node) {
+    int at = node.getSpec().getTaints().stream().map(Taint::getKey).toList().indexOf(TAINT);
+    if (at >= 0) {
+      String path = "/spec/taints/" + at;
+      client
+          .resource(node)
+          .patch(
+              PatchContext.of(PatchType.JSON),
+              client
+                  .getKubernetesSerialization()
+                  .asJson(
+                      List.of(
+                          Map.of("op", "test", "path", path + "/key", "value", TAINT),
+                          Map.of("op", "remove", "path", path))));
+    }
+  }
+}

@@ -1,0 +1,127 @@
+package io.pcc.controller.reconcile;
+
+import static java.util.Objects.requireNonNullElse;
+
+import com.github.benmanes.caffeine.cache.Cache;
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.fabric8.kubernetes.api.model.EventBuilder;
+import io.fabric8.kubernetes.api.model.HasMetadata;
+import io.fabric8.kubernetes.api.model.ObjectMeta;
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.KubernetesClientException;
+import io.fabric8.kubernetes.client.dsl.base.PatchContext;
+import io.fabric8.kubernetes.client.dsl.base.PatchType;
+import io.pcc.controller.view.Installation;
+import io.pcc.crds.api.StatusCondition;
+import io.pcc.transport.Allowance;
+import java.lang.System.Logger.Level;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.List;
+import java.util.Map;
+
+/** Writes statuses and Events. */
+public final class StatusWriter {
+  private static final System.Logger LOG = System.getLogger(StatusWriter.class.getName());
+  private static final int MAX_MESSAGE_CHARS = 600;
+
+  private final KubernetesClient client;
+  private final Installation installation;
+
+  /** A warning that still stands is repeated once its Event has expired. */
+  private final Cache<List<String>, Boolean> warned =
+      Caffeine.newBuilder().maximumSize(10_000).expireAfterWrite(Duration.ofHours(1)).build();
+
+  private final Allowance events = new Allowance(2, 100);
+
+  public StatusWriter(KubernetesClient client, Installation installation) {
+    this.client = client;
+    this.installation = installation;
+  }
+
+  /** Replaces the status whole, but never that of a newer resource of the same name. */
+  void write(HasMetadata resource, Object status, List<StatusCondition> before, Verdict verdict) {
+    client
+        .resource(resource)
+        .subresource("status")
+        .patch(
+            PatchContext.of(PatchType.JSON),
+            client
+                .getKubernetesSerialization()
+                .asJson(
+                    List.of(
+                        Map.of(
+                            "op",
+                            "test",
+                            "path",
+                            "/metadata/uid",
+                            "value",
+                            resource.getMetadata().getUid()),
+                        Map.of("op", "add", "path", "/status", "value", status))));
+    if (verdict.fault()) {
+      warn(resource, verdict.reason(), verdict.message());
+    } else if ((verdict.ready() || resource.isMarkedForDeletion())
+        && before.stream().noneMatch(condition -> condition.reason().equals(verdict.reason()))) {
+      emit(resource, "Normal", verdict.reason(), verdict.message());
+    }
+  }
+
+  void warn(HasMetadata resource, String reason, String message) {
+    if (warned.asMap().putIfAbsent(List.of(resource.getMetadata().getUid(), reason, message), true)
+        == null) {
+      emit(resource, "Warning", reason, message);
+    }
+  }
+
+  /** On one line, and of a size that a thousand nodes' messages fit in a resource. */
+  static String shortened(String message) {
+    String line = message.replaceAll("\\p{Cntrl}", " ");
+    return line.length() <= MAX_MESSAGE_CHARS ? line : line.substring(0, MAX_MESSAGE_CHARS) + "...";
+  }
+
+  /** The log has each one, since an Event may be dropped. */
+  private void emit(HasMetadata resource, String type, String reason, String message) {
+    ObjectMeta about = resource.getMetadata();
+    LOG.log(
+        type.equals("Normal") ? Level.INFO : Level.WARNING,
+        resource.getKind() + " " + about.getName() + ": " + shortened(message));
+    synchronized (events) {
+      if (!events.take(0, System.nanoTime())) {
+        return;
+      }
+      events.take(1, System.nanoTime());
+    }
+    String now = Instant.now().truncatedTo(ChronoUnit.SECONDS).toString();
+    try {
+      client
+          .resource(
+              new EventBuilder()
+                  .withNewMetadata()
+                  .withNamespace(requireNonNullElse(about.getNamespace(), "default"))
+                  .withGenerateName("pcc-")
+                  .endMetadata()
+                  .withNewInvolvedObject()
+                  .withApiVersion(resource.getApiVersion())
+                  .withKind(resource.getKind())
+                  .withNamespace(about.getNamespace())
+                  .withName(about.getName())
+                  .withUid(about.getUid())
+                  .endInvolvedObject()
+                  .withType(type)
+                  .withReason(reason)
+                  .withMessage(shortened(message))
+                  .withCount(1)
+                  .withFirstTimestamp(now)
+                  .withLastTimestamp(now)
+                  .withNewSource()
+                  .withComponent("pcc-operator")
+                  .endSource()
+                  .withReportingInstance(installation.pod())
+                  .build())
+          .create();
+    } catch (KubernetesClientException e) {
+      LOG.log(Level.WARNING, "cannot write an Event: " + e.getMessage());
+    }
+  }
+}

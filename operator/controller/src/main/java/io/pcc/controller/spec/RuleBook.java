@@ -1,0 +1,97 @@
+package io.pcc.controller.spec;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.stream.Collectors.toSet;
+
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Names;
+import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.CacheRuleSpec;
+import io.pcc.crds.rule.Rule;
+import io.pcc.proto.fleet.RuleList;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.Set;
+import java.util.TreeMap;
+import java.util.UUID;
+
+/**
+ * The rules of one backend, as the agents get them.
+ *
+ * @param byNamespace in the order in which they are tried
+ * @param rejected by the revision of the CacheRule
+ * @param read the revisions of all the CacheRules that were looked at
+ */
+public record RuleBook(
+    Map<String, RuleList> byNamespace,
+    Map<String, Obstacle> rejected,
+    Set<String> read,
+    String revision) {
+  /** Every node gets every rule, and tries them at each open. */
+  public static final int MAX_RULES_OF_NAMESPACE = 200;
+
+  public static RuleBook of(String backend, List<String> allowedNamespaces, List<CacheRule> rules) {
+    Map<String, RuleList.Builder> lists = new TreeMap<>();
+    Map<String, Obstacle> rejected = new HashMap<>();
+    List<CacheRule> ordered =
+        rules.stream()
+            .sorted(
+                Comparator.<CacheRule>comparingInt(rule -> rule.getSpec().priority())
+                    .reversed()
+                    .thenComparing(rule -> rule.getMetadata().getName()))
+            .toList();
+    for (CacheRule rule : ordered) {
+      String namespace = rule.getMetadata().getNamespace();
+      Optional<Obstacle> obstacle =
+          objection(rule.getSpec())
+              .or(
+                  () ->
+                      Names.allows(allowedNamespaces, namespace)
+                          ? Optional.empty()
+                          : Optional.of(
+                              new Obstacle("NotAllowed", Names.notAllowed(namespace, backend))));
+      if (obstacle.isPresent()) {
+        rejected.put(Resources.revisionOf(rule), obstacle.get());
+        continue;
+      }
+      RuleList.Builder list = lists.computeIfAbsent(namespace, _ -> RuleList.newBuilder());
+      if (list.getRulesCount() < MAX_RULES_OF_NAMESPACE) {
+        list.addRules(rule.getSpec().parse().toString());
+      } else {
+        rejected.put(
+            Resources.revisionOf(rule),
+            new Obstacle(
+                "TooManyRules",
+                "a namespace has at most "
+                    + MAX_RULES_OF_NAMESPACE
+                    + " rules for a backend, and others come first"));
+      }
+    }
+    Map<String, RuleList> built = new TreeMap<>();
+    lists.forEach((namespace, list) -> built.put(namespace, list.build()));
+    return new RuleBook(
+        built,
+        rejected,
+        revisions(rules),
+        UUID.nameUUIDFromBytes(built.toString().getBytes(UTF_8)).toString());
+  }
+
+  public static Set<String> revisions(List<CacheRule> rules) {
+    return rules.stream().map(Resources::revisionOf).collect(toSet());
+  }
+
+  /** What is wrong with the rule's own text, if anything is. */
+  public static Optional<Obstacle> objection(CacheRuleSpec spec) {
+    try {
+      // The agents read this text, so it must parse too.
+      var _ = Rule.parse(spec.parse().toString());
+      return Optional.empty();
+    } catch (InvalidInputException e) {
+      return Optional.of(new Obstacle("Invalid", "spec.match: " + e.getMessage()));
+    }
+  }
+}

@@ -1,0 +1,51 @@
+package io.pcc.controller.view;
+
+import io.fabric8.kubernetes.api.model.HasMetadata;
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.informers.SharedIndexInformer;
+import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.PccBackend;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Optional;
+
+/** The backends and the rules, as watched. */
+public final class Resources {
+  private final SharedIndexInformer<PccBackend> backends;
+  private final SharedIndexInformer<CacheRule> rules;
+
+  public Resources(KubernetesClient client) {
+    backends = client.resources(PccBackend.class).runnableInformer(0);
+    rules = client.resources(CacheRule.class).inAnyNamespace().runnableInformer(0);
+  }
+
+  /** Returns once both are known whole. */
+  public void start() {
+    backends.run();
+    rules.run();
+  }
+
+  public void onChange(Runnable action) {
+    backends.addEventHandler(Changes.onAny(action));
+    rules.addEventHandler(Changes.onAny(action));
+  }
+
+  public List<PccBackend> backends() {
+    return backends.getStore().list().stream()
+        .sorted(Comparator.comparing(backend -> backend.getMetadata().getName()))
+        .toList();
+  }
+
+  public Optional<PccBackend> backend(String name) {
+    return Optional.ofNullable(backends.getStore().getByKey(name));
+  }
+
+  public List<CacheRule> rules() {
+    return rules.getStore().list();
+  }
+
+  /** Changes when the resource is made anew, or its spec changes. */
+  public static String revisionOf(HasMetadata resource) {
+    return resource.getMetadata().getUid() + "/" + resource.getMetadata().getGeneration();
+  }
+}

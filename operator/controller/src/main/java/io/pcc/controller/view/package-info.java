@@ -1,0 +1,7 @@
+/**
+ * What the operator knows of the cluster: its own installation, and the objects that it watches.
+ */
+@NullMarked
+package io.pcc.controller.view;
+
+import org.jspecify.annotations.NullMarked;

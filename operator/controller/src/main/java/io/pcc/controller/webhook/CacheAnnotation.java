@@ -1,0 +1,89 @@
+package io.pcc.controller.webhook;
+
+import static io.pcc.crds.InvalidInputException.quote;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Names;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Consumer;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+
+/**
+ * Reads a pod's annotations. {@code pcc.io/cache} is a list of {@code VOLUME} or {@code
+ * VOLUME=BACKEND}.
+ */
+final class CacheAnnotation {
+  private static final String ATTACH = "pcc.io/attach";
+  private static final String ON_EXIT = "pcc.io/on-exit";
+  private static final int MAX_CHARS = 4096;
+  private static final Pattern ENTRY =
+      Pattern.compile("([a-z0-9][-a-z0-9]{0,62})(?:=([a-z0-9][-.a-z0-9]{0,62}))?");
+
+  /** With no backend, it is the one whose origin the volume is. */
+  record Entry(String volume, Optional<String> backend) {}
+
+  private CacheAnnotation() {}
+
+  /** Empty if the pod has none of our annotations. */
+  static List<Entry> read(JsonNode pod, Consumer<String> warnings) {
+    JsonNode annotations = pod.path("metadata").path("annotations");
+    annotations
+        .fieldNames()
+        .forEachRemaining(
+            key -> {
+              if (key.equals(ATTACH) || key.equals(ON_EXIT)) {
+                if (!annotations.has(Names.CACHE_ANNOTATION)) {
+                  throw new InvalidInputException(
+                      "the annotation " + key + " needs " + Names.CACHE_ANNOTATION + " beside it");
+                }
+                warnings.accept("this version of PCC ignores the annotation " + key);
+              } else if (key.startsWith(Names.PCC + "/") && !key.equals(Names.CACHE_ANNOTATION)) {
+                throw new InvalidInputException(
+                    "there is no annotation "
+                        + quote(key)
+                        + "; "
+                        + Names.CACHE_ANNOTATION
+                        + " names the volumes to cache");
+              }
+            });
+    if (annotations.has(ON_EXIT)
+        && !List.of("keep", "detach").contains(annotations.path(ON_EXIT).asText())) {
+      throw new InvalidInputException(
+          ON_EXIT
+              + ": expected keep or detach, found "
+              + quote(annotations.path(ON_EXIT).asText()));
+    }
+    return annotations.has(Names.CACHE_ANNOTATION)
+        ? parse(annotations.path(Names.CACHE_ANNOTATION).asText())
+        : List.of();
+  }
+
+  static InvalidInputException mistake(String what) {
+    return new InvalidInputException(Names.CACHE_ANNOTATION + ": " + what);
+  }
+
+  private static List<Entry> parse(String text) {
+    if (text.length() > MAX_CHARS) {
+      throw mistake("it has at most " + MAX_CHARS + " characters");
+    }
+    Map<String, Entry> entries = new LinkedHashMap<>();
+    for (String item : text.split(",", -1)) {
+      Matcher entry = ENTRY.matcher(item.strip());
+      if (!entry.matches()) {
+        throw mistake(
+            "expected VOLUME or VOLUME=BACKEND, with commas between them, found " + quote(item));
+      }
+      if (entries.put(
+              entry.group(1), new Entry(entry.group(1), Optional.ofNullable(entry.group(2))))
+          != null) {
+        throw mistake("it names the volume " + entry.group(1) + " twice");
+      }
+    }
+    return List.copyOf(entries.values());
+  }
+}

@@ -1,0 +1,86 @@
+package io.pcc.controller.webhook;
+
+import static io.pcc.crds.InvalidInputException.quote;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.crds.Names;
+import io.pcc.crds.api.PccBackend;
+import java.util.List;
+
+/** Looks at pods, and at templates for pods, and changes neither. */
+record PodChecks(Catalog catalog) {
+  /** Another webhook may have added the annotation, or changed a volume, after the rewrite. */
+  void verify(Review review) {
+    PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
+    for (CacheAnnotation.Entry entry : CacheAnnotation.read(review.object(), _ -> {})) {
+      if (!PodVolumes.isCached(volumes.named(entry.volume()))) {
+        throw CacheAnnotation.mistake(
+            "the volume "
+                + entry.volume()
+                + " would run uncached: another webhook has changed the pod after PCC's");
+      }
+    }
+  }
+
+  void warnOfOutsiders(Review review) {
+    PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
+    for (JsonNode volume : volumes.all()) {
+      volumes.originsOf(volume, catalog.knownBackends()).stream()
+          .map(PodVolumes.Match::backend)
+          .filter(backend -> !backend.getSpec().readOnly())
+          .findFirst()
+          .ifPresent(
+              backend ->
+                  review.warn(
+                      "the volume "
+                          + quote(volume.path("name").asText())
+                          + " mounts the origin of PccBackend "
+                          + backend.getMetadata().getName()
+                          + " around the cache, and won't see writes until they are restored; name it in the annotation "
+                          + Names.CACHE_ANNOTATION));
+    }
+  }
+
+  /**
+   * Its pods would be refused where only a controller hears of it. A backend may still come, so
+   * that is a warning.
+   */
+  void checkTemplate(Review review) {
+    JsonNode spec = review.object().path("spec");
+    JsonNode template =
+        spec.has("jobTemplate")
+            ? spec.path("jobTemplate").path("spec").path("template")
+            : spec.path("template");
+    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(template, review::warn);
+    if (entries.isEmpty()
+        && review.object().path("metadata").path("annotations").has(Names.CACHE_ANNOTATION)) {
+      throw CacheAnnotation.mistake(
+          "it belongs in the metadata of the pod template, and does nothing here");
+    }
+    PodVolumes volumes = new PodVolumes(template, review.namespace());
+    List<String> claimed =
+        spec.path("volumeClaimTemplates")
+            .valueStream()
+            .map(claim -> claim.path("metadata").path("name").asText())
+            .toList();
+    List<PccBackend> backends = catalog.backends();
+    for (CacheAnnotation.Entry entry :
+        entries.stream().filter(each -> !claimed.contains(each.volume())).toList()) {
+      JsonNode volume = volumes.named(entry.volume());
+      boolean served =
+          entry
+              .backend()
+              .map(
+                  name ->
+                      backends.stream()
+                          .anyMatch(backend -> backend.getMetadata().getName().equals(name)))
+              .orElse(
+                  PodVolumes.isCached(volume) || !volumes.originsOf(volume, backends).isEmpty());
+      if (!served) {
+        review.warn(
+            "its pods will be refused until there is a PccBackend for the volume "
+                + entry.volume());
+      }
+    }
+  }
+}

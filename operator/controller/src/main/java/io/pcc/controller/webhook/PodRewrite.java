@@ -1,0 +1,226 @@
+package io.pcc.controller.webhook;
+
+import static io.pcc.crds.InvalidInputException.quote;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import io.fabric8.kubernetes.api.model.NodeSelector;
+import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.NodeTerms;
+import io.pcc.crds.Names;
+import io.pcc.crds.api.PccBackend;
+import java.util.Collection;
+import java.util.List;
+import java.util.Map;
+import java.util.TreeMap;
+
+/**
+ * Turns each volume that the annotation names into an inline CSI volume, and keeps the pod to the
+ * nodes that can serve it.
+ */
+record PodRewrite(Installation installation, Catalog catalog) {
+  private static final String REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution";
+  private static final int MAX_TERMS = 1000;
+
+  void rewrite(Review review) {
+    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(review.object(), review::warn);
+    PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
+    List<PccBackend> backends = entries.isEmpty() ? List.of() : catalog.backends();
+    Map<String, PccBackend> used = new TreeMap<>();
+    for (CacheAnnotation.Entry entry : entries) {
+      JsonNode volume = volumes.named(entry.volume());
+      if (review.isUpdate()) {
+        repeat(review, entry, volumes, backends);
+      } else if (PodVolumes.isCached(volume)) {
+        // A copy of a pod that was rewritten, or a volume written by hand.
+        var _ =
+            admitted(
+                named(entry.backend().orElse(PodVolumes.backendOf(volume)), backends),
+                review.namespace());
+        if (entry
+            .backend()
+            .filter(name -> !name.equals(PodVolumes.backendOf(volume)))
+            .isPresent()) {
+          throw CacheAnnotation.mistake(
+              "the volume " + entry.volume() + " is of another backend already");
+        }
+      } else {
+        PodVolumes.Match match = match(entry, volumes, backends);
+        used.put(
+            match.backend().getMetadata().getName(), admitted(match.backend(), review.namespace()));
+        review.replace(
+            "/spec/volumes/" + volumes.indexOf(entry.volume()), cached(volume, match.backend()));
+        moveMounts(review, volumes, entry.volume(), match.subPath());
+      }
+    }
+    if (!used.isEmpty()) {
+      confine(review, used.values());
+    }
+  }
+
+  /**
+   * A pod's manifest is applied again, or its annotation is changed. Its volumes must stay as they
+   * are.
+   */
+  private static void repeat(
+      Review review, CacheAnnotation.Entry entry, PodVolumes volumes, List<PccBackend> backends) {
+    PodVolumes old = new PodVolumes(review.oldObject(), review.namespace());
+    JsonNode volume = volumes.named(entry.volume());
+    JsonNode standing = old.named(entry.volume());
+    if (!PodVolumes.isCached(standing)
+        || entry
+            .backend()
+            .filter(name -> !name.equals(PodVolumes.backendOf(standing)))
+            .isPresent()) {
+      throw CacheAnnotation.mistake(
+          "the volume "
+              + entry.volume()
+              + " can't be cached in a pod that exists; make the pod anew");
+    }
+    if (!PodVolumes.isCached(volume)) {
+      PodVolumes.Match match = match(entry, volumes, backends);
+      review.replace(
+          "/spec/volumes/" + volumes.indexOf(entry.volume()), cached(volume, match.backend()));
+      // A mount that has no subPath in the manifest still has the one that it was given.
+      List<PodVolumes.Use> before = old.uses(entry.volume(), "volumeMounts");
+      for (PodVolumes.Use use : volumes.uses(entry.volume(), "volumeMounts")) {
+        if (!before.contains(use)) {
+          move(review, use, match.subPath());
+        }
+      }
+      JsonNode affinity = review.oldObject().path("spec").path("affinity");
+      if (!affinity.isMissingNode()) {
+        review.set("/spec/affinity", affinity);
+      }
+    }
+  }
+
+  private static PodVolumes.Match match(
+      CacheAnnotation.Entry entry, PodVolumes volumes, List<PccBackend> backends) {
+    JsonNode volume = volumes.named(entry.volume());
+    if (!volumes.uses(entry.volume(), "volumeDevices").isEmpty()) {
+      throw CacheAnnotation.mistake("the volume " + entry.volume() + " is used as a block device");
+    }
+    if (entry.backend().isPresent()) {
+      PccBackend backend = named(entry.backend().get(), backends);
+      return new PodVolumes.Match(
+          backend, volumes.placeIn(volume, backend.getSpec().origin()).orElse(""));
+    }
+    List<PodVolumes.Match> matches = volumes.originsOf(volume, backends);
+    if (matches.isEmpty()) {
+      throw CacheAnnotation.mistake(
+          "no PccBackend has the volume "
+              + entry.volume()
+              + describe(volume, volumes.namespace())
+              + " as its origin; make one, or name one with "
+              + entry.volume()
+              + "=BACKEND");
+    }
+    if (matches.size() > 1 && matches.get(0).subPath().equals(matches.get(1).subPath())) {
+      throw CacheAnnotation.mistake(
+          "several backends have the volume "
+              + entry.volume()
+              + " as their origin; choose with "
+              + entry.volume()
+              + "="
+              + matches.getFirst().backend().getMetadata().getName());
+    }
+    return matches.getFirst();
+  }
+
+  private static String describe(JsonNode volume, String namespace) {
+    return volume.has("persistentVolumeClaim")
+        ? " (claim "
+            + quote(
+                namespace + "/" + volume.path("persistentVolumeClaim").path("claimName").asText())
+            + ")"
+        : "";
+  }
+
+  private static PccBackend named(String name, List<PccBackend> backends) {
+    return backends.stream()
+        .filter(backend -> backend.getMetadata().getName().equals(name))
+        .findFirst()
+        .orElseThrow(() -> CacheAnnotation.mistake(Names.unknownBackend(name)));
+  }
+
+  /** Only to tell the user early: the agent is what enforces it. */
+  private static PccBackend admitted(PccBackend backend, String namespace) {
+    String name = backend.getMetadata().getName();
+    if (!Names.allows(BackendSpecs.allowedNamespaces(backend.getSpec()), namespace)) {
+      throw CacheAnnotation.mistake(Names.notAllowed(namespace, name));
+    }
+    if (backend.isMarkedForDeletion()) {
+      throw CacheAnnotation.mistake("PccBackend " + name + " is being deleted");
+    }
+    return backend;
+  }
+
+  private static ObjectNode cached(JsonNode volume, PccBackend backend) {
+    ObjectNode cached = Review.JSON.createObjectNode().put("name", volume.path("name").asText());
+    ObjectNode csi = cached.putObject("csi").put("driver", Names.PCC);
+    csi.putObject("volumeAttributes").put(Names.BACKEND_ATTRIBUTE, backend.getMetadata().getName());
+    if (PodVolumes.isReadOnly(volume)) {
+      csi.put("readOnly", true);
+    }
+    return cached;
+  }
+
+  private static void moveMounts(
+      Review review, PodVolumes volumes, String volume, String directory) {
+    volumes.uses(volume, "volumeMounts").forEach(use -> move(review, use, directory));
+  }
+
+  /** The new volume is the whole backend, where the old one was a directory in it. */
+  private static void move(Review review, PodVolumes.Use use, String directory) {
+    if (directory.isEmpty()) {
+      return;
+    }
+    String expression = use.mount().path("subPathExpr").asText();
+    String subPath = use.mount().path("subPath").asText();
+    if (expression.isEmpty()) {
+      review.set(
+          use.path() + "/subPath", subPath.isEmpty() ? directory : directory + "/" + subPath);
+    } else {
+      review.set(use.path() + "/subPathExpr", directory.replace("$", "$$") + "/" + expression);
+    }
+  }
+
+  private void confine(Review review, Collection<PccBackend> backends) {
+    JsonNode given = review.object().path("spec").path("affinity");
+    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
+    JsonNode own = given.path("nodeAffinity").path(REQUIRED);
+    NodeTerms nodes =
+        NodeTerms.ofLabels(installation.agentNodes())
+            .and(
+                own.isObject()
+                    ? new NodeTerms(
+                        Review.JSON.convertValue(own, NodeSelector.class).getNodeSelectorTerms())
+                    : NodeTerms.ANY);
+    for (PccBackend backend : backends) {
+      OriginSite origin = catalog.find(installation, backend.getSpec());
+      if (origin.obstacle() != null) {
+        review.warn(
+            "the pod will wait for PccBackend "
+                + backend.getMetadata().getName()
+                + ": "
+                + origin.obstacle().message());
+      }
+      if ((long) nodes.terms().size() * origin.nodes().terms().size() > MAX_TERMS) {
+        throw CacheAnnotation.mistake(
+            "the node affinities of the pod and of its origins make more than "
+                + MAX_TERMS
+                + " terms");
+      }
+      nodes = nodes.and(origin.nodes());
+    }
+    if (!nodes.terms().isEmpty()) {
+      affinity
+          .withObjectProperty("nodeAffinity")
+          .set(REQUIRED, Review.JSON.valueToTree(new NodeSelector(nodes.terms())));
+      review.set("/spec/affinity", affinity);
+    }
+  }
+}

@@ -1,0 +1,62 @@
+package io.pcc.transport;
+
+import io.grpc.Attributes;
+import io.grpc.ChannelCredentials;
+import io.grpc.ServerCredentials;
+import io.grpc.TlsChannelCredentials;
+import io.grpc.TlsServerCredentials;
+import java.io.IOException;
+import java.net.InetSocketAddress;
+import java.security.GeneralSecurityException;
+import javax.net.ssl.X509TrustManager;
+
+/** TLS for a node that has yet to get its certificate: only the server shows one. */
+public sealed interface Enrolling extends Security {
+  @Override
+  default void permit(InetSocketAddress address) {}
+
+  /** Lets in callers with no certificate too, as {@link Caller.Anonymous}. */
+  record Desk(Tls own) implements Enrolling {
+    @Override
+    public ServerCredentials forServer() {
+      return own.forServer(TlsServerCredentials.ClientAuth.OPTIONAL);
+    }
+
+    @Override
+    public ChannelCredentials forClient(Identity server) {
+      return own.forClient(server);
+    }
+
+    @Override
+    public Caller caller(Attributes connection) {
+      return own.caller(connection) instanceof Caller.Certified certified
+          ? certified
+          : new Caller.Anonymous();
+    }
+  }
+
+  /** Knows the authorities, in PEM, and nothing else. */
+  record Newcomer(String authorities) implements Enrolling {
+    @Override
+    public ServerCredentials forServer() throws IOException {
+      throw new IOException("a server needs a certificate");
+    }
+
+    @Override
+    public ChannelCredentials forClient(Identity server) throws IOException {
+      try {
+        X509TrustManager authority = Pem.trusting(authorities);
+        return TlsChannelCredentials.newBuilder()
+            .trustManager(new Trust(() -> authority, server))
+            .build();
+      } catch (GeneralSecurityException e) {
+        throw new IOException("the authority's certificate can't be read: " + e.getMessage(), e);
+      }
+    }
+
+    @Override
+    public Caller caller(Attributes connection) {
+      return new Caller.Stranger("this end accepts no connections");
+    }
+  }
+}
