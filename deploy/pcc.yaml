@@ -6,7 +6,7 @@ metadata:
   labels: {pod-security.kubernetes.io/enforce: privileged}
 ---
 # Source: pcc/crds/cacherules.yaml
-# Made from the classes in crds/; see docs/architecture.md.
+# Made from the classes in crds/; see docs/testing.md.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:
@@ -134,7 +134,7 @@ spec:
 
 ---
 # Source: pcc/crds/pccbackends.yaml
-# Made from the classes in crds/; see docs/architecture.md.
+# Made from the classes in crds/; see docs/testing.md.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:

@@ -1,4 +1,4 @@
-# Made from the classes in crds/; see docs/architecture.md.
+# Made from the classes in crds/; see docs/testing.md.
 apiVersion: apiextensions.k8s.io/v1
 kind: CustomResourceDefinition
 metadata:

@@ -41,7 +41,7 @@ class CrdTest {
   @ValueSource(classes = {PccBackend.class, CacheRule.class})
   void theChartHasTheCrdOfTheClass(Class<?> kind) throws IOException {
     String generated =
-        "# Made from the classes in crds/; see docs/architecture.md.\n"
+        "# Made from the classes in crds/; see docs/testing.md.\n"
             + YAML.writeValueAsString(generated(kind));
     if (Boolean.getBoolean("crds.write")) {
       Files.writeString(committed(kind), generated);
@@ -173,7 +173,7 @@ class CrdTest {
     List<JsonNode> sorted =
         columns
             .valueStream()
-            .sorted(Comparator.comparing(column -> order.indexOf(column.path("name").asText())))
+            .sorted(Comparator.comparingInt(column -> order.indexOf(column.path("name").asText())))
             .toList();
     columns.removeAll().addAll(sorted);
     Type[] parts = ((ParameterizedType) kind.getGenericSuperclass()).getActualTypeArguments();

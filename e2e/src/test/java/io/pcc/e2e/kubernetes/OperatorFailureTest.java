@@ -2,12 +2,14 @@ package io.pcc.e2e.kubernetes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Eventually;
 import java.util.List;
+import java.util.function.Supplier;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
@@ -113,6 +115,27 @@ class OperatorFailureTest extends ClusterTest {
       kubectl.run("-n", Site.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=2").ok();
       awaitOperators();
     }
+  }
+
+  @Test
+  void anAuthorityThatIsThrownAwayIsReplacedEverywhere() {
+    Supplier<JsonNode> trust =
+        () -> kubectl.get("-n", Site.SYSTEM, "configmap", "pcc-trust").get("data");
+    JsonNode old = trust.get();
+    kubectl.patch("{\"data\": null}", "-n", Site.SYSTEM, "secret", "pcc-authority").ok();
+    Eventually.until(() -> !trust.get().equals(old));
+    JsonNode renewed = trust.get().get("ca.crt");
+    for (Pod own : site.ownPods()) {
+      if (own.name().contains("operator")) {
+        Eventually.passes(
+            () ->
+                assertThat(own.sh("while read -r line; do echo \"$line\"; done < /tmp/tls/ca.crt"))
+                    .isEqualTo(renewed.asText().strip()));
+      }
+    }
+    awaitOperators();
+    team("renewed").withBackend("");
+    kubectl.awaitReady("pccbackend/renewed");
   }
 
   private String records() {

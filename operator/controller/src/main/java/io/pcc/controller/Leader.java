@@ -92,7 +92,7 @@ final class Leader implements AutoCloseable {
         Duration.ofSeconds(1),
         () -> {
           if (stands.getAsBoolean()) {
-            dispatcher.dispatch();
+            dispatcher.dispatch(certificates.authorities());
           }
         });
     changes.follow(

@@ -72,6 +72,10 @@ public final class NamespaceCluster implements Cluster {
     return origin;
   }
 
+  public Path csiSocket(String node) {
+    return directory.resolve(node).resolve("var/lib/kubelet/plugins/pcc.io/csi.sock");
+  }
+
   public void powerOff(String node) {
     Shell.run(TOOL, "stop", directory, node).ok();
   }

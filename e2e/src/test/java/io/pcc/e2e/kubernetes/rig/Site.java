@@ -9,12 +9,13 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.util.List;
 import java.util.stream.Stream;
+import org.opentest4j.TestAbortedException;
 
 /** The one cluster of a run, with PCC installed as the README says. */
 public final class Site {
   public static final String SYSTEM = "pcc-system";
   private static Site running;
-  private static Throwable failure;
+  private static String failure;
 
   public final Cluster cluster;
   public final Kubectl kubectl;
@@ -41,9 +42,7 @@ public final class Site {
 
   /** A cluster that failed to start is not tried again by each test. */
   public static synchronized Site get() throws IOException {
-    if (failure instanceof RuntimeException skipped) {
-      throw skipped;
-    }
+
     assertThat(failure).as("why the cluster didn't start").isNull();
     try {
       if (running == null) {
@@ -54,7 +53,7 @@ public final class Site {
       running.install();
       return running;
     } catch (IOException | RuntimeException | AssertionError e) {
-      failure = e;
+      failure = e instanceof TestAbortedException ? null : e.toString();
       throw e;
     }
   }

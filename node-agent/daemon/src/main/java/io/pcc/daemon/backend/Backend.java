@@ -57,12 +57,13 @@ final class Backend {
 
   /** The rules hold from now on. The rest is the thread's work. */
   synchronized void take(BackendOrder given) {
+    boolean same = given.getUid().isEmpty() || given.getUid().equals(order.getUid());
     order =
-        given.hasPlan() || !order.hasPlan()
-            ? given
-            : given.toBuilder().setPlan(order.getPlan()).build();
+        same && order.hasPlan() && !given.hasPlan()
+            ? given.toBuilder().setPlan(order.getPlan()).build()
+            : given;
     cluster.follow(order);
-    if (served != null) {
+    if (served != null && order.hasPlan()) {
       served.govern(order.getPlan());
     }
     news.release();
@@ -168,6 +169,10 @@ final class Backend {
         return !now.getObstacle().isEmpty();
       }
     }
+    if (!now.hasPlan()) {
+      outcome.setMessage(now.getObstacle());
+      return true;
+    }
     return tend(mount, now, outcome);
   }
 
@@ -211,7 +216,7 @@ final class Backend {
     Served mount =
         Served.mount(name, plan, Shape.of(plan, claim.make(wanted)), paths, volumes, cluster);
     synchronized (this) {
-      mount.govern(order.getPlan());
+      mount.govern(order.hasPlan() ? order.getPlan() : plan);
       mount.start();
       served = mount;
     }

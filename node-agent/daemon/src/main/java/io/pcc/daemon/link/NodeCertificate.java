@@ -3,7 +3,9 @@ package io.pcc.daemon.link;
 import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.ByteString;
+import io.fabric8.kubernetes.client.KubernetesClientException;
 import io.grpc.ManagedChannel;
+import io.grpc.StatusRuntimeException;
 import io.pcc.proto.fleet.EnrollRequest;
 import io.pcc.proto.fleet.Enrollment;
 import io.pcc.proto.fleet.FleetGrpc;
@@ -27,12 +29,14 @@ import org.jspecify.annotations.Nullable;
  */
 public final class NodeCertificate {
   private static final System.Logger LOG = System.getLogger(NodeCertificate.class.getName());
+  private static final Duration RETRY = Duration.ofSeconds(5);
   private static final Duration ANSWERS_WITHIN = Duration.ofSeconds(5);
 
   private final LeaderFinder finder;
   private final Path token;
   private volatile @Nullable Tls tls;
   private long renewAt = System.nanoTime();
+  private String authorities = "";
 
   public NodeCertificate(LeaderFinder finder, Path token) {
     this.finder = finder;
@@ -51,10 +55,30 @@ public final class NodeCertificate {
     renewAt = System.nanoTime();
   }
 
+  /** Takes the authorities that the leader has now. */
+  void expect(String present) {
+    if (!present.equals(authorities)) {
+      doubt();
+    }
+  }
+
+  /** It fails only if there is no certificate at all: the last one may well be good still. */
   void renewIfDue(Address leader) throws IOException, GeneralSecurityException {
     if (System.nanoTime() - renewAt < 0) {
       return;
     }
+    try {
+      renew(leader);
+    } catch (IOException | StatusRuntimeException | KubernetesClientException e) {
+      if (tls == null) {
+        throw e;
+      }
+      LOG.log(Level.WARNING, "cannot renew the certificate: " + e.getMessage());
+      renewAt = System.nanoTime() + RETRY.toNanos();
+    }
+  }
+
+  private void renew(Address leader) throws IOException, GeneralSecurityException {
     KeyPair keys = Pem.newKeys();
     ManagedChannel channel =
         Endpoints.connect(
@@ -83,6 +107,7 @@ public final class NodeCertificate {
       tls.renew(pem);
     }
     renewAt = System.nanoTime() + Duration.ofMillis(enrollment.getRenewAfterMillis()).toNanos();
+    authorities = enrollment.getAuthorities();
     LOG.log(Level.INFO, "has a new certificate as " + tls().identity());
   }
 }

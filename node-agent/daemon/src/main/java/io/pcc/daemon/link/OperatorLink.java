@@ -80,6 +80,8 @@ public final class OperatorLink {
       while (incoming.failure == null) {
         Orders orders = incoming.latest.getAndSet(null);
         if (orders != null) {
+          certificate.expect(orders.getAuthorities());
+          certificate.renewIfDue(leader);
           taker.accept(orders);
           connected(leader);
         }

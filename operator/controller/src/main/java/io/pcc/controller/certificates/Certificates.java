@@ -91,6 +91,10 @@ public final class Certificates {
     return requireNonNull(current).tls;
   }
 
+  public String authorities() {
+    return requireNonNull(current).authorities.bundle();
+  }
+
   public Enrollment certify(String node, PublicKey key)
       throws GeneralSecurityException, IOException {
     Authorities authorities = requireNonNull(current).authorities;

@@ -15,7 +15,6 @@ import io.pcc.proto.fleet.Orders;
 import java.util.Comparator;
 import java.util.IdentityHashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 
 /** Works out each node's orders, and sends those that have changed. */
@@ -26,8 +25,9 @@ public final class Dispatcher {
     this.fleet = fleet;
   }
 
-  public void dispatch() {
-    Map<Node, Orders.Builder> orders = new IdentityHashMap<>();
+  /** {@code authorities} are their certificates, in PEM. */
+  public void dispatch(String authorities) {
+    IdentityHashMap<Node, Orders.Builder> orders = new IdentityHashMap<>();
     fleet
         .agents()
         .nodes()
@@ -41,6 +41,7 @@ public final class Dispatcher {
                             orders.put(
                                 node,
                                 Orders.newBuilder()
+                                    .setAuthorities(authorities)
                                     .setCordoned(
                                         Boolean.TRUE.equals(node.getSpec().getUnschedulable())))));
     for (PccBackend backend : fleet.resources().backends()) {
@@ -53,6 +54,7 @@ public final class Dispatcher {
             BackendOrder.Builder order =
                 all.addBackendsBuilder()
                     .setName(name)
+                    .setUid(backend.getMetadata().getUid())
                     .setRetiring(backend.isMarkedForDeletion())
                     .setCoordinator(
                         coordinator.map(standing -> standing.address().toString()).orElse(""))

@@ -65,7 +65,7 @@ record ResourceChecks(Installation installation, Catalog catalog) {
       return one.nfs().server().equals(other.nfs().server())
           && nested(one.nfs().path(), other.nfs().path());
     }
-    return one.hostPath() != null && other.hostPath() != null
+    return (one.hostPath() != null && other.hostPath() != null)
         ? nested(one.hostPath().path(), other.hostPath().path())
         : one.equals(other);
   }

@@ -67,7 +67,8 @@ public final class WebhookServer {
         _ -> {
           if (!request.response().ended()) {
             vertx
-                .executeBlocking(() -> admission.review(request.path(), body.getBytes()), false)
+                .executeBlocking(
+                    () -> admission.review(String.valueOf(request.path()), body.getBytes()), false)
                 .onSuccess(
                     answer ->
                         request

@@ -9,6 +9,7 @@ import io.grpc.ManagedChannel;
 import io.grpc.Metadata;
 import io.grpc.MethodDescriptor;
 import io.grpc.Status;
+import io.pcc.coordinator.certificates.Authority;
 import io.pcc.coordinator.certificates.CertificateDirectory;
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.DescribeRequest;
@@ -21,6 +22,7 @@ import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
+import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import io.pcc.protocol.Want;
@@ -29,6 +31,7 @@ import io.pcc.transport.CoordinatorCodec;
 import io.pcc.transport.Endpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.NodeCodec;
+import io.pcc.transport.Pem;
 import io.pcc.transport.Security;
 import io.pcc.transport.Tls;
 import java.io.ByteArrayInputStream;
@@ -38,6 +41,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.LinkedHashMap;
@@ -271,6 +276,62 @@ class ServiceTest {
     node.send(new ToCoordinator.Intend(1, Intent.EVERYTHING));
     assertThat(node.awaitEnd()).doesNotContain("Stored");
     assertThat(server.failure()).isCompletedExceptionally();
+  }
+
+  @Test
+  void aCoordinatorWhoseLeadEndsDuringAStoreDoesNotConfirmIt() throws Exception {
+    Records records =
+        new Records() {
+          private boolean lost;
+
+          @Override
+          public List<NodeRecord> load() {
+            return List.of();
+          }
+
+          @Override
+          public void store(NodeRecord record) {
+            lost = record.intent().everything();
+          }
+
+          @Override
+          public void delete(String cache) {}
+
+          @Override
+          public void confirm() throws IOException {
+            if (lost) {
+              throw new IOException("another leads");
+            }
+          }
+        };
+    server =
+        new CoordinatorServer(
+            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), records, _ -> {});
+    opened.add(server);
+    Node node = joined("a");
+    assertServes(node);
+    node.send(new ToCoordinator.Intend(1, Intent.EVERYTHING));
+    assertThat(node.awaitEnd()).doesNotContain("Stored");
+    assertThat(server.failure()).isCompletedExceptionally();
+  }
+
+  @Test
+  void aRunningServerTakesARenewedCertificateAndItsAuthority() throws Exception {
+    Authority next = Authority.create(Instant.now());
+    Tls own = new Tls(certificates.provide(Identity.COORDINATOR));
+    StateDirectory records = new StateDirectory(scratch.resolve("other"));
+    server = new CoordinatorServer(new Address("127.0.0.1", 0), own, records, _ -> {});
+    opened.addAll(List.of(server, records));
+    Security newcomer = new Tls(issue(next, Identity.node("a")));
+    assertThat(new Node(newcomer, "a").awaitEnd()).doesNotContain("Greeted");
+    own.renew(issue(next, Identity.COORDINATOR));
+    assertThat(new Node(newcomer, "a").heard.take()).contains("Greeted");
+    assertThat(new Node(as(Identity.node("b")), "b").awaitEnd()).doesNotContain("Greeted");
+  }
+
+  private static Pem issue(Authority authority, Identity identity) throws Exception {
+    Authority.Issued issued = authority.issue(identity, Duration.ofHours(1));
+    return new Pem(authority.own().certificate(), issued.certificate(), issued.key());
   }
 
   private static void assertServes(Node node) throws InterruptedException {

@@ -1,0 +1,287 @@
+# Made from the classes in crds/; see docs/testing.md.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: pccbackends.pcc.io
+spec:
+  group: pcc.io
+  names:
+    kind: PccBackend
+    categories:
+    - pcc
+    plural: pccbackends
+    shortNames:
+    - pccb
+    singular: pccbackend
+  scope: Cluster
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].status"
+      name: Ready
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].reason"
+      name: Reason
+      priority: 0
+      type: string
+    - jsonPath: .status.serving
+      name: Nodes
+      priority: 0
+      type: string
+    - jsonPath: .status.cached
+      name: Cached
+      priority: 0
+      type: string
+    - jsonPath: .status.dirty
+      name: Dirty
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].message"
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      priority: 0
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        properties:
+          spec:
+            properties:
+              allowedNamespaces:
+                description: "The namespaces whose pods and CacheRules may use the backend; * is all of them. Default: the claim's own."
+                items:
+                  type: string
+                maxItems: 1000
+                type: array
+              bypass:
+                description: Expressions over path and fname. Their files are neither cached nor leased.
+                items:
+                  type: string
+                maxItems: 100
+                type: array
+              cache:
+                description: Where nodes keep their copies.
+                properties:
+                  paths:
+                    description: "A directory on each node's own disk, under one of the chart's hostRoots. The backend takes a folder of its own name in it."
+                    items:
+                      type: string
+                    type: array
+                  size:
+                    description: "The cache's size on each node, such as 800Gi. Default: what its disk has free."
+                    maxLength: 64
+                    type: string
+                required:
+                - paths
+                type: object
+                x-kubernetes-validations:
+                - message: give one cache path
+                  rule: size(self.paths) == 1
+              durability:
+                default: Node
+                description: "Where data is once fsync has returned. Node: on the node's cache disk."
+                maxLength: 16
+                type: string
+              leaseWait:
+                default: 30s
+                description: "How long a call waits for a node or an operator that doesn't answer, before it fails with EIO."
+                maxLength: 64
+                type: string
+              nodeSelector:
+                additionalProperties:
+                  type: string
+                description: "The labels of the nodes that cache. Other nodes serve the backend uncached. Default: all nodes cache."
+                type: object
+              origin:
+                description: The shared file system. It can't change.
+                properties:
+                  hostPath:
+                    description: A directory that is the same shared file system on every node.
+                    properties:
+                      path:
+                        description: An absolute path under one of the chart's hostRoots.
+                        maxLength: 4000
+                        type: string
+                    required:
+                    - path
+                    type: object
+                  nfs:
+                    description: "An NFS export, which the kubelet mounts."
+                    properties:
+                      path:
+                        description: The exported directory.
+                        maxLength: 4000
+                        type: string
+                      server:
+                        description: The server's name or address.
+                        maxLength: 253
+                        minLength: 1
+                        type: string
+                    required:
+                    - path
+                    - server
+                    type: object
+                  persistentVolumeClaim:
+                    description: A claim that many nodes can mount at once.
+                    properties:
+                      name:
+                        description: The claim's name.
+                        maxLength: 253
+                        pattern: "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"
+                        type: string
+                      namespace:
+                        description: The claim's namespace.
+                        maxLength: 63
+                        pattern: "^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
+                        type: string
+                    required:
+                    - name
+                    - namespace
+                    type: object
+                type: object
+                x-kubernetes-validations:
+                - message: "give exactly one of persistentVolumeClaim, nfs and hostPath"
+                  rule: "[has(self.persistentVolumeClaim), has(self.nfs), has(self.hostPath)].filter(given, given).size() == 1"
+                - message: the origin can't change; make another backend
+                  rule: self == oldSelf
+              passthrough:
+                default: true
+                description: "Let the kernel read and write cached files directly, where it can."
+                type: boolean
+              readOnly:
+                default: false
+                description: "Refuse every change, and take no leases. It can't change."
+                type: boolean
+              restoreAfter:
+                default: 5s
+                description: "Restore a dirty file this long after its last close, or Never."
+                maxLength: 64
+                type: string
+              restoreEvery:
+                default: 60s
+                description: "Restore a dirty file that stays open this often, or Never."
+                maxLength: 64
+                type: string
+              revalidate:
+                default: 3s
+                description: "Show a change that was made around the cache within this time, or Never."
+                maxLength: 64
+                type: string
+            required:
+            - cache
+            - origin
+            type: object
+            x-kubernetes-validations:
+            - message: "allowedNamespaces is required, unless the origin is a claim"
+              rule: has(self.origin.persistentVolumeClaim) || has(self.allowedNamespaces)
+            - message: readOnly can't change; make another backend
+              rule: self.readOnly == oldSelf.readOnly
+            - message: "durability: only Node is supported"
+              rule: self.durability == 'Node'
+            description: "The origin, and how to cache it."
+          status:
+            properties:
+              bypass:
+                description: The bypass rules that all nodes have agreed on.
+                items:
+                  type: string
+                type: array
+              cached:
+                description: "The file data in all caches, for people."
+                type: string
+              conditions:
+                description: Ready is true once every node that is up serves the backend as specified. During a deletion it says what that waits for.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      type: string
+                    message:
+                      description: "The cause, for people."
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      type: integer
+                    reason:
+                      description: "The cause, in one word."
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: "What the condition is about: Ready."
+                      type: string
+                  required:
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              coordinator:
+                description: Where leases are granted. A read-only backend has no coordinator.
+                properties:
+                  address:
+                    description: HOST:PORT.
+                    type: string
+                  pod:
+                    description: The operator's pod that leads.
+                    type: string
+                type: object
+              dirty:
+                description: "The size of all dirty files, for people."
+                type: string
+              nodes:
+                description: "Each node that should serve the backend, or may hold dirty files of it."
+                items:
+                  properties:
+                    cachedBytes:
+                      description: The file data in its cache.
+                      type: integer
+                    caching:
+                      description: False if the node serves the backend uncached.
+                      type: boolean
+                    dirtyBytes:
+                      description: The size of its dirty files.
+                      type: integer
+                    dirtyFiles:
+                      description: The files that it has yet to restore.
+                      type: integer
+                    message:
+                      description: "What the node waits for, or what is wrong there."
+                      type: string
+                    name:
+                      description: The node's name.
+                      type: string
+                    passthrough:
+                      description: Whether the kernel reads and writes cached files directly.
+                      type: boolean
+                    pods:
+                      description: The pods that have the backend mounted.
+                      type: integer
+                    state:
+                      description: "Serving, Updating, Waiting, Failed, Retired, Unreachable (its agent doesn't report) or Down."
+                      type: string
+                  type: object
+                type: array
+              observedGeneration:
+                description: The generation that this status describes.
+                type: integer
+              serving:
+                description: "The nodes that serve the backend, out of those that should."
+                type: string
+            type: object
+            description: What the nodes report. Its figures are up to 10 seconds old.
+        type: object
+        x-kubernetes-validations:
+        - message: spec is required
+          rule: has(self.spec)
+        - message: the name has at most 63 characters
+          rule: size(self.metadata.name) <= 63
+        description: "One origin, and the cache directories that serve it on a set of nodes."
+    served: true
+    storage: true
+    subresources:
+      status: {}

@@ -1,0 +1,54 @@
+package io.pcc.controller.plan;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.fabric8.kubernetes.api.model.Node;
+import io.pcc.controller.Samples;
+import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.view.NodeTerms;
+import io.pcc.crds.api.PccBackend;
+import java.util.List;
+import org.junit.jupiter.api.Test;
+
+class PlanTest {
+  private static final Node NODE = Samples.parse("{metadata: {name: one}}", Node.class);
+  private static final List<List<String>> SETS =
+      List.of(List.of(), List.of("fname=a"), List.of("fname=b"), List.of("fname=a", "fname=b"));
+
+  /**
+   * Nodes hear at different times, so any plan may meet the one before it, and the spec may change
+   * midway.
+   */
+  @Test
+  void whileBypassRulesChangeNoNodeCachesWhatAnotherBypasses() {
+    for (List<String> agreed : SETS) {
+      for (List<String> wanted : SETS) {
+        for (List<String> next : SETS) {
+          Plan changing = plan(agreed, wanted);
+          assertAgree(plan(agreed, agreed), changing, plan(agreed, next));
+          assertAgree(changing, changing.withBypassAgreed(), plan(wanted, next));
+          assertThat(changing.withBypassAgreed().forNode(NODE).getBypassList()).isEqualTo(wanted);
+        }
+      }
+    }
+  }
+
+  private static void assertAgree(Plan... plans) {
+    for (Plan one : plans) {
+      for (Plan other : plans) {
+        assertThat(one.forNode(NODE).getBypassList())
+            .allMatch(other.forNode(NODE).getUncachedList()::contains);
+      }
+    }
+  }
+
+  private static Plan plan(List<String> agreed, List<String> wanted) {
+    PccBackend backend = Samples.backend("sets", Samples.CLAIM, "bypass: " + wanted);
+    return new Plan(
+        backend,
+        BackendSpecs.settings(backend.getSpec(), List.of("/mnt")),
+        new OriginSite("origin", null, null, NodeTerms.ANY, null),
+        agreed);
+  }
+}
