@@ -1,5 +1,6 @@
 package io.pcc.controller;
 
+import static java.util.Objects.requireNonNull;
 import static java.util.stream.Collectors.toMap;
 
 import io.fabric8.kubernetes.client.KubernetesClient;
@@ -70,6 +71,7 @@ final class Controller implements HealthCheck {
   void start(@Observes StartupEvent event) throws IOException, GeneralSecurityException {
     resources.start();
     certificates.start();
+    leader = new Leader(client, installation, resources, certificates, election::stands);
     election.start();
   }
 
@@ -88,9 +90,9 @@ final class Controller implements HealthCheck {
 
   private void lead() {
     try {
-      leader = new Leader(client, installation, resources, certificates, election::stands);
+      requireNonNull(leader).start();
       LOG.log(Level.INFO, "leads");
-    } catch (IOException | RuntimeException e) {
+    } catch (RuntimeException e) {
       LOG.log(Level.ERROR, "cannot lead", e);
       Quarkus.asyncExit(1);
     }

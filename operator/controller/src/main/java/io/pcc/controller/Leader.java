@@ -32,7 +32,10 @@ import java.time.Duration;
 import java.util.concurrent.Executors;
 import java.util.function.BooleanSupplier;
 
-/** All that only the leading replica runs. */
+/**
+ * All that only the leading replica runs. Each replica has it ready, so that a failover waits for
+ * little.
+ */
 final class Leader implements AutoCloseable {
   private static final int MAX_CALLS_OF_AGENT = 4;
   private static final int RECONCILING_THREADS = 8;
@@ -40,6 +43,7 @@ final class Leader implements AutoCloseable {
   private final Coordinators coordinators;
   private final Server fleet;
   private final Operator operator;
+  private final Runnable followers;
 
   /** {@code stands} says whether this replica is still the only leader. */
   Leader(
@@ -84,32 +88,42 @@ final class Leader implements AutoCloseable {
                 new Enrollments(client, installation.namespace(), certificates), agents, stands),
             Executors.newVirtualThreadPerTaskExecutor(),
             MAX_CALLS_OF_AGENT);
-    operator.start();
     Dispatcher dispatcher = new Dispatcher(view);
-    changes.follow(
-        "orders",
-        Duration.ofMillis(50),
-        Duration.ofSeconds(1),
+    followers =
         () -> {
-          if (stands.getAsBoolean()) {
-            dispatcher.dispatch(certificates.authorities());
-          }
-        });
-    changes.follow(
-        "statuses",
-        Duration.ofMillis(250),
-        Duration.ofSeconds(5),
-        () -> {
-          backends.reviewAll();
-          rules.reviewChanged();
-        });
-    changes.follow(
-        "taints",
-        Duration.ofMillis(250),
-        Duration.ofSeconds(5),
-        new StartTaints(client, view)::removeFromReadyNodes);
-    changes.follow(
-        "leftovers", Duration.ofSeconds(30), Duration.ofSeconds(60), backends::removeLeftovers);
+          changes.follow(
+              "orders",
+              Duration.ofMillis(50),
+              Duration.ofSeconds(1),
+              () -> {
+                if (stands.getAsBoolean()) {
+                  dispatcher.dispatch(certificates.authorities());
+                }
+              });
+          changes.follow(
+              "statuses",
+              Duration.ofMillis(250),
+              Duration.ofSeconds(5),
+              () -> {
+                backends.reviewAll();
+                rules.reviewChanged();
+              });
+          changes.follow(
+              "taints",
+              Duration.ofMillis(250),
+              Duration.ofSeconds(5),
+              new StartTaints(client, view)::removeFromReadyNodes);
+          changes.follow(
+              "leftovers",
+              Duration.ofSeconds(30),
+              Duration.ofSeconds(60),
+              backends::removeLeftovers);
+        };
+  }
+
+  void start() {
+    operator.start();
+    followers.run();
   }
 
   @Override

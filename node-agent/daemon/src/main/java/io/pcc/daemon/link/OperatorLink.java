@@ -1,7 +1,6 @@
 package io.pcc.daemon.link;
 
 import io.grpc.ManagedChannel;
-import io.grpc.Status;
 import io.grpc.StatusRuntimeException;
 import io.grpc.stub.StreamObserver;
 import io.pcc.proto.fleet.Dispatch;
@@ -13,14 +12,16 @@ import io.pcc.transport.Endpoints;
 import io.pcc.transport.Identity;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
-import java.net.SocketException;
 import java.security.GeneralSecurityException;
 import java.time.Duration;
+import java.util.Objects;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
+import java.util.stream.Stream;
+import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -31,6 +32,10 @@ public final class OperatorLink {
   private static final System.Logger LOG = System.getLogger(OperatorLink.class.getName());
   private static final long PAUSE = Duration.ofMillis(100).toNanos();
   private static final long RETRY = Duration.ofMillis(500).toNanos();
+
+  /** Two heartbeats are missing, so another replica may be about to lead. */
+  private static final long SUSPICION = Duration.ofMillis(2500).toNanos();
+
   private static final long SILENCE = Duration.ofSeconds(5).toNanos();
   private static final int MAX_ORDERS_BYTES = 64 << 20;
 
@@ -65,7 +70,7 @@ public final class OperatorLink {
                 ? Endpoints.explain(e)
                 : String.valueOf(e.getMessage()));
       }
-      LockSupport.parkNanos(RETRY + ThreadLocalRandom.current().nextLong(RETRY));
+      LockSupport.parkNanos(RETRY / 2 + ThreadLocalRandom.current().nextLong(RETRY));
     }
   }
 
@@ -85,15 +90,19 @@ public final class OperatorLink {
           taker.accept(orders);
           connected(leader);
         }
-        if (System.nanoTime() - incoming.heardAt > SILENCE) {
+        long silent = System.nanoTime() - incoming.heardAt;
+        if (silent > SUSPICION) {
+          LockSupport.parkNanos(RETRY);
+        }
+        if (silent > SILENCE || (silent > SUSPICION && !finder.leader().equals(leader))) {
           throw new IOException("the leader at " + leader + " doesn't answer");
         }
         reporter.offer(reports.get(), System.nanoTime());
         certificate.renewIfDue(leader);
         LockSupport.parkNanos(PAUSE);
       }
-      if (!(Status.fromThrowable(incoming.failure).getCause() instanceof SocketException)
-          && !problem.isEmpty()) {
+      if (Stream.iterate(incoming.failure, Objects::nonNull, Throwable::getCause)
+          .anyMatch(SSLException.class::isInstance)) {
         certificate.doubt();
       }
       throw new IOException("the leader at " + leader + ": " + Endpoints.explain(incoming.failure));
