@@ -98,10 +98,16 @@ public final class Handles {
     if (silent) {
       handle.closeSilently();
     }
-    if (origin != null && !complete) {
+    // A revocation that came during this open has missed the handle, and the file may soon be
+    // deleted.
+    boolean revoked = !leases.holds(node);
+    if (origin != null && (!complete || revoked)) {
       handle.keepOrigin(origin);
     }
     content.add(handle);
+    if (revoked) {
+      openAllAtOrigin(node);
+    }
     if (copy != null) {
       store.index().touch(copy.id());
     }
