@@ -409,7 +409,7 @@ spec:
                 description: "The nodes that serve the backend, out of those that should."
                 type: string
             type: object
-            description: What the nodes report. Its figures are up to 10 seconds old.
+            description: What the nodes report. Its figures are some seconds old.
         type: object
         x-kubernetes-validations:
         - message: spec is required
@@ -500,8 +500,8 @@ rules:
   - {apiGroups: [""], resources: [events], verbs: [create]}
   - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
-  # The start-up taint.
-  - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
+  # The patch is for the start-up taint.
+  - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
   # The anchors, which must be in their claim's namespace. The policy pcc-anchors narrows this.
   - {apiGroups: [apps], resources: [daemonsets], verbs: [list, create, patch, delete]}
   - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}

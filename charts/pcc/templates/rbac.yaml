@@ -38,8 +38,8 @@ rules:
   - {apiGroups: [""], resources: [events], verbs: [create]}
   - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
-  # The start-up taint.
-  - {apiGroups: [""], resources: [nodes], verbs: [list, watch, patch]}
+  # The patch is for the start-up taint.
+  - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
   # The anchors, which must be in their claim's namespace. The policy pcc-anchors narrows this.
   - {apiGroups: [apps], resources: [daemonsets], verbs: [list, create, patch, delete]}
   - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}

@@ -273,7 +273,7 @@ spec:
                 description: "The nodes that serve the backend, out of those that should."
                 type: string
             type: object
-            description: What the nodes report. Its figures are up to 10 seconds old.
+            description: What the nodes report. Its figures are some seconds old.
         type: object
         x-kubernetes-validations:
         - message: spec is required

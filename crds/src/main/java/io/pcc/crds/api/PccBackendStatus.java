@@ -7,7 +7,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 @JsonInclude(JsonInclude.Include.NON_NULL)
-@JsonClassDescription("What the nodes report. Its figures are up to 10 seconds old.")
+@JsonClassDescription("What the nodes report. Its figures are some seconds old.")
 public record PccBackendStatus(
     @JsonPropertyDescription("The generation that this status describes.") long observedGeneration,
     @JsonPropertyDescription(

@@ -40,12 +40,18 @@ final class Leader implements AutoCloseable {
   private static final int MAX_CALLS_OF_AGENT = 4;
   private static final int RECONCILING_THREADS = 8;
 
+  private final Changes changes = new Changes();
+  private final Certificates certificates;
+  private final BooleanSupplier stands;
   private final Coordinators coordinators;
-  private final Server fleet;
+  private final Dispatcher dispatcher;
+  private final StartTaints taints;
+  private final BackendReconciler backends;
+  private final RuleReconciler rules;
   private final Operator operator;
-  private final Runnable followers;
+  private final Server fleet;
 
-  /** {@code stands} says whether this replica is still the only leader. */
+  /** {@code stands} says whether this replica is the only leader. */
   Leader(
       KubernetesClient client,
       Installation installation,
@@ -53,23 +59,30 @@ final class Leader implements AutoCloseable {
       Certificates certificates,
       BooleanSupplier stands)
       throws IOException {
-    Changes changes = new Changes();
+    this.certificates = certificates;
+    this.stands = stands;
     resources.onChange(changes::note);
-    ClusterNodes nodes = new ClusterNodes(client, installation.namespace(), changes::note);
     coordinators =
         new Coordinators(client, installation, certificates.tls(), stands, changes::note);
     Agents agents = new Agents(changes::note);
     Plans plans = new Plans(resources, changes::note);
-    Fleet view = new Fleet(resources, nodes, plans, agents, coordinators);
+    Fleet view =
+        new Fleet(
+            resources,
+            new ClusterNodes(client, installation.namespace(), changes::note),
+            plans,
+            agents,
+            coordinators);
+    dispatcher = new Dispatcher(view);
+    taints = new StartTaints(client, view);
     StatusWriter statuses = new StatusWriter(client, installation);
-    Anchors anchors = new Anchors(client, installation);
-    BackendReconciler backends =
+    backends =
         new BackendReconciler(
-            new Planner(client, installation, plans, anchors),
+            new Planner(client, installation, plans, new Anchors(client, installation)),
             view,
             new BackendStatuses(statuses, installation.pod()),
             new DeletedNodes(view, statuses));
-    RuleReconciler rules = new RuleReconciler(view, statuses);
+    rules = new RuleReconciler(view, statuses);
     operator =
         new Operator(
             settings ->
@@ -88,42 +101,16 @@ final class Leader implements AutoCloseable {
                 new Enrollments(client, installation.namespace(), certificates), agents, stands),
             Executors.newVirtualThreadPerTaskExecutor(),
             MAX_CALLS_OF_AGENT);
-    Dispatcher dispatcher = new Dispatcher(view);
-    followers =
-        () -> {
-          changes.follow(
-              "orders",
-              Duration.ofMillis(50),
-              Duration.ofSeconds(1),
-              () -> {
-                if (stands.getAsBoolean()) {
-                  dispatcher.dispatch(certificates.authorities());
-                }
-              });
-          changes.follow(
-              "statuses",
-              Duration.ofMillis(250),
-              Duration.ofSeconds(5),
-              () -> {
-                backends.reviewAll();
-                rules.reviewChanged();
-              });
-          changes.follow(
-              "taints",
-              Duration.ofMillis(250),
-              Duration.ofSeconds(5),
-              new StartTaints(client, view)::removeFromReadyNodes);
-          changes.follow(
-              "leftovers",
-              Duration.ofSeconds(30),
-              Duration.ofSeconds(60),
-              backends::removeLeftovers);
-        };
   }
 
   void start() {
     operator.start();
-    followers.run();
+    changes.follow("orders", Duration.ofMillis(50), Duration.ofSeconds(1), this::dispatch);
+    changes.follow("statuses", Duration.ofMillis(250), Duration.ofSeconds(5), this::review);
+    changes.follow(
+        "taints", Duration.ofMillis(250), Duration.ofSeconds(5), taints::removeFromReadyNodes);
+    changes.follow(
+        "leftovers", Duration.ofSeconds(30), Duration.ofSeconds(60), backends::removeLeftovers);
   }
 
   @Override
@@ -131,5 +118,16 @@ final class Leader implements AutoCloseable {
     fleet.shutdownNow();
     coordinators.close();
     operator.stop();
+  }
+
+  private void dispatch() {
+    if (stands.getAsBoolean()) {
+      dispatcher.dispatch(certificates.authorities());
+    }
+  }
+
+  private void review() {
+    backends.reviewAll();
+    rules.reviewChanged();
   }
 }

@@ -21,7 +21,7 @@ final class Mandate implements Lock {
   private final LongSupplier nanos;
   private volatile long standsUntil;
   private volatile boolean resigned;
-  private @Nullable ZonedDateTime lastRenewal;
+  private @Nullable LeaderElectionRecord last;
   private long lastRenewalSeenAt;
 
   /** {@code term} is how long a renewal holds. Other replicas must wait longer than that. */
@@ -45,12 +45,18 @@ final class Mandate implements Lock {
   public @Nullable LeaderElectionRecord get(KubernetesClient client) {
     LeaderElectionRecord record = lock.get(client);
     if (record == null) {
-      return null;
+      // Deleting the Lease doesn't end its holder's term.
+      if (last == null
+          || identity().equals(last.getHolderIdentity())
+          || nanos.getAsLong() - lastRenewalSeenAt > term.toNanos()) {
+        return null;
+      }
+      record = last;
     }
-    if (!Objects.equals(record.getRenewTime(), lastRenewal)) {
-      lastRenewal = record.getRenewTime();
+    if (last == null || !Objects.equals(record.getRenewTime(), last.getRenewTime())) {
       lastRenewalSeenAt = nanos.getAsLong();
     }
+    last = record;
     return new LeaderElectionRecord(
         record.getHolderIdentity(),
         record.getLeaseDuration(),

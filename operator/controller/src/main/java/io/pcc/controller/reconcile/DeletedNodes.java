@@ -18,7 +18,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
             .of(name)
             .map(standing -> standing.members().values())
             .orElse(List.of())) {
-      if (fleet.nodes().named(member.name()).isEmpty()) {
+      if (fleet.nodes().isDeleted(member.name())) {
         fleet
             .coordinators()
             .release(name, member)

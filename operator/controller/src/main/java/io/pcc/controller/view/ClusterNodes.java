@@ -13,12 +13,14 @@ import java.util.stream.Stream;
 public final class ClusterNodes {
   private static final String BY_NODE = "node";
 
+  private final KubernetesClient client;
   private final String namespace;
   private final SharedIndexInformer<Node> nodes;
   private final SharedIndexInformer<Pod> pods;
 
   /** Returns once both are known whole. */
   public ClusterNodes(KubernetesClient client, String namespace, Runnable onChange) {
+    this.client = client;
     this.namespace = namespace;
     nodes = client.nodes().runnableInformer(0);
     pods = client.pods().inAnyNamespace().withLabel(Installation.ROLE_LABEL).runnableInformer(0);
@@ -30,6 +32,11 @@ public final class ClusterNodes {
 
   public Optional<Node> named(String name) {
     return Optional.ofNullable(nodes.getStore().getByKey(name));
+  }
+
+  /** The watch may be behind, so the API server has the last word. */
+  public boolean isDeleted(String name) {
+    return named(name).isEmpty() && client.nodes().withName(name).get() == null;
   }
 
   public List<Node> withAgent() {

@@ -62,6 +62,17 @@ class MandateTest {
     assertThat(ageOfRenewal()).isLessThan(Duration.ofMinutes(1));
   }
 
+  @Test
+  void aDeletedLeaseStandsUntilItsHoldersTermIsOver() {
+    stored = heldBy("other", now());
+    assertThat(mandate.get(null)).isNotNull();
+    stored = null;
+    pass(TERM);
+    assertThat(mandate.get(null).getHolderIdentity()).isEqualTo("other");
+    pass(Duration.ofMillis(1));
+    assertThat(mandate.get(null)).isNull();
+  }
+
   private Duration ageOfRenewal() {
     return Duration.between(mandate.get(null).getRenewTime(), now()).abs();
   }
