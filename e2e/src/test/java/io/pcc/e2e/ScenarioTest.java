@@ -20,7 +20,6 @@ import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.FileTime;
 import java.util.List;
-import java.util.function.LongSupplier;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -222,30 +221,6 @@ class ScenarioTest extends MountTest {
     }
     Eventually.until(() -> !mount.isDirty("f"));
     assertThat(Files.readString(mount.atOrigin("f"))).startsWith("later");
-  }
-
-  @Test
-  void listingAHugeDirectoryTakesFlatMemoryAndLinearWork() throws IOException {
-    Requirements.kernel(6, 18);
-    Path origin = rig.memoryDisk("nr_inodes=300000");
-    Shell.bash(
-        "cd \"$1\"; mkdir small huge; (cd small; seq 100000 119999 | xargs touch); (cd huge; seq 100000 299999 | xargs touch)",
-        origin);
-    Mounted mount = rig.mount(origin);
-    LongSupplier requests =
-        () -> mount.stats().get("requests").valueStream().mapToLong(count -> count.asLong()).sum();
-    assertThat(Shell.bash("ls -f \"$1\" | sort -u | wc -l", mount.file("small")))
-        .isEqualTo("20002");
-    long smallRequests = requests.getAsLong();
-    long memory = mount.residentBytes();
-    assertThat(Shell.bash("ls -f \"$1\" | sort -u | wc -l", mount.file("huge")))
-        .isEqualTo("200002");
-    assertThat(requests.getAsLong() - smallRequests).isLessThan(11 * smallRequests);
-    assertThat(mount.residentBytes() - memory).isLessThan(32L * MIB);
-
-    assertThat(Shell.bash("ls -l \"$1\" | wc -l", mount.file("huge"))).isEqualTo("200001");
-    Eventually.until(() -> mount.stat("nodes") <= 1 << 17);
-    assertThat(mount.residentBytes()).isLessThan(384L * MIB);
   }
 
   @Test

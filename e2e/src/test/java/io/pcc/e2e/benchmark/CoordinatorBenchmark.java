@@ -129,6 +129,7 @@ class CoordinatorBenchmark {
     List<Node> nodes = new CopyOnWriteArrayList<>();
     try (Rig rig = new Rig(false);
         ScheduledExecutorService heart = Executors.newSingleThreadScheduledExecutor()) {
+      rig.measure();
       CoordinatorProcess coordinator =
           new CoordinatorProcess(rig).start(Map.of("JAVA_TOOL_OPTIONS", "-Xmx850m"));
       rig.onClose(() -> nodes.forEach(node -> node.channel.shutdownNow()));

@@ -13,6 +13,7 @@ class HandoverBenchmark extends TwoNodeTest {
   @Test
   @Timeout(value = 15, unit = TimeUnit.MINUTES)
   void reopeningAndHandingOver() throws IOException {
+    rig.measure();
     join(RW_HELD);
     onBoth("put(A + 'leased', b'x'); get(A + 'leased')");
     long messages = a.counter("leaseMessages");

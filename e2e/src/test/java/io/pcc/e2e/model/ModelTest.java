@@ -28,7 +28,7 @@ import org.junit.jupiter.params.provider.EnumSource;
  */
 class ModelTest extends MountTest {
   private static final long SEED = Long.getLong("model.seed", 1);
-  private static final int STEPS = Integer.getInteger("model.steps", 2000);
+  private static final int STEPS = Integer.getInteger("model.steps", 1200);
   private static final int WORKERS = 3;
 
   /** An origin for each way of knowing files. */

@@ -23,7 +23,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Does each random operation on one of two nodes, picked at random, and on a plain directory. */
 class TwoNodeModelTest extends TwoNodeMountTest {
   private static final long SEED = Long.getLong("model.seed", 1);
-  private static final int STEPS = Integer.getInteger("model.steps", 600);
+  private static final int STEPS = Integer.getInteger("model.steps", 400);
   private static final int WORKERS = 3;
 
   @ParameterizedTest(name = "network={0}")

@@ -1,9 +1,9 @@
 package io.pcc.e2e.rig;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.cli.InProcess;
 import java.io.IOException;
 import java.net.BindException;
 import java.net.InetAddress;
@@ -19,12 +19,14 @@ import java.util.Map;
 public final class CoordinatorProcess {
   public final Path state;
   public final String address;
+  private final Rig rig;
   private final Path log;
   private final Object[] flags;
   private Process process;
 
   /** It is not started yet. */
   public CoordinatorProcess(Rig rig, Object... flags) throws IOException {
+    this.rig = rig;
     this.flags = flags;
     state = rig.path("state");
     log = rig.path("coordinator.log");
@@ -52,21 +54,10 @@ public final class CoordinatorProcess {
   }
 
   public CoordinatorProcess start(Map<String, String> environment) throws IOException {
-    ProcessBuilder builder =
-        Shell.builder(
-                Shell.CHECKOUT.resolve("pcc"),
-                "coordinator",
-                "--listen",
-                address,
-                "--state",
-                state,
-                flags)
-            .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()));
-    builder.environment().putAll(environment);
-    process = builder.start();
-    assertThat(process.inputReader(UTF_8).readLine())
-        .as(this::log)
-        .isEqualTo("listening on " + address);
+    process =
+        rig.launcher()
+            .start(environment, log, "coordinator", "--listen", address, "--state", state, flags);
+    assertThat(Launcher.firstLine(process)).as(this::log).isEqualTo("listening on " + address);
     return this;
   }
 
@@ -88,7 +79,7 @@ public final class CoordinatorProcess {
   }
 
   public JsonNode leases() {
-    return Mounted.json(pcc("leases", "-o", "json").ok());
+    return Mounted.json(InProcess.pcc("leases", "-o", "json", "--coordinator", address).ok());
   }
 
   public String log() {

@@ -10,6 +10,7 @@ import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.Map;
 import java.util.stream.Stream;
 
 /** A mount with a real agent, driven through the {@code pcc} command. */
@@ -19,10 +20,15 @@ public final class Mounted {
   public final Path cache;
   private final boolean passthrough;
   private final Object[] flags;
+  private final Launcher launcher;
+  private final Path log;
   private ProcessHandle agent;
   private Path runDirectory;
 
-  Mounted(Path origin, Path point, Path cache, boolean passthrough, Object[] flags) {
+  Mounted(
+      Path origin, Path point, Path cache, boolean passthrough, Launcher launcher, Object[] flags) {
+    this.launcher = launcher;
+    this.log = point.resolveSibling(point.getFileName() + ".log");
     this.origin = origin;
     this.point = point;
     this.cache = cache;
@@ -38,20 +44,23 @@ public final class Mounted {
     }
   }
 
+  /** The agent runs in the foreground, which saves a JVM's start. StartTest has it detach. */
   public void mount() {
-    Shell.Result result =
-        Shell.pcc(
+    Process process =
+        launcher.start(
+            Map.of(),
+            log,
             "mount",
             origin,
             point,
             "--cache",
             cache,
-            "-o",
-            "json",
+            "--foreground",
             passthrough ? List.of() : "--no-passthrough",
             flags);
-    agent = ProcessHandle.of(json(result.ok()).get("pid").asLong()).orElseThrow();
-    assertThat(result.err()).doesNotContain("no passthrough");
+    agent = process.toHandle();
+    assertThat(Launcher.firstLine(process)).as(this::log).startsWith("mounted ");
+    assertThat(log()).doesNotContain("no passthrough");
     runDirectory =
         Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
   }
@@ -91,7 +100,7 @@ public final class Mounted {
     awaitExit();
   }
 
-  /** The agent's parent is init, which may be slow to reap it, so a zombie has exited too. */
+  /** A zombie has exited too. */
   public void awaitExit() {
     Eventually.until(
         () -> {
@@ -136,7 +145,7 @@ public final class Mounted {
   }
 
   public String log() {
-    return Shell.run("cat", runDirectory.resolve("agent.log")).out();
+    return Shell.run("cat", log).out();
   }
 
   public long residentBytes() {

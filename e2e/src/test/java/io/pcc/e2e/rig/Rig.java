@@ -18,6 +18,7 @@ public final class Rig implements AutoCloseable {
   private final boolean passthrough;
   private final ArrayDeque<Runnable> cleanups = new ArrayDeque<>();
   private int serial;
+  private Launcher launcher = Launcher.QUICK;
   private boolean joining = Boolean.getBoolean("rig.joined");
 
   public Rig(boolean passthrough) throws IOException {
@@ -94,6 +95,7 @@ public final class Rig implements AutoCloseable {
             path("mount"),
             cache,
             passthrough,
+            launcher,
             new Object[] {flags, joining ? ownCoordinator() : List.of()});
     onClose(mounted::destroy);
     mounted.mount();
@@ -106,6 +108,17 @@ public final class Rig implements AutoCloseable {
    */
   public void joinEachMount() {
     joining = true;
+  }
+
+  /**
+   * From now on, agents and coordinators get the optimising compiler, as they do outside the tests.
+   */
+  public void measure() {
+    launcher = Launcher.OPTIMISING;
+  }
+
+  Launcher launcher() {
+    return launcher;
   }
 
   private List<String> ownCoordinator() {
