@@ -219,6 +219,19 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  void restoringAFileThatAnotherNodeHasMovedIsNoFailure() throws IOException {
+    join(RW_HELD);
+    onBoth(
+        """
+        with open(A + "model.tmp", "wb", buffering=0) as new:
+            new.write(b"moved")
+            os.rename(B + "model.tmp", B + "model")
+        """);
+    a.restoreAll();
+    assertThat(origin.resolve("model")).hasContent("moved");
+  }
+
+  @Test
   void aForwardedOpenNeedsTheRightThatTheOriginAsks() throws IOException {
     join(RW);
     onBoth(

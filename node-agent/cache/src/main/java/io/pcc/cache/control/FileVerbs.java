@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.EBUSY;
 import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
@@ -40,6 +41,7 @@ import io.pcc.fuse.sys.Stat;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
+import org.jspecify.annotations.Nullable;
 
 /** Each verb, on one file. */
 public final class FileVerbs {
@@ -139,8 +141,7 @@ public final class FileVerbs {
           "");
     }
     try (var _ = node.lock()) {
-      // A file that is known only from its copy's record has no name here to ask the origin by.
-      Stat stat = node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
+      Stat stat = statByName(node, who);
       Content content = node.content();
       Copy copy = content.copy();
       Fetch fetch = content.fetch();
@@ -171,6 +172,21 @@ public final class FileVerbs {
           store.isPinned(node.id()),
           content.handles().size(),
           waiting);
+    }
+  }
+
+  /**
+   * Null for a file that is known only from its copy's record, or that another node has moved.
+   * Needs the lock.
+   */
+  private @Nullable Stat statByName(Node node, Credentials who) throws ErrnoException {
+    try {
+      return node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
+    } catch (ErrnoException e) {
+      if (e.is(ESTALE) && node.content().copy() != null) {
+        return null;
+      }
+      throw e;
     }
   }
 
