@@ -28,16 +28,13 @@ public final class Story {
           writer.sh(
               "head -c $(($1 << 20)) /dev/urandom > /tmp/model; md5sum < /tmp/model", MEBIBYTES);
       String around =
-          site.probe(site.a)
-              .sh(
-                  "dd if=/dev/zero of=/mnt/origin/story/plain bs=1M count=$1 conv=fsync 2>&1 | tail -1",
-                  MEBIBYTES);
+          speed(site.probe(site.a), "if=/dev/zero", "of=/mnt/origin/story/plain", "conv=fsync");
       narrator.accept("Without PCC, " + site.a + " writes to the origin: " + around);
       narrator.accept(
           "A pod on "
               + site.a
-              + " writes model.pt:     "
-              + writer.sh("dd if=/tmp/model of=/data/model.pt bs=1M conv=fsync 2>&1 | tail -1"));
+              + " writes model.pt: "
+              + speed(writer, "if=/tmp/model", "of=/data/model.pt", "conv=fsync"));
       assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
       JsonNode written = team.stats(site.a);
       assertThat(written.get("dirtyBytes").asLong()).isEqualTo(MEBIBYTES << 20);
@@ -56,13 +53,24 @@ public final class Story {
       long before = team.stats(site.a).at("/counters/originReadBytes").asLong();
       long onLink = bytesOnLink(site);
       assertThat(second.sh("md5sum < /data/model.pt")).isEqualTo(sum);
-      String warm = second.sh("dd if=/data/model.pt of=/dev/null bs=1M 2>&1 | tail -1");
+      String warm = speed(second, "if=/data/model.pt", "of=/dev/null");
       assertThat(team.stats(site.a).at("/counters/originReadBytes").asLong()).isEqualTo(before);
       assertThat(bytesOnLink(site) - onLink).isLessThan(Data.MIB);
       narrator.accept(
           "A second pod on " + site.a + " reads it with no data from the origin: " + warm);
       narrator.accept(site.kubectl.run("get", "pccbackend", team.name).ok());
     }
+  }
+
+  /** Of one dd, timed in the pod to a hundredth of a second. It is only shown. */
+  private static String speed(Pod pod, String... operands) {
+    double seconds =
+        Double.parseDouble(
+            pod.sh(
+                "start=$(cat /proc/uptime); dd bs=1M \"$@\"; awk -v start=\"$start\" '{ print $1 - start }' /proc/uptime",
+                "count=" + MEBIBYTES,
+                operands));
+    return "%,.0f MiB/s".formatted(MEBIBYTES / Math.max(seconds, 0.01));
   }
 
   private static long bytesOnLink(Site site) {
