@@ -2,6 +2,7 @@ package io.pcc.cli;
 
 import io.pcc.cli.agent.ClusterOptions;
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.transport.Address;
 import java.io.IOException;
@@ -55,10 +56,9 @@ final class JoinFlags {
       }
       return null;
     }
-    Duration wait = Optional.ofNullable(leaseWait).or(backend::leaseWait).orElse(LEASE_WAIT);
-    if (wait.toSeconds() < 1) {
-      throw new InvalidInputException("the lease wait must be 1s or more");
-    }
+    Duration wait =
+        Quantities.checkLeaseWait(
+            Optional.ofNullable(leaseWait).or(backend::leaseWait).orElse(LEASE_WAIT));
     return new ClusterOptions(
         coordinator,
         node != null

@@ -70,7 +70,10 @@ public final class Quantities {
 
   /** How long a call waits for a silent node. */
   public static Duration leaseWait(String text) {
-    Duration wait = duration(text);
+    return checkLeaseWait(duration(text));
+  }
+
+  public static Duration checkLeaseWait(Duration wait) {
     if (wait.toSeconds() < 1) {
       throw new InvalidInputException("the lease wait must be 1s or more");
     }

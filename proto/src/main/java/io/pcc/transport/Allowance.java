@@ -1,6 +1,6 @@
 package io.pcc.transport;
 
-/** A limit on a rate, with room for a burst. It is not thread-safe. */
+/** A limit on a rate, with room for a burst. Only {@link #tryTake} is thread-safe. */
 public final class Allowance {
   private final double perNano;
   private final double burst;
@@ -18,5 +18,17 @@ public final class Allowance {
     left = Math.min(burst, left + (double) (now - countedAt) * perNano) - (double) cost;
     countedAt = now;
     return left >= 0;
+  }
+
+  /**
+   * Takes one, unless the limit is passed already. A refusal uses nothing up, so a flood leaves no
+   * debt.
+   */
+  public synchronized boolean tryTake(long now) {
+    if (!take(0, now)) {
+      return false;
+    }
+    take(1, now);
+    return true;
   }
 }

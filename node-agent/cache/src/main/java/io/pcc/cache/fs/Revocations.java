@@ -32,7 +32,6 @@ public final class Revocations implements LeaseHolder {
   private static final long POLL_NANOS = Duration.ofMillis(1).toNanos();
 
   private final NodeTable nodes;
-
   private final Store store;
   private final Copies copies;
   private final CopyChecker checker;
@@ -41,7 +40,6 @@ public final class Revocations implements LeaseHolder {
   private final Ownership ownership;
   private final Guests guests;
   private final Handles handles;
-
   private final Kernel kernel;
   private final Counters counters;
 
@@ -58,7 +56,6 @@ public final class Revocations implements LeaseHolder {
       Kernel kernel,
       Counters counters) {
     this.nodes = nodes;
-
     this.store = store;
     this.copies = copies;
     this.checker = checker;
@@ -67,7 +64,6 @@ public final class Revocations implements LeaseHolder {
     this.ownership = ownership;
     this.guests = guests;
     this.handles = handles;
-
     this.kernel = kernel;
     this.counters = counters;
   }

@@ -77,14 +77,8 @@ public final class Enrollments {
   }
 
   private TokenReviewStatus review(String token) throws StatusException {
-    synchronized (reviews) {
-      // A caller that is turned away uses nothing up, or a flood would shut the desk for long after
-      // it.
-      if (!reviews.take(0, System.nanoTime())) {
-        throw refusal(
-            Status.RESOURCE_EXHAUSTED, "too many nodes are asking; try again in a moment");
-      }
-      reviews.take(1, System.nanoTime());
+    if (!reviews.tryTake(System.nanoTime())) {
+      throw refusal(Status.RESOURCE_EXHAUSTED, "too many nodes are asking; try again in a moment");
     }
     return client
         .tokenReviews()

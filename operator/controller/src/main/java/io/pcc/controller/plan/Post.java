@@ -22,6 +22,11 @@ public record Post(
     String revision,
     @Nullable BackendReport report,
     Overview.@Nullable Node member) {
+  /** Whether readiness waits for this node. */
+  public boolean isDue() {
+    return shouldServe && up;
+  }
+
   public boolean isServing() {
     return report != null && report.getState() == BackendReport.State.STATE_SERVING;
   }

@@ -48,7 +48,7 @@ record BackendReview(
     if (failed.isPresent()) {
       return Verdict.fault(new Obstacle("NodeFailed", failed.get()));
     }
-    return waitsFor(post -> isDue(post) && !post.hasTakenPlan())
+    return waitsFor(post -> post.isDue() && !post.hasTakenPlan())
         .or(
             () ->
                 plan.isChangingBypass()
@@ -84,11 +84,7 @@ record BackendReview(
   }
 
   private List<Post> due() {
-    return posts.stream().filter(BackendReview::isDue).toList();
-  }
-
-  private static boolean isDue(Post post) {
-    return post.shouldServe() && post.up();
+    return posts.stream().filter(Post::isDue).toList();
   }
 
   private Optional<String> waitsFor(Predicate<Post> late) {

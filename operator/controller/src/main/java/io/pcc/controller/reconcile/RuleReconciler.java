@@ -33,8 +33,8 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
   private final StatusWriter writer;
   private final SimpleInboundEventSource<CacheRule> reviews = new SimpleInboundEventSource<>();
 
-  /** One backend's rules, and the nodes that have yet to follow them. */
-  private record Progress(RuleBook book, List<String> late, boolean served) {}
+  /** One backend's rules, and whether there are nodes and all of them follow those. */
+  private record Progress(RuleBook book, boolean followed) {}
 
   public RuleReconciler(Fleet fleet, StatusWriter writer) {
     this.fleet = fleet;
@@ -79,20 +79,15 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
         .map(
             plan -> {
               RuleBook book = fleet.plans().rulesOf(plan);
-              List<Post> due =
-                  fleet.postsOf(backend, plan).stream()
-                      .filter(post -> post.shouldServe() && post.up())
-                      .toList();
+              List<Post> due = fleet.postsOf(backend, plan).stream().filter(Post::isDue).toList();
               return new Progress(
                   book,
-                  due.stream()
-                      .filter(
-                          post ->
-                              post.report() == null
-                                  || !post.report().getRulesRevision().equals(book.revision()))
-                      .map(Post::node)
-                      .toList(),
-                  !due.isEmpty());
+                  !due.isEmpty()
+                      && due.stream()
+                          .allMatch(
+                              post ->
+                                  post.report() != null
+                                      && post.report().getRulesRevision().equals(book.revision())));
             });
   }
 
@@ -115,9 +110,7 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
                         && condition.observedGeneration() == rule.getMetadata().getGeneration());
     if (wasTaken
         || progress
-            .filter(
-                known ->
-                    known.served && known.late.isEmpty() && known.book.read().contains(revision))
+            .filter(known -> known.followed && known.book.read().contains(revision))
             .isPresent()) {
       return Verdict.ready("InForce", "every node that is up follows it");
     }

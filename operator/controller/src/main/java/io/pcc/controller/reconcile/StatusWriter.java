@@ -86,11 +86,8 @@ public final class StatusWriter {
     LOG.log(
         type.equals("Normal") ? Level.INFO : Level.WARNING,
         resource.getKind() + " " + about.getName() + ": " + shortened(message));
-    synchronized (events) {
-      if (!events.take(0, System.nanoTime())) {
-        return;
-      }
-      events.take(1, System.nanoTime());
+    if (!events.tryTake(System.nanoTime())) {
+      return;
     }
     String now = Instant.now().truncatedTo(ChronoUnit.SECONDS).toString();
     try {
