@@ -7,7 +7,7 @@ declare -A packages=(
   [mfsmaster]=moosefs-master [mfschunkserver]=moosefs-chunkserver [mfsmount]=moosefs-client
   [sqlite3]=sqlite3 [rsync]=rsync [setfacl]=acl [setfattr]=attr [mkfs.ext4]=e2fsprogs [mkfs.xfs]=xfsprogs
   [runc]=runc [/usr/lib/cni/ptp]=containernetworking-plugins [nft]=nftables [iptables]=iptables [socat]=socat
-  [/usr/share/doc/busybox-static]=busybox-static [openssl]=openssl [pgrep]=procps
+  [/usr/share/doc/busybox-static]=busybox-static [openssl]=openssl [pgrep]=procps [promtool]=prometheus
 )
 
 install_missing() {

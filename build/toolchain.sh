@@ -34,3 +34,15 @@ need_fuse() {
   capabilities=$(sed -n 's/^CapEff:\t//p' /proc/self/status)
   ((0x$capabilities >> cap_sys_admin & 1)) || fail "mounting needs CAP_SYS_ADMIN; give the container --cap-add SYS_ADMIN"
 }
+
+# For every JVM of the pcc command. An ahead-of-time cache holds only under the flags that it was made with.
+# shellcheck disable=SC2034
+java_flags=(--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow
+  -XX:+UseSerialGC -Xms32m -Xmn16m -XX:-UsePerfData)
+
+# Makes a Java runtime with only the modules that PCC uses. Further arguments go to jlink.
+make_runtime() {
+  "$JAVA_HOME/bin/jlink" --no-header-files --no-man-pages --strip-java-debug-attributes --output "$@" --add-modules \
+    java.base,java.logging,java.management,java.naming,java.net.http,java.sql,java.xml,jdk.httpserver,jdk.management,jdk.net,jdk.unsupported,jdk.zipfs \
+    > /dev/null
+}

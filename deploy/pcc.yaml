@@ -63,6 +63,10 @@ spec:
                 maxLength: 63
                 minLength: 1
                 type: string
+              coldAfter:
+                description: "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter."
+                maxLength: 64
+                type: string
               match:
                 description: "An expression over files and callers, such as fname={*.pt *.h5}&uid=1000. * matches all."
                 maxLength: 4096
@@ -133,6 +137,175 @@ spec:
       status: {}
 
 ---
+# Source: pcc/crds/cachewarmups.yaml
+# Made from the classes in crds/; see docs/testing.md.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: cachewarmups.pcc.io
+spec:
+  group: pcc.io
+  names:
+    kind: CacheWarmup
+    categories:
+    - pcc
+    plural: cachewarmups
+    shortNames:
+    - pccw
+    singular: cachewarmup
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.backend
+      name: Backend
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].status"
+      name: Ready
+      priority: 0
+      type: string
+    - jsonPath: .status.warm
+      name: Nodes
+      priority: 0
+      type: string
+    - jsonPath: .status.progress
+      name: Progress
+      priority: 0
+      type: string
+    - jsonPath: ".status.conditions[?(@.type==\"Ready\")].message"
+      name: Message
+      priority: 1
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      priority: 0
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        properties:
+          spec:
+            properties:
+              backend:
+                description: The name of the PccBackend.
+                maxLength: 63
+                minLength: 1
+                type: string
+              nodeNames:
+                description: "Of the nodes that nodeSelector chooses, only these."
+                items:
+                  type: string
+                maxItems: 1000
+                minItems: 1
+                type: array
+              nodeSelector:
+                additionalProperties:
+                  type: string
+                description: "The labels of the nodes to warm. Default: every node that caches the backend."
+                type: object
+              paths:
+                description: "Globs from the top of the backend, such as train/**. One with no wildcard is a file, or all under a directory."
+                items:
+                  type: string
+                maxItems: 100
+                minItems: 1
+                type: array
+              runAsGroup:
+                default: 0
+                description: That user's group.
+                maximum: 2.147483647E9
+                minimum: 0.0
+                type: integer
+              runAsUser:
+                default: 0
+                description: "The user that reads the files, for an origin that doesn't let root."
+                maximum: 2.147483647E9
+                minimum: 0.0
+                type: integer
+            required:
+            - backend
+            - paths
+            type: object
+            description: "Which files, and on which nodes. A change warms every chosen node again."
+          status:
+            properties:
+              conditions:
+                description: Ready is true once every chosen node that is up has attached all the files.
+                items:
+                  properties:
+                    lastTransitionTime:
+                      description: When the status last changed.
+                      type: string
+                    message:
+                      description: "The cause, for people."
+                      type: string
+                    observedGeneration:
+                      description: The generation that the condition describes.
+                      type: integer
+                    reason:
+                      description: "The cause, in one word."
+                      type: string
+                    status:
+                      description: True or False.
+                      type: string
+                    type:
+                      description: "What the condition is about: Ready."
+                      type: string
+                  required:
+                  - reason
+                  - status
+                  - type
+                  type: object
+                type: array
+              nodes:
+                description: Each chosen node.
+                items:
+                  properties:
+                    doneBytes:
+                      description: The bytes that it has attached.
+                      type: integer
+                    doneFiles:
+                      description: The files that it has attached.
+                      type: integer
+                    message:
+                      description: "What it waits for, or why it failed."
+                      type: string
+                    name:
+                      description: The node's name.
+                      type: string
+                    state:
+                      description: "Pending, Warming, Warm, or Failed, after which it tries again."
+                      type: string
+                    totalBytes:
+                      description: The size of all the files; 0 until it has found them.
+                      type: integer
+                    totalFiles:
+                      description: The files that match.
+                      type: integer
+                  type: object
+                type: array
+              observedGeneration:
+                description: The generation that this status describes.
+                type: integer
+              progress:
+                description: "The share of the work that is done, for people."
+                type: string
+              warm:
+                description: "The nodes that are warm, out of those that are chosen."
+                type: string
+            type: object
+            description: How far each node has come. A node stays Warm even if its copies are evicted later.
+        type: object
+        x-kubernetes-validations:
+        - message: spec is required
+          rule: has(self.spec)
+        description: "Attaches files on chosen nodes, ahead of the jobs that need them."
+    served: true
+    storage: true
+    subresources:
+      status: {}
+
+---
 # Source: pcc/crds/pccbackends.yaml
 # Made from the classes in crds/; see docs/testing.md.
 apiVersion: apiextensions.k8s.io/v1
@@ -186,6 +359,9 @@ spec:
         properties:
           spec:
             properties:
+              accessLog:
+                description: "Have each agent log one JSON line for every file that is closed. Default: false."
+                type: boolean
               allowedNamespaces:
                 description: "The namespaces whose pods and CacheRules may use the backend; * is all of them. Default: the claim's own."
                 items:
@@ -216,6 +392,10 @@ spec:
                 x-kubernetes-validations:
                 - message: give one cache path
                   rule: size(self.paths) == 1
+              coldAfter:
+                description: "Detach a clean file that has gone unused this long. Default: Never."
+                maxLength: 64
+                type: string
               durability:
                 default: Node
                 description: "Where data is once fsync has returned. Node: on the node's cache disk."
@@ -287,6 +467,11 @@ spec:
                 default: true
                 description: "Let the kernel read and write cached files directly, where it can."
                 type: boolean
+              quotas:
+                additionalProperties:
+                  type: string
+                description: "By namespace, the most of each node's cache that its files may take, such as 200Gi. The key * is for each namespace that isn't named."
+                type: object
               readOnly:
                 default: false
                 description: "Refuse every change, and take no leases. It can't change."
@@ -294,6 +479,10 @@ spec:
               restoreAfter:
                 default: 5s
                 description: "Restore a dirty file this long after its last close, or Never."
+                maxLength: 64
+                type: string
+              restoreBandwidth:
+                description: "The most bytes a second that a node restores while nothing waits for the file, such as 200Mi. Default: no limit."
                 maxLength: 64
                 type: string
               restoreEvery:
@@ -304,6 +493,10 @@ spec:
               revalidate:
                 default: 3s
                 description: "Show a change that was made around the cache within this time, or Never."
+                maxLength: 64
+                type: string
+              warmupBandwidth:
+                description: "The most bytes a second that a node fetches for warm-ups and attach commands, such as 200Mi. Default: no limit."
                 maxLength: 64
                 type: string
             required:
@@ -440,6 +633,30 @@ spec:
       app.kubernetes.io/component: operator
 
 ---
+# Source: pcc/templates/access.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pcc-admin
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+automountServiceAccountToken: false
+
+---
+# Source: pcc/templates/access.yaml
+apiVersion: v1
+kind: ServiceAccount
+metadata:
+  name: pcc-viewer
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+automountServiceAccountToken: false
+
+---
 # Source: pcc/templates/rbac.yaml
 apiVersion: v1
 kind: ServiceAccount
@@ -474,6 +691,20 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 
 ---
+# Source: pcc/templates/monitoring.yaml
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: pcc-dashboard
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+    grafana_dashboard: "1"
+data:
+  pcc.json: "{\"annotations\":{},\"editable\":true,\"fiscalYearStartMonth\":0,\"graphTooltip\":1,\"panels\":[{\"collapsed\":false,\"gridPos\":{\"h\":1,\"w\":24,\"x\":0,\"y\":0},\"id\":0,\"panels\":[],\"title\":\"Reads\",\"type\":\"row\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Of opens for reading.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"max\":1,\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":1},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (backend) (rate(pcc_opens_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\", outcome=\\\"hit\\\"}[$__rate_interval])) / sum by (backend) (rate(pcc_opens_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\", outcome!=\\\"write\\\"}[$__rate_interval]))\",\"legendFormat\":\"{{backend}}\",\"refId\":\"A\"}],\"title\":\"Hit rate\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"By how they were served.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"ops\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":1},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (outcome) (rate(pcc_opens_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"{{outcome}}\",\"refId\":\"A\"}],\"title\":\"Opens\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Passthrough I/O never reaches an agent, and isn't here.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"binBps\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":1},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (source) (rate(pcc_read_bytes_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"from the {{source}}\",\"refId\":\"A\"},{\"expr\":\"sum(rate(pcc_origin_written_bytes_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"to the origin\",\"refId\":\"B\"}],\"title\":\"Bytes through the agents\",\"transparent\":false,\"type\":\"timeseries\"},{\"collapsed\":false,\"gridPos\":{\"h\":1,\"w\":24,\"x\":0,\"y\":9},\"id\":0,\"panels\":[],\"title\":\"Room\",\"type\":\"row\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Eviction begins at 90% of the capacity.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"percentunit\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":10},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"pcc_cache_used_bytes{backend=~\\\"$backend\\\", node=~\\\"$node\\\"} / pcc_cache_capacity_bytes{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}\",\"legendFormat\":\"{{backend}} on {{node}}\",\"refId\":\"A\"}],\"title\":\"Use\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"On the node where it is highest.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"bytes\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":10},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"max by (backend, tenant) (pcc_tenant_used_bytes{backend=~\\\"$backend\\\", node=~\\\"$node\\\"})\",\"legendFormat\":\"{{tenant}} on {{backend}}\",\"refId\":\"A\"}],\"title\":\"Use by namespace\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"A refused file found no room, and is read from the origin.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"ops\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":10},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(rate(pcc_attaches_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"attached\",\"refId\":\"A\"},{\"expr\":\"sum(rate(pcc_evictions_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"evicted\",\"refId\":\"B\"},{\"expr\":\"sum(rate(pcc_cold_detaches_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"gone cold\",\"refId\":\"C\"},{\"expr\":\"sum(rate(pcc_refused_attaches_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"refused\",\"refId\":\"D\"},{\"expr\":\"sum(rate(pcc_restores_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"restored\",\"refId\":\"E\"}],\"title\":\"Files in and out\",\"transparent\":false,\"type\":\"timeseries\"},{\"collapsed\":false,\"gridPos\":{\"h\":1,\"w\":24,\"x\":0,\"y\":18},\"id\":0,\"panels\":[],\"title\":\"Dirty data\",\"type\":\"row\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Only their node has these.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"bytes\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":19},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"pcc_dirty_bytes{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}\",\"legendFormat\":\"{{backend}} on {{node}}\",\"refId\":\"A\"}],\"title\":\"Dirty bytes\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"How long it has waited for a restore.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":19},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"pcc_dirty_oldest_seconds{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}\",\"legendFormat\":\"{{backend}} on {{node}}\",\"refId\":\"A\"}],\"title\":\"Oldest dirty file\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"Each should be 0. Run kubectl pcc doctor.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":19},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum(pcc_unresolved_conflicts{backend=~\\\"$backend\\\", node=~\\\"$node\\\"})\",\"legendFormat\":\"conflicts\",\"refId\":\"A\"},{\"expr\":\"sum(1 - pcc_cache_usable{backend=~\\\"$backend\\\", node=~\\\"$node\\\"})\",\"legendFormat\":\"failed caches\",\"refId\":\"B\"},{\"expr\":\"sum(pcc_lost_owners{backend=~\\\"$backend\\\"})\",\"legendFormat\":\"lost owners\",\"refId\":\"C\"},{\"expr\":\"sum(pcc_backend_nodes{backend=~\\\"$backend\\\", state!=\\\"Serving\\\"})\",\"legendFormat\":\"nodes not serving\",\"refId\":\"D\"}],\"title\":\"Trouble\",\"transparent\":false,\"type\":\"timeseries\"},{\"collapsed\":false,\"gridPos\":{\"h\":1,\"w\":24,\"x\":0,\"y\":27},\"id\":0,\"panels\":[],\"title\":\"Leases and latency\",\"type\":\"row\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"As the coordinators count them.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"short\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":0,\"y\":28},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"sum by (mode) (pcc_coordinator_leases{backend=~\\\"$backend\\\"})\",\"legendFormat\":\"{{mode}}\",\"refId\":\"A\"},{\"expr\":\"sum(rate(pcc_revocations_total{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval]))\",\"legendFormat\":\"revoked a second\",\"refId\":\"B\"}],\"title\":\"Leases\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The time to give a lease up, with any restore.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":8,\"y\":28},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"histogram_quantile(0.5, sum by (le) (rate(pcc_revocation_seconds_bucket{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval])))\",\"legendFormat\":\"median\",\"refId\":\"A\"},{\"expr\":\"histogram_quantile(0.99, sum by (le) (rate(pcc_revocation_seconds_bucket{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval])))\",\"legendFormat\":\"99%\",\"refId\":\"B\"}],\"title\":\"Revocation latency\",\"transparent\":false,\"type\":\"timeseries\"},{\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"description\":\"The agent's time for a request of the kernel.\",\"fieldConfig\":{\"defaults\":{\"custom\":{},\"min\":0,\"unit\":\"s\"},\"overrides\":[]},\"gridPos\":{\"h\":8,\"w\":8,\"x\":16,\"y\":28},\"options\":{\"legend\":{\"calcs\":[],\"displayMode\":\"list\",\"placement\":\"bottom\",\"showLegend\":true},\"tooltip\":{\"mode\":\"\",\"sort\":\"\"}},\"repeatDirection\":\"h\",\"targets\":[{\"expr\":\"histogram_quantile(0.99, sum by (operation, le) (rate(pcc_operation_seconds_bucket{backend=~\\\"$backend\\\", node=~\\\"$node\\\"}[$__rate_interval])))\",\"legendFormat\":\"{{operation}}\",\"refId\":\"A\"}],\"title\":\"Operation latency, 99%\",\"transparent\":false,\"type\":\"timeseries\"}],\"refresh\":\"30s\",\"schemaVersion\":42,\"tags\":[\"pcc\",\"storage\"],\"templating\":{\"list\":[{\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"includeAll\":false,\"multi\":false,\"name\":\"datasource\",\"query\":\"prometheus\",\"skipUrlSync\":false,\"type\":\"datasource\"},{\"allValue\":\".*\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"multi\":true,\"name\":\"backend\",\"query\":\"label_values(pcc_leases, backend)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"},{\"allValue\":\".*\",\"allowCustomValue\":true,\"auto\":false,\"auto_count\":30,\"auto_min\":\"10s\",\"datasource\":{\"type\":\"prometheus\",\"uid\":\"${datasource}\"},\"includeAll\":true,\"multi\":true,\"name\":\"node\",\"query\":\"label_values(pcc_leases, node)\",\"refresh\":2,\"skipUrlSync\":false,\"type\":\"query\"}]},\"time\":{\"from\":\"now-1h\",\"to\":\"now\"},\"timezone\":\"browser\",\"title\":\"PCC\",\"uid\":\"pcc\"}"
+
+---
 # Source: pcc/templates/operator.yaml
 apiVersion: v1
 kind: ConfigMap
@@ -495,8 +726,8 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
 rules:
   - {apiGroups: [pcc.io], resources: [pccbackends], verbs: [get, list, watch, patch, update]}
-  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [get, list, watch]}
-  - {apiGroups: [pcc.io], resources: [pccbackends/status, cacherules/status], verbs: [get, patch]}
+  - {apiGroups: [pcc.io], resources: [cacherules, cachewarmups], verbs: [get, list, watch]}
+  - {apiGroups: [pcc.io], resources: [pccbackends/status, cacherules/status, cachewarmups/status], verbs: [get, patch]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
   - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
@@ -504,6 +735,9 @@ rules:
   - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
   # The anchors, which must be in their claim's namespace. The policy pcc-anchors narrows this.
   - {apiGroups: [apps], resources: [daemonsets], verbs: [list, create, patch, delete]}
+  # For kubectl pcc doctor.
+  - {apiGroups: [storage.k8s.io], resources: [csidrivers], resourceNames: [pcc.io], verbs: [get]}
+  - {apiGroups: [storage.k8s.io], resources: [csinodes], verbs: [list]}
   - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
@@ -512,7 +746,7 @@ rules:
 
 ---
 # Source: pcc/templates/rbac.yaml
-# Whoever may edit a namespace may edit its rules.
+# Whoever may edit a namespace may edit its rules and warm-ups.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -522,11 +756,11 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-edit: "true"
 rules:
-  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [create, update, patch, delete]}
+  - {apiGroups: [pcc.io], resources: [cacherules, cachewarmups], verbs: [create, update, patch, delete]}
 
 ---
 # Source: pcc/templates/rbac.yaml
-# Whoever may view a namespace may view its rules.
+# Whoever may view a namespace may view its rules and warm-ups.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -536,7 +770,7 @@ metadata:
     app.kubernetes.io/version: "0.1.0"
     rbac.authorization.k8s.io/aggregate-to-view: "true"
 rules:
-  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [get, list, watch]}
+  - {apiGroups: [pcc.io], resources: [cacherules, cachewarmups], verbs: [get, list, watch]}
 
 ---
 # Source: pcc/templates/rbac.yaml
@@ -550,6 +784,42 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: pcc-operator}
 subjects:
   - {kind: ServiceAccount, name: pcc-operator, namespace: "pcc-system"}
+
+---
+# Source: pcc/templates/access.yaml
+# What kubectl pcc needs.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pcc-admin
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [""], resources: [serviceaccounts/token], resourceNames: [pcc-viewer, pcc-admin], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get]}
+  - {apiGroups: [""], resources: [configmaps], resourceNames: [pcc-trust], verbs: [get]}
+  - {apiGroups: [""], resources: [pods], verbs: [get]}
+  - {apiGroups: [""], resources: [pods/portforward], verbs: [get, create]}
+
+---
+# Source: pcc/templates/access.yaml
+# What kubectl pcc needs.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: pcc-viewer
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+rules:
+  - {apiGroups: [""], resources: [serviceaccounts/token], resourceNames: [pcc-viewer], verbs: [create]}
+  - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get]}
+  - {apiGroups: [""], resources: [configmaps], resourceNames: [pcc-trust], verbs: [get]}
+  - {apiGroups: [""], resources: [pods], verbs: [get]}
+  - {apiGroups: [""], resources: [pods/portforward], verbs: [get, create]}
 
 ---
 # Source: pcc/templates/rbac.yaml
@@ -924,6 +1194,18 @@ webhooks:
       service: {name: pcc-webhook, namespace: "pcc-system", path: /rule}
     rules:
       - {apiGroups: [pcc.io], apiVersions: [v1alpha1], resources: [cacherules], operations: [CREATE, UPDATE]}
+    matchConditions:
+      - name: new-or-changed
+        expression: oldObject == null || object.spec != oldObject.spec
+  - name: cachewarmups.pcc.io
+    admissionReviewVersions: [v1]
+    sideEffects: None
+    failurePolicy: Fail
+    timeoutSeconds: 10
+    clientConfig:
+      service: {name: pcc-webhook, namespace: "pcc-system", path: /warmup}
+    rules:
+      - {apiGroups: [pcc.io], apiVersions: [v1alpha1], resources: [cachewarmups], operations: [CREATE, UPDATE]}
     matchConditions:
       - name: new-or-changed
         expression: oldObject == null || object.spec != oldObject.spec

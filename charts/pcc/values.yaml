@@ -37,3 +37,16 @@ agent:
   updateStrategy: OnDelete
   # How long an agent that is told to stop may go on restoring. What is left stays in the cache.
   terminationGracePeriodSeconds: 300
+
+# Who may use kubectl pcc, as the subjects of a RoleBinding: {kind: Group, name: ml-ops}. Cluster admins may anyway.
+access:
+  viewers: []
+  admins: []
+
+monitoring:
+  # The PodMonitors and the alert rules: true, false, or auto, which is if the Prometheus operator is installed.
+  prometheus: auto
+  # For those, if your Prometheus selects them by label.
+  labels: {}
+  # A ConfigMap that Grafana's sidecar finds by its label.
+  dashboard: true

@@ -47,6 +47,10 @@
       <groupId>com.github.ben-manes.caffeine</groupId>
       <artifactId>caffeine</artifactId>
     </dependency>
+    <dependency>
+      <groupId>io.micrometer</groupId>
+      <artifactId>micrometer-registry-prometheus</artifactId>
+    </dependency>
     <!-- The compiler reads the annotations of the resource classes. -->
     <dependency>
       <groupId>io.fabric8</groupId>

@@ -33,8 +33,8 @@ kind: ClusterRole
 metadata: {{- include "pcc.clusterMetadata" (list . "pcc-operator") | nindent 2 }}
 rules:
   - {apiGroups: [pcc.io], resources: [pccbackends], verbs: [get, list, watch, patch, update]}
-  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [get, list, watch]}
-  - {apiGroups: [pcc.io], resources: [pccbackends/status, cacherules/status], verbs: [get, patch]}
+  - {apiGroups: [pcc.io], resources: [cacherules, cachewarmups], verbs: [get, list, watch]}
+  - {apiGroups: [pcc.io], resources: [pccbackends/status, cacherules/status, cachewarmups/status], verbs: [get, patch]}
   - {apiGroups: [""], resources: [events], verbs: [create]}
   - {apiGroups: [""], resources: [persistentvolumeclaims, persistentvolumes], verbs: [get]}
   - {apiGroups: [""], resources: [pods], verbs: [list, watch]}
@@ -42,6 +42,9 @@ rules:
   - {apiGroups: [""], resources: [nodes], verbs: [get, list, watch, patch]}
   # The anchors, which must be in their claim's namespace. The policy pcc-anchors narrows this.
   - {apiGroups: [apps], resources: [daemonsets], verbs: [list, create, patch, delete]}
+  # For kubectl pcc doctor.
+  - {apiGroups: [storage.k8s.io], resources: [csidrivers], resourceNames: [pcc.io], verbs: [get]}
+  - {apiGroups: [storage.k8s.io], resources: [csinodes], verbs: [list]}
   - {apiGroups: [authentication.k8s.io], resources: [tokenreviews], verbs: [create]}
   - apiGroups: [admissionregistration.k8s.io]
     resources: [mutatingwebhookconfigurations, validatingwebhookconfigurations]
@@ -56,11 +59,11 @@ subjects:
   - {kind: ServiceAccount, name: pcc-operator, namespace: {{ .Release.Namespace | quote }}}
 {{- range $role, $verbs := dict "view" "get, list, watch" "edit" "create, update, patch, delete" }}
 ---
-# Whoever may {{ $role }} a namespace may {{ $role }} its rules.
+# Whoever may {{ $role }} a namespace may {{ $role }} its rules and warm-ups.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata: {{- include "pcc.clusterMetadata" (list $ (print "pcc-rules-" $role)) | nindent 2 }}
     rbac.authorization.k8s.io/aggregate-to-{{ $role }}: "true"
 rules:
-  - {apiGroups: [pcc.io], resources: [cacherules], verbs: [{{ $verbs }}]}
+  - {apiGroups: [pcc.io], resources: [cacherules, cachewarmups], verbs: [{{ $verbs }}]}
 {{- end }}

@@ -58,7 +58,7 @@ webhooks:
           {{ include "pcc.annotated" "object.metadata" }}
           || {{ include "pcc.annotated" "object.spec.?template.?metadata" }}
           || {{ include "pcc.annotated" "object.spec.?jobTemplate.?spec.?template.?metadata" }}
-  {{- range $path, $resource := dict "backend" "pccbackends" "rule" "cacherules" }}
+  {{- range $path, $resource := dict "backend" "pccbackends" "rule" "cacherules" "warmup" "cachewarmups" }}
   - name: {{ $resource }}.pcc.io
     {{- include "pcc.webhook" (list $ (print "/" $path) "Fail") | nindent 4 }}
     rules:

@@ -1,6 +1,7 @@
 package io.pcc.cli;
 
 import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.NodeName;
 import io.pcc.coordinator.certificates.CertificateDirectory;
 import io.pcc.mount.Failure;
 import io.pcc.transport.Identity;

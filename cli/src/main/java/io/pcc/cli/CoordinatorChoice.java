@@ -3,6 +3,7 @@ package io.pcc.cli;
 import io.pcc.cli.agent.Protection;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
+import io.pcc.cli.verbs.LeaseReach;
 import io.pcc.cluster.CoordinatorClient;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
@@ -10,6 +11,7 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.mount.Failure;
 import io.pcc.proto.control.Stats;
+import io.pcc.protocol.Overview;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.util.Map;
@@ -20,7 +22,7 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 /** Which coordinator a command is for: the one that is named, or else that of a mount. */
-final class CoordinatorChoice {
+final class CoordinatorChoice implements LeaseReach {
   @Parameters(
       arity = "0..1",
       paramLabel = "MOUNTPOINT",
@@ -36,7 +38,26 @@ final class CoordinatorChoice {
 
   @Mixin private ProtectionFlags flags = new ProtectionFlags();
 
-  CoordinatorClient connect() throws Failure, IOException {
+  private @Nullable CoordinatorClient client;
+
+  @Override
+  public Overview describe(String node, int limit) throws Failure, IOException {
+    return client().describe(node, limit);
+  }
+
+  @Override
+  public void release(String node) throws Failure, IOException {
+    client().release(node);
+  }
+
+  private CoordinatorClient client() throws Failure, IOException {
+    if (client == null) {
+      client = connect();
+    }
+    return client;
+  }
+
+  private CoordinatorClient connect() throws Failure, IOException {
     if (address != null && mountPoint != null) {
       throw new InvalidInputException("give a mount point or --coordinator, not both");
     }

@@ -3,6 +3,7 @@ package io.pcc.cli;
 import io.pcc.cache.Settings;
 import io.pcc.cli.agent.AgentProcess;
 import io.pcc.cli.agent.ClusterOptions;
+import io.pcc.cli.agent.Monitoring;
 import io.pcc.cli.agent.MountOptions;
 import io.pcc.cli.agent.Protection;
 import io.pcc.cli.show.Output;
@@ -53,7 +54,8 @@ final class DemoCluster implements AutoCloseable {
                 path(point),
                 path(scratch.resolve("cache-" + node)),
                 settings,
-                cluster));
+                cluster,
+                Monitoring.NONE));
     ProcessHandle.of(started.pid()).ifPresent(agents::add);
     started.warnings().forEach(warning -> Output.complain("warning: " + warning));
     return point;

@@ -1,5 +1,6 @@
 package io.pcc.cli;
 
+import io.pcc.cache.Budgets;
 import io.pcc.cache.Settings;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.Quantities;
@@ -51,7 +52,8 @@ final class DemoCommand implements Callable<Integer> {
             MountCommand.REVALIDATE,
             true,
             false,
-            ORIGIN_BYTES_PER_SECOND);
+            ORIGIN_BYTES_PER_SECOND,
+            Budgets.NONE);
     try (DemoCluster demo = new DemoCluster()) {
       output.line(
           "Nodes A and B share the origin "

@@ -1,6 +1,7 @@
 package io.pcc.cli;
 
 import io.pcc.cli.agent.ClusterOptions;
+import io.pcc.cli.verbs.NodeName;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;

@@ -1,6 +1,13 @@
 package io.pcc.cli;
 
+import io.pcc.cli.kubectl.Completion;
+import io.pcc.cli.kubectl.PluginCommand;
 import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.Converters;
+import io.pcc.cli.verbs.FileCommand;
+import io.pcc.cli.verbs.LeasesCommand;
+import io.pcc.cli.verbs.Release;
+import io.pcc.cli.verbs.ReleaseCommand;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
@@ -9,42 +16,26 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.OwnProcess;
 import io.pcc.mount.Failure;
 import io.pcc.transport.Address;
-import io.pcc.transport.MalformedException;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
-import java.util.function.Function;
+import java.util.stream.Stream;
 import picocli.CommandLine;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.TypeConversionException;
 
-/** The entry point. It exits with 0 on success, 1 on failure and 2 on misuse. */
+/**
+ * The entry point of {@code pcc}, and under the name in the property {@code pcc.name}, of {@code
+ * kubectl pcc} and its completion. It exits with 0 on success, 1 on failure and 2 on misuse.
+ */
 @Command(
     name = "pcc",
     description = "A persistent client cache for shared file systems.",
     mixinStandardHelpOptions = true,
     scope = CommandLine.ScopeType.INHERIT,
     sortOptions = false,
-    versionProvider = Main.Release.class,
-    subcommands = {
-      DemoCommand.class,
-      MountCommand.class,
-      UmountCommand.class,
-      FileCommand.Attach.class,
-      FileCommand.Detach.class,
-      FileCommand.Restore.class,
-      FileCommand.Pin.class,
-      FileCommand.Unpin.class,
-      FileCommand.State.class,
-      StatsCommand.class,
-      RuleCommand.class,
-      CoordinatorCommand.class,
-      LeasesCommand.class,
-      ReleaseCommand.class,
-      CertsCommand.class
-    })
+    versionProvider = Release.class)
 public final class Main {
   private Main() {}
 
@@ -54,29 +45,45 @@ public final class Main {
         typed.subList(typed.size() - decoded.length, typed.size()).stream()
             .map(BytePath::text)
             .toArray(String[]::new);
-    System.exit(commandLine().execute(arguments));
+    System.exit(
+        switch (System.getProperty("pcc.name", "")) {
+          case "kubectl-pcc" -> pluginCommandLine().execute(arguments);
+          case "kubectl_complete-pcc" -> Completion.print(pluginCommandLine(), List.of(arguments));
+          default -> commandLine().execute(arguments);
+        });
   }
 
   static CommandLine commandLine() {
-    return new CommandLine(new Main())
-        .registerConverter(BytePath.class, BytePath::of)
-        .registerConverter(Duration.class, converter(Quantities::duration))
-        .registerConverter(Rule.class, converter(Rule::parse))
-        .registerConverter(Address.class, converter(Address::parse))
+    CommandLine pcc = new CommandLine(new Main());
+    Stream.of(
+            List.of(new DemoCommand(), new MountCommand(), new UmountCommand()),
+            FileCommand.all(MountedFiles::new),
+            List.of(
+                new StatsCommand(),
+                new CommandLine(new RunCommand()).setStopAtPositional(true),
+                new RuleCommand(),
+                new CoordinatorCommand(),
+                new LeasesCommand(new CoordinatorChoice()),
+                new ReleaseCommand(new CoordinatorChoice()),
+                new CertsCommand()))
+        .flatMap(List::stream)
+        .forEach(pcc::addSubcommand);
+    return configured(pcc);
+  }
+
+  static CommandLine pluginCommandLine() {
+    return configured(PluginCommand.commandLine());
+  }
+
+  private static CommandLine configured(CommandLine top) {
+    return top.registerConverter(BytePath.class, BytePath::of)
+        .registerConverter(Duration.class, Converters.of(Quantities::duration))
+        .registerConverter(Rule.class, Converters.of(Rule::parse))
+        .registerConverter(Address.class, Converters.of(Address::parse))
         .setExpandAtFiles(false) // a file's name may begin with @
         .setCaseInsensitiveEnumValuesAllowed(true)
         .setParameterExceptionHandler(Main::misuse)
         .setExecutionExceptionHandler(Main::failure);
-  }
-
-  static <T> ITypeConverter<T> converter(Function<String, T> parse) {
-    return text -> {
-      try {
-        return parse.apply(text);
-      } catch (InvalidInputException | MalformedException e) {
-        throw new TypeConversionException(e.getMessage());
-      }
-    };
   }
 
   private static int misuse(ParameterException e, String[] arguments) {
@@ -102,12 +109,5 @@ public final class Main {
     return e instanceof InvalidInputException
         ? CommandLine.ExitCode.USAGE
         : CommandLine.ExitCode.SOFTWARE;
-  }
-
-  static final class Release implements CommandLine.IVersionProvider {
-    @Override
-    public String[] getVersion() {
-      return new String[] {"pcc " + Main.class.getPackage().getImplementationVersion()};
-    }
   }
 }

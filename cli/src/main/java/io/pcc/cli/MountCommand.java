@@ -2,10 +2,13 @@ package io.pcc.cli;
 
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
+import io.pcc.cache.Budgets;
 import io.pcc.cache.Settings;
 import io.pcc.cli.agent.AgentProcess;
+import io.pcc.cli.agent.Monitoring;
 import io.pcc.cli.agent.MountOptions;
 import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.Converters;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;
@@ -16,6 +19,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.mount.Agent;
 import io.pcc.mount.Failure;
+import io.pcc.transport.Address;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -23,6 +27,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.stream.Stream;
@@ -94,6 +99,40 @@ final class MountCommand implements Callable<Integer> {
       description = "Show an outsider's change within this time, or never. Default: 3s.")
   private @Nullable Duration revalidate;
 
+  @Option(
+      names = "--cold-after",
+      paramLabel = "TIME",
+      converter = ColdAfter.class,
+      description = "Detach a clean file that has gone unused this long. Default: never.")
+  private @Nullable Duration coldAfter;
+
+  @Option(
+      names = "--warmup-bandwidth",
+      paramLabel = "SIZE",
+      converter = Bandwidth.class,
+      description = "The most bytes a second for attach and pin, such as 200Mi.")
+  private @Nullable Long warmupBandwidth;
+
+  @Option(
+      names = "--restore-bandwidth",
+      paramLabel = "SIZE",
+      converter = Bandwidth.class,
+      description = "The most bytes a second for restores that nothing waits for.")
+  private @Nullable Long restoreBandwidth;
+
+  @Option(
+      names = "--metrics",
+      paramLabel = "HOST:PORT",
+      description = "Serve Prometheus metrics there, at /metrics.")
+  private @Nullable Address metrics;
+
+  @Option(
+      names = "--access-log",
+      paramLabel = "FILE",
+      description =
+          "Add a JSON line to this file for every file that is closed; - is the agent's log.")
+  private @Nullable BytePath accessLog;
+
   @Option(names = "--no-passthrough", description = "Have the agent serve all I/O.")
   private boolean noPassthrough;
 
@@ -127,13 +166,18 @@ final class MountCommand implements Callable<Integer> {
     Settings settings =
         new Settings(
             first(size, backend.cacheSize()).orElse(Long.MAX_VALUE),
-            new RuleSet(all.isEmpty() ? List.of(Rule.parse("* ro")) : all),
+            all.isEmpty() ? RuleSet.DEFAULT : new RuleSet(all),
             first(restoreAfter, backend.restoreAfter()).orElse(RESTORE_AFTER),
             first(restoreEvery, backend.restoreEvery()).orElse(RESTORE_EVERY),
             first(revalidate, backend.revalidate()).orElse(REVALIDATE),
             !noPassthrough && backend.passthrough().orElse(true),
             readOnly || backend.readOnly().orElse(false),
-            0);
+            0,
+            new Budgets(
+                first(coldAfter, backend.coldAfter()).orElse(Quantities.NEVER),
+                Map.of(),
+                first(warmupBandwidth, backend.warmupBandwidth()).orElse(0L),
+                first(restoreBandwidth, backend.restoreBandwidth()).orElse(0L)));
     BytePath directory =
         first(cache, backend.cachePath().map(BytePath::of))
             .orElseThrow(
@@ -143,7 +187,18 @@ final class MountCommand implements Callable<Integer> {
       throw new InvalidInputException(
           "the origin, the mount point and the cache must each be a path of 1 to 4095 bytes");
     }
-    return new MountOptions(origin, mountPoint, directory, settings, join.options(backend));
+    return new MountOptions(
+        origin,
+        mountPoint,
+        directory,
+        settings,
+        join.options(backend),
+        new Monitoring(
+            metrics,
+            first(
+                    accessLog,
+                    backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENTS_LOG))
+                .orElse(BytePath.EMPTY)));
   }
 
   private static <T> Optional<T> first(@Nullable T flag, Optional<T> field) {
@@ -169,7 +224,21 @@ final class MountCommand implements Callable<Integer> {
   static final class Size implements ITypeConverter<Long> {
     @Override
     public Long convert(String text) throws Exception {
-      return Main.converter(Quantities::cacheSize).convert(text);
+      return Converters.of(Quantities::cacheSize).convert(text);
+    }
+  }
+
+  static final class Bandwidth implements ITypeConverter<Long> {
+    @Override
+    public Long convert(String text) throws Exception {
+      return Converters.of(Quantities::bandwidth).convert(text);
+    }
+  }
+
+  static final class ColdAfter implements ITypeConverter<Duration> {
+    @Override
+    public Duration convert(String text) throws Exception {
+      return Converters.of(Quantities::coldAfter).convert(text);
     }
   }
 }

@@ -4,7 +4,9 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.grpc.stub.StreamObserver;
 import io.pcc.cli.client.AgentClient;
+import io.pcc.cli.kubectl.PluginRehearsal;
 import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.Results;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
@@ -40,7 +42,9 @@ public final class Rehearsal {
       Mount mount = Mount.holding(Entries.pathOf(directory));
       try (AgentClient agent = new AgentClient(mount, path.resolve(RunDirectory.SOCKET));
           Results results = new Results()) {
-        agent.apply(ApplyRequest.getDefaultInstance(), event -> results.add(mount, event));
+        agent.apply(
+            ApplyRequest.getDefaultInstance(),
+            event -> results.add(Results.Source.of(mount), event));
         Output output = new Output();
         new CommandLine(output).parseArgs("-o", "JSON");
         output.json(List.of(results.states().getFirst().json(), agent.stats().getPid()));
@@ -51,6 +55,7 @@ public final class Rehearsal {
       Files.deleteIfExists(scratch.resolve(RunDirectory.SOCKET.text()));
       Files.delete(scratch);
     }
+    PluginRehearsal.run(Main.pluginCommandLine());
     System.exit(0);
   }
 

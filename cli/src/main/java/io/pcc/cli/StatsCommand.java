@@ -4,7 +4,9 @@ import com.google.protobuf.ByteString;
 import io.pcc.cache.report.Counter;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
+import io.pcc.cli.show.HitRate;
 import io.pcc.cli.show.Output;
+import io.pcc.cli.show.StatsJson;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
@@ -54,31 +56,13 @@ final class StatsCommand implements Callable<Integer> {
             path(stats.getCache()),
             "log",
             RunDirectory.logOf(mount),
-            "passthrough",
-            stats.getPassthrough(),
-            "capacityBytes",
-            stats.getCapacityBytes(),
-            "usedBytes",
-            stats.getUsedBytes(),
-            "cachedBytes",
-            stats.getCachedBytes(),
-            "cachedFiles",
-            stats.getCachedFiles(),
-            "dirtyBytes",
-            stats.getDirtyBytes(),
-            "dirtyFiles",
-            stats.getDirtyFiles(),
-            "pinnedBytes",
-            stats.getPinnedBytes(),
             "nodes",
             stats.getNodes(),
-            "leases",
-            stats.getLeases(),
             "node",
             stats.getNode(),
             "coordinator",
             stats.getCoordinator());
-    json.put("counters", new TreeMap<>(stats.getCountersMap()));
+    json.putAll(StatsJson.figures(stats));
     json.put("requests", new TreeMap<>(stats.getRequestsMap()));
     json.put("warnings", stats.getWarningsList());
     json.put(
@@ -155,6 +139,7 @@ final class StatsCommand implements Callable<Integer> {
                 + " with passthrough, "
                 + count.apply(Counter.SERVED_OPENS)
                 + " served by the agent"));
+    rows.add(List.of("hit rate", HitRate.of(stats).described()));
     rows.add(
         List.of(
             "attaches",

@@ -3,6 +3,7 @@ package io.pcc.cli;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.Results;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
@@ -36,7 +37,7 @@ final class UmountCommand implements Callable<Integer> {
     try (Results results = new Results();
         AgentClient agent = new AgentClient(mount)) {
       try {
-        agent.unmount(force, event -> results.add(mount, event));
+        agent.unmount(force, event -> results.add(Results.Source.of(mount), event));
       } catch (AgentClient.NoAnswer e) {
         removeIfAbandoned(mount, e);
       }

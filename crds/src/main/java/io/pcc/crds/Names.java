@@ -9,6 +9,15 @@ public final class Names {
 
   public static final String VERSION = "v1alpha1";
   public static final String CACHE_ANNOTATION = "pcc.io/cache";
+  public static final String ATTACH_ANNOTATION = "pcc.io/attach";
+  public static final String ON_EXIT_ANNOTATION = "pcc.io/on-exit";
+  public static final String WARMUP_ANNOTATION = "pcc.io/warmup";
+
+  /** The audience of the tokens of {@code kubectl pcc}, and their two service accounts. */
+  public static final String ADMIN_AUDIENCE = "pcc.io/admin";
+
+  public static final String VIEWER = "pcc-viewer";
+  public static final String ADMIN = "pcc-admin";
 
   /** The attribute of a CSI volume that names its backend. */
   public static final String BACKEND_ATTRIBUTE = "backend";

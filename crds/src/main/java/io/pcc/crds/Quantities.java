@@ -80,6 +80,20 @@ public final class Quantities {
     return wait;
   }
 
+  /** How long a copy may go unused. */
+  public static Duration coldAfter(String text) {
+    Duration time = duration(text);
+    if (time.toSeconds() < 1) {
+      throw new InvalidInputException(quote(text) + " is too short: give 1s or more, or never");
+    }
+    return time;
+  }
+
+  /** Bytes a second, written as a cache's size is, with or without {@code /s}. */
+  public static long bandwidth(String text) {
+    return cacheSize(text.endsWith("/s") ? text.substring(0, text.length() - 2) : text);
+  }
+
   private static BigDecimal millisOf(String unit) {
     return BigDecimal.valueOf(
         switch (unit) {

@@ -61,7 +61,7 @@ class ArchitectureTest {
         .whereLayer("cluster")
         .mayOnlyBeAccessedByLayers("mount", "cli", "daemon")
         .whereLayer("transport")
-        .mayOnlyBeAccessedByLayers("coordinator", "cluster", "cli", "daemon", "controller")
+        .mayOnlyBeAccessedByLayers("coordinator", "cluster", "mount", "cli", "daemon", "controller")
         .whereLayer("protocol")
         .mayOnlyBeAccessedByLayers(
             "transport", "coordinator", "cluster", "cli", "daemon", "controller")

@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cache.Budgets;
 import io.pcc.cache.Cache;
 import io.pcc.cache.Settings;
 import io.pcc.cache.lease.Leasable;
@@ -87,7 +88,8 @@ class LeaseTest {
             Duration.ZERO,
             true,
             false,
-            0);
+            0,
+            Budgets.NONE);
     Cache cache =
         new Cache(settings, root, directory, open(rig.directory("tables")), coordinator, channel);
     rig.onClose(cache::close);

@@ -12,7 +12,7 @@ import io.grpc.Server;
 import io.grpc.ServerCall;
 import io.grpc.ServerCallHandler;
 import io.grpc.ServerInterceptor;
-import io.grpc.ServerInterceptors;
+import io.grpc.ServerServiceDefinition;
 import io.grpc.ServerTransportFilter;
 import io.grpc.Status;
 import io.grpc.netty.NettyChannelBuilder;
@@ -20,6 +20,7 @@ import io.grpc.netty.NettyServerBuilder;
 import io.pcc.protocol.Limits;
 import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.Executor;
 import java.util.concurrent.TimeUnit;
@@ -48,6 +49,17 @@ public final class Endpoints {
   public static Server serve(
       Address address, Security security, BindableService service, Executor executor, int maxCalls)
       throws IOException {
+    return serve(address, security, List.of(service.bindService()), executor, maxCalls);
+  }
+
+  /** The same, for several services on one port. */
+  public static Server serve(
+      Address address,
+      Security security,
+      List<ServerServiceDefinition> services,
+      Executor executor,
+      int maxCalls)
+      throws IOException {
     InetSocketAddress socket = address.resolve();
     security.permit(socket);
     Server server =
@@ -65,7 +77,8 @@ public final class Endpoints {
                     return connection.toBuilder().set(CALLER, security.caller(connection)).build();
                   }
                 })
-            .addService(ServerInterceptors.intercept(service, new Gate()))
+            .addServices(services)
+            .intercept(new Gate())
             .build();
     try {
       return server.start();

@@ -1,5 +1,6 @@
 package io.pcc.cli.agent;
 
+import io.pcc.cache.Budgets;
 import io.pcc.cache.Settings;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
@@ -15,6 +16,7 @@ import java.io.OutputStream;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -26,7 +28,8 @@ public record MountOptions(
     BytePath mountPoint,
     BytePath cache,
     Settings settings,
-    @Nullable ClusterOptions cluster) {
+    @Nullable ClusterOptions cluster,
+    Monitoring monitoring) {
   /** For a child's standard input, which unlike its arguments carries any byte. */
   public void writeTo(OutputStream stream) throws IOException {
     DataOutputStream out = new DataOutputStream(stream);
@@ -45,10 +48,14 @@ public record MountOptions(
     out.writeBoolean(settings.passthrough());
     out.writeBoolean(settings.readOnly());
     out.writeLong(settings.originBytesPerSecond());
+    out.writeLong(settings.budgets().coldAfter().toMillis());
+    out.writeLong(settings.budgets().warmupBytesPerSecond());
+    out.writeLong(settings.budgets().restoreBytesPerSecond());
     out.writeBoolean(cluster != null);
     if (cluster != null) {
       cluster.writeTo(out);
     }
+    monitoring.writeTo(out);
     out.flush();
   }
 
@@ -73,15 +80,17 @@ public record MountOptions(
             Duration.ofMillis(in.readLong()),
             in.readBoolean(),
             in.readBoolean(),
-            in.readLong()),
-        in.readBoolean() ? ClusterOptions.readFrom(in) : null);
+            in.readLong(),
+            new Budgets(Duration.ofMillis(in.readLong()), Map.of(), in.readLong(), in.readLong())),
+        in.readBoolean() ? ClusterOptions.readFrom(in) : null,
+        Monitoring.readFrom(in));
   }
 
   /** Mounts in this process, which restores what is dirty when it is told to end. */
   public Agent mount() throws Failure {
     // A jar that is opened late may have been replaced, or be opened under a caller's identity.
     var _ = MountOptions.class.getClassLoader().resources("META-INF/MANIFEST.MF").count();
-    Agent agent = Agent.mount(new MountSpec(origin, mountPoint, cache, settings), cluster);
+    Agent agent = monitoring.mount(new MountSpec(origin, mountPoint, cache, settings), cluster);
     Runtime.getRuntime().addShutdownHook(new Thread(agent::stop));
     return agent;
   }

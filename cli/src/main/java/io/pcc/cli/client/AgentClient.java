@@ -1,9 +1,13 @@
 package io.pcc.cli.client;
 
+import io.grpc.CallOptions;
 import io.grpc.ManagedChannel;
 import io.grpc.Status;
+import io.grpc.StatusException;
 import io.grpc.StatusRuntimeException;
 import io.grpc.netty.NettyChannelBuilder;
+import io.grpc.stub.BlockingClientCall;
+import io.grpc.stub.ClientCalls;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.epoll.EpollDomainSocketChannel;
@@ -19,14 +23,17 @@ import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.GetStatsRequest;
+import io.pcc.proto.control.JobSummary;
 import io.pcc.proto.control.Rules;
 import io.pcc.proto.control.Stats;
 import io.pcc.proto.control.UnmountRequest;
+import io.pcc.proto.control.WatchRequest;
 import java.time.Duration;
 import java.util.Iterator;
 import java.util.Objects;
 import java.util.Optional;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 import java.util.function.Supplier;
 
@@ -83,6 +90,41 @@ public final class AgentClient implements AutoCloseable {
     }
   }
 
+  /** Has the agent count what this process's descendants do, from the return on. */
+  public Watch watch() throws Failure {
+    Watch watch =
+        new Watch(
+            ClientCalls.blockingBidiStreamingCall(
+                channel, ControlGrpc.getWatchMethod(), CallOptions.DEFAULT));
+    var _ = watch.next(PROMPT);
+    return watch;
+  }
+
+  /** A count that is under way. */
+  public final class Watch {
+    private final BlockingClientCall<WatchRequest, JobSummary> call;
+
+    private Watch(BlockingClientCall<WatchRequest, JobSummary> call) {
+      this.call = call;
+    }
+
+    public JobSummary end() throws Failure {
+      call.halfClose();
+      return next(PATIENCE);
+    }
+
+    private JobSummary next(Duration within) throws Failure {
+      try {
+        return Optional.ofNullable(call.read(within.toMillis(), TimeUnit.MILLISECONDS))
+            .orElseThrow(() -> new NoAnswer(mount));
+      } catch (StatusException e) {
+        throw failure(e.getStatus());
+      } catch (TimeoutException | InterruptedException e) {
+        throw new NoAnswer(mount);
+      }
+    }
+  }
+
   public Rules editRules(EditRulesRequest request) throws Failure {
     return call(() -> agent.editRules(request));
   }
@@ -107,17 +149,20 @@ public final class AgentClient implements AutoCloseable {
     try {
       return call.get();
     } catch (StatusRuntimeException e) {
-      Status status = e.getStatus();
-      throw switch (status.getCode()) {
-        case UNAVAILABLE, DEADLINE_EXCEEDED -> new NoAnswer(mount);
-        default ->
-            new Failure(
-                mount.point()
-                    + ": "
-                    + Objects.requireNonNullElse(
-                        status.getDescription(), status.getCode().toString()));
-      };
+      throw failure(e.getStatus());
     }
+  }
+
+  private Failure failure(Status status) {
+    return switch (status.getCode()) {
+      case UNAVAILABLE, DEADLINE_EXCEEDED -> new NoAnswer(mount);
+      default ->
+          new Failure(
+              mount.point()
+                  + ": "
+                  + Objects.requireNonNullElse(
+                      status.getDescription(), status.getCode().toString()));
+    };
   }
 
   /** The agent is dead, stopped, or has too many callers. */

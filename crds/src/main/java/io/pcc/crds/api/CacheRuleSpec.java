@@ -1,6 +1,7 @@
 package io.pcc.crds.api;
 
 import com.fasterxml.jackson.annotation.JsonClassDescription;
+import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
 import com.fasterxml.jackson.annotation.JsonPropertyDescription;
 import io.fabric8.generator.annotation.Default;
@@ -10,7 +11,9 @@ import io.fabric8.generator.annotation.Required;
 import io.fabric8.generator.annotation.Size;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
+import org.jspecify.annotations.Nullable;
 
+@JsonInclude(JsonInclude.Include.NON_NULL)
 @JsonClassDescription(
     "The rule. In a namespace with none for a backend, pods cache everything read-only.")
 public record CacheRuleSpec(
@@ -30,7 +33,11 @@ public record CacheRuleSpec(
         @Max(999_999_999)
         @JsonPropertyDescription(
             "Rules are tried from the highest priority down, then by name. The first match wins.")
-        int priority) {
+        int priority,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter.")
+        @Nullable String coldAfter) {
 
   /** The modes that a namespace may choose. */
   public enum Mode {
@@ -44,12 +51,14 @@ public record CacheRuleSpec(
 
   /** Throws {@link io.pcc.crds.InvalidInputException} with the column of the first mistake. */
   public Rule parse() {
-    return Rule.parse(
-        match,
-        switch (mode) {
-          case READ_ONLY -> RuleMode.READ_ONLY;
-          case READ_WRITE -> RuleMode.READ_WRITE;
-          case NONE -> RuleMode.NONE;
-        });
+    Rule rule =
+        Rule.parse(
+            match,
+            switch (mode) {
+              case READ_ONLY -> RuleMode.READ_ONLY;
+              case READ_WRITE -> RuleMode.READ_WRITE;
+              case NONE -> RuleMode.NONE;
+            });
+    return coldAfter == null ? rule : rule.withColdAfter(coldAfter);
   }
 }

@@ -64,7 +64,25 @@ public record PccBackendSpec(
     @Size(max = 100)
         @JsonPropertyDescription(
             "Expressions over path and fname. Their files are neither cached nor leased.")
-        @Nullable List<String> bypass) {
+        @Nullable List<String> bypass,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "Detach a clean file that has gone unused this long. Default: Never.")
+        @Nullable String coldAfter,
+    @JsonPropertyDescription(
+            "By namespace, the most of each node's cache that its files may take, such as 200Gi. The key * is for each namespace that isn't named.")
+        @Nullable Map<String, String> quotas,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "The most bytes a second that a node fetches for warm-ups and attach commands, such as 200Mi. Default: no limit.")
+        @Nullable String warmupBandwidth,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "The most bytes a second that a node restores while nothing waits for the file, such as 200Mi. Default: no limit.")
+        @Nullable String restoreBandwidth,
+    @JsonPropertyDescription(
+            "Have each agent log one JSON line for every file that is closed. Default: false.")
+        @Nullable Boolean accessLog) {
 
   @JsonInclude(JsonInclude.Include.NON_NULL)
   @ValidationRule(value = "size(self.paths) == 1", message = "give one cache path")

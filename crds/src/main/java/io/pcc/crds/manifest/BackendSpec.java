@@ -12,10 +12,17 @@ public record BackendSpec(
     Optional<Duration> revalidate,
     Optional<Boolean> passthrough,
     Optional<Boolean> readOnly,
-    Optional<Duration> leaseWait) {
-
+    Optional<Duration> leaseWait,
+    Optional<Duration> coldAfter,
+    Optional<Long> warmupBandwidth,
+    Optional<Long> restoreBandwidth,
+    Optional<Boolean> accessLog) {
   public static final BackendSpec EMPTY =
       new BackendSpec(
+          Optional.empty(),
+          Optional.empty(),
+          Optional.empty(),
+          Optional.empty(),
           Optional.empty(),
           Optional.empty(),
           Optional.empty(),

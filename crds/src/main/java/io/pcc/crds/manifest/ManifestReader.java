@@ -46,10 +46,11 @@ final class ManifestReader {
     YamlValue kind = resource.require("kind");
     boolean isBackend = kind.text().equals("PccBackend");
     if (!isBackend && !kind.text().equals("CacheRule")) {
-      if (resource
-          .get("apiVersion")
-          .filter(version -> version.text().startsWith("pcc.io/"))
-          .isPresent()) {
+      if (!kind.text().equals("CacheWarmup")
+          && resource
+              .get("apiVersion")
+              .filter(version -> version.text().startsWith("pcc.io/"))
+              .isPresent()) {
         throw kind.error("expected PccBackend or CacheRule, found " + quote(kind.text()));
       }
       return;
@@ -86,7 +87,12 @@ final class ManifestReader {
         "readOnly",
         "leaseWait",
         "durability",
-        "bypass");
+        "bypass",
+        "coldAfter",
+        "quotas",
+        "warmupBandwidth",
+        "restoreBandwidth",
+        "accessLog");
     spec.get("durability")
         .filter(value -> !value.text().equals("Node"))
         .ifPresent(
@@ -106,11 +112,15 @@ final class ManifestReader {
             duration(spec, "revalidate"),
             spec.get("passthrough").map(YamlValue::asBoolean),
             spec.get("readOnly").map(YamlValue::asBoolean),
-            spec.get("leaseWait").map(value -> value.as(Quantities::leaseWait)));
+            spec.get("leaseWait").map(value -> value.as(Quantities::leaseWait)),
+            spec.get("coldAfter").map(value -> value.as(Quantities::coldAfter)),
+            spec.get("warmupBandwidth").map(value -> value.as(Quantities::bandwidth)),
+            spec.get("restoreBandwidth").map(value -> value.as(Quantities::bandwidth)),
+            spec.get("accessLog").map(YamlValue::asBoolean));
   }
 
   private void rule(YamlValue spec) {
-    spec.allowOnly("backend", "match", "mode", "priority");
+    spec.allowOnly("backend", "match", "mode", "priority", "coldAfter");
     spec.get("backend").ifPresent(this::sameBackend);
     Optional<RuleMode> mode = spec.get("mode").map(ManifestReader::mode);
     YamlValue match = spec.require("match");
@@ -119,7 +129,10 @@ final class ManifestReader {
     if (rule.mode() == RuleMode.BYPASS) {
       throw match.error("a bypass rule belongs in the PccBackend's spec.bypass");
     }
-    rules.add(new Ranked(spec.get("priority").map(ManifestReader::priority).orElse(0), rule));
+    rules.add(
+        new Ranked(
+            spec.get("priority").map(ManifestReader::priority).orElse(0),
+            spec.get("coldAfter").map(value -> value.as(rule::withColdAfter)).orElse(rule)));
   }
 
   private void sameBackend(YamlValue name) {

@@ -1,5 +1,7 @@
 package io.pcc.crds.rule;
 
+import io.pcc.crds.Quantities;
+import java.time.Duration;
 import java.util.List;
 import java.util.function.Predicate;
 import java.util.function.Supplier;
@@ -11,8 +13,17 @@ public final class Rule {
   private final List<List<Term>> alternatives;
   private final RuleMode mode;
   private final boolean autoAttach;
+  private final String coldAfter;
+  private final Duration coldTime;
 
-  Rule(String match, List<List<Term>> alternatives, RuleMode mode, boolean autoAttach) {
+  Rule(
+      String match,
+      List<List<Term>> alternatives,
+      RuleMode mode,
+      boolean autoAttach,
+      String coldAfter) {
+    this.coldAfter = coldAfter;
+    this.coldTime = coldAfter.isEmpty() ? Duration.ZERO : Quantities.coldAfter(coldAfter);
     this.match = match;
     this.alternatives = alternatives;
     this.mode = mode;
@@ -20,7 +31,8 @@ public final class Rule {
   }
 
   /**
-   * Parses {@code EXPR [MODE] [auto_attach=0|1]}. Without a mode, the rule is read-only.
+   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME]}. Without a mode, the rule is
+   * read-only.
    *
    * @throws RuleSyntaxException with the column of the first mistake
    */
@@ -45,6 +57,24 @@ public final class Rule {
   /** Whether an open attaches a copy that {@code detach -k} kept. */
   public boolean autoAttach() {
     return autoAttach;
+  }
+
+  /** How long a copy that this rule has attached may go unused. Zero if the rule doesn't say. */
+  public Duration coldAfter() {
+    return coldTime;
+  }
+
+  public Rule withColdAfter(String time) {
+    return new Rule(match, alternatives, mode, autoAttach, time);
+  }
+
+  /** For each alternative that doesn't hold, its first term that doesn't. */
+  public List<String> misses(Subject subject) {
+    return alternatives.stream()
+        .flatMap(terms -> terms.stream().filter(term -> !term.test(subject)).limit(1))
+        .map(Term::text)
+        .distinct()
+        .toList();
   }
 
   public boolean matches(Subject subject) {
@@ -79,6 +109,10 @@ public final class Rule {
   /** Text that parses back to this rule. */
   @Override
   public String toString() {
-    return match + " " + mode.word() + (autoAttach ? "" : " auto_attach=0");
+    return match
+        + " "
+        + mode.word()
+        + (autoAttach ? "" : " auto_attach=0")
+        + (coldAfter.isEmpty() ? "" : " cold_after=" + coldAfter);
   }
 }

@@ -25,6 +25,7 @@ final class RuleParser {
   private int firstTermNotOnName = -1;
   private @Nullable RuleMode mode;
   private boolean autoAttach = true;
+  private String coldAfter = "";
 
   RuleParser(String text) {
     this.text = text;
@@ -68,7 +69,11 @@ final class RuleParser {
           "expected path or fname, which are all that a bypass rule may compare");
     }
     return new Rule(
-        match, List.copyOf(alternatives), mode == null ? RuleMode.READ_ONLY : mode, autoAttach);
+        match,
+        List.copyOf(alternatives),
+        mode == null ? RuleMode.READ_ONLY : mode,
+        autoAttach,
+        coldAfter);
   }
 
   private Term term() {
@@ -93,9 +98,12 @@ final class RuleParser {
       throw expected(at, operators + " after " + word);
     }
     char operator = text.charAt(at++);
-    return field.isGlob()
-        ? new Term.Like(field, values(operator, value -> glob(field, value)))
-        : new Term.Compare(field, operator, values(operator, value -> number(field, value)));
+    if (field.isGlob()) {
+      List<Glob> globs = values(operator, value -> glob(field, value));
+      return new Term.Like(text.substring(start, at), field, globs);
+    }
+    List<Long> numbers = values(operator, value -> number(field, value));
+    return new Term.Compare(text.substring(start, at), field, operator, numbers);
   }
 
   private <T> List<T> values(char operator, Function<String, T> parse) {
@@ -171,6 +179,13 @@ final class RuleParser {
       String word = until("=");
       if (word.equals("auto_attach") && take('=')) {
         autoAttach = value(RuleParser::flag);
+      } else if (word.equals("cold_after") && take('=')) {
+        coldAfter =
+            value(
+                time -> {
+                  var _ = Quantities.coldAfter(time);
+                  return time;
+                });
       } else if (word.equals("rwid") && take('=')) {
         value(RuleParser::wholeNumber);
         setMode(start, RuleMode.READ_WRITE);

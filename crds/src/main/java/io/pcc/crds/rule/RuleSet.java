@@ -13,6 +13,9 @@ import java.util.function.Supplier;
 public record RuleSet(List<Rule> rules) {
   public static final int MAX_RULES = 1000;
 
+  /** For a mount, or a namespace, that was given no rule. */
+  public static final RuleSet DEFAULT = new RuleSet(List.of(Rule.parse("* ro")));
+
   public RuleSet {
     rules =
         rules.stream()

@@ -7,26 +7,34 @@ import java.util.function.Supplier;
 sealed interface Term {
   boolean test(Subject subject);
 
+  /** As it was written. */
+  String text();
+
   record Any() implements Term {
+    @Override
+    public String text() {
+      return "*";
+    }
+
     @Override
     public boolean test(Subject subject) {
       return true;
     }
   }
 
-  record Like(Field field, List<Glob> globs) implements Term {
+  record Like(String text, Field field, List<Glob> globs) implements Term {
     @Override
     public boolean test(Subject subject) {
       return test(subject.name(), subject::path);
     }
 
     boolean test(String name, Supplier<String> path) {
-      String text = field == Field.FNAME ? name : path.get();
-      return globs.stream().anyMatch(glob -> glob.matches(text));
+      String compared = field == Field.FNAME ? name : path.get();
+      return globs.stream().anyMatch(glob -> glob.matches(compared));
     }
   }
 
-  record Compare(Field field, char operator, List<Long> values) implements Term {
+  record Compare(String text, Field field, char operator, List<Long> values) implements Term {
     @Override
     public boolean test(Subject subject) {
       return switch (field) {

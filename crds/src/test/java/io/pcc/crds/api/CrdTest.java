@@ -38,7 +38,7 @@ class CrdTest {
   private static final List<String> LOWER_BOUNDS = List.of("minLength", "minItems", "minimum");
 
   @ParameterizedTest
-  @ValueSource(classes = {PccBackend.class, CacheRule.class})
+  @ValueSource(classes = {PccBackend.class, CacheRule.class, CacheWarmup.class})
   void theChartHasTheCrdOfTheClass(Class<?> kind) throws IOException {
     String generated =
         "# Made from the classes in crds/; see docs/testing.md.\n"
@@ -52,7 +52,7 @@ class CrdTest {
   }
 
   @ParameterizedTest
-  @ValueSource(classes = {PccBackend.class, CacheRule.class})
+  @ValueSource(classes = {PccBackend.class, CacheRule.class, CacheWarmup.class})
   void theCrdTakesAllThatAReleasedOneDid(Class<?> kind) throws IOException {
     List<Path> releases;
     try (Stream<Path> folders = Files.list(Path.of("src/test/resources/released"))) {
@@ -92,7 +92,7 @@ class CrdTest {
   }
 
   @ParameterizedTest
-  @ValueSource(classes = {PccBackend.class, CacheRule.class})
+  @ValueSource(classes = {PccBackend.class, CacheRule.class, CacheWarmup.class})
   void everyFieldIsDescribed(Class<?> kind) throws IOException {
     assertThat(
             generated(kind).at(SCHEMA).findValues("properties").stream()

@@ -8,6 +8,8 @@ import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Shell;
+import java.util.List;
 import org.junit.jupiter.api.Assumptions;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
@@ -52,8 +54,11 @@ class NodeFailureTest extends ClusterTest {
     String alive = dead.equals(site.a) ? site.b : site.a;
     Team team = team("lost").withBackend(Team.HELD + ", leaseWait: 2s").cachingWrites();
     Pod reader = team.start("reader", alive, "data");
-    team.pod("writer", dead).sh("echo unique > /data/model.pt");
-    reader.awaitReady();
+    Team freed = team("freed").withBackend(Team.HELD).cachingWrites();
+    Pod freedReader = freed.start("reader", alive, "data");
+    List.of(team.start("writer", dead, "data"), freed.start("writer", dead, "data"))
+        .forEach(writer -> writer.awaitReady().sh("echo unique > /data/model.pt"));
+    List.of(reader, freedReader).forEach(Pod::awaitReady);
     cluster.powerOff(dead);
     try {
       assertRefused(reader.attempt("cat /data/model.pt"), "Input/output error");
@@ -61,6 +66,17 @@ class NodeFailureTest extends ClusterTest {
           () ->
               assertThat(team.condition())
                   .contains("node " + dead, "may have dirty files: /model.pt"));
+      Shell.Result status = kubectl.pcc("status", "lost");
+      assertRefused(status, "node " + dead);
+      assertThat(status.out())
+          .containsPattern("lost +" + alive + " +Serving +1")
+          .contains("/model.pt");
+      assertThat(kubectl.pcc("doctor", "--node", alive).out())
+          .contains("kubectl pcc release lost --node " + dead);
+      assertThat(kubectl.pcc("release", "lost", "--node", dead).out()).contains("/model.pt");
+      assertThat(kubectl.pcc("release", "freed", "--node", dead, "--force").ok())
+          .contains("is released");
+      assertThat(freedReader.sh("cat /data/model.pt")).isEmpty();
       kubectl.run("delete", "node", dead).ok();
       Eventually.passes(
           () ->

@@ -2,6 +2,8 @@ package io.pcc.e2e.rig;
 
 import java.io.IOException;
 import java.io.UncheckedIOException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
@@ -33,6 +35,12 @@ public final class Rig implements AutoCloseable {
   public static Path newScratch() throws IOException {
     Path scratch = Files.createTempDirectory("pcc-test-").toRealPath();
     return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
+  }
+
+  public static int freePort() throws IOException {
+    try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
+      return free.getLocalPort();
+    }
   }
 
   /** A path that doesn't exist yet. */

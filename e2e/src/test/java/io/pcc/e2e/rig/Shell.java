@@ -4,6 +4,9 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import java.io.IOException;
+import java.io.InputStream;
+import java.net.Proxy;
+import java.net.URI;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -89,6 +92,16 @@ public final class Shell {
             prelude,
             arguments)
         .ok();
+  }
+
+  /** The page at a port of this machine. */
+  public static String get(String address) {
+    try (InputStream in =
+        URI.create("http://" + address).toURL().openConnection(Proxy.NO_PROXY).getInputStream()) {
+      return new String(in.readAllBytes(), UTF_8);
+    } catch (IOException e) {
+      throw new AssertionError(address, e);
+    }
   }
 
   /** The words that run what follows as another user. */

@@ -4,7 +4,12 @@ import static io.pcc.fuse.sys.Errno.ELOOP;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
+import io.pcc.cache.activity.Activity;
 import io.pcc.cache.control.Commands;
+import io.pcc.cache.control.Inspector;
+import io.pcc.cache.control.JobFiles;
+import io.pcc.cache.eviction.Quotas;
+import io.pcc.cache.fs.Conflicts;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.node.Hold;
@@ -22,6 +27,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.OwnProcess;
+import java.time.Duration;
 import java.util.List;
 import java.util.function.UnaryOperator;
 
@@ -58,6 +64,8 @@ public final class Cache {
         new Parts(settings, origin, store, new Ledger(tables, warnings), leases, kernel, warnings);
     fronts = new Fronts(parts, leases, passthrough, settings.readOnly());
     this.leases = leases;
+    upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
+    tune(parts, upkeep, settings);
     List<Hold> recovered = dirty.stream().map(copy -> recover(parts, copy)).toList();
     try {
       leases.join(fronts.holder);
@@ -71,7 +79,6 @@ public final class Cache {
         parts.restores.closed(hold.node(), true);
       }
     }
-    upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
     upkeep.start();
   }
 
@@ -81,6 +88,27 @@ public final class Cache {
 
   public Commands commands() {
     return fronts.commands;
+  }
+
+  public JobFiles jobFiles() {
+    return fronts.jobFiles;
+  }
+
+  public Inspector inspector() {
+    return fronts.inspector;
+  }
+
+  public Conflicts conflicts() {
+    return fronts.conflicts;
+  }
+
+  public Activity activity() {
+    return parts.activity;
+  }
+
+  /** It looks at every dirty file. */
+  public Duration oldestDirty() {
+    return parts.dirty.oldest();
   }
 
   public RuleSet rules() {
@@ -123,11 +151,11 @@ public final class Cache {
   }
 
   /**
-   * Takes the settings that can change under a running mount: its size, and the times of restores.
+   * Takes the settings that can change under a running mount: its size, its budgets, and the times
+   * of restores.
    */
   public void tune(Settings settings) {
-    parts.evictor.setSize(settings.size());
-    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
+    tune(parts, upkeep, settings);
   }
 
   /** Asks nothing of the origin. */
@@ -146,7 +174,10 @@ public final class Cache {
         parts.nodes.size(),
         parts.counters.snapshot(),
         warnings.standing(),
-        parts.store.conflicts().latest());
+        parts.store.conflicts().latest(),
+        parts.store.health().isUsable(),
+        parts.store.usageByTenant(),
+        parts.evictor.quotas());
   }
 
   /** The kernel has dropped the mount, and with it any releases that it had yet to send. */
@@ -162,7 +193,17 @@ public final class Cache {
     stop(parts);
   }
 
+  private static void tune(Parts parts, Upkeep upkeep, Settings settings) {
+    Budgets budgets = settings.budgets();
+    parts.evictor.setLimits(settings.size(), new Quotas(budgets.quotas()));
+    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
+    parts.warmupPace.set(budgets.warmupBytesPerSecond());
+    parts.restorePace.set(budgets.restoreBytesPerSecond());
+    upkeep.setColdAfter(budgets.coldAfter());
+  }
+
   private static void stop(Parts parts) {
+    parts.restorePace.set(0);
     parts.fetches.stop();
     parts.restores.stop();
     parts.settler.stop();

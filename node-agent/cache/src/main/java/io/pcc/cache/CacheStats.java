@@ -1,5 +1,6 @@
 package io.pcc.cache;
 
+import io.pcc.cache.eviction.Quotas;
 import io.pcc.cache.store.ConflictLog;
 import io.pcc.cache.store.Usage;
 import java.util.List;
@@ -13,4 +14,7 @@ public record CacheStats(
     int nodes,
     Map<String, Long> counters,
     List<String> warnings,
-    List<ConflictLog.Conflict> conflicts) {}
+    List<ConflictLog.Conflict> conflicts,
+    boolean usable,
+    Map<String, Usage> tenants,
+    Quotas quotas) {}

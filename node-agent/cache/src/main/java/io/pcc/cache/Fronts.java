@@ -2,10 +2,13 @@ package io.pcc.cache;
 
 import io.pcc.cache.control.Commands;
 import io.pcc.cache.control.FileVerbs;
+import io.pcc.cache.control.Inspector;
+import io.pcc.cache.control.JobFiles;
 import io.pcc.cache.control.Selector;
 import io.pcc.cache.fs.CacheFileSystem;
 import io.pcc.cache.fs.Callers;
 import io.pcc.cache.fs.Changes;
+import io.pcc.cache.fs.Conflicts;
 import io.pcc.cache.fs.Creation;
 import io.pcc.cache.fs.Departures;
 import io.pcc.cache.fs.ForwardedOpens;
@@ -36,6 +39,9 @@ final class Fronts {
   final GuestChanges guestChanges;
   final FileSystem fileSystem;
   final Commands commands;
+  final JobFiles jobFiles;
+  final Inspector inspector;
+  final Conflicts conflicts;
   final LeaseHolder holder;
 
   Fronts(Parts p, Leases coordinator, boolean passthrough, boolean readOnly) {
@@ -50,7 +56,8 @@ final class Fronts {
             p.restores,
             locks,
             p.kernel,
-            p.counters,
+            p.activity,
+            p.rules,
             passthrough,
             p.leases);
     Privileges privileges = new Privileges(p.ownChanges);
@@ -115,6 +122,35 @@ final class Fronts {
     departures =
         new Departures(
             p.origin, p.nodes, p.leases, p.rules, p.locator, p.resolver, p.dirty, p.restores);
+    Renaming renaming =
+        new Renaming(
+            p.origin,
+            p.nodes,
+            p.leases,
+            p.rules,
+            p.locator,
+            p.store,
+            p.copies,
+            p.settler,
+            p.resolver,
+            p.ownChanges,
+            p.dirty,
+            p.restores,
+            removal,
+            changes,
+            departures,
+            p.intents);
+    Inodes inodes =
+        new Inodes(
+            p.leases,
+            p.handleTable,
+            p.locator,
+            p.ownChanges,
+            p.restores,
+            routes,
+            namedChanges,
+            privileges,
+            changes);
     fileSystem =
         new CacheFileSystem(
             callers,
@@ -137,55 +173,48 @@ final class Fronts {
                 p.resolver,
                 p.intents),
             removal,
-            new Renaming(
-                p.origin,
-                p.nodes,
-                p.leases,
-                p.rules,
-                p.locator,
-                p.store,
-                p.copies,
-                p.settler,
-                p.resolver,
-                p.ownChanges,
-                p.dirty,
-                p.restores,
-                removal,
-                changes,
-                departures,
-                p.intents),
-            new Inodes(
-                p.leases,
-                p.handleTable,
-                p.locator,
-                p.ownChanges,
-                p.restores,
-                routes,
-                namedChanges,
-                privileges,
-                changes),
+            renaming,
+            inodes,
             new Listings(p.origin.detours(), p.handleTable, p.leases, p.locator, p.resolver),
             opens,
             handles,
             locks,
             routes,
             p.resolver);
-    commands =
-        new Commands(
-            new Selector(p.nodes, p.locator, p.revalidator, p.dirty, p.resolver),
-            new FileVerbs(
-                p.leases,
-                p.rules,
-                p.locator,
-                p.store,
-                p.revalidator,
-                p.attacher,
-                p.detacher,
-                p.dirty,
-                p.restores,
-                readOnly,
-                p.nodes,
-                p.copies));
+    Selector selector = new Selector(p.nodes, p.locator, p.revalidator, p.dirty, p.resolver);
+    FileVerbs verbs =
+        new FileVerbs(
+            p.leases,
+            p.rules,
+            p.locator,
+            p.store,
+            p.revalidator,
+            p.attacher,
+            p.detacher,
+            p.dirty,
+            p.restores,
+            readOnly,
+            p.nodes,
+            p.copies,
+            p.activity,
+            p.warmupPace);
+    commands = new Commands(selector, verbs);
+    jobFiles =
+        new JobFiles(
+            selector,
+            commands,
+            p.nodes,
+            p.rules,
+            p.store,
+            p.copies,
+            p.evictor,
+            p.detacher,
+            p.restores,
+            p.activity.jobs());
+    inspector = new Inspector(p.resolver, p.locator, p.revalidator, verbs);
+    conflicts =
+        new Conflicts(
+            p.store.conflicts(), p.resolver, p.revalidator, renaming, removal, inodes, p.kernel);
     Ownership ownership = new Ownership(coordinator, p.nodes, p.dirty, p.restores, p.counters);
     guestChanges =
         new GuestChanges(
@@ -223,6 +252,6 @@ final class Fronts {
             guests,
             handles,
             p.kernel,
-            p.counters);
+            p.activity);
   }
 }

@@ -1,5 +1,6 @@
 package io.pcc.cache;
 
+import io.pcc.cache.activity.Activity;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.attach.WriteAttacher;
@@ -26,6 +27,7 @@ import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.Pace;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.restore.DirtyFiles;
@@ -40,6 +42,9 @@ import io.pcc.fuse.sys.ErrnoException;
 final class Parts {
   final Counters counters = new Counters();
   final Fetches fetches = new Fetches();
+  final Activity activity = new Activity(counters);
+  final Pace warmupPace = new Pace();
+  final Pace restorePace = new Pace();
   final Origin origin;
   final Kernel kernel;
   final Store store;
@@ -104,11 +109,12 @@ final class Parts {
             invalidator,
             kernel,
             counters,
-            intents);
+            intents,
+            restorePace);
     restores =
         new Restores(
             dirty, restorer, store, warnings, settings.restoreAfter(), settings.restoreEvery());
-    evictor = new Evictor(settings.size(), store, nodes, copies, fetches, restores, counters);
+    evictor = new Evictor(store, nodes, copies, fetches, restores, counters);
     checker = new CopyChecker(nodes, store, copies, refresher, dirty, restores);
     follower = new Follower(nodes, leases, store, copies, refresher, restores, invalidator);
     revalidator =

@@ -20,4 +20,5 @@ public record Settings(
     Duration revalidate,
     boolean passthrough,
     boolean readOnly,
-    long originBytesPerSecond) {}
+    long originBytesPerSecond,
+    Budgets budgets) {}

@@ -7,6 +7,7 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.report.Background;
 import io.pcc.cache.store.Copy;
+import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.List;
@@ -29,6 +30,7 @@ final class Upkeep {
   private final Parts parts;
   private final GuestChanges guestChanges;
   private final long halfWindow;
+  private volatile Duration coldAfter = Quantities.NEVER;
   private final Background local = new Background("upkeep", 1);
   private final Background remote = new Background("revalidate", 1);
 
@@ -36,6 +38,10 @@ final class Upkeep {
     this.guestChanges = guestChanges;
     this.parts = parts;
     this.halfWindow = revalidate.toNanos() / 2;
+  }
+
+  void setColdAfter(Duration time) {
+    coldAfter = time;
   }
 
   void start() {
@@ -66,6 +72,7 @@ final class Upkeep {
     if (parts.store.health().isUsable()) {
       measureOpenCopies();
       parts.evictor.trim();
+      parts.evictor.detachCold(coldAfter);
       parts.store.index().flush();
     } else {
       parts.restores.hurry();

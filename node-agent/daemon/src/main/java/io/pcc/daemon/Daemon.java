@@ -1,7 +1,12 @@
 package io.pcc.daemon;
 
 import io.fabric8.kubernetes.client.KubernetesClient;
+import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
+import io.micrometer.prometheusmetrics.PrometheusConfig;
+import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
 import io.pcc.daemon.backend.Backends;
+import io.pcc.daemon.backend.TaskService;
+import io.pcc.daemon.backend.Telemetry;
 import io.pcc.daemon.backend.ThisNode;
 import io.pcc.daemon.csi.CsiDriver;
 import io.pcc.daemon.host.NodePaths;
@@ -9,10 +14,13 @@ import io.pcc.daemon.host.Volumes;
 import io.pcc.daemon.link.LeaderFinder;
 import io.pcc.daemon.link.NodeCertificate;
 import io.pcc.daemon.link.OperatorLink;
+import io.pcc.daemon.link.TaskServer;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.AccessLog;
 import io.pcc.proto.fleet.NodeReport;
 import io.quarkus.runtime.ShutdownEvent;
 import io.quarkus.runtime.StartupEvent;
+import io.vertx.ext.web.Router;
 import jakarta.enterprise.event.Observes;
 import jakarta.inject.Singleton;
 import java.io.IOException;
@@ -28,6 +36,9 @@ final class Daemon implements HealthCheck {
   private final Backends backends;
   private final CsiDriver driver;
   private final OperatorLink link;
+  private final PrometheusMeterRegistry meters =
+      new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
+  private final AccessLog accesses = new AccessLog(System.out);
 
   Daemon(DaemonConfig config, KubernetesClient client) throws IOException {
     NodePaths paths =
@@ -37,8 +48,16 @@ final class Daemon implements HealthCheck {
     Volumes volumes = new Volumes(paths.volumeRecords());
     LeaderFinder finder = new LeaderFinder(client, config.namespace());
     NodeCertificate certificate = new NodeCertificate(finder, Path.of(config.tokenFile()));
+    meters.config().commonTags("node", config.node());
+    new JvmMemoryMetrics().bindTo(meters);
     backends =
-        new Backends(paths, volumes, new ThisNode(config.node(), config.podIp(), certificate::tls));
+        new Backends(
+            paths,
+            volumes,
+            new ThisNode(
+                config.node(), config.podIp(), certificate::tls, new Telemetry(meters, accesses)));
+    TaskServer tasks =
+        new TaskServer(config.podIp(), certificate, new TaskService(backends, paths));
     driver = new CsiDriver(paths, config.node(), backends, volumes);
     link =
         new OperatorLink(
@@ -48,6 +67,7 @@ final class Daemon implements HealthCheck {
             () ->
                 NodeReport.newBuilder()
                     .setRegistered(driver.isRegistered())
+                    .setTasksAddress(tasks.address())
                     .addAllBackends(backends.reports())
                     .build());
   }
@@ -57,10 +77,21 @@ final class Daemon implements HealthCheck {
     link.start();
   }
 
+  void route(@Observes Router router) {
+    router
+        .get("/metrics")
+        .blockingHandler(
+            call ->
+                call.response()
+                    .putHeader("Content-Type", "text/plain; version=0.0.4")
+                    .end(meters.scrape()));
+  }
+
   /** The link stays up meanwhile, since a restore needs the coordinator. */
   void stop(@Observes ShutdownEvent event) {
     driver.stop();
     backends.stop();
+    accesses.close();
   }
 
   @Override

@@ -6,7 +6,10 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 import static java.util.Objects.requireNonNull;
 
 import com.google.protobuf.ByteString;
+import io.micrometer.core.instrument.MeterRegistry;
+import io.micrometer.core.instrument.Tags;
 import io.pcc.cache.Cache;
+import io.pcc.cache.CacheStats;
 import io.pcc.cache.Settings;
 import io.pcc.cache.control.Observer;
 import io.pcc.cache.lease.LoneLeases;
@@ -22,6 +25,7 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.sys.OwnProcess;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.fuse.wire.Session;
+import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.Stats;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
@@ -29,6 +33,7 @@ import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
@@ -46,6 +51,7 @@ public final class Agent {
   private final ControlServer server;
   private final CompletableFuture<Void> closed = new CompletableFuture<>();
   private volatile boolean leaveDirty;
+  private final List<Runnable> afterClose = new CopyOnWriteArrayList<>();
 
   private Agent(
       Places places,
@@ -138,6 +144,44 @@ public final class Agent {
     return cache.stats().warnings();
   }
 
+  /** Call before {@link #serve}. The meters leave the registry with the mount. */
+  public void meter(MeterRegistry registry, Tags tags) {
+    MountMeters meters =
+        new MountMeters(registry, tags, () -> stats(true), () -> cache.stats().usable());
+    session.timeWith(meters::timerOf);
+    cache.activity().timeRevocations(meters.revocations());
+    afterClose(meters::remove);
+  }
+
+  public void afterClose(Runnable action) {
+    afterClose.add(action);
+  }
+
+  /** Fails only if it doesn't know the verb. */
+  public void apply(ApplyRequest request, Credentials who, Observer observer) throws Failure {
+    cache
+        .commands()
+        .apply(
+            Messages.verbOf(request)
+                .orElseThrow(() -> new Failure("this agent doesn't know that verb")),
+            request.getPathsList().stream().map(Messages::path).toList(),
+            request.getIdsList(),
+            request.getRecursive(),
+            who,
+            observer);
+  }
+
+  /** Warnings and conflicts name files, which not every user has the right to see. */
+  public Stats stats(boolean namingFiles) {
+    CacheStats now = cache.stats();
+    Stats.Builder stats = describe().setOldestDirtyMillis(cache.oldestDirty().toMillis());
+    Messages.addFigures(now, stats);
+    if (namingFiles) {
+      Messages.addNamesOfFiles(now, stats);
+    }
+    return stats.build();
+  }
+
   /** Leaves the terminal, and logs to a file from now on. */
   public void detach() throws ErrnoException {
     try (Descriptor log = run.openLog()) {
@@ -191,7 +235,7 @@ public final class Agent {
     close();
   }
 
-  Stats.Builder describe() {
+  private Stats.Builder describe() {
     Stats.Builder stats = Stats.newBuilder();
     coordination.describe(stats);
     return stats
@@ -230,11 +274,12 @@ public final class Agent {
       attempt(cache::unmounted);
     }
     if (!leaveDirty) {
-      cache.commands().restoreAll(new LoggingObserver());
+      cache.commands().restoreAll(new LoggingObserver("restore"));
     }
     cache.close();
     coordination.leave();
     run.delete();
+    afterClose.forEach(Runnable::run);
     closed.complete(null);
   }
 

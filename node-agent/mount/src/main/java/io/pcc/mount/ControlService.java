@@ -3,24 +3,24 @@ package io.pcc.mount;
 import io.grpc.Status;
 import io.grpc.stub.StreamObserver;
 import io.pcc.cache.Cache;
-import io.pcc.cache.CacheStats;
-import io.pcc.cache.control.Verb;
-import io.pcc.cache.store.Usage;
+import io.pcc.cache.activity.JobReport;
+import io.pcc.cache.activity.Jobs;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
-import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
-import io.pcc.proto.control.Conflict;
 import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.GetStatsRequest;
+import io.pcc.proto.control.JobSummary;
 import io.pcc.proto.control.Rules;
 import io.pcc.proto.control.Stats;
 import io.pcc.proto.control.UnmountRequest;
+import io.pcc.proto.control.WatchRequest;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /** Translates control calls for the cache. What affects every user of the mount is root's alone. */
@@ -35,69 +35,56 @@ final class ControlService extends ControlGrpc.ControlImplBase {
 
   @Override
   public void apply(ApplyRequest request, StreamObserver<ApplyEvent> events) {
-    Verb verb =
-        switch (request.getVerb()) {
-          case VERB_STATE -> Verb.STATE;
-          case VERB_ATTACH -> Verb.ATTACH;
-          case VERB_ATTACH_READ_WRITE -> Verb.ATTACH_READ_WRITE;
-          case VERB_DETACH -> Verb.DETACH;
-          case VERB_DETACH_AND_KEEP -> Verb.DETACH_AND_KEEP;
-          case VERB_RESTORE -> Verb.RESTORE;
-          case VERB_PIN -> Verb.PIN;
-          case VERB_UNPIN -> Verb.UNPIN;
-          case VERB_UNSPECIFIED, UNRECOGNIZED -> null;
-        };
-    if (verb == null) {
-      refuse(events, Status.INVALID_ARGUMENT, "this agent doesn't know that verb");
-      return;
+    try {
+      agent.apply(request, Peers.caller(), EventStream.of(events));
+      events.onCompleted();
+    } catch (Failure e) {
+      refuse(events, Status.INVALID_ARGUMENT, e.getMessage());
     }
-    List<BytePath> paths =
-        request.getPathsList().stream().map(path -> BytePath.of(path.toByteArray())).toList();
-    cache
-        .commands()
-        .apply(
-            verb,
-            paths,
-            request.getIdsList(),
-            request.getRecursive(),
-            Peers.caller(),
-            new EventStream(events));
-    events.onCompleted();
   }
 
   @Override
   public void getStats(GetStatsRequest request, StreamObserver<Stats> answer) {
-    CacheStats stats = cache.stats();
-    Usage usage = stats.usage();
-    Stats.Builder out =
-        agent
-            .describe()
-            .setPassthrough(stats.passthrough())
-            .setCapacityBytes(stats.capacityBytes())
-            .setUsedBytes(usage.diskBytes())
-            .setCachedBytes(usage.dataBytes())
-            .setCachedFiles(usage.files())
-            .setDirtyBytes(usage.dirtyBytes())
-            .setDirtyFiles(usage.dirtyFiles())
-            .setPinnedBytes(usage.pinnedBytes())
-            .setNodes(stats.nodes())
-            .putAllCounters(stats.counters());
-    // These name files, which another user may have no right to see.
-    if (isRoot()) {
-      out.addAllWarnings(stats.warnings());
-      stats
-          .conflicts()
-          .forEach(
-              conflict ->
-                  out.addConflicts(
-                      Conflict.newBuilder()
-                          .setPath(EventStream.bytes(conflict.path()))
-                          .setKeptAs(EventStream.bytes(conflict.keptAs()))
-                          .setEpochSecond(conflict.at().getEpochSecond())
-                          .setCause(conflict.cause())));
-    }
-    answer.onNext(out.build());
+    answer.onNext(agent.stats(isRoot()));
     answer.onCompleted();
+  }
+
+  @Override
+  public StreamObserver<WatchRequest> watch(StreamObserver<JobSummary> answers) {
+    int pid = Peers.callerPid();
+    Jobs jobs = cache.activity().jobs();
+    boolean watching = pid > 0 && jobs.watch(pid);
+    if (watching) {
+      answers.onNext(JobSummary.getDefaultInstance());
+    } else {
+      refuse(
+          answers,
+          Status.FAILED_PRECONDITION,
+          "the agent can't see the calling process, or watches it already");
+    }
+    return new StreamObserver<>() {
+      @Override
+      public void onNext(WatchRequest request) {}
+
+      @Override
+      public void onError(Throwable cause) {
+        var _ = end();
+      }
+
+      @Override
+      public void onCompleted() {
+        end()
+            .ifPresent(
+                report -> {
+                  answers.onNext(Messages.of(report).build());
+                  answers.onCompleted();
+                });
+      }
+
+      private Optional<JobReport> end() {
+        return watching ? jobs.unwatch(pid) : Optional.empty();
+      }
+    };
   }
 
   @Override
@@ -143,7 +130,7 @@ final class ControlService extends ControlGrpc.ControlImplBase {
       return;
     }
     try {
-      agent.unmount(request.getForce(), new EventStream(events));
+      agent.unmount(request.getForce(), EventStream.of(events));
       events.onCompleted();
     } catch (Failure e) {
       refuse(events, Status.FAILED_PRECONDITION, e.getMessage());

@@ -1,32 +1,18 @@
 package io.pcc.mount;
 
-import com.google.protobuf.ByteString;
-import io.grpc.Context;
-import io.grpc.stub.ServerCallStreamObserver;
 import io.grpc.stub.StreamObserver;
 import io.pcc.cache.control.FileState;
 import io.pcc.cache.control.Observer;
-import io.pcc.cache.store.Attachment;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.control.ApplyEvent;
-import io.pcc.proto.control.AttachType;
-import java.time.Duration;
-import java.util.concurrent.locks.LockSupport;
+import io.pcc.transport.Outflow;
 import java.util.function.Consumer;
+import java.util.function.Function;
 
-/** Sends a command's progress and outcomes to its caller, no faster than the caller reads. */
-final class EventStream implements Observer {
-  private final ServerCallStreamObserver<ApplyEvent> events;
-  private final Context call = Context.current();
-
-  EventStream(StreamObserver<ApplyEvent> events) {
-    this.events = (ServerCallStreamObserver<ApplyEvent>) events;
-    // Without a handler, a send after the caller has gone would throw.
-    this.events.setOnCancelHandler(() -> {});
-  }
-
-  static ByteString bytes(BytePath path) {
-    return ByteString.copyFrom(path.bytes());
+/** Sends a command's progress and outcomes to its caller. */
+public record EventStream<T>(Outflow<T> out, Function<ApplyEvent, T> wrap) implements Observer {
+  static EventStream<ApplyEvent> of(StreamObserver<ApplyEvent> events) {
+    return new EventStream<>(new Outflow<>(events), event -> event);
   }
 
   @Override
@@ -43,43 +29,22 @@ final class EventStream implements Observer {
 
   @Override
   public void done(FileState state) {
-    AttachType type =
-        state.attachment() == null
-            ? AttachType.ATTACH_TYPE_NONE
-            : state.attachment() == Attachment.READ_WRITE
-                ? AttachType.ATTACH_TYPE_READ_WRITE
-                : AttachType.ATTACH_TYPE_READ_ONLY;
-    send(
-        event ->
-            event
-                .getStateBuilder()
-                .setPath(bytes(state.path()))
-                .setId(state.id().toString())
-                .setType(type)
-                .setDirty(state.dirty())
-                .setSize(state.size())
-                .setCachedBytes(state.cachedBytes())
-                .setPinned(state.pinned())
-                .setOpens(state.opens())
-                .setWaiting(state.waiting()));
+    send(event -> event.setState(Messages.of(state)));
   }
 
   @Override
   public void failed(BytePath path, String cause) {
-    send(event -> event.getFailureBuilder().setPath(bytes(path)).setCause(cause));
+    send(event -> event.getFailureBuilder().setPath(Messages.of(path)).setCause(cause));
   }
 
   @Override
   public boolean isCancelled() {
-    return call.isCancelled();
+    return out.isCancelled();
   }
 
   private void send(Consumer<ApplyEvent.Builder> fill) {
-    while (!events.isReady() && !isCancelled()) {
-      LockSupport.parkNanos(Duration.ofMillis(1).toNanos());
-    }
     ApplyEvent.Builder event = ApplyEvent.newBuilder();
     fill.accept(event);
-    events.onNext(event.build());
+    out.send(wrap.apply(event.build()));
   }
 }

@@ -5,8 +5,8 @@ import io.pcc.cache.control.Observer;
 import io.pcc.fuse.sys.BytePath;
 import java.lang.System.Logger.Level;
 
-/** Follows restores that nobody watches, and logs those that fail. */
-public final class LoggingObserver implements Observer {
+/** Follows a verb that nobody watches, and logs the files that it fails on. */
+public record LoggingObserver(String verb) implements Observer {
   private static final System.Logger LOG = System.getLogger(LoggingObserver.class.getName());
 
   @Override
@@ -17,7 +17,7 @@ public final class LoggingObserver implements Observer {
 
   @Override
   public void failed(BytePath path, String cause) {
-    LOG.log(Level.WARNING, "cannot restore " + path + ": " + cause);
+    LOG.log(Level.WARNING, "cannot " + verb + " " + path + ": " + cause);
   }
 
   @Override

@@ -33,8 +33,10 @@ final class Peers implements InternalProtocolNegotiator.ProtocolNegotiator, Serv
   /** Root is not counted, so that no user can shut it out. */
   private static final int MAX_USER_CONNECTIONS = 64;
 
-  private static final Attributes.Key<Credentials> PEER = Attributes.Key.create("peer");
-  private static final Context.Key<Credentials> CALLER = Context.key("caller");
+  private record Peer(Credentials who, int pid) {}
+
+  private static final Attributes.Key<Peer> PEER = Attributes.Key.create("peer");
+  private static final Context.Key<Peer> CALLER = Context.key("caller");
 
   private final InternalProtocolNegotiator.ProtocolNegotiator plaintext =
       InternalProtocolNegotiators.serverPlaintext();
@@ -42,7 +44,12 @@ final class Peers implements InternalProtocolNegotiator.ProtocolNegotiator, Serv
 
   /** Who made the call that this thread is serving. */
   static Credentials caller() {
-    return requireNonNull(CALLER.get());
+    return requireNonNull(CALLER.get()).who;
+  }
+
+  /** 0 if it is outside our PID namespace. */
+  static int callerPid() {
+    return requireNonNull(CALLER.get()).pid;
   }
 
   @Override
@@ -76,7 +83,7 @@ final class Peers implements InternalProtocolNegotiator.ProtocolNegotiator, Serv
                 : new Credentials(peer.uid(), peer.gids()[0], ProcessStatus.groups(peer.pid()));
         Attributes attributes =
             InternalProtocolNegotiationEvent.getAttributes(negotiation).toBuilder()
-                .set(PEER, who)
+                .set(PEER, new Peer(who, peer.pid()))
                 .build();
         context.pipeline().replace(this, null, plaintext.newHandler(grpc));
         context.fireUserEventTriggered(

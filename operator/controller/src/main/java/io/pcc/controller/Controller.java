@@ -4,6 +4,10 @@ import static java.util.Objects.requireNonNull;
 import static java.util.stream.Collectors.toMap;
 
 import io.fabric8.kubernetes.client.KubernetesClient;
+import io.micrometer.core.instrument.Gauge;
+import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
+import io.micrometer.prometheusmetrics.PrometheusConfig;
+import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
 import io.pcc.controller.certificates.Certificates;
 import io.pcc.controller.election.Election;
 import io.pcc.controller.view.Installation;
@@ -16,6 +20,7 @@ import io.quarkus.runtime.Quarkus;
 import io.quarkus.runtime.ShutdownEvent;
 import io.quarkus.runtime.StartupEvent;
 import io.vertx.core.Vertx;
+import io.vertx.ext.web.Router;
 import jakarta.enterprise.event.Observes;
 import jakarta.inject.Singleton;
 import java.io.IOException;
@@ -40,6 +45,8 @@ final class Controller implements HealthCheck {
   private final Certificates certificates;
   private final WebhookServer webhooks;
   private final Election election;
+  private final PrometheusMeterRegistry meters =
+      new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
   private volatile @Nullable Leader leader;
 
   Controller(ControllerConfig config, KubernetesClient client, Vertx vertx) {
@@ -66,13 +73,27 @@ final class Controller implements HealthCheck {
             Path.of(config.tlsDir()),
             webhooks::serveWith);
     election = new Election(client, installation, this::lead, Controller::stepDown);
+    new JvmMemoryMetrics().bindTo(meters);
+    Gauge.builder("pcc.operator.leader", election, own -> own.stands() ? 1 : 0)
+        .description("1 on the replica that leads")
+        .register(meters);
   }
 
   void start(@Observes StartupEvent event) throws IOException, GeneralSecurityException {
     resources.start();
     certificates.start();
-    leader = new Leader(client, installation, resources, certificates, election::stands);
+    leader = new Leader(client, installation, resources, certificates, election::stands, meters);
     election.start();
+  }
+
+  void route(@Observes Router router) {
+    router
+        .get("/metrics")
+        .blockingHandler(
+            call ->
+                call.response()
+                    .putHeader("Content-Type", "text/plain; version=0.0.4")
+                    .end(meters.scrape()));
   }
 
   void stop(@Observes ShutdownEvent event) {

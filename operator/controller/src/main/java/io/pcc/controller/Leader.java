@@ -3,6 +3,8 @@ package io.pcc.controller;
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.grpc.Server;
 import io.javaoperatorsdk.operator.Operator;
+import io.micrometer.core.instrument.MeterRegistry;
+import io.pcc.controller.admin.AdminService;
 import io.pcc.controller.agents.Agents;
 import io.pcc.controller.agents.Enrollments;
 import io.pcc.controller.agents.FleetService;
@@ -10,6 +12,7 @@ import io.pcc.controller.certificates.Certificates;
 import io.pcc.controller.leases.Coordinators;
 import io.pcc.controller.plan.Dispatcher;
 import io.pcc.controller.plan.Fleet;
+import io.pcc.controller.plan.FleetMeters;
 import io.pcc.controller.plan.Plans;
 import io.pcc.controller.reconcile.Anchors;
 import io.pcc.controller.reconcile.BackendReconciler;
@@ -19,8 +22,10 @@ import io.pcc.controller.reconcile.Planner;
 import io.pcc.controller.reconcile.RuleReconciler;
 import io.pcc.controller.reconcile.StartTaints;
 import io.pcc.controller.reconcile.StatusWriter;
+import io.pcc.controller.reconcile.WarmupStatuses;
 import io.pcc.controller.view.Changes;
 import io.pcc.controller.view.ClusterNodes;
+import io.pcc.controller.view.Impatient;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.Resources;
 import io.pcc.crds.Names;
@@ -29,6 +34,7 @@ import io.pcc.transport.Endpoints;
 import io.pcc.transport.Enrolling;
 import java.io.IOException;
 import java.time.Duration;
+import java.util.List;
 import java.util.concurrent.Executors;
 import java.util.function.BooleanSupplier;
 
@@ -40,6 +46,9 @@ final class Leader implements AutoCloseable {
   private static final int MAX_CALLS_OF_AGENT = 4;
   private static final int RECONCILING_THREADS = 8;
 
+  /** Longer than the API server waits for a webhook, which is one of the doctor's checks. */
+  private static final Duration ADMIN_PATIENCE = Duration.ofSeconds(15);
+
   private final Changes changes = new Changes();
   private final Certificates certificates;
   private final BooleanSupplier stands;
@@ -48,6 +57,8 @@ final class Leader implements AutoCloseable {
   private final StartTaints taints;
   private final BackendReconciler backends;
   private final RuleReconciler rules;
+  private final WarmupStatuses warmups;
+  private final FleetMeters meters;
   private final Operator operator;
   private final Server fleet;
 
@@ -57,7 +68,8 @@ final class Leader implements AutoCloseable {
       Installation installation,
       Resources resources,
       Certificates certificates,
-      BooleanSupplier stands)
+      BooleanSupplier stands,
+      MeterRegistry registry)
       throws IOException {
     this.certificates = certificates;
     this.stands = stands;
@@ -83,6 +95,8 @@ final class Leader implements AutoCloseable {
             new BackendStatuses(statuses, installation.pod()),
             new DeletedNodes(view, statuses));
     rules = new RuleReconciler(view, statuses);
+    warmups = new WarmupStatuses(view, statuses);
+    meters = new FleetMeters(view, registry);
     operator =
         new Operator(
             settings ->
@@ -97,8 +111,18 @@ final class Leader implements AutoCloseable {
         Endpoints.serve(
             Address.anywhere(Names.FLEET_PORT),
             new Enrolling.Desk(certificates.tls()),
-            new FleetService(
-                new Enrollments(client, installation.namespace(), certificates), agents, stands),
+            List.of(
+                new FleetService(
+                        new Enrollments(client, installation.namespace(), certificates),
+                        agents,
+                        stands)
+                    .bindService(),
+                AdminService.guarded(
+                    Impatient.client(client, ADMIN_PATIENCE),
+                    installation.namespace(),
+                    view,
+                    certificates.tls(),
+                    stands)),
             Executors.newVirtualThreadPerTaskExecutor(),
             MAX_CALLS_OF_AGENT);
   }
@@ -107,6 +131,8 @@ final class Leader implements AutoCloseable {
     operator.start();
     changes.follow("orders", Duration.ofMillis(50), Duration.ofSeconds(1), this::dispatch);
     changes.follow("statuses", Duration.ofMillis(250), Duration.ofSeconds(5), this::review);
+    changes.follow("warmups", Duration.ofSeconds(1), Duration.ofSeconds(5), warmups::reviewAll);
+    changes.follow("meters", Duration.ofSeconds(1), Duration.ofSeconds(5), meters::refresh);
     changes.follow(
         "taints", Duration.ofMillis(250), Duration.ofSeconds(5), taints::removeFromReadyNodes);
     changes.follow(

@@ -19,6 +19,15 @@ public record Kubectl(Map<String, String> environment) {
     return command("kubectl", arguments);
   }
 
+  /** {@code kubectl pcc}, which kubectl finds in the checkout. */
+  public Shell.Result pcc(Object... arguments) {
+    return command("bash", "-c", "PATH=$PWD:$PATH exec kubectl pcc \"$@\"", "bash", arguments);
+  }
+
+  public JsonNode pccJson(Object... arguments) {
+    return Mounted.json(pcc(arguments, "-o", "json").ok());
+  }
+
   public Process start(Object... arguments) throws IOException {
     return Shell.builder(prefix(), "kubectl", arguments).redirectErrorStream(true).start();
   }

@@ -6,8 +6,6 @@ import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
 import java.io.IOException;
-import java.net.InetAddress;
-import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -38,10 +36,7 @@ public final class NamespaceCluster implements Cluster {
     directory = Rig.newScratch();
     shared = Files.createDirectory(origin.client().resolve(directory.getFileName()));
     Path image = directory.resolve("image.tar");
-    int port;
-    try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
-      port = free.getLocalPort();
-    }
+    int port = Rig.freePort();
     try (ExecutorService beside = Executors.newSingleThreadExecutor()) {
       Future<?> built = beside.submit(() -> Cluster.buildImage("localhost/pcc:" + TAG, image));
 

@@ -7,6 +7,7 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Settler;
 import io.pcc.cache.eviction.Evictor;
@@ -71,7 +72,8 @@ public final class Attacher {
    * @param source the file at the origin, open for reading
    * @throws ErrnoException with the reason that the file stays at the origin
    */
-  public void attach(Node node, Descriptor source, Observation observed, Credentials who)
+  public void attach(
+      Node node, Descriptor source, Observation observed, Credentials who, Visit visit)
       throws ErrnoException {
     long size = observed.stat().size();
     if (node.content().hasWriters()) {
@@ -84,7 +86,8 @@ public final class Attacher {
         admit(
             node,
             Math.min(size, Long.MAX_VALUE / 2),
-            () -> store.create(node.id(), observed.version()));
+            visit,
+            () -> store.create(node.id(), observed.version(), visit.tenancy()));
     Fetch fetch;
     try {
       Descriptor target = store.open(copy, O_WRONLY);
@@ -95,30 +98,54 @@ public final class Attacher {
               observed,
               link,
               store.health(),
-              new Ending(node, source, who));
+              new Ending(node, source, who, visit));
     } catch (ErrnoException e) {
       copies.drop(node);
       throw e;
     }
     node.content().setFetch(fetch);
+    visit.attached();
     if (size > Blocks.SIZE) {
       fetches.start(fetch, nodes.hold(node)::close);
+      if (!visit.isPaced()) {
+        fetches.sweep(fetch);
+      }
     } else if (!fetch.await(0, size, () -> false)) {
       throw requireNonNull(fetch.failure());
     }
   }
 
-  /** The same, where the origin will do if the cache won't. */
-  public void tryAttach(Node node, Descriptor source, Observation observed, Credentials who) {
+  /** A program needs the file, so a paced fetch of it goes on at full speed. */
+  public void hurry(Fetch fetch) {
+    fetches.sweep(fetch);
+  }
+
+  /** Whoever paced this fetch has stopped asking for its blocks. */
+  public void abandon(Node node, Fetch fetch) {
+    try (var _ = node.lock()) {
+      if (fetch.equals(node.content().fetch()) && !fetch.isSwept()) {
+        if (node.handles().isEmpty()) {
+          copies.drop(node);
+        } else {
+          hurry(fetch);
+        }
+      }
+    }
+  }
+
+  /** Attaches, where the origin will do if the cache won't. */
+  public void tryAttach(
+      Node node, Descriptor source, Observation observed, Credentials who, Visit visit) {
     try {
-      attach(node, source, observed, who);
+      attach(node, source, observed, who, visit);
     } catch (ErrnoException refused) {
       // Promise 7: the read goes to the origin, and meets its error if the fault was there.
     }
   }
 
   /** Finds room for a copy, makes it, and gives it to the node. */
-  Copy admit(Node node, long bytes, Credentials.Call<Copy> create) throws ErrnoException {
+  Copy admit(Node node, long bytes, Visit visit, Credentials.Call<Copy> create)
+      throws ErrnoException {
     if (!store.health().isUsable()) {
       throw new ErrnoException(EIO, "the cache has failed");
     }
@@ -126,7 +153,7 @@ public final class Attacher {
       throw new ErrnoException(ESTALE);
     }
     try {
-      Copy copy = evictor.admit(bytes, create);
+      Copy copy = evictor.admit(bytes, visit.requester().tenant(), create);
       node.content().setCopy(copy);
       counters.increment(Counter.ATTACHES);
       return copy;
@@ -143,7 +170,10 @@ public final class Attacher {
     private final Descriptor source;
     private final Credentials who;
 
-    Ending(Node node, Descriptor source, Credentials who) {
+    private final Visit visit;
+
+    Ending(Node node, Descriptor source, Credentials who, Visit visit) {
+      this.visit = visit;
       this.node = node;
       this.source = source;
       this.who = who;
@@ -167,6 +197,11 @@ public final class Attacher {
         settler.settle(node, who);
         fetches.ended(fetch);
       }
+    }
+
+    @Override
+    public void received(long bytes) {
+      visit.fetched(bytes);
     }
 
     @Override

@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.node.Content;
@@ -73,7 +74,12 @@ public final class WriteAttacher {
    * @throws ErrnoException with the reason that writes must go to the origin
    */
   public @Nullable Wait attach(
-      Node node, Descriptor file, Observation observed, Credentials who, boolean discard)
+      Node node,
+      Descriptor file,
+      Observation observed,
+      Credentials who,
+      boolean discard,
+      Visit visit)
       throws ErrnoException {
     if (observed.stat().links() == 0 && !nodes.isRetired(node)) {
       // Its restore would find it gone, and keep the copy as a conflict.
@@ -93,7 +99,12 @@ public final class WriteAttacher {
             observed,
             () ->
                 attacher.admit(
-                    node, 0, () -> store.createDirty(node.id(), observed.version(), destination)));
+                    node,
+                    0,
+                    visit,
+                    () ->
+                        store.createDirty(
+                            node.id(), observed.version(), destination, visit.tenancy())));
         return null;
       }
       if (discard && size > FETCH_UNSETTLED_UP_TO) {
@@ -101,11 +112,12 @@ public final class WriteAttacher {
       }
       if (copy == null) {
         try (Descriptor source = Access.reopen(file, O_RDONLY, who)) {
-          attacher.attach(node, source, observed, who);
+          attacher.attach(node, source, observed, who, visit);
         }
       }
       Fetch fetch = content.fetch();
       if (fetch != null) {
+        attacher.hurry(fetch);
         return gaveUp -> fetch.await(0, size, gaveUp);
       }
     }

@@ -1,5 +1,7 @@
 package io.pcc.cache.coherence;
 
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 
 import io.pcc.cache.lease.Waits;
@@ -76,6 +78,23 @@ public final class Resolver {
     this.rules = rules;
     this.locator = locator;
     this.revalidator = revalidator;
+  }
+
+  /** The node at a path from the top of the origin. Symbolic links are not followed. */
+  public Hold resolve(BytePath path, Credentials who) throws ErrnoException {
+    if (path.names().stream().anyMatch(BytePath::isDots) || path.split((byte) 0).size() > 1) {
+      throw new ErrnoException(EINVAL, "a path may not hold '.', '..' or NUL");
+    }
+    Hold at = nodes.hold(nodes.root());
+    for (BytePath name : path.names()) {
+      try (Hold directory = at) {
+        if (!directory.node().isDirectory()) {
+          throw new ErrnoException(ENOTDIR);
+        }
+        at = resolve(new Node.Name(directory.node(), name), who);
+      }
+    }
+    return at;
   }
 
   /** The node that a name leads to at the origin now. */

@@ -1,5 +1,6 @@
 package io.pcc.cache.control;
 
+import io.pcc.cache.activity.Requester;
 import io.pcc.cache.node.Hold;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
@@ -52,14 +53,20 @@ public final class Commands {
         observer.failed(BytePath.EMPTY, InvalidInputException.quote(id) + ": " + e.getMessage());
       }
     }
-    new Run(verb, targets, who, observer).toEnd();
+    run(verb, targets, who, Requester.NOBODY, observer);
+  }
+
+  /** Closes the targets' holds. */
+  void run(
+      Verb verb, List<Target> targets, Credentials who, Requester requester, Observer observer) {
+    new Run(verb, targets, who, requester, observer).toEnd();
   }
 
   /** Restores every dirty file, even one whose name is gone. Returns whether none failed. */
   public boolean restoreAll(Observer observer) {
     List<Target> targets = new ArrayList<>();
     selector.dirtyUnder(BytePath.EMPTY, targets);
-    Run run = new Run(Verb.RESTORE, targets, Credentials.ROOT, observer);
+    Run run = new Run(Verb.RESTORE, targets, Credentials.ROOT, Requester.NOBODY, observer);
     run.toEnd();
     return !run.failed && !observer.isCancelled();
   }
@@ -68,13 +75,15 @@ public final class Commands {
     private final Verb verb;
     private final List<Target> targets;
     private final Credentials who;
+    private final Requester requester;
     private final Observer observer;
     private final AtomicInteger next = new AtomicInteger();
     private final AtomicLong doneBytes = new AtomicLong();
     private final AtomicLong doneFiles = new AtomicLong();
     private volatile boolean failed;
 
-    Run(Verb verb, List<Target> targets, Credentials who, Observer observer) {
+    Run(Verb verb, List<Target> targets, Credentials who, Requester requester, Observer observer) {
+      this.requester = requester;
       this.verb = verb;
       this.targets = targets;
       this.who = who;
@@ -124,7 +133,10 @@ public final class Commands {
             doneBytes.addAndGet(capped - counted.getAndSet(capped));
           };
       try (Hold hold = selector.open(target, who)) {
-        verbs.apply(verb, hold.node(), who, progress, observer::isCancelled);
+        verbs.apply(
+            verb,
+            hold.node(),
+            new FileVerbs.Errand(who, requester, progress, observer::isCancelled));
         FileState state = verbs.state(hold.node(), target.path(), who);
         tell(() -> observer.done(state));
       } catch (ErrnoException | RuntimeException e) {

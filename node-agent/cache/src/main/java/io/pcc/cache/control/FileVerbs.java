@@ -11,6 +11,9 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.activity.Activity;
+import io.pcc.cache.activity.Requester;
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.coherence.Revalidator;
@@ -27,6 +30,7 @@ import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Pace;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Attachment;
@@ -57,6 +61,12 @@ public final class FileVerbs {
   private final boolean readOnly;
   private final NodeTable nodes;
   private final Copies copies;
+  private final Activity activity;
+  private final Pace warmups;
+
+  /** One command's work on one file. {@code progress} hears how far into the file it has come. */
+  record Errand(
+      Credentials who, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
 
   public FileVerbs(
       NodeLeases leases,
@@ -70,7 +80,11 @@ public final class FileVerbs {
       Restores restores,
       boolean readOnly,
       NodeTable nodes,
-      Copies copies) {
+      Copies copies,
+      Activity activity,
+      Pace warmups) {
+    this.activity = activity;
+    this.warmups = warmups;
     this.copies = copies;
     this.nodes = nodes;
     this.leases = leases;
@@ -85,10 +99,8 @@ public final class FileVerbs {
     this.readOnly = readOnly;
   }
 
-  /** {@code progress} hears how far into the file the work has come. */
-  void apply(
-      Verb verb, Node node, Credentials who, LongConsumer progress, BooleanSupplier cancelled)
-      throws ErrnoException {
+  void apply(Verb verb, Node node, Errand errand) throws ErrnoException {
+    Credentials who = errand.who;
     if (!node.isRegular()) {
       return;
     }
@@ -97,18 +109,17 @@ public final class FileVerbs {
     }
     switch (verb) {
       case STATE -> {}
-      case ATTACH, ATTACH_READ_WRITE ->
-          attach(node, who, verb == Verb.ATTACH_READ_WRITE, progress, cancelled);
-      case RESTORE -> restore(node, who, progress);
+      case ATTACH, ATTACH_READ_WRITE -> attach(node, verb == Verb.ATTACH_READ_WRITE, errand);
+      case RESTORE -> restore(node, who, errand.progress);
       case DETACH, DETACH_AND_KEEP -> {
         if (store.isPinned(node.id())) {
           requireRoot(who, "detach a pinned file");
         }
-        restore(node, who, progress);
+        restore(node, who, errand.progress);
         setPinned(node, false);
         detacher.detach(node, verb == Verb.DETACH_AND_KEEP);
       }
-      case PIN -> pin(node, who, progress, cancelled);
+      case PIN -> pin(node, errand);
       case UNPIN -> {
         requireRoot(who, "unpin a file");
         setPinned(node, false);
@@ -190,41 +201,60 @@ public final class FileVerbs {
     }
   }
 
-  private void attach(
-      Node node,
-      Credentials who,
-      boolean readWrite,
-      LongConsumer progress,
-      BooleanSupplier cancelled)
-      throws ErrnoException {
+  private void attach(Node node, boolean readWrite, Errand errand) throws ErrnoException {
+    Credentials who = errand.who;
     if (readWrite && readOnly) {
       throw new ErrnoException(EROFS);
     }
     if (rules.bypasses(node)) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
+    Visit visit = activity.visit(errand.requester, node.id());
+    if (warmups.isLimited()) {
+      visit.pace();
+    }
     Fetch fetch =
         leases
             .route(
                 node,
                 readWrite ? LeaseMode.WRITE : LeaseMode.READ,
-                () -> beginAttach(node, who, readWrite),
+                () -> beginAttach(node, who, readWrite, visit),
                 owner -> {
                   owner.confirm(who);
                   throw new ErrnoException(EBUSY, "it is open for writing on another node");
                 })
             .orElse(null);
-    for (long offset = 0; fetch != null && offset < fetch.size(); offset += Blocks.SIZE) {
-      ErrnoException failure =
-          fetch.await(offset, 1, cancelled) ? fetch.failure() : requireNonNull(fetch.failure());
-      if (failure != null) {
-        throw failure;
+    if (fetch == null) {
+      warmups.take(visit.fetchedBytes(), errand.cancelled);
+      return;
+    }
+    try {
+      follow(fetch, errand);
+    } finally {
+      if (visit.hasAttached()) {
+        attacher.abandon(node, fetch);
       }
-      progress.accept(fetch.presentBytes());
     }
   }
 
-  private Optional<Fetch> beginAttach(Node node, Credentials who, boolean readWrite)
+  /** A fetch with no sweep gets its blocks here, at the pace of warm-ups. */
+  private void follow(Fetch fetch, Errand errand) throws ErrnoException {
+    for (long block = 0; block < Blocks.count(fetch.size()); block++) {
+      warmups.take(
+          Blocks.length(block, fetch.size()),
+          () -> fetch.isSwept() || errand.cancelled.getAsBoolean());
+      ErrnoException failure =
+          fetch.await(Blocks.offset(block), 1, errand.cancelled)
+              ? fetch.failure()
+              : requireNonNull(fetch.failure());
+      if (failure != null) {
+        throw failure;
+      }
+      errand.progress.accept(fetch.presentBytes());
+    }
+  }
+
+  private Optional<Fetch> beginAttach(Node node, Credentials who, boolean readWrite, Visit visit)
       throws ErrnoException {
     try (var _ = node.lock();
         Located located = locator.locate(node, who);
@@ -232,7 +262,7 @@ public final class FileVerbs {
       revalidator.accept(node, located.observed(), who);
       Observation observed = revalidator.withCopy(node, who);
       if (node.content().copy() == null) {
-        attacher.attach(node, source, observed, who);
+        attacher.attach(node, source, observed, who, visit);
       }
       Copy copy = requireNonNull(node.content().copy());
       if (readWrite || copy.attachment() == Attachment.KEPT) {
@@ -259,13 +289,12 @@ public final class FileVerbs {
     }
   }
 
-  private void pin(Node node, Credentials who, LongConsumer progress, BooleanSupplier cancelled)
-      throws ErrnoException {
-    requireRoot(who, "pin a file");
+  private void pin(Node node, Errand errand) throws ErrnoException {
+    requireRoot(errand.who, "pin a file");
     boolean wasPinned = store.isPinned(node.id());
     setPinned(node, true); // first, or the copy could be evicted as soon as it is complete
     try {
-      attach(node, who, false, progress, cancelled);
+      attach(node, false, errand);
     } catch (ErrnoException e) {
       setPinned(node, wasPinned);
       throw e;

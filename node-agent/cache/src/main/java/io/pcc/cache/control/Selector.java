@@ -2,7 +2,6 @@ package io.pcc.cache.control;
 
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOENT;
-import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.coherence.Resolver;
@@ -15,6 +14,7 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Copy;
+import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -22,10 +22,13 @@ import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Queue;
 import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -65,7 +68,7 @@ public final class Selector {
       Observer observer,
       List<Target> into)
       throws ErrnoException {
-    try (Hold hold = resolve(path, who)) {
+    try (Hold hold = resolver.resolve(path, who)) {
       Node node = hold.node();
       if (node.isDirectory() && recursive) {
         if (verb == Verb.RESTORE && who.uid() == 0) {
@@ -74,6 +77,7 @@ public final class Selector {
         }
         walk(
             node,
+            _ -> true,
             who,
             observer::isCancelled,
             observer::failed,
@@ -91,6 +95,42 @@ public final class Selector {
             EINVAL, node.isDirectory() ? "it is a directory; add -r" : "it is not a regular file");
       }
     }
+  }
+
+  /** The regular files that match, each once, in the order in which they were found. */
+  Map<FileId, Target> byPatterns(
+      List<PathPatterns.PathPattern> patterns, Credentials who, Observer observer) {
+    Map<FileId, Target> found = new LinkedHashMap<>();
+    for (PathPatterns.PathPattern pattern : patterns) {
+      BytePath root = BytePath.of(pattern.root());
+      try (Hold hold = resolver.resolve(root, who)) {
+        Node top = hold.node();
+        if (top.isDirectory()) {
+          walk(
+              top,
+              directory -> pattern.reachesInto(directory.path().names().size()),
+              who,
+              observer::isCancelled,
+              observer::failed,
+              (directory, name, observed) -> {
+                BytePath path = directory.path().resolve(name);
+                if (pattern.matches(path.text())) {
+                  found.computeIfAbsent(
+                      observed.id(),
+                      _ -> new Target(nodes.hold(directory), name, path, observed.stat().size()));
+                }
+                return true;
+              });
+        } else if (top.isRegular()
+            && pattern.matches(pattern.root())
+            && !found.containsKey(top.id())) {
+          found.put(top.id(), target(top, root, who));
+        }
+      } catch (ErrnoException e) {
+        observer.failed(root, e.getMessage());
+      }
+    }
+    return found;
   }
 
   /** An id says nothing of where its file is, so one that the mount hasn't met is searched for. */
@@ -112,6 +152,7 @@ public final class Selector {
       found.clear();
       walk(
           nodes.root(),
+          _ -> true,
           who,
           observer::isCancelled,
           (_, _) -> {},
@@ -146,7 +187,7 @@ public final class Selector {
   }
 
   private @Nullable Target ifStill(FileId id, BytePath path, Credentials who) {
-    try (Hold hold = resolve(path, who)) {
+    try (Hold hold = resolver.resolve(path, who)) {
       return hold.node().isRegular() && hold.node().id().equals(id)
           ? target(hold.node(), path, who)
           : null;
@@ -160,25 +201,10 @@ public final class Selector {
     return new Target(nodes.hold(node), null, path, size);
   }
 
-  private Hold resolve(BytePath path, Credentials who) throws ErrnoException {
-    if (path.names().stream().anyMatch(BytePath::isDots) || path.split((byte) 0).size() > 1) {
-      throw new ErrnoException(EINVAL, "a path may not hold '.', '..' or NUL");
-    }
-    Hold at = nodes.hold(nodes.root());
-    for (BytePath name : path.names()) {
-      try (Hold directory = at) {
-        if (!directory.node().isDirectory()) {
-          throw new ErrnoException(ENOTDIR);
-        }
-        at = resolver.resolve(new Node.Name(directory.node(), name), who);
-      }
-    }
-    return at;
-  }
-
   /** Visits the regular files under a directory. Symbolic links are not followed. */
   private void walk(
       Node top,
+      Predicate<Node> enters,
       Credentials who,
       BooleanSupplier cancelled,
       BiConsumer<BytePath, String> failed,
@@ -190,7 +216,8 @@ public final class Selector {
         going =
             going
                 && !cancelled.getAsBoolean()
-                && list(hold.node(), who, failed, visitor, directories);
+                && (!enters.test(hold.node())
+                    || list(hold.node(), who, failed, visitor, directories));
       } catch (ErrnoException e) {
         failed.accept(next.node().path(), e.getMessage());
       }

@@ -17,6 +17,7 @@ import java.lang.foreign.MemorySegment;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.BitSet;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
@@ -37,6 +38,9 @@ public final class Fetch {
     void filled(Fetch fetch, BlockHashes hashes, @Nullable BitSet suspect);
 
     void failed(Fetch fetch);
+
+    /** So many bytes have come from the origin. */
+    void received(long bytes);
   }
 
   /** A reader this close ahead of the sweep waits for it, so that the origin sees one stream. */
@@ -53,6 +57,7 @@ public final class Fetch {
   private final Health health;
   private final Listener listener;
 
+  private final AtomicBoolean swept = new AtomicBoolean();
   private final ReentrantLock lock = new ReentrantLock();
   private final Condition progressed = lock.newCondition();
   private final BitSet claimed = new BitSet();
@@ -105,6 +110,15 @@ public final class Fetch {
     } finally {
       lock.unlock();
     }
+  }
+
+  public boolean isSwept() {
+    return swept.get();
+  }
+
+  /** True for the one caller that is to start the sweep. */
+  boolean claimSweep() {
+    return !swept.get() && !swept.getAndSet(true);
   }
 
   /** Takes the blocks that nobody has, from where a reader last was. */
@@ -199,6 +213,7 @@ public final class Fetch {
       if (link.read(source, data, Blocks.offset(block)) < data.byteSize()) {
         throw new ErrnoException(EAGAIN, "the file shrank while it was fetched");
       }
+      listener.received(data.byteSize());
       Hash hash = Hash.of(data);
       if (!hash.equals(Hash.ZERO)) {
         store(data, Blocks.offset(block));

@@ -21,7 +21,13 @@ public final class Fetches {
   /** {@code onEnd} runs once, from {@link #ended}. */
   public void start(Fetch fetch, Runnable onEnd) {
     underWay.put(fetch, onEnd);
-    sweepers.run(fetch::sweep);
+  }
+
+  /** Has the rest of the file taken at full speed, unless that has begun. */
+  public void sweep(Fetch fetch) {
+    if (fetch.claimSweep()) {
+      sweepers.run(fetch::sweep);
+    }
   }
 
   public void ended(Fetch fetch) {

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.coherence.Follower;
 import io.pcc.cache.copy.Copies;
@@ -35,7 +36,8 @@ public final class ForwardedOpens {
     this.handles = handles;
   }
 
-  Opened open(Node node, Credentials who, int flags, Owner owner) throws ErrnoException {
+  Opened open(Node node, Credentials who, int flags, Owner owner, Visit visit)
+      throws ErrnoException {
     owner.confirm(who);
     try (var _ = node.lock()) {
       makeWay(node, flags);
@@ -45,16 +47,17 @@ public final class ForwardedOpens {
           owner.truncate(who, 0);
           follower.afterForwarding(node, owner, 0, 0, who);
         }
-        return handles.addForwarded(node, who, flags, file);
+        return handles.addForwarded(node, who, flags, file, visit);
       }
     }
   }
 
   /** Another node has opened the file in the moment since the caller made it. */
   Opened openCreated(Node node, Descriptor file, Credentials who, int flags) throws ErrnoException {
+    Visit visit = handles.visit(node);
     try (var _ = node.lock()) {
       makeWay(node, flags);
-      return handles.addForwarded(node, who, flags, file);
+      return handles.addForwarded(node, who, flags, file, visit);
     }
   }
 

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.node.Hold;
@@ -221,7 +222,7 @@ public final class Guests {
    */
   private static <T> T lend(Node node, Credentials who, int flags, OnHandle<T> call)
       throws ErrnoException {
-    OpenFile handle = new OpenFile(0, node, who, flags, 0);
+    OpenFile handle = new OpenFile(0, node, who, flags, 0, Visit.unrecorded(node.id()));
     for (OpenFile writer : node.handles()) {
       try (Descriptor open = writer.origin()) {
         int access = Opens.accessOf(writer.flags()) & O_ACCMODE;

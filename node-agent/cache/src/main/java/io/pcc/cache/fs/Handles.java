@@ -5,6 +5,11 @@ import static io.pcc.fuse.sys.Posix.O_APPEND;
 import static io.pcc.fuse.sys.Posix.O_DSYNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.cache.activity.Activity;
+import io.pcc.cache.activity.CacheOutcome;
+import io.pcc.cache.activity.FileAccess;
+import io.pcc.cache.activity.Visit;
+import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
@@ -12,12 +17,12 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
-import io.pcc.cache.report.Counter;
-import io.pcc.cache.report.Counters;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
@@ -36,7 +41,8 @@ public final class Handles {
   private final Restores restores;
   private final Locks locks;
   private final Kernel kernel;
-  private final Counters counters;
+  private final Activity activity;
+  private final Rules rules;
   private final boolean passthrough;
   private final NodeLeases leases;
 
@@ -48,7 +54,8 @@ public final class Handles {
       Restores restores,
       Locks locks,
       Kernel kernel,
-      Counters counters,
+      Activity activity,
+      Rules rules,
       boolean passthrough,
       NodeLeases leases) {
     this.leases = leases;
@@ -59,8 +66,16 @@ public final class Handles {
     this.restores = restores;
     this.locks = locks;
     this.kernel = kernel;
-    this.counters = counters;
+    this.activity = activity;
+    this.rules = rules;
     this.passthrough = passthrough;
+  }
+
+  /**
+   * Begins the record of an open. It may read {@code /proc}, so it comes before the node's lock.
+   */
+  Visit visit(Node node) {
+    return activity.visit(rules.requester(), node.id());
   }
 
   /** Waits a moment for closed handles that would otherwise force this open onto a slower route. */
@@ -79,7 +94,12 @@ public final class Handles {
    * @param origin the caller's open file at the origin, if it has one
    */
   Opened add(
-      Node node, Credentials who, int flags, @Nullable Descriptor origin, boolean attachOnRead)
+      Node node,
+      Credentials who,
+      int flags,
+      @Nullable Descriptor origin,
+      boolean attachOnRead,
+      Visit visit)
       throws ErrnoException {
     Content content = node.content();
     Copy copy = content.attached();
@@ -91,7 +111,7 @@ public final class Handles {
       }
     }
     int backingId = copy != null && complete ? backingId(content, copy) : 0;
-    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId));
+    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
     handle.wantAttach(attachOnRead);
     // A reader's close need not wait for the agent, unless it may have to end range locks.
     boolean silent = backingId != 0 && !handle.writes() && !locks.anyOn(node);
@@ -113,7 +133,11 @@ public final class Handles {
     }
     boolean keepPages = content.arePagesTrusted();
     content.trustPages(backingId == 0 && copy != null);
-    counters.increment(backingId == 0 ? Counter.SERVED_OPENS : Counter.PASSTHROUGH_OPENS);
+    CacheOutcome outcome =
+        complete && !visit.hasAttached()
+            ? CacheOutcome.HIT
+            : copy != null || attachOnRead ? CacheOutcome.MISS : CacheOutcome.BYPASS;
+    opened(handle, outcome, backingId == 0 ? Activity.Route.SERVED : Activity.Route.PASSTHROUGH);
     // The page cache would cut an append in two at the end of a page, and another node's could come
     // between.
     if (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared()) {
@@ -125,12 +149,12 @@ public final class Handles {
   }
 
   /** A handle on a file that another node keeps. Needs the node's lock. */
-  Opened addForwarded(Node node, Credentials who, int flags, Descriptor origin) {
+  Opened addForwarded(Node node, Credentials who, int flags, Descriptor origin, Visit visit) {
     int backingId = node.handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
-    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId));
+    OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
     handle.keepOrigin(origin);
     node.content().add(handle);
-    counters.increment(Counter.FORWARDED_OPENS);
+    opened(handle, CacheOutcome.BYPASS, Activity.Route.FORWARDED);
     return handle.openDirect();
   }
 
@@ -194,9 +218,39 @@ public final class Handles {
       if (content.handles().isEmpty()) {
         content.use().closeDescriptors();
       }
+      if (content.attached() != null) {
+        store.index().touch(node.id()); // or a file that was open for long would be cold at once
+      }
+      activity.closed(handle.visit(), () -> leftBy(handle));
     } finally {
       table.remove(handle);
     }
+  }
+
+  private void opened(OpenFile handle, CacheOutcome ifReading, Activity.Route route) {
+    Node node = handle.node();
+    activity.opened(
+        handle.visit(),
+        node::path,
+        handle.writes() ? 0 : sizeOf(node),
+        handle.writes() ? CacheOutcome.WRITE : ifReading,
+        route);
+  }
+
+  private FileAccess.Left leftBy(OpenFile handle) {
+    Node node = handle.node();
+    Fetch fetch = node.content().fetch();
+    long size = Math.max(sizeOf(node), node.dirtyCopy() == null ? handle.visit().writtenUpTo() : 0);
+    long held = fetch != null ? fetch.presentBytes() : node.content().attached() != null ? size : 0;
+    return new FileAccess.Left(
+        node.path(), size, Blocks.count(held), handle.opener().uid(), handle.isPassthrough());
+  }
+
+  /** It asks nothing of the origin. */
+  private long sizeOf(Node node) {
+    Copy copy = node.dirtyCopy();
+    Observation last = node.known().last();
+    return copy != null ? dirty.size(copy) : last == null ? 0 : last.stat().size();
   }
 
   private void lastWriterLeft(Node node) {

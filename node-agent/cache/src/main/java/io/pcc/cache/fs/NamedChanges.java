@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.attach.WriteAttacher;
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.coherence.Revalidator;
@@ -78,7 +79,8 @@ public final class NamedChanges {
         who.run(() -> located.file().reopen(O_WRONLY).close());
         if (node.dirtyCopy() == null) {
           try {
-            writeAttacher.attach(node, located.file(), observed, who, false);
+            writeAttacher.attach(
+                node, located.file(), observed, who, false, Visit.unrecorded(node.id()));
           } catch (ErrnoException e) {
             throw checker.giveUp(node);
           }

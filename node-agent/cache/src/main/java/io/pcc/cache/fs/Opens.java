@@ -9,6 +9,7 @@ import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.X_OK;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.attach.WriteAttacher;
@@ -38,7 +39,6 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import java.util.Optional;
-import java.util.OptionalLong;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -119,6 +119,7 @@ public final class Opens {
 
   Opened open(Node node, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
     LeaseMode lease = OpenFile.writes(flags) ? LeaseMode.WRITE : LeaseMode.READ;
+    Visit visit = handles.visit(node);
     Try last = new Try(null, null, null);
     for (int tries = 1; last.opened == null; tries++) {
       if (last.waitFor != null) {
@@ -130,10 +131,10 @@ public final class Opens {
           leases.route(
               node,
               lease,
-              () -> openHere(node, who, flags, mode, mayAttach),
+              () -> openHere(node, who, flags, mode, mayAttach, visit),
               owner -> {
                 refuseIfRetired(node);
-                return new Try(forwardedOpens.open(node, who, flags, owner), null, null);
+                return new Try(forwardedOpens.open(node, who, flags, owner, visit), null, null);
               });
     }
     return last.opened;
@@ -150,7 +151,7 @@ public final class Opens {
         // Even with no copy: the origin's client would append at the size that it saw last.
         revalidator.withCopy(node, handle.opener());
         try (Descriptor file = handles.originOf(handle)) {
-          routeWriter(node, file, handle.opener(), 0, RuleMode.NONE);
+          routeWriter(node, file, handle.opener(), 0, RuleMode.NONE, handle.visit());
         }
       }
     }
@@ -158,7 +159,12 @@ public final class Opens {
 
   /** The mode is null at the first try: an open counts once towards the file's heat. */
   private Try openHere(
-      Node node, Credentials who, int flags, @Nullable RuleMode known, boolean mayAttach)
+      Node node,
+      Credentials who,
+      int flags,
+      @Nullable RuleMode known,
+      boolean mayAttach,
+      Visit visit)
       throws ErrnoException {
     boolean writing = OpenFile.writes(flags);
     try (var _ = node.lock()) {
@@ -166,18 +172,19 @@ public final class Opens {
       refuseIfRetired(node);
       Observation observed = revalidator.withCopy(node, who);
       refuseIfRetired(node);
-      RuleMode mode = known != null ? known : applyRule(node, who, observed);
+      RuleMode mode = known != null ? known : applyRule(node, who, observed, visit);
       leaveIfUnfit(node, mode);
       if (isReady(node, who, flags)) {
-        return new Try(finish(node, who, flags, null, false), mode, null);
+        return new Try(finish(node, who, flags, null, false, visit), mode, null);
       }
       try (Descriptor file = openAtOrigin(node, who, accessOf(flags))) {
         if (!writing) {
-          return new Try(finishReading(node, who, flags, file, mode), mode, null);
+          return new Try(finishReading(node, who, flags, file, mode, visit), mode, null);
         }
         WriteAttacher.Wait wait =
-            routeWriter(node, file, who, flags, mayAttach ? mode : RuleMode.BYPASS);
-        return new Try(wait == null ? finish(node, who, flags, file, false) : null, mode, wait);
+            routeWriter(node, file, who, flags, mayAttach ? mode : RuleMode.BYPASS, visit);
+        return new Try(
+            wait == null ? finish(node, who, flags, file, false, visit) : null, mode, wait);
       }
     }
   }
@@ -190,21 +197,25 @@ public final class Opens {
 
   /** Opens a file that the caller has just made, and has open at the origin. */
   Opened openCreated(Node node, Descriptor file, Credentials who, int flags) throws ErrnoException {
+    Visit visit = handles.visit(node);
     try (var _ = node.lock()) {
       // Whatever the store has under this identity was another file's.
       copies.drop(node);
-      RuleMode mode = applyRule(node, who, requireNonNull(node.known().last()));
+      RuleMode mode = applyRule(node, who, requireNonNull(node.known().last()), visit);
       // It is empty, unless another node has written to it in the moment since.
-      if (OpenFile.writes(flags) && routeWriter(node, file, who, 0, mode) != null) {
+      if (OpenFile.writes(flags) && routeWriter(node, file, who, 0, mode, visit) != null) {
         copies.drop(node);
       }
-      return handles.add(node, who, flags, file, false);
+      return handles.add(node, who, flags, file, false, visit);
     }
   }
 
   /** The mode for this open. It also attaches a kept copy again, unless the rule says not to. */
-  private RuleMode applyRule(Node node, Credentials who, Observation observed) {
-    Optional<Rule> rule = rules.forOpen(node, who, observed.stat(), () -> projectId(node, who));
+  private RuleMode applyRule(Node node, Credentials who, Observation observed, Visit visit) {
+    Optional<Rule> rule =
+        rules.forOpen(
+            node, who, visit.requester(), observed.stat(), () -> locator.projectId(node, who));
+    rule.map(Rule::coldAfter).ifPresent(visit::setColdAfter);
     RuleMode mode = rule.map(Rule::mode).orElse(RuleMode.NONE);
     Copy copy = node.content().copy();
     if (copy != null && copy.attachment() == Attachment.KEPT && mode != RuleMode.BYPASS) {
@@ -214,15 +225,6 @@ public final class Opens {
       store.setAttachment(copy, Attachment.READ_ONLY);
     }
     return mode == RuleMode.NONE && store.isPinned(node.id()) ? RuleMode.READ_ONLY : mode;
-  }
-
-  private OptionalLong projectId(Node node, Credentials who) {
-    try (Located located = locator.locate(node, who);
-        Descriptor file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)) {
-      return OptionalLong.of(Metadata.projectId(file));
-    } catch (ErrnoException e) {
-      return OptionalLong.empty();
-    }
   }
 
   /** Takes the file out of a cache that has failed, or that a bypass rule forbids. */
@@ -268,23 +270,25 @@ public final class Opens {
 
   /** A file of one block is fetched now, so that even its first reader has passthrough. */
   private Opened finishReading(
-      Node node, Credentials who, int flags, Descriptor file, RuleMode mode) throws ErrnoException {
+      Node node, Credentials who, int flags, Descriptor file, RuleMode mode, Visit visit)
+      throws ErrnoException {
     Observation observed = requireNonNull(node.known().last());
     boolean wanted =
         (mode == RuleMode.READ_ONLY || mode == RuleMode.READ_WRITE)
             && node.content().copy() == null;
     boolean now = wanted && observed.stat().size() <= Blocks.SIZE && !node.content().hasWriters();
     if (now) {
-      attacher.tryAttach(node, file, observed, who);
+      attacher.tryAttach(node, file, observed, who, visit);
     }
-    return finish(node, who, flags, file, wanted && !now);
+    return finish(node, who, flags, file, wanted && !now, visit);
   }
 
   /**
    * Leaves the node with a dirty copy or with none, unless it returns something to wait for first.
    */
   private WriteAttacher.@Nullable Wait routeWriter(
-      Node node, Descriptor file, Credentials who, int flags, RuleMode mode) throws ErrnoException {
+      Node node, Descriptor file, Credentials who, int flags, RuleMode mode, Visit visit)
+      throws ErrnoException {
     Content content = node.content();
     Copy copy = content.attached();
     if (copy != null && copy.isDirty()) {
@@ -302,7 +306,12 @@ public final class Opens {
       try {
         WriteAttacher.Wait wait =
             writeAttacher.attach(
-                node, file, requireNonNull(node.known().last()), who, (flags & O_TRUNC) != 0);
+                node,
+                file,
+                requireNonNull(node.known().last()),
+                who,
+                (flags & O_TRUNC) != 0,
+                visit);
         if (wait == null && wanted) {
           store.setAttachment(requireNonNull(content.copy()), Attachment.READ_WRITE);
         }
@@ -318,11 +327,16 @@ public final class Opens {
   }
 
   private Opened finish(
-      Node node, Credentials who, int flags, @Nullable Descriptor file, boolean attachOnRead)
+      Node node,
+      Credentials who,
+      int flags,
+      @Nullable Descriptor file,
+      boolean attachOnRead,
+      Visit visit)
       throws ErrnoException {
     if ((flags & O_TRUNC) != 0) {
       namedChanges.truncateOnOpen(node, who, file);
     }
-    return handles.add(node, who, flags, file, attachOnRead);
+    return handles.add(node, who, flags, file, attachOnRead, visit);
   }
 }

@@ -3,6 +3,7 @@ package io.pcc.cache.fs;
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
+import io.pcc.cache.activity.CacheOutcome;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
@@ -75,6 +76,9 @@ public final class Reads {
       fetch = content.fetch();
       file = copy == null ? null : openCopy(node, copy);
     }
+    if (fetch != null) {
+      attacher.hurry(fetch);
+    }
     try (file) {
       if (copy != null
           && file != null
@@ -82,6 +86,14 @@ public final class Reads {
         try {
           int count = file.read(into, offset);
           counters.add(Counter.SERVED_FROM_CACHE_BYTES, count);
+          handle
+              .visit()
+              .read(
+                  fetch != null || handle.visit().hasAttached()
+                      ? CacheOutcome.MISS
+                      : CacheOutcome.HIT,
+                  offset,
+                  count);
           return count;
         } catch (ErrnoException e) {
           fallBack(node, copy, e);
@@ -89,7 +101,9 @@ public final class Reads {
       }
     }
     try (Descriptor source = handles.originOf(handle)) {
-      return link.read(source, into, offset);
+      int count = link.read(source, into, offset);
+      handle.visit().read(CacheOutcome.BYPASS, offset, count);
+      return count;
     }
   }
 
@@ -127,7 +141,7 @@ public final class Reads {
       try (Descriptor source = handles.originOf(handle)) {
         Observation observed =
             revalidator.accept(node, origin.observe(source, node::path), handle.opener());
-        attacher.tryAttach(node, source, observed, handle.opener());
+        attacher.tryAttach(node, source, observed, handle.opener(), handle.visit());
       }
     }
   }

@@ -1,5 +1,6 @@
 package io.pcc.cache.fs;
 
+import io.pcc.cache.activity.Activity;
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.lease.LeaseHolder;
@@ -10,8 +11,6 @@ import io.pcc.cache.node.Known;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.report.Counter;
-import io.pcc.cache.report.Counters;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
@@ -41,7 +40,7 @@ public final class Revocations implements LeaseHolder {
   private final Guests guests;
   private final Handles handles;
   private final Kernel kernel;
-  private final Counters counters;
+  private final Activity activity;
 
   public Revocations(
       NodeTable nodes,
@@ -54,7 +53,7 @@ public final class Revocations implements LeaseHolder {
       Guests guests,
       Handles handles,
       Kernel kernel,
-      Counters counters) {
+      Activity activity) {
     this.nodes = nodes;
     this.store = store;
     this.copies = copies;
@@ -65,15 +64,15 @@ public final class Revocations implements LeaseHolder {
     this.guests = guests;
     this.handles = handles;
     this.kernel = kernel;
-    this.counters = counters;
+    this.activity = activity;
   }
 
   @Override
   public void revoke(Revocation revocation) {
+    long start = System.nanoTime();
     if (!surrender(revocation)) {
       return;
     }
-    counters.add(Counter.REVOCATIONS, revocation.isHandBack() ? 0 : 1);
     // Looked for again, since a node may have been made, and have used the lease, meanwhile.
     try (Hold hold = revocation.endsLease() ? nodes.holdIfPresent(revocation.file()) : null) {
       if (hold != null) {
@@ -82,9 +81,12 @@ public final class Revocations implements LeaseHolder {
             distrustContent(hold.node(), revocation.isHandBack());
           }
         } finally {
-          emptyKernel(hold.node());
+          emptyKernel(hold.node(), kernel);
         }
       }
+    }
+    if (!revocation.isHandBack()) {
+      activity.revoked(revocation.file(), System.nanoTime() - start);
     }
   }
 
@@ -149,7 +151,8 @@ public final class Revocations implements LeaseHolder {
     }
   }
 
-  private void emptyKernel(Node node) {
+  /** Returns once the kernel remembers neither the node's attributes, nor any name in it. */
+  static void emptyKernel(Node node, Kernel kernel) {
     Known known = node.known();
     known.changed();
     // The kernel ignores an invalidation that overtakes its first entry for the node.

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.SEEK_DATA;
 
+import io.pcc.cache.activity.CacheOutcome;
 import io.pcc.cache.coherence.Follower;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
@@ -61,7 +62,11 @@ public final class Routes {
         handle.node(),
         LeaseMode.READ,
         () -> reads.read(handle, offset, into, gaveUp),
-        owner -> owner.read(handle.opener(), offset, into, null));
+        owner -> {
+          int count = owner.read(handle.opener(), offset, into, null);
+          handle.visit().read(CacheOutcome.BYPASS, offset, count);
+          return count;
+        });
   }
 
   /** A file that is kept elsewhere shows no holes. */
@@ -89,6 +94,7 @@ public final class Routes {
             data.byteSize(),
             () -> writes.write(handle, offset, data, how.append(), how.dropPrivileges()),
             owner -> owner.write(handle.opener(), offset, data, how.append()));
+    handle.visit().wrote(offset, count);
     if (how.sync() && handle.isDirect()) {
       sync(handle, false);
     }

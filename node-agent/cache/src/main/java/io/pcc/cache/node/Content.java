@@ -206,10 +206,18 @@ public final class Content {
   /** Counts an open, and returns the opens so far, each halved for every minute since. */
   public double warm() {
     long now = System.nanoTime();
-    heat =
-        1 + (heat == 0 ? 0 : heat * Math.pow(0.5, (double) (now - heatAt) / HEAT_HALF_LIFE_NANOS));
+    heat = 1 + heatAt(now);
     heatAt = now;
     return heat;
+  }
+
+  /** The opens so far. */
+  public double heat() {
+    return heatAt(System.nanoTime());
+  }
+
+  private double heatAt(long now) {
+    return heat == 0 ? 0 : heat * Math.pow(0.5, (double) (now - heatAt) / HEAT_HALF_LIFE_NANOS);
   }
 
   private boolean has(Predicate<OpenFile> test) {

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.IdScheme;
@@ -21,11 +22,13 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -124,6 +127,16 @@ public final class Locator {
 
   public Observation observe(Descriptor file, Node node) throws ErrnoException {
     return origin.observe(file, node::path);
+  }
+
+  /** Empty where the origin has none. */
+  public OptionalLong projectId(Node node, Credentials who) {
+    try (Located located = locate(node, who);
+        Descriptor file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)) {
+      return OptionalLong.of(Metadata.projectId(file));
+    } catch (ErrnoException e) {
+      return OptionalLong.empty();
+    }
   }
 
   public Located locate(Node node, Credentials who) throws ErrnoException {

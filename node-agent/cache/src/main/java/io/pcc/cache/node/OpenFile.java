@@ -6,6 +6,7 @@ import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.origin.Access;
 import io.pcc.fuse.Opened;
@@ -23,6 +24,7 @@ public final class OpenFile implements Handle {
   private final Credentials opener;
   private final int flags;
   private final int backingId;
+  private final Visit visit;
   private volatile boolean wantsAttach;
   private volatile boolean silent;
   private volatile boolean direct;
@@ -34,7 +36,9 @@ public final class OpenFile implements Handle {
   /** One of its descriptors was closed; others may remain. */
   volatile boolean looksClosed;
 
-  public OpenFile(long number, Node node, Credentials opener, int flags, int backingId) {
+  public OpenFile(
+      long number, Node node, Credentials opener, int flags, int backingId, Visit visit) {
+    this.visit = visit;
     this.number = number;
     this.node = node;
     this.opener = opener;
@@ -59,6 +63,10 @@ public final class OpenFile implements Handle {
   @Override
   public Credentials opener() {
     return opener;
+  }
+
+  public Visit visit() {
+    return visit;
   }
 
   public int flags() {

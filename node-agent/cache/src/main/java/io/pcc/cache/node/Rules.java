@@ -1,5 +1,6 @@
 package io.pcc.cache.node;
 
+import io.pcc.cache.activity.Requester;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
@@ -46,22 +47,21 @@ public final class Rules {
         && rules.bypasses(nameOf(node), () -> node.path().text());
   }
 
+  /** Who is behind the kernel's request that this thread is answering. */
+  public Requester requester() {
+    return policy.ofCaller().apply(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0);
+  }
+
   /** The rule for one open, which counts towards the file's heat. Needs the node's lock. */
   public Optional<Rule> forOpen(
-      Node node, Credentials who, Stat stat, Supplier<OptionalLong> project) {
-    Policy now = policy;
+      Node node, Credentials who, Requester requester, Stat stat, Supplier<OptionalLong> project) {
     Subject open = new Open(node, who, stat, node.content().warm(), project);
-    return now.uncached()
-        .firstBypass(open)
-        .or(
-            () ->
-                now.ofCaller()
-                    .apply(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0)
-                    .firstMatch(open));
+    return policy.uncached().firstBypass(open).or(() -> requester.rules().firstMatch(open));
   }
 
   private static Policy forAll(RuleSet rules) {
-    return new Policy(rules, rules, _ -> rules);
+    Requester anyone = new Requester(rules, "", "");
+    return new Policy(rules, rules, _ -> anyone);
   }
 
   private static String nameOf(Node node) {

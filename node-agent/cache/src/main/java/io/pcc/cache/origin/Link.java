@@ -6,23 +6,17 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
-import java.time.Duration;
-import java.util.concurrent.atomic.AtomicLong;
-import java.util.concurrent.locks.LockSupport;
 
 /** Carries all file data to and from the origin, so that it is counted, and paced if asked. */
 public final class Link {
-  /** Time spent between transfers counts towards the pace, up to this much. */
-  private static final long BURST_NANOS = Duration.ofMillis(20).toNanos();
 
   private final Counters counters;
-  private final long bytesPerSecond;
-  private final AtomicLong freeAt = new AtomicLong(System.nanoTime());
+  private final Pace pace = new Pace();
 
   /** A rate of 0 sets no limit. */
   public Link(Counters counters, long bytesPerSecond) {
     this.counters = counters;
-    this.bytesPerSecond = bytesPerSecond;
+    pace.set(bytesPerSecond);
   }
 
   public int read(Descriptor file, MemorySegment into, long offset) throws ErrnoException {
@@ -46,13 +40,6 @@ public final class Link {
 
   private void carried(Counter counter, long bytes) {
     counters.add(counter, bytes);
-    if (bytesPerSecond > 0) {
-      long cost = bytes * 1_000_000_000L / bytesPerSecond;
-      long due =
-          freeAt.updateAndGet(free -> Math.max(free, System.nanoTime() - BURST_NANOS) + cost);
-      while (due - System.nanoTime() > 0) {
-        LockSupport.parkNanos(due - System.nanoTime());
-      }
-    }
+    pace.take(bytes, () -> false);
   }
 }

@@ -16,7 +16,12 @@ public enum Counter {
   CONFLICTS("conflicts"),
   REVOCATIONS("revocations"),
   FORWARDED_OPENS("forwardedOpens"),
-  GUEST_CALLS("guestCalls");
+  GUEST_CALLS("guestCalls"),
+  HITS("hits"),
+  MISSES("misses"),
+  BYPASSES("bypasses"),
+  WRITE_OPENS("writeOpens"),
+  COLD_DETACHES("coldDetaches");
 
   private final String key;
 

@@ -22,7 +22,10 @@ final class DirtyFile {
   long changes;
 
   /** When it turned dirty, or was last restored. */
-  long since = System.nanoTime();
+  volatile long since = System.nanoTime();
+
+  /** Something waits for the restore that is running. */
+  volatile boolean awaited;
 
   /** The copy as the last restore found it. */
   @Nullable Stat restoredAs;

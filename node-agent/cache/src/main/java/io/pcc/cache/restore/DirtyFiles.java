@@ -6,6 +6,7 @@ import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
@@ -32,6 +33,13 @@ public final class DirtyFiles {
     return List.copyOf(files.keySet());
   }
 
+  /** The longest time since a file turned dirty, or was last found restored. Needs no lock. */
+  public Duration oldest() {
+    long now = System.nanoTime();
+    return Duration.ofNanos(
+        files.values().stream().mapToLong(file -> now - file.since).reduce(0, Math::max));
+  }
+
   /** Why the last restore failed, if it did. */
   public Optional<String> waiting(Node node) {
     return Optional.ofNullable(files.get(node)).map(file -> file.waiting);
@@ -49,6 +57,7 @@ public final class DirtyFiles {
   /** Returns with no restore running. The lock is let go meanwhile. */
   public void awaitIdle(Node node) {
     for (DirtyFile file = files.get(node); file != null && file.restoring; file = files.get(node)) {
+      file.awaited = true;
       file.idle.awaitUninterruptibly();
     }
   }

@@ -21,10 +21,12 @@ import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.Pace;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
@@ -55,6 +57,7 @@ public final class Restorer {
   private final ConflictFiles conflicts;
   private final Invalidator invalidator;
   private final NodeIntents intents;
+  private final Pace pace;
 
   public Restorer(
       DirtyFiles dirty,
@@ -67,7 +70,9 @@ public final class Restorer {
       Invalidator invalidator,
       Kernel kernel,
       Counters counters,
-      NodeIntents intents) {
+      NodeIntents intents,
+      Pace pace) {
+    this.pace = pace;
     this.intents = intents;
     this.dirty = dirty;
     this.origin = origin;
@@ -88,13 +93,15 @@ public final class Restorer {
    * a writer remains. A caller that holds the node's lock keeps writers out; others don't delay
    * them.
    *
+   * @param awaited whether something waits for it, so that it follows no limit on bandwidth
    * @param progress hears how far into the file the restore has come
    * @return where this node's version was kept if there was a conflict, or else null
    */
-  @Nullable BytePath restore(Node node, LongConsumer progress) throws ErrnoException {
+  @Nullable BytePath restore(Node node, boolean awaited, LongConsumer progress)
+      throws ErrnoException {
     while (true) {
       try {
-        return attempt(node, progress);
+        return attempt(node, awaited, progress);
       } catch (Overtaken e) {
         // What looked like an outsider's change was ours, so the file is judged again.
       }
@@ -110,7 +117,8 @@ public final class Restorer {
     }
   }
 
-  private @Nullable BytePath attempt(Node node, LongConsumer progress) throws ErrnoException {
+  private @Nullable BytePath attempt(Node node, boolean awaited, LongConsumer progress)
+      throws ErrnoException {
     DirtyFile file;
     Attempt attempt;
     long changes;
@@ -126,6 +134,7 @@ public final class Restorer {
       closed = !hasWriters(node);
       attempt = begin(requireNonNull(node.dirtyCopy()));
       file.restoring = true;
+      file.awaited = awaited;
       hold = file.hold.another(); // the file's own ends the moment that it is clean
     }
     try (hold;
@@ -195,7 +204,7 @@ public final class Restorer {
       try (Descriptor target =
           Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
         writing = true;
-        BlockHashes hashes = transfer(node, attempt, located, target, ours, progress);
+        BlockHashes hashes = transfer(file, attempt, located, target, ours, progress);
         intents.confirm(node);
         keepMtime(located, attempt);
         commit(file, attempt, located, hashes, untouched);
@@ -216,22 +225,24 @@ public final class Restorer {
   }
 
   private BlockHashes transfer(
-      Node node,
+      DirtyFile file,
       Attempt attempt,
       Located located,
       Descriptor target,
       Reconciler.Ours ours,
       LongConsumer progress)
       throws ErrnoException {
+    Node node = file.node();
+    Transfer.Witness witness =
+        (block, hash) -> {
+          pace.take(Blocks.length(block, attempt.stat().size()), () -> file.awaited);
+          attempt.journal().add(block, hash);
+        };
     try {
       BlockHashes hashes =
           new Transfer(
                   link, attempt.file(), attempt.stat().size(), target, () -> intents.confirm(node))
-              .run(
-                  ours.hashes(),
-                  located.observed().stat().size(),
-                  attempt.journal()::add,
-                  progress);
+              .run(ours.hashes(), located.observed().stat().size(), witness, progress);
       target.flush();
       return hashes;
     } catch (ErrnoException e) {

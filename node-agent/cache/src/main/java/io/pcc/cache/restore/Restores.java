@@ -91,6 +91,7 @@ public final class Restores {
     if (file != null) {
       // A file that is reopened again and again must not put its restore off for good.
       schedule(file, atOnce ? 0 : Math.min(after, Math.max(after, every) - age(file)));
+      file.hurried = atOnce;
     }
   }
 
@@ -114,12 +115,17 @@ public final class Restores {
 
   /** Returns where this node's version was kept if there was a conflict, or else null. */
   public @Nullable BytePath restoreNow(Node node, LongConsumer progress) throws ErrnoException {
+    return restore(node, true, progress);
+  }
+
+  private @Nullable BytePath restore(Node node, boolean awaited, LongConsumer progress)
+      throws ErrnoException {
     DirtyFile file = dirty.get(node);
     if (file == null) {
       return null;
     }
     try {
-      BytePath keptAs = restorer.restore(node, progress);
+      BytePath keptAs = restorer.restore(node, awaited, progress);
       succeeded(file);
       return keptAs;
     } catch (ErrnoException e) {
@@ -142,6 +148,7 @@ public final class Restores {
         if (file != null && !file.hurried && file.failures == 0 && !node.content().hasWriters()) {
           schedule(file, 0);
           file.hurried = true;
+          file.awaited = true;
         }
       }
     }
@@ -160,10 +167,16 @@ public final class Restores {
   }
 
   private void due(DirtyFile file) {
+    boolean urgent;
     try (var _ = file.node().lock()) {
       if (!dirty.contains(file)) {
         return;
       }
+      if (file.restoring && !file.awaited && !file.hurried) {
+        // Waiting for that restore would lift its limit. Its end sets the next timer.
+        return;
+      }
+      urgent = file.hurried;
       if (file.failures == 0 && restorer.hasWriters(file.node())) {
         if (age(file) >= every && isAsRestored(file)) {
           file.since = System.nanoTime();
@@ -175,7 +188,7 @@ public final class Restores {
       }
     }
     try {
-      restoreNow(file.node());
+      var _ = restore(file.node(), urgent, _ -> {});
     } catch (ErrnoException e) {
       // It is recorded, and the next try is scheduled.
     }

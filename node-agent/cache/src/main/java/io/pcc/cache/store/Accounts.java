@@ -1,12 +1,13 @@
 package io.pcc.cache.store;
 
-import java.util.concurrent.atomic.AtomicReference;
+import java.util.HashMap;
+import java.util.Map;
 
 /** Keeps the totals of what copies take up, and the index in step with the copies. */
 final class Accounts {
   private final Index index;
   private final Pins pins;
-  private final AtomicReference<Usage> unindexed = new AtomicReference<>(Usage.NONE);
+  private final Shares unindexed = new Shares();
 
   Accounts(Index index, Pins pins) {
     this.index = index;
@@ -14,7 +15,15 @@ final class Accounts {
   }
 
   Usage usage() {
-    return index.totals().plus(unindexed.get(), 1);
+    return index.shares().total().plus(unindexed.total(), 1);
+  }
+
+  Map<String, Usage> usageByTenant() {
+    Map<String, Usage> all = new HashMap<>(index.shares().byTenant());
+    unindexed
+        .byTenant()
+        .forEach((tenant, usage) -> all.merge(tenant, usage, (one, other) -> one.plus(other, 1)));
+    return all;
   }
 
   Index.Row row(Copy copy, long usedAt) {
@@ -23,7 +32,8 @@ final class Accounts {
         copy.diskBytes,
         Math.min(copy.base.size(), copy.diskBytes),
         pins.contains(copy.id),
-        usedAt);
+        usedAt,
+        copy.tenancy);
   }
 
   /** The index counts what can be evicted once it is unpinned; the rest is counted here. */
@@ -61,8 +71,7 @@ final class Accounts {
   }
 
   private void recount(Copy copy, Usage share) {
-    Usage change = share.plus(copy.unindexed, -1);
-    unindexed.updateAndGet(total -> total.plus(change, 1));
+    unindexed.add(copy.tenancy.tenant(), share.plus(copy.unindexed, -1), 1);
     copy.unindexed = share;
   }
 }

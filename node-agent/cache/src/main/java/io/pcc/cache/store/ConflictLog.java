@@ -52,6 +52,16 @@ public final class ConflictLog {
   public synchronized void add(Conflict conflict) {
     conflicts.add(conflict);
     conflicts.subList(0, Math.max(0, conflicts.size() - KEPT)).clear();
+    save();
+  }
+
+  /** The conflict has been dealt with. */
+  public synchronized void remove(Conflict conflict) {
+    conflicts.remove(conflict);
+    save();
+  }
+
+  private void save() {
     Encoder out = new Encoder();
     conflicts.forEach(
         each ->

@@ -25,6 +25,7 @@ public final class Copy {
   BytePath file;
   Version base;
   Attachment attachment = Attachment.READ_ONLY;
+  Tenancy tenancy = Tenancy.NONE;
   long diskBytes;
   boolean complete;
   boolean restoring;

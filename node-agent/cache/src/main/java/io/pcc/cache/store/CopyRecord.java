@@ -1,11 +1,14 @@
 package io.pcc.cache.store;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.BitSet;
@@ -25,6 +28,7 @@ final class CopyRecord {
   private static final int HASHES_IN_FILE = 1 << 5;
   private static final int DESTINATION = 1 << 6;
   private static final int FORFEITED = 1 << 7;
+  private static final int TENANCY = 1 << 8;
 
   private CopyRecord() {}
 
@@ -37,7 +41,8 @@ final class CopyRecord {
             | (copy.inlineHashes != null ? INLINE_HASHES : 0)
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
             | (copy.destination != null ? DESTINATION : 0)
-            | (copy.forfeited ? FORFEITED : 0);
+            | (copy.forfeited ? FORFEITED : 0)
+            | (copy.tenancy.equals(Tenancy.NONE) ? 0 : TENANCY);
     Encoder out = new Encoder().number(flags).version(copy.base).number(copy.diskBytes);
     if (copy.inlineHashes != null) {
       out.bytes(copy.inlineHashes);
@@ -50,6 +55,9 @@ final class CopyRecord {
       out.bytes(copy.destination.path().bytes()).bytes(copy.destination.handle());
       out.number(writer.uid()).number(writer.gid()).number(writer.groups().size());
       writer.groups().forEach(out::number);
+    }
+    if ((flags & TENANCY) != 0) {
+      out.bytes(copy.tenancy.tenant().getBytes(UTF_8)).number(copy.tenancy.coldAfter().toMillis());
     }
     byte[] body = out.toBytes();
     return ByteBuffer.allocate(body.length + Integer.BYTES)
@@ -84,6 +92,9 @@ final class CopyRecord {
           (flags & DESTINATION) != 0
               ? new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in))
               : null;
+      if ((flags & TENANCY) != 0) {
+        copy.tenancy = new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.number()));
+      }
       return Optional.of(copy);
     } catch (BufferUnderflowException e) {
       return Optional.empty();

@@ -16,6 +16,7 @@ import java.sql.PreparedStatement;
 import java.sql.ResultSet;
 import java.sql.SQLException;
 import java.sql.Statement;
+import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
@@ -26,6 +27,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
 import org.sqlite.SQLiteConfig;
 import org.sqlite.SQLiteErrorCode;
 
@@ -35,7 +37,8 @@ import org.sqlite.SQLiteErrorCode;
  */
 public final class Index {
   /** One clean copy. {@code usedAt} is in microseconds since the epoch. */
-  public record Row(FileId id, long diskBytes, long dataBytes, boolean pinned, long usedAt) {
+  public record Row(
+      FileId id, long diskBytes, long dataBytes, boolean pinned, long usedAt, Tenancy tenancy) {
     Usage usage() {
       return new Usage(
           1, diskBytes, dataBytes, pinned ? diskBytes : 0, pinned ? diskBytes : 0, 0, 0);
@@ -44,7 +47,8 @@ public final class Index {
 
   private static final BytePath DATABASE = BytePath.of("index.db");
   private static final BytePath CLOSED = BytePath.of("closed");
-  private static final String COLUMNS = "high, low, disk_bytes, data_bytes, pinned, used_at";
+  private static final String COLUMNS =
+      "high, low, disk_bytes, data_bytes, pinned, used_at, tenant, cold_after";
 
   private final Descriptor directory;
   private final Warnings warnings;
@@ -53,7 +57,7 @@ public final class Index {
   private final boolean wasWhole;
   private final Map<FileId, Optional<Row>> pending = new HashMap<>();
   private final Map<FileId, Long> touched = new ConcurrentHashMap<>();
-  private volatile Usage totals = Usage.NONE;
+  private final Shares shares = new Shares();
   private boolean damaged;
 
   private Index(Descriptor directory, Warnings warnings, boolean wasWhole) throws SQLException {
@@ -69,19 +73,25 @@ public final class Index {
       if (!wasWhole) {
         sql.execute("CREATE TABLE copies (" + COLUMNS + ", PRIMARY KEY (high, low)) WITHOUT ROWID");
         sql.execute("CREATE INDEX by_use ON copies (pinned, used_at)");
+        sql.execute("CREATE INDEX by_tenant ON copies (pinned, tenant, used_at)");
+        sql.execute("CREATE INDEX by_cold ON copies (pinned, cold_after, used_at)");
       }
       try (ResultSet sums =
           sql.executeQuery(
-              "SELECT count(*), sum(disk_bytes), sum(data_bytes), sum(disk_bytes * pinned) FROM copies")) {
-        totals =
-            new Usage(
-                sums.getLong(1),
-                sums.getLong(2),
-                sums.getLong(3),
-                sums.getLong(4),
-                sums.getLong(4),
-                0,
-                0);
+              "SELECT count(*), sum(disk_bytes), sum(data_bytes), sum(disk_bytes * pinned), tenant FROM copies NOT INDEXED GROUP BY tenant")) {
+        while (sums.next()) {
+          shares.add(
+              sums.getString(5),
+              new Usage(
+                  sums.getLong(1),
+                  sums.getLong(2),
+                  sums.getLong(3),
+                  sums.getLong(4),
+                  sums.getLong(4),
+                  0,
+                  0),
+              1);
+        }
       }
       select =
           database.prepareStatement(
@@ -100,7 +110,7 @@ public final class Index {
       try {
         return new Index(directory, warnings, true);
       } catch (SQLException damaged) {
-        // It is made anew below.
+        // Or it is an earlier version's, with fewer columns. It is made anew below.
       }
     }
     Entries.unlinkIfPresent(directory, DATABASE);
@@ -120,21 +130,21 @@ public final class Index {
     return wasWhole;
   }
 
-  Usage totals() {
-    return totals;
+  Shares shares() {
+    return shares;
   }
 
   synchronized void put(Row row) {
     remove(row.id());
     pending.put(row.id(), Optional.of(row));
-    totals = totals.plus(row.usage(), 1);
+    shares.add(row.tenancy.tenant(), row.usage(), 1);
   }
 
   synchronized void remove(FileId id) {
     find(id)
         .ifPresent(
             old -> {
-              totals = totals.plus(old.usage(), -1);
+              shares.add(old.tenancy.tenant(), old.usage(), -1);
               pending.put(id, Optional.empty());
             });
   }
@@ -144,29 +154,59 @@ public final class Index {
     touched.put(id, now());
   }
 
-  /** The unpinned copies that were used longest ago, but later than this. */
-  public synchronized List<Row> leastRecentlyUsed(long after, int limit) {
+  /**
+   * The unpinned copies that were used longest ago, but later than this: of one tenant, or of all.
+   */
+  public synchronized List<Row> leastRecentlyUsed(@Nullable String tenant, long after, int limit) {
     flush();
+    List<Row> rows =
+        tenant == null
+            ? unpinned("used_at > ? ORDER BY used_at LIMIT ?", after, limit)
+            : unpinned("tenant = ? AND used_at > ? ORDER BY used_at LIMIT ?", tenant, after, limit);
+    // Rows wait here while the disk is full, which is when eviction needs them most.
+    return !rows.isEmpty()
+        ? rows
+        : pending.values().stream()
+            .flatMap(Optional::stream)
+            .filter(
+                row ->
+                    !row.pinned()
+                        && row.usedAt() > after
+                        && (tenant == null || tenant.equals(row.tenancy.tenant())))
+            .sorted(Comparator.comparingLong(Row::usedAt))
+            .toList();
+  }
+
+  /** Some of the unpinned copies that have gone unused for their own time, or else for this one. */
+  public synchronized List<Row> cold(Duration otherwise, int limit) {
+    flush();
+    List<Row> cold = new ArrayList<>();
+    // There are as few different times as there are rules, and each is one search of an index.
+    String nextTime = "cold_after > ? ORDER BY cold_after, used_at LIMIT 1";
+    for (List<Row> next = unpinned(nextTime, -1); !next.isEmpty(); ) {
+      Duration own = next.getFirst().tenancy.coldAfter();
+      cold.addAll(
+          unpinned(
+              "cold_after = ? AND used_at < ? LIMIT ?",
+              own.toMillis(),
+              now() - (own.isZero() ? otherwise : own).toMillis() * 1000,
+              limit));
+      next = unpinned(nextTime, own.toMillis());
+    }
+    return cold;
+  }
+
+  private List<Row> unpinned(String condition, Object... values) {
     List<Row> rows = new ArrayList<>();
     try (PreparedStatement query =
             database.prepareStatement(
-                "SELECT "
-                    + COLUMNS
-                    + " FROM copies WHERE pinned = 0 AND used_at > ? ORDER BY used_at LIMIT ?");
-        ResultSet found = bind(query, after, limit).executeQuery()) {
+                "SELECT " + COLUMNS + " FROM copies WHERE pinned = 0 AND " + condition);
+        ResultSet found = bind(query, values).executeQuery()) {
       while (found.next()) {
         rows.add(row(found));
       }
     } catch (SQLException e) {
       failed(e);
-    }
-    // Rows wait here while the disk is full, which is when eviction needs them most.
-    if (rows.isEmpty()) {
-      pending.values().stream()
-          .flatMap(Optional::stream)
-          .filter(row -> !row.pinned() && row.usedAt() > after)
-          .sorted(Comparator.comparingLong(Row::usedAt))
-          .forEach(rows::add);
     }
     return rows;
   }
@@ -204,7 +244,7 @@ public final class Index {
 
   private void writePending() throws SQLException {
     try (PreparedStatement put =
-            database.prepareStatement("REPLACE INTO copies VALUES (?, ?, ?, ?, ?, ?)");
+            database.prepareStatement("REPLACE INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?)");
         PreparedStatement delete =
             database.prepareStatement("DELETE FROM copies WHERE high = ? AND low = ?");
         PreparedStatement touch =
@@ -222,7 +262,9 @@ public final class Index {
                     row.diskBytes(),
                     row.dataBytes(),
                     row.pinned() ? 1 : 0,
-                    row.usedAt()))
+                    row.usedAt(),
+                    row.tenancy.tenant(),
+                    row.tenancy.coldAfter().toMillis()))
             .execute();
       }
       for (Map.Entry<FileId, Long> use : Map.copyOf(touched).entrySet()) {
@@ -256,10 +298,10 @@ public final class Index {
     }
   }
 
-  private static PreparedStatement bind(PreparedStatement statement, long... values)
+  private static PreparedStatement bind(PreparedStatement statement, Object... values)
       throws SQLException {
     for (int i = 0; i < values.length; i++) {
-      statement.setLong(i + 1, values[i]);
+      statement.setObject(i + 1, values[i]);
     }
     return statement;
   }
@@ -270,6 +312,7 @@ public final class Index {
         found.getLong(3),
         found.getLong(4),
         found.getBoolean(5),
-        found.getLong(6));
+        found.getLong(6),
+        new Tenancy(found.getString(7), Duration.ofMillis(found.getLong(8))));
   }
 }

@@ -25,6 +25,7 @@ import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.sys.Timestamp;
 import java.util.BitSet;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
@@ -86,6 +87,11 @@ public final class Store {
     return accounts.usage();
   }
 
+  /** Of each tenant that has a copy. */
+  public Map<String, Usage> usageByTenant() {
+    return accounts.usageByTenant();
+  }
+
   /** The clean copy of a file, if one can be trusted. */
   public @Nullable Copy load(FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(id);
@@ -110,8 +116,9 @@ public final class Store {
   }
 
   /** Starts a copy that has the base's size and none of its data, and sets room aside for that. */
-  public Copy create(FileId id, Version base) throws ErrnoException {
+  public Copy create(FileId id, Version base, Tenancy tenancy) throws ErrnoException {
     Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(), base);
+    copy.tenancy = tenancy;
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       file.truncate(base.size());
     } catch (ErrnoException e) {
@@ -124,8 +131,10 @@ public final class Store {
   }
 
   /** Makes an empty dirty copy, whose data is to replace the base's. */
-  public Copy createDirty(FileId id, Version base, Destination destination) throws ErrnoException {
+  public Copy createDirty(FileId id, Version base, Destination destination, Tenancy tenancy)
+      throws ErrnoException {
     Copy copy = new Copy(id, Copy.Area.DIRTY, dirtyFile(id), base);
+    copy.tenancy = tenancy;
     copy.complete = true;
     copy.attachment = Attachment.READ_WRITE;
     copy.destination = destination;

@@ -15,7 +15,7 @@ public record Usage(
     long pinnedBytes,
     long dirtyFiles,
     long dirtyBytes) {
-  static final Usage NONE = new Usage(0, 0, 0, 0, 0, 0, 0);
+  public static final Usage NONE = new Usage(0, 0, 0, 0, 0, 0, 0);
 
   Usage plus(Usage other, int sign) {
     return new Usage(

@@ -37,6 +37,7 @@ final class Backend {
   private final Volumes volumes;
   private final CacheClaim claim;
   private final Coordinated cluster;
+  private final Telemetry telemetry;
   private final Semaphore news = new Semaphore(0);
   private volatile BackendOrder order = BackendOrder.getDefaultInstance();
   private volatile BackendReport progress = BackendReport.getDefaultInstance();
@@ -52,6 +53,7 @@ final class Backend {
     this.paths = paths;
     this.volumes = volumes;
     this.claim = claim;
+    this.telemetry = node.telemetry();
     this.cluster = new Coordinated(node);
   }
 
@@ -65,6 +67,7 @@ final class Backend {
     cluster.follow(order);
     if (served != null && order.hasPlan()) {
       served.govern(order.getPlan());
+      served.warm(order.getWarmupsList());
     }
     news.release();
     if (!started) {
@@ -91,6 +94,25 @@ final class Backend {
               + (progress.getMessage().isEmpty() ? "it is being mounted" : progress.getMessage()));
     }
     volumes.publish(volume);
+    served.jobs().begin(volume, served.caches());
+  }
+
+  /** The mount, or else why there is none. */
+  Served served() throws Failure {
+    Served now = served;
+    if (now == null) {
+      throw new Failure(
+          "the backend is not mounted there"
+              + (progress.getMessage().isEmpty() ? "" : ": " + progress.getMessage()));
+    }
+    return now;
+  }
+
+  void endJob(StoredVolume volume) {
+    Served now = served;
+    if (now != null) {
+      now.jobs().end(volume);
+    }
   }
 
   BackendReport report() {
@@ -214,11 +236,14 @@ final class Backend {
       paths.requireOnHost("the cache", BytePath.of(wanted.getCacheDirectory()));
     }
     Served mount =
-        Served.mount(name, plan, Shape.of(plan, claim.make(wanted)), paths, volumes, cluster);
+        Served.mount(
+            name, plan, Shape.of(plan, claim.make(wanted)), paths, volumes, cluster, telemetry);
     synchronized (this) {
       mount.govern(order.hasPlan() ? order.getPlan() : plan);
       mount.start();
       served = mount;
+      mount.warm(order.getWarmupsList());
+      volumes.of(name).forEach(volume -> mount.jobs().begin(volume, mount.caches()));
     }
     return Failure.of(
         "cannot give running pods the new mount",

@@ -7,6 +7,7 @@ import io.pcc.daemon.host.NodePaths;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.daemon.host.Volumes;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.mount.Failure;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendReport;
 import io.pcc.proto.fleet.Orders;
@@ -16,7 +17,9 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.TreeMap;
+import java.util.TreeSet;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -106,6 +109,26 @@ public final class Backends {
         }
       }
     }
+  }
+
+  /** The volume's pod has ended. */
+  public void endJob(StoredVolume volume) {
+    Backend backend = byName.get(volume.getBackend());
+    if (backend != null) {
+      backend.endJob(volume);
+    }
+  }
+
+  Set<String> names() {
+    return new TreeSet<>(byName.keySet());
+  }
+
+  Served served(String name) throws Failure {
+    Backend backend = byName.get(name);
+    if (backend == null) {
+      throw new Failure("the agent has yet to hear of the backend");
+    }
+    return backend.served();
   }
 
   /** A drain passes over the agent's own pod, so this is what makes it wait for the dirty files. */

@@ -4,6 +4,7 @@ import static java.util.Objects.requireNonNull;
 
 import com.github.benmanes.caffeine.cache.Caffeine;
 import com.github.benmanes.caffeine.cache.LoadingCache;
+import io.pcc.cache.activity.Requester;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.daemon.host.Volumes;
@@ -25,17 +26,16 @@ import java.util.stream.Stream;
  */
 final class PodRules {
   static final RuleSet NONE = new RuleSet(List.of());
-  private static final RuleSet DEFAULT = new RuleSet(List.of(Rule.parse("* ro")));
 
   /**
    * The systemd driver writes the dashes of a pod's UID as underscores. A static pod's has none.
    */
   private static final Pattern POD = Pattern.compile("pod([0-9a-f_-]{32,36})");
 
-  private final LoadingCache<Integer, Optional<String>> namespaces;
+  private final LoadingCache<Integer, Optional<StoredVolume>> pods;
 
   PodRules(String backend, Volumes volumes) {
-    namespaces =
+    pods =
         Caffeine.newBuilder()
             .maximumSize(4096)
             .expireAfterWrite(Duration.ofSeconds(1))
@@ -48,21 +48,25 @@ final class PodRules {
                                 volumes
                                     .of(backend)
                                     .filter(volume -> volume.getPodUid().equals(uid)))
-                        .map(StoredVolume::getNamespace)
                         .findFirst());
   }
 
   /** A caller that is no pod, such as the kubelet, caches nothing. */
-  IntFunction<RuleSet> following(Map<String, RuleList> texts) {
+  IntFunction<Requester> following(Map<String, RuleList> texts, boolean caching) {
     Map<String, RuleSet> parsed = new HashMap<>();
     texts.forEach(
         (namespace, list) ->
             parsed.put(
                 namespace, new RuleSet(list.getRulesList().stream().map(Rule::parse).toList())));
     return pid ->
-        requireNonNull(namespaces.get(pid))
-            .map(namespace -> parsed.getOrDefault(namespace, DEFAULT))
-            .orElse(NONE);
+        requireNonNull(pods.get(pid))
+            .map(
+                pod ->
+                    new Requester(
+                        caching ? parsed.getOrDefault(pod.getNamespace(), RuleSet.DEFAULT) : NONE,
+                        pod.getNamespace(),
+                        pod.getPodUid()))
+            .orElse(Requester.NOBODY);
   }
 
   /** Outermost first: the node may itself be a pod, and a pod may make groups under its own. */

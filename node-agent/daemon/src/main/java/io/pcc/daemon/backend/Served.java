@@ -4,10 +4,13 @@ import static io.pcc.fuse.sys.Errno.ENOTCONN;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
+import io.micrometer.core.instrument.Tags;
+import io.pcc.cache.Budgets;
 import io.pcc.cache.CacheStats;
 import io.pcc.cache.Settings;
 import io.pcc.cache.node.Policy;
 import io.pcc.cache.store.ConflictLog;
+import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.crds.rule.RuleSet;
@@ -19,6 +22,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.AccessLog;
 import io.pcc.mount.Agent;
 import io.pcc.mount.Cluster;
 import io.pcc.mount.Failure;
@@ -26,6 +30,7 @@ import io.pcc.mount.LoggingObserver;
 import io.pcc.mount.MountSpec;
 import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.proto.fleet.BackendReport;
+import io.pcc.proto.fleet.WarmupOrder;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.util.Comparator;
@@ -44,9 +49,21 @@ final class Served {
   private final Agent agent;
   private final PodRules rules;
   private final boolean hasCacheDisk;
+  private final AccessLog accesses;
+  private final Warmups warmups;
+  private final PodJobs jobs;
   private volatile BackendPlan plan = BackendPlan.getDefaultInstance();
 
-  private Served(String name, Shape shape, Agent agent, PodRules rules, boolean hasCacheDisk) {
+  private Served(
+      String name,
+      Shape shape,
+      Agent agent,
+      PodRules rules,
+      boolean hasCacheDisk,
+      AccessLog accesses) {
+    this.accesses = accesses;
+    warmups = new Warmups(agent.cache().jobFiles());
+    jobs = new PodJobs(agent.cache());
     this.name = name;
     this.shape = shape;
     this.agent = agent;
@@ -55,7 +72,13 @@ final class Served {
   }
 
   static Served mount(
-      String name, BackendPlan plan, Shape shape, NodePaths paths, Volumes volumes, Cluster cluster)
+      String name,
+      BackendPlan plan,
+      Shape shape,
+      NodePaths paths,
+      Volumes volumes,
+      Cluster cluster,
+      Telemetry telemetry)
       throws Failure {
     BytePath cache = BytePath.of(shape.cache().getCacheDirectory());
     boolean hasCacheDisk = !cache.equals(paths.emptyCache(name));
@@ -77,7 +100,9 @@ final class Served {
           Agent.mount(
               new MountSpec(origin, NodePaths.mountPoint(name), cache, settingsOf(plan)),
               plan.getReadOnly() ? null : cluster);
-      return new Served(name, shape, agent, new PodRules(name, volumes), hasCacheDisk);
+      agent.meter(telemetry.meters(), Tags.of("backend", name));
+      return new Served(
+          name, shape, agent, new PodRules(name, volumes), hasCacheDisk, telemetry.accesses());
     } catch (Failure | RuntimeException e) {
       letGo(name);
       throw e;
@@ -86,6 +111,27 @@ final class Served {
 
   Shape shape() {
     return shape;
+  }
+
+  Agent agent() {
+    return agent;
+  }
+
+  BackendPlan plan() {
+    return plan;
+  }
+
+  boolean caches() {
+    return caches(plan);
+  }
+
+  PodJobs jobs() {
+    return jobs;
+  }
+
+  /** It never blocks. */
+  void warm(List<WarmupOrder> orders) {
+    warmups.take(caches() ? orders : List.of());
   }
 
   /** False if a new backend has taken the name, with another origin. */
@@ -100,14 +146,14 @@ final class Served {
   /** It never blocks. */
   void govern(BackendPlan given) {
     if (!given.equals(plan)) {
-      boolean caching = caches(given);
+      agent.cache().activity().logTo(given.getAccessLog() ? accesses.of(name) : null);
       agent
           .cache()
           .govern(
               new Policy(
                   bypass(given.getBypassList()),
                   bypass(given.getUncachedList()),
-                  caching ? rules.following(given.getRulesMap()) : _ -> PodRules.NONE));
+                  rules.following(given.getRulesMap(), caches(given))));
       plan = given;
     }
   }
@@ -129,7 +175,7 @@ final class Served {
   }
 
   boolean restoreAll() {
-    return agent.cache().commands().restoreAll(new LoggingObserver());
+    return agent.cache().commands().restoreAll(new LoggingObserver("restore"));
   }
 
   /** Some origins' clients end with the anchor's pod, or with their own driver. */
@@ -145,6 +191,7 @@ final class Served {
   void describe(BackendReport.Builder report) {
     CacheStats stats = agent.cache().stats();
     report
+        .addAllWarmups(warmups.reports())
         .setRulesRevision(plan.getRulesRevision())
         .setCaching(caches(plan))
         .setPassthrough(stats.passthrough())
@@ -167,6 +214,8 @@ final class Served {
 
   /** Restores what it can first. The rest stays in the cache for the next mount. */
   void stop() {
+    jobs.stop();
+    warmups.stop();
     agent.stop();
     letGo(name);
     // The mount's last descriptors close once nothing has them, and they keep the origin's client
@@ -218,7 +267,14 @@ final class Served {
         Duration.ofMillis(plan.getRevalidateMillis()),
         plan.getPassthrough(),
         plan.getReadOnly(),
-        0);
+        0,
+        new Budgets(
+            plan.getColdAfterMillis() == 0
+                ? Quantities.NEVER
+                : Duration.ofMillis(plan.getColdAfterMillis()),
+            plan.getQuotasMap(),
+            plan.getWarmupBytesPerSecond(),
+            plan.getRestoreBytesPerSecond()));
   }
 
   private static RuleSet bypass(List<String> expressions) {

@@ -85,6 +85,7 @@ final class NodeService extends NodeGrpc.NodeImplBase {
                   if (!volume.get().getVolumeId().equals(request.getVolumeId())) {
                     throw notFound(target);
                   }
+                  backends.endJob(volume.get());
                   backends.restoreIfCordoned(volume.get().getBackend());
                 }
                 volumes.unpublish(target);

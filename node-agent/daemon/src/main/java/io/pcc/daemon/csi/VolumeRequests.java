@@ -3,8 +3,11 @@ package io.pcc.daemon.csi;
 import static io.pcc.crds.InvalidInputException.quote;
 import static io.pcc.daemon.csi.Answers.require;
 
+import io.grpc.Status;
 import io.grpc.StatusException;
+import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
+import io.pcc.crds.rule.JobAttributes;
 import io.pcc.daemon.host.Directories;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.fuse.sys.BytePath;
@@ -36,9 +39,15 @@ final class VolumeRequests {
     for (String key : context.keySet()) {
       require(
           key.equals(Names.BACKEND_ATTRIBUTE)
+              || JobAttributes.KEYS.contains(key)
               || key.startsWith(KUBELET)
               || key.startsWith("storage.kubernetes.io/"),
-          "the only volume attribute is " + Names.BACKEND_ATTRIBUTE + ", found " + quote(key));
+          "the volume attributes are "
+              + Names.BACKEND_ATTRIBUTE
+              + ", "
+              + String.join(", ", JobAttributes.KEYS)
+              + "; found "
+              + quote(key));
     }
     boolean inline = "true".equals(context.get(KUBELET + "ephemeral"));
     require(
@@ -63,7 +72,16 @@ final class VolumeRequests {
         .setPod(context.getOrDefault(KUBELET + "pod.name", ""))
         .setPodUid(context.getOrDefault(KUBELET + "pod.uid", ""))
         .setFlags(flags)
+        .putAllJob(jobOf(context).write())
         .build();
+  }
+
+  private static JobAttributes jobOf(Map<String, String> context) throws StatusException {
+    try {
+      return JobAttributes.read(context);
+    } catch (InvalidInputException e) {
+      throw Status.INVALID_ARGUMENT.withDescription(e.getMessage()).asException();
+    }
   }
 
   /** The path as the mount table would show it. */

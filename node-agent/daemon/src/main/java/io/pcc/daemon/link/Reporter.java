@@ -32,6 +32,12 @@ final class Reporter {
     NodeReport.Builder bare = report.toBuilder();
     bare.getBackendsBuilderList()
         .forEach(backend -> backend.clearCachedBytes().clearDirtyBytes().clearDirtyFiles());
+    bare.getBackendsBuilderList()
+        .forEach(
+            backend ->
+                backend
+                    .getWarmupsBuilderList()
+                    .forEach(warmup -> warmup.clearDoneBytes().clearDoneFiles()));
     return bare.build();
   }
 }

@@ -8,6 +8,8 @@ import java.util.List;
 
 /** The calls on this process as a whole. */
 public final class OwnProcess {
+  private static final int SIGINT = 2;
+  private static final int SIGQUIT = 3;
   private static final int SIGIO = 29;
   private static final long SIG_IGN = 1;
 
@@ -21,9 +23,22 @@ public final class OwnProcess {
 
   /** An open that races with a kernel lease raises SIGIO, which would end the process. */
   public static void ignoreLeaseSignal() throws ErrnoException {
+    ignore(SIGIO);
+  }
+
+  /**
+   * The terminal sends these to the children too, which may answer them as they like. Call once
+   * those have started.
+   */
+  public static void ignoreKeyboardSignals() throws ErrnoException {
+    ignore(SIGINT);
+    ignore(SIGQUIT);
+  }
+
+  private static void ignore(int signal) throws ErrnoException {
     MemorySegment action = Scratch.struct(32);
     action.set(JAVA_LONG, 0, SIG_IGN);
-    Syscall.RT_SIGACTION.call(SIGIO, action.address(), 0, Long.BYTES);
+    Syscall.RT_SIGACTION.call(signal, action.address(), 0, Long.BYTES);
   }
 
   /**
@@ -45,9 +60,17 @@ public final class OwnProcess {
     }
   }
 
+  public static boolean isStandardOutputATerminal() {
+    return isTerminal(1);
+  }
+
   public static boolean isStandardErrorATerminal() {
+    return isTerminal(2);
+  }
+
+  private static boolean isTerminal(int descriptor) {
     try {
-      Syscall.IOCTL.call(2, TCGETS, Scratch.struct(0).address());
+      Syscall.IOCTL.call(descriptor, TCGETS, Scratch.struct(0).address());
       return true;
     } catch (ErrnoException e) {
       return false;

@@ -22,6 +22,11 @@ public final class ProcessStatus {
         .toList();
   }
 
+  /** Its parent process; 0 if it is gone, or has none. */
+  public static int parent(int pid) {
+    return field(pid, "PPid").map(Integer::parseInt).orElse(0);
+  }
+
   /** Whether a fatal signal waits for it, which the kernel shows as a pending SIGKILL. */
   public static boolean isDying(int pid) {
     return field(pid, "SigPnd")

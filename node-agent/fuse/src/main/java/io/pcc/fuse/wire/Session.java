@@ -17,6 +17,7 @@ import java.lang.System.Logger.Level;
 import java.lang.foreign.MemorySegment;
 import java.util.EnumMap;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
@@ -24,6 +25,8 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Function;
+import java.util.function.LongConsumer;
 
 /**
  * Serves a file system on a channel. A request is answered on the thread that read it. The pool
@@ -41,6 +44,7 @@ public final class Session {
   private final AtomicInteger idle = new AtomicInteger();
   private final Semaphore places = new Semaphore(MAX_WORKERS);
   private final Map<Opcode, LongAdder> counts = new EnumMap<>(Opcode.class);
+  private final Map<Opcode, LongConsumer> timers = new EnumMap<>(Opcode.class);
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
 
   public Session(FuseChannel channel, FileSystem fileSystem) {
@@ -48,6 +52,16 @@ public final class Session {
     this.fileSystem = fileSystem;
     for (Opcode opcode : Opcode.values()) {
       counts.put(opcode, new LongAdder());
+    }
+  }
+
+  /**
+   * Call before {@link #start}. The function gives, for an opcode's name, what hears the
+   * nanoseconds of each request.
+   */
+  public void timeWith(Function<String, Optional<LongConsumer>> timerOf) {
+    for (Opcode opcode : Opcode.values()) {
+      timerOf.apply(opcode.name()).ifPresent(timer -> timers.put(opcode, timer));
     }
   }
 
@@ -132,6 +146,8 @@ public final class Session {
       return;
     }
     requireNonNull(counts.get(opcode)).increment();
+    LongConsumer timer = timers.get(opcode);
+    long start = timer == null ? 0 : System.nanoTime();
     int errno = 0;
     try {
       opcode.handler.handle(fileSystem, message, reply);
@@ -145,6 +161,9 @@ public final class Session {
     }
     if (opcode.isAnswered()) {
       send(message, reply, errno);
+    }
+    if (timer != null) {
+      timer.accept(System.nanoTime() - start);
     }
   }
 

@@ -91,6 +91,11 @@ public final class Coordinators implements AutoCloseable {
         : Optional.empty();
   }
 
+  /** Whether other nodes get EIO for some file until this one is back, or is released. */
+  public static boolean isLostOwner(Overview.Node node) {
+    return node.state().equals("lost") && !node.intent().isEmpty();
+  }
+
   /** Where a node may hold dirty files, for people. Empty if nowhere. */
   public static String atStake(Overview.Node node) {
     Collection<String> paths = node.intent().scopes().values();

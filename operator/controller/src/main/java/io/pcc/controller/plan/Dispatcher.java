@@ -6,8 +6,10 @@ import io.fabric8.kubernetes.api.model.Node;
 import io.fabric8.kubernetes.api.model.Pod;
 import io.fabric8.kubernetes.api.model.Volume;
 import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.spec.BackendSpecs;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.spec.WarmupBook;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendPlan;
@@ -49,6 +51,11 @@ public final class Dispatcher {
       Optional<Coordinators.Standing> coordinator = fleet.coordinators().of(name);
       Plan plan = fleet.plans().of(backend).orElse(null);
       RuleBook rules = plan == null ? null : fleet.plans().rulesOf(plan);
+      WarmupBook warmups =
+          WarmupBook.of(
+              name,
+              BackendSpecs.allowedNamespaces(backend.getSpec()),
+              backend.isMarkedForDeletion() ? List.of() : fleet.resources().warmups());
       orders.forEach(
           (node, all) -> {
             BackendOrder.Builder order =
@@ -75,7 +82,10 @@ public final class Dispatcher {
                   plan.forNode(node)
                       .putAllRules(rules.byNamespace())
                       .setRulesRevision(rules.revision());
-              order.setObstacle(placeOrigin(plan, node, own)).setPlan(own);
+              order
+                  .setObstacle(placeOrigin(plan, node, own))
+                  .setPlan(own)
+                  .addAllWarmups(warmups.ordersFor(node));
             }
           });
     }

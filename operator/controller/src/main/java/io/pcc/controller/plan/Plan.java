@@ -36,11 +36,14 @@ public record Plan(
     return new Plan(backend, settings, origin, settings.getBypassList());
   }
 
+  public boolean caches(Node node) {
+    return NodeTerms.ofLabels(requireNonNullElse(backend.getSpec().nodeSelector(), Map.of()))
+        .match(node);
+  }
+
   /** All but the rules, and the place of the origin. */
   public BackendPlan.Builder forNode(Node node) {
-    boolean caches =
-        NodeTerms.ofLabels(requireNonNullElse(backend.getSpec().nodeSelector(), Map.of()))
-            .match(node);
+    boolean caches = caches(node);
     List<String> wanted = settings.getBypassList();
     return settings.toBuilder()
         .setRevision(

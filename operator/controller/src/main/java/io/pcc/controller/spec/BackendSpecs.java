@@ -11,16 +11,20 @@ import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.proto.fleet.BackendPlan;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
+import java.util.TreeMap;
 import java.util.function.Supplier;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /** Checks what the CRD's schema can't. */
 public final class BackendSpecs {
   private static final Pattern NAMESPACE =
       Pattern.compile("\\*|[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?");
   private static final int MAX_PATH_CHARS = 3000;
+  private static final int MAX_QUOTAS = 1000;
 
   private BackendSpecs() {}
 
@@ -60,6 +64,15 @@ public final class BackendSpecs {
                 "allowedNamespaces",
                 () -> allowedNamespaces(spec).stream().map(BackendSpecs::namespace).toList()))
         .addAllBypass(field("bypass", () -> bypass(spec)))
+        .setColdAfterMillis(
+            field(
+                    "coldAfter",
+                    () -> Quantities.coldAfter(requireNonNullElse(spec.coldAfter(), "Never")))
+                .toMillis())
+        .putAllQuotas(field("quotas", () -> quotas(spec)))
+        .setWarmupBytesPerSecond(bandwidth("warmupBandwidth", spec.warmupBandwidth()))
+        .setRestoreBytesPerSecond(bandwidth("restoreBandwidth", spec.restoreBandwidth()))
+        .setAccessLog(Boolean.TRUE.equals(spec.accessLog()))
         .build();
   }
 
@@ -120,6 +133,20 @@ public final class BackendSpecs {
         .distinct()
         .sorted()
         .toList();
+  }
+
+  private static Map<String, Long> quotas(PccBackendSpec spec) {
+    Map<String, String> given = requireNonNullElse(spec.quotas(), Map.of());
+    if (given.size() > MAX_QUOTAS) {
+      throw new InvalidInputException("there are more than " + MAX_QUOTAS);
+    }
+    Map<String, Long> bytes = new TreeMap<>();
+    given.forEach((name, size) -> bytes.put(namespace(name), Quantities.cacheSize(size)));
+    return bytes;
+  }
+
+  private static long bandwidth(String name, @Nullable String text) {
+    return text == null ? 0 : field(name, () -> Quantities.bandwidth(text));
   }
 
   private static String namespace(String name) {

@@ -6,10 +6,12 @@ import static java.util.stream.Collectors.toSet;
 import io.pcc.controller.view.Resources;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
+import io.pcc.crds.Quantities;
 import io.pcc.crds.api.CacheRule;
 import io.pcc.crds.api.CacheRuleSpec;
 import io.pcc.crds.rule.Rule;
 import io.pcc.proto.fleet.RuleList;
+import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
@@ -23,11 +25,13 @@ import java.util.UUID;
  * The rules of one backend, as the agents get them.
  *
  * @param byNamespace in the order in which they are tried
+ * @param accepted the CacheRules behind those, in the same order
  * @param rejected by the revision of the CacheRule
  * @param read the revisions of all the CacheRules that were looked at
  */
 public record RuleBook(
     Map<String, RuleList> byNamespace,
+    List<CacheRule> accepted,
     Map<String, Obstacle> rejected,
     Set<String> read,
     String revision) {
@@ -36,6 +40,7 @@ public record RuleBook(
 
   public static RuleBook of(String backend, List<String> allowedNamespaces, List<CacheRule> rules) {
     Map<String, RuleList.Builder> lists = new TreeMap<>();
+    List<CacheRule> accepted = new ArrayList<>();
     Map<String, Obstacle> rejected = new HashMap<>();
     List<CacheRule> ordered =
         rules.stream()
@@ -61,6 +66,7 @@ public record RuleBook(
       RuleList.Builder list = lists.computeIfAbsent(namespace, _ -> RuleList.newBuilder());
       if (list.getRulesCount() < MAX_RULES_OF_NAMESPACE) {
         list.addRules(rule.getSpec().parse().toString());
+        accepted.add(rule);
       } else {
         rejected.put(
             Resources.revisionOf(rule),
@@ -75,6 +81,7 @@ public record RuleBook(
     lists.forEach((namespace, list) -> built.put(namespace, list.build()));
     return new RuleBook(
         built,
+        accepted,
         rejected,
         revisions(rules),
         UUID.nameUUIDFromBytes(built.toString().getBytes(UTF_8)).toString());
@@ -86,12 +93,17 @@ public record RuleBook(
 
   /** What is wrong with the rule's own text, if anything is. */
   public static Optional<Obstacle> objection(CacheRuleSpec spec) {
+    String field = "coldAfter";
     try {
+      if (spec.coldAfter() != null) {
+        var _ = Quantities.coldAfter(spec.coldAfter());
+      }
+      field = "match";
       // The agents read this text, so it must parse too.
       var _ = Rule.parse(spec.parse().toString());
       return Optional.empty();
     } catch (InvalidInputException e) {
-      return Optional.of(new Obstacle("Invalid", "spec.match: " + e.getMessage()));
+      return Optional.of(new Obstacle("Invalid", "spec." + field + ": " + e.getMessage()));
     }
   }
 }

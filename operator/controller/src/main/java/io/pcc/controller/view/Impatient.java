@@ -2,18 +2,22 @@ package io.pcc.controller.view;
 
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.RequestConfigBuilder;
+import java.time.Duration;
 
 /** For callers that have a deadline, and try again by themselves. */
 public final class Impatient {
-  private static final int MILLIS = 3000;
 
   private Impatient() {}
 
   public static KubernetesClient client(KubernetesClient patient) {
+    return client(patient, Duration.ofSeconds(3));
+  }
+
+  public static KubernetesClient client(KubernetesClient patient, Duration limit) {
     return patient
         .newClient(
             new RequestConfigBuilder(patient.getConfiguration().getRequestConfig())
-                .withRequestTimeout(MILLIS)
+                .withRequestTimeout((int) limit.toMillis())
                 .withRequestRetryBackoffLimit(0)
                 .build())
         .adapt(KubernetesClient.class);

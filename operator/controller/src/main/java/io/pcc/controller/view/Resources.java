@@ -4,30 +4,35 @@ import io.fabric8.kubernetes.api.model.HasMetadata;
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.informers.SharedIndexInformer;
 import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.PccBackend;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 
-/** The backends and the rules, as watched. */
+/** The backends, the rules and the warm-ups, as watched. */
 public final class Resources {
   private final SharedIndexInformer<PccBackend> backends;
   private final SharedIndexInformer<CacheRule> rules;
+  private final SharedIndexInformer<CacheWarmup> warmups;
 
   public Resources(KubernetesClient client) {
     backends = client.resources(PccBackend.class).runnableInformer(0);
     rules = client.resources(CacheRule.class).inAnyNamespace().runnableInformer(0);
+    warmups = client.resources(CacheWarmup.class).inAnyNamespace().runnableInformer(0);
   }
 
-  /** Returns once both are known whole. */
+  /** Returns once all are known whole. */
   public void start() {
     backends.run();
     rules.run();
+    warmups.run();
   }
 
   public void onChange(Runnable action) {
     backends.addEventHandler(Changes.onAny(action));
     rules.addEventHandler(Changes.onAny(action));
+    warmups.addEventHandler(Changes.onAny(action));
   }
 
   public List<PccBackend> backends() {
@@ -42,6 +47,10 @@ public final class Resources {
 
   public List<CacheRule> rules() {
     return rules.getStore().list();
+  }
+
+  public List<CacheWarmup> warmups() {
+    return warmups.getStore().list();
   }
 
   /** Changes when the resource is made anew, or its spec changes. */

@@ -16,12 +16,20 @@ public final class Admission {
     ResourceChecks resources = new ResourceChecks(installation, catalog);
     checks =
         Map.of(
-            "/rewrite", new PodRewrite(installation, catalog)::rewrite,
-            "/verify", pods::verify,
-            "/warn", pods::warnOfOutsiders,
-            "/workload", pods::checkTemplate,
-            "/backend", resources::checkBackend,
-            "/rule", resources::checkRule);
+            "/rewrite",
+            new PodRewrite(installation, catalog)::rewrite,
+            "/verify",
+            pods::verify,
+            "/warn",
+            pods::warnOfOutsiders,
+            "/workload",
+            pods::checkTemplate,
+            "/backend",
+            resources::checkBackend,
+            "/rule",
+            resources::checkRule,
+            "/warmup",
+            resources::checkWarmup);
   }
 
   String review(String path, byte[] body) throws IOException {

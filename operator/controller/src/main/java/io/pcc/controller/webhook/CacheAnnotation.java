@@ -9,7 +9,6 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.function.Consumer;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
@@ -18,8 +17,8 @@ import java.util.regex.Pattern;
  * VOLUME=BACKEND}.
  */
 final class CacheAnnotation {
-  private static final String ATTACH = "pcc.io/attach";
-  private static final String ON_EXIT = "pcc.io/on-exit";
+  private static final List<String> OF_JOBS =
+      List.of(Names.ATTACH_ANNOTATION, Names.ON_EXIT_ANNOTATION, Names.WARMUP_ANNOTATION);
   private static final int MAX_CHARS = 4096;
   private static final Pattern ENTRY =
       Pattern.compile("([a-z0-9][-a-z0-9]{0,62})(?:=([a-z0-9][-.a-z0-9]{0,62}))?");
@@ -30,34 +29,29 @@ final class CacheAnnotation {
   private CacheAnnotation() {}
 
   /** Empty if the pod has none of our annotations. */
-  static List<Entry> read(JsonNode pod, Consumer<String> warnings) {
+  static List<Entry> read(JsonNode pod) {
     JsonNode annotations = pod.path("metadata").path("annotations");
     annotations
         .fieldNames()
         .forEachRemaining(
             key -> {
-              if (key.equals(ATTACH) || key.equals(ON_EXIT)) {
+              if (OF_JOBS.contains(key)) {
                 if (!annotations.has(Names.CACHE_ANNOTATION)) {
                   throw new InvalidInputException(
                       "the annotation " + key + " needs " + Names.CACHE_ANNOTATION + " beside it");
                 }
-                warnings.accept("this version of PCC ignores the annotation " + key);
+
               } else if (key.startsWith(Names.PCC + "/") && !key.equals(Names.CACHE_ANNOTATION)) {
                 throw new InvalidInputException(
                     "there is no annotation "
                         + quote(key)
                         + "; "
                         + Names.CACHE_ANNOTATION
-                        + " names the volumes to cache");
+                        + " names the volumes to cache, and the others are "
+                        + String.join(", ", OF_JOBS));
               }
             });
-    if (annotations.has(ON_EXIT)
-        && !List.of("keep", "detach").contains(annotations.path(ON_EXIT).asText())) {
-      throw new InvalidInputException(
-          ON_EXIT
-              + ": expected keep or detach, found "
-              + quote(annotations.path(ON_EXIT).asText()));
-    }
+
     return annotations.has(Names.CACHE_ANNOTATION)
         ? parse(annotations.path(Names.CACHE_ANNOTATION).asText())
         : List.of();

@@ -4,9 +4,11 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.Resources;
+import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendSpec;
 import java.util.List;
+import java.util.Optional;
 
 /** Asks the API server. */
 public record LiveCatalog(KubernetesClient client, Resources resources) implements Catalog {
@@ -23,5 +25,11 @@ public record LiveCatalog(KubernetesClient client, Resources resources) implemen
   @Override
   public OriginSite find(Installation installation, PccBackendSpec backend) {
     return OriginSite.find(client, installation, backend);
+  }
+
+  @Override
+  public Optional<CacheWarmup> warmup(String namespace, String name) {
+    return Optional.ofNullable(
+        client.resources(CacheWarmup.class).inNamespace(namespace).withName(name).get());
   }
 }

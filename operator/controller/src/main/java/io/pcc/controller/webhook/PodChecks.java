@@ -1,7 +1,5 @@
 package io.pcc.controller.webhook;
 
-import static io.pcc.crds.InvalidInputException.quote;
-
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.crds.Names;
 import io.pcc.crds.api.PccBackend;
@@ -12,7 +10,7 @@ record PodChecks(Catalog catalog) {
   /** Another webhook may have added the annotation, or changed a volume, after the rewrite. */
   void verify(Review review) {
     PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
-    for (CacheAnnotation.Entry entry : CacheAnnotation.read(review.object(), _ -> {})) {
+    for (CacheAnnotation.Entry entry : CacheAnnotation.read(review.object())) {
       if (!PodVolumes.isCached(volumes.named(entry.volume()))) {
         throw CacheAnnotation.mistake(
             "the volume "
@@ -23,22 +21,8 @@ record PodChecks(Catalog catalog) {
   }
 
   void warnOfOutsiders(Review review) {
-    PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
-    for (JsonNode volume : volumes.all()) {
-      volumes.originsOf(volume, catalog.knownBackends()).stream()
-          .map(PodVolumes.Match::backend)
-          .filter(backend -> !backend.getSpec().readOnly())
-          .findFirst()
-          .ifPresent(
-              backend ->
-                  review.warn(
-                      "the volume "
-                          + quote(volume.path("name").asText())
-                          + " mounts the origin of PccBackend "
-                          + backend.getMetadata().getName()
-                          + " around the cache, and won't see writes until they are restored; name it in the annotation "
-                          + Names.CACHE_ANNOTATION));
-    }
+    Outsiders.in(review.object(), review.namespace(), catalog.knownBackends())
+        .forEach(outsider -> review.warn(outsider.message() + "; " + outsider.remedy()));
   }
 
   /**
@@ -51,7 +35,8 @@ record PodChecks(Catalog catalog) {
         spec.has("jobTemplate")
             ? spec.path("jobTemplate").path("spec").path("template")
             : spec.path("template");
-    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(template, review::warn);
+    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(template);
+    var _ = JobAnnotations.read(template, entries);
     if (entries.isEmpty()
         && review.object().path("metadata").path("annotations").has(Names.CACHE_ANNOTATION)) {
       throw CacheAnnotation.mistake(

@@ -1,6 +1,7 @@
 package io.pcc.controller.webhook;
 
 import static io.pcc.crds.InvalidInputException.quote;
+import static java.util.stream.Collectors.toMap;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
@@ -25,7 +26,8 @@ record PodRewrite(Installation installation, Catalog catalog) {
   private static final int MAX_TERMS = 1000;
 
   void rewrite(Review review) {
-    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(review.object(), review::warn);
+    List<CacheAnnotation.Entry> entries = CacheAnnotation.read(review.object());
+    JobAnnotations job = JobAnnotations.read(review.object(), entries);
     PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
     List<PccBackend> backends = entries.isEmpty() ? List.of() : catalog.backends();
     Map<String, PccBackend> used = new TreeMap<>();
@@ -46,17 +48,54 @@ record PodRewrite(Installation installation, Catalog catalog) {
           throw CacheAnnotation.mistake(
               "the volume " + entry.volume() + " is of another backend already");
         }
+        addAttributes(review, volumes, entry.volume(), job.attributesOf(entry.volume(), ""));
       } else {
         PodVolumes.Match match = match(entry, volumes, backends);
         used.put(
             match.backend().getMetadata().getName(), admitted(match.backend(), review.namespace()));
         review.replace(
-            "/spec/volumes/" + volumes.indexOf(entry.volume()), cached(volume, match.backend()));
+            "/spec/volumes/" + volumes.indexOf(entry.volume()),
+            cached(volume, match.backend(), job.attributesOf(entry.volume(), match.subPath())));
         moveMounts(review, volumes, entry.volume(), match.subPath());
       }
     }
-    if (!used.isEmpty()) {
-      confine(review, used.values());
+    if (!review.isUpdate()) {
+      place(review, used.values(), job.warmups());
+    }
+  }
+
+  /** Those that the volume has already stay. */
+  private static void addAttributes(
+      Review review, PodVolumes volumes, String volume, Map<String, String> attributes) {
+    JsonNode present = volumes.named(volume).path("csi").path("volumeAttributes");
+    attributes.forEach(
+        (key, value) -> {
+          if (!present.has(key)) {
+            review.set(
+                "/spec/volumes/" + volumes.indexOf(volume) + "/csi/volumeAttributes/" + key, value);
+          }
+        });
+  }
+
+  private void place(Review review, Collection<PccBackend> backends, List<String> warmups) {
+    JsonNode given = review.object().path("spec").path("affinity");
+    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
+    if (!backends.isEmpty()) {
+      confine(review, affinity, backends);
+    }
+    for (String name : warmups) {
+      catalog
+          .warmup(review.namespace(), name)
+          .ifPresentOrElse(
+              warmup -> WarmAffinity.add(affinity, warmup),
+              () ->
+                  review.warn(
+                      "there is no CacheWarmup "
+                          + name
+                          + " in this namespace, so no node is preferred"));
+    }
+    if (!affinity.isEmpty() && !affinity.equals(given)) {
+      review.set("/spec/affinity", affinity);
     }
   }
 
@@ -82,7 +121,15 @@ record PodRewrite(Installation installation, Catalog catalog) {
     if (!PodVolumes.isCached(volume)) {
       PodVolumes.Match match = match(entry, volumes, backends);
       review.replace(
-          "/spec/volumes/" + volumes.indexOf(entry.volume()), cached(volume, match.backend()));
+          "/spec/volumes/" + volumes.indexOf(entry.volume()),
+          cached(
+              volume,
+              match.backend(),
+              standing
+                  .path("csi")
+                  .path("volumeAttributes")
+                  .propertyStream()
+                  .collect(toMap(Map.Entry::getKey, attribute -> attribute.getValue().asText()))));
       // A mount that has no subPath in the manifest still has the one that it was given.
       List<PodVolumes.Use> before = old.uses(entry.volume(), "volumeMounts");
       for (PodVolumes.Use use : volumes.uses(entry.volume(), "volumeMounts")) {
@@ -158,10 +205,12 @@ record PodRewrite(Installation installation, Catalog catalog) {
     return backend;
   }
 
-  private static ObjectNode cached(JsonNode volume, PccBackend backend) {
+  private static ObjectNode cached(JsonNode volume, PccBackend backend, Map<String, String> job) {
     ObjectNode cached = Review.JSON.createObjectNode().put("name", volume.path("name").asText());
     ObjectNode csi = cached.putObject("csi").put("driver", Names.PCC);
-    csi.putObject("volumeAttributes").put(Names.BACKEND_ATTRIBUTE, backend.getMetadata().getName());
+    ObjectNode attributes = csi.putObject("volumeAttributes");
+    job.forEach(attributes::put);
+    attributes.put(Names.BACKEND_ATTRIBUTE, backend.getMetadata().getName());
     if (PodVolumes.isReadOnly(volume)) {
       csi.put("readOnly", true);
     }
@@ -188,10 +237,8 @@ record PodRewrite(Installation installation, Catalog catalog) {
     }
   }
 
-  private void confine(Review review, Collection<PccBackend> backends) {
-    JsonNode given = review.object().path("spec").path("affinity");
-    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
-    JsonNode own = given.path("nodeAffinity").path(REQUIRED);
+  private void confine(Review review, ObjectNode affinity, Collection<PccBackend> backends) {
+    JsonNode own = affinity.path("nodeAffinity").path(REQUIRED);
     NodeTerms nodes =
         NodeTerms.ofLabels(installation.agentNodes())
             .and(
@@ -220,7 +267,6 @@ record PodRewrite(Installation installation, Catalog catalog) {
       affinity
           .withObjectProperty("nodeAffinity")
           .set(REQUIRED, Review.JSON.valueToTree(new NodeSelector(nodes.terms())));
-      review.set("/spec/affinity", affinity);
     }
   }
 }

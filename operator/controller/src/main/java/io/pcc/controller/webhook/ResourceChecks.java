@@ -3,15 +3,21 @@ package io.pcc.controller.webhook;
 import io.pcc.controller.spec.BackendSpecs;
 import io.pcc.controller.spec.Obstacle;
 import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.spec.WarmupBook;
 import io.pcc.controller.view.Installation;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
 import io.pcc.crds.api.CacheRuleSpec;
+import io.pcc.crds.api.CacheWarmupSpec;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendSpec;
+import java.util.Optional;
 
-/** Refuses a backend or a rule that can't work, and warns of one that waits for something else. */
+/**
+ * Refuses a backend, a rule or a warm-up that can't work, and warns of one that waits for something
+ * else.
+ */
 record ResourceChecks(Installation installation, Catalog catalog) {
   void checkBackend(Review review) {
     PccBackendSpec spec =
@@ -45,19 +51,38 @@ record ResourceChecks(Installation installation, Catalog catalog) {
             obstacle -> {
               throw new InvalidInputException(obstacle.message());
             });
-    PccBackend backend =
-        catalog.backends().stream()
-            .filter(each -> each.getMetadata().getName().equals(spec.backend()))
-            .findFirst()
-            .orElse(null);
-    if (backend == null) {
-      review.warn("the rule does nothing while " + Names.unknownBackend(spec.backend()));
-    } else if (!Names.allows(
-        BackendSpecs.allowedNamespaces(backend.getSpec()), review.namespace())) {
-      throw new InvalidInputException(Names.notAllowed(review.namespace(), spec.backend()));
-    } else if (backend.getSpec().readOnly() && spec.mode() == CacheRuleSpec.Mode.READ_WRITE) {
+    if (backendOf(review, "rule", spec.backend())
+            .filter(backend -> backend.getSpec().readOnly())
+            .isPresent()
+        && spec.mode() == CacheRuleSpec.Mode.READ_WRITE) {
       review.warn("PccBackend " + spec.backend() + " is readOnly, so the rule caches only reads");
     }
+  }
+
+  void checkWarmup(Review review) {
+    CacheWarmupSpec spec =
+        Review.JSON.convertValue(review.object().path("spec"), CacheWarmupSpec.class);
+    WarmupBook.objection(spec)
+        .ifPresent(
+            obstacle -> {
+              throw new InvalidInputException(obstacle.message());
+            });
+    var _ = backendOf(review, "warm-up", spec.backend());
+  }
+
+  /** Refuses a namespace that the backend doesn't allow. */
+  private Optional<PccBackend> backendOf(Review review, String kind, String name) {
+    Optional<PccBackend> backend =
+        catalog.backends().stream()
+            .filter(each -> each.getMetadata().getName().equals(name))
+            .findFirst();
+    if (backend.isEmpty()) {
+      review.warn("the " + kind + " does nothing while " + Names.unknownBackend(name));
+    } else if (!Names.allows(
+        BackendSpecs.allowedNamespaces(backend.get().getSpec()), review.namespace())) {
+      throw new InvalidInputException(Names.notAllowed(review.namespace(), name));
+    }
+    return backend;
   }
 
   private static boolean overlap(OriginSpec one, OriginSpec other) {

@@ -7,12 +7,14 @@ import io.pcc.controller.Samples;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.NodeTerms;
+import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendSpec;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -35,6 +37,17 @@ class AdmissionTest {
             @Override
             public List<PccBackend> knownBackends() {
               return backends;
+            }
+
+            @Override
+            public Optional<CacheWarmup> warmup(String namespace, String name) {
+              return Optional.of(
+                      Samples.parse(
+                          """
+      {metadata: {generation: 2}, spec: {backend: sets, paths: [a], nodeSelector: {gpu: big}},
+       status: {observedGeneration: 2, nodes: [{name: one, state: Warm}, {name: two, state: Warming}]}}""",
+                          CacheWarmup.class))
+                  .filter(_ -> name.equals("train"));
             }
 
             @Override
@@ -112,6 +125,59 @@ class AdmissionTest {
   }
 
   @Test
+  void aJobsPatternsStartAtItsVolumeAndAreFetchedAsItsUser() throws IOException {
+    JsonNode patch =
+        patch(
+            review(
+                "/rewrite",
+                job("pcc.io/attach: 'train/**, data:a\\ b other:c', pcc.io/on-exit: detach")));
+    assertThat(Review.JSON.convertValue(patch.findValue("volumeAttributes"), Map.class))
+        .isEqualTo(
+            Map.of(
+                "backend",
+                "export",
+                "attach",
+                "x\\*/train/**,x\\*/a\\ b,x\\*/other:c",
+                "attachAs",
+                "7:8",
+                "onExit",
+                "detach"));
+  }
+
+  @Test
+  void aPodPrefersTheWarmNodesAndThenTheChosenOnes() throws IOException {
+    JsonNode response = review("/rewrite", job("pcc.io/warmup: 'train, absent'"));
+    assertThat(
+            patch(response)
+                .findValue("preferredDuringSchedulingIgnoredDuringExecution")
+                .valueStream()
+                .map(term -> term.get("weight") + " " + term.findValue("values")))
+        .containsExactly("100 [\"one\"]", "25 [\"big\"]");
+    assertThat(response.get("warnings").toString()).contains("no CacheWarmup absent");
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '~',
+      textBlock =
+          """
+    pcc.io/attach: ''            | pcc.io/attach: expected 1 to 100 patterns
+    pcc.io/attach: 'a/../b'      | expected no '..'
+    pcc.io/attach: 'a/{b,c}'     | braces
+    pcc.io/attach: 'a/[b'        | expected ']'
+    pcc.io/attach: 'data:'       | printable characters
+    pcc.io/on-exit: Detach       | expected keep or detach, found 'Detach'
+    pcc.io/warmup: 'a b'         | pcc.io/warmup: expected the names
+    """)
+  void aWrongAnnotationOfAJobIsRefusedInAPodAndInATemplate(String annotation, String cause)
+      throws IOException {
+    assertThat(refusal(review("/rewrite", job(annotation)))).contains(cause);
+    assertThat(refusal(review("/workload", "{spec: {template: " + job(annotation) + "}}")))
+        .contains(cause);
+  }
+
+  @Test
   void twoBackendsOfOneOriginMustBeToldApart() throws IOException {
     backends.add(Samples.backend("twin", Samples.CLAIM, ""));
     assertThat(
@@ -165,6 +231,14 @@ class AdmissionTest {
         .contains("PccBackend export has these files already");
     assertThat(review("/backend", inside.replace("filer", "another")).get("allowed").asBoolean())
         .isTrue();
+  }
+
+  private static String job(String annotations) {
+    return pod(
+            "data",
+            "nfs: {server: filer, path: '/export/x*'}",
+            "securityContext: {runAsUser: 1, runAsGroup: 8}, containers: [{securityContext: {runAsUser: 7}}]")
+        .replace("pcc.io/cache:", annotations + ", pcc.io/cache:");
   }
 
   private static String pod(String annotation, String volume, String more) {

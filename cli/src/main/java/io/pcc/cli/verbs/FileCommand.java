@@ -1,32 +1,26 @@
-package io.pcc.cli;
+package io.pcc.cli.verbs;
 
-import com.google.protobuf.ByteString;
-import io.pcc.cli.client.AgentClient;
-import io.pcc.cli.client.MountedPath;
+import static java.util.stream.Collectors.toMap;
+
 import io.pcc.cli.show.Output;
-import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Units;
-import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Mount;
 import io.pcc.mount.Failure;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Verb;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
+import java.util.function.Supplier;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.Parameters;
 
-/** The commands that apply one verb to files, which may be on several mounts. */
-abstract class FileCommand implements Callable<Integer> {
-  @Parameters(paramLabel = "PATH", arity = "1..*", description = "Files under a PCC mount.")
-  List<BytePath> paths = new ArrayList<>();
+/** The commands that apply one verb to files, which may be on several mounts or nodes. */
+public abstract class FileCommand implements Callable<Integer> {
+  @Mixin private final FileReach files;
 
   @Option(
       names = {"-r", "--recursive"},
@@ -34,6 +28,20 @@ abstract class FileCommand implements Callable<Integer> {
   boolean recursive;
 
   @Mixin Output output = new Output();
+
+  FileCommand(FileReach files) {
+    this.files = files;
+  }
+
+  public static List<FileCommand> all(Supplier<FileReach> files) {
+    return List.of(
+        new Attach(files.get()),
+        new Detach(files.get()),
+        new Restore(files.get()),
+        new Pin(files.get()),
+        new Unpin(files.get()),
+        new State(files.get()));
+  }
 
   abstract Verb verb();
 
@@ -46,21 +54,17 @@ abstract class FileCommand implements Callable<Integer> {
 
   @Override
   public Integer call() throws Failure {
-    if (!ids().isEmpty() && paths.size() > 1) {
-      throw new InvalidInputException("with --id, give only the mount point");
-    }
+
     long start = System.nanoTime();
     Results results = new Results();
     try (results) {
-      requests(results)
-          .forEach(
-              (mount, request) -> {
-                try (AgentClient agent = new AgentClient(mount)) {
-                  agent.apply(request.build(), event -> results.add(mount, event));
-                } catch (Failure e) {
-                  results.fail(String.valueOf(e.getMessage()));
-                }
-              });
+      files.apply(
+          ApplyRequest.newBuilder()
+              .setVerb(verb())
+              .setRecursive(recursive)
+              .addAllIds(ids())
+              .build(),
+          results);
     }
     output.json(results.states().stream().map(Results.Row::json).toList());
     if (!results.states().isEmpty() || !results.anyFailed()) {
@@ -71,45 +75,40 @@ abstract class FileCommand implements Callable<Integer> {
 
   void print(List<Results.Row> rows, Duration time) {
     printWaiting(rows);
-    long bytes = rows.stream().mapToLong(row -> row.state().getSize()).sum();
+    Map<String, Long> sizes =
+        rows.stream()
+            .collect(
+                toMap(
+                    row -> row.source().shown(row.state().getPath()),
+                    row -> row.state().getSize(),
+                    Math::max));
+    long nodes =
+        rows.stream()
+            .map(row -> row.source().node())
+            .filter(node -> !node.isEmpty())
+            .distinct()
+            .count();
     output.line(
         done()
             + " "
-            + Units.files(rows.size())
+            + Units.files(sizes.size())
             + " ("
-            + Units.bytes(bytes)
-            + ") in "
+            + Units.bytes(sizes.values().stream().mapToLong(Long::longValue).sum())
+            + ")"
+            + (nodes == 0 ? "" : " on " + Units.count(nodes, "node"))
+            + " in "
             + Units.time(time));
   }
 
   final void printWaiting(List<Results.Row> rows) {
     rows.stream()
         .filter(row -> !row.state().getWaiting().isEmpty())
-        .forEach(row -> output.line(row.path() + " waits: " + row.state().getWaiting()));
-  }
-
-  private Map<Mount, ApplyRequest.Builder> requests(Results results) throws Failure {
-    List<Mount> table = MountedPath.table();
-    Map<Mount, ApplyRequest.Builder> requests = new LinkedHashMap<>();
-    for (BytePath path : paths) {
-      try {
-        MountedPath found = MountedPath.of(path, table);
-        ApplyRequest.Builder request =
-            requests.computeIfAbsent(
-                found.mount(),
-                _ ->
-                    ApplyRequest.newBuilder()
-                        .setVerb(verb())
-                        .setRecursive(recursive)
-                        .addAllIds(ids()));
-        if (ids().isEmpty()) {
-          request.addPaths(ByteString.copyFrom(found.relative().bytes()));
-        }
-      } catch (Failure e) {
-        results.fail(String.valueOf(e.getMessage()));
-      }
-    }
-    return requests;
+        .forEach(
+            row ->
+                output.line(
+                    row.source().about(row.state().getPath())
+                        + " waits: "
+                        + row.state().getWaiting()));
   }
 
   /** A command that can also name its files by id. */
@@ -118,8 +117,12 @@ abstract class FileCommand implements Callable<Integer> {
         names = "--id",
         paramLabel = "ID",
         description =
-            "A file's id, as state prints it; PATH is then the mount point. May be repeated.")
+            "A file's id, as state prints it; the path is then the mount point, or the backend. May be repeated.")
     List<String> ids = new ArrayList<>();
+
+    WithIds(FileReach files) {
+      super(files);
+    }
 
     @Override
     List<String> ids() {
@@ -131,6 +134,10 @@ abstract class FileCommand implements Callable<Integer> {
   static final class Attach extends WithIds {
     @Option(names = "--rw", description = "Keep writes to them in the cache too.")
     boolean readWrite;
+
+    Attach(FileReach files) {
+      super(files);
+    }
 
     @Override
     Verb verb() {
@@ -152,6 +159,10 @@ abstract class FileCommand implements Callable<Integer> {
         description = "Keep the copies for a later attach.")
     boolean keep;
 
+    Detach(FileReach files) {
+      super(files);
+    }
+
     @Override
     Verb verb() {
       return keep ? Verb.VERB_DETACH_AND_KEEP : Verb.VERB_DETACH;
@@ -165,6 +176,10 @@ abstract class FileCommand implements Callable<Integer> {
 
   @Command(name = "restore", description = "Write dirty files to the origin now.")
   static final class Restore extends FileCommand {
+    Restore(FileReach files) {
+      super(files);
+    }
+
     @Override
     Verb verb() {
       return Verb.VERB_RESTORE;
@@ -178,6 +193,10 @@ abstract class FileCommand implements Callable<Integer> {
 
   @Command(name = "pin", description = "Attach files, and keep them from eviction.")
   static final class Pin extends FileCommand {
+    Pin(FileReach files) {
+      super(files);
+    }
+
     @Override
     Verb verb() {
       return Verb.VERB_PIN;
@@ -191,6 +210,10 @@ abstract class FileCommand implements Callable<Integer> {
 
   @Command(name = "unpin", description = "Let files be evicted again.")
   static final class Unpin extends FileCommand {
+    Unpin(FileReach files) {
+      super(files);
+    }
+
     @Override
     Verb verb() {
       return Verb.VERB_UNPIN;
@@ -204,6 +227,10 @@ abstract class FileCommand implements Callable<Integer> {
 
   @Command(name = "state", description = "Show whether files are attached and dirty.")
   static final class State extends FileCommand {
+    State(FileReach files) {
+      super(files);
+    }
+
     @Override
     Verb verb() {
       return Verb.VERB_STATE;
@@ -218,20 +245,22 @@ abstract class FileCommand implements Callable<Integer> {
     void print(List<Results.Row> rows, Duration time) {
       List<List<String>> table =
           new ArrayList<>(
-              List.of(List.of("TYPE", "DIRTY", "PINNED", "SIZE", "CACHED", "ID", "PATH")));
+              List.of(List.of("NODE", "TYPE", "DIRTY", "PINNED", "SIZE", "CACHED", "ID", "PATH")));
       for (Results.Row row : rows) {
         FileState state = row.state();
         table.add(
             List.of(
+                row.source().node(),
                 row.type(),
                 state.getDirty() ? "yes" : "no",
                 state.getPinned() ? "yes" : "no",
                 Units.bytes(state.getSize()),
                 Units.bytes(state.getCachedBytes()),
                 state.getId(),
-                row.path().toString()));
+                row.source().shown(state.getPath())));
       }
-      output.table(table);
+      int first = rows.stream().allMatch(row -> row.source().node().isEmpty()) ? 1 : 0;
+      output.table(table.stream().map(cells -> cells.subList(first, cells.size())).toList());
       printWaiting(rows);
     }
   }

@@ -1,12 +1,12 @@
-package io.pcc.cli;
+package io.pcc.cli.verbs;
 
 import io.pcc.crds.InvalidInputException;
 import io.pcc.protocol.Limits;
 import picocli.CommandLine.ITypeConverter;
 
 /** Checks a node's name on the command line. */
-final class NodeName implements ITypeConverter<String> {
-  static String check(String text) {
+public final class NodeName implements ITypeConverter<String> {
+  public static String check(String text) {
     if (!Limits.isNodeName(text)) {
       throw new InvalidInputException(
           InvalidInputException.quote(text)
@@ -17,6 +17,6 @@ final class NodeName implements ITypeConverter<String> {
 
   @Override
   public String convert(String text) throws Exception {
-    return Main.converter(NodeName::check).convert(text);
+    return Converters.of(NodeName::check).convert(text);
   }
 }

@@ -1,4 +1,4 @@
-package io.pcc.cli;
+package io.pcc.cli.verbs;
 
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
@@ -18,10 +18,10 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
 @Command(name = "leases", description = "List the nodes, who holds what, and who waits.")
-final class LeasesCommand implements Callable<Integer> {
+public final class LeasesCommand implements Callable<Integer> {
   static final int MAX_LIMIT = 100_000;
 
-  @Mixin private CoordinatorChoice coordinator = new CoordinatorChoice();
+  @Mixin private final LeaseReach coordinator;
 
   @Option(
       names = "--node",
@@ -38,12 +38,16 @@ final class LeasesCommand implements Callable<Integer> {
 
   @Mixin private Output output = new Output();
 
+  public LeasesCommand(LeaseReach coordinator) {
+    this.coordinator = coordinator;
+  }
+
   @Override
   public Integer call() throws Failure, IOException {
     if (limit < 1 || limit > MAX_LIMIT) {
       throw new InvalidInputException("--limit must be from 1 to " + MAX_LIMIT);
     }
-    Overview overview = coordinator.connect().describe(node, limit);
+    Overview overview = coordinator.describe(node, limit);
     if (!node.isEmpty() && overview.nodes().isEmpty()) {
       throw new Failure("the coordinator knows no node " + node);
     }

@@ -1,7 +1,6 @@
-package io.pcc.cli;
+package io.pcc.cli.verbs;
 
 import io.pcc.cli.show.Output;
-import io.pcc.cluster.CoordinatorClient;
 import io.pcc.mount.Failure;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
@@ -17,8 +16,8 @@ import picocli.CommandLine.Option;
     name = "release",
     description =
         "Free a dead node's leases, and give up what it has not restored. Without --force, only list the files at stake.")
-final class ReleaseCommand implements Callable<Integer> {
-  @Mixin private CoordinatorChoice choice = new CoordinatorChoice();
+public final class ReleaseCommand implements Callable<Integer> {
+  @Mixin private final LeaseReach coordinator;
 
   @Option(
       names = "--node",
@@ -35,9 +34,14 @@ final class ReleaseCommand implements Callable<Integer> {
 
   @Mixin private Output output = new Output();
 
+  public ReleaseCommand(LeaseReach coordinator) {
+    this.coordinator = coordinator;
+  }
+
   @Override
   public Integer call() throws Failure, IOException {
-    CoordinatorClient coordinator = choice.connect();
+
+    coordinator.requireWhole();
     Overview overview = coordinator.describe(node, LeasesCommand.MAX_LIMIT);
     Overview.Node found =
         overview.nodes().stream()

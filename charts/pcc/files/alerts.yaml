@@ -1,0 +1,39 @@
+groups:
+  - name: pcc
+    rules:
+      - alert: PccDirtyDataOld
+        expr: max by (backend, node) (pcc_dirty_oldest_seconds) > 900
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} has had the only copy of some data of {{ $labels.backend }} for over 15 minutes"
+          description: "kubectl pcc status says why a restore waits, and kubectl pcc restore -r starts one."
+      - alert: PccOwnerLost
+        expr: max by (backend) (pcc_lost_owners) > 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "A node that may have dirty files of {{ $labels.backend }} is lost, and others get EIO for them"
+          description: "Bring it back. If it is gone for good, kubectl pcc release lists the files at stake."
+      - alert: PccCacheBypassed
+        expr: >-
+          min by (backend, node) (pcc_cache_usable) == 0
+          or sum by (backend, node) (increase(pcc_refused_attaches_total[5m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} sends I/O of {{ $labels.backend }} to the origin that it was meant to cache"
+          description: "Its cache disk has failed, or files don't fit in the cache or a quota. Run kubectl pcc doctor."
+      - alert: PccConflicts
+        expr: max by (backend, node) (pcc_unresolved_conflicts) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.node }} has kept two versions of a file of {{ $labels.backend }}"
+          description: "kubectl pcc conflicts lists them, and its --keep chooses one."
+      - alert: PccNoLeader
+        expr: sum(pcc_operator_leader) == 0 or (count(pcc_leases) > 0 unless count(pcc_operator_leader))
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "No replica of PCC's operator leads, so calls that need a lease fail"
+          description: "Look at the operator's pods, and at the API server."

@@ -1,0 +1,80 @@
+package io.pcc.cli.advice;
+
+import io.pcc.crds.rule.PathPatterns;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.proto.admin.OpensOfFile;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.stream.Stream;
+
+/** One file, as all the nodes together have seen it. */
+final class FileUse {
+  /**
+   * One writer after another is a job that has moved; there and back again is a file that bounces.
+   */
+  private static final int HANDOVERS_OF_BOUNCE = 2;
+
+  final Set<String> namespaces = new TreeSet<>();
+  final Set<String> readers = new TreeSet<>();
+  final Set<String> writers = new TreeSet<>();
+  BytePath path = BytePath.EMPTY;
+  long reads;
+  long writes;
+  long handovers;
+
+  /**
+   * A file that was renamed keeps the name that it was written under, which is the one that a rule
+   * must match.
+   */
+  void add(String node, OpensOfFile seen) {
+    if (path.isEmpty() || (seen.getWrites() > 0 && writers.isEmpty())) {
+      path = BytePath.of(seen.getPath().toByteArray());
+    }
+    namespaces.addAll(seen.getNamespacesList());
+    if (seen.getReads() > 0) {
+      readers.add(node);
+    }
+    if (seen.getWrites() > 0) {
+      writers.add(node);
+    }
+    reads += seen.getReads();
+    writes += seen.getWrites();
+    handovers += seen.getHandovers();
+  }
+
+  boolean bounces() {
+    return writers.size() > 1 && handovers >= HANDOVERS_OF_BOUNCE;
+  }
+
+  boolean isOfOneNode() {
+    return nodes().count() == 1;
+  }
+
+  boolean isReadByMany() {
+    return readers.size() > 1;
+  }
+
+  Stream<String> nodes() {
+    return Stream.concat(readers.stream(), writers.stream()).distinct();
+  }
+
+  /**
+   * Its top directory, the rest with those that have a number in their name made any, and its
+   * extension.
+   */
+  String pattern() {
+    List<String> parts = new ArrayList<>();
+    for (BytePath directory : path.parent().names()) {
+      parts.add(
+          !parts.isEmpty() && directory.text().chars().anyMatch(Character::isDigit)
+              ? "*"
+              : PathPatterns.escape(directory.text()));
+    }
+    String name = path.name().text();
+    String extension = name.substring(Math.max(0, name.lastIndexOf('.')));
+    parts.add(extension.matches("\\.[A-Za-z][A-Za-z0-9]{0,11}") ? "*" + extension : "*");
+    return String.join("/", parts);
+  }
+}

@@ -1,0 +1,95 @@
+package io.pcc.cli.agent;
+
+import static io.pcc.fuse.sys.Posix.O_APPEND;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.mount.AccessLog;
+import io.pcc.mount.Agent;
+import io.pcc.mount.Failure;
+import io.pcc.mount.MountSpec;
+import io.pcc.transport.Address;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.FileOutputStream;
+import java.io.IOException;
+import java.io.OutputStream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What a mount tells of itself, as the flags say it.
+ *
+ * @param accessLog empty for none
+ */
+public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
+  public static final Monitoring NONE = new Monitoring(null, BytePath.EMPTY);
+  public static final BytePath AGENTS_LOG = BytePath.of("-");
+
+  /** The port and the file are opened first, so that a mistake in either leaves nothing mounted. */
+  Agent mount(MountSpec spec, @Nullable ClusterOptions cluster) throws Failure {
+    MetricsServer server = metrics == null ? null : new MetricsServer(metrics);
+    AccessLog log =
+        accessLog.isEmpty()
+            ? null
+            : new AccessLog(accessLog.equals(AGENTS_LOG) ? System.err : openLog(spec.mountPoint()));
+    Agent agent = Agent.mount(spec, cluster);
+    if (server != null) {
+      server.serve(agent);
+    }
+    if (log != null) {
+      agent.cache().activity().logTo(log.of(""));
+      agent.afterClose(log::close);
+    }
+    return agent;
+  }
+
+  void writeTo(DataOutputStream out) throws IOException {
+    out.writeUTF(metrics == null ? "" : metrics.toString());
+    out.writeUTF(accessLog.text());
+  }
+
+  static Monitoring readFrom(DataInputStream in) throws IOException {
+    String metrics = in.readUTF();
+    return new Monitoring(
+        metrics.isEmpty() ? null : Address.parse(metrics), BytePath.of(in.readUTF()));
+  }
+
+  /** It names every user's files, so a new one is for root alone. */
+  private OutputStream openLog(BytePath mountPoint) throws Failure {
+    String purpose = "cannot open the access log " + accessLog;
+    try (Descriptor directory =
+        Failure.of(
+            purpose,
+            () ->
+                Descriptor.open(
+                    accessLog.parent().isEmpty() ? BytePath.DOT : accessLog.parent(),
+                    O_PATH | O_DIRECTORY))) {
+      if (isSame(directory, mountPoint)) {
+        throw new Failure(purpose + ": it is inside the mount point; keep them apart");
+      }
+      try (Descriptor file =
+          Failure.of(
+              purpose,
+              () ->
+                  Entries.open(directory, accessLog.name(), O_CREAT | O_WRONLY | O_APPEND, 0600))) {
+        return new FileOutputStream(file.procPath().text(), true);
+      }
+    } catch (IOException e) {
+      throw new Failure(purpose + ": " + e.getMessage());
+    }
+  }
+
+  private static boolean isSame(Descriptor directory, BytePath other) {
+    try (Descriptor opened = Descriptor.open(other, O_PATH)) {
+      return Entries.pathOf(opened).equals(Entries.pathOf(directory));
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,139 @@
+package io.pcc.cli.kubectl;
+
+import static java.util.stream.Collectors.toMap;
+
+import io.pcc.cache.report.Counter;
+import io.pcc.cli.leader.LeaderClient;
+import io.pcc.cli.show.HitRate;
+import io.pcc.cli.show.Output;
+import io.pcc.cli.show.StatsJson;
+import io.pcc.crds.Units;
+import io.pcc.mount.Failure;
+import io.pcc.proto.admin.BackendView;
+import io.pcc.proto.admin.NodeView;
+import io.pcc.proto.admin.Task;
+import io.pcc.proto.admin.TaskAnswer;
+import io.pcc.proto.control.GetStatsRequest;
+import io.pcc.proto.control.Stats;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/** Each backend and node at one moment. Text and data are both made from this. */
+record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrowed, long takenAt) {
+  /** One backend on one node. The figures are null if the node gave none. */
+  record Cell(BackendView backend, NodeView node, @Nullable Stats stats, String failure) {
+    long count(Counter counter) {
+      return stats == null ? 0 : stats.getCountersOrDefault(counter.key(), 0);
+    }
+
+    List<String> problems() {
+      List<String> problems = new ArrayList<>();
+      Stream.of(node.getMessage(), failure)
+          .filter(text -> !text.isEmpty())
+          .findFirst()
+          .ifPresent(problems::add);
+      if (stats != null && stats.getConflictsCount() > 0) {
+        problems.add(
+            Units.count(stats.getConflictsCount(), "conflict")
+                + "; see kubectl pcc conflicts "
+                + backend.getName());
+      }
+      return problems;
+    }
+  }
+
+  static ClusterStatus take(LeaderClient leader, String backend, NodeChoice nodes) throws Failure {
+    List<BackendView> backends = leader.view(backend);
+    Task.Builder task =
+        Task.newBuilder().setBackend(backend).setStats(GetStatsRequest.getDefaultInstance());
+    return new ClusterStatus(
+        backends,
+        Answers.gather(leader, nodes.request(task)),
+        nodes.isNarrowed(),
+        System.nanoTime());
+  }
+
+  List<Cell> cellsOf(BackendView backend) {
+    Map<String, Stats> stats =
+        answers.given().stream()
+            .filter(answer -> answer.getBackend().equals(backend.getName()))
+            .collect(toMap(TaskAnswer::getNode, TaskAnswer::getStats));
+    Map<String, String> failures =
+        answers.failed().stream()
+            .collect(toMap(TaskAnswer::getNode, TaskAnswer::getFailure, (first, _) -> first));
+    return backend.getNodesList().stream()
+        .map(
+            node ->
+                new Cell(
+                    backend,
+                    node,
+                    stats.get(node.getName()),
+                    failures.getOrDefault(node.getName(), "")))
+        .filter(cell -> !narrowed || cell.stats != null || !cell.failure.isEmpty())
+        .toList();
+  }
+
+  Map<String, Object> json() {
+    return Output.object(
+        "backends",
+        backends.stream()
+            .map(
+                backend ->
+                    Output.object(
+                        "name",
+                        backend.getName(),
+                        "ready",
+                        backend.getReady(),
+                        "reason",
+                        backend.getReason(),
+                        "message",
+                        backend.getMessage(),
+                        "nodes",
+                        cellsOf(backend).stream().map(ClusterStatus::json).toList()))
+            .toList(),
+        "errors",
+        answers.failed().stream().map(Answers::failureOf).toList());
+  }
+
+  private static Map<String, Object> json(Cell cell) {
+    NodeView node = cell.node;
+    Map<String, Object> json =
+        Output.object(
+            "name",
+            node.getName(),
+            "state",
+            node.getState(),
+            "caching",
+            node.getCaching(),
+            "pods",
+            node.getPods(),
+            "problems",
+            cell.problems());
+    Stats stats = cell.stats;
+    if (stats != null) {
+      json.putAll(StatsJson.figures(stats));
+      json.putAll(
+          Output.object(
+              "hitRate",
+              HitRate.of(stats).share(),
+              "conflicts",
+              stats.getConflictsCount(),
+              "namespaces",
+              stats.getTenantsList().stream()
+                  .map(
+                      use ->
+                          Output.object(
+                              "name",
+                              use.getTenant(),
+                              "usedBytes",
+                              use.getUsedBytes(),
+                              "quotaBytes",
+                              use.getQuotaBytes() == 0 ? null : use.getQuotaBytes()))
+                  .toList()));
+    }
+    return json;
+  }
+}

@@ -1,0 +1,193 @@
+package io.pcc.cli.kubectl;
+
+import static java.util.stream.Collectors.toSet;
+
+import io.pcc.cli.advice.Explanation;
+import io.pcc.cli.leader.Connector;
+import io.pcc.cli.leader.LeaderClient;
+import io.pcc.cli.show.Output;
+import io.pcc.cli.verbs.Results;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Units;
+import io.pcc.crds.rule.RuleMode;
+import io.pcc.mount.Failure;
+import io.pcc.mount.Messages;
+import io.pcc.proto.admin.BackendView;
+import io.pcc.proto.admin.FileFacts;
+import io.pcc.proto.admin.NodeView;
+import io.pcc.proto.admin.Task;
+import io.pcc.proto.admin.TaskAnswer;
+import java.time.Duration;
+import java.util.Comparator;
+import java.util.List;
+import java.util.Locale;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import java.util.stream.Stream;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.Parameters;
+
+@Command(
+    name = "explain",
+    description =
+        "Say which rule matches a file for a namespace's pods, or why none does, and where the file is cached.")
+final class ExplainCommand implements Callable<Integer> {
+  private final Connector cluster;
+
+  @Parameters(paramLabel = "BACKEND:PATH")
+  private Location file = Location.EVERYWHERE;
+
+  @Option(names = "--uid", description = "The user that would open it. Default: 0.")
+  private long uid;
+
+  @Option(names = "--gid", description = "Its group. Default: 0.")
+  private long gid;
+
+  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private Output output = new Output();
+
+  ExplainCommand(Connector cluster) {
+    this.cluster = cluster;
+  }
+
+  @Override
+  public Integer call() throws Failure {
+    if (file.path().isEmpty()) {
+      throw new InvalidInputException("give a file, as BACKEND:PATH");
+    }
+    String namespace = cluster.kubectl().namespace();
+    try (LeaderClient leader = cluster.asViewer()) {
+      BackendView backend = leader.view(file.backend()).getFirst();
+      Answers answers =
+          Answers.gather(
+              leader,
+              nodes.request(
+                  Task.newBuilder()
+                      .setBackend(file.backend())
+                      .setInspect(Messages.of(file.path()))));
+      // Nodes differ only in the file's heat.
+      answers.given().stream()
+          .map(TaskAnswer::getFacts)
+          .max(Comparator.comparingDouble(FileFacts::getHeat))
+          .ifPresent(
+              facts ->
+                  print(
+                      backend,
+                      namespace,
+                      facts,
+                      answers.given().stream()
+                          .filter(answer -> answer.getFacts().hasState())
+                          .toList()));
+      return answers.complain();
+    }
+  }
+
+  private void print(
+      BackendView backend, String namespace, FileFacts facts, List<TaskAnswer> places) {
+    Explanation explanation =
+        Explanation.of(backend, namespace, new Explanation.Open(file.path(), facts, uid, gid));
+    output.json(
+        Output.object(
+            "backend",
+            file.backend(),
+            "path",
+            file.path(),
+            "exists",
+            facts.hasState(),
+            "namespace",
+            namespace,
+            "uid",
+            uid,
+            "gid",
+            gid,
+            "rule",
+            explanation.winner().map(Explanation.Trial::name).orElse(""),
+            "mode",
+            explanation.winner().map(trial -> trial.rule().mode()).orElse(RuleMode.NONE).word(),
+            "outcome",
+            explanation.outcome(),
+            "tried",
+            explanation.tried().stream()
+                .map(
+                    trial ->
+                        Output.object(
+                            "name",
+                            trial.name(),
+                            "rule",
+                            trial.rule().toString(),
+                            "matches",
+                            trial.misses().isEmpty(),
+                            "misses",
+                            trial.misses()))
+                .toList(),
+            "nodes",
+            places.stream().map(answer -> rowOf(answer).json()).toList()));
+    output.line(
+        file
+            + (facts.hasState()
+                ? ": "
+                    + Units.bytes(facts.getState().getSize())
+                    + ", changed "
+                    + Units.time(Duration.ofSeconds(facts.getAgeSeconds()))
+                    + " ago"
+                : " doesn't exist, so this is for a new file"));
+    output.line(
+        "Opened by a pod of the namespace "
+            + namespace
+            + ", with uid "
+            + uid
+            + " and gid "
+            + gid
+            + ":");
+    table(
+        List.of("RULE", "TEXT", "VERDICT"),
+        explanation.tried().stream()
+            .map(
+                trial ->
+                    List.of(
+                        trial.name(),
+                        trial.rule().toString(),
+                        trial.misses().isEmpty()
+                            ? "matches"
+                            : "fails on " + String.join(", and on ", trial.misses()))));
+    output.line("");
+    output.line(explanation.outcome());
+    Set<String> uncached =
+        backend.getNodesList().stream()
+            .filter(node -> !node.getCaching())
+            .map(NodeView::getName)
+            .collect(toSet());
+    table(
+        List.of("NODE", "ATTACHED", "DIRTY", "PINNED", "CACHED", "OPENS", "HEAT"),
+        places.stream()
+            .map(
+                answer -> {
+                  Results.Row row = rowOf(answer);
+                  return List.of(
+                      answer.getNode(),
+                      row.type()
+                          + (uncached.contains(answer.getNode()) ? " (it doesn't cache)" : ""),
+                      row.state().getDirty() ? "yes" : "no",
+                      row.state().getPinned() ? "yes" : "no",
+                      Units.bytes(row.state().getCachedBytes()),
+                      Integer.toString(row.state().getOpens()),
+                      String.format(Locale.ROOT, "%.1f", answer.getFacts().getHeat()));
+                }));
+  }
+
+  private void table(List<String> heading, Stream<List<String>> rows) {
+    List<List<String>> all = Stream.concat(Stream.of(heading), rows).toList();
+    if (all.size() > 1) {
+      output.line("");
+      output.table(all);
+    }
+  }
+
+  private static Results.Row rowOf(TaskAnswer answer) {
+    return new Results.Row(
+        new Results.Source(answer.getNode(), answer.getBackend(), null),
+        answer.getFacts().getState());
+  }
+}

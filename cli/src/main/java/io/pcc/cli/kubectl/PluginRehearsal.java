@@ -1,0 +1,79 @@
+package io.pcc.cli.kubectl;
+
+import io.grpc.Server;
+import io.grpc.stub.StreamObserver;
+import io.pcc.cli.leader.LeaderClient;
+import io.pcc.cli.show.Output;
+import io.pcc.coordinator.certificates.Authority;
+import io.pcc.mount.Failure;
+import io.pcc.proto.admin.AdminGrpc;
+import io.pcc.proto.admin.ClusterView;
+import io.pcc.proto.admin.SpreadRequest;
+import io.pcc.proto.admin.TaskAnswer;
+import io.pcc.proto.admin.ViewRequest;
+import io.pcc.proto.control.Stats;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Enrolling;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Pem;
+import io.pcc.transport.Tls;
+import java.io.IOException;
+import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.time.Instant;
+import picocli.CommandLine;
+
+/**
+ * The plugin's part of the training run for the JDK's ahead-of-time cache: a status, from a
+ * stand-in on loopback.
+ */
+public final class PluginRehearsal {
+  private PluginRehearsal() {}
+
+  public static void run(CommandLine plugin) throws IOException, GeneralSecurityException, Failure {
+    plugin.execute("--help");
+    plugin.parseArgs("status", "backend", "--context", "name", "--node", "node", "-o", "wide");
+    Authority authority = Authority.create(Instant.now());
+    Authority.Issued issued = authority.issue(Identity.COORDINATOR, Duration.ofDays(1));
+    Server server =
+        Endpoints.serve(
+            new Address("127.0.0.1", 0),
+            new Enrolling.Desk(
+                new Tls(
+                    new Pem(authority.own().certificate(), issued.certificate(), issued.key()))),
+            new OneNode(),
+            Runnable::run,
+            1);
+    var _ = new ProcessBuilder("/bin/sh", "-c", "").start().onExit().join();
+    try (LeaderClient leader =
+        new LeaderClient(
+            new Address("127.0.0.1", server.getPort()),
+            authority.own().certificate(),
+            "token",
+            server::shutdownNow)) {
+      ClusterStatus status = ClusterStatus.take(leader, "", new NodeChoice());
+      new Output().json(status.json());
+      new StatusScreen(status, null, new Output()).print();
+    }
+  }
+
+  private static final class OneNode extends AdminGrpc.AdminImplBase {
+    @Override
+    public void view(ViewRequest request, StreamObserver<ClusterView> answer) {
+      ClusterView.Builder view = ClusterView.newBuilder();
+      view.addBackendsBuilder().addNodesBuilder().setCaching(true);
+      answer.onNext(view.build());
+      answer.onCompleted();
+    }
+
+    @Override
+    public void spread(SpreadRequest request, StreamObserver<TaskAnswer> answers) {
+      answers.onNext(
+          TaskAnswer.newBuilder()
+              .setStats(Stats.newBuilder().setUsedBytes(1 << 20).putCounters("hits", 1))
+              .build());
+      answers.onCompleted();
+    }
+  }
+}

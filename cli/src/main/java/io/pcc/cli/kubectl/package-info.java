@@ -1,0 +1,5 @@
+/** The commands of {@code kubectl pcc}. */
+@NullMarked
+package io.pcc.cli.kubectl;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,117 @@
+package io.pcc.cli.leader;
+
+import io.pcc.crds.Names;
+import io.pcc.mount.Failure;
+import java.util.Locale;
+import java.util.Optional;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ScopeType;
+
+/**
+ * Finds the leader, and gets a token for it. The caller's RBAC decides whether that token is
+ * issued.
+ */
+public final class Connector {
+  private static final String USUAL_NAMESPACE = "pcc-system";
+
+  @Mixin private Kubectl kubectl = new Kubectl();
+
+  @Option(
+      names = "--pcc-namespace",
+      paramLabel = "NAME",
+      scope = ScopeType.INHERIT,
+      description =
+          "Where PCC is installed. Default: $PCC_NAMESPACE, or else pcc-system, or else it is looked up.")
+  private String given = System.getenv().getOrDefault("PCC_NAMESPACE", "");
+
+  /** The caller lacks a role, which no remedy of the cluster's would mend. */
+  public static final class Refused extends Failure {
+    Refused(String message) {
+      super(message);
+    }
+  }
+
+  public Kubectl kubectl() {
+    return kubectl;
+  }
+
+  public LeaderClient asViewer() throws Failure {
+    return connect(Names.VIEWER);
+  }
+
+  public LeaderClient as(boolean admin) throws Failure {
+    return connect(admin ? Names.ADMIN : Names.VIEWER);
+  }
+
+  private LeaderClient connect(String role) throws Failure {
+    try {
+      return connect(role, given.isEmpty() ? USUAL_NAMESPACE : given);
+    } catch (Failure e) {
+      boolean mayBeElsewhere =
+          given.isEmpty()
+              && (e instanceof Refused || String.valueOf(e.getMessage()).contains("NotFound"));
+      return connect(
+          role,
+          (mayBeElsewhere ? otherNamespace() : Optional.<String>empty()).orElseThrow(() -> e));
+    }
+  }
+
+  private LeaderClient connect(String role, String namespace) throws Failure {
+    String in = "--namespace=" + namespace;
+    Kubectl.Running records =
+        kubectl.ask(
+            "get",
+            in,
+            "lease/" + Names.LEADER,
+            "configmap/" + Names.TRUST,
+            "-o=jsonpath={.items[0].spec.holderIdentity}|{.items[1].data.ca\\.crt}");
+    Kubectl.Running token =
+        kubectl.ask(
+            "create", "token", in, role, "--audience=" + Names.ADMIN_AUDIENCE, "--duration=10m");
+    Thread.ofPlatform().daemon().start(LeaderClient::prepare);
+    try {
+      String[] found = records.output().split("\\|", 2);
+      if (!found[0].contains("@")) {
+        throw new Failure("the operator has no leader; see kubectl -n " + namespace + " get pods");
+      }
+      Tunnel tunnel = new Tunnel(kubectl, namespace, found[0].substring(0, found[0].indexOf('@')));
+      try {
+        String bearer = token.output();
+        return new LeaderClient(tunnel.await(), found[1], bearer, tunnel::close);
+      } catch (Failure e) {
+        tunnel.close();
+        throw e;
+      }
+    } catch (Failure e) {
+      String cause = String.valueOf(e.getMessage());
+      if (cause.toLowerCase(Locale.ROOT).contains("forbidden")) {
+        throw new Refused(
+            "this needs the Role " + role + " of PCC's namespace, " + namespace + ": " + cause);
+      }
+      throw cause.contains("NotFound")
+          ? new Failure(
+              "PCC is not running in the namespace "
+                  + namespace
+                  + " (see --pcc-namespace): "
+                  + cause)
+          : e;
+    }
+  }
+
+  /** Not every caller may ask this. */
+  private Optional<String> otherNamespace() {
+    try {
+      return Optional.of(
+              kubectl
+                  .ask(
+                      "get",
+                      "mutatingwebhookconfiguration/pcc",
+                      "-o=jsonpath={.webhooks[0].clientConfig.service.namespace}")
+                  .output())
+          .filter(found -> !found.equals(USUAL_NAMESPACE));
+    } catch (Failure e) {
+      return Optional.empty();
+    }
+  }
+}

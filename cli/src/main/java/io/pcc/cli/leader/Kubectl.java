@@ -1,0 +1,156 @@
+package io.pcc.cli.leader;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.mount.Failure;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.UncheckedIOException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.CompletableFuture;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Model.OptionSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.ScopeType;
+
+/**
+ * The flags that say which cluster, and the {@code kubectl} that gets them: so the kubeconfig, and
+ * its credential plugins, mean what they always do.
+ */
+public final class Kubectl {
+
+  private final List<String> flags = new ArrayList<>();
+
+  @Option(
+      names = {"-n", "--namespace"},
+      paramLabel = "NAME",
+      scope = ScopeType.INHERIT,
+      description = "The namespace of the pod, or of the rules. Default: the context's.")
+  private @Nullable String namespace;
+
+  @Option(names = "--request-timeout", scope = ScopeType.INHERIT, hidden = true)
+  private String timeout = "20s";
+
+  /** Adds the flags that are only passed on. */
+  public void addOptionsTo(CommandSpec command) {
+    Map<String, String> shown =
+        Map.of(
+            "--kubeconfig",
+            "The kubeconfig file.",
+            "--context",
+            "The context in it. --as, --server and kubectl's other flags work too.");
+    for (String name :
+        List.of(
+            "--kubeconfig",
+            "--context",
+            "--cluster",
+            "--user",
+            "--as",
+            "--as-group",
+            "--as-uid",
+            "--server",
+            "--token",
+            "--certificate-authority",
+            "--client-certificate",
+            "--client-key",
+            "--tls-server-name",
+            "--cache-dir",
+            "--insecure-skip-tls-verify")) {
+      boolean isSwitch = name.startsWith("--insecure");
+      command.addOption(
+          OptionSpec.builder(
+                  name.equals("--server") ? new String[] {name, "-s"} : new String[] {name})
+              .type(List.class)
+              .auxiliaryTypes(String.class)
+              .arity(isSwitch ? "0..1" : "1")
+              .paramLabel(name.equals("--kubeconfig") ? "FILE" : "NAME")
+              .hidden(!shown.containsKey(name))
+              .description(shown.getOrDefault(name, ""))
+              .scopeType(ScopeType.INHERIT)
+              .parameterConsumer(
+                  (arguments, _, spec) -> {
+                    if (!isSwitch && arguments.isEmpty()) {
+                      throw new ParameterException(spec.commandLine(), name + " needs a value");
+                    }
+                    flags.add(
+                        name
+                            + "="
+                            + (isSwitch
+                                    && (arguments.isEmpty()
+                                        || !arguments.peek().matches("true|false"))
+                                ? "true"
+                                : arguments.pop()));
+                  })
+              .build());
+    }
+  }
+
+  public Optional<String> givenNamespace() {
+    return Optional.ofNullable(namespace);
+  }
+
+  public String namespace() throws Failure {
+    String found =
+        namespace != null
+            ? namespace
+            : ask("config", "view", "--minify", "-o=jsonpath={.contexts[0].context.namespace}")
+                .output();
+    return found.isEmpty() ? "default" : found;
+  }
+
+  /**
+   * Starts a request, which runs beside the caller until its output is taken. A user's text must
+   * follow an {@code =}, a {@code /} or {@code --}.
+   */
+  public Running ask(String... arguments) throws Failure {
+    Process process =
+        start(
+            Stream.concat(Stream.of("--request-timeout=" + timeout), Stream.of(arguments)).toList(),
+            false);
+    return new Running(process, read(process.getInputStream()), read(process.getErrorStream()));
+  }
+
+  /** Its input is ours, for a credential plugin that asks. */
+  Process start(List<String> arguments, boolean oneStream) throws Failure {
+    try {
+      return new ProcessBuilder(
+              Stream.of(List.of("kubectl"), flags, arguments).flatMap(List::stream).toList())
+          .redirectInput(ProcessBuilder.Redirect.INHERIT)
+          .redirectErrorStream(oneStream)
+          .start();
+    } catch (IOException e) {
+      throw new Failure("cannot run kubectl, which must be on the PATH: " + e.getMessage());
+    }
+  }
+
+  /** A kubectl that may not have ended yet. */
+  public record Running(
+      Process process, CompletableFuture<String> out, CompletableFuture<String> errors) {
+    /** Fails with the last line that kubectl complained of. */
+    public String output() throws Failure {
+      if (process.onExit().join().exitValue() != 0) {
+        throw new Failure(
+            errors.join().strip().lines().reduce("kubectl failed", (_, last) -> last));
+      }
+      return out.join().strip();
+    }
+  }
+
+  private static CompletableFuture<String> read(InputStream stream) {
+    return CompletableFuture.supplyAsync(
+        () -> {
+          try (stream) {
+            return new String(stream.readAllBytes(), UTF_8);
+          } catch (IOException e) {
+            throw new UncheckedIOException(e);
+          }
+        },
+        task -> Thread.ofPlatform().daemon().start(task));
+  }
+}

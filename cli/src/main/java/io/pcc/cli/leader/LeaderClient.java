@@ -1,0 +1,105 @@
+package io.pcc.cli.leader;
+
+import io.grpc.ManagedChannel;
+import io.grpc.StatusRuntimeException;
+import io.grpc.stub.MetadataUtils;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.mount.Failure;
+import io.pcc.proto.admin.AdminGrpc;
+import io.pcc.proto.admin.BackendView;
+import io.pcc.proto.admin.SpreadRequest;
+import io.pcc.proto.admin.TaskAnswer;
+import io.pcc.proto.admin.ViewRequest;
+import io.pcc.transport.Address;
+import io.pcc.transport.Bearer;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Enrolling;
+import io.pcc.transport.Identity;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.security.GeneralSecurityException;
+import java.time.Duration;
+import java.util.List;
+import java.util.function.Consumer;
+import java.util.function.Function;
+import javax.net.ssl.KeyManager;
+import javax.net.ssl.SSLContext;
+import javax.net.ssl.TrustManager;
+
+/** A connection to the operator's leader. */
+public final class LeaderClient implements AutoCloseable {
+  private static final Duration PATIENCE = Duration.ofSeconds(90);
+  private static final int MAX_ANSWER_BYTES = 256 << 20;
+
+  private final ManagedChannel channel;
+  private final AdminGrpc.AdminBlockingStub leader;
+  private final Runnable onClose;
+
+  public LeaderClient(Address address, String authorities, String token, Runnable onClose)
+      throws Failure {
+    this.onClose = onClose;
+    try {
+      channel =
+          Endpoints.connect(address, new Enrolling.Newcomer(authorities), Identity.COORDINATOR);
+    } catch (IOException e) {
+      throw new Failure("cannot reach the operator: " + e.getMessage());
+    }
+    leader =
+        AdminGrpc.newBlockingStub(channel)
+            .withInterceptors(MetadataUtils.newAttachHeadersInterceptor(Bearer.headers(token)))
+            .withMaxInboundMessageSize(MAX_ANSWER_BYTES);
+  }
+
+  /**
+   * Loads what a connection needs, for a caller that has to wait for kubectl anyway. It connects to
+   * nothing.
+   */
+  static void prepare() {
+    try {
+      var _ =
+          Endpoints.connect(
+              new Address("127.0.0.1", 1), new Security.PlainText(false), Identity.COORDINATOR);
+      SSLContext.getInstance("TLS").init(new KeyManager[0], new TrustManager[0], null);
+    } catch (IOException | GeneralSecurityException e) {
+      // The real connection meets it too.
+    }
+  }
+
+  /** Of one backend, or of all if the name is empty. */
+  public List<BackendView> view(String backend) throws Failure {
+    return call(stub -> stub.view(ViewRequest.newBuilder().setBackend(backend).build()))
+        .getBackendsList();
+  }
+
+  /** It takes as long as the task does. */
+  public void spread(SpreadRequest request, Consumer<TaskAnswer> answers) throws Failure {
+    var _ =
+        call(
+            _ -> {
+              leader.spread(request).forEachRemaining(answers);
+              return request;
+            });
+  }
+
+  public <T> T call(Function<AdminGrpc.AdminBlockingStub, T> call) throws Failure {
+    try {
+      return call.apply(leader.withDeadlineAfter(PATIENCE));
+    } catch (StatusRuntimeException e) {
+      String cause = Endpoints.explain(e);
+      throw switch (e.getStatus().getCode()) {
+        case INVALID_ARGUMENT -> throw new InvalidInputException(cause);
+        case NOT_FOUND, FAILED_PRECONDITION, PERMISSION_DENIED -> new Failure(cause);
+        default ->
+            new Failure(
+                "the operator's leader: "
+                    + cause.replaceFirst(": it has stopped, or it needs --tls.*", ""));
+      };
+    }
+  }
+
+  @Override
+  public void close() {
+    channel.shutdownNow();
+    onClose.run();
+  }
+}

@@ -1,0 +1,8 @@
+/**
+ * Reaches the operator's leader through the API server, by way of the {@code kubectl} that runs the
+ * plugin.
+ */
+@NullMarked
+package io.pcc.cli.leader;
+
+import org.jspecify.annotations.NullMarked;

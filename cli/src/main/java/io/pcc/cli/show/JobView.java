@@ -1,0 +1,203 @@
+package io.pcc.cli.show;
+
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.cache.activity.Figure;
+import io.pcc.crds.Units;
+import io.pcc.proto.control.JobSummary;
+import io.pcc.proto.control.Series;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+import java.util.function.LongFunction;
+import java.util.stream.Stream;
+
+/**
+ * A job's report on one backend or mount. It says what each figure counts, and shows no estimate.
+ */
+public record JobView(JobSummary summary) {
+  private static final String BARS = "▁▂▃▄▅▆▇█";
+
+  public boolean isIdle() {
+    return summary.getFiguresMap().values().stream().allMatch(value -> value == 0);
+  }
+
+  public Map<String, Object> json() {
+    Map<String, Object> json =
+        Output.object(
+            "began",
+            Instant.ofEpochMilli(summary.getBeganEpochMillis()).toString(),
+            "lastedMillis",
+            summary.getLastedMillis(),
+            "running",
+            summary.getRunning(),
+            "hitRate",
+            hitRate().share(),
+            "opens",
+            opens());
+    Stream.of(Figure.values()).forEach(figure -> json.put(figure.key(), get(figure)));
+    Map<String, Object> series = new TreeMap<>();
+    summary.getSeriesMap().forEach((figure, values) -> series.put(figure, values.getValuesList()));
+    json.putAll(
+        Output.object(
+            "capped",
+            summary.getCapped(),
+            "stepMillis",
+            summary.getStepMillis(),
+            "series",
+            series,
+            "notes",
+            summary.getNotesList()));
+    return json;
+  }
+
+  public List<String> lines(String title) {
+    List<String> lines =
+        new ArrayList<>(
+            List.of(
+                title
+                    + (summary.getRunning() ? ", running for " : ", ran for ")
+                    + Units.time(Duration.ofMillis(summary.getLastedMillis()))));
+    lines.addAll(Output.columns(figures()));
+    List<List<String>> plots =
+        Stream.of(
+                plot("from origin", Units::bytes, Figure.FETCHED_BYTES, Figure.BYPASSED_BYTES),
+                plot("from cache", Units::bytes, Figure.HIT_BYTES),
+                plot("written", Units::bytes, Figure.WRITTEN_BYTES),
+                plot(
+                    "opens",
+                    Long::toString,
+                    Figure.HITS,
+                    Figure.MISSES,
+                    Figure.BYPASSES,
+                    Figure.WRITE_OPENS))
+            .flatMap(Optional::stream)
+            .toList();
+    if (!plots.isEmpty()) {
+      lines.add(
+          "Rates, with a column for each "
+              + Units.time(Duration.ofMillis(summary.getStepMillis()))
+              + ":");
+      lines.addAll(Output.columns(plots));
+    }
+    return lines;
+  }
+
+  private List<List<String>> figures() {
+    String atLeast = summary.getCapped() ? "at least " : "";
+    List<List<String>> rows = new ArrayList<>();
+    rows.add(row("hit rate", hitRate().described()));
+    rows.add(
+        row(
+            "files",
+            Units.count(opens(), "open")
+                + " of "
+                + atLeast
+                + Units.count(get(Figure.UNIQUE_FILES), "unique file")
+                + ", "
+                + get(Figure.WRITE_OPENS)
+                + " of them for writing"));
+    rows.add(
+        row(
+            "from origin",
+            Units.bytes(get(Figure.FETCHED_BYTES))
+                + " fetched into the cache, "
+                + Units.bytes(get(Figure.BYPASSED_BYTES))
+                + " read past it"));
+    rows.add(
+        row(
+            "from cache",
+            Units.bytes(get(Figure.HIT_BYTES))
+                + " served by the agent, and "
+                + Units.bytes(get(Figure.MISSED_BYTES))
+                + " more as it was fetched"));
+    if (get(Figure.PASSTHROUGH_OPENS) > 0) {
+      rows.add(
+          row(
+              "passthrough",
+              Units.count(get(Figure.PASSTHROUGH_OPENS), "open")
+                  + ", whose reads can't be counted; their files' sizes add up to "
+                  + Units.bytes(get(Figure.PASSTHROUGH_FILE_BYTES))));
+    }
+    if (get(Figure.WRITE_OPENS) > 0) {
+      rows.add(
+          row(
+              "written",
+              Units.bytes(get(Figure.WRITTEN_BYTES))
+                  + " through the agent; passthrough writes can't be counted"));
+    }
+    rows.add(
+        row(
+            "share read",
+            get(Figure.SERVED_FILE_BYTES) == 0
+                ? "unknown: the agent served all the reads of no file"
+                : atLeast
+                    + HitRate.percent(get(Figure.COVERED_BYTES), get(Figure.SERVED_FILE_BYTES))
+                    + " of the "
+                    + Units.bytes(get(Figure.SERVED_FILE_BYTES))
+                    + " in the "
+                    + Units.files(get(Figure.SERVED_FILES))
+                    + " that the agent alone served, read-ahead included"));
+    summary.getNotesList().forEach(note -> rows.add(row("at start", note)));
+    return rows;
+  }
+
+  private Optional<List<String>> plot(String label, LongFunction<String> unit, Figure... figures) {
+    List<Series> parts =
+        Stream.of(figures)
+            .map(figure -> summary.getSeriesOrDefault(figure.key(), Series.getDefaultInstance()))
+            .toList();
+    long[] steps = new long[parts.stream().mapToInt(Series::getValuesCount).max().orElse(0)];
+    Arrays.setAll(
+        steps,
+        i ->
+            parts.stream()
+                .filter(part -> i < part.getValuesCount())
+                .mapToLong(part -> part.getValues(i))
+                .sum());
+    long peak = Arrays.stream(steps).max().orElse(0);
+    if (peak == 0) {
+      return Optional.empty();
+    }
+    String bars =
+        Arrays.stream(steps)
+            .mapToObj(
+                value ->
+                    value == 0
+                        ? "·"
+                        : String.valueOf(
+                            BARS.charAt(
+                                (int) Math.ceil((double) value / (double) peak * BARS.length())
+                                    - 1)))
+            .collect(joining());
+    return Optional.of(
+        row(
+            label,
+            bars
+                + "  peak "
+                + unit.apply(
+                    Math.max(1, Units.perSecond(peak, Duration.ofMillis(summary.getStepMillis()))))
+                + "/s"));
+  }
+
+  private static List<String> row(String label, String text) {
+    return List.of("  " + label, text);
+  }
+
+  private HitRate hitRate() {
+    return new HitRate(get(Figure.HITS), get(Figure.MISSES), get(Figure.BYPASSES));
+  }
+
+  private long opens() {
+    return hitRate().opens() + get(Figure.WRITE_OPENS);
+  }
+
+  private long get(Figure figure) {
+    return summary.getFiguresOrDefault(figure.key(), 0);
+  }
+}

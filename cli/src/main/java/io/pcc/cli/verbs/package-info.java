@@ -1,0 +1,8 @@
+/**
+ * The commands that {@code pcc} and {@code kubectl pcc} share. Each is given its way to reach the
+ * agents or the coordinator.
+ */
+@NullMarked
+package io.pcc.cli.verbs;
+
+import org.jspecify.annotations.NullMarked;

@@ -1,0 +1,98 @@
+package io.pcc.cli.advice;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.google.protobuf.ByteString;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.proto.admin.BackendView;
+import io.pcc.proto.admin.FileFacts;
+import io.pcc.proto.admin.OpensOfFile;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import org.junit.jupiter.api.Test;
+
+class AdviceTest {
+  private static final BackendView BACKEND =
+      BackendView.newBuilder()
+          .setName("sets")
+          .addAllowedNamespaces("ml")
+          .addBypass("fname=*.lock")
+          .setSpecJson("{\"readOnly\": false, \"bypass\": [\"fname=*.lock\"]}")
+          .build();
+
+  private final Advisor advisor = new Advisor(BACKEND);
+
+  @Test
+  void eachKindOfUseGetsItsRuleAndTheRestStaysCached() {
+    see("a", "out/run-1/model.pt", 0, 2, 0);
+    see("b", "out/run-2/model.pt", 1, 1, 0);
+    List.of("a", "b")
+        .forEach(
+            node -> {
+              see(node, "train set/0.tar", 3, 0, 0);
+              see(node, "log/all, of it", 0, 4, 2);
+              see(node, "moved/once.db", 0, 1, node.equals("a") ? 1 : 0);
+              see(node, "old.lock", 0, 9, 9);
+            });
+    List<Map<String, Object>> advice = advisor.advise(Optional.empty());
+    assertThat(
+            advice.stream()
+                .map(resource -> (Map<?, ?>) resource.get("spec"))
+                .map(
+                    spec ->
+                        spec.containsKey("bypass")
+                            ? spec.get("bypass").toString()
+                            : spec.get("match") + " " + spec.get("mode")))
+        .containsExactly(
+            "path=train\\ set/*.tar ReadOnly",
+            "path=out/*/*.pt ReadWrite",
+            "* ReadOnly",
+            "[fname=*.lock, path=log/all\\,\\ of\\ it]");
+    assertThat(advice.get(1).get("metadata").toString())
+        .contains(
+            "2 of 2 files used by one node only; 1 open for reading and 3 for writing, on 2 nodes");
+    assertThat(advisor.advise(Optional.of("other"))).isEmpty();
+  }
+
+  @Test
+  void anExplanationNamesTheTermThatFailsInEachRuleBeforeTheOneThatMatches() {
+    BackendView.Builder backend = BACKEND.toBuilder();
+    backend.addRulesBuilder().setNamespace("other").setName("theirs").setText("* rw");
+    backend
+        .addRulesBuilder()
+        .setNamespace("ml")
+        .setName("big")
+        .setText("fname=*.pt&size>1G,uid={5 6} rw");
+    backend.addRulesBuilder().setNamespace("ml").setName("hot").setText("heat>2 ro");
+    Explanation cold = explain(backend.build(), "ml", 0.5);
+    assertThat(cold.tried().stream().map(Explanation.Trial::misses))
+        .containsExactly(
+            List.of("fname=*.lock"), List.of("size>1G", "uid={5 6}"), List.of("heat>2"));
+    assertThat(cold.outcome()).startsWith("No rule matches");
+    assertThat(explain(backend.build(), "ml", 1.5).winner().orElseThrow().name()).isEqualTo("hot");
+    assertThat(explain(BACKEND, "ml", 0).winner().orElseThrow().name()).isEqualTo("(default)");
+    assertThat(explain(backend.build(), "other", 0).outcome()).contains("allowedNamespaces");
+  }
+
+  private static Explanation explain(BackendView backend, String namespace, double heat) {
+    return Explanation.of(
+        backend,
+        namespace,
+        new Explanation.Open(
+            BytePath.of("a/model.pt"), FileFacts.newBuilder().setHeat(heat).build(), 0, 0));
+  }
+
+  private void see(String node, String path, int reads, int writes, int handovers) {
+    advisor.add(
+        node,
+        OpensOfFile.newBuilder()
+            .setId(path)
+            .setPath(ByteString.copyFromUtf8(path))
+            .addNamespaces("ml")
+            .setReads(reads)
+            .setWrites(writes)
+            .setHandovers(handovers)
+            .build());
+  }
+}

@@ -1,0 +1,159 @@
+package io.pcc.crds.rule;
+
+import static io.pcc.crds.InvalidInputException.quote;
+
+import io.pcc.crds.InvalidInputException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Globs that name the files of a job. One with no wildcard names a file, or all under a directory.
+ */
+public final class PathPatterns {
+  public static final int MAX_PATTERNS = 100;
+  private static final int MAX_CHARS = 4096;
+  private static final String WILDCARDS = "*?[";
+
+  private PathPatterns() {}
+
+  /** One glob. A search for its files starts at {@link #root}. */
+  public static final class PathPattern {
+    private final String root;
+    private final @Nullable Glob glob;
+    private final int depth;
+
+    private PathPattern(String root, @Nullable Glob glob, int depth) {
+      this.root = root;
+      this.glob = glob;
+      this.depth = depth;
+    }
+
+    /** The names before the first that has a wildcard. */
+    public String root() {
+      return root;
+    }
+
+    /** For a path at or under the root. */
+    public boolean matches(String path) {
+      return glob == null || glob.matches(path);
+    }
+
+    /** Whether a directory of so many names can hold a match. */
+    public boolean reachesInto(int names) {
+      return names < depth;
+    }
+  }
+
+  /** Throws {@link InvalidInputException} with the first pattern that is wrong. */
+  public static List<PathPattern> parse(List<String> texts) {
+    if (texts.isEmpty() || texts.size() > MAX_PATTERNS) {
+      throw new InvalidInputException(
+          "expected 1 to " + MAX_PATTERNS + " patterns, such as train/**");
+    }
+    return texts.stream()
+        .map(
+            text -> {
+              try {
+                return parse(text);
+              } catch (InvalidInputException e) {
+                throw new InvalidInputException(
+                    "the pattern " + quote(text) + ": " + e.getMessage());
+              }
+            })
+        .toList();
+  }
+
+  /** Cuts a list at its commas and spaces, but for those that follow a backslash. */
+  public static List<String> split(String list) {
+    List<String> texts = new ArrayList<>();
+    int start = 0;
+    for (int at = 0; at <= list.length(); at++) {
+      if (at == list.length()
+          || list.charAt(at) == ','
+          || Character.isWhitespace(list.charAt(at))) {
+        if (at > start) {
+          texts.add(list.substring(start, at));
+        }
+        start = at + 1;
+      } else if (list.charAt(at) == '\\' && at + 1 < list.length()) {
+        at++;
+      }
+    }
+    return texts;
+  }
+
+  /** A glob for this very path, in a list or in a rule. What neither can hold becomes {@code ?}. */
+  public static String escape(String path) {
+    StringBuilder glob = new StringBuilder();
+    path.codePoints()
+        .forEach(
+            c -> {
+              if (Character.isISOControl(c) || Character.getType(c) == Character.SURROGATE) {
+                glob.append('?');
+              } else {
+                glob.append(isInvisible(c) || " *?[\\{},&".indexOf(c) >= 0 ? "\\" : "")
+                    .appendCodePoint(c);
+              }
+            });
+    return glob.toString();
+  }
+
+  private static PathPattern parse(String text) {
+    if (text.isEmpty()
+        || text.length() > MAX_CHARS
+        || text.chars().anyMatch(Character::isISOControl)) {
+      throw new InvalidInputException("expected 1 to " + MAX_CHARS + " printable characters");
+    }
+    List<String> names =
+        Stream.of(text.split("/", -1))
+            .filter(name -> !name.isEmpty() && !name.equals("."))
+            .toList();
+    List<String> literal = new ArrayList<>();
+    boolean wild = false;
+    for (String name : names) {
+      Optional<String> plain = plain(name);
+      if (plain.filter(found -> found.equals("..") || found.equals(".")).isPresent()) {
+        throw new InvalidInputException("expected no '..'");
+      }
+      wild |= plain.isEmpty();
+      if (!wild) {
+        literal.add(plain.orElseThrow());
+      }
+    }
+    String whole = String.join("/", names) + (text.endsWith("/") ? "/**" : "");
+    return new PathPattern(
+        String.join("/", literal),
+        wild ? new Glob(whole) : null,
+        wild && !whole.contains("**") ? names.size() : Integer.MAX_VALUE);
+  }
+
+  /** The name without its backslashes, or nothing if it has a wildcard. */
+  private static Optional<String> plain(String name) {
+    StringBuilder plain = new StringBuilder();
+    boolean wild = false;
+    for (int at = 0; at < name.length(); at++) {
+      char c = name.charAt(at);
+      if (c == '{' || c == '}') {
+        throw new InvalidInputException(
+            "braces make no list here; give a pattern for each, or put a backslash first");
+      }
+      if (isInvisible(c)) {
+        throw new InvalidInputException(
+            "if a name has " + quote(String.valueOf(c)) + ", put a backslash first");
+      }
+      if (c == '\\' && ++at == name.length()) {
+        throw new InvalidInputException("expected a character after '\\'");
+      }
+      wild |= WILDCARDS.indexOf(c) >= 0;
+      plain.append(name.charAt(at));
+    }
+    return wild ? Optional.empty() : Optional.of(plain.toString());
+  }
+
+  private static boolean isInvisible(int c) {
+    return c != ' ' && (Character.isSpaceChar(c) || Character.getType(c) == Character.FORMAT);
+  }
+}

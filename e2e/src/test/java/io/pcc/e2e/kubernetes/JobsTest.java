@@ -1,0 +1,143 @@
+package io.pcc.e2e.kubernetes;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterTest;
+import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.Site;
+import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.Order;
+import org.junit.jupiter.api.Test;
+
+@Order(ClusterTest.LATE)
+class JobsTest extends ClusterTest {
+  @Test
+  void aPodsFilesAreFetchedAtItsStartAndRestoredAndFreedAtItsEnd() {
+    Team team = team("job").withBackend(Team.HELD + ", accessLog: true").cachingWrites();
+    site.probe(site.a)
+        .sh(
+            "cd /mnt/origin/job; mkdir -p train/deep; for name in train/a train/deep/b train/shared other; do head -c 2097152 /dev/urandom > $name; done");
+    Pod neighbour = team.start("neighbour", site.a, "data");
+    String yaml =
+        team.podYaml(
+            "trainer",
+            site.a,
+            "data', pcc.io/attach: 'train/**', pcc.io/on-exit: 'detach",
+            team.claim());
+    Pod trainer = team.start("trainer", yaml).awaitReady();
+    kubectl.apply(yaml).ok();
+    Eventually.passes(
+        () ->
+            assertThat(kubectl.pcc("report", "trainer", "-n", "job").ok())
+                .contains("3 of 3 files (6.0 MiB), done"));
+    assertThat(attached(site.a, "job:")).containsExactly("train/a", "train/deep/b", "train/shared");
+    trainer.sh(
+        "cd /data; cat train/a train/a train/deep/b other > /dev/null; echo result > model.pt");
+    neighbour.awaitReady().sh("cat /data/train/shared > /dev/null");
+    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
+
+    trainer.delete();
+    Eventually.passes(() -> assertThat(attached(site.a, "job:")).containsExactly("train/shared"));
+    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(7);
+    Eventually.passes(
+        () -> {
+          JsonNode report = kubectl.pccJson("report", "pod/trainer", "-n", "job").get(0);
+          assertThat(
+                  Stream.of("running", "hitRate", "opens", "uniqueFiles")
+                      .map(field -> report.get(field).asText()))
+              .containsExactly("false", "0.75", "5", "4");
+          assertThat(report.get("fetchedBytes").asLong()).isEqualTo(8 * Data.MIB);
+        });
+    assertRefused(kubectl.pcc("report", "absent", "-n", "job"), "no agent has a report");
+    assertThat(kubectl.run("-n", Site.SYSTEM, "logs", site.agent(site.a).name()).ok())
+        .contains("{\"backend\":\"job\",\"pod\":\"job/trainer\",\"path\":\"model.pt\",\"size\":7,");
+  }
+
+  @Test
+  void aWarmUpFillsItsNodesDrawsPodsToThemAndKeepsToItsNamespacesQuota() {
+    Team team = team("warm");
+    Team greedy = team("greedy");
+    site.claim("warm", "warm");
+    kubectl
+        .apply(
+            team.backend(
+                    "persistentVolumeClaim: {namespace: warm, name: warm}",
+                    "allowedNamespaces: [warm, greedy], quotas: {warm: 9Mi}, warmupBandwidth: 50Mi")
+                .replace("/pcc]", "/pcc], size: 20Mi"))
+        .ok();
+    site.probe(site.b)
+        .sh(
+            "cd /mnt/origin/warm; for set in train more big; do mkdir $set; for name in 1 2 3 4; do head -c 2097152 /dev/urandom > $set/$name; done; done");
+    Pod hog = greedy.start("hog", greedy.podYaml("hog", site.b, "data=warm", "emptyDir: {}"));
+    assertRefused(kubectl.apply(warmup("wrong", "'../etc'")), "spec.paths", "'..'");
+    kubectl.apply(warmup("train", "'train/*'")).ok();
+    kubectl.awaitReady("-n", "warm", "cachewarmup/train");
+    assertThat(kubectl.run("-n", "warm", "get", "cachewarmup").ok())
+        .containsPattern("train +warm +True +1/1 +100%");
+    assertThat(
+            kubectl
+                .get("-n", "warm", "cachewarmup", "train")
+                .at("/status/nodes/0/doneBytes")
+                .asLong())
+        .isEqualTo(8 * Data.MIB);
+    assertThat(attached(site.a, "warm:")).isEmpty();
+
+    Pod drawn =
+        team.start(
+                "drawn", team.podYaml("drawn", null, "data', pcc.io/warmup: 'train", team.claim()))
+            .awaitReady();
+    assertThat(drawn.get().at("/spec/nodeName").asText()).isEqualTo(site.b);
+    assertThat(
+            drawn
+                .get()
+                .findValue("preferredDuringSchedulingIgnoredDuringExecution")
+                .get(0)
+                .toString())
+        .contains(site.b, "100");
+
+    hog.awaitReady().sh("cat /data/more/* /data/big/* > /dev/null");
+    assertThat(team.stats(site.b).at("/counters/evictions").asLong()).isPositive();
+    assertThat(attached(site.b, "warm:train")).as("no other namespace pushes them out").hasSize(4);
+
+    hog.delete();
+    kubectl.pcc("detach", "-r", "warm:more", "warm:big").ok();
+    drawn.sh("cat /data/more/1 /data/more/2 > /dev/null");
+    assertThat(attached(site.b, "warm:"))
+        .as("a namespace makes room among its own")
+        .hasSize(4)
+        .contains("more/1", "more/2");
+    assertThat(kubectl.pcc("status", "warm", "-o", "wide").ok())
+        .containsPattern(site.b + " +warm +8.0 MiB +9.0 MiB");
+
+    kubectl.apply(warmup("too-much", "big, more")).ok();
+    Eventually.passes(
+        () ->
+            assertThat(
+                    kubectl
+                        .get("-n", "warm", "cachewarmup", "too-much")
+                        .at("/status/conditions/0")
+                        .toString())
+                .contains("False", "the files take 16.0 MiB, and there is room for 9.0 MiB"));
+    kubectl.run("-n", "warm", "delete", "cachewarmups", "--all").ok();
+  }
+
+  private String warmup(String name, String paths) {
+    return "---\n{apiVersion: pcc.io/v1alpha1, kind: CacheWarmup, metadata: {name: %s, namespace: warm}, spec: {backend: warm, paths: [%s], nodeNames: [%s]}}"
+        .formatted(name, paths, site.b);
+  }
+
+  private List<String> attached(String node, String place) {
+    return kubectl
+        .pccJson("state", "-r", place, "--node", node)
+        .valueStream()
+        .filter(file -> !file.get("type").asText().equals("none"))
+        .map(file -> file.get("path").asText())
+        .sorted()
+        .toList();
+  }
+}

@@ -1,0 +1,138 @@
+package io.pcc.cache.activity;
+
+import static java.nio.file.StandardOpenOption.WRITE;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Tenancy;
+import java.time.Duration;
+import java.time.Instant;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One open of a file, or one attach of it by a command: who it is for, and the bytes that the agent
+ * has seen of it.
+ */
+public final class Visit {
+  private final Requester requester;
+  private final @Nullable Job job;
+  private final FileId file;
+  private final Instant began = Instant.now();
+  private volatile Duration coldAfter = Duration.ZERO;
+  private volatile boolean paced;
+  private volatile boolean attached;
+  private volatile CacheOutcome outcome = CacheOutcome.BYPASS;
+  private long hit;
+  private long missed;
+  private long bypassed;
+  private long fetched;
+  private long written;
+  private long writtenUpTo;
+
+  Visit(Requester requester, @Nullable Job job, FileId file) {
+    this.requester = requester;
+    this.job = job;
+    this.file = file;
+  }
+
+  /** For work that no report should have: another node's, or a change by name. */
+  public static Visit unrecorded(FileId file) {
+    return new Visit(Requester.NOBODY, null, file);
+  }
+
+  public Requester requester() {
+    return requester;
+  }
+
+  /** For a copy that this visit makes. */
+  public Tenancy tenancy() {
+    return new Tenancy(requester.tenant(), coldAfter);
+  }
+
+  public void setColdAfter(Duration time) {
+    coldAfter = time;
+  }
+
+  /** Its fetch is to take each block only when that is asked for. */
+  public void pace() {
+    paced = true;
+  }
+
+  public boolean isPaced() {
+    return paced;
+  }
+
+  /** It has started a fetch. */
+  public void attached() {
+    attached = true;
+  }
+
+  public boolean hasAttached() {
+    return attached;
+  }
+
+  public void read(CacheOutcome how, long offset, int length) {
+    synchronized (this) {
+      switch (how) {
+        case HIT -> hit += length;
+        case MISS -> missed += length;
+        case BYPASS, WRITE -> bypassed += length;
+      }
+    }
+    if (job != null) {
+      job.read(file, how, offset, length);
+    }
+  }
+
+  public void fetched(long bytes) {
+    synchronized (this) {
+      fetched += bytes;
+    }
+    if (job != null) {
+      job.add(Figure.FETCHED_BYTES, bytes);
+    }
+  }
+
+  public synchronized long fetchedBytes() {
+    return fetched;
+  }
+
+  /** The end of the furthest write that the agent has served. */
+  public synchronized long writtenUpTo() {
+    return writtenUpTo;
+  }
+
+  public void wrote(long offset, int bytes) {
+    synchronized (this) {
+      written += bytes;
+      writtenUpTo = Math.max(writtenUpTo, offset + bytes);
+    }
+    if (job != null) {
+      job.add(Figure.WRITTEN_BYTES, bytes);
+    }
+  }
+
+  FileId file() {
+    return file;
+  }
+
+  void opened(CacheOutcome how, long size, boolean passthrough) {
+    outcome = how;
+    if (job != null) {
+      job.opened(file, size, how, passthrough);
+    }
+  }
+
+  synchronized FileAccess closed(FileAccess.Left left) {
+    return new FileAccess(
+        left,
+        job == null ? "" : job.name(),
+        began,
+        Instant.now(),
+        outcome,
+        hit,
+        missed,
+        bypassed,
+        fetched,
+        written);
+  }
+}

@@ -1,0 +1,32 @@
+package io.pcc.cache.store;
+
+import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
+
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicReference;
+
+/** Totals of what copies take up: of all, and by tenant. */
+final class Shares {
+  private final Map<String, Usage> byTenant = new ConcurrentHashMap<>();
+  private final AtomicReference<Usage> total = new AtomicReference<>(Usage.NONE);
+
+  void add(String tenant, Usage change, int sign) {
+    total.updateAndGet(usage -> usage.plus(change, sign));
+    byTenant.compute(
+        tenant,
+        (_, usage) -> {
+          Usage changed = requireNonNullElse(usage, Usage.NONE).plus(change, sign);
+          return changed.equals(Usage.NONE) ? null : changed;
+        });
+  }
+
+  Usage total() {
+    return requireNonNull(total.get());
+  }
+
+  Map<String, Usage> byTenant() {
+    return byTenant;
+  }
+}

@@ -1,0 +1,84 @@
+package io.pcc.cache.activity;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.cache.origin.FileId;
+import java.time.Duration;
+import java.util.BitSet;
+import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.IntStream;
+import org.junit.jupiter.api.Test;
+
+class JobTest {
+  private final AtomicInteger remembered = new AtomicInteger();
+  private final Job job = new Job("ml/trainer", remembered, 3);
+
+  @Test
+  void eachByteThatWasReadCountsOnce() {
+    SplittableRandom random = new SplittableRandom(6);
+    for (int round = 0; round < 500; round++) {
+      Ranges ranges = new Ranges();
+      BitSet model = new BitSet();
+      for (int read = 0; read < 20; read++) {
+        int offset = random.nextInt(300);
+        int length = random.nextInt(1, 30);
+        ranges.add(offset, length);
+        model.set(offset, offset + length);
+        assertThat(ranges.bytes()).isEqualTo(model.cardinality());
+        assertThat(ranges.count())
+            .isEqualTo(model.stream().filter(bit -> !model.get(bit + 1)).count());
+      }
+    }
+  }
+
+  @Test
+  void aFileWithAPassthroughOpenIsLeftOutOfTheShareThatWasRead() {
+    job.opened(id(1), 100, CacheOutcome.MISS, false);
+    job.read(id(1), CacheOutcome.MISS, 0, 25);
+    job.read(id(1), CacheOutcome.HIT, 0, 25);
+    job.opened(id(2), 7, CacheOutcome.MISS, false);
+    job.opened(id(2), 7, CacheOutcome.HIT, true);
+    assertThat(job.report().figures())
+        .containsAllEntriesOf(
+            Map.of(
+                Figure.UNIQUE_FILES,
+                2L,
+                Figure.SERVED_FILE_BYTES,
+                100L,
+                Figure.COVERED_BYTES,
+                25L,
+                Figure.PASSTHROUGH_FILE_BYTES,
+                7L,
+                Figure.HIT_BYTES,
+                25L));
+    assertThat(job.report().capped()).isFalse();
+  }
+
+  @Test
+  void pastItsLimitAJobSaysSoCountsOnAndFreesItsMemoryAtTheEnd() {
+    IntStream.range(0, 5).forEach(file -> job.opened(id(file), 1, CacheOutcome.HIT, true));
+    JobReport report = job.end();
+    assertThat(report.capped()).isTrue();
+    assertThat(report.figures())
+        .containsEntry(Figure.UNIQUE_FILES, 3L)
+        .containsEntry(Figure.HITS, 5L);
+    assertThat(remembered).hasValue(0);
+  }
+
+  @Test
+  void aTimelineKeepsItsSumsAndTheirOrderAsItsStepsGrow() {
+    Timeline timeline = new Timeline();
+    timeline.add(Figure.HITS, 1, 0);
+    timeline.add(Figure.HITS, 2, Duration.ofSeconds(1).toNanos());
+    timeline.add(Figure.HITS, 4, Duration.ofDays(30).toNanos());
+    List<Long> steps = timeline.until(Duration.ofDays(30).toNanos()).get(Figure.HITS);
+    assertThat(steps).hasSizeBetween(32, 64).startsWith(3L, 0L).endsWith(0L, 4L);
+  }
+
+  private static FileId id(int number) {
+    return new FileId(0, number);
+  }
+}

@@ -1,0 +1,151 @@
+package io.pcc.daemon.backend;
+
+import io.pcc.cache.Cache;
+import io.pcc.cache.activity.Requester;
+import io.pcc.crds.Names;
+import io.pcc.crds.Units;
+import io.pcc.crds.rule.JobAttributes;
+import io.pcc.crds.rule.PathPatterns;
+import io.pcc.mount.LoggingObserver;
+import io.pcc.mount.Messages;
+import io.pcc.proto.control.JobSummary;
+import io.pcc.proto.fleet.StoredVolume;
+import io.pcc.proto.fleet.WarmupReport;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+
+/**
+ * Does on one mount what pods' volumes ask for at their start and their end, and keeps the pods'
+ * reports.
+ */
+final class PodJobs {
+  private static final Duration STOPS_WITHIN = Duration.ofSeconds(10);
+  private static final int FILLS_KEPT = 1024;
+
+  private record Started(String pod, Fill fill, Thread thread) {}
+
+  private final Cache cache;
+  private final Map<String, StoredVolume> volumes = new HashMap<>();
+
+  /** By target. Those of pods that have ended stay for their reports. */
+  private final LinkedHashMap<String, Started> fills = new LinkedHashMap<>();
+
+  PodJobs(Cache cache) {
+    this.cache = cache;
+  }
+
+  /** It never blocks, and may be repeated. */
+  synchronized void begin(StoredVolume volume, boolean caching) {
+    if (volume.getPodUid().isEmpty() || volumes.put(volume.getTarget(), volume) != null) {
+      return;
+    }
+    String pod = volume.getNamespace() + "/" + volume.getPod();
+    cache.activity().jobs().begin(volume.getPodUid(), pod);
+    fills
+        .entrySet()
+        .removeIf(
+            old ->
+                !volumes.containsKey(old.getKey())
+                    && (old.getValue().pod.equals(pod) || fills.size() > FILLS_KEPT));
+    JobAttributes job = JobAttributes.read(volume.getJobMap());
+    if (caching && !job.attach().isEmpty()) {
+      Fill fill = new Fill("pod " + pod);
+      Requester requester = new Requester(PodRules.NONE, volume.getNamespace(), volume.getPodUid());
+      fills.put(
+          volume.getTarget(),
+          new Started(
+              pod,
+              fill,
+              Thread.ofPlatform()
+                  .daemon()
+                  .name("attach")
+                  .start(
+                      () ->
+                          fill.run(
+                              cache.jobFiles(),
+                              job.attach(),
+                              Fill.user(job.uid(), job.gid()),
+                              requester))));
+    }
+  }
+
+  /** Returns once what the pod wanted freed is restored, or has failed to be. */
+  void end(StoredVolume volume) {
+    JobAttributes job = JobAttributes.read(volume.getJobMap());
+    Started started;
+    synchronized (this) {
+      started = fills.get(volume.getTarget());
+    }
+    if (started != null) {
+      stop(started);
+    }
+    if (job.detachOnExit()) {
+      cache
+          .jobFiles()
+          .free(
+              job.attach().isEmpty() ? List.of() : PathPatterns.parse(job.attach()),
+              Fill.user(job.uid(), job.gid()),
+              volume.getPodUid(),
+              new LoggingObserver("detach"));
+    }
+    synchronized (this) {
+      volumes.remove(volume.getTarget());
+      if (volumes.values().stream()
+          .noneMatch(other -> other.getPodUid().equals(volume.getPodUid()))) {
+        cache.activity().jobs().end(volume.getPodUid());
+      }
+    }
+  }
+
+  /** Of the latest pod that is called NAMESPACE/NAME. */
+  synchronized Optional<JobSummary> summaryOf(String pod) {
+    return cache
+        .activity()
+        .jobs()
+        .reportOf(pod)
+        .map(
+            report ->
+                Messages.of(report)
+                    .addAllNotes(
+                        fills.values().stream()
+                            .filter(started -> started.pod.equals(pod))
+                            .map(started -> describe(started.fill.report()))
+                            .toList())
+                    .build());
+  }
+
+  synchronized void stop() {
+    fills.values().forEach(started -> started.fill.cancel());
+  }
+
+  private static void stop(Started started) {
+    started.fill.cancel();
+    try {
+      var _ = started.thread.join(STOPS_WITHIN);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+  }
+
+  private static String describe(WarmupReport fill) {
+    String outcome =
+        switch (fill.getState()) {
+          case STATE_WARM -> "done";
+          case STATE_FAILED -> fill.getMessage();
+          case STATE_PENDING, STATE_WARMING, UNRECOGNIZED -> "under way";
+        };
+    return Names.ATTACH_ANNOTATION
+        + ": "
+        + fill.getDoneFiles()
+        + " of "
+        + Units.files(fill.getTotalFiles())
+        + " ("
+        + Units.bytes(fill.getDoneBytes())
+        + "), "
+        + outcome;
+  }
+}

@@ -1,0 +1,176 @@
+package io.pcc.controller.admin;
+
+import static io.pcc.crds.InvalidInputException.quote;
+import static java.util.stream.Collectors.toSet;
+
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.KubernetesClientException;
+import io.grpc.Context;
+import io.grpc.ManagedChannel;
+import io.grpc.Status;
+import io.grpc.StatusException;
+import io.grpc.StatusRuntimeException;
+import io.pcc.controller.plan.Fleet;
+import io.pcc.controller.plan.Plan;
+import io.pcc.controller.plan.Post;
+import io.pcc.controller.view.ClusterNodes;
+import io.pcc.crds.api.PccBackend;
+import io.pcc.proto.admin.NodeTasksGrpc;
+import io.pcc.proto.admin.SpreadRequest;
+import io.pcc.proto.admin.Task;
+import io.pcc.proto.admin.TaskAnswer;
+import io.pcc.proto.fleet.NodeReport;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Identity;
+import io.pcc.transport.MalformedException;
+import io.pcc.transport.Outflow;
+import io.pcc.transport.Tasks;
+import io.pcc.transport.Tls;
+import java.io.IOException;
+import java.net.HttpURLConnection;
+import java.time.Duration;
+import java.util.Collection;
+import java.util.Set;
+import java.util.TreeSet;
+import java.util.concurrent.ExecutorService;
+import java.util.concurrent.Executors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Hands a task to all its nodes at once. One that is down or silent is one failure, and holds up no
+ * other.
+ */
+record Spreader(KubernetesClient client, Fleet fleet, Tls tls) {
+  /** For the tasks that ask nothing of an origin. */
+  private static final Duration PROMPT = Duration.ofSeconds(8);
+
+  private static final Duration PATIENT = Duration.ofSeconds(60);
+  private static final int MAX_SELECTOR_CHARS = 4096;
+
+  /** {@code backend} is null for a task about all. */
+  void spread(SpreadRequest request, @Nullable PccBackend backend, Outflow<TaskAnswer> out)
+      throws StatusException {
+    Collection<String> nodes = choose(request, backend);
+    if (nodes.size() > 1
+        && request.getTask().getApply().getVerb()
+            == io.pcc.proto.control.Verb.VERB_ATTACH_READ_WRITE) {
+      throw Status.INVALID_ARGUMENT
+          .withDescription("a file is attached read-write on one node; choose it with --node")
+          .asException();
+    }
+    try (ExecutorService threads = Executors.newVirtualThreadPerTaskExecutor()) {
+      // With the call's context, so that the nodes stop when the user does.
+      nodes.forEach(
+          node -> threads.execute(Context.current().wrap(() -> ask(node, request.getTask(), out))));
+    }
+  }
+
+  private Collection<String> choose(SpreadRequest request, @Nullable PccBackend backend)
+      throws StatusException {
+    Set<String> nodes = new TreeSet<>();
+    if (backend == null) {
+      nodes.addAll(fleet.agents().nodes());
+      fleet.nodes().withAgent().forEach(node -> nodes.add(node.getMetadata().getName()));
+    } else {
+      Plan plan = fleet.plans().of(backend).orElse(null);
+      boolean cachingOnly = Tasks.attaches(request.getTask()) && request.getNodesCount() == 0;
+      fleet.postsOf(backend.getMetadata().getName(), plan).stream()
+          .map(Post::node)
+          .filter(
+              name ->
+                  !cachingOnly
+                      || (plan != null
+                          && fleet.nodes().named(name).filter(plan::caches).isPresent()))
+          .forEach(nodes::add);
+    }
+    String role =
+        backend == null ? "has an agent" : "serves PccBackend " + backend.getMetadata().getName();
+    for (String name : request.getNodesList()) {
+      if (!nodes.contains(name)) {
+        throw Status.NOT_FOUND.withDescription("no node " + quote(name) + " " + role).asException();
+      }
+    }
+    if (request.getNodesCount() > 0) {
+      nodes.retainAll(Set.copyOf(request.getNodesList()));
+    }
+    if (!request.getSelector().isEmpty()) {
+      nodes.retainAll(selected(request.getSelector()));
+    }
+    if (nodes.isEmpty() && (backend != null || !request.getSelector().isEmpty())) {
+      throw Status.NOT_FOUND
+          .withDescription(
+              "no node "
+                  + (request.getSelector().isEmpty() ? "" : "with those labels ")
+                  + role
+                  + (Tasks.attaches(request.getTask()) ? " and caches it" : ""))
+          .asException();
+    }
+    return nodes;
+  }
+
+  /** The API server reads the selector, so it means what it does to kubectl. */
+  private Set<String> selected(String selector) throws StatusException {
+    if (selector.length() > MAX_SELECTOR_CHARS) {
+      throw Status.INVALID_ARGUMENT
+          .withDescription("a selector has at most " + MAX_SELECTOR_CHARS + " characters")
+          .asException();
+    }
+    try {
+      return client.nodes().withLabelSelector(selector).list().getItems().stream()
+          .map(node -> node.getMetadata().getName())
+          .collect(toSet());
+    } catch (KubernetesClientException e) {
+      if (e.getCode() != HttpURLConnection.HTTP_BAD_REQUEST) {
+        throw e;
+      }
+      throw Status.INVALID_ARGUMENT
+          .withDescription("the selector " + quote(selector) + ": " + e.getStatus().getMessage())
+          .asException();
+    }
+  }
+
+  private void ask(String node, Task task, Outflow<TaskAnswer> out) {
+    try {
+      ManagedChannel channel = Endpoints.connect(addressOf(node), tls, Identity.node(node));
+      try {
+        NodeTasksGrpc.NodeTasksBlockingStub agent = NodeTasksGrpc.newBlockingStub(channel);
+        (task.hasApply()
+                ? agent
+                : agent.withDeadlineAfter(
+                    task.hasStats() || task.hasJob() || task.hasCheckup() ? PROMPT : PATIENT))
+            .run(task)
+            .forEachRemaining(answer -> out.send(answer.toBuilder().setNode(node).build()));
+      } finally {
+        channel.shutdownNow();
+      }
+    } catch (IOException | MalformedException | StatusRuntimeException e) {
+      out.send(
+          TaskAnswer.newBuilder()
+              .setNode(node)
+              .setBackend(task.getBackend())
+              .setFailure(
+                  e instanceof StatusRuntimeException
+                      ? "its agent can't be reached: " + Endpoints.explain(e)
+                      : String.valueOf(e.getMessage()))
+              .build());
+    }
+  }
+
+  private Address addressOf(String node) throws IOException {
+    NodeReport report =
+        fleet
+            .agents()
+            .reportOf(node)
+            .orElseThrow(
+                () ->
+                    new IOException(
+                        fleet.nodes().named(node).filter(ClusterNodes::isUp).isPresent()
+                            ? "its agent doesn't report"
+                            : "it is down"));
+    if (report.getTasksAddress().isEmpty()) {
+      throw new IOException("its agent is too old for this command");
+    }
+    return Address.parse(report.getTasksAddress());
+  }
+}

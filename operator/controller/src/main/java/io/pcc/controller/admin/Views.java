@@ -1,0 +1,64 @@
+package io.pcc.controller.admin;
+
+import static java.util.Objects.requireNonNullElse;
+
+import io.fabric8.kubernetes.client.utils.KubernetesSerialization;
+import io.pcc.controller.plan.Fleet;
+import io.pcc.controller.plan.Plan;
+import io.pcc.controller.plan.Post;
+import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.PccBackend;
+import io.pcc.proto.admin.BackendView;
+import io.pcc.proto.admin.ClusterView;
+import io.pcc.proto.fleet.BackendReport;
+import java.util.List;
+import java.util.Optional;
+
+/** Describes backends from what the leader knows already. */
+record Views(Fleet fleet, KubernetesSerialization serialization) {
+  ClusterView of(List<PccBackend> backends) {
+    return ClusterView.newBuilder()
+        .addAllBackends(backends.stream().map(this::of).toList())
+        .build();
+  }
+
+  private BackendView of(PccBackend backend) {
+    String name = backend.getMetadata().getName();
+    Plan plan = fleet.plans().of(backend).orElse(null);
+    BackendView.Builder view =
+        BackendView.newBuilder()
+            .setName(name)
+            .setReason("Pending")
+            .setSpecJson(serialization.asJson(backend.getSpec()))
+            .setReadOnly(backend.getSpec().readOnly())
+            .addAllAllowedNamespaces(BackendSpecs.allowedNamespaces(backend.getSpec()));
+    Optional.ofNullable(backend.getStatus())
+        .flatMap(status -> status.conditions().stream().findFirst())
+        .ifPresent(
+            ready ->
+                view.setReady(ready.status().equals("True"))
+                    .setReason(ready.reason())
+                    .setMessage(ready.message()));
+    for (Post post : fleet.postsOf(name, plan)) {
+      BackendReport report = requireNonNullElse(post.report(), BackendReport.getDefaultInstance());
+      view.addNodesBuilder()
+          .setName(post.node())
+          .setState(post.state())
+          .setMessage(post.message())
+          .setCaching(report.getCaching())
+          .setPods(report.getPods());
+    }
+    if (plan != null) {
+      view.addAllBypass(plan.settings().getBypassList());
+      for (CacheRule rule : fleet.plans().rulesOf(plan).accepted()) {
+        view.addRulesBuilder()
+            .setNamespace(rule.getMetadata().getNamespace())
+            .setName(rule.getMetadata().getName())
+            .setText(rule.getSpec().parse().toString())
+            .setPriority(rule.getSpec().priority());
+      }
+    }
+    return view.build();
+  }
+}

@@ -1,0 +1,97 @@
+package io.pcc.controller.plan;
+
+import static java.util.stream.Collectors.toMap;
+
+import io.micrometer.core.instrument.MeterRegistry;
+import io.micrometer.core.instrument.MultiGauge;
+import io.micrometer.core.instrument.Tags;
+import io.pcc.controller.leases.Coordinators;
+import io.pcc.crds.api.PccBackend;
+import io.pcc.protocol.Overview;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.function.Function;
+import java.util.stream.Stream;
+
+/** The leader's metrics, by backend. It is told when to look, and never waits for a coordinator. */
+public final class FleetMeters {
+  private static final List<String> STATES =
+      List.of("Serving", "Updating", "Waiting", "Failed", "Retired", "Unreachable", "Down");
+
+  private final Fleet fleet;
+  private final MeterRegistry registry;
+
+  private final Map<MultiGauge, Function<PccBackend, Map<Tags, Long>>> gauges =
+      new LinkedHashMap<>();
+
+  public FleetMeters(Fleet fleet, MeterRegistry registry) {
+    this.fleet = fleet;
+    this.registry = registry;
+    add(
+        "pcc.backend.ready",
+        "1 while the backend's Ready condition is true",
+        backend ->
+            Map.of(
+                Tags.empty(),
+                Optional.ofNullable(backend.getStatus()).stream()
+                    .flatMap(status -> status.conditions().stream())
+                    .filter(ready -> ready.status().equals("True"))
+                    .count()));
+    add("pcc.backend.nodes", "The backend's nodes, by the state in its status", this::nodesByState);
+    add(
+        "pcc.coordinator.leases",
+        "Leases that the coordinator has granted",
+        backend ->
+            Map.of(
+                Tags.of("mode", "write"),
+                members(backend).mapToLong(Overview.Node::writeLeases).sum(),
+                Tags.of("mode", "read"),
+                members(backend).mapToLong(node -> node.leases() - node.writeLeases()).sum()));
+    add(
+        "pcc.lost.owners",
+        "Nodes whose session has ended while they may have dirty files",
+        backend ->
+            Map.of(Tags.empty(), members(backend).filter(Coordinators::isLostOwner).count()));
+  }
+
+  public void refresh() {
+    List<PccBackend> backends = fleet.resources().backends();
+    gauges.forEach(
+        (gauge, values) ->
+            gauge.register(
+                backends.stream()
+                    .flatMap(
+                        backend ->
+                            values.apply(backend).entrySet().stream()
+                                .map(
+                                    value ->
+                                        MultiGauge.Row.of(
+                                            value
+                                                .getKey()
+                                                .and("backend", backend.getMetadata().getName()),
+                                            value.getValue())))
+                    .toList(),
+                true));
+  }
+
+  private void add(String name, String description, Function<PccBackend, Map<Tags, Long>> values) {
+    gauges.put(MultiGauge.builder(name).description(description).register(registry), values);
+  }
+
+  private Map<Tags, Long> nodesByState(PccBackend backend) {
+    List<Post> posts =
+        fleet.postsOf(backend.getMetadata().getName(), fleet.plans().of(backend).orElse(null));
+    return STATES.stream()
+        .collect(
+            toMap(
+                state -> Tags.of("state", state),
+                state -> posts.stream().filter(post -> post.state().equals(state)).count()));
+  }
+
+  private Stream<Overview.Node> members(PccBackend backend) {
+    return fleet.coordinators().of(backend.getMetadata().getName()).stream()
+        .flatMap(standing -> standing.members().values().stream());
+  }
+}

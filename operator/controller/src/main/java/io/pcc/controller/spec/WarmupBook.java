@@ -1,0 +1,152 @@
+package io.pcc.controller.spec;
+
+import static io.pcc.crds.InvalidInputException.quote;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.stream.Collectors.toMap;
+
+import io.fabric8.kubernetes.api.model.Node;
+import io.pcc.controller.view.NodeTerms;
+import io.pcc.controller.view.Resources;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Names;
+import io.pcc.crds.api.CacheWarmup;
+import io.pcc.crds.api.CacheWarmupSpec;
+import io.pcc.crds.api.CacheWarmupStatus;
+import io.pcc.crds.rule.PathPatterns;
+import io.pcc.proto.fleet.WarmupOrder;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.regex.Pattern;
+import java.util.stream.Stream;
+
+/**
+ * The CacheWarmups of one backend.
+ *
+ * @param accepted oldest first
+ * @param rejected by the revision of the CacheWarmup
+ */
+public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
+  /** Each is in the orders of every node that has yet to finish it. */
+  public static final int MAX_UNFINISHED_OF_NAMESPACE = 20;
+
+  public static final String WARM = "Warm";
+
+  private static final Pattern NODE_NAME = Pattern.compile("[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?");
+  private static final Pattern LABEL_NAME =
+      Pattern.compile("[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?");
+  private static final Pattern LABEL_KEY =
+      Pattern.compile("(" + NODE_NAME.pattern() + "/)?" + LABEL_NAME.pattern());
+
+  /** {@code warm} are the nodes that have finished it. */
+  public record Entry(
+      CacheWarmup warmup, WarmupOrder order, Map<String, CacheWarmupStatus.NodeProgress> warm) {
+    public boolean chooses(Node node) {
+      CacheWarmupSpec spec = warmup.getSpec();
+      return (spec.nodeNames() == null || spec.nodeNames().contains(node.getMetadata().getName()))
+          && NodeTerms.ofLabels(requireNonNullElse(spec.nodeSelector(), Map.of())).match(node);
+    }
+  }
+
+  public static WarmupBook of(
+      String backend, List<String> allowedNamespaces, List<CacheWarmup> all) {
+    WarmupBook book = new WarmupBook(new ArrayList<>(), new HashMap<>());
+    Map<String, Integer> unfinished = new HashMap<>();
+    for (CacheWarmup warmup :
+        all.stream()
+            .filter(each -> each.getSpec().backend().equals(backend))
+            .sorted(
+                Comparator.<CacheWarmup, String>comparing(
+                        each -> each.getMetadata().getCreationTimestamp())
+                    .thenComparing(each -> each.getMetadata().getName()))
+            .toList()) {
+      String namespace = warmup.getMetadata().getNamespace();
+      Obstacle obstacle = objection(warmup.getSpec()).orElse(null);
+      if (obstacle == null && !Names.allows(allowedNamespaces, namespace)) {
+        obstacle = new Obstacle("NotAllowed", Names.notAllowed(namespace, backend));
+      } else if (obstacle == null
+          && !isReady(warmup)
+          && unfinished.merge(namespace, 1, Integer::sum) > MAX_UNFINISHED_OF_NAMESPACE) {
+        obstacle =
+            new Obstacle(
+                "TooManyWarmups",
+                "a namespace has at most "
+                    + MAX_UNFINISHED_OF_NAMESPACE
+                    + " unfinished CacheWarmups for a backend, and others are older");
+      }
+      if (obstacle == null) {
+        book.accepted.add(new Entry(warmup, orderOf(warmup), warmNodes(warmup)));
+      } else {
+        book.rejected.put(Resources.revisionOf(warmup), obstacle);
+      }
+    }
+    return book;
+  }
+
+  public List<WarmupOrder> ordersFor(Node node) {
+    return accepted.stream()
+        .filter(
+            entry -> entry.chooses(node) && !entry.warm.containsKey(node.getMetadata().getName()))
+        .map(Entry::order)
+        .toList();
+  }
+
+  /** The status is the only record of these, so that a new agent or leader warms no node again. */
+  public static Map<String, CacheWarmupStatus.NodeProgress> warmNodes(CacheWarmup warmup) {
+    return currentStatus(warmup).stream()
+        .flatMap(status -> status.nodes().stream())
+        .filter(node -> node.state().equals(WARM))
+        .collect(toMap(CacheWarmupStatus.NodeProgress::name, node -> node));
+  }
+
+  /**
+   * What is wrong with the spec itself, if anything is. Its nodes and labels end up in pods'
+   * affinities.
+   */
+  public static Optional<Obstacle> objection(CacheWarmupSpec spec) {
+    try {
+      var _ = PathPatterns.parse(spec.paths());
+    } catch (InvalidInputException e) {
+      return Optional.of(new Obstacle("Invalid", "spec.paths: " + e.getMessage()));
+    }
+    return Stream.concat(
+            requireNonNullElse(spec.nodeNames(), List.<String>of()).stream()
+                .filter(name -> !NODE_NAME.matcher(name).matches())
+                .map(name -> "spec.nodeNames: " + quote(name) + " is not the name of a node"),
+            requireNonNullElse(spec.nodeSelector(), Map.<String, String>of()).entrySet().stream()
+                .filter(
+                    label ->
+                        !LABEL_KEY.matcher(label.getKey()).matches()
+                            || !(label.getValue().isEmpty()
+                                || LABEL_NAME.matcher(label.getValue()).matches()))
+                .map(label -> "spec.nodeSelector: " + quote(label.toString()) + " is not a label"))
+        .findFirst()
+        .map(message -> new Obstacle("Invalid", message));
+  }
+
+  private static boolean isReady(CacheWarmup warmup) {
+    return currentStatus(warmup).stream()
+        .flatMap(status -> status.conditions().stream())
+        .anyMatch(condition -> condition.status().equals("True"));
+  }
+
+  private static Optional<CacheWarmupStatus> currentStatus(CacheWarmup warmup) {
+    return Optional.ofNullable(warmup.getStatus())
+        .filter(status -> status.observedGeneration() == warmup.getMetadata().getGeneration());
+  }
+
+  private static WarmupOrder orderOf(CacheWarmup warmup) {
+    CacheWarmupSpec spec = warmup.getSpec();
+    return WarmupOrder.newBuilder()
+        .setRevision(Resources.revisionOf(warmup))
+        .setNamespace(warmup.getMetadata().getNamespace())
+        .setName(warmup.getMetadata().getName())
+        .addAllPatterns(spec.paths())
+        .setUid((int) spec.runAsUser())
+        .setGid((int) spec.runAsGroup())
+        .build();
+  }
+}

@@ -1,0 +1,40 @@
+package io.pcc.transport;
+
+import io.grpc.Context;
+import io.grpc.stub.ServerCallStreamObserver;
+import io.grpc.stub.StreamObserver;
+import java.time.Duration;
+import java.util.concurrent.locks.LockSupport;
+import java.util.concurrent.locks.ReentrantLock;
+
+/**
+ * Sends a call's answers no faster than its caller reads. Make it on the thread that the call came
+ * on.
+ */
+public final class Outflow<T> {
+  private final ServerCallStreamObserver<T> out;
+  private final Context call = Context.current();
+  private final ReentrantLock sending = new ReentrantLock();
+
+  public Outflow(StreamObserver<T> out) {
+    this.out = (ServerCallStreamObserver<T>) out;
+    // Without a handler, a send after the caller has gone would throw.
+    this.out.setOnCancelHandler(() -> {});
+  }
+
+  public boolean isCancelled() {
+    return call.isCancelled();
+  }
+
+  public void send(T answer) {
+    sending.lock();
+    try {
+      while (!out.isReady() && !isCancelled()) {
+        LockSupport.parkNanos(Duration.ofMillis(1).toNanos());
+      }
+      out.onNext(answer);
+    } finally {
+      sending.unlock();
+    }
+  }
+}
