@@ -65,7 +65,7 @@ public final class Connector {
             in,
             "lease/" + Names.LEADER,
             "configmap/" + Names.TRUST,
-            "-o=jsonpath={.items[0].spec.holderIdentity}|{.items[1].data.ca\\.crt}");
+            "-o=jsonpath={.items[*].spec.holderIdentity}|{.items[*].data.ca\\.crt}");
     Kubectl.Running token =
         kubectl.ask(
             "create", "token", in, role, "--audience=" + Names.ADMIN_AUDIENCE, "--duration=10m");

@@ -132,11 +132,15 @@ public final class Kubectl {
   /** A kubectl that may not have ended yet. */
   public record Running(
       Process process, CompletableFuture<String> out, CompletableFuture<String> errors) {
-    /** Fails with the last line that kubectl complained of. */
+    /** Fails with kubectl's first error, or else the last line of its complaint. */
     public String output() throws Failure {
       if (process.onExit().join().exitValue() != 0) {
+        List<String> lines = errors.join().strip().lines().toList();
         throw new Failure(
-            errors.join().strip().lines().reduce("kubectl failed", (_, last) -> last));
+            lines.stream()
+                .filter(line -> line.matches("[Ee]rror.*"))
+                .findFirst()
+                .orElse(lines.isEmpty() ? "kubectl failed" : lines.getLast()));
       }
       return out.join().strip();
     }
