@@ -36,9 +36,10 @@ need_fuse() {
 }
 
 # For every JVM of the pcc command. An ahead-of-time cache holds only under the flags that it was made with.
+# Linked, its classes would all be loaded at each start, and picocli's too old ones left out.
 # shellcheck disable=SC2034
 java_flags=(--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow
-  -XX:+UseSerialGC -Xms32m -Xmn16m -XX:-UsePerfData)
+  -XX:+UseSerialGC -Xms32m -Xmn16m -XX:-UsePerfData -XX:-AOTClassLinking)
 
 # Makes a Java runtime with only the modules that PCC uses. Further arguments go to jlink.
 make_runtime() {

@@ -1,5 +1,7 @@
 package io.pcc.cli;
 
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
 import io.pcc.cli.kubectl.Completion;
 import io.pcc.cli.kubectl.PluginCommand;
 import io.pcc.cli.show.Output;
@@ -40,17 +42,27 @@ public final class Main {
   private Main() {}
 
   public static void main(String[] decoded) throws ErrnoException {
-    List<BytePath> typed = OwnProcess.commandLine();
-    String[] arguments =
-        typed.subList(typed.size() - decoded.length, typed.size()).stream()
-            .map(BytePath::text)
-            .toArray(String[]::new);
+    // Each spares picocli a search of every jar.
+    System.setProperty("picocli.disable.closures", "true");
+    System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
+    String[] arguments = asTyped(decoded);
     System.exit(
         switch (System.getProperty("pcc.name", "")) {
           case "kubectl-pcc" -> pluginCommandLine().execute(arguments);
           case "kubectl_complete-pcc" -> Completion.print(pluginCommandLine(), List.of(arguments));
           default -> commandLine().execute(arguments);
         });
+  }
+
+  /** The first native call takes a tenth of a second, and ASCII needs none. */
+  private static String[] asTyped(String[] decoded) throws ErrnoException {
+    if (US_ASCII.newEncoder().canEncode(String.join("", decoded))) {
+      return decoded;
+    }
+    List<BytePath> typed = OwnProcess.commandLine();
+    return typed.subList(typed.size() - decoded.length, typed.size()).stream()
+        .map(BytePath::text)
+        .toArray(String[]::new);
   }
 
   static CommandLine commandLine() {

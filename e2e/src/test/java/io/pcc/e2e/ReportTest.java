@@ -68,15 +68,16 @@ class ReportTest extends RigTest {
             2000,
             "hitBytes",
             0,
-            "servedFileBytes",
-            19 * MIB,
+            "readFileBytes",
+            19 * MIB + 1000,
             "coveredBytes",
             7 * MIB)
         .forEach(
             (figure, count) ->
                 assertThat(report.required(figure).asLong()).as(figure).isEqualTo((long) count));
     Shell.Result warm = Shell.pcc("run", "cat", mount.file("small"));
-    assertThat(warm.err()).contains("100% of 1 open", "can't be counted", "█");
+    assertThat(warm.err())
+        .contains("100% of 1 open", "can't be counted", "unknown, of 1000 B", "█");
     assertThat(warm.out()).doesNotContain("hit rate");
   }
 

@@ -17,6 +17,7 @@ import org.junit.jupiter.api.Test;
 class ShippedFilesTest extends RigTest {
   @Test
   void theArchiveWorksAnywhereWithNoJavaAndItsManifestVouchesForIt() throws IOException {
+    assertThat(Shell.CHECKOUT.resolve(".dist/pcc.aot")).as("see .dist/rehearsal.log").exists();
     Path out = rig.directory("release");
     List<String> made =
         Shell.run(Shell.CHECKOUT.resolve("deploy/build-release"), out, "https://example.org/pcc")

@@ -90,13 +90,18 @@ public final class Endpoints {
   /** Its listeners run on the network's threads. It connects at the first call. */
   public static ManagedChannel connect(Address address, Security security, Identity server)
       throws IOException {
+    return channelTo(address, security, server).build();
+  }
+
+  /** The same, for a caller that has more to set. */
+  public static NettyChannelBuilder channelTo(Address address, Security security, Identity server)
+      throws IOException {
     InetSocketAddress socket = address.resolve();
     security.permit(socket);
     return NettyChannelBuilder.forAddress(socket, security.forClient(server))
         .overrideAuthority("pcc")
         .directExecutor()
-        .keepAliveTime(KEEPALIVE_SECONDS, TimeUnit.SECONDS)
-        .build();
+        .keepAliveTime(KEEPALIVE_SECONDS, TimeUnit.SECONDS);
   }
 
   /** Why a call failed, on one line. */

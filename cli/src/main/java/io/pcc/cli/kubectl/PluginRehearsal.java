@@ -33,6 +33,7 @@ public final class PluginRehearsal {
 
   public static void run(CommandLine plugin) throws IOException, GeneralSecurityException, Failure {
     plugin.execute("--help");
+    plugin.execute("status", "--help");
     plugin.parseArgs("status", "backend", "--context", "name", "--node", "node", "-o", "wide");
     Authority authority = Authority.create(Instant.now());
     Authority.Issued issued = authority.issue(Identity.COORDINATOR, Duration.ofDays(1));
@@ -46,6 +47,7 @@ public final class PluginRehearsal {
             Runnable::run,
             1);
     var _ = new ProcessBuilder("/bin/sh", "-c", "").start().onExit().join();
+    LeaderClient.prepare();
     try (LeaderClient leader =
         new LeaderClient(
             new Address("127.0.0.1", server.getPort()),

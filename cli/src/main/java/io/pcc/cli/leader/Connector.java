@@ -2,6 +2,7 @@ package io.pcc.cli.leader;
 
 import io.pcc.crds.Names;
 import io.pcc.mount.Failure;
+import java.security.Provider;
 import java.util.Locale;
 import java.util.Optional;
 import picocli.CommandLine.Mixin;
@@ -32,6 +33,16 @@ public final class Connector {
     }
   }
 
+  /**
+   * Unless a provider has this name, Netty starts Bouncy Castle's, which takes a third of a second.
+   * The JDK's does the TLS either way.
+   */
+  private static final class NoBouncyCastle extends Provider {
+    NoBouncyCastle() {
+      super("BC", "0", "no algorithms");
+    }
+  }
+
   public Kubectl kubectl() {
     return kubectl;
   }
@@ -45,6 +56,7 @@ public final class Connector {
   }
 
   private LeaderClient connect(String role) throws Failure {
+    java.security.Security.addProvider(new NoBouncyCastle());
     try {
       return connect(role, given.isEmpty() ? USUAL_NAMESPACE : given);
     } catch (Failure e) {

@@ -2,7 +2,12 @@ package io.pcc.cli.leader;
 
 import io.grpc.ManagedChannel;
 import io.grpc.StatusRuntimeException;
+import io.grpc.netty.GrpcSslContexts;
 import io.grpc.stub.MetadataUtils;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.nio.NioEventLoopGroup;
+import io.netty.channel.socket.nio.NioSocketChannel;
+import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.mount.Failure;
 import io.pcc.proto.admin.AdminGrpc;
@@ -15,22 +20,25 @@ import io.pcc.transport.Bearer;
 import io.pcc.transport.Endpoints;
 import io.pcc.transport.Enrolling;
 import io.pcc.transport.Identity;
+import io.pcc.transport.Pem;
 import io.pcc.transport.Security;
 import java.io.IOException;
 import java.security.GeneralSecurityException;
+import java.security.KeyPairGenerator;
+import java.security.cert.X509Certificate;
 import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import java.util.function.Function;
-import javax.net.ssl.KeyManager;
-import javax.net.ssl.SSLContext;
-import javax.net.ssl.TrustManager;
 
 /** A connection to the operator's leader. */
 public final class LeaderClient implements AutoCloseable {
   private static final Duration PATIENCE = Duration.ofSeconds(90);
   private static final int MAX_ANSWER_BYTES = 256 << 20;
 
+  private final EventLoopGroup loop =
+      new NioEventLoopGroup(1, new DefaultThreadFactory("leader", true));
   private final ManagedChannel channel;
   private final AdminGrpc.AdminBlockingStub leader;
   private final Runnable onClose;
@@ -40,7 +48,10 @@ public final class LeaderClient implements AutoCloseable {
     this.onClose = onClose;
     try {
       channel =
-          Endpoints.connect(address, new Enrolling.Newcomer(authorities), Identity.COORDINATOR);
+          Endpoints.channelTo(address, new Enrolling.Newcomer(authorities), Identity.COORDINATOR)
+              .eventLoopGroup(loop)
+              .channelType(NioSocketChannel.class)
+              .build();
     } catch (IOException e) {
       throw new Failure("cannot reach the operator: " + e.getMessage());
     }
@@ -54,12 +65,15 @@ public final class LeaderClient implements AutoCloseable {
    * Loads what a connection needs, for a caller that has to wait for kubectl anyway. It connects to
    * nothing.
    */
-  static void prepare() {
+  public static void prepare() {
     try {
       var _ =
-          Endpoints.connect(
+          Endpoints.channelTo(
               new Address("127.0.0.1", 1), new Security.PlainText(false), Identity.COORDINATOR);
-      SSLContext.getInstance("TLS").init(new KeyManager[0], new TrustManager[0], null);
+      var _ = GrpcSslContexts.forClient().trustManager(new X509Certificate[0]).build();
+      var _ = AdminGrpc.getServiceDescriptor();
+      var _ = KeyPairGenerator.getInstance("X25519").generateKeyPair();
+      var _ = Pem.newKeys();
     } catch (IOException | GeneralSecurityException e) {
       // The real connection meets it too.
     }
@@ -97,9 +111,11 @@ public final class LeaderClient implements AutoCloseable {
     }
   }
 
+  /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */
   @Override
   public void close() {
     channel.shutdownNow();
+    var _ = loop.shutdownGracefully(0, 0, TimeUnit.SECONDS);
     onClose.run();
   }
 }

@@ -131,20 +131,29 @@ public record JobView(JobSummary summary) {
               Units.bytes(get(Figure.WRITTEN_BYTES))
                   + " through the agent; passthrough writes can't be counted"));
     }
-    rows.add(
-        row(
-            "share read",
-            get(Figure.SERVED_FILE_BYTES) == 0
-                ? "unknown: the agent served all the reads of no file"
-                : atLeast
-                    + HitRate.percent(get(Figure.COVERED_BYTES), get(Figure.SERVED_FILE_BYTES))
-                    + " of the "
-                    + Units.bytes(get(Figure.SERVED_FILE_BYTES))
-                    + " in the "
-                    + Units.files(get(Figure.SERVED_FILES))
-                    + " that the agent alone served, read-ahead included"));
+    if (get(Figure.READ_FILE_BYTES) > 0) {
+      rows.add(row("share read", shareRead()));
+    }
     summary.getNotesList().forEach(note -> rows.add(row("at start", note)));
     return rows;
+  }
+
+  private String shareRead() {
+    String whole =
+        Units.bytes(get(Figure.READ_FILE_BYTES))
+            + " in "
+            + (summary.getCapped() ? "the first " : "")
+            + Units.files(get(Figure.READ_FILES));
+    long unseen = get(Figure.UNSEEN_FILES);
+    if (unseen > 0 && get(Figure.COVERED_BYTES) == 0) {
+      return "unknown, of " + whole + ": passthrough hides it";
+    }
+    return (unseen > 0 || summary.getCapped() ? "at least " : "")
+        + HitRate.percent(get(Figure.COVERED_BYTES), get(Figure.READ_FILE_BYTES))
+        + " of "
+        + whole
+        + ", with read-ahead"
+        + (unseen > 0 ? "; passthrough hides the rest of " + unseen : "");
   }
 
   private Optional<List<String>> plot(String label, LongFunction<String> unit, Figure... figures) {

@@ -27,6 +27,8 @@ class QuickStartTest extends ClusterTest {
             .command("bash", "-euc", String.join("\n", commands.subList(1, commands.size())))
             .ok();
     assertThat(shown).containsPattern("datasets +True +Serving +2/2");
+    assertThat(kubectl.run("apply", "--dry-run=server", "-f", "deploy/examples/warmup.yaml").ok())
+        .startsWith("cachewarmup");
     Pod trainer = new Pod(kubectl, "default", "trainer");
     assertThat(trainer.sh("grep ' /data ' /proc/mounts")).contains("fuse.pcc");
     assertThat(kubectl.run("apply", "-f", "deploy/examples/pod.yaml").ok())

@@ -17,11 +17,13 @@ public enum Figure {
   FETCHED_BYTES("fetchedBytes"),
   WRITTEN_BYTES("writtenBytes"),
   UNIQUE_FILES("uniqueFiles"),
-  /** The files of which the agent served every read. */
-  SERVED_FILES("servedFiles"),
-  SERVED_FILE_BYTES("servedFileBytes"),
-  /** How much of those was read, each byte once. */
-  COVERED_BYTES("coveredBytes");
+  /** The unique files that were opened for reading. */
+  READ_FILES("readFiles"),
+  READ_FILE_BYTES("readFileBytes"),
+  /** How much of those the agent has served, each byte once. */
+  COVERED_BYTES("coveredBytes"),
+  /** Those of which passthrough may have read more. */
+  UNSEEN_FILES("unseenFiles");
 
   private final String key;
 

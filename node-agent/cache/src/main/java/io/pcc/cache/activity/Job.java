@@ -151,13 +151,14 @@ public final class Job {
     }
     for (Use use : files.values()) {
       figures.merge(Figure.UNIQUE_FILES, use.opened ? 1L : 0L, Long::sum);
-      if (use.served && !use.passedThrough) {
-        figures.merge(Figure.SERVED_FILES, 1L, Long::sum);
+      if (use.served || use.passedThrough) {
+        long size = Math.max(use.size, use.read == null ? 0 : use.read.end());
+        long covered = use.read == null ? 0 : use.read.bytes();
+        figures.merge(Figure.READ_FILES, 1L, Long::sum);
+        figures.merge(Figure.READ_FILE_BYTES, size, Long::sum);
+        figures.merge(Figure.COVERED_BYTES, covered, Long::sum);
         figures.merge(
-            Figure.SERVED_FILE_BYTES,
-            Math.max(use.size, use.read == null ? 0 : use.read.end()),
-            Long::sum);
-        figures.merge(Figure.COVERED_BYTES, use.read == null ? 0 : use.read.bytes(), Long::sum);
+            Figure.UNSEEN_FILES, use.passedThrough && covered < size ? 1L : 0L, Long::sum);
       }
     }
     return new JobReport(

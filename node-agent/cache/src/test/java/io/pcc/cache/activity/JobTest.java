@@ -35,7 +35,7 @@ class JobTest {
   }
 
   @Test
-  void aFileWithAPassthroughOpenIsLeftOutOfTheShareThatWasRead() {
+  void aFileThatPassthroughMayHaveReadMoreOfIsCountedAsUnseen() {
     job.opened(id(1), 100, CacheOutcome.MISS, false);
     job.read(id(1), CacheOutcome.MISS, 0, 25);
     job.read(id(1), CacheOutcome.HIT, 0, 25);
@@ -46,8 +46,10 @@ class JobTest {
             Map.of(
                 Figure.UNIQUE_FILES,
                 2L,
-                Figure.SERVED_FILE_BYTES,
-                100L,
+                Figure.READ_FILE_BYTES,
+                107L,
+                Figure.UNSEEN_FILES,
+                1L,
                 Figure.COVERED_BYTES,
                 25L,
                 Figure.PASSTHROUGH_FILE_BYTES,
