@@ -46,4 +46,6 @@ make_runtime() {
   "$JAVA_HOME/bin/jlink" --no-header-files --no-man-pages --strip-java-debug-attributes --output "$@" --add-modules \
     java.base,java.logging,java.management,java.naming,java.net.http,java.sql,java.xml,jdk.httpserver,jdk.management,jdk.net,jdk.unsupported,jdk.zipfs \
     > /dev/null
+  # For a provider whose module is left out, the JDK would start every provider on the class path in search of it.
+  sed -i -E '/^security\.provider\.[0-9]+=/ { /=(SUN|SunRsaSign|SunEC|SunJSSE|SunJCE)$/!d }' "$1/conf/security/java.security"
 }

@@ -55,6 +55,10 @@ spec:
                 maxLength: 63
                 minLength: 1
                 type: string
+              coldAfter:
+                description: "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter."
+                maxLength: 64
+                type: string
               match:
                 description: "An expression over files and callers, such as fname={*.pt *.h5}&uid=1000. * matches all."
                 maxLength: 4096

@@ -50,6 +50,9 @@ spec:
         properties:
           spec:
             properties:
+              accessLog:
+                description: "Have each agent log one JSON line for every file that is closed. Default: false."
+                type: boolean
               allowedNamespaces:
                 description: "The namespaces whose pods and CacheRules may use the backend; * is all of them. Default: the claim's own."
                 items:
@@ -80,6 +83,10 @@ spec:
                 x-kubernetes-validations:
                 - message: give one cache path
                   rule: size(self.paths) == 1
+              coldAfter:
+                description: "Detach a clean file that has gone unused this long. Default: Never."
+                maxLength: 64
+                type: string
               durability:
                 default: Node
                 description: "Where data is once fsync has returned. Node: on the node's cache disk."
@@ -151,6 +158,11 @@ spec:
                 default: true
                 description: "Let the kernel read and write cached files directly, where it can."
                 type: boolean
+              quotas:
+                additionalProperties:
+                  type: string
+                description: "By namespace, the most of each node's cache that its files may take, such as 200Gi. The key * is for each namespace that isn't named."
+                type: object
               readOnly:
                 default: false
                 description: "Refuse every change, and take no leases. It can't change."
@@ -158,6 +170,10 @@ spec:
               restoreAfter:
                 default: 5s
                 description: "Restore a dirty file this long after its last close, or Never."
+                maxLength: 64
+                type: string
+              restoreBandwidth:
+                description: "The most bytes a second that a node restores while nothing waits for the file, such as 200Mi. Default: no limit."
                 maxLength: 64
                 type: string
               restoreEvery:
@@ -168,6 +184,10 @@ spec:
               revalidate:
                 default: 3s
                 description: "Show a change that was made around the cache within this time, or Never."
+                maxLength: 64
+                type: string
+              warmupBandwidth:
+                description: "The most bytes a second that a node fetches for warm-ups and attach commands, such as 200Mi. Default: no limit."
                 maxLength: 64
                 type: string
             required:
