@@ -42,14 +42,17 @@ final class RunCommand implements Callable<Integer> {
     CompletableFuture<Void> reported = new CompletableFuture<>();
     try {
       Map<Mount, AgentClient.Watch> watches = watchAll(agents);
-      Process child = new ProcessBuilder(command()).inheritIO().start();
+      // Before the command starts, or a signal in between would leave it running alone.
+      CompletableFuture<Process> started = new CompletableFuture<>();
       Runtime.getRuntime()
           .addShutdownHook(
               new Thread(
                   () -> {
-                    child.destroy();
+                    var _ = started.thenAccept(Process::destroy);
                     reported.join();
                   }));
+      Process child = new ProcessBuilder(command()).inheritIO().start();
+      started.complete(child);
       OwnProcess.ignoreKeyboardSignals();
       int exit = child.onExit().join().exitValue();
       report(watches);
