@@ -912,13 +912,14 @@ spec:
     matchLabels:
       app.kubernetes.io/name: pcc
       app.kubernetes.io/component: agent
-  updateStrategy: {type: OnDelete}
+  updateStrategy: {type: RollingUpdate}
   template:
     metadata:
       labels:
         app.kubernetes.io/name: pcc
         app.kubernetes.io/component: agent
         pcc.io/role: agent
+        pcc.io/kept: "true"
     spec:
       serviceAccountName: pcc-agent
       enableServiceLinks: false
@@ -986,6 +987,58 @@ spec:
           hostPath: {path: "/var/lib/kubelet", type: Directory}
         - name: root-0
           hostPath: {path: "/mnt", type: DirectoryOrCreate}
+
+---
+# Source: pcc/templates/keeper.yaml
+apiVersion: apps/v1
+kind: DaemonSet
+metadata:
+  name: pcc-keeper
+  namespace: "pcc-system"
+  labels:
+    app.kubernetes.io/name: pcc
+    app.kubernetes.io/version: "0.1.0"
+spec:
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: pcc
+      app.kubernetes.io/component: keeper
+  # It must stand while an agent is replaced, and any keeper serves any agent.
+  updateStrategy: {type: OnDelete}
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: pcc
+        app.kubernetes.io/component: keeper
+    spec:
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      priorityClassName: "system-node-critical"
+      terminationGracePeriodSeconds: 5
+      imagePullSecrets: []
+      nodeSelector:
+        kubernetes.io/arch: amd64
+        kubernetes.io/os: linux
+      tolerations:
+        - operator: Exists
+      containers:
+        - name: keeper
+          command: [pcc-keeper, /keeper]
+          image: "localhost/pcc:0.1.0"
+          imagePullPolicy: IfNotPresent
+          resources:
+            requests: {cpu: 10m, memory: 48Mi}
+          securityContext:
+            runAsUser: 0
+            runAsGroup: 0
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities: {drop: [ALL]}
+          volumeMounts:
+            - {name: keeper, mountPath: /keeper}
+      volumes:
+        - name: keeper
+          hostPath: {path: "/var/lib/kubelet/plugins/pcc.io/keeper", type: DirectoryOrCreate}
 
 ---
 # Source: pcc/templates/operator.yaml

@@ -29,12 +29,12 @@ agent:
   nodeSelector:
     kubernetes.io/os: linux
     kubernetes.io/arch: amd64
-  # An agent that is killed for its memory takes its node's mounts with it, so there is no limit.
+  # An agent that is killed for its memory pauses its node's pods, so there is no limit.
   resources:
     requests: {cpu: 500m, memory: 300Mi}
   priorityClassName: system-node-critical
-  # The mounts of running pods end with their agent, so an upgrade replaces none by itself.
-  updateStrategy: OnDelete
+  # Or OnDelete. Running pods pause while their agent is replaced.
+  updateStrategy: RollingUpdate
   # How long an agent that is told to stop may go on restoring. What is left stays in the cache.
   terminationGracePeriodSeconds: 300
 

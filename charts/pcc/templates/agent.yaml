@@ -14,11 +14,20 @@ metadata: {{- include "pcc.metadata" (list . "pcc-agent") | nindent 2 }}
 spec:
   selector:
     matchLabels: {{- include "pcc.selector" "agent" | nindent 6 }}
-  updateStrategy: {type: {{ .Values.agent.updateStrategy }}}
+  {{- /* An agent that has no keeper takes its pods' mounts with it, so no upgrade replaces one by itself. */}}
+  {{- $strategy := .Values.agent.updateStrategy }}
+  {{- range (lookup "v1" "Pod" .Release.Namespace "").items }}
+  {{- $labels := .metadata.labels | default dict }}
+  {{- if and (eq (get $labels "pcc.io/role") "agent") (not (hasKey $labels "pcc.io/kept")) }}
+  {{- $strategy = "OnDelete" }}
+  {{- end }}
+  {{- end }}
+  updateStrategy: {type: {{ $strategy }}}
   template:
     metadata:
       labels: {{- include "pcc.selector" "agent" | nindent 8 }}
         pcc.io/role: agent
+        pcc.io/kept: "true"
     spec:
       serviceAccountName: pcc-agent
       enableServiceLinks: false

@@ -15,6 +15,7 @@ import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.mount.Agent;
@@ -139,7 +140,10 @@ final class MountCommand implements Callable<Integer> {
   @Option(names = "--read-only", description = "Refuse every change.")
   private boolean readOnly;
 
-  @Option(names = "--foreground", description = "Be the agent, and log to standard error.")
+  @Option(
+      names = "--foreground",
+      description =
+          "Be the agent, and log to standard error. With no keeper, the mount ends with it.")
   private boolean foreground;
 
   @Mixin private JoinFlags join = new JoinFlags();
@@ -149,7 +153,7 @@ final class MountCommand implements Callable<Integer> {
   public Integer call() throws Failure, IOException {
     MountOptions options = options(file == null ? Manifest.EMPTY : read(file));
     if (foreground) {
-      Agent agent = options.mount();
+      Agent agent = options.mount(KeeperLink.none());
       report(ProcessHandle.current().pid(), agent.mountPoint());
       agent.serve();
     } else {

@@ -44,6 +44,8 @@ class ArchitectureTest {
         .definedBy("io.pcc.cache..")
         .layer("wire")
         .definedBy("io.pcc.fuse.wire..")
+        .layer("keeper")
+        .definedBy("io.pcc.fuse.keeper..")
         .layer("fuse")
         .definedBy("io.pcc.fuse")
         .layer("sys")
@@ -76,8 +78,11 @@ class ArchitectureTest {
         .mayOnlyBeAccessedByLayers("mount", "cli", "daemon")
         .whereLayer("fuse")
         .mayOnlyBeAccessedByLayers("wire", "cache", "mount")
+        .whereLayer("keeper")
+        .mayOnlyBeAccessedByLayers("wire", "cache", "mount", "cli", "daemon")
         .whereLayer("sys")
-        .mayOnlyBeAccessedByLayers("fuse", "wire", "cache", "cluster", "mount", "cli", "daemon")
+        .mayOnlyBeAccessedByLayers(
+            "keeper", "fuse", "wire", "cache", "cluster", "mount", "cli", "daemon")
         .whereLayer("crds")
         .mayOnlyBeAccessedByLayers("cache", "mount", "cli", "daemon", "controller")
         .check(PCC);

@@ -20,6 +20,7 @@ import io.pcc.crds.rule.RuleSet;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -78,7 +79,8 @@ class LeaseTest {
     CacheDirectory directory =
         CacheDirectory.claim(BytePath.of(rig.directory("cache").toString()), root.fingerprint());
     FuseChannel channel =
-        FuseChannel.mount(root.path(), BytePath.of(point.toString()), false, true);
+        FuseChannel.mount(
+            root.path(), BytePath.of(point.toString()), false, true, KeeperLink.none());
     Settings settings =
         new Settings(
             1 << 30,
@@ -90,8 +92,7 @@ class LeaseTest {
             false,
             0,
             Budgets.NONE);
-    Cache cache =
-        new Cache(settings, root, directory, open(rig.directory("tables")), coordinator, channel);
+    Cache cache = new Cache(settings, root, directory, KeeperLink.none(), coordinator, channel);
     rig.onClose(cache::close);
     rig.onClose(() -> Shell.run("umount", "-f", "-l", point));
     new Session(channel, cache.fileSystem()).start();

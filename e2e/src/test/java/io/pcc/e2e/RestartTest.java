@@ -1,25 +1,15 @@
 package io.pcc.e2e;
 
-import static io.pcc.fuse.sys.Posix.O_ACCMODE;
-import static io.pcc.fuse.sys.Posix.O_CREAT;
-import static io.pcc.fuse.sys.Posix.O_PATH;
-import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.ledger.Ledger;
-import io.pcc.cache.report.Warnings;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Shell;
-import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Descriptor;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
-import java.util.Map;
-import java.util.stream.Collectors;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -128,32 +118,9 @@ class RestartTest extends MountTest {
   }
 
   @Test
-  void anotherProcessFindsTheNodesAndHandlesOfAKilledAgent() throws IOException {
+  void aMountWhoseAgentDiedWithNoKeeperIsRemovedByUmount() throws IOException {
     Mounted mount = rig.mountLocal(RW_HELD);
-    String name = "n".repeat(200);
-    Files.createDirectory(mount.file("d"));
-    Descriptor open =
-        Descriptor.open(BytePath.of(mount.file("d/" + name).toString()), O_CREAT | O_WRONLY);
-    String id = mount.state("d/" + name).get("id").asText();
     mount.kill();
-    try (open;
-        Descriptor tables = Descriptor.open(BytePath.of(mount.runDirectory().toString()), O_PATH);
-        Ledger ledger = new Ledger(tables, new Warnings())) {
-      Map<String, Ledger.NodeEntry> nodes =
-          ledger.nodes().stream()
-              .collect(Collectors.toMap(node -> node.name().text(), node -> node));
-      assertThat(nodes).containsOnlyKeys("", "d", name);
-      assertThat(nodes.get(name).parent()).isEqualTo(nodes.get("d").number());
-      assertThat(nodes.get(name).id()).hasToString(id);
-      assertThat(ledger.handles())
-          .singleElement()
-          .satisfies(
-              handle -> {
-                assertThat(handle.node()).isEqualTo(nodes.get(name).number());
-                assertThat(handle.flags() & O_ACCMODE).isEqualTo(O_WRONLY);
-                assertThat(handle.backingId() > 0).isEqualTo(passthrough);
-              });
-    }
     assertThat(Shell.pcc("umount", mount.point).err()).contains("had died");
     assertThat(mount.point).isEmptyDirectory();
   }

@@ -9,7 +9,6 @@ import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.PrintStream;
-import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
@@ -37,8 +36,14 @@ public final class AgentProcess {
             true,
             UTF_8);
     try {
-      Agent agent = MountOptions.readFrom(System.in).mount();
+      MountOptions options = MountOptions.readFrom(System.in);
+      Agent agent = options.mount(Succession.begin(options));
       agent.detach();
+      if (!Succession.arrange(agent)) {
+        parent.println(
+            WARNING
+                + "the keeper hasn't started, so the mount would end with its agent; see its log");
+      }
       agent.warnings().forEach(warning -> parent.println(WARNING + warning));
       parent.println(READY + HexFormat.of().formatHex(agent.mountPoint().bytes()));
       parent.close();
@@ -51,17 +56,11 @@ public final class AgentProcess {
 
   /** Returns once the mount serves. */
   public static Started start(MountOptions options) throws Failure {
-    List<String> command =
-        new ArrayList<>(
-            List.of(Path.of(System.getProperty("java.home"), "bin", "java").toString()));
-    // A command wants to start quickly, but an agent wants the optimising compiler.
-    ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
-        .filter(flag -> !flag.startsWith("-XX:TieredStopAtLevel"))
-        .forEach(command::add);
-    command.addAll(
-        List.of("-cp", System.getProperty("java.class.path"), AgentProcess.class.getName()));
     try {
-      Process child = new ProcessBuilder(command).redirectErrorStream(true).start();
+      Process child =
+          new ProcessBuilder(Jvm.command(AgentProcess.class, Jvm.flags()))
+              .redirectErrorStream(true)
+              .start();
       try (OutputStream in = child.getOutputStream()) {
         options.writeTo(in);
       }

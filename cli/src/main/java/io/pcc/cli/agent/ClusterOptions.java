@@ -2,6 +2,7 @@ package io.pcc.cli.agent;
 
 import io.pcc.cluster.CoordinatorClient;
 import io.pcc.cluster.Joining;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Cluster;
 import io.pcc.mount.Failure;
 import io.pcc.proto.control.Stats;
@@ -41,6 +42,18 @@ public record ClusterOptions(
         .setCoordinator(coordinator.toString())
         .setTls(protection.tls())
         .setInsecure(protection.insecure());
+  }
+
+  ClusterOptions from(BytePath workingDirectory) {
+    return protection.tls().isEmpty()
+        ? this
+        : new ClusterOptions(
+            coordinator,
+            node,
+            new Protection(
+                workingDirectory.resolve(protection.tls()).text(), protection.insecure()),
+            listen,
+            leaseWait);
   }
 
   void writeTo(DataOutputStream out) throws IOException {

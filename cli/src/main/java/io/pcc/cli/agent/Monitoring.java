@@ -6,6 +6,7 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
@@ -32,13 +33,13 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
   public static final BytePath AGENTS_LOG = BytePath.of("-");
 
   /** The port and the file are opened first, so that a mistake in either leaves nothing mounted. */
-  Agent mount(MountSpec spec, @Nullable ClusterOptions cluster) throws Failure {
+  Agent mount(MountSpec spec, @Nullable ClusterOptions cluster, KeeperLink keeper) throws Failure {
     MetricsServer server = metrics == null ? null : new MetricsServer(metrics);
     AccessLog log =
         accessLog.isEmpty()
             ? null
             : new AccessLog(accessLog.equals(AGENTS_LOG) ? System.err : openLog(spec.mountPoint()));
-    Agent agent = Agent.mount(spec, cluster);
+    Agent agent = Agent.mount(spec, cluster, keeper);
     if (server != null) {
       server.serve(agent);
     }
@@ -47,6 +48,12 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
       agent.afterClose(log::close);
     }
     return agent;
+  }
+
+  Monitoring from(BytePath workingDirectory) {
+    return accessLog.isEmpty() || accessLog.equals(AGENTS_LOG)
+        ? this
+        : new Monitoring(metrics, workingDirectory.resolve(accessLog));
   }
 
   void writeTo(DataOutputStream out) throws IOException {

@@ -4,6 +4,7 @@ import io.pcc.cache.Budgets;
 import io.pcc.cache.Settings;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Agent;
 import io.pcc.mount.Failure;
@@ -86,11 +87,23 @@ public record MountOptions(
         Monitoring.readFrom(in));
   }
 
+  /** The same, for a process that has another working directory than this one. */
+  MountOptions from(BytePath workingDirectory) {
+    return new MountOptions(
+        workingDirectory.resolve(origin),
+        workingDirectory.resolve(mountPoint),
+        workingDirectory.resolve(cache),
+        settings,
+        cluster == null ? null : cluster.from(workingDirectory),
+        monitoring.from(workingDirectory));
+  }
+
   /** Mounts in this process, which restores what is dirty when it is told to end. */
-  public Agent mount() throws Failure {
+  public Agent mount(KeeperLink keeper) throws Failure {
     // A jar that is opened late may have been replaced, or be opened under a caller's identity.
     var _ = MountOptions.class.getClassLoader().resources("META-INF/MANIFEST.MF").count();
-    Agent agent = monitoring.mount(new MountSpec(origin, mountPoint, cache, settings), cluster);
+    Agent agent =
+        monitoring.mount(new MountSpec(origin, mountPoint, cache, settings), cluster, keeper);
     Runtime.getRuntime().addShutdownHook(new Thread(agent::stop));
     return agent;
   }

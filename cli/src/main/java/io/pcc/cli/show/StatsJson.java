@@ -15,6 +15,8 @@ public final class StatsJson {
     return Output.object(
         "passthrough",
         stats.getPassthrough(),
+        "kept",
+        stats.getKept(),
         "capacityBytes",
         stats.getCapacityBytes(),
         "usedBytes",

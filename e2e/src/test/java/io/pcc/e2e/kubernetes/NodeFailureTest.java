@@ -17,11 +17,58 @@ import org.junit.jupiter.api.Test;
 @Order(ClusterTest.LATE + 2)
 class NodeFailureTest extends ClusterTest {
   @Test
-  void aNewAgentRestoresWhatAKilledOneLeftAndThenLetsWaitingPodsIn() {
+  void aWriterOnASubPathNoticesNeitherAKilledAgentNorARollingUpgrade() {
+    Team team = team("rolling").withBackend(Team.HELD).cachingWrites();
+    Pod writer =
+        team.start(
+                "writer",
+                team.podYaml("writer", site.a, "data", team.claim())
+                    .replace("mountPath: /data", "mountPath: /data, subPath: part"))
+            .awaitReady();
+    writer.sh(
+        """
+    (
+      exec 3>> /data/log
+      for i in $(seq 100000); do
+        [ ! -e /tmp/stop ] || break
+        echo $i >&3; echo $i > /data/new; mv /data/new /data/last; sleep 0.1
+      done
+      echo ended
+    ) > /tmp/out 2>&1 < /dev/null &
+    """);
+    Eventually.until(() -> team.stats(site.a).get("kept").asBoolean());
+    long first = team.stats(site.a).get("pid").asLong();
+
+    site.besideProcess(site.agent(site.a), "kill -9 $pid");
+    Eventually.passes(() -> assertThat(team.stats(site.a).get("pid").asLong()).isNotEqualTo(first));
+    kubectl
+        .run(
+            "-n",
+            Site.SYSTEM,
+            "rollout",
+            "restart",
+            "daemonset/pcc-agent",
+            "deployment/pcc-operator")
+        .ok();
+    for (String part : List.of("daemonset/pcc-agent", "deployment/pcc-operator")) {
+      kubectl.run("-n", Site.SYSTEM, "rollout", "status", "--timeout=170s", part).ok();
+    }
+
+    writer.sh("ls /data; touch /tmp/stop");
+    Eventually.passes(() -> assertThat(writer.sh("cat /tmp/out")).isEqualTo("ended"));
+    writer.sh("seq $(cat /data/last) | cmp - /data/log");
+    assertThat(team.pod("late", site.a).sh("cat /data/part/last"))
+        .isEqualTo(writer.sh("cat /data/last"));
+    assertThat(site.residentMebibytes(site.keeper(site.a))).isLessThan(48);
+  }
+
+  @Test
+  void withTheKeeperDeadTooANewAgentRestoresWhatWasLeftAndThenLetsWaitingPodsIn() {
     Team team = team("restart").withBackend(Team.HELD).cachingWrites();
     Pod old = team.pod("old", site.a);
     old.sh("echo kept > /data/dirty");
-    site.besideProcess(site.agent(site.a), "kill -9 $pid");
+    String keeper = site.besideProcess(site.keeper(site.a), "echo $pid");
+    site.besideProcess(site.agent(site.a), "kill -9 $pid " + keeper);
     kubectl.run("taint", "node", site.a, "pcc.io/agent-not-ready:NoSchedule").ok();
     Pod early = team.start("early", site.a, "data");
     assertThat(early.awaitReady().sh("cat /data/dirty")).isEqualTo("kept");

@@ -23,6 +23,7 @@ public final class Mounted {
   private final Launcher launcher;
   private final Path log;
   private ProcessHandle agent;
+  private ProcessHandle keeper;
   private Path runDirectory;
 
   Mounted(
@@ -63,6 +64,65 @@ public final class Mounted {
     assertThat(log()).doesNotContain("no passthrough");
     runDirectory =
         Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
+  }
+
+  /** In the background, as a user would: the agent has a keeper. */
+  void mountKept() {
+
+    agent =
+        ProcessHandle.of(
+                json(Shell.pcc(
+                            "mount",
+                            origin,
+                            point,
+                            "--cache",
+                            cache,
+                            "-o",
+                            "json",
+                            passthrough ? List.of() : "--no-passthrough",
+                            flags)
+                        .ok())
+                    .get("pid")
+                    .asLong())
+            .orElseThrow();
+    runDirectory =
+        Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
+    keeper = agent.children().findFirst().orElseThrow();
+  }
+
+  public long keeperPid() {
+    return keeper.pid();
+  }
+
+  /** Kills the agent, and returns once its keeper has started another, and that answers. */
+  public void replaceAgent() {
+
+    ProcessHandle old = agent;
+    kill();
+    Eventually.until(() -> keeper.children().anyMatch(child -> !child.equals(old)));
+    Eventually.passes(
+        () -> {
+          agent = keeper.children().findFirst().orElse(agent);
+          assertThat(stats().get("kept").asBoolean()).as(this::log).isTrue();
+        });
+  }
+
+  /** Kills the keeper, and returns once the agent has another. */
+  public void replaceKeeper() {
+    ProcessHandle old = keeper;
+    old.destroyForcibly();
+    Eventually.until(
+        () ->
+            agent.children().anyMatch(child -> !child.equals(old))
+                && stats().get("kept").asBoolean());
+    keeper = agent.children().filter(child -> !child.equals(old)).findFirst().orElseThrow();
+  }
+
+  public void killWithKeeper() {
+
+    signal("STOP"); // or it would start another
+    keeper.destroyForcibly();
+    kill();
   }
 
   public void unmount() {
@@ -145,7 +205,7 @@ public final class Mounted {
   }
 
   public String log() {
-    return Shell.run("cat", log).out();
+    return Shell.run("cat", keeper != null ? runDirectory.resolve("agent.log") : log).out();
   }
 
   public long residentBytes() {
@@ -160,6 +220,16 @@ public final class Mounted {
   void destroy() {
     if (agent == null) {
       return;
+    }
+    if (keeper != null) {
+      Stream.of(agent, keeper)
+          .filter(ProcessHandle::isAlive)
+          .forEach(
+              process ->
+                  Shell.run(
+                      "kill", "-s", "STOP", process.pid())); // or each would replace the other
+      keeper.children().forEach(ProcessHandle::destroyForcibly);
+      keeper.destroyForcibly();
     }
     kill(); // first, since a process that starts may have to wait for the agent
     try {

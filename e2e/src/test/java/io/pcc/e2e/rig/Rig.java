@@ -110,6 +110,14 @@ public final class Rig implements AutoCloseable {
     return mounted;
   }
 
+  /** A mount in the background, whose agent has a keeper. */
+  public Mounted mountKept(Path origin, Path cache, Object... flags) {
+    Mounted mounted = new Mounted(origin, path("mount"), cache, passthrough, launcher, flags);
+    onClose(mounted::destroy);
+    mounted.mountKept();
+    return mounted;
+  }
+
   /**
    * From now on, each mount is the only node of a coordinator of its own. {@code -Drig.joined} does
    * it for every test.

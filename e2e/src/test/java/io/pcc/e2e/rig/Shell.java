@@ -80,8 +80,14 @@ public final class Shell {
 
   /** Runs a script that must succeed in a directory, with the helpers of {@code prelude.py}. */
   public static String python(Path directory, String script, Object... arguments) {
+    return pythonFor(LIMIT, directory, script, arguments);
+  }
+
+  public static String pythonFor(
+      Duration limit, Path directory, String script, Object... arguments) {
     Path prelude = CHECKOUT.resolve("e2e/src/test/resources/prelude.py");
-    return run(
+    return runFor(
+            limit,
             "env",
             "-C",
             directory,

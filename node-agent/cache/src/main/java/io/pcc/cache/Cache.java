@@ -12,24 +12,29 @@ import io.pcc.cache.eviction.Quotas;
 import io.pcc.cache.fs.Conflicts;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
+import io.pcc.cache.ledger.RecordingKernel;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.Policy;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Warnings;
+import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Kernel;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.OwnProcess;
 import java.time.Duration;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
 
 /** One origin behind one cache directory: the file system that a mount serves, and its controls. */
 public final class Cache {
@@ -45,29 +50,36 @@ public final class Cache {
    * Takes over the directory, joins the coordinator, and starts to restore what an earlier process
    * left dirty in it.
    *
-   * @param tables the directory for the {@link Ledger}
+   * @param keeper if it has an earlier agent's mount, that goes on with its open files and locks
    */
   public Cache(
       Settings settings,
       Origin origin,
       CacheDirectory directory,
-      Descriptor tables,
+      KeeperLink keeper,
       Leases leases,
-      Kernel kernel)
+      Kernel bare)
       throws ErrnoException {
     OwnProcess.ignoreLeaseSignal();
     warnings = new Warnings();
     Store store = new Store(directory, warnings);
-    List<Copy> dirty = store.recover();
+    Ledger ledger = new Ledger(keeper, warnings);
+    Kernel kernel = new RecordingKernel(bare, ledger);
     passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
-    parts =
-        new Parts(settings, origin, store, new Ledger(tables, warnings), leases, kernel, warnings);
+    parts = new Parts(settings, origin, store, ledger, leases, kernel, warnings);
     fronts = new Fronts(parts, leases, passthrough, settings.readOnly());
     this.leases = leases;
     upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
     tune(parts, upkeep, settings);
-    List<Hold> recovered = dirty.stream().map(copy -> recover(parts, copy)).toList();
+    Takeover takeover = keeper.isInherited() ? new Takeover(parts, ledger) : null;
+    List<Hold> recovered = new ArrayList<>();
     try {
+      for (Copy copy : store.recover(takeover == null ? List.of() : takeover.claimCopies())) {
+        recovered.add(recover(parts, copy, takeover == null ? null : takeover.orphanOf(copy.id())));
+      }
+      if (takeover != null) {
+        takeover.finish(fronts.locks);
+      }
       leases.join(fronts.holder);
     } catch (ErrnoException e) {
       stop(parts);
@@ -76,7 +88,16 @@ public final class Cache {
     for (Hold each : recovered) {
       try (Hold hold = each;
           var _ = hold.node().lock()) {
-        parts.restores.closed(hold.node(), true);
+        Copy copy = hold.node().dirtyCopy();
+        // A mount that goes on keeps its times, which also lets a resent unlink come first.
+        if (takeover != null
+            && copy != null
+            && copy.attachment() == Attachment.READ_WRITE
+            && !parts.nodes.isRetired(hold.node())) {
+          parts.restores.changedWithoutHandle(hold.node());
+        } else {
+          parts.restores.closed(hold.node(), true);
+        }
       }
     }
     upkeep.start();
@@ -235,14 +256,15 @@ public final class Cache {
     return false;
   }
 
-  private static Hold recover(Parts parts, Copy copy) {
-    Hold hold = parts.nodes.holdById(copy.id(), S_IFREG);
+  private static Hold recover(Parts parts, Copy copy, @Nullable Node orphan) {
+    Hold hold =
+        orphan != null ? parts.nodes.hold(orphan) : parts.nodes.holdById(copy.id(), S_IFREG);
     Node node = hold.node();
     try (var _ = node.lock()) {
       node.content().setCopy(copy);
       node.content().use().assumeMapped();
       parts.restores.found(node);
-      if (copy.isForfeited()) {
+      if (copy.isForfeited() || orphan != null) {
         parts.dirty.orphan(node);
         parts.nodes.retire(node);
       } else {

@@ -35,6 +35,7 @@ import io.pcc.fuse.FileSystem;
 
 /** The ways into a cache: for the kernel, for commands, and for other nodes. */
 final class Fronts {
+  final Locks locks;
   final Departures departures;
   final GuestChanges guestChanges;
   final FileSystem fileSystem;
@@ -46,7 +47,7 @@ final class Fronts {
 
   Fronts(Parts p, Leases coordinator, boolean passthrough, boolean readOnly) {
     Callers callers = new Callers(p.origin.detours());
-    Locks locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.kernel);
+    locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.kernel, p.keeper);
     Handles handles =
         new Handles(
             p.handleTable,

@@ -35,6 +35,7 @@ import io.pcc.cache.restore.Restorer;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 
@@ -47,6 +48,7 @@ final class Parts {
   final Pace restorePace = new Pace();
   final Origin origin;
   final Kernel kernel;
+  final KeeperLink keeper;
   final Store store;
   final Link link;
   final Rules rules;
@@ -81,6 +83,7 @@ final class Parts {
       throws ErrnoException {
     this.origin = origin;
     this.kernel = kernel;
+    keeper = ledger.keeper();
     this.store = store;
     link = new Link(counters, settings.originBytesPerSecond());
     rules = new Rules(settings.rules());

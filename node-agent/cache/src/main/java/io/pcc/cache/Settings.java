@@ -21,4 +21,17 @@ public record Settings(
     boolean passthrough,
     boolean readOnly,
     long originBytesPerSecond,
-    Budgets budgets) {}
+    Budgets budgets) {
+  public Settings withRules(RuleSet others) {
+    return new Settings(
+        size,
+        others,
+        restoreAfter,
+        restoreEvery,
+        revalidate,
+        passthrough,
+        readOnly,
+        originBytesPerSecond,
+        budgets);
+  }
+}

@@ -78,6 +78,11 @@ final class Upkeep {
       parts.restores.hurry();
     }
     parts.restores.review();
+    for (Hold hold : parts.handleTable.openFiles()) {
+      try (hold) {
+        parts.handleTable.keepOrigins(hold.node());
+      }
+    }
     parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
   }
 

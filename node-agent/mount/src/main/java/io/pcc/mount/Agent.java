@@ -17,6 +17,8 @@ import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.cluster.ClusterLeases;
 import io.pcc.cluster.Joining;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -35,6 +37,7 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.TimeUnit;
+import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** One mount, from its start to its end. */
@@ -43,6 +46,7 @@ public final class Agent {
   private static final Duration KERNEL_LETS_GO_WITHIN = Duration.ofSeconds(10);
 
   private final Places places;
+  private final KeeperLink keeper;
   private final Mount mount;
   private final RunDirectory run;
   private final Coordination coordination;
@@ -58,7 +62,9 @@ public final class Agent {
       FuseChannel channel,
       RunDirectory run,
       Coordination coordination,
-      Cache cache) {
+      Cache cache,
+      KeeperLink keeper) {
+    this.keeper = keeper;
     this.places = places;
     this.mount = channel.mount();
     this.run = run;
@@ -69,17 +75,32 @@ public final class Agent {
   }
 
   /**
-   * Mounts. If it fails, nothing stays mounted, made or claimed. Calls on the mount wait for {@link
-   * #serve}.
+   * Mounts, or takes over the mount that the keeper has. If it fails, nothing new stays mounted,
+   * made or claimed, and what was inherited waits for the next try. Calls on the mount wait for
+   * {@link #serve}.
    *
    * @param cluster null for a mount that is alone
    */
-  public static Agent mount(MountSpec spec, @Nullable Cluster cluster) throws Failure {
-    Places places = new Places(spec);
-    Settings settings = spec.settings();
-    ArrayDeque<Credentials.Action> undo = new ArrayDeque<>(List.of(places::unmake));
+  public static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper)
+      throws Failure {
+    boolean inherited = keeper.isInherited();
+    Bequest bequest = new Bequest(keeper);
+    ArrayDeque<Credentials.Action> undo = new ArrayDeque<>(List.of(keeper::close));
     try {
-      places.prepareMountPoint();
+      Places places = new Places(spec);
+      undo.push(places::unmake);
+      Settings settings =
+          Failure.of("cannot read the mount's rules", () -> bequest.settings(spec.settings()));
+      if (inherited) {
+        Failure.of(
+            "cannot use the cache " + places.cache,
+            () -> {
+              bequest.requireCacheAt(places.cache);
+              return places;
+            });
+      } else {
+        places.prepareMountPoint();
+      }
       Origin origin =
           Failure.of(
               "cannot open the origin " + places.origin,
@@ -92,17 +113,24 @@ public final class Agent {
           Failure.of(
               "cannot mount on " + places.mountPoint,
               () ->
-                  FuseChannel.mount(
-                      places.origin,
-                      places.mountPoint,
-                      settings.readOnly(),
-                      settings.passthrough()));
-      undo.push(() -> channel.mount().unmount(true));
+                  inherited
+                      ? FuseChannel.inherit(bequest.mount(places), keeper)
+                      : FuseChannel.mount(
+                          places.origin,
+                          places.mountPoint,
+                          settings.readOnly(),
+                          settings.passthrough(),
+                          keeper));
+      if (!inherited) {
+        undo.push(() -> channel.mount().unmount(true));
+      }
       RunDirectory run =
           Failure.of(
               "cannot make " + RunDirectory.pathOf(channel.mount()),
-              () -> new RunDirectory(channel.mount()));
-      undo.push(run::delete);
+              () -> new RunDirectory(channel.mount(), inherited));
+      if (!inherited) {
+        undo.push(run::delete);
+      }
       CacheDirectory directory = places.claimCache(origin);
       undo.push(directory::release);
       Coordination coordination =
@@ -113,8 +141,8 @@ public final class Agent {
       undo.push(coordination::leave);
       Cache cache;
       try {
-        cache =
-            new Cache(settings, origin, directory, run.directory(), coordination.leases(), channel);
+        bequest.keep(channel.mount(), directory);
+        cache = new Cache(settings, origin, directory, keeper, coordination.leases(), channel);
       } catch (ErrnoException e) {
         throw new Failure(
             (e instanceof ClusterLeases.NotJoined
@@ -123,7 +151,7 @@ public final class Agent {
                 + e.getMessage());
       }
       undo.push(cache::close);
-      Agent agent = new Agent(places, channel, run, coordination, cache);
+      Agent agent = new Agent(places, channel, run, coordination, cache, keeper);
       agent.server.start();
       undo.clear();
       return agent;
@@ -134,6 +162,22 @@ public final class Agent {
 
   public Cache cache() {
     return cache;
+  }
+
+  public KeeperLink keeper() {
+    return keeper;
+  }
+
+  /** Where the mount's socket and log are. It stays open. */
+  public Descriptor runDirectory() {
+    return run.directory();
+  }
+
+  /** The next agent starts from the changed rules too. */
+  synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
+    RuleSet changed = cache.changeRules(change);
+    new Bequest(keeper).keep(changed);
+    return changed;
   }
 
   public BytePath mountPoint() {
@@ -239,6 +283,7 @@ public final class Agent {
     Stats.Builder stats = Stats.newBuilder();
     coordination.describe(stats);
     return stats
+        .setKept(keeper.isKept())
         .setPid(ProcessHandle.current().pid())
         .setOrigin(ByteString.copyFrom(places.origin.bytes()))
         .setCache(ByteString.copyFrom(places.cache.bytes()))
@@ -278,6 +323,7 @@ public final class Agent {
     }
     cache.close();
     coordination.leave();
+    keeper.end();
     run.delete();
     afterClose.forEach(Runnable::run);
     closed.complete(null);

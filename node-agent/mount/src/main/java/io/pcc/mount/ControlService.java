@@ -97,11 +97,11 @@ final class ControlService extends ControlGrpc.ControlImplBase {
       RuleSet rules =
           switch (request.getChangeCase()) {
             case ADD ->
-                cache.changeRules(
+                agent.changeRules(
                     old -> old.with(Rule.parse(request.getAdd()), request.getFirst()));
-            case DELETE -> cache.changeRules(old -> old.without(request.getDelete()));
+            case DELETE -> agent.changeRules(old -> old.without(request.getDelete()));
             case CLEAR ->
-                cache.changeRules(old -> request.getClear() ? new RuleSet(List.of()) : old);
+                agent.changeRules(old -> request.getClear() ? new RuleSet(List.of()) : old);
             case CHANGE_NOT_SET -> cache.rules();
           };
       Rules.Builder out = Rules.newBuilder();

@@ -30,15 +30,18 @@ public final class RunDirectory {
   private final BytePath path;
   private final Descriptor directory;
 
-  /** Makes it, empty. */
-  RunDirectory(Mount mount) throws ErrnoException {
+  /** Makes it, empty unless the mount is {@code inherited}. */
+  RunDirectory(Mount mount, boolean inherited) throws ErrnoException {
     path = pathOf(mount);
     try (Descriptor run = Descriptor.open(ALL.parent(), O_PATH);
         Descriptor all = Entries.ensureDirectory(run, ALL.name())) {
       Metadata.chmod(all, 0755);
       // The kernel reuses the number at once, while the last mount's agent may still be restoring.
-      remove(all, path.name());
+      if (!inherited) {
+        remove(all, path.name());
+      }
       directory = Entries.ensureDirectory(all, path.name()).closeWhenUnreachable();
+      Entries.unlinkIfPresent(directory, SOCKET);
       Metadata.chmod(directory, 0711);
     }
   }

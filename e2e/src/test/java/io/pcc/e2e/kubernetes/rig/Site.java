@@ -148,6 +148,23 @@ public final class Site {
             .asText());
   }
 
+  public Pod keeper(String node) {
+    return new Pod(
+        kubectl,
+        SYSTEM,
+        kubectl
+            .get(
+                "-n",
+                SYSTEM,
+                "pods",
+                "-l",
+                "app.kubernetes.io/component=keeper",
+                "--field-selector",
+                "spec.nodeName=" + node)
+            .at("/items/0/metadata/name")
+            .asText());
+  }
+
   public Pod leader() {
     return new Pod(
         kubectl,
@@ -180,7 +197,12 @@ public final class Site {
 
   public List<Pod> ownPods() {
     return kubectl
-        .get("-n", SYSTEM, "pods", "-l", "app.kubernetes.io/name=pcc")
+        .get(
+            "-n",
+            SYSTEM,
+            "pods",
+            "-l",
+            "app.kubernetes.io/name=pcc,app.kubernetes.io/component!=keeper")
         .get("items")
         .valueStream()
         .map(pod -> new Pod(kubectl, SYSTEM, pod.at("/metadata/name").asText()))

@@ -87,7 +87,7 @@ public final class Attacher {
             node,
             Math.min(size, Long.MAX_VALUE / 2),
             visit,
-            () -> store.create(node.id(), observed.version(), visit.tenancy()));
+            () -> store.create(node.id(), node.number(), observed.version(), visit.tenancy()));
     Fetch fetch;
     try {
       Descriptor target = store.open(copy, O_WRONLY);

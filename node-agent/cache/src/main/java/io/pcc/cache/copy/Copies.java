@@ -30,6 +30,9 @@ public final class Copies {
     if (!content.hasLookedInStore() && store.health().isUsable()) {
       try {
         content.setCopy(store.load(node.id()));
+        if (node.isInherited()) {
+          content.use().assumeMapped();
+        }
       } catch (ErrnoException e) {
         store.health().report(e);
         // A writer may go to the origin now, so the copy must not turn up under it later.

@@ -1,12 +1,15 @@
 package io.pcc.cache.fs;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_EXCL;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.node.OpenDirectory;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.origin.Origin;
 import io.pcc.fuse.AttributeChange;
@@ -16,11 +19,14 @@ import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Opened;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.LockRange;
 import java.lang.foreign.MemorySegment;
+import java.util.Optional;
+import org.jspecify.annotations.Nullable;
 
 /** Turns the kernel's numbers into nodes, handles and credentials, and hands each call on. */
 public final class CacheFileSystem implements FileSystem {
@@ -171,6 +177,16 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Created create(Request request, Place place, int flags, int mode, int umask)
       throws ErrnoException {
+    releaseUnheard(request);
+    Created made =
+        Repeats.wasBegun()
+            ? callers
+                .call(request, who -> Optional.ofNullable(reopenMade(request, place, who, flags)))
+                .orElse(null)
+            : null;
+    if (made != null) {
+      return made;
+    }
     return callers.call(
         request,
         who ->
@@ -181,6 +197,7 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Opened open(Request request, long node, int flags) throws ErrnoException {
+    releaseUnheard(request);
     return callers.call(request, who -> opens.open(nodes.get(node), who, flags, request::isKilled));
   }
 
@@ -256,6 +273,7 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public long openDirectory(Request request, long node) throws ErrnoException {
+    releaseUnheard(request);
     return callers.call(request, who -> listings.open(nodes.get(node), who));
   }
 
@@ -303,5 +321,36 @@ public final class CacheFileSystem implements FileSystem {
 
   private Node.Name name(Place place) throws ErrnoException {
     return new Node.Name(nodes.get(place.directory()), place.name());
+  }
+
+  /**
+   * An earlier agent may have opened a handle for this request, and died before it had told the
+   * kernel.
+   */
+  private void releaseUnheard(Request request) throws ErrnoException {
+    switch (request.isResent() ? table.takeOpenedBy(request.number()) : null) {
+      case OpenFile file -> release(file.number());
+      case OpenDirectory directory -> listings.release(directory);
+      case null -> {}
+    }
+  }
+
+  /**
+   * Opens the file that an earlier agent made for this request. Null if it has to be made still.
+   */
+  private @Nullable Created reopenMade(Request request, Place place, Credentials who, int flags)
+      throws ErrnoException {
+    try {
+      return creation.openExisting(name(place), who, flags & ~O_EXCL, request::isKilled);
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT)) {
+        return null;
+      }
+      // Only the call that makes a file may open it against its own mode.
+      if (e.is(EACCES) && removal.removeIfEmpty(name(place), who)) {
+        return null;
+      }
+      throw e;
+    }
   }
 }

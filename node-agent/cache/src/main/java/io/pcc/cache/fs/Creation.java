@@ -95,11 +95,11 @@ public final class Creation {
           who,
           umask,
           directory -> {
-            maker.apply(directory);
+            Repeats.once(EEXIST, () -> maker.apply(directory));
             return directory;
           });
       observed = locator.observe(name, who);
-      made = adopt(name, observed);
+      made = Repeats.wasBegun() ? nodes.holdAt(name, observed) : adopt(name, observed);
     }
     try (made) {
       leases.look(made.node());
@@ -163,7 +163,7 @@ public final class Creation {
     }
   }
 
-  private FileSystem.Created openExisting(
+  FileSystem.Created openExisting(
       Node.Name name, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
     Entry entry = resolver.lookup(name, who, () -> true);
     try {
@@ -193,7 +193,12 @@ public final class Creation {
         Descriptor directory = locator.directory(name.directory(), who)) {
       intents.beforeNaming(node, null);
       ownChanges.apply(
-          node, who, false, file -> who.run(() -> Entries.link(file, directory, name.name())));
+          node,
+          who,
+          false,
+          file ->
+              who.run(
+                  () -> Repeats.once(EEXIST, () -> Entries.link(file, directory, name.name()))));
       linkedAt = System.nanoTime();
       name.directory().known().changed();
       if (byPath) {
@@ -218,7 +223,10 @@ public final class Creation {
           who,
           umask,
           directory ->
-              Entries.open(directory, name.name(), O_CREAT | O_EXCL | Opens.accessOf(flags), mode));
+              Repeats.noting(
+                  () ->
+                      Entries.open(
+                          directory, name.name(), O_CREAT | O_EXCL | Opens.accessOf(flags), mode)));
     } catch (ErrnoException e) {
       // The kernel remembered that the name was absent. On ESTALE it looks again, and opens what is
       // there.

@@ -170,6 +170,7 @@ public final class Handles {
         // It meets the error itself when it needs the origin.
       }
     }
+    table.keepOrigins(node);
   }
 
   /**

@@ -1,5 +1,6 @@
 package io.pcc.cache.fs;
 
+import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.ENODATA;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.ESTALE;
@@ -136,7 +137,12 @@ public final class Inodes {
     // The write of a restore would remove a capability again.
     try (var _ = begin(node, name.equals(CAPABILITY), who)) {
       ownChanges.apply(
-          node, who, false, file -> who.run(() -> Metadata.setXattr(file, name, value, flags)));
+          node,
+          who,
+          false,
+          file ->
+              who.run(
+                  () -> Repeats.once(EEXIST, () -> Metadata.setXattr(file, name, value, flags))));
     }
   }
 
@@ -145,7 +151,10 @@ public final class Inodes {
     Credentials remover = name.equals(CAPABILITY) ? Credentials.ROOT : who;
     try (var _ = begin(node, false, who)) {
       ownChanges.apply(
-          node, who, false, file -> remover.run(() -> Metadata.removeXattr(file, name)));
+          node,
+          who,
+          false,
+          file -> remover.run(() -> Repeats.once(ENODATA, () -> Metadata.removeXattr(file, name))));
     }
   }
 

@@ -10,6 +10,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.lease.LeaseMode;
+import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
@@ -19,6 +20,7 @@ import io.pcc.cache.origin.Access;
 import io.pcc.cache.store.Copy;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Request;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -42,6 +44,9 @@ public final class Locks {
   /** Each waiter takes a worker, and the unlock that they wait for needs one too. */
   private static final int MAX_WAITERS = 512;
 
+  /** The keeper has each description, since a lock ends with that: lock/HANDLE/OWNER/FLOCK. */
+  private static final String KEPT = "lock/";
+
   private static final long FIRST_PAUSE_MILLIS = 2;
   private static final long LONGEST_PAUSE_MILLIS = 100;
 
@@ -58,17 +63,44 @@ public final class Locks {
   private final Copies copies;
   private final Revalidator revalidator;
   private final Kernel kernel;
+  private final KeeperLink keeper;
   private final Map<Node, Map<Owner, Holder>> holders = new ConcurrentHashMap<>();
   private final Semaphore waiters = new Semaphore(MAX_WAITERS);
   private final Object unlocked = new Object();
 
   public Locks(
-      NodeLeases leases, Locator locator, Copies copies, Revalidator revalidator, Kernel kernel) {
+      NodeLeases leases,
+      Locator locator,
+      Copies copies,
+      Revalidator revalidator,
+      Kernel kernel,
+      KeeperLink keeper) {
+    this.keeper = keeper;
     this.leases = leases;
     this.locator = locator;
     this.copies = copies;
     this.revalidator = revalidator;
     this.kernel = kernel;
+  }
+
+  /**
+   * Takes over the locks of an earlier agent's handles. {@code F_GETLK} names no process for them.
+   */
+  public void inherit(HandleTable table) {
+    for (String key : keeper.keys(KEPT)) {
+      String[] fields = key.split("/", -1);
+      Owner owner = new Owner(Long.parseLong(fields[2]), Boolean.parseBoolean(fields[3]));
+      try (Descriptor file = requireNonNull(keeper.find(key))) {
+        OpenFile handle = table.file(Long.parseLong(fields[1]));
+        if (holdersOf(handle).containsKey(owner)) {
+          keeper.drop(key);
+        } else {
+          hold(handle, owner, file);
+        }
+      } catch (ErrnoException released) {
+        keeper.drop(key);
+      }
+    }
   }
 
   LockRange test(OpenFile handle, long ownerId, LockRange range) throws ErrnoException {
@@ -105,7 +137,7 @@ public final class Locks {
     }
     Holder holder = holdersOf(handle).get(owner);
     if (holder != null) {
-      holder.handle.set(handle);
+      moveTo(handle, owner, holder);
       holder.ranges.removeIf(range::contains);
       if (!unlock) {
         holder.ranges.add(range);
@@ -202,19 +234,37 @@ public final class Locks {
     }
     try (Descriptor file = openAtOrigin(handle)) {
       synchronized (holders) {
-        return holders
-            .computeIfAbsent(handle.node(), _ -> new ConcurrentHashMap<>())
-            .computeIfAbsent(
-                owner,
-                _ ->
-                    new Holder(
-                        file.retain(),
-                        new AtomicReference<>(handle),
-                        ConcurrentHashMap.newKeySet()))
-            .file
-            .retain();
+        return hold(handle, owner, file).file.retain();
       }
     }
+  }
+
+  private Holder hold(OpenFile handle, Owner owner, Descriptor file) {
+    return holders
+        .computeIfAbsent(handle.node(), _ -> new ConcurrentHashMap<>())
+        .computeIfAbsent(
+            owner,
+            _ -> {
+              keeper.keep(keyOf(handle, owner), file);
+              return new Holder(
+                  file.retain(), new AtomicReference<>(handle), ConcurrentHashMap.newKeySet());
+            });
+  }
+
+  /** The owner has locked through this handle, with whose release its locks end from now on. */
+  private void moveTo(OpenFile handle, Owner owner, Holder holder) {
+    synchronized (holders) {
+      OpenFile last = requireNonNull(holder.handle.get());
+      if (!handle.equals(last) && holder.equals(holdersOf(handle).get(owner))) {
+        holder.handle.set(handle);
+        keeper.keep(keyOf(handle, owner), holder.file);
+        keeper.drop(keyOf(last, owner));
+      }
+    }
+  }
+
+  private static String keyOf(OpenFile handle, Owner owner) {
+    return KEPT + handle.number() + "/" + owner.id + "/" + owner.flock;
   }
 
   /** For reading and writing if possible, since the owner may lock through another handle next. */
@@ -266,6 +316,9 @@ public final class Locks {
       Map<Owner, Holder> ofNode = holders.get(node);
       removed = ofNode != null && ofNode.remove(owner, holder);
       holders.remove(node, Map.of());
+      if (removed) {
+        keeper.drop(keyOf(requireNonNull(holder.handle.get()), owner));
+      }
     }
     if (removed) {
       holder.file.close();

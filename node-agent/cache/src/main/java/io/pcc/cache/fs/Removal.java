@@ -1,5 +1,6 @@
 package io.pcc.cache.fs;
 
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
@@ -12,6 +13,7 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.FileId;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
@@ -20,7 +22,9 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Takes names away, and with a file's last name, its copy. */
 public final class Removal {
@@ -59,6 +63,11 @@ public final class Removal {
   }
 
   void remove(Node.Name name, Credentials who, boolean isDirectory) throws ErrnoException {
+    Loss earlier = Loss.of(Repeats.earlier());
+    if (earlier != null && !leadsTo(name, earlier.file(), who)) {
+      finish(earlier, name);
+      return;
+    }
     for (int tries = 0; tries < Changes.TRIES; tries++) {
       try (Hold hold = resolver.resolve(name, who);
           Change change = changes.of(List.of(name), List.of(hold.node()), List.of(), who)) {
@@ -69,6 +78,58 @@ public final class Removal {
       }
     }
     throw new ErrnoException(ESTALE);
+  }
+
+  /** Removes a regular file that is empty, and the caller's own. */
+  boolean removeIfEmpty(Node.Name name, Credentials who) throws ErrnoException {
+    Stat stat = resolver.observe(name, who).stat();
+    boolean unused = stat.isRegular() && stat.size() == 0 && stat.uid() == who.uid();
+    if (unused) {
+      remove(name, who, false);
+    }
+    return unused;
+  }
+
+  /** A file that loses a name, as a request's note has it. */
+  record Loss(FileId file, boolean last) {
+    static Loss of(Node node) {
+      return new Loss(node.id(), !hasOtherNames(node));
+    }
+
+    static @Nullable Loss of(List<Long> facts) {
+      return facts.size() < 3
+          ? null
+          : new Loss(new FileId(facts.get(0), facts.get(1)), facts.get(2) != 0);
+    }
+
+    long[] facts() {
+      return new long[] {file.high(), file.low(), last ? 1 : 0};
+    }
+  }
+
+  boolean leadsTo(Node.Name name, FileId file, Credentials who) throws ErrnoException {
+    try {
+      return resolver.observe(name, who).id().equals(file);
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT)) {
+        return false;
+      }
+      throw e;
+    }
+  }
+
+  /** An earlier agent took the name away at the origin, and may have got no further. */
+  void finish(Loss loss, Node.Name name) {
+    try (Hold hold = nodes.holdIfPresent(loss.file)) {
+      if (hold != null) {
+        try (var _ = hold.node().lock()) {
+          nodes.removeName(hold.node(), name);
+          if (loss.last) {
+            deleted(hold.node());
+          }
+        }
+      }
+    }
   }
 
   private void remove(
@@ -85,14 +146,17 @@ public final class Removal {
             () ->
                 locator.move(
                     () -> {
-                      who.run(
-                          () -> {
-                            if (isDirectory) {
-                              Entries.removeDirectory(directory, name.name());
-                            } else {
-                              Entries.unlink(directory, name.name());
-                            }
-                          });
+                      Repeats.noting(
+                          Loss.of(node).facts(),
+                          () ->
+                              who.run(
+                                  () -> {
+                                    if (isDirectory) {
+                                      Entries.removeDirectory(directory, name.name());
+                                    } else {
+                                      Entries.unlink(directory, name.name());
+                                    }
+                                  }));
                       nodes.removeName(node, name);
                     }));
       }
@@ -124,6 +188,9 @@ public final class Removal {
     boolean inUse = !node.handles().isEmpty() || (!node.isDirectory() && callers.mayBeRetrying());
     boolean stranded = inUse && (last || node.names().equals(List.of(name)));
     try (Descriptor anchor = stranded ? openForAnchor(node, who) : null) {
+      if (anchor != null) {
+        nodes.keepAnchor(node, anchor);
+      }
       if (last) {
         change.run();
         node.known().changed();

@@ -33,6 +33,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /** Renames at the origin, and brings what is dirty under the old name along. */
@@ -93,6 +94,9 @@ public final class Renaming {
     if ((flags & RENAME_EXCHANGE) != 0 && origin.scheme() == IdScheme.PATH) {
       throw new ErrnoException(EINVAL);
     }
+    if (finishEarlier(from, to, flags, who)) {
+      return;
+    }
     for (int tries = 0; tries < Changes.TRIES; tries++) {
       try (Hold source = resolver.resolve(from, who);
           Hold target = resolveIfPresent(to, who)) {
@@ -126,10 +130,45 @@ public final class Renaming {
       return exchanged == null ? Map.of(moved, to) : Map.of(moved, to, exchanged, from);
     }
 
+    /** For the request's note: the file that moves, and then the one that it replaces. */
+    long[] facts() {
+      return LongStream.concat(
+              LongStream.of(moved.id().high(), moved.id().low()),
+              other == null ? LongStream.empty() : LongStream.of(Removal.Loss.of(other).facts()))
+          .toArray();
+    }
+
     /** Promise 6: the origin must not trade a whole file for one whose data is only in a cache. */
     List<Node> restored() {
       return other == null ? List.of() : List.copyOf(arrivals().keySet());
     }
+  }
+
+  /**
+   * Returns whether an earlier agent made this rename at the origin, and does what that had left to
+   * do.
+   */
+  private boolean finishEarlier(Node.Name from, Node.Name to, int flags, Credentials who)
+      throws ErrnoException {
+    List<Long> facts = Repeats.earlier();
+    FileId id = facts.isEmpty() ? null : new FileId(facts.get(0), facts.get(1));
+    if (id == null || removal.leadsTo(from, id, who)) {
+      return false;
+    }
+    Removal.Loss loss = Removal.Loss.of(facts.subList(2, facts.size()));
+    boolean exchange = (flags & RENAME_EXCHANGE) != 0;
+    try (Hold moved = nodes.holdIfPresent(id);
+        Hold other = loss == null || !exchange ? null : nodes.holdIfPresent(loss.file())) {
+      if (moved != null) {
+        Node exchanged = other == null ? null : other.node();
+        if (loss != null && !exchange) {
+          removal.finish(loss, to);
+        }
+        swapNames(moved.node(), from, exchanged, to, exchange);
+        follow(moved.node(), exchanged, new Move(from.path(), to.path()), who);
+      }
+    }
+    return true;
   }
 
   /** False if another node has changed either name since it was resolved. */
@@ -154,14 +193,17 @@ public final class Renaming {
           () ->
               locator.move(
                   () -> {
-                    who.run(
+                    Repeats.noting(
+                        plan.facts(),
                         () ->
-                            Entries.rename(
-                                fromDirectory,
-                                plan.from.name(),
-                                toDirectory,
-                                plan.to.name(),
-                                plan.flags));
+                            who.run(
+                                () ->
+                                    Entries.rename(
+                                        fromDirectory,
+                                        plan.from.name(),
+                                        toDirectory,
+                                        plan.to.name(),
+                                        plan.flags)));
                     swapNames(plan.moved, plan.from, plan.other, plan.to, plan.exchanged() != null);
                   }));
       plan.arrivals()

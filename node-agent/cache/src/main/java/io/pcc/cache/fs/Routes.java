@@ -2,10 +2,12 @@ package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Errno.ENXIO;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.SEEK_DATA;
 
 import io.pcc.cache.activity.CacheOutcome;
+import io.pcc.cache.activity.Visit;
 import io.pcc.cache.coherence.Follower;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
@@ -87,13 +89,24 @@ public final class Routes {
 
   int write(OpenFile handle, long offset, MemorySegment data, FileSystem.Writing how)
       throws ErrnoException {
+    int done = how.append() && Repeats.wasBegun() ? appended(handle, offset, data) : 0;
+    MemorySegment rest = data.asSlice(done);
     int count =
-        change(
-            handle,
-            how.append() ? -1 : offset,
-            data.byteSize(),
-            () -> writes.write(handle, offset, data, how.append(), how.dropPrivileges()),
-            owner -> owner.write(handle.opener(), offset, data, how.append()));
+        done
+            + (done > 0 && done == data.byteSize()
+                ? 0
+                : change(
+                    handle,
+                    how.append() ? -1 : offset,
+                    rest.byteSize(),
+                    () ->
+                        once(
+                            how,
+                            () ->
+                                writes.write(
+                                    handle, offset, rest, how.append(), how.dropPrivileges())),
+                    owner ->
+                        once(how, () -> owner.write(handle.opener(), offset, rest, how.append()))));
     handle.visit().wrote(offset, count);
     if (how.sync() && handle.isDirect()) {
       sync(handle, false);
@@ -231,5 +244,22 @@ public final class Routes {
           follower.afterForwarding(handle.node(), owner, offset, length, handle.opener());
           return count;
         });
+  }
+
+  private static int once(FileSystem.Writing how, Credentials.Call<Integer> write)
+      throws ErrnoException {
+    return how.append() ? Repeats.noting(write) : write.call();
+  }
+
+  /** The handle itself may be open only for writing. */
+  private int appended(OpenFile handle, long offset, MemorySegment data) throws ErrnoException {
+    Node node = handle.node();
+    OpenFile reader =
+        new OpenFile(0, node, handle.opener(), O_RDONLY, 0, Visit.unrecorded(node.id()));
+    try {
+      return Repeats.appended((at, into) -> read(reader, at, into, () -> false), offset, data);
+    } finally {
+      reader.closeOrigin();
+    }
   }
 }

@@ -1,52 +1,113 @@
 package io.pcc.cache.ledger;
 
-import static io.pcc.fuse.sys.Posix.O_CREAT;
-import static io.pcc.fuse.sys.Posix.O_RDWR;
-
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.BitSet;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Function;
+import java.util.stream.IntStream;
 
 /**
- * Two tables of fixed slots. Each change is one write within one page, made before the kernel hears
- * of it, so a killed process leaves no torn entry. Nothing is synced: the tables end with the
- * mount.
+ * What the next agent must know of the kernel's nodes, handles and backing files: tables of fixed
+ * slots, in the keeper's memory. Each change is one write within one page, made before the kernel
+ * hears of it, so a killed process leaves no torn entry.
  */
-public final class Ledger implements AutoCloseable {
+public final class Ledger {
+  /**
+   * Whether a node still stands for its identity, and what it serves if not. The ledger has the
+   * first letter.
+   */
+  public enum Standing {
+    CURRENT,
+    RETIRED,
+    /** It serves old readers. */
+    SET_ASIDE,
+    /** It has the dirty copy of that identity. */
+    ORPHANED
+  }
+
   /** A node that the kernel knows, by its latest name. The root's parent is 0. */
   public record NodeEntry(
-      long number, long lookups, long parent, int type, FileId id, BytePath name) {}
+      long number,
+      long lookups,
+      long parent,
+      int type,
+      Standing standing,
+      FileId id,
+      BytePath name) {}
 
-  /** An open file or directory. The backing id is 0 unless it has passthrough. */
-  public record HandleEntry(long number, long node, int flags, int backingId, int uid, int gid) {}
+  /**
+   * An open file or directory, and the request that opened it. The backing id is 0 unless it has
+   * passthrough.
+   */
+  public record HandleEntry(
+      long number, long node, long request, int flags, int backingId, Credentials opener) {}
 
-  private static final BytePath NODES = BytePath.of("nodes.1");
-  private static final BytePath LONG_NAMES = BytePath.of("names.1");
-  private static final BytePath HANDLES = BytePath.of("handles.1");
   private static final int NODE_BYTES = 128;
   private static final int SHORT_NAME_BYTES = NODE_BYTES - 48;
   private static final int LONG_NAME_BYTES = 1024;
-  private static final int HANDLE_BYTES = 32;
+  private static final int HANDLE_BYTES = 512;
+  private static final int MAX_GROUPS = (HANDLE_BYTES - 44) / Integer.BYTES;
 
   private final Descriptor nodes;
   private final Descriptor longNames;
   private final Descriptor handles;
+  private final Descriptor backings;
+  private final Map<Integer, Integer> slotsOfBackings = new HashMap<>();
+  private final BitSet backingSlots = new BitSet();
+  private final KeeperLink keeper;
   private final Warnings warnings;
 
-  /** Opens the tables in a directory, as they are; missing ones start empty. */
-  public Ledger(Descriptor directory, Warnings warnings) throws ErrnoException {
-    this.nodes = Entries.open(directory, NODES, O_CREAT | O_RDWR).closeWhenUnreachable();
-    this.longNames = Entries.open(directory, LONG_NAMES, O_CREAT | O_RDWR).closeWhenUnreachable();
-    this.handles = Entries.open(directory, HANDLES, O_CREAT | O_RDWR).closeWhenUnreachable();
+  /** Opens the tables as the keeper has them; missing ones start empty. */
+  public Ledger(KeeperLink keeper, Warnings warnings) throws ErrnoException {
+    this.nodes = keeper.table("nodes.1");
+    this.longNames = keeper.table("names.1");
+    this.handles = keeper.table("handles.1");
+    this.backings = keeper.table("backings.1");
+    this.keeper = keeper;
     this.warnings = warnings;
+    ByteBuffer ids = ByteBuffer.wrap(backings.readAll());
+    for (int slot = 0; ids.hasRemaining(); slot++) {
+      int id = ids.getInt();
+      if (id != 0) {
+        slotsOfBackings.put(id, slot);
+        backingSlots.set(slot);
+      }
+    }
+  }
+
+  /** For the open files that go with the entries. */
+  public KeeperLink keeper() {
+    return keeper;
+  }
+
+  synchronized void addBacking(int id) {
+    int slot = backingSlots.nextClearBit(0);
+    backingSlots.set(slot);
+    slotsOfBackings.put(id, slot);
+    write(backings, slot, ByteBuffer.allocate(Integer.BYTES).putInt(id).array());
+  }
+
+  synchronized void removeBacking(int id) {
+    Integer slot = slotsOfBackings.remove(id);
+    if (slot != null) {
+      write(backings, slot, new byte[Integer.BYTES]);
+      backingSlots.clear(slot);
+    }
+  }
+
+  public synchronized List<Integer> backings() {
+    return List.copyOf(slotsOfBackings.keySet());
   }
 
   public void put(NodeEntry node) {
@@ -57,7 +118,12 @@ public final class Ledger implements AutoCloseable {
             .putLong(node.number)
             .putLong(node.lookups)
             .putLong(node.parent);
-    entry.putLong(node.id.high()).putLong(node.id.low()).putInt(node.type).putInt(name.length);
+    entry
+        .putLong(node.id.high())
+        .putLong(node.id.low())
+        .putChar((char) node.type)
+        .putChar(node.standing.name().charAt(0))
+        .putInt(name.length);
     if (name.length <= SHORT_NAME_BYTES) {
       entry.put(name);
     } else {
@@ -72,8 +138,19 @@ public final class Ledger implements AutoCloseable {
 
   public void put(HandleEntry handle) {
     ByteBuffer entry =
-        ByteBuffer.allocate(HANDLE_BYTES).putLong(handle.number).putLong(handle.node);
-    entry.putInt(handle.flags).putInt(handle.backingId).putInt(handle.uid).putInt(handle.gid);
+        ByteBuffer.allocate(HANDLE_BYTES)
+            .putLong(handle.number)
+            .putLong(handle.node)
+            .putLong(handle.request);
+    List<Integer> groups = handle.opener.groups();
+    int count = Math.min(groups.size(), MAX_GROUPS);
+    entry
+        .putInt(handle.flags)
+        .putInt(handle.backingId)
+        .putInt(handle.opener.uid())
+        .putInt(handle.opener.gid())
+        .putInt(count);
+    groups.subList(0, count).forEach(entry::putInt);
     write(handles, Slots.slotOf(handle.number), entry.array());
   }
 
@@ -91,13 +168,14 @@ public final class Ledger implements AutoCloseable {
           long lookups = entry.getLong();
           long parent = entry.getLong();
           FileId id = new FileId(entry.getLong(), entry.getLong());
-          int type = entry.getInt();
+          int type = entry.getChar();
+          Standing standing = standingOf(entry.getChar());
           byte[] name = new byte[entry.getInt()];
           (name.length <= SHORT_NAME_BYTES
                   ? entry
                   : ByteBuffer.wrap(names, Slots.slotOf(number) * LONG_NAME_BYTES, LONG_NAME_BYTES))
               .get(name);
-          return new NodeEntry(number, lookups, parent, type, id, BytePath.of(name));
+          return new NodeEntry(number, lookups, parent, type, standing, id, BytePath.of(name));
         });
   }
 
@@ -109,17 +187,20 @@ public final class Ledger implements AutoCloseable {
             new HandleEntry(
                 entry.getLong(),
                 entry.getLong(),
+                entry.getLong(),
                 entry.getInt(),
                 entry.getInt(),
-                entry.getInt(),
-                entry.getInt()));
+                new Credentials(
+                    entry.getInt(),
+                    entry.getInt(),
+                    IntStream.range(0, entry.getInt()).mapToObj(_ -> entry.getInt()).toList())));
   }
 
-  @Override
-  public void close() {
-    nodes.close();
-    longNames.close();
-    handles.close();
+  private static Standing standingOf(char letter) {
+    return Arrays.stream(Standing.values())
+        .filter(standing -> standing.name().charAt(0) == letter)
+        .findFirst()
+        .orElse(Standing.RETIRED);
   }
 
   private static <T> List<T> entries(Descriptor table, int size, Function<ByteBuffer, T> decode)

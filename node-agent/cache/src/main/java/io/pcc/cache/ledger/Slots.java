@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.function.LongFunction;
 import java.util.function.ToLongFunction;
 import java.util.stream.Stream;
@@ -40,6 +41,25 @@ public final class Slots<T> {
     used.set(slot);
     size++;
     return made;
+  }
+
+  /** Puts an earlier process's thing back under its number. */
+  public void restore(T thing) {
+    int slot = slotOf(numberOf.applyAsLong(thing));
+    while (slots.size() <= slot) {
+      slots.add(null);
+    }
+    slots.set(slot, thing);
+    used.set(slot);
+    size++;
+  }
+
+  /**
+   * The kernel may still send numbers that an earlier process has freed, so new ones start far from
+   * those.
+   */
+  public void jump() {
+    generation = ThreadLocalRandom.current().nextInt();
   }
 
   public @Nullable T get(long number) {

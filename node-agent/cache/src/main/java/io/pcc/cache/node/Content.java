@@ -26,6 +26,7 @@ public final class Content {
    */
   private static final long WRITER_WAIT_NANOS = Duration.ofMillis(100).toNanos();
 
+  private final long node;
   private final Condition released;
   private volatile List<OpenFile> handles = List.of();
   private @Nullable Copy copy;
@@ -43,7 +44,8 @@ public final class Content {
   /** The kernel's use of the copy, and the agent's descriptors on it. */
   private CopyUse use = new CopyUse();
 
-  Content(Condition released) {
+  Content(long node, Condition released) {
+    this.node = node;
     this.released = released;
   }
 
@@ -62,6 +64,9 @@ public final class Content {
 
   public void setCopy(@Nullable Copy newCopy) {
     copy = newCopy;
+    if (newCopy != null) {
+      newCopy.giveTo(node);
+    }
     lookedInStore = true;
     pagesTrusted = false;
     doubted = false;

@@ -66,6 +66,12 @@ public final class CopyUse {
     mayBeMapped = true;
   }
 
+  /** The id that an earlier agent registered, and that its handles have. */
+  public void inheritBacking(int id) {
+    backingId = id;
+    mayBeMapped = true;
+  }
+
   public void closeWriter() {
     if (writer != null) {
       writer.close();

@@ -5,13 +5,22 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.ledger.Slots;
+import io.pcc.fuse.Request;
+import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import java.util.HashMap;
+import java.util.HashSet;
 import java.util.List;
+import java.util.Map;
+import java.util.Set;
 import java.util.function.LongFunction;
+import org.jspecify.annotations.Nullable;
 
 /** The open handles, by the numbers that the kernel has for them. */
 public final class HandleTable {
   private final Slots<Handle> handles = new Slots<>(Handle::number);
+  private final Map<Long, Handle> inheritedByRequest = new HashMap<>();
+  private final Set<Handle> keptOrigins = new HashSet<>();
   private final NodeTable nodes;
   private final Ledger ledger;
 
@@ -29,11 +38,62 @@ public final class HandleTable {
         new Ledger.HandleEntry(
             handle.number(),
             handle.node().number(),
+            Request.CURRENT.isBound() ? Request.CURRENT.get().number() : 0,
             file == null ? O_DIRECTORY : file.flags(),
             file == null ? 0 : file.backingId(),
-            handle.opener().uid(),
-            handle.opener().gid()));
+            handle.opener()));
     return handle;
+  }
+
+  /** Puts back a handle of an earlier agent, which that request opened. */
+  public synchronized void inherit(Handle handle, long request) {
+    handles.restore(handle);
+    nodes.addHold(handle.node());
+    inheritedByRequest.put(request, handle);
+    try (Descriptor origin = ledger.keeper().find(originKey(handle.number()))) {
+      if (origin != null && handle instanceof OpenFile file) {
+        file.keepOrigin(origin);
+        keptOrigins.add(file);
+      }
+    }
+  }
+
+  /** An earlier agent's handle that can't be put back. */
+  public void disown(long number) {
+    ledger.removeHandle(number);
+    ledger.keeper().drop(originKey(number));
+  }
+
+  /** Call before the first new handle, if there was an earlier agent. */
+  public synchronized void jump() {
+    handles.jump();
+  }
+
+  /**
+   * The handle that an earlier agent made for this request. If that comes again, the kernel never
+   * heard of it.
+   */
+  public synchronized @Nullable Handle takeOpenedBy(long request) {
+    Handle handle = inheritedByRequest.remove(request);
+    return handle != null && handle.equals(handles.get(handle.number())) ? handle : null;
+  }
+
+  /**
+   * Lets the next agent follow the node's handles to the origin, whatever becomes of their file's
+   * names.
+   */
+  public void keepOrigins(Node node) {
+    for (OpenFile handle : node.handles()) {
+      try (Descriptor origin = handle.origin()) {
+        synchronized (this) {
+          if (origin != null
+              && handle.equals(handles.get(handle.number()))
+              && keptOrigins.add(handle)) {
+            ledger.keeper().keep(originKey(handle.number()), origin);
+          }
+        }
+      }
+    }
   }
 
   public synchronized OpenFile file(long number) throws ErrnoException {
@@ -51,9 +111,14 @@ public final class HandleTable {
   }
 
   public void remove(Handle handle) {
+    boolean kept;
     synchronized (this) {
       ledger.removeHandle(handle.number());
       handles.remove(handle.number());
+      kept = keptOrigins.remove(handle);
+    }
+    if (kept) {
+      ledger.keeper().drop(originKey(handle.number()));
     }
     nodes.dropHold(handle.node());
   }
@@ -70,5 +135,9 @@ public final class HandleTable {
         .distinct()
         .map(nodes::hold)
         .toList();
+  }
+
+  private static String originKey(long handle) {
+    return "origin/" + handle;
   }
 }

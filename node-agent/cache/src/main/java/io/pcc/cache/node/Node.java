@@ -55,6 +55,9 @@ public final class Node {
 
   volatile @Nullable Descriptor anchor;
 
+  boolean anchorKept;
+  volatile boolean inherited;
+
   Node(long number, FileId id, int type, long changedAt) {
     this.number = number;
     this.id = id;
@@ -105,7 +108,7 @@ public final class Node {
   public Content content() {
     Content present = content;
     if (present == null) {
-      present = new Content(lock.newCondition());
+      present = new Content(number, lock.newCondition());
       content = present;
     }
     return present;
@@ -147,6 +150,11 @@ public final class Node {
     if (anchor == null) {
       anchor = file.retain();
     }
+  }
+
+  /** Whether an earlier agent made it, so that programs may have its copy mapped. */
+  public boolean isInherited() {
+    return inherited;
   }
 
   public boolean isAnchored() {

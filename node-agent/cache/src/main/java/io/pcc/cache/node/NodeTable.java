@@ -2,12 +2,15 @@ package io.pcc.cache.node;
 
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
+import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.ledger.Slots;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
+import io.pcc.cache.store.Copy;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -43,6 +46,41 @@ public final class NodeTable {
     this.onDropped = onDropped;
     this.root = holdById(rootId, S_IFDIR).node();
     remember(root);
+  }
+
+  /**
+   * Puts back the nodes that an earlier agent told the kernel of. Call before any other is made.
+   */
+  public synchronized List<Node> inherit(List<Ledger.NodeEntry> entries) {
+    List<Ledger.NodeEntry> others =
+        entries.stream().filter(entry -> entry.number() != root.number()).toList();
+    for (Ledger.NodeEntry entry : others) {
+      Node node = new Node(entry.number(), entry.id(), entry.type(), lastDroppedChange);
+      node.lookups = entry.lookups();
+      node.inherited = true;
+      node.anchor = ledger.keeper().find(anchorKey(node));
+      node.anchorKept = node.anchor != null;
+      byNumber.restore(node);
+      if (entry.standing() == Ledger.Standing.CURRENT) {
+        byId.putIfAbsent(node.id, node);
+      }
+    }
+    byNumber.jump();
+    for (Ledger.NodeEntry entry : others) {
+      Node node = requireNonNull(byNumber.get(entry.number()));
+      Node parent = byNumber.get(entry.parent());
+      if (parent != null && !isWithin(parent, node)) {
+        parent.holds++;
+        node.names = List.of(new Node.Name(parent, entry.name()));
+      }
+    }
+    return byNumber.stream().toList();
+  }
+
+  /** Lets the next agent reach the node's file by this descriptor, once it has no name. */
+  public synchronized void keepAnchor(Node node, Descriptor file) {
+    node.anchorKept = true;
+    ledger.keeper().keep(anchorKey(node), file);
   }
 
   public Node root() {
@@ -132,6 +170,9 @@ public final class NodeTable {
   public synchronized void retire(Node node) {
     lastDroppedChange = System.nanoTime();
     byId.remove(node.id, node);
+    if (node.lookups > 0) {
+      write(node);
+    }
   }
 
   public synchronized boolean isRetired(Node node) {
@@ -140,7 +181,8 @@ public final class NodeTable {
 
   /** Where files are known by path, a rename changes their identity. */
   public synchronized void reidentify(Node node, FileId id) {
-    retire(node);
+    lastDroppedChange = System.nanoTime();
+    byId.remove(node.id, node);
     node.id = id;
     byId.put(id, node);
     write(node);
@@ -208,6 +250,9 @@ public final class NodeTable {
       if (!byId.remove(node.id, node) && byId.containsKey(node.id)) {
         node.lease = null; // it passes to the node that has the identity now
       }
+      if (node.anchorKept) {
+        ledger.keeper().drop(anchorKey(node));
+      }
       onDropped.accept(node);
       for (Node.Name name : node.names) {
         if (--name.directory().holds == 0 && name.directory().lookups == 0) {
@@ -229,7 +274,22 @@ public final class NodeTable {
             node.lookups,
             name == null ? 0 : name.directory().number(),
             node.type(),
+            standingOf(node),
             node.id,
             name == null ? BytePath.EMPTY : name.name()));
+  }
+
+  private Ledger.Standing standingOf(Node node) {
+    if (!isRetired(node)) {
+      return Ledger.Standing.CURRENT;
+    }
+    Copy dirty = node.dirtyCopy();
+    return node.isSetAside()
+        ? Ledger.Standing.SET_ASIDE
+        : dirty != null && !dirty.isDoomed() ? Ledger.Standing.ORPHANED : Ledger.Standing.RETIRED;
+  }
+
+  private static String anchorKey(Node node) {
+    return "anchor/" + node.number();
   }
 }

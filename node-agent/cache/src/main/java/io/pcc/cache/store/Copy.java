@@ -44,11 +44,18 @@ public final class Copy {
 
   boolean indexed;
 
+  /** The number of its node, by which the next agent finds it in {@code partial/}. */
+  long owner;
+
   Copy(FileId id, Area area, BytePath file, Version base) {
     this.id = id;
     this.area = area;
     this.file = file;
     this.base = base;
+  }
+
+  public void giveTo(long node) {
+    owner = node;
   }
 
   public FileId id() {

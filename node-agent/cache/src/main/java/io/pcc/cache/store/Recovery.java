@@ -31,10 +31,12 @@ final class Recovery {
   }
 
   /** Returns the dirty copies. */
-  List<Copy> run() throws ErrnoException {
+  List<Copy> run(Set<BytePath> kept) throws ErrnoException {
     Descriptor partial = directory.area(CacheDirectory.PARTIAL);
     for (BytePath name : DirectoryReader.names(partial)) {
-      Entries.unlink(partial, name);
+      if (!kept.contains(name)) {
+        Entries.unlink(partial, name);
+      }
     }
     List<Copy> dirty = new ArrayList<>();
     for (FileId id : CacheDirectory.idsIn(directory.area(CacheDirectory.DIRTY))) {

@@ -10,6 +10,7 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.RENAME_NOREPLACE;
+import static java.util.stream.Collectors.toSet;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
@@ -62,9 +63,22 @@ public final class Store {
     this.conflicts = new ConflictLog(root, health);
   }
 
-  /** Call once, before anything else. Returns the dirty copies. */
-  public List<Copy> recover() throws ErrnoException {
-    return new Recovery(directory, this, warnings, accounts).run();
+  /**
+   * Call once, before anything but the calls that inherit copies. Returns the dirty copies.
+   *
+   * @param inherited the copies that an earlier agent's nodes still use
+   */
+  public List<Copy> recover(List<Copy> inherited) throws ErrnoException {
+    return new Recovery(directory, this, warnings, accounts)
+        .run(
+            inherited.stream()
+                .filter(copy -> copy.area == Copy.Area.PARTIAL)
+                .map(copy -> copy.file.name())
+                .collect(toSet()));
+  }
+
+  public Leftovers leftovers() throws ErrnoException {
+    return new Leftovers(directory, this);
   }
 
   public CacheDirectory directory() {
@@ -97,10 +111,7 @@ public final class Store {
     BytePath file = CacheDirectory.cleanFile(id);
     try {
       Copy copy = read(id, Copy.Area.CLEAN, file).orElse(null);
-      if (copy != null
-          && copy.suspect == null
-          && !copy.restoring
-          && stat(copy).size() == copy.base.size()) {
+      if (copy != null && isTrue(copy)) {
         copy.destination = null;
         copy.indexed = true;
         return copy;
@@ -116,8 +127,8 @@ public final class Store {
   }
 
   /** Starts a copy that has the base's size and none of its data, and sets room aside for that. */
-  public Copy create(FileId id, Version base, Tenancy tenancy) throws ErrnoException {
-    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(), base);
+  public Copy create(FileId id, long node, Version base, Tenancy tenancy) throws ErrnoException {
+    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(node), base);
     copy.tenancy = tenancy;
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       file.truncate(base.size());
@@ -199,8 +210,8 @@ public final class Store {
     copy.destination = destination;
     try (Descriptor file = open(copy, O_RDONLY)) {
       Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(copy.base.mtime()));
+      writeRecord(file, copy);
       if (!copy.doomed) {
-        writeRecord(file, copy);
         file.sync();
         move(copy, Copy.Area.DIRTY, dirtyFile(copy.id), RENAME_NOREPLACE);
         syncDirtyNames();
@@ -296,11 +307,14 @@ public final class Store {
     save(copy);
   }
 
-  /** The copy's file is deleted, but open. Nothing of it may outlast this process. */
+  /** The copy's file is deleted, but open. Nothing of it may outlast the mount. */
   public void doom(Copy copy) {
     copy.doomed = true;
     endRestore(copy);
     hashFiles.write(copy, null);
+    if (copy.complete) {
+      record(copy);
+    }
     tolerate(() -> moveToPartial(copy));
     measure(copy);
   }
@@ -363,6 +377,11 @@ public final class Store {
     tolerate(directory::release);
   }
 
+  /** Whether a clean copy that an earlier process left can be believed. */
+  boolean isTrue(Copy copy) throws ErrnoException {
+    return copy.suspect == null && !copy.restoring && stat(copy).size() == copy.base.size();
+  }
+
   Optional<Copy> read(FileId id, Copy.Area area, BytePath name) throws ErrnoException {
     try (Descriptor file = Entries.open(root, name, O_PATH)) {
       return CopyRecord.decode(Metadata.getXattr(file, CopyRecord.XATTR), id, area, name);
@@ -386,13 +405,17 @@ public final class Store {
 
   private void save(Copy copy) {
     if (copy.area != Copy.Area.PARTIAL) {
-      tolerate(
-          () -> {
-            try (Descriptor file = open(copy, O_PATH)) {
-              writeRecord(file, copy);
-            }
-          });
+      record(copy);
     }
+  }
+
+  private void record(Copy copy) {
+    tolerate(
+        () -> {
+          try (Descriptor file = open(copy, O_PATH)) {
+            writeRecord(file, copy);
+          }
+        });
   }
 
   private static void writeRecord(Descriptor file, Copy copy) throws ErrnoException {
@@ -414,7 +437,7 @@ public final class Store {
 
   private void moveToPartial(Copy copy) throws ErrnoException {
     if (copy.area != Copy.Area.PARTIAL) {
-      move(copy, Copy.Area.PARTIAL, newPartialFile(), 0);
+      move(copy, Copy.Area.PARTIAL, newPartialFile(copy.owner), 0);
     }
   }
 
@@ -430,8 +453,8 @@ public final class Store {
     return CacheDirectory.DIRTY.resolve(CacheDirectory.name(id));
   }
 
-  private BytePath newPartialFile() {
-    return CacheDirectory.PARTIAL.resolve(Long.toString(serial.incrementAndGet()));
+  private BytePath newPartialFile(long node) {
+    return CacheDirectory.PARTIAL.resolve(Leftovers.nameOf(node, serial.incrementAndGet()));
   }
 
   private void tolerate(Credentials.Action action) {

@@ -126,7 +126,8 @@ final class Backend {
 
   boolean restoreAll() {
     Served now = served;
-    return now == null || now.restoreAll();
+    // An agent that has yet to mount doesn't know what an earlier one left dirty.
+    return now == null ? !claim.hasDirtyFiles() : now.restoreAll();
   }
 
   boolean endIfRetired() {
@@ -137,7 +138,8 @@ final class Backend {
   void stop() {
     ended = true;
     Served last = served;
-    if (last != null) {
+    // A mount that pods use is left as a kill would leave it, for the next agent.
+    if (last != null && !(volumes.podsOf(name) > 0 && last.agent().keeper().isKept())) {
       last.stop();
     }
   }
@@ -235,9 +237,7 @@ final class Backend {
     if (!plan.getCachePath().isEmpty() && claim.stored() == null) {
       paths.requireOnHost("the cache", BytePath.of(wanted.getCacheDirectory()));
     }
-    Served mount =
-        Served.mount(
-            name, plan, Shape.of(plan, claim.make(wanted)), paths, volumes, cluster, telemetry);
+    Served mount = Served.mount(name, plan, claim.make(wanted), paths, volumes, cluster, telemetry);
     synchronized (this) {
       mount.govern(order.hasPlan() ? order.getPlan() : plan);
       mount.start();

@@ -142,7 +142,10 @@ public final class Backends {
     }
   }
 
-  /** Restores what is dirty, and ends the mounts. */
+  /**
+   * Restores what is dirty and ends the mounts, but for those that the keeper holds for running
+   * pods.
+   */
   public void stop() {
     synchronized (this) {
       stopped = true;

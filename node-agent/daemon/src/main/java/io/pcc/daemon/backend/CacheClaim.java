@@ -1,8 +1,13 @@
 package io.pcc.daemon.backend;
 
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.mount.Failure;
 import io.pcc.proto.fleet.StoredBackend;
 import org.jspecify.annotations.Nullable;
@@ -40,6 +45,19 @@ final class CacheClaim {
               return wanted;
             });
     return wanted;
+  }
+
+  /** False too if the directory can't be read, since no wait would help then. */
+  boolean hasDirtyFiles() {
+    StoredBackend standing = stored;
+    try (Descriptor dirty =
+        standing == null
+            ? null
+            : Descriptor.open(BytePath.of(standing.getCacheDirectory()).resolve("dirty"), O_PATH)) {
+      return dirty != null && !DirectoryReader.names(dirty).isEmpty();
+    } catch (ErrnoException e) {
+      return false;
+    }
   }
 
   /** Deletes the directory and the claim, unless a file there is dirty. */

@@ -52,13 +52,20 @@ record Checkup(NodePaths paths) {
   }
 
   List<Finding> of(Served mount) {
+    Finding keeper =
+        mount.agent().keeper().isKept()
+            ? Diagnoses.ok("keeper", "it holds the mount")
+            : Diagnoses.warning(
+                "keeper",
+                "there is none, so pods would lose the mount with the agent",
+                "see why the pod of pcc-keeper isn't running on this node");
     if (!mount.caches()) {
-      return List.of();
+      return List.of(keeper);
     }
     CacheStats stats = mount.agent().cache().stats();
     BytePath cache = BytePath.of(mount.shape().cache().getCacheDirectory());
     return Stream.concat(
-            Stream.of(passthrough(mount, stats)), disk(cache, mount.plan(), stats).stream())
+            Stream.of(keeper, passthrough(mount, stats)), disk(cache, mount.plan(), stats).stream())
         .toList();
   }
 

@@ -30,6 +30,7 @@ import io.pcc.mount.LoggingObserver;
 import io.pcc.mount.MountSpec;
 import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.proto.fleet.BackendReport;
+import io.pcc.proto.fleet.StoredBackend;
 import io.pcc.proto.fleet.WarmupOrder;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
@@ -38,11 +39,13 @@ import java.util.List;
 import java.util.Optional;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
+import java.util.concurrent.locks.LockSupport;
 
 /** One mount of a backend, on a bind mount of its origin that outlasts the anchor's pod. */
 final class Served {
   private static final System.Logger LOG = System.getLogger(Served.class.getName());
   private static final int CONFLICTS_SHOWN = 10;
+  private static final Duration KEEPER_POLL = Duration.ofMillis(500);
 
   private final String name;
   private final Shape shape;
@@ -74,19 +77,25 @@ final class Served {
   static Served mount(
       String name,
       BackendPlan plan,
-      Shape shape,
+      StoredBackend claim,
       NodePaths paths,
       Volumes volumes,
       Cluster cluster,
       Telemetry telemetry)
       throws Failure {
-    BytePath cache = BytePath.of(shape.cache().getCacheDirectory());
+    BytePath cache = BytePath.of(claim.getCacheDirectory());
     boolean hasCacheDisk = !cache.equals(paths.emptyCache(name));
     if (hasCacheDisk) {
       paths.requireOnHost("the cache", cache);
     }
     BytePath source = findOrigin(plan, paths);
-    try {
+    try (Descriptor keepers =
+        Failure.of(
+            "cannot open " + paths.keeperDirectory(),
+            () -> {
+              Directories.make(paths.keeperDirectory());
+              return Descriptor.open(paths.keeperDirectory(), O_PATH);
+            })) {
       BytePath origin =
           Failure.of(
               "cannot open the origin " + source,
@@ -96,10 +105,16 @@ final class Served {
                 Mount.bind(source, own, true);
                 return own;
               });
+      Inheritance inheritance = Inheritance.claim(name, plan, keepers, volumes);
+      // What can't change under running pods stays as their mount has it.
+      BackendPlan first = inheritance.mountedWith();
+      Shape shape = Shape.of(first, claim);
       Agent agent =
           Agent.mount(
-              new MountSpec(origin, NodePaths.mountPoint(name), cache, settingsOf(plan)),
-              plan.getReadOnly() ? null : cluster);
+              new MountSpec(origin, NodePaths.mountPoint(name), cache, settingsOf(first)),
+              first.getReadOnly() ? null : cluster,
+              inheritance.keeper());
+      agent.keeper().watch(keepers, () -> LockSupport.parkNanos(KEEPER_POLL.toNanos()));
       agent.meter(telemetry.meters(), Tags.of("backend", name));
       return new Served(
           name, shape, agent, new PodRules(name, volumes), hasCacheDisk, telemetry.accesses());
@@ -286,6 +301,7 @@ final class Served {
     try {
       Directories.unmount(NodePaths.origin(name));
       Directories.remove(NodePaths.origin(name));
+      Directories.unmount(NodePaths.mountPoint(name));
       Directories.remove(NodePaths.mountPoint(name));
     } catch (ErrnoException e) {
       LOG.log(Level.WARNING, "cannot let go of the origin of " + name + ": " + e.getMessage());

@@ -87,6 +87,26 @@ public final class Volumes {
   }
 
   /**
+   * Shows an earlier agent's mount of the backend in this container, by way of a pod's volume.
+   *
+   * @return false if no pod has the mount with that device number
+   */
+  public synchronized boolean regain(String backend, String device) throws ErrnoException {
+    for (StoredVolume volume : of(backend).toList()) {
+      BytePath target = BytePath.of(volume.getTarget());
+      if (Directories.mountAt(target).filter(mount -> mount.device().equals(device)).isPresent()) {
+        BytePath point = NodePaths.mountPoint(backend);
+        Directories.unmount(point);
+        Directories.make(point);
+        Mount.bind(target, point, false);
+        Mount.restrict(point, 0);
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /**
    * Replaces the dead mounts that an earlier agent left, for the containers that start from now on.
    */
   public synchronized void revive(String backend) throws ErrnoException {

@@ -33,6 +33,12 @@ public final class Descriptor implements AutoCloseable {
         Syscall.OPENAT.call(Syscall.AT_FDCWD, Scratch.path(path), flags | O_CLOEXEC, 0600));
   }
 
+  /** An empty file that has no name, and lasts for as long as some process has it. */
+  public static Descriptor inMemory() throws ErrnoException {
+    int closeOnExec = 1;
+    return new Descriptor(Syscall.MEMFD_CREATE.call(Scratch.path(BytePath.of("pcc")), closeOnExec));
+  }
+
   /** Opens the same file anew, whatever its name is by now. Permissions are checked again. */
   public Descriptor reopen(int flags) throws ErrnoException {
     return open(procPath(), flags);

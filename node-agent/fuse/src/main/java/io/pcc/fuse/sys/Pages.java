@@ -1,5 +1,6 @@
 package io.pcc.fuse.sys;
 
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 
 /** Native memory that costs nothing until it is touched, and goes back to the system on close. */
@@ -7,12 +8,33 @@ public final class Pages implements AutoCloseable {
   private static final int READ_WRITE = 0x3;
   private static final int PRIVATE_ANONYMOUS = 0x22;
 
+  private static final int SHARED = 0x1;
+
   private final MemorySegment memory;
 
   public Pages(long bytes) throws ErrnoException {
     memory =
         MemorySegment.ofAddress(Syscall.MMAP.call(0, bytes, READ_WRITE, PRIVATE_ANONYMOUS, -1, 0))
             .reinterpret(bytes);
+  }
+
+  /**
+   * The start of a file, which stays mapped until the arena ends. Other processes see each write.
+   */
+  public static MemorySegment ofFile(Descriptor file, long bytes, Arena arena)
+      throws ErrnoException {
+    long address = Syscall.MMAP.call(0, bytes, READ_WRITE, SHARED, file.number(), 0);
+    return MemorySegment.ofAddress(address)
+        .reinterpret(
+            bytes,
+            arena,
+            _ -> {
+              try {
+                Syscall.MUNMAP.call(address, bytes);
+              } catch (ErrnoException e) {
+                throw new IllegalStateException(e);
+              }
+            });
   }
 
   /** Must not be used after {@link #close}. */

@@ -7,12 +7,14 @@ import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import io.pcc.fuse.Kernel;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import java.lang.foreign.Arena;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.util.List;
 import java.util.function.Consumer;
 
@@ -29,17 +31,55 @@ public final class FuseChannel implements Kernel {
   private static final long IOC_BACKING_OPEN = 0x4010E501L;
   private static final long IOC_BACKING_CLOSE = 0x4004E502L;
   private static final int NOTIFY_INVAL_INODE = 2;
+  private static final int NOTIFY_RESEND = 7;
   private static final int NOTIFY_PRUNE = 9;
+  private static final long IOC_CLONE = 0x8004E500L;
+  private static final BytePath DEVICE_PATH = BytePath.of("/dev/fuse");
+  private static final String DEVICE = "device";
+  private static final String FEATURES = "features";
   private static final int PRUNE_BATCH = 512;
 
   private final Descriptor device;
   private final Mount mount;
   private final boolean passthrough;
+  private final KeeperLink keeper;
+  private final Journal journal;
 
-  private FuseChannel(Descriptor device, Mount mount, boolean passthrough) {
-    this.device = device;
+  private FuseChannel(Descriptor device, Mount mount, long features, KeeperLink keeper)
+      throws ErrnoException {
+    this.device = (features & Handshake.HAS_RESEND) != 0 ? device : cloneOf(device);
     this.mount = mount;
-    this.passthrough = passthrough;
+    this.passthrough = (features & Handshake.PASSTHROUGH) != 0;
+    this.keeper = keeper;
+    this.journal = new Journal(keeper.table("journal.1"));
+  }
+
+  /**
+   * The connection that an earlier agent served. What that had read and not answered comes again.
+   */
+  public static FuseChannel inherit(Mount mount, KeeperLink keeper) throws ErrnoException {
+    Descriptor device = keeper.find(DEVICE);
+    byte[] features = keeper.load(FEATURES);
+    if (device == null || features == null) {
+      throw new ErrnoException(ENODEV, "the keeper has lost the mount");
+    }
+    FuseChannel channel =
+        new FuseChannel(
+            device.closeWhenUnreachable(), mount, ByteBuffer.wrap(features).getLong(), keeper);
+    channel.notify(NOTIFY_RESEND, _ -> {});
+    return channel;
+  }
+
+  /**
+   * For kernels that can't resend. The requests that are read from a clone fail when it is closed,
+   * where those of the keeper's descriptor would wait for good.
+   */
+  private static Descriptor cloneOf(Descriptor device) throws ErrnoException {
+    Descriptor clone = Descriptor.open(DEVICE_PATH, O_RDWR).closeWhenUnreachable();
+    try (Arena arena = Arena.ofConfined()) {
+      clone.ioctl(IOC_CLONE, arena.allocateFrom(JAVA_INT, device.number()));
+    }
+    return clone;
   }
 
   /**
@@ -48,9 +88,9 @@ public final class FuseChannel implements Kernel {
    * @param point an absolute path with no symbolic link in it
    */
   public static FuseChannel mount(
-      BytePath source, BytePath point, boolean readOnly, boolean wantPassthrough)
+      BytePath source, BytePath point, boolean readOnly, boolean wantPassthrough, KeeperLink keeper)
       throws ErrnoException {
-    Descriptor device = Descriptor.open(BytePath.of("/dev/fuse"), O_RDWR).closeWhenUnreachable();
+    Descriptor device = Descriptor.open(DEVICE_PATH, O_RDWR).closeWhenUnreachable();
     Mount mount = null;
     try {
       String options =
@@ -60,7 +100,11 @@ public final class FuseChannel implements Kernel {
       Mount.mount(
           source, point, TYPE, Mount.MS_NOSUID_NODEV | (readOnly ? Mount.MS_RDONLY : 0), options);
       mount = Mount.holding(point);
-      return new FuseChannel(device, mount, Handshake.perform(device, wantPassthrough));
+      long features = Handshake.perform(device, wantPassthrough);
+      keeper.store(FEATURES, ByteBuffer.allocate(Long.BYTES).putLong(features).array());
+      FuseChannel channel = new FuseChannel(device, mount, features, keeper);
+      keeper.keep(DEVICE, device);
+      return channel;
     } catch (ErrnoException e) {
       device.close();
       if (mount != null) {
@@ -76,6 +120,10 @@ public final class FuseChannel implements Kernel {
 
   Descriptor device() {
     return device;
+  }
+
+  Journal journal() {
+    return journal;
   }
 
   @Override
@@ -109,7 +157,13 @@ public final class FuseChannel implements Kernel {
 
   @Override
   public void invalidatePages(long node) {
-    notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+    int length = 40;
+    ByteBuffer whole = ByteBuffer.allocate(length).order(ByteOrder.nativeOrder());
+    // It waits for reads and writes that this agent may never answer.
+    if (!keeper.write(
+        device, whole.putInt(length).putInt(NOTIFY_INVAL_INODE).putLong(0).putLong(node).array())) {
+      notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+    }
   }
 
   @Override

@@ -29,7 +29,9 @@ final class Handshake {
   private static final long HANDLE_KILLPRIV_V2 = 1L << 28;
 
   private static final long INIT_EXT = 1L << 30;
-  private static final long PASSTHROUGH = 1L << 37;
+  static final long PASSTHROUGH = 1L << 37;
+
+  static final long HAS_RESEND = 1L << 39;
 
   private static final long REQUIRED =
       ASYNC_READ
@@ -51,8 +53,8 @@ final class Handshake {
 
   private Handshake() {}
 
-  /** Returns whether passthrough was agreed. */
-  static boolean perform(Descriptor device, boolean wantPassthrough) throws ErrnoException {
+  /** Returns the features that were agreed. */
+  static long perform(Descriptor device, boolean wantPassthrough) throws ErrnoException {
     try (Pages pages = new Pages(FuseChannel.BUFFER_BYTES)) {
       Message init = new Message(pages.memory());
       init.load(device.receive(pages.memory()));
@@ -66,7 +68,8 @@ final class Handshake {
         throw new ErrnoException(
             ENOSYS, "this kernel's FUSE is too old: PCC needs Linux 5.11 or later");
       }
-      long agreed = offered & (REQUIRED | INIT_EXT | (wantPassthrough ? PASSTHROUGH : 0));
+      long agreed =
+          offered & (REQUIRED | INIT_EXT | HAS_RESEND | (wantPassthrough ? PASSTHROUGH : 0));
       boolean passthrough = (agreed & PASSTHROUGH) != 0;
       Reply reply = new Reply(pages.memory());
       reply
@@ -85,7 +88,7 @@ final class Handshake {
           .putInt(passthrough ? 1 : 0) // stack depth: backing files are on a plain file system
           .put(new byte[24]);
       reply.send(device, init.unique(), 0);
-      return passthrough;
+      return agreed;
     }
   }
 }

@@ -6,10 +6,13 @@ import io.pcc.fuse.sys.BytePath;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** The request that a worker has in hand, decoded in place. One is reused for all its requests. */
 final class Message implements Request {
   private static final int HEADER_BYTES = 40;
+  private static final long RESENT = 1L << 63;
 
   private final MemorySegment memory;
   private final ByteBuffer in;
@@ -17,6 +20,9 @@ final class Message implements Request {
   // Another worker reads and writes these when an interrupt arrives.
   private volatile long unique;
   private volatile long interruptedUnique = -1;
+
+  private Journal.@Nullable Slot slot;
+  private List<Long> earlierNote = List.of();
 
   Message(MemorySegment memory) {
     this.memory = memory;
@@ -27,6 +33,12 @@ final class Message implements Request {
   void load(int length) {
     in.clear().limit(length).position(HEADER_BYTES);
     unique = in.getLong(8);
+  }
+
+  /** Its notes go to this slot, which holds the earlier agent's if it is {@code resumed}. */
+  void noteIn(Journal.Slot given, boolean resumed) {
+    slot = given;
+    earlierNote = resumed ? given.facts() : List.of();
   }
 
   /** Marks the request as interrupted, if it is the one with this number. */
@@ -99,5 +111,27 @@ final class Message implements Request {
   @Override
   public boolean interrupted() {
     return interruptedUnique == unique;
+  }
+
+  @Override
+  public long number() {
+    return unique & ~RESENT;
+  }
+
+  @Override
+  public boolean isResent() {
+    return (unique & RESENT) != 0;
+  }
+
+  @Override
+  public void note(long... facts) {
+    if (slot != null) {
+      slot.note(number(), facts);
+    }
+  }
+
+  @Override
+  public List<Long> earlierNote() {
+    return earlierNote;
   }
 }

@@ -53,6 +53,17 @@ final class Reply {
     device.send(memory, out.position());
   }
 
+  /** The answer so far, with the room for its header. */
+  MemorySegment written() {
+    return memory.asSlice(0, out.position());
+  }
+
+  /** The reverse of {@link #written}. */
+  void restore(MemorySegment answer) {
+    memory.copyFrom(answer);
+    out.clear().position((int) answer.byteSize());
+  }
+
   /** Room for file data; {@link #filled} says how much of it was used. */
   MemorySegment room(int bytes) {
     return memory.asSlice(out.position(), bytes);

@@ -40,6 +40,7 @@ public final class Session {
 
   private final Descriptor device;
   private final FileSystem fileSystem;
+  private final Journal journal;
   private final Set<Message> inHand = ConcurrentHashMap.newKeySet();
   private final AtomicInteger idle = new AtomicInteger();
   private final Semaphore places = new Semaphore(MAX_WORKERS);
@@ -49,6 +50,7 @@ public final class Session {
 
   public Session(FuseChannel channel, FileSystem fileSystem) {
     this.device = channel.device();
+    this.journal = channel.journal();
     this.fileSystem = fileSystem;
     for (Opcode opcode : Opcode.values()) {
       counts.put(opcode, new LongAdder());
@@ -90,14 +92,15 @@ public final class Session {
 
   private void work() {
     try (Pages in = new Pages(FuseChannel.BUFFER_BYTES);
-        Pages out = new Pages(FuseChannel.BUFFER_BYTES)) {
+        Pages out = new Pages(FuseChannel.BUFFER_BYTES);
+        Journal.Slot slot = journal.take()) {
       Message message = new Message(in.memory());
       inHand.add(message);
       try {
         ScopedValue.where(Request.CURRENT, message)
             .call(
                 () -> {
-                  serve(in.memory(), message, new Reply(out.memory()));
+                  serve(in.memory(), message, new Reply(out.memory()), slot);
                   return message;
                 });
       } finally {
@@ -116,7 +119,8 @@ public final class Session {
     }
   }
 
-  private void serve(MemorySegment buffer, Message message, Reply reply) throws ErrnoException {
+  private void serve(MemorySegment buffer, Message message, Reply reply, Journal.Slot own)
+      throws ErrnoException {
     do {
       message.load(device.receive(buffer));
       if (idle.decrementAndGet() == 0) {
@@ -126,7 +130,14 @@ public final class Session {
       if (message.opcode() == Opcode.INTERRUPT) {
         interrupt(message, reply);
       } else {
-        answer(message, reply);
+        try (Journal.Slot resumed = message.isResent() ? journal.resume(message.number()) : null) {
+          message.noteIn(resumed != null ? resumed : own, resumed != null);
+          if (resumed != null && resumed.replay(reply)) {
+            send(message, reply, 0);
+          } else {
+            answer(message, reply, resumed != null ? resumed : own);
+          }
+        }
       }
     } while (idle.getAndUpdate(count -> Math.min(count + 1, MAX_IDLE_WORKERS)) < MAX_IDLE_WORKERS);
   }
@@ -139,7 +150,7 @@ public final class Session {
     }
   }
 
-  private void answer(Message message, Reply reply) {
+  private void answer(Message message, Reply reply, Journal.Slot slot) {
     Opcode opcode = Opcode.of(message.opcode());
     if (opcode == null) {
       send(message, reply, ENOSYS);
@@ -159,8 +170,15 @@ public final class Session {
       LOG.log(Level.ERROR, opcode + " failed", e);
       errno = EIO;
     }
+    boolean noted = slot.isInUse();
+    if (noted && errno == 0) {
+      slot.answered(reply);
+    }
     if (opcode.isAnswered()) {
       send(message, reply, errno);
+    }
+    if (noted) {
+      slot.clear();
     }
     if (timer != null) {
       timer.accept(System.nanoTime() - start);

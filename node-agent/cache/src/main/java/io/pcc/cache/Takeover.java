@@ -1,0 +1,164 @@
+package io.pcc.cache;
+
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import io.pcc.cache.activity.Visit;
+import io.pcc.cache.fs.Locks;
+import io.pcc.cache.ledger.Ledger;
+import io.pcc.cache.node.Handle;
+import io.pcc.cache.node.Hold;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.OpenDirectory;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Leftovers;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Rebuilds, from the ledger and the cache directory, what the kernel knows of an earlier agent's
+ * mount.
+ */
+final class Takeover {
+  private final Parts parts;
+
+  private final List<Node> nodes;
+  private final List<Ledger.NodeEntry> entries;
+  private final Map<FileId, Node> orphans = new HashMap<>();
+
+  /** Puts the nodes and the handles back. */
+  Takeover(Parts parts, Ledger ledger) throws ErrnoException {
+    this.parts = parts;
+
+    entries = ledger.nodes();
+    nodes = parts.nodes.inherit(entries);
+    parts.handleTable.jump();
+    Set<Integer> inUse = new HashSet<>();
+    for (Ledger.HandleEntry handle : ledger.handles()) {
+      try {
+        parts.handleTable.inherit(reopen(handle), handle.request());
+        inUse.add(handle.backingId());
+      } catch (ErrnoException e) {
+        // The kernel has forgotten its node and is about to release it, or its directory is gone.
+        parts.handleTable.disown(handle.number());
+      }
+    }
+    // Before any copy is asked whether a program has it.
+    ledger.backings().stream()
+        .filter(id -> !inUse.contains(id))
+        .forEach(parts.kernel::unregisterBacking);
+  }
+
+  /**
+   * Gives the nodes the copies that the store would not keep, or that the kernel reads, and returns
+   * those.
+   */
+  List<Copy> claimCopies() throws ErrnoException {
+    Leftovers leftovers = parts.store.leftovers();
+    List<Copy> claimed = new ArrayList<>();
+    for (Ledger.NodeEntry entry : entries) {
+      Node node = parts.nodes.get(entry.number());
+      if (!node.isRegular()) {
+        continue;
+      }
+      boolean retired = parts.nodes.isRetired(node);
+      Copy copy = leftovers.partial(node.number(), node.id(), retired);
+      if (copy == null && !retired && backingOf(node) != 0) {
+        copy = leftovers.clean(node.number(), node.id());
+      }
+      if (copy != null || retired) {
+        try (var _ = node.lock()) {
+          node.content().setCopy(copy);
+          node.content().use().assumeMapped();
+          node.content().setAside(entry.standing() == Ledger.Standing.SET_ASIDE);
+        }
+      }
+      if (copy != null) {
+        claimed.add(copy);
+      } else if (entry.standing() == Ledger.Standing.ORPHANED) {
+        orphans.put(node.id(), node);
+      }
+    }
+    return claimed;
+  }
+
+  /**
+   * The node that had lost this identity while it was dirty, unless the one that has it now is
+   * being written.
+   */
+  @Nullable Node orphanOf(FileId id) {
+    try (Hold current = parts.nodes.holdIfPresent(id)) {
+      return current != null && current.node().handles().stream().anyMatch(OpenFile::writes)
+          ? null
+          : orphans.get(id);
+    }
+  }
+
+  /** Call once the dirty copies have their nodes, and before the node joins. */
+  void finish(Locks locks) {
+    for (Node node : nodes) {
+      int backingId = backingOf(node);
+      if (backingId != 0) {
+        try (var _ = node.lock()) {
+          if (node.loadedCopy() == null) {
+            // Its handles keep what they have, and a new open gets a new node.
+            node.content().setCopy(null);
+            parts.nodes.retire(node);
+            parts.kernel.unregisterBacking(backingId);
+          } else {
+            node.content().use().inheritBacking(backingId);
+          }
+        }
+      }
+      // Joining ends the leases under which the kernel was told to keep these.
+      if (parts.leases.isShared()) {
+        parts.kernel.invalidateAttributes(node.number());
+      }
+    }
+    locks.inherit(parts.handleTable);
+  }
+
+  private Handle reopen(Ledger.HandleEntry entry) throws ErrnoException {
+    Node node = parts.nodes.get(entry.node());
+    Credentials who = entry.opener();
+    if (node.isDirectory()) {
+      try (Descriptor directory = parts.locator.directory(node, who)) {
+        return new OpenDirectory(
+            entry.number(),
+            node,
+            who,
+            new DirectoryReader(
+                Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, who)));
+      }
+    }
+    OpenFile file =
+        new OpenFile(
+            entry.number(),
+            node,
+            who,
+            entry.flags(),
+            entry.backingId(),
+            Visit.unrecorded(node.id()));
+    var _ = file.openDirect(); // it may be, and taking it for that costs only a second sync
+    try (var _ = node.lock()) {
+      node.content().add(file);
+    }
+    return file;
+  }
+
+  private static int backingOf(Node node) {
+    return node.handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
+  }
+}

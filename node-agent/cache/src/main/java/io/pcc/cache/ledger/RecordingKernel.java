@@ -1,0 +1,45 @@
+package io.pcc.cache.ledger;
+
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.List;
+
+/**
+ * Notes each backing id in the ledger. The kernel can't list them, and one that is forgotten holds
+ * its file for good.
+ */
+public record RecordingKernel(Kernel kernel, Ledger ledger) implements Kernel {
+  @Override
+  public boolean supportsPassthrough() {
+    return kernel.supportsPassthrough();
+  }
+
+  @Override
+  public int registerBacking(Descriptor file) throws ErrnoException {
+    int id = kernel.registerBacking(file);
+    ledger.addBacking(id);
+    return id;
+  }
+
+  @Override
+  public void unregisterBacking(int backingId) {
+    kernel.unregisterBacking(backingId);
+    ledger.removeBacking(backingId);
+  }
+
+  @Override
+  public boolean invalidateAttributes(long node) {
+    return kernel.invalidateAttributes(node);
+  }
+
+  @Override
+  public void invalidatePages(long node) {
+    kernel.invalidatePages(node);
+  }
+
+  @Override
+  public void prune(List<Long> nodes) {
+    kernel.prune(nodes);
+  }
+}

@@ -1,0 +1,301 @@
+package io.pcc.fuse.keeper;
+
+import static io.pcc.fuse.sys.Errno.ECONNREFUSED;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.LocalSocket;
+import java.lang.System.Logger.Level;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The open files that a mount's next agent needs, by key. It has its own share in each, so that a
+ * keeper that has died is replaced with no loss.
+ */
+public final class KeeperLink {
+  private static final System.Logger LOG = System.getLogger(KeeperLink.class.getName());
+  private static final long RETRY_NANOS = Duration.ofMillis(50).toNanos();
+
+  private final String mount;
+  private final boolean wanted;
+  private final Map<String, Descriptor> files = new HashMap<>();
+  private @Nullable Descriptor directory;
+  private @Nullable LocalSocket socket;
+  private boolean inherited;
+  private boolean watched;
+  private boolean closed;
+  private volatile boolean kept;
+
+  private KeeperLink(String mount, boolean wanted) {
+    this.mount = mount;
+    this.wanted = wanted;
+  }
+
+  /** For a mount that ends with its agent. */
+  public static KeeperLink none() {
+    return new KeeperLink("", false);
+  }
+
+  /** For a new mount. The name tells it from the keeper's others. */
+  public static KeeperLink fresh(String mount) {
+    return new KeeperLink(mount, true);
+  }
+
+  /**
+   * With what the keeper in that directory holds of the mount, if there is one and it holds
+   * anything.
+   */
+  public static KeeperLink inherit(Descriptor directory, String mount) throws ErrnoException {
+    KeeperLink link = fresh(mount);
+    LocalSocket keeper;
+    try {
+      keeper = LocalSocket.connect(directory, Word.SOCKET);
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT, ECONNREFUSED)) {
+        return link;
+      }
+      throw e;
+    }
+    link.socket = keeper;
+    try {
+      Word.INHERIT.send(keeper, mount, null);
+      for (LocalSocket.Packet packet = keeper.receive();
+          Word.of(packet) != Word.DONE;
+          packet = keeper.receive()) {
+        Descriptor file = packet == null ? null : packet.file();
+        if (packet == null || file == null) {
+          throw new ErrnoException(EIO, "the keeper didn't hand over all that it holds");
+        }
+        link.files.put(Word.text(packet), file);
+      }
+    } catch (ErrnoException e) {
+      link.close();
+      throw e;
+    }
+    link.inherited = !link.files.isEmpty();
+    if (!link.inherited) {
+      link.socket = null;
+      keeper.close();
+    }
+    return link;
+  }
+
+  /** Whether an earlier agent has served the mount. */
+  public synchronized boolean isInherited() {
+    return inherited;
+  }
+
+  /** Whether the mount would outlive this process. */
+  public boolean isKept() {
+    return kept;
+  }
+
+  /** The keeper has the file even if this process dies next. */
+  public void keep(String key, Descriptor file) {
+    if (wanted) {
+      replace(key, file.retain());
+    }
+  }
+
+  public void drop(String key) {
+    if (wanted) {
+      replace(key, null);
+    }
+  }
+
+  /** The caller closes it. */
+  public synchronized @Nullable Descriptor find(String key) {
+    Descriptor file = files.get(key);
+    return file == null ? null : file.retain();
+  }
+
+  public synchronized List<String> keys(String prefix) {
+    return files.keySet().stream().filter(key -> key.startsWith(prefix)).toList();
+  }
+
+  /**
+   * The file in memory under that key, which starts empty. It closes itself once nothing has it.
+   */
+  public Descriptor table(String key) throws ErrnoException {
+    Descriptor table = find(key);
+    if (table == null) {
+      table = Descriptor.inMemory();
+      keep(key, table);
+    }
+    return table.closeWhenUnreachable();
+  }
+
+  /** Replaces the value whole. */
+  public void store(String key, byte[] value) throws ErrnoException {
+    try (Descriptor file = Descriptor.inMemory()) {
+      file.write(value, 0);
+      keep(key, file);
+    }
+  }
+
+  public byte @Nullable [] load(String key) throws ErrnoException {
+    try (Descriptor file = find(key)) {
+      return file == null ? null : file.readAll();
+    }
+  }
+
+  /**
+   * Call once the mount can be served from what is kept. From then on, whichever keeper listens in
+   * the directory gets it all.
+   *
+   * @param whenAbsent runs each time that none does
+   */
+  public synchronized void watch(Descriptor keepers, Runnable whenAbsent) {
+    Descriptor own = keepers.retain();
+    directory = own;
+    watched = true;
+    Thread.ofPlatform()
+        .daemon()
+        .name("keeper")
+        .start(
+            () -> {
+              try (own) {
+                while (isOpen()) {
+                  follow(own, whenAbsent);
+                  LockSupport.parkNanos(RETRY_NANOS);
+                }
+              }
+            });
+  }
+
+  /**
+   * Has the keeper write a message to a device. A write that waits for the mount can't be killed,
+   * so an agent that made it could never be replaced. False if the keeper didn't do it.
+   */
+  public boolean write(Descriptor device, byte[] message) {
+    try (Descriptor keepers = kept ? directory() : null;
+        LocalSocket keeper = keepers == null ? null : LocalSocket.connect(keepers, Word.SOCKET)) {
+      if (keeper == null) {
+        return false;
+      }
+      Word.WRITE.send(keeper, message, device);
+      return Word.of(keeper.receive()) == Word.DONE;
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+
+  /** The mount has ended, or is given up. */
+  public void end() {
+    synchronized (this) {
+      tell(Word.END, "", null);
+    }
+    close();
+  }
+
+  /** Leaves what is kept to the next agent. */
+  public void close() {
+    List<Descriptor> own;
+    synchronized (this) {
+      closed = true;
+      kept = false;
+      own = List.copyOf(files.values());
+      files.clear();
+      hangUp();
+      if (!watched) {
+        disconnect();
+      }
+    }
+    own.forEach(Descriptor::close);
+  }
+
+  private void replace(String key, @Nullable Descriptor file) {
+    Descriptor old;
+    synchronized (this) {
+      old = closed ? file : file == null ? files.remove(key) : files.put(key, file);
+      if (!closed && (file != null || old != null)) {
+        tell(file == null ? Word.DROP : Word.KEEP, key, file);
+      }
+    }
+    if (old != null) {
+      old.close();
+    }
+  }
+
+  /** Returns when there is no keeper any more. */
+  private void follow(Descriptor keepers, Runnable whenAbsent) {
+    try {
+      LocalSocket keeper = introduce(keepers);
+      while (keeper.receive() != null) {
+        kept = isOpen();
+      }
+      if (isOpen()) {
+        LOG.log(
+            Level.WARNING,
+            "the keeper has gone; until another comes, the mount would end with this agent");
+      }
+    } catch (ErrnoException e) {
+      if (isOpen()) {
+        whenAbsent.run();
+      }
+    } finally {
+      kept = false;
+      disconnect();
+    }
+  }
+
+  private synchronized LocalSocket introduce(Descriptor keepers) throws ErrnoException {
+    if (closed) {
+      throw new ErrnoException(ENOTCONN);
+    }
+    LocalSocket keeper = socket;
+    if (keeper == null) {
+      keeper = LocalSocket.connect(keepers, Word.SOCKET);
+      socket = keeper;
+      Word.BEGIN.send(keeper, mount, null);
+      for (Map.Entry<String, Descriptor> file : files.entrySet()) {
+        Word.KEEP.send(keeper, file.getKey(), file.getValue());
+      }
+    }
+    Word.SERVING.send(keeper);
+    return keeper;
+  }
+
+  private void tell(Word word, String key, @Nullable Descriptor file) {
+    try {
+      if (socket != null) {
+        word.send(socket, key, file);
+      }
+    } catch (ErrnoException e) {
+      hangUp(); // so that the next connection starts by sending everything
+    }
+  }
+
+  private void hangUp() {
+    try {
+      if (socket != null) {
+        socket.hangUp();
+      }
+    } catch (ErrnoException e) {
+      // The keeper was first.
+    }
+  }
+
+  private synchronized void disconnect() {
+    if (socket != null) {
+      socket.close();
+      socket = null;
+    }
+  }
+
+  private synchronized boolean isOpen() {
+    return !closed;
+  }
+
+  private synchronized @Nullable Descriptor directory() {
+    return closed || directory == null ? null : directory.retain();
+  }
+}

@@ -1,0 +1,85 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
+import static java.util.stream.Collectors.joining;
+
+import io.pcc.cache.Settings;
+import io.pcc.cache.store.CacheDirectory;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.keeper.KeeperLink;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
+import java.util.HexFormat;
+
+/**
+ * What an agent leaves with the keeper of the mount as a whole: which it is, its cache, and its
+ * rules.
+ */
+public record Bequest(KeeperLink keeper) {
+  private static final String MOUNT = "mount";
+  private static final String CACHE = "cache";
+  private static final String RULES = "rules";
+
+  void keep(Mount mount, CacheDirectory cache) throws ErrnoException {
+    keeper.store(MOUNT, mount.device().getBytes(UTF_8));
+    // Not the directory's own descriptor, whose lock must end with this process.
+    try (Descriptor directory = cache.root().reopen(O_PATH)) {
+      keeper.keep(CACHE, directory);
+    }
+  }
+
+  void keep(RuleSet rules) throws ErrnoException {
+    keeper.store(
+        RULES,
+        rules.rules().stream()
+            .map(rule -> HexFormat.of().formatHex(BytePath.of(rule.toString()).bytes()) + "\n")
+            .collect(joining())
+            .getBytes(UTF_8));
+  }
+
+  /** It may have been unmounted lazily, and still have users. */
+  Mount mount(Places places) throws ErrnoException {
+    String device = device();
+    Mount shown = Mount.holding(places.mountPoint);
+    return shown.device().equals(device)
+        ? shown
+        : new Mount(device, BytePath.of("/"), places.mountPoint, FuseChannel.TYPE, places.origin);
+  }
+
+  /** Programs have that cache's copies open, so no other will do. */
+  void requireCacheAt(BytePath path) throws ErrnoException {
+    try (Descriptor kept = keeper.find(CACHE);
+        Descriptor now = Descriptor.open(path, O_PATH)) {
+      if (kept == null
+          || kept.stat().device() != now.stat().device()
+          || kept.stat().inode() != now.stat().inode()) {
+        throw new ErrnoException(ENOENT, "it is no longer the directory that the mount began with");
+      }
+    }
+  }
+
+  /** With the rules as the last agent had them. */
+  Settings settings(Settings given) throws ErrnoException {
+    byte[] lines = keeper.load(RULES);
+    return lines == null
+        ? given
+        : given.withRules(
+            new RuleSet(
+                new String(lines, UTF_8)
+                    .lines()
+                    .map(line -> Rule.parse(BytePath.of(HexFormat.of().parseHex(line)).text()))
+                    .toList()));
+  }
+
+  /** The mount's device number; empty if the keeper has no mount. */
+  public String device() throws ErrnoException {
+    return new String(requireNonNullElse(keeper.load(MOUNT), new byte[0]), UTF_8);
+  }
+}
