@@ -2,7 +2,9 @@ package io.pcc.cache.store;
 
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import java.nio.BufferUnderflowException;
 import java.util.TreeMap;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The hash of each block of a file. Zero blocks take no room, so a sparse file of any size is
@@ -39,11 +41,16 @@ public final class BlockHashes {
     return out.toBytes();
   }
 
-  static BlockHashes decode(byte[] bytes) {
+  /** Null if they are damaged. */
+  static @Nullable BlockHashes decode(byte[] bytes) {
     BlockHashes decoded = new BlockHashes();
-    for (Decoder in = new Decoder(bytes); in.hasMore(); ) {
-      decoded.put(in.number(), in.hash());
+    try {
+      for (Decoder in = new Decoder(bytes); in.hasMore(); ) {
+        decoded.put(in.block(0), in.hash());
+      }
+      return decoded;
+    } catch (BufferUnderflowException e) {
+      return null;
     }
-    return decoded;
   }
 }

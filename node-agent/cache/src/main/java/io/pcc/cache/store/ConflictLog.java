@@ -39,6 +39,7 @@ public final class ConflictLog {
                 BytePath.of(in.bytes()),
                 BytePath.of(in.bytes()),
                 new String(in.bytes(), UTF_8)));
+        dropOldest();
       }
     } catch (ErrnoException | BufferUnderflowException absentOrCutShort) {
       // The list only reports; both versions of each file are at the origin.
@@ -51,7 +52,7 @@ public final class ConflictLog {
 
   public synchronized void add(Conflict conflict) {
     conflicts.add(conflict);
-    conflicts.subList(0, Math.max(0, conflicts.size() - KEPT)).clear();
+    dropOldest();
     save();
   }
 
@@ -59,6 +60,10 @@ public final class ConflictLog {
   public synchronized void remove(Conflict conflict) {
     conflicts.remove(conflict);
     save();
+  }
+
+  private void dropOldest() {
+    conflicts.subList(0, Math.max(0, conflicts.size() - KEPT)).clear();
   }
 
   private void save() {

@@ -76,8 +76,8 @@ final class CopyRecord {
     Decoder in = new Decoder(Arrays.copyOf(record, length));
     try {
       long flags = in.number();
-      Copy copy = new Copy(id, area, file, new Version(in.number(), in.time(), in.time()));
-      copy.diskBytes = in.number();
+      Copy copy = new Copy(id, area, file, new Version(in.amount(), in.time(), in.time()));
+      copy.diskBytes = in.amount();
       copy.complete = true;
       copy.attachment =
           (flags & KEPT) != 0
@@ -93,7 +93,7 @@ final class CopyRecord {
               ? new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in))
               : null;
       if ((flags & TENANCY) != 0) {
-        copy.tenancy = new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.number()));
+        copy.tenancy = new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.amount()));
       }
       return Optional.of(copy);
     } catch (BufferUnderflowException e) {

@@ -6,8 +6,8 @@ import java.nio.ByteBuffer;
 import java.time.Instant;
 
 /**
- * Reads what {@link Encoder} wrote. Input that is cut short throws {@link
- * BufferUnderflowException}.
+ * Reads what {@link Encoder} wrote. Input that is cut short, or has a number out of its range,
+ * throws {@link BufferUnderflowException}.
  */
 final class Decoder {
   private final ByteBuffer in;
@@ -18,6 +18,29 @@ final class Decoder {
 
   boolean hasMore() {
     return in.hasRemaining();
+  }
+
+  /** How many bytes have been read. */
+  int position() {
+    return in.position();
+  }
+
+  /** A size or a duration. */
+  long amount() {
+    return number(0, Long.MAX_VALUE);
+  }
+
+  /** The number of a block that a file can have, or else one as low as this. */
+  long block(long lowest) {
+    return number(lowest, Long.MAX_VALUE / Blocks.SIZE);
+  }
+
+  private long number(long lowest, long highest) {
+    long value = number();
+    if (value < lowest || value > highest) {
+      throw new BufferUnderflowException();
+    }
+    return value;
   }
 
   long number() {

@@ -37,16 +37,22 @@ public final class RestoreJournal implements AutoCloseable {
       file =
           Entries.open(
               directory, CacheDirectory.name(id), O_CREAT | O_RDWR | (resume ? 0 : O_TRUNC));
-      for (Decoder in = new Decoder(file.readAll()); in.hasMore(); ) {
-        long block = in.number();
-        Hash hash = in.hash();
-        earlier.computeIfAbsent(block, _ -> new HashSet<>()).add(hash);
-        end += entry(block, hash).length;
-      }
-    } catch (BufferUnderflowException cutShort) {
-      // The next entry takes the place of the broken one.
+      read(file);
     } catch (ErrnoException e) {
       health.report(e);
+    }
+  }
+
+  private void read(Descriptor journal) throws ErrnoException {
+    try {
+      for (Decoder in = new Decoder(journal.readAll()); in.hasMore(); end = in.position()) {
+        long block = in.block(LEFT_VERSION);
+        Hash hash = in.hash();
+        earlier.computeIfAbsent(block, _ -> new HashSet<>()).add(hash);
+      }
+    } catch (BufferUnderflowException broken) {
+      // Or what later entries don't cover of the rest would be read as entries.
+      journal.truncate(end);
     }
   }
 
