@@ -1,5 +1,7 @@
 package io.pcc.cache.store;
 
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.Stat;
 import java.util.HashMap;
 import java.util.Map;
 
@@ -26,7 +28,14 @@ final class Accounts {
     return all;
   }
 
-  Index.Row row(Copy copy, long usedAt) {
+  /** The row of a copy that is on the disk, and need not be in memory. */
+  Index.Row row(FileId id, Stat file, long usedAt, Tenancy tenancy) {
+    long diskBytes = file.allocatedBytes();
+    return new Index.Row(
+        id, diskBytes, Math.min(file.size(), diskBytes), pins.contains(id), usedAt, tenancy);
+  }
+
+  private Index.Row row(Copy copy, long usedAt) {
     return new Index.Row(
         copy.id,
         copy.diskBytes,

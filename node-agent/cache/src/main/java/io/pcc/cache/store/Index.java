@@ -2,11 +2,13 @@ package io.pcc.cache.store;
 
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.Entries;
@@ -27,6 +29,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import org.sqlite.SQLiteConfig;
 import org.sqlite.SQLiteErrorCode;
@@ -40,8 +43,7 @@ public final class Index {
   public record Row(
       FileId id, long diskBytes, long dataBytes, boolean pinned, long usedAt, Tenancy tenancy) {
     Usage usage() {
-      return new Usage(
-          1, diskBytes, dataBytes, pinned ? diskBytes : 0, pinned ? diskBytes : 0, 0, 0);
+      return Index.usage(1, diskBytes, dataBytes, pinned ? diskBytes : 0);
     }
   }
 
@@ -49,6 +51,7 @@ public final class Index {
   private static final BytePath CLOSED = BytePath.of("closed");
   private static final String COLUMNS =
       "high, low, disk_bytes, data_bytes, pinned, used_at, tenant, cold_after";
+  private static final int MAX_PENDING_IN_REBUILD = 20_000;
 
   private final Descriptor directory;
   private final Warnings warnings;
@@ -59,8 +62,19 @@ public final class Index {
   private final Map<FileId, Long> touched = new ConcurrentHashMap<>();
   private final Shares shares = new Shares();
   private boolean damaged;
+  private boolean whole;
+  private volatile boolean closed;
 
-  private Index(Descriptor directory, Warnings warnings, boolean wasWhole) throws SQLException {
+  /** While the index is being rebuilt, this reads a copy's row from the disk. */
+  private @Nullable Function<FileId, Optional<Row>> finder;
+
+  private Index(
+      Descriptor directory,
+      Warnings warnings,
+      boolean wasWhole,
+      @Nullable Map<String, Usage> totals)
+      throws SQLException {
+    this.whole = wasWhole;
     this.directory = directory;
     this.warnings = warnings;
     this.wasWhole = wasWhole;
@@ -76,23 +90,8 @@ public final class Index {
         sql.execute("CREATE INDEX by_tenant ON copies (pinned, tenant, used_at)");
         sql.execute("CREATE INDEX by_cold ON copies (pinned, cold_after, used_at)");
       }
-      try (ResultSet sums =
-          sql.executeQuery(
-              "SELECT count(*), sum(disk_bytes), sum(data_bytes), sum(disk_bytes * pinned), tenant FROM copies NOT INDEXED GROUP BY tenant")) {
-        while (sums.next()) {
-          shares.add(
-              sums.getString(5),
-              new Usage(
-                  sums.getLong(1),
-                  sums.getLong(2),
-                  sums.getLong(3),
-                  sums.getLong(4),
-                  sums.getLong(4),
-                  0,
-                  0),
-              1);
-        }
-      }
+      (totals != null ? totals : sumRows(sql))
+          .forEach((tenant, usage) -> shares.add(tenant, usage, 1));
       select =
           database.prepareStatement(
               "SELECT " + COLUMNS + " FROM copies WHERE high = ? AND low = ?");
@@ -103,22 +102,50 @@ public final class Index {
   }
 
   static Index open(Descriptor directory, Warnings warnings) throws ErrnoException {
-    boolean closed = DirectoryReader.names(directory).contains(CLOSED);
+    boolean closed = DirectoryReader.names(directory).containsAll(List.of(CLOSED, DATABASE));
+    Map<String, Usage> totals = closed ? markedTotals(directory) : null;
     Entries.unlinkIfPresent(directory, CLOSED);
     directory.sync();
     if (closed) {
       try {
-        return new Index(directory, warnings, true);
+        return new Index(directory, warnings, true, totals);
       } catch (SQLException damaged) {
         // Or it is an earlier version's, with fewer columns. It is made anew below.
       }
     }
     Entries.unlinkIfPresent(directory, DATABASE);
     try {
-      return new Index(directory, warnings, false);
+      return new Index(directory, warnings, false, Map.of());
     } catch (SQLException e) {
       throw new ErrnoException(EIO, "cannot make its index: " + e.getMessage());
     }
+  }
+
+  private static @Nullable Map<String, Usage> markedTotals(Descriptor directory) {
+    try (Descriptor mark = Entries.open(directory, CLOSED, O_RDONLY)) {
+      return ClosedMark.decode(mark.readAll(), directory.stat(DATABASE)).orElse(null);
+    } catch (ErrnoException unreadable) {
+      return null;
+    }
+  }
+
+  private static Map<String, Usage> sumRows(Statement sql) throws SQLException {
+    Map<String, Usage> totals = new HashMap<>();
+    try (ResultSet sums =
+        sql.executeQuery(
+            "SELECT count(*), sum(disk_bytes), sum(data_bytes), sum(disk_bytes * pinned), tenant FROM copies NOT INDEXED GROUP BY tenant")) {
+      while (sums.next()) {
+        totals.put(
+            sums.getString(5),
+            usage(sums.getLong(1), sums.getLong(2), sums.getLong(3), sums.getLong(4)));
+      }
+    }
+    return totals;
+  }
+
+  /** What clean copies take up. */
+  static Usage usage(long files, long diskBytes, long dataBytes, long pinnedBytes) {
+    return new Usage(files, diskBytes, dataBytes, pinnedBytes, pinnedBytes, 0, 0);
   }
 
   static long now() {
@@ -130,12 +157,51 @@ public final class Index {
     return wasWhole;
   }
 
+  synchronized void beginRebuild(Function<FileId, Optional<Row>> rowOnDisk) {
+    finder = rowOnDisk;
+  }
+
+  /** Gives a copy on the disk its row, unless it has one. */
+  synchronized void adopt(FileId id) {
+    if (finder != null && !closed && find(id).isEmpty()) {
+      finder.apply(id).ifPresent(this::add);
+    }
+  }
+
+  /** Runs the action if the copy is known to have no row. It gets none meanwhile. */
+  synchronized void ifAbsent(FileId id, Credentials.Action action) throws ErrnoException {
+    if (!closed && find(id).isEmpty() && !damaged) {
+      action.run();
+    }
+  }
+
+  /** Whether the disk has refused so many rows that a rebuild should wait. */
+  synchronized boolean isBacklogged() {
+    return !closed && pending.size() > MAX_PENDING_IN_REBUILD;
+  }
+
+  synchronized void endRebuild(boolean foundAll) {
+    if (!closed) {
+      flush();
+      whole = foundAll;
+    }
+    finder = null;
+  }
+
+  boolean isClosed() {
+    return closed;
+  }
+
   Shares shares() {
     return shares;
   }
 
   synchronized void put(Row row) {
     remove(row.id());
+    add(row);
+  }
+
+  private void add(Row row) {
     pending.put(row.id(), Optional.of(row));
     shares.add(row.tenancy.tenant(), row.usage(), 1);
   }
@@ -215,10 +281,13 @@ public final class Index {
     if (pending.isEmpty() && touched.isEmpty()) {
       return;
     }
+    Map<FileId, Long> uses = Map.copyOf(touched);
+    // Or the use of a copy that a rebuild has yet to reach would be lost.
+    uses.keySet().forEach(this::adopt);
     try (Statement sql = database.createStatement()) {
       sql.execute("SAVEPOINT flush");
       try {
-        writePending();
+        writePending(uses);
       } finally {
         sql.execute("RELEASE flush");
       }
@@ -230,19 +299,22 @@ public final class Index {
 
   synchronized void close(boolean isTrue) throws ErrnoException {
     flush();
+    closed = true;
     try {
       database.close();
     } catch (SQLException e) {
       failed(e);
     }
-    if (isTrue && !damaged) {
+    if (isTrue && whole && !damaged) {
       // The rows describe renames and removals that must reach the disk before the mark does.
       directory.syncFileSystem();
-      Entries.open(directory, CLOSED, O_CREAT | O_WRONLY).close();
+      try (Descriptor mark = Entries.open(directory, CLOSED, O_CREAT | O_WRONLY)) {
+        mark.write(ClosedMark.encode(directory.stat(DATABASE), shares.byTenant()), 0);
+      }
     }
   }
 
-  private void writePending() throws SQLException {
+  private void writePending(Map<FileId, Long> uses) throws SQLException {
     try (PreparedStatement put =
             database.prepareStatement("REPLACE INTO copies VALUES (?, ?, ?, ?, ?, ?, ?, ?)");
         PreparedStatement delete =
@@ -267,7 +339,7 @@ public final class Index {
                     row.tenancy.coldAfter().toMillis()))
             .execute();
       }
-      for (Map.Entry<FileId, Long> use : Map.copyOf(touched).entrySet()) {
+      for (Map.Entry<FileId, Long> use : uses.entrySet()) {
         bind(touch, use.getValue(), use.getKey().high(), use.getKey().low()).execute();
         touched.remove(use.getKey(), use.getValue());
       }

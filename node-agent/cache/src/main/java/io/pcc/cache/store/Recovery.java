@@ -1,8 +1,5 @@
 package io.pcc.cache.store;
 
-import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
-import static io.pcc.fuse.sys.Posix.O_RDONLY;
-
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
@@ -32,18 +29,27 @@ final class Recovery {
 
   /** Returns the dirty copies. */
   List<Copy> run() throws ErrnoException {
-    Descriptor partial = directory.area(CacheDirectory.PARTIAL);
-    for (BytePath name : DirectoryReader.names(partial)) {
-      Entries.unlink(partial, name);
-    }
+    emptyPartial(Set.of());
     List<Copy> dirty = new ArrayList<>();
     for (FileId id : CacheDirectory.idsIn(directory.area(CacheDirectory.DIRTY))) {
       readDirty(id).ifPresent(dirty::add);
     }
     if (!store.index().wasWhole()) {
-      rebuildIndex(dirty);
+      removeUnusedJournals(dirty);
+      new IndexRebuild(directory, store, warnings, accounts)
+          .start(rest -> Thread.ofPlatform().daemon().name("index").start(rest));
     }
     return dirty;
+  }
+
+  /** Deletes what is in {@code partial/}, but for the files with these names there. */
+  void emptyPartial(Set<BytePath> kept) throws ErrnoException {
+    Descriptor partial = directory.area(CacheDirectory.PARTIAL);
+    for (BytePath name : DirectoryReader.names(partial)) {
+      if (!kept.contains(name)) {
+        Entries.unlink(partial, name);
+      }
+    }
   }
 
   private Optional<Copy> readDirty(FileId id) throws ErrnoException {
@@ -62,39 +68,12 @@ final class Recovery {
     return copy;
   }
 
-  private void rebuildIndex(List<Copy> dirty) throws ErrnoException {
-    Set<FileId> unusedHashes =
-        new HashSet<>(CacheDirectory.idsIn(directory.area(CacheDirectory.HASHES)));
-    Set<FileId> unusedJournals =
-        new HashSet<>(CacheDirectory.idsIn(directory.area(CacheDirectory.JOURNALS)));
-    for (Copy copy : dirty) {
-      unusedHashes.remove(copy.id);
-      unusedJournals.remove(copy.id);
-    }
-    Descriptor clean = directory.area(CacheDirectory.CLEAN);
-    long tieBreak = 0;
-    for (BytePath shardName : DirectoryReader.names(clean)) {
-      try (Descriptor shard = Entries.open(clean, shardName, O_RDONLY | O_DIRECTORY)) {
-        for (FileId id : CacheDirectory.idsIn(shard)) {
-          Copy copy = store.load(id);
-          if (copy != null) {
-            long usedAt =
-                shard.stat(CacheDirectory.name(id)).ctime().toEpochMilli() * 1000
-                    + tieBreak++ % 1000;
-            store.index().put(accounts.row(copy, usedAt));
-            unusedHashes.remove(id);
-          }
-        }
-      }
-      store.index().flush();
-    }
-    remove(CacheDirectory.HASHES, unusedHashes);
-    remove(CacheDirectory.JOURNALS, unusedJournals);
-  }
-
-  private void remove(BytePath area, Set<FileId> ids) throws ErrnoException {
-    for (FileId id : ids) {
-      Entries.unlink(directory.area(area), CacheDirectory.name(id));
+  private void removeUnusedJournals(List<Copy> dirty) throws ErrnoException {
+    Descriptor journals = directory.area(CacheDirectory.JOURNALS);
+    Set<FileId> unused = new HashSet<>(CacheDirectory.idsIn(journals));
+    dirty.forEach(copy -> unused.remove(copy.id));
+    for (FileId id : unused) {
+      Entries.unlink(journals, CacheDirectory.name(id));
     }
   }
 }

@@ -1,0 +1,51 @@
+package io.pcc.cache.store;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.fuse.sys.Stat;
+import java.nio.BufferUnderflowException;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Optional;
+
+/** What the file that marks an index as whole holds: its totals, so that no row need be read. */
+final class ClosedMark {
+  private ClosedMark() {}
+
+  static byte[] encode(Stat database, Map<String, Usage> byTenant) {
+    Encoder out = new Encoder().number(database.size()).time(database.mtime());
+    byTenant.forEach(
+        (tenant, usage) ->
+            out.bytes(tenant.getBytes(UTF_8))
+                .number(usage.files())
+                .number(usage.diskBytes())
+                .number(usage.dataBytes())
+                .number(usage.pinnedBytes()));
+    byte[] body = out.toBytes();
+    return new Encoder().hash(Hash.of(body)).bytes(body).toBytes();
+  }
+
+  /** Empty if the mark has no totals, is damaged, or was written for another database. */
+  static Optional<Map<String, Usage>> decode(byte[] mark, Stat database) {
+    try {
+      Decoder whole = new Decoder(mark);
+      Hash hash = whole.hash();
+      byte[] body = whole.bytes();
+      Decoder in = new Decoder(body);
+      if (!hash.equals(Hash.of(body))
+          || in.number() != database.size()
+          || !in.time().equals(database.mtime())) {
+        return Optional.empty();
+      }
+      Map<String, Usage> byTenant = new HashMap<>();
+      while (in.hasMore()) {
+        byTenant.put(
+            new String(in.bytes(), UTF_8),
+            Index.usage(in.number(), in.number(), in.number(), in.number()));
+      }
+      return Optional.of(byTenant);
+    } catch (BufferUnderflowException e) {
+      return Optional.empty();
+    }
+  }
+}

@@ -1,0 +1,202 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayDeque;
+import java.util.Optional;
+import java.util.concurrent.Executor;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Fills an empty index from {@code clean/}, then deletes the hashes that belong to no copy. It does
+ * the first steps before the mount serves, and the rest beside it.
+ *
+ * <p>It takes no node's lock, so once the mount serves it changes no copy. The store moves or
+ * deletes a file first and tells the index afterwards, and {@link Index#adopt} reads the file under
+ * the index's lock. So a row made here is either true, or about to be corrected.
+ */
+final class IndexRebuild {
+  /** A cache of up to this many copies has exact totals from the start. */
+  static final int STEPS_BEFORE_SERVING = 1000;
+
+  private static final int STEPS_PER_FLUSH = 250;
+  private static final Duration PAUSE_WHILE_FULL = Duration.ofMillis(250);
+
+  /** File times lag the clock by up to this. */
+  private static final Duration CLOCK_TICK = Duration.ofSeconds(1);
+
+  private final CacheDirectory directory;
+  private final Store store;
+  private final Index index;
+  private final Warnings warnings;
+  private final Accounts accounts;
+  private final Instant began = Instant.now().minus(CLOCK_TICK);
+  private final ArrayDeque<BytePath> unread = new ArrayDeque<>();
+  private @Nullable DirectoryReader reader;
+  private boolean inHashes;
+  private boolean serving;
+  private volatile boolean failed;
+
+  /** Eviction pages through rows by their times, so these should differ. Under the index's lock. */
+  private long tieBreak;
+
+  IndexRebuild(CacheDirectory directory, Store store, Warnings warnings, Accounts accounts) {
+    this.directory = directory;
+    this.store = store;
+    this.index = store.index();
+    this.warnings = warnings;
+    this.accounts = accounts;
+  }
+
+  /** Call while nothing else uses the store. What is left to do goes to the executor. */
+  void start(Executor background) {
+    for (int shard = 0; shard < 16; shard++) {
+      unread.add(CacheDirectory.CLEAN.resolve(Integer.toHexString(shard)));
+    }
+    unread.add(CacheDirectory.HASHES);
+    index.beginRebuild(this::rowOf);
+    if (advance(STEPS_BEFORE_SERVING + 1)) {
+      serving = true;
+      background.execute(this::finish);
+    }
+  }
+
+  private void finish() {
+    while (advance(STEPS_PER_FLUSH)) {
+      while (index.isBacklogged()) {
+        LockSupport.parkNanos(PAUSE_WHILE_FULL.toNanos());
+      }
+    }
+  }
+
+  /** Returns whether there is more to do. */
+  private boolean advance(int steps) {
+    for (int step = 0; step < steps; step++) {
+      FileId id = index.isClosed() ? null : next();
+      if (id == null) {
+        closeReader();
+        index.endRebuild(!failed);
+        return false;
+      }
+      try {
+        if (inHashes) {
+          deleteHashesIfUnused(id);
+        } else {
+          visit(id);
+        }
+      } catch (ErrnoException e) {
+        failUnlessGone(e);
+      }
+    }
+    index.flush();
+    return true;
+  }
+
+  private @Nullable FileId next() {
+    while (reader != null || !unread.isEmpty()) {
+      try {
+        if (reader == null) {
+          BytePath path = unread.remove();
+          inHashes = path.equals(CacheDirectory.HASHES);
+          reader =
+              new DirectoryReader(Entries.open(directory.root(), path, O_RDONLY | O_DIRECTORY));
+        }
+        for (DirectoryReader.Item item = reader.next(); item != null; item = reader.next()) {
+          Optional<FileId> id = FileId.parse(item.name().text());
+          if (id.isPresent()) {
+            return id.get();
+          }
+        }
+      } catch (ErrnoException e) {
+        failUnlessGone(e);
+      }
+      closeReader();
+    }
+    return null;
+  }
+
+  private void closeReader() {
+    if (reader != null) {
+      reader.close();
+      reader = null;
+    }
+  }
+
+  private void visit(FileId id) throws ErrnoException {
+    if (serving) {
+      // Waits for the disk here, and not under the index's lock.
+      directory.root().stat(CacheDirectory.cleanFile(id));
+    } else if (store.load(id) == null) {
+      return;
+    }
+    index.adopt(id);
+  }
+
+  /** A copy that can't be trusted takes room too. Whoever next opens or evicts it deletes it. */
+  private Optional<Index.Row> rowOf(FileId id) {
+    BytePath file = CacheDirectory.cleanFile(id);
+    try {
+      Stat stat = directory.root().stat(file);
+      long usedAt = stat.ctime().toEpochMilli() * 1000 + tieBreak++ % 1000;
+      Tenancy tenancy =
+          store.read(id, Copy.Area.CLEAN, file).map(copy -> copy.tenancy).orElse(Tenancy.NONE);
+      return Optional.of(accounts.row(id, stat, usedAt, tenancy));
+    } catch (ErrnoException e) {
+      failUnlessGone(e);
+      return Optional.empty();
+    }
+  }
+
+  /**
+   * The order of the checks follows a copy that changes meanwhile: it is in {@code dirty/} before
+   * it leaves the index, and has new hashes before it leaves {@code dirty/}.
+   */
+  private void deleteHashesIfUnused(FileId id) throws ErrnoException {
+    BytePath name = CacheDirectory.name(id);
+    BytePath hashes = CacheDirectory.HASHES.resolve(name);
+    index.ifAbsent(
+        id,
+        () -> {
+          if (!failed
+              && !exists(CacheDirectory.DIRTY.resolve(name))
+              && (!serving || directory.root().stat(hashes).ctime().isBefore(began))) {
+            Entries.unlink(directory.root(), hashes);
+          }
+        });
+  }
+
+  private boolean exists(BytePath file) throws ErrnoException {
+    try {
+      directory.root().stat(file);
+      return true;
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT)) {
+        return false;
+      }
+      throw e;
+    }
+  }
+
+  private void failUnlessGone(ErrnoException e) {
+    if (!e.is(ENOENT)) {
+      failed = true;
+      warnings.raise(
+          Warnings.Topic.INDEX,
+          "the cache's index lacks some copies ("
+              + e.getMessage()
+              + "), and eviction may lag; the next mount rebuilds it");
+    }
+  }
+}
