@@ -68,7 +68,8 @@ public final class Main {
   static CommandLine commandLine() {
     CommandLine pcc = new CommandLine(new Main());
     Stream.of(
-            List.of(new DemoCommand(), new MountCommand(), new UmountCommand()),
+            List.of(
+                new DemoCommand(), new MountCommand(), new UmountCommand(), new RescueCommand()),
             FileCommand.all(MountedFiles::new),
             List.of(
                 new StatsCommand(),

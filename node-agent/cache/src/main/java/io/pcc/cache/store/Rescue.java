@@ -1,0 +1,274 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EBUSY;
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_EXCL;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static io.pcc.fuse.sys.Posix.SEEK_DATA;
+import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.LockRange;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.fuse.sys.Timestamp;
+import java.lang.foreign.MemorySegment;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Copies dirty files out of a cache directory that no agent is using. It only reads the cache. */
+public final class Rescue implements AutoCloseable {
+  /**
+   * One file that is safe.
+   *
+   * @param destination where it belongs, or null if its record is damaged
+   * @param savedAs its path below the target
+   * @param reason why that is not its own path, or empty
+   */
+  public record Saved(
+      FileId id, @Nullable Destination destination, BytePath savedAs, long size, String reason) {}
+
+  private final Descriptor root;
+  private final Stat rootStat;
+  private final Descriptor dirty;
+
+  private Rescue(Descriptor root) throws ErrnoException {
+    this.rootStat = root.stat();
+    try {
+      this.dirty = Entries.open(root, CacheDirectory.DIRTY, O_RDONLY | O_DIRECTORY);
+    } catch (ErrnoException e) {
+      throw e.is(ENOENT, ENOTDIR, ELOOP)
+          ? new ErrnoException(EINVAL, "it is not a cache directory")
+          : e;
+    }
+    this.root = root.retain();
+  }
+
+  /**
+   * Keeps agents out until it is closed. The format isn't checked, as it may be what is damaged.
+   */
+  public static Rescue open(BytePath cache) throws ErrnoException {
+    try (Descriptor root = Descriptor.open(cache, O_RDONLY | O_DIRECTORY)) {
+      if (!FileLocks.tryFlock(root, LockRange.Kind.READ)) {
+        throw new ErrnoException(
+            EBUSY, "an agent is using it; stop that first, with 'pcc umount --force'");
+      }
+      return new Rescue(root);
+    }
+  }
+
+  public List<FileId> dirtyFiles() throws ErrnoException {
+    return CacheDirectory.idsIn(dirty).stream().sorted().toList();
+  }
+
+  /** Opens the directory that is to take the files. What is missing of its path is made. */
+  public Descriptor openTarget(BytePath path) throws ErrnoException {
+    try (Descriptor directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY)) {
+      refuseInsideCache(directory);
+      return directory.retain();
+    } catch (ErrnoException e) {
+      List<BytePath> names = path.names();
+      if (!e.is(ENOENT) || names.isEmpty() || names.getLast().isDots()) {
+        throw e;
+      }
+      BytePath above =
+          names.subList(0, names.size() - 1).stream()
+              .reduce(path.isAbsolute() ? BytePath.of("/") : BytePath.DOT, BytePath::resolve);
+      try (Descriptor parent = openTarget(above)) {
+        return enter(parent, names.getLast());
+      }
+    }
+  }
+
+  /** Copies one file durably. It gets its name only once it is whole. */
+  public Saved save(FileId id, Descriptor target) throws ErrnoException {
+    BytePath name = CacheDirectory.name(id);
+    if (!dirty.stat(name).isRegular()) {
+      throw new ErrnoException(EINVAL, "it is not a regular file");
+    }
+    try (Descriptor source = Entries.open(dirty, name, O_RDONLY)) {
+      Destination destination = destinationOf(id, source);
+      Stat stat = source.stat();
+      BytePath unfinished = copy(source, stat, target, id + ".part");
+      try {
+        String reason =
+            destination == null
+                ? "its record is damaged"
+                : tryOwnPath(target, unfinished, destination.path());
+        BytePath savedAs =
+            destination != null && reason.isEmpty()
+                ? destination.path()
+                : moveToFreeName(target, unfinished, id.toString());
+        target.sync();
+        return new Saved(id, destination, savedAs, stat.size(), reason);
+      } catch (ErrnoException e) {
+        Entries.unlinkIfPresent(target, unfinished);
+        throw e;
+      }
+    }
+  }
+
+  @Override
+  public void close() {
+    dirty.close();
+    root.close();
+  }
+
+  private static @Nullable Destination destinationOf(FileId id, Descriptor file) {
+    try {
+      return CopyRecord.decode(
+              Metadata.getXattr(file, CopyRecord.XATTR), id, Copy.Area.DIRTY, BytePath.EMPTY)
+          .map(copy -> copy.destination)
+          .orElse(null);
+    } catch (ErrnoException unreadable) {
+      return null;
+    }
+  }
+
+  /** Returns the name of the new file. */
+  private static BytePath copy(Descriptor source, Stat stat, Descriptor target, String stem)
+      throws ErrnoException {
+    for (int taken = 0; ; taken++) {
+      BytePath name = numbered(stem, taken);
+      Descriptor file = createNew(target, name);
+      if (file != null) {
+        try (file) {
+          copyData(source, file, stat.size());
+          Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(stat.mtime()));
+          file.sync();
+          return name;
+        } catch (ErrnoException e) {
+          Entries.unlinkIfPresent(target, name);
+          throw e;
+        }
+      }
+    }
+  }
+
+  private static void copyData(Descriptor source, Descriptor file, long size)
+      throws ErrnoException {
+    for (long at = Blocks.seek(source, 0, SEEK_DATA, size);
+        at < size;
+        at = Blocks.seek(source, at, SEEK_DATA, size)) {
+      long hole = Blocks.seek(source, at, SEEK_HOLE, size);
+      while (at < hole) {
+        MemorySegment data = Blocks.buffer((int) Math.min(Blocks.SIZE, hole - at));
+        if (source.read(data, at) < data.byteSize()) {
+          throw new ErrnoException(EIO, "it shrank while it was being copied");
+        }
+        file.write(data, at);
+        at += data.byteSize();
+      }
+    }
+    file.truncate(size);
+  }
+
+  /** Returns why the file can't have this path, or nothing if it has it now. */
+  private String tryOwnPath(Descriptor target, BytePath unfinished, BytePath path)
+      throws ErrnoException {
+    List<BytePath> names = path.split((byte) '/');
+    if (path.text().indexOf(0) >= 0
+        || names.stream().anyMatch(name -> name.isEmpty() || name.isDots())) {
+      return "its path is not a plain relative one";
+    }
+    Descriptor directory = target.retain();
+    try {
+      try {
+        for (BytePath name : names.subList(0, names.size() - 1)) {
+          Descriptor inner = enter(directory, name);
+          directory.close();
+          directory = inner;
+        }
+        if (!tryMove(target, unfinished, directory, names.getLast())) {
+          return "its path is taken";
+        }
+      } catch (ErrnoException e) {
+        return "its path can't be made: " + e.getMessage();
+      }
+      directory.sync();
+      return "";
+    } finally {
+      directory.close();
+    }
+  }
+
+  private static BytePath moveToFreeName(Descriptor target, BytePath unfinished, String stem)
+      throws ErrnoException {
+    int taken = 0;
+    while (!tryMove(target, unfinished, target, numbered(stem, taken))) {
+      taken++;
+    }
+    return numbered(stem, taken);
+  }
+
+  /** An empty file reserves the name, since NFS has no rename that refuses to replace. */
+  private static boolean tryMove(Descriptor from, BytePath name, Descriptor to, BytePath newName)
+      throws ErrnoException {
+    Descriptor reserved = createNew(to, newName);
+    if (reserved == null) {
+      return false;
+    }
+    reserved.close();
+    try {
+      Entries.rename(from, name, to, newName, 0);
+      return true;
+    } catch (ErrnoException e) {
+      Entries.unlinkIfPresent(to, newName);
+      throw e;
+    }
+  }
+
+  /** Null if the name is taken. */
+  private static @Nullable Descriptor createNew(Descriptor directory, BytePath name)
+      throws ErrnoException {
+    try {
+      return Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600);
+    } catch (ErrnoException e) {
+      if (e.is(EEXIST)) {
+        return null;
+      }
+      throw e;
+    }
+  }
+
+  private static BytePath numbered(String stem, int number) {
+    return BytePath.of(number == 0 ? stem : stem + "." + number);
+  }
+
+  /** Opens a directory, which is made if it is missing. It follows no link. */
+  private Descriptor enter(Descriptor parent, BytePath name) throws ErrnoException {
+    try (Descriptor directory = Entries.ensureDirectory(parent, name)) {
+      refuseCache(directory.stat());
+      parent.sync();
+      return directory.retain();
+    }
+  }
+
+  private void refuseInsideCache(Descriptor directory) throws ErrnoException {
+    for (BytePath path = Entries.pathOf(directory); path.length() > 1; path = path.parent()) {
+      try (Descriptor above = Descriptor.open(path, O_PATH)) {
+        refuseCache(above.stat());
+      }
+    }
+  }
+
+  private void refuseCache(Stat directory) throws ErrnoException {
+    if (directory.device() == rootStat.device() && directory.inode() == rootStat.inode()) {
+      throw new ErrnoException(EINVAL, "it is inside the cache");
+    }
+  }
+}
