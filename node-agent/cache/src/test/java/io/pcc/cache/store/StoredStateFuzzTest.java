@@ -1,0 +1,186 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static java.nio.charset.StandardCharsets.UTF_8;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatExceptionOfType;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Instant;
+import java.util.Arrays;
+import java.util.List;
+import java.util.Map;
+import java.util.zip.CRC32C;
+import net.jqwik.api.Arbitraries;
+import net.jqwik.api.Arbitrary;
+import net.jqwik.api.Assume;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+import net.jqwik.api.Provide;
+import net.jqwik.api.RandomDistribution;
+import net.jqwik.api.constraints.IntRange;
+import net.jqwik.api.lifecycle.AfterProperty;
+import net.jqwik.api.lifecycle.BeforeProperty;
+
+/** Whatever a failing disk leaves, its reader gives something usable or nothing. */
+class StoredStateFuzzTest {
+  private static final FileId ID = new FileId(1, 2);
+  private static final String FORMAT = "pcc cache 1\norigin here\n";
+
+  private Path scratch;
+  private Descriptor directory;
+
+  /** None of these readers has a disk error to report. */
+  private final Health health = new Health(null, new Warnings());
+
+  @BeforeProperty
+  void makeDirectory() throws IOException {
+    scratch = Files.createTempDirectory("pcc-test-");
+    directory = Descriptor.open(BytePath.of(scratch.toString()), O_RDONLY | O_DIRECTORY);
+  }
+
+  @AfterProperty
+  void removeDirectory() throws IOException {
+    directory.close();
+    try (Descriptor parent =
+        Descriptor.open(BytePath.of(scratch.getParent().toString()), O_RDONLY)) {
+      Entries.removeTree(parent, BytePath.of(scratch.getFileName().toString()));
+    }
+  }
+
+  /**
+   * Numbers, padded numbers, hashes and noise, which get further into a reader than noise alone.
+   */
+  @Provide
+  Arbitrary<byte[]> stored() {
+    Arbitrary<byte[]> piece =
+        Arbitraries.oneOf(
+            Arbitraries.longs().between(0, 3).map(n -> new Encoder().number(n).toBytes()),
+            Arbitraries.longs().between(0, 511).map(n -> new Encoder().number(n).toBytes()),
+            Arbitraries.longs().map(n -> new Encoder().number(n).toBytes()),
+            Arbitraries.of(-1L, -2L, Long.MAX_VALUE).map(n -> new Encoder().number(n).toBytes()),
+            Arbitraries.just(new byte[] {(byte) 0x81, (byte) 0x80, 0}),
+            Arbitraries.bytes().array(byte[].class).ofSize(16),
+            Arbitraries.bytes().array(byte[].class).ofMaxSize(4));
+    return piece
+        .list()
+        .ofMaxSize(30)
+        .withSizeDistribution(RandomDistribution.uniform())
+        .map(
+            pieces -> {
+              ByteArrayOutputStream all = new ByteArrayOutputStream();
+              pieces.forEach(all::writeBytes);
+              return all.toByteArray();
+            });
+  }
+
+  @Property(seed = "1", tries = 10_000)
+  void aRecordWithAGoodChecksumIsRefusedOrSound(@ForAll("stored") byte[] body) {
+    CRC32C crc = new CRC32C();
+    crc.update(body);
+    byte[] record =
+        ByteBuffer.allocate(body.length + 4).put(body).putInt((int) crc.getValue()).array();
+    CopyRecord.decode(record, ID, Copy.Area.CLEAN, BytePath.EMPTY)
+        .ifPresent(
+            copy -> {
+              assertThat(copy.base.size()).isNotNegative();
+              assertThat(copy.diskBytes).isNotNegative();
+              assertThat(copy.tenancy.coldAfter().toMillis()).isNotNegative();
+              assertThat(
+                      CopyRecord.decode(CopyRecord.encode(copy), ID, copy.area, copy.file)
+                          .orElseThrow())
+                  .usingRecursiveComparison()
+                  .isEqualTo(copy);
+            });
+  }
+
+  @Property(seed = "2", tries = 3000)
+  void hashesAreUnknownOrOfBlocksThatAFileCanHave(@ForAll("stored") byte[] bytes) {
+    Copy copy = new Copy(ID, Copy.Area.CLEAN, BytePath.EMPTY, Version.NONE);
+    copy.inlineHashes = bytes;
+    BlockHashes hashes = new HashFiles(directory, health).read(copy);
+    for (Decoder in = new Decoder(hashes == null ? new byte[0] : hashes.encode()); in.hasMore(); ) {
+      long block = in.number();
+      assertThat(block).isBetween(0L, Long.MAX_VALUE / Blocks.SIZE);
+      assertThat(hashes.get(block)).isEqualTo(in.hash());
+    }
+  }
+
+  @Property(seed = "3", tries = 1000)
+  void aJournalKeepsWhatItHadAndWhatIsAdded(@ForAll("stored") byte[] bytes) throws IOException {
+    Files.write(scratch.resolve(ID.toString()), bytes);
+    Hash added = new Hash(0x1234_5678_9ABCL, 7);
+    List<Long> before;
+    try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
+      before = journal.blocks();
+      assertThat(before).allMatch(block -> block >= 0 && block <= Long.MAX_VALUE / Blocks.SIZE);
+      journal.add(5, added);
+    }
+    try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
+      assertThat(journal.tried(5)).contains(added);
+      assertThat(journal.blocks())
+          .containsAll(before)
+          .allMatch(block -> block == 5 || before.contains(block));
+    }
+  }
+
+  @Property(seed = "4", tries = 200)
+  void aConflictLogIsBoundedAndTakesMore(
+      @ForAll @IntRange(max = 1000) int zeros, @ForAll("stored") byte[] bytes) throws IOException {
+    Files.write(
+        scratch.resolve("conflicts"),
+        ByteBuffer.allocate(zeros + bytes.length).put(zeros, bytes).array());
+    ConflictLog log = new ConflictLog(directory, health);
+    assertThat(log.latest()).hasSizeLessThanOrEqualTo(100);
+    ConflictLog.Conflict added =
+        new ConflictLog.Conflict(Instant.EPOCH, BytePath.of("a"), BytePath.of("b"), "cause");
+    log.add(added);
+    assertThat(new ConflictLog(directory, health).latest()).isEqualTo(log.latest()).endsWith(added);
+  }
+
+  @Property(seed = "5", tries = 1000)
+  void aDamagedFormatIsRefusedInOneLineAndLeftAlone(
+      @ForAll @IntRange(max = 23) int kept, @ForAll("stored") byte[] rest) throws IOException {
+    byte[] format =
+        ByteBuffer.allocate(kept + rest.length)
+            .put(FORMAT.getBytes(UTF_8), 0, kept)
+            .put(rest)
+            .array();
+    Assume.that(
+        !new String(format, UTF_8).lines().limit(2).toList().equals(FORMAT.lines().toList()));
+    Path file = Files.write(scratch.resolve("format"), format);
+    assertThatExceptionOfType(ErrnoException.class)
+        .isThrownBy(() -> CacheDirectory.claim(BytePath.of(scratch.toString()), "here"))
+        .matches(e -> e.is(EINVAL))
+        .withMessageMatching("(?s)\\P{Cc}+");
+    assertThat(file).hasBinaryContent(format);
+    assertThat(scratch.toFile().list()).containsExactly("format");
+  }
+
+  @Property(seed = "6", tries = 2000)
+  void aDamagedMarkGivesNoTotals(
+      @ForAll @IntRange(max = 60) int at, @ForAll("stored") byte[] damage) throws IOException {
+    Stat database = directory.stat();
+    Map<String, Usage> totals =
+        Map.of("", Index.usage(1, 4096, 5, 0), "t", Index.usage(2, 9, 8, 7));
+    byte[] mark = ClosedMark.encode(database, totals);
+    assertThat(ClosedMark.decode(mark, database)).contains(totals);
+    byte[] damaged = Arrays.copyOf(mark, at + damage.length);
+    System.arraycopy(damage, 0, damaged, at, damage.length);
+    assertThat(ClosedMark.decode(damaged, database).orElse(totals)).isEqualTo(totals);
+  }
+}
