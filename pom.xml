@@ -15,6 +15,7 @@
     <module>operator/coordinator</module>
     <module>operator/controller</module>
     <module>node-agent/fuse</module>
+    <module>node-agent/objects</module>
     <module>node-agent/cache</module>
     <module>node-agent/cluster</module>
     <module>node-agent/mount</module>
@@ -31,6 +32,7 @@
     <protobuf.version>4.33.2</protobuf.version>
     <quarkus.version>3.33.2</quarkus.version>
     <fabric8.version>7.5.2</fabric8.version>
+    <tests.jvm/>
     <errorprone>-Xplugin:ErrorProne -XepExcludedPaths:.*/generated-sources/.*</errorprone>
   </properties>
 
@@ -89,6 +91,11 @@
       <dependency>
         <groupId>io.pcc</groupId>
         <artifactId>pcc-fuse</artifactId>
+        <version>${project.version}</version>
+      </dependency>
+      <dependency>
+        <groupId>io.pcc</groupId>
+        <artifactId>pcc-objects</artifactId>
         <version>${project.version}</version>
       </dependency>
       <dependency>
@@ -210,7 +217,7 @@
           <artifactId>maven-surefire-plugin</artifactId>
           <version>3.5.4</version>
           <configuration>
-            <argLine>--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow</argLine>
+            <argLine>--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow ${tests.jvm}</argLine>
             <systemPropertyVariables>
               <jqwik.database>${project.build.directory}/jqwik-database</jqwik.database>
               <jqwik.reporting.onlyfailures>true</jqwik.reporting.onlyfailures>
@@ -246,6 +253,18 @@
   </build>
 
   <profiles>
+    <!-- On two cores, the optimising compiler takes more from the tests than it gives. Benchmarks are run by name. -->
+    <profile>
+      <id>all-tests</id>
+      <activation>
+        <property>
+          <name>!test</name>
+        </property>
+      </activation>
+      <properties>
+        <tests.jvm>-XX:+UseSerialGC -XX:TieredStopAtLevel=1</tests.jvm>
+      </properties>
+    </profile>
     <!-- Spotless and Error Prone on all code, NullAway on the source alone. -->
     <profile>
       <id>lint</id>

@@ -39,13 +39,14 @@ need_fuse() {
 # Linked, its classes would all be loaded at each start, and picocli's too old ones left out.
 # shellcheck disable=SC2034
 java_flags=(--enable-native-access=ALL-UNNAMED --sun-misc-unsafe-memory-access=allow
-  -XX:+UseSerialGC -Xms32m -Xmn16m -XX:-UsePerfData -XX:-AOTClassLinking)
+  -XX:+UseSerialGC -Xms32m -Xmn16m -XX:MinHeapFreeRatio=20 -XX:MaxHeapFreeRatio=40 -XX:TrimNativeHeapInterval=10000
+  -XX:-UsePerfData -XX:-AOTClassLinking)
+
+java_modules=java.base,java.logging,java.management,java.naming,java.net.http,java.sql,java.xml,jdk.httpserver,jdk.management,jdk.net,jdk.unsupported,jdk.zipfs
 
 # Makes a Java runtime with only the modules that PCC uses. Further arguments go to jlink.
 make_runtime() {
-  "$JAVA_HOME/bin/jlink" --no-header-files --no-man-pages --strip-java-debug-attributes --output "$@" --add-modules \
-    java.base,java.logging,java.management,java.naming,java.net.http,java.sql,java.xml,jdk.httpserver,jdk.management,jdk.net,jdk.unsupported,jdk.zipfs \
-    > /dev/null
+  "$JAVA_HOME/bin/jlink" --no-header-files --no-man-pages --strip-java-debug-attributes --output "$@" --add-modules "$java_modules" > /dev/null
   # For a provider whose module is left out, the JDK would start every provider on the class path in search of it.
   sed -i -E '/^security\.provider\.[0-9]+=/ { /=(SUN|SunRsaSign|SunEC|SunJSSE|SunJCE)$/!d }' "$1/conf/security/java.security"
 }

@@ -63,9 +63,21 @@ spec:
                 maxLength: 63
                 minLength: 1
                 type: string
+              blockSize:
+                description: "For the fills Auto and Blocks: a power of two from 128Ki to 16Mi. Default: 1Mi."
+                maxLength: 64
+                type: string
               coldAfter:
                 description: "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter."
                 maxLength: 64
+                type: string
+              fill:
+                description: "How much of a file a read brings in. Whole: all of it. Blocks: the blocks that it touches. Exact: only the pages that it asks for. Default: Auto, which takes small files and those read in order whole, and the rest by block."
+                enum:
+                - Auto
+                - Blocks
+                - Exact
+                - Whole
                 type: string
               match:
                 description: "An expression over files and callers, such as fname={*.pt *.h5}&uid=1000. * matches all."
@@ -377,28 +389,42 @@ spec:
               cache:
                 description: Where nodes keep their copies.
                 properties:
+                  eviction:
+                    description: "What a full cache gives up. LRU: what was used longest ago. Random: anything. Default: Frequency, which is LRU, but only for data that is read more often."
+                    enum:
+                    - Frequency
+                    - LRU
+                    - Random
+                    type: string
+                  headroom:
+                    description: "Keep at least this much free on each disk, for writers. Default: a tenth of it."
+                    maxLength: 64
+                    type: string
                   paths:
-                    description: "A directory on each node's own disk, under one of the chart's hostRoots. The backend takes a folder of its own name in it."
+                    description: "A directory on each of a node's own disks, under the chart's hostRoots. The backend takes a folder of its own name in each."
                     items:
                       type: string
                     type: array
+                  requireMount:
+                    description: "Leave a path alone on a node where it is on the root file system. Default: false."
+                    type: boolean
                   size:
-                    description: "The cache's size on each node, such as 800Gi. Default: what its disk has free."
+                    description: "The cache's size on each node, such as 800Gi. Default: what its disks have free."
                     maxLength: 64
                     type: string
                 required:
                 - paths
                 type: object
                 x-kubernetes-validations:
-                - message: give one cache path
-                  rule: size(self.paths) == 1
+                - message: give 1 to 32 cache paths
+                  rule: size(self.paths) >= 1 && size(self.paths) <= 32
               coldAfter:
                 description: "Detach a clean file that has gone unused this long. Default: Never."
                 maxLength: 64
                 type: string
               durability:
                 default: Node
-                description: "Where data is once fsync has returned. Node: on the node's cache disk."
+                description: "Where data is once fsync has returned. Node: on the node's cache disk. Origin: at the origin, and writers get no passthrough."
                 maxLength: 16
                 type: string
               leaseWait:
@@ -411,8 +437,11 @@ spec:
                   type: string
                 description: "The labels of the nodes that cache. Other nodes serve the backend uncached. Default: all nodes cache."
                 type: object
+              offline:
+                description: "Go on serving the copies of a readOnly backend while its origin doesn't answer. Default: false."
+                type: boolean
               origin:
-                description: The shared file system. It can't change.
+                description: "The shared file system, bucket or web server. Its place can't change."
                 properties:
                   hostPath:
                     description: A directory that is the same shared file system on every node.
@@ -424,6 +453,29 @@ spec:
                     required:
                     - path
                     type: object
+                  http:
+                    description: A directory of a web server. It is always read-only.
+                    properties:
+                      caBundle:
+                        description: "The certificates to trust, in PEM. Default: the public authorities."
+                        maxLength: 524288
+                        type: string
+                      secretName:
+                        description: "A Secret in PCC's namespace, with a token, or with a username and a password. Default: no credentials."
+                        maxLength: 253
+                        pattern: "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"
+                        type: string
+                      url:
+                        description: "The directory's URL, with no credentials and no query."
+                        maxLength: 2000
+                        minLength: 1
+                        type: string
+                    required:
+                    - url
+                    type: object
+                    x-kubernetes-validations:
+                    - message: the url can't change; make another backend
+                      rule: self.url == oldSelf.url
                   nfs:
                     description: "An NFS export, which the kubelet mounts."
                     properties:
@@ -457,24 +509,69 @@ spec:
                     - name
                     - namespace
                     type: object
+                  s3:
+                    description: "A bucket of S3, or of a compatible server. It is always read-only."
+                    properties:
+                      bucket:
+                        description: The bucket's name.
+                        maxLength: 255
+                        minLength: 1
+                        type: string
+                      caBundle:
+                        description: "The certificates to trust, in PEM. Default: the public authorities."
+                        maxLength: 524288
+                        type: string
+                      endpoint:
+                        description: "The server's URL. Default: AWS."
+                        maxLength: 2000
+                        type: string
+                      pathStyle:
+                        description: "Put the bucket in the path, not in the host's name. Default: true with an endpoint."
+                        type: boolean
+                      prefix:
+                        description: "The directory in it to serve. Default: all of the bucket."
+                        maxLength: 1024
+                        type: string
+                      region:
+                        description: "Default: the AWS SDK's setting, or else us-east-1."
+                        maxLength: 64
+                        type: string
+                      secretName:
+                        description: "A Secret in PCC's namespace, with AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and maybe AWS_SESSION_TOKEN. Default: the AWS SDK's chain, in each agent."
+                        maxLength: 253
+                        pattern: "^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$"
+                        type: string
+                    required:
+                    - bucket
+                    type: object
+                    x-kubernetes-validations:
+                    - message: "the bucket, prefix and endpoint can't change; make another backend"
+                      rule: "self.bucket == oldSelf.bucket && (has(self.prefix) ? has(oldSelf.prefix) && self.prefix == oldSelf.prefix : !has(oldSelf.prefix)) && (has(self.endpoint) ? has(oldSelf.endpoint) && self.endpoint == oldSelf.endpoint : !has(oldSelf.endpoint))"
                 type: object
                 x-kubernetes-validations:
-                - message: "give exactly one of persistentVolumeClaim, nfs and hostPath"
-                  rule: "[has(self.persistentVolumeClaim), has(self.nfs), has(self.hostPath)].filter(given, given).size() == 1"
+                - message: "give exactly one of persistentVolumeClaim, nfs, hostPath, s3 and http"
+                  rule: "[has(self.persistentVolumeClaim), has(self.nfs), has(self.hostPath), has(self.s3), has(self.http)].filter(given, given).size() == 1"
                 - message: the origin can't change; make another backend
-                  rule: self == oldSelf
+                  rule: "has(self.s3) ? has(oldSelf.s3) : has(self.http) ? has(oldSelf.http) : self == oldSelf"
               passthrough:
                 default: true
                 description: "Let the kernel read and write cached files directly, where it can."
+                type: boolean
+              peers:
+                description: "Have the nodes that cache get blocks from each other, so that only one asks the origin for each. Default: false."
                 type: boolean
               quotas:
                 additionalProperties:
                   type: string
                 description: "By namespace, the most of each node's cache that its files may take, such as 200Gi. The key * is for each namespace that isn't named."
                 type: object
+              readAheadMemory:
+                description: "The memory that each node may use to read ahead in files that it isn't caching: up to 4Gi, or \"0\" for none. Default: 64Mi."
+                maxLength: 64
+                type: string
               readOnly:
                 default: false
-                description: "Refuse every change, and take no leases. It can't change."
+                description: "Refuse every change, and take no leases. It can't change. A bucket or a web server is read-only without it."
                 type: boolean
               restoreAfter:
                 default: 5s
@@ -495,6 +592,17 @@ spec:
                 description: "Show a change that was made around the cache within this time, or Never."
                 maxLength: 64
                 type: string
+              scrubBandwidth:
+                description: "The most bytes a second that a node reads for a scrub. Default: 200Mi."
+                maxLength: 64
+                type: string
+              scrubEvery:
+                description: "Check every copy against its checksums this often, or Never. Default: 7d."
+                maxLength: 64
+                type: string
+              singleCopy:
+                description: "With peers, keep each block on one node only, so that the nodes' disks add up. Default: false."
+                type: boolean
               warmupBandwidth:
                 description: "The most bytes a second that a node fetches for warm-ups and attach commands, such as 200Mi. Default: no limit."
                 maxLength: 64
@@ -508,8 +616,14 @@ spec:
               rule: has(self.origin.persistentVolumeClaim) || has(self.allowedNamespaces)
             - message: readOnly can't change; make another backend
               rule: self.readOnly == oldSelf.readOnly
-            - message: "durability: only Node is supported"
-              rule: self.durability == 'Node'
+            - message: durability must be Node or Origin
+              rule: "self.durability in ['Node', 'Origin']"
+            - message: only a readOnly backend can be offline
+              rule: '!has(self.offline) || !self.offline || self.readOnly || has(self.origin.s3) || has(self.origin.http)'
+            - message: "singleCopy needs peers: true"
+              rule: '!has(self.singleCopy) || !self.singleCopy || (has(self.peers) && self.peers)'
+            - message: a backend with peers can't be offline
+              rule: '!has(self.offline) || !self.offline || !has(self.peers) || !self.peers'
             description: "The origin, and how to cache it."
           status:
             properties:
@@ -550,7 +664,7 @@ spec:
                   type: object
                 type: array
               coordinator:
-                description: Where leases are granted. A read-only backend has no coordinator.
+                description: Where leases are granted. A read-only backend without peers has no coordinator.
                 properties:
                   address:
                     description: HOST:PORT.
@@ -562,6 +676,26 @@ spec:
               dirty:
                 description: "The size of all dirty files, for people."
                 type: string
+              lostNodes:
+                description: "The last ten nodes whose Node was deleted while they may have had dirty files, oldest first."
+                items:
+                  properties:
+                    morePaths:
+                      description: How many more there are. The operator's log has them all.
+                      type: integer
+                    name:
+                      description: The node's name.
+                      type: string
+                    paths:
+                      description: "The files, or the directories of those, that it may have had dirty: the first 100. / alone may be the whole backend."
+                      items:
+                        type: string
+                      type: array
+                    time:
+                      description: When its leases were freed.
+                      type: string
+                  type: object
+                type: array
               nodes:
                 description: "Each node that should serve the backend, or may hold dirty files of it."
                 items:
@@ -680,7 +814,7 @@ metadata:
 
 ---
 # Source: pcc/templates/operator.yaml
-# The operator fills this and the next. They are here so that it needs no right to other Secrets.
+# The operator fills this and the next. They are here so that it needs no right to make or change other Secrets.
 apiVersion: v1
 kind: Secret
 metadata:
@@ -849,6 +983,8 @@ rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get, update, patch]}
   - {apiGroups: [""], resources: [secrets], resourceNames: [pcc-authority], verbs: [get, update]}
+  # The credentials of buckets and web servers.
+  - {apiGroups: [""], resources: [secrets], verbs: [get]}
   # The write intents.
   - {apiGroups: [""], resources: [configmaps], verbs: [get, list, create, update, patch, delete]}
 
@@ -912,7 +1048,9 @@ spec:
     matchLabels:
       app.kubernetes.io/name: pcc
       app.kubernetes.io/component: agent
-  updateStrategy: {type: RollingUpdate}
+  updateStrategy:
+    type: RollingUpdate
+    rollingUpdate: {maxSurge: 1, maxUnavailable: 0}
   template:
     metadata:
       labels:
@@ -1128,6 +1266,9 @@ spec:
             - {name: health, containerPort: 8080}
             - {name: webhook, containerPort: 8443}
             - {name: agents, containerPort: 7419}
+          # The API server sends it webhook calls until the Service has dropped it.
+          lifecycle:
+            preStop: {exec: {command: [sleep, "2"]}}
           resources:
             requests:
               cpu: 250m
@@ -1302,6 +1443,7 @@ spec:
   validations:
     - message: the operator may touch only its anchors
       expression: request.name.startsWith('pcc-anchor-')
+    # During an upgrade, the old leader still writes the image that an anchor has.
     - message: an anchor only sleeps, with no privilege and no token, on a claim or an NFS export
       expression: >-
         object == null || (
@@ -1310,7 +1452,9 @@ spec:
         && !has(variables.pod.initContainers)
         && variables.pod.volumes.all(v, has(v.persistentVolumeClaim) || has(v.nfs))
         && variables.pod.containers.all(c,
-        c.image == 'localhost/pcc:0.1.0' && c.command == ['sleep', 'infinity']
+        (c.image == 'localhost/pcc:0.1.0'
+        || (oldObject != null && c.image == oldObject.spec.template.spec.containers[0].image))
+        && c.command == ['sleep', 'infinity']
         && !has(c.env) && !has(c.envFrom) && !has(c.lifecycle)
         && !has(c.startupProbe) && !has(c.livenessProbe) && !has(c.readinessProbe)
         && c.securityContext.allowPrivilegeEscalation == false && !has(c.securityContext.capabilities.add)

@@ -5,6 +5,7 @@ spec:
   cache:
     paths: [/mnt/nvme/pcc]
     size: 800Gi
+    eviction: Frequency
   restoreAfter: 5s
   revalidate: 3s
   bypass: ["path=mpi/**"]
@@ -24,3 +25,5 @@ metadata: {name: everything}
 spec:
   backend: datasets
   match: "*"
+  fill: Auto
+  blockSize: 1Mi

@@ -23,6 +23,8 @@ operator:
     kubernetes.io/arch: amd64
   tolerations: []
   priorityClassName: system-cluster-critical
+  # The Secrets of the release's namespace that backends may name for their origins. "*" is all of them.
+  originSecrets: ["*"]
 
 agent:
   # The nodes that run an agent. Annotated pods are kept to them. Agents tolerate every taint.
@@ -35,8 +37,12 @@ agent:
   priorityClassName: system-node-critical
   # Or OnDelete. Running pods pause while their agent is replaced.
   updateStrategy: RollingUpdate
+  # A new agent starts beside the old, which shortens the pause. On a node with no room for its requests, it preempts a pod.
+  surge: true
   # How long an agent that is told to stop may go on restoring. What is left stays in the cache.
   terminationGracePeriodSeconds: 300
+  # For workload identity, such as eks.amazonaws.com/role-arn. An agent gets it at its next start.
+  serviceAccountAnnotations: {}
 
 # Who may use kubectl pcc, as the subjects of a RoleBinding: {kind: Group, name: ml-ops}. Cluster admins may anyway.
 access:

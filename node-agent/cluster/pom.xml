@@ -9,6 +9,11 @@
   </parent>
   <artifactId>pcc-cluster</artifactId>
 
+  <properties>
+    <!-- The simulation runs long enough for the optimising compiler, and makes much garbage. -->
+    <tests.jvm>-XX:+UseParallelGC -Xmn256m</tests.jvm>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>

@@ -15,6 +15,10 @@
       <artifactId>pcc-cluster</artifactId>
     </dependency>
     <dependency>
+      <groupId>io.pcc</groupId>
+      <artifactId>pcc-objects</artifactId>
+    </dependency>
+    <dependency>
       <groupId>io.netty</groupId>
       <artifactId>netty-transport-native-epoll</artifactId>
       <classifier>linux-x86_64</classifier>

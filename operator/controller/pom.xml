@@ -31,6 +31,17 @@
       <artifactId>pcc-coordinator</artifactId>
     </dependency>
     <dependency>
+      <!-- To check URLs as the agents will. The operator speaks to no origin, and needs none of the clients. -->
+      <groupId>io.pcc</groupId>
+      <artifactId>pcc-objects</artifactId>
+      <exclusions>
+        <exclusion>
+          <groupId>*</groupId>
+          <artifactId>*</artifactId>
+        </exclusion>
+      </exclusions>
+    </dependency>
+    <dependency>
       <groupId>io.quarkus</groupId>
       <artifactId>quarkus-kubernetes-client</artifactId>
     </dependency>

@@ -55,9 +55,21 @@ spec:
                 maxLength: 63
                 minLength: 1
                 type: string
+              blockSize:
+                description: "For the fills Auto and Blocks: a power of two from 128Ki to 16Mi. Default: 1Mi."
+                maxLength: 64
+                type: string
               coldAfter:
                 description: "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter."
                 maxLength: 64
+                type: string
+              fill:
+                description: "How much of a file a read brings in. Whole: all of it. Blocks: the blocks that it touches. Exact: only the pages that it asks for. Default: Auto, which takes small files and those read in order whole, and the rest by block."
+                enum:
+                - Auto
+                - Blocks
+                - Exact
+                - Whole
                 type: string
               match:
                 description: "An expression over files and callers, such as fname={*.pt *.h5}&uid=1000. * matches all."

@@ -24,6 +24,19 @@ groups:
         annotations:
           summary: "{{ $labels.node }} sends I/O of {{ $labels.backend }} to the origin that it was meant to cache"
           description: "Its cache disk has failed, or files don't fit in the cache or a quota. Run kubectl pcc doctor."
+      - alert: PccOriginSilent
+        expr: min by (backend, node) (pcc_origin_up) == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.node }} gets no answer from the origin of {{ $labels.backend }}"
+          description: "Calls that need the origin wait, and so do restores. Look at its server and the network."
+      - alert: PccCacheDamaged
+        expr: sum by (backend, node) (increase(pcc_checksum_errors_total[1h])) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A cache disk of {{ $labels.backend }} on {{ $labels.node }} has returned wrong data"
+          description: "Passthrough readers may have got it. Run kubectl pcc scrub, and replace the disk."
       - alert: PccConflicts
         expr: max by (backend, node) (pcc_unresolved_conflicts) > 0
         labels: {severity: warning}

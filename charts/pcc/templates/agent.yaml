@@ -22,7 +22,12 @@ spec:
   {{- $strategy = "OnDelete" }}
   {{- end }}
   {{- end }}
-  updateStrategy: {type: {{ $strategy }}}
+  updateStrategy:
+    type: {{ $strategy }}
+    {{- if eq $strategy "RollingUpdate" }}
+    {{- $surge := dig "surge" true .Values.agent }}
+    rollingUpdate: {maxSurge: {{ ternary 1 0 $surge }}, maxUnavailable: {{ ternary 0 1 $surge }}}
+    {{- end }}
   template:
     metadata:
       labels: {{- include "pcc.selector" "agent" | nindent 8 }}

@@ -15,6 +15,7 @@ spec:
   validations:
     - message: the operator may touch only its anchors
       expression: request.name.startsWith('pcc-anchor-')
+    # During an upgrade, the old leader still writes the image that an anchor has.
     - message: an anchor only sleeps, with no privilege and no token, on a claim or an NFS export
       expression: >-
         object == null || (
@@ -23,7 +24,9 @@ spec:
         && !has(variables.pod.initContainers)
         && variables.pod.volumes.all(v, has(v.persistentVolumeClaim) || has(v.nfs))
         && variables.pod.containers.all(c,
-        c.image == '{{ include "pcc.image" . }}' && c.command == ['sleep', 'infinity']
+        (c.image == '{{ include "pcc.image" . }}'
+        || (oldObject != null && c.image == oldObject.spec.template.spec.containers[0].image))
+        && c.command == ['sleep', 'infinity']
         && !has(c.env) && !has(c.envFrom) && !has(c.lifecycle)
         && !has(c.startupProbe) && !has(c.livenessProbe) && !has(c.readinessProbe)
         && c.securityContext.allowPrivilegeEscalation == false && !has(c.securityContext.capabilities.add)

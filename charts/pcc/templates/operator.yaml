@@ -55,6 +55,9 @@ spec:
             - {name: health, containerPort: 8080}
             - {name: webhook, containerPort: 8443}
             - {name: agents, containerPort: 7419}
+          # The API server sends it webhook calls until the Service has dropped it.
+          lifecycle:
+            preStop: {exec: {command: [sleep, "2"]}}
           resources: {{- toYaml .Values.operator.resources | nindent 12 }}
           securityContext:
             allowPrivilegeEscalation: false
@@ -76,7 +79,7 @@ spec:
     matchLabels: {{- include "pcc.selector" "operator" | nindent 6 }}
 {{- end }}
 ---
-# The operator fills this and the next. They are here so that it needs no right to other Secrets.
+# The operator fills this and the next. They are here so that it needs no right to make or change other Secrets.
 apiVersion: v1
 kind: Secret
 metadata: {{- include "pcc.metadata" (list . "pcc-authority") | nindent 2 }}

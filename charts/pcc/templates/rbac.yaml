@@ -2,6 +2,9 @@
 apiVersion: v1
 kind: ServiceAccount
 metadata: {{- include "pcc.metadata" (list $ .) | nindent 2 }}
+  {{- with and (eq . "pcc-agent") $.Values.agent.serviceAccountAnnotations }}
+  annotations: {{- toYaml . | nindent 4 }}
+  {{- end }}
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: RoleBinding
@@ -25,6 +28,11 @@ rules:
   - {apiGroups: [coordination.k8s.io], resources: [leases], verbs: [create]}
   - {apiGroups: [coordination.k8s.io], resources: [leases], resourceNames: [pcc-leader], verbs: [get, update, patch]}
   - {apiGroups: [""], resources: [secrets], resourceNames: [pcc-authority], verbs: [get, update]}
+  {{- $secrets := dig "originSecrets" (list "*") .Values.operator }}
+  {{- if $secrets }}
+  # The credentials of buckets and web servers.
+  - {apiGroups: [""], resources: [secrets], {{ if not (has "*" $secrets) }}resourceNames: {{ toJson $secrets }}, {{ end }}verbs: [get]}
+  {{- end }}
   # The write intents.
   - {apiGroups: [""], resources: [configmaps], verbs: [get, list, create, update, patch, delete]}
 ---

@@ -72,3 +72,25 @@ tests:
               summary: No replica of PCC's operator leads, so calls that need a lease fail
               description: Look at the operator's pods, and at the API server.
       - {alertname: PccNoLeader, eval_time: 9m, exp_alerts: *leaderless}
+  - interval: 1m
+    input_series:
+      - {series: 'pcc_origin_up{backend="sets", node="a"}', values: 1 0 1 0 0 0 0}
+      - {series: 'pcc_checksum_errors_total{backend="sets", node="a"}', values: 0 0 0 1x80}
+    alert_rule_test:
+      - {alertname: PccOriginSilent, eval_time: 4m, exp_alerts: []}
+      - alertname: PccOriginSilent
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: critical, backend: sets, node: a}
+            exp_annotations:
+              summary: a gets no answer from the origin of sets
+              description: Calls that need the origin wait, and so do restores. Look at its server and the network.
+      - {alertname: PccCacheDamaged, eval_time: 2m, exp_alerts: []}
+      - alertname: PccCacheDamaged
+        eval_time: 30m
+        exp_alerts:
+          - exp_labels: {severity: warning, backend: sets, node: a}
+            exp_annotations:
+              summary: A cache disk of sets on a has returned wrong data
+              description: Passthrough readers may have got it. Run kubectl pcc scrub, and replace the disk.
+      - {alertname: PccCacheDamaged, eval_time: 70m, exp_alerts: []}

@@ -10,6 +10,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.coordinator.service.StateDirectory;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.CacheSpec;
 import io.pcc.mount.Failure;
 import io.pcc.transport.Address;
 import java.io.IOException;
@@ -51,8 +52,9 @@ final class DemoCluster implements AutoCloseable {
         AgentProcess.start(
             new MountOptions(
                 path(origin),
+                null,
                 path(point),
-                path(scratch.resolve("cache-" + node)),
+                CacheSpec.of(path(scratch.resolve("cache-" + node))),
                 settings,
                 cluster,
                 Monitoring.NONE));

@@ -1,7 +1,9 @@
 package io.pcc.cli;
 
 import io.pcc.cache.Budgets;
+import io.pcc.cache.Reading;
 import io.pcc.cache.Settings;
+import io.pcc.cache.restore.Durability;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.Units;
@@ -52,8 +54,11 @@ final class DemoCommand implements Callable<Integer> {
             MountCommand.REVALIDATE,
             true,
             false,
+            Durability.NODE,
+            false,
             ORIGIN_BYTES_PER_SECOND,
-            Budgets.NONE);
+            Budgets.NONE,
+            Reading.DEFAULT);
     try (DemoCluster demo = new DemoCluster()) {
       output.line(
           "Nodes A and B share the origin "

@@ -2,6 +2,7 @@ package io.pcc.cli;
 
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
+import io.pcc.cli.bench.BenchCommand;
 import io.pcc.cli.kubectl.Completion;
 import io.pcc.cli.kubectl.PluginCommand;
 import io.pcc.cli.show.Output;
@@ -50,7 +51,7 @@ public final class Main {
         switch (System.getProperty("pcc.name", "")) {
           case "kubectl-pcc" -> pluginCommandLine().execute(arguments);
           case "kubectl_complete-pcc" -> Completion.print(pluginCommandLine(), List.of(arguments));
-          default -> commandLine().execute(arguments);
+          default -> commandLineFor(arguments).execute(arguments);
         });
   }
 
@@ -65,6 +66,19 @@ public final class Main {
         .toArray(String[]::new);
   }
 
+  /** Reading the annotations of every command would take a good part of an agent's start. */
+  private static CommandLine commandLineFor(String[] arguments) {
+    return switch (arguments.length == 0 ? "" : arguments[0]) {
+      case "mount" -> withOnly(new MountCommand());
+      case "coordinator" -> withOnly(new CoordinatorCommand());
+      default -> commandLine();
+    };
+  }
+
+  private static CommandLine withOnly(Object command) {
+    return configured(new CommandLine(new Main()).addSubcommand(command));
+  }
+
   static CommandLine commandLine() {
     CommandLine pcc = new CommandLine(new Main());
     Stream.of(
@@ -73,6 +87,7 @@ public final class Main {
             FileCommand.all(MountedFiles::new),
             List.of(
                 new StatsCommand(),
+                new BenchCommand(),
                 new CommandLine(new RunCommand()).setStopAtPositional(true),
                 new RuleCommand(),
                 new CoordinatorCommand(),

@@ -1,14 +1,16 @@
 package io.pcc.cli;
 
-import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.cli.Flags.first;
 
-import io.pcc.cache.Budgets;
 import io.pcc.cache.Settings;
+import io.pcc.cache.lease.Sharing;
+import io.pcc.cache.restore.Durability;
 import io.pcc.cli.agent.AgentProcess;
+import io.pcc.cli.agent.ClusterOptions;
 import io.pcc.cli.agent.Monitoring;
 import io.pcc.cli.agent.MountOptions;
+import io.pcc.cli.agent.RemoteOptions;
 import io.pcc.cli.show.Output;
-import io.pcc.cli.verbs.Converters;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;
@@ -17,56 +19,69 @@ import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Descriptor;
 import io.pcc.mount.Agent;
+import io.pcc.mount.CacheSpec;
 import io.pcc.mount.Failure;
+import io.pcc.objects.ObjectOrigin;
 import io.pcc.transport.Address;
 import java.io.IOException;
-import java.io.InputStream;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.Callable;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 @Command(
     name = "mount",
+    customSynopsis = {
+      "pcc mount ORIGIN MOUNTPOINT --cache DIR [OPTIONS]",
+      "       pcc mount [ORIGIN] MOUNTPOINT -f FILE.yaml [OPTIONS]"
+    },
     description = "Mount ORIGIN on MOUNTPOINT, behind a cache. Returns once the mount serves.")
 final class MountCommand implements Callable<Integer> {
   static final Duration RESTORE_EVERY = Duration.ofSeconds(60);
   static final Duration REVALIDATE = Duration.ofSeconds(3);
   private static final Duration RESTORE_AFTER = Duration.ofSeconds(5);
 
-  @Parameters(index = "0", paramLabel = "ORIGIN", description = "The shared directory to cache.")
-  private BytePath origin = BytePath.EMPTY;
+  @Parameters(
+      index = "0",
+      paramLabel = "ORIGIN",
+      description = {
+        "The shared directory to cache. Or, read-only:",
+        "s3://bucket/prefix or https://host/path."
+      })
+  private BytePath firstPlace = BytePath.EMPTY;
 
+  /** A file may name the origin, and then the mount point comes first. */
   @Parameters(
       index = "1",
+      arity = "0..1",
       paramLabel = "MOUNTPOINT",
       description = "An empty directory; it is made if missing.")
-  private BytePath mountPoint = BytePath.EMPTY;
+  private @Nullable BytePath secondPlace;
 
   @Option(
       names = "--cache",
       paramLabel = "DIR",
-      description = "The cache directory, on a local disk.")
-  private @Nullable BytePath cache;
+      description = "A cache directory, on a local disk. May be repeated, for several disks.")
+  private List<BytePath> caches = new ArrayList<>();
+
+  @Option(
+      names = "--require-mount",
+      description = "Leave a cache directory alone if it is on the root file system.")
+  private boolean requireMount;
 
   @Option(
       names = "--size",
       paramLabel = "SIZE",
-      converter = Size.class,
-      description = "The cache's size, such as 100Gi. Default: what its disk has free.")
+      converter = Flags.Size.class,
+      description = "The cache's size, such as 100Gi. Default: what its disks have free.")
   private @Nullable Long size;
 
   @Option(
@@ -100,26 +115,15 @@ final class MountCommand implements Callable<Integer> {
       description = "Show an outsider's change within this time, or never. Default: 3s.")
   private @Nullable Duration revalidate;
 
-  @Option(
-      names = "--cold-after",
-      paramLabel = "TIME",
-      converter = ColdAfter.class,
-      description = "Detach a clean file that has gone unused this long. Default: never.")
-  private @Nullable Duration coldAfter;
+  @Mixin private BudgetFlags budgets = new BudgetFlags();
+  @Mixin private ReadingFlags reading = new ReadingFlags();
 
   @Option(
-      names = "--warmup-bandwidth",
-      paramLabel = "SIZE",
-      converter = Bandwidth.class,
-      description = "The most bytes a second for attach and pin, such as 200Mi.")
-  private @Nullable Long warmupBandwidth;
-
-  @Option(
-      names = "--restore-bandwidth",
-      paramLabel = "SIZE",
-      converter = Bandwidth.class,
-      description = "The most bytes a second for restores that nothing waits for.")
-  private @Nullable Long restoreBandwidth;
+      names = "--durability",
+      paramLabel = "node|origin",
+      converter = Flags.SyncedAt.class,
+      description = "Where data is once fsync has returned. Default: node.")
+  private @Nullable Durability durability;
 
   @Option(
       names = "--metrics",
@@ -141,62 +145,65 @@ final class MountCommand implements Callable<Integer> {
   private boolean readOnly;
 
   @Option(
+      names = "--offline",
+      description = "With --read-only: go on serving the copies while the origin doesn't answer.")
+  private boolean offline;
+
+  @Option(
       names = "--foreground",
       description =
           "Be the agent, and log to standard error. With no keeper, the mount ends with it.")
   private boolean foreground;
 
+  @Mixin private RemoteFlags server = new RemoteFlags();
   @Mixin private JoinFlags join = new JoinFlags();
   @Mixin private Output output = new Output();
 
   @Override
   public Integer call() throws Failure, IOException {
-    MountOptions options = options(file == null ? Manifest.EMPTY : read(file));
+    MountOptions options =
+        options(
+            file == null ? Manifest.EMPTY : Flags.read(file, Manifest.MAX_BYTES, Manifest::parse));
     if (foreground) {
       Agent agent = options.mount(KeeperLink.none());
-      report(ProcessHandle.current().pid(), agent.mountPoint());
+      report(options.origin(), ProcessHandle.current().pid(), agent.mountPoint());
       agent.serve();
     } else {
       AgentProcess.Started agent = AgentProcess.start(options);
       agent.warnings().forEach(warning -> Output.complain("warning: " + warning));
-      report(agent.pid(), agent.mountPoint());
+      report(options.origin(), agent.pid(), agent.mountPoint());
     }
     return 0;
   }
 
-  private MountOptions options(Manifest manifest) throws IOException {
+  MountOptions options(Manifest manifest) throws Failure, IOException {
     BackendSpec backend = manifest.backend();
-    List<Rule> all = Stream.concat(rules.stream(), manifest.rules().stream()).toList();
-    Settings settings =
-        new Settings(
-            first(size, backend.cacheSize()).orElse(Long.MAX_VALUE),
-            all.isEmpty() ? RuleSet.DEFAULT : new RuleSet(all),
-            first(restoreAfter, backend.restoreAfter()).orElse(RESTORE_AFTER),
-            first(restoreEvery, backend.restoreEvery()).orElse(RESTORE_EVERY),
-            first(revalidate, backend.revalidate()).orElse(REVALIDATE),
-            !noPassthrough && backend.passthrough().orElse(true),
-            readOnly || backend.readOnly().orElse(false),
-            0,
-            new Budgets(
-                first(coldAfter, backend.coldAfter()).orElse(Quantities.NEVER),
-                Map.of(),
-                first(warmupBandwidth, backend.warmupBandwidth()).orElse(0L),
-                first(restoreBandwidth, backend.restoreBandwidth()).orElse(0L)));
-    BytePath directory =
-        first(cache, backend.cachePath().map(BytePath::of))
-            .orElseThrow(
-                () -> new InvalidInputException("give the cache directory with --cache DIR"));
-    if (Stream.of(origin, mountPoint, directory)
+    BytePath given = secondPlace != null ? firstPlace : originOfFile(backend);
+    BytePath mountPoint = secondPlace != null ? secondPlace : firstPlace;
+    RemoteOptions remote = server.options(given.text(), backend.remote());
+    BytePath origin = remote == null ? given : BytePath.of(remote.check());
+    Settings settings = settings(manifest, remote != null);
+    List<BytePath> directories =
+        caches.isEmpty() ? backend.cachePaths().stream().map(BytePath::of).toList() : caches;
+    if (directories.isEmpty()) {
+      throw new InvalidInputException("give the cache directory with --cache DIR");
+    }
+    Quantities.checkCachePathCount(directories.size());
+    if (Stream.concat(Stream.of(origin, mountPoint), directories.stream())
         .anyMatch(path -> path.isEmpty() || path.length() > 4095 || path.text().contains("\0"))) {
       throw new InvalidInputException(
           "the origin, the mount point and the cache must each be a path of 1 to 4095 bytes");
     }
+    ClusterOptions cluster = join.options(backend);
+    refuseClashes(settings, cluster != null);
     return new MountOptions(
         origin,
+        remote,
         mountPoint,
-        directory,
+        new CacheSpec(
+            directories, requireMount || backend.requireMount().orElse(false), Optional.empty()),
         settings,
-        join.options(backend),
+        cluster,
         new Monitoring(
             metrics,
             first(
@@ -205,44 +212,56 @@ final class MountCommand implements Callable<Integer> {
                 .orElse(BytePath.EMPTY)));
   }
 
-  private static <T> Optional<T> first(@Nullable T flag, Optional<T> field) {
-    return Optional.ofNullable(flag).or(() -> field);
+  private Settings settings(Manifest manifest, boolean isRemote) {
+    BackendSpec backend = manifest.backend();
+    List<Rule> all = Stream.concat(rules.stream(), manifest.rules().stream()).toList();
+    return new Settings(
+        first(size, backend.cacheSize()).orElse(Long.MAX_VALUE),
+        all.isEmpty() ? RuleSet.DEFAULT : new RuleSet(all),
+        first(restoreAfter, backend.restoreAfter()).orElse(RESTORE_AFTER),
+        first(restoreEvery, backend.restoreEvery()).orElse(RESTORE_EVERY),
+        first(revalidate, backend.revalidate()).orElse(REVALIDATE),
+        !noPassthrough && backend.passthrough().orElse(true),
+        isRemote || readOnly || backend.readOnly().orElse(false),
+        first(
+                durability,
+                backend.syncAtOrigin().map(wanted -> wanted ? Durability.ORIGIN : Durability.NODE))
+            .orElse(Durability.NODE),
+        offline || backend.offline().orElse(false),
+        0,
+        budgets.budgets(backend),
+        reading.reading(backend));
   }
 
-  private static Manifest read(BytePath path) throws Failure {
-    try (Descriptor file = Failure.of("cannot read " + path, () -> Descriptor.open(path, O_PATH));
-        InputStream in = Files.newInputStream(Path.of(file.procPath().text()))) {
-      return Manifest.parse(in.readNBytes(Manifest.MAX_BYTES + 1));
-    } catch (IOException e) {
-      throw new Failure("cannot read " + path + ": " + Failure.explain(e));
-    } catch (InvalidInputException e) {
-      throw new InvalidInputException(path + ": " + e.getMessage());
+  private static void refuseClashes(Settings settings, boolean joins) {
+    if (settings.reading().sharing() != Sharing.NONE) {
+      if (settings.offline()) {
+        throw new InvalidInputException("give --peers or --offline, not both");
+      }
+      if (!joins) {
+        throw new InvalidInputException(
+            "--peers needs --coordinator, through which the nodes find each other");
+      }
+    }
+    if (settings.offline() && (!settings.readOnly() || joins)) {
+      throw new InvalidInputException(
+          "only a read-only mount with no coordinator can serve offline");
     }
   }
 
-  private void report(long pid, BytePath mounted) {
+  private BytePath originOfFile(BackendSpec backend) {
+    return backend
+        .remote()
+        .filter(_ -> !ObjectOrigin.isUrl(firstPlace.text()))
+        .map(remote -> BytePath.of(remote.url()))
+        .orElseThrow(
+            () ->
+                new InvalidInputException(
+                    "give both ORIGIN and MOUNTPOINT (see 'pcc mount --help')"));
+  }
+
+  private void report(BytePath origin, long pid, BytePath mounted) {
     output.line("mounted " + origin + " on " + mounted);
     output.json(Output.object("mountPoint", mounted, "pid", pid));
-  }
-
-  static final class Size implements ITypeConverter<Long> {
-    @Override
-    public Long convert(String text) throws Exception {
-      return Converters.of(Quantities::cacheSize).convert(text);
-    }
-  }
-
-  static final class Bandwidth implements ITypeConverter<Long> {
-    @Override
-    public Long convert(String text) throws Exception {
-      return Converters.of(Quantities::bandwidth).convert(text);
-    }
-  }
-
-  static final class ColdAfter implements ITypeConverter<Duration> {
-    @Override
-    public Duration convert(String text) throws Exception {
-      return Converters.of(Quantities::coldAfter).convert(text);
-    }
   }
 }

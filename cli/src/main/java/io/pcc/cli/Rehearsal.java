@@ -1,31 +1,42 @@
 package io.pcc.cli;
 
 import static io.pcc.fuse.sys.Posix.O_PATH;
+import static java.util.Objects.requireNonNull;
 
 import io.grpc.stub.StreamObserver;
+import io.pcc.cli.agent.MountOptions;
+import io.pcc.cli.agent.Protection;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.kubectl.PluginRehearsal;
 import io.pcc.cli.show.Output;
 import io.pcc.cli.verbs.Results;
+import io.pcc.coordinator.service.CoordinatorServer;
+import io.pcc.coordinator.service.StateDirectory;
+import io.pcc.crds.manifest.Manifest;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.CacheRehearsal;
 import io.pcc.mount.ControlServer;
+import io.pcc.mount.Failure;
 import io.pcc.mount.RunDirectory;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.GetStatsRequest;
 import io.pcc.proto.control.Stats;
+import io.pcc.transport.Address;
+import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.Stream;
 import picocli.CommandLine;
 
 /**
  * The training run for the JDK's ahead-of-time cache, which the launcher makes at each build. It
- * loads what a command loads, and needs neither a mount nor root.
+ * loads what a command, an agent and a coordinator load, and needs neither a mount nor root.
  */
 public final class Rehearsal {
   private Rehearsal() {}
@@ -56,7 +67,44 @@ public final class Rehearsal {
       Files.delete(scratch);
     }
     PluginRehearsal.run(Main.pluginCommandLine());
+    rehearseAgent();
     System.exit(0);
+  }
+
+  private static void rehearseAgent() throws IOException {
+    Path scratch = Files.createTempDirectory("pcc-rehearsal-");
+    try (StateDirectory records = new StateDirectory(scratch.resolve("state"));
+        CoordinatorServer coordinator =
+            new CoordinatorServer(
+                new Address("127.0.0.1", 0), Protection.LOOPBACK.load(), records, _ -> {})) {
+      CommandLine.ParseResult mount =
+          Main.commandLine()
+              .parseArgs(
+                  "mount",
+                  Files.createDirectory(scratch.resolve("origin")).toString(),
+                  scratch.resolve("mount").toString(),
+                  "--cache=" + scratch.resolve("cache"),
+                  "--rule=* rw",
+                  "--coordinator=127.0.0.1:" + coordinator.port(),
+                  "--node=rehearsal");
+      MountOptions options =
+          mount
+              .subcommand()
+              .commandSpec()
+              .commandLine()
+              .<MountCommand>getCommand()
+              .options(Manifest.EMPTY);
+      CacheRehearsal.run(options.spec(), requireNonNull(options.cluster()));
+    } catch (Failure | IOException e) {
+      // Only start-up time depends on it, and the temporary directory may be unfit for a cache.
+      Output.complain("the agent's rehearsal has stopped early: " + e.getMessage());
+    } finally {
+      try (Stream<Path> files = Files.walk(scratch)) {
+        for (Path file : files.toList().reversed()) {
+          Files.delete(file);
+        }
+      }
+    }
   }
 
   private static final class EmptyAnswers extends ControlGrpc.ControlImplBase {

@@ -1,6 +1,5 @@
 package io.pcc.cli;
 
-import com.google.protobuf.ByteString;
 import io.pcc.cache.report.Counter;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
@@ -11,7 +10,9 @@ import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.mount.Failure;
+import io.pcc.mount.Messages;
 import io.pcc.mount.RunDirectory;
+import io.pcc.proto.control.CacheDisk;
 import io.pcc.proto.control.Conflict;
 import io.pcc.proto.control.Stats;
 import java.time.Instant;
@@ -49,11 +50,11 @@ final class StatsCommand implements Callable<Integer> {
             "pid",
             stats.getPid(),
             "origin",
-            path(stats.getOrigin()),
+            Messages.path(stats.getOrigin()),
             "mountPoint",
             mount.point(),
             "cache",
-            path(stats.getCache()),
+            Messages.path(stats.getCache()),
             "log",
             RunDirectory.logOf(mount),
             "nodes",
@@ -86,15 +87,20 @@ final class StatsCommand implements Callable<Integer> {
   private static List<List<String>> text(Mount mount, Stats stats) {
     Function<Counter, Long> count = counter -> stats.getCountersOrDefault(counter.key(), 0);
     List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("origin", path(stats.getOrigin()).toString()));
-    rows.add(
-        List.of(
-            "cache",
-            path(stats.getCache())
-                + ", "
-                + Units.bytes(stats.getUsedBytes())
-                + " used of "
-                + Units.bytes(stats.getCapacityBytes())));
+    rows.add(List.of("origin", Messages.path(stats.getOrigin()).toString()));
+    if (stats.getDisksCount() != 1) {
+      rows.add(List.of("cache", use(stats.getUsedBytes(), stats.getCapacityBytes())));
+    }
+    for (CacheDisk disk : stats.getDisksList()) {
+      rows.add(
+          List.of(
+              "cache",
+              Messages.path(disk.getPath())
+                  + ", "
+                  + (disk.getUsable()
+                      ? use(disk.getUsedBytes(), disk.getCapacityBytes())
+                      : "failed")));
+    }
     rows.add(
         List.of(
             "agent",
@@ -149,6 +155,13 @@ final class StatsCommand implements Callable<Integer> {
                 + " refused for lack of room"));
     rows.add(List.of("restores", count.apply(Counter.RESTORES).toString()));
     rows.add(List.of("evictions", count.apply(Counter.EVICTIONS).toString()));
+    rows.add(
+        List.of(
+            "damaged",
+            count.apply(Counter.CHECKSUM_ERRORS)
+                + " copies found; "
+                + Units.bytes(count.apply(Counter.SCRUBBED_BYTES))
+                + " scrubbed"));
     stats.getWarningsList().forEach(warning -> rows.add(List.of("warning", warning)));
     for (Conflict conflict : stats.getConflictsList()) {
       rows.add(
@@ -163,7 +176,7 @@ final class StatsCommand implements Callable<Integer> {
     return rows;
   }
 
-  private static BytePath path(ByteString bytes) {
-    return BytePath.of(bytes.toByteArray());
+  private static String use(long used, long capacity) {
+    return Units.bytes(used) + " used of " + Units.bytes(capacity);
   }
 }

@@ -56,12 +56,7 @@ final class UmountCommand implements Callable<Integer> {
     if (!RunDirectory.isAbandoned(mount)) {
       throw noAnswer;
     }
-    Failure.of(
-        "cannot unmount " + mount.point(),
-        () -> {
-          RunDirectory.removeAbandoned(mount);
-          return mount;
-        });
+    Failure.run("cannot unmount " + mount.point(), () -> RunDirectory.removeAbandoned(mount));
     Output.complain(
         "warning: the agent had died; any dirty files are in the cache, and the next mount restores them");
   }

@@ -1,9 +1,20 @@
 package io.pcc.crds;
 
+import java.util.function.Supplier;
+
 /** Input that a user must correct. The message is one line, and names the cause. */
 public class InvalidInputException extends IllegalArgumentException {
   public InvalidInputException(String message) {
     super(message);
+  }
+
+  /** Reads a field of a resource's spec, and names that in front of any mistake. */
+  public static <T> T inField(String name, Supplier<T> reader) {
+    try {
+      return reader.get();
+    } catch (InvalidInputException e) {
+      throw new InvalidInputException("spec." + name + ": " + e.getMessage());
+    }
   }
 
   /** Quotes a user's text for a message: on one line, and cut short if long. */

@@ -8,6 +8,7 @@ public final class Names {
   public static final String PCC = "pcc.io";
 
   public static final String VERSION = "v1alpha1";
+  public static final String API_VERSION = PCC + "/" + VERSION;
   public static final String CACHE_ANNOTATION = "pcc.io/cache";
   public static final String ATTACH_ANNOTATION = "pcc.io/attach";
   public static final String ON_EXIT_ANNOTATION = "pcc.io/on-exit";
@@ -29,6 +30,9 @@ public final class Names {
   public static final String TRUST = "pcc-trust";
 
   public static final int FLEET_PORT = 7419;
+
+  /** A regular expression for the name of a Node, or of a resource of ours. */
+  public static final String OBJECT_NAME = "[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?";
 
   private Names() {}
 

@@ -13,7 +13,9 @@ public final class Quantities {
   /** A duration that never passes, yet can be added to a clock without overflow. */
   public static final Duration NEVER = Duration.ofDays(100 * 365);
 
+  private static final int MAX_CACHE_PATHS = 32;
   private static final long MIB = 1 << 20;
+  private static final long MAX_READ_AHEAD_BYTES = 4L << 30;
   private static final String NUMBER = "(\\d{1,19}(?:\\.\\d{1,9})?)";
   private static final Pattern SIZE = Pattern.compile(NUMBER + "(?:([kKMGTP])(i?))?(B?)");
   private static final Pattern RULE_SIZE =
@@ -31,6 +33,15 @@ public final class Quantities {
     long bytes = scale(size, "i".equals(size.group(3)) ? 1024 : 1000, 1);
     if (bytes < MIB) {
       throw new InvalidInputException(quote(text) + " is less than the smallest size, 1Mi");
+    }
+    return bytes;
+  }
+
+  /** The memory for reading ahead: a size as a cache's is, or 0 for none. */
+  public static long readAheadMemory(String text) {
+    long bytes = text.matches("0+([kKMGTP]i?)?B?") ? 0 : cacheSize(text);
+    if (bytes > MAX_READ_AHEAD_BYTES) {
+      throw new InvalidInputException(quote(text) + " is more than the most for read-ahead, 4Gi");
     }
     return bytes;
   }
@@ -80,13 +91,20 @@ public final class Quantities {
     return wait;
   }
 
-  /** How long a copy may go unused. */
-  public static Duration coldAfter(String text) {
+  /** How long a copy may go unused, or unchecked: 1s or more, or never. */
+  public static Duration interval(String text) {
     Duration time = duration(text);
     if (time.toSeconds() < 1) {
       throw new InvalidInputException(quote(text) + " is too short: give 1s or more, or never");
     }
     return time;
+  }
+
+  public static void checkCachePathCount(int count) {
+    if (count < 1 || count > MAX_CACHE_PATHS) {
+      throw new InvalidInputException(
+          "give 1 to " + MAX_CACHE_PATHS + " cache paths, not " + count);
+    }
   }
 
   /** Bytes a second, written as a cache's size is, with or without {@code /s}. */

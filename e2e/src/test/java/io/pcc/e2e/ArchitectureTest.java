@@ -42,6 +42,8 @@ class ArchitectureTest {
         .definedBy("io.pcc.cluster..")
         .layer("cache")
         .definedBy("io.pcc.cache..")
+        .layer("objects")
+        .definedBy("io.pcc.objects..")
         .layer("wire")
         .definedBy("io.pcc.fuse.wire..")
         .layer("keeper")
@@ -74,15 +76,17 @@ class ArchitectureTest {
         .mayOnlyBeAccessedByLayers("cli", "controller")
         .whereLayer("cache")
         .mayOnlyBeAccessedByLayers("cluster", "mount", "cli", "daemon")
+        .whereLayer("objects")
+        .mayOnlyBeAccessedByLayers("mount", "cli", "daemon", "controller")
         .whereLayer("wire")
         .mayOnlyBeAccessedByLayers("mount", "cli", "daemon")
         .whereLayer("fuse")
-        .mayOnlyBeAccessedByLayers("wire", "cache", "mount")
+        .mayOnlyBeAccessedByLayers("wire", "cache", "objects", "mount")
         .whereLayer("keeper")
         .mayOnlyBeAccessedByLayers("wire", "cache", "mount", "cli", "daemon")
         .whereLayer("sys")
         .mayOnlyBeAccessedByLayers(
-            "keeper", "fuse", "wire", "cache", "cluster", "mount", "cli", "daemon")
+            "keeper", "fuse", "wire", "cache", "objects", "cluster", "mount", "cli", "daemon")
         .whereLayer("crds")
         .mayOnlyBeAccessedByLayers("cache", "mount", "cli", "daemon", "controller")
         .check(PCC);
@@ -117,6 +121,17 @@ class ArchitectureTest {
         .should()
         .dependOnClassesThat()
         .resideInAnyPackage("io.quarkus..", "jakarta..")
+        .check(PCC);
+  }
+
+  @Test
+  void onlyOnePackageKnowsTheAwsSdk() {
+    noClasses()
+        .that()
+        .resideOutsideOfPackage("io.pcc.objects.s3")
+        .should()
+        .dependOnClassesThat()
+        .resideInAPackage("software.amazon..")
         .check(PCC);
   }
 

@@ -5,8 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
 import java.io.IOException;
@@ -17,9 +17,11 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** The commands on a running mount. */
-class CommandTest extends MountTest {
+class CommandTest extends RigTest {
   @Test
   void attachAndDetachTakeFilesAndTrees() throws IOException {
     Mounted mount = rig.mountLocal("--rule", "* none", "--restore-after", "never");
@@ -35,7 +37,7 @@ class CommandTest extends MountTest {
             Stream.of("path", "type", "dirty", "size", "cachedBytes")
                 .map(field -> state.get(field).asText()))
         .containsExactly(mount.file("d/a").toString(), "readonly", "false", "3145728", "3145728");
-    assertThat(mount.stats().get("passthrough").asBoolean()).isEqualTo(passthrough);
+    assertThat(mount.stats().get("passthrough").asBoolean()).isTrue();
     assertThat(mount.stat("pid")).isEqualTo(mount.pid());
 
     Shell.pcc("attach", "--rw", mount.file("d/a")).ok();
@@ -64,9 +66,10 @@ class CommandTest extends MountTest {
     assertThat(mount.counter("attaches")).isZero();
   }
 
-  @Test
-  void aFileThatIsOpenIsDetachedWithNoLostWrite() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void aFileThatIsOpenIsDetachedWithNoLostWrite(boolean passthrough) throws IOException {
+    Mounted mount = rig.mountLocal(RW_HELD, passthrough ? List.of() : "--no-passthrough");
     try (OutputStream out = Files.newOutputStream(mount.file("f"))) {
       out.write('1');
       assertThat(Shell.pcc("detach", mount.file("f")).ok().contains("once it is closed"))

@@ -34,7 +34,7 @@ class EvictionTest extends MountTest {
 
   @Test
   void pastTheHighWatermarkTheLeastRecentlyUsedGoDownToTheLowOne() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "21Mi");
+    Mounted mount = rig.mountLocal("--size", "21Mi", LRU);
     read(mount, 0, 18, MIB);
     mount.remount();
     assertThat(attached(mount)).hasSize(18);
@@ -52,7 +52,7 @@ class EvictionTest extends MountTest {
   @Test
   void inodesHaveWatermarksToo() throws IOException {
     Path disk = rig.disk(64, "-N", 512);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk);
+    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, LRU);
     read(mount, 0, 700, 100);
     assertThat(mount.type("699")).isEqualTo("readonly");
     assertThat(mount.counter("evictions")).isGreaterThan(188);
@@ -62,7 +62,7 @@ class EvictionTest extends MountTest {
 
   @Test
   void aSmallDiskLimitsTheCacheWhateverItsSize() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), rig.disk(32), "--size", "1Ti");
+    Mounted mount = rig.mountWithCache(rig.directory("origin"), rig.disk(32), "--size", "1Ti", LRU);
     read(mount, 0, 20, 3 * MIB);
     assertThat(mount.type("019")).isEqualTo("readonly");
     assertThat(mount.stats().get("warnings")).isEmpty();
@@ -70,7 +70,7 @@ class EvictionTest extends MountTest {
 
   @Test
   void pinnedAndOpenFilesStay() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "8Mi", "--revalidate", "0");
+    Mounted mount = rig.mountLocal(LRU, "--size", "8Mi", "--revalidate", "0");
     Data.write(mount.atOrigin("pinned"), MIB);
     Data.write(mount.atOrigin("open"), MIB);
     Shell.pcc("pin", mount.file("pinned")).ok();

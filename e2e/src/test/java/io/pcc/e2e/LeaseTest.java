@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.Budgets;
 import io.pcc.cache.Cache;
+import io.pcc.cache.Reading;
 import io.pcc.cache.Settings;
 import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseMode;
@@ -13,6 +14,8 @@ import io.pcc.cache.lease.Leases;
 import io.pcc.cache.lease.LoneLeases;
 import io.pcc.cache.lease.Permit;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.restore.Durability;
+import io.pcc.cache.store.CacheDirectories;
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
@@ -90,9 +93,19 @@ class LeaseTest {
             Duration.ZERO,
             true,
             false,
+            Durability.NODE,
+            false,
             0,
-            Budgets.NONE);
-    Cache cache = new Cache(settings, root, directory, KeeperLink.none(), coordinator, channel);
+            Budgets.NONE,
+            Reading.DEFAULT);
+    Cache cache =
+        new Cache(
+            settings,
+            root,
+            CacheDirectories.of(directory),
+            KeeperLink.none(),
+            coordinator,
+            channel);
     rig.onClose(cache::close);
     rig.onClose(() -> Shell.run("umount", "-f", "-l", point));
     new Session(channel, cache.fileSystem()).start();

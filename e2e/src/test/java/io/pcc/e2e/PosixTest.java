@@ -107,6 +107,26 @@ class PosixTest {
   }
 
   @Test
+  void anEmptyFilesMtimeMovesOnlyWhenItIsChanged() throws IOException {
+    check(
+        """
+      put('f', b'')
+      os.utime('f', (5, 5))
+      put('f', b'')
+      assert os.stat('f').st_mtime > 5
+      put(sys.argv[1] + '/old', b'')
+      os.utime(sys.argv[1] + '/old', (5, 5))
+      with open('old', 'r+b'):
+          os.chmod('old', 0o600)
+          assert os.stat('old').st_mtime == 5
+      put(sys.argv[1] + '/cut', b'')
+      os.utime(sys.argv[1] + '/cut', (5, 5))
+      put('cut', b'')
+      assert os.stat('cut').st_mtime > 5
+      """);
+  }
+
+  @Test
   void renameHonoursItsFlags() throws IOException {
     check(
         """

@@ -3,6 +3,7 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cli.InProcess;
+import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;

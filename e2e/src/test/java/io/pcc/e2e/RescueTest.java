@@ -7,6 +7,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cli.InProcess;
+import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.RigTest;

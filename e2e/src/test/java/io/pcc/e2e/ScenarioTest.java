@@ -101,14 +101,14 @@ class ScenarioTest extends MountTest {
   }
 
   @Test
-  void aFileTwiceTheCachesSizeIsReadFromTheOrigin() throws IOException {
+  void aFileTwiceTheCachesSizeIsCachedInPart() throws IOException {
     Mounted mount = rig.mountLocal("--size", "16Mi");
     Data.assertHolds(mount.file("small"), Data.write(mount.atOrigin("small"), 2 * MIB));
     byte[] large = Data.write(mount.atOrigin("large"), 32 * MIB);
     Data.assertHolds(mount.file("large"), large);
     Data.assertHolds(mount.file("large"), large);
     assertThat(Data.allocated(mount.cache)).isLessThan(16L * MIB);
-    assertThat(mount.type("large")).isEqualTo("none");
+    assertThat(mount.state("large").get("cachedBytes").asLong()).isBetween(8L * MIB, 13L * MIB);
     assertThat(mount.type("small")).as("it evicted nothing in vain").isEqualTo("readonly");
   }
 

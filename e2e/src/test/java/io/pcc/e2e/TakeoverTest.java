@@ -11,6 +11,7 @@ import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.attribute.FileTime;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
@@ -78,19 +79,12 @@ class TakeoverTest extends MountTest {
         put('later', b'through')
         assert get(ORIGIN + 'later') == b'through'
         """);
-    Eventually.passes(
-        () -> {
-          mount.restoreAll();
-          assertThat(mount.stat("dirtyBytes")).isZero();
-        });
+    mount.restoreUntilClean();
     assertThat(Files.readString(mount.atOrigin("dirty")))
         .startsWith("mapped")
         .endsWith("afterafter");
     assertThat(Data.names(mount.origin)).containsExactly("clean", "d", "dirty", "later", "plain");
-    assertThat(
-            Long.parseLong(
-                Shell.bash("awk '/^VmRSS/ { print $2 }' \"/proc/$1/status\"", mount.keeperPid())))
-        .isLessThan(48 << 10);
+    assertThat(mount.keeperResidentBytes()).isLessThan(48 * MIB);
     mount.unmount();
     Eventually.until(
         () ->
@@ -147,16 +141,15 @@ class TakeoverTest extends MountTest {
         assert all([done(worker) for worker in workers])
         """,
         Integer.getInteger("takeover.kills", 3));
-    Eventually.passes(
-        () -> {
-          mount.restoreAll();
-          assertThat(mount.stat("dirtyBytes")).isZero();
-        });
+    mount.restoreUntilClean();
     assertThat(mount.stats().get("conflicts")).isEmpty();
   }
 
   @Test
   void aKeeperIsReplacedTooAndIfBothDieANewMountHasTheDirtyFiles() throws IOException {
+    Path temporary = rig.directory("tmp");
+    FileTime untouched = Files.getLastModifiedTime(temporary);
+    rig.setProperty("java.io.tmpdir", temporary);
     Mounted mount = kept(RW_HELD);
     Files.writeString(mount.file("file"), "only copy");
     mount.replaceKeeper();
@@ -166,8 +159,36 @@ class TakeoverTest extends MountTest {
     mount.killWithKeeper();
     Eventually.passes(
         () -> assertThat(Shell.run("stat", "-f", mount.point).err()).contains("not connected"));
+    assertThat(Files.getLastModifiedTime(temporary))
+        .as("a kill at any moment would have left nothing in the temporary directory")
+        .isEqualTo(untouched);
     mount.mount();
     Eventually.passes(() -> assertThat(mount.atOrigin("file")).hasContent("only copy"));
+  }
+
+  /** A wait for a lock is a request that the agent has in hand for certain. */
+  @Test
+  void whereTheKernelCannotResendCallsInHandFailAndTheRestGoOn() throws IOException {
+    rig.setProperty("pcc.noResend", true);
+    Mounted mount = kept(RW_HELD);
+    run(
+        mount,
+        """
+        holder = os.open('file', os.O_RDWR | os.O_CREAT)
+        os.write(holder, b'before')
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        other = os.open('file', os.O_RDWR)
+        waiter = spawn(lambda: fails(errno.ECONNABORTED, fcntl.flock, other, fcntl.LOCK_EX))
+        until(lambda: get(f'/proc/{waiter}/wchan') == b'request_wait_answer')
+        os.statvfs('.')  # requests are read in their order
+        replace_agent()
+        assert done(waiter)
+        os.write(holder, b' after')
+        os.fsync(holder)
+        fails(errno.EAGAIN, fcntl.flock, other, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        """);
+    mount.restoreUntilClean();
+    assertThat(mount.atOrigin("file")).hasContent("before after");
   }
 
   private Mounted kept(Object... flags) throws IOException {

@@ -10,8 +10,17 @@ public sealed interface ToCoordinator {
    *
    * @param address where the node serves forwarded I/O
    * @param forfeited it has heard that it was released, and has given up its dirty files
+   * @param sharing null unless it shares blocks
    */
-  record Hello(Membership membership, String address, boolean forfeited) implements ToCoordinator {}
+  record Hello(Membership membership, String address, boolean forfeited, @Nullable Sharing sharing)
+      implements ToCoordinator {
+    public Hello(Membership membership, String address, boolean forfeited) {
+      this(membership, address, forfeited, null);
+    }
+  }
+
+  /** {@code rosterDigest} is the {@link Sharer#digest} of the sharers that the node knows. */
+  record Sharing(Key pass, long rosterDigest) {}
 
   /** A lease that the node held before this stream. */
   record Claim(Key key, Kind kind, Mode mode, String path) implements ToCoordinator {}

@@ -1,5 +1,7 @@
 package io.pcc.protocol;
 
+import java.util.List;
+
 /** What the coordinator says. Messages of one stream arrive in order. */
 public sealed interface ToNode {
   /** The node may reclaim. */
@@ -38,4 +40,11 @@ public sealed interface ToNode {
 
   /** {@code refusal} is empty if the rules were taken. */
   record BypassSet(String refusal) implements ToNode {}
+
+  /**
+   * The nodes that share blocks. Only they are told, on each stream before its first grant.
+   *
+   * @param whole it replaces what the node knows; otherwise it changes that
+   */
+  record Roster(boolean whole, List<Sharer> present, List<String> gone) implements ToNode {}
 }

@@ -3,6 +3,7 @@ package io.pcc.transport;
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.CoordinatorMessage;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Sharer;
 import io.pcc.protocol.ToNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -63,8 +64,22 @@ public final class CoordinatorCodec {
               .setTicket(revoke.ticket());
       case ToNode.Stored stored -> out.getStoredBuilder().setSerial(stored.serial());
       case ToNode.BypassSet set -> out.getBypassSetBuilder().setRefusal(set.refusal());
+      case ToNode.Roster roster -> out.setRoster(encode(roster));
     }
     return out.build();
+  }
+
+  private static CoordinatorMessage.Roster.Builder encode(ToNode.Roster roster) {
+    CoordinatorMessage.Roster.Builder out =
+        CoordinatorMessage.Roster.newBuilder().setWhole(roster.whole()).addAllGone(roster.gone());
+    for (Sharer sharer : roster.present()) {
+      out.addPresent(
+          CoordinatorMessage.Roster.Sharer.newBuilder()
+              .setNode(sharer.node())
+              .setAddress(sharer.address())
+              .setPass(Fields.encode(sharer.pass())));
+    }
+    return out;
   }
 
   private static ToNode decode(CoordinatorMessage in) {
@@ -82,9 +97,20 @@ public final class CoordinatorCodec {
       case REVOKE -> decode(in.getRevoke());
       case STORED -> new ToNode.Stored(in.getStored().getSerial());
       case BYPASS_SET -> new ToNode.BypassSet(in.getBypassSet().getRefusal());
+      case ROSTER ->
+          new ToNode.Roster(
+              in.getRoster().getWhole(),
+              in.getRoster().getPresentList().stream().map(CoordinatorCodec::decode).toList(),
+              List.copyOf(in.getRoster().getGoneList()));
       case MESSAGE_NOT_SET ->
           throw new MalformedException("a message is empty, or of an unknown kind");
     };
+  }
+
+  private static Sharer decode(CoordinatorMessage.Roster.Sharer in) {
+    Fields.check(Limits.isNodeName(in.getNode()), "a node's name is not valid");
+    return new Sharer(
+        in.getNode(), Address.parse(in.getAddress()).toString(), Fields.decode(in.getPass()));
   }
 
   private static ToNode decode(CoordinatorMessage.Granted in) {

@@ -31,6 +31,7 @@ import java.util.logging.Logger;
 public final class Endpoints {
   private static final Attributes.Key<Caller> CALLER = Attributes.Key.create("caller");
   private static final int KEEPALIVE_SECONDS = 10;
+  private static final String CLOSED = "it closed the connection";
 
   /** gRPC logs a stack trace for each bad connection, with which anyone could fill the log. */
   private static final Logger GRPC_LOG = Logger.getLogger("io.grpc");
@@ -106,6 +107,14 @@ public final class Endpoints {
 
   /** Why a call failed, on one line. */
   public static String explain(Throwable failure) {
+    String cause = causeOf(failure);
+    return cause.equals(CLOSED)
+        ? CLOSED + ": it has stopped, or it needs --tls with a certificate that it trusts"
+        : cause;
+  }
+
+  /** The same with no advice, for a caller that has no {@code --tls}. */
+  public static String causeOf(Throwable failure) {
     Status status = Status.fromThrowable(failure);
     if (status.getCode() == Status.Code.DEADLINE_EXCEEDED) {
       return "it doesn't answer";
@@ -118,7 +127,7 @@ public final class Endpoints {
       return "it doesn't use TLS";
     }
     if (text.contains("Network closed for unknown reason") || text.contains("ClosedChannel")) {
-      return "it closed the connection: it has stopped, or it needs --tls with a certificate that it trusts";
+      return CLOSED;
     }
     return text.contains("Connection refused")
         ? "Connection refused"

@@ -46,11 +46,7 @@ public final class NodeCodec {
   private static NodeMessage encode(ToCoordinator message) {
     NodeMessage.Builder out = NodeMessage.newBuilder();
     switch (message) {
-      case ToCoordinator.Hello hello ->
-          out.getHelloBuilder()
-              .setMembership(Fields.encode(hello.membership()))
-              .setAddress(hello.address())
-              .setForfeited(hello.forfeited());
+      case ToCoordinator.Hello hello -> out.setHello(encode(hello));
       case ToCoordinator.Claim claim ->
           out.getClaimBuilder()
               .setKey(Fields.encode(claim.key()))
@@ -78,6 +74,21 @@ public final class NodeCodec {
     return out.build();
   }
 
+  private static NodeMessage.Hello.Builder encode(ToCoordinator.Hello hello) {
+    NodeMessage.Hello.Builder out =
+        NodeMessage.Hello.newBuilder()
+            .setMembership(Fields.encode(hello.membership()))
+            .setAddress(hello.address())
+            .setForfeited(hello.forfeited());
+    ToCoordinator.Sharing sharing = hello.sharing();
+    if (sharing != null) {
+      out.getSharingBuilder()
+          .setPass(Fields.encode(sharing.pass()))
+          .setRosterDigest(sharing.rosterDigest());
+    }
+    return out;
+  }
+
   private static NodeMessage.Acquire.Builder encode(ToCoordinator.Acquire ask) {
     NodeMessage.Acquire.Builder out =
         NodeMessage.Acquire.newBuilder()
@@ -91,11 +102,7 @@ public final class NodeCodec {
 
   private static ToCoordinator decode(NodeMessage in) {
     return switch (in.getMessageCase()) {
-      case HELLO ->
-          new ToCoordinator.Hello(
-              Fields.decode(in.getHello().getMembership()),
-              Address.parse(in.getHello().getAddress()).toString(),
-              in.getHello().getForfeited());
+      case HELLO -> decode(in.getHello());
       case CLAIM -> decode(in.getClaim());
       case RECLAIMED -> new ToCoordinator.Reclaimed();
       case PING -> new ToCoordinator.Ping(in.getPing().getSentAt());
@@ -117,6 +124,18 @@ public final class NodeCodec {
       case MESSAGE_NOT_SET ->
           throw new MalformedException("a message is empty, or of an unknown kind");
     };
+  }
+
+  private static ToCoordinator decode(NodeMessage.Hello in) {
+    Fields.check(!in.hasSharing() || in.getSharing().hasPass(), "a node that shares has no pass");
+    return new ToCoordinator.Hello(
+        Fields.decode(in.getMembership()),
+        Address.parse(in.getAddress()).toString(),
+        in.getForfeited(),
+        in.hasSharing()
+            ? new ToCoordinator.Sharing(
+                Fields.decode(in.getSharing().getPass()), in.getSharing().getRosterDigest())
+            : null);
   }
 
   private static ToCoordinator decode(NodeMessage.Claim in) {

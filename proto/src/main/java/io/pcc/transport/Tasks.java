@@ -1,9 +1,10 @@
 package io.pcc.transport;
 
 import io.pcc.proto.admin.Task;
+import io.pcc.proto.control.Verb;
 import java.util.Set;
 
-/** Who may ask for a task. */
+/** Who may ask for a task, and which nodes can carry it out. */
 public final class Tasks {
   private Tasks() {}
 
@@ -11,17 +12,14 @@ public final class Tasks {
   public static boolean needsAdmin(Task task) {
     return switch (task.getKindCase()) {
       case STATS, INSPECT, JOB, HISTORY, CHECKUP -> false;
-      case APPLY -> task.getApply().getVerb() != io.pcc.proto.control.Verb.VERB_STATE;
+      case APPLY -> task.getApply().getVerb() != Verb.VERB_STATE;
       case RESOLVE, KIND_NOT_SET -> true;
     };
   }
 
   /** Whether only a node that caches can carry it out. */
   public static boolean attaches(Task task) {
-    return Set.of(
-            io.pcc.proto.control.Verb.VERB_ATTACH,
-            io.pcc.proto.control.Verb.VERB_ATTACH_READ_WRITE,
-            io.pcc.proto.control.Verb.VERB_PIN)
+    return Set.of(Verb.VERB_ATTACH, Verb.VERB_ATTACH_READ_WRITE, Verb.VERB_PIN)
         .contains(task.getApply().getVerb());
   }
 }

@@ -1,4 +1,7 @@
-/** How the protocol travels: its wire format, addresses, and who may be at the other end. */
+/**
+ * What both ends of a gRPC call share: the wire format of the lease protocol, addresses, TLS and
+ * who may be at the other end, and the tasks and findings of {@code kubectl pcc}.
+ */
 @NullMarked
 package io.pcc.transport;
 

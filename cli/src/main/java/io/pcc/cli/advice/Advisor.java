@@ -8,8 +8,6 @@ import io.pcc.cli.show.Output;
 import io.pcc.crds.Names;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.PathPatterns;
-import io.pcc.crds.rule.Rule;
-import io.pcc.crds.rule.RuleMode;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.OpensOfFile;
@@ -54,11 +52,7 @@ public final class Advisor {
 
   /** For one namespace, or for all. */
   public List<Map<String, Object>> advise(Optional<String> namespace) {
-    RuleSet bypass =
-        new RuleSet(
-            backend.getBypassList().stream()
-                .map(text -> Rule.parse(text, RuleMode.BYPASS))
-                .toList());
+    RuleSet bypass = RuleSet.ofBypass(backend.getBypassList());
     List<FileUse> seen =
         files.values().stream()
             .filter(
@@ -207,14 +201,7 @@ public final class Advisor {
 
   private static Map<String, Object> resource(String kind, Object metadata, Object spec) {
     return Output.object(
-        "apiVersion",
-        Names.PCC + "/" + Names.VERSION,
-        "kind",
-        kind,
-        "metadata",
-        metadata,
-        "spec",
-        spec);
+        "apiVersion", Names.API_VERSION, "kind", kind, "metadata", metadata, "spec", spec);
   }
 
   private static Map<String, List<FileUse>> byPattern(List<FileUse> files) {

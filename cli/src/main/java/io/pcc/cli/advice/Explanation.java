@@ -1,6 +1,8 @@
 package io.pcc.cli.advice;
 
 import io.pcc.crds.Names;
+import io.pcc.crds.Units;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.crds.rule.RuleSet;
@@ -21,9 +23,13 @@ import java.util.stream.Stream;
  *
  * @param tried the rules up to the first that matches
  */
-public record Explanation(List<Trial> tried, Optional<Trial> winner, String outcome) {
-  /** One rule. It matches if no term {@code misses}. */
-  public record Trial(String name, Rule rule, List<String> misses) {}
+public record Explanation(List<Trial> tried, String outcome) {
+  /** One rule, and the terms of it that fail. */
+  public record Trial(String name, Rule rule, List<String> misses) {
+    public boolean matches() {
+      return misses.isEmpty();
+    }
+  }
 
   /** One open. A file that doesn't exist is about to be made. */
   public record Open(BytePath file, FileFacts facts, long uid, long gid) implements Subject {
@@ -58,11 +64,22 @@ public record Explanation(List<Trial> tried, Optional<Trial> winner, String outc
     }
   }
 
+  public Optional<Trial> firstMatch() {
+    return tried.stream().filter(Trial::matches).findFirst();
+  }
+
+  /** Empty unless an open would attach the file. */
+  public Optional<Fill> fill() {
+    return firstMatch()
+        .map(Trial::rule)
+        .filter(rule -> rule.mode() == RuleMode.READ_ONLY || rule.mode() == RuleMode.READ_WRITE)
+        .map(Rule::fill);
+  }
+
   public static Explanation of(BackendView backend, String namespace, Subject open) {
     if (!Names.allows(backend.getAllowedNamespacesList(), namespace)) {
       return new Explanation(
           List.of(),
-          Optional.empty(),
           "No rule applies: "
               + Names.notAllowed(namespace, backend.getName())
               + ". Choose another with -n.");
@@ -74,15 +91,11 @@ public record Explanation(List<Trial> tried, Optional<Trial> winner, String outc
           new Trial(
               rule.getKey(), rule.getValue(), matches ? List.of() : rule.getValue().misses(open)));
       if (matches) {
-        return new Explanation(
-            tried,
-            Optional.of(tried.getLast()),
-            effectOf(rule.getValue().mode(), backend.getReadOnly()));
+        return new Explanation(tried, effectOf(rule.getValue(), backend.getReadOnly()));
       }
     }
     return new Explanation(
         tried,
-        Optional.empty(),
         "No rule matches, so an open attaches nothing. A copy that is attached already is used.");
   }
 
@@ -101,7 +114,8 @@ public record Explanation(List<Trial> tried, Optional<Trial> winner, String outc
         .toList();
   }
 
-  private static String effectOf(RuleMode mode, boolean readOnly) {
+  private static String effectOf(Rule rule, boolean readOnly) {
+    RuleMode mode = rule.mode();
     return switch (mode) {
       case BYPASS -> "It is bypassed: neither cached nor leased.";
       case NONE -> "An open attaches nothing. A copy that is attached already is used.";
@@ -111,7 +125,21 @@ public record Explanation(List<Trial> tried, Optional<Trial> winner, String outc
                   ? "the backend refuses writes."
                   : mode == RuleMode.READ_ONLY
                       ? "writes go to the origin."
-                      : "writes stay on the node until they are restored.");
+                      : "writes stay on the node until they are restored.")
+              + " "
+              + effectOf(rule.fill());
     };
+  }
+
+  private static String effectOf(Fill fill) {
+    String blocks = "blocks of " + Units.bytes(fill.blockBytes());
+    return "The fill is "
+        + fill.kind().word()
+        + switch (fill.kind()) {
+          case AUTO -> ": all of it if it is small or read in order, and else " + blocks + ".";
+          case WHOLE -> ": any read fetches all of it.";
+          case BLOCKS -> ": a read fetches the " + blocks + " that it touches.";
+          case EXACT -> ": a read fetches only the pages that it asks for.";
+        };
   }
 }

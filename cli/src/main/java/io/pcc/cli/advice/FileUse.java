@@ -2,6 +2,7 @@ package io.pcc.cli.advice;
 
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.Messages;
 import io.pcc.proto.admin.OpensOfFile;
 import java.util.ArrayList;
 import java.util.List;
@@ -30,7 +31,7 @@ final class FileUse {
    */
   void add(String node, OpensOfFile seen) {
     if (path.isEmpty() || (seen.getWrites() > 0 && writers.isEmpty())) {
-      path = BytePath.of(seen.getPath().toByteArray());
+      path = Messages.path(seen.getPath());
     }
     namespaces.addAll(seen.getNamespacesList());
     if (seen.getReads() > 0) {

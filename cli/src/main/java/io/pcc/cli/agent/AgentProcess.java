@@ -36,7 +36,7 @@ public final class AgentProcess {
             true,
             UTF_8);
     try {
-      MountOptions options = MountOptions.readFrom(System.in);
+      MountOptions options = OptionsCodec.read(System.in);
       Agent agent = options.mount(Succession.begin(options));
       agent.detach();
       if (!Succession.arrange(agent)) {
@@ -62,7 +62,7 @@ public final class AgentProcess {
               .redirectErrorStream(true)
               .start();
       try (OutputStream in = child.getOutputStream()) {
-        options.writeTo(in);
+        OptionsCodec.write(options, in);
       }
       return awaitVerdict(child);
     } catch (IOException e) {

@@ -8,7 +8,6 @@ import io.pcc.mount.Failure;
 import io.pcc.proto.control.Stats;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
-import io.pcc.transport.Security;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
 import java.io.IOException;
@@ -26,10 +25,20 @@ public record ClusterOptions(
   /** Waits for a coordinator that is still starting. */
   @Override
   public Joining awaitCoordinator() throws Failure {
+    Joining joining = expectCoordinator();
     try {
-      Security security = protection.loadAs(Identity.node(node));
-      new CoordinatorClient(coordinator, security).await(node, leaseWait);
-      return new Joining(() -> coordinator, node, security, listen, leaseWait);
+      new CoordinatorClient(coordinator, joining.security()).await(node, leaseWait);
+      return joining;
+    } catch (IOException e) {
+      throw new Failure("cannot join: " + e.getMessage());
+    }
+  }
+
+  @Override
+  public Joining expectCoordinator() throws Failure {
+    try {
+      return new Joining(
+          () -> coordinator, node, protection.loadAs(Identity.node(node)), listen, leaseWait);
     } catch (IOException e) {
       throw new Failure("cannot join: " + e.getMessage());
     }

@@ -46,7 +46,7 @@ public final class Succession {
       if (options == null) {
         throw new Failure("the keeper has no mount");
       }
-      Agent agent = MountOptions.readFrom(new ByteArrayInputStream(options)).mount(link);
+      Agent agent = OptionsCodec.read(new ByteArrayInputStream(options)).mount(link);
       link.watch(agent.runDirectory(), new Succession(agent)::startKeeper);
       LOG.log(Level.INFO, "has taken the mount over");
       agent.serve();
@@ -61,7 +61,7 @@ public final class Succession {
   static KeeperLink begin(MountOptions options) throws IOException {
     ByteArrayOutputStream bytes = new ByteArrayOutputStream();
     try (Descriptor here = Descriptor.open(BytePath.DOT, O_PATH)) {
-      options.from(Entries.pathOf(here)).writeTo(bytes);
+      OptionsCodec.write(options.from(Entries.pathOf(here)), bytes);
     }
     KeeperLink link = KeeperLink.fresh(MOUNT);
     link.store(OPTIONS, bytes.toByteArray());

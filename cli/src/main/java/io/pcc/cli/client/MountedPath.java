@@ -11,6 +11,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.mount.Failure;
+import io.pcc.mount.Messages;
 import java.util.List;
 
 /** A path under a PCC mount. {@code relative} is its path at the origin. */
@@ -42,7 +43,7 @@ public record MountedPath(Mount mount, BytePath relative) {
 
   /** The reverse: where a path at the origin shows under a mount. */
   public static BytePath shown(Mount mount, ByteString relative) {
-    BytePath path = BytePath.of("/").resolve(BytePath.of(relative.toByteArray()));
+    BytePath path = BytePath.of("/").resolve(Messages.path(relative));
     return path.under(mount.root()).map(mount.point()::resolve).orElse(path);
   }
 }

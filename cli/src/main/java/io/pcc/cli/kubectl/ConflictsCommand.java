@@ -17,7 +17,6 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.Callable;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -133,17 +132,16 @@ final class ConflictsCommand implements Callable<Integer> {
       return;
     }
     output.table(
-        Stream.concat(
-                Stream.of(List.of("FILE", "NODE", "TIME", "THE NODE'S VERSION", "CAUSE")),
-                conflicts.stream()
-                    .map(
-                        found ->
-                            List.of(
-                                found.file().toString(),
-                                found.node,
-                                found.time(),
-                                found.keptAs().toString(),
-                                found.conflict.getCause())))
+        List.of("FILE", "NODE", "TIME", "THE NODE'S VERSION", "CAUSE"),
+        conflicts.stream()
+            .map(
+                found ->
+                    List.of(
+                        found.file().toString(),
+                        found.node,
+                        found.time(),
+                        found.keptAs().toString(),
+                        found.conflict.getCause()))
             .toList());
   }
 

@@ -9,6 +9,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.cli.verbs.Results;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Units;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.mount.Failure;
 import io.pcc.mount.Messages;
@@ -23,7 +24,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Set;
 import java.util.concurrent.Callable;
-import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -103,9 +103,17 @@ final class ExplainCommand implements Callable<Integer> {
             "gid",
             gid,
             "rule",
-            explanation.winner().map(Explanation.Trial::name).orElse(""),
+            explanation.firstMatch().map(Explanation.Trial::name).orElse(""),
             "mode",
-            explanation.winner().map(trial -> trial.rule().mode()).orElse(RuleMode.NONE).word(),
+            explanation.firstMatch().map(trial -> trial.rule().mode()).orElse(RuleMode.NONE).word(),
+            "fill",
+            explanation.fill().map(fill -> fill.kind().word()).orElse(null),
+            "blockSize",
+            explanation
+                .fill()
+                .filter(fill -> fill.kind().hasBlocks())
+                .map(Fill::blockBytes)
+                .orElse(null),
             "outcome",
             explanation.outcome(),
             "tried",
@@ -118,7 +126,7 @@ final class ExplainCommand implements Callable<Integer> {
                             "rule",
                             trial.rule().toString(),
                             "matches",
-                            trial.misses().isEmpty(),
+                            trial.matches(),
                             "misses",
                             trial.misses()))
                 .toList(),
@@ -141,7 +149,7 @@ final class ExplainCommand implements Callable<Integer> {
             + " and gid "
             + gid
             + ":");
-    table(
+    output.nextTable(
         List.of("RULE", "TEXT", "VERDICT"),
         explanation.tried().stream()
             .map(
@@ -149,9 +157,10 @@ final class ExplainCommand implements Callable<Integer> {
                     List.of(
                         trial.name(),
                         trial.rule().toString(),
-                        trial.misses().isEmpty()
+                        trial.matches()
                             ? "matches"
-                            : "fails on " + String.join(", and on ", trial.misses()))));
+                            : "fails on " + String.join(", and on ", trial.misses())))
+            .toList());
     output.line("");
     output.line(explanation.outcome());
     Set<String> uncached =
@@ -159,7 +168,7 @@ final class ExplainCommand implements Callable<Integer> {
             .filter(node -> !node.getCaching())
             .map(NodeView::getName)
             .collect(toSet());
-    table(
+    output.nextTable(
         List.of("NODE", "ATTACHED", "DIRTY", "PINNED", "CACHED", "OPENS", "HEAT"),
         places.stream()
             .map(
@@ -174,15 +183,8 @@ final class ExplainCommand implements Callable<Integer> {
                       Units.bytes(row.state().getCachedBytes()),
                       Integer.toString(row.state().getOpens()),
                       String.format(Locale.ROOT, "%.1f", answer.getFacts().getHeat()));
-                }));
-  }
-
-  private void table(List<String> heading, Stream<List<String>> rows) {
-    List<List<String>> all = Stream.concat(Stream.of(heading), rows).toList();
-    if (all.size() > 1) {
-      output.line("");
-      output.table(all);
-    }
+                })
+            .toList());
   }
 
   private static Results.Row rowOf(TaskAnswer answer) {

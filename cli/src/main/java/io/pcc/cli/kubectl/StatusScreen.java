@@ -142,8 +142,7 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
   }
 
   private void printNamespaces() {
-    List<List<String>> rows =
-        new ArrayList<>(List.of(List.of("BACKEND", "NODE", "NAMESPACE", "USED", "QUOTA")));
+    List<List<String>> rows = new ArrayList<>();
     for (TaskAnswer answer : status.answers().given()) {
       answer
           .getStats()
@@ -158,10 +157,7 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
                           Units.bytes(use.getUsedBytes()),
                           use.getQuotaBytes() == 0 ? "-" : Units.bytes(use.getQuotaBytes()))));
     }
-    if (rows.size() > 1) {
-      output.line("");
-      output.table(rows);
-    }
+    output.nextTable(List.of("BACKEND", "NODE", "NAMESPACE", "USED", "QUOTA"), rows);
   }
 
   private Stream<String> problemsOf(BackendView backend) {

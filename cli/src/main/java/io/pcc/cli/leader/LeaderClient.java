@@ -103,10 +103,7 @@ public final class LeaderClient implements AutoCloseable {
       throw switch (e.getStatus().getCode()) {
         case INVALID_ARGUMENT -> throw new InvalidInputException(cause);
         case NOT_FOUND, FAILED_PRECONDITION, PERMISSION_DENIED -> new Failure(cause);
-        default ->
-            new Failure(
-                "the operator's leader: "
-                    + cause.replaceFirst(": it has stopped, or it needs --tls.*", ""));
+        default -> new Failure("the operator's leader: " + Endpoints.causeOf(e));
       };
     }
   }

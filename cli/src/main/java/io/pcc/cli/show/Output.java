@@ -10,6 +10,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
@@ -123,6 +124,21 @@ public final class Output {
 
   public void table(List<List<String>> rows) {
     columns(rows).forEach(this::line);
+  }
+
+  /** With no rows, the heading is left out too. */
+  public void table(List<String> heading, List<List<String>> rows) {
+    if (!rows.isEmpty()) {
+      table(Stream.concat(Stream.of(heading), rows.stream()).toList());
+    }
+  }
+
+  /** The same, set apart from what came before by an empty line. */
+  public void nextTable(List<String> heading, List<List<String>> rows) {
+    if (!rows.isEmpty()) {
+      line("");
+      table(heading, rows);
+    }
   }
 
   /** Prints maps, lists, paths, numbers, booleans and strings, if JSON or YAML was asked for. */

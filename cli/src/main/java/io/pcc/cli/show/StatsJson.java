@@ -1,5 +1,6 @@
 package io.pcc.cli.show;
 
+import io.pcc.mount.Messages;
 import io.pcc.proto.control.Stats;
 import java.util.Map;
 import java.util.TreeMap;
@@ -35,6 +36,26 @@ public final class StatsJson {
         stats.getPinnedBytes(),
         "leases",
         stats.getLeases(),
+        "originAnswers",
+        !stats.getOriginSilent(),
+        "disks",
+        stats.getDisksList().stream()
+            .map(
+                disk ->
+                    Output.object(
+                        "path",
+                        Messages.path(disk.getPath()),
+                        "usable",
+                        disk.getUsable(),
+                        "capacityBytes",
+                        disk.getCapacityBytes(),
+                        "usedBytes",
+                        disk.getUsedBytes(),
+                        "cachedFiles",
+                        disk.getCachedFiles(),
+                        "dirtyFiles",
+                        disk.getDirtyFiles()))
+            .toList(),
         "counters",
         new TreeMap<>(stats.getCountersMap()));
   }

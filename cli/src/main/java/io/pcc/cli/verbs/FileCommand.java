@@ -6,7 +6,6 @@ import io.pcc.cli.show.Output;
 import io.pcc.crds.Units;
 import io.pcc.mount.Failure;
 import io.pcc.proto.control.ApplyRequest;
-import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Verb;
 import java.time.Duration;
 import java.util.ArrayList;
@@ -29,8 +28,15 @@ public abstract class FileCommand implements Callable<Integer> {
 
   @Mixin Output output = new Output();
 
-  FileCommand(FileReach files) {
+  private final Verb verb;
+
+  /** The verb's past tense, for the summary. */
+  final String done;
+
+  FileCommand(FileReach files, Verb verb, String done) {
     this.files = files;
+    this.verb = verb;
+    this.done = done;
   }
 
   public static List<FileCommand> all(Supplier<FileReach> files) {
@@ -40,13 +46,15 @@ public abstract class FileCommand implements Callable<Integer> {
         new Restore(files.get()),
         new Pin(files.get()),
         new Unpin(files.get()),
-        new State(files.get()));
+        new StateCommand(files.get()),
+        new ScrubCommand(files.get()),
+        new Forfeit(files.get()));
   }
 
-  abstract Verb verb();
-
-  /** The verb's past tense, for the summary. */
-  abstract String done();
+  /** A flag may choose another. */
+  Verb verb() {
+    return verb;
+  }
 
   List<String> ids() {
     return List.of();
@@ -66,11 +74,15 @@ public abstract class FileCommand implements Callable<Integer> {
               .build(),
           results);
     }
+    report(results, Duration.ofNanos(System.nanoTime() - start));
+    return results.anyFailed() ? 1 : 0;
+  }
+
+  void report(Results results, Duration time) {
     output.json(results.states().stream().map(Results.Row::json).toList());
     if (!results.states().isEmpty() || !results.anyFailed()) {
-      print(results.states(), Duration.ofNanos(System.nanoTime() - start));
+      print(results.states(), time);
     }
-    return results.anyFailed() ? 1 : 0;
   }
 
   void print(List<Results.Row> rows, Duration time) {
@@ -89,7 +101,7 @@ public abstract class FileCommand implements Callable<Integer> {
             .distinct()
             .count();
     output.line(
-        done()
+        done
             + " "
             + Units.files(sizes.size())
             + " ("
@@ -120,8 +132,8 @@ public abstract class FileCommand implements Callable<Integer> {
             "A file's id, as state prints it; the path is then the mount point, or the backend. May be repeated.")
     List<String> ids = new ArrayList<>();
 
-    WithIds(FileReach files) {
-      super(files);
+    WithIds(FileReach files, Verb verb, String done) {
+      super(files, verb, done);
     }
 
     @Override
@@ -136,17 +148,12 @@ public abstract class FileCommand implements Callable<Integer> {
     boolean readWrite;
 
     Attach(FileReach files) {
-      super(files);
+      super(files, Verb.VERB_ATTACH, "attached");
     }
 
     @Override
     Verb verb() {
-      return readWrite ? Verb.VERB_ATTACH_READ_WRITE : Verb.VERB_ATTACH;
-    }
-
-    @Override
-    String done() {
-      return "attached";
+      return readWrite ? Verb.VERB_ATTACH_READ_WRITE : super.verb();
     }
   }
 
@@ -160,108 +167,48 @@ public abstract class FileCommand implements Callable<Integer> {
     boolean keep;
 
     Detach(FileReach files) {
-      super(files);
+      super(files, Verb.VERB_DETACH, "detached");
     }
 
     @Override
     Verb verb() {
-      return keep ? Verb.VERB_DETACH_AND_KEEP : Verb.VERB_DETACH;
-    }
-
-    @Override
-    String done() {
-      return "detached";
+      return keep ? Verb.VERB_DETACH_AND_KEEP : super.verb();
     }
   }
 
   @Command(name = "restore", description = "Write dirty files to the origin now.")
   static final class Restore extends FileCommand {
     Restore(FileReach files) {
-      super(files);
-    }
-
-    @Override
-    Verb verb() {
-      return Verb.VERB_RESTORE;
-    }
-
-    @Override
-    String done() {
-      return "restored";
+      super(files, Verb.VERB_RESTORE, "restored");
     }
   }
 
   @Command(name = "pin", description = "Attach files, and keep them from eviction.")
   static final class Pin extends FileCommand {
     Pin(FileReach files) {
-      super(files);
-    }
-
-    @Override
-    Verb verb() {
-      return Verb.VERB_PIN;
-    }
-
-    @Override
-    String done() {
-      return "pinned";
+      super(files, Verb.VERB_PIN, "pinned");
     }
   }
 
   @Command(name = "unpin", description = "Let files be evicted again.")
   static final class Unpin extends FileCommand {
     Unpin(FileReach files) {
-      super(files);
-    }
-
-    @Override
-    Verb verb() {
-      return Verb.VERB_UNPIN;
-    }
-
-    @Override
-    String done() {
-      return "unpinned";
+      super(files, Verb.VERB_UNPIN, "unpinned");
     }
   }
 
-  @Command(name = "state", description = "Show whether files are attached and dirty.")
-  static final class State extends FileCommand {
-    State(FileReach files) {
-      super(files);
-    }
-
-    @Override
-    Verb verb() {
-      return Verb.VERB_STATE;
-    }
-
-    @Override
-    String done() {
-      return "found";
+  @Command(
+      name = "forfeit",
+      description =
+          "Give up the dirty data of files whose cache disk is lost, and show the origin's version.")
+  static final class Forfeit extends FileCommand {
+    Forfeit(FileReach files) {
+      super(files, Verb.VERB_FORFEIT, "forfeited");
     }
 
     @Override
     void print(List<Results.Row> rows, Duration time) {
-      List<List<String>> table =
-          new ArrayList<>(
-              List.of(List.of("NODE", "TYPE", "DIRTY", "PINNED", "SIZE", "CACHED", "ID", "PATH")));
-      for (Results.Row row : rows) {
-        FileState state = row.state();
-        table.add(
-            List.of(
-                row.source().node(),
-                row.type(),
-                state.getDirty() ? "yes" : "no",
-                state.getPinned() ? "yes" : "no",
-                Units.bytes(state.getSize()),
-                Units.bytes(state.getCachedBytes()),
-                state.getId(),
-                row.source().shown(state.getPath())));
-      }
-      int first = rows.stream().allMatch(row -> row.source().node().isEmpty()) ? 1 : 0;
-      output.table(table.stream().map(cells -> cells.subList(first, cells.size())).toList());
-      printWaiting(rows);
+      rows.forEach(row -> output.line(done + " " + row.source().about(row.state().getPath())));
     }
   }
 }

@@ -12,7 +12,6 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 import java.util.concurrent.Callable;
-import java.util.stream.Stream;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -68,22 +67,20 @@ public final class LeasesCommand implements Callable<Integer> {
     if (overview.nodes().isEmpty()) {
       output.line("no node has joined");
     }
-    table(
-        true,
+    output.table(
         List.of("NODE", "STATE", "ADDRESS", "LEASES", "MAY BE DIRTY"),
-        overview.nodes().stream().map(LeasesCommand::row));
-    table(
-        false,
+        overview.nodes().stream().map(LeasesCommand::row).toList());
+    output.nextTable(
         List.of("LEASE", "HELD BY", "PATH"),
         leases.stream()
             .map(
                 lease ->
-                    List.of(word(lease.mode()), String.join(",", lease.holders()), shown(lease))));
+                    List.of(word(lease.mode()), String.join(",", lease.holders()), shown(lease)))
+            .toList());
     if (overview.omitted() > 0) {
       output.line("and " + overview.omitted() + " more; see --limit and --node");
     }
-    table(
-        false,
+    output.nextTable(
         List.of("WAITING", "TO", "SINCE", "FOR", "PATH"),
         overview.waiters().stream()
             .map(
@@ -93,7 +90,8 @@ public final class LeasesCommand implements Callable<Integer> {
                         word(waiter.want()),
                         Units.time(waiter.waited()),
                         String.join(",", waiter.waitsFor()),
-                        waiter.path())));
+                        waiter.path()))
+            .toList());
     if (overview.inGrace()) {
       output.line(
           "The coordinator has just started, and grants nothing until its nodes have reclaimed.");
@@ -114,16 +112,6 @@ public final class LeasesCommand implements Callable<Integer> {
             .map(scope -> scope.getValue().isEmpty() ? "id " + scope.getKey() : scope.getValue())
             .sorted()
             .toList();
-  }
-
-  private void table(boolean first, List<String> heading, Stream<List<String>> rows) {
-    List<List<String>> all = Stream.concat(Stream.of(heading), rows).toList();
-    if (all.size() > 1) {
-      if (!first) {
-        output.line("");
-      }
-      output.table(all);
-    }
   }
 
   private static List<String> row(Overview.Node node) {

@@ -6,6 +6,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.cli.show.ProgressLine;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.Messages;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Progress;
@@ -27,9 +28,7 @@ public final class Results implements AutoCloseable {
     }
 
     BytePath path(ByteString relative) {
-      return mount == null
-          ? BytePath.of(relative.toByteArray())
-          : MountedPath.shown(mount, relative);
+      return mount == null ? Messages.path(relative) : MountedPath.shown(mount, relative);
     }
 
     String shown(ByteString relative) {
@@ -89,7 +88,7 @@ public final class Results implements AutoCloseable {
     switch (event.getEventCase()) {
       case PROGRESS -> {
         progress.put(source, event.getProgress());
-        line.show(progress.values().stream().reduce(Progress.getDefaultInstance(), Results::sum));
+        line.show(total());
       }
       case STATE -> states.add(new Row(source, event.getState()));
       case FAILURE ->
@@ -108,6 +107,11 @@ public final class Results implements AutoCloseable {
   public List<Row> states() {
     states.sort(Comparator.comparing(row -> row.source.node));
     return states;
+  }
+
+  /** The last progress of each agent, added up. */
+  Progress total() {
+    return progress.values().stream().reduce(Progress.getDefaultInstance(), Results::sum);
   }
 
   boolean anyFailed() {

@@ -64,14 +64,22 @@ class AdviceTest {
         .setNamespace("ml")
         .setName("big")
         .setText("fname=*.pt&size>1G,uid={5 6} rw");
-    backend.addRulesBuilder().setNamespace("ml").setName("hot").setText("heat>2 ro");
+    backend
+        .addRulesBuilder()
+        .setNamespace("ml")
+        .setName("hot")
+        .setText("heat>2 ro fill=blocks block_size=4M");
     Explanation cold = explain(backend.build(), "ml", 0.5);
     assertThat(cold.tried().stream().map(Explanation.Trial::misses))
         .containsExactly(
             List.of("fname=*.lock"), List.of("size>1G", "uid={5 6}"), List.of("heat>2"));
     assertThat(cold.outcome()).startsWith("No rule matches");
-    assertThat(explain(backend.build(), "ml", 1.5).winner().orElseThrow().name()).isEqualTo("hot");
-    assertThat(explain(BACKEND, "ml", 0).winner().orElseThrow().name()).isEqualTo("(default)");
+    assertThat(explain(backend.build(), "ml", 1.5).firstMatch().orElseThrow().name())
+        .isEqualTo("hot");
+    assertThat(cold.fill()).isEmpty();
+    assertThat(explain(backend.build(), "ml", 1.5).outcome())
+        .endsWith("The fill is blocks: a read fetches the blocks of 4.0 MiB that it touches.");
+    assertThat(explain(BACKEND, "ml", 0).firstMatch().orElseThrow().name()).isEqualTo("(default)");
     assertThat(explain(backend.build(), "other", 0).outcome()).contains("allowedNamespaces");
   }
 

@@ -1,5 +1,7 @@
 package io.pcc.crds.api;
 
+import static io.pcc.crds.InvalidInputException.inField;
+
 import com.fasterxml.jackson.annotation.JsonClassDescription;
 import com.fasterxml.jackson.annotation.JsonInclude;
 import com.fasterxml.jackson.annotation.JsonProperty;
@@ -9,8 +11,11 @@ import io.fabric8.generator.annotation.Max;
 import io.fabric8.generator.annotation.Min;
 import io.fabric8.generator.annotation.Required;
 import io.fabric8.generator.annotation.Size;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
+import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 @JsonInclude(JsonInclude.Include.NON_NULL)
@@ -37,7 +42,14 @@ public record CacheRuleSpec(
     @Size(max = 64)
         @JsonPropertyDescription(
             "Detach the files that this rule has attached once they have gone unused this long, or Never. Default: the backend's coldAfter.")
-        @Nullable String coldAfter) {
+        @Nullable String coldAfter,
+    @JsonPropertyDescription(
+            "How much of a file a read brings in. Whole: all of it. Blocks: the blocks that it touches. Exact: only the pages that it asks for. Default: Auto, which takes small files and those read in order whole, and the rest by block.")
+        @Nullable FillKind fill,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "For the fills Auto and Blocks: a power of two from 128Ki to 16Mi. Default: 1Mi.")
+        @Nullable String blockSize) {
 
   /** The modes that a namespace may choose. */
   public enum Mode {
@@ -49,16 +61,34 @@ public record CacheRuleSpec(
     NONE
   }
 
-  /** Throws {@link io.pcc.crds.InvalidInputException} with the column of the first mistake. */
+  /** {@link Fill.Kind}, as a resource spells it. */
+  public enum FillKind {
+    @JsonProperty("Auto")
+    AUTO,
+    @JsonProperty("Whole")
+    WHOLE,
+    @JsonProperty("Blocks")
+    BLOCKS,
+    @JsonProperty("Exact")
+    EXACT
+  }
+
+  /** Throws {@link InvalidInputException} with the field of the first mistake. */
   public Rule parse() {
-    Rule rule =
-        Rule.parse(
-            match,
-            switch (mode) {
-              case READ_ONLY -> RuleMode.READ_ONLY;
-              case READ_WRITE -> RuleMode.READ_WRITE;
-              case NONE -> RuleMode.NONE;
-            });
-    return coldAfter == null ? rule : rule.withColdAfter(coldAfter);
+    RuleMode chosen =
+        switch (mode) {
+          case READ_ONLY -> RuleMode.READ_ONLY;
+          case READ_WRITE -> RuleMode.READ_WRITE;
+          case NONE -> RuleMode.NONE;
+        };
+    Rule rule = inField("match", () -> Rule.parse(match, chosen));
+    rule = with(rule, "coldAfter", coldAfter, Rule::withColdAfter);
+    rule = with(rule, "fill", fill, (so, kind) -> so.withFill(Fill.Kind.valueOf(kind.name())));
+    return with(rule, "blockSize", blockSize, Rule::withBlockSize);
+  }
+
+  private static <T> Rule with(
+      Rule rule, String field, @Nullable T value, BiFunction<Rule, T, Rule> change) {
+    return value == null ? rule : inField(field, () -> change.apply(rule, value));
   }
 }

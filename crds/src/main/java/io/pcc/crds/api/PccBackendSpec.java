@@ -19,9 +19,23 @@ import org.jspecify.annotations.Nullable;
 @ValidationRule(
     value = "self.readOnly == oldSelf.readOnly",
     message = "readOnly can't change; make another backend")
-@ValidationRule(value = "self.durability == 'Node'", message = "durability: only Node is supported")
+@ValidationRule(
+    value = "self.durability in ['Node', 'Origin']",
+    message = "durability must be Node or Origin")
+@ValidationRule(
+    value =
+        "!has(self.offline) || !self.offline || self.readOnly || has(self.origin.s3) || has(self.origin.http)",
+    message = "only a readOnly backend can be offline")
+@ValidationRule(
+    value = "!has(self.singleCopy) || !self.singleCopy || (has(self.peers) && self.peers)",
+    message = "singleCopy needs peers: true")
+@ValidationRule(
+    value = "!has(self.offline) || !self.offline || !has(self.peers) || !self.peers",
+    message = "a backend with peers can't be offline")
 public record PccBackendSpec(
-    @Required @JsonPropertyDescription("The shared file system. It can't change.")
+    @Required
+        @JsonPropertyDescription(
+            "The shared file system, bucket or web server. Its place can't change.")
         OriginSpec origin,
     @Required @JsonPropertyDescription("Where nodes keep their copies.") CacheSpec cache,
     @JsonPropertyDescription(
@@ -54,12 +68,13 @@ public record PccBackendSpec(
             "Let the kernel read and write cached files directly, where it can.")
         boolean passthrough,
     @Default("false")
-        @JsonPropertyDescription("Refuse every change, and take no leases. It can't change.")
+        @JsonPropertyDescription(
+            "Refuse every change, and take no leases. It can't change. A bucket or a web server is read-only without it.")
         boolean readOnly,
     @Default("Node")
         @Size(max = 16)
         @JsonPropertyDescription(
-            "Where data is once fsync has returned. Node: on the node's cache disk.")
+            "Where data is once fsync has returned. Node: on the node's cache disk. Origin: at the origin, and writers get no passthrough.")
         String durability,
     @Size(max = 100)
         @JsonPropertyDescription(
@@ -82,17 +97,60 @@ public record PccBackendSpec(
         @Nullable String restoreBandwidth,
     @JsonPropertyDescription(
             "Have each agent log one JSON line for every file that is closed. Default: false.")
-        @Nullable Boolean accessLog) {
+        @Nullable Boolean accessLog,
+    @JsonPropertyDescription(
+            "Go on serving the copies of a readOnly backend while its origin doesn't answer. Default: false.")
+        @Nullable Boolean offline,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "Check every copy against its checksums this often, or Never. Default: 7d.")
+        @Nullable String scrubEvery,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "The most bytes a second that a node reads for a scrub. Default: 200Mi.")
+        @Nullable String scrubBandwidth,
+    @Size(max = 64)
+        @JsonPropertyDescription(
+            "The memory that each node may use to read ahead in files that it isn't caching: up to 4Gi, or \"0\" for none. Default: 64Mi.")
+        @Nullable String readAheadMemory,
+    @JsonPropertyDescription(
+            "Have the nodes that cache get blocks from each other, so that only one asks the origin for each. Default: false.")
+        @Nullable Boolean peers,
+    @JsonPropertyDescription(
+            "With peers, keep each block on one node only, so that the nodes' disks add up. Default: false.")
+        @Nullable Boolean singleCopy) {
+
+  /** A bucket and a web server do, whatever {@code readOnly} says. */
+  public boolean refusesChanges() {
+    return readOnly || origin.s3() != null || origin.http() != null;
+  }
+
+  /** Peers find each other through the coordinator, even where nothing is written. */
+  public boolean needsCoordinator() {
+    return !refusesChanges() || Boolean.TRUE.equals(peers);
+  }
 
   @JsonInclude(JsonInclude.Include.NON_NULL)
-  @ValidationRule(value = "size(self.paths) == 1", message = "give one cache path")
+  @ValidationRule(
+      value = "size(self.paths) >= 1 && size(self.paths) <= 32",
+      message = "give 1 to 32 cache paths")
   public record CacheSpec(
       @Required
           @JsonPropertyDescription(
-              "A directory on each node's own disk, under one of the chart's hostRoots. The backend takes a folder of its own name in it.")
+              "A directory on each of a node's own disks, under the chart's hostRoots. The backend takes a folder of its own name in each.")
           List<String> paths,
       @Size(max = 64)
           @JsonPropertyDescription(
-              "The cache's size on each node, such as 800Gi. Default: what its disk has free.")
-          @Nullable String size) {}
+              "The cache's size on each node, such as 800Gi. Default: what its disks have free.")
+          @Nullable String size,
+      @Size(max = 64)
+          @JsonPropertyDescription(
+              "Keep at least this much free on each disk, for writers. Default: a tenth of it.")
+          @Nullable String headroom,
+      @JsonPropertyDescription(
+              "Leave a path alone on a node where it is on the root file system. Default: false.")
+          @Nullable Boolean requireMount,
+      @JsonPropertyDescription(
+              "What a full cache gives up. LRU: what was used longest ago. Random: anything. Default: Frequency, which is LRU, but only for data that is read more often.")
+          @Nullable Eviction eviction) {}
 }

@@ -18,11 +18,24 @@ public record PccBackendStatus(
     @JsonPropertyDescription("The file data in all caches, for people.") String cached,
     @JsonPropertyDescription("The size of all dirty files, for people.") String dirty,
     @JsonPropertyDescription("The bypass rules that all nodes have agreed on.") List<String> bypass,
-    @JsonPropertyDescription("Where leases are granted. A read-only backend has no coordinator.")
+    @JsonPropertyDescription(
+            "Where leases are granted. A read-only backend without peers has no coordinator.")
         @Nullable CoordinatorStatus coordinator,
     @JsonPropertyDescription(
             "Each node that should serve the backend, or may hold dirty files of it.")
-        List<NodeState> nodes) {
+        List<NodeState> nodes,
+    @JsonPropertyDescription(
+            "The last ten nodes whose Node was deleted while they may have had dirty files, oldest first.")
+        @Nullable List<LostNode> lostNodes) {
+
+  public record LostNode(
+      @JsonPropertyDescription("The node's name.") String name,
+      @JsonPropertyDescription("When its leases were freed.") String time,
+      @JsonPropertyDescription(
+              "The files, or the directories of those, that it may have had dirty: the first 100. / alone may be the whole backend.")
+          List<String> paths,
+      @JsonPropertyDescription("How many more there are. The operator's log has them all.")
+          int morePaths) {}
 
   public record CoordinatorStatus(
       @JsonPropertyDescription("The operator's pod that leads.") String pod,

@@ -11,4 +11,8 @@ public record StatusCondition(
     @JsonPropertyDescription("The cause, for people.") String message,
     @JsonPropertyDescription("The generation that the condition describes.")
         long observedGeneration,
-    @JsonPropertyDescription("When the status last changed.") String lastTransitionTime) {}
+    @JsonPropertyDescription("When the status last changed.") String lastTransitionTime) {
+  public boolean holds() {
+    return status.equals("True");
+  }
+}

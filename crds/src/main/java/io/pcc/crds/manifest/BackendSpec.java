@@ -1,34 +1,43 @@
 package io.pcc.crds.manifest;
 
+import io.pcc.crds.api.Eviction;
+import io.pcc.crds.origin.Remote;
 import java.time.Duration;
+import java.util.List;
 import java.util.Optional;
 
 /** The settings of a PccBackend that apply to a mount. An empty one was not given. */
 public record BackendSpec(
-    Optional<String> cachePath,
+    List<String> cachePaths,
     Optional<Long> cacheSize,
+    Optional<Long> headroom,
+    Optional<Boolean> requireMount,
     Optional<Duration> restoreAfter,
     Optional<Duration> restoreEvery,
     Optional<Duration> revalidate,
     Optional<Boolean> passthrough,
     Optional<Boolean> readOnly,
+    Optional<Boolean> syncAtOrigin,
+    Optional<Boolean> offline,
     Optional<Duration> leaseWait,
     Optional<Duration> coldAfter,
     Optional<Long> warmupBandwidth,
     Optional<Long> restoreBandwidth,
-    Optional<Boolean> accessLog) {
+    Optional<Duration> scrubEvery,
+    Optional<Long> scrubBandwidth,
+    Optional<Boolean> accessLog,
+    Optional<Eviction> eviction,
+    Optional<Long> readAheadMemory,
+    Optional<Boolean> peers,
+    Optional<Boolean> singleCopy,
+    Optional<Remote> remote) {
   public static final BackendSpec EMPTY =
       new BackendSpec(
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty(),
-          Optional.empty());
+          List.of(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
+          empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
+          empty(), empty(), empty(), empty());
+
+  private static <T> Optional<T> empty() {
+    return Optional.empty();
+  }
 }

@@ -3,7 +3,10 @@ package io.pcc.crds.manifest;
 import static io.pcc.crds.InvalidInputException.quote;
 
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Names;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.Eviction;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import java.time.Duration;
@@ -11,12 +14,11 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
+import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 /** Gathers the resources of one file, which must all speak of one backend. */
 final class ManifestReader {
-  private static final String API_VERSION = "pcc.io/v1alpha1";
-
   private record Ranked(int priority, Rule rule) {}
 
   private final List<Ranked> rules = new ArrayList<>();
@@ -56,8 +58,8 @@ final class ManifestReader {
       return;
     }
     YamlValue version = resource.require("apiVersion");
-    if (!version.text().equals(API_VERSION)) {
-      throw version.error("expected " + API_VERSION + ", found " + quote(version.text()));
+    if (!version.text().equals(Names.API_VERSION)) {
+      throw version.error("expected " + Names.API_VERSION + ", found " + quote(version.text()));
     }
     resource.allowOnly("apiVersion", "kind", "metadata", "spec", "status");
     if (isBackend) {
@@ -92,35 +94,50 @@ final class ManifestReader {
         "quotas",
         "warmupBandwidth",
         "restoreBandwidth",
-        "accessLog");
-    spec.get("durability")
-        .filter(value -> !value.text().equals("Node"))
-        .ifPresent(
-            value -> {
-              throw value.error("only Node is supported, found " + quote(value.text()));
-            });
+        "accessLog",
+        "offline",
+        "scrubEvery",
+        "scrubBandwidth",
+        "readAheadMemory",
+        "peers",
+        "singleCopy");
     for (YamlValue bypass : spec.get("bypass").map(YamlValue::items).orElse(List.of())) {
       rules.add(new Ranked(0, bypass.as(text -> Rule.parse(text, RuleMode.BYPASS))));
     }
-    Optional<YamlValue> cache = spec.get("cache").map(value -> value.allowOnly("paths", "size"));
+    Optional<YamlValue> cache =
+        spec.get("cache")
+            .map(value -> value.allowOnly("paths", "size", "headroom", "requireMount", "eviction"));
     backend =
         new BackendSpec(
-            cache.flatMap(value -> value.get("paths")).map(ManifestReader::onlyPath),
+            cache.flatMap(value -> value.get("paths")).map(ManifestReader::paths).orElse(List.of()),
             cache.flatMap(value -> value.get("size")).map(value -> value.as(Quantities::cacheSize)),
+            cache
+                .flatMap(value -> value.get("headroom"))
+                .map(value -> value.as(Quantities::cacheSize)),
+            cache.flatMap(value -> value.get("requireMount")).map(YamlValue::asBoolean),
             duration(spec, "restoreAfter"),
             duration(spec, "restoreEvery"),
             duration(spec, "revalidate"),
             spec.get("passthrough").map(YamlValue::asBoolean),
             spec.get("readOnly").map(YamlValue::asBoolean),
+            spec.get("durability").map(ManifestReader::syncsAtOrigin),
+            spec.get("offline").map(YamlValue::asBoolean),
             spec.get("leaseWait").map(value -> value.as(Quantities::leaseWait)),
-            spec.get("coldAfter").map(value -> value.as(Quantities::coldAfter)),
+            spec.get("coldAfter").map(value -> value.as(Quantities::interval)),
             spec.get("warmupBandwidth").map(value -> value.as(Quantities::bandwidth)),
             spec.get("restoreBandwidth").map(value -> value.as(Quantities::bandwidth)),
-            spec.get("accessLog").map(YamlValue::asBoolean));
+            spec.get("scrubEvery").map(value -> value.as(Quantities::interval)),
+            spec.get("scrubBandwidth").map(value -> value.as(Quantities::bandwidth)),
+            spec.get("accessLog").map(YamlValue::asBoolean),
+            cache.flatMap(value -> value.get("eviction")).map(ManifestReader::eviction),
+            spec.get("readAheadMemory").map(value -> value.as(Quantities::readAheadMemory)),
+            spec.get("peers").map(YamlValue::asBoolean),
+            spec.get("singleCopy").map(YamlValue::asBoolean),
+            spec.get("origin").flatMap(RemoteReader::read));
   }
 
   private void rule(YamlValue spec) {
-    spec.allowOnly("backend", "match", "mode", "priority", "coldAfter");
+    spec.allowOnly("backend", "match", "mode", "priority", "coldAfter", "fill", "blockSize");
     spec.get("backend").ifPresent(this::sameBackend);
     Optional<RuleMode> mode = spec.get("mode").map(ManifestReader::mode);
     YamlValue match = spec.require("match");
@@ -129,10 +146,15 @@ final class ManifestReader {
     if (rule.mode() == RuleMode.BYPASS) {
       throw match.error("a bypass rule belongs in the PccBackend's spec.bypass");
     }
-    rules.add(
-        new Ranked(
-            spec.get("priority").map(ManifestReader::priority).orElse(0),
-            spec.get("coldAfter").map(value -> value.as(rule::withColdAfter)).orElse(rule)));
+    rule = with(rule, spec.get("coldAfter"), Rule::withColdAfter);
+    rule = with(rule, spec.get("fill"), (so, kind) -> so.withFill(fill(kind)));
+    rule = with(rule, spec.get("blockSize"), Rule::withBlockSize);
+    rules.add(new Ranked(spec.get("priority").map(ManifestReader::priority).orElse(0), rule));
+  }
+
+  private static Rule with(
+      Rule rule, Optional<YamlValue> field, BiFunction<Rule, String, Rule> change) {
+    return field.map(value -> value.as(text -> change.apply(rule, text))).orElse(rule);
   }
 
   private void sameBackend(YamlValue name) {
@@ -150,11 +172,23 @@ final class ManifestReader {
     return spec.get(name).map(value -> value.as(Quantities::duration));
   }
 
-  private static String onlyPath(YamlValue paths) {
-    if (paths.items().size() != 1) {
-      throw paths.error("expected one path");
+  private static List<String> paths(YamlValue paths) {
+    List<String> texts = paths.items().stream().map(YamlValue::text).toList();
+    try {
+      Quantities.checkCachePathCount(texts.size());
+    } catch (InvalidInputException e) {
+      throw paths.error(String.valueOf(e.getMessage()));
     }
-    return paths.items().getFirst().text();
+    return texts;
+  }
+
+  private static boolean syncsAtOrigin(YamlValue durability) {
+    return switch (durability.text()) {
+      case "Node" -> false;
+      case "Origin" -> true;
+      default ->
+          throw durability.error("expected Node or Origin, found " + quote(durability.text()));
+    };
   }
 
   private static RuleMode mode(YamlValue mode) {
@@ -164,6 +198,28 @@ final class ManifestReader {
       case "None" -> RuleMode.NONE;
       default ->
           throw mode.error("expected ReadOnly, ReadWrite or None, found " + quote(mode.text()));
+    };
+  }
+
+  private static Fill.Kind fill(String kind) {
+    return switch (kind) {
+      case "Auto" -> Fill.Kind.AUTO;
+      case "Whole" -> Fill.Kind.WHOLE;
+      case "Blocks" -> Fill.Kind.BLOCKS;
+      case "Exact" -> Fill.Kind.EXACT;
+      default ->
+          throw new InvalidInputException(
+              "expected Auto, Whole, Blocks or Exact, found " + quote(kind));
+    };
+  }
+
+  private static Eviction eviction(YamlValue policy) {
+    return switch (policy.text()) {
+      case "Frequency" -> Eviction.FREQUENCY;
+      case "LRU" -> Eviction.LRU;
+      case "Random" -> Eviction.RANDOM;
+      default ->
+          throw policy.error("expected Frequency, LRU or Random, found " + quote(policy.text()));
     };
   }
 

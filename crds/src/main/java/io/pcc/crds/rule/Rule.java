@@ -15,15 +15,18 @@ public final class Rule {
   private final boolean autoAttach;
   private final String coldAfter;
   private final Duration coldTime;
+  private final Fill fill;
 
   Rule(
       String match,
       List<List<Term>> alternatives,
       RuleMode mode,
       boolean autoAttach,
-      String coldAfter) {
+      String coldAfter,
+      Fill fill) {
+    this.fill = fill;
     this.coldAfter = coldAfter;
-    this.coldTime = coldAfter.isEmpty() ? Duration.ZERO : Quantities.coldAfter(coldAfter);
+    this.coldTime = coldAfter.isEmpty() ? Duration.ZERO : Quantities.interval(coldAfter);
     this.match = match;
     this.alternatives = alternatives;
     this.mode = mode;
@@ -31,8 +34,8 @@ public final class Rule {
   }
 
   /**
-   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME]}. Without a mode, the rule is
-   * read-only.
+   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME] [fill=KIND] [block_size=SIZE]}.
+   * Without a mode, the rule is read-only.
    *
    * @throws RuleSyntaxException with the column of the first mistake
    */
@@ -64,8 +67,31 @@ public final class Rule {
     return coldTime;
   }
 
+  public Fill fill() {
+    return fill;
+  }
+
   public Rule withColdAfter(String time) {
-    return new Rule(match, alternatives, mode, autoAttach, time);
+    return new Rule(match, alternatives, mode, autoAttach, time, fill);
+  }
+
+  /** Throws {@link io.pcc.crds.InvalidInputException} if the rest of the rule rules it out. */
+  public Rule withFill(Fill.Kind kind) {
+    if (fill.blockBytes() != Fill.DEFAULT.blockBytes()) {
+      Fill.requireBlocks(kind);
+    }
+    return with(new Fill(kind, fill.blockBytes()));
+  }
+
+  /** Throws {@link io.pcc.crds.InvalidInputException} if the rest of the rule rules it out. */
+  public Rule withBlockSize(String size) {
+    Fill.requireBlocks(fill.kind());
+    return with(new Fill(fill.kind(), Fill.parseBlockSize(size)));
+  }
+
+  private Rule with(Fill other) {
+    Fill.requireCaching(mode);
+    return new Rule(match, alternatives, mode, autoAttach, coldAfter, other);
   }
 
   /** For each alternative that doesn't hold, its first term that doesn't. */
@@ -113,6 +139,7 @@ public final class Rule {
         + " "
         + mode.word()
         + (autoAttach ? "" : " auto_attach=0")
-        + (coldAfter.isEmpty() ? "" : " cold_after=" + coldAfter);
+        + (coldAfter.isEmpty() ? "" : " cold_after=" + coldAfter)
+        + fill.options();
   }
 }

@@ -26,6 +26,10 @@ final class RuleParser {
   private @Nullable RuleMode mode;
   private boolean autoAttach = true;
   private String coldAfter = "";
+  private Fill.Kind fill = Fill.DEFAULT.kind();
+  private int fillAt = -1;
+  private int blockBytes = Fill.DEFAULT.blockBytes();
+  private int blockSizeAt = -1;
 
   RuleParser(String text) {
     this.text = text;
@@ -68,12 +72,28 @@ final class RuleParser {
           firstTermNotOnName,
           "expected path or fname, which are all that a bypass rule may compare");
     }
+    RuleMode chosen = mode == null ? RuleMode.READ_ONLY : mode;
+    checkOption(fillAt, () -> Fill.requireCaching(chosen));
+    checkOption(blockSizeAt, () -> Fill.requireCaching(chosen));
+    checkOption(blockSizeAt, () -> Fill.requireBlocks(fill));
     return new Rule(
         match,
         List.copyOf(alternatives),
-        mode == null ? RuleMode.READ_ONLY : mode,
+        chosen,
         autoAttach,
-        coldAfter);
+        coldAfter,
+        new Fill(fill, blockBytes));
+  }
+
+  /** Passes over an option that wasn't given, whose start is negative. */
+  private void checkOption(int start, Runnable check) {
+    try {
+      if (start >= 0) {
+        check.run();
+      }
+    } catch (InvalidInputException e) {
+      throw error(start, String.valueOf(e.getMessage()));
+    }
   }
 
   private Term term() {
@@ -183,9 +203,15 @@ final class RuleParser {
         coldAfter =
             value(
                 time -> {
-                  var _ = Quantities.coldAfter(time);
+                  var _ = Quantities.interval(time);
                   return time;
                 });
+      } else if (word.equals("fill") && take('=')) {
+        fillAt = once(fillAt, start, word);
+        fill = value(Fill.Kind::parse);
+      } else if (word.equals("block_size") && take('=')) {
+        blockSizeAt = once(blockSizeAt, start, word);
+        blockBytes = value(Fill::parseBlockSize);
       } else if (word.equals("rwid") && take('=')) {
         value(RuleParser::wholeNumber);
         setMode(start, RuleMode.READ_WRITE);
@@ -202,13 +228,20 @@ final class RuleParser {
                     () ->
                         expected(
                             start,
-                            "'&', ',', a mode (ro, rw, none, bypass, roid=N, rwid=N) or auto_attach=0")));
+                            "'&', ',', a mode (ro, rw, none, bypass, roid=N, rwid=N) or an option (fill=, block_size=, cold_after=, auto_attach=)")));
       }
       // Lustre gives both ids to a backend that caches both ways, which is what rw does here.
       if (readOnlyId && mode != null && mode != RuleMode.READ_WRITE) {
         setMode(start, RuleMode.READ_ONLY);
       }
     }
+  }
+
+  private int once(int earlier, int start, String option) {
+    if (earlier >= 0) {
+      throw error(start, option + " is given twice");
+    }
+    return start;
   }
 
   private static boolean flag(String value) {

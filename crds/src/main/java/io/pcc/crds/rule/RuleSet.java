@@ -27,6 +27,12 @@ public record RuleSet(List<Rule> rules) {
     }
   }
 
+  /** From the expressions of a backend's {@code spec.bypass}. */
+  public static RuleSet ofBypass(List<String> expressions) {
+    return new RuleSet(
+        expressions.stream().map(text -> Rule.parse(text, RuleMode.BYPASS)).toList());
+  }
+
   public Optional<Rule> firstMatch(Subject subject) {
     return rules.stream().filter(rule -> rule.matches(subject)).findFirst();
   }

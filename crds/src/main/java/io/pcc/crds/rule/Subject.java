@@ -1,6 +1,8 @@
 package io.pcc.crds.rule;
 
+import io.pcc.crds.Quantities;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.OptionalLong;
 
 /** One access to one file, as a rule sees it. A method is called only if a rule needs it. */
@@ -22,4 +24,11 @@ public interface Subject {
   Duration age();
 
   double heat();
+
+  /** An {@link #age}. A file may claim any mtime, and the span must fit in milliseconds. */
+  static Duration ageOf(Instant mtime, Instant now) {
+    return Duration.ofSeconds(
+        Math.clamp(
+            now.getEpochSecond() - mtime.getEpochSecond(), 0, Quantities.NEVER.toSeconds() + 1));
+  }
 }

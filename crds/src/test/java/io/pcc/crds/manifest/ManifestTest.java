@@ -7,6 +7,9 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.Eviction;
+import io.pcc.crds.origin.Remote;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import java.nio.charset.Charset;
 import java.time.Duration;
@@ -48,6 +51,23 @@ class ManifestTest {
       ---
       """;
 
+  private static final String BUCKET =
+      """
+      apiVersion: pcc.io/v1alpha1
+      kind: PccBackend
+      spec:
+        origin:
+          s3: {bucket: sets, prefix: 007, endpoint: "https://rgw.example", secretName: keys}
+        cache: {paths: [/mnt/nvme/pcc], eviction: LRU}
+        readAheadMemory: 0
+        peers: true
+        singleCopy: true
+      ---
+      apiVersion: pcc.io/v1alpha1
+      kind: CacheRule
+      spec: {match: "fname=*.h5", fill: Blocks, blockSize: 256Ki}
+      """;
+
   private static Manifest parse(String yaml) {
     return Manifest.parse(yaml.getBytes(UTF_8));
   }
@@ -55,7 +75,7 @@ class ManifestTest {
   @Test
   void aClustersResourcesGiveSettingsAndRulesByPriority() {
     Manifest manifest = parse(YAML);
-    assertThat(manifest.backend().cachePath()).contains("/mnt/nvme/pcc");
+    assertThat(manifest.backend().cachePaths()).containsExactly("/mnt/nvme/pcc");
     assertThat(manifest.backend().cacheSize()).contains(800L << 30);
     assertThat(manifest.backend().restoreAfter()).contains(Duration.ofSeconds(7));
     assertThat(manifest.backend().revalidate()).contains(Quantities.NEVER);
@@ -97,6 +117,39 @@ class ManifestTest {
     assertThatThrownBy(() -> parse(YAML.replace(right, wrong)))
         .isInstanceOf(InvalidInputException.class)
         .hasMessageStartingWith(message);
+  }
+
+  @Test
+  void aBucketAndTheWayItIsReadComeFromTheFile() {
+    Manifest manifest = parse(BUCKET);
+    assertThat(manifest.backend().remote())
+        .contains(new Remote("s3://sets/007", "https://rgw.example", "", null, ""));
+    assertThat(manifest.backend().eviction()).contains(Eviction.LRU);
+    assertThat(manifest.backend().readAheadMemory()).contains(0L);
+    assertThat(manifest.backend().peers()).contains(true);
+    assertThat(manifest.backend().singleCopy()).contains(true);
+    assertThat(manifest.rules().getFirst().fill()).isEqualTo(new Fill(Fill.Kind.BLOCKS, 256 << 10));
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      quoteCharacter = '`',
+      textBlock =
+          """
+      bucket: sets     | bucket: s3://sets  | line 5: spec.origin.s3.bucket: expected only the bucket's name
+      bucket: sets     | region: here       | line 5: spec.origin.s3: the field bucket is missing
+      secretName: keys | secretKey: keys    | line 5: unknown field 'spec.origin.s3.secretKey'
+      secretName: keys | caBundle: ca.pem   | line 5: spec.origin.s3.caBundle: expected whole certificates
+      s3:              | S3:                | line 5: unknown field 'spec.origin.S3'
+      LRU              | Oldest             | line 6: spec.cache.eviction: expected Frequency, LRU or Random
+      Memory: 0        | Memory: 5Gi        | line 7: spec.readAheadMemory: '5Gi' is more than
+      Blocks           | blocks             | line 13: spec.fill: expected Auto, Whole, Blocks or Exact
+      Blocks           | Exact              | line 13: spec.blockSize: a block size needs the fill auto or blocks
+      256Ki            | 256Ki, mode: None  | line 13: spec.fill: a rule of mode none caches nothing
+      """)
+  void aMistakeInThoseIsReportedWithItsLine(String right, String wrong, String message) {
+    assertThatThrownBy(() -> parse(BUCKET.replace(right, wrong))).hasMessageStartingWith(message);
   }
 
   @Test

@@ -12,6 +12,7 @@ import net.jqwik.api.Combinators;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.Provide;
+import net.jqwik.api.constraints.IntRange;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -87,6 +88,10 @@ class RuleTest {
       projid={500,1000}&fname={*.h5},uid=1001 rwid=2  | projid={500,1000}&fname={*.h5},uid=1001 rw
       uid=1 roid=5 auto_attach=0                      | uid=1 ro auto_attach=0
       uid=1 roid=5 rwid=5                             | uid=1 rw
+      * fill=auto block_size=1Mi                      | * ro
+      * block_size=4 rw fill=Blocks                   | * rw fill=blocks block_size=4M
+      * block_size=131072B                            | * ro block_size=128K
+      * fill=exact cold_after=1h                      | * ro cold_after=1h fill=exact
       fname=*.lock   bypass                           | fname=*.lock bypass
       """)
   void optionsGiveTheMode(String text, String canonical) {
@@ -118,6 +123,16 @@ class RuleTest {
       * ro rw                | 6  | one mode
       * none roid=1          | 8  | one mode
       * auto_attach=2        | 15 | 0 or 1
+      * fill=some            | 8  | auto, whole, blocks or exact
+      * fill=                | 8  | a value
+      * block_size=64K       | 14 | power of two from 128Ki to 16Mi
+      * block_size=32M       | 14 | power of two
+      * block_size=3M        | 14 | power of two
+      * block_size=1048576   | 14 | a bare number is MiB
+      * fill=whole none      | 3  | caches nothing
+      * bypass block_size=1  | 10 | caches nothing
+      * fill=auto fill=exact | 13 | given twice
+      * block_size=1 fill=exact | 3 | needs the fill auto or blocks
       fname=😀&uid=1 bypass  | 9  | path or fname
       """)
   void aMistakeIsReportedWithItsColumn(String text, int column, String expected) {
@@ -166,14 +181,47 @@ class RuleTest {
     assertThatThrownBy(() -> rules.without("* ro")).hasMessageContaining("no rule");
   }
 
+  @Property(seed = "1", tries = 200)
+  void everyFillSurvivesItsText(
+      @ForAll Fill.Kind kind, @ForAll @IntRange(min = 17, max = 24) int power) {
+    Fill wanted = new Fill(kind, kind.hasBlocks() ? 1 << power : Fill.DEFAULT.blockBytes());
+    Rule rule = Rule.parse("* rw").withFill(kind);
+    if (kind.hasBlocks()) {
+      rule = rule.withBlockSize((1 << (power - 10)) + "Ki");
+    }
+    assertThat(Rule.parse(rule.withColdAfter("1h").toString()).fill()).isEqualTo(wanted);
+  }
+
   @Provide
   Arbitrary<String> nearRules() {
     Arbitrary<String> starts =
         Arbitraries.of("", "*", "uid=1", "fname=", "path={a", "size>", "mtime<");
     Arbitrary<String> pieces =
         Arbitraries.of(
-            "uid", "=", "<", "{", "}", ",", "&", " ", "*", "[", "]", "-", "\\", "/", "1", "a",
-            " rw", " roid=", "\n", "😀");
+            "uid",
+            "=",
+            "<",
+            "{",
+            "}",
+            ",",
+            "&",
+            " ",
+            "*",
+            "[",
+            "]",
+            "-",
+            "\\",
+            "/",
+            "1",
+            "a",
+            " rw",
+            " roid=",
+            " fill=",
+            "exact",
+            " block_size=",
+            " none",
+            "\n",
+            "😀");
     return Combinators.combine(starts, pieces.list().ofMaxSize(8))
         .as((start, rest) -> start + String.join("", rest));
   }
@@ -190,6 +238,7 @@ class RuleTest {
     }
     Rule again = Rule.parse(rule.toString());
     assertThat(again).isEqualTo(rule);
+    assertThat(again.fill()).isEqualTo(rule.fill());
     assertThat(again.matches(at("a/1"))).isEqualTo(rule.matches(at("a/1")));
   }
 }

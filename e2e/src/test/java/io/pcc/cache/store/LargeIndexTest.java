@@ -35,6 +35,7 @@ class LargeIndexTest extends RigTest {
   private final List<Runnable> background = new ArrayList<>();
   private Path cache;
   private Store store;
+  private Disk disk;
 
   @Override
   protected boolean wantsPassthrough() {
@@ -105,12 +106,12 @@ class LargeIndexTest extends RigTest {
         store.delete(copy);
         clean.add(fetch(copy.id, Tenancy.NONE).id);
       } else {
-        store.index().touch(copy.id);
+        disk.index().touch(copy.id);
         clean.add(copy.id);
       }
     }
     rebuilt.join();
-    List<Index.Row> rows = store.index().leastRecentlyUsed(null, -1, 2 * COPIES);
+    List<Index.Row> rows = disk.index().leastRecentlyUsed(null, -1, 2 * COPIES);
     assertThat(rows).hasSameSizeAs(clean).allMatch(row -> clean.contains(row.id()));
     assertThat(store.usage().dirtyFiles()).isEqualTo(COPIES / 40);
     assertThat(store.usage().files()).isEqualTo(clean.size() + COPIES / 40);
@@ -135,13 +136,13 @@ class LargeIndexTest extends RigTest {
     store.rebase(unconfirmed, unconfirmed.base, new BitSet());
     Files.writeString(cache.resolve("hashes").resolve(id(-2).toString()), "of a new fetch");
     long beforeUse = Index.now();
-    store.index().touch(late.get(3));
-    store.index().flush();
+    disk.index().touch(late.get(3));
+    disk.index().flush();
 
     background.removeFirst().run();
     assertThat(store.stat(unconfirmed).size()).isOne();
     assertThat(store.usage().files()).isEqualTo(COPIES);
-    assertThat(store.index().leastRecentlyUsed(null, beforeUse - 1, COPIES))
+    assertThat(disk.index().leastRecentlyUsed(null, beforeUse - 1, COPIES))
         .extracting(Index.Row::id)
         .contains(late.get(3));
     assertThat(Data.names(cache.resolve("hashes")))
@@ -152,16 +153,15 @@ class LargeIndexTest extends RigTest {
   private void open() throws IOException {
     CacheDirectory directory = CacheDirectory.claim(BytePath.of(cache.toString()), "origin");
     Warnings warnings = new Warnings();
-    store = new Store(directory, warnings);
-    if (!store.index().wasWhole()) {
-      Accounts accounts =
-          new Accounts(store.index(), new Pins(directory.area(CacheDirectory.PINS)));
-      new IndexRebuild(directory, store, warnings, accounts).start(background::add);
+    store = new Store(CacheDirectories.of(directory), warnings);
+    disk = store.disks().getFirst();
+    if (!disk.index().wasWhole()) {
+      new IndexRebuild(disk, warnings).start(background::add);
     }
   }
 
   private Copy fetch(FileId id, Tenancy tenancy) throws IOException {
-    Copy copy = store.create(id, 0, StoredCopies.BASE, tenancy);
+    Copy copy = store.create(disk, id, 0, StoredCopies.BASE, tenancy);
     Files.writeString(cache.resolve(copy.file.text()), "x");
     store.filled(copy, copy.base, new BlockHashes(), null);
     store.seal(copy);

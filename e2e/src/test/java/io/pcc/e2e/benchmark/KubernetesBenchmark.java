@@ -4,12 +4,17 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Writer;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
+import java.util.function.BiConsumer;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
@@ -18,10 +23,11 @@ import org.junit.jupiter.api.Test;
  * -Dtest=KubernetesBenchmark}.
  */
 @Order(ClusterTest.LATE)
-class KubernetesBenchmark extends ClusterTest {
+class KubernetesBenchmark extends SerialClusterTest {
   private static final int ROUNDS = Integer.getInteger("rounds", 9);
 
   @Test
+  @Order(1)
   void measure() throws InterruptedException {
     Team team = team("benchmark").withBackend(Team.HELD).cachingWrites();
     Pod pod = team.pod("resident", site.a);
@@ -60,6 +66,39 @@ class KubernetesBenchmark extends ClusterTest {
       kubectl.awaitReady("-n", Site.SYSTEM, "pods", "--all");
     }
     assertThat(pod.sh("ls /data")).contains("KILL", "STOP", "TERM");
+  }
+
+  /**
+   * The longest round of a writer whose rounds take a tenth of a second. Each kill hits a new pod,
+   * since the kubelet holds back a container that has died before.
+   */
+  @Test
+  @Order(2)
+  void pauses() {
+    Team team = team("pauses").withBackend(Team.HELD).cachingWrites();
+    Writer writer = Writer.start(team, "writer", site.a);
+    writer.pod().awaitReady();
+    Map<String, List<Double>> pauses = new LinkedHashMap<>();
+    BiConsumer<String, Runnable> measure =
+        (what, fault) -> {
+          kubectl.awaitReady("-n", Site.SYSTEM, "pods", "--all");
+          kubectl.awaitReady("pccbackend/pauses");
+          int before = writer.awaitProgress();
+          fault.run();
+          writer.awaitProgress();
+          pauses
+              .computeIfAbsent(what, _ -> new ArrayList<>())
+              .add(writer.longestRoundSeconds(before));
+        };
+    for (int round = 0; round < Integer.getInteger("faults", 3); round++) {
+      measure.accept("the agent is killed", () -> site.killAgent(site.a));
+      measure.accept("the agents are upgraded", site::upgrade);
+      measure.accept("the same, with no surge", () -> site.upgrade("agent.surge=false"));
+      String life = "certificateLifetime=" + (25 + round) + "h";
+      measure.accept(
+          "agents and operators are upgraded", () -> site.upgrade("agent.surge=true", life));
+    }
+    pauses.forEach((what, all) -> print("a writer's pause when " + what + ":", all));
   }
 
   private double secondsToStart(Team team, String name, String annotation) {

@@ -5,6 +5,7 @@ import static org.awaitility.Awaitility.await;
 
 import io.pcc.cache.store.StoredCopies;
 import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
@@ -24,7 +25,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class StartBenchmark extends RigTest {
   @ParameterizedTest
   @ValueSource(ints = {100_000, 1_000_000})
-  @Timeout(value = 30, unit = TimeUnit.MINUTES)
+  @Timeout(value = 60, unit = TimeUnit.MINUTES)
   void startingWithManyCopies(int copies) throws IOException {
     rig.measure();
     Path image = rig.path("image");
@@ -38,31 +39,44 @@ class StartBenchmark extends RigTest {
     StoredCopies.addClean(disk, copies);
 
     start(mount, image, data, copies, "with no index");
-    mount.kill();
-    start(mount, image, data, copies, "after kill -9");
+    awaitTotals(mount, copies);
     mount.unmount();
     mount.awaitExit();
     assertThat(disk.resolve("index/closed")).exists();
     start(mount, image, data, copies, "after an orderly stop");
+    awaitTotals(mount, copies);
+    mount.kill();
+    start(mount, image, data, copies, "after kill -9");
   }
 
   private static void start(Mounted mount, Path image, byte[] data, int copies, String when)
       throws IOException {
-    Shell.run("umount", mount.cache).ok();
+    Shell.run("umount", mount.point); // a killed agent's mount holds the disk
+    Eventually.passes(() -> Shell.run("umount", mount.cache).ok());
     Shell.run("mount", "-o", "loop", image, mount.cache).ok();
     long began = System.nanoTime();
     mount.mount();
     Data.assertHolds(mount.file("f"), data);
     long served = System.nanoTime();
+    Duration processor =
+        ProcessHandle.of(mount.pid()).orElseThrow().info().totalCpuDuration().orElseThrow();
+    String load = Shell.run("cut", "-d", " ", "-f1", "/proc/loadavg").ok();
     assertThat(mount.counter("originReadBytes")).isZero();
+    System.out.printf(
+        "%,d copies, %s: first read after %.2f s (%.2f s of processor, load %s), %d MiB resident%n",
+        copies, when, (served - began) / 1e9, processor.toMillis() / 1e3, load, peak(mount) >> 10);
+  }
+
+  private static void awaitTotals(Mounted mount, int copies) throws IOException {
+    long began = System.nanoTime();
     await()
-        .atMost(Duration.ofMinutes(10))
+        .atMost(Duration.ofMinutes(30))
         .pollDelay(Duration.ZERO)
         .pollInterval(Duration.ofSeconds(1))
         .until(() -> mount.stat("cachedFiles") == copies + 1);
     System.out.printf(
-        "%,d copies, %s: first read after %.2f s, exact totals after %.1f s, at most %d MiB resident%n",
-        copies, when, (served - began) / 1e9, (System.nanoTime() - began) / 1e9, peak(mount) >> 10);
+        "  exact totals %.1f s later, at most %d MiB resident%n",
+        (System.nanoTime() - began) / 1e9, peak(mount) >> 10);
   }
 
   /** In KiB. */

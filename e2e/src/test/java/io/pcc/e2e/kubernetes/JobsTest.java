@@ -13,10 +13,13 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.parallel.ResourceAccessMode;
+import org.junit.jupiter.api.parallel.ResourceLock;
 
 @Order(ClusterTest.LATE)
 class JobsTest extends ClusterTest {
   @Test
+  @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void aPodsFilesAreFetchedAtItsStartAndRestoredAndFreedAtItsEnd() {
     Team team = team("job").withBackend(Team.HELD + ", accessLog: true").cachingWrites();
     site.probe(site.a)
@@ -59,6 +62,7 @@ class JobsTest extends ClusterTest {
   }
 
   @Test
+  @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void aWarmUpFillsItsNodesDrawsPodsToThemAndKeepsToItsNamespacesQuota() {
     Team team = team("warm");
     Team greedy = team("greedy");
@@ -68,7 +72,7 @@ class JobsTest extends ClusterTest {
             team.backend(
                     "persistentVolumeClaim: {namespace: warm, name: warm}",
                     "allowedNamespaces: [warm, greedy], quotas: {warm: 9Mi}, warmupBandwidth: 50Mi")
-                .replace("/pcc]", "/pcc], size: 20Mi"))
+                .replace("/pcc]", "/pcc], size: 20Mi, eviction: LRU"))
         .ok();
     site.probe(site.b)
         .sh(

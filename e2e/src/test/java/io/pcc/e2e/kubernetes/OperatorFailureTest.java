@@ -5,16 +5,22 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Writer;
 import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
 import java.util.List;
 import java.util.function.Supplier;
+import org.junit.jupiter.api.AfterAll;
+import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
-@Order(ClusterTest.LATE + 1)
-class OperatorFailureTest extends ClusterTest {
+@Order(ClusterTest.LATE + 2)
+class OperatorFailureTest extends SerialClusterTest {
   /**
    * Each round needs new grants: it makes a file, and reads the one that the other pod made last.
    */
@@ -30,13 +36,62 @@ class OperatorFailureTest extends ClusterTest {
       touch /tmp/done
       """;
 
+  private Team team;
+  private Pod one;
+  private Pod two;
+
+  @BeforeAll
+  void startPods() throws IOException {
+    site = Site.get();
+    team = new Team(site, "failover").withBackend(Team.HELD + ", leaseWait: 20s").cachingWrites();
+    two = team.start("two", site.b, "data");
+    one = team.pod("one", site.a);
+    two.awaitReady();
+  }
+
+  @AfterAll
+  void closeTeam() {
+    team.close();
+  }
+
+  @Test
+  @Order(1)
+  void writeIntentsAreStoredForDirectoriesAndNotForFiles() {
+    String empty = records();
+    one.sh("mkdir /data/many; echo x > /data/many/first");
+    String stored = records();
+    assertThat(stored).isNotEqualTo(empty);
+    one.sh("for number in $(seq 200); do echo x > /data/many/$number; done");
+    assertThat(records()).isEqualTo(stored);
+  }
+
+  @Test
+  @Order(2)
+  void theDoctorFindsABrokenWebhook() {
+    String hook =
+        "{\"webhooks\": [{\"name\": \"pccbackends.pcc.io\", \"clientConfig\": {\"service\": {\"name\": \"%s\"}}}]}";
+    kubectl
+        .run("patch", "validatingwebhookconfiguration", "pcc", "-p", hook.formatted("absent"))
+        .ok();
+    try {
+      Eventually.passes(
+          () -> {
+            Shell.Result doctor = kubectl.pcc("doctor");
+            assertThat(doctor.out()).containsPattern("fault +webhook .*absent.*\n +remedy:");
+            assertThat(doctor.exit()).isEqualTo(1);
+          });
+    } finally {
+      kubectl
+          .run(
+              "patch", "validatingwebhookconfiguration", "pcc", "-p", hook.formatted("pcc-webhook"))
+          .ok();
+    }
+  }
+
   /** A call that waited for a grant for 20 s would fail, and end the load. */
   @Test
+  @Order(3)
   void aLeaderThatIsKilledOrFrozenGivesRunningPodsNoError() {
-    Team team = team("failover").withBackend(Team.HELD + ", leaseWait: 20s").cachingWrites();
-    Pod two = team.start("two", site.b, "data");
-    Pod one = team.pod("one", site.a);
-    two.awaitReady();
     one.sh("mkdir /data/held; echo kept > /data/held/dirty");
     one.sh("sh -euc \"$1\" sh one two > /tmp/log 2>&1 &", LOAD);
     two.sh("sh -euc \"$1\" sh two one > /tmp/log 2>&1 &", LOAD);
@@ -66,58 +121,39 @@ class OperatorFailureTest extends ClusterTest {
     two.sh(check, "one");
     assertThat(team.sizeAtOrigin(site.a, "held/dirty")).isZero();
     assertThat(two.sh("cat /data/held/dirty")).isEqualTo("kept");
-    awaitOperators();
   }
 
   @Test
-  void writeIntentsAreStoredForDirectoriesAndNotForFiles() {
-    Team team = team("intents").withBackend(Team.HELD).cachingWrites();
-    Pod pod = team.pod("writer", site.a);
-    String empty = records();
-    pod.sh("echo x > /data/first");
-    String stored = records();
-    assertThat(stored).isNotEqualTo(empty);
-    pod.sh("for number in $(seq 200); do echo x > /data/$number; done");
-    assertThat(records()).isEqualTo(stored);
-  }
-
-  @Test
-  void whileTheOperatorIsDownOnlyAnnotatedPodsAreRefused() {
-    Team team = team("down");
+  @Order(4)
+  void whileTheOperatorIsDownOnlyAnnotatedPodsAreRefusedAndANewAgentAndADrainWaitForIt() {
+    Writer writer = Writer.start(team, "writer", site.b);
+    one.sh("mkdir /data/drained; echo last > /data/drained/words");
+    writer.pod().awaitReady();
+    writer.awaitProgress();
+    List<Pod> operators =
+        site.ownPods().stream().filter(own -> own.name().contains("operator")).toList();
     kubectl.run("-n", Site.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=0").ok();
     try {
-      kubectl
-          .run(
-              "-n",
-              Site.SYSTEM,
-              "wait",
-              "--for=delete",
-              "--timeout=120s",
-              "pods",
-              "-l",
-              "app.kubernetes.io/component=operator")
-          .ok();
+      operators.forEach(Pod::awaitGone);
+      site.killAgent(site.b);
+      kubectl.run("cordon", site.a).ok();
+      kubectl.run("-n", team.name, "delete", "pod", one.name(), "--wait=false").ok();
       kubectl.apply(team.podYaml("plain", site.a, null, "hostPath: {path: /mnt}")).ok();
       assertRefused(
           kubectl.apply(team.podYaml("annotated", site.a, "data", team.claim())),
           "failed calling webhook \"cache.pcc.io\"");
     } finally {
-      // From here on, every certificate expires within the tests that follow.
-      kubectl
-          .run(
-              "-n",
-              Site.SYSTEM,
-              "set",
-              "env",
-              "deployment/pcc-operator",
-              "PCC_CERTIFICATE_LIFETIME=1m")
-          .ok();
       kubectl.run("-n", Site.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=2").ok();
-      awaitOperators();
+      one.awaitGone();
+      kubectl.run("uncordon", site.a).ok();
     }
+    assertThat(team.sizeAtOrigin(site.a, "drained/words")).isEqualTo(5);
+    writer.awaitProgress();
+    awaitOperators();
   }
 
   @Test
+  @Order(5)
   void anAuthorityThatIsThrownAwayIsReplacedEverywhere() {
     Supplier<JsonNode> trust =
         () -> kubectl.get("-n", Site.SYSTEM, "configmap", "pcc-trust").get("data");
@@ -146,7 +182,7 @@ class OperatorFailureTest extends ClusterTest {
             "get",
             "configmaps",
             "-l",
-            "pcc.io/backend=intents",
+            "pcc.io/backend=" + team.name,
             "-o",
             "jsonpath={..resourceVersion}")
         .ok();

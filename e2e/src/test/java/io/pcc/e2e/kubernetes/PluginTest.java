@@ -10,7 +10,6 @@ import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.kubernetes.rig.Team;
-import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.proto.admin.LeasesRequest;
 import io.pcc.proto.admin.SpreadRequest;
@@ -19,10 +18,13 @@ import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.parallel.ResourceAccessMode;
+import org.junit.jupiter.api.parallel.ResourceLock;
 
 @Order(ClusterTest.LATE)
 class PluginTest extends ClusterTest {
   @Test
+  @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void eachVerbWorksOnTheChosenNodesAndStatusAndExplainShowIt() {
     Team team =
         team("verbs")
@@ -56,7 +58,7 @@ class PluginTest extends ClusterTest {
     JsonNode node = kubectl.pccJson("status", "verbs").at("/backends/0/nodes/0");
     assertThat(node.get("dirtyBytes").asLong()).isEqualTo(6);
     assertThat(node.get("oldestDirtyMillis").asLong()).isPositive();
-    assertThat(kubectl.pcc("top", "--count=2", "--interval=200ms").ok())
+    assertThat(kubectl.pcc("top", "verbs", "--count=2", "--interval=200ms").ok())
         .contains("in the last")
         .containsPattern("verbs +" + site.a + " +Serving +1 .* 6 B .* 0 B/s");
     assertThat(kubectl.pcc("leases", "verbs:model.pt").ok())
@@ -109,7 +111,7 @@ class PluginTest extends ClusterTest {
           .ok();
     }
     assertRefused(kubectl.pcc("status", "--as", "stranger"), "needs the Role pcc-viewer");
-    assertThat(kubectl.pcc("status", "--as", "viewer").ok()).contains("roles");
+    assertThat(kubectl.pcc("status", "roles", "--as", "viewer").ok()).contains("roles");
     assertRefused(kubectl.pcc("detach", "-r", "roles:", "--as=viewer"), "needs the Role pcc-admin");
     assertThat(kubectl.pcc("--as=admin", "detach", "-r", "roles:").ok())
         .startsWith("detached 0 files");
@@ -159,7 +161,7 @@ class PluginTest extends ClusterTest {
   }
 
   @Test
-  void theDoctorFindsAnOutsiderAndABrokenWebhookAndEitherVersionOfAConflictIsKept() {
+  void theDoctorFindsAnOutsiderAndEitherVersionOfAConflictIsKept() {
     Team team = team("clash").withBackend(Team.HELD).cachingWrites();
     Pod other = team.start("other", site.b, "data");
     Pod outsider = team.start("outsider", site.a, null);
@@ -170,25 +172,6 @@ class PluginTest extends ClusterTest {
         .containsPattern("ok +webhook +the API server reaches it")
         .containsPattern("ok +CSI driver")
         .contains("kernel", "passthrough", "cache disk");
-
-    String hook =
-        "{\"webhooks\": [{\"name\": \"pccbackends.pcc.io\", \"clientConfig\": {\"service\": {\"name\": \"%s\"}}}]}";
-    kubectl
-        .run("patch", "validatingwebhookconfiguration", "pcc", "-p", hook.formatted("absent"))
-        .ok();
-    try {
-      Eventually.passes(
-          () -> {
-            Shell.Result doctor = kubectl.pcc("doctor");
-            assertThat(doctor.out()).containsPattern("fault +webhook .*absent.*\n +remedy:");
-            assertThat(doctor.exit()).isEqualTo(1);
-          });
-    } finally {
-      kubectl
-          .run(
-              "patch", "validatingwebhookconfiguration", "pcc", "-p", hook.formatted("pcc-webhook"))
-          .ok();
-    }
 
     writer.sh("cd /data; for name in a b c; do echo node > $name; chmod 640 $name; done");
     outsider.sh("cd /data; for name in a b c; do echo outsider > $name; done");

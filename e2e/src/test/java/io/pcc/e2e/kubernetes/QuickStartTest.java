@@ -15,10 +15,13 @@ import java.nio.file.Files;
 import java.util.List;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.parallel.ResourceAccessMode;
+import org.junit.jupiter.api.parallel.ResourceLock;
 
 @Order(ClusterTest.LATE)
 class QuickStartTest extends ClusterTest {
   @Test
+  @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void theReadmeAndTheExamplesWorkAsWritten() throws IOException {
     site.claim("default", "datasets");
     List<String> commands = Site.quickStart();
@@ -71,12 +74,17 @@ class QuickStartTest extends ClusterTest {
             "-f",
             "deploy/examples/host-path.yaml",
             "-f",
-            "deploy/examples/nfs.yaml")
+            "deploy/examples/nfs.yaml",
+            "-f",
+            "deploy/examples/s3.yaml",
+            "-f",
+            "deploy/examples/http.yaml")
         .ok();
     kubectl.run("delete", "--wait=false", "pod/trainer", "pod/static", "pccbackend/datasets").ok();
   }
 
   @Test
+  @ResourceLock(LINK)
   void aCheckpointIsWrittenLocallyReadElsewhereAndThenReadWarm() {
     Story.play(site, System.out::println);
   }

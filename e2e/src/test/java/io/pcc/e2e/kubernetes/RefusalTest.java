@@ -61,6 +61,11 @@ class RefusalTest extends ClusterTest {
     assertRefused(
         kubectl.apply(team.backend(claim, "restoreAfter: soon")),
         "spec.restoreAfter: 'soon' is not a duration");
+    assertRefused(kubectl.apply(team.backend(claim, "offline: true")), "only a readOnly backend");
+    assertRefused(kubectl.apply(team.backend(claim, "durability: Disk")), "Node or Origin");
+    assertRefused(
+        kubectl.apply(team.backend(claim, "").replace("[/mnt/nvme/pcc]", "[/mnt/a, /mnt/a/b]")),
+        "overlaps another");
     assertThat(kubectl.apply(team.backend(claim, "")).err())
         .contains("the claim mistakes/mistakes doesn't exist");
     Eventually.passes(

@@ -4,14 +4,15 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
 import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Eventually;
 import java.util.List;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
-@Order(ClusterTest.LATE + 3)
-class UninstallTest extends ClusterTest {
+@Order(ClusterTest.LATE + 4)
+class UninstallTest extends SerialClusterTest {
   @Test
   void aBackendGoesOnlyOnceItIsRestoredAndTheChartOnlyAfterThat() {
     Team team = team("last").withBackend(Team.HELD).cachingWrites();
@@ -50,7 +51,7 @@ class UninstallTest extends ClusterTest {
     for (String node : List.of(site.a, site.b)) {
       Eventually.passes(
           () ->
-              assertThat(site.probe(node).sh("cat /proc/1/mountinfo"))
+              assertThat(site.probe(node).sh("grep /var/lib /proc/1/mountinfo"))
                   .doesNotContain("fuse.pcc", "local-volume/last"));
       assertThat(site.probe(node).sh("ls /mnt/nvme/pcc")).isEmpty();
     }

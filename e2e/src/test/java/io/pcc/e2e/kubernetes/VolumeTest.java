@@ -2,10 +2,12 @@ package io.pcc.e2e.kubernetes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Eventually;
+import java.util.List;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
@@ -55,6 +57,29 @@ class VolumeTest extends ClusterTest {
   }
 
   @Test
+  void anFsGroupHasNoFileListedChangedOrAttached() {
+    Team team = team("grouped").withBackend("", site.a).cachingWrites();
+    String owners = "find /mnt/origin/grouped | xargs stat -c '%n %u %g %a %z' | md5sum";
+    site.probe(site.a)
+        .sh(
+            "cd /mnt/origin/grouped; mkdir set; for name in $(seq 100); do echo x > set/$name; done");
+    String before = site.probe(site.a).sh(owners);
+    Pod pod =
+        team.start(
+                "member",
+                team.podYaml("member", site.a, "data", team.claim())
+                    .replace("spec:", "spec:\n  securityContext: {runAsUser: 1000, fsGroup: 2000}"))
+            .awaitReady();
+    JsonNode stats = team.stats(site.a);
+    assertThat(stats.get("cachedFiles").asLong()).isZero();
+    List<String> walking = List.of("OPENDIR", "SETATTR", "OPEN");
+    assertThat(walking).allMatch(request -> stats.get("requests").get(request).asLong() == 0);
+    assertThat(site.probe(site.a).sh(owners)).isEqualTo(before);
+    assertThat(pod.sh("id -G; ls /data/set | wc -l")).contains("2000", "100");
+    assertThat(team.stats(site.a).at("/requests/OPENDIR").asLong()).isPositive();
+  }
+
+  @Test
   void aHostPathIsServedUncachedByOtherNodesAndCachedOnceTheyAreLabelled() {
     Team team = team("host");
     site.probe(site.a).sh("mkdir -p /mnt/origin/host/sub");
@@ -96,8 +121,46 @@ class VolumeTest extends ClusterTest {
   }
 
   @Test
+  void aNodeDoesWithoutDisksThatAreNotMountedAndTakesThemWhenTheyCome() {
+    Team team = team("disks");
+    String onHost = "nsenter -t 1 -m sh -ec \"$1\"";
+    site.probe(site.a)
+        .sh(
+            onHost,
+            "for disk in /mnt/one /mnt/two; do mkdir $disk; setfattr -n trusted.pcc.mount-point -v 1 $disk; done");
+    site.claim("disks", "disks", site.a);
+    kubectl
+        .apply(
+            team.backend(
+                    "persistentVolumeClaim: {namespace: disks, name: disks}",
+                    Team.HELD + ", durability: Origin")
+                .replace("[/mnt/nvme/pcc]", "[/mnt/one, /mnt/two], headroom: 8Mi"))
+        .ok();
+    team.cachingWrites();
+
+    Pod early = team.pod("early", site.a);
+    early.sh("echo direct > /data/early");
+    assertThat(team.sizeAtOrigin(site.a, "early")).isEqualTo(7);
+    assertThat(team.status().get("nodes").toString()).contains("no disk is mounted on /mnt/one");
+    assertThat(site.probe(site.a).sh("find /mnt/one /mnt/two -mindepth 1")).isEmpty();
+
+    site.probe(site.a)
+        .sh(
+            onHost,
+            "for disk in /mnt/one /mnt/two; do mount -t tmpfs -o size=64m tmpfs $disk; done");
+    early.delete();
+    Eventually.passes(() -> assertThat(team.stats(site.a).get("disks")).hasSize(2));
+    Pod late = team.pod("late", site.a);
+    late.sh(
+        "echo cached > /data/unsynced; echo synced | dd of=/data/synced conv=fsync 2> /dev/null; cat /data/early");
+    assertThat(team.sizeAtOrigin(site.a, "unsynced")).isZero();
+    assertThat(team.sizeAtOrigin(site.a, "synced")).isEqualTo(7);
+    assertThat(kubectl.pccJson("scrub", "disks:early").get("checkedFiles").asInt()).isOne();
+  }
+
+  @Test
   void aReadOnlyBackendNeedsNoCoordinatorAndNoRule() {
-    Team team = team("frozen").withBackend("readOnly: true");
+    Team team = team("frozen").withBackend("readOnly: true, offline: true");
     site.probe(site.a).sh("echo data > /mnt/origin/frozen/set");
     Pod pod = team.pod("reader", site.a);
     assertThat(pod.sh("cat /data/set")).isEqualTo("data");

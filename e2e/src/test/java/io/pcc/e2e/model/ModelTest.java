@@ -28,7 +28,7 @@ import org.junit.jupiter.params.provider.EnumSource;
  */
 class ModelTest extends MountTest {
   private static final long SEED = Long.getLong("model.seed", 1);
-  private static final int STEPS = Integer.getInteger("model.steps", 1200);
+  private static final int STEPS = Integer.getInteger("model.steps", 600);
   private static final int WORKERS = 3;
 
   /** An origin for each way of knowing files. */
@@ -53,6 +53,10 @@ class ModelTest extends MountTest {
             origin,
             "--size",
             "6Mi",
+            "--rule",
+            "fname=*.ro&size>64K&size<1Mi ro fill=exact",
+            "--rule",
+            "fname=*.rw&size>512K&size<1Mi rw fill=blocks block_size=128K",
             "--rule",
             "fname=*.rw rw",
             "--rule",

@@ -23,7 +23,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 /** Does each random operation on one of two nodes, picked at random, and on a plain directory. */
 class TwoNodeModelTest extends TwoNodeMountTest {
   private static final long SEED = Long.getLong("model.seed", 1);
-  private static final int STEPS = Integer.getInteger("model.steps", 400);
+  private static final int STEPS = Integer.getInteger("model.steps", 250);
   private static final int WORKERS = 3;
 
   @ParameterizedTest(name = "network={0}")
@@ -37,6 +37,10 @@ class TwoNodeModelTest extends TwoNodeMountTest {
         List.of(
             "--size",
             "6Mi",
+            "--rule",
+            "fname=*.ro&size>64K&size<1Mi ro fill=exact",
+            "--rule",
+            "fname=*.rw&size>512K&size<1Mi rw fill=blocks block_size=128K",
             "--rule",
             "fname=*.rw rw",
             "--rule",

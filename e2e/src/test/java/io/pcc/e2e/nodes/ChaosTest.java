@@ -12,6 +12,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
 import java.util.List;
 import java.util.SplittableRandom;
 import java.util.concurrent.CompletableFuture;
@@ -19,138 +20,172 @@ import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.Test;
 
 /**
- * Two nodes under seeded faults. {@code -Dchaos.faults} and {@code -Dchaos.seed} make a longer or
- * another run.
+ * The programs of {@code chaos.py} run on two nodes, one with passthrough and one without, under
+ * seeded faults. {@code -Dchaos.faults} and {@code -Dchaos.seed} make a longer or another run, and
+ * {@code -Dchaos.only} one of a single kind.
  */
 class ChaosTest extends RigTest {
   private enum Fault {
     AGENT,
     KEEPER,
     COORDINATOR,
-    CUT,
-    FULL_DISK
+    CUT_ORIGIN,
+    FULL_DISK,
+    BOTH_AGENTS,
+    AGENT_AND_COORDINATOR,
+    AGENT_ON_FULL_DISK,
+    AGENT_IN_TAKEOVER,
+    SILENT_AGENT,
+    SILENT_COORDINATOR
   }
 
-  /**
-   * Changes a file on one node, and reads it on either. The only error allowed is a passthrough
-   * write on a full disk, after which the file is written anew. It counts its steps in the size of
-   * a file, and ends by printing what each file must hold.
-   */
-  private static final String WORK =
-      """
-      import hashlib, random
-      nodes, signals, choice = sys.argv[1:3], sys.argv[3], random.Random(int(sys.argv[4]))
-      steps = os.open(signals + '/steps', os.O_WRONLY | os.O_APPEND)
-      model = {}
-      def change(path, old):
-          data = choice.randbytes(choice.choice((100, 70_000, 1_500_000)))
-          how = 'whole' if old is None or len(old) > 3 * MIB else choice.choice(('whole', 'rename', 'append', 'patch'))
-          at = len(old) if how == 'append' else choice.randrange(len(old)) if how == 'patch' else 0
-          with open(path + '.tmp' if how == 'rename' else path, {'append': 'ab', 'patch': 'r+b'}.get(how, 'wb')) as file:
-              file.seek(at)
-              file.write(data)
-          if how == 'rename':
-              os.rename(path + '.tmp', path)
-          return data if how in ('whole', 'rename') else old[:at] + data + old[at + len(data):]
-      while not os.path.exists(signals + '/stop'):
-          name = 'f%d' % choice.randrange(6)
-          try:
-              model[name] = change(choice.choice(nodes) + '/' + name, model.pop(name, None))
-          except OSError as error:
-              if error.errno != errno.ENOSPC or not os.path.exists(signals + '/full'):
-                  raise
-          for name in choice.sample(sorted(model), min(2, len(model))):
-              assert get(choice.choice(nodes) + '/' + name) == model[name], name
-          os.write(steps, b'.')
-      print(json.dumps({name: hashlib.sha256(data).hexdigest() for name, data in model.items()}))
-      """;
+  /** Longer than a session lasts, and shorter than a call waits. */
+  private static final int LONGEST_SILENCE_MILLIS = 14_000;
+
+  private final long seed = Long.getLong("chaos.seed", 1);
+  private final SplittableRandom random = new SplittableRandom(seed);
+  private CoordinatorProcess coordinator;
+  private List<Mounted> nodes;
+  private Path signals;
+  private CompletableFuture<String> work;
 
   @Test
   void noAcknowledgedByteIsLostAndNoReadIsStale() throws IOException {
-    long seed = Long.getLong("chaos.seed", 1);
     int faults = Integer.getInteger("chaos.faults", 8);
     Path origin = rig.networkDirectory();
-    CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
-    List<Object> flags = List.of(RW, "--revalidate", "never", "--restore-after", "1s");
-    List<Mounted> nodes =
+    coordinator = new CoordinatorProcess(rig).start();
+    nodes =
         List.of(
-            rig.mountKept(origin, rig.disk(64).resolve("cache"), coordinator.joinAs("a"), flags),
-            rig.mountKept(
-                rig.slowOrigin().asOutsider(origin),
-                rig.disk(64).resolve("cache"),
-                coordinator.joinAs("b"),
-                flags));
-    Path signals = rig.directory("signals");
-    Path steps = Files.createFile(signals.resolve("steps"));
-    CompletableFuture<String> work =
+            join("a", origin), join("b", rig.slowOrigin().asOutsider(origin), "--no-passthrough"));
+    signals = rig.directory("signals");
+    String programs = Files.readString(Path.of("src/test/resources/chaos.py"));
+    work =
         CompletableFuture.supplyAsync(
             () ->
                 Shell.pythonFor(
                     Duration.ofSeconds(120 + 30L * faults),
                     Path.of("/"),
-                    WORK,
-                    nodes.get(0).point,
-                    nodes.get(1).point,
+                    programs,
+                    nodes.stream().map(node -> node.point).toList(),
                     signals,
                     seed));
-    Runnable progress =
-        () -> {
-          long before = steps.toFile().length();
-          Eventually.until(() -> work.isDone() || steps.toFile().length() > before + 3);
-        };
-
-    SplittableRandom random = new SplittableRandom(seed);
+    JsonNode expected;
     try {
-      for (int i = 0; i < faults && !work.isDone(); i++) {
-        progress.run();
-        Mounted node = nodes.get(random.nextInt(2));
-        // Each kind comes once before chance takes over.
-        switch (Fault.values()[
-            i < Fault.values().length ? i : random.nextInt(Fault.values().length)]) {
-          case AGENT -> node.replaceAgent();
-          case KEEPER -> node.replaceKeeper();
-          case COORDINATOR -> {
-            coordinator.kill();
-            coordinator.start();
-          }
-          case CUT -> {
-            rig.cutOrigin();
-            LockSupport.parkNanos(Duration.ofMillis(random.nextInt(1500)).toNanos());
-            rig.slowOrigin().heal();
-          }
-          case FULL_DISK -> {
-            Path filler = node.cache.resolveSibling("filler");
-            Path full = Files.createFile(signals.resolve("full"));
-            assertThat(Shell.run("dd", "if=/dev/zero", "of=" + filler, "bs=64K").err())
-                .contains("No space");
-            progress.run();
-            Files.delete(filler);
-            progress.run();
-            Files.delete(full);
-          }
-        }
-      }
-    } finally {
-      Files.createFile(signals.resolve("stop"));
+      injectFaults(faults);
+      expected = Mounted.json(work.join());
+    } catch (RuntimeException | AssertionError e) {
+      nodes.forEach(node -> System.out.println(node.point + ":\n" + node.log()));
+      throw e;
     }
 
-    JsonNode expected = Mounted.json(work.join());
-    assertThat(expected).isNotEmpty();
     for (Mounted node : nodes) {
-      Eventually.passes(
-          () -> {
-            node.restoreAll();
-            assertThat(node.stat("dirtyBytes")).isZero();
-          });
+      node.restoreUntilClean();
       assertThat(node.stats().get("conflicts")).isEmpty();
     }
-    expected
-        .properties()
-        .forEach(
-            file ->
-                Eventually.passes(
-                    () ->
-                        assertThat(Shell.run("sha256sum", origin.resolve(file.getKey())).ok())
-                            .startsWith(file.getValue().asText())));
+    assertThat(expected.size()).isGreaterThan(5);
+    for (var file : expected.properties()) {
+      Eventually.passes(
+          () ->
+              assertThat(Shell.run("sha256sum", origin.resolve(file.getKey())).ok())
+                  .startsWith(file.getValue().asText()));
+    }
+  }
+
+  private Mounted join(String name, Path origin, Object... flags) throws IOException {
+    return rig.mountKept(
+        origin,
+        rig.disk(64).resolve("cache"),
+        coordinator.joinAs(name),
+        List.of("--lease-wait", "80s"), // a busy machine is slow to start an agent
+        List.of(RW, "--revalidate", "never", "--restore-after", "1s", "--restore-every", "3s"),
+        flags);
+  }
+
+  private void injectFaults(int count) throws IOException {
+    String only = System.getProperty("chaos.only");
+    Fault[] kinds = only == null ? Fault.values() : new Fault[] {Fault.valueOf(only)};
+    try {
+      awaitProgress();
+      for (int i = 0; i < count && !hasStopped(); i++) {
+        // Each kind comes once before chance takes over.
+        Fault fault = kinds[i < kinds.length ? i : random.nextInt(kinds.length)];
+        Mounted node = nodes.get(random.nextInt(2));
+        System.out.println(Instant.now() + " fault " + (i + 1) + ": " + fault + ", " + node.point);
+        inject(fault, node);
+        awaitProgress();
+      }
+    } finally {
+      Files.writeString(signals.resolve("stop"), "");
+    }
+  }
+
+  private void inject(Fault fault, Mounted node) throws IOException {
+    switch (fault) {
+      case AGENT -> node.replaceAgent();
+      case KEEPER -> node.replaceKeeper();
+      case COORDINATOR -> {
+        coordinator.kill();
+        coordinator.start();
+      }
+      case CUT_ORIGIN -> {
+        rig.cutOrigin();
+        lastUpTo(1500);
+        rig.slowOrigin().heal();
+      }
+      case FULL_DISK -> withFullDisk(node, () -> {});
+      case BOTH_AGENTS -> {
+        nodes.forEach(Mounted::kill);
+        nodes.forEach(Mounted::awaitNextAgent);
+      }
+      case AGENT_AND_COORDINATOR -> {
+        coordinator.kill();
+        node.kill();
+        lastUpTo(3000);
+        coordinator.start();
+        node.awaitNextAgent();
+      }
+      case AGENT_ON_FULL_DISK -> withFullDisk(node, node::replaceAgent);
+      case AGENT_IN_TAKEOVER -> {
+        node.kill();
+        node.findNextAgent();
+        lastUpTo(2000);
+        node.replaceAgent();
+      }
+      case SILENT_AGENT -> silence(node.pid());
+      case SILENT_COORDINATOR -> silence(coordinator.pid());
+    }
+  }
+
+  private void withFullDisk(Mounted node, Runnable meanwhile) throws IOException {
+    Path filler = node.cache.resolveSibling("filler");
+    Path full = Files.createFile(signals.resolve("full"));
+    assertThat(Shell.run("dd", "if=/dev/zero", "of=" + filler, "bs=64K").err())
+        .contains("No space");
+    meanwhile.run();
+    awaitProgress();
+    Files.delete(filler);
+    awaitProgress();
+    Files.delete(full);
+  }
+
+  /** To the others, a stopped process is one whose links are cut. */
+  private void silence(long pid) {
+    Shell.run("kill", "-s", "STOP", pid).ok();
+    lastUpTo(LONGEST_SILENCE_MILLIS);
+    Shell.run("kill", "-s", "CONT", pid).ok();
+  }
+
+  private void lastUpTo(int millis) {
+    LockSupport.parkNanos(Duration.ofMillis(random.nextInt(millis)).toNanos());
+  }
+
+  /** Until every program has made a whole step that began after this call. */
+  private void awaitProgress() {
+    long before = signals.resolve("steps").toFile().length();
+    Eventually.until(() -> hasStopped() || signals.resolve("steps").toFile().length() > before + 2);
+  }
+
+  private boolean hasStopped() {
+    return work.isDone() || Files.exists(signals.resolve("stop"));
   }
 }

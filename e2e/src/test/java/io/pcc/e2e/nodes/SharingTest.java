@@ -112,6 +112,31 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  void readersOnAnotherNodeCostAnAppenderAtTheOriginNoLine() throws IOException {
+    join("--rule", "* ro");
+    onBoth(
+        """
+      def append(name):
+          lines = [b"%099d\\n" % number for number in range(1500)]
+          put(A + name, lines[0])
+          def follow(fd):
+              while os.fstat(fd).st_size < 100 * (len(lines) - 20):
+                  os.pread(fd, MIB, 0)
+                  time.sleep(0.02)
+          early = os.open(B + name, os.O_RDONLY)
+          with open(A + name, "ab", buffering=0) as log:
+              followers = [spawn(lambda: follow(early)), spawn(lambda: follow(os.open(B + name, os.O_RDONLY)))]
+              for line in lines[1:]:
+                  log.write(line)
+                  time.sleep(0.001)
+          assert all([done(follower) for follower in followers])
+          assert get(A + name) == b"".join(lines), len(get(A + name))
+      appenders = [spawn(lambda: append("log%d" % number)) for number in range(6)]
+      assert all([done(appender) for appender in appenders])
+      """);
+  }
+
+  @Test
   void aForwardedWriteUnderOSyncOutlastsAPowerCutOfItsOwner() throws IOException {
     Path shared = rig.directory("origin");
     Path disk = rig.disk(64);

@@ -36,10 +36,10 @@ public final class CoordinatorProcess {
 
   /**
    * Below the range from which the kernel gives ports to clients, one of which could take it during
-   * a restart.
+   * a restart. JVMs that started together begin well apart.
    */
-  private static int freePort() throws IOException {
-    for (int port = 20_000 + (int) (ProcessHandle.current().pid() % 10_000); ; port++) {
+  public static int freePort() throws IOException {
+    for (int port = 20_000 + 16 * (int) (ProcessHandle.current().pid() % 600); ; port++) {
       try (var _ = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
         return port;
       } catch (BindException taken) {

@@ -13,7 +13,7 @@ public final class Eventually {
       await()
           .atMost(Duration.ofSeconds(90))
           .pollDelay(Duration.ZERO)
-          .pollInterval(Duration.ofMillis(100));
+          .pollInterval((polls, _) -> Duration.ofMillis(Math.min(5L * polls, 100)));
 
   private Eventually() {}
 

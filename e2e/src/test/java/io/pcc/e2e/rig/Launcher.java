@@ -5,32 +5,60 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 
-/** Starts a {@code pcc} that stays in the foreground. */
-enum Launcher {
+/**
+ * Starts {@code pcc} with these options for its JVMs.
+ *
+ * @param wrapper the words before the command
+ */
+record Launcher(String options, List<Object> wrapper) {
   /** With the first compiler only: a test is over before the second has paid for its work. */
-  QUICK,
-  OPTIMISING;
+  static final Launcher QUICK = new Launcher("-XX:CompilationMode=quick-only", List.of());
 
-  /** Its standard error is added to the log. */
+  static final Launcher OPTIMISING = new Launcher("", List.of());
+
+  Launcher with(String option) {
+    return new Launcher(options + " " + option, wrapper);
+  }
+
+  Launcher withEnvironment(String name, String value) {
+    return new Launcher(options, List.of(wrapper, "env", name + "=" + value));
+  }
+
+  Launcher inCgroup(Path cgroup) {
+    return new Launcher(
+        options,
+        List.of(wrapper, "sh", "-c", "echo $$ > \"$0\"/cgroup.procs && exec \"$@\"", cgroup));
+  }
+
+  Shell.Result run(Object... arguments) {
+    return Shell.run(command(), arguments);
+  }
+
+  /** For one that stays in the foreground. Its standard error is added to the log. */
   Process start(Map<String, String> environment, Path log, Object... arguments) {
     ProcessBuilder builder =
-        Shell.builder(Shell.CHECKOUT.resolve("pcc"), arguments)
+        Shell.builder(command(), arguments)
             .redirectError(ProcessBuilder.Redirect.appendTo(log.toFile()));
-    if (this == QUICK) {
-      builder.environment().put("JDK_JAVA_OPTIONS", "-XX:TieredStopAtLevel=1");
-    }
     builder.environment().putAll(environment);
     try {
       return builder.start();
     } catch (IOException e) {
       throw new UncheckedIOException(e);
     }
+  }
+
+  private List<Object> command() {
+    return List.of(
+        wrapper,
+        options.isBlank() ? List.of() : List.of("env", "JDK_JAVA_OPTIONS=" + options),
+        Shell.CHECKOUT.resolve("pcc"));
   }
 
   /** Null if it ends first. */

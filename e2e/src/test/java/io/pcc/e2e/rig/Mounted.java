@@ -18,6 +18,7 @@ public final class Mounted {
   public final Path origin;
   public final Path point;
   public final Path cache;
+  private final Object source;
   private final boolean passthrough;
   private final Object[] flags;
   private final Launcher launcher;
@@ -28,6 +29,19 @@ public final class Mounted {
 
   Mounted(
       Path origin, Path point, Path cache, boolean passthrough, Launcher launcher, Object[] flags) {
+    this(origin, origin, point, cache, passthrough, launcher, flags);
+  }
+
+  /** {@code source} is what the command is given: the origin, or the URL that serves it. */
+  Mounted(
+      Object source,
+      Path origin,
+      Path point,
+      Path cache,
+      boolean passthrough,
+      Launcher launcher,
+      Object[] flags) {
+    this.source = source;
     this.launcher = launcher;
     this.log = point.resolveSibling(point.getFileName() + ".log");
     this.origin = origin;
@@ -52,7 +66,7 @@ public final class Mounted {
             Map.of(),
             log,
             "mount",
-            origin,
+            source,
             point,
             "--cache",
             cache,
@@ -62,18 +76,17 @@ public final class Mounted {
     agent = process.toHandle();
     assertThat(Launcher.firstLine(process)).as(this::log).startsWith("mounted ");
     assertThat(log()).doesNotContain("no passthrough");
-    runDirectory =
-        Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
+    runDirectory = findRunDirectory();
   }
 
   /** In the background, as a user would: the agent has a keeper. */
   void mountKept() {
-
     agent =
         ProcessHandle.of(
-                json(Shell.pcc(
+                json(launcher
+                        .run(
                             "mount",
-                            origin,
+                            source,
                             point,
                             "--cache",
                             cache,
@@ -85,8 +98,7 @@ public final class Mounted {
                     .get("pid")
                     .asLong())
             .orElseThrow();
-    runDirectory =
-        Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
+    runDirectory = findRunDirectory();
     keeper = agent.children().findFirst().orElseThrow();
   }
 
@@ -96,10 +108,24 @@ public final class Mounted {
 
   /** Kills the agent, and returns once its keeper has started another, and that answers. */
   public void replaceAgent() {
-
-    ProcessHandle old = agent;
     kill();
-    Eventually.until(() -> keeper.children().anyMatch(child -> !child.equals(old)));
+    awaitNextAgent();
+  }
+
+  /** After {@link #kill}: returns once the keeper has started another agent. */
+  public void findNextAgent() {
+    ProcessHandle old = agent;
+    Eventually.until(
+        () -> {
+          agent = keeper.children().filter(child -> !child.equals(old)).findFirst().orElse(old);
+          return !agent.equals(old);
+        });
+  }
+
+  /** The same, once that answers. */
+  public void awaitNextAgent() {
+    findNextAgent();
+    Shell.run("stat", "-f", point); // which waits for it, and takes no processor from it
     Eventually.passes(
         () -> {
           agent = keeper.children().findFirst().orElse(agent);
@@ -119,7 +145,6 @@ public final class Mounted {
   }
 
   public void killWithKeeper() {
-
     signal("STOP"); // or it would start another
     keeper.destroyForcibly();
     kill();
@@ -209,8 +234,29 @@ public final class Mounted {
   }
 
   public long residentBytes() {
+    return residentBytes(pid());
+  }
+
+  public long keeperResidentBytes() {
+    return residentBytes(keeper.pid());
+  }
+
+  /** Restores until nothing is dirty, since a release may still be on its way. */
+  public void restoreUntilClean() {
+    Eventually.passes(
+        () -> {
+          restoreAll();
+          assertThat(stat("dirtyBytes")).isZero();
+        });
+  }
+
+  private static long residentBytes(long pid) {
     return 1024
-        * Long.parseLong(Shell.bash("awk '/^VmRSS/ { print $2 }' \"/proc/$1/status\"", pid()));
+        * Long.parseLong(Shell.bash("awk '/^VmRSS/ { print $2 }' \"/proc/$1/status\"", pid));
+  }
+
+  private Path findRunDirectory() {
+    return Path.of("/run/pcc", Shell.run("findmnt", "-nro", "MAJ:MIN", "--mountpoint", point).ok());
   }
 
   private void assertNoInternalError() {

@@ -118,6 +118,28 @@ public final class Rig implements AutoCloseable {
     return mounted;
   }
 
+  /** A mount of a bucket or a web server, whose objects are these files. */
+  public Mounted mountUrl(String url, Path files, Path cache, boolean kept, Object... flags) {
+    Mounted mounted = new Mounted(url, files, path("mount"), cache, passthrough, launcher, flags);
+    onClose(mounted::destroy);
+    if (kept) {
+      mounted.mountKept();
+    } else {
+      mounted.mount();
+    }
+    return mounted;
+  }
+
+  /** Runs the command as the rig's agents are run. */
+  public Shell.Result pcc(Object... arguments) {
+    return launcher.run(arguments);
+  }
+
+  /** From now on, agents and coordinators have this in their environment. */
+  public void setEnvironment(String name, String value) {
+    launcher = launcher.withEnvironment(name, value);
+  }
+
   /**
    * From now on, each mount is the only node of a coordinator of its own. {@code -Drig.joined} does
    * it for every test.
@@ -131,6 +153,29 @@ public final class Rig implements AutoCloseable {
    */
   public void measure() {
     launcher = Launcher.OPTIMISING;
+  }
+
+  /** From now on, the JVMs of agents and coordinators have this system property. */
+  public void setProperty(String name, Object value) {
+    launcher = launcher.with("-D" + name + "=" + value);
+  }
+
+  /** From now on, the JVMs of agents and coordinators have this option. */
+  public void setOption(String option) {
+    launcher = launcher.with(option);
+  }
+
+  /** From now on, agents and coordinators share a cgroup with this much memory. */
+  public void limitMemory(long bytes) throws IOException {
+    Path top = Path.of("/sys/fs/cgroup");
+    boolean unified = Files.exists(top.resolve("cgroup.controllers"));
+    Path parent = unified ? top : top.resolve("memory");
+    Requirements.require(Files.isWritable(parent), "to make a memory cgroup");
+    Path cgroup = Files.createDirectory(parent.resolve(scratch.getFileName() + "-" + ++serial));
+    onClose(() -> Eventually.passes(() -> Shell.run("rmdir", cgroup).ok()));
+    Files.writeString(
+        cgroup.resolve(unified ? "memory.max" : "memory.limit_in_bytes"), Long.toString(bytes));
+    launcher = launcher.inCgroup(cgroup);
   }
 
   Launcher launcher() {

@@ -16,6 +16,9 @@ public abstract class RigTest {
   protected static final List<String> RW_HELD =
       List.of("--rule", "* rw", "--restore-after", "never", "--restore-every", "never");
 
+  /** A full cache takes every file that is read. */
+  protected static final List<String> LRU = List.of("--eviction", "lru");
+
   protected Rig rig;
 
   protected boolean wantsPassthrough() {

@@ -57,6 +57,16 @@ public final class SlowOrigin {
     tool("heal");
   }
 
+  /** Copies a tree at the server. Its files are new to every client. */
+  public void snapshot(Path from, Path to) {
+    tool("snapshot", from, to);
+  }
+
+  /** Sends bytes over the bare link, and returns once they have arrived. */
+  public void carry(long bytes) {
+    tool("carry", bytes);
+  }
+
   public long bytesFromOrigin() {
     return bytes(1);
   }

@@ -11,16 +11,19 @@ import io.pcc.cache.control.JobFiles;
 import io.pcc.cache.eviction.Quotas;
 import io.pcc.cache.fs.Conflicts;
 import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.ledger.RecordingKernel;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.Policy;
+import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Attachment;
-import io.pcc.cache.store.CacheDirectory;
+import io.pcc.cache.store.CacheDirectories;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.FileSystem;
@@ -32,11 +35,15 @@ import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.OwnProcess;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/** One origin behind one cache directory: the file system that a mount serves, and its controls. */
+/**
+ * One origin behind its cache directories: the file system that a mount serves, and its controls.
+ */
 public final class Cache {
   private final Parts parts;
   private final Fronts fronts;
@@ -44,43 +51,57 @@ public final class Cache {
   private final Upkeep upkeep;
   private final Warnings warnings;
   private final boolean passthrough;
+  private final List<String> absences;
   private boolean governed;
 
   /**
-   * Takes over the directory, joins the coordinator, and starts to restore what an earlier process
-   * left dirty in it.
+   * Takes over the directories, joins the coordinator, and starts to restore what an earlier
+   * process left dirty in them.
    *
    * @param keeper if it has an earlier agent's mount, that goes on with its open files and locks
    */
   public Cache(
       Settings settings,
       Origin origin,
-      CacheDirectory directory,
+      CacheDirectories directories,
       KeeperLink keeper,
       Leases leases,
       Kernel bare)
       throws ErrnoException {
     OwnProcess.ignoreLeaseSignal();
     warnings = new Warnings();
-    Store store = new Store(directory, warnings);
+    absences = directories.absences();
+    Store store = new Store(directories, warnings);
     Ledger ledger = new Ledger(keeper, warnings);
     Kernel kernel = new RecordingKernel(bare, ledger);
     passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
     parts = new Parts(settings, origin, store, ledger, leases, kernel, warnings);
-    fronts = new Fronts(parts, leases, passthrough, settings.readOnly());
+    fronts = new Fronts(parts, leases, passthrough, settings);
     this.leases = leases;
     upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
-    tune(parts, upkeep, settings);
+    tune(settings);
     Takeover takeover = keeper.isInherited() ? new Takeover(parts, ledger) : null;
     List<Hold> recovered = new ArrayList<>();
     try {
-      for (Copy copy : store.recover(takeover == null ? List.of() : takeover.claimCopies())) {
-        recovered.add(recover(parts, copy, takeover == null ? null : takeover.orphanOf(copy.id())));
+      Store.Recovered found = store.recover(takeover == null ? List.of() : takeover.claimCopies());
+      Map<FileId, Copy> latest = new HashMap<>();
+      found.dirty().forEach(copy -> latest.put(copy.id(), copy));
+      for (Copy copy : found.dirty()) {
+        recovered.add(
+            copy.equals(latest.get(copy.id()))
+                ? recover(parts, copy, takeover == null ? null : takeover.orphanOf(copy.id()))
+                : recoverSuperseded(parts, copy));
+      }
+      parts.dirty.stranded().recover(found.stranded());
+      if (settings.reading().sharing() != Sharing.NONE) {
+        parts.supply.shareWith(leases.share(fronts.host));
       }
       if (takeover != null) {
         takeover.finish(fronts.locks);
+        leases.rejoin(fronts.holder);
+      } else {
+        leases.join(fronts.holder);
       }
-      leases.join(fronts.holder);
     } catch (ErrnoException e) {
       stop(parts);
       throw e;
@@ -101,6 +122,8 @@ public final class Cache {
       }
     }
     upkeep.start();
+    fronts.scrubs.start();
+    parts.pulse.start();
   }
 
   public FileSystem fileSystem() {
@@ -176,29 +199,47 @@ public final class Cache {
    * of restores.
    */
   public void tune(Settings settings) {
-    tune(parts, upkeep, settings);
+    Budgets budgets = settings.budgets();
+    parts.evictor.setLimits(settings.size(), budgets.headroom(), new Quotas(budgets.quotas()));
+    parts.evictor.setPolicy(settings.reading().eviction());
+    parts.readAhead.setLimit(settings.reading().readAheadBytes());
+    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
+    parts.warmupPace.set(budgets.warmupBytesPerSecond());
+    parts.restorePace.set(budgets.restoreBytesPerSecond());
+    parts.scrubPace.set(budgets.scrubBytesPerSecond());
+    fronts.scrubs.setInterval(budgets.scrubEvery());
+    upkeep.setColdAfter(budgets.coldAfter());
   }
 
   /** Asks nothing of the origin. */
   public CacheStats stats() {
     upkeep.measureOpenCopies();
-    long capacity;
-    try {
-      capacity = parts.evictor.space().byteCapacity();
-    } catch (ErrnoException e) {
-      capacity = 0;
-    }
     return new CacheStats(
         passthrough,
-        capacity,
+        parts.evictor.capacity(),
         parts.store.usage(),
         parts.nodes.size(),
         parts.counters.snapshot(),
         warnings.standing(),
         parts.store.conflicts().latest(),
-        parts.store.health().isUsable(),
+        parts.store.disks().stream()
+            .map(
+                disk ->
+                    new CacheStats.DiskStats(
+                        disk.directory().path(),
+                        disk.isUsable(),
+                        parts.evictor.capacityOf(disk),
+                        disk.usage()))
+            .toList(),
+        absences,
+        !parts.pulse.isSilent(),
         parts.store.usageByTenant(),
         parts.evictor.quotas());
+  }
+
+  /** False while any disk has failed, or is missing. */
+  public boolean isUsable() {
+    return absences.isEmpty() && parts.store.disks().stream().allMatch(Disk::isUsable);
   }
 
   /** The kernel has dropped the mount, and with it any releases that it had yet to send. */
@@ -210,22 +251,18 @@ public final class Cache {
 
   /** Stops the background work and gives up the directory. What is still dirty stays there. */
   public void close() {
+    fronts.scrubs.stop();
+    fronts.host.stop();
     upkeep.stop();
     stop(parts);
   }
 
-  private static void tune(Parts parts, Upkeep upkeep, Settings settings) {
-    Budgets budgets = settings.budgets();
-    parts.evictor.setLimits(settings.size(), new Quotas(budgets.quotas()));
-    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
-    parts.warmupPace.set(budgets.warmupBytesPerSecond());
-    parts.restorePace.set(budgets.restoreBytesPerSecond());
-    upkeep.setColdAfter(budgets.coldAfter());
-  }
-
   private static void stop(Parts parts) {
+    parts.pulse.stop();
+    parts.offline.close();
     parts.restorePace.set(0);
     parts.fetches.stop();
+    parts.readAhead.trim(true);
     parts.restores.stop();
     parts.settler.stop();
     parts.invalidator.stop();
@@ -240,9 +277,13 @@ public final class Cache {
   private static boolean canPassThrough(Store store, Kernel kernel, Warnings warnings) {
     String obstacle = "this kernel lacks it (Linux 6.9 has it)";
     if (kernel.supportsPassthrough()) {
-      try (Descriptor file = store.directory().openFormat()) {
-        FileLocks.hasWriters(file);
-        kernel.unregisterBacking(kernel.registerBacking(file));
+      try {
+        for (Disk disk : store.disks()) {
+          try (Descriptor file = disk.directory().openFormat()) {
+            FileLocks.hasWriters(file);
+            kernel.unregisterBacking(kernel.registerBacking(file));
+          }
+        }
         return true;
       } catch (ErrnoException e) {
         obstacle =
@@ -254,6 +295,16 @@ public final class Cache {
     warnings.raise(
         Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + obstacle);
     return false;
+  }
+
+  /**
+   * The file was written again while this copy's disk was away, so the copy can only be kept beside
+   * it.
+   */
+  private static Hold recoverSuperseded(Parts parts, Copy copy) {
+    try (Hold hold = parts.nodes.holdRetired(copy.id(), S_IFREG)) {
+      return recover(parts, copy, hold.node());
+    }
   }
 
   private static Hold recover(Parts parts, Copy copy, @Nullable Node orphan) {

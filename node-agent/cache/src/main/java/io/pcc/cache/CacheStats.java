@@ -3,6 +3,7 @@ package io.pcc.cache;
 import io.pcc.cache.eviction.Quotas;
 import io.pcc.cache.store.ConflictLog;
 import io.pcc.cache.store.Usage;
+import io.pcc.fuse.sys.BytePath;
 import java.util.List;
 import java.util.Map;
 
@@ -15,6 +16,11 @@ public record CacheStats(
     Map<String, Long> counters,
     List<String> warnings,
     List<ConflictLog.Conflict> conflicts,
-    boolean usable,
+    List<DiskStats> disks,
+    List<String> absences,
+    boolean originAnswers,
     Map<String, Usage> tenants,
-    Quotas quotas) {}
+    Quotas quotas) {
+  /** One of the cache directories that the mount has. */
+  public record DiskStats(BytePath path, boolean usable, long capacityBytes, Usage usage) {}
+}

@@ -1,16 +1,21 @@
 package io.pcc.cache;
 
+import io.pcc.cache.coherence.KnownListings;
 import io.pcc.cache.control.Commands;
 import io.pcc.cache.control.FileVerbs;
 import io.pcc.cache.control.Inspector;
 import io.pcc.cache.control.JobFiles;
+import io.pcc.cache.control.ScheduledScrubs;
+import io.pcc.cache.control.Scrubber;
 import io.pcc.cache.control.Selector;
+import io.pcc.cache.fs.Backings;
 import io.pcc.cache.fs.CacheFileSystem;
 import io.pcc.cache.fs.Callers;
 import io.pcc.cache.fs.Changes;
 import io.pcc.cache.fs.Conflicts;
 import io.pcc.cache.fs.Creation;
 import io.pcc.cache.fs.Departures;
+import io.pcc.cache.fs.Fills;
 import io.pcc.cache.fs.ForwardedOpens;
 import io.pcc.cache.fs.GuestChanges;
 import io.pcc.cache.fs.Guests;
@@ -18,6 +23,7 @@ import io.pcc.cache.fs.Handles;
 import io.pcc.cache.fs.Inodes;
 import io.pcc.cache.fs.Listings;
 import io.pcc.cache.fs.Locks;
+import io.pcc.cache.fs.Misses;
 import io.pcc.cache.fs.NamedChanges;
 import io.pcc.cache.fs.Opens;
 import io.pcc.cache.fs.Ownership;
@@ -31,7 +37,10 @@ import io.pcc.cache.fs.Syncs;
 import io.pcc.cache.fs.Writes;
 import io.pcc.cache.lease.LeaseHolder;
 import io.pcc.cache.lease.Leases;
+import io.pcc.cache.ledger.Receipts;
+import io.pcc.cache.share.BlockHost;
 import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.sys.ErrnoException;
 
 /** The ways into a cache: for the kernel, for commands, and for other nodes. */
 final class Fronts {
@@ -44,8 +53,11 @@ final class Fronts {
   final Inspector inspector;
   final Conflicts conflicts;
   final LeaseHolder holder;
+  final ScheduledScrubs scrubs;
+  final BlockHost host;
 
-  Fronts(Parts p, Leases coordinator, boolean passthrough, boolean readOnly) {
+  Fronts(Parts p, Leases coordinator, boolean passthrough, Settings settings)
+      throws ErrnoException {
     Callers callers = new Callers(p.origin.detours());
     locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.kernel, p.keeper);
     Handles handles =
@@ -56,25 +68,37 @@ final class Fronts {
             p.dirty,
             p.restores,
             locks,
-            p.kernel,
             p.activity,
             p.rules,
-            passthrough,
+            new Backings(
+                passthrough, settings.durability(), p.store, p.copies, p.evictor, p.kernel),
             p.leases);
     Privileges privileges = new Privileges(p.ownChanges);
-    Syncs syncs = new Syncs(p.store, p.dirty, p.restores, handles);
+    Syncs syncs =
+        new Syncs(p.store, p.dirty, p.restores, handles, p.detacher, settings.durability());
     Reads reads =
         new Reads(
-            p.origin,
             p.store,
             p.copies,
             p.revalidator,
-            p.attacher,
+            new Fills(p.origin, p.revalidator, p.attacher, handles, p.evictor, p.supply),
+            new Misses(p.leases, p.rules, handles, p.supply, p.readAhead, p.counters),
+            handles,
+            p.supply,
+            p.kernel,
+            p.counters,
+            p.integrity);
+    host = new BlockHost(p.leases, p.rules, p.resolver, p.revalidator, reads, p.supply, p.counters);
+    Writes writes =
+        new Writes(
+            p.store,
+            p.detacher,
             handles,
             p.link,
-            p.kernel,
-            p.counters);
-    Writes writes = new Writes(p.store, p.detacher, handles, p.link, privileges, p.rules);
+            privileges,
+            p.rules,
+            p.evictor,
+            p.origin.detours());
     NamedChanges namedChanges =
         new NamedChanges(
             p.locator,
@@ -104,7 +128,9 @@ final class Fronts {
             p.detacher,
             handles,
             namedChanges,
-            forwardedOpens);
+            forwardedOpens,
+            p.dirty.stranded(),
+            p.offline);
     Routes routes =
         new Routes(p.leases, p.locator, p.follower, opens, reads, writes, namedChanges, syncs);
     Changes changes = new Changes(p.leases, p.resolver, p.revalidator);
@@ -151,7 +177,8 @@ final class Fronts {
             routes,
             namedChanges,
             privileges,
-            changes);
+            changes,
+            p.offline);
     fileSystem =
         new CacheFileSystem(
             callers,
@@ -176,12 +203,20 @@ final class Fronts {
             removal,
             renaming,
             inodes,
-            new Listings(p.origin.detours(), p.handleTable, p.leases, p.locator, p.resolver),
+            new Listings(
+                p.origin.detours(),
+                p.handleTable,
+                p.leases,
+                p.locator,
+                p.resolver,
+                new KnownListings(settings.revalidate(), p.origin.scheme(), p.leases, p.locator),
+                p.offline),
             opens,
             handles,
             locks,
             routes,
-            p.resolver);
+            p.resolver,
+            p.offline);
     Selector selector = new Selector(p.nodes, p.locator, p.revalidator, p.dirty, p.resolver);
     FileVerbs verbs =
         new FileVerbs(
@@ -194,12 +229,16 @@ final class Fronts {
             p.detacher,
             p.dirty,
             p.restores,
-            readOnly,
+            settings.readOnly(),
             p.nodes,
             p.copies,
             p.activity,
-            p.warmupPace);
-    commands = new Commands(selector, verbs);
+            p.warmupPace,
+            p.offline);
+    Scrubber scrubber =
+        new Scrubber(selector, verbs, p.nodes, p.store, p.integrity, p.revalidator, p.scrubPace);
+    scrubs = new ScheduledScrubs(scrubber);
+    commands = new Commands(selector, verbs, scrubber);
     jobFiles =
         new JobFiles(
             selector,
@@ -240,6 +279,7 @@ final class Fronts {
             writes,
             syncs,
             guestChanges,
+            new Receipts(p.keeper),
             p.kernel);
     holder =
         new Revocations(

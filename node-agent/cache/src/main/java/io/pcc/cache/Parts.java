@@ -11,11 +11,14 @@ import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Comparison;
 import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Integrity;
 import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.copy.Refresher;
 import io.pcc.cache.copy.Settler;
 import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.fetch.Fetches;
+import io.pcc.cache.fetch.ReadAhead;
+import io.pcc.cache.fetch.Supply;
 import io.pcc.cache.lease.Leases;
 import io.pcc.cache.ledger.Ledger;
 import io.pcc.cache.node.HandleTable;
@@ -25,14 +28,19 @@ import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.offline.Offline;
+import io.pcc.cache.offline.Remembering;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.Pace;
+import io.pcc.cache.origin.Pulse;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restorer;
 import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.StrandedFiles;
+import io.pcc.cache.store.Catalog;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -46,11 +54,17 @@ final class Parts {
   final Activity activity = new Activity(counters);
   final Pace warmupPace = new Pace();
   final Pace restorePace = new Pace();
+  final Pace scrubPace = new Pace();
   final Origin origin;
+  final Pulse pulse;
+  final Offline offline;
+  final Integrity integrity;
   final Kernel kernel;
   final KeeperLink keeper;
   final Store store;
   final Link link;
+  final Supply supply;
+  final ReadAhead readAhead;
   final Rules rules;
   final NodeLeases leases;
   final NodeIntents intents;
@@ -85,12 +99,22 @@ final class Parts {
     this.kernel = kernel;
     keeper = ledger.keeper();
     this.store = store;
+    pulse = new Pulse(origin, warnings);
+
     link = new Link(counters, settings.originBytesPerSecond());
+    supply = new Supply(link, counters, settings.reading().sharing(), origin.root().isRemote());
+    readAhead = new ReadAhead(supply, fetches);
     rules = new Rules(settings.rules());
     leases = new NodeLeases(coordinator, rules);
     intents = new NodeIntents(coordinator);
     locator = new Locator(origin);
+    offline =
+        settings.offline()
+            ? new Remembering(
+                new Catalog(store.disks().getFirst()), pulse, locator, origin.detours(), counters)
+            : Offline.NEVER;
     copies = new Copies(store, kernel, fetches);
+    integrity = new Integrity(store, copies, counters);
     nodes =
         new NodeTable(
             origin.observe(origin.root(), () -> BytePath.EMPTY).id(), ledger, this::dropped);
@@ -99,7 +123,8 @@ final class Parts {
     Comparison comparison = new Comparison(link);
     settler = new Settler(nodes, locator, store, copies, comparison, kernel);
     Refresher refresher = new Refresher(locator, store, comparison, settler);
-    dirty = new DirtyFiles(nodes, store, intents);
+    dirty =
+        new DirtyFiles(nodes, store, intents, new StrandedFiles(nodes, store, intents, warnings));
     Restorer restorer =
         new Restorer(
             dirty,
@@ -131,12 +156,14 @@ final class Parts {
             checker,
             invalidator,
             kernel,
-            follower);
-    resolver = new Resolver(settings.revalidate(), nodes, leases, rules, locator, revalidator);
+            follower,
+            offline);
+    resolver =
+        new Resolver(settings.revalidate(), nodes, leases, rules, locator, revalidator, offline);
     ownChanges = new OwnChanges(origin, locator, store, copies, settler, revalidator);
     attacher =
         new Attacher(
-            origin.detours(), nodes, store, copies, evictor, fetches, settler, link, counters);
+            origin.detours(), nodes, store, copies, evictor, fetches, settler, supply, counters);
     writeAttacher = new WriteAttacher(origin, nodes, store, copies, attacher, restores, intents);
     detacher = new Detacher(nodes, leases, store, copies, dirty, restores);
   }

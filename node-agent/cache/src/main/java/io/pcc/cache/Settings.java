@@ -1,5 +1,6 @@
 package io.pcc.cache;
 
+import io.pcc.cache.restore.Durability;
 import io.pcc.crds.rule.RuleSet;
 import java.time.Duration;
 
@@ -10,6 +11,7 @@ import java.time.Duration;
  * @param restoreAfter how long after its last close a dirty file is restored
  * @param restoreEvery how often one is that stays open
  * @param revalidate how long an answer from the origin is believed
+ * @param offline whether a read-only mount serves its copies while the origin doesn't answer
  * @param originBytesPerSecond slows the origin, for demonstrations; 0 doesn't
  */
 public record Settings(
@@ -20,8 +22,11 @@ public record Settings(
     Duration revalidate,
     boolean passthrough,
     boolean readOnly,
+    Durability durability,
+    boolean offline,
     long originBytesPerSecond,
-    Budgets budgets) {
+    Budgets budgets,
+    Reading reading) {
   public Settings withRules(RuleSet others) {
     return new Settings(
         size,
@@ -31,7 +36,10 @@ public record Settings(
         revalidate,
         passthrough,
         readOnly,
+        durability,
+        offline,
         originBytesPerSecond,
-        budgets);
+        budgets,
+        reading);
   }
 }

@@ -75,7 +75,7 @@ final class Takeover {
       }
       boolean retired = parts.nodes.isRetired(node);
       Copy copy = leftovers.partial(node.number(), node.id(), retired);
-      if (copy == null && !retired && backingOf(node) != 0) {
+      if (copy == null && !retired && node.backingId() != 0) {
         copy = leftovers.clean(node.number(), node.id());
       }
       if (copy != null || retired) {
@@ -109,7 +109,7 @@ final class Takeover {
   /** Call once the dirty copies have their nodes, and before the node joins. */
   void finish(Locks locks) {
     for (Node node : nodes) {
-      int backingId = backingOf(node);
+      int backingId = node.backingId();
       if (backingId != 0) {
         try (var _ = node.lock()) {
           if (node.loadedCopy() == null) {
@@ -156,9 +156,5 @@ final class Takeover {
       node.content().add(file);
     }
     return file;
-  }
-
-  private static int backingOf(Node node) {
-    return node.handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
   }
 }

@@ -11,6 +11,8 @@ import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.List;
+import java.util.concurrent.Future;
+import org.jspecify.annotations.Nullable;
 
 /**
  * The periodic work. What needs the origin has a thread apart, so that a hung origin stops no
@@ -18,6 +20,9 @@ import java.util.List;
  */
 final class Upkeep {
   private static final Duration PAUSE = Duration.ofMillis(250);
+
+  /** While writers could fill a disk within seconds. */
+  private static final Duration SHORT_PAUSE = Duration.ofMillis(20);
 
   /** So that a file whose owner is silent holds up no other. */
   private static final Duration ROUND_WAITS = Duration.ofSeconds(1);
@@ -33,6 +38,8 @@ final class Upkeep {
   private volatile Duration coldAfter = Quantities.NEVER;
   private final Background local = new Background("upkeep", 1);
   private final Background remote = new Background("revalidate", 1);
+
+  private @Nullable Future<?> soon;
 
   Upkeep(Parts parts, GuestChanges guestChanges, Duration revalidate) {
     this.guestChanges = guestChanges;
@@ -68,15 +75,16 @@ final class Upkeep {
   }
 
   private void tendCache() {
-    parts.store.health().probe();
-    if (parts.store.health().isUsable()) {
-      measureOpenCopies();
-      parts.evictor.trim();
-      parts.evictor.detachCold(coldAfter);
-      parts.store.index().flush();
-    } else {
-      parts.restores.hurry();
+    parts.store.disks().forEach(disk -> disk.health().probe());
+    if (parts.store.usableDisks().size() < parts.store.disks().size()) {
+      parts.restores.hurry(disk -> !disk.isUsable());
     }
+    makeRoom();
+    parts.evictor.detachCold(coldAfter);
+    parts.store.usableDisks().forEach(disk -> disk.index().tend());
+    parts.offline.flush();
+    parts.readAhead.trim(false);
+    parts.pulse.report();
     parts.restores.review();
     for (Hold hold : parts.handleTable.openFiles()) {
       try (hold) {
@@ -84,6 +92,16 @@ final class Upkeep {
       }
     }
     parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
+  }
+
+  /** It comes back sooner than the rest for as long as writers race it. */
+  private void makeRoom() {
+    measureOpenCopies();
+    parts.evictor.trim();
+    if (soon != null) {
+      soon.cancel(false);
+    }
+    soon = parts.evictor.isRacing() ? local.after(SHORT_PAUSE.toNanos(), this::makeRoom) : null;
   }
 
   /**

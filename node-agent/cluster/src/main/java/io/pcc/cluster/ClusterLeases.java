@@ -10,6 +10,7 @@ import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseHolder;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Leases;
+import io.pcc.cache.lease.Neighbours;
 import io.pcc.cache.lease.Permit;
 import io.pcc.cache.lease.WriteIntent;
 import io.pcc.cache.origin.FileId;
@@ -29,6 +30,7 @@ import io.pcc.transport.Endpoints;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
 import java.net.DatagramSocket;
+import java.security.SecureRandom;
 import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
@@ -49,14 +51,17 @@ public final class ClusterLeases implements Leases {
   private final Driver driver;
   private final Server server;
   private final PeerChannels channels;
+  private final PeerService service = new PeerService();
+  private final String origin;
+  private volatile Runnable stopSharing = () -> {};
 
   /** Starts to listen for other nodes. */
   public ClusterLeases(Joining joining, String cache, String origin, List<String> bypass)
       throws IOException {
     this.joining = joining;
+    this.origin = origin;
     Address listen =
         joining.listen() != null ? joining.listen() : towards(joining.coordinator().get());
-    PeerService service = new PeerService();
     server =
         Endpoints.serve(
             listen,
@@ -98,6 +103,7 @@ public final class ClusterLeases implements Leases {
     driver.stop();
     server.shutdownNow();
     channels.close();
+    stopSharing.run();
   }
 
   @Override
@@ -118,6 +124,25 @@ public final class ClusterLeases implements Leases {
         patience());
   }
 
+  @Override
+  public Neighbours share(Neighbours.Host host) {
+    SecureRandom random = new SecureRandom();
+    Neighbourhood neighbourhood =
+        new Neighbourhood(joining.node(), new Key(random.nextLong(), random.nextLong()), origin);
+    BlockService blocks =
+        new BlockService(neighbourhood, host, () -> driver.call(LeaseClient::trustLeft) > 0);
+    ClusterNeighbours neighbours =
+        new ClusterNeighbours(neighbourhood, joining.security(), BlockCall.Patience.USUAL);
+    service.share(blocks);
+    stopSharing =
+        () -> {
+          blocks.close();
+          neighbours.close();
+        };
+    driver.run((client, _) -> client.share(neighbourhood.pass(), neighbourhood::update));
+    return neighbours;
+  }
+
   /** It outwaits a session, after which a dead node no longer stands in the way. */
   @Override
   public void join(LeaseHolder holder) throws ErrnoException {
@@ -128,6 +153,11 @@ public final class ClusterLeases implements Leases {
     if (warning().isPresent()) {
       throw new NotJoined(driver.problem());
     }
+  }
+
+  @Override
+  public void rejoin(LeaseHolder holder) {
+    driver.start(holder);
   }
 
   /** The coordinator has refused this node, or doesn't answer. */

@@ -8,8 +8,9 @@ import io.pcc.transport.Security;
 import java.io.IOException;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Set;
 
-/** One connection to each node that this one forwards to. */
+/** One connection to each node that this one calls. */
 final class PeerChannels {
   private record Open(String address, ManagedChannel channel) {}
 
@@ -41,6 +42,16 @@ final class PeerChannels {
       byNode.remove(node);
       channel.shutdown();
     }
+  }
+
+  synchronized void keepOnly(Set<String> nodes) {
+    Map.copyOf(byNode)
+        .forEach(
+            (node, open) -> {
+              if (!nodes.contains(node)) {
+                drop(node, open.channel);
+              }
+            });
   }
 
   synchronized void close() {

@@ -1,6 +1,7 @@
 package io.pcc.cluster;
 
 import io.pcc.cache.lease.Owner;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.proto.peer.ForwardReply;
@@ -10,7 +11,28 @@ import java.util.List;
 
 /** The values in forwarded calls, to the wire and back. */
 final class PeerCodec {
+  private static final int MAX_PATH_BYTES = 65_536;
+
   private PeerCodec() {}
+
+  /** Whether a path that another node sent stays within the origin. */
+  static boolean isSound(BytePath path) {
+    return path.length() <= MAX_PATH_BYTES
+        && !path.isAbsolute()
+        && path.split((byte) 0).size() == 1
+        && path.names().stream().noneMatch(BytePath::isDots);
+  }
+
+  static ForwardRequest.Ticket encode(Owner.Ticket ticket) {
+    return ForwardRequest.Ticket.newBuilder()
+        .setLane(ticket.lane())
+        .setSerial(ticket.serial())
+        .build();
+  }
+
+  static Owner.Ticket decode(ForwardRequest.Ticket ticket) {
+    return new Owner.Ticket(ticket.getLane(), ticket.getSerial());
+  }
 
   static ForwardRequest.User encode(Credentials who) {
     return ForwardRequest.User.newBuilder()
@@ -62,14 +84,14 @@ final class PeerCodec {
         in.getStamp());
   }
 
-  private static ForwardReply.Time encode(Instant time) {
+  static ForwardReply.Time encode(Instant time) {
     return ForwardReply.Time.newBuilder()
         .setSeconds(time.getEpochSecond())
         .setNanos(time.getNano())
         .build();
   }
 
-  private static Instant decode(ForwardReply.Time time) {
+  static Instant decode(ForwardReply.Time time) {
     return Stat.time(time.getSeconds(), time.getNanos());
   }
 }

@@ -12,6 +12,8 @@ import io.pcc.cache.store.Hash;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.proto.peer.BlockReply;
+import io.pcc.proto.peer.BlockRequest;
 import io.pcc.proto.peer.ForwardReply;
 import io.pcc.proto.peer.ForwardRequest;
 import io.pcc.proto.peer.PeerGrpc;
@@ -21,22 +23,37 @@ import io.pcc.transport.Caller;
 import io.pcc.transport.Fields;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.time.Duration;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Serves a forwarded call only to a node that the coordinator has sent here, for that file and that
- * kind of call.
+ * kind of call. Calls for blocks go to the {@link BlockService}.
  */
 final class PeerService extends PeerGrpc.PeerImplBase {
   private static final int MAX_GROUPS = 65_536;
-  private static final int MAX_PATH_BYTES = 65_536;
 
   private volatile @Nullable Driver driver;
+  private volatile @Nullable BlockService blocks;
 
   /** The driver needs the server's port, so it comes after the server. */
   void serve(Driver started) {
     driver = started;
+  }
+
+  void share(BlockService service) {
+    blocks = service;
+  }
+
+  @Override
+  public void readBlock(BlockRequest request, StreamObserver<BlockReply> answer) {
+    BlockService present = blocks;
+    if (present == null) {
+      answer.onError(Status.PERMISSION_DENIED.withDescription("it shares no blocks").asException());
+    } else {
+      present.serve(request, answer);
+    }
   }
 
   @Override
@@ -91,9 +108,22 @@ final class PeerService extends PeerGrpc.PeerImplBase {
         try (Arena arena = Arena.ofConfined()) {
           MemorySegment data = arena.allocate(write.getData().size());
           write.getData().copyTo(data.asByteBuffer());
-          reply.setNumber(owner.write(who, write.getOffset(), data, write.getAppend()));
+          reply.setNumber(
+              owner.write(
+                  who,
+                  write.getOffset(),
+                  data,
+                  write.getAppend(),
+                  write.hasTicket() ? PeerCodec.decode(write.getTicket()) : null));
         }
       }
+      case GET_APPENDED ->
+          owner
+              .appended(
+                  who,
+                  PeerCodec.decode(request.getGetAppended().getTicket()),
+                  Duration.ofNanos(request.getGetAppended().getAgeNanos()))
+              .ifPresentOrElse(reply::setNumber, () -> reply.setUnknown(true));
       case TRUNCATE -> owner.truncate(who, request.getTruncate().getSize());
       case ALLOCATE ->
           owner.allocate(
@@ -141,7 +171,8 @@ final class PeerService extends PeerGrpc.PeerImplBase {
     return switch (request.getCallCase()) {
       case GET_STATUS -> Want.LOOK;
       case READ, SYNC -> Want.READ;
-      case WRITE, TRUNCATE, ALLOCATE, BEGIN_CHANGE, END_CHANGE, CALL_NOT_SET -> Want.WRITE;
+      case WRITE, GET_APPENDED, TRUNCATE, ALLOCATE, BEGIN_CHANGE, END_CHANGE, CALL_NOT_SET ->
+          Want.WRITE;
     };
   }
 
@@ -155,13 +186,11 @@ final class PeerService extends PeerGrpc.PeerImplBase {
         && LongStream.of(
                 request.getRead().getOffset(),
                 request.getWrite().getOffset(),
+                request.getGetAppended().getAgeNanos(),
                 request.getTruncate().getSize(),
                 request.getAllocate().getOffset(),
                 request.getAllocate().getLength())
             .allMatch(number -> number >= 0)
-        && path.length() <= MAX_PATH_BYTES
-        && !path.isAbsolute()
-        && path.split((byte) 0).size() == 1
-        && path.names().stream().noneMatch(BytePath::isDots);
+        && PeerCodec.isSound(path);
   }
 }

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 import com.google.protobuf.ByteString;
 import io.grpc.ManagedChannel;
 import io.pcc.cache.lease.Owner;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Hash;
 import io.pcc.cluster.client.Ask;
 import io.pcc.fuse.sys.Credentials;
@@ -21,6 +22,8 @@ import io.pcc.transport.Fields;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.net.ConnectException;
+import java.time.Duration;
+import java.util.OptionalInt;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.function.Consumer;
@@ -83,23 +86,50 @@ final class RemoteOwner implements Owner {
   }
 
   @Override
-  public int write(Credentials who, long offset, MemorySegment data, boolean append)
+  public int write(
+      Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
       throws ErrnoException {
     long count =
         call(
                 who,
                 true,
-                request ->
-                    request
-                        .getWriteBuilder()
-                        .setOffset(offset)
-                        .setData(ByteString.copyFrom(data.asByteBuffer()))
-                        .setAppend(append))
+                request -> {
+                  request
+                      .getWriteBuilder()
+                      .setOffset(offset)
+                      .setData(ByteString.copyFrom(data.asByteBuffer()))
+                      .setAppend(append);
+                  if (ticket != null) {
+                    request.getWriteBuilder().setTicket(PeerCodec.encode(ticket));
+                  }
+                })
             .getNumber();
     if (count < 0 || count > data.byteSize()) {
       throw malformed();
     }
     return (int) count;
+  }
+
+  @Override
+  public OptionalInt appended(Credentials who, Ticket ticket, Duration age) throws ErrnoException {
+    ForwardReply reply =
+        call(
+            who,
+            true,
+            request ->
+                request
+                    .getGetAppendedBuilder()
+                    .setTicket(PeerCodec.encode(ticket))
+                    .setAgeNanos(age.toNanos()));
+    if (reply.getNumber() < 0 || reply.getNumber() > Blocks.SIZE) {
+      throw malformed();
+    }
+    return reply.hasNumber() ? OptionalInt.of((int) reply.getNumber()) : OptionalInt.empty();
+  }
+
+  @Override
+  public String node() {
+    return referral.owner();
   }
 
   @Override
@@ -187,14 +217,20 @@ final class RemoteOwner implements Owner {
       forget.run();
       channels.drop(referral.owner(), channel);
       io.grpc.Status status = io.grpc.Status.fromThrowable(e);
-      // An append that may have arrived must not be sent twice.
-      boolean mayRepeat =
-          !request.getWrite().getAppend() || status.getCause() instanceof ConnectException;
       String why = about(Endpoints.explain(e));
-      throw status.getCode() == io.grpc.Status.Code.UNAVAILABLE && mayRepeat
-          ? new Moved(why)
-          : new ErrnoException(EIO, why);
+      if (!isBroken(status)) {
+        throw new ErrnoException(EIO, why);
+      }
+      throw request.getWrite().getAppend() && !(status.getCause() instanceof ConnectException)
+          ? new Unanswered(why)
+          : new Moved(why);
     }
+  }
+
+  /** gRPC reports a write to a connection that has just closed as an unknown error. */
+  private static boolean isBroken(io.grpc.Status status) {
+    return status.getCode() == io.grpc.Status.Code.UNAVAILABLE
+        || status.getCause() instanceof IOException;
   }
 
   private ErrnoException malformed() {

@@ -4,77 +4,68 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
 import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
-import io.pcc.daemon.backend.Backends;
-import io.pcc.daemon.backend.TaskService;
+import io.pcc.daemon.backend.Rehearsal;
 import io.pcc.daemon.backend.Telemetry;
-import io.pcc.daemon.backend.ThisNode;
-import io.pcc.daemon.csi.CsiDriver;
 import io.pcc.daemon.host.NodePaths;
-import io.pcc.daemon.host.Volumes;
+import io.pcc.daemon.host.Turn;
 import io.pcc.daemon.link.LeaderFinder;
 import io.pcc.daemon.link.NodeCertificate;
-import io.pcc.daemon.link.OperatorLink;
-import io.pcc.daemon.link.TaskServer;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.AccessLog;
-import io.pcc.proto.fleet.NodeReport;
+import io.quarkus.runtime.Quarkus;
 import io.quarkus.runtime.ShutdownEvent;
 import io.quarkus.runtime.StartupEvent;
 import io.vertx.ext.web.Router;
 import jakarta.enterprise.event.Observes;
 import jakarta.inject.Singleton;
 import java.io.IOException;
+import java.lang.System.Logger.Level;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.util.concurrent.locks.LockSupport;
 import org.eclipse.microprofile.health.HealthCheck;
 import org.eclipse.microprofile.health.HealthCheckResponse;
 import org.eclipse.microprofile.health.Readiness;
+import org.jspecify.annotations.Nullable;
 
-/** Starts the agent, and stops it. It is ready once the kubelet and the operator both know it. */
+/**
+ * Starts the agent, and stops it. It is ready once the kubelet and the operator both know it. One
+ * that stands by for another is ready once it has a certificate, and a rollout then stops the
+ * other.
+ */
 @Singleton
 @Readiness
 final class Daemon implements HealthCheck {
-  private final Backends backends;
-  private final CsiDriver driver;
-  private final OperatorLink link;
+  private static final System.Logger LOG = System.getLogger(Daemon.class.getName());
+  private static final long POLL = Duration.ofMillis(20).toNanos();
+
+  private final DaemonConfig config;
+  private final NodePaths paths;
+  private final Turn turn;
+  private final LeaderFinder finder;
+  private final NodeCertificate certificate;
   private final PrometheusMeterRegistry meters =
       new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
   private final AccessLog accesses = new AccessLog(System.out);
+  private volatile boolean standsBy;
+  private volatile @Nullable Duty duty;
+  private boolean stopped;
 
   Daemon(DaemonConfig config, KubernetesClient client) throws IOException {
-    NodePaths paths =
+    this.config = config;
+    paths =
         new NodePaths(
             BytePath.of(config.kubeletDir()),
             config.hostRoots().stream().map(BytePath::of).toList());
-    Volumes volumes = new Volumes(paths.volumeRecords());
-    LeaderFinder finder = new LeaderFinder(client, config.namespace());
-    NodeCertificate certificate = new NodeCertificate(finder, Path.of(config.tokenFile()));
+    turn = new Turn(paths);
+    finder = new LeaderFinder(client, config.namespace());
+    certificate = new NodeCertificate(finder, Path.of(config.tokenFile()));
     meters.config().commonTags("node", config.node());
     new JvmMemoryMetrics().bindTo(meters);
-    backends =
-        new Backends(
-            paths,
-            volumes,
-            new ThisNode(
-                config.node(), config.podIp(), certificate::tls, new Telemetry(meters, accesses)));
-    TaskServer tasks =
-        new TaskServer(config.podIp(), certificate, new TaskService(backends, paths));
-    driver = new CsiDriver(paths, config.node(), backends, volumes);
-    link =
-        new OperatorLink(
-            finder,
-            certificate,
-            backends::take,
-            () ->
-                NodeReport.newBuilder()
-                    .setRegistered(driver.isRegistered())
-                    .setTasksAddress(tasks.address())
-                    .addAllBackends(backends.reports())
-                    .build());
   }
 
-  void start(@Observes StartupEvent event) throws IOException {
-    driver.start();
-    link.start();
+  void start(@Observes StartupEvent event) {
+    Thread.ofPlatform().daemon().name("start").start(this::awaitTurn);
   }
 
   void route(@Observes Router router) {
@@ -87,19 +78,50 @@ final class Daemon implements HealthCheck {
                     .end(meters.scrape()));
   }
 
-  /** The link stays up meanwhile, since a restore needs the coordinator. */
-  void stop(@Observes ShutdownEvent event) {
-    driver.stop();
-    backends.stop();
+  synchronized void stop(@Observes ShutdownEvent event) {
+    stopped = true;
+    Duty last = duty;
+    if (last != null) {
+      last.end();
+    }
     accesses.close();
   }
 
   @Override
   public HealthCheckResponse call() {
+    Duty now = duty;
+    boolean registered = now != null && now.isRegistered();
+    boolean hasOrders = now != null && now.hasOrders();
     return HealthCheckResponse.named("agent")
-        .withData("registered", driver.isRegistered())
-        .withData("hasOrders", backends.haveOrders())
-        .status(driver.isRegistered() && backends.haveOrders())
+        .withData("registered", registered)
+        .withData("hasOrders", hasOrders)
+        .withData("standsBy", standsBy)
+        .status(standsBy || (registered && hasOrders))
         .build();
+  }
+
+  private void awaitTurn() {
+    try {
+      if (!turn.tryTake()) {
+        LOG.log(Level.INFO, "stands by until this node's other agent has ended");
+        Rehearsal.run();
+        do {
+          standsBy = certificate.prepare();
+          LockSupport.parkNanos(POLL);
+        } while (!turn.tryTake());
+        standsBy = false;
+        LOG.log(Level.INFO, "the other agent has ended");
+      }
+      begin();
+    } catch (IOException | RuntimeException e) {
+      LOG.log(Level.ERROR, "cannot start", e);
+      Quarkus.asyncExit(1);
+    }
+  }
+
+  private synchronized void begin() throws IOException {
+    if (!stopped) {
+      duty = new Duty(config, paths, finder, certificate, new Telemetry(meters, accesses));
+    }
   }
 }

@@ -106,12 +106,12 @@ public final class AccessLog {
               Map.entry("hitBytes", access.hitBytes()),
               Map.entry("missedBytes", access.missedBytes()),
               Map.entry("bypassedBytes", access.bypassedBytes()),
-              Map.entry("writtenBytes", access.writtenBytes()))) {
+              Map.entry("writtenBytes", access.writtenBytes()),
+              Map.entry("checksumErrors", access.checksumErrors()))) {
         json.writeObjectField(
             bytes.getKey(), access.file().passthrough() ? null : bytes.getValue());
       }
-      // Null is "not counted", here and above: no read is checked against a checksum.
-      json.writeNullField("checksumErrors");
+
       json.writeEndObject();
     }
     text.write('\n');

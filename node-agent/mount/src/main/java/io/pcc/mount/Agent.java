@@ -1,22 +1,12 @@
 package io.pcc.mount;
 
 import static io.pcc.fuse.sys.Errno.EBUSY;
-import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
-import static io.pcc.fuse.sys.Posix.O_PATH;
-import static java.util.Objects.requireNonNull;
 
-import com.google.protobuf.ByteString;
 import io.micrometer.core.instrument.MeterRegistry;
 import io.micrometer.core.instrument.Tags;
 import io.pcc.cache.Cache;
 import io.pcc.cache.CacheStats;
-import io.pcc.cache.Settings;
 import io.pcc.cache.control.Observer;
-import io.pcc.cache.lease.LoneLeases;
-import io.pcc.cache.origin.Origin;
-import io.pcc.cache.store.CacheDirectory;
-import io.pcc.cluster.ClusterLeases;
-import io.pcc.cluster.Joining;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
@@ -29,10 +19,8 @@ import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.fuse.wire.Session;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.Stats;
-import java.io.IOException;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
-import java.util.ArrayDeque;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -46,6 +34,7 @@ public final class Agent {
   private static final Duration KERNEL_LETS_GO_WITHIN = Duration.ofSeconds(10);
 
   private final Places places;
+  private final CacheClaims claims;
   private final KeeperLink keeper;
   private final Mount mount;
   private final RunDirectory run;
@@ -57,8 +46,9 @@ public final class Agent {
   private volatile boolean leaveDirty;
   private final List<Runnable> afterClose = new CopyOnWriteArrayList<>();
 
-  private Agent(
+  Agent(
       Places places,
+      CacheClaims claims,
       FuseChannel channel,
       RunDirectory run,
       Coordination coordination,
@@ -66,6 +56,7 @@ public final class Agent {
       KeeperLink keeper) {
     this.keeper = keeper;
     this.places = places;
+    this.claims = claims;
     this.mount = channel.mount();
     this.run = run;
     this.coordination = coordination;
@@ -83,81 +74,11 @@ public final class Agent {
    */
   public static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper)
       throws Failure {
-    boolean inherited = keeper.isInherited();
-    Bequest bequest = new Bequest(keeper);
-    ArrayDeque<Credentials.Action> undo = new ArrayDeque<>(List.of(keeper::close));
-    try {
-      Places places = new Places(spec);
-      undo.push(places::unmake);
-      Settings settings =
-          Failure.of("cannot read the mount's rules", () -> bequest.settings(spec.settings()));
-      if (inherited) {
-        Failure.of(
-            "cannot use the cache " + places.cache,
-            () -> {
-              bequest.requireCacheAt(places.cache);
-              return places;
-            });
-      } else {
-        places.prepareMountPoint();
-      }
-      Origin origin =
-          Failure.of(
-              "cannot open the origin " + places.origin,
-              () ->
-                  new Origin(
-                      Descriptor.open(places.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable()));
-      // Before the mount, on which every call would hang meanwhile.
-      Joining joining = cluster == null ? null : cluster.awaitCoordinator();
-      FuseChannel channel =
-          Failure.of(
-              "cannot mount on " + places.mountPoint,
-              () ->
-                  inherited
-                      ? FuseChannel.inherit(bequest.mount(places), keeper)
-                      : FuseChannel.mount(
-                          places.origin,
-                          places.mountPoint,
-                          settings.readOnly(),
-                          settings.passthrough(),
-                          keeper));
-      if (!inherited) {
-        undo.push(() -> channel.mount().unmount(true));
-      }
-      RunDirectory run =
-          Failure.of(
-              "cannot make " + RunDirectory.pathOf(channel.mount()),
-              () -> new RunDirectory(channel.mount(), inherited));
-      if (!inherited) {
-        undo.push(run::delete);
-      }
-      CacheDirectory directory = places.claimCache(origin);
-      undo.push(directory::release);
-      Coordination coordination =
-          joining == null
-              ? new Coordination.Alone(new LoneLeases(), settings.readOnly())
-              : new Coordination.Joined(
-                  leasesOf(joining, settings, origin, directory), requireNonNull(cluster));
-      undo.push(coordination::leave);
-      Cache cache;
-      try {
-        bequest.keep(channel.mount(), directory);
-        cache = new Cache(settings, origin, directory, keeper, coordination.leases(), channel);
-      } catch (ErrnoException e) {
-        throw new Failure(
-            (e instanceof ClusterLeases.NotJoined
-                    ? "cannot join: "
-                    : "cannot use the cache " + places.cache + ": ")
-                + e.getMessage());
-      }
-      undo.push(cache::close);
-      Agent agent = new Agent(places, channel, run, coordination, cache, keeper);
-      agent.server.start();
-      undo.clear();
-      return agent;
-    } finally {
-      undo.forEach(Agent::attempt);
-    }
+    return Startup.mount(spec, cluster, keeper);
+  }
+
+  void openControlSocket() throws Failure {
+    server.start();
   }
 
   public Cache cache() {
@@ -180,6 +101,16 @@ public final class Agent {
     return changed;
   }
 
+  /** Whether it has none of its cache paths. */
+  public boolean isOnLastResort() {
+    return claims.isOnLastResort();
+  }
+
+  /** Whether a new mount would have a cache disk that this one lacks. */
+  public boolean hasDiskCome() {
+    return claims.hasDiskCome();
+  }
+
   public BytePath mountPoint() {
     return places.mountPoint;
   }
@@ -190,8 +121,7 @@ public final class Agent {
 
   /** Call before {@link #serve}. The meters leave the registry with the mount. */
   public void meter(MeterRegistry registry, Tags tags) {
-    MountMeters meters =
-        new MountMeters(registry, tags, () -> stats(true), () -> cache.stats().usable());
+    MountMeters meters = new MountMeters(registry, tags, () -> stats(true), cache::isUsable);
     session.timeWith(meters::timerOf);
     cache.activity().timeRevocations(meters.revocations());
     afterClose(meters::remove);
@@ -285,22 +215,9 @@ public final class Agent {
     return stats
         .setKept(keeper.isKept())
         .setPid(ProcessHandle.current().pid())
-        .setOrigin(ByteString.copyFrom(places.origin.bytes()))
-        .setCache(ByteString.copyFrom(places.cache.bytes()))
+        .setOrigin(Messages.of(places.origin))
+        .setCache(Messages.of(places.caches.getFirst()))
         .putAllRequests(session.requestCounts());
-  }
-
-  private static ClusterLeases leasesOf(
-      Joining joining, Settings settings, Origin origin, CacheDirectory directory) throws Failure {
-    try {
-      return new ClusterLeases(
-          joining,
-          directory.nameForCoordinator(),
-          origin.fingerprint(),
-          settings.rules().bypassTexts());
-    } catch (IOException e) {
-      throw new Failure("cannot join: " + e.getMessage());
-    }
   }
 
   private boolean awaitSessionEnd(Duration limit) {
@@ -329,7 +246,7 @@ public final class Agent {
     closed.complete(null);
   }
 
-  private static void attempt(Credentials.Action action) {
+  static void attempt(Credentials.Action action) {
     try {
       action.run();
     } catch (ErrnoException e) {

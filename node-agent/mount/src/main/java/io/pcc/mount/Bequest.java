@@ -1,6 +1,5 @@
 package io.pcc.mount;
 
-import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNullElse;
@@ -17,6 +16,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 import java.util.HexFormat;
+import org.jspecify.annotations.Nullable;
 
 /**
  * What an agent leaves with the keeper of the mount as a whole: which it is, its cache, and its
@@ -27,11 +27,15 @@ public record Bequest(KeeperLink keeper) {
   private static final String CACHE = "cache";
   private static final String RULES = "rules";
 
-  void keep(Mount mount, CacheDirectory cache) throws ErrnoException {
+  void keep(Mount mount) throws ErrnoException {
     keeper.store(MOUNT, mount.device().getBytes(UTF_8));
+  }
+
+  /** The cache directory at this place in the mount's list. */
+  void keep(int index, CacheDirectory cache) throws ErrnoException {
     // Not the directory's own descriptor, whose lock must end with this process.
     try (Descriptor directory = cache.root().reopen(O_PATH)) {
-      keeper.keep(CACHE, directory);
+      keeper.keep(cacheKey(index), directory);
     }
   }
 
@@ -53,16 +57,13 @@ public record Bequest(KeeperLink keeper) {
         : new Mount(device, BytePath.of("/"), places.mountPoint, FuseChannel.TYPE, places.origin);
   }
 
-  /** Programs have that cache's copies open, so no other will do. */
-  void requireCacheAt(BytePath path) throws ErrnoException {
-    try (Descriptor kept = keeper.find(CACHE);
-        Descriptor now = Descriptor.open(path, O_PATH)) {
-      if (kept == null
-          || kept.stat().device() != now.stat().device()
-          || kept.stat().inode() != now.stat().inode()) {
-        throw new ErrnoException(ENOENT, "it is no longer the directory that the mount began with");
-      }
-    }
+  /** Null if the mount has done without it. The caller closes it. */
+  @Nullable Descriptor cache(int index) {
+    return keeper.find(cacheKey(index));
+  }
+
+  private static String cacheKey(int index) {
+    return index == 0 ? CACHE : CACHE + "/" + index;
   }
 
   /** With the rules as the last agent had them. */

@@ -36,17 +36,17 @@ public final class ControlServer {
     this.socket = directory.procPath().resolve(RunDirectory.SOCKET);
 
     SocketAddress address = new DomainSocketAddress(socket.text());
-    Peers peers = new Peers();
+    SocketCallers callers = new SocketCallers();
     server =
         NettyServerBuilder.forAddress(address)
             .channelType(EpollServerDomainSocketChannel.class)
             .bossEventLoopGroup(loop)
             .workerEventLoopGroup(loop)
             .withChildOption(ChannelOption.SO_KEEPALIVE, null)
-            .protocolNegotiator(peers)
+            .protocolNegotiator(callers)
             .maxInboundMessageSize(MAX_REQUEST_BYTES)
             .maxConcurrentCallsPerConnection(2)
-            .addService(ServerInterceptors.intercept(service, peers))
+            .addService(ServerInterceptors.intercept(service, callers))
             .build();
   }
 

@@ -36,7 +36,7 @@ final class ControlService extends ControlGrpc.ControlImplBase {
   @Override
   public void apply(ApplyRequest request, StreamObserver<ApplyEvent> events) {
     try {
-      agent.apply(request, Peers.caller(), EventStream.of(events));
+      agent.apply(request, SocketCallers.caller(), EventStream.of(events));
       events.onCompleted();
     } catch (Failure e) {
       refuse(events, Status.INVALID_ARGUMENT, e.getMessage());
@@ -51,7 +51,7 @@ final class ControlService extends ControlGrpc.ControlImplBase {
 
   @Override
   public StreamObserver<WatchRequest> watch(StreamObserver<JobSummary> answers) {
-    int pid = Peers.callerPid();
+    int pid = SocketCallers.callerPid();
     Jobs jobs = cache.activity().jobs();
     boolean watching = pid > 0 && jobs.watch(pid);
     if (watching) {
@@ -138,7 +138,7 @@ final class ControlService extends ControlGrpc.ControlImplBase {
   }
 
   private static boolean isRoot() {
-    return Peers.caller().uid() == 0;
+    return SocketCallers.caller().uid() == 0;
   }
 
   private static void refuse(StreamObserver<?> answer, Status status, @Nullable String why) {

@@ -22,6 +22,15 @@ public class Failure extends Exception {
     }
   }
 
+  /** The same, for calls that return nothing. */
+  public static void run(String purpose, Credentials.Action calls) throws Failure {
+    try {
+      calls.run();
+    } catch (ErrnoException e) {
+      throw new Failure(purpose + ": " + e.getMessage());
+    }
+  }
+
   /** The JDK's errors about files name the file, and often not the cause. */
   public static String explain(Exception e) {
     return switch (e) {

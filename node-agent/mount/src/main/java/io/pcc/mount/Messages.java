@@ -76,6 +76,8 @@ public final class Messages {
           case VERB_RESTORE -> Verb.RESTORE;
           case VERB_PIN -> Verb.PIN;
           case VERB_UNPIN -> Verb.UNPIN;
+          case VERB_SCRUB -> Verb.SCRUB;
+          case VERB_FORFEIT -> Verb.FORFEIT;
           case VERB_UNSPECIFIED, UNRECOGNIZED -> null;
         });
   }
@@ -92,6 +94,18 @@ public final class Messages {
         .setPinnedBytes(usage.pinnedBytes())
         .setNodes(stats.nodes())
         .putAllCounters(stats.counters());
+    out.setOriginSilent(!stats.originAnswers());
+    stats
+        .disks()
+        .forEach(
+            disk ->
+                out.addDisksBuilder()
+                    .setPath(of(disk.path()))
+                    .setUsable(disk.usable())
+                    .setCapacityBytes(disk.capacityBytes())
+                    .setUsedBytes(disk.usage().diskBytes())
+                    .setCachedFiles(disk.usage().files())
+                    .setDirtyFiles(disk.usage().dirtyFiles()));
     new TreeMap<>(stats.tenants())
         .forEach(
             (tenant, used) -> {

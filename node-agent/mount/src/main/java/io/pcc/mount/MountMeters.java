@@ -75,7 +75,13 @@ final class MountMeters {
                     counter,
                     "outcome",
                     outcome));
-    Map.of("cache", Counter.SERVED_FROM_CACHE_BYTES, "origin", Counter.ORIGIN_READ_BYTES)
+    Map.of(
+            "cache",
+            Counter.SERVED_FROM_CACHE_BYTES,
+            "origin",
+            Counter.ORIGIN_READ_BYTES,
+            "peer",
+            Counter.PEER_READ_BYTES)
         .forEach(
             (from, counter) ->
                 count(
@@ -95,11 +101,33 @@ final class MountMeters {
         "pcc.refused.attaches",
         "Files left at the origin for lack of room or quota",
         Counter.REFUSED_ATTACHES);
+    count(
+        "pcc.declined.attaches",
+        "Files that the eviction policy left at the origin",
+        Counter.DECLINED_ATTACHES);
+    count(
+        "pcc.partial.evictions",
+        "Evictions of sections of partial copies",
+        Counter.PARTIAL_EVICTIONS);
+    count("pcc.peer.served.bytes", "Bytes sent to peers", Counter.PEER_SERVED_BYTES);
     count("pcc.restores", "Dirty files written to the origin", Counter.RESTORES);
     count("pcc.evictions", "Copies deleted to make room", Counter.EVICTIONS);
     count("pcc.cold.detaches", "Copies deleted for going unused", Counter.COLD_DETACHES);
     count("pcc.conflicts", "Dirty files kept beside another version", Counter.CONFLICTS);
     count("pcc.revocations", "Leases given up for another node", Counter.REVOCATIONS);
+    count(
+        "pcc.checksum.errors",
+        "Copies that a read or a scrub found damaged",
+        Counter.CHECKSUM_ERRORS);
+    count("pcc.scrubbed.bytes", "Bytes of copies that scrubs have checked", Counter.SCRUBBED_BYTES);
+    count(
+        "pcc.offline.answers",
+        "Questions answered from memory while the origin was silent",
+        Counter.OFFLINE_ANSWERS);
+    gauge(
+        "pcc.origin.up",
+        "0 while the origin hangs or fails",
+        stats -> stats.getOriginSilent() ? 0 : 1);
     gauge("pcc.cache.capacity.bytes", "What the watermarks are taken of", Stats::getCapacityBytes);
     gauge(
         "pcc.cache.used.bytes",
@@ -108,7 +136,7 @@ final class MountMeters {
     gauge("pcc.cache.files", "Files with a copy", Stats::getCachedFiles);
     gauge(
         "pcc.cache.usable",
-        "0 while the cache disk has failed",
+        "0 while a cache disk has failed or is missing",
         _ -> usable.getAsBoolean() ? 1 : 0);
     gauge(
         "pcc.passthrough.enabled",

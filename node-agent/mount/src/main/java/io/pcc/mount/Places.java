@@ -6,8 +6,6 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
-import io.pcc.cache.origin.Origin;
-import io.pcc.cache.store.CacheDirectory;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
@@ -15,44 +13,62 @@ import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.List;
 
 /**
- * The three directories of a mount, checked against each other. It makes the missing ones, and can
- * unmake them.
+ * The directories of a mount, checked against each other. It makes the missing ones, and can unmake
+ * them.
  */
 final class Places {
   final BytePath origin;
   final BytePath mountPoint;
-  final BytePath cache;
+  final List<BytePath> caches = new ArrayList<>();
   private final ArrayDeque<BytePath> made = new ArrayDeque<>();
 
   Places(MountSpec options) throws Failure {
+    boolean local = options.objects() == null;
     origin =
-        Failure.of(
-            "cannot open the origin " + options.origin(),
-            () -> {
-              try (Descriptor directory = Descriptor.open(options.origin(), O_PATH | O_DIRECTORY)) {
-                return Entries.pathOf(directory);
-              }
-            });
+        !local
+            ? options.origin()
+            : Failure.of(
+                "cannot open the origin " + options.origin(),
+                () -> {
+                  try (Descriptor directory =
+                      Descriptor.open(options.origin(), O_PATH | O_DIRECTORY)) {
+                    return Entries.pathOf(directory);
+                  }
+                });
     mountPoint =
         Failure.of(
             "cannot use the mount point " + options.mountPoint(),
             () -> resolve(options.mountPoint()));
-    cache = Failure.of("cannot use the cache " + options.cache(), () -> resolve(options.cache()));
     List<Mount> table = Failure.of("cannot read the mount table", Mount::table);
-    refuseInside("the cache", cache, "the origin", origin, table);
-    refuseInside("the cache", cache, "the mount point", mountPoint, table);
-    refuseInside("the mount point", mountPoint, "the origin", origin, table);
-    refuseInside("the mount point", mountPoint, "the cache", cache, table);
-    refuseInside("the origin", origin, "the mount point", mountPoint, table);
-    refuseInside("the origin", origin, "the cache", cache, table);
+    for (BytePath given : options.cache().paths()) {
+      BytePath cache = resolveCache(given);
+      if (local) {
+        refuseInside("the cache", cache, "the origin", origin, table);
+      }
+      refuseInside("the cache", cache, "the mount point", mountPoint, table);
+      refuseInside("the mount point", mountPoint, "the cache", cache, table);
+      if (local) {
+        refuseInside("the origin", origin, "the cache", cache, table);
+      }
+      for (BytePath other : caches) {
+        refuseInside("the cache", cache, "the cache", other, table);
+        refuseInside("the cache", other, "the cache", cache, table);
+      }
+      caches.add(cache);
+    }
+    if (local) {
+      refuseInside("the mount point", mountPoint, "the origin", origin, table);
+      refuseInside("the origin", origin, "the mount point", mountPoint, table);
+    }
   }
 
   /** Leaves the mount point an empty directory with nothing mounted on it. */
   void prepareMountPoint() throws Failure {
-    Failure.of(
+    Failure.run(
         "cannot use the mount point " + mountPoint,
         () -> {
           Mount mount = Mount.holding(mountPoint);
@@ -74,17 +90,6 @@ final class Places {
               throw new ErrnoException(EBUSY, "it is not empty, and a mount would hide its files");
             }
           }
-          return mountPoint;
-        });
-  }
-
-  CacheDirectory claimCache(Origin forOrigin) throws Failure {
-    String fingerprint = Failure.of("cannot read the origin " + origin, forOrigin::fingerprint);
-    return Failure.of(
-        "cannot use the cache " + cache,
-        () -> {
-          makeDirectories(cache);
-          return CacheDirectory.claim(cache, fingerprint);
         });
   }
 
@@ -99,6 +104,18 @@ final class Places {
     }
   }
 
+  /** One on a broken disk stays as it is, and fails when it is claimed. */
+  private static BytePath resolveCache(BytePath path) throws Failure {
+    try {
+      return resolve(path);
+    } catch (ErrnoException e) {
+      if (path.isAbsolute() && CacheClaims.isFaultOfDisk(e)) {
+        return path;
+      }
+      throw new Failure("cannot use the cache " + path + ": " + e.getMessage());
+    }
+  }
+
   /** The absolute path with no symbolic link, of a directory that may not exist yet. */
   private static BytePath resolve(BytePath path) throws ErrnoException {
     try (Descriptor directory = Descriptor.open(path, O_PATH | O_DIRECTORY)) {
@@ -108,14 +125,11 @@ final class Places {
       if (!e.is(ENOENT) || names.isEmpty() || names.getLast().isDots()) {
         throw e;
       }
-      BytePath parent =
-          names.subList(0, names.size() - 1).stream()
-              .reduce(path.isAbsolute() ? BytePath.of("/") : BytePath.DOT, BytePath::resolve);
-      return resolve(parent).resolve(names.getLast());
+      return resolve(path.above()).resolve(names.getLast());
     }
   }
 
-  private void makeDirectories(BytePath path) throws ErrnoException {
+  void makeDirectories(BytePath path) throws ErrnoException {
     BytePath at = BytePath.of("/");
     for (BytePath name : path.names()) {
       try (Descriptor parent = Descriptor.open(at, O_PATH)) {

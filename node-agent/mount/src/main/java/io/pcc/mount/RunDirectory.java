@@ -18,8 +18,8 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 
 /**
- * Where a mount's agent is found: its socket, its log, and its tables of nodes and handles. It is
- * named for the mount's device number, which every bind mount of it shares.
+ * Where a mount's agent is found: its socket, its log, and its keeper's socket. It is named for the
+ * mount's device number, which every bind mount of it shares.
  */
 public final class RunDirectory {
   public static final BytePath SOCKET = BytePath.of("control.sock");

@@ -32,6 +32,7 @@ public final class Coordinator {
   private final LeaseTable table;
   private final Members members;
   private final Arbiter arbiter;
+  private final Sharers sharers;
   private final Map<Long, Member> byStream = new HashMap<>();
 
   /**
@@ -43,6 +44,7 @@ public final class Coordinator {
     table = new LeaseTable(seed);
     members = new Members(stored, effects, now);
     arbiter = new Arbiter(table, members, effects);
+    sharers = new Sharers(members, effects, now);
   }
 
   /** The host gives each stream a new number, and passes on nothing after its end. */
@@ -67,7 +69,7 @@ public final class Coordinator {
     Member member = byStream.get(stream);
     if (member != null) {
       disconnect(member);
-      arbiter.advanceAll(now);
+      advance(now);
     }
   }
 
@@ -79,8 +81,9 @@ public final class Coordinator {
             .toList(),
         now);
     if (members.endGraceIfDue(now)) {
-      arbiter.advanceAll(now);
+      advance(now);
     }
+    sharers.announce(now);
     table.sweep();
     arbiter.tick(now);
   }
@@ -96,7 +99,7 @@ public final class Coordinator {
     }
     table.end(member.holder, Holder.State.GONE);
     members.remove(member);
-    arbiter.advanceAll(now);
+    advance(now);
     return new Release.Done();
   }
 
@@ -125,7 +128,8 @@ public final class Coordinator {
     member.heardAt = now;
     // It claims only in answer to this, so a Hello that was long delayed replaces no leases.
     member.tell(effects, new ToNode.Greeted());
-    arbiter.advanceAll(now);
+    sharers.greeted(member, hello.sharing());
+    advance(now);
   }
 
   private boolean reclaim(
@@ -154,7 +158,7 @@ public final class Coordinator {
       }
     }
     members.reclaimed(from);
-    arbiter.advanceAll(now);
+    advance(now);
     return true;
   }
 
@@ -199,6 +203,7 @@ public final class Coordinator {
     for (Member member : ended) {
       disconnect(member);
       member.inSession = false;
+      sharers.remove(member);
       member.postponedAt = null;
       table.end(member.holder, Holder.State.LAPSED);
     }
@@ -213,7 +218,7 @@ public final class Coordinator {
     ended.stream()
         .filter(member -> member.intent.isEmpty() && member.holder.writeLeases == 0)
         .forEach(members::remove);
-    arbiter.advanceAll(now);
+    advance(now);
   }
 
   /**
@@ -231,6 +236,12 @@ public final class Coordinator {
     lost.forEach(
         member ->
             members.intend(member, new Intent(false, requireNonNull(files.get(member.holder)))));
+  }
+
+  /** The roster goes first, so that a node knows the homes by the time that it may read. */
+  private void advance(long now) {
+    sharers.announce(now);
+    arbiter.advanceAll(now);
   }
 
   private void refuse(long stream, String reason, long now) {

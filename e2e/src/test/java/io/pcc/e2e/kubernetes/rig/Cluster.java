@@ -19,6 +19,11 @@ public interface Cluster extends AutoCloseable {
    */
   Map<String, String> environment();
 
+  /** Another tag of the same image, to upgrade to, if the cluster has one. */
+  default String nextTag() {
+    return TAG;
+  }
+
   @Override
   void close();
 

@@ -13,11 +13,17 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.extension.AfterTestExecutionCallback;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** A test on the run's cluster. One that fails prints the logs of the operator and the agents. */
+/**
+ * A test on the run's cluster, beside others. One that fails prints the logs of the operator and
+ * the agents.
+ */
 @Tag("kubernetes")
 public abstract class ClusterTest {
   /** For {@code @Order}: after all the tests that need no cluster. */
   public static final int LATE = Order.DEFAULT + 1;
+
+  /** For {@code @ResourceLock}: the link to the origin, whose bytes one test counts. */
+  public static final String LINK = "link";
 
   protected Site site;
   protected Kubectl kubectl;
@@ -41,6 +47,7 @@ public abstract class ClusterTest {
   @AfterEach
   void closeTeams() {
     teams.forEach(Team::close);
+    teams.clear();
   }
 
   protected Team team(String name) {

@@ -24,6 +24,7 @@ public final class NamespaceCluster implements Cluster {
   private final Path shared;
   private final String programs;
   private final SlowOrigin origin;
+  private final StallingOrigin stalling;
 
   NamespaceCluster() throws IOException {
     Requirements.mounts();
@@ -33,6 +34,7 @@ public final class NamespaceCluster implements Cluster {
     List.of("go", "runc", "socat", "busybox").forEach(Requirements::program);
     programs = Shell.runFor(Duration.ofMinutes(40), TOOL, "build").ok();
     origin = SlowOrigin.get();
+    stalling = new StallingOrigin();
     directory = Rig.newScratch();
     shared = Files.createDirectory(origin.client().resolve(directory.getFileName()));
     Path image = directory.resolve("image.tar");
@@ -67,8 +69,26 @@ public final class NamespaceCluster implements Cluster {
     return origin;
   }
 
+  public StallingOrigin stallingOrigin() {
+    return stalling;
+  }
+
+  @Override
+  public String nextTag() {
+    String image = "localhost/pcc:" + TAG;
+    for (String node : List.of("node-1", "node-2")) {
+      on(node, "ctr", "-n", "k8s.io", "images", "tag", "--force", image, image + "-next");
+    }
+    return TAG + "-next";
+  }
+
   public Path csiSocket(String node) {
     return directory.resolve(node).resolve("var/lib/kubelet/plugins/pcc.io/csi.sock");
+  }
+
+  /** Lets pods reach a port of this host's loopback, and returns the HOST:PORT that they use. */
+  public String expose(int port) {
+    return Shell.run(TOOL, "expose", directory, port).ok();
   }
 
   public void powerOff(String node) {
@@ -84,21 +104,18 @@ public final class NamespaceCluster implements Cluster {
 
   @Override
   public void close() {
+    stalling.close();
     Shell.run(TOOL, "down", directory);
     Shell.run("rm", "-rf", "--one-file-system", directory);
   }
 
   private void mountOrigin(String node) {
-    Shell.run(
-            TOOL,
-            "on",
-            directory,
-            node,
-            "mount",
-            "--mkdir",
-            "--bind",
-            node.equals("node-1") ? shared : origin.asOutsider(shared),
-            "/mnt/origin")
-        .ok();
+    Path own = node.equals("node-1") ? shared : origin.asOutsider(shared);
+    on(node, "mount", "--mkdir", "--bind", own, "/mnt/origin");
+    on(node, "mount", "--mkdir", "--bind", stalling.client(), StallingOrigin.ON_NODES);
+  }
+
+  private void on(String node, Object... command) {
+    Shell.run(TOOL, "on", directory, node, command).ok();
   }
 }

@@ -23,6 +23,10 @@ public record Pod(Kubectl kubectl, String namespace, String name) {
     return this;
   }
 
+  public void awaitGone() {
+    kubectl.run("-n", namespace, "wait", "--for=delete", "--timeout=120s", "pod/" + name).ok();
+  }
+
   public void delete() {
     kubectl.run("-n", namespace, "delete", "pod", name).ok();
   }

@@ -22,6 +22,7 @@ public final class Site {
   public final String a;
   public final String b;
   private boolean installed;
+  private int upgrades;
 
   Site(Cluster cluster) {
     this.cluster = cluster;
@@ -74,13 +75,51 @@ public final class Site {
         .toList();
   }
 
-  public void install() throws IOException {
+  public synchronized void install() throws IOException {
     if (!installed) {
       assertThat(quickStart().getFirst()).startsWith("helm install");
       Shell.Result result = kubectl.command("bash", "-euc", quickStart().getFirst());
       assertThat(result.exit()).as(() -> result.err() + logs()).isZero();
       installed = true;
     }
+  }
+
+  /** As the docs say, with changed values. Returns once the old pods have gone. */
+  public void upgrade(String... values) {
+    int count = ownPods().size();
+    // So that the agents are replaced even where the image has only one tag.
+    String grace = "agent.terminationGracePeriodSeconds=" + (300 + ++upgrades);
+    kubectl
+        .command(
+            "helm",
+            "upgrade",
+            "pcc",
+            "charts/pcc",
+            "--namespace",
+            SYSTEM,
+            "--reset-then-reuse-values",
+            "--wait",
+            Stream.concat(Stream.of(grace), Stream.of(values)).map("--set="::concat).toList())
+        .ok();
+    // Helm doesn't wait for the pods that are ending.
+    Eventually.until(() -> ownPods().size() == count);
+  }
+
+  /** Returns once the process has no thread that could answer a call. */
+  public void killAgent(String node) {
+    besideProcess(
+        agent(node),
+        "kill -9 $pid; while grep -qs 'State:.[RS]' /proc/$pid/status; do sleep 0.1; done");
+  }
+
+  /** From the health port of one of PCC's pods. */
+  public String page(String pod, String path) {
+    return kubectl
+        .run(
+            "get",
+            "--raw",
+            "/api/v1/namespaces/%s/pods/%s:8080/proxy/%s".formatted(SYSTEM, pod, path))
+        .ok();
   }
 
   public Shell.Result uninstall() {
@@ -132,37 +171,11 @@ public final class Site {
   }
 
   public Pod agent(String node) {
-    return new Pod(
-        kubectl,
-        SYSTEM,
-        kubectl
-            .get(
-                "-n",
-                SYSTEM,
-                "pods",
-                "-l",
-                "pcc.io/role=agent",
-                "--field-selector",
-                "spec.nodeName=" + node)
-            .at("/items/0/metadata/name")
-            .asText());
+    return podOn(node, "pcc.io/role=agent");
   }
 
   public Pod keeper(String node) {
-    return new Pod(
-        kubectl,
-        SYSTEM,
-        kubectl
-            .get(
-                "-n",
-                SYSTEM,
-                "pods",
-                "-l",
-                "app.kubernetes.io/component=keeper",
-                "--field-selector",
-                "spec.nodeName=" + node)
-            .at("/items/0/metadata/name")
-            .asText());
+    return podOn(node, "app.kubernetes.io/component=keeper");
   }
 
   public Pod leader() {
@@ -217,5 +230,15 @@ public final class Site {
 
   private static String resource(String name) {
     return Shell.run("cat", Shell.CHECKOUT.resolve("e2e/src/test/resources").resolve(name)).ok();
+  }
+
+  private Pod podOn(String node, String label) {
+    return new Pod(
+        kubectl,
+        SYSTEM,
+        kubectl
+            .get("-n", SYSTEM, "pods", "-l", label, "--field-selector", "spec.nodeName=" + node)
+            .at("/items/0/metadata/name")
+            .asText());
   }
 }

@@ -14,7 +14,8 @@ public record FileAccess(
     long missedBytes,
     long bypassedBytes,
     long fetchedBytes,
-    long writtenBytes) {
+    long writtenBytes,
+    long checksumErrors) {
   /** The file as the handle left it. */
   public record Left(BytePath path, long size, long blocksHeld, int uid, boolean passthrough) {}
 }

@@ -1,8 +1,8 @@
 package io.pcc.cache.activity;
 
-import static java.nio.file.StandardOpenOption.WRITE;
-
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Range;
+import io.pcc.cache.store.Ranges;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.EnumMap;
@@ -99,7 +99,7 @@ public final class Job {
       Ranges ranges = use.read == null ? new Ranges() : use.read;
       use.read = ranges;
       int before = ranges.count();
-      ranges.add(offset, length);
+      ranges.add(Range.of(offset, length));
       remember(ranges.count() - before);
     }
   }

@@ -1,9 +1,8 @@
 package io.pcc.cache.activity;
 
-import static java.nio.file.StandardOpenOption.WRITE;
-
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.store.Tenancy;
+import io.pcc.crds.rule.Fill;
 import java.time.Duration;
 import java.time.Instant;
 import org.jspecify.annotations.Nullable;
@@ -18,6 +17,8 @@ public final class Visit {
   private final FileId file;
   private final Instant began = Instant.now();
   private volatile Duration coldAfter = Duration.ZERO;
+  private volatile Fill fill = Fill.DEFAULT;
+  private volatile boolean cacheable;
   private volatile boolean paced;
   private volatile boolean attached;
   private volatile CacheOutcome outcome = CacheOutcome.BYPASS;
@@ -27,6 +28,7 @@ public final class Visit {
   private long fetched;
   private long written;
   private long writtenUpTo;
+  private int checksumErrors;
 
   Visit(Requester requester, @Nullable Job job, FileId file) {
     this.requester = requester;
@@ -50,6 +52,20 @@ public final class Visit {
 
   public void setColdAfter(Duration time) {
     coldAfter = time;
+  }
+
+  /** A rule wants the file cached, in this way. */
+  public void cacheBy(Fill how) {
+    fill = how;
+    cacheable = true;
+  }
+
+  public boolean isCacheable() {
+    return cacheable;
+  }
+
+  public Fill fill() {
+    return fill;
   }
 
   /** Its fetch is to take each block only when that is asked for. */
@@ -90,6 +106,11 @@ public final class Visit {
     if (job != null) {
       job.add(Figure.FETCHED_BYTES, bytes);
     }
+  }
+
+  /** Returns how often it has. */
+  public synchronized int foundDamage() {
+    return ++checksumErrors;
   }
 
   public synchronized long fetchedBytes() {
@@ -133,6 +154,7 @@ public final class Visit {
         missed,
         bypassed,
         fetched,
-        written);
+        written,
+        checksumErrors);
   }
 }

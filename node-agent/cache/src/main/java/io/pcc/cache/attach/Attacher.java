@@ -2,46 +2,58 @@ package io.pcc.cache.attach;
 
 import static io.pcc.fuse.sys.Errno.EAGAIN;
 import static io.pcc.fuse.sys.Errno.EBUSY;
-import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ESTALE;
-import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.activity.Visit;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Settler;
+import io.pcc.cache.eviction.Demand;
 import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.node.Content;
+import io.pcc.cache.fetch.Landing;
+import io.pcc.cache.fetch.Supply;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.Detours;
-import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Observation;
-import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
-import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.PartialCopies;
+import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Store;
+import io.pcc.cache.store.Tenancy;
+import io.pcc.crds.rule.Fill;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import java.util.BitSet;
-import org.jspecify.annotations.Nullable;
+import io.pcc.fuse.sys.Stat;
+import java.util.List;
 
-/** Starts the fetch of a file into a new copy. */
+/**
+ * Starts the fetches into a node's copy, and makes the copy if there is none. Calls need the node's
+ * lock.
+ */
 public final class Attacher {
+  /** A file of up to this size comes so soon that it is taken whole, and a writer waits for it. */
+  public static final long SMALL_BYTES = 32L * Blocks.SIZE;
+
+  /** A node's file at the origin, open for reading, and who wants it. */
+  public record Errand(
+      Node node, Descriptor source, Observation observed, Credentials who, Visit visit) {}
+
   private final Detours detours;
   private final NodeTable nodes;
   private final Store store;
+  private final PartialCopies partial;
   private final Copies copies;
   private final Evictor evictor;
   private final Fetches fetches;
   private final Settler settler;
-  private final Link link;
+  private final Supply supply;
   private final Counters counters;
 
   public Attacher(
@@ -52,174 +64,221 @@ public final class Attacher {
       Evictor evictor,
       Fetches fetches,
       Settler settler,
-      Link link,
+      Supply supply,
       Counters counters) {
     this.detours = detours;
     this.nodes = nodes;
     this.store = store;
+    this.partial = new PartialCopies(store);
     this.copies = copies;
     this.evictor = evictor;
     this.fetches = fetches;
     this.settler = settler;
-    this.link = link;
+    this.supply = supply;
     this.counters = counters;
   }
 
   /**
-   * Gives a node that has no copy one. A file of one block is complete on return; a larger one is
-   * being fetched. Needs the node's lock.
+   * Has all of the file fetched, unless it is or has been. A new copy of one block is complete on
+   * return.
    *
-   * @param source the file at the origin, open for reading
+   * @param required whether the eviction policy has no say
    * @throws ErrnoException with the reason that the file stays at the origin
    */
-  public void attach(
-      Node node, Descriptor source, Observation observed, Credentials who, Visit visit)
-      throws ErrnoException {
-    long size = observed.stat().size();
-    if (node.content().hasWriters()) {
-      throw new ErrnoException(EBUSY, "it is open for writing at the origin");
+  public void attach(Errand errand, boolean required) throws ErrnoException {
+    Node node = errand.node;
+    Copy copy = node.content().copy();
+    if (copy != null && !copy.isPartial()) {
+      return;
     }
-    if (size > Blocks.SIZE && !fetches.hasRoom()) {
-      throw new ErrnoException(EAGAIN, "too many files are being fetched");
+    long size =
+        Math.min(
+            copy != null ? copy.base().size() : errand.observed.stat().size(), Long.MAX_VALUE / 4);
+    long section = required || store.isPinned(node.id()) ? Demand.REQUIRED : Demand.WHOLE;
+    boolean atOnce = copy == null && size <= Blocks.SIZE;
+    requireFetchable(node, atOnce);
+    Range all = new Range(0, size);
+    if (copy == null) {
+      create(errand, size, section, true);
+    } else {
+      reserveRest(node, copy, all, section);
     }
-    Copy copy =
-        admit(
-            node,
-            Math.min(size, Long.MAX_VALUE / 2),
-            visit,
-            () -> store.create(node.id(), node.number(), observed.version(), visit.tenancy()));
-    Fetch fetch;
-    try {
-      Descriptor target = store.open(copy, O_WRONLY);
-      fetch =
-          new Fetch(
-              source.retain(),
-              target,
-              observed,
-              link,
-              store.health(),
-              new Ending(node, source, who, visit));
-    } catch (ErrnoException e) {
-      copies.drop(node);
-      throw e;
-    }
-    node.content().setFetch(fetch);
-    visit.attached();
-    if (size > Blocks.SIZE) {
-      fetches.start(fetch, nodes.hold(node)::close);
-      if (!visit.isPaced()) {
-        fetches.sweep(fetch);
+    Fetch fetch = fetchOf(errand, copy == null && size <= SMALL_BYTES, atOnce);
+    errand.visit.attached();
+    if (atOnce) {
+      fetch.takeAll();
+      if (node.content().copy() == null) {
+        throw requireNonNull(fetch.failure());
       }
-    } else if (!fetch.await(0, size, () -> false)) {
-      throw requireNonNull(fetch.failure());
-    }
-  }
-
-  /** A program needs the file, so a paced fetch of it goes on at full speed. */
-  public void hurry(Fetch fetch) {
-    fetches.sweep(fetch);
-  }
-
-  /** Whoever paced this fetch has stopped asking for its blocks. */
-  public void abandon(Node node, Fetch fetch) {
-    try (var _ = node.lock()) {
-      if (fetch.equals(node.content().fetch()) && !fetch.isSwept()) {
-        if (node.handles().isEmpty()) {
-          copies.drop(node);
-        } else {
-          hurry(fetch);
-        }
+    } else {
+      fetch.want(all);
+      if (!errand.visit.isPaced()) {
+        fetch.hurry();
       }
     }
   }
 
-  /** Attaches, where the origin will do if the cache won't. */
-  public void tryAttach(
-      Node node, Descriptor source, Observation observed, Credentials who, Visit visit) {
+  /** Attaches for a reader, where the origin will do if the cache won't. */
+  public void tryAttach(Errand errand) {
     try {
-      attach(node, source, observed, who, visit);
+      attach(errand, false);
     } catch (ErrnoException refused) {
       // Promise 7: the read goes to the origin, and meets its error if the fault was there.
     }
   }
 
-  /** Finds room for a copy, makes it, and gives it to the node. */
-  Copy admit(Node node, long bytes, Visit visit, Credentials.Call<Copy> create)
+  /**
+   * Makes room for ranges that nobody has asked for, and that lie in one section. The caller then
+   * awaits the node's fetch.
+   */
+  public void attachRanges(Errand errand, long section, List<Range> ranges) throws ErrnoException {
+    Node node = errand.node;
+    requireFetchable(node, false);
+    long bytes = ranges.stream().mapToLong(Range::length).sum();
+    Copy copy = node.content().copy();
+    if (copy == null) {
+      create(errand, bytes, section, false);
+    } else {
+      grow(node, copy, bytes, section);
+    }
+    Fetch fetch = fetchOf(errand, false, false);
+    fetch.coverage().use(ranges.getFirst().from());
+    ranges.forEach(fetch::want);
+  }
+
+  /** Whether a reader's open should fetch the file, so that even the first has passthrough. */
+  public boolean takesAtOpen(Node node, long size, Fill fill) {
+    return size <= Blocks.SIZE
+        && (fill.kind() != Fill.Kind.EXACT || size == 0)
+        && (fill.kind() != Fill.Kind.BLOCKS || size <= fill.blockBytes())
+        && supply.mayKeep(node.id(), 0);
+  }
+
+  /** Whoever paced this fetch has stopped asking for its blocks. It takes the lock. */
+  public void abandon(Node node, Fetch fetch) {
+    try (var _ = node.lock()) {
+      if (fetch.equals(node.content().fetch()) && fetch.isPaced()) {
+        if (node.handles().isEmpty()) {
+          copies.drop(node);
+        } else {
+          fetch.hurry();
+        }
+      }
+    }
+  }
+
+  /** Gives the node an empty copy, whose writer replaces a file of this size. */
+  Copy admitForWriter(Node node, long replaced, Visit visit, Evictor.Maker maker)
       throws ErrnoException {
-    if (!store.health().isUsable()) {
-      throw new ErrnoException(EIO, "the cache has failed");
+    return admit(
+        node,
+        new Demand(
+            node.id(),
+            0,
+            Math.max(replaced, evictor.expectedOfWriter()),
+            visit.requester().tenant(),
+            Demand.REQUIRED),
+        maker);
+  }
+
+  private void requireFetchable(Node node, boolean atOnce) throws ErrnoException {
+    if (node.content().hasWriters()) {
+      throw new ErrnoException(EBUSY, "it is open for writing at the origin");
     }
-    if (nodes.isRetired(node)) {
-      throw new ErrnoException(ESTALE);
+    Fetch fetch = node.content().fetch();
+    ErrnoException failure = fetch == null ? null : fetch.failure();
+    if (failure != null) {
+      throw new ErrnoException(failure.errno(), failure.getMessage());
     }
+    if (!atOnce && fetch == null && !fetches.hasRoom()) {
+      throw new ErrnoException(EAGAIN, "too many files are being fetched");
+    }
+  }
+
+  private void create(Errand errand, long bytes, long section, boolean whole)
+      throws ErrnoException {
+    Node node = errand.node;
+    Tenancy tenancy = errand.visit.tenancy();
+    admit(
+        node,
+        new Demand(node.id(), bytes, 0, tenancy.tenant(), section),
+        disk -> {
+          Copy copy =
+              store.create(disk, node.id(), node.number(), errand.observed.version(), tenancy);
+          partial.grow(copy, bytes);
+          partial.reserve(copy, whole);
+          return copy;
+        });
+  }
+
+  /** It is reserved first, so that its own sections don't go to make the room. */
+  private void reserveRest(Node node, Copy copy, Range all, long section) throws ErrnoException {
+    partial.reserve(copy, true);
     try {
-      Copy copy = evictor.admit(bytes, visit.requester().tenant(), create);
-      node.content().setCopy(copy);
-      counters.increment(Counter.ATTACHES);
-      return copy;
-    } catch (Evictor.NoRoom e) {
-      throw e;
+      Fetch fetch = node.content().fetch();
+      List<Range> rest =
+          fetch != null ? fetch.unasked(all) : requireNonNull(copy.coverage()).gaps(all);
+      grow(node, copy, rest.stream().mapToLong(Range::length).sum(), section);
     } catch (ErrnoException e) {
-      store.health().report(e);
+      partial.reserve(copy, false);
       throw e;
     }
   }
 
-  private final class Ending implements Fetch.Listener {
-    private final Node node;
-    private final Descriptor source;
-    private final Credentials who;
+  private void grow(Node node, Copy copy, long bytes, long section) throws ErrnoException {
+    evictor.admitMore(
+        node,
+        new Demand(node.id(), bytes, 0, copy.tenant(), section),
+        _ -> {
+          if (!copy.equals(node.loadedCopy())) {
+            throw new ErrnoException(EAGAIN, "it was evicted");
+          }
+          partial.grow(copy, bytes);
+          return copy;
+        });
+  }
 
-    private final Visit visit;
-
-    Ending(Node node, Descriptor source, Credentials who, Visit visit) {
-      this.visit = visit;
-      this.node = node;
-      this.source = source;
-      this.who = who;
+  /** Finds room for a copy, makes it, and gives it to the node. */
+  private Copy admit(Node node, Demand demand, Evictor.Maker maker) throws ErrnoException {
+    if (nodes.isRetired(node)) {
+      throw new ErrnoException(ESTALE);
     }
+    Copy copy = evictor.admit(demand, maker);
+    node.content().setCopy(copy);
+    counters.increment(Counter.ATTACHES);
+    return copy;
+  }
 
-    @Override
-    public void filled(Fetch fetch, BlockHashes hashes, @Nullable BitSet suspect) {
-      try (var _ = node.lock()) {
-        Content content = node.content();
-        Copy copy = content.copy();
-        if (copy == null || !fetch.equals(content.fetch())) {
-          return;
-        }
-        if (fetch.size() > Blocks.SIZE && !copy.isDoomed() && !isStill(copy.base())) {
-          copies.drop(node);
-          node.known().changed();
-          return;
-        }
-        content.setFetch(null);
-        store.filled(copy, copy.base(), hashes, suspect);
-        settler.settle(node, who);
-        fetches.ended(fetch);
-      }
+  /** The node's fetch, which starts if there is none. */
+  private Fetch fetchOf(Errand errand, boolean hasty, boolean atOnce) throws ErrnoException {
+    Node node = errand.node;
+    Fetch running = node.content().fetch();
+    if (running != null) {
+      return running;
     }
-
-    @Override
-    public void received(long bytes) {
-      visit.fetched(bytes);
+    Copy copy = requireNonNull(node.content().copy());
+    Stat stat = errand.observed.stat();
+    Landing landing;
+    try {
+      landing = new Landing(store, copy, stat.allocatedBytes() < stat.size());
+    } catch (ErrnoException e) {
+      copy.health().report(e);
+      copies.drop(node);
+      throw e;
     }
-
-    @Override
-    public void failed(Fetch fetch) {
-      try (var _ = node.lock()) {
-        if (fetch.equals(node.content().fetch())) {
-          copies.drop(node);
-        }
-      }
+    Fetch fetch =
+        new Fetch(
+            supply,
+            supply.sourceOf(errand.source.retain(), node.id(), node.path(), copy.base()),
+            landing,
+            fetches,
+            new FetchEnding(errand, detours, store, copies, fetches, settler),
+            hasty,
+            errand.visit.isPaced());
+    node.content().setFetch(fetch);
+    if (!atOnce) {
+      fetches.start(fetch, nodes.hold(node)::close);
     }
-
-    /** Blocks that were read one after another may be of two versions. */
-    private boolean isStill(Version base) {
-      try {
-        return Version.of(detours.stat(source)).equals(base);
-      } catch (ErrnoException e) {
-        return false;
-      }
-    }
+    return fetch;
   }
 }

@@ -1,5 +1,6 @@
 package io.pcc.cache.attach;
 
+import static io.pcc.fuse.sys.Errno.EAGAIN;
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
@@ -19,6 +20,7 @@ import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Destination;
 import io.pcc.cache.store.Store;
+import io.pcc.crds.rule.Fill;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -98,27 +100,31 @@ public final class WriteAttacher {
             node,
             observed,
             () ->
-                attacher.admit(
+                attacher.admitForWriter(
                     node,
-                    0,
+                    Math.min(size, observed.stat().allocatedBytes()),
                     visit,
-                    () ->
+                    disk ->
                         store.createDirty(
-                            node.id(), observed.version(), destination, visit.tenancy())));
+                            disk, node.id(), observed.version(), destination, visit.tenancy())));
         return null;
       }
       if (discard && size > FETCH_UNSETTLED_UP_TO) {
         return _ -> LockSupport.parkNanos(unfinished.toNanos());
       }
-      if (copy == null) {
+      if (size - content.cachedBytes(size) > Attacher.SMALL_BYTES
+          && visit.fill().kind() != Fill.Kind.WHOLE) {
+        throw new ErrnoException(EAGAIN, "too much of it is still to be fetched");
+      }
+      if (copy == null || copy.isPartial()) {
         try (Descriptor source = Access.reopen(file, O_RDONLY, who)) {
-          attacher.attach(node, source, observed, who, visit);
+          attacher.attach(new Attacher.Errand(node, source, observed, who, visit), true);
         }
       }
       Fetch fetch = content.fetch();
       if (fetch != null) {
-        attacher.hurry(fetch);
-        return gaveUp -> fetch.await(0, size, gaveUp);
+        fetch.hurry();
+        return fetch::awaitEnd;
       }
     }
     turnDirty(node, observed, () -> markDirty(node, destination));
@@ -143,15 +149,13 @@ public final class WriteAttacher {
 
   private void markDirty(Node node, Destination destination) throws ErrnoException {
     Copy copy = node.content().copy();
-    if (copy == null
-        || !store.health().isUsable()
-        || (nodes.isRetired(node) && !node.isAnchored())) {
+    if (copy == null || !copy.disk().isUsable() || (nodes.isRetired(node) && !node.isAnchored())) {
       throw new ErrnoException(EIO, "the cache can't take it");
     }
     try {
       store.markDirty(copy, destination);
     } catch (ErrnoException e) {
-      store.health().report(e);
+      copy.health().report(e);
       throw e;
     }
   }

@@ -12,7 +12,9 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Access;
+import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
@@ -63,6 +65,7 @@ public final class Resolver {
   private final Rules rules;
   private final Locator locator;
   private final Revalidator revalidator;
+  private final Offline offline;
   private final Sightings sightings = new Sightings();
 
   public Resolver(
@@ -71,7 +74,9 @@ public final class Resolver {
       NodeLeases leases,
       Rules rules,
       Locator locator,
-      Revalidator revalidator) {
+      Revalidator revalidator,
+      Offline offline) {
+    this.offline = offline;
     this.window = window.toNanos();
     this.nodes = nodes;
     this.leases = leases;
@@ -95,6 +100,13 @@ public final class Resolver {
       }
     }
     return at;
+  }
+
+  /** The node with this identity, if a way to it is known. */
+  public @Nullable Hold holdIfNamed(FileId id) {
+    try (Hold hold = nodes.holdIfPresent(id)) {
+      return hold == null || hold.node().names().isEmpty() ? null : hold.another();
+    }
   }
 
   /** The node that a name leads to at the origin now. */
@@ -150,9 +162,13 @@ public final class Resolver {
     List<Found> found = new ArrayList<>();
     List<Draft> drafts = new ArrayList<>();
     try {
-      names.forEach(
-          name ->
-              tolerate(() -> found.add(findUnleased(new Node.Name(directory, name), who, true))));
+      offline.withoutWaiting(
+          () ->
+              names.forEach(
+                  name ->
+                      tolerate(
+                          () ->
+                              found.add(findUnleased(new Node.Name(directory, name), who, true)))));
       Waits.within(
           LOCKED_WAIT,
           () -> {
@@ -184,7 +200,7 @@ public final class Resolver {
     if (leases.isShared() && mayHaveJustChanged(name.directory())) {
       locator.forgetAtOrigin(name, who);
     }
-    return locator.observe(name, who);
+    return offline.lookUp(name, () -> locator.observe(name, who));
   }
 
   /**
@@ -314,7 +330,7 @@ public final class Resolver {
 
   private boolean mayHaveJustChanged(Node directory) {
     long now = System.nanoTime();
-    if (leases.cacheableFor(directory, now - ORIGIN_REMEMBERS.toNanos()) > 0) {
+    if (leases.cacheableFor(directory, directory.known().agoOrMade(ORIGIN_REMEMBERS)) > 0) {
       return false;
     }
     Observation known =

@@ -14,6 +14,7 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Copy;
@@ -45,6 +46,7 @@ public final class Revalidator {
   private final Invalidator invalidator;
   private final Kernel kernel;
   private final Follower follower;
+  private final Offline offline;
 
   public Revalidator(
       Duration window,
@@ -56,7 +58,9 @@ public final class Revalidator {
       CopyChecker checker,
       Invalidator invalidator,
       Kernel kernel,
-      Follower follower) {
+      Follower follower,
+      Offline offline) {
+    this.offline = offline;
     this.follower = follower;
     this.window = window.toNanos();
     this.leases = leases;
@@ -157,7 +161,7 @@ public final class Revalidator {
   /** A file that is gone from the origin, but still in use here, keeps its last attributes. */
   private Observation ask(Node node, Credentials who) throws ErrnoException {
     try {
-      return locator.observe(node, who);
+      return offline.observe(node, () -> locator.observe(node, who));
     } catch (ErrnoException e) {
       Observation last = node.known().last();
       if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(node)) {
@@ -191,6 +195,9 @@ public final class Revalidator {
     }
     boolean comparable = last != null && known.isCurrent(last);
     known.see(observed);
+    if (last == null || !last.version().equals(observed.version())) {
+      offline.saw(observed);
+    }
     if (!node.isRegular()) {
       return observed;
     }
@@ -202,6 +209,9 @@ public final class Revalidator {
       known.see(ask(node, who));
     }
     Observation now = requireNonNull(known.last());
+    if (outdated) {
+      offline.saw(now);
+    }
     if (last != null
         && (outdated || (comparable && node.loadedCopy() == null && mayDiffer(last, now)))) {
       tellKernel(node, last.version().hasSizeAndMtimeOf(now.version()), forKernel);

@@ -9,6 +9,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongConsumer;
@@ -22,7 +23,10 @@ public final class Commands {
   private final Selector selector;
   private final FileVerbs verbs;
 
-  public Commands(Selector selector, FileVerbs verbs) {
+  private final Scrubber scrubber;
+
+  public Commands(Selector selector, FileVerbs verbs, Scrubber scrubber) {
+    this.scrubber = scrubber;
     this.selector = selector;
     this.verbs = verbs;
   }
@@ -35,13 +39,27 @@ public final class Commands {
       boolean recursive,
       Credentials who,
       Observer observer) {
+    if ((verb == Verb.SCRUB || verb == Verb.FORFEIT) && (who.uid() != 0 || !ids.isEmpty())) {
+      observer.failed(
+          BytePath.EMPTY,
+          "only root may " + verb.name().toLowerCase(Locale.ROOT) + ", and only by path");
+      return;
+    }
+    if (verb == Verb.SCRUB) {
+      scrubber.scrub(paths, observer);
+      return;
+    }
     List<Target> targets = new ArrayList<>();
     for (BytePath path : paths) {
       try {
         if (verb == Verb.UNPIN && recursive && path.isEmpty() && who.uid() == 0) {
           verbs.unpinAll();
         }
-        selector.byPath(path, verb, recursive, who, observer, targets);
+        if (verb == Verb.FORFEIT) {
+          selector.lostUnder(path, recursive, targets);
+        } else {
+          selector.byPath(path, verb, recursive, who, observer, targets);
+        }
       } catch (ErrnoException e) {
         observer.failed(path, e.getMessage());
       }
@@ -137,7 +155,10 @@ public final class Commands {
             verb,
             hold.node(),
             new FileVerbs.Errand(who, requester, progress, observer::isCancelled));
-        FileState state = verbs.state(hold.node(), target.path(), who);
+        FileState state =
+            verb == Verb.FORFEIT
+                ? new FileState(target.path(), hold.node().id(), null, false, 0, 0, false, 0, "")
+                : verbs.state(hold.node(), target.path(), who);
         tell(() -> observer.done(state));
       } catch (ErrnoException | RuntimeException e) {
         failed = true;

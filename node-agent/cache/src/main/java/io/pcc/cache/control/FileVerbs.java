@@ -28,6 +28,7 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Pace;
@@ -36,6 +37,7 @@ import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -63,6 +65,7 @@ public final class FileVerbs {
   private final Copies copies;
   private final Activity activity;
   private final Pace warmups;
+  private final Offline offline;
 
   /** One command's work on one file. {@code progress} hears how far into the file it has come. */
   record Errand(
@@ -82,7 +85,9 @@ public final class FileVerbs {
       NodeTable nodes,
       Copies copies,
       Activity activity,
-      Pace warmups) {
+      Pace warmups,
+      Offline offline) {
+    this.offline = offline;
     this.activity = activity;
     this.warmups = warmups;
     this.copies = copies;
@@ -108,7 +113,8 @@ public final class FileVerbs {
       node.content().awaitReleases();
     }
     switch (verb) {
-      case STATE -> {}
+      case STATE, SCRUB -> {}
+      case FORFEIT -> forfeit(node);
       case ATTACH, ATTACH_READ_WRITE -> attach(node, verb == Verb.ATTACH_READ_WRITE, errand);
       case RESTORE -> restore(node, who, errand.progress);
       case DETACH, DETACH_AND_KEEP -> {
@@ -155,7 +161,7 @@ public final class FileVerbs {
       Stat stat = statByName(node, who);
       Content content = node.content();
       Copy copy = content.copy();
-      Fetch fetch = content.fetch();
+
       boolean isDirty = copy != null && copy.isDirty();
       long size =
           copy != null && isDirty
@@ -165,19 +171,21 @@ public final class FileVerbs {
           isDirty
               ? Attachment.READ_WRITE
               : copy == null || content.attached() == null ? null : copy.attachment();
-      long cached = fetch != null ? fetch.presentBytes() : copy != null ? size : 0;
+      long cached = content.cachedBytes(size);
       String waiting =
           dirty
               .waiting(node)
               .orElse(
-                  detacher.isDeferred(node)
-                      ? "it is in use, and will be detached once it is closed"
-                      : "");
+                  dirty.stranded().contains(node)
+                      ? "it is dirty on a cache disk that is missing"
+                      : detacher.isDeferred(node)
+                          ? "it is in use, and will be detached once it is closed"
+                          : "");
       return new FileState(
           path,
           node.id(),
           attachment,
-          isDirty,
+          isDirty || dirty.stranded().contains(node),
           size,
           cached,
           store.isPinned(node.id()),
@@ -206,6 +214,7 @@ public final class FileVerbs {
     if (readWrite && readOnly) {
       throw new ErrnoException(EROFS);
     }
+    dirty.stranded().refuse(node);
     if (rules.bypasses(node)) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
@@ -237,20 +246,20 @@ public final class FileVerbs {
     }
   }
 
-  /** A fetch with no sweep gets its blocks here, at the pace of warm-ups. */
+  /** A paced fetch gets its blocks here, at the pace of warm-ups. */
   private void follow(Fetch fetch, Errand errand) throws ErrnoException {
-    for (long block = 0; block < Blocks.count(fetch.size()); block++) {
+    for (long block = 0; block < Blocks.count(fetch.size()) && fetch.failure() == null; block++) {
+      Range range = Range.of(Blocks.offset(block), Blocks.length(block, fetch.size()));
       warmups.take(
-          Blocks.length(block, fetch.size()),
-          () -> fetch.isSwept() || errand.cancelled.getAsBoolean());
-      ErrnoException failure =
-          fetch.await(Blocks.offset(block), 1, errand.cancelled)
-              ? fetch.failure()
-              : requireNonNull(fetch.failure());
-      if (failure != null) {
-        throw failure;
-      }
-      errand.progress.accept(fetch.presentBytes());
+          fetch.coverage().covers(range) ? 0 : range.length(),
+          () -> !fetch.isPaced() || errand.cancelled.getAsBoolean());
+      var _ = fetch.await(range, errand.cancelled);
+      errand.progress.accept(fetch.coverage().bytes());
+    }
+    fetch.awaitEnd(errand.cancelled);
+    ErrnoException failure = fetch.failure();
+    if (failure != null) {
+      throw failure;
     }
   }
 
@@ -261,14 +270,13 @@ public final class FileVerbs {
         Descriptor source = who.call(() -> located.file().reopen(readWrite ? O_RDWR : O_RDONLY))) {
       revalidator.accept(node, located.observed(), who);
       Observation observed = revalidator.withCopy(node, who);
-      if (node.content().copy() == null) {
-        attacher.attach(node, source, observed, who, visit);
-      }
+      offline.opened(node, source, observed, who);
+      attacher.attach(new Attacher.Errand(node, source, observed, who, visit), true);
       Copy copy = requireNonNull(node.content().copy());
       if (readWrite || copy.attachment() == Attachment.KEPT) {
         store.setAttachment(copy, readWrite ? Attachment.READ_WRITE : Attachment.READ_ONLY);
       }
-      store.index().touch(node.id());
+      store.touch(copy);
       detacher.cancel(node);
       return Optional.ofNullable(node.content().fetch());
     }
@@ -286,6 +294,20 @@ public final class FileVerbs {
     if (keptAs != null) {
       throw new ErrnoException(
           EEXIST, "conflict with an outsider's change; this node's version is kept as " + keptAs);
+    }
+  }
+
+  /** Only a file whose restore has failed can be given up. */
+  private void forfeit(Node node) {
+    try (var _ = node.lock()) {
+      dirty.awaitIdle(node);
+      Copy copy = node.dirtyCopy();
+      if (copy != null && !copy.disk().isUsable() && dirty.waiting(node).isPresent()) {
+        copies.abandon(node);
+        nodes.retire(node);
+        dirty.remove(node);
+      }
+      dirty.stranded().forget(node);
     }
   }
 

@@ -17,6 +17,7 @@ import io.pcc.cache.node.Rules;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.PathPatterns;
@@ -144,7 +145,8 @@ public final class JobFiles {
   private boolean hasCopy(FileId id) {
     try (Hold hold = nodes.holdById(id, S_IFREG);
         var _ = hold.node().lock()) {
-      return copies.load(hold.node()) != null;
+      Copy copy = copies.load(hold.node());
+      return copy != null && !copy.isPartial();
     }
   }
 }

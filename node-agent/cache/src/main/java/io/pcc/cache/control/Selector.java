@@ -2,7 +2,6 @@ package io.pcc.cache.control;
 
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOENT;
-import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
@@ -11,37 +10,30 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.Observation;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Copy;
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
-import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Queue;
-import java.util.function.BiConsumer;
+import java.util.Set;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.BooleanSupplier;
-import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Finds the files that a command names, as its caller: it sees no more of the origin than they do.
  */
 public final class Selector {
-  private interface Visitor {
-    /** Returns whether to go on. */
-    boolean visit(Node directory, BytePath name, Observation observed);
-  }
+  private static final int MAX_SEARCHED = 100_000;
 
   private final NodeTable nodes;
-  private final Locator locator;
+  private final Walker walker;
   private final Revalidator revalidator;
   private final DirtyFiles dirty;
   private final Resolver resolver;
@@ -54,7 +46,7 @@ public final class Selector {
       Resolver resolver) {
     this.resolver = resolver;
     this.nodes = nodes;
-    this.locator = locator;
+    this.walker = new Walker(nodes, locator, resolver);
     this.revalidator = revalidator;
     this.dirty = dirty;
   }
@@ -70,12 +62,12 @@ public final class Selector {
       throws ErrnoException {
     try (Hold hold = resolver.resolve(path, who)) {
       Node node = hold.node();
-      if (node.isDirectory() && recursive) {
+      if (node.isDirectory() && (recursive || verb == Verb.SCRUB)) {
         if (verb == Verb.RESTORE && who.uid() == 0) {
           dirtyUnder(path, into);
           return;
         }
-        walk(
+        walker.walk(
             node,
             _ -> true,
             who,
@@ -106,7 +98,7 @@ public final class Selector {
       try (Hold hold = resolver.resolve(root, who)) {
         Node top = hold.node();
         if (top.isDirectory()) {
-          walk(
+          walker.walk(
               top,
               directory -> pattern.reachesInto(directory.path().names().size()),
               who,
@@ -150,7 +142,7 @@ public final class Selector {
     Target target = found.isEmpty() ? null : ifStill(id, found.getFirst(), who);
     if (target == null) {
       found.clear();
-      walk(
+      walker.walk(
           nodes.root(),
           _ -> true,
           who,
@@ -178,6 +170,78 @@ public final class Selector {
     }
   }
 
+  /**
+   * Adds the files at or under a path whose dirty data can't be read. It asks nothing of the
+   * origin.
+   */
+  void lostUnder(BytePath path, boolean recursive, List<Target> into) throws ErrnoException {
+    int before = into.size();
+    Map<Node, BytePath> lost = new HashMap<>(dirty.stranded().all());
+    for (Node node : dirty.all()) {
+      try (var _ = node.lock()) {
+        Copy copy = node.dirtyCopy();
+        if (copy != null && !copy.disk().isUsable() && dirty.waiting(node).isPresent()) {
+          lost.put(node, copy.destination().path());
+        }
+      }
+    }
+    lost.forEach(
+        (node, own) -> {
+          try (var _ = node.lock()) {
+            if ((recursive ? own.under(path).isPresent() : own.equals(path))
+                && (node.dirtyCopy() != null || dirty.stranded().contains(node))) {
+              into.add(new Target(nodes.hold(node), null, own, 0));
+            }
+          }
+        });
+    if (into.size() == before) {
+      throw new ErrnoException(
+          ENOENT,
+          recursive
+              ? "nothing in it is dirty on a lost cache disk"
+              : "it is not dirty on a lost cache disk; for a directory, add -r");
+    }
+  }
+
+  /** The files that have these ids, as far as the mount knows them or a short search finds them. */
+  Map<FileId, Target> byIds(Set<FileId> ids, BooleanSupplier cancelled) {
+    Map<FileId, Target> found = new HashMap<>();
+    for (FileId id : ids) {
+      try (Hold known = nodes.holdIfPresent(id)) {
+        Target target =
+            known == null || known.node().names().isEmpty()
+                ? null
+                : ifStill(id, known.node().path(), Credentials.ROOT);
+        if (target != null) {
+          found.put(id, target);
+        }
+      }
+    }
+    if (found.size() < ids.size()) {
+      AtomicInteger left = new AtomicInteger(MAX_SEARCHED);
+      walker.walk(
+          nodes.root(),
+          _ -> true,
+          Credentials.ROOT,
+          cancelled,
+          (_, _) -> {},
+          (directory, name, observed) -> {
+            if (ids.contains(observed.id())) {
+              found.computeIfAbsent(
+                  observed.id(),
+                  _ ->
+                      new Target(
+                          nodes.hold(directory),
+                          name,
+                          directory.path().resolve(name),
+                          observed.stat().size()));
+            }
+            return found.size() < ids.size() && left.decrementAndGet() > 0;
+          });
+    }
+    return found;
+  }
+
   /** The target's own node, which the caller closes. */
   Hold open(Target target, Credentials who) throws ErrnoException {
     Node node = target.hold().node();
@@ -199,56 +263,5 @@ public final class Selector {
   private Target target(Node node, BytePath path, Credentials who) throws ErrnoException {
     long size = revalidator.attributes(node, who).stat().size();
     return new Target(nodes.hold(node), null, path, size);
-  }
-
-  /** Visits the regular files under a directory. Symbolic links are not followed. */
-  private void walk(
-      Node top,
-      Predicate<Node> enters,
-      Credentials who,
-      BooleanSupplier cancelled,
-      BiConsumer<BytePath, String> failed,
-      Visitor visitor) {
-    ArrayDeque<Hold> directories = new ArrayDeque<>(List.of(nodes.hold(top)));
-    boolean going = true;
-    for (Hold next = directories.poll(); next != null; next = directories.poll()) {
-      try (Hold hold = next) {
-        going =
-            going
-                && !cancelled.getAsBoolean()
-                && (!enters.test(hold.node())
-                    || list(hold.node(), who, failed, visitor, directories));
-      } catch (ErrnoException e) {
-        failed.accept(next.node().path(), e.getMessage());
-      }
-    }
-  }
-
-  private boolean list(
-      Node node,
-      Credentials who,
-      BiConsumer<BytePath, String> failed,
-      Visitor visitor,
-      Queue<Hold> directories)
-      throws ErrnoException {
-    List<BytePath> names;
-    try (Descriptor directory = locator.directory(node, who)) {
-      names = who.call(() -> DirectoryReader.names(directory));
-    }
-    for (BytePath name : names) {
-      try (Hold child = resolver.resolve(new Node.Name(node, name), who)) {
-        if (child.node().isDirectory()) {
-          directories.add(nodes.hold(child.node()));
-        } else if (child.node().isRegular()
-            && !visitor.visit(node, name, requireNonNull(child.node().known().last()))) {
-          return false;
-        }
-      } catch (ErrnoException e) {
-        if (!e.is(ENOENT)) {
-          failed.accept(node.path().resolve(name), e.getMessage());
-        }
-      }
-    }
-    return true;
   }
 }

@@ -9,5 +9,7 @@ public enum Verb {
   DETACH_AND_KEEP,
   RESTORE,
   PIN,
-  UNPIN
+  UNPIN,
+  SCRUB,
+  FORFEIT
 }

@@ -9,7 +9,6 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
-import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
 /** Joins nodes to their copies in the store. Every call needs the node's lock. */
@@ -27,16 +26,12 @@ public final class Copies {
   /** The node's copy, which nobody has yet checked against the origin. */
   public @Nullable Copy load(Node node) {
     Content content = node.content();
-    if (!content.hasLookedInStore() && store.health().isUsable()) {
-      try {
-        content.setCopy(store.load(node.id()));
-        if (node.isInherited()) {
-          content.use().assumeMapped();
-        }
-      } catch (ErrnoException e) {
-        store.health().report(e);
-        // A writer may go to the origin now, so the copy must not turn up under it later.
-        content.setCopy(null);
+    if (!content.hasLookedInStore()) {
+      // Even if its disk has failed: a writer may go elsewhere now, so the copy must not turn up
+      // later.
+      content.setCopy(store.load(node.id()));
+      if (node.isInherited()) {
+        content.use().assumeMapped();
       }
     }
     return content.copy();
@@ -50,6 +45,7 @@ public final class Copies {
     Content content = node.content();
     Copy copy = content.copy();
     return copy != null
+        && copy.isComplete()
         && (content.hasPassthroughHandles() || content.use().isMapped(store, copy, kernel));
   }
 
@@ -81,14 +77,22 @@ public final class Copies {
     Copy copy = node.content().copy();
     node.content().trustPages(false);
     if (copy != null && isHeldByKernel(node)) {
-      try {
-        store.unseal(copy);
-      } catch (ErrnoException e) {
-        store.health().report(e);
-      }
+      copy.health().tolerate(() -> store.unseal(copy));
     } else {
       drop(node);
     }
+  }
+
+  /**
+   * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
+   * rescue.
+   */
+  public void abandon(Node node) {
+    Content content = node.content();
+    content.use().close(kernel);
+    store.abandon(requireNonNull(content.copy()));
+    content.setCopy(null);
+    kernel.invalidateAttributes(node.number());
   }
 
   /** Lets go of a node that has left the table. Its copy stays in the store if it is sealed. */

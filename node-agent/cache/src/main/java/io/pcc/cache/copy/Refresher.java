@@ -12,6 +12,7 @@ import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Hash;
 import io.pcc.cache.store.Store;
@@ -51,10 +52,12 @@ public final class Refresher {
       long settledAt = System.nanoTime() + observed.version().unsettledFor(Instant.now()).toNanos();
       BlockHashes hashes = new BlockHashes();
       BitSet suspect = new BitSet();
+      Checksums.Sink checksums = copy.disk().checksums().begin(copy, size);
       for (long block = 0; block < Blocks.count(size); block++) {
         suspect.set(Math.toIntExact(block), System.nanoTime() - settledAt < 0);
         MemorySegment fresh = comparison.read(source, block, size);
         hashes.put(block, Hash.of(fresh));
+        checksums.put(block, fresh);
         update(target, fresh, Blocks.offset(block));
       }
       // Last, so that a reader that follows a growing file never sees zeros at its end.

@@ -1,6 +1,7 @@
 package io.pcc.cache.copy;
 
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static java.util.stream.Collectors.groupingBy;
 
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
@@ -59,6 +60,7 @@ public final class Settler {
   private final Kernel kernel;
   private final Background confirmer = new Background("confirm", 2);
   private final Background sealer = new Background("seal", 1);
+  private final RangeSealer ranges;
   private final Set<Job> unconfirmed = ConcurrentHashMap.newKeySet();
   private final BlockingQueue<Job> unsealed = new LinkedBlockingQueue<>();
   private final AtomicBoolean sealingScheduled = new AtomicBoolean();
@@ -76,15 +78,21 @@ public final class Settler {
     this.copies = copies;
     this.comparison = comparison;
     this.kernel = kernel;
+    ranges = new RangeSealer(nodes, store);
   }
 
-  /** Call under the node's lock, whenever a clean copy gets a new base. */
+  /**
+   * Call under the node's lock, whenever a clean copy gets a new base, or an incomplete one more
+   * data.
+   */
   public void settle(Node node, Credentials reader) {
     Copy copy = node.loadedCopy();
-    if (copy == null || copy.isDirty() || copy.isDoomed() || !copy.isComplete()) {
+    if (copy == null || copy.isDirty() || copy.isDoomed()) {
       return;
     }
-    if (copy.suspect() != null) {
+    if (!copy.isComplete()) {
+      ranges.sealSoon(node);
+    } else if (copy.suspect() != null) {
       Job job = new Job(nodes.hold(node), copy, copy.base());
       if (unconfirmed.add(job)) {
         Future<?> _ =
@@ -109,6 +117,7 @@ public final class Settler {
     }
     confirmer.stop();
     sealer.stop();
+    ranges.stop();
     sealAll();
   }
 
@@ -175,15 +184,19 @@ public final class Settler {
     List<Job> jobs = new ArrayList<>();
     unsealed.drainTo(jobs);
     try {
-      boolean together = jobs.size() > SYNC_EACH_UP_TO;
-      if (together) {
-        store.directory().root().syncFileSystem();
-      }
-      for (Job job : jobs) {
-        seal(job, together);
-      }
-    } catch (ErrnoException e) {
-      store.health().report(e);
+      jobs.stream()
+          .collect(groupingBy(job -> job.copy.disk()))
+          .forEach(
+              (disk, own) ->
+                  disk.health()
+                      .tolerate(
+                          () -> {
+                            boolean together = own.size() > SYNC_EACH_UP_TO;
+                            if (together) {
+                              disk.directory().root().syncFileSystem();
+                            }
+                            own.forEach(job -> seal(job, together));
+                          }));
     } finally {
       jobs.forEach(job -> job.hold.close());
     }
@@ -210,7 +223,7 @@ public final class Settler {
         }
       }
     } catch (ErrnoException e) {
-      store.health().report(e);
+      job.copy.health().report(e);
     }
   }
 }

@@ -1,60 +1,59 @@
 package io.pcc.cache.eviction;
 
-import static io.pcc.fuse.sys.Errno.ENOSPC;
-import static io.pcc.fuse.sys.Posix.S_IFREG;
+import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.restore.Restores;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Index;
 import io.pcc.cache.store.Store;
-import io.pcc.cache.store.Usage;
-import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.fuse.sys.FileSystemStat;
 import java.time.Duration;
-import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.Set;
+import java.util.SplittableRandom;
+import java.util.TreeMap;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.BooleanSupplier;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Deletes the least recently used copies: past the high watermark, down to the low one. It passes
- * over what is dirty, pinned, open or mapped. A tenant with a quota makes room among its own
- * copies, and others' are safe from all who have none.
+ * Finds copies their room, and evicts: past the high watermark, down to the low one. A tenant with
+ * a quota makes room among its own copies, and others' are safe from all who have none.
  */
 public final class Evictor {
-  private static final int PAGE_OF_VICTIMS = 256;
 
-  /** Copies by last use, a page at a time. */
-  private interface Victims {
-    List<Index.Row> usedAfter(long time, int limit);
-  }
-
-  private interface Need {
-    boolean stands() throws ErrnoException;
+  /** Makes a copy, or gives one its room. */
+  public interface Maker {
+    Copy makeOn(Disk disk) throws ErrnoException;
   }
 
   private volatile long size;
   private volatile Quotas quotas = new Quotas(Map.of());
   private final Store store;
-  private final NodeTable nodes;
-  private final Copies copies;
+  private final Evictions evictions;
+  private final Contest contest = new Contest();
+  private volatile long lastCapacity = Long.MAX_VALUE;
   private final Fetches fetches;
   private final Restores restores;
   private final Counters counters;
+  private final Headroom headroom = new Headroom();
 
   /** Held from finding room until the room is taken. */
   private final Object admission = new Object();
 
-  private final AtomicBoolean passedHighMark = new AtomicBoolean();
+  /** The disks of each pool that has passed its high watermark since the last trim. */
+  private final Set<List<Disk>> passedHighMark = ConcurrentHashMap.newKeySet();
 
   public Evictor(
       Store store,
@@ -63,72 +62,128 @@ public final class Evictor {
       Fetches fetches,
       Restores restores,
       Counters counters) {
-
     this.store = store;
-    this.nodes = nodes;
-    this.copies = copies;
+    this.evictions = new Evictions(store, nodes, copies, counters);
     this.fetches = fetches;
     this.restores = restores;
     this.counters = counters;
   }
 
-  public void setLimits(long bytes, Quotas given) {
+  public void setLimits(long bytes, long leastHeadroom, Quotas given) {
     size = bytes;
+    headroom.setLeast(leastHeadroom);
     quotas = given;
+  }
+
+  public void setPolicy(EvictionPolicy policy) {
+    evictions.policy = policy;
+  }
+
+  /** How far a read may fetch ahead, without evicting what it has yet to read. */
+  public long roomAhead() {
+    return Math.min(size, lastCapacity) / 8;
   }
 
   public Quotas quotas() {
     return quotas;
   }
 
-  /** The most that a tenant's copies could take at once. */
-  public long roomFor(String tenant) throws ErrnoException {
-    return Math.min(quotas.of(tenant), space().byteCapacity() / 100 * Space.HIGH_PERCENT);
+  /** What the watermarks are taken of. */
+  public long capacity() {
+    return whole(0).space().byteCapacity();
   }
 
-  public Space space() throws ErrnoException {
-    return Space.of(
-        store.usage(), fetches.unwrittenBytes(), size, FileSystemStat.of(store.directory().root()));
+  public long capacityOf(Disk disk) {
+    return poolOf(disk, 0).space().byteCapacity();
+  }
+
+  /** The most that a tenant's copies could take at once. */
+  public long roomFor(String tenant) {
+    return Math.min(quotas.of(tenant), whole(0).space().watermark(Space.HIGH_PERCENT));
+  }
+
+  /** Files that are written in a series tend to be of one size. */
+  public long expectedOfWriter() {
+    return store.disks().stream().mapToLong(Disk::largestDirty).max().orElse(0);
   }
 
   /**
    * Makes room for a new copy, and makes the copy. It evicts only what it must; {@link #trim} does
    * the rest.
    *
-   * @throws ErrnoException ENOSPC if the copy can't be fitted under the high watermark and the
-   *     quota
+   * @throws NoRoom if the copy can't be fitted under the high watermark and the quota
    */
-  public Copy admit(long bytes, String tenant, Credentials.Call<Copy> create)
-      throws ErrnoException {
-    synchronized (admission) {
-      boolean inQuota = fitQuota(tenant, bytes);
-      if (!inQuota || !fitCache(tenant, bytes)) {
-        counters.increment(Counter.REFUSED_ATTACHES);
-        throw new NoRoom(inQuota ? "the cache" : "the namespace's quota");
-      }
-      return create.call();
+  public Copy admit(Demand demand, Maker maker) throws ErrnoException {
+    try {
+      return new Admission(demand, null).run(maker);
+    } catch (NoRoom e) {
+      counters.increment(e.isOutdone() ? Counter.DECLINED_ATTACHES : Counter.REFUSED_ATTACHES);
+      throw e;
     }
   }
 
   /**
+   * The same for more of the node's incomplete copy, whose other sections may go for it. Needs the
+   * lock.
+   */
+  public void admitMore(Node node, Demand demand, Maker maker) throws ErrnoException {
+    var _ = new Admission(demand, node).run(maker);
+  }
+
+  /** Evicts for a dirty copy that is about to grow by so much, if that can help. */
+  public void makeRoom(Copy copy, long bytes) {
+    Pool pool = new Pool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetches, headroom);
+    if (!pool.space()
+        .holding(pool.usage().keptBytes())
+        .plus(Math.min(bytes, Long.MAX_VALUE / 2), 0)
+        .isAbove(Space.HIGH_PERCENT)) {
+      var _ = evictWhile(() -> isAbove(pool, Space.HIGH_PERCENT, bytes, 0), pool, null);
+    }
+  }
+
+  /**
+   * Whether the disk could give one more passthrough writer its room, if all that can go were
+   * evicted.
+   */
+  public boolean hasHeadroom(Disk disk) {
+    Pool pool = poolOf(disk, expectedOfWriter());
+    return pool.usage().keptBytes() <= pool.space().ceiling();
+  }
+
+  /** Whether writers are so quick that a disk could fill within seconds. */
+  public boolean isRacing() {
+    return store.usableDisks().stream()
+        .anyMatch(
+            disk -> {
+              long rate = headroom.rateOf(disk);
+              if (rate < Blocks.SIZE) {
+                return false;
+              }
+              Space space = poolOf(disk, 0).space();
+              return space.bytes() + 2 * rate > space.ceiling();
+            });
+  }
+
+  /**
    * Evicts what has grown past its quota; and if the high watermark was passed, down to the low
-   * one.
+   * one. Where that leaves too little room, it has the dirty files restored, so that they can go
+   * too.
    */
   public void trim() {
-    try {
-      boolean stuck = false;
-      for (String tenant : tenantsWithQuota()) {
-        stuck |= !evictWhile(() -> isOverQuota(tenant, 0), of(List.of(tenant)));
+    Pool whole = whole(0);
+    headroom.sample(whole.disks());
+    lastCapacity = whole.space().byteCapacity();
+    boolean stuck = false;
+    for (String tenant : whole.tenants(quotas::limits)) {
+      stuck |= !evictWhile(() -> isOverQuota(whole, tenant, 0), whole, List.of(tenant));
+    }
+    if (!trim(whole) || stuck) {
+      restores.hurry(_ -> true);
+    }
+    for (Disk disk : whole.disks()) {
+      if ((whole.disks().size() > 1 && !trim(poolOf(disk, 0))) || !hasHeadroom(disk)) {
+        restores.hurry(disk::equals);
       }
-      boolean passed = passedHighMark.getAndSet(false) || isAbove(Space.HIGH_PERCENT, 0, 0);
-      if (passed && !evictWhile(() -> isAbove(Space.LOW_PERCENT, 0, 0), unprotected())) {
-        stuck |= !evictWhile(() -> isAbove(Space.HIGH_PERCENT, 0, 0), everyone());
-      }
-      if (stuck) {
-        restores.hurry();
-      }
-    } catch (ErrnoException e) {
-      store.health().report(e);
     }
   }
 
@@ -136,133 +191,170 @@ public final class Evictor {
    * Deletes some of the copies that have gone unused for their rule's time, or else for this one.
    */
   public void detachCold(Duration otherwise) {
-    for (Index.Row row : store.index().cold(otherwise, 4 * PAGE_OF_VICTIMS)) {
-      if (!evict(row.id(), Counter.COLD_DETACHES)) {
-        store.index().touch(row.id());
+    for (Disk disk : store.usableDisks()) {
+      for (Index.Row row : disk.index().cold(otherwise, 4 * Evictions.PAGE_OF_VICTIMS)) {
+        if (!evictions.detachCold(disk, row.id())) {
+          disk.index().touch(row.id());
+        }
       }
     }
   }
 
-  /** The cache is in order, but has no room for this file. */
-  public static final class NoRoom extends ErrnoException {
-    NoRoom(String place) {
-      super(ENOSPC, "it doesn't fit in " + place);
-    }
+  private Pool whole(long coming) {
+    return new Pool(store.usableDisks(), size, coming, fetches, headroom);
   }
 
-  private boolean isAbove(int percent, long moreBytes, long moreInodes) throws ErrnoException {
-    return space().plus(moreBytes, moreInodes).isAbove(percent);
+  private Pool poolOf(Disk disk, long coming) {
+    return new Pool(List.of(disk), size, coming, fetches, headroom);
   }
 
   /**
-   * A file that won't fit anyway must not empty the cache on its way, here or in {@link #fitCache}.
+   * By rendezvous hashing, which gives each disk a share of the files in proportion to the room
+   * that it could make.
    */
-  private boolean fitQuota(String tenant, long bytes) throws ErrnoException {
-    return !quotas.limits(tenant)
-        || (bytes + usageOf(tenant).keptBytes() <= quotas.of(tenant)
-            && evictWhile(() -> isOverQuota(tenant, bytes), of(List.of(tenant))));
-  }
-
-  private boolean fitCache(String tenant, long bytes) throws ErrnoException {
-    Need room = () -> isAbove(Space.HIGH_PERCENT, bytes, 1);
-    if (!room.stands()) {
-      return true;
+  private List<Disk> inOrderFor(FileId id, List<Disk> disks) {
+    if (disks.size() == 1) {
+      return disks;
     }
-    boolean hasQuota = quotas.limits(tenant);
-    long untouchable =
-        store.usage().keptBytes()
-            + (hasQuota
-                ? 0
-                : tenantsWithQuota().stream()
-                    .map(this::usageOf)
-                    .mapToLong(usage -> usage.diskBytes() - usage.keptBytes())
-                    .sum());
-    Space space = space();
-    if (space
-        .plus(bytes + untouchable - space.bytes(), -space.inodes())
-        .isAbove(Space.HIGH_PERCENT)) {
-      return false;
+    SplittableRandom draws = new SplittableRandom(id.low());
+    TreeMap<Double, Disk> byScore = new TreeMap<>();
+    for (Disk disk : disks) {
+      long room = Math.max(1, poolOf(disk, 0).space().ceiling() - disk.usage().keptBytes());
+      byScore.put(draws.nextExponential() / room, disk);
     }
-    passedHighMark.set(true);
-    // The second step is for quotas that add up to more than the cache.
-    return evictWhile(room, unprotected()) || (hasQuota && evictWhile(room, everyone()));
+    return List.copyOf(byScore.values());
   }
 
-  private boolean isOverQuota(String tenant, long moreBytes) {
-    return usageOf(tenant).diskBytes() + moreBytes > quotas.of(tenant);
+  /** Returns whether the pool is under its high watermark. */
+  private boolean trim(Pool pool) {
+    boolean passed = passedHighMark.remove(pool.disks()) || isAbove(pool, Space.HIGH_PERCENT, 0, 0);
+    return !passed
+        || evictWhile(() -> isAbove(pool, Space.LOW_PERCENT, 0, 0), pool, unprotected(pool))
+        || evictWhile(() -> isAbove(pool, Space.HIGH_PERCENT, 0, 0), pool, null);
   }
 
-  private Usage usageOf(String tenant) {
-    return store.usageByTenant().getOrDefault(tenant, Usage.NONE);
+  private static boolean isAbove(Pool pool, int percent, long moreBytes, long moreInodes) {
+    return pool.space().plus(moreBytes, moreInodes).isAbove(percent);
   }
 
-  private List<String> tenantsWithQuota() {
-    return store.usageByTenant().keySet().stream().filter(quotas::limits).toList();
+  private boolean isOverQuota(Pool whole, String tenant, long moreBytes) {
+    return whole.usageOf(tenant).diskBytes() + moreBytes > quotas.of(tenant);
   }
 
-  private Victims everyone() {
-    return (time, limit) -> store.index().leastRecentlyUsed(null, time, limit);
+  /** Null stands for everyone. */
+  private @Nullable List<String> unprotected(Pool pool) {
+    return quotas.bytes().isEmpty() ? null : pool.tenants(tenant -> !quotas.limits(tenant));
   }
 
-  private Victims unprotected() {
-    return quotas.bytes().isEmpty()
-        ? everyone()
-        : of(
-            store.usageByTenant().keySet().stream()
-                .filter(tenant -> !quotas.limits(tenant))
-                .toList());
+  private boolean evictWhile(BooleanSupplier needed, Pool pool, @Nullable List<String> tenants) {
+    return evictions.evictWhile(needed, pool, tenants, Evictions.ANY_TIME);
   }
 
-  private Victims of(List<String> tenants) {
-    return (time, limit) ->
-        tenants.stream()
-            .flatMap(tenant -> store.index().leastRecentlyUsed(tenant, time, limit).stream())
-            .sorted(Comparator.comparingLong(Index.Row::usedAt))
-            .limit(limit)
-            .toList();
-  }
+  /** One demand's search for room. */
+  private final class Admission {
+    private final Demand demand;
+    private final @Nullable Node growing;
+    private final boolean contested;
+    private final long bytes;
 
-  /** Returns whether the need was met. */
-  private boolean evictWhile(Need need, Victims victims) throws ErrnoException {
-    long after = -1;
-    // Most admissions need one victim, so the pages start small.
-    for (int size = 4; need.stands(); size = Math.min(size * 4, PAGE_OF_VICTIMS)) {
-      List<Index.Row> page = victims.usedAfter(after, size);
-      if (page.isEmpty()) {
-        return false;
-      }
-      for (Index.Row victim : page) {
-        if (evict(victim.id(), Counter.EVICTIONS) && !need.stands()) {
-          return true;
+    /** Zero until something has to go for it. */
+    private long usedBefore;
+
+    Admission(Demand demand, @Nullable Node growing) {
+      this.demand = demand;
+      this.growing = growing;
+      contested =
+          evictions.policy == EvictionPolicy.FREQUENCY && demand.section() != Demand.REQUIRED;
+      // With a margin for the file system's own blocks, or the trim would evict for those,
+      // uncontested.
+      bytes =
+          demand.bytes()
+              + (contested ? Math.min(demand.bytes() / 128, Blocks.SIZE) + 2 * Blocks.PAGE : 0);
+    }
+
+    Copy run(Maker maker) throws ErrnoException {
+      synchronized (admission) {
+        Pool whole = whole(demand.coming());
+        if (whole.disks().isEmpty()) {
+          throw new ErrnoException(EIO, "the cache has failed");
         }
-        after = victim.usedAt();
+        if (!fitQuota(whole)) {
+          throw new NoRoom("the namespace's quota", contested && usedBefore != 0);
+        }
+        ErrnoException fault = null;
+        for (Disk disk : disks(whole)) {
+          List<Pool> pools = Stream.of(poolOf(disk, demand.coming()), whole).distinct().toList();
+          if (pools.stream().allMatch(this::canFit) && pools.stream().allMatch(this::fit)) {
+            try {
+              return maker.makeOn(disk);
+            } catch (ErrnoException e) {
+              disk.health().report(e);
+              fault = e;
+            }
+          }
+        }
+        throw fault != null ? fault : new NoRoom("the cache", contested && usedBefore != 0);
       }
     }
-    return true;
-  }
 
-  /** The caller may hold another node's lock, so this waits for none. */
-  private boolean evict(FileId id, Counter counter) {
-    try (Hold hold = nodes.holdById(id, S_IFREG);
-        var locked = hold.node().tryLock()) {
-      Node node = hold.node();
-      if (locked == null
-          || !node.handles().isEmpty()
-          || store.isPinned(id)
-          || !store.health().isUsable()) {
-        return false;
+    private List<Disk> disks(Pool whole) {
+      Copy copy = growing == null ? null : growing.loadedCopy();
+      return growing == null
+          ? inOrderFor(demand.id(), whole.disks())
+          : whole.disks().stream()
+              .filter(disk -> copy != null && disk.equals(copy.disk()))
+              .toList();
+    }
+
+    /**
+     * A file that won't fit anyway must not empty the cache on its way, here or in {@link #canFit}.
+     */
+    private boolean fitQuota(Pool whole) {
+      String tenant = demand.tenant();
+      return !quotas.limits(tenant)
+          || (demand.bytes() + whole.usageOf(tenant).keptBytes() <= quotas.of(tenant)
+              && displace(
+                  () -> isOverQuota(whole, tenant, demand.bytes()), whole, List.of(tenant)));
+    }
+
+    private boolean canFit(Pool pool) {
+      long untouchable = pool.usage().keptBytes();
+      if (!quotas.bytes().isEmpty() && !quotas.limits(demand.tenant())) {
+        untouchable +=
+            pool.tenants(quotas::limits).stream()
+                .map(pool::usageOf)
+                .mapToLong(usage -> usage.diskBytes() - usage.keptBytes())
+                .sum();
       }
-      Copy copy = copies.load(node);
-      if (copy == null) {
-        store.discard(id);
+      return !pool.space().holding(untouchable + bytes).isAbove(Space.HIGH_PERCENT);
+    }
+
+    private boolean fit(Pool pool) {
+      BooleanSupplier needed =
+          () -> isAbove(pool, Space.HIGH_PERCENT, bytes, growing == null ? 1 : 0);
+      if (!needed.getAsBoolean()) {
         return true;
       }
-      if (copy.isDirty() || !copy.isComplete() || copies.isHeldByKernel(node)) {
-        return false;
+      if (!contested) {
+        passedHighMark.add(pool.disks());
       }
-      copies.drop(node);
-      counters.increment(counter);
-      return true;
+      // The second step is for quotas that add up to more than the cache.
+      return displace(needed, pool, unprotected(pool))
+          || (quotas.limits(demand.tenant()) && displace(needed, pool, null));
+    }
+
+    private boolean displace(BooleanSupplier needed, Pool pool, @Nullable List<String> tenants) {
+      if (!needed.getAsBoolean()) {
+        return true;
+      }
+      if (usedBefore == 0) {
+        usedBefore =
+            contested
+                ? contest.enter(demand.id(), demand.section(), Index.now())
+                : Evictions.ANY_TIME;
+      }
+      return evictions.evictWhile(needed, pool, tenants, usedBefore)
+          || (growing != null && evictions.shedWhile(needed, growing, usedBefore));
     }
   }
 }

@@ -3,175 +3,197 @@ package io.pcc.cache.fetch;
 import static io.pcc.fuse.sys.Errno.EAGAIN;
 import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.EIO;
+import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.origin.Link;
-import io.pcc.cache.origin.Observation;
-import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.lease.Waits;
 import io.pcc.cache.store.Blocks;
-import io.pcc.cache.store.Hash;
-import io.pcc.cache.store.Health;
-import io.pcc.fuse.sys.Descriptor;
+import io.pcc.cache.store.Coverage;
+import io.pcc.cache.store.Disk;
+import io.pcc.cache.store.Range;
+import io.pcc.cache.store.Ranges;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.fuse.sys.Stat;
 import java.lang.foreign.MemorySegment;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.BitSet;
-import java.util.concurrent.atomic.AtomicBoolean;
+import java.util.List;
+import java.util.concurrent.Executor;
 import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One file on its way into the cache. A sweep in the background takes the blocks in order, and a
- * reader that is elsewhere in the file takes its own. Each block is read from the origin once.
+ * The ranges of one file that are on their way into its copy, in pieces of at most a block. A
+ * reader takes the piece that it waits for, and lanes in the background take the others in order,
+ * from where a reader last was. Each piece is read once. The fetch ends when nothing more is
+ * wanted.
  *
  * <p>Its lock is never held during I/O, nor while the listener runs.
  */
 public final class Fetch {
-  /**
-   * Hears once how the fetch ended, unless it was cancelled. Readers of the last block wait for it.
-   */
+  /** Hears how the fetch goes. */
   public interface Listener {
-    /** {@code suspect} are the blocks that were read before the version had settled, if any. */
-    void filled(Fetch fetch, BlockHashes hashes, @Nullable BitSet suspect);
+    void received(Fetch fetch, long bytes);
 
-    void failed(Fetch fetch);
+    /**
+     * The copy has all of the file. Readers of the last piece wait for this.
+     *
+     * @param suspect the blocks that were read before the version had settled, if any
+     */
+    void filled(Fetch fetch, @Nullable BitSet suspect);
 
-    /** So many bytes have come from the origin. */
-    void received(long bytes);
+    /**
+     * No piece is wanted or under way, or the fetch was cancelled. It is for the listener to {@link
+     * #endIfIdle}.
+     */
+    void idle(Fetch fetch);
   }
-
-  /** A reader this close ahead of the sweep waits for it, so that the origin sees one stream. */
-  private static final int NEAR_BLOCKS = 8;
 
   private static final long POLL_NANOS = Duration.ofMillis(100).toNanos();
 
-  private final Descriptor source;
-  private final Descriptor target;
-  private final Stat stat;
-  private final int blocks;
-  private final long settledAt;
-  private final Link link;
-  private final Health health;
+  private final Supply supply;
+  private final Supply.Source source;
+  private final Landing landing;
+  private final Coverage coverage;
+  private final Executor threads;
   private final Listener listener;
+  private final boolean hasty;
 
-  private final AtomicBoolean swept = new AtomicBoolean();
   private final ReentrantLock lock = new ReentrantLock();
   private final Condition progressed = lock.newCondition();
-  private final BitSet claimed = new BitSet();
-  private final BitSet present = new BitSet();
+  private final Ranges wanted = new Ranges();
+  private final Ranges underWay = new Ranges();
   private final BitSet suspect = new BitSet();
-  private final BlockHashes hashes = new BlockHashes();
-  private int stored;
-  private int sweepAt = -1;
-  private int wanted;
-  private boolean ended;
-  private @Nullable ErrnoException failure;
+  private long lastAsked;
+  private int lanes;
+  private int emptyLanes;
+  private int pieces;
+  private boolean finishing;
+  private volatile boolean paced;
+  private volatile boolean ended;
+  private volatile boolean spoilt;
+  private volatile @Nullable ErrnoException failure;
 
-  /** Takes over both descriptors. The target has the file's size, and no data. */
+  /**
+   * Takes over the source's descriptor, and the landing.
+   *
+   * @param hasty whether it reads before the version has settled, which only a whole copy can make
+   *     up for
+   * @param paced whether it takes a piece only when that is waited for
+   */
   public Fetch(
-      Descriptor source,
-      Descriptor target,
-      Observation seen,
-      Link link,
-      Health health,
-      Listener listener) {
+      Supply supply,
+      Supply.Source source,
+      Landing landing,
+      Executor threads,
+      Listener listener,
+      boolean hasty,
+      boolean paced) {
+    this.supply = supply;
     this.source = source;
-    this.target = target;
-    this.stat = seen.stat();
-    // An empty file has one empty block, so that it ends as any other does.
-    this.blocks = Math.max(1, Math.toIntExact(Blocks.count(stat.size())));
-    this.settledAt = System.nanoTime() + seen.version().unsettledFor(Instant.now()).toNanos();
-    this.link = link;
-    this.health = health;
+    this.landing = landing;
+    this.coverage = landing.coverage();
+    this.threads = threads;
     this.listener = listener;
+    this.hasty = hasty;
+    this.paced = paced;
   }
 
   public long size() {
-    return stat.size();
+    return coverage.all().to();
   }
 
-  public long presentBytes() {
-    lock.lock();
-    try {
-      return Math.min(Blocks.offset(stored), size());
-    } finally {
-      lock.unlock();
+  public Coverage coverage() {
+    return coverage;
+  }
+
+  public boolean isHasty() {
+    return hasty;
+  }
+
+  /** Whether it has read before the version had settled. */
+  public boolean hasSuspects() {
+    try (var _ = locked()) {
+      return !suspect.isEmpty();
     }
   }
 
-  /** Why it ended early, if it did. */
+  public boolean isPaced() {
+    return paced;
+  }
+
+  /** Why it has stopped taking pieces, if it has. */
   public @Nullable ErrnoException failure() {
-    lock.lock();
-    try {
-      return failure;
-    } finally {
-      lock.unlock();
+    return failure;
+  }
+
+  /** Whether what it has put into the copy is of no use. */
+  public boolean isSpoilt() {
+    return spoilt || (hasty && failure != null);
+  }
+
+  /** What the copy neither has of a range, nor is about to get. */
+  public List<Range> unasked(Range range) {
+    try (var _ = locked()) {
+      return coverage.gaps(range).stream()
+          .flatMap(gap -> wanted.gaps(gap).stream())
+          .flatMap(gap -> underWay.gaps(gap).stream())
+          .toList();
     }
   }
 
-  public boolean isSwept() {
-    return swept.get();
-  }
-
-  /** True for the one caller that is to start the sweep. */
-  boolean claimSweep() {
-    return !swept.get() && !swept.getAndSet(true);
-  }
-
-  /** Takes the blocks that nobody has, from where a reader last was. */
-  public void sweep() {
-    for (int block = claimNext(); block >= 0; block = claimNext()) {
-      take(block);
+  /** Adds a range, for which there is room. Call {@link #await} or {@link #hurry} next. */
+  public void want(Range range) {
+    try (var _ = locked()) {
+      if (failure == null) {
+        unasked(range).forEach(wanted::add);
+      }
     }
+  }
+
+  /** Has all that is wanted taken at full speed. */
+  public void hurry() {
+    paced = false;
+    startLanes();
+  }
+
+  /** Fills the copy of a file that is no longer than a block, on this thread. */
+  public void takeAll() {
+    try (var _ = locked()) {
+      claim(coverage.all());
+    }
+    take(coverage.all());
   }
 
   /**
-   * Waits until the copy has this range. False if the fetch ended without it.
+   * Waits until the copy has this range. False if it won't get it.
    *
    * @throws ErrnoException EINTR if the waiter gave up
    */
-  public boolean await(long offset, long length, BooleanSupplier gaveUp) throws ErrnoException {
-    long last = Math.min(blocks - 1, (offset + Math.max(1, length) - 1) / Blocks.SIZE);
-    for (long block = offset / Blocks.SIZE; block <= last; block++) {
-      if (!awaitBlock((int) block, gaveUp)) {
-        return false;
-      }
-    }
-    return true;
-  }
-
-  public void cancel() {
-    end(new ErrnoException(EAGAIN, "the file changed while it was fetched"));
-  }
-
-  private boolean awaitBlock(int block, BooleanSupplier gaveUp) throws ErrnoException {
+  public boolean await(Range range, BooleanSupplier gaveUp) throws ErrnoException {
     while (true) {
-      boolean mine;
-      lock.lock();
-      try {
-        if (present.get(block) || ended) {
-          return present.get(block);
+      Range mine = null;
+      try (var _ = locked()) {
+        List<Range> gaps = coverage.gaps(range);
+        Range first = gaps.isEmpty() ? Range.NONE : Range.of(gaps.getFirst().from(), 1);
+        if (gaps.isEmpty()
+            ? !finishing || ended
+            : ended || !(wanted.covers(first) || underWay.covers(first))) {
+          startLanes();
+          return gaps.isEmpty();
         }
-        mine =
-            !claimed.get(block)
-                && !(sweepAt >= 0 && block > sweepAt && block <= sweepAt + NEAR_BLOCKS);
-        if (mine) {
-          wanted = block;
-          claim(block);
-        } else {
-          long _ = progressed.awaitNanos(POLL_NANOS);
+        if (!gaps.isEmpty() && wanted.covers(first)) {
+          lastAsked = first.from();
+          mine = claimFrom(first.from());
         }
-      } catch (InterruptedException e) {
-        Thread.currentThread().interrupt();
-        throw new ErrnoException(EINTR);
-      } finally {
-        lock.unlock();
+        startLanes();
+        if (mine == null) {
+          pause();
+        }
       }
-      if (mine) {
-        take(block);
+      if (mine != null) {
+        take(mine);
       }
       if (gaveUp.getAsBoolean()) {
         throw new ErrnoException(EINTR);
@@ -179,121 +201,214 @@ public final class Fetch {
     }
   }
 
-  private int claimNext() {
-    lock.lock();
-    try {
-      int block = claimed.nextClearBit(wanted);
-      if (block >= blocks) {
-        block = claimed.nextClearBit(0);
+  public void awaitEnd(BooleanSupplier gaveUp) throws ErrnoException {
+    try (var _ = locked()) {
+      while (!ended) {
+        pause();
+        if (gaveUp.getAsBoolean()) {
+          throw new ErrnoException(EINTR);
+        }
       }
-      sweepAt = ended || block >= blocks ? -1 : block;
-      if (sweepAt >= 0) {
-        claim(block);
-      }
-      return sweepAt;
-    } finally {
-      lock.unlock();
     }
+  }
+
+  /** A piece that is under way may still land, so the copy must never turn dirty. */
+  public void cancel() {
+    try (var _ = locked()) {
+      if (!ended) {
+        fail(new ErrnoException(EAGAIN, "the file changed while it was fetched"));
+        end();
+      }
+    }
+  }
+
+  /** Returns whether it has ended. Call it under the lock that {@link #want} is called under. */
+  public boolean endIfIdle() {
+    try (var _ = locked()) {
+      if (pieces == 0 && wanted.isEmpty()) {
+        end();
+      }
+      return ended;
+    }
+  }
+
+  /** The mount is ending. */
+  void stop() {
+    cancel();
+    listener.idle(this);
+  }
+
+  /** Room that is set aside on this disk, and that it still shows as free. */
+  long unwrittenOn(Disk disk) {
+    try (var _ = locked()) {
+      return disk.equals(landing.disk()) ? wanted.bytes() + underWay.bytes() : 0;
+    }
+  }
+
+  private void startLanes() {
+    try (var _ = locked()) {
+      while (!paced
+          && lanes < supply.lanes()
+          && emptyLanes < Math.max(wanted.count(), Blocks.count(wanted.bytes()))) {
+        lanes++;
+        emptyLanes++;
+        threads.execute(this::lane);
+      }
+    }
+  }
+
+  /** One piece at a time, so that files take turns with the threads. */
+  private void lane() {
+    Range piece;
+    try (var _ = locked()) {
+      emptyLanes--;
+      piece = wanted.isEmpty() ? null : claimFrom(wanted.from(lastAsked) == null ? 0 : lastAsked);
+    }
+    try {
+      if (piece != null) {
+        take(piece);
+      }
+    } finally {
+      try (var _ = locked()) {
+        lanes--;
+        startLanes();
+      }
+    }
+  }
+
+  /** The first wanted piece that doesn't end before this offset. */
+  private Range claimFrom(long offset) {
+    Range next = requireNonNull(wanted.from(offset));
+    return claim(next.within(Range.of(Math.max(offset, next.from()), 1).alignedTo(Blocks.SIZE)));
   }
 
   /** Retains the descriptors for {@link #take}, since the fetch may end meanwhile. */
-  private void claim(int block) {
-    claimed.set(block);
-    if (System.nanoTime() - settledAt < 0) {
-      suspect.set(block);
+  private Range claim(Range piece) {
+    wanted.remove(piece);
+    underWay.add(piece);
+    pieces++;
+    if (hasty && !piece.isEmpty() && coverage.unsettledFor() > 0) {
+      suspect.set(Math.toIntExact(piece.block()));
     }
-    source.retain();
-    target.retain();
+    source.file().retain();
+    landing.retain();
+    return piece;
   }
 
-  private void take(int block) {
-    try (source;
-        target) {
-      MemorySegment data = Blocks.buffer(Blocks.length(block, size()));
-      if (link.read(source, data, Blocks.offset(block)) < data.byteSize()) {
-        throw new ErrnoException(EAGAIN, "the file shrank while it was fetched");
-      }
-      listener.received(data.byteSize());
-      Hash hash = Hash.of(data);
-      if (!hash.equals(Hash.ZERO)) {
-        store(data, Blocks.offset(block));
-      }
-      if (record(block, hash)) {
-        listener.filled(this, hashes, suspect.isEmpty() || size() == 0 ? null : suspect);
-        markPresent(block);
-        end(null);
-      }
+  private void take(Range piece) {
+    boolean last = false;
+    try {
+      last = receive(piece);
     } catch (ErrnoException e) {
-      fail(e);
+      giveUp(piece, e);
     } catch (RuntimeException | Error e) {
-      fail(new ErrnoException(EIO));
+      giveUp(piece, new ErrnoException(EIO));
       throw e;
+    } finally {
+      if (!last) {
+        done();
+      } else if (coverage.unhashed().isEmpty()) {
+        finish();
+      } else {
+        threads.execute(this::finish);
+      }
     }
   }
 
-  /** Where the origin's file has holes, pages of zeros are left as holes here too. */
-  private void store(MemorySegment data, long offset) throws ErrnoException {
-    int step = stat.allocatedBytes() < size() ? Blocks.PAGE : Blocks.SIZE;
-    try {
-      long start = 0;
-      for (long at = 0; at < data.byteSize(); at += step) {
-        if (Blocks.isZero(data.asSlice(at, Math.min(step, data.byteSize() - at)))) {
-          target.write(data.asSlice(start, at - start), offset + start);
-          start = Math.min(at + step, data.byteSize());
-        }
-      }
-      target.write(data.asSlice(start), offset + start);
-    } catch (ErrnoException e) {
-      health.report(e);
-      throw e;
+  /** Returns whether this was the file's last piece. */
+  private boolean receive(Range piece) throws ErrnoException {
+    while (!hasty && coverage.unsettledFor() > 0) {
+      LockSupport.parkNanos(coverage.unsettledFor());
     }
-  }
-
-  /** Returns whether this was the last block, which is not yet shown as present. */
-  private boolean record(int block, Hash hash) {
-    lock.lock();
-    try {
-      hashes.put(block, hash);
-      if (++stored == blocks && !ended) {
-        return true;
-      }
-      markPresent(block);
+    MemorySegment data = Blocks.buffer((int) piece.length());
+    if (supply.read(source, piece.from(), data) < data.byteSize()) {
+      spoilt = true;
+      throw new ErrnoException(EAGAIN, "the file shrank while it was fetched");
+    }
+    listener.received(this, data.byteSize());
+    if (ended) {
       return false;
-    } finally {
-      lock.unlock();
+    }
+    landing.put(piece.from(), data);
+    try (var _ = locked()) {
+      underWay.remove(piece);
+      boolean last = !ended && coverage.add(piece);
+      finishing = last && coverage.unhashed().isEmpty();
+      progressed.signalAll();
+      return last;
     }
   }
 
-  private void markPresent(int block) {
-    lock.lock();
+  /** A reader that is killed leaves its piece to the others. */
+  private void giveUp(Range piece, ErrnoException cause) {
+    try (var _ = locked()) {
+      underWay.remove(piece);
+      if (cause.is(EINTR) && size() > Blocks.SIZE && Waits.shouldGiveUp()) {
+        want(piece);
+        startLanes();
+      } else {
+        fail(cause);
+      }
+    }
+  }
+
+  private void finish() {
     try {
-      present.set(block);
-      progressed.signalAll();
+      landing.hashTheRest(() -> ended);
+      if (!ended) {
+        listener.filled(this, suspect.isEmpty() ? null : suspect);
+      }
+    } catch (ErrnoException e) {
+      giveUp(Range.NONE, e);
     } finally {
-      lock.unlock();
+      done();
+    }
+  }
+
+  private void done() {
+    source.file().close();
+    landing.close();
+    boolean idle;
+    try (var _ = locked()) {
+      idle = --pieces == 0 && wanted.isEmpty();
+    }
+    if (idle) {
+      listener.idle(this);
     }
   }
 
   private void fail(ErrnoException cause) {
-    if (end(cause)) {
-      listener.failed(this);
+    failure = failure == null ? cause : failure;
+    wanted.clear();
+    progressed.signalAll();
+  }
+
+  private void end() {
+    if (!ended) {
+      ended = true;
+      source.file().close();
+      landing.close();
+      progressed.signalAll();
     }
   }
 
-  private boolean end(@Nullable ErrnoException cause) {
-    lock.lock();
+  @SuppressWarnings("WaitNotInLoop") // each caller is the loop
+  private void pause() throws ErrnoException {
     try {
-      if (ended) {
-        return false;
-      }
-      ended = true;
-      failure = cause;
-      source.close();
-      target.close();
-      progressed.signalAll();
-      return true;
-    } finally {
-      lock.unlock();
+      long _ = progressed.awaitNanos(POLL_NANOS);
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new ErrnoException(EINTR);
     }
+  }
+
+  private Locked locked() {
+    lock.lock();
+    return lock::unlock;
+  }
+
+  private interface Locked extends AutoCloseable {
+    @Override
+    void close();
   }
 }

@@ -1,18 +1,20 @@
 package io.pcc.cache.fetch;
 
 import io.pcc.cache.report.Background;
+import io.pcc.cache.store.Disk;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Executor;
 
-/** The fetches under way, and the threads that sweep them. */
-public final class Fetches {
-  private static final int THREADS = 8;
+/** The fetches under way, and the threads of their lanes. */
+public final class Fetches implements Executor {
+  private static final int THREADS = 16;
 
-  /** Each holds two descriptors, and a program may touch the head of every file that it sees. */
+  /** Each holds three descriptors, and a program may touch the head of every file that it sees. */
   private static final int MAX_UNDER_WAY = 512;
 
   private final Map<Fetch, Runnable> underWay = new ConcurrentHashMap<>();
-  private final Background sweepers = new Background("fetch", THREADS);
+  private final Background threads = new Background("fetch", THREADS);
 
   public boolean hasRoom() {
     return underWay.size() < MAX_UNDER_WAY;
@@ -23,11 +25,9 @@ public final class Fetches {
     underWay.put(fetch, onEnd);
   }
 
-  /** Has the rest of the file taken at full speed, unless that has begun. */
-  public void sweep(Fetch fetch) {
-    if (fetch.claimSweep()) {
-      sweepers.run(fetch::sweep);
-    }
+  @Override
+  public void execute(Runnable task) {
+    threads.run(task);
   }
 
   public void ended(Fetch fetch) {
@@ -37,13 +37,14 @@ public final class Fetches {
     }
   }
 
-  /** Room that is set aside in the cache, and that the disk still shows as free. */
-  public long unwrittenBytes() {
-    return underWay.keySet().stream().mapToLong(fetch -> fetch.size() - fetch.presentBytes()).sum();
+  /** Room that is set aside on a disk, and that it still shows as free. */
+  public long unwrittenBytes(Disk disk) {
+    return underWay.keySet().stream().mapToLong(fetch -> fetch.unwrittenOn(disk)).sum();
   }
 
   public void stop() {
+    underWay.keySet().forEach(fetch -> threads.run(fetch::stop));
     underWay.keySet().forEach(Fetch::cancel);
-    sweepers.stop();
+    threads.stop();
   }
 }

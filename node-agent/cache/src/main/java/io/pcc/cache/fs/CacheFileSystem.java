@@ -2,6 +2,7 @@ package io.pcc.cache.fs;
 
 import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_EXCL;
 
 import io.pcc.cache.coherence.Resolver;
@@ -11,6 +12,7 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.OpenDirectory;
 import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Origin;
 import io.pcc.fuse.AttributeChange;
 import io.pcc.fuse.Attributes;
@@ -45,6 +47,7 @@ public final class CacheFileSystem implements FileSystem {
   private final Locks locks;
   private final Routes routes;
   private final Resolver resolver;
+  private final Offline offline;
 
   public CacheFileSystem(
       Callers callers,
@@ -61,7 +64,9 @@ public final class CacheFileSystem implements FileSystem {
       Handles handles,
       Locks locks,
       Routes routes,
-      Resolver resolver) {
+      Resolver resolver,
+      Offline offline) {
+    this.offline = offline;
     this.resolver = resolver;
     this.routes = routes;
     this.callers = callers;
@@ -83,9 +88,12 @@ public final class CacheFileSystem implements FileSystem {
   public Entry lookup(Request request, Place place) throws ErrnoException {
     long askedAt = System.nanoTime();
     try {
-      return callers.call(
-          request,
-          who -> resolver.lookup(name(place), who, () -> callers.takeFileForRetry(request)));
+      Entry entry =
+          callers.call(
+              request,
+              who -> resolver.lookup(name(place), who, () -> callers.takeFileForRetry(request)));
+      listings.lookedUp(request.pid(), entry);
+      return entry;
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
         return resolver.absent(nodes.get(place.directory()), askedAt);
@@ -101,7 +109,7 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Attributes getAttributes(Request request, long node) throws ErrnoException {
-    return callers.call(request, who -> revalidator.attributes(nodes.get(node), who));
+    return callers.call(request, who -> attributes(nodes.get(node), who));
   }
 
   @Override
@@ -280,12 +288,14 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public void readDirectory(Request request, long handle, long offset, Listing listing)
       throws ErrnoException {
-    callers.run(request, who -> listings.read(table.directory(handle), who, offset, listing));
+    callers.run(
+        request,
+        who -> listings.read(table.directory(handle), who, request.pid(), offset, listing));
   }
 
   @Override
   public void syncDirectory(long handle) throws ErrnoException {
-    table.directory(handle).reader().directory().sync();
+    listings.sync(table.directory(handle));
   }
 
   @Override
@@ -316,7 +326,21 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public FileSystemStat statFileSystem() throws ErrnoException {
-    return FileSystemStat.of(origin.root());
+    return offline.statFileSystem(() -> FileSystemStat.of(origin.root()));
+  }
+
+  private Attributes attributes(Node node, Credentials who) throws ErrnoException {
+    try {
+      return revalidator.attributes(node, who);
+    } catch (ErrnoException e) {
+      if (!e.is(ESTALE) || !origin.isRemote() || node.handles().isEmpty()) {
+        throw e;
+      }
+    }
+    // An earlier agent opened the object, and it has been replaced since. Its copy may stand in.
+    try (var _ = node.lock()) {
+      return new Attributes(revalidator.withCopy(node, who).stat(), 0);
+    }
   }
 
   private Node.Name name(Place place) throws ErrnoException {

@@ -103,6 +103,9 @@ public final class Creation {
     }
     try (made) {
       leases.look(made.node());
+      if (made.node().isDirectory() && !Repeats.wasBegun()) {
+        made.node().known().madeHere();
+      }
       revalidator.accept(made.node(), observed, who);
       return resolver.entry(made.node(), name, observed.askedAt(), who);
     }
@@ -112,7 +115,7 @@ public final class Creation {
       throws ErrnoException {
     try (var _ = changes.of(List.of(name), List.of(), List.of(), who);
         Descriptor file = createExclusively(name, who, flags, mode, umask)) {
-      Observation observed = origin.observeJustOpened(file, name::path);
+      Observation observed = origin.observeJustMade(file, name::path);
       try (Hold hold = adopt(name, observed)) {
         Node node = hold.node();
         // The entry comes first because it can fail, and a handle that the kernel never heard of

@@ -67,6 +67,7 @@ public final class ForwardedOpens {
       checker.displace(node); // it was dirty here before this node joined
       throw new ErrnoException(ESTALE);
     }
+    content.markContended();
     boolean canMapForWriting = (flags & O_ACCMODE) == O_RDWR;
     if (canMapForWriting && content.hasPassthroughHandles()) {
       content.awaitReleases();

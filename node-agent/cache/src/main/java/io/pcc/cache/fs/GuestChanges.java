@@ -22,6 +22,7 @@ import io.pcc.fuse.sys.Timestamp;
 import java.time.Duration;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
 
 /**
@@ -48,7 +49,9 @@ public final class GuestChanges {
   private final Removal removal;
   private final Kernel kernel;
   private final Map<Long, UnderWay> underWay = new ConcurrentHashMap<>();
-  private final AtomicLong numbers = new AtomicLong();
+
+  /** They start far from those of an earlier agent, which may still be on their way back. */
+  private final AtomicLong numbers = new AtomicLong(ThreadLocalRandom.current().nextLong(1L << 62));
 
   public GuestChanges(
       Ownership ownership,

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import io.pcc.cache.activity.Visit;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.lease.Owner;
+import io.pcc.cache.ledger.Receipts;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
@@ -23,7 +24,9 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.lang.foreign.MemorySegment;
+import java.time.Duration;
 import java.time.Instant;
+import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -54,6 +57,7 @@ public final class Guests {
   private final Writes writes;
   private final Syncs syncs;
   private final GuestChanges changes;
+  private final Receipts receipts;
   private final Kernel kernel;
 
   public Guests(
@@ -66,6 +70,7 @@ public final class Guests {
       Writes writes,
       Syncs syncs,
       GuestChanges changes,
+      Receipts receipts,
       Kernel kernel) {
     this.ownership = ownership;
     this.store = store;
@@ -76,6 +81,7 @@ public final class Guests {
     this.writes = writes;
     this.syncs = syncs;
     this.changes = changes;
+    this.receipts = receipts;
     this.kernel = kernel;
   }
 
@@ -125,9 +131,27 @@ public final class Guests {
     }
 
     @Override
-    public int write(Credentials who, long offset, MemorySegment data, boolean append)
+    public int write(
+        Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
         throws ErrnoException {
-      return change(who, handle -> writes.write(handle, offset, data, append, who.uid() != 0));
+      return change(
+          who,
+          handle -> {
+            Credentials.Call<Integer> write =
+                () -> writes.write(handle, offset, data, append, who.uid() != 0);
+            return ticket == null ? write.call() : receipts.once(ticket, write);
+          });
+    }
+
+    @Override
+    public OptionalInt appended(Credentials who, Ticket ticket, Duration age)
+        throws ErrnoException {
+      return withNode(false, _ -> receipts.settle(ticket, age));
+    }
+
+    @Override
+    public String node() {
+      return "";
     }
 
     @Override
@@ -188,6 +212,7 @@ public final class Guests {
                     opens.rerouteWriter(handle);
                     restores.changedWithoutHandle(node);
                     node.content().trustPages(false);
+                    node.content().markContended();
                     return change.call(handle);
                   }));
     }

@@ -9,7 +9,6 @@ import io.pcc.cache.activity.Activity;
 import io.pcc.cache.activity.CacheOutcome;
 import io.pcc.cache.activity.FileAccess;
 import io.pcc.cache.activity.Visit;
-import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
@@ -25,7 +24,6 @@ import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Opened;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -40,10 +38,10 @@ public final class Handles {
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Locks locks;
-  private final Kernel kernel;
+
   private final Activity activity;
   private final Rules rules;
-  private final boolean passthrough;
+  private final Backings backings;
   private final NodeLeases leases;
 
   public Handles(
@@ -53,10 +51,9 @@ public final class Handles {
       DirtyFiles dirty,
       Restores restores,
       Locks locks,
-      Kernel kernel,
       Activity activity,
       Rules rules,
-      boolean passthrough,
+      Backings backings,
       NodeLeases leases) {
     this.leases = leases;
     this.table = table;
@@ -65,10 +62,10 @@ public final class Handles {
     this.dirty = dirty;
     this.restores = restores;
     this.locks = locks;
-    this.kernel = kernel;
+
     this.activity = activity;
     this.rules = rules;
-    this.passthrough = passthrough;
+    this.backings = backings;
   }
 
   /**
@@ -82,8 +79,9 @@ public final class Handles {
   void awaitReleasesInTheWay(Node node, boolean writing) {
     Content content = node.content();
     boolean clean = node.dirtyCopy() == null;
-    if ((passthrough && content.hasServedHandles() && content.copy() != null)
-        || (clean && (content.hasWriters() || (writing && content.hasPassthroughHandles())))) {
+    if ((backings.areEnabled() && content.hasServedHandles() && content.copy() != null)
+        || (clean && content.hasWriters())
+        || ((clean || backings.mustServeWrites()) && writing && content.hasPassthroughHandles())) {
       content.awaitReleases();
     }
   }
@@ -110,7 +108,10 @@ public final class Handles {
         dirty.syncName(node); // the kernel syncs passthrough writes without a word to us
       }
     }
-    int backingId = copy != null && complete ? backingId(content, copy) : 0;
+    int backingId =
+        copy != null && complete ? backings.idFor(node, copy, OpenFile.writes(flags)) : 0;
+    // Beside passthrough readers, a writer can be served only past the page cache.
+    boolean diverted = backingId != 0 && OpenFile.writes(flags) && backings.mustServeWrites();
     OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
     handle.wantAttach(attachOnRead);
     // A reader's close need not wait for the agent, unless it may have to end range locks.
@@ -129,7 +130,7 @@ public final class Handles {
       openAllAtOrigin(node);
     }
     if (copy != null) {
-      store.index().touch(copy.id());
+      store.touch(copy);
     }
     boolean keepPages = content.arePagesTrusted();
     content.trustPages(backingId == 0 && copy != null);
@@ -137,10 +138,18 @@ public final class Handles {
         complete && !visit.hasAttached()
             ? CacheOutcome.HIT
             : copy != null || attachOnRead ? CacheOutcome.MISS : CacheOutcome.BYPASS;
-    opened(handle, outcome, backingId == 0 ? Activity.Route.SERVED : Activity.Route.PASSTHROUGH);
+    opened(
+        handle,
+        outcome,
+        backingId == 0 || diverted ? Activity.Route.SERVED : Activity.Route.PASSTHROUGH);
     // The page cache would cut an append in two at the end of a page, and another node's could come
     // between.
-    if (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared()) {
+    if (diverted || (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared())) {
+      return handle.openDirect();
+    }
+    // The kernel ignores a size that a write has overtaken, and its page cache ends reads at the
+    // last one that it took, which may be short of what other nodes have written.
+    if (backingId == 0 && !handle.writes() && content.isContended() && content.hasWriters()) {
       return handle.openDirect();
     }
     return backingId == 0
@@ -150,7 +159,7 @@ public final class Handles {
 
   /** A handle on a file that another node keeps. Needs the node's lock. */
   Opened addForwarded(Node node, Credentials who, int flags, Descriptor origin, Visit visit) {
-    int backingId = node.handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
+    int backingId = node.backingId();
     OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
     handle.keepOrigin(origin);
     node.content().add(handle);
@@ -208,9 +217,14 @@ public final class Handles {
 
   void release(OpenFile handle) {
     Node node = handle.node();
+    Descriptor written = handle.writes() && leases.isShared() ? handle.origin() : null;
     handle.closeOrigin();
-    try (var _ = node.lock()) {
+    try (written;
+        var _ = node.lock()) {
       Content content = node.content();
+      if (written != null && node.dirtyCopy() == null) {
+        flushLateWrites(written);
+      }
       content.remove(handle);
       handle.closeOrigin(); // again: it may have been opened for another node since
       if (handle.writes() && !content.hasWriters()) {
@@ -219,12 +233,25 @@ public final class Handles {
       if (content.handles().isEmpty()) {
         content.use().closeDescriptors();
       }
-      if (content.attached() != null) {
-        store.index().touch(node.id()); // or a file that was open for long would be cold at once
+      Copy copy = content.attached();
+      if (copy != null) {
+        store.touch(copy); // or a file that was open for long would be cold at once
       }
       activity.closed(handle.visit(), () -> leftBy(handle));
     } finally {
       table.remove(handle);
+    }
+  }
+
+  /**
+   * Other nodes and mappings write after the program's own flush, and the next owner must find that
+   * at the origin. Closing the file would not do, since the keeper may have a share in it.
+   */
+  private static void flushLateWrites(Descriptor origin) {
+    try {
+      origin.flush();
+    } catch (ErrnoException e) {
+      // As at any last close, there is no call left to report it to.
     }
   }
 
@@ -240,9 +267,9 @@ public final class Handles {
 
   private FileAccess.Left leftBy(OpenFile handle) {
     Node node = handle.node();
-    Fetch fetch = node.content().fetch();
+
     long size = Math.max(sizeOf(node), node.dirtyCopy() == null ? handle.visit().writtenUpTo() : 0);
-    long held = fetch != null ? fetch.presentBytes() : node.content().attached() != null ? size : 0;
+    long held = node.content().attached() != null ? node.content().cachedBytes(size) : 0;
     return new FileAccess.Left(
         node.path(), size, Blocks.count(held), handle.opener().uid(), handle.isPassthrough());
   }
@@ -264,20 +291,5 @@ public final class Handles {
     store.measure(copy);
     Observation last = node.known().last();
     restores.closed(node, Syncs.goesThrough(copy) || (last != null && last.stat().links() > 1));
-  }
-
-  /**
-   * 0 if the agent must serve the handle. The kernel allows one kind of handle on a node at a time.
-   */
-  private int backingId(Content content, Copy copy) {
-    if (!passthrough || content.hasServedHandles()) {
-      return 0;
-    }
-    try {
-      return content.use().backingId(store, copy, kernel);
-    } catch (ErrnoException e) {
-      store.health().report(e);
-      return 0;
-    }
   }
 }

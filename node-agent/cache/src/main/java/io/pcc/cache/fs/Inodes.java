@@ -13,6 +13,7 @@ import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.restore.Restores;
 import io.pcc.fuse.AttributeChange;
 import io.pcc.fuse.sys.BytePath;
@@ -48,6 +49,7 @@ public final class Inodes {
   private final NamedChanges namedChanges;
   private final Privileges privileges;
   private final Changes changes;
+  private final Offline offline;
 
   public Inodes(
       NodeLeases leases,
@@ -58,7 +60,9 @@ public final class Inodes {
       Routes routes,
       NamedChanges namedChanges,
       Privileges privileges,
-      Changes changes) {
+      Changes changes,
+      Offline offline) {
+    this.offline = offline;
     this.changes = changes;
     this.privileges = privileges;
     this.namedChanges = namedChanges;
@@ -93,12 +97,12 @@ public final class Inodes {
   }
 
   BytePath readLink(Node node, Credentials who) throws ErrnoException {
-    return ask(node, who, Entries::readLink);
+    return offline.readLink(node, () -> ask(node, who, Entries::readLink));
   }
 
   byte[] getXattr(Node node, Credentials who, BytePath name) throws ErrnoException {
     if (!OFTEN_ABSENT.contains(name)) {
-      return ask(node, who, file -> Metadata.getXattr(file, name));
+      return offline.orFail(() -> ask(node, who, file -> Metadata.getXattr(file, name)));
     }
     try (var _ = node.lock()) {
       // The kernel asks before a write, which removes the attribute, and must not wait for the
@@ -115,7 +119,8 @@ public final class Inodes {
         throw new ErrnoException(ENODATA);
       }
       try {
-        return askOrigin(node, who, file -> Metadata.getXattr(file, name));
+        return offline.publicXattr(
+            node, name, () -> askOrigin(node, who, file -> Metadata.getXattr(file, name)));
       } catch (ErrnoException e) {
         // The kernel would fail every permission check on any other answer about an ACL.
         boolean deleted = e.is(ESTALE) && (!node.handles().isEmpty() || node.names().isEmpty());
@@ -129,7 +134,7 @@ public final class Inodes {
   }
 
   byte[] listXattrs(Node node, Credentials who) throws ErrnoException {
-    return ask(node, who, Metadata::listXattrs);
+    return offline.orFail(() -> ask(node, who, Metadata::listXattrs));
   }
 
   void setXattr(Node node, Credentials who, BytePath name, byte[] value, int flags)

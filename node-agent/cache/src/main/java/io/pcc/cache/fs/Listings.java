@@ -3,13 +3,17 @@ package io.pcc.cache.fs;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
+import io.pcc.cache.coherence.KnownListings;
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenDirectory;
+import io.pcc.cache.offline.Offline;
+import io.pcc.cache.offline.OfflineListings;
 import io.pcc.cache.origin.Detours;
+import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.BytePath;
@@ -17,72 +21,186 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.RemoteFile;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
 
-/** Lists directories from the origin, a page at a time. */
+/**
+ * Lists directories a page at a time: from the origin, or as they were last listed if that still
+ * stands.
+ */
 public final class Listings {
+  /** What one handle is going through. Its reader's monitor guards it. */
+  private static final class Pass {
+    KnownListings.@Nullable Recording recording;
+    @Nullable List<DirectoryReader.Item> replayed;
+
+    /** Where the last replayed page began. */
+    int position;
+  }
+
   private final Detours detours;
   private final HandleTable handles;
   private final NodeLeases leases;
   private final Locator locator;
   private final Resolver resolver;
+  private final KnownListings known;
+  private final @Nullable OfflineListings offline;
+  private final ListingHabits habits = new ListingHabits();
+  private final Map<Long, Pass> passes = new ConcurrentHashMap<>();
 
   public Listings(
-      Detours detours, HandleTable handles, NodeLeases leases, Locator locator, Resolver resolver) {
+      Detours detours,
+      HandleTable handles,
+      NodeLeases leases,
+      Locator locator,
+      Resolver resolver,
+      KnownListings known,
+      Offline offline) {
     this.detours = detours;
     this.handles = handles;
     this.leases = leases;
     this.locator = locator;
     this.resolver = resolver;
+    this.known = known;
+    this.offline = offline.listings();
   }
 
   long open(Node node, Credentials who) throws ErrnoException {
     leases.look(node);
-    try (Descriptor directory = locator.directory(node, who)) {
-      DirectoryReader reader =
-          new DirectoryReader(who.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY)));
-      return handles.add(number -> new OpenDirectory(number, node, who, reader)).number();
+    Credentials.Call<DirectoryReader> atOrigin =
+        () -> {
+          try (Descriptor directory = locator.directory(node, who)) {
+            return new DirectoryReader(who.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY)));
+          }
+        };
+    Pass pass = new Pass();
+    DirectoryReader reader;
+    if (offline != null) {
+      reader = offline.open(node, atOrigin);
+    } else if (known.of(node, who) != null) {
+      reader = DirectoryReader.unopened(locator.directory(node, who));
+    } else {
+      pass.recording = known.record(node, who);
+      reader = atOrigin.call();
+    }
+    long handle = handles.add(number -> new OpenDirectory(number, node, who, reader)).number();
+    passes.put(handle, pass);
+    return handle;
+  }
+
+  void read(
+      OpenDirectory handle, Credentials who, int thread, long offset, FileSystem.Listing listing)
+      throws ErrnoException {
+    ListingHabits.Page kind =
+        listing.wantsEntries() ? habits.next(thread, offset == 0) : ListingHabits.Page.NAMES;
+    AtomicInteger left =
+        new AtomicInteger(
+            kind == ListingHabits.Page.SAMPLE ? ListingHabits.SAMPLE_NAMES : Integer.MAX_VALUE);
+    Predicate<DirectoryReader.Item> fits =
+        item -> left.getAndDecrement() > 0 && listing.reserve(item.name());
+    List<DirectoryReader.Item> page =
+        offline == null
+            ? pageOf(handle, offset, fits)
+            : offline.from(handle, offset).stream().takeWhile(fits).toList();
+    Map<BytePath, Entry> entries = new HashMap<>();
+    if (kind != ListingHabits.Page.NAMES && !page.isEmpty()) {
+      // What a server's listing left out costs a request a name, and may never be asked for.
+      RemoteFile remote = handle.reader().directory().remote();
+      List<BytePath> names =
+          page.stream()
+              .map(DirectoryReader.Item::name)
+              .filter(name -> !name.isDots() && (remote == null || remote.knows(name)))
+              .distinct()
+              .toList();
+      entries.putAll(resolver.lookupAll(handle.node(), names, who));
+    }
+    // The kernel counts an entry each time that it sees it.
+    page.forEach(item -> listing.add(item, entries.remove(item.name())));
+  }
+
+  /** A thread has looked a name up, and found this. */
+  void lookedUp(int thread, Entry entry) {
+    Attributes attributes = entry.attributes();
+    if (attributes != null && !attributes.stat().isDirectory()) {
+      habits.lookedUpFile(thread);
     }
   }
 
-  void read(OpenDirectory handle, Credentials who, long offset, FileSystem.Listing listing)
+  void sync(OpenDirectory handle) throws ErrnoException {
+    synchronized (handle.reader()) {
+      handle.opener().run(handle.reader()::open);
+    }
+    handle.reader().directory().sync();
+  }
+
+  private List<DirectoryReader.Item> pageOf(
+      OpenDirectory handle, long offset, Predicate<DirectoryReader.Item> fits)
+      throws ErrnoException {
+    // Two threads can share a descriptor, and the reader has one position.
+    synchronized (handle.reader()) {
+      Pass pass = passes.computeIfAbsent(handle.number(), _ -> new Pass());
+      if (offset == 0) {
+        pass.replayed = known.of(handle.node(), handle.opener());
+      }
+      List<DirectoryReader.Item> page = replay(pass, offset, fits);
+      if (page == null) {
+        page = readOrigin(handle, offset, fits);
+        if (pass.recording != null) {
+          pass.recording.add(offset, page);
+        }
+      }
+      return page;
+    }
+  }
+
+  /** Null unless the pass is a replay, and the offset is one of its own. */
+  private static @Nullable List<DirectoryReader.Item> replay(
+      Pass pass, long offset, Predicate<DirectoryReader.Item> fits) {
+    List<DirectoryReader.Item> all = pass.replayed;
+    for (int tried = 0; all != null && tried <= all.size(); tried++) {
+      int at = (pass.position + tried) % (all.size() + 1);
+      if (offset == (at == 0 ? 0 : all.get(at - 1).next())) {
+        pass.position = at;
+        return all.subList(at, all.size()).stream().takeWhile(fits).toList();
+      }
+    }
+    return null;
+  }
+
+  private List<DirectoryReader.Item> readOrigin(
+      OpenDirectory handle, long offset, Predicate<DirectoryReader.Item> fits)
       throws ErrnoException {
     DirectoryReader reader = handle.reader();
-    // Two threads can share a descriptor, and the reader has one position.
-    synchronized (reader) {
-      reader.seek(offset);
-      List<DirectoryReader.Item> page = new ArrayList<>();
-      // Only the first entry reads the origin, so an error never strands entries that were counted.
-      for (DirectoryReader.Item item =
-              detours
-                  .list(() -> handle.opener().call(() -> Optional.ofNullable(reader.peek())))
-                  .orElse(null);
-          item != null && listing.reserve(item.name());
-          item = reader.hasBuffered() ? reader.peek() : null) {
-        page.add(item);
-        reader.next();
-      }
-      Map<BytePath, Entry> entries =
-          listing.wantsEntries()
-              ? resolver.lookupAll(
-                  handle.node(),
-                  page.stream()
-                      .map(DirectoryReader.Item::name)
-                      .filter(name -> !name.isDots())
-                      .distinct()
-                      .toList(),
-                  who)
-              : new HashMap<>();
-      // The kernel counts an entry each time that it sees it.
-      page.forEach(item -> listing.add(item, entries.remove(item.name())));
+    handle.opener().run(reader::open);
+    reader.seek(offset);
+    List<DirectoryReader.Item> page = new ArrayList<>();
+    // Only the first entry reads the origin, so an error never strands entries that were counted.
+    DirectoryReader.Item item =
+        reader.hasBuffered()
+            ? reader.peek()
+            : detours
+                .list(() -> handle.opener().call(() -> Optional.ofNullable(reader.peek())))
+                .orElse(null);
+    for (; item != null && fits.test(item); item = reader.hasBuffered() ? reader.peek() : null) {
+      page.add(item);
+      reader.next();
     }
+    return page;
   }
 
   void release(OpenDirectory handle) {
+    if (offline != null) {
+      offline.release(handle);
+    }
+    passes.remove(handle.number());
     handle.reader().close();
     handles.remove(handle);
   }

@@ -38,7 +38,8 @@ import java.util.stream.Stream;
 
 /**
  * {@code flock} and {@code fcntl} locks. They are taken at the origin, so that they hold against
- * outsiders too, on one open file description for each owner.
+ * outsiders too, on one open file description for each owner. A server has none, so an empty file
+ * in memory takes its place, and they hold within the mount.
  */
 public final class Locks {
   /** Each waiter takes a worker, and the unlock that they wait for needs one too. */
@@ -144,7 +145,7 @@ public final class Locks {
       }
     }
     wakeWaiters();
-    if (!unlock) {
+    if (!unlock && !locator.isRemote()) {
       catchUp(handle);
     }
   }
@@ -230,6 +231,12 @@ public final class Locks {
       Holder holder = holdersOf(handle).get(owner);
       if (holder != null) {
         return holder.file.retain();
+      }
+      if (locator.isRemote()) {
+        Holder other = holdersOf(handle).values().stream().findAny().orElse(null);
+        try (Descriptor file = other != null ? other.file.reopen(O_RDWR) : Descriptor.inMemory()) {
+          return hold(handle, owner, file).file.retain();
+        }
       }
     }
     try (Descriptor file = openAtOrigin(handle)) {

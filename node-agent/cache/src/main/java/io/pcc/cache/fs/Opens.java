@@ -25,12 +25,14 @@ import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
+import io.pcc.cache.restore.StrandedFiles;
 import io.pcc.cache.store.Attachment;
-import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
+import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.fuse.Opened;
@@ -39,6 +41,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import java.util.Optional;
+import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -67,6 +70,8 @@ public final class Opens {
   private final Handles handles;
   private final NamedChanges namedChanges;
   private final ForwardedOpens forwardedOpens;
+  private final StrandedFiles stranded;
+  private final Offline offline;
 
   public Opens(
       NodeTable nodes,
@@ -82,7 +87,11 @@ public final class Opens {
       Detacher detacher,
       Handles handles,
       NamedChanges namedChanges,
-      ForwardedOpens forwardedOpens) {
+      ForwardedOpens forwardedOpens,
+      StrandedFiles stranded,
+      Offline offline) {
+    this.offline = offline;
+    this.stranded = stranded;
     this.forwardedOpens = forwardedOpens;
     this.namedChanges = namedChanges;
     this.nodes = nodes;
@@ -172,9 +181,15 @@ public final class Opens {
       refuseIfRetired(node);
       Observation observed = revalidator.withCopy(node, who);
       refuseIfRetired(node);
+      if ((flags & O_TRUNC) == 0) {
+        stranded.refuse(node);
+      } else if (stranded.contains(node)) {
+        openAtOrigin(node, who, accessOf(flags)).close();
+        stranded.forget(node);
+      }
       RuleMode mode = known != null ? known : applyRule(node, who, observed, visit);
       leaveIfUnfit(node, mode);
-      if (isReady(node, who, flags)) {
+      if (isReady(node, who, flags) || isReadyOffline(node, who, flags)) {
         return new Try(finish(node, who, flags, null, false, visit), mode, null);
       }
       try (Descriptor file = openAtOrigin(node, who, accessOf(flags))) {
@@ -217,6 +232,9 @@ public final class Opens {
             node, who, visit.requester(), observed.stat(), () -> locator.projectId(node, who));
     rule.map(Rule::coldAfter).ifPresent(visit::setColdAfter);
     RuleMode mode = rule.map(Rule::mode).orElse(RuleMode.NONE);
+    if (mode == RuleMode.READ_ONLY || mode == RuleMode.READ_WRITE) {
+      visit.cacheBy(rule.orElseThrow().fill());
+    }
     Copy copy = node.content().copy();
     if (copy != null && copy.attachment() == Attachment.KEPT && mode != RuleMode.BYPASS) {
       if (!rule.map(Rule::autoAttach).orElse(true)) {
@@ -224,13 +242,18 @@ public final class Opens {
       }
       store.setAttachment(copy, Attachment.READ_ONLY);
     }
-    return mode == RuleMode.NONE && store.isPinned(node.id()) ? RuleMode.READ_ONLY : mode;
+    if (mode == RuleMode.BYPASS || !store.isPinned(node.id())) {
+      return mode;
+    }
+    visit.cacheBy(new Fill(Fill.Kind.WHOLE, Fill.DEFAULT.blockBytes()));
+    return mode == RuleMode.NONE ? RuleMode.READ_ONLY : mode;
   }
 
-  /** Takes the file out of a cache that has failed, or that a bypass rule forbids. */
+  /** Takes the file off a disk that has failed, or out of a cache that a bypass rule forbids. */
   private void leaveIfUnfit(Node node, RuleMode mode) throws ErrnoException {
-    boolean failed = !store.health().isUsable();
-    if (node.content().copy() == null || !(failed || mode == RuleMode.BYPASS)) {
+    Copy before = node.content().copy();
+    boolean failed = before != null && !before.disk().isUsable();
+    if (before == null || !(failed || mode == RuleMode.BYPASS)) {
       return;
     }
     try {
@@ -255,6 +278,31 @@ public final class Opens {
         && node.known().isGranted(who, accessOf(flags));
   }
 
+  /** An offline mount asks from another thread, and lets the caller in if the origin is silent. */
+  private boolean isReadyOffline(Node node, Credentials who, int flags) throws ErrnoException {
+    Copy copy = node.content().attached();
+    if (offline.equals(Offline.NEVER) || copy == null || OpenFile.writes(flags)) {
+      return false;
+    }
+    AtomicReference<Observation> answer = new AtomicReference<>();
+    if (offline.standsIn(
+        node,
+        who,
+        () -> {
+          try (Located located = locator.locate(node, who);
+              Descriptor file = reopenAsCaller(located.file(), accessOf(flags), who)) {
+            offline.opened(node, file, located.observed(), who);
+            answer.set(located.observed());
+          }
+        })) {
+      return true;
+    }
+    revalidator.accept(node, requireNonNull(answer.get()), who);
+    refuseIfRetired(node);
+    node.known().grant(who, accessOf(flags));
+    return isReady(node, who, flags);
+  }
+
   private Descriptor openAtOrigin(Node node, Credentials who, int access) throws ErrnoException {
     try (Located located = locator.locate(node, who)) {
       Observation observed = revalidator.accept(node, located.observed(), who);
@@ -264,6 +312,7 @@ public final class Opens {
       refuseIfRetired(node);
       Descriptor file = reopenAsCaller(located.file(), access, who);
       node.known().grant(who, access);
+      offline.opened(node, file, observed, who);
       return file;
     }
   }
@@ -276,9 +325,12 @@ public final class Opens {
     boolean wanted =
         (mode == RuleMode.READ_ONLY || mode == RuleMode.READ_WRITE)
             && node.content().copy() == null;
-    boolean now = wanted && observed.stat().size() <= Blocks.SIZE && !node.content().hasWriters();
+    boolean now =
+        wanted
+            && attacher.takesAtOpen(node, observed.stat().size(), visit.fill())
+            && !node.content().hasWriters();
     if (now) {
-      attacher.tryAttach(node, file, observed, who, visit);
+      attacher.tryAttach(new Attacher.Errand(node, file, observed, who, visit));
     }
     return finish(node, who, flags, file, wanted && !now, visit);
   }

@@ -4,20 +4,22 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
 import io.pcc.cache.activity.CacheOutcome;
-import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Integrity;
 import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.fetch.Supply;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
-import io.pcc.cache.origin.Link;
-import io.pcc.cache.origin.Observation;
-import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Coverage;
+import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Store;
+import io.pcc.crds.rule.Fill;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -29,82 +31,66 @@ import org.jspecify.annotations.Nullable;
  * The reads that the agent serves: from the copy as far as it has come, or else from the origin.
  */
 public final class Reads {
-  private final Origin origin;
+  private static final int NOT_CACHED = -1;
+  private static final int AGAIN = -2;
+
   private final Store store;
   private final Copies copies;
   private final Revalidator revalidator;
-  private final Attacher attacher;
+  private final Fills fills;
+  private final Misses misses;
   private final Handles handles;
-  private final Link link;
+  private final Supply supply;
   private final Kernel kernel;
   private final Counters counters;
+  private final Integrity integrity;
 
   public Reads(
-      Origin origin,
       Store store,
       Copies copies,
       Revalidator revalidator,
-      Attacher attacher,
+      Fills fills,
+      Misses misses,
       Handles handles,
-      Link link,
+      Supply supply,
       Kernel kernel,
-      Counters counters) {
-    this.origin = origin;
+      Counters counters,
+      Integrity integrity) {
+    this.integrity = integrity;
     this.store = store;
     this.copies = copies;
     this.revalidator = revalidator;
-    this.attacher = attacher;
+    this.fills = fills;
+    this.misses = misses;
     this.handles = handles;
-    this.link = link;
+    this.supply = supply;
     this.kernel = kernel;
     this.counters = counters;
   }
 
-  int read(OpenFile handle, long offset, MemorySegment into, BooleanSupplier gaveUp)
+  public int read(OpenFile handle, long offset, MemorySegment into, BooleanSupplier gaveUp)
       throws ErrnoException {
-    Node node = handle.node();
-    Copy copy;
-    Fetch fetch;
-    Descriptor file;
-    try (var _ = node.lock()) {
-      Content content = node.content();
-      if (content.isUnchecked()) {
-        revalidator.withCopy(node, handle.opener());
-      }
-      attachIfWanted(handle);
-      copy = content.attached();
-      fetch = content.fetch();
-      file = copy == null ? null : openCopy(node, copy);
+    int inBlock = Blocks.SIZE - (int) (offset % Blocks.SIZE);
+    // Two blocks may have two homes.
+    if (supply.keepsSingleCopies() && into.byteSize() > inBlock) {
+      int first = read(handle, offset, into.asSlice(0, inBlock), gaveUp);
+      return first < inBlock
+          ? first
+          : first + read(handle, offset + first, into.asSlice(first), gaveUp);
     }
-    if (fetch != null) {
-      attacher.hurry(fetch);
-    }
-    try (file) {
-      if (copy != null
-          && file != null
-          && (fetch == null || fetch.await(offset, into.byteSize(), gaveUp))) {
-        try {
-          int count = file.read(into, offset);
-          counters.add(Counter.SERVED_FROM_CACHE_BYTES, count);
-          handle
-              .visit()
-              .read(
-                  fetch != null || handle.visit().hasAttached()
-                      ? CacheOutcome.MISS
-                      : CacheOutcome.HIT,
-                  offset,
-                  count);
-          return count;
-        } catch (ErrnoException e) {
-          fallBack(node, copy, e);
-        }
-      }
-    }
-    try (Descriptor source = handles.originOf(handle)) {
-      int count = link.read(source, into, offset);
+    Range ahead =
+        handle.visit().fill().kind() == Fill.Kind.EXACT
+            ? Range.NONE
+            : handle.cursor().advance(Range.of(offset, into.byteSize()));
+    int count;
+    do {
+      count = readCopy(handle, offset, into, ahead, gaveUp);
+    } while (count == AGAIN);
+    if (count == NOT_CACHED) {
+      count = misses.read(handle, offset, into, gaveUp);
       handle.visit().read(CacheOutcome.BYPASS, offset, count);
-      return count;
     }
+    return count;
   }
 
   long seek(OpenFile handle, long offset, int whence) throws ErrnoException {
@@ -130,20 +116,112 @@ public final class Reads {
     }
   }
 
-  private void attachIfWanted(OpenFile handle) throws ErrnoException {
+  /** Returns the count, {@link #NOT_CACHED} or {@link #AGAIN}. */
+  private int readCopy(
+      OpenFile handle, long offset, MemorySegment into, Range ahead, BooleanSupplier gaveUp)
+      throws ErrnoException {
     Node node = handle.node();
-    Content content = node.content();
-    if (!handle.wantsAttach() || content.hasWriters()) {
-      return;
-    }
-    handle.wantAttach(false);
-    if (content.copy() == null) {
-      try (Descriptor source = handles.originOf(handle)) {
-        Observation observed =
-            revalidator.accept(node, origin.observe(source, node::path), handle.opener());
-        attacher.tryAttach(node, source, observed, handle.opener(), handle.visit());
+    Range range = Range.of(offset, into.byteSize());
+    boolean present;
+    Copy copy;
+    Fetch fetch;
+    Descriptor file;
+    Integrity.Reading reading;
+    try (var _ = node.lock()) {
+      Content content = node.content();
+      if (content.isUnchecked()) {
+        revalidator.withCopy(node, handle.opener());
       }
+      misses.readAhead(handle, fills.prepare(handle, range, ahead));
+      copy = content.attached();
+      fetch = content.fetch();
+      present = copy != null && use(copy, range);
+      if (!present && fetch == null) {
+        return NOT_CACHED;
+      }
+      file = copy == null ? null : openCopy(node, copy);
+      if (copy == null || file == null) {
+        return NOT_CACHED;
+      }
+      reading =
+          copy.isCheckable()
+              ? new Integrity.Reading(
+                  node,
+                  copy,
+                  copy.base(),
+                  copy.isComplete(),
+                  copy.sheds(),
+                  file,
+                  content.use().checksums(copy))
+              : null;
     }
+    try (file;
+        Descriptor _ = reading == null ? null : reading.checksums()) {
+      if (fetch != null) {
+        if (fetch.isPaced()) {
+          fetch.hurry();
+        }
+        if (!fetch.await(range, gaveUp)) {
+          return NOT_CACHED;
+        }
+      }
+      int count;
+      try {
+        count =
+            reading == null ? file.read(into, offset) : readChecked(handle, reading, offset, into);
+      } catch (ErrnoException e) {
+        fallBack(node, copy, e);
+        return NOT_CACHED;
+      }
+      if (count >= 0) {
+        counters.add(Counter.SERVED_FROM_CACHE_BYTES, count);
+        handle
+            .visit()
+            .read(
+                !present || handle.visit().hasAttached() ? CacheOutcome.MISS : CacheOutcome.HIT,
+                offset,
+                count);
+      }
+      return count;
+    }
+  }
+
+  private int readChecked(
+      OpenFile handle, Integrity.Reading reading, long offset, MemorySegment into)
+      throws ErrnoException {
+    int count = Math.clamp(reading.base().size() - offset, 0, (int) into.byteSize());
+    return switch (integrity.read(reading, offset, into.asSlice(0, count))) {
+      case SOUND -> count;
+      case CHANGED -> AGAIN;
+      case DAMAGED -> {
+        replaceDamaged(handle);
+        yield NOT_CACHED;
+      }
+    };
+  }
+
+  /** A disk that goes on damaging the file is not given it again and again. */
+  private void replaceDamaged(OpenFile handle) {
+    handle.wantAttach(handle.visit().foundDamage() == 1);
+    handle.cursor().retryWhole();
+    try (var _ = handle.node().lock()) {
+      revalidator.withCopy(handle.node(), handle.opener());
+    } catch (ErrnoException e) {
+      // The read goes to the origin, and meets the error there.
+    }
+  }
+
+  /**
+   * Returns whether the copy has the range. An incomplete one can be evicted while it is open, so
+   * the use is noted.
+   */
+  private boolean use(Copy copy, Range range) {
+    Coverage coverage = copy.coverage();
+    if (coverage != null) {
+      coverage.use(range.from());
+      store.touch(copy);
+    }
+    return coverage == null || coverage.covers(range);
   }
 
   private @Nullable Descriptor openCopy(Node node, Copy copy) throws ErrnoException {
@@ -157,7 +235,7 @@ public final class Reads {
 
   /** Promise 7. The origin doesn't have a dirty file's data, so there the error stands. */
   private void fallBack(Node node, Copy copy, ErrnoException e) throws ErrnoException {
-    store.health().report(e);
+    copy.health().report(e);
     try (var _ = node.lock()) {
       if (copy.isDirty()) {
         throw e.is(ENOENT) ? new ErrnoException(EIO) : e;

@@ -221,11 +221,7 @@ public final class Removal {
         copies.drop(node);
       }
       dirty.remove(node);
-      try {
-        store.setPinned(node.id(), null, false);
-      } catch (ErrnoException e) {
-        store.health().report(e);
-      }
+      store.dropPin(node.id());
     }
     nodes.retire(node);
   }

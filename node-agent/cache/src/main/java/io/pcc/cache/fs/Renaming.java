@@ -323,7 +323,7 @@ public final class Renaming {
         store.reidentify(copy, id);
       } catch (ErrnoException e) {
         // A dirty copy still records its path, which is all that finds a file under this scheme.
-        store.health().report(e);
+        copy.health().report(e);
       }
     }
     leases.handBack(node);

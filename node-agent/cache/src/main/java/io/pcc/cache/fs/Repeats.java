@@ -1,14 +1,8 @@
 package io.pcc.cache.fs;
 
-import static java.lang.foreign.ValueLayout.JAVA_BYTE;
-import static java.nio.charset.StandardCharsets.ISO_8859_1;
-
-import io.pcc.cache.store.Blocks;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
-import java.lang.foreign.Arena;
-import java.lang.foreign.MemorySegment;
 import java.util.List;
 
 /**
@@ -17,22 +11,21 @@ import java.util.List;
  * have.
  */
 final class Repeats {
-  /** Reads a file as {@code pread} does. */
-  interface Reader {
-    int read(long offset, MemorySegment into) throws ErrnoException;
-  }
-
   /** The note of a change that needs no other fact. */
   private static final long BEGUN = 1;
-
-  /** How far past the end that the kernel knew an append is looked for. */
-  private static final int SEARCHED_BYTES = 16 << 20;
 
   private Repeats() {}
 
   /** The note that an earlier agent left on this thread's request; empty if none. */
   static List<Long> earlier() {
     return Request.CURRENT.isBound() ? Request.CURRENT.get().earlierNote() : List.of();
+  }
+
+  /** Leaves a note that stands even if the change fails. */
+  static void note(long... facts) {
+    if (Request.CURRENT.isBound()) {
+      Request.CURRENT.get().note(facts);
+    }
   }
 
   static boolean wasBegun() {
@@ -66,27 +59,6 @@ final class Repeats {
             }
           }
         });
-  }
-
-  /**
-   * How many bytes of an append the file has already. Other nodes may have appended before it and
-   * after it, and a write that is killed may stop part of the way.
-   *
-   * @param offset where the kernel took the file to end
-   */
-  static int appended(Reader file, long offset, MemorySegment data) throws ErrnoException {
-    try (Arena arena = Arena.ofConfined()) {
-      MemorySegment tail = arena.allocate(SEARCHED_BYTES);
-      int length = 0;
-      for (int count = Blocks.SIZE;
-          count == Blocks.SIZE && length < SEARCHED_BYTES;
-          length += count) {
-        count = file.read(offset + length, tail.asSlice(length, Blocks.SIZE));
-      }
-      String found = new String(tail.asSlice(0, length).toArray(JAVA_BYTE), ISO_8859_1);
-      String wanted = new String(data.toArray(JAVA_BYTE), ISO_8859_1);
-      return wanted.startsWith(found) ? length : found.contains(wanted) ? wanted.length() : 0;
-    }
   }
 
   private static <T> T noting(Credentials.Call<T> change, long[] facts) throws ErrnoException {

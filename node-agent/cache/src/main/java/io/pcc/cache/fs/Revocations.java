@@ -92,6 +92,11 @@ public final class Revocations implements LeaseHolder {
 
   @Override
   public void forfeit() {
+    for (Node node : dirty.stranded().all().keySet()) {
+      try (var _ = node.lock()) {
+        dirty.stranded().forget(node);
+      }
+    }
     for (Node node : dirty.all()) {
       try (var _ = node.lock()) {
         Copy copy = node.dirtyCopy();
@@ -140,6 +145,9 @@ public final class Revocations implements LeaseHolder {
   /** The version alone would miss a change within one tick of the origin's clock. */
   private void distrustContent(Node node, boolean keepCopy) {
     try (var _ = node.lock()) {
+      if (!keepCopy) {
+        node.content().markContended();
+      }
       if (!keepCopy && node.dirtyCopy() == null) {
         if (copies.load(node) != null && copies.isHeldByKernel(node)) {
           node.content().doubt();

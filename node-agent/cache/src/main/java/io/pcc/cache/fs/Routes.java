@@ -30,6 +30,9 @@ public final class Routes {
     void on(T target) throws ErrnoException;
   }
 
+  /** An append that ends its owner each time must not be sent for ever. */
+  private static final int APPEND_TRIES = 5;
+
   private final NodeLeases leases;
   private final Locator locator;
   private final Follower follower;
@@ -89,24 +92,15 @@ public final class Routes {
 
   int write(OpenFile handle, long offset, MemorySegment data, FileSystem.Writing how)
       throws ErrnoException {
-    int done = how.append() && Repeats.wasBegun() ? appended(handle, offset, data) : 0;
-    MemorySegment rest = data.asSlice(done);
     int count =
-        done
-            + (done > 0 && done == data.byteSize()
-                ? 0
-                : change(
-                    handle,
-                    how.append() ? -1 : offset,
-                    rest.byteSize(),
-                    () ->
-                        once(
-                            how,
-                            () ->
-                                writes.write(
-                                    handle, offset, rest, how.append(), how.dropPrivileges())),
-                    owner ->
-                        once(how, () -> owner.write(handle.opener(), offset, rest, how.append()))));
+        how.append()
+            ? append(handle, offset, data, how.dropPrivileges())
+            : change(
+                handle,
+                offset,
+                data.byteSize(),
+                () -> writes.write(handle, offset, data, false, how.dropPrivileges()),
+                owner -> owner.write(handle.opener(), offset, data, false, null));
     handle.visit().wrote(offset, count);
     if (how.sync() && handle.isDirect()) {
       sync(handle, false);
@@ -174,7 +168,7 @@ public final class Routes {
           return handle;
         },
         owner -> {
-          owner.sync(handle.opener(), false);
+          syncs.syncForwarded(handle, owner);
           return handle;
         });
   }
@@ -246,18 +240,44 @@ public final class Routes {
         });
   }
 
-  private static int once(FileSystem.Writing how, Credentials.Call<Integer> write)
+  private int append(OpenFile handle, long offset, MemorySegment data, boolean dropPrivileges)
       throws ErrnoException {
-    return how.append() ? Repeats.noting(write) : write.call();
+    Append append = new Append(handle, offset, data);
+    for (int tries = 1; ; tries++) {
+      if (append.isInDoubt()) {
+        settle(handle, append);
+      }
+      if (append.isMade()) {
+        return append.made();
+      }
+      try {
+        return change(
+            handle,
+            -1,
+            data.byteSize(),
+            () -> append.here(rest -> writes.write(handle, offset, rest, true, dropPrivileges)),
+            append::there);
+      } catch (Owner.Unanswered e) {
+        if (tries == APPEND_TRIES) {
+          throw e;
+        }
+      }
+    }
   }
 
-  /** The handle itself may be open only for writing. */
-  private int appended(OpenFile handle, long offset, MemorySegment data) throws ErrnoException {
+  /** Asks the node that the append was sent to, or else looks for its bytes. */
+  private void settle(OpenFile handle, Append append) throws ErrnoException {
+    // As a writer, so that no other node can make the append after it has been looked for.
+    change(handle, -1, 0, _ -> {}, append::ask);
+    if (!append.isInDoubt()) {
+      return;
+    }
+    // The handle itself may be open only for writing.
     Node node = handle.node();
     OpenFile reader =
         new OpenFile(0, node, handle.opener(), O_RDONLY, 0, Visit.unrecorded(node.id()));
     try {
-      return Repeats.appended((at, into) -> read(reader, at, into, () -> false), offset, data);
+      append.search((at, into) -> read(reader, at, into, () -> false));
     } finally {
       reader.closeOrigin();
     }

@@ -1,12 +1,16 @@
 package io.pcc.cache.fs;
 
+import io.pcc.cache.attach.Detacher;
+import io.pcc.cache.lease.Owner;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.Durability;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 
@@ -19,8 +23,18 @@ public final class Syncs {
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Handles handles;
+  private final Detacher detacher;
+  private final Durability durability;
 
-  public Syncs(Store store, DirtyFiles dirty, Restores restores, Handles handles) {
+  public Syncs(
+      Store store,
+      DirtyFiles dirty,
+      Restores restores,
+      Handles handles,
+      Detacher detacher,
+      Durability durability) {
+    this.detacher = detacher;
+    this.durability = durability;
     this.store = store;
     this.dirty = dirty;
     this.restores = restores;
@@ -37,6 +51,9 @@ public final class Syncs {
 
   void sync(OpenFile handle, boolean dataOnly) throws ErrnoException {
     Node node = handle.node();
+    if (durability == Durability.ORIGIN) {
+      restoreForSync(handle);
+    }
     Descriptor own;
     try (var _ = node.lock()) {
       Copy copy = node.dirtyCopy();
@@ -54,11 +71,38 @@ public final class Syncs {
     restoreIfGoingThrough(node);
   }
 
+  /** The node that keeps the file may have another durability, so it is asked to restore. */
+  void syncForwarded(OpenFile handle, Owner owner) throws ErrnoException {
+    Credentials who = handle.opener();
+    owner.sync(who, false);
+    if (durability == Durability.ORIGIN) {
+      owner.endChange(who, owner.beginChange(who, true), Owner.Outcome.ATTRIBUTES);
+    }
+  }
+
+  /**
+   * Each restore reads the whole copy, so a file that is synced again and again moves to the
+   * origin.
+   */
+  private void restoreForSync(OpenFile handle) throws ErrnoException {
+    Node node = handle.node();
+    boolean leaves;
+    try (var _ = node.lock()) {
+      leaves = node.dirtyCopy() != null && handle.countSync() > 1;
+    }
+    if (leaves) {
+      var _ = detacher.tryDetach(node, false);
+    } else {
+      restores.restoreNow(node);
+    }
+  }
+
   /**
    * At {@code close}: what went to the origin is handed to its server, and its errors come back.
    */
   void flush(OpenFile handle) throws ErrnoException {
     if (handle.writes()) {
+      measure(handle.node());
       flushAppends(handle);
       try (Descriptor origin = handle.origin()) {
         if (origin != null) {
@@ -80,11 +124,24 @@ public final class Syncs {
   void restoreIfGoingThrough(Node node) throws ErrnoException {
     try (var _ = node.lock()) {
       Copy copy = node.dirtyCopy();
-      if (copy == null || (!goesThrough(copy) && store.health().isUsable())) {
+      if (copy == null || (!goesThrough(copy) && copy.disk().isUsable())) {
         return;
       }
     }
     restores.restoreNow(node);
+  }
+
+  /**
+   * The release comes later than the program's next open, whose headroom depends on this file's
+   * size.
+   */
+  private void measure(Node node) {
+    try (var _ = node.lock()) {
+      Copy copy = node.dirtyCopy();
+      if (copy != null) {
+        store.measure(copy);
+      }
+    }
   }
 
   private static void flushAppends(OpenFile handle) throws ErrnoException {

@@ -7,11 +7,15 @@ import static io.pcc.fuse.sys.Errno.ENOSPC;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Posix.FALLOC_FL_KEEP_SIZE;
+import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.attach.Detacher;
+import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.node.Rules;
+import io.pcc.cache.origin.Detours;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -35,6 +39,8 @@ public final class Writes {
   private final Link link;
   private final Privileges privileges;
   private final Rules rules;
+  private final Evictor evictor;
+  private final Detours detours;
 
   public Writes(
       Store store,
@@ -42,7 +48,11 @@ public final class Writes {
       Handles handles,
       Link link,
       Privileges privileges,
-      Rules rules) {
+      Rules rules,
+      Evictor evictor,
+      Detours detours) {
+    this.detours = detours;
+    this.evictor = evictor;
     this.rules = rules;
     this.privileges = privileges;
     this.store = store;
@@ -72,6 +82,9 @@ public final class Writes {
     change(
         handle,
         (file, isOrigin) -> {
+          if (!isOrigin && (mode & ~FALLOC_FL_KEEP_SIZE) == 0) {
+            evictor.makeRoom(requireNonNull(handle.node().dirtyCopy()), length);
+          }
           (isOrigin ? handle.opener() : Credentials.ROOT)
               .run(() -> file.allocate(mode, offset, length));
           return file;
@@ -121,28 +134,36 @@ public final class Writes {
           if (!e.is(ENOSPC, EDQUOT, EIO, EROFS, EPERM, EFBIG)) {
             throw e;
           }
-          store.health().report(e);
+          copy.health().report(e);
           if (!detacher.tryDetach(node, false)) {
             throw e;
           }
         }
       }
     }
-    try (Descriptor file = handles.originOf(handle)) {
+    try (Descriptor file = handles.originOf(handle);
+        var _ = node.content().lockOriginWrites()) {
       return write.to(file, true);
     } finally {
       node.known().changed();
     }
   }
 
-  /** Under a bypass rule no lease keeps other nodes' appends apart, so the origin must. */
   private int writeAtOrigin(
       OpenFile handle, Descriptor file, MemorySegment data, long offset, boolean append)
       throws ErrnoException {
-    try (Descriptor target =
-        append && rules.bypasses(handle.node()) ? handles.appenderOf(handle) : file.retain()) {
-      return link.writeSome(target, data, offset, append, handle.opener());
+    if (append && rules.bypasses(handle.node())) {
+      // No lease keeps other nodes' appends apart, so the origin must.
+      try (Descriptor appender = handles.appenderOf(handle)) {
+        return link.writeSome(appender, data, offset, true, handle.opener());
+      }
     }
+    if (append && detours.areNeeded()) {
+      // The kernel would append to a FUSE file at the size that it remembers, which a read beside a
+      // write can set back.
+      return link.writeSome(file, data, detours.stat(file).size(), false, handle.opener());
+    }
+    return link.writeSome(file, data, offset, append, handle.opener());
   }
 
   /**

@@ -19,8 +19,20 @@ public interface Leases {
   /** A file that an earlier process left dirty. Call before {@link #join}. */
   WriteIntent recover(FileId file, BytePath path);
 
+  /** Has this node take part in sharing blocks. Call before {@link #join}. */
+  default Neighbours share(Neighbours.Host host) {
+    return Neighbours.NONE;
+  }
+
   /** Returns once leases can be had. */
   void join(LeaseHolder holder) throws ErrnoException;
+
+  /**
+   * For a mount that is in use already: until leases can be had, only the calls that need one wait.
+   */
+  default void rejoin(LeaseHolder holder) throws ErrnoException {
+    join(holder);
+  }
 
   /**
    * Call with no node locked, since a revocation needs the lock. If it throws, leave the file

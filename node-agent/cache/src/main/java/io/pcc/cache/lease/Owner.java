@@ -8,6 +8,8 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.lang.foreign.MemorySegment;
+import java.time.Duration;
+import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -24,6 +26,16 @@ public interface Owner {
       super(EIO, why);
     }
   }
+
+  /** The owner has died or been cut off during an append, which it may have made. */
+  final class Unanswered extends ErrnoException {
+    public Unanswered(String why) {
+      super(EIO, why);
+    }
+  }
+
+  /** Names an append. Those of one lane come one at a time, each with a greater serial. */
+  record Ticket(long lane, long serial) {}
 
   /** The stamp differs whenever the content may. */
   record Status(Stat stat, long stamp) {}
@@ -46,7 +58,19 @@ public interface Owner {
     read(who, 0, MemorySegment.NULL, null);
   }
 
-  int write(Credentials who, long offset, MemorySegment data, boolean append) throws ErrnoException;
+  /** An append has a ticket, unless it comes from a node of an earlier release. */
+  int write(
+      Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
+      throws ErrnoException;
+
+  /**
+   * How many bytes of the append that was sent this long ago were made; empty if the owner can't
+   * tell. If none were, none will be.
+   */
+  OptionalInt appended(Credentials who, Ticket ticket, Duration age) throws ErrnoException;
+
+  /** The name of its node; empty for this one. */
+  String node();
 
   void truncate(Credentials who, long size) throws ErrnoException;
 

@@ -34,16 +34,11 @@ public final class Slots<T> {
   public <U extends T> U add(LongFunction<U> make) {
     int slot = used.nextClearBit(1);
     U made = make.apply(generation++ << 32 | slot);
-    if (slot == slots.size()) {
-      slots.add(null);
-    }
-    slots.set(slot, made);
-    used.set(slot);
-    size++;
+    restore(made);
     return made;
   }
 
-  /** Puts an earlier process's thing back under its number. */
+  /** Puts a thing under the number that it has, which may be an earlier process's. */
   public void restore(T thing) {
     int slot = slotOf(numberOf.applyAsLong(thing));
     while (slots.size() <= slot) {

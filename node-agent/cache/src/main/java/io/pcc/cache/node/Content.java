@@ -3,10 +3,12 @@ package io.pcc.cache.node;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Coverage;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.locks.Condition;
+import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
@@ -28,6 +30,7 @@ public final class Content {
 
   private final long node;
   private final Condition released;
+  private final ReentrantLock originWrites = new ReentrantLock();
   private volatile List<OpenFile> handles = List.of();
   private @Nullable Copy copy;
   private @Nullable Fetch fetch;
@@ -35,6 +38,7 @@ public final class Content {
   private boolean pagesTrusted;
   private boolean unchecked;
   private boolean doubted;
+  private boolean contended;
   private volatile boolean setAside;
   private @Nullable Long followedStamp;
   private int guestChanges;
@@ -73,6 +77,15 @@ public final class Content {
     use = new CopyUse();
   }
 
+  /**
+   * Orders the changes at the origin by this node's programs and by its guests. It needs no other
+   * lock, and none is taken under it.
+   */
+  public Node.Locked lockOriginWrites() {
+    originWrites.lock();
+    return originWrites::unlock;
+  }
+
   public CopyUse use() {
     return use;
   }
@@ -83,6 +96,12 @@ public final class Content {
 
   public void setFetch(@Nullable Fetch newFetch) {
     fetch = newFetch;
+  }
+
+  /** How much of a file of this size can be read from its copy. */
+  public long cachedBytes(long size) {
+    Coverage coverage = copy == null ? null : copy.coverage();
+    return coverage != null ? coverage.bytes() : copy != null ? size : 0;
   }
 
   /** Whether the kernel's pages of this node may be kept at the next open. */
@@ -97,7 +116,7 @@ public final class Content {
   /** Other nodes may have changed the file, and even kept its version if that had not settled. */
   void leaseBegan() {
     unchecked = true;
-    doubted |= copy != null && (copy.suspect() != null || !copy.isComplete());
+    doubted |= (copy != null && copy.suspect() != null) || (fetch != null && fetch.isHasty());
     pagesTrusted = false;
     followedStamp = null;
     handles.forEach(OpenFile::renewOrigin);
@@ -133,6 +152,15 @@ public final class Content {
 
   public void forgetFollowed() {
     followedStamp = null;
+  }
+
+  /** Another node has changed the file, or is about to, while the kernel here knew it. */
+  public void markContended() {
+    contended = true;
+  }
+
+  public boolean isContended() {
+    return contended;
   }
 
   public void setAside(boolean aside) {

@@ -15,6 +15,7 @@ import org.jspecify.annotations.Nullable;
 public final class CopyUse {
   private @Nullable Descriptor reader;
   private @Nullable Descriptor writer;
+  private @Nullable Descriptor checksums;
   private int backingId;
   private boolean mayBeMapped;
 
@@ -32,6 +33,14 @@ public final class CopyUse {
       writer = store.open(copy, O_RDWR);
     }
     return writer.retain();
+  }
+
+  /** A descriptor that the caller closes, or null if the copy has none. */
+  public @Nullable Descriptor checksums(Copy copy) {
+    if (checksums == null) {
+      checksums = copy.disk().checksums().open(copy);
+    }
+    return checksums == null ? null : checksums.retain();
   }
 
   /** Registers the copy read-only, so that only the programs' own opens count as writers. */
@@ -81,6 +90,10 @@ public final class CopyUse {
 
   public void closeDescriptors() {
     closeWriter();
+    if (checksums != null) {
+      checksums.close();
+      checksums = null;
+    }
     if (reader != null) {
       reader.close();
       reader = null;

@@ -25,6 +25,7 @@ public final class Known {
   private volatile long changedAt;
   private volatile long announcedAt;
   private volatile long namesPromisedUntil;
+  private volatile long madeAt;
   private List<Grant> grants = List.of();
   private List<BytePath> absentXattrs = List.of();
 
@@ -32,6 +33,7 @@ public final class Known {
     this.changedAt = changedAt;
     announcedAt = System.nanoTime() - LONG_AGO_NANOS;
     namesPromisedUntil = announcedAt;
+    madeAt = announcedAt;
   }
 
   /** The latest answer, however old. */
@@ -49,7 +51,11 @@ public final class Known {
 
   /** False if the question was put before our own last change had ended. */
   public boolean isCurrent(Observation observed) {
-    return observed.askedAt() - changedAt > 0;
+    return isUnchangedSince(observed.askedAt());
+  }
+
+  public boolean isUnchangedSince(long time) {
+    return time - changedAt > 0;
   }
 
   /** Call after each change that we make at the origin: earlier answers no longer hold. */
@@ -63,6 +69,17 @@ public final class Known {
       forgetAnswers();
     }
     seen = observed;
+  }
+
+  /** This node has made the directory, and has yet to look anything up in it. */
+  public void madeHere() {
+    madeAt = System.nanoTime();
+  }
+
+  /** The time that is so long ago, or that of {@link #madeHere} if that is later. */
+  public long agoOrMade(Duration time) {
+    long now = System.nanoTime();
+    return now - Math.min(time.toNanos(), now - madeAt);
   }
 
   /** The kernel is about to get an entry for the node. */

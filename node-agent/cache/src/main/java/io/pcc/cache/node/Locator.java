@@ -13,8 +13,10 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.IdScheme;
 import io.pcc.cache.origin.InodeSearch;
+import io.pcc.cache.origin.LostObject;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Destination;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.BytePath;
@@ -51,6 +53,11 @@ public final class Locator {
 
   public Locator(Origin origin) {
     this.origin = origin;
+  }
+
+  /** Whether the origin is a bucket or a web server. */
+  public boolean isRemote() {
+    return origin.isRemote();
   }
 
   /** Closes the directories that it keeps open. */
@@ -144,7 +151,7 @@ public final class Locator {
       return search(
           () -> node.isDirectory() ? observed(node, openDirectory(node, who)) : byName(node, who));
     } catch (ErrnoException e) {
-      Descriptor open = e.is(ESTALE) ? anyOpenDescriptor(node) : null;
+      Descriptor open = !e.is(ESTALE) ? null : isRemote() ? lost(node) : anyOpenDescriptor(node);
       if (open == null) {
         throw e;
       }
@@ -287,6 +294,18 @@ public final class Locator {
       Observation observed = origin.observe(file, node::path);
       return new Located(file.retain(), observed);
     }
+  }
+
+  /** After a takeover, only its copy tells what an open object looked like. */
+  private static @Nullable Descriptor lost(Node node) {
+    if (node.handles().isEmpty()) {
+      return null;
+    }
+    Observation last = node.known().last();
+    Copy copy = node.loadedCopy();
+    return last != null
+        ? LostObject.of(node.id(), last.version())
+        : copy != null ? LostObject.of(node.id(), copy.base()) : null;
   }
 
   private static @Nullable Descriptor anyOpenDescriptor(Node node) {

@@ -130,6 +130,11 @@ public final class Node {
     return present == null ? List.of() : present.handles();
   }
 
+  /** The one that its passthrough handles share, or 0. */
+  public int backingId() {
+    return handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
+  }
+
   /** Its copy, if that is in memory. Needs the lock. */
   public @Nullable Copy loadedCopy() {
     Content present = content;

@@ -113,6 +113,11 @@ public final class NodeTable {
             id, _ -> byNumber.add(number -> new Node(number, id, type, lastDroppedChange))));
   }
 
+  /** A new node that doesn't stand for its identity. */
+  public synchronized Hold holdRetired(FileId id, int type) {
+    return hold(byNumber.add(number -> new Node(number, id, type, lastDroppedChange)));
+  }
+
   public synchronized @Nullable Hold holdIfPresent(FileId id) {
     Node node = byId.get(id);
     return node == null ? null : hold(node);

@@ -7,6 +7,7 @@ import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.activity.Visit;
+import io.pcc.cache.fetch.Cursor;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.origin.Access;
 import io.pcc.fuse.Opened;
@@ -30,6 +31,8 @@ public final class OpenFile implements Handle {
   private volatile boolean direct;
   private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
   private final AtomicBoolean wroteHere = new AtomicBoolean();
+  private final Cursor cursor = new Cursor();
+  private int syncs;
   private @Nullable Descriptor origin;
   private @Nullable Descriptor appender;
 
@@ -69,6 +72,10 @@ public final class OpenFile implements Handle {
     return visit;
   }
 
+  public Cursor cursor() {
+    return cursor;
+  }
+
   public int flags() {
     return flags;
   }
@@ -97,6 +104,11 @@ public final class OpenFile implements Handle {
   /** Whether this node has carried out a write of it since the last call. */
   public boolean takeWroteHere() {
     return wroteHere.getAndSet(false);
+  }
+
+  /** Returns how often it has been synced while dirty. Needs the node's lock. */
+  public int countSync() {
+    return ++syncs;
   }
 
   public int backingId() {

@@ -1,7 +1,6 @@
 package io.pcc.cache.node;
 
 import io.pcc.cache.activity.Requester;
-import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.crds.rule.Subject;
@@ -103,12 +102,7 @@ public final class Rules {
 
     @Override
     public Duration age() {
-      // A file may claim any mtime, and the span must fit in milliseconds.
-      return Duration.ofSeconds(
-          Math.clamp(
-              Instant.now().getEpochSecond() - stat.mtime().getEpochSecond(),
-              0,
-              Quantities.NEVER.toSeconds() + 1));
+      return Subject.ageOf(stat.mtime(), Instant.now());
     }
   }
 }

@@ -12,7 +12,9 @@ public enum IdScheme {
   HANDLE,
   INODE,
   /** For origins whose inode numbers mean nothing after a remount. */
-  PATH;
+  PATH,
+  /** An object's key and its version, so that a replaced object is another file. */
+  OBJECT;
 
   private static final Set<String> FUSE_WITH_REAL_INODES =
       Set.of(

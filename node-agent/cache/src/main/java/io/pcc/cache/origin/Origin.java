@@ -14,19 +14,26 @@ import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileHandles;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.RemoteFile;
+import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.fuse.sys.Stat;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.Map;
+import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** The root of the shared file system, and the identities of the files under it. */
+/**
+ * The root of the shared file system or the server's tree, and the identities of the files under
+ * it.
+ */
 public final class Origin {
   private final Descriptor root;
   private final BytePath path;
-  private final Mount mount;
+  private final @Nullable Mount mount;
+  private final @Nullable RemoteTree tree;
   private final IdScheme scheme;
   private final Detours detours;
   private final int rootDevice;
@@ -40,6 +47,34 @@ public final class Origin {
     this.scheme = IdScheme.of(mount, root);
     this.detours = new Detours(mount.type().startsWith("fuse"));
     this.rootDevice = root.stat().device();
+    this.tree = null;
+  }
+
+  /** Takes over a bucket or a web server. */
+  public Origin(RemoteTree tree) {
+    this.root = Descriptor.of(tree.root());
+    this.path = BytePath.of(tree.url());
+    this.mount = null;
+    this.scheme = IdScheme.OBJECT;
+    this.detours = new Detours(false);
+    this.rootDevice = tree.root().stat().device();
+    this.tree = tree;
+  }
+
+  /** Null for a file system. */
+  @Nullable RemoteTree tree() {
+    return tree;
+  }
+
+  public boolean isRemote() {
+    return tree != null;
+  }
+
+  /** Ends the connections to a server. */
+  public void close() {
+    if (tree != null) {
+      tree.close();
+    }
   }
 
   public Descriptor root() {
@@ -60,6 +95,9 @@ public final class Origin {
 
   /** One line that tells this origin from others, wherever it is mounted. */
   public String fingerprint() throws ErrnoException {
+    if (mount == null) {
+      return requireNonNull(tree).fingerprint();
+    }
     // A disk's device name can change at a reboot; the handle of the root tells disks apart.
     String source =
         mount.source().under(BytePath.of("/dev")).isPresent() ? "disk" : mount.source().toString();
@@ -76,7 +114,7 @@ public final class Origin {
   public Observation observe(
       Descriptor directory, BytePath name, Credentials who, Supplier<BytePath> path)
       throws ErrnoException {
-    if (scheme == IdScheme.HANDLE) {
+    if (scheme == IdScheme.HANDLE || scheme == IdScheme.OBJECT) {
       try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH))) {
         return observeJustOpened(file, path);
       }
@@ -95,9 +133,20 @@ public final class Origin {
   /** Quicker, for a file that this thread has opened by name and not changed since. */
   public Observation observeJustOpened(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
-    long askedAt = System.nanoTime();
+    RemoteFile remote = file.remote();
+    long askedAt = remote != null ? remote.seenAt() : System.nanoTime();
     Instant now = Instant.now();
     return identify(file, file.stat(), path, askedAt, now);
+  }
+
+  /**
+   * Quickest, for a file that this thread has just made: the origin's answer to that had its
+   * attributes.
+   */
+  public Observation observeJustMade(Descriptor file, Supplier<BytePath> path)
+      throws ErrnoException {
+    long askedAt = System.nanoTime();
+    return identify(file, file.statAsKnown(), path, askedAt, Instant.now());
   }
 
   /** The identity that a file has at this path, where the scheme is {@link IdScheme#PATH}. */
@@ -145,6 +194,7 @@ public final class Origin {
           case HANDLE -> FileId.of(stat.type(), volume, handleOrInode(requireNonNull(file), stat));
           case INODE -> idOfInode(stat.type(), volume, stat.inode());
           case PATH -> idAt(stat.type(), path.get());
+          case OBJECT -> idOf(requireNonNull(requireNonNull(file).remote()).identity());
         };
     // The mount is one device, so the inode numbers of a volume inside the origin are set apart.
     Stat shown =
@@ -161,6 +211,10 @@ public final class Origin {
       }
       throw e;
     }
+  }
+
+  private static FileId idOf(UUID identity) {
+    return new FileId(identity.getMostSignificantBits(), identity.getLeastSignificantBits());
   }
 
   static FileId idOfInode(int type, long volume, long inode) {

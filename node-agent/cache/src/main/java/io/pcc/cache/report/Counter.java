@@ -21,7 +21,15 @@ public enum Counter {
   MISSES("misses"),
   BYPASSES("bypasses"),
   WRITE_OPENS("writeOpens"),
-  COLD_DETACHES("coldDetaches");
+  COLD_DETACHES("coldDetaches"),
+  CHECKSUM_ERRORS("checksumErrors"),
+  SCRUBBED_BYTES("scrubbedBytes"),
+  OFFLINE_ANSWERS("offlineAnswers"),
+  DECLINED_ATTACHES("declinedAttaches"),
+  PARTIAL_EVICTIONS("partialEvictions"),
+  READ_AHEAD_HIT_BYTES("readAheadHitBytes"),
+  PEER_READ_BYTES("peerReadBytes"),
+  PEER_SERVED_BYTES("peerServedBytes");
 
   private final String key;
 

@@ -1,17 +1,21 @@
 package io.pcc.cache.report;
 
+import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.TreeMap;
-import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentSkipListMap;
 
 /** Conditions that an operator should know of. Each is logged once when it begins, not per file. */
 public final class Warnings {
-  /** What a warning is about. One warning stands for each. */
+  /** What a warning is about. One warning stands for each, or for each of its subjects. */
   public enum Topic {
     PASSTHROUGH,
     CACHE_FAILED,
+    CACHE_ABSENT,
     CACHE_FULL,
+    DAMAGE,
+    STRANDED,
+    ORIGIN,
     INDEX,
     UNREADABLE_DIRTY_FILE,
     RESTORE,
@@ -20,22 +24,33 @@ public final class Warnings {
 
   private static final System.Logger LOG = System.getLogger(Warnings.class.getName());
 
-  private final Map<Topic, String> standing = new ConcurrentHashMap<>();
+  private record Key(Topic topic, String subject) {}
+
+  private final Map<Key, String> standing =
+      new ConcurrentSkipListMap<>(Comparator.comparing(Key::topic).thenComparing(Key::subject));
 
   public void raise(Topic topic, String message) {
-    if (standing.put(topic, message) == null) {
+    raise(topic, "", message);
+  }
+
+  public void raise(Topic topic, String subject, String message) {
+    if (standing.put(new Key(topic, subject), message) == null) {
       LOG.log(System.Logger.Level.WARNING, message);
     }
   }
 
   public void clear(Topic topic) {
-    String message = standing.remove(topic);
+    clear(topic, "");
+  }
+
+  public void clear(Topic topic, String subject) {
+    String message = standing.remove(new Key(topic, subject));
     if (message != null) {
       LOG.log(System.Logger.Level.INFO, "no longer so: " + message);
     }
   }
 
   public List<String> standing() {
-    return List.copyOf(new TreeMap<>(standing).values());
+    return List.copyOf(standing.values());
   }
 }

@@ -2,7 +2,9 @@ package io.pcc.cache.restore;
 
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Destination;
+import io.pcc.cache.store.Health;
 import io.pcc.cache.store.RestoreJournal;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Stat;
@@ -27,7 +29,9 @@ record Attempt(
     boolean resumed,
     boolean suspect,
     boolean forfeited,
-    RestoreJournal journal)
+    RestoreJournal journal,
+    Health health,
+    Checksums.Sink checksums)
     implements AutoCloseable {
 
   @Override

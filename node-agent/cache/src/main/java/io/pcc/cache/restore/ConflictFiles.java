@@ -20,6 +20,7 @@ import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
+import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.ConflictLog;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -100,7 +101,8 @@ final class ConflictFiles {
         Access.asCallerOrAgent(
             writer, () -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
       try {
-        new Transfer(link, attempt.file(), attempt.stat().size(), file, () -> {})
+        new Transfer(
+                link, attempt.file(), attempt.stat().size(), file, Checksums.Sink.NONE, () -> {})
             .run(null, 0, (_, _) -> {}, _ -> {});
         Access.owner(file.stat())
             .run(

@@ -1,5 +1,7 @@
 package io.pcc.cache.restore;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeTable;
@@ -20,10 +22,18 @@ public final class DirtyFiles {
   private final Map<Node, DirtyFile> files = new ConcurrentHashMap<>();
   private final NodeIntents intents;
 
-  public DirtyFiles(NodeTable nodes, Store store, NodeIntents intents) {
+  private final StrandedFiles stranded;
+
+  public DirtyFiles(NodeTable nodes, Store store, NodeIntents intents, StrandedFiles stranded) {
+    this.stranded = stranded;
     this.intents = intents;
     this.nodes = nodes;
     this.store = store;
+  }
+
+  /** Those that have no copy here, and are not among {@link #all}. */
+  public StrandedFiles stranded() {
+    return stranded;
   }
 
   /**
@@ -78,13 +88,14 @@ public final class DirtyFiles {
   public void syncName(Node node) throws ErrnoException {
     DirtyFile file = files.get(node);
     if (file != null && !file.nameSynced) {
-      store.syncDirtyNames();
+      store.syncDirtyName(requireNonNull(node.dirtyCopy()));
       file.nameSynced = true;
     }
   }
 
   /** The file needs no restore any more. */
   public void remove(Node node) {
+    stranded.forget(node);
     intents.clean(node);
     DirtyFile file = files.remove(node);
     if (file != null) {

@@ -176,7 +176,9 @@ public final class Restorer {
           resumed,
           copy.suspect() != null,
           copy.isForfeited(),
-          store.beginRestore(copy));
+          store.beginRestore(copy),
+          copy.health(),
+          copy.disk().checksums().begin(copy, stat.size()));
     }
   }
 
@@ -241,7 +243,12 @@ public final class Restorer {
     try {
       BlockHashes hashes =
           new Transfer(
-                  link, attempt.file(), attempt.stat().size(), target, () -> intents.confirm(node))
+                  link,
+                  attempt.file(),
+                  attempt.stat().size(),
+                  target,
+                  attempt.checksums(),
+                  () -> intents.confirm(node))
               .run(ours.hashes(), located.observed().stat().size(), witness, progress);
       target.flush();
       return hashes;
@@ -264,12 +271,8 @@ public final class Restorer {
   }
 
   /** A failing cache disk must not stop data from leaving it. */
-  private void sync(Attempt attempt) {
-    try {
-      attempt.file().sync();
-    } catch (ErrnoException e) {
-      store.health().report(e);
-    }
+  private static void sync(Attempt attempt) {
+    attempt.health().tolerate(attempt.file()::sync);
   }
 
   private void keepMtime(Located located, Attempt attempt) throws ErrnoException {

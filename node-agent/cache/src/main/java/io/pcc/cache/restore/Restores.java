@@ -8,6 +8,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Background;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
@@ -16,6 +17,7 @@ import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.LongConsumer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Decides when each dirty file is restored, and tries again after a failure. */
@@ -120,6 +122,7 @@ public final class Restores {
 
   private @Nullable BytePath restore(Node node, boolean awaited, LongConsumer progress)
       throws ErrnoException {
+    dirty.stranded().refuse(node);
     DirtyFile file = dirty.get(node);
     if (file == null) {
       return null;
@@ -138,14 +141,18 @@ public final class Restores {
   }
 
   /**
-   * Restores the closed files without waiting for their timers: the cache needs their room, or has
-   * failed.
+   * Restores the closed files on some disks without waiting for their timers: those need the room,
+   * or have failed.
    */
-  public void hurry() {
+  public void hurry(Predicate<Disk> disks) {
     for (Node node : dirty.all()) {
       try (var locked = node.tryLock()) {
         DirtyFile file = locked == null ? null : dirty.get(node);
-        if (file != null && !file.hurried && file.failures == 0 && !node.content().hasWriters()) {
+        if (file != null
+            && !file.hurried
+            && file.failures == 0
+            && disks.test(requireNonNull(node.dirtyCopy()).disk())
+            && !node.content().hasWriters()) {
           schedule(file, 0);
           file.hurried = true;
           file.awaited = true;

@@ -11,6 +11,7 @@ import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Hash;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -32,12 +33,19 @@ final class Transfer {
   private final Descriptor copy;
   private final long size;
   private final Descriptor target;
+  private final Checksums.Sink checksums;
   private boolean wrote;
   private final Credentials.Action confirmLease;
 
   /** {@code confirmLease} runs before each change to the target. */
   Transfer(
-      Link link, Descriptor copy, long size, Descriptor target, Credentials.Action confirmLease) {
+      Link link,
+      Descriptor copy,
+      long size,
+      Descriptor target,
+      Checksums.Sink checksums,
+      Credentials.Action confirmLease) {
+    this.checksums = checksums;
     this.confirmLease = confirmLease;
     this.link = link;
     this.copy = copy;
@@ -68,6 +76,7 @@ final class Transfer {
       data.asSlice(copy.read(data, Blocks.offset(block))).fill((byte) 0);
       Hash hash = Hash.of(data);
       hashes.put(block, hash);
+      checksums.put(block, data);
       if (!hash.equals(present.get(block)) || Blocks.offset(block) >= presentSize) {
         witness.writing(block, hash);
         end =

@@ -20,6 +20,14 @@ final class Accounts {
     return index.shares().total().plus(unindexed.total(), 1);
   }
 
+  Usage usageOf(String tenant) {
+    return index
+        .shares()
+        .byTenant()
+        .getOrDefault(tenant, Usage.NONE)
+        .plus(unindexed.byTenant().getOrDefault(tenant, Usage.NONE), 1);
+  }
+
   Map<String, Usage> usageByTenant() {
     Map<String, Usage> all = new HashMap<>(index.shares().byTenant());
     unindexed
@@ -47,7 +55,7 @@ final class Accounts {
 
   /** The index counts what can be evicted once it is unpinned; the rest is counted here. */
   void count(Copy copy, long dataBytes) {
-    if (copy.complete && !copy.isDirty() && !copy.doomed) {
+    if ((copy.complete || copy.isPartial()) && !copy.isDirty() && !copy.doomed) {
       recount(copy, Usage.NONE);
       index.put(row(copy, Index.now()));
       copy.indexed = true;
@@ -64,6 +72,15 @@ final class Accounts {
               pins.contains(copy.id) ? copy.diskBytes : 0,
               dirty ? 1 : 0,
               dirty ? dataBytes : 0));
+    }
+  }
+
+  /** A part of the copy has been evicted, which is no use of it. */
+  void shrink(Copy copy) {
+    if (copy.indexed) {
+      index.put(row(copy, index.usedAt(copy.id)));
+    } else {
+      count(copy, 0);
     }
   }
 

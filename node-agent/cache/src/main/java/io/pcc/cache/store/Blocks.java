@@ -16,8 +16,7 @@ public final class Blocks {
   public static final int PAGE = 4096;
 
   private static final MemorySegment ZEROS = Arena.global().allocate(SIZE).asReadOnly();
-  private static final ThreadLocal<MemorySegment[]> BUFFERS =
-      ThreadLocal.withInitial(() -> new MemorySegment[2]);
+  private static final ThreadBuffers BUFFERS = new ThreadBuffers(2L * SIZE);
 
   private Blocks() {}
 
@@ -41,12 +40,12 @@ public final class Blocks {
 
   /** This thread's room for one block. */
   public static MemorySegment buffer(int length) {
-    return own(0).asSlice(0, length);
+    return BUFFERS.get().asSlice(0, SIZE).asSlice(0, length);
   }
 
   /** This thread's room for another block, to compare with the first. */
   public static MemorySegment secondBuffer(int length) {
-    return own(1).asSlice(0, length);
+    return BUFFERS.get().asSlice(SIZE, length);
   }
 
   /**
@@ -74,13 +73,5 @@ public final class Blocks {
       }
       throw e;
     }
-  }
-
-  private static MemorySegment own(int which) {
-    MemorySegment[] buffers = BUFFERS.get();
-    if (buffers[which] == null) {
-      buffers[which] = Arena.ofAuto().allocate(SIZE, PAGE);
-    }
-    return buffers[which];
   }
 }

@@ -26,10 +26,12 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.LockRange;
 import io.pcc.fuse.sys.Metadata;
+import java.time.Instant;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A cache directory that this process owns: its lock, its format, and the names of what it holds.
@@ -43,18 +45,25 @@ public final class CacheDirectory {
   static final BytePath PINS = BytePath.of("pins");
   static final BytePath INDEX = BytePath.of("index");
 
+  static final BytePath CHECKSUMS = BytePath.of("checksums");
+  static final BytePath RANGES = BytePath.of("ranges");
+  static final BytePath ELSEWHERE = BytePath.of("elsewhere");
+  static final BytePath NAME = BytePath.of("name");
+  static final BytePath DISK = BytePath.of("disk");
+  private static final BytePath SCRUBBED = BytePath.of("scrubbed");
   private static final List<BytePath> AREAS =
-      List.of(PARTIAL, CLEAN, DIRTY, HASHES, JOURNALS, PINS, INDEX);
+      List.of(PARTIAL, CLEAN, DIRTY, HASHES, CHECKSUMS, RANGES, ELSEWHERE, JOURNALS, PINS, INDEX);
   private static final BytePath FORMAT = BytePath.of("format");
   private static final BytePath NEW_FORMAT = BytePath.of("format.new");
-  private static final BytePath NAME = BytePath.of("name");
-  private static final BytePath NEW_NAME = BytePath.of("name.new");
+
   private static final String VERSION_LINE = "pcc cache 1";
   private static final int WRITE_AND_SEARCH = 3;
 
   private final Descriptor root;
   private final BytePath path;
   private final Map<BytePath, Descriptor> areas = new HashMap<>();
+
+  private volatile @Nullable Instant scrubbedAt;
 
   private CacheDirectory(Descriptor root) throws ErrnoException {
     this.root = root;
@@ -104,12 +113,8 @@ public final class CacheDirectory {
       if (!FileLocks.tryFlock(root, LockRange.Kind.WRITE)) {
         return false;
       }
-      if (names.contains(DIRTY)) {
-        try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
-          if (!DirectoryReader.names(dirty).isEmpty()) {
-            return false;
-          }
-        }
+      if (names.contains(DIRTY) && hasDirtyFiles(root)) {
+        return false;
       }
       // The format goes last, so that a cache which is half deleted is still a cache.
       for (BytePath name : names) {
@@ -124,6 +129,13 @@ public final class CacheDirectory {
         return true;
       }
       throw e;
+    }
+  }
+
+  /** Of a cache that need not be claimed. */
+  public static boolean hasDirtyFiles(Descriptor root) throws ErrnoException {
+    try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
+      return !DirectoryReader.names(dirty).isEmpty();
     }
   }
 
@@ -143,22 +155,44 @@ public final class CacheDirectory {
     return Entries.open(root, FORMAT, O_RDONLY);
   }
 
-  /**
-   * The random name by which a coordinator tells this cache from others. It is made at first use.
-   */
-  public String nameForCoordinator() throws ErrnoException {
-    if (!DirectoryReader.names(root).contains(NAME)) {
-      try (Descriptor file = Entries.open(root, NEW_NAME, O_CREAT | O_TRUNC | O_WRONLY)) {
-        file.write((UUID.randomUUID().toString().replace("-", "") + "\n").getBytes(UTF_8), 0);
+  /** When the last scrub of it ended, or else when it was made. */
+  public Instant scrubbedAt() throws ErrnoException {
+    Instant known = scrubbedAt;
+    return known != null
+        ? known
+        : root.stat(DirectoryReader.names(root).contains(SCRUBBED) ? SCRUBBED : FORMAT).mtime();
+  }
+
+  public void scrubbed() throws ErrnoException {
+    scrubbedAt = Instant.now(); // or a full disk would be scrubbed without end
+    Entries.open(root, SCRUBBED, O_CREAT | O_TRUNC | O_WRONLY).close();
+  }
+
+  static String randomLabel() {
+    return UUID.randomUUID().toString().replace("-", "");
+  }
+
+  /** The 32 hex digits in a file, or null if there is none. */
+  @Nullable String label(BytePath name) throws ErrnoException {
+    if (!DirectoryReader.names(root).contains(name)) {
+      return null;
+    }
+    try (Descriptor file = Entries.open(root, name, O_RDONLY)) {
+      return FileId.parse(new String(file.readAll(), UTF_8).strip())
+          .orElseThrow(() -> new ErrnoException(EINVAL, "its file '" + name + "' is damaged"))
+          .toString();
+    }
+  }
+
+  void setLabel(BytePath name, String label) throws ErrnoException {
+    if (!label.equals(label(name))) {
+      BytePath unfinished = BytePath.of(name.text() + ".new");
+      try (Descriptor file = Entries.open(root, unfinished, O_CREAT | O_TRUNC | O_WRONLY)) {
+        file.write((label + "\n").getBytes(UTF_8), 0);
         file.sync();
       }
-      Entries.rename(root, NEW_NAME, root, NAME, 0);
+      Entries.rename(root, unfinished, root, name, 0);
       root.sync();
-    }
-    try (Descriptor file = Entries.open(root, NAME, O_RDONLY)) {
-      return FileId.parse(new String(file.readAll(), UTF_8).strip())
-          .orElseThrow(() -> new ErrnoException(EINVAL, "its file 'name' is damaged"))
-          .toString();
     }
   }
 

@@ -13,9 +13,11 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.nio.BufferUnderflowException;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 
-/** The latest conflicts, which outlast the mount in the cache directory. */
+/** The latest conflicts, which outlast the mount in each cache directory. */
 public final class ConflictLog {
   /** This node's version of {@code path} was written to {@code keptAs}. */
   public record Conflict(Instant at, BytePath path, BytePath keptAs, String cause) {}
@@ -24,13 +26,23 @@ public final class ConflictLog {
   private static final BytePath NEW_FILE = BytePath.of("conflicts.new");
   private static final int KEPT = 100;
 
-  private final Descriptor root;
-  private final Health health;
+  private final Map<Descriptor, Health> roots;
   private final List<Conflict> conflicts = new ArrayList<>();
 
-  ConflictLog(Descriptor root, Health health) {
-    this.root = root;
-    this.health = health;
+  ConflictLog(Map<Descriptor, Health> roots) {
+    this.roots = roots;
+    roots.keySet().stream().max(Comparator.comparing(ConflictLog::savedAt)).ifPresent(this::read);
+  }
+
+  private static Instant savedAt(Descriptor root) {
+    try {
+      return root.stat(FILE).mtime();
+    } catch (ErrnoException absent) {
+      return Instant.MIN;
+    }
+  }
+
+  private void read(Descriptor root) {
     try (Descriptor file = Entries.open(root, FILE, O_RDONLY)) {
       for (Decoder in = new Decoder(file.readAll()); in.hasMore(); ) {
         conflicts.add(
@@ -74,12 +86,16 @@ public final class ConflictLog {
                 .bytes(each.path.bytes())
                 .bytes(each.keptAs.bytes())
                 .bytes(each.cause.getBytes(UTF_8)));
-    try (Descriptor file = Entries.open(root, NEW_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
-      file.write(out.toBytes(), 0);
-      file.sync();
-      Entries.rename(root, NEW_FILE, root, FILE, 0);
-    } catch (ErrnoException e) {
-      health.report(e);
-    }
+    roots.forEach(
+        (root, health) ->
+            health.tolerate(
+                () -> {
+                  try (Descriptor file =
+                      Entries.open(root, NEW_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
+                    file.write(out.toBytes(), 0);
+                    file.sync();
+                    Entries.rename(root, NEW_FILE, root, FILE, 0);
+                  }
+                }));
   }
 }

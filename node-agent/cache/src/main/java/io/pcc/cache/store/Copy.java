@@ -5,7 +5,9 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.BytePath;
+import java.lang.ref.Reference;
 import java.util.BitSet;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,11 +49,46 @@ public final class Copy {
   /** The number of its node, by which the next agent finds it in {@code partial/}. */
   long owner;
 
+  /** The other disk that notes it, while it is dirty. */
+  @Nullable Disk markedOn;
+
+  /** The hashes as they were last decoded. */
+  @Nullable Reference<BlockHashes> decodedHashes;
+
+  /** Null once it is complete. */
+  @Nullable Coverage coverage;
+
+  /** The hash of the stored map of its ranges. */
+  @Nullable Hash rangesDigest;
+
+  boolean reserved;
+  final AtomicInteger sheds = new AtomicInteger();
+
+  private @Nullable Disk disk;
+
   Copy(FileId id, Area area, BytePath file, Version base) {
     this.id = id;
     this.area = area;
     this.file = file;
     this.base = base;
+  }
+
+  Copy on(Disk own) {
+    disk = own;
+    return this;
+  }
+
+  public Disk disk() {
+    return requireNonNull(disk);
+  }
+
+  public Health health() {
+    return disk().health();
+  }
+
+  /** Whether it should hold exactly its base, as far as it has been fetched. */
+  public boolean isCheckable() {
+    return !isDirty() && !doomed && !base.equals(Version.NONE);
   }
 
   public void giveTo(long node) {
@@ -71,8 +108,30 @@ public final class Copy {
     return attachment;
   }
 
+  public String tenant() {
+    return tenancy.tenant();
+  }
+
   public boolean isComplete() {
     return complete;
+  }
+
+  /** What it holds; null if it is complete. */
+  public @Nullable Coverage coverage() {
+    return coverage;
+  }
+
+  /** Whether it is incomplete, and takes only the room of the ranges that have been asked for. */
+  public boolean isPartial() {
+    return coverage != null && !reserved;
+  }
+
+  /**
+   * How often a part of it has been evicted. What was read across a change of this may be a hole.
+   * It needs no lock.
+   */
+  public int sheds() {
+    return sheds.get();
   }
 
   public boolean isDirty() {

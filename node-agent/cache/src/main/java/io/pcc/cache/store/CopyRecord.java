@@ -1,6 +1,7 @@
 package io.pcc.cache.store;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
+import static java.util.Objects.requireNonNullElse;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
@@ -30,6 +31,8 @@ final class CopyRecord {
   private static final int FORFEITED = 1 << 7;
   private static final int TENANCY = 1 << 8;
 
+  private static final int RANGES = 1 << 9;
+
   private CopyRecord() {}
 
   static byte[] encode(Copy copy) {
@@ -42,6 +45,7 @@ final class CopyRecord {
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
             | (copy.destination != null ? DESTINATION : 0)
             | (copy.forfeited ? FORFEITED : 0)
+            | (copy.coverage != null ? RANGES : 0)
             | (copy.tenancy.equals(Tenancy.NONE) ? 0 : TENANCY);
     Encoder out = new Encoder().number(flags).version(copy.base).number(copy.diskBytes);
     if (copy.inlineHashes != null) {
@@ -59,26 +63,32 @@ final class CopyRecord {
     if ((flags & TENANCY) != 0) {
       out.bytes(copy.tenancy.tenant().getBytes(UTF_8)).number(copy.tenancy.coldAfter().toMillis());
     }
+    if (copy.coverage != null) {
+      out.hash(requireNonNullElse(copy.rangesDigest, Hash.UNKNOWN));
+    }
     byte[] body = out.toBytes();
     return ByteBuffer.allocate(body.length + Integer.BYTES)
         .put(body)
-        .putInt(checksum(body))
+        .putInt(checksum(body, flags))
         .array();
   }
 
   /** Empty if the record is damaged. */
   static Optional<Copy> decode(byte[] record, FileId id, Copy.Area area, BytePath file) {
     int length = record.length - Integer.BYTES;
-    if (length <= 0
-        || checksum(Arrays.copyOf(record, length)) != ByteBuffer.wrap(record).getInt(length)) {
+    if (length <= 0) {
       return Optional.empty();
     }
     Decoder in = new Decoder(Arrays.copyOf(record, length));
     try {
       long flags = in.number();
+      if (checksum(Arrays.copyOf(record, length), flags)
+          != ByteBuffer.wrap(record).getInt(length)) {
+        return Optional.empty();
+      }
       Copy copy = new Copy(id, area, file, new Version(in.amount(), in.time(), in.time()));
       copy.diskBytes = in.amount();
-      copy.complete = true;
+      copy.complete = (flags & RANGES) == 0;
       copy.attachment =
           (flags & KEPT) != 0
               ? Attachment.KEPT
@@ -95,6 +105,7 @@ final class CopyRecord {
       if ((flags & TENANCY) != 0) {
         copy.tenancy = new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.amount()));
       }
+      copy.rangesDigest = copy.complete ? null : in.hash();
       return Optional.of(copy);
     } catch (BufferUnderflowException e) {
       return Optional.empty();
@@ -111,9 +122,13 @@ final class CopyRecord {
     return new Credentials(uid, gid, List.copyOf(groups));
   }
 
-  private static int checksum(byte[] body) {
+  /**
+   * That of an incomplete copy is inverted, so that a release which knows none takes it for
+   * damaged.
+   */
+  private static int checksum(byte[] body, long flags) {
     CRC32C crc = new CRC32C();
     crc.update(body);
-    return (int) crc.getValue();
+    return (int) ((flags & RANGES) == 0 ? crc.getValue() : ~crc.getValue());
   }
 }

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import java.lang.ref.WeakReference;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,7 +26,17 @@ final class HashFiles {
     this.health = health;
   }
 
+  /** The caller must not change them. */
   @Nullable BlockHashes read(Copy copy) {
+    BlockHashes hashes = copy.decodedHashes == null ? null : copy.decodedHashes.get();
+    if (hashes == null) {
+      hashes = decode(copy);
+      copy.decodedHashes = copy.hashesDigest == null ? null : new WeakReference<>(hashes);
+    }
+    return hashes;
+  }
+
+  private @Nullable BlockHashes decode(Copy copy) {
     if (copy.hashesDigest == null) {
       return copy.inlineHashes == null ? null : BlockHashes.decode(copy.inlineHashes);
     }
@@ -43,6 +54,7 @@ final class HashFiles {
     boolean hadFile = copy.hashesDigest != null;
     byte[] encoded = hashes == null ? null : hashes.encode();
     copy.hashesDigest = null;
+    copy.decodedHashes = null;
     copy.inlineHashes = encoded != null && encoded.length <= MAX_INLINE_BYTES ? encoded : null;
     try {
       if (encoded != null && copy.inlineHashes == null) {

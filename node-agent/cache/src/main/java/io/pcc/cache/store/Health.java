@@ -10,16 +10,18 @@ import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.EROFS;
 
 import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 
-/** Whether the cache disk can be used. While it can't, I/O goes to the origin. */
+/** Whether a cache disk can be used. While it can't, its files' I/O goes elsewhere. */
 public final class Health {
   private static final long RETRY_AFTER_NANOS = Duration.ofSeconds(30).toNanos();
 
   private final CacheDirectory directory;
   private final Warnings warnings;
   private volatile boolean usable = true;
+  private volatile boolean closed;
   private volatile long retryAt = System.nanoTime();
   private volatile long fullUntil = System.nanoTime();
 
@@ -33,7 +35,14 @@ public final class Health {
   }
 
   void close() {
+    closed = true;
     usable = false;
+  }
+
+  /** What it holds couldn't be read at the start, so it is not used again. */
+  void giveUp(ErrnoException e) {
+    closed = true;
+    fail(e);
   }
 
   /** Takes note of an error from the cache disk. */
@@ -42,6 +51,7 @@ public final class Health {
       fullUntil = System.nanoTime() + RETRY_AFTER_NANOS;
       warnings.raise(
           Warnings.Topic.CACHE_FULL,
+          directory.path().text(),
           "the disk of the cache "
               + directory.path()
               + " is full; what doesn't fit goes to the origin");
@@ -51,16 +61,40 @@ public final class Health {
     }
   }
 
+  /** For a call whose failure misleads nobody. */
+  public void tolerate(Credentials.Action action) {
+    try {
+      action.run();
+    } catch (ErrnoException e) {
+      report(e);
+    }
+  }
+
+  /** A copy differs from what was written. */
+  public void reportDamage() {
+    warnings.raise(
+        Warnings.Topic.DAMAGE,
+        directory.path().text(),
+        "the disk of the cache "
+            + directory.path()
+            + " has returned wrong data; the copies that were found damaged are fetched again");
+  }
+
+  /** A scrub has found no damage. */
+  public void reportSound() {
+    warnings.clear(Warnings.Topic.DAMAGE, directory.path().text());
+  }
+
   /** Looks at the disk, since errors of passthrough I/O never reach the agent. */
   public void probe() {
     try {
       directory.probe();
-      if (System.nanoTime() - retryAt > 0) {
+      if (!closed && System.nanoTime() - retryAt > 0) {
         usable = true;
-        warnings.clear(Warnings.Topic.CACHE_FAILED);
+        warnings.clear(Warnings.Topic.CACHE_FAILED, directory.path().text());
       }
       if (System.nanoTime() - fullUntil > 0) {
-        warnings.clear(Warnings.Topic.CACHE_FULL);
+        warnings.clear(Warnings.Topic.CACHE_FULL, directory.path().text());
       }
     } catch (ErrnoException e) {
       if (!e.is(EMFILE, ENFILE)) {
@@ -73,10 +107,11 @@ public final class Health {
     usable = false;
     warnings.raise(
         Warnings.Topic.CACHE_FAILED,
+        directory.path().text(),
         "the cache "
             + directory.path()
             + " has failed ("
             + e.getMessage()
-            + "); I/O goes to the origin");
+            + "); its I/O goes to the origin, or to another cache directory");
   }
 }

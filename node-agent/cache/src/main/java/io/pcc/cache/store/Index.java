@@ -53,6 +53,12 @@ public final class Index {
       "high, low, disk_bytes, data_bytes, pinned, used_at, tenant, cold_after";
   private static final int MAX_PENDING_IN_REBUILD = 20_000;
 
+  /**
+   * Writing a use costs as much as the open did, so uses wait until eviction needs them, or there
+   * are more than this.
+   */
+  private static final int MAX_WAITING_USES = 1 << 17;
+
   private final Descriptor directory;
   private final Warnings warnings;
   private final Connection database;
@@ -69,6 +75,7 @@ public final class Index {
   private @Nullable Function<FileId, Optional<Row>> finder;
 
   private Index(
+      String url,
       Descriptor directory,
       Warnings warnings,
       boolean wasWhole,
@@ -82,7 +89,7 @@ public final class Index {
     config.setJournalMode(SQLiteConfig.JournalMode.MEMORY);
     config.setSynchronous(SQLiteConfig.SynchronousMode.OFF);
     config.setLockingMode(SQLiteConfig.LockingMode.EXCLUSIVE);
-    database = config.createConnection("jdbc:sqlite:" + directory.procPath().resolve(DATABASE));
+    database = config.createConnection(url);
     try (Statement sql = database.createStatement()) {
       if (!wasWhole) {
         sql.execute("CREATE TABLE copies (" + COLUMNS + ", PRIMARY KEY (high, low)) WITHOUT ROWID");
@@ -102,20 +109,34 @@ public final class Index {
   }
 
   static Index open(Descriptor directory, Warnings warnings) throws ErrnoException {
+    SqliteLibrary.offer();
     boolean closed = DirectoryReader.names(directory).containsAll(List.of(CLOSED, DATABASE));
     Map<String, Usage> totals = closed ? markedTotals(directory) : null;
     Entries.unlinkIfPresent(directory, CLOSED);
     directory.sync();
     if (closed) {
       try {
-        return new Index(directory, warnings, true, totals);
+        return new Index(
+            SqliteLibrary.urlOf(directory, DATABASE), directory, warnings, true, totals);
       } catch (SQLException damaged) {
         // Or it is an earlier version's, with fewer columns. It is made anew below.
       }
     }
     Entries.unlinkIfPresent(directory, DATABASE);
     try {
-      return new Index(directory, warnings, false, Map.of());
+      return new Index(
+          SqliteLibrary.urlOf(directory, DATABASE), directory, warnings, false, Map.of());
+    } catch (SQLException e) {
+      return inMemory(directory, warnings);
+    }
+  }
+
+  /** For a disk that is full, or has been unmounted: its dirty files must still get out. */
+  private static Index inMemory(Descriptor directory, Warnings warnings) throws ErrnoException {
+    try {
+      Index index = new Index("jdbc:sqlite::memory:", directory, warnings, false, Map.of());
+      index.damaged = true;
+      return index;
     } catch (SQLException e) {
       throw new ErrnoException(EIO, "cannot make its index: " + e.getMessage());
     }
@@ -148,7 +169,8 @@ public final class Index {
     return new Usage(files, diskBytes, dataBytes, pinnedBytes, pinnedBytes, 0, 0);
   }
 
-  static long now() {
+  /** The clock of {@link Row#usedAt}. */
+  public static long now() {
     return ChronoUnit.MICROS.between(Instant.EPOCH, Instant.now());
   }
 
@@ -215,6 +237,10 @@ public final class Index {
             });
   }
 
+  synchronized long usedAt(FileId id) {
+    return Math.max(find(id).map(Row::usedAt).orElseGet(Index::now), touched.getOrDefault(id, 0L));
+  }
+
   /** Notes a use. It takes no lock, since every open comes here. */
   public void touch(FileId id) {
     touched.put(id, now());
@@ -243,9 +269,32 @@ public final class Index {
             .toList();
   }
 
+  /**
+   * The unpinned copies whose ids follow this half of one, which is an order that says nothing of
+   * their use.
+   */
+  public synchronized List<Row> byId(@Nullable String tenant, long afterHigh, int limit) {
+    flush();
+    // The plus signs keep SQLite from choosing another index, and then sorting.
+    return rows(
+        "+pinned = 0 AND (?1 IS NULL OR +tenant = ?1) AND high > ?2 ORDER BY high LIMIT ?3",
+        tenant,
+        afterHigh,
+        limit);
+  }
+
   /** Some of the unpinned copies that have gone unused for their own time, or else for this one. */
   public synchronized List<Row> cold(Duration otherwise, int limit) {
+    tend();
+    List<Row> cold = coldAsWritten(otherwise, limit);
+    if (cold.stream().noneMatch(row -> touched.containsKey(row.id()))) {
+      return cold;
+    }
     flush();
+    return coldAsWritten(otherwise, limit);
+  }
+
+  private List<Row> coldAsWritten(Duration otherwise, int limit) {
     List<Row> cold = new ArrayList<>();
     // There are as few different times as there are rules, and each is one search of an index.
     String nextTime = "cold_after > ? ORDER BY cold_after, used_at LIMIT 1";
@@ -263,10 +312,13 @@ public final class Index {
   }
 
   private List<Row> unpinned(String condition, Object... values) {
+    return rows("pinned = 0 AND " + condition, values);
+  }
+
+  private List<Row> rows(String condition, @Nullable Object... values) {
     List<Row> rows = new ArrayList<>();
     try (PreparedStatement query =
-            database.prepareStatement(
-                "SELECT " + COLUMNS + " FROM copies WHERE pinned = 0 AND " + condition);
+            database.prepareStatement("SELECT " + COLUMNS + " FROM copies WHERE " + condition);
         ResultSet found = bind(query, values).executeQuery()) {
       while (found.next()) {
         rows.add(row(found));
@@ -277,11 +329,26 @@ public final class Index {
     return rows;
   }
 
+  /**
+   * Writes the changes that have gathered, and as many uses as memory should not hold. Call it now
+   * and then.
+   */
+  public synchronized void tend() {
+    flush(finder != null ? Integer.MAX_VALUE : Math.max(0, touched.size() - MAX_WAITING_USES));
+  }
+
   public synchronized void flush() {
-    if (pending.isEmpty() && touched.isEmpty()) {
+    flush(Integer.MAX_VALUE);
+  }
+
+  private void flush(int mostUses) {
+    Map<FileId, Long> uses = new HashMap<>();
+    touched.entrySet().stream()
+        .limit(mostUses)
+        .forEach(use -> uses.put(use.getKey(), use.getValue()));
+    if (pending.isEmpty() && uses.isEmpty()) {
       return;
     }
-    Map<FileId, Long> uses = Map.copyOf(touched);
     // Or the use of a copy that a rebuild has yet to reach would be lost.
     uses.keySet().forEach(this::adopt);
     try (Statement sql = database.createStatement()) {
@@ -370,7 +437,7 @@ public final class Index {
     }
   }
 
-  private static PreparedStatement bind(PreparedStatement statement, Object... values)
+  private static PreparedStatement bind(PreparedStatement statement, @Nullable Object... values)
       throws SQLException {
     for (int i = 0; i < values.length; i++) {
       statement.setObject(i + 1, values[i]);

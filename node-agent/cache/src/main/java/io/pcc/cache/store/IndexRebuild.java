@@ -20,8 +20,8 @@ import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Fills an empty index from {@code clean/}, then deletes the hashes that belong to no copy. It does
- * the first steps before the mount serves, and the rest beside it.
+ * Fills an empty index from {@code clean/}, then deletes the hashes, checksums and maps that belong
+ * to no copy. It does the first steps before the mount serves, and the rest beside it.
  *
  * <p>It takes no node's lock, so once the mount serves it changes no copy. The store moves or
  * deletes a file first and tells the index afterwards, and {@link Index#adopt} reads the file under
@@ -38,26 +38,26 @@ final class IndexRebuild {
   private static final Duration CLOCK_TICK = Duration.ofSeconds(1);
 
   private final CacheDirectory directory;
-  private final Store store;
+  private final Disk disk;
   private final Index index;
   private final Warnings warnings;
   private final Accounts accounts;
   private final Instant began = Instant.now().minus(CLOCK_TICK);
   private final ArrayDeque<BytePath> unread = new ArrayDeque<>();
   private @Nullable DirectoryReader reader;
-  private boolean inHashes;
+  private BytePath reading = BytePath.EMPTY;
   private boolean serving;
   private volatile boolean failed;
 
   /** Eviction pages through rows by their times, so these should differ. Under the index's lock. */
   private long tieBreak;
 
-  IndexRebuild(CacheDirectory directory, Store store, Warnings warnings, Accounts accounts) {
-    this.directory = directory;
-    this.store = store;
-    this.index = store.index();
+  IndexRebuild(Disk disk, Warnings warnings) {
+    this.directory = disk.directory;
+    this.disk = disk;
+    this.index = disk.index();
     this.warnings = warnings;
-    this.accounts = accounts;
+    this.accounts = disk.accounts;
   }
 
   /** Call while nothing else uses the store. What is left to do goes to the executor. */
@@ -66,11 +66,29 @@ final class IndexRebuild {
       unread.add(CacheDirectory.CLEAN.resolve(Integer.toHexString(shard)));
     }
     unread.add(CacheDirectory.HASHES);
+    unread.add(CacheDirectory.CHECKSUMS);
+    unread.add(CacheDirectory.RANGES);
     index.beginRebuild(this::rowOf);
-    if (advance(STEPS_BEFORE_SERVING + 1)) {
+    if (advance(isLarge() ? 1 : STEPS_BEFORE_SERVING + 1)) {
       serving = true;
       background.execute(this::finish);
     }
+  }
+
+  /** Ids spread evenly, so one shard shows whether exact totals are out of reach anyway. */
+  private boolean isLarge() {
+    try (DirectoryReader shard =
+        new DirectoryReader(
+            Entries.open(directory.root(), unread.getFirst(), O_RDONLY | O_DIRECTORY))) {
+      for (int names = 0; shard.next() != null; names++) {
+        if (names > STEPS_BEFORE_SERVING / 8) {
+          return true;
+        }
+      }
+    } catch (ErrnoException e) {
+      // The rebuild meets it again.
+    }
+    return false;
   }
 
   private void finish() {
@@ -91,7 +109,7 @@ final class IndexRebuild {
         return false;
       }
       try {
-        if (inHashes) {
+        if (reading.under(CacheDirectory.CLEAN).isEmpty()) {
           deleteHashesIfUnused(id);
         } else {
           visit(id);
@@ -108,10 +126,9 @@ final class IndexRebuild {
     while (reader != null || !unread.isEmpty()) {
       try {
         if (reader == null) {
-          BytePath path = unread.remove();
-          inHashes = path.equals(CacheDirectory.HASHES);
+          reading = unread.remove();
           reader =
-              new DirectoryReader(Entries.open(directory.root(), path, O_RDONLY | O_DIRECTORY));
+              new DirectoryReader(Entries.open(directory.root(), reading, O_RDONLY | O_DIRECTORY));
         }
         for (DirectoryReader.Item item = reader.next(); item != null; item = reader.next()) {
           Optional<FileId> id = FileId.parse(item.name().text());
@@ -138,7 +155,7 @@ final class IndexRebuild {
     if (serving) {
       // Waits for the disk here, and not under the index's lock.
       directory.root().stat(CacheDirectory.cleanFile(id));
-    } else if (store.load(id) == null) {
+    } else if (disk.load(id) == null) {
       return;
     }
     index.adopt(id);
@@ -151,7 +168,7 @@ final class IndexRebuild {
       Stat stat = directory.root().stat(file);
       long usedAt = stat.ctime().toEpochMilli() * 1000 + tieBreak++ % 1000;
       Tenancy tenancy =
-          store.read(id, Copy.Area.CLEAN, file).map(copy -> copy.tenancy).orElse(Tenancy.NONE);
+          disk.read(id, Copy.Area.CLEAN, file).map(copy -> copy.tenancy).orElse(Tenancy.NONE);
       return Optional.of(accounts.row(id, stat, usedAt, tenancy));
     } catch (ErrnoException e) {
       failUnlessGone(e);
@@ -165,12 +182,13 @@ final class IndexRebuild {
    */
   private void deleteHashesIfUnused(FileId id) throws ErrnoException {
     BytePath name = CacheDirectory.name(id);
-    BytePath hashes = CacheDirectory.HASHES.resolve(name);
+    BytePath hashes = reading.resolve(name);
     index.ifAbsent(
         id,
         () -> {
           if (!failed
               && !exists(CacheDirectory.DIRTY.resolve(name))
+              && !exists(CacheDirectory.cleanFile(id))
               && (!serving || directory.root().stat(hashes).ctime().isBefore(began))) {
             Entries.unlink(directory.root(), hashes);
           }

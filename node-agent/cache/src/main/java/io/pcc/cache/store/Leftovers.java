@@ -1,7 +1,6 @@
 package io.pcc.cache.store;
 
 import static io.pcc.fuse.sys.Errno.EINVAL;
-import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.cache.origin.FileId;
@@ -26,18 +25,25 @@ public final class Leftovers {
   private static final Pattern NAME = Pattern.compile("([0-9a-f]{1,16})-\\d+");
 
   private final Store store;
-  private final Descriptor root;
-  private final Map<Long, BytePath> partialByNode = new HashMap<>();
+  private final Map<Long, Place> partialByNode = new HashMap<>();
 
-  Leftovers(CacheDirectory directory, Store store) throws ErrnoException {
+  private record Place(Disk disk, BytePath file) {}
+
+  Leftovers(Store store) {
     this.store = store;
-    root = directory.root();
-    for (BytePath name : DirectoryReader.names(directory.area(CacheDirectory.PARTIAL))) {
-      Matcher parts = NAME.matcher(name.text());
-      if (parts.matches()) {
-        partialByNode.put(
-            Long.parseUnsignedLong(parts.group(1), 16), CacheDirectory.PARTIAL.resolve(name));
-      }
+    for (Disk disk : store.disks()) {
+      disk.tolerate(
+          () -> {
+            for (BytePath name :
+                DirectoryReader.names(disk.directory.area(CacheDirectory.PARTIAL))) {
+              Matcher parts = NAME.matcher(name.text());
+              if (parts.matches()) {
+                partialByNode.put(
+                    Long.parseUnsignedLong(parts.group(1), 16),
+                    new Place(disk, CacheDirectory.PARTIAL.resolve(name)));
+              }
+            }
+          });
     }
   }
 
@@ -52,13 +58,20 @@ public final class Leftovers {
    * @param retired whether the node has lost its identity
    */
   public @Nullable Copy partial(long node, FileId id, boolean retired) throws ErrnoException {
-    BytePath file = partialByNode.get(node);
-    if (file == null) {
+    Place place = partialByNode.get(node);
+    if (place == null) {
       return null;
     }
-    Copy copy = retired ? store.read(id, Copy.Area.PARTIAL, file).orElse(null) : null;
-    if (copy == null && isHeld(file)) {
-      copy = new Copy(id, Copy.Area.PARTIAL, file, Version.NONE);
+    Copy copy =
+        retired
+            ? place
+                .disk
+                .read(id, Copy.Area.PARTIAL, place.file)
+                .filter(Copy::isComplete)
+                .orElse(null)
+            : null;
+    if (copy == null && isHeld(place)) {
+      copy = new Copy(id, Copy.Area.PARTIAL, place.file, Version.NONE).on(place.disk);
       copy.complete = true;
     }
     if (copy != null) {
@@ -74,27 +87,31 @@ public final class Leftovers {
    */
   public @Nullable Copy clean(long node, FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(id);
-    try {
-      Copy copy = store.read(id, Copy.Area.CLEAN, file).orElse(null);
-      if (copy != null) {
-        copy.owner = node;
-        copy.destination = null;
-        copy.indexed = true;
-        if (!store.isTrue(copy)) {
-          store.unseal(copy);
+    Copy copy = null;
+    for (Disk disk : store.disks()) {
+      try {
+        Copy found = disk.read(id, Copy.Area.CLEAN, file).filter(Copy::isComplete).orElse(null);
+        // A disk that had failed for a while may have another, which nobody holds.
+        if (found != null && (copy == null || isHeld(new Place(disk, file)))) {
+          copy = found;
         }
+      } catch (ErrnoException e) {
+        disk.health().report(e);
       }
-      return copy;
-    } catch (ErrnoException e) {
-      if (e.is(ENOENT)) {
-        return null;
-      }
-      throw e;
     }
+    if (copy != null) {
+      copy.owner = node;
+      copy.destination = null;
+      copy.indexed = true;
+      if (!copy.disk().isTrue(copy)) {
+        store.unseal(copy);
+      }
+    }
+    return copy;
   }
 
-  private boolean isHeld(BytePath name) throws ErrnoException {
-    try (Descriptor file = Entries.open(root, name, O_RDONLY)) {
+  private static boolean isHeld(Place place) throws ErrnoException {
+    try (Descriptor file = Entries.open(place.disk.root, place.file, O_RDONLY)) {
       return FileLocks.hasOtherUsers(file);
     } catch (ErrnoException e) {
       if (e.is(EINVAL)) {

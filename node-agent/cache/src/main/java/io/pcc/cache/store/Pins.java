@@ -1,5 +1,6 @@
 package io.pcc.cache.store;
 
+import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
@@ -7,18 +8,24 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** The files that eviction must leave. A pin is on the file, so it outlasts an outdated copy. */
+/**
+ * The files that eviction must leave. A pin is on the file, so it outlasts an outdated copy, and on
+ * every disk, so it outlasts one of them.
+ */
 final class Pins {
-  private final Descriptor directory;
+  private final Map<Descriptor, Health> directories = new LinkedHashMap<>();
   private final Set<FileId> pinned = ConcurrentHashMap.newKeySet();
 
-  Pins(Descriptor directory) throws ErrnoException {
-    this.directory = directory;
+  /** Call for each disk, before anything else. */
+  void readFrom(Descriptor directory, Health health) throws ErrnoException {
     pinned.addAll(CacheDirectory.idsIn(directory));
+    directories.put(directory, health);
   }
 
   boolean contains(FileId id) {
@@ -29,12 +36,28 @@ final class Pins {
     return List.copyOf(pinned);
   }
 
-  void set(FileId id, boolean pin) throws ErrnoException {
-    if (pin) {
-      Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_WRONLY).close();
-      pinned.add(id);
-    } else if (pinned.remove(id)) {
-      Entries.unlinkIfPresent(directory, CacheDirectory.name(id));
+  /** Fails if no disk takes the pin. */
+  void add(FileId id) throws ErrnoException {
+    ErrnoException refusal = new ErrnoException(EIO);
+    for (Map.Entry<Descriptor, Health> each : directories.entrySet()) {
+      try {
+        Entries.open(each.getKey(), CacheDirectory.name(id), O_CREAT | O_WRONLY).close();
+        pinned.add(id);
+      } catch (ErrnoException e) {
+        each.getValue().report(e);
+        refusal = e;
+      }
+    }
+    if (!contains(id)) {
+      throw refusal;
+    }
+  }
+
+  void remove(FileId id) {
+    if (pinned.remove(id)) {
+      directories.forEach(
+          (directory, health) ->
+              health.tolerate(() -> Entries.unlinkIfPresent(directory, CacheDirectory.name(id))));
     }
   }
 }

@@ -15,35 +15,32 @@ import java.util.Set;
 
 /** What a new process makes of a cache directory, however the last one ended. */
 final class Recovery {
+  private final Disk disk;
   private final CacheDirectory directory;
-  private final Store store;
   private final Warnings warnings;
-  private final Accounts accounts;
 
-  Recovery(CacheDirectory directory, Store store, Warnings warnings, Accounts accounts) {
-    this.accounts = accounts;
-    this.directory = directory;
-    this.store = store;
+  Recovery(Disk disk, Warnings warnings) {
+    this.disk = disk;
+    this.directory = disk.directory;
     this.warnings = warnings;
   }
 
-  /** Returns the dirty copies. */
+  /** Returns the dirty copies. Of {@code partial/}, it leaves only the files with these names. */
   List<Copy> run(Set<BytePath> kept) throws ErrnoException {
     emptyPartial(kept);
     List<Copy> dirty = new ArrayList<>();
     for (FileId id : CacheDirectory.idsIn(directory.area(CacheDirectory.DIRTY))) {
       readDirty(id).ifPresent(dirty::add);
     }
-    if (!store.index().wasWhole()) {
+    if (!disk.index().wasWhole()) {
       removeUnusedJournals(dirty);
-      new IndexRebuild(directory, store, warnings, accounts)
+      new IndexRebuild(disk, warnings)
           .start(rest -> Thread.ofPlatform().daemon().name("index").start(rest));
     }
     return dirty;
   }
 
-  /** Deletes what is in {@code partial/}, but for the files with these names there. */
-  void emptyPartial(Set<BytePath> kept) throws ErrnoException {
+  private void emptyPartial(Set<BytePath> kept) throws ErrnoException {
     Descriptor partial = directory.area(CacheDirectory.PARTIAL);
     for (BytePath name : DirectoryReader.names(partial)) {
       if (!kept.contains(name)) {
@@ -54,14 +51,15 @@ final class Recovery {
 
   private Optional<Copy> readDirty(FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.DIRTY.resolve(CacheDirectory.name(id));
-    Optional<Copy> copy = store.read(id, Copy.Area.DIRTY, file).filter(Copy::isDirty);
+    Optional<Copy> copy = disk.read(id, Copy.Area.DIRTY, file).filter(Copy::isDirty);
     if (copy.isPresent()) {
-      store.measure(copy.get());
+      disk.measure(copy.get());
     } else if (directory.root().stat(file).size() == 0) {
       Entries.unlink(directory.root(), file);
     } else {
       warnings.raise(
           Warnings.Topic.UNREADABLE_DIRTY_FILE,
+          directory.path().text(),
           directory.path().resolve(file)
               + " holds dirty data, but has lost the record of where it belongs; move it out by hand");
     }

@@ -85,10 +85,7 @@ public final class Rescue implements AutoCloseable {
       if (!e.is(ENOENT) || names.isEmpty() || names.getLast().isDots()) {
         throw e;
       }
-      BytePath above =
-          names.subList(0, names.size() - 1).stream()
-              .reduce(path.isAbsolute() ? BytePath.of("/") : BytePath.DOT, BytePath::resolve);
-      try (Descriptor parent = openTarget(above)) {
+      try (Descriptor parent = openTarget(path.above())) {
         return enter(parent, names.getLast());
       }
     }
@@ -267,7 +264,7 @@ public final class Rescue implements AutoCloseable {
   }
 
   private void refuseCache(Stat directory) throws ErrnoException {
-    if (directory.device() == rootStat.device() && directory.inode() == rootStat.inode()) {
+    if (directory.isOfSameFile(rootStat)) {
       throw new ErrnoException(EINVAL, "it is inside the cache");
     }
   }

@@ -1,8 +1,6 @@
 package io.pcc.cache.store;
 
 import static io.pcc.fuse.sys.Errno.ENAMETOOLONG;
-import static io.pcc.fuse.sys.Errno.ENODATA;
-import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ENOSPC;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_EXCL;
@@ -10,87 +8,117 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.RENAME_NOREPLACE;
+import static java.util.Objects.requireNonNull;
+import static java.util.stream.Collectors.toMap;
 import static java.util.stream.Collectors.toSet;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.sys.Timestamp;
+import java.time.Instant;
+import java.util.ArrayList;
 import java.util.BitSet;
+import java.util.Comparator;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
+import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The life of copies on the cache disk. A copy starts in {@code partial/}, and moves to {@code
- * clean/} or {@code dirty/} only once what it claims there is true, so a crash at any point
- * misleads nobody.
+ * The life of copies on the cache disks. A copy stays on one disk. It starts in {@code partial/},
+ * and moves to {@code clean/} or {@code dirty/} only once what it claims there is true, so a crash
+ * at any point misleads nobody.
  *
  * <p>Calls on one copy need its node's lock. A call that only records what is so doesn't throw: if
  * the disk refuses, the old record leads to a fetch or a comparison, never to a wrong read.
  */
 public final class Store {
-  private final CacheDirectory directory;
-  private final Descriptor root;
-  private final Health health;
-  private final Index index;
-  private final Pins pins;
-  private final HashFiles hashFiles;
+  /**
+   * What an earlier process left to restore.
+   *
+   * @param dirty oldest first; two disks may each have a copy of one file
+   * @param stranded the paths of the files that are dirty on a disk that is missing
+   */
+  public record Recovered(List<Copy> dirty, Map<FileId, BytePath> stranded) {}
+
+  private final List<Disk> disks;
+  private final Pins pins = new Pins();
+  private final DirtyMarks marks;
   private final ConflictLog conflicts;
   private final Warnings warnings;
-  private final Accounts accounts;
   private final AtomicLong serial = new AtomicLong();
 
-  public Store(CacheDirectory directory, Warnings warnings) throws ErrnoException {
-    this.directory = directory;
+  public Store(CacheDirectories directories, Warnings warnings) throws ErrnoException {
     this.warnings = warnings;
-    this.root = directory.root();
-    this.health = new Health(directory, warnings);
-    this.index = Index.open(directory.area(CacheDirectory.INDEX), warnings);
-    this.pins = new Pins(directory.area(CacheDirectory.PINS));
-    this.accounts = new Accounts(index, pins);
-    this.hashFiles = new HashFiles(directory.area(CacheDirectory.HASHES), health);
-    this.conflicts = new ConflictLog(root, health);
+    directories.absences().forEach(why -> warnings.raise(Warnings.Topic.CACHE_ABSENT, why, why));
+    List<Disk> opened = new ArrayList<>();
+    for (CacheDirectory directory : directories.claimed()) {
+      try {
+        opened.add(new Disk(directory, pins, warnings));
+      } catch (ErrnoException e) {
+        if (opened.isEmpty() && directory.equals(directories.claimed().getLast())) {
+          throw e;
+        }
+        new Health(directory, warnings).giveUp(e);
+      }
+    }
+    disks = List.copyOf(opened);
+    marks = new DirtyMarks(disks);
+    conflicts = new ConflictLog(disks.stream().collect(toMap(disk -> disk.root, Disk::health)));
   }
 
   /**
-   * Call once, before anything but the calls that inherit copies. Returns the dirty copies.
+   * Call once, before anything but the calls that inherit copies.
    *
    * @param inherited the copies that an earlier agent's nodes still use
    */
-  public List<Copy> recover(List<Copy> inherited) throws ErrnoException {
-    return new Recovery(directory, this, warnings, accounts)
-        .run(
-            inherited.stream()
-                .filter(copy -> copy.area == Copy.Area.PARTIAL)
-                .map(copy -> copy.file.name())
-                .collect(toSet()));
+  public Recovered recover(List<Copy> inherited) throws ErrnoException {
+    List<Copy> dirty = new ArrayList<>();
+    for (Disk disk : disks) {
+      Set<BytePath> kept =
+          inherited.stream()
+              .filter(copy -> copy.area == Copy.Area.PARTIAL && copy.disk().equals(disk))
+              .map(copy -> copy.file.name())
+              .collect(toSet());
+      try {
+        dirty.addAll(new Recovery(disk, warnings).run(kept));
+      } catch (ErrnoException e) {
+        disk.health().giveUp(e);
+        marks.takeForMissing(disk);
+        if (usableDisks().isEmpty()) {
+          throw e;
+        }
+      }
+    }
+    if (disks.size() > 1) {
+      Map<Copy, Instant> changed = new HashMap<>();
+      for (Copy copy : dirty) {
+        changed.put(copy, stat(copy).ctime());
+      }
+      dirty.sort(Comparator.comparing(copy -> requireNonNull(changed.get(copy))));
+    }
+    return new Recovered(dirty, marks.recover(dirty));
   }
 
-  public Leftovers leftovers() throws ErrnoException {
-    return new Leftovers(directory, this);
+  public Leftovers leftovers() {
+    return new Leftovers(this);
   }
 
-  public CacheDirectory directory() {
-    return directory;
+  public List<Disk> disks() {
+    return disks;
   }
 
-  public Health health() {
-    return health;
-  }
-
-  public Index index() {
-    return index;
+  public List<Disk> usableDisks() {
+    return disks.stream().filter(Disk::isUsable).toList();
   }
 
   public ConflictLog conflicts() {
@@ -98,37 +126,48 @@ public final class Store {
   }
 
   public Usage usage() {
-    return accounts.usage();
+    return disks.stream().map(Disk::usage).reduce(Usage.NONE, Usage::plus);
   }
 
   /** Of each tenant that has a copy. */
   public Map<String, Usage> usageByTenant() {
-    return accounts.usageByTenant();
+    Map<String, Usage> all = new HashMap<>();
+    disks.forEach(
+        disk ->
+            disk.usageByTenant().forEach((tenant, usage) -> all.merge(tenant, usage, Usage::plus)));
+    return all;
   }
 
-  /** The clean copy of a file, if one can be trusted. */
-  public @Nullable Copy load(FileId id) throws ErrnoException {
-    BytePath file = CacheDirectory.cleanFile(id);
-    try {
-      Copy copy = read(id, Copy.Area.CLEAN, file).orElse(null);
-      if (copy != null && isTrue(copy)) {
-        copy.destination = null;
-        copy.indexed = true;
-        return copy;
-      }
-      Entries.unlink(root, file);
-      index.remove(id);
-    } catch (ErrnoException e) {
-      if (!e.is(ENOENT)) {
-        throw e;
+  /** The clean copy of a file, if a usable disk has one that can be trusted. */
+  public @Nullable Copy load(FileId id) {
+    Copy latest = null;
+    for (Disk disk : disks) {
+      try {
+        Copy copy = disk.isUsable() ? disk.load(id) : null;
+        // A second one was made while the first one's disk was away.
+        if (copy != null && latest != null) {
+          boolean newer = copy.base.ctime().isAfter(latest.base.ctime());
+          delete(newer ? latest : copy);
+          latest = newer ? copy : latest;
+        } else if (copy != null) {
+          latest = copy;
+        }
+      } catch (ErrnoException e) {
+        disk.health().report(e);
       }
     }
-    return null;
+    return latest;
   }
 
-  /** Starts a copy that has the base's size and none of its data, and sets room aside for that. */
-  public Copy create(FileId id, long node, Version base, Tenancy tenancy) throws ErrnoException {
-    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(node), base);
+  /** Notes a use, which puts its eviction off. */
+  public void touch(Copy copy) {
+    copy.disk().index().touch(copy.id);
+  }
+
+  /** Starts a copy that has the base's size, and neither data nor room. */
+  public Copy create(Disk disk, FileId id, long node, Version base, Tenancy tenancy)
+      throws ErrnoException {
+    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(node), base).on(disk);
     copy.tenancy = tenancy;
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       file.truncate(base.size());
@@ -136,52 +175,60 @@ public final class Store {
       delete(copy);
       throw e;
     }
-    copy.diskBytes = base.size();
-    accounts.count(copy, 0);
+    copy.coverage = new Coverage(base.size(), new Ranges(), base.unsettledFor(Instant.now()));
+    copy.reserved = true;
+    disk.accounts.count(copy, 0);
     return copy;
   }
 
   /** Makes an empty dirty copy, whose data is to replace the base's. */
-  public Copy createDirty(FileId id, Version base, Destination destination, Tenancy tenancy)
+  public Copy createDirty(
+      Disk disk, FileId id, Version base, Destination destination, Tenancy tenancy)
       throws ErrnoException {
-    Copy copy = new Copy(id, Copy.Area.DIRTY, dirtyFile(id), base);
+    Copy copy = new Copy(id, Copy.Area.DIRTY, dirtyFile(id), base).on(disk);
     copy.tenancy = tenancy;
     copy.complete = true;
     copy.attachment = Attachment.READ_WRITE;
     copy.destination = destination;
-    hashFiles.write(copy, base.size() == 0 ? new BlockHashes() : null);
+    disk.hashFiles.write(copy, base.size() == 0 ? new BlockHashes() : null);
     // It needs no sync: a copy that was never clean can't be mistaken for clean.
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       try {
+        if (base.size() == 0) {
+          // Until it is written, it is the origin's file, whose mtime the kernel has been told.
+          Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(base.mtime()));
+        }
         writeRecord(file, copy);
       } catch (ErrnoException e) {
         delete(copy);
         throw e;
       }
     }
-    accounts.count(copy, 0);
+    marks.put(copy);
+    disk.accounts.count(copy, 0);
     return copy;
   }
 
   public Descriptor open(Copy copy, int flags) throws ErrnoException {
-    return Entries.open(root, copy.file, flags);
+    return Entries.open(copy.disk().root, copy.file, flags);
   }
 
   public Stat stat(Copy copy) throws ErrnoException {
-    return root.stat(copy.file);
+    return copy.disk().root.stat(copy.file);
   }
 
   /** Null if they aren't known. */
   public @Nullable BlockHashes baseHashes(Copy copy) {
-    return hashFiles.read(copy);
+    return copy.disk().hashFiles.read(copy);
   }
 
   /** The copy now holds all of this version. */
   public void filled(Copy copy, Version base, BlockHashes hashes, @Nullable BitSet suspect) {
     copy.base = base;
     copy.complete = true;
+    copy.coverage = null;
     copy.suspect = suspect;
-    hashFiles.write(copy, copy.doomed ? null : hashes);
+    setHashes(copy, copy.doomed ? null : hashes);
     measure(copy);
   }
 
@@ -200,7 +247,8 @@ public final class Store {
     copy.destination = null;
     copy.restoring = false;
     copy.suspect = null;
-    hashFiles.write(copy, null);
+    setHashes(copy, null);
+    marks.remove(copy);
     moveToPartial(copy);
     measure(copy);
   }
@@ -214,25 +262,31 @@ public final class Store {
       if (!copy.doomed) {
         file.sync();
         move(copy, Copy.Area.DIRTY, dirtyFile(copy.id), RENAME_NOREPLACE);
-        syncDirtyNames();
+        marks.put(copy);
+        syncDirtyName(copy);
       }
     } catch (ErrnoException e) {
       copy.destination = null;
+      marks.remove(copy);
       throw e;
     }
     measure(copy);
   }
 
-  /** Makes the names of dirty copies durable, which syncing a copy need not do. */
-  public void syncDirtyNames() throws ErrnoException {
-    directory.area(CacheDirectory.DIRTY).sync();
+  /** Makes the name of a dirty copy durable, which syncing the copy need not do. */
+  public void syncDirtyName(Copy copy) throws ErrnoException {
+    copy.disk().directory.area(CacheDirectory.DIRTY).sync();
+    marks.sync(copy);
   }
 
   /** Marks the copy as being restored. The caller syncs it before it writes to the origin. */
   public RestoreJournal beginRestore(Copy copy) {
     RestoreJournal journal =
         new RestoreJournal(
-            directory.area(CacheDirectory.JOURNALS), copy.id, copy.restoring, health);
+            copy.disk().directory.area(CacheDirectory.JOURNALS),
+            copy.id,
+            copy.restoring,
+            copy.health());
     copy.restoring = true;
     save(copy);
     return journal;
@@ -252,7 +306,8 @@ public final class Store {
     save(copy);
     if (clean) {
       copy.destination = null;
-      tolerate(() -> moveToClean(copy));
+      copy.disk().tolerate(() -> moveToClean(copy));
+      marks.remove(copy);
       measure(copy);
       save(copy);
     }
@@ -276,54 +331,75 @@ public final class Store {
   public void forfeit(Copy copy) {
     copy.forfeited = true;
     save(copy);
-    tolerate(
-        () -> {
-          try (Descriptor file = open(copy, O_RDONLY)) {
-            file.sync();
-          }
-        });
+    copy.disk()
+        .tolerate(
+            () -> {
+              try (Descriptor file = open(copy, O_RDONLY)) {
+                file.sync();
+              }
+            });
+  }
+
+  /**
+   * Nobody is to wait any more for the data of a copy that can't be read. If it ever can, it may
+   * overwrite nothing.
+   */
+  public void abandon(Copy copy) {
+    forfeit(copy);
+    marks.remove(copy);
+    copy.disk().accounts.uncount(copy);
+  }
+
+  /** Nobody is to wait any more for the data of a stranded file. */
+  public void forgetStranded(FileId id) {
+    marks.removeStranded(id);
   }
 
   /** A dirty file was renamed. */
   public void redirect(Copy copy, BytePath path) {
     copy.destination = copy.destination().at(path);
     save(copy);
+    marks.put(copy);
   }
 
   /** A file's identity changed with its path. No restore of it may be running. */
   public void reidentify(Copy copy, FileId id) throws ErrnoException {
-    BlockHashes hashes = hashFiles.read(copy);
+    BlockHashes hashes = baseHashes(copy);
     boolean pinned = isPinned(copy.id);
     switch (copy.area) {
       case DIRTY -> move(copy, copy.area, dirtyFile(id), RENAME_NOREPLACE);
       case CLEAN, PARTIAL -> moveToPartial(copy);
     }
-    setPinned(copy.id, null, false);
-    hashFiles.write(copy, null);
-    accounts.uncount(copy);
+    pins.remove(copy.id);
+    dropBesides(copy);
+    copy.disk().accounts.uncount(copy);
     copy.id = id;
-    hashFiles.write(copy, hashes);
+    setHashes(copy, hashes);
+    if (copy.isDirty()) {
+      marks.put(copy);
+    }
     setPinned(id, copy, pinned);
     save(copy);
   }
 
   /** The copy's file is deleted, but open. Nothing of it may outlast the mount. */
   public void doom(Copy copy) {
-    copy.doomed = true;
     endRestore(copy);
-    hashFiles.write(copy, null);
+    dropBesides(copy);
+    copy.doomed = true;
     if (copy.complete) {
       record(copy);
     }
-    tolerate(() -> moveToPartial(copy));
+    copy.disk().tolerate(() -> moveToPartial(copy));
     measure(copy);
   }
 
   public void delete(Copy copy) {
-    tolerate(() -> Entries.unlinkIfPresent(root, copy.file));
+    Disk disk = copy.disk();
+    disk.tolerate(() -> Entries.unlinkIfPresent(disk.root, copy.file));
     endRestore(copy);
-    hashFiles.write(copy, null);
-    accounts.uncount(copy);
+    dropBesides(copy);
+    disk.accounts.uncount(copy);
   }
 
   /** Nothing refers to the copy any more, and only a sealed one could be found again. */
@@ -331,12 +407,6 @@ public final class Store {
     if (copy.area == Copy.Area.PARTIAL) {
       delete(copy);
     }
-  }
-
-  /** Removes what the store has under an identity whose node has no copy. */
-  public void discard(FileId id) {
-    tolerate(() -> Entries.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
-    index.remove(id);
   }
 
   public List<FileId> pinned() {
@@ -348,58 +418,53 @@ public final class Store {
   }
 
   public void setPinned(FileId id, @Nullable Copy copy, boolean pinned) throws ErrnoException {
-    pins.set(id, pinned);
+    if (pinned) {
+      pins.add(id);
+    } else {
+      pins.remove(id);
+    }
     if (copy != null) {
       measure(copy);
     }
   }
 
+  /** The file is deleted. */
+  public void dropPin(FileId id) {
+    pins.remove(id);
+  }
+
   /** Counts the copy at its present size, which passthrough writes change unseen. */
   public void measure(Copy copy) {
-    if (copy.complete) {
-      tolerate(
-          () -> {
-            Stat stat = stat(copy);
-            copy.diskBytes = stat.allocatedBytes();
-            accounts.count(copy, Math.min(stat.size(), copy.diskBytes));
-          });
-    } else {
-      accounts.count(copy, 0);
-    }
+    copy.disk().measure(copy);
   }
 
   /** Requests may still come, so the descriptors stay open, but no new copy is made. */
   public void close() {
-    health.close();
-    // The next process deletes what is unsealed, and an index that counts it would be wrong.
-    tolerate(
-        () -> index.close(DirectoryReader.names(directory.area(CacheDirectory.PARTIAL)).isEmpty()));
-    tolerate(directory::release);
+    disks.forEach(Disk::close);
   }
 
-  /** Whether a clean copy that an earlier process left can be believed. */
-  boolean isTrue(Copy copy) throws ErrnoException {
-    return copy.suspect == null && !copy.restoring && stat(copy).size() == copy.base.size();
-  }
-
-  Optional<Copy> read(FileId id, Copy.Area area, BytePath name) throws ErrnoException {
-    try (Descriptor file = Entries.open(root, name, O_PATH)) {
-      return CopyRecord.decode(Metadata.getXattr(file, CopyRecord.XATTR), id, area, name);
-    } catch (ErrnoException e) {
-      if (e.is(ENODATA)) {
-        return Optional.empty();
-      }
-      throw e;
+  /** Deletes what is kept under the copy's id, which for a doomed one may be another's by now. */
+  private void dropBesides(Copy copy) {
+    copy.disk().rangeFiles.delete(copy);
+    setHashes(copy, null);
+    marks.remove(copy);
+    if (!copy.doomed) {
+      copy.disk().checksums.delete(copy.id);
     }
   }
 
-  private void endRestore(Copy copy) {
+  private static void setHashes(Copy copy, @Nullable BlockHashes hashes) {
+    copy.disk().hashFiles.write(copy, hashes);
+  }
+
+  private static void endRestore(Copy copy) {
     if (copy.restoring) {
       copy.restoring = false;
-      tolerate(
+      Disk disk = copy.disk();
+      disk.tolerate(
           () ->
               Entries.unlinkIfPresent(
-                  directory.area(CacheDirectory.JOURNALS), CacheDirectory.name(copy.id)));
+                  disk.directory.area(CacheDirectory.JOURNALS), CacheDirectory.name(copy.id)));
     }
   }
 
@@ -410,12 +475,13 @@ public final class Store {
   }
 
   private void record(Copy copy) {
-    tolerate(
-        () -> {
-          try (Descriptor file = open(copy, O_PATH)) {
-            writeRecord(file, copy);
-          }
-        });
+    copy.disk()
+        .tolerate(
+            () -> {
+              try (Descriptor file = open(copy, O_PATH)) {
+                writeRecord(file, copy);
+              }
+            });
   }
 
   private static void writeRecord(Descriptor file, Copy copy) throws ErrnoException {
@@ -429,21 +495,22 @@ public final class Store {
     }
   }
 
-  private void moveToClean(Copy copy) throws ErrnoException {
+  private static void moveToClean(Copy copy) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(copy.id);
-    Entries.ensureDirectory(root, file.parent()).close();
+    Entries.ensureDirectory(copy.disk().root, file.parent()).close();
     move(copy, Copy.Area.CLEAN, file, 0);
   }
 
-  private void moveToPartial(Copy copy) throws ErrnoException {
+  void moveToPartial(Copy copy) throws ErrnoException {
     if (copy.area != Copy.Area.PARTIAL) {
       move(copy, Copy.Area.PARTIAL, newPartialFile(copy.owner), 0);
     }
   }
 
-  private void move(Copy copy, Copy.Area area, BytePath file, int flags) throws ErrnoException {
+  private static void move(Copy copy, Copy.Area area, BytePath file, int flags)
+      throws ErrnoException {
     if (!file.equals(copy.file)) {
-      Entries.rename(root, copy.file, root, file, flags);
+      Entries.rename(copy.disk().root, copy.file, copy.disk().root, file, flags);
     }
     copy.area = area;
     copy.file = file;
@@ -455,13 +522,5 @@ public final class Store {
 
   private BytePath newPartialFile(long node) {
     return CacheDirectory.PARTIAL.resolve(Leftovers.nameOf(node, serial.incrementAndGet()));
-  }
-
-  private void tolerate(Credentials.Action action) {
-    try {
-      action.run();
-    } catch (ErrnoException e) {
-      health.report(e);
-    }
   }
 }

@@ -17,6 +17,10 @@ public record Usage(
     long dirtyBytes) {
   public static final Usage NONE = new Usage(0, 0, 0, 0, 0, 0, 0);
 
+  public Usage plus(Usage other) {
+    return plus(other, 1);
+  }
+
   Usage plus(Usage other, int sign) {
     return new Usage(
         files + sign * other.files,

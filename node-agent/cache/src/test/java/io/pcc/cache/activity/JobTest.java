@@ -4,10 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.origin.FileId;
 import java.time.Duration;
-import java.util.BitSet;
 import java.util.List;
 import java.util.Map;
-import java.util.SplittableRandom;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
@@ -15,24 +13,6 @@ import org.junit.jupiter.api.Test;
 class JobTest {
   private final AtomicInteger remembered = new AtomicInteger();
   private final Job job = new Job("ml/trainer", remembered, 3);
-
-  @Test
-  void eachByteThatWasReadCountsOnce() {
-    SplittableRandom random = new SplittableRandom(6);
-    for (int round = 0; round < 500; round++) {
-      Ranges ranges = new Ranges();
-      BitSet model = new BitSet();
-      for (int read = 0; read < 20; read++) {
-        int offset = random.nextInt(300);
-        int length = random.nextInt(1, 30);
-        ranges.add(offset, length);
-        model.set(offset, offset + length);
-        assertThat(ranges.bytes()).isEqualTo(model.cardinality());
-        assertThat(ranges.count())
-            .isEqualTo(model.stream().filter(bit -> !model.get(bit + 1)).count());
-      }
-    }
-  }
 
   @Test
   void aFileThatPassthroughMayHaveReadMoreOfIsCountedAsUnseen() {

@@ -10,6 +10,7 @@ import io.pcc.cache.origin.Link;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Checksums;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -71,7 +72,7 @@ class TransferTest {
 
   private BlockHashes restore(Descriptor copy, Descriptor target, BlockHashes present)
       throws ErrnoException {
-    return new Transfer(link, copy, copy.stat().size(), target, () -> {})
+    return new Transfer(link, copy, copy.stat().size(), target, Checksums.Sink.NONE, () -> {})
         .run(present, target.stat().size(), (_, _) -> {}, _ -> {});
   }
 

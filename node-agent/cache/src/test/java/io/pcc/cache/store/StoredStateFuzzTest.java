@@ -17,17 +17,24 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
+import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.nio.file.StandardOpenOption;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.Arrays;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
+import java.util.stream.IntStream;
 import java.util.zip.CRC32C;
 import net.jqwik.api.Arbitraries;
 import net.jqwik.api.Arbitrary;
 import net.jqwik.api.Assume;
+import net.jqwik.api.Example;
 import net.jqwik.api.ForAll;
 import net.jqwik.api.Property;
 import net.jqwik.api.Provide;
@@ -144,12 +151,14 @@ class StoredStateFuzzTest {
     Files.write(
         scratch.resolve("conflicts"),
         ByteBuffer.allocate(zeros + bytes.length).put(zeros, bytes).array());
-    ConflictLog log = new ConflictLog(directory, health);
+    ConflictLog log = new ConflictLog(Map.of(directory, health));
     assertThat(log.latest()).hasSizeLessThanOrEqualTo(100);
     ConflictLog.Conflict added =
         new ConflictLog.Conflict(Instant.EPOCH, BytePath.of("a"), BytePath.of("b"), "cause");
     log.add(added);
-    assertThat(new ConflictLog(directory, health).latest()).isEqualTo(log.latest()).endsWith(added);
+    assertThat(new ConflictLog(Map.of(directory, health)).latest())
+        .isEqualTo(log.latest())
+        .endsWith(added);
   }
 
   @Property(seed = "5", tries = 1000)
@@ -182,5 +191,74 @@ class StoredStateFuzzTest {
     byte[] damaged = Arrays.copyOf(mark, at + damage.length);
     System.arraycopy(damage, 0, damaged, at, damage.length);
     assertThat(ClosedMark.decode(damaged, database).orElse(totals)).isEqualTo(totals);
+  }
+
+  @Property(seed = "7", tries = 150)
+  void aDamagedCatalogGivesTheRightAnswerOrNoneAndTakesMore(
+      @ForAll @IntRange(max = 2) int page,
+      @ForAll @IntRange(max = 200) int fromEdge,
+      @ForAll boolean atEnd,
+      @ForAll("stored") byte[] damage)
+      throws IOException {
+    Path database = scratch.resolve("catalog.db");
+    Files.deleteIfExists(database);
+    Stat stat = directory.stat();
+    Catalog catalog = new Catalog(directory);
+    catalog.putName(ID, BytePath.of("a"), ID);
+    catalog.putName(ID, BytePath.of("b"), null);
+    catalog.putStat(ID, stat);
+    catalog.close();
+    try (FileChannel file = FileChannel.open(database, StandardOpenOption.WRITE)) {
+      file.write(ByteBuffer.wrap(damage), 4096L * page + (atEnd ? 4095 - fromEdge : fromEdge));
+    }
+
+    catalog = new Catalog(directory);
+    assertThat((Object) catalog.name(ID, BytePath.of("a"))).isIn(null, Optional.of(ID));
+    assertThat((Object) catalog.name(ID, BytePath.of("b"))).isIn(null, Optional.empty());
+    assertThat(catalog.stat(ID)).isIn(damage.length == 0 ? stat : null, stat);
+    catalog.putName(ID, BytePath.of("c"), ID);
+    catalog.flush();
+    assertThat(catalog.name(ID, BytePath.of("c"))).contains(ID);
+    catalog.close();
+  }
+
+  @Property(seed = "8", tries = 500)
+  void checksumsThatAreNoiseVouchForNothing(
+      @ForAll("stored") byte[] bytes, @ForAll @IntRange(min = 1, max = 20_000) int length)
+      throws IOException {
+    Files.write(scratch.resolve("checksums"), bytes);
+    MemorySegment data = Blocks.buffer(length).fill((byte) 7);
+
+    try (Descriptor checksums = Entries.open(directory, BytePath.of("checksums"), O_RDONLY)) {
+      assertThat(Checksums.match(checksums, 0, data, false)).isFalse();
+      boolean noneKnown =
+          IntStream.range(0, Math.min(bytes.length, 4 * Math.ceilDiv(length, Blocks.PAGE)))
+              .allMatch(at -> bytes[at] == 0);
+      assertThat(Checksums.match(checksums, 0, data, true)).isEqualTo(noneKnown);
+    }
+  }
+
+  @Property(seed = "7", tries = 5000)
+  void aMapOfRangesIsRefusedOrLiesInItsFile(
+      @ForAll("stored") byte[] bytes, @ForAll @IntRange(max = 2000) int size) {
+    Ranges ranges = Ranges.decode(bytes, size);
+    if (ranges != null) {
+      assertThat(ranges.end()).isBetween(ranges.bytes(), (long) size);
+    }
+  }
+
+  @Example
+  void theRecordOfAPartialCopyHasNoChecksumThatAnEarlierReleaseAccepts() {
+    Copy copy =
+        new Copy(ID, Copy.Area.CLEAN, BytePath.EMPTY, new Version(9, Instant.EPOCH, Instant.EPOCH));
+    copy.coverage = new Coverage(9, new Ranges(), Duration.ZERO);
+    byte[] record = CopyRecord.encode(copy);
+    CRC32C crc = new CRC32C();
+    crc.update(record, 0, record.length - 4);
+
+    assertThat(ByteBuffer.wrap(record).getInt(record.length - 4))
+        .isNotEqualTo((int) crc.getValue());
+    assertThat(CopyRecord.decode(record, ID, copy.area, copy.file).orElseThrow().isComplete())
+        .isFalse();
   }
 }

@@ -3,7 +3,9 @@ package io.pcc.cluster.client;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.ToCoordinator;
+import io.pcc.protocol.ToNode;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** The stream to the coordinator, and for how long its last word may be trusted. */
 final class ClientSession {
@@ -21,6 +23,7 @@ final class ClientSession {
   private final ClientEffects effects;
   private final String address;
   private Membership membership;
+  private @Nullable KnownSharers sharers;
   private State state = State.HELD;
   private boolean forfeited;
   private boolean trusted;
@@ -65,7 +68,9 @@ final class ClientSession {
     state = State.GREETING;
     heardAt = now;
     effects.connect();
-    effects.send(new ToCoordinator.Hello(membership, address, forfeited));
+    effects.send(
+        new ToCoordinator.Hello(
+            membership, address, forfeited, sharers == null ? null : sharers.introduce()));
   }
 
   void greeted() {
@@ -73,8 +78,15 @@ final class ClientSession {
     forfeited = false;
   }
 
-  void heard(long now) {
+  void share(KnownSharers known) {
+    sharers = known;
+  }
+
+  void heard(ToNode message, long now) {
     heardAt = now;
+    if (sharers != null) {
+      sharers.receive(message);
+    }
   }
 
   void ping(long now) {

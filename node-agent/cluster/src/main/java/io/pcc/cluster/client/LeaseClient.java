@@ -7,10 +7,12 @@ import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
+import io.pcc.protocol.Sharer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import io.pcc.protocol.Want;
 import java.util.List;
+import java.util.Map;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -44,6 +46,16 @@ public final class LeaseClient {
     return mark;
   }
 
+  /**
+   * Has this node share blocks. Call before {@link #start}.
+   *
+   * @param listener is given each new roster, by name and with this node in it; an empty one if the
+   *     coordinator keeps none
+   */
+  public void share(Key pass, Consumer<Map<String, Sharer>> listener) {
+    session.share(new KnownSharers(pass, listener));
+  }
+
   public void start(long now) {
     session.connect(now);
   }
@@ -62,7 +74,7 @@ public final class LeaseClient {
     if (!session.isOpen() && !session.isGreeting()) {
       return;
     }
-    session.heard(now);
+    session.heard(message, now);
     switch (message) {
       case ToNode.Greeted _ -> reclaim(now);
       case ToNode.Refused _ -> session.closed();
@@ -104,7 +116,7 @@ public final class LeaseClient {
                         ask.stalledOn = stalledOn;
                         ask.hopefulAt = stalledOn.isEmpty() ? now : ask.hopefulAt;
                       }));
-      case ToNode.BypassSet _ -> {}
+      case ToNode.BypassSet _, ToNode.Roster _ -> {}
     }
   }
 

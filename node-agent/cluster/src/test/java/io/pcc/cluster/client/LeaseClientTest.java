@@ -8,6 +8,7 @@ import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
+import io.pcc.protocol.Sharer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import io.pcc.protocol.Want;
@@ -90,6 +91,25 @@ class LeaseClientTest implements ClientEffects {
     client.ask(new Ask(FILE, Kind.FILE, Want.WRITE, false, null, "/f", _ -> {}), now);
     answer();
     said.clear();
+  }
+
+  @Test
+  void aRosterOutlastsAStreamUnlessTheNextCoordinatorKeepsNone() {
+    Sharer other = new Sharer("b", "b:1", new Key(5, 5));
+    List<Map<String, Sharer>> rosters = new ArrayList<>();
+    client.share(new Key(4, 4), rosters::add);
+    client.start(now);
+    client.receive(new ToNode.Greeted(), now);
+    client.receive(new ToNode.Roster(true, List.of(other), List.of()), now);
+    client.receive(new ToNode.Granted(0, FILE, Mode.READ, false), now);
+
+    client.closed();
+    client.tick(now);
+    client.receive(new ToNode.Greeted(), now);
+    assertThat(rosters).containsExactly(Map.of("b", other));
+
+    client.receive(new ToNode.Granted(0, FILE, Mode.READ, false), now);
+    assertThat(rosters).containsExactly(Map.of("b", other), Map.of());
   }
 
   @Test

@@ -106,15 +106,19 @@ final class Call {
       node.cached.remove(file);
       unpin("changed at the origin");
     } else {
-      Key moved = world.chance(20) ? world.pick(world.directories).key : file.directory;
+      Key target = world.pick(world.directories).key;
+      Key moved = mayMoveTo(target) ? target : file.directory;
       write(node.client.mark(file.key, moved, "", node.clock.now()), moved, 100);
     }
   }
 
   private void write(DirtyMark mark, Key moved, int triesLeft) {
     DirtyMark.State state = node.client.state(mark, node.clock.now());
-    if (state == DirtyMark.State.IN_FORCE) {
+    if (state == DirtyMark.State.IN_FORCE && mayMoveTo(moved)) {
       node.marks.computeIfAbsent(file, _ -> new ArrayList<>()).add(mark);
+      if (!moved.equals(file.directory)) {
+        world.saw("moved");
+      }
       file.directory = moved;
       writeOn(node);
       if (world.chance(30) && node.open.add(file)) {
@@ -127,6 +131,15 @@ final class Call {
       node.client.clear(mark, node.clock.now());
       unpin("no intent");
     }
+  }
+
+  /** A rename holds the lease of the directory that it moves a file into. */
+  private boolean mayMoveTo(Key directory) {
+    return directory.equals(file.directory)
+        || world.directories.stream()
+            .filter(each -> each.key.equals(directory))
+            .map(node.grants::get)
+            .anyMatch(grant -> grant != null && grant.mode(node.clock.now()).allows(Want.WRITE));
   }
 
   private void forward(Ask.Referred referral) {

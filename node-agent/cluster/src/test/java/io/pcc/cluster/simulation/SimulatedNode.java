@@ -5,9 +5,11 @@ import io.pcc.cluster.client.DirtyMark;
 import io.pcc.cluster.client.Grant;
 import io.pcc.cluster.client.LeaseClient;
 import io.pcc.cluster.client.Recall;
+import io.pcc.protocol.Key;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
+import io.pcc.protocol.Sharer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import io.pcc.protocol.Want;
@@ -45,6 +47,11 @@ final class SimulatedNode implements ClientEffects {
   /** It was released and hasn't heard, so its dirty files are no longer the truth. */
   boolean released;
 
+  /** What this process is to the others; null if it shares no blocks. */
+  Sharer sharer;
+
+  Map<String, Sharer> roster;
+
   int unfinished;
   LeaseClient client;
   Clock clock;
@@ -69,8 +76,19 @@ final class SimulatedNode implements ClientEffects {
       for (World.File file : dirty.keySet()) {
         marks.put(file, new ArrayList<>(List.of(client.recover(file.key, "", clock.now()))));
       }
+      roster = Map.of();
+      sharer =
+          world.chance(75) ? new Sharer(name, name, new Key(world.random.nextLong(), 0)) : null;
+      if (sharer != null) {
+        client.share(sharer.pass(), this::meet);
+      }
       client.start(clock.now());
     }
+  }
+
+  private void meet(Map<String, Sharer> news) {
+    World.require(!news.isEmpty(), () -> name + " had a grant before it had a roster");
+    roster = news;
   }
 
   void crash() {
@@ -128,6 +146,9 @@ final class SimulatedNode implements ClientEffects {
   void receive(SimulatedCoordinator.Connection on, ToNode message) {
     if (on.equals(connection)) {
       world.trace(name, message);
+      World.require(
+          sharer != null || !(message instanceof ToNode.Roster),
+          () -> name + " was sent a roster, which an old node could not read");
       client.receive(message, clock.now());
     }
   }

@@ -3,9 +3,11 @@ package io.pcc.cluster.simulation;
 import io.pcc.cluster.client.Grant;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Overview;
+import io.pcc.protocol.Sharer;
 import io.pcc.protocol.Want;
 import java.util.List;
 import java.util.Map;
+import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
 /**
@@ -46,6 +48,17 @@ final class Simulation {
     for (World.File file : world.files) {
       nodes.forEach(node -> node.restore(file));
       World.require(file.atOrigin == file.truth, () -> file + " can't be restored");
+    }
+    checkRosters();
+  }
+
+  private void checkRosters() {
+    List<SimulatedNode> sharing = nodes.stream().filter(node -> node.sharer != null).toList();
+    Map<String, Sharer> truth =
+        sharing.stream().collect(Collectors.toMap(node -> node.name, node -> node.sharer));
+    for (SimulatedNode node : sharing) {
+      World.require(
+          node.roster.equals(truth), () -> node.name + " knows " + node.roster + ", not " + truth);
     }
   }
 

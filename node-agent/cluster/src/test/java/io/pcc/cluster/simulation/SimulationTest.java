@@ -39,6 +39,8 @@ class SimulationTest {
               "Granted WRITE",
               "Revoke",
               "Released",
+              "Roster",
+              "moved",
               "Waiting",
               "forwarded read",
               "forwarded write",

@@ -7,6 +7,7 @@ import io.pcc.daemon.host.NodePaths;
 import io.pcc.daemon.host.Volumes;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.mount.Failure;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendPlan;
@@ -32,12 +33,18 @@ final class Backend {
   /** After this long, a coordinator that hasn't forgotten the node won't, until it joins again. */
   private static final long FORGETS_WITHIN = 2 * Limits.SESSION;
 
+  /** A bucket or a web server has no size. */
+  private static final FileSystemStat OF_SERVER = new FileSystemStat(4096, 0, 0, 0, 0, 0, 255);
+
   private final String name;
   private final NodePaths paths;
   private final Volumes volumes;
   private final CacheClaim claim;
   private final Coordinated cluster;
+  private final RemoteAccess access = new RemoteAccess();
   private final Telemetry telemetry;
+  private final OriginProbe origin;
+  private final EndingJobs endingJobs;
   private final Semaphore news = new Semaphore(0);
   private volatile BackendOrder order = BackendOrder.getDefaultInstance();
   private volatile BackendReport progress = BackendReport.getDefaultInstance();
@@ -46,7 +53,7 @@ final class Backend {
   private long leftAt = System.nanoTime() - FORGETS_WITHIN;
 
   /** Changed under this object's lock, under which pods get their volumes too. */
-  private volatile @Nullable Served served;
+  private volatile @Nullable BackendMount mounted;
 
   Backend(String name, NodePaths paths, Volumes volumes, ThisNode node, CacheClaim claim) {
     this.name = name;
@@ -55,6 +62,8 @@ final class Backend {
     this.claim = claim;
     this.telemetry = node.telemetry();
     this.cluster = new Coordinated(node);
+    this.origin = new OriginProbe(name);
+    this.endingJobs = new EndingJobs(name);
   }
 
   /** The rules hold from now on. The rest is the thread's work. */
@@ -65,9 +74,10 @@ final class Backend {
             ? given.toBuilder().setPlan(order.getPlan()).build()
             : given;
     cluster.follow(order);
-    if (served != null && order.hasPlan()) {
-      served.govern(order.getPlan());
-      served.warm(order.getWarmupsList());
+    access.follow(order);
+    if (mounted != null && order.hasPlan()) {
+      mounted.govern(order.getPlan());
+      mounted.warm(order.getWarmupsList());
     }
     news.release();
     if (!started) {
@@ -85,7 +95,7 @@ final class Backend {
     if (order.getRetiring() && volumes.at(BytePath.of(volume.getTarget())).isEmpty()) {
       throw new Refusal(Refusal.Cause.NOT_ALLOWED, "PccBackend " + name + " is being deleted");
     }
-    if (served == null || !served.isOf(order.getPlan())) {
+    if (mounted == null || !mounted.isOf(order.getPlan())) {
       throw new Refusal(
           Refusal.Cause.NOT_READY,
           "PccBackend "
@@ -94,12 +104,12 @@ final class Backend {
               + (progress.getMessage().isEmpty() ? "it is being mounted" : progress.getMessage()));
     }
     volumes.publish(volume);
-    served.jobs().begin(volume, served.caches());
+    mounted.jobs().begin(volume, mounted.caches());
   }
 
   /** The mount, or else why there is none. */
-  Served served() throws Failure {
-    Served now = served;
+  BackendMount mounted() throws Failure {
+    BackendMount now = mounted;
     if (now == null) {
       throw new Failure(
           "the backend is not mounted there"
@@ -109,23 +119,31 @@ final class Backend {
   }
 
   void endJob(StoredVolume volume) {
-    Served now = served;
+    BackendMount now = mounted;
     if (now != null) {
-      now.jobs().end(volume);
+      endingJobs.end(volume, now);
     }
+  }
+
+  FileSystemStat figuresOfOrigin() throws Refusal {
+    return order.getPlan().hasRemote() ? OF_SERVER : origin.figures();
   }
 
   BackendReport report() {
     BackendReport.Builder report = progress.toBuilder().setName(name).setPods(volumes.podsOf(name));
-    Served now = served;
+    BackendMount now = mounted;
     if (now != null) {
       now.describe(report);
+    }
+    // A mount that caches has that among its own warnings.
+    if (origin.isSilent() && !report.getCaching()) {
+      report.addWarnings(OriginProbe.SILENCE);
     }
     return report.build();
   }
 
   boolean restoreAll() {
-    Served now = served;
+    BackendMount now = mounted;
     // An agent that has yet to mount doesn't know what an earlier one left dirty.
     return now == null ? !claim.hasDirtyFiles() : now.restoreAll();
   }
@@ -135,13 +153,36 @@ final class Backend {
     return ended;
   }
 
+  /**
+   * A process can't end while it waits for some origins, those of FUSE among them. It would then
+   * serve no backend, and keep the next agent from them all.
+   */
+  void prepareToStop() {
+    while (!origin.answers()) {
+      LOG.log(Level.WARNING, "backend " + name + ": the agent stops once the origin answers");
+    }
+    BackendMount now = mounted;
+    if (now != null && !outlivesAgent(now)) {
+      var _ = now.restoreAll();
+    }
+  }
+
   void stop() {
     ended = true;
-    Served last = served;
-    // A mount that pods use is left as a kill would leave it, for the next agent.
-    if (last != null && !(volumes.podsOf(name) > 0 && last.agent().keeper().isKept())) {
-      last.stop();
+    BackendMount last;
+    synchronized (this) {
+      last = mounted;
+      if (last == null || outlivesAgent(last)) {
+        return;
+      }
+      mounted = null;
     }
+    last.stop();
+  }
+
+  /** A mount that pods use is left as a kill would leave it, for the next agent. */
+  private boolean outlivesAgent(BackendMount mount) {
+    return volumes.podsOf(name) > 0 && mount.agent().keeper().isKept();
   }
 
   private void work() {
@@ -150,6 +191,9 @@ final class Backend {
       Duration pause;
       try {
         pause = step(order, outcome) ? SETTLED : UNSETTLED;
+        if (outcome.getState() == BackendReport.State.STATE_FAILED && order.getPlan().hasRemote()) {
+          pause = AFTER_FAILURE; // Each step asks the server.
+        }
       } catch (Failure | RuntimeException e) {
         outcome
             .setState(BackendReport.State.STATE_FAILED)
@@ -180,7 +224,7 @@ final class Backend {
 
   /** Returns whether nothing is left to do. */
   private boolean step(BackendOrder now, BackendReport.Builder outcome) throws Failure {
-    Served mount = served;
+    BackendMount mount = mounted;
     if (mount == null) {
       if (now.getForgotten()) {
         outcome.setRestoredRevision(now.getPlan().getRevision());
@@ -212,7 +256,11 @@ final class Backend {
                 && !Shape.wanted(name, now.getPlan(), paths).cache().equals(claim.stored());
     if (unwanted && claim.stored() != null) {
       if (now.getForgotten()) {
-        claim.giveUpIfClean();
+        claim.giveUpIfClean(
+            now.getRetiring()
+                ? StoredBackend.getDefaultInstance()
+                : Shape.wanted(name, now.getPlan(), paths).cache(),
+            paths.emptyCache(name));
       } else if (System.nanoTime() - leftAt < FORGETS_WITHIN) {
         outcome.setMessage("it is leaving the coordinator");
         return false;
@@ -225,39 +273,42 @@ final class Backend {
     return true;
   }
 
-  private @Nullable Served mount(BackendOrder now, BackendReport.Builder outcome) throws Failure {
+  private @Nullable BackendMount mount(BackendOrder now, BackendReport.Builder outcome)
+      throws Failure {
     BackendPlan plan = now.getPlan();
     if (plan.getOriginCase() == BackendPlan.OriginCase.ORIGIN_NOT_SET
-        || (now.getCoordinator().isEmpty() && !plan.getReadOnly())) {
+        || (now.getCoordinator().isEmpty() && PlanSettings.joins(plan))) {
       outcome.setMessage(
           now.getObstacle().isEmpty() ? "it waits for the operator" : now.getObstacle());
       return null;
     }
     StoredBackend wanted = Shape.wanted(name, plan, paths).cache();
     if (!plan.getCachePath().isEmpty() && claim.stored() == null) {
-      paths.requireOnHost("the cache", BytePath.of(wanted.getCacheDirectory()));
+      for (BytePath directory : CacheClaim.directoriesOf(wanted)) {
+        paths.requireOnHost("the cache", directory);
+      }
     }
-    Served mount = Served.mount(name, plan, claim.make(wanted), paths, volumes, cluster, telemetry);
+    BackendMount mount =
+        BackendMount.mount(
+            name, plan, claim.make(wanted), paths, volumes, cluster, access, telemetry);
     synchronized (this) {
       mount.govern(order.hasPlan() ? order.getPlan() : plan);
       mount.start();
-      served = mount;
+      mounted = mount;
       mount.warm(order.getWarmupsList());
       volumes.of(name).forEach(volume -> mount.jobs().begin(volume, mount.caches()));
     }
-    return Failure.of(
-        "cannot give running pods the new mount",
-        () -> {
-          volumes.revive(name);
-          return mount;
-        });
+    Failure.run("cannot give running pods the new mount", () -> volumes.revive(name));
+    return mount;
   }
 
-  private boolean tend(Served mount, BackendOrder now, BackendReport.Builder outcome) {
+  private boolean tend(BackendMount mount, BackendOrder now, BackendReport.Builder outcome) {
     BackendPlan plan = now.getPlan();
-    Optional<String> originFault = mount.originFault();
+    Optional<String> originFault = OriginBind.fault(name);
+    Optional<String> refusal = mount.refusal(access.login());
+    refusal.ifPresent(outcome::setMessage);
     outcome.setState(
-        originFault.isEmpty()
+        originFault.isEmpty() && refusal.isEmpty()
             ? BackendReport.State.STATE_SERVING
             : BackendReport.State.STATE_FAILED);
     mount.tune(plan);
@@ -265,7 +316,9 @@ final class Backend {
     unrestored.ifPresentOrElse(
         why -> outcome.setMessage("the bypass rules wait: " + why),
         () -> outcome.setRestoredRevision(plan.getRevision()));
+    boolean takesDisk = volumes.podsOf(name) == 0 && mount.agent().hasDiskCome();
     if (!now.getRetiring()
+        && !takesDisk
         && originFault.isEmpty()
         && mount.shape().equals(Shape.wanted(name, plan, paths))) {
       outcome.setRevision(plan.getRevision());
@@ -294,13 +347,13 @@ final class Backend {
     return false;
   }
 
-  /** False while a pod has a volume. */
-  private boolean end(Served mount) {
+  /** False while a pod has a volume, or its files are being detached. */
+  private boolean end(BackendMount mount) {
     synchronized (this) {
-      if (volumes.podsOf(name) > 0) {
+      if (volumes.podsOf(name) > 0 || !endingJobs.areDone()) {
         return false;
       }
-      served = null;
+      mounted = null;
     }
     mount.stop();
     leftAt = System.nanoTime();

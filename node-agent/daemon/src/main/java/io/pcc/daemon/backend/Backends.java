@@ -7,6 +7,7 @@ import io.pcc.daemon.host.NodePaths;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.daemon.host.Volumes;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.mount.Failure;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendReport;
@@ -17,6 +18,7 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.Set;
 import java.util.TreeMap;
 import java.util.TreeSet;
@@ -24,6 +26,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.concurrent.locks.LockSupport;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -36,6 +39,7 @@ public final class Backends {
    */
   private static final Duration PODS_WAIT = Duration.ofSeconds(8);
 
+  private static final Duration CORDON_POLL = Duration.ofMillis(500);
   private static final long POLL = Duration.ofMillis(50).toNanos();
 
   private final NodePaths paths;
@@ -44,6 +48,7 @@ public final class Backends {
   private final RecordFiles records;
   private final Map<String, Backend> byName = new ConcurrentHashMap<>();
   private volatile @Nullable Orders orders;
+  private volatile boolean inContact;
   private boolean stopped;
 
   public Backends(NodePaths paths, Volumes volumes, ThisNode node) throws IOException {
@@ -87,6 +92,11 @@ public final class Backends {
     orders = given;
   }
 
+  /** Without contact, the last orders may be out of date. */
+  public void noteContact(boolean stands) {
+    inContact = stands;
+  }
+
   public boolean haveOrders() {
     return orders != null;
   }
@@ -123,23 +133,46 @@ public final class Backends {
     return new TreeSet<>(byName.keySet());
   }
 
-  Served served(String name) throws Failure {
+  BackendMount mounted(String name) throws Failure {
     Backend backend = byName.get(name);
     if (backend == null) {
       throw new Failure("the agent has yet to hear of the backend");
     }
-    return backend.served();
+    return backend.mounted();
   }
 
-  /** A drain passes over the agent's own pod, so this is what makes it wait for the dirty files. */
+  /**
+   * A drain passes over the agent's own pod, so this is what makes it wait for the dirty files: the
+   * backend's own, and those that no pod is left to wait for.
+   */
   public void restoreIfCordoned(String name) throws Refusal {
-    Orders now = orders;
-    Backend backend = byName.get(name);
-    if (now != null && now.getCordoned() && backend != null && !backend.restoreAll()) {
-      throw new Refusal(
-          Refusal.Cause.NOT_READY,
-          "the node is cordoned, and has dirty files of PccBackend " + name + " to restore");
+    for (Map.Entry<String, Backend> each : byName.entrySet()) {
+      if (mayBeCordoned() && (each.getKey().equals(name) || volumes.podsOf(each.getKey()) == 0)) {
+        Errand<Boolean> restore = new Errand<>("drain", each.getValue()::restoreAll);
+        Optional<Boolean> restored = Optional.empty();
+        while (restored.isEmpty() && mayBeCordoned()) {
+          restored = restore.await(CORDON_POLL);
+        }
+        if (!restored.orElse(true)) {
+          throw new Refusal(
+              Refusal.Cause.NOT_READY,
+              (inContact ? "the node is cordoned" : "the operator is away")
+                  + ", and PccBackend "
+                  + each.getKey()
+                  + " has dirty files to restore here");
+        }
+      }
     }
+  }
+
+  /** As {@code df} shows them. It gives up on an origin that hangs. */
+  public FileSystemStat figuresOfOrigin(String name) throws Refusal {
+    return named(name).figuresOfOrigin();
+  }
+
+  /** Does all of a stop that may take long, while pods still get their volumes. */
+  public void prepareToStop() {
+    onEach(Backend::prepareToStop);
   }
 
   /**
@@ -150,10 +183,20 @@ public final class Backends {
     synchronized (this) {
       stopped = true;
     }
+    onEach(Backend::stop);
+  }
+
+  private void onEach(Consumer<Backend> work) {
     try (ExecutorService each =
         Executors.newThreadPerTaskExecutor(Thread.ofPlatform().name("stop").factory())) {
-      byName.values().forEach(backend -> each.execute(backend::stop));
+      byName.values().forEach(backend -> each.execute(() -> work.accept(backend)));
     }
+  }
+
+  /** A drain may evict the operator's leader before that has passed the cordon on. */
+  private boolean mayBeCordoned() {
+    Orders now = orders;
+    return now == null || !inContact || now.getCordoned();
   }
 
   private Backend named(String name) throws Refusal {

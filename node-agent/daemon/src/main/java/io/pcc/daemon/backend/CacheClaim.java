@@ -1,20 +1,23 @@
 package io.pcc.daemon.backend;
 
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.EROFS;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.pcc.cache.store.CacheDirectory;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.mount.Failure;
 import io.pcc.proto.fleet.StoredBackend;
+import java.util.List;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The cache directory that this node last mounted for a backend. It is stored before the mount, so
- * that no change of the backend can leave dirty files behind in it.
+ * The cache directories that this node last mounted for a backend. They are stored before the
+ * mount, so that no change of the backend can leave dirty files behind in them.
  */
 final class CacheClaim {
   private final String backend;
@@ -37,44 +40,64 @@ final class CacheClaim {
     if (standing != null) {
       return standing;
     }
-    stored =
-        Failure.of(
-            "cannot note the cache directory",
-            () -> {
-              records.write(backend, wanted);
-              return wanted;
-            });
+    Failure.run("cannot note the cache directory", () -> records.write(backend, wanted));
+    stored = wanted;
     return wanted;
   }
 
-  /** False too if the directory can't be read, since no wait would help then. */
+  static List<BytePath> directoriesOf(StoredBackend claim) {
+    return Stream.concat(
+            Stream.of(claim.getCacheDirectory()), claim.getMoreCacheDirectoriesList().stream())
+        .map(BytePath::of)
+        .toList();
+  }
+
+  /** A directory that can't be read doesn't count, since no wait would help then. */
   boolean hasDirtyFiles() {
     StoredBackend standing = stored;
-    try (Descriptor dirty =
-        standing == null
-            ? null
-            : Descriptor.open(BytePath.of(standing.getCacheDirectory()).resolve("dirty"), O_PATH)) {
-      return dirty != null && !DirectoryReader.names(dirty).isEmpty();
+    return standing != null && directoriesOf(standing).stream().anyMatch(CacheClaim::hasDirtyFiles);
+  }
+
+  /**
+   * Deletes the claim and its directories, unless a file there is dirty.
+   *
+   * @param next the claim that follows, whose directories stay if it is for the same origin
+   */
+  void giveUpIfClean(StoredBackend next, BytePath lastResort) throws Failure {
+    StoredBackend standing = stored;
+    if (standing == null || hasDirtyFiles()) {
+      return;
+    }
+    List<BytePath> staying =
+        next.getOriginName().equals(standing.getOriginName()) ? directoriesOf(next) : List.of();
+    for (BytePath directory :
+        Stream.concat(directoriesOf(standing).stream(), Stream.of(lastResort)).toList()) {
+      if (!staying.contains(directory)
+          && !Failure.of("cannot delete the cache " + directory, () -> deleteIfClean(directory))) {
+        return;
+      }
+    }
+    Failure.run("cannot note the cache directory", () -> records.delete(backend));
+    stored = null;
+  }
+
+  /** A disk that has failed must not keep the node from its next cache. */
+  private static boolean deleteIfClean(BytePath directory) throws ErrnoException {
+    try {
+      return CacheDirectory.deleteIfClean(directory);
     } catch (ErrnoException e) {
-      return false;
+      if (e.is(EIO, EROFS)) {
+        return true;
+      }
+      throw e;
     }
   }
 
-  /** Deletes the directory and the claim, unless a file there is dirty. */
-  void giveUpIfClean() throws Failure {
-    StoredBackend standing = stored;
-    if (standing != null
-        && Failure.of(
-            "cannot delete the cache " + BytePath.of(standing.getCacheDirectory()),
-            () -> {
-              boolean gone =
-                  CacheDirectory.deleteIfClean(BytePath.of(standing.getCacheDirectory()));
-              if (gone) {
-                records.delete(backend);
-              }
-              return gone;
-            })) {
-      stored = null;
+  private static boolean hasDirtyFiles(BytePath directory) {
+    try (Descriptor cache = Descriptor.open(directory, O_PATH)) {
+      return CacheDirectory.hasDirtyFiles(cache);
+    } catch (ErrnoException e) {
+      return false;
     }
   }
 }

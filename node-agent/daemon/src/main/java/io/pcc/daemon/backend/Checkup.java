@@ -8,13 +8,11 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.proto.admin.Finding;
-import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.transport.Diagnoses;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
-import java.util.stream.Stream;
 
 /**
  * Looks at this node's kernel and cache disks, for {@code kubectl pcc doctor}. It asks nothing of
@@ -51,7 +49,7 @@ record Checkup(NodePaths paths) {
             "move to Linux 6.9 or later, or at least 5.11");
   }
 
-  List<Finding> of(Served mount) {
+  List<Finding> of(BackendMount mount) {
     Finding keeper =
         mount.agent().keeper().isKept()
             ? Diagnoses.ok("keeper", "it holds the mount")
@@ -59,17 +57,46 @@ record Checkup(NodePaths paths) {
                 "keeper",
                 "there is none, so pods would lose the mount with the agent",
                 "see why the pod of pcc-keeper isn't running on this node");
-    if (!mount.caches()) {
-      return List.of(keeper);
-    }
     CacheStats stats = mount.agent().cache().stats();
-    BytePath cache = BytePath.of(mount.shape().cache().getCacheDirectory());
-    return Stream.concat(
-            Stream.of(keeper, passthrough(mount, stats)), disk(cache, mount.plan(), stats).stream())
-        .toList();
+    List<Finding> found = new ArrayList<>(List.of(keeper));
+    stats
+        .absences()
+        .forEach(
+            why ->
+                found.add(
+                    Diagnoses.fault(
+                        DISK,
+                        why,
+                        "mount or replace the disk; the node takes it at its next mount, once no pod there uses the backend")));
+    mount
+        .serverWarnings()
+        .forEach(
+            warning ->
+                found.add(
+                    Diagnoses.warning(
+                        "origin",
+                        warning,
+                        "look at that name on the server, and at what the backend's credentials may read")));
+    if (mount.caches()) {
+      found.add(passthrough(mount, stats));
+      stats.disks().forEach(disk -> found.add(disk(disk)));
+      long wanted = mount.plan().getCacheBytes();
+      if (wanted < Long.MAX_VALUE && stats.capacityBytes() < wanted) {
+        found.add(
+            Diagnoses.warning(
+                DISK,
+                "the cache has room for "
+                    + Units.bytes(stats.capacityBytes())
+                    + " of the "
+                    + Units.bytes(wanted)
+                    + " that the backend asks for",
+                "free space on its disks, or lower spec.cache.size"));
+      }
+    }
+    return found;
   }
 
-  private static Finding passthrough(Served mount, CacheStats stats) {
+  private static Finding passthrough(BackendMount mount, CacheStats stats) {
     if (stats.passthrough()) {
       return Diagnoses.ok("passthrough", "on");
     }
@@ -87,61 +114,43 @@ record Checkup(NodePaths paths) {
             "set spec.passthrough to true");
   }
 
-  private List<Finding> disk(BytePath cache, BackendPlan plan, CacheStats stats) {
+  private Finding disk(CacheStats.DiskStats stats) {
+    BytePath cache = stats.path();
     String move = "point spec.cache.paths at a local disk of its own";
     if (!stats.usable()) {
-      return List.of(
-          Diagnoses.fault(
-              DISK,
-              cache + " has failed, so I/O goes to the origin",
-              "look at dmesg on the node, and mend or remount the disk; dirty files are still on it"));
+      return Diagnoses.fault(
+          DISK,
+          cache + " has failed, so I/O goes elsewhere",
+          "look at dmesg on the node, and mend or remount the disk; dirty files are still on it");
     }
-    List<Finding> found = new ArrayList<>();
     try {
       Mount disk = Mount.holding(Directories.resolve(cache));
       String type = BytePath.printable(disk.type());
       if (type.equals("tmpfs")) {
-        found.add(
-            Diagnoses.warning(
-                DISK, cache + " is in memory, so a reboot loses its dirty files", move));
-      } else if (NETWORK_OR_STACKED.matcher(type).matches()) {
-        found.add(
-            Diagnoses.warning(
-                DISK, cache + " is on " + type + ", which is no plain local disk", move));
-      } else if (disk.device().equals(Mount.holding(paths.kubelet()).device())) {
-        found.add(
-            Diagnoses.warning(
-                DISK,
-                cache + " shares the kubelet's disk, and filling it evicts pods",
-                move + ", or keep spec.cache.size well under what that has free"));
+        return Diagnoses.warning(
+            DISK, cache + " is in memory, so a reboot loses its dirty files", move);
       }
-      if (plan.getCacheBytes() < Long.MAX_VALUE && stats.capacityBytes() < plan.getCacheBytes()) {
-        found.add(
-            Diagnoses.warning(
-                DISK,
-                cache
-                    + " has room for "
-                    + Units.bytes(stats.capacityBytes())
-                    + " of the "
-                    + Units.bytes(plan.getCacheBytes())
-                    + " that the backend asks for",
-                "free space on that disk, or lower spec.cache.size"));
+      if (NETWORK_OR_STACKED.matcher(type).matches()) {
+        return Diagnoses.warning(
+            DISK, cache + " is on " + type + ", which is no plain local disk", move);
       }
-      if (found.isEmpty()) {
-        found.add(
-            Diagnoses.ok(
-                DISK,
-                cache
-                    + " on "
-                    + type
-                    + ", "
-                    + Units.bytes(stats.usage().diskBytes())
-                    + " used of "
-                    + Units.bytes(stats.capacityBytes())));
+      if (disk.device().equals(Mount.holding(paths.kubelet()).device())) {
+        return Diagnoses.warning(
+            DISK,
+            cache + " shares the kubelet's disk, and filling it evicts pods",
+            move + ", or keep spec.cache.size well under what that has free");
       }
+      return Diagnoses.ok(
+          DISK,
+          cache
+              + " on "
+              + type
+              + ", "
+              + Units.bytes(stats.usage().diskBytes())
+              + " used of "
+              + Units.bytes(stats.capacityBytes()));
     } catch (ErrnoException e) {
-      found.add(Diagnoses.fault(DISK, "cannot look at " + cache + ": " + e.getMessage(), move));
+      return Diagnoses.fault(DISK, "cannot look at " + cache + ": " + e.getMessage(), move);
     }
-    return found;
   }
 }

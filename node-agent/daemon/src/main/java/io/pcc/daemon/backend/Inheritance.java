@@ -26,7 +26,7 @@ record Inheritance(KeeperLink keeper, BackendPlan mountedWith) {
     try {
       byte[] kept = earlier.load(PLAN);
       if (kept != null && volumes.regain(backend, new Bequest(earlier).device())) {
-        return new Inheritance(earlier, BackendPlan.parseFrom(kept));
+        return new Inheritance(earlier, withWayIn(BackendPlan.parseFrom(kept), plan));
       }
       earlier.end();
       Directories.unmount(NodePaths.mountPoint(backend));
@@ -37,5 +37,12 @@ record Inheritance(KeeperLink keeper, BackendPlan mountedWith) {
       earlier.close();
       throw new Failure("cannot take the mount over: " + e.getMessage());
     }
+  }
+
+  /** Each agent makes its own connections, so the next can follow a new region or CA bundle. */
+  private static BackendPlan withWayIn(BackendPlan first, BackendPlan now) {
+    return now.hasRemote() && now.getOriginName().equals(first.getOriginName())
+        ? first.toBuilder().setRemote(now.getRemote()).build()
+        : first;
   }
 }

@@ -24,15 +24,15 @@ import java.util.Optional;
  */
 final class PodJobs {
   private static final Duration STOPS_WITHIN = Duration.ofSeconds(10);
-  private static final int FILLS_KEPT = 1024;
+  private static final int ATTACHES_KEPT = 1024;
 
-  private record Started(String pod, Fill fill, Thread thread) {}
+  private record Started(String pod, BulkAttach attach, Thread thread) {}
 
   private final Cache cache;
   private final Map<String, StoredVolume> volumes = new HashMap<>();
 
   /** By target. Those of pods that have ended stay for their reports. */
-  private final LinkedHashMap<String, Started> fills = new LinkedHashMap<>();
+  private final LinkedHashMap<String, Started> attaches = new LinkedHashMap<>();
 
   PodJobs(Cache cache) {
     this.cache = cache;
@@ -45,30 +45,30 @@ final class PodJobs {
     }
     String pod = volume.getNamespace() + "/" + volume.getPod();
     cache.activity().jobs().begin(volume.getPodUid(), pod);
-    fills
+    attaches
         .entrySet()
         .removeIf(
             old ->
                 !volumes.containsKey(old.getKey())
-                    && (old.getValue().pod.equals(pod) || fills.size() > FILLS_KEPT));
+                    && (old.getValue().pod.equals(pod) || attaches.size() > ATTACHES_KEPT));
     JobAttributes job = JobAttributes.read(volume.getJobMap());
     if (caching && !job.attach().isEmpty()) {
-      Fill fill = new Fill("pod " + pod);
+      BulkAttach attach = new BulkAttach("pod " + pod);
       Requester requester = new Requester(PodRules.NONE, volume.getNamespace(), volume.getPodUid());
-      fills.put(
+      attaches.put(
           volume.getTarget(),
           new Started(
               pod,
-              fill,
+              attach,
               Thread.ofPlatform()
                   .daemon()
                   .name("attach")
                   .start(
                       () ->
-                          fill.run(
+                          attach.run(
                               cache.jobFiles(),
                               job.attach(),
-                              Fill.user(job.uid(), job.gid()),
+                              BulkAttach.user(job.uid(), job.gid()),
                               requester))));
     }
   }
@@ -78,7 +78,7 @@ final class PodJobs {
     JobAttributes job = JobAttributes.read(volume.getJobMap());
     Started started;
     synchronized (this) {
-      started = fills.get(volume.getTarget());
+      started = attaches.get(volume.getTarget());
     }
     if (started != null) {
       stop(started);
@@ -88,7 +88,7 @@ final class PodJobs {
           .jobFiles()
           .free(
               job.attach().isEmpty() ? List.of() : PathPatterns.parse(job.attach()),
-              Fill.user(job.uid(), job.gid()),
+              BulkAttach.user(job.uid(), job.gid()),
               volume.getPodUid(),
               new LoggingObserver("detach"));
     }
@@ -111,19 +111,19 @@ final class PodJobs {
             report ->
                 Messages.of(report)
                     .addAllNotes(
-                        fills.values().stream()
+                        attaches.values().stream()
                             .filter(started -> started.pod.equals(pod))
-                            .map(started -> describe(started.fill.report()))
+                            .map(started -> describe(started.attach.report()))
                             .toList())
                     .build());
   }
 
   synchronized void stop() {
-    fills.values().forEach(started -> started.fill.cancel());
+    attaches.values().forEach(started -> started.attach.cancel());
   }
 
   private static void stop(Started started) {
-    started.fill.cancel();
+    started.attach.cancel();
     try {
       var _ = started.thread.join(STOPS_WITHIN);
     } catch (InterruptedException e) {
@@ -131,20 +131,20 @@ final class PodJobs {
     }
   }
 
-  private static String describe(WarmupReport fill) {
+  private static String describe(WarmupReport attach) {
     String outcome =
-        switch (fill.getState()) {
+        switch (attach.getState()) {
           case STATE_WARM -> "done";
-          case STATE_FAILED -> fill.getMessage();
+          case STATE_FAILED -> attach.getMessage();
           case STATE_PENDING, STATE_WARMING, UNRECOGNIZED -> "under way";
         };
     return Names.ATTACH_ANNOTATION
         + ": "
-        + fill.getDoneFiles()
+        + attach.getDoneFiles()
         + " of "
-        + Units.files(fill.getTotalFiles())
+        + Units.files(attach.getTotalFiles())
         + " ("
-        + Units.bytes(fill.getDoneBytes())
+        + Units.bytes(attach.getDoneBytes())
         + "), "
         + outcome;
   }

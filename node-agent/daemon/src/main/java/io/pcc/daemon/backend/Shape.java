@@ -1,10 +1,13 @@
 package io.pcc.daemon.backend;
 
+import io.pcc.cache.lease.Sharing;
 import io.pcc.daemon.host.NodePaths;
 import io.pcc.daemon.host.RecordFiles;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.fleet.BackendPlan;
+import io.pcc.proto.fleet.RemoteOrigin;
 import io.pcc.proto.fleet.StoredBackend;
+import java.util.function.UnaryOperator;
 
 /** What a mount is made with, and can't change while pods use it. */
 record Shape(
@@ -12,27 +15,40 @@ record Shape(
     long revalidateMillis,
     long leaseWaitMillis,
     boolean passthrough,
-    boolean readOnly) {
+    boolean readOnly,
+    boolean syncAtOrigin,
+    boolean offline,
+    boolean requireMount,
+    Sharing sharing,
+    RemoteOrigin remote) {
   static Shape of(BackendPlan plan, StoredBackend cache) {
     return new Shape(
         cache,
         plan.getRevalidateMillis(),
         plan.getLeaseWaitMillis(),
         plan.getPassthrough(),
-        plan.getReadOnly());
+        plan.getReadOnly(),
+        plan.getSyncAtOrigin(),
+        plan.getOffline(),
+        plan.getRequireMount(),
+        PlanSettings.sharing(plan),
+        plan.getRemote());
   }
 
   static Shape wanted(String backend, BackendPlan plan, NodePaths paths) {
-    BytePath directory =
-        plan.getCachePath().isEmpty()
-            ? paths.emptyCache(backend)
-            : BytePath.of(plan.getCachePath()).resolve(backend);
-    return of(
-        plan,
+    StoredBackend.Builder cache =
         StoredBackend.newBuilder()
             .setFormat(RecordFiles.FORMAT)
-            .setCacheDirectory(directory.text())
-            .setOriginName(plan.getOriginName())
+            .setOriginName(plan.getOriginName());
+    if (plan.getCachePath().isEmpty()) {
+      return of(plan, cache.setCacheDirectory(paths.emptyCache(backend).text()).build());
+    }
+    UnaryOperator<String> own = path -> BytePath.of(path).resolve(backend).text();
+    return of(
+        plan,
+        cache
+            .setCacheDirectory(own.apply(plan.getCachePath()))
+            .addAllMoreCacheDirectories(plan.getMoreCachePathsList().stream().map(own).toList())
             .build());
   }
 }

@@ -6,7 +6,7 @@ import io.pcc.cache.Cache;
 import io.pcc.cache.activity.History;
 import io.pcc.cache.control.Inspector;
 import io.pcc.cache.fs.Conflicts;
-import io.pcc.crds.Quantities;
+import io.pcc.crds.rule.Subject;
 import io.pcc.daemon.host.NodePaths;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
@@ -62,7 +62,7 @@ public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
     for (String name : task.getBackend().isEmpty() ? backends.names() : Set.of(task.getBackend())) {
       Supplier<TaskAnswer.Builder> answer = () -> TaskAnswer.newBuilder().setBackend(name);
       try {
-        run(task, backends.served(name), answer, out);
+        run(task, backends.mounted(name), answer, out);
       } catch (Failure | ErrnoException e) {
         // Asked about all, a node says nothing of the backends that it hasn't mounted.
         if (!task.getBackend().isEmpty()) {
@@ -74,7 +74,7 @@ public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
   }
 
   private void run(
-      Task task, Served mount, Supplier<TaskAnswer.Builder> answer, Outflow<TaskAnswer> out)
+      Task task, BackendMount mount, Supplier<TaskAnswer.Builder> answer, Outflow<TaskAnswer> out)
       throws Failure, ErrnoException {
     Cache cache = mount.agent().cache();
     switch (task.getKindCase()) {
@@ -147,11 +147,7 @@ public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
     FileFacts.Builder out =
         FileFacts.newBuilder()
             .setState(Messages.of(facts.state()))
-            .setAgeSeconds(
-                Math.clamp(
-                    Instant.now().getEpochSecond() - facts.mtime().getEpochSecond(),
-                    0,
-                    Quantities.NEVER.toSeconds() + 1))
+            .setAgeSeconds(Subject.ageOf(facts.mtime(), Instant.now()).toSeconds())
             .setHeat(facts.heat());
     facts.projectId().ifPresent(out::setProjectId);
     return out.build();

@@ -23,21 +23,21 @@ final class Warmups {
 
   private static final class Work {
     final WarmupOrder order;
-    volatile Fill fill;
+    volatile BulkAttach attach;
     volatile boolean dropped;
 
     Work(WarmupOrder order) {
       this.order = order;
-      fill = newFill();
+      attach = newAttach();
     }
 
-    final Fill newFill() {
-      return new Fill("CacheWarmup " + order.getNamespace() + "/" + order.getName());
+    final BulkAttach newAttach() {
+      return new BulkAttach("CacheWarmup " + order.getNamespace() + "/" + order.getName());
     }
 
     void drop() {
       dropped = true;
-      fill.cancel();
+      attach.cancel();
     }
   }
 
@@ -66,7 +66,7 @@ final class Warmups {
 
   synchronized List<WarmupReport> reports() {
     return byRevision.values().stream()
-        .map(work -> work.fill.report().toBuilder().setRevision(work.order.getRevision()).build())
+        .map(work -> work.attach.report().toBuilder().setRevision(work.order.getRevision()).build())
         .toList();
   }
 
@@ -77,12 +77,12 @@ final class Warmups {
 
   private void attempt(Work work, int failures) {
     WarmupOrder order = work.order;
-    work.fill = work.newFill();
+    work.attach = work.newAttach();
     if (!work.dropped
-        && !work.fill.run(
+        && !work.attach.run(
             files,
             order.getPatternsList(),
-            Fill.user(order.getUid(), order.getGid()),
+            BulkAttach.user(order.getUid(), order.getGid()),
             new Requester(PodRules.NONE, order.getNamespace(), ""))) {
       var _ =
           thread.after(

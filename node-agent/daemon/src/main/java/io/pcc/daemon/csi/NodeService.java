@@ -1,16 +1,12 @@
 package io.pcc.daemon.csi;
 
-import static io.pcc.fuse.sys.Posix.O_PATH;
-
 import io.grpc.Status;
 import io.grpc.StatusException;
 import io.grpc.stub.StreamObserver;
 import io.pcc.daemon.backend.Backends;
 import io.pcc.daemon.backend.Refusal;
-import io.pcc.daemon.host.NodePaths;
 import io.pcc.daemon.host.Volumes;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.proto.csi.NodeGetCapabilitiesRequest;
@@ -113,23 +109,21 @@ final class NodeService extends NodeGrpc.NodeImplBase {
                   .at(target)
                   .filter(found -> found.getVolumeId().equals(request.getVolumeId()))
                   .orElseThrow(() -> notFound(target));
-          try (Descriptor origin = Descriptor.open(NodePaths.origin(volume.getBackend()), O_PATH)) {
-            FileSystemStat stat = FileSystemStat.of(origin);
-            return NodeGetVolumeStatsResponse.newBuilder()
-                .addUsage(
-                    VolumeUsage.newBuilder()
-                        .setUnit(VolumeUsage.Unit.BYTES)
-                        .setTotal(stat.blocks() * stat.blockSize())
-                        .setUsed((stat.blocks() - stat.freeBlocks()) * stat.blockSize())
-                        .setAvailable(stat.availableBytes()))
-                .addUsage(
-                    VolumeUsage.newBuilder()
-                        .setUnit(VolumeUsage.Unit.INODES)
-                        .setTotal(stat.inodes())
-                        .setUsed(stat.inodes() - stat.freeInodes())
-                        .setAvailable(stat.freeInodes()))
-                .build();
-          }
+          FileSystemStat stat = backends.figuresOfOrigin(volume.getBackend());
+          return NodeGetVolumeStatsResponse.newBuilder()
+              .addUsage(
+                  VolumeUsage.newBuilder()
+                      .setUnit(VolumeUsage.Unit.BYTES)
+                      .setTotal(stat.blocks() * stat.blockSize())
+                      .setUsed((stat.blocks() - stat.freeBlocks()) * stat.blockSize())
+                      .setAvailable(stat.availableBytes()))
+              .addUsage(
+                  VolumeUsage.newBuilder()
+                      .setUnit(VolumeUsage.Unit.INODES)
+                      .setTotal(stat.inodes())
+                      .setUsed(stat.inodes() - stat.freeInodes())
+                      .setAvailable(stat.freeInodes()))
+              .build();
         });
   }
 

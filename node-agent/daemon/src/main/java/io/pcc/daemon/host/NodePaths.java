@@ -18,6 +18,10 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
     return kubelet.resolve("plugins_registry").resolve(Names.PCC + "-reg.sock");
   }
 
+  public BytePath agentLock() {
+    return own().resolve("agent.lock");
+  }
+
   /** Where the keeper listens, and all that its pod sees of the node. */
   public BytePath keeperDirectory() {
     return own().resolve("keeper");

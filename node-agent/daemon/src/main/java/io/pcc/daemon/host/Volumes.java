@@ -22,6 +22,7 @@ import java.util.stream.Stream;
  */
 public final class Volumes {
   private static final System.Logger LOG = System.getLogger(Volumes.class.getName());
+  private static final long MS_PRIVATE = 1 << 18;
   private static final BytePath STAGE = BytePath.of("/run/pcc-stage");
 
   private final RecordFiles records;
@@ -66,20 +67,25 @@ public final class Volumes {
             .orElseThrow(() -> new ErrnoException(ENOTCONN, "the backend is not mounted"))
             .device();
     records.write(nameOf(target), volume);
-    byTarget.put(volume.getTarget(), volume);
-    if (Directories.mountAt(target).filter(mount -> mount.device().equals(device)).isPresent()) {
+    boolean isNew = byTarget.put(volume.getTarget(), volume) == null;
+    if (shows(target, device)) {
       return;
     }
     try {
-      unmount(target);
+      // A dead mount stays beneath: a container that starts now must not get the bare directory.
+      requireNoOtherMount(target);
       Directories.make(target);
       // Flags that are set on a mount don't reach the host, but those that it is made with do.
       Directories.make(STAGE);
       Mount.bind(source, STAGE, false);
+      // Or what covers one volume would cover the others too, with its flags.
+      Mount.mount(BytePath.EMPTY, STAGE, "", MS_PRIVATE, "");
       Mount.restrict(STAGE, volume.getFlags());
       Mount.bind(STAGE, target, false);
     } catch (ErrnoException e) {
-      forget(target);
+      if (isNew) {
+        forget(target);
+      }
       throw e;
     } finally {
       Directories.unmount(STAGE);
@@ -94,7 +100,7 @@ public final class Volumes {
   public synchronized boolean regain(String backend, String device) throws ErrnoException {
     for (StoredVolume volume : of(backend).toList()) {
       BytePath target = BytePath.of(volume.getTarget());
-      if (Directories.mountAt(target).filter(mount -> mount.device().equals(device)).isPresent()) {
+      if (shows(target, device)) {
         BytePath point = NodePaths.mountPoint(backend);
         Directories.unmount(point);
         Directories.make(point);
@@ -107,7 +113,7 @@ public final class Volumes {
   }
 
   /**
-   * Replaces the dead mounts that an earlier agent left, for the containers that start from now on.
+   * Covers the dead mounts that an earlier agent left, for the containers that start from now on.
    */
   public synchronized void revive(String backend) throws ErrnoException {
     for (StoredVolume volume : of(backend).toList()) {
@@ -117,7 +123,8 @@ public final class Volumes {
 
   /** It deletes no file: only a mount of ours, and the empty directory under it. */
   public synchronized void unpublish(BytePath target) throws ErrnoException {
-    unmount(target);
+    requireNoOtherMount(target);
+    Directories.unmount(target);
     Directories.remove(target);
     forget(target);
   }
@@ -127,16 +134,19 @@ public final class Volumes {
     byTarget.remove(target.text());
   }
 
-  private static void unmount(BytePath target) throws ErrnoException {
+  private static void requireNoOtherMount(BytePath target) throws ErrnoException {
     if (Directories.mountAt(target)
         .filter(mount -> !mount.type().equals(FuseChannel.TYPE))
         .isPresent()) {
       throw new ErrnoException(EBUSY, "another file system is mounted there");
     }
-    Directories.unmount(target);
   }
 
   private static String nameOf(BytePath target) {
     return UUID.nameUUIDFromBytes(target.bytes()).toString();
+  }
+
+  private static boolean shows(BytePath target, String device) throws ErrnoException {
+    return Directories.mountAt(target).filter(mount -> mount.device().equals(device)).isPresent();
   }
 }

@@ -29,6 +29,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class NodeCertificate {
   private static final System.Logger LOG = System.getLogger(NodeCertificate.class.getName());
+  private static final Duration FIRST_RETRY = Duration.ofSeconds(2);
   private static final Duration RETRY = Duration.ofSeconds(5);
   private static final Duration ANSWERS_WITHIN = Duration.ofSeconds(5);
 
@@ -48,6 +49,19 @@ public final class NodeCertificate {
     return requireNonNull(tls);
   }
 
+  /** Keeps one at hand for an agent that has no link yet. Returns whether it has one. */
+  public boolean prepare() {
+    try {
+      if (System.nanoTime() - renewAt >= 0) {
+        renewIfDue(finder.leader());
+      }
+    } catch (IOException | GeneralSecurityException | RuntimeException e) {
+      LOG.log(Level.WARNING, "cannot get a certificate: " + e.getMessage());
+      renewAt = System.nanoTime() + FIRST_RETRY.toNanos();
+    }
+    return tls != null;
+  }
+
   /**
    * For when the leader doesn't accept it, or isn't accepted: the authority may have been replaced.
    */
@@ -64,7 +78,7 @@ public final class NodeCertificate {
 
   /** It fails only if there is no certificate at all: the last one may well be good still. */
   void renewIfDue(Address leader) throws IOException, GeneralSecurityException {
-    if (System.nanoTime() - renewAt < 0) {
+    if (tls != null && System.nanoTime() - renewAt < 0) {
       return;
     }
     try {

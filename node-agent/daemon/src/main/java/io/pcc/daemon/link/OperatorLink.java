@@ -42,17 +42,21 @@ public final class OperatorLink {
   private final LeaderFinder finder;
   private final NodeCertificate certificate;
   private final Consumer<Orders> taker;
+  private final Consumer<Boolean> contact;
   private final Supplier<NodeReport> reports;
   private String problem = "";
 
+  /** {@code contact} is told whether the last orders can be taken for the present ones. */
   public OperatorLink(
       LeaderFinder finder,
       NodeCertificate certificate,
       Consumer<Orders> taker,
+      Consumer<Boolean> contact,
       Supplier<NodeReport> reports) {
     this.finder = finder;
     this.certificate = certificate;
     this.taker = taker;
+    this.contact = contact;
     this.reports = reports;
   }
 
@@ -82,15 +86,18 @@ public final class OperatorLink {
       StreamObserver<NodeReport> out =
           FleetGrpc.newStub(channel).withMaxInboundMessageSize(MAX_ORDERS_BYTES).follow(incoming);
       Reporter reporter = new Reporter(out::onNext);
+      boolean ordered = false;
       while (incoming.failure == null) {
         Orders orders = incoming.latest.getAndSet(null);
         if (orders != null) {
           certificate.expect(orders.getAuthorities());
           certificate.renewIfDue(leader);
           taker.accept(orders);
+          ordered = true;
           connected(leader);
         }
         long silent = System.nanoTime() - incoming.heardAt;
+        contact.accept(ordered && silent <= SUSPICION);
         if (silent > SUSPICION) {
           LockSupport.parkNanos(RETRY);
         }
@@ -107,6 +114,7 @@ public final class OperatorLink {
       }
       throw new IOException("the leader at " + leader + ": " + Endpoints.explain(incoming.failure));
     } finally {
+      contact.accept(false);
       channel.shutdownNow();
     }
   }

@@ -31,11 +31,12 @@ final class Reporter {
   private static NodeReport withoutFigures(NodeReport report) {
     NodeReport.Builder bare = report.toBuilder();
     bare.getBackendsBuilderList()
-        .forEach(backend -> backend.clearCachedBytes().clearDirtyBytes().clearDirtyFiles());
-    bare.getBackendsBuilderList()
         .forEach(
             backend ->
                 backend
+                    .clearCachedBytes()
+                    .clearDirtyBytes()
+                    .clearDirtyFiles()
                     .getWarmupsBuilderList()
                     .forEach(warmup -> warmup.clearDoneBytes().clearDoneFiles()));
     return bare.build();

@@ -30,7 +30,7 @@ public final class KeeperLink {
   private @Nullable Descriptor directory;
   private @Nullable LocalSocket socket;
   private boolean inherited;
-  private boolean watched;
+
   private boolean closed;
   private volatile boolean kept;
 
@@ -98,9 +98,9 @@ public final class KeeperLink {
     return kept;
   }
 
-  /** The keeper has the file even if this process dies next. */
+  /** The keeper has the file even if this process dies next. A remote one is nothing to keep. */
   public void keep(String key, Descriptor file) {
-    if (wanted) {
+    if (wanted && !file.isRemote()) {
       replace(key, file.retain());
     }
   }
@@ -156,7 +156,7 @@ public final class KeeperLink {
   public synchronized void watch(Descriptor keepers, Runnable whenAbsent) {
     Descriptor own = keepers.retain();
     directory = own;
-    watched = true;
+
     Thread.ofPlatform()
         .daemon()
         .name("keeper")
@@ -205,7 +205,8 @@ public final class KeeperLink {
       own = List.copyOf(files.values());
       files.clear();
       hangUp();
-      if (!watched) {
+      // Once it is watched, the watching thread closes the socket.
+      if (directory == null) {
         disconnect();
       }
     }

@@ -102,6 +102,13 @@ public final class BytePath {
     return slice(0, slash == 0 ? 1 : Math.max(slash, 0));
   }
 
+  /** The directory that holds the last of its {@link #names}, as a path that can be opened. */
+  public BytePath above() {
+    List<BytePath> names = names();
+    return names.subList(0, names.size() - 1).stream()
+        .reduce(isAbsolute() ? of("/") : DOT, BytePath::resolve);
+  }
+
   public BytePath name() {
     return slice(lastSlash() + 1, bytes.length);
   }

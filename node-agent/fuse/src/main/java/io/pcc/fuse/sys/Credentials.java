@@ -6,6 +6,7 @@ import static java.lang.foreign.ValueLayout.JAVA_INT;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Who a file system call is made as. A thread can take on a user's without the others noticing. */
 public record Credentials(int uid, int gid, List<Integer> groups) {
@@ -13,6 +14,7 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
 
   private static final int CLONE_FS = 0x200;
   private static final ThreadLocal<Boolean> HAS_OWN_UMASK = ThreadLocal.withInitial(() -> false);
+  private static final ThreadLocal<@Nullable Credentials> ASSUMED = new ThreadLocal<>();
 
   /** System calls that give a result. */
   public interface Call<T> {
@@ -42,10 +44,31 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
       return calls.call();
     }
     try {
+      ASSUMED.set(this);
       assume();
       return calls.call();
     } finally {
+      ASSUMED.set(null);
       ROOT.assume();
+    }
+  }
+
+  /**
+   * Sets aside the user of a {@link #call} that this is within. A server's client starts threads,
+   * loads classes and reads keys, and must do none of that as a user.
+   */
+  static <T> T asAgent(Call<T> calls) throws ErrnoException {
+    Credentials user = ASSUMED.get();
+    if (user == null) {
+      return calls.call();
+    }
+    try {
+      ASSUMED.set(null);
+      ROOT.assume();
+      return calls.call();
+    } finally {
+      ASSUMED.set(user);
+      user.assume();
     }
   }
 

@@ -1,7 +1,17 @@
 package io.pcc.fuse.sys;
 
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Errno.ENXIO;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
 import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
 import java.io.ByteArrayOutputStream;
@@ -9,22 +19,48 @@ import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.lang.ref.Cleaner;
 import java.util.concurrent.atomic.AtomicInteger;
+import org.jspecify.annotations.Nullable;
 
 /**
  * An open file, and the calls on its content. It counts its users, so that no thread closes a
  * number that another is about to use: each {@link #retain} needs its own {@link #close}.
+ *
+ * <p>One that stands for a {@link RemoteFile} has no number, and reaches no system call.
  */
 public final class Descriptor implements AutoCloseable {
   private static final int AT_STATX_FORCE_SYNC = 0x2000;
   private static final int AT_SYMLINK_NOFOLLOW = 0x100;
   private static final int AT_NO_AUTOMOUNT = 0x800;
   private static final int RWF_APPEND = 0x10;
+  private static final int POSIX_FADV_RANDOM = 1;
 
   private final int number;
+  private final @Nullable RemoteFile remote;
   private final AtomicInteger users = new AtomicInteger(1);
 
   Descriptor(long number) {
     this.number = (int) number;
+    this.remote = null;
+  }
+
+  private Descriptor(RemoteFile remote) {
+    this.number = -1;
+    this.remote = remote;
+  }
+
+  public static Descriptor of(RemoteFile remote) {
+    return new Descriptor(remote);
+  }
+
+  /** Refuses the flags that the kernel would, on a read-only file system. */
+  static Descriptor open(RemoteFile remote, int flags) throws ErrnoException {
+    if ((flags & (O_ACCMODE | O_CREAT | O_TRUNC)) != 0) {
+      throw new ErrnoException(EROFS);
+    }
+    if ((flags & O_DIRECTORY) != 0 && !remote.stat().isDirectory()) {
+      throw new ErrnoException(ENOTDIR);
+    }
+    return new Descriptor(remote);
   }
 
   /** Opens a path as any program would, following links. */
@@ -41,16 +77,31 @@ public final class Descriptor implements AutoCloseable {
 
   /** Opens the same file anew, whatever its name is by now. Permissions are checked again. */
   public Descriptor reopen(int flags) throws ErrnoException {
-    return open(procPath(), flags);
+    return remote != null ? open(remote, flags) : open(procPath(), flags);
+  }
+
+  /**
+   * Whether it stands for an object behind a server: one that never changes, and that nothing reads
+   * ahead in.
+   */
+  public boolean isRemote() {
+    return remote != null;
+  }
+
+  public @Nullable RemoteFile remote() {
+    return remote;
   }
 
   public int number() {
+    if (remote != null) {
+      throw new IllegalStateException("a remote file has no number");
+    }
     return number;
   }
 
   /** A path that leads to this very file, even if it is a symbolic link or has no name. */
   public BytePath procPath() {
-    return BytePath.of("/proc/self/fd/" + number);
+    return BytePath.of("/proc/self/fd/" + number());
   }
 
   /**
@@ -59,7 +110,7 @@ public final class Descriptor implements AutoCloseable {
    */
   public Descriptor closeWhenUnreachable() {
     AtomicInteger left = users;
-    int raw = number;
+    int raw = number();
     Late.CLEANER.register(
         this,
         () -> {
@@ -84,14 +135,29 @@ public final class Descriptor implements AutoCloseable {
 
   /** The attributes of a name in this directory. A symbolic link is not followed. */
   public Stat stat(BytePath name) throws ErrnoException {
+    if (remote != null) {
+      return (name.isEmpty() ? remote : Credentials.asAgent(() -> remote.open(name))).stat();
+    }
+    return statx(name, AT_STATX_FORCE_SYNC);
+  }
+
+  /** The file's attributes, which a network file system's client may answer from memory. */
+  public Stat statAsKnown() throws ErrnoException {
+    return statx(BytePath.EMPTY, 0);
+  }
+
+  private Stat statx(BytePath name, int sync) throws ErrnoException {
     MemorySegment statx = Scratch.struct(0);
-    int flags = Syscall.AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | AT_STATX_FORCE_SYNC;
-    Syscall.STATX.call(number, Scratch.path(name), flags, Stat.BASIC_FIELDS, statx.address());
+    int flags = Syscall.AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | sync;
+    Syscall.STATX.call(local(), Scratch.path(name), flags, Stat.BASIC_FIELDS, statx.address());
     return Stat.of(statx);
   }
 
   /** Fills the buffer, which must be native; the count is short only at the end of the file. */
   public int read(MemorySegment into, long offset) throws ErrnoException {
+    if (remote != null) {
+      return Credentials.asAgent(() -> remote.read(into, offset));
+    }
     long done = 0;
     while (done < into.byteSize()) {
       long count =
@@ -102,6 +168,14 @@ public final class Descriptor implements AutoCloseable {
       done += count;
     }
     return (int) done;
+  }
+
+  /** One read, which may be short. */
+  public int readSome(MemorySegment into, long offset) throws ErrnoException {
+    if (remote != null) {
+      return read(into, offset);
+    }
+    return (int) Syscall.PREAD.call(number, into.address(), into.byteSize(), offset);
   }
 
   /** Reads a whole small file. */
@@ -138,33 +212,64 @@ public final class Descriptor implements AutoCloseable {
     iovec.setAtIndex(JAVA_LONG, 0, data.address());
     iovec.setAtIndex(JAVA_LONG, 1, data.byteSize());
     return (int)
-        Syscall.PWRITEV2.call(number, iovec.address(), 1, offset, 0, append ? RWF_APPEND : 0);
+        Syscall.PWRITEV2.call(local(), iovec.address(), 1, offset, 0, append ? RWF_APPEND : 0);
+  }
+
+  /** Whether {@link #receive} would return or fail at once. */
+  public boolean isReadable() {
+    int pollIn = 1;
+    MemorySegment asked = Scratch.struct(0);
+    asked.setAtIndex(JAVA_INT, 0, number());
+    asked.setAtIndex(JAVA_INT, 1, pollIn);
+    try {
+      return Syscall.POLL.call(asked.address(), 1, 0) > 0;
+    } catch (ErrnoException e) {
+      return true;
+    }
   }
 
   /** Reads one message from a device. */
   public int receive(MemorySegment into) throws ErrnoException {
-    return (int) Syscall.READ.call(number, into.address(), into.byteSize());
+    return (int) Syscall.READ.call(local(), into.address(), into.byteSize());
   }
 
   /** Writes one message to a device. */
   public void send(MemorySegment message, int length) throws ErrnoException {
-    Syscall.WRITE.call(number, message.address(), length);
+    Syscall.WRITE.call(local(), message.address(), length);
   }
 
   public long ioctl(long request, MemorySegment argument) throws ErrnoException {
-    return Syscall.IOCTL.call(number, request, argument.address());
+    return Syscall.IOCTL.call(local(), request, argument.address());
   }
 
   public long seek(long offset, int whence) throws ErrnoException {
+    if (remote != null) {
+      long size = remote.stat().size();
+      if (offset < 0 || offset >= size) {
+        throw new ErrnoException(ENXIO);
+      }
+      return whence == SEEK_HOLE ? size : offset;
+    }
     return Syscall.LSEEK.call(number, offset, whence);
   }
 
   public void truncate(long size) throws ErrnoException {
-    Syscall.FTRUNCATE.call(number, size);
+    Syscall.FTRUNCATE.call(local(), size);
   }
 
   public void allocate(int mode, long offset, long length) throws ErrnoException {
-    Syscall.FALLOCATE.call(number, mode, offset, length);
+    Syscall.FALLOCATE.call(local(), mode, offset, length);
+  }
+
+  /** Has the kernel read no more of this open file than it is asked for. */
+  public void stopReadingAhead() {
+    try {
+      if (remote == null) {
+        Syscall.FADVISE.call(number, 0, 0, POSIX_FADV_RANDOM);
+      }
+    } catch (ErrnoException e) {
+      // It is only advice.
+    }
   }
 
   /** Copies within the kernel, and returns how much, which may be less than asked. */
@@ -174,20 +279,24 @@ public final class Descriptor implements AutoCloseable {
     offsets.setAtIndex(JAVA_LONG, 0, offset);
     offsets.setAtIndex(JAVA_LONG, 1, targetOffset);
     return Syscall.COPY_FILE_RANGE.call(
-        number, offsets.address(), target.number, offsets.address() + 8, length);
+        local(), offsets.address(), target.local(), offsets.address() + 8, length);
   }
 
   public void sync() throws ErrnoException {
-    Syscall.FSYNC.call(number);
+    if (remote == null) {
+      Syscall.FSYNC.call(number);
+    }
   }
 
   public void syncData() throws ErrnoException {
-    Syscall.FDATASYNC.call(number);
+    if (remote == null) {
+      Syscall.FDATASYNC.call(number);
+    }
   }
 
   /** Syncs the whole file system that holds this file. */
   public void syncFileSystem() throws ErrnoException {
-    Syscall.SYNCFS.call(number);
+    Syscall.SYNCFS.call(local());
   }
 
   /**
@@ -195,19 +304,26 @@ public final class Descriptor implements AutoCloseable {
    */
   public void flush() throws ErrnoException {
     int duplicateCloseOnExec = 1030;
-    Syscall.CLOSE.call(Syscall.FCNTL.call(number, duplicateCloseOnExec, 3));
+    Syscall.CLOSE.call(Syscall.FCNTL.call(local(), duplicateCloseOnExec, 3));
   }
 
   /** Errors are not reported here: a writer learns of them from {@link #sync} or {@link #flush}. */
   @Override
   public void close() {
-    if (users.decrementAndGet() == 0) {
+    if (users.decrementAndGet() == 0 && remote == null) {
       try {
         Syscall.CLOSE.call(number);
       } catch (ErrnoException ignored) {
         // The descriptor is closed all the same.
       }
     }
+  }
+
+  private int local() throws ErrnoException {
+    if (remote != null) {
+      throw new ErrnoException(EOPNOTSUPP);
+    }
+    return number;
   }
 
   private static final class Late {

@@ -22,13 +22,35 @@ public final class DirectoryReader implements AutoCloseable {
 
   private static final int BUFFER_BYTES = 32 << 10;
 
-  private final Descriptor directory;
+  private Descriptor directory;
+  private boolean onlyPath;
   private final ArrayDeque<Item> buffered = new ArrayDeque<>();
+  private RemoteFile.@Nullable Listing listing;
   private long offset;
 
   /** Takes over a directory that is open for reading. */
   public DirectoryReader(Descriptor directory) {
     this.directory = directory;
+  }
+
+  /**
+   * Takes over a directory that is open with {@code O_PATH}, and may never have to be read. Call
+   * {@link #open} before it is.
+   */
+  public static DirectoryReader unopened(Descriptor path) {
+    DirectoryReader reader = new DirectoryReader(path);
+    reader.onlyPath = true;
+    return reader;
+  }
+
+  /** Opens it for reading, unless it is. */
+  public void open() throws ErrnoException {
+    if (onlyPath) {
+      Descriptor path = directory;
+      directory = path.reopen(O_RDONLY | O_DIRECTORY);
+      onlyPath = false;
+      path.close();
+    }
   }
 
   /** All the names in a directory, without the dots. */
@@ -51,10 +73,23 @@ public final class DirectoryReader implements AutoCloseable {
   /** Moves to an entry's offset. Going back to the start reads the directory afresh. */
   public void seek(long wanted) throws ErrnoException {
     if (wanted != offset) {
-      directory.seek(wanted, SEEK_SET);
+      if (!directory.isRemote()) {
+        directory.seek(wanted, SEEK_SET);
+      }
       buffered.clear();
       offset = wanted;
     }
+  }
+
+  /** Some of the entries from an offset on, none of which it takes. There are none at the end. */
+  public List<Item> peekFrom(long wanted) throws ErrnoException {
+    if (wanted != offset && buffered.stream().anyMatch(item -> item.next() == wanted)) {
+      while (offset != wanted) {
+        offset = buffered.remove().next();
+      }
+    }
+    seek(wanted);
+    return peek() == null ? List.of() : List.copyOf(buffered);
   }
 
   public boolean hasBuffered() {
@@ -83,6 +118,13 @@ public final class DirectoryReader implements AutoCloseable {
   }
 
   private void fill() throws ErrnoException {
+    RemoteFile remote = directory.remote();
+    if (remote != null) {
+      RemoteFile.Listing open = listing != null ? listing : remote.list();
+      listing = open;
+      buffered.addAll(Credentials.asAgent(() -> open.from(offset)));
+      return;
+    }
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment memory = arena.allocate(BUFFER_BYTES, 8);
       long filled = Syscall.GETDENTS64.call(directory.number(), memory.address(), BUFFER_BYTES);

@@ -27,6 +27,10 @@ public final class Entries {
   /** Opens a name. Neither a symbolic link nor {@code ..} can lead out of the directory. */
   public static Descriptor open(Descriptor directory, BytePath name, int flags, int mode)
       throws ErrnoException {
+    RemoteFile remote = directory.remote();
+    if (remote != null) {
+      return Descriptor.open(Credentials.asAgent(() -> remote.open(name)), flags);
+    }
     MemorySegment how = Scratch.struct(0);
     how.setAtIndex(JAVA_LONG, 0, flags | O_CLOEXEC | O_NOFOLLOW);
     how.setAtIndex(JAVA_LONG, 1, (flags & O_CREAT) != 0 ? mode & ~S_IFMT : 0);

@@ -15,6 +15,9 @@ public record FileSystemStat(
     int maxNameLength) {
 
   public static FileSystemStat of(Descriptor file) throws ErrnoException {
+    if (file.isRemote()) {
+      return new FileSystemStat(4096, 0, 0, 0, 0, 0, 255);
+    }
     MemorySegment statfs = Scratch.struct(120);
     Syscall.FSTATFS.call(file.number(), statfs.address());
     long fragmentSize = statfs.getAtIndex(JAVA_LONG, 9);

@@ -1,5 +1,7 @@
 package io.pcc.fuse.sys;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.ENODATA;
 import static io.pcc.fuse.sys.Errno.ERANGE;
 import static io.pcc.fuse.sys.Posix.S_IFMT;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
@@ -48,6 +50,13 @@ public final class Metadata {
 
   /** Fails unless this thread's file system identity has the access. */
   public static void checkAccess(Descriptor file, int access) throws ErrnoException {
+    if (file.isRemote()) {
+      // Its mode is the same for all but root, who may no more write it than they.
+      if ((access & ~file.stat().mode() & 07) != 0) {
+        throw new ErrnoException(EACCES);
+      }
+      return;
+    }
     Syscall.FACCESSAT2.call(
         file.number(), Scratch.path(BytePath.EMPTY), access, AT_EACCESS | Syscall.AT_EMPTY_PATH);
   }
@@ -59,6 +68,9 @@ public final class Metadata {
   }
 
   public static byte[] getXattr(Descriptor file, BytePath name) throws ErrnoException {
+    if (file.isRemote()) {
+      throw new ErrnoException(ENODATA);
+    }
     return readValue(
         into ->
             Syscall.GETXATTR.call(
@@ -70,6 +82,9 @@ public final class Metadata {
 
   /** The names, each ended by NUL. */
   public static byte[] listXattrs(Descriptor file) throws ErrnoException {
+    if (file.isRemote()) {
+      return new byte[0];
+    }
     return readValue(
         into ->
             Syscall.LISTXATTR.call(Scratch.path(file.procPath()), into.address(), into.byteSize()));

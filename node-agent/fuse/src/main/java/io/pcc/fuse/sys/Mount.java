@@ -2,6 +2,9 @@ package io.pcc.fuse.sys;
 
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import java.lang.foreign.Arena;
@@ -83,6 +86,19 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
   /** Sets the flags of one bind mount. They reach no other mount namespace. */
   public static void restrict(BytePath point, long flags) throws ErrnoException {
     mount(BytePath.EMPTY, point, "", MS_REMOUNT | MS_BIND | MS_NOSUID_NODEV | flags, "");
+  }
+
+  /** The directory that this mount hides, open with {@code O_PATH}. */
+  public Descriptor openCovered() throws ErrnoException {
+    int cloneWithoutChildren = 1;
+    try (Descriptor above =
+        new Descriptor(
+            Syscall.OPEN_TREE.call(
+                Syscall.AT_FDCWD,
+                Scratch.path(point.parent()),
+                cloneWithoutChildren | O_CLOEXEC))) {
+      return Entries.open(above, point.name(), O_PATH | O_DIRECTORY);
+    }
   }
 
   /** Where a path under the mount point lies in the file system. */

@@ -17,10 +17,6 @@ public final class OwnProcess {
 
   private OwnProcess() {}
 
-  public static int uid() throws ErrnoException {
-    return (int) Syscall.GETEUID.call(0);
-  }
-
   /** An open that races with a kernel lease raises SIGIO, which would end the process. */
   public static void ignoreLeaseSignal() throws ErrnoException {
     ignore(SIGIO);

@@ -11,6 +11,7 @@ public final class Posix {
   public static final int O_TRUNC = 0x200;
   public static final int O_APPEND = 0x400;
   public static final int O_DSYNC = 0x1000;
+  public static final int O_DIRECT = 0x4000;
   public static final int O_DIRECTORY = 0x10000;
   public static final int O_NOFOLLOW = 0x20000;
   public static final int O_CLOEXEC = 0x80000;
@@ -25,6 +26,7 @@ public final class Posix {
   public static final int S_ISUID = 0x800;
   public static final int S_ISGID = 0x400;
   public static final int S_IWUSR = 0x80;
+  public static final int S_IROTH = 0x4;
   public static final int S_IXGRP = 0x8;
 
   public static final int X_OK = 1;

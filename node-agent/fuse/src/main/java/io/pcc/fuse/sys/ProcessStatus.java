@@ -11,6 +11,8 @@ import java.util.Optional;
 public final class ProcessStatus {
   private static final long SIGKILL_BIT = 1 << 8;
 
+  private static final long PF_EXITING = 4;
+
   private ProcessStatus() {}
 
   /** Its supplementary groups; none if it is gone, or outside our PID namespace. */
@@ -32,6 +34,20 @@ public final class ProcessStatus {
     return field(pid, "SigPnd")
         .map(pending -> (Long.parseUnsignedLong(pending, 16) & SIGKILL_BIT) != 0)
         .orElse(false);
+  }
+
+  /** Whether it is closing its files on its way out, because a signal has killed it. */
+  public static boolean isExitingBySignal(int pid) {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/stat"), O_RDONLY)) {
+      String stat = new String(file.readAll(), ISO_8859_1).strip();
+      // The fields from the third on, since the second is a name that may hold anything.
+      List<String> fields = List.of(stat.substring(stat.lastIndexOf(')') + 2).split(" ", -1));
+      return fields.size() >= 50
+          && (Long.parseLong(fields.get(6)) & PF_EXITING) != 0
+          && (Integer.parseInt(fields.get(49)) & 0x7F) != 0;
+    } catch (ErrnoException e) {
+      return false;
+    }
   }
 
   /** Its line for each hierarchy of control groups; empty if it is gone. */

@@ -64,6 +64,10 @@ public record Stat(
     return type() == S_IFREG;
   }
 
+  public boolean isOfSameFile(Stat other) {
+    return device == other.device && inode == other.inode;
+  }
+
   public long allocatedBytes() {
     return sectors * 512;
   }

@@ -18,6 +18,7 @@ enum Syscall {
   READ(0),
   WRITE(1),
   CLOSE(3),
+  POLL(7),
   LSEEK(8),
   MMAP(9),
   MUNMAP(11),
@@ -40,7 +41,7 @@ enum Syscall {
   FTRUNCATE(77),
   CHDIR(80),
   UMASK(95),
-  GETEUID(107),
+
   SETSID(112),
   SETGROUPS(116),
   SETFSUID(122),
@@ -53,6 +54,7 @@ enum Syscall {
   LISTXATTR(194),
   REMOVEXATTR(197),
   GETDENTS64(217),
+  FADVISE(221),
   OPENAT(257),
   MKDIRAT(258),
   MKNODAT(259),
@@ -74,6 +76,7 @@ enum Syscall {
   COPY_FILE_RANGE(326),
   PWRITEV2(328),
   STATX(332),
+  OPEN_TREE(428),
   OPENAT2(437),
   FACCESSAT2(439);
 

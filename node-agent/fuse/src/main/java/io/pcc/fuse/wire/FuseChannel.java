@@ -15,6 +15,7 @@ import io.pcc.fuse.sys.Mount;
 import java.lang.foreign.Arena;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
+import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 
@@ -31,6 +32,7 @@ public final class FuseChannel implements Kernel {
   private static final long IOC_BACKING_OPEN = 0x4010E501L;
   private static final long IOC_BACKING_CLOSE = 0x4004E502L;
   private static final int NOTIFY_INVAL_INODE = 2;
+  private static final int NOTIFY_INVAL_ENTRY = 3;
   private static final int NOTIFY_RESEND = 7;
   private static final int NOTIFY_PRUNE = 9;
   private static final long IOC_CLONE = 0x8004E500L;
@@ -39,6 +41,7 @@ public final class FuseChannel implements Kernel {
   private static final String FEATURES = "features";
   private static final int PRUNE_BATCH = 512;
 
+  private final Descriptor connection;
   private final Descriptor device;
   private final Mount mount;
   private final boolean passthrough;
@@ -47,6 +50,7 @@ public final class FuseChannel implements Kernel {
 
   private FuseChannel(Descriptor device, Mount mount, long features, KeeperLink keeper)
       throws ErrnoException {
+    this.connection = device;
     this.device = (features & Handshake.HAS_RESEND) != 0 ? device : cloneOf(device);
     this.mount = mount;
     this.passthrough = (features & Handshake.PASSTHROUGH) != 0;
@@ -157,12 +161,25 @@ public final class FuseChannel implements Kernel {
 
   @Override
   public void invalidatePages(long node) {
-    int length = 40;
-    ByteBuffer whole = ByteBuffer.allocate(length).order(ByteOrder.nativeOrder());
     // It waits for reads and writes that this agent may never answer.
+    notifyThroughKeeper(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+  }
+
+  /** It waits for the directory's lock. */
+  void invalidateName(long directory, BytePath name) {
+    notifyThroughKeeper(
+        NOTIFY_INVAL_ENTRY,
+        out ->
+            out.putLong(directory).putInt(name.length()).putInt(0).put(name.bytes()).put((byte) 0));
+  }
+
+  private void notifyThroughKeeper(int code, Consumer<ByteBuffer> body) {
+    ByteBuffer whole = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
+    body.accept(whole.putInt(0).putInt(code).putLong(0));
+    // The keeper must not get a clone, whose requests end only with its last close.
     if (!keeper.write(
-        device, whole.putInt(length).putInt(NOTIFY_INVAL_INODE).putLong(0).putLong(node).array())) {
-      notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+        connection, Arrays.copyOf(whole.putInt(0, whole.position()).array(), whole.position()))) {
+      notify(code, body);
     }
   }
 

@@ -33,6 +33,9 @@ final class Handshake {
 
   static final long HAS_RESEND = 1L << 39;
 
+  /** Takes the way of kernels before 6.9 on any kernel, so that it can be tested. */
+  private static final String NO_RESEND_PROPERTY = "pcc.noResend";
+
   private static final long REQUIRED =
       ASYNC_READ
           | POSIX_LOCKS
@@ -68,8 +71,8 @@ final class Handshake {
         throw new ErrnoException(
             ENOSYS, "this kernel's FUSE is too old: PCC needs Linux 5.11 or later");
       }
-      long agreed =
-          offered & (REQUIRED | INIT_EXT | HAS_RESEND | (wantPassthrough ? PASSTHROUGH : 0));
+      long resend = Boolean.getBoolean(NO_RESEND_PROPERTY) ? 0 : HAS_RESEND;
+      long agreed = offered & (REQUIRED | INIT_EXT | resend | (wantPassthrough ? PASSTHROUGH : 0));
       boolean passthrough = (agreed & PASSTHROUGH) != 0;
       Reply reply = new Reply(pages.memory());
       reply

@@ -1,12 +1,16 @@
 package io.pcc.fuse.wire;
 
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ProcessStatus;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
 /** The request that a worker has in hand, decoded in place. One is reused for all its requests. */
@@ -21,6 +25,10 @@ final class Message implements Request {
   private volatile long unique;
   private volatile long interruptedUnique = -1;
 
+  /** The request, for as long as nobody has taken its answer upon themselves. */
+  private final AtomicReference<Stragglers.@Nullable InHand> unanswered = new AtomicReference<>();
+
+  private BytePath lastName = BytePath.EMPTY;
   private Journal.@Nullable Slot slot;
   private List<Long> earlierNote = List.of();
 
@@ -39,6 +47,47 @@ final class Message implements Request {
   void noteIn(Journal.Slot given, boolean resumed) {
     slot = given;
     earlierNote = resumed ? given.facts() : List.of();
+  }
+
+  /**
+   * Shows the request to other threads, until someone {@linkplain #takeAnswer takes its answer}.
+   */
+  Stragglers.InHand begin(Opcode opcode) {
+    long other =
+        switch (opcode) {
+          case RENAME, RENAME2, LINK -> longAt(HEADER_BYTES);
+          case COPY_FILE_RANGE -> longAt(HEADER_BYTES + 16);
+          default -> 0;
+        };
+    Stragglers.InHand request = new Stragglers.InHand(unique, opcode, pid(), node(), other);
+    unanswered.set(request);
+    return request;
+  }
+
+  Stragglers.@Nullable InHand unanswered() {
+    return unanswered.get();
+  }
+
+  /** True for the one thread that is to answer the request. */
+  boolean takeAnswer(Stragglers.InHand request) {
+    return unanswered.compareAndSet(request, null);
+  }
+
+  /** The same request, in memory of its own. */
+  Message copy() {
+    Message copy =
+        new Message(MemorySegment.ofArray(memory.asSlice(0, in.limit()).toArray(JAVA_BYTE)));
+    copy.load(in.limit());
+    return copy;
+  }
+
+  /** Of the last {@link #place}. */
+  BytePath lastName() {
+    return lastName;
+  }
+
+  private long longAt(int offset) {
+    return offset + Long.BYTES <= in.limit() ? in.getLong(offset) : 0;
   }
 
   /** Marks the request as interrupted, if it is the one with this number. */
@@ -86,7 +135,8 @@ final class Message implements Request {
 
   /** The next name, in the directory that the request is addressed to. */
   FileSystem.Place place() {
-    return new FileSystem.Place(node(), string());
+    lastName = string();
+    return new FileSystem.Place(node(), lastName);
   }
 
   MemorySegment data(int length) {
@@ -111,6 +161,12 @@ final class Message implements Request {
   @Override
   public boolean interrupted() {
     return interruptedUnique == unique;
+  }
+
+  /** Once it has been answered in its worker's stead, its process is gone from {@code /proc}. */
+  @Override
+  public boolean isKilled() {
+    return interrupted() && (unanswered.get() == null || ProcessStatus.isDying(pid()));
   }
 
   @Override

@@ -79,6 +79,11 @@ enum Opcode {
     return number >= 0 && number < BY_NUMBER.length ? BY_NUMBER[number] : null;
   }
 
+  /** Whether the program that caused it waits for the answer. */
+  boolean isAwaited() {
+    return isAnswered() && this != RELEASE && this != RELEASEDIR;
+  }
+
   boolean isAnswered() {
     return this != FORGET && this != BATCH_FORGET;
   }

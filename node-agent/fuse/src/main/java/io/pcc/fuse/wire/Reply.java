@@ -17,6 +17,7 @@ import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.time.Instant;
+import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /** Encodes an answer in place. One is reused for all of a worker's answers. */
@@ -33,6 +34,11 @@ final class Reply {
   private final MemorySegment memory;
   private final ByteBuffer out;
 
+  /* What the answer hands the kernel, which must be taken back if the kernel never gets it. */
+  private long[] nodes = new long[8];
+  private int nodeCount;
+  private long handle;
+
   Reply(MemorySegment memory) {
     this.memory = memory;
     this.out = memory.asByteBuffer().order(ByteOrder.nativeOrder());
@@ -40,6 +46,8 @@ final class Reply {
 
   /** Starts an empty answer, and returns its body. */
   ByteBuffer begin() {
+    nodeCount = 0;
+    handle = 0;
     return out.clear().position(HEADER_BYTES);
   }
 
@@ -64,6 +72,15 @@ final class Reply {
     out.clear().position((int) answer.byteSize());
   }
 
+  long[] nodes() {
+    return Arrays.copyOf(nodes, nodeCount);
+  }
+
+  /** 0 if it opens none. */
+  long handle() {
+    return handle;
+  }
+
   /** Room for file data; {@link #filled} says how much of it was used. */
   MemorySegment room(int bytes) {
     return memory.asSlice(out.position(), bytes);
@@ -78,6 +95,10 @@ final class Reply {
   }
 
   void entry(Entry entry) {
+    if (entry.node() != 0) {
+      nodes = nodeCount < nodes.length ? nodes : Arrays.copyOf(nodes, 2 * nodeCount);
+      nodes[nodeCount++] = entry.node();
+    }
     Attributes attributes = entry.attributes();
     long attributeNanos = attributes == null ? 0 : attributes.validNanos();
     out.putLong(entry.node()).putLong(0); // no generation: a node id is never given twice
@@ -98,6 +119,7 @@ final class Reply {
   }
 
   void opened(Opened opened) {
+    handle = opened.handle();
     out.putLong(opened.handle());
     switch (opened) {
       case Opened.Served served -> out.putInt(served.keepPages() ? FOPEN_KEEP_CACHE : 0).putInt(0);

@@ -1,6 +1,7 @@
 package io.pcc.fuse.wire;
 
 import static io.pcc.fuse.sys.Errno.EAGAIN;
+import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENODEV;
 import static io.pcc.fuse.sys.Errno.ENOENT;
@@ -13,9 +14,13 @@ import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Pages;
+import io.pcc.fuse.sys.ProcessStatus;
 import java.lang.System.Logger.Level;
+import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.time.Duration;
 import java.util.EnumMap;
+import java.util.HashSet;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
@@ -23,35 +28,39 @@ import java.util.TreeMap;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Semaphore;
-import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.LongAdder;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 import java.util.function.LongConsumer;
 
 /**
- * Serves a file system on a channel. A request is answered on the thread that read it. The pool
- * grows so that one worker is always listening: a call that waits for the origin or for a lock must
- * not hold up the call that would end its wait.
+ * Serves a file system on a channel. A request is answered on the thread that read it, however long
+ * that takes.
  */
 public final class Session {
   private static final System.Logger LOG = System.getLogger(Session.class.getName());
   private static final int MAX_WORKERS = 1024;
-  private static final int MAX_IDLE_WORKERS = 16;
 
+  private static final Duration WATCH_EVERY = Duration.ofMillis(500);
+
+  private final FuseChannel channel;
+  private final Stragglers stragglers = new Stragglers();
   private final Descriptor device;
   private final FileSystem fileSystem;
   private final Journal journal;
   private final Set<Message> inHand = ConcurrentHashMap.newKeySet();
-  private final AtomicInteger idle = new AtomicInteger();
+  private final Listeners listeners;
   private final Semaphore places = new Semaphore(MAX_WORKERS);
   private final Map<Opcode, LongAdder> counts = new EnumMap<>(Opcode.class);
   private final Map<Opcode, LongConsumer> timers = new EnumMap<>(Opcode.class);
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
 
   public Session(FuseChannel channel, FileSystem fileSystem) {
+    this.channel = channel;
     this.device = channel.device();
     this.journal = channel.journal();
     this.fileSystem = fileSystem;
+    this.listeners = new Listeners(device::isReadable, this::addWorker);
     for (Opcode opcode : Opcode.values()) {
       counts.put(opcode, new LongAdder());
     }
@@ -68,7 +77,8 @@ public final class Session {
   }
 
   public void start() {
-    addWorker();
+    Thread.ofPlatform().daemon().name("killed").start(this::freeKilledCallers);
+    listeners.start();
   }
 
   /** Completes once the kernel has dropped the mount, and every request in hand has ended. */
@@ -83,10 +93,16 @@ public final class Session {
     return named;
   }
 
-  private void addWorker() {
-    if (places.tryAcquire()) {
-      idle.incrementAndGet();
+  private boolean addWorker() {
+    if (!places.tryAcquire()) {
+      return false;
+    }
+    try {
       Thread.ofPlatform().daemon().name("fuse").start(this::work);
+      return true;
+    } catch (OutOfMemoryError noThread) {
+      places.release();
+      return false;
     }
   }
 
@@ -107,13 +123,16 @@ public final class Session {
         inHand.remove(message);
       }
     } catch (ErrnoException e) {
-      idle.decrementAndGet();
-      if (!e.is(ENODEV)) {
+      listeners.lost();
+      if (e.is(ENODEV)) {
+        listeners.end();
+      } else {
         LOG.log(Level.ERROR, "cannot read from the kernel: " + e.getMessage());
       }
     } finally {
       places.release();
       if (places.availablePermits() == MAX_WORKERS) {
+        listeners.end();
         ended.complete(null);
       }
     }
@@ -122,10 +141,10 @@ public final class Session {
   private void serve(MemorySegment buffer, Message message, Reply reply, Journal.Slot own)
       throws ErrnoException {
     do {
+      listeners.poll();
       message.load(device.receive(buffer));
-      if (idle.decrementAndGet() == 0) {
-        addWorker();
-      }
+      long start = System.nanoTime();
+      listeners.took(start);
       reply.begin();
       if (message.opcode() == Opcode.INTERRUPT) {
         interrupt(message, reply);
@@ -135,11 +154,11 @@ public final class Session {
           if (resumed != null && resumed.replay(reply)) {
             send(message, reply, 0);
           } else {
-            answer(message, reply, resumed != null ? resumed : own);
+            answer(message, reply, resumed != null ? resumed : own, start);
           }
         }
       }
-    } while (idle.getAndUpdate(count -> Math.min(count + 1, MAX_IDLE_WORKERS)) < MAX_IDLE_WORKERS);
+    } while (listeners.awaitTurn());
   }
 
   private void interrupt(Message message, Reply reply) {
@@ -150,54 +169,140 @@ public final class Session {
     }
   }
 
-  private void answer(Message message, Reply reply, Journal.Slot slot) {
+  private void answer(Message message, Reply reply, Journal.Slot slot, long start) {
     Opcode opcode = Opcode.of(message.opcode());
     if (opcode == null) {
       send(message, reply, ENOSYS);
       return;
     }
     requireNonNull(counts.get(opcode)).increment();
+    if (!opcode.isAnswered()) {
+      if (stragglers.areAny()) {
+        Message kept = message.copy();
+        stragglers.forget(() -> handle(opcode, kept, reply));
+      } else {
+        var _ = handle(opcode, message, reply);
+      }
+      return;
+    }
     LongConsumer timer = timers.get(opcode);
-    long start = timer == null ? 0 : System.nanoTime();
-    int errno = 0;
-    try {
-      opcode.handler.handle(fileSystem, message, reply);
-    } catch (ErrnoException e) {
-      // The kernel takes ENOSYS to mean "never ask again", for every file of the mount.
-      errno = e.is(ENOSYS) ? EOPNOTSUPP : e.errno();
-    } catch (RuntimeException | Error e) {
-      // A request with no answer would hang its caller for good.
-      LOG.log(Level.ERROR, opcode + " failed", e);
-      errno = EIO;
+
+    Stragglers.InHand request = message.begin(opcode);
+    if (stragglers.areAny()) {
+      stragglers.awaitEarlier(request);
+    }
+    // A close ends its process's locks, even if that has died while it waited here.
+    int errno =
+        message.unanswered() != null || opcode == Opcode.FLUSH
+            ? handle(opcode, message, reply)
+            : EINTR;
+    if (opcode.isAwaited()) {
+      listeners.answering(start);
     }
     boolean noted = slot.isInUse();
-    if (noted && errno == 0) {
-      slot.answered(reply);
-    }
-    if (opcode.isAnswered()) {
+    boolean awaited = message.takeAnswer(request);
+    if (awaited) {
+      if (noted && errno == 0) {
+        slot.answered(reply);
+      }
       send(message, reply, errno);
     }
     if (noted) {
       slot.clear();
+    }
+    if (!awaited) {
+      endStraggler(request, message, reply);
     }
     if (timer != null) {
       timer.accept(System.nanoTime() - start);
     }
   }
 
+  /** Returns the error, or 0. */
+  private int handle(Opcode opcode, Message message, Reply reply) {
+    try {
+      opcode.handler.handle(fileSystem, message, reply);
+      return 0;
+    } catch (ErrnoException e) {
+      // The kernel takes ENOSYS to mean "never ask again", for every file of the mount.
+      return e.is(ENOSYS) ? EOPNOTSUPP : e.errno();
+    } catch (RuntimeException | Error e) {
+      // A request with no answer would hang its caller for good.
+      LOG.log(Level.ERROR, opcode + " failed", e);
+      return EIO;
+    }
+  }
+
+  /**
+   * Answers the requests that have been in hand for a whole round, and whose callers have been
+   * killed.
+   */
+  private void freeKilledCallers() {
+    Reply reply = new Reply(Arena.ofAuto().allocate(64));
+    Set<Stragglers.InHand> before = Set.of();
+    while (!ended.isDone()) {
+      LockSupport.parkNanos(WATCH_EVERY.toNanos());
+      Set<Stragglers.InHand> now = new HashSet<>();
+      for (Message message : inHand) {
+        Stragglers.InHand request = message.unanswered();
+        if (request == null) {
+          continue;
+        }
+        now.add(request);
+        // The closes of a process that is exiting are never interrupted.
+        if (before.contains(request)
+            && ((message.interrupted() && ProcessStatus.isDying(request.pid()))
+                || (request.opcode() == Opcode.FLUSH
+                    && ProcessStatus.isExitingBySignal(request.pid())))
+            && stragglers.add(message, request)) {
+          send(request.unique(), request.opcode().number, reply, EINTR);
+        }
+      }
+      before = now;
+    }
+  }
+
+  /** Takes back what the kernel never got, and has it forget what the request may have changed. */
+  private void endStraggler(Stragglers.InHand request, Message message, Reply reply) {
+    try {
+      if (reply.handle() != 0 && request.opcode() == Opcode.OPENDIR) {
+        fileSystem.releaseDirectory(reply.handle());
+      } else if (reply.handle() != 0) {
+        fileSystem.release(reply.handle());
+      }
+    } catch (ErrnoException | RuntimeException e) {
+      LOG.log(Level.ERROR, "cannot release the handle of a killed caller", e);
+    }
+    for (long node : reply.nodes()) {
+      stragglers.forget(() -> fileSystem.forget(node, 1));
+    }
+    stragglers.remove(request);
+    if (request.changes()) {
+      channel.invalidatePages(
+          request.opcode() == Opcode.COPY_FILE_RANGE ? request.other() : request.node());
+      if (reply.nodes().length > 0) {
+        channel.invalidateName(request.node(), message.lastName());
+      }
+    }
+  }
+
   private void send(Message message, Reply reply, int errno) {
+    send(message.unique(), message.opcode(), reply, errno);
+  }
+
+  private void send(long unique, int opcode, Reply reply, int errno) {
     if (errno != 0) {
       reply.begin();
     }
     try {
-      reply.send(device, message.unique(), -errno);
+      reply.send(device, unique, -errno);
     } catch (ErrnoException e) {
       if (!e.is(ENOENT, ENODEV)) {
         LOG.log(
             Level.ERROR,
-            "the kernel refused the answer to opcode " + message.opcode() + ": " + e.getMessage());
+            "the kernel refused the answer to opcode " + opcode + ": " + e.getMessage());
         if (errno != EIO) {
-          send(message, reply, EIO);
+          send(unique, opcode, reply, EIO);
         }
       }
     }

@@ -148,9 +148,9 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
       LeasesRequest request, Function<LeasesGrpc.LeasesBlockingStub, T> call)
       throws StatusException, IOException {
     String why =
-        backend(request.getBackend()).getSpec().readOnly()
-            ? " is read-only, and takes no leases"
-            : " has no coordinator now; see kubectl pcc status";
+        backend(request.getBackend()).getSpec().needsCoordinator()
+            ? " has no coordinator now; see kubectl pcc status"
+            : " is read-only, and takes no leases";
     Address address =
         fleet
             .coordinators()

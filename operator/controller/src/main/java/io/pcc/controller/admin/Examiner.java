@@ -18,6 +18,7 @@ import io.fabric8.kubernetes.client.dsl.base.PatchType;
 import io.pcc.controller.leases.Coordinators;
 import io.pcc.controller.plan.Fleet;
 import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.Resources;
 import io.pcc.controller.webhook.Outsiders;
 import io.pcc.crds.Names;
 import io.pcc.crds.Units;
@@ -26,7 +27,6 @@ import io.pcc.proto.admin.Finding;
 import io.pcc.transport.Diagnoses;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Optional;
 import java.util.Set;
 import java.util.stream.Stream;
 
@@ -130,20 +130,20 @@ record Examiner(KubernetesClient client, Fleet fleet) {
       String name = backend.getMetadata().getName();
       String describe = "see kubectl describe pccbackend " + name;
       found.add(
-          Optional.ofNullable(backend.getStatus())
-              .flatMap(status -> status.conditions().stream().findFirst())
+          Resources.readinessOf(backend)
               .map(
                   ready -> {
                     String message = name + ": " + ready.message();
-                    return ready.status().equals("True")
+                    return ready.holds()
                         ? Diagnoses.ok("backend", message)
                         : List.of("Deleting", "NodesPending").contains(ready.reason())
                             ? Diagnoses.warning("backend", message, describe)
                             : Diagnoses.fault("backend", message, describe);
                   })
               .orElse(Diagnoses.warning("backend", name + " has no status yet", describe)));
-      fleet.coordinators().of(name).stream()
-          .flatMap(standing -> standing.members().values().stream())
+      fleet
+          .coordinators()
+          .membersOf(name)
           .filter(Coordinators::isLostOwner)
           .forEach(
               node ->

@@ -19,6 +19,7 @@ import io.pcc.proto.admin.NodeTasksGrpc;
 import io.pcc.proto.admin.SpreadRequest;
 import io.pcc.proto.admin.Task;
 import io.pcc.proto.admin.TaskAnswer;
+import io.pcc.proto.control.Verb;
 import io.pcc.proto.fleet.NodeReport;
 import io.pcc.transport.Address;
 import io.pcc.transport.Endpoints;
@@ -52,9 +53,7 @@ record Spreader(KubernetesClient client, Fleet fleet, Tls tls) {
   void spread(SpreadRequest request, @Nullable PccBackend backend, Outflow<TaskAnswer> out)
       throws StatusException {
     Collection<String> nodes = choose(request, backend);
-    if (nodes.size() > 1
-        && request.getTask().getApply().getVerb()
-            == io.pcc.proto.control.Verb.VERB_ATTACH_READ_WRITE) {
+    if (nodes.size() > 1 && request.getTask().getApply().getVerb() == Verb.VERB_ATTACH_READ_WRITE) {
       throw Status.INVALID_ARGUMENT
           .withDescription("a file is attached read-write on one node; choose it with --node")
           .asException();

@@ -7,13 +7,13 @@ import io.pcc.controller.plan.Fleet;
 import io.pcc.controller.plan.Plan;
 import io.pcc.controller.plan.Post;
 import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.view.Resources;
 import io.pcc.crds.api.CacheRule;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.ClusterView;
 import io.pcc.proto.fleet.BackendReport;
 import java.util.List;
-import java.util.Optional;
 
 /** Describes backends from what the leader knows already. */
 record Views(Fleet fleet, KubernetesSerialization serialization) {
@@ -31,15 +31,12 @@ record Views(Fleet fleet, KubernetesSerialization serialization) {
             .setName(name)
             .setReason("Pending")
             .setSpecJson(serialization.asJson(backend.getSpec()))
-            .setReadOnly(backend.getSpec().readOnly())
+            .setReadOnly(backend.getSpec().refusesChanges())
             .addAllAllowedNamespaces(BackendSpecs.allowedNamespaces(backend.getSpec()));
-    Optional.ofNullable(backend.getStatus())
-        .flatMap(status -> status.conditions().stream().findFirst())
+    Resources.readinessOf(backend)
         .ifPresent(
             ready ->
-                view.setReady(ready.status().equals("True"))
-                    .setReason(ready.reason())
-                    .setMessage(ready.message()));
+                view.setReady(ready.holds()).setReason(ready.reason()).setMessage(ready.message()));
     for (Post post : fleet.postsOf(name, plan)) {
       BackendReport report = requireNonNullElse(post.report(), BackendReport.getDefaultInstance());
       view.addNodesBuilder()

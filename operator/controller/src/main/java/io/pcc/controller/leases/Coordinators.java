@@ -18,6 +18,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
+import java.util.stream.Stream;
 
 /**
  * The running coordinators, each on a port of its own. One that fails is replaced, as after a
@@ -81,6 +82,11 @@ public final class Coordinators implements AutoCloseable {
     return Optional.ofNullable(standings.get(backend));
   }
 
+  /** The nodes that its coordinator has a record of, as of the last {@link #tend}. */
+  public Stream<Overview.Node> membersOf(String backend) {
+    return of(backend).stream().flatMap(standing -> standing.members().values().stream());
+  }
+
   /**
    * Frees a node's leases. Returns what it may have had dirty, or nothing while it has a session.
    */
@@ -91,9 +97,14 @@ public final class Coordinators implements AutoCloseable {
         : Optional.empty();
   }
 
+  /** Whether its session has ended, so that it can be released. */
+  public static boolean isLost(Overview.Node node) {
+    return node.state().equals("lost");
+  }
+
   /** Whether other nodes get EIO for some file until this one is back, or is released. */
   public static boolean isLostOwner(Overview.Node node) {
-    return node.state().equals("lost") && !node.intent().isEmpty();
+    return isLost(node) && !node.intent().isEmpty();
   }
 
   /** Where a node may hold dirty files, for people. Empty if nowhere. */

@@ -6,7 +6,7 @@ import io.fabric8.kubernetes.api.model.Node;
 import io.fabric8.kubernetes.api.model.Pod;
 import io.fabric8.kubernetes.api.model.Volume;
 import io.pcc.controller.leases.Coordinators;
-import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.Obstacle;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.spec.RuleBook;
 import io.pcc.controller.spec.WarmupBook;
@@ -21,6 +21,8 @@ import java.util.Optional;
 
 /** Works out each node's orders, and sends those that have changed. */
 public final class Dispatcher {
+  public static final String ANCHOR_REFUSED = "AnchorRefused";
+
   private final Fleet fleet;
 
   public Dispatcher(Fleet fleet) {
@@ -51,11 +53,7 @@ public final class Dispatcher {
       Optional<Coordinators.Standing> coordinator = fleet.coordinators().of(name);
       Plan plan = fleet.plans().of(backend).orElse(null);
       RuleBook rules = plan == null ? null : fleet.plans().rulesOf(plan);
-      WarmupBook warmups =
-          WarmupBook.of(
-              name,
-              BackendSpecs.allowedNamespaces(backend.getSpec()),
-              backend.isMarkedForDeletion() ? List.of() : fleet.resources().warmups());
+      WarmupBook warmups = fleet.plans().warmupsOf(backend);
       orders.forEach(
           (node, all) -> {
             BackendOrder.Builder order =
@@ -66,7 +64,7 @@ public final class Dispatcher {
                     .setCoordinator(
                         coordinator.map(standing -> standing.address().toString()).orElse(""))
                     .setForgotten(
-                        backend.getSpec().readOnly()
+                        backend.getSpec().refusesChanges()
                             || coordinator
                                 .filter(
                                     standing ->
@@ -85,6 +83,7 @@ public final class Dispatcher {
               order
                   .setObstacle(placeOrigin(plan, node, own))
                   .setPlan(own)
+                  .putAllCredentials(plan.secret().login().entries())
                   .addAllWarmups(warmups.ordersFor(node));
             }
           });
@@ -92,11 +91,16 @@ public final class Dispatcher {
     orders.forEach((node, all) -> fleet.agents().send(node.getMetadata().getName(), all.build()));
   }
 
-  /** Returns why the node has no origin, if it has none. */
+  /** Returns why the node has no origin, or no credentials for it, if it has none. */
   private String placeOrigin(Plan plan, Node node, BackendPlan.Builder own) {
+    if (own.hasRemote()) {
+      return plan.obstacle().map(Obstacle::message).orElse("");
+    }
     OriginSite site = plan.origin();
-    if (site.obstacle() != null) {
-      return site.obstacle().message();
+    Obstacle obstacle = site.obstacle();
+    // The anchors that run are still good, and a new agent needs one to take a mount over.
+    if (obstacle != null && !obstacle.reason().equals(ANCHOR_REFUSED)) {
+      return obstacle.message();
     }
     if (!site.nodes().match(node)) {
       return "the node is outside the node affinity of the " + site.name();
@@ -126,6 +130,9 @@ public final class Dispatcher {
             own.getAnchorBuilder()
                 .setPodUid(pod.getMetadata().getUid())
                 .setName(anchor.mountedAs()));
+    if (running.isEmpty() && obstacle != null) {
+      return obstacle.message();
+    }
     return running.isPresent()
         ? ""
         : "the anchor has yet to mount the origin; see kubectl -n "

@@ -6,12 +6,15 @@ import io.micrometer.core.instrument.MeterRegistry;
 import io.micrometer.core.instrument.MultiGauge;
 import io.micrometer.core.instrument.Tags;
 import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.view.Resources;
 import io.pcc.crds.api.PccBackend;
+import io.pcc.crds.api.StatusCondition;
 import io.pcc.protocol.Overview;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 import java.util.stream.Stream;
 
@@ -25,6 +28,7 @@ public final class FleetMeters {
 
   private final Map<MultiGauge, Function<PccBackend, Map<Tags, Long>>> gauges =
       new LinkedHashMap<>();
+  private final Map<MultiGauge, Map<Tags, Long>> latest = new ConcurrentHashMap<>();
 
   public FleetMeters(Fleet fleet, MeterRegistry registry) {
     this.fleet = fleet;
@@ -35,10 +39,7 @@ public final class FleetMeters {
         backend ->
             Map.of(
                 Tags.empty(),
-                Optional.ofNullable(backend.getStatus()).stream()
-                    .flatMap(status -> status.conditions().stream())
-                    .filter(ready -> ready.status().equals("True"))
-                    .count()));
+                Resources.readinessOf(backend).stream().filter(StatusCondition::holds).count()));
     add("pcc.backend.nodes", "The backend's nodes, by the state in its status", this::nodesByState);
     add(
         "pcc.coordinator.leases",
@@ -59,21 +60,21 @@ public final class FleetMeters {
   public void refresh() {
     List<PccBackend> backends = fleet.resources().backends();
     gauges.forEach(
-        (gauge, values) ->
-            gauge.register(
-                backends.stream()
-                    .flatMap(
-                        backend ->
-                            values.apply(backend).entrySet().stream()
-                                .map(
-                                    value ->
-                                        MultiGauge.Row.of(
-                                            value
-                                                .getKey()
-                                                .and("backend", backend.getMetadata().getName()),
-                                            value.getValue())))
-                    .toList(),
-                true));
+        (gauge, values) -> {
+          Map<Tags, Long> rows = new HashMap<>();
+          for (PccBackend backend : backends) {
+            String name = backend.getMetadata().getName();
+            values.apply(backend).forEach((tags, n) -> rows.put(tags.and("backend", name), n));
+          }
+          latest.put(gauge, rows);
+          gauge.register(rows.keySet().stream().map(tags -> row(gauge, tags)).toList());
+        });
+  }
+
+  /** A row stays while its value changes: a scrape fails if it meets one that is being replaced. */
+  private MultiGauge.Row<?> row(MultiGauge gauge, Tags tags) {
+    return MultiGauge.Row.of(
+        tags, latest, all -> (double) all.getOrDefault(gauge, Map.of()).getOrDefault(tags, 0L));
   }
 
   private void add(String name, String description, Function<PccBackend, Map<Tags, Long>> values) {
@@ -91,7 +92,6 @@ public final class FleetMeters {
   }
 
   private Stream<Overview.Node> members(PccBackend backend) {
-    return fleet.coordinators().of(backend.getMetadata().getName()).stream()
-        .flatMap(standing -> standing.members().values().stream());
+    return fleet.coordinators().membersOf(backend.getMetadata().getName());
   }
 }

@@ -3,6 +3,8 @@ package io.pcc.controller.plan;
 import static java.util.Objects.requireNonNullElse;
 
 import io.fabric8.kubernetes.api.model.Node;
+import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.OriginSecret;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.controller.view.Resources;
@@ -10,6 +12,7 @@ import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.fleet.BackendPlan;
 import java.util.List;
 import java.util.Map;
+import java.util.Optional;
 import java.util.stream.Stream;
 
 /**
@@ -23,9 +26,18 @@ import java.util.stream.Stream;
  * @param agreedBypass those that some node may be following
  */
 public record Plan(
-    PccBackend backend, BackendPlan settings, OriginSite origin, List<String> agreedBypass) {
+    PccBackend backend,
+    BackendPlan settings,
+    OriginSite origin,
+    OriginSecret secret,
+    List<String> agreedBypass) {
   public String name() {
     return backend.getMetadata().getName();
+  }
+
+  /** What keeps nodes from the origin, if anything does. */
+  public Optional<Obstacle> obstacle() {
+    return Optional.ofNullable(origin.obstacle() != null ? origin.obstacle() : secret.obstacle());
   }
 
   public boolean isChangingBypass() {
@@ -33,7 +45,7 @@ public record Plan(
   }
 
   public Plan withBypassAgreed() {
-    return new Plan(backend, settings, origin, settings.getBypassList());
+    return new Plan(backend, settings, origin, secret, settings.getBypassList());
   }
 
   public boolean caches(Node node) {
@@ -41,7 +53,7 @@ public record Plan(
         .match(node);
   }
 
-  /** All but the rules, and the place of the origin. */
+  /** All but the rules, and the place of an origin that is mounted. */
   public BackendPlan.Builder forNode(Node node) {
     boolean caches = caches(node);
     List<String> wanted = settings.getBypassList();
@@ -52,6 +64,7 @@ public record Plan(
                 + (isChangingBypass() ? "/changing" : ""))
         .setOriginName(origin.name())
         .setCachePath(caches ? settings.getCachePath() : "")
+        .setSharing(caches ? settings.getSharing() : BackendPlan.Sharing.SHARING_NONE)
         .clearBypass()
         .addAllBypass(wanted.stream().filter(agreedBypass::contains).toList())
         .addAllUncached(Stream.concat(wanted.stream(), agreedBypass.stream()).distinct().toList());

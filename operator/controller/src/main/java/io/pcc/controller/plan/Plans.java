@@ -1,23 +1,30 @@
 package io.pcc.controller.plan;
 
+import io.pcc.controller.spec.BackendSpecs;
 import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.spec.WarmupBook;
 import io.pcc.controller.view.Resources;
 import io.pcc.crds.api.CacheRule;
+import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.PccBackend;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.stream.Stream;
 
 /** The present plan of each backend. */
 public final class Plans {
   private record Book(List<String> allowedNamespaces, RuleBook rules) {}
 
+  private record Warmups(List<String> versions, WarmupBook book) {}
+
   private final Resources resources;
   private final Runnable onChange;
   private final Map<String, Plan> plans = new ConcurrentHashMap<>();
   private final Map<String, Book> books = new ConcurrentHashMap<>();
+  private final Map<String, Warmups> warmups = new ConcurrentHashMap<>();
 
   public Plans(Resources resources, Runnable onChange) {
     this.resources = resources;
@@ -39,6 +46,7 @@ public final class Plans {
   public void remove(String name) {
     plans.remove(name);
     books.remove(name);
+    warmups.remove(name);
   }
 
   public Set<String> names() {
@@ -60,5 +68,29 @@ public final class Plans {
       books.put(plan.name(), book);
     }
     return book.rules;
+  }
+
+  /** It is made anew only once the backend or one of its warm-ups has changed. */
+  WarmupBook warmupsOf(PccBackend backend) {
+    String name = backend.getMetadata().getName();
+    List<CacheWarmup> own =
+        resources.warmups().stream()
+            .filter(
+                warmup -> !backend.isMarkedForDeletion() && warmup.getSpec().backend().equals(name))
+            .toList();
+    List<String> versions =
+        Stream.concat(
+                Stream.of(Resources.revisionOf(backend)),
+                own.stream().map(warmup -> warmup.getMetadata().getResourceVersion()))
+            .toList();
+    Warmups known = warmups.get(name);
+    if (known == null || !known.versions.equals(versions)) {
+      known =
+          new Warmups(
+              versions,
+              WarmupBook.of(name, BackendSpecs.allowedNamespaces(backend.getSpec()), own));
+      warmups.put(name, known);
+    }
+    return known.book;
   }
 }

@@ -17,6 +17,7 @@ import io.pcc.controller.plan.Post;
 import io.pcc.controller.spec.Obstacle;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.api.PccBackend;
+import io.pcc.protocol.Overview;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.List;
@@ -92,14 +93,14 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
   private boolean run(PccBackend backend) {
     String name = backend.getMetadata().getName();
     // The coordinator comes first: running pods need it, whatever is wrong with the spec.
-    Obstacle obstacle = backend.getSpec().readOnly() ? null : tendCoordinator(backend);
+    Obstacle obstacle = hasCoordinator(backend) ? tendCoordinator(backend) : null;
     boolean recordsKnown = obstacle == null;
     Plan last = fleet.plans().of(backend).orElse(null);
     Plan plan = last;
     try {
       plan = planner.plan(backend);
     } catch (InvalidInputException e) {
-      obstacle = new Obstacle("Invalid", String.valueOf(e.getMessage()));
+      obstacle = Obstacle.invalid(e);
     }
     if (plan != null
         && plan.isChangingBypass()
@@ -108,19 +109,34 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
       plan = plan.withBypassAgreed();
     }
     List<Post> posts = fleet.postsOf(name, plan);
+    if (!backend.getSpec().needsCoordinator()
+        && obstacle == null
+        && fleet.coordinators().of(name).isPresent()
+        && posts.stream().allMatch(Post::hasTakenPlan)) {
+      fleet.coordinators().stop(name);
+      fleet.coordinators().deleteRecords(name);
+    }
+    List<Overview.Node> deleted = recordsKnown ? deletedNodes.of(name) : List.of();
     // Bypass rules are stored in the status before any node hears that they are agreed.
     statuses.write(
-        new BackendReview(backend, plan, posts, obstacle), fleet.coordinators().of(name));
+        new BackendReview(backend, plan, posts, obstacle), fleet.coordinators().of(name), deleted);
     if (plan != null && !plan.equals(last)) {
       fleet.plans().put(plan);
     }
+    deletedNodes.release(backend, deleted);
     return recordsKnown && posts.stream().allMatch(Post::hasRetired);
+  }
+
+  /** Once {@code peers} is turned off, the mounts that pods still use go on needing theirs. */
+  private boolean hasCoordinator(PccBackend backend) {
+    return backend.getSpec().needsCoordinator()
+        || fleet.coordinators().of(backend.getMetadata().getName()).isPresent()
+        || (backend.getStatus() != null && backend.getStatus().coordinator() != null);
   }
 
   private @Nullable Obstacle tendCoordinator(PccBackend backend) {
     try {
       fleet.coordinators().tend(backend.getMetadata().getName());
-      deletedNodes.release(backend);
       return null;
     } catch (IOException | UncheckedIOException | IllegalStateException e) {
       return new Obstacle("NoCoordinator", "the coordinator can't run: " + e.getMessage());

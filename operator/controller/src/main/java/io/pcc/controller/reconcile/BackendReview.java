@@ -37,8 +37,8 @@ record BackendReview(
     if (obstacle != null || plan == null) {
       return Verdict.fault(requireNonNull(obstacle));
     }
-    if (plan.origin().obstacle() != null) {
-      return Verdict.fault(plan.origin().obstacle());
+    if (plan.obstacle().isPresent()) {
+      return Verdict.fault(plan.obstacle().get());
     }
     if (due().isEmpty()) {
       return Verdict.fault(

@@ -9,6 +9,7 @@ import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendStatus;
 import io.pcc.crds.api.StatusCondition;
 import io.pcc.proto.fleet.BackendReport;
+import io.pcc.protocol.Overview;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
@@ -35,7 +36,10 @@ public final class BackendStatuses {
     this.pod = pod;
   }
 
-  void write(BackendReview review, Optional<Coordinators.Standing> coordinator) {
+  void write(
+      BackendReview review,
+      Optional<Coordinators.Standing> coordinator,
+      List<Overview.Node> deleted) {
     PccBackend backend = review.backend();
     Written last = written.get(backend.getMetadata().getUid());
     PccBackendStatus before = last != null ? last.status : backend.getStatus();
@@ -43,6 +47,11 @@ public final class BackendStatuses {
     long generation = backend.getMetadata().getGeneration();
     Verdict verdict = review.verdict();
     List<PccBackendStatus.NodeState> nodes = review.nodes();
+    List<PccBackendStatus.LostNode> lost =
+        DeletedNodes.noted(
+            Optional.ofNullable(before).map(PccBackendStatus::lostNodes).orElse(List.of()),
+            deleted,
+            Instant.now());
     PccBackendStatus status =
         new PccBackendStatus(
             generation,
@@ -58,7 +67,8 @@ public final class BackendStatuses {
                     standing ->
                         new PccBackendStatus.CoordinatorStatus(pod, standing.address().toString()))
                 .orElse(null),
-            nodes);
+            nodes,
+            lost.isEmpty() ? null : lost);
     if (last == null
         || (!status.equals(last.status)
             && (System.nanoTime() - last.at > FIGURES_EVERY
@@ -90,6 +100,7 @@ public final class BackendStatuses {
         status.conditions(),
         status.bypass(),
         Optional.ofNullable(status.coordinator()),
+        Optional.ofNullable(status.lostNodes()),
         status.nodes().stream()
             .map(node -> List.of(node.name(), node.state(), node.caching()))
             .toList());

@@ -1,8 +1,14 @@
 package io.pcc.controller.reconcile;
 
+import io.pcc.controller.leases.Coordinators;
 import io.pcc.controller.plan.Fleet;
 import io.pcc.crds.api.PccBackend;
+import io.pcc.crds.api.PccBackendStatus.LostNode;
 import io.pcc.protocol.Overview;
+import java.lang.System.Logger.Level;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
+import java.util.ArrayList;
 import java.util.List;
 
 /**
@@ -10,29 +16,72 @@ import java.util.List;
  * gone for good.
  */
 public record DeletedNodes(Fleet fleet, StatusWriter events) {
-  void release(PccBackend backend) {
+  private static final System.Logger LOG = System.getLogger(DeletedNodes.class.getName());
+  private static final int NODES_KEPT = 10;
+  private static final int PATHS_KEPT = 100;
+
+  /** Those that the coordinator still waits for. */
+  List<Overview.Node> of(String backend) {
+    return fleet
+        .coordinators()
+        .membersOf(backend)
+        .filter(member -> Coordinators.isLost(member) && fleet.nodes().isDeleted(member.name()))
+        .toList();
+  }
+
+  /** Call once the status names their files, since the coordinator then forgets those. */
+  void release(PccBackend backend, List<Overview.Node> deleted) {
     String name = backend.getMetadata().getName();
-    for (Overview.Node member :
-        fleet
-            .coordinators()
-            .of(name)
-            .map(standing -> standing.members().values())
-            .orElse(List.of())) {
-      if (fleet.nodes().isDeleted(member.name())) {
-        fleet
-            .coordinators()
-            .release(name, member)
-            .filter(lost -> !lost.isEmpty())
-            .ifPresent(
-                lost ->
-                    events.warn(
-                        backend,
-                        "DirtyFilesLost",
-                        "node "
-                            + member.name()
-                            + " was deleted, and its leases are freed; it may have had dirty files: "
-                            + lost));
+    for (Overview.Node member : deleted) {
+      if (Coordinators.isLostOwner(member)) {
+        LOG.log(
+            Level.WARNING,
+            "backend "
+                + name
+                + ": all that node "
+                + member.name()
+                + " may have had dirty: "
+                + StatusWriter.oneLine(String.join(", ", pathsOf(member))));
+      }
+      fleet
+          .coordinators()
+          .release(name, member)
+          .filter(lost -> !lost.isEmpty())
+          .ifPresent(
+              lost ->
+                  events.warn(
+                      backend,
+                      "DirtyFilesLost",
+                      "node "
+                          + member.name()
+                          + " was deleted, and its leases are freed; it may have had dirty files: "
+                          + lost));
+    }
+  }
+
+  /** A status's lost nodes, with those of the deleted ones that it doesn't have yet. */
+  static List<LostNode> noted(List<LostNode> before, List<Overview.Node> deleted, Instant now) {
+    List<LostNode> all = new ArrayList<>(before);
+    for (Overview.Node member : deleted) {
+      List<String> paths = pathsOf(member);
+      List<String> kept = paths.stream().limit(PATHS_KEPT).toList();
+      if (!paths.isEmpty()
+          && all.stream()
+              .noneMatch(lost -> lost.name().equals(member.name()) && lost.paths().equals(kept))) {
+        all.add(
+            new LostNode(
+                member.name(),
+                now.truncatedTo(ChronoUnit.SECONDS).toString(),
+                kept,
+                paths.size() - kept.size()));
       }
     }
+    return List.copyOf(all.subList(Math.max(0, all.size() - NODES_KEPT), all.size()));
+  }
+
+  private static List<String> pathsOf(Overview.Node member) {
+    return member.intent().everything()
+        ? List.of("/")
+        : member.intent().scopes().values().stream().sorted().toList();
   }
 }

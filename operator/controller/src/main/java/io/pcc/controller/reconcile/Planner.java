@@ -2,10 +2,12 @@ package io.pcc.controller.reconcile;
 
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.KubernetesClientException;
+import io.pcc.controller.plan.Dispatcher;
 import io.pcc.controller.plan.Plan;
 import io.pcc.controller.plan.Plans;
 import io.pcc.controller.spec.BackendSpecs;
 import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.OriginSecret;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.Resources;
@@ -22,6 +24,7 @@ import java.util.concurrent.ConcurrentHashMap;
 /** Turns a backend into a plan, and sees to the anchors that the plan needs. */
 public final class Planner {
   private static final long TRUSTS_ORIGIN = Duration.ofSeconds(30).toNanos();
+  private static final long TRUSTS_SECRET = Duration.ofSeconds(4).toNanos();
   private static final long TRUSTS_OBSTACLE = Duration.ofSeconds(2).toNanos();
 
   private final KubernetesClient client;
@@ -38,7 +41,8 @@ public final class Planner {
   }
 
   /**
-   * Claims aren't watched, so a plan is made again from time to time. The caller publishes it.
+   * Claims and Secrets aren't watched, so a plan is made again from time to time. The caller
+   * publishes it.
    *
    * @throws InvalidInputException if the spec has a mistake
    */
@@ -47,8 +51,7 @@ public final class Planner {
     Plan last = plans.of(backend).orElse(null);
     if (last != null
         && Resources.revisionOf(last.backend()).equals(Resources.revisionOf(backend))
-        && System.nanoTime() - plannedAt.getOrDefault(name, 0L)
-            < (last.origin().obstacle() == null ? TRUSTS_ORIGIN : TRUSTS_OBSTACLE)) {
+        && System.nanoTime() - plannedAt.getOrDefault(name, 0L) < trustIn(last)) {
       return last;
     }
     // A backend that is being deleted must get its plan, even if the host's roots have changed
@@ -58,11 +61,14 @@ public final class Planner {
             backend.getSpec(),
             backend.isMarkedForDeletion() ? List.of("/") : installation.hostRoots());
     OriginSite origin = anchored(name, OriginSite.find(client, installation, backend.getSpec()));
+    OriginSecret secret =
+        OriginSecret.find(client, installation.namespace(), backend.getSpec().origin());
     plannedAt.put(name, System.nanoTime());
     return new Plan(
         backend,
         settings,
         origin,
+        secret,
         last != null
             ? last.agreedBypass()
             : storedBypass(backend).orElse(settings.getBypassList()));
@@ -77,6 +83,13 @@ public final class Planner {
   /** The watch may be behind, so the API server has the last word. */
   void deleteAnchorsWithoutBackend() {
     anchors.delete(name -> client.resources(PccBackend.class).withName(name).get() == null);
+  }
+
+  private static long trustIn(Plan plan) {
+    if (plan.obstacle().isPresent()) {
+      return TRUSTS_OBSTACLE;
+    }
+    return plan.settings().getRemote().getHasSecret() ? TRUSTS_SECRET : TRUSTS_ORIGIN;
   }
 
   private OriginSite anchored(String backend, OriginSite site) {
@@ -94,7 +107,8 @@ public final class Planner {
           null,
           site.anchor(),
           site.nodes(),
-          new Obstacle("AnchorRefused", "cannot make the anchor: " + e.getStatus().getMessage()));
+          new Obstacle(
+              Dispatcher.ANCHOR_REFUSED, "cannot make the anchor: " + e.getStatus().getMessage()));
     }
   }
 

@@ -15,7 +15,6 @@ import io.pcc.controller.plan.Post;
 import io.pcc.controller.spec.Obstacle;
 import io.pcc.controller.spec.RuleBook;
 import io.pcc.controller.view.Resources;
-import io.pcc.crds.Names;
 import io.pcc.crds.api.CacheRule;
 import io.pcc.crds.api.CacheRuleStatus;
 import io.pcc.crds.api.StatusCondition;
@@ -94,7 +93,7 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
   private Verdict verdictOf(CacheRule rule, Optional<Progress> progress) {
     String backend = rule.getSpec().backend();
     if (fleet.resources().backend(backend).isEmpty()) {
-      return Verdict.fault(new Obstacle("UnknownBackend", Names.unknownBackend(backend)));
+      return Verdict.fault(Obstacle.unknownBackend(backend));
     }
     String revision = Resources.revisionOf(rule);
     Obstacle rejection = progress.map(known -> known.book.rejected().get(revision)).orElse(null);
@@ -106,7 +105,7 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
         conditionsOf(rule).stream()
             .anyMatch(
                 condition ->
-                    condition.status().equals("True")
+                    condition.holds()
                         && condition.observedGeneration() == rule.getMetadata().getGeneration());
     if (wasTaken
         || progress

@@ -76,8 +76,12 @@ public final class StatusWriter {
 
   /** On one line, and of a size that a thousand nodes' messages fit in a resource. */
   static String shortened(String message) {
-    String line = message.replaceAll("\\p{Cntrl}", " ");
+    String line = oneLine(message);
     return line.length() <= MAX_MESSAGE_CHARS ? line : line.substring(0, MAX_MESSAGE_CHARS) + "...";
+  }
+
+  static String oneLine(String message) {
+    return message.replaceAll("\\p{Cntrl}", " ");
   }
 
   /** The log has each one, since an Event may be dropped. */

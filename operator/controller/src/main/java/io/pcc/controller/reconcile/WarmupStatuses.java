@@ -8,7 +8,6 @@ import io.pcc.controller.plan.Post;
 import io.pcc.controller.spec.Obstacle;
 import io.pcc.controller.spec.WarmupBook;
 import io.pcc.controller.view.Resources;
-import io.pcc.crds.Names;
 import io.pcc.crds.Units;
 import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.CacheWarmupStatus;
@@ -33,11 +32,7 @@ public record WarmupStatuses(Fleet fleet, StatusWriter writer) {
   private void review(String backend, List<CacheWarmup> warmups) {
     if (fleet.resources().backend(backend).isEmpty()) {
       warmups.forEach(
-          warmup ->
-              write(
-                  warmup,
-                  List.of(),
-                  Verdict.fault(new Obstacle("UnknownBackend", Names.unknownBackend(backend)))));
+          warmup -> write(warmup, List.of(), Verdict.fault(Obstacle.unknownBackend(backend))));
     }
     fleet
         .resources()

@@ -1,29 +1,28 @@
 package io.pcc.controller.spec;
 
+import static io.pcc.crds.InvalidInputException.inField;
 import static io.pcc.crds.InvalidInputException.quote;
 import static java.util.Objects.requireNonNullElse;
 
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.Eviction;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackendSpec;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.proto.fleet.BackendPlan;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
-import java.util.Optional;
 import java.util.TreeMap;
-import java.util.function.Supplier;
 import java.util.regex.Pattern;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Checks what the CRD's schema can't. */
+/** Reads a backend's spec into a plan, and checks what the CRD's schema can't. */
 public final class BackendSpecs {
   private static final Pattern NAMESPACE =
       Pattern.compile("\\*|[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?");
-  private static final int MAX_PATH_CHARS = 3000;
   private static final int MAX_QUOTAS = 1000;
 
   private BackendSpecs() {}
@@ -34,45 +33,68 @@ public final class BackendSpecs {
    * @throws InvalidInputException with the field of the first mistake
    */
   public static BackendPlan settings(PccBackendSpec spec, List<String> hostRoots) {
-    String cache = field("cache.paths", () -> onHost(spec.cache().paths().getFirst(), hostRoots));
+    List<String> caches = inField("cache.paths", () -> cachePaths(spec.cache().paths(), hostRoots));
     OriginSpec.HostPath hostPath = spec.origin().hostPath();
     if (hostPath != null) {
-      if (under(cache, field("origin.hostPath.path", () -> onHost(hostPath.path(), hostRoots)))
-          .isPresent()) {
+      String origin =
+          inField("origin.hostPath.path", () -> SpecPaths.onHost(hostPath.path(), hostRoots));
+      if (caches.stream().anyMatch(cache -> SpecPaths.under(cache, origin).isPresent())) {
         throw new InvalidInputException(
             "spec.cache.paths: the cache is inside the origin; keep them apart");
       }
     }
+    String headroom = spec.cache().headroom();
     OriginSpec.Nfs nfs = spec.origin().nfs();
     if (nfs != null) {
-      field("origin.nfs.path", () -> absolute(nfs.path()));
+      inField("origin.nfs.path", () -> SpecPaths.absolute(nfs.path()));
     }
     String size = spec.cache().size();
-    return BackendPlan.newBuilder()
-        .setCachePath(cache)
+    BackendPlan.Builder plan = BackendPlan.newBuilder();
+    RemoteSpecs.planOf(spec.origin()).ifPresent(plan::setRemote);
+    return plan.setCachePath(caches.getFirst())
+        .addAllMoreCachePaths(caches.subList(1, caches.size()))
+        .setRequireMount(Boolean.TRUE.equals(spec.cache().requireMount()))
+        .setHeadroomBytes(
+            headroom == null ? 0 : inField("cache.headroom", () -> Quantities.cacheSize(headroom)))
+        .setSyncAtOrigin(spec.durability().equals("Origin"))
+        .setOffline(spec.refusesChanges() && Boolean.TRUE.equals(spec.offline()))
+        .setScrubEveryMillis(
+            inField(
+                    "scrubEvery",
+                    () -> Quantities.interval(requireNonNullElse(spec.scrubEvery(), "7d")))
+                .toMillis())
+        .setScrubBytesPerSecond(
+            bandwidth("scrubBandwidth", requireNonNullElse(spec.scrubBandwidth(), "200Mi")))
         .setCacheBytes(
-            size == null ? Long.MAX_VALUE : field("cache.size", () -> Quantities.cacheSize(size)))
+            size == null ? Long.MAX_VALUE : inField("cache.size", () -> Quantities.cacheSize(size)))
         .setRestoreAfterMillis(millis("restoreAfter", spec.restoreAfter()))
         .setRestoreEveryMillis(millis("restoreEvery", spec.restoreEvery()))
         .setRevalidateMillis(millis("revalidate", spec.revalidate()))
         .setLeaseWaitMillis(
-            field("leaseWait", () -> Quantities.leaseWait(spec.leaseWait())).toMillis())
+            inField("leaseWait", () -> Quantities.leaseWait(spec.leaseWait())).toMillis())
         .setPassthrough(spec.passthrough())
-        .setReadOnly(spec.readOnly())
+        .setReadOnly(spec.refusesChanges())
         .addAllAllowedNamespaces(
-            field(
+            inField(
                 "allowedNamespaces",
                 () -> allowedNamespaces(spec).stream().map(BackendSpecs::namespace).toList()))
-        .addAllBypass(field("bypass", () -> bypass(spec)))
+        .addAllBypass(inField("bypass", () -> bypass(spec)))
         .setColdAfterMillis(
-            field(
+            inField(
                     "coldAfter",
-                    () -> Quantities.coldAfter(requireNonNullElse(spec.coldAfter(), "Never")))
+                    () -> Quantities.interval(requireNonNullElse(spec.coldAfter(), "Never")))
                 .toMillis())
-        .putAllQuotas(field("quotas", () -> quotas(spec)))
+        .putAllQuotas(inField("quotas", () -> quotas(spec)))
         .setWarmupBytesPerSecond(bandwidth("warmupBandwidth", spec.warmupBandwidth()))
         .setRestoreBytesPerSecond(bandwidth("restoreBandwidth", spec.restoreBandwidth()))
         .setAccessLog(Boolean.TRUE.equals(spec.accessLog()))
+        .setEviction(eviction(spec))
+        .setReadAheadBytes(
+            inField(
+                "readAheadMemory",
+                () ->
+                    Quantities.readAheadMemory(requireNonNullElse(spec.readAheadMemory(), "64Mi"))))
+        .setSharing(sharing(spec))
         .build();
   }
 
@@ -83,48 +105,18 @@ public final class BackendSpecs {
         : claim == null ? List.of() : List.of(claim.namespace());
   }
 
-  /** The path with no doubled or trailing slash. */
-  public static String onHost(String path, List<String> hostRoots) {
-    String clean = absolute(path);
-    if (hostRoots.stream().noneMatch(root -> under(clean, absolute(root)).isPresent())) {
-      throw new InvalidInputException(
-          quote(path)
-              + " is outside the chart's hostRoots "
-              + hostRoots
-              + "; add its folder to them with helm upgrade");
+  private static List<String> cachePaths(List<String> given, List<String> hostRoots) {
+    Quantities.checkCachePathCount(given.size());
+    List<String> paths = new ArrayList<>();
+    for (String each : given) {
+      String path = SpecPaths.onHost(each, hostRoots);
+      if (paths.stream().anyMatch(other -> SpecPaths.overlap(path, other))) {
+        throw new InvalidInputException(
+            quote(each) + " overlaps another of them; give each disk once");
+      }
+      paths.add(path);
     }
-    return clean;
-  }
-
-  /** What is left of a path under a directory, which is empty for the directory itself. */
-  public static Optional<String> under(String path, String directory) {
-    List<String> inner = names(path);
-    List<String> outer = names(directory);
-    return inner.size() >= outer.size()
-            && inner.subList(0, outer.size()).equals(outer)
-            && !inner.contains("..")
-        ? Optional.of(String.join("/", inner.subList(outer.size(), inner.size())))
-        : Optional.empty();
-  }
-
-  private static String absolute(String path) {
-    if (!path.startsWith("/")
-        || path.length() > MAX_PATH_CHARS
-        || names(path).contains("..")
-        || path.chars().anyMatch(Character::isISOControl)) {
-      throw new InvalidInputException(
-          quote(path)
-              + " must be an absolute path of at most "
-              + MAX_PATH_CHARS
-              + " characters, with no '..' and no control character");
-    }
-    return "/" + String.join("/", names(path));
-  }
-
-  private static List<String> names(String path) {
-    return Stream.of(path.split("/", -1))
-        .filter(name -> !name.isEmpty() && !name.equals("."))
-        .toList();
+    return paths;
   }
 
   private static List<String> bypass(PccBackendSpec spec) {
@@ -145,8 +137,25 @@ public final class BackendSpecs {
     return bytes;
   }
 
+  private static BackendPlan.Eviction eviction(PccBackendSpec spec) {
+    return switch (requireNonNullElse(spec.cache().eviction(), Eviction.FREQUENCY)) {
+      case FREQUENCY -> BackendPlan.Eviction.EVICTION_FREQUENCY;
+      case LRU -> BackendPlan.Eviction.EVICTION_LRU;
+      case RANDOM -> BackendPlan.Eviction.EVICTION_RANDOM;
+    };
+  }
+
+  private static BackendPlan.Sharing sharing(PccBackendSpec spec) {
+    if (!Boolean.TRUE.equals(spec.peers())) {
+      return BackendPlan.Sharing.SHARING_NONE;
+    }
+    return Boolean.TRUE.equals(spec.singleCopy())
+        ? BackendPlan.Sharing.SHARING_SINGLE_COPY
+        : BackendPlan.Sharing.SHARING_PEERS;
+  }
+
   private static long bandwidth(String name, @Nullable String text) {
-    return text == null ? 0 : field(name, () -> Quantities.bandwidth(text));
+    return text == null ? 0 : inField(name, () -> Quantities.bandwidth(text));
   }
 
   private static String namespace(String name) {
@@ -157,14 +166,6 @@ public final class BackendSpecs {
   }
 
   private static long millis(String name, String text) {
-    return field(name, () -> Quantities.duration(text)).toMillis();
-  }
-
-  private static <T> T field(String name, Supplier<T> reader) {
-    try {
-      return reader.get();
-    } catch (InvalidInputException e) {
-      throw new InvalidInputException("spec." + name + ": " + e.getMessage());
-    }
+    return inField(name, () -> Quantities.duration(text)).toMillis();
   }
 }

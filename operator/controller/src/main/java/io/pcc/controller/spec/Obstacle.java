@@ -1,4 +1,32 @@
 package io.pcc.controller.spec;
 
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.Names;
+import java.util.List;
+import java.util.Optional;
+
 /** Why a resource isn't ready: one word for programs, and a line for people. */
-public record Obstacle(String reason, String message) {}
+public record Obstacle(String reason, String message) {
+  public static Obstacle invalid(InvalidInputException mistake) {
+    return new Obstacle("Invalid", String.valueOf(mistake.getMessage()));
+  }
+
+  public static Obstacle unknownBackend(String backend) {
+    return new Obstacle("UnknownBackend", Names.unknownBackend(backend));
+  }
+
+  /**
+   * What keeps a backend from taking a namespace's rule or warm-up: a mistake in it comes first.
+   */
+  static Optional<Obstacle> toAccepting(
+      Runnable check, String namespace, String backend, List<String> allowedNamespaces) {
+    try {
+      check.run();
+    } catch (InvalidInputException e) {
+      return Optional.of(invalid(e));
+    }
+    return Names.allows(allowedNamespaces, namespace)
+        ? Optional.empty()
+        : Optional.of(new Obstacle("NotAllowed", Names.notAllowed(namespace, backend)));
+  }
+}

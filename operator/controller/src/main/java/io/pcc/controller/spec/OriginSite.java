@@ -15,13 +15,15 @@ import io.pcc.crds.Names;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackendSpec;
 import java.util.List;
+import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Where an origin is, as far as that is known.
  *
  * @param name differs between origins
- * @param hostPath where agents open it, unless an anchor's volume is mounted for them
+ * @param hostPath where agents open it, unless an anchor's volume is mounted for them or it is
+ *     behind a server
  * @param anchor what must be mounted on each node, if anything
  * @param nodes the nodes that can mount it
  */
@@ -40,6 +42,10 @@ public record OriginSite(
   public static OriginSite find(
       KubernetesClient client, Installation installation, PccBackendSpec spec) {
     OriginSpec origin = spec.origin();
+    Optional<String> server = RemoteSpecs.planOf(origin).map(RemoteSpecs::nameOf);
+    if (server.isPresent()) {
+      return new OriginSite(server.get(), null, null, NodeTerms.ANY, null);
+    }
     if (origin.hostPath() != null) {
       return new OriginSite(
           "hostPath " + origin.hostPath().path(),
@@ -117,7 +123,7 @@ public record OriginSite(
           name,
           spec.getHostPath() == null
               ? null
-              : BackendSpecs.onHost(spec.getHostPath().getPath(), hostRoots),
+              : SpecPaths.onHost(spec.getHostPath().getPath(), hostRoots),
           new Anchor(named.namespace(), mounted, volume.getMetadata().getName()),
           nodes,
           null);

@@ -5,8 +5,6 @@ import static java.util.stream.Collectors.toSet;
 
 import io.pcc.controller.view.Resources;
 import io.pcc.crds.InvalidInputException;
-import io.pcc.crds.Names;
-import io.pcc.crds.Quantities;
 import io.pcc.crds.api.CacheRule;
 import io.pcc.crds.api.CacheRuleSpec;
 import io.pcc.crds.rule.Rule;
@@ -52,13 +50,7 @@ public record RuleBook(
     for (CacheRule rule : ordered) {
       String namespace = rule.getMetadata().getNamespace();
       Optional<Obstacle> obstacle =
-          objection(rule.getSpec())
-              .or(
-                  () ->
-                      Names.allows(allowedNamespaces, namespace)
-                          ? Optional.empty()
-                          : Optional.of(
-                              new Obstacle("NotAllowed", Names.notAllowed(namespace, backend))));
+          Obstacle.toAccepting(() -> check(rule.getSpec()), namespace, backend, allowedNamespaces);
       if (obstacle.isPresent()) {
         rejected.put(Resources.revisionOf(rule), obstacle.get());
         continue;
@@ -91,19 +83,10 @@ public record RuleBook(
     return rules.stream().map(Resources::revisionOf).collect(toSet());
   }
 
-  /** What is wrong with the rule's own text, if anything is. */
-  public static Optional<Obstacle> objection(CacheRuleSpec spec) {
-    String field = "coldAfter";
-    try {
-      if (spec.coldAfter() != null) {
-        var _ = Quantities.coldAfter(spec.coldAfter());
-      }
-      field = "match";
-      // The agents read this text, so it must parse too.
-      var _ = Rule.parse(spec.parse().toString());
-      return Optional.empty();
-    } catch (InvalidInputException e) {
-      return Optional.of(new Obstacle("Invalid", "spec." + field + ": " + e.getMessage()));
-    }
+  /** Throws {@link InvalidInputException} with the field of the first mistake. */
+  public static void check(CacheRuleSpec spec) {
+    String text = spec.parse().toString();
+    // The agents read this text, so it must parse too.
+    var _ = InvalidInputException.inField("match", () -> Rule.parse(text));
   }
 }

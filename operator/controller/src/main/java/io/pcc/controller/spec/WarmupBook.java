@@ -12,6 +12,7 @@ import io.pcc.crds.Names;
 import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.CacheWarmupSpec;
 import io.pcc.crds.api.CacheWarmupStatus;
+import io.pcc.crds.api.StatusCondition;
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.proto.fleet.WarmupOrder;
 import java.util.ArrayList;
@@ -35,7 +36,7 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
 
   public static final String WARM = "Warm";
 
-  private static final Pattern NODE_NAME = Pattern.compile("[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?");
+  private static final Pattern NODE_NAME = Pattern.compile(Names.OBJECT_NAME);
   private static final Pattern LABEL_NAME =
       Pattern.compile("[A-Za-z0-9]([-_.A-Za-z0-9]{0,61}[A-Za-z0-9])?");
   private static final Pattern LABEL_KEY =
@@ -64,10 +65,10 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
                     .thenComparing(each -> each.getMetadata().getName()))
             .toList()) {
       String namespace = warmup.getMetadata().getNamespace();
-      Obstacle obstacle = objection(warmup.getSpec()).orElse(null);
-      if (obstacle == null && !Names.allows(allowedNamespaces, namespace)) {
-        obstacle = new Obstacle("NotAllowed", Names.notAllowed(namespace, backend));
-      } else if (obstacle == null
+      Obstacle obstacle =
+          Obstacle.toAccepting(() -> check(warmup.getSpec()), namespace, backend, allowedNamespaces)
+              .orElse(null);
+      if (obstacle == null
           && !isReady(warmup)
           && unfinished.merge(namespace, 1, Integer::sum) > MAX_UNFINISHED_OF_NAMESPACE) {
         obstacle =
@@ -103,16 +104,12 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
   }
 
   /**
-   * What is wrong with the spec itself, if anything is. Its nodes and labels end up in pods'
-   * affinities.
+   * Throws {@link InvalidInputException} with the field of the first mistake. Nodes and labels are
+   * checked since they end up in pods' affinities.
    */
-  public static Optional<Obstacle> objection(CacheWarmupSpec spec) {
-    try {
-      var _ = PathPatterns.parse(spec.paths());
-    } catch (InvalidInputException e) {
-      return Optional.of(new Obstacle("Invalid", "spec.paths: " + e.getMessage()));
-    }
-    return Stream.concat(
+  public static void check(CacheWarmupSpec spec) {
+    var _ = InvalidInputException.inField("paths", () -> PathPatterns.parse(spec.paths()));
+    Stream.concat(
             requireNonNullElse(spec.nodeNames(), List.<String>of()).stream()
                 .filter(name -> !NODE_NAME.matcher(name).matches())
                 .map(name -> "spec.nodeNames: " + quote(name) + " is not the name of a node"),
@@ -124,13 +121,16 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
                                 || LABEL_NAME.matcher(label.getValue()).matches()))
                 .map(label -> "spec.nodeSelector: " + quote(label.toString()) + " is not a label"))
         .findFirst()
-        .map(message -> new Obstacle("Invalid", message));
+        .ifPresent(
+            message -> {
+              throw new InvalidInputException(message);
+            });
   }
 
   private static boolean isReady(CacheWarmup warmup) {
     return currentStatus(warmup).stream()
         .flatMap(status -> status.conditions().stream())
-        .anyMatch(condition -> condition.status().equals("True"));
+        .anyMatch(StatusCondition::holds);
   }
 
   private static Optional<CacheWarmupStatus> currentStatus(CacheWarmup warmup) {

@@ -1,6 +1,6 @@
 /**
  * Reads what users wrote, for the webhooks and the reconcilers alike: a backend's settings, its
- * origin, and the rules.
+ * origin, the rules and the warm-ups.
  */
 @NullMarked
 package io.pcc.controller.spec;

@@ -6,6 +6,7 @@ import io.fabric8.kubernetes.client.informers.SharedIndexInformer;
 import io.pcc.crds.api.CacheRule;
 import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.PccBackend;
+import io.pcc.crds.api.StatusCondition;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
@@ -51,6 +52,12 @@ public final class Resources {
 
   public List<CacheWarmup> warmups() {
     return warmups.getStore().list();
+  }
+
+  /** Empty until its first status is written. */
+  public static Optional<StatusCondition> readinessOf(PccBackend backend) {
+    return Optional.ofNullable(backend.getStatus())
+        .flatMap(status -> status.conditions().stream().findFirst());
   }
 
   /** Changes when the resource is made anew, or its spec changes. */

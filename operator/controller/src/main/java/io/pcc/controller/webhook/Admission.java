@@ -17,7 +17,7 @@ public final class Admission {
     checks =
         Map.of(
             "/rewrite",
-            new PodRewrite(installation, catalog)::rewrite,
+            new PodRewrite(catalog, new PodPlacement(installation, catalog))::rewrite,
             "/verify",
             pods::verify,
             "/warn",

@@ -29,7 +29,7 @@ record JobAnnotations(
     List<String> warmups) {
   private static final int MAX_CHARS = 16_384;
   private static final int MAX_WARMUPS = 8;
-  private static final Pattern NAME = Pattern.compile("[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?");
+  private static final Pattern NAME = Pattern.compile(Names.OBJECT_NAME);
 
   static JobAnnotations read(JsonNode pod, List<CacheAnnotation.Entry> cached) {
     JsonNode annotations = pod.path("metadata").path("annotations");

@@ -33,7 +33,7 @@ public final class Outsiders {
             volume ->
                 volumes.originsOf(volume, backends).stream()
                     .map(PodVolumes.Match::backend)
-                    .filter(backend -> !backend.getSpec().readOnly())
+                    .filter(backend -> !backend.getSpec().refusesChanges())
                     .limit(1)
                     .map(
                         backend ->

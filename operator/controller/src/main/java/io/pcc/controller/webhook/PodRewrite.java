@@ -5,26 +5,15 @@ import static java.util.stream.Collectors.toMap;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
-import io.fabric8.kubernetes.api.model.NodeSelector;
 import io.pcc.controller.spec.BackendSpecs;
-import io.pcc.controller.spec.OriginSite;
-import io.pcc.controller.view.Installation;
-import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.Names;
 import io.pcc.crds.api.PccBackend;
-import java.util.Collection;
 import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 
-/**
- * Turns each volume that the annotation names into an inline CSI volume, and keeps the pod to the
- * nodes that can serve it.
- */
-record PodRewrite(Installation installation, Catalog catalog) {
-  private static final String REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution";
-  private static final int MAX_TERMS = 1000;
-
+/** Turns each volume that the annotation names into an inline CSI volume. */
+record PodRewrite(Catalog catalog, PodPlacement placement) {
   void rewrite(Review review) {
     List<CacheAnnotation.Entry> entries = CacheAnnotation.read(review.object());
     JobAnnotations job = JobAnnotations.read(review.object(), entries);
@@ -60,7 +49,7 @@ record PodRewrite(Installation installation, Catalog catalog) {
       }
     }
     if (!review.isUpdate()) {
-      place(review, used.values(), job.warmups());
+      placement.place(review, used.values(), job.warmups());
     }
   }
 
@@ -75,28 +64,6 @@ record PodRewrite(Installation installation, Catalog catalog) {
                 "/spec/volumes/" + volumes.indexOf(volume) + "/csi/volumeAttributes/" + key, value);
           }
         });
-  }
-
-  private void place(Review review, Collection<PccBackend> backends, List<String> warmups) {
-    JsonNode given = review.object().path("spec").path("affinity");
-    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
-    if (!backends.isEmpty()) {
-      confine(review, affinity, backends);
-    }
-    for (String name : warmups) {
-      catalog
-          .warmup(review.namespace(), name)
-          .ifPresentOrElse(
-              warmup -> WarmAffinity.add(affinity, warmup),
-              () ->
-                  review.warn(
-                      "there is no CacheWarmup "
-                          + name
-                          + " in this namespace, so no node is preferred"));
-    }
-    if (!affinity.isEmpty() && !affinity.equals(given)) {
-      review.set("/spec/affinity", affinity);
-    }
   }
 
   /**
@@ -234,39 +201,6 @@ record PodRewrite(Installation installation, Catalog catalog) {
           use.path() + "/subPath", subPath.isEmpty() ? directory : directory + "/" + subPath);
     } else {
       review.set(use.path() + "/subPathExpr", directory.replace("$", "$$") + "/" + expression);
-    }
-  }
-
-  private void confine(Review review, ObjectNode affinity, Collection<PccBackend> backends) {
-    JsonNode own = affinity.path("nodeAffinity").path(REQUIRED);
-    NodeTerms nodes =
-        NodeTerms.ofLabels(installation.agentNodes())
-            .and(
-                own.isObject()
-                    ? new NodeTerms(
-                        Review.JSON.convertValue(own, NodeSelector.class).getNodeSelectorTerms())
-                    : NodeTerms.ANY);
-    for (PccBackend backend : backends) {
-      OriginSite origin = catalog.find(installation, backend.getSpec());
-      if (origin.obstacle() != null) {
-        review.warn(
-            "the pod will wait for PccBackend "
-                + backend.getMetadata().getName()
-                + ": "
-                + origin.obstacle().message());
-      }
-      if ((long) nodes.terms().size() * origin.nodes().terms().size() > MAX_TERMS) {
-        throw CacheAnnotation.mistake(
-            "the node affinities of the pod and of its origins make more than "
-                + MAX_TERMS
-                + " terms");
-      }
-      nodes = nodes.and(origin.nodes());
-    }
-    if (!nodes.terms().isEmpty()) {
-      affinity
-          .withObjectProperty("nodeAffinity")
-          .set(REQUIRED, Review.JSON.valueToTree(new NodeSelector(nodes.terms())));
     }
   }
 }

@@ -4,7 +4,7 @@ import static io.pcc.crds.InvalidInputException.quote;
 import static java.util.stream.Collectors.joining;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.SpecPaths;
 import io.pcc.crds.Names;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackend;
@@ -92,10 +92,10 @@ record PodVolumes(JsonNode pod, String namespace) {
   Optional<String> placeIn(JsonNode volume, OriginSpec origin) {
     if (origin.nfs() != null
         && volume.path("nfs").path("server").asText().equals(origin.nfs().server())) {
-      return BackendSpecs.under(volume.path("nfs").path("path").asText(), origin.nfs().path());
+      return SpecPaths.under(volume.path("nfs").path("path").asText(), origin.nfs().path());
     }
     if (origin.hostPath() != null && volume.has("hostPath")) {
-      return BackendSpecs.under(
+      return SpecPaths.under(
           volume.path("hostPath").path("path").asText(), origin.hostPath().path());
     }
     return new OriginSpec.Claim(

@@ -3,6 +3,7 @@ package io.pcc.controller.webhook;
 import io.pcc.controller.spec.BackendSpecs;
 import io.pcc.controller.spec.Obstacle;
 import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.spec.SpecPaths;
 import io.pcc.controller.spec.WarmupBook;
 import io.pcc.controller.view.Installation;
 import io.pcc.crds.InvalidInputException;
@@ -23,6 +24,11 @@ record ResourceChecks(Installation installation, Catalog catalog) {
     PccBackendSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), PccBackendSpec.class);
     var _ = BackendSpecs.settings(spec, installation.hostRoots());
+    OriginSpec.Http web = spec.origin().http();
+    if (web != null && web.secretName() != null && !web.url().matches("(?is)https:.*")) {
+      review.warn(
+          "the URL isn't https, so the Secret's credentials cross the network in plain text");
+    }
     if (review.isUpdate()) {
       return;
     }
@@ -30,7 +36,7 @@ record ResourceChecks(Installation installation, Catalog catalog) {
     for (PccBackend other : catalog.backends()) {
       if (!other.getMetadata().getName().equals(name)
           && overlap(spec.origin(), other.getSpec().origin())
-          && !(spec.readOnly() && other.getSpec().readOnly())) {
+          && !(spec.refusesChanges() && other.getSpec().refusesChanges())) {
         throw new InvalidInputException(
             "spec.origin: PccBackend "
                 + other.getMetadata().getName()
@@ -46,13 +52,9 @@ record ResourceChecks(Installation installation, Catalog catalog) {
   void checkRule(Review review) {
     CacheRuleSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), CacheRuleSpec.class);
-    RuleBook.objection(spec)
-        .ifPresent(
-            obstacle -> {
-              throw new InvalidInputException(obstacle.message());
-            });
+    RuleBook.check(spec);
     if (backendOf(review, "rule", spec.backend())
-            .filter(backend -> backend.getSpec().readOnly())
+            .filter(backend -> backend.getSpec().refusesChanges())
             .isPresent()
         && spec.mode() == CacheRuleSpec.Mode.READ_WRITE) {
       review.warn("PccBackend " + spec.backend() + " is readOnly, so the rule caches only reads");
@@ -62,11 +64,7 @@ record ResourceChecks(Installation installation, Catalog catalog) {
   void checkWarmup(Review review) {
     CacheWarmupSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), CacheWarmupSpec.class);
-    WarmupBook.objection(spec)
-        .ifPresent(
-            obstacle -> {
-              throw new InvalidInputException(obstacle.message());
-            });
+    WarmupBook.check(spec);
     var _ = backendOf(review, "warm-up", spec.backend());
   }
 
@@ -88,14 +86,10 @@ record ResourceChecks(Installation installation, Catalog catalog) {
   private static boolean overlap(OriginSpec one, OriginSpec other) {
     if (one.nfs() != null && other.nfs() != null) {
       return one.nfs().server().equals(other.nfs().server())
-          && nested(one.nfs().path(), other.nfs().path());
+          && SpecPaths.overlap(one.nfs().path(), other.nfs().path());
     }
     return (one.hostPath() != null && other.hostPath() != null)
-        ? nested(one.hostPath().path(), other.hostPath().path())
+        ? SpecPaths.overlap(one.hostPath().path(), other.hostPath().path())
         : one.equals(other);
-  }
-
-  private static boolean nested(String one, String other) {
-    return BackendSpecs.under(one, other).isPresent() || BackendSpecs.under(other, one).isPresent();
   }
 }

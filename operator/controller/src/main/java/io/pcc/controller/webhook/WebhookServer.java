@@ -50,6 +50,12 @@ public final class WebhookServer {
   }
 
   private void read(HttpServerRequest request) {
+    // The API server would send a later review down this connection even as the replica ends, and
+    // not retry it.
+    request
+        .response()
+        .putHeader("Connection", "close")
+        .endHandler(_ -> request.connection().close());
     Buffer body = Buffer.buffer();
     request.handler(
         part -> {

@@ -5,9 +5,11 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fabric8.kubernetes.api.model.Node;
 import io.pcc.controller.Samples;
 import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.OriginSecret;
 import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.api.PccBackend;
+import io.pcc.proto.fleet.BackendPlan;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 
@@ -34,6 +36,15 @@ class PlanTest {
     }
   }
 
+  @Test
+  void aNodeThatDoesNotCacheSharesNothing() {
+    Plan plan = plan("peers: true, singleCopy: true, nodeSelector: {disk: nvme}", List.of());
+    Node caching = Samples.parse("{metadata: {name: two, labels: {disk: nvme}}}", Node.class);
+    assertThat(plan.forNode(caching).getSharing())
+        .isEqualTo(BackendPlan.Sharing.SHARING_SINGLE_COPY);
+    assertThat(plan.forNode(NODE).getSharing()).isEqualTo(BackendPlan.Sharing.SHARING_NONE);
+  }
+
   private static void assertAgree(Plan... plans) {
     for (Plan one : plans) {
       for (Plan other : plans) {
@@ -44,11 +55,16 @@ class PlanTest {
   }
 
   private static Plan plan(List<String> agreed, List<String> wanted) {
-    PccBackend backend = Samples.backend("sets", Samples.CLAIM, "bypass: " + wanted);
+    return plan("bypass: " + wanted, agreed);
+  }
+
+  private static Plan plan(String fields, List<String> agreed) {
+    PccBackend backend = Samples.backend("sets", Samples.CLAIM, fields);
     return new Plan(
         backend,
         BackendSpecs.settings(backend.getSpec(), List.of("/mnt")),
         new OriginSite("origin", null, null, NodeTerms.ANY, null),
+        OriginSecret.NONE,
         agreed);
   }
 }

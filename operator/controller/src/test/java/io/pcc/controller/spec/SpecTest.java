@@ -8,6 +8,7 @@ import io.fabric8.kubernetes.api.model.PersistentVolume;
 import io.fabric8.kubernetes.api.model.PersistentVolumeClaim;
 import io.pcc.controller.Samples;
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.api.CacheRuleSpec;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackend;
 import java.util.List;
@@ -30,6 +31,7 @@ class SpecTest {
       cache: {paths: [/mnt//origin/./cache]}   | the cache is inside the origin
       cache: {paths: [/mnt/c], size: 1Ki}      | spec.cache.size: '1Ki' is less than
       leaseWait: 10ms                          | spec.leaseWait: the lease wait must be 1s or more
+      readAheadMemory: 5Gi                     | spec.readAheadMemory: '5Gi' is more than
       bypass: ["uid=0"]                        | spec.bypass: rule 'uid=0'
       allowedNamespaces: ["a,b"]               | spec.allowedNamespaces: 'a,b' is neither
       """)
@@ -92,6 +94,16 @@ class SpecTest {
     assertThat(book.rejected().values())
         .map(Obstacle::reason)
         .containsExactlyInAnyOrder("Invalid", "NotAllowed");
+  }
+
+  @Test
+  void aRulesFillReachesTheAgentsUnlessItsFieldsDisagree() {
+    String rule = "{backend: sets, match: '*', mode: ReadOnly, blockSize: 4Mi, fill: %s}";
+    assertThat(Samples.parse(rule.formatted("Blocks"), CacheRuleSpec.class).parse())
+        .hasToString("* ro fill=blocks block_size=4M");
+    assertThatThrownBy(
+            () -> RuleBook.check(Samples.parse(rule.formatted("Whole"), CacheRuleSpec.class)))
+        .hasMessage("spec.blockSize: a block size needs the fill auto or blocks, not whole");
   }
 
   @Test

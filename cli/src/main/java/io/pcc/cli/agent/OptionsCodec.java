@@ -1,0 +1,201 @@
+package io.pcc.cli.agent;
+
+import io.pcc.cache.Budgets;
+import io.pcc.cache.Reading;
+import io.pcc.cache.Settings;
+import io.pcc.cache.eviction.EvictionPolicy;
+import io.pcc.cache.lease.Sharing;
+import io.pcc.cache.restore.Durability;
+import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleSet;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.mount.CacheSpec;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.stream.Stream;
+
+/**
+ * A mount's options as bytes: for a child's standard input, which unlike its arguments carries any
+ * byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end.
+ */
+public final class OptionsCodec {
+  private OptionsCodec() {}
+
+  public static void write(MountOptions options, OutputStream stream) throws IOException {
+    CacheSpec cache = options.cache();
+    Settings settings = options.settings();
+    ClusterOptions cluster = options.cluster();
+    RemoteOptions remote = options.remote();
+    DataOutputStream out = new DataOutputStream(stream);
+    for (BytePath path :
+        List.of(options.origin(), options.mountPoint(), cache.paths().getFirst())) {
+      out.writeUTF(path.text());
+    }
+    out.writeInt(settings.rules().rules().size());
+    for (Rule rule : settings.rules().rules()) {
+      out.writeUTF(rule.toString());
+    }
+    out.writeLong(settings.size());
+    for (Duration duration :
+        List.of(settings.restoreAfter(), settings.restoreEvery(), settings.revalidate())) {
+      out.writeLong(duration.toMillis());
+    }
+    out.writeBoolean(settings.passthrough());
+    out.writeBoolean(settings.readOnly());
+    out.writeLong(settings.originBytesPerSecond());
+    out.writeLong(settings.budgets().coldAfter().toMillis());
+    out.writeLong(settings.budgets().warmupBytesPerSecond());
+    out.writeLong(settings.budgets().restoreBytesPerSecond());
+    out.writeBoolean(cluster != null);
+    if (cluster != null) {
+      cluster.writeTo(out);
+    }
+    options.monitoring().writeTo(out);
+    new Additions(
+            cache.paths().subList(1, cache.paths().size()),
+            cache.requireMount(),
+            settings.durability(),
+            settings.offline(),
+            settings.budgets().headroom(),
+            settings.budgets().scrubEvery(),
+            settings.budgets().scrubBytesPerSecond())
+        .writeTo(out);
+    writeReading(settings.reading(), out);
+    out.writeBoolean(remote != null);
+    if (remote != null) {
+      remote.writeTo(out);
+    }
+    out.flush();
+  }
+
+  public static MountOptions read(InputStream stream) throws IOException {
+    DataInputStream in = new DataInputStream(stream);
+    BytePath origin = BytePath.of(in.readUTF());
+    BytePath mountPoint = BytePath.of(in.readUTF());
+    BytePath cache = BytePath.of(in.readUTF());
+    List<Rule> rules = new ArrayList<>();
+    for (int left = in.readInt(); left > 0; left--) {
+      rules.add(Rule.parse(in.readUTF()));
+    }
+    long size = in.readLong();
+    Duration restoreAfter = readDuration(in);
+    Duration restoreEvery = readDuration(in);
+    Duration revalidate = readDuration(in);
+    boolean passthrough = in.readBoolean();
+    boolean readOnly = in.readBoolean();
+    long originBytesPerSecond = in.readLong();
+    Duration coldAfter = readDuration(in);
+    long warmupBytesPerSecond = in.readLong();
+    long restoreBytesPerSecond = in.readLong();
+    ClusterOptions cluster = in.readBoolean() ? ClusterOptions.readFrom(in) : null;
+    Monitoring monitoring = Monitoring.readFrom(in);
+    Additions more = Additions.readFrom(in);
+    Reading reading = readReading(in);
+    return new MountOptions(
+        origin,
+        in.read() > 0 ? RemoteOptions.readFrom(in) : null,
+        mountPoint,
+        new CacheSpec(
+            Stream.concat(Stream.of(cache), more.caches.stream()).toList(),
+            more.requireMount,
+            Optional.empty()),
+        new Settings(
+            size,
+            new RuleSet(rules),
+            restoreAfter,
+            restoreEvery,
+            revalidate,
+            passthrough,
+            readOnly,
+            more.durability,
+            more.offline,
+            originBytesPerSecond,
+            new Budgets(
+                coldAfter,
+                Map.of(),
+                warmupBytesPerSecond,
+                restoreBytesPerSecond,
+                more.headroom,
+                more.scrubEvery,
+                more.scrubBytesPerSecond),
+            reading),
+        cluster,
+        monitoring);
+  }
+
+  /** The options that a keeper lacks if an earlier release began its mount. */
+  private record Additions(
+      List<BytePath> caches,
+      boolean requireMount,
+      Durability durability,
+      boolean offline,
+      long headroom,
+      Duration scrubEvery,
+      long scrubBytesPerSecond) {
+    void writeTo(DataOutputStream out) throws IOException {
+      out.write(caches.size());
+      for (BytePath path : caches) {
+        out.writeUTF(path.text());
+      }
+      out.writeBoolean(requireMount);
+      out.writeUTF(durability.name());
+      out.writeBoolean(offline);
+      out.writeLong(headroom);
+      out.writeLong(scrubEvery.toMillis());
+      out.writeLong(scrubBytesPerSecond);
+    }
+
+    static Additions readFrom(DataInputStream in) throws IOException {
+      List<BytePath> caches = new ArrayList<>();
+      int count = in.read();
+      if (count < 0) {
+        return new Additions(
+            caches,
+            false,
+            Durability.NODE,
+            false,
+            0,
+            Budgets.SCRUB_EVERY,
+            Budgets.SCRUB_BYTES_PER_SECOND);
+      }
+      while (caches.size() < count) {
+        caches.add(BytePath.of(in.readUTF()));
+      }
+      return new Additions(
+          caches,
+          in.readBoolean(),
+          Durability.valueOf(in.readUTF()),
+          in.readBoolean(),
+          in.readLong(),
+          readDuration(in),
+          in.readLong());
+    }
+  }
+
+  private static void writeReading(Reading reading, DataOutputStream out) throws IOException {
+    out.writeBoolean(true);
+    out.writeUTF(reading.eviction().name());
+    out.writeLong(reading.readAheadBytes());
+    out.writeUTF(reading.sharing().name());
+  }
+
+  /** An earlier release's bytes end before it. */
+  private static Reading readReading(DataInputStream in) throws IOException {
+    return in.read() <= 0
+        ? Reading.DEFAULT
+        : new Reading(
+            EvictionPolicy.valueOf(in.readUTF()), in.readLong(), Sharing.valueOf(in.readUTF()));
+  }
+
+  private static Duration readDuration(DataInputStream in) throws IOException {
+    return Duration.ofMillis(in.readLong());
+  }
+}

@@ -1,0 +1,54 @@
+package io.pcc.cli.agent;
+
+import static java.nio.charset.StandardCharsets.US_ASCII;
+
+import io.pcc.crds.origin.Remote;
+import io.pcc.mount.Remotes;
+import io.pcc.objects.ObjectOrigin;
+import java.io.DataInputStream;
+import java.io.DataOutputStream;
+import java.io.IOException;
+import java.nio.file.Path;
+
+/**
+ * A bucket or a web server, as the flags say it. It holds no secret, so a keeper may store it.
+ *
+ * @param credentials the absolute path of their directory; empty if there is none
+ */
+public record RemoteOptions(Remote remote, String credentials) {
+  /** Finds the mistakes that show without a request, and returns the origin's URL. */
+  public String check() throws IOException {
+    String url = Remotes.originOf(remote, null).url();
+    if (!credentials.isEmpty()) {
+      var _ = new LoginFiles(remote, Path.of(credentials)).get();
+    }
+    return url;
+  }
+
+  ObjectOrigin origin() {
+    return Remotes.originOf(
+        remote, credentials.isEmpty() ? null : new LoginFiles(remote, Path.of(credentials)));
+  }
+
+  void writeTo(DataOutputStream out) throws IOException {
+    out.writeUTF(remote.url());
+    out.writeUTF(remote.endpoint());
+    out.writeUTF(remote.region());
+    out.writeBoolean(remote.usesPathStyle());
+    // It may be longer than writeUTF allows.
+    out.writeInt(remote.caBundle().length());
+    out.write(remote.caBundle().getBytes(US_ASCII));
+    out.writeUTF(credentials);
+  }
+
+  static RemoteOptions readFrom(DataInputStream in) throws IOException {
+    return new RemoteOptions(
+        new Remote(
+            in.readUTF(),
+            in.readUTF(),
+            in.readUTF(),
+            in.readBoolean(),
+            new String(in.readNBytes(in.readInt()), US_ASCII)),
+        in.readUTF());
+  }
+}

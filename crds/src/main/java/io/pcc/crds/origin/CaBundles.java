@@ -1,0 +1,60 @@
+package io.pcc.crds.origin;
+
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import io.pcc.crds.InvalidInputException;
+import java.io.ByteArrayInputStream;
+import java.security.cert.Certificate;
+import java.security.cert.CertificateException;
+import java.security.cert.CertificateFactory;
+import java.util.Base64;
+import java.util.regex.Pattern;
+
+/** Reads the certificates that an origin's server is checked against. */
+public final class CaBundles {
+  public static final int MAX_BYTES = 512 << 10;
+  private static final Pattern BEGINNING = Pattern.compile("-----BEGIN CERTIFICATE");
+  private static final String UTF_8_MARK = "\u00EF\u00BB\u00BF";
+
+  private CaBundles() {}
+
+  /** Takes PEM or DER, and gives PEM with nothing around the certificates. */
+  public static String parse(byte[] given) {
+    if (given.length > MAX_BYTES) {
+      throw new InvalidInputException("it is larger than 512 KiB");
+    }
+    String text = new String(given, ISO_8859_1);
+    if (text.contains("PRIVATE KEY-----")) {
+      throw new InvalidInputException("it holds a private key; give only certificates");
+    }
+    int start = text.startsWith(UTF_8_MARK) ? UTF_8_MARK.length() : 0;
+    StringBuilder pem = new StringBuilder();
+    try {
+      for (Certificate certificate :
+          CertificateFactory.getInstance("X.509")
+              .generateCertificates(new ByteArrayInputStream(given, start, given.length - start))) {
+        pem.append("-----BEGIN CERTIFICATE-----\n")
+            .append(
+                Base64.getMimeEncoder(64, new byte[] {'\n'})
+                    .encodeToString(certificate.getEncoded()))
+            .append("\n-----END CERTIFICATE-----\n");
+      }
+    } catch (CertificateException e) {
+      throw notCertificates();
+    }
+    // The JDK passes over a last one that is cut short.
+    if (pem.isEmpty() || countIn(pem) < countIn(text)) {
+      throw notCertificates();
+    }
+    return pem.toString();
+  }
+
+  private static long countIn(CharSequence pem) {
+    return BEGINNING.matcher(pem).results().count();
+  }
+
+  private static InvalidInputException notCertificates() {
+    return new InvalidInputException(
+        "expected whole certificates in PEM, each starting with the line -----BEGIN CERTIFICATE-----");
+  }
+}

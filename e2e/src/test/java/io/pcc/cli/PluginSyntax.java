@@ -1,0 +1,17 @@
+package io.pcc.cli;
+
+import java.util.List;
+
+/** Checks a command line of {@code kubectl pcc}, with no cluster. */
+public final class PluginSyntax {
+  private PluginSyntax() {}
+
+  /** Returns the name of its command, and throws what a user would be told of misuse. */
+  public static String parse(List<String> arguments) {
+    return Main.pluginCommandLine()
+        .parseArgs(arguments.toArray(String[]::new))
+        .subcommand()
+        .commandSpec()
+        .name();
+  }
+}

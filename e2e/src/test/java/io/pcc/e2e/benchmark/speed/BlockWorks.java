@@ -1,0 +1,117 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.List;
+import java.util.function.Function;
+
+/** Reads and writes within large files. */
+final class BlockWorks {
+  /** Random reads take this small a share of the file, so that few find their page in memory. */
+  private static final int RANDOM_SHARE = 16;
+
+  private final Stage stage;
+  private final Scale scale;
+  private final Fio fio;
+
+  BlockWorks(Stage stage, Fio fio) {
+    this.stage = stage;
+    this.scale = stage.scale;
+    this.fio = fio;
+  }
+
+  Work.Method sequentialRead(String engine, String block, int threads) {
+    return fromTheDisk(threads, "--rw=read", "--ioengine=" + engine, "--bs=" + block);
+  }
+
+  Work.Method randomRead(int threads) {
+    long each = scale.warmBytes() / threads / RANDOM_SHARE;
+    return fromTheDisk(threads, "--rw=randread", "--bs=4k", "--io_size=" + each, runtime());
+  }
+
+  Work.Method write(Function<Subject, Place> places, String block, int threads) {
+    return (subject, _, _) -> {
+      Place place = places.apply(subject);
+      return new Work.Trial(
+          place.setup(),
+          _ -> {
+            Path directory = stage.newDirectory(place);
+            Sample sample = fio.write(directory, scale.largeBytes(), block, threads);
+            Fio.checkWritten(directory, scale.largeBytes());
+            place.discard(directory);
+            return List.of(sample);
+          });
+    };
+  }
+
+  Work.Method cachedRead() {
+    return (subject, _, _) -> {
+      DataSet data = stage.data(DataSet.Shape.large(scale.cachedBytes()));
+      Path copy = stage.warm(subject, data);
+      return new Work.Trial(
+          stage.place(subject).setup(),
+          _ -> {
+            data.check(copy);
+            return List.of(burst(copy.resolve(DataSet.name(0)), "--rw=randread", "--readonly"));
+          });
+    };
+  }
+
+  Work.Method cachedWrite() {
+    return (subject, _, _) -> {
+      Place place = stage.place(subject);
+      return new Work.Trial(
+          place.setup(),
+          _ -> {
+            Path directory = stage.newDirectory(place);
+            Path file = directory.resolve("file");
+            Shell.bash("head -c \"$2\" /dev/zero > \"$1\"", file, scale.cachedBytes());
+            Sample sample = burst(file, "--rw=randwrite", Fio.PATTERN);
+            // fio writes no block twice before it has written them all.
+            assertThat(Long.parseLong(Shell.bash("tr -d '\\0' < \"$1\" | wc -c", file)))
+                .as("the bytes that are no longer zero")
+                .isEqualTo(Math.min(sample.bytes(), scale.cachedBytes()));
+            place.discard(directory);
+            return List.of(sample);
+          });
+    };
+  }
+
+  private Sample burst(Path file, Object... options) throws IOException {
+    return fio.run("--filename=" + file, "--bs=4k", "--time_based", runtime(), options);
+  }
+
+  private String runtime() {
+    return "--runtime=" + scale.burst().toMillis() + "ms";
+  }
+
+  /** Each thread has its own part of one file. */
+  private Work.Method fromTheDisk(int threads, Object... options) {
+    return (subject, _, _) -> {
+      DataSet data = stage.data(DataSet.Shape.large(scale.warmBytes()));
+      Path file = stage.warm(subject, data).resolve(DataSet.name(0));
+      long part = data.bytes / threads;
+      return new Work.Trial(
+          stage.place(subject).setup(),
+          _ -> {
+            PageCache.drop();
+            long before = PageCache.bytesReadIn();
+            Sample sample =
+                fio.run(
+                    "--readonly",
+                    "--filename=" + file,
+                    "--numjobs=" + threads,
+                    "--size=" + part,
+                    "--offset_increment=" + part,
+                    options);
+            assertThat(PageCache.bytesReadIn() - before)
+                .as("the bytes that came from a disk")
+                .isGreaterThan(sample.bytes() * 9 / 10);
+            return List.of(sample);
+          });
+    };
+  }
+}

@@ -1,0 +1,293 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static io.pcc.e2e.benchmark.speed.Subject.DISK;
+import static io.pcc.e2e.benchmark.speed.Subject.LINK;
+import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
+import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
+import static io.pcc.e2e.benchmark.speed.Subject.PCC;
+import static io.pcc.e2e.benchmark.speed.Subject.RCLONE;
+import static io.pcc.e2e.benchmark.speed.Subject.XCACHE;
+
+import io.pcc.e2e.objects.rig.Site;
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.List;
+import java.util.Locale;
+import java.util.Map;
+
+/** Every work, with its subjects, their rounds, and its targets. */
+final class Catalog {
+  /** For the disk and PCC, where a target leaves little room. */
+  private static final int MANY = 7;
+
+  private static final int FEW = 3;
+  private static final Target AHEAD_OF_RCLONE = new Target(NO_PASSTHROUGH, RCLONE, 1);
+  private static final Target NEAR_THE_DISK = Target.pcc(0.95, DISK);
+
+  private final List<Work> works = new ArrayList<>();
+  private final Stage stage;
+  private final BlockWorks blocks;
+  private final SmallFileWorks small;
+  private final LinkWorks link;
+  private final Jobs jobs;
+
+  private Catalog(Stage stage) {
+    Fio fio = new Fio();
+    this.stage = stage;
+    blocks = new BlockWorks(stage, fio);
+    small = new SmallFileWorks(stage);
+    link = new LinkWorks(stage, fio);
+    jobs = new Jobs(stage, fio);
+  }
+
+  /** Nothing is started until a work is prepared. */
+  static List<Work> works(Stage stage) {
+    Catalog catalog = new Catalog(stage);
+    catalog.reads();
+    catalog.writes();
+    catalog.inThePageCache();
+    catalog.smallFiles();
+    catalog.overTheLink();
+    catalog.unmatched();
+    catalog.web();
+    catalog.jobs();
+    return List.copyOf(catalog.works);
+  }
+
+  private void reads() {
+    read("64k", 1, tight(NO_PASSTHROUGH, RCLONE));
+    read("64k", 8, tight());
+    Map<Subject, Integer> withTheOrigin = tight(NO_PASSTHROUGH, RCLONE);
+    withTheOrigin.put(ORIGIN, 1);
+    read("4m", 1, withTheOrigin);
+    read("4m", 8, tight(NO_PASSTHROUGH, RCLONE));
+    for (int threads : List.of(1, 8)) {
+      String title = "Random 4 KiB reads from the disk" + threads(threads);
+      add(
+          new Row("random-" + threads, title, Unit.CALLS, DISK, NEAR_THE_DISK, AHEAD_OF_RCLONE),
+          threads == 1 ? tight(ORIGIN, NO_PASSTHROUGH, RCLONE) : tight(NO_PASSTHROUGH, RCLONE),
+          blocks.randomRead(threads));
+    }
+    for (int threads : List.of(1, 8)) {
+      String title = "Sequential read by `mmap`" + threads(threads);
+      add(
+          new Row("mmap-" + threads, title, Unit.MEBIBYTES, DISK, NEAR_THE_DISK),
+          threads == 1 ? tight(RCLONE) : tight(),
+          blocks.sequentialRead("mmap", "64k", threads));
+    }
+  }
+
+  private void read(String block, int threads, Map<Subject, Integer> rounds) {
+    String title = "Sequential read, " + size(block) + threads(threads);
+    List<Target> targets =
+        rounds.containsKey(RCLONE)
+            ? List.of(NEAR_THE_DISK, AHEAD_OF_RCLONE)
+            : List.of(NEAR_THE_DISK);
+    add(
+        new Row("read-" + block + "-" + threads, title, Unit.MEBIBYTES, DISK, targets),
+        rounds,
+        blocks.sequentialRead("psync", block, threads));
+  }
+
+  private void writes() {
+    for (String block : List.of("64k", "4m")) {
+      for (int threads : List.of(1, 8)) {
+        String title = "Write and `fsync`, " + size(block) + threads(threads);
+        add(
+            new Row("write-" + block + "-" + threads, title, Unit.MEBIBYTES, DISK, NEAR_THE_DISK),
+            block.equals("4m") && threads == 1 ? tight(ORIGIN, NO_PASSTHROUGH, RCLONE) : tight(),
+            blocks.write(stage::place, block, threads));
+      }
+    }
+  }
+
+  private void inThePageCache() {
+    Target target = Target.pcc(0.85, DISK);
+    add(
+        new Row("cached-read", "Random 4 KiB reads in the page cache", Unit.CALLS, DISK, target),
+        tight(NO_PASSTHROUGH, RCLONE),
+        blocks.cachedRead());
+    add(
+        new Row("cached-write", "Random 4 KiB writes in the page cache", Unit.CALLS, DISK, target),
+        tight(NO_PASSTHROUGH, RCLONE),
+        blocks.cachedWrite());
+  }
+
+  private void smallFiles() {
+    revisit(
+        SmallFileWorks.Visit.CAT,
+        tight(ORIGIN, NO_PASSTHROUGH, RCLONE),
+        DISK,
+        Target.pcc(0.4, DISK),
+        Target.pcc(10, RCLONE));
+    for (var visit :
+        List.of(SmallFileWorks.Visit.STAT, SmallFileWorks.Visit.LS, SmallFileWorks.Visit.FIND)) {
+      revisit(visit, few(DISK, ORIGIN, PCC, RCLONE), ORIGIN, Target.pcc(3, ORIGIN));
+    }
+    add(
+        new Row("create", "Creating 16 KiB files", Unit.FILES, ORIGIN, Target.pcc(1.5, ORIGIN)),
+        few(DISK, ORIGIN, PCC, RCLONE),
+        small.create(stage::place));
+  }
+
+  private void revisit(
+      SmallFileWorks.Visit visit,
+      Map<Subject, Integer> rounds,
+      Subject baseline,
+      Target... targets) {
+    String name = visit.name().toLowerCase(Locale.ROOT);
+    List<Row> rows =
+        List.of(
+            new Row(
+                name + "-paused", visit.title + ", after a pause", Unit.FILES, baseline, targets),
+            new Row(
+                name + "-again", visit.title + ", again at once", Unit.FILES, baseline, targets));
+    works.add(new Work(name, rows, rounds, false, small.revisit(visit)));
+  }
+
+  private void overTheLink() {
+    add(
+        new Row(
+            "cold-large",
+            "Cold read of a large file",
+            Unit.MEBIBYTES,
+            ORIGIN,
+            Target.pcc(0.9, ORIGIN)),
+        few(ORIGIN, PCC, RCLONE),
+        link.readLarge(stage::place));
+    add(
+        new Row(
+            "cold-small", "Cold read of 16 KiB files", Unit.FILES, ORIGIN, Target.pcc(0.6, ORIGIN)),
+        few(ORIGIN, PCC, RCLONE),
+        link.readSmall(stage::place));
+    Target target = Target.pcc(0.9, LINK);
+    add(
+        new Row("attach", "`pcc attach -r` of 16 KiB files", Unit.MEBIBYTES, LINK, target),
+        few(LINK, PCC),
+        link.attach());
+    add(
+        new Row("restore", "`pcc restore` of large files", Unit.MEBIBYTES, LINK, target),
+        few(LINK, PCC),
+        link.restore());
+  }
+
+  private void unmatched() {
+    Target large = Target.pcc(0.9, ORIGIN);
+    Target tiny = Target.pcc(0.6, ORIGIN);
+    Map<Subject, Integer> rounds = few(ORIGIN, PCC);
+    add(
+        new Row(
+            "unmatched-read-large",
+            "No rule matches: reading a large file",
+            Unit.MEBIBYTES,
+            ORIGIN,
+            large),
+        rounds,
+        link.readLarge(stage::unmatched));
+    add(
+        new Row(
+            "unmatched-write-large",
+            "No rule matches: writing a large file",
+            Unit.MEBIBYTES,
+            ORIGIN,
+            large),
+        rounds,
+        blocks.write(stage::unmatched, "4m", 1));
+    add(
+        new Row(
+            "unmatched-read-small",
+            "No rule matches: reading 16 KiB files",
+            Unit.FILES,
+            ORIGIN,
+            tiny),
+        rounds,
+        link.readSmall(stage::unmatched));
+    add(
+        new Row(
+            "unmatched-write-small",
+            "No rule matches: creating 16 KiB files",
+            Unit.FILES,
+            ORIGIN,
+            tiny),
+        rounds,
+        small.create(stage::unmatched));
+  }
+
+  private void web() {
+    WebWorks web = new WebWorks(stage.scale);
+    Target target = Target.pcc(0.9, LINK);
+    List<Row> rows =
+        List.of(
+            new Row("http-cold", "Cold read over HTTP", Unit.MEBIBYTES, LINK, target),
+            new Row("http-warm", "Warm read over HTTP", Unit.MEBIBYTES, LINK));
+    works.add(
+        new Work(
+            "http-cached",
+            rows,
+            few(LINK, PCC, RCLONE, XCACHE),
+            true,
+            web.read(Site.Kind.HTTP, "* ro", true)));
+    add(
+        new Row(
+            "http-uncached",
+            "Uncached read over HTTP, read ahead in memory",
+            Unit.MEBIBYTES,
+            LINK,
+            target),
+        few(LINK, PCC),
+        web.read(Site.Kind.HTTP, "* none", false));
+    add(
+        new Row("s3", "Cold read from S3Proxy", Unit.MEBIBYTES, LINK, target),
+        few(LINK, PCC),
+        web.read(Site.Kind.S3, "* ro", false));
+  }
+
+  private void jobs() {
+    List<Row> sqlite =
+        List.of(
+            new Row("sqlite-inserts", "SQLite: inserts in transactions", Unit.SECONDS, DISK),
+            new Row("sqlite-queries", "SQLite: indexed queries", Unit.SECONDS, DISK));
+    works.add(new Work("sqlite", sqlite, few(DISK, ORIGIN, PCC, RCLONE), true, jobs.sqlite()));
+    List<Row> checkpoint =
+        List.of(
+            new Row(
+                "checkpoint-arrived",
+                "Checkpoint: until it is at the origin",
+                Unit.SECONDS,
+                ORIGIN),
+            new Row("checkpoint-saved", "Checkpoint: until the job goes on", Unit.SECONDS, DISK),
+            new Row("checkpoint-read", "Checkpoint: reading it back", Unit.SECONDS, DISK));
+    // A round takes over half a minute wherever it crosses the link.
+    Map<Subject, Integer> rounds = Map.of(DISK, FEW, PCC, FEW, ORIGIN, 1, RCLONE, 1);
+    works.add(new Work("checkpoint", checkpoint, rounds, false, jobs.checkpoint()));
+    List<Row> epochs =
+        List.of(
+            new Row("epochs-first", "Shuffled epochs, 4 readers: the first", Unit.FILES, ORIGIN),
+            new Row("epochs-later", "Shuffled epochs, 4 readers: later ones", Unit.FILES, DISK));
+    works.add(new Work("epochs", epochs, few(DISK, ORIGIN, PCC, RCLONE), false, jobs.epochs()));
+  }
+
+  private void add(Row row, Map<Subject, Integer> rounds, Work.Method method) {
+    works.add(new Work(row, rounds, method));
+  }
+
+  private static Map<Subject, Integer> tight(Subject... others) {
+    Map<Subject, Integer> rounds = few(others);
+    rounds.putAll(Map.of(DISK, MANY, PCC, MANY));
+    return rounds;
+  }
+
+  private static Map<Subject, Integer> few(Subject... subjects) {
+    Map<Subject, Integer> rounds = new EnumMap<>(Subject.class);
+    List.of(subjects).forEach(subject -> rounds.put(subject, FEW));
+    return rounds;
+  }
+
+  private static String size(String block) {
+    return block.replace("k", " KiB").replace("m", " MiB") + " a call";
+  }
+
+  private static String threads(int threads) {
+    return threads == 1 ? ", 1 thread" : ", " + threads + " threads";
+  }
+}

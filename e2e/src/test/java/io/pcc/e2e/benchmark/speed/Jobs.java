@@ -1,0 +1,161 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static io.pcc.e2e.benchmark.speed.Subject.DISK;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Shell;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.LongStream;
+
+/** What real programs do. */
+final class Jobs {
+  private static final int READERS = 4;
+  private static final int ROWS_A_TRANSACTION = 1_000;
+  private static final int QUERIES_A_TRANSACTION = 10;
+
+  /** A prime, which scatters the rows over the index. */
+  private static final long STRIDE = 7_919;
+
+  private final Stage stage;
+  private final Scale scale;
+  private final Fio fio;
+
+  Jobs(Stage stage, Fio fio) {
+    this.stage = stage;
+    this.scale = stage.scale;
+    this.fio = fio;
+  }
+
+  /** Each pass has a later epoch. The first also has the cold one, where there is an origin. */
+  Work.Method epochs() {
+    return (subject, _, _) -> {
+      Place place = stage.place(subject);
+      DataSet data = stage.data(DataSet.Shape.small(scale.epochFiles()));
+      Stage.Copy copy = stage.fresh(place, data);
+      return new Work.Trial(
+          place.setup(),
+          number -> {
+            List<Sample> samples = new ArrayList<>();
+            if (number == 0 && subject != DISK) {
+              samples.add(epoch(data, copy.whenVisible(), 0, Duration.ofMinutes(20)));
+              assertThat(samples.getFirst().count()).as("the files read").isEqualTo(data.files);
+              place.drain();
+            }
+            samples.add(epoch(data, copy.directory(), number + 1, scale.longestEpoch()));
+            return samples;
+          });
+    };
+  }
+
+  /**
+   * Gives the times until the origin has it, if there is one, until the job goes on, and to read it
+   * back.
+   */
+  Work.Method checkpoint() {
+    long bytes = scale.checkpointBytes();
+    return (subject, _, _) -> {
+      Place place = stage.place(subject);
+      return new Work.Trial(
+          place.setup(),
+          _ -> {
+            Path directory = stage.newDirectory(place);
+            Path file = directory.resolve("checkpoint");
+            Timing written = fio.write(directory, bytes, "4m", 1).timing();
+            Timing saved = written.plus(Timing.ofScript(directory, "mv 0 checkpoint").timing());
+            Timing arrived = saved.plus(Timing.of(place::awaitClean));
+            Fio.checkEnd(stage.atOrigin(place, file), bytes);
+            PageCache.drop();
+            Sample read = fio.run("--readonly", "--rw=read", "--bs=4m", "--filename=" + file);
+            Fio.checkWritten(directory, bytes);
+            place.discard(directory);
+            Sample goesOn = new Sample(saved, 1, bytes);
+            return subject == DISK
+                ? List.of(goesOn, read)
+                : List.of(new Sample(arrived, 1, bytes), goesOn, read);
+          });
+    };
+  }
+
+  /** Gives the times of the inserts and of the queries. SQLite has its default settings. */
+  Work.Method sqlite() {
+    long rows = (long) scale.transactions() * ROWS_A_TRANSACTION;
+    List<Long> wanted =
+        LongStream.range(0, (long) scale.transactions() * QUERIES_A_TRANSACTION)
+            .map(query -> query * STRIDE % rows)
+            .boxed()
+            .toList();
+    return (subject, _, rig) -> {
+      Place place = stage.place(subject);
+      Path inserts = Files.writeString(rig.path("inserts"), inserts());
+      Path queries =
+          Files.write(
+              rig.path("queries"),
+              wanted.stream()
+                  .map(
+                      id ->
+                          "SELECT id FROM item WHERE code = %d AND length(body) = 200;"
+                              .formatted(id * STRIDE % 1_000_003))
+                  .toList());
+      String script = "sqlite3 -bail -init /dev/null items.db < \"$1\"";
+      return new Work.Trial(
+          place.setup(),
+          _ -> {
+            Path directory = stage.newDirectory(place);
+            Timing.Run load = Timing.ofScript(directory, script, inserts);
+            Timing.Run lookUp = Timing.ofScript(directory, script, queries);
+            assertThat(lookUp.lines().equals(wanted.stream().map(String::valueOf).toList()))
+                .as("whether the queries found the right rows")
+                .isTrue();
+            place.discard(directory);
+            return List.of(
+                new Sample(load.timing(), rows, 0), new Sample(lookUp.timing(), wanted.size(), 0));
+          });
+    };
+  }
+
+  private String inserts() {
+    StringBuilder sql =
+        new StringBuilder(
+            """
+            CREATE TABLE item (id INTEGER PRIMARY KEY, code INTEGER, body BLOB);
+            CREATE INDEX by_code ON item (code);
+            """);
+    for (int first = 0;
+        first < scale.transactions() * ROWS_A_TRANSACTION;
+        first += ROWS_A_TRANSACTION) {
+      sql.append(
+          """
+          BEGIN;
+          INSERT INTO item SELECT value, value * %d %% 1000003, randomblob(200) FROM generate_series(%d, %d);
+          COMMIT;
+          """
+              .formatted(STRIDE, first, first + ROWS_A_TRANSACTION - 1));
+    }
+    return sql.toString();
+  }
+
+  private static Sample epoch(DataSet data, Path copy, int seed, Duration limit) {
+    JsonNode done =
+        Mounted.json(
+            Shell.runFor(
+                    limit.plusMinutes(3),
+                    "python3",
+                    "-I",
+                    Shell.CHECKOUT.resolve("e2e/src/test/resources/epoch.py"),
+                    List.of(copy, data.directory, data.list, READERS, seed, limit.toSeconds()))
+                .ok());
+    return new Sample(
+        Timing.between(
+            done.required("seconds").asDouble(),
+            done.required("before").asText(),
+            done.required("after").asText()),
+        done.required("files").asLong(),
+        done.required("bytes").asLong());
+  }
+}

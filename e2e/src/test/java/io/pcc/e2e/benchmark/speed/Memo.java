@@ -1,0 +1,35 @@
+package io.pcc.e2e.benchmark.speed;
+
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.Map;
+
+/** Makes each value once. A failure is kept too, so that a broken subject costs its time once. */
+final class Memo<K, V> {
+  interface Maker<K, V> {
+    V make(K key) throws IOException;
+  }
+
+  private final Maker<K, V> maker;
+  private final Map<K, V> values = new HashMap<>();
+  private final Map<K, Throwable> failures = new HashMap<>();
+
+  Memo(Maker<K, V> maker) {
+    this.maker = maker;
+  }
+
+  V get(K key) {
+    if (!values.containsKey(key) && !failures.containsKey(key)) {
+      try {
+        values.put(key, maker.make(key));
+      } catch (IOException | RuntimeException | AssertionError e) {
+        failures.put(key, e);
+      }
+    }
+    Throwable failure = failures.get(key);
+    if (failure != null) {
+      throw new IllegalStateException(failure.getMessage(), failure);
+    }
+    return values.get(key);
+  }
+}

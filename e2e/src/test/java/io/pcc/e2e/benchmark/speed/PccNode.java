@@ -1,0 +1,74 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.CoordinatorProcess;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Rig;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+import java.util.Optional;
+
+/** The first of two nodes that share a coordinator, mounted as a user would mount them. */
+final class PccNode implements Place {
+  /** MooseFS counts whole seconds, and PCC won't trust a version that may still change. */
+  private static final Duration SETTLING = Duration.ofMillis(3100);
+
+  private final Mounted mount;
+  private final String setup;
+
+  PccNode(Rig rig, String... flags) throws IOException {
+    Path origin = rig.networkDirectory();
+    CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
+    mount = rig.mountKept(origin, rig.path("cache"), coordinator.joinAs("a"), flags);
+    rig.mountKept(
+        rig.slowOrigin().asOutsider(origin), rig.path("cache"), coordinator.joinAs("b"), flags);
+    assertThat(mount.stats().required("passthrough").asBoolean())
+        .as("whether the mount has passthrough")
+        .isEqualTo(!List.of(flags).contains("--no-passthrough"));
+    setup = version() + ", one of two nodes: " + String.join(" ", flags);
+  }
+
+  static String version() {
+    Shell.Result commit =
+        Shell.run("env", "-C", Shell.CHECKOUT, "git", "describe", "--always", "--dirty");
+    return Shell.pcc("--version").ok() + (commit.exit() == 0 ? " at " + commit.ok() : "");
+  }
+
+  @Override
+  public String setup() {
+    return setup;
+  }
+
+  @Override
+  public Path root() {
+    return mount.point;
+  }
+
+  @Override
+  public Optional<Path> origin() {
+    return Optional.of(mount.origin);
+  }
+
+  @Override
+  public void catchUp(Instant made) {
+    Eventually.until(() -> Instant.now().isAfter(made.plus(SETTLING)));
+  }
+
+  @Override
+  public boolean isClean() {
+    return mount.stat("dirtyFiles") == 0;
+  }
+
+  @Override
+  public void hurry() {
+    if (!isClean()) {
+      mount.restoreAll();
+    }
+  }
+}

@@ -1,0 +1,96 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static io.pcc.e2e.benchmark.speed.Subject.DISK;
+import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
+import static io.pcc.e2e.benchmark.speed.Subject.PCC;
+import static io.pcc.e2e.benchmark.speed.Subject.RCLONE;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.junit.jupiter.api.Test;
+
+class RoundsTest {
+  private static final Row FIRST = new Row("first", "First", Unit.FILES, DISK);
+  private static final Row LAST = new Row("last", "Last", Unit.FILES, DISK);
+
+  private static Sample sample(long count) {
+    return new Sample(new Timing(1, 0), count, 0);
+  }
+
+  private static List<Map<Subject, Readings>> run(Work work) {
+    return new Rounds(work, work.rounds()).run(null);
+  }
+
+  @Test
+  void theOrderRotatesAndTheWarmUpIsNotCounted() {
+    List<String> turns = new ArrayList<>();
+    Work.Method method =
+        (subject, passes, _) ->
+            new Work.Trial(
+                "",
+                number -> {
+                  turns.add(subject + " " + (number + 1) + "/" + passes);
+                  return List.of(sample(number));
+                });
+    var readings = run(new Work(FIRST, Map.of(DISK, 2, ORIGIN, 1, PCC, 2), method)).getFirst();
+    assertThat(turns)
+        .containsExactly("pcc 1/3", "disk 1/2", "origin 1/1", "pcc 2/3", "pcc 3/3", "disk 2/2");
+    assertThat(readings.get(PCC).samples()).containsExactly(sample(1), sample(2));
+  }
+
+  @Test
+  void aSubjectThatFailsKeepsItsReasonAndTheOthersGoOn() {
+    Work.Method method =
+        (subject, _, _) -> {
+          if (subject == RCLONE) {
+            throw new IOException("not\ninstalled");
+          }
+          return new Work.Trial(
+              "",
+              number -> {
+                if (subject == PCC && number == 2) {
+                  throw new AssertionError("wrong data");
+                }
+                return List.of(sample(number));
+              });
+        };
+    var readings = run(new Work(FIRST, Map.of(DISK, 3, PCC, 3, RCLONE, 3), method)).getFirst();
+    assertThat(readings.get(RCLONE).failure()).isEqualTo("not installed");
+    assertThat(readings.get(PCC).failure()).isEqualTo("wrong data");
+    assertThat(readings.get(DISK).samples()).hasSize(3);
+  }
+
+  @Test
+  void aPassWithFewerSamplesFillsTheLastRows() {
+    Work.Method method =
+        (_, _, _) ->
+            new Work.Trial(
+                "", number -> number == 0 ? List.of(sample(7), sample(8)) : List.of(sample(9)));
+    assertThat(run(new Work("both", List.of(FIRST, LAST), Map.of(DISK, 2), false, method)))
+        .extracting(row -> row.get(DISK).samples())
+        .containsExactly(List.of(sample(7)), List.of(sample(8), sample(9)));
+  }
+
+  @Test
+  void theManualNamesEveryWorkAndEachTargetHasItsSubjects() throws IOException {
+    String manual = Files.readString(Shell.CHECKOUT.resolve("docs/benchmark.md"));
+    List<Work> works = Catalog.works(new Stage(null, Scale.FULL));
+    assertThat(works.stream().flatMap(work -> work.rows().stream()).map(Row::name))
+        .doesNotHaveDuplicates();
+    for (Work work : works) {
+      assertThat(manual).contains("`" + work.name() + "`");
+      for (Row row : work.rows()) {
+        assertThat(work.rounds()).containsKey(row.baseline());
+        row.targets()
+            .forEach(
+                target ->
+                    assertThat(work.rounds()).containsKeys(target.subject(), target.against()));
+      }
+    }
+  }
+}

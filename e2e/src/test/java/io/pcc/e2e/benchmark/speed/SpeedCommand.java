@@ -1,0 +1,149 @@
+package io.pcc.e2e.benchmark.speed;
+
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayList;
+import java.util.EnumMap;
+import java.util.EnumSet;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+
+/** The command behind {@code run-benchmark}. */
+@Command(
+    name = "run-benchmark",
+    sortOptions = false,
+    description = "Measures PCC against the bare disk, the origin, rclone and XCache.")
+final class SpeedCommand implements Callable<Integer> {
+  @Option(
+      names = "--only",
+      split = ",",
+      paramLabel = "NAME",
+      description = "Works, by their names or the first words of those.")
+  List<String> only = List.of();
+
+  @Option(
+      names = "--subjects",
+      split = ",",
+      paramLabel = "NAME",
+      description = "Any of ${COMPLETION-CANDIDATES}.")
+  Set<Subject> subjects = EnumSet.allOf(Subject.class);
+
+  @Option(names = "--rounds", paramLabel = "N", description = "For every subject of every work.")
+  @Nullable Integer rounds;
+
+  @Option(names = "--quick", description = "Tiny sizes and one round, to see that it all runs.")
+  boolean quick;
+
+  @Option(
+      names = "--out",
+      paramLabel = "DIR",
+      description = "Default: ${DEFAULT-VALUE}. Its other rows are kept.")
+  Path out = Path.of("benchmark-results");
+
+  @Option(
+      names = {"-h", "--help"},
+      usageHelp = true,
+      description = "Show this.")
+  boolean help;
+
+  @CommandLine.Spec CommandLine.Model.CommandSpec spec;
+
+  private final long start = System.nanoTime();
+
+  public static void main(String[] arguments) {
+    System.exit(new CommandLine(new SpeedCommand()).execute(arguments));
+  }
+
+  @Override
+  public Integer call() throws IOException {
+    if (rounds != null && rounds < 1) {
+      throw new ParameterException(spec.commandLine(), "--rounds must be at least 1");
+    }
+    // The rigs need e2e as the working directory, so the script says where the user was.
+    Path directory = Path.of(System.getProperty("benchmark.directory", "")).resolve(out);
+    if (Files.exists(directory) && !Files.isDirectory(directory)) {
+      throw new ParameterException(spec.commandLine(), "--out " + out + " is not a directory");
+    }
+    Report report = Report.open(directory, Report.Machine.here());
+    boolean failed = false;
+    try (MeasuringRig measuring = new MeasuringRig()) {
+      Stage stage = new Stage(measuring.rig, quick ? Scale.QUICK : Scale.FULL);
+      List<Work> all = Catalog.works(stage);
+      List<String> order =
+          all.stream().flatMap(work -> work.rows().stream()).map(Row::name).toList();
+      for (Work work : choose(all)) {
+        List<Result> results = measure(work, stage.scale);
+        if (measuring.isClosed()) {
+          return 1; // an interrupt has ended the subjects, and their failures are no results
+        }
+        report = report.with(results, order);
+        report.write(directory);
+        failed |=
+            results.stream()
+                .flatMap(row -> row.figures().stream())
+                .anyMatch(figure -> figure.failure() != null);
+      }
+      spec.commandLine().getOut().print(Table.of(report.rows()));
+      spec.commandLine().getOut().flush();
+    }
+    return failed ? 1 : 0;
+  }
+
+  private List<Work> choose(List<Work> all) {
+    for (String name : only) {
+      if (all.stream().noneMatch(work -> work.isNamedBy(name))) {
+        throw new ParameterException(
+            spec.commandLine(),
+            "no work is named '%s'; there are %s"
+                .formatted(name, all.stream().map(Work::name).toList()));
+      }
+    }
+    return all.stream()
+        .filter(work -> only.isEmpty() || only.stream().anyMatch(work::isNamedBy))
+        .filter(work -> !roundsOf(work).isEmpty())
+        .toList();
+  }
+
+  private Map<Subject, Integer> roundsOf(Work work) {
+    Map<Subject, Integer> chosen = new EnumMap<>(work.rounds());
+    chosen.keySet().retainAll(subjects);
+    chosen.replaceAll((_, usual) -> Objects.requireNonNullElse(rounds, quick ? 1 : usual));
+    return chosen;
+  }
+
+  private List<Result> measure(Work work, Scale scale) throws IOException {
+    long began = System.nanoTime();
+    List<Result> results = new ArrayList<>();
+    try (MeasuringRig measuring = new MeasuringRig()) {
+      for (Map<Subject, Readings> readings : new Rounds(work, roundsOf(work)).run(measuring.rig)) {
+        results.add(
+            Result.of(work.rows().get(results.size()), readings, scale.name(), Instant.now()));
+      }
+    }
+    var progress = spec.commandLine().getErr();
+    Duration total = Duration.ofNanos(System.nanoTime() - start);
+    progress.printf(
+        "%2d:%02d  %-22s took %3d s%n",
+        total.toMinutes(),
+        total.toSecondsPart(),
+        work.name(),
+        Duration.ofNanos(System.nanoTime() - began).toSeconds());
+    results.getLast().figures().stream()
+        .filter(figure -> figure.failure() != null)
+        .forEach(
+            figure ->
+                progress.printf("       %s FAILED: %s%n", figure.subject(), figure.failure()));
+    return results;
+  }
+}

@@ -1,0 +1,96 @@
+package io.pcc.e2e.benchmark.speed;
+
+import static io.pcc.e2e.benchmark.speed.Subject.LINK;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import io.pcc.e2e.objects.rig.Site;
+import io.pcc.e2e.rig.Rig;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.List;
+
+/** Reads of large objects, through a relay of 1 Gbit that holds each request for 20 ms. */
+final class WebWorks {
+  private static final long GIGABIT = 125_000_000;
+  private static final Duration DELAY = Duration.ofMillis(20);
+  private static final String CURL = "curl -fsS --noproxy '*' \"$1\"";
+  private static final String DD = "dd if=\"$1\" bs=1M status=none";
+
+  /** Its script prints the object whose path or URL is {@code $1}. */
+  private record Reader(String setup, String script, String prefix) {
+    Timing time(String key) {
+      return Timing.ofScript(Path.of("/"), script + " > /dev/null", prefix + key).timing();
+    }
+
+    String checksum(String key) {
+      return Shell.bash(script + " | cksum", prefix + key);
+    }
+  }
+
+  private final int bytes;
+
+  WebWorks(Scale scale) {
+    bytes = Math.toIntExact(scale.largeBytes());
+  }
+
+  /** Gives a sample for the first read, and with {@code again} one for the second. */
+  Work.Method read(Site.Kind kind, String rule, boolean again) {
+    return (subject, passes, rig) -> {
+      // curl can't sign S3's requests, and the link is the same.
+      Site site = (subject == LINK ? Site.Kind.HTTP : kind).site(rig);
+      site.put("object", bytes);
+      Path object = site.files.resolve("object");
+      for (int number = 0; number < passes; number++) {
+        Files.createLink(site.files.resolve("object" + number), object);
+      }
+      String checksum = Shell.bash("cksum < \"$1\"", object);
+      site.wire.limit(GIGABIT);
+      site.wire.delay(DELAY);
+      Reader reader = reader(subject, rig, site, rule);
+      return new Work.Trial(
+          reader.setup(),
+          number -> {
+            String key = "object" + number;
+            PageCache.flush();
+            site.wire.resetCounts();
+            Sample cold = new Sample(reader.time(key), 1, bytes);
+            LinkWorks.checkCrossed(site.wire.bytes(), bytes);
+            PageCache.flush();
+            // The link keeps nothing, so its one reading is the baseline of both rows.
+            Sample warm = again && subject != LINK ? new Sample(reader.time(key), 1, bytes) : cold;
+            if (number == 0 || (again && subject != LINK)) {
+              assertThat(reader.checksum(key)).as("the checksum and size").isEqualTo(checksum);
+            }
+            return again ? List.of(cold, warm) : List.of(cold);
+          });
+    };
+  }
+
+  private static Reader reader(Subject subject, Rig rig, Site site, String rule)
+      throws IOException {
+    return switch (subject) {
+      case LINK -> new Reader("one GET from nginx, by curl", CURL, site.url);
+      case PCC ->
+          new Reader(
+              PccNode.version() + ", alone: --rule " + rule,
+              DD,
+              site.mountKept("--rule", rule).point + "/");
+      case RCLONE -> {
+        Rclone rclone = Rclone.over(rig, site);
+        // It asks for every object of a directory when it first meets that.
+        rclone.catchUp(Instant.now());
+        yield new Reader(rclone.setup(), DD, rclone.root() + "/");
+      }
+      case XCACHE -> {
+        Xcache xcache = new Xcache(rig, site);
+        yield new Reader(xcache.setup, CURL, xcache.url);
+      }
+      case DISK, ORIGIN, NO_PASSTHROUGH ->
+          throw new IllegalArgumentException(subject + " reads no web server");
+    };
+  }
+}

@@ -1,0 +1,162 @@
+package io.pcc.e2e.kubernetes;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterTest;
+import io.pcc.e2e.kubernetes.rig.NamespaceCluster;
+import io.pcc.e2e.kubernetes.rig.Pod;
+import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.objects.rig.Nginx;
+import io.pcc.e2e.objects.rig.S3Proxy;
+import io.pcc.e2e.objects.rig.Site;
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Rig;
+import java.io.IOException;
+import java.net.URI;
+import java.security.MessageDigest;
+import java.util.HexFormat;
+import java.util.List;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.BeforeEach;
+import org.junit.jupiter.api.Order;
+import org.junit.jupiter.api.Test;
+
+/** Backends whose origin is a bucket or a web server. */
+@Order(ClusterTest.LATE)
+class RemoteOriginTest extends ClusterTest {
+  private static final String SYSTEM = io.pcc.e2e.kubernetes.rig.Site.SYSTEM;
+  private static final String WRONG_KEY = "wrong-secret-key";
+
+  private Rig rig;
+  private String secret = "none";
+
+  @BeforeEach
+  void openRig() throws IOException {
+    assumeTrue(
+        site.cluster instanceof NamespaceCluster,
+        "this test needs a cluster that can reach this host's loopback");
+    rig = new Rig(false);
+  }
+
+  @AfterEach
+  void closeRig() {
+    if (rig != null) {
+      rig.close();
+      kubectl.run("-n", SYSTEM, "delete", "secret", secret, "--ignore-not-found").ok();
+    }
+  }
+
+  @Test
+  void aBucketIsFetchedOnceForBothNodesWithKeysThatFollowItsSecret() throws Exception {
+    Site bucket = S3Proxy.site(rig);
+    byte[] data = bucket.put("train/data", 24 * Data.MIB);
+    Team team = team("bucket");
+    String origin =
+        "s3: {bucket: %s, prefix: %s, endpoint: 'http://%s', region: %s, secretName: bucket}"
+            .formatted(S3Proxy.BUCKET, bucket.files.getFileName(), expose(bucket), S3Proxy.REGION);
+    String settings = "allowedNamespaces: [bucket], peers: true";
+    assertRefused(kubectl.apply(team.backend(origin, settings + ", offline: true")), "offline");
+    kubectl.apply(team.backend(origin, settings)).ok();
+    awaitFault(team, "SecretMissing", "the Secret pcc-system/bucket doesn't exist");
+    assertRefused(
+        kubectl.apply(team.backend(origin.replace("prefix: ", "prefix: x"), settings)),
+        "can't change");
+    setKey(WRONG_KEY);
+    awaitFault(team, "NodeFailed", "access is denied");
+    setKey(S3Proxy.SECRET_KEY);
+    kubectl.awaitReady("pccbackend/bucket");
+
+    String volume = "csi: {driver: pcc.io, volumeAttributes: {backend: bucket}}";
+    List<Pod> pods =
+        List.of(
+            team.start("a", team.podYaml("a", site.a, null, volume)),
+            team.start("b", team.podYaml("b", site.b, "data=bucket", "emptyDir: {}")));
+    String digest = HexFormat.of().formatHex(MessageDigest.getInstance("SHA-256").digest(data));
+    for (Pod pod : pods) {
+      assertThat(pod.awaitReady().sh("sha256sum /data/train/data")).startsWith(digest);
+    }
+    assertThat(bucket.wire.bytes()).isLessThan(data.length * 11L / 10);
+    assertRefused(pods.getFirst().attempt("echo x > /data/new"), "Read-only");
+    assertThat(kubectl.pcc("explain", "bucket:train/data", "-n", "bucket").ok())
+        .contains("24.0 MiB", "refuses writes", "The fill is auto");
+
+    // The pods keep the mounts, so only those that run can take these keys.
+    setKey(WRONG_KEY);
+    awaitFault(team, "NodeFailed", "access is denied");
+    assertThat(kubectl.pcc("doctor").out()).containsPattern("bucket: .*access is denied");
+    setKey(S3Proxy.SECRET_KEY);
+    kubectl.awaitReady("pccbackend/bucket");
+    bucket.put("later", new byte[] {'x'});
+    Eventually.passes(() -> assertThat(pods.getLast().sh("cat /data/later")).isEqualTo("x"));
+
+    String[] keys = {S3Proxy.SECRET_KEY, WRONG_KEY};
+    assertThat(kubectl.describe("pccbackend", "bucket")).doesNotContain(keys);
+    assertThat(
+            kubectl.run("-n", SYSTEM, "logs", "-l", "app.kubernetes.io/name=pcc", "--tail=-1").ok())
+        .contains("backend bucket")
+        .doesNotContain(keys);
+
+    team.patch("{\"peers\": false}");
+    Eventually.passes(() -> assertThat(team.condition()).contains("once no pod uses it"));
+    assertThat(team.status().has("coordinator")).isTrue();
+    kubectl.run("-n", "bucket", "delete", "pods", "a", "b").ok();
+    Eventually.until(() -> !team.status().has("coordinator"));
+  }
+
+  @Test
+  void aWebServerWithAPasswordIsWarmedUp() throws IOException {
+    Site web = Nginx.site(rig, Nginx.Way.LOCKED);
+    web.put("train/a", Data.MIB);
+    web.put("other", Data.MIB);
+    Team team = team("web");
+    setSecret("web", "username: %s, password: %s".formatted(Nginx.USER, Nginx.PASSWORD));
+    String origin =
+        "http: {url: 'http://%s%s', secretName: web}"
+            .formatted(expose(web), URI.create(web.url).getPath());
+    assertThat(kubectl.apply(team.backend(origin, "allowedNamespaces: [web]")).err())
+        .contains("plain text");
+    kubectl
+        .apply(
+            "---\n{apiVersion: pcc.io/v1alpha1, kind: CacheWarmup, metadata: {name: train, namespace: web},"
+                + " spec: {backend: web, paths: ['train/**']}}")
+        .ok();
+    kubectl.awaitReady("-n", "web", "pccbackend/web", "cachewarmup/train");
+    for (String node : List.of(site.a, site.b)) {
+      assertThat(team.stats(node).get("cachedBytes").asLong()).isEqualTo(Data.MIB);
+    }
+    assertThat(team.status().has("coordinator")).isFalse();
+    kubectl.run("delete", "--timeout=60s", "pccbackend", "web").ok();
+  }
+
+  private String expose(Site server) {
+    return ((NamespaceCluster) site.cluster).expose(server.wire.port());
+  }
+
+  private void setKey(String secretKey) {
+    setSecret(
+        "bucket",
+        "AWS_ACCESS_KEY_ID: %s, AWS_SECRET_ACCESS_KEY: %s"
+            .formatted(S3Proxy.ACCESS_KEY, secretKey));
+  }
+
+  private void setSecret(String name, String entries) {
+    secret = name;
+    kubectl
+        .apply(
+            "---\n{apiVersion: v1, kind: Secret, metadata: {name: %s, namespace: %s}, stringData: {%s}}"
+                .formatted(name, SYSTEM, entries))
+        .ok();
+  }
+
+  private static void awaitFault(Team team, String reason, String message) {
+    Eventually.passes(
+        () -> {
+          JsonNode ready = team.status().at("/conditions/0");
+          assertThat(ready.path("reason").asText()).as(ready.toString()).isEqualTo(reason);
+          assertThat(ready.path("message").asText()).contains(message);
+        });
+  }
+}

@@ -1,0 +1,171 @@
+package io.pcc.e2e.nodes;
+
+import static java.util.stream.Collectors.toMap;
+import static org.assertj.core.api.Assertions.assertThat;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Shell;
+import io.pcc.e2e.rig.TwoNodeTest;
+import java.io.IOException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.time.Instant;
+import java.util.HashMap;
+import java.util.Map;
+import org.junit.jupiter.api.Test;
+
+/**
+ * What common work costs, in requests to the agent, calls to the origin's client, and messages to
+ * the coordinator.
+ */
+class RequestCountTest extends TwoNodeTest {
+  private static final int FILES = 200;
+
+  /** As MooseFS counts them in node A's client. */
+  private Map<String, Long> originCalls() throws IOException {
+    return Shell.run("cat", rig.slowOrigin().client().resolve(".stats"))
+        .ok()
+        .lines()
+        .filter(line -> line.matches("fuse_ops\\.\\w+: \\d+"))
+        .collect(
+            toMap(
+                line -> line.substring(line.indexOf('.') + 1, line.indexOf(':')),
+                line -> Long.parseLong(line.substring(line.indexOf(' ') + 1))));
+  }
+
+  private Map<String, Long> counts() throws IOException {
+    Map<String, Long> counts = new HashMap<>(originCalls());
+    JsonNode stats = a.stats();
+    stats
+        .get("requests")
+        .properties()
+        .forEach(request -> counts.put(request.getKey(), request.getValue().asLong()));
+    counts.put("messages", stats.get("counters").required("leaseMessages").asLong());
+    return counts;
+  }
+
+  /** Requests are in capitals, and the origin's calls are not. */
+  private Map<String, Long> costOf(String script, Object... arguments) throws IOException {
+    Map<String, Long> before = counts();
+    Shell.bash("cd \"$1\"; " + script, a.point, arguments);
+    Map<String, Long> cost = counts();
+    cost.replaceAll((name, count) -> count - before.get(name));
+    return cost;
+  }
+
+  private void joinWithTree() throws IOException {
+    join("--rule", "* rw", "--restore-after", "1h");
+    Shell.bash(
+        "cd \"$1\"; for d in one two; do mkdir $d; for f in $(seq $2); do echo $f > $d/$f; done; done",
+        rig.slowOrigin().asOutsider(origin),
+        FILES / 2);
+    Eventually.until(
+        () ->
+            Files.getLastModifiedTime(origin.resolve("two/" + FILES / 2))
+                .toInstant()
+                .isBefore(Instant.now().minusSeconds(3)));
+  }
+
+  @Test
+  void findLooksAtFewFilesAndThenReadsNoDirectoryAgain() throws IOException {
+    joinWithTree();
+    String find = "[ $(find . -type f | wc -l) = $2 ]";
+    assertThat(costOf(find, FILES))
+        .hasEntrySatisfying("opendir", count -> assertThat(count).isGreaterThanOrEqualTo(3))
+        .hasEntrySatisfying("lookup", count -> assertThat(count).isLessThan(FILES / 4));
+    assertThat(costOf(find, FILES)).containsEntry("opendir", 0L).containsEntry("messages", 0L);
+  }
+
+  @Test
+  void aRememberedListingShowsEveryChange() throws IOException {
+    joinWithTree();
+    onBoth(
+        """
+        names = set(os.listdir(A + "one"))
+        held = os.open(A + "one", os.O_RDONLY)
+        def shows():
+            assert set(os.listdir(A + "one")) == names == set(os.listdir(held)) == set(os.listdir(A + "one"))
+        for top in (A, B, A):
+            put(top + "one/new", b"")
+            names.add("new")
+            shows()
+            os.rename(top + "one/new", top + "one/newer")
+            names ^= {"new", "newer"}
+            shows()
+            os.link(top + "one/newer", top + "one/link")
+            os.unlink(top + "one/newer")
+            names ^= {"link", "newer"}
+            shows()
+            os.rename(top + "one/link", top + "two/link")
+            names.remove("link")
+            shows()
+        os.fsync(os.open(A + "one", os.O_RDONLY))
+        put(ORIGIN + "one/outsider", b"")
+        until(lambda: "outsider" in os.listdir(A + "one"))
+        """);
+  }
+
+  @Test
+  void aLongListingGetsItsAttributesWithTheNames() throws IOException {
+    joinWithTree();
+    Map<String, Long> cost = costOf("ls -l one two > /dev/null");
+    assertThat(cost.get("READDIRPLUS")).isPositive();
+    assertThat(cost.get("messages")).isLessThan(FILES / 8);
+  }
+
+  @Test
+  void aWarmFileCostsThreeRequestsAndNothingElse() throws IOException {
+    joinWithTree();
+    costOf("cat one/* two/* > /dev/null");
+    Map<String, Long> cost = costOf("cat one/* two/* > /dev/null");
+    assertThat(cost)
+        .containsEntry("OPEN", (long) FILES)
+        .containsEntry("READ", 0L)
+        .containsEntry("FLUSH", 0L)
+        .containsEntry("open", 1L /* of the counts */)
+        .containsEntry("messages", 0L);
+    assertThat(cost.get("LOOKUP") + cost.get("GETATTR")).isLessThan(FILES * 3 / 2);
+    assertThat(cost.get("lookup")).isLessThan(FILES / 8);
+  }
+
+  @Test
+  void aNewFileCostsOneMessageAndNoDataAtTheOrigin() throws IOException {
+    join("--rule", "* rw", "--restore-after", "1h");
+    Map<String, Long> cost =
+        costOf("mkdir new; for f in $(seq $2); do echo $f > new/$f; done", FILES);
+    assertThat(cost)
+        .containsEntry("create", (long) FILES)
+        .containsEntry("write", 0L)
+        .containsEntry("WRITE", 0L);
+    assertThat(cost.get("messages")).isLessThan(FILES * 9 / 8);
+    assertThat(cost.get("lookup") + cost.get("getattr")).isLessThan(FILES * 11 / 2);
+  }
+
+  @Test
+  void aWarmUpAsksForEachLeaseOnce() throws IOException {
+    joinWithTree();
+    Map<String, Long> cost = costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
+    assertThat(a.counter("attaches")).isEqualTo(FILES);
+    assertThat(cost.get("messages")).isLessThan(FILES * 3 / 2);
+  }
+
+  @Test
+  void anIdleMountWakesNoWorker() throws IOException {
+    joinWithTree();
+    costOf("cat one/* > /dev/null");
+    Shell.python(
+        Path.of("/proc/" + a.pid() + "/task"),
+        """
+        def work():
+            threads = [thread for thread in os.listdir() if os.path.exists(thread) and get(thread + "/comm") in (b"fuse\\n", b"listeners\\n")]
+            assert len(threads) > 1
+            return [get(thread + "/schedstat") for thread in threads]
+        def rests():
+            before = work()
+            time.sleep(1)
+            return work() == before
+        until(rests)
+        """);
+  }
+}

@@ -1,0 +1,102 @@
+package io.pcc.e2e.objects.rig;
+
+import io.pcc.e2e.rig.Data;
+import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Rig;
+import io.pcc.e2e.rig.Shell;
+import java.io.IOException;
+import java.io.RandomAccessFile;
+import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.StandardCopyOption;
+import java.nio.file.attribute.FileTime;
+import java.nio.file.attribute.UserDefinedFileAttributeView;
+import java.time.Instant;
+import java.util.List;
+
+/** One test's objects on {@link S3Proxy} or {@link Nginx}, behind a {@link Wire} of their own. */
+public final class Site {
+  /** Both kinds of origin, for parameterized tests. */
+  public enum Kind {
+    S3,
+    HTTP;
+
+    public Site site(Rig rig) throws IOException {
+      return this == S3 ? S3Proxy.site(rig) : Nginx.site(rig);
+    }
+  }
+
+  private static final Instant FIRST_CHANGE = Instant.parse("2020-01-01T00:00:00Z");
+
+  public final String url;
+
+  /** The directory that the server reads. */
+  public final Path files;
+
+  public final Wire wire;
+
+  /** What the command needs beside the URL. */
+  public final List<String> flags;
+
+  private final Rig rig;
+  private int changes;
+
+  Site(Rig rig, String url, Path files, Wire wire, List<String> flags) {
+    this.rig = rig;
+    this.url = url;
+    this.files = files;
+    this.wire = wire;
+    this.flags = flags;
+    rig.onClose(() -> Shell.run("rm", "-rf", "--one-file-system", files));
+    rig.onClose(wire::close);
+  }
+
+  public Mounted mount(Object... more) {
+    return rig.mountUrl(url, files, rig.path("cache"), false, flags, more);
+  }
+
+  /** In the background, with a keeper. */
+  public Mounted mountKept(Object... more) {
+    return rig.mountUrl(url, files, rig.path("cache"), true, flags, more);
+  }
+
+  /** Makes or replaces an object with noise that no other has. */
+  public byte[] put(String key, int length) throws IOException {
+    return put(key, Data.noise(length, 31L * key.hashCode() + changes));
+  }
+
+  public byte[] put(String key, byte[] content) throws IOException {
+    publish(Files.write(draft(), content), key);
+    return content;
+  }
+
+  /** An object of zeros that takes no room. */
+  public void putSparse(String key, long length) throws IOException {
+    Path draft = draft();
+    try (RandomAccessFile file = new RandomAccessFile(draft.toFile(), "rw")) {
+      file.setLength(length);
+    }
+    publish(draft, key);
+  }
+
+  public void delete(String key) throws IOException {
+    Files.delete(files.resolve(key));
+  }
+
+  /** A file to fill, and then to {@link #publish}. */
+  public Path draft() throws IOException {
+    return Files.createTempFile(files.getParent(), "draft", "");
+  }
+
+  /** nginx makes its ETag of the mtime in seconds, and S3Proxy keeps its own in an attribute. */
+  public void publish(Path draft, String key) throws IOException {
+    changes++;
+    Files.getFileAttributeView(draft, UserDefinedFileAttributeView.class)
+        .write("user.content-md5", ByteBuffer.wrap(Data.noise(16, changes)));
+    Files.setLastModifiedTime(draft, FileTime.from(FIRST_CHANGE.plusSeconds(changes)));
+    Path file = files.resolve(key);
+    Files.createDirectories(file.getParent());
+    Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+  }
+}

@@ -1,0 +1,158 @@
+package io.pcc.cache.coherence;
+
+import static java.util.Objects.requireNonNull;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.NodeLeases;
+import io.pcc.cache.origin.IdScheme;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Version;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Remembers whole listings, each for the user that the origin gave it to, and says whether one
+ * still stands.
+ */
+public final class KnownListings {
+  /**
+   * Conflict files appear with no word to any node, so the origin is asked this often even if
+   * outsiders are ruled out.
+   */
+  private static final Duration LONGEST_TRUST = Duration.ofSeconds(3);
+
+  private static final int MAX_NAMES = 1 << 17;
+  private static final int MAX_NAMES_OF_ONE = 1 << 15;
+
+  /** By number, so that it keeps no node alive. */
+  private record Key(long directory, Credentials reader) {}
+
+  /**
+   * @param trueAt on {@link System#nanoTime}
+   * @param version the directory's, if any change to its names is sure to move that
+   */
+  private record Listing(
+      List<DirectoryReader.Item> items, long trueAt, @Nullable Version version) {}
+
+  private final Map<Key, Listing> known =
+      Caffeine.newBuilder()
+          .maximumWeight(MAX_NAMES)
+          .weigher((Key _, Listing listing) -> listing.items.size() + 4)
+          .expireAfterAccess(Duration.ofMinutes(10))
+          .executor(Runnable::run)
+          .<Key, Listing>build()
+          .asMap();
+  private final long window;
+  private final IdScheme scheme;
+  private final NodeLeases leases;
+  private final Locator locator;
+
+  public KnownListings(Duration revalidate, IdScheme scheme, NodeLeases leases, Locator locator) {
+    // A server's client has listings of its own.
+    this.window =
+        scheme == IdScheme.OBJECT ? 0 : Math.min(revalidate.toNanos(), LONGEST_TRUST.toNanos());
+    this.scheme = scheme;
+    this.leases = leases;
+    this.locator = locator;
+  }
+
+  /**
+   * All that the directory holds, or null if that has to be read. It may ask for the directory's
+   * attributes.
+   */
+  public @Nullable List<DirectoryReader.Item> of(Node directory, Credentials who) {
+    Key key = new Key(directory.number(), who);
+    Listing listing = known.get(key);
+    if (listing == null || isRecent(directory, listing.trueAt)) {
+      return listing == null ? null : listing.items;
+    }
+    Observation now = listing.version == null ? null : observe(directory, who);
+    if (now == null || !now.version().equals(listing.version)) {
+      known.remove(key, listing);
+      return null;
+    }
+    known.put(key, new Listing(listing.items, now.askedAt(), listing.version));
+    return listing.items;
+  }
+
+  /** Call before the directory is opened at the origin. */
+  public Recording record(Node directory, Credentials who) {
+    Observation last = directory.known().last();
+    // An origin that makes its inode numbers up may do the same with a directory's times.
+    boolean versioned = last != null && last.settled() && scheme != IdScheme.PATH;
+    return new Recording(
+        new Key(directory.number(), who), versioned ? requireNonNull(last).version() : null);
+  }
+
+  private boolean isRecent(Node directory, long time) {
+    return System.nanoTime() - time < window
+        && directory.known().isUnchangedSince(time)
+        && leases.cacheableFor(directory, time) > 0;
+  }
+
+  private @Nullable Observation observe(Node directory, Credentials who) {
+    Observation last = directory.known().last();
+    try {
+      return last != null && isRecent(directory, last.askedAt())
+          ? last
+          : locator.observe(directory, who);
+    } catch (ErrnoException e) {
+      return null; // reading it meets the error
+    }
+  }
+
+  /**
+   * One reading of a directory, which is kept if it goes from the start to the end without a jump.
+   * For one thread at once.
+   */
+  public final class Recording {
+    private final Key key;
+    private final @Nullable Version version;
+    private final long begunAt = System.nanoTime();
+    private @Nullable List<DirectoryReader.Item> items = window == 0 ? null : new ArrayList<>();
+
+    private Recording(Key key, @Nullable Version version) {
+      this.key = key;
+      this.version = version;
+    }
+
+    /** An empty page is the end. */
+    public void add(long offset, List<DirectoryReader.Item> page) {
+      List<DirectoryReader.Item> sofar = items;
+      if (sofar == null) {
+        return;
+      }
+      int at = indexOf(sofar, offset);
+      if (at < 0 || (offset == 0 && !sofar.isEmpty()) || at + page.size() > MAX_NAMES_OF_ONE) {
+        items = null;
+      } else if (page.isEmpty()) {
+        known.put(key, new Listing(List.copyOf(sofar.subList(0, at)), begunAt, version));
+        items = null;
+      } else {
+        // The kernel asks again for what its caller had no room for.
+        sofar.subList(at, sofar.size()).clear();
+        sofar.addAll(page);
+      }
+    }
+  }
+
+  /**
+   * Where the entry at an offset is or would be; negative if no entry leads there. It looks from
+   * the end.
+   */
+  private static int indexOf(List<DirectoryReader.Item> items, long offset) {
+    int at = offset == 0 ? 0 : items.size();
+    while (at > 0 && items.get(at - 1).next() != offset) {
+      at--;
+    }
+    return at == 0 && offset != 0 ? -1 : at;
+  }
+}

@@ -1,0 +1,55 @@
+package io.pcc.cache.control;
+
+import io.pcc.cache.report.Background;
+import io.pcc.crds.Quantities;
+import io.pcc.fuse.sys.BytePath;
+import java.time.Duration;
+
+/** Scrubs each disk when its time has come, and logs what that finds. */
+public final class ScheduledScrubs implements Observer {
+  private static final System.Logger LOG = System.getLogger(ScheduledScrubs.class.getName());
+  private static final Duration LOOK_EVERY = Duration.ofSeconds(1);
+
+  private final Background thread = new Background("scrub", 1);
+  private final Scrubber scrubber;
+  private volatile Duration every = Quantities.NEVER;
+  private volatile boolean stopped;
+
+  public ScheduledScrubs(Scrubber scrubber) {
+    this.scrubber = scrubber;
+  }
+
+  public void setInterval(Duration interval) {
+    every = interval;
+  }
+
+  public void start() {
+    thread.every(LOOK_EVERY, () -> scrubber.scrubDue(every, this));
+  }
+
+  public void stop() {
+    stopped = true;
+    thread.stop();
+  }
+
+  @Override
+  public void progress(long doneBytes, long totalBytes, long doneFiles, long totalFiles) {}
+
+  @Override
+  public void done(FileState state) {
+    LOG.log(
+        System.Logger.Level.WARNING,
+        "the scrub found a damaged copy of "
+            + (state.path().isEmpty() ? "id " + state.id() : state.path()));
+  }
+
+  @Override
+  public void failed(BytePath path, String cause) {
+    LOG.log(System.Logger.Level.WARNING, "scrub of " + path + ": " + cause);
+  }
+
+  @Override
+  public boolean isCancelled() {
+    return stopped || every.equals(Quantities.NEVER);
+  }
+}

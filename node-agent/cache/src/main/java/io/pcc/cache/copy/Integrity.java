@@ -1,0 +1,257 @@
+package io.pcc.cache.copy;
+
+import static io.pcc.fuse.sys.Errno.EBADMSG;
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.EUCLEAN;
+import static io.pcc.fuse.sys.Posix.O_DIRECT;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+
+import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.report.Counter;
+import io.pcc.cache.report.Counters;
+import io.pcc.cache.store.BlockHashes;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Checksums;
+import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Hash;
+import io.pcc.cache.store.Store;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.MemorySegment;
+import java.util.Optional;
+import java.util.function.IntPredicate;
+import org.jspecify.annotations.Nullable;
+
+/** Reads clean copies, and checks what it reads. A copy that turns out damaged is outdated. */
+public final class Integrity {
+  /** How a checked read ended. */
+  public enum Verdict {
+    SOUND,
+    DAMAGED,
+    /** The copy has turned dirty, has gone in whole or in part, or has another base by now. */
+    CHANGED
+  }
+
+  /**
+   * A clean copy as it was under its node's lock, with the descriptors that the caller has on it.
+   */
+  public record Reading(
+      Node node,
+      Copy copy,
+      Version base,
+      boolean complete,
+      int sheds,
+      Descriptor file,
+      @Nullable Descriptor checksums) {}
+
+  private final Store store;
+  private final Copies copies;
+  private final Counters counters;
+
+  public Integrity(Store store, Copies copies, Counters counters) {
+    this.store = store;
+    this.copies = copies;
+    this.counters = counters;
+  }
+
+  /** Fills all of the room, which must not reach past the base's end. */
+  public Verdict read(Reading reading, long offset, MemorySegment into) throws ErrnoException {
+    long end = offset + into.byteSize();
+    for (long at = offset; at < end; ) {
+      long next = Math.min(end, Blocks.offset(at / Blocks.SIZE + 1));
+      MemorySegment piece = into.asSlice(at - offset, next - at);
+      Verdict verdict =
+          readByChecksums(reading, at, piece) ? Verdict.SOUND : readByHash(reading, at, piece);
+      if (verdict != Verdict.SOUND) {
+        return verdict;
+      }
+      at = next;
+    }
+    return reading.copy.sheds() == reading.sheds ? Verdict.SOUND : Verdict.CHANGED;
+  }
+
+  /**
+   * Checks all of a node's copy as its disk has it, past the page cache. It takes the lock only
+   * between blocks.
+   *
+   * @param goOn hears the length of each block before it is read
+   * @return empty if the node has no clean and complete copy
+   */
+  public Optional<Verdict> scrub(Node node, IntPredicate goOn) {
+    Copy copy;
+    Version base;
+    BlockHashes hashes;
+    try (var _ = node.lock()) {
+      copy = copies.load(node);
+      if (copy == null || !copy.isCheckable() || !copy.isComplete()) {
+        return Optional.empty();
+      }
+      base = copy.base();
+      hashes = store.baseHashes(copy);
+    }
+    for (long block = 0; block >= 0; block++) {
+      // Opened anew each time, since an open descriptor makes the copy look mapped.
+      try (Descriptor file = openIfSame(node, copy, base)) {
+        if (file == null) {
+          return Optional.of(Verdict.CHANGED);
+        }
+        block =
+            hashes == null
+                ? Blocks.nextWithData(file, block, base.size())
+                : hashes.nextInUse(file, block, base.size());
+        if (block < 0 && file.stat().size() == base.size()) {
+          break;
+        }
+        if (block >= 0 && !goOn.test(Blocks.length(block, base.size()))) {
+          return Optional.of(Verdict.CHANGED);
+        }
+        if (block >= 0 && isSoundOnDisk(copy, file, block, base.size(), hashes)) {
+          continue;
+        }
+      } catch (ErrnoException e) {
+        if (!e.is(EIO, EBADMSG, EUCLEAN)) {
+          copy.health().report(e);
+          return Optional.of(Verdict.CHANGED);
+        }
+      }
+      return Optional.of(condemnIfSame(node, copy, base, block));
+    }
+    return Optional.of(Verdict.SOUND);
+  }
+
+  private static boolean readByChecksums(Reading reading, long offset, MemorySegment into)
+      throws ErrnoException {
+    Descriptor checksums = reading.checksums;
+    if (checksums == null) {
+      return !reading.complete && reading.file.read(into, offset) == into.byteSize();
+    }
+    long start = offset / Blocks.PAGE * Blocks.PAGE;
+    long end =
+        Math.min(
+            reading.base.size(), Math.ceilDiv(offset + into.byteSize(), Blocks.PAGE) * Blocks.PAGE);
+    boolean aligned = end - start == into.byteSize();
+    MemorySegment pages = aligned ? into : Blocks.secondBuffer((int) (end - start));
+    if (reading.file.read(pages, start) < pages.byteSize()
+        || !Checksums.match(checksums, start, pages, !reading.complete)) {
+      return false;
+    }
+    if (!aligned) {
+      into.copyFrom(pages.asSlice(offset - start, into.byteSize()));
+    }
+    return true;
+  }
+
+  private Verdict readByHash(Reading reading, long offset, MemorySegment into)
+      throws ErrnoException {
+    Copy copy = reading.copy;
+    long block = offset / Blocks.SIZE;
+    try (var _ = reading.node.lock()) {
+      if (!isSame(reading.node, copy, reading.base) || copy.sheds() != reading.sheds) {
+        return Verdict.CHANGED;
+      }
+      BlockHashes hashes = copy.isComplete() ? store.baseHashes(copy) : null;
+      // A hole is checked as far as it is read.
+      boolean whole = hashes != null && !hashes.get(block).equals(Hash.ZERO);
+      MemorySegment data =
+          whole ? Blocks.secondBuffer(Blocks.length(block, reading.base.size())) : into;
+      if (reading.file.read(data, whole ? Blocks.offset(block) : offset) < data.byteSize()
+          || !(hashes != null
+              ? Hash.of(data).equals(hashes.get(block))
+              : hasNoObjection(reading, offset, data))) {
+        return condemn(reading.node, copy);
+      }
+      if (whole) {
+        into.copyFrom(data.asSlice(offset - Blocks.offset(block), into.byteSize()));
+        copy.disk().checksums().mend(copy, block, data);
+      }
+      return Verdict.SOUND;
+    }
+  }
+
+  /** For a copy whose hashes are lost, or not all there yet. */
+  private static boolean hasNoObjection(Reading reading, long offset, MemorySegment into)
+      throws ErrnoException {
+    return readByChecksums(
+        new Reading(
+            reading.node,
+            reading.copy,
+            reading.base,
+            false,
+            reading.sheds,
+            reading.file,
+            reading.checksums),
+        offset,
+        into);
+  }
+
+  private @Nullable Descriptor openIfSame(Node node, Copy copy, Version base)
+      throws ErrnoException {
+    try (var _ = node.lock()) {
+      if (!isSame(node, copy, base)) {
+        return null;
+      }
+      try {
+        return store.open(copy, O_RDONLY | O_DIRECT);
+      } catch (ErrnoException e) {
+        if (e.is(EINVAL)) {
+          return store.open(copy, O_RDONLY);
+        }
+        throw e;
+      }
+    }
+  }
+
+  private boolean isSoundOnDisk(
+      Copy copy, Descriptor file, long block, long size, @Nullable BlockHashes hashes)
+      throws ErrnoException {
+    MemorySegment room = Blocks.secondBuffer(Blocks.SIZE);
+    MemorySegment data = room.asSlice(0, file.readSome(room, Blocks.offset(block)));
+    counters.add(Counter.SCRUBBED_BYTES, data.byteSize());
+    if (data.byteSize() != Blocks.length(block, size)) {
+      return false;
+    }
+    if (hashes != null) {
+      return Hash.of(data).equals(hashes.get(block));
+    }
+    try (Descriptor checksums = copy.disk().checksums().open(copy)) {
+      return checksums == null || Checksums.match(checksums, Blocks.offset(block), data, true);
+    }
+  }
+
+  private Verdict condemnIfSame(Node node, Copy copy, Version base, long block) {
+    try (var _ = node.lock()) {
+      if (!isSame(node, copy, base)) {
+        return Verdict.CHANGED;
+      }
+      // The page cache may have the block right, and a refresh would then leave the disk as it is.
+      if (block >= 0 && copies.isHeldByKernel(node)) {
+        copy.health()
+            .tolerate(
+                () -> {
+                  try (Descriptor file = store.open(copy, O_RDWR)) {
+                    MemorySegment data = Blocks.secondBuffer(Blocks.SIZE);
+                    file.write(
+                        data.asSlice(0, file.read(data, Blocks.offset(block))),
+                        Blocks.offset(block));
+                  }
+                });
+      }
+      return condemn(node, copy);
+    }
+  }
+
+  private static boolean isSame(Node node, Copy copy, Version base) {
+    return copy.equals(node.loadedCopy()) && copy.isCheckable() && copy.base().equals(base);
+  }
+
+  private Verdict condemn(Node node, Copy copy) {
+    counters.increment(Counter.CHECKSUM_ERRORS);
+    copy.health().reportDamage();
+    copies.outdate(node);
+    node.content().doubt(); // if it has to stay, it is refreshed before the agent reads it again
+    return Verdict.DAMAGED;
+  }
+}

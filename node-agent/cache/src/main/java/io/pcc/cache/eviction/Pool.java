@@ -1,0 +1,65 @@
+package io.pcc.cache.eviction;
+
+import io.pcc.cache.fetch.Fetches;
+import io.pcc.cache.store.Disk;
+import io.pcc.cache.store.Usage;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
+import java.util.function.Predicate;
+
+/**
+ * Disks whose copies count against one limit: all the usable ones against the cache's size, or one
+ * against its own room.
+ *
+ * @param coming what a writer that is about to begin is expected to write
+ */
+record Pool(List<Disk> disks, long size, long coming, Fetches fetches, Headroom headroom) {
+
+  /** A disk that won't tell has no room. */
+  Space space() {
+    Usage usage = usage();
+    long obtainable = usage.diskBytes();
+    long inodes = usage.files();
+    Set<Integer> devices = new HashSet<>();
+    for (Disk disk : disks) {
+      // That room is counted as used, but the disk still shows it as free.
+      obtainable -= fetches.unwrittenBytes(disk);
+      try {
+        Descriptor root = disk.directory().root();
+        if (disks.size() == 1 || devices.add(root.stat().device())) {
+          FileSystemStat free = FileSystemStat.of(root);
+          obtainable += free.availableBytes();
+          inodes += free.inodes() == 0 ? Long.MAX_VALUE >> 8 : free.freeInodes();
+        }
+      } catch (ErrnoException e) {
+        disk.health().report(e);
+      }
+    }
+    long ceiling =
+        disks.size() == 1
+            ? obtainable - headroom.of(disks.getFirst(), obtainable, coming)
+            : Long.MAX_VALUE;
+    return new Space(
+        usage.diskBytes(), Math.clamp(obtainable, 0, size), ceiling, usage.files(), inodes);
+  }
+
+  Usage usage() {
+    return disks.stream().map(Disk::usage).reduce(Usage.NONE, Usage::plus);
+  }
+
+  Usage usageOf(String tenant) {
+    return disks.stream().map(disk -> disk.usageOf(tenant)).reduce(Usage.NONE, Usage::plus);
+  }
+
+  List<String> tenants(Predicate<String> wanted) {
+    return disks.stream()
+        .flatMap(disk -> disk.usageByTenant().keySet().stream())
+        .distinct()
+        .filter(wanted)
+        .toList();
+  }
+}

@@ -1,0 +1,176 @@
+package io.pcc.cache.fetch;
+
+import static io.pcc.fuse.sys.Errno.EINTR;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Range;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.time.Duration;
+import java.util.Iterator;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ExecutionException;
+import java.util.concurrent.Executor;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.TimeoutException;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Reads ahead into memory, for data that the cache doesn't take. A read that finds no buffer goes
+ * to the origin by itself.
+ */
+public final class ReadAhead {
+  /** A read that the kernel has sent late may still want a buffer whose end has been read. */
+  private static final long LATE_NANOS = Duration.ofMillis(200).toNanos();
+
+  private static final long ABANDONED_NANOS = Duration.ofSeconds(5).toNanos();
+  private static final long POLL_MILLIS = 100;
+
+  /** The version must have settled. */
+  private record Key(FileId file, Version version, long block) {}
+
+  /** The counts and times are guarded by the read-ahead. */
+  private static final class Buffer {
+    final Arena arena = Arena.ofShared();
+    final MemorySegment memory = arena.allocate(Blocks.SIZE, Blocks.PAGE);
+    Range range = Range.NONE;
+    CompletableFuture<Boolean> filled = new CompletableFuture<>();
+    int users;
+    boolean consumed;
+    long usedAt;
+
+    boolean isIdleFor(long nanos) {
+      return users == 0 && System.nanoTime() - usedAt >= nanos;
+    }
+  }
+
+  private final Supply supply;
+  private final Executor threads;
+  private final Map<Key, Buffer> buffers = new LinkedHashMap<>();
+  private long limit;
+
+  public ReadAhead(Supply supply, Executor threads) {
+    this.supply = supply;
+    this.threads = threads;
+  }
+
+  public synchronized void setLimit(long bytes) {
+    limit = bytes / Blocks.SIZE;
+  }
+
+  /** Starts to read those of these ranges for which there is memory. */
+  public synchronized void start(
+      FileId file, Version version, Supply.Source source, List<Range> ranges) {
+    for (Range piece :
+        ranges.stream().flatMap(range -> range.cutAt(Blocks.SIZE).stream()).toList()) {
+      Key key = new Key(file, version, piece.block());
+      if (!buffers.containsKey(key)) {
+        Buffer buffer = obtain();
+        if (buffer == null) {
+          return;
+        }
+        buffer.range = piece;
+        buffer.filled = new CompletableFuture<>();
+        buffer.consumed = false;
+        buffer.users = 1;
+        buffers.put(key, buffer);
+        source.file().retain();
+        threads.execute(() -> fill(buffer, source));
+      }
+    }
+  }
+
+  /** Fills room that lies in one block, or returns false. */
+  public boolean read(
+      FileId file, Version version, long offset, MemorySegment into, BooleanSupplier gaveUp)
+      throws ErrnoException {
+    Range wanted = Range.of(offset, into.byteSize());
+    Buffer buffer;
+    synchronized (this) {
+      buffer = buffers.get(new Key(file, version, wanted.block()));
+      if (buffer == null || !wanted.within(buffer.range).equals(wanted)) {
+        return false;
+      }
+      buffer.users++;
+      buffer.consumed |= wanted.to() == buffer.range.to();
+    }
+    try {
+      boolean filled = await(buffer.filled, gaveUp);
+      if (filled) {
+        into.copyFrom(buffer.memory.asSlice(offset - buffer.range.from(), into.byteSize()));
+      }
+      return filled;
+    } finally {
+      leave(buffer);
+    }
+  }
+
+  /** Frees the memory that nobody has used of late, or all that nobody is using. */
+  public synchronized void trim(boolean all) {
+    buffers
+        .values()
+        .removeIf(
+            buffer -> {
+              boolean idle = buffer.isIdleFor(all ? 0 : ABANDONED_NANOS);
+              if (idle) {
+                buffer.arena.close();
+              }
+              return idle;
+            });
+  }
+
+  private @Nullable Buffer obtain() {
+    boolean full = buffers.size() >= limit;
+    for (Iterator<Buffer> each = buffers.values().iterator();
+        each.hasNext() && buffers.size() <= limit; ) {
+      Buffer buffer = each.next();
+      if (buffer.consumed && buffer.isIdleFor(full ? 0 : LATE_NANOS)) {
+        each.remove();
+        return buffer;
+      }
+    }
+    return full ? null : new Buffer();
+  }
+
+  private void fill(Buffer buffer, Supply.Source source) {
+    try (var _ = source.file()) {
+      Range range = buffer.range;
+      buffer.filled.complete(
+          supply.read(source, range.from(), buffer.memory.asSlice(0, range.length()))
+              == range.length());
+    } catch (ErrnoException e) {
+      // Whoever wants the data asks again, and meets the error.
+    } finally {
+      buffer.filled.complete(false);
+      leave(buffer);
+    }
+  }
+
+  private synchronized void leave(Buffer buffer) {
+    buffer.users--;
+    buffer.usedAt = System.nanoTime();
+  }
+
+  private static boolean await(CompletableFuture<Boolean> filled, BooleanSupplier gaveUp)
+      throws ErrnoException {
+    while (true) {
+      try {
+        return filled.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
+      } catch (TimeoutException | ExecutionException e) {
+        if (gaveUp.getAsBoolean()) {
+          throw new ErrnoException(EINTR);
+        }
+      } catch (InterruptedException e) {
+        Thread.currentThread().interrupt();
+        throw new ErrnoException(EINTR);
+      }
+    }
+  }
+}

@@ -1,0 +1,147 @@
+package io.pcc.cache.fs;
+
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+import static java.nio.charset.StandardCharsets.ISO_8859_1;
+
+import io.pcc.cache.lease.Owner;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.store.Blocks;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.time.Duration;
+import java.util.List;
+import java.util.OptionalInt;
+import java.util.concurrent.ThreadLocalRandom;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One append, which must be made once though this agent or the file's owner dies during it. A try
+ * is noted before it starts, and is in doubt until it is answered.
+ */
+final class Append {
+  /** Reads a file as {@code pread} does. */
+  interface Reader {
+    int read(long offset, MemorySegment into) throws ErrnoException;
+  }
+
+  interface Writer {
+    int append(MemorySegment data) throws ErrnoException;
+  }
+
+  /** The ticket's serial is the time of sending. {@code node} is the hash of the owner's name. */
+  private record Sent(Owner.Ticket ticket, long node) {}
+
+  /** Keeps this process's lanes apart from those of every other. */
+  private static final long LANES = ThreadLocalRandom.current().nextLong();
+
+  private static final long BEGUN = 1;
+
+  private final OpenFile handle;
+  private final long offset;
+  private final MemorySegment data;
+  private int made;
+  private boolean inDoubt;
+  private @Nullable Sent sent;
+
+  /**
+   * @param offset where the kernel takes the file to end
+   */
+  Append(OpenFile handle, long offset, MemorySegment data) {
+    this.handle = handle;
+    this.offset = offset;
+    this.data = data;
+    List<Long> note = Repeats.earlier();
+    inDoubt = !note.isEmpty() && note.getFirst() == BEGUN;
+    made = note.size() > 1 ? note.get(1).intValue() : 0;
+    sent =
+        note.size() > 2 ? new Sent(new Owner.Ticket(note.get(2), note.get(3)), note.get(4)) : null;
+  }
+
+  boolean isInDoubt() {
+    return inDoubt;
+  }
+
+  boolean isMade() {
+    return made > 0 && made == data.byteSize();
+  }
+
+  int made() {
+    return made;
+  }
+
+  /** Returns how much has been made in all. */
+  int here(Writer file) throws ErrnoException {
+    sent = null;
+    Repeats.note(BEGUN, made);
+    return attempt(file);
+  }
+
+  /** The same. The kernel sends one write of a node at a time, which makes the node a lane. */
+  int there(Owner owner) throws ErrnoException {
+    Owner.Ticket ticket = new Owner.Ticket(LANES + handle.node().number(), System.nanoTime());
+    sent = new Sent(ticket, owner.node().hashCode());
+    Repeats.note(BEGUN, made, ticket.lane(), ticket.serial(), sent.node);
+    return attempt(rest -> owner.write(handle.opener(), offset, rest, true, ticket));
+  }
+
+  /** Ends the doubt if the try went to this owner, and that remembers. */
+  void ask(Owner owner) throws ErrnoException {
+    if (sent != null && sent.node == owner.node().hashCode()) {
+      Duration age = Duration.ofNanos(System.nanoTime() - sent.ticket.serial());
+      OptionalInt count = owner.appended(handle.opener(), sent.ticket, age);
+      if (count.isPresent()) {
+        settle(count.getAsInt());
+      }
+    }
+  }
+
+  /** Ends the doubt by the file's bytes. Other nodes may have appended before and after. */
+  void search(Reader file) throws ErrnoException {
+    settle(find(file, offset + made, data.asSlice(made)));
+  }
+
+  /**
+   * How many of the wanted bytes the file has past the offset: all of them, or as its only ones the
+   * first few.
+   */
+  static int find(Reader file, long offset, MemorySegment data) throws ErrnoException {
+    String wanted = text(data);
+    String tail = "";
+    long end = offset;
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment block = arena.allocate(Blocks.SIZE);
+      for (int count = Blocks.SIZE; count == Blocks.SIZE; end += count) {
+        count = file.read(end, block);
+        tail += text(block.asSlice(0, count));
+        if (tail.contains(wanted)) {
+          return wanted.length();
+        }
+        tail = tail.substring(Math.max(0, tail.length() - wanted.length()));
+      }
+    }
+    return end - offset == tail.length() && wanted.startsWith(tail) ? tail.length() : 0;
+  }
+
+  private int attempt(Writer file) throws ErrnoException {
+    inDoubt = true;
+    try {
+      return made + file.append(data.asSlice(made));
+    } catch (ErrnoException e) {
+      if (!(e instanceof Owner.Unanswered)) {
+        settle(0);
+      }
+      throw e;
+    }
+  }
+
+  private void settle(int count) {
+    made = (int) Math.min(made + count, data.byteSize());
+    inDoubt = false;
+    Repeats.note(0, made);
+  }
+
+  private static String text(MemorySegment bytes) {
+    return new String(bytes.toArray(JAVA_BYTE), ISO_8859_1);
+  }
+}

@@ -1,0 +1,140 @@
+package io.pcc.cache.origin;
+
+import static io.pcc.fuse.sys.Errno.ECOMM;
+import static io.pcc.fuse.sys.Errno.ECONNABORTED;
+import static io.pcc.fuse.sys.Errno.ECONNREFUSED;
+import static io.pcc.fuse.sys.Errno.ECONNRESET;
+import static io.pcc.fuse.sys.Errno.EHOSTDOWN;
+import static io.pcc.fuse.sys.Errno.EHOSTUNREACH;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENETDOWN;
+import static io.pcc.fuse.sys.Errno.ENETUNREACH;
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+import static io.pcc.fuse.sys.Errno.ESHUTDOWN;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Errno.ETIMEDOUT;
+
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import io.pcc.fuse.sys.RemoteTree;
+import java.time.Duration;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.locks.LockSupport;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Asks the origin a small question now and then, so that its silence is known, and can be shown.
+ */
+public final class Pulse {
+  private static final long PAUSE_NANOS = Duration.ofSeconds(2).toNanos();
+  private static final long SILENT_AFTER_NANOS = Duration.ofSeconds(5).toNanos();
+
+  private final Origin origin;
+  private final Warnings warnings;
+  private volatile @Nullable Long askedAt;
+  private volatile @Nullable String fault;
+  private volatile boolean missed;
+  private volatile boolean stopped;
+  private Set<String> serverSubjects = Set.of();
+
+  public Pulse(Origin origin, Warnings warnings) {
+    this.origin = origin;
+    this.warnings = warnings;
+  }
+
+  /** Whether an error speaks of the way to the origin, and not of a file. */
+  public static boolean isOutage(ErrnoException e) {
+    return e.is(
+        EIO,
+        ENOTCONN,
+        ETIMEDOUT,
+        EHOSTDOWN,
+        EHOSTUNREACH,
+        ENETDOWN,
+        ENETUNREACH,
+        ECONNREFUSED,
+        ECONNRESET,
+        ECONNABORTED,
+        ESHUTDOWN,
+        ECOMM);
+  }
+
+  public void start() {
+    Thread.ofPlatform()
+        .daemon()
+        .name("pulse")
+        .start(
+            () -> {
+              while (!stopped) {
+                ask();
+                LockSupport.parkNanos(PAUSE_NANOS);
+              }
+            });
+  }
+
+  /** It doesn't wait for a question that hangs. */
+  public void stop() {
+    stopped = true;
+  }
+
+  public boolean isSilent() {
+    Long since = askedAt;
+    return fault != null || (since != null && System.nanoTime() - since > SILENT_AFTER_NANOS);
+  }
+
+  /** Another call has waited in vain. */
+  public void missed() {
+    missed = true;
+  }
+
+  /** Whether it is silent, or has not answered since a call {@link #missed} it. */
+  public boolean isInDoubt() {
+    return missed || isSilent();
+  }
+
+  /** For one thread at once. */
+  public void report() {
+    RemoteTree tree = origin.tree();
+    if (tree != null) {
+      Map<String, String> now = tree.warnings();
+      serverSubjects.stream()
+          .filter(subject -> !now.containsKey(subject))
+          .forEach(subject -> warnings.clear(Warnings.Topic.ORIGIN, subject));
+      now.forEach((subject, message) -> warnings.raise(Warnings.Topic.ORIGIN, subject, message));
+      serverSubjects = now.keySet();
+    }
+    if (isSilent()) {
+      String why = fault;
+      warnings.raise(
+          Warnings.Topic.ORIGIN,
+          "the origin "
+              + origin.path()
+              + (why == null ? " doesn't answer" : " fails (" + why + ")")
+              + (tree != null
+                  ? "; what isn't cached can't be read"
+                  : "; restores wait for it, and their files stay in the cache"));
+    } else {
+      warnings.clear(Warnings.Topic.ORIGIN);
+    }
+  }
+
+  private void ask() {
+    askedAt = System.nanoTime();
+    try {
+      RemoteTree tree = origin.tree();
+      if (tree != null) {
+        tree.tend();
+      } else {
+        origin.root().stat();
+        var _ = FileSystemStat.of(origin.root());
+      }
+      fault = null;
+    } catch (ErrnoException e) {
+      fault = isOutage(e) || e.is(ESTALE) ? e.getMessage() : null;
+    }
+    missed = false;
+    askedAt = null;
+  }
+}

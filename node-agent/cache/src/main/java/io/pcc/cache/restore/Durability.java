@@ -1,0 +1,7 @@
+package io.pcc.cache.restore;
+
+/** Where a file's data is once {@code fsync} has returned. */
+public enum Durability {
+  NODE,
+  ORIGIN
+}

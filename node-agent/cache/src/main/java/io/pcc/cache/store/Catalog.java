@@ -1,0 +1,302 @@
+package io.pcc.cache.store;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Observation;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import java.nio.BufferUnderflowException;
+import java.sql.Connection;
+import java.sql.PreparedStatement;
+import java.sql.ResultSet;
+import java.sql.SQLException;
+import java.sql.Statement;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.function.Function;
+import java.util.stream.LongStream;
+import org.jspecify.annotations.Nullable;
+import org.sqlite.SQLiteConfig;
+
+/**
+ * The origin's latest answers about names, attributes and listings, for a mount that serves
+ * offline. It is only ever a second choice, so what it can't keep or read is simply not known.
+ */
+public final class Catalog {
+  private enum Kind {
+    NAME,
+    STAT,
+    FACT,
+    LISTING,
+    ITEM
+  }
+
+  private static final System.Logger LOG = System.getLogger(Catalog.class.getName());
+  private static final BytePath DATABASE = BytePath.of("catalog.db");
+
+  /** Past this, the answers that were first given longest ago are forgotten. */
+  private static final long MAX_ANSWERS = 16_000_000;
+
+  private static final int MAX_PENDING = 100_000;
+
+  private final Descriptor directory;
+  private final Map<Hash, byte[]> pending = new ConcurrentHashMap<>();
+  private @Nullable Connection database;
+  private boolean failing;
+
+  public Catalog(Disk disk) {
+    this(disk.directory.area(CacheDirectory.INDEX));
+  }
+
+  Catalog(Descriptor directory) {
+    this.directory = directory;
+    SqliteLibrary.offer();
+    connect();
+  }
+
+  /** Null says that the name is absent. */
+  public void putName(FileId directory, BytePath name, @Nullable FileId file) {
+    put(
+        key(Kind.NAME, directory).bytes(name.bytes()),
+        file == null ? new Encoder() : new Encoder().number(file.high()).number(file.low()));
+  }
+
+  /** Null if it is not known, and empty if the name was absent. */
+  @SuppressWarnings("NullableOptional")
+  public @Nullable Optional<FileId> name(FileId directory, BytePath name) {
+    return get(
+        key(Kind.NAME, directory).bytes(name.bytes()),
+        in ->
+            in.hasMore()
+                ? Optional.of(new FileId(in.number(), in.number()))
+                : Optional.<FileId>empty());
+  }
+
+  public void putStat(FileId file, Stat stat) {
+    Encoder out = new Encoder();
+    LongStream.of(
+            stat.device(),
+            stat.inode(),
+            stat.mode(),
+            stat.links(),
+            stat.uid(),
+            stat.gid(),
+            stat.specialDevice(),
+            stat.size(),
+            stat.sectors(),
+            stat.blockSize())
+        .forEach(out::number);
+    put(key(Kind.STAT, file), out.time(stat.atime()).time(stat.mtime()).time(stat.ctime()));
+  }
+
+  public @Nullable Stat stat(FileId file) {
+    return get(
+        key(Kind.STAT, file),
+        in ->
+            new Stat(
+                (int) in.number(),
+                in.number(),
+                (int) in.number(),
+                (int) in.number(),
+                (int) in.number(),
+                (int) in.number(),
+                (int) in.number(),
+                in.amount(),
+                in.amount(),
+                (int) in.number(),
+                in.time(),
+                in.time(),
+                in.time()));
+  }
+
+  /** Something that holds for as long as the file keeps its ctime. */
+  public void putFact(Observation file, String topic, byte[] value) {
+    put(factKey(file, topic), new Encoder().bytes(value));
+  }
+
+  public byte @Nullable [] fact(Observation file, String topic) {
+    return get(factKey(file, topic), Decoder::bytes);
+  }
+
+  /**
+   * The entry at an offset in one edition of a directory. Null is its end, with which that edition
+   * becomes the latest.
+   */
+  public void putItem(
+      FileId directory, long edition, long offset, DirectoryReader.@Nullable Item item) {
+    put(
+        key(Kind.ITEM, directory).number(edition).number(offset),
+        item == null
+            ? new Encoder()
+            : new Encoder()
+                .bytes(item.name().bytes())
+                .number(item.inode())
+                .number(item.type())
+                .number(item.next()));
+    if (item == null) {
+      put(key(Kind.LISTING, directory), new Encoder().number(edition));
+    }
+  }
+
+  /** Null if it is not known, and empty at the end. */
+  @SuppressWarnings("NullableOptional")
+  public @Nullable Optional<DirectoryReader.Item> item(
+      FileId directory, long edition, long offset) {
+    return get(
+        key(Kind.ITEM, directory).number(edition).number(offset),
+        in ->
+            in.hasMore()
+                ? Optional.of(
+                    new DirectoryReader.Item(
+                        BytePath.of(in.bytes()), in.number(), (int) in.number(), in.number()))
+                : Optional.<DirectoryReader.Item>empty());
+  }
+
+  public @Nullable Long latestEdition(FileId directory) {
+    return get(key(Kind.LISTING, directory), Decoder::number);
+  }
+
+  public synchronized void flush() {
+    Connection open = database;
+    if (open == null || pending.isEmpty()) {
+      return;
+    }
+    Map<Hash, byte[]> batch = Map.copyOf(pending);
+    try (PreparedStatement put =
+            open.prepareStatement(
+                "INSERT INTO answers (key, value) VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value WHERE value != excluded.value");
+        Statement sql = open.createStatement()) {
+      for (Map.Entry<Hash, byte[]> answer : batch.entrySet()) {
+        put.setBytes(1, new Encoder().hash(answer.getKey()).toBytes());
+        put.setBytes(2, answer.getValue());
+        put.execute();
+      }
+      sql.execute(
+          "DELETE FROM answers WHERE rowid <= (SELECT max(rowid) FROM answers) - " + MAX_ANSWERS);
+      open.commit();
+      batch.forEach(pending::remove);
+      failing = false;
+    } catch (SQLException e) {
+      startAfresh(e);
+    }
+  }
+
+  public synchronized void close() {
+    flush();
+    disconnect();
+  }
+
+  private static Encoder key(Kind kind, FileId file) {
+    return new Encoder().bytes(kind.name().getBytes(UTF_8)).number(file.high()).number(file.low());
+  }
+
+  private static Encoder factKey(Observation file, String topic) {
+    return key(Kind.FACT, file.id()).time(file.stat().ctime()).bytes(topic.getBytes(UTF_8));
+  }
+
+  /** A value carries its hash with its key's, since a wrong name or mode would be believed. */
+  private void put(Encoder key, Encoder value) {
+    Hash hash = Hash.of(key.toBytes());
+    byte[] bytes = value.toBytes();
+    pending.put(hash, new Encoder().bytes(bytes).number(sealOf(hash, bytes)).toBytes());
+    if (pending.size() > MAX_PENDING) {
+      flush();
+      if (pending.size() > MAX_PENDING) {
+        pending.clear();
+      }
+    }
+  }
+
+  private <T> @Nullable T get(Encoder key, Function<Decoder, T> decode) {
+    Hash hash = Hash.of(key.toBytes());
+    byte[] sealed = pending.get(hash);
+    sealed = sealed != null ? sealed : select(hash);
+    try {
+      Decoder in = new Decoder(sealed == null ? new byte[0] : sealed);
+      byte[] bytes = in.bytes();
+      return in.number() == sealOf(hash, bytes) ? decode.apply(new Decoder(bytes)) : null;
+    } catch (BufferUnderflowException absentOrDamaged) {
+      return null;
+    }
+  }
+
+  private static long sealOf(Hash key, byte[] value) {
+    return Hash.of(new Encoder().hash(key).bytes(value).toBytes()).low() >>> Integer.SIZE;
+  }
+
+  private synchronized byte @Nullable [] select(Hash key) {
+    if (database == null) {
+      return null;
+    }
+    try (PreparedStatement query =
+        database.prepareStatement("SELECT value FROM answers WHERE key = ?")) {
+      query.setBytes(1, new Encoder().hash(key).toBytes());
+      try (ResultSet found = query.executeQuery()) {
+        return found.next() ? found.getBytes(1) : null;
+      }
+    } catch (SQLException e) {
+      startAfresh(e);
+      return null;
+    }
+  }
+
+  private synchronized void connect() {
+    try {
+      database = open();
+    } catch (SQLException e) {
+      startAfresh(e);
+    }
+  }
+
+  private Connection open() throws SQLException {
+    SQLiteConfig config = new SQLiteConfig();
+    config.setJournalMode(SQLiteConfig.JournalMode.TRUNCATE);
+    config.setSynchronous(SQLiteConfig.SynchronousMode.OFF);
+    config.setLockingMode(SQLiteConfig.LockingMode.EXCLUSIVE);
+    Connection opened = config.createConnection(SqliteLibrary.urlOf(directory, DATABASE));
+    try (Statement sql = opened.createStatement()) {
+      sql.execute("CREATE TABLE IF NOT EXISTS answers (key BLOB UNIQUE, value BLOB)");
+      opened.setAutoCommit(false);
+      return opened;
+    } catch (SQLException e) {
+      opened.close();
+      throw e;
+    }
+  }
+
+  /** One that has missed an answer would go on giving the one before it. */
+  private void startAfresh(SQLException cause) {
+    if (!failing) {
+      LOG.log(
+          System.Logger.Level.WARNING,
+          "the names and attributes that were kept for offline use are lost: "
+              + cause.getMessage());
+    }
+    failing = true;
+    disconnect();
+    try {
+      Entries.unlinkIfPresent(directory, DATABASE);
+      Entries.unlinkIfPresent(directory, BytePath.of(DATABASE.text() + "-journal"));
+      database = open();
+    } catch (ErrnoException | SQLException e) {
+      // Only the answers in memory are known from now on.
+    }
+  }
+
+  private void disconnect() {
+    try {
+      if (database != null) {
+        database.close();
+      }
+    } catch (SQLException e) {
+      // The next start finds out what that has left.
+    }
+    database = null;
+  }
+}

@@ -1,0 +1,167 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.lang.foreign.ValueLayout.JAVA_INT;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.lang.foreign.ValueLayout;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.zip.CRC32C;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The CRC32C of each 4 KiB of a copy, so that a read checks no more than it reads. They are never
+ * synced, and nothing vouches for them: where one is missing or differs, the block's hash decides.
+ */
+public final class Checksums {
+  /** Takes the blocks of one copy. */
+  public interface Sink {
+    Sink NONE = (_, _) -> {};
+
+    void put(long block, MemorySegment data);
+  }
+
+  /** A smaller file is checked whole, by its hash, which spares it a second inode. */
+  private static final long KEPT_ABOVE_BYTES = 256 << 10;
+
+  private static final int UNKNOWN = 0;
+  private static final int PER_BLOCK = Blocks.SIZE / Blocks.PAGE;
+  private static final ValueLayout.OfInt STORED = JAVA_INT.withOrder(ByteOrder.BIG_ENDIAN);
+  private static final ThreadLocal<MemorySegment> ROOM =
+      ThreadLocal.withInitial(() -> Arena.ofAuto().allocate(STORED, PER_BLOCK));
+
+  private final Descriptor directory;
+  private final Health health;
+
+  Checksums(Descriptor directory, Health health) {
+    this.directory = directory;
+    this.health = health;
+  }
+
+  /** Starts afresh, for a copy of this size. */
+  public Sink begin(Copy copy, long size) {
+    if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
+      return Sink.NONE;
+    }
+    FileId id = copy.id;
+    health.tolerate(
+        () ->
+            Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_TRUNC | O_WRONLY).close());
+    return (block, data) -> write(id, 0, block, data);
+  }
+
+  /** For a fetch, which puts pages in any order. Null if the copy is to have none. */
+  public @Nullable Descriptor openToFill(Copy copy, boolean afresh) {
+    if (copy.base.size() <= KEPT_ABOVE_BYTES || copy.doomed) {
+      return null;
+    }
+    try {
+      return Entries.open(
+          directory, CacheDirectory.name(copy.id), O_CREAT | O_RDWR | (afresh ? O_TRUNC : 0));
+    } catch (ErrnoException e) {
+      health.report(e);
+      return null;
+    }
+  }
+
+  /** The data lies in one block, begins a page, and ends one or the file. */
+  public static void put(Descriptor checksums, long offset, MemorySegment data)
+      throws ErrnoException {
+    MemorySegment sums = roomFor(data);
+    ByteBuffer bytes = data.asByteBuffer();
+    for (int page = 0; page < pagesOf(data); page++) {
+      sums.setAtIndex(STORED, page, of(bytes, page));
+    }
+    checksums.write(sums, offset / Blocks.PAGE * Integer.BYTES);
+  }
+
+  /** Mends those of a block that its hash has shown to be sound. */
+  public void mend(Copy copy, long block, MemorySegment data) {
+    if (copy.base.size() > KEPT_ABOVE_BYTES) {
+      write(copy.id, O_CREAT, block, data);
+    }
+  }
+
+  /** Null if the copy has none. */
+  public @Nullable Descriptor open(Copy copy) {
+    try {
+      // What has a doomed copy's id may be another's by now.
+      return copy.base.size() > KEPT_ABOVE_BYTES && !copy.doomed
+          ? Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)
+          : null;
+    } catch (ErrnoException e) {
+      health.report(e);
+      return null;
+    }
+  }
+
+  /**
+   * Whether data has its checksums. It lies in one block, begins a page, and ends one or the file.
+   *
+   * @param lenient whether a page passes if it has none
+   */
+  public static boolean match(
+      Descriptor checksums, long offset, MemorySegment data, boolean lenient) {
+    MemorySegment stored = roomFor(data);
+    try {
+      stored
+          .asSlice(checksums.read(stored, offset / Blocks.PAGE * Integer.BYTES))
+          .fill((byte) UNKNOWN);
+    } catch (ErrnoException unreadable) {
+      return lenient;
+    }
+    ByteBuffer bytes = data.asByteBuffer();
+    for (int page = 0; page < pagesOf(data); page++) {
+      int expected = stored.getAtIndex(STORED, page);
+      if (expected == UNKNOWN ? !lenient : expected != of(bytes, page)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  void delete(FileId id) {
+    health.tolerate(() -> Entries.unlinkIfPresent(directory, CacheDirectory.name(id)));
+  }
+
+  /** A block of zeros gets none, so that a sparse file's are sparse too. */
+  private void write(FileId id, int flags, long block, MemorySegment data) {
+    if (Blocks.isZero(data)) {
+      return;
+    }
+    health.tolerate(
+        () -> {
+          try (Descriptor file =
+              Entries.open(directory, CacheDirectory.name(id), O_WRONLY | flags)) {
+            put(file, Blocks.offset(block), data);
+          }
+        });
+  }
+
+  private static int of(ByteBuffer bytes, int page) {
+    CRC32C crc = new CRC32C();
+    crc.update(
+        bytes
+            .limit(Math.min(bytes.capacity(), (page + 1) * Blocks.PAGE))
+            .position(page * Blocks.PAGE));
+    return (int) crc.getValue();
+  }
+
+  private static MemorySegment roomFor(MemorySegment data) {
+    return ROOM.get().asSlice(0, pagesOf(data) * Integer.BYTES);
+  }
+
+  private static long pagesOf(MemorySegment data) {
+    return Math.ceilDiv(data.byteSize(), Blocks.PAGE);
+  }
+}

@@ -1,0 +1,131 @@
+package io.pcc.cache.store;
+
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.Comparator;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What an incomplete copy holds, and when each of its sections was last used. A section is what
+ * eviction takes of such a copy at a time. Any thread may call it.
+ */
+public final class Coverage {
+  private static final long LEAST_SECTION_BYTES = 4 << 20;
+  private static final int MAX_SECTIONS = 4096;
+
+  /** Past this many ranges, whole blocks are fetched, which bounds the map. */
+  private static final int MAX_FINE_RANGES = 1 << 16;
+
+  private final Range all;
+  private final Ranges held;
+  private final long settledAt;
+  private final long loadedAt = Index.now();
+  private final Map<Long, Long> usedAt = new HashMap<>();
+  private final BlockHashes hashes = new BlockHashes();
+  private final Ranges hashed = new Ranges();
+
+  Coverage(long size, Ranges held, Duration unsettledFor) {
+    this.all = new Range(0, size);
+    this.held = held;
+    this.settledAt = System.nanoTime() + unsettledFor.toNanos();
+  }
+
+  public static long sectionBytes(long size) {
+    return Math.max(LEAST_SECTION_BYTES, Long.highestOneBit(size / MAX_SECTIONS) << 1);
+  }
+
+  public Range all() {
+    return all;
+  }
+
+  /** For how many more nanoseconds the file could change, and keep its version. */
+  public long unsettledFor() {
+    return settledAt - System.nanoTime();
+  }
+
+  public synchronized long bytes() {
+    return held.bytes();
+  }
+
+  public synchronized boolean isWhole() {
+    return held.covers(all);
+  }
+
+  public synchronized boolean isScattered() {
+    return held.count() > MAX_FINE_RANGES;
+  }
+
+  public synchronized boolean covers(Range range) {
+    return held.covers(range.within(all));
+  }
+
+  public synchronized List<Range> gaps(Range range) {
+    return held.gaps(range.within(all));
+  }
+
+  /** The data is in the copy. Returns whether that has all of the file now. */
+  public synchronized boolean add(Range range) {
+    held.add(range);
+    return isWhole();
+  }
+
+  public synchronized void use(long offset) {
+    usedAt.put(offset / sectionBytes(all.to()), Index.now());
+  }
+
+  public synchronized void putHash(long block, Hash hash) {
+    hashes.put(block, hash);
+    hashed.add(Range.of(Blocks.offset(block), Blocks.SIZE));
+  }
+
+  /** The blocks that came in pieces, or to an earlier process. */
+  public synchronized List<Range> unhashed() {
+    return hashed.gaps(all);
+  }
+
+  /** Call once every block has its hash. */
+  public BlockHashes hashes() {
+    return hashes;
+  }
+
+  /** Null once it is whole: the copy is then about to be complete. */
+  public synchronized byte @Nullable [] encode() {
+    return isWhole() ? null : held.encode();
+  }
+
+  /**
+   * Gives up the least recently used sections, or any if {@code shuffled}: a sixteenth of them,
+   * since each call costs a sync. A whole copy gives up none.
+   */
+  synchronized List<Range> shed(long usedBefore, boolean shuffled) {
+    long unit = sectionBytes(all.to());
+    List<Long> sections = new ArrayList<>();
+    for (Range next = isWhole() ? null : held.from(0);
+        next != null;
+        next = held.from((sections.getLast() + 1) * unit)) {
+      sections.add(Math.max(next.from() / unit, sections.isEmpty() ? 0 : sections.getLast() + 1));
+    }
+    if (shuffled) {
+      Collections.shuffle(sections);
+    } else {
+      sections.sort(
+          Comparator.comparingLong(this::lastUseOf).thenComparing(Comparator.reverseOrder()));
+    }
+    List<Range> shed =
+        sections.stream()
+            .filter(section -> lastUseOf(section) < usedBefore)
+            .limit(Math.ceilDiv(sections.size(), 16))
+            .flatMap(section -> held.within(Range.of(section * unit, unit)).stream())
+            .toList();
+    shed.forEach(held::remove);
+    return shed;
+  }
+
+  private long lastUseOf(Long section) {
+    return usedAt.getOrDefault(section, loadedAt);
+  }
+}

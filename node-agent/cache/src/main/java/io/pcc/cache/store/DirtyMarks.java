@@ -1,0 +1,152 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Notes each dirty copy on a second disk. If its own is missing at a later start, the file is known
+ * to be stranded there, and the origin's older version isn't taken for it.
+ */
+final class DirtyMarks {
+  private static final int LONGEST_LINK = 1000;
+
+  private final List<Disk> disks;
+  private final Map<Disk, String> labels = new HashMap<>();
+  private final Map<FileId, Disk> strandedBy = new ConcurrentHashMap<>();
+
+  DirtyMarks(List<Disk> disks) {
+    this.disks = disks;
+    for (Disk disk : disks) {
+      disk.tolerate(
+          () -> {
+            String label = disk.directory.label(CacheDirectory.DISK);
+            if (label == null && disks.size() > 1) {
+              label = CacheDirectory.randomLabel();
+              disk.directory.setLabel(CacheDirectory.DISK, label);
+            }
+            if (label != null) {
+              labels.put(disk, label);
+            }
+          });
+    }
+  }
+
+  /** Its dirty copies can't be listed. Call before {@link #recover}. */
+  void takeForMissing(Disk disk) {
+    labels.remove(disk);
+  }
+
+  /**
+   * Brings the marks in step with the dirty copies that were found, and returns the paths of those
+   * that weren't.
+   */
+  Map<FileId, BytePath> recover(List<Copy> dirty) {
+    Map<FileId, Copy> found = new HashMap<>();
+    dirty.forEach(copy -> found.put(copy.id, copy));
+    Map<FileId, BytePath> stranded = new HashMap<>();
+    for (Disk disk : disks) {
+      disk.tolerate(
+          () -> {
+            for (FileId id : CacheDirectory.idsIn(areaOf(disk))) {
+              BytePath mark = read(disk, id);
+              String label = mark.names().stream().findFirst().orElse(BytePath.EMPTY).text();
+              Copy copy = found.get(id);
+              if (copy != null && copy.markedOn == null && label.equals(labels.get(copy.disk()))) {
+                copy.markedOn = disk;
+              } else if (copy == null
+                  && !labels.containsValue(label)
+                  && strandedBy.putIfAbsent(id, disk) == null) {
+                stranded.put(id, mark.under(BytePath.of(label)).orElse(BytePath.EMPTY));
+              } else {
+                unlink(disk, id);
+              }
+            }
+          });
+    }
+    dirty.stream().filter(copy -> copy.markedOn == null).forEach(this::put);
+    return stranded;
+  }
+
+  /** The copy has turned dirty, or has a new path. */
+  void put(Copy copy) {
+    String label = labels.get(copy.disk());
+    Disk other = copy.markedOn != null ? copy.markedOn : neighbourOf(copy.disk());
+    if (label == null || other == null || copy.doomed) {
+      return;
+    }
+    BytePath mark = BytePath.of(label).resolve(copy.destination().path());
+    other.tolerate(
+        () -> {
+          Entries.unlinkIfPresent(areaOf(other), CacheDirectory.name(copy.id));
+          Entries.symlink(
+              areaOf(other),
+              CacheDirectory.name(copy.id),
+              mark.slice(0, Math.min(mark.length(), LONGEST_LINK)));
+          copy.markedOn = other;
+        });
+  }
+
+  void sync(Copy copy) {
+    Disk other = copy.markedOn;
+    if (other != null) {
+      other.tolerate(areaOf(other)::sync);
+    }
+  }
+
+  void remove(Copy copy) {
+    if (copy.markedOn != null) {
+      unlink(copy.markedOn, copy.id);
+      copy.markedOn = null;
+    }
+  }
+
+  void removeStranded(FileId id) {
+    Disk disk = strandedBy.remove(id);
+    if (disk != null) {
+      unlink(disk, id);
+      disk.tolerate(areaOf(disk)::sync);
+    }
+  }
+
+  private @Nullable Disk neighbourOf(Disk disk) {
+    for (int step = 1; step < disks.size(); step++) {
+      Disk other = disks.get((disks.indexOf(disk) + step) % disks.size());
+      if (other.isUsable()) {
+        return other;
+      }
+    }
+    return null;
+  }
+
+  /** Empty if it is no link. */
+  private static BytePath read(Disk disk, FileId id) throws ErrnoException {
+    try (Descriptor link = Entries.open(areaOf(disk), CacheDirectory.name(id), O_PATH)) {
+      return Entries.readLink(link);
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT, EINVAL)) {
+        return BytePath.EMPTY;
+      }
+      throw e;
+    }
+  }
+
+  private static void unlink(Disk disk, FileId id) {
+    disk.tolerate(() -> Entries.unlinkIfPresent(areaOf(disk), CacheDirectory.name(id)));
+  }
+
+  private static Descriptor areaOf(Disk disk) {
+    return disk.directory.area(CacheDirectory.ELSEWHERE);
+  }
+}

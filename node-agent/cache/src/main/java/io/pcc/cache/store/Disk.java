@@ -1,0 +1,185 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.ENODATA;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.report.Warnings;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryReader;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Stat;
+import java.util.Map;
+import java.util.Optional;
+import java.util.concurrent.atomic.LongAdder;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/** One cache directory in use: its health, its index, and what its copies take up. */
+public final class Disk {
+  final CacheDirectory directory;
+  final Descriptor root;
+  final Accounts accounts;
+  final HashFiles hashFiles;
+  final Checksums checksums;
+  final RangeFiles rangeFiles;
+  private final Health health;
+  private final Index index;
+  private final LongAdder grown = new LongAdder();
+  private volatile long largestDirty;
+
+  Disk(CacheDirectory directory, Pins pins, Warnings warnings) throws ErrnoException {
+    this.directory = directory;
+    root = directory.root();
+    health = new Health(directory, warnings);
+    pins.readFrom(directory.area(CacheDirectory.PINS), health);
+    index = Index.open(directory.area(CacheDirectory.INDEX), warnings);
+    accounts = new Accounts(index, pins);
+    hashFiles = new HashFiles(directory.area(CacheDirectory.HASHES), health);
+    checksums = new Checksums(directory.area(CacheDirectory.CHECKSUMS), health);
+    rangeFiles = new RangeFiles(directory.area(CacheDirectory.RANGES), health);
+  }
+
+  public CacheDirectory directory() {
+    return directory;
+  }
+
+  public Health health() {
+    return health;
+  }
+
+  public boolean isUsable() {
+    return health.isUsable();
+  }
+
+  public Index index() {
+    return index;
+  }
+
+  public Checksums checksums() {
+    return checksums;
+  }
+
+  public Usage usage() {
+    return accounts.usage();
+  }
+
+  public Usage usageOf(String tenant) {
+    return accounts.usageOf(tenant);
+  }
+
+  /** Of each tenant that has a copy. */
+  public Map<String, Usage> usageByTenant() {
+    return accounts.usageByTenant();
+  }
+
+  /** By how much dirty copies have been seen to grow since the last call. */
+  public long takeGrowth() {
+    return grown.sumThenReset();
+  }
+
+  /** No less than the room of its largest dirty copy, and no more than that of them all. */
+  public long largestDirty() {
+    return Math.min(largestDirty, usage().dirtyBytes());
+  }
+
+  /** Removes what it has under an identity that no node has a copy of here. */
+  public void discard(FileId id) {
+    tolerate(() -> Entries.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
+    index.remove(id);
+    checksums.delete(id);
+    rangeFiles.delete(id);
+  }
+
+  /** Visits the ids of its sealed copies, until the visitor returns false. */
+  public void eachClean(Predicate<FileId> visitor) throws ErrnoException {
+    for (BytePath shard : DirectoryReader.names(directory.area(CacheDirectory.CLEAN))) {
+      try (DirectoryReader reader =
+          new DirectoryReader(
+              Entries.open(root, CacheDirectory.CLEAN.resolve(shard), O_RDONLY | O_DIRECTORY))) {
+        for (DirectoryReader.Item item = reader.next(); item != null; item = reader.next()) {
+          if (!FileId.parse(item.name().text()).map(visitor::test).orElse(true)) {
+            return;
+          }
+        }
+      }
+    }
+  }
+
+  /** The clean copy of a file, if one can be trusted. */
+  @Nullable Copy load(FileId id) throws ErrnoException {
+    BytePath file = CacheDirectory.cleanFile(id);
+    try {
+      Copy copy = read(id, Copy.Area.CLEAN, file).orElse(null);
+      if (copy != null && isTrue(copy) && (copy.complete || PartialCopies.resume(copy))) {
+        copy.destination = null;
+        copy.indexed = true;
+        return copy;
+      }
+      Entries.unlink(root, file);
+      index.remove(id);
+      checksums.delete(id);
+      rangeFiles.delete(id);
+    } catch (ErrnoException e) {
+      if (!e.is(ENOENT)) {
+        throw e;
+      }
+    }
+    return null;
+  }
+
+  Optional<Copy> read(FileId id, Copy.Area area, BytePath name) throws ErrnoException {
+    try (Descriptor file = Entries.open(root, name, O_PATH)) {
+      return CopyRecord.decode(Metadata.getXattr(file, CopyRecord.XATTR), id, area, name)
+          .map(copy -> copy.on(this));
+    } catch (ErrnoException e) {
+      if (e.is(ENODATA)) {
+        return Optional.empty();
+      }
+      throw e;
+    }
+  }
+
+  /** Whether a clean copy that an earlier process left can be believed. */
+  boolean isTrue(Copy copy) throws ErrnoException {
+    return copy.suspect == null
+        && !copy.restoring
+        && root.stat(copy.file).size() == copy.base.size();
+  }
+
+  void measure(Copy copy) {
+    if (!copy.complete) {
+      accounts.count(copy, 0);
+      return;
+    }
+    tolerate(
+        () -> {
+          Stat stat = root.stat(copy.file);
+          if (copy.isDirty()) {
+            grown.add(Math.max(0, stat.allocatedBytes() - copy.diskBytes));
+            largestDirty = Math.max(largestDirty(), stat.allocatedBytes());
+          }
+          copy.diskBytes = stat.allocatedBytes();
+          accounts.count(copy, Math.min(stat.size(), copy.diskBytes));
+        });
+  }
+
+  void close() {
+    health.close();
+    // The next process deletes what is unsealed, and an index that counts it would be wrong.
+    tolerate(
+        () -> index.close(DirectoryReader.names(directory.area(CacheDirectory.PARTIAL)).isEmpty()));
+    tolerate(directory::release);
+  }
+
+  void tolerate(Credentials.Action action) {
+    health.tolerate(action);
+  }
+}

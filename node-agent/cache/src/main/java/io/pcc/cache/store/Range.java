@@ -1,0 +1,46 @@
+package io.pcc.cache.store;
+
+import java.util.ArrayList;
+import java.util.List;
+
+/** The bytes of a file from one offset up to another, which is not among them. */
+public record Range(long from, long to) {
+  public static final Range NONE = new Range(0, 0);
+
+  public static Range of(long offset, long length) {
+    return new Range(offset, offset + length);
+  }
+
+  public long length() {
+    return to - from;
+  }
+
+  public boolean isEmpty() {
+    return to <= from;
+  }
+
+  /** The part that lies in the other too. */
+  public Range within(Range other) {
+    long start = Math.max(from, other.from);
+    return new Range(start, Math.max(start, Math.min(to, other.to)));
+  }
+
+  /** Grown at both ends to multiples of the unit. */
+  public Range alignedTo(long unit) {
+    return isEmpty() ? this : new Range(from / unit * unit, Math.ceilDiv(to, unit) * unit);
+  }
+
+  /** Its pieces, when it is cut at each multiple of the unit. */
+  public List<Range> cutAt(long unit) {
+    List<Range> pieces = new ArrayList<>();
+    for (long at = from; at < to; at = pieces.getLast().to) {
+      pieces.add(new Range(at, Math.min(to, (at / unit + 1) * unit)));
+    }
+    return pieces;
+  }
+
+  /** The block in which it begins. */
+  public long block() {
+    return from / Blocks.SIZE;
+  }
+}

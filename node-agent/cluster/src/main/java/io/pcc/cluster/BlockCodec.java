@@ -1,0 +1,78 @@
+package io.pcc.cluster;
+
+import com.google.protobuf.ByteString;
+import io.pcc.cache.lease.Neighbours.Edition;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.Blocks;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.proto.peer.BlockReply;
+import io.pcc.proto.peer.BlockRequest;
+import io.pcc.proto.peer.FileVersion;
+import io.pcc.transport.Fields;
+import java.lang.foreign.MemorySegment;
+import java.util.zip.CRC32C;
+
+/** The values in calls for blocks, to the wire and back. */
+final class BlockCodec {
+  private BlockCodec() {}
+
+  static BlockRequest request(Neighbourhood from, Edition file, long offset, int length) {
+    return BlockRequest.newBuilder()
+        .setNode(from.node())
+        .setPass(Fields.encode(from.pass()))
+        .setOrigin(from.origin())
+        .setFile(Fields.encode(Keys.of(file.id())))
+        .setPath(ByteString.copyFrom(file.path().bytes()))
+        .setVersion(encode(file.version()))
+        .setOffset(offset)
+        .setLength(length)
+        .build();
+  }
+
+  /** Whether it asks for some bytes of one block, of a file within the origin. */
+  static boolean isSound(BlockRequest request) {
+    long offset = request.getOffset();
+    int length = request.getLength();
+    long size = request.getVersion().getSize();
+    return request.hasFile()
+        && offset >= 0
+        && offset < size
+        && length > 0
+        && length <= size - offset
+        && length <= Blocks.SIZE - offset % Blocks.SIZE
+        && !request.getPath().isEmpty()
+        && PeerCodec.isSound(pathOf(request));
+  }
+
+  static Edition editionOf(BlockRequest request) {
+    FileVersion version = request.getVersion();
+    return new Edition(
+        Keys.fileOf(Fields.decode(request.getFile())),
+        pathOf(request),
+        new Version(
+            version.getSize(),
+            PeerCodec.decode(version.getMtime()),
+            PeerCodec.decode(version.getCtime())));
+  }
+
+  static BlockReply.Seal seal(FileVersion version, MemorySegment data) {
+    CRC32C checksum = new CRC32C();
+    checksum.update(data.asByteBuffer());
+    return BlockReply.Seal.newBuilder()
+        .setVersion(version)
+        .setCrc32C((int) checksum.getValue())
+        .build();
+  }
+
+  static FileVersion encode(Version version) {
+    return FileVersion.newBuilder()
+        .setSize(version.size())
+        .setMtime(PeerCodec.encode(version.mtime()))
+        .setCtime(PeerCodec.encode(version.ctime()))
+        .build();
+  }
+
+  static BytePath pathOf(BlockRequest request) {
+    return BytePath.of(request.getPath().toByteArray());
+  }
+}

@@ -1,0 +1,195 @@
+package io.pcc.cluster;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import com.google.protobuf.UnsafeByteOperations;
+import io.grpc.Status;
+import io.grpc.stub.ServerCallStreamObserver;
+import io.grpc.stub.StreamObserver;
+import io.pcc.cache.lease.Neighbours;
+import io.pcc.cache.lease.Waits;
+import io.pcc.cache.report.Background;
+import io.pcc.cache.store.Blocks;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.proto.peer.BlockReply;
+import io.pcc.proto.peer.BlockRequest;
+import io.pcc.transport.Caller;
+import io.pcc.transport.Fields;
+import java.lang.System.Logger.Level;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.time.Duration;
+import java.util.Deque;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentLinkedDeque;
+import java.util.concurrent.ExecutorService;
+import java.util.function.BooleanSupplier;
+
+/**
+ * Serves blocks to the nodes in the coordinator's roster. It has threads of its own, so that a wait
+ * for the origin holds up no forwarded I/O.
+ */
+final class BlockService {
+  /** A call counts until its answer has left, so this bounds the memory that answers take. */
+  static final int MAX_CALLS = 64;
+
+  /** A node that stops reading its answers must leave room for the others. */
+  static final int MAX_CALLS_OF_NODE = MAX_CALLS / 2;
+
+  private static final System.Logger LOG = System.getLogger(BlockService.class.getName());
+  private static final int THREADS = 32;
+  private static final Duration SIGN_OF_LIFE = Duration.ofMillis(250);
+
+  /** On a slow link, each piece that arrives shows that the home is alive. */
+  private static final int PIECE_BYTES = 128 << 10;
+
+  private final Neighbourhood neighbourhood;
+  private final Neighbours.Host host;
+  private final BooleanSupplier inSession;
+  private final ExecutorService threads = Pools.upTo(THREADS, "share");
+  private final Background clock = new Background("share-pulse", 1);
+  private final Set<Call> calls = ConcurrentHashMap.newKeySet();
+
+  /** Not {@link Blocks#buffer}, which the host may use while it fills one of these. */
+  private final Deque<MemorySegment> spareBuffers = new ConcurrentLinkedDeque<>();
+
+  BlockService(Neighbourhood neighbourhood, Neighbours.Host host, BooleanSupplier inSession) {
+    this.neighbourhood = neighbourhood;
+    this.host = host;
+    this.inSession = inSession;
+    clock.every(SIGN_OF_LIFE, () -> calls.forEach(Call::showLife));
+  }
+
+  /** Returns at once. */
+  void serve(BlockRequest request, StreamObserver<BlockReply> answer) {
+    Status objection = objection(request);
+    if (!objection.isOk()) {
+      answer.onError(objection.asException());
+      return;
+    }
+    Call call = new Call(request, (ServerCallStreamObserver<BlockReply>) answer);
+    if (admit(call)) {
+      threads.execute(call::run);
+    } else {
+      answer.onError(Status.RESOURCE_EXHAUSTED.withDescription("it is busy").asException());
+    }
+  }
+
+  void close() {
+    clock.stop();
+    threads.shutdown();
+  }
+
+  private Status objection(BlockRequest request) {
+    if (!Caller.current().mayActAs(request.getNode())) {
+      return Status.PERMISSION_DENIED.withDescription(
+          "the certificate is not that of the node in the request");
+    }
+    if (!neighbourhood.knows(request.getNode(), Fields.decode(request.getPass()))) {
+      return Status.FAILED_PRECONDITION.withDescription(
+          "its coordinator has not named the caller as a node that shares this backend");
+    }
+    if (!neighbourhood.origin().equals(request.getOrigin())) {
+      return Status.PERMISSION_DENIED.withDescription("it serves another origin");
+    }
+    if (!BlockCodec.isSound(request)) {
+      return Status.INVALID_ARGUMENT.withDescription(
+          "a request must name a path within the origin, and a range within one block of the file");
+    }
+    // With no session, it would not hear that the caller has left the roster.
+    return inSession.getAsBoolean()
+        ? Status.OK
+        : Status.FAILED_PRECONDITION.withDescription("it has no session with the coordinator");
+  }
+
+  private synchronized boolean admit(Call call) {
+    String node = call.request.getNode();
+    return calls.size() < MAX_CALLS
+        && calls.stream().filter(other -> other.request.getNode().equals(node)).count()
+            < MAX_CALLS_OF_NODE
+        && calls.add(call);
+  }
+
+  /** Its lock guards its stream and its flags. */
+  private final class Call {
+    private final BlockRequest request;
+    private final ServerCallStreamObserver<BlockReply> out;
+    private boolean answered;
+    private boolean closed;
+
+    Call(BlockRequest request, ServerCallStreamObserver<BlockReply> out) {
+      this.request = request;
+      this.out = out;
+      out.setOnCancelHandler(this::closed);
+      out.setOnCloseHandler(this::closed);
+    }
+
+    void run() {
+      MemorySegment spare = spareBuffers.poll();
+      MemorySegment buffer =
+          spare != null ? spare : Arena.ofAuto().allocate(Blocks.SIZE, Blocks.PAGE);
+      try {
+        if (!out.isCancelled()) {
+          Waits.within(
+              BlockCall.Patience.USUAL.inAll(), () -> read(buffer.asSlice(0, request.getLength())));
+        }
+      } catch (RuntimeException | Error e) {
+        LOG.log(Level.ERROR, "serving a block failed", e);
+        fail(EIO);
+      } finally {
+        spareBuffers.push(buffer);
+        answered();
+      }
+    }
+
+    synchronized void showLife() {
+      if (!answered && out.isReady()) {
+        out.onNext(BlockReply.getDefaultInstance());
+      }
+    }
+
+    private void read(MemorySegment data) {
+      Neighbours.Edition file = BlockCodec.editionOf(request);
+      try {
+        host.read(file, request.getOffset(), data);
+        send(data, BlockCodec.seal(BlockCodec.encode(file.version()), data));
+      } catch (ErrnoException e) {
+        fail(e.errno());
+      }
+    }
+
+    /** gRPC has copied a message by the time that onNext returns, so the data is only wrapped. */
+    private synchronized void send(MemorySegment data, BlockReply.Seal seal) {
+      for (long at = 0; at < data.byteSize(); at += PIECE_BYTES) {
+        MemorySegment piece = data.asSlice(at, Math.min(PIECE_BYTES, data.byteSize() - at));
+        out.onNext(
+            BlockReply.newBuilder()
+                .setData(UnsafeByteOperations.unsafeWrap(piece.asByteBuffer()))
+                .build());
+      }
+      out.onNext(BlockReply.newBuilder().setSeal(seal).build());
+    }
+
+    private synchronized void fail(int errno) {
+      out.onNext(BlockReply.newBuilder().setErrno(errno).build());
+    }
+
+    private synchronized void answered() {
+      answered = true;
+      if (closed) {
+        calls.remove(this);
+      } else {
+        out.onCompleted();
+      }
+    }
+
+    /** A call that its caller gave up still counts while it has a thread, or waits for one. */
+    private synchronized void closed() {
+      closed = true;
+      if (answered) {
+        calls.remove(this);
+      }
+    }
+  }
+}

@@ -1,0 +1,98 @@
+package io.pcc.cluster;
+
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
+
+import io.grpc.BindableService;
+import io.grpc.Server;
+import io.pcc.cache.lease.Neighbours;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
+import io.pcc.cache.store.Blocks;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Sharer;
+import io.pcc.transport.Address;
+import io.pcc.transport.Endpoints;
+import io.pcc.transport.Security;
+import java.io.IOException;
+import java.lang.foreign.MemorySegment;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.ArrayDeque;
+import java.util.Deque;
+import java.util.concurrent.locks.LockSupport;
+import java.util.function.BooleanSupplier;
+import org.junit.jupiter.api.AfterEach;
+import org.junit.jupiter.api.Timeout;
+
+/** Real gRPC on loopback, and one made-up file. */
+@Timeout(120)
+abstract class BlockRig {
+  static final Security PLAIN = new Security.PlainText(false);
+  static final Address LOOPBACK = new Address("127.0.0.1", 0);
+  static final String ORIGIN = "server:/export";
+  static final Neighbours.Edition FILE =
+      new Neighbours.Edition(
+          new FileId(1, 2),
+          BytePath.of("data/file"),
+          new Version(100L * Blocks.SIZE + 5, Instant.ofEpochSecond(7, 8), Instant.EPOCH));
+
+  /** So long that no load on the machine uses it up. */
+  static final BlockCall.Patience ENDLESS =
+      new BlockCall.Patience(Duration.ofMinutes(5), Duration.ofMinutes(5));
+
+  final Deque<AutoCloseable> cleanups = new ArrayDeque<>();
+
+  @AfterEach
+  void cleanUp() throws Exception {
+    for (AutoCloseable cleanup : cleanups) {
+      cleanup.close();
+    }
+  }
+
+  static Key passOf(String node) {
+    return new Key(node.hashCode(), 1);
+  }
+
+  static Sharer sharer(String node, int port) {
+    return new Sharer(node, "127.0.0.1:" + port, passOf(node));
+  }
+
+  static void fill(Neighbours.Edition file, long offset, MemorySegment into) {
+    for (long i = 0; i < into.byteSize(); i++) {
+      into.set(JAVA_BYTE, i, (byte) ((offset + i) % 251 + file.id().low()));
+    }
+  }
+
+  static byte[] content(long offset, int length) {
+    byte[] bytes = new byte[length];
+    fill(FILE, offset, MemorySegment.ofArray(bytes));
+    return bytes;
+  }
+
+  static void until(BooleanSupplier condition) {
+    while (!condition.getAsBoolean()) {
+      if (Thread.currentThread().isInterrupted()) {
+        throw new AssertionError("it never came true");
+      }
+      LockSupport.parkNanos(Duration.ofMillis(10).toNanos());
+    }
+  }
+
+  /** With one thread, so that a call that kept it would hold up all the others. */
+  Server serve(BindableService service, Security security) throws IOException {
+    Server server = Endpoints.serve(LOOPBACK, security, service, Pools.upTo(1, "peer"), 128);
+    cleanups.push(server::shutdownNow);
+    return server;
+  }
+
+  Server serveBlocks(
+      Neighbourhood home, Neighbours.Host host, BooleanSupplier inSession, Security security)
+      throws IOException {
+    BlockService blocks = new BlockService(home, host, inSession);
+    cleanups.push(blocks::close);
+    PeerService service = new PeerService();
+    service.share(blocks);
+    return serve(service, security);
+  }
+}

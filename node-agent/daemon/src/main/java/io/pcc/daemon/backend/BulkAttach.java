@@ -1,0 +1,104 @@
+package io.pcc.daemon.backend;
+
+import io.pcc.cache.activity.Requester;
+import io.pcc.cache.control.FileState;
+import io.pcc.cache.control.JobFiles;
+import io.pcc.cache.control.Observer;
+import io.pcc.crds.Units;
+import io.pcc.crds.rule.PathPatterns;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.proto.fleet.WarmupReport;
+import java.lang.System.Logger.Level;
+import java.util.List;
+
+/** One attach of many files, for a pod or a CacheWarmup, and how far it has come. */
+final class BulkAttach implements Observer {
+  private static final System.Logger LOG = System.getLogger(BulkAttach.class.getName());
+  private static final int FAILURES_LOGGED = 5;
+
+  private final String name;
+  private final WarmupReport.Builder report = WarmupReport.newBuilder();
+  private volatile boolean cancelled;
+  private long attachedBytes;
+  private long failures;
+  private String firstCause = "";
+
+  BulkAttach(String name) {
+    this.name = name;
+  }
+
+  static Credentials user(long uid, long gid) {
+    return new Credentials((int) uid, (int) gid, List.of());
+  }
+
+  /** Returns whether all the files are attached. */
+  boolean run(JobFiles files, List<String> patterns, Credentials who, Requester requester) {
+    synchronized (this) {
+      report.setState(WarmupReport.State.STATE_WARMING);
+    }
+    String fault = "";
+    try {
+      files.warm(PathPatterns.parse(patterns), who, requester, this);
+    } catch (ErrnoException | RuntimeException e) {
+      fault = String.valueOf(e.getMessage());
+    }
+    return conclude(fault);
+  }
+
+  synchronized WarmupReport report() {
+    return report.build();
+  }
+
+  void cancel() {
+    cancelled = true;
+  }
+
+  @Override
+  public synchronized void progress(
+      long doneBytes, long totalBytes, long doneFiles, long totalFiles) {
+    report.setDoneBytes(doneBytes).setTotalBytes(totalBytes).setTotalFiles(totalFiles);
+  }
+
+  @Override
+  public synchronized void done(FileState state) {
+    attachedBytes += state.size();
+    report.setDoneFiles(report.getDoneFiles() + 1);
+  }
+
+  /**
+   * Only the log has the path: whoever reads the status may have no right to list its directory.
+   */
+  @Override
+  public synchronized void failed(BytePath path, String cause) {
+    if (failures++ == 0) {
+      firstCause = cause;
+    }
+    if (failures <= FAILURES_LOGGED && !cancelled) {
+      LOG.log(Level.WARNING, name + ": cannot attach " + path + ": " + cause);
+    }
+  }
+
+  @Override
+  public boolean isCancelled() {
+    return cancelled;
+  }
+
+  private synchronized boolean conclude(String fault) {
+    String message =
+        cancelled
+            ? "it was stopped"
+            : failures > 0
+                ? Units.count(failures, "path")
+                    + " failed, which the agent's log names: "
+                    + firstCause
+                : fault;
+    report
+        .setState(
+            message.isEmpty() ? WarmupReport.State.STATE_WARM : WarmupReport.State.STATE_FAILED)
+        .setMessage(message)
+        .setDoneBytes(attachedBytes);
+    return message.isEmpty();
+  }
+}

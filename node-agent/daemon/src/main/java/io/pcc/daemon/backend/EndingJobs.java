@@ -1,0 +1,63 @@
+package io.pcc.daemon.backend;
+
+import io.pcc.cache.report.Counter;
+import io.pcc.proto.fleet.StoredVolume;
+import java.lang.System.Logger.Level;
+import java.time.Duration;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+
+/** The pods of one backend that have ended, and whose files are being detached. */
+final class EndingJobs {
+  private static final System.Logger LOG = System.getLogger(EndingJobs.class.getName());
+  private static final Duration STALL = Duration.ofSeconds(10);
+
+  private final String backend;
+  private final Set<Errand<?>> errands = ConcurrentHashMap.newKeySet();
+
+  EndingJobs(String backend) {
+    this.backend = backend;
+  }
+
+  /** It waits only while the origin takes data. After that the work goes on by itself. */
+  void end(StoredVolume volume, BackendMount mount) {
+    Errand<StoredVolume> ending =
+        new Errand<>(
+            "job-end",
+            () -> {
+              mount.jobs().end(volume);
+              return volume;
+            });
+    errands.removeIf(Errand::isDone);
+    errands.add(ending);
+    for (long written = bytesToOrigin(mount); ending.await(STALL).isEmpty(); ) {
+      long before = written;
+      written = bytesToOrigin(mount);
+      if (written == before) {
+        LOG.log(
+            Level.WARNING,
+            "backend "
+                + backend
+                + ": the files of pod "
+                + volume.getNamespace()
+                + "/"
+                + volume.getPod()
+                + " are not yet detached, and its volume no longer waits for that");
+        return;
+      }
+    }
+  }
+
+  boolean areDone() {
+    return errands.stream().allMatch(Errand::isDone);
+  }
+
+  private static long bytesToOrigin(BackendMount mount) {
+    return mount
+        .agent()
+        .cache()
+        .stats()
+        .counters()
+        .getOrDefault(Counter.ORIGIN_WRITTEN_BYTES.key(), 0L);
+  }
+}

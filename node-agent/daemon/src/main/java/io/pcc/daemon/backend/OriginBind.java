@@ -1,0 +1,76 @@
+package io.pcc.daemon.backend;
+
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.daemon.host.Directories;
+import io.pcc.daemon.host.NodePaths;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileSystemStat;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.mount.Failure;
+import io.pcc.proto.fleet.BackendPlan;
+import java.util.Comparator;
+import java.util.Optional;
+
+/** The agent's own bind mount of an origin that is a directory, which outlasts the anchor's pod. */
+final class OriginBind {
+  private OriginBind() {}
+
+  static void make(String backend, BackendPlan plan, NodePaths paths) throws Failure {
+    BytePath source = find(plan, paths);
+    BytePath own = NodePaths.origin(backend);
+    Failure.run(
+        "cannot open the origin " + source,
+        () -> {
+          Directories.make(own);
+          Mount.bind(source, own, true);
+        });
+  }
+
+  /** Some origins' clients end with the anchor's pod, or with their own driver. */
+  static Optional<String> fault(String backend) {
+    try (Descriptor origin = Descriptor.open(NodePaths.origin(backend), O_PATH)) {
+      var _ = FileSystemStat.of(origin);
+      return Optional.empty();
+    } catch (ErrnoException e) {
+      return e.is(ENOTCONN, ESTALE) ? Optional.of(e.getMessage()) : Optional.empty();
+    }
+  }
+
+  /** It is no error if there is none. */
+  static void remove(String backend) throws ErrnoException {
+    Directories.unmount(NodePaths.origin(backend));
+    Directories.remove(NodePaths.origin(backend));
+  }
+
+  private static BytePath find(BackendPlan plan, NodePaths paths) throws Failure {
+    if (plan.hasHostPath()) {
+      BytePath path = BytePath.of(plan.getHostPath());
+      paths.requireOnHost("the origin", path);
+      return path;
+    }
+    // VOLUMES/PLUGIN/NAME, or VOLUMES/PLUGIN/NAME/mount for a CSI driver's.
+    BytePath volumes = paths.volumesOfPod(plan.getAnchor().getPodUid());
+    BytePath volume = BytePath.of(plan.getAnchor().getName());
+    return Failure.of("cannot read the mount table", Mount::table).stream()
+        .map(Mount::point)
+        .filter(
+            point ->
+                point
+                    .under(volumes)
+                    .map(BytePath::names)
+                    .filter(names -> names.size() >= 2 && names.get(1).equals(volume))
+                    .isPresent())
+        .min(Comparator.comparingInt(BytePath::length))
+        .orElseThrow(
+            () ->
+                new Failure(
+                    "the anchor's volume is not mounted under "
+                        + volumes
+                        + "; check the chart's kubeletDir"));
+  }
+}

@@ -1,0 +1,71 @@
+package io.pcc.daemon.backend;
+
+import io.pcc.cache.Budgets;
+import io.pcc.cache.Reading;
+import io.pcc.cache.Settings;
+import io.pcc.cache.eviction.EvictionPolicy;
+import io.pcc.cache.lease.Sharing;
+import io.pcc.cache.restore.Durability;
+import io.pcc.crds.Quantities;
+import io.pcc.proto.fleet.BackendPlan;
+import java.time.Duration;
+
+/** Puts the operator's plan into the cache's terms. */
+final class PlanSettings {
+  private PlanSettings() {}
+
+  /**
+   * The rules come later, so that the coordinator has no bypass rules to compare: the operator sees
+   * to those.
+   */
+  static Settings of(BackendPlan plan) {
+    return new Settings(
+        plan.getCacheBytes(),
+        PodRules.NONE,
+        Duration.ofMillis(plan.getRestoreAfterMillis()),
+        Duration.ofMillis(plan.getRestoreEveryMillis()),
+        Duration.ofMillis(plan.getRevalidateMillis()),
+        plan.getPassthrough(),
+        plan.getReadOnly(),
+        plan.getSyncAtOrigin() ? Durability.ORIGIN : Durability.NODE,
+        plan.getOffline(),
+        0,
+        new Budgets(
+            orNever(plan.getColdAfterMillis()),
+            plan.getQuotasMap(),
+            plan.getWarmupBytesPerSecond(),
+            plan.getRestoreBytesPerSecond(),
+            plan.getHeadroomBytes(),
+            orNever(plan.getScrubEveryMillis()),
+            plan.getScrubBytesPerSecond()),
+        new Reading(
+            eviction(plan),
+            plan.hasReadAheadBytes() ? plan.getReadAheadBytes() : Reading.DEFAULT.readAheadBytes(),
+            sharing(plan)));
+  }
+
+  /** Whether the mount needs the coordinator: for leases, or to find its peers. */
+  static boolean joins(BackendPlan plan) {
+    return !plan.getReadOnly() || sharing(plan) != Sharing.NONE;
+  }
+
+  static Sharing sharing(BackendPlan plan) {
+    return switch (plan.getSharing()) {
+      case SHARING_PEERS -> Sharing.PEERS;
+      case SHARING_SINGLE_COPY -> Sharing.SINGLE_COPY;
+      case SHARING_NONE, UNRECOGNIZED -> Sharing.NONE;
+    };
+  }
+
+  private static EvictionPolicy eviction(BackendPlan plan) {
+    return switch (plan.getEviction()) {
+      case EVICTION_LRU -> EvictionPolicy.LRU;
+      case EVICTION_RANDOM -> EvictionPolicy.RANDOM;
+      case EVICTION_FREQUENCY, UNRECOGNIZED -> EvictionPolicy.FREQUENCY;
+    };
+  }
+
+  private static Duration orNever(long millis) {
+    return millis == 0 ? Quantities.NEVER : Duration.ofMillis(millis);
+  }
+}

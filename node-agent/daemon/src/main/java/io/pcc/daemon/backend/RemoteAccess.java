@@ -1,0 +1,55 @@
+package io.pcc.daemon.backend;
+
+import io.pcc.crds.origin.Login;
+import io.pcc.crds.origin.Remote;
+import io.pcc.mount.Remotes;
+import io.pcc.objects.ObjectOrigin;
+import io.pcc.proto.fleet.BackendOrder;
+import io.pcc.proto.fleet.BackendPlan;
+import io.pcc.proto.fleet.RemoteOrigin;
+import java.io.IOException;
+
+/**
+ * The way to a backend's bucket or web server. Its credentials are the last that the operator has
+ * sent, and are kept nowhere but here.
+ */
+final class RemoteAccess {
+  private String originName = "";
+  private Login login = Login.NONE;
+  private String obstacle = "";
+
+  synchronized void follow(BackendOrder order) {
+    if (!order.hasPlan()) {
+      return;
+    }
+    if (order.getCredentialsCount() > 0 || !order.getPlan().getOriginName().equals(originName)) {
+      originName = order.getPlan().getOriginName();
+      login = new Login(order.getCredentialsMap());
+    }
+    obstacle = order.getObstacle();
+  }
+
+  synchronized Login login() {
+    return login;
+  }
+
+  ObjectOrigin originOf(BackendPlan plan) {
+    RemoteOrigin server = plan.getRemote();
+    return Remotes.originOf(
+        new Remote(
+            server.getUrl(),
+            server.getEndpoint(),
+            server.getRegion(),
+            server.getPathStyle(),
+            server.getCaBundle()),
+        server.getHasSecret() ? () -> loginAt(plan.getOriginName()) : null);
+  }
+
+  /** A mount may outlast its backend, and must not show a namesake's credentials to its server. */
+  private synchronized Login loginAt(String origin) throws IOException {
+    if (!origin.equals(originName) || login.entries().isEmpty()) {
+      throw new IOException(obstacle.isEmpty() ? "the operator has sent no credentials" : obstacle);
+    }
+    return login;
+  }
+}

@@ -1,0 +1,76 @@
+package io.pcc.mount;
+
+import io.pcc.cache.Settings;
+import io.pcc.cluster.Joining;
+import io.pcc.fuse.keeper.KeeperLink;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.wire.FuseChannel;
+import java.util.function.Consumer;
+
+/** The steps of an agent's start that differ between a new mount and one that it takes over. */
+sealed interface Arrival {
+  void prepare() throws Failure;
+
+  Joining findCoordinator(Cluster cluster) throws Failure;
+
+  FuseChannel connect(Settings settings) throws ErrnoException;
+
+  RunDirectory openRunDirectory(Mount mount) throws ErrnoException;
+
+  /** {@code undo} hears how to take each step back. */
+  record Fresh(Places places, KeeperLink keeper, Consumer<Credentials.Action> undo)
+      implements Arrival {
+    @Override
+    public void prepare() throws Failure {
+      places.prepareMountPoint();
+    }
+
+    @Override
+    public Joining findCoordinator(Cluster cluster) throws Failure {
+      return cluster.awaitCoordinator();
+    }
+
+    @Override
+    public FuseChannel connect(Settings settings) throws ErrnoException {
+      FuseChannel channel =
+          FuseChannel.mount(
+              places.origin,
+              places.mountPoint,
+              settings.readOnly(),
+              settings.passthrough(),
+              keeper);
+      undo.accept(() -> channel.mount().unmount(true));
+      return channel;
+    }
+
+    @Override
+    public RunDirectory openRunDirectory(Mount mount) throws ErrnoException {
+      RunDirectory run = new RunDirectory(mount, false);
+      undo.accept(run::delete);
+      return run;
+    }
+  }
+
+  /** If the start fails, all of it waits for the next agent. */
+  record Inherited(Places places, Bequest bequest) implements Arrival {
+    @Override
+    public void prepare() {}
+
+    @Override
+    public Joining findCoordinator(Cluster cluster) throws Failure {
+      return cluster.expectCoordinator();
+    }
+
+    @Override
+    public FuseChannel connect(Settings settings) throws ErrnoException {
+      return FuseChannel.inherit(bequest.mount(places), bequest.keeper());
+    }
+
+    @Override
+    public RunDirectory openRunDirectory(Mount mount) throws ErrnoException {
+      return new RunDirectory(mount, true);
+    }
+  }
+}

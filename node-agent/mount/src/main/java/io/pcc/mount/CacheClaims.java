@@ -1,0 +1,145 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EBADMSG;
+import static io.pcc.fuse.sys.Errno.EDQUOT;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENODEV;
+import static io.pcc.fuse.sys.Errno.ENOSPC;
+import static io.pcc.fuse.sys.Errno.ENOTCONN;
+import static io.pcc.fuse.sys.Errno.ENXIO;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Errno.EUCLEAN;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.store.CacheDirectories;
+import io.pcc.cache.store.CacheDirectory;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Optional;
+
+/**
+ * Claims a mount's cache directories. One whose disk is missing or broken is done without, if
+ * another remains. One that is somebody else's is a mistake, and fails the mount.
+ */
+final class CacheClaims {
+  private final Places places;
+  private final CacheSpec spec;
+  private final Bequest bequest;
+  private final String fingerprint;
+  private final List<CacheDirectory> claimed = new ArrayList<>();
+  private final List<String> faults = new ArrayList<>();
+  private final List<BytePath> unmounted = new ArrayList<>();
+
+  CacheClaims(Places places, CacheSpec spec, Bequest bequest, Origin origin) throws Failure {
+    this.places = places;
+    this.spec = spec;
+    this.bequest = bequest;
+    fingerprint = Failure.of("cannot read the origin " + places.origin, origin::fingerprint);
+  }
+
+  static boolean isFaultOfDisk(ErrnoException e) {
+    return e.is(
+        EIO, EROFS, ENOSPC, EDQUOT, EPERM, EACCES, ENODEV, ENXIO, EBADMSG, EUCLEAN, ENOTCONN,
+        ESTALE);
+  }
+
+  /** A mount that is taken over goes on with the directories that it began with. */
+  CacheDirectories claim() throws Failure {
+    try {
+      for (int index = 0; index < places.caches.size(); index++) {
+        claim(index, places.caches.get(index), true);
+      }
+      if (claimed.isEmpty() && spec.lastResort().isPresent()) {
+        claim(places.caches.size(), spec.lastResort().get(), false);
+      }
+      if (claimed.isEmpty()) {
+        throw new Failure(String.join("; ", faults));
+      }
+      return new CacheDirectories(
+          List.copyOf(claimed),
+          faults.stream().map(fault -> fault + "; the mount does without it").toList());
+    } catch (Failure e) {
+      Failure.run(
+          "cannot give the cache up", () -> new CacheDirectories(claimed, List.of()).release());
+      throw e;
+    }
+  }
+
+  /** Whether the mount has none of its paths. */
+  boolean isOnLastResort() {
+    return faults.size() == places.caches.size();
+  }
+
+  /** Whether a disk that wasn't mounted at the start is by now. */
+  boolean hasDiskCome() {
+    return unmounted.stream()
+        .anyMatch(
+            path -> {
+              try {
+                return DiskMarks.absence(path, spec.requireMount()).isEmpty();
+              } catch (ErrnoException e) {
+                return false;
+              }
+            });
+  }
+
+  private void claim(int index, BytePath path, boolean guarded) throws Failure {
+    String purpose = "cannot use the cache " + path + ": ";
+    try {
+      claimed.add(
+          bequest.keeper().isInherited() ? inherit(index, path) : claimAnew(index, path, guarded));
+    } catch (ErrnoException e) {
+      if (!isFaultOfDisk(e)) {
+        throw new Failure(purpose + e.getMessage());
+      }
+      faults.add(purpose + e.getMessage());
+      if (e.is(ENODEV)) {
+        unmounted.add(path);
+      }
+    }
+  }
+
+  private CacheDirectory claimAnew(int index, BytePath path, boolean guarded)
+      throws ErrnoException {
+    Optional<String> absence =
+        guarded ? DiskMarks.absence(path, spec.requireMount()) : Optional.empty();
+    if (absence.isPresent()) {
+      throw new ErrnoException(ENODEV, absence.get());
+    }
+    places.makeDirectories(path);
+    CacheDirectory directory = CacheDirectory.claim(path, fingerprint);
+    bequest.keep(index, directory);
+    if (guarded) {
+      DiskMarks.mark(path);
+    }
+    return directory;
+  }
+
+  /**
+   * Programs have that directory's copies open, so it is used even if its path leads elsewhere by
+   * now.
+   */
+  private CacheDirectory inherit(int index, BytePath path) throws ErrnoException {
+    try (Descriptor kept = bequest.cache(index)) {
+      if (kept == null) {
+        throw new ErrnoException(ENODEV, "it was missing when the mount began");
+      }
+      return CacheDirectory.claim(leadsTo(path, kept) ? path : kept.procPath(), fingerprint);
+    }
+  }
+
+  private static boolean leadsTo(BytePath path, Descriptor directory) {
+    try (Descriptor now = Descriptor.open(path, O_PATH)) {
+      return now.stat().isOfSameFile(directory.stat());
+    } catch (ErrnoException e) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,144 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Errno.ENOSYS;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+
+import io.pcc.cache.Cache;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.store.CacheDirectories;
+import io.pcc.cluster.ClusterLeases;
+import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Kernel;
+import io.pcc.fuse.Request;
+import io.pcc.fuse.keeper.KeeperLink;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.proto.control.Stats;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
+import java.util.List;
+
+/**
+ * The agent's part of the training run for the JDK's ahead-of-time cache: a cache joins, and a file
+ * goes through it. It plays the kernel itself, so that it needs neither a mount nor root.
+ */
+public final class CacheRehearsal {
+  private CacheRehearsal() {}
+
+  public static void run(MountSpec spec, Cluster cluster) throws Failure, ErrnoException {
+    Places places = new Places(spec);
+    Origin origin =
+        new Origin(Descriptor.open(places.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable());
+    KeeperLink keeper = KeeperLink.none();
+    CacheDirectories directories =
+        new CacheClaims(places, spec.cache(), new Bequest(keeper), origin).claim();
+    ClusterLeases leases =
+        Startup.leasesOf(cluster.awaitCoordinator(), spec.settings(), origin, directories);
+    try {
+      Cache cache = new Cache(spec.settings(), origin, directories, keeper, leases, new NoKernel());
+      try {
+        use(cache, new Owner(origin.root().stat()));
+        Messages.addFigures(cache.stats(), Stats.newBuilder());
+      } finally {
+        cache.close();
+      }
+    } finally {
+      leases.leave();
+    }
+  }
+
+  private static void use(Cache cache, Request caller) throws ErrnoException {
+    FileSystem files = cache.fileSystem();
+    FileSystem.Place draft = new FileSystem.Place(FileSystem.ROOT, BytePath.of("draft"));
+    FileSystem.Place done = new FileSystem.Place(FileSystem.ROOT, BytePath.of("done"));
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment data = arena.allocateFrom("data");
+      files.lookup(caller, draft);
+      FileSystem.Created file = files.create(caller, draft, O_CREAT | O_RDWR, 0600, 0);
+      long writer = file.opened().handle();
+      files.write(writer, 0, data, new FileSystem.Writing(false, false, false));
+      files.sync(writer, false);
+      files.flush(writer, 0);
+      files.release(writer);
+      files.rename(caller, draft, done, 0);
+      cache.commands().restoreAll(new LoggingObserver("restore"));
+      files.getAttributes(caller, files.lookup(caller, done).node());
+      long reader = files.open(caller, file.entry().node(), O_RDONLY).handle();
+      files.read(caller, reader, 0, data);
+      files.release(reader);
+      files.unlink(caller, done);
+    }
+  }
+
+  private record Owner(Stat directory) implements Request {
+    @Override
+    public long number() {
+      return 0;
+    }
+
+    @Override
+    public boolean isResent() {
+      return false;
+    }
+
+    @Override
+    public void note(long... facts) {}
+
+    @Override
+    public List<Long> earlierNote() {
+      return List.of();
+    }
+
+    @Override
+    public int uid() {
+      return directory.uid();
+    }
+
+    @Override
+    public int gid() {
+      return directory.gid();
+    }
+
+    @Override
+    public int pid() {
+      return 0;
+    }
+
+    @Override
+    public boolean interrupted() {
+      return false;
+    }
+  }
+
+  private static final class NoKernel implements Kernel {
+    @Override
+    public boolean supportsPassthrough() {
+      return false;
+    }
+
+    @Override
+    public int registerBacking(Descriptor file) throws ErrnoException {
+      throw new ErrnoException(ENOSYS);
+    }
+
+    @Override
+    public void unregisterBacking(int backingId) {}
+
+    @Override
+    public boolean invalidateAttributes(long node) {
+      return true;
+    }
+
+    @Override
+    public void invalidatePages(long node) {}
+
+    @Override
+    public void prune(List<Long> nodes) {}
+  }
+}

@@ -1,0 +1,87 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.Stat;
+import java.util.Optional;
+
+/**
+ * Tells a cache path whose disk isn't mounted, where a cache would fill the disk below. The
+ * directory that a cache's disk covers is marked, so the mark shows only while that disk is away.
+ */
+final class DiskMarks {
+  private static final BytePath MARK = BytePath.of("trusted.pcc.mount-point");
+
+  private DiskMarks() {}
+
+  /**
+   * Why the path must be left alone, if it must. It has no symbolic link in it, and need not exist.
+   */
+  static Optional<String> absence(BytePath path, boolean requireMount) throws ErrnoException {
+    BytePath at = BytePath.of("/");
+    Stat nearest = null;
+    for (BytePath name : path.names()) {
+      at = at.resolve(name);
+      try (Descriptor directory = Descriptor.open(at, O_PATH)) {
+        nearest = directory.stat();
+        if (isMarked(directory)) {
+          return Optional.of(
+              "no disk is mounted on "
+                  + at
+                  + ", as one was before; if none is meant to be, run 'setfattr -x "
+                  + MARK
+                  + "' on that directory");
+        }
+      } catch (ErrnoException e) {
+        if (!e.is(ENOENT)) {
+          throw e;
+        }
+        break;
+      }
+    }
+    return requireMount && (nearest == null || nearest.device() == deviceOfRoot())
+        ? Optional.of("it is on the root file system, and must be on a disk that is mounted")
+        : Optional.empty();
+  }
+
+  /** It does what it can: the file system below may be read-only. */
+  static void mark(BytePath path) {
+    try {
+      Mount disk = Mount.holding(path);
+      if (!disk.point().names().isEmpty()) {
+        try (Descriptor covered = disk.openCovered()) {
+          if (!isMarked(covered)) {
+            Metadata.setXattr(covered, MARK, new byte[] {'1'}, 0);
+          }
+        }
+      }
+    } catch (ErrnoException e) {
+      // Only requireMount guards this path.
+    }
+  }
+
+  private static boolean isMarked(Descriptor directory) {
+    try {
+      return Metadata.getXattr(directory, MARK).length > 0;
+    } catch (ErrnoException absent) {
+      return false;
+    }
+  }
+
+  /** The machine's, also for an agent in a container that shares its processes. */
+  private static int deviceOfRoot() throws ErrnoException {
+    try (Descriptor root = Descriptor.open(BytePath.of("/proc/1/root"), O_PATH)) {
+      return root.stat().device();
+    } catch (ErrnoException hidden) {
+      try (Descriptor root = Descriptor.open(BytePath.of("/"), O_PATH)) {
+        return root.stat().device();
+      }
+    }
+  }
+}

@@ -1,0 +1,49 @@
+package io.pcc.mount;
+
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.Pulse;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.ObjectOrigin;
+import io.pcc.objects.tree.ObjectTree;
+
+/** Opens the origin of a mount. */
+final class Origins {
+  private Origins() {}
+
+  /**
+   * @param inherited whether the mount is there already, and must go on whatever a server says
+   */
+  static Origin open(MountSpec spec, Places places, boolean inherited) throws Failure {
+    ObjectOrigin objects = spec.objects();
+    if (objects == null) {
+      return Failure.of(
+          "cannot open the origin " + places.origin,
+          () ->
+              new Origin(
+                  Descriptor.open(places.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable()));
+    }
+    if (!spec.settings().readOnly()) {
+      throw new Failure("the origin " + objects + " can only be mounted read-only");
+    }
+    return Failure.of(
+        "cannot open the origin " + objects,
+        () -> {
+          ObjectTree tree = ObjectTree.open(objects, spec.settings().revalidate());
+          try {
+            if (!inherited) {
+              tree.verify();
+            }
+          } catch (ErrnoException e) {
+            if (!spec.settings().offline() || !Pulse.isOutage(e)) {
+              tree.close();
+              throw e;
+            }
+          }
+          return new Origin(tree);
+        });
+  }
+}

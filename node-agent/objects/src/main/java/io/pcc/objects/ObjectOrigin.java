@@ -1,0 +1,121 @@
+package io.pcc.objects;
+
+import java.net.URI;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Where a read-only origin behind a server is, and how to get in. Bad values are refused with an
+ * {@link IllegalArgumentException} whose message is for the user. Neither that nor {@code toString}
+ * shows a secret.
+ */
+public sealed interface ObjectOrigin {
+  /** Whether the text is meant as a URL, and not as a path. */
+  static boolean isUrl(String text) {
+    return Urls.hasScheme(text);
+  }
+
+  /** Reads {@code s3://bucket/prefix} or {@code http(s)://host/path}. The rest is left unset. */
+  static ObjectOrigin parse(String url) {
+    return Urls.parse(url);
+  }
+
+  /** What names it in messages and in the mount table. */
+  String url();
+
+  /** The certificates in PEM to trust in place of the JDK's. */
+  @Nullable String caBundle();
+
+  ObjectOrigin withCaBundle(@Nullable String pem);
+
+  /**
+   * The keys of a bucket that are under a prefix.
+   *
+   * @param prefix the keys' common directory, which is kept with no slash at either end
+   * @param endpoint null for AWS
+   * @param region null for the SDK's setting, or else us-east-1
+   * @param pathStyle whether the bucket goes in the path, and not in the host's name
+   * @param keys null for the SDK's chain
+   */
+  record S3(
+      String bucket,
+      String prefix,
+      @Nullable URI endpoint,
+      @Nullable String region,
+      boolean pathStyle,
+      @Nullable String caBundle,
+      @Nullable Secrets<S3Keys> keys)
+      implements ObjectOrigin {
+    public S3 {
+      Urls.checkBucket(bucket);
+      prefix = Urls.trimSlashes(prefix);
+      endpoint = endpoint == null ? null : Urls.directory(endpoint);
+      if (region != null && !region.matches("[\\w.-]+")) {
+        throw new IllegalArgumentException("'" + region + "' is not the name of a region");
+      }
+    }
+
+    /** Reads the URL of an endpoint. */
+    public static URI parseEndpoint(String url) {
+      return Urls.directory(url);
+    }
+
+    public S3 withEndpoint(@Nullable URI other, boolean withPathStyle) {
+      return new S3(bucket, prefix, other, region, withPathStyle, caBundle, keys);
+    }
+
+    public S3 withRegion(@Nullable String other) {
+      return new S3(bucket, prefix, endpoint, other, pathStyle, caBundle, keys);
+    }
+
+    public S3 withKeys(@Nullable Secrets<S3Keys> others) {
+      return new S3(bucket, prefix, endpoint, region, pathStyle, caBundle, others);
+    }
+
+    @Override
+    public S3 withCaBundle(@Nullable String pem) {
+      return new S3(bucket, prefix, endpoint, region, pathStyle, pem, keys);
+    }
+
+    @Override
+    public String url() {
+      return "s3://" + bucket + (prefix.isEmpty() ? "" : "/" + prefix);
+    }
+
+    @Override
+    public String toString() {
+      return endpoint == null ? url() : url() + " at " + endpoint;
+    }
+  }
+
+  /**
+   * The files of a web server that are under a URL.
+   *
+   * @param base a directory, which is kept with a slash at its end
+   * @param login null to ask anonymously
+   */
+  record Http(URI base, @Nullable String caBundle, @Nullable Secrets<HttpLogin> login)
+      implements ObjectOrigin {
+    public Http {
+      base = Urls.directory(base);
+    }
+
+    public Http withLogin(@Nullable Secrets<HttpLogin> other) {
+      return new Http(base, caBundle, other);
+    }
+
+    @Override
+    public Http withCaBundle(@Nullable String pem) {
+      return new Http(base, pem, login);
+    }
+
+    @Override
+    public String url() {
+      return base.toString();
+    }
+
+    @Override
+    public String toString() {
+      return url();
+    }
+  }
+}

@@ -1,0 +1,213 @@
+package io.pcc.objects.http;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.HttpLogin;
+import io.pcc.objects.ObjectOrigin;
+import io.pcc.objects.Secrets;
+import io.pcc.objects.store.Authorities;
+import io.pcc.objects.store.Headers;
+import io.pcc.objects.store.Patience;
+import io.pcc.objects.store.Rotating;
+import io.pcc.objects.store.TryAgain;
+import java.io.IOException;
+import java.io.InputStream;
+import java.net.URI;
+import java.security.GeneralSecurityException;
+import java.util.Base64;
+import java.util.Map;
+import java.util.Set;
+import javax.net.ssl.SSLContext;
+import org.apache.hc.client5.http.classic.methods.HttpUriRequestBase;
+import org.apache.hc.client5.http.config.ConnectionConfig;
+import org.apache.hc.client5.http.config.RequestConfig;
+import org.apache.hc.client5.http.impl.classic.CloseableHttpClient;
+import org.apache.hc.client5.http.impl.classic.HttpClients;
+import org.apache.hc.client5.http.impl.io.PoolingHttpClientConnectionManagerBuilder;
+import org.apache.hc.client5.http.ssl.DefaultClientTlsStrategy;
+import org.apache.hc.core5.http.ClassicHttpResponse;
+import org.apache.hc.core5.http.ContentType;
+import org.apache.hc.core5.http.Header;
+import org.apache.hc.core5.http.HttpEntity;
+import org.apache.hc.core5.http.io.entity.StringEntity;
+import org.apache.hc.core5.io.CloseMode;
+import org.apache.hc.core5.util.TimeValue;
+import org.apache.hc.core5.util.Timeout;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Makes requests over connections that it keeps. It follows redirects itself, so that credentials
+ * stay with the origin's own scheme, host and port. It decompresses nothing.
+ */
+final class Client {
+  private static final int MAX_REDIRECTS = 10;
+  private static final Set<Integer> REDIRECTS = Set.of(301, 302, 303, 307, 308);
+
+  private final URI base;
+  private final CloseableHttpClient http;
+  private final @Nullable Rotating<String> authorization;
+
+  Client(ObjectOrigin.Http origin, Patience patience) throws ErrnoException {
+    base = origin.base();
+    Secrets<HttpLogin> login = origin.login();
+    authorization = login == null ? null : new Rotating<>(() -> headerOf(login.get()));
+    PoolingHttpClientConnectionManagerBuilder pool =
+        PoolingHttpClientConnectionManagerBuilder.create()
+            .setMaxConnTotal(2 * Patience.CONNECTIONS)
+            .setMaxConnPerRoute(Patience.CONNECTIONS)
+            .setDefaultConnectionConfig(
+                ConnectionConfig.custom()
+                    .setConnectTimeout(Timeout.of(patience.connect()))
+                    .setSocketTimeout(Timeout.of(patience.silence()))
+                    .build());
+    String bundle = origin.caBundle();
+    if (bundle != null) {
+      pool.setTlsSocketStrategy(new DefaultClientTlsStrategy(trusting(bundle)));
+    }
+    http =
+        HttpClients.custom()
+            .setConnectionManager(pool.build())
+            .setDefaultRequestConfig(
+                RequestConfig.custom()
+                    .setConnectionRequestTimeout(Timeout.of(patience.silence()))
+                    .setAuthenticationEnabled(false)
+                    .setProtocolUpgradeEnabled(false)
+                    .build())
+            .setUserAgent("pcc")
+            .evictIdleConnections(TimeValue.ofSeconds(50))
+            .disableRedirectHandling()
+            .disableAutomaticRetries()
+            .disableContentCompression()
+            .disableCookieManagement()
+            .disableAuthCaching()
+            .disableConnectionState()
+            .build();
+  }
+
+  /**
+   * The caller closes the answer. It is a redirect only if that adds a slash, which is how a server
+   * says that it has a directory.
+   */
+  Answer send(String method, URI url, Map<String, String> headers, @Nullable String xml)
+      throws IOException {
+    String login = authorization == null ? null : authorization.get();
+    URI at = url;
+    for (int hops = 0; hops <= MAX_REDIRECTS; hops++) {
+      // For good: a host that could send them back could choose what they are used on.
+      login = Links.isOnSameServer(base, at) ? login : null;
+      Answer answer = exchange(method, at, headers, login, xml);
+      boolean redirected = REDIRECTS.contains(answer.status());
+      try {
+        if (!redirected) {
+          checkStatus(answer, method, login);
+          return answer;
+        }
+        URI next = targetOf(answer);
+        if (Links.addsSlash(at, next)) {
+          return answer;
+        }
+        at = next;
+      } catch (IOException e) {
+        answer.close();
+        throw e;
+      }
+      answer.close();
+    }
+    throw new ErrnoException(EIO, "the server redirects more than " + MAX_REDIRECTS + " times");
+  }
+
+  static boolean isDirectory(Answer answer) {
+    return REDIRECTS.contains(answer.status());
+  }
+
+  void close() {
+    http.close(CloseMode.IMMEDIATE);
+  }
+
+  private void checkStatus(Answer answer, String method, @Nullable String login)
+      throws IOException {
+    // Some servers that don't know a method fail on it.
+    if (!method.equals(WebDav.METHOD) || answer.status() == 429 || answer.status() == 503) {
+      TryAgain.ifBusy(answer.headers());
+    }
+    if ((answer.status() == 401 || answer.status() == 403)
+        && login != null
+        && authorization != null) {
+      authorization.refused(login);
+    }
+  }
+
+  private Answer exchange(
+      String method,
+      URI url,
+      Map<String, String> headers,
+      @Nullable String login,
+      @Nullable String xml)
+      throws IOException {
+    HttpUriRequestBase request = new HttpUriRequestBase(method, url);
+    request.setHeader("Accept-Encoding", "identity");
+    headers.forEach(request::setHeader);
+    if (login != null) {
+      request.setHeader("Authorization", login);
+    }
+    if (xml != null) {
+      request.setEntity(new StringEntity(xml, ContentType.APPLICATION_XML));
+    }
+    ClassicHttpResponse response = http.executeOpen(null, request, null);
+    HttpEntity entity = response.getEntity();
+    return new Answer(
+        url,
+        new Headers(response.getCode(), name -> valueOf(response.getFirstHeader(name))),
+        entity == null ? InputStream.nullInputStream() : entity.getContent(),
+        // With no body, the connection is back in the pool, and may be another call's.
+        entity == null ? () -> {} : request::cancel);
+  }
+
+  private static @Nullable String valueOf(@Nullable Header header) {
+    return header == null ? null : header.getValue();
+  }
+
+  private static URI targetOf(Answer redirect) throws ErrnoException {
+    String location = redirect.headers().get("Location");
+    URI next = location == null ? null : Links.resolve(redirect.url(), location);
+    if (next == null || next.getRawUserInfo() != null) {
+      throw new ErrnoException(EIO, "the server redirects to something that is no HTTP address");
+    }
+    if (Links.isSecure(redirect.url()) && !Links.isSecure(next)) {
+      throw new ErrnoException(EIO, "the server redirects from HTTPS to plain HTTP");
+    }
+    return next;
+  }
+
+  private static String headerOf(HttpLogin login) throws IOException {
+    return switch (login) {
+      case HttpLogin.Bearer(String token) -> {
+        // A Secret that was made of a file often ends in a newline.
+        if (!token.strip().matches("\\p{Graph}+")) {
+          throw new IOException("the token is empty, or holds a character that a header can't");
+        }
+        yield "Bearer " + token.strip();
+      }
+      case HttpLogin.Basic(String user, String password) -> {
+        if (user.contains(":")) {
+          throw new IOException("the user's name holds a colon");
+        }
+        String pair = user.strip() + ":" + password.replaceFirst("[\\r\\n]+\\z", "");
+        yield "Basic " + Base64.getEncoder().encodeToString(pair.getBytes(UTF_8));
+      }
+    };
+  }
+
+  private static SSLContext trusting(String bundle) throws ErrnoException {
+    try {
+      SSLContext context = SSLContext.getInstance("TLS");
+      context.init(null, Authorities.of(bundle), null);
+      return context;
+    } catch (GeneralSecurityException e) {
+      throw new ErrnoException(EINVAL, "cannot set TLS up: " + e.getMessage());
+    }
+  }
+}

@@ -1,0 +1,116 @@
+package io.pcc.objects.http;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.pcc.fuse.sys.BytePath;
+import java.io.ByteArrayOutputStream;
+import java.net.URI;
+import java.net.URISyntaxException;
+import java.util.Arrays;
+import java.util.HexFormat;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/** Turns keys into URLs, and links into names. A name is bytes, which need not be UTF-8. */
+final class Links {
+  /** A name that a link leads to, right under a directory. */
+  record Child(String name, boolean isDirectory) {}
+
+  private static final HexFormat HEX = HexFormat.of().withUpperCase();
+  private static final String PLAIN_IN_KEYS = "-._~/";
+  private static final String PLAIN_IN_LINKS = PLAIN_IN_KEYS + ":?@!$&'()*+,;=%";
+
+  private Links() {}
+
+  static URI of(URI base, String key) {
+    return URI.create(base + escape(BytePath.of(key).bytes(), PLAIN_IN_KEYS));
+  }
+
+  /** As lenient as a browser. Null unless it leads to an HTTP server. */
+  static @Nullable URI resolve(URI page, String link) {
+    String text = link.strip().replaceFirst("(?s)#.*", "").replaceAll("%(?!\\p{XDigit}{2})", "%25");
+    // Brackets are at home only around an IPv6 address.
+    int path = text.matches("(?s)(\\w+:)?//\\[.*") ? text.indexOf(']') + 1 : 0;
+    try {
+      URI relative =
+          new URI(
+              text.substring(0, path)
+                  + escape(text.substring(path).getBytes(UTF_8), PLAIN_IN_LINKS));
+      URI url =
+          text.startsWith("?")
+              ? page.resolve(page.getRawPath() + relative)
+              : page.resolve(relative);
+      return url.getHost() != null && (isSecure(url) || "http".equalsIgnoreCase(url.getScheme()))
+          ? url
+          : null;
+    } catch (URISyntaxException | IllegalArgumentException e) {
+      return null;
+    }
+  }
+
+  /** Null for a link that leads anywhere else. The hosts are not compared. */
+  static @Nullable Child childOf(URI directory, URI link) {
+    List<String> above = namesOf(directory);
+    List<String> names = namesOf(link);
+    return link.getRawQuery() == null
+            && names.size() == above.size() + 1
+            && names.subList(0, above.size()).equals(above)
+        ? new Child(names.getLast(), link.getRawPath().endsWith("/"))
+        : null;
+  }
+
+  /** A server behind a proxy may not know its own host and path, so only the last name counts. */
+  static boolean addsSlash(URI from, URI to) {
+    List<String> before = namesOf(from);
+    List<String> after = namesOf(to);
+    return !from.getRawPath().endsWith("/")
+        && to.getRawPath().endsWith("/")
+        && !before.isEmpty()
+        && !after.isEmpty()
+        && before.getLast().equals(after.getLast());
+  }
+
+  static boolean isOnSameServer(URI one, URI other) {
+    return isSecure(one) == isSecure(other)
+        && one.getHost().equalsIgnoreCase(other.getHost())
+        && portOf(one) == portOf(other);
+  }
+
+  static boolean isSecure(URI url) {
+    return "https".equalsIgnoreCase(url.getScheme());
+  }
+
+  private static int portOf(URI url) {
+    return url.getPort() >= 0 ? url.getPort() : isSecure(url) ? 443 : 80;
+  }
+
+  private static List<String> namesOf(URI url) {
+    return Arrays.stream(url.getRawPath().split("/"))
+        .filter(name -> !name.isEmpty())
+        .map(Links::unescape)
+        .toList();
+  }
+
+  private static String escape(byte[] bytes, String plain) {
+    StringBuilder out = new StringBuilder();
+    for (byte b : bytes) {
+      if (b > 0 && (Character.isLetterOrDigit(b) || plain.indexOf(b) >= 0)) {
+        out.append((char) b);
+      } else {
+        out.append('%').append(HEX.toHexDigits(b));
+      }
+    }
+    return out.toString();
+  }
+
+  private static String unescape(String raw) {
+    ByteArrayOutputStream bytes = new ByteArrayOutputStream();
+    int at = 0;
+    while (at < raw.length()) {
+      boolean escaped = raw.charAt(at) == '%';
+      bytes.write(escaped ? HexFormat.fromHexDigits(raw, at + 1, at + 3) : raw.charAt(at));
+      at += escaped ? 3 : 1;
+    }
+    return BytePath.of(bytes.toByteArray()).text();
+  }
+}

@@ -1,0 +1,120 @@
+package io.pcc.objects.http;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.store.Found;
+import io.pcc.objects.store.Headers;
+import io.pcc.objects.store.ObjectVersion;
+import java.io.IOException;
+import java.net.URI;
+import java.util.ArrayList;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Set;
+import javax.xml.stream.XMLInputFactory;
+import javax.xml.stream.XMLStreamConstants;
+import javax.xml.stream.XMLStreamException;
+import javax.xml.stream.XMLStreamReader;
+
+/** Asks with {@code PROPFIND}, and reads the answer. */
+final class WebDav {
+  record Resource(URI url, Found found) {}
+
+  static final String METHOD = "PROPFIND";
+  static final int MULTI_STATUS = 207;
+
+  private static final String DAV = "DAV:";
+  private static final int LONGEST_TEXT = 16 << 10;
+  private static final Set<String> TEXTS =
+      Set.of("href", "getcontentlength", "getetag", "getlastmodified");
+  private static final String QUESTION =
+      """
+      <?xml version="1.0" encoding="utf-8"?>
+      <propfind xmlns="DAV:"><prop><resourcetype/><getcontentlength/><getetag/><getlastmodified/></prop></propfind>
+      """;
+
+  private WebDav() {}
+
+  /** Depth 0 is about the URL alone, and 1 about its entries too. */
+  static Answer ask(Client client, URI url, int depth) throws IOException {
+    Map<String, String> headers = new HashMap<>(Page.MAY_BE_COMPRESSED);
+    headers.put("Depth", Integer.toString(depth));
+    return client.send(METHOD, url, headers, QUESTION);
+  }
+
+  static List<Resource> read(Answer answer) throws IOException {
+    XMLInputFactory factory = XMLInputFactory.newDefaultFactory();
+    factory.setProperty(XMLInputFactory.SUPPORT_DTD, false);
+    factory.setProperty(XMLInputFactory.IS_SUPPORTING_EXTERNAL_ENTITIES, false);
+    // With no DTD there are only the built-in entities, and each quoted ETag has two.
+    factory.setProperty("jdk.xml.maxGeneralEntitySizeLimit", 0);
+    factory.setProperty("jdk.xml.totalEntitySizeLimit", 0);
+    Page page = new Page(answer);
+    try {
+      return resourcesOf(factory.createXMLStreamReader(page), answer.url());
+    } catch (XMLStreamException e) {
+      page.rethrow();
+      throw new ErrnoException(EIO, "its listing is not the XML of WebDAV");
+    }
+  }
+
+  private static List<Resource> resourcesOf(XMLStreamReader xml, URI page)
+      throws XMLStreamException, ErrnoException {
+    xml.nextTag(); // which a DOCTYPE fails
+    xml.require(XMLStreamConstants.START_ELEMENT, DAV, "multistatus");
+    List<Resource> resources = new ArrayList<>();
+    Map<String, String> properties = new HashMap<>();
+    while (xml.hasNext()) {
+      xml.next();
+      if (!xml.hasName() || !DAV.equals(xml.getNamespaceURI())) {
+        continue;
+      }
+      String name = xml.getLocalName();
+      if (xml.isStartElement() && name.equals("collection")) {
+        properties.put(name, "");
+      } else if (xml.isStartElement() && TEXTS.contains(name)) {
+        // A property that the resource lacks comes empty.
+        String text = textOf(xml);
+        if (!text.isEmpty()) {
+          properties.putIfAbsent(name, text);
+        }
+      } else if (xml.isEndElement() && name.equals("response")) {
+        URI url = Links.resolve(page, properties.getOrDefault("href", ""));
+        if (url != null) {
+          resources.add(new Resource(url, foundIn(properties)));
+          Page.checkCount(resources.size() - 1);
+        }
+        properties.clear();
+      }
+    }
+    return resources;
+  }
+
+  private static String textOf(XMLStreamReader xml) throws XMLStreamException {
+    StringBuilder text = new StringBuilder();
+    while (xml.next() != XMLStreamConstants.END_ELEMENT) {
+      if (xml.isStartElement() || text.length() > LONGEST_TEXT) {
+        throw new XMLStreamException();
+      }
+      if (xml.isCharacters()) {
+        text.append(xml.getText());
+      }
+    }
+    return text.toString().strip();
+  }
+
+  private static Found foundIn(Map<String, String> properties) {
+    String length = properties.getOrDefault("getcontentlength", "");
+    if (properties.containsKey("collection")) {
+      return Found.Bare.DIRECTORY;
+    }
+    return length.matches("\\d{1,18}")
+        ? new ObjectVersion(
+            Long.parseLong(length),
+            properties.get("getetag"),
+            Headers.date(properties.get("getlastmodified")))
+        : Found.Bare.FILE;
+  }
+}

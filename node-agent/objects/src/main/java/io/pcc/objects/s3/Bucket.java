@@ -1,0 +1,161 @@
+package io.pcc.objects.s3;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EINTR;
+import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.Secrets;
+import io.pcc.objects.store.Body;
+import io.pcc.objects.store.Headers;
+import io.pcc.objects.store.ObjectVersion;
+import io.pcc.objects.store.Rotating;
+import io.pcc.objects.store.TryAgain;
+import java.io.IOException;
+import java.time.Duration;
+import java.util.Set;
+import java.util.function.Function;
+import org.jspecify.annotations.Nullable;
+import software.amazon.awssdk.auth.credentials.AwsCredentials;
+import software.amazon.awssdk.awscore.AwsRequestOverrideConfiguration;
+import software.amazon.awssdk.core.ResponseInputStream;
+import software.amazon.awssdk.core.exception.AbortedException;
+import software.amazon.awssdk.core.exception.SdkException;
+import software.amazon.awssdk.http.SdkHttpResponse;
+import software.amazon.awssdk.services.s3.S3Client;
+import software.amazon.awssdk.services.s3.model.EncodingType;
+import software.amazon.awssdk.services.s3.model.GetObjectResponse;
+import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
+import software.amazon.awssdk.services.s3.model.S3Exception;
+
+/**
+ * The three requests that are made of a bucket, by whole keys. Of a refusal only the status and the
+ * code are passed on, since its text may quote the credentials.
+ */
+final class Bucket {
+  private static final Set<String> OF_CREDENTIALS =
+      Set.of("ExpiredToken", "InvalidToken", "TokenRefreshRequired");
+
+  private final S3Client client;
+  private final String name;
+  private final Rotating<AwsCredentials> credentials;
+
+  Bucket(S3Client client, String name, Secrets<AwsCredentials> signers) {
+    this.client = client;
+    this.name = name;
+    this.credentials = new Rotating<>(signers);
+  }
+
+  ObjectVersion head(String key) throws IOException {
+    Headers headers =
+        headersOf(
+            send(as ->
+                    client.headObject(ask -> ask.bucket(name).key(key).overrideConfiguration(as)))
+                .sdkHttpResponse());
+    if (headers.length() < 0) {
+      throw new ErrnoException(EIO, "the server doesn't tell its size");
+    }
+    return headers.version(headers.length());
+  }
+
+  ListObjectsV2Response list(String prefix, int most, @Nullable String token) throws IOException {
+    return send(
+        as ->
+            client.listObjectsV2(
+                ask ->
+                    ask.bucket(name)
+                        .prefix(prefix)
+                        .delimiter("/")
+                        .maxKeys(most)
+                        .continuationToken(token)
+                        .encodingType(EncodingType.URL) // XML can't hold every key
+                        .overrideConfiguration(as)));
+  }
+
+  Body get(String key, ObjectVersion version, long offset, long length) throws IOException {
+    ResponseInputStream<GetObjectResponse> in =
+        send(
+            as ->
+                client.getObject(
+                    ask ->
+                        ask.bucket(name)
+                            .key(key)
+                            .range("bytes=" + offset + "-" + (offset + length - 1))
+                            .ifMatch(version.etag())
+                            .ifUnmodifiedSince(version.unmodifiedSince())
+                            .overrideConfiguration(as)));
+    return Body.guarded(version, offset, headersOf(in.response().sdkHttpResponse()), in, in::abort);
+  }
+
+  void close() {
+    client.close();
+  }
+
+  private <T> T send(Function<AwsRequestOverrideConfiguration, T> request) throws IOException {
+    AwsCredentials used = credentials.get();
+    try {
+      return request.apply(
+          AwsRequestOverrideConfiguration.builder()
+              .credentialsProvider(() -> used)
+              .putHeader("Accept-Encoding", "identity")
+              .build());
+    } catch (S3Exception e) {
+      throw refusal(e, used);
+    } catch (AbortedException e) {
+      throw new ErrnoException(EINTR);
+    } catch (SdkException e) {
+      for (Throwable cause = e; cause != null; cause = cause.getCause()) {
+        if (cause instanceof IOException failure) {
+          throw failure;
+        }
+      }
+      // A listing that is cut short is found out by its parser.
+      throw new TryAgain("the server's answer is not one of S3", Duration.ZERO);
+    }
+  }
+
+  private ErrnoException refusal(S3Exception e, AwsCredentials used) throws IOException {
+    Headers headers = headersOf(e.awsErrorDetails().sdkHttpResponse());
+    String code = word(e.awsErrorDetails().errorCode(), "[A-Z][A-Za-z]{2,63}");
+    String said = "HTTP " + headers.status() + (code.isEmpty() ? "" : " " + code);
+    TryAgain.ifBusy(headers);
+    if (code.equals("RequestTimeout") || code.equals("RequestTimeTooSkewed")) {
+      throw new TryAgain("the server says " + said, Duration.ZERO); // the SDK has set its clock
+    }
+    String region = word(headers.get("x-amz-bucket-region"), "[a-z0-9-]{1,32}");
+    if (!region.isEmpty()
+        && headers.status() <= 400
+        && !region.equals(client.serviceClientConfiguration().region().id())) {
+      return new ErrnoException(EIO, "the bucket is in the region " + region + "; give that");
+    }
+    // The answer to a HEAD has no code.
+    if (headers.status() == 401
+        || headers.status() == 403
+        || (headers.status() == 400 && (code.isEmpty() || OF_CREDENTIALS.contains(code)))) {
+      credentials.refused(used);
+      return new ErrnoException(
+          EACCES,
+          "access is denied ("
+              + said
+              + (used.equals(Signers.NOBODY) ? "), and no credentials were found" : ")"));
+    }
+    return switch (headers.status()) {
+      case 404 ->
+          code.equals("NoSuchBucket")
+              ? new ErrnoException(EIO, "there is no such bucket")
+              : new ErrnoException(ENOENT, "it is not found (" + said + ")");
+      case 412, 416 -> Body.replaced();
+      default -> new ErrnoException(EIO, "the server says " + said);
+    };
+  }
+
+  private static String word(@Nullable String text, String form) {
+    return text != null && text.matches(form) ? text : "";
+  }
+
+  private static Headers headersOf(SdkHttpResponse response) {
+    return new Headers(
+        response.statusCode(), header -> response.firstMatchingHeader(header).orElse(null));
+  }
+}

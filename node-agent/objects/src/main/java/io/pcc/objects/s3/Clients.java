@@ -1,0 +1,66 @@
+package io.pcc.objects.s3;
+
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.ObjectOrigin;
+import io.pcc.objects.store.Authorities;
+import io.pcc.objects.store.Patience;
+import java.net.URI;
+import javax.net.ssl.TrustManager;
+import software.amazon.awssdk.auth.credentials.AnonymousCredentialsProvider;
+import software.amazon.awssdk.awscore.retry.AwsRetryStrategy;
+import software.amazon.awssdk.core.checksums.ResponseChecksumValidation;
+import software.amazon.awssdk.core.exception.SdkClientException;
+import software.amazon.awssdk.http.apache5.Apache5HttpClient;
+import software.amazon.awssdk.regions.Region;
+import software.amazon.awssdk.regions.providers.AwsProfileRegionProvider;
+import software.amazon.awssdk.regions.providers.AwsRegionProviderChain;
+import software.amazon.awssdk.regions.providers.SystemSettingsRegionProvider;
+import software.amazon.awssdk.services.s3.S3Client;
+import software.amazon.awssdk.services.s3.S3ClientBuilder;
+
+/** Sets the SDK up. Its client neither retries nor has credentials: each request brings those. */
+final class Clients {
+  private Clients() {}
+
+  static S3Client of(ObjectOrigin.S3 origin, Patience patience) throws ErrnoException {
+    Apache5HttpClient.Builder http =
+        Apache5HttpClient.builder()
+            .connectionTimeout(patience.connect())
+            .socketTimeout(patience.silence())
+            .connectionAcquisitionTimeout(patience.silence())
+            .maxConnections(Patience.CONNECTIONS);
+    String bundle = origin.caBundle();
+    if (bundle != null) {
+      TrustManager[] trusted = Authorities.of(bundle);
+      http.tlsTrustManagersProvider(() -> trusted);
+    }
+    S3ClientBuilder builder =
+        S3Client.builder()
+            .httpClientBuilder(http)
+            .region(regionOf(origin))
+            .forcePathStyle(origin.pathStyle())
+            .credentialsProvider(AnonymousCredentialsProvider.create())
+            // A range has no checksum, and not every server takes the header that asks for one.
+            .responseChecksumValidation(ResponseChecksumValidation.WHEN_REQUIRED)
+            .overrideConfiguration(all -> all.retryStrategy(AwsRetryStrategy.doNotRetry()));
+    URI endpoint = origin.endpoint();
+    if (endpoint != null) {
+      builder.endpointOverride(URI.create(endpoint.toString().replaceAll("/$", "")));
+    }
+    return builder.build();
+  }
+
+  /** The SDK's own chain would go on to a metadata address, and wait for that. */
+  private static Region regionOf(ObjectOrigin.S3 origin) {
+    if (origin.region() != null) {
+      return Region.of(origin.region());
+    }
+    try {
+      return new AwsRegionProviderChain(
+              new SystemSettingsRegionProvider(), new AwsProfileRegionProvider())
+          .getRegion();
+    } catch (SdkClientException none) {
+      return Region.US_EAST_1;
+    }
+  }
+}

@@ -1,0 +1,75 @@
+package io.pcc.objects.store;
+
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.time.Instant;
+import java.util.function.Function;
+import java.util.regex.Matcher;
+import java.util.regex.Pattern;
+import org.apache.hc.client5.http.utils.DateUtils;
+import org.jspecify.annotations.Nullable;
+
+/** The status and the headers of an answer, whichever client got it. */
+public record Headers(int status, Function<String, @Nullable String> byName) {
+  /** {@code end} is past its last byte. {@code total} is -1 if the server doesn't say. */
+  public record ContentRange(long start, long end, long total) {}
+
+  private static final Pattern NUMBER = Pattern.compile("\\d{1,18}");
+  private static final Pattern RANGE =
+      Pattern.compile("bytes (\\d{1,18})-(\\d{1,18})/(\\d{1,18}|\\*)", Pattern.CASE_INSENSITIVE);
+
+  public @Nullable String get(String name) {
+    String value = byName.apply(name);
+    return value == null ? null : value.strip();
+  }
+
+  /** -1 if the server doesn't say. */
+  public long length() {
+    String length = get("Content-Length");
+    return length != null && NUMBER.matcher(length).matches() ? Long.parseLong(length) : -1;
+  }
+
+  public boolean isEncoded() {
+    String encoding = get("Content-Encoding");
+    return encoding != null && !encoding.isEmpty() && !encoding.equalsIgnoreCase("identity");
+  }
+
+  public ContentRange range() throws ErrnoException {
+    Matcher range = RANGE.matcher(String.valueOf(get("Content-Range")));
+    if (!range.matches()) {
+      throw new ErrnoException(EIO, "the server doesn't say which range it sends");
+    }
+    return new ContentRange(
+        Long.parseLong(range.group(1)),
+        Long.parseLong(range.group(2)) + 1,
+        range.group(3).equals("*") ? -1 : Long.parseLong(range.group(3)));
+  }
+
+  public ObjectVersion version(long size) {
+    return new ObjectVersion(size, get("ETag"), modified());
+  }
+
+  @Nullable Instant modified() {
+    return date(get("Last-Modified"));
+  }
+
+  /** Null for anything but a date. */
+  public static @Nullable Instant date(@Nullable String text) {
+    return text == null ? null : DateUtils.parseStandardDate(text.strip());
+  }
+
+  /** How long the server asks to be left alone. */
+  Duration retryAfter() {
+    String after = get("Retry-After");
+    if (after != null && NUMBER.matcher(after).matches()) {
+      return Duration.ofSeconds(Long.parseLong(after));
+    }
+    Instant until = date(after);
+    Instant now = date(get("Date"));
+    return until == null
+        ? Duration.ZERO
+        : Duration.between(now == null ? Instant.now() : now, until);
+  }
+}

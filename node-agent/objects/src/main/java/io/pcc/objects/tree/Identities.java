@@ -1,0 +1,31 @@
+package io.pcc.objects.tree;
+
+import com.dynatrace.hash4j.hashing.HashValue128;
+import com.dynatrace.hash4j.hashing.Hashing;
+import io.pcc.fuse.sys.RemoteFile;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.objects.store.Found;
+import io.pcc.objects.store.ObjectVersion;
+import java.time.Instant;
+import java.util.UUID;
+
+/** What a key is known by, and what it looks like. Copies are stored under these identities. */
+final class Identities {
+  private Identities() {}
+
+  static UUID of(String key, Found found) {
+    HashValue128 hash =
+        Hashing.xxh3_128()
+            .hashStream()
+            .putString(key)
+            .putString(found instanceof ObjectVersion version ? version.mark() : "")
+            .get();
+    return new UUID(hash.getMostSignificantBits(), hash.getLeastSignificantBits());
+  }
+
+  static Stat statOf(UUID identity, Found found) {
+    return found instanceof ObjectVersion(long size, String _, Instant modified)
+        ? RemoteFile.statOf(identity, false, size, modified == null ? Instant.EPOCH : modified)
+        : RemoteFile.statOf(identity, found == Found.Bare.DIRECTORY, 0, Instant.EPOCH);
+  }
+}

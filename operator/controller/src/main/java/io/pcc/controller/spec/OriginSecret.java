@@ -1,0 +1,71 @@
+package io.pcc.controller.spec;
+
+import static java.util.Objects.requireNonNullElse;
+
+import io.fabric8.kubernetes.api.model.Secret;
+import io.fabric8.kubernetes.client.KubernetesClient;
+import io.fabric8.kubernetes.client.KubernetesClientException;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.api.OriginSpec;
+import io.pcc.crds.origin.Login;
+import io.pcc.crds.origin.Remote;
+import java.net.HttpURLConnection;
+import java.util.Base64;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.jspecify.annotations.Nullable;
+
+/** What a backend's Secret holds, or why that can't be had. */
+public record OriginSecret(Login login, @Nullable Obstacle obstacle) {
+  public static final OriginSecret NONE = new OriginSecret(Login.NONE, null);
+
+  /** No other is meant for an origin: a service account's Secret has a key named token too. */
+  private static final List<String> TYPES = List.of("Opaque", "kubernetes.io/basic-auth");
+
+  /** Asks the API server. {@code namespace} is PCC's own. */
+  public static OriginSecret find(KubernetesClient client, String namespace, OriginSpec origin) {
+    String name = origin.secretName().orElse(null);
+    if (name == null) {
+      return NONE;
+    }
+    String title = "the Secret " + namespace + "/" + name;
+    try {
+      return of(
+          title,
+          origin.remote().orElseThrow(),
+          client.secrets().inNamespace(namespace).withName(name).get());
+    } catch (KubernetesClientException e) {
+      if (e.getCode() != HttpURLConnection.HTTP_FORBIDDEN) {
+        throw e;
+      }
+      return lacking(
+          "SecretForbidden",
+          "the operator may not read " + title + "; see the chart's operator.originSecrets");
+    }
+  }
+
+  static OriginSecret of(String title, Remote origin, @Nullable Secret secret) {
+    if (secret == null) {
+      return lacking("SecretMissing", title + " doesn't exist");
+    }
+    if (!TYPES.contains(requireNonNullElse(secret.getType(), "Opaque"))) {
+      return lacking("SecretUnfit", title + " must be of the type " + String.join(" or ", TYPES));
+    }
+    Map<String, byte[]> values = new HashMap<>();
+    secret
+        .getData()
+        .forEach(
+            (key, value) ->
+                values.put(key, Base64.getDecoder().decode(requireNonNullElse(value, ""))));
+    try {
+      return new OriginSecret(Login.parse(origin, values), null);
+    } catch (InvalidInputException e) {
+      return lacking("SecretUnfit", title + " " + e.getMessage());
+    }
+  }
+
+  private static OriginSecret lacking(String reason, String message) {
+    return new OriginSecret(Login.NONE, new Obstacle(reason, message));
+  }
+}

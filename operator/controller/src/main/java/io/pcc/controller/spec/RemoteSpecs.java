@@ -1,0 +1,57 @@
+package io.pcc.controller.spec;
+
+import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.api.OriginSpec;
+import io.pcc.crds.origin.Remote;
+import io.pcc.objects.ObjectOrigin;
+import io.pcc.proto.fleet.RemoteOrigin;
+import java.util.Optional;
+import java.util.function.Supplier;
+
+/** Checks an origin that is a bucket or a web server. */
+final class RemoteSpecs {
+  private RemoteSpecs() {}
+
+  /**
+   * Empty for any other origin. Each URL is in its one spelling.
+   *
+   * @throws InvalidInputException with the field of the first mistake
+   */
+  static Optional<RemoteOrigin> planOf(OriginSpec origin) {
+    return origin
+        .remote()
+        .map(
+            remote ->
+                placeOf(remote)
+                    .setCaBundle(remote.caBundle())
+                    .setHasSecret(origin.secretName().isPresent())
+                    .build());
+  }
+
+  /** Differs between origins. */
+  static String nameOf(RemoteOrigin origin) {
+    return origin.getUrl() + (origin.getEndpoint().isEmpty() ? "" : " at " + origin.getEndpoint());
+  }
+
+  private static RemoteOrigin.Builder placeOf(Remote remote) {
+    ObjectOrigin parsed =
+        field(remote.isBucket() ? "s3" : "http.url", () -> ObjectOrigin.parse(remote.url()));
+    RemoteOrigin.Builder place = RemoteOrigin.newBuilder().setUrl(parsed.url());
+    if (!remote.endpoint().isEmpty()) {
+      place.setEndpoint(
+          field("s3.endpoint", () -> ObjectOrigin.S3.parseEndpoint(remote.endpoint())).toString());
+    }
+    if (parsed instanceof ObjectOrigin.S3 bucket && !remote.region().isEmpty()) {
+      var _ = field("s3.region", () -> bucket.withRegion(remote.region()));
+    }
+    return place.setRegion(remote.region()).setPathStyle(remote.usesPathStyle());
+  }
+
+  private static <T> T field(String name, Supplier<T> reader) {
+    try {
+      return reader.get();
+    } catch (IllegalArgumentException e) {
+      throw new InvalidInputException("spec.origin." + name + ": " + e.getMessage());
+    }
+  }
+}

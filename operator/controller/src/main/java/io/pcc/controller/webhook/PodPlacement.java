@@ -1,0 +1,72 @@
+package io.pcc.controller.webhook;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import com.fasterxml.jackson.databind.node.ObjectNode;
+import io.fabric8.kubernetes.api.model.NodeSelector;
+import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.NodeTerms;
+import io.pcc.crds.api.PccBackend;
+import java.util.Collection;
+import java.util.List;
+
+/** Keeps a new pod to the nodes that can serve its backends, and draws it to the warm ones. */
+record PodPlacement(Installation installation, Catalog catalog) {
+  private static final String REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution";
+  private static final int MAX_TERMS = 1000;
+
+  void place(Review review, Collection<PccBackend> backends, List<String> warmups) {
+    JsonNode given = review.object().path("spec").path("affinity");
+    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
+    if (!backends.isEmpty()) {
+      confine(review, affinity, backends);
+    }
+    for (String name : warmups) {
+      catalog
+          .warmup(review.namespace(), name)
+          .ifPresentOrElse(
+              warmup -> WarmAffinity.add(affinity, warmup),
+              () ->
+                  review.warn(
+                      "there is no CacheWarmup "
+                          + name
+                          + " in this namespace, so no node is preferred"));
+    }
+    if (!affinity.isEmpty() && !affinity.equals(given)) {
+      review.set("/spec/affinity", affinity);
+    }
+  }
+
+  private void confine(Review review, ObjectNode affinity, Collection<PccBackend> backends) {
+    JsonNode own = affinity.path("nodeAffinity").path(REQUIRED);
+    NodeTerms nodes =
+        NodeTerms.ofLabels(installation.agentNodes())
+            .and(
+                own.isObject()
+                    ? new NodeTerms(
+                        Review.JSON.convertValue(own, NodeSelector.class).getNodeSelectorTerms())
+                    : NodeTerms.ANY);
+    for (PccBackend backend : backends) {
+      OriginSite origin = catalog.find(installation, backend.getSpec());
+      if (origin.obstacle() != null) {
+        review.warn(
+            "the pod will wait for PccBackend "
+                + backend.getMetadata().getName()
+                + ": "
+                + origin.obstacle().message());
+      }
+      if ((long) nodes.terms().size() * origin.nodes().terms().size() > MAX_TERMS) {
+        throw CacheAnnotation.mistake(
+            "the node affinities of the pod and of its origins make more than "
+                + MAX_TERMS
+                + " terms");
+      }
+      nodes = nodes.and(origin.nodes());
+    }
+    if (!nodes.terms().isEmpty()) {
+      affinity
+          .withObjectProperty("nodeAffinity")
+          .set(REQUIRED, Review.JSON.valueToTree(new NodeSelector(nodes.terms())));
+    }
+  }
+}
