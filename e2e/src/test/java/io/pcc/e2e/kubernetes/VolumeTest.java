@@ -59,10 +59,10 @@ class VolumeTest extends ClusterTest {
   @Test
   void anFsGroupHasNoFileListedChangedOrAttached() {
     Team team = team("grouped").withBackend("", site.a).cachingWrites();
-    String owners = "find /mnt/origin/grouped | xargs stat -c '%n %u %g %a %z' | md5sum";
+    String owners = "find /mnt/origin/grouped | xargs stat -c '%n %u %g %a %z' | sort";
+    // A write would not do: MooseFS may move the file's ctime seconds after it.
     site.probe(site.a)
-        .sh(
-            "cd /mnt/origin/grouped; mkdir set; for name in $(seq 100); do echo x > set/$name; done");
+        .sh("cd /mnt/origin/grouped; mkdir set; for name in $(seq 100); do : > set/$name; done");
     String before = site.probe(site.a).sh(owners);
     Pod pod =
         team.start(
