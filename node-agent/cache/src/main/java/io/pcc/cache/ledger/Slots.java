@@ -13,9 +13,16 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Numbers things so that the numbers index a dense table, and a reused slot gets a new number: the
- * low half is the slot, and the high half counts up. The first number is 1. Not thread-safe.
+ * low half is the slot, and the high half differs each time. The first number is 1. Not
+ * thread-safe.
  */
 public final class Slots<T> {
+  /**
+   * Odd, so that the high half takes every value before it repeats. A step of 1 would keep it close
+   * to the slot, and the two would cancel out in {@link Long#hashCode}.
+   */
+  private static final int GENERATION_STEP = 0x9E3779B9;
+
   private final List<@Nullable T> slots = new ArrayList<>();
   private final BitSet used = new BitSet();
   private final ToLongFunction<T> numberOf;
@@ -33,7 +40,8 @@ public final class Slots<T> {
 
   public <U extends T> U add(LongFunction<U> make) {
     int slot = used.nextClearBit(1);
-    U made = make.apply(generation++ << 32 | slot);
+    U made = make.apply(generation << 32 | slot);
+    generation += GENERATION_STEP;
     restore(made);
     return made;
   }
