@@ -130,6 +130,32 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
+  void aDirectoryIsOpenedAgainOnlyIfItHasChanged() throws IOException {
+    join("--rule", "* rw", "--revalidate", "100ms");
+    onBoth(
+        """
+        def directories():
+            table = "/proc/%d/fd/"
+            def target(number):
+                try: return os.path.basename(os.readlink(table + number))
+                except FileNotFoundError: return ""
+            return {target(number) for number in os.listdir(table)} & {"same", "changed"}
+        for name in ("same", "changed"):
+            os.mkdir(ORIGIN + name)
+            put(ORIGIN + name + "/f", b"data")
+        until(lambda: time.time() - os.stat(ORIGIN + "changed").st_ctime > 3)
+        assert get(A + "same/f") == get(A + "changed/f") == b"data"
+        assert directories() == {"same", "changed"}
+        put(ORIGIN + "changed/g", b"")
+        def looked_up():
+            for name in ("changed", "same"): os.close(os.open(A + name, os.O_PATH))
+            return directories() == {"same"}
+        until(looked_up)
+        """
+            .formatted(a.pid()));
+  }
+
+  @Test
   void aNewFileCostsOneMessageAndNoDataAtTheOrigin() throws IOException {
     join("--rule", "* rw", "--restore-after", "1h");
     Map<String, Long> cost =

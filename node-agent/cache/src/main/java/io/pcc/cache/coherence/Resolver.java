@@ -258,7 +258,7 @@ public final class Resolver {
         return false;
       }
       if (node.isDirectory()) {
-        locator.forgetDirectory(node);
+        locator.sawDirectory(node, observed);
       }
       if (!forKernel || leases.holds(node)) {
         revalidator.accept(node, observed, who, forKernel);

@@ -27,7 +27,6 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
-import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.OptionalLong;
@@ -41,18 +40,17 @@ import org.jspecify.annotations.Nullable;
  * looks again.
  */
 public final class Locator {
-  private static final int OPEN_DIRECTORIES = 512;
 
   private final Origin origin;
 
-  /** Most recently used last. Guarded by itself. */
-  private final LinkedHashMap<Node, Descriptor> directories = new LinkedHashMap<>(16, 0.75f, true);
+  private final KeptDirectories directories;
 
   /** Shared by renames and unlinks; a search that failed takes it alone, and tries once more. */
   private final ReentrantReadWriteLock moving = new ReentrantReadWriteLock();
 
-  public Locator(Origin origin) {
+  public Locator(Origin origin) throws ErrnoException {
     this.origin = origin;
+    directories = new KeptDirectories();
   }
 
   /** Whether the origin is a bucket or a web server. */
@@ -62,10 +60,7 @@ public final class Locator {
 
   /** Closes the directories that it keeps open. */
   public void forgetAll() {
-    synchronized (directories) {
-      directories.values().forEach(Descriptor::close);
-      directories.clear();
-    }
+    directories.forgetAll();
   }
 
   /** Runs a change of names at the origin and in the table. It must take no node's lock. */
@@ -83,15 +78,21 @@ public final class Locator {
     return search(() -> openDirectory(node, who));
   }
 
-  /**
-   * The directory's descriptor may lead to one that was removed, or replaced under its identity.
-   */
+  /** The directory has been removed. */
   public void forgetDirectory(Node node) {
-    synchronized (directories) {
-      Descriptor open = directories.remove(node);
-      if (open != null) {
-        open.close();
-      }
+    directories.forget(node);
+  }
+
+  /**
+   * A name has led to the directory, whose descriptor may be of one that was replaced under its
+   * identity.
+   */
+  public void sawDirectory(Node node, Observation observed) {
+    // Other origins may make a directory's times up.
+    if (origin.scheme() == IdScheme.HANDLE || origin.scheme() == IdScheme.INODE) {
+      directories.forgetUnlessSame(node, observed);
+    } else {
+      directories.forget(node);
     }
   }
 
@@ -240,31 +241,16 @@ public final class Locator {
     }
     for (Map.Entry<Node, Node.Name> step : below) {
       try (Descriptor parent = at) {
-        at = open(step.getKey(), parent, step.getValue(), who).file();
+        Located opened = open(step.getKey(), parent, step.getValue(), who);
+        directories.keep(step.getKey(), opened);
+        at = opened.file();
       }
-      keepOpen(step.getKey(), at);
     }
     return at;
   }
 
   private @Nullable Descriptor alreadyOpen(Node node) {
-    if (node.number() == FileSystem.ROOT) {
-      return origin.root().retain();
-    }
-    synchronized (directories) {
-      Descriptor open = directories.get(node);
-      return open == null ? null : open.retain();
-    }
-  }
-
-  private void keepOpen(Node node, Descriptor directory) {
-    synchronized (directories) {
-      forgetDirectory(node);
-      directories.put(node, directory.retain());
-      if (directories.size() > OPEN_DIRECTORIES) {
-        directories.pollFirstEntry().getValue().close();
-      }
-    }
+    return node.number() == FileSystem.ROOT ? origin.root().retain() : directories.find(node);
   }
 
   /**

@@ -56,6 +56,14 @@ public final class OwnProcess {
     }
   }
 
+  /** How many files it may have open. */
+  public static long descriptorLimit() throws ErrnoException {
+    int rlimitNofile = 7;
+    MemorySegment limits = Scratch.struct(0);
+    Syscall.GETRLIMIT.call(rlimitNofile, limits.address());
+    return limits.get(JAVA_LONG, 0);
+  }
+
   public static boolean isStandardOutputATerminal() {
     return isTerminal(1);
   }

@@ -41,6 +41,7 @@ enum Syscall {
   FTRUNCATE(77),
   CHDIR(80),
   UMASK(95),
+  GETRLIMIT(97),
 
   SETSID(112),
   SETGROUPS(116),
