@@ -23,13 +23,28 @@ final class BlockWorks {
     this.fio = fio;
   }
 
-  Work.Method sequentialRead(String engine, String block, int threads) {
-    return fromTheDisk(threads, "--rw=read", "--ioengine=" + engine, "--bs=" + block);
+  Work.Method sequentialRead(String block, int threads) {
+    return fromTheDisk(1, partsOfOneFile(threads), "--rw=read", "--bs=" + block);
+  }
+
+  /**
+   * Each thread has a file of its own, since fio maps a file from its start, whatever the offset.
+   */
+  Work.Method mappedRead(int threads) {
+    Function<Path, List<String>> files =
+        copy ->
+            List.of(
+                "--directory=" + copy.resolve(DataSet.name(0)).getParent(),
+                "--filename_format=f$jobnum",
+                "--numjobs=" + threads,
+                "--size=" + scale.warmBytes() / threads);
+    return fromTheDisk(threads, files, "--rw=read", "--ioengine=mmap", "--bs=64k");
   }
 
   Work.Method randomRead(int threads) {
     long each = scale.warmBytes() / threads / RANDOM_SHARE;
-    return fromTheDisk(threads, "--rw=randread", "--bs=4k", "--io_size=" + each, runtime());
+    return fromTheDisk(
+        1, partsOfOneFile(threads), "--rw=randread", "--bs=4k", "--io_size=" + each, runtime());
   }
 
   Work.Method write(Function<Subject, Place> places, String block, int threads) {
@@ -88,25 +103,30 @@ final class BlockWorks {
     return "--runtime=" + scale.burst().toMillis() + "ms";
   }
 
-  /** Each thread has its own part of one file. */
-  private Work.Method fromTheDisk(int threads, Object... options) {
+  private Function<Path, List<String>> partsOfOneFile(int threads) {
+    long part = scale.warmBytes() / threads;
+    return copy ->
+        List.of(
+            "--filename=" + copy.resolve(DataSet.name(0)),
+            "--numjobs=" + threads,
+            "--size=" + part,
+            "--offset_increment=" + part);
+  }
+
+  /**
+   * {@code shares} gives the options that divide a subject's copy of the files among the threads.
+   */
+  private Work.Method fromTheDisk(
+      int files, Function<Path, List<String>> shares, Object... options) {
     return (subject, _, _) -> {
-      DataSet data = stage.data(DataSet.Shape.large(scale.warmBytes()));
-      Path file = stage.warm(subject, data).resolve(DataSet.name(0));
-      long part = data.bytes / threads;
+      Path copy =
+          stage.warm(subject, stage.data(new DataSet.Shape(files, scale.warmBytes() / files)));
       return new Work.Trial(
           stage.place(subject).setup(),
           _ -> {
             PageCache.drop();
             long before = PageCache.bytesReadIn();
-            Sample sample =
-                fio.run(
-                    "--readonly",
-                    "--filename=" + file,
-                    "--numjobs=" + threads,
-                    "--size=" + part,
-                    "--offset_increment=" + part,
-                    options);
+            Sample sample = fio.run("--readonly", shares.apply(copy), options);
             assertThat(PageCache.bytesReadIn() - before)
                 .as("the bytes that came from a disk")
                 .isGreaterThan(sample.bytes() * 9 / 10);

@@ -2,6 +2,7 @@ package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.DISK;
 import static io.pcc.e2e.benchmark.speed.Subject.LINK;
+import static io.pcc.e2e.benchmark.speed.Subject.NO_OUTSIDERS;
 import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
 import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
 import static io.pcc.e2e.benchmark.speed.Subject.PCC;
@@ -73,7 +74,7 @@ final class Catalog {
       add(
           new Row("mmap-" + threads, title, Unit.MEBIBYTES, DISK, NEAR_THE_DISK),
           threads == 1 ? tight(RCLONE) : tight(),
-          blocks.sequentialRead("mmap", "64k", threads));
+          blocks.mappedRead(threads));
     }
   }
 
@@ -86,7 +87,7 @@ final class Catalog {
     add(
         new Row("read-" + block + "-" + threads, title, Unit.MEBIBYTES, DISK, targets),
         rounds,
-        blocks.sequentialRead("psync", block, threads));
+        blocks.sequentialRead(block, threads));
   }
 
   private void writes() {
@@ -116,13 +117,13 @@ final class Catalog {
   private void smallFiles() {
     revisit(
         SmallFileWorks.Visit.CAT,
-        tight(ORIGIN, NO_PASSTHROUGH, RCLONE),
+        tight(ORIGIN, NO_OUTSIDERS, NO_PASSTHROUGH, RCLONE),
         DISK,
         Target.pcc(0.4, DISK),
         Target.pcc(10, RCLONE));
     for (var visit :
         List.of(SmallFileWorks.Visit.STAT, SmallFileWorks.Visit.LS, SmallFileWorks.Visit.FIND)) {
-      revisit(visit, few(DISK, ORIGIN, PCC, RCLONE), ORIGIN, Target.pcc(3, ORIGIN));
+      revisit(visit, few(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE), ORIGIN, Target.pcc(3, ORIGIN));
     }
     add(
         new Row("create", "Creating 16 KiB files", Unit.FILES, ORIGIN, Target.pcc(1.5, ORIGIN)),
@@ -163,7 +164,7 @@ final class Catalog {
     Target target = Target.pcc(0.9, LINK);
     add(
         new Row("attach", "`pcc attach -r` of 16 KiB files", Unit.MEBIBYTES, LINK, target),
-        few(LINK, PCC),
+        few(LINK, ORIGIN, PCC),
         link.attach());
     add(
         new Row("restore", "`pcc restore` of large files", Unit.MEBIBYTES, LINK, target),
@@ -264,7 +265,9 @@ final class Catalog {
         List.of(
             new Row("epochs-first", "Shuffled epochs, 4 readers: the first", Unit.FILES, ORIGIN),
             new Row("epochs-later", "Shuffled epochs, 4 readers: later ones", Unit.FILES, DISK));
-    works.add(new Work("epochs", epochs, few(DISK, ORIGIN, PCC, RCLONE), false, jobs.epochs()));
+    works.add(
+        new Work(
+            "epochs", epochs, few(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE), false, jobs.epochs()));
   }
 
   private void add(Row row, Map<Subject, Integer> rounds, Work.Method method) {

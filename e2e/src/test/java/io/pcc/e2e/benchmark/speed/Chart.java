@@ -1,6 +1,7 @@
 package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.DISK;
+import static io.pcc.e2e.benchmark.speed.Subject.NO_OUTSIDERS;
 import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
 import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
 import static io.pcc.e2e.benchmark.speed.Subject.PCC;
@@ -33,6 +34,7 @@ final class Chart {
           new Style(RCLONE, "#e69f00", 9, 0.2),
           new Style(XCACHE, "#009e73", 11, -0.25),
           new Style(NO_PASSTHROUGH, "#56b4e9", 13, -0.2),
+          new Style(NO_OUTSIDERS, "#cc79a7", 15, -0.1),
           new Style(PCC, "#0058a3", 7, 0));
 
   private Chart() {}

@@ -1,6 +1,7 @@
 package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.LINK;
+import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cli.InProcess;
@@ -43,12 +44,20 @@ final class LinkWorks {
         (copy, data) -> Timing.ofScript(copy, script, data.list).timing());
   }
 
+  /** The origin has as many readers as the command has, which shows the most that it can give. */
   Work.Method attach() {
-    return againstTheLink(
+    DataSet.Shape shape = DataSet.Shape.small(scale.smallFiles());
+    String script = "xargs -a \"$1\" -P 8 -n 125 cat > /dev/null";
+    Work.Method origin =
+        fetch(
+            stage::place, shape, (copy, data) -> Timing.ofScript(copy, script, data.list).timing());
+    Work.Method pcc =
         fetch(
             stage::place,
-            DataSet.Shape.small(scale.smallFiles()),
-            (copy, _) -> Timing.of(() -> InProcess.pcc("attach", "-r", copy).ok())));
+            shape,
+            (copy, _) -> Timing.of(() -> InProcess.pcc("attach", "-r", copy).ok()));
+    return againstTheLink(
+        (subject, passes, rig) -> (subject == ORIGIN ? origin : pcc).prepare(subject, passes, rig));
   }
 
   Work.Method restore() {

@@ -95,6 +95,7 @@ final class Stage {
         yield new Place.Plain(version + ", over 1 Gbit", directory, Optional.of(directory));
       }
       case PCC -> ruled.get("* rw");
+      case NO_OUTSIDERS -> new PccNode(rig, "--rule", "* rw", "--revalidate", "never");
       case NO_PASSTHROUGH -> new PccNode(rig, "--rule", "* rw", "--no-passthrough");
       case RCLONE -> Rclone.overTheOrigin(rig);
       case LINK, XCACHE -> throw new IllegalArgumentException(subject + " is not a directory");

@@ -89,7 +89,7 @@ final class WebWorks {
         Xcache xcache = new Xcache(rig, site);
         yield new Reader(xcache.setup, CURL, xcache.url);
       }
-      case DISK, ORIGIN, NO_PASSTHROUGH ->
+      case DISK, ORIGIN, NO_OUTSIDERS, NO_PASSTHROUGH ->
           throw new IllegalArgumentException(subject + " reads no web server");
     };
   }
