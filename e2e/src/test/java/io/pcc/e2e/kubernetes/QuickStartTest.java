@@ -86,7 +86,7 @@ class QuickStartTest extends ClusterTest {
   @Test
   @ResourceLock(LINK)
   void aCheckpointIsWrittenLocallyReadElsewhereAndThenReadWarm() {
-    Story.play(site, System.out::println);
+    Story.play(site, "story", System.out::println);
   }
 
   @Test

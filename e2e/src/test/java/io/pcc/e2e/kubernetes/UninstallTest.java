@@ -7,6 +7,8 @@ import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
 import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Shell;
+import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
@@ -65,5 +67,24 @@ class UninstallTest extends SerialClusterTest {
                     "name")
                 .ok())
         .doesNotContain("pcc");
+    theDemoInstallsItAgainAndCleansUp();
+  }
+
+  /** Here, since it needs a cluster without PCC. */
+  private void theDemoInstallsItAgainAndCleansUp() {
+    Shell.Result demo =
+        Shell.runFor(
+            Duration.ofMinutes(8),
+            "env",
+            site.cluster.environment().entrySet().stream()
+                .map(each -> each.getKey() + "=" + each.getValue())
+                .toList(),
+            "PCC_KUBECONFIG=" + site.cluster.environment().get("KUBECONFIG"),
+            "PCC_REGISTRY=" + site.cluster.environment().get("REGISTRY"),
+            "PCC_IMAGE_IS_THERE=1",
+            "PCC_CLASSPATH=" + System.getProperty("java.class.path"),
+            Shell.CHECKOUT.resolve("e2e/demo"));
+    assertThat(demo.ok()).contains("reads it with no data from the origin");
+    assertThat(kubectl.run("get", "csidrivers", "-o", "name").ok()).doesNotContain("pcc");
   }
 }

@@ -27,7 +27,7 @@ class ManualTest {
   /** For the commands that no test takes from the README itself. */
   private static final Map<String, Claim> CLAIMS =
       Map.of(
-          "sudo e2e/demo", new Claim(TESTS + "kubernetes/QuickStartTest.java", "Story.play("),
+          "sudo e2e/demo", new Claim(TESTS + "kubernetes/UninstallTest.java", "\"e2e/demo\""),
           "sudo ./pcc demo", new Claim(TESTS + "StartTest.java", "\"demo\").ok()"),
           "sudo ./run-tests", new Claim(".ci/run", "exec ./run-tests"),
           "deploy/build-image $REGISTRY/pcc:0.1.0",

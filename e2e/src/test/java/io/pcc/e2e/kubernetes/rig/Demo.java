@@ -14,9 +14,9 @@ public final class Demo {
       Site site = new Site(cluster);
       System.out.println("Installing the chart");
       site.install();
-      Story.play(site, System.out::println);
+      Story.play(site, "demo", System.out::println);
       System.out.println("Cleaning up");
-      site.kubectl.run("wait", "--for=delete", "--timeout=120s", "pccbackend/story").ok();
+      site.kubectl.run("wait", "--for=delete", "--timeout=120s", "pccbackend/demo").ok();
       site.uninstall().ok();
     } catch (TestAbortedException e) {
       System.err.println("pcc: " + e.getMessage().replaceFirst(".*this test", "the demo"));

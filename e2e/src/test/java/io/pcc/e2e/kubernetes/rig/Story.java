@@ -16,9 +16,9 @@ public final class Story {
 
   private Story() {}
 
-  public static void play(Site site, Consumer<String> narrator) {
+  public static void play(Site site, String name, Consumer<String> narrator) {
     narrator.accept("Applying a PccBackend and a CacheRule, and starting three annotated pods");
-    try (Team team = new Team(site, "story").withBackend(Team.HELD).cachingWrites()) {
+    try (Team team = new Team(site, name).withBackend(Team.HELD).cachingWrites()) {
       Pod writer = team.start("writer", site.a, "data");
       Pod reader = team.start("reader", site.b, "data");
       Pod second = team.start("second", site.a, "data");
@@ -28,7 +28,11 @@ public final class Story {
           writer.sh(
               "head -c $(($1 << 20)) /dev/urandom > /tmp/model; md5sum < /tmp/model", MEBIBYTES);
       String around =
-          speed(site.probe(site.a), "if=/dev/zero", "of=/mnt/origin/story/plain", "conv=fsync");
+          speed(
+              site.probe(site.a),
+              "if=/dev/zero",
+              "of=/mnt/origin/" + name + "/plain",
+              "conv=fsync");
       narrator.accept("Without PCC, " + site.a + " writes to the origin: " + around);
       narrator.accept(
           "A pod on "
