@@ -102,7 +102,7 @@ class LeaseTest {
         new Cache(
             settings,
             root,
-            CacheDirectories.of(directory),
+            new CacheDirectories(List.of(directory), List.of()),
             KeeperLink.none(),
             coordinator,
             channel);

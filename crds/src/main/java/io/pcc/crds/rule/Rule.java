@@ -24,8 +24,8 @@ public final class Rule {
       boolean autoAttach,
       String coldAfter,
       Fill fill) {
-    this.fill = fill;
     this.coldAfter = coldAfter;
+    this.fill = fill;
     this.coldTime = coldAfter.isEmpty() ? Duration.ZERO : Quantities.interval(coldAfter);
     this.match = match;
     this.alternatives = alternatives;

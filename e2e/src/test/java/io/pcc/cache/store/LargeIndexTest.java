@@ -153,7 +153,7 @@ class LargeIndexTest extends RigTest {
   private void open() throws IOException {
     CacheDirectory directory = CacheDirectory.claim(BytePath.of(cache.toString()), "origin");
     Warnings warnings = new Warnings();
-    store = new Store(CacheDirectories.of(directory), warnings);
+    store = new Store(new CacheDirectories(List.of(directory), List.of()), warnings);
     disk = store.disks().getFirst();
     if (!disk.index().wasWhole()) {
       new IndexRebuild(disk, warnings).start(background::add);

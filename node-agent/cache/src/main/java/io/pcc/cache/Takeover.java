@@ -33,7 +33,6 @@ import org.jspecify.annotations.Nullable;
  */
 final class Takeover {
   private final Parts parts;
-
   private final List<Node> nodes;
   private final List<Ledger.NodeEntry> entries;
   private final Map<FileId, Node> orphans = new HashMap<>();

@@ -5,8 +5,8 @@ import io.pcc.cache.lease.Waits;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
-import io.pcc.cache.report.Background;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.threads.Background;
 import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
@@ -42,8 +42,8 @@ final class Upkeep {
   private @Nullable Future<?> soon;
 
   Upkeep(Parts parts, GuestChanges guestChanges, Duration revalidate) {
-    this.guestChanges = guestChanges;
     this.parts = parts;
+    this.guestChanges = guestChanges;
     this.halfWindow = revalidate.toNanos() / 2;
   }
 
@@ -80,18 +80,23 @@ final class Upkeep {
       parts.restores.hurry(disk -> !disk.isUsable());
     }
     makeRoom();
-    parts.evictor.detachCold(coldAfter);
     parts.store.usableDisks().forEach(disk -> disk.index().tend());
+    parts.evictor.detachCold(coldAfter);
     parts.offline.flush();
     parts.readAhead.trim(false);
     parts.pulse.report();
     parts.restores.review();
+    keepOrigins();
+    parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
+  }
+
+  /** So that a file which stays open outlasts both its agent and an outsider's unlink. */
+  private void keepOrigins() {
     for (Hold hold : parts.handleTable.openFiles()) {
       try (hold) {
         parts.handleTable.keepOrigins(hold.node());
       }
     }
-    parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
   }
 
   /** It comes back sooner than the rest for as long as writers race it. */

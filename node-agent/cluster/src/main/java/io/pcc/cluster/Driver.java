@@ -7,7 +7,7 @@ import io.pcc.cache.lease.LeaseHolder;
 import io.pcc.cache.lease.Revocation;
 import io.pcc.cache.lease.Waits;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.report.Background;
+import io.pcc.cache.threads.Background;
 import io.pcc.cluster.client.ClientEffects;
 import io.pcc.cluster.client.LeaseClient;
 import io.pcc.cluster.client.Recall;

@@ -54,9 +54,9 @@ public final class Agent {
       Coordination coordination,
       Cache cache,
       KeeperLink keeper) {
-    this.keeper = keeper;
     this.places = places;
     this.claims = claims;
+    this.keeper = keeper;
     this.mount = channel.mount();
     this.run = run;
     this.coordination = coordination;

@@ -59,13 +59,13 @@ public final class WriteAttacher {
       Attacher attacher,
       Restores restores,
       NodeIntents intents) {
-    this.intents = intents;
     this.origin = origin;
     this.nodes = nodes;
     this.store = store;
     this.copies = copies;
     this.attacher = attacher;
     this.restores = restores;
+    this.intents = intents;
   }
 
   /**

@@ -16,6 +16,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -68,11 +69,11 @@ public final class KnownListings {
    * All that the directory holds, or null if that has to be read. It may ask for the directory's
    * attributes.
    */
-  public @Nullable List<DirectoryReader.Item> of(Node directory, Credentials who) {
+  public @Nullable Replay of(Node directory, Credentials who) {
     Key key = new Key(directory.number(), who);
     Listing listing = known.get(key);
     if (listing == null || isRecent(directory, listing.trueAt)) {
-      return listing == null ? null : listing.items;
+      return listing == null ? null : new Replay(listing.items);
     }
     Observation now = listing.version == null ? null : observe(directory, who);
     if (now == null || !now.version().equals(listing.version)) {
@@ -80,7 +81,7 @@ public final class KnownListings {
       return null;
     }
     known.put(key, new Listing(listing.items, now.askedAt(), listing.version));
-    return listing.items;
+    return new Replay(listing.items);
   }
 
   /** Call before the directory is opened at the origin. */
@@ -130,7 +131,7 @@ public final class KnownListings {
       if (sofar == null) {
         return;
       }
-      int at = indexOf(sofar, offset);
+      int at = indexOf(sofar, offset, sofar.size());
       if (at < 0 || (offset == 0 && !sofar.isEmpty()) || at + page.size() > MAX_NAMES_OF_ONE) {
         items = null;
       } else if (page.isEmpty()) {
@@ -144,15 +145,43 @@ public final class KnownListings {
     }
   }
 
-  /**
-   * Where the entry at an offset is or would be; negative if no entry leads there. It looks from
-   * the end.
-   */
-  private static int indexOf(List<DirectoryReader.Item> items, long offset) {
-    int at = offset == 0 ? 0 : items.size();
-    while (at > 0 && items.get(at - 1).next() != offset) {
-      at--;
+  /** One pass through a remembered listing. For one thread at once. */
+  public static final class Replay {
+    private final List<DirectoryReader.Item> items;
+    private int position;
+
+    private Replay(List<DirectoryReader.Item> items) {
+      this.items = items;
     }
-    return at == 0 && offset != 0 ? -1 : at;
+
+    /** As many entries from an offset on as fit. Null if the offset is none of this listing's. */
+    public @Nullable List<DirectoryReader.Item> page(
+        long offset, Predicate<DirectoryReader.Item> fits) {
+      int at = indexOf(items, offset, position);
+      if (at < 0) {
+        return null;
+      }
+      List<DirectoryReader.Item> page =
+          items.subList(at, items.size()).stream().takeWhile(fits).toList();
+      position = at + page.size();
+      return page;
+    }
+  }
+
+  /**
+   * Where the entry at an offset is or would be; negative if no entry leads there. It looks
+   * backwards from the end of the last page, where the next one nearly always begins.
+   */
+  private static int indexOf(List<DirectoryReader.Item> items, long offset, int lastEnd) {
+    if (offset == 0) {
+      return 0;
+    }
+    for (int back = 1; back <= items.size(); back++) {
+      int before = Math.floorMod(lastEnd - back, items.size());
+      if (items.get(before).next() == offset) {
+        return before + 1;
+      }
+    }
+    return -1;
   }
 }

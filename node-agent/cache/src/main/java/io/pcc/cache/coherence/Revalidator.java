@@ -60,8 +60,8 @@ public final class Revalidator {
       Kernel kernel,
       Follower follower,
       Offline offline) {
-    this.offline = offline;
     this.follower = follower;
+    this.offline = offline;
     this.window = window.toNanos();
     this.leases = leases;
     this.rules = rules;

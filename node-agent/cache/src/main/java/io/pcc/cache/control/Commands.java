@@ -22,13 +22,12 @@ public final class Commands {
 
   private final Selector selector;
   private final FileVerbs verbs;
-
   private final Scrubber scrubber;
 
   public Commands(Selector selector, FileVerbs verbs, Scrubber scrubber) {
-    this.scrubber = scrubber;
     this.selector = selector;
     this.verbs = verbs;
+    this.scrubber = scrubber;
   }
 
   /** Paths are relative to the origin. A file that fails is reported, and the rest go on. */
@@ -101,10 +100,10 @@ public final class Commands {
     private volatile boolean failed;
 
     Run(Verb verb, List<Target> targets, Credentials who, Requester requester, Observer observer) {
-      this.requester = requester;
       this.verb = verb;
       this.targets = targets;
       this.who = who;
+      this.requester = requester;
       this.observer = observer;
     }
 
@@ -154,7 +153,7 @@ public final class Commands {
         verbs.apply(
             verb,
             hold.node(),
-            new FileVerbs.Errand(who, requester, progress, observer::isCancelled));
+            new FileVerbs.Invocation(who, requester, progress, observer::isCancelled));
         FileState state =
             verb == Verb.FORFEIT
                 ? new FileState(target.path(), hold.node().id(), null, false, 0, 0, false, 0, "")

@@ -68,7 +68,7 @@ public final class FileVerbs {
   private final Offline offline;
 
   /** One command's work on one file. {@code progress} hears how far into the file it has come. */
-  record Errand(
+  record Invocation(
       Credentials who, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
 
   public FileVerbs(
@@ -87,11 +87,6 @@ public final class FileVerbs {
       Activity activity,
       Pace warmups,
       Offline offline) {
-    this.offline = offline;
-    this.activity = activity;
-    this.warmups = warmups;
-    this.copies = copies;
-    this.nodes = nodes;
     this.leases = leases;
     this.rules = rules;
     this.locator = locator;
@@ -102,10 +97,15 @@ public final class FileVerbs {
     this.dirty = dirty;
     this.restores = restores;
     this.readOnly = readOnly;
+    this.nodes = nodes;
+    this.copies = copies;
+    this.activity = activity;
+    this.warmups = warmups;
+    this.offline = offline;
   }
 
-  void apply(Verb verb, Node node, Errand errand) throws ErrnoException {
-    Credentials who = errand.who;
+  void apply(Verb verb, Node node, Invocation invocation) throws ErrnoException {
+    Credentials who = invocation.who;
     if (!node.isRegular()) {
       return;
     }
@@ -115,17 +115,17 @@ public final class FileVerbs {
     switch (verb) {
       case STATE, SCRUB -> {}
       case FORFEIT -> forfeit(node);
-      case ATTACH, ATTACH_READ_WRITE -> attach(node, verb == Verb.ATTACH_READ_WRITE, errand);
-      case RESTORE -> restore(node, who, errand.progress);
+      case ATTACH, ATTACH_READ_WRITE -> attach(node, verb == Verb.ATTACH_READ_WRITE, invocation);
+      case RESTORE -> restore(node, who, invocation.progress);
       case DETACH, DETACH_AND_KEEP -> {
         if (store.isPinned(node.id())) {
           requireRoot(who, "detach a pinned file");
         }
-        restore(node, who, errand.progress);
+        restore(node, who, invocation.progress);
         setPinned(node, false);
         detacher.detach(node, verb == Verb.DETACH_AND_KEEP);
       }
-      case PIN -> pin(node, errand);
+      case PIN -> pin(node, invocation);
       case UNPIN -> {
         requireRoot(who, "unpin a file");
         setPinned(node, false);
@@ -209,8 +209,8 @@ public final class FileVerbs {
     }
   }
 
-  private void attach(Node node, boolean readWrite, Errand errand) throws ErrnoException {
-    Credentials who = errand.who;
+  private void attach(Node node, boolean readWrite, Invocation invocation) throws ErrnoException {
+    Credentials who = invocation.who;
     if (readWrite && readOnly) {
       throw new ErrnoException(EROFS);
     }
@@ -218,7 +218,7 @@ public final class FileVerbs {
     if (rules.bypasses(node)) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
-    Visit visit = activity.visit(errand.requester, node.id());
+    Visit visit = activity.visit(invocation.requester, node.id());
     if (warmups.isLimited()) {
       visit.pace();
     }
@@ -234,11 +234,11 @@ public final class FileVerbs {
                 })
             .orElse(null);
     if (fetch == null) {
-      warmups.take(visit.fetchedBytes(), errand.cancelled);
+      warmups.take(visit.fetchedBytes(), invocation.cancelled);
       return;
     }
     try {
-      follow(fetch, errand);
+      follow(fetch, invocation);
     } finally {
       if (visit.hasAttached()) {
         attacher.abandon(node, fetch);
@@ -247,16 +247,16 @@ public final class FileVerbs {
   }
 
   /** A paced fetch gets its blocks here, at the pace of warm-ups. */
-  private void follow(Fetch fetch, Errand errand) throws ErrnoException {
+  private void follow(Fetch fetch, Invocation invocation) throws ErrnoException {
     for (long block = 0; block < Blocks.count(fetch.size()) && fetch.failure() == null; block++) {
       Range range = Range.of(Blocks.offset(block), Blocks.length(block, fetch.size()));
       warmups.take(
           fetch.coverage().covers(range) ? 0 : range.length(),
-          () -> !fetch.isPaced() || errand.cancelled.getAsBoolean());
-      var _ = fetch.await(range, errand.cancelled);
-      errand.progress.accept(fetch.coverage().bytes());
+          () -> !fetch.isPaced() || invocation.cancelled.getAsBoolean());
+      var _ = fetch.await(range, invocation.cancelled);
+      invocation.progress.accept(fetch.coverage().bytes());
     }
-    fetch.awaitEnd(errand.cancelled);
+    fetch.awaitEnd(invocation.cancelled);
     ErrnoException failure = fetch.failure();
     if (failure != null) {
       throw failure;
@@ -311,12 +311,12 @@ public final class FileVerbs {
     }
   }
 
-  private void pin(Node node, Errand errand) throws ErrnoException {
-    requireRoot(errand.who, "pin a file");
+  private void pin(Node node, Invocation invocation) throws ErrnoException {
+    requireRoot(invocation.who, "pin a file");
     boolean wasPinned = store.isPinned(node.id());
     setPinned(node, true); // first, or the copy could be evicted as soon as it is complete
     try {
-      attach(node, false, errand);
+      attach(node, false, invocation);
     } catch (ErrnoException e) {
       setPinned(node, wasPinned);
       throw e;

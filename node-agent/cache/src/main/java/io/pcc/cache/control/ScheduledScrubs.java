@@ -1,6 +1,6 @@
 package io.pcc.cache.control;
 
-import io.pcc.cache.report.Background;
+import io.pcc.cache.threads.Background;
 import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.BytePath;
 import java.time.Duration;

@@ -226,7 +226,7 @@ public final class Scrubber {
         verbs.apply(
             Verb.ATTACH,
             node,
-            new FileVerbs.Errand(
+            new FileVerbs.Invocation(
                 Credentials.ROOT, Requester.NOBODY, _ -> {}, observer::isCancelled));
       } catch (ErrnoException e) {
         throw new ErrnoException(

@@ -44,8 +44,8 @@ public final class Selector {
       Revalidator revalidator,
       DirtyFiles dirty,
       Resolver resolver) {
-    this.resolver = resolver;
     this.nodes = nodes;
+    this.resolver = resolver;
     this.walker = new Walker(nodes, locator, resolver);
     this.revalidator = revalidator;
     this.dirty = dirty;

@@ -8,6 +8,7 @@ import io.pcc.cache.node.Locator;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
 import io.pcc.cache.origin.Observation;
+import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -98,7 +99,7 @@ final class Walker {
       for (int i = 0; i < some.size(); i++) {
         BytePath name = some.get(i);
         try {
-          Observation observed = outcomeOf(answers.get(i));
+          Observation observed = Handoff.await(answers.get(i));
           if (observed.stat().isDirectory()) {
             enter(new Node.Name(node, name), who, directories);
           } else if (observed.stat().isRegular() && !visitor.visit(node, name, observed)) {
@@ -125,24 +126,6 @@ final class Walker {
 
   /** It takes no lease: whoever works on the file does. */
   private CompletableFuture<Observation> observeSoon(Node.Name name, Credentials who) {
-    CompletableFuture<Observation> answer = new CompletableFuture<>();
-    lookers.execute(
-        () -> {
-          try {
-            answer.complete(resolver.observe(name, who));
-          } catch (ErrnoException | RuntimeException | Error e) {
-            answer.completeExceptionally(e);
-          }
-        });
-    return answer;
-  }
-
-  private static Observation outcomeOf(CompletableFuture<Observation> answer)
-      throws ErrnoException {
-    if (answer.isCompletedExceptionally()
-        && answer.exceptionNow() instanceof ErrnoException known) {
-      throw known;
-    }
-    return answer.join();
+    return Handoff.start(lookers, () -> resolver.observe(name, who));
   }
 }

@@ -38,7 +38,7 @@ public final class Integrity {
   /**
    * A clean copy as it was under its node's lock, with the descriptors that the caller has on it.
    */
-  public record Reading(
+  public record Snapshot(
       Node node,
       Copy copy,
       Version base,
@@ -58,19 +58,19 @@ public final class Integrity {
   }
 
   /** Fills all of the room, which must not reach past the base's end. */
-  public Verdict read(Reading reading, long offset, MemorySegment into) throws ErrnoException {
+  public Verdict read(Snapshot snapshot, long offset, MemorySegment into) throws ErrnoException {
     long end = offset + into.byteSize();
     for (long at = offset; at < end; ) {
       long next = Math.min(end, Blocks.offset(at / Blocks.SIZE + 1));
       MemorySegment piece = into.asSlice(at - offset, next - at);
       Verdict verdict =
-          readByChecksums(reading, at, piece) ? Verdict.SOUND : readByHash(reading, at, piece);
+          readByChecksums(snapshot, at, piece) ? Verdict.SOUND : readByHash(snapshot, at, piece);
       if (verdict != Verdict.SOUND) {
         return verdict;
       }
       at = next;
     }
-    return reading.copy.sheds() == reading.sheds ? Verdict.SOUND : Verdict.CHANGED;
+    return snapshot.copy.sheds() == snapshot.sheds ? Verdict.SOUND : Verdict.CHANGED;
   }
 
   /**
@@ -122,20 +122,21 @@ public final class Integrity {
     return Optional.of(Verdict.SOUND);
   }
 
-  private static boolean readByChecksums(Reading reading, long offset, MemorySegment into)
+  private static boolean readByChecksums(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
-    Descriptor checksums = reading.checksums;
+    Descriptor checksums = snapshot.checksums;
     if (checksums == null) {
-      return !reading.complete && reading.file.read(into, offset) == into.byteSize();
+      return !snapshot.complete && snapshot.file.read(into, offset) == into.byteSize();
     }
     long start = offset / Blocks.PAGE * Blocks.PAGE;
     long end =
         Math.min(
-            reading.base.size(), Math.ceilDiv(offset + into.byteSize(), Blocks.PAGE) * Blocks.PAGE);
+            snapshot.base.size(),
+            Math.ceilDiv(offset + into.byteSize(), Blocks.PAGE) * Blocks.PAGE);
     boolean aligned = end - start == into.byteSize();
     MemorySegment pages = aligned ? into : Blocks.secondBuffer((int) (end - start));
-    if (reading.file.read(pages, start) < pages.byteSize()
-        || !Checksums.match(checksums, start, pages, !reading.complete)) {
+    if (snapshot.file.read(pages, start) < pages.byteSize()
+        || !Checksums.match(checksums, start, pages, !snapshot.complete)) {
       return false;
     }
     if (!aligned) {
@@ -144,24 +145,24 @@ public final class Integrity {
     return true;
   }
 
-  private Verdict readByHash(Reading reading, long offset, MemorySegment into)
+  private Verdict readByHash(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
-    Copy copy = reading.copy;
+    Copy copy = snapshot.copy;
     long block = offset / Blocks.SIZE;
-    try (var _ = reading.node.lock()) {
-      if (!isSame(reading.node, copy, reading.base) || copy.sheds() != reading.sheds) {
+    try (var _ = snapshot.node.lock()) {
+      if (!isSame(snapshot.node, copy, snapshot.base) || copy.sheds() != snapshot.sheds) {
         return Verdict.CHANGED;
       }
       BlockHashes hashes = copy.isComplete() ? store.baseHashes(copy) : null;
       // A hole is checked as far as it is read.
       boolean whole = hashes != null && !hashes.get(block).equals(Hash.ZERO);
       MemorySegment data =
-          whole ? Blocks.secondBuffer(Blocks.length(block, reading.base.size())) : into;
-      if (reading.file.read(data, whole ? Blocks.offset(block) : offset) < data.byteSize()
+          whole ? Blocks.secondBuffer(Blocks.length(block, snapshot.base.size())) : into;
+      if (snapshot.file.read(data, whole ? Blocks.offset(block) : offset) < data.byteSize()
           || !(hashes != null
               ? Hash.of(data).equals(hashes.get(block))
-              : hasNoObjection(reading, offset, data))) {
-        return condemn(reading.node, copy);
+              : hasNoObjection(snapshot, offset, data))) {
+        return condemn(snapshot.node, copy);
       }
       if (whole) {
         into.copyFrom(data.asSlice(offset - Blocks.offset(block), into.byteSize()));
@@ -172,17 +173,17 @@ public final class Integrity {
   }
 
   /** For a copy whose hashes are lost, or not all there yet. */
-  private static boolean hasNoObjection(Reading reading, long offset, MemorySegment into)
+  private static boolean hasNoObjection(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
     return readByChecksums(
-        new Reading(
-            reading.node,
-            reading.copy,
-            reading.base,
+        new Snapshot(
+            snapshot.node,
+            snapshot.copy,
+            snapshot.base,
             false,
-            reading.sheds,
-            reading.file,
-            reading.checksums),
+            snapshot.sheds,
+            snapshot.file,
+            snapshot.checksums),
         offset,
         into);
   }

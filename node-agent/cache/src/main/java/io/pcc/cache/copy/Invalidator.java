@@ -1,7 +1,7 @@
 package io.pcc.cache.copy;
 
 import io.pcc.cache.node.Node;
-import io.pcc.cache.report.Background;
+import io.pcc.cache.threads.Background;
 import io.pcc.fuse.Kernel;
 
 /**

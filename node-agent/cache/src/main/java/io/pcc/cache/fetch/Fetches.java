@@ -1,7 +1,7 @@
 package io.pcc.cache.fetch;
 
-import io.pcc.cache.report.Background;
 import io.pcc.cache.store.Disk;
+import io.pcc.cache.threads.Background;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;

@@ -66,9 +66,6 @@ public final class CacheFileSystem implements FileSystem {
       Routes routes,
       Resolver resolver,
       Offline offline) {
-    this.offline = offline;
-    this.resolver = resolver;
-    this.routes = routes;
     this.callers = callers;
     this.origin = origin;
     this.nodes = nodes;
@@ -82,6 +79,9 @@ public final class CacheFileSystem implements FileSystem {
     this.opens = opens;
     this.handles = handles;
     this.locks = locks;
+    this.routes = routes;
+    this.resolver = resolver;
+    this.offline = offline;
   }
 
   @Override

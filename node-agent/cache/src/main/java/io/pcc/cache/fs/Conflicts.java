@@ -40,7 +40,6 @@ public final class Conflicts {
   }
 
   private final ConflictLog log;
-
   private final Resolver resolver;
   private final Revalidator revalidator;
   private final Renaming renaming;

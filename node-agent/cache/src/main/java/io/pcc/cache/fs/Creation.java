@@ -69,10 +69,6 @@ public final class Creation {
       Changes changes,
       Resolver resolver,
       NodeIntents intents) {
-    this.intents = intents;
-    this.resolver = resolver;
-    this.changes = changes;
-    this.forwardedOpens = forwardedOpens;
     this.origin = origin;
     this.nodes = nodes;
     this.leases = leases;
@@ -82,6 +78,10 @@ public final class Creation {
     this.ownChanges = ownChanges;
     this.restores = restores;
     this.opens = opens;
+    this.forwardedOpens = forwardedOpens;
+    this.changes = changes;
+    this.resolver = resolver;
+    this.intents = intents;
   }
 
   /** Makes anything that isn't opened in the same call. */

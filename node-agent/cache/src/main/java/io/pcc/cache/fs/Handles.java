@@ -38,7 +38,6 @@ public final class Handles {
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Locks locks;
-
   private final Activity activity;
   private final Rules rules;
   private final Backings backings;
@@ -55,13 +54,13 @@ public final class Handles {
       Rules rules,
       Backings backings,
       NodeLeases leases) {
-    this.leases = leases;
     this.table = table;
     this.locator = locator;
     this.store = store;
     this.dirty = dirty;
     this.restores = restores;
     this.locks = locks;
+    this.leases = leases;
 
     this.activity = activity;
     this.rules = rules;

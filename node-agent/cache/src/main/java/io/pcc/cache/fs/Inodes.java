@@ -62,16 +62,16 @@ public final class Inodes {
       Privileges privileges,
       Changes changes,
       Offline offline) {
-    this.offline = offline;
-    this.changes = changes;
-    this.privileges = privileges;
-    this.namedChanges = namedChanges;
     this.leases = leases;
     this.handles = handles;
     this.locator = locator;
     this.ownChanges = ownChanges;
     this.restores = restores;
     this.routes = routes;
+    this.namedChanges = namedChanges;
+    this.privileges = privileges;
+    this.changes = changes;
+    this.offline = offline;
   }
 
   void change(Node node, Credentials who, AttributeChange change) throws ErrnoException {

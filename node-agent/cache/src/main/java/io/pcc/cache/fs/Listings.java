@@ -40,10 +40,7 @@ public final class Listings {
   /** What one handle is going through. Its reader's monitor guards it. */
   private static final class Pass {
     KnownListings.@Nullable Recording recording;
-    @Nullable List<DirectoryReader.Item> replayed;
-
-    /** Where the last replayed page began. */
-    int position;
+    KnownListings.@Nullable Replay replay;
   }
 
   private final Detours detours;
@@ -136,7 +133,7 @@ public final class Listings {
 
   void sync(OpenDirectory handle) throws ErrnoException {
     synchronized (handle.reader()) {
-      handle.opener().run(handle.reader()::open);
+      openAtOrigin(handle);
     }
     handle.reader().directory().sync();
   }
@@ -148,9 +145,9 @@ public final class Listings {
     synchronized (handle.reader()) {
       Pass pass = passes.computeIfAbsent(handle.number(), _ -> new Pass());
       if (offset == 0) {
-        pass.replayed = known.of(handle.node(), handle.opener());
+        pass.replay = known.of(handle.node(), handle.opener());
       }
-      List<DirectoryReader.Item> page = replay(pass, offset, fits);
+      List<DirectoryReader.Item> page = pass.replay == null ? null : pass.replay.page(offset, fits);
       if (page == null) {
         page = readOrigin(handle, offset, fits);
         if (pass.recording != null) {
@@ -161,25 +158,11 @@ public final class Listings {
     }
   }
 
-  /** Null unless the pass is a replay, and the offset is one of its own. */
-  private static @Nullable List<DirectoryReader.Item> replay(
-      Pass pass, long offset, Predicate<DirectoryReader.Item> fits) {
-    List<DirectoryReader.Item> all = pass.replayed;
-    for (int tried = 0; all != null && tried <= all.size(); tried++) {
-      int at = (pass.position + tried) % (all.size() + 1);
-      if (offset == (at == 0 ? 0 : all.get(at - 1).next())) {
-        pass.position = at;
-        return all.subList(at, all.size()).stream().takeWhile(fits).toList();
-      }
-    }
-    return null;
-  }
-
   private List<DirectoryReader.Item> readOrigin(
       OpenDirectory handle, long offset, Predicate<DirectoryReader.Item> fits)
       throws ErrnoException {
     DirectoryReader reader = handle.reader();
-    handle.opener().run(reader::open);
+    openAtOrigin(handle);
     reader.seek(offset);
     List<DirectoryReader.Item> page = new ArrayList<>();
     // Only the first entry reads the origin, so an error never strands entries that were counted.
@@ -194,6 +177,13 @@ public final class Listings {
       reader.next();
     }
     return page;
+  }
+
+  /** A handle that began with a remembered listing has yet to be. Needs its reader's monitor. */
+  private static void openAtOrigin(OpenDirectory handle) throws ErrnoException {
+    if (!handle.reader().isOpen()) {
+      handle.opener().run(handle.reader()::open);
+    }
   }
 
   void release(OpenDirectory handle) {

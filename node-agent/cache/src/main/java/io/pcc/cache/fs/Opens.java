@@ -90,10 +90,6 @@ public final class Opens {
       ForwardedOpens forwardedOpens,
       StrandedFiles stranded,
       Offline offline) {
-    this.offline = offline;
-    this.stranded = stranded;
-    this.forwardedOpens = forwardedOpens;
-    this.namedChanges = namedChanges;
     this.nodes = nodes;
     this.leases = leases;
     this.rules = rules;
@@ -106,6 +102,10 @@ public final class Opens {
     this.writeAttacher = writeAttacher;
     this.detacher = detacher;
     this.handles = handles;
+    this.namedChanges = namedChanges;
+    this.forwardedOpens = forwardedOpens;
+    this.stranded = stranded;
+    this.offline = offline;
   }
 
   /** The access that an open needs at the origin. */

@@ -56,7 +56,6 @@ public final class Reads {
       Kernel kernel,
       Counters counters,
       Integrity integrity) {
-    this.integrity = integrity;
     this.store = store;
     this.copies = copies;
     this.revalidator = revalidator;
@@ -66,6 +65,7 @@ public final class Reads {
     this.supply = supply;
     this.kernel = kernel;
     this.counters = counters;
+    this.integrity = integrity;
   }
 
   public int read(OpenFile handle, long offset, MemorySegment into, BooleanSupplier gaveUp)
@@ -126,7 +126,7 @@ public final class Reads {
     Copy copy;
     Fetch fetch;
     Descriptor file;
-    Integrity.Reading reading;
+    Integrity.Snapshot snapshot;
     try (var _ = node.lock()) {
       Content content = node.content();
       if (content.isUnchecked()) {
@@ -143,9 +143,9 @@ public final class Reads {
       if (copy == null || file == null) {
         return NOT_CACHED;
       }
-      reading =
+      snapshot =
           copy.isCheckable()
-              ? new Integrity.Reading(
+              ? new Integrity.Snapshot(
                   node,
                   copy,
                   copy.base(),
@@ -156,7 +156,7 @@ public final class Reads {
               : null;
     }
     try (file;
-        Descriptor _ = reading == null ? null : reading.checksums()) {
+        Descriptor _ = snapshot == null ? null : snapshot.checksums()) {
       if (fetch != null) {
         if (fetch.isPaced()) {
           fetch.hurry();
@@ -168,7 +168,9 @@ public final class Reads {
       int count;
       try {
         count =
-            reading == null ? file.read(into, offset) : readChecked(handle, reading, offset, into);
+            snapshot == null
+                ? file.read(into, offset)
+                : readChecked(handle, snapshot, offset, into);
       } catch (ErrnoException e) {
         fallBack(node, copy, e);
         return NOT_CACHED;
@@ -187,10 +189,10 @@ public final class Reads {
   }
 
   private int readChecked(
-      OpenFile handle, Integrity.Reading reading, long offset, MemorySegment into)
+      OpenFile handle, Integrity.Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
-    int count = Math.clamp(reading.base().size() - offset, 0, (int) into.byteSize());
-    return switch (integrity.read(reading, offset, into.asSlice(0, count))) {
+    int count = Math.clamp(snapshot.base().size() - offset, 0, (int) into.byteSize());
+    return switch (integrity.read(snapshot, offset, into.asSlice(0, count))) {
       case SOUND -> count;
       case CHANGED -> AGAIN;
       case DAMAGED -> {

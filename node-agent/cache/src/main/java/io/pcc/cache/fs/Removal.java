@@ -50,7 +50,6 @@ public final class Removal {
       DirtyFiles dirty,
       Restores restores,
       Callers callers) {
-    this.callers = callers;
     this.nodes = nodes;
     this.changes = changes;
     this.locator = locator;
@@ -60,6 +59,7 @@ public final class Removal {
     this.ownChanges = ownChanges;
     this.dirty = dirty;
     this.restores = restores;
+    this.callers = callers;
   }
 
   void remove(Node.Name name, Credentials who, boolean isDirectory) throws ErrnoException {

@@ -72,9 +72,6 @@ public final class Renaming {
       Changes changes,
       Departures departures,
       NodeIntents intents) {
-    this.intents = intents;
-    this.departures = departures;
-    this.changes = changes;
     this.origin = origin;
     this.nodes = nodes;
     this.leases = leases;
@@ -88,6 +85,9 @@ public final class Renaming {
     this.dirty = dirty;
     this.restores = restores;
     this.removal = removal;
+    this.changes = changes;
+    this.departures = departures;
+    this.intents = intents;
   }
 
   void rename(Node.Name from, Node.Name to, int flags, Credentials who) throws ErrnoException {

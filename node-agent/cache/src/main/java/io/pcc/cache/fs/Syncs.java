@@ -33,12 +33,12 @@ public final class Syncs {
       Handles handles,
       Detacher detacher,
       Durability durability) {
-    this.detacher = detacher;
-    this.durability = durability;
     this.store = store;
     this.dirty = dirty;
     this.restores = restores;
     this.handles = handles;
+    this.detacher = detacher;
+    this.durability = durability;
   }
 
   /**

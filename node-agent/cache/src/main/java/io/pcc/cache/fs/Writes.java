@@ -51,14 +51,14 @@ public final class Writes {
       Rules rules,
       Evictor evictor,
       Detours detours) {
-    this.detours = detours;
-    this.evictor = evictor;
-    this.rules = rules;
-    this.privileges = privileges;
     this.store = store;
     this.detacher = detacher;
     this.handles = handles;
     this.link = link;
+    this.privileges = privileges;
+    this.rules = rules;
+    this.evictor = evictor;
+    this.detours = detours;
   }
 
   int write(

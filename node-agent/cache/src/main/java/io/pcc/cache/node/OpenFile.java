@@ -41,12 +41,12 @@ public final class OpenFile implements Handle {
 
   public OpenFile(
       long number, Node node, Credentials opener, int flags, int backingId, Visit visit) {
-    this.visit = visit;
     this.number = number;
     this.node = node;
     this.opener = opener;
     this.flags = flags;
     this.backingId = backingId;
+    this.visit = visit;
   }
 
   public static boolean writes(int flags) {

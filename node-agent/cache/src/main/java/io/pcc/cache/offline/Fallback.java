@@ -7,6 +7,7 @@ import io.pcc.cache.lease.Waits;
 import io.pcc.cache.origin.Pulse;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
+import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
@@ -60,8 +61,7 @@ final class Fallback {
     if (remembered != null) {
       return remembered;
     }
-    CompletableFuture<T> answer = new CompletableFuture<>();
-    threads.execute(() -> call(origin, answer));
+    CompletableFuture<T> answer = Handoff.start(threads, origin);
     boolean taken = false;
     try {
       for (long start = System.nanoTime(); remembered == null; ) {
@@ -107,13 +107,5 @@ final class Fallback {
       throw new ErrnoException(EHOSTDOWN);
     }
     return remembered;
-  }
-
-  private static <T> void call(Credentials.Call<T> origin, CompletableFuture<T> answer) {
-    try {
-      answer.complete(origin.call());
-    } catch (ErrnoException | RuntimeException | Error e) {
-      answer.completeExceptionally(e);
-    }
   }
 }

@@ -1,11 +1,10 @@
 package io.pcc.cache.origin;
 
+import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Executors;
 
@@ -44,26 +43,7 @@ public final class Detours {
   }
 
   private <T> T via(Executor threads, Credentials.Call<T> call) throws ErrnoException {
-    if (!needed) {
-      return call.call();
-    }
-    CompletableFuture<T> answer = new CompletableFuture<>();
-    threads.execute(
-        () -> {
-          try {
-            answer.complete(call.call());
-          } catch (ErrnoException | RuntimeException | Error e) {
-            answer.completeExceptionally(e);
-          }
-        });
-    try {
-      return answer.join();
-    } catch (CompletionException e) {
-      if (e.getCause() instanceof ErrnoException known) {
-        throw known;
-      }
-      throw e;
-    }
+    return needed ? Handoff.await(Handoff.start(threads, call)) : call.call();
   }
 
   private static Executor pool(String name) {

@@ -21,14 +21,13 @@ public final class DirtyFiles {
   private final Store store;
   private final Map<Node, DirtyFile> files = new ConcurrentHashMap<>();
   private final NodeIntents intents;
-
   private final StrandedFiles stranded;
 
   public DirtyFiles(NodeTable nodes, Store store, NodeIntents intents, StrandedFiles stranded) {
-    this.stranded = stranded;
-    this.intents = intents;
     this.nodes = nodes;
     this.store = store;
+    this.intents = intents;
+    this.stranded = stranded;
   }
 
   /** Those that have no copy here, and are not among {@link #all}. */

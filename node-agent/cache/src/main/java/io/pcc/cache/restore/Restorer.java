@@ -72,8 +72,6 @@ public final class Restorer {
       Counters counters,
       NodeIntents intents,
       Pace pace) {
-    this.pace = pace;
-    this.intents = intents;
     this.dirty = dirty;
     this.origin = origin;
     this.locator = locator;
@@ -81,9 +79,11 @@ public final class Restorer {
     this.copies = copies;
     this.settler = settler;
     this.link = link;
-    this.kernel = kernel;
     this.invalidator = invalidator;
+    this.kernel = kernel;
     this.counters = counters;
+    this.intents = intents;
+    this.pace = pace;
     this.reconciler = new Reconciler(new Comparison(link));
     this.conflicts = new ConflictFiles(origin, link, store.conflicts(), counters);
   }

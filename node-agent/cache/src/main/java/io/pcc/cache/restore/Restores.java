@@ -5,11 +5,11 @@ import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.node.Node;
 import io.pcc.cache.origin.Version;
-import io.pcc.cache.report.Background;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
+import io.pcc.cache.threads.Background;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;

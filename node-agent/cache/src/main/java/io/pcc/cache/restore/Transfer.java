@@ -45,12 +45,12 @@ final class Transfer {
       Descriptor target,
       Checksums.Sink checksums,
       Credentials.Action confirmLease) {
-    this.checksums = checksums;
-    this.confirmLease = confirmLease;
     this.link = link;
     this.copy = copy;
     this.size = size;
     this.target = target;
+    this.checksums = checksums;
+    this.confirmLease = confirmLease;
   }
 
   /**

@@ -10,9 +10,6 @@ import java.util.List;
  * @param absences why each of the others is not among them
  */
 public record CacheDirectories(List<CacheDirectory> claimed, List<String> absences) {
-  public static CacheDirectories of(CacheDirectory only) {
-    return new CacheDirectories(List.of(only), List.of());
-  }
 
   /**
    * The random name by which a coordinator tells this cache from others. It is made at first use.

@@ -285,9 +285,9 @@ public final class Index {
 
   /** Some of the unpinned copies that have gone unused for their own time, or else for this one. */
   public synchronized List<Row> cold(Duration otherwise, int limit) {
-    tend();
     List<Row> cold = coldAsWritten(otherwise, limit);
-    if (cold.stream().noneMatch(row -> touched.containsKey(row.id()))) {
+    if (cold.stream()
+        .noneMatch(row -> touched.containsKey(row.id()) || pending.containsKey(row.id()))) {
       return cold;
     }
     flush();

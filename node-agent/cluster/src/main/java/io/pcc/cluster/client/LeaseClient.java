@@ -28,8 +28,8 @@ public final class LeaseClient {
   /** {@code patience} is how long an ask waits with no sign that it can end. */
   public LeaseClient(
       Membership membership, String address, long patience, ClientEffects effects, long now) {
-    this.effects = effects;
     this.patience = patience;
+    this.effects = effects;
     session = new ClientSession(membership, address, effects, now);
     holdings = new Holdings(session, effects);
     intents = new Intents(session);

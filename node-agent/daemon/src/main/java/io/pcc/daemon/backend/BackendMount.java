@@ -62,8 +62,8 @@ final class BackendMount {
       boolean hasCacheDisk,
       AccessLog accesses,
       @Nullable ServerCheck server) {
-    this.server = server;
     this.accesses = accesses;
+    this.server = server;
     warmups = new Warmups(agent.cache().jobFiles());
     jobs = new PodJobs(agent.cache());
     this.name = name;

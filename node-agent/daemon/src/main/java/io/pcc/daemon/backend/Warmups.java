@@ -4,7 +4,7 @@ import static java.util.stream.Collectors.toSet;
 
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.control.JobFiles;
-import io.pcc.cache.report.Background;
+import io.pcc.cache.threads.Background;
 import io.pcc.proto.fleet.WarmupOrder;
 import io.pcc.proto.fleet.WarmupReport;
 import java.time.Duration;

@@ -43,6 +43,10 @@ public final class DirectoryReader implements AutoCloseable {
     return reader;
   }
 
+  public boolean isOpen() {
+    return !onlyPath;
+  }
+
   /** Opens it for reading, unless it is. */
   public void open() throws ErrnoException {
     if (onlyPath) {

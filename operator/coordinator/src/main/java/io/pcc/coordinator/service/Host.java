@@ -35,8 +35,8 @@ final class Host implements Effects {
   private long lastStream;
 
   Host(Records records, Consumer<String> log) throws IOException {
-    this.log = log;
     this.records = records;
+    this.log = log;
     List<NodeRecord> stored = records.load();
     stored.stream()
         .filter(record -> !record.released())

@@ -1,4 +1,4 @@
-package io.pcc.cache.report;
+package io.pcc.cache.threads;
 
 import java.time.Duration;
 import java.util.concurrent.Future;

@@ -1,0 +1,220 @@
+package io.pcc.cache.fs;
+
+import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static java.util.Objects.requireNonNull;
+
+import io.pcc.cache.node.HandleTable;
+import io.pcc.cache.node.Located;
+import io.pcc.cache.node.Locator;
+import io.pcc.cache.node.Node;
+import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Access;
+import io.pcc.fuse.keeper.KeeperLink;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.LockRange;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.BiPredicate;
+import java.util.stream.Stream;
+
+/**
+ * The open file description at the origin on which each owner holds its locks. A server has none,
+ * so an empty file in memory takes its place, and the locks hold within the mount.
+ */
+final class LockHolders {
+  /** The keeper has each description, since a lock ends with that: lock/HANDLE/OWNER/FLOCK. */
+  private static final String KEPT = "lock/";
+
+  /** Whom the kernel names for a lock, and whether that is of {@code flock}'s kind. */
+  record LockOwner(long id, boolean flock) {
+    boolean tryLock(Descriptor file, LockRange range) throws ErrnoException {
+      return flock ? FileLocks.tryFlock(file, range.kind()) : FileLocks.tryLock(file, range);
+    }
+  }
+
+  /** The ranges serve only to name the holder to {@code F_GETLK}; the origin keeps the truth. */
+  private record Holder(Descriptor file, AtomicReference<OpenFile> handle, Set<LockRange> ranges) {}
+
+  private final Locator locator;
+  private final KeeperLink keeper;
+  private final Map<Node, Map<LockOwner, Holder>> holders = new ConcurrentHashMap<>();
+
+  LockHolders(Locator locator, KeeperLink keeper) {
+    this.locator = locator;
+    this.keeper = keeper;
+  }
+
+  void inherit(HandleTable table) {
+    for (String key : keeper.keys(KEPT)) {
+      String[] fields = key.split("/", -1);
+      LockOwner owner = new LockOwner(Long.parseLong(fields[2]), Boolean.parseBoolean(fields[3]));
+      try (Descriptor file = requireNonNull(keeper.find(key))) {
+        OpenFile handle = table.file(Long.parseLong(fields[1]));
+        if (has(handle, owner)) {
+          keeper.drop(key);
+        } else {
+          hold(handle, owner, file);
+        }
+      } catch (ErrnoException released) {
+        keeper.drop(key);
+      }
+    }
+  }
+
+  boolean anyOn(Node node) {
+    return holders.containsKey(node);
+  }
+
+  boolean has(OpenFile handle, LockOwner owner) {
+    return holdersOf(handle).containsKey(owner);
+  }
+
+  /** The process here that holds a lock which the origin has reported; 0 if none is known to. */
+  int processHolding(OpenFile handle, LockOwner asker, LockRange found) {
+    return others(handle, asker)
+        .flatMap(holder -> holder.ranges.stream())
+        .filter(held -> held.kind() == found.kind() && held.overlaps(found))
+        .mapToInt(LockRange::pid)
+        .findFirst()
+        .orElse(0);
+  }
+
+  /** Whether the release of another holder's handle may be on its way. */
+  boolean anotherMayBeClosed(OpenFile handle, LockOwner owner) {
+    return others(handle, owner)
+        .anyMatch(holder -> requireNonNull(holder.handle.get()).mayBeClosed());
+  }
+
+  /** The owner's description at the origin, which the caller closes. */
+  Descriptor descriptor(OpenFile handle, LockOwner owner) throws ErrnoException {
+    synchronized (holders) {
+      Holder holder = holdersOf(handle).get(owner);
+      if (holder != null) {
+        return holder.file.retain();
+      }
+      if (locator.isRemote()) {
+        Holder other = holdersOf(handle).values().stream().findAny().orElse(null);
+        try (Descriptor file = other != null ? other.file.reopen(O_RDWR) : Descriptor.inMemory()) {
+          return hold(handle, owner, file).file.retain();
+        }
+      }
+    }
+    try (Descriptor file = openAtOrigin(handle)) {
+      synchronized (holders) {
+        return hold(handle, owner, file).file.retain();
+      }
+    }
+  }
+
+  /** The owner has locked or unlocked a range through this handle. */
+  void note(OpenFile handle, LockOwner owner, LockRange range) {
+    Holder holder = holdersOf(handle).get(owner);
+    if (holder != null) {
+      moveTo(handle, owner, holder);
+      holder.ranges.removeIf(range::contains);
+      if (range.kind() != LockRange.Kind.UNLOCK) {
+        holder.ranges.add(range);
+      }
+    }
+  }
+
+  /** Ends the locks on a handle's file that are chosen by their owner and their handle. */
+  void drop(OpenFile handle, BiPredicate<LockOwner, OpenFile> ends) {
+    Map<LockOwner, Holder> ended = new HashMap<>();
+    synchronized (holders) {
+      holdersOf(handle)
+          .forEach(
+              (owner, holder) -> {
+                if (ends.test(owner, requireNonNull(holder.handle.get()))) {
+                  ended.put(owner, holder);
+                }
+              });
+    }
+    // They stay listed until they are unlocked, so that a refusal knows to wait for them.
+    ended.forEach((owner, holder) -> end(handle.node(), owner, holder));
+  }
+
+  private Holder hold(OpenFile handle, LockOwner owner, Descriptor file) {
+    return holders
+        .computeIfAbsent(handle.node(), _ -> new ConcurrentHashMap<>())
+        .computeIfAbsent(
+            owner,
+            _ -> {
+              keeper.keep(keyOf(handle, owner), file);
+              return new Holder(
+                  file.retain(), new AtomicReference<>(handle), ConcurrentHashMap.newKeySet());
+            });
+  }
+
+  /** The owner's locks end with the release of this handle from now on. */
+  private void moveTo(OpenFile handle, LockOwner owner, Holder holder) {
+    synchronized (holders) {
+      OpenFile last = requireNonNull(holder.handle.get());
+      if (!handle.equals(last) && holder.equals(holdersOf(handle).get(owner))) {
+        holder.handle.set(handle);
+        keeper.keep(keyOf(handle, owner), holder.file);
+        keeper.drop(keyOf(last, owner));
+      }
+    }
+  }
+
+  private static String keyOf(OpenFile handle, LockOwner owner) {
+    return KEPT + handle.number() + "/" + owner.id + "/" + owner.flock;
+  }
+
+  /** For reading and writing if possible, since the owner may lock through another handle next. */
+  private Descriptor openAtOrigin(OpenFile handle) throws ErrnoException {
+    Credentials who = handle.opener();
+    try (Located located = locator.locate(handle.node(), who)) {
+      try {
+        return who.call(() -> located.file().reopen(O_RDWR));
+      } catch (ErrnoException e) {
+        return Access.reopen(located.file(), Opens.accessOf(handle.flags()) & O_ACCMODE, who);
+      }
+    }
+  }
+
+  private void end(Node node, LockOwner owner, Holder holder) {
+    synchronized (holders) {
+      if (!holder.equals(holders.getOrDefault(node, Map.of()).get(owner))) {
+        return;
+      }
+      holder.file.retain();
+    }
+    try (Descriptor file = holder.file) {
+      // A network file system may take its time over the locks of a closed file.
+      owner.tryLock(file, LockRange.UNLOCK_ALL);
+    } catch (ErrnoException e) {
+      // The close ends them.
+    }
+    boolean removed;
+    synchronized (holders) {
+      Map<LockOwner, Holder> ofNode = holders.get(node);
+      removed = ofNode != null && ofNode.remove(owner, holder);
+      holders.remove(node, Map.of());
+      if (removed) {
+        keeper.drop(keyOf(requireNonNull(holder.handle.get()), owner));
+      }
+    }
+    if (removed) {
+      holder.file.close();
+    }
+  }
+
+  private Map<LockOwner, Holder> holdersOf(OpenFile handle) {
+    return holders.getOrDefault(handle.node(), Map.of());
+  }
+
+  private Stream<Holder> others(OpenFile handle, LockOwner owner) {
+    return holdersOf(handle).entrySet().stream()
+        .filter(entry -> !entry.getKey().equals(owner) && entry.getKey().flock == owner.flock)
+        .map(Map.Entry::getValue);
+  }
+}
