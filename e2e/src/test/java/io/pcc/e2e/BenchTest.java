@@ -158,14 +158,7 @@ class BenchTest extends RigTest {
         mount.point,
         disk);
     mount.restoreUntilClean();
-    // The checkout may be where this user can't read.
-    Path dist = rig.path("dist");
-    Shell.run("cp", "-r", Shell.CHECKOUT.resolve(".dist"), dist).ok();
-    List<Object> bench =
-        List.of(
-            Shell.asUser(1000),
-            Path.of(System.getProperty("java.home"), "bin/java"),
-            List.of("-jar", dist.resolve("pcc.jar"), "bench", "-o", "json", SHORT));
+    List<Object> bench = List.of(rig.pccAs(1000), "bench", "-o", "json", SHORT);
 
     JsonNode own = Mounted.json(Shell.run(bench, mount.file("home"), "--disk", disk).ok());
     assertThat(timedOn(own, "origin")).hasSize(7);

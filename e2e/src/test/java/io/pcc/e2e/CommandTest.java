@@ -181,15 +181,7 @@ class CommandTest extends RigTest {
     Shell.bash(
         "cd \"$1\"; echo a > public; echo b > secret; chmod 600 secret; echo c > own; chown 1000 own; mkdir -m 711 closed; echo d > closed/hidden",
         mount.origin);
-    // The checkout may be where this user can't read.
-    Path dist = rig.path("dist");
-    Shell.run("cp", "-r", Shell.CHECKOUT.resolve(".dist"), dist).ok();
-    List<Object> pcc =
-        List.of(
-            Shell.asUser(1000),
-            Path.of(System.getProperty("java.home"), "bin/java"),
-            "-jar",
-            dist.resolve("pcc.jar"));
+    List<Object> pcc = rig.pccAs(1000);
     Shell.run(pcc, "attach", mount.file("public"), mount.file("own")).ok();
     Shell.run(pcc, "detach", mount.file("own")).ok();
     Map.of(

@@ -12,6 +12,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.HashMap;
+import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
 
@@ -131,7 +132,8 @@ class RequestCountTest extends TwoNodeTest {
 
   @Test
   void aDirectoryIsOpenedAgainOnlyIfItHasChanged() throws IOException {
-    join("--rule", "* rw", "--revalidate", "100ms");
+    Path shared = rig.networkDirectory();
+    join(shared, rig.slowOrigin().asOutsider(shared), List.of(RW, "--revalidate", "100ms"));
     onBoth(
         """
         def directories():

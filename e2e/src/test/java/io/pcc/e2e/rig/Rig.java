@@ -37,6 +37,19 @@ public final class Rig implements AutoCloseable {
     return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
   }
 
+  /**
+   * The command that runs pcc as a user, from a copy: the checkout may be where they can't read.
+   */
+  public List<Object> pccAs(int uid) {
+    Path dist = path("dist");
+    Shell.run("cp", "-r", Shell.CHECKOUT.resolve(".dist"), dist).ok();
+    return List.of(
+        Shell.asUser(uid),
+        Path.of(System.getProperty("java.home"), "bin/java"),
+        "-jar",
+        dist.resolve("pcc.jar"));
+  }
+
   public static int freePort() throws IOException {
     try (ServerSocket free = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
       return free.getLocalPort();
