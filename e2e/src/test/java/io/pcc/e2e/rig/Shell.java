@@ -26,9 +26,14 @@ public final class Shell {
   public record Result(List<String> command, int exit, String out, String err) {
     /** The output of a command that must have succeeded. */
     public String ok() {
-      assertThat(exit).as("%s%n%s%n%s", command, out, err).isZero();
-      return out.strip();
-    }
+      assertThat(exit).as(this::describe).isZero();
+return out.strip();
+}
+
+/** The complaint comes first, since whoever shows a failure may cut it short. */
+private String describe() {
+  return "%s%n%s%n%s".formatted(err, out, command.stream().map(word -> word.length() > 2000 ? word.substring(0, 200) + "…" : word).toList());
+}
   }
 
   private Shell() {}
