@@ -96,9 +96,11 @@ class NodeFailureTest extends SerialClusterTest {
   void onANodeThatJoinsAPodWaitsForTheAgentAndNeverSeesAnEmptyDirectory() {
     reader.sh("echo there > /data/set");
     Pod first = new Pod(kubectl, team.name, "first");
-String yaml = team.podYaml(first.name(), dead, "data", team.claim()).replace("'trap exit", "'cat /data/set; trap exit");
-// The API server calls the dead node's replica of the webhook too, until Kubernetes drops it.
-Eventually.passes(() -> kubectl.apply(yaml).ok());
+    String yaml =
+        team.podYaml(first.name(), dead, "data", team.claim())
+            .replace("'trap exit", "'cat /data/set; trap exit");
+    // The API server calls the dead node's replica of the webhook too, until Kubernetes drops it.
+    Eventually.passes(() -> kubectl.apply(yaml).ok());
     cluster.powerOff(dead); // in case the last test failed before that
     cluster.powerOn(dead);
     site.startProbe(dead);

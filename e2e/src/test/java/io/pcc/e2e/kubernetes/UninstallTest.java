@@ -57,16 +57,6 @@ class UninstallTest extends SerialClusterTest {
                   .doesNotContain("fuse.pcc", "local-volume/last"));
       assertThat(site.probe(node).sh("ls /mnt/nvme/pcc")).isEmpty();
     }
-    assertThat(
-            kubectl
-                .run(
-                    "get",
-                    "daemonsets,configmaps,secrets,leases,pods,csidrivers,clusterroles",
-                    "-A",
-                    "-o",
-                    "name")
-                .ok())
-        .doesNotContain("pcc");
     theDemoInstallsItAgainAndCleansUp();
   }
 

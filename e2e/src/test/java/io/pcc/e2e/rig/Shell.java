@@ -27,13 +27,19 @@ public final class Shell {
     /** The output of a command that must have succeeded. */
     public String ok() {
       assertThat(exit).as(this::describe).isZero();
-return out.strip();
-}
+      return out.strip();
+    }
 
-/** The complaint comes first, since whoever shows a failure may cut it short. */
-private String describe() {
-  return "%s%n%s%n%s".formatted(err, out, command.stream().map(word -> word.length() > 2000 ? word.substring(0, 200) + "…" : word).toList());
-}
+    /** The complaint comes first, since whoever shows a failure may cut it short. */
+    private String describe() {
+      return "%s%n%s%n%s"
+          .formatted(
+              err,
+              out,
+              command.stream()
+                  .map(word -> word.length() > 2000 ? word.substring(0, 200) + "…" : word)
+                  .toList());
+    }
   }
 
   private Shell() {}

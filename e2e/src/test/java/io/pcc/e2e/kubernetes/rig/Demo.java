@@ -14,7 +14,12 @@ public final class Demo {
       Site site = new Site(cluster);
       System.out.println("Installing the chart");
       site.install();
-      Story.play(site, "demo", System.out::println);
+      try {
+        Story.play(site, "demo", System.out::println);
+      } catch (AssertionError | RuntimeException e) {
+        System.out.println(site.logs());
+        throw e;
+      }
       System.out.println("Cleaning up");
       site.kubectl.run("wait", "--for=delete", "--timeout=120s", "pccbackend/demo").ok();
       site.uninstall().ok();

@@ -122,10 +122,20 @@ public final class Site {
         .ok();
   }
 
+  /**
+   * As the docs say. Returns once all has gone, which Helm 4's {@code --wait} can't be trusted to
+   * see: it may end early, or never.
+   */
   public Shell.Result uninstall() {
-    Shell.Result result =
-        kubectl.command("helm", "uninstall", "pcc", "-n", SYSTEM, "--wait", "--cascade=foreground");
+    Shell.Result result = kubectl.command("helm", "uninstall", "pcc", "--namespace", SYSTEM);
     installed = result.exit() != 0;
+    if (!installed) {
+      String kinds =
+          "daemonsets,deployments,configmaps,secrets,leases,pods,csidrivers,clusterroles";
+      Eventually.passes(
+          () ->
+              assertThat(kubectl.run("get", kinds, "-A", "-o", "name").ok()).doesNotContain("pcc"));
+    }
     return result;
   }
 
