@@ -54,14 +54,14 @@ final class Chart {
       set tics textcolor '#222222'
       set lmargin at screen 0.41
       set rmargin at screen 0.91
-      set tmargin 4
-      set key at screen 0.5,0.995 center top vertical maxrows 2 reverse Left samplen 1
+      set tmargin 5
+      set key at screen 0.5,0.995 center top vertical maxrows 3 reverse Left samplen 1
       set xlabel 'Speed as a ratio of the baseline: median, and min to max'
       set label 'Baseline' at graph 1.015,1 offset 0,0.7
       set arrow from 1,graph 0 to 1,graph 1 nohead linecolor '#666666' back
       set errorbars 0
       """
-        .formatted(130 + ROW_PIXELS * rows, least, most, rows);
+        .formatted(150 + ROW_PIXELS * rows, least, most, rows);
   }
 
   static void draw(List<Result> rows, Path file) throws IOException {
