@@ -20,6 +20,7 @@ import java.security.PrivateKey;
 import java.security.cert.X509Certificate;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import javax.net.ssl.SSLSession;
+import javax.net.ssl.X509KeyManager;
 import javax.net.ssl.X509TrustManager;
 
 /** Mutual TLS. A renewal holds for each new connection, of servers and channels old and new. */
@@ -60,6 +61,11 @@ public final class Tls implements Security {
   /** If it fails, the old certificate stays in use. */
   public void renew(Pem pem) throws IOException {
     loaded = load(pem, Path.of(""), keys);
+  }
+
+  /** For a server that isn't gRPC's. It follows each renewal. */
+  public X509KeyManager keys() {
+    return keys;
   }
 
   public Identity identity() {

@@ -70,8 +70,7 @@ final class Controller implements HealthCheck {
             client,
             config.namespace(),
             Quantities.duration(config.certificateLifetime()),
-            Path.of(config.tlsDir()),
-            webhooks::serveWith);
+            Path.of(config.tlsDir()));
     election = new Election(client, installation, this::lead, Controller::stepDown);
     new JvmMemoryMetrics().bindTo(meters);
     Gauge.builder("pcc.operator.leader", election, own -> own.stands() ? 1 : 0)
@@ -82,6 +81,7 @@ final class Controller implements HealthCheck {
   void start(@Observes StartupEvent event) throws IOException, GeneralSecurityException {
     resources.start();
     certificates.start();
+    webhooks.listen(WebhookServer.ADDRESS, certificates.tls());
     leader = new Leader(client, installation, resources, certificates, election::stands, meters);
     election.start();
   }

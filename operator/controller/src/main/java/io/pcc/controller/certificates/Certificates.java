@@ -21,7 +21,6 @@ import java.security.GeneralSecurityException;
 import java.security.PublicKey;
 import java.time.Duration;
 import java.time.Instant;
-import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -42,17 +41,12 @@ public final class Certificates {
   private final String namespace;
   private final Duration life;
   private final Path directory;
-  private final Consumer<Pem> listener;
+
   private volatile @Nullable Current current;
   private volatile boolean trusted;
 
-  /** The listener, and the directory, get each new certificate of this replica. */
-  public Certificates(
-      KubernetesClient client,
-      String namespace,
-      Duration life,
-      Path directory,
-      Consumer<Pem> listener) {
+  /** The directory gets each new certificate of this replica. */
+  public Certificates(KubernetesClient client, String namespace, Duration life, Path directory) {
     if (life.compareTo(SHORTEST) < 0 || life.compareTo(LONGEST) > 0) {
       throw new InvalidInputException("certificateLifetime must be from 1m to 90d");
     }
@@ -60,7 +54,6 @@ public final class Certificates {
     this.namespace = namespace;
     this.life = life;
     this.directory = directory;
-    this.listener = listener;
   }
 
   /** Returns once this replica has a certificate. */
@@ -124,7 +117,7 @@ public final class Certificates {
       Pem pem = new Pem(authorities.bundle(), issued.certificate(), issued.key());
       Tls tls = last == null ? new Tls(pem) : last.tls;
       tls.renew(pem);
-      listener.accept(pem);
+
       Files.createDirectories(directory);
       Files.writeString(directory.resolve(Tls.AUTHORITY), pem.authorities());
       Files.writeString(directory.resolve(Tls.CERTIFICATE), pem.certificate());

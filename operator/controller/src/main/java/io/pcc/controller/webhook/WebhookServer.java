@@ -1,52 +1,46 @@
 package io.pcc.controller.webhook;
 
-import io.pcc.transport.Pem;
-import io.vertx.core.Future;
+import io.pcc.transport.Tls;
 import io.vertx.core.Vertx;
 import io.vertx.core.buffer.Buffer;
-import io.vertx.core.http.HttpServer;
 import io.vertx.core.http.HttpServerOptions;
 import io.vertx.core.http.HttpServerRequest;
-import io.vertx.core.net.PemKeyCertOptions;
-import io.vertx.core.net.SSLOptions;
-import org.jspecify.annotations.Nullable;
+import io.vertx.core.net.KeyCertOptions;
+import io.vertx.core.net.SocketAddress;
 
 /** HTTPS for the API server, with a certificate that can change while it runs. */
 public final class WebhookServer {
-  private static final int PORT = 8443;
+  public static final SocketAddress ADDRESS = SocketAddress.inetSocketAddress(8443, "0.0.0.0");
 
   /** A review has an object twice, and the API server takes none of over 3 MiB. */
   private static final int MAX_BODY_BYTES = 7 << 20;
 
   private final Vertx vertx;
   private final Admission admission;
-  private @Nullable HttpServer server;
 
   public WebhookServer(Vertx vertx, Admission admission) {
     this.vertx = vertx;
     this.admission = admission;
   }
 
-  /** The first call starts it. */
-  public synchronized void serveWith(Pem pem) {
-    PemKeyCertOptions keys =
-        new PemKeyCertOptions()
-            .setCertValue(Buffer.buffer(pem.certificate()))
-            .setKeyValue(Buffer.buffer(pem.key()));
-    if (server == null) {
-      server =
-          await(
-              vertx
-                  .createHttpServer(
-                      new HttpServerOptions()
-                          .setSsl(true)
-                          .setKeyCertOptions(keys)
-                          .setIdleTimeout(120))
-                  .requestHandler(this::read)
-                  .listen(PORT));
-    } else {
-      var _ = await(server.updateSSLOptions(new SSLOptions().setKeyCertOptions(keys)));
-    }
+  /**
+   * Returns its port. A renewal changes only the keys, since Vert.x drops the connections that
+   * arrive while its options are being updated.
+   */
+  public int listen(SocketAddress address, Tls tls) {
+    HttpServerOptions options =
+        new HttpServerOptions()
+            .setSsl(true)
+            .setKeyCertOptions(KeyCertOptions.wrap(tls.keys()))
+            .setIdleTimeout(120);
+    return vertx
+        .createHttpServer(options)
+        .requestHandler(this::read)
+        .listen(address)
+        .toCompletionStage()
+        .toCompletableFuture()
+        .join()
+        .actualPort();
   }
 
   private void read(HttpServerRequest request) {
@@ -89,9 +83,5 @@ public final class WebhookServer {
                             .end("that is no AdmissionReview of ours\n"));
           }
         });
-  }
-
-  private static <T> T await(Future<T> future) {
-    return future.toCompletionStage().toCompletableFuture().join();
   }
 }
