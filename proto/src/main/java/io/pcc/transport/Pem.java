@@ -48,7 +48,7 @@ public record Pem(String authorities, String certificate, String key) {
     return CertificateUtils.getPrivateKey(stream(pem));
   }
 
-  static X509TrustManager trusting(String pem) throws IOException, GeneralSecurityException {
+  public static X509TrustManager trusting(String pem) throws IOException, GeneralSecurityException {
     KeyStore anchors = KeyStore.getInstance(KeyStore.getDefaultType());
     anchors.load(null, null);
     for (X509Certificate certificate : certificates(pem)) {
