@@ -179,6 +179,74 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
+  void afterAWarmUpNoOpenReachesTheOriginOrTheCoordinator() throws IOException {
+    joinWithTree();
+    costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
+    awaitSealed();
+    assertThat(costOf("cat one/* two/* > /dev/null"))
+        .containsEntry("OPEN", (long) FILES)
+        .containsEntry("open", 1L /* of the counts */)
+        .containsEntry("messages", 0L);
+  }
+
+  @Test
+  void aFileThatTheKernelHasForgottenStaysWarmAndStillShowsEveryChange() throws IOException {
+    joinWithTree();
+    costOf("cat one/* two/* > /dev/null");
+    awaitSealed();
+    makeTheKernelForget();
+    assertThat(costOf("cat one/* two/* > /dev/null"))
+        .containsEntry("OPEN", (long) FILES)
+        .containsEntry("open", 1L /* of the counts */)
+        .containsEntry("messages", 0L);
+
+    String asNobody =
+        """
+        def as_nobody(call):
+            def run():
+                os.chdir(A)
+                become(65534, 65534)
+                call()
+            assert done(spawn(run))
+        """;
+    onBoth(asNobody + "as_nobody(lambda: get('one/2'))");
+    makeTheKernelForget();
+    onBoth(
+        asNobody
+            + """
+        put(B + "one/1", b"9\\n")
+        os.chmod(B + "one/2", 0o600)
+        os.rename(B + "one/3", B + "one/4")
+        os.unlink(B + "one/5")
+        os.rename(B + "two", B + "moved")
+        assert [get(A + name) for name in ("one/1", "one/4", "moved/1")] == [b"9\\n", b"3\\n", b"1\\n"]
+        as_nobody(lambda: fails(errno.EACCES, get, "one/2"))
+        for name in ("one/3", "one/5", "two/1"):
+            fails(errno.ENOENT, get, A + name)
+        """);
+  }
+
+  /** Until then, the agent has a use for each file. */
+  private void awaitSealed() {
+    Eventually.until(
+        () ->
+            Shell.bash("find \"$1\" -path '*/clean/*' -type f | wc -l", a.cache)
+                .equals("" + FILES));
+  }
+
+  /** A remount drops the unused names of one file system, as a shortage of memory does of all. */
+  private void makeTheKernelForget() throws IOException {
+    long before = forgets();
+    Shell.run("mount", "--internal-only", "-o", "remount", a.point).ok();
+    Eventually.until(() -> forgets() > before);
+  }
+
+  private long forgets() {
+    JsonNode requests = a.stats().get("requests");
+    return requests.required("FORGET").asLong() + requests.required("BATCH_FORGET").asLong();
+  }
+
+  @Test
   void anIdleMountWakesNoWorker() throws IOException {
     joinWithTree();
     costOf("cat one/* > /dev/null");

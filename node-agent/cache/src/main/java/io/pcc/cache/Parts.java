@@ -117,7 +117,10 @@ final class Parts {
     integrity = new Integrity(store, copies, counters);
     nodes =
         new NodeTable(
-            origin.observe(origin.root(), () -> BytePath.EMPTY).id(), ledger, this::dropped);
+            origin.observe(origin.root(), () -> BytePath.EMPTY).id(),
+            ledger,
+            kernel,
+            this::dropped);
     handleTable = new HandleTable(nodes, ledger);
     invalidator = new Invalidator(kernel);
     Comparison comparison = new Comparison(link);

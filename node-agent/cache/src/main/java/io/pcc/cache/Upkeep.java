@@ -27,11 +27,6 @@ final class Upkeep {
   /** So that a file whose owner is silent holds up no other. */
   private static final Duration ROUND_WAITS = Duration.ofSeconds(1);
 
-  /**
-   * Past this many nodes, the kernel is asked to forget some, which keeps the agent's memory flat.
-   */
-  private static final int MAX_NODES = 1 << 17;
-
   private final Parts parts;
   private final GuestChanges guestChanges;
   private final long halfWindow;
@@ -87,7 +82,7 @@ final class Upkeep {
     parts.pulse.report();
     parts.restores.review();
     keepOrigins();
-    parts.kernel.prune(parts.nodes.surplus(MAX_NODES));
+    parts.kernel.prune(parts.nodes.surplus());
   }
 
   /** So that a file which stays open outlasts both its agent and an outsider's unlink. */

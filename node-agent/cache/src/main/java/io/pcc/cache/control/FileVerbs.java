@@ -265,10 +265,14 @@ public final class FileVerbs {
 
   private Optional<Fetch> beginAttach(Node node, Credentials who, boolean readWrite, Visit visit)
       throws ErrnoException {
+    int access = readWrite ? O_RDWR : O_RDONLY;
     try (var _ = node.lock();
         Located located = locator.locate(node, who);
-        Descriptor source = who.call(() -> located.file().reopen(readWrite ? O_RDWR : O_RDONLY))) {
-      revalidator.accept(node, located.observed(), who);
+        Descriptor source = who.call(() -> located.file().reopen(access))) {
+      // A later answer may tell of a chmod that came after the open.
+      if (revalidator.accept(node, located.observed(), who).equals(located.observed())) {
+        node.known().grant(who, access);
+      }
       Observation observed = revalidator.withCopy(node, who);
       offline.opened(node, source, observed, who);
       attacher.attach(new Attacher.Errand(node, source, observed, who, visit), true);

@@ -9,6 +9,7 @@ import io.pcc.cache.ledger.Slots;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.store.Copy;
+import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -23,13 +24,17 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * The nodes, by the kernel's number and by identity. A node stays while the kernel remembers it, a
- * {@link Hold} or a handle keeps it, or another node has a name in it.
+ * {@link Hold} or a handle keeps it, another node has a name in it, or it is {@link Resting}.
  */
 public final class NodeTable {
   private static final int MAX_NAMES = 8;
 
+  /** Past this many, unused nodes go, which keeps the agent's memory flat. */
+  private static final int MAX_NODES = 1 << 17;
+
   private final Slots<Node> byNumber = new Slots<>(Node::number);
   private final Map<FileId, Node> byId = new HashMap<>();
+  private final Resting resting;
   private final Ledger ledger;
   private final Consumer<Node> onDropped;
   private final Node root;
@@ -41,7 +46,8 @@ public final class NodeTable {
    * @param onDropped runs under the table's lock, so that the file gets no new node before it is
    *     done
    */
-  public NodeTable(FileId rootId, Ledger ledger, Consumer<Node> onDropped) {
+  public NodeTable(FileId rootId, Ledger ledger, Kernel kernel, Consumer<Node> onDropped) {
+    this.resting = new Resting(kernel);
     this.ledger = ledger;
     this.onDropped = onDropped;
     this.root = holdById(rootId, S_IFDIR).node();
@@ -194,14 +200,17 @@ public final class NodeTable {
   }
 
   /** Nodes past the limit that only the kernel keeps, and that went unused since the last call. */
-  public synchronized List<Long> surplus(int limit) {
+  public synchronized List<Long> surplus() {
+    dropSurplusOfResting();
     List<Long> surplus = new ArrayList<>();
-    int excess = size() - limit;
+    int excess = size() - MAX_NODES;
     if (excess > 0) {
       byNumber.stream()
           .forEach(
               node -> {
-                if (!node.recentlyUsed && node.holds == 0 && surplus.size() < excess + limit / 8) {
+                if (!node.recentlyUsed
+                    && node.holds == 0
+                    && surplus.size() < excess + MAX_NODES / 8) {
                   surplus.add(node.number());
                 }
                 node.recentlyUsed = false;
@@ -215,7 +224,9 @@ public final class NodeTable {
     if (!node.equals(byNumber.get(node.number()))) {
       throw new IllegalStateException("node " + node.number() + " has left the table");
     }
-    node.holds++;
+    if (node.holds++ == 0 && node.lookups == 0) {
+      resting.remove(node);
+    }
   }
 
   synchronized void dropHold(Node node) {
@@ -241,14 +252,29 @@ public final class NodeTable {
     old.forEach(name -> dropHold(name.directory()));
   }
 
-  /** A loop, not recursion: a tree may be deeper than a thread's stack. */
-  private void dropIfUnused(Node first) {
-    if (first.lookups > 0 || first.holds > 0) {
+  private void dropIfUnused(Node node) {
+    if (node.lookups > 0 || node.holds > 0) {
       return;
     }
+    if (!isRetired(node) && resting.admit(node)) {
+      dropSurplusOfResting();
+    } else {
+      drop(node);
+    }
+  }
+
+  private void dropSurplusOfResting() {
+    while (size() > MAX_NODES && !resting.isEmpty()) {
+      drop(resting.oldest());
+    }
+  }
+
+  /** A loop, not recursion: a tree may be deeper than a thread's stack. */
+  private void drop(Node first) {
     ArrayDeque<Node> unused = new ArrayDeque<>(List.of(first));
     for (Node node = unused.poll(); node != null; node = unused.poll()) {
       byNumber.remove(node.number());
+      resting.remove(node);
       if (node.known().changedAt() - lastDroppedChange > 0) {
         lastDroppedChange = node.known().changedAt();
       }

@@ -160,6 +160,11 @@ public final class Copy {
     return forfeited;
   }
 
+  /** Whether it is complete and clean, and a later process would find it. */
+  public boolean isSealed() {
+    return area == Area.CLEAN && complete;
+  }
+
   /** Whether it is complete and clean, but a later process would not find it yet. */
   public boolean needsSealing() {
     return area == Area.PARTIAL && complete && !doomed && !base.equals(Version.NONE);
