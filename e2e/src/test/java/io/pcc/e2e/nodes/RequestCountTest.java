@@ -116,9 +116,12 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
-  void aWarmFileCostsThreeRequestsAndNothingElse() throws IOException {
+  void aColdFileIsOpenedOnceAndAWarmOneCostsThreeRequestsAndNothingElse() throws IOException {
     joinWithTree();
-    costOf("cat one/* two/* > /dev/null");
+    Map<String, Long> cold = costOf("cat one/* two/* > /dev/null");
+    assertThat(cold).containsEntry("open", FILES + 1L).containsEntry("READ", 0L);
+    assertThat(cold.get("getattr")).isLessThan(FILES * 4);
+    assertThat(cold.get("messages")).isLessThan(FILES * 9 / 8);
     Map<String, Long> cost = costOf("cat one/* two/* > /dev/null");
     assertThat(cost)
         .containsEntry("OPEN", (long) FILES)
@@ -171,17 +174,12 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
-  void aWarmUpAsksForEachLeaseOnce() throws IOException {
+  void aWarmUpAsksForEachLeaseOnceAndLeavesNothingToAsk() throws IOException {
     joinWithTree();
     Map<String, Long> cost = costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
     assertThat(a.counter("attaches")).isEqualTo(FILES);
     assertThat(cost.get("messages")).isLessThan(FILES * 3 / 2);
-  }
 
-  @Test
-  void afterAWarmUpNoOpenReachesTheOriginOrTheCoordinator() throws IOException {
-    joinWithTree();
-    costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
     awaitSealed();
     assertThat(costOf("cat one/* two/* > /dev/null"))
         .containsEntry("OPEN", (long) FILES)
