@@ -143,7 +143,7 @@ final class Catalog {
                 name + "-paused", visit.title + ", after a pause", Unit.FILES, baseline, targets),
             new Row(
                 name + "-again", visit.title + ", again at once", Unit.FILES, baseline, targets));
-    works.add(new Work(name, rows, rounds, false, small.revisit(visit)));
+    works.add(new Work(name, rows, rounds, Work.Order.IN_TURNS, small.revisit(visit)));
   }
 
   private void overTheLink() {
@@ -226,7 +226,7 @@ final class Catalog {
             "http-cached",
             rows,
             few(LINK, PCC, RCLONE, XCACHE),
-            true,
+            Work.Order.WARMED_UP,
             web.read(Site.Kind.HTTP, "* ro", true)));
     add(
         new Row(
@@ -248,7 +248,9 @@ final class Catalog {
         List.of(
             new Row("sqlite-inserts", "SQLite: inserts in transactions", Unit.SECONDS, DISK),
             new Row("sqlite-queries", "SQLite: indexed queries", Unit.SECONDS, DISK));
-    works.add(new Work("sqlite", sqlite, few(DISK, ORIGIN, PCC, RCLONE), true, jobs.sqlite()));
+    works.add(
+        new Work(
+            "sqlite", sqlite, few(DISK, ORIGIN, PCC, RCLONE), Work.Order.WARMED_UP, jobs.sqlite()));
     List<Row> checkpoint =
         List.of(
             new Row(
@@ -260,14 +262,18 @@ final class Catalog {
             new Row("checkpoint-read", "Checkpoint: reading it back", Unit.SECONDS, DISK));
     // A round takes over half a minute wherever it crosses the link.
     Map<Subject, Integer> rounds = Map.of(DISK, FEW, PCC, FEW, ORIGIN, 1, RCLONE, 1);
-    works.add(new Work("checkpoint", checkpoint, rounds, false, jobs.checkpoint()));
+    works.add(new Work("checkpoint", checkpoint, rounds, Work.Order.IN_TURNS, jobs.checkpoint()));
     List<Row> epochs =
         List.of(
             new Row("epochs-first", "Shuffled epochs, 4 readers: the first", Unit.FILES, ORIGIN),
             new Row("epochs-later", "Shuffled epochs, 4 readers: later ones", Unit.FILES, DISK));
     works.add(
         new Work(
-            "epochs", epochs, few(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE), false, jobs.epochs()));
+            "epochs",
+            epochs,
+            few(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE),
+            Work.Order.BACK_TO_BACK,
+            jobs.epochs()));
   }
 
   private void add(Row row, Map<Subject, Integer> rounds, Work.Method method) {

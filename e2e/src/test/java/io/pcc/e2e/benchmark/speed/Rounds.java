@@ -9,6 +9,7 @@ import java.util.Map;
 import java.util.Objects;
 import java.util.concurrent.Callable;
 import java.util.stream.IntStream;
+import java.util.stream.Stream;
 
 /** Takes the subjects through one work in turn, each round beginning with the next of them. */
 final class Rounds {
@@ -38,16 +39,24 @@ final class Rounds {
         attempt(subject, () -> trials.get(subject).pass().run(0));
       }
     }
-    for (int round = 0; round < Collections.max(rounds.values()); round++) {
-      for (Subject subject : turns(round)) {
-        int number = warmUps(subject) + round;
-        attempt(subject, () -> passes.get(subject).add(trials.get(subject).pass().run(number)));
-      }
+    for (Subject subject : turns()) {
+      List<List<Sample>> done = passes.get(subject);
+      attempt(
+          subject, () -> done.add(trials.get(subject).pass().run(warmUps(subject) + done.size())));
     }
     return IntStream.range(0, work.rows().size()).mapToObj(this::readings).toList();
   }
 
-  private List<Subject> turns(int round) {
+  private List<Subject> turns() {
+    Stream<List<Subject>> groups =
+        work.order() == Work.Order.BACK_TO_BACK
+            ? rounds.keySet().stream()
+                .map(subject -> Collections.nCopies(rounds.get(subject), subject))
+            : IntStream.range(0, Collections.max(rounds.values())).mapToObj(this::turnsOf);
+    return groups.flatMap(List::stream).toList();
+  }
+
+  private List<Subject> turnsOf(int round) {
     List<Subject> turns = new ArrayList<>(rounds.keySet());
     turns.removeIf(subject -> round >= rounds.get(subject));
     Collections.rotate(turns, -round);
@@ -55,7 +64,7 @@ final class Rounds {
   }
 
   private int warmUps(Subject subject) {
-    return work.warmsUp() && subject.isPcc() ? 1 : 0;
+    return work.order() == Work.Order.WARMED_UP && subject.isPcc() ? 1 : 0;
   }
 
   private void attempt(Subject subject, Callable<?> step) {

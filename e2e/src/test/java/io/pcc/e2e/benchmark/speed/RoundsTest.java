@@ -44,6 +44,21 @@ class RoundsTest {
   }
 
   @Test
+  void backToBackNoSubjectComesBetweenAnothersRounds() {
+    List<Subject> turns = new ArrayList<>();
+    Work.Method method =
+        (subject, _, _) ->
+            new Work.Trial(
+                "",
+                number -> {
+                  turns.add(subject);
+                  return List.of(sample(number));
+                });
+    run(new Work("job", List.of(FIRST), Map.of(DISK, 2, PCC, 3), Work.Order.BACK_TO_BACK, method));
+    assertThat(turns).containsExactly(DISK, DISK, PCC, PCC, PCC);
+  }
+
+  @Test
   void aSubjectThatFailsKeepsItsReasonAndTheOthersGoOn() {
     Work.Method method =
         (subject, _, _) -> {
@@ -71,7 +86,10 @@ class RoundsTest {
         (_, _, _) ->
             new Work.Trial(
                 "", number -> number == 0 ? List.of(sample(7), sample(8)) : List.of(sample(9)));
-    assertThat(run(new Work("both", List.of(FIRST, LAST), Map.of(DISK, 2), false, method)))
+    assertThat(
+            run(
+                new Work(
+                    "both", List.of(FIRST, LAST), Map.of(DISK, 2), Work.Order.IN_TURNS, method)))
         .extracting(row -> row.get(DISK).samples())
         .containsExactly(List.of(sample(7)), List.of(sample(8), sample(9)));
   }

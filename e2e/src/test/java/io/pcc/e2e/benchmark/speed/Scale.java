@@ -38,7 +38,7 @@ record Scale(
           100_000,
           100,
           Duration.ofMillis(500),
-          Duration.ofSeconds(3));
+          Duration.ofSeconds(8));
 
   /** Shows that everything runs. Its figures mean little. */
   static final Scale QUICK =

@@ -8,10 +8,16 @@ import java.util.Map;
  * Something that each of several subjects does, round after round.
  *
  * @param rounds how many of them each subject has
- * @param warmsUp whether PCC has an untimed round first
  */
-record Work(
-    String name, List<Row> rows, Map<Subject, Integer> rounds, boolean warmsUp, Method method) {
+record Work(String name, List<Row> rows, Map<Subject, Integer> rounds, Order order, Method method) {
+  enum Order {
+    IN_TURNS,
+    /** The same, after an untimed round of PCC's. */
+    WARMED_UP,
+    /** A subject has all its rounds before the next has any. */
+    BACK_TO_BACK
+  }
+
   interface Method {
     /** Gets a subject ready for this many passes. What it starts on the rig ends with the work. */
     Trial prepare(Subject subject, int passes, Rig rig) throws Exception;
@@ -26,7 +32,7 @@ record Work(
   record Trial(String setup, Pass pass) {}
 
   Work(Row row, Map<Subject, Integer> rounds, Method method) {
-    this(row.name(), List.of(row), rounds, true, method);
+    this(row.name(), List.of(row), rounds, Order.WARMED_UP, method);
   }
 
   /** By its whole name, or by the first words of that. */
