@@ -122,13 +122,8 @@ class RequestCountTest extends TwoNodeTest {
     assertThat(cold).containsEntry("open", FILES + 1L).containsEntry("READ", 0L);
     assertThat(cold.get("getattr")).isLessThan(FILES * 4);
     assertThat(cold.get("messages")).isLessThan(FILES * 9 / 8);
-    Map<String, Long> cost = costOf("cat one/* two/* > /dev/null");
-    assertThat(cost)
-        .containsEntry("OPEN", (long) FILES)
-        .containsEntry("READ", 0L)
-        .containsEntry("FLUSH", 0L)
-        .containsEntry("open", 1L /* of the counts */)
-        .containsEntry("messages", 0L);
+    Map<String, Long> cost = assertTreeIsWarm();
+    assertThat(cost).containsEntry("READ", 0L).containsEntry("FLUSH", 0L);
     assertThat(cost.get("LOOKUP") + cost.get("GETATTR")).isLessThan(FILES * 3 / 2);
     assertThat(cost.get("lookup")).isLessThan(FILES / 8);
   }
@@ -181,10 +176,7 @@ class RequestCountTest extends TwoNodeTest {
     assertThat(cost.get("messages")).isLessThan(FILES * 3 / 2);
 
     awaitSealed();
-    assertThat(costOf("cat one/* two/* > /dev/null"))
-        .containsEntry("OPEN", (long) FILES)
-        .containsEntry("open", 1L /* of the counts */)
-        .containsEntry("messages", 0L);
+    assertTreeIsWarm();
   }
 
   @Test
@@ -193,10 +185,7 @@ class RequestCountTest extends TwoNodeTest {
     costOf("cat one/* two/* > /dev/null");
     awaitSealed();
     makeTheKernelForget();
-    assertThat(costOf("cat one/* two/* > /dev/null"))
-        .containsEntry("OPEN", (long) FILES)
-        .containsEntry("open", 1L /* of the counts */)
-        .containsEntry("messages", 0L);
+    assertTreeIsWarm();
 
     String asNobody =
         """
@@ -222,6 +211,16 @@ class RequestCountTest extends TwoNodeTest {
         for name in ("one/3", "one/5", "two/1"):
             fails(errno.ENOENT, get, A + name)
         """);
+  }
+
+  /** Reads it with no open at the origin and no message, and returns the whole cost. */
+  private Map<String, Long> assertTreeIsWarm() throws IOException {
+    Map<String, Long> cost = costOf("cat one/* two/* > /dev/null");
+    assertThat(cost)
+        .containsEntry("OPEN", (long) FILES)
+        .containsEntry("open", 1L /* of the counts */)
+        .containsEntry("messages", 0L);
+    return cost;
   }
 
   /** Until then, the agent has a use for each file. */

@@ -11,7 +11,7 @@ import java.util.concurrent.Callable;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Takes the subjects through one work in turn, each round beginning with the next of them. */
+/** Takes the subjects through one work in its order. In turns, each round begins with the next. */
 final class Rounds {
   private static final int LONGEST_REASON = 600;
 

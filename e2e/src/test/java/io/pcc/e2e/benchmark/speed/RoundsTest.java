@@ -26,17 +26,20 @@ class RoundsTest {
     return new Rounds(work, work.rounds()).run(null);
   }
 
+  private static Work.Method recordingIn(List<String> turns) {
+    return (subject, passes, _) ->
+        new Work.Trial(
+            "",
+            number -> {
+              turns.add(subject + " " + (number + 1) + "/" + passes);
+              return List.of(sample(number));
+            });
+  }
+
   @Test
   void theOrderRotatesAndTheWarmUpIsNotCounted() {
     List<String> turns = new ArrayList<>();
-    Work.Method method =
-        (subject, passes, _) ->
-            new Work.Trial(
-                "",
-                number -> {
-                  turns.add(subject + " " + (number + 1) + "/" + passes);
-                  return List.of(sample(number));
-                });
+    Work.Method method = recordingIn(turns);
     var readings = run(new Work(FIRST, Map.of(DISK, 2, ORIGIN, 1, PCC, 2), method)).getFirst();
     assertThat(turns)
         .containsExactly("pcc 1/3", "disk 1/2", "origin 1/1", "pcc 2/3", "pcc 3/3", "disk 2/2");
@@ -45,17 +48,10 @@ class RoundsTest {
 
   @Test
   void backToBackNoSubjectComesBetweenAnothersRounds() {
-    List<Subject> turns = new ArrayList<>();
-    Work.Method method =
-        (subject, _, _) ->
-            new Work.Trial(
-                "",
-                number -> {
-                  turns.add(subject);
-                  return List.of(sample(number));
-                });
+    List<String> turns = new ArrayList<>();
+    Work.Method method = recordingIn(turns);
     run(new Work("job", List.of(FIRST), Map.of(DISK, 2, PCC, 3), Work.Order.BACK_TO_BACK, method));
-    assertThat(turns).containsExactly(DISK, DISK, PCC, PCC, PCC);
+    assertThat(turns).containsExactly("disk 1/2", "disk 2/2", "pcc 1/3", "pcc 2/3", "pcc 3/3");
   }
 
   @Test
