@@ -45,6 +45,9 @@ public interface FileSystem {
     void add(DirectoryReader.Item item, @Nullable Entry entry);
   }
 
+  /** For the log: its latest path from the top of the mount, or else empty. It does no I/O. */
+  BytePath pathOf(long node);
+
   Entry lookup(Request request, Place place) throws ErrnoException;
 
   void forget(long node, long count);

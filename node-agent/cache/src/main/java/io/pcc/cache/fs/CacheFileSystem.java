@@ -85,6 +85,15 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
+  public BytePath pathOf(long node) {
+    try {
+      return nodes.get(node).path();
+    } catch (ErrnoException forgotten) {
+      return BytePath.EMPTY;
+    }
+  }
+
+  @Override
   public Entry lookup(Request request, Place place) throws ErrnoException {
     long askedAt = System.nanoTime();
     try {

@@ -123,7 +123,7 @@ public final class Locks {
       Request request, OpenFile handle, LockOwner owner, LockRange range, boolean wait)
       throws ErrnoException {
     if (!waiters.tryAcquire()) {
-      throw new ErrnoException(wait ? ENOLCK : EAGAIN);
+      throw new ErrnoException(wait ? ENOLCK : EAGAIN, "too many callers wait for locks");
     }
     try {
       long start = System.nanoTime();

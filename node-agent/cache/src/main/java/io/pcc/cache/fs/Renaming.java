@@ -92,7 +92,7 @@ public final class Renaming {
 
   void rename(Node.Name from, Node.Name to, int flags, Credentials who) throws ErrnoException {
     if ((flags & RENAME_EXCHANGE) != 0 && origin.scheme() == IdScheme.PATH) {
-      throw new ErrnoException(EINVAL);
+      throw new ErrnoException(EINVAL, "files that are known by path can't be exchanged");
     }
     if (finishEarlier(from, to, flags, who)) {
       return;

@@ -25,10 +25,12 @@ public final class Errno {
   public static final int ENAMETOOLONG = 36;
   public static final int ENOLCK = 37;
   public static final int ENOSYS = 38;
+  public static final int ENOTEMPTY = 39;
   public static final int ELOOP = 40;
   public static final int ENODATA = 61;
   public static final int ECOMM = 70;
   public static final int EBADMSG = 74;
+  public static final int EOVERFLOW = 75;
   public static final int EOPNOTSUPP = 95;
   public static final int ENETDOWN = 100;
   public static final int ENETUNREACH = 101;

@@ -30,6 +30,16 @@ public class ErrnoException extends IOException {
     return false;
   }
 
+  /** Whether PCC has given a cause of its own. */
+  public boolean isExplained() {
+    return explanation != null;
+  }
+
+  /** The error as a program would print it, and then its cause. */
+  public String describe() {
+    return Syscall.describe(errno) + (explanation == null ? "" : " (" + explanation + ")");
+  }
+
   @Override
   public String getMessage() {
     return explanation != null ? explanation : Syscall.describe(errno);

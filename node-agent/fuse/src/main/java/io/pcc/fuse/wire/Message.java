@@ -41,6 +41,7 @@ final class Message implements Request {
   void load(int length) {
     in.clear().limit(length).position(HEADER_BYTES);
     unique = in.getLong(8);
+    lastName = BytePath.EMPTY;
   }
 
   /** Its notes go to this slot, which holds the earlier agent's if it is {@code resumed}. */
@@ -81,7 +82,7 @@ final class Message implements Request {
     return copy;
   }
 
-  /** Of the last {@link #place}. */
+  /** Of its {@link #place}; empty if it has none. */
   BytePath lastName() {
     return lastName;
   }

@@ -84,6 +84,15 @@ enum Opcode {
     return isAnswered() && this != RELEASE && this != RELEASEDIR;
   }
 
+  /** Whether it may be part of a call by path, which the kernel retries after {@code ESTALE}. */
+  boolean isByPath() {
+    return switch (this) {
+      case READ, WRITE, FSYNC, FLUSH, FALLOCATE, LSEEK, COPY_FILE_RANGE -> false;
+      case GETLK, SETLK, SETLKW, READDIR, READDIRPLUS, FSYNCDIR -> false;
+      default -> true;
+    };
+  }
+
   boolean isAnswered() {
     return this != FORGET && this != BATCH_FORGET;
   }

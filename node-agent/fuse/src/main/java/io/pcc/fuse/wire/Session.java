@@ -11,6 +11,8 @@ import static java.util.Objects.requireNonNull;
 
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Request;
+import io.pcc.fuse.RequestLog;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Pages;
@@ -48,6 +50,7 @@ public final class Session {
   private final Descriptor device;
   private final FileSystem fileSystem;
   private final Journal journal;
+  private final RequestLog log;
   private final Set<Message> inHand = ConcurrentHashMap.newKeySet();
   private final Listeners listeners;
   private final Semaphore places = new Semaphore(MAX_WORKERS);
@@ -60,6 +63,7 @@ public final class Session {
     this.device = channel.device();
     this.journal = channel.journal();
     this.fileSystem = fileSystem;
+    this.log = new RequestLog(channel.mount().point().toString());
     this.listeners = new Listeners(device::isReadable, this::addWorker);
     for (Opcode opcode : Opcode.values()) {
       counts.put(opcode, new LongAdder());
@@ -74,6 +78,10 @@ public final class Session {
     for (Opcode opcode : Opcode.values()) {
       timerOf.apply(opcode.name()).ifPresent(timer -> timers.put(opcode, timer));
     }
+  }
+
+  public RequestLog log() {
+    return log;
   }
 
   public void start() {
@@ -220,17 +228,34 @@ public final class Session {
 
   /** Returns the error, or 0. */
   private int handle(Opcode opcode, Message message, Reply reply) {
+    // Taken first, since the request may end the node.
+    BytePath traced = log.isTracing() ? fileSystem.pathOf(message.node()) : null;
+    long start = traced == null ? 0 : System.nanoTime();
+    ErrnoException error = null;
     try {
       opcode.handler.handle(fileSystem, message, reply);
-      return 0;
     } catch (ErrnoException e) {
       // The kernel takes ENOSYS to mean "never ask again", for every file of the mount.
-      return e.is(ENOSYS) ? EOPNOTSUPP : e.errno();
+      error = e.is(ENOSYS) ? new ErrnoException(EOPNOTSUPP) : e;
+      log.failed(message, opcode.name(), opcode.isByPath(), () -> pathOf(message), error);
     } catch (RuntimeException | Error e) {
       // A request with no answer would hang its caller for good.
-      LOG.log(Level.ERROR, opcode + " failed", e);
-      return EIO;
+      LOG.log(Level.ERROR, opcode + " /" + pathOf(message) + " failed", e);
+      error = new ErrnoException(EIO);
     }
+    if (traced != null) {
+      log.traced(
+          message,
+          opcode.name(),
+          traced.resolve(message.lastName()),
+          error,
+          System.nanoTime() - start);
+    }
+    return error == null ? 0 : error.errno();
+  }
+
+  private BytePath pathOf(Message message) {
+    return fileSystem.pathOf(message.node()).resolve(message.lastName());
   }
 
   /**

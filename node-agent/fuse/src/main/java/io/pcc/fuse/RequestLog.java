@@ -1,0 +1,157 @@
+package io.pcc.fuse;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EAGAIN;
+import static io.pcc.fuse.sys.Errno.EEXIST;
+import static io.pcc.fuse.sys.Errno.EINTR;
+import static io.pcc.fuse.sys.Errno.EISDIR;
+import static io.pcc.fuse.sys.Errno.ENAMETOOLONG;
+import static io.pcc.fuse.sys.Errno.ENODATA;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Errno.ENOTEMPTY;
+import static io.pcc.fuse.sys.Errno.ENXIO;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
+import static io.pcc.fuse.sys.Errno.ERANGE;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import java.lang.System.Logger.Level;
+import java.time.Duration;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.concurrent.atomic.AtomicIntegerArray;
+import java.util.concurrent.atomic.AtomicLongArray;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
+
+/** One mount's log of the requests that failed and, while it traces, of every request. */
+public final class RequestLog {
+  private static final System.Logger FAILURES = System.getLogger(RequestLog.class.getName());
+  private static final System.Logger TRACE = System.getLogger("io.pcc.trace");
+
+  private static final int LINES_PER_WINDOW = 5;
+  private static final long WINDOW_NANOS = Duration.ofSeconds(10).toNanos();
+  private static final long RETRY_NANOS = Duration.ofSeconds(1).toNanos();
+  private static final int THREAD_SLOTS = 64;
+
+  /** Each has a rate limit of its own, so that a flood of one hides no other. */
+  private record Kind(String operation, int errno) {}
+
+  private static final class Window {
+    long start = System.nanoTime();
+    int lines;
+    long suppressed;
+  }
+
+  private final String mountName;
+  private final Map<Kind, Window> windows = new HashMap<>();
+  private final AtomicIntegerArray staleThreads = new AtomicIntegerArray(THREAD_SLOTS);
+  private final AtomicLongArray staleTimes = new AtomicLongArray(THREAD_SLOTS);
+  private volatile boolean tracing;
+
+  public RequestLog(String mountName) {
+    this.mountName = mountName;
+  }
+
+  public void trace(boolean on) {
+    tracing = on;
+  }
+
+  public boolean isTracing() {
+    return tracing;
+  }
+
+  /** {@code error} is null if it succeeded. */
+  public void traced(
+      Request request,
+      String operation,
+      BytePath path,
+      @Nullable ErrnoException error,
+      long nanos) {
+    TRACE.log(
+        Level.DEBUG,
+        "%s: %s, %d us"
+            .formatted(
+                describe(request, operation, path),
+                error == null ? "ok" : error.getMessage(),
+                nanos / 1000));
+  }
+
+  /**
+   * Logs the error, unless it is an answer that any file system gives.
+   *
+   * @param byPath whether the kernel retries the call once after {@code ESTALE}
+   */
+  public void failed(
+      Request request,
+      String operation,
+      boolean byPath,
+      Supplier<BytePath> path,
+      ErrnoException error) {
+    if (isOrdinary(error) || (byPath && error.is(ESTALE) && !isRetry(request.pid()))) {
+      return;
+    }
+    long suppressed = admit(new Kind(operation, error.errno()));
+    if (suppressed >= 0) {
+      FAILURES.log(
+          Level.WARNING,
+          describe(request, operation, path.get())
+              + " failed: "
+              + error.describe()
+              + (suppressed == 0 ? "" : "; " + suppressed + " more like it were not logged"));
+    }
+  }
+
+  private String describe(Request request, String operation, BytePath path) {
+    return "%s: %s /%s (pid %d, uid %s)"
+        .formatted(
+            mountName, operation, path, request.pid(), Integer.toUnsignedString(request.uid()));
+  }
+
+  private static boolean isOrdinary(ErrnoException error) {
+    return error.is(EINTR)
+        || (!error.isExplained()
+            && error.is(
+                ENOENT,
+                EEXIST,
+                ENOTEMPTY,
+                ENOTDIR,
+                EISDIR,
+                ENAMETOOLONG,
+                EACCES,
+                EPERM,
+                ENODATA,
+                ERANGE,
+                ENXIO,
+                EAGAIN,
+                EOPNOTSUPP));
+  }
+
+  /** Whether this thread got {@code ESTALE} a moment ago too, so that this one may reach it. */
+  private boolean isRetry(int thread) {
+    int slot = Math.floorMod(thread, THREAD_SLOTS);
+    long now = System.nanoTime();
+    boolean same = staleThreads.getAndSet(slot, thread) == thread;
+    return now - staleTimes.getAndSet(slot, now) < RETRY_NANOS && same;
+  }
+
+  /** Negative if the line is past the limit; else how many were, since the last line. */
+  private synchronized long admit(Kind kind) {
+    Window window = windows.computeIfAbsent(kind, _ -> new Window());
+    if (System.nanoTime() - window.start > WINDOW_NANOS) {
+      window.start = System.nanoTime();
+      window.lines = 0;
+    }
+    if (window.lines == LINES_PER_WINDOW) {
+      window.suppressed++;
+      return -1;
+    }
+    window.lines++;
+    long suppressed = window.suppressed;
+    window.suppressed = 0;
+    return suppressed;
+  }
+}
