@@ -27,6 +27,7 @@ import io.pcc.cache.fs.Misses;
 import io.pcc.cache.fs.NamedChanges;
 import io.pcc.cache.fs.Opens;
 import io.pcc.cache.fs.Ownership;
+import io.pcc.cache.fs.PageCacheCalls;
 import io.pcc.cache.fs.Privileges;
 import io.pcc.cache.fs.Reads;
 import io.pcc.cache.fs.Removal;
@@ -59,12 +60,13 @@ final class Fronts {
   Fronts(Parts p, Leases coordinator, boolean passthrough, Settings settings)
       throws ErrnoException {
     Callers callers = new Callers(p.origin.detours());
-    locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.kernel, p.keeper);
+    locks = new Locks(p.leases, p.locator, p.copies, p.revalidator, p.invalidator, p.keeper);
     Handles handles =
         new Handles(
             p.handleTable,
             p.locator,
             p.store,
+            p.copies,
             p.dirty,
             p.restores,
             locks,
@@ -85,7 +87,7 @@ final class Fronts {
             new Misses(p.leases, p.rules, handles, p.supply, p.readAhead, p.counters),
             handles,
             p.supply,
-            p.kernel,
+            p.invalidator,
             p.counters,
             p.integrity);
     host = new BlockHost(p.leases, p.rules, p.resolver, p.revalidator, reads, p.supply, p.counters);
@@ -214,8 +216,10 @@ final class Fronts {
             opens,
             handles,
             locks,
+            new PageCacheCalls(routes, p.leases, p.invalidator),
             routes,
             p.resolver,
+            p.invalidator,
             p.offline);
     Selector selector = new Selector(p.nodes, p.locator, p.revalidator, p.dirty, p.resolver);
     FileVerbs verbs =
@@ -254,7 +258,13 @@ final class Fronts {
     inspector = new Inspector(p.resolver, p.locator, p.revalidator, verbs);
     conflicts =
         new Conflicts(
-            p.store.conflicts(), p.resolver, p.revalidator, renaming, removal, inodes, p.kernel);
+            p.store.conflicts(),
+            p.resolver,
+            p.revalidator,
+            renaming,
+            removal,
+            inodes,
+            p.invalidator);
     Ownership ownership = new Ownership(coordinator, p.nodes, p.dirty, p.restores, p.counters);
     guestChanges =
         new GuestChanges(
@@ -267,7 +277,7 @@ final class Fronts {
             handles,
             namedChanges,
             removal,
-            p.kernel);
+            p.invalidator);
     Guests guests =
         new Guests(
             ownership,
@@ -280,7 +290,7 @@ final class Fronts {
             syncs,
             guestChanges,
             new Receipts(p.keeper),
-            p.kernel);
+            p.invalidator);
     holder =
         new Revocations(
             p.nodes,
@@ -292,7 +302,7 @@ final class Fronts {
             ownership,
             guests,
             handles,
-            p.kernel,
+            p.invalidator,
             p.activity);
   }
 }

@@ -124,7 +124,7 @@ final class Parts {
     handleTable = new HandleTable(nodes, ledger);
     invalidator = new Invalidator(kernel);
     Comparison comparison = new Comparison(link);
-    settler = new Settler(nodes, locator, store, copies, comparison, kernel);
+    settler = new Settler(nodes, locator, store, copies, comparison, invalidator);
     Refresher refresher = new Refresher(locator, store, comparison, settler);
     dirty =
         new DirtyFiles(nodes, store, intents, new StrandedFiles(nodes, store, intents, warnings));
@@ -138,7 +138,6 @@ final class Parts {
             settler,
             link,
             invalidator,
-            kernel,
             counters,
             intents,
             restorePace);
@@ -158,7 +157,6 @@ final class Parts {
             copies,
             checker,
             invalidator,
-            kernel,
             follower,
             offline);
     resolver =

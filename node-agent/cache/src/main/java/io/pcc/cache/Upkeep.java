@@ -105,8 +105,8 @@ final class Upkeep {
   }
 
   /**
-   * A passthrough reader or a mapping never asks, so a change by an outsider or another node is
-   * looked for on its behalf.
+   * Passthrough, a mapping and {@code sendfile} never ask, so a change by an outsider or another
+   * node is looked for on its behalf.
    */
   private void tendOpenFiles() {
     parts.detacher.finishDeferred();
@@ -115,16 +115,27 @@ final class Upkeep {
       try (hold) {
         Node node = hold.node();
         List<OpenFile> handles = node.handles();
-        if (!handles.isEmpty()
-            && handles.stream().noneMatch(OpenFile::writes)
-            && (node.known().within(halfWindow) == null
-                || !parts.leases.holds(node)
-                || node.isSetAside())) {
+        if (!handles.isEmpty() && isDue(node, handles)) {
           parts.revalidator.check(node, handles.getFirst().opener());
         }
       } catch (ErrnoException e) {
         // The program meets the error itself when it next needs the origin.
       }
+    }
+  }
+
+  private boolean isDue(Node node, List<OpenFile> handles) {
+    boolean leased = parts.leases.holds(node);
+    boolean due = node.known().within(halfWindow) == null || !leased || node.isSetAside();
+    if (!due || handles.stream().noneMatch(OpenFile::writes)) {
+      return due;
+    }
+    // A writer that is at work asks by itself, and a dirty copy is the file.
+    try (var locked = node.tryLock()) {
+      return locked != null
+          && node.dirtyCopy() == null
+          && handles.stream().anyMatch(OpenFile::reads)
+          && (!leased || node.known().isUnchangedSince(System.nanoTime() - halfWindow));
     }
   }
 }

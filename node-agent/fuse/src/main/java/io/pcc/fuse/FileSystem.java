@@ -31,8 +31,9 @@ public interface FileSystem {
    * @param append the offset is only the kernel's guess at the end of the file
    * @param sync it must be durable; the kernel follows it with a sync unless the handle is {@link
    *     Opened.Direct}
+   * @param direct it goes past the page cache, so it may be one of several parts that come at once
    */
-  record Writing(boolean append, boolean dropPrivileges, boolean sync) {}
+  record Writing(boolean append, boolean dropPrivileges, boolean sync, boolean direct) {}
 
   /** One page of a directory's listing. */
   interface Listing {
@@ -79,8 +80,14 @@ public interface FileSystem {
 
   Opened open(Request request, long node, int flags) throws ErrnoException;
 
-  /** Fills the buffer; a short count means the end of the file. */
-  int read(Request request, long handle, long offset, MemorySegment into) throws ErrnoException;
+  /**
+   * Fills the buffer; a short count means the end of the file.
+   *
+   * @param cached whether the data goes into the page cache, as it does for {@code sendfile} and
+   *     mappings even on a {@link Opened.Direct} handle
+   */
+  int read(Request request, long handle, long offset, MemorySegment into, boolean cached)
+      throws ErrnoException;
 
   int write(long handle, long offset, MemorySegment data, Writing how) throws ErrnoException;
 

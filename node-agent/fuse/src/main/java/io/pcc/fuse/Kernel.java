@@ -23,7 +23,23 @@ public interface Kernel {
   void invalidatePages(long node);
 
   /**
-   * Asks the kernel to forget those of the nodes that nothing uses. Kernels before 6.18 can't be
+   * Raises the kernel's size of the file, if that is less. It drops no page.
+   *
+   * @param hasPageCache whether a handle may use the page cache; it then waits as {@link
+   *     #invalidatePages} does
+   */
+  void growTo(long node, long size, boolean hasPageCache);
+
+  /**
+   * Has the kernel ask for a file's attributes, and returns whether it has stored the size. It
+   * waits for that request, as {@link #invalidatePages} does for others.
+   *
+   * @param processes it takes one that has the file open
+   */
+  boolean refreshAttributes(long inode, List<Integer> processes);
+
+  /**
+   * * Asks the kernel to forget those of the nodes that nothing uses. Kernels before 6.18 can't be
    * asked, and forget nodes only when they are short of memory.
    */
   void prune(List<Long> nodes);

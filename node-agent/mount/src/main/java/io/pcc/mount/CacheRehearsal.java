@@ -62,7 +62,7 @@ public final class CacheRehearsal {
       files.lookup(caller, draft);
       FileSystem.Created file = files.create(caller, draft, O_CREAT | O_RDWR, 0600, 0);
       long writer = file.opened().handle();
-      files.write(writer, 0, data, new FileSystem.Writing(false, false, false));
+      files.write(writer, 0, data, new FileSystem.Writing(false, false, false, false));
       files.sync(writer, false);
       files.flush(writer, 0);
       files.release(writer);
@@ -70,7 +70,7 @@ public final class CacheRehearsal {
       cache.commands().restoreAll(new LoggingObserver("restore"));
       files.getAttributes(caller, files.lookup(caller, done).node());
       long reader = files.open(caller, file.entry().node(), O_RDONLY).handle();
-      files.read(caller, reader, 0, data);
+      files.read(caller, reader, 0, data, true);
       files.release(reader);
       files.unlink(caller, done);
     }
@@ -137,6 +137,14 @@ public final class CacheRehearsal {
 
     @Override
     public void invalidatePages(long node) {}
+
+    @Override
+    public void growTo(long node, long size, boolean hasPageCache) {}
+
+    @Override
+    public boolean refreshAttributes(long inode, List<Integer> processes) {
+      return false;
+    }
 
     @Override
     public void prune(List<Long> nodes) {}

@@ -70,9 +70,17 @@ public final class CopyChecker {
     return true;
   }
 
+  /** The origin no longer has the file, so an outdated copy is all that its readers can get. */
+  void gone(Node node) {
+    Copy copy = node.loadedCopy();
+    if (copy != null && !copy.isDirty() && !copy.isDoomed() && copy.base().equals(Version.NONE)) {
+      var _ = giveUp(node);
+    }
+  }
+
   /**
-   * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would send
-   * every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
+   * * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would
+   * send every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
    */
   public ErrnoException giveUp(Node node) {
     store.doom(requireNonNull(node.loadedCopy()));

@@ -309,8 +309,8 @@ public final class Resolver {
     long nameFor =
         rules.bypasses(node) ? 0 : promise(draft.found.name.directory(), draft.found.seenAt);
     nodes.remember(node);
-    return new Entry(
-        node.number(), new Attributes(draft.attributes.stat(), attributesFor), nameFor);
+    Attributes attributes = new Attributes(draft.attributes.stat(), attributesFor);
+    return new Entry(node.number(), node.kernelView().tell(attributes, draft.madeAt), nameFor);
   }
 
   /** For how long the kernel may keep a name that was seen at that time. */

@@ -20,7 +20,6 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Attributes;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
@@ -44,7 +43,6 @@ public final class Revalidator {
   private final Copies copies;
   private final CopyChecker checker;
   private final Invalidator invalidator;
-  private final Kernel kernel;
   private final Follower follower;
   private final Offline offline;
 
@@ -57,7 +55,6 @@ public final class Revalidator {
       Copies copies,
       CopyChecker checker,
       Invalidator invalidator,
-      Kernel kernel,
       Follower follower,
       Offline offline) {
     this.follower = follower;
@@ -70,7 +67,6 @@ public final class Revalidator {
     this.copies = copies;
     this.checker = checker;
     this.invalidator = invalidator;
-    this.kernel = kernel;
   }
 
   /** The node's attributes as programs should see them, for an answer to the kernel. */
@@ -115,25 +111,31 @@ public final class Revalidator {
     return accept(node, known != null ? known : ask(node, who), who);
   }
 
-  /**
-   * Asks now, and has the kernel drop its pages if the file has changed. Call with no lock held.
-   */
+  /** Asks now, and brings the kernel up to date. Call with no lock held. */
   public void check(Node node, Credentials who) throws ErrnoException {
-    leases.routeOpen(
-        node,
-        modeToLookAt(node),
-        () -> checkHere(node, who),
-        owner -> follower.catchUp(node, owner, who));
+    long begunAt = System.nanoTime();
+    Stat stat =
+        leases.routeOpen(
+            node,
+            modeToLookAt(node),
+            () -> checkHere(node, who),
+            owner -> follower.catchUp(node, owner, who));
+    invalidator.catchUp(node, stat.size(), begunAt);
   }
 
   private Stat checkHere(Node node, Credentials who) throws ErrnoException {
     Observation before = node.known().last();
     boolean unchangedByUs = before != null && node.known().isCurrent(before);
     Observation after = accept(node, ask(node, who), who);
-    if (before != null && unchangedByUs && !before.version().equals(after.version())) {
-      kernel.invalidatePages(node.number());
+    if (before == null || !before.version().equals(after.version())) {
+      invalidator.invalidateAttributes(node);
+      if (unchangedByUs) {
+        node.kernelView().markPagesStale();
+      }
     }
-    return after.stat();
+    try (var _ = node.lock()) {
+      return withDirtyContent(node, after.stat());
+    }
   }
 
   /** Takes in an answer that was got in passing, and returns the one that stands. */
@@ -166,6 +168,9 @@ public final class Revalidator {
       Observation last = node.known().last();
       if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(node)) {
         throw e;
+      }
+      try (var _ = node.lock()) {
+        checker.gone(node);
       }
       Stat stat =
           last.stat()
@@ -214,7 +219,7 @@ public final class Revalidator {
     }
     if (last != null
         && (outdated || (comparable && node.loadedCopy() == null && mayDiffer(last, now)))) {
-      tellKernel(node, last.version().hasSizeAndMtimeOf(now.version()), forKernel);
+      tellKernel(node, forKernel);
     }
     return now;
   }
@@ -230,12 +235,13 @@ public final class Revalidator {
     return !last.version().equals(now.version()) || (!last.settled() && now.settled());
   }
 
-  /** The kernel drops its pages by itself when it sees a new size or mtime. */
-  private void tellKernel(Node node, boolean looksTheSame, boolean forKernel) {
-    if (looksTheSame && node.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
+  /** The kernel would drop its pages for a new size or mtime, but only if it stores the reply. */
+  private void tellKernel(Node node, boolean forKernel) {
+    if (node.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
       invalidator.invalidateSoon(node);
-    } else if (!forKernel) {
-      kernel.invalidateAttributes(node.number());
+    }
+    if (!forKernel) {
+      invalidator.invalidateAttributes(node);
     }
   }
 

@@ -6,9 +6,11 @@ import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.fetch.Fetches;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.Node;
+import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
 /** Joins nodes to their copies in the store. Every call needs the node's lock. */
@@ -84,7 +86,39 @@ public final class Copies {
   }
 
   /**
-   * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
+   * Another node may change the file. A whole copy stays for its readers until that is looked into:
+   * if the file is replaced instead, an NFSv3 server keeps nothing of it.
+   */
+  public void keepOnlyForReaders(Node node) {
+    Content content = node.content();
+    Copy copy = content.attached();
+    if (copy == null || !copy.isComplete() || content.handles().isEmpty() || content.hasWriters()) {
+      drop(node);
+      return;
+    }
+    try {
+      store.unseal(copy);
+      content.doubt();
+      content.trustPages(false);
+    } catch (ErrnoException e) {
+      copy.health().report(e);
+      drop(node);
+    }
+  }
+
+  /** The last handle has gone: an outdated copy serves nobody, nor does a deleted file's fetch. */
+  public void dropIfUseless(Node node) {
+    Copy copy = node.loadedCopy();
+    if (copy != null
+        && !copy.isDirty()
+        && (copy.isDoomed() ? !copy.isComplete() : copy.base().equals(Version.NONE))
+        && !isHeldByKernel(node)) {
+      drop(node);
+    }
+  }
+
+  /**
+   * * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
    * rescue.
    */
   public void abandon(Node node) {

@@ -14,7 +14,6 @@ import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.cache.threads.Background;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -57,7 +56,7 @@ public final class Settler {
   private final Store store;
   private final Copies copies;
   private final Comparison comparison;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
   private final Background confirmer = new Background("confirm", 2);
   private final Background sealer = new Background("seal", 1);
   private final RangeSealer ranges;
@@ -71,13 +70,13 @@ public final class Settler {
       Store store,
       Copies copies,
       Comparison comparison,
-      Kernel kernel) {
+      Invalidator invalidator) {
     this.nodes = nodes;
     this.locator = locator;
     this.store = store;
     this.copies = copies;
     this.comparison = comparison;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
     ranges = new RangeSealer(nodes, store);
   }
 
@@ -136,7 +135,7 @@ public final class Settler {
       }
       boolean same = hashes != null && isUnchanged(node, reader, job.base, hashes, suspect);
       if (conclude(job, reader, same, suspect)) {
-        kernel.invalidatePages(node.number());
+        invalidator.invalidatePages(node);
       }
     }
   }

@@ -4,9 +4,11 @@ import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_EXCL;
+import static io.pcc.fuse.sys.Posix.O_TRUNC;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeTable;
@@ -27,6 +29,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.LockRange;
 import java.lang.foreign.MemorySegment;
+import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
@@ -45,8 +48,10 @@ public final class CacheFileSystem implements FileSystem {
   private final Opens opens;
   private final Handles handles;
   private final Locks locks;
+  private final PageCacheCalls data;
   private final Routes routes;
   private final Resolver resolver;
+  private final Invalidator invalidator;
   private final Offline offline;
 
   public CacheFileSystem(
@@ -63,8 +68,10 @@ public final class CacheFileSystem implements FileSystem {
       Opens opens,
       Handles handles,
       Locks locks,
+      PageCacheCalls data,
       Routes routes,
       Resolver resolver,
+      Invalidator invalidator,
       Offline offline) {
     this.callers = callers;
     this.origin = origin;
@@ -79,8 +86,10 @@ public final class CacheFileSystem implements FileSystem {
     this.opens = opens;
     this.handles = handles;
     this.locks = locks;
+    this.data = data;
     this.routes = routes;
     this.resolver = resolver;
+    this.invalidator = invalidator;
     this.offline = offline;
   }
 
@@ -118,14 +127,26 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Attributes getAttributes(Request request, long node) throws ErrnoException {
-    return callers.call(request, who -> attributes(nodes.get(node), who));
+    Node file = nodes.get(node);
+    long begunAt = System.nanoTime();
+    List<OpenFile> open = file.handles();
+    // The agent's own request comes as root, whom the origin may squash.
+    Attributes attributes =
+        request.uid() == 0 && !open.isEmpty() && file.kernelView().isRefreshing()
+            ? attributes(file, open.getFirst().opener())
+            : callers.call(request, who -> attributes(file, who));
+    return invalidator.reply(file, attributes, begunAt);
   }
 
   @Override
   public Attributes setAttributes(Request request, long node, AttributeChange change)
       throws ErrnoException {
-    callers.run(request, who -> inodes.change(nodes.get(node), who, change));
-    return getAttributes(request, node);
+    Node file = nodes.get(node);
+    callers.run(request, who -> inodes.change(file, who, change));
+    change.size().ifPresent(file.kernelView()::truncated);
+    // The kernel always stores this reply, and until then it holds write-back up.
+    long begunAt = System.nanoTime();
+    return file.kernelView().tell(callers.call(request, who -> attributes(file, who)), begunAt);
   }
 
   @Override
@@ -215,24 +236,34 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Opened open(Request request, long node, int flags) throws ErrnoException {
     releaseUnheard(request);
-    return callers.call(request, who -> opens.open(nodes.get(node), who, flags, request::isKilled));
+    Node file = nodes.get(node);
+    long begunAt = System.nanoTime();
+    Opens.Result result =
+        callers.call(request, who -> opens.open(file, who, flags, request::isKilled));
+    if ((flags & O_TRUNC) == 0 && file.handles().size() > 1) {
+      invalidator.catchUp(file, result.size(), begunAt);
+    } else {
+      // No program has a descriptor yet by which to lower the size, and the lookup has done that.
+      invalidator.reach(file, result.size(), begunAt);
+    }
+    return result.opened();
   }
 
   @Override
-  public int read(Request request, long handle, long offset, MemorySegment into)
+  public int read(Request request, long handle, long offset, MemorySegment into, boolean cached)
       throws ErrnoException {
-    return routes.read(table.file(handle), offset, into, request::isKilled);
+    return data.read(table.file(handle), offset, into, cached, request::isKilled);
   }
 
   @Override
-  public int write(long handle, long offset, MemorySegment data, Writing how)
+  public int write(long handle, long offset, MemorySegment bytes, Writing how)
       throws ErrnoException {
-    return routes.write(table.file(handle), offset, data, how);
+    return data.write(table.file(handle), offset, bytes, how);
   }
 
   @Override
   public void allocate(long handle, int mode, long offset, long length) throws ErrnoException {
-    routes.allocate(table.file(handle), mode, offset, length);
+    data.allocate(table.file(handle), mode, offset, length);
   }
 
   @Override
@@ -243,7 +274,7 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public int copyRange(long from, long offset, long to, long toOffset, int length)
       throws ErrnoException {
-    return routes.copyRange(table.file(from), offset, table.file(to), toOffset, length);
+    return data.copyRange(table.file(from), offset, table.file(to), toOffset, length);
   }
 
   @Override

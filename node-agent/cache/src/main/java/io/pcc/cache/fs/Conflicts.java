@@ -7,12 +7,12 @@ import static io.pcc.fuse.sys.Errno.EPERM;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.store.ConflictLog;
 import io.pcc.fuse.AttributeChange;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
@@ -45,7 +45,7 @@ public final class Conflicts {
   private final Renaming renaming;
   private final Removal removal;
   private final Inodes inodes;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
 
   public Conflicts(
       ConflictLog log,
@@ -54,7 +54,7 @@ public final class Conflicts {
       Renaming renaming,
       Removal removal,
       Inodes inodes,
-      Kernel kernel) {
+      Invalidator invalidator) {
     this.log = log;
 
     this.resolver = resolver;
@@ -62,7 +62,7 @@ public final class Conflicts {
     this.renaming = renaming;
     this.removal = removal;
     this.inodes = inodes;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
   }
 
   /** For a mount that has joined a coordinator, whose kernel remembers no name for long. */
@@ -82,8 +82,8 @@ public final class Conflicts {
           } else {
             asOwnerOrAgent(Access.owner(stat), who -> removal.remove(name, who, false));
           }
-          Revocations.emptyKernel(kept.node(), kernel);
-          Revocations.emptyKernel(directory.node(), kernel);
+          Revocations.emptyKernel(kept.node(), invalidator);
+          Revocations.emptyKernel(directory.node(), invalidator);
         }
       }
     }
@@ -119,7 +119,7 @@ public final class Conflicts {
         }
       }
       asOwnerOrAgent(owner, who -> renaming.rename(from, to, 0, who));
-      Revocations.emptyKernel(directory.node(), kernel);
+      Revocations.emptyKernel(directory.node(), invalidator);
     }
   }
 

@@ -174,7 +174,7 @@ public final class Creation {
       if (!node.isRegular()) {
         throw new ErrnoException(EEXIST);
       }
-      Opened opened = opens.open(node, who, flags & ~O_CREAT, gaveUp);
+      Opened opened = opens.open(node, who, flags & ~O_CREAT, gaveUp).opened();
       // The open may have emptied it, and the kernel takes a file that it has made for as it is
       // told.
       Stat stat = requireNonNull(entry.attributes()).stat();

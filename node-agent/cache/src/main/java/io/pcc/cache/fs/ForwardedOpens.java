@@ -36,9 +36,10 @@ public final class ForwardedOpens {
     this.handles = handles;
   }
 
-  Opened open(Node node, Credentials who, int flags, Owner owner, Visit visit)
+  Opens.Result open(Node node, Credentials who, int flags, Owner owner, Visit visit)
       throws ErrnoException {
     owner.confirm(who);
+    long size = (flags & O_TRUNC) == 0 ? owner.status(who).stat().size() : 0;
     try (var _ = node.lock()) {
       makeWay(node, flags);
       try (Located located = locator.locate(node, who);
@@ -47,7 +48,7 @@ public final class ForwardedOpens {
           owner.truncate(who, 0);
           follower.afterForwarding(node, owner, 0, 0, who);
         }
-        return handles.addForwarded(node, who, flags, file, visit);
+        return new Opens.Result(handles.addForwarded(node, who, flags, file, visit), size);
       }
     }
   }

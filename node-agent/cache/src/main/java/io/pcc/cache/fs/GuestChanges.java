@@ -1,6 +1,7 @@
 package io.pcc.cache.fs;
 
 import io.pcc.cache.coherence.OwnChanges;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
@@ -14,7 +15,6 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -47,7 +47,7 @@ public final class GuestChanges {
   private final Handles handles;
   private final NamedChanges namedChanges;
   private final Removal removal;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
   private final Map<Long, UnderWay> underWay = new ConcurrentHashMap<>();
 
   /** They start far from those of an earlier agent, which may still be on their way back. */
@@ -63,7 +63,7 @@ public final class GuestChanges {
       Handles handles,
       NamedChanges namedChanges,
       Removal removal,
-      Kernel kernel) {
+      Invalidator invalidator) {
     this.ownership = ownership;
     this.intents = intents;
     this.locator = locator;
@@ -73,7 +73,7 @@ public final class GuestChanges {
     this.handles = handles;
     this.namedChanges = namedChanges;
     this.removal = removal;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
   }
 
   /** Ends the changes whose nodes have not come back. */
@@ -161,7 +161,7 @@ public final class GuestChanges {
         var _ = change.file;
         var _ = hold.node().lock()) {
       hold.node().content().countGuestChange(-1);
-      kernel.invalidateAttributes(hold.node().number());
+      invalidator.invalidateAttributes(hold.node());
     }
   }
 }

@@ -7,6 +7,7 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.activity.Visit;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.ledger.Receipts;
 import io.pcc.cache.node.Hold;
@@ -18,7 +19,6 @@ import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Hash;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -58,7 +58,7 @@ public final class Guests {
   private final Syncs syncs;
   private final GuestChanges changes;
   private final Receipts receipts;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
 
   public Guests(
       Ownership ownership,
@@ -71,7 +71,7 @@ public final class Guests {
       Syncs syncs,
       GuestChanges changes,
       Receipts receipts,
-      Kernel kernel) {
+      Invalidator invalidator) {
     this.ownership = ownership;
     this.store = store;
     this.revalidator = revalidator;
@@ -82,7 +82,7 @@ public final class Guests {
     this.syncs = syncs;
     this.changes = changes;
     this.receipts = receipts;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
   }
 
   public Owner ownerOf(FileId file) {
@@ -146,7 +146,7 @@ public final class Guests {
     @Override
     public OptionalInt appended(Credentials who, Ticket ticket, Duration age)
         throws ErrnoException {
-      return withNode(false, _ -> receipts.settle(ticket, age));
+      return withNode(null, _ -> receipts.settle(ticket, age));
     }
 
     @Override
@@ -159,6 +159,7 @@ public final class Guests {
       change(
           who,
           handle -> {
+            handle.node().kernelView().mayReach(Long.MAX_VALUE);
             writes.truncate(handle, size, who.uid() != 0);
             return handle;
           });
@@ -202,7 +203,7 @@ public final class Guests {
 
     private <T> T change(Credentials who, OnHandle<T> change) throws ErrnoException {
       return withNode(
-          true,
+          who,
           node ->
               lend(
                   node,
@@ -218,26 +219,43 @@ public final class Guests {
     }
 
     private <T> T withHandle(Credentials who, int flags, OnHandle<T> call) throws ErrnoException {
-      return withNode(false, node -> lend(node, who, flags, call));
+      return withNode(null, node -> lend(node, who, flags, call));
     }
 
-    /** The kernel's pages are dealt with outside the lock, which its own reads and writes need. */
-    private <T> T withNode(boolean changing, OnNode<T> call) throws ErrnoException {
+    /**
+     * The kernel's pages are dealt with outside the lock, which its own reads and writes need.
+     *
+     * @param writer null if the call changes nothing
+     */
+    private <T> T withNode(@Nullable Credentials writer, OnNode<T> call) throws ErrnoException {
       try (Hold hold = ownership.hold(file)) {
         Node node = hold.node();
         if (node.handles().stream()
             .anyMatch(handle -> !handle.isPassthrough() && handle.canMapForWriting())) {
-          kernel.invalidatePages(node.number()); // which writes back what a mapping has changed
+          invalidator.invalidatePages(node); // which writes back what a mapping has changed
         }
         T result;
         try (var _ = node.lock()) {
           ownership.require(node, false);
           result = call.call(node);
         }
-        if (changing) {
-          kernel.invalidatePages(node.number());
+        if (writer != null) {
+          showChange(node, writer);
         }
         return result;
+      }
+    }
+
+    private void showChange(Node node, Credentials writer) {
+      invalidator.invalidatePages(node);
+      if (node.handles().stream().anyMatch(OpenFile::reads)) {
+        try {
+          long begunAt = System.nanoTime();
+          long size = revalidator.attributesHere(node, writer).stat().size();
+          invalidator.catchUp(node, size, begunAt);
+        } catch (ErrnoException e) {
+          // The change stands, and must not be made twice.
+        }
       }
     }
   }

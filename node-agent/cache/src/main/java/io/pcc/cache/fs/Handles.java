@@ -9,6 +9,7 @@ import io.pcc.cache.activity.Activity;
 import io.pcc.cache.activity.CacheOutcome;
 import io.pcc.cache.activity.FileAccess;
 import io.pcc.cache.activity.Visit;
+import io.pcc.cache.copy.Copies;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Located;
@@ -35,6 +36,7 @@ public final class Handles {
   private final HandleTable table;
   private final Locator locator;
   private final Store store;
+  private final Copies copies;
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Locks locks;
@@ -47,6 +49,7 @@ public final class Handles {
       HandleTable table,
       Locator locator,
       Store store,
+      Copies copies,
       DirtyFiles dirty,
       Restores restores,
       Locks locks,
@@ -57,6 +60,7 @@ public final class Handles {
     this.table = table;
     this.locator = locator;
     this.store = store;
+    this.copies = copies;
     this.dirty = dirty;
     this.restores = restores;
     this.locks = locks;
@@ -231,6 +235,7 @@ public final class Handles {
       }
       if (content.handles().isEmpty()) {
         content.use().closeDescriptors();
+        copies.dropIfUseless(node);
       }
       Copy copy = content.attached();
       if (copy != null) {
@@ -273,8 +278,8 @@ public final class Handles {
         node.path(), size, Blocks.count(held), handle.opener().uid(), handle.isPassthrough());
   }
 
-  /** It asks nothing of the origin. */
-  private long sizeOf(Node node) {
+  /** It asks nothing of the origin. Needs the lock. */
+  long sizeOf(Node node) {
     Copy copy = node.dirtyCopy();
     Observation last = node.known().last();
     return copy != null ? dirty.size(copy) : last == null ? 0 : last.stat().size();
@@ -288,6 +293,7 @@ public final class Handles {
       return;
     }
     store.measure(copy);
+    node.kernelView().mayReach(dirty.size(copy));
     Observation last = node.known().last();
     restores.closed(node, Syncs.goesThrough(copy) || (last != null && last.stat().links() > 1));
   }

@@ -6,6 +6,7 @@ import static io.pcc.fuse.sys.Errno.ENOLCK;
 
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.fs.LockHolders.LockOwner;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.node.HandleTable;
@@ -14,7 +15,6 @@ import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeLeases;
 import io.pcc.cache.node.OpenFile;
 import io.pcc.cache.store.Copy;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Descriptor;
@@ -43,7 +43,7 @@ public final class Locks {
   private final Locator locator;
   private final Copies copies;
   private final Revalidator revalidator;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
   private final LockHolders holders;
   private final Semaphore waiters = new Semaphore(MAX_WAITERS);
   private final Object unlocked = new Object();
@@ -53,14 +53,14 @@ public final class Locks {
       Locator locator,
       Copies copies,
       Revalidator revalidator,
-      Kernel kernel,
+      Invalidator invalidator,
       KeeperLink keeper) {
 
     this.leases = leases;
     this.locator = locator;
     this.copies = copies;
     this.revalidator = revalidator;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
     holders = new LockHolders(locator, keeper);
   }
 
@@ -151,26 +151,33 @@ public final class Locks {
   /** What the last holder wrote must show, even within one tick of the origin's clock. */
   private void catchUp(OpenFile handle) {
     Node node = handle.node();
-    boolean unsure;
+    long begunAt = System.nanoTime();
+    boolean own;
     try (var _ = node.lock()) {
       Copy copy = node.content().attached();
-      if (copy != null && (copy.isDirty() || (copy.isDoomed() && !node.isSetAside()))) {
+      own = copy != null && (copy.isDirty() || (copy.isDoomed() && !node.isSetAside()));
+      if (own && !node.content().isContended()) {
         return;
       }
       node.content().forgetFollowed();
-      unsure = copy == null || copy.suspect() != null || !leases.holds(node);
-      if (copy != null && unsure) {
-        copies.outdate(node);
+      if (!own && (copy == null || copy.suspect() != null || !leases.holds(node))) {
+        if (copy != null) {
+          copies.outdate(node);
+        }
+        node.kernelView().markPagesStale();
       }
     }
     try {
-      revalidator.check(node, handle.opener());
+      if (own) {
+        invalidator.catchUp(
+            node, revalidator.attributes(node, handle.opener()).stat().size(), begunAt);
+      } else {
+        revalidator.check(node, handle.opener());
+      }
     } catch (ErrnoException e) {
       // The lock is held, and must be reported so. The next read asks the origin again.
       node.known().changed();
-    }
-    if (unsure) {
-      kernel.invalidatePages(node.number());
+      invalidator.invalidatePages(node);
     }
   }
 

@@ -52,9 +52,12 @@ public final class Opens {
    */
   private static final int ATTACH_TRIES = 3;
 
+  /** A new handle, and the file's size. */
+  record Result(Opened opened, long size) {}
+
   /** One try at an open: its handle, or else what to wait for before the next. */
   private record Try(
-      @Nullable Opened opened, @Nullable RuleMode mode, WriteAttacher.@Nullable Wait waitFor) {}
+      @Nullable Result opened, @Nullable RuleMode mode, WriteAttacher.@Nullable Wait waitFor) {}
 
   private final NodeTable nodes;
   private final NodeLeases leases;
@@ -126,7 +129,7 @@ public final class Opens {
     return Access.reopenAsCallerOrAgent(file, O_RDONLY, who);
   }
 
-  Opened open(Node node, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
+  Result open(Node node, Credentials who, int flags, BooleanSupplier gaveUp) throws ErrnoException {
     LeaseMode lease = OpenFile.writes(flags) ? LeaseMode.WRITE : LeaseMode.READ;
     Visit visit = handles.visit(node);
     Try last = new Try(null, null, null);
@@ -145,6 +148,9 @@ public final class Opens {
                 refuseIfRetired(node);
                 return new Try(forwardedOpens.open(node, who, flags, owner, visit), null, null);
               });
+    }
+    if ((flags & O_TRUNC) != 0) {
+      node.kernelView().truncated(0);
     }
     return last.opened;
   }
@@ -318,7 +324,7 @@ public final class Opens {
   }
 
   /** A file of one block is fetched now, so that even its first reader has passthrough. */
-  private Opened finishReading(
+  private Result finishReading(
       Node node, Credentials who, int flags, Descriptor file, RuleMode mode, Visit visit)
       throws ErrnoException {
     Observation observed = requireNonNull(node.known().last());
@@ -378,7 +384,7 @@ public final class Opens {
     return null;
   }
 
-  private Opened finish(
+  private Result finish(
       Node node,
       Credentials who,
       int flags,
@@ -389,6 +395,8 @@ public final class Opens {
     if ((flags & O_TRUNC) != 0) {
       namedChanges.truncateOnOpen(node, who, file);
     }
-    return handles.add(node, who, flags, file, attachOnRead, visit);
+    return new Result(
+        handles.add(node, who, flags, file, attachOnRead, visit),
+        (flags & O_TRUNC) == 0 ? handles.sizeOf(node) : 0);
   }
 }

@@ -7,6 +7,7 @@ import io.pcc.cache.activity.CacheOutcome;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.copy.Copies;
 import io.pcc.cache.copy.Integrity;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.fetch.Supply;
 import io.pcc.cache.node.Content;
@@ -20,7 +21,6 @@ import io.pcc.cache.store.Coverage;
 import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Store;
 import io.pcc.crds.rule.Fill;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -41,7 +41,7 @@ public final class Reads {
   private final Misses misses;
   private final Handles handles;
   private final Supply supply;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
   private final Counters counters;
   private final Integrity integrity;
 
@@ -53,7 +53,7 @@ public final class Reads {
       Misses misses,
       Handles handles,
       Supply supply,
-      Kernel kernel,
+      Invalidator invalidator,
       Counters counters,
       Integrity integrity) {
     this.store = store;
@@ -63,7 +63,7 @@ public final class Reads {
     this.misses = misses;
     this.handles = handles;
     this.supply = supply;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
     this.counters = counters;
     this.integrity = integrity;
   }
@@ -98,7 +98,7 @@ public final class Reads {
     // Pages that a mapping has changed would look like holes until they are written back.
     if (node.handles().stream()
         .anyMatch(other -> !other.isPassthrough() && other.canMapForWriting())) {
-      kernel.invalidatePages(node.number());
+      invalidator.invalidatePages(node);
     }
     try (var _ = node.lock()) {
       if (node.content().isUnchecked()) {

@@ -3,6 +3,7 @@ package io.pcc.cache.fs;
 import io.pcc.cache.activity.Activity;
 import io.pcc.cache.coherence.CopyChecker;
 import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.lease.LeaseHolder;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.lease.Revocation;
@@ -15,7 +16,6 @@ import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
@@ -39,7 +39,7 @@ public final class Revocations implements LeaseHolder {
   private final Ownership ownership;
   private final Guests guests;
   private final Handles handles;
-  private final Kernel kernel;
+  private final Invalidator invalidator;
   private final Activity activity;
 
   public Revocations(
@@ -52,7 +52,7 @@ public final class Revocations implements LeaseHolder {
       Ownership ownership,
       Guests guests,
       Handles handles,
-      Kernel kernel,
+      Invalidator invalidator,
       Activity activity) {
     this.nodes = nodes;
     this.store = store;
@@ -63,7 +63,7 @@ public final class Revocations implements LeaseHolder {
     this.ownership = ownership;
     this.guests = guests;
     this.handles = handles;
-    this.kernel = kernel;
+    this.invalidator = invalidator;
     this.activity = activity;
   }
 
@@ -81,7 +81,7 @@ public final class Revocations implements LeaseHolder {
             distrustContent(hold.node(), revocation.isHandBack());
           }
         } finally {
-          emptyKernel(hold.node(), kernel);
+          emptyKernel(hold.node(), invalidator);
         }
       }
     }
@@ -152,7 +152,10 @@ public final class Revocations implements LeaseHolder {
         if (copies.load(node) != null && copies.isHeldByKernel(node)) {
           node.content().doubt();
         } else {
-          copies.drop(node);
+          copies.keepOnlyForReaders(node);
+        }
+        if (node.content().hasServedHandles()) {
+          invalidator.invalidateSoon(node);
         }
       }
       handles.openAllAtOrigin(node);
@@ -160,11 +163,11 @@ public final class Revocations implements LeaseHolder {
   }
 
   /** Returns once the kernel remembers neither the node's attributes, nor any name in it. */
-  static void emptyKernel(Node node, Kernel kernel) {
+  static void emptyKernel(Node node, Invalidator invalidator) {
     Known known = node.known();
     known.changed();
     // The kernel ignores an invalidation that overtakes its first entry for the node.
-    while (!kernel.invalidateAttributes(node.number())
+    while (!invalidator.invalidateAttributes(node)
         && known.wasAnnouncedWithin(ANSWER_LANDS_NANOS)) {
       LockSupport.parkNanos(POLL_NANOS);
     }

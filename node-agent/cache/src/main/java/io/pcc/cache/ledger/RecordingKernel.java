@@ -39,6 +39,16 @@ public record RecordingKernel(Kernel kernel, Ledger ledger) implements Kernel {
   }
 
   @Override
+  public void growTo(long node, long size, boolean hasPageCache) {
+    kernel.growTo(node, size, hasPageCache);
+  }
+
+  @Override
+  public boolean refreshAttributes(long inode, List<Integer> processes) {
+    return kernel.refreshAttributes(inode, processes);
+  }
+
+  @Override
   public void prune(List<Long> nodes) {
     kernel.prune(nodes);
   }

@@ -35,6 +35,7 @@ public final class Node {
   private final int type;
   private final ReentrantLock lock = new ReentrantLock();
   private final Known known;
+  private final KernelView kernelView = new KernelView();
   private volatile @Nullable Content content;
 
   // The table changes these, under its own lock.
@@ -102,6 +103,10 @@ public final class Node {
 
   public Known known() {
     return known;
+  }
+
+  public KernelView kernelView() {
+    return kernelView;
   }
 
   /** Needs the lock. */

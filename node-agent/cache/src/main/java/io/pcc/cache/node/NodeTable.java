@@ -64,6 +64,7 @@ public final class NodeTable {
       Node node = new Node(entry.number(), entry.id(), entry.type(), lastDroppedChange);
       node.lookups = entry.lookups();
       node.inherited = true;
+      node.kernelView().inherit();
       node.anchor = ledger.keeper().find(anchorKey(node));
       node.anchorKept = node.anchor != null;
       byNumber.restore(node);

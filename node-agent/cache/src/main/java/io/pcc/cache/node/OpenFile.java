@@ -11,6 +11,7 @@ import io.pcc.cache.fetch.Cursor;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.origin.Access;
 import io.pcc.fuse.Opened;
+import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -23,6 +24,7 @@ public final class OpenFile implements Handle {
   private final long number;
   private final Node node;
   private final Credentials opener;
+  private final int openerPid = Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0;
   private final int flags;
   private final int backingId;
   private final Visit visit;
@@ -32,6 +34,7 @@ public final class OpenFile implements Handle {
   private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
   private final AtomicBoolean wroteHere = new AtomicBoolean();
   private final Cursor cursor = new Cursor();
+  private @Nullable AppendOrder appendOrder;
   private int syncs;
   private @Nullable Descriptor origin;
   private @Nullable Descriptor appender;
@@ -68,6 +71,11 @@ public final class OpenFile implements Handle {
     return opener;
   }
 
+  /** 0 if it isn't known. */
+  public int openerPid() {
+    return openerPid;
+  }
+
   public Visit visit() {
     return visit;
   }
@@ -76,12 +84,23 @@ public final class OpenFile implements Handle {
     return cursor;
   }
 
+  public synchronized AppendOrder appendOrder() {
+    if (appendOrder == null) {
+      appendOrder = new AppendOrder();
+    }
+    return appendOrder;
+  }
+
   public int flags() {
     return flags;
   }
 
   public boolean writes() {
     return writes(flags);
+  }
+
+  public boolean reads() {
+    return (flags & O_ACCMODE) != O_WRONLY;
   }
 
   public boolean canMapForWriting() {

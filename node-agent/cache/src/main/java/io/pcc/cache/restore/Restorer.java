@@ -29,7 +29,6 @@ import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
-import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -51,7 +50,6 @@ public final class Restorer {
   private final Copies copies;
   private final Settler settler;
   private final Link link;
-  private final Kernel kernel;
   private final Counters counters;
   private final Reconciler reconciler;
   private final ConflictFiles conflicts;
@@ -68,7 +66,6 @@ public final class Restorer {
       Settler settler,
       Link link,
       Invalidator invalidator,
-      Kernel kernel,
       Counters counters,
       NodeIntents intents,
       Pace pace) {
@@ -80,7 +77,6 @@ public final class Restorer {
     this.settler = settler;
     this.link = link;
     this.invalidator = invalidator;
-    this.kernel = kernel;
     this.counters = counters;
     this.intents = intents;
     this.pace = pace;
@@ -322,7 +318,7 @@ public final class Restorer {
       if (clean) {
         dirty.remove(node);
         settler.settle(node, attempt.destination().writer());
-        kernel.invalidateAttributes(node.number());
+        invalidator.invalidateAttributes(node);
       }
     }
   }
@@ -359,6 +355,7 @@ public final class Restorer {
         copies.outdate(node);
         dirty.remove(node);
         node.known().changed();
+        invalidator.invalidateAttributes(node);
         invalidator.invalidateSoon(node);
       }
     }

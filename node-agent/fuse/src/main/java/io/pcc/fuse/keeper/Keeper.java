@@ -7,6 +7,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.LocalSocket;
+import io.pcc.fuse.sys.OpenFiles;
 import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.time.Instant;
@@ -129,9 +130,13 @@ public final class Keeper {
     try (agent) {
       LocalSocket.Packet first = agent.receive();
       Word word = Word.of(first);
-      if (first != null && word == Word.WRITE) {
+      if (first != null && (word == Word.WRITE || word == Word.WRITE_CUT_SHORT)) {
         write(first);
         Word.DONE.send(agent);
+      } else if (first != null && word == Word.REFRESH) {
+        if (refresh(first)) {
+          Word.DONE.send(agent);
+        }
       } else if (first != null && (word == Word.INHERIT || word == Word.BEGIN)) {
         attend(
             agent,
@@ -196,9 +201,17 @@ public final class Keeper {
     try (Descriptor file = packet.file();
         Arena arena = Arena.ofConfined()) {
       byte[] bytes = Word.body(packet);
-      if (file != null) {
+      if (file != null && Word.of(packet) == Word.WRITE_CUT_SHORT) {
+        file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+      } else if (file != null) {
         file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
       }
+    }
+  }
+
+  private static boolean refresh(LocalSocket.Packet packet) {
+    try (Descriptor file = packet.file()) {
+      return file != null && OpenFiles.refresh(file);
     }
   }
 

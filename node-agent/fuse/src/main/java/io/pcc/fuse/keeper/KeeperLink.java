@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Errno.ENOTCONN;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.LocalSocket;
+import io.pcc.fuse.sys.OpenFiles;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.util.HashMap;
@@ -176,12 +177,26 @@ public final class KeeperLink {
    * so an agent that made it could never be replaced. False if the keeper didn't do it.
    */
   public boolean write(Descriptor device, byte[] message) {
+    return ask(Word.WRITE, device, message);
+  }
+
+  /** The same by {@link Descriptor#sendCutShort}, which the first release's keeper can't do. */
+  public boolean writeCutShort(Descriptor device, byte[] message) {
+    return ask(Word.WRITE_CUT_SHORT, device, message);
+  }
+
+  /** Has the keeper {@link OpenFiles#refresh} a file, which the first release's can't do. */
+  public boolean refresh(Descriptor file) {
+    return ask(Word.REFRESH, file, new byte[0]);
+  }
+
+  private boolean ask(Word word, Descriptor device, byte[] message) {
     try (Descriptor keepers = kept ? directory() : null;
         LocalSocket keeper = keepers == null ? null : LocalSocket.connect(keepers, Word.SOCKET)) {
       if (keeper == null) {
         return false;
       }
-      Word.WRITE.send(keeper, message, device);
+      word.send(keeper, message, device);
       return Word.of(keeper.receive()) == Word.DONE;
     } catch (ErrnoException e) {
       return false;

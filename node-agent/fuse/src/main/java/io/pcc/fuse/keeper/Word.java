@@ -6,6 +6,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.LocalSocket;
+import io.pcc.fuse.sys.OpenFiles;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
@@ -34,6 +35,13 @@ enum Word {
    * #DONE}.
    */
   WRITE('W'),
+  /** The same, by {@link Descriptor#sendCutShort}. */
+  WRITE_CUT_SHORT('C'),
+  /**
+   * The whole of a connection: a file for the keeper to {@link OpenFiles#refresh}. The answer is
+   * {@link #DONE}, if that worked.
+   */
+  REFRESH('R'),
   DONE('.'),
   /** A later agent's word, which a keeper passes over. */
   UNKNOWN('?');

@@ -1,5 +1,6 @@
 package io.pcc.fuse.sys;
 
+import static io.pcc.fuse.sys.Errno.EFAULT;
 import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.ENXIO;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
@@ -29,6 +30,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class Descriptor implements AutoCloseable {
   private static final int AT_STATX_FORCE_SYNC = 0x2000;
+  private static final int AT_STATX_DONT_SYNC = 0x4000;
   private static final int AT_SYMLINK_NOFOLLOW = 0x100;
   private static final int AT_NO_AUTOMOUNT = 0x800;
   private static final int RWF_APPEND = 0x10;
@@ -146,6 +148,11 @@ public final class Descriptor implements AutoCloseable {
     return statx(BytePath.EMPTY, 0);
   }
 
+  /** The attributes that the kernel has, however old. */
+  Stat statFromMemory() throws ErrnoException {
+    return statx(BytePath.EMPTY, AT_STATX_DONT_SYNC);
+  }
+
   private Stat statx(BytePath name, int sync) throws ErrnoException {
     MemorySegment statx = Scratch.struct(0);
     int flags = Syscall.AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | sync;
@@ -236,6 +243,22 @@ public final class Descriptor implements AutoCloseable {
   /** Writes one message to a device. */
   public void send(MemorySegment message, int length) throws ErrnoException {
     Syscall.WRITE.call(local(), message.address(), length);
+  }
+
+  /** The same with one more byte, which the kernel can't read: it stops there, with EFAULT. */
+  public void sendCutShort(MemorySegment message, int length) throws ErrnoException {
+    MemorySegment iovecs = Scratch.struct(0);
+    iovecs.setAtIndex(JAVA_LONG, 0, message.address());
+    iovecs.setAtIndex(JAVA_LONG, 1, length);
+    iovecs.setAtIndex(JAVA_LONG, 2, 0);
+    iovecs.setAtIndex(JAVA_LONG, 3, 1);
+    try {
+      Syscall.WRITEV.call(local(), iovecs.address(), 2);
+    } catch (ErrnoException e) {
+      if (!e.is(EFAULT)) {
+        throw e;
+      }
+    }
   }
 
   public long ioctl(long request, MemorySegment argument) throws ErrnoException {

@@ -52,6 +52,11 @@ public record Stat(
         Math.clamp(nanos, 0, 999_999_999));
   }
 
+  /** The device as the mount table writes it. */
+  public String deviceName() {
+    return ((device >>> 8) & 0xFFF) + ":" + ((device & 0xFF) | ((device >>> 12) & 0xFFF00));
+  }
+
   public int type() {
     return mode & S_IFMT;
   }

@@ -25,6 +25,7 @@ enum Syscall {
   RT_SIGACTION(13),
   IOCTL(16),
   PREAD(17),
+  WRITEV(20),
   DUP2(33),
   SOCKET(41),
   CONNECT(42),
@@ -47,6 +48,8 @@ enum Syscall {
   SETGROUPS(116),
   SETFSUID(122),
   SETFSGID(123),
+  CAPGET(125),
+  CAPSET(126),
   FSTATFS(138),
   MOUNT(165),
   UMOUNT2(166),
@@ -78,6 +81,7 @@ enum Syscall {
   PWRITEV2(328),
   STATX(332),
   OPEN_TREE(428),
+  CLOSE_RANGE(436),
   OPENAT2(437),
   FACCESSAT2(439);
 

@@ -26,7 +26,9 @@ final class Decoders {
   private static final int FATTR_ATIME_NOW = 1 << 7;
   private static final int FATTR_MTIME_NOW = 1 << 8;
   private static final int FATTR_KILL_SUIDGID = 1 << 11;
+  private static final int READ_LOCKOWNER = 1 << 1;
   private static final int WRITE_FROM_PAGE_CACHE = 1;
+  private static final int WRITE_LOCKOWNER = 1 << 1;
   private static final int WRITE_KILL_SUIDGID = 1 << 2;
   private static final int LK_FLOCK = 1;
 
@@ -94,6 +96,15 @@ final class Decoders {
     fs.rename(in, from, new FileSystem.Place(newDirectory, in.string()), flags);
   }
 
+  static void read(FileSystem fs, Message in, Reply out) throws ErrnoException {
+    long handle = in.u64();
+    long offset = in.u64();
+    int size = in.u32();
+    // A read for the page cache is no one process's.
+    boolean cached = (in.u32() & READ_LOCKOWNER) == 0;
+    out.filled(fs.read(in, handle, offset, out.room(size), cached));
+  }
+
   static void write(FileSystem fs, Message in, Reply out) throws ErrnoException {
     long handle = in.u64();
     long offset = in.u64();
@@ -108,7 +119,10 @@ final class Decoders {
             offset,
             in.skip(4).data(size),
             new FileSystem.Writing(
-                append, (writeFlags & WRITE_KILL_SUIDGID) != 0, (openFlags & O_DSYNC) != 0)));
+                append,
+                (writeFlags & WRITE_KILL_SUIDGID) != 0,
+                (openFlags & O_DSYNC) != 0,
+                (writeFlags & WRITE_LOCKOWNER) != 0)));
   }
 
   static void allocate(FileSystem fs, Message in) throws ErrnoException {

@@ -3,7 +3,9 @@ package io.pcc.fuse.wire;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENODEV;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import io.pcc.fuse.Kernel;
@@ -12,6 +14,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.OpenFiles;
 import java.lang.foreign.Arena;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -33,6 +36,7 @@ public final class FuseChannel implements Kernel {
   private static final long IOC_BACKING_CLOSE = 0x4004E502L;
   private static final int NOTIFY_INVAL_INODE = 2;
   private static final int NOTIFY_INVAL_ENTRY = 3;
+  private static final int NOTIFY_STORE = 4;
   private static final int NOTIFY_RESEND = 7;
   private static final int NOTIFY_PRUNE = 9;
   private static final long IOC_CLONE = 0x8004E500L;
@@ -40,6 +44,7 @@ public final class FuseChannel implements Kernel {
   private static final String DEVICE = "device";
   private static final String FEATURES = "features";
   private static final int PRUNE_BATCH = 512;
+  private static final int MAX_REFRESHED = 4;
 
   private final Descriptor connection;
   private final Descriptor device;
@@ -165,6 +170,47 @@ public final class FuseChannel implements Kernel {
     notifyThroughKeeper(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
   }
 
+  /**
+   * The kernel raises the size for a store of at least one byte, and before it copies that. The
+   * byte is withheld, since it could overwrite a later one in the page cache.
+   */
+  @Override
+  public void growTo(long node, long size, boolean hasPageCache) {
+    byte[] store =
+        notification(
+            NOTIFY_STORE, 1, out -> out.putLong(node).putLong(size - 1).putInt(1).putInt(0));
+    if (!hasPageCache || !keeper.writeCutShort(connection, store)) {
+      try (Arena arena = Arena.ofConfined()) {
+        device.sendCutShort(arena.allocateFrom(JAVA_BYTE, store), store.length);
+      } catch (ErrnoException e) {
+        report(e);
+      }
+    }
+  }
+
+  @Override
+  public boolean refreshAttributes(long inode, List<Integer> processes) {
+    for (int pid : processes) {
+      // Any of them may be of an older node of the same file.
+      List<BytePath> paths = OpenFiles.find(pid, mount.device(), inode);
+      if (paths.stream().limit(MAX_REFRESHED).filter(this::refresh).count() > 0) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  private boolean refresh(BytePath path) {
+    if (!keeper.isKept()) {
+      return OpenFiles.refreshOwn(path);
+    }
+    try (Descriptor file = Descriptor.open(path, O_PATH)) {
+      return keeper.refresh(file);
+    } catch (ErrnoException closed) {
+      return false;
+    }
+  }
+
   /** It waits for the directory's lock. */
   void invalidateName(long directory, BytePath name) {
     notifyThroughKeeper(
@@ -174,13 +220,18 @@ public final class FuseChannel implements Kernel {
   }
 
   private void notifyThroughKeeper(int code, Consumer<ByteBuffer> body) {
-    ByteBuffer whole = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
-    body.accept(whole.putInt(0).putInt(code).putLong(0));
+
     // The keeper must not get a clone, whose requests end only with its last close.
-    if (!keeper.write(
-        connection, Arrays.copyOf(whole.putInt(0, whole.position()).array(), whole.position()))) {
+    if (!keeper.write(connection, notification(code, 0, body))) {
       notify(code, body);
     }
+  }
+
+  /** Its header counts so many bytes more than it has. */
+  private static byte[] notification(int code, int withheld, Consumer<ByteBuffer> body) {
+    ByteBuffer whole = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
+    body.accept(whole.putInt(0).putInt(code).putLong(0));
+    return Arrays.copyOf(whole.putInt(0, whole.position() + withheld).array(), whole.position());
   }
 
   @Override
@@ -200,12 +251,15 @@ public final class FuseChannel implements Kernel {
       message.send(device, 0, code);
       return true;
     } catch (ErrnoException e) {
-      // These say that the kernel has forgotten the node or the mount, or is too old to prune.
-      if (!e.is(ENOENT, ENODEV, EINVAL)) {
-        LOG.log(
-            System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());
-      }
+      report(e);
       return false;
+    }
+  }
+
+  private static void report(ErrnoException e) {
+    // These say that the kernel has forgotten the node or the mount, or is too old to prune.
+    if (!e.is(ENOENT, ENODEV, EINVAL)) {
+      LOG.log(System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());
     }
   }
 }

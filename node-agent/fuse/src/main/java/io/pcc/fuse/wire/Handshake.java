@@ -21,6 +21,10 @@ final class Handshake {
   private static final long AUTO_INVAL_DATA = 1L << 12;
   private static final long READDIRPLUS = 1L << 13;
   private static final long READDIRPLUS_AUTO = 1L << 14;
+
+  /** Without it, io_uring reads the rest of a short direct read from the same offset again. */
+  private static final long ASYNC_DIO = 1L << 15;
+
   private static final long PARALLEL_DIROPS = 1L << 18;
   private static final long POSIX_ACL = 1L << 20;
   private static final long MAX_PAGES = 1L << 22;
@@ -46,6 +50,7 @@ final class Handshake {
           | AUTO_INVAL_DATA
           | READDIRPLUS
           | READDIRPLUS_AUTO
+          | ASYNC_DIO
           | PARALLEL_DIROPS
           | POSIX_ACL
           | MAX_PAGES

@@ -23,7 +23,7 @@ enum Opcode {
   RENAME(12, (fs, in, _) -> Decoders.rename(fs, in, false)),
   LINK(13, (fs, in, out) -> out.entry(fs.link(in, in.u64(), in.place()))),
   OPEN(14, (fs, in, out) -> out.opened(fs.open(in, in.node(), in.u32()))),
-  READ(15, (fs, in, out) -> out.filled(fs.read(in, in.u64(), in.u64(), out.room(in.u32())))),
+  READ(15, Decoders::read),
   WRITE(16, Decoders::write),
   STATFS(17, (fs, _, out) -> out.fileSystem(fs.statFileSystem())),
   RELEASE(18, (fs, in, _) -> fs.release(in.u64())),

@@ -274,17 +274,21 @@ public final class Session {
           continue;
         }
         now.add(request);
-        // The closes of a process that is exiting are never interrupted.
         if (before.contains(request)
-            && ((message.interrupted() && ProcessStatus.isDying(request.pid()))
-                || (request.opcode() == Opcode.FLUSH
-                    && ProcessStatus.isExitingBySignal(request.pid())))
+            && isOfKilledCaller(message, request)
             && stragglers.add(message, request)) {
           send(request.unique(), request.opcode().number, reply, EINTR);
         }
       }
       before = now;
     }
+  }
+
+  /** The kernel interrupts neither the closes of a process that is exiting, nor direct I/O. */
+  private static boolean isOfKilledCaller(Message message, Stragglers.InHand request) {
+    boolean isIo = request.opcode() == Opcode.READ || request.opcode() == Opcode.WRITE;
+    return ((message.interrupted() || isIo) && ProcessStatus.isDying(request.pid()))
+        || (request.opcode() == Opcode.FLUSH && ProcessStatus.isExitingBySignal(request.pid()));
   }
 
   /** Takes back what the kernel never got, and has it forget what the request may have changed. */

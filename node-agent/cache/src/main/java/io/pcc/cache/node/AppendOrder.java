@@ -1,0 +1,71 @@
+package io.pcc.cache.node;
+
+import static io.pcc.fuse.sys.Errno.EINTR;
+import static io.pcc.fuse.sys.Errno.EIO;
+
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.PriorityQueue;
+import java.util.function.LongSupplier;
+
+/**
+ * Orders the requests of one handle's appends. The kernel splits a large asynchronous or {@code
+ * O_DIRECT} write, and sends the parts together. Only their offsets, which go on from the kernel's
+ * size of the file, tell their order.
+ */
+public final class AppendOrder {
+  /** How long an earlier part may take to show up. The kernel's size isn't always known. */
+  private static final long GAP_NANOS = Duration.ofMillis(200).toNanos();
+
+  private static final long NONE = -1;
+
+  private final PriorityQueue<Long> inHand = new PriorityQueue<>();
+  private boolean writing;
+
+  /** Where the part after one that failed would begin. */
+  private long afterFailure = NONE;
+
+  /** Makes the append once the parts before it have been made, and returns its count. */
+  public int inTurn(
+      long offset, long length, LongSupplier kernelSize, Credentials.Call<Integer> append)
+      throws ErrnoException {
+    int count = 0;
+    try {
+      awaitTurn(offset, kernelSize);
+      count = append.call();
+      return count;
+    } finally {
+      end(offset, count < length ? offset + length : NONE);
+    }
+  }
+
+  private synchronized void awaitTurn(long offset, LongSupplier kernelSize) throws ErrnoException {
+    inHand.add(offset);
+    long firstSince = System.nanoTime();
+    try {
+      while (true) {
+        if (writing || inHand.element() != offset) {
+          firstSince = System.nanoTime();
+        } else if (offset <= kernelSize.getAsLong() || System.nanoTime() - firstSince > GAP_NANOS) {
+          break;
+        }
+        wait(10);
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+      throw new ErrnoException(EINTR);
+    }
+    writing = true;
+    if (offset == afterFailure && offset > kernelSize.getAsLong()) {
+      throw new ErrnoException(EIO, "an earlier part of this append failed");
+    }
+  }
+
+  private synchronized void end(long offset, long nextAfterFailure) {
+    inHand.remove(offset);
+    writing = false;
+    afterFailure = nextAfterFailure;
+    notifyAll();
+  }
+}

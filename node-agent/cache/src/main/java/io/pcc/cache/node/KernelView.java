@@ -1,0 +1,202 @@
+package io.pcc.cache.node;
+
+import io.pcc.fuse.Attributes;
+import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * What the kernel may have cached of one inode: bounds on its size, and whether it has pages. Times
+ * are on {@link System#nanoTime}.
+ *
+ * <p>A reply doesn't set the kernel's size for sure. The kernel drops one that an invalidation has
+ * overtaken, and never says so; {@code lseek} and {@code read} then go by the size that it had.
+ */
+public final class KernelView {
+  private static final long UNTOLD = Long.MAX_VALUE;
+  private static final long LONGEST_STALE_NANOS = Duration.ofMillis(250).toNanos();
+  private static final long REFRESH_WAIT_NANOS = Duration.ofSeconds(1).toNanos();
+
+  private long leastSize = UNTOLD;
+  private long mostSize;
+  private long lastSize;
+  private long inode;
+  private int lastPermissions;
+  private boolean refreshing;
+
+  /** A size that was learnt before this may be too large. */
+  private long truncatedAt = System.nanoTime() - Duration.ofDays(1).toNanos();
+
+  /** One that was learnt before this may be too small. */
+  private long grownAt = truncatedAt;
+
+  // Each request that may leave pages in the page cache has a number. They wrap around.
+  private int lastFill;
+  private int lastStaleFill;
+  private int lastDroppedFill;
+  private int fillsInHand;
+  private long staleSince;
+  private long dropAt;
+
+  /** An earlier agent may have told the kernel anything. */
+  synchronized void inherit() {
+    leastSize = 0;
+    mostSize = Long.MAX_VALUE;
+    lastFill++;
+  }
+
+  /** Takes note of a reply that was begun at that time, and returns it as it may be sent. */
+  public synchronized Attributes tell(Attributes attributes, long begunAt) {
+    Stat stat = attributes.stat();
+    leastSize = Math.min(leastSize, stat.size());
+    lastSize = begunAt - grownAt > 0 ? stat.size() : Math.max(lastSize, stat.size());
+    mayReach(stat.size());
+    inode = stat.inode();
+    lastPermissions = permissionsOf(stat);
+    return hasStalePages() ? new Attributes(stat, 0) : attributes;
+  }
+
+  public synchronized boolean hasOtherPermissionsThan(Stat stat) {
+    return permissionsOf(stat) != lastPermissions;
+  }
+
+  /** The inode number that programs see. */
+  public synchronized long inode() {
+    return inode;
+  }
+
+  /** The size that the kernel has, unless it has dropped a reply. */
+  public synchronized long lastSize() {
+    return lastSize;
+  }
+
+  /** The kernel takes this size by itself, from a program's truncation. */
+  public synchronized void truncated(long size) {
+    leastSize = size;
+    mostSize = size;
+    lastSize = size;
+    truncatedAt = System.nanoTime();
+    grownAt = truncatedAt;
+  }
+
+  /** The kernel's size will reach this by itself, from a program's write. */
+  public synchronized void wroteUpTo(long end) {
+    leastSize = Math.max(leastSize, end);
+    lastSize = Math.max(lastSize, end);
+    mayReach(end);
+  }
+
+  /** Passthrough writes may have raised the kernel's size to this. */
+  public synchronized void mayReach(long size) {
+    if (size > mostSize) {
+      mostSize = size;
+      grownAt = System.nanoTime();
+    }
+  }
+
+  /** A short read into the page cache may set the kernel's size. */
+  public synchronized void endedAt(long end) {
+    leastSize = Math.min(leastSize, end);
+  }
+
+  public synchronized boolean mayBeShorterThan(long size, long learntAt) {
+    return size > leastSize && learntAt - truncatedAt > 0;
+  }
+
+  public synchronized boolean mayBeLongerThan(long size, long learntAt) {
+    return size < mostSize && learntAt - grownAt > 0;
+  }
+
+  /** A size has been pushed. If a truncation overtook it, the kernel asks for the size anyway. */
+  public synchronized void pushed(long size, long learntAt) {
+    if (learntAt - truncatedAt > 0) {
+      wroteUpTo(size);
+    } else {
+      mayReach(size);
+    }
+  }
+
+  /** Waits for another thread's refresh. Unless it returns false, call {@link #endRefresh}. */
+  public synchronized boolean beginRefresh(long size, long learntAt) {
+    long deadline = System.nanoTime() + REFRESH_WAIT_NANOS;
+    try {
+      while (refreshing && deadline - System.nanoTime() > 0) {
+        TimeUnit.NANOSECONDS.timedWait(this, deadline - System.nanoTime());
+      }
+    } catch (InterruptedException e) {
+      Thread.currentThread().interrupt();
+    }
+    if (refreshing || !mayBeLongerThan(size, learntAt)) {
+      return false;
+    }
+    refreshing = true;
+    return true;
+  }
+
+  /** One that failed isn't tried again: the next reply has to do. */
+  public synchronized void endRefresh(boolean done, long size) {
+    refreshing = false;
+    mostSize = done ? Math.max(size, lastSize) : size;
+    notifyAll();
+  }
+
+  /** Whether a request for the attributes may be the agent's own. */
+  public synchronized boolean isRefreshing() {
+    return refreshing;
+  }
+
+  /** A read or write through the page cache has come. */
+  public synchronized void beginFill() {
+    lastFill++;
+    fillsInHand++;
+  }
+
+  public synchronized void endFill() {
+    fillsInHand--;
+  }
+
+  public synchronized int lastFill() {
+    return lastFill;
+  }
+
+  /** The pages of the fills up to this one are gone. */
+  public synchronized void dropped(int fill) {
+    if (fill - lastDroppedFill > 0) {
+      lastStaleFill = lastStaleFill - fill > 0 ? lastStaleFill : fill;
+      lastDroppedFill = fill;
+      staleSince = System.nanoTime();
+    }
+  }
+
+  public synchronized boolean hasPages() {
+    return lastFill != lastDroppedFill;
+  }
+
+  public synchronized void markPagesStale() {
+    if (!hasStalePages()) {
+      staleSince = System.nanoTime();
+    }
+    lastStaleFill = lastFill;
+  }
+
+  public synchronized boolean hasStalePages() {
+    return lastStaleFill - lastDroppedFill > 0;
+  }
+
+  /** Puts the drop of stale pages off for so long. Returns whether there are any. */
+  public synchronized boolean dropIn(long nanos) {
+    dropAt = System.nanoTime() + nanos;
+    return hasStalePages();
+  }
+
+  /** A drop in the middle of a read would only have its pages read again. */
+  public synchronized boolean isDropDue() {
+    long now = System.nanoTime();
+    return hasStalePages()
+        && ((now - dropAt >= 0 && fillsInHand == 0) || now - staleSince > LONGEST_STALE_NANOS);
+  }
+
+  private static int permissionsOf(Stat stat) {
+    return (stat.uid() * 0x9E3779B1 + stat.gid()) * 0x85EBCA6B + stat.mode();
+  }
+}
