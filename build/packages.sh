@@ -10,12 +10,16 @@ declare -A packages=(
   [/usr/share/doc/busybox-static]=busybox-static [openssl]=openssl [pgrep]=procps [promtool]=prometheus
   [nginx]=nginx [/usr/lib/nginx/modules/ngx_http_dav_ext_module.so]=libnginx-mod-http-dav-ext
   [curl]=curl [fio]=fio [rclone]=rclone [gnuplot]=gnuplot-nox
+  [linux.uml]=user-mode-linux [rpc.nfsd]=nfs-kernel-server [rpcbind]=rpcbind [cpio]=cpio [modprobe]=kmod [xz]=xz-utils
 )
 
 # The same for XCache, which only the benchmark runs.
 declare -A xcache_packages=(
   [xrootd]=xrootd-server [/etc/xrootd/client.plugins.d/xrdcl-http-plugin.conf]=xrootd-client-http-plugins
 )
+
+# And for QEMU, which CI doesn't run.
+declare -A qemu_packages=([qemu-system-x86_64]=qemu-system-x86)
 
 install_missing() { install_for "${!packages[@]}"; }
 
@@ -24,7 +28,7 @@ install_for() (
   missing=()
   for program; do
     [[ $program == /* && -e $program ]] || PATH=$PATH:/usr/sbin command -v "$program" > /dev/null ||
-      missing+=("${packages[$program]:-${xcache_packages[$program]}}")
+      missing+=("${packages[$program]:-${xcache_packages[$program]:-${qemu_packages[$program]}}}")
   done
   ((${#missing[@]} > 0)) || return 0
   if ((EUID != 0)) || ! command -v apt-get > /dev/null; then

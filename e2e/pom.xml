@@ -76,14 +76,31 @@
       <artifactId>jackson-databind</artifactId>
       <scope>test</scope>
     </dependency>
+    <!-- nfs-tests runs the tests with it, in a guest and without Maven. -->
+    <dependency>
+      <groupId>org.junit.platform</groupId>
+      <artifactId>junit-platform-console</artifactId>
+      <scope>test</scope>
+    </dependency>
   </dependencies>
 
   <build>
     <plugins>
-      <!-- It runs as a process of its own, which keeps its libraries off the tests' class path. -->
       <plugin>
         <artifactId>maven-dependency-plugin</artifactId>
         <executions>
+          <!-- For nfs-tests. -->
+          <execution>
+            <id>class-path</id>
+            <phase>generate-test-resources</phase>
+            <goals>
+              <goal>build-classpath</goal>
+            </goals>
+            <configuration>
+              <outputFile>${project.build.directory}/class-path</outputFile>
+            </configuration>
+          </execution>
+          <!-- It runs as a process of its own, which keeps its libraries off the tests' class path. -->
           <execution>
             <id>s3proxy</id>
             <phase>generate-test-resources</phase>
@@ -162,6 +179,8 @@
                 <id>default-test</id>
                 <configuration>
                   <forkCount>2</forkCount>
+                  <!-- nfs-tests runs those that need an NFS server. -->
+                  <excludedGroups>kubernetes,nfs,${excludedGroups}</excludedGroups>
                 </configuration>
               </execution>
             </executions>

@@ -69,10 +69,24 @@ public final class Rig implements AutoCloseable {
     return SlowOrigin.get();
   }
 
+  /** A new directory for an origin: a local one, or one on NFS under {@code e2e/nfs-tests}. */
+  public Path origin() throws IOException {
+    return NfsOrigin.isPresent() ? networkDirectory() : directory("origin");
+  }
+
+  /** The path by which a second node reaches an {@link #origin}. */
+  public Path forSecondNode(Path origin) throws IOException {
+    return NfsOrigin.isPresent() ? slowOrigin().asOutsider(origin) : origin;
+  }
+
   /** A new directory on the network file system. */
-  public Path networkDirectory() throws IOException {
-    return Files.createDirectory(
-        slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
+  public synchronized Path networkDirectory() throws IOException {
+    Path made =
+        Files.createDirectory(slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
+    if (NfsOrigin.isPresent()) {
+      onClose(() -> NfsOrigin.get().discard(made));
+    }
+    return made;
   }
 
   /** Cuts the link to the network file system, until it is healed or the test ends. */
@@ -100,9 +114,9 @@ public final class Rig implements AutoCloseable {
     return point;
   }
 
-  /** Mounts a new local directory. */
+  /** Mounts a new {@link #origin}. */
   public Mounted mountLocal(Object... flags) throws IOException {
-    return mount(directory("origin"), flags);
+    return mount(origin(), flags);
   }
 
   public Mounted mount(Path origin, Object... flags) {

@@ -22,7 +22,7 @@ public abstract class RigTest {
   protected Rig rig;
 
   protected boolean wantsPassthrough() {
-    return true;
+    return Passthrough.preferred();
   }
 
   @BeforeEach
