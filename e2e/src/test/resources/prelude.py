@@ -2,6 +2,7 @@
 import ctypes, errno, fcntl, json, mmap, os, signal, socket, stat, struct, subprocess, sys, time, traceback
 
 MIB = 1 << 20
+NFS = os.environ.get("RIG_NFS")  # the version, if the origin is on NFS
 libc = ctypes.CDLL(None, use_errno=True)
 libc.mmap.restype = ctypes.c_long
 

@@ -4,37 +4,31 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.NfsOrigin;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.AfterParameterizedClassInvocation;
 import org.junit.jupiter.params.BeforeParameterizedClassInvocation;
 import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
-import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.Arguments;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /**
  * What programs expect of any file system, under each kind of rule. The same scripts run on a plain
- * directory, which shows that the expectations are right.
+ * directory, which shows that the expectations are right. On NFS, that is bare NFS, and a script
+ * says where that differs from a local disk.
  */
 @ParameterizedClass(name = "{0}, passthrough={1}, joined={2}")
-@CsvSource({
-  "plain,false,false",
-  "rw,true,false",
-  "ro,true,false",
-  "none,true,false",
-  "rw,false,false",
-  "ro,false,false",
-  "none,false,false",
-  "rw,true,true",
-  "rw,false,true",
-  "none,true,true"
-})
+@MethodSource("mounts")
 @Tag("mount")
 class PosixTest {
   private static Rig rig;
@@ -48,6 +42,19 @@ class PosixTest {
 
   @Parameter(2)
   boolean joined;
+
+  static Stream<Arguments> mounts() {
+    return Stream.concat(
+        Stream.of(Arguments.of("plain", false, false), Arguments.of("none", Passthrough.preferred(), true)),
+        Passthrough.modes().stream()
+            .flatMap(
+                passthrough ->
+                    Stream.of(
+                        Arguments.of("rw", passthrough, false),
+                        Arguments.of("ro", passthrough, false),
+                        Arguments.of("none", passthrough, false),
+                        Arguments.of("rw", passthrough, true))));
+  }
 
   @BeforeParameterizedClassInvocation
   static void mount(String rule, boolean passthrough, boolean joined) throws IOException {
@@ -73,7 +80,7 @@ class PosixTest {
    * there.
    */
   private void check(String script) throws IOException {
-    Path plain = rig.directory("test");
+    Path plain = rig.origin();
     Path here =
         mounted == null ? plain : Files.createDirectory(mounted.point.resolve(plain.getFileName()));
     Path atOrigin = mounted == null ? plain : mounted.origin.resolve(plain.getFileName());
@@ -113,7 +120,8 @@ class PosixTest {
       put('f', b'')
       os.utime('f', (5, 5))
       put('f', b'')
-      assert os.stat('f').st_mtime > 5
+      bare_nfs = NFS and os.path.samefile('.', sys.argv[1])  # which drops a truncation that changes no size
+      assert os.stat('f').st_mtime > 5 or bare_nfs
       put(sys.argv[1] + '/old', b'')
       os.utime(sys.argv[1] + '/old', (5, 5))
       with open('old', 'r+b'):
@@ -122,7 +130,7 @@ class PosixTest {
       put(sys.argv[1] + '/cut', b'')
       os.utime(sys.argv[1] + '/cut', (5, 5))
       put('cut', b'')
-      assert os.stat('cut').st_mtime > 5
+      assert os.stat('cut').st_mtime > 5 or bare_nfs
       """);
   }
 
@@ -132,9 +140,13 @@ class PosixTest {
         """
         put('a', b'A'); put('b', b'BB'); os.mkdir('d'); put('d/in', b'I')
         fails(errno.EEXIST, renameat2, 'a', 'b', 1)
-        renameat2('a', 'b', 2)
+        def exchange(one, other):
+            if not NFS: return renameat2(one, other, 2)
+            fails(errno.EINVAL, renameat2, one, other, 2)  # the protocol has no such call
+            os.rename(one, 't'); os.rename(other, one); os.rename('t', other)
+        exchange('a', 'b')
         assert (get('a'), get('b')) == (b'BB', b'A')
-        renameat2('a', 'd', 2)
+        exchange('a', 'd')
         assert (get('a/in'), get('d')) == (b'I', b'BB')
         old = open('d', 'rb')
         os.rename('b', 'd')
@@ -202,6 +214,7 @@ class PosixTest {
     check(
         """
         changes = {'write': lambda n: open(n, 'r+b', 0).write(b'x'), 'truncate': lambda n: os.truncate(n, 1), 'open': lambda n: put(n, b'')}
+        if NFS: changes = {'write': changes['write']}  # the server's truncation leaves a bit set
         for name, change in changes.items():
             put(name, b'data'); os.chmod(name, 0o6777)
             assert done(spawn(lambda: (become(1000, 1000), change(name))))
@@ -216,11 +229,20 @@ class PosixTest {
     Requirements.program("setfacl");
     check(
         """
-        put('f', b'secret'); os.chmod('f', 0o600); os.setxattr('f', 'user.k', b'v' * 3000); os.setxattr('f', 'user.empty', b'')
-        assert os.getxattr('f', 'user.k') == b'v' * 3000 and sorted(os.listxattr('f')) == ['user.empty', 'user.k']
-        fails(errno.EEXIST, os.setxattr, 'f', 'user.k', b'', os.XATTR_CREATE)
-        os.removexattr('f', 'user.k')
-        fails(errno.ENODATA, os.getxattr, 'f', 'user.k')
+        put('f', b'secret'); os.chmod('f', 0o600)
+        if NFS == '3':  # which has ACLs, and no other attributes
+            fails(errno.EOPNOTSUPP, os.setxattr, 'f', 'user.k', b'v')
+        else:
+            os.setxattr('f', 'user.k', b'v' * 3000); os.setxattr('f', 'user.empty', b'')
+            assert os.getxattr('f', 'user.k') == b'v' * 3000
+            assert sorted(name for name in os.listxattr('f') if name != 'system.nfs4_acl') == ['user.empty', 'user.k']
+            fails(errno.EEXIST, os.setxattr, 'f', 'user.k', b'', os.XATTR_CREATE)
+            os.removexattr('f', 'user.k')
+            fails(errno.ENODATA, os.getxattr, 'f', 'user.k')
+        if NFS == '4.2':  # which has no POSIX ACLs
+            assert subprocess.run(['setfacl', '-m', 'u:1000:r', 'f'], capture_output=True).returncode
+            assert done(spawn(lambda: (become(1000, 1000), fails(errno.EACCES, get, 'f'))))
+            sys.exit()
         subprocess.check_call(['setfacl', '-m', 'u:1000:r', 'f'])
         assert done(spawn(lambda: (become(1000, 1000), get('f'))))
         assert done(spawn(lambda: (become(1001, 1001), fails(errno.EACCES, get, 'f'))))
@@ -347,8 +369,8 @@ class PosixTest {
         with open('f', 'rb') as holder:
             fcntl.flock(holder, fcntl.LOCK_SH)
             assert attempts(whole) == [False, False]
-        for _ in range(50):
-            with open('f', 'rb') as again: whole(again)
+        for _ in range(50):  # NFS gives an exclusive lock only to a writer
+            with open('f', 'r+b' if NFS else 'rb') as again: whole(again)
         holder = open('f', 'r+b')
         ranged(0)(holder)
         assert attempts(ranged(5)) == [False, False] and attempts(ranged(10)) == [True, True]
@@ -394,7 +416,8 @@ class PosixTest {
         for flags in (os.O_RDONLY, os.O_RDWR):
             put('f', data); fd = os.open('f', flags); os.unlink('f'); put('f', b'another')
             os.fchmod(fd, 0o600)
-            assert os.pread(fd, 4 * MIB, 0) == data and (os.fstat(fd).st_nlink, os.fstat(fd).st_mode & 0o777) == (0, 0o600)
+            assert os.pread(fd, 4 * MIB, 0) == data and os.fstat(fd).st_mode & 0o777 == 0o600
+            assert os.fstat(fd).st_nlink == 0 or NFS  # whose client keeps the file as .nfsXXXX
             with open(f'/proc/self/fd/{fd}', 'r+b') as again: again.write(b'new'); again.truncate(); os.fsync(again.fileno())
             assert os.pread(fd, 9, 0) == b'new' and get('f') == b'another'
             os.close(fd)

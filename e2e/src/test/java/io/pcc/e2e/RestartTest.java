@@ -79,7 +79,7 @@ class RestartTest extends MountTest {
   @Test
   void syncedDataOutlastsTheLossOfAllThatWasNotSynced() throws IOException {
     Path disk = rig.disk(64);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW_HELD);
+    Mounted mount = rig.mountWithCache(rig.origin(), disk, RW_HELD);
     Files.writeString(mount.atOrigin("changed"), "old");
     assertThat(mount.file("changed")).hasContent("old");
     mount.remount();

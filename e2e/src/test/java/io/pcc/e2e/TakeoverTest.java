@@ -192,7 +192,7 @@ class TakeoverTest extends MountTest {
   }
 
   private Mounted kept(Object... flags) throws IOException {
-    return rig.mountKept(rig.directory("origin"), rig.path("cache"), flags);
+    return rig.mountKept(rig.origin(), rig.path("cache"), flags);
   }
 
   private void run(Mounted mount, String script, Object... arguments) throws IOException {

@@ -218,7 +218,7 @@ class WriteTest extends MountTest {
 
   @Test
   void aFullCacheDiskSendsServedWritesToTheOrigin() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), rig.disk(16), RW_HELD);
+    Mounted mount = rig.mountWithCache(rig.origin(), rig.disk(16), RW_HELD);
     byte[] data = Data.noise(24 * MIB, 1);
     if (passthrough) {
       // The stated exception: the kernel writes by itself, and reports the disk's error.
@@ -235,7 +235,7 @@ class WriteTest extends MountTest {
   @Test
   void aBrokenCacheDiskSendsNewOpensToTheOrigin() throws IOException {
     Path disk = rig.disk(64);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW);
+    Mounted mount = rig.mountWithCache(rig.origin(), disk, RW);
     byte[] data = Data.write(mount.atOrigin("f"), 2 * MIB);
     Data.assertHolds(mount.file("f"), data);
     try (var _ = Files.newInputStream(mount.file("f"))) {

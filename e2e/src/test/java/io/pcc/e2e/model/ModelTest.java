@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -20,7 +21,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /**
  * Does the same random operations on a mount and on a plain directory, while restore and eviction
@@ -38,13 +39,17 @@ class ModelTest extends MountTest {
     PATH
   }
 
+  static List<Identity> identities() {
+    return NfsOrigin.isPresent() ? List.of(Identity.HANDLE) : List.of(Identity.values());
+  }
+
   @ParameterizedTest
-  @EnumSource
+  @MethodSource("identities")
   @Timeout(value = 20, unit = TimeUnit.MINUTES)
   void theMountBehavesAsAPlainDirectory(Identity identity) throws Exception {
     Path origin =
         switch (identity) {
-          case HANDLE -> rig.directory("origin");
+          case HANDLE -> rig.origin();
           case INODE -> rig.networkDirectory();
           case PATH -> rig.mountLocal("--rule", "* none").point;
         };

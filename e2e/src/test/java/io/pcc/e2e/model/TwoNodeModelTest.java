@@ -18,7 +18,7 @@ import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** Does each random operation on one of two nodes, picked at random, and on a plain directory. */
 class TwoNodeModelTest extends TwoNodeMountTest {
@@ -27,7 +27,7 @@ class TwoNodeModelTest extends TwoNodeMountTest {
   private static final int WORKERS = 3;
 
   @ParameterizedTest(name = "network={0}")
-  @ValueSource(booleans = {true, false})
+  @MethodSource("io.pcc.e2e.rig.Rig#networkOrLocal")
   @Timeout(value = 20, unit = TimeUnit.MINUTES)
   void theNodesBehaveAsOnePlainDirectory(boolean network) throws Exception {
     Path shared = network ? rig.networkDirectory() : rig.directory("origin");

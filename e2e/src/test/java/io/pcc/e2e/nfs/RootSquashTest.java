@@ -2,6 +2,7 @@ package io.pcc.e2e.nfs;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Mounted;
@@ -32,11 +33,11 @@ class RootSquashTest {
     NfsOrigin nfs = NfsOrigin.get();
     rig = new Rig(Passthrough.preferred());
     export = nfs.export(rig, "root_squash");
-    for (String name : List.of("punched", "shared", "rewritten")) {
+    for (String name : List.of("punched", "overwritten", "shared", "rewritten")) {
       Data.writeSettled(export.atServer().resolve(name), 4 * Data.MIB);
     }
     Shell.bash(
-        "cd \"$1\"; chown 1000:1000 punched; chmod 600 punched; chown 1001:1001 shared rewritten; chmod 666 shared rewritten",
+        "cd \"$1\"; chown 1000:1000 punched overwritten; chmod 600 punched overwritten; chmod 666 shared rewritten",
         export.atServer());
     mount = rig.mount(export.a(), "--rule", "* rw", "--restore-after", "never");
   }
@@ -53,6 +54,16 @@ class RootSquashTest {
     assertThat(Data.allocated(export.atServer().resolve("sparse"))).isLessThan(2L * Data.MIB);
   }
 
+  @Test
+  void aUsersPrivateFileIsOverwrittenWithASparseOne() throws IOException {
+    asUser(
+        """
+        fd = os.open('overwritten', os.O_WRONLY | os.O_TRUNC)
+        os.pwrite(fd, b'x' * MIB, 3 * MIB)
+        """);
+    assertRestored("overwritten");
+  }
+
   /** NFSv3 can't punch a hole, so there the zeros are written. */
   @Test
   void aHolePunchedInAUsersPrivateFileIsRestored() throws IOException {
@@ -67,7 +78,7 @@ class RootSquashTest {
         .isLessThan((NfsOrigin.isVersion3() ? 5L : 3L) * Data.MIB);
   }
 
-  /** Only a file's owner may set its mtime. */
+  /** Only a file's owner may set its mtime, and this one's is root. */
   @Test
   void aFileThatItsWriterDoesNotOwnIsRestored() throws IOException {
     asUser("with open('shared', 'r+b') as file: file.write(b'mine')");
@@ -78,15 +89,12 @@ class RootSquashTest {
   void aRefusedMtimeDoesNotUndoAnotherClientsLaterWrite() throws IOException {
     asUser("with open('rewritten', 'r+b') as file: file.write(b'mine')");
     Path atServer = export.atServer().resolve("rewritten");
-    Eventually.until(
-        () -> {
-          rig.pcc("restore", mount.file("rewritten"));
-          return Shell.run("head", "-c", 4, atServer).out().equals("mine");
-        });
+    InProcess.pcc("restore", mount.file("rewritten"));
+    assertThat(Shell.run("head", "-c", 4, atServer).ok()).isEqualTo("mine");
     asUser(
         "with open(sys.argv[1], 'r+b', 0) as file: file.write(b'hers'); os.fsync(file.fileno())",
         export.b().resolve("rewritten"));
-    rig.pcc("restore", mount.file("rewritten"));
+    InProcess.pcc("restore", mount.file("rewritten"));
     assertThat(Shell.run("head", "-c", 4, atServer).ok()).isEqualTo("hers");
   }
 
@@ -96,12 +104,9 @@ class RootSquashTest {
 
   private void assertRestored(String name) {
     String written = Shell.run(Shell.asUser(1000), "env", "-C", mount.point, "cksum", name).ok();
-    Eventually.passes(
-        () -> {
-          rig.pcc("restore", mount.file(name));
-          assertThat(mount.isDirty(name)).as(() -> mount.state(name).toString()).isFalse();
-        });
+    InProcess.pcc("restore", mount.file(name)).ok();
     assertThat(Shell.run("env", "-C", export.atServer(), "cksum", name).ok()).isEqualTo(written);
+    Eventually.until(() -> InProcess.pcc("restore", mount.file(name)).exit() == 0 && !mount.isDirty(name));
     assertThat(mount.stats().get("conflicts")).isEmpty();
   }
 }

@@ -158,8 +158,8 @@ class CoherenceTest extends TwoNodeMountTest {
 
   @Test
   void readersThatCloseAsTheirLeaseIsRevokedLeaveNothingStale() throws IOException {
-    Path shared = rig.directory("origin");
-    join(shared, shared, List.of("--revalidate", "never"));
+    Path shared = rig.origin();
+    join(shared, rig.forSecondNode(shared), List.of("--revalidate", "never"));
     onBoth(
         """
       put(A + "f", b"%04d" % 0)

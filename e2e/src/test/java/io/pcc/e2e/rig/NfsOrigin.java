@@ -8,7 +8,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 
 /** The kernel's NFS server and its two clients, as {@code e2e/nfs-guest} has set them up. */
 public final class NfsOrigin implements SlowOrigin {
-  private static final String VERSION = System.getProperty("rig.nfs");
+  private static final String VERSION = System.getenv("RIG_NFS");
   private static final Path EXPORT = Path.of("/scratch/export");
   private static final Path CLIENTS = Path.of("/nfs");
   private static final String SERVER = "192.0.2.1";

@@ -74,6 +74,11 @@ public final class Rig implements AutoCloseable {
     return NfsOrigin.isPresent() ? networkDirectory() : directory("origin");
   }
 
+  /** Whether a test's origin is on the network: both, except where NFS is what is under test. */
+  public static List<Boolean> networkOrLocal() {
+    return NfsOrigin.isPresent() ? List.of(true) : List.of(true, false);
+  }
+
   /** The path by which a second node reaches an {@link #origin}. */
   public Path forSecondNode(Path origin) throws IOException {
     return NfsOrigin.isPresent() ? slowOrigin().asOutsider(origin) : origin;
