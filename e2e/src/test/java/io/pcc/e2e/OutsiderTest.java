@@ -76,8 +76,9 @@ class OutsiderTest extends MountTest {
     Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
     String name =
         withinOneSecond(mount, "put(theirs, b'base'); put(name, b'mine'); put(theirs, b'hers')");
-    assertThat(Shell.pcc("restore", mount.file(name)).err()).contains("conflict");
+    Shell.pcc("restore", mount.file(name)); // which fails, unless a lookup has found the conflict
     assertThat(mount.atOrigin(name)).hasContent("hers");
+    assertThat(Shell.bash("cat \"$1\".pcc-conflict-*", mount.atOrigin(name))).isEqualTo("mine");
   }
 
   /**
