@@ -1,0 +1,85 @@
+package io.pcc.e2e.checker;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.DynamicContainer.dynamicContainer;
+import static org.junit.jupiter.api.DynamicTest.dynamicTest;
+
+import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Requirements;
+import io.pcc.e2e.rig.TwoNodeMountTest;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Duration;
+import java.util.List;
+import java.util.stream.Stream;
+import org.junit.jupiter.api.DynamicContainer;
+import org.junit.jupiter.api.DynamicTest;
+import org.junit.jupiter.api.TestFactory;
+
+/**
+ * Every way to learn a size or read a byte keeps the promises on node B, when a file grows, shrinks
+ * or is overwritten elsewhere. {@code ways.py} lists the ways, and {@code situations.py} the
+ * situations. {@code -Dways.rule} runs them under another rule.
+ */
+class WaysTest extends TwoNodeMountTest {
+  private record Situation(String name, String writer, Path directory) {}
+
+  /** Promises 1 and 3, and locks. */
+  @TestFactory
+  Stream<DynamicContainer> everyWaySeesAnotherNodesChange() throws IOException {
+    joinWithRevalidate("never");
+    return testsOf(
+        "another node",
+        a.point,
+        "after-close",
+        "after-close-beside-an-old-reader",
+        "flock",
+        "fcntl",
+        "flock-read-write",
+        "fcntl-beside-the-writer",
+        "opened-after-the-write",
+        "opened-after-the-writer",
+        "opened-before-the-writer-with-fstat",
+        "opened-before-the-writer");
+  }
+
+  /** Promise 8. */
+  @TestFactory
+  Stream<DynamicContainer> everyWaySeesAnOutsidersChangeOnceALockIsTaken() throws IOException {
+    joinWithRevalidate("never");
+    return testsOf("an outsider", origin, "flock", "fcntl");
+  }
+
+  /** Promise 8. */
+  @TestFactory
+  Stream<DynamicContainer> everyWaySeesAnOutsidersChangeAfterRevalidate() throws IOException {
+    joinWithRevalidate("200ms");
+    return testsOf("an outsider", origin, "reopened", "kept-open");
+  }
+
+  private void joinWithRevalidate(String revalidate) throws IOException {
+    Path shared = rig.directory("origin");
+    String rule = System.getProperty("ways.rule", "* rw");
+    join(shared, shared, List.of("--rule", rule, "--revalidate", revalidate));
+  }
+
+  private Stream<DynamicContainer> testsOf(String writer, Path directory, String... situations) {
+    return Stream.of(situations)
+        .map(name -> dynamicContainer(name, testsOf(new Situation(name, writer, directory))));
+  }
+
+  private Stream<DynamicTest> testsOf(Situation situation) {
+    JsonNode report =
+        Programs.run(
+            Duration.ofMinutes(5), "situations.py", situation.name, situation.directory, b.point);
+    assertThat(report).isNotEmpty();
+    return report.properties().stream()
+        .map(
+            way -> dynamicTest(way.getKey(), () -> judge(situation, way.getKey(), way.getValue())));
+  }
+
+  private static void judge(Situation situation, String way, JsonNode faults) {
+    Requirements.require(!faults.isNull(), "a kernel with " + way);
+    assertThat(faults).as("%s, changed by %s: %s", situation.name, situation.writer, way).isEmpty();
+  }
+}
