@@ -164,6 +164,11 @@ class Situation:
     writable: bool = False
     # Its trials mostly wait, so they run side by side.
     waits: bool = False
+    # An outsider writes while the reader is open. If that could append, the file is dirty, and this is a conflict.
+    conflicts: bool = False
+
+    def suits(self, way: Way) -> bool:
+        return not (way is ways.EXEC and self.writable) and not (way.appends and self.conflicts)
 
 
 SITUATIONS = {
@@ -178,7 +183,7 @@ SITUATIONS = {
     "opened-before-the-writer-with-fstat": Situation(opened_before_the_writer_with_fstat),
     "opened-before-the-writer": Situation(opened_before_the_writer, waits=True),
     "reopened": Situation(reopened_until_it_shows, waits=True),
-    "kept-open": Situation(kept_open_until_it_shows, waits=True),
+    "kept-open": Situation(kept_open_until_it_shows, waits=True, conflicts=True),
 }
 
 
@@ -194,7 +199,7 @@ def faults_of(situation: Situation, way: Way, change: str, writer: str, reader: 
 
 def main(name: str, writer: str, reader: str, *only: str) -> None:
     situation = SITUATIONS[name]
-    chosen = [way for way in ways.ALL if (not only or way.name in only) and not (way is ways.EXEC and situation.writable)]
+    chosen = [way for way in ways.ALL if (not only or way.name in only) and situation.suits(way)]
     report: dict[str, list[str] | None] = {way.name: None for way in chosen}
     # A child of exec would hold the other trials' descriptors for a moment, so that way has the process to itself.
     for group in ([way for way in chosen if way is not ways.EXEC], [way for way in chosen if way is ways.EXEC]):
