@@ -148,7 +148,7 @@ final class Client {
       @Nullable String xml)
       throws IOException {
     HttpUriRequestBase request = new HttpUriRequestBase(method, url);
-    request.setHeader("Accept-Encoding", "identity");
+    request.setHeader("Accept-Encoding", Headers.IDENTITY);
     headers.forEach(request::setHeader);
     if (login != null) {
       request.setHeader("Authorization", login);

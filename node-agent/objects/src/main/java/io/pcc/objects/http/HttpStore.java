@@ -81,7 +81,7 @@ public final class HttpStore implements Store {
       return Found.Bare.DIRECTORY;
     }
     boolean found = head.status() == 200;
-    boolean sized = found && head.headers().length() >= 0;
+    boolean sized = found && sizeOf(head.headers()) >= 0;
     // Not every server redirects to a directory: some give its page, and some an error.
     boolean surelyFile =
         sized
@@ -94,7 +94,7 @@ public final class HttpStore implements Store {
       case 404, 410 -> Found.Bare.ABSENT;
       // A signed address is good for one method.
       case 200, 403, 405, 501 ->
-          sized ? versionOf(key, head.headers(), head.headers().length()) : findByGet(key);
+          sized ? versionOf(key, head.headers(), sizeOf(head.headers())) : findByGet(key);
       default -> throw head.refusal();
     };
   }
@@ -114,8 +114,10 @@ public final class HttpStore implements Store {
   }
 
   @Override
-  public Body get(String key, ObjectVersion version, long offset, long length) throws IOException {
+  public Body get(String key, ObjectVersion version, long offset, long length, String accepted)
+      throws IOException {
     Map<String, String> headers = new HashMap<>();
+    headers.put("Accept-Encoding", accepted);
     headers.put("Range", "bytes=" + offset + "-" + (offset + length - 1));
     Instant since = version.unmodifiedSince();
     if (version.etag() != null) {
@@ -150,7 +152,7 @@ public final class HttpStore implements Store {
         client.send("GET", Links.of(base, key), Map.of("Range", "bytes=0-0"), null)) {
       Headers headers = answer.headers();
       return switch (answer.status()) {
-        case 200 -> versionOf(key, headers, headers.length());
+        case 200 -> versionOf(key, headers, sizeOf(headers));
         case 206 -> versionOf(key, headers, headers.range().total());
         case 416 -> headers.version(0);
         case 404, 410 -> Found.Bare.ABSENT;
@@ -162,6 +164,10 @@ public final class HttpStore implements Store {
         }
       };
     }
+  }
+
+  private static long sizeOf(Headers whole) {
+    return whole.length() >= 0 ? whole.length() : whole.gzippedLength();
   }
 
   private ObjectVersion versionOf(String key, Headers headers, long size) throws ErrnoException {

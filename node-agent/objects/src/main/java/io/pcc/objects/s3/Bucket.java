@@ -47,16 +47,14 @@ final class Bucket {
     this.credentials = new Rotating<>(signers);
   }
 
-  ObjectVersion head(String key) throws IOException {
+  /** Null if the server doesn't tell its size. */
+  @Nullable ObjectVersion head(String key) throws IOException {
     Headers headers =
         headersOf(
             send(as ->
                     client.headObject(ask -> ask.bucket(name).key(key).overrideConfiguration(as)))
                 .sdkHttpResponse());
-    if (headers.length() < 0) {
-      throw new ErrnoException(EIO, "the server doesn't tell its size");
-    }
-    return headers.version(headers.length());
+    return headers.length() < 0 ? null : headers.version(headers.length());
   }
 
   ListObjectsV2Response list(String prefix, int most, @Nullable String token) throws IOException {
@@ -73,9 +71,11 @@ final class Bucket {
                         .overrideConfiguration(as)));
   }
 
-  Body get(String key, ObjectVersion version, long offset, long length) throws IOException {
+  Body get(String key, ObjectVersion version, long offset, long length, String accepted)
+      throws IOException {
     ResponseInputStream<GetObjectResponse> in =
         send(
+            accepted,
             as ->
                 client.getObject(
                     ask ->
@@ -93,12 +93,17 @@ final class Bucket {
   }
 
   private <T> T send(Function<AwsRequestOverrideConfiguration, T> request) throws IOException {
+    return send(Headers.IDENTITY, request);
+  }
+
+  private <T> T send(String accepted, Function<AwsRequestOverrideConfiguration, T> request)
+      throws IOException {
     AwsCredentials used = credentials.get();
     try {
       return request.apply(
           AwsRequestOverrideConfiguration.builder()
               .credentialsProvider(() -> used)
-              .putHeader("Accept-Encoding", "identity")
+              .putHeader("Accept-Encoding", accepted)
               .build());
     } catch (S3Exception e) {
       throw refusal(e, used);

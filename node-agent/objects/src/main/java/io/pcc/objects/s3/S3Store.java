@@ -2,6 +2,7 @@ package io.pcc.objects.s3;
 
 import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EINVAL;
+import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
@@ -89,9 +90,10 @@ public final class S3Store implements Store {
   }
 
   @Override
-  public Body get(String key, ObjectVersion version, long offset, long length) throws IOException {
+  public Body get(String key, ObjectVersion version, long offset, long length, String accepted)
+      throws IOException {
     try {
-      return bucket.get(prefix + key, version, offset, length);
+      return bucket.get(prefix + key, version, offset, length, accepted);
     } catch (ErrnoException e) {
       throw e.is(ENOENT) ? Body.replaced() : e;
     }
@@ -110,8 +112,13 @@ public final class S3Store implements Store {
   }
 
   private Found object(String whole) throws IOException {
+    boolean exists = false;
     try {
-      return bucket.head(whole);
+      ObjectVersion version = bucket.head(whole);
+      if (version != null) {
+        return version;
+      }
+      exists = true;
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
         return Found.Bare.ABSENT;
@@ -120,12 +127,18 @@ public final class S3Store implements Store {
         throw e;
       }
     }
-    // Whoever may list only a prefix is denied the keys that are absent too.
-    return bucket.list(whole, 1, null).contents().stream()
-        .filter(object -> whole.equals(object.key()))
-        .<Found>map(KeyPages::versionOf)
-        .findAny()
-        .orElse(Found.Bare.ABSENT);
+    // Whoever may list only a prefix is denied the keys that are absent too. And a listing has the
+    // stored size of an object that the server unpacks.
+    Found listed =
+        bucket.list(whole, 1, null).contents().stream()
+            .filter(object -> whole.equals(object.key()))
+            .<Found>map(KeyPages::versionOf)
+            .findAny()
+            .orElse(Found.Bare.ABSENT);
+    if (exists && listed == Found.Bare.ABSENT) {
+      throw new ErrnoException(EIO, "the server doesn't tell its size");
+    }
+    return listed;
   }
 
   /** A page may be empty and not the last, where it ran into deleted keys. */

@@ -11,23 +11,34 @@ import java.time.Instant;
 
 /** Bytes of one version of an object, on their way from the server. For one thread at once. */
 public final class Body implements AutoCloseable {
+  /**
+   * What the headers say of a body.
+   *
+   * @param listed the object's size, by the lookup
+   * @param end past its last byte
+   * @param sized whether they declare its length, which the client then holds it to
+   * @param totalled whether they speak of the whole object's length, or the body is all of it
+   */
+  private record Shape(
+      long listed, long end, boolean whole, boolean sized, boolean totalled, String encoding) {}
+
   private final InputStream in;
   private final Runnable abort;
-  private final long end;
-  private final boolean whole;
+  private final Shape shape;
   private long position;
+  private boolean closed;
 
-  private Body(InputStream in, Runnable abort, long start, long end, boolean whole) {
+  private Body(InputStream in, Runnable abort, long start, Shape shape) {
     this.in = in;
     this.abort = abort;
     this.position = start;
-    this.end = end;
-    this.whole = whole;
+    this.shape = shape;
   }
 
   /**
-   * Takes over an answer of status 200 or 206, unless it is of another version: not every server
-   * heeds {@code If-Match}.
+   * Takes over an answer of status 200 or 206, unless its headers show it to be of another version
+   * or form: not every server heeds {@code If-Match}. They may leave that open: see {@link
+   * #isSized} and {@link #tellsTotal}.
    *
    * @param abort ends the connection without reading the rest
    */
@@ -36,27 +47,49 @@ public final class Body implements AutoCloseable {
       throws ErrnoException {
     try {
       boolean whole = headers.status() != 206;
+      long declared = headers.bodyLength();
       Headers.ContentRange range =
-          whole ? new Headers.ContentRange(0, version.size(), headers.length()) : headers.range();
-      long length = range.end() - range.start();
+          whole ? new Headers.ContentRange(0, version.size(), declared) : headers.range();
+      boolean misfit = declared >= 0 && declared != range.end() - range.start();
       // An object that is stored compressed is served as it is stored, and its sizes agree.
-      if (headers.isEncoded() && headers.length() != length) {
-        throw new ErrnoException(EIO, "the server compresses it, though asked not to");
+      if (headers.isEncoded() && misfit) {
+        throw OtherForm.compressed();
       }
-      if ((range.total() >= 0 && range.total() != version.size()) || differs(version, headers)) {
+      if (differs(version, headers)) {
         throw replaced();
       }
-      if (range.start() > offset
-          || range.end() <= offset
-          || range.end() > version.size()
-          || (headers.length() >= 0 && headers.length() != length)) {
+      if (range.total() >= 0 && range.total() != version.size()) {
+        throw OtherForm.ofLength("an object of " + range.total(), version.size());
+      }
+      if (range.end() > version.size()) {
+        throw OtherForm.ofLength("more", version.size());
+      }
+      if (headers.gzippedLength() == version.size() && !headers.isEncoded()) {
+        throw OtherForm.ofLength("it unpacked", version.size());
+      }
+      if (range.start() > offset || range.end() <= offset || misfit) {
         throw new ErrnoException(EIO, "the server sends another range than was asked for");
       }
-      return new Body(in, abort, range.start(), range.end(), whole);
+      boolean totalled = whole || range.total() >= 0;
+      return new Body(
+          in,
+          abort,
+          range.start(),
+          new Shape(
+              version.size(), range.end(), whole, declared >= 0, totalled, headers.encoding()));
     } catch (ErrnoException e) {
       abort.run();
       throw e;
     }
+  }
+
+  /** This body from a position on, as a stream that has checked its bytes gives them. */
+  public Body from(long start, InputStream checked, Runnable abort) {
+    return new Body(
+        checked,
+        abort,
+        start,
+        new Shape(shape.listed, shape.end, shape.whole, true, shape.totalled, shape.encoding));
   }
 
   public static ErrnoException replaced() {
@@ -65,7 +98,22 @@ public final class Body implements AutoCloseable {
 
   /** Whether the server ignored the range, and sends all of the object. */
   public boolean isWhole() {
-    return whole;
+    return shape.whole;
+  }
+
+  /** If not, only the last {@link #read} shows that the bytes before it were of the listed form. */
+  public boolean isSized() {
+    return shape.sized;
+  }
+
+  /** If not, this is a range of something that may be longer or shorter than was listed. */
+  public boolean tellsTotal() {
+    return shape.totalled;
+  }
+
+  /** As {@link Headers#encoding}. */
+  public String encoding() {
+    return shape.encoding;
   }
 
   /** Where in the object the next byte is. */
@@ -74,22 +122,43 @@ public final class Body implements AutoCloseable {
   }
 
   public long left() {
-    return end - position;
+    return shape.end - position;
   }
 
   /** Reads at least one of the bytes that are {@link #left}. */
   public int read(byte[] into, int offset, int length) throws IOException {
     int count = in.read(into, offset, (int) Math.min(length, left()));
     if (count < 0) {
-      throw new EOFException("the answer ended early");
+      throw shape.sized
+          ? new EOFException("the answer ended early")
+          : OtherForm.endingAt(position, shape.listed, !shape.encoding.isEmpty());
     }
     position += count;
+    if (left() == 0 && !shape.sized && in.read() >= 0) {
+      throw shape.encoding.isEmpty()
+          ? OtherForm.ofLength("more", shape.listed)
+          : OtherForm.compressed();
+    }
     return count;
+  }
+
+  /** Reads this many bytes, or all that are left. */
+  public byte[] take(long most) throws IOException {
+    byte[] chunk = new byte[Math.toIntExact(Math.min(most, left()))];
+    for (int done = 0; done < chunk.length; ) {
+      done += read(chunk, done, chunk.length - done);
+    }
+    return chunk;
   }
 
   /** The connection serves again if all has been read. */
   @Override
   public void close() {
+    // A second abort could end another call's use of the connection.
+    if (closed) {
+      return;
+    }
+    closed = true;
     try {
       if (left() == 0 && in.read() < 0) {
         in.close();

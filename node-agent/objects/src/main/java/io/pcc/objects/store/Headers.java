@@ -5,6 +5,8 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.time.Instant;
+import java.util.Locale;
+import java.util.Objects;
 import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
@@ -15,6 +17,9 @@ import org.jspecify.annotations.Nullable;
 public record Headers(int status, Function<String, @Nullable String> byName) {
   /** {@code end} is past its last byte. {@code total} is -1 if the server doesn't say. */
   public record ContentRange(long start, long end, long total) {}
+
+  public static final String IDENTITY = "identity";
+  public static final String GZIP = "gzip";
 
   private static final Pattern NUMBER = Pattern.compile("\\d{1,18}");
   private static final Pattern RANGE =
@@ -27,13 +32,32 @@ public record Headers(int status, Function<String, @Nullable String> byName) {
 
   /** -1 if the server doesn't say. */
   public long length() {
-    String length = get("Content-Length");
-    return length != null && NUMBER.matcher(length).matches() ? Long.parseLong(length) : -1;
+    return number("Content-Length");
+  }
+
+  /** The same, but chunks end where they will, whatever {@code Content-Length} says. */
+  long bodyLength() {
+    return get("Transfer-Encoding") == null ? length() : -1;
+  }
+
+  /**
+   * The stored size of an object that Google Cloud Storage keeps in gzip, and unpacks for whoever
+   * doesn't accept that. Otherwise -1.
+   */
+  public long gzippedLength() {
+    return GZIP.equalsIgnoreCase(get("x-goog-stored-content-encoding"))
+        ? number("x-goog-stored-content-length")
+        : -1;
+  }
+
+  /** In lower case; empty if there is none. */
+  String encoding() {
+    String encoding = Objects.requireNonNullElse(get("Content-Encoding"), "");
+    return encoding.equalsIgnoreCase(IDENTITY) ? "" : encoding.toLowerCase(Locale.ROOT);
   }
 
   public boolean isEncoded() {
-    String encoding = get("Content-Encoding");
-    return encoding != null && !encoding.isEmpty() && !encoding.equalsIgnoreCase("identity");
+    return !encoding().isEmpty();
   }
 
   public ContentRange range() throws ErrnoException {
@@ -71,5 +95,10 @@ public record Headers(int status, Function<String, @Nullable String> byName) {
     return until == null
         ? Duration.ZERO
         : Duration.between(now == null ? Instant.now() : now, until);
+  }
+
+  private long number(String name) {
+    String value = get(name);
+    return value != null && NUMBER.matcher(value).matches() ? Long.parseLong(value) : -1;
   }
 }

@@ -14,6 +14,8 @@ public final class Notices {
   public enum Kind {
     DENIED,
     FAILED,
+    /** Unlike a failure, it outlasts a success, since lookups of the key go on succeeding. */
+    MISMATCHED,
     SKIPPED,
     HIDDEN,
     UNLISTED,

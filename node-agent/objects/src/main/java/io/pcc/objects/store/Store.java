@@ -30,8 +30,13 @@ public interface Store {
   /** The directory's key is empty, or ends with a slash. */
   Pages list(String directory);
 
-  /** The range, which lies within the object, or what the server gives in its place. */
-  Body get(String key, ObjectVersion version, long offset, long length) throws IOException;
+  /**
+   * The range, which begins within the object, or what the server gives in its place.
+   *
+   * @param accepted the value of {@code Accept-Encoding}
+   */
+  Body get(String key, ObjectVersion version, long offset, long length, String accepted)
+      throws IOException;
 
   void close();
 }

@@ -86,11 +86,7 @@ final class Download {
   }
 
   private byte[] take(long most) throws IOException {
-    byte[] chunk = new byte[(int) Math.min(Math.min(most, CHUNK_BYTES), body.left())];
-    for (int done = 0; done < chunk.length; ) {
-      done += body.read(chunk, done, chunk.length - done);
-    }
-    return chunk;
+    return body.take(Math.min(most, CHUNK_BYTES));
   }
 
   private void keep(long offset, byte[] chunk) {

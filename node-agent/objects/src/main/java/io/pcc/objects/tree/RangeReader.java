@@ -5,6 +5,7 @@ import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.store.Body;
+import io.pcc.objects.store.OtherForm;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 
@@ -15,6 +16,7 @@ final class RangeReader {
 
   private final Server server;
   private final Names names;
+  private final Forms forms;
   private final Downloads downloads = new Downloads();
 
   /**
@@ -26,6 +28,7 @@ final class RangeReader {
   RangeReader(Server server, Names names) {
     this.server = server;
     this.names = names;
+    this.forms = new Forms(server);
   }
 
   /** The range lies within the object. */
@@ -39,6 +42,9 @@ final class RangeReader {
     } catch (ErrnoException e) {
       if (e.is(ESTALE)) {
         names.forget(file.key(), file.version());
+        if (!(e instanceof OtherForm)) {
+          forms.refused(file);
+        }
       }
       throw e;
     }
@@ -92,7 +98,7 @@ final class RangeReader {
 
   private Body get(ObjectFile file, long offset, long length) throws IOException {
     long askedAt = System.nanoTime();
-    Body body = server.store().get(file.key(), file.version(), offset, length);
+    Body body = forms.get(file, offset, length);
     names.confirm(file.key(), file.version(), askedAt);
     if (length < file.version().size()) {
       served = !body.isWhole();

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.store.Notices;
+import io.pcc.objects.store.OtherForm;
 import io.pcc.objects.store.Retries;
 import io.pcc.objects.store.Store;
 import org.jspecify.annotations.Nullable;
@@ -18,7 +19,9 @@ record Server(Store store, Retries retries, Notices notices) {
       notices.served(key);
       return answer;
     } catch (ErrnoException e) {
-      if (e.is(EACCES, EIO)) {
+      if (e instanceof OtherForm) {
+        notices.note(Notices.Kind.MISMATCHED, key, e.getMessage());
+      } else if (e.is(EACCES, EIO)) {
         notices.note(e.is(EACCES) ? Notices.Kind.DENIED : Notices.Kind.FAILED, key, e.getMessage());
       }
       throw e;

@@ -80,7 +80,7 @@ public final class MockServer implements AutoCloseable {
       }
       String[] ends = range.split("[=-]", -1);
       int from = Integer.parseInt(ends[1]);
-      int last = Integer.parseInt(ends[2]);
+      int last = Math.min(Integer.parseInt(ends[2]), content.length - 1);
       exchange
           .getResponseHeaders()
           .set("Content-Range", "bytes " + from + "-" + last + "/" + content.length);
