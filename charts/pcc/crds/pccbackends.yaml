@@ -271,6 +271,12 @@ spec:
                 description: "Show a change that was made around the cache within this time, or Never."
                 maxLength: 64
                 type: string
+              sameOrigin:
+                description: "Codes from nodes' refusals, each of which confirms that two origins are one. kubectl pcc same-origin adds one."
+                items:
+                  type: string
+                maxItems: 100
+                type: array
               scrubBandwidth:
                 description: "The most bytes a second that a node reads for a scrub. Default: 200Mi."
                 maxLength: 64

@@ -57,7 +57,8 @@ final class DemoCluster implements AutoCloseable {
                 CacheSpec.of(path(scratch.resolve("cache-" + node))),
                 settings,
                 cluster,
-                Monitoring.NONE));
+                Monitoring.NONE,
+                List.of()));
     ProcessHandle.of(started.pid()).ifPresent(agents::add);
     started.warnings().forEach(warning -> Output.complain("warning: " + warning));
     return point;

@@ -15,6 +15,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.crds.manifest.Manifest;
+import io.pcc.crds.origin.OriginCodes;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -150,6 +151,13 @@ final class MountCommand implements Callable<Integer> {
   private boolean offline;
 
   @Option(
+      names = "--same-origin",
+      paramLabel = "CODE",
+      description =
+          "Confirm that ORIGIN is the one that the cache or the other nodes have, with the code that a refusal gave. May be repeated.")
+  private List<String> sameOrigin = new ArrayList<>();
+
+  @Option(
       names = "--foreground",
       description =
           "Be the agent, and log to standard error. With no keeper, the mount ends with it.")
@@ -209,7 +217,9 @@ final class MountCommand implements Callable<Integer> {
             first(
                     accessLog,
                     backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENTS_LOG))
-                .orElse(BytePath.EMPTY)));
+                .orElse(BytePath.EMPTY)),
+        OriginCodes.check(
+            Stream.concat(sameOrigin.stream(), backend.sameOrigin().stream()).toList()));
   }
 
   private Settings settings(Manifest manifest, boolean isRemote) {

@@ -1,5 +1,6 @@
 package io.pcc.transport;
 
+import io.pcc.identity.OriginIdentity;
 import io.pcc.proto.lease.LeaseKey;
 import io.pcc.proto.lease.StoredNode;
 import io.pcc.proto.lease.WriteIntent;
@@ -68,7 +69,9 @@ public final class Fields {
     return io.pcc.proto.lease.Membership.newBuilder()
         .setNode(membership.node())
         .setCache(membership.cache())
-        .setOrigin(membership.origin())
+        .setOrigin(membership.origin().line())
+        .putAllOriginFacts(membership.origin().facts())
+        .addAllSameOrigin(membership.sameOrigin())
         .addAllBypass(membership.bypass())
         .build();
   }
@@ -77,10 +80,21 @@ public final class Fields {
     check(Limits.isNodeName(membership.getNode()), "a node's name is not valid");
     check(CACHE.matcher(membership.getCache()).matches(), "a cache's name is not valid");
     check(membership.getOrigin().length() <= MAX_TEXT_CHARS, "an origin's name is too long");
+    check(
+        membership.getOriginFactsMap().entrySet().stream()
+                .mapToLong(fact -> fact.getKey().length() + fact.getValue().length() + 1L)
+                .sum()
+            <= MAX_TEXT_CHARS,
+        "an origin's facts are too long");
+    check(
+        membership.getSameOriginList().stream().mapToLong(code -> code.length() + 1L).sum()
+            <= MAX_TEXT_CHARS,
+        "the codes that confirm origins are too many");
     return new Membership(
         membership.getNode(),
         membership.getCache(),
-        membership.getOrigin(),
+        new OriginIdentity(membership.getOrigin(), membership.getOriginFactsMap()),
+        List.copyOf(membership.getSameOriginList()),
         rules(membership.getBypassList()));
   }
 

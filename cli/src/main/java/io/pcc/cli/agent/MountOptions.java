@@ -7,6 +7,7 @@ import io.pcc.mount.Agent;
 import io.pcc.mount.CacheSpec;
 import io.pcc.mount.Failure;
 import io.pcc.mount.MountSpec;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -14,6 +15,7 @@ import org.jspecify.annotations.Nullable;
  * alone.
  *
  * @param origin a directory, or the URL of {@code remote}
+ * @param sameOrigin the codes by which the administrator has confirmed the origin
  */
 public record MountOptions(
     BytePath origin,
@@ -22,7 +24,8 @@ public record MountOptions(
     CacheSpec cache,
     Settings settings,
     @Nullable ClusterOptions cluster,
-    Monitoring monitoring) {
+    Monitoring monitoring,
+    List<String> sameOrigin) {
   /** The same, for a process that has another working directory than this one. */
   MountOptions from(BytePath workingDirectory) {
     return new MountOptions(
@@ -32,13 +35,16 @@ public record MountOptions(
         cache.from(workingDirectory),
         settings,
         cluster == null ? null : cluster.from(workingDirectory),
-        monitoring.from(workingDirectory));
+        monitoring.from(workingDirectory),
+        sameOrigin);
   }
 
   public MountSpec spec() {
-    return remote == null
-        ? new MountSpec(origin, mountPoint, cache, settings)
-        : new MountSpec(remote.origin(), mountPoint, cache, settings);
+    MountSpec spec =
+        remote == null
+            ? new MountSpec(origin, mountPoint, cache, settings)
+            : new MountSpec(remote.origin(), mountPoint, cache, settings);
+    return spec.withSameOrigin(sameOrigin);
   }
 
   /** Mounts in this process, which restores what is dirty when it is told to end. */

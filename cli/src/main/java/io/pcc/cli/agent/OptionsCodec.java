@@ -73,6 +73,10 @@ public final class OptionsCodec {
     if (remote != null) {
       remote.writeTo(out);
     }
+    out.write(options.sameOrigin().size());
+    for (String code : options.sameOrigin()) {
+      out.writeUTF(code);
+    }
     out.flush();
   }
 
@@ -99,9 +103,14 @@ public final class OptionsCodec {
     Monitoring monitoring = Monitoring.readFrom(in);
     Additions more = Additions.readFrom(in);
     Reading reading = readReading(in);
+    RemoteOptions remote = in.read() > 0 ? RemoteOptions.readFrom(in) : null;
+    List<String> sameOrigin = new ArrayList<>();
+    for (int left = in.read(); left > 0; left--) {
+      sameOrigin.add(in.readUTF());
+    }
     return new MountOptions(
         origin,
-        in.read() > 0 ? RemoteOptions.readFrom(in) : null,
+        remote,
         mountPoint,
         new CacheSpec(
             Stream.concat(Stream.of(cache), more.caches.stream()).toList(),
@@ -128,7 +137,8 @@ public final class OptionsCodec {
                 more.scrubBytesPerSecond),
             reading),
         cluster,
-        monitoring);
+        monitoring,
+        sameOrigin);
   }
 
   /** The options that a keeper lacks if an earlier release began its mount. */

@@ -43,7 +43,8 @@ public final class PluginCommand {
             List.of(
                 new ConflictsCommand(cluster),
                 new LeasesCommand(new BackendLeases(cluster)),
-                new ReleaseCommand(new BackendLeases(cluster))))
+                new ReleaseCommand(new BackendLeases(cluster)),
+                new SameOriginCommand(cluster.kubectl())))
         .flatMap(List::stream)
         .forEach(plugin::addSubcommand);
     return plugin.registerConverter(Location.class, Converters.of(Location::parse));

@@ -7,6 +7,7 @@ import io.fabric8.generator.annotation.Default;
 import io.fabric8.generator.annotation.Required;
 import io.fabric8.generator.annotation.Size;
 import io.fabric8.generator.annotation.ValidationRule;
+import io.pcc.crds.origin.OriginCodes;
 import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
@@ -118,7 +119,11 @@ public record PccBackendSpec(
         @Nullable Boolean peers,
     @JsonPropertyDescription(
             "With peers, keep each block on one node only, so that the nodes' disks add up. Default: false.")
-        @Nullable Boolean singleCopy) {
+        @Nullable Boolean singleCopy,
+    @Size(max = OriginCodes.MAX_CODES)
+        @JsonPropertyDescription(
+            "Codes from nodes' refusals, each of which confirms that two origins are one. kubectl pcc same-origin adds one.")
+        @Nullable List<String> sameOrigin) {
 
   /** A bucket and a web server do, whatever {@code readOnly} says. */
   public boolean refusesChanges() {

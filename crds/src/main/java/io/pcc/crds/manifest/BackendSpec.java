@@ -30,12 +30,13 @@ public record BackendSpec(
     Optional<Long> readAheadMemory,
     Optional<Boolean> peers,
     Optional<Boolean> singleCopy,
-    Optional<Remote> remote) {
+    Optional<Remote> remote,
+    List<String> sameOrigin) {
   public static final BackendSpec EMPTY =
       new BackendSpec(
           List.of(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
           empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
-          empty(), empty(), empty(), empty());
+          empty(), empty(), empty(), empty(), List.of());
 
   private static <T> Optional<T> empty() {
     return Optional.empty();

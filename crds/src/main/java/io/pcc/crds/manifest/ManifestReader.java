@@ -6,6 +6,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.api.Eviction;
+import io.pcc.crds.origin.OriginCodes;
 import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
@@ -100,7 +101,8 @@ final class ManifestReader {
         "scrubBandwidth",
         "readAheadMemory",
         "peers",
-        "singleCopy");
+        "singleCopy",
+        "sameOrigin");
     for (YamlValue bypass : spec.get("bypass").map(YamlValue::items).orElse(List.of())) {
       rules.add(new Ranked(0, bypass.as(text -> Rule.parse(text, RuleMode.BYPASS))));
     }
@@ -133,7 +135,10 @@ final class ManifestReader {
             spec.get("readAheadMemory").map(value -> value.as(Quantities::readAheadMemory)),
             spec.get("peers").map(YamlValue::asBoolean),
             spec.get("singleCopy").map(YamlValue::asBoolean),
-            spec.get("origin").flatMap(RemoteReader::read));
+            spec.get("origin").flatMap(RemoteReader::read),
+            spec.get("sameOrigin").map(YamlValue::items).orElse(List.of()).stream()
+                .map(code -> code.as(OriginCodes::check))
+                .toList());
   }
 
   private void rule(YamlValue spec) {

@@ -90,9 +90,6 @@ final class BlockService {
       return Status.FAILED_PRECONDITION.withDescription(
           "its coordinator has not named the caller as a node that shares this backend");
     }
-    if (!neighbourhood.origin().equals(request.getOrigin())) {
-      return Status.PERMISSION_DENIED.withDescription("it serves another origin");
-    }
     if (!BlockCodec.isSound(request)) {
       return Status.INVALID_ARGUMENT.withDescription(
           "a request must name a path within the origin, and a range within one block of the file");

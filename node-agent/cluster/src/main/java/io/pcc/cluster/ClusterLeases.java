@@ -20,6 +20,7 @@ import io.pcc.cluster.client.Grant;
 import io.pcc.cluster.client.LeaseClient;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.identity.OriginIdentity;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
@@ -55,11 +56,16 @@ public final class ClusterLeases implements Leases {
   private final String origin;
   private volatile Runnable stopSharing = () -> {};
 
-  /** Starts to listen for other nodes. */
-  public ClusterLeases(Joining joining, String cache, String origin, List<String> bypass)
+  /** Starts to listen for other nodes. The other arguments are those of a {@link Membership}. */
+  public ClusterLeases(
+      Joining joining,
+      String cache,
+      OriginIdentity origin,
+      List<String> sameOrigin,
+      List<String> bypass)
       throws IOException {
     this.joining = joining;
-    this.origin = origin;
+    this.origin = origin.line();
     Address listen =
         joining.listen() != null ? joining.listen() : towards(joining.coordinator().get());
     server =
@@ -76,7 +82,7 @@ public final class ClusterLeases implements Leases {
     driver =
         new Driver(
             joining,
-            new Membership(joining.node(), cache, origin, bypass),
+            new Membership(joining.node(), cache, origin, sameOrigin, bypass),
             new Address(host, server.getPort()));
     service.serve(driver);
     channels = new PeerChannels(joining.security());

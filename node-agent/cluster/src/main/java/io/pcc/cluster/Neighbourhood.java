@@ -35,7 +35,7 @@ final class Neighbourhood {
     return pass;
   }
 
-  /** The origin's fingerprint. */
+  /** The origin's address, which a home of the first release compares with its own. */
   String origin() {
     return origin;
   }

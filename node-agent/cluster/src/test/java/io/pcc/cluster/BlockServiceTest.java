@@ -99,7 +99,7 @@ class BlockServiceTest extends BlockRig {
   }
 
   @Test
-  void inPlainTextACallerNeedsTheNameAndPassOfASharerAndTheSameOrigin() throws Exception {
+  void inPlainTextACallerNeedsTheNameAndPassOfASharer() throws Exception {
     startHome(PLAIN);
     ManagedChannel channel = connect(PLAIN);
 
@@ -107,14 +107,14 @@ class BlockServiceTest extends BlockRig {
     assertThat(ask(channel, from("a").clearPass())).isEqualTo(FAILED_PRECONDITION);
     assertThat(ask(channel, from("a").setPass(Fields.encode(passOf("b")))))
         .isEqualTo(FAILED_PRECONDITION);
-    assertThat(ask(channel, from("a").setOrigin("server:/other"))).isEqualTo(PERMISSION_DENIED);
     inSession = false;
     assertThat(ask(channel, from("a"))).isEqualTo(FAILED_PRECONDITION);
     assertThat(reads).hasValue(0);
 
     inSession = true;
     assertThat(ask(channel, from("a"))).isEqualTo(OK);
-    assertThat(reads).hasValue(1);
+    assertThat(ask(channel, from("a").setOrigin("second-address:/export"))).isEqualTo(OK);
+    assertThat(reads).hasValue(2);
   }
 
   @Test

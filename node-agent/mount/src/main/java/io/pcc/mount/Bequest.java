@@ -14,7 +14,9 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.wire.FuseChannel;
+import java.util.Arrays;
 import java.util.HexFormat;
 import org.jspecify.annotations.Nullable;
 
@@ -25,6 +27,7 @@ import org.jspecify.annotations.Nullable;
 public record Bequest(KeeperLink keeper) {
   private static final String MOUNT = "mount";
   private static final String CACHE = "cache";
+  private static final String ORIGIN = "origin";
   private static final String RULES = "rules";
 
   void keep(Mount mount) throws ErrnoException {
@@ -37,6 +40,20 @@ public record Bequest(KeeperLink keeper) {
     try (Descriptor directory = cache.root().reopen(O_PATH)) {
       keeper.keep(cacheKey(index), directory);
     }
+  }
+
+  void keepOrigin(Stat root) throws ErrnoException {
+    keeper.store(ORIGIN, placeOf(root));
+  }
+
+  /** Whether the origin's path has led elsewhere. An earlier release left nothing to tell by. */
+  boolean hadAnotherOriginThan(Stat root) throws ErrnoException {
+    byte[] kept = keeper.load(ORIGIN);
+    return kept != null && !Arrays.equals(kept, placeOf(root));
+  }
+
+  private static byte[] placeOf(Stat root) {
+    return (root.device() + " " + root.inode()).getBytes(UTF_8);
   }
 
   void keep(RuleSet rules) throws ErrnoException {

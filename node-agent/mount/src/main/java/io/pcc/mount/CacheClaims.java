@@ -20,6 +20,10 @@ import io.pcc.cache.store.CacheDirectory;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Stat;
+import io.pcc.identity.OriginIdentity;
+import io.pcc.mount.origin.OriginCheck;
+import io.pcc.mount.origin.OriginFacts;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
@@ -32,16 +36,27 @@ final class CacheClaims {
   private final Places places;
   private final CacheSpec spec;
   private final Bequest bequest;
-  private final String fingerprint;
+  private final Origin origin;
+  private final OriginIdentity identity;
+  private final OriginCheck check;
   private final List<CacheDirectory> claimed = new ArrayList<>();
   private final List<String> faults = new ArrayList<>();
   private final List<BytePath> unmounted = new ArrayList<>();
 
-  CacheClaims(Places places, CacheSpec spec, Bequest bequest, Origin origin) throws Failure {
+  CacheClaims(Places places, MountSpec mount, Bequest bequest, Origin origin) throws Failure {
     this.places = places;
-    this.spec = spec;
+    this.spec = mount.cache();
     this.bequest = bequest;
-    fingerprint = Failure.of("cannot read the origin " + places.origin, origin::fingerprint);
+    this.origin = origin;
+    identity =
+        Failure.of(
+            "cannot read the origin " + places.origin,
+            () -> OriginFacts.of(origin, !mount.settings().readOnly()));
+    check = new OriginCheck(origin, identity, mount.sameOrigin());
+  }
+
+  OriginIdentity identity() {
+    return identity;
   }
 
   static boolean isFaultOfDisk(ErrnoException e) {
@@ -62,6 +77,7 @@ final class CacheClaims {
       if (claimed.isEmpty()) {
         throw new Failure(String.join("; ", faults));
       }
+      Failure.run("cannot use the cache " + claimed.getFirst().path(), this::settleOrigin);
       return new CacheDirectories(
           List.copyOf(claimed),
           faults.stream().map(fault -> fault + "; the mount does without it").toList());
@@ -90,6 +106,16 @@ final class CacheClaims {
             });
   }
 
+  /** A mount whose origin has stayed in place goes on, whatever became of its dirty files there. */
+  private void settleOrigin() throws ErrnoException {
+    Stat root = origin.root().stat();
+    if (!bequest.keeper().isInherited() || bequest.hadAnotherOriginThan(root)) {
+      check.requireDirtyFiles(claimed);
+    }
+    bequest.keepOrigin(root);
+    check.record(claimed);
+  }
+
   private void claim(int index, BytePath path, boolean guarded) throws Failure {
     String purpose = "cannot use the cache " + path + ": ";
     try {
@@ -114,7 +140,7 @@ final class CacheClaims {
       throw new ErrnoException(ENODEV, absence.get());
     }
     places.makeDirectories(path);
-    CacheDirectory directory = CacheDirectory.claim(path, fingerprint);
+    CacheDirectory directory = check.claim(path);
     bequest.keep(index, directory);
     if (guarded) {
       DiskMarks.mark(path);
@@ -131,7 +157,7 @@ final class CacheClaims {
       if (kept == null) {
         throw new ErrnoException(ENODEV, "it was missing when the mount began");
       }
-      return CacheDirectory.claim(leadsTo(path, kept) ? path : kept.procPath(), fingerprint);
+      return check.claim(leadsTo(path, kept) ? path : kept.procPath());
     }
   }
 

@@ -36,10 +36,15 @@ public final class CacheRehearsal {
     Origin origin =
         new Origin(Descriptor.open(places.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable());
     KeeperLink keeper = KeeperLink.none();
-    CacheDirectories directories =
-        new CacheClaims(places, spec.cache(), new Bequest(keeper), origin).claim();
+    CacheClaims claims = new CacheClaims(places, spec, new Bequest(keeper), origin);
+    CacheDirectories directories = claims.claim();
     ClusterLeases leases =
-        Startup.leasesOf(cluster.awaitCoordinator(), spec.settings(), origin, directories);
+        Startup.leasesOf(
+            cluster.awaitCoordinator(),
+            spec.settings(),
+            claims.identity(),
+            spec.sameOrigin(),
+            directories);
     try {
       Cache cache = new Cache(spec.settings(), origin, directories, keeper, leases, new NoKernel());
       try {

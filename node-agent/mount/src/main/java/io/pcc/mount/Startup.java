@@ -14,6 +14,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.identity.OriginIdentity;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.List;
@@ -47,14 +48,15 @@ final class Startup {
           Failure.of(
               "cannot make " + RunDirectory.pathOf(channel.mount()),
               () -> arrival.openRunDirectory(channel.mount()));
-      CacheClaims claims = new CacheClaims(places, spec.cache(), bequest, origin);
+      CacheClaims claims = new CacheClaims(places, spec, bequest, origin);
       CacheDirectories directories = claims.claim();
       undo.push(directories::release);
       Coordination coordination =
           joining == null
               ? new Coordination.Alone(new LoneLeases(), settings.readOnly())
               : new Coordination.Joined(
-                  leasesOf(joining, settings, origin, directories), requireNonNull(cluster));
+                  leasesOf(joining, settings, claims.identity(), spec.sameOrigin(), directories),
+                  requireNonNull(cluster));
       undo.push(coordination::leave);
       Cache cache;
       try {
@@ -83,13 +85,18 @@ final class Startup {
   }
 
   static ClusterLeases leasesOf(
-      Joining joining, Settings settings, Origin origin, CacheDirectories directories)
+      Joining joining,
+      Settings settings,
+      OriginIdentity origin,
+      List<String> sameOrigin,
+      CacheDirectories directories)
       throws Failure {
     try {
       return new ClusterLeases(
           joining,
           directories.nameForCoordinator(),
-          origin.fingerprint(),
+          origin,
+          sameOrigin,
           settings.rules().bypassTexts());
     } catch (IOException e) {
       throw new Failure("cannot join: " + e.getMessage());

@@ -1,5 +1,8 @@
 package io.pcc.coordinator;
 
+import io.pcc.identity.Confirmations;
+import io.pcc.identity.OriginIdentity;
+import io.pcc.identity.OriginIdentity.Match;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
@@ -159,14 +162,10 @@ final class Members {
           ? "node " + other.node() + " has joined with another cache directory"
           : "this cache directory has joined as node " + other.node();
     }
-    if (!asking.origin().equals(other.origin())) {
-      return "node "
-          + other.node()
-          + " has another origin ("
-          + other.origin()
-          + ") than this one ("
-          + asking.origin()
-          + ")";
+    // A node's own record is of its cache, which its agent has checked against the origin.
+    String origins = sameName ? null : clashOfOrigins(asking, other);
+    if (origins != null) {
+      return origins;
     }
     return sameName || asking.bypass().equals(other.bypass())
         ? null
@@ -174,5 +173,35 @@ final class Members {
             + other.node()
             + " has "
             + (other.bypass().isEmpty() ? "none" : other.bypass());
+  }
+
+  private static @Nullable String clashOfOrigins(Membership asking, Membership other) {
+    OriginIdentity ours = asking.origin();
+    OriginIdentity theirs = other.origin();
+    Match match = ours.equals(theirs) ? Match.SAME : ours.match(theirs);
+    if (match == Match.SAME || match == Match.LIKELY) {
+      return null;
+    }
+    String both =
+        "It has (%s), and this is (%s)"
+            .formatted(theirs.describeAgainst(ours), ours.describeAgainst(theirs));
+    if (!ours.hasFileIdsOf(theirs)) {
+      // No confirmation helps: the two would take different leases for one directory.
+      return "node %s has another origin, or mounts it so that its files have other ids. %s"
+          .formatted(other.node(), both);
+    }
+    String code = Confirmations.codeFor(ours, theirs);
+    if (asking.sameOrigin().contains(code) || other.sameOrigin().contains(code)) {
+      return null;
+    }
+    return "node "
+        + other.node()
+        + (match == Match.OTHER
+            ? " has another origin. Only if it is the same after all, "
+            : " may have another origin: the address differs, and nothing proves that it is the"
+                + " same one. If it is, ")
+        + Confirmations.howToGive(code)
+        + ". "
+        + both;
   }
 }

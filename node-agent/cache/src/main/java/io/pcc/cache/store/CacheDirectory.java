@@ -26,6 +26,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.LockRange;
 import io.pcc.fuse.sys.Metadata;
+import io.pcc.fuse.sys.Timestamp;
 import java.time.Instant;
 import java.util.HashMap;
 import java.util.List;
@@ -64,26 +65,48 @@ public final class CacheDirectory {
   private final Map<BytePath, Descriptor> areas = new HashMap<>();
 
   private volatile @Nullable Instant scrubbedAt;
+  private OriginLines origin;
 
-  private CacheDirectory(Descriptor root) throws ErrnoException {
+  private CacheDirectory(Descriptor root, OriginLines origin) throws ErrnoException {
+    this.origin = origin;
     this.root = root;
     this.path = Entries.pathOf(root);
   }
 
-  /**
-   * Takes a directory that is empty, or is this origin's cache. One that is refused is left as it
-   * was.
-   *
-   * @param origin the origin's fingerprint
-   */
+  /** Decides whether a cache that exists is the origin's. */
+  public interface Admission {
+    /** Fails, with the reason, if it isn't. */
+    void admit(OriginLines recorded) throws ErrnoException;
+  }
+
+  /** Takes a directory that is empty, or is the cache of an origin with just this fingerprint. */
   public static CacheDirectory claim(BytePath path, String origin) throws ErrnoException {
+    return claim(
+        path,
+        new OriginLines(origin, Map.of()),
+        recorded -> {
+          if (!recorded.line().equals(origin)) {
+            throw new ErrnoException(EINVAL, "it belongs to another origin");
+          }
+        });
+  }
+
+  /**
+   * Takes a directory that is empty, or is a cache that is admitted. One that is refused is left as
+   * it was.
+   *
+   * @param origin what a new cache records
+   */
+  public static CacheDirectory claim(BytePath path, OriginLines origin, Admission admission)
+      throws ErrnoException {
     CacheDirectory directory =
-        new CacheDirectory(Descriptor.open(path, O_RDONLY | O_DIRECTORY).closeWhenUnreachable());
+        new CacheDirectory(
+            Descriptor.open(path, O_RDONLY | O_DIRECTORY).closeWhenUnreachable(), origin);
     try {
       if (!FileLocks.tryFlock(directory.root, LockRange.Kind.WRITE)) {
         throw new ErrnoException(EBUSY, "another process is using it");
       }
-      directory.checkOrWriteFormat(origin);
+      directory.checkOrWriteFormat(admission);
       Metadata.chown(directory.root, 0, 0);
       Metadata.chmod(directory.root, 0700);
       for (BytePath area : AREAS) {
@@ -136,6 +159,21 @@ public final class CacheDirectory {
   public static boolean hasDirtyFiles(Descriptor root) throws ErrnoException {
     try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
       return !DirectoryReader.names(dirty).isEmpty();
+    }
+  }
+
+  /** As its {@code format} has it. */
+  public OriginLines origin() {
+    return origin;
+  }
+
+  /** Call before the cache is in use: {@link #probe} would take the new file for another's. */
+  public void recordOrigin(OriginLines now) throws ErrnoException {
+    if (!now.equals(origin)) {
+      // Until the first scrub, that mtime says when one is due.
+      writeFormat(now, Timestamp.of(root.stat(FORMAT).mtime()));
+      root.sync();
+      origin = now;
     }
   }
 
@@ -244,13 +282,13 @@ public final class CacheDirectory {
     root.close();
   }
 
-  private void checkOrWriteFormat(String origin) throws ErrnoException {
+  private void checkOrWriteFormat(Admission admission) throws ErrnoException {
     List<BytePath> names = DirectoryReader.names(root);
     if (!names.contains(FORMAT)) {
       if (!List.of(NEW_FORMAT, BytePath.of("lost+found")).containsAll(names)) {
         throw new ErrnoException(EEXIST, "it holds other files; give an empty directory");
       }
-      writeFormat(VERSION_LINE + "\norigin " + origin + "\n");
+      writeFormat(origin, Timestamp.UNCHANGED);
       return;
     }
     try (Descriptor file = openFormat()) {
@@ -262,14 +300,10 @@ public final class CacheDirectory {
         throw new ErrnoException(
             EINVAL, "its format is not '" + VERSION_LINE + "', the one that this version reads");
       }
-      if (!lines.get(1).equals("origin " + origin)) {
-        throw new ErrnoException(
-            EINVAL,
-            "it belongs to another origin ("
-                + BytePath.printable(lines.get(1))
-                + "), and this one is "
-                + origin);
-      }
+      origin =
+          OriginLines.parse(lines.subList(1, lines.size()))
+              .orElseThrow(() -> new ErrnoException(EINVAL, "its file 'format' names no origin"));
+      admission.admit(origin);
       // A copy of the directory that dropped extended attributes has lost every record.
       if (Metadata.listXattrs(file).length == 0) {
         throw new ErrnoException(
@@ -278,10 +312,11 @@ public final class CacheDirectory {
     }
   }
 
-  private void writeFormat(String content) throws ErrnoException {
+  private void writeFormat(OriginLines lines, Timestamp mtime) throws ErrnoException {
     try (Descriptor file = Entries.open(root, NEW_FORMAT, O_CREAT | O_TRUNC | O_WRONLY)) {
       Metadata.setXattr(file, CopyRecord.XATTR, new byte[1], 0);
-      file.write(content.getBytes(UTF_8), 0);
+      file.write((VERSION_LINE + "\n" + lines.text()).getBytes(UTF_8), 0);
+      Metadata.setTimes(file, Timestamp.UNCHANGED, mtime);
       file.sync();
       Entries.rename(root, NEW_FORMAT, root, FORMAT, 0);
     } catch (ErrnoException e) {

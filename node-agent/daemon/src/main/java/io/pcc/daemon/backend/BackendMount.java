@@ -110,11 +110,13 @@ final class BackendMount {
       BytePath point = NodePaths.mountPoint(name);
       Settings settings = PlanSettings.of(first);
       ObjectOrigin remote = first.hasRemote() ? access.originOf(first) : null;
+      MountSpec spec =
+          remote != null
+              ? new MountSpec(remote, point, cache, settings)
+              : new MountSpec(NodePaths.origin(name), point, cache, settings);
       Agent agent =
           Agent.mount(
-              remote != null
-                  ? new MountSpec(remote, point, cache, settings)
-                  : new MountSpec(NodePaths.origin(name), point, cache, settings),
+              spec.withSameOrigin(plan.getSameOriginList()),
               PlanSettings.joins(first) ? cluster : null,
               inheritance.keeper());
       agent.keeper().watch(keepers, () -> LockSupport.parkNanos(KEEPER_POLL.toNanos()));

@@ -9,6 +9,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.api.Eviction;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackendSpec;
+import io.pcc.crds.origin.OriginCodes;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.proto.fleet.BackendPlan;
@@ -95,6 +96,10 @@ public final class BackendSpecs {
                 () ->
                     Quantities.readAheadMemory(requireNonNullElse(spec.readAheadMemory(), "64Mi"))))
         .setSharing(sharing(spec))
+        .addAllSameOrigin(
+            inField(
+                "sameOrigin",
+                () -> OriginCodes.check(requireNonNullElse(spec.sameOrigin(), List.<String>of()))))
         .build();
   }
 

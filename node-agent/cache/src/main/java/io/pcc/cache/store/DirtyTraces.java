@@ -1,0 +1,97 @@
+package io.pcc.cache.store;
+
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.ELOOP;
+import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.O_PATH;
+
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.IdScheme;
+import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.Version;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
+import java.util.ArrayList;
+import java.util.Comparator;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Looks for a cache's dirty files at an origin. Each was made there before it turned dirty, so an
+ * origin that has none of them may not be theirs.
+ */
+public final class DirtyTraces {
+  /** Bounds the lookups at an origin that is the wrong one. */
+  private static final int MAX_FILES = 1000;
+
+  /** A dirty file, and where it was last known to be. */
+  public record Missing(FileId id, BytePath path) {}
+
+  private DirtyTraces() {}
+
+  /** The files that were looked for, by id. Empty if one was found, or none is dirty. */
+  public static List<Missing> ifAllMissing(List<CacheDirectory> directories, Origin origin)
+      throws ErrnoException {
+    List<Missing> missing = new ArrayList<>();
+    for (CacheDirectory directory : directories) {
+      Descriptor dirty = directory.area(CacheDirectory.DIRTY);
+      for (FileId id : CacheDirectory.idsIn(dirty).stream().sorted().limit(MAX_FILES).toList()) {
+        Copy copy = read(dirty, id);
+        Destination destination = copy == null ? null : copy.destination;
+        if (copy != null && destination != null) {
+          if (isAtPath(copy, destination, origin) || opensByHandle(destination, origin)) {
+            return List.of();
+          }
+          missing.add(new Missing(id, destination.path()));
+        }
+      }
+    }
+    missing.sort(Comparator.comparing(Missing::id));
+    return missing;
+  }
+
+  /** Null if its record is damaged. Then it has no path, and is restored nowhere. */
+  private static @Nullable Copy read(Descriptor dirty, FileId id) {
+    try (Descriptor file = Entries.open(dirty, CacheDirectory.name(id), O_PATH)) {
+      return CopyRecord.decode(
+              Metadata.getXattr(file, CopyRecord.XATTR), id, Copy.Area.DIRTY, BytePath.EMPTY)
+          .orElse(null);
+    } catch (ErrnoException unreadable) {
+      return null;
+    }
+  }
+
+  private static boolean isAtPath(Copy copy, Destination destination, Origin origin)
+      throws ErrnoException {
+    try (Descriptor file = origin.walk(destination.path(), destination.writer())) {
+      Observation found = origin.observe(file, destination::path);
+      // By path, any file of that name has the id. A restore that began has changed the version.
+      return found.id().equals(copy.id)
+          && (origin.scheme() != IdScheme.PATH
+              || copy.restoring
+              || Version.of(found.stat()).equals(copy.base));
+    } catch (ErrnoException e) {
+      if (e.is(ENOENT, ENOTDIR, ELOOP, ESTALE, EACCES)) {
+        return false;
+      }
+      throw e;
+    }
+  }
+
+  private static boolean opensByHandle(Destination destination, Origin origin) {
+    if (origin.scheme() != IdScheme.HANDLE || destination.handle().length == 0) {
+      return false;
+    }
+    try (Descriptor file = origin.openHandle(destination.handle())) {
+      return file.stat().isRegular();
+    } catch (ErrnoException gone) {
+      return false;
+    }
+  }
+}

@@ -1,0 +1,41 @@
+package io.pcc.cache.store;
+
+import static java.util.stream.Collectors.joining;
+
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Optional;
+import java.util.TreeMap;
+
+/**
+ * What a cache directory's {@code format} says of its origin, after the version.
+ *
+ * @param line the origin's fingerprint, after which the first release reads no further
+ * @param facts more of its identity, by names with no space; no value has a line break
+ */
+public record OriginLines(String line, Map<String, String> facts) {
+  private static final String ORIGIN = "origin ";
+
+  /** Empty unless the first line is an origin's. */
+  static Optional<OriginLines> parse(List<String> lines) {
+    if (lines.isEmpty() || !lines.getFirst().startsWith(ORIGIN)) {
+      return Optional.empty();
+    }
+    Map<String, String> facts = new HashMap<>();
+    for (String fact : lines.subList(1, lines.size())) {
+      int space = fact.indexOf(' ');
+      if (space > 0) {
+        facts.put(fact.substring(0, space), fact.substring(space + 1));
+      }
+    }
+    return Optional.of(new OriginLines(lines.getFirst().substring(ORIGIN.length()), facts));
+  }
+
+  String text() {
+    return new TreeMap<>(facts)
+        .entrySet().stream()
+            .map(fact -> fact.getKey() + " " + fact.getValue() + "\n")
+            .collect(joining("", ORIGIN + line + "\n", ""));
+  }
+}

@@ -1,0 +1,125 @@
+package io.pcc.mount.origin;
+
+import static io.pcc.fuse.sys.Errno.EINVAL;
+
+import io.pcc.cache.origin.Origin;
+import io.pcc.cache.store.CacheDirectory;
+import io.pcc.cache.store.DirtyTraces;
+import io.pcc.cache.store.OriginLines;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.identity.Confirmations;
+import io.pcc.identity.OriginIdentity;
+import io.pcc.identity.OriginIdentity.Match;
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+
+/** Lets a mount use only those cache directories that are its origin's. */
+public final class OriginCheck {
+  private static final System.Logger LOG = System.getLogger(OriginCheck.class.getName());
+
+  private final Origin origin;
+  private final OriginIdentity present;
+  private final List<String> confirmed;
+
+  /**
+   * @param confirmed the codes that the administrator has given
+   */
+  public OriginCheck(Origin origin, OriginIdentity present, List<String> confirmed) {
+    this.origin = origin;
+    this.present = present;
+    this.confirmed = confirmed;
+  }
+
+  /** Refuses a directory whose origin is another, or is at another address with no proof. */
+  public CacheDirectory claim(BytePath path) throws ErrnoException {
+    return CacheDirectory.claim(path, presentLines(), this::admit);
+  }
+
+  /**
+   * Where the identities leave doubt, the origin must have one of their dirty files. Clean copies
+   * need no such care, since each is used only if the origin has its version.
+   */
+  public void requireDirtyFiles(List<CacheDirectory> claimed) throws ErrnoException {
+    Map<OriginIdentity, List<CacheDirectory>> doubtful = new LinkedHashMap<>();
+    for (CacheDirectory directory : claimed) {
+      OriginIdentity recorded = identityOf(directory.origin());
+      Match match = recorded.match(present);
+      if (match == Match.LIKELY || match == Match.UNPROVEN) {
+        doubtful.computeIfAbsent(recorded, _ -> new ArrayList<>()).add(directory);
+      }
+    }
+    for (List<CacheDirectory> ofOneOrigin : doubtful.values()) {
+      List<DirtyTraces.Missing> missing = DirtyTraces.ifAllMissing(ofOneOrigin, origin);
+      if (!missing.isEmpty()) {
+        String code =
+            Confirmations.codeFor(
+                present, missing.stream().map(file -> file.id().toString()).toList());
+        if (!confirmed.contains(code)) {
+          throw new ErrnoException(
+              EINVAL,
+              "it may belong to another origin, as this one has none of its dirty files. If it is"
+                  + " the same, and they were deleted or changed there, "
+                  + Confirmations.howToGive(code)
+                  + ". One of them is "
+                  + missing.getFirst().path());
+        }
+      }
+    }
+  }
+
+  /** Call once all of a cache's directories have passed, so that a refusal changes none. */
+  public void record(List<CacheDirectory> claimed) {
+    for (CacheDirectory directory : claimed) {
+      String before = directory.origin().line();
+      try {
+        directory.recordOrigin(presentLines());
+        if (!before.equals(present.line())) {
+          LOG.log(
+              System.Logger.Level.INFO,
+              "the origin of the cache %s was %s, and is now %s"
+                  .formatted(directory.path(), before, present.line()));
+        }
+      } catch (ErrnoException e) {
+        // A full disk must not keep its dirty files from being restored.
+        LOG.log(
+            System.Logger.Level.WARNING,
+            "cannot note the origin in the cache " + directory.path() + ": " + e.getMessage());
+      }
+    }
+  }
+
+  private void admit(OriginLines lines) throws ErrnoException {
+    OriginIdentity recorded = identityOf(lines);
+    Match match = recorded.match(present);
+    if (match == Match.SAME || match == Match.LIKELY) {
+      return;
+    }
+    String code = Confirmations.codeFor(recorded, present);
+    if (!confirmed.contains(code)) {
+      throw new ErrnoException(
+          EINVAL,
+          (match == Match.OTHER
+                  ? "it belongs to another origin; give this one a cache of its own. Only if this"
+                      + " is that origin, moved or restored from a backup, "
+                  : "its origin had another address, and nothing proves that this is the same one."
+                      + " If it is, ")
+              + Confirmations.howToGive(code)
+              + ". The cache has ("
+              + BytePath.printable(recorded.describeAgainst(present))
+              + "), and this is ("
+              + present.describeAgainst(recorded)
+              + ")");
+    }
+  }
+
+  private OriginLines presentLines() {
+    return new OriginLines(present.line(), present.facts());
+  }
+
+  private static OriginIdentity identityOf(OriginLines lines) {
+    return new OriginIdentity(lines.line(), lines.facts());
+  }
+}

@@ -1,0 +1,108 @@
+package io.pcc.identity;
+
+import static java.util.stream.Collectors.joining;
+
+import java.util.Collections;
+import java.util.Map;
+import java.util.TreeMap;
+import java.util.regex.Pattern;
+
+/**
+ * What one mount shows of an origin.
+ *
+ * @param line its address: a URL, or a file system's type, source and directory, and then the id
+ *     scheme and that directory's id. The first release knows only this
+ * @param facts what holds at every address, by name. A kernel or a release may know only some
+ */
+public record OriginIdentity(String line, Map<String, String> facts) {
+  /** The directory's birth time. */
+  public static final String BIRTH = "birth";
+
+  /** The UUID of a file system on a disk. */
+  public static final String UUID = "uuid";
+
+  /** The directory's NFS handle, if no other server would give the same one. */
+  public static final String NFS_HANDLE = "nfs-handle";
+
+  /** A random value that an agent has left on the directory. */
+  public static final String MARK = "mark";
+
+  /** The name of a network file system. It can tell two apart, and proves nothing. */
+  public static final String VOLUME = "volume";
+
+  /** The directory that a FUSE client shows as its root. It proves nothing either. */
+  public static final String SUBDIRECTORY = "subdirectory";
+
+  private static final Pattern FILE_IDS = Pattern.compile(" (HANDLE|INODE|PATH) [0-9a-f]{32}$");
+
+  /** How two identities compare. */
+  public enum Match {
+    /** The same address, and proof. */
+    SAME,
+    /** The same address with no proof, or proof at another address, as a clone would have too. */
+    LIKELY,
+    /** Another address, and no proof either way. */
+    UNPROVEN,
+    OTHER
+  }
+
+  public OriginIdentity {
+    facts = Collections.unmodifiableMap(new TreeMap<>(facts));
+  }
+
+  public OriginIdentity(String line) {
+    this(line, Map.of());
+  }
+
+  public Match match(OriginIdentity other) {
+    if (!hasFileIdsOf(other)
+        || facts.entrySet().stream()
+            .anyMatch(
+                fact ->
+                    other.facts.containsKey(fact.getKey())
+                        && !fact.getValue().equals(other.facts.get(fact.getKey())))) {
+      return Match.OTHER;
+    }
+    boolean proven = shares(other, BIRTH) || shares(other, UUID) || shares(other, NFS_HANDLE);
+    // A copy of a tree can have its mark, so that counts only beside what a copy would change.
+    boolean marked = shares(other, MARK);
+    if (!line.equals(other.line)) {
+      return proven || (marked && !fileIds().startsWith(" PATH ")) ? Match.LIKELY : Match.UNPROVEN;
+    }
+    // FUSE clients show any directory that they mount as inode 1.
+    boolean placeHidden = isTopOfMount("INODE") && !shares(other, SUBDIRECTORY);
+    boolean hasOwnHandle = fileIds().startsWith(" HANDLE ") && !isTopOfMount("HANDLE");
+    return proven || (marked && !placeHidden) || hasOwnHandle ? Match.SAME : Match.LIKELY;
+  }
+
+  /** Whether both give the root the same id, in the same way. Leases are taken by id. */
+  public boolean hasFileIdsOf(OriginIdentity other) {
+    return fileIds().equals(other.fileIds());
+  }
+
+  /** For people: the line, and the facts that {@code other} contradicts. */
+  public String describeAgainst(OriginIdentity other) {
+    return line
+        + facts.entrySet().stream()
+            .filter(
+                fact ->
+                    !fact.getValue()
+                        .equals(other.facts.getOrDefault(fact.getKey(), fact.getValue())))
+            .map(fact -> ", " + fact.getKey() + " " + fact.getValue())
+            .collect(joining());
+  }
+
+  private boolean shares(OriginIdentity other, String fact) {
+    return facts.containsKey(fact) && other.facts.containsKey(fact);
+  }
+
+  private boolean isTopOfMount(String scheme) {
+    return fileIds().startsWith(" " + scheme + " ") && line.endsWith(" /" + fileIds());
+  }
+
+  /** The end of the line; empty for a URL. */
+  private String fileIds() {
+    var found = FILE_IDS.matcher(line);
+    return found.find() ? found.group() : "";
+  }
+}
