@@ -111,6 +111,14 @@ spec:
                 description: "How long a call waits for a node or an operator that doesn't answer, before it fails with EIO."
                 maxLength: 64
                 type: string
+              logLevel:
+                description: "How much the agents log. Debug traces every request of this backend. Default: Info."
+                enum:
+                - Debug
+                - Error
+                - Info
+                - Warning
+                type: string
               nodeSelector:
                 additionalProperties:
                   type: string

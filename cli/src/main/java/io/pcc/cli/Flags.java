@@ -7,6 +7,7 @@ import io.pcc.cache.restore.Durability;
 import io.pcc.cli.verbs.Converters;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.mount.Failure;
@@ -66,6 +67,13 @@ final class Flags {
     @Override
     public EvictionPolicy convert(String text) {
       return oneOf(EvictionPolicy.values(), text);
+    }
+  }
+
+  static final class Level implements ITypeConverter<LogLevel> {
+    @Override
+    public LogLevel convert(String text) {
+      return oneOf(LogLevel.values(), text);
     }
   }
 

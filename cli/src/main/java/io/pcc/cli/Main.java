@@ -90,6 +90,7 @@ public final class Main {
                 new BenchCommand(),
                 new CommandLine(new RunCommand()).setStopAtPositional(true),
                 new RuleCommand(),
+                new LogLevelCommand(),
                 new CoordinatorCommand(),
                 new LeasesCommand(new CoordinatorChoice()),
                 new ReleaseCommand(new CoordinatorChoice()),

@@ -13,6 +13,7 @@ import io.pcc.cli.agent.RemoteOptions;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.crds.origin.OriginCodes;
@@ -139,6 +140,13 @@ final class MountCommand implements Callable<Integer> {
           "Add a JSON line to this file for every file that is closed; - is the agent's log.")
   private @Nullable BytePath accessLog;
 
+  @Option(
+      names = "--log-level",
+      paramLabel = "LEVEL",
+      converter = Flags.Level.class,
+      description = "error, warning, info, or debug, which traces every request. Default: info.")
+  private @Nullable LogLevel logLevel;
+
   @Option(names = "--no-passthrough", description = "Have the agent serve all I/O.")
   private boolean noPassthrough;
 
@@ -217,7 +225,8 @@ final class MountCommand implements Callable<Integer> {
             first(
                     accessLog,
                     backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENTS_LOG))
-                .orElse(BytePath.EMPTY)),
+                .orElse(BytePath.EMPTY),
+            first(logLevel, backend.logLevel()).orElse(LogLevel.INFO)),
         OriginCodes.check(
             Stream.concat(sameOrigin.stream(), backend.sameOrigin().stream()).toList()));
   }

@@ -11,6 +11,7 @@ import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
 import io.pcc.cli.agent.MountOptions;
 import io.pcc.cli.agent.OptionsCodec;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Failure;
@@ -38,6 +39,8 @@ class MountCommandTest {
               s3: {bucket: sets, prefix: train, endpoint: "http://127.0.0.1:9", region: here}
             cache: {eviction: Random}
             readAheadMemory: 8Mi
+            logLevel: Warning
+            sameOrigin: [c000000000001]
           """
               .getBytes(UTF_8));
 
@@ -55,6 +58,16 @@ class MountCommandTest {
     ByteArrayOutputStream bytes = new ByteArrayOutputStream();
     OptionsCodec.write(options, bytes);
     return bytes.toByteArray();
+  }
+
+  @Test
+  void theNextAgentGetsTheLogLevelAndTheCodesOfTheFlagsAndTheFile() throws Exception {
+    assertThat(options("/point", FILE).monitoring().logLevel()).isEqualTo(LogLevel.WARNING);
+
+    byte[] kept = stored(options("/point --log-level debug --same-origin c000000000002", FILE));
+    MountOptions next = OptionsCodec.read(new ByteArrayInputStream(kept));
+    assertThat(next.monitoring().logLevel()).isEqualTo(LogLevel.DEBUG);
+    assertThat(next.spec().sameOrigin()).containsExactly("c000000000002", "c000000000001");
   }
 
   @Test
@@ -124,6 +137,8 @@ class MountCommandTest {
       /o /p --peers --read-only --offline      | give --peers or --offline
       /o /p --read-ahead-memory 5Gi            | the most for read-ahead, 4Gi
       /o /p --eviction oldest                  | expected frequency, lru or random, found 'oldest'
+      /o /p --log-level loud                   | expected error, warning, info or debug, found 'loud'
+      /o /p --same-origin yes                  | is not the code of a refused origin
       /o /p --durability disk                  | expected node or origin, found 'disk'
       /o /p --credentials /keys                | need an origin that is a URL
       https://h/ /p --region here              | need an origin such as s3://

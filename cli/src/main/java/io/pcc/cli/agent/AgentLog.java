@@ -2,6 +2,7 @@ package io.pcc.cli.agent;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
+import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
 import java.io.PrintWriter;
 import java.io.StringWriter;
@@ -14,8 +15,26 @@ import org.jspecify.annotations.Nullable;
  * Logs to standard error, a line for each event. The JDK's own logging stops early in a shutdown.
  */
 public final class AgentLog extends System.LoggerFinder {
+  /** Each mount decides whether it traces, so these lines always pass. */
+  private static final String TRACE = "io.pcc.trace";
+
+  /** Static, since the JDK makes the one instance of this class. */
+  private static volatile System.Logger.Level threshold = System.Logger.Level.INFO;
+
+  static void setThreshold(LogLevel level) {
+    threshold =
+        switch (level) {
+          case ERROR -> System.Logger.Level.ERROR;
+          case WARNING -> System.Logger.Level.WARNING;
+          case INFO -> System.Logger.Level.INFO;
+          case DEBUG -> System.Logger.Level.DEBUG;
+        };
+  }
+
   @Override
   public System.Logger getLogger(String name, Module module) {
+    boolean isTrace = name.equals(TRACE);
+    boolean isOurs = name.startsWith("io.pcc.");
     return new System.Logger() {
       @Override
       public String getName() {
@@ -24,7 +43,10 @@ public final class AgentLog extends System.LoggerFinder {
 
       @Override
       public boolean isLoggable(Level level) {
-        return level.getSeverity() >= Level.INFO.getSeverity();
+        // A library's debug lines may show the headers of requests, and with them credentials.
+        return isTrace
+            || (level.getSeverity() >= threshold.getSeverity()
+                && (isOurs || level.getSeverity() >= Level.INFO.getSeverity()));
       }
 
       @Override

@@ -6,6 +6,7 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
@@ -13,6 +14,7 @@ import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.mount.AccessLog;
 import io.pcc.mount.Agent;
+import io.pcc.mount.Bequest;
 import io.pcc.mount.Failure;
 import io.pcc.mount.MountSpec;
 import io.pcc.transport.Address;
@@ -28,18 +30,24 @@ import org.jspecify.annotations.Nullable;
  *
  * @param accessLog empty for none
  */
-public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
-  public static final Monitoring NONE = new Monitoring(null, BytePath.EMPTY);
+public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel logLevel) {
+  public static final Monitoring NONE = new Monitoring(null, BytePath.EMPTY, LogLevel.INFO);
   public static final BytePath AGENTS_LOG = BytePath.of("-");
 
   /** The port and the file are opened first, so that a mistake in either leaves nothing mounted. */
   Agent mount(MountSpec spec, @Nullable ClusterOptions cluster, KeeperLink keeper) throws Failure {
+    LogLevel level =
+        Failure.of(
+            "cannot read the mount's log level", () -> new Bequest(keeper).logLevel(logLevel));
+    AgentLog.setThreshold(level);
     MetricsServer server = metrics == null ? null : new MetricsServer(metrics);
     AccessLog log =
         accessLog.isEmpty()
             ? null
             : new AccessLog(accessLog.equals(AGENTS_LOG) ? System.err : openLog(spec.mountPoint()));
     Agent agent = Agent.mount(spec, cluster, keeper);
+    agent.verbosity().set(level);
+    agent.verbosity().takeCommands(AgentLog::setThreshold);
     if (server != null) {
       server.serve(agent);
     }
@@ -53,9 +61,14 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
   Monitoring from(BytePath workingDirectory) {
     return accessLog.isEmpty() || accessLog.equals(AGENTS_LOG)
         ? this
-        : new Monitoring(metrics, workingDirectory.resolve(accessLog));
+        : new Monitoring(metrics, workingDirectory.resolve(accessLog), logLevel);
   }
 
+  Monitoring at(LogLevel level) {
+    return new Monitoring(metrics, accessLog, level);
+  }
+
+  /** Without the log level, which came later, and so is at the end of the options. */
   void writeTo(DataOutputStream out) throws IOException {
     out.writeUTF(metrics == null ? "" : metrics.toString());
     out.writeUTF(accessLog.text());
@@ -64,7 +77,9 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog) {
   static Monitoring readFrom(DataInputStream in) throws IOException {
     String metrics = in.readUTF();
     return new Monitoring(
-        metrics.isEmpty() ? null : Address.parse(metrics), BytePath.of(in.readUTF()));
+        metrics.isEmpty() ? null : Address.parse(metrics),
+        BytePath.of(in.readUTF()),
+        LogLevel.INFO);
   }
 
   /** It names every user's files, so a new one is for root alone. */

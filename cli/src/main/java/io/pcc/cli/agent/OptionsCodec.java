@@ -6,6 +6,7 @@ import io.pcc.cache.Settings;
 import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
@@ -77,6 +78,8 @@ public final class OptionsCodec {
     for (String code : options.sameOrigin()) {
       out.writeUTF(code);
     }
+    out.writeBoolean(true);
+    out.writeUTF(options.monitoring().logLevel().name());
     out.flush();
   }
 
@@ -137,7 +140,7 @@ public final class OptionsCodec {
                 more.scrubBytesPerSecond),
             reading),
         cluster,
-        monitoring,
+        in.read() > 0 ? monitoring.at(LogLevel.valueOf(in.readUTF())) : monitoring,
         sameOrigin);
   }
 

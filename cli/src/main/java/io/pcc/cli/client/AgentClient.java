@@ -24,6 +24,7 @@ import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.GetStatsRequest;
 import io.pcc.proto.control.JobSummary;
+import io.pcc.proto.control.Logging;
 import io.pcc.proto.control.Rules;
 import io.pcc.proto.control.Stats;
 import io.pcc.proto.control.UnmountRequest;
@@ -129,6 +130,12 @@ public final class AgentClient implements AutoCloseable {
     return call(() -> agent.editRules(request));
   }
 
+  /** Returns the level in force. An empty one changes nothing. */
+  public String editLogLevel(String level) throws Failure {
+    Logging wanted = Logging.newBuilder().setLevel(level).build();
+    return call(() -> agent.withDeadlineAfter(PATIENCE).editLogLevel(wanted)).getLevel();
+  }
+
   /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */
   @Override
   public void close() {
@@ -156,6 +163,8 @@ public final class AgentClient implements AutoCloseable {
   private Failure failure(Status status) {
     return switch (status.getCode()) {
       case UNAVAILABLE, DEADLINE_EXCEEDED -> new NoAnswer(mount);
+      case UNIMPLEMENTED ->
+          new Failure(mount.point() + ": its agent is of an earlier release, which can't do that");
       default ->
           new Failure(
               mount.point()

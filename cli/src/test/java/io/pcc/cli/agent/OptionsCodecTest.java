@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.cache.Budgets;
 import io.pcc.cache.Reading;
 import io.pcc.cache.restore.Durability;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.CacheSpec;
 import java.io.ByteArrayInputStream;
@@ -42,6 +43,8 @@ class OptionsCodecTest {
     assertThat(options.settings().budgets().scrubEvery()).isEqualTo(Budgets.SCRUB_EVERY);
     assertThat(options.settings().reading()).isEqualTo(Reading.DEFAULT);
     assertThat(options.remote()).isNull();
+    assertThat(options.sameOrigin()).isEmpty();
+    assertThat(options.monitoring().logLevel()).isEqualTo(LogLevel.INFO);
     assertThat(options.monitoring().accessLog()).isEqualTo(BytePath.of("/log"));
     ByteArrayOutputStream again = new ByteArrayOutputStream();
     OptionsCodec.write(options, again);

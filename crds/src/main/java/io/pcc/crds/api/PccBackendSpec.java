@@ -123,7 +123,10 @@ public record PccBackendSpec(
     @Size(max = OriginCodes.MAX_CODES)
         @JsonPropertyDescription(
             "Codes from nodes' refusals, each of which confirms that two origins are one. kubectl pcc same-origin adds one.")
-        @Nullable List<String> sameOrigin) {
+        @Nullable List<String> sameOrigin,
+    @JsonPropertyDescription(
+            "How much the agents log. Debug traces every request of this backend. Default: Info.")
+        @Nullable LogLevel logLevel) {
 
   /** A bucket and a web server do, whatever {@code readOnly} says. */
   public boolean refusesChanges() {

@@ -1,6 +1,7 @@
 package io.pcc.crds.manifest;
 
 import io.pcc.crds.api.Eviction;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.origin.Remote;
 import java.time.Duration;
 import java.util.List;
@@ -31,12 +32,13 @@ public record BackendSpec(
     Optional<Boolean> peers,
     Optional<Boolean> singleCopy,
     Optional<Remote> remote,
-    List<String> sameOrigin) {
+    List<String> sameOrigin,
+    Optional<LogLevel> logLevel) {
   public static final BackendSpec EMPTY =
       new BackendSpec(
           List.of(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
           empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
-          empty(), empty(), empty(), empty(), List.of());
+          empty(), empty(), empty(), empty(), List.of(), empty());
 
   private static <T> Optional<T> empty() {
     return Optional.empty();

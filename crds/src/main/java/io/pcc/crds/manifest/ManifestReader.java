@@ -6,6 +6,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.api.Eviction;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.origin.OriginCodes;
 import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
@@ -102,7 +103,8 @@ final class ManifestReader {
         "readAheadMemory",
         "peers",
         "singleCopy",
-        "sameOrigin");
+        "sameOrigin",
+        "logLevel");
     for (YamlValue bypass : spec.get("bypass").map(YamlValue::items).orElse(List.of())) {
       rules.add(new Ranked(0, bypass.as(text -> Rule.parse(text, RuleMode.BYPASS))));
     }
@@ -138,7 +140,8 @@ final class ManifestReader {
             spec.get("origin").flatMap(RemoteReader::read),
             spec.get("sameOrigin").map(YamlValue::items).orElse(List.of()).stream()
                 .map(code -> code.as(OriginCodes::check))
-                .toList());
+                .toList(),
+            spec.get("logLevel").map(ManifestReader::logLevel));
   }
 
   private void rule(YamlValue spec) {
@@ -225,6 +228,17 @@ final class ManifestReader {
       case "Random" -> Eviction.RANDOM;
       default ->
           throw policy.error("expected Frequency, LRU or Random, found " + quote(policy.text()));
+    };
+  }
+
+  private static LogLevel logLevel(YamlValue level) {
+    return switch (level.text()) {
+      case "Error" -> LogLevel.ERROR;
+      case "Warning" -> LogLevel.WARNING;
+      case "Info" -> LogLevel.INFO;
+      case "Debug" -> LogLevel.DEBUG;
+      default ->
+          throw level.error("expected Error, Warning, Info or Debug, found " + quote(level.text()));
     };
   }
 

@@ -10,6 +10,7 @@ import io.pcc.e2e.kubernetes.rig.Team;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import java.util.List;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
@@ -59,6 +60,39 @@ class JobsTest extends ClusterTest {
     assertRefused(kubectl.pcc("report", "absent", "-n", "job"), "no agent has a report");
     assertThat(kubectl.run("-n", Site.SYSTEM, "logs", site.agent(site.a).name()).ok())
         .contains("{\"backend\":\"job\",\"pod\":\"job/trainer\",\"path\":\"model.pt\",\"size\":7,");
+
+    aBackendIsTracedWithNoRemount(team, neighbour);
+    neighbour.delete();
+    aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(team);
+  }
+
+  private void aBackendIsTracedWithNoRemount(Team team, Pod pod) {
+    String trace = "DEBUG /backends/job: OPEN /other ";
+    String agent = site.agent(site.a).name();
+    assertThat(kubectl.run("-n", Site.SYSTEM, "logs", agent).ok()).doesNotContain(trace);
+    team.patch("{\"logLevel\": \"Debug\"}");
+    Eventually.passes(
+        () -> {
+          pod.sh("cat /data/other > /dev/null");
+          assertThat(kubectl.run("-n", Site.SYSTEM, "logs", agent).ok()).contains(trace);
+        });
+    assertRefused(
+        site.agent(site.a).attempt("pcc log-level /backends/job info"), "the operator sets");
+    team.patch("{\"logLevel\": null}");
+    Eventually.passes(
+        () -> assertThat(site.agent(site.a).sh("pcc log-level /backends/job")).isEqualTo("info"));
+  }
+
+  private void aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(Team team) {
+    site.probe(site.a).sh("printf 'mark %032d\\n' 0 >> /mnt/nvme/pcc/job/format");
+    team.patch("{\"revalidate\": \"4s\"}"); // which an idle node mounts again for
+    Pattern advice = Pattern.compile("kubectl pcc same-origin BACKEND (\\w+)");
+    Eventually.passes(() -> assertThat(team.status().toString()).containsPattern(advice));
+    String code = advice.matcher(team.status().toString()).results().toList().getFirst().group(1);
+
+    kubectl.pcc("same-origin", "job", "c000000000000").ok();
+    kubectl.pcc("same-origin", "job", code).ok();
+    assertThat(team.pod("after", site.a).sh("cat /data/model.pt")).isEqualTo("result");
   }
 
   @Test

@@ -41,6 +41,7 @@ public final class Agent {
   private final Coordination coordination;
   private final Cache cache;
   private final Session session;
+  private final Verbosity verbosity;
   private final ControlServer server;
   private final CompletableFuture<Void> closed = new CompletableFuture<>();
   private volatile boolean leaveDirty;
@@ -62,6 +63,7 @@ public final class Agent {
     this.coordination = coordination;
     this.cache = cache;
     session = new Session(channel, cache.fileSystem());
+    verbosity = new Verbosity(session.log(), new Bequest(keeper));
     server = new ControlServer(run.directory(), new ControlService(this, cache));
   }
 
@@ -83,6 +85,10 @@ public final class Agent {
 
   public Cache cache() {
     return cache;
+  }
+
+  public Verbosity verbosity() {
+    return verbosity;
   }
 
   public KeeperLink keeper() {

@@ -7,6 +7,7 @@ import static java.util.stream.Collectors.joining;
 
 import io.pcc.cache.Settings;
 import io.pcc.cache.store.CacheDirectory;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -21,13 +22,14 @@ import java.util.HexFormat;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What an agent leaves with the keeper of the mount as a whole: which it is, its cache, and its
- * rules.
+ * What an agent leaves with the keeper of the mount as a whole: which it is, its cache and origin,
+ * and what commands have changed.
  */
 public record Bequest(KeeperLink keeper) {
   private static final String MOUNT = "mount";
   private static final String CACHE = "cache";
   private static final String ORIGIN = "origin";
+  private static final String LOG_LEVEL = "log-level";
   private static final String RULES = "rules";
 
   void keep(Mount mount) throws ErrnoException {
@@ -54,6 +56,16 @@ public record Bequest(KeeperLink keeper) {
 
   private static byte[] placeOf(Stat root) {
     return (root.device() + " " + root.inode()).getBytes(UTF_8);
+  }
+
+  void keep(LogLevel level) throws ErrnoException {
+    keeper.store(LOG_LEVEL, level.name().getBytes(UTF_8));
+  }
+
+  /** The level that a command has set, or else this one. */
+  public LogLevel logLevel(LogLevel given) throws ErrnoException {
+    byte[] kept = keeper.load(LOG_LEVEL);
+    return kept == null ? given : LogLevel.valueOf(new String(kept, UTF_8));
   }
 
   void keep(RuleSet rules) throws ErrnoException {

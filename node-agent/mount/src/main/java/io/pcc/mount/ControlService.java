@@ -6,6 +6,7 @@ import io.pcc.cache.Cache;
 import io.pcc.cache.activity.JobReport;
 import io.pcc.cache.activity.Jobs;
 import io.pcc.crds.InvalidInputException;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.ErrnoException;
@@ -15,12 +16,14 @@ import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.GetStatsRequest;
 import io.pcc.proto.control.JobSummary;
+import io.pcc.proto.control.Logging;
 import io.pcc.proto.control.Rules;
 import io.pcc.proto.control.Stats;
 import io.pcc.proto.control.UnmountRequest;
 import io.pcc.proto.control.WatchRequest;
 import java.util.List;
 import java.util.Optional;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** Translates control calls for the cache. What affects every user of the mount is root's alone. */
@@ -121,6 +124,32 @@ final class ControlService extends ControlGrpc.ControlImplBase {
     } catch (ErrnoException e) {
       refuse(answer, Status.FAILED_PRECONDITION, e.getMessage());
     }
+  }
+
+  @Override
+  public void editLogLevel(Logging request, StreamObserver<Logging> answer) {
+    if (!request.getLevel().isEmpty()) {
+      if (!isRoot()) {
+        refuse(answer, Status.PERMISSION_DENIED, "only root may change the log level");
+        return;
+      }
+      Optional<LogLevel> wanted =
+          Stream.of(LogLevel.values())
+              .filter(level -> level.word().equals(request.getLevel()))
+              .findFirst();
+      if (wanted.isEmpty()) {
+        refuse(answer, Status.INVALID_ARGUMENT, "this agent doesn't know that log level");
+        return;
+      }
+      try {
+        agent.verbosity().change(wanted.get());
+      } catch (Failure e) {
+        refuse(answer, Status.FAILED_PRECONDITION, e.getMessage());
+        return;
+      }
+    }
+    answer.onNext(Logging.newBuilder().setLevel(agent.verbosity().level().word()).build());
+    answer.onCompleted();
   }
 
   @Override

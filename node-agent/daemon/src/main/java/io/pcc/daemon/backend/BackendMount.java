@@ -172,6 +172,7 @@ final class BackendMount {
   /** It never blocks. */
   void govern(BackendPlan given) {
     if (!given.equals(plan)) {
+      agent.verbosity().set(PlanSettings.logLevel(given));
       agent.cache().activity().logTo(given.getAccessLog() ? accesses.of(name) : null);
       agent
           .cache()

@@ -47,6 +47,7 @@ public final class Backends {
   private final ThisNode node;
   private final RecordFiles records;
   private final Map<String, Backend> byName = new ConcurrentHashMap<>();
+  private final LogThreshold logThreshold = new LogThreshold();
   private volatile @Nullable Orders orders;
   private volatile boolean inContact;
   private boolean stopped;
@@ -72,6 +73,7 @@ public final class Backends {
     if (stopped) {
       return;
     }
+    logThreshold.follow(given);
     Map<String, BackendOrder> named =
         given.getBackendsList().stream().collect(toMap(BackendOrder::getName, order -> order));
     byName

@@ -7,6 +7,7 @@ import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.proto.fleet.BackendPlan;
 import java.time.Duration;
 
@@ -54,6 +55,15 @@ final class PlanSettings {
       case SHARING_PEERS -> Sharing.PEERS;
       case SHARING_SINGLE_COPY -> Sharing.SINGLE_COPY;
       case SHARING_NONE, UNRECOGNIZED -> Sharing.NONE;
+    };
+  }
+
+  static LogLevel logLevel(BackendPlan plan) {
+    return switch (plan.getLogLevel()) {
+      case LOG_LEVEL_ERROR -> LogLevel.ERROR;
+      case LOG_LEVEL_WARNING -> LogLevel.WARNING;
+      case LOG_LEVEL_DEBUG -> LogLevel.DEBUG;
+      case LOG_LEVEL_INFO, UNRECOGNIZED -> LogLevel.INFO;
     };
   }
 

@@ -7,6 +7,7 @@ import static java.util.Objects.requireNonNullElse;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.api.Eviction;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.api.OriginSpec;
 import io.pcc.crds.api.PccBackendSpec;
 import io.pcc.crds.origin.OriginCodes;
@@ -96,6 +97,7 @@ public final class BackendSpecs {
                 () ->
                     Quantities.readAheadMemory(requireNonNullElse(spec.readAheadMemory(), "64Mi"))))
         .setSharing(sharing(spec))
+        .setLogLevel(logLevel(spec))
         .addAllSameOrigin(
             inField(
                 "sameOrigin",
@@ -147,6 +149,15 @@ public final class BackendSpecs {
       case FREQUENCY -> BackendPlan.Eviction.EVICTION_FREQUENCY;
       case LRU -> BackendPlan.Eviction.EVICTION_LRU;
       case RANDOM -> BackendPlan.Eviction.EVICTION_RANDOM;
+    };
+  }
+
+  private static BackendPlan.LogLevel logLevel(PccBackendSpec spec) {
+    return switch (requireNonNullElse(spec.logLevel(), LogLevel.INFO)) {
+      case ERROR -> BackendPlan.LogLevel.LOG_LEVEL_ERROR;
+      case WARNING -> BackendPlan.LogLevel.LOG_LEVEL_WARNING;
+      case INFO -> BackendPlan.LogLevel.LOG_LEVEL_INFO;
+      case DEBUG -> BackendPlan.LogLevel.LOG_LEVEL_DEBUG;
     };
   }
 
