@@ -432,6 +432,14 @@ spec:
                 description: "How long a call waits for a node or an operator that doesn't answer, before it fails with EIO."
                 maxLength: 64
                 type: string
+              logLevel:
+                description: "How much the agents log. Debug traces every request of this backend. Default: Info."
+                enum:
+                - Debug
+                - Error
+                - Info
+                - Warning
+                type: string
               nodeSelector:
                 additionalProperties:
                   type: string
@@ -592,6 +600,12 @@ spec:
                 description: "Show a change that was made around the cache within this time, or Never."
                 maxLength: 64
                 type: string
+              sameOrigin:
+                description: "Codes from nodes' refusals, each of which confirms that two origins are one. kubectl pcc same-origin adds one."
+                items:
+                  type: string
+                maxItems: 100
+                type: array
               scrubBandwidth:
                 description: "The most bytes a second that a node reads for a scrub. Default: 200Mi."
                 maxLength: 64

@@ -13,8 +13,10 @@ import io.pcc.cli.agent.RemoteOptions;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.crds.manifest.Manifest;
+import io.pcc.crds.origin.OriginCodes;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -138,6 +140,13 @@ final class MountCommand implements Callable<Integer> {
           "Add a JSON line to this file for every file that is closed; - is the agent's log.")
   private @Nullable BytePath accessLog;
 
+  @Option(
+      names = "--log-level",
+      paramLabel = "LEVEL",
+      converter = Flags.Level.class,
+      description = "error, warning, info, or debug, which traces every request. Default: info.")
+  private @Nullable LogLevel logLevel;
+
   @Option(names = "--no-passthrough", description = "Have the agent serve all I/O.")
   private boolean noPassthrough;
 
@@ -148,6 +157,13 @@ final class MountCommand implements Callable<Integer> {
       names = "--offline",
       description = "With --read-only: go on serving the copies while the origin doesn't answer.")
   private boolean offline;
+
+  @Option(
+      names = "--same-origin",
+      paramLabel = "CODE",
+      description =
+          "Confirm that ORIGIN is the one that the cache or the other nodes have, with the code that a refusal gave. May be repeated.")
+  private List<String> sameOrigin = new ArrayList<>();
 
   @Option(
       names = "--foreground",
@@ -209,7 +225,10 @@ final class MountCommand implements Callable<Integer> {
             first(
                     accessLog,
                     backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENTS_LOG))
-                .orElse(BytePath.EMPTY)));
+                .orElse(BytePath.EMPTY),
+            first(logLevel, backend.logLevel()).orElse(LogLevel.INFO)),
+        OriginCodes.check(
+            Stream.concat(sameOrigin.stream(), backend.sameOrigin().stream()).toList()));
   }
 
   private Settings settings(Manifest manifest, boolean isRemote) {

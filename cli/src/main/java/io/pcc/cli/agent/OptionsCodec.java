@@ -6,6 +6,7 @@ import io.pcc.cache.Settings;
 import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
@@ -73,6 +74,12 @@ public final class OptionsCodec {
     if (remote != null) {
       remote.writeTo(out);
     }
+    out.write(options.sameOrigin().size());
+    for (String code : options.sameOrigin()) {
+      out.writeUTF(code);
+    }
+    out.writeBoolean(true);
+    out.writeUTF(options.monitoring().logLevel().name());
     out.flush();
   }
 
@@ -99,9 +106,14 @@ public final class OptionsCodec {
     Monitoring monitoring = Monitoring.readFrom(in);
     Additions more = Additions.readFrom(in);
     Reading reading = readReading(in);
+    RemoteOptions remote = in.read() > 0 ? RemoteOptions.readFrom(in) : null;
+    List<String> sameOrigin = new ArrayList<>();
+    for (int left = in.read(); left > 0; left--) {
+      sameOrigin.add(in.readUTF());
+    }
     return new MountOptions(
         origin,
-        in.read() > 0 ? RemoteOptions.readFrom(in) : null,
+        remote,
         mountPoint,
         new CacheSpec(
             Stream.concat(Stream.of(cache), more.caches.stream()).toList(),
@@ -128,7 +140,8 @@ public final class OptionsCodec {
                 more.scrubBytesPerSecond),
             reading),
         cluster,
-        monitoring);
+        in.read() > 0 ? monitoring.at(LogLevel.valueOf(in.readUTF())) : monitoring,
+        sameOrigin);
   }
 
   /** The options that a keeper lacks if an earlier release began its mount. */

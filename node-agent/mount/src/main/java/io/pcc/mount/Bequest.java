@@ -7,6 +7,7 @@ import static java.util.stream.Collectors.joining;
 
 import io.pcc.cache.Settings;
 import io.pcc.cache.store.CacheDirectory;
+import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -14,17 +15,21 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.wire.FuseChannel;
+import java.util.Arrays;
 import java.util.HexFormat;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What an agent leaves with the keeper of the mount as a whole: which it is, its cache, and its
- * rules.
+ * What an agent leaves with the keeper of the mount as a whole: which it is, its cache and origin,
+ * and what commands have changed.
  */
 public record Bequest(KeeperLink keeper) {
   private static final String MOUNT = "mount";
   private static final String CACHE = "cache";
+  private static final String ORIGIN = "origin";
+  private static final String LOG_LEVEL = "log-level";
   private static final String RULES = "rules";
 
   void keep(Mount mount) throws ErrnoException {
@@ -37,6 +42,30 @@ public record Bequest(KeeperLink keeper) {
     try (Descriptor directory = cache.root().reopen(O_PATH)) {
       keeper.keep(cacheKey(index), directory);
     }
+  }
+
+  void keepOrigin(Stat root) throws ErrnoException {
+    keeper.store(ORIGIN, placeOf(root));
+  }
+
+  /** Whether the origin's path has led elsewhere. An earlier release left nothing to tell by. */
+  boolean hadAnotherOriginThan(Stat root) throws ErrnoException {
+    byte[] kept = keeper.load(ORIGIN);
+    return kept != null && !Arrays.equals(kept, placeOf(root));
+  }
+
+  private static byte[] placeOf(Stat root) {
+    return (root.device() + " " + root.inode()).getBytes(UTF_8);
+  }
+
+  void keep(LogLevel level) throws ErrnoException {
+    keeper.store(LOG_LEVEL, level.name().getBytes(UTF_8));
+  }
+
+  /** The level that a command has set, or else this one. */
+  public LogLevel logLevel(LogLevel given) throws ErrnoException {
+    byte[] kept = keeper.load(LOG_LEVEL);
+    return kept == null ? given : LogLevel.valueOf(new String(kept, UTF_8));
   }
 
   void keep(RuleSet rules) throws ErrnoException {
