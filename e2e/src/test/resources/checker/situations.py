@@ -127,7 +127,14 @@ def opened_after_the_writer(trial: Trial) -> str | None:
     writer = trial.writer()
     reader = trial.warm_reader()
     trial.change(writer)
-    return trial.fault(reader)
+    return trial.fault(reader) if trial.way.asks else trial.lasting_fault(lambda: contextlib.nullcontext(reader))
+
+
+def opened_after_the_writer_with_pread(trial: Trial) -> str | None:
+    writer = trial.writer()
+    reader = trial.warm_reader()
+    trial.change(writer)
+    return ways.PREAD.fault(reader, trial.content) or trial.fault(reader)
 
 
 def opened_before_the_writer_with_fstat(trial: Trial) -> str | None:
@@ -162,12 +169,16 @@ class Situation:
     forwarded: bool = False
     # The reader's descriptor can write, so exec gives ETXTBSY, as on any file system.
     writable: bool = False
-    # Its trials mostly wait, so they run side by side.
+    # Its trials mostly wait, so more of them run side by side.
     waits: bool = False
     # An outsider writes while the reader is open. If that could append, the file is dirty, and this is a conflict.
     conflicts: bool = False
+    # It is for the ways to read that ask the agent nothing.
+    only_unasked: bool = False
 
     def suits(self, way: Way) -> bool:
+        if self.only_unasked:
+            return not way.asks and not way.appends
         return not (way is ways.EXEC and self.writable) and not (way.appends and self.conflicts)
 
 
@@ -179,7 +190,8 @@ SITUATIONS = {
     "flock-read-write": Situation(under_lock(fcntl.flock, os.O_RDWR, False), writable=True),
     "fcntl-beside-the-writer": Situation(under_lock(fcntl.lockf, os.O_RDWR, True), forwarded=True, writable=True),
     "opened-after-the-write": Situation(opened_after_the_write, forwarded=True),
-    "opened-after-the-writer": Situation(opened_after_the_writer, forwarded=True),
+    "opened-after-the-writer": Situation(opened_after_the_writer, forwarded=True, waits=True),
+    "opened-after-the-writer-with-pread": Situation(opened_after_the_writer_with_pread, forwarded=True, only_unasked=True),
     "opened-before-the-writer-with-fstat": Situation(opened_before_the_writer_with_fstat),
     "opened-before-the-writer": Situation(opened_before_the_writer, waits=True),
     "reopened": Situation(reopened_until_it_shows, waits=True),
@@ -203,7 +215,7 @@ def main(name: str, writer: str, reader: str, *only: str) -> None:
     report: dict[str, list[str] | None] = {way.name: None for way in chosen}
     # A child of exec would hold the other trials' descriptors for a moment, so that way has the process to itself.
     for group in ([way for way in chosen if way is not ways.EXEC], [way for way in chosen if way is ways.EXEC]):
-        with ThreadPoolExecutor(24 if situation.waits and ways.EXEC not in group else 1) as threads:
+        with ThreadPoolExecutor(1 if ways.EXEC in group else 24 if situation.waits else 6) as threads:
             trials = {way.name: [threads.submit(faults_of, situation, way, change, writer, reader) for change in CHANGES]
                       for way in group if ways.kernel_has(way)}
         report.update({way: [fault for trial in each for fault in trial.result()] for way, each in trials.items()})

@@ -39,6 +39,8 @@ class Way:
     flags: int = 0
     maps: bool = False
     maps_shared: bool = False
+    # Whether the kernel asks the agent first. If not, it goes by the size and the pages that it has.
+    asks: bool = True
 
     @property
     def appends(self) -> bool:
@@ -185,7 +187,7 @@ _aio = _to_the_end(lambda fd, offset: syscalls.aio_read(fd, CHUNK, offset))
 FSTAT = Way("fstat", lambda file, _: os.fstat(file.fd).st_size)
 SEEK_END = Way("lseek(SEEK_END)", lambda file, _: os.lseek(file.fd, 0, os.SEEK_END))
 PREAD = Way("pread", _to_the_end(lambda fd, offset: os.pread(fd, CHUNK, offset)))
-SENDFILE = Way("sendfile", _to_the_end(_sendfile))
+SENDFILE = Way("sendfile", _to_the_end(_sendfile), asks=False)
 
 # These serve for any file and any descriptor that can read.
 GENERAL = [
@@ -194,15 +196,15 @@ GENERAL = [
     Way("statx of the name", lambda file, _: syscalls.statx_size(syscalls.AT_FDCWD, file.path, 0)),
     Way("statx of the descriptor", lambda file, _: syscalls.statx_size(file.fd, "", syscalls.AT_EMPTY_PATH)),
     SEEK_END,
-    Way("FIONREAD", _fionread),
+    Way("FIONREAD", _fionread, asks=False),
     Way("read", _to_the_end(lambda fd, _: os.read(fd, CHUNK))),
     PREAD,
     Way("readv", _vectored(lambda fd, buffers, _: os.readv(fd, buffers))),
     Way("preadv2", _vectored(lambda fd, buffers, offset: os.preadv(fd, buffers, offset, os.RWF_HIPRI))),
     SENDFILE,
-    Way("splice", _to_the_end(_splice)),
-    Way("copy_file_range", _copy_file_range),
-    Way("a private mapping", _new_mapping(mmap.MAP_PRIVATE), maps=True),
+    Way("splice", _to_the_end(_splice), asks=False),
+    Way("copy_file_range", _copy_file_range, asks=False),
+    Way("a private mapping", _new_mapping(mmap.MAP_PRIVATE), maps=True, asks=False),
     Way("a shared mapping", _new_mapping(mmap.MAP_SHARED), maps=True, maps_shared=True),
 ]
 KEPT_MAPPING = Way("a mapping that is kept", _kept_mapping, maps=True, maps_shared=True)
@@ -219,7 +221,7 @@ ALL = [
     *GENERAL,
     Way("lseek(SEEK_DATA)", _end_of_data),
     Way("lseek(SEEK_HOLE)", lambda file, _: os.lseek(file.fd, 0, os.SEEK_HOLE)),
-    Way("the offset after O_APPEND", _offset_of_an_append, os.O_APPEND),
+    Way("the offset after O_APPEND", _offset_of_an_append, os.O_APPEND, asks=False),
     Way("O_DIRECT", _preadv, os.O_DIRECT),
     KEPT_MAPPING,
     EXEC,

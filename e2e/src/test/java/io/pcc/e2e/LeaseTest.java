@@ -28,6 +28,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.fuse.wire.MountFlags;
 import io.pcc.fuse.wire.Session;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -83,7 +84,10 @@ class LeaseTest {
         CacheDirectory.claim(BytePath.of(rig.directory("cache").toString()), root.fingerprint());
     FuseChannel channel =
         FuseChannel.mount(
-            root.path(), BytePath.of(point.toString()), false, true, KeeperLink.none());
+            root.path(),
+            BytePath.of(point.toString()),
+            new MountFlags(false, true, true),
+            KeeperLink.none());
     Settings settings =
         new Settings(
             1 << 30,

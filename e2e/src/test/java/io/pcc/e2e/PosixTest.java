@@ -4,7 +4,6 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Mounted;
-import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Rig;
@@ -45,7 +44,9 @@ class PosixTest {
 
   static Stream<Arguments> mounts() {
     return Stream.concat(
-        Stream.of(Arguments.of("plain", false, false), Arguments.of("none", Passthrough.preferred(), true)),
+        Stream.of(
+            Arguments.of("plain", false, false),
+            Arguments.of("none", Passthrough.preferred(), true)),
         Passthrough.modes().stream()
             .flatMap(
                 passthrough ->

@@ -39,6 +39,7 @@ class WaysTest extends TwoNodeMountTest {
         "fcntl-beside-the-writer",
         "opened-after-the-write",
         "opened-after-the-writer",
+        "opened-after-the-writer-with-pread",
         "opened-before-the-writer-with-fstat",
         "opened-before-the-writer");
   }

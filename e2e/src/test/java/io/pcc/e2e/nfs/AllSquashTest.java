@@ -19,8 +19,9 @@ import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * Every user is nobody at the server, as on an EFS access point, so nobody owns what they make. Each
- * script runs on bare NFS and on the mount, and each of its steps must end the same way on both.
+ * Every user is nobody at the server, as on an EFS access point, so nobody owns what they make.
+ * Each script runs on bare NFS and on the mount, and each of its steps must end the same way on
+ * both.
  */
 @Tag("mount")
 @Tag("nfs")
@@ -50,7 +51,8 @@ class AllSquashTest {
     NfsOrigin nfs = NfsOrigin.get();
     rig = new Rig(Passthrough.preferred());
     export = nfs.export(rig, "all_squash");
-    mount = rig.mount(export.a(), "--rule", "fname=*.rw rw", "--rule", "* ro", "--revalidate", "100ms");
+    mount =
+        rig.mount(export.a(), "--rule", "fname=*.rw rw", "--rule", "* ro", "--revalidate", "100ms");
   }
 
   @ParameterizedTest
@@ -126,9 +128,9 @@ class AllSquashTest {
   void whatTheServerRefusesStaysRefused(String rule) throws IOException {
     assertThat(
             compare(
-                rule,
-                "mkdir -m 700 d; echo secret | tee d/f > f.$2; chmod 600 f.$2; chown -R 1000 d f.$2",
-                """
+                    rule,
+                    "mkdir -m 700 d; echo secret | tee d/f > f.$2; chmod 600 f.$2; chown -R 1000 d f.$2",
+                    """
                 get(F)
                 append(F, b'x')
                 os.truncate(F, 0)
@@ -137,17 +139,21 @@ class AllSquashTest {
                 os.listdir('d')
                 get('d/f')
                 put('d/' + F, b'')
-                """).lines())
+                """)
+                .lines())
         .allMatch(line -> line.matches(".* -> E(ACCES|PERM)"));
   }
 
-  /** Returns how the steps ended. The preparation is a shell script, which root runs at the server. */
+  /**
+   * Returns how the steps ended. The preparation is a shell script, which root runs at the server.
+   */
   private String compare(String rule, String preparation, String steps) throws IOException {
     String bare = prepare(rule, preparation);
     String cached = prepare(rule, preparation);
     Eventually.until(() -> Files.exists(mount.file(cached)));
     String expected = Shell.python(Path.of("/"), STEPS, export.b().resolve(bare), rule, steps);
-    assertThat(Shell.python(Path.of("/"), STEPS, mount.file(cached), rule, steps)).isEqualTo(expected);
+    assertThat(Shell.python(Path.of("/"), STEPS, mount.file(cached), rule, steps))
+        .isEqualTo(expected);
     mount.restoreUntilClean();
     assertThat(describe(cached)).isEqualTo(describe(bare));
     return expected;
@@ -155,7 +161,8 @@ class AllSquashTest {
 
   private String prepare(String rule, String preparation) {
     String name = rig.path("test").getFileName().toString();
-    Shell.bash("mkdir -m 777 \"$1\"; cd \"$1\"; " + preparation, export.atServer().resolve(name), rule);
+    Shell.bash(
+        "mkdir -m 777 \"$1\"; cd \"$1\"; " + preparation, export.atServer().resolve(name), rule);
     return name;
   }
 

@@ -13,8 +13,8 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /**
- * An NFS client renames a file that it has open to {@code .nfsXXXX} instead of removing it, and then
- * {@code rmdir} fails. So the agent must not be the one that has it open.
+ * An NFS client renames a file that it has open to {@code .nfsXXXX} instead of removing it, and
+ * then {@code rmdir} fails. So the agent must not be the one that has it open.
  */
 class RemovalTest extends SharedMountsTest {
   private static final int SIZE = 24 * Data.MIB;
@@ -34,7 +34,15 @@ class RemovalTest extends SharedMountsTest {
 
   @Override
   List<String> flags() {
-    return List.of("--rule", "fname=plain none", "--rule", "* rw", "--restore-after", "0", "--restore-bandwidth", "2Mi");
+    return List.of(
+        "--rule",
+        "fname=plain none",
+        "--rule",
+        "* rw",
+        "--restore-after",
+        "0",
+        "--restore-bandwidth",
+        "2Mi");
   }
 
   @ParameterizedTest
@@ -70,7 +78,13 @@ class RemovalTest extends SharedMountsTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"ALONE,unlink", "ALONE,rename", "SAME_NODE,unlink", "OTHER_NODE,unlink", "OTHER_NODE,rename"})
+  @CsvSource({
+    "ALONE,unlink",
+    "ALONE,rename",
+    "SAME_NODE,unlink",
+    "OTHER_NODE,unlink",
+    "OTHER_NODE,rename"
+  })
   void aDirectoryGoesWhileItsFileIsRestored(Nodes nodes, String how) throws IOException {
     Directory top = directory(nodes);
     top.run(
@@ -91,11 +105,19 @@ class RemovalTest extends SharedMountsTest {
   }
 
   @ParameterizedTest
-  @CsvSource({"ALONE,unlink", "ALONE,rename", "SAME_NODE,unlink", "OTHER_NODE,unlink", "OTHER_NODE,rename"})
+  @CsvSource({
+    "ALONE,unlink",
+    "ALONE,rename",
+    "SAME_NODE,unlink",
+    "OTHER_NODE,unlink",
+    "OTHER_NODE,rename"
+  })
   void aDirectoryGoesWhileItsFileIsFetched(Nodes nodes, String how) throws IOException {
     Directory top = directory(nodes);
     Data.writeSettled(Files.createDirectory(top.atServer().resolve("d")).resolve("f"), SIZE);
-    Eventually.until(() -> Files.exists(top.changed().resolve("d/f")) && Files.exists(top.used().resolve("d/f")));
+    Eventually.until(
+        () ->
+            Files.exists(top.changed().resolve("d/f")) && Files.exists(top.used().resolve("d/f")));
     try (Rig slow = new Rig(false)) {
       nfs.throttle(slow, "40mbit");
       top.run(

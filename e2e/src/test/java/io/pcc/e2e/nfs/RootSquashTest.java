@@ -106,7 +106,8 @@ class RootSquashTest {
     String written = Shell.run(Shell.asUser(1000), "env", "-C", mount.point, "cksum", name).ok();
     InProcess.pcc("restore", mount.file(name)).ok();
     assertThat(Shell.run("env", "-C", export.atServer(), "cksum", name).ok()).isEqualTo(written);
-    Eventually.until(() -> InProcess.pcc("restore", mount.file(name)).exit() == 0 && !mount.isDirty(name));
+    Eventually.until(
+        () -> InProcess.pcc("restore", mount.file(name)).exit() == 0 && !mount.isDirty(name));
     assertThat(mount.stats().get("conflicts")).isEmpty();
   }
 }

@@ -58,11 +58,13 @@ class ServerRestartTest extends TwoNodeTest {
     answer(program, signals.resolve("start"), nfs::startServer);
     program.join();
     a.restoreUntilClean();
-    Data.assertHolds(nfs.atServer(origin).resolve("checkpoint"), Files.readAllBytes(b.file("checkpoint")));
+    Data.assertHolds(
+        nfs.atServer(origin).resolve("checkpoint"), Files.readAllBytes(b.file("checkpoint")));
     assertNoConflicts();
   }
 
-  private static void answer(CompletableFuture<?> program, Path request, Runnable action) throws IOException {
+  private static void answer(CompletableFuture<?> program, Path request, Runnable action)
+      throws IOException {
     Eventually.until(() -> program.isDone() || Files.exists(request));
     if (Files.exists(request)) {
       action.run();

@@ -16,8 +16,8 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.TestInstance;
 
 /**
- * A mount that is alone, and two nodes, which a class's tests share: in a guest, a mount takes longer
- * than most tests. The lone mount and node A use client A.
+ * A mount that is alone, and two nodes, which a class's tests share: in a guest, a mount takes
+ * longer than most tests. The lone mount and node A use client A.
  */
 @Tag("mount")
 @Tag("nfs")

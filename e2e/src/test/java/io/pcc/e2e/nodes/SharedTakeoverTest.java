@@ -61,7 +61,9 @@ class SharedTakeoverTest extends TwoNodeTest {
   /** The appends are alike, so the file's bytes can't tell whether an append was made. */
   @Test
   void aForwardedAppendIsMadeOnceWhicheverAgentDies() throws IOException {
-    b = rig.mountKept(rig.forSecondNode(origin), rig.path("cache"), coordinator.joinAs("b"), RW_HELD);
+    b =
+        rig.mountKept(
+            rig.forSecondNode(origin), rig.path("cache"), coordinator.joinAs("b"), RW_HELD);
     for (Mounted victim : List.of(a, b)) {
       onBoth(APPEND, "log" + victim.pid(), a.pid(), victim.pid(), port);
       victim.awaitNextAgent();

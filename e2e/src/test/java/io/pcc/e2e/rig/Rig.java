@@ -87,7 +87,8 @@ public final class Rig implements AutoCloseable {
   /** A new directory on the network file system. */
   public synchronized Path networkDirectory() throws IOException {
     Path made =
-        Files.createDirectory(slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
+        Files.createDirectory(
+            slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
     if (NfsOrigin.isPresent()) {
       onClose(() -> NfsOrigin.get().discard(made));
     }

@@ -34,6 +34,7 @@ import io.pcc.cache.fs.Removal;
 import io.pcc.cache.fs.Renaming;
 import io.pcc.cache.fs.Revocations;
 import io.pcc.cache.fs.Routes;
+import io.pcc.cache.fs.SillyRenames;
 import io.pcc.cache.fs.Syncs;
 import io.pcc.cache.fs.Writes;
 import io.pcc.cache.lease.LeaseHolder;
@@ -131,11 +132,12 @@ final class Fronts {
             handles,
             namedChanges,
             forwardedOpens,
-            p.dirty.stranded(),
+            p.dirty,
             p.offline);
     Routes routes =
         new Routes(p.leases, p.locator, p.follower, opens, reads, writes, namedChanges, syncs);
     Changes changes = new Changes(p.leases, p.resolver, p.revalidator);
+    SillyRenames sillyRenames = new SillyRenames(p.locator);
     Removal removal =
         new Removal(
             p.nodes,
@@ -147,7 +149,8 @@ final class Fronts {
             p.ownChanges,
             p.dirty,
             p.restores,
-            callers);
+            callers,
+            sillyRenames);
     departures =
         new Departures(
             p.origin, p.nodes, p.leases, p.rules, p.locator, p.resolver, p.dirty, p.restores);
@@ -212,6 +215,7 @@ final class Fronts {
                 p.locator,
                 p.resolver,
                 new KnownListings(settings.revalidate(), p.origin.scheme(), p.leases, p.locator),
+                sillyRenames,
                 p.offline),
             opens,
             handles,

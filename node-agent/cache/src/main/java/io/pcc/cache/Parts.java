@@ -127,7 +127,8 @@ final class Parts {
     settler = new Settler(nodes, locator, store, copies, comparison, invalidator);
     Refresher refresher = new Refresher(locator, store, comparison, settler);
     dirty =
-        new DirtyFiles(nodes, store, intents, new StrandedFiles(nodes, store, intents, warnings));
+        new DirtyFiles(
+            nodes, store, copies, intents, new StrandedFiles(nodes, store, intents, warnings));
     Restorer restorer =
         new Restorer(
             dirty,
@@ -140,7 +141,8 @@ final class Parts {
             invalidator,
             counters,
             intents,
-            restorePace);
+            restorePace,
+            warnings);
     restores =
         new Restores(
             dirty, restorer, store, warnings, settings.restoreAfter(), settings.restoreEvery());
@@ -158,7 +160,8 @@ final class Parts {
             checker,
             invalidator,
             follower,
-            offline);
+            offline,
+            dirty);
     resolver =
         new Resolver(settings.revalidate(), nodes, leases, rules, locator, revalidator, offline);
     ownChanges = new OwnChanges(origin, locator, store, copies, settler, revalidator);

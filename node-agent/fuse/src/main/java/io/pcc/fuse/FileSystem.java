@@ -58,6 +58,9 @@ public interface FileSystem {
   Attributes setAttributes(Request request, long node, AttributeChange change)
       throws ErrnoException;
 
+  /** For {@code access} and {@code chdir}, on a mount whose kernel checks no permissions. */
+  void checkAccess(Request request, long node, int access) throws ErrnoException;
+
   BytePath readLink(Request request, long node) throws ErrnoException;
 
   Entry makeNode(Request request, Place place, int mode, int umask, int device)

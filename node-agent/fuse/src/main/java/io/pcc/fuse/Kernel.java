@@ -39,7 +39,7 @@ public interface Kernel {
   boolean refreshAttributes(long inode, List<Integer> processes);
 
   /**
-   * * Asks the kernel to forget those of the nodes that nothing uses. Kernels before 6.18 can't be
+   * Asks the kernel to forget those of the nodes that nothing uses. Kernels before 6.18 can't be
    * asked, and forget nodes only when they are short of memory.
    */
   void prune(List<Long> nodes);

@@ -105,6 +105,14 @@ public final class RequestLog {
     }
   }
 
+  /** A call of that thread has gone past its lookups, so its next {@code ESTALE} is a first. */
+  public void gotThrough(int thread) {
+    int slot = Math.floorMod(thread, THREAD_SLOTS);
+    if (staleThreads.get(slot) == thread) {
+      staleThreads.set(slot, 0);
+    }
+  }
+
   private String describe(Request request, String operation, BytePath path) {
     return "%s: %s /%s (pid %d, uid %s)"
         .formatted(

@@ -1,12 +1,15 @@
 package io.pcc.mount;
 
 import io.pcc.cache.Settings;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cluster.Joining;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
+import io.pcc.fuse.wire.MountFlags;
+import io.pcc.mount.origin.AllSquash;
 import java.util.function.Consumer;
 
 /** The steps of an agent's start that differ between a new mount and one that it takes over. */
@@ -15,7 +18,7 @@ sealed interface Arrival {
 
   Joining findCoordinator(Cluster cluster) throws Failure;
 
-  FuseChannel connect(Settings settings) throws ErrnoException;
+  FuseChannel connect(Settings settings, Origin origin) throws ErrnoException;
 
   RunDirectory openRunDirectory(Mount mount) throws ErrnoException;
 
@@ -33,13 +36,18 @@ sealed interface Arrival {
     }
 
     @Override
-    public FuseChannel connect(Settings settings) throws ErrnoException {
+    public FuseChannel connect(Settings settings, Origin origin) throws ErrnoException {
       FuseChannel channel =
           FuseChannel.mount(
               places.origin,
               places.mountPoint,
-              settings.readOnly(),
-              settings.passthrough(),
+              new MountFlags(
+                  settings.readOnly(),
+                  settings.passthrough(),
+                  // An offline mount must go on checking while the origin is silent.
+                  settings.offline()
+                      || !origin.isNfs()
+                      || !AllSquash.isOn(origin.root(), !settings.readOnly())),
               keeper);
       undo.accept(() -> channel.mount().unmount(true));
       return channel;
@@ -64,7 +72,7 @@ sealed interface Arrival {
     }
 
     @Override
-    public FuseChannel connect(Settings settings) throws ErrnoException {
+    public FuseChannel connect(Settings settings, Origin origin) throws ErrnoException {
       return FuseChannel.inherit(bequest.mount(places), bequest.keeper());
     }
 

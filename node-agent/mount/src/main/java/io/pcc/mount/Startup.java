@@ -43,7 +43,8 @@ final class Startup {
       // Before the mount, on which every call would hang meanwhile.
       Joining joining = cluster == null ? null : arrival.findCoordinator(cluster);
       FuseChannel channel =
-          Failure.of("cannot mount on " + places.mountPoint, () -> arrival.connect(settings));
+          Failure.of(
+              "cannot mount on " + places.mountPoint, () -> arrival.connect(settings, origin));
       RunDirectory run =
           Failure.of(
               "cannot make " + RunDirectory.pathOf(channel.mount()),

@@ -79,8 +79,8 @@ public final class CopyChecker {
   }
 
   /**
-   * * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would
-   * send every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
+   * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would send
+   * every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
    */
   public ErrnoException giveUp(Node node) {
     store.doom(requireNonNull(node.loadedCopy()));

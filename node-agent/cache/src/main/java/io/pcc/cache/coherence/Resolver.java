@@ -43,6 +43,8 @@ public final class Resolver {
   /** How long after another node's change the origin's client may still remember the old name. */
   private static final Duration ORIGIN_REMEMBERS = Duration.ofSeconds(5);
 
+  private static final long A_MOMENT_NANOS = Duration.ofMillis(5).toNanos();
+
   private static final Duration CLOCKS_AGREE_WITHIN = Duration.ofMinutes(1);
 
   /**
@@ -55,7 +57,7 @@ public final class Resolver {
   private static final int TRIES = 50;
 
   /** {@code observed} is null unless the origin was asked just now. */
-  private record Found(Hold hold, Node.Name name, long seenAt, @Nullable Observation observed) {}
+  private record Found(Hold hold, Node.Name name, Seen seen, @Nullable Observation observed) {}
 
   private record Draft(Found found, Attributes attributes, long madeAt) {}
 
@@ -145,7 +147,8 @@ public final class Resolver {
             || !node.handles().isEmpty()) {
           return publish(draft(found, who));
         }
-        return publish(new Draft(found, new Attributes(found.observed.stat(), 0), found.seenAt));
+        return publish(
+            new Draft(found, new Attributes(found.observed.stat(), 0), found.seen.askedAt()));
       } catch (ErrnoException e) {
         if (!e.is(ESTALE) || tries == TRIES) {
           throw e;
@@ -187,20 +190,41 @@ public final class Resolver {
   public Entry entry(Node node, Node.Name name, long seenAt, Credentials who)
       throws ErrnoException {
     try (Hold hold = nodes.hold(node)) {
-      return publish(draft(new Found(hold, name, seenAt, null), who));
+      return publish(draft(new Found(hold, name, Seen.at(seenAt), null), who));
     }
   }
 
-  public Entry absent(Node directory, long seenAt) {
-    return Entry.absent(rules.current().hasBypass() ? 0 : promise(directory, seenAt));
+  /** Dates a lookup in the directory that is about to be made. */
+  public Seen beforeLookup(Node directory) {
+    long now = System.nanoTime();
+    return !locator.originCachesNames() || areNamesDue(directory, now)
+        ? Seen.at(now)
+        : new Seen(now, directory.known().namesCheckedAt());
+  }
+
+  public Entry absent(Node directory, Seen seen) {
+    return Entry.absent(rules.current().hasBypass() ? 0 : promise(directory, seen));
   }
 
   /** What a name leads to, whatever the origin's client remembers. It asks for no lease. */
   public Observation observe(Node.Name name, Credentials who) throws ErrnoException {
-    if (leases.isShared() && mayHaveJustChanged(name.directory())) {
-      locator.forgetAtOrigin(name, who);
-    }
-    return offline.lookUp(name, () -> locator.observe(name, who));
+    Node directory = name.directory();
+    return offline.lookUp(
+        name,
+        () -> {
+          long now = System.nanoTime();
+          if ((leases.isShared() && mayHaveJustChanged(directory))
+              || (locator.originCachesNames() && areNamesDue(directory, now))) {
+            locator.forgetAtOrigin(name, who);
+            directory.known().namesChecked(now);
+          }
+          return locator.observe(name, who);
+        });
+  }
+
+  /** With no window at all, the kernel has asked about the directory a moment ago. */
+  private boolean areNamesDue(Node directory, long now) {
+    return now - directory.known().namesCheckedAt() >= Math.max(window, A_MOMENT_NANOS);
   }
 
   /**
@@ -232,13 +256,14 @@ public final class Resolver {
   private Found find(Node.Name name, Credentials who, boolean forKernel) throws ErrnoException {
     sightings.forget(name);
     for (int tries = 0; tries < TRIES; tries++) {
+      Seen before = beforeLookup(name.directory());
       Observation observed = observe(name, who);
       try (Hold hold = nodes.holdAt(name, observed)) {
         if (!forKernel || !leases.isShared()) {
           leases.look(hold.node());
         }
         if (takeIn(hold.node(), name, observed, who, forKernel)) {
-          return sighted(hold, name, observed);
+          return sighted(hold, name, observed, before);
         }
       } catch (ErrnoException e) {
         if (!e.is(ESTALE)) {
@@ -267,11 +292,14 @@ public final class Resolver {
     }
   }
 
-  private Found sighted(Hold hold, Node.Name name, Observation observed) {
+  private Found sighted(Hold hold, Node.Name name, Observation observed, Seen before) {
+    Seen seen =
+        new Seen(
+            observed.askedAt(), locator.originCachesNames() ? before.trueAt() : observed.askedAt());
     if (leases.isShared() && !rules.bypasses(hold.node())) {
-      sightings.note(name, observed);
+      sightings.note(name, observed.id(), seen);
     }
-    return new Found(hold.another(), name, observed.askedAt(), observed);
+    return new Found(hold.another(), name, seen, observed);
   }
 
   /**
@@ -282,12 +310,12 @@ public final class Resolver {
     Sightings.Sighting sighting = leases.isShared() ? sightings.of(name) : null;
     if (sighting == null
         || !leases.holds(name.directory())
-        || trustIn(name.directory(), sighting.at()) == 0) {
+        || trustIn(name.directory(), sighting.seen()) == 0) {
       return null;
     }
     try (Hold hold = nodes.holdIfPresent(sighting.id())) {
       return hold != null && leases.holds(hold.node()) && hold.node().names().contains(name)
-          ? new Found(hold.another(), name, sighting.at(), null)
+          ? new Found(hold.another(), name, sighting.seen(), null)
           : null;
     }
   }
@@ -307,25 +335,27 @@ public final class Resolver {
     long attributesFor =
         Math.min(draft.attributes.validNanos(), leases.cacheableFor(node, draft.madeAt));
     long nameFor =
-        rules.bypasses(node) ? 0 : promise(draft.found.name.directory(), draft.found.seenAt);
+        rules.bypasses(node) ? 0 : promise(draft.found.name.directory(), draft.found.seen);
     nodes.remember(node);
     Attributes attributes = new Attributes(draft.attributes.stat(), attributesFor);
     return new Entry(node.number(), node.kernelView().tell(attributes, draft.madeAt), nameFor);
   }
 
   /** For how long the kernel may keep a name that was seen at that time. */
-  private long promise(Node directory, long seenAt) {
-    if (!leases.isShared() || trustIn(directory, seenAt) == 0) {
-      return trustIn(directory, seenAt);
+  private long promise(Node directory, Seen seen) {
+    if (!leases.isShared() || trustIn(directory, seen) == 0) {
+      return trustIn(directory, seen);
     }
     // Noted before the lease is looked at again: a revocation then sees the note, or is seen.
     directory.known().promiseNames(SHARED_NAME_NANOS);
-    return Math.min(SHARED_NAME_NANOS, trustIn(directory, seenAt));
+    return Math.min(SHARED_NAME_NANOS, trustIn(directory, seen));
   }
 
-  private long trustIn(Node directory, long seenAt) {
+  private long trustIn(Node directory, Seen seen) {
     return Math.clamp(
-        window - (System.nanoTime() - seenAt), 0, leases.cacheableFor(directory, seenAt));
+        window - (System.nanoTime() - seen.trueAt()),
+        0,
+        leases.cacheableFor(directory, seen.askedAt()));
   }
 
   private boolean mayHaveJustChanged(Node directory) {

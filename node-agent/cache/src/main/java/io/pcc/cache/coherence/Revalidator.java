@@ -17,6 +17,7 @@ import io.pcc.cache.node.Rules;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Version;
+import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.Attributes;
@@ -45,6 +46,7 @@ public final class Revalidator {
   private final Invalidator invalidator;
   private final Follower follower;
   private final Offline offline;
+  private final DirtyFiles dirty;
 
   public Revalidator(
       Duration window,
@@ -56,7 +58,9 @@ public final class Revalidator {
       CopyChecker checker,
       Invalidator invalidator,
       Follower follower,
-      Offline offline) {
+      Offline offline,
+      DirtyFiles dirty) {
+    this.dirty = dirty;
     this.follower = follower;
     this.offline = offline;
     this.window = window.toNanos();
@@ -152,7 +156,16 @@ public final class Revalidator {
     if (copy == null) {
       return stat;
     }
-    Stat own = store.stat(copy);
+    Stat own;
+    try {
+      own = store.stat(copy);
+    } catch (ErrnoException e) {
+      // The file must still be listed, overwritten and deleted. Only its data is refused.
+      if (dirty.isLost(node) && node.handles().isEmpty()) {
+        return stat;
+      }
+      throw e;
+    }
     // Rounded as the origin will round it, so that the restore moves no mtime.
     UnaryOperator<Instant> rounded =
         time -> Version.of(stat).isCoarse() ? time.truncatedTo(ChronoUnit.SECONDS) : time;

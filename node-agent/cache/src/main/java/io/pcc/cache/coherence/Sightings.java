@@ -3,7 +3,6 @@ package io.pcc.cache.coherence;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.Observation;
 import io.pcc.fuse.sys.BytePath;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
@@ -12,8 +11,7 @@ import org.jspecify.annotations.Nullable;
 final class Sightings {
   private static final int MAX_NAMES = 1 << 17;
 
-  /** {@code at} is on {@link System#nanoTime}. */
-  record Sighting(FileId id, long at) {}
+  record Sighting(FileId id, Seen seen) {}
 
   /** By number, so that it keeps no node alive. */
   private record Place(long directory, BytePath name) {
@@ -33,8 +31,8 @@ final class Sightings {
     return seen.get(new Place(name));
   }
 
-  void note(Node.Name name, Observation observed) {
-    seen.put(new Place(name), new Sighting(observed.id(), observed.askedAt()));
+  void note(Node.Name name, FileId id, Seen when) {
+    seen.put(new Place(name), new Sighting(id, when));
   }
 
   void forget(Node.Name name) {

@@ -34,6 +34,7 @@ import io.pcc.cache.origin.Observation;
 import io.pcc.cache.origin.Pace;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.StrandedFiles;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
@@ -177,7 +178,7 @@ public final class FileVerbs {
               .waiting(node)
               .orElse(
                   dirty.stranded().contains(node)
-                      ? "it is dirty on a cache disk that is missing"
+                      ? StrandedFiles.CAUSE
                       : detacher.isDeferred(node)
                           ? "it is in use, and will be detached once it is closed"
                           : "");
@@ -311,7 +312,10 @@ public final class FileVerbs {
         nodes.retire(node);
         dirty.remove(node);
       }
-      dirty.stranded().forget(node);
+      if (node.dirtyCopy() != null && dirty.isLost(node)) {
+        nodes.retire(node); // the kernel's size, pages and backing file are of the lost version
+      }
+      dirty.giveUpIfLost(node);
     }
   }
 

@@ -180,7 +180,9 @@ public final class Selector {
     for (Node node : dirty.all()) {
       try (var _ = node.lock()) {
         Copy copy = node.dirtyCopy();
-        if (copy != null && !copy.disk().isUsable() && dirty.waiting(node).isPresent()) {
+        if (copy != null
+            && (dirty.isLost(node)
+                || (!copy.disk().isUsable() && dirty.waiting(node).isPresent()))) {
           lost.put(node, copy.destination().path());
         }
       }

@@ -5,6 +5,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Hash;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -49,15 +50,23 @@ public final class Comparison {
     return true;
   }
 
-  public boolean matches(Descriptor origin, long size, BlockHashes hashes) throws ErrnoException {
-    for (long block = hashes.nextInUse(origin, 0, size);
+  public boolean matches(Descriptor origin, long size, BlockHashes hashes, Credentials who)
+      throws ErrnoException {
+    for (long block = nextInUse(origin, 0, size, hashes, who);
         block >= 0;
-        block = hashes.nextInUse(origin, block + 1, size)) {
+        block = nextInUse(origin, block + 1, size, hashes, who)) {
       if (!Hash.of(read(origin, block, size)).equals(hashes.get(block))) {
         return false;
       }
     }
     return true;
+  }
+
+  /** {@link BlockHashes#nextInUse}, whose seeks an origin may refuse to the agent. */
+  public static long nextInUse(
+      Descriptor origin, long block, long size, BlockHashes hashes, Credentials who)
+      throws ErrnoException {
+    return who.call(() -> hashes.nextInUse(origin, block, size));
   }
 
   /** One block of the origin's file, in this thread's buffer. */

@@ -118,7 +118,7 @@ public final class Copies {
   }
 
   /**
-   * * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
+   * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
    * rescue.
    */
   public void abandon(Node node) {

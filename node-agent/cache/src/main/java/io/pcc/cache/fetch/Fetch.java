@@ -222,6 +222,16 @@ public final class Fetch {
     }
   }
 
+  /** Waits, at most so long, until a cancelled fetch has closed the origin's file. */
+  public void awaitClosed(Duration timeout) throws ErrnoException {
+    long deadline = System.nanoTime() + timeout.toNanos();
+    try (var _ = locked()) {
+      while (pieces > 0 && deadline - System.nanoTime() > 0 && !Waits.shouldGiveUp()) {
+        pause();
+      }
+    }
+  }
+
   /** Returns whether it has ended. Call it under the lock that {@link #want} is called under. */
   public boolean endIfIdle() {
     try (var _ = locked()) {
@@ -371,6 +381,9 @@ public final class Fetch {
     boolean idle;
     try (var _ = locked()) {
       idle = --pieces == 0 && wanted.isEmpty();
+      if (ended) {
+        progressed.signalAll();
+      }
     }
     if (idle) {
       listener.idle(this);

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_TRUNC;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.coherence.Seen;
 import io.pcc.cache.copy.Invalidator;
 import io.pcc.cache.node.HandleTable;
 import io.pcc.cache.node.Node;
@@ -104,7 +105,8 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Entry lookup(Request request, Place place) throws ErrnoException {
-    long askedAt = System.nanoTime();
+    Node directory = nodes.get(place.directory());
+    Seen seen = resolver.beforeLookup(directory);
     try {
       Entry entry =
           callers.call(
@@ -114,7 +116,7 @@ public final class CacheFileSystem implements FileSystem {
       return entry;
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
-        return resolver.absent(nodes.get(place.directory()), askedAt);
+        return resolver.absent(directory, seen);
       }
       throw e;
     }
@@ -147,6 +149,11 @@ public final class CacheFileSystem implements FileSystem {
     // The kernel always stores this reply, and until then it holds write-back up.
     long begunAt = System.nanoTime();
     return file.kernelView().tell(callers.call(request, who -> attributes(file, who)), begunAt);
+  }
+
+  @Override
+  public void checkAccess(Request request, long node, int access) throws ErrnoException {
+    callers.run(request, who -> inodes.checkAccess(nodes.get(node), who, access));
   }
 
   @Override

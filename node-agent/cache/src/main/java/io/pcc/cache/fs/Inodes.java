@@ -96,6 +96,16 @@ public final class Inodes {
     }
   }
 
+  void checkAccess(Node node, Credentials who, int access) throws ErrnoException {
+    ask(
+        node,
+        who,
+        file -> {
+          Metadata.checkAccess(file, access);
+          return node;
+        });
+  }
+
   BytePath readLink(Node node, Credentials who) throws ErrnoException {
     return offline.readLink(node, () -> ask(node, who, Entries::readLink));
   }

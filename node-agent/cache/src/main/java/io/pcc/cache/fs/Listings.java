@@ -49,6 +49,7 @@ public final class Listings {
   private final Locator locator;
   private final Resolver resolver;
   private final KnownListings known;
+  private final SillyRenames sillyRenames;
   private final @Nullable OfflineListings offline;
   private final ListingHabits habits = new ListingHabits();
   private final Map<Long, Pass> passes = new ConcurrentHashMap<>();
@@ -60,6 +61,7 @@ public final class Listings {
       Locator locator,
       Resolver resolver,
       KnownListings known,
+      SillyRenames sillyRenames,
       Offline offline) {
     this.detours = detours;
     this.handles = handles;
@@ -67,6 +69,7 @@ public final class Listings {
     this.locator = locator;
     this.resolver = resolver;
     this.known = known;
+    this.sillyRenames = sillyRenames;
     this.offline = offline.listings();
   }
 
@@ -166,14 +169,22 @@ public final class Listings {
     reader.seek(offset);
     List<DirectoryReader.Item> page = new ArrayList<>();
     // Only the first entry reads the origin, so an error never strands entries that were counted.
-    DirectoryReader.Item item =
-        reader.hasBuffered()
-            ? reader.peek()
-            : detours
-                .list(() -> handle.opener().call(() -> Optional.ofNullable(reader.peek())))
-                .orElse(null);
-    for (; item != null && fits.test(item); item = reader.hasBuffered() ? reader.peek() : null) {
-      page.add(item);
+    while (page.isEmpty() || reader.hasBuffered()) {
+      DirectoryReader.Item item =
+          reader.hasBuffered()
+              ? reader.peek()
+              : detours
+                  .list(() -> handle.opener().call(() -> Optional.ofNullable(reader.peek())))
+                  .orElse(null);
+      if (item == null) {
+        break;
+      }
+      if (!sillyRenames.hides(item)) {
+        if (!fits.test(item)) {
+          break;
+        }
+        page.add(item);
+      }
       reader.next();
     }
     return page;

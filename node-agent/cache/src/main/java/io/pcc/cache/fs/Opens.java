@@ -28,7 +28,7 @@ import io.pcc.cache.node.Rules;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Observation;
-import io.pcc.cache.restore.StrandedFiles;
+import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -73,7 +73,7 @@ public final class Opens {
   private final Handles handles;
   private final NamedChanges namedChanges;
   private final ForwardedOpens forwardedOpens;
-  private final StrandedFiles stranded;
+  private final DirtyFiles dirty;
   private final Offline offline;
 
   public Opens(
@@ -91,7 +91,7 @@ public final class Opens {
       Handles handles,
       NamedChanges namedChanges,
       ForwardedOpens forwardedOpens,
-      StrandedFiles stranded,
+      DirtyFiles dirty,
       Offline offline) {
     this.nodes = nodes;
     this.leases = leases;
@@ -107,7 +107,7 @@ public final class Opens {
     this.handles = handles;
     this.namedChanges = namedChanges;
     this.forwardedOpens = forwardedOpens;
-    this.stranded = stranded;
+    this.dirty = dirty;
     this.offline = offline;
   }
 
@@ -187,11 +187,13 @@ public final class Opens {
       refuseIfRetired(node);
       Observation observed = revalidator.withCopy(node, who);
       refuseIfRetired(node);
-      if ((flags & O_TRUNC) == 0) {
-        stranded.refuse(node);
-      } else if (stranded.contains(node)) {
+      if (dirty.isLost(node)) {
+        node.content().awaitReleases();
+        if ((flags & O_TRUNC) == 0 || !node.handles().isEmpty()) {
+          dirty.refuseIfLost(node);
+        }
         openAtOrigin(node, who, accessOf(flags)).close();
-        stranded.forget(node);
+        dirty.giveUpIfLost(node);
       }
       RuleMode mode = known != null ? known : applyRule(node, who, observed, visit);
       leaveIfUnfit(node, mode);

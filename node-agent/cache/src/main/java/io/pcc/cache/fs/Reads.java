@@ -13,6 +13,7 @@ import io.pcc.cache.fetch.Supply;
 import io.pcc.cache.node.Content;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.origin.Access;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.Blocks;
@@ -112,7 +113,7 @@ public final class Reads {
       }
     }
     try (Descriptor source = handles.originOf(handle)) {
-      return source.seek(offset, whence);
+      return Access.asCallerOrAgent(handle.opener(), () -> source.seek(offset, whence));
     }
   }
 

@@ -7,6 +7,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.coherence.OwnChanges;
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.copy.Copies;
+import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.node.Hold;
 import io.pcc.cache.node.Located;
 import io.pcc.cache.node.Locator;
@@ -23,11 +24,14 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import java.time.Duration;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** Takes names away, and with a file's last name, its copy. */
 public final class Removal {
+  private static final Duration FETCH_ENDS_WITHIN = Duration.ofSeconds(5);
+
   private final NodeTable nodes;
   private final Changes changes;
   private final Locator locator;
@@ -38,6 +42,7 @@ public final class Removal {
   private final DirtyFiles dirty;
   private final Restores restores;
   private final Callers callers;
+  private final SillyRenames sillyRenames;
 
   public Removal(
       NodeTable nodes,
@@ -49,7 +54,8 @@ public final class Removal {
       OwnChanges ownChanges,
       DirtyFiles dirty,
       Restores restores,
-      Callers callers) {
+      Callers callers,
+      SillyRenames sillyRenames) {
     this.nodes = nodes;
     this.changes = changes;
     this.locator = locator;
@@ -60,6 +66,7 @@ public final class Removal {
     this.dirty = dirty;
     this.restores = restores;
     this.callers = callers;
+    this.sillyRenames = sillyRenames;
   }
 
   void remove(Node.Name name, Credentials who, boolean isDirectory) throws ErrnoException {
@@ -136,37 +143,46 @@ public final class Removal {
       Node node, Node.Name name, Credentials who, boolean isDirectory, Change leased)
       throws ErrnoException {
     try (Descriptor directory = locator.directory(name.directory(), who)) {
-      prepare(node);
-      try (var _ = node.lock()) {
-        losingName(
-            node,
-            name,
-            who,
-            leased,
-            () ->
-                locator.move(
-                    () -> {
-                      Repeats.noting(
-                          Loss.of(node).facts(),
-                          () ->
-                              who.run(
-                                  () -> {
-                                    if (isDirectory) {
-                                      Entries.removeDirectory(directory, name.name());
-                                    } else {
-                                      Entries.unlink(directory, name.name());
-                                    }
-                                  }));
-                      nodes.removeName(node, name);
-                    }));
-      }
+      takeName(
+          node,
+          who,
+          () -> {
+            try (var _ = node.lock()) {
+              losingName(
+                  node,
+                  name,
+                  who,
+                  leased,
+                  () ->
+                      locator.move(
+                          () -> {
+                            Repeats.noting(
+                                Loss.of(node).facts(),
+                                () ->
+                                    who.run(
+                                        () -> {
+                                          if (isDirectory) {
+                                            Entries.removeDirectory(directory, name.name());
+                                          } else {
+                                            Entries.unlink(directory, name.name());
+                                          }
+                                        }));
+                            nodes.removeName(node, name);
+                          }));
+            }
+          });
     } finally {
       name.directory().known().changed();
     }
   }
 
-  /** Call with no lock held, before {@link #losingName}. */
-  void prepare(Node node) throws ErrnoException {
+  /** Runs a change that takes the locks and calls {@link #losingName}. Call with no lock held. */
+  void takeName(Node node, Credentials who, Credentials.Action change) throws ErrnoException {
+    prepare(node);
+    sillyRenames.awaitingReleases(node, who, change);
+  }
+
+  private void prepare(Node node) throws ErrnoException {
 
     // Its other names may be unknown here, and a restore could then not find it.
     if (hasOtherNames(node)) {
@@ -177,6 +193,22 @@ public final class Removal {
         node.content().awaitReleases();
       }
     }
+    if (node.hasContent() && !hasOtherNames(node)) {
+      endFetch(node);
+    }
+  }
+
+  /** One that a program is reading from goes on. */
+  private void endFetch(Node node) throws ErrnoException {
+    Fetch fetch;
+    try (var _ = node.lock()) {
+      fetch = node.content().fetch();
+      if (fetch == null || !node.handles().isEmpty() || node.dirtyCopy() != null) {
+        return;
+      }
+      copies.drop(node);
+    }
+    fetch.awaitClosed(FETCH_ENDS_WITHIN);
   }
 
   /** Runs a change that takes this name from a node that has just been resolved. Needs the lock. */
@@ -184,6 +216,10 @@ public final class Removal {
       Node node, Node.Name name, Credentials who, Change leased, Credentials.Action change)
       throws ErrnoException {
     boolean last = !hasOtherNames(node);
+    if (last && node.isRegular()) {
+      dirty.interruptRestore(node);
+      sillyRenames.deleting(requireNonNull(node.known().last()).stat().inode());
+    }
     // A caller may have looked it up, and be about to open it, with no retry left.
     boolean inUse = !node.handles().isEmpty() || (!node.isDirectory() && callers.mayBeRetrying());
     boolean stranded = inUse && (last || node.names().equals(List.of(name)));

@@ -186,7 +186,7 @@ public final class Renaming {
       }
       prepare(plan, change);
       Move move = new Move(plan.from.path(), plan.to.path());
-      underLocks(
+      carryOut(
           plan,
           change,
           who,
@@ -227,9 +227,6 @@ public final class Renaming {
     for (Map.Entry<Node, Node.Name> arrival : plan.arrivals().entrySet()) {
       departures.beforeMovingFile(arrival.getKey(), arrival.getValue().path(), change);
     }
-    if (plan.other != null && plan.exchanged() == null) {
-      removal.prepare(plan.other);
-    }
   }
 
   private record Move(BytePath from, BytePath to) {
@@ -248,6 +245,15 @@ public final class Renaming {
         return null;
       }
       throw e;
+    }
+  }
+
+  private void carryOut(Plan plan, Change change, Credentials who, Credentials.Action atOrigin)
+      throws ErrnoException {
+    if (plan.other == null || plan.exchanged() != null) {
+      underLocks(plan, change, who, atOrigin);
+    } else {
+      removal.takeName(plan.other, who, () -> underLocks(plan, change, who, atOrigin));
     }
   }
 

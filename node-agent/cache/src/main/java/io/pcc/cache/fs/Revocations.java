@@ -94,7 +94,7 @@ public final class Revocations implements LeaseHolder {
   public void forfeit() {
     for (Node node : dirty.stranded().all().keySet()) {
       try (var _ = node.lock()) {
-        dirty.stranded().forget(node);
+        dirty.giveUpIfLost(node);
       }
     }
     for (Node node : dirty.all()) {

@@ -56,6 +56,7 @@ public final class Syncs {
     }
     Descriptor own;
     try (var _ = node.lock()) {
+      dirty.refuseIfLost(node);
       Copy copy = node.dirtyCopy();
       dirty.syncName(node);
       own = copy == null ? null : node.content().use().reader(store, copy);
@@ -135,8 +136,9 @@ public final class Syncs {
    * The release comes later than the program's next open, whose headroom depends on this file's
    * size.
    */
-  private void measure(Node node) {
+  private void measure(Node node) throws ErrnoException {
     try (var _ = node.lock()) {
+      dirty.refuseIfLost(node);
       Copy copy = node.dirtyCopy();
       if (copy != null) {
         store.measure(copy);

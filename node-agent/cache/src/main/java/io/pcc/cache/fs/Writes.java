@@ -86,7 +86,7 @@ public final class Writes {
             evictor.makeRoom(requireNonNull(handle.node().dirtyCopy()), length);
           }
           (isOrigin ? handle.opener() : Credentials.ROOT)
-              .run(() -> file.allocate(mode, offset, length));
+              .runWrite(() -> file.allocate(mode, offset, length));
           return file;
         });
   }
@@ -116,7 +116,7 @@ public final class Writes {
       return change(
           to,
           (target, _) ->
-              to.opener().call(() -> (int) source.copyTo(offset, target, toOffset, length)));
+              to.opener().write(() -> (int) source.copyTo(offset, target, toOffset, length)));
     }
   }
 

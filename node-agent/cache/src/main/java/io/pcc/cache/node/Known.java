@@ -26,6 +26,7 @@ public final class Known {
   private volatile long announcedAt;
   private volatile long namesPromisedUntil;
   private volatile long madeAt;
+  private volatile long namesCheckedAt;
   private List<Grant> grants = List.of();
   private List<BytePath> absentXattrs = List.of();
 
@@ -34,6 +35,7 @@ public final class Known {
     announcedAt = System.nanoTime() - LONG_AGO_NANOS;
     namesPromisedUntil = announcedAt;
     madeAt = announcedAt;
+    namesCheckedAt = announcedAt;
   }
 
   /** The latest answer, however old. */
@@ -69,6 +71,18 @@ public final class Known {
       forgetAnswers();
     }
     seen = observed;
+  }
+
+  /** The origin's client was made to ask about the directory at that time. */
+  public void namesChecked(long at) {
+    namesCheckedAt = at;
+  }
+
+  /** When it last was, by that or by any other question. */
+  public long namesCheckedAt() {
+    Observation last = seen;
+    long at = namesCheckedAt;
+    return last != null && last.askedAt() - at > 0 ? last.askedAt() : at;
   }
 
   /** This node has made the directory, and has yet to look anything up in it. */

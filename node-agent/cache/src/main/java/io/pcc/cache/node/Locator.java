@@ -7,6 +7,7 @@ import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
@@ -56,6 +57,11 @@ public final class Locator {
   /** Whether the origin is a bucket or a web server. */
   public boolean isRemote() {
     return origin.isRemote();
+  }
+
+  /** Whether the origin's client trusts a name until it next asks about the directory. */
+  public boolean originCachesNames() {
+    return origin.isNfs();
   }
 
   /** Closes the directories that it keeps open. */
@@ -260,7 +266,11 @@ public final class Locator {
       throws ErrnoException {
     return checked(
         node,
-        Access.asCallerOrAgent(who, () -> Entries.open(directory, name.name(), O_PATH)),
+        Access.asCallerOrAgent(
+            who,
+            () ->
+                Entries.open(
+                    directory, name.name(), node.isDirectory() ? O_PATH | O_DIRECTORY : O_PATH)),
         name::path);
   }
 

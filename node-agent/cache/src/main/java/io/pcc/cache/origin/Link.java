@@ -25,15 +25,16 @@ public final class Link {
     return count;
   }
 
-  public void write(Descriptor file, MemorySegment data, long offset) throws ErrnoException {
-    file.write(data, offset);
+  public void write(Descriptor file, MemorySegment data, long offset, Credentials who)
+      throws ErrnoException {
+    who.runWrite(() -> file.write(data, offset));
     carried(Counter.ORIGIN_WRITTEN_BYTES, data.byteSize());
   }
 
   public int writeSome(
       Descriptor file, MemorySegment data, long offset, boolean append, Credentials who)
       throws ErrnoException {
-    int count = who.call(() -> file.writeSome(data, offset, append));
+    int count = who.write(() -> file.writeSome(data, offset, append));
     carried(Counter.ORIGIN_WRITTEN_BYTES, count);
     return count;
   }

@@ -1,6 +1,9 @@
 package io.pcc.cache.origin;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EOVERFLOW;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
@@ -19,9 +22,11 @@ import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.fuse.sys.Stat;
 import java.nio.ByteBuffer;
 import java.time.Instant;
+import java.util.List;
 import java.util.Map;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
@@ -38,6 +43,9 @@ public final class Origin {
   private final Detours detours;
   private final int rootDevice;
   private final Map<Integer, Long> volumes = new ConcurrentHashMap<>();
+
+  /** NFS would unmount an idle one, and might give its device number to another. */
+  private final List<Descriptor> submounts = new CopyOnWriteArrayList<>();
 
   /** Takes over a directory that is open with {@code O_PATH}. */
   public Origin(Descriptor root) throws ErrnoException {
@@ -70,8 +78,14 @@ public final class Origin {
     return tree != null;
   }
 
-  /** Ends the connections to a server. */
+  public boolean isNfs() {
+    return mount != null && mount.type().startsWith("nfs");
+  }
+
+  /** Ends the connections to a server, and lets go of the mounts inside the origin. */
   public void close() {
+    submounts.forEach(Descriptor::close);
+    submounts.clear();
     if (tree != null) {
       tree.close();
     }
@@ -116,6 +130,14 @@ public final class Origin {
       throws ErrnoException {
     if (scheme == IdScheme.HANDLE || scheme == IdScheme.OBJECT) {
       try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH))) {
+        return observeJustOpened(file, path);
+      } catch (ErrnoException e) {
+        if (!e.is(EOVERFLOW)) {
+          throw e;
+        }
+      }
+      // An NFS submount has no handle until it is mounted, which only O_DIRECTORY brings about.
+      try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH | O_DIRECTORY))) {
         return observeJustOpened(file, path);
       }
     }
@@ -179,10 +201,22 @@ public final class Origin {
     Descriptor at = root.retain();
     for (BytePath name : relative.names()) {
       try (Descriptor directory = at) {
-        at = Access.asCallerOrAgent(who, () -> Entries.open(directory, name, O_PATH));
+        at = Access.asCallerOrAgent(who, () -> enter(directory, name));
       }
     }
     return at;
+  }
+
+  /** Opens any file with {@code O_PATH}, and mounts it if it is an automount point. */
+  private static Descriptor enter(Descriptor directory, BytePath name) throws ErrnoException {
+    try {
+      return Entries.open(directory, name, O_PATH | O_DIRECTORY);
+    } catch (ErrnoException e) {
+      if (!e.is(ENOTDIR)) {
+        throw e;
+      }
+      return Entries.open(directory, name, O_PATH);
+    }
   }
 
   private Observation identify(
@@ -238,8 +272,18 @@ public final class Origin {
       top = top.resolve(name);
       try (Descriptor file = walk(top, Credentials.ROOT)) {
         if (file.stat().device() == device) {
+          if (isNfs()) {
+            submounts.add(file.retain());
+          }
           break;
         }
+      } catch (ErrnoException e) {
+        if (!e.is(EACCES)) {
+          throw e;
+        }
+        // Root is squashed on the way. The first that is seen of a file system is its top.
+        top = inside;
+        break;
       }
     }
     long volume = idAt(S_IFDIR, top).low();

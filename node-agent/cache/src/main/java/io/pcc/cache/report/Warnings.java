@@ -1,9 +1,12 @@
 package io.pcc.cache.report;
 
+import java.time.Duration;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
+import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentSkipListMap;
+import java.util.concurrent.TimeUnit;
 
 /** Conditions that an operator should know of. Each is logged once when it begins, not per file. */
 public final class Warnings {
@@ -19,6 +22,7 @@ public final class Warnings {
     INDEX,
     UNREADABLE_DIRTY_FILE,
     RESTORE,
+    MTIME,
     TABLES
   }
 
@@ -36,6 +40,16 @@ public final class Warnings {
   public void raise(Topic topic, String subject, String message) {
     if (standing.put(new Key(topic, subject), message) == null) {
       LOG.log(System.Logger.Level.WARNING, message);
+    }
+  }
+
+  /** For an event: the warning stands for so long, and until then others like it aren't logged. */
+  public void raiseFor(Duration time, Topic topic, String message) {
+    Key key = new Key(topic, "");
+    if (standing.put(key, message) == null) {
+      LOG.log(System.Logger.Level.WARNING, message);
+      CompletableFuture.delayedExecutor(time.toNanos(), TimeUnit.NANOSECONDS, Runnable::run)
+          .execute(() -> standing.remove(key));
     }
   }
 

@@ -6,6 +6,7 @@ import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Destination;
 import io.pcc.cache.store.Health;
 import io.pcc.cache.store.RestoreJournal;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Stat;
 import org.jspecify.annotations.Nullable;
@@ -19,6 +20,7 @@ import org.jspecify.annotations.Nullable;
  * @param resumed whether an earlier restore may have written a part
  * @param suspect whether the origin may have changed and kept the base's version
  * @param forfeited whether it may overwrite nothing
+ * @param checkpoint runs between blocks, and throws if the restore is to stop
  */
 record Attempt(
     Descriptor file,
@@ -31,7 +33,8 @@ record Attempt(
     boolean forfeited,
     RestoreJournal journal,
     Health health,
-    Checksums.Sink checksums)
+    Checksums.Sink checksums,
+    Credentials.Action checkpoint)
     implements AutoCloseable {
 
   @Override

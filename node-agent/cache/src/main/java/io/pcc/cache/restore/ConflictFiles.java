@@ -102,8 +102,14 @@ final class ConflictFiles {
             writer, () -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
       try {
         new Transfer(
-                link, attempt.file(), attempt.stat().size(), file, Checksums.Sink.NONE, () -> {})
-            .run(null, 0, (_, _) -> {}, _ -> {});
+                link,
+                attempt.file(),
+                attempt.stat().size(),
+                file,
+                writer,
+                Checksums.Sink.NONE,
+                attempt.checkpoint())
+            .run(null, 0, Transfer.Witness.NONE, _ -> {});
         Access.owner(file.stat())
             .run(
                 () -> {

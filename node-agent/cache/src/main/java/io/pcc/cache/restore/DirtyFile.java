@@ -16,6 +16,9 @@ final class DirtyFile {
 
   boolean restoring;
 
+  /** The calls that wait for the restore to stop. While there are any, none begins. */
+  volatile int interrupters;
+
   /**
    * Counts opens for writing and other changes, so that a restore can tell that it was overtaken.
    */

@@ -2,6 +2,7 @@ package io.pcc.cache.restore;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.copy.Copies;
 import io.pcc.cache.node.Node;
 import io.pcc.cache.node.NodeIntents;
 import io.pcc.cache.node.NodeTable;
@@ -19,18 +20,21 @@ import org.jspecify.annotations.Nullable;
 public final class DirtyFiles {
   private final NodeTable nodes;
   private final Store store;
+  private final Copies copies;
   private final Map<Node, DirtyFile> files = new ConcurrentHashMap<>();
   private final NodeIntents intents;
   private final StrandedFiles stranded;
 
-  public DirtyFiles(NodeTable nodes, Store store, NodeIntents intents, StrandedFiles stranded) {
+  public DirtyFiles(
+      NodeTable nodes, Store store, Copies copies, NodeIntents intents, StrandedFiles stranded) {
     this.nodes = nodes;
     this.store = store;
+    this.copies = copies;
     this.intents = intents;
     this.stranded = stranded;
   }
 
-  /** Those that have no copy here, and are not among {@link #all}. */
+  /** Those whose data is out of reach. One on a missing disk is not among {@link #all}. */
   public StrandedFiles stranded() {
     return stranded;
   }
@@ -65,9 +69,55 @@ public final class DirtyFiles {
 
   /** Returns with no restore running. The lock is let go meanwhile. */
   public void awaitIdle(Node node) {
-    for (DirtyFile file = files.get(node); file != null && file.restoring; file = files.get(node)) {
+    for (DirtyFile file = files.get(node);
+        file != null && (file.restoring || file.interrupters > 0);
+        file = files.get(node)) {
       file.awaited = true;
       file.idle.awaitUninterruptibly();
+    }
+  }
+
+  /**
+   * The same, but a restore stops at its next block and closes the origin's file. It goes on when
+   * the lock is next free, if the file is still dirty.
+   */
+  @SuppressWarnings("NonAtomicVolatileUpdate") // the lock orders the writers
+  public void interruptRestore(Node node) {
+    for (DirtyFile file = files.get(node); file != null && file.restoring; file = files.get(node)) {
+      file.interrupters++;
+      file.awaited = true;
+      file.idle.awaitUninterruptibly();
+      file.interrupters--;
+      file.idle.signalAll();
+    }
+  }
+
+  /**
+   * Whether the file's data is out of reach: its cache disk is missing, or something has deleted
+   * its dirty copy. The latter is found here, and strands it.
+   */
+  public boolean isLost(Node node) {
+    Copy copy = node.dirtyCopy();
+    if (copy != null && !stranded.contains(node) && store.noteIfLost(copy)) {
+      stranded.add(node, copy.destination().path());
+    }
+    return stranded.contains(node);
+  }
+
+  public void refuseIfLost(Node node) throws ErrnoException {
+    if (isLost(node)) {
+      stranded.refuse(node);
+    }
+  }
+
+  /** If the file's data is out of reach, the origin's version stands from now on. */
+  public void giveUpIfLost(Node node) {
+    if (isLost(node)) {
+      if (node.dirtyCopy() != null) {
+        copies.drop(node);
+        node.known().changed();
+      }
+      remove(node);
     }
   }
 

@@ -1,7 +1,6 @@
 package io.pcc.cache.restore;
 
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
-import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.cache.copy.Comparison;
 import io.pcc.cache.node.Located;
@@ -10,10 +9,11 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Hash;
+import io.pcc.cache.store.RestoreJournal;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** Decides whether what the origin holds may be overwritten. */
@@ -41,45 +41,61 @@ final class Reconciler {
         Access.reopen(located.file(), O_RDONLY, attempt.destination().writer())) {
       if (attempt.resumed()) {
         return afterUnfinishedRestore(
-            attempt, origin, now, base == null ? new BlockHashes() : base);
+            attempt, origin, now.size(), base == null ? new BlockHashes() : base);
       }
       // A chmod, a rename or a touch moves the version too.
       if (base != null
           && now.size() == attempt.base().size()
-          && comparison.matches(origin, now.size(), base)) {
+          && comparison.matches(origin, now.size(), base, attempt.destination().writer())) {
         return new Ours(base);
       }
       return now.size() == attempt.stat().size() ? ifEqualToCopy(attempt, origin) : new Foreign();
     }
   }
 
-  /** Each block must be the base's, or what an earlier try wrote, whole or in part. */
+  /** The size and each page must be the base's, or what an earlier try wrote. */
   private Verdict afterUnfinishedRestore(
-      Attempt attempt, Descriptor origin, Version now, BlockHashes base) throws ErrnoException {
-    long size = now.size();
-    // Then even a torn block is ours, though the copy may have changed too much since to show it.
-    boolean asWeLeftIt = attempt.journal().wasLeftAt(now);
-    long longestOurs = Math.max(attempt.base().size(), attempt.stat().size());
+      Attempt attempt, Descriptor origin, long size, BlockHashes base) throws ErrnoException {
+    RestoreJournal journal = attempt.journal();
+    long baseSize = attempt.base().size();
+    long ownSize = attempt.stat().size();
+    // A restore over an unknown base begins by emptying the file.
+    long shortest =
+        attempt.hashes() == null ? 0 : Math.min(baseSize, journal.shortest().orElse(ownSize));
+    long longest = Math.max(Math.max(baseSize, ownSize), journal.longest().orElse(0));
+    if (size != ownSize && (size < shortest || size > longest)) {
+      return new Foreign();
+    }
+    Credentials writer = attempt.destination().writer();
     BlockHashes found = new BlockHashes();
-    for (long block = base.nextInUse(origin, 0, size);
+    for (long block = Comparison.nextInUse(origin, 0, size, base, writer);
         block >= 0;
-        block = base.nextInUse(origin, block + 1, size)) {
+        block = Comparison.nextInUse(origin, block + 1, size, base, writer)) {
+      attempt.checkpoint().run();
       MemorySegment theirs = comparison.read(origin, block, size);
       Hash hash = Hash.of(theirs);
-      Set<Hash> tried = attempt.journal().tried(block);
-      if (!asWeLeftIt && !hash.equals(base.get(block)) && !tried.contains(hash)) {
-        MemorySegment mine = copyBlock(attempt, block);
-        if (Blocks.offset(block) + theirs.byteSize() > longestOurs
-            || !(tried.isEmpty() ? theirs.mismatch(mine) < 0 : isPartOf(theirs, mine))) {
-          return new Foreign();
-        }
+      Hash before = base.get(block);
+      long zerosFrom = before.equals(Hash.ZERO) ? 0 : Blocks.length(block, shortest);
+      if (!hash.equals(before)
+          && !journal.tried(block).contains(hash)
+          && !isPadded(theirs, Blocks.length(block, baseSize), before)
+          && !new TornBlock(copyBlock(attempt, block), journal.pages(block), zerosFrom)
+              .explains(theirs)) {
+        return new Foreign();
       }
       // Without a journal entry, a block that matches the copy may still be ours and unsynced.
-      found.put(block, hash.equals(base.get(block)) ? hash : Hash.UNKNOWN);
+      found.put(block, hash.equals(before) ? hash : Hash.UNKNOWN);
     }
     // What a failed try wrote may be in the origin client's memory only, so it is written again.
-    attempt.journal().blocks().forEach(block -> found.put(block, Hash.UNKNOWN));
+    journal.blocks().forEach(block -> found.put(block, Hash.UNKNOWN));
     return new Ours(found);
+  }
+
+  /** Whether it is the base's last block, with the zeros that a write past it has added. */
+  private static boolean isPadded(MemorySegment block, int length, Hash hash) {
+    return length < block.byteSize()
+        && Blocks.isZero(block.asSlice(length))
+        && Hash.of(block.asSlice(0, length)).equals(hash);
   }
 
   private Verdict ifEqualToCopy(Attempt attempt, Descriptor origin) throws ErrnoException {
@@ -90,32 +106,13 @@ final class Reconciler {
         block = Blocks.nextWithData(attempt.file(), block + 1, size)) {
       mine.put(block, Hash.of(copyBlock(attempt, block)));
     }
-    return comparison.matches(origin, size, mine) ? new Ours(mine) : new Foreign();
+    return comparison.matches(origin, size, mine, attempt.destination().writer())
+        ? new Ours(mine)
+        : new Foreign();
   }
 
   private static MemorySegment copyBlock(Attempt attempt, long block) throws ErrnoException {
     MemorySegment data = Blocks.secondBuffer(Blocks.SIZE);
     return data.asSlice(0, attempt.file().read(data, Blocks.offset(block)));
-  }
-
-  /** Whether a write of {@code mine} that was cut short could have left {@code theirs}. */
-  static boolean isPartOf(MemorySegment theirs, MemorySegment mine) {
-    long common = Math.min(theirs.byteSize(), mine.byteSize());
-    for (long at = 0; at < common; at += Blocks.PAGE) {
-      MemorySegment page = mine.asSlice(at, Math.min(Blocks.PAGE, mine.byteSize() - at));
-      if (at + page.byteSize() <= common
-          && !Blocks.isZero(page)
-          && page.mismatch(theirs.asSlice(at, page.byteSize())) < 0) {
-        return true;
-      }
-    }
-    // No whole page arrived, so all that did must be ours, and the rest unwritten.
-    for (long at = 0; at < theirs.byteSize(); at++) {
-      byte actual = theirs.get(JAVA_BYTE, at);
-      if (actual != 0 && (at >= common || actual != mine.get(JAVA_BYTE, at))) {
-        return false;
-      }
-    }
-    return true;
   }
 }

@@ -1,8 +1,12 @@
 package io.pcc.cache.restore;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EAGAIN;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.EIO;
+import static io.pcc.fuse.sys.Errno.ENOSYS;
+import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
@@ -25,17 +29,20 @@ import io.pcc.cache.origin.Pace;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
+import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.BlockHashes;
-import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.sys.Timestamp;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
@@ -43,6 +50,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Carries out one restore of one file. */
 public final class Restorer {
+  private static final Duration WARN_OF_MTIME_FOR = Duration.ofMinutes(10);
+
   private final DirtyFiles dirty;
   private final Origin origin;
   private final Locator locator;
@@ -56,6 +65,7 @@ public final class Restorer {
   private final Invalidator invalidator;
   private final NodeIntents intents;
   private final Pace pace;
+  private final Warnings warnings;
 
   public Restorer(
       DirtyFiles dirty,
@@ -68,7 +78,8 @@ public final class Restorer {
       Invalidator invalidator,
       Counters counters,
       NodeIntents intents,
-      Pace pace) {
+      Pace pace,
+      Warnings warnings) {
     this.dirty = dirty;
     this.origin = origin;
     this.locator = locator;
@@ -80,6 +91,7 @@ public final class Restorer {
     this.counters = counters;
     this.intents = intents;
     this.pace = pace;
+    this.warnings = warnings;
     this.reconciler = new Reconciler(new Comparison(link));
     this.conflicts = new ConflictFiles(origin, link, store.conflicts(), counters);
   }
@@ -99,13 +111,14 @@ public final class Restorer {
       try {
         return attempt(node, awaited, progress);
       } catch (Overtaken e) {
-        // What looked like an outsider's change was ours, so the file is judged again.
+        // The file is judged again, if it is still dirty.
       }
     }
   }
 
   /**
-   * The copy's base or path moved, by a change through the mount, after the attempt had noted them.
+   * A change through the mount moved the copy's base or path after the attempt had noted them, or
+   * is to delete the file.
    */
   private static final class Overtaken extends ErrnoException {
     Overtaken() {
@@ -128,7 +141,8 @@ public final class Restorer {
       }
       changes = file.changes;
       closed = !hasWriters(node);
-      attempt = begin(requireNonNull(node.dirtyCopy()));
+      dirty.refuseIfLost(node);
+      attempt = begin(file, requireNonNull(node.dirtyCopy()));
       file.restoring = true;
       file.awaited = awaited;
       hold = file.hold.another(); // the file's own ends the moment that it is clean
@@ -159,22 +173,29 @@ public final class Restorer {
     }
   }
 
-  private Attempt begin(Copy copy) throws ErrnoException {
+  private Attempt begin(DirtyFile dirtyFile, Copy copy) throws ErrnoException {
     try (Descriptor file = store.open(copy, O_RDONLY)) {
       Stat stat = file.stat();
       boolean resumed = copy.isRestoring();
+      BlockHashes hashes = store.baseHashes(copy);
+      Checksums checksums = copy.disk().checksums();
       return new Attempt(
           file.retain(),
           stat,
           copy.destination(),
           copy.base(),
-          store.baseHashes(copy),
+          hashes,
           resumed,
           copy.suspect() != null,
           copy.isForfeited(),
           store.beginRestore(copy),
           copy.health(),
-          copy.disk().checksums().begin(copy, stat.size()));
+          hashes == null ? checksums.begin(copy, stat.size()) : checksums.renew(copy, stat.size()),
+          () -> {
+            if (dirtyFile.interrupters > 0 || !dirty.contains(dirtyFile)) {
+              throw new Overtaken();
+            }
+          });
     }
   }
 
@@ -231,31 +252,29 @@ public final class Restorer {
       LongConsumer progress)
       throws ErrnoException {
     Node node = file.node();
-    Transfer.Witness witness =
-        (block, hash) -> {
-          pace.take(Blocks.length(block, attempt.stat().size()), () -> file.awaited);
-          attempt.journal().add(block, hash);
-        };
-    try {
-      BlockHashes hashes =
-          new Transfer(
-                  link,
-                  attempt.file(),
-                  attempt.stat().size(),
-                  target,
-                  attempt.checksums(),
-                  () -> intents.confirm(node))
-              .run(ours.hashes(), located.observed().stat().size(), witness, progress);
-      target.flush();
-      return hashes;
-    } catch (ErrnoException e) {
-      try {
-        attempt.journal().failedAt(Version.of(origin.detours().stat(located.file())));
-      } catch (ErrnoException outOfReach) {
-        // The next try judges by the blocks alone.
-      }
-      throw e;
-    }
+    Credentials writer = attempt.destination().writer();
+    long size = attempt.stat().size();
+    attempt.journal().addSize(size);
+    BlockHashes hashes =
+        new Transfer(
+                link,
+                attempt.file(),
+                size,
+                target,
+                writer,
+                attempt.checksums(),
+                () -> {
+                  attempt.checkpoint().run();
+                  intents.confirm(node);
+                })
+            .run(
+                ours.hashes(),
+                located.observed().stat().size(),
+                new Journaling(
+                    attempt, located.file(), link, bytes -> pace.take(bytes, () -> file.awaited)),
+                progress);
+    writer.runWrite(target::flush);
+    return hashes;
   }
 
   private void unmark(DirtyFile file) {
@@ -271,13 +290,29 @@ public final class Restorer {
     attempt.health().tolerate(attempt.file()::sync);
   }
 
+  /** The data is there, so a refusal that no retry would end doesn't keep the file dirty. */
   private void keepMtime(Located located, Attempt attempt) throws ErrnoException {
     Stat now = origin.detours().stat(located.file());
     Instant wanted = attempt.stat().mtime();
-    if (!now.mtime().equals(wanted)) {
+    if (now.mtime().equals(wanted)) {
+      return;
+    }
+    try {
       Access.runAsCallerOrAgent(
           Access.owner(now),
           () -> Metadata.setTimes(located.file(), Timestamp.UNCHANGED, Timestamp.of(wanted)));
+    } catch (ErrnoException e) {
+      if (!e.is(EPERM, EACCES, EOPNOTSUPP, ENOSYS, EINVAL)) {
+        throw e;
+      }
+      warnings.raiseFor(
+          WARN_OF_MTIME_FOR,
+          Warnings.Topic.MTIME,
+          "the origin refused the mtime of "
+              + attempt.destination().path()
+              + " ("
+              + e.getMessage()
+              + "); such files are restored whole, and get the time of their restore");
     }
   }
 

@@ -176,7 +176,7 @@ public final class Restores {
   private void due(DirtyFile file) {
     boolean urgent;
     try (var _ = file.node().lock()) {
-      if (!dirty.contains(file)) {
+      if (!dirty.contains(file) || dirty.isLost(file.node())) {
         return;
       }
       if (file.restoring && !file.awaited && !file.hurried) {

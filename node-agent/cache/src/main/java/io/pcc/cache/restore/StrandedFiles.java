@@ -19,11 +19,14 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
 /**
- * The files that are dirty on a cache disk which the mount lacks. The origin has an older version
- * of each, so it is refused, here and on other nodes, until it is deleted, overwritten or
- * forfeited.
+ * The files whose dirty copy has been deleted, or is on a disk that the mount lacks. The origin has
+ * an older version of each, so it is refused, here and on other nodes, until it is deleted,
+ * overwritten or forfeited.
  */
 public final class StrandedFiles {
+  public static final String CAUSE =
+      "it is dirty on a cache disk that is missing, or that has lost its copy";
+
   private static final int NAMED = 20;
 
   private record Stranded(Hold hold, BytePath path) {}
@@ -54,6 +57,12 @@ public final class StrandedFiles {
     report();
   }
 
+  /** Its write intent stays. Needs the lock. */
+  void add(Node node, BytePath path) {
+    files.put(node, new Stranded(nodes.hold(node), path));
+    report();
+  }
+
   /** Each with the path that it had. */
   public Map<Node, BytePath> all() {
     return files.entrySet().stream()
@@ -66,12 +75,12 @@ public final class StrandedFiles {
 
   public void refuse(Node node) throws ErrnoException {
     if (contains(node)) {
-      throw new ErrnoException(EIO, "it is dirty on a cache disk that is missing");
+      throw new ErrnoException(EIO, CAUSE);
     }
   }
 
   /** The origin's version stands from now on. Needs the lock. */
-  public void forget(Node node) {
+  void forget(Node node) {
     Stranded file = files.remove(node);
     if (file != null) {
       store.forgetStranded(node.id());
@@ -89,7 +98,7 @@ public final class StrandedFiles {
     }
     warnings.raise(
         Warnings.Topic.STRANDED,
-        "a missing cache disk has the only copy of "
+        "a cache disk that is missing, or has lost files, had the only copy of "
             + Units.files(count)
             + ": "
             + files.values().stream()
@@ -98,6 +107,6 @@ public final class StrandedFiles {
                 .sorted()
                 .collect(joining(", "))
             + (count > NAMED ? " and more" : "")
-            + "; they give EIO until the disk is back for a new mount, or until 'pcc forfeit' gives them up");
+            + "; they give EIO until the copies are back for a new mount, or until 'pcc forfeit' gives them up");
   }
 }

@@ -1,13 +1,16 @@
 package io.pcc.cache.restore;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOSYS;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.FALLOC_FL_KEEP_SIZE;
 import static io.pcc.fuse.sys.Posix.FALLOC_FL_PUNCH_HOLE;
 import static io.pcc.fuse.sys.Posix.SEEK_DATA;
 import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
 
+import io.pcc.cache.origin.Access;
 import io.pcc.cache.origin.Link;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
@@ -24,15 +27,22 @@ import org.jspecify.annotations.Nullable;
  * Writes a copy into one file at the origin, in place: only the blocks that differ, and no holes.
  */
 final class Transfer {
-  /** Hears of each block before it is written. */
+  /** Hears of each change before it is made. */
   interface Witness {
-    void writing(long block, Hash hash);
+    Witness NONE = (_, _, _, _) -> {};
+
+    void writing(long block, Hash hash, MemorySegment data, boolean overOldData)
+        throws ErrnoException;
+
+    /** The target's block is about to end at this size of the file. */
+    default void cutting(long block, long size) throws ErrnoException {}
   }
 
   private final Link link;
   private final Descriptor copy;
   private final long size;
   private final Descriptor target;
+  private final Credentials writer;
   private final Checksums.Sink checksums;
   private boolean wrote;
   private final Credentials.Action confirmLease;
@@ -43,12 +53,14 @@ final class Transfer {
       Descriptor copy,
       long size,
       Descriptor target,
+      Credentials writer,
       Checksums.Sink checksums,
       Credentials.Action confirmLease) {
     this.link = link;
     this.copy = copy;
     this.size = size;
     this.target = target;
+    this.writer = writer;
     this.checksums = checksums;
     this.confirmLease = confirmLease;
   }
@@ -67,7 +79,15 @@ final class Transfer {
       return run(new BlockHashes(), 0, witness, progress);
     }
     BlockHashes hashes = new BlockHashes();
-    long end = presentSize;
+    long end = Math.min(presentSize, size);
+    // First, so that no page is left half old and half new.
+    if (size < presentSize) {
+      long last = size / Blocks.SIZE;
+      if (Blocks.length(last, size) > 0 && !present.get(last).equals(Hash.ZERO)) {
+        witness.cutting(last, size);
+      }
+      resize(size);
+    }
     for (long block = present.nextInUse(copy, 0, size);
         block >= 0;
         block = present.nextInUse(copy, block + 1, size)) {
@@ -76,19 +96,19 @@ final class Transfer {
       data.asSlice(copy.read(data, Blocks.offset(block))).fill((byte) 0);
       Hash hash = Hash.of(data);
       hashes.put(block, hash);
-      checksums.put(block, data);
       if (!hash.equals(present.get(block)) || Blocks.offset(block) >= presentSize) {
-        witness.writing(block, hash);
-        end =
-            Math.max(end, write(data, Blocks.offset(block), !present.get(block).equals(Hash.ZERO)));
+        boolean overOldData = !present.get(block).equals(Hash.ZERO);
+        witness.writing(block, hash, data, overOldData);
+        end = Math.max(end, write(data, Blocks.offset(block), overOldData));
       }
+      checksums.put(block, data);
       progress.accept(Blocks.offset(block) + data.byteSize());
     }
     if (end != size) {
       resize(size);
     }
     if (wrote) {
-      target.sync();
+      writer.runWrite(target::sync);
     }
     return hashes;
   }
@@ -96,7 +116,7 @@ final class Transfer {
   private void resize(long length) throws ErrnoException {
     confirmLease.run();
     wrote = true;
-    target.truncate(length);
+    Access.runAsCallerOrAgent(writer, () -> target.truncate(length));
   }
 
   /** Returns the offset after the last byte that it wrote, or 0. */
@@ -112,7 +132,7 @@ final class Transfer {
       // The bytes that were hashed decide, in case a writer has changed the holes since.
       boolean hole = data > at && Blocks.isZero(piece);
       if (!hole || (overOldData && !punch(at, piece.byteSize()))) {
-        link.write(target, piece, at);
+        link.write(target, piece, at, writer);
         end = next;
       }
       at = next;
@@ -122,10 +142,12 @@ final class Transfer {
 
   private boolean punch(long offset, long length) throws ErrnoException {
     try {
-      target.allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length);
+      writer.runWrite(
+          () -> target.allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length));
       return true;
     } catch (ErrnoException e) {
-      if (e.is(EOPNOTSUPP, ENOSYS, EINVAL)) {
+      // NFS checks the writer's right again, which the open file may have outlived.
+      if (e.is(EOPNOTSUPP, ENOSYS, EINVAL, EACCES, EPERM)) {
         return false;
       }
       throw e;

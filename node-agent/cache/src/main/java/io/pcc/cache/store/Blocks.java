@@ -1,8 +1,10 @@
 package io.pcc.cache.store;
 
+import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENXIO;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
+import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.SEEK_DATA;
 
 import io.pcc.fuse.sys.Descriptor;
@@ -68,7 +70,8 @@ public final class Blocks {
       if (e.is(ENXIO)) {
         return limit;
       }
-      if (e.is(EINVAL, EOPNOTSUPP)) {
+      // NFS checks the caller's right again, which its open file may have outlived.
+      if (e.is(EINVAL, EOPNOTSUPP, EACCES, EPERM)) {
         return whence == SEEK_DATA ? offset : limit;
       }
       throw e;

@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import io.pcc.cache.origin.FileId;
@@ -29,6 +30,11 @@ public final class Checksums {
     Sink NONE = (_, _) -> {};
 
     void put(long block, MemorySegment data);
+
+    /** Those that a block of this length had before it is put, if they were kept. */
+    default @Nullable PageSums ofBlock(long block, int length) {
+      return null;
+    }
   }
 
   /** A smaller file is checked whole, by its hash, which spares it a second inode. */
@@ -58,6 +64,40 @@ public final class Checksums {
         () ->
             Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_TRUNC | O_WRONLY).close());
     return (block, data) -> write(id, 0, block, data);
+  }
+
+  /**
+   * For a restore over a known base. Each block keeps its checksums until it is put, so that {@link
+   * #ofBlock} can tell what the origin has there.
+   */
+  public Sink renew(Copy copy, long size) {
+    if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
+      return Sink.NONE;
+    }
+    FileId id = copy.id;
+    health.tolerate(
+        () -> {
+          try (Descriptor file =
+              Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_WRONLY)) {
+            file.truncate(
+                Math.min(file.stat().size(), Blocks.count(size) * PER_BLOCK * Integer.BYTES));
+          }
+        });
+    return new Sink() {
+      @Override
+      public void put(long block, MemorySegment data) {
+        if (Blocks.isZero(data)) {
+          clear(id, block);
+        } else {
+          write(id, 0, block, data);
+        }
+      }
+
+      @Override
+      public @Nullable PageSums ofBlock(long block, int length) {
+        return read(id, block, length);
+      }
+    };
   }
 
   /** For a fetch, which puts pages in any order. Null if the copy is to have none. */
@@ -134,6 +174,28 @@ public final class Checksums {
     health.tolerate(() -> Entries.unlinkIfPresent(directory, CacheDirectory.name(id)));
   }
 
+  private @Nullable PageSums read(FileId id, long block, int length) {
+    MemorySegment sums = ROOM.get();
+    try (Descriptor file = Entries.open(directory, CacheDirectory.name(id), O_RDONLY)) {
+      sums = sums.asSlice(0, file.read(sums, block * PER_BLOCK * Integer.BYTES));
+    } catch (ErrnoException e) {
+      health.report(e);
+      return null;
+    }
+    return Blocks.isZero(sums) ? null : new PageSums(length, sums.toArray(JAVA_BYTE));
+  }
+
+  private void clear(FileId id, long block) {
+    if (read(id, block, Blocks.SIZE) != null) {
+      health.tolerate(
+          () -> {
+            try (Descriptor file = Entries.open(directory, CacheDirectory.name(id), O_WRONLY)) {
+              file.write(new byte[PER_BLOCK * Integer.BYTES], block * PER_BLOCK * Integer.BYTES);
+            }
+          });
+    }
+  }
+
   /** A block of zeros gets none, so that a sparse file's are sparse too. */
   private void write(FileId id, int flags, long block, MemorySegment data) {
     if (Blocks.isZero(data)) {
@@ -148,7 +210,7 @@ public final class Checksums {
         });
   }
 
-  private static int of(ByteBuffer bytes, int page) {
+  static int of(ByteBuffer bytes, int page) {
     CRC32C crc = new CRC32C();
     crc.update(
         bytes

@@ -22,6 +22,9 @@ import org.jspecify.annotations.Nullable;
 final class DirtyMarks {
   private static final int LONGEST_LINK = 1000;
 
+  /** In place of a disk's label, and never one. */
+  private static final String LOST = "lost";
+
   private final List<Disk> disks;
   private final Map<Disk, String> labels = new HashMap<>();
   private final Map<FileId, Disk> strandedBy = new ConcurrentHashMap<>();
@@ -86,15 +89,24 @@ final class DirtyMarks {
     if (label == null || other == null || copy.doomed) {
       return;
     }
-    BytePath mark = BytePath.of(label).resolve(copy.destination().path());
     other.tolerate(
         () -> {
-          Entries.unlinkIfPresent(areaOf(other), CacheDirectory.name(copy.id));
-          Entries.symlink(
-              areaOf(other),
-              CacheDirectory.name(copy.id),
-              mark.slice(0, Math.min(mark.length(), LONGEST_LINK)));
+          write(other, label, copy);
           copy.markedOn = other;
+        });
+  }
+
+  /**
+   * The copy has been deleted from its disk. The file is stranded until {@link #removeStranded}.
+   */
+  void putLost(Copy copy) {
+    Disk disk = copy.disk();
+    remove(copy);
+    strandedBy.put(copy.id, disk);
+    disk.tolerate(
+        () -> {
+          write(disk, LOST, copy);
+          areaOf(disk).sync();
         });
   }
 
@@ -128,6 +140,13 @@ final class DirtyMarks {
       }
     }
     return null;
+  }
+
+  private static void write(Disk disk, String label, Copy copy) throws ErrnoException {
+    BytePath mark = BytePath.of(label).resolve(copy.destination().path());
+    BytePath name = CacheDirectory.name(copy.id);
+    Entries.unlinkIfPresent(areaOf(disk), name);
+    Entries.symlink(areaOf(disk), name, mark.slice(0, Math.min(mark.length(), LONGEST_LINK)));
   }
 
   /** Empty if it is no link. */

@@ -55,7 +55,7 @@ public final class Health {
           "the disk of the cache "
               + directory.path()
               + " is full; what doesn't fit goes to the origin");
-    } else if (e.is(EIO, EROFS, EPERM, EACCES)) {
+    } else if (e.is(EIO, EROFS, EPERM, EACCES) && !(e instanceof LostCopy)) {
       retryAt = System.nanoTime() + RETRY_AFTER_NANOS;
       fail(e);
     }

@@ -3,31 +3,44 @@ package io.pcc.cache.store;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
+import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import java.lang.foreign.Arena;
+import java.lang.foreign.MemorySegment;
 import java.nio.BufferUnderflowException;
+import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
+import java.util.OptionalLong;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The blocks that an unfinished restore set out to write, and their hashes. With it, a later try
- * can tell its own work at the origin from an outsider's. Losing it can only cause a needless
- * conflict.
+ * What an unfinished restore set out to write, and over what. With it, a later try can tell its own
+ * work at the origin from an outsider's. Losing it can only cause a needless conflict, so no call
+ * throws: a failing cache disk must not stop data from leaving it.
  */
 public final class RestoreJournal implements AutoCloseable {
-  /** In place of a block: the entry is the hash of a version that a failed try left. */
-  private static final long LEFT_VERSION = -1;
+  // An entry begins with a block's number, and goes on with its hash; or else with one of these.
+  private static final long UNUSED_HASH = -1;
+  private static final long SIZE = -2;
+  private static final long PAGES = -3;
+
+  private static final int LONGEST_ENTRY = 2048;
 
   private final Health health;
   private final Map<Long, Set<Hash>> earlier = new HashMap<>();
+  private final Set<Long> sizes = new HashSet<>();
+
+  /** Where each block's page sums are in the file. A terabyte has a gigabyte of them. */
+  private final Map<Long, List<Long>> pagesAt = new HashMap<>();
+
   private @Nullable Descriptor file;
   private long end;
 
@@ -37,28 +50,17 @@ public final class RestoreJournal implements AutoCloseable {
       file =
           Entries.open(
               directory, CacheDirectory.name(id), O_CREAT | O_RDWR | (resume ? 0 : O_TRUNC));
-      read(file);
+      if (resume) {
+        read(file);
+      }
     } catch (ErrnoException e) {
       health.report(e);
     }
   }
 
-  private void read(Descriptor journal) throws ErrnoException {
-    try {
-      for (Decoder in = new Decoder(journal.readAll()); in.hasMore(); end = in.position()) {
-        long block = in.block(LEFT_VERSION);
-        Hash hash = in.hash();
-        earlier.computeIfAbsent(block, _ -> new HashSet<>()).add(hash);
-      }
-    } catch (BufferUnderflowException broken) {
-      // Or what later entries don't cover of the rest would be read as entries.
-      journal.truncate(end);
-    }
-  }
-
   /** The blocks that earlier tries may have written. */
   public List<Long> blocks() {
-    return earlier.keySet().stream().filter(block -> block != LEFT_VERSION).toList();
+    return List.copyOf(earlier.keySet());
   }
 
   /** What earlier tries may have written to a block. */
@@ -66,29 +68,51 @@ public final class RestoreJournal implements AutoCloseable {
     return earlier.getOrDefault(block, Set.of());
   }
 
-  /** This try has failed, and leaves the origin's file at this version. */
-  public void failedAt(Version version) {
-    add(LEFT_VERSION, hashOf(version));
+  /** The versions of a block whose pages earlier tries wrote, or wrote over. */
+  public List<PageSums> pages(long block) {
+    List<PageSums> found = new ArrayList<>();
+    Descriptor journal = file;
+    if (journal != null) {
+      for (long at : pagesAt.getOrDefault(block, List.of())) {
+        try {
+          found.add(PageSums.decode(decoderAt(journal, at, LONGEST_ENTRY)));
+        } catch (ErrnoException e) {
+          health.report(e);
+        } catch (BufferUnderflowException damaged) {
+          // It proves nothing.
+        }
+      }
+    }
+    return found;
   }
 
-  public boolean wasLeftAt(Version version) {
-    return tried(LEFT_VERSION).contains(hashOf(version));
+  /** The least size that an earlier try may have cut the file to. */
+  public OptionalLong shortest() {
+    return sizes.stream().mapToLong(Long::longValue).min();
   }
 
-  /**
-   * Called before the block is written. A failing cache disk must not stop data from leaving it.
-   */
-  public void add(long block, Hash hash) {
-    if (file == null || tried(block).contains(hash)) {
-      return;
+  /** The greatest size that an earlier try may have given the file. */
+  public OptionalLong longest() {
+    return sizes.stream().mapToLong(Long::longValue).max();
+  }
+
+  /** Call before the file may get this size. */
+  public void addSize(long size) {
+    if (!sizes.contains(size)) {
+      append(new Encoder().number(SIZE).number(size));
     }
-    try {
-      byte[] entry = entry(block, hash);
-      file.write(entry, end);
-      end += entry.length;
-    } catch (ErrnoException e) {
-      health.report(e);
+  }
+
+  /** Call before the block is written. */
+  public void add(long block, Hash hash, PageSums pages) {
+    if (!tried(block).contains(hash)) {
+      append(pages.encode(new Encoder().number(block).hash(hash).number(PAGES).number(block)));
     }
+  }
+
+  /** Call before a block with these pages is first written over. */
+  public void addOverwritten(long block, PageSums pages) {
+    append(pages.encode(new Encoder().number(PAGES).number(block)));
   }
 
   @Override
@@ -98,11 +122,58 @@ public final class RestoreJournal implements AutoCloseable {
     }
   }
 
-  private static byte[] entry(long block, Hash hash) {
-    return new Encoder().number(block).hash(hash).toBytes();
+  private void read(Descriptor journal) throws ErrnoException {
+    long start;
+    do {
+      start = end;
+      try {
+        for (Decoder in = decoderAt(journal, start, Blocks.SIZE);
+            in.hasMore();
+            end = start + in.position()) {
+          readEntry(in, start);
+        }
+      } catch (BufferUnderflowException cutShort) {
+        // The next round begins with this entry.
+      }
+    } while (end > start);
+    // Or what later entries don't cover of a damaged rest would be read as entries.
+    journal.truncate(end);
   }
 
-  private static Hash hashOf(Version version) {
-    return Hash.of(new Encoder().version(version).toBytes());
+  private void readEntry(Decoder in, long start) {
+    long first = in.block(PAGES);
+    if (first == PAGES) {
+      long block = in.block(0);
+      long at = start + in.position();
+      var _ = PageSums.decode(in);
+      pagesAt.computeIfAbsent(block, _ -> new ArrayList<>(2)).add(at);
+    } else if (first == SIZE) {
+      sizes.add(in.amount());
+    } else {
+      Hash hash = in.hash();
+      if (first != UNUSED_HASH) {
+        earlier.computeIfAbsent(first, _ -> new HashSet<>()).add(hash);
+      }
+    }
+  }
+
+  private static Decoder decoderAt(Descriptor journal, long offset, int length)
+      throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      MemorySegment room = arena.allocate(length);
+      return new Decoder(room.asSlice(0, journal.read(room, offset)).toArray(JAVA_BYTE));
+    }
+  }
+
+  private void append(Encoder entry) {
+    try {
+      if (file != null) {
+        byte[] bytes = entry.toBytes();
+        file.write(bytes, end);
+        end += bytes.length;
+      }
+    } catch (ErrnoException e) {
+      health.report(e);
+    }
   }
 }

@@ -1,6 +1,7 @@
 package io.pcc.cache.store;
 
 import static io.pcc.fuse.sys.Errno.ENAMETOOLONG;
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ENOSPC;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_EXCL;
@@ -210,11 +211,36 @@ public final class Store {
   }
 
   public Descriptor open(Copy copy, int flags) throws ErrnoException {
-    return Entries.open(copy.disk().root, copy.file, flags);
+    try {
+      return Entries.open(copy.disk().root, copy.file, flags);
+    } catch (ErrnoException e) {
+      throw (flags & O_CREAT) == 0 ? explain(copy, e) : e;
+    }
   }
 
   public Stat stat(Copy copy) throws ErrnoException {
-    return copy.disk().root.stat(copy.file);
+    try {
+      return copy.disk().root.stat(copy.file);
+    } catch (ErrnoException e) {
+      throw explain(copy, e);
+    }
+  }
+
+  /** Returns whether a dirty copy has been deleted. If so, later mounts find it stranded. */
+  public boolean noteIfLost(Copy copy) {
+    try {
+      stat(copy);
+    } catch (LostCopy e) {
+      marks.putLost(copy);
+      return true;
+    } catch (ErrnoException e) {
+      // The disk may still have it.
+    }
+    return false;
+  }
+
+  private static ErrnoException explain(Copy copy, ErrnoException e) {
+    return e.is(ENOENT) && copy.area == Copy.Area.DIRTY ? new LostCopy() : e;
   }
 
   /** Null if they aren't known. */

@@ -12,10 +12,10 @@ import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Checksums;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.io.IOException;
-import java.lang.foreign.MemorySegment;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -72,8 +72,9 @@ class TransferTest {
 
   private BlockHashes restore(Descriptor copy, Descriptor target, BlockHashes present)
       throws ErrnoException {
-    return new Transfer(link, copy, copy.stat().size(), target, Checksums.Sink.NONE, () -> {})
-        .run(present, target.stat().size(), (_, _) -> {}, _ -> {});
+    return new Transfer(
+            link, copy, copy.stat().size(), target, Credentials.ROOT, Checksums.Sink.NONE, () -> {})
+        .run(present, target.stat().size(), Transfer.Witness.NONE, _ -> {});
   }
 
   @Property(seed = "1", tries = 60, shrinking = ShrinkingMode.OFF)
@@ -87,32 +88,11 @@ class TransferTest {
       change(copy, random);
       hashes = restore(copy, target, hashes);
       assertThat(Arrays.mismatch(target.readAll(), copy.readAll())).isEqualTo(-1);
-      assertThat(new Comparison(link).matches(target, copy.stat().size(), hashes)).isTrue();
+      assertThat(new Comparison(link).matches(target, copy.stat().size(), hashes, Credentials.ROOT))
+          .isTrue();
     }
     long written = counters.snapshot().get("originWrittenBytes");
     restore(copy, target, hashes);
     assertThat(counters.snapshot()).containsEntry("originWrittenBytes", written);
-  }
-
-  @Property(seed = "1", tries = 200)
-  void aWriteThatWasCutShortIsOursAndOtherDataIsNot(@ForAll long seed) {
-    Random random = new Random(seed);
-    byte[] mine = new byte[3 * Blocks.PAGE];
-    byte[] other = new byte[mine.length];
-    random.nextBytes(mine);
-    random.nextBytes(other);
-    int arrived = random.nextInt(mine.length);
-    assertThat(
-            Reconciler.isPartOf(
-                MemorySegment.ofArray(Arrays.copyOf(mine, arrived)), MemorySegment.ofArray(mine)))
-        .isTrue();
-    assertThat(
-            Reconciler.isPartOf(
-                MemorySegment.ofArray(Arrays.copyOf(other, 8 + arrived)),
-                MemorySegment.ofArray(mine)))
-        .isFalse();
-    System.arraycopy(mine, 0, other, 0, Math.max(arrived, Blocks.PAGE));
-    assertThat(Reconciler.isPartOf(MemorySegment.ofArray(other), MemorySegment.ofArray(mine)))
-        .isTrue();
   }
 }

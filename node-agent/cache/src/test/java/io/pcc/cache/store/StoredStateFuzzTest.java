@@ -135,7 +135,7 @@ class StoredStateFuzzTest {
     try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
       before = journal.blocks();
       assertThat(before).allMatch(block -> block >= 0 && block <= Long.MAX_VALUE / Blocks.SIZE);
-      journal.add(5, added);
+      journal.add(5, added, PageSums.of(MemorySegment.ofArray(new byte[] {1})));
     }
     try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
       assertThat(journal.tried(5)).contains(added);

@@ -80,8 +80,38 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
         });
   }
 
+  /**
+   * The same for writes of data, where even root is held to quotas, as far as the file system holds
+   * root's own ID to them.
+   */
+  public <T> T write(Call<T> calls) throws ErrnoException {
+    if (uid != 0) {
+      return call(calls);
+    }
+    return call(
+        () -> {
+          Capabilities.limitTo(Capabilities.OF_FILES);
+          try {
+            return calls.call();
+          } finally {
+            Capabilities.limitTo(Capabilities.ALL);
+          }
+        });
+  }
+
+  public void runWrite(Action calls) throws ErrnoException {
+    write(
+        () -> {
+          calls.run();
+          return this;
+        });
+  }
+
   /** These are the raw calls, which change one thread; libc's would change them all. */
   private void assume() throws ErrnoException {
+    if (equals(ROOT)) {
+      Capabilities.limitTo(Capabilities.ALL);
+    }
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment list = arena.allocate(JAVA_INT, groups.size());
       for (int i = 0; i < groups.size(); i++) {
@@ -94,6 +124,10 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
     // setfsuid reports no failure, only the identity in force; going on as root would be a hole.
     if ((int) Syscall.SETFSUID.call(Integer.toUnsignedLong(uid)) != uid) {
       throw new ErrnoException(EPERM);
+    }
+    // setfsuid leaves CAP_SYS_RESOURCE, which passes quotas and reserved blocks.
+    if (uid != 0) {
+      Capabilities.limitTo(Capabilities.NONE);
     }
   }
 }

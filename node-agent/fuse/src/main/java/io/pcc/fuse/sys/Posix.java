@@ -30,6 +30,8 @@ public final class Posix {
   public static final int S_IXGRP = 0x8;
 
   public static final int X_OK = 1;
+  public static final int W_OK = 2;
+  public static final int R_OK = 4;
   public static final int SEEK_SET = 0;
   public static final int SEEK_DATA = 3;
   public static final int SEEK_HOLE = 4;

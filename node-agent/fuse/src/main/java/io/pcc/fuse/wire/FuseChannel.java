@@ -97,19 +97,23 @@ public final class FuseChannel implements Kernel {
    * @param point an absolute path with no symbolic link in it
    */
   public static FuseChannel mount(
-      BytePath source, BytePath point, boolean readOnly, boolean wantPassthrough, KeeperLink keeper)
-      throws ErrnoException {
+      BytePath source, BytePath point, MountFlags flags, KeeperLink keeper) throws ErrnoException {
     Descriptor device = Descriptor.open(DEVICE_PATH, O_RDWR).closeWhenUnreachable();
     Mount mount = null;
     try {
       String options =
           "fd="
               + device.number()
-              + ",rootmode=40000,user_id=0,group_id=0,allow_other,default_permissions";
+              + ",rootmode=40000,user_id=0,group_id=0,allow_other"
+              + (flags.kernelChecksPermissions() ? ",default_permissions" : "");
       Mount.mount(
-          source, point, TYPE, Mount.MS_NOSUID_NODEV | (readOnly ? Mount.MS_RDONLY : 0), options);
+          source,
+          point,
+          TYPE,
+          Mount.MS_NOSUID_NODEV | (flags.readOnly() ? Mount.MS_RDONLY : 0),
+          options);
       mount = Mount.holding(point);
-      long features = Handshake.perform(device, wantPassthrough);
+      long features = Handshake.perform(device, flags);
       keeper.store(FEATURES, ByteBuffer.allocate(Long.BYTES).putLong(features).array());
       FuseChannel channel = new FuseChannel(device, mount, features, keeper);
       keeper.keep(DEVICE, device);

@@ -62,7 +62,7 @@ final class Handshake {
   private Handshake() {}
 
   /** Returns the features that were agreed. */
-  static long perform(Descriptor device, boolean wantPassthrough) throws ErrnoException {
+  static long perform(Descriptor device, MountFlags flags) throws ErrnoException {
     try (Pages pages = new Pages(FuseChannel.BUFFER_BYTES)) {
       Message init = new Message(pages.memory());
       init.load(device.receive(pages.memory()));
@@ -77,7 +77,11 @@ final class Handshake {
             ENOSYS, "this kernel's FUSE is too old: PCC needs Linux 5.11 or later");
       }
       long resend = Boolean.getBoolean(NO_RESEND_PROPERTY) ? 0 : HAS_RESEND;
-      long agreed = offered & (REQUIRED | INIT_EXT | resend | (wantPassthrough ? PASSTHROUGH : 0));
+      long agreed =
+          offered & (REQUIRED | INIT_EXT | resend | (flags.passthrough() ? PASSTHROUGH : 0));
+      if (!flags.kernelChecksPermissions()) {
+        agreed &= ~POSIX_ACL; // which would turn the checks on
+      }
       boolean passthrough = (agreed & PASSTHROUGH) != 0;
       Reply reply = new Reply(pages.memory());
       reply

@@ -42,6 +42,7 @@ enum Opcode {
   GETLK(31, (fs, in, out) -> out.lock(fs.testLock(in.u64(), in.u64(), Decoders.range(in)))),
   SETLK(32, (fs, in, _) -> Decoders.lock(fs, in, false)),
   SETLKW(33, (fs, in, _) -> Decoders.lock(fs, in, true)),
+  ACCESS(34, (fs, in, _) -> fs.checkAccess(in, in.node(), in.u32())),
   CREATE(35, Decoders::create),
   BATCH_FORGET(42, (fs, in, _) -> Decoders.forgetMany(fs, in)),
   FALLOCATE(43, (fs, in, _) -> Decoders.allocate(fs, in)),
@@ -91,6 +92,10 @@ enum Opcode {
       case GETLK, SETLK, SETLKW, READDIR, READDIRPLUS, FSYNCDIR -> false;
       default -> true;
     };
+  }
+
+  boolean isOfPathWalk() {
+    return this == LOOKUP || this == GETATTR || this == GETXATTR || this == READLINK;
   }
 
   boolean isAnswered() {

@@ -234,6 +234,9 @@ public final class Session {
     ErrnoException error = null;
     try {
       opcode.handler.handle(fileSystem, message, reply);
+      if (!opcode.isOfPathWalk()) {
+        log.gotThrough(message.pid());
+      }
     } catch (ErrnoException e) {
       // The kernel takes ENOSYS to mean "never ask again", for every file of the mount.
       error = e.is(ENOSYS) ? new ErrnoException(EOPNOTSUPP) : e;

@@ -1,0 +1,40 @@
+package io.pcc.cache.restore;
+
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.PageSums;
+import java.lang.foreign.MemorySegment;
+import java.util.List;
+
+/**
+ * What one block at the origin may be made of, after a restore that was cut short. Its pages can
+ * have arrived in any order.
+ *
+ * @param copy what the copy has there now, which may be shorter
+ * @param versions what was written there, and what was written over
+ * @param zerosFrom the offset in the block from which the origin had no data before
+ */
+record TornBlock(MemorySegment copy, List<PageSums> versions, long zerosFrom) {
+  /** Whether every byte of the origin's block is provably ours, or was there before. */
+  boolean explains(MemorySegment found) {
+    for (int page = 0; (long) page * Blocks.PAGE < found.byteSize(); page++) {
+      long at = (long) page * Blocks.PAGE;
+      MemorySegment data = found.asSlice(at, Math.min(Blocks.PAGE, found.byteSize() - at));
+      if (!isOfVersion(page, data) && !isCopyOrUnwritten(at, data)) {
+        return false;
+      }
+    }
+    return true;
+  }
+
+  private boolean isOfVersion(int page, MemorySegment data) {
+    return versions.stream().anyMatch(version -> version.has(page, data));
+  }
+
+  /** A write can end within a page, and leave its rest unwritten. */
+  private boolean isCopyOrUnwritten(long at, MemorySegment data) {
+    long start = Math.min(at, copy.byteSize());
+    long same =
+        data.mismatch(copy.asSlice(start, Math.min(data.byteSize(), copy.byteSize() - start)));
+    return same < 0 || (at + same >= zerosFrom && Blocks.isZero(data.asSlice(same)));
+  }
+}

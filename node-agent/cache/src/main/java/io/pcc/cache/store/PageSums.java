@@ -1,0 +1,44 @@
+package io.pcc.cache.store;
+
+import java.lang.foreign.MemorySegment;
+import java.nio.ByteBuffer;
+
+/** The CRC32C of each page of one version of a block. They tell its pages in a torn block. */
+public final class PageSums {
+  private final int length;
+  private final ByteBuffer sums;
+
+  /** The sums are as in a file of {@link Checksums}, and may end early. */
+  PageSums(int length, byte[] sums) {
+    this.length = length;
+    this.sums = ByteBuffer.wrap(sums);
+  }
+
+  public static PageSums of(MemorySegment block) {
+    int pages = (int) Math.ceilDiv(block.byteSize(), Blocks.PAGE);
+    ByteBuffer sums = ByteBuffer.allocate(pages * Integer.BYTES);
+    ByteBuffer bytes = block.asByteBuffer();
+    for (int page = 0; page < pages; page++) {
+      sums.putInt(Checksums.of(bytes, page));
+    }
+    return new PageSums((int) block.byteSize(), sums.array());
+  }
+
+  /** Whether the data is this version's page, with zeros after the version's end. */
+  public boolean has(int page, MemorySegment data) {
+    int own = Math.min(Blocks.PAGE, length - page * Blocks.PAGE);
+    if (own <= 0 || own > data.byteSize() || (page + 1) * Integer.BYTES > sums.capacity()) {
+      return false;
+    }
+    return sums.getInt(page * Integer.BYTES) == Checksums.of(data.asSlice(0, own).asByteBuffer(), 0)
+        && Blocks.isZero(data.asSlice(own));
+  }
+
+  Encoder encode(Encoder out) {
+    return out.number(length).bytes(sums.array());
+  }
+
+  static PageSums decode(Decoder in) {
+    return new PageSums((int) Math.min(in.amount(), Blocks.SIZE), in.bytes());
+  }
+}
