@@ -16,25 +16,32 @@ import java.util.concurrent.TimeoutException;
  * Starts {@code pcc} with these options for its JVMs.
  *
  * @param wrapper the words before the command
+ * @param checkout whose {@code pcc} it is
  */
-record Launcher(String options, List<Object> wrapper) {
+record Launcher(String options, List<Object> wrapper, Path checkout) {
   /** With the first compiler only: a test is over before the second has paid for its work. */
-  static final Launcher QUICK = new Launcher("-XX:CompilationMode=quick-only", List.of());
+  static final Launcher QUICK =
+      new Launcher("-XX:CompilationMode=quick-only", List.of(), Shell.CHECKOUT);
 
-  static final Launcher OPTIMISING = new Launcher("", List.of());
+  static final Launcher OPTIMISING = new Launcher("", List.of(), Shell.CHECKOUT);
 
   Launcher with(String option) {
-    return new Launcher(options + " " + option, wrapper);
+    return new Launcher(options + " " + option, wrapper, checkout);
+  }
+
+  Launcher from(Path other) {
+    return new Launcher(options, wrapper, other);
   }
 
   Launcher withEnvironment(String name, String value) {
-    return new Launcher(options, List.of(wrapper, "env", name + "=" + value));
+    return new Launcher(options, List.of(wrapper, "env", name + "=" + value), checkout);
   }
 
   Launcher inCgroup(Path cgroup) {
     return new Launcher(
         options,
-        List.of(wrapper, "sh", "-c", "echo $$ > \"$0\"/cgroup.procs && exec \"$@\"", cgroup));
+        List.of(wrapper, "sh", "-c", "echo $$ > \"$0\"/cgroup.procs && exec \"$@\"", cgroup),
+        checkout);
   }
 
   Shell.Result run(Object... arguments) {
@@ -58,7 +65,7 @@ record Launcher(String options, List<Object> wrapper) {
     return List.of(
         wrapper,
         options.isBlank() ? List.of() : List.of("env", "JDK_JAVA_OPTIONS=" + options),
-        Shell.CHECKOUT.resolve("pcc"));
+        checkout.resolve("pcc"));
   }
 
   /** Null if it ends first. */

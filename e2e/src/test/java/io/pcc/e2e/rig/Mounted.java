@@ -185,6 +185,14 @@ public final class Mounted {
     awaitExit();
   }
 
+  /** Kills the agent between two system calls, so that no write of its is cut short. */
+  public void killBetweenCalls() {
+    signal("STOP");
+    Eventually.until(
+        () -> Shell.run("ps", "-Lo", "state=", "-p", pid()).ok().lines().allMatch("T"::equals));
+    kill();
+  }
+
   /** A zombie has exited too. */
   public void awaitExit() {
     Eventually.until(

@@ -87,7 +87,8 @@ public final class Rig implements AutoCloseable {
   /** A new directory on the network file system. */
   public synchronized Path networkDirectory() throws IOException {
     Path made =
-        Files.createDirectory(slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
+        Files.createDirectory(
+            slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
     if (NfsOrigin.isPresent()) {
       onClose(() -> NfsOrigin.get().discard(made));
     }
@@ -165,6 +166,11 @@ public final class Rig implements AutoCloseable {
   /** Runs the command as the rig's agents are run. */
   public Shell.Result pcc(Object... arguments) {
     return launcher.run(arguments);
+  }
+
+  /** From now on, agents and coordinators are those of this checkout. */
+  public void useCheckout(Path checkout) {
+    launcher = launcher.from(checkout);
   }
 
   /** From now on, agents and coordinators have this in their environment. */

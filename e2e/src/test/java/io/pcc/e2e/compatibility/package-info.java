@@ -1,0 +1,5 @@
+/** What the last release has stored, or still runs, works under this one. */
+@NullMarked
+package io.pcc.e2e.compatibility;
+
+import org.jspecify.annotations.NullMarked;
