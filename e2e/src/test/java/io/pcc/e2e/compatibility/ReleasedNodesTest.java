@@ -99,8 +99,8 @@ class ReleasedNodesTest extends TwoNodeTest {
 
   private void assertShare(String name) throws IOException {
     onBoth(SHARE, name);
-    // With 32 blocks, each node is the home of some.
-    byte[] data = Data.writeSettled(origin.resolve(name), 32 * MIB);
+    // With 20 blocks, each node is the home of some.
+    byte[] data = Data.writeSettled(origin.resolve(name), 20 * MIB);
     for (Mounted node : List.of(a, b)) {
       long before = node.counter("peerReadBytes");
       Eventually.passes(
