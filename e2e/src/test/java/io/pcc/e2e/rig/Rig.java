@@ -168,6 +168,11 @@ public final class Rig implements AutoCloseable {
     return launcher.run(arguments);
   }
 
+  /** From now on, agents and coordinators are those of this checkout. */
+  public void useCheckout(Path checkout) {
+    launcher = launcher.from(checkout);
+  }
+
   /** From now on, agents and coordinators have this in their environment. */
   public void setEnvironment(String name, String value) {
     launcher = launcher.withEnvironment(name, value);
