@@ -68,7 +68,7 @@ public final class Checksums {
 
   /**
    * For a restore over a known base. Each block keeps its checksums until it is put, so that {@link
-   * #ofBlock} can tell what the origin has there.
+   * Sink#ofBlock} can tell what the origin has there.
    */
   public Sink renew(Copy copy, long size) {
     if (size <= KEPT_ABOVE_BYTES || copy.doomed) {

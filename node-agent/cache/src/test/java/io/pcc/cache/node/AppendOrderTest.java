@@ -33,7 +33,7 @@ class AppendOrderTest {
                     () -> {
                       begun.countDown();
                       while (go.getCount() > 0) {
-                        Thread.yield();
+                        Thread.onSpinWait();
                       }
                       return write(0);
                     }));
@@ -68,7 +68,7 @@ class AppendOrderTest {
     FutureTask<Integer> part = new FutureTask<>(() -> append(offset));
     Thread thread = Thread.ofPlatform().start(part);
     while (thread.getState() != Thread.State.TIMED_WAITING && !part.isDone()) {
-      Thread.yield();
+      Thread.onSpinWait();
     }
     return part;
   }

@@ -23,6 +23,8 @@ public final class OriginFacts {
   private OriginFacts() {}
 
   /**
+   * Gathers what identifies an origin.
+   *
    * @param mayMark whether to leave a mark on an origin that has no other proof
    */
   public static OriginIdentity of(Origin origin, boolean mayMark) throws ErrnoException {
