@@ -171,15 +171,13 @@ class Situation:
     writable: bool = False
     # Its trials mostly wait, so more of them run side by side.
     waits: bool = False
-    # An outsider writes while the reader is open. If that could append, the file is dirty, and this is a conflict.
-    conflicts: bool = False
     # It is for the ways to read that ask the agent nothing.
     only_unasked: bool = False
 
     def suits(self, way: Way) -> bool:
         if self.only_unasked:
             return not way.asks and not way.appends
-        return not (way is ways.EXEC and self.writable) and not (way.appends and self.conflicts)
+        return not (way is ways.EXEC and self.writable)
 
 
 SITUATIONS = {
@@ -195,7 +193,7 @@ SITUATIONS = {
     "opened-before-the-writer-with-fstat": Situation(opened_before_the_writer_with_fstat),
     "opened-before-the-writer": Situation(opened_before_the_writer, waits=True),
     "reopened": Situation(reopened_until_it_shows, waits=True),
-    "kept-open": Situation(kept_open_until_it_shows, waits=True, conflicts=True),
+    "kept-open": Situation(kept_open_until_it_shows, waits=True),
 }
 
 

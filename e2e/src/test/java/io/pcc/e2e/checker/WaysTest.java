@@ -19,15 +19,21 @@ import org.junit.jupiter.api.TestFactory;
 /**
  * Every way to learn a size or read a byte keeps the promises on node B, when a file grows, shrinks
  * or is overwritten elsewhere. {@code ways.py} lists the ways, and {@code situations.py} the
- * situations. {@code -Dways.rule} runs them under another rule.
+ * situations. {@code -Dways.options} adds options to the rule.
  */
 class WaysTest extends TwoNodeMountTest {
+  /**
+   * Under {@code rw} a file is dirty once it is opened to append, and an outsider's write is then a
+   * conflict. Readers are the same under both modes.
+   */
+  private static final String MODE_BESIDE_OUTSIDERS = "ro";
+
   private record Situation(String name, String writer, Path directory) {}
 
   /** Promises 1 and 3, and locks. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnotherNodesChange() throws IOException {
-    joinWithRevalidate("never");
+    joinWith("rw", "never");
     return testsOf(
         "another node",
         a.point,
@@ -47,20 +53,20 @@ class WaysTest extends TwoNodeMountTest {
   /** Promise 8. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnOutsidersChangeOnceALockIsTaken() throws IOException {
-    joinWithRevalidate("never");
+    joinWith(MODE_BESIDE_OUTSIDERS, "never");
     return testsOf("an outsider", origin, "flock", "fcntl");
   }
 
   /** Promise 8. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnOutsidersChangeAfterRevalidate() throws IOException {
-    joinWithRevalidate("200ms");
+    joinWith(MODE_BESIDE_OUTSIDERS, "200ms");
     return testsOf("an outsider", origin, "reopened", "kept-open");
   }
 
-  private void joinWithRevalidate(String revalidate) throws IOException {
+  private void joinWith(String mode, String revalidate) throws IOException {
     Path shared = rig.directory("origin");
-    String rule = System.getProperty("ways.rule", "* rw");
+    String rule = ("* " + mode + " " + System.getProperty("ways.options", "")).strip();
     join(shared, shared, List.of("--rule", rule, "--revalidate", revalidate));
   }
 
