@@ -130,18 +130,18 @@ public final class Keeper {
     try (agent) {
       LocalSocket.Packet first = agent.receive();
       Word word = Word.of(first);
-      if (first != null && (word == Word.WRITE || word == Word.WRITE_CUT_SHORT)) {
-        write(first);
-        Word.DONE.send(agent);
-      } else if (first != null && word == Word.REFRESH) {
-        if (refresh(first)) {
-          Word.DONE.send(agent);
-        }
-      } else if (first != null && (word == Word.INHERIT || word == Word.BEGIN)) {
-        attend(
-            agent,
-            shelves.computeIfAbsent(Word.text(first), _ -> new Shelf()),
-            word == Word.INHERIT);
+      if (first == null) {
+        return;
+      }
+      switch (word) {
+        case INHERIT, BEGIN ->
+            attend(
+                agent,
+                shelves.computeIfAbsent(Word.text(first), _ -> new Shelf()),
+                word == Word.INHERIT);
+        case WRITE -> perform(agent, first);
+        case REQUEST -> perform(agent, agent.receive());
+        default -> closeSoon(first.file());
       }
     } catch (ErrnoException e) {
       // The agent has gone, and the next one asks again.
@@ -197,21 +197,30 @@ public final class Keeper {
     }
   }
 
-  private static void write(LocalSocket.Packet packet) throws ErrnoException {
-    try (Descriptor file = packet.file();
-        Arena arena = Arena.ofConfined()) {
-      byte[] bytes = Word.body(packet);
-      if (file != null && Word.of(packet) == Word.WRITE_CUT_SHORT) {
-        file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
-      } else if (file != null) {
-        file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+  private static void perform(LocalSocket agent, LocalSocket.@Nullable Packet request)
+      throws ErrnoException {
+    if (request == null) {
+      return;
+    }
+    try (Descriptor file = request.file()) {
+      if (file == null || !perform(Word.of(request), file, Word.body(request))) {
+        return;
       }
     }
+    Word.DONE.send(agent);
   }
 
-  private static boolean refresh(LocalSocket.Packet packet) {
-    try (Descriptor file = packet.file()) {
-      return file != null && OpenFiles.refresh(file);
+  private static boolean perform(Word word, Descriptor file, byte[] bytes) throws ErrnoException {
+    try (Arena arena = Arena.ofConfined()) {
+      switch (word) {
+        case WRITE -> file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+        case WRITE_CUT_SHORT ->
+            file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+        default -> {
+          return word == Word.REFRESH && OpenFiles.refresh(file);
+        }
+      }
+      return true;
     }
   }
 

@@ -196,6 +196,9 @@ public final class KeeperLink {
       if (keeper == null) {
         return false;
       }
+      if (word != Word.WRITE) {
+        Word.REQUEST.send(keeper);
+      }
       word.send(keeper, message, device);
       return Word.of(keeper.receive()) == Word.DONE;
     } catch (ErrnoException e) {

@@ -35,12 +35,15 @@ enum Word {
    * #DONE}.
    */
   WRITE('W'),
-  /** The same, by {@link Descriptor#sendCutShort}. */
-  WRITE_CUT_SHORT('C'),
   /**
-   * The whole of a connection: a file for the keeper to {@link OpenFiles#refresh}. The answer is
-   * {@link #DONE}, if that worked.
+   * Opens a connection for one request, with its file. The answer is {@link #DONE}, if it worked.
+   * The first release's keeper never closes a file that opens a connection with a word it doesn't
+   * know. At this word it hangs up, and the kernel drops the file that follows.
    */
+  REQUEST('Q'),
+  /** A {@link #REQUEST}: as {@link #WRITE}, by {@link Descriptor#sendCutShort}. */
+  WRITE_CUT_SHORT('C'),
+  /** A {@link #REQUEST}: a file for the keeper to {@link OpenFiles#refresh}. */
   REFRESH('R'),
   DONE('.'),
   /** A later agent's word, which a keeper passes over. */
