@@ -87,6 +87,7 @@ class ModelTest extends MountTest {
                                 workers.get(worker),
                                 model.resolve("w" + worker),
                                 mount.file("w" + worker),
+                                mount.atOrigin("w" + worker),
                                 identity != Identity.PATH))
                 .toList();
         for (Future<Void> run : pool.invokeAll(runs)) {
@@ -115,7 +116,8 @@ class ModelTest extends MountTest {
     }
   }
 
-  private static Void run(Random random, Path modelRoot, Path mountRoot, boolean links)
+  private static Void run(
+      Random random, Path modelRoot, Path mountRoot, Path atOrigin, boolean links)
       throws IOException {
     List<String> history = new ArrayList<>();
     try (Side model = new Side(Files.createDirectories(modelRoot));
@@ -137,7 +139,7 @@ class ModelTest extends MountTest {
                         + "\n")
             .isEqualTo(expected);
       }
-      assertThat(mount.describe()).as("seed %d", SEED).isEqualTo(model.describe());
+      model.assertMatchedBy(atOrigin, mount);
     }
     return null;
   }

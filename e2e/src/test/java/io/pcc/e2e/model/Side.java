@@ -1,7 +1,10 @@
 package io.pcc.e2e.model;
 
 import static io.pcc.fuse.sys.Posix.O_PATH;
+import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
@@ -70,9 +73,32 @@ final class Side implements AutoCloseable {
 
   /** Each name with its mode, links, size and content. Times differ between the sides. */
   String describe() {
+    return describe("%P %m %n %s");
+  }
+
+  /**
+   * On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So there the
+   * files are closed first, and links are left out: the client removes that name as an outsider.
+   */
+  void assertMatchedBy(Path atOrigin, Side... mounts) throws IOException {
+    String format = NfsOrigin.isPresent() ? "%P %m %s" : "%P %m %n %s";
+    if (NfsOrigin.isPresent()) {
+      for (Side mount : mounts) {
+        mount.close();
+      }
+      Path atServer = NfsOrigin.get().atServer(atOrigin);
+      Eventually.passes(
+          () -> assertThat(Shell.run("find", atServer, "-name", ".nfs*").ok()).isEmpty());
+    }
+    for (Side mount : mounts) {
+      assertThat(mount.describe(format)).isEqualTo(describe(format));
+    }
+  }
+
+  private String describe(String format) {
     return Shell.bash(
-        "cd \"$1\"; { find . -type f -printf '%P %m %n %s\\n' -o -printf '%P %y\\n'; find . -type f -exec cksum {} +; } | sort",
-        root);
+        "cd \"$1\"; { find . -type f -printf \"$2\\n\" -o -printf '%P %y\\n'; find . -type f -exec cksum {} +; } | sort",
+        root, format);
   }
 
   @Override

@@ -106,7 +106,7 @@ class TwoNodeModelTest extends TwoNodeMountTest {
               .isEqualTo(expected);
         }
       }
-      assertThat(onA.describe()).isEqualTo(modelOfA.describe()).isEqualTo(onB.describe());
+      modelOfA.assertMatchedBy(a.atOrigin(name), onA, onB);
     }
     return null;
   }

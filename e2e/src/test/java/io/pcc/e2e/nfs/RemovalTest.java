@@ -7,6 +7,7 @@ import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Rig;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -77,6 +78,34 @@ class RemovalTest extends SharedMountsTest {
     assertNothingIsLeft(top);
   }
 
+  /** The other link keeps the node, so nothing may wait for the kernel to forget that. */
+  @ParameterizedTest
+  @EnumSource
+  void aDirectoryGoesThoughItsFileHasALinkElsewhere(Nodes nodes) throws IOException {
+    directory(nodes)
+        .run(
+            """
+            for seen in ('before', 'while open', 'never'):
+                os.makedirs(SERVER + seen + '/d')
+                put(SERVER + seen + '/d/f', b'x')
+                os.link(SERVER + seen + '/d/f', SERVER + seen + '/link')
+            for seen in ('before', 'while open', 'never'):
+                until(lambda: os.path.exists(USED + seen))
+                os.chdir(USED + seen)
+                if seen == 'before':
+                    os.stat('link')
+                fd = os.open('d/f', os.O_RDONLY)
+                os.unlink('d/f')
+                if seen == 'while open':
+                    os.stat('link')
+                assert os.read(fd, 9) == b'x'
+                os.close(fd)
+                assert os.listdir('d') == [], (seen, os.listdir('d'))
+                os.rmdir(CHANGED + seen + '/d')
+                assert get('link') == b'x'
+            """);
+  }
+
   @ParameterizedTest
   @CsvSource({
     "ALONE,unlink",
@@ -106,20 +135,26 @@ class RemovalTest extends SharedMountsTest {
 
   @ParameterizedTest
   @CsvSource({
-    "ALONE,unlink",
-    "ALONE,rename",
-    "SAME_NODE,unlink",
-    "OTHER_NODE,unlink",
-    "OTHER_NODE,rename"
+    "ALONE,unlink,false",
+    "ALONE,unlink,true",
+    "ALONE,rename,false",
+    "SAME_NODE,unlink,false",
+    "OTHER_NODE,unlink,false",
+    "OTHER_NODE,rename,false"
   })
-  void aDirectoryGoesWhileItsFileIsFetched(Nodes nodes, String how) throws IOException {
+  void aDirectoryGoesWhileItsFileIsFetched(Nodes nodes, String how, boolean linked)
+      throws IOException {
     Directory top = directory(nodes);
-    Data.writeSettled(Files.createDirectory(top.atServer().resolve("d")).resolve("f"), SIZE);
+    Path file = Files.createDirectory(top.atServer().resolve("d")).resolve("f");
+    if (linked) {
+      Files.createLink(top.atServer().resolveSibling("link"), Files.createFile(file));
+    }
+    Data.writeSettled(file, SIZE);
     Eventually.until(
         () ->
             Files.exists(top.changed().resolve("d/f")) && Files.exists(top.used().resolve("d/f")));
     try (Rig slow = new Rig(false)) {
-      nfs.throttle(slow, "40mbit");
+      nfs.throttle(slow, linked ? "16mbit" : "40mbit");
       top.run(
           REMOVE
               + """

@@ -183,7 +183,6 @@ public final class Removal {
   }
 
   private void prepare(Node node) throws ErrnoException {
-
     // Its other names may be unknown here, and a restore could then not find it.
     if (hasOtherNames(node)) {
       restores.restoreNow(node);
@@ -216,8 +215,10 @@ public final class Removal {
       Node node, Node.Name name, Credentials who, Change leased, Credentials.Action change)
       throws ErrnoException {
     boolean last = !hasOtherNames(node);
-    if (last && node.isRegular()) {
-      dirty.interruptRestore(node);
+    if (node.isRegular()) {
+      if (last) {
+        dirty.interruptRestore(node);
+      }
       sillyRenames.deleting(requireNonNull(node.known().last()).stat().inode());
     }
     // A caller may have looked it up, and be about to open it, with no retry left.

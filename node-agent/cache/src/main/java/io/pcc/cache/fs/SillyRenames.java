@@ -45,7 +45,7 @@ public final class SillyRenames {
     this.locator = locator;
   }
 
-  /** This mount is about to take the inode's last name. */
+  /** This mount is about to take one of the inode's names. */
   void deleting(long inode) {
     deleted.put(inode & INODE_BITS, true);
   }

@@ -107,9 +107,7 @@ public final class Locator {
     if (node.isDirectory()) {
       forgetDirectory(node);
     }
-    if (node.anchor != null) {
-      node.anchor.close();
-    }
+    node.closeAnchor();
   }
 
   /** What a name leads to now, asked as the caller. */
@@ -305,9 +303,9 @@ public final class Locator {
   }
 
   private static @Nullable Descriptor anyOpenDescriptor(Node node) {
-    Descriptor anchor = node.anchor;
+    Descriptor anchor = node.retainAnchor();
     if (anchor != null) {
-      return anchor.retain();
+      return anchor;
     }
     for (OpenFile handle : node.handles()) {
       Descriptor open = handle.origin();

@@ -152,13 +152,27 @@ public final class Node {
     return copy != null && copy.isDirty() ? copy : null;
   }
 
-  /**
-   * Keeps a way to the file after its name is gone, and closes it when the node goes. Needs the
-   * lock.
-   */
-  public void anchor(Descriptor file) {
+  /** Keeps a way to the file after its name is gone, until the node goes or has a name again. */
+  public synchronized void anchor(Descriptor file) {
     if (anchor == null) {
       anchor = file.retain();
+    }
+  }
+
+  /** The caller closes it. */
+  synchronized @Nullable Descriptor retainAnchor() {
+    Descriptor file = anchor;
+    return file == null ? null : file.retain();
+  }
+
+  void closeAnchor() {
+    Descriptor file;
+    synchronized (this) {
+      file = anchor;
+      anchor = null;
+    }
+    if (file != null) {
+      file.close();
     }
   }
 

@@ -152,6 +152,11 @@ public final class NodeTable {
   }
 
   public synchronized void addName(Node node, Node.Name name) {
+    // Another link keeps the node for long, and on NFS the anchor would keep a .nfsXXXX as long.
+    if (node.names.isEmpty() && node.anchorKept && !isRetired(node)) {
+      dropKeptAnchor(node);
+      node.closeAnchor();
+    }
     if (node.names.isEmpty() || !node.names.getFirst().equals(name)) {
       Stream<Node.Name> names = Stream.concat(Stream.of(name), node.names.stream()).distinct();
       setNames(node, names.limit(node.isDirectory() ? 1 : MAX_NAMES).toList());
@@ -282,15 +287,20 @@ public final class NodeTable {
       if (!byId.remove(node.id, node) && byId.containsKey(node.id)) {
         node.lease = null; // it passes to the node that has the identity now
       }
-      if (node.anchorKept) {
-        ledger.keeper().drop(anchorKey(node));
-      }
+      dropKeptAnchor(node);
       onDropped.accept(node);
       for (Node.Name name : node.names) {
         if (--name.directory().holds == 0 && name.directory().lookups == 0) {
           unused.add(name.directory());
         }
       }
+    }
+  }
+
+  private void dropKeptAnchor(Node node) {
+    if (node.anchorKept) {
+      node.anchorKept = false;
+      ledger.keeper().drop(anchorKey(node));
     }
   }
 
