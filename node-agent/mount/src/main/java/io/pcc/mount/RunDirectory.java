@@ -13,9 +13,12 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.FileLocks;
+import io.pcc.fuse.sys.LockRange;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
+import java.util.concurrent.locks.LockSupport;
 
 /**
  * Where a mount's agent is found: its socket, its log, and its keeper's socket. It is named for the
@@ -26,6 +29,9 @@ public final class RunDirectory {
 
   private static final BytePath ALL = BytePath.of("/run/pcc");
   private static final BytePath LOG = BytePath.of("agent.log");
+  private static final BytePath LOCK = BytePath.of("lock");
+  private static final int LOCK_TRIES = 5000;
+  private static final long LOCK_PAUSE_NANOS = 1_000_000;
 
   private final BytePath path;
   private final Descriptor directory;
@@ -34,7 +40,8 @@ public final class RunDirectory {
   RunDirectory(Mount mount, boolean inherited) throws ErrnoException {
     path = pathOf(mount);
     try (Descriptor run = Descriptor.open(ALL.parent(), O_PATH);
-        Descriptor all = Entries.ensureDirectory(run, ALL.name())) {
+        Descriptor all = Entries.ensureDirectory(run, ALL.name());
+        Descriptor _ = lock(all)) {
       Metadata.chmod(all, 0755);
       // The kernel reuses the number at once, while the last mount's agent may still be restoring.
       if (!inherited) {
@@ -72,7 +79,8 @@ public final class RunDirectory {
   }
 
   public static void removeAbandoned(Mount mount) throws ErrnoException {
-    try (Descriptor all = Descriptor.open(ALL, O_PATH)) {
+    try (Descriptor all = Descriptor.open(ALL, O_PATH);
+        Descriptor _ = lock(all)) {
       remove(all, pathOf(mount).name());
     } catch (ErrnoException e) {
       if (!e.is(ENOENT)) {
@@ -92,12 +100,26 @@ public final class RunDirectory {
 
   /** Removes it, unless a newer mount's has taken its name. */
   void delete() {
-    try (Descriptor all = Descriptor.open(ALL, O_PATH)) {
+    try (Descriptor all = Descriptor.open(ALL, O_PATH);
+        Descriptor _ = lock(all)) {
       if (all.stat(path.name()).inode() == directory.stat().inode()) {
         remove(all, path.name());
       }
     } catch (ErrnoException e) {
       // The next mount with this number empties it.
+    }
+  }
+
+  /**
+   * Keeps an agent that is ending from removing what the next mount with its number is making.
+   * Agents hold it for a few calls, so one that doesn't let go is stopped, and isn't waited for.
+   */
+  private static Descriptor lock(Descriptor all) throws ErrnoException {
+    try (Descriptor lock = Entries.open(all, LOCK, O_CREAT | O_WRONLY)) {
+      for (int i = 0; i < LOCK_TRIES && !FileLocks.tryFlock(lock, LockRange.Kind.WRITE); i++) {
+        LockSupport.parkNanos(LOCK_PAUSE_NANOS);
+      }
+      return lock.retain();
     }
   }
 
