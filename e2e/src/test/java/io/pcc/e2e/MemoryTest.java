@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -12,6 +13,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 
 /** {@code -Dmemory.seconds=600} makes it the ten minutes' run. */
+@Passthrough.NeverAlternates
 class MemoryTest extends MountTest {
   private static final long LIMIT = 512L * MIB;
 

@@ -8,6 +8,7 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -19,6 +20,7 @@ import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
 /** The cache's disk loses all that was not synced, and the origin loses nothing. */
+@Passthrough.NeverAlternates
 class PowerLossTest extends MountTest {
   @Test
   void everySyncedByteReachesTheOriginAndOthersAreLost() throws IOException {

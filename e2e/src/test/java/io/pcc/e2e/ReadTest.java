@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -18,6 +19,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** Read-only attach. */
+@Passthrough.NeverAlternates
 class ReadTest extends MountTest {
   @Test
   void aWarmReadTakesNoFileDataFromTheOrigin() throws IOException {

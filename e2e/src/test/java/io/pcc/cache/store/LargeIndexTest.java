@@ -25,6 +25,7 @@ import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestInfo;
 
 /**
  * The work before a mount serves doesn't grow with the cache. The tests run the rest themselves.
@@ -38,7 +39,7 @@ class LargeIndexTest extends RigTest {
   private Disk disk;
 
   @Override
-  protected boolean wantsPassthrough() {
+  protected boolean wantsPassthrough(TestInfo test) {
     return false;
   }
 

@@ -5,6 +5,7 @@ import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.Eventually;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
@@ -20,6 +21,7 @@ import org.junit.jupiter.api.TestFactory;
  * another or a longer run, {@code -Dchecker.only} one of a single workload, {@code -Dchecker.rule}
  * one under another rule, and {@code -Dchecker.network} one over the network file system.
  */
+@Passthrough.NeverAlternates
 class CheckerTest extends TwoNodeMountTest {
   /** One whose races are rare has a greater weight, and takes as many times the steps. */
   private record Workload(String name, int weight, String promise) {}

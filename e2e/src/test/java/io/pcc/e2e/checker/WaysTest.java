@@ -5,6 +5,7 @@ import static org.junit.jupiter.api.DynamicContainer.dynamicContainer;
 import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
@@ -21,6 +22,7 @@ import org.junit.jupiter.api.TestFactory;
  * or is overwritten elsewhere. {@code ways.py} lists the ways, and {@code situations.py} the
  * situations. {@code -Dways.options} adds options to the rule.
  */
+@Passthrough.NeverAlternates
 class WaysTest extends TwoNodeMountTest {
   /**
    * Under {@code rw} a file is dirty once it is opened to append, and an outsider's write is then a

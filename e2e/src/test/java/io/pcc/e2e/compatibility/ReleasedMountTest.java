@@ -8,6 +8,7 @@ import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.LastRelease;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -17,6 +18,7 @@ import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
 /** This release's agent takes over a mount of the last, whose keeper stays. */
+@Passthrough.NeverAlternates
 class ReleasedMountTest extends MountTest {
   private static final Path DEVICE = Path.of("/dev/fuse");
 

@@ -7,6 +7,7 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -14,6 +15,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 
 /** Something deletes dirty copies from the cache directory. */
+@Passthrough.NeverAlternates
 class LostCopyTest extends MountTest {
   private static final List<String> NAMES = List.of("forfeited", "overwritten", "deleted");
 

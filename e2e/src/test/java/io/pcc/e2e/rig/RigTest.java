@@ -5,6 +5,7 @@ import java.util.List;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Tag;
+import org.junit.jupiter.api.TestInfo;
 
 /** Each test has a rig of its own. */
 @Tag("mount")
@@ -21,13 +22,13 @@ public abstract class RigTest {
 
   protected Rig rig;
 
-  protected boolean wantsPassthrough() {
+  protected boolean wantsPassthrough(TestInfo test) {
     return Passthrough.preferred();
   }
 
   @BeforeEach
-  void openRig() throws IOException {
-    rig = new Rig(wantsPassthrough());
+  void openRig(TestInfo test) throws IOException {
+    rig = new Rig(wantsPassthrough(test));
   }
 
   @AfterEach
