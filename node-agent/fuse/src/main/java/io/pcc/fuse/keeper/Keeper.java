@@ -139,8 +139,11 @@ public final class Keeper {
                 agent,
                 shelves.computeIfAbsent(Word.text(first), _ -> new Shelf()),
                 word == Word.INHERIT);
-        case WRITE -> perform(agent, first);
-        case REQUEST -> perform(agent, agent.receive());
+        case WRITE, REQUEST -> {
+          if (perform(word == Word.REQUEST ? agent.receive() : first)) {
+            Word.DONE.send(agent);
+          }
+        }
         default -> closeSoon(first.file());
       }
     } catch (ErrnoException e) {
@@ -197,30 +200,29 @@ public final class Keeper {
     }
   }
 
-  private static void perform(LocalSocket agent, LocalSocket.@Nullable Packet request)
-      throws ErrnoException {
+  /** Whether it worked. Closes the request's file. */
+  private static boolean perform(LocalSocket.@Nullable Packet request) throws ErrnoException {
     if (request == null) {
-      return;
+      return false;
     }
-    try (Descriptor file = request.file()) {
-      if (file == null || !perform(Word.of(request), file, Word.body(request))) {
-        return;
+    try (Descriptor file = request.file();
+        Arena arena = Arena.ofConfined()) {
+      if (file == null) {
+        return false;
       }
-    }
-    Word.DONE.send(agent);
-  }
-
-  private static boolean perform(Word word, Descriptor file, byte[] bytes) throws ErrnoException {
-    try (Arena arena = Arena.ofConfined()) {
-      switch (word) {
-        case WRITE -> file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
-        case WRITE_CUT_SHORT ->
-            file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
-        default -> {
-          return word == Word.REFRESH && OpenFiles.refresh(file);
+      byte[] bytes = Word.body(request);
+      return switch (Word.of(request)) {
+        case WRITE -> {
+          file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+          yield true;
         }
-      }
-      return true;
+        case WRITE_CUT_SHORT -> {
+          file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+          yield true;
+        }
+        case REFRESH -> OpenFiles.refresh(file);
+        default -> false;
+      };
     }
   }
 
