@@ -139,7 +139,7 @@ class ModelTest extends MountTest {
                         + "\n")
             .isEqualTo(expected);
       }
-      model.assertMatchedBy(atOrigin, mount);
+      model.assertMatchedBy(SEED, atOrigin, mount);
     }
     return null;
   }

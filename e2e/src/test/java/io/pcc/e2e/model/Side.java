@@ -24,6 +24,9 @@ import java.util.Optional;
  * there.
  */
 final class Side implements AutoCloseable {
+  private static final String WITH_LINKS = "%P %m %n %s";
+  private static final String WITHOUT_LINKS = "%P %m %s";
+
   final Path root;
   final Map<Integer, FileChannel> open = new HashMap<>();
 
@@ -73,15 +76,15 @@ final class Side implements AutoCloseable {
 
   /** Each name with its mode, links, size and content. Times differ between the sides. */
   String describe() {
-    return describe("%P %m %n %s");
+    return describe(WITH_LINKS);
   }
 
   /**
    * On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So there the
    * files are closed first, and links are left out: the client removes that name as an outsider.
    */
-  void assertMatchedBy(Path atOrigin, Side... mounts) throws IOException {
-    String format = NfsOrigin.isPresent() ? "%P %m %s" : "%P %m %n %s";
+  void assertMatchedBy(long seed, Path atOrigin, Side... mounts) throws IOException {
+    String format = NfsOrigin.isPresent() ? WITHOUT_LINKS : WITH_LINKS;
     if (NfsOrigin.isPresent()) {
       for (Side mount : mounts) {
         mount.close();
@@ -90,8 +93,9 @@ final class Side implements AutoCloseable {
       Eventually.passes(
           () -> assertThat(Shell.run("find", atServer, "-name", ".nfs*").ok()).isEmpty());
     }
+    String expected = describe(format);
     for (Side mount : mounts) {
-      assertThat(mount.describe(format)).isEqualTo(describe(format));
+      assertThat(mount.describe(format)).as("seed %d", seed).isEqualTo(expected);
     }
   }
 

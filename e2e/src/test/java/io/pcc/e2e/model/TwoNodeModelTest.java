@@ -106,7 +106,7 @@ class TwoNodeModelTest extends TwoNodeMountTest {
               .isEqualTo(expected);
         }
       }
-      modelOfA.assertMatchedBy(a.atOrigin(name), onA, onB);
+      modelOfA.assertMatchedBy(SEED, a.atOrigin(name), onA, onB);
     }
     return null;
   }
