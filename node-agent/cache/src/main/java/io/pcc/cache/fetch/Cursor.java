@@ -14,7 +14,7 @@ import java.util.stream.Stream;
 public final class Cursor {
   public static final long MAX_WINDOW = 16L * Blocks.SIZE;
 
-  /** The kernel's own read-ahead sends a program's reads out of order, by up to this. */
+  /** A read that is no further than this from the last is still in order. */
   private static final long DISORDER = Blocks.SIZE;
 
   /**
@@ -26,6 +26,7 @@ public final class Cursor {
   /** Nor is one from the start more than a look at a header. */
   private static final long HEADER = Blocks.SIZE / 4;
 
+  private final Pass pass = new Pass();
   private long end;
   private long run;
   private boolean fromStart = true;
@@ -34,11 +35,15 @@ public final class Cursor {
 
   /** Takes in a read, and returns what to read ahead of it. */
   public synchronized Range advance(Range read) {
-    if (Math.abs(read.from() - end) > DISORDER) {
+    Pass.Step step = pass.add(read);
+    if (step == Pass.Step.NEW_PASS) {
+      refused = Set.of();
+    }
+    boolean swapped = step == Pass.Step.LATE && Math.abs(read.to() - end) <= DISORDER;
+    if (!swapped && Math.abs(read.from() - end) > DISORDER) {
       end = read.from();
       run = 0;
       fromStart = read.from() == 0;
-      refused = Set.of();
     }
     end = Math.max(end, read.to());
     run += read.length();

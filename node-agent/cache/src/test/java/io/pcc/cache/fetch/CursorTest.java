@@ -4,6 +4,12 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Range;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Random;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
 import org.junit.jupiter.api.Test;
 
 class CursorTest {
@@ -33,5 +39,67 @@ class CursorTest {
     cursor.advance(Range.of(32 * Blocks.SIZE + READ, READ));
     assertThat(cursor.advance(Range.of(32 * Blocks.SIZE, READ)).length())
         .isGreaterThanOrEqualTo(Cursor.MAX_WINDOW);
+  }
+
+  @Test
+  void twoSwappedReadsOfTheLargestSizeAreNoJump() {
+    windowAfter(0, 32 * Blocks.SIZE);
+    cursor.advance(block(33));
+    assertThat(cursor.advance(block(32)).length()).isEqualTo(Cursor.MAX_WINDOW);
+    assertThat(cursor.run()).isEqualTo(34L * Blocks.SIZE);
+  }
+
+  @Property(seed = "1", tries = 200)
+  void aRefusalLastsForThePassInWhateverOrderItsReadsArrive(@ForAll long seed) {
+    List<Range> reads = new ArrayList<>(new Range(0, 64L * Blocks.SIZE).cutAt(Blocks.SIZE));
+    Random random = new Random(seed);
+    for (int first = 0; first < reads.size(); first += 16) {
+      Collections.shuffle(reads.subList(first, first + 16), random);
+    }
+    Cursor fresh = new Cursor();
+    fresh.refuse(3);
+    reads.forEach(fresh::advance);
+    assertThat(fresh.isRefused(3)).isTrue();
+  }
+
+  @Test
+  void goingBackToWhatWasReadEndsARefusal() {
+    for (int pass = 0; pass < 3; pass++) {
+      // Block 1 comes late once, and is a second read of it from then on.
+      List.of(2, 3, 4, 5, 6).forEach(number -> cursor.advance(block(number)));
+      cursor.refuse(0);
+      cursor.advance(block(1));
+      assertThat(cursor.isRefused(0)).as("pass %d", pass).isEqualTo(pass == 0);
+    }
+  }
+
+  @Test
+  void readAheadThatTheKernelRepeatsEndsNoRefusal() {
+    cursor.refuse(0);
+    for (int first = 0; first < 32; first += 2) {
+      List.of(first, first + 1, first, first + 1).forEach(number -> cursor.advance(block(number)));
+    }
+    assertThat(cursor.isRefused(0)).isTrue();
+  }
+
+  @Test
+  void aLoopOverOneBlockEndsARefusal() {
+    cursor.refuse(0);
+    for (int round = 0; round < 6; round++) {
+      cursor.advance(block(0));
+    }
+    assertThat(cursor.isRefused(0)).isFalse();
+  }
+
+  @Test
+  void goingBackFurtherThanAReadCanBeLateEndsARefusal() {
+    cursor.advance(block(100));
+    cursor.refuse(0);
+    cursor.advance(block(1));
+    assertThat(cursor.isRefused(0)).isFalse();
+  }
+
+  private static Range block(long number) {
+    return Range.of(number * Blocks.SIZE, Blocks.SIZE);
   }
 }

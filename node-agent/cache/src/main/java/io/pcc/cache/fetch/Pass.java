@@ -1,0 +1,81 @@
+package io.pcc.cache.fetch;
+
+import io.pcc.cache.store.Blocks;
+import io.pcc.cache.store.Range;
+import java.util.ArrayList;
+import java.util.List;
+
+/**
+ * Tells where one forward pass of a handle through its file ends and the next begins. A program
+ * that reads in order is not seen in order: the kernel sends several reads at once, which threads
+ * take up as they come, and it repeats the read-ahead whose pages it has dropped.
+ */
+final class Pass {
+  enum Step {
+    IN_ORDER,
+    /** A read of bytes that the pass had skipped. */
+    LATE,
+    NEW_PASS
+  }
+
+  /** The most that the kernel has in flight: 64 requests of 1 MiB. */
+  private static final long MAX_LAG = 64L * Blocks.SIZE;
+
+  /** Twice the kernel's read-ahead, which is two requests of up to 1 MiB. */
+  private static final long MAX_REPEAT = 4L * Blocks.SIZE;
+
+  private static final int MAX_GAPS = 32;
+
+  /** What was skipped and has not been read since, in the file's order. */
+  private final List<Range> gaps = new ArrayList<>();
+
+  private long end;
+
+  /** How many bytes were read again since the end last moved. */
+  private long repeated;
+
+  Step add(Range read) {
+    long lag = end - read.from();
+    if (read.to() > end) {
+      end = read.to();
+      repeated = 0;
+    }
+    if (gaps.size() > MAX_GAPS) {
+      gaps.removeFirst();
+    }
+    if (lag < 0) {
+      gaps.add(new Range(read.from() + lag, read.from()));
+    }
+    if (lag <= 0) {
+      return Step.IN_ORDER;
+    }
+    if (lag <= MAX_LAG && fillGap(read)) {
+      return Step.LATE;
+    }
+    repeated += read.length();
+    if (lag <= MAX_REPEAT && repeated <= MAX_REPEAT) {
+      return Step.IN_ORDER;
+    }
+    gaps.clear();
+    end = read.to();
+    repeated = 0;
+    return Step.NEW_PASS;
+  }
+
+  private boolean fillGap(Range read) {
+    for (int i = 0; i < gaps.size(); i++) {
+      Range gap = gaps.get(i);
+      if (!gap.within(read).isEmpty()) {
+        gaps.remove(i);
+        if (read.to() < gap.to()) {
+          gaps.add(i, new Range(read.to(), gap.to()));
+        }
+        if (gap.from() < read.from()) {
+          gaps.add(i, new Range(gap.from(), read.from()));
+        }
+        return true;
+      }
+    }
+    return false;
+  }
+}
