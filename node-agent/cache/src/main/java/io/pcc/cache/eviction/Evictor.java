@@ -17,6 +17,7 @@ import io.pcc.cache.store.Index;
 import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -260,6 +261,9 @@ public final class Evictor {
     /** Zero until something has to go for it. */
     private long usedBefore;
 
+    /** The disks of each pool that it takes past the high watermark. */
+    private final Set<List<Disk>> overfilled = new HashSet<>();
+
     Admission(Demand demand, @Nullable Node growing) {
       this.demand = demand;
       this.growing = growing;
@@ -273,6 +277,15 @@ public final class Evictor {
     }
 
     Copy run(Maker maker) throws ErrnoException {
+      try {
+        return place(maker);
+      } finally {
+        // No sooner: a trim that didn't count the new copy would stop above the low watermark.
+        passedHighMark.addAll(overfilled);
+      }
+    }
+
+    private Copy place(Maker maker) throws ErrnoException {
       synchronized (admission) {
         Pool whole = whole(demand.coming());
         if (whole.disks().isEmpty()) {
@@ -336,7 +349,7 @@ public final class Evictor {
         return true;
       }
       if (!contested) {
-        passedHighMark.add(pool.disks());
+        overfilled.add(pool.disks());
       }
       // The second step is for quotas that add up to more than the cache.
       return displace(needed, pool, unprotected(pool))
