@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
-/** Parses one rule. The grammar is in {@code docs/rules.md}. */
+/** Parses one rule. The grammar is in {@code docs/configuration.md}. */
 final class RuleParser {
   static final int MAX_LENGTH = 4096;
 

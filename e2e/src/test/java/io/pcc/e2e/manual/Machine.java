@@ -42,7 +42,7 @@ final class Machine {
   String run(List<String> commands) throws IOException {
     String script =
         String.join("\n", commands)
-            .replaceAll("(?<=[\\s=<>])/", "\"\\$root\"/")
+            .replaceAll("(?<=[\\s=<>])/(?!dev/null)", "\"\\$root\"/")
             .replaceAll("127\\.0\\.0\\.1:\\d+", "127.0.0.1:\\$port");
     return Shell.bash(PROLOGUE + script, root, Rig.freePort(), Shell.CHECKOUT);
   }

@@ -1,7 +1,11 @@
 package io.pcc.e2e.manual;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatCode;
 
+import io.pcc.crds.manifest.Manifest;
+import io.pcc.crds.rule.Rule;
 import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -20,6 +24,7 @@ import org.junit.jupiter.api.Test;
 class ManualTest {
   private static final String TESTS = "e2e/src/test/java/io/pcc/e2e/";
   private static final Pattern LINK = Pattern.compile("\\]\\((?!\\w+:)([^)#]*)(?:#([^)]*))?\\)");
+  private static final Pattern RULE = Pattern.compile("--rule '([^']*)'");
 
   /** A file, or one under a directory, has the text that runs a command. */
   private record Claim(String where, String text) {}
@@ -75,6 +80,29 @@ class ManualTest {
         .isNotEmpty()
         .allMatch(line -> line.contains("registry.example/pcc:"));
     assertThat(applied).doesNotContain("localhost/pcc");
+  }
+
+  @Test
+  void theReadmesBackendIsTheExamplesOwn() throws IOException {
+    String readme = Page.of("README.md").text();
+    int start = readme.indexOf("apiVersion: pcc.io");
+    byte[] shown = readme.substring(start, readme.indexOf("```", start)).getBytes(UTF_8);
+    byte[] example = Files.readAllBytes(Shell.CHECKOUT.resolve("deploy/examples/datasets.yaml"));
+    assertThat(Manifest.parse(shown).backend()).isEqualTo(Manifest.parse(example).backend());
+  }
+
+  @Test
+  void everyRuleInACommandIsValid() throws IOException {
+    List<String> rules = new ArrayList<>();
+    for (Path page : pages()) {
+      RULE.matcher(Files.readString(page)).results().forEach(rule -> rules.add(rule.group(1)));
+    }
+    assertThat(rules).anyMatch(rule -> rule.endsWith(" bypass"));
+    for (String rule : rules) {
+      assertThatCode(() -> Rule.parse(rule.replace("EXPRESSION", "fname=*")))
+          .as(rule)
+          .doesNotThrowAnyException();
+    }
   }
 
   @Test

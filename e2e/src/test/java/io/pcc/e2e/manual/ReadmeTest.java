@@ -10,7 +10,7 @@ import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 
-/** The README's commands for plain machines, as written but for their paths and port. */
+/** The manual's first commands for plain machines, as written but for their paths and port. */
 class ReadmeTest extends RigTest {
   private static final int ONE_MOUNT = 0;
   private static final int TWO_NODES = 1;
@@ -33,6 +33,19 @@ class ReadmeTest extends RigTest {
     assertThat(machine.mounts()).isEmpty();
     assertThat(Data.tree(origin)).isEqualTo(before);
     assertThat(Data.names(machine.path("/nvme"))).containsExactly("pcc");
+  }
+
+  @Test
+  void theFirstMountShowsWhatItsPageSays() throws IOException {
+    Machine machine = new Machine(rig);
+    Path origin = Files.createDirectories(machine.path("/shared/data"));
+    Data.write(origin.resolve("labels.csv"), 1000);
+    Page page = Page.of("docs/getting-started.md").section("A first mount");
+    assertThat(machine.run(page.commands()))
+        .containsPattern("(?m)^readonly .*labels\\.csv$")
+        .containsPattern("(?m)^readwrite .*model\\.pt$")
+        .containsPattern("(?ms)^weights$.*^weights$.*unmounted");
+    assertThat(machine.mounts()).isEmpty();
   }
 
   @Test

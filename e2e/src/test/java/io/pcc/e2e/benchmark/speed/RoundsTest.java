@@ -92,7 +92,7 @@ class RoundsTest {
 
   @Test
   void theManualNamesEveryWorkAndEachTargetHasItsSubjects() throws IOException {
-    String manual = Files.readString(Shell.CHECKOUT.resolve("docs/benchmark.md"));
+    String manual = Files.readString(Shell.CHECKOUT.resolve("docs/performance.md"));
     List<Work> works = Catalog.works(new Stage(null, Scale.FULL));
     assertThat(works.stream().flatMap(work -> work.rows().stream()).map(Row::name))
         .doesNotHaveDuplicates();

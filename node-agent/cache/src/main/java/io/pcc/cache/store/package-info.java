@@ -1,6 +1,6 @@
 /**
  * The cache directory: copies, their records, and the index. It never touches the origin. {@code
- * docs/cache-directory.md} gives the format.
+ * docs/internals.md} gives the format.
  */
 @NullMarked
 package io.pcc.cache.store;
