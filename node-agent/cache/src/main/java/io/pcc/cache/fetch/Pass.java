@@ -1,8 +1,10 @@
 package io.pcc.cache.fetch;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Range;
-import java.util.ArrayList;
+import io.pcc.cache.store.Ranges;
 import java.util.List;
 
 /**
@@ -26,8 +28,8 @@ final class Pass {
 
   private static final int MAX_GAPS = 32;
 
-  /** What was skipped and has not been read since, in the file's order. */
-  private final List<Range> gaps = new ArrayList<>();
+  /** What was skipped and has not been read since. */
+  private final Ranges gaps = new Ranges();
 
   private long end;
 
@@ -40,8 +42,8 @@ final class Pass {
       end = read.to();
       repeated = 0;
     }
-    if (gaps.size() > MAX_GAPS) {
-      gaps.removeFirst();
+    if (gaps.count() > MAX_GAPS) {
+      gaps.remove(requireNonNull(gaps.from(0)));
     }
     if (lag < 0) {
       gaps.add(new Range(read.from() + lag, read.from()));
@@ -49,7 +51,9 @@ final class Pass {
     if (lag <= 0) {
       return Step.IN_ORDER;
     }
-    if (lag <= MAX_LAG && fillGap(read)) {
+    List<Range> skipped = gaps.within(read);
+    if (lag <= MAX_LAG && !skipped.isEmpty()) {
+      gaps.remove(skipped.getFirst());
       return Step.LATE;
     }
     repeated += read.length();
@@ -60,22 +64,5 @@ final class Pass {
     end = read.to();
     repeated = 0;
     return Step.NEW_PASS;
-  }
-
-  private boolean fillGap(Range read) {
-    for (int i = 0; i < gaps.size(); i++) {
-      Range gap = gaps.get(i);
-      if (!gap.within(read).isEmpty()) {
-        gaps.remove(i);
-        if (read.to() < gap.to()) {
-          gaps.add(i, new Range(read.to(), gap.to()));
-        }
-        if (gap.from() < read.from()) {
-          gaps.add(i, new Range(gap.from(), read.from()));
-        }
-        return true;
-      }
-    }
-    return false;
   }
 }
