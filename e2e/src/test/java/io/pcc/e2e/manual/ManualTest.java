@@ -84,9 +84,7 @@ class ManualTest {
 
   @Test
   void theReadmesBackendIsTheExamplesOwn() throws IOException {
-    String readme = Page.of("README.md").text();
-    int start = readme.indexOf("apiVersion: pcc.io");
-    byte[] shown = readme.substring(start, readme.indexOf("```", start)).getBytes(UTF_8);
+    byte[] shown = Page.of("README.md").yamlBlocks().getFirst().getBytes(UTF_8);
     byte[] example = Files.readAllBytes(Shell.CHECKOUT.resolve("deploy/examples/datasets.yaml"));
     assertThat(Manifest.parse(shown).backend()).isEqualTo(Manifest.parse(example).backend());
   }
@@ -99,9 +97,7 @@ class ManualTest {
     }
     assertThat(rules).anyMatch(rule -> rule.endsWith(" bypass"));
     for (String rule : rules) {
-      assertThatCode(() -> Rule.parse(rule.replace("EXPRESSION", "fname=*")))
-          .as(rule)
-          .doesNotThrowAnyException();
+      assertThatCode(() -> Rule.parse(rule)).as(rule).doesNotThrowAnyException();
     }
   }
 

@@ -36,6 +36,15 @@ record Page(String text) {
         .toList();
   }
 
+  List<String> yamlBlocks() {
+    return BLOCK
+        .matcher(text)
+        .results()
+        .filter(block -> block.group(1).equals("yaml"))
+        .map(block -> block.group(2))
+        .toList();
+  }
+
   List<String> commands() {
     return blocks().stream().flatMap(List::stream).toList();
   }
