@@ -5,13 +5,13 @@ import java.time.Duration;
 import java.util.Map;
 
 /**
- * How much time, room and bandwidth a cache gives.
+ * A cache's limits on time, space and bandwidth.
  *
  * @param coldAfter how long a clean copy may go unused
- * @param quotas bytes by tenant, with {@code *} for each that isn't named
- * @param warmupBytesPerSecond for attaches that no program waits for; 0 sets no limit
+ * @param quotas bytes by tenant, with {@code *} as the default for unnamed tenants
+ * @param warmupBytesPerSecond the rate limit for attaches that no program waits for; 0 is unlimited
  * @param restoreBytesPerSecond the same, for restores
- * @param headroom the least room to keep free on each disk
+ * @param headroom the minimum space to keep free on each disk
  * @param scrubEvery how often each disk's copies are checked
  */
 public record Budgets(

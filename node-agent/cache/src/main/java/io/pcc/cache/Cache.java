@@ -41,9 +41,7 @@ import java.util.Map;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One origin behind its cache directories: the file system that a mount serves, and its controls.
- */
+/** A cached origin: the file system that a mount serves, and its control interface. */
 public final class Cache {
   private final Parts parts;
   private final Fronts fronts;
@@ -55,10 +53,9 @@ public final class Cache {
   private boolean governed;
 
   /**
-   * Takes over the directories, joins the coordinator, and starts to restore what an earlier
-   * process left dirty in them.
+   * Takes over the cache directories, joins the coordinator, and starts restoring the dirty files that a previous process left in them.
    *
-   * @param keeper if it has an earlier agent's mount, that goes on with its open files and locks
+   * @param keeper if it holds a previous agent's mount, that mount resumes with its open files and locks
    */
   public Cache(
       Settings settings,
@@ -110,7 +107,7 @@ public final class Cache {
       try (Hold hold = each;
           var _ = hold.node().lock()) {
         Copy copy = hold.node().dirtyCopy();
-        // A mount that goes on keeps its times, which also lets a resent unlink come first.
+        // A takeover keeps the usual restore delay, which also lets a resent unlink arrive first.
         if (takeover != null
             && copy != null
             && copy.attachment() == Attachment.READ_WRITE
@@ -150,7 +147,7 @@ public final class Cache {
     return parts.activity;
   }
 
-  /** It looks at every dirty file. */
+  /** Scans every dirty file. */
   public Duration oldestDirty() {
     return parts.dirty.oldest();
   }
@@ -159,10 +156,7 @@ public final class Cache {
     return parts.rules.current();
   }
 
-  /**
-   * Later opens follow the new rules. What is attached stays so, but a file now bypassed is
-   * restored.
-   */
+  /** Later opens follow the new rules. Attached files stay attached, but a file that is now bypassed is restored. */
   public synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
     if (governed) {
       throw new ErrnoException(EPERM, "the operator sets this mount's rules; apply a CacheRule");
@@ -183,7 +177,7 @@ public final class Cache {
     return changed;
   }
 
-  /** Later opens follow the policy. It never blocks, and the coordinator isn't asked. */
+  /** Later opens follow the policy. Never blocks, and doesn't contact the coordinator. */
   public synchronized void govern(Policy policy) {
     governed = true;
     parts.rules.set(policy);
@@ -194,10 +188,7 @@ public final class Cache {
     fronts.departures.beforeRules(parts.rules.uncached());
   }
 
-  /**
-   * Takes the settings that can change under a running mount: its size, its budgets, and the times
-   * of restores.
-   */
+  /** Applies the settings that can change on a running mount: its size, resource limits and restore timing. */
   public void tune(Settings settings) {
     Budgets budgets = settings.budgets();
     parts.evictor.setLimits(settings.size(), budgets.headroom(), new Quotas(budgets.quotas()));
@@ -211,7 +202,7 @@ public final class Cache {
     upkeep.setColdAfter(budgets.coldAfter());
   }
 
-  /** Asks nothing of the origin. */
+  /** Makes no call to the origin. */
   public CacheStats stats() {
     upkeep.measureOpenCopies();
     return new CacheStats(
@@ -242,14 +233,14 @@ public final class Cache {
     return absences.isEmpty() && parts.store.disks().stream().allMatch(Disk::isUsable);
   }
 
-  /** The kernel has dropped the mount, and with it any releases that it had yet to send. */
+  /** The kernel has dropped the mount, along with any releases that it had not yet sent. */
   public void unmounted() throws ErrnoException {
     for (long handle : parts.handleTable.fileNumbers()) {
       fronts.fileSystem.release(handle);
     }
   }
 
-  /** Stops the background work and gives up the directory. What is still dirty stays there. */
+  /** Stops the background work and releases the cache directory. Dirty copies stay there. */
   public void close() {
     fronts.scrubs.stop();
     fronts.host.stop();
@@ -270,10 +261,7 @@ public final class Cache {
     parts.locator.forgetAll();
   }
 
-  /**
-   * Passthrough also needs kernel leases on the cache disk, which alone tell when a mapping has
-   * ended.
-   */
+  /** Passthrough also needs kernel file leases on the cache disk: they are the only way to tell when a mapping has ended. */
   private static boolean canPassThrough(Store store, Kernel kernel, Warnings warnings) {
     String obstacle = "this kernel lacks it (Linux 6.9 has it)";
     if (kernel.supportsPassthrough()) {
@@ -297,10 +285,7 @@ public final class Cache {
     return false;
   }
 
-  /**
-   * The file was written again while this copy's disk was away, so the copy can only be kept beside
-   * it.
-   */
+  /** The file was written again while this copy's disk was missing, so the copy can only be saved next to the file. */
   private static Hold recoverSuperseded(Parts parts, Copy copy) {
     try (Hold hold = parts.nodes.holdRetired(copy.id(), S_IFREG)) {
       return recover(parts, copy, hold.node());

@@ -7,7 +7,7 @@ import io.pcc.fuse.sys.BytePath;
 import java.util.List;
 import java.util.Map;
 
-/** A cache at one moment. */
+/** A snapshot of a cache's statistics. */
 public record CacheStats(
     boolean passthrough,
     long capacityBytes,
@@ -21,6 +21,6 @@ public record CacheStats(
     boolean originAnswers,
     Map<String, Usage> tenants,
     Quotas quotas) {
-  /** One of the cache directories that the mount has. */
+  /** One of the mount's cache directories. */
   public record DiskStats(BytePath path, boolean usable, long capacityBytes, Usage usage) {}
 }

@@ -44,7 +44,7 @@ import io.pcc.cache.share.BlockHost;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** The ways into a cache: for the kernel, for commands, and for other nodes. */
+/** Builds a cache's entry points: for the kernel, for commands, and for other nodes. */
 final class Fronts {
   final Locks locks;
   final Departures departures;

@@ -47,7 +47,7 @@ import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** The cache's parts, each made from those above it. Nothing depends on what is made after it. */
+/** The cache's components, in dependency order: each depends only on those built before it. */
 final class Parts {
   final Counters counters = new Counters();
   final Fetches fetches = new Fetches();

@@ -4,9 +4,9 @@ import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
 
 /**
- * Where misses get their data, and what is kept of it.
+ * Where cache misses get their data, and which data stays cached.
  *
- * @param readAheadBytes the memory for reading ahead in files that aren't being cached
+ * @param readAheadBytes the memory for read-ahead in files that aren't being cached
  */
 public record Reading(EvictionPolicy eviction, long readAheadBytes, Sharing sharing) {
   public static final Reading DEFAULT =

@@ -5,14 +5,14 @@ import io.pcc.crds.rule.RuleSet;
 import java.time.Duration;
 
 /**
- * How a cache behaves.
+ * A cache's configuration.
  *
- * @param size the most bytes that it should take; its disk may set a lower limit
+ * @param size the maximum size in bytes; the disk may impose a lower limit
  * @param restoreAfter how long after its last close a dirty file is restored
- * @param restoreEvery how often one is that stays open
- * @param revalidate how long an answer from the origin is believed
- * @param offline whether a read-only mount serves its copies while the origin doesn't answer
- * @param originBytesPerSecond slows the origin, for demonstrations; 0 doesn't
+ * @param restoreEvery how often a dirty file that stays open is restored
+ * @param revalidate how long a reply from the origin stays valid
+ * @param offline whether a read-only mount serves its copies while the origin is unreachable
+ * @param originBytesPerSecond throttles the origin, for demonstrations; 0 is unlimited
  */
 public record Settings(
     long size,

@@ -27,17 +27,14 @@ import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Rebuilds, from the ledger and the cache directory, what the kernel knows of an earlier agent's
- * mount.
- */
+/** Rebuilds the state that the kernel refers to in a previous agent's mount, from the takeover tables and the cache directory. */
 final class Takeover {
   private final Parts parts;
   private final List<Node> nodes;
   private final List<Ledger.NodeEntry> entries;
   private final Map<FileId, Node> orphans = new HashMap<>();
 
-  /** Puts the nodes and the handles back. */
+  /** Rebuilds the inodes and the handles. */
   Takeover(Parts parts, Ledger ledger) throws ErrnoException {
     this.parts = parts;
 
@@ -50,20 +47,17 @@ final class Takeover {
         parts.handleTable.inherit(reopen(handle), handle.request());
         inUse.add(handle.backingId());
       } catch (ErrnoException e) {
-        // The kernel has forgotten its node and is about to release it, or its directory is gone.
+        // The kernel has forgotten the inode and is about to release the handle, or the directory is gone.
         parts.handleTable.disown(handle.number());
       }
     }
-    // Before any copy is asked whether a program has it.
+    // Must come before any check of whether a program has a copy open.
     ledger.backings().stream()
         .filter(id -> !inUse.contains(id))
         .forEach(parts.kernel::unregisterBacking);
   }
 
-  /**
-   * Gives the nodes the copies that the store would not keep, or that the kernel reads, and returns
-   * those.
-   */
+  /** Gives each inode its copy, if the store would discard that copy or the kernel is reading it. Returns those copies. */
   List<Copy> claimCopies() throws ErrnoException {
     Leftovers leftovers = parts.store.leftovers();
     List<Copy> claimed = new ArrayList<>();
@@ -93,10 +87,7 @@ final class Takeover {
     return claimed;
   }
 
-  /**
-   * The node that had lost this identity while it was dirty, unless the one that has it now is
-   * being written.
-   */
+  /** The inode that lost this file ID while it was dirty, unless the ID's current inode is open for writing. */
   @Nullable Node orphanOf(FileId id) {
     try (Hold current = parts.nodes.holdIfPresent(id)) {
       return current != null && current.node().handles().stream().anyMatch(OpenFile::writes)
@@ -105,14 +96,14 @@ final class Takeover {
     }
   }
 
-  /** Call once the dirty copies have their nodes, and before the node joins. */
+  /** Call after the dirty copies have their inodes, and before this node joins the coordinator. */
   void finish(Locks locks) {
     for (Node node : nodes) {
       int backingId = node.backingId();
       if (backingId != 0) {
         try (var _ = node.lock()) {
           if (node.loadedCopy() == null) {
-            // Its handles keep what they have, and a new open gets a new node.
+            // Existing handles keep their backing file, and a new open gets a new inode.
             node.content().setCopy(null);
             parts.nodes.retire(node);
             parts.kernel.unregisterBacking(backingId);
@@ -121,7 +112,7 @@ final class Takeover {
           }
         }
       }
-      // Joining ends the leases under which the kernel was told to keep these.
+      // Joining ends the leases under which the kernel cached these attributes.
       if (parts.leases.isShared()) {
         parts.kernel.invalidateAttributes(node.number());
       }
@@ -150,7 +141,7 @@ final class Takeover {
             entry.flags(),
             entry.backingId(),
             Visit.unrecorded(node.id()));
-    var _ = file.openDirect(); // it may be, and taking it for that costs only a second sync
+    var _ = file.openDirect(); // it may be direct, and assuming so only costs a second sync
     try (var _ = node.lock()) {
       node.content().add(file);
     }

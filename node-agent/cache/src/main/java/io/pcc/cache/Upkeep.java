@@ -14,17 +14,14 @@ import java.util.List;
 import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The periodic work. What needs the origin has a thread apart, so that a hung origin stops no
- * eviction.
- */
+/** Runs the periodic work. Work that needs the origin has its own thread, so that a hung origin doesn't block eviction. */
 final class Upkeep {
   private static final Duration PAUSE = Duration.ofMillis(250);
 
-  /** While writers could fill a disk within seconds. */
+  /** Used while writers could fill a disk within seconds. */
   private static final Duration SHORT_PAUSE = Duration.ofMillis(20);
 
-  /** So that a file whose owner is silent holds up no other. */
+  /** Keeps a file whose owner is unresponsive from delaying the other files. */
   private static final Duration ROUND_WAITS = Duration.ofSeconds(1);
 
   private final Parts parts;
@@ -56,7 +53,7 @@ final class Upkeep {
     remote.stop();
   }
 
-  /** Passthrough writes are unseen, so the copies that are open for them are measured. */
+  /** The agent doesn't see passthrough writes, so it measures the dirty copies that are open. */
   void measureOpenCopies() {
     for (Hold hold : parts.handleTable.openFiles()) {
       try (hold;
@@ -85,7 +82,7 @@ final class Upkeep {
     parts.kernel.prune(parts.nodes.surplus());
   }
 
-  /** So that a file which stays open outlasts both its agent and an outsider's unlink. */
+  /** Lets a file that stays open survive both an agent restart and an outsider's unlink. */
   private void keepOrigins() {
     for (Hold hold : parts.handleTable.openFiles()) {
       try (hold) {
@@ -94,7 +91,7 @@ final class Upkeep {
     }
   }
 
-  /** It comes back sooner than the rest for as long as writers race it. */
+  /** Reschedules itself at the short interval while writers could fill a disk. */
   private void makeRoom() {
     measureOpenCopies();
     parts.evictor.trim();
@@ -104,10 +101,7 @@ final class Upkeep {
     soon = parts.evictor.isRacing() ? local.after(SHORT_PAUSE.toNanos(), this::makeRoom) : null;
   }
 
-  /**
-   * Passthrough, a mapping and {@code sendfile} never ask, so a change by an outsider or another
-   * node is looked for on its behalf.
-   */
+  /** Passthrough I/O, mappings and {@code sendfile} send no requests, so this polls on their behalf for changes by outsiders or other nodes. */
   private void tendOpenFiles() {
     parts.detacher.finishDeferred();
     guestChanges.expire();
@@ -119,7 +113,7 @@ final class Upkeep {
           parts.revalidator.check(node, handles.getFirst().opener());
         }
       } catch (ErrnoException e) {
-        // The program meets the error itself when it next needs the origin.
+        // The program gets the error itself when it next needs the origin.
       }
     }
   }
@@ -130,7 +124,7 @@ final class Upkeep {
     if (!due || handles.stream().noneMatch(OpenFile::writes)) {
       return due;
     }
-    // A writer that is at work asks by itself, and a dirty copy is the file.
+    // An active writer sends its own requests, and a dirty copy is authoritative.
     try (var locked = node.tryLock()) {
       return locked != null
           && node.dirtyCopy() == null

@@ -1,7 +1,4 @@
-/**
- * The cache as a file system: this package builds it from its parts, and keeps them up. It knows no
- * wire format and no Kubernetes.
- */
+/** The cache as a file system: this package wires its components together and runs their periodic maintenance. It depends on no wire format and not on Kubernetes. */
 @NullMarked
 package io.pcc.cache;
 

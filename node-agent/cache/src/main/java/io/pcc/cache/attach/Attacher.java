@@ -33,15 +33,12 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.util.List;
 
-/**
- * Starts the fetches into a node's copy, and makes the copy if there is none. Calls need the node's
- * lock.
- */
+/** Starts fetches into an inode's copy, creating the copy if there is none. Calls require the inode's lock. */
 public final class Attacher {
-  /** A file of up to this size comes so soon that it is taken whole, and a writer waits for it. */
+  /** A file of up to this size arrives so quickly that it is fetched whole, and a writer waits for it. */
   public static final long SMALL_BYTES = 32L * Blocks.SIZE;
 
-  /** A node's file at the origin, open for reading, and who wants it. */
+  /** An inode's file at the origin, open for reading, and the caller that wants it. */
   public record Errand(
       Node node, Descriptor source, Observation observed, Credentials who, Visit visit) {}
 
@@ -79,10 +76,9 @@ public final class Attacher {
   }
 
   /**
-   * Has all of the file fetched, unless it is or has been. A new copy of one block is complete on
-   * return.
+   * Starts fetching the whole file, unless it is already cached or being fetched. A new copy of one block is complete on return.
    *
-   * @param required whether the eviction policy has no say
+   * @param required whether to override the eviction policy
    * @throws ErrnoException with the reason that the file stays at the origin
    */
   public void attach(Errand errand, boolean required) throws ErrnoException {
@@ -118,19 +114,16 @@ public final class Attacher {
     }
   }
 
-  /** Attaches for a reader, where the origin will do if the cache won't. */
+  /** Attaches for a reader, which falls back to the origin if the cache refuses. */
   public void tryAttach(Errand errand) {
     try {
       attach(errand, false);
     } catch (ErrnoException refused) {
-      // Promise 7: the read goes to the origin, and meets its error if the fault was there.
+      // Promise 7: the read goes to the origin, and gets the error there if the origin caused it.
     }
   }
 
-  /**
-   * Makes room for ranges that nobody has asked for, and that lie in one section. The caller then
-   * awaits the node's fetch.
-   */
+  /** Reserves space for ranges that have not been requested yet, and that lie in one section. The caller then awaits the inode's fetch. */
   public void attachRanges(Errand errand, long section, List<Range> ranges) throws ErrnoException {
     Node node = errand.node;
     requireFetchable(node, false);
@@ -146,7 +139,7 @@ public final class Attacher {
     ranges.forEach(fetch::want);
   }
 
-  /** Whether a reader's open should fetch the file, so that even the first has passthrough. */
+  /** Whether a reader's open should fetch the file, so that even the first reader gets passthrough. */
   public boolean takesAtOpen(Node node, long size, Fill fill) {
     return size <= Blocks.SIZE
         && (fill.kind() != Fill.Kind.EXACT || size == 0)
@@ -154,7 +147,7 @@ public final class Attacher {
         && supply.mayKeep(node.id(), 0);
   }
 
-  /** Whoever paced this fetch has stopped asking for its blocks. It takes the lock. */
+  /** The caller that paced this fetch has stopped requesting its blocks. Takes the inode's lock. */
   public void abandon(Node node, Fetch fetch) {
     try (var _ = node.lock()) {
       if (fetch.equals(node.content().fetch()) && fetch.isPaced()) {
@@ -167,7 +160,7 @@ public final class Attacher {
     }
   }
 
-  /** Gives the node an empty copy, whose writer replaces a file of this size. */
+  /** Gives the inode an empty copy, for a writer that replaces a file of this size. */
   Copy admitForWriter(Node node, long replaced, Visit visit, Evictor.Maker maker)
       throws ErrnoException {
     return admit(
@@ -211,7 +204,7 @@ public final class Attacher {
         });
   }
 
-  /** It is reserved first, so that its own sections don't go to make the room. */
+  /** Reserves the copy first, so that its own sections aren't evicted to make room. */
   private void reserveRest(Node node, Copy copy, Range all, long section) throws ErrnoException {
     partial.reserve(copy, true);
     try {
@@ -238,7 +231,7 @@ public final class Attacher {
         });
   }
 
-  /** Finds room for a copy, makes it, and gives it to the node. */
+  /** Finds space for a copy, creates it, and gives it to the inode. */
   private Copy admit(Node node, Demand demand, Evictor.Maker maker) throws ErrnoException {
     if (nodes.isRetired(node)) {
       throw new ErrnoException(ESTALE);
@@ -249,7 +242,7 @@ public final class Attacher {
     return copy;
   }
 
-  /** The node's fetch, which starts if there is none. */
+  /** Returns the inode's fetch, starting one if there is none. */
   private Fetch fetchOf(Errand errand, boolean hasty, boolean atOnce) throws ErrnoException {
     Node node = errand.node;
     Fetch running = node.content().fetch();

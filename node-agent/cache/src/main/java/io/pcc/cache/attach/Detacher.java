@@ -15,7 +15,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** Takes files out of the cache: now, or once the kernel has let go of their copies. */
+/** Takes files out of the cache: immediately, or once the kernel has released their copies. */
 public final class Detacher {
   private record Deferred(Hold hold, boolean keep) {}
 
@@ -42,9 +42,7 @@ public final class Detacher {
     this.restores = restores;
   }
 
-  /**
-   * Restores and detaches a file. If the kernel holds its copy, the rest waits for the last close.
-   */
+  /** Restores and detaches a file. If the kernel holds its copy, the detach is deferred until the last close. */
   public void detach(Node node, boolean keep) throws ErrnoException {
     try (var _ = node.lock()) {
       cancel(node);
@@ -55,10 +53,9 @@ public final class Detacher {
   }
 
   /**
-   * Restores a file and sends its handles to the origin. The lock keeps served writers out
-   * meanwhile.
+   * Restores a file and redirects its handles to the origin. The inode's lock blocks served writers meanwhile.
    *
-   * @return false if the copy has to stay: the kernel holds it, or it is all there is of the file
+   * @return false if the copy has to stay: the kernel holds it, or it has the file's only data
    */
   public boolean tryDetach(Node node, boolean keep) throws ErrnoException {
     try (var _ = node.lock()) {
@@ -91,7 +88,7 @@ public final class Detacher {
     return deferred.containsKey(node);
   }
 
-  /** An attach came before the deferred detach could finish. */
+  /** Cancels a deferred detach, as when an attach arrives before it could finish. */
   public void cancel(Node node) {
     Deferred earlier = deferred.remove(node);
     if (earlier != null) {
@@ -99,7 +96,7 @@ public final class Detacher {
     }
   }
 
-  /** Finishes the detaches whose files have been closed and restored since. */
+  /** Finishes the deferred detaches whose files have since been closed and restored. */
   public void finishDeferred() {
     for (Node node : deferred.keySet()) {
       try (var _ = node.lock()) {
@@ -111,7 +108,7 @@ public final class Detacher {
           cancel(node);
         }
       } catch (ErrnoException e) {
-        // Its restore failed, which is reported and tried again.
+        // The restore failed; it is reported and retried.
       }
     }
   }

@@ -17,7 +17,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
-/** Brings a node and its copy in step with their fetch, for as long as that is the node's. */
+/** Updates an inode and its copy as a fetch progresses, as long as it is still the inode's current fetch. */
 record FetchEnding(
     Attacher.Errand errand,
     Detours detours,
@@ -85,7 +85,7 @@ record FetchEnding(
     }
   }
 
-  /** Pieces that were read one after another may be of two versions. */
+  /** Pieces that were read at different times may come from different versions. */
   private boolean isStill(Version base) {
     try {
       return Version.of(detours.stat(errand.source())).equals(base);

@@ -30,17 +30,14 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Turns a file dirty, so that writers can have its copy. Every call needs the node's lock. */
+/** Makes a file dirty, so that writers can use its copy. Every call requires the inode's lock. */
 public final class WriteAttacher {
-  /** What must be waited for, with the lock let go, before the next try. */
+  /** A wait to run, with the inode's lock released, before the next attempt. */
   public interface Wait {
     void run(BooleanSupplier gaveUp) throws ErrnoException;
   }
 
-  /**
-   * A file that has just changed is fetched even for O_TRUNC, up to this size; else its version is
-   * waited out.
-   */
+  /** Up to this size, a file that has just changed is fetched even for O_TRUNC. For a larger file, the writer waits for the version to stop changing. */
   private static final long FETCH_UNSETTLED_UP_TO = 8L * Blocks.SIZE;
 
   private final Origin origin;
@@ -69,10 +66,10 @@ public final class WriteAttacher {
   }
 
   /**
-   * Returns null once the node's copy is dirty.
+   * Returns null once the inode's copy is dirty.
    *
    * @param file the file at the origin
-   * @param discard whether the writer is about to truncate it to nothing
+   * @param discard whether the writer is about to truncate the file to zero
    * @throws ErrnoException with the reason that writes must go to the origin
    */
   public @Nullable Wait attach(
@@ -84,7 +81,7 @@ public final class WriteAttacher {
       Visit visit)
       throws ErrnoException {
     if (observed.stat().links() == 0 && !nodes.isRetired(node)) {
-      // Its restore would find it gone, and keep the copy as a conflict.
+      // The restore would find the file gone, and keep the copy as a conflict.
       throw new ErrnoException(ENOENT, "it has been deleted elsewhere");
     }
     Content content = node.content();
@@ -92,7 +89,7 @@ public final class WriteAttacher {
     Destination destination = new Destination(node.path(), origin.handleOf(file), who);
     Copy copy = content.copy();
     if (copy == null || !copy.isComplete()) {
-      // Without the base's hashes, the version alone must tell whether an outsider wrote meanwhile.
+      // Without the base's hashes, only the version can show whether an outsider wrote meanwhile.
       Duration unfinished = observed.version().unfinishedFor(Instant.now());
       if (size == 0 || (discard && observed.settled() && unfinished.isZero())) {
         copies.drop(node);
@@ -131,7 +128,7 @@ public final class WriteAttacher {
     return null;
   }
 
-  /** The intent comes first. A deleted file needs none, since no other node can reach it. */
+  /** Records the write intent first. A deleted file needs none, since no other node can reach it. */
   private void turnDirty(Node node, Observation observed, Credentials.Action change)
       throws ErrnoException {
     try {

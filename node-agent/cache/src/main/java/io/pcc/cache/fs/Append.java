@@ -15,10 +15,7 @@ import java.util.OptionalInt;
 import java.util.concurrent.ThreadLocalRandom;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One append, which must be made once though this agent or the file's owner dies during it. A try
- * is noted before it starts, and is in doubt until it is answered.
- */
+/** One append, which must be applied exactly once even if this agent or the file's owner dies during it. Each attempt is noted before it starts, and is in doubt until its reply arrives. */
 final class Append {
   /** Reads a file as {@code pread} does. */
   interface Reader {
@@ -29,10 +26,10 @@ final class Append {
     int append(MemorySegment data) throws ErrnoException;
   }
 
-  /** The ticket's serial is the time of sending. {@code node} is the hash of the owner's name. */
+  /** The ticket's serial is the send time. {@code ownerHash} is the hash of the owner's name. */
   private record Sent(Owner.Ticket ticket, long node) {}
 
-  /** Keeps this process's lanes apart from those of every other. */
+  /** Keeps this process's lanes distinct from those of other processes. */
   private static final long LANES = ThreadLocalRandom.current().nextLong();
 
   private static final long BEGUN = 1;
@@ -44,9 +41,7 @@ final class Append {
   private boolean inDoubt;
   private @Nullable Sent sent;
 
-  /**
-   * @param offset where the kernel takes the file to end
-   */
+  /** @param offset the end of the file, according to the kernel */
   Append(OpenFile handle, long offset, MemorySegment data) {
     this.handle = handle;
     this.offset = offset;
@@ -70,14 +65,14 @@ final class Append {
     return made;
   }
 
-  /** Returns how much has been made in all. */
+  /** Returns the total number of bytes appended so far. */
   int here(Writer file) throws ErrnoException {
     sent = null;
     Repeats.note(BEGUN, made);
     return attempt(file);
   }
 
-  /** The same. The kernel sends one write of a node at a time, which makes the node a lane. */
+  /** Returns the same total. The kernel sends one write per inode at a time, so each inode is a lane. */
   int there(Owner owner) throws ErrnoException {
     Owner.Ticket ticket = new Owner.Ticket(LANES + handle.node().number(), System.nanoTime());
     sent = new Sent(ticket, owner.node().hashCode());
@@ -85,7 +80,7 @@ final class Append {
     return attempt(rest -> owner.write(handle.opener(), offset, rest, true, ticket));
   }
 
-  /** Ends the doubt if the try went to this owner, and that remembers. */
+  /** Resolves an in-doubt attempt if it was sent to this owner, and the owner still has a record of it. */
   void ask(Owner owner) throws ErrnoException {
     if (sent != null && sent.node == owner.node().hashCode()) {
       Duration age = Duration.ofNanos(System.nanoTime() - sent.ticket.serial());
@@ -96,15 +91,12 @@ final class Append {
     }
   }
 
-  /** Ends the doubt by the file's bytes. Other nodes may have appended before and after. */
+  /** Resolves an in-doubt attempt by searching the file's data. Other nodes may have appended before and after it. */
   void search(Reader file) throws ErrnoException {
     settle(find(file, offset + made, data.asSlice(made)));
   }
 
-  /**
-   * How many of the wanted bytes the file has past the offset: all of them, or as its only ones the
-   * first few.
-   */
+  /** How many bytes of the data the file has past the offset: all of them, or a prefix if the file has nothing else there. */
   static int find(Reader file, long offset, MemorySegment data) throws ErrnoException {
     String wanted = text(data);
     String tail = "";

@@ -10,7 +10,7 @@ import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** Decides which handles get passthrough. Every call needs the node's lock. */
+/** Decides which handles get passthrough. Every call requires the inode's lock. */
 public final class Backings {
   private final boolean enabled;
   private final Durability durability;
@@ -38,16 +38,12 @@ public final class Backings {
     return enabled;
   }
 
-  /**
-   * Whether the agent must see each write, since the kernel syncs passthrough ones without a word.
-   */
+  /** Whether the agent must see each write, since the kernel syncs passthrough writes without notifying it. */
   boolean mustServeWrites() {
     return durability == Durability.ORIGIN;
   }
 
-  /**
-   * 0 if the agent must serve the handle. The kernel allows one kind of handle on a node at a time.
-   */
+  /** Returns 0 if the agent must serve the handle. The kernel allows only one kind of handle on an inode at a time. */
   int idFor(Node node, Copy copy, boolean writing) {
     Content content = node.content();
     if (!enabled
@@ -63,9 +59,7 @@ public final class Backings {
     }
   }
 
-  /**
-   * A served writer moves to the origin when the disk fills, where one with passthrough would fail.
-   */
+  /** A served writer moves to the origin when the disk fills, whereas a passthrough writer would fail. */
   private boolean prefersServing(Node node, Copy copy) {
     return mustServeWrites() || (!evictor.hasHeadroom(copy.disk()) && !copies.isHeldByKernel(node));
   }

@@ -34,7 +34,7 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Turns the kernel's numbers into nodes, handles and credentials, and hands each call on. */
+/** Resolves a request's IDs to inodes, handles and credentials, and dispatches it to its handler. */
 public final class CacheFileSystem implements FileSystem {
   private final Callers callers;
   private final Origin origin;
@@ -132,7 +132,7 @@ public final class CacheFileSystem implements FileSystem {
     Node file = nodes.get(node);
     long begunAt = System.nanoTime();
     List<OpenFile> open = file.handles();
-    // The agent's own request comes as root, whom the origin may squash.
+    // A request that the agent itself triggered arrives as root, which the origin may squash.
     Attributes attributes =
         request.uid() == 0 && !open.isEmpty() && file.kernelView().isRefreshing()
             ? attributes(file, open.getFirst().opener())
@@ -146,7 +146,7 @@ public final class CacheFileSystem implements FileSystem {
     Node file = nodes.get(node);
     callers.run(request, who -> inodes.change(file, who, change));
     change.size().ifPresent(file.kernelView()::truncated);
-    // The kernel always stores this reply, and until then it holds write-back up.
+    // The kernel always caches this reply, and blocks write-back until it arrives.
     long begunAt = System.nanoTime();
     return file.kernelView().tell(callers.call(request, who -> attributes(file, who)), begunAt);
   }
@@ -250,7 +250,7 @@ public final class CacheFileSystem implements FileSystem {
     if ((flags & O_TRUNC) == 0 && file.handles().size() > 1) {
       invalidator.catchUp(file, result.size(), begunAt);
     } else {
-      // No program has a descriptor yet by which to lower the size, and the lookup has done that.
+      // No program has an fd yet through which to lower the size, and the lookup has already lowered it.
       invalidator.reach(file, result.size(), begunAt);
     }
     return result.opened();
@@ -384,7 +384,7 @@ public final class CacheFileSystem implements FileSystem {
         throw e;
       }
     }
-    // An earlier agent opened the object, and it has been replaced since. Its copy may stand in.
+    // A previous agent opened the object, which has since been replaced. Its copy can be used instead.
     try (var _ = node.lock()) {
       return new Attributes(revalidator.withCopy(node, who).stat(), 0);
     }
@@ -394,10 +394,7 @@ public final class CacheFileSystem implements FileSystem {
     return new Node.Name(nodes.get(place.directory()), place.name());
   }
 
-  /**
-   * An earlier agent may have opened a handle for this request, and died before it had told the
-   * kernel.
-   */
+  /** A previous agent may have opened a handle for this request, and died before replying to the kernel. */
   private void releaseUnheard(Request request) throws ErrnoException {
     switch (request.isResent() ? table.takeOpenedBy(request.number()) : null) {
       case OpenFile file -> release(file.number());
@@ -406,9 +403,7 @@ public final class CacheFileSystem implements FileSystem {
     }
   }
 
-  /**
-   * Opens the file that an earlier agent made for this request. Null if it has to be made still.
-   */
+  /** Opens the file that a previous agent created for this request. Returns null if it still has to be created. */
   private @Nullable Created reopenMade(Request request, Place place, Credentials who, int flags)
       throws ErrnoException {
     try {
@@ -417,7 +412,7 @@ public final class CacheFileSystem implements FileSystem {
       if (e.is(ENOENT)) {
         return null;
       }
-      // Only the call that makes a file may open it against its own mode.
+      // Only the call that creates a file may open it with access that its mode denies.
       if (e.is(EACCES) && removal.removeIfEmpty(name(place), who)) {
         return null;
       }

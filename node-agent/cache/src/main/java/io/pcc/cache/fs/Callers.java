@@ -15,7 +15,7 @@ import io.pcc.fuse.sys.ProcessStatus;
 import java.time.Duration;
 import java.util.concurrent.atomic.AtomicInteger;
 
-/** Finds the credentials behind a request, which itself carries no supplementary groups. */
+/** Resolves a request's credentials. The request itself carries no supplementary groups. */
 public final class Callers {
   interface Call<T> {
     T as(Credentials who) throws ErrnoException;
@@ -27,7 +27,7 @@ public final class Callers {
 
   private static final long RETRY_COMES_WITHIN_NANOS = Duration.ofSeconds(1).toNanos();
 
-  /** A retry looks the last name up twice, and again for each symbolic link. */
+  /** A retry looks up the last path component twice, and again for each symbolic link. */
   private static final int FILES_OF_RETRY = 4;
 
   private record Caller(int pid, int uid, int gid) {}
@@ -55,7 +55,7 @@ public final class Callers {
     this.detours = detours;
   }
 
-  /** Makes the call as the caller. */
+  /** Runs the call with the caller's credentials. */
   <T> T call(Request request, Call<T> call) throws ErrnoException {
     try {
       return callAs(request, call);
@@ -68,20 +68,17 @@ public final class Callers {
     }
   }
 
-  /**
-   * After {@code ESTALE} the kernel looks the name up again, but only once: a second one reaches
-   * the program.
-   */
+  /** After {@code ESTALE} the kernel retries the lookup, but only once: a second {@code ESTALE} reaches the program. */
   boolean mayBeRetrying() {
     return retriesUntil - System.nanoTime() > 0;
   }
 
-  /** Whether this very thread has got {@code ESTALE} of late, however long it took to come back. */
+  /** Whether the calling thread recently got {@code ESTALE}, however long its retry took to arrive. */
   boolean isRetrying(Request request) {
     return retrying.getIfPresent(request.pid()) != null;
   }
 
-  /** Counts a file that is kept open for a retry. False once that thread's retry must be over. */
+  /** Counts a file that is kept open for a retry. Returns false once that thread's retry must be over. */
   boolean takeFileForRetry(Request request) {
     AtomicInteger left = retrying.getIfPresent(request.pid());
     if (left != null && left.decrementAndGet() == 0) {
@@ -90,10 +87,7 @@ public final class Callers {
     return left != null;
   }
 
-  /**
-   * If the call is refused, and our or the origin's idea of the groups may be old, it is made
-   * again.
-   */
+  /** Retries a denied call if the caller's groups may be stale, in our cache or at the origin. */
   private <T> T callAs(Request request, Call<T> call) throws ErrnoException {
     if (request.uid() == 0 && request.gid() == 0) {
       return call.as(Credentials.ROOT);

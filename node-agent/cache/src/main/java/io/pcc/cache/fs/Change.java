@@ -16,7 +16,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** The leases of one change to names or attributes, and the owners that must hear how it went. */
+/** The leases held for one change to names or attributes, and the owners that must be told its outcome. */
 final class Change implements AutoCloseable {
   private record Told(Owner owner, long number) {}
 
@@ -36,7 +36,7 @@ final class Change implements AutoCloseable {
     permits.add(permit);
   }
 
-  /** Takes the lease of a file or directory, or else warns the node that keeps it. */
+  /** Acquires the lease of a file or directory, or else notifies the node that owns it. */
   void include(Node file, boolean restore) throws ErrnoException {
     leases.retrying(
         () -> {

@@ -17,11 +17,9 @@ import java.util.TreeMap;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Begins the changes that are made at the origin, so that no other node caches or changes the same.
- */
+/** Acquires the leases for a metadata change at the origin, so that no other node caches or changes the same names and files. */
 public final class Changes {
-  /** Each further try means that another node changed the name during the last. */
+  /** Each retry means that another node changed the name during the previous attempt. */
   static final int TRIES = 100;
 
   private final NodeLeases leases;
@@ -39,10 +37,9 @@ public final class Changes {
   }
 
   /**
-   * Every node pins in one order, so that none waits for another in a circle: directories, then
-   * names, then regular files, each by identity. Until it is closed, ask for no other lease.
+   * To avoid deadlock, every node acquires leases in the same order: directories, then names, then regular files, each by file ID. Acquire no other lease until the change is closed.
    *
-   * @param restored the files that another node must restore first, if it keeps them
+   * @param restored the files that another node must restore first, if it owns them
    */
   Change of(List<Node.Name> names, List<Node> nodes, List<Node> restored, Credentials who)
       throws ErrnoException {
@@ -77,7 +74,7 @@ public final class Changes {
     }
   }
 
-  /** Whether a name still leads to that node, or to none, now that no other node can change it. */
+  /** Whether a name still resolves to that inode (or to nothing, if null), now that no other node can change it. */
   boolean stillLeads(Node.Name name, @Nullable Node node, Credentials who) throws ErrnoException {
     if (!leases.isShared()) {
       return true;

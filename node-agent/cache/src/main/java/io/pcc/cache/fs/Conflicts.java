@@ -23,16 +23,13 @@ import java.util.List;
 import java.util.OptionalInt;
 import java.util.OptionalLong;
 
-/**
- * Ends a conflict as an administrator chooses. It changes names as a program would, under their
- * leases.
- */
+/** Resolves a conflict as an administrator chooses. It changes names as a program would, under their leases. */
 public final class Conflicts {
   private static final int PERMISSIONS = 0777;
 
   /** The version that stays under the file's name. */
   public enum Keep {
-    /** The one that was kept beside the file. */
+    /** The version that was saved next to the file. */
     NODE,
     ORIGIN,
     /** Both stay where they are. */
@@ -65,7 +62,7 @@ public final class Conflicts {
     this.invalidator = invalidator;
   }
 
-  /** For a mount that has joined a coordinator, whose kernel remembers no name for long. */
+  /** For a mount that has joined a coordinator, whose kernel caches dentries only briefly. */
   public synchronized void resolve(BytePath keptAs, Keep keep) throws ErrnoException {
     ConflictLog.Conflict conflict =
         log.latest().stream()
@@ -96,8 +93,7 @@ public final class Conflicts {
       Node.Name to = new Node.Name(directory.node(), path.name());
       try (Hold replaced = resolver.resolve(to, Credentials.ROOT)) {
         Stat was = regular(replaced.node());
-        // The kept version is closed to all but its writer, and must be no more open than the file
-        // was.
+        // Only its writer can access the saved version, which must not become more permissive than the file was.
         asOwnerOrAgent(
             new Credentials(owner.uid(), was.gid(), List.of()),
             who ->
@@ -134,7 +130,7 @@ public final class Conflicts {
     void as(Credentials who) throws ErrnoException;
   }
 
-  /** An origin may squash root, and a directory may be open only to a group of the owner's. */
+  /** An origin may squash root, and a directory may be accessible only to one of the owner's groups. */
   private static void asOwnerOrAgent(Credentials owner, Step step) throws ErrnoException {
     try {
       step.as(owner);

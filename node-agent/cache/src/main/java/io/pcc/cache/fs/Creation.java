@@ -34,9 +34,9 @@ import io.pcc.fuse.sys.Stat;
 import java.util.List;
 import java.util.function.BooleanSupplier;
 
-/** Makes names. Each exists at the origin, as the caller's, before the call returns. */
+/** Handles create, mkdir, mknod, symlink and link. Each name exists at the origin, created as the caller, before the call returns. */
 public final class Creation {
-  /** The system call that makes a name in a directory. */
+  /** The system call that creates a name in a directory. */
   interface Maker<T> {
     T make(Descriptor directory) throws ErrnoException;
   }
@@ -84,7 +84,7 @@ public final class Creation {
     this.intents = intents;
   }
 
-  /** Makes anything that isn't opened in the same call. */
+  /** Creates anything that isn't opened in the same call. */
   Entry make(Node.Name name, Credentials who, int umask, OwnChanges.Change maker)
       throws ErrnoException {
     Observation observed;
@@ -118,8 +118,7 @@ public final class Creation {
       Observation observed = origin.observeJustMade(file, name::path);
       try (Hold hold = adopt(name, observed)) {
         Node node = hold.node();
-        // The entry comes first because it can fail, and a handle that the kernel never heard of
-        // would stay.
+        // Build the entry first: that can fail, and a handle that the kernel never received would leak.
         return leases.routeNew(
             node,
             () -> {
@@ -139,9 +138,7 @@ public final class Creation {
     }
   }
 
-  /**
-   * For a caller with no retry left: if another node has made the file meanwhile, this opens it.
-   */
+  /** For a caller with no retry left: opens the file if another node has created it meanwhile. */
   FileSystem.Created createOrOpen(
       Node.Name name, Credentials who, int flags, int mode, int umask, BooleanSupplier gaveUp)
       throws ErrnoException {
@@ -175,8 +172,7 @@ public final class Creation {
         throw new ErrnoException(EEXIST);
       }
       Opened opened = opens.open(node, who, flags & ~O_CREAT, gaveUp).opened();
-      // The open may have emptied it, and the kernel takes a file that it has made for as it is
-      // told.
+      // The open may have truncated the file, and the kernel trusts the attributes in a create reply.
       Stat stat = requireNonNull(entry.attributes()).stat();
       Stat shown =
           (flags & O_TRUNC) == 0 ? stat : stat.withContent(0, 0, stat.mtime(), stat.ctime());
@@ -188,7 +184,7 @@ public final class Creation {
   }
 
   Entry link(Node node, Node.Name name, Credentials who) throws ErrnoException {
-    // By path, the new name is another file to us, which must not find the origin behind.
+    // With path-based IDs the new name is a different file to the cache, so the origin must be up to date.
     boolean byPath = origin.scheme() == IdScheme.PATH;
     long linkedAt;
     try (var _ = changes.of(List.of(name), List.of(node), byPath ? List.of(node) : List.of(), who);
@@ -231,8 +227,7 @@ public final class Creation {
                       Entries.open(
                           directory, name.name(), O_CREAT | O_EXCL | Opens.accessOf(flags), mode)));
     } catch (ErrnoException e) {
-      // The kernel remembered that the name was absent. On ESTALE it looks again, and opens what is
-      // there.
+      // The kernel had a negative dentry for the name. On ESTALE it repeats the lookup, and opens the existing file.
       throw e.is(EEXIST) && (flags & O_EXCL) == 0 ? new ErrnoException(ESTALE) : e;
     }
   }
@@ -245,14 +240,14 @@ public final class Creation {
       Credentials.setUmask(umask);
       return who.call(() -> maker.make(directory));
     } catch (ErrnoException e) {
-      // The directory is gone, and another may have its name by now.
+      // The directory is gone, and another directory may have its name by now.
       throw e.is(ENOENT) ? new ErrnoException(ESTALE) : e;
     } finally {
       name.directory().known().changed();
     }
   }
 
-  /** The node of a file that is new, even if the origin has reused an identity for it. */
+  /** Returns the inode for a new file, even if the origin has reused a file ID for it. */
   private Hold adopt(Node.Name name, Observation observed) throws ErrnoException {
     try (Hold old = nodes.holdIfPresent(observed.id())) {
       if (old != null) {

@@ -29,10 +29,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Queue;
 
-/**
- * Restores the files that are about to leave their leases behind, on whichever node they are dirty:
- * those that come under a bypass rule, and those that are known by a path that changes.
- */
+/** Restores files that are about to leave their leases behind, on whichever node they are dirty: files that come under a bypass rule, and files whose path-based ID changes. */
 public final class Departures {
   private final Origin origin;
   private final NodeTable nodes;
@@ -62,7 +59,7 @@ public final class Departures {
     this.restores = restores;
   }
 
-  /** Restores those of this node's dirty files that the rules bypass. Fails if one stays dirty. */
+  /** Restores this node's dirty files that the rules bypass. Fails if one stays dirty. */
   public void beforeRules(RuleSet coming) throws ErrnoException {
     for (Node node : dirty.all()) {
       BytePath path;
@@ -76,7 +73,7 @@ public final class Departures {
     }
   }
 
-  /** Call under the file's {@link Change}. */
+  /** Call while holding the file's {@link Change}. */
   void beforeMovingFile(Node file, BytePath to, Change change) throws ErrnoException {
     if (file.isRegular() && departs(file, to)) {
       if (change.isElsewhere(file)) {
@@ -86,9 +83,7 @@ public final class Departures {
     }
   }
 
-  /**
-   * Call with nothing pinned. It visits all that is under the directory, if any of that may depart.
-   */
+  /** Call with no lease pinned. Walks the whole subtree if any file in it may lose its lease. */
   void beforeMovingDirectory(Node top, BytePath to, Credentials who) throws ErrnoException {
     if (!top.isDirectory()
         || !leases.isShared()
@@ -142,7 +137,7 @@ public final class Departures {
     }
   }
 
-  /** Renaming a directory takes no right to look inside it. */
+  /** Renaming a directory requires no permission to search it. */
   private Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
     try {
       return resolver.resolve(name, who);

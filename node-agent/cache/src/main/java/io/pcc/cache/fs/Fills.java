@@ -22,12 +22,9 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
 
-/**
- * Decides what a read brings into the cache, by its rule's fill and by how its handle has read so
- * far.
- */
+/** Decides what a read brings into the cache, from its rule's fill and its handle's access pattern. */
 public final class Fills {
-  /** A file is being read in order once a handle has read this much without a jump. */
+  /** A handle counts as sequential once it has read this much without a seek. */
   private static final long SEQUENTIAL_BYTES = 8L * Blocks.SIZE;
 
   private final Origin origin;
@@ -53,11 +50,9 @@ public final class Fills {
   }
 
   /**
-   * Asks for what the read needs, and for what lies ahead of it. Needs the lock, and the node's
-   * fetch is to be awaited next.
+   * Requests the range that the read needs, and its read-ahead. Requires the inode's lock. The caller then awaits the inode's fetch.
    *
-   * @return how much of what lies ahead may go into memory: not what the cache will take later,
-   *     since that would then be fetched twice
+   * @return the part of the read-ahead that may go into memory. It excludes what the cache will fetch later, which would otherwise be fetched twice
    */
   Range prepare(OpenFile handle, Range read, Range ahead) {
     Node node = handle.node();
@@ -86,7 +81,7 @@ public final class Fills {
     return refused ? ahead : ahead.within(near);
   }
 
-  /** What the node's copy neither has of a range, nor is about to get. Needs the lock. */
+  /** The parts of a range that are neither in the inode's copy nor being fetched. Requires the inode's lock. */
   static List<Range> missing(Node node, Range range) {
     Copy copy = node.content().attached();
     Fetch fetch = node.content().fetch();
@@ -114,9 +109,7 @@ public final class Fills {
         };
   }
 
-  /**
-   * Returns whether to go on by ranges: so a file that is larger than the cache is cached in part.
-   */
+  /** Returns whether to continue with ranges, so that a file larger than the cache is partly cached. */
   private boolean attachWhole(OpenFile handle, long size) {
     try {
       withErrand(handle, errand -> attacher.attach(errand, false));
@@ -125,7 +118,7 @@ public final class Fills {
         return true;
       }
     } catch (ErrnoException e) {
-      // Promise 7: the read goes to the origin, and meets its error if the fault was there.
+      // Promise 7: the read goes to the origin, and gets the error there if the origin caused it.
     }
     handle.wantAttach(false);
     return false;
@@ -161,13 +154,13 @@ public final class Fills {
     }
   }
 
-  /** A peer is asked only for a current version, which no attach brings if no block is ours. */
+  /** Peer reads need a current version, and no attach refreshes it if this node is home to none of the blocks. */
   private void observe(OpenFile handle) {
     Node node = handle.node();
     try (Descriptor source = handles.originOf(handle)) {
       var _ = revalidator.accept(node, origin.observe(source, node::path), handle.opener());
     } catch (ErrnoException e) {
-      // The read goes to the origin, and meets the error there.
+      // The read goes to the origin, and gets the error there.
     }
   }
 
@@ -175,7 +168,7 @@ public final class Fills {
     void run(Attacher.Errand errand) throws ErrnoException;
   }
 
-  /** A new copy needs the version of the very file that it is read from. */
+  /** A new copy needs the version of the same open file that it is read from. */
   private void withErrand(OpenFile handle, Step step) throws ErrnoException {
     Node node = handle.node();
     try (Descriptor source = handles.originOf(handle)) {

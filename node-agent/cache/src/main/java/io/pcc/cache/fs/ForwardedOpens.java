@@ -19,7 +19,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** Opens a file that another node keeps. The kernel caches nothing of such a handle. */
+/** Opens a file that another node owns. The kernel caches no data for such a handle. */
 public final class ForwardedOpens {
   private final Locator locator;
   private final Copies copies;
@@ -53,7 +53,7 @@ public final class ForwardedOpens {
     }
   }
 
-  /** Another node has opened the file in the moment since the caller made it. */
+  /** For a file that another node opened just after the caller created it. */
   Opened openCreated(Node node, Descriptor file, Credentials who, int flags) throws ErrnoException {
     Visit visit = handles.visit(node);
     try (var _ = node.lock()) {

@@ -25,17 +25,14 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicLong;
 
-/**
- * Follows the changes that other nodes make at the origin to the names and attributes of a file
- * that is kept here.
- */
+/** Tracks the changes that other nodes make at the origin to the names and attributes of a file that this node owns. */
 public final class GuestChanges {
-  /** A node that takes longer is taken for dead, and its change for an outsider's. */
+  /** A node that takes longer is presumed dead, and its change is treated as an outsider's. */
   private static final long LONGEST_NANOS = Duration.ofSeconds(30).toNanos();
 
   private static final int MAX_UNDER_WAY = 1024;
 
-  /** The open file leads to it wherever it is moved. */
+  /** The fd still refers to the file if it is renamed. */
   private record UnderWay(Hold hold, Descriptor file, Version before, long beganAt) {}
 
   private final Ownership ownership;
@@ -50,7 +47,7 @@ public final class GuestChanges {
   private final Invalidator invalidator;
   private final Map<Long, UnderWay> underWay = new ConcurrentHashMap<>();
 
-  /** They start far from those of an earlier agent, which may still be on their way back. */
+  /** Starts at random, to avoid a previous agent's change numbers, which may still come back. */
   private final AtomicLong numbers = new AtomicLong(ThreadLocalRandom.current().nextLong(1L << 62));
 
   public GuestChanges(
@@ -76,7 +73,7 @@ public final class GuestChanges {
     this.invalidator = invalidator;
   }
 
-  /** Ends the changes whose nodes have not come back. */
+  /** Ends the changes that have timed out. */
   public void expire() {
     underWay.forEach(
         (number, change) -> {

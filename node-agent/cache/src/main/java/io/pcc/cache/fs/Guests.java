@@ -29,15 +29,9 @@ import java.time.Instant;
 import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Serves the calls that other nodes forward. A call holds the file's lock, and is served only while
- * the file is in use here, so a revocation finds either all of it done or none.
- */
+/** Serves the calls that other nodes forward. A call holds the inode's lock, and is served only while the file is in use here, so it is atomic with respect to revocation. */
 public final class Guests {
-  /**
-   * A mapping writes with no sign, so its file's stamp moves on its own: each time that this much
-   * could be compared.
-   */
+  /** Writes through a mapping are invisible, so a mapped file's stamp advances on a timer, whose period is the time to compare the file at this rate. */
   private static final long COMPARED_BYTES_A_SECOND = 50 << 20;
 
   private interface OnNode<T> {
@@ -223,7 +217,7 @@ public final class Guests {
     }
 
     /**
-     * The kernel's pages are dealt with outside the lock, which its own reads and writes need.
+     * Invalidates the page cache outside the inode's lock, which the kernel's own reads and writes need.
      *
      * @param writer null if the call changes nothing
      */
@@ -232,7 +226,7 @@ public final class Guests {
         Node node = hold.node();
         if (node.handles().stream()
             .anyMatch(handle -> !handle.isPassthrough() && handle.canMapForWriting())) {
-          invalidator.invalidatePages(node); // which writes back what a mapping has changed
+          invalidator.invalidatePages(node); // also writes back a mapping's dirty pages
         }
         T result;
         try (var _ = node.lock()) {
@@ -254,15 +248,13 @@ public final class Guests {
           long size = revalidator.attributesHere(node, writer).stat().size();
           invalidator.catchUp(node, size, begunAt);
         } catch (ErrnoException e) {
-          // The change stands, and must not be made twice.
+          // The change has been applied, and must not be applied twice.
         }
       }
     }
   }
 
-  /**
-   * A handle for one call. It shares a writer's open file at the origin, whose close flushes both.
-   */
+  /** Makes a handle for one call. It shares a writer's fd at the origin, so that the writer's close flushes the writes of both. */
   private static <T> T lend(Node node, Credentials who, int flags, OnHandle<T> call)
       throws ErrnoException {
     OpenFile handle = new OpenFile(0, node, who, flags, 0, Visit.unrecorded(node.id()));

@@ -31,7 +31,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
-/** Begins and ends the handles of regular files, once their route is decided. */
+/** Creates and releases the handles of regular files, once their route is decided. */
 public final class Handles {
   private final HandleTable table;
   private final Locator locator;
@@ -71,14 +71,12 @@ public final class Handles {
     this.backings = backings;
   }
 
-  /**
-   * Begins the record of an open. It may read {@code /proc}, so it comes before the node's lock.
-   */
+  /** Starts the accounting for an open. It may read {@code /proc}, so call it before taking the inode's lock. */
   Visit visit(Node node) {
     return activity.visit(rules.requester(), node.id());
   }
 
-  /** Waits a moment for closed handles that would otherwise force this open onto a slower route. */
+  /** Waits briefly for the release of closed handles that would otherwise force this open onto a slower route. */
   void awaitReleasesInTheWay(Node node, boolean writing) {
     Content content = node.content();
     boolean clean = node.dirtyCopy() == null;
@@ -90,9 +88,9 @@ public final class Handles {
   }
 
   /**
-   * Needs the node's lock.
+   * Requires the inode's lock.
    *
-   * @param origin the caller's open file at the origin, if it has one
+   * @param origin the caller's fd at the origin, if it has one
    */
   Opened add(
       Node node,
@@ -108,22 +106,21 @@ public final class Handles {
     if (OpenFile.writes(flags)) {
       restores.changing(node);
       if ((flags & O_DSYNC) != 0) {
-        dirty.syncName(node); // the kernel syncs passthrough writes without a word to us
+        dirty.syncName(node); // the kernel syncs passthrough writes without notifying the agent
       }
     }
     int backingId =
         copy != null && complete ? backings.idFor(node, copy, OpenFile.writes(flags)) : 0;
-    // Beside passthrough readers, a writer can be served only past the page cache.
+    // Alongside passthrough readers, a writer can be served only with direct I/O.
     boolean diverted = backingId != 0 && OpenFile.writes(flags) && backings.mustServeWrites();
     OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
     handle.wantAttach(attachOnRead);
-    // A reader's close need not wait for the agent, unless it may have to end range locks.
+    // A reader's close need not wait for the agent, unless it may have to release range locks.
     boolean silent = backingId != 0 && !handle.writes() && !locks.anyOn(node);
     if (silent) {
       handle.closeSilently();
     }
-    // A revocation that came during this open has missed the handle, and the file may soon be
-    // deleted.
+    // A revocation during this open has missed the handle, and the file may soon be deleted.
     boolean revoked = !leases.holds(node);
     if (origin != null && (!complete || revoked)) {
       handle.keepOrigin(origin);
@@ -145,13 +142,11 @@ public final class Handles {
         handle,
         outcome,
         backingId == 0 || diverted ? Activity.Route.SERVED : Activity.Route.PASSTHROUGH);
-    // The page cache would cut an append in two at the end of a page, and another node's could come
-    // between.
+    // The page cache would split an append at a page boundary, and another node's append could land in between.
     if (diverted || (backingId == 0 && (flags & O_APPEND) != 0 && leases.isShared())) {
       return handle.openDirect();
     }
-    // The kernel ignores a size that a write has overtaken, and its page cache ends reads at the
-    // last one that it took, which may be short of what other nodes have written.
+    // The kernel ignores a size that races with a write, and page-cache reads stop at the last size that it accepted, which may be short of what other nodes have written.
     if (backingId == 0 && !handle.writes() && content.isContended() && content.hasWriters()) {
       return handle.openDirect();
     }
@@ -160,7 +155,7 @@ public final class Handles {
         : new Opened.Passthrough(handle.number(), backingId, !silent);
   }
 
-  /** A handle on a file that another node keeps. Needs the node's lock. */
+  /** Adds a handle on a file that another node owns. Requires the inode's lock. */
   Opened addForwarded(Node node, Credentials who, int flags, Descriptor origin, Visit visit) {
     int backingId = node.backingId();
     OpenFile handle = table.add(number -> new OpenFile(number, node, who, flags, backingId, visit));
@@ -170,24 +165,19 @@ public final class Handles {
     return handle.openDirect();
   }
 
-  /**
-   * Lets the handles follow their file wherever another node moves it, or after it is deleted.
-   * Needs the lock.
-   */
+  /** Opens each handle's fd at the origin, so that the handles survive a rename or deletion by another node. Requires the inode's lock. */
   void openAllAtOrigin(Node node) {
     for (OpenFile handle : node.handles()) {
       try {
         originOf(handle).close();
       } catch (ErrnoException e) {
-        // It meets the error itself when it needs the origin.
+        // The handle gets the error itself when it needs the origin.
       }
     }
     table.keepOrigins(node);
   }
 
-  /**
-   * The handle's file at the origin, which it opens now if its copy has gone. The caller closes it.
-   */
+  /** The handle's fd at the origin, opened now if the handle's copy is gone. The caller closes it. */
   Descriptor originOf(OpenFile handle) throws ErrnoException {
     Descriptor open = handle.origin();
     if (open != null) {
@@ -198,14 +188,11 @@ public final class Handles {
             Access.reopen(
                 located.file(), Opens.accessOf(handle.flags()) & O_ACCMODE, handle.opener())) {
       handle.keepOrigin(file);
-      return file.retain(); // not the handle's, which its release may be closing
+      return file.retain(); // not the handle's reference, which its release may be closing
     }
   }
 
-  /**
-   * The same with {@code O_APPEND}, without which an origin may not order one client's appends
-   * after another's.
-   */
+  /** Like {@link #originOf}, but with {@code O_APPEND}, without which an origin may not order one client's appends after another's. */
   Descriptor appenderOf(OpenFile handle) throws ErrnoException {
     Descriptor open = handle.appender();
     if (open != null) {
@@ -239,7 +226,7 @@ public final class Handles {
       }
       Copy copy = content.attached();
       if (copy != null) {
-        store.touch(copy); // or a file that was open for long would be cold at once
+        store.touch(copy); // otherwise a file that was open for long would be cold immediately
       }
       activity.closed(handle.visit(), () -> leftBy(handle));
     } finally {
@@ -247,15 +234,12 @@ public final class Handles {
     }
   }
 
-  /**
-   * Other nodes and mappings write after the program's own flush, and the next owner must find that
-   * at the origin. Closing the file would not do, since the keeper may have a share in it.
-   */
+  /** Other nodes and mappings write after the program's own flush, and the next owner must find those writes at the origin. Closing the fd is not enough, since the keeper may hold a duplicate. */
   private static void flushLateWrites(Descriptor origin) {
     try {
       origin.flush();
     } catch (ErrnoException e) {
-      // As at any last close, there is no call left to report it to.
+      // As with any last close, no call is left to report the error to.
     }
   }
 
@@ -278,7 +262,7 @@ public final class Handles {
         node.path(), size, Blocks.count(held), handle.opener().uid(), handle.isPassthrough());
   }
 
-  /** It asks nothing of the origin. Needs the lock. */
+  /** Makes no call to the origin. Requires the inode's lock. */
   long sizeOf(Node node) {
     Copy copy = node.dirtyCopy();
     Observation last = node.known().last();

@@ -26,16 +26,13 @@ import java.util.Set;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/**
- * A node's attributes, extended attributes and link target. They are changed at the origin, as the
- * caller.
- */
+/** Handles an inode's attributes, extended attributes and link target. Changes are made at the origin, as the caller. */
 public final class Inodes {
   private static final BytePath CAPABILITY = BytePath.of("security.capability");
   private static final Set<BytePath> ACLS =
       Set.of(BytePath.of("system.posix_acl_access"), BytePath.of("system.posix_acl_default"));
 
-  /** Asked for all the time, by the kernel or by {@code ls}, and absent nearly always. */
+  /** Requested constantly, by the kernel or by {@code ls}, and nearly always absent. */
   private static final Set<BytePath> OFTEN_ABSENT =
       Stream.concat(ACLS.stream(), Stream.of(CAPABILITY, BytePath.of("security.selinux")))
           .collect(Collectors.toUnmodifiableSet());
@@ -81,7 +78,7 @@ public final class Inodes {
     } else if (change.mode().isEmpty() && !change.changesOwner() && !setsTimes) {
       dropPrivileges(node, who);
     }
-    // The write of a restore would clear these bits again.
+    // A later restore's write would clear these bits again.
     boolean restore = (change.mode().orElse(0) & (S_ISUID | S_ISGID)) != 0;
     if (change.mode().isPresent() || change.changesOwner() || setsTimes) {
       try (Change leased = begin(node, restore, who);
@@ -115,8 +112,7 @@ public final class Inodes {
       return offline.orFail(() -> ask(node, who, file -> Metadata.getXattr(file, name)));
     }
     try (var _ = node.lock()) {
-      // The kernel asks before a write, which removes the attribute, and must not wait for the
-      // origin.
+      // The kernel asks before each write, which must not wait for the origin. A write removes the attribute anyway.
       boolean beingWritten =
           name.equals(CAPABILITY) && node.dirtyCopy() != null && node.content().hasWriters();
       if (beingWritten) {
@@ -132,7 +128,7 @@ public final class Inodes {
         return offline.publicXattr(
             node, name, () -> askOrigin(node, who, file -> Metadata.getXattr(file, name)));
       } catch (ErrnoException e) {
-        // The kernel would fail every permission check on any other answer about an ACL.
+        // Any other error for an ACL would make the kernel fail every permission check.
         boolean deleted = e.is(ESTALE) && (!node.handles().isEmpty() || node.names().isEmpty());
         if (!e.is(ENODATA, EOPNOTSUPP) && !deleted) {
           throw e;
@@ -149,7 +145,7 @@ public final class Inodes {
 
   void setXattr(Node node, Credentials who, BytePath name, byte[] value, int flags)
       throws ErrnoException {
-    // The write of a restore would remove a capability again.
+    // A later restore's write would remove the capability again.
     try (var _ = begin(node, name.equals(CAPABILITY), who)) {
       ownChanges.apply(
           node,
@@ -162,7 +158,7 @@ public final class Inodes {
   }
 
   void removeXattr(Node node, Credentials who, BytePath name) throws ErrnoException {
-    // The kernel removes a capability before any writer's write, whatever that writer's rights.
+    // The kernel removes a capability before any write, whatever the writer's permissions.
     Credentials remover = name.equals(CAPABILITY) ? Credentials.ROOT : who;
     try (var _ = begin(node, false, who)) {
       ownChanges.apply(
@@ -197,9 +193,7 @@ public final class Inodes {
     }
   }
 
-  /**
-   * A change of nothing comes before a write to a set-user-ID file, or from {@code chown(-1, -1)}.
-   */
+  /** An empty setattr comes before a write to a set-user-ID file, or from {@code chown(-1, -1)}. */
   private void dropPrivileges(Node node, Credentials who) throws ErrnoException {
     if (node.handles().stream()
         .anyMatch(

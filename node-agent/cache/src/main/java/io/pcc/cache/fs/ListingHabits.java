@@ -5,10 +5,7 @@ import java.time.Duration;
 import java.util.Map;
 import java.util.Objects;
 
-/**
- * Learns which threads look at the files that they list. Attributes in a listing spare {@code ls
- * -l} a request a file, and would cost {@code find} a question to the origin for each.
- */
+/** Learns which threads stat the files that they list. Attributes in a listing save {@code ls -l} one request per file, but would cost {@code find} one origin call per file. */
 final class ListingHabits {
   /** What a page of a listing should carry. */
   enum Page {
@@ -28,10 +25,7 @@ final class ListingHabits {
           .<Integer, Page>build()
           .asMap();
 
-  /**
-   * The kernel has room for attributes: in any first page, and in a later one only if the last were
-   * used.
-   */
+  /** Called for READDIRPLUS. The kernel uses it for every first page, and for a later page only if the previous attributes were used. */
   Page next(int thread, boolean first) {
     if (!first) {
       byThread.put(thread, Page.ATTRIBUTES);

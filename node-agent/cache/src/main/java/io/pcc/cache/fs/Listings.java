@@ -32,12 +32,9 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Lists directories a page at a time: from the origin, or as they were last listed if that still
- * stands.
- */
+/** Lists directories a page at a time: from the origin, or from the cached listing if that is still valid. */
 public final class Listings {
-  /** What one handle is going through. Its reader's monitor guards it. */
+  /** One handle's listing state. Guarded by the monitor of the handle's reader. */
   private static final class Pass {
     KnownListings.@Nullable Recording recording;
     KnownListings.@Nullable Replay replay;
@@ -112,7 +109,7 @@ public final class Listings {
             : offline.from(handle, offset).stream().takeWhile(fits).toList();
     Map<BytePath, Entry> entries = new HashMap<>();
     if (kind != ListingHabits.Page.NAMES && !page.isEmpty()) {
-      // What a server's listing left out costs a request a name, and may never be asked for.
+      // Attributes that a server's listing omitted cost one request per name, and may never be needed.
       RemoteFile remote = handle.reader().directory().remote();
       List<BytePath> names =
           page.stream()
@@ -122,11 +119,11 @@ public final class Listings {
               .toList();
       entries.putAll(resolver.lookupAll(handle.node(), names, who));
     }
-    // The kernel counts an entry each time that it sees it.
+    // The kernel increments the lookup count each time that it sees an entry.
     page.forEach(item -> listing.add(item, entries.remove(item.name())));
   }
 
-  /** A thread has looked a name up, and found this. */
+  /** Records that a thread's lookup found this entry. */
   void lookedUp(int thread, Entry entry) {
     Attributes attributes = entry.attributes();
     if (attributes != null && !attributes.stat().isDirectory()) {
@@ -144,7 +141,7 @@ public final class Listings {
   private List<DirectoryReader.Item> pageOf(
       OpenDirectory handle, long offset, Predicate<DirectoryReader.Item> fits)
       throws ErrnoException {
-    // Two threads can share a descriptor, and the reader has one position.
+    // Two threads can share an fd, and the reader has only one position.
     synchronized (handle.reader()) {
       Pass pass = passes.computeIfAbsent(handle.number(), _ -> new Pass());
       if (offset == 0) {
@@ -168,7 +165,7 @@ public final class Listings {
     openAtOrigin(handle);
     reader.seek(offset);
     List<DirectoryReader.Item> page = new ArrayList<>();
-    // Only the first entry reads the origin, so an error never strands entries that were counted.
+    // Only the first entry reads the origin, so an error never loses entries that were already counted.
     while (page.isEmpty() || reader.hasBuffered()) {
       DirectoryReader.Item item =
           reader.hasBuffered()
@@ -190,7 +187,7 @@ public final class Listings {
     return page;
   }
 
-  /** A handle that began with a remembered listing has yet to be. Needs its reader's monitor. */
+  /** A handle that started from a cached listing is not yet open at the origin. Requires its reader's monitor. */
   private static void openAtOrigin(OpenDirectory handle) throws ErrnoException {
     if (!handle.reader().isOpen()) {
       handle.opener().run(handle.reader()::open);

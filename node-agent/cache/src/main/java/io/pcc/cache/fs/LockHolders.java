@@ -24,22 +24,19 @@ import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BiPredicate;
 import java.util.stream.Stream;
 
-/**
- * The open file description at the origin on which each owner holds its locks. A server has none,
- * so an empty file in memory takes its place, and the locks hold within the mount.
- */
+/** The open file description at the origin on which each lock owner holds its locks. An S3 or HTTP origin has none, so an empty in-memory file takes its place, and the locks apply only within the mount. */
 final class LockHolders {
-  /** The keeper has each description, since a lock ends with that: lock/HANDLE/OWNER/FLOCK. */
+  /** The keeper holds each description, since closing it releases its locks. The key is lock/HANDLE/OWNER/FLOCK. */
   private static final String KEPT = "lock/";
 
-  /** Whom the kernel names for a lock, and whether that is of {@code flock}'s kind. */
+  /** The kernel's lock owner ID, and whether the lock is a {@code flock} lock. */
   record LockOwner(long id, boolean flock) {
     boolean tryLock(Descriptor file, LockRange range) throws ErrnoException {
       return flock ? FileLocks.tryFlock(file, range.kind()) : FileLocks.tryLock(file, range);
     }
   }
 
-  /** The ranges serve only to name the holder to {@code F_GETLK}; the origin keeps the truth. */
+  /** The ranges are only used to name the holder for {@code F_GETLK}; the origin is authoritative. */
   private record Holder(Descriptor file, AtomicReference<OpenFile> handle, Set<LockRange> ranges) {}
 
   private final Locator locator;
@@ -76,7 +73,7 @@ final class LockHolders {
     return holdersOf(handle).containsKey(owner);
   }
 
-  /** The process here that holds a lock which the origin has reported; 0 if none is known to. */
+  /** The local process that holds a lock which the origin reported; 0 if unknown. */
   int processHolding(OpenFile handle, LockOwner asker, LockRange found) {
     return others(handle, asker)
         .flatMap(holder -> holder.ranges.stream())
@@ -86,13 +83,13 @@ final class LockHolders {
         .orElse(0);
   }
 
-  /** Whether the release of another holder's handle may be on its way. */
+  /** Whether the release of another holder's handle may be pending. */
   boolean anotherMayBeClosed(OpenFile handle, LockOwner owner) {
     return others(handle, owner)
         .anyMatch(holder -> requireNonNull(holder.handle.get()).mayBeClosed());
   }
 
-  /** The owner's description at the origin, which the caller closes. */
+  /** The lock owner's open file description at the origin. The caller closes it. */
   Descriptor descriptor(OpenFile handle, LockOwner owner) throws ErrnoException {
     synchronized (holders) {
       Holder holder = holdersOf(handle).get(owner);
@@ -113,7 +110,7 @@ final class LockHolders {
     }
   }
 
-  /** The owner has locked or unlocked a range through this handle. */
+  /** Records that the lock owner has locked or unlocked a range through this handle. */
   void note(OpenFile handle, LockOwner owner, LockRange range) {
     Holder holder = holdersOf(handle).get(owner);
     if (holder != null) {
@@ -125,7 +122,7 @@ final class LockHolders {
     }
   }
 
-  /** Ends the locks on a handle's file that are chosen by their owner and their handle. */
+  /** Releases the locks on a handle's file whose lock owner and handle match the predicate. */
   void drop(OpenFile handle, BiPredicate<LockOwner, OpenFile> ends) {
     Map<LockOwner, Holder> ended = new HashMap<>();
     synchronized (holders) {
@@ -137,7 +134,7 @@ final class LockHolders {
                 }
               });
     }
-    // They stay listed until they are unlocked, so that a refusal knows to wait for them.
+    // They stay listed until they are unlocked, so that a conflicting request knows to wait for them.
     ended.forEach((owner, holder) -> end(handle.node(), owner, holder));
   }
 
@@ -153,7 +150,7 @@ final class LockHolders {
             });
   }
 
-  /** The owner's locks end with the release of this handle from now on. */
+  /** From now on, releasing this handle releases the lock owner's locks. */
   private void moveTo(OpenFile handle, LockOwner owner, Holder holder) {
     synchronized (holders) {
       OpenFile last = requireNonNull(holder.handle.get());
@@ -169,7 +166,7 @@ final class LockHolders {
     return KEPT + handle.number() + "/" + owner.id + "/" + owner.flock;
   }
 
-  /** For reading and writing if possible, since the owner may lock through another handle next. */
+  /** Opens read-write if possible, since the lock owner may lock through another handle next. */
   private Descriptor openAtOrigin(OpenFile handle) throws ErrnoException {
     Credentials who = handle.opener();
     try (Located located = locator.locate(handle.node(), who)) {
@@ -189,10 +186,10 @@ final class LockHolders {
       holder.file.retain();
     }
     try (Descriptor file = holder.file) {
-      // A network file system may take its time over the locks of a closed file.
+      // A network file system may be slow to release the locks of a closed file.
       owner.tryLock(file, LockRange.UNLOCK_ALL);
     } catch (ErrnoException e) {
-      // The close ends them.
+      // The close releases them.
     }
     boolean removed;
     synchronized (holders) {

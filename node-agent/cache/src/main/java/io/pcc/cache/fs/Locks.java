@@ -25,18 +25,15 @@ import java.time.Duration;
 import java.util.concurrent.Semaphore;
 import java.util.function.BiPredicate;
 
-/**
- * {@code flock} and {@code fcntl} locks. They are taken at the origin, so that they hold against
- * outsiders too.
- */
+/** Handles {@code flock} and {@code fcntl} locks. They are taken at the origin, so that they also exclude outsiders. */
 public final class Locks {
-  /** Each waiter takes a worker, and the unlock that they wait for needs one too. */
+  /** Each waiter occupies a worker thread, and the unlock that they wait for needs one too. */
   private static final int MAX_WAITERS = 512;
 
   private static final long FIRST_PAUSE_MILLIS = 2;
   private static final long LONGEST_PAUSE_MILLIS = 100;
 
-  /** How long a refusal waits for the release of a holder that looks closed. */
+  /** How long a non-blocking request waits for the release of a holder that appears closed. */
   private static final long RELEASE_WAIT_NANOS = Duration.ofMillis(100).toNanos();
 
   private final NodeLeases leases;
@@ -64,9 +61,7 @@ public final class Locks {
     holders = new LockHolders(locator, keeper);
   }
 
-  /**
-   * Takes over the locks of an earlier agent's handles. {@code F_GETLK} names no process for them.
-   */
+  /** Takes over the locks of a previous agent's handles. {@code F_GETLK} reports no process for them. */
   public void inherit(HandleTable table) {
     holders.inherit(table);
   }
@@ -89,7 +84,7 @@ public final class Locks {
       return;
     }
     if (!unlock) {
-      // Once the lock is held, it is too late to say that the file can't be brought up to date.
+      // Once the lock is held, it is too late to report that the file can't be revalidated.
       leases.routeOpen(handle.node(), LeaseMode.READ, () -> handle, _ -> handle);
     }
     try (Descriptor file = holders.descriptor(handle, owner)) {
@@ -108,17 +103,17 @@ public final class Locks {
     return holders.anyOn(node);
   }
 
-  /** Closing any descriptor of a file ends the process's range locks on it. */
+  /** Closing any fd of a file releases the process's range locks on it. */
   void flush(OpenFile handle, long ownerId) {
     drop(handle, (owner, _) -> owner.equals(new LockOwner(ownerId, false)));
   }
 
-  /** The locks that belong to the open file description end with it. */
+  /** The locks that belong to the open file description are released with it. */
   void release(OpenFile handle) {
     drop(handle, (_, through) -> handle.equals(through));
   }
 
-  /** The origin is polled: a thread asleep in its {@code fcntl} could not be interrupted. */
+  /** Polls the origin, because a thread blocked in {@code fcntl} there could not be interrupted. */
   private void await(
       Request request, OpenFile handle, LockOwner owner, LockRange range, boolean wait)
       throws ErrnoException {
@@ -132,7 +127,7 @@ public final class Locks {
             !wait
                 && (System.nanoTime() - start > RELEASE_WAIT_NANOS
                     || !holders.anotherMayBeClosed(handle, owner));
-        // Another thread's close may have ended this owner's description meanwhile.
+        // Another thread's close may have closed this lock owner's description meanwhile.
         try (Descriptor file = holders.descriptor(handle, owner)) {
           if (owner.tryLock(file, range)) {
             return;
@@ -148,7 +143,7 @@ public final class Locks {
     }
   }
 
-  /** What the last holder wrote must show, even within one tick of the origin's clock. */
+  /** The previous holder's writes must be visible, even within one tick of the origin's clock. */
   private void catchUp(OpenFile handle) {
     Node node = handle.node();
     long begunAt = System.nanoTime();
@@ -175,7 +170,7 @@ public final class Locks {
         revalidator.check(node, handle.opener());
       }
     } catch (ErrnoException e) {
-      // The lock is held, and must be reported so. The next read asks the origin again.
+      // The lock is held, so the call must succeed. The next read queries the origin again.
       node.known().changed();
       invalidator.invalidatePages(node);
     }
@@ -194,7 +189,7 @@ public final class Locks {
     }
   }
 
-  @SuppressWarnings("WaitNotInLoop") // the caller is the loop, and waking early only costs a try
+  @SuppressWarnings("WaitNotInLoop") // the caller loops, and a spurious wake-up only costs a retry
   private void pause(long millis) throws ErrnoException {
     synchronized (unlocked) {
       try {

@@ -19,10 +19,7 @@ import java.util.List;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Reads what the cache doesn't have and won't take: from what was read ahead, from a peer, or from
- * the origin.
- */
+/** Reads data that the cache doesn't have and won't admit: from the read-ahead buffers, a peer or the origin. */
 public final class Misses {
   private final NodeLeases leases;
   private final Rules rules;
@@ -46,7 +43,7 @@ public final class Misses {
     this.counters = counters;
   }
 
-  /** Needs the lock. */
+  /** Requires the inode's lock. */
   void readAhead(OpenFile handle, Range ahead) {
     Node node = handle.node();
     Version version = ahead.isEmpty() ? null : steadyVersion(node);
@@ -88,7 +85,7 @@ public final class Misses {
     }
   }
 
-  /** A peer would cache what it is asked for, so it isn't asked for a file that no rule caches. */
+  /** A peer caches what it is asked for, so a file that no rule caches is never read from a peer. */
   private Supply.Source sourceOf(OpenFile handle, Descriptor file, Version version) {
     Node node = handle.node();
     return handle.visit().isCacheable()
@@ -96,10 +93,7 @@ public final class Misses {
         : new Supply.Source(file, null);
   }
 
-  /**
-   * The version that stands for the file's data as a copy's base would; null if none does, or none
-   * is needed.
-   */
+  /** The version that identifies the file's data, as a copy's base would; null if there is none, or none is needed. */
   private @Nullable Version steadyVersion(Node node) {
     Observation last = node.known().last();
     return supply.isDistant()

@@ -23,7 +23,7 @@ import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Timestamp;
 import org.jspecify.annotations.Nullable;
 
-/** The changes of size and mtime that come by name, with no handle to give them a route. */
+/** Handles size and mtime changes made by path, which have no handle to decide their route. */
 public final class NamedChanges {
   private final Locator locator;
   private final Store store;
@@ -59,10 +59,7 @@ public final class NamedChanges {
     this.privileges = privileges;
   }
 
-  /**
-   * A truncate by name attaches nothing: it goes to the copy only if that is dirty, or must become
-   * so.
-   */
+  /** A truncate by path attaches nothing: it goes to the copy only if the copy is dirty, or must become dirty. */
   void truncate(Node node, Credentials who, long size) throws ErrnoException {
 
     try (var _ = node.lock()) {
@@ -94,7 +91,7 @@ public final class NamedChanges {
     }
   }
 
-  /** Carries out O_TRUNC. Needs the lock, and the file at the origin unless the node is dirty. */
+  /** Performs O_TRUNC. Requires the inode's lock, and an fd at the origin unless the inode is dirty. */
   void truncateOnOpen(Node node, Credentials who, @Nullable Descriptor origin)
       throws ErrnoException {
     if (node.dirtyCopy() == null) {
@@ -108,7 +105,7 @@ public final class NamedChanges {
     truncateCopy(node, 0);
   }
 
-  /** Sets a dirty copy's mtime, which its restore will carry to the origin. Needs the lock. */
+  /** Sets a dirty copy's mtime, which its restore will apply at the origin. Requires the inode's lock. */
   void setMtimeIfDirty(Node node, Timestamp mtime) throws ErrnoException {
     Copy copy = node.dirtyCopy();
     if (copy != null) {

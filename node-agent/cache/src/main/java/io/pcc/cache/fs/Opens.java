@@ -55,7 +55,7 @@ public final class Opens {
   /** A new handle, and the file's size. */
   record Result(Opened opened, long size) {}
 
-  /** One try at an open: its handle, or else what to wait for before the next. */
+  /** One attempt at an open: the new handle, or else what to wait for before retrying. */
   private record Try(
       @Nullable Result opened, @Nullable RuleMode mode, WriteAttacher.@Nullable Wait waitFor) {}
 
@@ -155,15 +155,12 @@ public final class Opens {
     return last.opened;
   }
 
-  /**
-   * A writer that was opened while another node kept the file, or before a lost session, may find a
-   * clean copy.
-   */
+  /** A writer that was opened while another node owned the file, or before a session was lost, may find a clean copy. */
   void rerouteWriter(OpenFile handle) throws ErrnoException {
     Node node = handle.node();
     try (var _ = node.lock()) {
       if (node.dirtyCopy() == null && (node.content().isUnchecked() || copies.load(node) != null)) {
-        // Even with no copy: the origin's client would append at the size that it saw last.
+        // Even with no copy: the origin's client would append at its last cached size.
         revalidator.withCopy(node, handle.opener());
         try (Descriptor file = handles.originOf(handle)) {
           routeWriter(node, file, handle.opener(), 0, RuleMode.NONE, handle.visit());
@@ -172,7 +169,7 @@ public final class Opens {
     }
   }
 
-  /** The mode is null at the first try: an open counts once towards the file's heat. */
+  /** The mode is null on the first attempt, so that an open counts only once towards the file's heat. */
   private Try openHere(
       Node node,
       Credentials who,
@@ -218,14 +215,14 @@ public final class Opens {
     }
   }
 
-  /** Opens a file that the caller has just made, and has open at the origin. */
+  /** Opens a file that the caller has just created, and has open at the origin. */
   Opened openCreated(Node node, Descriptor file, Credentials who, int flags) throws ErrnoException {
     Visit visit = handles.visit(node);
     try (var _ = node.lock()) {
-      // Whatever the store has under this identity was another file's.
+      // Any copy that the store has under this file ID belonged to another file.
       copies.drop(node);
       RuleMode mode = applyRule(node, who, requireNonNull(node.known().last()), visit);
-      // It is empty, unless another node has written to it in the moment since.
+      // The file is empty, unless another node has just written to it.
       if (OpenFile.writes(flags) && routeWriter(node, file, who, 0, mode, visit) != null) {
         copies.drop(node);
       }
@@ -233,7 +230,7 @@ public final class Opens {
     }
   }
 
-  /** The mode for this open. It also attaches a kept copy again, unless the rule says not to. */
+  /** Returns the rule mode for this open. Also reattaches a kept copy, unless the rule says not to. */
   private RuleMode applyRule(Node node, Credentials who, Observation observed, Visit visit) {
     Optional<Rule> rule =
         rules.forOpen(
@@ -257,7 +254,7 @@ public final class Opens {
     return mode == RuleMode.NONE ? RuleMode.READ_ONLY : mode;
   }
 
-  /** Takes the file off a disk that has failed, or out of a cache that a bypass rule forbids. */
+  /** Detaches the file if its disk has failed, or if a bypass rule forbids caching it. */
   private void leaveIfUnfit(Node node, RuleMode mode) throws ErrnoException {
     Copy before = node.content().copy();
     boolean failed = before != null && !before.disk().isUsable();
@@ -267,7 +264,7 @@ public final class Opens {
     try {
       detacher.tryDetach(node, false);
     } catch (ErrnoException e) {
-      return; // it is dirty, and the copy is all there is of that
+      return; // the file is dirty, and only the copy has its data
     }
     Copy copy = node.content().copy();
     if (failed && copy != null && !copy.isDirty() && !copy.isDoomed()) {
@@ -275,10 +272,7 @@ public final class Opens {
     }
   }
 
-  /**
-   * Whether the open needs nothing of the origin: it has let this caller in before, and the copy is
-   * fit.
-   */
+  /** Whether the open needs no call to the origin: this caller's access check is cached, and the copy is usable. */
   private static boolean isReady(Node node, Credentials who, int flags) {
     Copy copy = node.content().attached();
     return copy != null
@@ -286,7 +280,7 @@ public final class Opens {
         && node.known().isGranted(who, accessOf(flags));
   }
 
-  /** An offline mount asks from another thread, and lets the caller in if the origin is silent. */
+  /** An offline mount queries the origin from another thread, and admits the caller if the origin doesn't respond. */
   private boolean isReadyOffline(Node node, Credentials who, int flags) throws ErrnoException {
     Copy copy = node.content().attached();
     if (offline.equals(Offline.NEVER) || copy == null || OpenFile.writes(flags)) {
@@ -325,7 +319,7 @@ public final class Opens {
     }
   }
 
-  /** A file of one block is fetched now, so that even its first reader has passthrough. */
+  /** A one-block file is fetched now, so that even its first reader gets passthrough. */
   private Result finishReading(
       Node node, Credentials who, int flags, Descriptor file, RuleMode mode, Visit visit)
       throws ErrnoException {
@@ -343,9 +337,7 @@ public final class Opens {
     return finish(node, who, flags, file, wanted && !now, visit);
   }
 
-  /**
-   * Leaves the node with a dirty copy or with none, unless it returns something to wait for first.
-   */
+  /** Leaves the inode with a dirty copy or with no copy, unless it returns something to wait for first. */
   private WriteAttacher.@Nullable Wait routeWriter(
       Node node, Descriptor file, Credentials who, int flags, RuleMode mode, Visit visit)
       throws ErrnoException {

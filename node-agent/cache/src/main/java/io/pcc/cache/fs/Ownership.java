@@ -12,7 +12,7 @@ import io.pcc.cache.report.Counters;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.restore.Restores;
 
-/** Decides whether this node keeps a file that others want, and so serves them. */
+/** Decides whether this node keeps the write lease of a file that other nodes want, and so serves their calls. */
 public final class Ownership {
   private final Leases leases;
   private final NodeTable nodes;
@@ -29,7 +29,7 @@ public final class Ownership {
     this.counters = counters;
   }
 
-  /** Whether the file is being changed, or can't be restored. Needs the lock. */
+  /** Whether the file is being changed, or can't be restored. Requires the inode's lock. */
   public boolean mustKeep(Node node) {
     Content content = node.content();
     return leases.owns(node.id())
@@ -39,10 +39,7 @@ public final class Ownership {
                 && (dirty.waiting(node).isPresent() || restores.hasWriters(node))));
   }
 
-  /**
-   * Asked before the lock is taken: a node that isn't the owner may hold that while it calls the
-   * caller.
-   */
+  /** Checks ownership before the inode's lock is taken: a node that isn't the owner may hold that lock while it calls the requesting node. */
   Hold hold(FileId file) throws Owner.Moved {
     Hold hold = leases.owns(file) ? nodes.holdIfPresent(file) : null;
     if (hold == null) {
@@ -51,7 +48,7 @@ public final class Ownership {
     return hold;
   }
 
-  /** Needs the lock. {@code anyway}: owning the file is enough. */
+  /** Requires the inode's lock. With {@code leaseSuffices}, owning the file is enough. */
   void require(Node node, boolean anyway) throws Owner.Moved {
     if (!(anyway ? leases.owns(node.id()) : mustKeep(node))) {
       throw moved();

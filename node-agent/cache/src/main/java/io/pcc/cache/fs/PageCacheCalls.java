@@ -12,7 +12,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 import java.util.function.BooleanSupplier;
 
-/** Carries out the calls that change the kernel's pages or size of a file, and notes the change. */
+/** Runs the calls that change a file's page cache or size in the kernel, and records the change. */
 public final class PageCacheCalls {
   private final Routes routes;
   private final NodeLeases leases;
@@ -46,7 +46,7 @@ public final class PageCacheCalls {
       }
       return count;
     } finally {
-      // Nothing tells of a write by the file's owner, or of one through passthrough.
+      // There is no notification of a write by the file's owner, or of a passthrough write.
       invalidator.endFill(node, !leases.isElsewhere(node) && !handle.isPassthrough());
     }
   }
@@ -57,7 +57,7 @@ public final class PageCacheCalls {
     if (!how.append() || !how.direct()) {
       return writeNow(handle, offset, data, how);
     }
-    // A passthrough writer moves the kernel's size unseen.
+    // A passthrough writer changes the kernel's file size without the agent seeing it.
     boolean unseen =
         node.handles().stream()
             .anyMatch(other -> other.writes() && other.isPassthrough() && !other.isDirect());

@@ -28,9 +28,7 @@ import java.lang.foreign.MemorySegment;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The reads that the agent serves: from the copy as far as it has come, or else from the origin.
- */
+/** Handles the reads that the agent serves: from the copy, as far as it has been fetched, or else from the origin. */
 public final class Reads {
   private static final int NOT_CACHED = -1;
   private static final int AGAIN = -2;
@@ -72,7 +70,7 @@ public final class Reads {
   public int read(OpenFile handle, long offset, MemorySegment into, BooleanSupplier gaveUp)
       throws ErrnoException {
     int inBlock = Blocks.SIZE - (int) (offset % Blocks.SIZE);
-    // Two blocks may have two homes.
+    // Two blocks may have different homes.
     if (supply.keepsSingleCopies() && into.byteSize() > inBlock) {
       int first = read(handle, offset, into.asSlice(0, inBlock), gaveUp);
       return first < inBlock
@@ -96,7 +94,7 @@ public final class Reads {
 
   long seek(OpenFile handle, long offset, int whence) throws ErrnoException {
     Node node = handle.node();
-    // Pages that a mapping has changed would look like holes until they are written back.
+    // A mapping's dirty pages would look like holes until they are written back.
     if (node.handles().stream()
         .anyMatch(other -> !other.isPassthrough() && other.canMapForWriting())) {
       invalidator.invalidatePages(node);
@@ -203,21 +201,18 @@ public final class Reads {
     };
   }
 
-  /** A disk that goes on damaging the file is not given it again and again. */
+  /** A file is not refetched over and over onto a disk that keeps corrupting it. */
   private void replaceDamaged(OpenFile handle) {
     handle.wantAttach(handle.visit().foundDamage() == 1);
     handle.cursor().retryWhole();
     try (var _ = handle.node().lock()) {
       revalidator.withCopy(handle.node(), handle.opener());
     } catch (ErrnoException e) {
-      // The read goes to the origin, and meets the error there.
+      // The read goes to the origin, and gets the error there.
     }
   }
 
-  /**
-   * Returns whether the copy has the range. An incomplete one can be evicted while it is open, so
-   * the use is noted.
-   */
+  /** Returns whether the copy has the range. A partial copy can be evicted while it is open, so this records the access. */
   private boolean use(Copy copy, Range range) {
     Coverage coverage = copy.coverage();
     if (coverage != null) {
@@ -236,7 +231,7 @@ public final class Reads {
     }
   }
 
-  /** Promise 7. The origin doesn't have a dirty file's data, so there the error stands. */
+  /** Promise 7. The origin doesn't have a dirty file's data, so for a dirty file the error is thrown. */
   private void fallBack(Node node, Copy copy, ErrnoException e) throws ErrnoException {
     copy.health().report(e);
     try (var _ = node.lock()) {

@@ -28,7 +28,7 @@ import java.time.Duration;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Takes names away, and with a file's last name, its copy. */
+/** Handles unlink and rmdir. Removing a file's last name also removes its copy. */
 public final class Removal {
   private static final Duration FETCH_ENDS_WITHIN = Duration.ofSeconds(5);
 
@@ -87,7 +87,7 @@ public final class Removal {
     throw new ErrnoException(ESTALE);
   }
 
-  /** Removes a regular file that is empty, and the caller's own. */
+  /** Removes a regular file if it is empty and the caller owns it. */
   boolean removeIfEmpty(Node.Name name, Credentials who) throws ErrnoException {
     Stat stat = resolver.observe(name, who).stat();
     boolean unused = stat.isRegular() && stat.size() == 0 && stat.uid() == who.uid();
@@ -97,7 +97,7 @@ public final class Removal {
     return unused;
   }
 
-  /** A file that loses a name, as a request's note has it. */
+  /** A file that loses a name, as recorded in a request's note. */
   record Loss(FileId file, boolean last) {
     static Loss of(Node node) {
       return new Loss(node.id(), !hasOtherNames(node));
@@ -125,7 +125,7 @@ public final class Removal {
     }
   }
 
-  /** An earlier agent took the name away at the origin, and may have got no further. */
+  /** A previous agent removed the name at the origin, and may have died before doing the rest. */
   void finish(Loss loss, Node.Name name) {
     try (Hold hold = nodes.holdIfPresent(loss.file)) {
       if (hold != null) {
@@ -183,7 +183,7 @@ public final class Removal {
   }
 
   private void prepare(Node node) throws ErrnoException {
-    // Its other names may be unknown here, and a restore could then not find it.
+    // The file's other names may be unknown here, in which case a later restore could not find it.
     if (hasOtherNames(node)) {
       restores.restoreNow(node);
     }
@@ -197,7 +197,7 @@ public final class Removal {
     }
   }
 
-  /** One that a program is reading from goes on. */
+  /** A fetch that a program is reading from continues. */
   private void endFetch(Node node) throws ErrnoException {
     Fetch fetch;
     try (var _ = node.lock()) {
@@ -210,7 +210,7 @@ public final class Removal {
     fetch.awaitClosed(FETCH_ENDS_WITHIN);
   }
 
-  /** Runs a change that takes this name from a node that has just been resolved. Needs the lock. */
+  /** Runs a change that removes this name from an inode that has just been resolved. Requires the inode's lock. */
   void losingName(
       Node node, Node.Name name, Credentials who, Change leased, Credentials.Action change)
       throws ErrnoException {
@@ -221,7 +221,7 @@ public final class Removal {
       }
       sillyRenames.deleting(requireNonNull(node.known().last()).stat().inode());
     }
-    // A caller may have looked it up, and be about to open it, with no retry left.
+    // A caller may have looked the file up, and be about to open it, with no retry left.
     boolean inUse = !node.handles().isEmpty() || (!node.isDirectory() && callers.mayBeRetrying());
     boolean stranded = inUse && (last || node.names().equals(List.of(name)));
     try (Descriptor anchor = stranded ? openForAnchor(node, who) : null) {
@@ -246,7 +246,7 @@ public final class Removal {
     }
   }
 
-  /** The file has no name left. Needs the lock. */
+  /** The file has no name left. Requires the inode's lock. */
   void deleted(Node node) {
     if (node.isDirectory()) {
       locator.forgetDirectory(node);

@@ -36,7 +36,7 @@ import java.util.Optional;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
-/** Renames at the origin, and brings what is dirty under the old name along. */
+/** Renames at the origin, and redirects the dirty copies under the old name. */
 public final class Renaming {
   private final Origin origin;
   private final NodeTable nodes;
@@ -104,7 +104,7 @@ public final class Renaming {
         if (other != null && (flags & RENAME_NOREPLACE) != 0) {
           throw new ErrnoException(EEXIST);
         }
-        // Two names of one file stay as they are.
+        // Renaming one hard link of a file onto another does nothing.
         if (source.node().equals(other)
             || tryRename(new Plan(source.node(), from, other, to, flags), who)) {
           return;
@@ -114,7 +114,7 @@ public final class Renaming {
     throw new ErrnoException(ESTALE);
   }
 
-  /** {@code other} has the new name now, if any file has. */
+  /** {@code other} is the file that currently has the new name, if any. */
   private record Plan(Node moved, Node.Name from, @Nullable Node other, Node.Name to, int flags) {
     @Nullable Node exchanged() {
       return (flags & RENAME_EXCHANGE) != 0 ? other : null;
@@ -138,16 +138,13 @@ public final class Renaming {
           .toArray();
     }
 
-    /** Promise 6: the origin must not trade a whole file for one whose data is only in a cache. */
+    /** Promise 6: the origin must not replace a complete file with one whose data is only in a cache. */
     List<Node> restored() {
       return other == null ? List.of() : List.copyOf(arrivals().keySet());
     }
   }
 
-  /**
-   * Returns whether an earlier agent made this rename at the origin, and does what that had left to
-   * do.
-   */
+  /** Returns whether a previous agent already made this rename at the origin, and if so, finishes its remaining steps. */
   private boolean finishEarlier(Node.Name from, Node.Name to, int flags, Credentials who)
       throws ErrnoException {
     List<Long> facts = Repeats.earlier();
@@ -328,7 +325,7 @@ public final class Renaming {
       try {
         store.reidentify(copy, id);
       } catch (ErrnoException e) {
-        // A dirty copy still records its path, which is all that finds a file under this scheme.
+        // A dirty copy still records its path, which is enough to find a file under this ID scheme.
         copy.health().report(e);
       }
     }

@@ -5,23 +5,19 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
 
-/**
- * Makes a change once, though the kernel sends its request again to the next agent. A note is left
- * just before the system call, so a request with none has changed nothing, and one with a note may
- * have.
- */
+/** Applies a change exactly once, even though the kernel resends its request to the next agent. A note is recorded just before the system call, so a request with no note has changed nothing, and one with a note may have. */
 final class Repeats {
-  /** The note of a change that needs no other fact. */
+  /** The note of a change that needs no other data. */
   private static final long BEGUN = 1;
 
   private Repeats() {}
 
-  /** The note that an earlier agent left on this thread's request; empty if none. */
+  /** The note that a previous agent recorded for this thread's request; empty if none. */
   static List<Long> earlier() {
     return Request.CURRENT.isBound() ? Request.CURRENT.get().earlierNote() : List.of();
   }
 
-  /** Leaves a note that stands even if the change fails. */
+  /** Records a note that remains even if the change fails. */
   static void note(long... facts) {
     if (Request.CURRENT.isBound()) {
       Request.CURRENT.get().note(facts);
@@ -36,7 +32,7 @@ final class Repeats {
     return noting(change, new long[] {BEGUN});
   }
 
-  /** The facts tell the next agent whether the change was made. */
+  /** The note's values let the next agent tell whether the change was applied. */
   static void noting(long[] facts, Credentials.Action change) throws ErrnoException {
     noting(
         () -> {
@@ -46,7 +42,7 @@ final class Repeats {
         facts);
   }
 
-  /** For a change that fails with {@code ifMade} when it is made again. */
+  /** For a change that fails with {@code errnoIfDone} when it is repeated. */
   static void once(int ifMade, Credentials.Action change) throws ErrnoException {
     noting(
         new long[] {BEGUN},

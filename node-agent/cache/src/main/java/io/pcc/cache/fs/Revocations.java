@@ -20,12 +20,9 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
 
-/**
- * Gives leases up. It waits for no lease and for no lock of the kernel's, so that two nodes never
- * wait for each other.
- */
+/** Releases leases when they are revoked. It never waits for a lease or a kernel lock, so that two nodes can't deadlock. */
 public final class Revocations implements LeaseHolder {
-  /** How long the kernel may take to act on an answer that has been made. */
+  /** How long the kernel may take to process a reply that has been produced. */
   private static final long ANSWER_LANDS_NANOS = Duration.ofMillis(100).toNanos();
 
   private static final long POLL_NANOS = Duration.ofMillis(1).toNanos();
@@ -73,7 +70,7 @@ public final class Revocations implements LeaseHolder {
     if (!surrender(revocation)) {
       return;
     }
-    // Looked for again, since a node may have been made, and have used the lease, meanwhile.
+    // Look the inode up again, since one may have been created, and have used the lease, meanwhile.
     try (Hold hold = revocation.endsLease() ? nodes.holdIfPresent(revocation.file()) : null) {
       if (hold != null) {
         try {
@@ -138,7 +135,7 @@ public final class Revocations implements LeaseHolder {
     try {
       restores.restoreNow(node);
     } catch (ErrnoException e) {
-      // It stays dirty, and the other node is served from the copy.
+      // The file stays dirty, and the other node is served from the copy.
     }
   }
 
@@ -162,11 +159,11 @@ public final class Revocations implements LeaseHolder {
     }
   }
 
-  /** Returns once the kernel remembers neither the node's attributes, nor any name in it. */
+  /** Returns once the kernel caches neither the inode's attributes nor any dentry under it. */
   static void emptyKernel(Node node, Invalidator invalidator) {
     Known known = node.known();
     known.changed();
-    // The kernel ignores an invalidation that overtakes its first entry for the node.
+    // The kernel ignores an invalidation that arrives before its first entry for the inode.
     while (!invalidator.invalidateAttributes(node)
         && known.wasAnnouncedWithin(ANSWER_LANDS_NANOS)) {
       LockSupport.parkNanos(POLL_NANOS);

@@ -22,15 +22,13 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 import java.util.function.BooleanSupplier;
 
-/**
- * Sends each call on a file's data to where the file is now: this node, or the one that keeps it.
- */
+/** Routes each call on a file's data to the file's current location: this node, or its owner. */
 public final class Routes {
   private interface Action<T> {
     void on(T target) throws ErrnoException;
   }
 
-  /** An append that ends its owner each time must not be sent for ever. */
+  /** An append that crashes the owner every time must not be retried forever. */
   private static final int APPEND_TRIES = 5;
 
   private final NodeLeases leases;
@@ -74,7 +72,7 @@ public final class Routes {
         });
   }
 
-  /** A file that is kept elsewhere shows no holes. */
+  /** A file that another node owns reports no holes. */
   long seek(OpenFile handle, long offset, int whence) throws ErrnoException {
     return leases.routeOpen(
         handle.node(),
@@ -145,7 +143,7 @@ public final class Routes {
         });
   }
 
-  /** If either file is kept elsewhere, the kernel copies by reading and writing. */
+  /** If another node owns either file, the kernel falls back to reading and writing. */
   int copyRange(OpenFile from, long offset, OpenFile to, long toOffset, int length)
       throws ErrnoException {
     NodeLeases.There<Integer> refuse =
@@ -176,7 +174,7 @@ public final class Routes {
   void flush(OpenFile handle) throws ErrnoException {
     flushForwarded(handle);
     syncs.flush(handle);
-    // The origin's client may have held writes back past the end of a session, and of their lease.
+    // The origin's client may have buffered writes past the end of a session, and so of their lease.
     if (handle.takeWroteHere() && !leases.holdsExclusively(handle.node())) {
       leases.routeOpen(handle.node(), LeaseMode.WRITE, () -> handle, _ -> handle);
     }
@@ -194,7 +192,7 @@ public final class Routes {
         owner.sync(handle.opener(), true);
       }
     } catch (Owner.Moved e) {
-      // Its own close has done the same.
+      // The owner's own close has already flushed.
     }
   }
 
@@ -265,9 +263,9 @@ public final class Routes {
     }
   }
 
-  /** Asks the node that the append was sent to, or else looks for its bytes. */
+  /** Queries the node that the append was sent to, or else searches the file for its bytes. */
   private void settle(OpenFile handle, Append append) throws ErrnoException {
-    // As a writer, so that no other node can make the append after it has been looked for.
+    // Use the write lease, so that no other node can apply the append after the search.
     change(handle, -1, 0, _ -> {}, append::ask);
     if (!append.isInDoubt()) {
       return;

@@ -20,17 +20,13 @@ import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
 import java.util.regex.Pattern;
 
-/**
- * An NFS client, and libfuse, give a file that is deleted while open another name until its last
- * close. The agent's close comes after the program's, since the kernel sends a release in the
- * background. This keeps that delay from showing.
- */
+/** NFS clients and libfuse rename a file that is deleted while open, and keep it until its last close. The agent's close comes after the program's, since the kernel sends a release asynchronously. This class hides that delay. */
 public final class SillyRenames {
   private static final Pattern NAME = Pattern.compile("\\.(nfs|fuse_hidden)[0-9a-f]{16,}");
   private static final long RELEASES_END_WITHIN_NANOS = Duration.ofSeconds(3).toNanos();
   private static final long LONGEST_PAUSE_NANOS = Duration.ofMillis(50).toNanos();
 
-  /** Above these, an inode number is changed for a file system inside the origin. */
+  /** The higher bits of an inode number are changed for a file system nested inside the origin. */
   private static final long INODE_BITS = (1L << 40) - 1;
 
   private final Locator locator;
@@ -45,17 +41,17 @@ public final class SillyRenames {
     this.locator = locator;
   }
 
-  /** This mount is about to take one of the inode's names. */
+  /** This mount is about to remove one of the inode's names. */
   void deleting(long inode) {
     deleted.put(inode & INODE_BITS, true);
   }
 
-  /** Those that others have left stay in listings, or nobody could remove them. */
+  /** Silly names that others have left stay in listings, or nobody could remove them. */
   boolean hides(DirectoryReader.Item item) {
     return isSilly(item.name()) && deleted.getIfPresent(item.inode() & INODE_BITS) != null;
   }
 
-  /** Removes or replaces a node, and tries again while it is a directory with only such names. */
+  /** Removes or replaces an inode, and retries while it is a directory that contains only silly names. */
   void awaitingReleases(Node node, Credentials who, Credentials.Action removal)
       throws ErrnoException {
     long start = System.nanoTime();

@@ -14,10 +14,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 
-/**
- * The calls after which a program may count on its writes: {@code fsync}, {@code close} and an
- * unlock.
- */
+/** Handles the calls after which a program may rely on its writes: {@code fsync}, {@code close} and unlock. */
 public final class Syncs {
   private final Store store;
   private final DirtyFiles dirty;
@@ -41,10 +38,7 @@ public final class Syncs {
     this.durability = durability;
   }
 
-  /**
-   * Whether a dirty copy took its writer only because the kernel held it for readers. No rule asked
-   * to keep those writes on the node, so {@code close} and {@code fsync} restore them.
-   */
+  /** Whether a dirty copy got its writer only because the kernel held the copy for readers. No rule asked to keep those writes on the node, so {@code close} and {@code fsync} restore them. */
   static boolean goesThrough(Copy copy) {
     return copy.attachment() != Attachment.READ_WRITE;
   }
@@ -72,7 +66,7 @@ public final class Syncs {
     restoreIfGoingThrough(node);
   }
 
-  /** The node that keeps the file may have another durability, so it is asked to restore. */
+  /** The file's owner may have a different durability setting, so it is asked to restore. */
   void syncForwarded(OpenFile handle, Owner owner) throws ErrnoException {
     Credentials who = handle.opener();
     owner.sync(who, false);
@@ -81,10 +75,7 @@ public final class Syncs {
     }
   }
 
-  /**
-   * Each restore reads the whole copy, so a file that is synced again and again moves to the
-   * origin.
-   */
+  /** Each restore reads the whole copy, so a file that is synced repeatedly is detached. */
   private void restoreForSync(OpenFile handle) throws ErrnoException {
     Node node = handle.node();
     boolean leaves;
@@ -98,9 +89,7 @@ public final class Syncs {
     }
   }
 
-  /**
-   * At {@code close}: what went to the origin is handed to its server, and its errors come back.
-   */
+  /** On {@code close}: flushes writes made at the origin to its server, and reports their errors. */
   void flush(OpenFile handle) throws ErrnoException {
     if (handle.writes()) {
       measure(handle.node());
@@ -115,7 +104,7 @@ public final class Syncs {
     }
   }
 
-  /** The next holder of a lock may be an outsider, who must find what was meant for the origin. */
+  /** The lock's next holder may be an outsider, which must see the writes that were meant for the origin. */
   void beforeUnlock(OpenFile handle) throws ErrnoException {
     if (handle.writes()) {
       restoreIfGoingThrough(handle.node());
@@ -132,10 +121,7 @@ public final class Syncs {
     restores.restoreNow(node);
   }
 
-  /**
-   * The release comes later than the program's next open, whose headroom depends on this file's
-   * size.
-   */
+  /** The release can arrive after the program's next open, whose headroom depends on this file's size. */
   private void measure(Node node) throws ErrnoException {
     try (var _ = node.lock()) {
       dirty.refuseIfLost(node);

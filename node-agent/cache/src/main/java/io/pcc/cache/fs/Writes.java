@@ -24,10 +24,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 
-/**
- * The changes to a file's data that reach the agent: in its dirty copy if it has one, or else at
- * the origin.
- */
+/** Handles the changes to a file's data that reach the agent: in its dirty copy if it has one, or else at the origin. */
 public final class Writes {
   private interface Write<T> {
     T to(Descriptor file, boolean isOrigin) throws ErrnoException;
@@ -73,7 +70,7 @@ public final class Writes {
             isOrigin
                 ? writeAtOrigin(handle, file, data, offset, append)
                 : append && handle.node().content().hasPassthroughHandles()
-                    // The kernel's own appends take no lock of ours.
+                    // Passthrough appends don't take the inode's lock.
                     ? file.writeSome(data, 0, true)
                     : writeWhole(file, data, offset, append));
   }
@@ -103,10 +100,7 @@ public final class Writes {
         });
   }
 
-  /**
-   * Between two files at the origin, its server may copy without moving the data. The kernel does
-   * the rest.
-   */
+  /** Between two files at the origin, a server-side copy may avoid moving the data. The kernel handles all other cases. */
   int copyRange(OpenFile from, long offset, OpenFile to, long toOffset, int length)
       throws ErrnoException {
     if (from.wantsAttach() || hasCopy(from.node()) || hasCopy(to.node())) {
@@ -120,9 +114,7 @@ public final class Writes {
     }
   }
 
-  /**
-   * If the cache disk refuses, the file is restored and the change goes to the origin (promise 7).
-   */
+  /** If the write to the cache disk fails, the file is restored and the change goes to the origin (promise 7). */
   private <T> T change(OpenFile handle, Write<T> write) throws ErrnoException {
     Node node = handle.node();
     try (var _ = node.lock()) {
@@ -153,22 +145,19 @@ public final class Writes {
       OpenFile handle, Descriptor file, MemorySegment data, long offset, boolean append)
       throws ErrnoException {
     if (append && rules.bypasses(handle.node())) {
-      // No lease keeps other nodes' appends apart, so the origin must.
+      // No lease serializes the appends of different nodes, so the origin must.
       try (Descriptor appender = handles.appenderOf(handle)) {
         return link.writeSome(appender, data, offset, true, handle.opener());
       }
     }
     if (append && detours.areNeeded()) {
-      // The kernel would append to a FUSE file at the size that it remembers, which a read beside a
-      // write can set back.
+      // The kernel would append to a FUSE file at its cached size, which a read concurrent with a write can set back.
       return link.writeSome(file, data, detours.stat(file).size(), false, handle.opener());
     }
     return link.writeSome(file, data, offset, append, handle.opener());
   }
 
-  /**
-   * A short write would end the program's call early, so the rest is tried, and meets the error.
-   */
+  /** A short write would end the program's call early, so the rest is retried, which surfaces the error. */
   private static int writeWhole(Descriptor copy, MemorySegment data, long offset, boolean append)
       throws ErrnoException {
     long start = append ? copy.stat().size() : offset;
@@ -176,7 +165,7 @@ public final class Writes {
       copy.write(data, start);
     } catch (ErrnoException e) {
       if (append) {
-        copy.truncate(start); // or the part that fitted would be appended twice
+        copy.truncate(start); // otherwise the part that fitted would be appended twice
       }
       throw e;
     }

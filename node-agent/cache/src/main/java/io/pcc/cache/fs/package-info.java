@@ -1,7 +1,4 @@
-/**
- * The file system's calls. Each finds its node, asks for the lease, and goes to the copy or to the
- * origin as the caller.
- */
+/** The file system's request handlers. Each finds its inode, acquires the lease, and accesses the copy or the origin as the caller. */
 @NullMarked
 package io.pcc.cache.fs;
 

@@ -1,8 +1,6 @@
 package io.pcc.cache.report;
 
-/**
- * The events that a mount counts. Passthrough I/O never reaches the agent, so no counter has it.
- */
+/** The events that a mount counts. Passthrough I/O never reaches the agent, so no counter includes it. */
 public enum Counter {
   ORIGIN_READ_BYTES("originReadBytes"),
   ORIGIN_WRITTEN_BYTES("originWrittenBytes"),
@@ -37,7 +35,7 @@ public enum Counter {
     this.key = key;
   }
 
-  /** Its name in JSON, which is part of the interface. */
+  /** The counter's name in JSON, which is part of the public interface. */
   public String key() {
     return key;
   }

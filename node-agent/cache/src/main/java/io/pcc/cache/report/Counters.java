@@ -7,7 +7,7 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.concurrent.atomic.LongAdder;
 
-/** The counts of one mount since it began. */
+/** The counters of one mount since it started. */
 public final class Counters {
   private final Map<Counter, LongAdder> counts = new EnumMap<>(Counter.class);
 

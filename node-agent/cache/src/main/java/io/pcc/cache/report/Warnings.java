@@ -10,7 +10,7 @@ import java.util.concurrent.TimeUnit;
 
 /** Conditions that an operator should know of. Each is logged once when it begins, not per file. */
 public final class Warnings {
-  /** What a warning is about. One warning stands for each, or for each of its subjects. */
+  /** What a warning is about. At most one warning is active per topic and subject. */
   public enum Topic {
     PASSTHROUGH,
     CACHE_FAILED,
@@ -43,7 +43,7 @@ public final class Warnings {
     }
   }
 
-  /** For an event: the warning stands for so long, and until then others like it aren't logged. */
+  /** For an event: the warning stays active for this long, and similar ones aren't logged meanwhile. */
   public void raiseFor(Duration time, Topic topic, String message) {
     Key key = new Key(topic, "");
     if (standing.put(key, message) == null) {

@@ -1,4 +1,4 @@
-/** What the cache tells its operator: counters and warnings. */
+/** What the cache reports to its operator: counters and warnings. */
 @NullMarked
 package io.pcc.cache.report;
 

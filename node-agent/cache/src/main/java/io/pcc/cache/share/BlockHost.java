@@ -35,14 +35,9 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Future;
 
-/**
- * Reads for other nodes as a program here would, so that a block is fetched once and kept, whoever
- * asks.
- */
+/** Serves peers' reads through the same path as a local program's, so that a block is fetched once and cached, whichever node requests it. */
 public final class BlockHost implements Neighbours.Host {
-  /**
-   * A file's node stays this long, with its lease and its copy's map, for the requests that follow.
-   */
+  /** How long a file's inode is retained, with its lease and its copy's range map, for later requests. */
   private static final long LINGER_NANOS = Duration.ofSeconds(10).toNanos();
 
   private static final int MAX_LINGERING = 4096;
@@ -141,7 +136,7 @@ public final class BlockHost implements Neighbours.Host {
     }
   }
 
-  /** Fails unless what this node would read is that version, and has been confirmed to be. */
+  /** Fails unless the data that this node would read has that version, and has been verified. */
   private Observation require(Node node, Version version) throws ErrnoException {
     try (var _ = node.lock()) {
       Observation observed = revalidator.withCopy(node, Credentials.ROOT);

@@ -1,4 +1,4 @@
-/** This node's side of sharing blocks: it serves those whose home it is. */
+/** This node's side of block sharing: it serves the blocks whose home it is. */
 @NullMarked
 package io.pcc.cache.share;
 

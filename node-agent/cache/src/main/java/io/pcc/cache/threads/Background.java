@@ -5,7 +5,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 
-/** Makes the cache's background threads, whose faults are logged instead of ending their work. */
+/** Runs the cache's background threads. A task's exception is logged, and doesn't cancel its later runs. */
 public final class Background {
   private static final System.Logger LOG = System.getLogger(Background.class.getName());
 
@@ -33,7 +33,7 @@ public final class Background {
             guarded(task), pause.toNanos(), pause.toNanos(), TimeUnit.NANOSECONDS);
   }
 
-  /** Drops the work that isn't due, and gives the rest a moment: it may be stuck on the origin. */
+  /** Drops the tasks that aren't due, and waits only briefly for the rest, which may be blocked on the origin. */
   public void stop() {
     pool.shutdown();
     try {

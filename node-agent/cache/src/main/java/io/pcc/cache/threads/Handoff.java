@@ -6,7 +6,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
 
-/** Makes a call on another thread, and brings its result or its error number back. */
+/** Runs a call on another thread, and returns its result or its errno. */
 public final class Handoff {
   private Handoff() {}
 

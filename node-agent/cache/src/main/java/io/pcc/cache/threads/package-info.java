@@ -1,4 +1,4 @@
-/** Runs the cache's work on other threads. It knows nothing of what that work is. */
+/** Runs the cache's work on other threads, with no knowledge of what that work is. */
 @NullMarked
 package io.pcc.cache.threads;
 
