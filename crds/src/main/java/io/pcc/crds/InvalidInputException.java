@@ -8,7 +8,7 @@ public class InvalidInputException extends IllegalArgumentException {
     super(message);
   }
 
-  /** Reads a field of a resource's spec, and names that in front of any mistake. */
+  /** Reads a field of a resource's spec, and prefixes any error with the field's name. */
   public static <T> T inField(String name, Supplier<T> reader) {
     try {
       return reader.get();
@@ -17,7 +17,7 @@ public class InvalidInputException extends IllegalArgumentException {
     }
   }
 
-  /** Quotes a user's text for a message: on one line, and cut short if long. */
+  /** Quotes user input for a message: on one line, and truncated if long. */
   public static String quote(String text) {
     StringBuilder quoted = new StringBuilder("'");
     text.codePoints()

@@ -26,17 +26,17 @@ public final class Names {
   /** A Lease, whose holder is {@code POD@ADDRESS}. */
   public static final String LEADER = "pcc-leader";
 
-  /** A ConfigMap with the authorities' certificates. */
+  /** A ConfigMap with the CA certificates. */
   public static final String TRUST = "pcc-trust";
 
   public static final int FLEET_PORT = 7419;
 
-  /** A regular expression for the name of a Node, or of a resource of ours. */
+  /** A regular expression for the name of a Node, or of a PCC resource. */
   public static final String OBJECT_NAME = "[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?";
 
   private Names() {}
 
-  /** Whether a list of allowed namespaces has this one. */
+  /** Whether a list of allowed namespaces includes the namespace. */
   public static boolean allows(List<String> allowed, String namespace) {
     return allowed.contains("*") || allowed.contains(namespace);
   }

@@ -10,7 +10,7 @@ import java.util.regex.Pattern;
 
 /** Parses the sizes and durations of settings and rules. */
 public final class Quantities {
-  /** A duration that never passes, yet can be added to a clock without overflow. */
+  /** An effectively infinite duration that can be added to a clock without overflow. */
   public static final Duration NEVER = Duration.ofDays(100 * 365);
 
   private static final int MAX_CACHE_PATHS = 32;
@@ -24,7 +24,7 @@ public final class Quantities {
 
   private Quantities() {}
 
-  /** A cache's size as Kubernetes writes it: {@code Gi} is 2^30, {@code G} is 10^9. */
+  /** A cache size in Kubernetes notation: {@code Gi} is 2^30, {@code G} is 10^9. */
   public static long cacheSize(String text) {
     Matcher size = SIZE.matcher(text);
     if (!size.matches()) {
@@ -37,7 +37,7 @@ public final class Quantities {
     return bytes;
   }
 
-  /** The memory for reading ahead: a size as a cache's is, or 0 for none. */
+  /** The read-ahead memory: a size in the format of a cache size, or 0 for none. */
   public static long readAheadMemory(String text) {
     long bytes = text.matches("0+([kKMGTP]i?)?B?") ? 0 : cacheSize(text);
     if (bytes > MAX_READ_AHEAD_BYTES) {
@@ -46,7 +46,7 @@ public final class Quantities {
     return bytes;
   }
 
-  /** A size as Lustre's rules write it: every unit is binary, and a bare number is MiB. */
+  /** A size in Lustre's rule notation: every unit is binary, and a bare number is MiB. */
   public static long ruleSize(String text) {
     Matcher size = RULE_SIZE.matcher(text);
     if (!size.matches()) {
@@ -79,7 +79,7 @@ public final class Quantities {
     return Duration.ofMillis(millis.longValue());
   }
 
-  /** How long a call waits for a silent node. */
+  /** How long a call waits for an unresponsive node. */
   public static Duration leaseWait(String text) {
     return checkLeaseWait(duration(text));
   }
@@ -107,7 +107,7 @@ public final class Quantities {
     }
   }
 
-  /** Bytes a second, written as a cache's size is, with or without {@code /s}. */
+  /** Bytes per second, in the format of a cache size, with or without {@code /s}. */
   public static long bandwidth(String text) {
     return cacheSize(text.endsWith("/s") ? text.substring(0, text.length() - 2) : text);
   }

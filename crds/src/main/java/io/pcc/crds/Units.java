@@ -4,7 +4,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Locale;
 
-/** Sizes, times and counts as people read them. */
+/** Formats sizes, durations and counts for display. */
 public final class Units {
   private static final List<String> PREFIXES = List.of("KiB", "MiB", "GiB", "TiB", "PiB", "EiB");
 

@@ -6,7 +6,7 @@ import java.util.List;
 public final class PluginSyntax {
   private PluginSyntax() {}
 
-  /** Returns the name of its command, and throws what a user would be told of misuse. */
+  /** Returns the subcommand's name, or throws the usage error that a user would see. */
   public static String parse(List<String> arguments) {
     return Main.pluginCommandLine()
         .parseArgs(arguments.toArray(String[]::new))

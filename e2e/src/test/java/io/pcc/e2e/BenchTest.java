@@ -18,9 +18,7 @@ import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 
-/**
- * {@code pcc bench} does the work that it names, and leaves all as it was. No speed is asserted.
- */
+/** {@code pcc bench} runs the workloads that it reports, and cleans up. No speed is asserted. */
 class BenchTest extends RigTest {
   private static final List<String> SHORT = List.of("--size", "2Mi", "--rounds", "1");
 
@@ -177,7 +175,7 @@ class BenchTest extends RigTest {
     Mounted mount = rig.mountLocal(RW);
     Process bench =
         Shell.builder(
-                // A job in the background, as the tests may be, inherits a SIGINT that is ignored.
+                // A background job, which the tests may be, inherits an ignored SIGINT.
                 List.of("env", "--default-signal=INT", Shell.CHECKOUT.resolve("pcc")),
                 List.of("bench", mount.point, "--size", "2Mi", "--rounds", 100))
             .start();

@@ -16,10 +16,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/**
- * Copies that go cold, and limits on bandwidth. A limit is checked as a bound that no machine is
- * too slow for.
- */
+/** Copies that go cold, and bandwidth limits. A limit is checked as an upper bound, so a slow machine can't fail the test. */
 class BudgetTest extends RigTest {
   @Test
   void aHotFileIsAttachedAndAnIdleOneDetachedUnlessItIsPinnedOpenOrDirty() throws IOException {

@@ -44,10 +44,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/**
- * The file system asks before it touches anything. It runs in this process, behind a coordinator
- * that can refuse.
- */
+/** The file system acquires a lease before every access. It runs in this process, with a coordinator that can refuse leases. */
 @Tag("mount")
 class LeaseTest {
   private final List<LeaseMode> asked = new CopyOnWriteArrayList<>();

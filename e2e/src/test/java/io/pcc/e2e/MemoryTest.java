@@ -12,19 +12,15 @@ import java.time.Duration;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 
-/** {@code -Dmemory.seconds=600} makes it the ten minutes' run. */
+/** {@code -Dmemory.seconds=600} selects the ten-minute run. */
 @Passthrough.NeverAlternates
 class MemoryTest extends MountTest {
   private static final long LIMIT = 512L * MIB;
 
-  /** From here on, the compilers have done most of their work within the first half of the run. */
+  /** In a run at least this long, JIT compilation is mostly done within the first half. */
   private static final int LONG_RUN_SECONDS = 300;
 
-  /**
-   * The readers check what they read of files that are four times the cache's size, and that an
-   * outsider keeps replacing. It prints the agent's memory in each tenth of the run: the most that
-   * was resident, and what it had open at the end.
-   */
+  /** The readers verify what they read from files that are four times the cache's size, and that an outsider keeps replacing. The script prints the agent's peak RSS in each tenth of the run, and what the agent had open at the end. */
   private static final String READERS =
       """
       import random

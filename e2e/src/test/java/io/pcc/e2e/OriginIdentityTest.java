@@ -17,11 +17,11 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** A cache and a coordinator take no other origin, and know their own at any address. */
+/** A cache and a coordinator reject any other origin, and recognise their own at any address. */
 class OriginIdentityTest extends RigTest {
   private static final String SERVER = "10.77.0.1";
 
-  /** The same host, as inet_aton reads it. The mount table has it as it was typed. */
+  /** The same host, as inet_aton parses it. The mount table shows the address as typed. */
   private static final String SECOND_ADDRESS = "10.77.1";
 
   private static final String SECRET = "for one origin only";
@@ -169,7 +169,7 @@ class OriginIdentityTest extends RigTest {
     return image;
   }
 
-  /** Mounts a directory by itself: its root is inode 1, and the mount table doesn't name it. */
+  /** Mounts a subdirectory on its own: its root is inode 1, and the mount table doesn't name it. */
   private Path subfolder(Path directory, String address) throws IOException {
     Path client = rig.slowOrigin().client();
     Path point = rig.directory("subfolder");

@@ -19,7 +19,7 @@ import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
-/** The cache's disk loses all that was not synced, and the origin loses nothing. */
+/** The cache disk loses all unsynced data, and the origin loses nothing. */
 @Passthrough.NeverAlternates
 class PowerLossTest extends MountTest {
   @Test
@@ -76,7 +76,7 @@ class PowerLossTest extends MountTest {
     byte[] late = Data.writeSettled(origin.resolve("late"), 2 * MIB);
     Mounted mount = rig.mountWithCache(origin, disk.point, "--warmup-bandwidth", "1Mi");
     Data.assertHolds(mount.file("early"), early);
-    mount.remount(); // the index on the disk now knows of this copy alone
+    mount.remount(); // the on-disk index now has only this copy
     Data.assertHolds(mount.file("late"), late);
     Eventually.until(() -> Data.names(mount.cache.resolve("partial")).isEmpty());
     CompletableFuture<Shell.Result> attach =
@@ -121,7 +121,7 @@ class PowerLossTest extends MountTest {
     return mount.cache.resolve("dirty").resolve(mount.state(name).get("id").asText());
   }
 
-  /** The agent dies first, or it would see its disk fail, and restore what is in memory. */
+  /** Kills the agent first, or it would see its disk fail, and restore what is in memory. */
   private static void losePower(CuttableDisk disk, Mounted mount) {
     mount.kill();
     disk.cut();

@@ -19,7 +19,7 @@ import java.util.Map;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/** What a mount tells of its use: to {@code pcc run}, in its access log, and as metrics. */
+/** A mount's usage reporting: {@code pcc run}, the access log, and metrics. */
 class ReportTest extends RigTest {
   @Test
   void aCommandsReportCountsItsOwnOpensAndNoPassthroughBytes() throws IOException {

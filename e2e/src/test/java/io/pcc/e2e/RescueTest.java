@@ -163,7 +163,7 @@ class RescueTest extends RigTest {
     assertThat(snapshot(cache)).isEqualTo(before);
   }
 
-  /** Any change to a file or a directory moves its ctime. */
+  /** Any change to a file or a directory updates its ctime. */
   private static String snapshot(Path cache) {
     return Shell.run("find", cache, "-printf", "%P %s %C@\\n").ok();
   }

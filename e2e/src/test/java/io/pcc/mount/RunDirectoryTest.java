@@ -12,7 +12,7 @@ import org.junit.jupiter.api.Test;
 
 @Tag("mount")
 class RunDirectoryTest {
-  /** The kernel gives a device number to the next mount while the last one's agent is ending. */
+  /** The kernel reuses a device number for the next mount while the previous agent is exiting. */
   @Test
   void anAgentThatEndsLeavesTheNextMountsDirectoryAlone() throws Exception {
     Requirements.mounts();

@@ -7,7 +7,7 @@ import java.time.Duration;
 import java.util.List;
 import java.util.Optional;
 
-/** The settings of a PccBackend that apply to a mount. An empty one was not given. */
+/** The settings of a PccBackend that apply to a mount. A setting that wasn't given is empty. */
 public record BackendSpec(
     List<String> cachePaths,
     Optional<Long> cacheSize,

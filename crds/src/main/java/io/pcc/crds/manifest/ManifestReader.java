@@ -19,7 +19,7 @@ import java.util.Optional;
 import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
-/** Gathers the resources of one file, which must all speak of one backend. */
+/** Collects the resources of one file, which must all refer to the same backend. */
 final class ManifestReader {
   private record Ranked(int priority, Rule rule) {}
 

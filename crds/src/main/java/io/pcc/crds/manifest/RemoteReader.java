@@ -6,7 +6,7 @@ import io.pcc.crds.origin.CaBundles;
 import io.pcc.crds.origin.Remote;
 import java.util.Optional;
 
-/** Reads a backend's {@code origin}. The kinds that a cluster mounts mean nothing to a mount. */
+/** Reads a backend's {@code origin}. Ignores the kinds that only a cluster mounts. */
 final class RemoteReader {
   private RemoteReader() {}
 

@@ -30,7 +30,7 @@ import org.snakeyaml.engine.v2.nodes.SequenceNode;
 import org.snakeyaml.engine.v2.nodes.Tag;
 import org.snakeyaml.engine.v2.schema.CoreSchema;
 
-/** A place in a YAML document, which knows its line and its field's path for error messages. */
+/** A value in a YAML document, with its line and field path for error messages. */
 record YamlValue(Node node, String path) {
   private static final int MAX_DEPTH = 32;
 
@@ -121,7 +121,7 @@ record YamlValue(Node node, String path) {
     }
   }
 
-  /** Takes the words that kubectl takes. */
+  /** Accepts the same spellings as kubectl. */
   boolean asBoolean() {
     return switch (text().toLowerCase(Locale.ROOT)) {
       case "true", "yes", "on" -> true;

@@ -10,7 +10,7 @@ import java.security.cert.CertificateFactory;
 import java.util.Base64;
 import java.util.regex.Pattern;
 
-/** Reads the certificates that an origin's server is checked against. */
+/** Parses the CA certificates that verify an origin's server. */
 public final class CaBundles {
   public static final int MAX_BYTES = 512 << 10;
   private static final Pattern BEGINNING = Pattern.compile("-----BEGIN CERTIFICATE");
@@ -18,7 +18,7 @@ public final class CaBundles {
 
   private CaBundles() {}
 
-  /** Takes PEM or DER, and gives PEM with nothing around the certificates. */
+  /** Accepts PEM or DER, and returns PEM that contains only the certificates. */
   public static String parse(byte[] given) {
     if (given.length > MAX_BYTES) {
       throw new InvalidInputException("it is larger than 512 KiB");
@@ -42,7 +42,7 @@ public final class CaBundles {
     } catch (CertificateException e) {
       throw notCertificates();
     }
-    // The JDK passes over a last one that is cut short.
+    // The JDK silently skips a truncated last certificate.
     if (pem.isEmpty() || countIn(pem) < countIn(text)) {
       throw notCertificates();
     }

@@ -8,10 +8,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/**
- * An origin's credentials, by the keys of a Secret or the names of files. No error shows a value,
- * and neither does {@link #toString}.
- */
+/** An origin's credentials, keyed by Secret key or file name. Values never appear in errors or in {@link #toString}. */
 public record Login(Map<String, String> entries) {
   public static final String ACCESS_KEY = "AWS_ACCESS_KEY_ID";
   public static final String SECRET_KEY = "AWS_SECRET_ACCESS_KEY";
@@ -33,10 +30,9 @@ public record Login(Map<String, String> entries) {
   }
 
   /**
-   * Takes the keys that the origin has a use for, without the line's end that {@code echo} and
-   * editors add. An empty value counts as none.
+   * Reads the keys that apply to the origin, and strips the trailing newline that {@code echo} and editors add. An empty value counts as absent.
    *
-   * @throws InvalidInputException whose message goes on from "the Secret" or "the directory"
+   * @throws InvalidInputException whose message continues "the Secret" or "the directory"
    */
   public static Login parse(Remote origin, Map<String, byte[]> given) {
     Map<String, String> entries = new HashMap<>();
@@ -71,7 +67,7 @@ public record Login(Map<String, String> entries) {
       throw new InvalidInputException("has more than 16 KiB in its " + key);
     }
     String value = new String(bytes, UTF_8).replaceFirst("^\uFEFF", "");
-    // These two are encoded before they are sent, and a space may be part of them.
+    // The username and password are encoded before they are sent, and may contain spaces.
     boolean isFreeText = key.equals(USER) || key.equals(PASSWORD);
     value = isFreeText ? value.replaceFirst("[\r\n]++\\z", "") : value.strip();
     if (!value.matches(isFreeText ? "[^\\p{Cc}\uFFFD]*" : "[!-~]*")) {

@@ -6,7 +6,7 @@ import io.pcc.crds.InvalidInputException;
 import java.util.List;
 import java.util.regex.Pattern;
 
-/** The codes by which users confirm that two origins are one, as they write them. */
+/** Validates the codes with which users confirm that two origins are the same. */
 public final class OriginCodes {
   public static final int MAX_CODES = 100;
 
@@ -22,7 +22,7 @@ public final class OriginCodes {
     return code;
   }
 
-  /** Returns each of them once. */
+  /** Returns the codes without duplicates. */
   public static List<String> check(List<String> codes) {
     List<String> distinct = codes.stream().map(OriginCodes::check).distinct().toList();
     if (distinct.size() > MAX_CODES) {

@@ -4,10 +4,9 @@ import io.pcc.crds.InvalidInputException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An origin behind a server, as it was written: its URLs are yet to be checked. Text that wasn't
- * given is empty.
+ * A bucket or web server origin, as configured: its URLs are not validated yet. A string that wasn't given is empty.
  *
- * @param url {@code s3://bucket/prefix}, or a web server's
+ * @param url {@code s3://bucket/prefix}, or a web server's URL
  * @param pathStyle null for the default
  * @param caBundle in PEM
  */
@@ -19,7 +18,7 @@ public record Remote(
     return new Remote(url, "", "", null, "");
   }
 
-  /** The URL of a resource's bucket, which must be only a name. */
+  /** The URL of a resource's bucket. {@code bucket} must be a bare name. */
   public static String bucketUrl(String bucket, String prefix) {
     if (bucket.contains("/")) {
       throw new InvalidInputException(
@@ -40,12 +39,12 @@ public record Remote(
     return url.regionMatches(true, 0, S3, 0, S3.length());
   }
 
-  /** Few servers but AWS's have a host name for each bucket. */
+  /** Few servers other than AWS have a host name for each bucket. */
   public boolean usesPathStyle() {
     return pathStyle == null ? !endpoint.isEmpty() : pathStyle;
   }
 
-  /** A URL that is yet to be checked may hold a password. */
+  /** Omits the URL, since an unvalidated URL may contain a password. */
   @Override
   public String toString() {
     return isBucket() ? "a bucket" : "a web server";

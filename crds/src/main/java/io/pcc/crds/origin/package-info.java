@@ -1,4 +1,4 @@
-/** Buckets and web servers as flags, files and resources name them, and their credentials. */
+/** Bucket and web server origins as given in flags, files and resources, and their credentials. */
 @NullMarked
 package io.pcc.crds.origin;
 

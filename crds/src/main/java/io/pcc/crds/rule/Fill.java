@@ -9,8 +9,7 @@ import java.util.Locale;
 /**
  * How much of a file a read brings into the cache.
  *
- * @param blockBytes the unit of {@link Kind#BLOCKS}, and of {@link Kind#AUTO} where that goes by
- *     block
+ * @param blockBytes the block size of {@link Kind#BLOCKS}, and of {@link Kind#AUTO} when it fills by block
  */
 public record Fill(Kind kind, int blockBytes) {
   public static final int MIN_BLOCK_BYTES = 128 << 10;
@@ -19,14 +18,14 @@ public record Fill(Kind kind, int blockBytes) {
 
   /** The choices of a rule's {@code fill}. */
   public enum Kind {
-    /** Small files and those that are read in order are taken whole, and the rest by block. */
+    /** Fetches small files and sequentially read files whole, and the rest by block. */
     AUTO,
     WHOLE,
     BLOCKS,
-    /** Only the pages that are asked for. */
+    /** Only the requested pages. */
     EXACT;
 
-    /** As a rule writes it. */
+    /** The spelling in a rule. */
     public String word() {
       return name().toLowerCase(Locale.ROOT);
     }
@@ -51,7 +50,7 @@ public record Fill(Kind kind, int blockBytes) {
     return blockBytes < 1 << 20 ? (blockBytes >> 10) + "K" : (blockBytes >> 20) + "M";
   }
 
-  /** The options that give it, each after a space. A default needs none. */
+  /** This fill as rule options, each preceded by a space. Defaults are omitted. */
   String options() {
     return (kind == DEFAULT.kind ? "" : " fill=" + kind.word())
         + (blockBytes == DEFAULT.blockBytes ? "" : " block_size=" + blockSize());

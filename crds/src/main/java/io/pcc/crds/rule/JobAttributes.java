@@ -12,8 +12,8 @@ import java.util.regex.Pattern;
 /**
  * The attributes of a CSI volume that say what to do when its pod starts and ends.
  *
- * @param attach patterns, from the top of the backend
- * @param uid who fetches them, with the group {@code gid}
+ * @param attach patterns, relative to the backend's root
+ * @param uid the user that fetches the files, with the group {@code gid}
  */
 public record JobAttributes(List<String> attach, long uid, long gid, boolean detachOnExit) {
   public static final String ATTACH = "attach";
@@ -23,7 +23,7 @@ public record JobAttributes(List<String> attach, long uid, long gid, boolean det
 
   private static final Pattern IDS = Pattern.compile("(\\d{1,10}):(\\d{1,10})");
 
-  /** Throws {@link InvalidInputException} with the attribute that is wrong. */
+  /** Throws {@link InvalidInputException}, naming the invalid attribute. */
   public static JobAttributes read(Map<String, String> attributes) {
     String list = attributes.get(ATTACH);
     List<String> attach = list == null ? List.of() : PathPatterns.split(list);
@@ -52,7 +52,7 @@ public record JobAttributes(List<String> attach, long uid, long gid, boolean det
     return value.equals("detach");
   }
 
-  /** Those that differ from their defaults. */
+  /** Returns the attributes that differ from their defaults. */
   public Map<String, String> write() {
     Map<String, String> attributes = new TreeMap<>();
     if (!attach.isEmpty()) {

@@ -9,9 +9,7 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Globs that name the files of a job. One with no wildcard names a file, or all under a directory.
- */
+/** Globs that select a job's files. A glob without wildcards selects a file, or a whole directory tree. */
 public final class PathPatterns {
   public static final int MAX_PATTERNS = 100;
   private static final int MAX_CHARS = 4096;
@@ -31,23 +29,23 @@ public final class PathPatterns {
       this.depth = depth;
     }
 
-    /** The names before the first that has a wildcard. */
+    /** The path components before the first one with a wildcard. */
     public String root() {
       return root;
     }
 
-    /** For a path at or under the root. */
+    /** The path must be at or under the root. */
     public boolean matches(String path) {
       return glob == null || glob.matches(path);
     }
 
-    /** Whether a directory of so many names can hold a match. */
+    /** Whether a directory at this depth can contain a match. */
     public boolean reachesInto(int names) {
       return names < depth;
     }
   }
 
-  /** Throws {@link InvalidInputException} with the first pattern that is wrong. */
+  /** Throws {@link InvalidInputException}, naming the first invalid pattern. */
   public static List<PathPattern> parse(List<String> texts) {
     if (texts.isEmpty() || texts.size() > MAX_PATTERNS) {
       throw new InvalidInputException(
@@ -66,7 +64,7 @@ public final class PathPatterns {
         .toList();
   }
 
-  /** Cuts a list at its commas and spaces, but for those that follow a backslash. */
+  /** Splits a list at commas and spaces that aren't escaped with a backslash. */
   public static List<String> split(String list) {
     List<String> texts = new ArrayList<>();
     int start = 0;
@@ -85,7 +83,7 @@ public final class PathPatterns {
     return texts;
   }
 
-  /** A glob for this very path, in a list or in a rule. What neither can hold becomes {@code ?}. */
+  /** Escapes a path as a glob for a list or a rule. Characters that neither allows become {@code ?}. */
   public static String escape(String path) {
     StringBuilder glob = new StringBuilder();
     path.codePoints()
@@ -130,7 +128,7 @@ public final class PathPatterns {
         wild && !whole.contains("**") ? names.size() : Integer.MAX_VALUE);
   }
 
-  /** The name without its backslashes, or nothing if it has a wildcard. */
+  /** The name without its backslashes, or empty if it has a wildcard. */
   private static Optional<String> plain(String name) {
     StringBuilder plain = new StringBuilder();
     boolean wild = false;

@@ -34,16 +34,15 @@ public final class Rule {
   }
 
   /**
-   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME] [fill=KIND] [block_size=SIZE]}.
-   * Without a mode, the rule is read-only.
+   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME] [fill=KIND] [block_size=SIZE]}. Without a mode, the rule is read-only.
    *
-   * @throws RuleSyntaxException with the column of the first mistake
+   * @throws RuleSyntaxException with the column of the first error
    */
   public static Rule parse(String text) {
     return new RuleParser(text).rule(null);
   }
 
-  /** Parses a rule whose mode is given apart; a mode in the text must agree with it. */
+  /** Parses a rule whose mode is given separately; a mode in the text must agree with it. */
   public static Rule parse(String text, RuleMode mode) {
     return new RuleParser(text).rule(mode);
   }
@@ -62,7 +61,7 @@ public final class Rule {
     return autoAttach;
   }
 
-  /** How long a copy that this rule has attached may go unused. Zero if the rule doesn't say. */
+  /** How long a copy that this rule has attached may go unused. Zero if unspecified. */
   public Duration coldAfter() {
     return coldTime;
   }
@@ -75,7 +74,7 @@ public final class Rule {
     return new Rule(match, alternatives, mode, autoAttach, time, fill);
   }
 
-  /** Throws {@link io.pcc.crds.InvalidInputException} if the rest of the rule rules it out. */
+  /** Throws {@link io.pcc.crds.InvalidInputException} if the fill conflicts with the rule. */
   public Rule withFill(Fill.Kind kind) {
     if (fill.blockBytes() != Fill.DEFAULT.blockBytes()) {
       Fill.requireBlocks(kind);
@@ -83,7 +82,7 @@ public final class Rule {
     return with(new Fill(kind, fill.blockBytes()));
   }
 
-  /** Throws {@link io.pcc.crds.InvalidInputException} if the rest of the rule rules it out. */
+  /** Throws {@link io.pcc.crds.InvalidInputException} if the size conflicts with the rule. */
   public Rule withBlockSize(String size) {
     Fill.requireBlocks(fill.kind());
     return with(new Fill(fill.kind(), Fill.parseBlockSize(size)));
@@ -94,7 +93,7 @@ public final class Rule {
     return new Rule(match, alternatives, mode, autoAttach, coldAfter, other);
   }
 
-  /** For each alternative that doesn't hold, its first term that doesn't. */
+  /** The first false term of each alternative that doesn't match. */
   public List<String> misses(Subject subject) {
     return alternatives.stream()
         .flatMap(terms -> terms.stream().filter(term -> !term.test(subject)).limit(1))

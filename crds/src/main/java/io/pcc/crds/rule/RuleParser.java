@@ -85,7 +85,7 @@ final class RuleParser {
         new Fill(fill, blockBytes));
   }
 
-  /** Passes over an option that wasn't given, whose start is negative. */
+  /** Skips the check if {@code start} is negative, which means that the option wasn't given. */
   private void checkOption(int start, Runnable check) {
     try {
       if (start >= 0) {
@@ -230,7 +230,7 @@ final class RuleParser {
                             start,
                             "'&', ',', a mode (ro, rw, none, bypass, roid=N, rwid=N) or an option (fill=, block_size=, cold_after=, auto_attach=)")));
       }
-      // Lustre gives both ids to a backend that caches both ways, which is what rw does here.
+      // Lustre gives both ids to a backend that caches reads and writes, which is rw here.
       if (readOnlyId && mode != null && mode != RuleMode.READ_WRITE) {
         setMode(start, RuleMode.READ_ONLY);
       }
@@ -258,7 +258,7 @@ final class RuleParser {
     mode = wanted;
   }
 
-  /** Takes text up to a space or one of the stops. A backslash protects the next character. */
+  /** Consumes text up to a space or a delimiter. A backslash escapes the next character. */
   private String until(String stops) {
     int start = at;
     while (at < text.length()

@@ -53,7 +53,7 @@ public record RuleSet(List<Rule> rules) {
     return rules.stream().anyMatch(rule -> rule.mode() == RuleMode.BYPASS && rule.comparesPath());
   }
 
-  /** The bypass rules, in a form that is equal on nodes that agree. */
+  /** The bypass rules in a canonical form, for comparison between nodes. */
   public List<String> bypassTexts() {
     return rules.stream()
         .filter(rule -> rule.mode() == RuleMode.BYPASS)
@@ -68,10 +68,7 @@ public record RuleSet(List<Rule> rules) {
         .anyMatch(rule -> rule.matchesName(name, path));
   }
 
-  /**
-   * Adds a rule first, or else last; but ahead of a rule for every file, behind which it could
-   * never match.
-   */
+  /** Adds a rule first or last. Last means before any catch-all rule, after which it could never match. */
   public RuleSet with(Rule rule, boolean first) {
     List<Rule> changed = new ArrayList<>(rules);
     changed.add(

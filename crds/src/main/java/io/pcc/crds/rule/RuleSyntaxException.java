@@ -2,7 +2,7 @@ package io.pcc.crds.rule;
 
 import io.pcc.crds.InvalidInputException;
 
-/** A mistake in a rule, with where it is and what was expected. */
+/** A syntax error in a rule, with its position and what was expected. */
 public final class RuleSyntaxException extends InvalidInputException {
   private final int column;
 

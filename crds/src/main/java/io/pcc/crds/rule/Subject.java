@@ -5,7 +5,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.OptionalLong;
 
-/** One access to one file, as a rule sees it. A method is called only if a rule needs it. */
+/** The file and caller that a rule is evaluated against. A method is called only if a rule needs it. */
 public interface Subject {
   long uid();
 
@@ -25,7 +25,7 @@ public interface Subject {
 
   double heat();
 
-  /** An {@link #age}. A file may claim any mtime, and the span must fit in milliseconds. */
+  /** Computes an {@link #age}, clamped: any mtime is possible, and the result must fit in milliseconds. */
   static Duration ageOf(Instant mtime, Instant now) {
     return Duration.ofSeconds(
         Math.clamp(

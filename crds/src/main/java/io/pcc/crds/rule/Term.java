@@ -7,7 +7,7 @@ import java.util.function.Supplier;
 sealed interface Term {
   boolean test(Subject subject);
 
-  /** As it was written. */
+  /** The term's source text. */
   String text();
 
   record Any() implements Term {

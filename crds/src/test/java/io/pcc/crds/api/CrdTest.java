@@ -25,7 +25,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** The chart's CRDs are those of the classes, and take all that a released one took. */
+/** The chart's CRDs match the classes, and accept everything that the released CRDs accepted. */
 class CrdTest {
   private static final ObjectMapper YAML =
       YAMLMapper.builder()

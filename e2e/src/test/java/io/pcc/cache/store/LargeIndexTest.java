@@ -27,9 +27,7 @@ import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInfo;
 
-/**
- * The work before a mount serves doesn't grow with the cache. The tests run the rest themselves.
- */
+/** Startup work doesn't grow with the cache. The tests run the background tasks themselves. */
 class LargeIndexTest extends RigTest {
   private static final int COPIES = 4 * STEPS_BEFORE_SERVING;
 
@@ -79,7 +77,7 @@ class LargeIndexTest extends RigTest {
     Map<String, Usage> totals = Map.copyOf(store.usageByTenant());
     assertThat(totals.get("team").pinnedBytes()).isPositive();
     store.close();
-    open(); // loads the classes, which counts as reading
+    open(); // loads the classes, which counts as bytes read
     store.close();
 
     assertThat(bytesReadToOpen()).isLessThan(32 << 10);

@@ -20,20 +20,18 @@ import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;
 
-/**
- * Writes copies straight into a cache directory: more of them, or odder, than a mount would make.
- */
+/** Writes copies directly into a cache directory: more of them, or more unusual ones, than a mount would create. */
 public final class StoredCopies {
   static final Version BASE = new Version(1, Instant.EPOCH, Instant.EPOCH);
 
   private StoredCopies() {}
 
-  /** Spread as evenly as real ids are. */
+  /** Distributed as evenly as real ids are. */
   public static FileId id(long number) {
     return new FileId(number * 0x9E37_79B9_7F4A_7C15L, number);
   }
 
-  /** Adds clean copies with the ids from 0 up. Each is a hole of one byte, and takes no block. */
+  /** Adds clean copies with ids from 0 up. Each is a one-byte sparse file with no disk block. */
   public static void addClean(Path cache, int count) throws IOException {
     for (int shard = 0; shard < 16; shard++) {
       Files.createDirectories(cache.resolve("clean").resolve(Integer.toHexString(shard)));

@@ -37,18 +37,14 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/**
- * A real coordinator process with a heap of 850 MiB, so that all of it fits in 1 GiB, under 1,000
- * simulated nodes, each on a connection of its own. It reports speeds, and fails only if a request
- * goes unanswered.
- */
+/** A real coordinator process with an 850 MiB heap, so that it fits in 1 GiB, serving 1,000 simulated nodes with one connection each. Reports throughput, and fails only if a request gets no reply. */
 class CoordinatorBenchmark {
   private static final int NODES = 1000;
   private static final int LEASES_OF_NODE =
       Integer.getInteger("benchmark.leases", 10_000_000) / NODES;
   private static final int BATCH = Integer.getInteger("benchmark.batch", 100);
 
-  /** Asks for its next batch when the last is granted. */
+  /** Requests its next batch when the previous batch is granted. */
   private static final class Node implements StreamObserver<CoordinatorBatch> {
     final CompletableFuture<Void> joined = new CompletableFuture<>();
     final CompletableFuture<Void> served = new CompletableFuture<>();

@@ -68,10 +68,7 @@ class KubernetesBenchmark extends SerialClusterTest {
     assertThat(pod.sh("ls /data")).contains("KILL", "STOP", "TERM");
   }
 
-  /**
-   * The longest round of a writer whose rounds take a tenth of a second. Each kill hits a new pod,
-   * since the kubelet holds back a container that has died before.
-   */
+  /** Measures the longest round of a writer whose rounds take a tenth of a second. Each kill hits a new pod, since the kubelet backs off restarting a container that has died before. */
   @Test
   @Order(2)
   void pauses() {

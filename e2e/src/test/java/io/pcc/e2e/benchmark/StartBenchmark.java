@@ -51,7 +51,7 @@ class StartBenchmark extends RigTest {
 
   private static void start(Mounted mount, Path image, byte[] data, int copies, String when)
       throws IOException {
-    Shell.run("umount", mount.point); // a killed agent's mount holds the disk
+    Shell.run("umount", mount.point); // a killed agent's mount keeps the disk busy
     Eventually.passes(() -> Shell.run("umount", mount.cache).ok());
     Shell.run("mount", "-o", "loop", image, mount.cache).ok();
     long began = System.nanoTime();

@@ -14,9 +14,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 class TakeoverBenchmark extends RigTest {
   private static final int KILLS = 7;
 
-  /**
-   * With 100 dirty files open, it times from the kill until an fsync and a new file are through.
-   */
+  /** With 100 dirty files open, measures the time from the kill until an fsync and a file creation complete. */
   private static final String PROGRAM =
       """
       files = [os.open(f'open{i}', os.O_WRONLY | os.O_CREAT) for i in range(100)]

@@ -16,14 +16,10 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
-/**
- * The workloads of {@code checker.py}. {@code -Dchecker.seed} and {@code -Dchecker.steps} make
- * another or a longer run, {@code -Dchecker.only} one of a single workload, {@code -Dchecker.rule}
- * one under another rule, and {@code -Dchecker.network} one over the network file system.
- */
+/** Runs the workloads of {@code checker.py}. {@code -Dchecker.seed} sets the seed, {@code -Dchecker.steps} the length, {@code -Dchecker.only} a single workload and {@code -Dchecker.rule} the rule. {@code -Dchecker.network} runs on the network file system. */
 @Passthrough.NeverAlternates
 class CheckerTest extends TwoNodeMountTest {
-  /** One whose races are rare has a greater weight, and takes as many times the steps. */
+  /** The weight multiplies the number of steps, for workloads whose races are rare. */
   private record Workload(String name, int weight, String promise) {}
 
   private static final List<Workload> WORKLOADS =

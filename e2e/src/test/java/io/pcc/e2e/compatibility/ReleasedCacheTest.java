@@ -104,7 +104,7 @@ class ReleasedCacheTest extends RigTest {
     Data.assertHolds(mount.atOrigin("f"), data);
   }
 
-  /** It ends within a block, and the journal has the version that it left. */
+  /** The restore stops within a block, and the journal records the version that it left. */
   @Test
   void aRestoreThatFilledTheOriginGoesOnOnceThereIsRoom() throws IOException {
     Path origin = rig.memoryDisk("size=2560k");

@@ -17,12 +17,12 @@ import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
 
-/** This release's agent takes over a mount of the last, whose keeper stays. */
+/** This release's agent takes over a mount of the last release, whose keeper keeps running. */
 @Passthrough.NeverAlternates
 class ReleasedMountTest extends MountTest {
   private static final Path DEVICE = Path.of("/dev/fuse");
 
-  /** It makes the file ASK, and goes on when that is gone. */
+  /** The program creates the file ASK, and continues once that file is deleted. */
   private static final String PROGRAM =
       """
       ASK, ORIGIN = sys.argv[1], sys.argv[2] + '/'

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.Test;
 
 /** Nodes and coordinators of the last release and of this one, together. */
 class ReleasedNodesTest extends TwoNodeTest {
-  /** Each node in turn owns the files. The last release can seek to an old end, so none does. */
+  /** Each node owns the files in turn. The last release can seek to a stale end of file, so the script doesn't seek to the end. */
   private static final String SHARE =
       """
       for turn, (one, other) in enumerate([(A, B), (B, A)]):

@@ -1,4 +1,4 @@
-/** What the last release has stored, or still runs, works under this one. */
+/** This release works with the last release's stored data and running processes. */
 @NullMarked
 package io.pcc.e2e.compatibility;
 

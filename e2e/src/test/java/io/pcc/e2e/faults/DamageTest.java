@@ -23,7 +23,7 @@ import java.util.Map;
 import java.util.zip.CRC32C;
 import org.junit.jupiter.api.Test;
 
-/** A cache disk that returns other bytes than it was given. */
+/** A cache disk that corrupts data. */
 class DamageTest extends RigTest {
   private static final Map<String, Integer> SIZES =
       Map.of("small", 5000, "medium", 700_000, "large", 5 * MIB + 123);
@@ -45,7 +45,7 @@ class DamageTest extends RigTest {
     for (String name : List.of("small", "large", "written")) {
       flip(copyOf(mount, name), files.get(name).length - 1);
     }
-    mount.remount(); // so that it knows no names
+    mount.remount(); // so that the agent has no names cached
 
     try (FileChannel open = FileChannel.open(mount.file("large"))) {
       JsonNode found = Mounted.json(InProcess.pcc("scrub", mount.point, "-o", "json").ok());
@@ -130,7 +130,7 @@ class DamageTest extends RigTest {
     byte[] checksums = Files.readAllBytes(ofLarge);
     assertThat(ByteBuffer.wrap(checksums).getInt(4)).isEqualTo((int) second.getValue());
     mount.unmount();
-    Files.delete(ofLarge); // as in a cache of a release that kept none
+    Files.delete(ofLarge); // as in a cache from a release without checksums
     flip(ofMedium, 9);
     mount.mount();
 

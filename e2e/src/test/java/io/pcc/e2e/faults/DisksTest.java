@@ -20,7 +20,7 @@ import java.util.TreeMap;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 
-/** A cache on several disks, of which one fails or stays away. */
+/** A cache on several disks, one of which fails or is missing. */
 class DisksTest extends RigTest {
   private static final int FILES = 40;
 
@@ -41,7 +41,7 @@ class DisksTest extends RigTest {
       clean.put("clean" + i, Data.writeSettled(mount.atOrigin("clean" + i), 2 * MIB));
       Data.assertHolds(mount.file("clean" + i), clean.get("clean" + i));
     }
-    // More than either holds.
+    // More than either disk holds.
     Eventually.until(() -> mount.stat("cachedBytes") > 64 * MIB);
     Map<String, byte[]> dirty = writeDirty(mount);
     List<String> doomed = dirtyOn(second, mount, dirty);

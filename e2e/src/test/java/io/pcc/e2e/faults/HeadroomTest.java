@@ -68,7 +68,7 @@ class HeadroomTest extends RigTest {
     Map<String, byte[]> written = new LinkedHashMap<>();
     List<OutputStream> held = new ArrayList<>();
     try {
-      // While it is open for writing, a file can't be restored to make room.
+      // A file that is open for writing can't be restored to free space.
       for (int i = 0; i < 4; i++) {
         Path file = mount.file("checkpoint" + i);
         held.add(Files.newOutputStream(file));

@@ -14,7 +14,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import org.junit.jupiter.api.Test;
 
-/** Restores that the origin refuses a part of, or whose file is deleted. */
+/** Restores that the origin partly rejects, or whose file is deleted. */
 class RestoreFaultTest extends RigTest {
   @Test
   void aRefusedMtimeEndsTheRestoreAndALaterWriteStays() throws IOException {
@@ -22,7 +22,7 @@ class RestoreFaultTest extends RigTest {
     Data.writeSettled(direct.resolve("f"), 16_384);
     Shell.run("chmod", "666", direct.resolve("f")).ok();
     Mounted mount = rig.mount(rig.slowOrigin().squashingClient(rig, direct), RW_HELD);
-    // The origin counts whole seconds, and its own time must differ from the copy's.
+    // The origin's timestamps are whole seconds, and its mtime must differ from the copy's.
     Shell.python(
         mount.point,
         """

@@ -21,7 +21,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
-/** One writer lives through all of these, until its node is drained. */
+/** One writer keeps running through all of these tests, until its node is drained. */
 @Order(ClusterTest.LATE + 1)
 class AgentFailureTest extends SerialClusterTest {
   private Team team;
@@ -163,7 +163,7 @@ class AgentFailureTest extends SerialClusterTest {
     Eventually.passes(
         () -> assertThat(kubectl.get("node", site.a).get("spec").has("taints")).isFalse());
 
-    // What the old pods' containers get if they start again.
+    // What the old pods' containers see if they restart.
     assertThat(onVolumeOf(old, "cat dirty; touch dirty").ok()).isEqualTo("kept");
     assertRefused(onVolumeOf(reader, "cat dirty; touch dirty"), "Read-only file system");
   }
@@ -196,7 +196,7 @@ class AgentFailureTest extends SerialClusterTest {
     }
   }
 
-  /** The other node sees its latest round, and can't have its lock. */
+  /** The other node sees the writer's latest round, and can't acquire its lock. */
   private void assertWriterGoesOn() {
     int round = writer.awaitProgress();
     assertThat(Integer.parseInt(neighbour.sh("cat /data/writer/last")))

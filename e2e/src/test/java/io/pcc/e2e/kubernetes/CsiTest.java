@@ -21,7 +21,7 @@ import org.junit.jupiter.api.Assumptions;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
-/** Calls an agent as the kubelet would, and as it wouldn't. */
+/** Calls an agent's CSI service, both as the kubelet does and in ways that it doesn't. */
 @Order(ClusterTest.LATE)
 class CsiTest extends ClusterTest {
   private static final String TARGET = "/var/lib/kubelet/csi-test/mount";

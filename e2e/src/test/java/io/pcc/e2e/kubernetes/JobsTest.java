@@ -85,7 +85,7 @@ class JobsTest extends ClusterTest {
 
   private void aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(Team team) {
     site.probe(site.a).sh("printf 'mark %032d\\n' 0 >> /mnt/nvme/pcc/job/format");
-    team.patch("{\"revalidate\": \"4s\"}"); // which an idle node mounts again for
+    team.patch("{\"revalidate\": \"4s\"}"); // makes an idle node remount
     Pattern advice = Pattern.compile("kubectl pcc same-origin BACKEND (\\w+)");
     Eventually.passes(() -> assertThat(team.status().toString()).containsPattern(advice));
     String code = advice.matcher(team.status().toString()).results().toList().getFirst().group(1);

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
 
-/** One node dies, is deleted, and joins again. Each test goes on from the last. */
+/** One node dies, is deleted, and joins again. Each test continues from the previous one. */
 @Order(ClusterTest.LATE + 3)
 class NodeFailureTest extends SerialClusterTest {
   private NamespaceCluster cluster;
@@ -101,7 +101,7 @@ class NodeFailureTest extends SerialClusterTest {
             .replace("'trap exit", "'cat /data/set; trap exit");
     // The API server calls the dead node's replica of the webhook too, until Kubernetes drops it.
     Eventually.passes(() -> kubectl.apply(yaml).ok());
-    cluster.powerOff(dead); // in case the last test failed before that
+    cluster.powerOff(dead); // in case the previous test failed before powering it off
     cluster.powerOn(dead);
     site.startProbe(dead);
     first.awaitReady();

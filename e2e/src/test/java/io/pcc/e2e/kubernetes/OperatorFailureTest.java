@@ -21,9 +21,7 @@ import org.junit.jupiter.api.Test;
 
 @Order(ClusterTest.LATE + 2)
 class OperatorFailureTest extends SerialClusterTest {
-  /**
-   * Each round needs new grants: it makes a file, and reads the one that the other pod made last.
-   */
+  /** Each round needs new leases: it creates a file, and reads the other pod's latest file. */
   private static final String LOAD =
       """
       cd /data; round=0

@@ -116,7 +116,7 @@ class PluginTest extends ClusterTest {
     assertThat(kubectl.pcc("--as=admin", "detach", "-r", "roles:").ok())
         .startsWith("detached 0 files");
 
-    // The leader checks for itself, whatever a client does.
+    // The leader checks authorization itself, whatever a client does.
     String authorities =
         kubectl.get("-n", Site.SYSTEM, "configmap", "pcc-trust").get("data").get("ca.crt").asText();
     Process forward =

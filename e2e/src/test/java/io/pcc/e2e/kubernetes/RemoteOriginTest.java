@@ -83,7 +83,7 @@ class RemoteOriginTest extends ClusterTest {
     assertThat(kubectl.pcc("explain", "bucket:train/data", "-n", "bucket").ok())
         .contains("24.0 MiB", "refuses writes", "The fill is auto");
 
-    // The pods keep the mounts, so only those that run can take these keys.
+    // The pods keep the mounts in use, so the running mounts must pick up these keys.
     setKey(WRONG_KEY);
     awaitFault(team, "NodeFailed", "access is denied");
     assertThat(kubectl.pcc("doctor").out()).containsPattern("bucket: .*access is denied");

@@ -36,7 +36,7 @@ class UninstallTest extends SerialClusterTest {
     Eventually.passes(() -> assertThat(kubectl.get("pccbackends").get("items")).isEmpty());
     assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(10);
 
-    // Every backend of the run has come and gone in these processes.
+    // These processes have handled the creation and deletion of every backend of the run.
     for (Pod own : site.ownPods()) {
       Eventually.passes(
           () -> assertThat(site.residentMebibytes(own)).as(own.name()).isLessThan(300));
@@ -60,7 +60,7 @@ class UninstallTest extends SerialClusterTest {
     theDemoInstallsItAgainAndCleansUp();
   }
 
-  /** Here, since it needs a cluster without PCC. */
+  /** In this class because it needs a cluster without PCC. */
   private void theDemoInstallsItAgainAndCleansUp() {
     Shell.Result demo =
         Shell.runFor(

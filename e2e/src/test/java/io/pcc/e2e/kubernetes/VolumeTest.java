@@ -60,7 +60,7 @@ class VolumeTest extends ClusterTest {
   void anFsGroupHasNoFileListedChangedOrAttached() {
     Team team = team("grouped").withBackend("", site.a).cachingWrites();
     String owners = "find /mnt/origin/grouped | xargs stat -c '%n %u %g %a %z' | sort";
-    // A write would not do: MooseFS may move the file's ctime seconds after it.
+    // A write wouldn't work here: MooseFS may update the file's ctime seconds later.
     site.probe(site.a)
         .sh("cd /mnt/origin/grouped; mkdir set; for name in $(seq 100); do : > set/$name; done");
     String before = site.probe(site.a).sh(owners);

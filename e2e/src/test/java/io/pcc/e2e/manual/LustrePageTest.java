@@ -19,11 +19,11 @@ import java.util.Map;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
 
-/** What {@code docs/lustre.md} gives for each of Lustre's commands does what that one does. */
+/** Each equivalent that {@code docs/lustre.md} gives for a Lustre command has the same effect. */
 class LustrePageTest extends RigTest {
   private static final Pattern WORD = Pattern.compile("'([^']*)'|\\S+");
 
-  /** Our commands that have yet to be run, by Lustre's. */
+  /** The PCC commands that have yet to be run, keyed by Lustre command. */
   private final Map<String, List<String>> left = new HashMap<>();
 
   private final Page page = Page.of("docs/lustre.md");

@@ -38,7 +38,7 @@ final class Machine {
     return root.resolve(absolute.substring(1));
   }
 
-  /** Runs them in one shell, which stops at the first that fails. */
+  /** Runs the commands in one shell, which stops at the first failure. */
   String run(List<String> commands) throws IOException {
     String script =
         String.join("\n", commands)

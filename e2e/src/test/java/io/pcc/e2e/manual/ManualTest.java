@@ -20,13 +20,13 @@ import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/** The manual has no command that isn't run, and no link that leads nowhere. */
+/** Every command in the manual is run by a test, and no link is broken. */
 class ManualTest {
   private static final String TESTS = "e2e/src/test/java/io/pcc/e2e/";
   private static final Pattern LINK = Pattern.compile("\\]\\((?!\\w+:)([^)#]*)(?:#([^)]*))?\\)");
   private static final Pattern RULE = Pattern.compile("--rule '([^']*)'");
 
-  /** A file, or one under a directory, has the text that runs a command. */
+  /** A file, or a file under a directory, contains the text that runs a command. */
   private record Claim(String where, String text) {}
 
   /** For the commands that no test takes from the README itself. */

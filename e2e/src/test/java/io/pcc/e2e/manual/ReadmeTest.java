@@ -15,7 +15,7 @@ class ReadmeTest extends RigTest {
   private static final int ONE_MOUNT = 0;
   private static final int TWO_NODES = 1;
 
-  /** All that this class runs. */
+  /** All the code blocks that this class runs. */
   static List<List<String>> blocks() throws IOException {
     return Page.of("README.md").section("On plain machines").blocks().subList(0, TWO_NODES + 1);
   }

@@ -32,7 +32,7 @@ class ModelTest extends MountTest {
   private static final int STEPS = Integer.getInteger("model.steps", 600);
   private static final int WORKERS = 3;
 
-  /** An origin for each way of knowing files. */
+  /** An origin for each file identity scheme. */
   enum Identity {
     HANDLE,
     INODE,

@@ -24,10 +24,7 @@ import java.util.Random;
 import java.util.Set;
 import java.util.zip.CRC32C;
 
-/**
- * One random step. All its choices are made before it runs, so that both sides get the same. The
- * slot is that of the open file that it uses, or -1.
- */
+/** One random step. All its choices are made before it runs, so that both sides get the same ones. The slot identifies the open file that it uses, or is -1. */
 record Operation(String text, Action action, int slot) {
   Operation(String text, Action action) {
     this(text, action, -1);
@@ -45,7 +42,7 @@ record Operation(String text, Action action, int slot) {
   private static final List<String> NAMES =
       List.of("1.rw", "2.rw", "3.rw", "4.ro", "5.ro", "6.none");
 
-  /** With {@code links} false, no file gets a second name. */
+  /** With {@code links} false, no hard links are created. */
   static Operation random(Random random, boolean links) {
     String file = path(random);
     String other = path(random);
@@ -120,10 +117,7 @@ record Operation(String text, Action action, int slot) {
     return new Operation(chosen.text + detail, chosen.action, chosen.slot);
   }
 
-  /**
-   * A mapping of a file that another node keeps fails, and a deleted file is no longer one file on
-   * two nodes.
-   */
+  /** mmap fails on a file that another node owns, and a deleted file is no longer the same file on two nodes. */
   boolean isPromisedAcrossNodes(Side model) throws IOException {
     return slot < 0 || (!text.startsWith("mmap") && !model.isDeleted(slot));
   }
@@ -166,7 +160,7 @@ record Operation(String text, Action action, int slot) {
 
   private static Object read(FileChannel file, long offset, int length) throws IOException {
     ByteBuffer buffer = ByteBuffer.allocate(length);
-    long size = file.size(); // first, since it is what makes a reader catch up with another node
+    long size = file.size(); // first, since this makes a reader see another node's changes
     file.read(buffer, offset);
     return digest(buffer.flip()) + " of " + size;
   }

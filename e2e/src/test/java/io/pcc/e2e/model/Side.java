@@ -19,10 +19,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 
-/**
- * One of the two directories that the model test treats alike, and the files that it has open
- * there.
- */
+/** One of the two directories that the model test compares, and its open files. */
 final class Side implements AutoCloseable {
   private static final String WITH_LINKS = "%P %m %n %s";
   private static final String WITHOUT_LINKS = "%P %m %s";
@@ -36,7 +33,7 @@ final class Side implements AutoCloseable {
     this.root = root;
   }
 
-  /** What an operation gives: its result, or the kind of its failure. */
+  /** An operation's result, or the kind of its failure. */
   String outcome(Operation operation) {
     try {
       return String.valueOf(operation.action().on(this));
@@ -64,7 +61,7 @@ final class Side implements AutoCloseable {
     return file != null;
   }
 
-  /** On a mount, has the kernel forget what nothing uses, as it does when it is short of memory. */
+  /** On a mount, makes the kernel forget unused inodes, as it does under memory pressure. */
   Object forgetUnusedNodes() throws IOException {
     Mount mount = Mount.holding(BytePath.of(root.toString()));
     if (mount.type().equals(FuseChannel.TYPE)) {
@@ -79,10 +76,7 @@ final class Side implements AutoCloseable {
     return describe(WITH_LINKS);
   }
 
-  /**
-   * On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So there the
-   * files are closed first, and links are left out: the client removes that name as an outsider.
-   */
+  /** On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So on NFS the files are closed first, and link counts are omitted: the client removes that name as an outsider. */
   void assertMatchedBy(long seed, Path atOrigin, Side... mounts) throws IOException {
     String format = NfsOrigin.isPresent() ? WITHOUT_LINKS : WITH_LINKS;
     if (NfsOrigin.isPresent()) {

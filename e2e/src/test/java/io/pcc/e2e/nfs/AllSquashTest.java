@@ -18,11 +18,7 @@ import org.junit.jupiter.api.TestInstance;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/**
- * Every user is nobody at the server, as on an EFS access point, so nobody owns what they make.
- * Each script runs on bare NFS and on the mount, and each of its steps must end the same way on
- * both.
- */
+/** Every user is squashed to nobody at the server, as on an EFS access point, so no user owns the files that they create. Each script runs on bare NFS and on the mount, and each step must have the same outcome on both. */
 @Tag("mount")
 @Tag("nfs")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -122,7 +118,7 @@ class AllSquashTest {
         .contains("b'data') -> None", "unlink('theirs') -> EPERM");
   }
 
-  /** The mode bits would let the user in, and the server doesn't. */
+  /** The mode bits allow the user, but the server denies access. */
   @ParameterizedTest
   @ValueSource(strings = {"rw", "ro"})
   void whatTheServerRefusesStaysRefused(String rule) throws IOException {
@@ -144,9 +140,7 @@ class AllSquashTest {
         .allMatch(line -> line.matches(".* -> E(ACCES|PERM)"));
   }
 
-  /**
-   * Returns how the steps ended. The preparation is a shell script, which root runs at the server.
-   */
+  /** Returns the steps' outcomes. The preparation is a shell script, which root runs at the server. */
   private String compare(String rule, String preparation, String steps) throws IOException {
     String bare = prepare(rule, preparation);
     String cached = prepare(rule, preparation);

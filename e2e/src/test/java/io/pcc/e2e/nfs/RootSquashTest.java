@@ -19,7 +19,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
 
-/** Root is nobody at the server, so a restore succeeds only in what the writer may do. */
+/** Root is squashed to nobody at the server, so a restore has only the writer's permissions. */
 @Tag("mount")
 @Tag("nfs")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -78,7 +78,7 @@ class RootSquashTest {
         .isLessThan((NfsOrigin.isVersion3() ? 5L : 3L) * Data.MIB);
   }
 
-  /** Only a file's owner may set its mtime, and this one's is root. */
+  /** Only a file's owner may set its mtime, and root owns this file. */
   @Test
   void aFileThatItsWriterDoesNotOwnIsRestored() throws IOException {
     asUser("with open('shared', 'r+b') as file: file.write(b'mine')");

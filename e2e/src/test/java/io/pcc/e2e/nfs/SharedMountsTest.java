@@ -15,10 +15,7 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.TestInstance;
 
-/**
- * A mount that is alone, and two nodes, which a class's tests share: in a guest, a mount takes
- * longer than most tests. The lone mount and node A use client A.
- */
+/** A standalone mount and two nodes, shared by a class's tests: in a guest VM, mounting takes longer than most tests. The standalone mount and node A use client A. */
 @Tag("mount")
 @Tag("nfs")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -32,7 +29,7 @@ abstract class SharedMountsTest {
 
   /** One directory: through the mount that uses it, the one that changes it, and at the server. */
   record Directory(Mounted mount, Path used, Path changed, Path atServer) {
-    /** Runs a script in which those are USED, CHANGED and SERVER. */
+    /** Runs a script in which the three paths are USED, CHANGED and SERVER. */
     String run(String script, Object... arguments) {
       return Shell.python(
           Path.of("/"),
@@ -58,7 +55,7 @@ abstract class SharedMountsTest {
     rig = new Rig(Passthrough.preferred());
   }
 
-  /** A new one. Its mounts start when they are first needed. */
+  /** Creates a directory. Its mounts start on first use. */
   Directory directory(Nodes nodes) throws IOException {
     if (nodes == Nodes.ALONE && alone == null) {
       alone = rig.mount(rig.networkDirectory(), flags());

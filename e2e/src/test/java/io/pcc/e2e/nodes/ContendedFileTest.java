@@ -9,9 +9,7 @@ import java.util.List;
 import org.junit.jupiter.api.Test;
 
 class ContendedFileTest extends TwoNodeTest {
-  /**
-   * The kernel's idea of the size may lag behind such a file, and would end a cached read early.
-   */
+  /** The kernel's cached size of such a file may be stale, and would end a cached read early. */
   @Test
   void aReaderGoesPastThePageCacheOnlyWhileNodesWriteTheFileTogether() throws IOException {
     Path shared = rig.directory("origin");

@@ -41,7 +41,7 @@ class FailureTest extends TwoNodeTest {
 
     assertEio(b.file("dirty"));
     assertThat(b.log()).contains("node a may have it dirty");
-    // What A only read is free once its session has ended, and the wait for that is no error.
+    // A's read leases are freed once its session has expired, and waiting for that is not an error.
     Files.writeString(b.file("clean"), "new");
     awaitState("a", "lost");
     assertEio(b.file("dirty"));
@@ -83,7 +83,7 @@ class FailureTest extends TwoNodeTest {
                 .noneMatch(intent -> intent.toString().contains("/d/")));
     Shell.bash("touch \"$1/d/f\" \"$1/d\" \"$1\"", a.point);
     coordinator.kill();
-    // It has the leases, and waits only for the intent that its new directory needs.
+    // A has the leases, and waits only for the write intent that the target directory needs.
     Process rename = Shell.builder("mv", a.file("moved"), a.file("d/new")).start();
     rig.onClose(rename::destroyForcibly);
     Eventually.until(() -> b.log().contains("no session") && a.log().contains("no session"));

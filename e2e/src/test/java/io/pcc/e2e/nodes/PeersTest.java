@@ -26,7 +26,7 @@ import org.junit.jupiter.params.provider.EnumSource;
 
 /** Nodes that get blocks from each other, judged by the bytes that leave the origin. */
 class PeersTest extends RigTest {
-  /** Each mount's reader checks every file of the set; half of them go in an order of their own. */
+  /** Each mount's reader checks every file of the set; half of the readers use their own order. */
   private static final String READERS =
       """
       import random
@@ -59,7 +59,7 @@ class PeersTest extends RigTest {
       done(doomed)
       """;
 
-  /** A directory of the origin. Reads are checked against a local copy, which costs it nothing. */
+  /** A directory of the origin. Reads are checked against a local copy, which adds no origin traffic. */
   private record DataSet(Path truth, long size) {
     String name() {
       return truth.getFileName().toString();
@@ -120,7 +120,7 @@ class PeersTest extends RigTest {
         });
   }
 
-  /** The origin's times are whole seconds, so some of these writes leave the version as it was. */
+  /** The origin's timestamps are whole seconds, so some of these writes don't change the version. */
   @Test
   void aFileThatOneNodeChangesIsNeverReadStaleThroughAnother() throws Exception {
     DataSet set = dataSet(1, 8 * MIB, 0);
@@ -147,7 +147,7 @@ class PeersTest extends RigTest {
                 assert get(MOUNTS[(turn + other) % 3] + "/large0") == data, (turn, other)
         """);
 
-    // No peer is asked for a version that may still change, so this one is left to settle.
+    // Peers aren't asked for an unsettled version, so let this one settle.
     Path large = nodes.getFirst().file(set.name() + "/large0");
     byte[] last = Data.write(large, 8 * MIB);
     nodes.getFirst().restoreUntilClean();
@@ -197,7 +197,7 @@ class PeersTest extends RigTest {
     SlowOrigin slow = rig.slowOrigin();
     Path origin = rig.networkDirectory();
     publishTo(origin);
-    Shell.run("chown", "-R", "65534:65534", origin).ok(); // these clients' root is nobody
+    Shell.run("chown", "-R", "65534:65534", origin).ok(); // these clients squash root to nobody
     Data.writeSettled(origin.resolve("last"), 1);
     List<Path> clients = new ArrayList<>();
     while (clients.size() < count) {

@@ -23,7 +23,7 @@ import org.junit.jupiter.api.Test;
 class RequestCountTest extends TwoNodeTest {
   private static final int FILES = 200;
 
-  /** As MooseFS counts them in node A's client. */
+  /** The calls that MooseFS counts in node A's client. */
   private Map<String, Long> originCalls() throws IOException {
     return Shell.run("cat", rig.slowOrigin().client().resolve(".stats"))
         .ok()
@@ -46,7 +46,7 @@ class RequestCountTest extends TwoNodeTest {
     return counts;
   }
 
-  /** Requests are in capitals, and the origin's calls are not. */
+  /** FUSE requests have upper-case keys, and origin calls lower-case keys. */
   private Map<String, Long> costOf(String script, Object... arguments) throws IOException {
     Map<String, Long> before = counts();
     Shell.bash("cd \"$1\"; " + script, a.point, arguments);
@@ -213,17 +213,17 @@ class RequestCountTest extends TwoNodeTest {
         """);
   }
 
-  /** Reads it with no open at the origin and no message, and returns the whole cost. */
+  /** Reads the tree with no open at the origin and no lease message, and returns all counts. */
   private Map<String, Long> assertTreeIsWarm() throws IOException {
     Map<String, Long> cost = costOf("cat one/* two/* > /dev/null");
     assertThat(cost)
         .containsEntry("OPEN", (long) FILES)
-        .containsEntry("open", 1L /* of the counts */)
+        .containsEntry("open", 1L /* of the counters */)
         .containsEntry("messages", 0L);
     return cost;
   }
 
-  /** Until then, the agent has a use for each file. */
+  /** Until its copy is committed, the agent still uses each file. */
   private void awaitSealed() {
     Eventually.until(
         () ->
@@ -231,7 +231,7 @@ class RequestCountTest extends TwoNodeTest {
                 .equals("" + FILES));
   }
 
-  /** A remount drops the unused names of one file system, as a shortage of memory does of all. */
+  /** A remount drops one file system's unused dentries, as memory pressure does for all. */
   private void makeTheKernelForget() throws IOException {
     long before = forgets();
     Shell.run("mount", "--internal-only", "-o", "remount", a.point).ok();

@@ -30,7 +30,7 @@ class BucketTest extends RigTest {
         .hasSize(3)
         .allMatch(request -> request.contains("list-type=2"));
 
-    // S3Proxy has no ETag for a file that was put beside it.
+    // S3Proxy has no ETag for a file that was written directly to its directory.
     byte[] untagged = Data.write(site.files.resolve("untagged"), 2 * MIB);
     Mounted other = site.mount();
     Data.assertHolds(other.file("untagged"), untagged);

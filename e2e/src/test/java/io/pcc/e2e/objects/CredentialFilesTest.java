@@ -15,7 +15,7 @@ import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
 import org.junit.jupiter.api.Test;
 
-/** The ways into a server that {@code pcc mount} is given hold for the agents that follow it. */
+/** The credentials and CA bundle given to {@code pcc mount} also apply to successor agents. */
 class CredentialFilesTest extends RigTest {
   private static final byte[] CONTENT = {'x'};
 

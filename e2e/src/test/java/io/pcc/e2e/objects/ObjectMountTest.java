@@ -22,7 +22,7 @@ import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** What holds for a bucket and for a web server alike. */
+/** Behaviour that buckets and web servers share. */
 @ParameterizedClass(name = "{0}")
 @EnumSource(Site.Kind.class)
 class ObjectMountTest extends RigTest {
@@ -80,7 +80,7 @@ class ObjectMountTest extends RigTest {
     for (String name : names) {
       site.put(name, old);
     }
-    // So that only the guard on each range can tell.
+    // So that only the precondition on each range request can detect the change.
     Mounted mount =
         site.mount(
             "--revalidate", "never", "--rule", "fname=blocks ro fill=blocks", "--rule", "* none");
@@ -177,7 +177,7 @@ class ObjectMountTest extends RigTest {
       mount.replaceAgent();
       assertThat(read(keptReader, 9 * MIB)).isEqualTo(slice(kept, 9 * MIB));
       assertStale(oldReader, 9 * MIB);
-      // Another page of the block, which the kernel doesn't have.
+      // Another page of the block, which isn't in the page cache.
       assertThat(read(oldReader, 4 * MIB - 8192)).isEqualTo(slice(old, 4 * MIB - 8192));
       Eventually.passes(() -> Data.assertHolds(mount.file("replaced"), next));
       assertStale(oldReader, 10 * MIB);
@@ -237,7 +237,7 @@ class ObjectMountTest extends RigTest {
     return Shell.run("cat", "/proc/" + process.pid() + "/wchan").out().contains("request_wait");
   }
 
-  /** Whether the map of a partial copy has reached the disk. */
+  /** Whether the range map of a partial copy has reached the disk. */
   private static boolean isSealed(Mounted mount) {
     return !Shell.run("find", mount.cache, "-path", "*ranges*", "-type", "f").ok().isEmpty();
   }

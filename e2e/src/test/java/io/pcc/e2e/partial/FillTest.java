@@ -14,7 +14,7 @@ import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
 
-/** What each fill takes of a file, and what becomes of a partial copy. */
+/** How much of a file each fill fetches, and the life cycle of a partial copy. */
 class FillTest extends RigTest {
   private static final int LARGE = 40 * MIB + 123;
 
@@ -200,7 +200,7 @@ class FillTest extends RigTest {
     disk.cut();
     mount.kill();
     disk.bringBack();
-    Shell.bash("rm \"$1\"/checksums/*", mount.cache); // which would hide a wrong map
+    Shell.bash("rm \"$1\"/checksums/*", mount.cache); // checksums would mask a wrong range map
     mount.mount();
 
     Patterned.check(mount.file("f"), "[(at * MIB, 100) for at in range(39, -1, -1)]");

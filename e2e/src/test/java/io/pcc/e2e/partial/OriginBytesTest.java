@@ -21,7 +21,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** What reaches the origin, by the bytes that its link has carried. */
+/** Origin traffic, measured in bytes on the link. */
 class OriginBytesTest extends RigTest {
   private static final int FILES = 64;
   private static final int FILE_BYTES = MIB / 2;
@@ -30,7 +30,7 @@ class OriginBytesTest extends RigTest {
   private static final String SCATTERED =
       "[(at, 4096) for at in random.Random(8).sample(range(10 << 30), 100)]";
 
-  /** Each file is its name, over and over. */
+  /** Each file contains its own name, repeated. */
   private static final String EPOCHS =
       """
       import random

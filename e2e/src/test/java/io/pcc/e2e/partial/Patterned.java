@@ -3,12 +3,9 @@ package io.pcc.e2e.partial;
 import io.pcc.e2e.rig.Shell;
 import java.nio.file.Path;
 
-/** Files whose every 8 bytes say where they belong, so that any read can be checked by itself. */
+/** Files in which every 8 bytes encode their file and offset, so that any read can be verified. */
 final class Patterned {
-  /**
-   * Python: {@code expected}, {@code make}, and {@code check}, which reads past the mount's page
-   * cache.
-   */
+  /** Python: {@code expected}, {@code make}, and {@code check}, which first drops the file from the mount's page cache. */
   static final String PYTHON =
       """
       import array, random, zlib

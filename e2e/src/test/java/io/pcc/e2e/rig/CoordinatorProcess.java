@@ -12,10 +12,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.Map;
 
-/**
- * A real {@code pcc coordinator} on loopback, which keeps its port and its state when it starts
- * again.
- */
+/** A real {@code pcc coordinator} on loopback, which keeps its port and state across restarts. */
 public final class CoordinatorProcess {
   public final Path state;
   public final String address;
@@ -24,7 +21,7 @@ public final class CoordinatorProcess {
   private final Object[] flags;
   private Process process;
 
-  /** It is not started yet. */
+  /** Doesn't start the process. */
   public CoordinatorProcess(Rig rig, Object... flags) throws IOException {
     this.rig = rig;
     this.flags = flags;
@@ -34,21 +31,18 @@ public final class CoordinatorProcess {
     rig.onClose(this::destroy);
   }
 
-  /**
-   * Below the range from which the kernel gives ports to clients, one of which could take it during
-   * a restart. JVMs that started together begin well apart.
-   */
+  /** Picks a port below the ephemeral range, where a client could take it during a restart. JVMs that started together search from well-separated ports. */
   public static int freePort() throws IOException {
     for (int port = 20_000 + 16 * (int) (ProcessHandle.current().pid() % 600); ; port++) {
       try (var _ = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
         return port;
       } catch (BindException taken) {
-        // The next one, then.
+        // Try the next port.
       }
     }
   }
 
-  /** Returns once it listens. */
+  /** Returns once the coordinator listens. */
   public CoordinatorProcess start() throws IOException {
     return start(Map.of());
   }

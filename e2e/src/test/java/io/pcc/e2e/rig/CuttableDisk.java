@@ -3,7 +3,7 @@ package io.pcc.e2e.rig;
 import java.io.IOException;
 import java.nio.file.Path;
 
-/** An ext4 image that can lose its power. Its journal commits only when something syncs. */
+/** An ext4 image that can simulate a power cut. Its journal commits only when something syncs. */
 public final class CuttableDisk {
   private static final String OPTIONS = "loop,commit=600";
 
@@ -18,7 +18,7 @@ public final class CuttableDisk {
     point = rig.mountDisk("-o", OPTIONS, image);
   }
 
-  /** Puts every name and attribute on the disk, and no data that is waiting in memory. */
+  /** Persists all metadata, but no dirty data in the page cache. */
   public void commitJournal() {
     Shell.python(point, "os.utime('.'); os.fsync(os.open('.', os.O_RDONLY))");
   }

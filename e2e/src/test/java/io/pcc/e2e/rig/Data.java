@@ -30,17 +30,17 @@ public final class Data {
     return bytes;
   }
 
-  /** Writes a file, and waits until the origin's clock has left its version behind. */
+  /** Writes a file, and waits until its version is settled. */
   public static byte[] writeSettled(Path file, int length) throws IOException {
     byte[] bytes = write(file, length);
     Instant changed = ((FileTime) Files.getAttribute(file, "unix:ctime")).toInstant();
-    // MooseFS counts whole seconds, and its client reports a write's time up to a second late.
+    // MooseFS timestamps are whole seconds, and its client reports a write's time up to a second late.
     Instant settled = Instant.now().plusMillis(changed.toEpochMilli() % 1000 == 0 ? 3100 : 50);
     Eventually.until(() -> Instant.now().isAfter(settled));
     return bytes;
   }
 
-  /** Says where they differ, not what they hold. */
+  /** Reports the offset of the first mismatch, not the contents. */
   public static void assertHolds(Path file, byte[] expected) throws IOException {
     assertThat(Arrays.mismatch(Files.readAllBytes(file), expected))
         .as("the first wrong offset of %s", file)

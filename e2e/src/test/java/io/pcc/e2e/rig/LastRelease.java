@@ -6,7 +6,7 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Objects;
 
-/** The last release, which is built from this repository's history once a machine. */
+/** The last release, which is built from this repository's history once per machine. */
 public final class LastRelease {
   private static final String COMMIT = "91de632823e66213bc3d87474ca34926a0e1c62b";
 
@@ -29,7 +29,7 @@ public final class LastRelease {
 
   private LastRelease() {}
 
-  /** A checkout of it, for {@link Rig#useCheckout}. All tests share it. */
+  /** A checkout of the release, for {@link Rig#useCheckout}. All tests share it. */
   public static synchronized Path checkout() {
     if (built == null) {
       Requirements.program("git");
@@ -56,7 +56,7 @@ public final class LastRelease {
     return built;
   }
 
-  /** A checkout of it for one test, which may {@link #upgrade} it. */
+  /** A checkout of the release for one test, which may {@link #upgrade} it. */
   public static Path install(Rig rig) throws IOException {
     Path installed = rig.path("release");
     Shell.run("rsync", "-a", "--exclude=target", "--exclude=.dist", checkout() + "/", installed)
@@ -65,10 +65,7 @@ public final class LastRelease {
     return installed;
   }
 
-  /**
-   * Puts the present build in its place, so that the next agent which a keeper starts is of that.
-   * Its launcher goes, since that would build the release again.
-   */
+  /** Replaces the release with the current build, so that the next agent that a keeper starts runs the current build. Deletes the launcher, which would rebuild the release. */
   public static void upgrade(Path installed) throws IOException {
     Files.delete(installed.resolve("pcc"));
     Files.delete(installed.resolve(".dist"));

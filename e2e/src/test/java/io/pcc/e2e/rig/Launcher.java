@@ -13,13 +13,13 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 
 /**
- * Starts {@code pcc} with these options for its JVMs.
+ * Starts {@code pcc} with these JVM options.
  *
- * @param wrapper the words before the command
- * @param checkout whose {@code pcc} it is
+ * @param wrapper the arguments before the command
+ * @param checkout the checkout whose {@code pcc} is run
  */
 record Launcher(String options, List<Object> wrapper, Path checkout) {
-  /** With the first compiler only: a test is over before the second has paid for its work. */
+  /** C1 only: a test ends before C2 compilation pays off. */
   static final Launcher QUICK =
       new Launcher("-XX:CompilationMode=quick-only", List.of(), Shell.CHECKOUT);
 
@@ -48,7 +48,7 @@ record Launcher(String options, List<Object> wrapper, Path checkout) {
     return Shell.run(command(), arguments);
   }
 
-  /** For one that stays in the foreground. Its standard error is added to the log. */
+  /** Starts a command that stays in the foreground. Its standard error is appended to the log. */
   Process start(Map<String, String> environment, Path log, Object... arguments) {
     ProcessBuilder builder =
         Shell.builder(command(), arguments)
@@ -68,7 +68,7 @@ record Launcher(String options, List<Object> wrapper, Path checkout) {
         checkout.resolve("pcc"));
   }
 
-  /** Null if it ends first. */
+  /** Returns null if the process exits first. */
   static String firstLine(Process process) {
     FutureTask<String> line = new FutureTask<>(process.inputReader(UTF_8)::readLine);
     Thread.ofPlatform().daemon().start(line);

@@ -59,7 +59,7 @@ public final class Mounted {
     }
   }
 
-  /** The agent runs in the foreground, which saves a JVM's start. StartTest has it detach. */
+  /** Runs the agent in the foreground, which saves a JVM start. StartTest covers daemonizing. */
   public void mount() {
     Process process =
         launcher.start(
@@ -79,7 +79,7 @@ public final class Mounted {
     runDirectory = findRunDirectory();
   }
 
-  /** In the background, as a user would: the agent has a keeper. */
+  /** Mounts in the background, as a user would, so that the agent has a keeper. */
   void mountKept() {
     agent =
         ProcessHandle.of(
@@ -106,7 +106,7 @@ public final class Mounted {
     return keeper.pid();
   }
 
-  /** Kills the agent, and returns once its keeper has started another, and that answers. */
+  /** Kills the agent, and returns once the keeper has started another that responds. */
   public void replaceAgent() {
     kill();
     awaitNextAgent();
@@ -122,10 +122,10 @@ public final class Mounted {
         });
   }
 
-  /** The same, once that answers. */
+  /** Like {@link #findNextAgent}, but also waits until the new agent responds. */
   public void awaitNextAgent() {
     findNextAgent();
-    Shell.run("stat", "-f", point); // which waits for it, and takes no processor from it
+    Shell.run("stat", "-f", point); // blocks until the agent serves, without using CPU
     Eventually.passes(
         () -> {
           agent = keeper.children().findFirst().orElse(agent);
@@ -145,7 +145,7 @@ public final class Mounted {
   }
 
   public void killWithKeeper() {
-    signal("STOP"); // or it would start another
+    signal("STOP"); // or the agent would start another keeper
     keeper.destroyForcibly();
     kill();
   }
@@ -185,7 +185,7 @@ public final class Mounted {
     awaitExit();
   }
 
-  /** Kills the agent between two system calls, so that no write of its is cut short. */
+  /** Kills the agent between system calls, so that none of its writes is cut short. */
   public void killBetweenCalls() {
     signal("STOP");
     Eventually.until(
@@ -193,7 +193,7 @@ public final class Mounted {
     kill();
   }
 
-  /** A zombie has exited too. */
+  /** A zombie counts as exited. */
   public void awaitExit() {
     Eventually.until(
         () -> {
@@ -249,7 +249,7 @@ public final class Mounted {
     return residentBytes(keeper.pid());
   }
 
-  /** Restores until nothing is dirty, since a release may still be on its way. */
+  /** Restores until nothing is dirty, since a RELEASE may still be in flight. */
   public void restoreUntilClean() {
     Eventually.passes(
         () -> {
@@ -285,7 +285,7 @@ public final class Mounted {
       keeper.children().forEach(ProcessHandle::destroyForcibly);
       keeper.destroyForcibly();
     }
-    kill(); // first, since a process that starts may have to wait for the agent
+    kill(); // first, since starting a process may block on the agent
     try {
       assertNoInternalError();
     } finally {

@@ -15,7 +15,7 @@ public final class NfsOrigin implements SlowOrigin {
   private static final List<String> CLIENT_NAMES = List.of("a", "b");
   private static final NfsOrigin INSTANCE = new NfsOrigin();
 
-  /** One directory, as the server and each client have it. */
+  /** One directory's path at the server and on each client. */
   public record Export(Path atServer, Path a, Path b) {}
 
   private final AtomicInteger lastFsid = new AtomicInteger();
@@ -40,19 +40,18 @@ public final class NfsOrigin implements SlowOrigin {
     return CLIENTS.resolve("a");
   }
 
-  /** The same path on the server's own disk, where no client's cache stands between. */
+  /** The same path on the server's own disk, bypassing the clients' caches. */
   public Path atServer(Path path) {
     return EXPORT.resolve(client().relativize(path));
   }
 
-  /** A new directory that is open to all, and exported by itself with these options. */
+  /** Creates a world-writable directory, with its own export and these options. */
   public Export export(Rig rig, String options) throws IOException {
     return export(rig, rig.networkDirectory(), options);
   }
 
   private Export export(Rig rig, Path shared, String options) throws IOException {
-    // The server looks for another export's options only at a mount point. This one has a new
-    // name, since a client that knows the directory would go on using the first export's handle.
+    // The server looks for another export's options only at a mount point. The mount point has a new name, since a client that knows the directory would keep using the first export's file handle.
     int fsid = lastFsid.incrementAndGet();
     Path point = Files.createDirectory(EXPORT.resolve("export" + fsid));
     Files.setAttribute(atServer(shared), "unix:mode", 0777);
@@ -87,7 +86,7 @@ public final class NfsOrigin implements SlowOrigin {
     return export(rig, shared, "root_squash").a;
   }
 
-  /** The server forgets its clients' opens and locks, as in a reboot. Their calls wait. */
+  /** The server forgets its clients' opens and locks, as in a reboot. Their calls block. */
   public void stopServer(Rig rig) {
     rig.onClose(this::startServer);
     Shell.run("rpc.nfsd", 0).ok();
@@ -139,7 +138,7 @@ public final class NfsOrigin implements SlowOrigin {
     return bytes("rx_bytes");
   }
 
-  /** The guest's disk has room for only a few tests' files. */
+  /** The guest VM's disk has room for only a few tests' files. */
   void discard(Path directory) {
     Shell.run("rm", "-rf", "--one-file-system", atServer(directory));
   }

@@ -15,7 +15,7 @@ public enum Passthrough {
   /** On for about half of the tests, and always for the same ones. */
   ALTERNATE;
 
-  /** Marks a class that {@code alternate} runs in both modes all the same. */
+  /** Marks a class that runs in both modes even under {@code alternate}. */
   @Retention(RetentionPolicy.RUNTIME)
   public @interface NeverAlternates {}
 
@@ -36,7 +36,7 @@ public enum Passthrough {
     return modes().getFirst();
   }
 
-  /** One for each run of a class. */
+  /** One value for each run of a test class. */
   static List<Passthrough> runs(TestInfo info) {
     return CHOSEN.equals("alternate")
             && !info.getTestClass().orElseThrow().isAnnotationPresent(NeverAlternates.class)

@@ -7,7 +7,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 
-/** A test that can't run says why. In CI, that is a failure. */
+/** Skips a test that can't run, with the reason. In CI, the test fails instead. */
 public final class Requirements {
   private Requirements() {}
 

@@ -11,10 +11,7 @@ import java.util.ArrayDeque;
 import java.util.List;
 import org.junit.jupiter.api.Assertions;
 
-/**
- * One test's directories, disks and mounts. Closing it ends what it started, whatever state that is
- * in.
- */
+/** One test's directories, disks and mounts. Closing the rig stops everything that it started, in any state. */
 public final class Rig implements AutoCloseable {
   private final Path scratch;
   private final boolean passthrough;
@@ -37,9 +34,7 @@ public final class Rig implements AutoCloseable {
     return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
   }
 
-  /**
-   * The command that runs pcc as a user, from a copy: the checkout may be where they can't read.
-   */
+  /** The command that runs pcc as a user, from a copy: the user may be unable to read the checkout. */
   public List<Object> pccAs(int uid) {
     Path dist = path("dist");
     Shell.run("cp", "-r", Shell.CHECKOUT.resolve(".dist"), dist).ok();
@@ -74,7 +69,7 @@ public final class Rig implements AutoCloseable {
     return NfsOrigin.isPresent() ? networkDirectory() : directory("origin");
   }
 
-  /** Whether a test's origin is on the network: both, except where NFS is what is under test. */
+  /** The values for "the origin is on the network": both, or only true when NFS is under test. */
   public static List<Boolean> networkOrLocal() {
     return NfsOrigin.isPresent() ? List.of(true) : List.of(true, false);
   }
@@ -173,22 +168,17 @@ public final class Rig implements AutoCloseable {
     launcher = launcher.from(checkout);
   }
 
-  /** From now on, agents and coordinators have this in their environment. */
+  /** From now on, agents and coordinators have this environment variable. */
   public void setEnvironment(String name, String value) {
     launcher = launcher.withEnvironment(name, value);
   }
 
-  /**
-   * From now on, each mount is the only node of a coordinator of its own. {@code -Drig.joined} does
-   * it for every test.
-   */
+  /** From now on, each mount is the only node of its own coordinator. {@code -Drig.joined} enables this for every test. */
   public void joinEachMount() {
     joining = true;
   }
 
-  /**
-   * From now on, agents and coordinators get the optimising compiler, as they do outside the tests.
-   */
+  /** From now on, agents and coordinators use the C2 compiler, as they do outside the tests. */
   public void measure() {
     launcher = Launcher.OPTIMISING;
   }

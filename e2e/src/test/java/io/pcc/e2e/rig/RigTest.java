@@ -13,11 +13,11 @@ public abstract class RigTest {
   protected static final int MIB = Data.MIB;
   protected static final List<String> RW = List.of("--rule", "* rw");
 
-  /** Read-write, and nothing is restored unless something asks for it. */
+  /** Read-write, and restores happen only on demand. */
   protected static final List<String> RW_HELD =
       List.of("--rule", "* rw", "--restore-after", "never", "--restore-every", "never");
 
-  /** A full cache takes every file that is read. */
+  /** A full cache admits every file that is read. */
   protected static final List<String> LRU = List.of("--eviction", "lru");
 
   protected Rig rig;

@@ -14,7 +14,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.stream.Stream;
 
-/** Runs real processes, each with a time limit. Arguments are never part of a script's text. */
+/** Runs real processes, each with a timeout. Arguments are never part of a script's text. */
 public final class Shell {
   public static final Path CHECKOUT = Path.of("").toAbsolutePath().getParent();
   private static final Duration LIMIT = Duration.ofMinutes(3);
@@ -30,7 +30,7 @@ public final class Shell {
       return out.strip();
     }
 
-    /** The complaint comes first, since whoever shows a failure may cut it short. */
+    /** Standard error comes first, since a failure report may be truncated. */
     private String describe() {
       return "%s%n%s%n%s"
           .formatted(
@@ -111,7 +111,7 @@ public final class Shell {
         .ok();
   }
 
-  /** The page at a port of this machine. */
+  /** Fetches a page over HTTP from a port of this machine. */
   public static String get(String address) {
     try (InputStream in =
         URI.create("http://" + address).toURL().openConnection(Proxy.NO_PROXY).getInputStream()) {
@@ -121,7 +121,7 @@ public final class Shell {
     }
   }
 
-  /** The words that run what follows as another user. */
+  /** The command prefix that runs a command as another user. */
   public static List<String> asUser(int uid) {
     return List.of("setpriv", "--reuid=" + uid, "--regid=" + uid, "--clear-groups");
   }

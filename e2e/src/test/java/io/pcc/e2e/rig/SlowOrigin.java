@@ -3,10 +3,7 @@ package io.pcc.e2e.rig;
 import java.io.IOException;
 import java.nio.file.Path;
 
-/**
- * A network file system with two clients, of which one serves the whole run. It is MooseFS, or NFS
- * under {@code e2e/nfs-tests}.
- */
+/** A network file system with two clients. One instance serves the whole run. It is MooseFS, or NFS under {@code e2e/nfs-tests}. */
 public interface SlowOrigin {
   static SlowOrigin get() throws IOException {
     return NfsOrigin.isPresent() ? NfsOrigin.get() : MooseFsOrigin.get();
@@ -20,7 +17,7 @@ public interface SlowOrigin {
     return client().resolveSibling("b").resolve(client().relativize(path));
   }
 
-  /** Mounts a directory again, open to all, through a client whose root is nobody at the server. */
+  /** Mounts a directory again, world-writable, through a client with root squashing. */
   Path squashingClient(Rig rig, Path shared) throws IOException;
 
   void cut();
@@ -37,7 +34,7 @@ public interface SlowOrigin {
 
   long bytesToOrigin();
 
-  /** So that a read which reaches the origin's client shows on the link. */
+  /** Drops a file from the client's page cache, so that a read of it shows on the link. */
   static void dropClientCache(Path file) {
     Shell.run("dd", "if=" + file, "iflag=nocache", "count=0", "status=none").ok();
   }

@@ -14,7 +14,7 @@ public abstract class TwoNodeTest extends RigTest {
   protected Mounted a;
   protected Mounted b;
 
-  /** Outsiders' changes never show, so that nothing but the leases keeps the nodes in step. */
+  /** Outsiders' changes never show, so that only the leases keep the nodes coherent. */
   protected void join(Object... flags) throws IOException {
     Path shared = rig.networkDirectory();
     join(shared, rig.slowOrigin().asOutsider(shared), List.of("--revalidate", "never", flags));

@@ -10,7 +10,7 @@ import java.util.function.Function;
 
 /** Reads and writes within large files. */
 final class BlockWorks {
-  /** Random reads take this small a share of the file, so that few find their page in memory. */
+  /** Random reads cover only this fraction of the file, so that few hit the page cache. */
   private static final int RANDOM_SHARE = 16;
 
   private final Stage stage;
@@ -113,9 +113,7 @@ final class BlockWorks {
             "--offset_increment=" + part);
   }
 
-  /**
-   * {@code shares} gives the options that divide a subject's copy of the files among the threads.
-   */
+  /** {@code splitOptions} returns the fio options that divide a subject's files among the threads. */
   private Work.Method fromTheDisk(
       int files, Function<Path, List<String>> shares, Object... options) {
     return (subject, _, _) -> {

@@ -16,9 +16,9 @@ import java.util.List;
 import java.util.Locale;
 import java.util.Map;
 
-/** Every work, with its subjects, their rounds, and its targets. */
+/** Every workload, with its subjects, their round counts, and its targets. */
 final class Catalog {
-  /** For the disk and PCC, where a target leaves little room. */
+  /** For the disk and PCC, where a target has a small margin. */
   private static final int MANY = 7;
 
   private static final int FEW = 3;
@@ -41,7 +41,7 @@ final class Catalog {
     jobs = new Jobs(stage, fio);
   }
 
-  /** Nothing is started until a work is prepared. */
+  /** Nothing is started until a workload is prepared. */
   static List<Work> works(Stage stage) {
     Catalog catalog = new Catalog(stage);
     catalog.reads();
@@ -260,7 +260,7 @@ final class Catalog {
                 ORIGIN),
             new Row("checkpoint-saved", "Checkpoint: until the job goes on", Unit.SECONDS, DISK),
             new Row("checkpoint-read", "Checkpoint: reading it back", Unit.SECONDS, DISK));
-    // A round takes over half a minute wherever it crosses the link.
+    // A round takes over half a minute for any subject that uses the network link.
     Map<Subject, Integer> rounds = Map.of(DISK, FEW, PCC, FEW, ORIGIN, 1, RCLONE, 1);
     works.add(new Work("checkpoint", checkpoint, rounds, Work.Order.IN_TURNS, jobs.checkpoint()));
     List<Row> epochs =

@@ -24,7 +24,7 @@ import java.util.stream.Collectors;
 final class Chart {
   private static final int ROW_PIXELS = 26;
 
-  /** The colours stay apart for colour-blind readers, and each subject has its own shape too. */
+  /** The colours are distinguishable for colour-blind readers, and each subject has its own shape too. */
   private record Style(Subject subject, String colour, int shape, double offset) {}
 
   private static final List<Style> STYLES =
@@ -39,7 +39,7 @@ final class Chart {
 
   private Chart() {}
 
-  /** It has a background of its own, so that it reads the same on a light page and a dark one. */
+  /** The chart has its own background, so that it looks the same on light and dark pages. */
   private static String frame(int rows, double least, double most) {
     return """
       set encoding utf8
@@ -126,7 +126,7 @@ final class Chart {
                 .formatted(line - 0.5, line + 0.5));
   }
 
-  /** Each has its ratio, its height, and the ratios of its extremes. */
+  /** Each point has its ratio, its y position, and the ratios of its minimum and maximum. */
   private static List<List<Double>> points(List<Result> rows, Style style) {
     List<List<Double>> points = new ArrayList<>();
     for (int line = 1; line <= rows.size(); line++) {
@@ -145,7 +145,7 @@ final class Chart {
     return points;
   }
 
-  /** A mark is where its subject would just meet the target, whichever subject that is against. */
+  /** A mark is where its subject would just meet the target, whichever subject the target is relative to. */
   private static List<List<Double>> marks(List<Result> rows, boolean met) {
     List<List<Double>> marks = new ArrayList<>();
     for (int line = 1; line <= rows.size(); line++) {

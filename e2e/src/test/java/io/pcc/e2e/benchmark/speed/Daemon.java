@@ -10,11 +10,11 @@ import java.nio.file.Path;
 import java.util.Set;
 import java.util.concurrent.Callable;
 
-/** Starts another project's server, which ends with the rig. */
+/** Starts a third-party server, which stops when the rig closes. */
 final class Daemon {
   private Daemon() {}
 
-  /** Its environment is bare, so that no proxy or setting of the user's applies. */
+  /** The environment has only PATH, so that the user's proxy and other settings don't apply. */
   static void start(Rig rig, Callable<Boolean> isReady, Object... command) throws IOException {
     Path log = rig.path("log");
     ProcessBuilder builder =

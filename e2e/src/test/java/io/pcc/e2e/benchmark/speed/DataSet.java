@@ -11,13 +11,13 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.stream.IntStream;
 
-/** Files of noise on the cache disk, of which each subject gets a copy. */
+/** Files of random data on the cache disk. Each subject gets a copy. */
 final class DataSet {
   static final int SMALL_BYTES = 16 << 10;
   private static final int FILES_A_DIRECTORY = 100;
   private static final int DIRECTORIES_A_PARENT = 10;
 
-  /** Its size makes it one large file, or many small ones in two levels of directories. */
+  /** One large file, or many small files in two levels of directories. */
   record Shape(int files, long bytesEach) {
     static Shape large(long bytes) {
       return new Shape(1, bytes);
@@ -30,7 +30,7 @@ final class DataSet {
 
   final Path directory;
 
-  /** A file with the relative path of each file on a line. */
+  /** A file that lists each file's relative path, one per line. */
   final Path list;
 
   final int files;
@@ -61,12 +61,12 @@ final class DataSet {
     return "d%d/d%d/f%d".formatted(leaf / DIRECTORIES_A_PARENT, leaf, index);
   }
 
-  /** Reads all of a copy, which also makes it warm. */
+  /** Verifies a copy by reading all of it, which also warms it. */
   void check(Path copy) {
     assertThat(checksum(copy)).as("the checksum and size of %s", copy).isEqualTo(checksum);
   }
 
-  /** Several writers share the files, since each waits for the origin most of the time. */
+  /** Copies in parallel, since each writer mostly waits for the origin. */
   void copyTo(Path copy) {
     Shell.runFor(
             Duration.ofMinutes(15),

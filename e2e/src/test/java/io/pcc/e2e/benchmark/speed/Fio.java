@@ -10,9 +10,9 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Runs fio, which keeps its own time. */
+/** Runs fio, which does its own timing. */
 final class Fio {
-  /** With its hints, fio turns off read-ahead on the bare disk, but not behind a mount. */
+  /** With its fadvise hints, fio disables read-ahead on the bare disk, but not behind a mount. */
   private static final List<String> COMMAND =
       List.of(
           "fio",
@@ -26,10 +26,10 @@ final class Fio {
           "--invalidate=0",
           "--fallocate=none");
 
-  /** The line that {@code yes PCC} repeats, so that it can be checked. */
+  /** The line that {@code yes PCC} repeats, so that written data can be verified. */
   static final String PATTERN = "--buffer_pattern=0x5043430a";
 
-  /** The processor time that fio takes with nothing to do. */
+  /** The CPU time of a fio run that does no I/O. */
   private final Memo<String, Double> overhead = new Memo<>(Fio::idleCpuSeconds);
 
   Sample run(Object... options) throws IOException {
@@ -47,7 +47,7 @@ final class Fio {
         done.required("io_bytes").asLong());
   }
 
-  /** Each thread writes its share to a new file named by its number, and syncs that. */
+  /** Each thread writes its share to a new file named after its number, and fsyncs the file. */
   Sample write(Path directory, long bytes, String block, int threads) throws IOException {
     Sample sample =
         run(

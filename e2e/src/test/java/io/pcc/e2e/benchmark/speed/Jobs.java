@@ -13,7 +13,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.LongStream;
 
-/** What real programs do. */
+/** Workloads that model real applications. */
 final class Jobs {
   private static final int READERS = 4;
   private static final int ROWS_A_TRANSACTION = 1_000;
@@ -32,7 +32,7 @@ final class Jobs {
     this.fio = fio;
   }
 
-  /** Each pass has a later epoch. The first also has the cold one, where there is an origin. */
+  /** Each pass runs a warm epoch. The first pass also runs the cold epoch, if there is an origin. */
   Work.Method epochs() {
     return (subject, _, _) -> {
       Place place = stage.place(subject);
@@ -53,10 +53,7 @@ final class Jobs {
     };
   }
 
-  /**
-   * Gives the times until the origin has it, if there is one, until the job goes on, and to read it
-   * back.
-   */
+  /** Measures the time until the checkpoint reaches the origin (if there is one), the time until the job resumes, and the time to read the checkpoint back. */
   Work.Method checkpoint() {
     long bytes = scale.checkpointBytes();
     return (subject, _, _) -> {
@@ -82,7 +79,7 @@ final class Jobs {
     };
   }
 
-  /** Gives the times of the inserts and of the queries. SQLite has its default settings. */
+  /** Measures the inserts and the queries, with SQLite's default settings. */
   Work.Method sqlite() {
     long rows = (long) scale.transactions() * ROWS_A_TRANSACTION;
     List<Long> wanted =

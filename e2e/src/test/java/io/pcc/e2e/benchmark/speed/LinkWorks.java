@@ -12,7 +12,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.function.Function;
 
-/** Works whose data all crosses the link to the network file system. */
+/** Workloads whose data all crosses the link to the network file system. */
 final class LinkWorks {
   private interface Fetch {
     Timing of(Path copy, DataSet data) throws IOException;
@@ -44,7 +44,7 @@ final class LinkWorks {
         (copy, data) -> Timing.ofScript(copy, script, data.list).timing());
   }
 
-  /** The origin has as many readers as the command has, which shows the most that it can give. */
+  /** The origin baseline uses as many readers as the command, to show its maximum throughput. */
   Work.Method attach() {
     DataSet.Shape shape = DataSet.Shape.small(scale.smallFiles());
     String script = "xargs -a \"$1\" -P 8 -n 125 cat > /dev/null";

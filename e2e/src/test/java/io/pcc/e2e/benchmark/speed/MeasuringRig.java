@@ -3,7 +3,7 @@ package io.pcc.e2e.benchmark.speed;
 import io.pcc.e2e.rig.Rig;
 import java.io.IOException;
 
-/** A rig whose agents run as they do outside the tests, and which an interrupt closes too. */
+/** A rig whose agents run with production JVM settings, and which also closes on an interrupt. */
 final class MeasuringRig implements AutoCloseable {
   final Rig rig = new Rig(true);
   private boolean closed;
@@ -17,7 +17,7 @@ final class MeasuringRig implements AutoCloseable {
     return closed;
   }
 
-  /** An error in an agent's log is shown, and costs no results. */
+  /** An error in an agent's log is printed, and doesn't discard the results. */
   @Override
   public synchronized void close() {
     if (closed) {

@@ -4,7 +4,7 @@ import java.io.IOException;
 import java.util.HashMap;
 import java.util.Map;
 
-/** Makes each value once. A failure is kept too, so that a broken subject costs its time once. */
+/** Computes each value once. Failures are cached too, so that a broken subject is tried only once. */
 final class Memo<K, V> {
   interface Maker<K, V> {
     V make(K key) throws IOException;

@@ -9,7 +9,7 @@ import java.nio.file.Path;
 final class PageCache {
   private PageCache() {}
 
-  /** Writes out what is dirty on the cache disk, which also has the origin's data. */
+  /** Writes back the dirty pages of the cache disk, which also holds the origin's data. */
   static void flush() {
     Shell.run("sync", "--file-system", System.getProperty("java.io.tmpdir")).ok();
   }
@@ -19,7 +19,7 @@ final class PageCache {
     Files.writeString(Path.of("/proc/sys/vm/drop_caches"), "1");
   }
 
-  /** All that the machine has read from its disks. */
+  /** The total bytes that the machine has read from its disks. */
   static long bytesReadIn() {
     return 1024 * Long.parseLong(Shell.bash("awk '/^pgpgin / { print $2 }' /proc/vmstat"));
   }

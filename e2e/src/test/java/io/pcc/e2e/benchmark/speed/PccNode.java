@@ -16,7 +16,7 @@ import java.util.Optional;
 
 /** The first of two nodes that share a coordinator, mounted as a user would mount them. */
 final class PccNode implements Place {
-  /** MooseFS counts whole seconds, and PCC won't trust a version that may still change. */
+  /** MooseFS timestamps are whole seconds, and PCC doesn't trust a version that isn't settled. */
   private static final Duration SETTLING = Duration.ofMillis(3100);
 
   private final Mounted mount;

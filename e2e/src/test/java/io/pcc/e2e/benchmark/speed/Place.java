@@ -9,9 +9,9 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.Optional;
 
-/** A subject that is a directory. */
+/** A subject that is accessed as a directory. */
 interface Place {
-  /** Its version and settings. */
+  /** The subject's version and settings. */
   String setup();
 
   Path root();
@@ -19,18 +19,18 @@ interface Place {
   /** The same directory through the origin's first client. The bare disk has none. */
   Optional<Path> origin();
 
-  /** Returns once it shows the files that the origin's other client made at this time. */
+  /** Waits until files that the origin's other client created at this time are visible. */
   default void catchUp(Instant made) throws IOException {}
 
-  /** Whether all that was written is at the origin. */
+  /** Whether all written data has reached the origin. */
   default boolean isClean() throws IOException {
     return true;
   }
 
-  /** Writes back without the usual delay, if it can. */
+  /** Writes back without the usual delay, if the subject supports that. */
   default void hurry() {}
 
-  /** Waits for the write-back to take its own course. */
+  /** Waits for write-back to finish, without forcing it. */
   default void awaitClean() {
     await()
         .pollDelay(Duration.ZERO)
@@ -39,7 +39,7 @@ interface Place {
         .until(this::isClean);
   }
 
-  /** Leaves nothing running that would slow the next subject. */
+  /** Finishes background I/O that would slow the next subject. */
   default void drain() {
     hurry();
     awaitClean();

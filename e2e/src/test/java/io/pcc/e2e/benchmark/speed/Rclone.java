@@ -12,7 +12,7 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 
-/** {@code rclone mount} with its full cache, set for speed and not for seeing others' changes. */
+/** {@code rclone mount} with its full cache, tuned for speed rather than coherence. */
 final class Rclone implements Place {
   private static final List<String> FLAGS =
       List.of(
@@ -77,7 +77,7 @@ final class Rclone implements Place {
     return origin;
   }
 
-  /** Lists the top directory again, and none below it. */
+  /** Refreshes the top directory only. */
   @Override
   public void catchUp(Instant made) {
     ask("vfs/refresh");

@@ -3,5 +3,5 @@ package io.pcc.e2e.benchmark.speed;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** What one subject gave for one row. */
+/** One subject's measurements for one row. */
 record Readings(@Nullable String setup, List<Sample> samples, @Nullable String failure) {}

@@ -34,7 +34,7 @@ class ReportTest {
 
   @TempDir Path directory;
 
-  /** Each round moves a GiB, and keeps a processor busy for half of its time. */
+  /** Each round transfers a GiB, and keeps one CPU busy for half of the time. */
   private static Readings took(double... seconds) {
     return new Readings(
         "settings",

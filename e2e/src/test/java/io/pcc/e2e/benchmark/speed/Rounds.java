@@ -11,7 +11,7 @@ import java.util.concurrent.Callable;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** Takes the subjects through one work in its order. In turns, each round begins with the next. */
+/** Runs one workload on its subjects. When interleaved, each round starts with the next subject. */
 final class Rounds {
   private static final int LONGEST_REASON = 600;
 
@@ -27,7 +27,7 @@ final class Rounds {
     this.rounds = new EnumMap<>(rounds);
   }
 
-  /** Gives each row's readings, in the work's order. */
+  /** Returns each row's readings, in the workload's row order. */
   List<Map<Subject, Readings>> run(Rig rig) {
     for (Subject subject : rounds.keySet()) {
       passes.put(subject, new ArrayList<>());
@@ -79,7 +79,7 @@ final class Rounds {
     }
   }
 
-  /** A failed command comes first in a message, and its complaint last. */
+  /** Keeps both ends: a message starts with the failed command, and ends with its error output. */
   private static String shorten(String reason) {
     int half = LONGEST_REASON / 2;
     return reason.length() <= LONGEST_REASON

@@ -1,4 +1,4 @@
 package io.pcc.e2e.benchmark.speed;
 
-/** One timed pass, which made {@code count} calls or visited as many files. */
+/** One timed pass. {@code count} is the number of calls or files. */
 record Sample(Timing timing, long count, long bytes) {}

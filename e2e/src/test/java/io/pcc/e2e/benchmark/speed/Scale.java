@@ -4,13 +4,13 @@ import io.pcc.e2e.rig.Data;
 import java.time.Duration;
 
 /**
- * How large the works are.
+ * The sizes of the workloads.
  *
- * @param warmBytes the file of the warm reads
- * @param largeBytes what is written or fetched in one pass
- * @param cachedBytes the file that stays in the page cache
- * @param burst the length of a pass of random I/O
- * @param longestEpoch after which an epoch other than the first is cut off
+ * @param warmBytes the file size for warm reads
+ * @param largeBytes the bytes written or fetched in one pass
+ * @param cachedBytes the size of the file that stays in the page cache
+ * @param burst the duration of a pass of random I/O
+ * @param longestEpoch the time limit of each epoch after the first
  */
 record Scale(
     String name,
@@ -40,7 +40,7 @@ record Scale(
           Duration.ofMillis(500),
           Duration.ofSeconds(8));
 
-  /** Shows that everything runs. Its figures mean little. */
+  /** For smoke tests. Its results mean little. */
   static final Scale QUICK =
       new Scale(
           "quick",

@@ -9,9 +9,9 @@ import java.time.Instant;
 import java.util.List;
 import java.util.function.Function;
 
-/** Visits to warm small files, and the making of new ones. */
+/** Scans of warm small files, and creation of new ones. */
 final class SmallFileWorks {
-  /** Longer than PCC and MooseFS's client go without asking the origin again. */
+  /** Longer than PCC and the MooseFS client wait before revalidating with the origin. */
   private static final Duration PAUSE = Duration.ofSeconds(4);
 
   /** In a script, {@code $1} is the list of files. */
@@ -38,13 +38,13 @@ final class SmallFileWorks {
     this.scale = stage.scale;
   }
 
-  /** Gives two samples: after a pause, and again at once. */
+  /** Returns two samples: one after a pause, and one immediately after that. */
   Work.Method revisit(Visit visit) {
     return (subject, _, _) -> {
       int files = visit == Visit.CAT ? scale.smallFiles() : scale.treeFiles();
       DataSet data = stage.data(DataSet.Shape.small(files));
       Path copy = stage.warm(subject, data);
-      // One pass is too short for a compiler to finish with it.
+      // One pass is too short to warm up the JIT compiler.
       Instant warmEnough = Instant.now().plus(scale.burst().multipliedBy(subject.isPcc() ? 6 : 0));
       do {
         pass(visit, data, copy);
@@ -72,7 +72,7 @@ final class SmallFileWorks {
           place.setup(),
           number -> {
             Path directory = stage.newDirectory(place);
-            data.check(data.directory); // which brings it into the page cache
+            data.check(data.directory); // loads the source files into the page cache
             Timing timing = Timing.ofScript(directory, "cp -r \"$1\"/. .", data.directory).timing();
             data.check(directory);
             if (number == 0) {

@@ -18,7 +18,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import picocli.CommandLine;
 
-/** It takes no work that drops the page cache, which other tests count on. */
+/** Runs no workload that drops the page cache, which other tests rely on. */
 @Tag("mount")
 class SmokeTest {
   @Test

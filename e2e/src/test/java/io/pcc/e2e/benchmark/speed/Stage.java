@@ -10,9 +10,9 @@ import java.nio.file.Path;
 import java.time.Instant;
 import java.util.Optional;
 
-/** The subjects and the data that the works share. Each is made when it is first needed. */
+/** The subjects and data sets that the workloads share. Each is created on first use. */
 final class Stage {
-  /** A subject's copy of a data set, which nothing has read. */
+  /** A subject's copy of a data set, not read yet. */
   record Copy(Place place, Path directory, Instant made) {
     Path whenVisible() throws IOException {
       place.catchUp(made);
@@ -42,7 +42,7 @@ final class Stage {
     return places.get(subject);
   }
 
-  /** The same, but PCC has a rule that none of the files match. */
+  /** The subject's storage, except that PCC has a rule that matches none of the files. */
   Place unmatched(Subject subject) {
     return subject == PCC ? ruled.get("fname=*.cached rw") : place(subject);
   }
@@ -51,12 +51,12 @@ final class Stage {
     return sets.get(shape);
   }
 
-  /** A copy that the subject has read, and that is not to be changed. */
+  /** A copy that the subject has read. It must not be modified. */
   Path warm(Subject subject, DataSet data) {
     return warm.get(new Warm(subject, data));
   }
 
-  /** At the origin, it is made through the other client. The bare disk has the data set itself. */
+  /** Creates the copy at the origin through the other client. The bare disk uses the data set itself. */
   Copy fresh(Place place, DataSet data) throws IOException {
     if (place.origin().isEmpty()) {
       return new Copy(place, data.directory, Instant.now());
@@ -72,7 +72,7 @@ final class Stage {
     return directory;
   }
 
-  /** Where the origin's other client sees a subject's file. On the bare disk, that is the file. */
+  /** A subject's file, through the origin's other client. On the bare disk, the file itself. */
   Path atOrigin(Place place, Path file) throws IOException {
     SlowOrigin origin = rig.slowOrigin();
     return place

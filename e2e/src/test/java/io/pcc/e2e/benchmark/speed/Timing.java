@@ -7,9 +7,7 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.IntStream;
 
-/**
- * The time that something took, and for how long the whole machine's processors were busy in it.
- */
+/** Elapsed time, and the whole machine's CPU time during it. */
 record Timing(double seconds, double cpuSeconds) {
   private static final double TICKS_A_SECOND = 100;
 
@@ -23,7 +21,7 @@ record Timing(double seconds, double cpuSeconds) {
     return between((System.nanoTime() - start) / 1e9, before, processors());
   }
 
-  /** The shell reads the clocks, so that its own start is left out. */
+  /** The shell reads the clocks, so that its own startup isn't measured. */
   static Run ofScript(Path directory, String script, Object... arguments) {
     List<String> lines =
         Shell.bash(
@@ -58,7 +56,7 @@ record Timing(double seconds, double cpuSeconds) {
     return Files.readAllLines(Path.of("/proc/stat")).getFirst();
   }
 
-  /** User, nice, system and both kinds of interrupt: not idle, waiting for I/O, or stolen. */
+  /** User, nice, system, irq and softirq time; not idle, iowait or steal. */
   private static long busyTicks(String line) {
     String[] words = line.split(" +", -1);
     return IntStream.of(1, 2, 3, 6, 7).mapToLong(column -> Long.parseLong(words[column])).sum();

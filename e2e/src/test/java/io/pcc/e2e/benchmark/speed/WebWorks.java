@@ -13,14 +13,14 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 
-/** Reads of large objects, through a relay of 1 Gbit that holds each request for 20 ms. */
+/** Reads of large objects, through a 1 Gbit relay that delays each request by 20 ms. */
 final class WebWorks {
   private static final long GIGABIT = 125_000_000;
   private static final Duration DELAY = Duration.ofMillis(20);
   private static final String CURL = "curl -fsS --noproxy '*' \"$1\"";
   private static final String DD = "dd if=\"$1\" bs=1M status=none";
 
-  /** Its script prints the object whose path or URL is {@code $1}. */
+  /** The script prints the object whose path or URL is {@code $1}. */
   private record Reader(String setup, String script, String prefix) {
     Timing time(String key) {
       return Timing.ofScript(Path.of("/"), script + " > /dev/null", prefix + key).timing();
@@ -37,7 +37,7 @@ final class WebWorks {
     bytes = Math.toIntExact(scale.largeBytes());
   }
 
-  /** Gives a sample for the first read, and with {@code again} one for the second. */
+  /** Returns a sample for the first read, and with {@code reread} one for the second. */
   Work.Method read(Site.Kind kind, String rule, boolean again) {
     return (subject, passes, rig) -> {
       // curl can't sign S3's requests, and the link is the same.
@@ -60,7 +60,7 @@ final class WebWorks {
             Sample cold = new Sample(reader.time(key), 1, bytes);
             LinkWorks.checkCrossed(site.wire.bytes(), bytes);
             PageCache.flush();
-            // The link keeps nothing, so its one reading is the baseline of both rows.
+            // The bare link has no cache, so its one sample is the baseline of both rows.
             Sample warm = again && subject != LINK ? new Sample(reader.time(key), 1, bytes) : cold;
             if (number == 0 || (again && subject != LINK)) {
               assertThat(reader.checksum(key)).as("the checksum and size").isEqualTo(checksum);
@@ -81,7 +81,7 @@ final class WebWorks {
               site.mountKept("--rule", rule).point + "/");
       case RCLONE -> {
         Rclone rclone = Rclone.over(rig, site);
-        // It asks for every object of a directory when it first meets that.
+        // rclone requests every object in a directory on the first access to that directory.
         rclone.catchUp(Instant.now());
         yield new Reader(rclone.setup(), DD, rclone.root() + "/");
       }

@@ -5,26 +5,26 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * Something that each of several subjects does, round after round.
+ * A workload that each of several subjects runs for some rounds.
  *
- * @param rounds how many of them each subject has
+ * @param rounds the number of rounds for each subject
  */
 record Work(String name, List<Row> rows, Map<Subject, Integer> rounds, Order order, Method method) {
   enum Order {
     IN_TURNS,
-    /** The same, after an untimed round of PCC's. */
+    /** Interleaved, after an untimed round for PCC. */
     WARMED_UP,
-    /** A subject has all its rounds before the next has any. */
+    /** A subject runs all its rounds before the next subject starts. */
     BACK_TO_BACK
   }
 
   interface Method {
-    /** Gets a subject ready for this many passes. What it starts on the rig ends with the work. */
+    /** Prepares a subject for this many passes. What it starts on the rig ends with the workload. */
     Trial prepare(Subject subject, int passes, Rig rig) throws Exception;
   }
 
   interface Pass {
-    /** Gives a sample for each row, or for the last rows. It fails if the data was wrong. */
+    /** Returns a sample for each row, or for the last rows. Fails if the data was wrong. */
     List<Sample> run(int number) throws Exception;
   }
 
@@ -35,7 +35,7 @@ record Work(String name, List<Row> rows, Map<Subject, Integer> rounds, Order ord
     this(row.name(), List.of(row), rounds, Order.WARMED_UP, method);
   }
 
-  /** By its whole name, or by the first words of that. */
+  /** Matches the whole name, or its leading hyphen-separated words. */
   boolean isNamedBy(String words) {
     return name.equals(words) || name.startsWith(words + "-");
   }

@@ -13,7 +13,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 
-/** XRootD's caching proxy before a web server. It has no mount, and is read over HTTP. */
+/** XRootD's caching proxy in front of a web server. It has no mount, and is read over HTTP. */
 final class Xcache {
   private static final int NOBODY = 65534;
 
@@ -36,7 +36,7 @@ final class Xcache {
 
   final String setup;
 
-  /** What stands for the site's own URL. */
+  /** The proxy's URL for the site. */
   final String url;
 
   Xcache(Rig rig, Site site) throws IOException {
@@ -63,7 +63,7 @@ final class Xcache {
                     .replace("$ORIGIN", origin.getAuthority())
                 + String.join("\n", SETTINGS)
                 + "\n");
-    // It refuses to run as root.
+    // xrootd refuses to run as root.
     Shell.run("chown", "-R", NOBODY, directory).ok();
     Daemon.start(
         rig,

@@ -6,17 +6,11 @@ import java.time.Duration;
 import java.util.Map;
 import java.util.function.Consumer;
 
-/**
- * A Kubernetes with two nodes or more. Each has the same shared file system at /mnt/origin, and the
- * image.
- */
+/** A Kubernetes cluster of two or more nodes. Each has the same shared file system at /mnt/origin, and the image. */
 public interface Cluster extends AutoCloseable {
   String TAG = "0.1.0";
 
-  /**
-   * The variables under which {@code kubectl} and {@code helm} reach it, with REGISTRY for the
-   * image.
-   */
+  /** The environment variables for {@code kubectl} and {@code helm}, and REGISTRY for the image. */
   Map<String, String> environment();
 
   /** Another tag of the same image, to upgrade to, if the cluster has one. */
@@ -27,7 +21,7 @@ public interface Cluster extends AutoCloseable {
   @Override
   void close();
 
-  /** Whichever can run here: the one that is given, k3s, or upstream Kubernetes in namespaces. */
+  /** Starts the first that is available: an external cluster, k3s, or upstream Kubernetes in Linux namespaces. */
   static Cluster start(Consumer<String> narrator) throws IOException {
     if (System.getenv("PCC_KUBECONFIG") != null) {
       return new GivenCluster();

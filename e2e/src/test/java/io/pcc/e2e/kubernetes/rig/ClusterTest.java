@@ -13,10 +13,7 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.extension.AfterTestExecutionCallback;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/**
- * A test on the run's cluster, beside others. One that fails prints the logs of the operator and
- * the agents.
- */
+/** A test that shares the run's cluster with other tests. On failure, it prints the logs of the operator and the agents. */
 @Tag("kubernetes")
 public abstract class ClusterTest {
   /** For {@code @Order}: after all the tests that need no cluster. */

@@ -3,10 +3,7 @@ package io.pcc.e2e.kubernetes.rig;
 import io.pcc.e2e.rig.Requirements;
 import java.util.Map;
 
-/**
- * The cluster of PCC_KUBECONFIG, which pulls from PCC_REGISTRY. The tests install and remove PCC
- * there, so it must be one to throw away.
- */
+/** The cluster of PCC_KUBECONFIG, which pulls from PCC_REGISTRY. The tests install and remove PCC there, so it must be disposable. */
 final class GivenCluster implements Cluster {
   private final String registry = System.getenv("PCC_REGISTRY");
 

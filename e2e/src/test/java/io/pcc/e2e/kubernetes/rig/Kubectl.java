@@ -9,7 +9,7 @@ import java.io.IOException;
 import java.util.List;
 import java.util.Map;
 
-/** The commands that a user would type, in the checkout. */
+/** Runs commands as a user would type them, in the checkout. */
 public record Kubectl(Map<String, String> environment) {
   public Shell.Result command(Object... words) {
     return Shell.run(prefix(), words);

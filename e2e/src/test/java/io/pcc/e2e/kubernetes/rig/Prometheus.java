@@ -92,7 +92,7 @@ public final class Prometheus implements AutoCloseable {
             .start();
   }
 
-  /** The values of the series that it gives now. */
+  /** The current values of the series that the expression selects. */
   public List<Double> query(String expression) {
     return api("query?query=" + URLEncoder.encode(expression, UTF_8))
         .get("result")

@@ -41,7 +41,7 @@ public final class Site {
     List.of(a, b).forEach(this::startProbe);
   }
 
-  /** A cluster that failed to start is not tried again by each test. */
+  /** If the cluster failed to start, later tests don't retry. */
   public static synchronized Site get() throws IOException {
 
     assertThat(failure).as("why the cluster didn't start").isNull();
@@ -59,10 +59,7 @@ public final class Site {
     }
   }
 
-  /**
-   * The commands of the README's quick start, as written. The first, which pushes the image, is the
-   * cluster's business.
-   */
+  /** The commands of the README's quick start, as written, except the first: the cluster pushes the image itself. */
   public static List<String> quickStart() throws IOException {
     String readme = Files.readString(Shell.CHECKOUT.resolve("README.md"));
     int start = readme.indexOf("deploy/build-image $REGISTRY/pcc:" + Cluster.TAG);
@@ -84,7 +81,7 @@ public final class Site {
     }
   }
 
-  /** As the docs say, with changed values. Returns once the old pods have gone. */
+  /** Upgrades as the docs say, with changed values. Returns once the old pods have gone. */
   public void upgrade(String... values) {
     int count = ownPods().size();
     // So that the agents are replaced even where the image has only one tag.
@@ -101,18 +98,18 @@ public final class Site {
             "--wait",
             Stream.concat(Stream.of(grace), Stream.of(values)).map("--set="::concat).toList())
         .ok();
-    // Helm doesn't wait for the pods that are ending.
+    // Helm doesn't wait for terminating pods.
     Eventually.until(() -> ownPods().size() == count);
   }
 
-  /** Returns once the process has no thread that could answer a call. */
+  /** Returns once the process has no thread that could serve a request. */
   public void killAgent(String node) {
     besideProcess(
         agent(node),
         "kill -9 $pid; while grep -qs 'State:.[RS]' /proc/$pid/status; do sleep 0.1; done");
   }
 
-  /** From the health port of one of PCC's pods. */
+  /** Fetches a path from the health port of a PCC pod. */
   public String page(String pod, String path) {
     return kubectl
         .run(
@@ -122,10 +119,7 @@ public final class Site {
         .ok();
   }
 
-  /**
-   * As the docs say. Returns once all has gone, which Helm 4's {@code --wait} can't be trusted to
-   * see: it may end early, or never.
-   */
+  /** Uninstalls as the docs say, and waits until all resources are gone. Helm 4's {@code --wait} is unreliable here: it may return early, or never. */
   public Shell.Result uninstall() {
     Shell.Result result = kubectl.command("helm", "uninstall", "pcc", "--namespace", SYSTEM);
     installed = result.exit() != 0;
@@ -148,7 +142,7 @@ public final class Site {
     return new Pod(kubectl, "kube-system", "probe-" + node);
   }
 
-  /** Makes the directory of that name in the shared file system, and a claim on it. */
+  /** Creates a directory of this name in the shared file system, and a claim on it. */
   public void claim(String namespace, String name, String... nodes) {
     probe(a).sh("mkdir -m 777 \"/mnt/origin/$1\"", name);
     Eventually.passes(() -> probe(b).sh("test -d \"/mnt/origin/$1\"", name));

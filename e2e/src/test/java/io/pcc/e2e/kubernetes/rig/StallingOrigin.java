@@ -5,10 +5,7 @@ import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
 
-/**
- * A further client of the network file system, which every node has. It can be made to hang while
- * the nodes' own go on.
- */
+/** An extra client of the network file system, mounted on every node. It can be made to hang while the nodes' own clients keep working. */
 public final class StallingOrigin implements AutoCloseable {
   public static final String ON_NODES = "/mnt/stalling";
 
@@ -21,7 +18,7 @@ public final class StallingOrigin implements AutoCloseable {
     pid = Shell.run("pgrep", "-f", "^mfsmount.* " + client + "\\b").ok();
   }
 
-  /** On this host. */
+  /** The mount point on this host. */
   public Path client() {
     return client;
   }

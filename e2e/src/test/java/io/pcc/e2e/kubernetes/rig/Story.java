@@ -66,7 +66,7 @@ public final class Story {
     }
   }
 
-  /** Of one dd, timed in the pod to a hundredth of a second. It is only shown. */
+  /** The throughput of one dd, timed in the pod to a hundredth of a second. For display only. */
   private static String speed(Pod pod, String... operands) {
     double seconds =
         Double.parseDouble(

@@ -4,9 +4,9 @@ import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Mounted;
 
-/** A namespace, with a claim and a backend of the same name if it wants them. */
+/** A namespace, optionally with a claim and a backend of the same name. */
 public final class Team implements AutoCloseable {
-  /** Nothing is restored unless something asks for it. */
+  /** Restores happen only on demand. */
   public static final String HELD = "restoreAfter: Never, restoreEvery: Never";
 
   public final String name;
@@ -44,7 +44,7 @@ public final class Team implements AutoCloseable {
             .formatted(rule, name, backend, match, mode, priority));
   }
 
-  /** Returns once the nodes follow it. */
+  /** Returns once the nodes have applied the rule. */
   public Team rule(String rule, String backend, String match, String mode, int priority) {
     kubectl.apply(ruleYaml(rule, backend, match, mode, priority)).ok();
     kubectl.awaitReady("-n", name, "cacherule/" + rule);
@@ -55,9 +55,7 @@ public final class Team implements AutoCloseable {
     return rule("all", name, "*", "ReadWrite", 0);
   }
 
-  /**
-   * A pod with the volume at /data. The annotation is left out if it is null, and so is the node.
-   */
+  /** A pod with the volume at /data. A null annotation or node is omitted. */
   public String podYaml(String pod, String node, String annotation, String volume) {
     return """
         apiVersion: v1
@@ -100,7 +98,7 @@ public final class Team implements AutoCloseable {
     return start(pod, node, "data").awaitReady();
   }
 
-  /** As an outsider sees it, through the client of the node that wrote it. */
+  /** The size that an outsider sees, through the client of the node that wrote the file. */
   public long sizeAtOrigin(String node, String file) {
     return Long.parseLong(site.probe(node).sh("stat -c %s \"/mnt/origin/$1/$2\"", name, file));
   }
@@ -121,14 +119,14 @@ public final class Team implements AutoCloseable {
     kubectl.patch("{\"spec\": " + spec + "}", "pccbackend", name).ok();
   }
 
-  /** It doesn't wait: the uninstall test is what sees that all has gone. */
+  /** Doesn't wait: the uninstall test checks that everything is gone. */
   @Override
   public void close() {
     kubectl.run("-n", name, "delete", "pods,jobs", "-l", "!pcc.io/role", "--wait=false").ok();
     kubectl.run("delete", "pccbackend", name, "--ignore-not-found", "--wait=false").ok();
   }
 
-  /** kubectl takes a document that starts with a brace for JSON. */
+  /** kubectl parses a document that starts with a brace as JSON. */
   private static String yaml(String flow) {
     return "---\n" + flow;
   }

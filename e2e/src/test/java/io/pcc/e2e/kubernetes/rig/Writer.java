@@ -39,14 +39,14 @@ public record Writer(Pod pod) {
                 echo ended >&3
       """;
 
-  /** It may not be running yet. */
+  /** The pod may not be running yet. */
   public static Writer start(Team team, String name, String node) {
     return new Writer(
         team.start(
             name, POD.replace("NAME", name).replace("SPACE", team.name).replace("NODE", node)));
   }
 
-  /** Returns the round that it has reached, with no error so far. */
+  /** Returns the round that the writer has reached, and asserts that it has had no error. */
   public int awaitProgress() {
     int goal = lines().size() + 2;
     Eventually.until(
@@ -59,7 +59,7 @@ public record Writer(Pod pod) {
     return lines.size();
   }
 
-  /** The longest time from the end of one round to that of the next, since the given one. */
+  /** The longest time between the ends of consecutive rounds, since the given round. */
   public double longestRoundSeconds(int since) {
     double[] ends =
         lines().stream().mapToDouble(line -> Double.parseDouble(line.split(" ", -1)[1])).toArray();

@@ -8,9 +8,9 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 
-/** nginx over a directory, which it serves in several ways. One serves the whole run. */
+/** nginx, serving a directory in several modes. One instance serves the whole run. */
 public final class Nginx {
-  /** How a site is served. All compress for a client that lets them. */
+  /** How a site is served. Every mode compresses if the client accepts that. */
   public enum Way {
     /** With index pages. */
     INDEX,
@@ -94,7 +94,7 @@ public final class Nginx {
     return site(rig, Way.INDEX);
   }
 
-  /** A new directory on the server. */
+  /** Creates a directory on the server. */
   public static Site site(Rig rig, Way way) throws IOException {
     Nginx server = get();
     Path files = Files.createTempDirectory(server.directory.resolve("www"), way.name());
@@ -105,7 +105,7 @@ public final class Nginx {
     return new Site(rig, url, files, wire, List.of());
   }
 
-  /** In PEM. It is its own authority, and names 127.0.0.1 alone. */
+  /** A self-signed PEM certificate for 127.0.0.1 only. */
   public static Path certificate() throws IOException {
     return get().directory.resolve("certificate.pem");
   }

@@ -7,7 +7,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 
-/** S3Proxy over a directory, with one bucket. One serves the whole run. */
+/** S3Proxy over a directory, with one bucket. One instance serves the whole run. */
 public final class S3Proxy {
   public static final String BUCKET = "bucket";
   public static final String REGION = "us-east-1";
@@ -56,7 +56,7 @@ public final class S3Proxy {
     return new Site(rig, "s3://" + BUCKET + "/" + files.getFileName(), files, wire, flags);
   }
 
-  /** So that the SDK's chain ends at the environment. */
+  /** Makes the SDK's credential chain stop at the environment variables. */
   public static void useKeys(Rig rig, String secretKey) {
     rig.setEnvironment("AWS_EC2_METADATA_DISABLED", "true");
     rig.setEnvironment("AWS_ACCESS_KEY_ID", ACCESS_KEY);

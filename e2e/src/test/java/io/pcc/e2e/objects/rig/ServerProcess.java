@@ -13,7 +13,7 @@ import java.nio.file.Path;
 final class ServerProcess {
   private ServerProcess() {}
 
-  /** Returns once it listens. Its directory is removed when it ends. */
+  /** Returns once the server listens. Its directory is removed when it exits. */
   static void start(Path directory, int port, Object... command) throws IOException {
     Path log = directory.resolve("log");
     Process process =

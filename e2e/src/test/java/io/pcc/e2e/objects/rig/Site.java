@@ -36,7 +36,7 @@ public final class Site {
 
   public final Wire wire;
 
-  /** What the command needs beside the URL. */
+  /** The flags that the command needs in addition to the URL. */
   public final List<String> flags;
 
   private final Rig rig;
@@ -56,12 +56,12 @@ public final class Site {
     return rig.mountUrl(url, files, rig.path("cache"), false, flags, more);
   }
 
-  /** In the background, with a keeper. */
+  /** Mounts in the background, with a keeper. */
   public Mounted mountKept(Object... more) {
     return rig.mountUrl(url, files, rig.path("cache"), true, flags, more);
   }
 
-  /** Makes or replaces an object with noise that no other has. */
+  /** Creates or replaces an object, with unique random data. */
   public byte[] put(String key, int length) throws IOException {
     return put(key, Data.noise(length, 31L * key.hashCode() + changes));
   }
@@ -71,7 +71,7 @@ public final class Site {
     return content;
   }
 
-  /** An object of zeros that takes no room. */
+  /** Creates a sparse object of zeros. */
   public void putSparse(String key, long length) throws IOException {
     Path draft = draft();
     try (RandomAccessFile file = new RandomAccessFile(draft.toFile(), "rw")) {
@@ -89,7 +89,7 @@ public final class Site {
     return Files.createTempFile(files.getParent(), "draft", "");
   }
 
-  /** nginx makes its ETag of the mtime in seconds, and S3Proxy keeps its own in an attribute. */
+  /** nginx derives its ETag from the mtime in seconds, and S3Proxy stores its ETag in an xattr. */
   public void publish(Path draft, String key) throws IOException {
     changes++;
     Files.getFileAttributeView(draft, UserDefinedFileAttributeView.class)

@@ -21,11 +21,11 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/** The link to a server on loopback: a relay that counts what passes, and can slow or cut it. */
+/** A TCP relay to a server on loopback, which counts traffic, and can throttle or cut it. */
 public final class Wire implements AutoCloseable {
   private static final Pattern REQUEST = Pattern.compile("([A-Z]+ \\S+) HTTP/1\\.1\r\n");
 
-  /** A late wake-up may be made good within this time, as a real link's queue would allow. */
+  /** Throughput lost to a late wake-up is made up within this window, as a real link's queue would allow. */
   private static final long BURST_NANOS = Duration.ofMillis(5).toNanos();
 
   private final int serverPort;
@@ -50,7 +50,7 @@ public final class Wire implements AutoCloseable {
     return listener.socket().getLocalPort();
   }
 
-  /** All that the server has sent, headers included. */
+  /** The bytes that the server has sent, headers included. */
   public long bytes() {
     return bytes.get();
   }
@@ -74,7 +74,7 @@ public final class Wire implements AutoCloseable {
     requests.clear();
   }
 
-  /** Holds each request back, and so its response. */
+  /** Delays each request, and so its response. */
   public void delay(Duration each) {
     delayNanos = each.toNanos();
   }
@@ -84,13 +84,13 @@ public final class Wire implements AutoCloseable {
     bytesPerSecond = newBytesPerSecond;
   }
 
-  /** Ends every connection, and each new one, until {@link #heal}. */
+  /** Closes every connection, and each new one, until {@link #heal}. */
   public void cut() {
     cut = true;
     open.forEach(this::end);
   }
 
-  /** Lets no request through, until {@link #heal}. */
+  /** Blocks all requests until {@link #heal}. */
   public void stall() {
     stalled = true;
   }
@@ -134,7 +134,7 @@ public final class Wire implements AutoCloseable {
         carryResponses(server, client);
       }
     } catch (IOException gone) {
-      // Either side may leave at any time.
+      // Either side may disconnect at any time.
     } finally {
       open.removeIf(side -> !side.isOpen());
     }
