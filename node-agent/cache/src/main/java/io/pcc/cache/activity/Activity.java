@@ -12,9 +12,9 @@ import java.util.function.LongConsumer;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** Tells each open and close to all that keep count of them. */
+/** Reports each open and close to the counters, the jobs, the history and the access log. */
 public final class Activity {
-  /** How the kernel reaches an open file. */
+  /** The I/O path of an open file. */
   public enum Route {
     SERVED,
     PASSTHROUGH,
@@ -35,12 +35,12 @@ public final class Activity {
     return jobs;
   }
 
-  /** Of tenants' opens only. */
+  /** Covers tenants' opens only. */
   public History history() {
     return history;
   }
 
-  /** The log is called under a file's lock, so it must not wait. Null ends it. */
+  /** The sink is called under the inode's lock, so it must not block. Null disables the log. */
   public void logTo(@Nullable Consumer<FileAccess> accesses) {
     log = accesses;
   }
@@ -86,7 +86,7 @@ public final class Activity {
     }
   }
 
-  /** This node has given a lease up for another, which took so long. */
+  /** Records that this node gave up a lease to another node, and how long the revocation took. */
   public void revoked(FileId file, long nanos) {
     counters.increment(Counter.REVOCATIONS);
     history.lost(file);

@@ -8,9 +8,9 @@ public enum CacheOutcome {
   HIT,
   /** From a copy that had to be fetched. */
   MISS,
-  /** By the origin, or by the node that keeps the file. */
+  /** By the origin, or by the file's owner. */
   BYPASS,
-  /** The open was for writing, so it counts towards no hit rate. */
+  /** The open was for writing, so it is excluded from hit rates. */
   WRITE;
 
   public String word() {

@@ -1,6 +1,6 @@
 package io.pcc.cache.activity;
 
-/** What a job's report counts. Each is a count, and none an estimate. */
+/** The metrics in a job's report. All are counted, not estimated. */
 public enum Figure {
   HITS("hits"),
   MISSES("misses"),
@@ -8,7 +8,7 @@ public enum Figure {
   WRITE_OPENS("writeOpens"),
   /** Opens for reading whose reads the agent doesn't see. */
   PASSTHROUGH_OPENS("passthroughOpens"),
-  /** The sizes of their files, once for each open. */
+  /** The sizes of the files opened with passthrough, added once per open. */
   PASSTHROUGH_FILE_BYTES("passthroughFileBytes"),
   HIT_BYTES("hitBytes"),
   MISSED_BYTES("missedBytes"),
@@ -20,9 +20,9 @@ public enum Figure {
   /** The unique files that were opened for reading. */
   READ_FILES("readFiles"),
   READ_FILE_BYTES("readFileBytes"),
-  /** How much of those the agent has served, each byte once. */
+  /** The distinct bytes of the read files that the agent has served. */
   COVERED_BYTES("coveredBytes"),
-  /** Those of which passthrough may have read more. */
+  /** The read files of which passthrough may have read more than the covered bytes. */
   UNSEEN_FILES("unseenFiles");
 
   private final String key;
@@ -31,7 +31,7 @@ public enum Figure {
     this.key = key;
   }
 
-  /** Its name in JSON, which is part of the interface. */
+  /** The metric's JSON key, which is part of the public interface. */
   public String key() {
     return key;
   }

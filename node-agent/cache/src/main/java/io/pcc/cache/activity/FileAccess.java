@@ -3,7 +3,7 @@ package io.pcc.cache.activity;
 import io.pcc.fuse.sys.BytePath;
 import java.time.Instant;
 
-/** One handle, from its open to its last close. The bytes are those that the agent served. */
+/** The access log entry of one handle, from open to last close. Byte counts cover only the I/O that the agent served. */
 public record FileAccess(
     Left file,
     String job,
@@ -16,6 +16,6 @@ public record FileAccess(
     long fetchedBytes,
     long writtenBytes,
     long checksumErrors) {
-  /** The file as the handle left it. */
+  /** The file's state when the handle was closed. */
   public record Left(BytePath path, long size, long blocksHeld, int uid, boolean passthrough) {}
 }

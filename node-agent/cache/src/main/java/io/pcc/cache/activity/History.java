@@ -8,17 +8,16 @@ import java.util.List;
 import java.util.function.Supplier;
 import java.util.stream.Stream;
 
-/** The opens of the files that this node uses most, from which rules can be advised. */
+/** Open counts of this node's most used files, from which rules are advised. */
 public final class History {
   public static final int MAX_FILES = 10_000;
   private static final int MAX_TENANTS = 8;
 
   /**
-   * One file.
+   * The counts of one file.
    *
-   * @param path the one by which it was first opened
-   * @param handovers the times that this node wrote it and had to give it up, or had to write
-   *     through another node
+   * @param path the path by which the file was first opened
+   * @param handovers how often this node lost the lease after writing the file, or had to forward writes to another node
    */
   public record FileOpens(
       FileId id, BytePath path, List<String> tenants, long reads, long writes, long handovers) {

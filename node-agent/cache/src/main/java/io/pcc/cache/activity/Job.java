@@ -12,9 +12,9 @@ import java.util.Map;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
-/** What one pod, or one command and its descendants, does on a mount. */
+/** The activity on a mount of one pod, or of one command and its descendants. */
 public final class Job {
-  /** Files and ranges together. */
+  /** Counts both files and ranges. */
   static final int MAX_REMEMBERED = 100_000;
 
   private static final class Use {
@@ -42,7 +42,7 @@ public final class Job {
     this.limitOfAll = limitOfAll;
   }
 
-  /** The job has asked for the file, and may open it later. */
+  /** Records a file that the job has requested, and may open later. */
   public synchronized void wants(FileId id) {
     var _ = use(id);
   }
@@ -110,7 +110,7 @@ public final class Job {
     }
   }
 
-  /** Only its report is kept from now on. */
+  /** Frees the per-file state, and keeps only the final report. */
   synchronized JobReport end() {
     if (last == null) {
       last = summarize(false);

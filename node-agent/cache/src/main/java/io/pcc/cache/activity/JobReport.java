@@ -6,11 +6,10 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * A job's figures at one moment.
+ * A snapshot of a job's metrics.
  *
- * @param capped it touched more files or ranges than are remembered, so the figures about unique
- *     files are lower bounds
- * @param series the figures that add up over time, for each {@code step} of it
+ * @param capped the job touched more files or ranges than are tracked, so the unique-file metrics are lower bounds
+ * @param series the time series of the additive metrics, with one value per {@code step}
  */
 public record JobReport(
     String name,

@@ -16,7 +16,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** The jobs that are running on a mount, and the reports of the latest that have ended. */
+/** The running jobs of a mount, and the reports of the most recently ended ones. */
 public final class Jobs {
   private static final int MAX_REMEMBERED_BY_ALL = 4 * Job.MAX_REMEMBERED;
   private static final int REPORTS_KEPT = 256;
@@ -51,7 +51,7 @@ public final class Jobs {
     }
   }
 
-  /** Begins the job of a process and its descendants. False if it has one. */
+  /** Begins a job for a process and its descendants. Returns false if the process already has one. */
   public boolean watch(int pid) {
     boolean fresh =
         byProcess.putIfAbsent(pid, new Job("", remembered, MAX_REMEMBERED_BY_ALL)) == null;
@@ -67,7 +67,7 @@ public final class Jobs {
     return Optional.ofNullable(byKey.get(key));
   }
 
-  /** Of the latest job with this name. */
+  /** The report of the latest job with this name. */
   public Optional<JobReport> reportOf(String name) {
     synchronized (ended) {
       return Stream.concat(
@@ -82,7 +82,7 @@ public final class Jobs {
         .anyMatch(job -> !job.getKey().equals(key) && job.getValue().uses(id));
   }
 
-  /** {@code thread} is 0 if no process is calling. */
+  /** {@code tid} is 0 if there is no calling process. */
   @Nullable Job of(Requester requester, int thread) {
     if (!requester.job().isEmpty()) {
       return byKey.get(requester.job());

@@ -6,20 +6,20 @@ import java.util.EnumMap;
 import java.util.List;
 import java.util.Map;
 
-/** Figures over time, in a fixed number of steps that grow longer as time goes on. */
+/** Time series of metrics, in a fixed number of buckets whose width doubles as time passes. */
 final class Timeline {
   private static final int STEPS = 64;
 
   private final Map<Figure, long[]> series = new EnumMap<>(Figure.class);
   private long step = Duration.ofMillis(25).toNanos();
 
-  /** {@code at} is in nanoseconds since the start. */
+  /** {@code elapsedNanos} is measured from the start. */
   void add(Figure figure, long amount, long at) {
     int index = reach(at);
     series.computeIfAbsent(figure, _ -> new long[STEPS])[index] += amount;
   }
 
-  /** Each figure's steps, up to the one that has this time. */
+  /** Each metric's buckets, up to the one that contains this time. */
   Map<Figure, List<Long>> until(long at) {
     int steps = reach(at) + 1;
     Map<Figure, List<Long>> all = new EnumMap<>(Figure.class);

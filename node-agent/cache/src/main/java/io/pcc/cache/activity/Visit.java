@@ -7,10 +7,7 @@ import java.time.Duration;
 import java.time.Instant;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One open of a file, or one attach of it by a command: who it is for, and the bytes that the agent
- * has seen of it.
- */
+/** The context of one open of a file, or of one attach by a command: the requester, and the I/O that the agent has counted. */
 public final class Visit {
   private final Requester requester;
   private final @Nullable Job job;
@@ -36,7 +33,7 @@ public final class Visit {
     this.file = file;
   }
 
-  /** For work that no report should have: another node's, or a change by name. */
+  /** For work that belongs in no report: a call forwarded by another node, or a change by path. */
   public static Visit unrecorded(FileId file) {
     return new Visit(Requester.NOBODY, null, file);
   }
@@ -45,7 +42,7 @@ public final class Visit {
     return requester;
   }
 
-  /** For a copy that this visit makes. */
+  /** The tenancy of a copy that this open creates. */
   public Tenancy tenancy() {
     return new Tenancy(requester.tenant(), coldAfter);
   }
@@ -54,7 +51,7 @@ public final class Visit {
     coldAfter = time;
   }
 
-  /** A rule wants the file cached, in this way. */
+  /** Records that a rule caches the file, with this fill. */
   public void cacheBy(Fill how) {
     fill = how;
     cacheable = true;
@@ -68,7 +65,7 @@ public final class Visit {
     return fill;
   }
 
-  /** Its fetch is to take each block only when that is asked for. */
+  /** Makes this open's fetch read each block only on demand. */
   public void pace() {
     paced = true;
   }
@@ -77,7 +74,7 @@ public final class Visit {
     return paced;
   }
 
-  /** It has started a fetch. */
+  /** Records that this open has started a fetch. */
   public void attached() {
     attached = true;
   }
@@ -108,7 +105,7 @@ public final class Visit {
     }
   }
 
-  /** Returns how often it has. */
+  /** Returns the number of checksum errors so far. */
   public synchronized int foundDamage() {
     return ++checksumErrors;
   }

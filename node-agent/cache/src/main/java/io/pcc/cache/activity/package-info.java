@@ -1,7 +1,4 @@
-/**
- * Who opens what, and how the cache serves it: for jobs' reports, advice and the access log. It
- * only takes note, and never does I/O on a file.
- */
+/** Accounting of opens and of how the cache serves them, for job reports, advice and the access log. It only records, and never does file I/O. */
 @NullMarked
 package io.pcc.cache.activity;
 

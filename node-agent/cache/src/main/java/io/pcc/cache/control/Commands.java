@@ -15,7 +15,7 @@ import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.LongConsumer;
 import java.util.stream.Stream;
 
-/** Applies a verb to many files at once, and reports as it goes. */
+/** Applies a verb to many files in parallel, and reports progress. */
 public final class Commands {
   private static final int THREADS = 8;
   private static final Duration PROGRESS_EVERY = Duration.ofMillis(200);
@@ -30,7 +30,7 @@ public final class Commands {
     this.scrubber = scrubber;
   }
 
-  /** Paths are relative to the origin. A file that fails is reported, and the rest go on. */
+  /** Paths are relative to the origin. A file's failure is reported, and doesn't stop the others. */
   public void apply(
       Verb verb,
       List<BytePath> paths,
@@ -73,13 +73,13 @@ public final class Commands {
     run(verb, targets, who, Requester.NOBODY, observer);
   }
 
-  /** Closes the targets' holds. */
+  /** Releases the targets' inode references. */
   void run(
       Verb verb, List<Target> targets, Credentials who, Requester requester, Observer observer) {
     new Run(verb, targets, who, requester, observer).toEnd();
   }
 
-  /** Restores every dirty file, even one whose name is gone. Returns whether none failed. */
+  /** Restores every dirty file, even one whose name is gone. Returns whether all succeeded. */
   public boolean restoreAll(Observer observer) {
     List<Target> targets = new ArrayList<>();
     selector.dirtyUnder(BytePath.EMPTY, targets);
@@ -109,7 +109,7 @@ public final class Commands {
 
     void toEnd() {
       long totalBytes = targets.stream().mapToLong(Target::size).sum();
-      // One thread keeps the states in the order that they were asked for.
+      // A single thread reports the states in the order of the request.
       int threads = Math.min(targets.size(), verb == Verb.STATE ? 1 : THREADS);
       List<Thread> workers =
           Stream.generate(() -> Thread.ofPlatform().daemon().name("command").start(this::work))

@@ -6,11 +6,11 @@ import io.pcc.fuse.sys.BytePath;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A file's place in the cache.
+ * A file's cache state.
  *
- * @param attachment null if it is not attached
- * @param cachedBytes how much of its size can be read from its copy
- * @param waiting why a restore or a detach has not finished; empty if none is waiting
+ * @param attachment null if the file is not attached
+ * @param cachedBytes how many of the file's bytes can be read from its copy
+ * @param waiting why a restore or a detach has not finished; empty if none is pending
  */
 public record FileState(
     BytePath path,

@@ -50,7 +50,7 @@ import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** Each verb, on one file. */
+/** Applies each verb to a single file. */
 public final class FileVerbs {
   private final NodeLeases leases;
   private final Rules rules;
@@ -68,7 +68,7 @@ public final class FileVerbs {
   private final Pace warmups;
   private final Offline offline;
 
-  /** One command's work on one file. {@code progress} hears how far into the file it has come. */
+  /** One command's work on one file. {@code progress} receives the number of bytes done. */
   record Invocation(
       Credentials who, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
 
@@ -134,9 +134,7 @@ public final class FileVerbs {
     }
   }
 
-  /**
-   * Also reaches the pins of files that an outsider has deleted or replaced, which no path names.
-   */
+  /** Also removes the pins of files that an outsider has deleted or replaced, which have no path. */
   void unpinAll() throws ErrnoException {
     for (FileId id : store.pinned()) {
       try (Hold hold = nodes.holdById(id, S_IFREG)) {
@@ -195,10 +193,7 @@ public final class FileVerbs {
     }
   }
 
-  /**
-   * Null for a file that is known only from its copy's record, or that another node has moved.
-   * Needs the lock.
-   */
+  /** Returns null for a file that is known only from its copy's record, or that another node has moved. Requires the inode's lock. */
   private @Nullable Stat statByName(Node node, Credentials who) throws ErrnoException {
     try {
       return node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
@@ -247,7 +242,7 @@ public final class FileVerbs {
     }
   }
 
-  /** A paced fetch gets its blocks here, at the pace of warm-ups. */
+  /** Drives a rate-limited fetch block by block, at the warm-up bandwidth limit. */
   private void follow(Fetch fetch, Invocation invocation) throws ErrnoException {
     for (long block = 0; block < Blocks.count(fetch.size()) && fetch.failure() == null; block++) {
       Range range = Range.of(Blocks.offset(block), Blocks.length(block, fetch.size()));
@@ -270,7 +265,7 @@ public final class FileVerbs {
     try (var _ = node.lock();
         Located located = locator.locate(node, who);
         Descriptor source = who.call(() -> located.file().reopen(access))) {
-      // A later answer may tell of a chmod that came after the open.
+      // A newer stat may reflect a chmod that came after the open.
       if (revalidator.accept(node, located.observed(), who).equals(located.observed())) {
         node.known().grant(who, access);
       }
@@ -302,7 +297,7 @@ public final class FileVerbs {
     }
   }
 
-  /** Only a file whose restore has failed can be given up. */
+  /** Only a file whose restore has failed can be forfeited. */
   private void forfeit(Node node) {
     try (var _ = node.lock()) {
       dirty.awaitIdle(node);
@@ -313,7 +308,7 @@ public final class FileVerbs {
         dirty.remove(node);
       }
       if (node.dirtyCopy() != null && dirty.isLost(node)) {
-        nodes.retire(node); // the kernel's size, pages and backing file are of the lost version
+        nodes.retire(node); // the kernel's size, page cache and backing file are the lost version's
       }
       dirty.giveUpIfLost(node);
     }
@@ -339,7 +334,7 @@ public final class FileVerbs {
     }
   }
 
-  /** A pin takes room from every user of the cache. */
+  /** A pin takes space from every user of the cache. */
   private static void requireRoot(Credentials who, String action) throws ErrnoException {
     if (who.uid() != 0) {
       throw new ErrnoException(EPERM, "only root may " + action);

@@ -15,10 +15,10 @@ import java.time.Instant;
 import java.util.Optional;
 import java.util.OptionalLong;
 
-/** Finds what a rule would compare of a file, and its state, without opening it. */
+/** Gets a file's cache state and the attributes that rules match on, without opening the file. */
 public record Inspector(
     Resolver resolver, Locator locator, Revalidator revalidator, FileVerbs verbs) {
-  /** {@code heat} is without the next open. */
+  /** {@code heat} excludes the next open. */
   public record Facts(FileState state, Instant mtime, OptionalLong projectId, double heat) {}
 
   /** Empty if there is no such file. */

@@ -29,9 +29,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
-/**
- * Brings a job's files into the cache before it needs them, and takes them out when it has ended.
- */
+/** Prefetches a job's files into the cache, and detaches them when the job has ended. */
 public final class JobFiles {
   private final Selector selector;
   private final Commands commands;
@@ -68,10 +66,9 @@ public final class JobFiles {
   }
 
   /**
-   * Attaches the files that match, but for those under a bypass rule. Of more than there is room
-   * for it takes the first, since the rest would only evict those.
+   * Attaches the matching files, except those under a bypass rule. If they don't all fit, attaches only the first ones, since the rest would evict them.
    *
-   * @throws ErrnoException if, the failures of single files aside, they aren't all in the cache
+   * @throws ErrnoException if the files aren't all cached, apart from per-file failures
    */
   public void warm(
       List<PathPatterns.PathPattern> patterns,
@@ -111,10 +108,7 @@ public final class JobFiles {
     }
   }
 
-  /**
-   * Restores the files that a job has opened or asked for, and detaches those that aren't pinned,
-   * or another job's too.
-   */
+  /** Restores the files that a job has opened or requested, and detaches those that are neither pinned nor used by another job. */
   public void free(
       List<PathPatterns.PathPattern> patterns, Credentials who, String job, Observer observer) {
     Map<FileId, Target> named = selector.byPatterns(patterns, who, observer);

@@ -2,15 +2,15 @@ package io.pcc.cache.control;
 
 import io.pcc.fuse.sys.BytePath;
 
-/** Follows one command. Its methods are called one at a time. */
+/** Receives one command's progress and results. Its methods are never called concurrently. */
 public interface Observer {
   void progress(long doneBytes, long totalBytes, long doneFiles, long totalFiles);
 
-  /** The verb is done with this file. */
+  /** Called when the verb has finished with a file. */
   void done(FileState state);
 
   void failed(BytePath path, String cause);
 
-  /** Whether the user has gone, and the rest should be left undone. */
+  /** Whether the client has gone, so that the remaining files should be skipped. */
   boolean isCancelled();
 }

@@ -5,7 +5,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.BytePath;
 import java.time.Duration;
 
-/** Scrubs each disk when its time has come, and logs what that finds. */
+/** Scrubs each disk when it is due, and logs the findings. */
 public final class ScheduledScrubs implements Observer {
   private static final System.Logger LOG = System.getLogger(ScheduledScrubs.class.getName());
   private static final Duration LOOK_EVERY = Duration.ofSeconds(1);

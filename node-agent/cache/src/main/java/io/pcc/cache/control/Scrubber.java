@@ -28,10 +28,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 
-/**
- * Reads copies back from their disks, since nothing checks what passthrough readers get. A damaged
- * one is fetched again: by the scrub if it knows the file's name, or else at the next open.
- */
+/** Verifies copies on disk, since passthrough reads are never checked. A corrupt copy is refetched: by the scrub if it knows the file's path, or else at the next open. */
 public final class Scrubber {
   private static final Duration PROGRESS_EVERY = Duration.ofMillis(200);
 
@@ -60,7 +57,7 @@ public final class Scrubber {
     this.pace = pace;
   }
 
-  /** Scrubs the disks that have gone without for so long. */
+  /** Scrubs the disks whose last scrub is older than the interval. */
   public void scrubDue(Duration every, Observer observer) {
     for (Disk disk : store.usableDisks()) {
       disk.health()
@@ -73,10 +70,7 @@ public final class Scrubber {
     }
   }
 
-  /**
-   * The observer hears only of the damaged files, and last of how many were checked. An empty path
-   * is all of the cache.
-   */
+  /** Reports only the corrupt files to the observer, and finally the number checked. An empty path means the whole cache. */
   void scrub(List<BytePath> paths, Observer observer) {
     if (paths.contains(BytePath.EMPTY)) {
       Usage usage = store.usage();
@@ -209,7 +203,7 @@ public final class Scrubber {
       return damaged;
     }
 
-    /** Passthrough readers go on reading the copy, and can't wait for the end of the scrub. */
+    /** Passthrough readers keep reading the copy, so the repair can't wait for the end of the scrub. */
     private void mendForReaders(Node node) {
       List<OpenFile> handles = node.handles();
       try {
@@ -217,7 +211,7 @@ public final class Scrubber {
           revalidator.check(node, handles.getFirst().opener());
         }
       } catch (ErrnoException e) {
-        // The attach that follows meets the error, and reports it.
+        // The attach that follows hits the same error, and reports it.
       }
     }
 

@@ -26,9 +26,7 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Finds the files that a command names, as its caller: it sees no more of the origin than they do.
- */
+/** Resolves a command's arguments to files. It uses the caller's credentials, so it sees no more of the origin than the caller does. */
 public final class Selector {
   private static final int MAX_SEARCHED = 100_000;
 
@@ -125,7 +123,7 @@ public final class Selector {
     return found;
   }
 
-  /** An id says nothing of where its file is, so one that the mount hasn't met is searched for. */
+  /** An id doesn't encode a path, so the tree is searched for an id that the mount hasn't seen. */
   Target byId(String text, Credentials who, Observer observer) throws ErrnoException {
     FileId id =
         FileId.parse(text)
@@ -158,7 +156,7 @@ public final class Selector {
     return target;
   }
 
-  /** Adds the dirty files under a path. It asks nothing of the origin. */
+  /** Adds the dirty files under a path, without accessing the origin. */
   void dirtyUnder(BytePath path, List<Target> into) {
     for (Node node : dirty.all()) {
       try (var _ = node.lock()) {
@@ -170,10 +168,7 @@ public final class Selector {
     }
   }
 
-  /**
-   * Adds the files at or under a path whose dirty data can't be read. It asks nothing of the
-   * origin.
-   */
+  /** Adds the files at or under a path whose dirty data can't be read, without accessing the origin. */
   void lostUnder(BytePath path, boolean recursive, List<Target> into) throws ErrnoException {
     int before = into.size();
     Map<Node, BytePath> lost = new HashMap<>(dirty.stranded().all());
@@ -205,7 +200,7 @@ public final class Selector {
     }
   }
 
-  /** The files that have these ids, as far as the mount knows them or a short search finds them. */
+  /** The files with these ids that are in the inode table, or that a bounded search finds. */
   Map<FileId, Target> byIds(Set<FileId> ids, BooleanSupplier cancelled) {
     Map<FileId, Target> found = new HashMap<>();
     for (FileId id : ids) {
@@ -244,7 +239,7 @@ public final class Selector {
     return found;
   }
 
-  /** The target's own node, which the caller closes. */
+  /** Returns a reference to the target file's inode, which the caller closes. */
   Hold open(Target target, Credentials who) throws ErrnoException {
     Node node = target.hold().node();
     return target.name() == null

@@ -4,5 +4,5 @@ import io.pcc.cache.node.Hold;
 import io.pcc.fuse.sys.BytePath;
 import org.jspecify.annotations.Nullable;
 
-/** One file of a command. The hold is on the file, or on its directory if the name is given. */
+/** One file of a command. The reference is to the file's inode, or to its directory's if {@code name} is set. */
 record Target(Hold hold, @Nullable BytePath name, BytePath path, long size) {}

@@ -1,6 +1,6 @@
 package io.pcc.cache.control;
 
-/** What can be done to a file. */
+/** The operations that a command can apply to a file. */
 public enum Verb {
   STATE,
   ATTACH,

@@ -25,13 +25,13 @@ import java.util.function.BiConsumer;
 import java.util.function.BooleanSupplier;
 import java.util.function.Predicate;
 
-/** Walks a tree at the origin as a caller, and asks about several of its files at once. */
+/** Walks a tree at the origin with a caller's credentials, and stats several files in parallel. */
 final class Walker {
   private static final int THREADS = 8;
   private static final int LOOKED_AT_TOGETHER = 256;
 
   interface Visitor {
-    /** Returns whether to go on. */
+    /** Returns whether to continue. */
     boolean visit(Node directory, BytePath name, Observation observed);
   }
 
@@ -92,7 +92,7 @@ final class Walker {
       List<BytePath> some = names.subList(from, Math.min(names.size(), from + LOOKED_AT_TOGETHER));
       List<CompletableFuture<Observation>> answers =
           some.stream().map(name -> observeSoon(new Node.Name(node, name), who)).toList();
-      // All of them end first, since they use the directory's node.
+      // Wait for all of them first, since they use the directory's inode.
       CompletableFuture.allOf(answers.toArray(CompletableFuture<?>[]::new))
           .exceptionally(_ -> null)
           .join();
@@ -124,7 +124,7 @@ final class Walker {
     }
   }
 
-  /** It takes no lease: whoever works on the file does. */
+  /** Takes no lease: the operation on the file does that. */
   private CompletableFuture<Observation> observeSoon(Node.Name name, Credentials who) {
     return Handoff.start(lookers, () -> resolver.observe(name, who));
   }

@@ -1,4 +1,4 @@
-/** What users and operators can ask of a cache, whatever carries the request. */
+/** The commands that users and operators can run on a cache, independent of the transport. */
 @NullMarked
 package io.pcc.cache.control;
 

@@ -5,13 +5,9 @@ import io.pcc.cache.origin.FileId;
 import java.time.Duration;
 import java.util.Map;
 
-/**
- * Admission by frequency. Data that finds the cache full displaces only what hasn't been used once
- * while it was asked for three times. In a loop over more than fits, each file is used at least
- * once between any three uses of another, in whatever order, so the cache keeps what it has.
- */
+/** Frequency-based admission. When the cache is full, new data evicts only data that wasn't used during the new data's last three accesses. In a loop over more data than fits, each file is used at least once between any three accesses of another, in any order, so the cache keeps its contents. */
 final class Contest {
-  /** What has gone unused for this long gives way to anything. */
+  /** Data that has been idle for this long can be evicted for any candidate. */
   private static final long FORGOTTEN_MICROS = Duration.ofDays(1).toMillis() * 1000;
 
   private static final int MAX_CONTENDERS = 1 << 17;
@@ -19,7 +15,7 @@ final class Contest {
   private record Contender(FileId file, long section) {}
 
   private record Uses(long last, long second, long third) {
-    @SuppressWarnings("ArgumentSelectionDefectChecker") // each moves up a place
+    @SuppressWarnings("ArgumentSelectionDefectChecker") // each shifts by one position
     Uses followedBy(long now) {
       return new Uses(now, last, second);
     }
@@ -32,7 +28,7 @@ final class Contest {
           .<Contender, Uses>build()
           .asMap();
 
-  /** Counts a use, and returns the time before which a victim must have had its last. */
+  /** Records an access. Returns a cutoff: only data last used before it may be evicted. */
   long enter(FileId file, long section, long now) {
     Uses latest =
         uses.merge(

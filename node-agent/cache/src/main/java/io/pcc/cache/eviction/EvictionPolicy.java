@@ -1,8 +1,8 @@
 package io.pcc.cache.eviction;
 
-/** What a full cache gives up, and for what. */
+/** How a full cache chooses what to evict and what to admit. */
 public enum EvictionPolicy {
-  /** The least recently used goes, but only for data that has been read more often of late. */
+  /** Evicts in LRU order, but only for data that has recently been read more often. */
   FREQUENCY,
   LRU,
   RANDOM

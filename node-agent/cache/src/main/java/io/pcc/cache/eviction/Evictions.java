@@ -20,11 +20,7 @@ import java.util.List;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Takes data out of the cache: a complete copy whole, and a partial one by sections. It passes over
- * what is dirty or pinned, and the complete copies that are open or mapped. The caller may hold a
- * node's lock, so it waits for none.
- */
+/** Evicts data from the cache: a complete copy whole, and a partial one by sections. Skips dirty and pinned copies, and complete copies that are open or mapped. The caller may hold an inode's lock, so this class never blocks on one. */
 final class Evictions {
   static final long ANY_TIME = Long.MAX_VALUE;
   static final int PAGE_OF_VICTIMS = 256;
@@ -48,14 +44,11 @@ final class Evictions {
     this.counters = counters;
   }
 
-  /**
-   * Evicts, of these tenants or else of all, what was last used before a time. Returns whether the
-   * need was met.
-   */
+  /** Evicts data last used before the cutoff, from the given tenants or from all if null. Returns whether enough was freed. */
   boolean evictWhile(
       BooleanSupplier needed, Pool pool, @Nullable List<String> tenants, long usedBefore) {
     Victims victims = new Victims(pool.disks(), tenants, policy);
-    // Most admissions need one victim, so the pages start small.
+    // Most admissions need one victim, so the batches start small.
     for (int size = 4; needed.getAsBoolean(); size = Math.min(size * 4, PAGE_OF_VICTIMS)) {
       List<Victims.Victim> page = victims.next(size);
       if (page.isEmpty()) {
@@ -77,7 +70,7 @@ final class Evictions {
     return true;
   }
 
-  /** The same for the sections of one partial copy, whose node the caller has locked. */
+  /** Like {@link #evictWhile}, for the sections of one partial copy. Requires the inode's lock. */
   boolean shedWhile(BooleanSupplier needed, Node node, long usedBefore) {
     while (needed.getAsBoolean()) {
       if (!shed(node, usedBefore)) {
@@ -87,7 +80,7 @@ final class Evictions {
     return true;
   }
 
-  /** Returns whether the copy has gone. */
+  /** Returns whether the copy was deleted. */
   boolean detachCold(Disk disk, FileId id) {
     return evict(disk, id, false, Counter.COLD_DETACHES) == Taken.ALL;
   }

@@ -28,13 +28,10 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Finds copies their room, and evicts: past the high watermark, down to the low one. A tenant with
- * a quota makes room among its own copies, and others' are safe from all who have none.
- */
+/** Allocates space to copies, and evicts from the high watermark down to the low one. A tenant with a quota evicts among its own copies, and tenants without a quota can't evict those. */
 public final class Evictor {
 
-  /** Makes a copy, or gives one its room. */
+  /** Creates a copy on a disk, or reserves more space for one. */
   public interface Maker {
     Copy makeOn(Disk disk) throws ErrnoException;
   }
@@ -50,7 +47,7 @@ public final class Evictor {
   private final Counters counters;
   private final Headroom headroom = new Headroom();
 
-  /** Held from finding room until the room is taken. */
+  /** Held from finding space until that space is allocated. */
   private final Object admission = new Object();
 
   /** The disks of each pool that has passed its high watermark since the last trim. */
@@ -80,7 +77,7 @@ public final class Evictor {
     evictions.policy = policy;
   }
 
-  /** How far a read may fetch ahead, without evicting what it has yet to read. */
+  /** How far a read may prefetch without evicting data that it has yet to read. */
   public long roomAhead() {
     return Math.min(size, lastCapacity) / 8;
   }
@@ -89,7 +86,7 @@ public final class Evictor {
     return quotas;
   }
 
-  /** What the watermarks are taken of. */
+  /** The capacity to which the watermarks are relative. */
   public long capacity() {
     return whole(0).space().byteCapacity();
   }
@@ -98,21 +95,20 @@ public final class Evictor {
     return poolOf(disk, 0).space().byteCapacity();
   }
 
-  /** The most that a tenant's copies could take at once. */
+  /** The most space that a tenant's copies could use at once. */
   public long roomFor(String tenant) {
     return Math.min(quotas.of(tenant), whole(0).space().watermark(Space.HIGH_PERCENT));
   }
 
-  /** Files that are written in a series tend to be of one size. */
+  /** Files that are written in a series tend to have the same size. */
   public long expectedOfWriter() {
     return store.disks().stream().mapToLong(Disk::largestDirty).max().orElse(0);
   }
 
   /**
-   * Makes room for a new copy, and makes the copy. It evicts only what it must; {@link #trim} does
-   * the rest.
+   * Frees space for a new copy, and creates the copy. Evicts only the minimum; {@link #trim} does the rest.
    *
-   * @throws NoRoom if the copy can't be fitted under the high watermark and the quota
+   * @throws NoRoom if the copy can't fit under the high watermark and the quota
    */
   public Copy admit(Demand demand, Maker maker) throws ErrnoException {
     try {
@@ -123,15 +119,12 @@ public final class Evictor {
     }
   }
 
-  /**
-   * The same for more of the node's incomplete copy, whose other sections may go for it. Needs the
-   * lock.
-   */
+  /** Like {@link #admit}, for more of the inode's incomplete copy, whose other sections may be evicted. Requires the inode's lock. */
   public void admitMore(Node node, Demand demand, Maker maker) throws ErrnoException {
     var _ = new Admission(demand, node).run(maker);
   }
 
-  /** Evicts for a dirty copy that is about to grow by so much, if that can help. */
+  /** Evicts for a dirty copy that is about to grow by {@code bytes}, if that can help. */
   public void makeRoom(Copy copy, long bytes) {
     Pool pool = new Pool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetches, headroom);
     if (!pool.space()
@@ -142,16 +135,13 @@ public final class Evictor {
     }
   }
 
-  /**
-   * Whether the disk could give one more passthrough writer its room, if all that can go were
-   * evicted.
-   */
+  /** Whether the disk would have headroom for one more passthrough writer, if everything evictable were evicted. */
   public boolean hasHeadroom(Disk disk) {
     Pool pool = poolOf(disk, expectedOfWriter());
     return pool.usage().keptBytes() <= pool.space().ceiling();
   }
 
-  /** Whether writers are so quick that a disk could fill within seconds. */
+  /** Whether the write rate is so high that a disk could fill within seconds. */
   public boolean isRacing() {
     return store.usableDisks().stream()
         .anyMatch(
@@ -165,11 +155,7 @@ public final class Evictor {
             });
   }
 
-  /**
-   * Evicts what has grown past its quota; and if the high watermark was passed, down to the low
-   * one. Where that leaves too little room, it has the dirty files restored, so that they can go
-   * too.
-   */
+  /** Evicts from tenants that are over quota, and down to the low watermark if the high one was passed. If that frees too little, expedites the restores of dirty files, so that they become evictable. */
   public void trim() {
     Pool whole = whole(0);
     headroom.sample(whole.disks());
@@ -188,9 +174,7 @@ public final class Evictor {
     }
   }
 
-  /**
-   * Deletes some of the copies that have gone unused for their rule's time, or else for this one.
-   */
+  /** Deletes some of the copies that have been idle for their rule's {@code coldAfter}, or else for the default. */
   public void detachCold(Duration otherwise) {
     for (Disk disk : store.usableDisks()) {
       for (Index.Row row : disk.index().cold(otherwise, 4 * Evictions.PAGE_OF_VICTIMS)) {
@@ -209,10 +193,7 @@ public final class Evictor {
     return new Pool(List.of(disk), size, coming, fetches, headroom);
   }
 
-  /**
-   * By rendezvous hashing, which gives each disk a share of the files in proportion to the room
-   * that it could make.
-   */
+  /** Orders the disks by rendezvous hashing, which gives each a share of the files in proportion to the space that it could free. */
   private List<Disk> inOrderFor(FileId id, List<Disk> disks) {
     if (disks.size() == 1) {
       return disks;
@@ -242,7 +223,7 @@ public final class Evictor {
     return whole.usageOf(tenant).diskBytes() + moreBytes > quotas.of(tenant);
   }
 
-  /** Null stands for everyone. */
+  /** Null means all tenants. */
   private @Nullable List<String> unprotected(Pool pool) {
     return quotas.bytes().isEmpty() ? null : pool.tenants(tenant -> !quotas.limits(tenant));
   }
@@ -251,17 +232,17 @@ public final class Evictor {
     return evictions.evictWhile(needed, pool, tenants, Evictions.ANY_TIME);
   }
 
-  /** One demand's search for room. */
+  /** The search for space for one request. */
   private final class Admission {
     private final Demand demand;
     private final @Nullable Node growing;
     private final boolean contested;
     private final long bytes;
 
-    /** Zero until something has to go for it. */
+    /** The eviction cutoff. Zero until the request needs an eviction. */
     private long usedBefore;
 
-    /** The disks of each pool that it takes past the high watermark. */
+    /** The disks of each pool that this request takes past the high watermark. */
     private final Set<List<Disk>> overfilled = new HashSet<>();
 
     Admission(Demand demand, @Nullable Node growing) {
@@ -269,8 +250,7 @@ public final class Evictor {
       this.growing = growing;
       contested =
           evictions.policy == EvictionPolicy.FREQUENCY && demand.section() != Demand.REQUIRED;
-      // With a margin for the file system's own blocks, or the trim would evict for those,
-      // uncontested.
+      // Add a margin for the file system's own blocks. Otherwise the trim would evict for them, bypassing the admission filter.
       bytes =
           demand.bytes()
               + (contested ? Math.min(demand.bytes() / 128, Blocks.SIZE) + 2 * Blocks.PAGE : 0);
@@ -280,7 +260,7 @@ public final class Evictor {
       try {
         return place(maker);
       } finally {
-        // No sooner: a trim that didn't count the new copy would stop above the low watermark.
+        // Not earlier: a trim that didn't count the new copy would stop above the low watermark.
         passedHighMark.addAll(overfilled);
       }
     }
@@ -319,9 +299,7 @@ public final class Evictor {
               .toList();
     }
 
-    /**
-     * A file that won't fit anyway must not empty the cache on its way, here or in {@link #canFit}.
-     */
+    /** A file that can't fit anyway must not empty the cache in the attempt, here or in {@link #canFit}. */
     private boolean fitQuota(Pool whole) {
       String tenant = demand.tenant();
       return !quotas.limits(tenant)

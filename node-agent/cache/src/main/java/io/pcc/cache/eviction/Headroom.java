@@ -6,14 +6,11 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/**
- * The room that each disk keeps free for passthrough writers, whose writes the agent can neither
- * see coming nor send elsewhere.
- */
+/** The space that each disk keeps free for passthrough writers, whose writes the agent can neither intercept nor redirect. */
 final class Headroom {
   private static final double SECOND = Duration.ofSeconds(1).toNanos();
 
-  /** Bytes a second. One that has fallen is forgotten by half each second. */
+  /** Write rates in bytes per second. A peak decays with a half-life of one second. */
   private final Map<Disk, Long> rates = new ConcurrentHashMap<>();
 
   private volatile long least;
@@ -23,7 +20,7 @@ final class Headroom {
     least = bytes;
   }
 
-  /** Takes in how the dirty copies have grown. */
+  /** Samples the growth of the dirty copies. */
   synchronized void sample(List<Disk> disks) {
     long now = System.nanoTime();
     double seconds = Math.max(0.02, (now - sampledAt) / SECOND);
@@ -40,10 +37,10 @@ final class Headroom {
   }
 
   /**
-   * A tenth of the disk, and with it a second of the present writers or else all of a new one.
+   * A tenth of the disk, plus the larger of one second of current writes and a new writer's expected size.
    *
-   * @param obtainable what copies take on the disk, and what is free there
-   * @param coming what a writer that is about to begin is expected to write
+   * @param obtainable the space that copies use on the disk, plus its free space
+   * @param coming how much a writer that is about to start is expected to write
    */
   long of(Disk disk, long obtainable, long coming) {
     long forWriters = Math.max(coming, Math.min(rateOf(disk), obtainable / 4));

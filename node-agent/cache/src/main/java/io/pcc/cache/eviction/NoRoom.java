@@ -4,7 +4,7 @@ import static io.pcc.fuse.sys.Errno.ENOSPC;
 
 import io.pcc.fuse.sys.ErrnoException;
 
-/** The cache is in order, but has no room for this data. */
+/** The cache is healthy, but has no space for the data. */
 public final class NoRoom extends ErrnoException {
   private final boolean outdone;
 
@@ -13,7 +13,7 @@ public final class NoRoom extends ErrnoException {
     this.outdone = outdone;
   }
 
-  /** Whether it would fit, were it not for data that has a better right to stay. */
+  /** Whether the admission filter declined the data in favour of what is already cached. */
   public boolean isOutdone() {
     return outdone;
   }

@@ -12,21 +12,20 @@ import java.util.Set;
 import java.util.function.Predicate;
 
 /**
- * Disks whose copies count against one limit: all the usable ones against the cache's size, or one
- * against its own room.
+ * Disks whose copies count against one limit: all usable disks against the cache's size, or one disk against its own space.
  *
- * @param coming what a writer that is about to begin is expected to write
+ * @param coming how much a writer that is about to start is expected to write
  */
 record Pool(List<Disk> disks, long size, long coming, Fetches fetches, Headroom headroom) {
 
-  /** A disk that won't tell has no room. */
+  /** A disk whose statfs fails counts as having no free space. */
   Space space() {
     Usage usage = usage();
     long obtainable = usage.diskBytes();
     long inodes = usage.files();
     Set<Integer> devices = new HashSet<>();
     for (Disk disk : disks) {
-      // That room is counted as used, but the disk still shows it as free.
+      // Space reserved for fetches is counted as used, but the disk still shows it as free.
       obtainable -= fetches.unwrittenBytes(disk);
       try {
         Descriptor root = disk.directory().root();

@@ -2,9 +2,7 @@ package io.pcc.cache.eviction;
 
 import java.util.Map;
 
-/**
- * The bytes that each tenant's copies may take. {@code *} stands for each tenant that isn't named.
- */
+/** Each tenant's quota in bytes. {@code *} applies to every tenant that isn't listed. */
 public record Quotas(Map<String, Long> bytes) {
   public boolean limits(String tenant) {
     return of(tenant) < Long.MAX_VALUE;

@@ -1,10 +1,9 @@
 package io.pcc.cache.eviction;
 
 /**
- * The use and limits of some disks at one moment. Their capacity is the cache's size, or less if
- * they have no more to give; and likewise for inodes, of which a copy takes one.
+ * A snapshot of the usage and limits of some disks. Their capacity is the cache's size, or less if the disks have less space. The same goes for disk inodes, of which a copy uses one.
  *
- * @param ceiling the most bytes that leave writers their headroom; it lowers both watermarks alike
+ * @param ceiling the highest usage that leaves writers their headroom; it lowers both watermarks equally
  */
 record Space(long bytes, long byteCapacity, long ceiling, long inodes, long inodeCapacity) {
   static final int HIGH_PERCENT = 90;
@@ -14,7 +13,7 @@ record Space(long bytes, long byteCapacity, long ceiling, long inodes, long inod
     return new Space(bytes + moreBytes, byteCapacity, ceiling, inodes + moreInodes, inodeCapacity);
   }
 
-  /** As it would be with only so many bytes in use, and no inode. */
+  /** The same limits, with only the given bytes and no inodes in use. */
   Space holding(long only) {
     return plus(only - bytes, -inodes);
   }

@@ -11,25 +11,23 @@ import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The clean copies that could go, in the order of a policy. It gives each a turn, a page at a time.
- */
+/** Scans the evictable clean copies in a policy's order, one batch at a time. */
 final class Victims {
-  /** One of them. */
+  /** An eviction candidate. */
   record Victim(Disk disk, Index.Row row) {}
 
   private interface Query {
     List<Index.Row> rows(Index index, @Nullable String tenant, long after, int limit);
   }
 
-  /** A walk through the rows by one of their numbers. */
+  /** A scan of the index's rows in the order of one key. */
   private record Pass(Query query, ToLongFunction<Index.Row> key, long after) {}
 
   private final List<Disk> disks;
   private final @Nullable List<String> tenants;
   private final ArrayDeque<Pass> passes = new ArrayDeque<>();
 
-  /** With no list of tenants, they are everyone's. */
+  /** A null {@code tenants} means all tenants. */
   Victims(List<Disk> disks, @Nullable List<String> tenants, EvictionPolicy policy) {
     this.disks = disks;
     this.tenants = tenants;
@@ -37,11 +35,11 @@ final class Victims {
       LongStream.of(ThreadLocalRandom.current().nextLong(), Long.MIN_VALUE)
           .forEach(start -> passes.add(new Pass(Index::byId, row -> row.id().high(), start)));
     }
-    // Also after those, since only this one finds the rows that a full disk has refused.
+    // Also follows the random passes, since only it finds the rows that a full disk couldn't store.
     passes.add(new Pass(Index::leastRecentlyUsed, Index.Row::usedAt, -1));
   }
 
-  /** Empty once all have had their turn. */
+  /** Returns an empty list at the end of the scan. */
   List<Victim> next(int limit) {
     for (Pass pass = passes.poll(); pass != null; pass = passes.poll()) {
       List<Victim> page = pageOf(pass, limit);

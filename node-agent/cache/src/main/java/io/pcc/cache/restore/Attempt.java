@@ -12,15 +12,14 @@ import io.pcc.fuse.sys.Stat;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A dirty copy as it was when one restore began. The restore works from this, without the node's
- * lock.
+ * A snapshot of a dirty copy at the start of one restore. The restore works from the snapshot, without the inode's lock.
  *
  * @param file the copy, open for reading
- * @param hashes of the base; null if they aren't known
- * @param resumed whether an earlier restore may have written a part
- * @param suspect whether the origin may have changed and kept the base's version
- * @param forfeited whether it may overwrite nothing
- * @param checkpoint runs between blocks, and throws if the restore is to stop
+ * @param hashes the base's hashes; null if unknown
+ * @param resumed whether an earlier restore may have written part of the file
+ * @param suspect whether the origin may have changed without a change of the base's version
+ * @param forfeited whether the copy is barred from overwriting the origin's file
+ * @param checkpoint runs between blocks, and throws if the restore must stop
  */
 record Attempt(
     Descriptor file,

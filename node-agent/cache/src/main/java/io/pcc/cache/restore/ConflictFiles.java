@@ -33,7 +33,7 @@ import java.time.Instant;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeFormatter;
 
-/** Keeps this node's version of a file at the origin, beside the outsider's. */
+/** Saves this node's version of a conflicting file at the origin, beside the outsider's. */
 final class ConflictFiles {
   private static final System.Logger LOG = System.getLogger(ConflictFiles.class.getName());
   private static final DateTimeFormatter STAMP =
@@ -54,7 +54,7 @@ final class ConflictFiles {
     this.counters = counters;
   }
 
-  /** Writes the copy in the file's directory, or the nearest one above it that will take it. */
+  /** Writes the copy to the file's directory, or else to the nearest ancestor that accepts it. */
   BytePath keep(Attempt attempt, String cause) throws ErrnoException {
     BytePath path = attempt.destination().path();
     Credentials writer = attempt.destination().writer();
@@ -94,7 +94,7 @@ final class ConflictFiles {
     }
   }
 
-  /** For its writer alone, since the original's ACL and directory may be gone. */
+  /** Only the writer may access the new file, since the original's ACL and directory may be gone. */
   private void write(Descriptor directory, BytePath name, Attempt attempt) throws ErrnoException {
     Credentials writer = attempt.destination().writer();
     try (Descriptor file =
@@ -125,10 +125,7 @@ final class ConflictFiles {
     syncName(directory, writer);
   }
 
-  /**
-   * The copy is deleted next. A directory that can't be read can't be synced, and is left to its
-   * server.
-   */
+  /** Syncs the directory, since the copy is deleted next. An unreadable directory can't be synced, and is left to its server. */
   private static void syncName(Descriptor directory, Credentials writer) throws ErrnoException {
     try (Descriptor readable =
         Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, writer)) {

@@ -7,7 +7,7 @@ import java.util.concurrent.Future;
 import java.util.concurrent.locks.Condition;
 import org.jspecify.annotations.Nullable;
 
-/** What is kept of a file from when it turns dirty until it is clean. It needs the node's lock. */
+/** A file's restore state, from when it becomes dirty until it is clean. Requires the inode's lock. */
 final class DirtyFile {
   final Hold hold;
 
@@ -16,21 +16,19 @@ final class DirtyFile {
 
   boolean restoring;
 
-  /** The calls that wait for the restore to stop. While there are any, none begins. */
+  /** The number of calls waiting for the restore to stop. No restore starts while there are any. */
   volatile int interrupters;
 
-  /**
-   * Counts opens for writing and other changes, so that a restore can tell that it was overtaken.
-   */
+  /** Counts opens for writing and other changes, so that a restore can detect a concurrent change. */
   long changes;
 
-  /** When it turned dirty, or was last restored. */
+  /** When the file became dirty, or was last restored. */
   volatile long since = System.nanoTime();
 
-  /** Something waits for the restore that is running. */
+  /** Whether something is waiting for the running restore. */
   volatile boolean awaited;
 
-  /** The copy as the last restore found it. */
+  /** The copy's stat at the start of the last restore. */
   @Nullable Stat restoredAs;
 
   @Nullable Future<?> timer;
@@ -38,7 +36,7 @@ final class DirtyFile {
   int failures;
   @Nullable String waiting;
 
-  /** Its identity at the origin now belongs to another file. */
+  /** Whether the file's id at the origin now belongs to another file. */
   boolean orphaned;
 
   boolean nameSynced;

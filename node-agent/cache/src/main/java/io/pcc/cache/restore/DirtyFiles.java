@@ -16,7 +16,7 @@ import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** The files that are dirty. Each holds its node. Calls on one file need that node's lock. */
+/** The dirty files. Each holds a reference to its inode. Calls on one file require that inode's lock. */
 public final class DirtyFiles {
   private final NodeTable nodes;
   private final Store store;
@@ -34,19 +34,17 @@ public final class DirtyFiles {
     this.stranded = stranded;
   }
 
-  /** Those whose data is out of reach. One on a missing disk is not among {@link #all}. */
+  /** The files whose dirty data is inaccessible. A file on a missing disk is not in {@link #all}. */
   public StrandedFiles stranded() {
     return stranded;
   }
 
-  /**
-   * Needs no lock. A node in it may be clean, and gone from the table, by the time it is locked.
-   */
+  /** Requires no lock. A returned inode may be clean, and gone from the table, by the time it is locked. */
   public List<Node> all() {
     return List.copyOf(files.keySet());
   }
 
-  /** The longest time since a file turned dirty, or was last found restored. Needs no lock. */
+  /** The longest time since a file became dirty, or was last found restored. Requires no lock. */
   public Duration oldest() {
     long now = System.nanoTime();
     return Duration.ofNanos(
@@ -58,7 +56,7 @@ public final class DirtyFiles {
     return Optional.ofNullable(files.get(node)).map(file -> file.waiting);
   }
 
-  /** A dirty copy's size; 0 if its disk won't tell. */
+  /** A dirty copy's size; 0 if its stat fails. */
   public long size(Copy copy) {
     try {
       return store.stat(copy).size();
@@ -67,7 +65,7 @@ public final class DirtyFiles {
     }
   }
 
-  /** Returns with no restore running. The lock is let go meanwhile. */
+  /** Waits until no restore of the file is running. Releases the inode's lock while waiting. */
   public void awaitIdle(Node node) {
     for (DirtyFile file = files.get(node);
         file != null && (file.restoring || file.interrupters > 0);
@@ -77,10 +75,7 @@ public final class DirtyFiles {
     }
   }
 
-  /**
-   * The same, but a restore stops at its next block and closes the origin's file. It goes on when
-   * the lock is next free, if the file is still dirty.
-   */
+  /** Like {@link #awaitIdle}, but makes the restore stop at its next block and close the origin's file. The restore resumes when the lock is next free, if the file is still dirty. */
   @SuppressWarnings("NonAtomicVolatileUpdate") // the lock orders the writers
   public void interruptRestore(Node node) {
     for (DirtyFile file = files.get(node); file != null && file.restoring; file = files.get(node)) {
@@ -92,10 +87,7 @@ public final class DirtyFiles {
     }
   }
 
-  /**
-   * Whether the file's data is out of reach: its cache disk is missing, or something has deleted
-   * its dirty copy. The latter is found here, and strands it.
-   */
+  /** Whether the file's data is inaccessible: its cache disk is missing, or something has deleted its dirty copy. This call detects the deletion, and marks the file as stranded. */
   public boolean isLost(Node node) {
     Copy copy = node.dirtyCopy();
     if (copy != null && !stranded.contains(node) && store.noteIfLost(copy)) {
@@ -110,7 +102,7 @@ public final class DirtyFiles {
     }
   }
 
-  /** If the file's data is out of reach, the origin's version stands from now on. */
+  /** If the file's data is inaccessible, discards it in favour of the origin's version. */
   public void giveUpIfLost(Node node) {
     if (isLost(node)) {
       if (node.dirtyCopy() != null) {
@@ -121,10 +113,7 @@ public final class DirtyFiles {
     }
   }
 
-  /**
-   * The file's identity is another file's now, or another node's, so its data can only be kept
-   * beside it.
-   */
+  /** Records that the file's id now belongs to another file or another node, so its data can only be saved as a conflict file. */
   public void orphan(Node node) {
     DirtyFile file = files.get(node);
     if (file != null) {
@@ -133,7 +122,7 @@ public final class DirtyFiles {
     }
   }
 
-  /** Makes sure that a power cut would leave the copy its name. */
+  /** Makes the copy's directory entry durable against a power cut. */
   public void syncName(Node node) throws ErrnoException {
     DirtyFile file = files.get(node);
     if (file != null && !file.nameSynced) {
@@ -142,7 +131,7 @@ public final class DirtyFiles {
     }
   }
 
-  /** The file needs no restore any more. */
+  /** Removes a file that no longer needs a restore. */
   public void remove(Node node) {
     stranded.forget(node);
     intents.clean(node);
@@ -163,7 +152,7 @@ public final class DirtyFiles {
     return files.get(node);
   }
 
-  /** False once the file has turned clean, or has been deleted through the mount. */
+  /** False once the file has become clean, or has been deleted through the mount. */
   boolean contains(DirtyFile file) {
     return file.equals(get(file.node()));
   }

@@ -1,6 +1,6 @@
 package io.pcc.cache.restore;
 
-/** Where a file's data is once {@code fsync} has returned. */
+/** Where a file's data is durable once {@code fsync} has returned. */
 public enum Durability {
   NODE,
   ORIGIN

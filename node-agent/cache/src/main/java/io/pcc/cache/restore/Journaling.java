@@ -14,14 +14,14 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 import java.util.function.IntConsumer;
 
-/** Notes in the journal all that a later try needs to prove a half-written file ours. */
+/** Journals all that a retry needs to prove that a half-written file is ours. */
 final class Journaling implements Transfer.Witness {
   private final Attempt attempt;
   private final Descriptor target;
   private final Link link;
   private final IntConsumer pace;
 
-  /** {@code pace} hears the length of each block, and may wait. */
+  /** {@code throttle} receives the length of each block, and may block. */
   Journaling(Attempt attempt, Descriptor target, Link link, IntConsumer pace) {
     this.attempt = attempt;
     this.target = target;
@@ -42,7 +42,7 @@ final class Journaling implements Transfer.Witness {
     attempt.journal().add(block, hash, PageSums.of(data));
   }
 
-  /** No hash that is kept says what the cut leaves of the block, so that is read. */
+  /** No stored hash covers what the truncation leaves of the block, so the remainder is read. */
   @Override
   public void cutting(long block, long size) throws ErrnoException {
     try (Descriptor file =

@@ -16,11 +16,11 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 import org.jspecify.annotations.Nullable;
 
-/** Decides whether what the origin holds may be overwritten. */
+/** Decides whether the origin's file may be overwritten. */
 final class Reconciler {
   sealed interface Verdict {}
 
-  /** Nothing there is an outsider's. The hashes are of what is there; null if that isn't known. */
+  /** The origin's file has no outsider's changes. The hashes are of its contents; null if unknown. */
   record Ours(@Nullable BlockHashes hashes) implements Verdict {}
 
   record Foreign() implements Verdict {}
@@ -43,7 +43,7 @@ final class Reconciler {
         return afterUnfinishedRestore(
             attempt, origin, now.size(), base == null ? new BlockHashes() : base);
       }
-      // A chmod, a rename or a touch moves the version too.
+      // A chmod, a rename or a touch also changes the version.
       if (base != null
           && now.size() == attempt.base().size()
           && comparison.matches(origin, now.size(), base, attempt.destination().writer())) {
@@ -53,13 +53,13 @@ final class Reconciler {
     }
   }
 
-  /** The size and each page must be the base's, or what an earlier try wrote. */
+  /** The size and each page must match the base, or what an earlier attempt wrote. */
   private Verdict afterUnfinishedRestore(
       Attempt attempt, Descriptor origin, long size, BlockHashes base) throws ErrnoException {
     RestoreJournal journal = attempt.journal();
     long baseSize = attempt.base().size();
     long ownSize = attempt.stat().size();
-    // A restore over an unknown base begins by emptying the file.
+    // A restore over an unknown base begins by truncating the file to zero.
     long shortest =
         attempt.hashes() == null ? 0 : Math.min(baseSize, journal.shortest().orElse(ownSize));
     long longest = Math.max(Math.max(baseSize, ownSize), journal.longest().orElse(0));
@@ -86,12 +86,12 @@ final class Reconciler {
       // Without a journal entry, a block that matches the copy may still be ours and unsynced.
       found.put(block, hash.equals(before) ? hash : Hash.UNKNOWN);
     }
-    // What a failed try wrote may be in the origin client's memory only, so it is written again.
+    // A failed attempt's writes may be only in the origin client's memory, so they are repeated.
     journal.blocks().forEach(block -> found.put(block, Hash.UNKNOWN));
     return new Ours(found);
   }
 
-  /** Whether it is the base's last block, with the zeros that a write past it has added. */
+  /** Whether this is the base's last block, zero-padded by a write past its end. */
   private static boolean isPadded(MemorySegment block, int length, Hash hash) {
     return length < block.byteSize()
         && Blocks.isZero(block.asSlice(length))

@@ -48,7 +48,7 @@ import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** Carries out one restore of one file. */
+/** Performs one restore of one file. */
 public final class Restorer {
   private static final Duration WARN_OF_MTIME_FOR = Duration.ofMinutes(10);
 
@@ -97,13 +97,11 @@ public final class Restorer {
   }
 
   /**
-   * Restores a file if it is dirty, after any restore of it that is running. It turns clean unless
-   * a writer remains. A caller that holds the node's lock keeps writers out; others don't delay
-   * them.
+   * Restores a file if it is dirty, after waiting for any running restore of it. The file becomes clean unless a writer remains. A caller that holds the inode's lock blocks writers; other callers don't delay them.
    *
-   * @param awaited whether something waits for it, so that it follows no limit on bandwidth
-   * @param progress hears how far into the file the restore has come
-   * @return where this node's version was kept if there was a conflict, or else null
+   * @param awaited whether something is waiting for the restore, which exempts it from the bandwidth limit
+   * @param progress receives the offset that the restore has reached
+   * @return the path of the conflict file if there was a conflict, or else null
    */
   @Nullable BytePath restore(Node node, boolean awaited, LongConsumer progress)
       throws ErrnoException {
@@ -111,15 +109,12 @@ public final class Restorer {
       try {
         return attempt(node, awaited, progress);
       } catch (Overtaken e) {
-        // The file is judged again, if it is still dirty.
+        // Retry, if the file is still dirty.
       }
     }
   }
 
-  /**
-   * A change through the mount moved the copy's base or path after the attempt had noted them, or
-   * is to delete the file.
-   */
+  /** A change through the mount has altered the copy's base or path since the attempt's snapshot, or is about to delete the file. */
   private static final class Overtaken extends ErrnoException {
     Overtaken() {
       super(EAGAIN);
@@ -145,7 +140,7 @@ public final class Restorer {
       attempt = begin(file, requireNonNull(node.dirtyCopy()));
       file.restoring = true;
       file.awaited = awaited;
-      hold = file.hold.another(); // the file's own ends the moment that it is clean
+      hold = file.hold.another(); // the file's own reference is released as soon as it is clean
     }
     try (hold;
         attempt) {
@@ -158,7 +153,7 @@ public final class Restorer {
     }
   }
 
-  /** Whether a handle, or a mapping that outlived its handle, can still write. Needs the lock. */
+  /** Whether a handle, or a mapping that outlived its handle, can still write. Requires the inode's lock. */
   boolean hasWriters(Node node) {
     Content content = node.content();
     if (content.hasWriters()) {
@@ -218,7 +213,7 @@ public final class Restorer {
       if (!(reconciler.judge(attempt, located) instanceof Reconciler.Ours ours)) {
         return conflict(file, attempt, untouched, "an outsider changed it");
       }
-      // The mark must be durable before the origin changes.
+      // The restoring flag must be durable before the origin changes.
       sync(attempt);
       try (Descriptor target =
           Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
@@ -228,7 +223,7 @@ public final class Restorer {
         keepMtime(located, attempt);
         commit(file, attempt, located, hashes, untouched);
       }
-      // So must its end be, or a power cut could bring the dirty copy back over newer data.
+      // So must its removal, or a power cut could bring the dirty copy back over newer data.
       sync(attempt);
       return null;
     } finally {
@@ -285,12 +280,12 @@ public final class Restorer {
     }
   }
 
-  /** A failing cache disk must not stop data from leaving it. */
+  /** Tolerates errors, since a failing cache disk must not block the restore. */
   private static void sync(Attempt attempt) {
     attempt.health().tolerate(attempt.file()::sync);
   }
 
-  /** The data is there, so a refusal that no retry would end doesn't keep the file dirty. */
+  /** The data is already restored, so a permanent error here doesn't keep the file dirty. */
   private void keepMtime(Located located, Attempt attempt) throws ErrnoException {
     Stat now = origin.detours().stat(located.file());
     Instant wanted = attempt.stat().mtime();
@@ -324,7 +319,7 @@ public final class Restorer {
       BooleanSupplier untouched)
       throws ErrnoException {
     Node node = file.node();
-    // Asked outside the lock if possible, so that an origin that hangs now doesn't stop a writer.
+    // Stat outside the lock if possible, so that an origin that hangs now doesn't block a writer.
     Observation answer = origin.observe(located.file(), attempt.destination()::path);
     try (var _ = node.lock()) {
       boolean current = node.known().isCurrent(answer);
@@ -334,7 +329,7 @@ public final class Restorer {
       }
       Observation observed =
           current ? answer : origin.observe(located.file(), attempt.destination()::path);
-      // If an outsider has moved the file, this is the last that its open handles will hear of it.
+      // If an outsider has moved the file, this is the last attribute update for its open handles.
       node.known().see(observed);
       Stat now = observed.stat();
       if (now.size() != attempt.stat().size() || now.links() == 0) {
@@ -358,7 +353,7 @@ public final class Restorer {
     }
   }
 
-  /** The copy of an open file keeps changing, so it stays where it is until the file is closed. */
+  /** The copy of an open file keeps changing, so the conflict file is written only after the close. */
   private @Nullable BytePath conflict(
       DirtyFile file, Attempt attempt, BooleanSupplier untouched, String cause)
       throws ErrnoException {

@@ -20,7 +20,7 @@ import java.util.function.LongConsumer;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** Decides when each dirty file is restored, and tries again after a failure. */
+/** Schedules the restore of each dirty file, and retries with back-off after a failure. */
 public final class Restores {
   private static final int THREADS = 4;
   private static final long SECOND = Duration.ofSeconds(1).toNanos();
@@ -36,8 +36,8 @@ public final class Restores {
   private final Set<DirtyFile> failing = ConcurrentHashMap.newKeySet();
 
   /**
-   * @param after how long after its last close a file is restored
-   * @param every how often one is that stays open
+   * @param after the delay between a file's last close and its restore
+   * @param every the interval between restores of a file that stays open
    */
   public Restores(
       DirtyFiles dirty,
@@ -54,7 +54,7 @@ public final class Restores {
     this.every = every.toNanos();
   }
 
-  /** The files that are dirty now follow the new times too. */
+  /** Also reschedules the files that are already dirty. */
   public void setTimes(Duration newAfter, Duration newEvery) {
     if (after == newAfter.toNanos() && every == newEvery.toNanos()) {
       return;
@@ -68,14 +68,12 @@ public final class Restores {
     }
   }
 
-  /**
-   * An earlier process left the file dirty. Its restore waits for {@link #closed}. Needs the lock.
-   */
+  /** Adds a file that an earlier process left dirty. Its restore waits for {@link #closed}. Requires the inode's lock. */
   public void found(Node node) {
     dirty.add(node);
   }
 
-  /** A writer has the node's dirty copy, or is about to change it. Needs the lock. */
+  /** Called when a writer has opened the inode's dirty copy, or is about to change it. Requires the inode's lock. */
   public void changing(Node node) {
     Copy copy = node.dirtyCopy();
     if (copy != null && !copy.isDoomed()) {
@@ -87,17 +85,17 @@ public final class Restores {
     }
   }
 
-  /** The last writer has gone. Needs the lock. */
+  /** Called when the last writer has closed the file. Requires the inode's lock. */
   public void closed(Node node, boolean atOnce) {
     DirtyFile file = dirty.get(node);
     if (file != null) {
-      // A file that is reopened again and again must not put its restore off for good.
+      // Repeated reopens must not postpone the restore forever.
       schedule(file, atOnce ? 0 : Math.min(after, Math.max(after, every) - age(file)));
       file.hurried = atOnce;
     }
   }
 
-  /** A change that no handle of this node stands behind. Needs the lock. */
+  /** Called for a change that was made through no handle on this node. Requires the inode's lock. */
   public void changedWithoutHandle(Node node) {
     changing(node);
     if (!node.content().hasWriters()) {
@@ -105,7 +103,7 @@ public final class Restores {
     }
   }
 
-  /** Whether a handle or a mapping can still write to a dirty file. Needs the lock. */
+  /** Whether a handle or a mapping can still write to a dirty file. Requires the inode's lock. */
   public boolean hasWriters(Node node) {
     return restorer.hasWriters(node);
   }
@@ -115,7 +113,7 @@ public final class Restores {
     restoreNow(node, _ -> {});
   }
 
-  /** Returns where this node's version was kept if there was a conflict, or else null. */
+  /** Returns the path of the conflict file if there was a conflict, or else null. */
   public @Nullable BytePath restoreNow(Node node, LongConsumer progress) throws ErrnoException {
     return restore(node, true, progress);
   }
@@ -140,10 +138,7 @@ public final class Restores {
     }
   }
 
-  /**
-   * Restores the closed files on some disks without waiting for their timers: those need the room,
-   * or have failed.
-   */
+  /** Restores the closed files on the given disks without waiting for their timers, because those disks need space or have failed. */
   public void hurry(Predicate<Disk> disks) {
     for (Node node : dirty.all()) {
       try (var locked = node.tryLock()) {
@@ -161,7 +156,7 @@ public final class Restores {
     }
   }
 
-  /** Withdraws the warning once no restore is failing. */
+  /** Clears the warning once no restore is failing. */
   public void review() {
     failing.removeIf(file -> !dirty.contains(file));
     if (failing.isEmpty()) {
@@ -180,7 +175,7 @@ public final class Restores {
         return;
       }
       if (file.restoring && !file.awaited && !file.hurried) {
-        // Waiting for that restore would lift its limit. Its end sets the next timer.
+        // Waiting for that restore would lift its bandwidth limit. It sets the next timer when it ends.
         return;
       }
       urgent = file.hurried;
@@ -197,11 +192,11 @@ public final class Restores {
     try {
       var _ = restore(file.node(), urgent, _ -> {});
     } catch (ErrnoException e) {
-      // It is recorded, and the next try is scheduled.
+      // The failure is recorded, and a retry is scheduled.
     }
   }
 
-  /** Spares an idle open file the hashing. A write that this misses is found at the close. */
+  /** Avoids hashing an idle open file. A write that this check misses is found at the close. */
   private boolean isAsRestored(DirtyFile file) {
     try {
       Stat before = file.restoredAs;
@@ -213,7 +208,7 @@ public final class Restores {
     }
   }
 
-  /** The release of a handle is heard of, but nothing tells when a mapping ends. */
+  /** Polls, since a handle's release is notified but the end of a mapping is not. */
   private void watch(DirtyFile file) {
     long periodic = Math.max(every - age(file), SECOND / 20);
     schedule(

@@ -18,11 +18,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/**
- * The files whose dirty copy has been deleted, or is on a disk that the mount lacks. The origin has
- * an older version of each, so it is refused, here and on other nodes, until it is deleted,
- * overwritten or forfeited.
- */
+/** The files whose dirty copy has been deleted, or is on a disk that the mount lacks. The origin's version of each is stale, so access fails, here and on other nodes, until the file is deleted, overwritten or forfeited. */
 public final class StrandedFiles {
   public static final String CAUSE =
       "it is dirty on a cache disk that is missing, or that has lost its copy";
@@ -44,7 +40,7 @@ public final class StrandedFiles {
     this.warnings = warnings;
   }
 
-  /** Call before the node joins. */
+  /** Call before the node joins a coordinator. */
   public void recover(Map<FileId, BytePath> paths) {
     paths.forEach(
         (id, path) -> {
@@ -57,13 +53,13 @@ public final class StrandedFiles {
     report();
   }
 
-  /** Its write intent stays. Needs the lock. */
+  /** The file keeps its write intent. Requires the inode's lock. */
   void add(Node node, BytePath path) {
     files.put(node, new Stranded(nodes.hold(node), path));
     report();
   }
 
-  /** Each with the path that it had. */
+  /** Each stranded file with its last known path. */
   public Map<Node, BytePath> all() {
     return files.entrySet().stream()
         .collect(toMap(Map.Entry::getKey, file -> file.getValue().path));
@@ -79,7 +75,7 @@ public final class StrandedFiles {
     }
   }
 
-  /** The origin's version stands from now on. Needs the lock. */
+  /** Accepts the origin's version from now on. Requires the inode's lock. */
   void forget(Node node) {
     Stranded file = files.remove(node);
     if (file != null) {

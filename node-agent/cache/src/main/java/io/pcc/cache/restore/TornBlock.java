@@ -6,11 +6,10 @@ import java.lang.foreign.MemorySegment;
 import java.util.List;
 
 /**
- * What one block at the origin may be made of, after a restore that was cut short. Its pages can
- * have arrived in any order.
+ * The possible contents of one block at the origin after an interrupted restore. Its pages may have been written in any order.
  *
- * @param copy what the copy has there now, which may be shorter
- * @param versions what was written there, and what was written over
+ * @param copy the copy's current block, which may be shorter
+ * @param versions the checksums of the data that was written, and of the data that was overwritten
  * @param zerosFrom the offset in the block from which the origin had no data before
  */
 record TornBlock(MemorySegment copy, List<PageSums> versions, long zerosFrom) {
@@ -30,7 +29,7 @@ record TornBlock(MemorySegment copy, List<PageSums> versions, long zerosFrom) {
     return versions.stream().anyMatch(version -> version.has(page, data));
   }
 
-  /** A write can end within a page, and leave its rest unwritten. */
+  /** A write can end within a page, and leave the rest of the page unwritten. */
   private boolean isCopyOrUnwritten(long at, MemorySegment data) {
     long start = Math.min(at, copy.byteSize());
     long same =

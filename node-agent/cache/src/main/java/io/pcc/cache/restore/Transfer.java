@@ -27,14 +27,14 @@ import org.jspecify.annotations.Nullable;
  * Writes a copy into one file at the origin, in place: only the blocks that differ, and no holes.
  */
 final class Transfer {
-  /** Hears of each change before it is made. */
+  /** Notified before each change to the target. */
   interface Witness {
     Witness NONE = (_, _, _, _) -> {};
 
     void writing(long block, Hash hash, MemorySegment data, boolean overOldData)
         throws ErrnoException;
 
-    /** The target's block is about to end at this size of the file. */
+    /** Called before the target is truncated to {@code size}, which falls within this block. */
     default void cutting(long block, long size) throws ErrnoException {}
   }
 
@@ -68,8 +68,8 @@ final class Transfer {
   /**
    * Makes the target equal to the copy, and syncs it.
    *
-   * @param present the hashes of what the target holds; null if unknown
-   * @return the hashes of what it holds now
+   * @param present the hashes of the target's current contents; null if unknown
+   * @return the hashes of the target's new contents
    */
   BlockHashes run(
       @Nullable BlockHashes present, long presentSize, Witness witness, LongConsumer progress)
@@ -80,7 +80,7 @@ final class Transfer {
     }
     BlockHashes hashes = new BlockHashes();
     long end = Math.min(presentSize, size);
-    // First, so that no page is left half old and half new.
+    // Truncate first, so that no page is left half old and half new.
     if (size < presentSize) {
       long last = size / Blocks.SIZE;
       if (Blocks.length(last, size) > 0 && !present.get(last).equals(Hash.ZERO)) {
@@ -92,7 +92,7 @@ final class Transfer {
         block >= 0;
         block = present.nextInUse(copy, block + 1, size)) {
       MemorySegment data = Blocks.buffer(Blocks.length(block, size));
-      // A writer may have cut the file short meanwhile. It then stays dirty, and is restored again.
+      // A writer may have truncated the file meanwhile. It then stays dirty, and is restored again.
       data.asSlice(copy.read(data, Blocks.offset(block))).fill((byte) 0);
       Hash hash = Hash.of(data);
       hashes.put(block, hash);
@@ -129,7 +129,7 @@ final class Transfer {
       long data = Blocks.seek(copy, at, SEEK_DATA, limit);
       long next = data > at ? data : Math.max(at + 1, Blocks.seek(copy, at, SEEK_HOLE, limit));
       MemorySegment piece = block.asSlice(at - start, next - at);
-      // The bytes that were hashed decide, in case a writer has changed the holes since.
+      // Check the hashed bytes too, in case a writer has changed the holes since.
       boolean hole = data > at && Blocks.isZero(piece);
       if (!hole || (overOldData && !punch(at, piece.byteSize()))) {
         link.write(target, piece, at, writer);
@@ -146,7 +146,7 @@ final class Transfer {
           () -> target.allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length));
       return true;
     } catch (ErrnoException e) {
-      // NFS checks the writer's right again, which the open file may have outlived.
+      // NFS rechecks the writer's permission, which may have been revoked since the open.
       if (e.is(EOPNOTSUPP, ENOSYS, EINVAL, EACCES, EPERM)) {
         return false;
       }

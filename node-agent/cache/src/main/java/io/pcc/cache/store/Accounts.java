@@ -5,7 +5,7 @@ import io.pcc.fuse.sys.Stat;
 import java.util.HashMap;
 import java.util.Map;
 
-/** Keeps the totals of what copies take up, and the index in step with the copies. */
+/** Tracks the space that copies use, and keeps the index in sync with the copies. */
 final class Accounts {
   private final Index index;
   private final Pins pins;
@@ -36,7 +36,7 @@ final class Accounts {
     return all;
   }
 
-  /** The row of a copy that is on the disk, and need not be in memory. */
+  /** Builds the index row of a copy that is on disk, and need not be loaded. */
   Index.Row row(FileId id, Stat file, long usedAt, Tenancy tenancy) {
     long diskBytes = file.allocatedBytes();
     return new Index.Row(
@@ -53,7 +53,7 @@ final class Accounts {
         copy.tenancy);
   }
 
-  /** The index counts what can be evicted once it is unpinned; the rest is counted here. */
+  /** The index counts the copies that are evictable unless pinned; the rest are counted here. */
   void count(Copy copy, long dataBytes) {
     if ((copy.complete || copy.isPartial()) && !copy.isDirty() && !copy.doomed) {
       recount(copy, Usage.NONE);
@@ -75,7 +75,7 @@ final class Accounts {
     }
   }
 
-  /** A part of the copy has been evicted, which is no use of it. */
+  /** Updates a copy's size after a partial eviction, without changing its last use. */
   void shrink(Copy copy) {
     if (copy.indexed) {
       index.put(row(copy, index.usedAt(copy.id)));

@@ -6,10 +6,7 @@ import java.nio.BufferUnderflowException;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The hash of each block of a file. Zero blocks take no room, so a sparse file of any size is
- * cheap.
- */
+/** The hash of each block of a file. Zero blocks are not stored, so a sparse file of any size is cheap. */
 public final class BlockHashes {
   private final TreeMap<Long, Hash> hashes = new TreeMap<>();
 
@@ -41,7 +38,7 @@ public final class BlockHashes {
     return out.toBytes();
   }
 
-  /** Null if they are damaged. */
+  /** Returns null if the bytes are corrupt. */
   static @Nullable BlockHashes decode(byte[] bytes) {
     BlockHashes decoded = new BlockHashes();
     try {

@@ -35,24 +35,22 @@ public final class Blocks {
     return Math.clamp(size - offset(block), 0, SIZE);
   }
 
-  /** Whether at most a block of data is all zero. */
+  /** Whether the data, of at most one block, is all zeros. */
   public static boolean isZero(MemorySegment data) {
     return MemorySegment.mismatch(data, 0, data.byteSize(), ZEROS, 0, data.byteSize()) < 0;
   }
 
-  /** This thread's room for one block. */
+  /** This thread's buffer for one block. */
   public static MemorySegment buffer(int length) {
     return BUFFERS.get().asSlice(0, SIZE).asSlice(0, length);
   }
 
-  /** This thread's room for another block, to compare with the first. */
+  /** This thread's buffer for another block, to compare with the first. */
   public static MemorySegment secondBuffer(int length) {
     return BUFFERS.get().asSlice(SIZE, length);
   }
 
-  /**
-   * The first block from this one on that holds data, or -1. A file that can't tell is all data.
-   */
+  /** The first block from this one on that holds data, or -1. Without SEEK_DATA support, the whole file counts as data. */
   public static long nextWithData(Descriptor file, long block, long size) throws ErrnoException {
     if (block >= count(size)) {
       return -1;
@@ -61,7 +59,7 @@ public final class Blocks {
     return data < size ? data / SIZE : -1;
   }
 
-  /** The next data or hole, or the limit if none comes before it. */
+  /** The offset of the next data or hole, or the limit if none comes before it. */
   public static long seek(Descriptor file, long offset, int whence, long limit)
       throws ErrnoException {
     try {
@@ -70,7 +68,7 @@ public final class Blocks {
       if (e.is(ENXIO)) {
         return limit;
       }
-      // NFS checks the caller's right again, which its open file may have outlived.
+      // NFS rechecks the caller's permission, which may have been revoked since the open.
       if (e.is(EINVAL, EOPNOTSUPP, EACCES, EPERM)) {
         return whence == SEEK_DATA ? offset : limit;
       }

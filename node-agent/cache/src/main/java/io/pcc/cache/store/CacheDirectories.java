@@ -7,14 +7,11 @@ import java.util.List;
  * The directories of one cache.
  *
  * @param claimed at least one
- * @param absences why each of the others is not among them
+ * @param absences why each of the other directories wasn't claimed
  */
 public record CacheDirectories(List<CacheDirectory> claimed, List<String> absences) {
 
-  /**
-   * The random name by which a coordinator tells this cache from others. It is made at first use.
-   * Every directory gets it, so that it outlasts any of them.
-   */
+  /** The random name by which a coordinator identifies this cache, generated at first use. It is stored in every directory, so that it survives the loss of any one. */
   public String nameForCoordinator() throws ErrnoException {
     String name = null;
     for (CacheDirectory directory : claimed) {

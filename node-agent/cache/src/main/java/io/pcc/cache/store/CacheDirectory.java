@@ -34,9 +34,7 @@ import java.util.Map;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A cache directory that this process owns: its lock, its format, and the names of what it holds.
- */
+/** A cache directory that this process has claimed: its lock, its format and its layout. */
 public final class CacheDirectory {
   static final BytePath PARTIAL = BytePath.of("partial");
   static final BytePath CLEAN = BytePath.of("clean");
@@ -73,13 +71,13 @@ public final class CacheDirectory {
     this.path = Entries.pathOf(root);
   }
 
-  /** Decides whether a cache that exists is the origin's. */
+  /** Checks that an existing cache belongs to the origin. */
   public interface Admission {
-    /** Fails, with the reason, if it isn't. */
+    /** Throws, with the reason, if it doesn't. */
     void admit(OriginLines recorded) throws ErrnoException;
   }
 
-  /** Takes a directory that is empty, or is the cache of an origin with just this fingerprint. */
+  /** Claims a directory that is empty, or is the cache of an origin with exactly this fingerprint. */
   public static CacheDirectory claim(BytePath path, String origin) throws ErrnoException {
     return claim(
         path,
@@ -92,10 +90,9 @@ public final class CacheDirectory {
   }
 
   /**
-   * Takes a directory that is empty, or is a cache that is admitted. One that is refused is left as
-   * it was.
+   * Claims a directory that is empty, or is a cache that the validator accepts. A rejected directory is left unchanged.
    *
-   * @param origin what a new cache records
+   * @param origin the identity to record in a new cache
    */
   public static CacheDirectory claim(BytePath path, OriginLines origin, Admission admission)
       throws ErrnoException {
@@ -122,9 +119,9 @@ public final class CacheDirectory {
   }
 
   /**
-   * Deletes a cache, but nothing that is no cache.
+   * Deletes a cache directory. Leaves a directory that is not a cache untouched.
    *
-   * @return false if it stays, because it holds a dirty file or is in use
+   * @return false if the cache is kept, because it holds a dirty file or is in use
    */
   public static boolean deleteIfClean(BytePath path) throws ErrnoException {
     try (Descriptor parent = Descriptor.open(path.parent(), O_PATH);
@@ -139,7 +136,7 @@ public final class CacheDirectory {
       if (names.contains(DIRTY) && hasDirtyFiles(root)) {
         return false;
       }
-      // The format goes last, so that a cache which is half deleted is still a cache.
+      // The format file goes last, so that a half-deleted cache is still recognized as one.
       for (BytePath name : names) {
         if (!name.equals(FORMAT)) {
           Entries.removeTree(root, name);
@@ -155,22 +152,22 @@ public final class CacheDirectory {
     }
   }
 
-  /** Of a cache that need not be claimed. */
+  /** Works on a cache that isn't claimed. */
   public static boolean hasDirtyFiles(Descriptor root) throws ErrnoException {
     try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
       return !DirectoryReader.names(dirty).isEmpty();
     }
   }
 
-  /** As its {@code format} has it. */
+  /** The origin's identity, as recorded in {@code format}. */
   public OriginLines origin() {
     return origin;
   }
 
-  /** Call before the cache is in use: {@link #probe} would take the new file for another's. */
+  /** Call before the cache is in use: {@link #probe} would mistake the new file for another directory's. */
   public void recordOrigin(OriginLines now) throws ErrnoException {
     if (!now.equals(origin)) {
-      // Until the first scrub, that mtime says when one is due.
+      // Keep the mtime, which decides when the first scrub is due.
       writeFormat(now, Timestamp.of(root.stat(FORMAT).mtime()));
       root.sync();
       origin = now;
@@ -181,9 +178,7 @@ public final class CacheDirectory {
     return path;
   }
 
-  /**
-   * All I/O goes through this, never the path, so that none lands on the disk under a lost mount.
-   */
+  /** All I/O goes through this fd, never the path, so that none reaches the underlying disk if the cache disk is unmounted. */
   public Descriptor root() {
     return root;
   }
@@ -193,7 +188,7 @@ public final class CacheDirectory {
     return Entries.open(root, FORMAT, O_RDONLY);
   }
 
-  /** When the last scrub of it ended, or else when it was made. */
+  /** When the last scrub ended, or else when the directory was created. */
   public Instant scrubbedAt() throws ErrnoException {
     Instant known = scrubbedAt;
     return known != null
@@ -202,7 +197,7 @@ public final class CacheDirectory {
   }
 
   public void scrubbed() throws ErrnoException {
-    scrubbedAt = Instant.now(); // or a full disk would be scrubbed without end
+    scrubbedAt = Instant.now(); // first, or a full disk would be scrubbed endlessly
     Entries.open(root, SCRUBBED, O_CREAT | O_TRUNC | O_WRONLY).close();
   }
 
@@ -210,7 +205,7 @@ public final class CacheDirectory {
     return UUID.randomUUID().toString().replace("-", "");
   }
 
-  /** The 32 hex digits in a file, or null if there is none. */
+  /** The 32 hex digits in the named file, or null if the file doesn't exist. */
   @Nullable String label(BytePath name) throws ErrnoException {
     if (!DirectoryReader.names(root).contains(name)) {
       return null;
@@ -262,7 +257,7 @@ public final class CacheDirectory {
       }
       Metadata.getXattr(now, CopyRecord.XATTR);
     }
-    // Root could write regardless, but whoever took the permission away meant it.
+    // Root could write regardless, but a removed write permission is deliberate.
     if ((root.stat().mode() & S_IWUSR) == 0) {
       throw new ErrnoException(EACCES);
     }
@@ -272,7 +267,7 @@ public final class CacheDirectory {
     }
   }
 
-  /** Lets another process claim it. */
+  /** Unlocks the directory, so that another process can claim it. */
   public void release() throws ErrnoException {
     FileLocks.tryFlock(root, LockRange.Kind.UNLOCK);
   }

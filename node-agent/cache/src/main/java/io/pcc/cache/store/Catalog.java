@@ -24,10 +24,7 @@ import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 import org.sqlite.SQLiteConfig;
 
-/**
- * The origin's latest answers about names, attributes and listings, for a mount that serves
- * offline. It is only ever a second choice, so what it can't keep or read is simply not known.
- */
+/** Persists the origin's latest lookups, attributes and listings, for a mount that serves offline. It is only a fallback, so anything that it can't store or read is simply a miss. */
 public final class Catalog {
   private enum Kind {
     NAME,
@@ -40,7 +37,7 @@ public final class Catalog {
   private static final System.Logger LOG = System.getLogger(Catalog.class.getName());
   private static final BytePath DATABASE = BytePath.of("catalog.db");
 
-  /** Past this, the answers that were first given longest ago are forgotten. */
+  /** Beyond this many rows, the oldest inserted are deleted. */
   private static final long MAX_ANSWERS = 16_000_000;
 
   private static final int MAX_PENDING = 100_000;
@@ -60,14 +57,14 @@ public final class Catalog {
     connect();
   }
 
-  /** Null says that the name is absent. */
+  /** A null {@code file} records a negative lookup. */
   public void putName(FileId directory, BytePath name, @Nullable FileId file) {
     put(
         key(Kind.NAME, directory).bytes(name.bytes()),
         file == null ? new Encoder() : new Encoder().number(file.high()).number(file.low()));
   }
 
-  /** Null if it is not known, and empty if the name was absent. */
+  /** Returns null on a miss, and empty for a negative lookup. */
   @SuppressWarnings("NullableOptional")
   public @Nullable Optional<FileId> name(FileId directory, BytePath name) {
     return get(
@@ -115,7 +112,7 @@ public final class Catalog {
                 in.time()));
   }
 
-  /** Something that holds for as long as the file keeps its ctime. */
+  /** Stores a value that is valid while the file's ctime is unchanged. */
   public void putFact(Observation file, String topic, byte[] value) {
     put(factKey(file, topic), new Encoder().bytes(value));
   }
@@ -124,10 +121,7 @@ public final class Catalog {
     return get(factKey(file, topic), Decoder::bytes);
   }
 
-  /**
-   * The entry at an offset in one edition of a directory. Null is its end, with which that edition
-   * becomes the latest.
-   */
+  /** Stores the entry at an offset in one generation of a directory's listing. Null marks the end, and makes that generation the latest. */
   public void putItem(
       FileId directory, long edition, long offset, DirectoryReader.@Nullable Item item) {
     put(
@@ -144,7 +138,7 @@ public final class Catalog {
     }
   }
 
-  /** Null if it is not known, and empty at the end. */
+  /** Returns null on a miss, and empty at the end of the listing. */
   @SuppressWarnings("NullableOptional")
   public @Nullable Optional<DirectoryReader.Item> item(
       FileId directory, long edition, long offset) {
@@ -200,7 +194,7 @@ public final class Catalog {
     return key(Kind.FACT, file.id()).time(file.stat().ctime()).bytes(topic.getBytes(UTF_8));
   }
 
-  /** A value carries its hash with its key's, since a wrong name or mode would be believed. */
+  /** Each value is stored with a checksum over it and its key, since a corrupt name or mode would otherwise be trusted. */
   private void put(Encoder key, Encoder value) {
     Hash hash = Hash.of(key.toBytes());
     byte[] bytes = value.toBytes();
@@ -270,7 +264,7 @@ public final class Catalog {
     }
   }
 
-  /** One that has missed an answer would go on giving the one before it. */
+  /** Recreates the database, since one that has missed an update would keep returning the stale value. */
   private void startAfresh(SQLException cause) {
     if (!failing) {
       LOG.log(
@@ -285,7 +279,7 @@ public final class Catalog {
       Entries.unlinkIfPresent(directory, BytePath.of(DATABASE.text() + "-journal"));
       database = open();
     } catch (ErrnoException | SQLException e) {
-      // Only the answers in memory are known from now on.
+      // Only the entries in memory are available from now on.
     }
   }
 
@@ -295,7 +289,7 @@ public final class Catalog {
         database.close();
       }
     } catch (SQLException e) {
-      // The next start finds out what that has left.
+      // The next start detects any corruption that this has left.
     }
     database = null;
   }

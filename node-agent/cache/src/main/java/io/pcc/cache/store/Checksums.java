@@ -20,24 +20,21 @@ import java.nio.ByteOrder;
 import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The CRC32C of each 4 KiB of a copy, so that a read checks no more than it reads. They are never
- * synced, and nothing vouches for them: where one is missing or differs, the block's hash decides.
- */
+/** The CRC32C of each 4 KiB of a copy, so that a read verifies no more than it reads. The checksums are never synced or verified themselves: where one is missing or differs, the block's hash decides. */
 public final class Checksums {
-  /** Takes the blocks of one copy. */
+  /** Receives the blocks of one copy. */
   public interface Sink {
     Sink NONE = (_, _) -> {};
 
     void put(long block, MemorySegment data);
 
-    /** Those that a block of this length had before it is put, if they were kept. */
+    /** The stored checksums, if any, of a block of this length, from before it is put. */
     default @Nullable PageSums ofBlock(long block, int length) {
       return null;
     }
   }
 
-  /** A smaller file is checked whole, by its hash, which spares it a second inode. */
+  /** A file up to this size is verified whole, by its hash, which saves a second inode on disk. */
   private static final long KEPT_ABOVE_BYTES = 256 << 10;
 
   private static final int UNKNOWN = 0;
@@ -54,7 +51,7 @@ public final class Checksums {
     this.health = health;
   }
 
-  /** Starts afresh, for a copy of this size. */
+  /** Discards any old checksums, and starts new ones for a copy of this size. */
   public Sink begin(Copy copy, long size) {
     if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
       return Sink.NONE;
@@ -66,10 +63,7 @@ public final class Checksums {
     return (block, data) -> write(id, 0, block, data);
   }
 
-  /**
-   * For a restore over a known base. Each block keeps its checksums until it is put, so that {@link
-   * Sink#ofBlock} can tell what the origin has there.
-   */
+  /** For a restore over a known base. Each block keeps its old checksums until it is put, so that {@link Sink#ofBlock} describes the origin's data. */
   public Sink renew(Copy copy, long size) {
     if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
       return Sink.NONE;
@@ -100,7 +94,7 @@ public final class Checksums {
     };
   }
 
-  /** For a fetch, which puts pages in any order. Null if the copy is to have none. */
+  /** For a fetch, which puts pages in any order. Returns null if the copy gets no checksums. */
   public @Nullable Descriptor openToFill(Copy copy, boolean afresh) {
     if (copy.base.size() <= KEPT_ABOVE_BYTES || copy.doomed) {
       return null;
@@ -114,7 +108,7 @@ public final class Checksums {
     }
   }
 
-  /** The data lies in one block, begins a page, and ends one or the file. */
+  /** The data must lie in one block, start at a page boundary, and end at one or at EOF. */
   public static void put(Descriptor checksums, long offset, MemorySegment data)
       throws ErrnoException {
     MemorySegment sums = roomFor(data);
@@ -125,17 +119,17 @@ public final class Checksums {
     checksums.write(sums, offset / Blocks.PAGE * Integer.BYTES);
   }
 
-  /** Mends those of a block that its hash has shown to be sound. */
+  /** Rewrites the checksums of a block that has matched its hash. */
   public void mend(Copy copy, long block, MemorySegment data) {
     if (copy.base.size() > KEPT_ABOVE_BYTES) {
       write(copy.id, O_CREAT, block, data);
     }
   }
 
-  /** Null if the copy has none. */
+  /** Returns null if the copy has no checksums. */
   public @Nullable Descriptor open(Copy copy) {
     try {
-      // What has a doomed copy's id may be another's by now.
+      // An unlinked copy's id may belong to another file by now.
       return copy.base.size() > KEPT_ABOVE_BYTES && !copy.doomed
           ? Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)
           : null;
@@ -146,9 +140,9 @@ public final class Checksums {
   }
 
   /**
-   * Whether data has its checksums. It lies in one block, begins a page, and ends one or the file.
+   * Whether the data matches its checksums. It must lie in one block, start at a page boundary, and end at one or at EOF.
    *
-   * @param lenient whether a page passes if it has none
+   * @param lenient whether a page without a checksum passes
    */
   public static boolean match(
       Descriptor checksums, long offset, MemorySegment data, boolean lenient) {
@@ -196,7 +190,7 @@ public final class Checksums {
     }
   }
 
-  /** A block of zeros gets none, so that a sparse file's are sparse too. */
+  /** A zero block gets no checksums, so that a sparse file's checksum file is sparse too. */
   private void write(FileId id, int flags, long block, MemorySegment data) {
     if (Blocks.isZero(data)) {
       return;

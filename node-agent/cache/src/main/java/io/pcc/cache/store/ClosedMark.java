@@ -8,7 +8,7 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
 
-/** What the file that marks an index as whole holds: its totals, so that no row need be read. */
+/** The contents of the index's clean-shutdown marker: its totals, so that start-up need not read any rows. */
 final class ClosedMark {
   private ClosedMark() {}
 
@@ -25,7 +25,7 @@ final class ClosedMark {
     return new Encoder().hash(Hash.of(body)).bytes(body).toBytes();
   }
 
-  /** Empty if the mark has no totals, is damaged, or was written for another database. */
+  /** Empty if the marker has no totals, is corrupt, or was written for another database. */
   static Optional<Map<String, Usage>> decode(byte[] mark, Stat database) {
     try {
       Decoder whole = new Decoder(mark);

@@ -17,7 +17,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
 
-/** The latest conflicts, which outlast the mount in each cache directory. */
+/** The latest conflicts, persisted in each cache directory. */
 public final class ConflictLog {
   /** This node's version of {@code path} was written to {@code keptAs}. */
   public record Conflict(Instant at, BytePath path, BytePath keptAs, String cause) {}
@@ -54,7 +54,7 @@ public final class ConflictLog {
         dropOldest();
       }
     } catch (ErrnoException | BufferUnderflowException absentOrCutShort) {
-      // The list only reports; both versions of each file are at the origin.
+      // The log is informational; both versions of each file are at the origin.
     }
   }
 
@@ -68,7 +68,7 @@ public final class ConflictLog {
     save();
   }
 
-  /** The conflict has been dealt with. */
+  /** Removes a conflict that has been resolved. */
   public synchronized void remove(Conflict conflict) {
     conflicts.remove(conflict);
     save();

@@ -10,11 +10,9 @@ import java.util.BitSet;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One file's copy. Only the {@link Store} changes it, and only under the lock of the file's node.
- */
+/** One file's copy. Only the {@link Store} changes it, and only under the inode's lock. */
 public final class Copy {
-  /** The directory that holds it, which is what a later process believes. */
+  /** The directory that holds the copy, which tells a later process its state. */
   enum Area {
     /** Not to be trusted after this process ends. */
     PARTIAL,
@@ -36,29 +34,29 @@ public final class Copy {
   @Nullable Destination destination;
   @Nullable BitSet suspect;
 
-  /** The encoded hashes of the base if they are few, or else the hash of the file that has them. */
+  /** The base's encoded hashes if they are few; otherwise {@code hashesDigest} is the hash of the file that holds them. */
   byte @Nullable [] inlineHashes;
 
   @Nullable Hash hashesDigest;
 
-  /** Its share of the totals while the index doesn't count it. */
+  /** The copy's contribution to the totals while the index doesn't count it. */
   Usage unindexed = Usage.NONE;
 
   boolean indexed;
 
-  /** The number of its node, by which the next agent finds it in {@code partial/}. */
+  /** The inode's FUSE nodeid, by which the next agent finds the copy in {@code partial/}. */
   long owner;
 
-  /** The other disk that notes it, while it is dirty. */
+  /** The other disk that holds the copy's dirty marker. */
   @Nullable Disk markedOn;
 
-  /** The hashes as they were last decoded. */
+  /** Caches the decoded hashes. */
   @Nullable Reference<BlockHashes> decodedHashes;
 
-  /** Null once it is complete. */
+  /** Null once the copy is complete. */
   @Nullable Coverage coverage;
 
-  /** The hash of the stored map of its ranges. */
+  /** The hash of the stored range map. */
   @Nullable Hash rangesDigest;
 
   boolean reserved;
@@ -86,7 +84,7 @@ public final class Copy {
     return disk().health();
   }
 
-  /** Whether it should hold exactly its base, as far as it has been fetched. */
+  /** Whether the fetched parts of the copy should match its base exactly. */
   public boolean isCheckable() {
     return !isDirty() && !doomed && !base.equals(Version.NONE);
   }
@@ -116,20 +114,17 @@ public final class Copy {
     return complete;
   }
 
-  /** What it holds; null if it is complete. */
+  /** The cached ranges; null if the copy is complete. */
   public @Nullable Coverage coverage() {
     return coverage;
   }
 
-  /** Whether it is incomplete, and takes only the room of the ranges that have been asked for. */
+  /** Whether the copy is incomplete, and has space only for the ranges that have been requested. */
   public boolean isPartial() {
     return coverage != null && !reserved;
   }
 
-  /**
-   * How often a part of it has been evicted. What was read across a change of this may be a hole.
-   * It needs no lock.
-   */
+  /** The number of partial evictions so far. Data read while this number changed may have come from a hole. Requires no lock. */
   public int sheds() {
     return sheds.get();
   }
@@ -143,29 +138,27 @@ public final class Copy {
     return requireNonNull(destination);
   }
 
-  /** Whether a restore has begun and not finished, so that the origin may hold a part of it. */
+  /** Whether a restore has begun and not finished, so that the origin may hold part of the copy. */
   public boolean isRestoring() {
     return restoring;
   }
 
-  /**
-   * Whether its file was deleted while open. It lasts as long as its node, and is never restored.
-   */
+  /** Whether the file was deleted while open. The copy lives as long as the inode, and is never restored. */
   public boolean isDoomed() {
     return doomed;
   }
 
-  /** Whether it was dirty when an administrator released this node. It may overwrite nothing. */
+  /** Whether the copy was dirty when an administrator released this node. It must not overwrite the origin's file. */
   public boolean isForfeited() {
     return forfeited;
   }
 
-  /** Whether it is complete and clean, and a later process would find it. */
+  /** Whether the copy is complete and clean, and a later process would find it. */
   public boolean isSealed() {
     return area == Area.CLEAN && complete;
   }
 
-  /** Whether it is complete and clean, but a later process would not find it yet. */
+  /** Whether the copy is complete and clean, but a later process would not find it yet. */
   public boolean needsSealing() {
     return area == Area.PARTIAL && complete && !doomed && !base.equals(Version.NONE);
   }

@@ -17,7 +17,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.zip.CRC32C;
 
-/** The extended attribute in which a copy describes itself, so that it needs no index. */
+/** A copy's metadata, stored in an xattr on the copy so that it doesn't depend on the index. */
 final class CopyRecord {
   static final BytePath XATTR = BytePath.of("user.pcc");
 
@@ -73,7 +73,7 @@ final class CopyRecord {
         .array();
   }
 
-  /** Empty if the record is damaged. */
+  /** Empty if the record is corrupt. */
   static Optional<Copy> decode(byte[] record, FileId id, Copy.Area area, BytePath file) {
     int length = record.length - Integer.BYTES;
     if (length <= 0) {
@@ -122,10 +122,7 @@ final class CopyRecord {
     return new Credentials(uid, gid, List.copyOf(groups));
   }
 
-  /**
-   * That of an incomplete copy is inverted, so that a release which knows none takes it for
-   * damaged.
-   */
+  /** An incomplete copy's checksum is inverted, so that a release without partial copies rejects the record as corrupt. */
   private static int checksum(byte[] body, long flags) {
     CRC32C crc = new CRC32C();
     crc.update(body);

@@ -9,10 +9,7 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/**
- * What an incomplete copy holds, and when each of its sections was last used. A section is what
- * eviction takes of such a copy at a time. Any thread may call it.
- */
+/** The ranges that an incomplete copy holds, and when each of its sections was last used. A section is the unit of eviction for such a copy. Thread-safe. */
 public final class Coverage {
   private static final long LEAST_SECTION_BYTES = 4 << 20;
   private static final int MAX_SECTIONS = 4096;
@@ -42,7 +39,7 @@ public final class Coverage {
     return all;
   }
 
-  /** For how many more nanoseconds the file could change, and keep its version. */
+  /** The nanoseconds left in which the file could change without a change of version. */
   public long unsettledFor() {
     return settledAt - System.nanoTime();
   }
@@ -67,7 +64,7 @@ public final class Coverage {
     return held.gaps(range.within(all));
   }
 
-  /** The data is in the copy. Returns whether that has all of the file now. */
+  /** Records that a range is in the copy. Returns whether the whole file now is. */
   public synchronized boolean add(Range range) {
     held.add(range);
     return isWhole();
@@ -82,7 +79,7 @@ public final class Coverage {
     hashed.add(Range.of(Blocks.offset(block), Blocks.SIZE));
   }
 
-  /** The blocks that came in pieces, or to an earlier process. */
+  /** The blocks with no hash yet: those fetched in pieces, or by an earlier process. */
   public synchronized List<Range> unhashed() {
     return hashed.gaps(all);
   }
@@ -92,15 +89,12 @@ public final class Coverage {
     return hashes;
   }
 
-  /** Null once it is whole: the copy is then about to be complete. */
+  /** Returns null once the whole file is covered: the copy is then about to be marked complete. */
   public synchronized byte @Nullable [] encode() {
     return isWhole() ? null : held.encode();
   }
 
-  /**
-   * Gives up the least recently used sections, or any if {@code shuffled}: a sixteenth of them,
-   * since each call costs a sync. A whole copy gives up none.
-   */
+  /** Removes the least recently used sections, or random ones if {@code random}: a sixteenth at a time, since each call costs a sync. Removes none if the whole file is covered. */
   synchronized List<Range> shed(long usedBefore, boolean shuffled) {
     long unit = sectionBytes(all.to());
     List<Long> sections = new ArrayList<>();

@@ -5,10 +5,7 @@ import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 
-/**
- * Reads what {@link Encoder} wrote. Input that is cut short, or has a number out of its range,
- * throws {@link BufferUnderflowException}.
- */
+/** Reads what {@link Encoder} wrote. Truncated input, or a number out of range, throws {@link BufferUnderflowException}. */
 final class Decoder {
   private final ByteBuffer in;
 
@@ -30,7 +27,7 @@ final class Decoder {
     return number(0, Long.MAX_VALUE);
   }
 
-  /** The number of a block that a file can have, or else one as low as this. */
+  /** A block number, from {@code min} up to the highest that a file can have. */
   long block(long lowest) {
     return number(lowest, Long.MAX_VALUE / Blocks.SIZE);
   }

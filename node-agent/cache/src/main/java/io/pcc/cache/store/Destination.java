@@ -3,9 +3,7 @@ package io.pcc.cache.store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 
-/**
- * Where a dirty file belongs, and who wrote it. The path and the handle are two ways to find it.
- */
+/** A dirty file's location at the origin, and its writer's credentials. Either the path or the file handle can locate it. */
 public final class Destination {
   private final BytePath path;
   private final byte[] handle;
@@ -21,7 +19,7 @@ public final class Destination {
     return path;
   }
 
-  /** Empty where the origin has no handles. */
+  /** Empty if the origin doesn't support file handles. */
   public byte[] handle() {
     return handle.clone();
   }

@@ -15,14 +15,11 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Notes each dirty copy on a second disk. If its own is missing at a later start, the file is known
- * to be stranded there, and the origin's older version isn't taken for it.
- */
+/** Keeps a marker for each dirty copy on a second disk. If the copy's disk is missing at a later start, the marker shows that the file is stranded, so the origin's stale version isn't served. */
 final class DirtyMarks {
   private static final int LONGEST_LINK = 1000;
 
-  /** In place of a disk's label, and never one. */
+  /** Used in place of a disk's label; never a valid label. */
   private static final String LOST = "lost";
 
   private final List<Disk> disks;
@@ -46,15 +43,12 @@ final class DirtyMarks {
     }
   }
 
-  /** Its dirty copies can't be listed. Call before {@link #recover}. */
+  /** For a disk whose dirty copies can't be listed. Call before {@link #recover}. */
   void takeForMissing(Disk disk) {
     labels.remove(disk);
   }
 
-  /**
-   * Brings the marks in step with the dirty copies that were found, and returns the paths of those
-   * that weren't.
-   */
+  /** Reconciles the markers with the dirty copies that were found, and returns the paths of the missing ones. */
   Map<FileId, BytePath> recover(List<Copy> dirty) {
     Map<FileId, Copy> found = new HashMap<>();
     dirty.forEach(copy -> found.put(copy.id, copy));
@@ -82,7 +76,7 @@ final class DirtyMarks {
     return stranded;
   }
 
-  /** The copy has turned dirty, or has a new path. */
+  /** Call when the copy has become dirty, or has a new path. */
   void put(Copy copy) {
     String label = labels.get(copy.disk());
     Disk other = copy.markedOn != null ? copy.markedOn : neighbourOf(copy.disk());
@@ -96,9 +90,7 @@ final class DirtyMarks {
         });
   }
 
-  /**
-   * The copy has been deleted from its disk. The file is stranded until {@link #removeStranded}.
-   */
+  /** Records that the copy has been deleted from its disk. The file is stranded until {@link #removeStranded}. */
   void putLost(Copy copy) {
     Disk disk = copy.disk();
     remove(copy);
@@ -149,7 +141,7 @@ final class DirtyMarks {
     Entries.symlink(areaOf(disk), name, mark.slice(0, Math.min(mark.length(), LONGEST_LINK)));
   }
 
-  /** Empty if it is no link. */
+  /** Empty if the marker is not a symlink. */
   private static BytePath read(Disk disk, FileId id) throws ErrnoException {
     try (Descriptor link = Entries.open(areaOf(disk), CacheDirectory.name(id), O_PATH)) {
       return Entries.readLink(link);

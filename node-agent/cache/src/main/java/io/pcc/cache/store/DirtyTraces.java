@@ -22,20 +22,17 @@ import java.util.Comparator;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Looks for a cache's dirty files at an origin. Each was made there before it turned dirty, so an
- * origin that has none of them may not be theirs.
- */
+/** Looks for a cache's dirty files at an origin. Each existed there before it became dirty, so an origin that has none of them may be the wrong one. */
 public final class DirtyTraces {
-  /** Bounds the lookups at an origin that is the wrong one. */
+  /** Bounds the lookups at a wrong origin. */
   private static final int MAX_FILES = 1000;
 
-  /** A dirty file, and where it was last known to be. */
+  /** A dirty file, and its last known path. */
   public record Missing(FileId id, BytePath path) {}
 
   private DirtyTraces() {}
 
-  /** The files that were looked for, by id. Empty if one was found, or none is dirty. */
+  /** The files that were looked for, sorted by id. Empty if any was found, or none is dirty. */
   public static List<Missing> ifAllMissing(List<CacheDirectory> directories, Origin origin)
       throws ErrnoException {
     List<Missing> missing = new ArrayList<>();
@@ -56,7 +53,7 @@ public final class DirtyTraces {
     return missing;
   }
 
-  /** Null if its record is damaged. Then it has no path, and is restored nowhere. */
+  /** Returns null if the record is corrupt. Such a copy has no path, and is never restored. */
   private static @Nullable Copy read(Descriptor dirty, FileId id) {
     try (Descriptor file = Entries.open(dirty, CacheDirectory.name(id), O_PATH)) {
       return CopyRecord.decode(
@@ -71,7 +68,7 @@ public final class DirtyTraces {
       throws ErrnoException {
     try (Descriptor file = origin.walk(destination.path(), destination.writer())) {
       Observation found = origin.observe(file, destination::path);
-      // By path, any file of that name has the id. A restore that began has changed the version.
+      // With path-based ids, any file at that path has the id, so compare versions too, unless a started restore has changed the version.
       return found.id().equals(copy.id)
           && (origin.scheme() != IdScheme.PATH
               || copy.restoring

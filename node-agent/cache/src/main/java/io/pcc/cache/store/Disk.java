@@ -22,7 +22,7 @@ import java.util.concurrent.atomic.LongAdder;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** One cache directory in use: its health, its index, and what its copies take up. */
+/** One cache directory in use: its health, its index and its space usage. */
 public final class Disk {
   final CacheDirectory directory;
   final Descriptor root;
@@ -75,22 +75,22 @@ public final class Disk {
     return accounts.usageOf(tenant);
   }
 
-  /** Of each tenant that has a copy. */
+  /** The usage of each tenant that has a copy. */
   public Map<String, Usage> usageByTenant() {
     return accounts.usageByTenant();
   }
 
-  /** By how much dirty copies have been seen to grow since the last call. */
+  /** The observed growth of dirty copies since the last call, in bytes. */
   public long takeGrowth() {
     return grown.sumThenReset();
   }
 
-  /** No less than the room of its largest dirty copy, and no more than that of them all. */
+  /** At least the size on disk of the largest dirty copy, and at most that of all dirty copies. */
   public long largestDirty() {
     return Math.min(largestDirty, usage().dirtyBytes());
   }
 
-  /** Removes what it has under an identity that no node has a copy of here. */
+  /** Deletes what is stored under an id for which no inode has a copy on this disk. */
   public void discard(FileId id) {
     tolerate(() -> Entries.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
     index.remove(id);
@@ -98,7 +98,7 @@ public final class Disk {
     rangeFiles.delete(id);
   }
 
-  /** Visits the ids of its sealed copies, until the visitor returns false. */
+  /** Visits the ids of the committed copies, until the visitor returns false. */
   public void eachClean(Predicate<FileId> visitor) throws ErrnoException {
     for (BytePath shard : DirectoryReader.names(directory.area(CacheDirectory.CLEAN))) {
       try (DirectoryReader reader =
@@ -113,7 +113,7 @@ public final class Disk {
     }
   }
 
-  /** The clean copy of a file, if one can be trusted. */
+  /** The clean copy of a file, if there is a valid one. */
   @Nullable Copy load(FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(id);
     try {
@@ -147,7 +147,7 @@ public final class Disk {
     }
   }
 
-  /** Whether a clean copy that an earlier process left can be believed. */
+  /** Whether a clean copy that an earlier process left can be trusted. */
   boolean isTrue(Copy copy) throws ErrnoException {
     return copy.suspect == null
         && !copy.restoring
@@ -173,7 +173,7 @@ public final class Disk {
 
   void close() {
     health.close();
-    // The next process deletes what is unsealed, and an index that counts it would be wrong.
+    // The next process deletes uncommitted copies, so an index that counts them would be wrong.
     tolerate(
         () -> index.close(DirectoryReader.names(directory.area(CacheDirectory.PARTIAL)).isEmpty()));
     tolerate(directory::release);

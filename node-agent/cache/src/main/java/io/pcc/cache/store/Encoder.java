@@ -5,7 +5,7 @@ import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 
-/** Writes stored state. Numbers are varints, so that a small copy's record fits in its inode. */
+/** Serializes stored state. Numbers are varints, so that a small copy's record fits in its on-disk inode. */
 final class Encoder {
   private final ByteArrayOutputStream out = new ByteArrayOutputStream();
 

@@ -11,10 +11,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.lang.ref.WeakReference;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Keeps the hashes of a copy's base: in its record if they are few, or else in a file that the
- * record vouches for. Hashes that are lost cost a full restore, so that file is never synced.
- */
+/** Stores the hashes of a copy's base: in its record if they are few, or else in a file whose hash is in the record. Losing them costs only a full restore, so that file is never synced. */
 final class HashFiles {
   private static final int MAX_INLINE_BYTES = 300;
 
@@ -26,7 +23,7 @@ final class HashFiles {
     this.health = health;
   }
 
-  /** The caller must not change them. */
+  /** The caller must not modify the result. */
   @Nullable BlockHashes read(Copy copy) {
     BlockHashes hashes = copy.decodedHashes == null ? null : copy.decodedHashes.get();
     if (hashes == null) {
@@ -49,7 +46,7 @@ final class HashFiles {
     }
   }
 
-  /** Null forgets them. */
+  /** A null {@code hashes} deletes the stored ones. */
   void write(Copy copy, @Nullable BlockHashes hashes) {
     boolean hadFile = copy.hashesDigest != null;
     byte[] encoded = hashes == null ? null : hashes.encode();

@@ -14,7 +14,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 
-/** Whether a cache disk can be used. While it can't, its files' I/O goes elsewhere. */
+/** Tracks whether a cache disk is usable. While it isn't, its files' I/O goes elsewhere. */
 public final class Health {
   private static final long RETRY_AFTER_NANOS = Duration.ofSeconds(30).toNanos();
 
@@ -39,13 +39,13 @@ public final class Health {
     usable = false;
   }
 
-  /** What it holds couldn't be read at the start, so it is not used again. */
+  /** Disables the disk for good, because its contents couldn't be read at start-up. */
   void giveUp(ErrnoException e) {
     closed = true;
     fail(e);
   }
 
-  /** Takes note of an error from the cache disk. */
+  /** Records an error from the cache disk. */
   public void report(ErrnoException e) {
     if (e.is(ENOSPC, EDQUOT)) {
       fullUntil = System.nanoTime() + RETRY_AFTER_NANOS;
@@ -61,7 +61,7 @@ public final class Health {
     }
   }
 
-  /** For a call whose failure misleads nobody. */
+  /** Runs an action whose failure is harmless, and only reports its error. */
   public void tolerate(Credentials.Action action) {
     try {
       action.run();
@@ -70,7 +70,7 @@ public final class Health {
     }
   }
 
-  /** A copy differs from what was written. */
+  /** Warns that a copy differs from what was written. */
   public void reportDamage() {
     warnings.raise(
         Warnings.Topic.DAMAGE,
@@ -80,12 +80,12 @@ public final class Health {
             + " has returned wrong data; the copies that were found damaged are fetched again");
   }
 
-  /** A scrub has found no damage. */
+  /** Called when a scrub has found no corruption. */
   public void reportSound() {
     warnings.clear(Warnings.Topic.DAMAGE, directory.path().text());
   }
 
-  /** Looks at the disk, since errors of passthrough I/O never reach the agent. */
+  /** Checks the disk, since errors of passthrough I/O never reach the agent. */
   public void probe() {
     try {
       directory.probe();

@@ -34,10 +34,7 @@ import org.jspecify.annotations.Nullable;
 import org.sqlite.SQLiteConfig;
 import org.sqlite.SQLiteErrorCode;
 
-/**
- * The clean copies by last use, and their totals. Changes gather in memory between flushes. It is
- * believed only after an orderly close, so it needs no journal: otherwise it is rebuilt.
- */
+/** The clean copies by last use, and their totals. Changes are buffered in memory between flushes. The index is trusted only after a clean shutdown and is rebuilt otherwise, so it needs no journal. */
 public final class Index {
   /** One clean copy. {@code usedAt} is in microseconds since the epoch. */
   public record Row(
@@ -53,10 +50,7 @@ public final class Index {
       "high, low, disk_bytes, data_bytes, pinned, used_at, tenant, cold_after";
   private static final int MAX_PENDING_IN_REBUILD = 20_000;
 
-  /**
-   * Writing a use costs as much as the open did, so uses wait until eviction needs them, or there
-   * are more than this.
-   */
+  /** Writing a last-use time costs as much as the open did, so those times are buffered until eviction needs them, or there are more than this. */
   private static final int MAX_WAITING_USES = 1 << 17;
 
   private final Descriptor directory;
@@ -71,7 +65,7 @@ public final class Index {
   private boolean whole;
   private volatile boolean closed;
 
-  /** While the index is being rebuilt, this reads a copy's row from the disk. */
+  /** Set during a rebuild: builds a copy's row from its file on disk. */
   private @Nullable Function<FileId, Optional<Row>> finder;
 
   private Index(
@@ -119,7 +113,7 @@ public final class Index {
         return new Index(
             SqliteLibrary.urlOf(directory, DATABASE), directory, warnings, true, totals);
       } catch (SQLException damaged) {
-        // Or it is an earlier version's, with fewer columns. It is made anew below.
+        // Or the database is an earlier version's, with fewer columns. It is recreated below.
       }
     }
     Entries.unlinkIfPresent(directory, DATABASE);
@@ -131,7 +125,7 @@ public final class Index {
     }
   }
 
-  /** For a disk that is full, or has been unmounted: its dirty files must still get out. */
+  /** For a disk that is full, or has been unmounted: its dirty files must still be restored. */
   private static Index inMemory(Descriptor directory, Warnings warnings) throws ErrnoException {
     try {
       Index index = new Index("jdbc:sqlite::memory:", directory, warnings, false, Map.of());
@@ -164,7 +158,7 @@ public final class Index {
     return totals;
   }
 
-  /** What clean copies take up. */
+  /** The usage of clean copies. */
   static Usage usage(long files, long diskBytes, long dataBytes, long pinnedBytes) {
     return new Usage(files, diskBytes, dataBytes, pinnedBytes, pinnedBytes, 0, 0);
   }
@@ -174,7 +168,7 @@ public final class Index {
     return ChronoUnit.MICROS.between(Instant.EPOCH, Instant.now());
   }
 
-  /** False if it started empty, and must be filled from the copies. */
+  /** False if the index started empty, and must be rebuilt from the copies. */
   boolean wasWhole() {
     return wasWhole;
   }
@@ -183,21 +177,21 @@ public final class Index {
     finder = rowOnDisk;
   }
 
-  /** Gives a copy on the disk its row, unless it has one. */
+  /** Adds the row of a copy on disk, unless it has one. */
   synchronized void adopt(FileId id) {
     if (finder != null && !closed && find(id).isEmpty()) {
       finder.apply(id).ifPresent(this::add);
     }
   }
 
-  /** Runs the action if the copy is known to have no row. It gets none meanwhile. */
+  /** Runs the action if the copy is known to have no row. No row can be added meanwhile. */
   synchronized void ifAbsent(FileId id, Credentials.Action action) throws ErrnoException {
     if (!closed && find(id).isEmpty() && !damaged) {
       action.run();
     }
   }
 
-  /** Whether the disk has refused so many rows that a rebuild should wait. */
+  /** Whether so many rows couldn't be written that a rebuild should pause. */
   synchronized boolean isBacklogged() {
     return !closed && pending.size() > MAX_PENDING_IN_REBUILD;
   }
@@ -241,21 +235,19 @@ public final class Index {
     return Math.max(find(id).map(Row::usedAt).orElseGet(Index::now), touched.getOrDefault(id, 0L));
   }
 
-  /** Notes a use. It takes no lock, since every open comes here. */
+  /** Records a use. Takes no lock, since every open calls it. */
   public void touch(FileId id) {
     touched.put(id, now());
   }
 
-  /**
-   * The unpinned copies that were used longest ago, but later than this: of one tenant, or of all.
-   */
+  /** The least recently used unpinned copies last used later than {@code after}, of one tenant or, if null, of all. */
   public synchronized List<Row> leastRecentlyUsed(@Nullable String tenant, long after, int limit) {
     flush();
     List<Row> rows =
         tenant == null
             ? unpinned("used_at > ? ORDER BY used_at LIMIT ?", after, limit)
             : unpinned("tenant = ? AND used_at > ? ORDER BY used_at LIMIT ?", tenant, after, limit);
-    // Rows wait here while the disk is full, which is when eviction needs them most.
+    // Rows stay buffered while the disk is full, which is when eviction needs them most.
     return !rows.isEmpty()
         ? rows
         : pending.values().stream()
@@ -269,10 +261,7 @@ public final class Index {
             .toList();
   }
 
-  /**
-   * The unpinned copies whose ids follow this half of one, which is an order that says nothing of
-   * their use.
-   */
+  /** The unpinned copies whose id's high half exceeds {@code afterHigh}, in id order, which is unrelated to their use. */
   public synchronized List<Row> byId(@Nullable String tenant, long afterHigh, int limit) {
     flush();
     // The plus signs keep SQLite from choosing another index, and then sorting.
@@ -283,7 +272,7 @@ public final class Index {
         limit);
   }
 
-  /** Some of the unpinned copies that have gone unused for their own time, or else for this one. */
+  /** Some of the unpinned copies that have been idle for their own {@code coldAfter}, or else for the default. */
   public synchronized List<Row> cold(Duration otherwise, int limit) {
     List<Row> cold = coldAsWritten(otherwise, limit);
     if (cold.stream()
@@ -296,7 +285,7 @@ public final class Index {
 
   private List<Row> coldAsWritten(Duration otherwise, int limit) {
     List<Row> cold = new ArrayList<>();
-    // There are as few different times as there are rules, and each is one search of an index.
+    // There are no more distinct timeouts than rules, and each takes one index search.
     String nextTime = "cold_after > ? ORDER BY cold_after, used_at LIMIT 1";
     for (List<Row> next = unpinned(nextTime, -1); !next.isEmpty(); ) {
       Duration own = next.getFirst().tenancy.coldAfter();
@@ -329,10 +318,7 @@ public final class Index {
     return rows;
   }
 
-  /**
-   * Writes the changes that have gathered, and as many uses as memory should not hold. Call it now
-   * and then.
-   */
+  /** Writes the buffered changes, and the last-use times that exceed the buffer's limit. Call it periodically. */
   public synchronized void tend() {
     flush(finder != null ? Integer.MAX_VALUE : Math.max(0, touched.size() - MAX_WAITING_USES));
   }
@@ -349,7 +335,7 @@ public final class Index {
     if (pending.isEmpty() && uses.isEmpty()) {
       return;
     }
-    // Or the use of a copy that a rebuild has yet to reach would be lost.
+    // Otherwise the use of a copy that a rebuild has yet to reach would be lost.
     uses.keySet().forEach(this::adopt);
     try (Statement sql = database.createStatement()) {
       sql.execute("SAVEPOINT flush");
@@ -373,7 +359,7 @@ public final class Index {
       failed(e);
     }
     if (isTrue && whole && !damaged) {
-      // The rows describe renames and removals that must reach the disk before the mark does.
+      // The rows describe renames and removals that must reach the disk before the marker does.
       directory.syncFileSystem();
       try (Descriptor mark = Entries.open(directory, CLOSED, O_CREAT | O_WRONLY)) {
         mark.write(ClosedMark.encode(directory.stat(DATABASE), shares.byTenant()), 0);

@@ -20,12 +20,9 @@ import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Fills an empty index from {@code clean/}, then deletes the hashes, checksums and maps that belong
- * to no copy. It does the first steps before the mount serves, and the rest beside it.
+ * Fills an empty index from {@code clean/}, then deletes the hashes, checksums and range maps that belong to no copy. The first steps run before the mount serves, and the rest in the background.
  *
- * <p>It takes no node's lock, so once the mount serves it changes no copy. The store moves or
- * deletes a file first and tells the index afterwards, and {@link Index#adopt} reads the file under
- * the index's lock. So a row made here is either true, or about to be corrected.
+ * <p>The rebuild takes no inode's lock, so it changes no copy once the mount serves. The store moves or deletes a file first and updates the index afterwards, and {@link Index#adopt} reads the file under the index's lock. So a row added here is either correct, or about to be corrected.
  */
 final class IndexRebuild {
   /** A cache of up to this many copies has exact totals from the start. */
@@ -49,7 +46,7 @@ final class IndexRebuild {
   private boolean serving;
   private volatile boolean failed;
 
-  /** Eviction pages through rows by their times, so these should differ. Under the index's lock. */
+  /** Eviction pages through rows by last use, so those times should differ. Guarded by the index's lock. */
   private long tieBreak;
 
   IndexRebuild(Disk disk, Warnings warnings) {
@@ -60,7 +57,7 @@ final class IndexRebuild {
     this.accounts = disk.accounts;
   }
 
-  /** Call while nothing else uses the store. What is left to do goes to the executor. */
+  /** Call while nothing else uses the store. The remaining work runs on the executor. */
   void start(Executor background) {
     for (int shard = 0; shard < 16; shard++) {
       unread.add(CacheDirectory.CLEAN.resolve(Integer.toHexString(shard)));
@@ -75,7 +72,7 @@ final class IndexRebuild {
     }
   }
 
-  /** Ids spread evenly, so one shard shows whether exact totals are out of reach anyway. */
+  /** Ids are evenly distributed, so one shard shows whether the cache is too large for exact totals at start-up. */
   private boolean isLarge() {
     try (DirectoryReader shard =
         new DirectoryReader(
@@ -86,7 +83,7 @@ final class IndexRebuild {
         }
       }
     } catch (ErrnoException e) {
-      // The rebuild meets it again.
+      // The rebuild will hit the same error.
     }
     return false;
   }
@@ -153,7 +150,7 @@ final class IndexRebuild {
 
   private void visit(FileId id) throws ErrnoException {
     if (serving) {
-      // Waits for the disk here, and not under the index's lock.
+      // Block on disk I/O here, and not under the index's lock.
       directory.root().stat(CacheDirectory.cleanFile(id));
     } else if (disk.load(id) == null) {
       return;
@@ -161,7 +158,7 @@ final class IndexRebuild {
     index.adopt(id);
   }
 
-  /** A copy that can't be trusted takes room too. Whoever next opens or evicts it deletes it. */
+  /** An invalid copy uses space too, so it gets a row. The next open or eviction deletes it. */
   private Optional<Index.Row> rowOf(FileId id) {
     BytePath file = CacheDirectory.cleanFile(id);
     try {
@@ -176,10 +173,7 @@ final class IndexRebuild {
     }
   }
 
-  /**
-   * The order of the checks follows a copy that changes meanwhile: it is in {@code dirty/} before
-   * it leaves the index, and has new hashes before it leaves {@code dirty/}.
-   */
+  /** The order of the checks handles a concurrent change: a copy is in {@code dirty/} before it leaves the index, and has new hashes before it leaves {@code dirty/}. */
   private void deleteHashesIfUnused(FileId id) throws ErrnoException {
     BytePath name = CacheDirectory.name(id);
     BytePath hashes = reading.resolve(name);

@@ -17,10 +17,7 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The copies that programs still use when a mount's agent is replaced. A new mount would delete
- * many of them: those that are unsealed, outdated, or of deleted files.
- */
+/** The copies that programs still use across a takeover. A new mount would delete many of them: those that are uncommitted, outdated, or of deleted files. */
 public final class Leftovers {
   private static final Pattern NAME = Pattern.compile("([0-9a-f]{1,16})-\\d+");
 
@@ -52,10 +49,9 @@ public final class Leftovers {
   }
 
   /**
-   * The node's unsealed copy, if that is known to be complete: the kernel has it, or it was
-   * recorded when its file was deleted. Unless its file is gone it comes back outdated.
+   * The inode's uncommitted copy, if it is known to be complete: the kernel has it open, or its record was written when the file was deleted. Unless the file is deleted, the copy is returned as outdated.
    *
-   * @param retired whether the node has lost its identity
+   * @param retired whether the inode has lost its file id
    */
   public @Nullable Copy partial(long node, FileId id, boolean retired) throws ErrnoException {
     Place place = partialByNode.get(node);
@@ -82,16 +78,14 @@ public final class Leftovers {
     return copy;
   }
 
-  /**
-   * The sealed copy that passthrough handles have. One that can't be believed comes back outdated.
-   */
+  /** The committed copy that passthrough handles use. An invalid one is returned as outdated. */
   public @Nullable Copy clean(long node, FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(id);
     Copy copy = null;
     for (Disk disk : store.disks()) {
       try {
         Copy found = disk.read(id, Copy.Area.CLEAN, file).filter(Copy::isComplete).orElse(null);
-        // A disk that had failed for a while may have another, which nobody holds.
+        // A disk that had failed for a while may have another copy, which nobody has open.
         if (found != null && (copy == null || isHeld(new Place(disk, file)))) {
           copy = found;
         }

@@ -4,7 +4,7 @@ import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.fuse.sys.ErrnoException;
 
-/** Something has deleted a dirty copy from the cache directory. The disk itself is sound. */
+/** Something has deleted a dirty copy from the cache directory. The disk itself is healthy. */
 final class LostCopy extends ErrnoException {
   LostCopy() {
     super(EIO, "its dirty copy has gone from the cache directory");

@@ -9,15 +9,15 @@ import java.util.Optional;
 import java.util.TreeMap;
 
 /**
- * What a cache directory's {@code format} says of its origin, after the version.
+ * The origin's identity, as recorded in a cache directory's {@code format} after the version line.
  *
  * @param line the origin's fingerprint, after which the first release reads no further
- * @param facts more of its identity, by names with no space; no value has a line break
+ * @param facts further identifying facts; names contain no space, and values no line break
  */
 public record OriginLines(String line, Map<String, String> facts) {
   private static final String ORIGIN = "origin ";
 
-  /** Empty unless the first line is an origin's. */
+  /** Empty unless the first line is an {@code origin} line. */
   static Optional<OriginLines> parse(List<String> lines) {
     if (lines.isEmpty() || !lines.getFirst().startsWith(ORIGIN)) {
       return Optional.empty();

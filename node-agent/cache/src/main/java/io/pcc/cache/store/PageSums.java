@@ -3,12 +3,12 @@ package io.pcc.cache.store;
 import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 
-/** The CRC32C of each page of one version of a block. They tell its pages in a torn block. */
+/** The CRC32C of each page of one version of a block, used to recognize that version's pages in a torn block. */
 public final class PageSums {
   private final int length;
   private final ByteBuffer sums;
 
-  /** The sums are as in a file of {@link Checksums}, and may end early. */
+  /** The checksums have the format of a {@link Checksums} file, and may be truncated. */
   PageSums(int length, byte[] sums) {
     this.length = length;
     this.sums = ByteBuffer.wrap(sums);

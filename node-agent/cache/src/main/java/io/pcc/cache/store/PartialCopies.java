@@ -13,47 +13,39 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.List;
 
-/**
- * The life of a copy while it is incomplete: its room, its stored map, and its eviction in part.
- * Calls need its node's lock.
- */
+/** Operations on an incomplete copy: space reservation, its stored range map, and partial eviction. Calls require the inode's lock. */
 public record PartialCopies(Store store) {
-  /** Sets room aside for so much more data. */
+  /** Reserves space for {@code bytes} more data. */
   public void grow(Copy copy, long bytes) {
     copy.diskBytes += bytes;
     store.measure(copy);
   }
 
-  /** Whether all of it is being fetched, so that no part of it may be evicted. */
+  /** Sets whether the whole file is being fetched, in which case no part of the copy may be evicted. */
   public void reserve(Copy copy, boolean whole) {
     copy.reserved = whole;
     store.measure(copy);
   }
 
-  /** Nothing is being fetched into it, so it gives back the room that it hasn't used. */
+  /** Releases the unused reserved space, once no fetch is running. */
   public void rest(Copy copy) {
     copy.diskBytes = requireNonNull(copy.coverage).bytes();
     reserve(copy, false);
   }
 
-  /** Lets a later process trust these ranges, whose data has been synced. */
+  /** Commits these ranges, whose data has been synced, so that a later process can trust them. */
   public void seal(Copy copy, byte[] ranges) throws ErrnoException {
     copy.disk().rangeFiles.write(copy, ranges);
     store.seal(copy);
   }
 
-  /**
-   * Call before it turns complete, which no record may say until all of its data has been synced.
-   */
+  /** Call before the copy becomes complete: its record must not say so until all of its data has been synced. */
   public void unseal(Copy copy) throws ErrnoException {
     store.moveToPartial(copy);
     copy.disk().rangeFiles.delete(copy);
   }
 
-  /**
-   * Evicts some of the sections that were last used before a time, and returns whether there were
-   * any. If it throws, the copy must be dropped.
-   */
+  /** Evicts some of the sections last used before the cutoff, and returns whether there were any. If this throws, the copy must be dropped. */
   public boolean shed(Copy copy, long usedBefore, boolean shuffled) throws ErrnoException {
     List<Range> shed = requireNonNull(copy.coverage).shed(usedBefore, shuffled);
     if (shed.isEmpty()) {
@@ -65,7 +57,7 @@ public record PartialCopies(Store store) {
         Ranges left = requireNonNullElse(copy.disk().rangeFiles.read(copy), new Ranges());
         shed.forEach(left::remove);
         seal(copy, left.encode());
-        file.sync(); // or a power cut could leave holes that the map calls data
+        file.sync(); // or a power cut could leave holes that the map lists as data
       }
       for (Range range : shed) {
         punch(file, range);
@@ -76,10 +68,7 @@ public record PartialCopies(Store store) {
     return true;
   }
 
-  /**
-   * Gives a copy that was just read its map, and frees what a crash has left outside that. False if
-   * it has none.
-   */
+  /** Loads the range map of a copy that was just read, and frees any data that a crash has left outside the map. Returns false if there is no map. */
   static boolean resume(Copy copy) throws ErrnoException {
     Ranges held = copy.disk().rangeFiles.read(copy);
     Range all = new Range(0, copy.base.size());

@@ -14,10 +14,7 @@ import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
-/**
- * The files that eviction must leave. A pin is on the file, so it outlasts an outdated copy, and on
- * every disk, so it outlasts one of them.
- */
+/** The files that are exempt from eviction. A pin belongs to the file, so it survives an outdated copy, and is stored on every disk, so it survives the loss of one. */
 final class Pins {
   private final Map<Descriptor, Health> directories = new LinkedHashMap<>();
   private final Set<FileId> pinned = ConcurrentHashMap.newKeySet();
@@ -36,7 +33,7 @@ final class Pins {
     return List.copyOf(pinned);
   }
 
-  /** Fails if no disk takes the pin. */
+  /** Fails if no disk can store the pin. */
   void add(FileId id) throws ErrnoException {
     ErrnoException refusal = new ErrnoException(EIO);
     for (Map.Entry<Descriptor, Health> each : directories.entrySet()) {

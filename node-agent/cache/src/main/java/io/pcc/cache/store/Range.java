@@ -3,7 +3,7 @@ package io.pcc.cache.store;
 import java.util.ArrayList;
 import java.util.List;
 
-/** The bytes of a file from one offset up to another, which is not among them. */
+/** A half-open byte range of a file: {@code from} is inclusive, and {@code to} exclusive. */
 public record Range(long from, long to) {
   public static final Range NONE = new Range(0, 0);
 
@@ -19,18 +19,18 @@ public record Range(long from, long to) {
     return to <= from;
   }
 
-  /** The part that lies in the other too. */
+  /** The intersection with another range. */
   public Range within(Range other) {
     long start = Math.max(from, other.from);
     return new Range(start, Math.max(start, Math.min(to, other.to)));
   }
 
-  /** Grown at both ends to multiples of the unit. */
+  /** Expands both ends to multiples of the unit. */
   public Range alignedTo(long unit) {
     return isEmpty() ? this : new Range(from / unit * unit, Math.ceilDiv(to, unit) * unit);
   }
 
-  /** Its pieces, when it is cut at each multiple of the unit. */
+  /** Splits the range at each multiple of the unit. */
   public List<Range> cutAt(long unit) {
     List<Range> pieces = new ArrayList<>();
     for (long at = from; at < to; at = pieces.getLast().to) {
@@ -39,7 +39,7 @@ public record Range(long from, long to) {
     return pieces;
   }
 
-  /** The block in which it begins. */
+  /** The block in which the range begins. */
   public long block() {
     return from / Blocks.SIZE;
   }

@@ -11,10 +11,7 @@ import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Keeps the map of an incomplete copy, in a file that the copy's record vouches for. A map names
- * only data that has been synced. One that is lost costs the copy, so it is never synced itself.
- */
+/** Stores the range map of an incomplete copy, in a file whose hash is in the copy's record. A map lists only data that has been synced. Losing a map costs only the copy, so the map itself is never synced. */
 final class RangeFiles {
   private final Descriptor directory;
   private final Health health;
@@ -24,7 +21,7 @@ final class RangeFiles {
     this.health = health;
   }
 
-  /** Null if it is missing, or isn't the one that the record means. */
+  /** Returns null if the map is missing, or doesn't match the record's hash. */
   @Nullable Ranges read(Copy copy) {
     try (Descriptor file = Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)) {
       byte[] encoded = file.readAll();

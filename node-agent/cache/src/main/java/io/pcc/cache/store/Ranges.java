@@ -22,7 +22,7 @@ public final class Ranges {
     return ends.size();
   }
 
-  /** Where the last one ends; 0 if there is none. */
+  /** The end of the last range; 0 if there is none. */
   public long end() {
     return ends.isEmpty() ? 0 : ends.lastEntry().getValue();
   }
@@ -68,7 +68,7 @@ public final class Ranges {
     return range.isEmpty() || (around != null && around.getValue() >= range.to());
   }
 
-  /** The range that has this offset, or else the next one, if any. */
+  /** The range that contains this offset, or else the next one, if any. */
   public @Nullable Range from(long offset) {
     Map.Entry<Long, Long> around = ends.floorEntry(offset);
     Map.Entry<Long, Long> found =
@@ -76,7 +76,7 @@ public final class Ranges {
     return found == null ? null : new Range(found.getKey(), found.getValue());
   }
 
-  /** What it has of a range, in order. */
+  /** The parts of a range that are in the set, in order. */
   public List<Range> within(Range range) {
     List<Range> parts = new ArrayList<>();
     for (Range next = from(range.from());
@@ -87,7 +87,7 @@ public final class Ranges {
     return parts;
   }
 
-  /** What it lacks of a range, in order. */
+  /** The parts of a range that are not in the set, in order. */
   public List<Range> gaps(Range range) {
     List<Range> gaps = new ArrayList<>();
     long at = range.from();
@@ -100,7 +100,7 @@ public final class Ranges {
     return gaps;
   }
 
-  /** The length of each gap, and of the range that follows it. */
+  /** Encodes the length of each gap, and of the range that follows it. */
   byte[] encode() {
     Encoder out = new Encoder();
     long at = 0;
@@ -111,7 +111,7 @@ public final class Ranges {
     return out.toBytes();
   }
 
-  /** Null if they are damaged, or reach past the size. */
+  /** Returns null if the bytes are corrupt, or a range extends past the size. */
   static @Nullable Ranges decode(byte[] encoded, long size) {
     Ranges ranges = new Ranges();
     try {

@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.Set;
 
-/** What a new process makes of a cache directory, however the last one ended. */
+/** Recovers a cache directory at start-up, after either a clean shutdown or a crash. */
 final class Recovery {
   private final Disk disk;
   private final CacheDirectory directory;
@@ -25,7 +25,7 @@ final class Recovery {
     this.warnings = warnings;
   }
 
-  /** Returns the dirty copies. Of {@code partial/}, it leaves only the files with these names. */
+  /** Returns the dirty copies. Deletes everything in {@code partial/} except the files named in {@code kept}. */
   List<Copy> run(Set<BytePath> kept) throws ErrnoException {
     emptyPartial(kept);
     List<Copy> dirty = new ArrayList<>();

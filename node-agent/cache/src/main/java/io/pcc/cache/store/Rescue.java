@@ -33,11 +33,11 @@ import org.jspecify.annotations.Nullable;
 /** Copies dirty files out of a cache directory that no agent is using. It only reads the cache. */
 public final class Rescue implements AutoCloseable {
   /**
-   * One file that is safe.
+   * One rescued file.
    *
-   * @param destination where it belongs, or null if its record is damaged
+   * @param destination its location at the origin, or null if its record is corrupt
    * @param savedAs its path below the target
-   * @param reason why that is not its own path, or empty
+   * @param reason why it wasn't saved under its original path, or empty
    */
   public record Saved(
       FileId id, @Nullable Destination destination, BytePath savedAs, long size, String reason) {}
@@ -58,9 +58,7 @@ public final class Rescue implements AutoCloseable {
     this.root = root.retain();
   }
 
-  /**
-   * Keeps agents out until it is closed. The format isn't checked, as it may be what is damaged.
-   */
+  /** Locks agents out until closed. The format isn't checked, since it may be the corrupt part. */
   public static Rescue open(BytePath cache) throws ErrnoException {
     try (Descriptor root = Descriptor.open(cache, O_RDONLY | O_DIRECTORY)) {
       if (!FileLocks.tryFlock(root, LockRange.Kind.READ)) {
@@ -75,7 +73,7 @@ public final class Rescue implements AutoCloseable {
     return CacheDirectory.idsIn(dirty).stream().sorted().toList();
   }
 
-  /** Opens the directory that is to take the files. What is missing of its path is made. */
+  /** Opens the target directory, and creates any missing part of its path. */
   public Descriptor openTarget(BytePath path) throws ErrnoException {
     try (Descriptor directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY)) {
       refuseInsideCache(directory);
@@ -91,7 +89,7 @@ public final class Rescue implements AutoCloseable {
     }
   }
 
-  /** Copies one file durably. It gets its name only once it is whole. */
+  /** Copies one file durably. The file gets its final name only once it is complete. */
   public Saved save(FileId id, Descriptor target) throws ErrnoException {
     BytePath name = CacheDirectory.name(id);
     if (!dirty.stat(name).isRegular()) {
@@ -174,7 +172,7 @@ public final class Rescue implements AutoCloseable {
     file.truncate(size);
   }
 
-  /** Returns why the file can't have this path, or nothing if it has it now. */
+  /** Moves the file to its original path. Returns why that failed, or an empty string on success. */
   private String tryOwnPath(Descriptor target, BytePath unfinished, BytePath path)
       throws ErrnoException {
     List<BytePath> names = path.split((byte) '/');
@@ -212,7 +210,7 @@ public final class Rescue implements AutoCloseable {
     return numbered(stem, taken);
   }
 
-  /** An empty file reserves the name, since NFS has no rename that refuses to replace. */
+  /** An empty file reserves the name, since NFS doesn't support RENAME_NOREPLACE. */
   private static boolean tryMove(Descriptor from, BytePath name, Descriptor to, BytePath newName)
       throws ErrnoException {
     Descriptor reserved = createNew(to, newName);
@@ -246,7 +244,7 @@ public final class Rescue implements AutoCloseable {
     return BytePath.of(number == 0 ? stem : stem + "." + number);
   }
 
-  /** Opens a directory, which is made if it is missing. It follows no link. */
+  /** Opens a directory, and creates it if it is missing. Doesn't follow symlinks. */
   private Descriptor enter(Descriptor parent, BytePath name) throws ErrnoException {
     try (Descriptor directory = Entries.ensureDirectory(parent, name)) {
       refuseCache(directory.stat());

@@ -21,13 +21,9 @@ import java.util.OptionalLong;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/**
- * What an unfinished restore set out to write, and over what. With it, a later try can tell its own
- * work at the origin from an outsider's. Losing it can only cause a needless conflict, so no call
- * throws: a failing cache disk must not stop data from leaving it.
- */
+/** What an unfinished restore was about to write, and what it was overwriting. A retry uses it to distinguish its own writes at the origin from an outsider's. Losing the journal can only cause a spurious conflict, so no call throws: a failing cache disk must not block the restore. */
 public final class RestoreJournal implements AutoCloseable {
-  // An entry begins with a block's number, and goes on with its hash; or else with one of these.
+  // An entry is a block number followed by the block's hash, or else starts with one of these tags.
   private static final long UNUSED_HASH = -1;
   private static final long SIZE = -2;
   private static final long PAGES = -3;
@@ -38,7 +34,7 @@ public final class RestoreJournal implements AutoCloseable {
   private final Map<Long, Set<Hash>> earlier = new HashMap<>();
   private final Set<Long> sizes = new HashSet<>();
 
-  /** Where each block's page sums are in the file. A terabyte has a gigabyte of them. */
+  /** The journal offsets of each block's page checksums. A terabyte of data has a gigabyte of checksums. */
   private final Map<Long, List<Long>> pagesAt = new HashMap<>();
 
   private @Nullable Descriptor file;
@@ -58,17 +54,17 @@ public final class RestoreJournal implements AutoCloseable {
     }
   }
 
-  /** The blocks that earlier tries may have written. */
+  /** The blocks that earlier attempts may have written. */
   public List<Long> blocks() {
     return List.copyOf(earlier.keySet());
   }
 
-  /** What earlier tries may have written to a block. */
+  /** The hashes of what earlier attempts may have written to a block. */
   public Set<Hash> tried(long block) {
     return earlier.getOrDefault(block, Set.of());
   }
 
-  /** The versions of a block whose pages earlier tries wrote, or wrote over. */
+  /** The page checksums of the versions of a block that earlier attempts wrote or overwrote. */
   public List<PageSums> pages(long block) {
     List<PageSums> found = new ArrayList<>();
     Descriptor journal = file;
@@ -79,19 +75,19 @@ public final class RestoreJournal implements AutoCloseable {
         } catch (ErrnoException e) {
           health.report(e);
         } catch (BufferUnderflowException damaged) {
-          // It proves nothing.
+          // A corrupt entry proves nothing.
         }
       }
     }
     return found;
   }
 
-  /** The least size that an earlier try may have cut the file to. */
+  /** The smallest size to which an earlier attempt may have truncated the file. */
   public OptionalLong shortest() {
     return sizes.stream().mapToLong(Long::longValue).min();
   }
 
-  /** The greatest size that an earlier try may have given the file. */
+  /** The largest size that an earlier attempt may have given the file. */
   public OptionalLong longest() {
     return sizes.stream().mapToLong(Long::longValue).max();
   }
@@ -110,7 +106,7 @@ public final class RestoreJournal implements AutoCloseable {
     }
   }
 
-  /** Call before a block with these pages is first written over. */
+  /** Call before a block with these pages is first overwritten. */
   public void addOverwritten(long block, PageSums pages) {
     append(pages.encode(new Encoder().number(PAGES).number(block)));
   }
@@ -133,10 +129,10 @@ public final class RestoreJournal implements AutoCloseable {
           readEntry(in, start);
         }
       } catch (BufferUnderflowException cutShort) {
-        // The next round begins with this entry.
+        // The next iteration starts at this entry.
       }
     } while (end > start);
-    // Or what later entries don't cover of a damaged rest would be read as entries.
+    // Otherwise the part of a corrupt tail that later entries don't overwrite would be read as entries.
     journal.truncate(end);
   }
 

@@ -7,7 +7,7 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.atomic.AtomicReference;
 
-/** Totals of what copies take up: of all, and by tenant. */
+/** The space that copies use, in total and by tenant. */
 final class Shares {
   private final Map<String, Usage> byTenant = new ConcurrentHashMap<>();
   private final AtomicReference<Usage> total = new AtomicReference<>(Usage.NONE);

@@ -35,12 +35,9 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The life of copies on the cache disks. A copy stays on one disk. It starts in {@code partial/},
- * and moves to {@code clean/} or {@code dirty/} only once what it claims there is true, so a crash
- * at any point misleads nobody.
+ * The lifecycle of copies on the cache disks. A copy stays on one disk. It starts in {@code partial/}, and moves to {@code clean/} or {@code dirty/} only once it really is in that state, so the store is crash-consistent.
  *
- * <p>Calls on one copy need its node's lock. A call that only records what is so doesn't throw: if
- * the disk refuses, the old record leads to a fetch or a comparison, never to a wrong read.
+ * <p>Calls on one copy require the inode's lock. A call that only records state doesn't throw: if the write fails, the stale record leads to a fetch or a comparison, never to a wrong read.
  */
 public final class Store {
   /**
@@ -80,7 +77,7 @@ public final class Store {
   /**
    * Call once, before anything but the calls that inherit copies.
    *
-   * @param inherited the copies that an earlier agent's nodes still use
+   * @param inherited the copies that the previous agent's inodes still use
    */
   public Recovered recover(List<Copy> inherited) throws ErrnoException {
     List<Copy> dirty = new ArrayList<>();
@@ -130,7 +127,7 @@ public final class Store {
     return disks.stream().map(Disk::usage).reduce(Usage.NONE, Usage::plus);
   }
 
-  /** Of each tenant that has a copy. */
+  /** The usage of each tenant that has a copy. */
   public Map<String, Usage> usageByTenant() {
     Map<String, Usage> all = new HashMap<>();
     disks.forEach(
@@ -139,13 +136,13 @@ public final class Store {
     return all;
   }
 
-  /** The clean copy of a file, if a usable disk has one that can be trusted. */
+  /** The clean copy of a file, if a usable disk has a valid one. */
   public @Nullable Copy load(FileId id) {
     Copy latest = null;
     for (Disk disk : disks) {
       try {
         Copy copy = disk.isUsable() ? disk.load(id) : null;
-        // A second one was made while the first one's disk was away.
+        // A second copy was made while the first one's disk was unavailable.
         if (copy != null && latest != null) {
           boolean newer = copy.base.ctime().isAfter(latest.base.ctime());
           delete(newer ? latest : copy);
@@ -160,12 +157,12 @@ public final class Store {
     return latest;
   }
 
-  /** Notes a use, which puts its eviction off. */
+  /** Records a use, which delays the copy's eviction. */
   public void touch(Copy copy) {
     copy.disk().index().touch(copy.id);
   }
 
-  /** Starts a copy that has the base's size, and neither data nor room. */
+  /** Creates a sparse copy of the base's size, with no data and no reserved space. */
   public Copy create(Disk disk, FileId id, long node, Version base, Tenancy tenancy)
       throws ErrnoException {
     Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(node), base).on(disk);
@@ -182,7 +179,7 @@ public final class Store {
     return copy;
   }
 
-  /** Makes an empty dirty copy, whose data is to replace the base's. */
+  /** Creates an empty dirty copy, whose data will replace the base's. */
   public Copy createDirty(
       Disk disk, FileId id, Version base, Destination destination, Tenancy tenancy)
       throws ErrnoException {
@@ -192,11 +189,11 @@ public final class Store {
     copy.attachment = Attachment.READ_WRITE;
     copy.destination = destination;
     disk.hashFiles.write(copy, base.size() == 0 ? new BlockHashes() : null);
-    // It needs no sync: a copy that was never clean can't be mistaken for clean.
+    // No sync is needed: a copy that was never clean can't be mistaken for clean.
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       try {
         if (base.size() == 0) {
-          // Until it is written, it is the origin's file, whose mtime the kernel has been told.
+          // Until the first write, the copy must have the origin's mtime, which the kernel has seen.
           Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(base.mtime()));
         }
         writeRecord(file, copy);
@@ -234,7 +231,7 @@ public final class Store {
       marks.putLost(copy);
       return true;
     } catch (ErrnoException e) {
-      // The disk may still have it.
+      // The disk may still have the copy.
     }
     return false;
   }
@@ -243,12 +240,12 @@ public final class Store {
     return e.is(ENOENT) && copy.area == Copy.Area.DIRTY ? new LostCopy() : e;
   }
 
-  /** Null if they aren't known. */
+  /** Returns null if the hashes are unknown. */
   public @Nullable BlockHashes baseHashes(Copy copy) {
     return copy.disk().hashFiles.read(copy);
   }
 
-  /** The copy now holds all of this version. */
+  /** Records that the copy now holds all of this version. */
   public void filled(Copy copy, Version base, BlockHashes hashes, @Nullable BitSet suspect) {
     copy.base = base;
     copy.complete = true;
@@ -258,7 +255,7 @@ public final class Store {
     measure(copy);
   }
 
-  /** Lets a later process trust a copy whose data has been synced. */
+  /** Commits a copy whose data has been synced, so that a later process can trust it. */
   public void seal(Copy copy) throws ErrnoException {
     try (Descriptor file = open(copy, O_RDONLY)) {
       writeRecord(file, copy);
@@ -266,7 +263,7 @@ public final class Store {
     moveToClean(copy);
   }
 
-  /** The copy no longer matches any version, though open descriptors go on using it. */
+  /** Records that the copy no longer matches any version. Open fds keep using it. */
   public void unseal(Copy copy) throws ErrnoException {
     copy.base = Version.NONE;
     copy.forfeited = false;
@@ -279,7 +276,7 @@ public final class Store {
     measure(copy);
   }
 
-  /** Durably, since a power cut must not leave changed data under a clean record. */
+  /** Durable, since a power cut must not leave changed data under a clean record. */
   public void markDirty(Copy copy, Destination destination) throws ErrnoException {
     copy.destination = destination;
     try (Descriptor file = open(copy, O_RDONLY)) {
@@ -299,7 +296,7 @@ public final class Store {
     measure(copy);
   }
 
-  /** Makes the name of a dirty copy durable, which syncing the copy need not do. */
+  /** Makes a dirty copy's directory entry durable, which an fsync of the copy doesn't guarantee. */
   public void syncDirtyName(Copy copy) throws ErrnoException {
     copy.disk().directory.area(CacheDirectory.DIRTY).sync();
     marks.sync(copy);
@@ -318,13 +315,13 @@ public final class Store {
     return journal;
   }
 
-  /** A restore ended before it changed the origin, and none was unfinished before it. */
+  /** Call when a restore ended before it changed the origin, and no earlier one was unfinished. */
   public void cancelRestore(Copy copy) {
     endRestore(copy);
     save(copy);
   }
 
-  /** The origin now holds this version. The copy stays dirty unless {@code clean}. */
+  /** Records that the origin now holds this version. The copy stays dirty unless {@code clean}. */
   public void restored(
       Copy copy, Version base, BlockHashes hashes, @Nullable BitSet suspect, boolean clean) {
     endRestore(copy);
@@ -339,7 +336,7 @@ public final class Store {
     }
   }
 
-  /** A change of our own moved the origin's version, and not its content. */
+  /** Records that a change by this node altered the origin's version, but not the content. */
   public void rebase(Copy copy, Version base, @Nullable BitSet suspect) {
     copy.base = base;
     copy.suspect = suspect;
@@ -353,7 +350,7 @@ public final class Store {
     }
   }
 
-  /** Durably, since the coordinator says only once that it has released this node. */
+  /** Durable, since the coordinator reports only once that it has released this node. */
   public void forfeit(Copy copy) {
     copy.forfeited = true;
     save(copy);
@@ -366,29 +363,26 @@ public final class Store {
             });
   }
 
-  /**
-   * Nobody is to wait any more for the data of a copy that can't be read. If it ever can, it may
-   * overwrite nothing.
-   */
+  /** Stops waiting for the data of an unreadable copy. If the copy becomes readable again, it must not overwrite the origin's file. */
   public void abandon(Copy copy) {
     forfeit(copy);
     marks.remove(copy);
     copy.disk().accounts.uncount(copy);
   }
 
-  /** Nobody is to wait any more for the data of a stranded file. */
+  /** Stops waiting for the data of a stranded file. */
   public void forgetStranded(FileId id) {
     marks.removeStranded(id);
   }
 
-  /** A dirty file was renamed. */
+  /** Records the rename of a dirty file. */
   public void redirect(Copy copy, BytePath path) {
     copy.destination = copy.destination().at(path);
     save(copy);
     marks.put(copy);
   }
 
-  /** A file's identity changed with its path. No restore of it may be running. */
+  /** Records that a file's id changed with its path. No restore of the file may be running. */
   public void reidentify(Copy copy, FileId id) throws ErrnoException {
     BlockHashes hashes = baseHashes(copy);
     boolean pinned = isPinned(copy.id);
@@ -408,7 +402,7 @@ public final class Store {
     save(copy);
   }
 
-  /** The copy's file is deleted, but open. Nothing of it may outlast the mount. */
+  /** Records that the copy's file is deleted but still open. Nothing of the copy may outlive the mount. */
   public void doom(Copy copy) {
     endRestore(copy);
     dropBesides(copy);
@@ -428,7 +422,7 @@ public final class Store {
     disk.accounts.uncount(copy);
   }
 
-  /** Nothing refers to the copy any more, and only a sealed one could be found again. */
+  /** Call when nothing refers to the copy any more. An uncommitted copy couldn't be found again, so it is deleted. */
   public void unload(Copy copy) {
     if (copy.area == Copy.Area.PARTIAL) {
       delete(copy);
@@ -454,22 +448,22 @@ public final class Store {
     }
   }
 
-  /** The file is deleted. */
+  /** Call when the file is deleted. */
   public void dropPin(FileId id) {
     pins.remove(id);
   }
 
-  /** Counts the copy at its present size, which passthrough writes change unseen. */
+  /** Accounts for the copy's current size, which passthrough writes change without the agent's knowledge. */
   public void measure(Copy copy) {
     copy.disk().measure(copy);
   }
 
-  /** Requests may still come, so the descriptors stay open, but no new copy is made. */
+  /** Requests may still arrive, so the fds stay open, but no new copy is created. */
   public void close() {
     disks.forEach(Disk::close);
   }
 
-  /** Deletes what is kept under the copy's id, which for a doomed one may be another's by now. */
+  /** Deletes the side files stored under the copy's id. An unlinked copy's id may belong to another file by now. */
   private void dropBesides(Copy copy) {
     copy.disk().rangeFiles.delete(copy);
     setHashes(copy, null);
@@ -514,7 +508,7 @@ public final class Store {
     try {
       Metadata.setXattr(file, CopyRecord.XATTR, CopyRecord.encode(copy), 0);
     } catch (ErrnoException e) {
-      // ext4 says ENOSPC of an attribute past 4 KiB too, which a very long path makes.
+      // ext4 also returns ENOSPC for an xattr over 4 KiB, which a very long path causes.
       throw e.is(ENOSPC) && CopyRecord.encode(copy).length > 4000
           ? new ErrnoException(ENAMETOOLONG)
           : e;

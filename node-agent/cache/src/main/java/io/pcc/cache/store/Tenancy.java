@@ -3,10 +3,10 @@ package io.pcc.cache.store;
 import java.time.Duration;
 
 /**
- * On what terms a copy is in the cache.
+ * A copy's tenant and idle timeout.
  *
- * @param tenant whose quota it counts against; empty for nobody's
- * @param coldAfter how long it may go unused; zero to follow the mount's setting
+ * @param tenant the tenant whose quota the copy counts against; empty for none
+ * @param coldAfter how long the copy may be idle; zero to use the mount's setting
  */
 public record Tenancy(String tenant, Duration coldAfter) {
   public static final Tenancy NONE = new Tenancy("", Duration.ZERO);

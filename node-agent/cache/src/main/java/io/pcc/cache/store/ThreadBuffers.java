@@ -7,14 +7,11 @@ import java.lang.ref.WeakReference;
 import java.util.HashMap;
 import java.util.Map;
 
-/**
- * A native buffer for each thread that asks. Threads come and go with the load, and the collector
- * feels no need to free what they leave, so a new thread gets the buffer of one that has ended.
- */
+/** Per-thread native buffers. Threads come and go with the load, and native memory puts no pressure on the GC, so a new thread reuses the buffer of one that has ended. */
 final class ThreadBuffers {
   private final long bytes;
 
-  /** Weakly, since a thread that has ended still refers to its task, and so to a whole mount. */
+  /** Weak keys, since a thread that has ended still refers to its task, and so to a whole mount. */
   private final Map<WeakReference<Thread>, MemorySegment> lent = new HashMap<>();
 
   private final ThreadLocal<MemorySegment> own = ThreadLocal.withInitial(this::lend);
@@ -23,7 +20,7 @@ final class ThreadBuffers {
     this.bytes = bytes;
   }
 
-  /** It starts at a page, and may hold anything. */
+  /** The buffer is page-aligned, and its contents are undefined. */
   MemorySegment get() {
     return own.get();
   }

@@ -1,10 +1,10 @@
 package io.pcc.cache.store;
 
 /**
- * What copies take up.
+ * The space that copies use.
  *
- * @param diskBytes allocated on the cache disk, or set aside for a fetch
- * @param dataBytes file data that they hold, without holes
+ * @param diskBytes allocated on the cache disk, or reserved for a fetch
+ * @param dataBytes the file data in the copies, excluding holes
  * @param keptBytes the disk bytes that eviction may not free
  */
 public record Usage(

@@ -48,7 +48,7 @@ class EvictorTest {
     store = new Store(new CacheDirectories(List.of(cache), List.of()), warnings);
     store.recover(List.of());
     Fetches fetches = new Fetches();
-    // No file is open or dirty, so nothing calls the kernel or restores.
+    // No file is open or dirty, so nothing calls the kernel or the restore scheduler.
     NodeTable nodes =
         new NodeTable(new FileId(1, 0), new Ledger(KeeperLink.none(), warnings), null, _ -> {});
     evictor =

@@ -27,7 +27,7 @@ import net.jqwik.api.Property;
 import net.jqwik.api.ShrinkingMode;
 import net.jqwik.api.lifecycle.AfterTry;
 
-/** Restores between real files, which are changed at random around the edges of blocks. */
+/** Restores between real files, which are changed at random around block boundaries. */
 class TransferTest {
   private final Counters counters = new Counters();
   private final Link link = new Link(counters, 0);

@@ -43,7 +43,7 @@ import net.jqwik.api.constraints.IntRange;
 import net.jqwik.api.lifecycle.AfterProperty;
 import net.jqwik.api.lifecycle.BeforeProperty;
 
-/** Whatever a failing disk leaves, its reader gives something usable or nothing. */
+/** Whatever bytes a failing disk leaves, each decoder returns either a usable value or nothing. */
 class StoredStateFuzzTest {
   private static final FileId ID = new FileId(1, 2);
   private static final String FORMAT = "pcc cache 1\norigin here\n";
@@ -51,7 +51,7 @@ class StoredStateFuzzTest {
   private Path scratch;
   private Descriptor directory;
 
-  /** None of these readers has a disk error to report. */
+  /** None of these decoders has a disk error to report. */
   private final Health health = new Health(null, new Warnings());
 
   @BeforeProperty
@@ -69,9 +69,7 @@ class StoredStateFuzzTest {
     }
   }
 
-  /**
-   * Numbers, padded numbers, hashes and noise, which get further into a reader than noise alone.
-   */
+  /** Numbers, padded numbers, hashes and random bytes, which get further into a decoder than random bytes alone. */
   @Provide
   Arbitrary<byte[]> stored() {
     Arbitrary<byte[]> piece =
