@@ -6,11 +6,11 @@ import java.util.OptionalInt;
 import java.util.OptionalLong;
 
 /**
- * What one {@code chmod}, {@code chown}, {@code truncate} or {@code utimens} asks for.
+ * The arguments of one {@code chmod}, {@code chown}, {@code truncate} or {@code utimens}.
  *
- * @param handle the open file that the call came through, if the kernel says
+ * @param handle the file handle that the call used, if the kernel supplies it
  * @param uid or {@link Metadata#SAME_ID}, and likewise the gid
- * @param dropPrivileges whether the set-user-ID and set-group-ID bits are to go
+ * @param dropPrivileges whether to clear the setuid and setgid bits
  */
 public record AttributeChange(
     OptionalLong handle,

@@ -3,11 +3,10 @@ package io.pcc.fuse;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a name leads to. The kernel counts each one, and gives the counts back in {@link
- * FileSystem#forget}.
+ * The result of a lookup. Each one raises the kernel's lookup count for the inode, which the kernel returns in {@link FileSystem#forget}.
  *
- * @param attributes null if the name is absent
- * @param validNanos how long the kernel may remember the name
+ * @param attributes null for a negative entry
+ * @param validNanos how long the kernel may cache the dentry
  */
 public record Entry(long node, @Nullable Attributes attributes, long validNanos) {
   public static Entry absent(long validNanos) {

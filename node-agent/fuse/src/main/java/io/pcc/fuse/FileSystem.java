@@ -9,44 +9,41 @@ import java.lang.foreign.MemorySegment;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The calls that the kernel makes, from many threads at once. Each runs on the thread that read it,
- * and may block. An {@link ErrnoException} becomes the caller's error.
+ * The FUSE operations, which are called from many threads at once. Each runs on the thread that read the request, and may block. An {@link ErrnoException} becomes the caller's errno.
  *
- * <p>The kernel has checked the caller against the mode and ACL that it was last told. It has not
- * applied the umask, nor cleared any set-user-ID bit.
+ * <p>The kernel has checked the caller against its cached mode and ACL. It has not applied the umask, nor cleared any setuid bit.
  */
 public interface FileSystem {
-  /** The node of the mount's top directory. */
+  /** The nodeid of the mount's root directory. */
   long ROOT = 1;
 
-  /** A directory, and a name in it. */
+  /** A parent directory's nodeid, and a name in that directory. */
   record Place(long directory, BytePath name) {}
 
-  /** A file that was made and opened in one call. */
+  /** A file that was created and opened in one call. */
   record Created(Entry entry, Opened opened) {}
 
   /**
-   * How one write is meant.
+   * The flags of one write.
    *
    * @param append the offset is only the kernel's guess at the end of the file
-   * @param sync it must be durable; the kernel follows it with a sync unless the handle is {@link
-   *     Opened.Direct}
-   * @param direct it goes past the page cache, so it may be one of several parts that come at once
+   * @param sync the write must be durable; the kernel follows it with an fsync unless the handle is {@link Opened.Direct}
+   * @param direct the write bypasses the page cache, so it may be one of several concurrent parts
    */
   record Writing(boolean append, boolean dropPrivileges, boolean sync, boolean direct) {}
 
-  /** One page of a directory's listing. */
+  /** The buffer of one readdir reply. */
   interface Listing {
-    /** Whether the kernel wants each name's {@link Entry} too. */
+    /** Whether the kernel wants each name's {@link Entry} too (READDIRPLUS). */
     boolean wantsEntries();
 
-    /** Sets room aside for a name that will be added. False once the page is full. */
+    /** Reserves space for a name that will be added. Returns false once the buffer is full. */
     boolean reserve(BytePath name);
 
     void add(DirectoryReader.Item item, @Nullable Entry entry);
   }
 
-  /** For the log: its latest path from the top of the mount, or else empty. It does no I/O. */
+  /** For logging: the inode's latest path from the mount's root, or else empty. Does no I/O. */
   BytePath pathOf(long node);
 
   Entry lookup(Request request, Place place) throws ErrnoException;
@@ -103,15 +100,15 @@ public interface FileSystem {
 
   void sync(long handle, boolean dataOnly) throws ErrnoException;
 
-  /** One of the handle's descriptors was closed. Its owner's range locks on the file end. */
+  /** One of the handle's fds was closed. Releases the lock owner's range locks on the file. */
   void flush(long handle, long lockOwner) throws ErrnoException;
 
-  /** The last descriptor was closed. Nobody waits for this call, so later ones may overtake it. */
+  /** The last fd was closed. This request is asynchronous, so later requests may overtake it. */
   void release(long handle) throws ErrnoException;
 
   LockRange testLock(long handle, long owner, LockRange range) throws ErrnoException;
 
-  /** Takes or drops a range lock, or else a {@code flock}. */
+  /** Acquires or releases a range lock, or else a {@code flock}. */
   void lock(Request request, long handle, long owner, LockRange range, boolean flock, boolean wait)
       throws ErrnoException;
 

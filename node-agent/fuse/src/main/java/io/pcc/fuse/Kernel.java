@@ -4,43 +4,36 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
 
-/** What a file system may ask of the kernel. */
+/** The notifications and ioctls that a file system can send to the kernel. */
 public interface Kernel {
   boolean supportsPassthrough();
 
-  /**
-   * Makes a file usable for passthrough, and returns its id. The kernel keeps its own reference.
-   */
+  /** Registers a backing file for passthrough, and returns its id. The kernel keeps its own reference. */
   int registerBacking(Descriptor file) throws ErrnoException;
 
-  /** Handles that are open on the file stay so. */
+  /** Handles that are open on the backing file stay open. */
   void unregisterBacking(int backingId);
 
-  /** Takes no lock, so it is safe anywhere. Returns whether the kernel knows the node. */
+  /** Takes no lock, so it is safe anywhere. Returns whether the kernel has the inode. */
   boolean invalidateAttributes(long node);
 
-  /** Waits for reads and writes of the node: call it with no lock held, and from neither. */
+  /** Waits for the inode's reads and writes. Call it with no lock held, and not from a read or write. */
   void invalidatePages(long node);
 
   /**
-   * Raises the kernel's size of the file, if that is less. It drops no page.
+   * Raises the kernel's cached file size, if that is smaller. Drops no page.
    *
-   * @param hasPageCache whether a handle may use the page cache; it then waits as {@link
-   *     #invalidatePages} does
+   * @param hasPageCache whether a handle may use the page cache; the call then blocks as {@link #invalidatePages} does
    */
   void growTo(long node, long size, boolean hasPageCache);
 
   /**
-   * Has the kernel ask for a file's attributes, and returns whether it has stored the size. It
-   * waits for that request, as {@link #invalidatePages} does for others.
+   * Makes the kernel request a file's attributes, and returns whether it has cached the size. Waits for that request, as {@link #invalidatePages} does for reads and writes.
    *
-   * @param processes it takes one that has the file open
+   * @param processes at least one of them must have the file open
    */
   boolean refreshAttributes(long inode, List<Integer> processes);
 
-  /**
-   * Asks the kernel to forget those of the nodes that nothing uses. Kernels before 6.18 can't be
-   * asked, and forget nodes only when they are short of memory.
-   */
+  /** Asks the kernel to forget those of the inodes that are unused. Kernels before 6.18 don't support this, and forget inodes only under memory pressure. */
   void prune(List<Long> nodes);
 }

@@ -1,22 +1,15 @@
 package io.pcc.fuse;
 
-/** A new handle, and who carries out its reads and writes. */
+/** A new file handle, and its I/O mode. */
 public sealed interface Opened {
   long handle();
 
-  /** The file system does, behind the page cache; {@code keepPages} trusts what that holds. */
+  /** The file system serves the I/O, behind the page cache. {@code keepPages} keeps the cached pages. */
   record Served(long handle, boolean keepPages) implements Opened {}
 
-  /**
-   * The kernel does, on the backing file. Until a node's last handle is released, all its handles
-   * must be of one kind, and have one backing file.
-   */
+  /** The kernel does the I/O on the backing file. Until an inode's last handle is released, all its handles must have the same mode and the same backing file. */
   record Passthrough(long handle, int backingId, boolean wantsFlush) implements Opened {}
 
-  /**
-   * The file system does, with no page cache, so it can't be mapped shared. If the node has
-   * passthrough handles it needs their backing file, which is then what it maps; otherwise that is
-   * 0.
-   */
+  /** The file system serves the I/O with no page cache, so a shared mmap is impossible. If the inode has passthrough handles, {@code backingId} must be their backing file, which mmap then uses; otherwise it is 0. */
   record Direct(long handle, int backingId) implements Opened {}
 }

@@ -3,24 +3,21 @@ package io.pcc.fuse;
 import io.pcc.fuse.sys.ProcessStatus;
 import java.util.List;
 
-/** The process behind a call. It is valid only until the call returns. */
+/** A FUSE request and its calling process. Valid only until the operation returns. */
 public interface Request {
-  /** The request that this thread is answering, for waits that are far from its call. */
+  /** The request that this thread is handling, for blocking code deep in the call stack. */
   ScopedValue<Request> CURRENT = ScopedValue.newInstance();
 
-  /** It stays the same when the kernel sends the request again. */
+  /** Stays the same when the kernel resends the request. */
   long number();
 
-  /** Whether an earlier agent read this request, and died before it had answered. */
+  /** Whether a previous agent read this request, and died before replying. */
   boolean isResent();
 
-  /**
-   * Call just before a change that must not be made twice, with up to six numbers that tell whether
-   * it was made. None takes the note back.
-   */
+  /** Writes a journal record. Call just before a non-idempotent change, with up to six values from which to tell whether the change was made. A call with no values clears the record. */
   void note(long... facts);
 
-  /** The earlier agent's last {@link #note}; empty if it had changed nothing. */
+  /** The previous agent's last {@link #note} record; empty if that agent had changed nothing. */
   List<Long> earlierNote();
 
   int uid();
@@ -30,7 +27,7 @@ public interface Request {
   /** The calling thread; 0 for the kernel itself, or for a caller outside our PID namespace. */
   int pid();
 
-  /** Whether the caller has got a signal since it called. */
+  /** Whether the caller has received a signal during the request. */
   boolean interrupted();
 
   /** For waits from which programs don't expect {@code EINTR}. */

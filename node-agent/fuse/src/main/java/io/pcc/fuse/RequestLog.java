@@ -27,7 +27,7 @@ import java.util.concurrent.atomic.AtomicLongArray;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** One mount's log of the requests that failed and, while it traces, of every request. */
+/** One mount's log of failed requests and, while tracing is on, of every request. */
 public final class RequestLog {
   private static final System.Logger FAILURES = System.getLogger(RequestLog.class.getName());
   private static final System.Logger TRACE = System.getLogger("io.pcc.trace");
@@ -37,7 +37,7 @@ public final class RequestLog {
   private static final long RETRY_NANOS = Duration.ofSeconds(1).toNanos();
   private static final int THREAD_SLOTS = 64;
 
-  /** Each has a rate limit of its own, so that a flood of one hides no other. */
+  /** Each kind has its own rate limit, so that a flood of one kind hides no other. */
   private record Kind(String operation, int errno) {}
 
   private static final class Window {
@@ -64,7 +64,7 @@ public final class RequestLog {
     return tracing;
   }
 
-  /** {@code error} is null if it succeeded. */
+  /** {@code error} is null if the request succeeded. */
   public void traced(
       Request request,
       String operation,
@@ -81,7 +81,7 @@ public final class RequestLog {
   }
 
   /**
-   * Logs the error, unless it is an answer that any file system gives.
+   * Logs the error, unless it is one that any file system routinely returns.
    *
    * @param byPath whether the kernel retries the call once after {@code ESTALE}
    */
@@ -105,7 +105,7 @@ public final class RequestLog {
     }
   }
 
-  /** A call of that thread has gone past its lookups, so its next {@code ESTALE} is a first. */
+  /** The thread's call has got past its path walk, so its next {@code ESTALE} is not from a retry. */
   public void gotThrough(int thread) {
     int slot = Math.floorMod(thread, THREAD_SLOTS);
     if (staleThreads.get(slot) == thread) {
@@ -138,7 +138,7 @@ public final class RequestLog {
                 EOPNOTSUPP));
   }
 
-  /** Whether this thread got {@code ESTALE} a moment ago too, so that this one may reach it. */
+  /** Whether this thread also got {@code ESTALE} a moment ago, so that this error may reach the program. */
   private boolean isRetry(int thread) {
     int slot = Math.floorMod(thread, THREAD_SLOTS);
     long now = System.nanoTime();
@@ -146,7 +146,7 @@ public final class RequestLog {
     return now - staleTimes.getAndSet(slot, now) < RETRY_NANOS && same;
   }
 
-  /** Negative if the line is past the limit; else how many were, since the last line. */
+  /** Returns a negative number if the line is over the rate limit; else the number of lines suppressed since the last one. */
   private synchronized long admit(Kind kind) {
     Window window = windows.computeIfAbsent(kind, _ -> new Window());
     if (System.nanoTime() - window.start > WINDOW_NANOS) {

@@ -1,7 +1,4 @@
-/**
- * What a FUSE file system implements, and what it may ask of the kernel. Neither the wire format
- * nor caching shows here.
- */
+/** The interface that a FUSE file system implements, and its calls to the kernel. Independent of the wire format and of caching. */
 @NullMarked
 package io.pcc.fuse;
 

@@ -1,6 +1,6 @@
 package io.pcc.objects;
 
-/** What a web server is shown in the {@code Authorization} header. */
+/** The credentials for a web server's {@code Authorization} header. */
 public sealed interface HttpLogin {
   record Bearer(String token) implements HttpLogin {
     @Override

@@ -3,26 +3,22 @@ package io.pcc.objects;
 import java.net.URI;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Where a read-only origin behind a server is, and how to get in. Bad values are refused with an
- * {@link IllegalArgumentException} whose message is for the user. Neither that nor {@code toString}
- * shows a secret.
- */
+/** The location and credentials of a read-only origin on a server. Invalid values are rejected with an {@link IllegalArgumentException} whose message is for the user. Neither the message nor {@code toString} shows a secret. */
 public sealed interface ObjectOrigin {
   /** Whether the text is meant as a URL, and not as a path. */
   static boolean isUrl(String text) {
     return Urls.hasScheme(text);
   }
 
-  /** Reads {@code s3://bucket/prefix} or {@code http(s)://host/path}. The rest is left unset. */
+  /** Parses {@code s3://bucket/prefix} or {@code http(s)://host/path}. Other settings are left unset. */
   static ObjectOrigin parse(String url) {
     return Urls.parse(url);
   }
 
-  /** What names it in messages and in the mount table. */
+  /** The origin's name in messages and in the mount table. */
   String url();
 
-  /** The certificates in PEM to trust in place of the JDK's. */
+  /** The PEM certificates to trust instead of the JDK's. */
   @Nullable String caBundle();
 
   ObjectOrigin withCaBundle(@Nullable String pem);
@@ -30,11 +26,11 @@ public sealed interface ObjectOrigin {
   /**
    * The keys of a bucket that are under a prefix.
    *
-   * @param prefix the keys' common directory, which is kept with no slash at either end
+   * @param prefix the keys' common directory, stored with no leading or trailing slash
    * @param endpoint null for AWS
    * @param region null for the SDK's setting, or else us-east-1
-   * @param pathStyle whether the bucket goes in the path, and not in the host's name
-   * @param keys null for the SDK's chain
+   * @param pathStyle whether the bucket goes in the path, and not in the host name
+   * @param keys null for the SDK's default credentials chain
    */
   record S3(
       String bucket,
@@ -54,7 +50,7 @@ public sealed interface ObjectOrigin {
       }
     }
 
-    /** Reads the URL of an endpoint. */
+    /** Parses the URL of an endpoint. */
     public static URI parseEndpoint(String url) {
       return Urls.directory(url);
     }
@@ -90,8 +86,8 @@ public sealed interface ObjectOrigin {
   /**
    * The files of a web server that are under a URL.
    *
-   * @param base a directory, which is kept with a slash at its end
-   * @param login null to ask anonymously
+   * @param base a directory, stored with a trailing slash
+   * @param login null for anonymous requests
    */
   record Http(URI base, @Nullable String caBundle, @Nullable Secrets<HttpLogin> login)
       implements ObjectOrigin {

@@ -2,7 +2,7 @@ package io.pcc.objects;
 
 import org.jspecify.annotations.Nullable;
 
-/** What signs requests to a bucket. */
+/** The credentials that sign requests to a bucket. */
 public record S3Keys(String accessKey, String secretKey, @Nullable String sessionToken) {
   @Override
   public String toString() {

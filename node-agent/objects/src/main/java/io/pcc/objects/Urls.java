@@ -4,7 +4,7 @@ import java.net.URI;
 import java.net.URISyntaxException;
 import java.util.Locale;
 
-/** Reads the URLs of origins. No error repeats one, since it may hold a password or a signature. */
+/** Parses origin URLs. No error message quotes a URL, since it may contain a password or a signature. */
 final class Urls {
   private static final String APART = "; give credentials apart from the URL";
 
@@ -27,11 +27,11 @@ final class Urls {
     };
   }
 
-  /** As in the AWS CLI, the prefix is taken as it is written, with no percent-decoding. */
+  /** As in the AWS CLI, the prefix is taken literally, with no percent-decoding. */
   private static ObjectOrigin bucket(String rest) {
     int slash = rest.indexOf('/');
     String bucket = slash < 0 ? rest : rest.substring(0, slash);
-    // A secret key may hold a slash, so its @ can come after one.
+    // A secret key may contain a slash, so the @ can come after a slash.
     if (bucket.contains("@") || (bucket.contains(":") && rest.contains("@"))) {
       throw new IllegalArgumentException("the URL must not hold a user or a password" + APART);
     }
@@ -42,7 +42,7 @@ final class Urls {
         bucket, slash < 0 ? "" : rest.substring(slash), null, null, false, null, null);
   }
 
-  /** Wider than AWS's rule: Ceph and Swift take capitals, and name a tenant before a colon. */
+  /** Looser than AWS's rule: Ceph and Swift allow capitals, and a tenant name before a colon. */
   static void checkBucket(String bucket) {
     if (!bucket.matches("[A-Za-z0-9][\\w.:-]{0,254}")) {
       throw new IllegalArgumentException(
@@ -66,7 +66,7 @@ final class Urls {
     }
   }
 
-  /** One spelling for one directory: a lower-case host, no default port, a slash at the end. */
+  /** Normalizes a directory's URL: a lower-case host, no default port, and a trailing slash. */
   static URI directory(URI url) {
     String scheme = String.valueOf(url.getScheme()).toLowerCase(Locale.ROOT);
     if (!scheme.equals("http") && !scheme.equals("https")) {

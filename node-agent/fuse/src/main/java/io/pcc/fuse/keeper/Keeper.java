@@ -23,16 +23,12 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Holds open files for the mounts of one directory's agents. {@code Keeper DIRECTORY} listens there
- * for good. {@code Keeper DIRECTORY COMMAND...} serves one mount, runs the command whenever that
- * has no agent, and ends with the mount.
- */
+/** Holds fds for the mounts of one directory's agents. {@code Keeper DIRECTORY} listens in that directory forever. {@code Keeper DIRECTORY COMMAND...} serves one mount, runs the command whenever the mount has no agent, and exits when the mount ends. */
 public final class Keeper {
-  /** For the command: a path to the directory that holds even if another has taken its name. */
+  /** Gives the command a path to the directory that stays valid even if another directory takes its name. */
   public static final String DIRECTORY_VARIABLE = "PCC_KEEPER_DIRECTORY";
 
-  /** The JVM's flags, for the least memory. */
+  /** JVM flags that minimize memory use. */
   public static final List<String> FLAGS =
       List.of(
           "--enable-native-access=ALL-UNNAMED",
@@ -48,10 +44,7 @@ public final class Keeper {
   private static final long PAUSE_MILLIS = 1000;
   private static final long FIRST_AGENT_MILLIS = 30_000;
 
-  /**
-   * One mount's files. A connection has its lock throughout, so a new agent hears all that the last
-   * one said.
-   */
+  /** One mount's fds. A connection holds this lock throughout, so the previous agent's messages are all processed before a new agent is served. */
   private static final class Shelf {
     final Map<String, Descriptor> files = new HashMap<>();
     boolean whole;
@@ -114,7 +107,7 @@ public final class Keeper {
     }
   }
 
-  /** Waits until the last agent's words have been read. */
+  /** Blocks until the previous agent's messages have been processed. */
   private boolean hasMount() {
     for (Shelf shelf : shelves.values()) {
       synchronized (shelf) {
@@ -147,7 +140,7 @@ public final class Keeper {
         default -> closeSoon(first.file());
       }
     } catch (ErrnoException e) {
-      // The agent has gone, and the next one asks again.
+      // The agent has disconnected, and the next agent will ask again.
     }
   }
 
@@ -180,7 +173,7 @@ public final class Keeper {
   private void obey(LocalSocket agent, Shelf shelf, LocalSocket.Packet packet) {
     Descriptor file = packet.file();
     switch (Word.of(packet)) {
-      // A file is missing from its packet if this process has no descriptor left.
+      // A packet arrives without its fd if this process has run out of fds.
       case KEEP, DROP ->
           closeSoon(
               file == null
@@ -192,7 +185,7 @@ public final class Keeper {
         try {
           Word.DONE.send(agent);
         } catch (ErrnoException e) {
-          // It has died, and what it said before is still to be read.
+          // The agent has died, and its earlier messages must still be read.
         }
       }
       case END -> empty(shelf);
@@ -200,7 +193,7 @@ public final class Keeper {
     }
   }
 
-  /** Whether it worked. Closes the request's file. */
+  /** Returns whether the request succeeded. Closes the request's fd. */
   private static boolean perform(LocalSocket.@Nullable Packet request) throws ErrnoException {
     if (request == null) {
       return false;
@@ -233,7 +226,7 @@ public final class Keeper {
     threads.execute(() -> files.forEach(Descriptor::close));
   }
 
-  /** Closing a file of a hung origin hangs. */
+  /** Closing a file on a hung origin blocks. */
   private void closeSoon(@Nullable Descriptor file) {
     if (file != null) {
       threads.execute(file::close);

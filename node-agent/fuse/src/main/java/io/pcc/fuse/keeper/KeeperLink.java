@@ -17,10 +17,7 @@ import java.util.Map;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The open files that a mount's next agent needs, by key. It has its own share in each, so that a
- * keeper that has died is replaced with no loss.
- */
+/** The fds that a mount's next agent needs, by key. The link retains each fd itself, so a dead keeper can be replaced with no loss. */
 public final class KeeperLink {
   private static final System.Logger LOG = System.getLogger(KeeperLink.class.getName());
   private static final long RETRY_NANOS = Duration.ofMillis(50).toNanos();
@@ -45,15 +42,12 @@ public final class KeeperLink {
     return new KeeperLink("", false);
   }
 
-  /** For a new mount. The name tells it from the keeper's others. */
+  /** The name distinguishes the mount from the keeper's other mounts. */
   public static KeeperLink fresh(String mount) {
     return new KeeperLink(mount, true);
   }
 
-  /**
-   * With what the keeper in that directory holds of the mount, if there is one and it holds
-   * anything.
-   */
+  /** Receives the mount's fds from the keeper in that directory, if there is a keeper and it holds any. */
   public static KeeperLink inherit(Descriptor directory, String mount) throws ErrnoException {
     KeeperLink link = fresh(mount);
     LocalSocket keeper;
@@ -89,7 +83,7 @@ public final class KeeperLink {
     return link;
   }
 
-  /** Whether an earlier agent has served the mount. */
+  /** Whether a previous agent has served the mount. */
   public synchronized boolean isInherited() {
     return inherited;
   }
@@ -99,7 +93,7 @@ public final class KeeperLink {
     return kept;
   }
 
-  /** The keeper has the file even if this process dies next. A remote one is nothing to keep. */
+  /** The keeper gets the fd even if this process dies next. Remote files are ignored. */
   public void keep(String key, Descriptor file) {
     if (wanted && !file.isRemote()) {
       replace(key, file.retain());
@@ -112,7 +106,7 @@ public final class KeeperLink {
     }
   }
 
-  /** The caller closes it. */
+  /** The caller closes the result. */
   public synchronized @Nullable Descriptor find(String key) {
     Descriptor file = files.get(key);
     return file == null ? null : file.retain();
@@ -122,9 +116,7 @@ public final class KeeperLink {
     return files.keySet().stream().filter(key -> key.startsWith(prefix)).toList();
   }
 
-  /**
-   * The file in memory under that key, which starts empty. It closes itself once nothing has it.
-   */
+  /** The memfd under that key, initially empty. It is closed once it is unreachable. */
   public Descriptor table(String key) throws ErrnoException {
     Descriptor table = find(key);
     if (table == null) {
@@ -134,7 +126,7 @@ public final class KeeperLink {
     return table.closeWhenUnreachable();
   }
 
-  /** Replaces the value whole. */
+  /** Replaces the whole value. */
   public void store(String key, byte[] value) throws ErrnoException {
     try (Descriptor file = Descriptor.inMemory()) {
       file.write(value, 0);
@@ -149,10 +141,9 @@ public final class KeeperLink {
   }
 
   /**
-   * Call once the mount can be served from what is kept. From then on, whichever keeper listens in
-   * the directory gets it all.
+   * Call once the mount can be served from the kept fds. From then on, any keeper that listens in the directory receives them all.
    *
-   * @param whenAbsent runs each time that none does
+   * @param whenAbsent runs each time that no keeper is listening
    */
   public synchronized void watch(Descriptor keepers, Runnable whenAbsent) {
     Descriptor own = keepers.retain();
@@ -172,20 +163,17 @@ public final class KeeperLink {
             });
   }
 
-  /**
-   * Has the keeper write a message to a device. A write that waits for the mount can't be killed,
-   * so an agent that made it could never be replaced. False if the keeper didn't do it.
-   */
+  /** Makes the keeper write a message to a device. A write that blocks on the mount is unkillable, so an agent that made the write itself could never be replaced. Returns false if the keeper didn't write it. */
   public boolean write(Descriptor device, byte[] message) {
     return ask(Word.WRITE, device, message);
   }
 
-  /** The same by {@link Descriptor#sendCutShort}, which the first release's keeper can't do. */
+  /** Like {@link #write}, using {@link Descriptor#sendCutShort}. The first release's keeper doesn't support this. */
   public boolean writeCutShort(Descriptor device, byte[] message) {
     return ask(Word.WRITE_CUT_SHORT, device, message);
   }
 
-  /** Has the keeper {@link OpenFiles#refresh} a file, which the first release's can't do. */
+  /** Makes the keeper {@link OpenFiles#refresh} a file. The first release's keeper doesn't support this. */
   public boolean refresh(Descriptor file) {
     return ask(Word.REFRESH, file, new byte[0]);
   }
@@ -206,7 +194,7 @@ public final class KeeperLink {
     }
   }
 
-  /** The mount has ended, or is given up. */
+  /** Call when the mount has ended or is abandoned. */
   public void end() {
     synchronized (this) {
       tell(Word.END, "", null);
@@ -214,7 +202,7 @@ public final class KeeperLink {
     close();
   }
 
-  /** Leaves what is kept to the next agent. */
+  /** Leaves the kept fds with the keeper, for the next agent. */
   public void close() {
     List<Descriptor> own;
     synchronized (this) {
@@ -223,7 +211,7 @@ public final class KeeperLink {
       own = List.copyOf(files.values());
       files.clear();
       hangUp();
-      // Once it is watched, the watching thread closes the socket.
+      // Once watch() has been called, its thread closes the socket.
       if (directory == null) {
         disconnect();
       }
@@ -244,7 +232,7 @@ public final class KeeperLink {
     }
   }
 
-  /** Returns when there is no keeper any more. */
+  /** Returns when the keeper is gone. */
   private void follow(Descriptor keepers, Runnable whenAbsent) {
     try {
       LocalSocket keeper = introduce(keepers);
@@ -299,7 +287,7 @@ public final class KeeperLink {
         socket.hangUp();
       }
     } catch (ErrnoException e) {
-      // The keeper was first.
+      // The keeper closed the connection first.
     }
   }
 

@@ -11,42 +11,29 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The first byte of a packet between an agent and the keeper. Keepers outlive upgrades, so no code
- * ever changes.
- */
+/** The first byte of a packet between an agent and the keeper. Keepers outlive upgrades, so the codes must never change. */
 enum Word {
-  /**
-   * Opens a connection for the mount that it names. The keeper sends what it holds, then {@link
-   * #DONE}.
-   */
+  /** Opens a connection for the named mount. The keeper sends the fds that it holds, then {@link #DONE}. */
   INHERIT('I'),
-  /** Opens a connection for the mount that it names, of which the keeper forgets all. */
+  /** Opens a connection for the named mount. The keeper drops the fds that it holds for that mount. */
   BEGIN('B'),
-  /** A file under a key, in the place of any other. */
+  /** Stores an fd under a key, replacing any other. */
   KEEP('K'),
   DROP('D'),
-  /** What is kept is enough to serve the mount, and the agent does. The answer is {@link #DONE}. */
+  /** The kept fds are enough to serve the mount, and the agent is serving it. The reply is {@link #DONE}. */
   SERVING('S'),
   /** The mount has ended. */
   END('E'),
-  /**
-   * The whole of a connection: bytes for the keeper to write to the file. The answer is {@link
-   * #DONE}.
-   */
+  /** A one-shot connection: bytes for the keeper to write to the fd. The reply is {@link #DONE}. */
   WRITE('W'),
-  /**
-   * Opens a connection for one request, with its file. The answer is {@link #DONE}, if it worked.
-   * The first release's keeper never closes a file that opens a connection with a word it doesn't
-   * know. At this word it hangs up, and the kernel drops the file that follows.
-   */
+  /** Opens a connection for one request and its fd. The reply is {@link #DONE} on success. The first release's keeper leaks an fd that comes with an unknown opcode in a connection's first packet. On this opcode it disconnects, and the kernel drops the fd that follows. */
   REQUEST('Q'),
-  /** A {@link #REQUEST}: as {@link #WRITE}, by {@link Descriptor#sendCutShort}. */
+  /** A {@link #REQUEST}: like {@link #WRITE}, using {@link Descriptor#sendCutShort}. */
   WRITE_CUT_SHORT('C'),
   /** A {@link #REQUEST}: a file for the keeper to {@link OpenFiles#refresh}. */
   REFRESH('R'),
   DONE('.'),
-  /** A later agent's word, which a keeper passes over. */
+  /** A newer agent's opcode, which the keeper ignores. */
   UNKNOWN('?');
 
   static final BytePath SOCKET = BytePath.of("keeper.sock");

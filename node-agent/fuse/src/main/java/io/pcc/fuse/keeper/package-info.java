@@ -1,8 +1,4 @@
-/**
- * The process that holds a mount's open files while it has no agent, and the agent's link to it. It
- * knows nothing of what the files are, so that it never needs an upgrade. It may touch only the
- * system calls.
- */
+/** The process that holds a mount's fds while the mount has no agent, and the agent's link to that process. The keeper treats the fds as opaque, so it never needs an upgrade. This package may depend only on the system calls. */
 @NullMarked
 package io.pcc.fuse.keeper;
 

@@ -14,13 +14,13 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** A name or a path as Linux has it: bytes, which need not be UTF-8. */
+/** A Linux file name or path: bytes, which need not be UTF-8. */
 public final class BytePath {
   public static final BytePath EMPTY = new BytePath(new byte[0]);
   public static final BytePath DOT = of(".");
   public static final BytePath DOT_DOT = of("..");
 
-  /** In {@link #text}, byte N that is not UTF-8 is this lone surrogate plus N, as in Python. */
+  /** In {@link #text}, a non-UTF-8 byte N becomes this lone surrogate plus N, as in Python. */
   private static final int ESCAPE = 0xDC00;
 
   private final byte[] bytes;
@@ -33,7 +33,7 @@ public final class BytePath {
     return new BytePath(bytes.clone());
   }
 
-  /** The reverse of {@link #text}. */
+  /** The inverse of {@link #text}. */
   public static BytePath of(String text) {
     if (text.chars().noneMatch(BytePath::isEscape)) {
       return new BytePath(text.getBytes(UTF_8));
@@ -47,7 +47,7 @@ public final class BytePath {
     return new BytePath(bytes.toByteArray());
   }
 
-  /** Takes a string that ends in NUL from a buffer. */
+  /** Reads a NUL-terminated string from a buffer. */
   public static BytePath readTerminated(ByteBuffer buffer) {
     int length = 0;
     while (buffer.get(buffer.position() + length) != 0) {
@@ -96,7 +96,7 @@ public final class BytePath {
     return resolve(of(child));
   }
 
-  /** All before the last slash: empty for a bare name, and the root for the root. */
+  /** Everything before the last slash: empty for a bare name, and the root for the root. */
   public BytePath parent() {
     int slash = lastSlash();
     return slice(0, slash == 0 ? 1 : Math.max(slash, 0));
@@ -129,7 +129,7 @@ public final class BytePath {
     return parts;
   }
 
-  /** The rest of this path, if it is the directory or lies under it. */
+  /** This path relative to the directory, if it is the directory or lies under it. */
   public Optional<BytePath> under(BytePath directory) {
     int length = directory.bytes.length;
     if (bytes.length < length || !Arrays.equals(bytes, 0, length, directory.bytes, 0, length)) {
@@ -156,13 +156,13 @@ public final class BytePath {
     return out.flip().toString();
   }
 
-  /** The path for a message or a terminal: on one line, with odd bytes as {@code \xNN}. */
+  /** The path for a message or a terminal: on one line, with unprintable bytes as {@code \xNN}. */
   @Override
   public String toString() {
     return printable(text().replace("\\", "\\\\"));
   }
 
-  /** Writes the control characters of a text, and its bytes that are not UTF-8, as {@code \xNN}. */
+  /** Escapes control characters and non-UTF-8 bytes as {@code \xNN}. */
   public static String printable(String text) {
     StringBuilder shown = new StringBuilder();
     text.codePoints()

@@ -4,15 +4,12 @@ import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import java.lang.foreign.MemorySegment;
 
-/** The calling thread's effective capabilities. The permitted ones stay, so it can go back. */
+/** The calling thread's effective capabilities. The permitted set is unchanged, so the thread can regain them. */
 final class Capabilities {
   static final long NONE = 0;
   static final long ALL = -1;
 
-  /**
-   * Those that {@code setfsuid} gives root: CHOWN, DAC_OVERRIDE, DAC_READ_SEARCH, FOWNER, FSETID,
-   * LINUX_IMMUTABLE, MKNOD and MAC_OVERRIDE.
-   */
+  /** The capabilities that {@code setfsuid} gives root: CHOWN, DAC_OVERRIDE, DAC_READ_SEARCH, FOWNER, FSETID, LINUX_IMMUTABLE, MKNOD and MAC_OVERRIDE. */
   static final long OF_FILES = 0x1F | 1L << 9 | 1L << 27 | 1L << 32;
 
   private static final int VERSION_3 = 0x20080522;
@@ -25,7 +22,7 @@ final class Capabilities {
 
   private Capabilities() {}
 
-  /** Makes those of the mask effective that the process began with, and no others. */
+  /** Sets the effective set to the process's initial permitted set, restricted to the mask. */
   static void limitTo(long mask) throws ErrnoException {
     MemorySegment struct = header();
     MemorySegment data = struct.asSlice(HEADER_INTS * Integer.BYTES);

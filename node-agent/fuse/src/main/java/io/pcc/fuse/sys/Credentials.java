@@ -8,7 +8,7 @@ import java.lang.foreign.MemorySegment;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Who a file system call is made as. A thread can take on a user's without the others noticing. */
+/** The identity for file system calls. A thread can assume a user's without affecting other threads. */
 public record Credentials(int uid, int gid, List<Integer> groups) {
   public static final Credentials ROOT = new Credentials(0, 0, List.of());
 
@@ -16,12 +16,12 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
   private static final ThreadLocal<Boolean> HAS_OWN_UMASK = ThreadLocal.withInitial(() -> false);
   private static final ThreadLocal<@Nullable Credentials> ASSUMED = new ThreadLocal<>();
 
-  /** System calls that give a result. */
+  /** System calls that return a result. */
   public interface Call<T> {
     T call() throws ErrnoException;
   }
 
-  /** System calls that give none. */
+  /** System calls that return no result. */
   public interface Action {
     void run() throws ErrnoException;
   }
@@ -53,10 +53,7 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
     }
   }
 
-  /**
-   * Sets aside the user of a {@link #call} that this is within. A server's client starts threads,
-   * loads classes and reads keys, and must do none of that as a user.
-   */
+  /** Suspends the user identity of an enclosing {@link #call}. A remote origin's client starts threads, loads classes and reads keys, and must do none of that as a user. */
   static <T> T asAgent(Call<T> calls) throws ErrnoException {
     Credentials user = ASSUMED.get();
     if (user == null) {
@@ -80,10 +77,7 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
         });
   }
 
-  /**
-   * The same for writes of data, where even root is held to quotas, as far as the file system holds
-   * root's own ID to them.
-   */
+  /** Like {@link #call}, for data writes. Even root is subject to quotas, as far as the file system enforces them on root's own ID. */
   public <T> T write(Call<T> calls) throws ErrnoException {
     if (uid != 0) {
       return call(calls);
@@ -107,7 +101,7 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
         });
   }
 
-  /** These are the raw calls, which change one thread; libc's would change them all. */
+  /** Uses the raw system calls, which affect one thread; libc's wrappers would affect all threads. */
   private void assume() throws ErrnoException {
     if (equals(ROOT)) {
       Capabilities.limitTo(Capabilities.ALL);
@@ -121,11 +115,11 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
     }
     Syscall.SETFSGID.call(Integer.toUnsignedLong(gid));
     Syscall.SETFSUID.call(Integer.toUnsignedLong(uid));
-    // setfsuid reports no failure, only the identity in force; going on as root would be a hole.
+    // setfsuid reports no failure, only the current fsuid; continuing as root would be a security hole.
     if ((int) Syscall.SETFSUID.call(Integer.toUnsignedLong(uid)) != uid) {
       throw new ErrnoException(EPERM);
     }
-    // setfsuid leaves CAP_SYS_RESOURCE, which passes quotas and reserved blocks.
+    // setfsuid leaves CAP_SYS_RESOURCE, which overrides quotas and reserved blocks.
     if (uid != 0) {
       Capabilities.limitTo(Capabilities.NONE);
     }

@@ -23,10 +23,9 @@ import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An open file, and the calls on its content. It counts its users, so that no thread closes a
- * number that another is about to use: each {@link #retain} needs its own {@link #close}.
+ * An open file, and the system calls on its content. It is reference-counted, so that no thread closes an fd that another is about to use: each {@link #retain} needs its own {@link #close}.
  *
- * <p>One that stands for a {@link RemoteFile} has no number, and reaches no system call.
+ * <p>A descriptor of a {@link RemoteFile} has no fd, and makes no system call.
  */
 public final class Descriptor implements AutoCloseable {
   private static final int AT_STATX_FORCE_SYNC = 0x2000;
@@ -54,7 +53,7 @@ public final class Descriptor implements AutoCloseable {
     return new Descriptor(remote);
   }
 
-  /** Refuses the flags that the kernel would, on a read-only file system. */
+  /** Rejects the flags that the kernel would reject on a read-only file system. */
   static Descriptor open(RemoteFile remote, int flags) throws ErrnoException {
     if ((flags & (O_ACCMODE | O_CREAT | O_TRUNC)) != 0) {
       throw new ErrnoException(EROFS);
@@ -71,21 +70,18 @@ public final class Descriptor implements AutoCloseable {
         Syscall.OPENAT.call(Syscall.AT_FDCWD, Scratch.path(path), flags | O_CLOEXEC, 0600));
   }
 
-  /** An empty file that has no name, and lasts for as long as some process has it. */
+  /** An empty anonymous file, which lives as long as some process has it open. */
   public static Descriptor inMemory() throws ErrnoException {
     int closeOnExec = 1;
     return new Descriptor(Syscall.MEMFD_CREATE.call(Scratch.path(BytePath.of("pcc")), closeOnExec));
   }
 
-  /** Opens the same file anew, whatever its name is by now. Permissions are checked again. */
+  /** Opens the same file again, whatever its current name. Permissions are checked again. */
   public Descriptor reopen(int flags) throws ErrnoException {
     return remote != null ? open(remote, flags) : open(procPath(), flags);
   }
 
-  /**
-   * Whether it stands for an object behind a server: one that never changes, and that nothing reads
-   * ahead in.
-   */
+  /** Whether this is an object on a server, which is immutable and has no kernel read-ahead. */
   public boolean isRemote() {
     return remote != null;
   }
@@ -101,15 +97,12 @@ public final class Descriptor implements AutoCloseable {
     return number;
   }
 
-  /** A path that leads to this very file, even if it is a symbolic link or has no name. */
+  /** A path that resolves to exactly this file, even if it is a symbolic link or is unlinked. */
   public BytePath procPath() {
     return BytePath.of("/proc/self/fd/" + number());
   }
 
-  /**
-   * For one that lasts as long as a mount. When that ends, a thread that hangs on the origin may
-   * still have it, and must not find its number reused.
-   */
+  /** For a descriptor that lives as long as a mount. After the unmount, a thread that is blocked on the origin may still use it, and must not find its fd reused. */
   public Descriptor closeWhenUnreachable() {
     AtomicInteger left = users;
     int raw = number();
@@ -143,12 +136,12 @@ public final class Descriptor implements AutoCloseable {
     return statx(name, AT_STATX_FORCE_SYNC);
   }
 
-  /** The file's attributes, which a network file system's client may answer from memory. */
+  /** The file's attributes, which a network file system's client may return from its cache. */
   public Stat statAsKnown() throws ErrnoException {
     return statx(BytePath.EMPTY, 0);
   }
 
-  /** The attributes that the kernel has, however old. */
+  /** The kernel's cached attributes, however stale. */
   Stat statFromMemory() throws ErrnoException {
     return statx(BytePath.EMPTY, AT_STATX_DONT_SYNC);
   }
@@ -222,7 +215,7 @@ public final class Descriptor implements AutoCloseable {
         Syscall.PWRITEV2.call(local(), iovec.address(), 1, offset, 0, append ? RWF_APPEND : 0);
   }
 
-  /** Whether {@link #receive} would return or fail at once. */
+  /** Whether {@link #receive} would return or fail without blocking. */
   public boolean isReadable() {
     int pollIn = 1;
     MemorySegment asked = Scratch.struct(0);
@@ -245,7 +238,7 @@ public final class Descriptor implements AutoCloseable {
     Syscall.WRITE.call(local(), message.address(), length);
   }
 
-  /** The same with one more byte, which the kernel can't read: it stops there, with EFAULT. */
+  /** Like {@link #send}, with one more byte that the kernel can't read: it stops there, with EFAULT. */
   public void sendCutShort(MemorySegment message, int length) throws ErrnoException {
     MemorySegment iovecs = Scratch.struct(0);
     iovecs.setAtIndex(JAVA_LONG, 0, message.address());
@@ -284,7 +277,7 @@ public final class Descriptor implements AutoCloseable {
     Syscall.FALLOCATE.call(local(), mode, offset, length);
   }
 
-  /** Has the kernel read no more of this open file than it is asked for. */
+  /** Disables the kernel's read-ahead on this open file. */
   public void stopReadingAhead() {
     try {
       if (remote == null) {
@@ -295,7 +288,7 @@ public final class Descriptor implements AutoCloseable {
     }
   }
 
-  /** Copies within the kernel, and returns how much, which may be less than asked. */
+  /** Copies within the kernel, and returns the byte count, which may be short. */
   public long copyTo(long offset, Descriptor target, long targetOffset, long length)
       throws ErrnoException {
     MemorySegment offsets = Scratch.struct(0);
@@ -322,9 +315,7 @@ public final class Descriptor implements AutoCloseable {
     Syscall.SYNCFS.call(local());
   }
 
-  /**
-   * Does what {@code close} does on a network file system, and reports its errors, but stays open.
-   */
+  /** Flushes as {@code close} does on a network file system, and reports the errors, but keeps the file open. */
   public void flush() throws ErrnoException {
     int duplicateCloseOnExec = 1030;
     Syscall.CLOSE.call(Syscall.FCNTL.call(local(), duplicateCloseOnExec, 3));
@@ -337,7 +328,7 @@ public final class Descriptor implements AutoCloseable {
       try {
         Syscall.CLOSE.call(number);
       } catch (ErrnoException ignored) {
-        // The descriptor is closed all the same.
+        // The fd is closed even on an error.
       }
     }
   }

@@ -13,11 +13,9 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Reads a directory a buffer at a time, so that its size costs no memory. For one thread at once.
- */
+/** Reads a directory one buffer at a time, so memory use doesn't grow with its size. Not thread-safe. */
 public final class DirectoryReader implements AutoCloseable {
-  /** One name. {@code next} is the offset of the entry after it. */
+  /** One directory entry. {@code next} is the offset of the following entry. */
   public record Item(BytePath name, long inode, int type, long next) {}
 
   private static final int BUFFER_BYTES = 32 << 10;
@@ -28,15 +26,12 @@ public final class DirectoryReader implements AutoCloseable {
   private RemoteFile.@Nullable Listing listing;
   private long offset;
 
-  /** Takes over a directory that is open for reading. */
+  /** Takes ownership of a directory that is open for reading. */
   public DirectoryReader(Descriptor directory) {
     this.directory = directory;
   }
 
-  /**
-   * Takes over a directory that is open with {@code O_PATH}, and may never have to be read. Call
-   * {@link #open} before it is.
-   */
+  /** Takes ownership of a directory that is open with {@code O_PATH}, and may never have to be read. Call {@link #open} before reading. */
   public static DirectoryReader unopened(Descriptor path) {
     DirectoryReader reader = new DirectoryReader(path);
     reader.onlyPath = true;
@@ -47,7 +42,7 @@ public final class DirectoryReader implements AutoCloseable {
     return !onlyPath;
   }
 
-  /** Opens it for reading, unless it is. */
+  /** Opens the directory for reading, unless it is already open. */
   public void open() throws ErrnoException {
     if (onlyPath) {
       Descriptor path = directory;
@@ -57,7 +52,7 @@ public final class DirectoryReader implements AutoCloseable {
     }
   }
 
-  /** All the names in a directory, without the dots. */
+  /** All the names in a directory, except "." and "..". */
   public static List<BytePath> names(Descriptor directory) throws ErrnoException {
     List<BytePath> names = new ArrayList<>();
     try (DirectoryReader reader = new DirectoryReader(directory.reopen(O_RDONLY | O_DIRECTORY))) {
@@ -74,7 +69,7 @@ public final class DirectoryReader implements AutoCloseable {
     return directory;
   }
 
-  /** Moves to an entry's offset. Going back to the start reads the directory afresh. */
+  /** Seeks to an entry's offset. Rewinding to the start rereads the directory. */
   public void seek(long wanted) throws ErrnoException {
     if (wanted != offset) {
       if (!directory.isRemote()) {
@@ -85,7 +80,7 @@ public final class DirectoryReader implements AutoCloseable {
     }
   }
 
-  /** Some of the entries from an offset on, none of which it takes. There are none at the end. */
+  /** Some of the entries from an offset on, without consuming them. Empty at the end. */
   public List<Item> peekFrom(long wanted) throws ErrnoException {
     if (wanted != offset && buffered.stream().anyMatch(item -> item.next() == wanted)) {
       while (offset != wanted) {
@@ -100,7 +95,7 @@ public final class DirectoryReader implements AutoCloseable {
     return !buffered.isEmpty();
   }
 
-  /** The entry that {@link #next} would take, or null at the end. */
+  /** The entry that {@link #next} would return, or null at the end. */
   public @Nullable Item peek() throws ErrnoException {
     if (buffered.isEmpty()) {
       fill();

@@ -15,7 +15,7 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 
 import java.lang.foreign.MemorySegment;
 
-/** The calls that open, make and remove the names in a directory. */
+/** The system calls that open, create and remove directory entries. */
 public final class Entries {
   private static final int AT_REMOVEDIR = 0x200;
   private static final int AT_SYMLINK_FOLLOW = 0x400;
@@ -24,7 +24,7 @@ public final class Entries {
 
   private Entries() {}
 
-  /** Opens a name. Neither a symbolic link nor {@code ..} can lead out of the directory. */
+  /** Opens a name. Neither a symbolic link nor {@code ..} can escape the directory. */
   public static Descriptor open(Descriptor directory, BytePath name, int flags, int mode)
       throws ErrnoException {
     RemoteFile remote = directory.remote();
@@ -49,7 +49,7 @@ public final class Entries {
     Syscall.MKDIRAT.call(directory.number(), Scratch.path(name), mode);
   }
 
-  /** Makes a directory for its owner alone unless it is there, and opens it. */
+  /** Creates a directory with mode 0700 unless it exists, and opens it. */
   public static Descriptor ensureDirectory(Descriptor directory, BytePath name)
       throws ErrnoException {
     try {
@@ -83,10 +83,7 @@ public final class Entries {
         AT_SYMLINK_FOLLOW);
   }
 
-  /**
-   * Has a FUSE file system look a name up again, whatever the kernel remembers. The kernel does
-   * that for any name that is to be made, and a link to a directory never is.
-   */
+  /** Forces a FUSE lookup of a name, despite any cached dentry. The kernel revalidates any name that is about to be created, and a hard link to a directory always fails. */
   public static void lookUpAfresh(Descriptor directory, BytePath name) {
     try {
       Syscall.LINKAT.call(
@@ -114,7 +111,7 @@ public final class Entries {
     }
   }
 
-  /** Follows no link, and fails rather than enter another file system. */
+  /** Follows no symbolic link, and fails rather than cross into another file system. */
   public static void removeTree(Descriptor directory, BytePath name) throws ErrnoException {
     Stat stat = directory.stat(name);
     if (stat.type() != S_IFDIR) {

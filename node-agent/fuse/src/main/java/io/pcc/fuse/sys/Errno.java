@@ -1,6 +1,6 @@
 package io.pcc.fuse.sys;
 
-/** The error numbers that PCC gives or tells apart. */
+/** The errno values that PCC returns or checks for. */
 public final class Errno {
   public static final int EPERM = 1;
   public static final int ENOENT = 2;

@@ -3,7 +3,7 @@ package io.pcc.fuse.sys;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 
-/** A failure with an error number. It has no stack trace: most are answers, not faults. */
+/** A failure with an errno. It has no stack trace, since most are ordinary results and not faults. */
 public class ErrnoException extends IOException {
   private final int errno;
   private final @Nullable String explanation;
@@ -30,12 +30,12 @@ public class ErrnoException extends IOException {
     return false;
   }
 
-  /** Whether PCC has given a cause of its own. */
+  /** Whether PCC has added its own explanation. */
   public boolean isExplained() {
     return explanation != null;
   }
 
-  /** The error as a program would print it, and then its cause. */
+  /** The {@code strerror} text, followed by the explanation. */
   public String describe() {
     return Syscall.describe(errno) + (explanation == null ? "" : " (" + explanation + ")");
   }

@@ -7,7 +7,7 @@ import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import java.lang.foreign.MemorySegment;
 
-/** The handles by which a file system knows its files, whatever their names. */
+/** Kernel file handles, which identify files independently of their names. */
 public final class FileHandles {
   private static final int MAX_HANDLE_BYTES = 128;
   private static final int HEADER_BYTES = 8;

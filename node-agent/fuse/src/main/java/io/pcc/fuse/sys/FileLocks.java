@@ -8,7 +8,7 @@ import static java.lang.foreign.ValueLayout.JAVA_SHORT;
 
 import java.lang.foreign.MemorySegment;
 
-/** Locks and kernel leases that belong to an open file description. None of these calls waits. */
+/** Locks and kernel leases that belong to an open file description. None of these calls blocks. */
 public final class FileLocks {
   private static final int F_OFD_GETLK = 36;
   private static final int F_OFD_SETLK = 37;
@@ -17,12 +17,12 @@ public final class FileLocks {
 
   private FileLocks() {}
 
-  /** Takes, changes or drops a range lock; false if another holds it. */
+  /** Acquires, changes or releases a range lock. Returns false on a conflict. */
   public static boolean tryLock(Descriptor file, LockRange range) throws ErrnoException {
     return granted(Syscall.FCNTL, file, F_OFD_SETLK, flock(range).address());
   }
 
-  /** Takes, changes or drops a {@code flock}; false if another holds it. */
+  /** Acquires, changes or releases a {@code flock}. Returns false on a conflict. */
   public static boolean tryFlock(Descriptor file, LockRange.Kind kind) throws ErrnoException {
     int operation =
         switch (kind) {
@@ -33,7 +33,7 @@ public final class FileLocks {
     return granted(Syscall.FLOCK, file, operation | LOCK_NB, 0);
   }
 
-  /** A lock that stands in the way of this one, or one of kind {@code UNLOCK}. */
+  /** A lock that conflicts with the range, or else a lock of kind {@code UNLOCK}. */
   public static LockRange conflict(Descriptor file, LockRange range) throws ErrnoException {
     MemorySegment flock = flock(range);
     Syscall.FCNTL.call(file.number(), F_OFD_GETLK, flock.address());

@@ -11,7 +11,7 @@ import static java.lang.foreign.ValueLayout.JAVA_SHORT;
 import java.lang.foreign.MemorySegment;
 import org.jspecify.annotations.Nullable;
 
-/** A Unix socket whose packets can each carry an open file. */
+/** A Unix socket whose packets can each carry an fd. */
 public final class LocalSocket implements AutoCloseable {
   /** The receiver closes the file. */
   public static final class Packet {
@@ -43,7 +43,7 @@ public final class LocalSocket implements AutoCloseable {
   private static final int ADDRESS_BYTES = 110;
   private static final int BACKLOG = 1024;
 
-  // One scratch area holds a msghdr, and after it what that points to.
+  // One scratch area holds a msghdr, followed by the buffers that it points to.
   private static final int CONTROL_LENGTH_AT = 40;
   private static final int IOVEC_AT = 64;
   private static final int CONTROL_AT = 80;
@@ -56,7 +56,7 @@ public final class LocalSocket implements AutoCloseable {
     socket = new Descriptor(number);
   }
 
-  /** Takes the place of any socket of that name. Only this user can connect. */
+  /** Replaces any socket of that name. Only this user can connect. */
   public static LocalSocket listen(Descriptor directory, BytePath name) throws ErrnoException {
     try (LocalSocket made = make()) {
       Entries.unlinkIfPresent(directory, name);
@@ -94,14 +94,14 @@ public final class LocalSocket implements AutoCloseable {
     Syscall.SENDMSG.call(socket.number(), message.address(), MSG_NOSIGNAL);
   }
 
-  /** Null once the other side has gone, and all that it sent has been received. */
+  /** Returns null once the other end has closed, and all its packets have been received. */
   public @Nullable Packet receive() throws ErrnoException {
     MemorySegment message = message(MAX_PACKET_BYTES, true);
     long length;
     try {
       length = Syscall.RECVMSG.call(socket.number(), message.address(), MSG_CMSG_CLOEXEC);
     } catch (ErrnoException e) {
-      // Said once of a peer that left something unread, ahead of the packets that it had sent.
+      // Reported once, ahead of the queued packets, if the other end closed with unread data.
       if (e.is(ECONNRESET)) {
         return receive();
       }
@@ -115,7 +115,7 @@ public final class LocalSocket implements AutoCloseable {
             hasFile ? new Descriptor(message.get(JAVA_INT, CONTROL_AT + 16)) : null);
   }
 
-  /** Ends the connection, and wakes a thread that waits to receive. */
+  /** Shuts the connection down, and wakes a thread that is blocked in {@link #receive}. */
   public void hangUp() throws ErrnoException {
     Syscall.SHUTDOWN.call(socket.number(), SHUT_RDWR);
   }
@@ -134,7 +134,7 @@ public final class LocalSocket implements AutoCloseable {
     return new LocalSocket(Syscall.SOCKET.call(AF_UNIX, SOCK_SEQPACKET | O_CLOEXEC, 0));
   }
 
-  /** By the directory's descriptor, since its path may not fit an address. */
+  /** Goes through the directory's fd, since its path may be too long for a socket address. */
   private static long address(Descriptor directory, BytePath name) {
     MemorySegment address = Scratch.struct(ADDRESS_BYTES);
     address.set(JAVA_SHORT, 0, AF_UNIX);

@@ -11,12 +11,9 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 
-/**
- * The calls on a file's attributes. All but {@link #projectId} take an {@code O_PATH} descriptor
- * too.
- */
+/** The system calls on a file's attributes. All but {@link #projectId} also accept an {@code O_PATH} descriptor. */
 public final class Metadata {
-  /** For {@link #chown}: leave this owner or group as it is. */
+  /** For {@link #chown}: leaves the owner or group unchanged. */
   public static final int SAME_ID = -1;
 
   private static final int AT_EACCESS = 0x200;
@@ -51,7 +48,7 @@ public final class Metadata {
   /** Fails unless this thread's file system identity has the access. */
   public static void checkAccess(Descriptor file, int access) throws ErrnoException {
     if (file.isRemote()) {
-      // Its mode is the same for all but root, who may no more write it than they.
+      // The mode is the same for all users but root, and root can't write the file either.
       if ((access & ~file.stat().mode() & 07) != 0) {
         throw new ErrnoException(EACCES);
       }
@@ -80,7 +77,7 @@ public final class Metadata {
                 into.byteSize()));
   }
 
-  /** The names, each ended by NUL. */
+  /** The names, each NUL-terminated. */
   public static byte[] listXattrs(Descriptor file) throws ErrnoException {
     if (file.isRemote()) {
       return new byte[0];

@@ -14,10 +14,10 @@ import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
 /**
- * One line of the mount table, and the calls that change the table.
+ * One line of the mount table, and the system calls that change the table.
  *
  * @param device major and minor, such as {@code 0:52}
- * @param root the directory of the file system that shows at the mount point
+ * @param root the directory of the file system that is mounted at the mount point
  */
 public record Mount(String device, BytePath root, BytePath point, String type, BytePath source) {
   private static final Pattern OCTAL_ESCAPE = Pattern.compile("\\\\([0-7]{3})");
@@ -31,7 +31,7 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
   private static final int MNT_DETACH = 2;
   private static final int UMOUNT_NOFOLLOW = 8;
 
-  /** The mount that holds an absolute path with no symbolic link in it. No file system is asked. */
+  /** The mount that contains an absolute path with no symbolic link in it. Does not access the mounted file systems. */
   public static Mount holding(BytePath path) throws ErrnoException {
     return holding(path, table());
   }
@@ -64,9 +64,7 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
     }
   }
 
-  /**
-   * Unmounts, or fails with {@code EBUSY}; a lazy unmount hides the mount and lets its users go on.
-   */
+  /** Unmounts, or fails with {@code EBUSY}. A lazy unmount hides the mount and lets its users continue. */
   public void unmount(boolean lazy) throws ErrnoException {
     if (!holding(point).equals(this)) {
       throw new ErrnoException(EINVAL, "it is no longer the mount at " + point);
@@ -74,16 +72,16 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
     Syscall.UMOUNT2.call(Scratch.path(point), UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0));
   }
 
-  /** Shows {@code source} at {@code point} too, and with {@code tree} also the mounts under it. */
+  /** Bind-mounts {@code source} at {@code point}, and with {@code recursive} also the mounts under it. */
   public static void bind(BytePath source, BytePath point, boolean tree) throws ErrnoException {
     mount(source, point, "", MS_BIND | (tree ? MS_REC : 0), "");
     if (tree) {
-      // Or unmounting this copy would unmount the originals.
+      // Otherwise, unmounting the bind mount would propagate to the original mounts.
       mount(BytePath.EMPTY, point, "", MS_SLAVE | MS_REC, "");
     }
   }
 
-  /** Sets the flags of one bind mount. They reach no other mount namespace. */
+  /** Sets the flags of one bind mount. They don't propagate to other mount namespaces. */
   public static void restrict(BytePath point, long flags) throws ErrnoException {
     mount(BytePath.EMPTY, point, "", MS_REMOUNT | MS_BIND | MS_NOSUID_NODEV | flags, "");
   }
@@ -101,7 +99,7 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
     }
   }
 
-  /** Where a path under the mount point lies in the file system. */
+  /** Converts a path under the mount point to a path from the file system's root. */
   public BytePath inFileSystem(BytePath path) {
     return root.resolve(path.under(point).orElseThrow());
   }

@@ -8,10 +8,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 
-/**
- * Reaches a file through another process's descriptor of it. That asks nothing of its file system,
- * as a path or a file handle would.
- */
+/** Reaches a file through another process's fd. Unlike a path or a file handle, that sends no request to the file's file system. */
 public final class OpenFiles {
   private static final int REFRESH_TRIES = 4;
   private static final int CLOSE_RANGE_UNSHARE = 2;
@@ -19,7 +16,7 @@ public final class OpenFiles {
   private OpenFiles() {}
 
   /**
-   * The paths in {@code /proc} of a process's descriptors of a file; none if it is gone.
+   * The {@code /proc} paths of a process's fds for a file; empty if the process has exited.
    *
    * @param device as in the mount table
    */
@@ -33,12 +30,12 @@ public final class OpenFiles {
         }
       }
     } catch (ErrnoException gone) {
-      // It has no descriptors.
+      // An exited process has no fds.
     }
     return found;
   }
 
-  /** Has the kernel ask for the file's attributes, and returns whether it has stored the size. */
+  /** Makes the kernel request the file's attributes, and returns whether it has cached the size. */
   public static boolean refresh(Descriptor file) {
     try {
       for (int tries = 0; tries < REFRESH_TRIES; tries++) {
@@ -52,10 +49,7 @@ public final class OpenFiles {
     }
   }
 
-  /**
-   * The same, for a file that this process serves. If it is killed, a thread that waits for its
-   * answer must not keep the connection open, so that thread shares none of its descriptors.
-   */
+  /** Like {@link #refresh}, for a file that this process serves. If the process is killed, the thread that waits for the reply must not keep the FUSE connection open, so that thread shares none of the process's fds. */
   public static boolean refreshOwn(BytePath path) {
     return CompletableFuture.supplyAsync(
             () -> {

@@ -6,7 +6,7 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
 
-/** The calls on this process as a whole. */
+/** The system calls that affect this whole process. */
 public final class OwnProcess {
   private static final int SIGINT = 2;
   private static final int SIGQUIT = 3;
@@ -17,15 +17,12 @@ public final class OwnProcess {
 
   private OwnProcess() {}
 
-  /** An open that races with a kernel lease raises SIGIO, which would end the process. */
+  /** An open that races with a kernel lease raises SIGIO, which would kill the process. */
   public static void ignoreLeaseSignal() throws ErrnoException {
     ignore(SIGIO);
   }
 
-  /**
-   * The terminal sends these to the children too, which may answer them as they like. Call once
-   * those have started.
-   */
+  /** The terminal also sends SIGINT and SIGQUIT to the children, which may handle them as they like. Call after the children have started. */
   public static void ignoreKeyboardSignals() throws ErrnoException {
     ignore(SIGINT);
     ignore(SIGQUIT);
@@ -37,10 +34,7 @@ public final class OwnProcess {
     Syscall.RT_SIGACTION.call(signal, action.address(), 0, Long.BYTES);
   }
 
-  /**
-   * Leaves the terminal's session and the working directory, and sends standard output and error to
-   * a file.
-   */
+  /** Leaves the terminal's session and the working directory, and redirects standard output and error to a file. */
   public static void detach(Descriptor log) throws ErrnoException {
     Syscall.SETSID.call(0);
     Syscall.CHDIR.call(Scratch.path(BytePath.of("/")));
@@ -48,7 +42,7 @@ public final class OwnProcess {
     Syscall.DUP2.call(log.number(), 2);
   }
 
-  /** The command line as it was typed. The JVM's own decoding loses bytes that aren't UTF-8. */
+  /** The raw command line. The JVM's own decoding loses bytes that aren't UTF-8. */
   public static List<BytePath> commandLine() throws ErrnoException {
     try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/cmdline"), O_RDONLY)) {
       List<BytePath> words = BytePath.of(file.readAll()).split((byte) 0);
@@ -56,7 +50,7 @@ public final class OwnProcess {
     }
   }
 
-  /** How many files it may have open. */
+  /** The limit on open fds. */
   public static long descriptorLimit() throws ErrnoException {
     int rlimitNofile = 7;
     MemorySegment limits = Scratch.struct(0);

@@ -1,12 +1,12 @@
 package io.pcc.fuse.sys;
 
-/** What the kernel keeps of a file in memory. */
+/** Controls the kernel's page cache for a file. */
 public final class PageCache {
   private static final int POSIX_FADV_DONTNEED = 4;
 
   private PageCache() {}
 
-  /** Drops the file's clean pages. Those of a passthrough file's copy are not reached. */
+  /** Drops the file's clean pages. Does not affect the pages of a passthrough file's copy. */
   public static void drop(Descriptor file) throws ErrnoException {
     Syscall.FADVISE.call(file.number(), 0, 0, POSIX_FADV_DONTNEED);
   }

@@ -3,7 +3,7 @@ package io.pcc.fuse.sys;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 
-/** Native memory that costs nothing until it is touched, and goes back to the system on close. */
+/** Native memory that is committed on first touch, and unmapped on close. */
 public final class Pages implements AutoCloseable {
   private static final int READ_WRITE = 0x3;
   private static final int PRIVATE_ANONYMOUS = 0x22;
@@ -18,9 +18,7 @@ public final class Pages implements AutoCloseable {
             .reinterpret(bytes);
   }
 
-  /**
-   * The start of a file, which stays mapped until the arena ends. Other processes see each write.
-   */
+  /** Maps the start of a file until the arena is closed. The mapping is shared, so other processes see each write. */
   public static MemorySegment ofFile(Descriptor file, long bytes, Arena arena)
       throws ErrnoException {
     long address = Syscall.MMAP.call(0, bytes, READ_WRITE, SHARED, file.number(), 0);

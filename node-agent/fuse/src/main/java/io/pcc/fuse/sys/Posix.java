@@ -17,7 +17,7 @@ public final class Posix {
   public static final int O_CLOEXEC = 0x80000;
   public static final int O_PATH = 0x200000;
 
-  /** The kernel's own mark on an open that is for {@code execve}. */
+  /** The kernel's internal flag on an open for {@code execve}. */
   public static final int FMODE_EXEC = 0x20;
 
   public static final int S_IFMT = 0xF000;

@@ -11,7 +11,7 @@ import java.time.Instant;
 import java.util.HexFormat;
 import java.util.Optional;
 
-/** When a directory was made, and in which file system. */
+/** A directory's birth time, and the UUID of its file system. */
 public final class Provenance {
   private static final int STATX_BTIME = 0x800;
   private static final long XFS_IOC_FSGEOMETRY_V1 = 0x80705864L;
@@ -20,7 +20,7 @@ public final class Provenance {
 
   private Provenance() {}
 
-  /** Empty if the file system keeps none. */
+  /** Empty if the file system doesn't record birth times. */
   public static Optional<Instant> birthTime(Descriptor file) throws ErrnoException {
     MemorySegment statx = Scratch.struct(256);
     Syscall.STATX.call(
@@ -36,10 +36,9 @@ public final class Provenance {
   }
 
   /**
-   * The UUID in hex, or for ext4 the 64 bits that it is folded to. Only there is {@code f_fsid} to
-   * be trusted: on XFS, for one, it is the device's number.
+   * The UUID in hex, or for ext4 the 64 bits that it is folded to. {@code f_fsid} is reliable only on ext4: on XFS, for example, it is the device number.
    *
-   * @param type the file system's, as the mount table has it
+   * @param type the file system type, as in the mount table
    */
   public static Optional<String> uuid(Descriptor directory, String type) throws ErrnoException {
     return switch (type) {

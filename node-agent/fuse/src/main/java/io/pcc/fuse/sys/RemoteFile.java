@@ -10,21 +10,15 @@ import java.time.Instant;
 import java.util.List;
 import java.util.UUID;
 
-/**
- * What a {@link Descriptor} stands for when the kernel has no file for it: a directory on a server,
- * or one version of an object there. It never changes, and many threads may use it at once.
- */
+/** What backs a {@link Descriptor} that has no kernel file: a directory on a server, or one version of an object there. Immutable and thread-safe. */
 public interface RemoteFile {
-  /** Reads a directory. For one thread at once. */
+  /** Reads a directory. Not thread-safe. */
   interface Listing {
-    /** Some of the entries from an offset on, and none at the end. 0 reads it afresh. */
+    /** Some of the entries from an offset on; empty at the end. Offset 0 rereads the directory. */
     List<DirectoryReader.Item> from(long offset) throws ErrnoException;
   }
 
-  /**
-   * The attributes of every remote file are made here. A new version is a new file, so ctime has
-   * nothing to tell: it is a time that is past on every clock, and not a whole second.
-   */
+  /** Builds the attributes of every remote file. A new version is a new file, so ctime carries no information: it is a constant that is in the past on every clock, and not a whole second. */
   static Stat statOf(UUID identity, boolean directory, long size, Instant mtime) {
     return new Stat(
         0,
@@ -42,16 +36,16 @@ public interface RemoteFile {
         Instant.ofEpochSecond(0, 1));
   }
 
-  /** It differs between versions, and is the same in every process. */
+  /** Differs between versions, and is the same in every process. */
   UUID identity();
 
-  /** It asks nothing of the server. */
+  /** Sends no request to the server. */
   Stat stat();
 
-  /** A time on {@link System#nanoTime} when the server still had this under its name. */
+  /** A {@link System#nanoTime} at which the server still had this file under its name. */
   long seenAt();
 
-  /** What a name in this directory leads to, by an answer that is recent enough. */
+  /** Looks up a name in this directory. May use a cached result that is recent enough. */
   default RemoteFile open(BytePath name) throws ErrnoException {
     throw new ErrnoException(ENOTDIR);
   }

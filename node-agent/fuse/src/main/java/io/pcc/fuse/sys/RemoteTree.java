@@ -2,26 +2,23 @@ package io.pcc.fuse.sys;
 
 import java.util.Map;
 
-/** A read-only tree of {@linkplain RemoteFile remote files}. None of its texts holds a secret. */
+/** A read-only tree of {@linkplain RemoteFile remote files}. None of its strings contains a secret. */
 public interface RemoteTree extends AutoCloseable {
   RemoteFile root();
 
-  /** What names it in messages. */
+  /** The tree's name in messages. */
   String url();
 
-  /** One line that tells it from other trees. */
+  /** One line that distinguishes this tree from others. */
   String fingerprint();
 
-  /**
-   * Call every few seconds. It fails, or hangs, if the server does, but asks nothing of one that
-   * has answered every request.
-   */
+  /** Call every few seconds. Fails or hangs if the server does, but sends no request to a server that has responded to every request. */
   void tend() throws ErrnoException;
 
-  /** What an operator should know of now, by subject. */
+  /** The current warnings for an administrator, by subject. */
   Map<String, String> warnings();
 
-  /** Calls that are under way fail. */
+  /** In-flight calls fail. */
   @Override
   void close();
 }

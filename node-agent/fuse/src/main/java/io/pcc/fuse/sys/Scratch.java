@@ -22,7 +22,7 @@ final class Scratch {
     return OWN.get();
   }
 
-  /** Room for a structure, whose first bytes are zeroed. */
+  /** Space for a struct, with its first {@code zeroed} bytes cleared. */
   static MemorySegment struct(int zeroed) {
     MemorySegment struct = get().struct;
     struct.asSlice(0, zeroed).fill((byte) 0);

@@ -52,7 +52,7 @@ public record Stat(
         Math.clamp(nanos, 0, 999_999_999));
   }
 
-  /** The device as the mount table writes it. */
+  /** The device as major:minor, as in the mount table. */
   public String deviceName() {
     return ((device >>> 8) & 0xFFF) + ":" + ((device & 0xFF) | ((device >>> 12) & 0xFFF00));
   }

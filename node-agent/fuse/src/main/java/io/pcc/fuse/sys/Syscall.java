@@ -125,7 +125,7 @@ enum Syscall {
     return call(a, b, c, d, e, 0);
   }
 
-  /** Makes the call, and makes it again if a signal cut it short. */
+  /** Makes the call, and retries on EINTR. */
   long call(long a, long b, long c, long d, long e, long f) throws ErrnoException {
     MemorySegment state = Scratch.get().callState;
     while (true) {
@@ -139,7 +139,7 @@ enum Syscall {
         return result;
       }
       int errno = state.get(JAVA_INT, ERRNO_OFFSET);
-      // A descriptor is gone even when close fails, and its number may be another thread's by now.
+      // The fd is released even when close fails, and another thread may have reused it by now.
       if (errno != EINTR || this == CLOSE) {
         throw new ErrnoException(errno);
       }

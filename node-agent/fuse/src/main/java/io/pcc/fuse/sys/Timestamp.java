@@ -2,7 +2,7 @@ package io.pcc.fuse.sys;
 
 import java.time.Instant;
 
-/** What to set one of a file's times to, in the form that {@code utimensat} takes. */
+/** A new value for a file's atime or mtime, in the form that {@code utimensat} takes. */
 public record Timestamp(long seconds, long nanos) {
   public static final Timestamp NOW = new Timestamp(0, (1L << 30) - 1);
   public static final Timestamp UNCHANGED = new Timestamp(0, (1L << 30) - 2);

@@ -14,7 +14,7 @@ import io.pcc.fuse.sys.Timestamp;
 import java.util.OptionalInt;
 import java.util.OptionalLong;
 
-/** The requests whose arguments don't arrive in the order of the call. */
+/** Decodes the requests whose wire order differs from the order of the method's parameters. */
 final class Decoders {
   private static final int FATTR_MODE = 1;
   private static final int FATTR_UID = 1 << 1;
@@ -100,7 +100,7 @@ final class Decoders {
     long handle = in.u64();
     long offset = in.u64();
     int size = in.u32();
-    // A read for the page cache is no one process's.
+    // A read that fills the page cache has no lock owner.
     boolean cached = (in.u32() & READ_LOCKOWNER) == 0;
     out.filled(fs.read(in, handle, offset, out.room(size), cached));
   }
@@ -111,7 +111,7 @@ final class Decoders {
     int size = in.u32();
     int writeFlags = in.u32();
     int openFlags = in.skip(8).u32();
-    // A mapping's pages go to their offsets, whichever handle carries them.
+    // Write-back of mapped pages goes to their offsets, whichever handle it uses.
     boolean append = (openFlags & O_APPEND) != 0 && (writeFlags & WRITE_FROM_PAGE_CACHE) == 0;
     out.count(
         fs.write(

@@ -22,7 +22,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
 
-/** A mounted connection to the kernel, past its handshake. */
+/** A mounted FUSE connection that has completed its handshake. */
 public final class FuseChannel implements Kernel {
   /** The type that the mount table shows. */
   public static final String TYPE = "fuse.pcc";
@@ -63,9 +63,7 @@ public final class FuseChannel implements Kernel {
     this.journal = new Journal(keeper.table("journal.1"));
   }
 
-  /**
-   * The connection that an earlier agent served. What that had read and not answered comes again.
-   */
+  /** Takes over the connection that a previous agent served. The kernel resends the requests that the agent had read and not replied to. */
   public static FuseChannel inherit(Mount mount, KeeperLink keeper) throws ErrnoException {
     Descriptor device = keeper.find(DEVICE);
     byte[] features = keeper.load(FEATURES);
@@ -79,10 +77,7 @@ public final class FuseChannel implements Kernel {
     return channel;
   }
 
-  /**
-   * For kernels that can't resend. The requests that are read from a clone fail when it is closed,
-   * where those of the keeper's descriptor would wait for good.
-   */
+  /** For kernels that can't resend. Requests that were read from a clone fail when the clone is closed, whereas those read from the keeper's fd would hang forever. */
   private static Descriptor cloneOf(Descriptor device) throws ErrnoException {
     Descriptor clone = Descriptor.open(DEVICE_PATH, O_RDWR).closeWhenUnreachable();
     try (Arena arena = Arena.ofConfined()) {
@@ -92,7 +87,7 @@ public final class FuseChannel implements Kernel {
   }
 
   /**
-   * Mounts for all users. Calls on the mount wait until a {@link Session} serves it.
+   * Mounts for all users. Calls on the mount block until a {@link Session} serves it.
    *
    * @param point an absolute path with no symbolic link in it
    */
@@ -170,14 +165,11 @@ public final class FuseChannel implements Kernel {
 
   @Override
   public void invalidatePages(long node) {
-    // It waits for reads and writes that this agent may never answer.
+    // The invalidation waits for reads and writes that this agent may never reply to.
     notifyThroughKeeper(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
   }
 
-  /**
-   * The kernel raises the size for a store of at least one byte, and before it copies that. The
-   * byte is withheld, since it could overwrite a later one in the page cache.
-   */
+  /** For a NOTIFY_STORE of at least one byte, the kernel raises the size before it copies the data. The byte is withheld, since it could overwrite newer data in the page cache. */
   @Override
   public void growTo(long node, long size, boolean hasPageCache) {
     byte[] store =
@@ -195,7 +187,7 @@ public final class FuseChannel implements Kernel {
   @Override
   public boolean refreshAttributes(long inode, List<Integer> processes) {
     for (int pid : processes) {
-      // Any of them may be of an older node of the same file.
+      // Any of the fds may refer to an older inode of the same file.
       List<BytePath> paths = OpenFiles.find(pid, mount.device(), inode);
       if (paths.stream().limit(MAX_REFRESHED).filter(this::refresh).count() > 0) {
         return true;
@@ -215,7 +207,7 @@ public final class FuseChannel implements Kernel {
     }
   }
 
-  /** It waits for the directory's lock. */
+  /** Waits for the directory's lock. */
   void invalidateName(long directory, BytePath name) {
     notifyThroughKeeper(
         NOTIFY_INVAL_ENTRY,
@@ -225,13 +217,13 @@ public final class FuseChannel implements Kernel {
 
   private void notifyThroughKeeper(int code, Consumer<ByteBuffer> body) {
 
-    // The keeper must not get a clone, whose requests end only with its last close.
+    // The keeper must not get a clone, whose requests are aborted only on its last close.
     if (!keeper.write(connection, notification(code, 0, body))) {
       notify(code, body);
     }
   }
 
-  /** Its header counts so many bytes more than it has. */
+  /** The length in the header includes {@code withheld} bytes that the message lacks. */
   private static byte[] notification(int code, int withheld, Consumer<ByteBuffer> body) {
     ByteBuffer whole = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
     body.accept(whole.putInt(0).putInt(code).putLong(0));
@@ -261,7 +253,7 @@ public final class FuseChannel implements Kernel {
   }
 
   private static void report(ErrnoException e) {
-    // These say that the kernel has forgotten the node or the mount, or is too old to prune.
+    // These mean that the kernel has forgotten the inode or the mount, or is too old to prune.
     if (!e.is(ENOENT, ENODEV, EINVAL)) {
       LOG.log(System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());
     }

@@ -7,7 +7,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Pages;
 import java.nio.ByteBuffer;
 
-/** The INIT exchange, in which the kernel and we agree on features. */
+/** The INIT exchange, which negotiates features with the kernel. */
 final class Handshake {
   private static final int MAJOR = 7;
   private static final int MINOR = 40;
@@ -37,7 +37,7 @@ final class Handshake {
 
   static final long HAS_RESEND = 1L << 39;
 
-  /** Takes the way of kernels before 6.9 on any kernel, so that it can be tested. */
+  /** Forces the code path for kernels before 6.9 on any kernel, for tests. */
   private static final String NO_RESEND_PROPERTY = "pcc.noResend";
 
   private static final long REQUIRED =
@@ -61,7 +61,7 @@ final class Handshake {
 
   private Handshake() {}
 
-  /** Returns the features that were agreed. */
+  /** Returns the negotiated features. */
   static long perform(Descriptor device, MountFlags flags) throws ErrnoException {
     try (Pages pages = new Pages(FuseChannel.BUFFER_BYTES)) {
       Message init = new Message(pages.memory());

@@ -19,11 +19,7 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/**
- * How far each request that must take effect once has come, in memory that the next agent gets. A
- * request that is sent again gets the answer that was made for it, or else its note. Keeping it
- * costs no system call.
- */
+/** Records the progress of each non-idempotent request, in shared memory that the next agent inherits. A resent request gets its saved reply, or else its journal record. Journaling costs no system call. */
 final class Journal {
   private static final int SLOTS = 4096;
   private static final int SLOT_BYTES = 256;
@@ -32,7 +28,7 @@ final class Journal {
   private static final int FACTS_AT = 16;
   private static final int ANSWER_AT = 64;
 
-  /** An entry that isn't asked for by then was answered just before its agent died. */
+  /** If a request isn't resent by then, it was replied to just before its agent died. */
   private static final long RESENT_WITHIN_NANOS = Duration.ofMinutes(10).toNanos();
 
   private final MemorySegment memory;
@@ -43,7 +39,7 @@ final class Journal {
   Journal(Descriptor table) throws ErrnoException {
     table.truncate((long) SLOTS * SLOT_BYTES);
     memory = Pages.ofFile(table, (long) SLOTS * SLOT_BYTES, Arena.ofAuto());
-    // Reading the mapping would make every page of it take memory.
+    // Reading through the mapping would allocate every page of it.
     ByteBuffer all = ByteBuffer.wrap(table.readAll()).order(ByteOrder.nativeOrder());
     for (int index = 0; index < SLOTS; index++) {
       long request = all.getLong(index * SLOT_BYTES);
@@ -65,15 +61,12 @@ final class Journal {
     return new Slot(index);
   }
 
-  /** The slot in which an earlier agent left this request. */
+  /** The slot in which a previous agent journaled this request. */
   synchronized @Nullable Slot resume(long request) {
     return unfinished.remove(request);
   }
 
-  /**
-   * Each change ends with the one store that makes it count, since the process may die at any
-   * point.
-   */
+  /** Each update ends with a single store that commits it, since the process may die at any point. */
   final class Slot implements AutoCloseable {
     private final int index;
     private final MemorySegment entry;
@@ -105,7 +98,7 @@ final class Journal {
           .toList();
     }
 
-    /** Keeps a successful answer, which is about to be sent. */
+    /** Saves a successful reply, which is about to be sent. */
     void answered(Reply reply) {
       MemorySegment answer = reply.written();
       MemorySegment.copy(answer, 0, entry, ANSWER_AT, answer.byteSize());
@@ -113,7 +106,7 @@ final class Journal {
       entry.set(JAVA_INT, ANSWER_LENGTH_AT, (int) answer.byteSize());
     }
 
-    /** Returns whether there was an answer to put in the reply. */
+    /** Copies the saved reply into {@code reply}, and returns whether there was one. */
     boolean replay(Reply reply) {
       int length = entry.get(JAVA_INT, ANSWER_LENGTH_AT);
       if (length > 0) {

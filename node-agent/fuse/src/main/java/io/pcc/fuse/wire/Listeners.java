@@ -8,15 +8,11 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 
 /**
- * Decides which workers wait for the kernel's next request.
+ * Decides which workers are readers, which wait for the kernel's next request.
  *
- * <p>Waking a thread costs more than answering most requests. So while callers come one at a time,
- * one worker answers them all, and polls for a moment before it sleeps. No other may wait
- * meanwhile, since the kernel would wake it. Once a caller is seen to wait behind another, the
- * mount counts as crowded, and one more worker is kept waiting than there are requests in hand.
+ * <p>Waking a thread costs more than handling most requests. So while requests come one at a time, one worker handles them all, and polls briefly before it blocks. No other worker may read meanwhile, since the kernel would wake it. Once a request is seen to queue behind another, the mount counts as contended, and the pool keeps one more worker than there are requests in flight.
  *
- * <p>A request may wait for one that has yet to be read. So a watch calls another worker whenever
- * nobody has listened for a tick.
+ * <p>A request may depend on one that has not been read yet. So a watchdog wakes another worker whenever there has been no reader for a tick.
  */
 final class Listeners {
   /** The kernel's queue. */
@@ -31,16 +27,13 @@ final class Listeners {
   private static final long TICK_NANOS = Duration.ofMillis(1).toNanos();
   private static final int QUIET_TICKS = 20;
 
-  /** Quick requests can crowd a worker too, so the queue is looked at during one in so many. */
+  /** Fast requests can cause contention too, so the queue is checked during one request in this many. */
   private static final int SAMPLED = 64;
 
-  /** After so many polls in vain, only one request in {@link #SAMPLED} is polled for. */
+  /** After this many empty polls, a worker polls for only one request in {@link #SAMPLED}. */
   private static final int POLLS_IN_VAIN = 16;
 
-  /**
-   * On a busy machine a poller waits for its turn, where a sleeper would be woken at once. So
-   * polling pauses for this many times as long as the last poller was kept off its processor.
-   */
+  /** On a busy machine a polling thread waits for a CPU, whereas a blocked thread would be woken at once. So polling backs off for this many times as long as the last poller was descheduled. */
   private static final int PAUSE_FACTOR = 50;
 
   private final Queue queue;
@@ -56,14 +49,12 @@ final class Listeners {
   private volatile boolean watchSleeps;
   private volatile boolean ended;
 
-  /** Those that wait for a request, or have been called to. */
+  /** The workers that are waiting for a request, or have been woken to do so. */
   private int listening;
 
   private int resting;
 
-  /**
-   * {@code hire} starts a worker, which listens at once. It returns false if there are too many.
-   */
+  /** {@code startWorker} starts a worker, which reads at once. It returns false if there are too many. */
   Listeners(Queue queue, BooleanSupplier hire) {
     this.queue = queue;
     this.hire = hire;
@@ -74,8 +65,8 @@ final class Listeners {
     callIfNobodyListens();
   }
 
-  /** A listener is about to sleep until the next request. */
-  @SuppressWarnings("ThreadPriorityCheck") // the caller may be waiting for this very processor
+  /** Called by a reader before it blocks for the next request. */
+  @SuppressWarnings("ThreadPriorityCheck") // the caller may be waiting for this CPU
   void poll() {
     long start = System.nanoTime();
     if (!mayPoll
@@ -98,7 +89,7 @@ final class Listeners {
     inVain.set(0);
   }
 
-  /** A listener has read a request, at this time. */
+  /** Called by a reader that has read a request at time {@code now}. */
   void took(long now) {
     synchronized (this) {
       listening--;
@@ -112,10 +103,7 @@ final class Listeners {
     }
   }
 
-  /**
-   * A caller that has waited since then is about to be answered, so whatever is in the queue is
-   * another's.
-   */
+  /** Called just before replying to a request that was read at {@code since}. Its caller is still blocked, so any queued request is another caller's. */
   void answering(long since) {
     long now = System.nanoTime();
     if (!isCrowded(now)
@@ -125,7 +113,7 @@ final class Listeners {
     }
   }
 
-  /** A worker is free. It returns once that is to listen again, or with false if it is to end. */
+  /** Called by an idle worker. Returns true once the worker should read again, or false if it should exit. */
   boolean awaitTurn() {
     synchronized (this) {
       if (ended || (listening > 0 && listening + resting >= MAX_IDLE)) {
@@ -141,12 +129,12 @@ final class Listeners {
     return !ended;
   }
 
-  /** A listener has failed, and its worker ends. */
+  /** Called when a reader has failed, and its worker exits. */
   synchronized void lost() {
     listening--;
   }
 
-  /** The kernel has dropped the mount. */
+  /** Called when the kernel has closed the connection. */
   synchronized void end() {
     ended = true;
     calls.release(resting);
@@ -158,7 +146,7 @@ final class Listeners {
     return crowdedUntil - now > 0;
   }
 
-  /** Returns whether somebody was listening already. */
+  /** Returns whether there was already a reader. */
   private boolean callIfNobodyListens() {
     synchronized (this) {
       if (listening > 0 || ended) {
@@ -177,7 +165,7 @@ final class Listeners {
     return false;
   }
 
-  /** It sleeps while no request comes, so that an idle mount costs nothing. */
+  /** Parks while no request comes, so that an idle mount costs nothing. */
   private void watch() {
     for (int quiet = 0; !ended; ) {
       long before = taken.get();

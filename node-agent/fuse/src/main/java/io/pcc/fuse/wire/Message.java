@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.concurrent.atomic.AtomicReference;
 import org.jspecify.annotations.Nullable;
 
-/** The request that a worker has in hand, decoded in place. One is reused for all its requests. */
+/** A worker's current request, decoded in place. Each worker reuses one instance. */
 final class Message implements Request {
   private static final int HEADER_BYTES = 40;
   private static final long RESENT = 1L << 63;
@@ -25,7 +25,7 @@ final class Message implements Request {
   private volatile long unique;
   private volatile long interruptedUnique = -1;
 
-  /** The request, for as long as nobody has taken its answer upon themselves. */
+  /** The request, until a thread claims the right to reply to it. */
   private final AtomicReference<Stragglers.@Nullable InHand> unanswered = new AtomicReference<>();
 
   private BytePath lastName = BytePath.EMPTY;
@@ -37,22 +37,20 @@ final class Message implements Request {
     this.in = memory.asByteBuffer().order(ByteOrder.nativeOrder());
   }
 
-  /** Starts on the request that was just read into the memory. */
+  /** Starts decoding the request that was just read into the buffer. */
   void load(int length) {
     in.clear().limit(length).position(HEADER_BYTES);
     unique = in.getLong(8);
     lastName = BytePath.EMPTY;
   }
 
-  /** Its notes go to this slot, which holds the earlier agent's if it is {@code resumed}. */
+  /** Sets the slot for journal records. If {@code resumed}, the slot holds the previous agent's record. */
   void noteIn(Journal.Slot given, boolean resumed) {
     slot = given;
     earlierNote = resumed ? given.facts() : List.of();
   }
 
-  /**
-   * Shows the request to other threads, until someone {@linkplain #takeAnswer takes its answer}.
-   */
+  /** Publishes the request to other threads, until one of them {@linkplain #takeAnswer claims the reply}. */
   Stragglers.InHand begin(Opcode opcode) {
     long other =
         switch (opcode) {
@@ -69,12 +67,12 @@ final class Message implements Request {
     return unanswered.get();
   }
 
-  /** True for the one thread that is to answer the request. */
+  /** Returns true for the one thread that must reply to the request. */
   boolean takeAnswer(Stragglers.InHand request) {
     return unanswered.compareAndSet(request, null);
   }
 
-  /** The same request, in memory of its own. */
+  /** The same request, in a buffer of its own. */
   Message copy() {
     Message copy =
         new Message(MemorySegment.ofArray(memory.asSlice(0, in.limit()).toArray(JAVA_BYTE)));
@@ -82,7 +80,7 @@ final class Message implements Request {
     return copy;
   }
 
-  /** Of its {@link #place}; empty if it has none. */
+  /** The name from {@link #place}; empty if the request has none. */
   BytePath lastName() {
     return lastName;
   }
@@ -91,7 +89,7 @@ final class Message implements Request {
     return offset + Long.BYTES <= in.limit() ? in.getLong(offset) : 0;
   }
 
-  /** Marks the request as interrupted, if it is the one with this number. */
+  /** Marks the request as interrupted, if its unique id is {@code target}. */
   boolean interrupt(long target) {
     boolean mine = unique == target;
     if (mine) {
@@ -112,7 +110,7 @@ final class Message implements Request {
     return in.getLong(16);
   }
 
-  /** The arguments that have not been taken yet. */
+  /** The arguments that have not been decoded yet. */
   ByteBuffer body() {
     return in;
   }
@@ -134,7 +132,7 @@ final class Message implements Request {
     return BytePath.readTerminated(in);
   }
 
-  /** The next name, in the directory that the request is addressed to. */
+  /** Decodes the next name, in the directory that the request is addressed to. */
   FileSystem.Place place() {
     lastName = string();
     return new FileSystem.Place(node(), lastName);
@@ -164,7 +162,7 @@ final class Message implements Request {
     return interruptedUnique == unique;
   }
 
-  /** Once it has been answered in its worker's stead, its process is gone from {@code /proc}. */
+  /** Once another thread has replied in the worker's place, the caller is gone from {@code /proc}. */
   @Override
   public boolean isKilled() {
     return interrupted() && (unanswered.get() == null || ProcessStatus.isDying(pid()));

@@ -5,9 +5,7 @@ import io.pcc.fuse.Opened;
 import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Each request that we answer: its number, and how it is decoded. Any other gets {@code ENOSYS}.
- */
+/** Each supported request: its opcode, and how it is decoded. Any other gets {@code ENOSYS}. */
 @SuppressWarnings("ImmutableEnumChecker") // the handlers capture nothing
 enum Opcode {
   LOOKUP(1, (fs, in, out) -> out.entry(fs.lookup(in, in.place()))),
@@ -52,12 +50,12 @@ enum Opcode {
   LSEEK(46, (fs, in, out) -> out.body().putLong(fs.seek(in.u64(), in.u64(), in.u32()))),
   COPY_FILE_RANGE(47, Decoders::copyRange);
 
-  /** Arguments are taken from the message in the order in which they are written here. */
+  /** Arguments are decoded from the message in the order in which they are written here. */
   interface Handler {
     void handle(FileSystem fs, Message in, Reply out) throws ErrnoException;
   }
 
-  /** It concerns the session, not the file system. */
+  /** Handled by the session, not by the file system. */
   static final int INTERRUPT = 36;
 
   private static final @Nullable Opcode[] BY_NUMBER = new Opcode[64];
@@ -80,12 +78,12 @@ enum Opcode {
     return number >= 0 && number < BY_NUMBER.length ? BY_NUMBER[number] : null;
   }
 
-  /** Whether the program that caused it waits for the answer. */
+  /** Whether the calling program waits for the reply. */
   boolean isAwaited() {
     return isAnswered() && this != RELEASE && this != RELEASEDIR;
   }
 
-  /** Whether it may be part of a call by path, which the kernel retries after {@code ESTALE}. */
+  /** Whether the request may be part of a path-based system call, which the kernel retries after {@code ESTALE}. */
   boolean isByPath() {
     return switch (this) {
       case READ, WRITE, FSYNC, FLUSH, FALLOCATE, LSEEK, COPY_FILE_RANGE -> false;

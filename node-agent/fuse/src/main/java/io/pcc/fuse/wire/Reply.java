@@ -20,7 +20,7 @@ import java.time.Instant;
 import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
-/** Encodes an answer in place. One is reused for all of a worker's answers. */
+/** Encodes a reply in place. Each worker reuses one instance. */
 final class Reply {
   private static final int HEADER_BYTES = 16;
   private static final int ATTRIBUTE_BYTES = 88;
@@ -34,7 +34,7 @@ final class Reply {
   private final MemorySegment memory;
   private final ByteBuffer out;
 
-  /* What the answer hands the kernel, which must be taken back if the kernel never gets it. */
+  /* The references that the reply gives the kernel, which must be released if it is never sent. */
   private long[] nodes = new long[8];
   private int nodeCount;
   private long handle;
@@ -44,7 +44,7 @@ final class Reply {
     this.out = memory.asByteBuffer().order(ByteOrder.nativeOrder());
   }
 
-  /** Starts an empty answer, and returns its body. */
+  /** Starts an empty reply, and returns its body. */
   ByteBuffer begin() {
     nodeCount = 0;
     handle = 0;
@@ -61,12 +61,12 @@ final class Reply {
     device.send(memory, out.position());
   }
 
-  /** The answer so far, with the room for its header. */
+  /** The reply so far, including the space for its header. */
   MemorySegment written() {
     return memory.asSlice(0, out.position());
   }
 
-  /** The reverse of {@link #written}. */
+  /** The inverse of {@link #written}. */
   void restore(MemorySegment answer) {
     memory.copyFrom(answer);
     out.clear().position((int) answer.byteSize());
@@ -76,12 +76,12 @@ final class Reply {
     return Arrays.copyOf(nodes, nodeCount);
   }
 
-  /** 0 if it opens none. */
+  /** 0 if the reply opens no handle. */
   long handle() {
     return handle;
   }
 
-  /** Room for file data; {@link #filled} says how much of it was used. */
+  /** Space for file data. Pass the number of bytes used to {@link #filled}. */
   MemorySegment room(int bytes) {
     return memory.asSlice(out.position(), bytes);
   }
@@ -101,7 +101,7 @@ final class Reply {
     }
     Attributes attributes = entry.attributes();
     long attributeNanos = attributes == null ? 0 : attributes.validNanos();
-    out.putLong(entry.node()).putLong(0); // no generation: a node id is never given twice
+    out.putLong(entry.node()).putLong(0); // no generation: a nodeid is never reused
     out.putLong(entry.validNanos() / NANOS).putLong(attributeNanos / NANOS);
     out.putInt((int) (entry.validNanos() % NANOS)).putInt((int) (attributeNanos % NANOS));
     if (attributes == null) {
@@ -132,7 +132,7 @@ final class Reply {
     }
   }
 
-  /** An xattr's value or list; a caller that offers no room asks for the length. */
+  /** An xattr's value or list. A {@code maxSize} of 0 asks for the length. */
   void sized(byte[] value, int room) throws ErrnoException {
     if (room == 0) {
       count(value.length);

@@ -35,10 +35,7 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 import java.util.function.LongConsumer;
 
-/**
- * Serves a file system on a channel. A request is answered on the thread that read it, however long
- * that takes.
- */
+/** Serves a file system on a channel. A request is handled on the thread that read it, however long that takes. */
 public final class Session {
   private static final System.Logger LOG = System.getLogger(Session.class.getName());
   private static final int MAX_WORKERS = 1024;
@@ -70,10 +67,7 @@ public final class Session {
     }
   }
 
-  /**
-   * Call before {@link #start}. The function gives, for an opcode's name, what hears the
-   * nanoseconds of each request.
-   */
+  /** Call before {@link #start}. The function maps an opcode's name to a consumer of each request's latency, in nanoseconds. */
   public void timeWith(Function<String, Optional<LongConsumer>> timerOf) {
     for (Opcode opcode : Opcode.values()) {
       timerOf.apply(opcode.name()).ifPresent(timer -> timers.put(opcode, timer));
@@ -89,12 +83,12 @@ public final class Session {
     listeners.start();
   }
 
-  /** Completes once the kernel has dropped the mount, and every request in hand has ended. */
+  /** Completes once the kernel has closed the connection, and every in-flight request has finished. */
   public CompletableFuture<Void> ended() {
     return ended;
   }
 
-  /** How many requests of each kind have come. */
+  /** The number of requests received, by opcode. */
   public Map<String, Long> requestCounts() {
     Map<String, Long> named = new TreeMap<>();
     counts.forEach((opcode, count) -> named.put(opcode.name(), count.sum()));
@@ -172,7 +166,7 @@ public final class Session {
   private void interrupt(Message message, Reply reply) {
     long target = message.u64();
     if (inHand.stream().noneMatch(other -> other.interrupt(target))) {
-      // Its worker may not have shown it yet. The kernel asks again, unless it has been answered.
+      // The target's worker may not have published it yet. The kernel resends the interrupt, unless the target has had its reply.
       send(message, reply, EAGAIN);
     }
   }
@@ -199,7 +193,7 @@ public final class Session {
     if (stragglers.areAny()) {
       stragglers.awaitEarlier(request);
     }
-    // A close ends its process's locks, even if that has died while it waited here.
+    // A close releases the process's locks, even if the process has died while the request waited here.
     int errno =
         message.unanswered() != null || opcode == Opcode.FLUSH
             ? handle(opcode, message, reply)
@@ -226,9 +220,9 @@ public final class Session {
     }
   }
 
-  /** Returns the error, or 0. */
+  /** Returns the errno, or 0. */
   private int handle(Opcode opcode, Message message, Reply reply) {
-    // Taken first, since the request may end the node.
+    // Resolved first, since the request may free the inode.
     BytePath traced = log.isTracing() ? fileSystem.pathOf(message.node()) : null;
     long start = traced == null ? 0 : System.nanoTime();
     ErrnoException error = null;
@@ -242,7 +236,7 @@ public final class Session {
       error = e.is(ENOSYS) ? new ErrnoException(EOPNOTSUPP) : e;
       log.failed(message, opcode.name(), opcode.isByPath(), () -> pathOf(message), error);
     } catch (RuntimeException | Error e) {
-      // A request with no answer would hang its caller for good.
+      // A request with no reply would hang its caller forever.
       LOG.log(Level.ERROR, opcode + " /" + pathOf(message) + " failed", e);
       error = new ErrnoException(EIO);
     }
@@ -261,10 +255,7 @@ public final class Session {
     return fileSystem.pathOf(message.node()).resolve(message.lastName());
   }
 
-  /**
-   * Answers the requests that have been in hand for a whole round, and whose callers have been
-   * killed.
-   */
+  /** Replies to the requests that have been in flight for a whole check interval, and whose callers have been killed. */
   private void freeKilledCallers() {
     Reply reply = new Reply(Arena.ofAuto().allocate(64));
     Set<Stragglers.InHand> before = Set.of();
@@ -294,7 +285,7 @@ public final class Session {
         || (request.opcode() == Opcode.FLUSH && ProcessStatus.isExitingBySignal(request.pid()));
   }
 
-  /** Takes back what the kernel never got, and has it forget what the request may have changed. */
+  /** Releases the references that the kernel never got, and invalidates the kernel's cache of what the request may have changed. */
   private void endStraggler(Stragglers.InHand request, Message message, Reply reply) {
     try {
       if (reply.handle() != 0 && request.opcode() == Opcode.OPENDIR) {

@@ -7,12 +7,9 @@ import java.util.List;
 import java.util.Set;
 
 /**
- * The requests that were answered with {@code EINTR} while their workers still wait for the file
- * system. The kernel lets no process die before its request is answered, however long an origin
- * hangs.
+ * The requests that got an {@code EINTR} reply while their workers are still blocked in the file system. The kernel lets no process exit before its request gets a reply, however long an origin hangs.
  *
- * <p>With that answer the kernel drops its locks and references, so they are kept up here: what
- * could overtake a straggler waits for it, and no node is forgotten.
+ * <p>On that reply the kernel drops its locks and references, so this class emulates them: a request that could overtake an interrupted one waits for it, and forgets are deferred.
  */
 final class Stragglers {
   private static final Set<Opcode> CHANGES =
@@ -34,11 +31,11 @@ final class Stragglers {
           Opcode.SETXATTR,
           Opcode.REMOVEXATTR);
 
-  /** These change nothing, and a straggler may itself be waiting for one of them. */
+  /** These change nothing, and an interrupted request may itself be waiting for one of them. */
   private static final Set<Opcode> NEVER_HELD =
       EnumSet.of(Opcode.GETATTR, Opcode.GETXATTR, Opcode.READ, Opcode.STATFS);
 
-  /** What a request is, and the nodes that it is about. {@code other} is 0 if there is only one. */
+  /** A request, and the inodes that it affects. {@code otherNodeId} is 0 if there is only one. */
   record InHand(long unique, Opcode opcode, int pid, long node, long other) {
     boolean changes() {
       return CHANGES.contains(opcode);
@@ -67,7 +64,7 @@ final class Stragglers {
     return any;
   }
 
-  /** Makes a straggler of a request, unless its worker has answered it by now. */
+  /** Claims a request's reply and tracks the request, unless its worker has already replied. */
   synchronized boolean add(Message message, InHand request) {
     boolean added = message.takeAnswer(request);
     if (added) {
@@ -77,7 +74,7 @@ final class Stragglers {
     return added;
   }
 
-  /** Waits for the stragglers that came before a request, and that it must not overtake. */
+  /** Waits for the earlier interrupted requests that this request must not overtake. */
   synchronized void awaitEarlier(InHand request) {
     List<InHand> earlier =
         all.stream()
@@ -93,7 +90,7 @@ final class Stragglers {
     }
   }
 
-  /** Runs it now, or else once no straggler is left. */
+  /** Runs the forget now, or else once no interrupted request is left. */
   void forget(Runnable forget) {
     synchronized (this) {
       if (any) {

@@ -1,7 +1,4 @@
-/**
- * The FUSE protocol on {@code /dev/fuse}: mounting, worker threads, and the layout of each message
- * as {@code linux/fuse.h} gives it.
- */
+/** The FUSE protocol on {@code /dev/fuse}: mounting, worker threads, and the message layouts of {@code linux/fuse.h}. */
 @NullMarked
 package io.pcc.fuse.wire;
 

@@ -21,7 +21,7 @@ import net.jqwik.api.Provide;
 import net.jqwik.api.RandomDistribution;
 import net.jqwik.api.Tuple;
 
-/** Any bytes, as the arguments of any request. */
+/** Feeds arbitrary bytes as the arguments of every request type. */
 class DecoderFuzzTest {
   private static final int HEADER_BYTES = 40;
   private static final int BUFFER_BYTES = 1024;
@@ -29,7 +29,7 @@ class DecoderFuzzTest {
   /** The calls that reached the file system, with their arguments, and how the handler ended. */
   private record Outcome(List<String> calls, boolean refused) {}
 
-  /** Mostly zeros and small numbers, since lengths drawn at random would all be refused. */
+  /** Mostly zeros and small numbers, since random lengths would all be rejected. */
   @Provide
   Arbitrary<byte[]> bodies() {
     return Arbitraries.frequencyOf(
@@ -73,13 +73,13 @@ class DecoderFuzzTest {
     } catch (ErrnoException answered) {
       assertThat(answered.errno()).isEqualTo(EIO);
     } catch (BufferUnderflowException | IndexOutOfBoundsException | IllegalArgumentException e) {
-      // The session answers these with EIO.
+      // The session replies to these with EIO.
       return new Outcome(calls, true);
     }
     return new Outcome(calls, false);
   }
 
-  /** It notes each call, and fails those that can fail. */
+  /** Records each call, and fails those that can fail. */
   private static FileSystem recorder(List<String> calls) {
     return (FileSystem)
         Proxy.newProxyInstance(

@@ -12,10 +12,10 @@ import java.net.URI;
 import java.util.Locale;
 
 /**
- * What a server said, with its body still to be read.
+ * An HTTP response, with its body still unread.
  *
- * @param url where the redirects led; it may be signed, and is never shown
- * @param abort ends the connection
+ * @param url the URL after redirects; it may be signed, and is never shown
+ * @param abort closes the connection
  */
 record Answer(URI url, Headers headers, InputStream body, Runnable abort) implements AutoCloseable {
   private static final int WORTH_DRAINING = 16 << 10;
@@ -29,7 +29,7 @@ record Answer(URI url, Headers headers, InputStream body, Runnable abort) implem
     return type.startsWith("text/html") || type.startsWith("application/xhtml");
   }
 
-  /** The error that an unwanted status stands for. */
+  /** Maps an unexpected status to an errno. */
   ErrnoException refusal() {
     String said = "HTTP " + status();
     return switch (status()) {
@@ -39,7 +39,7 @@ record Answer(URI url, Headers headers, InputStream body, Runnable abort) implem
     };
   }
 
-  /** A short rest is read, so that the connection serves again. */
+  /** Drains a short remainder of the body, so that the connection can be reused. */
   @Override
   public void close() {
     try {
@@ -49,7 +49,7 @@ record Answer(URI url, Headers headers, InputStream body, Runnable abort) implem
         return;
       }
     } catch (IOException e) {
-      // Nothing in it was wanted.
+      // The body was not needed.
     }
     abort.run();
   }

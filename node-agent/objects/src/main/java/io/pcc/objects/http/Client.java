@@ -38,10 +38,7 @@ import org.apache.hc.core5.util.TimeValue;
 import org.apache.hc.core5.util.Timeout;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Makes requests over connections that it keeps. It follows redirects itself, so that credentials
- * stay with the origin's own scheme, host and port. It decompresses nothing.
- */
+/** Sends requests over pooled connections. Follows redirects itself, so that credentials go only to the origin's own scheme, host and port. Does not decompress bodies. */
 final class Client {
   private static final int MAX_REDIRECTS = 10;
   private static final Set<Integer> REDIRECTS = Set.of(301, 302, 303, 307, 308);
@@ -87,16 +84,13 @@ final class Client {
             .build();
   }
 
-  /**
-   * The caller closes the answer. It is a redirect only if that adds a slash, which is how a server
-   * says that it has a directory.
-   */
+  /** The caller closes the response. A redirect is returned only if it adds a trailing slash, which is how a server indicates a directory. */
   Answer send(String method, URI url, Map<String, String> headers, @Nullable String xml)
       throws IOException {
     String login = authorization == null ? null : authorization.get();
     URI at = url;
     for (int hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      // For good: a host that could send them back could choose what they are used on.
+      // Dropped permanently: a host that redirected back could choose which URL the credentials are used on.
       login = Links.isOnSameServer(base, at) ? login : null;
       Answer answer = exchange(method, at, headers, login, xml);
       boolean redirected = REDIRECTS.contains(answer.status());
@@ -129,7 +123,7 @@ final class Client {
 
   private void checkStatus(Answer answer, String method, @Nullable String login)
       throws IOException {
-    // Some servers that don't know a method fail on it.
+    // Some servers return a server error for a method that they don't know.
     if (!method.equals(WebDav.METHOD) || answer.status() == 429 || answer.status() == 503) {
       TryAgain.ifBusy(answer.headers());
     }
@@ -162,7 +156,7 @@ final class Client {
         url,
         new Headers(response.getCode(), name -> valueOf(response.getFirstHeader(name))),
         entity == null ? InputStream.nullInputStream() : entity.getContent(),
-        // With no body, the connection is back in the pool, and may be another call's.
+        // With no body, the connection is back in the pool, and another call may be using it.
         entity == null ? () -> {} : request::cancel);
   }
 
@@ -185,7 +179,7 @@ final class Client {
   private static String headerOf(HttpLogin login) throws IOException {
     return switch (login) {
       case HttpLogin.Bearer(String token) -> {
-        // A Secret that was made of a file often ends in a newline.
+        // A Secret that was created from a file often ends in a newline.
         if (!token.strip().matches("\\p{Graph}+")) {
           throw new IOException("the token is empty, or holds a character that a header can't");
         }

@@ -27,7 +27,7 @@ import org.jspecify.annotations.Nullable;
 
 /** The files under a URL. */
 public final class HttpStore implements Store {
-  /** What tells a server that denies us from one that only keeps its listings to itself. */
+  /** Distinguishes a server that denies all access from one that only forbids listings. */
   private static final String ABSENT_NAME = "pcc-probe-of-a-name-that-is-absent";
 
   private static final String NO_LISTING =
@@ -39,7 +39,7 @@ public final class HttpStore implements Store {
   private final Client client;
   private final Notices notices;
 
-  /** Whether the server speaks WebDAV; null until it has shown that. */
+  /** Whether the server supports WebDAV; null until known. */
   private volatile @Nullable Boolean dav;
 
   private HttpStore(URI base, Client client, Notices notices) {
@@ -82,7 +82,7 @@ public final class HttpStore implements Store {
     }
     boolean found = head.status() == 200;
     boolean sized = found && sizeOf(head.headers()) >= 0;
-    // Not every server redirects to a directory: some give its page, and some an error.
+    // Not every server redirects to a directory: some return its index page, and some an error.
     boolean surelyFile =
         sized
             && !"httpd/unix-directory".equals(head.headers().get("Content-Type"))
@@ -92,7 +92,7 @@ public final class HttpStore implements Store {
     }
     return switch (head.status()) {
       case 404, 410 -> Found.Bare.ABSENT;
-      // A signed address is good for one method.
+      // A signed URL is valid for only one method.
       case 200, 403, 405, 501 ->
           sized ? versionOf(key, head.headers(), sizeOf(head.headers())) : findByGet(key);
       default -> throw head.refusal();
@@ -197,7 +197,7 @@ public final class HttpStore implements Store {
     return page.status() == 200 && page.isHtml();
   }
 
-  /** Null if WebDAV tells nothing of it. */
+  /** Null if WebDAV returns nothing for the URL. */
   private @Nullable List<WebDav.Resource> properties(URI url, int depth) throws IOException {
     if (Boolean.FALSE.equals(dav)) {
       return null;
@@ -235,7 +235,7 @@ public final class HttpStore implements Store {
 
   private List<Listed> entriesOf(String directory, List<WebDav.Resource> resources)
       throws IOException {
-    // Behind a proxy or a redirect, the server has a path of its own for the directory.
+    // Behind a proxy or a redirect, the server may use a different path for the directory.
     URI own =
         resources.stream()
             .map(WebDav.Resource::url)

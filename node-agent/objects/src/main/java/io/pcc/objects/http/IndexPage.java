@@ -17,10 +17,7 @@ import org.jsoup.nodes.TextNode;
 import org.jsoup.parser.Parser;
 import org.jsoup.parser.StreamParser;
 
-/**
- * Takes a directory's names from the links of its page. The sizes and times there are for people,
- * and too rough to tell versions apart.
- */
+/** Extracts a directory's names from the links of its index page. The sizes and times there are for people, and too coarse to tell versions apart. */
 final class IndexPage {
   private IndexPage() {}
 
@@ -35,7 +32,7 @@ final class IndexPage {
           add(answer.url(), element.attr("href"), entries);
           Page.checkCount(entries.size());
         }
-        // So that the document never stands in memory.
+        // So that the whole document is never in memory.
         if (element.previousSibling() instanceof TextNode text) {
           text.remove();
         }

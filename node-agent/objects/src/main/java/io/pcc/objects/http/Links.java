@@ -11,9 +11,9 @@ import java.util.HexFormat;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Turns keys into URLs, and links into names. A name is bytes, which need not be UTF-8. */
+/** Converts keys to URLs, and links to names. A name is bytes, which need not be UTF-8. */
 final class Links {
-  /** A name that a link leads to, right under a directory. */
+  /** A link's target that is a direct child of a directory. */
   record Child(String name, boolean isDirectory) {}
 
   private static final HexFormat HEX = HexFormat.of().withUpperCase();
@@ -26,10 +26,10 @@ final class Links {
     return URI.create(base + escape(BytePath.of(key).bytes(), PLAIN_IN_KEYS));
   }
 
-  /** As lenient as a browser. Null unless it leads to an HTTP server. */
+  /** As lenient as a browser. Null unless the result is an HTTP or HTTPS URL. */
   static @Nullable URI resolve(URI page, String link) {
     String text = link.strip().replaceFirst("(?s)#.*", "").replaceAll("%(?!\\p{XDigit}{2})", "%25");
-    // Brackets are at home only around an IPv6 address.
+    // Brackets are valid only around an IPv6 address.
     int path = text.matches("(?s)(\\w+:)?//\\[.*") ? text.indexOf(']') + 1 : 0;
     try {
       URI relative =
@@ -48,7 +48,7 @@ final class Links {
     }
   }
 
-  /** Null for a link that leads anywhere else. The hosts are not compared. */
+  /** Null unless the link is to a direct child. The hosts are not compared. */
   static @Nullable Child childOf(URI directory, URI link) {
     List<String> above = namesOf(directory);
     List<String> names = namesOf(link);
@@ -59,7 +59,7 @@ final class Links {
         : null;
   }
 
-  /** A server behind a proxy may not know its own host and path, so only the last name counts. */
+  /** A server behind a proxy may not know its own host and path, so only the last segment is compared. */
   static boolean addsSlash(URI from, URI to) {
     List<String> before = namesOf(from);
     List<String> after = namesOf(to);

@@ -7,10 +7,7 @@ import java.time.Instant;
 import java.util.List;
 import java.util.function.UnaryOperator;
 
-/**
- * Makes the versions in a WebDAV listing agree with the headers of its files, which guard the
- * ranges. Servers differ in how they write an ETag there, and nginx writes none.
- */
+/** Makes the versions in a WebDAV listing match the files' headers, which validate range requests. Servers differ in how they format an ETag in a listing, and nginx omits it. */
 final class ListedVersions {
   private static final List<UnaryOperator<ObjectVersion>> READINGS =
       List.of(listed -> listed, ListedVersions::quoted, ListedVersions::asNginx);
@@ -18,9 +15,9 @@ final class ListedVersions {
   private ListedVersions() {}
 
   /**
-   * Reads all entries in the way that makes one of them right. If none does, they keep only names.
+   * Applies to all entries the conversion that makes the sample match. If none does, the entries keep only their names.
    *
-   * @param truth what the headers of the listed sample say
+   * @param truth the sample's version according to its headers
    */
   static List<Store.Listed> correct(List<Store.Listed> entries, ObjectVersion sample, Found truth) {
     UnaryOperator<ObjectVersion> reading =

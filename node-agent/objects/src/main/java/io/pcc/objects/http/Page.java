@@ -9,10 +9,7 @@ import java.util.Map;
 import java.util.zip.GZIPInputStream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The text of a listing, within limits. It remembers a failure, since a parser may take one for the
- * end, or for bad syntax.
- */
+/** The body of a listing, with size limits. Remembers an I/O failure, since a parser may mistake it for the end of input or for a syntax error. */
 final class Page extends InputStream {
   static final Map<String, String> MAY_BE_COMPRESSED = Map.of("Accept-Encoding", "gzip");
 

@@ -18,7 +18,7 @@ import javax.xml.stream.XMLStreamConstants;
 import javax.xml.stream.XMLStreamException;
 import javax.xml.stream.XMLStreamReader;
 
-/** Asks with {@code PROPFIND}, and reads the answer. */
+/** Sends {@code PROPFIND} requests, and parses the responses. */
 final class WebDav {
   record Resource(URI url, Found found) {}
 
@@ -37,7 +37,7 @@ final class WebDav {
 
   private WebDav() {}
 
-  /** Depth 0 is about the URL alone, and 1 about its entries too. */
+  /** Depth 0 covers the URL alone, and depth 1 its entries too. */
   static Answer ask(Client client, URI url, int depth) throws IOException {
     Map<String, String> headers = new HashMap<>(Page.MAY_BE_COMPRESSED);
     headers.put("Depth", Integer.toString(depth));
@@ -62,7 +62,7 @@ final class WebDav {
 
   private static List<Resource> resourcesOf(XMLStreamReader xml, URI page)
       throws XMLStreamException, ErrnoException {
-    xml.nextTag(); // which a DOCTYPE fails
+    xml.nextTag(); // fails on a DOCTYPE
     xml.require(XMLStreamConstants.START_ELEMENT, DAV, "multistatus");
     List<Resource> resources = new ArrayList<>();
     Map<String, String> properties = new HashMap<>();
@@ -75,7 +75,7 @@ final class WebDav {
       if (xml.isStartElement() && name.equals("collection")) {
         properties.put(name, "");
       } else if (xml.isStartElement() && TEXTS.contains(name)) {
-        // A property that the resource lacks comes empty.
+        // A property that the resource lacks is an empty element.
         String text = textOf(xml);
         if (!text.isEmpty()) {
           properties.putIfAbsent(name, text);

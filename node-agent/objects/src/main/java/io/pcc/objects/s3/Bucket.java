@@ -29,10 +29,7 @@ import software.amazon.awssdk.services.s3.model.GetObjectResponse;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Exception;
 
-/**
- * The three requests that are made of a bucket, by whole keys. Of a refusal only the status and the
- * code are passed on, since its text may quote the credentials.
- */
+/** The three S3 requests that PCC makes, by full key. Only the status and the code of an error are passed on, since its message may quote the credentials. */
 final class Bucket {
   private static final Set<String> OF_CREDENTIALS =
       Set.of("ExpiredToken", "InvalidToken", "TokenRefreshRequired");
@@ -47,7 +44,7 @@ final class Bucket {
     this.credentials = new Rotating<>(signers);
   }
 
-  /** Null if the server doesn't tell its size. */
+  /** Null if the server doesn't report the object's size. */
   @Nullable ObjectVersion head(String key) throws IOException {
     Headers headers =
         headersOf(
@@ -67,7 +64,7 @@ final class Bucket {
                         .delimiter("/")
                         .maxKeys(most)
                         .continuationToken(token)
-                        .encodingType(EncodingType.URL) // XML can't hold every key
+                        .encodingType(EncodingType.URL) // XML can't represent every key
                         .overrideConfiguration(as)));
   }
 
@@ -115,7 +112,7 @@ final class Bucket {
           throw failure;
         }
       }
-      // A listing that is cut short is found out by its parser.
+      // A truncated listing is detected by its parser.
       throw new TryAgain("the server's answer is not one of S3", Duration.ZERO);
     }
   }
@@ -126,7 +123,7 @@ final class Bucket {
     String said = "HTTP " + headers.status() + (code.isEmpty() ? "" : " " + code);
     TryAgain.ifBusy(headers);
     if (code.equals("RequestTimeout") || code.equals("RequestTimeTooSkewed")) {
-      throw new TryAgain("the server says " + said, Duration.ZERO); // the SDK has set its clock
+      throw new TryAgain("the server says " + said, Duration.ZERO); // the SDK has corrected its clock
     }
     String region = word(headers.get("x-amz-bucket-region"), "[a-z0-9-]{1,32}");
     if (!region.isEmpty()
@@ -134,7 +131,7 @@ final class Bucket {
         && !region.equals(client.serviceClientConfiguration().region().id())) {
       return new ErrnoException(EIO, "the bucket is in the region " + region + "; give that");
     }
-    // The answer to a HEAD has no code.
+    // The response to a HEAD has no error code.
     if (headers.status() == 401
         || headers.status() == 403
         || (headers.status() == 400 && (code.isEmpty() || OF_CREDENTIALS.contains(code)))) {

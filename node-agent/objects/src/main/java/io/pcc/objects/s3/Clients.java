@@ -18,7 +18,7 @@ import software.amazon.awssdk.regions.providers.SystemSettingsRegionProvider;
 import software.amazon.awssdk.services.s3.S3Client;
 import software.amazon.awssdk.services.s3.S3ClientBuilder;
 
-/** Sets the SDK up. Its client neither retries nor has credentials: each request brings those. */
+/** Builds the SDK client. It has no retries and no credentials of its own: both are supplied per request. */
 final class Clients {
   private Clients() {}
 
@@ -40,7 +40,7 @@ final class Clients {
             .region(regionOf(origin))
             .forcePathStyle(origin.pathStyle())
             .credentialsProvider(AnonymousCredentialsProvider.create())
-            // A range has no checksum, and not every server takes the header that asks for one.
+            // A range has no checksum, and not every server accepts the header that requests one.
             .responseChecksumValidation(ResponseChecksumValidation.WHEN_REQUIRED)
             .overrideConfiguration(all -> all.retryStrategy(AwsRetryStrategy.doNotRetry()));
     URI endpoint = origin.endpoint();
@@ -50,7 +50,7 @@ final class Clients {
     return builder.build();
   }
 
-  /** The SDK's own chain would go on to a metadata address, and wait for that. */
+  /** The SDK's default chain would go on to the instance metadata service, and wait for it. */
   private static Region regionOf(ObjectOrigin.S3 origin) {
     if (origin.region() != null) {
       return Region.of(origin.region());

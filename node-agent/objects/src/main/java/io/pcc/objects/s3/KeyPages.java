@@ -21,7 +21,7 @@ import software.amazon.awssdk.services.s3.model.CommonPrefix;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 import software.amazon.awssdk.services.s3.model.S3Object;
 
-/** The pages of one directory, with each name once. */
+/** Lists one directory page by page, returning each name once. */
 final class KeyPages implements Store.Pages {
   private static final int PAGE_KEYS = 1000;
   private static final Comparator<String> AS_LISTED =
@@ -32,7 +32,7 @@ final class KeyPages implements Store.Pages {
   private final String prefix;
   private final Notices notices;
 
-  /** Objects whose name may still come as a prefix: {@code a/} is listed after {@code a.txt}. */
+  /** Objects whose name may still appear as a prefix: {@code a/} is listed after {@code a.txt}. */
   private Map<String, Found> heldBack = Map.of();
 
   private @Nullable String token;
@@ -102,7 +102,7 @@ final class KeyPages implements Store.Pages {
       String name = nameOf(object.key());
       if (name.endsWith("/")) {
         directories.add(name);
-      } else if (!name.isEmpty()) { // or else it is the directory's own mark
+      } else if (!name.isEmpty()) { // an empty name is the directory's own marker
         entries.put(name, versionOf(object));
       }
     }

@@ -22,10 +22,7 @@ import software.amazon.awssdk.core.exception.SdkException;
 import software.amazon.awssdk.services.s3.S3Client;
 import software.amazon.awssdk.services.s3.model.ListObjectsV2Response;
 
-/**
- * The keys under a prefix. A name that is both an object and a prefix is the object, which takes
- * one request to find, unless that is empty: some tools mark a directory so.
- */
+/** The keys under a prefix. A name that is both an object and a prefix resolves to the object, which takes one request to find, unless the object is empty: some tools use that as a directory marker. */
 public final class S3Store implements Store {
   private static final int LONGEST_KEY_BYTES = 1024;
 
@@ -51,7 +48,7 @@ public final class S3Store implements Store {
     try {
       return new S3Store(origin, Clients.of(origin, patience), notices);
     } catch (SdkException | IllegalArgumentException | IllegalStateException e) {
-      // Its words may quote a line of the credentials file.
+      // The SDK's message may quote a line of the credentials file.
       throw new ErrnoException(
           EINVAL,
           "the AWS SDK refuses its settings; see the AWS_ variables and the files in ~/.aws");
@@ -127,8 +124,8 @@ public final class S3Store implements Store {
         throw e;
       }
     }
-    // Whoever may list only a prefix is denied the keys that are absent too. And a listing has the
-    // stored size of an object that the server unpacks.
+    // A user who may list only a prefix is also denied on absent keys. And a listing has the stored size
+    // of an object that the server decompresses.
     Found listed =
         bucket.list(whole, 1, null).contents().stream()
             .filter(object -> whole.equals(object.key()))
@@ -141,7 +138,7 @@ public final class S3Store implements Store {
     return listed;
   }
 
-  /** A page may be empty and not the last, where it ran into deleted keys. */
+  /** A page may be empty without being the last, if it ran into deleted keys. */
   private boolean hasKeysUnder(String directory) throws IOException {
     if (directory.getBytes(UTF_8).length > LONGEST_KEY_BYTES) {
       return false;

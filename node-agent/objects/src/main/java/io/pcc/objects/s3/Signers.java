@@ -12,14 +12,11 @@ import software.amazon.awssdk.auth.credentials.AwsSessionCredentials;
 import software.amazon.awssdk.auth.credentials.DefaultCredentialsProvider;
 import software.amazon.awssdk.core.exception.SdkException;
 
-/**
- * The keys that were given, or else those of the SDK's chain. While that has never had any,
- * requests go unsigned, which a public bucket takes. For one thread at once.
- */
+/** The configured keys, or else those of the SDK's default chain. As long as the chain has never had any, requests are unsigned, which a public bucket accepts. Not thread-safe. */
 final class Signers implements Secrets<AwsCredentials> {
   static final AwsCredentials NOBODY = AnonymousCredentialsProvider.create().resolveCredentials();
 
-  /** A search that finds nothing has waited for a metadata address. */
+  /** A lookup that finds nothing has waited for the instance metadata service. */
   private static final long BETWEEN_SEARCHES_NANOS = Duration.ofMinutes(5).toNanos();
 
   private final @Nullable Secrets<S3Keys> given;
@@ -41,7 +38,7 @@ final class Signers implements Secrets<AwsCredentials> {
   }
 
   private static AwsCredentials of(S3Keys keys) throws IOException {
-    // A Secret that was made of a file often ends in a newline.
+    // A Secret that was created from a file often ends in a newline.
     String access = keys.accessKey().strip();
     String secret = keys.secretKey().strip();
     String token = keys.sessionToken() == null ? "" : keys.sessionToken().strip();

@@ -1,4 +1,4 @@
-/** A bucket, through the AWS SDK. No other package knows the SDK, so only such mounts load it. */
+/** S3 buckets, through the AWS SDK. No other package uses the SDK, so only S3 mounts load it. */
 @NullMarked
 package io.pcc.objects.s3;
 

@@ -13,7 +13,7 @@ import java.security.cert.CertificateFactory;
 import javax.net.ssl.TrustManager;
 import javax.net.ssl.TrustManagerFactory;
 
-/** Reads a CA bundle. */
+/** Builds trust managers from a CA bundle. */
 public final class Authorities {
   private Authorities() {}
 
@@ -33,7 +33,7 @@ public final class Authorities {
         return factory.getTrustManagers();
       }
     } catch (GeneralSecurityException | IOException e) {
-      // Its words may quote the text, which may be a private key that was given by mistake.
+      // The message may quote the input, which may be a private key that was given by mistake.
     }
     throw new ErrnoException(EINVAL, "the CA bundle is not a list of certificates in PEM");
   }

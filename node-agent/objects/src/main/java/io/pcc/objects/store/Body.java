@@ -9,15 +9,15 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.time.Instant;
 
-/** Bytes of one version of an object, on their way from the server. For one thread at once. */
+/** A response body: bytes of one version of an object. Not thread-safe. */
 public final class Body implements AutoCloseable {
   /**
-   * What the headers say of a body.
+   * What the headers declare about a body.
    *
-   * @param listed the object's size, by the lookup
-   * @param end past its last byte
-   * @param sized whether they declare its length, which the client then holds it to
-   * @param totalled whether they speak of the whole object's length, or the body is all of it
+   * @param listed the object's size, according to the lookup
+   * @param end exclusive
+   * @param sized whether the headers declare the body's length, which the HTTP client then enforces
+   * @param totalled whether the headers give the whole object's length, or the body is the whole object
    */
   private record Shape(
       long listed, long end, boolean whole, boolean sized, boolean totalled, String encoding) {}
@@ -36,11 +36,9 @@ public final class Body implements AutoCloseable {
   }
 
   /**
-   * Takes over an answer of status 200 or 206, unless its headers show it to be of another version
-   * or form: not every server heeds {@code If-Match}. They may leave that open: see {@link
-   * #isSized} and {@link #tellsTotal}.
+   * Takes ownership of a 200 or 206 response, unless its headers show another version or representation: not every server honours {@code If-Match}. The headers may be inconclusive: see {@link #isSized} and {@link #tellsTotal}.
    *
-   * @param abort ends the connection without reading the rest
+   * @param abort closes the connection without reading the rest
    */
   public static Body guarded(
       ObjectVersion version, long offset, Headers headers, InputStream in, Runnable abort)
@@ -83,7 +81,7 @@ public final class Body implements AutoCloseable {
     }
   }
 
-  /** This body from a position on, as a stream that has checked its bytes gives them. */
+  /** This body from {@code start} on, read from a stream that has verified the bytes. */
   public Body from(long start, InputStream checked, Runnable abort) {
     return new Body(
         checked,
@@ -96,17 +94,17 @@ public final class Body implements AutoCloseable {
     return new ErrnoException(ESTALE, "it has been replaced or deleted at the origin");
   }
 
-  /** Whether the server ignored the range, and sends all of the object. */
+  /** Whether the server ignored the range, and sends the whole object. */
   public boolean isWhole() {
     return shape.whole;
   }
 
-  /** If not, only the last {@link #read} shows that the bytes before it were of the listed form. */
+  /** If false, only the last {@link #read} shows whether the earlier bytes were of the listed representation. */
   public boolean isSized() {
     return shape.sized;
   }
 
-  /** If not, this is a range of something that may be longer or shorter than was listed. */
+  /** If false, this is a range of an object that may be longer or shorter than its listed size. */
   public boolean tellsTotal() {
     return shape.totalled;
   }
@@ -116,7 +114,7 @@ public final class Body implements AutoCloseable {
     return shape.encoding;
   }
 
-  /** Where in the object the next byte is. */
+  /** The offset of the next byte in the object. */
   public long position() {
     return position;
   }
@@ -125,7 +123,7 @@ public final class Body implements AutoCloseable {
     return shape.end - position;
   }
 
-  /** Reads at least one of the bytes that are {@link #left}. */
+  /** Reads at least one of the {@link #left} bytes. */
   public int read(byte[] into, int offset, int length) throws IOException {
     int count = in.read(into, offset, (int) Math.min(length, left()));
     if (count < 0) {
@@ -151,10 +149,10 @@ public final class Body implements AutoCloseable {
     return chunk;
   }
 
-  /** The connection serves again if all has been read. */
+  /** The connection is reused if the body has been read in full. */
   @Override
   public void close() {
-    // A second abort could end another call's use of the connection.
+    // A second abort could close the connection while another call is using it.
     if (closed) {
       return;
     }
@@ -165,7 +163,7 @@ public final class Body implements AutoCloseable {
         return;
       }
     } catch (IOException e) {
-      // We have all that we wanted of it.
+      // All the bytes that were needed have been read.
     }
     abort.run();
   }

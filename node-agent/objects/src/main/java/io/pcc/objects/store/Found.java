@@ -1,11 +1,11 @@
 package io.pcc.objects.store;
 
-/** What a server has under a key. */
+/** The result of looking a key up on a server. */
 public sealed interface Found permits ObjectVersion, Found.Bare {
   enum Bare implements Found {
     ABSENT,
     DIRECTORY,
-    /** An object of which a listing gave only the name. */
+    /** An object for which a listing gave only the name. */
     FILE
   }
 }

@@ -13,9 +13,9 @@ import java.util.regex.Pattern;
 import org.apache.hc.client5.http.utils.DateUtils;
 import org.jspecify.annotations.Nullable;
 
-/** The status and the headers of an answer, whichever client got it. */
+/** The status and the headers of a response, independent of the HTTP client. */
 public record Headers(int status, Function<String, @Nullable String> byName) {
-  /** {@code end} is past its last byte. {@code total} is -1 if the server doesn't say. */
+  /** {@code end} is exclusive. {@code total} is -1 if the server doesn't report it. */
   public record ContentRange(long start, long end, long total) {}
 
   public static final String IDENTITY = "identity";
@@ -30,20 +30,17 @@ public record Headers(int status, Function<String, @Nullable String> byName) {
     return value == null ? null : value.strip();
   }
 
-  /** -1 if the server doesn't say. */
+  /** -1 if the server doesn't report it. */
   public long length() {
     return number("Content-Length");
   }
 
-  /** The same, but chunks end where they will, whatever {@code Content-Length} says. */
+  /** Like {@link #length}, but -1 for a chunked body, whatever {@code Content-Length} says. */
   long bodyLength() {
     return get("Transfer-Encoding") == null ? length() : -1;
   }
 
-  /**
-   * The stored size of an object that Google Cloud Storage keeps in gzip, and unpacks for whoever
-   * doesn't accept that. Otherwise -1.
-   */
+  /** The stored size of an object that Google Cloud Storage keeps in gzip, and decompresses for clients that don't accept gzip. Otherwise -1. */
   public long gzippedLength() {
     return GZIP.equalsIgnoreCase(get("x-goog-stored-content-encoding"))
         ? number("x-goog-stored-content-length")
@@ -84,7 +81,7 @@ public record Headers(int status, Function<String, @Nullable String> byName) {
     return text == null ? null : DateUtils.parseStandardDate(text.strip());
   }
 
-  /** How long the server asks to be left alone. */
+  /** The delay that the server requests before a retry. */
   Duration retryAfter() {
     String after = get("Retry-After");
     if (after != null && NUMBER.matcher(after).matches()) {

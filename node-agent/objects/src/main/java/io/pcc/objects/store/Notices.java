@@ -6,15 +6,12 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.stream.Collectors;
 
-/**
- * What has gone wrong at an origin of late, since a program learns only an error number. Each kind
- * of trouble has one warning, about the last key that had it.
- */
+/** An origin's recent errors, since a program sees only an errno. Each kind of error has one warning, about the last key that it affected. */
 public final class Notices {
   public enum Kind {
     DENIED,
     FAILED,
-    /** Unlike a failure, it outlasts a success, since lookups of the key go on succeeding. */
+    /** Unlike a failure, this is not cleared by a success, since lookups of the key keep succeeding. */
     MISMATCHED,
     SKIPPED,
     HIDDEN,

@@ -5,10 +5,10 @@ import java.time.temporal.ChronoUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One content of an object.
+ * One version of an object's content.
  *
- * @param etag as the server wrote it; a weak one guards no range, and is dropped
- * @param modified cut to seconds, since a listing may be more exact than a header
+ * @param etag as the server sent it; a weak ETag can't validate a range, and is dropped
+ * @param modified truncated to seconds, since a listing may be more precise than a header
  */
 public record ObjectVersion(long size, @Nullable String etag, @Nullable Instant modified)
     implements Found {
@@ -21,15 +21,12 @@ public record ObjectVersion(long size, @Nullable String etag, @Nullable Instant 
     return (etag.startsWith("W/") ? etag.substring(2) : etag).replace("\"", "").strip();
   }
 
-  /**
-   * For {@code If-Unmodified-Since}; null where the ETag guards. It is a second late, since some
-   * servers compare it with a finer time than they show. The answer's own time is checked too.
-   */
+  /** For {@code If-Unmodified-Since}; null if the ETag is the validator. One second is added, since some servers compare against a finer time than they report. The response's own time is checked too. */
   public @Nullable Instant unmodifiedSince() {
     return etag != null || modified == null ? null : modified.plusSeconds(1);
   }
 
-  /** What tells it from the object's other versions. */
+  /** Distinguishes this version from the object's other versions. */
   public String mark() {
     return size + (etag != null ? " tag " + bare(etag) : " time " + modified);
   }

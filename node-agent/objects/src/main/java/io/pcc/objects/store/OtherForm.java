@@ -6,10 +6,7 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.OptionalLong;
 
-/**
- * An answer that claims to be of the listed version, and isn't the listed bytes: the server has
- * unpacked or compressed it, or has replaced it without a new ETag or time.
- */
+/** A response that claims to be the listed version, but doesn't have the listed bytes: the server has decompressed or compressed the object, or has replaced it without a new ETag or time. */
 public final class OtherForm extends ErrnoException {
   private final long endedAt;
 
@@ -22,7 +19,7 @@ public final class OtherForm extends ErrnoException {
     this(ESTALE, why, -1);
   }
 
-  /** {@code sent} says what came instead, such as "more bytes". */
+  /** {@code sent} describes what came instead, such as "more bytes". */
   public static OtherForm ofLength(String sent, long listed) {
     return new OtherForm("the server sends " + sent + ", where it lists " + listed + " bytes");
   }
@@ -36,7 +33,7 @@ public final class OtherForm extends ErrnoException {
     return new OtherForm(plain.errno(), String.valueOf(plain.getMessage()), position);
   }
 
-  /** Where a body of no declared length ended early. A cut connection can look the same. */
+  /** The offset at which a body of no declared length ended early. A dropped connection can look the same. */
   public OptionalLong endedAt() {
     return endedAt < 0 ? OptionalLong.empty() : OptionalLong.of(endedAt);
   }

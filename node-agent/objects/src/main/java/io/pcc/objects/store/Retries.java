@@ -20,7 +20,7 @@ import javax.net.ssl.SSLException;
 import javax.net.ssl.SSLPeerUnverifiedException;
 import org.jspecify.annotations.Nullable;
 
-/** Tries the calls on one server until they succeed, with pauses that grow. */
+/** Retries the calls to one server, with exponential back-off. */
 public final class Retries {
   public interface Attempt<T extends @Nullable Object> {
     T run() throws IOException;
@@ -32,7 +32,7 @@ public final class Retries {
 
   private final Duration patience;
 
-  /** When the first try began that no answer has followed. */
+  /** The start of the first attempt since the server's last response. */
   private final AtomicReference<@Nullable Long> unansweredSince = new AtomicReference<>();
 
   private volatile boolean closed;
@@ -41,7 +41,7 @@ public final class Retries {
     this.patience = patience;
   }
 
-  /** Throws if the program that this thread works for is being killed. */
+  /** Throws if this thread is interrupted, or the caller of its FUSE request is being killed. */
   public static void stopIfUnwanted() throws ErrnoException {
     if (Thread.currentThread().isInterrupted()
         || (Request.CURRENT.isBound() && Request.CURRENT.get().isKilled())) {
@@ -53,7 +53,7 @@ public final class Retries {
     return call(patience, attempt);
   }
 
-  /** Once the server has answered nobody for the whole limit, a call gets one try. */
+  /** Once the server has responded to no call for the whole limit, each call gets one attempt. */
   public <T extends @Nullable Object> T call(Duration limit, Attempt<T> attempt)
       throws ErrnoException {
     long start = System.nanoTime();
@@ -75,7 +75,7 @@ public final class Retries {
         if (!left.isPositive() || asked.compareTo(left) > 0) {
           throw new ErrnoException(EIO, explain(e));
         }
-        // At random, so that the nodes that were throttled together don't return together.
+        // Jitter, so that nodes that were throttled together don't retry together.
         long own = ThreadLocalRandom.current().nextLong(pause / 2, pause);
         sleep(Math.min(left.toNanos(), own + (asked.isPositive() ? asked.toNanos() : 0)));
       } catch (RuntimeException e) {
@@ -85,7 +85,7 @@ public final class Retries {
     }
   }
 
-  /** For how long the server has left every try unanswered. */
+  /** How long the server has responded to no attempt. */
   public long unansweredNanos() {
     Long since = unansweredSince.get();
     return since == null ? 0 : System.nanoTime() - since;
@@ -122,7 +122,7 @@ public final class Retries {
     }
   }
 
-  /** The clients' own words may quote the server, which may quote a request. */
+  /** The HTTP clients' own messages may quote the server, which may quote a request. */
   private static String explain(IOException e) {
     return switch (e) {
       case TryAgain _ -> String.valueOf(e.getMessage());

@@ -5,10 +5,7 @@ import java.io.IOException;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The latest credentials. While their source fails, the last that it gave are used. The first are
- * waited for, since an agent that takes a mount over may get them later than its first request.
- */
+/** Caches the latest credentials. While their source fails, the last good ones are used. Callers retry until the first arrive, since after a takeover an agent may get them later than its first request. */
 public final class Rotating<T> {
   private static final long KEPT_NANOS = Duration.ofSeconds(5).toNanos();
 
@@ -24,7 +21,7 @@ public final class Rotating<T> {
     return latest != null && System.nanoTime() - askedAt < KEPT_NANOS ? latest : ask();
   }
 
-  /** Call when the server has refused these. It throws if there are others by now. */
+  /** Call when the server has rejected these credentials. Throws if there are newer ones by now. */
   public synchronized void refused(T used) throws TryAgain {
     if (!used.equals(latest) || !used.equals(ask())) {
       throw new TryAgain("the credentials have changed", Duration.ZERO);

@@ -5,23 +5,20 @@ import java.io.IOException;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A server's objects, by key: names with slashes between them. Each call is one try. An {@link
- * ErrnoException} is the server's last word, and any other failure may be worth another try.
- */
+/** A server's objects, by key: slash-separated names. Each call is one attempt. An {@link ErrnoException} is final, and any other failure may be retried. */
 public interface Store {
-  /** An entry of a directory, whose name may be none that a file can have. */
+  /** A directory entry, whose name may be invalid as a file name. */
   record Listed(String name, Found found) {}
 
   interface Pages {
-    /** Null after the last. A call that has failed can be made again. */
+    /** Null after the last page. A failed call can be retried. */
     @Nullable List<Listed> next() throws IOException;
   }
 
-  /** One line that tells it from others. */
+  /** One line that distinguishes this store from others. */
   String fingerprint();
 
-  /** Fails unless the top directory is there, and we are let in. */
+  /** Fails unless the root directory exists and is accessible. */
   void probe() throws IOException;
 
   /** Never {@link Found.Bare#FILE}. */
@@ -31,7 +28,7 @@ public interface Store {
   Pages list(String directory);
 
   /**
-   * The range, which begins within the object, or what the server gives in its place.
+   * Gets a range that begins within the object, or whatever the server sends in its place.
    *
    * @param accepted the value of {@code Accept-Encoding}
    */

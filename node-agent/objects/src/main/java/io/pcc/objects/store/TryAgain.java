@@ -3,7 +3,7 @@ package io.pcc.objects.store;
 import java.io.IOException;
 import java.time.Duration;
 
-/** A failure that may pass, with a message that is fit to be shown. */
+/** A transient failure, with a message that is safe to show. */
 public final class TryAgain extends IOException {
   private final Duration after;
 
@@ -12,7 +12,7 @@ public final class TryAgain extends IOException {
     this.after = after;
   }
 
-  /** Throws if the server is throttling or in trouble. */
+  /** Throws if the status indicates throttling or a transient server error. */
   public static void ifBusy(Headers headers) throws TryAgain {
     switch (headers.status()) {
       case 429, 503 ->

@@ -10,10 +10,7 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.util.stream.LongStream;
 
-/**
- * A hash of each block of one download that had the listed length. Another download, whose length
- * isn't known until its end, can be given out as it comes if it has the same blocks.
- */
+/** A hash of each block of one download that had the listed length. Another download, whose length isn't known until its end, can be streamed to readers if it has the same blocks. */
 final class Checksums {
   private static final int BLOCK_BYTES = 1 << 20;
 
@@ -35,7 +32,7 @@ final class Checksums {
     }
   }
 
-  /** Takes over a whole object, none of which has been read. */
+  /** Takes ownership of a whole object's body, none of which has been read. */
   Body verifying(Body body) {
     return body.from(0, new Verified(body), body::close);
   }
@@ -83,7 +80,7 @@ final class Checksums {
       try {
         return body.take(BLOCK_BYTES);
       } catch (OtherForm e) {
-        // It has been seen whole, so an early end is a cut.
+        // The object has been read in full before, so an early end is a dropped connection.
         throw e.endedAt().isPresent() ? new EOFException("the answer ended early") : e;
       }
     }

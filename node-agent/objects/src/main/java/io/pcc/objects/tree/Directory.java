@@ -11,7 +11,7 @@ import io.pcc.objects.store.Found;
 import io.pcc.objects.store.ObjectVersion;
 import java.util.UUID;
 
-/** The keys that begin with one path. The top directory's is empty. */
+/** The keys that begin with one path. The root directory's key is empty. */
 record Directory(Server server, Names names, RangeReader reader, String key, long seenAt)
     implements RemoteFile {
   private static final int NAME_MAX = 255;
@@ -25,7 +25,7 @@ record Directory(Server server, Names names, RangeReader reader, String key, lon
         && text.indexOf('\0') < 0;
   }
 
-  /** What the keys in it begin with. */
+  /** The prefix of the keys in this directory. */
   String prefix() {
     return key.isEmpty() ? "" : key + "/";
   }

@@ -10,17 +10,14 @@ import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Semaphore;
 
-/**
- * An object that comes from its start, since its server has no ranges. Parallel readers arrive out
- * of order, so the last of what one skips is kept for the others. For one thread at once.
- */
+/** A sequential download of an object whose server doesn't support ranges. Parallel readers arrive out of order, so the last chunks that one reader skips are buffered for the others. Not thread-safe. */
 final class Download {
   static final int CHUNK_BYTES = 128 << 10;
   static final int MOST_SKIPPED = (32 << 20) / CHUNK_BYTES;
 
   private final Body body;
 
-  /** One permit for each chunk that all downloads together may keep. */
+  /** One permit for each chunk that all downloads together may buffer. */
   private final Semaphore room;
 
   private final TreeMap<Long, byte[]> skipped = new TreeMap<>();
@@ -35,7 +32,7 @@ final class Download {
     return usedAt;
   }
 
-  /** How many bytes must come before the one at this offset; negative if that is out of reach. */
+  /** How many bytes must be downloaded to reach this offset; negative if the offset is unreachable. */
   long distanceTo(long offset) {
     Map.Entry<Long, byte[]> chunk = skipped.floorEntry(offset);
     if (chunk != null && offset < chunk.getKey() + chunk.getValue().length) {
@@ -48,7 +45,7 @@ final class Download {
     return body.left() == 0 && skipped.isEmpty();
   }
 
-  /** Reads at least one byte, from an offset that is within reach. */
+  /** Reads at least one byte, from a reachable offset. */
   long read(MemorySegment into, long offset) throws IOException {
     try {
       while (body.position() < offset) {

@@ -18,16 +18,16 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
-/** Keeps downloads open between reads, and has the readers of one object take turns. */
+/** Keeps downloads open between reads, and serializes the readers of each object. */
 final class Downloads {
   private static final int IDLE_OBJECTS = 16;
 
-  /** So that readers at different places in an object don't rewind each other. */
+  /** So that readers at different offsets in an object don't restart each other's downloads. */
   private static final int FOR_ONE_OBJECT = 4;
 
   private static final long IDLE_NANOS = Duration.ofSeconds(20).toNanos();
 
-  /** Where room is short, what one skipped so long ago goes: nobody was on the way for it. */
+  /** When buffer space is short, chunks that were skipped this long ago are dropped: no reader came for them. */
   private static final long UNCLAIMED_NANOS = Duration.ofSeconds(1).toNanos();
 
   private final Semaphore room = new Semaphore(2 * Download.MOST_SKIPPED);
@@ -35,13 +35,13 @@ final class Downloads {
   /** Most recently used last. Guarded by this. */
   private final LinkedHashMap<UUID, Turn> objects = new LinkedHashMap<>(16, 0.75f, true);
 
-  /** One object's downloads, which are the holder's until it closes this. */
+  /** One object's downloads. The lock holder has exclusive use of them until it closes this. */
   final class Turn implements AutoCloseable {
     private final UUID object;
     private final ReentrantLock lock = new ReentrantLock(true);
     private final List<Download> open = new ArrayList<>();
 
-    /** The holder and those that wait. Guarded by the {@link Downloads}. */
+    /** The lock holder and the waiters. Guarded by the {@link Downloads}. */
     private int users;
 
     private Turn(UUID object) {
@@ -108,7 +108,7 @@ final class Downloads {
       turn.users++;
     }
     try {
-      // Each try joins the end of the queue, so they are long enough to keep the order as a rule.
+      // Each tryLock rejoins the end of the queue, so the timeout is long enough to usually keep the order.
       while (!turn.lock.tryLock(2, TimeUnit.SECONDS)) {
         Retries.stopIfUnwanted();
       }
@@ -123,7 +123,7 @@ final class Downloads {
     }
   }
 
-  /** Ends those that have gone unused for long, and the oldest while there are too many. */
+  /** Closes downloads that have been idle too long, and the oldest while there are too many. */
   void closeIdle() {
     List<Download> ended = new ArrayList<>();
     synchronized (this) {

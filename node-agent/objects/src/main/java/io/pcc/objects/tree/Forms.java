@@ -18,18 +18,14 @@ import java.util.SequencedSet;
 import java.util.UUID;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Gets ranges of the form of an object whose size was listed. A server may have several forms of
- * one version, such as gzip and unpacked, and need not say how long a body is. No byte is passed on
- * until the length of its form is known to be the listed one.
- */
+/** Gets ranges of the representation whose size was listed. A server may have several representations of one version, such as gzip and decompressed, and need not declare a body's length. No byte is returned until its representation is known to have the listed length. */
 final class Forms {
   private static final int REMEMBERED = 1 << 12;
 
-  /** A body of no declared length is held in memory up to this, or the length that was wanted. */
+  /** A body of no declared length is buffered in memory up to this size, or the requested length. */
   private static final int BUFFERED_BYTES = 4 << 20;
 
-  /** What the answers for one version have shown. */
+  /** What the responses for one version have shown. */
   private static final class Known {
     private static final int EARLY_ENDS = 64;
 
@@ -73,7 +69,7 @@ final class Forms {
       if (other.is(EIO) || accepted.equals(Headers.GZIP)) {
         throw other;
       }
-      // Only now, since many servers would compress what they store plain.
+      // Only as a fallback, since many servers would compress an object that they store uncompressed.
       try {
         return new Fetch(file, known, Headers.GZIP).listed(offset, length);
       } catch (ErrnoException e) {
@@ -82,10 +78,7 @@ final class Forms {
     }
   }
 
-  /**
-   * The server has said that this version is gone. That is worth a warning if it said so before,
-   * and has listed the version since.
-   */
+  /** Call when the server reports that this version is gone. Warns if the server reported that before, and has listed the version since. */
   void refused(ObjectFile file) {
     Known known = knownOf(file);
     Long before = known.refusedAt;
@@ -125,7 +118,7 @@ final class Forms {
       Body body = counted(offset, length);
       try {
         if (!body.tellsTotal() && !known.endsAsListed) {
-          // With its connection given back first, or many readers could each wait for a second.
+          // Release the connection first, or many readers could each hold one while waiting for a second.
           body.close();
           findEnd();
           body = counted(offset, length);
@@ -140,7 +133,7 @@ final class Forms {
       }
     }
 
-    /** Asks for the last byte and the one after it. Only the first may come. */
+    /** Requests the last byte and the one after it. Only the first may be returned. */
     private void findEnd() throws IOException {
       long size = file.version().size();
       try {
@@ -151,7 +144,7 @@ final class Forms {
       known.endsAsListed = true;
     }
 
-    /** A body that is as long as its headers say, or as they leave one to expect. */
+    /** A body that has the length that its headers declare or imply. */
     private Body counted(long offset, long length) throws IOException {
       Body body = server.store().get(file.key(), file.version(), offset, length, accepted);
       if (body.isSized()) {
@@ -171,7 +164,7 @@ final class Forms {
         }
         known.checksums = Checksums.of(body);
       } catch (OtherForm e) {
-        // A cut seldom comes twice at one place.
+        // A connection seldom drops twice at the same offset.
         if (e.endedAt().isPresent() && !known.hasEndedBefore(e.endedAt().getAsLong())) {
           throw new TryAgain(String.valueOf(e.getMessage()), Duration.ZERO);
         }

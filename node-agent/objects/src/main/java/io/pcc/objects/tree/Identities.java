@@ -9,7 +9,7 @@ import io.pcc.objects.store.ObjectVersion;
 import java.time.Instant;
 import java.util.UUID;
 
-/** What a key is known by, and what it looks like. Copies are stored under these identities. */
+/** The identity and the attributes of a key. Copies are stored under these identities. */
 final class Identities {
   private Identities() {}
 

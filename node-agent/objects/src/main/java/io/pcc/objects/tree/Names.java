@@ -17,12 +17,9 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The server's latest word on each key, from a lookup, a listing or a read. One open is several
- * questions about its name, and costs one request.
- */
+/** Caches the latest result for each key, from a lookup, a listing or a read. One open looks its name up several times, and costs one request. */
 final class Names {
-  /** The times are on {@link System#nanoTime}. */
+  /** The times are from {@link System#nanoTime}. */
   record Answer(Found found, long askedAt, long answeredAt) {}
 
   private static final int REMEMBERED = 1 << 15;
@@ -36,7 +33,7 @@ final class Names {
   /** Most recently used last. Guarded by this. */
   private final LinkedHashMap<String, Answer> answers = new LinkedHashMap<>(16, 0.75f, true);
 
-  /** The lookups under way. Each ends with the error that its waiters share, if any. */
+  /** The lookups in flight. Each completes with the error that its waiters share, if any. */
   private final Map<String, CompletableFuture<Optional<ErrnoException>>> asking =
       new ConcurrentHashMap<>();
 
@@ -64,7 +61,7 @@ final class Names {
     return known != null && System.nanoTime() - known.answeredAt < window ? known : null;
   }
 
-  /** Returns the answer that stands, which may be a later one. */
+  /** Returns the entry that is now cached, which may be a newer one. */
   synchronized Answer learn(String key, Answer answer) {
     Answer standing =
         answers.merge(key, answer, (old, given) -> old.askedAt - given.askedAt > 0 ? old : given);
@@ -74,7 +71,7 @@ final class Names {
     return standing;
   }
 
-  /** The server has said that this version is gone. */
+  /** Call when the server reports that this version is gone. */
   synchronized void forget(String key, ObjectVersion version) {
     Answer known = answers.get(key);
     if (known != null && isOf(known, version)) {
@@ -82,7 +79,7 @@ final class Names {
     }
   }
 
-  /** A listing that was asked for at this time has the key, and doesn't say in which version. */
+  /** Call when a listing that was requested at this time has the key, but not its version. */
   synchronized void exists(String key, long askedAt) {
     Answer known = answers.get(key);
     if (known != null && !(known.found instanceof ObjectVersion) && askedAt - known.askedAt > 0) {
@@ -90,10 +87,10 @@ final class Names {
     }
   }
 
-  /** A range of this version, asked for at this time, has come. */
+  /** Call when a range of this version, requested at this time, has arrived. */
   synchronized void confirm(String key, ObjectVersion version, long askedAt) {
     Answer known = answers.get(key);
-    // An empty object, which may yield to a directory, has no range.
+    // An empty object, which a directory may override, has no range.
     if (known != null && isOf(known, version)) {
       var _ = learn(key, new Answer(known.found, askedAt, askedAt));
     }

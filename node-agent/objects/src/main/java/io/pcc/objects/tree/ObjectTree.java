@@ -15,7 +15,7 @@ import java.util.Map;
 
 /** A bucket or a web server, as a tree of files. */
 public final class ObjectTree implements RemoteTree {
-  /** A user waits for the verdict, and a wrong address won't get better. */
+  /** Short, since a user is waiting, and retries won't fix a wrong address. */
   private static final Duration VERIFY_WITHIN = Duration.ofSeconds(3);
 
   private static final long SUSPECT_AFTER_NANOS = Duration.ofSeconds(1).toNanos();
@@ -40,9 +40,9 @@ public final class ObjectTree implements RemoteTree {
   }
 
   /**
-   * It asks nothing of the server yet.
+   * Sends no request to the server yet.
    *
-   * @param revalidate how long an answer about a name is believed
+   * @param revalidate how long a lookup result is cached
    */
   public static ObjectTree open(ObjectOrigin origin, Duration revalidate) throws ErrnoException {
     return open(origin, revalidate, Patience.USUAL);
@@ -59,7 +59,7 @@ public final class ObjectTree implements RemoteTree {
     return new ObjectTree(origin.url(), store, notices, revalidate, patience);
   }
 
-  /** Fails unless the origin is there, is trusted, and lets us in. */
+  /** Fails unless the origin exists, is trusted, and grants access. */
   public void verify() throws ErrnoException {
     probe(VERIFY_WITHIN);
   }

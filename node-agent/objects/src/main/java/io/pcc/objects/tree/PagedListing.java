@@ -13,12 +13,9 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Lists a directory, and holds one of the server's pages at a time. An offset counts entries, so a
- * new agent can go on where the last one was.
- */
+/** Lists a directory, holding one of the server's pages at a time. An offset counts entries, so a new agent can resume where the previous one stopped. */
 final class PagedListing implements RemoteFile.Listing {
-  /** A page may be longer than {@link Names} remembers, so that hears of it in parts. */
+  /** A page may be larger than the {@link Names}, so its entries are cached in batches. */
   private static final int AT_ONCE = 1024;
 
   private final Directory directory;
@@ -53,7 +50,7 @@ final class PagedListing implements RemoteFile.Listing {
     return items;
   }
 
-  /** False at the end. */
+  /** Returns false at the end. */
   private boolean turn(Store.Pages open) throws ErrnoException {
     long start = System.nanoTime();
     List<Store.Listed> next =

@@ -9,9 +9,9 @@ import io.pcc.objects.store.OtherForm;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 
-/** Reads ranges of objects. A range that is cut short goes on from where it was cut. */
+/** Reads ranges of objects. An interrupted range resumes where it stopped. */
 final class RangeReader {
-  /** The most that a socket gives in one call. */
+  /** The most that one socket read returns. */
   private static final int CHUNK_BYTES = 128 << 10;
 
   private final Server server;
@@ -19,10 +19,7 @@ final class RangeReader {
   private final Forms forms;
   private final Downloads downloads = new Downloads();
 
-  /**
-   * Whether the last request for a part of an object got that part. Until one has, an object's
-   * readers take turns, or each would start a download of all of it.
-   */
+  /** Whether the server honoured the last range request. Until it has honoured one, an object's readers are serialized, or each would start a download of the whole object. */
   private volatile boolean served;
 
   RangeReader(Server server, Names names) {
@@ -59,7 +56,7 @@ final class RangeReader {
     if (!served || downloads.areOf(file)) {
       try (Downloads.Turn turn = downloads.await(file)) {
         Download download = turn.reaching(offset);
-        // An earlier turn may have found that ranges are served after all.
+        // An earlier lock holder may have found that ranges are supported after all.
         if (download == null && (!served || turn.hasDownloads())) {
           body = get(file, offset, into.byteSize());
           download = isDownload(body, offset, into) ? turn.begin(body) : null;
@@ -77,7 +74,7 @@ final class RangeReader {
         : drain(body, into, offset);
   }
 
-  /** For a download that nobody expected. The object's other readers may each have got one too. */
+  /** Handles an unexpected full download. The object's other readers may each have got one too. */
   private long join(ObjectFile file, Body body, MemorySegment into, long offset)
       throws IOException {
     Downloads.Turn mine;
@@ -106,7 +103,7 @@ final class RangeReader {
     return body;
   }
 
-  /** Whether the server sends more than was asked for. */
+  /** Whether the server sends more than was requested. */
   private static boolean isDownload(Body body, long offset, MemorySegment into) {
     return body.position() < offset || body.left() > into.byteSize();
   }

@@ -10,7 +10,7 @@ import io.pcc.objects.store.Retries;
 import io.pcc.objects.store.Store;
 import org.jspecify.annotations.Nullable;
 
-/** A store whose calls are retried, and whose refusals become warnings. */
+/** A store whose calls are retried, and whose errors become warnings. */
 record Server(Store store, Retries retries, Notices notices) {
   <T extends @Nullable Object> T call(String key, Retries.Attempt<T> attempt)
       throws ErrnoException {

@@ -1,4 +1,4 @@
-/** Shows a store as remote files: it remembers names, pages listings, and reads ranges. */
+/** Presents a store as remote files: caches lookups, pages through listings, and reads ranges. */
 @NullMarked
 package io.pcc.objects.tree;
 

@@ -28,7 +28,7 @@ import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Servers whose bodies aren't the length that they list, or that don't say how long they are. */
+/** Servers whose bodies differ from the listed length, or have no declared length. */
 @ParameterizedClass(name = "bucket={0}")
 @ValueSource(booleans = {true, false})
 class FormTest extends TreeTest {
@@ -78,7 +78,7 @@ class FormTest extends TreeTest {
     assertThat(read(file, 0, MIB)).isEqualTo(small);
   }
 
-  /** As Google Cloud Storage does, it tells no length in either form but in a header of its own. */
+  /** Like Google Cloud Storage, the server gives the length of neither representation, except in a custom header. */
   @Test
   void anObjectThatIsUnpackedForALookupTooHasItsStoredSize() throws ErrnoException {
     HttpHandler forms =
@@ -197,7 +197,7 @@ class FormTest extends TreeTest {
     assertWarns("other bytes");
   }
 
-  /** Where the end of the connection is the end of the body, a cut looks like this. */
+  /** When closing the connection marks the end of the body, a dropped connection looks like this. */
   @Test
   void aBodyThatEndsEarlyAtAnotherPlaceEachTimeIsAskedForAgain() throws ErrnoException {
     Descriptor file = listedAs(Arrays.copyOf(stored, 1000));
@@ -231,7 +231,7 @@ class FormTest extends TreeTest {
     return file;
   }
 
-  /** A lookup that succeeds must not end the warning, which may not have been logged yet. */
+  /** A successful lookup must not clear the warning, which may not have been logged yet. */
   private void assertWarns(String cause) throws ErrnoException {
     server.usual = object(stored, STRONG);
     var _ = open(root, "file");

@@ -20,7 +20,7 @@ import java.util.List;
 import java.util.concurrent.atomic.AtomicReference;
 import org.junit.jupiter.api.Test;
 
-/** The keys and the answers that S3 allows, and that a server over a file system never has. */
+/** The keys and the responses that S3 allows, and that a server backed by a file system never has. */
 class KeyTest extends TreeTest {
   @Test
   void keysThatCannotBeNamesAreSkippedWithAWarning() throws ErrnoException {

@@ -19,13 +19,13 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 
-/** A server on loopback that answers as a test says. */
+/** A loopback server that responds as a test specifies. */
 public final class MockServer implements AutoCloseable {
   public record Asked(String method, URI target, Headers headers, long at) {}
 
   public final List<Asked> asked = new CopyOnWriteArrayList<>();
 
-  /** These answer one request each, before {@link #usual} does. */
+  /** These handle one request each, before {@link #usual} does. */
   final Queue<HttpHandler> next = new ConcurrentLinkedQueue<>();
 
   public volatile HttpHandler usual = status(404);
@@ -66,7 +66,7 @@ public final class MockServer implements AutoCloseable {
     return exchange -> send(exchange, status, body, body.length, headers);
   }
 
-  /** Serves an object and its ranges, and heeds no condition. */
+  /** Serves an object and its ranges, and ignores conditional headers. */
   public static HttpHandler object(byte[] content, String... headers) {
     return cutAfter(Integer.MAX_VALUE, content, headers);
   }

@@ -28,7 +28,7 @@ import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Reads from a bucket and from a web server that throttle, cut, lie or have no ranges. */
+/** Reads from a bucket and from a web server that throttle, drop connections, misreport or don't support ranges. */
 @ParameterizedClass(name = "bucket={0}")
 @ValueSource(booleans = {true, false})
 class RangeTest extends TreeTest {
