@@ -10,7 +10,7 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** The flags that bound what a mount takes of its disks and of the origin. */
+/** The flags that limit a mount's use of its cache disks and of the origin. */
 final class BudgetFlags {
   @Option(
       names = "--headroom",

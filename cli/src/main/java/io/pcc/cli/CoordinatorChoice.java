@@ -21,7 +21,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Which coordinator a command is for: the one that is named, or else that of a mount. */
+/** The coordinator that a command targets: the one given by flag, or else a mount's. */
 final class CoordinatorChoice implements LeaseReach {
   @Parameters(
       arity = "0..1",
@@ -82,7 +82,7 @@ final class CoordinatorChoice implements LeaseReach {
     }
   }
 
-  /** A dead or stopped agent is passed over, since it may be the very node to release. */
+  /** Skips dead or stopped agents, since one of them may be the node to release. */
   private static Stats onlyOne() throws Failure {
     Map<String, Stats> byCoordinator = new TreeMap<>();
     for (Mount mount : MountedPath.table()) {

@@ -22,7 +22,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.stream.Stream;
 
-/** The demo's scratch directories, coordinator and nodes, which go away on close, or on Ctrl-C. */
+/** The demo's scratch directories, coordinator and nodes. Closing it, or Ctrl-C, removes them. */
 final class DemoCluster implements AutoCloseable {
   private final Path scratch =
       Files.createTempDirectory(
@@ -66,7 +66,7 @@ final class DemoCluster implements AutoCloseable {
 
   @Override
   public synchronized void close() {
-    agents.forEach(ProcessHandle::destroy); // on which each unmounts
+    agents.forEach(ProcessHandle::destroy); // each agent unmounts on SIGTERM
     agents.forEach(agent -> agent.onExit().join());
     agents.clear();
     coordinator.close();

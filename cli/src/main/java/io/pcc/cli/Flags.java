@@ -25,16 +25,16 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.TypeConversionException;
 
-/** What the groups of a mount's flags share. */
+/** Parsing that a mount's flag groups share. */
 final class Flags {
   private Flags() {}
 
-  /** A flag comes before the field of a file. */
+  /** A flag takes precedence over the manifest's field. */
   static <T> Optional<T> first(@Nullable T flag, Optional<T> field) {
     return Optional.ofNullable(flag).or(() -> field);
   }
 
-  /** Reads a file that a flag names. The parser gets one byte too many of one that is too long. */
+  /** Reads the file that a flag names. If the file is too long, the parser gets {@code maxBytes + 1} bytes. */
   static <T> T read(BytePath path, int maxBytes, Function<byte[], T> parse) throws Failure {
     try (Descriptor file = Failure.of("cannot read " + path, () -> Descriptor.open(path, O_PATH));
         InputStream in = Files.newInputStream(Path.of(file.procPath().text()))) {
@@ -46,7 +46,7 @@ final class Flags {
     }
   }
 
-  /** As picocli reads an enum, but a mistake lists the choices as users type them. */
+  /** Parses an enum like picocli, but the error lists the choices in lower case. */
   private static <E extends Enum<E>> E oneOf(E[] choices, String text) {
     List<String> words =
         Stream.of(choices).map(choice -> choice.name().toLowerCase(Locale.ROOT)).toList();

@@ -15,7 +15,7 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 
-/** The flags by which a mount joins a coordinator. */
+/** The flags for joining a coordinator. */
 final class JoinFlags {
   static final Duration LEASE_WAIT = Duration.ofSeconds(30);
 
@@ -48,7 +48,7 @@ final class JoinFlags {
 
   @Mixin private ProtectionFlags protection = new ProtectionFlags();
 
-  /** Null for a mount that is alone. */
+  /** Returns null for a mount with no coordinator. */
   @Nullable ClusterOptions options(BackendSpec backend) throws IOException {
     if (coordinator == null) {
       if (node != null || listen != null || leaseWait != null || protection.areGiven()) {

@@ -28,10 +28,7 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.TypeConversionException;
 
-/**
- * The entry point of {@code pcc}, and under the name in the property {@code pcc.name}, of {@code
- * kubectl pcc} and its completion. It exits with 0 on success, 1 on failure and 2 on misuse.
- */
+/** The entry point of {@code pcc}, and also of {@code kubectl pcc} and its completion, as selected by the property {@code pcc.name}. Exits with 0 on success, 1 on failure and 2 on a usage error. */
 @Command(
     name = "pcc",
     description = "A persistent client cache for shared file systems.",
@@ -43,7 +40,7 @@ public final class Main {
   private Main() {}
 
   public static void main(String[] decoded) throws ErrnoException {
-    // Each spares picocli a search of every jar.
+    // Each property saves picocli a search of every jar.
     System.setProperty("picocli.disable.closures", "true");
     System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
     String[] arguments = asTyped(decoded);
@@ -55,7 +52,7 @@ public final class Main {
         });
   }
 
-  /** The first native call takes a tenth of a second, and ASCII needs none. */
+  /** ASCII arguments skip the native call, since the first one takes 100 ms. */
   private static String[] asTyped(String[] decoded) throws ErrnoException {
     if (US_ASCII.newEncoder().canEncode(String.join("", decoded))) {
       return decoded;
@@ -66,7 +63,7 @@ public final class Main {
         .toArray(String[]::new);
   }
 
-  /** Reading the annotations of every command would take a good part of an agent's start. */
+  /** Reading every command's annotations would be a large part of an agent's startup time. */
   private static CommandLine commandLineFor(String[] arguments) {
     return switch (arguments.length == 0 ? "" : arguments[0]) {
       case "mount" -> withOnly(new MountCommand());

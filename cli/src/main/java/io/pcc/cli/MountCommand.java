@@ -60,7 +60,7 @@ final class MountCommand implements Callable<Integer> {
       })
   private BytePath firstPlace = BytePath.EMPTY;
 
-  /** A file may name the origin, and then the mount point comes first. */
+  /** If the manifest names the origin, the mount point is the first argument. */
   @Parameters(
       index = "1",
       arity = "0..1",

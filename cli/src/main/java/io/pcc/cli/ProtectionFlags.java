@@ -6,7 +6,7 @@ import java.nio.file.Path;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** The flags of every command that speaks to the coordinator, or is it. */
+/** The TLS flags of the coordinator, and of every command that connects to it. */
 final class ProtectionFlags {
   @Option(
       names = "--tls",

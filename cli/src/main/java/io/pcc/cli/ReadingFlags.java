@@ -10,7 +10,7 @@ import io.pcc.crds.manifest.BackendSpec;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** The flags that say where misses get their data, and what is kept of it. */
+/** The flags for eviction, read-ahead and peer reads. */
 final class ReadingFlags {
   @Option(
       names = "--eviction",

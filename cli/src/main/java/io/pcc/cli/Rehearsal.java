@@ -34,10 +34,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import picocli.CommandLine;
 
-/**
- * The training run for the JDK's ahead-of-time cache, which the launcher makes at each build. It
- * loads what a command, an agent and a coordinator load, and needs neither a mount nor root.
- */
+/** The training run for the JDK's AOT cache, which the launcher creates at each build. Loads the classes that a command, an agent and a coordinator use, and needs neither a mount nor root. */
 public final class Rehearsal {
   private Rehearsal() {}
 
@@ -96,7 +93,7 @@ public final class Rehearsal {
               .options(Manifest.EMPTY);
       CacheRehearsal.run(options.spec(), requireNonNull(options.cluster()));
     } catch (Failure | IOException e) {
-      // Only start-up time depends on it, and the temporary directory may be unfit for a cache.
+      // Only startup time depends on this, and the temporary directory may not support a cache.
       Output.complain("the agent's rehearsal has stopped early: " + e.getMessage());
     } finally {
       try (Stream<Path> files = Files.walk(scratch)) {

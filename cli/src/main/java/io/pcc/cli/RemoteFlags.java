@@ -15,7 +15,7 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** The flags of an origin that is a bucket or a web server. */
+/** The flags for an origin that is a bucket or a web server. */
 final class RemoteFlags {
   private static final int MAX_CHARS = 4000;
 
@@ -52,7 +52,7 @@ final class RemoteFlags {
   private @Nullable Path credentials;
 
   /**
-   * Null for a directory. A file's fields hold for a URL of their kind, unless a flag is given.
+   * Returns null for a directory. The manifest's fields apply to a URL of the same kind, unless a flag overrides them.
    *
    * @param origin a URL or a path
    */

@@ -15,7 +15,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Each subcommand prints the rules that are in force after it. */
+/** Each subcommand prints the resulting rules. */
 @Command(name = "rule", description = "List or change a running mount's rules.")
 final class RuleCommand {
   @Command(name = "add", description = "Add a rule: last, but ahead of any rule for '*'.")

@@ -42,7 +42,7 @@ final class RunCommand implements Callable<Integer> {
     CompletableFuture<Void> reported = new CompletableFuture<>();
     try {
       Map<Mount, AgentClient.Watch> watches = watchAll(agents);
-      // Before the command starts, or a signal in between would leave it running alone.
+      // Install the hook first, or a signal in between would orphan the command.
       CompletableFuture<Process> started = new CompletableFuture<>();
       Runtime.getRuntime()
           .addShutdownHook(
@@ -63,7 +63,7 @@ final class RunCommand implements Callable<Integer> {
     }
   }
 
-  /** The command runs whatever becomes of its report. */
+  /** A failed watch doesn't stop the command from running. */
   private static Map<Mount, AgentClient.Watch> watchAll(List<AgentClient> agents) throws Failure {
     Map<Mount, AgentClient.Watch> watches = new LinkedHashMap<>();
     Set<String> devices = new HashSet<>();
@@ -80,7 +80,7 @@ final class RunCommand implements Callable<Integer> {
     return watches;
   }
 
-  /** Text goes to standard error, which leaves the command's output as it is. */
+  /** Text goes to standard error, so that it doesn't mix with the command's output. */
   private void report(Map<Mount, AgentClient.Watch> watches) {
     List<Object> json = new ArrayList<>();
     watches.forEach(
@@ -105,10 +105,7 @@ final class RunCommand implements Callable<Integer> {
     output.json(json);
   }
 
-  /**
-   * The JVM passes on only what its locale can spell, so other bytes go through a shell, as octal
-   * escapes.
-   */
+  /** The JVM can pass only what its locale can encode, so other bytes go through a shell, as octal escapes. */
   private List<String> command() {
     return Stream.concat(
             Stream.of("/bin/sh", "-c", "eval \"exec $(printf '%b ' \"$@\")\"", "pcc"),

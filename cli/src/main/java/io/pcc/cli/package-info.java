@@ -1,7 +1,4 @@
-/**
- * The {@code pcc} command. Each subcommand reads its flags, hands the work on, and prints the
- * result.
- */
+/** The {@code pcc} command. Each subcommand parses its flags, delegates the work, and prints the result. */
 @NullMarked
 package io.pcc.cli;
 

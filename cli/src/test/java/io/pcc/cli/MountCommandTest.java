@@ -27,7 +27,7 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** From flags and a file to what an agent gets. Nothing is mounted, and no server is asked. */
+/** Tests how flags and a manifest become an agent's options. Mounts nothing, and contacts no server. */
 class MountCommandTest {
   private static final Manifest FILE =
       Manifest.parse(

@@ -27,9 +27,7 @@ import java.util.stream.Stream;
 import org.snakeyaml.engine.v2.api.Load;
 import org.snakeyaml.engine.v2.api.LoadSettings;
 
-/**
- * Turns the opens of one backend into resources to apply. Each has its evidence in an annotation.
- */
+/** Derives recommended resources from one backend's opens. Each carries its evidence in an annotation. */
 public final class Advisor {
   private static final String EVIDENCE = "pcc.io/evidence";
   private static final int MAX_RULES_OF_NAMESPACE = 20;
@@ -50,7 +48,7 @@ public final class Advisor {
     }
   }
 
-  /** For one namespace, or for all. */
+  /** Advises on one namespace, or on all if none is given. */
   public List<Map<String, Object>> advise(Optional<String> namespace) {
     RuleSet bypass = RuleSet.ofBypass(backend.getBypassList());
     List<FileUse> seen =
@@ -105,7 +103,7 @@ public final class Advisor {
     return rules;
   }
 
-  /** Most of the pattern's files must be used alike. */
+  /** Returns a rule only if most of the pattern's files have the same access pattern. */
   private Optional<Map<String, Object>> ruleOf(
       String namespace, String pattern, List<FileUse> group) {
     long alone = group.stream().filter(FileUse::isOfOneNode).count();
@@ -120,7 +118,7 @@ public final class Advisor {
             + Units.files(group.size())
             + (isAlone ? " used by one node only; " : " read by several nodes; ")
             + opensOf(group);
-    // Where two patterns have a file in common, the longer is the narrower.
+    // If two patterns overlap, the longer one is more specific.
     return Optional.of(
         rule(
             namespace,
@@ -150,7 +148,7 @@ public final class Advisor {
             "backend", backend.getName(), "match", match, "mode", mode, "priority", priority));
   }
 
-  /** Bypass rules are the backend's, so this is the backend as it is, with more of them. */
+  /** Bypass rules belong to the backend, so this returns the current backend with rules added. */
   private Optional<Map<String, Object>> bypassOf(List<FileUse> seen) {
     Map<String, List<FileUse>> advised = new TreeMap<>();
     byPattern(seen)

@@ -19,19 +19,19 @@ import java.util.OptionalLong;
 import java.util.stream.Stream;
 
 /**
- * What the next open of a file by a pod would do, and why.
+ * What a pod's next open of a file would do, and why.
  *
- * @param tried the rules up to the first that matches
+ * @param tried the rules up to the first match
  */
 public record Explanation(List<Trial> tried, String outcome) {
-  /** One rule, and the terms of it that fail. */
+  /** A rule, and its terms that don't match. */
   public record Trial(String name, Rule rule, List<String> misses) {
     public boolean matches() {
       return misses.isEmpty();
     }
   }
 
-  /** One open. A file that doesn't exist is about to be made. */
+  /** One open. A file that doesn't exist is treated as about to be created. */
   public record Open(BytePath file, FileFacts facts, long uid, long gid) implements Subject {
     @Override
     public OptionalLong projectId() {

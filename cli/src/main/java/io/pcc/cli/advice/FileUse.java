@@ -10,11 +10,9 @@ import java.util.Set;
 import java.util.TreeSet;
 import java.util.stream.Stream;
 
-/** One file, as all the nodes together have seen it. */
+/** One file's opens, aggregated over all nodes. */
 final class FileUse {
-  /**
-   * One writer after another is a job that has moved; there and back again is a file that bounces.
-   */
+  /** One handover between writers is a job that moved; there and back again is lease thrashing. */
   private static final int HANDOVERS_OF_BOUNCE = 2;
 
   final Set<String> namespaces = new TreeSet<>();
@@ -25,10 +23,7 @@ final class FileUse {
   long writes;
   long handovers;
 
-  /**
-   * A file that was renamed keeps the name that it was written under, which is the one that a rule
-   * must match.
-   */
+  /** A renamed file keeps the path that it was written under, since a rule must match that path. */
   void add(String node, OpensOfFile seen) {
     if (path.isEmpty() || (seen.getWrites() > 0 && writers.isEmpty())) {
       path = Messages.path(seen.getPath());
@@ -61,10 +56,7 @@ final class FileUse {
     return Stream.concat(readers.stream(), writers.stream()).distinct();
   }
 
-  /**
-   * Its top directory, the rest with those that have a number in their name made any, and its
-   * extension.
-   */
+  /** A glob for similar files: keeps the top directory and the extension, and replaces deeper directories that have a digit in their name with {@code *}. */
   String pattern() {
     List<String> parts = new ArrayList<>();
     for (BytePath directory : path.parent().names()) {

@@ -1,7 +1,4 @@
-/**
- * Reasons about rules: why one matches a file, and which would suit the opens that nodes have seen.
- * It does no I/O.
- */
+/** Explains why a rule matches a file, and recommends rules from the opens that nodes have seen. Does no I/O. */
 @NullMarked
 package io.pcc.cli.advice;
 

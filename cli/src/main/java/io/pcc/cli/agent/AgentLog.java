@@ -11,14 +11,12 @@ import java.util.Arrays;
 import java.util.ResourceBundle;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Logs to standard error, a line for each event. The JDK's own logging stops early in a shutdown.
- */
+/** Logs to standard error, one line per event. The JDK's own logging stops early in a shutdown. */
 public final class AgentLog extends System.LoggerFinder {
-  /** Each mount decides whether it traces, so these lines always pass. */
+  /** Each mount decides whether to trace, so this logger ignores the threshold. */
   private static final String TRACE = "io.pcc.trace";
 
-  /** Static, since the JDK makes the one instance of this class. */
+  /** Static, since the JDK creates the only instance of this class. */
   private static volatile System.Logger.Level threshold = System.Logger.Level.INFO;
 
   static void setThreshold(LogLevel level) {
@@ -43,7 +41,7 @@ public final class AgentLog extends System.LoggerFinder {
 
       @Override
       public boolean isLoggable(Level level) {
-        // A library's debug lines may show the headers of requests, and with them credentials.
+        // A library's debug lines may show request headers, which include credentials.
         return isTrace
             || (level.getSeverity() >= threshold.getSeverity()
                 && (isOurs || level.getSeverity() >= Level.INFO.getSeverity()));

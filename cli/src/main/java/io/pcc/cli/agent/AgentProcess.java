@@ -17,18 +17,18 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.StringJoiner;
 
-/** Runs an agent as a process of its own, which outlives the command that started it. */
+/** Runs an agent in a separate process, which outlives the command that started it. */
 public final class AgentProcess {
   private static final String WARNING = "warning ";
   private static final String READY = "ready ";
   private static final String FAILED = "failed ";
 
-  /** An agent that serves. */
+  /** An agent that is serving its mount. */
   public record Started(long pid, BytePath mountPoint, List<String> warnings) {}
 
   private AgentProcess() {}
 
-  /** The child's side: options come on standard input, and how it went goes to standard output. */
+  /** The child process: reads options from standard input, and reports its status on standard output. */
   public static void main(String[] arguments) throws IOException {
     PrintStream parent =
         new PrintStream(
@@ -54,7 +54,7 @@ public final class AgentProcess {
     System.exit(0);
   }
 
-  /** Returns once the mount serves. */
+  /** Returns once the mount is ready. */
   public static Started start(MountOptions options) throws Failure {
     try {
       Process child =

@@ -14,7 +14,7 @@ import java.io.IOException;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/** How a mount joins a coordinator, as the flags say it. {@code listen} is null for the default. */
+/** The command-line options for joining a coordinator. {@code listen} is null for the default. */
 public record ClusterOptions(
     Address coordinator,
     String node,

@@ -5,21 +5,18 @@ import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
 
-/** The command lines of further processes of this installation. */
+/** Builds command lines for child JVMs of this installation. */
 final class Jvm {
   private Jvm() {}
 
-  /**
-   * This process's flags. A command wants to start quickly, but an agent wants the optimising
-   * compiler.
-   */
+  /** This JVM's flags, without the tier limit: a command needs a fast start, but an agent needs the optimising compiler. */
   static List<String> flags() {
     return ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
         .filter(flag -> !flag.startsWith("-XX:TieredStopAtLevel"))
         .toList();
   }
 
-  /** Arguments may be added to the list. */
+  /** Returns a mutable list, to which arguments may be added. */
   static List<String> command(Class<?> main, List<String> flags) {
     List<String> command =
         new ArrayList<>(

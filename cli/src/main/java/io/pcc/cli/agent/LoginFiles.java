@@ -14,14 +14,12 @@ import java.nio.file.Path;
 import java.util.HashMap;
 import java.util.Map;
 
-/**
- * A directory with a file for each credential, as a mounted Secret has. It is read anew each time.
- */
+/** A directory with one file per credential, like a mounted Secret. It is reread on each call. */
 record LoginFiles(Remote origin, Path directory) implements Secrets<Login> {
   @Override
   public Login get() throws IOException {
     if (!Files.isDirectory(directory)) {
-      // What was given may be the credentials themselves, so it isn't repeated.
+      // The argument may be the credentials themselves, so don't echo it.
       throw new IOException(
           "--credentials must name a directory, with a file for each of "
               + (origin.isBucket()
@@ -34,7 +32,7 @@ record LoginFiles(Remote origin, Path directory) implements Secrets<Login> {
       try (InputStream in = Files.newInputStream(directory.resolve(key))) {
         files.put(key, in.readNBytes(Login.MAX_VALUE_BYTES + 1));
       } catch (NoSuchFileException e) {
-        // Login knows which are needed.
+        // Login checks for the required keys.
       } catch (IOException e) {
         throw new IOException("cannot read " + key + " in " + name + ": " + Failure.explain(e));
       }

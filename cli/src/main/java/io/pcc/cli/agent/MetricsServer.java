@@ -15,7 +15,7 @@ import java.io.IOException;
 import java.net.HttpURLConnection;
 import java.util.concurrent.Executors;
 
-/** Serves one mount's metrics over plain HTTP, to anyone who can connect. They name no file. */
+/** Serves one mount's metrics over plain HTTP, without authentication. Metrics contain no file names. */
 final class MetricsServer {
   private static final int THREADS = 4;
 
@@ -24,7 +24,7 @@ final class MetricsServer {
   private final HttpServer server;
 
   MetricsServer(Address address) throws Failure {
-    // Or a few callers that say nothing would keep the threads for good.
+    // Otherwise a few idle connections would occupy the threads forever.
     System.setProperty("sun.net.httpserver.maxReqTime", "10");
     try {
       server = HttpServer.create(address.resolve(), 0, "/metrics", this::answer);

@@ -26,7 +26,7 @@ import java.io.OutputStream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a mount tells of itself, as the flags say it.
+ * The command-line options for a mount's metrics and logs.
  *
  * @param accessLog empty for none
  */
@@ -34,7 +34,7 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel
   public static final Monitoring NONE = new Monitoring(null, BytePath.EMPTY, LogLevel.INFO);
   public static final BytePath AGENTS_LOG = BytePath.of("-");
 
-  /** The port and the file are opened first, so that a mistake in either leaves nothing mounted. */
+  /** Opens the port and the log file first, so that an error in either leaves nothing mounted. */
   Agent mount(MountSpec spec, @Nullable ClusterOptions cluster, KeeperLink keeper) throws Failure {
     LogLevel level =
         Failure.of(
@@ -68,7 +68,7 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel
     return new Monitoring(metrics, accessLog, level);
   }
 
-  /** Without the log level, which came later, and so is at the end of the options. */
+  /** Omits the log level, which was added later and so is at the end of the options. */
   void writeTo(DataOutputStream out) throws IOException {
     out.writeUTF(metrics == null ? "" : metrics.toString());
     out.writeUTF(accessLog.text());
@@ -82,7 +82,7 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel
         LogLevel.INFO);
   }
 
-  /** It names every user's files, so a new one is for root alone. */
+  /** The log names every user's files, so it is created with mode 0600. */
   private OutputStream openLog(BytePath mountPoint) throws Failure {
     String purpose = "cannot open the access log " + accessLog;
     try (Descriptor directory =

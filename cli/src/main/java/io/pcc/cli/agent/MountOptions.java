@@ -11,8 +11,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
- * All that an agent needs to start. The paths are as the user gave them. With no cluster, it is
- * alone.
+ * Everything that an agent needs to start. The paths are as the user gave them. {@code cluster} is null for a mount with no coordinator.
  *
  * @param origin a directory, or the URL of {@code remote}
  * @param sameOrigin the codes by which the administrator has confirmed the origin
@@ -26,7 +25,7 @@ public record MountOptions(
     @Nullable ClusterOptions cluster,
     Monitoring monitoring,
     List<String> sameOrigin) {
-  /** The same, for a process that has another working directory than this one. */
+  /** Resolves relative paths, for a process with a different working directory. */
   MountOptions from(BytePath workingDirectory) {
     return new MountOptions(
         remote == null ? workingDirectory.resolve(origin) : origin,
@@ -47,9 +46,9 @@ public record MountOptions(
     return spec.withSameOrigin(sameOrigin);
   }
 
-  /** Mounts in this process, which restores what is dirty when it is told to end. */
+  /** Mounts in this process, with a shutdown hook that restores dirty files. */
   public Agent mount(KeeperLink keeper) throws Failure {
-    // A jar that is opened late may have been replaced, or be opened under a caller's identity.
+    // Open all jars now: later, one may have been replaced, or be opened with a caller's credentials.
     var _ = MountOptions.class.getClassLoader().resources("META-INF/MANIFEST.MF").count();
     Agent agent = monitoring.mount(spec(), cluster, keeper);
     Runtime.getRuntime().addShutdownHook(new Thread(agent::stop));

@@ -23,10 +23,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/**
- * A mount's options as bytes: for a child's standard input, which unlike its arguments carries any
- * byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end.
- */
+/** Serializes a mount's options: for a child's standard input, which unlike its arguments can carry any byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end. */
 public final class OptionsCodec {
   private OptionsCodec() {}
 
@@ -144,7 +141,7 @@ public final class OptionsCodec {
         sameOrigin);
   }
 
-  /** The options that a keeper lacks if an earlier release began its mount. */
+  /** The options that a keeper lacks if an earlier release started the mount. */
   private record Additions(
       List<BytePath> caches,
       boolean requireMount,
@@ -200,7 +197,7 @@ public final class OptionsCodec {
     out.writeUTF(reading.sharing().name());
   }
 
-  /** An earlier release's bytes end before it. */
+  /** An earlier release's encoding ends before these settings. */
   private static Reading readReading(DataInputStream in) throws IOException {
     return in.read() <= 0
         ? Reading.DEFAULT

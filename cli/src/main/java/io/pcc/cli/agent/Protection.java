@@ -7,7 +7,7 @@ import java.io.IOException;
 import java.nio.file.Path;
 
 /**
- * How connections are protected, as the flags say it.
+ * The command-line options for transport security.
  *
  * @param tls a directory of certificates; empty for plain text
  * @param insecure whether plain text may leave this machine
@@ -19,7 +19,7 @@ public record Protection(String tls, boolean insecure) {
     return tls.isEmpty() ? new Security.PlainText(insecure) : new Tls(Path.of(tls));
   }
 
-  /** Fails unless the certificate, if there is one, is that identity's. */
+  /** Fails if there is a certificate and it belongs to another identity. */
   public Security loadAs(Identity identity) throws IOException {
     Security security = load();
     if (security instanceof Tls certified && !certified.identity().equals(identity)) {

@@ -11,12 +11,12 @@ import java.io.IOException;
 import java.nio.file.Path;
 
 /**
- * A bucket or a web server, as the flags say it. It holds no secret, so a keeper may store it.
+ * The command-line options for a bucket or a web server. They hold no secret, so a keeper may store them.
  *
- * @param credentials the absolute path of their directory; empty if there is none
+ * @param credentials the absolute path of the credentials directory; empty if there is none
  */
 public record RemoteOptions(Remote remote, String credentials) {
-  /** Finds the mistakes that show without a request, and returns the origin's URL. */
+  /** Validates the options without sending a request, and returns the origin's URL. */
   public String check() throws IOException {
     String url = Remotes.originOf(remote, null).url();
     if (!credentials.isEmpty()) {
@@ -35,7 +35,7 @@ public record RemoteOptions(Remote remote, String credentials) {
     out.writeUTF(remote.endpoint());
     out.writeUTF(remote.region());
     out.writeBoolean(remote.usesPathStyle());
-    // It may be longer than writeUTF allows.
+    // The bundle may be longer than writeUTF allows.
     out.writeInt(remote.caBundle().length());
     out.write(remote.caBundle().getBytes(US_ASCII));
     out.writeUTF(credentials);

@@ -18,10 +18,7 @@ import java.util.List;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Keeps a mount in the background alive: its keeper starts an agent when that dies, and its agent a
- * keeper.
- */
+/** Keeps a background mount alive: the keeper restarts a dead agent, and the agent restarts a dead keeper. */
 public final class Succession {
   private static final System.Logger LOG = System.getLogger(Succession.class.getName());
   private static final String MOUNT = "mount";
@@ -37,7 +34,7 @@ public final class Succession {
     this.agent = agent;
   }
 
-  /** An agent that the keeper has started. */
+  /** The entry point of an agent that the keeper has started. */
   public static void main(String[] arguments) throws IOException {
     try (Descriptor directory =
         Descriptor.open(BytePath.of(System.getenv(Keeper.DIRECTORY_VARIABLE)), O_PATH)) {
@@ -57,7 +54,7 @@ public final class Succession {
     System.exit(0);
   }
 
-  /** The link of a new mount, with the options for its next agent. */
+  /** Creates a new mount's keeper link, and stores the options for the next agent in it. */
   static KeeperLink begin(MountOptions options) throws IOException {
     ByteArrayOutputStream bytes = new ByteArrayOutputStream();
     try (Descriptor here = Descriptor.open(BytePath.DOT, O_PATH)) {
@@ -68,7 +65,7 @@ public final class Succession {
     return link;
   }
 
-  /** Starts the first keeper, and returns whether it has the mount. */
+  /** Starts the first keeper, and returns whether it holds the mount. */
   static boolean arrange(Agent agent) {
     agent.keeper().watch(agent.runDirectory(), new Succession(agent)::startKeeper);
     long deadline = System.nanoTime() + KEEPER_STARTS_WITHIN.toNanos();
@@ -87,7 +84,7 @@ public final class Succession {
     command.add("/proc/" + ProcessHandle.current().pid() + "/fd/" + agent.runDirectory().number());
     command.addAll(Jvm.command(Succession.class, Jvm.flags()));
     ProcessBuilder builder = new ProcessBuilder(command).inheritIO();
-    // They are among the agent's flags by now, and not meant for the keeper.
+    // These options are already among the agent's flags, and aren't meant for the keeper.
     builder.environment().remove("JDK_JAVA_OPTIONS");
     startedAt = System.nanoTime();
     try {

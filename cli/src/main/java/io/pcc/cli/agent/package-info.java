@@ -1,4 +1,4 @@
-/** Runs a mount as a process of its own, from the flags of a command. */
+/** Runs a mount in a separate process, configured by command-line flags. */
 @NullMarked
 package io.pcc.cli.agent;
 

@@ -16,9 +16,9 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Finds what a mount is compared with, or notes why it can't be. */
+/** Finds the baselines that a mount is compared with, or notes why one is unavailable. */
 record Baselines(Stats stats, Scratch scratch, Report report) {
-  /** A scratch directory on a cache disk: in the one given, or else beside a cache directory. */
+  /** Creates a scratch directory on a cache disk: in the given directory, or else beside a cache directory. */
   Optional<Subject> disk(@Nullable BytePath given) throws Failure {
     if (given != null) {
       return Optional.of(Failure.of("--disk " + given, () -> makeOnDisk(given)));
@@ -36,7 +36,7 @@ record Baselines(Stats stats, Scratch scratch, Report report) {
     return Optional.empty();
   }
 
-  /** The origin's side of a directory of the mount, or a new directory of this name in that. */
+  /** The origin directory behind a directory of the mount, or a new subdirectory of it if one is named. */
   Optional<Subject> origin(Subject mount, Optional<BytePath> toMake) throws Failure {
     BytePath top = Messages.path(stats.getOrigin());
     if (!top.isAbsolute()) {
@@ -68,7 +68,7 @@ record Baselines(Stats stats, Scratch scratch, Report report) {
     return scratch.make(parent, Scratch.freshName());
   }
 
-  /** By the mount table, since the caller may have no way to the cache directory. */
+  /** Uses the mount table, since the caller may have no access to the cache directory. */
   private static boolean isOnDiskOf(Subject directory, BytePath cache) throws ErrnoException {
     return Mount.holding(directory.path()).device().equals(Mount.holding(cache).device());
   }

@@ -32,7 +32,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
-/** Chooses the files and the subjects of a run, and prints its report. */
+/** Chooses a run's files and targets, and prints its report. */
 @Command(
     name = "bench",
     sortOptions = false,
@@ -41,7 +41,7 @@ public final class BenchCommand implements Callable<Integer> {
   private static final long DEFAULT_SIZE = 128L * MIB;
   private static final int MOST_ROUNDS = 100;
 
-  /** What the small files take, with some room for the cache's own records. */
+  /** Space for the small files and the cache's own records. */
   private static final long BESIDE_LARGE = 4L * MIB;
 
   @Parameters(paramLabel = "MOUNT", description = "A mount, or a directory within one.")
@@ -103,7 +103,7 @@ public final class BenchCommand implements Callable<Integer> {
     return 0;
   }
 
-  /** The files of a run, and whether it made them. */
+  /** A run's files, and whether the run created them. */
   private record Timed(BytePath directory, Sample sample, boolean own) {}
 
   private Timed run(AgentClient agent, Baselines baselines) throws IOException, Failure {
@@ -137,7 +137,7 @@ public final class BenchCommand implements Callable<Integer> {
     Copies copies = new Copies(agent, mount);
     Sample all = Sample.find(mount.directory(), most, baselines.scratch()::isStopping);
     baselines.scratch().goOn();
-    // The origin has another version of a dirty file.
+    // Skip dirty files, since the origin has a different version of them.
     List<File> dirty = copies.those(all.all(), FileState::getDirty);
     Sample found =
         new Sample(

@@ -16,7 +16,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.function.Predicate;
 
-/** What the agent has of the files below one directory of its mount. */
+/** Queries and changes the cache state of the files under one directory of a mount. */
 final class Copies {
   private final AgentClient agent;
   private final BytePath directory;
@@ -59,7 +59,7 @@ final class Copies {
     return those(files, test).size() == files.size();
   }
 
-  /** Fails unless the verb works on every file. */
+  /** Fails unless the verb succeeds on every file. */
   void must(Verb verb, List<File> files) throws Failure {
     List<String> faults = attempt(verb, files);
     if (!faults.isEmpty()) {
@@ -67,7 +67,7 @@ final class Copies {
     }
   }
 
-  /** Returns what went wrong, for each file on which it failed. */
+  /** Returns an error message for each file on which the verb failed. */
   List<String> attempt(Verb verb, List<File> files) throws Failure {
     List<String> faults = new ArrayList<>();
     if (!files.isEmpty()) {

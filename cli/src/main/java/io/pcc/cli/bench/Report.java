@@ -11,7 +11,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 
-/** The rates of a run, and what their reader must know. */
+/** A run's measured rates, and notes on how to read them. */
 final class Report {
   record Spread(double median, double min, double max) {
     static Spread of(List<Double> rates) {
@@ -86,7 +86,7 @@ final class Report {
     return works;
   }
 
-  /** The mount's median over this baseline's. */
+  /** The mount's median divided by the baseline's. */
   private static Optional<Double> ratio(Map<Kind, List<Double>> kinds, Kind baseline) {
     List<Double> mount = kinds.get(Kind.MOUNT);
     List<Double> other = kinds.get(baseline);

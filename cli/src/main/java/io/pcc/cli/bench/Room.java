@@ -9,16 +9,16 @@ import io.pcc.mount.Messages;
 import io.pcc.proto.control.CacheDisk;
 import io.pcc.proto.control.Stats;
 
-/** How much a run can put into a cache before that evicts. */
+/** How much a run can add to a cache without causing evictions. */
 final class Room {
   private static final double HIGH_WATERMARK = 0.9;
 
-  /** The copy, the headroom for its writer, the bare disk's file, and perhaps the origin's. */
+  /** The copy, its writer's headroom, the bare disk's file, and possibly the origin's. */
   private static final int TIMES_ON_DISK = 4;
 
   private Room() {}
 
-  /** A file may land on any of the disks, so the fullest counts. */
+  /** A file may be placed on any disk, so the fullest disk sets the limit. */
   static long of(Stats stats) {
     long room = below(stats.getCapacityBytes(), stats.getUsedBytes());
     for (CacheDisk disk : stats.getDisksList()) {

@@ -17,9 +17,9 @@ import java.util.Optional;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 
-/** Does each work on each subject in turn, and brings the cache into the state that it needs. */
+/** Runs each workload on each target in turn, and first puts the cache into the state that the workload needs. */
 final class Rounds {
-  /** Where an origin's clock counts whole seconds, the agent trusts no newer version. */
+  /** If the origin's timestamps are in whole seconds, the agent trusts no version younger than this. */
   private static final Duration SETTLING = Duration.ofMillis(1200);
 
   private static final Duration LONGEST_FILL = Duration.ofSeconds(2);
@@ -35,7 +35,7 @@ final class Rounds {
   private final Workloads workloads;
   private final Report report;
 
-  /** The mount comes first. */
+  /** The first target must be the mount. */
   Rounds(List<Subject> subjects, Copies copies, Workloads workloads, Report report) {
     this.mount = subjects.getFirst();
     this.subjects = new ArrayList<>(subjects);
@@ -44,7 +44,7 @@ final class Rounds {
     this.report = report;
   }
 
-  /** {@code behindMount} is the mount's directory as the origin shows it. */
+  /** {@code behindMount} is the mount's directory at the origin. */
   void onOwnFiles(int rounds, long size, Optional<Subject> behindMount)
       throws IOException, Failure {
     for (int round = 0; round < rounds; round++) {
@@ -64,11 +64,11 @@ final class Rounds {
           Entries.unlink(subject.directory(), file.name());
         }
       }
-      Collections.rotate(subjects, 1); // so that none always follows the same other
+      Collections.rotate(subjects, 1); // so that the order of the targets varies
     }
   }
 
-  /** Reads files that are there, and then detaches those that it brought in. */
+  /** Reads existing files, and then detaches those that the reads attached. */
   void onFoundFiles(int rounds, Sample found) throws IOException, Failure {
     Sample onDisk = found.renamed();
     Function<Subject, Sample> samples = subject -> subject.kind() == Kind.DISK ? onDisk : found;
@@ -105,14 +105,14 @@ final class Rounds {
     }
   }
 
-  /** Leaves alone what someone has pinned or changed meanwhile. */
+  /** Skips files that have been pinned or changed in the meantime. */
   private boolean detach(List<File> files) throws Failure {
     List<File> held = copies.those(files, state -> !Copies.isAbsent(state));
     List<File> ours = copies.those(held, state -> !state.getPinned() && !state.getDirty());
     return copies.attempt(Verb.VERB_DETACH, ours).isEmpty() && ours.size() == held.size();
   }
 
-  /** Returns the time at which the mount's file was at the origin, and no longer in the cache. */
+  /** Returns the time by which the mount's file was restored and detached. */
   private long writeLarge(File large) throws IOException, Failure {
     time(
         Work.WRITE,
@@ -121,7 +121,7 @@ final class Rounds {
           double rate = workloads.write(subject, large);
           if (subject.kind() == Kind.MOUNT) {
             noteUncachedWrites(List.of(large));
-            workloads.dropPages(mount, large); // now, since an open after the detach could fetch it
+            workloads.dropPages(mount, large); // now, since an open after the detach could fetch the file
             copies.must(Verb.VERB_DETACH, List.of(large));
           }
           return rate;
@@ -137,7 +137,7 @@ final class Rounds {
           double rate = workloads.create(subject, small);
           if (subject.kind() == Kind.MOUNT) {
             noteUncachedWrites(small);
-            // Or the timer would restore them in the middle of other work.
+            // Otherwise the timer would restore them during another workload.
             copies.must(Verb.VERB_RESTORE, copies.those(small, FileState::getDirty));
           }
           return rate;
@@ -197,7 +197,7 @@ final class Rounds {
     time(Work.STAT, subjects, on -> workloads.stat(on, small.apply(on)));
   }
 
-  /** A copy is complete a moment after its last read. */
+  /** A copy becomes complete shortly after its last read. */
   private void warm(List<File> files) throws IOException, Failure {
     for (File file : files) {
       workloads.get(mount, file);

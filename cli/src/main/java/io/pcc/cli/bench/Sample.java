@@ -23,7 +23,7 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
 
-/** The files of a round, by their paths below a subject's directory. */
+/** The files of a round, with paths relative to a target's directory. */
 record Sample(Optional<File> large, List<File> small) {
   static final int MIB = 1 << 20;
   static final int SMALL_FILES = 200;
@@ -37,7 +37,7 @@ record Sample(Optional<File> large, List<File> small) {
 
   record File(BytePath name, long size) {}
 
-  /** Each round has names of its own, so that nothing remembers them. */
+  /** Each round uses new names, so that no cache knows them. */
   static Sample toMake(int round, long size) {
     return new Sample(
         Optional.of(new File(BytePath.of("large-" + round), size)),
@@ -46,10 +46,7 @@ record Sample(Optional<File> large, List<File> small) {
             .toList());
   }
 
-  /**
-   * Files that are there, and that the caller may read. None is larger than {@code most}, since to
-   * read a part of a file can fetch all of it.
-   */
+  /** Finds existing files that the caller may read. None is larger than {@code maxSize}, since reading part of a file can fetch all of it. */
   static Sample find(Descriptor top, long most, BooleanSupplier stopping) throws ErrnoException {
     Search search = new Search(top, most, stopping);
     search.run();
@@ -60,7 +57,7 @@ record Sample(Optional<File> large, List<File> small) {
     return Stream.concat(large.stream(), small.stream()).toList();
   }
 
-  /** The same sizes under plain names, to make elsewhere. */
+  /** The same sizes with simple names, for creating in another directory. */
   Sample renamed() {
     return new Sample(
         large.map(file -> new File(BytePath.of("large"), file.size)),

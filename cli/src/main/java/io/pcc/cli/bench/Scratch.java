@@ -19,10 +19,7 @@ import java.util.concurrent.ConcurrentLinkedDeque;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
 
-/**
- * The directories of one run, which closing removes. A signal only asks the work to stop, and waits
- * for that: a removal beside work that goes on would miss its last files.
- */
+/** A run's directories, which are removed on close. A signal only asks the workload to stop, and waits for it: a concurrent removal would miss the workload's last files. */
 final class Scratch implements AutoCloseable {
   private static final Duration PATIENCE = Duration.ofMinutes(1);
 
@@ -41,13 +38,13 @@ final class Scratch implements AutoCloseable {
     return BytePath.of(".pcc-bench-" + HexFormat.of().toHexDigits(new SecureRandom().nextLong()));
   }
 
-  /** A directory that is there, and stays. */
+  /** Opens an existing directory, which isn't removed on close. */
   Subject enter(Subject.Kind kind, BytePath path) throws ErrnoException {
     open.push(Descriptor.open(path, O_PATH | O_DIRECTORY));
     return new Subject(kind, Entries.pathOf(open.element()), open.element());
   }
 
-  /** A new directory, for the caller alone. */
+  /** Creates a directory that only the caller can access. */
   Subject make(Subject parent, BytePath name) throws ErrnoException {
     BytePath path = parent.path().resolve(name);
     Entries.makeDirectory(parent.directory(), name, 0700);

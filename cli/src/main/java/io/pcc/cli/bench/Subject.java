@@ -4,7 +4,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import java.util.Locale;
 
-/** A directory in which work is timed. */
+/** A directory in which workloads are timed. */
 record Subject(Kind kind, BytePath path, Descriptor directory) {
   enum Kind {
     MOUNT,

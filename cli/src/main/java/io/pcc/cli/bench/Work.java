@@ -3,7 +3,7 @@ package io.pcc.cli.bench;
 import io.pcc.crds.Units;
 import java.util.Locale;
 
-/** What is timed, in the order in which it is shown. */
+/** The workloads, in report order. */
 enum Work {
   WARM_READ("warmRead", "warm sequential read", "bytes"),
   RANDOM_READ("randomRead", "random 4 KiB reads", "reads"),

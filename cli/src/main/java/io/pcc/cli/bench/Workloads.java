@@ -27,17 +27,14 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.SplittableRandom;
 
-/**
- * The timed loops, each of which returns its count for one second. Commands get only the JVM's
- * first compiler, so a loop allocates no buffer, and does little but its system calls.
- */
+/** The timed loops, each of which returns its rate per second. Commands run with only the C1 compiler, so a loop allocates no buffer, and does little besides its system calls. */
 final class Workloads {
   private static final int PAGE = 4096;
 
-  /** How long work that can be repeated is. */
+  /** How long a repeatable workload runs. */
   private static final Duration SPELL = Duration.ofMillis(200);
 
-  /** Does some work, and returns its count. */
+  /** Does some I/O, and returns the number of bytes or operations. */
   private interface Step {
     long run() throws IOException;
   }
@@ -103,12 +100,12 @@ final class Workloads {
         });
   }
 
-  /** By the JDK's call, since {@link Descriptor#stat} goes past the kernel's cache. */
+  /** Uses the JDK's stat, since {@link Descriptor#stat} bypasses the kernel's attribute cache. */
   double stat(Subject subject, List<File> files) throws IOException {
     List<Path> paths = new ArrayList<>();
     for (File file : files) {
       try (Descriptor found = Entries.open(subject.directory(), file.name(), O_PATH)) {
-        // No String could carry a name that isn't in the locale's encoding.
+        // A String can't carry a name that isn't in the locale's encoding.
         paths.add(Path.of(found.procPath().text()).toRealPath());
       }
     }
@@ -128,7 +125,7 @@ final class Workloads {
         Entries.open(subject.directory(), file.name(), O_WRONLY | O_CREAT | O_EXCL)) {
       for (long at = 0; at < file.size(); at += MIB) {
         scratch.goOn();
-        noise.set(JAVA_LONG, 0, random.nextLong()); // or a file system could share the blocks
+        noise.set(JAVA_LONG, 0, random.nextLong()); // defeats block deduplication
         out.write(noise.asSlice(0, Math.min(MIB, file.size() - at)), at);
       }
       if (sync) {

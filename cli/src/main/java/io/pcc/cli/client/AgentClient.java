@@ -40,7 +40,7 @@ import java.util.function.Supplier;
 
 /** A connection to one mount's agent. */
 public final class AgentClient implements AutoCloseable {
-  /** For the calls that ask nothing of the origin. */
+  /** For calls that don't touch the origin. */
   private static final Duration PATIENCE = Duration.ofSeconds(30);
 
   private static final Duration PROMPT = Duration.ofSeconds(3);
@@ -81,7 +81,7 @@ public final class AgentClient implements AutoCloseable {
         () -> agent.withDeadlineAfter(PATIENCE).getStats(GetStatsRequest.getDefaultInstance()));
   }
 
-  /** Empty if the agent is dead, or slow to answer. */
+  /** Empty if the agent is dead or slow to reply. */
   public Optional<Stats> statsIfPrompt() {
     try {
       return Optional.of(
@@ -91,7 +91,7 @@ public final class AgentClient implements AutoCloseable {
     }
   }
 
-  /** Has the agent count what this process's descendants do, from the return on. */
+  /** Makes the agent count the I/O of this process's descendants, from when this returns. */
   public Watch watch() throws Failure {
     Watch watch =
         new Watch(
@@ -101,7 +101,7 @@ public final class AgentClient implements AutoCloseable {
     return watch;
   }
 
-  /** A count that is under way. */
+  /** A watch in progress. */
   public final class Watch {
     private final BlockingClientCall<WatchRequest, JobSummary> call;
 
@@ -130,13 +130,13 @@ public final class AgentClient implements AutoCloseable {
     return call(() -> agent.editRules(request));
   }
 
-  /** Returns the level in force. An empty one changes nothing. */
+  /** Returns the current level. An empty argument changes nothing. */
   public String editLogLevel(String level) throws Failure {
     Logging wanted = Logging.newBuilder().setLevel(level).build();
     return call(() -> agent.withDeadlineAfter(PATIENCE).editLogLevel(wanted)).getLevel();
   }
 
-  /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */
+  /** Also stops the event loop, since a thread in a system call delays the JVM's exit. */
   @Override
   public void close() {
     channel.shutdownNow();
@@ -174,7 +174,7 @@ public final class AgentClient implements AutoCloseable {
     };
   }
 
-  /** The agent is dead, stopped, or has too many callers. */
+  /** The agent is dead, is stopped, or has too many connections. */
   public static final class NoAnswer extends Failure {
     NoAnswer(Mount mount) {
       super(

@@ -16,7 +16,7 @@ import java.util.List;
 
 /** A path under a PCC mount. {@code relative} is its path at the origin. */
 public record MountedPath(Mount mount, BytePath relative) {
-  /** Finds the mount by resolving the path as its user would. */
+  /** Finds the mount by resolving the path with the user's own permissions. */
   public static MountedPath of(BytePath path, List<Mount> table) throws Failure {
     return Failure.of(
         path.toString(),
@@ -41,7 +41,7 @@ public record MountedPath(Mount mount, BytePath relative) {
     return Failure.of("cannot read the mount table", Mount::table);
   }
 
-  /** The reverse: where a path at the origin shows under a mount. */
+  /** The inverse: maps a path at the origin to its path under a mount. */
   public static BytePath shown(Mount mount, ByteString relative) {
     BytePath path = BytePath.of("/").resolve(Messages.path(relative));
     return path.under(mount.root()).map(mount.point()::resolve).orElse(path);

@@ -9,7 +9,7 @@ import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
 
-/** What nodes have answered to a task, by backend and node. Those that failed are apart. */
+/** The nodes' replies to a task, sorted by backend and node, with the failures listed separately. */
 record Answers(List<TaskAnswer> given, List<TaskAnswer> failed) {
   static Answers gather(LeaderClient leader, SpreadRequest request) throws Failure {
     Answers answers = new Answers(new ArrayList<>(), new ArrayList<>());
@@ -26,7 +26,7 @@ record Answers(List<TaskAnswer> given, List<TaskAnswer> failed) {
     return "node " + answer.getNode() + ": " + answer.getFailure();
   }
 
-  /** Names the nodes that failed, and returns the exit code. */
+  /** Prints the nodes that failed, and returns the exit code. */
   int complain() {
     failed.forEach(answer -> Output.complain(failureOf(answer)));
     return failed.isEmpty() ? 0 : 1;

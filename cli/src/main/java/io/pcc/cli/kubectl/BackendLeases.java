@@ -61,7 +61,7 @@ final class BackendLeases implements LeaseReach {
     return LeasesRequest.newBuilder().setBackend(location.backend()).setNode(node);
   }
 
-  /** The coordinator has paths as they are printed. */
+  /** The coordinator holds paths in their printable form. */
   private boolean concerns(String path) {
     return location.path().isEmpty()
         || BytePath.of(path).under(BytePath.of("/" + location.path())).isPresent();

@@ -21,9 +21,9 @@ import java.util.Map;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Each backend and node at one moment. Text and data are both made from this. */
+/** A snapshot of each backend and node. Both text and structured output are built from it. */
 record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrowed, long takenAt) {
-  /** One backend on one node. The figures are null if the node gave none. */
+  /** One backend on one node. {@code stats} is null if the node returned none. */
   record Cell(BackendView backend, NodeView node, @Nullable Stats stats, String failure) {
     long count(Counter counter) {
       return stats == null ? 0 : stats.getCountersOrDefault(counter.key(), 0);

@@ -10,7 +10,7 @@ import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Model.OptionSpec;
 
-/** Answers kubectl's completion, which runs {@code kubectl_complete-pcc} with the words so far. */
+/** Implements kubectl's completion, which runs {@code kubectl_complete-pcc} with the words so far. */
 public final class Completion {
   /** Bits of the directive on the last line. */
   private static final int NO_SPACE = 2;

@@ -25,7 +25,7 @@ import picocli.CommandLine.Mixin;
     description =
         "Check kernels, cache disks, the CSI driver, the webhook and pods, and say how to mend each finding. It exits with 1 on a fault.")
 final class DoctorCommand implements Callable<Integer> {
-  /** The node and the backend are empty for the whole cluster. */
+  /** The node and the backend are empty for a cluster-wide finding. */
   private record Placed(String node, String backend, Finding finding) {}
 
   private final Connector cluster;

@@ -7,7 +7,7 @@ import io.pcc.fuse.sys.BytePath;
 import java.util.List;
 import java.util.regex.Pattern;
 
-/** {@code BACKEND:PATH}, or {@code BACKEND} for its top. The path has no slash at either end. */
+/** {@code BACKEND:PATH}, or {@code BACKEND} for its root. The path has no leading or trailing slash. */
 record Location(String backend, BytePath path) {
   static final Location EVERYWHERE = new Location("", BytePath.EMPTY);
 
@@ -30,7 +30,7 @@ record Location(String backend, BytePath path) {
         names.stream().filter(name -> !name.isDots()).reduce(BytePath.EMPTY, BytePath::resolve));
   }
 
-  /** For a command that is about a whole backend. */
+  /** For commands that apply to a whole backend. */
   String onlyBackend() {
     if (!path.isEmpty()) {
       throw new InvalidInputException("give a backend with no path, found " + this);

@@ -7,7 +7,7 @@ import java.util.ArrayList;
 import java.util.List;
 import picocli.CommandLine.Option;
 
-/** The flags that narrow a command to some nodes. */
+/** The flags that restrict a command to some nodes. */
 final class NodeChoice {
   @Option(
       names = "--node",

@@ -13,7 +13,7 @@ import picocli.CommandLine;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 
-/** The top of {@code kubectl pcc}. */
+/** The root command of {@code kubectl pcc}. */
 @Command(
     name = "kubectl pcc",
     description = "See and operate PCC, the persistent client cache, on a cluster.",

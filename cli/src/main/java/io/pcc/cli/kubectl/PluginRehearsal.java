@@ -24,10 +24,7 @@ import java.time.Duration;
 import java.time.Instant;
 import picocli.CommandLine;
 
-/**
- * The plugin's part of the training run for the JDK's ahead-of-time cache: a status, from a
- * stand-in on loopback.
- */
+/** The plugin's part of the training run for the JDK's AOT cache: gets a status from a stub server on loopback. */
 public final class PluginRehearsal {
   private PluginRehearsal() {}
 

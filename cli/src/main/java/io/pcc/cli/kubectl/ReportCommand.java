@@ -48,7 +48,7 @@ final class ReportCommand implements Callable<Integer> {
                   .setTask(Task.newBuilder().setJob(pod))
                   .addAllNodes(nodeOf(place))
                   .build());
-      // An earlier pod of that name may have run elsewhere.
+      // An earlier pod with the same name may have run on another node.
       String node =
           answers.given().stream()
               .max(Comparator.comparingLong(answer -> answer.getJob().getBeganEpochMillis()))
@@ -79,7 +79,7 @@ final class ReportCommand implements Callable<Integer> {
     }
   }
 
-  /** Empty for a pod that is deleted, or that the caller may not see: then every node is asked. */
+  /** Empty if the pod is deleted or the caller may not see it; then every node is queried. */
   private static List<String> nodeOf(Kubectl.Running place) {
     try {
       return place.output().lines().toList();

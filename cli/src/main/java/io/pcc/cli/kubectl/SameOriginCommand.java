@@ -44,7 +44,7 @@ final class SameOriginCommand implements Callable<Integer> {
             .toList();
     List<String> all = OriginCodes.check(Stream.concat(known.stream(), Stream.of(given)).toList());
     if (!known.contains(given)) {
-      // An addition to a list that exists keeps what another administrator adds meanwhile.
+      // Appending to an existing list preserves another administrator's concurrent additions.
       String patch =
           known.isEmpty()
               ? "[{\"op\":\"add\",\"path\":\"/spec/sameOrigin\",\"value\":[\"%s\"]}]"

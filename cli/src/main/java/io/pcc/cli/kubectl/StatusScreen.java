@@ -20,10 +20,9 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A status as text.
+ * Prints a status as text.
  *
- * @param earlier if given, the hit rate and the traffic are those since then, and not since each
- *     mount began
+ * @param earlier if given, the hit rate and the traffic are measured since that status, instead of since each mount started
  */
 record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Output output) {
   void print() {

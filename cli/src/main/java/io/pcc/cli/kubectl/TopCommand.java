@@ -25,7 +25,7 @@ final class TopCommand implements Callable<Integer> {
   private static final String CLEAR = "\u001B[H\u001B[2J";
   private static final Duration SHORTEST = Duration.ofMillis(200);
 
-  /** Half the life of a token. */
+  /** Half a token's lifetime. */
   private static final Duration RECONNECT_EVERY = Duration.ofMinutes(5);
 
   private final Connector cluster;
@@ -66,7 +66,7 @@ final class TopCommand implements Callable<Integer> {
           show(ClusterStatus.take(leader, name, nodes));
         }
       } catch (Failure e) {
-        // Once it has worked, it outlasts a change of the leader.
+        // After the first success, keep retrying, to survive a leader change.
         if (last == null) {
           throw e;
         }

@@ -9,10 +9,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
 
-/**
- * Finds the leader, and gets a token for it. The caller's RBAC decides whether that token is
- * issued.
- */
+/** Finds the leader, and gets a token for it. The caller's RBAC permissions decide whether the token is issued. */
 public final class Connector {
   private static final String USUAL_NAMESPACE = "pcc-system";
 
@@ -26,17 +23,14 @@ public final class Connector {
           "Where PCC is installed. Default: $PCC_NAMESPACE, or else pcc-system, or else it is looked up.")
   private String given = System.getenv().getOrDefault("PCC_NAMESPACE", "");
 
-  /** The caller lacks a role, which no remedy of the cluster's would mend. */
+  /** The caller lacks an RBAC role, which is not a fault of the cluster. */
   public static final class Refused extends Failure {
     Refused(String message) {
       super(message);
     }
   }
 
-  /**
-   * Unless a provider has this name, Netty starts Bouncy Castle's, which takes a third of a second.
-   * The JDK's does the TLS either way.
-   */
+  /** Unless a provider has this name, Netty loads Bouncy Castle's, which takes a third of a second. The JDK's provider does the TLS either way. */
   private static final class NoBouncyCastle extends Provider {
     NoBouncyCastle() {
       super("BC", "0", "no algorithms");
@@ -111,7 +105,7 @@ public final class Connector {
     }
   }
 
-  /** Not every caller may ask this. */
+  /** Not every caller is authorized for this lookup. */
   private Optional<String> otherNamespace() {
     try {
       return Optional.of(

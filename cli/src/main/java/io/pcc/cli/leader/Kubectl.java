@@ -19,10 +19,7 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ScopeType;
 
-/**
- * The flags that say which cluster, and the {@code kubectl} that gets them: so the kubeconfig, and
- * its credential plugins, mean what they always do.
- */
+/** Runs {@code kubectl} with the flags that select the cluster, so that the kubeconfig and its credential plugins work as usual. */
 public final class Kubectl {
 
   private final List<String> flags = new ArrayList<>();
@@ -37,7 +34,7 @@ public final class Kubectl {
   @Option(names = "--request-timeout", scope = ScopeType.INHERIT, hidden = true)
   private String timeout = "20s";
 
-  /** Adds the flags that are only passed on. */
+  /** Adds the flags that are only forwarded to kubectl. */
   public void addOptionsTo(CommandSpec command) {
     Map<String, String> shown =
         Map.of(
@@ -104,10 +101,7 @@ public final class Kubectl {
     return found.isEmpty() ? "default" : found;
   }
 
-  /**
-   * Starts a request, which runs beside the caller until its output is taken. A user's text must
-   * follow an {@code =}, a {@code /} or {@code --}.
-   */
+  /** Starts a request, which runs concurrently until its output is read. User-supplied text must follow an {@code =}, a {@code /} or {@code --}. */
   public Running ask(String... arguments) throws Failure {
     Process process =
         start(
@@ -116,7 +110,7 @@ public final class Kubectl {
     return new Running(process, read(process.getInputStream()), read(process.getErrorStream()));
   }
 
-  /** Its input is ours, for a credential plugin that asks. */
+  /** Inherits standard input, for credential plugins that prompt. */
   Process start(List<String> arguments, boolean oneStream) throws Failure {
     try {
       return new ProcessBuilder(
@@ -129,10 +123,10 @@ public final class Kubectl {
     }
   }
 
-  /** A kubectl that may not have ended yet. */
+  /** A kubectl process that may still be running. */
   public record Running(
       Process process, CompletableFuture<String> out, CompletableFuture<String> errors) {
-    /** Fails with kubectl's first error, or else the last line of its complaint. */
+    /** Fails with kubectl's first error, or else the last line of its standard error. */
     public String output() throws Failure {
       if (process.onExit().join().exitValue() != 0) {
         List<String> lines = errors.join().strip().lines().toList();

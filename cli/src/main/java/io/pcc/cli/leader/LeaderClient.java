@@ -61,10 +61,7 @@ public final class LeaderClient implements AutoCloseable {
             .withMaxInboundMessageSize(MAX_ANSWER_BYTES);
   }
 
-  /**
-   * Loads what a connection needs, for a caller that has to wait for kubectl anyway. It connects to
-   * nothing.
-   */
+  /** Preloads the classes that a connection needs, while the caller waits for kubectl. Connects to nothing. */
   public static void prepare() {
     try {
       var _ =
@@ -75,17 +72,17 @@ public final class LeaderClient implements AutoCloseable {
       var _ = KeyPairGenerator.getInstance("X25519").generateKeyPair();
       var _ = Pem.newKeys();
     } catch (IOException | GeneralSecurityException e) {
-      // The real connection meets it too.
+      // The real connection will hit the same error.
     }
   }
 
-  /** Of one backend, or of all if the name is empty. */
+  /** Returns one backend, or all if the name is empty. */
   public List<BackendView> view(String backend) throws Failure {
     return call(stub -> stub.view(ViewRequest.newBuilder().setBackend(backend).build()))
         .getBackendsList();
   }
 
-  /** It takes as long as the task does. */
+  /** Has no deadline, and blocks until the task ends. */
   public void spread(SpreadRequest request, Consumer<TaskAnswer> answers) throws Failure {
     var _ =
         call(
@@ -108,7 +105,7 @@ public final class LeaderClient implements AutoCloseable {
     }
   }
 
-  /** The event loop is ended too, since a thread in a system call delays the JVM's exit. */
+  /** Also stops the event loop, since a thread in a system call delays the JVM's exit. */
   @Override
   public void close() {
     channel.shutdownNow();

@@ -17,9 +17,7 @@ import java.util.concurrent.TimeoutException;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/**
- * A {@code kubectl port-forward} to the leader, from a port of loopback. It ends with this process.
- */
+/** A {@code kubectl port-forward} from a loopback port to the leader. It ends with this process. */
 final class Tunnel implements AutoCloseable {
   private static final Pattern READY = Pattern.compile("Forwarding from 127\\.0\\.0\\.1:(\\d+) .*");
   private static final Duration OPENS_WITHIN = Duration.ofSeconds(30);

@@ -1,7 +1,4 @@
-/**
- * Reaches the operator's leader through the API server, by way of the {@code kubectl} that runs the
- * plugin.
- */
+/** Connects to the operator's leader through the API server, using the {@code kubectl} that runs the plugin. */
 @NullMarked
 package io.pcc.cli.leader;
 

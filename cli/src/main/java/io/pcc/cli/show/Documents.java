@@ -27,9 +27,7 @@ import org.snakeyaml.engine.v2.nodes.Tag;
 
 /** Writes maps, lists, paths, numbers, booleans and strings as JSON or as YAML. */
 final class Documents {
-  /**
-   * Any other string is quoted, since kubectl's YAML takes words such as {@code no} for booleans.
-   */
+  /** Any other string is quoted, since kubectl's YAML parser reads words such as {@code no} as booleans. */
   private static final Pattern PLAIN =
       Pattern.compile("(?!(?i:y|n|yes|no|on|off|true|false|null)$)[A-Za-z/][-\\w./]*");
 

@@ -5,7 +5,7 @@ import io.pcc.crds.Units;
 import io.pcc.proto.control.Stats;
 import org.jspecify.annotations.Nullable;
 
-/** Of opens for reading, which are the one thing that the agent sees all of. */
+/** Counts opens for reading, since those are the only events that the agent always sees. */
 public record HitRate(long hits, long misses, long bypasses) {
   public static HitRate of(Stats stats) {
     return new HitRate(
@@ -14,7 +14,7 @@ public record HitRate(long hits, long misses, long bypasses) {
         stats.getCountersOrDefault(Counter.BYPASSES.key(), 0));
   }
 
-  /** Rounded down, so that only all is 100%. */
+  /** Rounds down, so that 100% means all. */
   public static String percent(long part, long whole) {
     return whole <= 0 ? "-" : (long) (100.0 * (double) part / (double) whole) + "%";
   }
@@ -27,7 +27,7 @@ public record HitRate(long hits, long misses, long bypasses) {
     return hits + misses + bypasses;
   }
 
-  /** Null if there was no open. */
+  /** Null if there were no opens. */
   public @Nullable Double share() {
     return opens() <= 0 ? null : (double) hits / (double) opens();
   }

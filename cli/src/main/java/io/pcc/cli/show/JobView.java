@@ -17,9 +17,7 @@ import java.util.TreeMap;
 import java.util.function.LongFunction;
 import java.util.stream.Stream;
 
-/**
- * A job's report on one backend or mount. It says what each figure counts, and shows no estimate.
- */
+/** Formats a job's report for one backend or mount. Says what each metric counts, and shows no estimates. */
 public record JobView(JobSummary summary) {
   private static final String BARS = "▁▂▃▄▅▆▇█";
 

@@ -14,7 +14,7 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
-/** The {@code -o} option, and the printing that it governs. */
+/** The {@code -o} option, and printing in the format that it selects. */
 public final class Output {
   enum Format {
     TEXT,
@@ -23,7 +23,7 @@ public final class Output {
     YAML
   }
 
-  /** How a line stands out, on a terminal and without {@code NO_COLOR}. */
+  /** A line's color, used on a terminal unless {@code NO_COLOR} is set. */
   public enum Tone {
     PLAIN(""),
     WARNING("\u001B[33m"),
@@ -42,7 +42,7 @@ public final class Output {
       description = "text (the default), wide, json or yaml.")
   private Format format = Format.TEXT;
 
-  /** Whether it is for programs: JSON or YAML. */
+  /** Whether the format is JSON or YAML. */
   public boolean isData() {
     return format == Format.JSON || format == Format.YAML;
   }
@@ -55,10 +55,7 @@ public final class Output {
     return format == Format.WIDE;
   }
 
-  /**
-   * A JSON object with its keys in this order: key, value, key, value. A key whose value is null is
-   * left out.
-   */
+  /** Builds an ordered JSON object from alternating keys and values. Keys with null values are omitted. */
   public static Map<String, Object> object(@Nullable Object... keysAndValues) {
     Map<String, Object> object = new LinkedHashMap<>();
     for (int i = 0; i < keysAndValues.length; i += 2) {
@@ -70,17 +67,17 @@ public final class Output {
     return object;
   }
 
-  /** Says something that is no part of the result, on standard error. */
+  /** Prints an error or warning on standard error. */
   public static void complain(String message) {
     aside("pcc: " + message);
   }
 
-  /** A line on standard error. */
+  /** Prints a line on standard error. */
   public static void aside(String text) {
     System.err.writeBytes((BytePath.printable(text) + "\n").getBytes(UTF_8));
   }
 
-  /** Rows in columns. The last column may be of any width. */
+  /** Aligns rows in columns. The last column may have any width. */
   public static List<String> columns(List<List<String>> rows) {
     int[] widths = new int[rows.stream().mapToInt(List::size).max().orElse(0)];
     rows.forEach(
@@ -104,7 +101,7 @@ public final class Output {
         .toList();
   }
 
-  /** Prints a line of text, unless data was asked for. */
+  /** Prints a line of text, unless the format is JSON or YAML. */
   public void line(String text) {
     line(text, Tone.PLAIN);
   }
@@ -126,14 +123,14 @@ public final class Output {
     columns(rows).forEach(this::line);
   }
 
-  /** With no rows, the heading is left out too. */
+  /** With no rows, omits the heading too. */
   public void table(List<String> heading, List<List<String>> rows) {
     if (!rows.isEmpty()) {
       table(Stream.concat(Stream.of(heading), rows.stream()).toList());
     }
   }
 
-  /** The same, set apart from what came before by an empty line. */
+  /** Prints a table after an empty line. */
   public void nextTable(List<String> heading, List<List<String>> rows) {
     if (!rows.isEmpty()) {
       line("");
@@ -141,14 +138,14 @@ public final class Output {
     }
   }
 
-  /** Prints maps, lists, paths, numbers, booleans and strings, if JSON or YAML was asked for. */
+  /** Prints maps, lists, paths, numbers, booleans and strings, if the format is JSON or YAML. */
   public void json(Object value) {
     if (isData()) {
       print(isJson() ? Documents.json(value) : Documents.yaml(value));
     }
   }
 
-  /** Prints manifests for {@code kubectl apply}, whose text is YAML too. */
+  /** Prints manifests for {@code kubectl apply}. The text formats print YAML too. */
   public void manifests(List<Map<String, Object>> resources) {
     if (isJson()) {
       json(object("apiVersion", "v1", "kind", "List", "items", resources));

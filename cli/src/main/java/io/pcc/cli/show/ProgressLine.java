@@ -6,7 +6,7 @@ import io.pcc.proto.control.Progress;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/** One line on standard error that shows long work, if that is a terminal. */
+/** A progress line on standard error, shown only on a terminal. */
 public final class ProgressLine implements AutoCloseable {
   private static final String ERASE = "\r\u001B[K";
 
@@ -15,7 +15,7 @@ public final class ProgressLine implements AutoCloseable {
   private long firstAt;
   private boolean shown;
 
-  /** The rate is taken from the first report on, so that the search for the files isn't in it. */
+  /** Measures the rate from the first report, to exclude the search for the files. */
   public void show(Progress progress) {
     if (first == null) {
       first = progress;

@@ -5,10 +5,7 @@ import io.pcc.proto.control.Stats;
 import java.util.Map;
 import java.util.TreeMap;
 
-/**
- * The figures of a mount, under the names that {@code pcc stats} and {@code kubectl pcc status}
- * share.
- */
+/** A mount's statistics, under the keys that {@code pcc stats} and {@code kubectl pcc status} share. */
 public final class StatsJson {
   private StatsJson() {}
 

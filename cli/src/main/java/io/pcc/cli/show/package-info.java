@@ -1,4 +1,4 @@
-/** How results look: text for people, JSON for programs, and progress on a terminal. */
+/** Formats results: text for people, JSON for programs, and progress on a terminal. */
 @NullMarked
 package io.pcc.cli.show;
 

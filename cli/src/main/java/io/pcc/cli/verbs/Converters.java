@@ -6,7 +6,7 @@ import java.util.function.Function;
 import picocli.CommandLine.ITypeConverter;
 import picocli.CommandLine.TypeConversionException;
 
-/** Turns a parser's complaint into the command line's. */
+/** Adapts a parser's exceptions to picocli's conversion errors. */
 public final class Converters {
   private Converters() {}
 

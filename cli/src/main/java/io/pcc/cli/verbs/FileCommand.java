@@ -51,7 +51,7 @@ public abstract class FileCommand implements Callable<Integer> {
         new Forfeit(files.get()));
   }
 
-  /** A flag may choose another. */
+  /** A subclass's flag may select another verb. */
   Verb verb() {
     return verb;
   }

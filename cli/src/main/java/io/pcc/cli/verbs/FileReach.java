@@ -3,11 +3,8 @@ package io.pcc.cli.verbs;
 import io.pcc.mount.Failure;
 import io.pcc.proto.control.ApplyRequest;
 
-/**
- * The files of a command, and the way to their agents. It is a mixin, with the arguments that name
- * them.
- */
+/** A command's target files, and the connection to their agents. A picocli mixin with the arguments that name the files. */
 public interface FileReach {
-  /** The request has all but its paths. */
+  /** The request is complete except for its paths. */
   void apply(ApplyRequest request, Results results) throws Failure;
 }

@@ -99,7 +99,7 @@ public final class LeasesCommand implements Callable<Integer> {
     return 0;
   }
 
-  /** The coordinator has no room for the path of every lease. */
+  /** The coordinator doesn't have space to store every lease's path. */
   static String shown(Overview.Lease lease) {
     return lease.path().isEmpty() ? "id " + lease.key() : lease.path();
   }

@@ -4,7 +4,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.protocol.Limits;
 import picocli.CommandLine.ITypeConverter;
 
-/** Checks a node's name on the command line. */
+/** Validates a node name on the command line. */
 public final class NodeName implements ITypeConverter<String> {
   public static String check(String text) {
     if (!Limits.isNodeName(text)) {

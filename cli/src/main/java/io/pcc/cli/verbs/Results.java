@@ -17,11 +17,9 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Gathers what agents report of a command. Failures and progress are shown as they come. */
+/** Collects the agents' results for a command. Prints failures and progress as they arrive. */
 public final class Results implements AutoCloseable {
-  /**
-   * One agent: that of a local mount, or with {@code node} and {@code backend} set, of a cluster.
-   */
+  /** One agent: a local mount's, or a cluster's if {@code node} and {@code backend} are set. */
   public record Source(String node, String backend, @Nullable Mount mount) {
     public static Source of(Mount mount) {
       return new Source("", "", mount);
@@ -103,13 +101,13 @@ public final class Results implements AutoCloseable {
     failed = true;
   }
 
-  /** By node, and for each in the order in which they came. */
+  /** Sorted by node, then by arrival. */
   public List<Row> states() {
     states.sort(Comparator.comparing(row -> row.source.node));
     return states;
   }
 
-  /** The last progress of each agent, added up. */
+  /** The sum of each agent's latest progress. */
   Progress total() {
     return progress.values().stream().reduce(Progress.getDefaultInstance(), Results::sum);
   }

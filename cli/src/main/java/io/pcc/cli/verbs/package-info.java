@@ -1,7 +1,4 @@
-/**
- * The commands that {@code pcc} and {@code kubectl pcc} share. Each is given its way to reach the
- * agents or the coordinator.
- */
+/** The commands that {@code pcc} and {@code kubectl pcc} share. Each is given a target, through which it reaches the agents or the coordinator. */
 @NullMarked
 package io.pcc.cli.verbs;
 

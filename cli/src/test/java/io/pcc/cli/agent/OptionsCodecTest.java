@@ -53,7 +53,7 @@ class OptionsCodecTest {
         .usingRecursiveComparison()
         .isEqualTo(options);
 
-    // The release after that one stored its disks and scrubs too, and no more.
+    // The next release also stored the disk and scrub options, and nothing after them.
     out.write(new byte[] {0, 1});
     out.writeUTF("ORIGIN");
     out.write(new byte[1 + 3 * Long.BYTES]);

@@ -21,10 +21,7 @@ import java.util.Map;
 import java.util.concurrent.ExecutionException;
 import java.util.stream.Stream;
 
-/**
- * Takes a directory with one folder for each layer, the image's name, and perhaps an archive to
- * write.
- */
+/** Arguments: a directory with one subdirectory per layer, the image name, and optionally an archive to write. */
 public final class ImageBuilder {
   private ImageBuilder() {}
 
@@ -63,7 +60,7 @@ public final class ImageBuilder {
     }
   }
 
-  /** Plain HTTP is for a registry on this machine alone. */
+  /** Allows plain HTTP only for a registry on localhost. */
   private static Containerizer registry(ImageReference name) {
     CredentialRetrieverFactory credentials = CredentialRetrieverFactory.forImage(name, _ -> {});
     RegistryImage image =

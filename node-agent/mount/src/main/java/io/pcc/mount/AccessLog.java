@@ -20,10 +20,7 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
 
-/**
- * Writes one JSON line for each closed file. A close never waits for it: what it can't keep up with
- * is dropped, and counted.
- */
+/** Writes one JSON line per closed file. A close never blocks on the log: if the queue is full, lines are dropped and counted. */
 public final class AccessLog {
   private static final System.Logger LOG = System.getLogger(AccessLog.class.getName());
   private static final int MAX_WAITING = 16_384;
@@ -43,7 +40,7 @@ public final class AccessLog {
     writer.every(Duration.ofMillis(100), this::write);
   }
 
-  /** {@code backend} is empty for a mount that is none's. */
+  /** {@code backend} is empty for a mount that has no backend. */
   public Consumer<FileAccess> of(String backend) {
     return access -> {
       if (!waiting.offer(new Line(backend, access))) {
@@ -52,7 +49,7 @@ public final class AccessLog {
     };
   }
 
-  /** Writes what is waiting, unless that takes seconds. */
+  /** Flushes the queued lines, unless that takes seconds. */
   public void close() {
     writer.run(this::write);
     writer.stop();

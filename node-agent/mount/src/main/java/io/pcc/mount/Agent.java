@@ -28,7 +28,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
-/** One mount, from its start to its end. */
+/** The life cycle of one mount. */
 public final class Agent {
   private static final System.Logger LOG = System.getLogger(Agent.class.getName());
   private static final Duration KERNEL_LETS_GO_WITHIN = Duration.ofSeconds(10);
@@ -68,11 +68,9 @@ public final class Agent {
   }
 
   /**
-   * Mounts, or takes over the mount that the keeper has. If it fails, nothing new stays mounted,
-   * made or claimed, and what was inherited waits for the next try. Calls on the mount wait for
-   * {@link #serve}.
+   * Mounts, or takes over the mount that the keeper holds. On failure, nothing new stays mounted, created or claimed, and inherited state is kept for the next attempt. Requests on the mount block until {@link #serve}.
    *
-   * @param cluster null for a mount that is alone
+   * @param cluster null for a mount with no coordinator
    */
   public static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper)
       throws Failure {
@@ -95,24 +93,24 @@ public final class Agent {
     return keeper;
   }
 
-  /** Where the mount's socket and log are. It stays open. */
+  /** The directory of the mount's socket and log. The descriptor stays open. */
   public Descriptor runDirectory() {
     return run.directory();
   }
 
-  /** The next agent starts from the changed rules too. */
+  /** The changed rules also survive a takeover. */
   synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
     RuleSet changed = cache.changeRules(change);
     new Bequest(keeper).keep(changed);
     return changed;
   }
 
-  /** Whether it has none of its cache paths. */
+  /** Whether none of the mount's cache paths is usable. */
   public boolean isOnLastResort() {
     return claims.isOnLastResort();
   }
 
-  /** Whether a new mount would have a cache disk that this one lacks. */
+  /** Whether a new mount would have a cache disk that this mount lacks. */
   public boolean hasDiskCome() {
     return claims.hasDiskCome();
   }
@@ -125,7 +123,7 @@ public final class Agent {
     return cache.stats().warnings();
   }
 
-  /** Call before {@link #serve}. The meters leave the registry with the mount. */
+  /** Call before {@link #serve}. The meters are unregistered when the mount closes. */
   public void meter(MeterRegistry registry, Tags tags) {
     MountMeters meters = new MountMeters(registry, tags, () -> stats(true), cache::isUsable);
     session.timeWith(meters::timerOf);
@@ -137,7 +135,7 @@ public final class Agent {
     afterClose.add(action);
   }
 
-  /** Fails only if it doesn't know the verb. */
+  /** Fails only if the verb is unknown. */
   public void apply(ApplyRequest request, Credentials who, Observer observer) throws Failure {
     cache
         .commands()
@@ -151,7 +149,7 @@ public final class Agent {
             observer);
   }
 
-  /** Warnings and conflicts name files, which not every user has the right to see. */
+  /** Warnings and conflicts contain file names, which not every user may see. */
   public Stats stats(boolean namingFiles) {
     CacheStats now = cache.stats();
     Stats.Builder stats = describe().setOldestDirtyMillis(cache.oldestDirty().toMillis());
@@ -162,14 +160,14 @@ public final class Agent {
     return stats.build();
   }
 
-  /** Leaves the terminal, and logs to a file from now on. */
+  /** Detaches from the terminal, and logs to a file from now on. */
   public void detach() throws ErrnoException {
     try (Descriptor log = run.openLog()) {
       OwnProcess.detach(log);
     }
   }
 
-  /** Serves until it is unmounted or stopped. Either way it restores what is dirty. */
+  /** Serves until unmounted or stopped. Either way, restores the dirty files. */
   public void serve() {
     session.start();
     CompletableFuture.anyOf(session.ended(), closed).join();
@@ -177,7 +175,7 @@ public final class Agent {
     server.stop();
   }
 
-  /** Ends the mount under whoever still uses it. */
+  /** Ends the mount even if it is still in use. */
   public void stop() {
     if (!closed.isDone()) {
       attempt(() -> mount.unmount(true));

@@ -12,7 +12,7 @@ import io.pcc.fuse.wire.MountFlags;
 import io.pcc.mount.origin.AllSquash;
 import java.util.function.Consumer;
 
-/** The steps of an agent's start that differ between a new mount and one that it takes over. */
+/** The startup steps that differ between a new mount and a takeover. */
 sealed interface Arrival {
   void prepare() throws Failure;
 
@@ -22,7 +22,7 @@ sealed interface Arrival {
 
   RunDirectory openRunDirectory(Mount mount) throws ErrnoException;
 
-  /** {@code undo} hears how to take each step back. */
+  /** {@code undo} receives each step's rollback action. */
   record Fresh(Places places, KeeperLink keeper, Consumer<Credentials.Action> undo)
       implements Arrival {
     @Override
@@ -44,7 +44,7 @@ sealed interface Arrival {
               new MountFlags(
                   settings.readOnly(),
                   settings.passthrough(),
-                  // An offline mount must go on checking while the origin is silent.
+                  // An offline mount must keep checking permissions while the origin is down.
                   settings.offline()
                       || !origin.isNfs()
                       || !AllSquash.isOn(origin.root(), !settings.readOnly())),
@@ -61,7 +61,7 @@ sealed interface Arrival {
     }
   }
 
-  /** If the start fails, all of it waits for the next agent. */
+  /** If startup fails, everything is left for the next agent. */
   record Inherited(Places places, Bequest bequest) implements Arrival {
     @Override
     public void prepare() {}

@@ -21,10 +21,7 @@ import java.util.Arrays;
 import java.util.HexFormat;
 import org.jspecify.annotations.Nullable;
 
-/**
- * What an agent leaves with the keeper of the mount as a whole: which it is, its cache and origin,
- * and what commands have changed.
- */
+/** The mount-wide state that an agent stores with the keeper: the mount's device, its cache directories and origin, and the settings that commands have changed. */
 public record Bequest(KeeperLink keeper) {
   private static final String MOUNT = "mount";
   private static final String CACHE = "cache";
@@ -36,9 +33,9 @@ public record Bequest(KeeperLink keeper) {
     keeper.store(MOUNT, mount.device().getBytes(UTF_8));
   }
 
-  /** The cache directory at this place in the mount's list. */
+  /** Saves the cache directory at this index in the mount's list. */
   void keep(int index, CacheDirectory cache) throws ErrnoException {
-    // Not the directory's own descriptor, whose lock must end with this process.
+    // Not the directory's own fd, whose lock must be released when this process exits.
     try (Descriptor directory = cache.root().reopen(O_PATH)) {
       keeper.keep(cacheKey(index), directory);
     }
@@ -48,7 +45,7 @@ public record Bequest(KeeperLink keeper) {
     keeper.store(ORIGIN, placeOf(root));
   }
 
-  /** Whether the origin's path has led elsewhere. An earlier release left nothing to tell by. */
+  /** Whether the origin's path used to resolve to another directory. False if an earlier release stored nothing to compare with. */
   boolean hadAnotherOriginThan(Stat root) throws ErrnoException {
     byte[] kept = keeper.load(ORIGIN);
     return kept != null && !Arrays.equals(kept, placeOf(root));
@@ -62,7 +59,7 @@ public record Bequest(KeeperLink keeper) {
     keeper.store(LOG_LEVEL, level.name().getBytes(UTF_8));
   }
 
-  /** The level that a command has set, or else this one. */
+  /** The level that a command has set, or else the configured one. */
   public LogLevel logLevel(LogLevel given) throws ErrnoException {
     byte[] kept = keeper.load(LOG_LEVEL);
     return kept == null ? given : LogLevel.valueOf(new String(kept, UTF_8));
@@ -77,7 +74,7 @@ public record Bequest(KeeperLink keeper) {
             .getBytes(UTF_8));
   }
 
-  /** It may have been unmounted lazily, and still have users. */
+  /** The mount may have been lazily unmounted, and still be in use. */
   Mount mount(Places places) throws ErrnoException {
     String device = device();
     Mount shown = Mount.holding(places.mountPoint);
@@ -86,7 +83,7 @@ public record Bequest(KeeperLink keeper) {
         : new Mount(device, BytePath.of("/"), places.mountPoint, FuseChannel.TYPE, places.origin);
   }
 
-  /** Null if the mount has done without it. The caller closes it. */
+  /** Null if the mount has been running without this directory. The caller closes the descriptor. */
   @Nullable Descriptor cache(int index) {
     return keeper.find(cacheKey(index));
   }
@@ -95,7 +92,7 @@ public record Bequest(KeeperLink keeper) {
     return index == 0 ? CACHE : CACHE + "/" + index;
   }
 
-  /** With the rules as the last agent had them. */
+  /** Returns the settings with the previous agent's rules. */
   Settings settings(Settings given) throws ErrnoException {
     byte[] lines = keeper.load(RULES);
     return lines == null

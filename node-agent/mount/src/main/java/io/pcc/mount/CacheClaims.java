@@ -28,10 +28,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 
-/**
- * Claims a mount's cache directories. One whose disk is missing or broken is done without, if
- * another remains. One that is somebody else's is a mistake, and fails the mount.
- */
+/** Claims a mount's cache directories. A directory whose disk is missing or broken is skipped, if another remains. One that belongs to someone else is a configuration error, and fails the mount. */
 final class CacheClaims {
   private final Places places;
   private final CacheSpec spec;
@@ -65,7 +62,7 @@ final class CacheClaims {
         ESTALE);
   }
 
-  /** A mount that is taken over goes on with the directories that it began with. */
+  /** After a takeover, a mount keeps the directories that it started with. */
   CacheDirectories claim() throws Failure {
     try {
       for (int index = 0; index < places.caches.size(); index++) {
@@ -88,12 +85,12 @@ final class CacheClaims {
     }
   }
 
-  /** Whether the mount has none of its paths. */
+  /** Whether none of the mount's cache paths is usable. */
   boolean isOnLastResort() {
     return faults.size() == places.caches.size();
   }
 
-  /** Whether a disk that wasn't mounted at the start is by now. */
+  /** Whether a disk that was missing at startup is now mounted. */
   boolean hasDiskCome() {
     return unmounted.stream()
         .anyMatch(
@@ -106,7 +103,7 @@ final class CacheClaims {
             });
   }
 
-  /** A mount whose origin has stayed in place goes on, whatever became of its dirty files there. */
+  /** A takeover with an unchanged origin proceeds, whatever happened to the dirty files at the origin. */
   private void settleOrigin() throws ErrnoException {
     Stat root = origin.root().stat();
     if (!bequest.keeper().isInherited() || bequest.hadAnotherOriginThan(root)) {
@@ -148,10 +145,7 @@ final class CacheClaims {
     return directory;
   }
 
-  /**
-   * Programs have that directory's copies open, so it is used even if its path leads elsewhere by
-   * now.
-   */
+  /** Programs have the inherited directory's copies open, so it is used even if its path now resolves elsewhere. */
   private CacheDirectory inherit(int index, BytePath path) throws ErrnoException {
     try (Descriptor kept = bequest.cache(index)) {
       if (kept == null) {

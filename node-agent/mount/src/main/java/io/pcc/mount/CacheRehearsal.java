@@ -24,10 +24,7 @@ import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
 
-/**
- * The agent's part of the training run for the JDK's ahead-of-time cache: a cache joins, and a file
- * goes through it. It plays the kernel itself, so that it needs neither a mount nor root.
- */
+/** The agent's part of the training run for the JDK's AOT cache: a cache joins a coordinator, and a file is written and read through it. Stubs the kernel, so that it needs neither a mount nor root. */
 public final class CacheRehearsal {
   private CacheRehearsal() {}
 

@@ -7,8 +7,8 @@ import java.util.Optional;
 /**
  * Where a mount keeps its copies.
  *
- * @param requireMount whether a path on the root file system is left alone
- * @param lastResort a directory to mount with, and to cache nothing in, if no path can be used
+ * @param requireMount whether to refuse a path on the root file system
+ * @param lastResort a directory to mount with if no path is usable; nothing is cached in it
  */
 public record CacheSpec(List<BytePath> paths, boolean requireMount, Optional<BytePath> lastResort) {
   public static CacheSpec of(BytePath only) {

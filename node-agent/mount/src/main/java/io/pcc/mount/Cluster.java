@@ -5,14 +5,14 @@ import io.pcc.proto.control.Stats;
 
 /** The other nodes that a mount shares its origin with. */
 public interface Cluster {
-  /** Returns once there is a coordinator to join. */
+  /** Blocks until there is a coordinator to join. */
   Joining awaitCoordinator() throws Failure;
 
-  /** For a mount that is in use already, and had better not wait. */
+  /** For a mount that is already in use, and shouldn't block. */
   default Joining expectCoordinator() throws Failure {
     return awaitCoordinator();
   }
 
-  /** Says how a command can reach that coordinator. */
+  /** Adds the details that a command needs to reach the coordinator. */
   void describe(Stats.Builder stats);
 }

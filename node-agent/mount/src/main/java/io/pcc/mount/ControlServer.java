@@ -19,7 +19,7 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.util.concurrent.TimeUnit;
 
-/** gRPC on a Unix socket. Any user may connect; each call is checked against who did. */
+/** gRPC on a Unix socket. Any user may connect; each call is authorized with the caller's credentials. */
 public final class ControlServer {
   private static final int MAX_REQUEST_BYTES = 4 << 20;
 
@@ -28,10 +28,7 @@ public final class ControlServer {
       new EpollEventLoopGroup(1, new DefaultThreadFactory("control", true));
   private final Server server;
 
-  /**
-   * Netty unlinks the socket on close, when its directory's name may be a newer mount's: hence the
-   * descriptor.
-   */
+  /** Takes a descriptor because Netty unlinks the socket on close, when the directory's path may belong to a newer mount. */
   public ControlServer(Descriptor directory, BindableService service) {
     this.socket = directory.procPath().resolve(RunDirectory.SOCKET);
 
@@ -61,7 +58,7 @@ public final class ControlServer {
     }
   }
 
-  /** Lets the calls in hand answer. */
+  /** Lets in-flight calls finish. */
   public void stop() {
     try {
       server.shutdown().awaitTermination(2, TimeUnit.SECONDS);

@@ -26,7 +26,7 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Translates control calls for the cache. What affects every user of the mount is root's alone. */
+/** Translates control calls for the cache. Only root may make calls that affect every user of the mount. */
 final class ControlService extends ControlGrpc.ControlImplBase {
   private final Agent agent;
   private final Cache cache;

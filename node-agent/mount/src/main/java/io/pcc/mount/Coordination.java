@@ -5,7 +5,7 @@ import io.pcc.cache.lease.LoneLeases;
 import io.pcc.cluster.ClusterLeases;
 import io.pcc.proto.control.Stats;
 
-/** Where an agent's leases come from. */
+/** The source of an agent's leases. */
 sealed interface Coordination {
   Leases leases();
 
@@ -14,7 +14,7 @@ sealed interface Coordination {
   /** Call once the cache has stopped. */
   void leave();
 
-  /** A read-only mount takes no leases, so it shows none. */
+  /** A read-only mount takes no leases, so it reports none. */
   record Alone(LoneLeases leases, boolean readOnly) implements Coordination {
     @Override
     public void describe(Stats.Builder stats) {

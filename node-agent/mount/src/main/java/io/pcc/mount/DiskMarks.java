@@ -11,18 +11,13 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.sys.Stat;
 import java.util.Optional;
 
-/**
- * Tells a cache path whose disk isn't mounted, where a cache would fill the disk below. The
- * directory that a cache's disk covers is marked, so the mark shows only while that disk is away.
- */
+/** Detects a cache path whose disk isn't mounted, where a cache would fill the underlying disk. The directory under the disk's mount point gets an xattr, which is visible only while the disk is unmounted. */
 final class DiskMarks {
   private static final BytePath MARK = BytePath.of("trusted.pcc.mount-point");
 
   private DiskMarks() {}
 
-  /**
-   * Why the path must be left alone, if it must. It has no symbolic link in it, and need not exist.
-   */
+  /** Why the path must not be used, if so. The path contains no symbolic link, and need not exist. */
   static Optional<String> absence(BytePath path, boolean requireMount) throws ErrnoException {
     BytePath at = BytePath.of("/");
     Stat nearest = null;
@@ -50,7 +45,7 @@ final class DiskMarks {
         : Optional.empty();
   }
 
-  /** It does what it can: the file system below may be read-only. */
+  /** Best effort: the underlying file system may be read-only. */
   static void mark(BytePath path) {
     try {
       Mount disk = Mount.holding(path);
@@ -74,7 +69,7 @@ final class DiskMarks {
     }
   }
 
-  /** The machine's, also for an agent in a container that shares its processes. */
+  /** The host's root device, even for an agent in a container that shares the host's PID namespace. */
   private static int deviceOfRoot() throws ErrnoException {
     try (Descriptor root = Descriptor.open(BytePath.of("/proc/1/root"), O_PATH)) {
       return root.stat().device();

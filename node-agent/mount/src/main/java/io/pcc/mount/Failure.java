@@ -7,13 +7,13 @@ import java.nio.file.FileAlreadyExistsException;
 import java.nio.file.FileSystemException;
 import java.nio.file.NoSuchFileException;
 
-/** A command can't go on. The message is the one line that the user sees. */
+/** A command has failed. The message is the one line that the user sees. */
 public class Failure extends Exception {
   public Failure(String message) {
     super(message);
   }
 
-  /** Runs system calls, and puts what they were for in front of their error. */
+  /** Runs system calls, and prefixes any error with the context. */
   public static <T> T of(String purpose, Credentials.Call<T> calls) throws Failure {
     try {
       return calls.call();
@@ -31,7 +31,7 @@ public class Failure extends Exception {
     }
   }
 
-  /** The JDK's errors about files name the file, and often not the cause. */
+  /** Describes an error. The JDK's file exceptions name the file, but often not the cause. */
   public static String explain(Exception e) {
     return switch (e) {
       case AccessDeniedException _ -> "Permission denied";

@@ -5,7 +5,7 @@ import io.pcc.cache.control.Observer;
 import io.pcc.fuse.sys.BytePath;
 import java.lang.System.Logger.Level;
 
-/** Follows a verb that nobody watches, and logs the files that it fails on. */
+/** Observes a verb that has no client, and logs the files on which it fails. */
 public record LoggingObserver(String verb) implements Observer {
   private static final System.Logger LOG = System.getLogger(LoggingObserver.class.getName());
 

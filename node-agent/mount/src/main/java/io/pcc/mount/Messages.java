@@ -16,7 +16,7 @@ import io.pcc.proto.control.Stats;
 import java.util.Optional;
 import java.util.TreeMap;
 
-/** The cache's values as the control messages have them, and back. */
+/** Converts between the cache's types and the control protobufs. */
 public final class Messages {
   private Messages() {}
 

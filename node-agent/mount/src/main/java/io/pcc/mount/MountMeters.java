@@ -23,9 +23,9 @@ import java.util.function.ToDoubleFunction;
 import java.util.function.ToLongFunction;
 import java.util.stream.LongStream;
 
-/** One mount's metrics. No label holds a path. */
+/** One mount's metrics. No label contains a path. */
 final class MountMeters {
-  /** The meters of one scrape share one look at the cache. */
+  /** The meters of one scrape share one snapshot of the cache's statistics. */
   private static final long FRESH_FOR = Duration.ofMillis(100).toNanos();
 
   private static final List<Duration> BUCKETS =
@@ -156,7 +156,7 @@ final class MountMeters {
     gauge("pcc.leases", "Leases that this node holds", stats -> (double) stats.getLeases());
   }
 
-  /** Waits for locks, and calls that nobody waits for, aren't timed. */
+  /** Lock waits, and requests that no caller waits for, aren't timed. */
   Optional<LongConsumer> timerOf(String opcode) {
     return Optional.ofNullable(
             switch (opcode) {

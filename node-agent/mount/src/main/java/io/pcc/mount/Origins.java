@@ -14,9 +14,7 @@ import io.pcc.objects.tree.ObjectTree;
 final class Origins {
   private Origins() {}
 
-  /**
-   * @param inherited whether the mount is there already, and must go on whatever a server says
-   */
+  /** @param inherited whether the mount already exists, and must continue whatever the server replies */
   static Origin open(MountSpec spec, Places places, boolean inherited) throws Failure {
     ObjectOrigin objects = spec.objects();
     if (objects == null) {

@@ -16,10 +16,7 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 
-/**
- * The directories of a mount, checked against each other. It makes the missing ones, and can unmake
- * them.
- */
+/** A mount's directories, checked for overlap. Creates the missing ones, and can remove them again. */
 final class Places {
   final BytePath origin;
   final BytePath mountPoint;
@@ -66,7 +63,7 @@ final class Places {
     }
   }
 
-  /** Leaves the mount point an empty directory with nothing mounted on it. */
+  /** Ensures that the mount point is an empty directory with nothing mounted on it. */
   void prepareMountPoint() throws Failure {
     Failure.run(
         "cannot use the mount point " + mountPoint,
@@ -93,18 +90,18 @@ final class Places {
         });
   }
 
-  /** Removes the directories that were made here, if they are still empty. */
+  /** Removes the directories that this object created, if they are still empty. */
   void unmake() {
     for (BytePath path : made) {
       try (Descriptor parent = Descriptor.open(path.parent(), O_PATH)) {
         Entries.removeDirectory(parent, path.name());
       } catch (ErrnoException inUse) {
-        // Then it is somebody's, and stays.
+        // The directory is in use, so it stays.
       }
     }
   }
 
-  /** One on a broken disk stays as it is, and fails when it is claimed. */
+  /** A path on a broken disk is returned unresolved, and fails when it is claimed. */
   private static BytePath resolveCache(BytePath path) throws Failure {
     try {
       return resolve(path);
@@ -116,7 +113,7 @@ final class Places {
     }
   }
 
-  /** The absolute path with no symbolic link, of a directory that may not exist yet. */
+  /** The canonical path of a directory that may not exist yet. */
   private static BytePath resolve(BytePath path) throws ErrnoException {
     try (Descriptor directory = Descriptor.open(path, O_PATH | O_DIRECTORY)) {
       return Entries.pathOf(directory);

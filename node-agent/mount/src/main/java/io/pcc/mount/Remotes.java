@@ -13,14 +13,14 @@ import java.net.URI;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Turns what a user wrote of a bucket or a web server into an origin. */
+/** Builds an origin from the user's settings for a bucket or a web server. */
 public final class Remotes {
   private Remotes() {}
 
   /**
-   * With no logins, a bucket gets the SDK's chain, and a web server none.
+   * With no logins, a bucket uses the SDK's credential chain, and a web server uses no credentials.
    *
-   * @throws InvalidInputException if a URL or the region has a mistake
+   * @throws InvalidInputException if a URL or the region is invalid
    */
   public static ObjectOrigin originOf(Remote remote, @Nullable Secrets<Login> logins) {
     String part = "the origin";

@@ -20,10 +20,7 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.wire.FuseChannel;
 import java.util.concurrent.locks.LockSupport;
 
-/**
- * Where a mount's agent is found: its socket, its log, and its keeper's socket. It is named for the
- * mount's device number, which every bind mount of it shares.
- */
+/** A mount's runtime directory, with the agent's socket and log, and the keeper's socket. It is named after the mount's device number, which all its bind mounts share. */
 public final class RunDirectory {
   public static final BytePath SOCKET = BytePath.of("control.sock");
 
@@ -36,14 +33,14 @@ public final class RunDirectory {
   private final BytePath path;
   private final Descriptor directory;
 
-  /** Makes it, empty unless the mount is {@code inherited}. */
+  /** Creates the directory, and empties it unless the mount is {@code inherited}. */
   RunDirectory(Mount mount, boolean inherited) throws ErrnoException {
     path = pathOf(mount);
     try (Descriptor run = Descriptor.open(ALL.parent(), O_PATH);
         Descriptor all = Entries.ensureDirectory(run, ALL.name());
         Descriptor _ = lock(all)) {
       Metadata.chmod(all, 0755);
-      // The kernel reuses the number at once, while the last mount's agent may still be restoring.
+      // The kernel reuses the number at once, while the previous mount's agent may still be restoring.
       if (!inherited) {
         remove(all, path.name());
       }
@@ -65,7 +62,7 @@ public final class RunDirectory {
     return pathOf(mount).resolve(LOG);
   }
 
-  /** Whether this is a mount of ours whose agent has died. */
+  /** Whether this is a PCC mount whose agent has died. */
   public static boolean isAbandoned(Mount mount) {
     if (!mount.type().equals(FuseChannel.TYPE)) {
       return false;
@@ -98,7 +95,7 @@ public final class RunDirectory {
     return Entries.open(directory, LOG, O_CREAT | O_WRONLY | O_APPEND);
   }
 
-  /** Removes it, unless a newer mount's has taken its name. */
+  /** Removes the directory, unless a newer mount's directory has replaced it. */
   void delete() {
     try (Descriptor all = Descriptor.open(ALL, O_PATH);
         Descriptor _ = lock(all)) {
@@ -106,14 +103,11 @@ public final class RunDirectory {
         remove(all, path.name());
       }
     } catch (ErrnoException e) {
-      // The next mount with this number empties it.
+      // The next mount with this device number empties the directory.
     }
   }
 
-  /**
-   * Keeps an agent that is ending from removing what the next mount with its number is making.
-   * Agents hold it for a few calls, so one that doesn't let go is stopped, and isn't waited for.
-   */
+  /** Keeps an exiting agent from removing what the next mount with the same device number is creating. Agents hold the lock for only a few calls, so a holder that doesn't release it is a stopped process, and the wait times out. */
   private static Descriptor lock(Descriptor all) throws ErrnoException {
     try (Descriptor lock = Entries.open(all, LOCK, O_CREAT | O_WRONLY)) {
       for (int i = 0; i < LOCK_TRIES && !FileLocks.tryFlock(lock, LockRange.Kind.WRITE); i++) {

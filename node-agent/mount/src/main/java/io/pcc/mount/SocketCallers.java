@@ -25,13 +25,10 @@ import io.pcc.fuse.sys.ProcessStatus;
 import java.io.IOException;
 import java.util.concurrent.Semaphore;
 
-/**
- * Learns from the kernel who is at the other end of each connection, and tells each call. Only
- * gRPC's internal negotiator interface gives access to the socket.
- */
+/** Gets each connection's peer credentials from the kernel, and attaches them to its calls. Only gRPC's internal negotiator interface gives access to the socket. */
 final class SocketCallers
     implements InternalProtocolNegotiator.ProtocolNegotiator, ServerInterceptor {
-  /** Root is not counted, so that no user can shut it out. */
+  /** Root is not counted, so that no user can lock it out. */
   private static final int MAX_USER_CONNECTIONS = 64;
 
   private record Caller(Credentials who, int pid) {}
@@ -43,12 +40,12 @@ final class SocketCallers
       InternalProtocolNegotiators.serverPlaintext();
   private final Semaphore userConnections = new Semaphore(MAX_USER_CONNECTIONS);
 
-  /** Who made the call that this thread is serving. */
+  /** The caller of the call that this thread is serving. */
   static Credentials caller() {
     return requireNonNull(CALLER.get()).who;
   }
 
-  /** 0 if it is outside our PID namespace. */
+  /** 0 if the caller is outside our PID namespace. */
   static int callerPid() {
     return requireNonNull(CALLER.get()).pid;
   }

@@ -21,7 +21,7 @@ import java.util.List;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** Builds the parts of an {@link Agent} in order, and takes each step back if a later one fails. */
+/** Builds the components of an {@link Agent} in order, and rolls back each step if a later one fails. */
 final class Startup {
   private Startup() {}
 
@@ -40,7 +40,7 @@ final class Startup {
       arrival.prepare();
       Origin origin = Origins.open(spec, places, keeper.isInherited());
       undo.push(origin::close);
-      // Before the mount, on which every call would hang meanwhile.
+      // Before mounting, or every request on the mount would hang during the wait.
       Joining joining = cluster == null ? null : arrival.findCoordinator(cluster);
       FuseChannel channel =
           Failure.of(

@@ -6,7 +6,7 @@ import java.lang.System.Logger.Level;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** One mount's log level, which says whether its requests are traced. */
+/** One mount's log level, which decides whether its requests are traced. */
 public final class Verbosity {
   private static final System.Logger LOG = System.getLogger(Verbosity.class.getName());
 
@@ -33,7 +33,7 @@ public final class Verbosity {
   }
 
   /**
-   * For a mount that has its process to itself: commands may change the level from now on.
+   * Lets commands change the level from now on. For a mount that is alone in its process.
    *
    * @param threshold sets the level of the process's loggers
    */
@@ -41,7 +41,7 @@ public final class Verbosity {
     process = threshold;
   }
 
-  /** The next agent starts from the changed level too. */
+  /** The changed level also survives a takeover. */
   synchronized void change(LogLevel wanted) throws Failure {
     if (process == null) {
       throw new Failure("the operator sets its log level, from the PccBackend's logLevel");

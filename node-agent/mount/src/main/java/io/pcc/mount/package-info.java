@@ -1,7 +1,4 @@
-/**
- * One mount: it joins the FUSE session, the cache and the leases, and serves the control socket. A
- * process may run several.
- */
+/** One mount: connects the FUSE session, the cache and the leases, and serves the control socket. A process may run several mounts. */
 @NullMarked
 package io.pcc.mount;
 

@@ -21,20 +21,17 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 
-/**
- * Finds out whether an NFS server takes all users for one, as with {@code all_squash} or an EFS
- * access point. The modes then don't say who may do what. No mount option tells, so it is tried.
- */
+/** Detects whether an NFS server maps all users to one, as with {@code all_squash} or an EFS access point. Mode bits then don't determine access. No mount option shows this, so the class probes for it. */
 public final class AllSquash {
   private static final int MAX_ENTRIES = 64;
 
-  /** A server may also map root alone, or only the users that it doesn't know. */
+  /** A server may also squash only root, or only unknown users. */
   private static final List<Credentials> USERS =
       List.of(user(0x7FFF_0CC0), user(1000), user(1), Credentials.ROOT);
 
   private AllSquash() {}
 
-  /** {@code mayWrite}: whether it may make an empty file for a moment, if the modes don't tell. */
+  /** {@code mayWrite}: whether the probe may create a temporary empty file, if the modes are inconclusive. */
   public static boolean isOn(Descriptor root, boolean mayWrite) {
     if (isEveryonesOwn(root)) {
       return true;
@@ -51,7 +48,7 @@ public final class AllSquash {
             writable = name;
           }
         } catch (ErrnoException gone) {
-          // The others may tell.
+          // Try the other entries.
         }
       }
       if (!mayWrite || writable == null) {
@@ -65,7 +62,7 @@ public final class AllSquash {
     }
   }
 
-  /** Whether all users have a right that the mode gives only to the owner. */
+  /** Whether all users have a permission that the mode grants only to the owner. */
   private static boolean isEveryonesOwn(Descriptor file) {
     try {
       Stat stat = file.stat();
@@ -108,7 +105,7 @@ public final class AllSquash {
         user.call(() -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
       owner = file.statAsKnown().uid();
     }
-    // In a sticky directory, the client's kernel lets only root or the owner remove it.
+    // In a sticky directory, the client's kernel lets only root or the owner remove the file.
     try {
       user.run(() -> Entries.unlink(directory, name));
     } catch (ErrnoException e) {

@@ -22,10 +22,7 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
 
-/**
- * Asks a FUSE client which directory it has mounted, which the mount table may not show. MooseFS
- * and JuiceFS tell that in a virtual file at their root.
- */
+/** Queries a FUSE client for the directory that it has mounted, which the mount table may not show. MooseFS and JuiceFS expose it in a virtual file at their root. */
 final class FuseClients {
   private static final int MAX_FILE_BYTES = 1 << 20;
   private static final String MOOSEFS_SUBFOLDER = "mfssubfolder: ";
@@ -78,7 +75,7 @@ final class FuseClients {
     }
   }
 
-  /** As the user typed it, it may have slashes and dots to spare. */
+  /** The path is as the user typed it, and may have redundant slashes and dots. */
   private static String normal(String path) {
     return BytePath.of(path).names().stream()
         .filter(name -> !name.equals(BytePath.DOT))
@@ -88,7 +85,7 @@ final class FuseClients {
 
   private static Optional<byte[]> read(Descriptor top, String name) throws ErrnoException {
     try (Descriptor found = Entries.open(top, BytePath.of(name), O_PATH)) {
-      // To a client that has no such file, the name is any user's to take.
+      // If the client has no such virtual file, any user could have created one with this name.
       Stat stat = found.stat();
       if (!stat.isRegular() || stat.uid() != 0 || stat.size() > MAX_FILE_BYTES) {
         return Optional.empty();

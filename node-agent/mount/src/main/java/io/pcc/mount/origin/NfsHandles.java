@@ -5,10 +5,7 @@ import java.nio.ByteOrder;
 import java.util.HexFormat;
 import java.util.Optional;
 
-/**
- * Tells whether an NFS handle could come from one server only. Not all do: the root of an export
- * with {@code fsid=0} has the same handle on every Linux server.
- */
+/** Decides whether an NFS file handle is unique to one server. Not all are: the root of an export with {@code fsid=0} has the same handle on every Linux server. */
 final class NfsHandles {
   /** After the header of {@code struct file_handle}, and the client's file id and file type. */
   private static final int LENGTH_AT = 20;
@@ -18,7 +15,7 @@ final class NfsHandles {
   /** A Linux server's handle starts with a version, an auth type, an fsid type and a file type. */
   private static final int HEADER_BYTES = 4;
 
-  /** By fsid type. */
+  /** Indexed by fsid type. */
   private static final int[] FSID_BYTES = {8, 4, 12, 8, 8, 8, 16, 24};
 
   private static final int FIRST_FSID_TYPE_WITH_UUID = 4;
@@ -29,10 +26,9 @@ final class NfsHandles {
   private NfsHandles() {}
 
   /**
-   * The server's handle in hex, if it has a file system's UUID or an inode's generation. Other
-   * servers' handles are opaque, so they prove nothing.
+   * The server's handle in hex, if it contains a file system UUID or an inode generation. Non-Linux servers' handles are opaque, so they prove nothing.
    *
-   * @param ofClient what {@code name_to_handle_at} gives on an NFS mount
+   * @param ofClient the result of {@code name_to_handle_at} on an NFS mount
    */
   static Optional<String> ifUnique(byte[] ofClient) {
     if (ofClient.length < HANDLE_AT + HEADER_BYTES) {

@@ -16,7 +16,7 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** Lets a mount use only those cache directories that are its origin's. */
+/** Lets a mount use only the cache directories that belong to its origin. */
 public final class OriginCheck {
   private static final System.Logger LOG = System.getLogger(OriginCheck.class.getName());
 
@@ -33,15 +33,12 @@ public final class OriginCheck {
     this.confirmed = confirmed;
   }
 
-  /** Refuses a directory whose origin is another, or is at another address with no proof. */
+  /** Refuses a directory whose origin differs, or has another address and no proof of being the same. */
   public CacheDirectory claim(BytePath path) throws ErrnoException {
     return CacheDirectory.claim(path, presentLines(), this::admit);
   }
 
-  /**
-   * Where the identities leave doubt, the origin must have one of their dirty files. Clean copies
-   * need no such care, since each is used only if the origin has its version.
-   */
+  /** If the identities match only inconclusively, the origin must have one of the directories' dirty files. Clean copies need no check, since each is used only if the origin has its version. */
   public void requireDirtyFiles(List<CacheDirectory> claimed) throws ErrnoException {
     Map<OriginIdentity, List<CacheDirectory>> doubtful = new LinkedHashMap<>();
     for (CacheDirectory directory : claimed) {
@@ -70,7 +67,7 @@ public final class OriginCheck {
     }
   }
 
-  /** Call once all of a cache's directories have passed, so that a refusal changes none. */
+  /** Call after all of a cache's directories have passed, so that a refusal modifies none. */
   public void record(List<CacheDirectory> claimed) {
     for (CacheDirectory directory : claimed) {
       String before = directory.origin().line();

@@ -23,9 +23,9 @@ public final class OriginFacts {
   private OriginFacts() {}
 
   /**
-   * Gathers what identifies an origin.
+   * Gathers the facts that identify an origin.
    *
-   * @param mayMark whether to leave a mark on an origin that has no other proof
+   * @param mayMark whether to set a marker xattr on an origin that has no other proof of identity
    */
   public static OriginIdentity of(Origin origin, boolean mayMark) throws ErrnoException {
     String line = origin.fingerprint();
@@ -35,7 +35,7 @@ public final class OriginFacts {
     Descriptor root = origin.root();
     Mount mount = Mount.holding(origin.path());
     Map<String, String> facts = new HashMap<>();
-    // Elsewhere a birth time may be made up, and change: Samba's does, and an overlay's.
+    // On other file systems, a birth time may be synthetic and change, as on Samba and overlayfs.
     if (origin.scheme() == IdScheme.HANDLE) {
       Provenance.birthTime(root)
           .ifPresent(time -> facts.put(OriginIdentity.BIRTH, time.toString()));
@@ -45,7 +45,7 @@ public final class OriginFacts {
             .ifPresent(handle -> facts.put(OriginIdentity.NFS_HANDLE, handle));
       }
     }
-    // Only the newest NFS clients show a birth time, and the others need something in common.
+    // Only the newest NFS clients report a birth time, and older ones need a fact in common with them.
     boolean proven = isNfs(mount) ? facts.containsKey(OriginIdentity.NFS_HANDLE) : !facts.isEmpty();
     OriginMark mark = new OriginMark(root, isNfs(mount));
     (proven || !mayMark ? mark.read() : mark.readOrMake())

@@ -10,17 +10,14 @@ import io.pcc.fuse.sys.Metadata;
 import java.util.Optional;
 import java.util.UUID;
 
-/**
- * A random extended attribute of an origin's directory. Every client sees the same one, and a
- * directory that is made again has none. An origin that won't take it is used without.
- */
+/** An xattr with a random value on an origin's root directory. Every client sees the same value, and a recreated directory has none. An origin that rejects the xattr is used without it. */
 final class OriginMark {
   private static final int XATTR_CREATE = 1;
 
   private final Descriptor root;
   private final BytePath name;
 
-  /** NFS has only the user namespace. Elsewhere, the mark is out of users' reach. */
+  /** NFS supports only the user namespace. Elsewhere, the trusted namespace keeps users from changing the mark. */
   OriginMark(Descriptor root, boolean onNfs) {
     this.root = root;
     this.name = BytePath.of((onNfs ? "user" : "trusted") + ".pcc.origin");
@@ -46,7 +43,7 @@ final class OriginMark {
       String value = UUID.randomUUID().toString().replace("-", "");
       Metadata.setXattr(root, name, value.getBytes(US_ASCII), XATTR_CREATE);
     } catch (ErrnoException e) {
-      // Another node came first, or the origin refuses.
+      // Another node set it first, or the origin rejects it.
     }
     return read();
   }

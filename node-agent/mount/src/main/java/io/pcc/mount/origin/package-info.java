@@ -1,7 +1,4 @@
-/**
- * Finds out which origin a mount has, and whether a cache is that origin's. All that it writes to
- * an origin is its mark.
- */
+/** Identifies a mount's origin, and checks that a cache belongs to that origin. Leaves nothing on an origin but its mark. */
 @NullMarked
 package io.pcc.mount.origin;
 

@@ -16,7 +16,7 @@ import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class OriginFactsTest {
-  /** As Linux 6.1 gave them: the root of an export and a directory, with fsid=0 and without. */
+  /** Handles from Linux 6.1: an export's root and a directory, with and without fsid=0. */
   @ParameterizedTest
   @CsvSource({
     "1800000006000000000000000180000000400000080001000100000000000000, false",
