@@ -17,7 +17,7 @@ import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** Deals with a copy whose file an outsider has changed. Every call needs the node's lock. */
+/** Handles a copy whose file an outsider has changed. Every call requires the inode's lock. */
 public final class CopyChecker {
   private final NodeTable nodes;
   private final Store store;
@@ -41,9 +41,7 @@ public final class CopyChecker {
     this.restores = restores;
   }
 
-  /**
-   * Returns whether the node's content has changed, since the origin no longer has the copy's base.
-   */
+  /** Returns whether the inode's data changed because the origin no longer has the copy's base. */
   boolean check(Node node, Observation observed, Credentials who) throws ErrnoException {
     Copy copy = node.loadedCopy();
     boolean doubted = node.hasContent() && node.content().beginCheck();
@@ -61,7 +59,7 @@ public final class CopyChecker {
         node.known().see(refresher.refresh(node, copy, who));
       } catch (ErrnoException e) {
         ErrnoException stale = giveUp(node);
-        // The readers of a file that is gone keep what they have.
+        // Readers of a deleted file keep the data that they have.
         if (!e.is(ESTALE, ENOENT)) {
           throw stale;
         }
@@ -70,7 +68,7 @@ public final class CopyChecker {
     return true;
   }
 
-  /** The origin no longer has the file, so an outdated copy is all that its readers can get. */
+  /** The origin no longer has the file, so its readers can only get the outdated copy. */
   void gone(Node node) {
     Copy copy = node.loadedCopy();
     if (copy != null && !copy.isDirty() && !copy.isDoomed() && copy.base().equals(Version.NONE)) {
@@ -78,10 +76,7 @@ public final class CopyChecker {
     }
   }
 
-  /**
-   * Leaves a clean copy that can't be kept true to the programs that hold it. The kernel would send
-   * every new open of the node to it too, so those get {@code ESTALE}, and with it a new node.
-   */
+  /** Leaves a clean copy that can't be refreshed to the programs that have it open. The kernel would send every new open of the inode to that copy too, so new opens get {@code ESTALE}, and then a new inode. */
   public ErrnoException giveUp(Node node) {
     store.doom(requireNonNull(node.loadedCopy()));
     node.content().setAside(false);
@@ -89,7 +84,7 @@ public final class CopyChecker {
     return new ErrnoException(ESTALE);
   }
 
-  /** The node's identity is no longer its own: the origin has reused it, or its lease was taken. */
+  /** The inode has lost its file id: the origin has reused the id, or the lease was taken away. */
   public void displace(Node node) {
     Copy copy = node.loadedCopy();
     if (copy != null && copy.isDirty()) {
@@ -101,7 +96,7 @@ public final class CopyChecker {
     nodes.retire(node);
   }
 
-  /** Settles it now if nobody is writing, so that the name shows what the origin has under it. */
+  /** Resolves the conflict now if there is no writer, so that the name shows the origin's file. */
   private boolean settleConflict(Node node, Copy copy, Version now) {
     if (copy.isRestoring()
         || copy.base().hasSizeAndMtimeOf(now)
@@ -113,7 +108,7 @@ public final class CopyChecker {
       restores.restoreNow(node);
       return true;
     } catch (ErrnoException e) {
-      return false; // it stays dirty, and is tried again
+      return false; // the copy stays dirty, and the restore is retried
     }
   }
 }

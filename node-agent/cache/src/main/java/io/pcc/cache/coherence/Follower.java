@@ -22,7 +22,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 
-/** Keeps this node's open descriptors up with a file that is being written somewhere else. */
+/** Keeps this node's open fds up to date with a file that another node is writing. */
 public final class Follower {
   private final NodeTable nodes;
   private final NodeLeases leases;
@@ -49,12 +49,12 @@ public final class Follower {
     this.invalidator = invalidator;
   }
 
-  /** The owner's attributes. A copy that passthrough readers hold has caught up with them. */
+  /** Returns the owner's attributes, after updating any copy that passthrough readers have open. */
   public Stat catchUp(Node node, Owner owner, Credentials who) throws ErrnoException {
     if (node.handles().isEmpty()) {
       return asKnownHere(node, owner.status(who).stat());
     }
-    // Asked under the lock, or an older answer could cut the copy short after a newer one.
+    // Requested under the lock, or an older reply could truncate the copy after a newer one.
     try (var _ = node.lock()) {
       Content content = node.content();
       Owner.Status status = owner.status(who);
@@ -69,17 +69,14 @@ public final class Follower {
     }
   }
 
-  /**
-   * Promise 2: this node's readers see at once what it has forwarded. A negative offset is an
-   * append.
-   */
+  /** Promise 2: this node's readers see its forwarded writes at once. A negative offset means an append. */
   public void afterForwarding(Node node, Owner owner, long offset, long length, Credentials who) {
     try (var _ = node.lock()) {
       Copy copy = node.loadedCopy();
       if (copy != null && node.content().hasPassthroughHandles()) {
         long end = store.stat(copy).size();
         long size = owner.status(who).stat().size();
-        // Growth is taken whole, so that no reader finds a gap of zeros before it.
+        // Mirror all of the growth, so that no reader finds a gap of zeros before the write.
         mirror(
             node,
             owner,
@@ -89,14 +86,11 @@ public final class Follower {
             offset < 0 || size > end ? size : offset + length);
       }
     } catch (ErrnoException e) {
-      // The change stands, and must not be made twice. The readers catch up at the next look.
+      // The write succeeded, and must not be repeated. Readers catch up at the next revalidation.
     }
   }
 
-  /**
-   * Leaves the node to the readers that hold its copy, and has the kernel ask for a new one. A
-   * writer that shared the node could map that copy, and its writes would go nowhere.
-   */
+  /** Leaves the inode to the readers that have its copy open, and makes the kernel look up a new inode. A writer that shared the inode could map that copy, and its writes would be lost. */
   public ErrnoException setAside(Node node) {
     store.doom(requireNonNull(node.loadedCopy()));
     node.content().setAside(true);
@@ -104,7 +98,7 @@ public final class Follower {
     return new ErrnoException(ESTALE);
   }
 
-  /** The readers of a node that was set aside get this node's own writes by way of the origin. */
+  /** Readers of an inode that was set aside get this node's own writes through the origin. */
   void catchUpWithSuccessor(Node node) throws ErrnoException {
     try (Hold successor = nodes.holdIfPresent(node.id())) {
       if (successor == null) {
@@ -141,7 +135,7 @@ public final class Follower {
     }
   }
 
-  /** Some origins make their inode numbers up, each client for itself. */
+  /** At some origins, each client synthesizes its own inode numbers. */
   private static Stat asKnownHere(Node node, Stat stat) {
     Observation last = node.known().last();
     return last == null ? stat : stat.withIdentity(last.stat().inode(), stat.links());

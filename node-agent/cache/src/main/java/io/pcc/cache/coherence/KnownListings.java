@@ -19,26 +19,20 @@ import java.util.Map;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Remembers whole listings, each for the user that the origin gave it to, and says whether one
- * still stands.
- */
+/** Caches complete directory listings, each for the user who read it, and revalidates them. */
 public final class KnownListings {
-  /**
-   * Conflict files appear with no word to any node, so the origin is asked this often even if
-   * outsiders are ruled out.
-   */
+  /** Conflict files appear without notice to any node, so listings are revalidated this often even if outsiders are ruled out. */
   private static final Duration LONGEST_TRUST = Duration.ofSeconds(3);
 
   private static final int MAX_NAMES = 1 << 17;
   private static final int MAX_NAMES_OF_ONE = 1 << 15;
 
-  /** By number, so that it keeps no node alive. */
+  /** Uses the nodeid, so that the key keeps no inode alive. */
   private record Key(long directory, Credentials reader) {}
 
   /**
    * @param trueAt on {@link System#nanoTime}
-   * @param version the directory's, if any change to its names is sure to move that
+   * @param version the directory's version, if any change to its entries is sure to change it
    */
   private record Listing(
       List<DirectoryReader.Item> items, long trueAt, @Nullable Version version) {}
@@ -57,7 +51,7 @@ public final class KnownListings {
   private final Locator locator;
 
   public KnownListings(Duration revalidate, IdScheme scheme, NodeLeases leases, Locator locator) {
-    // A server's client has listings of its own.
+    // The object store client caches listings itself.
     this.window =
         scheme == IdScheme.OBJECT ? 0 : Math.min(revalidate.toNanos(), LONGEST_TRUST.toNanos());
     this.scheme = scheme;
@@ -65,10 +59,7 @@ public final class KnownListings {
     this.locator = locator;
   }
 
-  /**
-   * All that the directory holds, or null if that has to be read. It may ask for the directory's
-   * attributes.
-   */
+  /** Returns the cached listing, or null on a cache miss. May stat the directory at the origin. */
   public @Nullable Replay of(Node directory, Credentials who) {
     Key key = new Key(directory.number(), who);
     Listing listing = known.get(key);
@@ -87,7 +78,7 @@ public final class KnownListings {
   /** Call before the directory is opened at the origin. */
   public Recording record(Node directory, Credentials who) {
     Observation last = directory.known().last();
-    // An origin that makes its inode numbers up may do the same with a directory's times.
+    // An origin that synthesizes inode numbers may also synthesize a directory's timestamps.
     boolean versioned = last != null && last.settled() && scheme != IdScheme.PATH;
     return new Recording(
         new Key(directory.number(), who), versioned ? requireNonNull(last).version() : null);
@@ -106,14 +97,11 @@ public final class KnownListings {
           ? last
           : locator.observe(directory, who);
     } catch (ErrnoException e) {
-      return null; // reading it meets the error
+      return null; // the readdir will report the error
     }
   }
 
-  /**
-   * One reading of a directory, which is kept if it goes from the start to the end without a jump.
-   * For one thread at once.
-   */
+  /** One read of a directory, which is cached if it runs from start to end without a seek. Not thread-safe. */
   public final class Recording {
     private final Key key;
     private final @Nullable Version version;
@@ -125,7 +113,7 @@ public final class KnownListings {
       this.version = version;
     }
 
-    /** An empty page is the end. */
+    /** An empty page marks the end. */
     public void add(long offset, List<DirectoryReader.Item> page) {
       List<DirectoryReader.Item> sofar = items;
       if (sofar == null) {
@@ -138,14 +126,14 @@ public final class KnownListings {
         known.put(key, new Listing(List.copyOf(sofar.subList(0, at)), begunAt, version));
         items = null;
       } else {
-        // The kernel asks again for what its caller had no room for.
+        // The kernel requests again the entries that didn't fit in its caller's buffer.
         sofar.subList(at, sofar.size()).clear();
         sofar.addAll(page);
       }
     }
   }
 
-  /** One pass through a remembered listing. For one thread at once. */
+  /** One pass through a cached listing. Not thread-safe. */
   public static final class Replay {
     private final List<DirectoryReader.Item> items;
     private int position;
@@ -154,7 +142,7 @@ public final class KnownListings {
       this.items = items;
     }
 
-    /** As many entries from an offset on as fit. Null if the offset is none of this listing's. */
+    /** Returns as many entries from the offset on as fit, or null if the offset isn't in this listing. */
     public @Nullable List<DirectoryReader.Item> page(
         long offset, Predicate<DirectoryReader.Item> fits) {
       int at = indexOf(items, offset, position);
@@ -168,10 +156,7 @@ public final class KnownListings {
     }
   }
 
-  /**
-   * Where the entry at an offset is or would be; negative if no entry leads there. It looks
-   * backwards from the end of the last page, where the next one nearly always begins.
-   */
+  /** Returns the index of the entry at an offset, or a negative number if no entry leads to that offset. Searches backwards from the end of the last page, where the next page nearly always begins. */
   private static int indexOf(List<DirectoryReader.Item> items, long offset, int lastEnd) {
     if (offset == 0) {
       return 0;

@@ -17,12 +17,9 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Makes changes at the origin that leave a file's content alone. They move its ctime, so the copy's
- * base is moved with them: otherwise they would look like an outsider's.
- */
+/** Makes metadata changes at the origin. They update the file's ctime, so the copy is rebased onto the new version: otherwise they would look like an outsider's changes. */
 public final class OwnChanges {
-  /** The system calls, on the file as it is open at the origin. */
+  /** The system calls to make on the origin's fd. */
   public interface Change {
     void apply(Descriptor file) throws ErrnoException;
   }
@@ -49,9 +46,7 @@ public final class OwnChanges {
     this.revalidator = revalidator;
   }
 
-  /**
-   * For a rename or an unlink, which needs the file found only if it has a copy. Needs the lock.
-   */
+  /** For a rename or an unlink, which must locate the file only if it has a copy. Requires the inode's lock. */
   public void applyByName(Node node, Credentials who, Credentials.Action change)
       throws ErrnoException {
     if (node.isRegular() && copies.load(node) != null) {
@@ -62,7 +57,7 @@ public final class OwnChanges {
     }
   }
 
-  /** Call under the lease, or with the owner warned. */
+  /** Call under the lease, or after notifying the owner. */
   public void apply(Node node, Credentials who, boolean setsMtime, Change change)
       throws ErrnoException {
 
@@ -82,9 +77,7 @@ public final class OwnChanges {
     }
   }
 
-  /**
-   * Takes in a change that was made through PCC to a file that had this version. Needs the lock.
-   */
+  /** Accounts for a change made through PCC to a file whose version was {@code before}. Requires the inode's lock. */
   public void follow(
       Node node, Descriptor file, Credentials who, Version before, boolean setsMtime) {
     try {
@@ -100,7 +93,7 @@ public final class OwnChanges {
       }
       revalidator.accept(node, observed, who);
     } catch (ErrnoException e) {
-      // The change stands. Whoever next needs the attributes asks again, and compares the content.
+      // The change succeeded. The next use of the attributes revalidates, and compares the data.
     }
   }
 

@@ -31,32 +31,25 @@ import java.util.Map;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Finds the node that a name leads to, and decides how long the kernel may remember that. */
+/** Resolves a name to an inode, and decides how long the kernel may cache the dentry. */
 public final class Resolver {
-  /**
-   * Where another node can change a name, the kernel keeps it no longer than this, and a revocation
-   * waits it out. Telling the kernel to forget a name would take the directory's lock, which a call
-   * that waits for that very node may hold.
-   */
+  /** If another node can change a name, the kernel caches its dentry no longer than this, and a revocation waits for it to expire. Invalidating a dentry would take the directory's lock, which a call that is waiting for that same node may hold. */
   private static final long SHARED_NAME_NANOS = Duration.ofMillis(100).toNanos();
 
-  /** How long after another node's change the origin's client may still remember the old name. */
+  /** How long after another node's change the origin's client may still cache the old dentry. */
   private static final Duration ORIGIN_REMEMBERS = Duration.ofSeconds(5);
 
   private static final long A_MOMENT_NANOS = Duration.ofMillis(5).toNanos();
 
   private static final Duration CLOCKS_AGREE_WITHIN = Duration.ofMinutes(1);
 
-  /**
-   * The kernel holds the directory's lock for a lookup or a listing, so these wait no longer for a
-   * lease.
-   */
+  /** The kernel holds the directory's lock during a lookup or readdir, so these wait no longer than this for a lease. */
   private static final Duration LOCKED_WAIT = Duration.ofMillis(500);
 
-  /** Each further try means that the name moved on to another file during the last. */
+  /** Each retry means that the name was moved to another file during the previous try. */
   private static final int TRIES = 50;
 
-  /** {@code observed} is null unless the origin was asked just now. */
+  /** {@code observed} is null unless this lookup went to the origin. */
   private record Found(Hold hold, Node.Name name, Seen seen, @Nullable Observation observed) {}
 
   private record Draft(Found found, Attributes attributes, long madeAt) {}
@@ -87,7 +80,7 @@ public final class Resolver {
     this.revalidator = revalidator;
   }
 
-  /** The node at a path from the top of the origin. Symbolic links are not followed. */
+  /** Resolves a path from the origin's root. Symbolic links are not followed. */
   public Hold resolve(BytePath path, Credentials who) throws ErrnoException {
     if (path.names().stream().anyMatch(BytePath::isDots) || path.split((byte) 0).size() > 1) {
       throw new ErrnoException(EINVAL, "a path may not hold '.', '..' or NUL");
@@ -104,26 +97,23 @@ public final class Resolver {
     return at;
   }
 
-  /** The node with this identity, if a way to it is known. */
+  /** Returns the inode with this file id, if it has a known name. */
   public @Nullable Hold holdIfNamed(FileId id) {
     try (Hold hold = nodes.holdIfPresent(id)) {
       return hold == null || hold.node().names().isEmpty() ? null : hold.another();
     }
   }
 
-  /** The node that a name leads to at the origin now. */
+  /** Resolves a name at the origin, bypassing the dentry cache. */
   public Hold resolve(Node.Name name, Credentials who) throws ErrnoException {
     leases.look(name.directory());
     return find(name, who, false).hold;
   }
 
   /**
-   * The same, for the kernel, which counts the entry. It holds the directory's lock meanwhile, so
-   * the wait for a file's lease is left to the call that comes next: the kernel uses no attribute
-   * that has expired before it has asked again.
+   * Resolves a name for the kernel, and increments the inode's lookup count. The kernel holds the directory's lock meanwhile, so the wait for the file's lease is left to the next request: the kernel revalidates expired attributes before it uses them.
    *
-   * @param lastChance asked of a regular file: whether the kernel is retrying, so that the file
-   *     must outlast its name
+   * @param lastChance checked for regular files: whether the kernel is retrying, so that the file must outlive its name
    */
   public Entry lookup(Node.Name name, Credentials who, BooleanSupplier lastChance)
       throws ErrnoException {
@@ -140,7 +130,7 @@ public final class Resolver {
         if (anchoring && node.isRegular()) {
           anchor(node, who);
         }
-        // An old size would cut off the pages of open handles.
+        // A stale size would truncate the cached pages of open handles.
         if (found.observed == null
             || anchoring
             || leases.holds(node)
@@ -157,10 +147,7 @@ public final class Resolver {
     }
   }
 
-  /**
-   * The entries of one page of a listing, for one message to the coordinator. A name that can't be
-   * looked up soon is left out; the kernel asks about it when it needs to.
-   */
+  /** Looks up one page of a listing, with one message to the coordinator. A name that can't be looked up quickly is omitted; the kernel looks it up when needed. */
   public Map<BytePath, Entry> lookupAll(Node directory, List<BytePath> names, Credentials who) {
     List<Found> found = new ArrayList<>();
     List<Draft> drafts = new ArrayList<>();
@@ -186,7 +173,7 @@ public final class Resolver {
     }
   }
 
-  /** Tells the kernel of a node that had this name at that time. */
+  /** Builds the kernel's entry for an inode that had this name at the given time. */
   public Entry entry(Node node, Node.Name name, long seenAt, Credentials who)
       throws ErrnoException {
     try (Hold hold = nodes.hold(node)) {
@@ -194,7 +181,7 @@ public final class Resolver {
     }
   }
 
-  /** Dates a lookup in the directory that is about to be made. */
+  /** Timestamps a lookup that is about to be made in the directory. */
   public Seen beforeLookup(Node directory) {
     long now = System.nanoTime();
     return !locator.originCachesNames() || areNamesDue(directory, now)
@@ -206,7 +193,7 @@ public final class Resolver {
     return Entry.absent(rules.current().hasBypass() ? 0 : promise(directory, seen));
   }
 
-  /** What a name leads to, whatever the origin's client remembers. It asks for no lease. */
+  /** Looks a name up at the origin, revalidating its client's cached dentry. Acquires no lease. */
   public Observation observe(Node.Name name, Credentials who) throws ErrnoException {
     Node directory = name.directory();
     return offline.lookUp(
@@ -222,15 +209,12 @@ public final class Resolver {
         });
   }
 
-  /** With no window at all, the kernel has asked about the directory a moment ago. */
+  /** Even with a TTL of zero, the kernel has revalidated the directory a moment ago. */
   private boolean areNamesDue(Node directory, long now) {
     return now - directory.known().namesCheckedAt() >= Math.max(window, A_MOMENT_NANOS);
   }
 
-  /**
-   * Keeps the file open at the origin, since another node may replace it before the caller's next
-   * call.
-   */
+  /** Holds the file open at the origin, since another node may replace it before the caller's next request. */
   private void anchor(Node node, Credentials who) throws ErrnoException {
     try (Located located = locator.locate(node, who);
         Descriptor file = Access.keepOpen(located.file(), who)) {
@@ -243,7 +227,7 @@ public final class Resolver {
     }
   }
 
-  /** With other nodes, it leaves the file's lease to the caller. */
+  /** If there are other nodes, the caller must acquire the file's lease. */
   private Found findUnleased(Node.Name name, Credentials who, boolean mayRemember)
       throws ErrnoException {
     if (!leases.isShared()) {
@@ -278,7 +262,7 @@ public final class Resolver {
       Node node, Node.Name name, Observation observed, Credentials who, boolean forKernel)
       throws ErrnoException {
     try (var _ = node.lock()) {
-      // Our own rename or unlink may have had the lock, and taken the name from this node.
+      // Our own rename or unlink may have held the lock, and removed the name from this inode.
       if (nodes.isRetired(node) || !node.names().contains(name)) {
         return false;
       }
@@ -302,10 +286,7 @@ public final class Resolver {
     return new Found(hold.another(), name, seen, observed);
   }
 
-  /**
-   * While the directory's lease stands, the kernel's short memory for names costs the origin
-   * nothing.
-   */
+  /** While the directory's lease is valid, the kernel's short dentry TTL causes no requests to the origin. */
   private @Nullable Found remembered(Node.Name name) {
     Sightings.Sighting sighting = leases.isShared() ? sightings.of(name) : null;
     if (sighting == null
@@ -325,10 +306,7 @@ public final class Resolver {
     return new Draft(found, revalidator.attributes(found.hold.node(), who), madeAt);
   }
 
-  /**
-   * The leases are looked at last, since a revocation can't take back what the kernel has yet to
-   * hear.
-   */
+  /** The leases are checked last, since a revocation can't invalidate a reply that the kernel has not yet received. */
   private Entry publish(Draft draft) {
     Node node = draft.found.hold.node();
     node.known().announced();
@@ -341,12 +319,12 @@ public final class Resolver {
     return new Entry(node.number(), node.kernelView().tell(attributes, draft.madeAt), nameFor);
   }
 
-  /** For how long the kernel may keep a name that was seen at that time. */
+  /** Returns how long the kernel may cache a dentry that was looked up at the given time. */
   private long promise(Node directory, Seen seen) {
     if (!leases.isShared() || trustIn(directory, seen) == 0) {
       return trustIn(directory, seen);
     }
-    // Noted before the lease is looked at again: a revocation then sees the note, or is seen.
+    // Recorded before the lease is rechecked: either a revocation sees the record, or we see the revocation.
     directory.known().promiseNames(SHARED_NAME_NANOS);
     return Math.min(SHARED_NAME_NANOS, trustIn(directory, seen));
   }
@@ -372,7 +350,7 @@ public final class Resolver {
     try {
       action.run();
     } catch (ErrnoException e) {
-      // The kernel is told what is known without it, to keep for no time.
+      // The kernel gets what is known without this result, with a TTL of zero.
     }
   }
 }

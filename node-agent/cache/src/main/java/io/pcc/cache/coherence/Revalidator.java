@@ -31,9 +31,9 @@ import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
 
-/** Asks the origin about a node when the last answer is too old, and acts on what has changed. */
+/** Revalidates an inode at the origin when its cached attributes expire, and acts on any change. */
 public final class Revalidator {
-  /** Writes through a mapping change a dirty file unseen, so the kernel must ask again soon. */
+  /** Writes through a mapping change a dirty file without notice, so its attribute TTL is short. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
   private final long window;
@@ -73,7 +73,7 @@ public final class Revalidator {
     this.invalidator = invalidator;
   }
 
-  /** The node's attributes as programs should see them, for an answer to the kernel. */
+  /** The inode's attributes as programs should see them, for a reply to the kernel. */
   public Attributes attributes(Node node, Credentials who) throws ErrnoException {
     return leases.routeOpen(
         node,
@@ -82,11 +82,11 @@ public final class Revalidator {
         owner -> new Attributes(follower.catchUp(node, owner, who), 0));
   }
 
-  /** The same, for a caller that has the lease. */
+  /** Like {@link #attributes}, for a caller that holds the lease. */
   public Attributes attributesHere(Node node, Credentials who) throws ErrnoException {
     try (var _ = node.lock()) {
       Observation known = node.known().within(windowOf(node));
-      // A writer must be able to go on while the origin is out of reach.
+      // A writer must be able to continue while the origin is unreachable.
       if (known == null && node.dirtyCopy() != null && node.content().hasWriters()) {
         known = node.known().last();
       }
@@ -100,7 +100,7 @@ public final class Revalidator {
     }
   }
 
-  /** Revalidates if that is due, and loads the node's copy if it has a good one. Needs the lock. */
+  /** Revalidates if due, and loads the inode's copy if it has a valid one. Requires the inode's lock. */
   public Observation withCopy(Node node, Credentials who) throws ErrnoException {
     if (leases.isElsewhere(node)) {
       throw new Owner.Moved("another node has taken it");
@@ -115,7 +115,7 @@ public final class Revalidator {
     return accept(node, known != null ? known : ask(node, who), who);
   }
 
-  /** Asks now, and brings the kernel up to date. Call with no lock held. */
+  /** Revalidates now, and updates the kernel. Call with no lock held. */
   public void check(Node node, Credentials who) throws ErrnoException {
     long begunAt = System.nanoTime();
     Stat stat =
@@ -142,7 +142,7 @@ public final class Revalidator {
     }
   }
 
-  /** Takes in an answer that was got in passing, and returns the one that stands. */
+  /** Accepts a stat that another operation obtained, and returns the stat that is now current. */
   public Observation accept(Node node, Observation observed, Credentials who)
       throws ErrnoException {
     try (var _ = node.lock()) {
@@ -150,7 +150,7 @@ public final class Revalidator {
     }
   }
 
-  /** A dirty file's size and mtime are its copy's. Needs the lock. */
+  /** A dirty file's size and mtime come from its copy. Requires the inode's lock. */
   public Stat withDirtyContent(Node node, Stat stat) throws ErrnoException {
     Copy copy = node.dirtyCopy();
     if (copy == null) {
@@ -160,20 +160,20 @@ public final class Revalidator {
     try {
       own = store.stat(copy);
     } catch (ErrnoException e) {
-      // The file must still be listed, overwritten and deleted. Only its data is refused.
+      // It must still be possible to list, overwrite and delete the file. Only access to its data fails.
       if (dirty.isLost(node) && node.handles().isEmpty()) {
         return stat;
       }
       throw e;
     }
-    // Rounded as the origin will round it, so that the restore moves no mtime.
+    // Rounded as the origin will round it, so that the restore doesn't change the mtime.
     UnaryOperator<Instant> rounded =
         time -> Version.of(stat).isCoarse() ? time.truncatedTo(ChronoUnit.SECONDS) : time;
     Instant ctime = Collections.max(List.of(stat.ctime(), rounded.apply(own.ctime())));
     return stat.withContent(own.size(), own.sectors(), rounded.apply(own.mtime()), ctime);
   }
 
-  /** A file that is gone from the origin, but still in use here, keeps its last attributes. */
+  /** A file that was deleted at the origin, but is still in use here, keeps its last attributes. */
   private Observation ask(Node node, Credentials who) throws ErrnoException {
     try {
       return offline.observe(node, () -> locator.observe(node, who));
@@ -192,15 +192,12 @@ public final class Revalidator {
     }
   }
 
-  /**
-   * {@code forKernel}: the attributes are about to reach the kernel, which would ignore them after
-   * an invalidation.
-   */
+  /** {@code forKernel}: the attributes are about to be sent to the kernel, which would ignore them after an invalidation. */
   Observation accept(Node node, Observation offered, Credentials who, boolean forKernel)
       throws ErrnoException {
     Known known = node.known();
     if (leases.isElsewhere(node)) {
-      known.see(offered); // the origin may be behind the owner, so it says nothing of a copy
+      known.see(offered); // the origin may lag behind the owner, so it can't validate a copy
       return offered;
     }
     if (node.isSetAside()) {
@@ -237,7 +234,7 @@ public final class Revalidator {
     return now;
   }
 
-  /** A removed directory may be a working directory, of which the kernel tells nothing. */
+  /** A removed directory may be a working directory, which the kernel doesn't report. */
   private static boolean isStillInUse(Node node) {
     return !node.handles().isEmpty()
         || node.isAnchored()
@@ -248,7 +245,7 @@ public final class Revalidator {
     return !last.version().equals(now.version()) || (!last.settled() && now.settled());
   }
 
-  /** The kernel would drop its pages for a new size or mtime, but only if it stores the reply. */
+  /** The kernel drops its pages on a new size or mtime, but only if it applies the reply. */
   private void tellKernel(Node node, boolean forKernel) {
     if (node.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
       invalidator.invalidateSoon(node);
@@ -267,7 +264,7 @@ public final class Revalidator {
                 Math.min(window, DIRTY_VALID_NANOS), leases.cacheableFor(node, System.nanoTime())));
   }
 
-  /** The kernel gets only what is left of the window, so that its cache and ours don't add up. */
+  /** The kernel gets only the remaining TTL, so that its TTL and ours don't add up. */
   private long validFor(Node node, Observation observed) {
     return Math.clamp(
         windowOf(node) - (System.nanoTime() - observed.askedAt()),
@@ -283,7 +280,7 @@ public final class Revalidator {
         : window;
   }
 
-  /** Passthrough readers can't be asked to wait for the data, so it comes with the attributes. */
+  /** Passthrough reads can't be made to wait for data, so the data is updated with the attributes. */
   private static LeaseMode modeToLookAt(Node node) {
     return node.handles().stream().anyMatch(OpenFile::isPassthrough)
         ? LeaseMode.READ

@@ -7,13 +7,13 @@ import io.pcc.fuse.sys.BytePath;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** Which file each name was last seen to lead to. */
+/** Maps each name to the file that it last resolved to. */
 final class Sightings {
   private static final int MAX_NAMES = 1 << 17;
 
   record Sighting(FileId id, Seen seen) {}
 
-  /** By number, so that it keeps no node alive. */
+  /** Uses the nodeid, so that the key keeps no inode alive. */
   private record Place(long directory, BytePath name) {
     Place(Node.Name name) {
       this(name.directory().number(), name.name());

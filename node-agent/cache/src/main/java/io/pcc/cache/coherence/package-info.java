@@ -1,7 +1,4 @@
-/**
- * Keeps what this node believes of a file in step with the origin, through outsiders' changes and
- * its own.
- */
+/** Keeps this node's cached state coherent with the origin, across outsiders' changes and its own. */
 @NullMarked
 package io.pcc.cache.coherence;
 

@@ -13,7 +13,7 @@ import java.time.Instant;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
-/** Compares a file at the origin with what the cache believes it holds. */
+/** Compares a file at the origin with the cache's block hashes. */
 public final class Comparison {
   private final Link link;
 
@@ -21,11 +21,7 @@ public final class Comparison {
     this.link = link;
   }
 
-  /**
-   * The blocks to confirm after a change of our own, or null. An outsider's write in the same
-   * second would keep the version. Reading everything back would double the traffic, so it is done
-   * for a file of one block, and for a modest one whose mtime would not betray the write either.
-   */
+  /** Returns the blocks to verify after our own change, or null. An outsider's write in the same second would leave the version unchanged. Reading everything back would double the traffic, so only one-block files are verified, and small files whose mtime would not reveal the write either. */
   public static @Nullable BitSet suspectAfterOwnChange(Version version) {
     boolean mtimeIsFresh = !version.mtime().isBefore(version.ctime());
     long limit = mtimeIsFresh ? 64L * Blocks.SIZE : Blocks.SIZE;
@@ -62,14 +58,14 @@ public final class Comparison {
     return true;
   }
 
-  /** {@link BlockHashes#nextInUse}, whose seeks an origin may refuse to the agent. */
+  /** {@link BlockHashes#nextInUse} as the caller, since an origin may deny the agent's seeks. */
   public static long nextInUse(
       Descriptor origin, long block, long size, BlockHashes hashes, Credentials who)
       throws ErrnoException {
     return who.call(() -> hashes.nextInUse(origin, block, size));
   }
 
-  /** One block of the origin's file, in this thread's buffer. */
+  /** Reads one block of the origin's file into this thread's buffer. */
   public MemorySegment read(Descriptor origin, long block, long size) throws ErrnoException {
     MemorySegment data = Blocks.buffer(Blocks.length(block, size));
     return data.asSlice(0, link.read(origin, data, Blocks.offset(block)));

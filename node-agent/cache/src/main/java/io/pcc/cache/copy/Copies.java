@@ -13,7 +13,7 @@ import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
-/** Joins nodes to their copies in the store. Every call needs the node's lock. */
+/** Binds inodes to their copies in the store. Every call requires the inode's lock. */
 public final class Copies {
   private final Store store;
   private final Kernel kernel;
@@ -25,12 +25,11 @@ public final class Copies {
     this.fetches = fetches;
   }
 
-  /** The node's copy, which nobody has yet checked against the origin. */
+  /** Returns the inode's copy, without validating it against the origin. */
   public @Nullable Copy load(Node node) {
     Content content = node.content();
     if (!content.hasLookedInStore()) {
-      // Even if its disk has failed: a writer may go elsewhere now, so the copy must not turn up
-      // later.
+      // Even if the copy's disk has failed: a writer may write elsewhere now, so the copy must not reappear later.
       content.setCopy(store.load(node.id()));
       if (node.isInherited()) {
         content.use().assumeMapped();
@@ -39,10 +38,7 @@ public final class Copies {
     return content.copy();
   }
 
-  /**
-   * Whether the kernel reads the copy by itself, for a passthrough handle or a mapping. That can't
-   * be revoked: writing to the copy is the only way to change what those programs see.
-   */
+  /** Whether the kernel reads the copy directly, for a passthrough handle or a mapping. That can't be revoked: writing to the copy is the only way to change what those programs see. */
   public boolean isHeldByKernel(Node node) {
     Content content = node.content();
     Copy copy = content.copy();
@@ -51,9 +47,7 @@ public final class Copies {
         && (content.hasPassthroughHandles() || content.use().isMapped(store, copy, kernel));
   }
 
-  /**
-   * Deletes the copy. Served handles go on at the origin. Its dirty data must be safe elsewhere.
-   */
+  /** Deletes the copy. Served handles continue at the origin. Any dirty data must be safe elsewhere. */
   public void drop(Node node) {
     Content content = node.content();
     Fetch fetch = content.fetch();
@@ -68,13 +62,11 @@ public final class Copies {
     }
     content.setCopy(null);
     if (fetch != null) {
-      fetches.ended(fetch); // last, since the fetch may be all that holds the node
+      fetches.ended(fetch); // last, since the fetch may hold the inode's only reference
     }
   }
 
-  /**
-   * The origin has other content now. A copy that the kernel holds stays, to be refreshed in place.
-   */
+  /** The origin's data has changed. A copy that the kernel holds stays, to be refreshed in place. */
   public void outdate(Node node) {
     Copy copy = node.content().copy();
     node.content().trustPages(false);
@@ -85,10 +77,7 @@ public final class Copies {
     }
   }
 
-  /**
-   * Another node may change the file. A whole copy stays for its readers until that is looked into:
-   * if the file is replaced instead, an NFSv3 server keeps nothing of it.
-   */
+  /** Another node may change the file. A complete copy stays for its readers until the next revalidation: if the file is replaced instead, an NFSv3 server keeps none of its data. */
   public void keepOnlyForReaders(Node node) {
     Content content = node.content();
     Copy copy = content.attached();
@@ -106,7 +95,7 @@ public final class Copies {
     }
   }
 
-  /** The last handle has gone: an outdated copy serves nobody, nor does a deleted file's fetch. */
+  /** Call after the last release: an outdated copy, or a deleted file's fetch, has no further use. */
   public void dropIfUseless(Node node) {
     Copy copy = node.loadedCopy();
     if (copy != null
@@ -117,10 +106,7 @@ public final class Copies {
     }
   }
 
-  /**
-   * Forgets a dirty copy on a disk that has failed, and leaves it there for a later mount or a
-   * rescue.
-   */
+  /** Forgets a dirty copy on a failed disk, and leaves it there for a later mount or a rescue. */
   public void abandon(Node node) {
     Content content = node.content();
     content.use().close(kernel);
@@ -129,7 +115,7 @@ public final class Copies {
     kernel.invalidateAttributes(node.number());
   }
 
-  /** Lets go of a node that has left the table. Its copy stays in the store if it is sealed. */
+  /** Unloads an inode that has left the table. Its copy stays in the store if it is committed. */
   public void unload(Node node) {
     if (node.loadedCopy() != null) {
       node.content().use().close(kernel);

@@ -25,19 +25,17 @@ import java.util.Optional;
 import java.util.function.IntPredicate;
 import org.jspecify.annotations.Nullable;
 
-/** Reads clean copies, and checks what it reads. A copy that turns out damaged is outdated. */
+/** Reads clean copies, and verifies the data. A damaged copy is marked outdated. */
 public final class Integrity {
-  /** How a checked read ended. */
+  /** The result of a verified read. */
   public enum Verdict {
     SOUND,
     DAMAGED,
-    /** The copy has turned dirty, has gone in whole or in part, or has another base by now. */
+    /** The copy has become dirty, been evicted in whole or in part, or been rebased. */
     CHANGED
   }
 
-  /**
-   * A clean copy as it was under its node's lock, with the descriptors that the caller has on it.
-   */
+  /** A clean copy's state, taken under the inode's lock, with the caller's fds on it. */
   public record Snapshot(
       Node node,
       Copy copy,
@@ -57,7 +55,7 @@ public final class Integrity {
     this.counters = counters;
   }
 
-  /** Fills all of the room, which must not reach past the base's end. */
+  /** Fills the whole buffer, which must not extend past the end of the base version. */
   public Verdict read(Snapshot snapshot, long offset, MemorySegment into) throws ErrnoException {
     long end = offset + into.byteSize();
     for (long at = offset; at < end; ) {
@@ -74,11 +72,10 @@ public final class Integrity {
   }
 
   /**
-   * Checks all of a node's copy as its disk has it, past the page cache. It takes the lock only
-   * between blocks.
+   * Verifies an inode's whole copy on disk, bypassing the page cache. Takes the inode's lock only between blocks.
    *
-   * @param goOn hears the length of each block before it is read
-   * @return empty if the node has no clean and complete copy
+   * @param goOn called with the length of each block before it is read
+   * @return empty if the inode has no clean and complete copy
    */
   public Optional<Verdict> scrub(Node node, IntPredicate goOn) {
     Copy copy;
@@ -93,7 +90,7 @@ public final class Integrity {
       hashes = store.baseHashes(copy);
     }
     for (long block = 0; block >= 0; block++) {
-      // Opened anew each time, since an open descriptor makes the copy look mapped.
+      // Reopened for each block, since an open fd makes the copy look mapped.
       try (Descriptor file = openIfSame(node, copy, base)) {
         if (file == null) {
           return Optional.of(Verdict.CHANGED);
@@ -154,7 +151,7 @@ public final class Integrity {
         return Verdict.CHANGED;
       }
       BlockHashes hashes = copy.isComplete() ? store.baseHashes(copy) : null;
-      // A hole is checked as far as it is read.
+      // A hole is verified only as far as it is read.
       boolean whole = hashes != null && !hashes.get(block).equals(Hash.ZERO);
       MemorySegment data =
           whole ? Blocks.secondBuffer(Blocks.length(block, snapshot.base.size())) : into;
@@ -172,7 +169,7 @@ public final class Integrity {
     }
   }
 
-  /** For a copy whose hashes are lost, or not all there yet. */
+  /** For a copy whose hashes are lost or incomplete. */
   private static boolean hasNoObjection(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
     return readByChecksums(
@@ -227,7 +224,7 @@ public final class Integrity {
       if (!isSame(node, copy, base)) {
         return Verdict.CHANGED;
       }
-      // The page cache may have the block right, and a refresh would then leave the disk as it is.
+      // The page cache may hold the correct block, and a refresh would then not repair the disk.
       if (block >= 0 && copies.isHeldByKernel(node)) {
         copy.health()
             .tolerate(
@@ -252,7 +249,7 @@ public final class Integrity {
     counters.increment(Counter.CHECKSUM_ERRORS);
     copy.health().reportDamage();
     copies.outdate(node);
-    node.content().doubt(); // if it has to stay, it is refreshed before the agent reads it again
+    node.content().doubt(); // a copy that must stay is refreshed before the agent reads it again
     return Verdict.DAMAGED;
   }
 }

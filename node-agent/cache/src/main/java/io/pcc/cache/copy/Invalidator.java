@@ -13,19 +13,15 @@ import java.util.concurrent.Future;
 import java.util.stream.Stream;
 
 /**
- * Keeps the kernel's size, attributes and pages of each inode in step with the agent's.
- * Invalidations aren't enough: {@code sendfile}, {@code splice}, AIO and mappings go by the
- * kernel's size and never ask for it, and {@linkplain KernelView a reply may be dropped}.
+ * Keeps the kernel's size, attributes and page cache for each inode in sync with the agent. Invalidations aren't enough: {@code sendfile}, {@code splice}, AIO and mappings use the kernel's size without revalidating it, and {@linkplain KernelView a reply may be dropped}.
  *
- * <p>Dropping pages waits for the reads and writes that have them locked. Unless a method is said
- * to be safe anywhere, call it with no lock held, and from no request that goes through the page
- * cache.
+ * <p>Dropping pages waits for the reads and writes that have them locked. Unless a method is marked "safe in any context", call it with no lock held, and never from a request that goes through the page cache.
  */
 public final class Invalidator {
-  /** Time for the request in hand to drop the pages itself, or for its reply to be stored. */
+  /** Time for the current request to drop the pages itself, or for the kernel to apply its reply. */
   private static final long SOON_NANOS = Duration.ofMillis(50).toNanos();
 
-  /** Time for a reader to use the pages that it has asked for. */
+  /** Time for a reader to use the pages that it requested. */
   private static final long AFTER_READ_NANOS = Duration.ofMillis(2).toNanos();
 
   private static final int MAX_PROCESSES_SEARCHED = 8;
@@ -37,25 +33,25 @@ public final class Invalidator {
     this.kernel = kernel;
   }
 
-  /** Safe anywhere. Returns whether the kernel knows the inode. */
+  /** Returns whether the kernel knows the inode. Safe in any context. */
   public boolean invalidateAttributes(Node node) {
     return kernel.invalidateAttributes(node.number());
   }
 
-  /** It also writes back what a mapping has changed, and invalidates the attributes. */
+  /** Also writes back pages dirtied through a mapping, and invalidates the attributes. */
   public void invalidatePages(Node node) {
     int fill = node.kernelView().lastFill();
     kernel.invalidatePages(node.number());
     node.kernelView().dropped(fill);
   }
 
-  /** The pages are stale, and go before the next open, lock or attributes. Safe anywhere. */
+  /** Marks the pages stale, to be dropped before the next open, lock or getattr. Safe in any context. */
   public void invalidateSoon(Node node) {
     node.kernelView().markPagesStale();
     dropStalePagesIn(node, SOON_NANOS);
   }
 
-  /** A read or write through the page cache is about to be answered. Safe anywhere. */
+  /** Call before replying to a read or write through the page cache. Safe in any context. */
   public void endFill(Node node, boolean cacheable) {
     node.kernelView().endFill();
     if (!cacheable) {
@@ -64,17 +60,17 @@ public final class Invalidator {
     dropStalePagesIn(node, AFTER_READ_NANOS);
   }
 
-  /** Gives the kernel a size that was learnt after that time, and drops its stale pages. */
+  /** Gives the kernel a size that was observed after the given time, and drops its stale pages. */
   public void catchUp(Node node, long size, long learntAfter) {
     var _ = shrink(node, size, learntAfter);
     reach(node, size, learntAfter);
   }
 
-  /** The same, where the file is only known to be at least so large. */
+  /** Like {@link #catchUp}, if the size is only a lower bound. */
   public void reach(Node node, long size, long learntAfter) {
     KernelView view = node.kernelView();
     if (view.mayBeShorterThan(size, learntAfter)) {
-      // The last page ends in zeros, which the new size would make data.
+      // The last page is padded with zeros, which the new size would expose as data.
       dropPagesIfAny(node);
       kernel.growTo(
           node.number(),
@@ -87,11 +83,11 @@ public final class Invalidator {
     }
   }
 
-  /** The reply to a request for attributes that was begun at that time. */
+  /** Returns the reply to an attribute request that started at the given time. */
   public Attributes reply(Node node, Attributes attributes, long begunAt) {
     KernelView view = node.kernelView();
     long size = attributes.stat().size();
-    // Catching up has the kernel drop this reply, which may be the only way for some news.
+    // Catching up makes the kernel drop this reply, which may be the only way to deliver some changes.
     if (node.handles().isEmpty()
         || view.isRefreshing()
         || view.hasOtherPermissionsThan(attributes.stat())
@@ -107,7 +103,7 @@ public final class Invalidator {
     thread.stop();
   }
 
-  /** No notification lowers the size, so the kernel is made to ask. False if it can't be. */
+  /** No notification lowers the size, so this forces a getattr. Returns false if that fails. */
   private boolean shrink(Node node, long size, long learntAfter) {
     KernelView view = node.kernelView();
     if (!view.mayBeLongerThan(size, learntAfter) || !view.beginRefresh(size, learntAfter)) {
@@ -122,7 +118,7 @@ public final class Invalidator {
     }
   }
 
-  /** Those that are likely to have the file open. */
+  /** The processes that are likely to have the file open. */
   private static List<Integer> processesOf(Node node) {
     return Stream.concat(
             Request.CURRENT.isBound() ? Stream.of(Request.CURRENT.get().pid()) : Stream.empty(),

@@ -19,10 +19,7 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Future;
 
-/**
- * Makes what incomplete copies have received outlast this process: it syncs their data, and then
- * stores their maps.
- */
+/** Makes the data of partial copies durable: syncs the data, and then stores the range map. */
 final class RangeSealer {
   private static final long GATHER_NANOS = Duration.ofSeconds(2).toNanos();
 
@@ -36,7 +33,7 @@ final class RangeSealer {
     this.store = store;
   }
 
-  /** Needs the node's lock. */
+  /** Requires the inode's lock. */
   void sealSoon(Node node) {
     if (!waiting.containsKey(node)) {
       waiting.put(node, nodes.hold(node));
@@ -87,7 +84,7 @@ final class RangeSealer {
     }
   }
 
-  /** A hasty fetch may have read what the version doesn't stand for. */
+  /** A racy fetch may have read data that doesn't match the version. */
   private static boolean stands(Node node, Copy copy) {
     Fetch fetch = node.content().fetch();
     return copy.equals(node.loadedCopy())

@@ -23,7 +23,7 @@ import java.lang.foreign.MemorySegment;
 import java.time.Instant;
 import java.util.BitSet;
 
-/** Brings an outdated copy up to date in place, for the programs that the kernel serves from it. */
+/** Updates an outdated copy in place, for the programs that the kernel serves from it. */
 public final class Refresher {
   private final Locator locator;
   private final Store store;
@@ -38,7 +38,7 @@ public final class Refresher {
   }
 
   /**
-   * Needs the node's lock, and reads the whole file. If it fails, the copy stays outdated.
+   * Reads the whole file. On failure, the copy stays outdated. Requires the inode's lock.
    *
    * @return the version that the copy now has
    */
@@ -68,10 +68,7 @@ public final class Refresher {
     }
   }
 
-  /**
-   * Gives an outdated copy the owner's size, and its bytes in a range. Only the blocks that differ
-   * travel.
-   */
+  /** Updates an outdated copy with the owner's size and a range of its data. Only the blocks that differ are transferred. */
   public void mirror(Copy copy, Owner owner, Credentials who, long size, long from, long to)
       throws ErrnoException {
     try (Descriptor target = store.open(copy, O_RDWR)) {

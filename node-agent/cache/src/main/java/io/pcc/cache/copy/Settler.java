@@ -31,20 +31,14 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Makes clean copies fit to outlast this process. It confirms the blocks that were read before the
- * origin's clock had moved on from the file's version, then syncs the data, then seals the copy.
- */
+/** Makes clean copies durable. Verifies the racy blocks, which were read before the file's version had settled, then syncs the data, then commits the copy. */
 public final class Settler {
-  /** With more copies than this waiting, one sync of the disk is cheaper than one of each. */
+  /** With more copies than this queued, one {@code syncfs} is cheaper than syncing each copy. */
   private static final int SYNC_EACH_UP_TO = 32;
 
   private static final long GATHER_NANOS = Duration.ofMillis(200).toNanos();
 
-  /**
-   * A copy as it was when it was queued. If it has changed by now, whoever changed it queued it
-   * again.
-   */
+  /** A copy's state when it was queued. Any later change to the copy queues it again. */
   private record Job(Hold hold, Copy copy, Version base) {
     boolean stands() {
       return copy.equals(hold.node().loadedCopy()) && !copy.isDirty() && copy.base().equals(base);
@@ -80,10 +74,7 @@ public final class Settler {
     ranges = new RangeSealer(nodes, store);
   }
 
-  /**
-   * Call under the node's lock, whenever a clean copy gets a new base, or an incomplete one more
-   * data.
-   */
+  /** Call whenever a clean copy gets a new base, or a partial copy gets more data. Requires the inode's lock. */
   public void settle(Node node, Credentials reader) {
     Copy copy = node.loadedCopy();
     if (copy == null || copy.isDirty() || copy.isDoomed()) {
@@ -108,7 +99,7 @@ public final class Settler {
     }
   }
 
-  /** Finishes what is queued, unless the origin doesn't answer. */
+  /** Finishes the queued work, unless the origin is unresponsive. */
   public void stop() {
     long deadline = System.nanoTime() + Duration.ofSeconds(5).toNanos();
     while (!unconfirmed.isEmpty() && deadline - System.nanoTime() > 0) {
@@ -140,7 +131,7 @@ public final class Settler {
     }
   }
 
-  /** Returns whether the copy was outdated. */
+  /** Returns whether the copy was marked outdated. */
   private boolean conclude(Job job, Credentials reader, boolean same, BitSet checked) {
     Node node = job.hold.node();
     try (var _ = node.lock()) {
@@ -161,7 +152,7 @@ public final class Settler {
     }
   }
 
-  /** A restore within the same second gives an equal base and equal blocks, but other content. */
+  /** A restore within the same second gives an equal base and an equal block set, but different data. */
   @SuppressWarnings("ReferenceEquality")
   private static boolean isSameObject(BitSet checked, @Nullable BitSet current) {
     return checked == current;

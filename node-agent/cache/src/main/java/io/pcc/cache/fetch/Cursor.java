@@ -7,23 +7,17 @@ import io.pcc.cache.store.Range;
 import java.util.Set;
 import java.util.stream.Stream;
 
-/**
- * How one handle moves through its file: the window of its read-ahead, and what the cache has
- * refused it on the way.
- */
+/** One handle's access pattern: its read-ahead window, and the sections that the cache has refused to admit. */
 public final class Cursor {
   public static final long MAX_WINDOW = 16L * Blocks.SIZE;
 
-  /** A read that is no further than this from the last is still in order. */
+  /** A read within this distance of the previous one still counts as sequential. */
   private static final long DISORDER = Blocks.SIZE;
 
-  /**
-   * A run is no more than one random read until it has passed this, unless it began at the file's
-   * start.
-   */
+  /** A run shorter than this counts as one random read, unless it began at the start of the file. */
   private static final long RANDOM_READ = Blocks.SIZE + Blocks.SIZE / 4;
 
-  /** Nor is one from the start more than a look at a header. */
+  /** A run from the start that is shorter than this counts as a header read. */
   private static final long HEADER = Blocks.SIZE / 4;
 
   private final Pass pass = new Pass();
@@ -33,7 +27,7 @@ public final class Cursor {
   private boolean triedWhole;
   private Set<Long> refused = Set.of();
 
-  /** Takes in a read, and returns what to read ahead of it. */
+  /** Records a read, and returns the range to prefetch. */
   public synchronized Range advance(Range read) {
     Pass.Step step = pass.add(read);
     if (step == Pass.Step.NEW_PASS) {
@@ -54,12 +48,12 @@ public final class Cursor {
         : new Range(end, Range.of(end, window).alignedTo(Blocks.SIZE).to());
   }
 
-  /** How many bytes it has read since it last jumped. */
+  /** The bytes read since the last seek. */
   public synchronized long run() {
     return run;
   }
 
-  /** True the first time. */
+  /** Returns true on the first call. */
   public synchronized boolean tryWhole() {
     boolean first = !triedWhole;
     triedWhole = true;
@@ -70,7 +64,7 @@ public final class Cursor {
     triedWhole = false;
   }
 
-  /** One pass through a section counts as one use of it, however many reads it takes. */
+  /** One pass through a section counts as one access, however many reads it takes. */
   public synchronized void refuse(long section) {
     refused =
         Stream.concat(

@@ -24,29 +24,23 @@ import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The ranges of one file that are on their way into its copy, in pieces of at most a block. A
- * reader takes the piece that it waits for, and lanes in the background take the others in order,
- * from where a reader last was. Each piece is read once. The fetch ends when nothing more is
- * wanted.
+ * Fetches ranges of one file into its copy, in pieces of at most a block. A reader fetches the piece that it is waiting for, and background workers fetch the others in order, starting from the last reader's position. Each piece is read once. The fetch ends when nothing more is queued.
  *
- * <p>Its lock is never held during I/O, nor while the listener runs.
+ * <p>The fetch's lock is never held during I/O, nor while the listener runs.
  */
 public final class Fetch {
-  /** Hears how the fetch goes. */
+  /** Callbacks for the fetch's progress. */
   public interface Listener {
     void received(Fetch fetch, long bytes);
 
     /**
-     * The copy has all of the file. Readers of the last piece wait for this.
+     * The copy is complete. Readers of the last piece wait for this callback.
      *
      * @param suspect the blocks that were read before the version had settled, if any
      */
     void filled(Fetch fetch, @Nullable BitSet suspect);
 
-    /**
-     * No piece is wanted or under way, or the fetch was cancelled. It is for the listener to {@link
-     * #endIfIdle}.
-     */
+    /** No piece is queued or in flight, or the fetch was cancelled. The listener should call {@link #endIfIdle}. */
     void idle(Fetch fetch);
   }
 
@@ -76,11 +70,10 @@ public final class Fetch {
   private volatile @Nullable ErrnoException failure;
 
   /**
-   * Takes over the source's descriptor, and the landing.
+   * Takes ownership of the input's fd and of the writer.
    *
-   * @param hasty whether it reads before the version has settled, which only a whole copy can make
-   *     up for
-   * @param paced whether it takes a piece only when that is waited for
+   * @param hasty whether to read before the version has settled; only a complete copy can be verified afterwards
+   * @param paced whether to fetch a piece only when a reader is waiting for it
    */
   public Fetch(
       Supply supply,
@@ -112,7 +105,7 @@ public final class Fetch {
     return hasty;
   }
 
-  /** Whether it has read before the version had settled. */
+  /** Whether any block was read before the version had settled. */
   public boolean hasSuspects() {
     try (var _ = locked()) {
       return !suspect.isEmpty();
@@ -123,17 +116,17 @@ public final class Fetch {
     return paced;
   }
 
-  /** Why it has stopped taking pieces, if it has. */
+  /** The error that stopped the fetch, if any. */
   public @Nullable ErrnoException failure() {
     return failure;
   }
 
-  /** Whether what it has put into the copy is of no use. */
+  /** Whether the data that was written to the copy is unusable. */
   public boolean isSpoilt() {
     return spoilt || (hasty && failure != null);
   }
 
-  /** What the copy neither has of a range, nor is about to get. */
+  /** The parts of a range that are not in the copy, queued or in flight. */
   public List<Range> unasked(Range range) {
     try (var _ = locked()) {
       return coverage.gaps(range).stream()
@@ -143,7 +136,7 @@ public final class Fetch {
     }
   }
 
-  /** Adds a range, for which there is room. Call {@link #await} or {@link #hurry} next. */
+  /** Queues a range, for which there is cache space. Call {@link #await} or {@link #hurry} next. */
   public void want(Range range) {
     try (var _ = locked()) {
       if (failure == null) {
@@ -152,13 +145,13 @@ public final class Fetch {
     }
   }
 
-  /** Has all that is wanted taken at full speed. */
+  /** Fetches all queued ranges at full speed. */
   public void hurry() {
     paced = false;
     startLanes();
   }
 
-  /** Fills the copy of a file that is no longer than a block, on this thread. */
+  /** Fetches a file of at most one block, on this thread. */
   public void takeAll() {
     try (var _ = locked()) {
       claim(coverage.all());
@@ -167,9 +160,9 @@ public final class Fetch {
   }
 
   /**
-   * Waits until the copy has this range. False if it won't get it.
+   * Waits until the copy has this range. Returns false if the range won't be fetched.
    *
-   * @throws ErrnoException EINTR if the waiter gave up
+   * @throws ErrnoException EINTR if the wait was cancelled
    */
   public boolean await(Range range, BooleanSupplier gaveUp) throws ErrnoException {
     while (true) {
@@ -212,7 +205,7 @@ public final class Fetch {
     }
   }
 
-  /** A piece that is under way may still land, so the copy must never turn dirty. */
+  /** A piece in flight may still be written, so the copy must never become dirty. */
   public void cancel() {
     try (var _ = locked()) {
       if (!ended) {
@@ -222,7 +215,7 @@ public final class Fetch {
     }
   }
 
-  /** Waits, at most so long, until a cancelled fetch has closed the origin's file. */
+  /** Waits, up to the timeout, until a cancelled fetch has closed the origin's file. */
   public void awaitClosed(Duration timeout) throws ErrnoException {
     long deadline = System.nanoTime() + timeout.toNanos();
     try (var _ = locked()) {
@@ -232,7 +225,7 @@ public final class Fetch {
     }
   }
 
-  /** Returns whether it has ended. Call it under the lock that {@link #want} is called under. */
+  /** Returns whether the fetch has ended. Call under the same lock as {@link #want}. */
   public boolean endIfIdle() {
     try (var _ = locked()) {
       if (pieces == 0 && wanted.isEmpty()) {
@@ -242,13 +235,13 @@ public final class Fetch {
     }
   }
 
-  /** The mount is ending. */
+  /** Called at unmount. */
   void stop() {
     cancel();
     listener.idle(this);
   }
 
-  /** Room that is set aside on this disk, and that it still shows as free. */
+  /** Space that is reserved on this disk, but that the disk still reports as free. */
   long unwrittenOn(Disk disk) {
     try (var _ = locked()) {
       return disk.equals(landing.disk()) ? wanted.bytes() + underWay.bytes() : 0;
@@ -267,7 +260,7 @@ public final class Fetch {
     }
   }
 
-  /** One piece at a time, so that files take turns with the threads. */
+  /** Fetches one piece per task, so that files share the threads fairly. */
   private void lane() {
     Range piece;
     try (var _ = locked()) {
@@ -286,13 +279,13 @@ public final class Fetch {
     }
   }
 
-  /** The first wanted piece that doesn't end before this offset. */
+  /** Claims the first queued piece that doesn't end before this offset. */
   private Range claimFrom(long offset) {
     Range next = requireNonNull(wanted.from(offset));
     return claim(next.within(Range.of(Math.max(offset, next.from()), 1).alignedTo(Blocks.SIZE)));
   }
 
-  /** Retains the descriptors for {@link #take}, since the fetch may end meanwhile. */
+  /** Retains the fds for {@link #take}, since the fetch may end meanwhile. */
   private Range claim(Range piece) {
     wanted.remove(piece);
     underWay.add(piece);
@@ -349,7 +342,7 @@ public final class Fetch {
     }
   }
 
-  /** A reader that is killed leaves its piece to the others. */
+  /** A killed reader's piece is queued again. */
   private void giveUp(Range piece, ErrnoException cause) {
     try (var _ = locked()) {
       underWay.remove(piece);

@@ -6,11 +6,11 @@ import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 
-/** The fetches under way, and the threads of their lanes. */
+/** The active fetches, and their worker threads. */
 public final class Fetches implements Executor {
   private static final int THREADS = 16;
 
-  /** Each holds three descriptors, and a program may touch the head of every file that it sees. */
+  /** Each fetch holds three fds, and a program may read the start of every file that it sees. */
   private static final int MAX_UNDER_WAY = 512;
 
   private final Map<Fetch, Runnable> underWay = new ConcurrentHashMap<>();
@@ -37,7 +37,7 @@ public final class Fetches implements Executor {
     }
   }
 
-  /** Room that is set aside on a disk, and that it still shows as free. */
+  /** Space that is reserved on a disk, but that the disk still reports as free. */
   public long unwrittenBytes(Disk disk) {
     return underWay.keySet().stream().mapToLong(fetch -> fetch.unwrittenOn(disk)).sum();
   }

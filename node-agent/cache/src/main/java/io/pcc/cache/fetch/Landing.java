@@ -18,10 +18,7 @@ import java.lang.foreign.MemorySegment;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Puts fetched data into a copy, with its checksums and hashes. Each {@link #retain} needs its own
- * {@link #close}.
- */
+/** Writes fetched data to a copy, with its checksums and hashes. Each {@link #retain} needs its own {@link #close}. */
 public final class Landing implements AutoCloseable {
   private final Descriptor file;
   private final @Nullable Descriptor checksums;
@@ -29,7 +26,7 @@ public final class Landing implements AutoCloseable {
   private final Disk disk;
   private final boolean sparse;
 
-  /** Where the origin's file is {@code sparse}, pages of zeros are left as holes here too. */
+  /** If the origin's file is {@code sparse}, zero pages are left as holes in the copy too. */
   public Landing(Store store, Copy copy, boolean sparse) throws ErrnoException {
     this.coverage = requireNonNull(copy.coverage());
     this.disk = copy.disk();
@@ -46,7 +43,7 @@ public final class Landing implements AutoCloseable {
     return disk;
   }
 
-  /** The data lies in one block. */
+  /** The data must lie within one block. */
   void put(long offset, MemorySegment data) throws ErrnoException {
     if (offset % Blocks.SIZE == 0
         && data.byteSize() == Blocks.length(offset / Blocks.SIZE, coverage.all().to())) {
@@ -66,7 +63,7 @@ public final class Landing implements AutoCloseable {
     }
   }
 
-  /** Reads back the blocks that didn't arrive in one piece, for their hashes. */
+  /** Reads back and hashes the blocks that didn't arrive in one piece. */
   void hashTheRest(BooleanSupplier cancelled) throws ErrnoException {
     for (Range range : coverage.unhashed()) {
       for (long block = range.block();

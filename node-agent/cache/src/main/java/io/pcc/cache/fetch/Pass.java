@@ -7,11 +7,7 @@ import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Ranges;
 import java.util.List;
 
-/**
- * Tells where one forward pass of a handle through its file ends and the next begins. A program
- * that reads in order is not seen in order: the kernel sends several reads at once, which threads
- * take up as they come, and it repeats the read-ahead whose pages it has dropped.
- */
+/** Detects where one forward pass of a handle through its file ends and the next begins. Sequential reads don't arrive in order: the kernel sends several at once, which threads pick up in any order, and it repeats read-ahead whose pages it has dropped. */
 final class Pass {
   enum Step {
     IN_ORDER,
@@ -28,7 +24,7 @@ final class Pass {
 
   private static final int MAX_GAPS = 32;
 
-  /** What was skipped and has not been read since. */
+  /** The ranges that were skipped and have not been read since. */
   private final Ranges gaps = new Ranges();
 
   private long end;

@@ -22,12 +22,9 @@ import java.util.concurrent.TimeoutException;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Reads ahead into memory, for data that the cache doesn't take. A read that finds no buffer goes
- * to the origin by itself.
- */
+/** Prefetches into memory, for data that the cache doesn't admit. A read that finds no buffer goes directly to the origin. */
 public final class ReadAhead {
-  /** A read that the kernel has sent late may still want a buffer whose end has been read. */
+  /** A late read from the kernel may still need a buffer whose end has been read. */
   private static final long LATE_NANOS = Duration.ofMillis(200).toNanos();
 
   private static final long ABANDONED_NANOS = Duration.ofSeconds(5).toNanos();
@@ -36,7 +33,7 @@ public final class ReadAhead {
   /** The version must have settled. */
   private record Key(FileId file, Version version, long block) {}
 
-  /** The counts and times are guarded by the read-ahead. */
+  /** The counts and times are guarded by the {@code ReadAhead}'s monitor. */
   private static final class Buffer {
     final Arena arena = Arena.ofShared();
     final MemorySegment memory = arena.allocate(Blocks.SIZE, Blocks.PAGE);
@@ -65,7 +62,7 @@ public final class ReadAhead {
     limit = bytes / Blocks.SIZE;
   }
 
-  /** Starts to read those of these ranges for which there is memory. */
+  /** Starts to prefetch as many of these ranges as there is memory for. */
   public synchronized void start(
       FileId file, Version version, Supply.Source source, List<Range> ranges) {
     for (Range piece :
@@ -87,7 +84,7 @@ public final class ReadAhead {
     }
   }
 
-  /** Fills room that lies in one block, or returns false. */
+  /** Reads a range within one block from a prefetched buffer, or returns false. */
   public boolean read(
       FileId file, Version version, long offset, MemorySegment into, BooleanSupplier gaveUp)
       throws ErrnoException {
@@ -112,7 +109,7 @@ public final class ReadAhead {
     }
   }
 
-  /** Frees the memory that nobody has used of late, or all that nobody is using. */
+  /** Frees the buffers that have not been used recently, or all idle buffers. */
   public synchronized void trim(boolean all) {
     buffers
         .values()
@@ -146,7 +143,7 @@ public final class ReadAhead {
           supply.read(source, range.from(), buffer.memory.asSlice(0, range.length()))
               == range.length());
     } catch (ErrnoException e) {
-      // Whoever wants the data asks again, and meets the error.
+      // A reader that needs the data retries, and gets the error itself.
     } finally {
       buffer.filled.complete(false);
       leave(buffer);

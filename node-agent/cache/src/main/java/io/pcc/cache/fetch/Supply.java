@@ -16,18 +16,15 @@ import java.lang.foreign.MemorySegment;
 import java.time.Instant;
 import org.jspecify.annotations.Nullable;
 
-/** Where the data of a miss comes from: its block's home if nodes share, or else the origin. */
+/** Reads the data for a cache miss: from the block's home if nodes share blocks, or else from the origin. */
 public final class Supply {
-  /** Requests in flight for one file, where each waits out a round trip. */
+  /** Requests in flight per file, when each costs a round trip. */
   private static final int DISTANT_LANES = 8;
 
   /** A mounted origin's client reads ahead by itself. */
   private static final int MOUNTED_LANES = 4;
 
-  /**
-   * One file to read, whose descriptor each user retains for itself. With no edition, no peer is
-   * asked.
-   */
+  /** One file to read. Each user retains the fd itself. With no versioned file, no peer is used. */
   public record Source(Descriptor file, Neighbours.@Nullable Edition edition) {}
 
   private final Link link;
@@ -47,7 +44,7 @@ public final class Supply {
     neighbours = others;
   }
 
-  /** Whether nothing reads ahead unless the cache does. */
+  /** Whether there is no read-ahead other than the cache's own. */
   public boolean isDistant() {
     return remote || sharing != Sharing.NONE;
   }
@@ -65,7 +62,7 @@ public final class Supply {
     return !keepsSingleCopies() || isHome(file, block);
   }
 
-  /** A version that has yet to settle may stand for other data on another node. */
+  /** An unsettled version may identify different data on another node. */
   public Source sourceOf(Descriptor file, FileId id, BytePath path, Version version) {
     boolean shared =
         sharing != Sharing.NONE && !path.isEmpty() && version.unsettledFor(Instant.now()).isZero();
@@ -75,7 +72,7 @@ public final class Supply {
     return new Source(file, shared ? new Neighbours.Edition(id, path, version) : null);
   }
 
-  /** The count is short only at the end of the file. The room must not reach past the edition's. */
+  /** The count is short only at EOF. The buffer must not extend past the size of the versioned file. */
   public int read(Source source, long offset, MemorySegment into) throws ErrnoException {
     if (source.edition == null) {
       return link.read(source.file, into, offset);

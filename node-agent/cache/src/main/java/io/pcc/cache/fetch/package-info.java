@@ -1,4 +1,4 @@
-/** Fills one copy from the origin while readers use it. It knows nothing of nodes or rules. */
+/** Fills one copy from the origin while readers use it. Independent of inodes and rules. */
 @NullMarked
 package io.pcc.cache.fetch;
 

@@ -5,10 +5,10 @@ import io.pcc.fuse.sys.BytePath;
 import org.jspecify.annotations.Nullable;
 
 /**
- * What a lease is asked for.
+ * The object of a lease request.
  *
- * @param directory where it was found; null if this node has just made it
- * @param path only to show to people
+ * @param directory where the file was found; null if this node has just created it
+ * @param path for display only
  */
 public record Leasable(FileId id, Type type, @Nullable FileId directory, BytePath path) {
   /** Only a regular file can be dirty. */

@@ -2,7 +2,7 @@ package io.pcc.cache.lease;
 
 /** What this node wants to do with a file or directory. */
 public enum LeaseMode {
-  /** Show its attributes, for which another node restores nothing. */
+  /** Read its attributes, which makes no other node restore the file. */
   LOOK,
   /** Serve its data or names. */
   READ,

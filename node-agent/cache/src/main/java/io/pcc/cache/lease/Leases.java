@@ -6,51 +6,44 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.List;
 
-/**
- * This node's side of the coordinator. A lease outlasts its use, so that the next costs no message.
- */
+/** This node's interface to the coordinator. A lease is kept after use, so that the next use costs no message. */
 public interface Leases {
   /** Whether there can be other nodes. */
   boolean isShared();
 
-  /** How long a call waits for a node that doesn't answer. */
+  /** How long a call waits for an unresponsive node. */
   Duration patience();
 
-  /** A file that an earlier process left dirty. Call before {@link #join}. */
+  /** Recovers the intent of a file that an earlier process left dirty. Call before {@link #join}. */
   WriteIntent recover(FileId file, BytePath path);
 
-  /** Has this node take part in sharing blocks. Call before {@link #join}. */
+  /** Makes this node a peer, which shares blocks. Call before {@link #join}. */
   default Neighbours share(Neighbours.Host host) {
     return Neighbours.NONE;
   }
 
-  /** Returns once leases can be had. */
+  /** Returns once leases can be acquired. */
   void join(LeaseHolder holder) throws ErrnoException;
 
-  /**
-   * For a mount that is in use already: until leases can be had, only the calls that need one wait.
-   */
+  /** For a mount that is already in use: until leases can be acquired, only the calls that need one block. */
   default void rejoin(LeaseHolder holder) throws ErrnoException {
     join(holder);
   }
 
-  /**
-   * Call with no node locked, since a revocation needs the lock. If it throws, leave the file
-   * alone.
-   */
+  /** Call with no inode locked, since a revocation needs the lock. If this throws, don't access the file. */
   Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException;
 
-  /** Asks to look at all of these in one message, and waits for the answers as long as it may. */
+  /** Requests {@link LeaseMode#LOOK} on all these files in one message, and waits for the replies as long as allowed. */
   void lookAhead(List<Leasable> files);
 
-  /** Hands a lease back soon, unless the file is in use. It never blocks. */
+  /** Releases a lease soon, unless the file is in use. Never blocks. */
   void release(FileId file);
 
   /** Whether this node holds the file's write lease. */
   boolean owns(FileId file);
 
   /**
-   * Call before a file turns dirty, or moves while it is. It waits for no other node.
+   * Call before a file becomes dirty, or is moved while dirty. Waits for no other node.
    *
    * @param scope the file's directory, or the file itself
    */

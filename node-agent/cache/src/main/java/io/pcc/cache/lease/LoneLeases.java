@@ -10,7 +10,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** The leases of a mount that has no other node: each is granted at once, and never revoked. */
+/** The leases of a single-node mount: each is granted at once, and never revoked. */
 public class LoneLeases implements Leases {
   private static final WriteIntent NOT_NEEDED =
       new WriteIntent() {

@@ -6,10 +6,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 
-/**
- * The nodes that share their blocks. Each block of 1 MiB has one home, which alone asks the origin
- * for it.
- */
+/** Reads blocks from peers. Each 1 MiB block has one home, the only node that fetches it from the origin. */
 public interface Neighbours {
   Neighbours NONE =
       new Neighbours() {
@@ -24,27 +21,26 @@ public interface Neighbours {
         }
       };
 
-  /** One version of a file. The path is only the way to it. */
+  /** One version of a file. The path serves only to locate the file. */
   record Edition(FileId id, BytePath path, Version version) {}
 
-  /** Answers the other nodes. It may block. */
+  /** Serves peers' reads. May block. */
   interface Host {
     /**
-     * Fills all of the room, which lies within one block. It asks no further node for data.
+     * Fills the whole buffer, from within one block. Never forwards the read to another node.
      *
      * @throws ErrnoException ESTALE if this node sees another version of the file
      */
     void read(Edition file, long offset, MemorySegment into) throws ErrnoException;
   }
 
-  /** Whether this node is the block's home. It never blocks. */
+  /** Whether this node is the block's home. Never blocks. */
   boolean isHome(FileId file, long block);
 
   /**
-   * Fills all of the room, which lies within one block, from that block's home.
+   * Fills the whole buffer, from within one block, from that block's home.
    *
-   * @return false if the origin must be asked: this node is the home, or the home is slow, dead, or
-   *     refuses
+   * @return false if the caller must read from the origin: this node is the home, or the home is slow, dead, or refuses
    */
   boolean read(Edition file, long offset, MemorySegment into);
 }

@@ -12,48 +12,43 @@ import java.time.Duration;
 import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One file on the node that keeps its lease. The caller's right to each call was checked where it
- * runs.
- */
+/** One file on the node that holds its write lease. The caller's permissions were checked on the caller's own node. */
 public interface Owner {
   /** What {@link #read} returns if the caller has those bytes already. */
   int UNCHANGED = -1;
 
-  /** The owner has let go of the file, or can't be reached. The coordinator must be asked again. */
+  /** The owner has released the file, or is unreachable. Retry through the coordinator. */
   final class Moved extends ErrnoException {
     public Moved(String why) {
       super(EIO, why);
     }
   }
 
-  /** The owner has died or been cut off during an append, which it may have made. */
+  /** The owner died or was cut off during an append, which it may have applied. */
   final class Unanswered extends ErrnoException {
     public Unanswered(String why) {
       super(EIO, why);
     }
   }
 
-  /** Names an append. Those of one lane come one at a time, each with a greater serial. */
+  /** Identifies an append. The appends of one lane arrive one at a time, with increasing serials. */
   record Ticket(long lane, long serial) {}
 
-  /** The stamp differs whenever the content may. */
+  /** The stamp changes whenever the data may have changed. */
   record Status(Stat stat, long stamp) {}
 
-  /** What a change at the origin did. The path is empty if it has not changed. */
+  /** The effect of a change at the origin. The path is empty if it has not changed. */
   record Outcome(BytePath newPath, boolean deleted, boolean setMtime) {
     public static final Outcome ATTRIBUTES = new Outcome(BytePath.EMPTY, false, false);
   }
 
   Status status(Credentials who) throws ErrnoException;
 
-  /** At most a block. {@code unless} is the hash of what the caller has there. */
+  /** Reads at most a block. {@code ifNoneMatch} is the hash of the caller's data for that range. */
   int read(Credentials who, long offset, MemorySegment into, @Nullable Hash unless)
       throws ErrnoException;
 
-  /**
-   * Fails with {@link Moved} if the owner has closed the file, so that it can be cached after all.
-   */
+  /** Fails with {@link Moved} if the owner has closed the file, which can then be cached after all. */
   default void confirm(Credentials who) throws ErrnoException {
     read(who, 0, MemorySegment.NULL, null);
   }
@@ -63,13 +58,10 @@ public interface Owner {
       Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
       throws ErrnoException;
 
-  /**
-   * How many bytes of the append that was sent this long ago were made; empty if the owner can't
-   * tell. If none were, none will be.
-   */
+  /** Returns how many bytes were applied of the append that was sent {@code age} ago; empty if the owner can't tell. If none were applied, none will be. */
   OptionalInt appended(Credentials who, Ticket ticket, Duration age) throws ErrnoException;
 
-  /** The name of its node; empty for this one. */
+  /** The owner's node name; empty for this node. */
   String node();
 
   void truncate(Credentials who, long size) throws ErrnoException;
@@ -80,10 +72,9 @@ public interface Owner {
   void sync(Credentials who, boolean flushOnly) throws ErrnoException;
 
   /**
-   * The caller is about to change the file's names or attributes at the origin. The owner keeps the
-   * lease meanwhile, and doesn't take the change for an outsider's.
+   * The caller is about to change the file's names or attributes at the origin. The owner keeps the lease meanwhile, and doesn't mistake the change for an outsider's.
    *
-   * @return the number to end it by
+   * @return the id to pass to {@link #endChange}
    */
   long beginChange(Credentials who, boolean restore) throws ErrnoException;
 

@@ -2,13 +2,10 @@ package io.pcc.cache.lease;
 
 import org.jspecify.annotations.Nullable;
 
-/**
- * The answer to a request: a lease, or else the owner to forward to. A lease to write is pinned
- * until this is closed, which holds up its revocation.
- */
+/** The result of a lease request: a lease, or else the owner to forward to. A write lease is pinned until the permit is closed, which delays its revocation. */
 public record Permit(@Nullable Tenure tenure, @Nullable Owner owner, Runnable unpin)
     implements AutoCloseable {
-  /** For what needs no lease. */
+  /** For operations that need no lease. */
   public static final Permit FREE = new Permit(null, null, () -> {});
 
   public static Permit unpinned(Tenure tenure) {
@@ -19,7 +16,7 @@ public record Permit(@Nullable Tenure tenure, @Nullable Owner owner, Runnable un
     return new Permit(null, owner, FREE.unpin);
   }
 
-  /** A pin holds up revocations, but not the end of a session. */
+  /** A pin delays revocations, but not the end of a session. */
   public boolean hasLapsed() {
     return tenure != null && !tenure.stands();
   }

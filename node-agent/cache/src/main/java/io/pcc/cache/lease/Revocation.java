@@ -2,22 +2,19 @@ package io.pcc.cache.lease;
 
 import io.pcc.cache.origin.FileId;
 
-/**
- * A lease that is wanted back. While it is dealt with, nothing on this node starts to change the
- * file.
- */
+/** A request to give up a lease. While it is being handled, nothing on this node starts to change the file. */
 public interface Revocation {
   FileId file();
 
-  /** Whether a dirty file should be restored for it. */
+  /** Whether a dirty file should be restored first. */
   boolean wantsData();
 
-  /** Whether the right to read goes too. */
+  /** Whether read access is revoked too. */
   boolean endsLease();
 
-  /** Whether no node has asked, so that a copy may well stay good. */
+  /** Whether no node requested the revocation, so that a copy is likely to stay valid. */
   boolean isHandBack();
 
-  /** Ends the tenure, or its right to write. False if the file is dirty, and the lease stays. */
+  /** Ends the lease, or downgrades it to read. Returns false, and keeps the lease, if the file is dirty. */
   boolean surrender();
 }

@@ -3,23 +3,23 @@ package io.pcc.cache.lease;
 import io.pcc.cache.origin.FileId;
 import org.jspecify.annotations.Nullable;
 
-/** One unbroken hold on a lease. It may end at any moment, unless it is pinned. */
+/** A lease that has been held without interruption. It may end at any moment, unless it is pinned. */
 public interface Tenure {
-  /** On {@link System#nanoTime}. What was learnt before this may be stale. */
+  /** On {@link System#nanoTime}. Anything cached before this time may be stale. */
   long since();
 
-  /** False once it has ended, or while the session has. */
+  /** False once the lease has ended, or while there is no valid session. */
   boolean stands();
 
-  /** Whether it lets this node read a file that was found in this directory. */
+  /** Whether the lease lets this node read a file that was found in this directory. */
   boolean allowsReading(FileId directory);
 
   /** Whether no other node may even read. */
   boolean isExclusive();
 
-  /** For how many nanoseconds a cache may be trusted, unless it is told otherwise. */
+  /** For how many nanoseconds cached state stays valid, unless it is invalidated. */
   long cacheableFor();
 
-  /** A permit to write, if there is one without waiting. */
+  /** Returns a write permit, if one is available without waiting. */
   @Nullable Permit tryPin(FileId directory);
 }

@@ -1,7 +1,4 @@
-/**
- * The interface through which the file system asks before it touches a file. The host of the cache
- * supplies the coordinator behind it.
- */
+/** The interface through which the file system acquires a lease before it accesses a file. The process that hosts the cache supplies the coordinator behind it. */
 @NullMarked
 package io.pcc.cache.lease;
 

@@ -17,26 +17,19 @@ import java.util.Map;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 
-/**
- * What the next agent must know of the kernel's nodes, handles and backing files: tables of fixed
- * slots, in the keeper's memory. Each change is one write within one page, made before the kernel
- * hears of it, so a killed process leaves no torn entry.
- */
+/** What the next agent must know about the kernel's inodes, handles and backing files: tables of fixed-size slots, in the keeper's memory. Each update is one write within one page, made before the kernel learns of the change, so a killed process leaves no torn entry. */
 public final class Ledger {
-  /**
-   * Whether a node still stands for its identity, and what it serves if not. The ledger has the
-   * first letter.
-   */
+  /** Whether an inode still represents its file id, and what it is used for if not. The table stores the constant's first letter. */
   public enum Standing {
     CURRENT,
     RETIRED,
-    /** It serves old readers. */
+    /** Serves only existing readers. */
     SET_ASIDE,
-    /** It has the dirty copy of that identity. */
+    /** Holds the dirty copy of that file id. */
     ORPHANED
   }
 
-  /** A node that the kernel knows, by its latest name. The root's parent is 0. */
+  /** An inode that the kernel knows, under its latest name. The root's parent is 0. */
   public record NodeEntry(
       long number,
       long lookups,
@@ -46,10 +39,7 @@ public final class Ledger {
       FileId id,
       BytePath name) {}
 
-  /**
-   * An open file or directory, and the request that opened it. The backing id is 0 unless it has
-   * passthrough.
-   */
+  /** An open file or directory, and the request that opened it. The backing id is 0 unless the handle uses passthrough. */
   public record HandleEntry(
       long number, long node, long request, int flags, int backingId, Credentials opener) {}
 
@@ -68,7 +58,7 @@ public final class Ledger {
   private final KeeperLink keeper;
   private final Warnings warnings;
 
-  /** Opens the tables as the keeper has them; missing ones start empty. */
+  /** Opens the keeper's tables; missing ones start empty. */
   public Ledger(KeeperLink keeper, Warnings warnings) throws ErrnoException {
     this.nodes = keeper.table("nodes.1");
     this.longNames = keeper.table("names.1");
@@ -86,7 +76,7 @@ public final class Ledger {
     }
   }
 
-  /** For the open files that go with the entries. */
+  /** For storing the fds that belong to the entries. */
   public KeeperLink keeper() {
     return keeper;
   }

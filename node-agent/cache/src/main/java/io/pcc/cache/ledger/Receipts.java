@@ -12,18 +12,16 @@ import java.util.OptionalInt;
 import java.util.SequencedMap;
 
 /**
- * What became of the last append in each lane of the other nodes, in a table that the next agent
- * gets. Calls on one lane need the lock of its file.
+ * The outcome of the last append in each lane of the other nodes, in a table that survives a takeover. Calls on one lane require its inode's lock.
  *
- * <p>The first slot has the time since which no lane has been forgotten. Times are those of {@link
- * System#nanoTime}, which all processes of a machine share.
+ * <p>The first slot holds the time since which no lane has been evicted. Times are on {@link System#nanoTime}, which all processes of a machine share.
  */
 public final class Receipts {
   private static final int MAX_LANES = 4096;
   private static final int SLOT_BYTES = 32;
   private static final int UNDER_WAY = -1;
 
-  /** For the question's own way here. A hundredth of the age is added for the clocks' drift. */
+  /** Allows for the query's own latency. 1% of the age is added for clock drift. */
   private static final Duration MARGIN = Duration.ofMillis(500);
 
   private record Receipt(int slot, long serial, long at, int count) {}
@@ -42,7 +40,7 @@ public final class Receipts {
     }
   }
 
-  /** Makes the append, unless its sender has given up on it. */
+  /** Applies the append, unless its sender has withdrawn it. */
   public int once(Owner.Ticket ticket, Credentials.Call<Integer> append) throws ErrnoException {
     begin(ticket);
     int count;

@@ -5,10 +5,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
 
-/**
- * Notes each backing id in the ledger. The kernel can't list them, and one that is forgotten holds
- * its file for good.
- */
+/** Records each backing id in the takeover tables. The kernel can't list the ids, and a leaked id holds its file open forever. */
 public record RecordingKernel(Kernel kernel, Ledger ledger) implements Kernel {
   @Override
   public boolean supportsPassthrough() {

@@ -11,16 +11,9 @@ import java.util.function.ToLongFunction;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Numbers things so that the numbers index a dense table, and a reused slot gets a new number: the
- * low half is the slot, and the high half differs each time. The first number is 1. Not
- * thread-safe.
- */
+/** Assigns numbers that index a dense table, such that a reused slot gets a new number: the low half is the slot, and the high half is a generation. The first number is 1. Not thread-safe. */
 public final class Slots<T> {
-  /**
-   * Odd, so that the high half takes every value before it repeats. A step of 1 would keep it close
-   * to the slot, and the two would cancel out in {@link Long#hashCode}.
-   */
+  /** Odd, so that the generation takes every value before it repeats. A step of 1 would keep it close to the slot, and the two would cancel out in {@link Long#hashCode}. */
   private static final int GENERATION_STEP = 0x9E3779B9;
 
   private final List<@Nullable T> slots = new ArrayList<>();
@@ -46,7 +39,7 @@ public final class Slots<T> {
     return made;
   }
 
-  /** Puts a thing under the number that it has, which may be an earlier process's. */
+  /** Inserts a value under its existing number, which an earlier process may have assigned. */
   public void restore(T thing) {
     int slot = slotOf(numberOf.applyAsLong(thing));
     while (slots.size() <= slot) {

@@ -1,7 +1,4 @@
-/**
- * Node ids and handles, written through to files, so that another process can learn what the kernel
- * holds.
- */
+/** Nodeids and handles, written through to files, so that another process can learn what the kernel holds. */
 @NullMarked
 package io.pcc.cache.ledger;
 

@@ -9,13 +9,9 @@ import java.time.Duration;
 import java.util.PriorityQueue;
 import java.util.function.LongSupplier;
 
-/**
- * Orders the requests of one handle's appends. The kernel splits a large asynchronous or {@code
- * O_DIRECT} write, and sends the parts together. Only their offsets, which go on from the kernel's
- * size of the file, tell their order.
- */
+/** Orders the requests of one handle's appends. The kernel splits a large asynchronous or {@code O_DIRECT} write, and sends the parts concurrently. Only their offsets, which continue from the kernel's file size, give their order. */
 public final class AppendOrder {
-  /** How long an earlier part may take to show up. The kernel's size isn't always known. */
+  /** How long to wait for an earlier part. The kernel's size isn't always known. */
   private static final long GAP_NANOS = Duration.ofMillis(200).toNanos();
 
   private static final long NONE = -1;
@@ -23,10 +19,10 @@ public final class AppendOrder {
   private final PriorityQueue<Long> inHand = new PriorityQueue<>();
   private boolean writing;
 
-  /** Where the part after one that failed would begin. */
+  /** The offset of the part that follows a failed part. */
   private long afterFailure = NONE;
 
-  /** Makes the append once the parts before it have been made, and returns its count. */
+  /** Runs the append after the parts before it, and returns its byte count. */
   public int inTurn(
       long offset, long length, LongSupplier kernelSize, Credentials.Call<Integer> append)
       throws ErrnoException {

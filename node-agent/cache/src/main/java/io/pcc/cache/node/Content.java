@@ -13,19 +13,15 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Where a regular file's data is, and who has it open. It needs the node's lock.
+ * Where a regular file's data is, and the file's open handles. Requires the inode's lock.
  *
- * <p>All handles of a file take one route, so that they see each other's writes: the attached copy
- * if there is one, or else the origin. While there is a writer, an attached copy is dirty.
+ * <p>All handles of a file use one route, so that they see each other's writes: the attached copy if there is one, or else the origin. While there is a writer, an attached copy is dirty.
  */
 public final class Content {
   private static final double HEAT_HALF_LIFE_NANOS = Duration.ofMinutes(1).toNanos();
   private static final long RELEASE_WAIT_NANOS = Duration.ofMillis(20).toNanos();
 
-  /**
-   * Longer, since taking a closed file for an open one costs another node its cache and its
-   * mappings.
-   */
+  /** Longer, since mistaking a closed file for an open one costs another node its cache and its mappings. */
   private static final long WRITER_WAIT_NANOS = Duration.ofMillis(100).toNanos();
 
   private final long node;
@@ -45,7 +41,7 @@ public final class Content {
   private double heat;
   private long heatAt;
 
-  /** The kernel's use of the copy, and the agent's descriptors on it. */
+  /** The agent's fds on the copy, and the kernel's use of it. */
   private CopyUse use = new CopyUse();
 
   Content(long node, Condition released) {
@@ -57,7 +53,7 @@ public final class Content {
     return copy;
   }
 
-  /** The copy that handles use: not one that is only kept. */
+  /** The copy that handles use; null if the copy is detached and only kept. */
   public @Nullable Copy attached() {
     return copy != null && copy.attachment() != Attachment.KEPT ? copy : null;
   }
@@ -77,10 +73,7 @@ public final class Content {
     use = new CopyUse();
   }
 
-  /**
-   * Orders the changes at the origin by this node's programs and by its guests. It needs no other
-   * lock, and none is taken under it.
-   */
+  /** Serializes local and forwarded writes at the origin. Requires no other lock, and none is taken under it. */
   public Node.Locked lockOriginWrites() {
     originWrites.lock();
     return originWrites::unlock;
@@ -104,7 +97,7 @@ public final class Content {
     return coverage != null ? coverage.bytes() : copy != null ? size : 0;
   }
 
-  /** Whether the kernel's pages of this node may be kept at the next open. */
+  /** Whether the next open may keep the inode's page cache. */
   public boolean arePagesTrusted() {
     return pagesTrusted;
   }
@@ -113,7 +106,7 @@ public final class Content {
     pagesTrusted = trusted;
   }
 
-  /** Other nodes may have changed the file, and even kept its version if that had not settled. */
+  /** Other nodes may have changed the file, even without changing its version if that had not settled. */
   void leaseBegan() {
     unchecked = true;
     doubted |= (copy != null && copy.suspect() != null) || (fetch != null && fetch.isHasty());
@@ -122,18 +115,18 @@ public final class Content {
     handles.forEach(OpenFile::renewOrigin);
   }
 
-  /** The copy may differ from the origin, whatever their versions say. */
+  /** The copy may differ from the origin even if their versions match. */
   public void doubt() {
     unchecked = true;
     doubted = true;
   }
 
-  /** Whether the origin must be asked before the copy or the kernel's pages are used. */
+  /** Whether the file must be revalidated before the copy or the page cache is used. */
   public boolean isUnchecked() {
     return unchecked;
   }
 
-  /** The copy is being checked. Returns whether it was doubted. */
+  /** Clears both flags as the copy is checked. Returns whether the copy was unverified. */
   public boolean beginCheck() {
     boolean was = doubted;
     unchecked = false;
@@ -145,7 +138,7 @@ public final class Content {
     return followedStamp != null && followedStamp == stamp;
   }
 
-  /** The handles here show what the file's owner had under this stamp. */
+  /** The local handles now see the data that the file's owner had at this stamp. */
   public void followed(long stamp) {
     followedStamp = stamp;
   }
@@ -154,7 +147,7 @@ public final class Content {
     followedStamp = null;
   }
 
-  /** Another node has changed the file, or is about to, while the kernel here knew it. */
+  /** Another node has changed the file, or is about to, while the local kernel knew the inode. */
   public void markContended() {
     contended = true;
   }
@@ -209,15 +202,12 @@ public final class Content {
     released.signalAll();
   }
 
-  /**
-   * Waits a moment for handles that look closed. The kernel sends their release in the background,
-   * so the program's next call can overtake it. The lock is let go meanwhile.
-   */
+  /** Waits briefly for handles that look closed. The kernel sends RELEASE asynchronously, so the program's next call can overtake it. The lock is released during the wait. */
   public void awaitReleases() {
     await(_ -> true, RELEASE_WAIT_NANOS);
   }
 
-  /** The same, for the writers alone. */
+  /** Like {@link #awaitReleases}, for writers only. */
   public void awaitWriters() {
     await(OpenFile::writes, WRITER_WAIT_NANOS);
   }
@@ -236,7 +226,7 @@ public final class Content {
     }
   }
 
-  /** Counts an open, and returns the opens so far, each halved for every minute since. */
+  /** Counts an open, and returns the number of opens, decayed with a half-life of one minute. */
   public double warm() {
     long now = System.nanoTime();
     heat = 1 + heatAt(now);
@@ -244,7 +234,7 @@ public final class Content {
     return heat;
   }
 
-  /** The opens so far. */
+  /** The decayed number of opens. */
   public double heat() {
     return heatAt(System.nanoTime());
   }

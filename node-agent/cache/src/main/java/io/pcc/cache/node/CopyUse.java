@@ -11,7 +11,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import org.jspecify.annotations.Nullable;
 
-/** What this process and the kernel have open on one copy. It needs the node's lock. */
+/** What this process and the kernel have open on one copy. Requires the inode's lock. */
 public final class CopyUse {
   private @Nullable Descriptor reader;
   private @Nullable Descriptor writer;
@@ -19,7 +19,7 @@ public final class CopyUse {
   private int backingId;
   private boolean mayBeMapped;
 
-  /** A descriptor that the caller closes. */
+  /** The caller closes the fd. */
   public Descriptor reader(Store store, Copy copy) throws ErrnoException {
     if (reader == null) {
       reader = store.open(copy, O_RDONLY);
@@ -27,7 +27,7 @@ public final class CopyUse {
     return reader.retain();
   }
 
-  /** A descriptor that the caller closes. */
+  /** The caller closes the fd. */
   public Descriptor writer(Store store, Copy copy) throws ErrnoException {
     if (writer == null) {
       writer = store.open(copy, O_RDWR);
@@ -35,7 +35,7 @@ public final class CopyUse {
     return writer.retain();
   }
 
-  /** A descriptor that the caller closes, or null if the copy has none. */
+  /** Returns null if the copy has no checksums. The caller closes the fd. */
   public @Nullable Descriptor checksums(Copy copy) {
     if (checksums == null) {
       checksums = copy.disk().checksums().open(copy);
@@ -54,10 +54,7 @@ public final class CopyUse {
     return backingId;
   }
 
-  /**
-   * Whether a program still maps the copy, which outlasts its handle. Call it only when no handle
-   * has passthrough: it gives up the backing id, and a node's open handles must all share one.
-   */
+  /** Whether a program still maps the copy; a mapping outlives its handle. Call only when no handle uses passthrough: this unregisters the backing id, and an inode's open handles must all share one id. */
   public boolean isMapped(Store store, Copy copy, Kernel kernel) {
     if (mayBeMapped) {
       close(kernel);
@@ -70,12 +67,12 @@ public final class CopyUse {
     return mayBeMapped;
   }
 
-  /** Programs may still have the copy from an earlier process's mount. */
+  /** Programs may still map the copy through an earlier process's mount. */
   public void assumeMapped() {
     mayBeMapped = true;
   }
 
-  /** The id that an earlier agent registered, and that its handles have. */
+  /** Adopts the id that an earlier agent registered, and that its handles use. */
   public void inheritBacking(int id) {
     backingId = id;
     mayBeMapped = true;

@@ -16,7 +16,7 @@ import java.util.Set;
 import java.util.function.LongFunction;
 import org.jspecify.annotations.Nullable;
 
-/** The open handles, by the numbers that the kernel has for them. */
+/** The open handles, by FUSE file handle number. */
 public final class HandleTable {
   private final Slots<Handle> handles = new Slots<>(Handle::number);
   private final Map<Long, Handle> inheritedByRequest = new HashMap<>();
@@ -29,7 +29,7 @@ public final class HandleTable {
     this.ledger = ledger;
   }
 
-  /** The handle holds its node, since the kernel may forget that before the release arrives. */
+  /** The handle references its inode, since the kernel's FORGET may arrive before the RELEASE. */
   public synchronized <H extends Handle> H add(LongFunction<H> make) {
     H handle = handles.add(make);
     nodes.addHold(handle.node());
@@ -45,7 +45,7 @@ public final class HandleTable {
     return handle;
   }
 
-  /** Puts back a handle of an earlier agent, which that request opened. */
+  /** Reinstates a handle that an earlier agent opened for the given request. */
   public synchronized void inherit(Handle handle, long request) {
     handles.restore(handle);
     nodes.addHold(handle.node());
@@ -58,7 +58,7 @@ public final class HandleTable {
     }
   }
 
-  /** An earlier agent's handle that can't be put back. */
+  /** Discards an earlier agent's handle that can't be reinstated. */
   public void disown(long number) {
     ledger.removeHandle(number);
     ledger.keeper().drop(originKey(number));
@@ -69,19 +69,13 @@ public final class HandleTable {
     handles.jump();
   }
 
-  /**
-   * The handle that an earlier agent made for this request. If that comes again, the kernel never
-   * heard of it.
-   */
+  /** Returns the handle that an earlier agent opened for this request. If the request is resent, the kernel never got the reply. */
   public synchronized @Nullable Handle takeOpenedBy(long request) {
     Handle handle = inheritedByRequest.remove(request);
     return handle != null && handle.equals(handles.get(handle.number())) ? handle : null;
   }
 
-  /**
-   * Lets the next agent follow the node's handles to the origin, whatever becomes of their file's
-   * names.
-   */
+  /** Stores the origin fds of the inode's handles in the keeper, so that the next agent can reach the file whatever happens to its names. */
   public void keepOrigins(Node node) {
     for (OpenFile handle : node.handles()) {
       try (Descriptor origin = handle.origin()) {
@@ -127,7 +121,7 @@ public final class HandleTable {
     return handles.stream().filter(OpenFile.class::isInstance).map(Handle::number).toList();
   }
 
-  /** Holds on the regular files that are open. */
+  /** References to the inodes of the open regular files. */
   public synchronized List<Hold> openFiles() {
     return handles.stream()
         .filter(OpenFile.class::isInstance)

@@ -1,6 +1,6 @@
 package io.pcc.cache.node;
 
-/** Keeps a node in the table until it is closed, which must happen once. */
+/** A counted reference, which keeps an inode in the table. Close it exactly once. */
 public record Hold(NodeTable table, Node node) implements AutoCloseable {
   public Hold another() {
     return table.hold(node);

@@ -7,7 +7,7 @@ import io.pcc.fuse.sys.OwnProcess;
 import java.util.LinkedHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** The origin's directories that were last used, kept open so that a name in one costs no walk. */
+/** An LRU cache of open origin directories, so that a lookup in one needs no path walk. */
 final class KeptDirectories {
   /** A shuffled epoch goes through all of a data set's directories at once. */
   private static final int MOST = 8192;
@@ -26,13 +26,13 @@ final class KeptDirectories {
     limit = Math.clamp(OwnProcess.descriptorLimit() / SHARE_OF_DESCRIPTORS, LEAST, MOST);
   }
 
-  /** The caller closes it. */
+  /** The caller closes the fd. */
   synchronized @Nullable Descriptor find(Node node) {
     Located open = kept.get(node);
     return open == null ? null : open.file().retain();
   }
 
-  /** It takes a share of its own in the descriptor. */
+  /** Retains its own reference to the fd. */
   synchronized void keep(Node node, Located directory) {
     forget(node);
     kept.put(node, new Located(directory.file().retain(), directory.observed()));
@@ -48,7 +48,7 @@ final class KeptDirectories {
     }
   }
 
-  /** Another directory that has taken its identity since it was opened would have a later ctime. */
+  /** Another directory that has reused the file id since the open would have a later ctime. */
   synchronized void forgetUnlessSame(Node node, Observation now) {
     Located open = kept.get(node);
     if (open != null

@@ -6,11 +6,9 @@ import java.time.Duration;
 import java.util.concurrent.TimeUnit;
 
 /**
- * What the kernel may have cached of one inode: bounds on its size, and whether it has pages. Times
- * are on {@link System#nanoTime}.
+ * What the kernel may have cached of one inode: bounds on its size, and whether it has pages. Times are on {@link System#nanoTime}.
  *
- * <p>A reply doesn't set the kernel's size for sure. The kernel drops one that an invalidation has
- * overtaken, and never says so; {@code lseek} and {@code read} then go by the size that it had.
+ * <p>A reply doesn't reliably set the kernel's size. The kernel silently drops a reply that an invalidation has overtaken; {@code lseek} and {@code read} then use the old size.
  */
 public final class KernelView {
   private static final long UNTOLD = Long.MAX_VALUE;
@@ -24,13 +22,13 @@ public final class KernelView {
   private int lastPermissions;
   private boolean refreshing;
 
-  /** A size that was learnt before this may be too large. */
+  /** A size observed before this time may be too large. */
   private long truncatedAt = System.nanoTime() - Duration.ofDays(1).toNanos();
 
-  /** One that was learnt before this may be too small. */
+  /** A size observed before this time may be too small. */
   private long grownAt = truncatedAt;
 
-  // Each request that may leave pages in the page cache has a number. They wrap around.
+  // Each request that may fill the page cache has a sequence number. The numbers wrap around.
   private int lastFill;
   private int lastStaleFill;
   private int lastDroppedFill;
@@ -45,7 +43,7 @@ public final class KernelView {
     lastFill++;
   }
 
-  /** Takes note of a reply that was begun at that time, and returns it as it may be sent. */
+  /** Records a reply that was started at the given time, and returns the attributes to send. */
   public synchronized Attributes tell(Attributes attributes, long begunAt) {
     Stat stat = attributes.stat();
     leastSize = Math.min(leastSize, stat.size());
@@ -70,7 +68,7 @@ public final class KernelView {
     return lastSize;
   }
 
-  /** The kernel takes this size by itself, from a program's truncation. */
+  /** The kernel sets this size itself, after a program's truncation. */
   public synchronized void truncated(long size) {
     leastSize = size;
     mostSize = size;
@@ -79,7 +77,7 @@ public final class KernelView {
     grownAt = truncatedAt;
   }
 
-  /** The kernel's size will reach this by itself, from a program's write. */
+  /** The kernel raises its size to this itself, after a program's write. */
   public synchronized void wroteUpTo(long end) {
     leastSize = Math.max(leastSize, end);
     lastSize = Math.max(lastSize, end);
@@ -107,7 +105,7 @@ public final class KernelView {
     return size < mostSize && learntAt - grownAt > 0;
   }
 
-  /** A size has been pushed. If a truncation overtook it, the kernel asks for the size anyway. */
+  /** A size was pushed to the kernel. If a truncation overtook it, the kernel requests the size anyway. */
   public synchronized void pushed(long size, long learntAt) {
     if (learntAt - truncatedAt > 0) {
       wroteUpTo(size);
@@ -116,7 +114,7 @@ public final class KernelView {
     }
   }
 
-  /** Waits for another thread's refresh. Unless it returns false, call {@link #endRefresh}. */
+  /** Waits for another thread's refresh. If this returns true, call {@link #endRefresh}. */
   public synchronized boolean beginRefresh(long size, long learntAt) {
     long deadline = System.nanoTime() + REFRESH_WAIT_NANOS;
     try {
@@ -133,19 +131,19 @@ public final class KernelView {
     return true;
   }
 
-  /** One that failed isn't tried again: the next reply has to do. */
+  /** A failed refresh isn't retried: the next reply has to set the size. */
   public synchronized void endRefresh(boolean done, long size) {
     refreshing = false;
     mostSize = done ? Math.max(size, lastSize) : size;
     notifyAll();
   }
 
-  /** Whether a request for the attributes may be the agent's own. */
+  /** Whether a getattr request may come from the agent itself. */
   public synchronized boolean isRefreshing() {
     return refreshing;
   }
 
-  /** A read or write through the page cache has come. */
+  /** Call when a read or write arrives through the page cache. */
   public synchronized void beginFill() {
     lastFill++;
     fillsInHand++;
@@ -159,7 +157,7 @@ public final class KernelView {
     return lastFill;
   }
 
-  /** The pages of the fills up to this one are gone. */
+  /** The pages of all fills up to this one have been dropped. */
   public synchronized void dropped(int fill) {
     if (fill - lastDroppedFill > 0) {
       lastStaleFill = lastStaleFill - fill > 0 ? lastStaleFill : fill;
@@ -183,13 +181,13 @@ public final class KernelView {
     return lastStaleFill - lastDroppedFill > 0;
   }
 
-  /** Puts the drop of stale pages off for so long. Returns whether there are any. */
+  /** Defers dropping stale pages by this delay. Returns whether there are any. */
   public synchronized boolean dropIn(long nanos) {
     dropAt = System.nanoTime() + nanos;
     return hasStalePages();
   }
 
-  /** A drop in the middle of a read would only have its pages read again. */
+  /** Dropping pages during a read would only cause them to be read again. */
   public synchronized boolean isDropDue() {
     long now = System.nanoTime();
     return hasStalePages()

@@ -8,17 +8,14 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * What the origin last said of a node and of who may open it, and what the kernel was told. Taking
- * in an answer needs the node's lock.
- */
+/** An inode's cached attributes and access checks, and what the kernel was told about it. Updating them requires the inode's lock. */
 public final class Known {
   private record Grant(Credentials who, int access) {}
 
   private static final int MAX_GRANTS = 16;
   private static final long LONG_AGO_NANOS = Duration.ofDays(1).toNanos();
 
-  /** The kernel counts a timeout from when it reads the answer, and in ticks of up to 10 ms. */
+  /** The kernel counts a timeout from when it reads the reply, and in ticks of up to 10 ms. */
   private static final long KERNEL_SLACK_NANOS = Duration.ofMillis(25).toNanos();
 
   private volatile @Nullable Observation seen;
@@ -38,12 +35,12 @@ public final class Known {
     namesCheckedAt = announcedAt;
   }
 
-  /** The latest answer, however old. */
+  /** The latest stat, however old. */
   public @Nullable Observation last() {
     return seen;
   }
 
-  /** The latest answer, if it is younger than this, and than our own last change. */
+  /** The latest stat, if it is younger than this TTL and newer than our own last change. */
   public @Nullable Observation within(long nanos) {
     Observation last = seen;
     return last != null && isCurrent(last) && System.nanoTime() - last.askedAt() < nanos
@@ -51,7 +48,7 @@ public final class Known {
         : null;
   }
 
-  /** False if the question was put before our own last change had ended. */
+  /** False if the stat was requested before our own last change had finished. */
   public boolean isCurrent(Observation observed) {
     return isUnchangedSince(observed.askedAt());
   }
@@ -60,7 +57,7 @@ public final class Known {
     return time - changedAt > 0;
   }
 
-  /** Call after each change that we make at the origin: earlier answers no longer hold. */
+  /** Call after each change that we make at the origin: it invalidates earlier stats. */
   public void changed() {
     changedAt = System.nanoTime();
   }
@@ -73,30 +70,30 @@ public final class Known {
     seen = observed;
   }
 
-  /** The origin's client was made to ask about the directory at that time. */
+  /** The origin's client was made to revalidate the directory at the given time. */
   public void namesChecked(long at) {
     namesCheckedAt = at;
   }
 
-  /** When it last was, by that or by any other question. */
+  /** When the origin's client last revalidated the directory, explicitly or through any stat. */
   public long namesCheckedAt() {
     Observation last = seen;
     long at = namesCheckedAt;
     return last != null && last.askedAt() - at > 0 ? last.askedAt() : at;
   }
 
-  /** This node has made the directory, and has yet to look anything up in it. */
+  /** This node has created the directory, and has not yet looked anything up in it. */
   public void madeHere() {
     madeAt = System.nanoTime();
   }
 
-  /** The time that is so long ago, or that of {@link #madeHere} if that is later. */
+  /** Returns the time that long ago, or the time of {@link #madeHere} if that is later. */
   public long agoOrMade(Duration time) {
     long now = System.nanoTime();
     return now - Math.min(time.toNanos(), now - madeAt);
   }
 
-  /** The kernel is about to get an entry for the node. */
+  /** Call before sending the kernel an entry for the inode. */
   public void announced() {
     announcedAt = System.nanoTime();
   }
@@ -105,12 +102,12 @@ public final class Known {
     return System.nanoTime() - announcedAt < nanos;
   }
 
-  /** The kernel is about to get a name in this directory, to keep for so long. */
+  /** Call before sending the kernel a dentry in this directory, with this TTL. */
   public void promiseNames(long nanos) {
     namesPromisedUntil = System.nanoTime() + nanos + KERNEL_SLACK_NANOS;
   }
 
-  /** How much longer it may keep any. */
+  /** How much longer the kernel may cache any dentry in this directory. */
   public long namesPromisedFor() {
     return namesPromisedUntil - System.nanoTime();
   }
@@ -136,7 +133,7 @@ public final class Known {
     absentXattrs = Stream.concat(absentXattrs.stream(), Stream.of(name)).distinct().toList();
   }
 
-  /** Forgets who was let in, and which attributes were absent. */
+  /** Clears the cached access checks and absent xattrs. */
   public void forgetAnswers() {
     grants = List.of();
     absentXattrs = List.of();

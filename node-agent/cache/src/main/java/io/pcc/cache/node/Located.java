@@ -3,9 +3,7 @@ package io.pcc.cache.node;
 import io.pcc.cache.origin.Observation;
 import io.pcc.fuse.sys.Descriptor;
 
-/**
- * A node's file at the origin, open with {@code O_PATH} or better, and what it looked like then.
- */
+/** An inode's file at the origin, open with at least {@code O_PATH}, and its stat at that time. */
 public record Located(Descriptor file, Observation observed) implements AutoCloseable {
   @Override
   public void close() {

@@ -35,18 +35,14 @@ import java.util.concurrent.locks.ReentrantReadWriteLock;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Finds nodes at the origin. A name is only a way to a file: what it leads to is checked against
- * the node's identity, and a node that no name leads to is {@code ESTALE}, on which the kernel
- * looks again.
- */
+/** Finds inodes' files at the origin. The file that a name resolves to is checked against the inode's file id. An inode that no name resolves to is {@code ESTALE}, which makes the kernel repeat its lookup. */
 public final class Locator {
 
   private final Origin origin;
 
   private final KeptDirectories directories;
 
-  /** Shared by renames and unlinks; a search that failed takes it alone, and tries once more. */
+  /** Renames and unlinks take the read lock; a failed search takes the write lock, and retries once. */
   private final ReentrantReadWriteLock moving = new ReentrantReadWriteLock();
 
   public Locator(Origin origin) throws ErrnoException {
@@ -59,17 +55,17 @@ public final class Locator {
     return origin.isRemote();
   }
 
-  /** Whether the origin's client trusts a name until it next asks about the directory. */
+  /** Whether the origin's client caches a dentry until it next revalidates the directory. */
   public boolean originCachesNames() {
     return origin.isNfs();
   }
 
-  /** Closes the directories that it keeps open. */
+  /** Closes the cached directory fds. */
   public void forgetAll() {
     directories.forgetAll();
   }
 
-  /** Runs a change of names at the origin and in the table. It must take no node's lock. */
+  /** Runs a change of names at the origin and in the table. The change must take no inode's lock. */
   public void move(Credentials.Action change) throws ErrnoException {
     moving.readLock().lock();
     try {
@@ -79,7 +75,7 @@ public final class Locator {
     }
   }
 
-  /** A descriptor for calls relative to a directory, which the caller closes. */
+  /** Returns a directory fd for {@code *at} calls. The caller closes it. */
   public Descriptor directory(Node node, Credentials who) throws ErrnoException {
     return search(() -> openDirectory(node, who));
   }
@@ -89,12 +85,9 @@ public final class Locator {
     directories.forget(node);
   }
 
-  /**
-   * A name has led to the directory, whose descriptor may be of one that was replaced under its
-   * identity.
-   */
+  /** A lookup has found the directory. Its cached fd may belong to a replaced directory with the same file id. */
   public void sawDirectory(Node node, Observation observed) {
-    // Other origins may make a directory's times up.
+    // Other origins may synthesize a directory's timestamps.
     if (origin.scheme() == IdScheme.HANDLE || origin.scheme() == IdScheme.INODE) {
       directories.forgetUnlessSame(node, observed);
     } else {
@@ -102,7 +95,7 @@ public final class Locator {
     }
   }
 
-  /** Lets go of all that is open for a node that has left the table. */
+  /** Closes all fds of an inode that has left the table. */
   public void dropped(Node node) {
     if (node.isDirectory()) {
       forgetDirectory(node);
@@ -110,17 +103,14 @@ public final class Locator {
     node.closeAnchor();
   }
 
-  /** What a name leads to now, asked as the caller. */
+  /** Looks a name up at the origin, with the caller's credentials. */
   public Observation observe(Node.Name name, Credentials who) throws ErrnoException {
     try (Descriptor directory = directory(name.directory(), who)) {
       return origin.observe(directory, name.name(), who, name::path);
     }
   }
 
-  /**
-   * Has the origin's client doubt what it remembers of a name. NFS does once it sees that the
-   * directory has changed.
-   */
+  /** Makes the origin's client revalidate its dentry for a name. NFS does so once it sees that the directory has changed. */
   public void forgetAtOrigin(Node.Name name, Credentials who) throws ErrnoException {
     try (Descriptor directory = directory(name.directory(), who)) {
       if (origin.detours().areNeeded()) {
@@ -141,7 +131,7 @@ public final class Locator {
     return origin.observe(file, node::path);
   }
 
-  /** Empty where the origin has none. */
+  /** Empty if the origin has no project ids. */
   public OptionalLong projectId(Node node, Credentials who) {
     try (Located located = locate(node, who);
         Descriptor file = Access.reopenAsCallerOrAgent(located.file(), O_RDONLY, who)) {
@@ -164,10 +154,7 @@ public final class Locator {
     }
   }
 
-  /**
-   * Finds a dirty file: by its names, then its recorded path, then its identity. Null if it is
-   * gone.
-   */
+  /** Finds a dirty file: by its names, then its recorded path, then its file id. Returns null if the file is gone. */
   public @Nullable Located locate(Node node, Destination destination) throws ErrnoException {
     Credentials writer = destination.writer();
     List<Credentials.Call<Located>> ways = new ArrayList<>();
@@ -231,7 +218,7 @@ public final class Locator {
     throw new ErrnoException(ESTALE);
   }
 
-  /** Walks down from the nearest directory that is open. */
+  /** Walks down from the nearest open directory. */
   private Descriptor openDirectory(Node node, Credentials who) throws ErrnoException {
     ArrayDeque<Map.Entry<Node, Node.Name>> below = new ArrayDeque<>();
     Node top = node;
@@ -257,9 +244,7 @@ public final class Locator {
     return node.number() == FileSystem.ROOT ? origin.root().retain() : directories.find(node);
   }
 
-  /**
-   * The kernel has checked the caller's way here, which may have begun below a closed directory.
-   */
+  /** The kernel has checked the caller's path walk, which may have begun below a directory that the caller can't search. */
   private Located open(Node node, Descriptor directory, Node.Name name, Credentials who)
       throws ErrnoException {
     return checked(
@@ -290,7 +275,7 @@ public final class Locator {
     }
   }
 
-  /** After a takeover, only its copy tells what an open object looked like. */
+  /** After a takeover, only the copy records an open object's attributes. */
   private static @Nullable Descriptor lost(Node node) {
     if (node.handles().isEmpty()) {
       return null;

@@ -16,16 +16,16 @@ import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
-/** One file or directory of the origin, for as long as the kernel or the cache has a use for it. */
+/** A file or directory of the origin, in memory for as long as the kernel or the cache uses it. */
 public final class Node {
-  /** One of a node's names. */
+  /** One of an inode's names. */
   public record Name(Node directory, BytePath name) {
     public BytePath path() {
       return directory.path().resolve(name);
     }
   }
 
-  /** Holds a node's lock until it is closed. */
+  /** Holds an inode's lock until it is closed. */
   public interface Locked extends AutoCloseable {
     @Override
     void close();
@@ -38,7 +38,7 @@ public final class Node {
   private final KernelView kernelView = new KernelView();
   private volatile @Nullable Content content;
 
-  // The table changes these, under its own lock.
+  // The inode table changes these fields, under its own lock.
   volatile FileId id;
   volatile List<Name> names = List.of();
   long lookups;
@@ -48,10 +48,10 @@ public final class Node {
 
   volatile @Nullable Tenure lease;
 
-  /** The coordinator's last answer was to forward to another node. */
+  /** Whether the coordinator's last reply was to forward to another node. */
   volatile boolean referred;
 
-  /** By scope. */
+  /** Keyed by scope. */
   volatile Map<FileId, WriteIntent> intents = Map.of();
 
   volatile @Nullable Descriptor anchor;
@@ -66,7 +66,7 @@ public final class Node {
     this.known = new Known(changedAt);
   }
 
-  /** The kernel's id for it. */
+  /** The FUSE nodeid. */
   public long number() {
     return number;
   }
@@ -87,12 +87,12 @@ public final class Node {
     return type == S_IFREG;
   }
 
-  /** The names that have been seen, latest first. An outsider may have changed them since. */
+  /** The known names, latest first. An outsider may have changed them since. */
   public List<Name> names() {
     return names;
   }
 
-  /** Its latest path under the origin: empty for the root, and for a node with no name. */
+  /** The latest path under the origin: empty for the root, and for an inode with no name. */
   public BytePath path() {
     ArrayDeque<BytePath> parts = new ArrayDeque<>();
     for (List<Name> at = names; !at.isEmpty(); at = at.getFirst().directory.names) {
@@ -109,7 +109,7 @@ public final class Node {
     return kernelView;
   }
 
-  /** Needs the lock. */
+  /** Requires the inode's lock. */
   public Content content() {
     Content present = content;
     if (present == null) {
@@ -123,43 +123,43 @@ public final class Node {
     return content != null;
   }
 
-  /** Whether it only serves old readers, while another node has its identity. Needs no lock. */
+  /** Whether the inode serves only existing readers, while another inode has its file id. Needs no lock. */
   public boolean isSetAside() {
     Content present = content;
     return present != null && present.isSetAside();
   }
 
-  /** Its handles; needs no lock. */
+  /** The open handles. Needs no lock. */
   public List<OpenFile> handles() {
     Content present = content;
     return present == null ? List.of() : present.handles();
   }
 
-  /** The one that its passthrough handles share, or 0. */
+  /** The backing id that the passthrough handles share, or 0. */
   public int backingId() {
     return handles().stream().mapToInt(OpenFile::backingId).max().orElse(0);
   }
 
-  /** Its copy, if that is in memory. Needs the lock. */
+  /** The copy, if it is loaded. Requires the inode's lock. */
   public @Nullable Copy loadedCopy() {
     Content present = content;
     return present == null ? null : present.copy();
   }
 
-  /** Needs the lock. */
+  /** Requires the inode's lock. */
   public @Nullable Copy dirtyCopy() {
     Copy copy = loadedCopy();
     return copy != null && copy.isDirty() ? copy : null;
   }
 
-  /** Keeps a way to the file after its name is gone, until the node goes or has a name again. */
+  /** Holds an fd that reaches the file after its name is gone, until the inode is dropped or has a name again. */
   public synchronized void anchor(Descriptor file) {
     if (anchor == null) {
       anchor = file.retain();
     }
   }
 
-  /** The caller closes it. */
+  /** The caller closes the fd. */
   synchronized @Nullable Descriptor retainAnchor() {
     Descriptor file = anchor;
     return file == null ? null : file.retain();
@@ -176,7 +176,7 @@ public final class Node {
     }
   }
 
-  /** Whether an earlier agent made it, so that programs may have its copy mapped. */
+  /** Whether an earlier agent created the inode, so that programs may have its copy mapped. */
   public boolean isInherited() {
     return inherited;
   }

@@ -14,10 +14,7 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Tells the coordinator where each dirty file is, so that others stay away from it even if both
- * die. Changes to one node's intents need its lock.
- */
+/** Tells the coordinator where each dirty file is, so that other nodes keep off the file even if both this node and the coordinator die. Changing an inode's intents requires the inode's lock. */
 public final class NodeIntents {
   private final Leases leases;
 
@@ -29,16 +26,16 @@ public final class NodeIntents {
     node.intents = Map.of(node.id(), leases.recover(node.id(), path));
   }
 
-  /** Call before a file turns dirty. One that has other names can be reached from anywhere. */
+  /** Call before a file becomes dirty. A file with other hard links can be reached from any directory. */
   public void beforeDirty(Node node, Stat stat) throws ErrnoException {
     if (leases.isShared()) {
-      renamed(node, node.path()); // a release lists it by this
+      renamed(node, node.path()); // releasing a node lists the file under this path
     }
     List<Node.Name> names = node.names();
     intend(node, names.size() == 1 && stat.links() == 1 ? names.getFirst().directory() : node);
   }
 
-  /** Call before a file gets a name in that directory. Null stands for any. */
+  /** Call before a file gets a name in the directory. Null means any directory. */
   public void beforeNaming(Node node, @Nullable Node directory) throws ErrnoException {
     if (!node.intents.isEmpty() && !node.intents.containsKey(node.id())) {
       intend(node, directory == null ? node : directory);

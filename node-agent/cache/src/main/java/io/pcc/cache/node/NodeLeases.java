@@ -20,13 +20,12 @@ import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Gets each node's lease, and says where its I/O must go. Call it with no node locked.
+ * Acquires each inode's lease, and routes its I/O. Call with no inode locked.
  *
- * <p>A reader pins nothing: its lease was granted after it began, which is all that promise 1 asks.
- * What it has learnt is cached only while {@link #cacheableFor} says so.
+ * <p>A reader pins nothing: its lease was granted after the read began, which is all that promise 1 requires. Its results are cached only as long as {@link #cacheableFor} allows.
  */
 public final class NodeLeases {
-  /** What to do if another node keeps the file. */
+  /** The operation to run if another node owns the file. */
   public interface There<T> {
     T call(Owner owner) throws ErrnoException;
   }
@@ -51,12 +50,12 @@ public final class NodeLeases {
     return permit != null ? permit : ask(node, mode, directoryOf(node));
   }
 
-  /** For what the origin itself answers, whoever keeps the file. */
+  /** For operations that the origin itself serves, whichever node owns the file. */
   public void look(Node node) throws ErrnoException {
     acquire(node, LeaseMode.LOOK).close();
   }
 
-  /** One message for all of them. */
+  /** Requests leases for all these inodes in one message. */
   public void lookAhead(List<Node> nodes) {
     leases.lookAhead(
         nodes.stream()
@@ -70,18 +69,13 @@ public final class NodeLeases {
         new Leasable(key, Leasable.Type.NAME, null, name.path()), LeaseMode.WRITE);
   }
 
-  /**
-   * Does the work here under the lease, or else at the owner, and starts again if that has moved.
-   */
+  /** Runs the operation locally under the lease, or else at the owner, and retries if the owner has changed. */
   public <T> T route(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
       throws ErrnoException {
     return route(node, mode, () -> acquire(node, mode), here, there);
   }
 
-  /**
-   * The same for a file that is open. If it is dirty, its programs go on while the coordinator is
-   * away.
-   */
+  /** Like {@link #route}, for an open file. If the file is dirty, its programs continue while the coordinator is down. */
   public <T> T routeOpen(Node node, LeaseMode mode, Credentials.Call<T> here, There<T> there)
       throws ErrnoException {
     return route(
@@ -97,9 +91,9 @@ public final class NodeLeases {
         there);
   }
 
-  /** The same for a file that this node has just made, which no lost node can have dirty. */
+  /** Like {@link #route}, for a file that this node has just created, which can't be dirty on a lost node. */
   public <T> T routeNew(Node node, Credentials.Call<T> here, There<T> there) throws ErrnoException {
-    // The caller has other pins, so it must not ask again as a writer would.
+    // The caller holds other pins, so it must not request the lease again as a writer would.
     return route(
         node,
         LeaseMode.READ,
@@ -108,7 +102,7 @@ public final class NodeLeases {
         there);
   }
 
-  /** Tries again for as long as the file's owner turns out to have moved. */
+  /** Retries, with back-off, while the file's owner keeps changing. */
   public <T> T retrying(Credentials.Call<T> call) throws ErrnoException {
     for (long paused = 0; ; ) {
       try {
@@ -127,15 +121,12 @@ public final class NodeLeases {
     }
   }
 
-  /**
-   * After a change that others may have missed: whoever has cached the node lets go. Call with
-   * nothing pinned.
-   */
+  /** After a change that other nodes may have missed, makes them drop what they have cached of the inode. Call with nothing pinned. */
   public void announce(Node node) {
     try {
       acquire(node, LeaseMode.WRITE).close();
     } catch (ErrnoException e) {
-      // The change stands. To a node that can't be reached, it is an outsider's.
+      // The change succeeded. An unreachable node sees it as an outsider's change.
     }
   }
 
@@ -148,12 +139,12 @@ public final class NodeLeases {
     return !isShared() || (tenure != null && tenure.isExclusive());
   }
 
-  /** Whether another node keeps the file, so that the origin may be behind. */
+  /** Whether another node owns the file, so that the origin may be out of date. */
   public boolean isElsewhere(Node node) {
     return node.referred && !holds(node);
   }
 
-  /** For how long what was learnt of the node at that time may be cached. */
+  /** For how long inode state that was observed at the given time may be cached. */
   public long cacheableFor(Node node, long learntAt) {
     Tenure tenure = node.lease;
     if (!isShared()) {
@@ -216,7 +207,7 @@ public final class NodeLeases {
     return permit;
   }
 
-  /** Other nodes may have done anything since the last tenure. */
+  /** Other nodes may have changed anything since the previous lease. */
   private static void begin(Node node, Tenure tenure) {
     try (var _ = node.lock()) {
       Tenure last = node.lease;

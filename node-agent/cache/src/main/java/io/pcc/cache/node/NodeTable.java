@@ -22,14 +22,11 @@ import java.util.function.Consumer;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The nodes, by the kernel's number and by identity. A node stays while the kernel remembers it, a
- * {@link Hold} or a handle keeps it, another node has a name in it, or it is {@link Resting}.
- */
+/** The inodes, by nodeid and by file id. An inode stays while the kernel has a lookup count on it, an {@link Hold} or a handle references it, another inode has a name in it, or it is in {@link Resting}. */
 public final class NodeTable {
   private static final int MAX_NAMES = 8;
 
-  /** Past this many, unused nodes go, which keeps the agent's memory flat. */
+  /** Above this count, unused inodes are dropped, which bounds the agent's memory. */
   private static final int MAX_NODES = 1 << 17;
 
   private final Slots<Node> byNumber = new Slots<>(Node::number);
@@ -39,13 +36,10 @@ public final class NodeTable {
   private final Consumer<Node> onDropped;
   private final Node root;
 
-  /** A new node starts from this, since an answer about it may be older than a forgotten change. */
+  /** A new inode's initial change time, since its stat may predate a change to a dropped inode. */
   private long lastDroppedChange = System.nanoTime();
 
-  /**
-   * @param onDropped runs under the table's lock, so that the file gets no new node before it is
-   *     done
-   */
+  /** @param onDropped runs under the table's lock, so that the file gets no new inode before it returns */
   public NodeTable(FileId rootId, Ledger ledger, Kernel kernel, Consumer<Node> onDropped) {
     this.resting = new Resting(kernel);
     this.ledger = ledger;
@@ -54,9 +48,7 @@ public final class NodeTable {
     remember(root);
   }
 
-  /**
-   * Puts back the nodes that an earlier agent told the kernel of. Call before any other is made.
-   */
+  /** Reinstates the inodes that an earlier agent gave the kernel. Call before creating any other inode. */
   public synchronized List<Node> inherit(List<Ledger.NodeEntry> entries) {
     List<Ledger.NodeEntry> others =
         entries.stream().filter(entry -> entry.number() != root.number()).toList();
@@ -84,7 +76,7 @@ public final class NodeTable {
     return byNumber.stream().toList();
   }
 
-  /** Lets the next agent reach the node's file by this descriptor, once it has no name. */
+  /** Stores this fd in the keeper, so that the next agent can reach the file once it has no name. */
   public synchronized void keepAnchor(Node node, Descriptor file) {
     node.anchorKept = true;
     ledger.keeper().keep(anchorKey(node), file);
@@ -98,7 +90,7 @@ public final class NodeTable {
     return byNumber.size();
   }
 
-  /** A node that the kernel names in a request, and so keeps for the length of it. */
+  /** Returns an inode that a request names, which the kernel keeps alive for that request. */
   public synchronized Node get(long number) throws ErrnoException {
     Node node = byNumber.get(number);
     if (node == null) {
@@ -113,14 +105,14 @@ public final class NodeTable {
     return new Hold(this, node);
   }
 
-  /** The node with this identity; a new one has no name. */
+  /** Returns the inode with this file id; a new inode has no name. */
   public synchronized Hold holdById(FileId id, int type) {
     return hold(
         byId.computeIfAbsent(
             id, _ -> byNumber.add(number -> new Node(number, id, type, lastDroppedChange))));
   }
 
-  /** A new node that doesn't stand for its identity. */
+  /** Creates an inode that isn't indexed by its file id. */
   public synchronized Hold holdRetired(FileId id, int type) {
     return hold(byNumber.add(number -> new Node(number, id, type, lastDroppedChange)));
   }
@@ -130,12 +122,12 @@ public final class NodeTable {
     return node == null ? null : hold(node);
   }
 
-  /** The node that the origin showed under this name. */
+  /** Returns the inode of the file that the origin has under this name. */
   public synchronized Hold holdAt(Node.Name name, Observation observed) throws ErrnoException {
     Hold hold = holdById(observed.id(), observed.stat().type());
     Node node = hold.node();
     node.recentlyUsed = true;
-    // An answer from before our own rename would bring the old name back.
+    // A stat from before our own rename would bring the old name back.
     if (node.lostNameAt == null || observed.askedAt() - node.lostNameAt > 0) {
       if (node.isDirectory() && isWithin(name.directory(), node)) {
         hold.close();
@@ -146,13 +138,13 @@ public final class NodeTable {
     return hold;
   }
 
-  /** Holds on the nodes under a directory. It looks at every node. */
+  /** References to the inodes under a directory. Scans the whole table. */
   public synchronized List<Hold> holdAllWithin(Node directory) {
     return byNumber.stream().filter(node -> isWithin(node, directory)).map(this::hold).toList();
   }
 
   public synchronized void addName(Node node, Node.Name name) {
-    // Another link keeps the node for long, and on NFS the anchor would keep a .nfsXXXX as long.
+    // Another link keeps the inode alive for long, and on NFS the held fd would keep a .nfsXXXX file as long.
     if (node.names.isEmpty() && node.anchorKept && !isRetired(node)) {
       dropKeptAnchor(node);
       node.closeAnchor();
@@ -168,7 +160,7 @@ public final class NodeTable {
     setNames(node, node.names.stream().filter(other -> !other.equals(name)).toList());
   }
 
-  /** The kernel is about to be told of the node once more. */
+  /** Increments the lookup count. Call before sending the kernel an entry for the inode. */
   public synchronized void remember(Node node) {
     node.lookups++;
     write(node);
@@ -183,7 +175,7 @@ public final class NodeTable {
     }
   }
 
-  /** The node no longer stands for its identity, so the next lookup makes a new one. */
+  /** Unlinks the inode from its file id, so that the next lookup creates a new inode. */
   public synchronized void retire(Node node) {
     lastDroppedChange = System.nanoTime();
     byId.remove(node.id, node);
@@ -196,7 +188,7 @@ public final class NodeTable {
     return !node.equals(byId.get(node.id));
   }
 
-  /** Where files are known by path, a rename changes their identity. */
+  /** Where files are identified by path, a rename changes the file id. */
   public synchronized void reidentify(Node node, FileId id) {
     lastDroppedChange = System.nanoTime();
     byId.remove(node.id, node);
@@ -205,7 +197,7 @@ public final class NodeTable {
     write(node);
   }
 
-  /** Nodes past the limit that only the kernel keeps, and that went unused since the last call. */
+  /** The inodes over the limit that only the kernel references, and that were unused since the last call. */
   public synchronized List<Long> surplus() {
     dropSurplusOfResting();
     List<Long> surplus = new ArrayList<>();
@@ -226,7 +218,7 @@ public final class NodeTable {
   }
 
   synchronized void addHold(Node node) {
-    // Dropping it a second time would take the slot of whichever node has that by then.
+    // Dropping the inode a second time would free the slot of whichever inode has it by then.
     if (!node.equals(byNumber.get(node.number()))) {
       throw new IllegalStateException("node " + node.number() + " has left the table");
     }
@@ -285,7 +277,7 @@ public final class NodeTable {
         lastDroppedChange = node.known().changedAt();
       }
       if (!byId.remove(node.id, node) && byId.containsKey(node.id)) {
-        node.lease = null; // it passes to the node that has the identity now
+        node.lease = null; // the lease passes to the inode that now has the file id
       }
       dropKeptAnchor(node);
       onDropped.accept(node);

@@ -39,7 +39,7 @@ public final class OpenFile implements Handle {
   private @Nullable Descriptor origin;
   private @Nullable Descriptor appender;
 
-  /** One of its descriptors was closed; others may remain. */
+  /** One of the handle's fds was closed; others may remain. */
   volatile boolean looksClosed;
 
   public OpenFile(
@@ -71,7 +71,7 @@ public final class OpenFile implements Handle {
     return opener;
   }
 
-  /** 0 if it isn't known. */
+  /** 0 if unknown. */
   public int openerPid() {
     return openerPid;
   }
@@ -111,7 +111,7 @@ public final class OpenFile implements Handle {
     forwardedTo.set(owner);
   }
 
-  /** The node that has had its writes since the last call, if any. */
+  /** The owner that this handle's writes were forwarded to since the last call, if any. */
   public @Nullable Owner takeForwardedTo() {
     return forwardedTo.getAndSet(null);
   }
@@ -120,12 +120,12 @@ public final class OpenFile implements Handle {
     wroteHere.set(true);
   }
 
-  /** Whether this node has carried out a write of it since the last call. */
+  /** Whether any of this handle's writes ran on this node since the last call. */
   public boolean takeWroteHere() {
     return wroteHere.getAndSet(false);
   }
 
-  /** Returns how often it has been synced while dirty. Needs the node's lock. */
+  /** Returns how often the handle has been synced while dirty. Requires the inode's lock. */
   public int countSync() {
     return ++syncs;
   }
@@ -142,13 +142,13 @@ public final class OpenFile implements Handle {
     return direct;
   }
 
-  /** The kernel will send all its I/O here, past the page cache. */
+  /** The kernel will send all of this handle's I/O to the agent, bypassing the page cache. */
   public Opened openDirect() {
     direct = true;
     return new Opened.Direct(number, backingId);
   }
 
-  /** Whether its next read should attach the file. */
+  /** Whether the handle's next read should attach the file. */
   public boolean wantsAttach() {
     return wantsAttach;
   }
@@ -157,12 +157,12 @@ public final class OpenFile implements Handle {
     wantsAttach = wanted;
   }
 
-  /** Whether its release may be on its way. */
+  /** Whether the handle's RELEASE may be in flight. */
   public boolean mayBeClosed() {
     return looksClosed || silent;
   }
 
-  /** The kernel won't tell of its closes, only of its release. */
+  /** The kernel will send no FLUSH when the handle is closed, only the RELEASE. */
   public void closeSilently() {
     silent = true;
     looksClosed = true;
@@ -172,34 +172,31 @@ public final class OpenFile implements Handle {
     looksClosed = true;
   }
 
-  /** Its descriptor at the origin, if it has needed one. The caller closes what it gets. */
+  /** The handle's fd at the origin, if it has needed one. The caller closes the result. */
   public synchronized @Nullable Descriptor origin() {
     return origin == null ? null : origin.retain();
   }
 
-  /** Keeps a share in this descriptor, unless it has one. */
+  /** Retains this fd, unless the handle already has one. */
   public synchronized void keepOrigin(Descriptor file) {
     if (origin == null) {
       origin = file.retain();
     }
   }
 
-  /**
-   * Its descriptor with {@code O_APPEND} at the origin, if it has needed one. The caller closes
-   * what it gets.
-   */
+  /** The handle's {@code O_APPEND} fd at the origin, if it has needed one. The caller closes the result. */
   public synchronized @Nullable Descriptor appender() {
     return appender == null ? null : appender.retain();
   }
 
-  /** Keeps a share in this descriptor, unless it has one. */
+  /** Retains this fd, unless the handle already has one. */
   public synchronized void keepAppender(Descriptor file) {
     if (appender == null) {
       appender = file.retain();
     }
   }
 
-  /** An open is what makes the origin's client drop the data that it has cached. */
+  /** Only an open makes the origin's client drop its cached data. */
   void renewOrigin() {
     int access = !writes() ? O_RDONLY : (flags & O_ACCMODE) == O_WRONLY ? O_WRONLY : O_RDWR;
     try (Descriptor old = origin();
@@ -211,7 +208,7 @@ public final class OpenFile implements Handle {
         }
       }
     } catch (ErrnoException e) {
-      // The file is gone, or closed to its opener by now, and the old descriptor is all there is.
+      // The file is gone, or its opener has lost access, so the old fd stays in use.
     }
   }
 

@@ -5,11 +5,10 @@ import io.pcc.crds.rule.RuleSet;
 import java.util.function.IntFunction;
 
 /**
- * Rules that an operator has set, and keeps in step on all nodes.
+ * Rules that an operator has set, and keeps in sync on all nodes.
  *
  * @param bypass the bypass rules in force
- * @param uncached these, and the bypass rules that other nodes may be following; no file under them
- *     is cached
- * @param ofCaller who a calling thread is, with its other rules; it gets 0 for one that isn't known
+ * @param uncached those rules, plus the bypass rules that other nodes may be following; no file that they match is cached
+ * @param ofCaller maps a calling thread's id, or 0 if unknown, to the requester and its other rules
  */
 public record Policy(RuleSet bypass, RuleSet uncached, IntFunction<Requester> ofCaller) {}

@@ -7,11 +7,9 @@ import java.util.LinkedHashSet;
 import java.util.SequencedSet;
 
 /**
- * The cached files that nothing uses, but that keep their nodes, oldest first. The kernel forgets a
- * file whenever it wants the memory, and never hears of one that a warm-up fetched. Without its
- * node, the next open would have to get the lease again, and open the file at the origin.
+ * An LRU list of the unused inodes of cached files, oldest first. The kernel forgets an inode whenever it needs the memory, and never learns of a file that a warm-up fetched. Without the inode, the next open would have to reacquire the lease, and open the file at the origin.
  *
- * <p>It needs the table's lock. Nothing holds a resting node, so nothing changes it either.
+ * <p>Requires the inode table's lock. Nothing references an idle inode, so nothing changes it either.
  */
 final class Resting {
   private final SequencedSet<Node> nodes = new LinkedHashSet<>();
@@ -21,7 +19,7 @@ final class Resting {
     this.kernel = kernel;
   }
 
-  /** Returns false for a node that has nothing worth keeping, or something to let go of. */
+  /** Returns false for an inode that has nothing worth keeping, or has something to release. */
   boolean admit(Node node) {
     Copy copy = node.loadedCopy();
     Tenure lease = node.lease;

@@ -13,7 +13,7 @@ import java.util.Optional;
 import java.util.OptionalLong;
 import java.util.function.Supplier;
 
-/** The rules in force, applied to nodes. */
+/** Applies the rules in force to inodes. */
 public final class Rules {
   private volatile Policy policy;
 
@@ -21,7 +21,7 @@ public final class Rules {
     policy = forAll(initial);
   }
 
-  /** The bypass rules, and with them the others if those are the same for all callers. */
+  /** The bypass rules, plus the other rules if those are the same for all callers. */
   public RuleSet current() {
     return policy.bypass();
   }
@@ -46,12 +46,12 @@ public final class Rules {
         && rules.bypasses(nameOf(node), () -> node.path().text());
   }
 
-  /** Who is behind the kernel's request that this thread is answering. */
+  /** The requester of the FUSE request that this thread is handling. */
   public Requester requester() {
     return policy.ofCaller().apply(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0);
   }
 
-  /** The rule for one open, which counts towards the file's heat. Needs the node's lock. */
+  /** Returns the rule for one open, which counts towards the file's heat. Requires the inode's lock. */
   public Optional<Rule> forOpen(
       Node node, Credentials who, Requester requester, Stat stat, Supplier<OptionalLong> project) {
     Subject open = new Open(node, who, stat, node.content().warm(), project);

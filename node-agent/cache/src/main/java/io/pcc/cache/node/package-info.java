@@ -1,8 +1,4 @@
-/**
- * The files that this node has in hand: their names, handles and state, and how to find each at the
- * origin. A thread takes node locks first, in the order of their numbers, and the locks of tables
- * after them.
- */
+/** In-memory inodes: their names, handles and state, and how to find each at the origin. Lock order: inode locks first, by nodeid, and then table locks. */
 @NullMarked
 package io.pcc.cache.node;
 

@@ -20,11 +20,9 @@ import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Asks the origin on another thread, so that a remembered answer can be given if that one hangs.
- */
+/** Calls the origin on another thread, so that a cached result can be returned if the call hangs. */
 final class Fallback {
-  /** Gives null if nothing is remembered, and throws an error that is. */
+  /** Returns null on a cache miss, and throws a cached error. */
   interface Memory<T> {
     @Nullable T recall() throws ErrnoException;
   }
@@ -44,17 +42,17 @@ final class Fallback {
     this.counters = counters;
   }
 
-  /** In this work, what isn't remembered fails while the origin is silent. */
+  /** Runs work in which a cache miss fails while the origin is unresponsive. */
   static void withoutWaiting(Runnable work) {
     ScopedValue.where(IMPATIENT, true).run(work);
   }
 
-  /** With nothing remembered, it waits for the origin as any mount does. */
+  /** On a cache miss, waits for the origin as any mount does. */
   <T> T ask(Credentials.Call<T> origin, Memory<T> memory) throws ErrnoException {
     return ask(origin, memory, _ -> {});
   }
 
-  /** {@code late} gets an answer that comes when nobody waits for it any more. */
+  /** {@code onLateResult} receives a result that arrives after the caller has stopped waiting. */
   <T> T ask(Credentials.Call<T> origin, Memory<T> memory, Consumer<T> late) throws ErrnoException {
     boolean recalled = pulse.isInDoubt();
     T remembered = recalled ? recall(memory) : null;

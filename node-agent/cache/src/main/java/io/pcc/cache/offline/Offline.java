@@ -9,11 +9,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The questions that a reader has for the origin. Each goes there, and its answer is noted; while
- * the origin is silent, the last answer is given again. In a mount that isn't offline they only go
- * there.
- */
+/** The origin calls that a reader needs. Each call goes to the origin, and its result is cached; while the origin is unresponsive, the cached result is returned. In a mount that isn't offline, the calls only go to the origin. */
 public interface Offline {
   Offline NEVER = new Offline() {};
 
@@ -27,16 +23,16 @@ public interface Offline {
     return origin.call();
   }
 
-  /** What is known of a file has changed. */
+  /** A file's cached attributes have changed. */
   default void saw(Observation observed) {}
 
-  /** For an attribute that is the same to every caller. */
+  /** For an xattr that is the same for every caller. */
   default byte[] publicXattr(Node node, BytePath name, Credentials.Call<byte[]> origin)
       throws ErrnoException {
     return origin.call();
   }
 
-  /** For what is never remembered, and which programs can do without. */
+  /** For results that are never cached, and that programs can do without. */
   default <T> T orFail(Credentials.Call<T> origin) throws ErrnoException {
     return origin.call();
   }
@@ -53,16 +49,13 @@ public interface Offline {
   /** The origin has let the caller open this file. */
   default void opened(Node node, Descriptor file, Observation observed, Credentials who) {}
 
-  /**
-   * Whether the caller may read a copy, since the origin is silent. {@code origin} opens the file
-   * there.
-   */
+  /** Whether the caller may read a copy because the origin is unresponsive. {@code origin} opens the file at the origin. */
   default boolean standsIn(Node node, Credentials who, Credentials.Action origin)
       throws ErrnoException {
     return false;
   }
 
-  /** For work that can do without an answer that a silent origin would have to give. */
+  /** For work that can do without results that would have to wait for an unresponsive origin. */
   default void withoutWaiting(Runnable work) {
     work.run();
   }

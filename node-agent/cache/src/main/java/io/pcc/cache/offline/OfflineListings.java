@@ -20,9 +20,7 @@ import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Lists directories from the origin and notes each entry, or else replays the last whole listing.
- */
+/** Lists directories from the origin and caches each entry, or else replays the last complete listing. */
 public final class OfflineListings {
   private static final int REPLAYED_AT_ONCE = 128;
 
@@ -32,8 +30,8 @@ public final class OfflineListings {
   /**
    * An open directory.
    *
-   * @param edition differs whenever the names may
-   * @param live false if the reader only stands in for one at the origin
+   * @param edition changes whenever the entries may have changed
+   * @param live false if the reader is only a placeholder for one at the origin
    */
   public record Opening(DirectoryReader reader, long edition, boolean live) {}
 
@@ -57,7 +55,7 @@ public final class OfflineListings {
             () -> {
               DirectoryReader reader = origin.call();
               try {
-                // A directory on a server has no version.
+                // A directory in an object store has no version.
                 long edition =
                     locator.isRemote()
                         ? System.nanoTime()
@@ -79,10 +77,10 @@ public final class OfflineListings {
     return opening.reader;
   }
 
-  /** Some of the entries from an offset on; none at the end. */
+  /** Returns some entries from the offset on; none at the end. */
   public List<DirectoryReader.Item> from(OpenDirectory handle, long offset) throws ErrnoException {
     DirectoryReader reader = handle.reader();
-    // One that an earlier agent opened has an edition of its own.
+    // A directory that an earlier agent opened gets its own generation.
     Opening opening =
         open.computeIfAbsent(reader, _ -> new Opening(reader, System.nanoTime(), true));
     FileId directory = handle.node().id();
@@ -105,7 +103,7 @@ public final class OfflineListings {
     open.remove(handle.reader());
   }
 
-  /** Whether the last whole listing lacks a name. */
+  /** Whether the last complete listing lacks a name. */
   boolean lacks(FileId directory, BytePath name) {
     Long edition = catalog.latestEdition(directory);
     long offset = 0;
@@ -138,10 +136,7 @@ public final class OfflineListings {
     return items;
   }
 
-  /**
-   * The origin has fallen silent since the open, which asks a server nothing: the reader goes over
-   * to the last whole listing.
-   */
+  /** The origin has become unresponsive since the open, which sends no request to an object store: the reader switches to the last complete listing. */
   private @Nullable List<DirectoryReader.Item> replayFromStart(FileId directory, Opening opening) {
     Long latest = catalog.latestEdition(directory);
     if (latest == null || latest == opening.edition) {

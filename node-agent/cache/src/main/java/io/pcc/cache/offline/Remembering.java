@@ -27,7 +27,7 @@ import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** An offline mount's way with the origin's answers. */
+/** The metadata cache of an offline mount. */
 public final class Remembering implements Offline {
   private static final BytePath ACL = BytePath.of("system.posix_acl_access");
   private static final String LINK = "link";
@@ -101,7 +101,7 @@ public final class Remembering implements Offline {
             () -> noted(seen, name, origin),
             () -> {
               byte[] known = seen == null ? null : catalog.fact(seen, name.text());
-              // Only the ACL decides anything on a mount that is read-only and nosuid.
+              // Only the ACL matters on a mount that is read-only and nosuid.
               return known != null || name.equals(ACL) ? known : ABSENT;
             });
     if (value.length == 0) {
@@ -143,7 +143,7 @@ public final class Remembering implements Offline {
     return now;
   }
 
-  /** Another user may be the next to come, and the kernel will then want every ACL on the way. */
+  /** Another user may open the file next, and the kernel will then need every ACL on the path. */
   @Override
   public void opened(Node node, Descriptor file, Observation observed, Credentials who) {
     if (who.uid() == 0) {
@@ -164,7 +164,7 @@ public final class Remembering implements Offline {
         }
       }
     } catch (ErrnoException e) {
-      // What isn't noted is waited for.
+      // An ACL that isn't cached has to wait for the origin.
     }
   }
 

@@ -1,4 +1,4 @@
-/** What a read-only mount answers from memory while its origin is out of reach. */
+/** Serves a read-only mount from cached metadata while its origin is unreachable. */
 @NullMarked
 package io.pcc.cache.offline;
 

@@ -11,10 +11,7 @@ import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
 import java.util.List;
 
-/**
- * Opens files for the cache's own work, after the caller's right has been checked. No one identity
- * always can: an origin may squash root, and a file may have been created read-only.
- */
+/** Opens files for the cache's own work, after the caller's permissions have been checked. No single identity always succeeds: an origin may squash root, and a file may have been created read-only. */
 public final class Access {
   private static final int OWNER_READ_WRITE = 0600;
 
@@ -42,16 +39,13 @@ public final class Access {
         });
   }
 
-  /** Unlike {@link #reopen}, it never changes the file's mode, and so never moves its version. */
+  /** Unlike {@link #reopen}, never changes the file's mode, and so never changes its version. */
   public static Descriptor reopenAsCallerOrAgent(Descriptor file, int flags, Credentials who)
       throws ErrnoException {
     return asCallerOrAgent(who, () -> file.reopen(flags));
   }
 
-  /**
-   * Really open if possible, not O_PATH: a server keeps a deleted file only for those it knows have
-   * it open.
-   */
+  /** A real open if possible, not O_PATH: a server keeps a deleted file only for clients that it knows have the file open. */
   public static Descriptor keepOpen(Descriptor file, Credentials who) {
     try {
       return reopenAsCallerOrAgent(file, O_RDONLY, who);
@@ -64,9 +58,7 @@ public final class Access {
     return new Credentials(stat.uid(), stat.gid(), List.of());
   }
 
-  /**
-   * Opens as the user, or else the agent, or else the owner, who may have to lend itself the right.
-   */
+  /** Opens as the caller, or else as the agent, or else as the file's owner, with a temporary chmod if needed. */
   public static Descriptor reopen(Descriptor file, int flags, Credentials who)
       throws ErrnoException {
     try {

@@ -8,12 +8,7 @@ import io.pcc.fuse.sys.Stat;
 import java.util.concurrent.Executor;
 import java.util.concurrent.Executors;
 
-/**
- * Makes calls from other threads, where the origin is a FUSE file system. Its client may cache by
- * calling thread, which suits a short-lived program but not the agent's workers. MooseFS answers
- * {@code fstat} from the thread's last lookup, answers lookups from the thread's open listing, and
- * remembers the thread's groups for minutes.
- */
+/** Runs origin calls on other threads, if the origin is a FUSE file system. Its client may cache per calling thread, which suits a short-lived program but not the agent's workers. MooseFS serves {@code fstat} from the thread's last lookup, serves lookups from the thread's open listing, and caches the thread's groups for minutes. */
 public final class Detours {
   private final boolean needed;
   private final Executor statters = pool("stat");
@@ -27,17 +22,17 @@ public final class Detours {
     return needed;
   }
 
-  /** From a thread that never looks a name up. */
+  /** Runs on a thread that never looks a name up. */
   public Stat stat(Descriptor file) throws ErrnoException {
     return via(statters, file::stat);
   }
 
-  /** From a thread that does nothing but read directories. */
+  /** Runs on a thread that only reads directories. */
   public <T> T list(Credentials.Call<T> read) throws ErrnoException {
     return via(listers, read);
   }
 
-  /** From a thread that the origin has never seen. The caller must hold no lock. */
+  /** Runs on a thread that the origin has never seen. The caller must hold no lock. */
   public <T> T afresh(Credentials.Call<T> call) throws ErrnoException {
     return via(task -> Thread.ofPlatform().daemon().name("afresh").start(task), call);
   }

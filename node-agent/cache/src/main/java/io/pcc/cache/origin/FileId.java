@@ -16,7 +16,7 @@ public record FileId(long high, long low) implements Comparable<FileId> {
     return new FileId(hash.getMostSignificantBits(), hash.getLeastSignificantBits());
   }
 
-  /** What stands for one name in this directory, whichever file has it. */
+  /** The id of one name in this directory, whichever file has that name. */
   public FileId ofName(BytePath name) {
     return of(0, high ^ low, name.bytes());
   }
@@ -26,7 +26,7 @@ public record FileId(long high, long low) implements Comparable<FileId> {
     return high != other.high ? Long.compare(high, other.high) : Long.compare(low, other.low);
   }
 
-  /** The reverse of {@link #toString}; empty for any other text. */
+  /** The inverse of {@link #toString}; empty for any other text. */
   public static Optional<FileId> parse(String text) {
     return text.length() == 32 && text.chars().allMatch(HexFormat::isHexDigit)
         ? Optional.of(

@@ -8,10 +8,10 @@ import java.util.Set;
 
 /** What identifies a file at one origin. */
 public enum IdScheme {
-  /** The file handle, which a reused inode number does not repeat. */
+  /** The file handle, which differs even if an inode number is reused. */
   HANDLE,
   INODE,
-  /** For origins whose inode numbers mean nothing after a remount. */
+  /** For origins whose inode numbers don't survive a remount. */
   PATH,
   /** An object's key and its version, so that a replaced object is another file. */
   OBJECT;
@@ -28,7 +28,7 @@ public enum IdScheme {
       Set.of("cifs", "smb3", "vfat", "exfat", "9p", "virtiofs", "overlay");
 
   static IdScheme of(Mount mount, Descriptor root) {
-    // A FUSE handle holds a number that each client makes up for itself.
+    // A FUSE file handle holds a number that each client assigns for itself.
     if (mount.type().startsWith("fuse")) {
       return FUSE_WITH_REAL_INODES.contains(mount.type())
               || mount.source().text().startsWith("mfs#")

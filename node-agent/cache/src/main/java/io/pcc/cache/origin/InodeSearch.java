@@ -20,10 +20,7 @@ import java.util.HashSet;
 import java.util.Optional;
 import java.util.Set;
 
-/**
- * Finds a moved file at an origin that has no working handles, by the inode numbers in its
- * listings.
- */
+/** Finds a moved file at an origin that has no working file handles, by the inode numbers in its listings. */
 public final class InodeSearch {
   /** A file that was deleted is never found, and the origin may hold a billion others. */
   private static final int MAX_NAMES = 100_000;
@@ -41,10 +38,7 @@ public final class InodeSearch {
     this.who = who;
   }
 
-  /**
-   * Looks nearest to the old path first. Returns the file open with {@code O_PATH}, or throws
-   * {@code ENOENT}.
-   */
+  /** Searches nearest to the old path first. Returns the file open with {@code O_PATH}, or throws {@code ENOENT}. */
   public Descriptor from(BytePath oldPath) throws ErrnoException {
     for (BytePath at = oldPath; !at.isEmpty(); at = at.parent()) {
       directories.add(at.parent());

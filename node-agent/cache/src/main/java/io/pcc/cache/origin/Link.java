@@ -7,7 +7,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
 
-/** Carries all file data to and from the origin, so that it is counted, and paced if asked. */
+/** All file data goes to and from the origin through this class, which counts and optionally throttles it. */
 public final class Link {
 
   private final Counters counters;

@@ -9,7 +9,7 @@ import io.pcc.fuse.sys.Stat;
 import java.lang.foreign.MemorySegment;
 import java.util.UUID;
 
-/** Stands in for an object that programs have open, and that its server no longer has. */
+/** A placeholder for an object that programs have open, and that its server no longer has. */
 public record LostObject(UUID identity, Stat stat, long seenAt) implements RemoteFile {
   public static Descriptor of(FileId id, Version version) {
     UUID identity = new UUID(id.high(), id.low());

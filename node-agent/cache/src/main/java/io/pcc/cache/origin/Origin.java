@@ -30,10 +30,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The root of the shared file system or the server's tree, and the identities of the files under
- * it.
- */
+/** The root of the shared file system or of the server's tree, and the ids of the files under it. */
 public final class Origin {
   private final Descriptor root;
   private final BytePath path;
@@ -44,10 +41,10 @@ public final class Origin {
   private final int rootDevice;
   private final Map<Integer, Long> volumes = new ConcurrentHashMap<>();
 
-  /** NFS would unmount an idle one, and might give its device number to another. */
+  /** Held open: NFS would unmount an idle submount, and might reuse its device number. */
   private final List<Descriptor> submounts = new CopyOnWriteArrayList<>();
 
-  /** Takes over a directory that is open with {@code O_PATH}. */
+  /** Takes ownership of a directory that is open with {@code O_PATH}. */
   public Origin(Descriptor root) throws ErrnoException {
     this.root = root;
     this.path = Entries.pathOf(root);
@@ -58,7 +55,7 @@ public final class Origin {
     this.tree = null;
   }
 
-  /** Takes over a bucket or a web server. */
+  /** Takes ownership of the tree of a bucket or a web server. */
   public Origin(RemoteTree tree) {
     this.root = Descriptor.of(tree.root());
     this.path = BytePath.of(tree.url());
@@ -82,7 +79,7 @@ public final class Origin {
     return mount != null && mount.type().startsWith("nfs");
   }
 
-  /** Ends the connections to a server, and lets go of the mounts inside the origin. */
+  /** Closes the connections to a server, and the fds on the mounts inside the origin. */
   public void close() {
     submounts.forEach(Descriptor::close);
     submounts.clear();
@@ -107,7 +104,7 @@ public final class Origin {
     return scheme;
   }
 
-  /** One line that tells this origin from others, wherever it is mounted. */
+  /** One line that identifies this origin, wherever it is mounted. */
   public String fingerprint() throws ErrnoException {
     if (mount == null) {
       return requireNonNull(tree).fingerprint();
@@ -124,7 +121,7 @@ public final class Origin {
         observe(root, () -> BytePath.EMPTY).id().toString());
   }
 
-  /** Asks about a name in a directory. The path is computed only if the identity needs it. */
+  /** Stats a name in a directory. The path is computed only if the file id needs it. */
   public Observation observe(
       Descriptor directory, BytePath name, Credentials who, Supplier<BytePath> path)
       throws ErrnoException {
@@ -136,7 +133,7 @@ public final class Origin {
           throw e;
         }
       }
-      // An NFS submount has no handle until it is mounted, which only O_DIRECTORY brings about.
+      // An NFS submount has no file handle until it is mounted, which only O_DIRECTORY triggers.
       try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH | O_DIRECTORY))) {
         return observeJustOpened(file, path);
       }
@@ -152,7 +149,7 @@ public final class Origin {
     return identify(file, detours.stat(file), path, askedAt, now);
   }
 
-  /** Quicker, for a file that this thread has opened by name and not changed since. */
+  /** Faster, for a file that this thread has opened by name and not changed since. */
   public Observation observeJustOpened(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
     RemoteFile remote = file.remote();
@@ -161,27 +158,24 @@ public final class Origin {
     return identify(file, file.stat(), path, askedAt, now);
   }
 
-  /**
-   * Quickest, for a file that this thread has just made: the origin's answer to that had its
-   * attributes.
-   */
+  /** Fastest, for a file that this thread has just created: the origin's reply included the attributes. */
   public Observation observeJustMade(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
     long askedAt = System.nanoTime();
     return identify(file, file.statAsKnown(), path, askedAt, Instant.now());
   }
 
-  /** The identity that a file has at this path, where the scheme is {@link IdScheme#PATH}. */
+  /** The id of a file at this path, if the scheme is {@link IdScheme#PATH}. */
   public static FileId idAt(int type, BytePath path) {
     return FileId.of(type, 0, path.bytes());
   }
 
-  /** Whether this is the file with that identity. By path, only its type can be told. */
+  /** Whether this is the file with that id. With path ids, only the type can be checked. */
   public boolean isSame(Observation observed, FileId id, int type) {
     return scheme == IdScheme.PATH ? observed.stat().type() == type : observed.id().equals(id);
   }
 
-  /** A handle that may find the file after a move; empty where the origin has none. */
+  /** A file handle that may find the file after a move; empty if the origin has none. */
   public byte[] handleOf(Descriptor file) {
     try {
       return scheme == IdScheme.HANDLE ? FileHandles.of(file) : new byte[0];
@@ -230,7 +224,7 @@ public final class Origin {
           case PATH -> idAt(stat.type(), path.get());
           case OBJECT -> idOf(requireNonNull(requireNonNull(file).remote()).identity());
         };
-    // The mount is one device, so the inode numbers of a volume inside the origin are set apart.
+    // The mount is one device, so the inode numbers of a volume inside the origin are remapped to keep them distinct.
     Stat shown =
         volume == 0 ? stat : stat.withIdentity(stat.inode() ^ (volume << 40), stat.links());
     return new Observation(id, shown, askedAt, Version.of(stat).unsettledFor(now).isZero());
@@ -259,9 +253,7 @@ public final class Origin {
     return ByteBuffer.allocate(Long.BYTES).putLong(inode).array();
   }
 
-  /**
-   * Names a file system mounted inside the origin by its place, since device numbers don't last.
-   */
+  /** Identifies a file system mounted inside the origin by its path, since device numbers aren't stable. */
   private long volume(int device, BytePath inside) throws ErrnoException {
     Long known = volumes.get(device);
     if (known != null) {
@@ -281,7 +273,7 @@ public final class Origin {
         if (!e.is(EACCES)) {
           throw e;
         }
-        // Root is squashed on the way. The first that is seen of a file system is its top.
+        // Root is squashed along the path. The first file seen on a file system is its root.
         top = inside;
         break;
       }

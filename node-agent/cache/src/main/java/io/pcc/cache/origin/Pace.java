@@ -5,9 +5,9 @@ import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 
-/** A limit on the bytes a second of several threads together. */
+/** Limits the combined bytes per second of several threads. */
 public final class Pace {
-  /** Time spent between transfers counts towards the pace, up to this much. */
+  /** Idle time between transfers earns credit, up to this much. */
   private static final long BURST_NANOS = Duration.ofMillis(20).toNanos();
 
   private static final long POLL_NANOS = Duration.ofMillis(20).toNanos();
@@ -24,10 +24,7 @@ public final class Pace {
     return bytesPerSecond > 0;
   }
 
-  /**
-   * Waits until so many bytes are due. Those that are {@code urgent} don't wait, and aren't
-   * counted.
-   */
+  /** Waits until the rate allows this many bytes. {@code urgent} transfers don't wait, and aren't counted. */
   public void take(long bytes, BooleanSupplier urgent) {
     long rate = bytesPerSecond;
     if (rate > 0 && bytes > 0 && !urgent.getAsBoolean()) {

@@ -24,9 +24,7 @@ import java.util.Set;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Asks the origin a small question now and then, so that its silence is known, and can be shown.
- */
+/** Probes the origin periodically, to detect and report that it is unresponsive. */
 public final class Pulse {
   private static final long PAUSE_NANOS = Duration.ofSeconds(2).toNanos();
   private static final long SILENT_AFTER_NANOS = Duration.ofSeconds(5).toNanos();
@@ -44,7 +42,7 @@ public final class Pulse {
     this.warnings = warnings;
   }
 
-  /** Whether an error speaks of the way to the origin, and not of a file. */
+  /** Whether an error concerns the connection to the origin, rather than a file. */
   public static boolean isOutage(ErrnoException e) {
     return e.is(
         EIO,
@@ -74,7 +72,7 @@ public final class Pulse {
             });
   }
 
-  /** It doesn't wait for a question that hangs. */
+  /** Doesn't wait for a probe that hangs. */
   public void stop() {
     stopped = true;
   }
@@ -84,17 +82,17 @@ public final class Pulse {
     return fault != null || (since != null && System.nanoTime() - since > SILENT_AFTER_NANOS);
   }
 
-  /** Another call has waited in vain. */
+  /** Records that another call to the origin has timed out. */
   public void missed() {
     missed = true;
   }
 
-  /** Whether it is silent, or has not answered since a call {@link #missed} it. */
+  /** Whether the origin is unresponsive, or has not replied since the last {@link #missed}. */
   public boolean isInDoubt() {
     return missed || isSilent();
   }
 
-  /** For one thread at once. */
+  /** Not thread-safe. */
   public void report() {
     RemoteTree tree = origin.tree();
     if (tree != null) {

@@ -6,9 +6,7 @@ import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.Objects;
 
-/**
- * What tells one state of a file's content from the next. Tools put mtime back, so it needs ctime.
- */
+/** Distinguishes one state of a file's data from the next. Tools reset mtime, so ctime is included. */
 public record Version(long size, Instant mtime, Instant ctime) {
   /** Equals no file's version. */
   public static final Version NONE = new Version(0, Instant.MIN, Instant.MIN);
@@ -21,20 +19,17 @@ public record Version(long size, Instant mtime, Instant ctime) {
     return new Version(stat.size(), stat.mtime(), stat.ctime());
   }
 
-  /** Whether the origin keeps whole seconds only. */
+  /** Whether the origin's timestamps have only whole seconds. */
   public boolean isCoarse() {
     return ctime.equals(ctime.truncatedTo(ChronoUnit.SECONDS));
   }
 
-  /**
-   * How long the origin's clock may still show this ctime. Until then, the file can change and keep
-   * its version, so what is read of it must be confirmed later.
-   */
+  /** How long the origin's clock may still show this ctime. Until then, the file can change without a new version, so data that is read is racy and must be verified later. */
   public Duration unsettledFor(Instant now) {
     return leftOf(isCoarse() ? COARSE_TICK : FINE_TICK, now);
   }
 
-  /** How long the version may still move with no new write: MooseFS reports a write's time late. */
+  /** How long the version may still change without a new write: MooseFS reports a write's time late. */
   public Duration unfinishedFor(Instant now) {
     return leftOf(isCoarse() ? LATE_REPORT : FINE_TICK, now);
   }
@@ -48,7 +43,7 @@ public record Version(long size, Instant mtime, Instant ctime) {
         : Duration.ZERO;
   }
 
-  /** A number that differs whenever the content may: each time, until the version has settled. */
+  /** A number that changes whenever the data may have: on every call, until the version has settled. */
   public long stamp() {
     return unsettledFor(Instant.now()).isZero()
         ? size ^ ((long) Objects.hash(mtime, ctime) << Integer.SIZE)

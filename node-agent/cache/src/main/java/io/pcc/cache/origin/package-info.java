@@ -1,7 +1,4 @@
-/**
- * The shared file system behind a mount: how its files are known, and their versions. It knows
- * nothing of copies.
- */
+/** The shared file system behind a mount: how its files are identified, and their versions. Independent of copies. */
 @NullMarked
 package io.pcc.cache.origin;
 

@@ -65,7 +65,7 @@ class CursorTest {
   @Test
   void goingBackToWhatWasReadEndsARefusal() {
     for (int pass = 0; pass < 3; pass++) {
-      // Block 1 comes late once, and is a second read of it from then on.
+      // Block 1 arrives late once; any further read of it is a repeat.
       List.of(2, 3, 4, 5, 6).forEach(number -> cursor.advance(block(number)));
       cursor.refuse(0);
       cursor.advance(block(1));
