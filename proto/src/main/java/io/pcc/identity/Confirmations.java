@@ -8,32 +8,26 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.stream.Stream;
 
-/**
- * The codes by which an administrator confirms that two origins are one. A code stands for just the
- * refusal that printed it, so one that is left in a script lets no third origin in.
- */
+/** The codes with which an administrator confirms that two origins are the same. A code matches only the refusal that printed it, so a code left in a script admits no third origin. */
 public final class Confirmations {
   private static final int CODE_BYTES = 6;
 
   private Confirmations() {}
 
-  /**
-   * The same in either order. Where only the addresses differ it has only those, so that it still
-   * holds once a newer agent or kernel knows more facts.
-   */
+  /** Symmetric in its arguments. If only the addresses differ, the code depends only on them, so it stays valid when a newer agent or kernel reports more facts. */
   public static String codeFor(OriginIdentity one, OriginIdentity other) {
     return digest(
         Stream.of(one.describeAgainst(other), other.describeAgainst(one)).sorted().toList());
   }
 
-  /** For dirty files, by their sorted ids, that an origin has no trace of. */
+  /** The code for dirty files, given by their sorted ids, that an origin has no trace of. */
   public static String codeFor(OriginIdentity origin, List<String> dirtyFiles) {
     return digest(
         Stream.concat(Stream.of(origin.line(), origin.facts().toString()), dirtyFiles.stream())
             .toList());
   }
 
-  /** How to give a code, for the end of "if it is the same, ...". */
+  /** How to supply a code; completes the sentence "if it is the same, ...". */
   public static String howToGive(String code) {
     return "mount with --same-origin "
         + code
@@ -44,7 +38,7 @@ public final class Confirmations {
 
   private static String digest(List<String> lines) {
     try {
-      // With a letter first, so that YAML takes no code for a number.
+      // Starts with a letter, so that YAML never parses a code as a number.
       return "c"
           + HexFormat.of()
               .formatHex(

@@ -8,11 +8,10 @@ import java.util.TreeMap;
 import java.util.regex.Pattern;
 
 /**
- * What one mount shows of an origin.
+ * An origin's identity, as seen by one mount.
  *
- * @param line its address: a URL, or a file system's type, source and directory, and then the id
- *     scheme and that directory's id. The first release knows only this
- * @param facts what holds at every address, by name. A kernel or a release may know only some
+ * @param line the origin's address: a URL, or a file system's type, source and directory followed by the id scheme and that directory's id. The first release knows only this
+ * @param facts named properties that are the same at every address. A kernel or a release may know only some
  */
 public record OriginIdentity(String line, Map<String, String> facts) {
   /** The directory's birth time. */
@@ -24,13 +23,13 @@ public record OriginIdentity(String line, Map<String, String> facts) {
   /** The directory's NFS handle, if no other server would give the same one. */
   public static final String NFS_HANDLE = "nfs-handle";
 
-  /** A random value that an agent has left on the directory. */
+  /** A random value that an agent has stored on the directory. */
   public static final String MARK = "mark";
 
-  /** The name of a network file system. It can tell two apart, and proves nothing. */
+  /** The name of a network file system. It can tell two origins apart, but not prove them the same. */
   public static final String VOLUME = "volume";
 
-  /** The directory that a FUSE client shows as its root. It proves nothing either. */
+  /** The directory that a FUSE client has mounted as its root. It is not proof either. */
   public static final String SUBDIRECTORY = "subdirectory";
 
   private static final Pattern FILE_IDS = Pattern.compile(" (HANDLE|INODE|PATH) [0-9a-f]{32}$");
@@ -39,7 +38,7 @@ public record OriginIdentity(String line, Map<String, String> facts) {
   public enum Match {
     /** The same address, and proof. */
     SAME,
-    /** The same address with no proof, or proof at another address, as a clone would have too. */
+    /** The same address without proof, or proof at another address, which a clone would also have. */
     LIKELY,
     /** Another address, and no proof either way. */
     UNPROVEN,
@@ -64,23 +63,23 @@ public record OriginIdentity(String line, Map<String, String> facts) {
       return Match.OTHER;
     }
     boolean proven = shares(other, BIRTH) || shares(other, UUID) || shares(other, NFS_HANDLE);
-    // A copy of a tree can have its mark, so that counts only beside what a copy would change.
+    // A copied tree can carry the mark, so the mark counts only together with something that copying would change.
     boolean marked = shares(other, MARK);
     if (!line.equals(other.line)) {
       return proven || (marked && !fileIds().startsWith(" PATH ")) ? Match.LIKELY : Match.UNPROVEN;
     }
-    // FUSE clients show any directory that they mount as inode 1.
+    // FUSE clients report inode 1 for whichever directory they mount.
     boolean placeHidden = isTopOfMount("INODE") && !shares(other, SUBDIRECTORY);
     boolean hasOwnHandle = fileIds().startsWith(" HANDLE ") && !isTopOfMount("HANDLE");
     return proven || (marked && !placeHidden) || hasOwnHandle ? Match.SAME : Match.LIKELY;
   }
 
-  /** Whether both give the root the same id, in the same way. Leases are taken by id. */
+  /** Whether both give the root the same id, under the same scheme. Leases are keyed by id. */
   public boolean hasFileIdsOf(OriginIdentity other) {
     return fileIds().equals(other.fileIds());
   }
 
-  /** For people: the line, and the facts that {@code other} contradicts. */
+  /** For display: the line, and the facts that {@code other} contradicts. */
   public String describeAgainst(OriginIdentity other) {
     return line
         + facts.entrySet().stream()
@@ -100,7 +99,7 @@ public record OriginIdentity(String line, Map<String, String> facts) {
     return fileIds().startsWith(" " + scheme + " ") && line.endsWith(" /" + fileIds());
   }
 
-  /** The end of the line; empty for a URL. */
+  /** The id scheme and root id at the end of the line; empty for a URL. */
   private String fileIds() {
     var found = FILE_IDS.matcher(line);
     return found.find() ? found.group() : "";

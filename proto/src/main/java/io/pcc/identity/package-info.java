@@ -1,7 +1,4 @@
-/**
- * What tells one origin from another, as plain values that a cache and a coordinator compare in the
- * same way. It touches nothing.
- */
+/** Origin identities, as plain values that a cache and a coordinator compare in the same way. This package does no I/O. */
 @NullMarked
 package io.pcc.identity;
 

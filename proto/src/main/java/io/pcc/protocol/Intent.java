@@ -3,7 +3,7 @@ package io.pcc.protocol;
 import java.util.Map;
 
 /**
- * Where a node may hold dirty files.
+ * A write intent: where a node may have dirty files.
  *
  * @param scopes directories and single files, with their paths
  */

@@ -2,7 +2,7 @@ package io.pcc.protocol;
 
 import java.util.HexFormat;
 
-/** What a lease is on: the identity of a file, a directory, or a name in a directory. */
+/** A lease's key: the identity of a file, a directory, or a name in a directory. */
 public record Key(long high, long low) {
   @Override
   public String toString() {

@@ -1,11 +1,11 @@
 package io.pcc.protocol;
 
-/** What a key names. The order is that of the wire format. */
+/** What a key identifies. The order matches the wire format. */
 public enum Kind {
-  /** A regular file. It alone can be dirty, so its write lease alone outlasts a session. */
+  /** A regular file. Only files can be dirty, so only their write leases outlast a session. */
   FILE,
   /** A directory, or anything else that has no data. */
   DIRECTORY,
-  /** One name in a shared directory, for the length of a change to it. */
+  /** One name in a shared directory, leased while the name is being changed. */
   NAME
 }

@@ -3,17 +3,17 @@ package io.pcc.protocol;
 import java.time.Duration;
 import java.util.regex.Pattern;
 
-/** The times, in nanoseconds, and the sizes that both sides must agree on. */
+/** The timeouts, in nanoseconds, and the sizes that both sides must agree on. */
 public final class Limits {
   /** The coordinator ends a session this long after its last heartbeat arrived. */
   public static final long SESSION = Duration.ofSeconds(10).toNanos();
 
-  /** A node trusts one this long after the heartbeat left, so its clock may run 20% slow. */
+  /** A node's leases are valid for this long after it sent an acknowledged heartbeat, so its clock may run 20% slow. */
   public static final long TRUST = Duration.ofSeconds(8).toNanos();
 
   public static final long HEARTBEAT = Duration.ofSeconds(1).toNanos();
 
-  /** How often each side must be told the time. */
+  /** The interval between each side's ticks. */
   public static final long TICK = Duration.ofMillis(250).toNanos();
 
   /** How long a directory stays shared before the nodes try to cache it again. */
@@ -35,7 +35,7 @@ public final class Limits {
     return NODE_NAME.matcher(text).matches();
   }
 
-  /** A path is only shown to people, so a long one is cut to its end. */
+  /** Paths are for display only, so a long path is cut to its tail. */
   public static String shortened(String path) {
     return path.length() <= MAX_PATH_CHARS
         ? path

@@ -4,10 +4,10 @@ import io.pcc.identity.OriginIdentity;
 import java.util.List;
 
 /**
- * Who a node is, and what it must agree on with the others.
+ * A node's identity, and the settings that must match the other nodes'.
  *
- * @param cache names its cache directory, which is where its dirty files are
- * @param sameOrigin the codes by which its administrator has confirmed other nodes' origins
+ * @param cache the id of its cache directory, which holds its dirty files
+ * @param sameOrigin the codes with which its administrator has confirmed other nodes' origins
  * @param bypass its bypass rules, sorted
  */
 public record Membership(
@@ -16,7 +16,7 @@ public record Membership(
     OriginIdentity origin,
     List<String> sameOrigin,
     List<String> bypass) {
-  /** Of a node that knows only its origin's address. */
+  /** For a node that knows only its origin's address. */
   public Membership(String node, String cache, String origin, List<String> bypass) {
     this(node, cache, new OriginIdentity(origin), List.of(), bypass);
   }

@@ -1,20 +1,20 @@
 package io.pcc.protocol;
 
-/** What a lease lets its holder do. The order is that of the wire format. */
+/** What a lease lets its holder do. The order matches the wire format. */
 public enum Mode {
   NONE,
-  /** Serve it from the cache. Many nodes may. */
+  /** Serve the file or directory from the cache. Allows many holders. */
   READ,
-  /** Change a directory, and cache nothing of it. Many nodes may. */
+  /** Change a directory, without caching it. Allows many holders. */
   SHARED,
-  /** Serve it, change it, and keep a file dirty. One node may. */
+  /** Serve from the cache, make changes, and keep a file dirty. Exclusive. */
   WRITE;
 
   public boolean allows(Want want) {
     return want == Want.WRITE ? this == SHARED || this == WRITE : this != NONE;
   }
 
-  /** What is left of this mode once its holder keeps no more than that one. */
+  /** This mode after a downgrade to at most {@code keep}. */
   public Mode reducedTo(Mode keep) {
     return keep == this || keep == WRITE ? this : this == WRITE && keep == READ ? READ : NONE;
   }

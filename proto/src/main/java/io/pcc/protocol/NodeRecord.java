@@ -1,8 +1,8 @@
 package io.pcc.protocol;
 
 /**
- * What must outlive both a node and the coordinator.
+ * The state of a node that must survive the loss of both the node and the coordinator.
  *
- * @param released an administrator has freed its leases, and it has yet to hear of that
+ * @param released an administrator has freed the node's leases, and the node doesn't know yet
  */
 public record NodeRecord(Membership membership, Intent intent, boolean released) {}

@@ -4,9 +4,9 @@ import java.time.Duration;
 import java.util.List;
 
 /**
- * Who holds what, and who waits.
+ * A snapshot of the coordinator's nodes, leases and waiting requests.
  *
- * @param omitted leases that a limit left out
+ * @param omitted the number of leases that the limit left out
  */
 public record Overview(
     List<Node> nodes, List<Lease> leases, List<Waiter> waiters, long omitted, boolean inGrace) {
@@ -14,7 +14,7 @@ public record Overview(
    * One node.
    *
    * @param state connected, silent or lost
-   * @param leasesKnown false until it reclaims after a restart: only its intent is known
+   * @param leasesKnown false after a coordinator restart until the node reclaims; only its intent is known then
    */
   public record Node(
       String name,
@@ -26,7 +26,7 @@ public record Overview(
       Intent intent,
       boolean leasesKnown) {}
 
-  /** The path is empty if the coordinator had no room for it. */
+  /** The path is empty if the coordinator's memory budget for paths was used up. */
   public record Lease(Key key, String path, Kind kind, Mode mode, List<String> holders) {}
 
   public record Waiter(

@@ -5,15 +5,15 @@ import java.util.Collection;
 /**
  * A node that shares blocks.
  *
- * @param pass random, and new with each process; only the coordinator and the other sharers know it
+ * @param pass a random secret, new for each process; only the coordinator and the other peers know it
  */
 public record Sharer(String node, String address, Key pass) {
-  /** Tells one roster from another. A process keeps its name and address, so its pass will do. */
+  /** Identifies a roster. A process's name and address never change, so the tokens are enough. */
   public static long digest(Collection<Sharer> roster) {
     return roster.stream().mapToLong(sharer -> sharer.pass.high()).sum();
   }
 
-  /** Without the pass, so that no log has it. */
+  /** Omits the token, to keep it out of logs. */
   @Override
   public String toString() {
     return "node " + node + " at " + address;

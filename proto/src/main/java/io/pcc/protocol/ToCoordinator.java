@@ -3,14 +3,14 @@ package io.pcc.protocol;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** What a node says. Messages of one stream arrive in order. */
+/** Messages from a node to the coordinator. Those of one stream arrive in order. */
 public sealed interface ToCoordinator {
   /**
    * Opens a stream.
    *
    * @param address where the node serves forwarded I/O
-   * @param forfeited it has heard that it was released, and has given up its dirty files
-   * @param sharing null unless it shares blocks
+   * @param forfeited the node knows that it was released, and has given up its dirty files
+   * @param sharing null unless the node shares blocks
    */
   record Hello(Membership membership, String address, boolean forfeited, @Nullable Sharing sharing)
       implements ToCoordinator {
@@ -19,23 +19,23 @@ public sealed interface ToCoordinator {
     }
   }
 
-  /** {@code rosterDigest} is the {@link Sharer#digest} of the sharers that the node knows. */
+  /** {@code rosterDigest} is the {@link Sharer#digest} of the node's copy of the roster. */
   record Sharing(Key pass, long rosterDigest) {}
 
   /** A lease that the node held before this stream. */
   record Claim(Key key, Kind kind, Mode mode, String path) implements ToCoordinator {}
 
-  /** The claims are all that it holds. */
+  /** The node has claimed all its leases. */
   record Reclaimed() implements ToCoordinator {}
 
-  /** {@code sentAt} is on the node's clock, and only comes back. */
+  /** {@code sentAt} is on the node's clock; the coordinator only echoes it. */
   record Ping(long sentAt) implements ToCoordinator {}
 
   /**
-   * Asks for a lease.
+   * Requests a lease.
    *
-   * @param epoch the answer repeats it, so that one to a withdrawn request is known
-   * @param directory where the node found the file; null if it has just made it
+   * @param epoch echoed in the reply, so that a reply to a withdrawn request can be recognized
+   * @param directory where the node found the file; null if it has just created it
    */
   record Acquire(long epoch, Key key, Kind kind, Want want, @Nullable Key directory, String path)
       implements ToCoordinator {}
@@ -43,7 +43,7 @@ public sealed interface ToCoordinator {
   /** The node holds no more than {@code keep}, and withdraws any request for the key. */
   record Release(Key key, Mode keep) implements ToCoordinator {}
 
-  /** Answers a revocation: the owner keeps its lease, and will serve the node that asked. */
+  /** Replies to a revocation: the owner keeps its lease, and will serve the requesting node. */
   record Keep(Key key, long ticket) implements ToCoordinator {}
 
   /** Replaces the node's write intent. */
@@ -53,6 +53,6 @@ public sealed interface ToCoordinator {
 
   record SetBypass(List<String> rules) implements ToCoordinator {}
 
-  /** Ends the session now. The node trusts no lease any more. */
+  /** Ends the session now. The node has stopped using its leases. */
   record Leave() implements ToCoordinator {}
 }

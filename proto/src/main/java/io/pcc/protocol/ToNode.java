@@ -2,49 +2,48 @@ package io.pcc.protocol;
 
 import java.util.List;
 
-/** What the coordinator says. Messages of one stream arrive in order. */
+/** Messages from the coordinator to a node. Those of one stream arrive in order. */
 public sealed interface ToNode {
   /** The node may reclaim. */
   record Greeted() implements ToNode {}
 
-  /** Ends the stream. {@code passing}: the obstacle ends by itself. */
+  /** Ends the stream. If {@code passing}, the refusal is temporary: its cause will clear by itself. */
   record Refused(String reason, boolean passing) implements ToNode {}
 
   /** Ends the stream: an administrator has freed the node's leases. */
   record Released() implements ToNode {}
 
-  /** Another node holds what this one claimed. */
+  /** Another node holds the lease that this node claimed. */
   record Denied(Key key) implements ToNode {}
 
   record Pong(long sentAt) implements ToNode {}
 
   /**
-   * The lease is the node's.
+   * Grants a lease.
    *
-   * @param provisional a lost node may have dirty files, so it holds only under the directory that
-   *     the request named
+   * @param provisional a lost node may have dirty files, so the lease is valid only under the directory that the request named
    */
   record Granted(long epoch, Key key, Mode mode, boolean provisional) implements ToNode {}
 
-  /** The owner keeps the file, and serves this node. */
+  /** The owner keeps its lease, and serves this node's forwarded calls. */
   record Referred(long epoch, Key key, String owner, String address) implements ToNode {}
 
-  /** {@code stalledOn} is the silent node in the way, or empty if the wait will end by itself. */
+  /** {@code stalledOn} is the silent node that blocks the request, or empty if the wait will end by itself. */
   record Waiting(Key key, String stalledOn) implements ToNode {}
 
-  /** Another node wants the key, so the holder should keep no more than {@code keep}. */
+  /** Another node wants the lease, so the holder should downgrade to at most {@code keep}. */
   record Revoke(Key key, Mode keep, Want want, String asker, long ticket) implements ToNode {}
 
-  /** The intent with this serial would outlast a crash. */
+  /** The intent with this serial is durable. */
   record Stored(long serial) implements ToNode {}
 
-  /** {@code refusal} is empty if the rules were taken. */
+  /** {@code refusal} is empty if the rules were accepted. */
   record BypassSet(String refusal) implements ToNode {}
 
   /**
-   * The nodes that share blocks. Only they are told, on each stream before its first grant.
+   * The roster. It is sent only to peers, on each stream before the first grant.
    *
-   * @param whole it replaces what the node knows; otherwise it changes that
+   * @param whole whether this replaces the node's roster; otherwise it is a delta
    */
   record Roster(boolean whole, List<Sharer> present, List<String> gone) implements ToNode {}
 }

@@ -1,8 +1,8 @@
 package io.pcc.protocol;
 
-/** What a node asks for. Each includes those before it. The order is that of the wire format. */
+/** The access that a node requests. Each level includes those before it. The order matches the wire format. */
 public enum Want {
-  /** The attributes, for which an owner restores nothing. */
+  /** Attributes only, for which an owner need not restore the file. */
   LOOK,
   READ,
   WRITE;

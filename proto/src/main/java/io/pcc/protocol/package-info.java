@@ -1,7 +1,4 @@
-/**
- * The lease protocol as plain values, shared by the coordinator and the lease client. It touches
- * nothing.
- */
+/** The lease protocol as plain values, shared by the coordinator and the lease client. This package does no I/O. */
 @NullMarked
 package io.pcc.protocol;
 

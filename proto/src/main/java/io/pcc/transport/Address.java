@@ -21,12 +21,12 @@ public record Address(String host, int port) {
         parts.group(1) != null ? parts.group(1) : parts.group(2), Integer.parseInt(parts.group(3)));
   }
 
-  /** To listen on every address of this machine, of both families. */
+  /** The wildcard address, for listening on every IPv4 and IPv6 address of this machine. */
   public static Address anywhere(int port) {
     return new Address("0.0.0.0", port);
   }
 
-  /** Without an IPv6 zone, which means nothing to another machine. */
+  /** Drops any IPv6 zone, which means nothing to another machine. */
   public static Address of(InetAddress host, int port) {
     return new Address(host.getHostAddress().replaceFirst("%.*", ""), port);
   }

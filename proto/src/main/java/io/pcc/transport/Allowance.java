@@ -1,6 +1,6 @@
 package io.pcc.transport;
 
-/** A limit on a rate, with room for a burst. Only {@link #tryTake} is thread-safe. */
+/** A rate limit that allows bursts. Only {@link #tryTake} is thread-safe. */
 public final class Allowance {
   private final double perNano;
   private final double burst;
@@ -13,17 +13,14 @@ public final class Allowance {
     this.left = this.burst;
   }
 
-  /** False if that would go past the limit. */
+  /** Always deducts the cost. Returns false if that exceeds the limit. */
   public boolean take(long cost, long now) {
     left = Math.min(burst, left + (double) (now - countedAt) * perNano) - (double) cost;
     countedAt = now;
     return left >= 0;
   }
 
-  /**
-   * Takes one, unless the limit is passed already. A refusal uses nothing up, so a flood leaves no
-   * debt.
-   */
+  /** Takes one token, unless the limit is already exceeded. A refusal costs nothing, so a flood leaves no debt. */
   public synchronized boolean tryTake(long now) {
     if (!take(0, now)) {
       return false;

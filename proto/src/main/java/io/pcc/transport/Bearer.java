@@ -2,7 +2,7 @@ package io.pcc.transport;
 
 import io.grpc.Metadata;
 
-/** The token that a call of {@code kubectl pcc} carries. */
+/** The authorization header of a call from {@code kubectl pcc}. */
 public final class Bearer {
   private static final String SCHEME = "Bearer ";
   private static final Metadata.Key<String> HEADER =
@@ -16,7 +16,7 @@ public final class Bearer {
     return headers;
   }
 
-  /** Empty if there is none. */
+  /** The token; empty if there is none. */
   public static String of(Metadata headers) {
     String value = headers.get(HEADER);
     return value != null && value.startsWith(SCHEME) ? value.substring(SCHEME.length()) : "";

@@ -4,18 +4,18 @@ import static java.util.Objects.requireNonNull;
 
 import io.grpc.Context;
 
-/** Who made a call, as far as its connection shows. */
+/** The caller of an RPC, as identified by its connection. */
 public sealed interface Caller {
   /** Set for each call to a server of {@link Endpoints}. */
   Context.Key<Caller> CURRENT = Context.key("caller");
 
-  /** Its certificate says who it is. */
+  /** Identified by its certificate. */
   record Certified(Identity identity) implements Caller {}
 
-  /** In plain text, it is whoever it claims to be. */
+  /** A plaintext caller, whose claimed identity is accepted. */
   record Trusted() implements Caller {}
 
-  /** It may ask for a certificate, and nothing else. */
+  /** May only request a certificate. */
   record Anonymous() implements Caller {}
 
   record Stranger(String why) implements Caller {}

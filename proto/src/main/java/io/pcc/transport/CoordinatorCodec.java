@@ -8,11 +8,11 @@ import io.pcc.protocol.ToNode;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What the coordinator says, to the wire and back. */
+/** Encodes and decodes the coordinator's messages. */
 public final class CoordinatorCodec {
   private CoordinatorCodec() {}
 
-  /** As few batches as the limits allow. */
+  /** Packs the messages into as few batches as the limits allow. */
   public static List<CoordinatorBatch> encode(List<ToNode> messages) {
     List<CoordinatorBatch> batches = new ArrayList<>();
     for (int start = 0; start < messages.size(); start += Limits.MAX_BATCH_MESSAGES) {
@@ -25,7 +25,7 @@ public final class CoordinatorCodec {
     return batches;
   }
 
-  /** Throws {@link MalformedException} unless all of the batch is sound. */
+  /** Throws {@link MalformedException} unless the whole batch is valid. */
   public static List<ToNode> decode(CoordinatorBatch batch) {
     return batch.getMessagesList().stream().map(CoordinatorCodec::decode).toList();
   }

@@ -2,9 +2,7 @@ package io.pcc.transport;
 
 import io.pcc.proto.admin.Finding;
 
-/**
- * Makes the findings of {@code kubectl pcc doctor}, so that none but a good one lacks its remedy.
- */
+/** Builds the findings of {@code kubectl pcc doctor}, so that every warning and fault has a remedy. */
 public final class Diagnoses {
   private Diagnoses() {}
 

@@ -27,7 +27,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.logging.Level;
 import java.util.logging.Logger;
 
-/** Makes servers and connections, all with the same protection and limits. */
+/** Creates gRPC servers and channels, all with the same security and limits. */
 public final class Endpoints {
   private static final Attributes.Key<Caller> CALLER = Attributes.Key.create("caller");
   private static final int KEEPALIVE_SECONDS = 10;
@@ -43,9 +43,9 @@ public final class Endpoints {
   private Endpoints() {}
 
   /**
-   * Starts a server, whose calls find their {@link Caller#current}. Strangers never reach it.
+   * Starts a server whose handlers can read {@link Caller#current}. Rejected callers never reach a handler.
    *
-   * @param maxCalls on one connection at a time
+   * @param maxCalls the limit on concurrent calls per connection
    */
   public static Server serve(
       Address address, Security security, BindableService service, Executor executor, int maxCalls)
@@ -53,7 +53,7 @@ public final class Endpoints {
     return serve(address, security, List.of(service.bindService()), executor, maxCalls);
   }
 
-  /** The same, for several services on one port. */
+  /** Starts a server with several services on one port. */
   public static Server serve(
       Address address,
       Security security,
@@ -88,13 +88,13 @@ public final class Endpoints {
     }
   }
 
-  /** Its listeners run on the network's threads. It connects at the first call. */
+  /** The channel connects at the first call, and runs its listeners on the network threads. */
   public static ManagedChannel connect(Address address, Security security, Identity server)
       throws IOException {
     return channelTo(address, security, server).build();
   }
 
-  /** The same, for a caller that has more to set. */
+  /** The channel's builder, for a caller that sets more options. */
   public static NettyChannelBuilder channelTo(Address address, Security security, Identity server)
       throws IOException {
     InetSocketAddress socket = address.resolve();
@@ -113,7 +113,7 @@ public final class Endpoints {
         : cause;
   }
 
-  /** The same with no advice, for a caller that has no {@code --tls}. */
+  /** Why a call failed, without the advice, for a command that has no {@code --tls}. */
   public static String causeOf(Throwable failure) {
     Status status = Status.fromThrowable(failure);
     if (status.getCode() == Status.Code.DEADLINE_EXCEEDED) {

@@ -10,12 +10,12 @@ import java.net.InetSocketAddress;
 import java.security.GeneralSecurityException;
 import javax.net.ssl.X509TrustManager;
 
-/** TLS for a node that has yet to get its certificate: only the server shows one. */
+/** TLS for a node that has no certificate yet: only the server presents one. */
 public sealed interface Enrolling extends Security {
   @Override
   default void permit(InetSocketAddress address) {}
 
-  /** Lets in callers with no certificate too, as {@link Caller.Anonymous}. */
+  /** Also accepts callers without a certificate, as {@link Caller.Anonymous}. */
   record Desk(Tls own) implements Enrolling {
     @Override
     public ServerCredentials forServer() {
@@ -35,7 +35,7 @@ public sealed interface Enrolling extends Security {
     }
   }
 
-  /** Knows the authorities, in PEM, and nothing else. */
+  /** Has only the CA certificates, in PEM. */
   record Newcomer(String authorities) implements Enrolling {
     @Override
     public ServerCredentials forServer() throws IOException {

@@ -17,7 +17,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.regex.Pattern;
 
-/** The values that several messages share, to the wire and back. What comes back is checked. */
+/** Encodes and decodes the values that several messages share. Decoding validates them. */
 public final class Fields {
   private static final int RECORD_FORMAT = 1;
   private static final int MAX_TEXT_CHARS = 16_384;

@@ -10,7 +10,7 @@ import javax.naming.InvalidNameException;
 import javax.naming.ldap.LdapName;
 import javax.naming.ldap.Rdn;
 
-/** Who a certificate names: its subject has the role as its OU, and the name as its CN. */
+/** The identity in a certificate: the subject's OU is the role, and its CN is the name. */
 public record Identity(Role role, String name) {
   public static final Identity COORDINATOR = new Identity(Role.COORDINATOR, "coordinator");
 

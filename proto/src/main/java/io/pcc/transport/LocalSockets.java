@@ -17,10 +17,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/**
- * Finds the user behind a loopback connection, in the kernel's table of sockets. A node may read
- * and write dirty files as anyone, so loopback alone would open those to every user of the machine.
- */
+/** Finds the user of a loopback connection in the kernel's socket table. A node may read and write dirty files as any user, so trusting loopback alone would expose them to every local user. */
 final class LocalSockets {
   private static final String ESTABLISHED = "01";
 
@@ -34,7 +31,7 @@ final class LocalSockets {
     try {
       List<String> allowed =
           List.of("0", Files.getAttribute(Path.of("/proc/self"), "unix:uid").toString());
-      // The table is no snapshot: a read can miss a row while other sockets come and go.
+      // The table is not a snapshot: a read can miss a row while other sockets open and close.
       for (String table : List.of("tcp6", "tcp", "tcp6", "tcp")) {
         Optional<String> uid = owner(Path.of("/proc/self/net", table), client, server);
         if (uid.isPresent()) {
@@ -47,7 +44,7 @@ final class LocalSockets {
     }
   }
 
-  /** Only an established socket counts: one that was closed is listed as root's. */
+  /** Only an established socket counts, since a closed socket is listed as root's. */
   private static Optional<String> owner(Path table, InetSocketAddress from, InetSocketAddress to)
       throws IOException {
     if (!Files.exists(table)) {
@@ -67,7 +64,7 @@ final class LocalSockets {
     }
   }
 
-  /** The address is in words of this machine's byte order. */
+  /** The address is written as 32-bit words in native byte order. */
   private static InetSocketAddress parse(String text) {
     int colon = text.indexOf(':');
     ByteBuffer address = ByteBuffer.allocate(colon / 2).order(ByteOrder.nativeOrder());

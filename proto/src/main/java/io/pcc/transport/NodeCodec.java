@@ -9,11 +9,11 @@ import io.pcc.protocol.ToCoordinator;
 import java.util.ArrayList;
 import java.util.List;
 
-/** What a node says, to the wire and back. */
+/** Encodes and decodes a node's messages. */
 public final class NodeCodec {
   private NodeCodec() {}
 
-  /** As few batches as the limits allow. */
+  /** Packs the messages into as few batches as the limits allow. */
   public static List<NodeBatch> encode(List<ToCoordinator> messages) {
     List<NodeBatch> batches = new ArrayList<>();
     NodeBatch.Builder batch = NodeBatch.newBuilder();
@@ -35,7 +35,7 @@ public final class NodeCodec {
     return batches;
   }
 
-  /** Throws {@link MalformedException} unless all of the batch is sound. */
+  /** Throws {@link MalformedException} unless the whole batch is valid. */
   public static List<ToCoordinator> decode(NodeBatch batch) {
     Fields.check(
         batch.getMessagesCount() > 0 && batch.getMessagesCount() <= Limits.MAX_BATCH_MESSAGES,

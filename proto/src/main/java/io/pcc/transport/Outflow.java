@@ -7,10 +7,7 @@ import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
 
-/**
- * Sends a call's answers no faster than its caller reads. Make it on the thread that the call came
- * on.
- */
+/** Sends a call's replies no faster than the client reads them. Create it on the thread that received the call. */
 public final class Outflow<T> {
   private final ServerCallStreamObserver<T> out;
   private final Context call = Context.current();
@@ -18,7 +15,7 @@ public final class Outflow<T> {
 
   public Outflow(StreamObserver<T> out) {
     this.out = (ServerCallStreamObserver<T>) out;
-    // Without a handler, a send after the caller has gone would throw.
+    // Without a handler, sending after the client has disconnected would throw.
     this.out.setOnCancelHandler(() -> {});
   }
 

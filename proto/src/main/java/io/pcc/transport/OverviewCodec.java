@@ -4,7 +4,7 @@ import io.pcc.proto.lease.Description;
 import io.pcc.protocol.Overview;
 import java.time.Duration;
 
-/** The coordinator's overview, to the wire and back. */
+/** Encodes and decodes the coordinator's overview. */
 public final class OverviewCodec {
   private OverviewCodec() {}
 

@@ -17,7 +17,7 @@ import java.util.Base64;
 import javax.net.ssl.TrustManagerFactory;
 import javax.net.ssl.X509TrustManager;
 
-/** The contents of the three files of a Kubernetes TLS secret. There may be several authorities. */
+/** The contents of the three files of a Kubernetes TLS secret. There may be several CA certificates. */
 public record Pem(String authorities, String certificate, String key) {
   public static String encode(String type, byte[] content) {
     return "-----BEGIN %s-----\n%s\n-----END %s-----\n"
@@ -35,7 +35,7 @@ public record Pem(String authorities, String certificate, String key) {
     return generator.generateKeyPair();
   }
 
-  /** One at least. */
+  /** Returns at least one certificate. */
   public static X509Certificate[] certificates(String pem) throws GeneralSecurityException {
     X509Certificate[] found = CertificateUtils.getX509Certificates(stream(pem));
     if (found.length == 0) {

@@ -8,20 +8,20 @@ import io.grpc.ServerCredentials;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 
-/** How one process protects its connections: by mutual TLS, or not at all. */
+/** How a process secures its connections: mutual TLS or plaintext. */
 public sealed interface Security permits Security.PlainText, Tls, Enrolling {
   /** Fails if this process may not listen on that address, or connect to it. */
   void permit(InetSocketAddress address) throws IOException;
 
   ServerCredentials forServer() throws IOException;
 
-  /** For a connection that must reach {@code server}, and nobody else. */
+  /** Credentials for a connection that accepts only {@code server} at the other end. */
   ChannelCredentials forClient(Identity server) throws IOException;
 
-  /** Who is at the other end of an accepted connection. */
+  /** Identifies the client of an accepted connection. */
   Caller caller(Attributes connection);
 
-  /** No certificates. Unless {@code anywhere}, it serves only this machine, and no other user. */
+  /** No certificates. Unless {@code anywhere}, serves only loopback connections from the same user or root. */
   record PlainText(boolean anywhere) implements Security {
     @Override
     public void permit(InetSocketAddress address) throws IOException {

@@ -4,11 +4,11 @@ import io.pcc.proto.admin.Task;
 import io.pcc.proto.control.Verb;
 import java.util.Set;
 
-/** Who may ask for a task, and which nodes can carry it out. */
+/** Who may request a task, and which nodes can run it. */
 public final class Tasks {
   private Tasks() {}
 
-  /** A kind that this version doesn't know is taken to change something. */
+  /** A kind that this release doesn't know is assumed to change something. */
   public static boolean needsAdmin(Task task) {
     return switch (task.getKindCase()) {
       case STATS, INSPECT, JOB, HISTORY, CHECKUP -> false;
@@ -17,7 +17,7 @@ public final class Tasks {
     };
   }
 
-  /** Whether only a node that caches can carry it out. */
+  /** Whether the task can run only on a caching node. */
   public static boolean attaches(Task task) {
     return Set.of(Verb.VERB_ATTACH, Verb.VERB_ATTACH_READ_WRITE, Verb.VERB_PIN)
         .contains(task.getApply().getVerb());

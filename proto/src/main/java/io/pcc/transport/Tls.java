@@ -23,7 +23,7 @@ import javax.net.ssl.SSLSession;
 import javax.net.ssl.X509KeyManager;
 import javax.net.ssl.X509TrustManager;
 
-/** Mutual TLS. A renewal holds for each new connection, of servers and channels old and new. */
+/** Mutual TLS. A renewed certificate applies to every new connection, including those of existing servers and channels. */
 public final class Tls implements Security {
   public static final String AUTHORITY = "ca.crt";
   public static final String CERTIFICATE = "tls.crt";
@@ -39,10 +39,7 @@ public final class Tls implements Security {
   private final AdvancedTlsX509KeyManager keys = new AdvancedTlsX509KeyManager();
   private volatile Loaded loaded;
 
-  /**
-   * From a directory with the three files. Fails, with the cause, on files that no peer would
-   * accept.
-   */
+  /** Loads the three files from a directory. Fails, with the cause, on files that the other end would reject. */
   public Tls(Path directory) throws IOException {
     loaded =
         load(
@@ -63,7 +60,7 @@ public final class Tls implements Security {
     loaded = load(pem, Path.of(""), keys);
   }
 
-  /** For a server that isn't gRPC's. It follows each renewal. */
+  /** The key manager, for a server other than gRPC's. It follows renewals. */
   public X509KeyManager keys() {
     return keys;
   }

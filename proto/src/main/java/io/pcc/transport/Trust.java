@@ -10,15 +10,12 @@ import javax.net.ssl.X509ExtendedTrustManager;
 import javax.net.ssl.X509TrustManager;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Trusts what the present authorities have signed. It accepts a server by the identity in its
- * certificate, not by its host name, which may change.
- */
+/** Trusts certificates signed by the current CAs. Verifies a server by the identity in its certificate rather than its host name, which may change. */
 final class Trust extends X509ExtendedTrustManager {
   private final Supplier<X509TrustManager> authority;
   private final @Nullable Identity expected;
 
-  /** {@code expected} is the server to reach, or null at a server's own end. */
+  /** {@code expected} is the server's identity, or null on the server side. */
   Trust(Supplier<X509TrustManager> authority, @Nullable Identity expected) {
     this.authority = authority;
     this.expected = expected;

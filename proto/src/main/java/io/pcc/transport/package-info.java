@@ -1,7 +1,4 @@
-/**
- * What both ends of a gRPC call share: the wire format of the lease protocol, addresses, TLS and
- * who may be at the other end, and the tasks and findings of {@code kubectl pcc}.
- */
+/** Code shared by gRPC clients and servers: the lease protocol's wire format, addresses, TLS and caller identities, and the tasks and findings of {@code kubectl pcc}. */
 @NullMarked
 package io.pcc.transport;
 

@@ -17,15 +17,15 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
-/** One call to a block's home: waits for the answer while the home shows life, and checks it. */
+/** One ReadBlock call to a block's home. Waits while the home sends data or keepalives, and verifies the reply. */
 final class BlockCall implements ClientResponseObserver<BlockRequest, BlockReply> {
   private static final Duration POLL = Duration.ofMillis(50);
 
   /**
    * How long a read waits for a home.
    *
-   * @param silence with no sign of life
-   * @param inAll for one that is at work, which is mostly a wait for the origin
+   * @param silence the limit with no message from the home
+   * @param inAll the limit for the whole call, which is mostly the home's wait for the origin
    */
   record Patience(Duration silence, Duration inAll) {
     static final Patience USUAL = new Patience(Duration.ofSeconds(2), Duration.ofSeconds(10));
@@ -34,34 +34,32 @@ final class BlockCall implements ClientResponseObserver<BlockRequest, BlockReply
   sealed interface Outcome {
     record Filled() implements Outcome {}
 
-    /** The home works, but hasn't that version of the file, or can't read it. */
+    /** The home is up, but doesn't have that version of the file, or can't read it. */
     record Missed() implements Outcome {}
 
     record Busy() implements Outcome {}
 
-    /** The home has yet to hear of this node from the coordinator. */
+    /** The home's roster doesn't list this node yet. */
     record Unknown(String why) implements Outcome {}
 
-    /** What arrived is not what was asked for. */
+    /** The reply doesn't match the request. */
     record Wrong(String why) implements Outcome {}
 
     record Failed(String why) implements Outcome {}
 
-    /** The program that reads has stopped waiting. */
+    /** The reading program has stopped waiting. */
     record Abandoned() implements Outcome {}
   }
 
   private final BlockRequest request;
   private final CountDownLatch ended = new CountDownLatch(1);
 
-  /**
-   * Counted in polls, not by the clock, so that a pause of this process isn't blamed on the home.
-   */
+  /** Counted in polls rather than elapsed time, so that a pause of this process isn't blamed on the home. */
   private final AtomicInteger silentPolls = new AtomicInteger();
 
   private @Nullable ClientCallStreamObserver<BlockRequest> stream;
 
-  // The network's thread writes these before it ends the call.
+  // Written by the network thread before it completes the call.
   private ByteString data = ByteString.EMPTY;
   private BlockReply last = BlockReply.getDefaultInstance();
   private boolean overlong;
@@ -71,7 +69,7 @@ final class BlockCall implements ClientResponseObserver<BlockRequest, BlockReply
     this.request = request;
   }
 
-  /** Only the calling thread touches the room, which may hold anything unless it is filled. */
+  /** Only the calling thread writes to {@code into}, whose content is undefined unless the call succeeds. */
   Outcome make(Channel channel, Patience patience, MemorySegment into) throws InterruptedException {
     PeerGrpc.newStub(channel).withDeadlineAfter(patience.inAll).readBlock(request, this);
     try {

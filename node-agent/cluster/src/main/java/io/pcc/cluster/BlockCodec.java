@@ -12,7 +12,7 @@ import io.pcc.transport.Fields;
 import java.lang.foreign.MemorySegment;
 import java.util.zip.CRC32C;
 
-/** The values in calls for blocks, to the wire and back. */
+/** Encodes and decodes the messages of ReadBlock calls. */
 final class BlockCodec {
   private BlockCodec() {}
 
@@ -29,7 +29,7 @@ final class BlockCodec {
         .build();
   }
 
-  /** Whether it asks for some bytes of one block, of a file within the origin. */
+  /** Whether the request is for a non-empty range of one block, of a file within the origin. */
   static boolean isSound(BlockRequest request) {
     long offset = request.getOffset();
     int length = request.getLength();

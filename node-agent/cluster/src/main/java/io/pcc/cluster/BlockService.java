@@ -26,22 +26,19 @@ import java.util.concurrent.ConcurrentLinkedDeque;
 import java.util.concurrent.ExecutorService;
 import java.util.function.BooleanSupplier;
 
-/**
- * Serves blocks to the nodes in the coordinator's roster. It has threads of its own, so that a wait
- * for the origin holds up no forwarded I/O.
- */
+/** Serves blocks to the nodes in the coordinator's roster. Has its own thread pool, so that waiting for the origin doesn't block forwarded I/O. */
 final class BlockService {
-  /** A call counts until its answer has left, so this bounds the memory that answers take. */
+  /** A call counts until its reply has been sent, so this bounds the memory used by replies. */
   static final int MAX_CALLS = 64;
 
-  /** A node that stops reading its answers must leave room for the others. */
+  /** A node that stops reading its replies must not use up every call slot. */
   static final int MAX_CALLS_OF_NODE = MAX_CALLS / 2;
 
   private static final System.Logger LOG = System.getLogger(BlockService.class.getName());
   private static final int THREADS = 32;
   private static final Duration SIGN_OF_LIFE = Duration.ofMillis(250);
 
-  /** On a slow link, each piece that arrives shows that the home is alive. */
+  /** On a slow link, each chunk that arrives also acts as a keepalive. */
   private static final int PIECE_BYTES = 128 << 10;
 
   private final Neighbourhood neighbourhood;
@@ -51,7 +48,7 @@ final class BlockService {
   private final Background clock = new Background("share-pulse", 1);
   private final Set<Call> calls = ConcurrentHashMap.newKeySet();
 
-  /** Not {@link Blocks#buffer}, which the host may use while it fills one of these. */
+  /** Separate from {@link Blocks#buffer}, which the cache may use while filling one of these buffers. */
   private final Deque<MemorySegment> spareBuffers = new ConcurrentLinkedDeque<>();
 
   BlockService(Neighbourhood neighbourhood, Neighbours.Host host, BooleanSupplier inSession) {
@@ -61,7 +58,7 @@ final class BlockService {
     clock.every(SIGN_OF_LIFE, () -> calls.forEach(Call::showLife));
   }
 
-  /** Returns at once. */
+  /** Doesn't block. */
   void serve(BlockRequest request, StreamObserver<BlockReply> answer) {
     Status objection = objection(request);
     if (!objection.isOk()) {
@@ -94,7 +91,7 @@ final class BlockService {
       return Status.INVALID_ARGUMENT.withDescription(
           "a request must name a path within the origin, and a range within one block of the file");
     }
-    // With no session, it would not hear that the caller has left the roster.
+    // Without a session, this node would not learn that the caller has left the roster.
     return inSession.getAsBoolean()
         ? Status.OK
         : Status.FAILED_PRECONDITION.withDescription("it has no session with the coordinator");
@@ -108,7 +105,7 @@ final class BlockService {
         && calls.add(call);
   }
 
-  /** Its lock guards its stream and its flags. */
+  /** The call's monitor guards its stream and flags. */
   private final class Call {
     private final BlockRequest request;
     private final ServerCallStreamObserver<BlockReply> out;
@@ -156,7 +153,7 @@ final class BlockService {
       }
     }
 
-    /** gRPC has copied a message by the time that onNext returns, so the data is only wrapped. */
+    /** gRPC copies a message before onNext returns, so the data can be wrapped without copying. */
     private synchronized void send(MemorySegment data, BlockReply.Seal seal) {
       for (long at = 0; at < data.byteSize(); at += PIECE_BYTES) {
         MemorySegment piece = data.asSlice(at, Math.min(PIECE_BYTES, data.byteSize() - at));
@@ -181,7 +178,7 @@ final class BlockService {
       }
     }
 
-    /** A call that its caller gave up still counts while it has a thread, or waits for one. */
+    /** A cancelled call still counts while it is running or queued for a thread. */
     private synchronized void closed() {
       closed = true;
       if (answered) {

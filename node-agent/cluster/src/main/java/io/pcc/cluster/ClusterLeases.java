@@ -56,7 +56,7 @@ public final class ClusterLeases implements Leases {
   private final String origin;
   private volatile Runnable stopSharing = () -> {};
 
-  /** Starts to listen for other nodes. The other arguments are those of a {@link Membership}. */
+  /** Starts listening for other nodes. The remaining arguments are those of a {@link Membership}. */
   public ClusterLeases(
       Joining joining,
       String cache,
@@ -92,19 +92,19 @@ public final class ClusterLeases implements Leases {
     return driver.call((client, _) -> client.size());
   }
 
-  /** The messages sent to the coordinator so far, heartbeats aside. */
+  /** The number of messages sent to the coordinator, excluding heartbeats. */
   public long messages() {
     return driver.batches();
   }
 
-  /** Why this node has no session, if it has none. */
+  /** Why this node has no session; empty if it has one. */
   public Optional<String> warning() {
     return driver.call(LeaseClient::trustLeft) > 0
         ? Optional.empty()
         : Optional.of("no session with " + driver.problem());
   }
 
-  /** Frees every lease but those of dirty files. Call once the cache has stopped. */
+  /** Releases all leases except those of dirty files. Call after the cache has stopped. */
   public void leave() {
     driver.stop();
     server.shutdownNow();
@@ -149,7 +149,7 @@ public final class ClusterLeases implements Leases {
     return neighbours;
   }
 
-  /** It outwaits a session, after which a dead node no longer stands in the way. */
+  /** Waits longer than the session timeout, after which a dead node no longer blocks the join. */
   @Override
   public void join(LeaseHolder holder) throws ErrnoException {
     driver.start(holder);
@@ -166,7 +166,7 @@ public final class ClusterLeases implements Leases {
     driver.start(holder);
   }
 
-  /** The coordinator has refused this node, or doesn't answer. */
+  /** The coordinator has refused this node, or is unreachable. */
   public static final class NotJoined extends ErrnoException {
     NotJoined(String why) {
       super(ENOTCONN, why);
@@ -258,7 +258,7 @@ public final class ClusterLeases implements Leases {
     driver.run((client, _) -> client.setBypass(rules));
   }
 
-  /** Empty if the caller gave up first. */
+  /** Empty if the caller was cancelled first. */
   private Optional<Ask.Outcome> outcomeOf(Pending pending) {
     boolean cancelled =
         await(pending.outcome) == null
@@ -301,7 +301,7 @@ public final class ClusterLeases implements Leases {
         outcome);
   }
 
-  /** This machine's address on its route to the coordinator, and any port. No packet is sent. */
+  /** The local address on the route to the coordinator, with port 0. No packet is sent. */
   private static Address towards(Address coordinator) throws IOException {
     try (DatagramSocket socket = new DatagramSocket()) {
       socket.connect(coordinator.resolve());
@@ -309,7 +309,7 @@ public final class ClusterLeases implements Leases {
     }
   }
 
-  /** From the top of the origin, and fit to print. */
+  /** A printable path from the origin's root. */
   private static String label(BytePath path) {
     return "/" + path;
   }

@@ -18,7 +18,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicReference;
 
-/** Asks each block's home for it, unless that has failed of late. */
+/** Reads each block from its home, unless the home's circuit breaker is open. */
 final class ClusterNeighbours implements Neighbours {
   private static final System.Logger LOG = System.getLogger(ClusterNeighbours.class.getName());
   private static final Duration PAUSE_AFTER_FAILURE = Duration.ofSeconds(5);
@@ -29,10 +29,10 @@ final class ClusterNeighbours implements Neighbours {
   private final Neighbourhood neighbourhood;
   private final BlockCall.Patience patience;
 
-  /** Not those of forwarded I/O, which would then queue behind blocks. */
+  /** Separate from the channels for forwarded I/O, which would otherwise queue behind blocks. */
   private final PeerChannels channels;
 
-  /** A node's next process is another sharer, and so starts in good standing. */
+  /** A restarted node is a different peer, so it starts with a closed circuit breaker. */
   private final Map<Sharer, Standing> standings = new ConcurrentHashMap<>();
 
   private final AtomicReference<Map<String, Sharer>> lastRoster = new AtomicReference<>(Map.of());
@@ -77,7 +77,7 @@ final class ClusterNeighbours implements Neighbours {
     channels.close();
   }
 
-  /** A home that is busy, or has yet to hear of this node, will soon take the call. */
+  /** Retries while the home is busy or doesn't know this node yet, since both are temporary. */
   private Outcome askUntilTaken(Sharer home, BlockRequest request, MemorySegment into)
       throws InterruptedException {
     long start = System.nanoTime();
@@ -141,7 +141,7 @@ final class ClusterNeighbours implements Neighbours {
     }
   }
 
-  /** Here, and not where the roster changes, since that holds the lease client's lock. */
+  /** Runs on reads because the roster listener holds the lease client's lock. */
   @SuppressWarnings("ReferenceEquality") // Each change makes a new map.
   private void forgetTheDeparted() {
     Map<String, Sharer> roster = neighbourhood.roster();

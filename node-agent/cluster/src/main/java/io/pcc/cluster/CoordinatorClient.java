@@ -20,12 +20,12 @@ import java.time.Duration;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 
-/** The single calls to a coordinator: an administrator's, and a node's before it mounts. */
+/** Unary calls to a coordinator, made by administrators and by a node before it mounts. */
 public final class CoordinatorClient {
   private static final Duration ANSWERS_WITHIN = Duration.ofNanos(2 * Limits.SESSION);
   private static final int MAX_ANSWER_BYTES = 256 << 20;
 
-  /** A coordinator that is stopping closes connections too, but not this often. */
+  /** A coordinator that is shutting down also closes connections, but not this many times. */
   private static final int MAX_REFUSALS = 4;
 
   private final Address address;
@@ -36,7 +36,7 @@ public final class CoordinatorClient {
     this.security = security;
   }
 
-  /** Of one node, or of all if the name is empty. */
+  /** Describes one node, or all nodes if the name is empty. */
   public Overview describe(String node, int limit) throws IOException {
     return describe(node, limit, ANSWERS_WITHIN);
   }
@@ -47,9 +47,7 @@ public final class CoordinatorClient {
         stub -> stub.releaseNode(ReleaseNodeRequest.newBuilder().setNode(node).build()));
   }
 
-  /**
-   * Waits for a coordinator that is still starting, but not for one that turns this caller away.
-   */
+  /** Waits for a coordinator that is still starting, but fails early if it refuses this caller. */
   public void await(String node, Duration patience) throws IOException {
     long deadline = System.nanoTime() + patience.toNanos();
     for (int refusals = 0; ; LockSupport.parkNanos(Limits.TICK)) {

@@ -30,12 +30,12 @@ import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
-/** Runs the lease client: one event at a time, from any thread, with a clock and a stream. */
+/** Runs the lease client: serializes events from any thread, and supplies the clock and the stream. */
 final class Driver implements ClientEffects, Uplink.Listener {
   private static final System.Logger LOG = System.getLogger(Driver.class.getName());
   private static final long POLL_NANOS = Duration.ofMillis(50).toNanos();
 
-  /** Each may be a restore, and the short ones must not wait for the long. */
+  /** Each revocation may run a restore, and short ones must not queue behind long ones. */
   private static final int REVOKING_THREADS = 64;
 
   interface Event<T> {
@@ -74,7 +74,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
     clock.every(Duration.ofNanos(Limits.TICK), this::tick);
   }
 
-  /** Tells the coordinator, if it is there to hear. */
+  /** Notifies the coordinator, if it is reachable. */
   void stop() {
     clock.stop();
     ManagedChannel channel =
@@ -112,10 +112,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
         });
   }
 
-  /**
-   * Waits for something that the coordinator says. False if the deadline comes first, or the caller
-   * gives up.
-   */
+  /** Waits for a condition that depends on messages from the coordinator. Returns false on timeout or cancellation. */
   boolean await(Event<Boolean> condition, long deadline) {
     lock.lock();
     try {
@@ -142,7 +139,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
     return uplink.batches();
   }
 
-  /** Why there is no session, as far as that is known. */
+  /** The last known reason for having no session. */
   String problem() {
     return "the coordinator at " + joining.coordinator().get() + ": " + problem;
   }
@@ -151,7 +148,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
     return refusedForGood;
   }
 
-  /** Returns the coordinator's refusal, which is empty if it took the rules. */
+  /** Returns the coordinator's reason for refusing the rules; empty if it accepted them. */
   String proposeBypass(List<String> rules) {
     bypassAnswer = null;
     run((machine, _) -> machine.proposeBypass(rules));
@@ -193,7 +190,7 @@ final class Driver implements ClientEffects, Uplink.Listener {
     LOG.log(
         Level.WARNING,
         "an administrator has released this node; its dirty files will be kept as conflicts");
-    // Not on a revoking thread: those may all be waiting for the session that this brings back.
+    // Not on the revocation pool: its threads may all be waiting for the session that the forfeit re-establishes.
     Thread.ofPlatform()
         .daemon()
         .name("forfeit")
@@ -238,10 +235,10 @@ final class Driver implements ClientEffects, Uplink.Listener {
 
   private void tick() {
     try {
-      // A slow name server must not be waited for under the lock, and the JDK remembers its answer.
+      // Resolve outside the lock, since DNS may be slow. The JDK caches the result.
       var _ = inSession ? null : joining.coordinator().get().resolve();
     } catch (UnknownHostException e) {
-      // The next try to connect reports it.
+      // The next connection attempt reports the failure.
     }
     boolean trusted =
         call(

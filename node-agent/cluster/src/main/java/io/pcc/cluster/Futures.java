@@ -7,13 +7,13 @@ import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import org.jspecify.annotations.Nullable;
 
-/** Waits for another node on behalf of a program that may be killed meanwhile. */
+/** Cancellable waits for another node, since the calling program may be killed meanwhile. */
 final class Futures {
   private static final long POLL_MILLIS = 50;
 
   private Futures() {}
 
-  /** Returns null if the caller should give up. */
+  /** Returns null if the caller is cancelled. */
   static <T> @Nullable T await(Future<T> future) throws ExecutionException {
     while (true) {
       try {

@@ -9,9 +9,9 @@ import io.pcc.protocol.Mode;
 import io.pcc.protocol.Want;
 import org.jspecify.annotations.Nullable;
 
-/** A grant, as the cache sees it. Only a pin takes the client's lock. */
+/** Adapts a grant to the cache's lease interface. Only pinning takes the lease client's lock. */
 record GrantedTenure(Driver driver, Key key, Grant grant) implements Tenure {
-  /** {@code pinned}: the client has counted a pin, which the permit ends. */
+  /** If {@code pinned}, the client has counted a pin, which the permit releases. */
   Permit permit(boolean pinned) {
     return pinned
         ? new Permit(this, null, () -> driver.run((client, now) -> client.unpin(key, now)))

@@ -8,10 +8,7 @@ import io.pcc.cache.origin.FileId;
 import java.util.Collection;
 import java.util.List;
 
-/**
- * Gives each block a home by rendezvous hashing: the node whose name scores highest with it. Nodes
- * of all versions must agree, so the scores must never change.
- */
+/** Assigns each block a home by rendezvous hashing: the node whose name scores highest for the block. Nodes of all releases must agree, so the hash must never change. */
 final class Homes {
   private static final Hasher64 XXH3 = Hashing.xxh3_64();
 

@@ -7,11 +7,11 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * How a mount reaches the other nodes.
+ * How a mount reaches the coordinator and the other nodes.
  *
- * @param coordinator where it is now; this must not block
- * @param listen where it serves forwarded I/O; null for any port on the way to the coordinator
- * @param patience how long a call waits for a node that doesn't answer
+ * @param coordinator supplies the coordinator's current address; must not block
+ * @param listen the address for serving forwarded I/O; null for any port on the route to the coordinator
+ * @param patience how long a call waits for an unresponsive node
  */
 public record Joining(
     Supplier<Address> coordinator,

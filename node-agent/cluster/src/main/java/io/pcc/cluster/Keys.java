@@ -3,7 +3,7 @@ package io.pcc.cluster;
 import io.pcc.cache.origin.FileId;
 import io.pcc.protocol.Key;
 
-/** A file's identity is its lease's key. */
+/** Converts between file ids and lease keys, which have the same bits. */
 final class Keys {
   private Keys() {}
 

@@ -7,9 +7,9 @@ import io.pcc.cluster.client.DirtyMark;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 
-/** A dirty mark, as the cache sees it. */
+/** Adapts a dirty mark to the cache's write intent interface. */
 record MarkedIntent(Driver driver, DirtyMark mark, Duration patience) implements WriteIntent {
-  /** The wait counts from the end of the session, so that many restores don't each wait it out. */
+  /** The timeout counts from the session's expiry, so that many restores don't each wait for all of it. */
   @Override
   public void confirm() throws ErrnoException {
     long deadline =

@@ -8,7 +8,7 @@ import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Who this node is among those that share blocks, and who they are now. Nothing here blocks. */
+/** This node's identity as a peer, and the current roster. No method blocks. */
 final class Neighbourhood {
   private static final System.Logger LOG = System.getLogger(Neighbourhood.class.getName());
 
@@ -19,7 +19,7 @@ final class Neighbourhood {
   private final String origin;
   private volatile View view;
 
-  /** Until it has a roster, this node is the home of every block. */
+  /** Until the first roster arrives, this node is the home of every block. */
   Neighbourhood(String node, Key pass, String origin) {
     this.node = node;
     this.pass = pass;
@@ -35,7 +35,7 @@ final class Neighbourhood {
     return pass;
   }
 
-  /** The origin's address, which a home of the first release compares with its own. */
+  /** The origin's address. A home running the first release compares it with its own. */
   String origin() {
     return origin;
   }
@@ -53,17 +53,17 @@ final class Neighbourhood {
     view = viewOf(roster);
   }
 
-  /** Null if it is this node. */
+  /** Null if this node is the home. */
   @Nullable Sharer homeOf(FileId file, long block) {
     View present = view;
     String home = present.homes.of(file, block);
     return home.equals(node) ? null : present.roster.get(home);
   }
 
-  /** Whether the coordinator has named that node, with that pass. */
+  /** Whether the roster lists that node with that token. */
   boolean knows(String other, Key itsPass) {
     Sharer known = view.roster.get(other);
-    // In constant time, so that a pass can't be guessed by halves.
+    // Constant-time comparison, so that a token can't be guessed one half at a time.
     return known != null
         && ((known.pass().high() ^ itsPass.high()) | (known.pass().low() ^ itsPass.low())) == 0;
   }

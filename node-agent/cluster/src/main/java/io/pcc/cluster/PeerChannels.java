@@ -35,7 +35,7 @@ final class PeerChannels {
     return open.channel;
   }
 
-  /** After a failure, since gRPC would wait ever longer before it tried that channel again. */
+  /** Call after a failure, since gRPC's reconnect back-off for that channel would keep growing. */
   synchronized void drop(String node, ManagedChannel channel) {
     Open open = byNode.get(node);
     if (open != null && open.channel.equals(channel)) {

@@ -9,7 +9,7 @@ import io.pcc.proto.peer.ForwardRequest;
 import java.time.Instant;
 import java.util.List;
 
-/** The values in forwarded calls, to the wire and back. */
+/** Encodes and decodes the values in forwarded calls. */
 final class PeerCodec {
   private static final int MAX_PATH_BYTES = 65_536;
 

@@ -27,17 +27,14 @@ import java.time.Duration;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Serves a forwarded call only to a node that the coordinator has sent here, for that file and that
- * kind of call. Calls for blocks go to the {@link BlockService}.
- */
+/** Serves a forwarded call only if the coordinator has referred the calling node here, for that file and access level. Block reads go to the {@link BlockService}. */
 final class PeerService extends PeerGrpc.PeerImplBase {
   private static final int MAX_GROUPS = 65_536;
 
   private volatile @Nullable Driver driver;
   private volatile @Nullable BlockService blocks;
 
-  /** The driver needs the server's port, so it comes after the server. */
+  /** The runner needs the server's port, so it is created after the server. */
   void serve(Driver started) {
     driver = started;
   }
@@ -176,7 +173,7 @@ final class PeerService extends PeerGrpc.PeerImplBase {
     };
   }
 
-  /** The fields of the calls that it isn't are 0, and pass. */
+  /** The fields of the other call types default to 0, which is valid. */
   private static boolean isSound(ForwardRequest request) {
     BytePath path = BytePath.of(request.getEndChange().getNewPath().toByteArray());
     return request.getCallCase() != ForwardRequest.CallCase.CALL_NOT_SET

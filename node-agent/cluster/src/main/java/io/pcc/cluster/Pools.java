@@ -8,10 +8,7 @@ import java.util.concurrent.ForkJoinWorkerThread;
 final class Pools {
   private Pools() {}
 
-  /**
-   * Work past that many threads waits its turn. A thread is made only if none is idle, since each
-   * gets buffers.
-   */
+  /** Tasks queue once all threads are busy. A thread is created only if none is idle, since each thread gets its own buffers. */
   static ExecutorService upTo(int threads, String name) {
     return new ForkJoinPool(
         threads,

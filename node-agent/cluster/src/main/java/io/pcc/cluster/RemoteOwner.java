@@ -29,7 +29,7 @@ import java.util.concurrent.Future;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** Forwards the calls on one file to the node that keeps it. */
+/** Forwards the calls on one file to its owner. */
 final class RemoteOwner implements Owner {
   private static final int MAX_ERRNO = 511;
 
@@ -39,7 +39,7 @@ final class RemoteOwner implements Owner {
   private final Ask.Referred referral;
   private final Runnable forget;
 
-  /** {@code forget} sends the next request for the file to the coordinator. */
+  /** {@code forgetReferral} makes the next request for the file go to the coordinator. */
   RemoteOwner(
       Joining joining, PeerChannels channels, Key file, Ask.Referred referral, Runnable forget) {
     this.joining = joining;
@@ -170,11 +170,11 @@ final class RemoteOwner implements Owner {
                 .setSetMtime(outcome.setMtime()));
   }
 
-  /** A call that isn't {@code brief} has no deadline, and ends only if the connection does. */
+  /** A call without a deadline waits for as long as the connection lasts. */
   private ForwardReply call(Credentials who, boolean brief, Consumer<ForwardRequest.Builder> fill)
       throws ErrnoException {
     if (!brief) {
-      confirm(who); // a connection that never gets going would not end
+      confirm(who); // a connection that is never established would hang the call
     }
     ForwardRequest.Builder request =
         ForwardRequest.newBuilder()

@@ -3,14 +3,11 @@ package io.pcc.cluster;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Whether one home is worth asking. After a failure it is passed over for a pause, which doubles
- * with each further one. Then a single read tries it, while the others still pass it over.
- */
+/** The circuit breaker of one home. A failure opens it for a back-off that doubles with each further failure. Then a single read probes the home, while other reads still skip it. */
 final class Standing {
   static final Duration LONGEST_PAUSE = Duration.ofMinutes(1);
 
-  /** A read's leave to ask. Reads that began before a failure say nothing more of the home. */
+  /** Allows one read to call the home. The results of reads that began before a failure are ignored. */
   record Turn(long failuresBefore) {}
 
   private long failures;
@@ -18,7 +15,7 @@ final class Standing {
   private long pausedUntil;
   private boolean onTrial;
 
-  /** Null if the home is passed over. Each turn must end in one of the three calls below. */
+  /** Null if the breaker is open. Each permission must be passed to one of the three methods below. */
   synchronized @Nullable Turn take(long now) {
     if (pauseNanos > 0) {
       if (onTrial || now - pausedUntil < 0) {
@@ -29,14 +26,14 @@ final class Standing {
     return new Turn(failures);
   }
 
-  /** Returns whether this ends a time of being passed over. */
+  /** Returns whether this closes the breaker. */
   synchronized boolean answered(Turn turn) {
     boolean back = end(turn) && pauseNanos > 0;
     pauseNanos = back ? 0 : pauseNanos;
     return back;
   }
 
-  /** Returns whether this starts a pause. */
+  /** Returns whether this starts a back-off. */
   synchronized boolean failed(Turn turn, Duration shortestPause, long now) {
     if (!end(turn)) {
       return false;

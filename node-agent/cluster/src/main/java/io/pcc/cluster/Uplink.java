@@ -17,12 +17,9 @@ import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The stream to the coordinator. Its owner's lock guards it. Each stream has a connection of its
- * own.
- */
+/** The gRPC stream to the coordinator, guarded by the runner's lock. Each new stream uses a new connection. */
 final class Uplink {
-  /** Is told of every stream, and must ask whether that is still the present one. */
+  /** Receives the events of every stream, so it must check that the stream is still current. */
   interface Listener {
     void received(Object stream, List<ToNode> messages);
 
@@ -44,7 +41,7 @@ final class Uplink {
     this.listener = listener;
   }
 
-  /** The batches sent so far that held more than a heartbeat. */
+  /** The number of batches sent, excluding those with only a heartbeat. */
   long batches() {
     return batches.get();
   }
@@ -69,12 +66,12 @@ final class Uplink {
     outbox.add(message);
   }
 
-  /** The next flush sends all that waits. */
+  /** Makes the next flush send all queued messages. */
   void hurry() {
     urgent = !outbox.isEmpty();
   }
 
-  /** gRPC may call the listener from here, so the client must be between events. */
+  /** gRPC may call the listener synchronously, so call this only between the client's events. */
   void flush() {
     if (!urgent) {
       return;
@@ -94,9 +91,7 @@ final class Uplink {
     }
   }
 
-  /**
-   * Ends the stream after what was sent. The caller may wait for the channel, with no lock held.
-   */
+  /** Flushes and closes the stream. The caller may await the channel's termination, holding no lock. */
   @Nullable ManagedChannel finish() {
     flush();
     present = null;
@@ -124,7 +119,7 @@ final class Uplink {
   }
 
   private final class Incoming implements StreamObserver<CoordinatorBatch> {
-    /** A malformed batch throws, on which gRPC ends the stream. */
+    /** Throws on a malformed batch, which makes gRPC end the stream. */
     @Override
     public void onNext(CoordinatorBatch batch) {
       listener.received(this, CoordinatorCodec.decode(batch));

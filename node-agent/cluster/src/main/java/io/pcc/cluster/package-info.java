@@ -1,6 +1,4 @@
-/**
- * Joins a cache to a coordinator and to the other nodes: threads and gRPC around the lease client.
- */
+/** Connects a cache to a coordinator and to the other nodes: the threads and gRPC code around the lease client. */
 @NullMarked
 package io.pcc.cluster;
 

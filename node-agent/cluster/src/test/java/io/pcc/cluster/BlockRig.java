@@ -25,7 +25,7 @@ import java.util.function.BooleanSupplier;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Timeout;
 
-/** Real gRPC on loopback, and one made-up file. */
+/** A fixture with real gRPC on loopback, and one synthetic file. */
 @Timeout(120)
 abstract class BlockRig {
   static final Security PLAIN = new Security.PlainText(false);
@@ -37,7 +37,7 @@ abstract class BlockRig {
           BytePath.of("data/file"),
           new Version(100L * Blocks.SIZE + 5, Instant.ofEpochSecond(7, 8), Instant.EPOCH));
 
-  /** So long that no load on the machine uses it up. */
+  /** Long enough never to expire, however loaded the machine is. */
   static final BlockCall.Patience ENDLESS =
       new BlockCall.Patience(Duration.ofMinutes(5), Duration.ofMinutes(5));
 
@@ -79,7 +79,7 @@ abstract class BlockRig {
     }
   }
 
-  /** With one thread, so that a call that kept it would hold up all the others. */
+  /** Uses one thread, so that a call that blocked it would block all other calls. */
   Server serve(BindableService service, Security security) throws IOException {
     Server server = Endpoints.serve(LOOPBACK, security, service, Pools.upTo(1, "peer"), 128);
     cleanups.push(server::shutdownNow);

@@ -34,7 +34,7 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 
-/** Whom a home serves, and how many at once. */
+/** Which callers a home serves, and how many at once. */
 class BlockServiceTest extends BlockRig {
   private final AtomicInteger reads = new AtomicInteger();
   private volatile CompletableFuture<Void> origin = CompletableFuture.completedFuture(null);

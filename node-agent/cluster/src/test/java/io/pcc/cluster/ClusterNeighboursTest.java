@@ -33,7 +33,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** What a node makes of each way in which a home can answer, or fail to. */
+/** How a node handles each kind of reply or failure from a home. */
 class ClusterNeighboursTest extends BlockRig {
   private static final Logger LOG = Logger.getLogger(ClusterNeighbours.class.getName());
   private static final int LENGTH = 1000;
@@ -49,7 +49,7 @@ class ClusterNeighboursTest extends BlockRig {
     cleanups.push(() -> LOG.setFilter(null));
   }
 
-  /** The roster has one node, which is so the home of every block. */
+  /** The roster has one node, which is therefore the home of every block. */
   private void ask(Server home, BlockCall.Patience patience) {
     asker.update(Map.of("home", sharer("home", home.getPort())));
     ClusterNeighbours made = new ClusterNeighbours(asker, PLAIN, patience);

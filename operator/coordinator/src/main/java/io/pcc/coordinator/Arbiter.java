@@ -19,15 +19,15 @@ import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Grants and revokes. The requests for one key are answered in the order in which they came. */
+/** Grants and revokes leases. The requests for one key are served in FIFO order. */
 final class Arbiter {
-  /** The ticket ties an owner's answer to the request. */
+  /** The ticket matches an owner's reply to the request. */
   record Request(Member from, ToCoordinator.Acquire ask, long ticket, long since) {}
 
   private static final class Line {
     final ArrayDeque<Request> requests = new ArrayDeque<>(2);
 
-    /** The holders that have been told of the first request, and have not answered. */
+    /** The holders that were sent a revocation for the first request, and have not replied. */
     final Set<Holder> told = new HashSet<>();
   }
 
@@ -36,7 +36,7 @@ final class Arbiter {
   private final Effects effects;
   private final Map<Key, Line> lines = new LinkedHashMap<>();
 
-  /** The directories that nodes have fought over, and until when they stay shared. */
+  /** Contended directories, and until when each stays shared. */
   private final Map<Key, Long> sharedUntil = new HashMap<>();
 
   private long tickets;
@@ -67,7 +67,7 @@ final class Arbiter {
     }
   }
 
-  /** The owner keeps the file, so the node that asked is sent to it. */
+  /** The owner keeps its lease, so the requester is referred to the owner. */
   void keep(Member owner, Key key, long ticket, long now) {
     Line line = lines.get(key);
     Request first = line == null ? null : line.requests.peek();
@@ -82,10 +82,7 @@ final class Arbiter {
     release(owner, key, Mode.WRITE, now);
   }
 
-  /**
-   * Tells the others that hold a claimed dirty file to let go, and returns whether there are any.
-   * They can have got it by a name that it has lost, or while its cache was mounted alone.
-   */
+  /** Revokes other nodes' leases on a claimed dirty file, and returns whether there are any. They may have acquired the file by a former name, or while the claimant's cache was mounted standalone. */
   boolean contest(Member from, ToCoordinator.Claim claim) {
     if (claim.kind() != Kind.FILE || claim.mode() != Mode.WRITE) {
       return false;
@@ -102,7 +99,7 @@ final class Arbiter {
     return !others.isEmpty();
   }
 
-  /** Returns false if another node holds it. */
+  /** Returns false if another node holds the lease. */
   boolean claim(Member from, ToCoordinator.Claim claim) {
     boolean free = obstacles(from.holder, table.get(claim.key()), claim.mode()).isEmpty();
     if (free) {
@@ -111,19 +108,19 @@ final class Arbiter {
     return free;
   }
 
-  /** The node asks again on its next stream. */
+  /** The node resends its requests on its next stream. */
   void withdrawAll(Member from) {
     List.copyOf(from.requests).forEach(key -> withdraw(from, key));
   }
 
-  /** Call when a node has come or gone. */
+  /** Call when a node has joined or left. */
   void advanceAll(long now) {
     if (!members.inGrace()) {
       List.copyOf(lines.keySet()).forEach(key -> advance(key, now));
     }
   }
 
-  /** Tells those who wait whether that can end, since only a silent owner is cause to give up. */
+  /** Tells waiters whether they are stalled, since only a silent owner is a reason to time out. */
   void tick(long now) {
     sharedUntil.values().removeIf(until -> now - until > 0);
     lines.forEach(
@@ -158,7 +155,7 @@ final class Arbiter {
     }
   }
 
-  /** Grants the request, or else tells those in its way. */
+  /** Grants the request, or else sends revocations to the holders that block it. */
   private boolean settle(Request request, Set<Holder> told, long now) {
     ToCoordinator.Acquire ask = request.ask;
     if (!members.unknownHolders(ask).isEmpty()) {
@@ -190,7 +187,7 @@ final class Arbiter {
 
   private Mode modeFor(Request request, @Nullable Lease lease) {
     boolean others = lease != null && lease.hasOtherHolderThan(request.from.holder);
-    // An owner may have dirty data, so asking for less never weakens its lease.
+    // An owner may have dirty data, so a weaker request never downgrades its lease.
     if (lease != null && !others && lease.mode() == Mode.WRITE) {
       return Mode.WRITE;
     }
@@ -202,9 +199,7 @@ final class Arbiter {
     return writes ? Mode.WRITE : Mode.READ;
   }
 
-  /**
-   * Between READ and SHARED, even the asker must let go first: of its caches, or of its changes.
-   */
+  /** Between READ and SHARED, even the requester must release first, to drop its caches or finish its changes. */
   private static List<Holder> obstacles(Holder asker, @Nullable Lease lease, Mode mode) {
     if (lease == null || (lease.mode() == mode && mode != Mode.WRITE)) {
       return List.of();

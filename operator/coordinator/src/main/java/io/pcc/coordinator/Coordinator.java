@@ -16,9 +16,9 @@ import java.util.LinkedHashMap;
 import java.util.List;
 import java.util.Map;
 
-/** Follows the nodes' streams and sessions, and hands their requests to the {@link Arbiter}. */
+/** Tracks the nodes' streams and sessions, and passes their requests to the {@link Arbiter}. */
 public final class Coordinator {
-  /** What came of an administrator's release. */
+  /** The result of an administrator's release. */
   public sealed interface Release {
     record Done() implements Release {}
 
@@ -35,10 +35,7 @@ public final class Coordinator {
   private final Sharers sharers;
   private final Map<Long, Member> byStream = new HashMap<>();
 
-  /**
-   * Starts from what an earlier coordinator stored. It grants nothing until each of those nodes has
-   * reclaimed, or a session's time has passed.
-   */
+  /** Starts from the records of an earlier coordinator. Grants nothing until all those nodes have reclaimed, or the session timeout has passed. */
   public Coordinator(List<NodeRecord> stored, Effects effects, long seed, long now) {
     this.effects = effects;
     table = new LeaseTable(seed);
@@ -47,7 +44,7 @@ public final class Coordinator {
     sharers = new Sharers(members, effects, now);
   }
 
-  /** The host gives each stream a new number, and passes on nothing after its end. */
+  /** The runner must give each stream a new id, and deliver nothing after the stream ends. */
   public void receive(long stream, ToCoordinator message, long now) {
     Member from = byStream.get(stream);
     if (from == null && message instanceof ToCoordinator.Hello hello) {
@@ -64,7 +61,7 @@ public final class Coordinator {
     }
   }
 
-  /** The session goes on, so the node loses nothing if it is back in time. */
+  /** The session continues, so the node loses nothing if it reconnects in time. */
   public void closed(long stream, long now) {
     Member member = byStream.get(stream);
     if (member != null) {
@@ -88,7 +85,7 @@ public final class Coordinator {
     arbiter.tick(now);
   }
 
-  /** Frees a node's leases, and with them gives up its dirty files. */
+  /** Frees a node's leases, which forfeits its dirty files. */
   public Release release(String node, long now) {
     Member member = members.named(node);
     if (member == null) {
@@ -103,7 +100,7 @@ public final class Coordinator {
     return new Release.Done();
   }
 
-  /** Of one node, or of all if the name is empty. */
+  /** Describes one node, or all nodes if the name is empty. */
   public Overview describe(String node, int limit, long now) {
     return new Survey(table, members, arbiter, node, now).take(limit);
   }
@@ -126,7 +123,7 @@ public final class Coordinator {
     member.claims = new ArrayList<>();
     member.inSession = true;
     member.heardAt = now;
-    // It claims only in answer to this, so a Hello that was long delayed replaces no leases.
+    // The node sends claims only in reply to Greeted, so a long-delayed Hello replaces no leases.
     member.tell(effects, new ToNode.Greeted());
     sharers.greeted(member, hello.sharing());
     advance(now);
@@ -221,9 +218,7 @@ public final class Coordinator {
     advance(now);
   }
 
-  /**
-   * A node with no session turns no more files dirty, so its write leases are all that is at stake.
-   */
+  /** A node without a session can't dirty more files, so its intent needs to cover only its write leases. */
   private void narrowIntents(List<Member> lost) {
     Map<Holder, Map<Key, String>> files = new HashMap<>();
     lost.forEach(member -> files.put(member.holder, new LinkedHashMap<>()));
@@ -238,7 +233,7 @@ public final class Coordinator {
             members.intend(member, new Intent(false, requireNonNull(files.get(member.holder)))));
   }
 
-  /** The roster goes first, so that a node knows the homes by the time that it may read. */
+  /** The roster is sent first, so that a node knows the homes before it may read. */
   private void advance(long now) {
     sharers.announce(now);
     arbiter.advanceAll(now);

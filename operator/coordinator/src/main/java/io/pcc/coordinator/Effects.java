@@ -3,16 +3,14 @@ package io.pcc.coordinator;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToNode;
 
-/**
- * What the coordinator asks of its host. Nothing may be sent before an earlier store is durable.
- */
+/** The coordinator's side effects, carried out by its runner. No message may be sent before an earlier store is durable. */
 public interface Effects {
   void send(long stream, ToNode message);
 
-  /** Ends a stream, after what was sent on it. Its host need not report that. */
+  /** Closes a stream after its queued messages. The runner need not report the close. */
   void close(long stream);
 
-  /** Replaces the record with the same cache. */
+  /** Replaces the record that has the same cache id. */
   void store(NodeRecord record);
 
   void delete(String cache);

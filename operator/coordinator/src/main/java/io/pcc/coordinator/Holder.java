@@ -5,13 +5,11 @@ import io.pcc.protocol.Mode;
 import java.util.ArrayList;
 import java.util.List;
 
-/**
- * One node as the table knows it, from a reclaim to the next. Its end frees all its leases at once.
- */
+/** A node's identity in the lease table, from one reclaim to the next. Ending a holder frees all its leases at once. */
 final class Holder {
   enum State {
     ACTIVE,
-    /** Its session has ended, and only its write leases on files stand. */
+    /** The session has expired, and only write leases on files remain. */
     LAPSED,
     GONE
   }
@@ -31,7 +29,7 @@ final class Holder {
     return state == State.ACTIVE || (state == State.LAPSED && lease.outlastsSession());
   }
 
-  /** Most leases have one holder, and share a value. */
+  /** Most leases have a single holder, and share one instance to save memory. */
   Lease alone(Kind kind, Mode mode) {
     for (Lease lease : sole) {
       if (lease.kind() == kind && lease.mode() == mode) {

@@ -9,10 +9,7 @@ import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A map that takes 20 bytes a slot, where the JDK's takes 72 an entry. Its shards grow one at a
- * time.
- */
+/** A hash map that uses 20 bytes per slot, against the JDK's 72 per entry. Its shards resize one at a time. */
 final class KeyMap<V> {
   private static final int SHARD_BITS = 6;
   private static final int MIN_SLOTS = 4;
@@ -39,10 +36,7 @@ final class KeyMap<V> {
     shard.remove(shard.find(key.high(), key.low()));
   }
 
-  /**
-   * Shows the visitor the entries whose values pass. It may change or remove the one that it is
-   * shown.
-   */
+  /** Visits the entries whose values match the filter. The visitor may change or remove the current entry. */
   void forEach(Predicate<V> filter, BiConsumer<Key, V> visitor) {
     for (Shard shard : shards) {
       List<Map.Entry<Key, V>> found = new ArrayList<>();
@@ -81,7 +75,7 @@ final class KeyMap<V> {
       return (V) values[slot];
     }
 
-    /** The key's slot, or the free one where it would go. */
+    /** The key's slot, or the free slot where it would go. */
     int find(long high, long low) {
       int mask = values.length - 1;
       int slot = (int) hash(high, low) & mask;
@@ -97,7 +91,7 @@ final class KeyMap<V> {
       }
     }
 
-    /** Places the rest of the run again, since a search would stop at the gap. */
+    /** Reinserts the rest of the probe run, since a lookup would stop at the gap. */
     void remove(int slot) {
       if (values[slot] == null) {
         return;

@@ -4,9 +4,9 @@ import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
 import java.util.List;
 
-/** The holders of one key. They all have one mode. */
+/** The holders of one key, which all have the same mode. */
 record Lease(Kind kind, Mode mode, List<Holder> holders) {
-  /** Whether it may guard dirty data, which no timeout may put at risk. */
+  /** Whether the lease may guard dirty data, and so must never time out. */
   boolean outlastsSession() {
     return kind == Kind.FILE && mode == Mode.WRITE;
   }

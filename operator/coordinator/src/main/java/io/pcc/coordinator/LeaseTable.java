@@ -9,7 +9,7 @@ import java.util.function.BiConsumer;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** Who holds what. It decides nothing. */
+/** Records which nodes hold which leases. It makes no decisions. */
 final class LeaseTable {
   private final KeyMap<Lease> leases;
   private final Paths paths = new Paths();
@@ -19,7 +19,7 @@ final class LeaseTable {
     leases = new KeyMap<>(seed);
   }
 
-  /** Without the holders that have lost it; null if none is left. */
+  /** The lease without its former holders; null if no holder is left. */
   @Nullable Lease get(Key key) {
     Lease lease = leases.get(key);
     return lease == null || !needsSweep || !hasFormerHolders(lease)
@@ -62,7 +62,7 @@ final class LeaseTable {
     needsSweep |= holder.leases > 0;
   }
 
-  /** One pass, however many holders have ended. */
+  /** One pass over the table, however many holders have ended. */
   void sweep() {
     if (needsSweep) {
       leases.forEach(LeaseTable::hasFormerHolders, (key, _) -> get(key));
@@ -81,7 +81,7 @@ final class LeaseTable {
     }
   }
 
-  /** It looks at every lease. */
+  /** Scans the whole table. */
   void forEach(Predicate<Lease> filter, BiConsumer<Key, Lease> visitor) {
     sweep();
     leases.forEach(filter, visitor);

@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
 
 /** A node that has a session, or may have dirty files. */
 final class Member {
-  /** With no heartbeat for this long, a node is called silent, though its session still runs. */
+  /** A node with no heartbeat for this long counts as silent, though its session hasn't expired. */
   private static final long SILENCE = 5 * Limits.HEARTBEAT / 2;
 
   Membership membership;
@@ -24,16 +24,16 @@ final class Member {
   long heardAt;
   boolean inSession = true;
 
-  /** When its reclaim was first put off, if it is. */
+  /** When its reclaim was first postponed; null if it isn't postponed. */
   @Nullable Long postponedAt;
 
-  /** Null while it has none. */
+  /** Null while the node is disconnected. */
   @Nullable Long stream;
 
-  /** Its claims so far, between the Hello of a stream and its Reclaimed; otherwise null. */
+  /** The claims received between a stream's Hello and its Reclaimed; otherwise null. */
   @Nullable List<ToCoordinator.Claim> claims;
 
-  /** The keys that it waits for. */
+  /** The keys for which the node has pending requests. */
   final Set<Key> requests = new LinkedHashSet<>();
 
   Member(Membership membership, Intent intent, long now) {

@@ -19,12 +19,12 @@ import java.util.Set;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/** The nodes, what is stored of them, and who may join. */
+/** The known nodes, their stored records, and the checks on joining. */
 final class Members {
   private final Effects effects;
   private final Map<String, Member> byName = new TreeMap<>();
 
-  /** Known only from their records: what they hold is anywhere in their intents. */
+  /** Nodes known only from their records, which may hold any file that their intents cover. */
   private final Set<Member> unreclaimed = new LinkedHashSet<>();
 
   private final Set<String> releasedCaches = new HashSet<>();
@@ -65,19 +65,19 @@ final class Members {
     return unreclaimed.isEmpty();
   }
 
-  /** Whether a node may still trust leases from before the restart, of which nothing is known. */
+  /** Whether a node may still be using unknown leases from before the restart. */
   boolean inGrace() {
     return graceRuns && !unreclaimed.isEmpty();
   }
 
-  /** Returns whether the grace period has ended just now. */
+  /** Returns whether this call ended the grace period. */
   boolean endGraceIfDue(long now) {
     boolean due = graceRuns && now - startedAt > Limits.SESSION;
     graceRuns &= !due;
     return due;
   }
 
-  /** The nodes that may hold what is asked for, though the table doesn't show it. */
+  /** The nodes that may hold the requested lease, though the table doesn't show it. */
   List<Member> unknownHolders(ToCoordinator.Acquire ask) {
     Key directory = ask.directory();
     return unreclaimed.isEmpty()
@@ -92,7 +92,7 @@ final class Members {
             .toList();
   }
 
-  /** Why a node may not join with these settings, or go on with them; null if it may. */
+  /** Why a node may not join or continue with these settings; null if it may. */
   ToNode.@Nullable Refused objection(Membership asking) {
     for (Member other : byName.values()) {
       String clash = clash(asking, other.membership);
@@ -108,7 +108,7 @@ final class Members {
     return null;
   }
 
-  /** The record comes first, so that a later coordinator waits for whoever was let in. */
+  /** Stores the record first, so that a later coordinator waits for every admitted node. */
   Member admit(Membership membership, long now) {
     Member member = byName.get(membership.node());
     if (member == null || !member.membership.equals(membership)) {
@@ -121,10 +121,7 @@ final class Members {
     return member;
   }
 
-  /**
-   * Puts a reclaim off, while its intent keeps others away. False once a session's time has not
-   * helped.
-   */
+  /** Postpones a reclaim, while the node's intent blocks other nodes. Returns false once it has been postponed for longer than the session timeout. */
   boolean postpone(Member member, long now) {
     unreclaimed.add(member);
     member.postponedAt = member.postponedAt == null ? now : member.postponedAt;
@@ -143,7 +140,7 @@ final class Members {
     }
   }
 
-  /** A node with an intent may come back with dirty files, and must then be told. */
+  /** A node with an intent may return with dirty files, and must then learn that it was released. */
   void remove(Member member) {
     byName.remove(member.name());
     unreclaimed.remove(member);
@@ -162,7 +159,7 @@ final class Members {
           ? "node " + other.node() + " has joined with another cache directory"
           : "this cache directory has joined as node " + other.node();
     }
-    // A node's own record is of its cache, which its agent has checked against the origin.
+    // A node's own record describes its cache, which its agent has checked against the origin.
     String origins = sameName ? null : clashOfOrigins(asking, other);
     if (origins != null) {
       return origins;
@@ -186,7 +183,7 @@ final class Members {
         "It has (%s), and this is (%s)"
             .formatted(theirs.describeAgainst(ours), ours.describeAgainst(theirs));
     if (!ours.hasFileIdsOf(theirs)) {
-      // No confirmation helps: the two would take different leases for one directory.
+      // No confirmation code can help: the two nodes would take different leases for one directory.
       return "node %s has another origin, or mounts it so that its files have other ids. %s"
           .formatted(other.node(), both);
     }

@@ -5,7 +5,7 @@ import java.util.HashMap;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** The paths of leased files, to show to people. Past a budget, a lease is shown by its key. */
+/** The paths of leased files, for display only. Past a memory budget, a lease is shown by its key. */
 final class Paths {
   private static final long BUDGET_BYTES = 128 << 20;
   private static final int OVERHEAD_BYTES = 120;
@@ -17,7 +17,7 @@ final class Paths {
     return paths.getOrDefault(key, "");
   }
 
-  /** Half of the budget is kept for the files that may be dirty. */
+  /** Half of the budget is reserved for files that may be dirty. */
   void put(Key key, String path, boolean mayBeDirty) {
     if (bytes < (mayBeDirty ? BUDGET_BYTES : BUDGET_BYTES / 2)) {
       bytes += cost(path) - cost(paths.put(key, path));

@@ -12,17 +12,14 @@ import java.util.Objects;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Tells the nodes that share blocks of each other. A node stays in the roster for as long as its
- * session, so a lost stream or a new agent moves no block's home.
- */
+/** Publishes the roster to the peers. A node stays in the roster until its session ends, so a reconnect or a new agent moves no block's home. */
 final class Sharers {
   private final Members members;
   private final Effects effects;
   private final Map<String, Sharer> roster = new LinkedHashMap<>();
   private final Set<String> changed = new LinkedHashSet<>();
 
-  /** Those whose stream has had no roster yet, with the digest of the one that they know. */
+  /** The peers whose stream has had no roster yet, with the digest of the roster that each one has. */
   private final Map<String, Long> untold = new LinkedHashMap<>();
 
   private long changesSentAt;
@@ -52,10 +49,7 @@ final class Sharers {
     }
   }
 
-  /**
-   * Says nothing in the grace period, when the roster lacks the nodes that have yet to come back.
-   * Changes go to every sharer, so those that follow closely on others are gathered.
-   */
+  /** Sends nothing during the grace period, when the roster lacks the nodes that haven't reconnected. Changes go to every peer, so changes in quick succession are batched. */
   void announce(long now) {
     if (members.inGrace()) {
       return;

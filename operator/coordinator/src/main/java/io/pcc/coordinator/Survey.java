@@ -7,12 +7,12 @@ import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.Stream;
 
-/** One look at the coordinator's state, for people: at one node, or at all if the name is empty. */
+/** Builds an overview of the coordinator's state for one node, or for all nodes if the name is empty. */
 record Survey(LeaseTable table, Members members, Arbiter arbiter, String node, long now) {
   Overview take(int limit) {
     List<Overview.Lease> leases = new ArrayList<>();
     AtomicLong omitted = new AtomicLong();
-    // With a limit of 0, as each node asks before it mounts, the table is left alone.
+    // A limit of 0, which each node uses before it mounts, skips the table scan.
     for (boolean lasting : limit == 0 ? List.<Boolean>of() : List.of(true, false)) {
       table.forEach(
           lease ->

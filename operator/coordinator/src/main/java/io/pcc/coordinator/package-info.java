@@ -1,7 +1,4 @@
-/**
- * The lease state machine of one backend: events in, effects out, and time is an argument. It does
- * no I/O, and is not thread-safe.
- */
+/** The lease state machine of one backend: events in, effects out, and time passed as an argument. It does no I/O, and is not thread-safe. */
 @NullMarked
 package io.pcc.coordinator;
 

@@ -18,7 +18,7 @@ import java.util.TreeMap;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
-/** What the coordinator tells the nodes that share blocks, and how little. */
+/** The rosters that the coordinator sends to peers, and how few messages that takes. */
 class SharersTest implements Effects {
   private final SplittableRandom random = new SplittableRandom(1);
   private final Map<String, NodeRecord> disk = new TreeMap<>();

@@ -7,18 +7,18 @@ import io.pcc.protocol.Want;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** One caller's wait for a lease. */
+/** One caller's pending request for a lease. */
 public final class Ask {
-  /** How a wait ended. */
+  /** How a request ended. */
   public sealed interface Outcome {}
 
-  /** If the ask was for a pin, the caller must {@link LeaseClient#unpin}. */
+  /** If the request was for a pin, the caller must {@link LeaseClient#unpin}. */
   public record Held(Grant grant) implements Outcome {}
 
-  /** The owner serves this node for that want, and any lesser one. */
+  /** The owner serves this node's forwarded calls, up to that access level. */
   public record Referred(String owner, String address, Want want) implements Outcome {}
 
-  /** {@code stalledOn} is the node in the way, or empty if the coordinator is. */
+  /** {@code stalledOn} is the blocking node, or empty if the coordinator is the cause. */
   public record TimedOut(String stalledOn) implements Outcome {}
 
   final Key key;
@@ -29,16 +29,16 @@ public final class Ask {
   final String path;
   final Consumer<Outcome> done;
 
-  /** When the wait last showed that it can end. */
+  /** The last time at which the request was known not to be stalled. */
   long hopefulAt;
 
   String stalledOn = "";
 
   /**
-   * Describes the wait.
+   * Creates a request.
    *
    * @param pins whether revocations must wait until the caller is done
-   * @param directory where the file was found; null if this node has just made it
+   * @param directory where the file was found; null if this node has just created it
    */
   public Ask(
       Key key,

@@ -2,26 +2,19 @@ package io.pcc.cluster.client;
 
 import io.pcc.protocol.ToCoordinator;
 
-/**
- * What the lease client asks of its host. None of these may call the client back before it returns.
- */
+/** The lease client's side effects, carried out by its runner. No method may re-enter the client. */
 public interface ClientEffects {
-  /** Ends the present stream, of which nothing more is reported, and opens another. */
+  /** Closes the current stream, whose further events are dropped, and opens a new one. */
   void connect();
 
   void send(ToCoordinator message);
 
-  /**
-   * Nobody waits for it, so it may go with the next message, or after the next tick or batch
-   * received.
-   */
+  /** Sends a message that nobody waits for. It may be delayed until the next message, tick or received batch. */
   void sendLater(ToCoordinator message);
 
-  /** The host must {@link LeaseClient#finish} it, sooner or later. */
+  /** The runner must eventually {@link LeaseClient#finish} the revocation. */
   void revoke(Recall recall);
 
-  /**
-   * The host must durably give up every dirty file, and then call {@link LeaseClient#forfeited}.
-   */
+  /** The runner must durably give up every dirty file, and then call {@link LeaseClient#forfeited}. */
   void forfeit();
 }

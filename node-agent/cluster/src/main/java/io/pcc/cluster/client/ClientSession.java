@@ -7,16 +7,16 @@ import io.pcc.protocol.ToNode;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** The stream to the coordinator, and for how long its last word may be trusted. */
+/** The node's session with the coordinator: the state of the stream, and how long leases stay valid. */
 final class ClientSession {
-  /** A stream that brings nothing for this long is replaced, while there is time to reclaim. */
+  /** A stream that is idle for this long is replaced, while there is still time to reclaim. */
   private static final long SILENCE = 5 * Limits.HEARTBEAT;
 
   private enum State {
     CLOSED,
     GREETING,
     OPEN,
-    /** No stream is opened until the host says so. */
+    /** No stream is opened until the runner asks for one. */
     HELD
   }
 
@@ -38,7 +38,7 @@ final class ClientSession {
     this.trustedUntil = now;
   }
 
-  /** Negative once the trust has ended. */
+  /** Negative once the session has expired. */
   long trustLeft(long now) {
     return trustedUntil - now;
   }
@@ -51,7 +51,7 @@ final class ClientSession {
     return state == State.GREETING;
   }
 
-  /** Drops it unless the stream is open, since the next one starts by saying all that stands. */
+  /** Drops the message unless the stream is open, since a new stream starts by resending all state. */
   void send(ToCoordinator message) {
     if (isOpen()) {
       effects.send(message);
@@ -103,7 +103,7 @@ final class ClientSession {
     state = state == State.HELD ? state : State.CLOSED;
   }
 
-  /** Ends the trust at once, and opens no more streams. */
+  /** Expires the session at once, and stops reconnecting. */
   void hold(long now) {
     state = State.HELD;
     trusted = false;
@@ -119,7 +119,7 @@ final class ClientSession {
     membership = membership.withBypass(rules);
   }
 
-  /** True once for each time that the trust runs out. Only a new stream can then renew it. */
+  /** Returns true once per expiry. Only a new stream can then renew the session. */
   boolean hasLapsed(long now) {
     if (!trusted || trustLeft(now) > 0) {
       return false;

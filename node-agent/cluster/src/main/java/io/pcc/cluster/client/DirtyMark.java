@@ -2,29 +2,24 @@ package io.pcc.cluster.client;
 
 import io.pcc.protocol.Key;
 
-/**
- * Says that a file is dirty, or is about to be. While it stands, the file's lease is never given
- * up.
- */
+/** Records that a file is dirty, or is about to be. The file's lease is never released while the mark exists. */
 public final class DirtyMark {
-  /** What a mark allows at one moment. */
+  /** What a mark currently allows. */
   public enum State {
     /** The file may be changed, and restored. */
     IN_FORCE,
-    /** It waits for a session, or for the intent to be stored. */
+    /** Waiting for a session, or for the write intent to be stored. */
     PENDING,
-    /** Another node had the lease, which is being asked for. */
+    /** Another node had the lease, and this node is requesting it. */
     UNLEASED,
-    /**
-     * It has ended, as when an administrator releases this node: the file may overwrite nothing.
-     */
+    /** The mark has ended, as when an administrator releases this node. The file must not overwrite anything. */
     FORFEITED
   }
 
   final Holding holding;
   final Key scope;
 
-  /** An earlier process made the file dirty, under an intent of its own. */
+  /** An earlier process made the file dirty, under its own write intent. */
   boolean recovered;
 
   DirtyMark(Holding holding, Key scope) {

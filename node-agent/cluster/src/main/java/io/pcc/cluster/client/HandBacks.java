@@ -6,12 +6,12 @@ import io.pcc.protocol.Mode;
 import io.pcc.protocol.Want;
 import java.time.Duration;
 
-/** Gives up the leases that nothing has used for a while. Their copies stay. */
+/** Returns idle leases to the coordinator. The files' copies stay. */
 final class HandBacks {
   private static final long EVERY = Duration.ofSeconds(5).toNanos();
   private static final long IDLE = Duration.ofMinutes(10).toNanos();
 
-  /** A write lease would block its file if this node died, so a clean one is soon reduced. */
+  /** A write lease would block its file if this node died, so a clean file's is downgraded soon. */
   private static final long IDLE_WRITE = Duration.ofSeconds(30).toNanos();
 
   private static final int CROWDED = Limits.MAX_LEASES_OF_NODE / 4;
@@ -24,14 +24,14 @@ final class HandBacks {
     this.lookedAt = now;
   }
 
-  /** A file that is open for writing, or dirty, stays. */
+  /** Keeps the lease of a file that is dirty or open for writing. */
   void handBack(Holding holding, Mode keep, long now) {
     if (!holding.isBusy() && !holding.isDirty()) {
       holdings.recall(holding, new Recall(holding.key, keep, Want.LOOK, "", 0), now);
     }
   }
 
-  /** A dirty file that has no lease can't be restored. */
+  /** A dirty file can't be restored without its lease. */
   void regain(Holding holding, long now) {
     if (holding.isDirty() && holding.held != Mode.WRITE && holding.waiting.isEmpty()) {
       holding.referral = null;

@@ -11,19 +11,19 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** All that this node has, and wants, of one key. */
+/** This node's lease and pending requests for one key. */
 final class Holding {
   final Key key;
   Kind kind;
   String path;
 
-  /** What the coordinator may count on this node to have. */
+  /** The mode that the coordinator may assume this node holds. */
   Mode held = Mode.NONE;
 
-  /** What callers may use: less than {@link #held} while caches are being emptied. */
+  /** What callers may use: weaker than {@link #held} while caches are being invalidated. */
   @Nullable Grant grant;
 
-  /** The request that the coordinator has yet to answer. */
+  /** The request in flight to the coordinator. */
   ToCoordinator.@Nullable Acquire asked;
 
   List<Ask> waiting = List.of();
@@ -32,13 +32,13 @@ final class Holding {
   final List<DirtyMark> marks = new ArrayList<>(0);
   long usedAt;
 
-  /** It starts once there is no pin, and no new pin is given until it has ended. */
+  /** Starts once there are no pins, and blocks new pins until it ends. */
   @Nullable Recall recall;
 
   boolean recallStarted;
   @Nullable Recall nextRecall;
 
-  /** The nodes that the coordinator has sent here, and what for. */
+  /** The nodes that the coordinator has referred here, with their access levels. */
   Map<String, Want> guests = Map.of();
 
   Holding(Key key, Kind kind, String path, long now) {
@@ -68,7 +68,7 @@ final class Holding {
     return held == Mode.NONE && !isDirty() && referral == null && !isBusy();
   }
 
-  /** Callers stop trusting all but this much. */
+  /** Downgrades the grant that callers see to at most {@code keep}. */
   void restrict(Mode keep) {
     if (grant != null) {
       grant.mode = grant.mode.reducedTo(keep);

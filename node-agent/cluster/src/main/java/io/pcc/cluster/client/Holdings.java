@@ -17,7 +17,7 @@ import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Asks for each key's lease, shares it among this node's callers, and gives it up. */
+/** Acquires each key's lease, shares it among this node's callers, and releases it. */
 final class Holdings {
   private final ClientSession session;
   private final ClientEffects effects;
@@ -58,7 +58,7 @@ final class Holdings {
     advance(holding, now);
   }
 
-  /** Returns false if the ask has had its outcome. */
+  /** Returns false if the request has already completed. */
   boolean cancel(Ask ask, long now) {
     Holding holding = find(ask.key);
     if (holding == null || !holding.waiting.contains(ask)) {
@@ -77,7 +77,7 @@ final class Holdings {
     Holding holding = find(granted.key());
     ToCoordinator.Acquire asked = holding == null ? null : holding.asked;
     if (holding == null || asked == null || asked.epoch() != granted.epoch()) {
-      return; // the release that withdrew the request undoes it
+      return; // the Release that withdrew the request also undoes this grant
     }
     Grant grant = holding.grant != null ? holding.grant : new Grant(session, Mode.NONE, now);
     grant.onlyUnder = granted.provisional() && !holding.isDirty() ? asked.directory() : null;
@@ -101,18 +101,18 @@ final class Holdings {
     }
   }
 
-  /** If the node holds no more than it may keep, the release that says so is on its way. */
+  /** If the node holds no more than it may keep, its Release is already in flight. */
   void recall(Holding holding, Recall recall, long now) {
     if (holding.recall != null) {
       holding.nextRecall = recall.isHandBack() ? holding.nextRecall : recall;
     } else if (holding.held.reducedTo(recall.keep()) != holding.held) {
       holding.recall = recall;
-      holding.asked = null; // the answer will withdraw it
+      holding.asked = null; // the reply to the revocation withdraws the request
       advance(holding, now);
     }
   }
 
-  /** Answers the recall with what the host has surrendered. Only an owner may keep its lease. */
+  /** Replies to the revocation with what the cache has surrendered. Only an owner may keep its lease. */
   void finish(Holding holding, long now) {
     Recall recall = requireNonNull(holding.recall);
     if (!holding.isOwner()) {
@@ -133,13 +133,13 @@ final class Holdings {
     holding.nextRecall = null;
     holding.recallStarted = false;
     if (next != null) {
-      serve(holding, now); // or a stream of recalls would keep this node's own callers out
+      serve(holding, now); // otherwise back-to-back revocations would starve this node's callers
       recall(holding, next, now);
     }
     advance(holding, now);
   }
 
-  /** Does whatever the holding's state now allows. */
+  /** Takes every step that the lease's state now allows. */
   void advance(Holding holding, long now) {
     serve(holding, now);
     Recall recall = holding.recall;
@@ -148,7 +148,7 @@ final class Holdings {
     } else if (holding.pins == 0 && !holding.recallStarted) {
       holding.recallStarted = true;
       if (holding.kind == Kind.NAME) {
-        finish(holding, now); // nothing is cached under it
+        finish(holding, now); // nothing is cached under a name lease
       } else {
         effects.revoke(recall);
       }
@@ -188,7 +188,7 @@ final class Holdings {
     }
     Grant grant = holding.grant;
     holding.waiting.stream()
-        // The others wait only for the session.
+        // The other requests wait only for the session.
         .filter(
             ask ->
                 grant == null

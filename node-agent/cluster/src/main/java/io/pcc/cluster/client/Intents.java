@@ -11,17 +11,15 @@ import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.function.Predicate;
 
-/** Keeps the coordinator told of where this node's dirty files are. */
+/** Maintains this node's write intent, which tells the coordinator where its dirty files are. */
 final class Intents {
-  /**
-   * A directory that has turned clean is likely to turn dirty again, and each change is a write.
-   */
+  /** A directory that has become clean is likely to become dirty again, and each change of the intent costs a durable write. */
   private static final long LINGER = Duration.ofSeconds(10).toNanos();
 
   private static final class Scope {
     final String path;
 
-    /** The first intent that covers it. */
+    /** The serial of the first intent that covers this scope. */
     long serial;
 
     int marks;
@@ -83,7 +81,7 @@ final class Intents {
     drop(_ -> true);
   }
 
-  /** Every scope that has a mark is in every intent that is sent. */
+  /** Every intent sent covers every scope that has a mark. */
   void send() {
     sent++;
     if (session.isOpen()) {

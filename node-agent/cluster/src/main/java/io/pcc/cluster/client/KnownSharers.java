@@ -8,7 +8,7 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.function.Consumer;
 
-/** This node's copy of the coordinator's roster. It outlasts streams, and coordinators. */
+/** This node's copy of the coordinator's roster. It survives reconnects and coordinator restarts. */
 final class KnownSharers {
   private final Key pass;
   private final Consumer<Map<String, Sharer>> listener;
@@ -20,7 +20,7 @@ final class KnownSharers {
     this.listener = listener;
   }
 
-  /** What the Hello of a new stream says. */
+  /** Returns the sharing part of a new stream's Hello. */
   ToCoordinator.Sharing introduce() {
     toldOnThisStream = false;
     return new ToCoordinator.Sharing(pass, Sharer.digest(roster.values()));
@@ -35,7 +35,7 @@ final class KnownSharers {
       news.present().forEach(sharer -> roster.put(sharer.node(), sharer));
       publish();
     } else if (message instanceof ToNode.Granted && !toldOnThisStream) {
-      // This coordinator is too old to keep a roster, so the one that we have would go stale.
+      // This coordinator is too old to keep a roster, so the local copy would go stale.
       roster.clear();
       publish();
     }

@@ -16,7 +16,7 @@ import java.util.Map;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** One node's leases, through lost streams, lost sessions and new coordinators. */
+/** Maintains one node's leases across reconnects, session expiry and coordinator restarts. */
 public final class LeaseClient {
   private final ClientEffects effects;
   private final long patience;
@@ -25,7 +25,7 @@ public final class LeaseClient {
   private final Intents intents;
   private final HandBacks handBacks;
 
-  /** {@code patience} is how long an ask waits with no sign that it can end. */
+  /** {@code timeout} is how long a request may wait without progress. */
   public LeaseClient(
       Membership membership, String address, long patience, ClientEffects effects, long now) {
     this.patience = patience;
@@ -36,7 +36,7 @@ public final class LeaseClient {
     handBacks = new HandBacks(holdings, now);
   }
 
-  /** A file that an earlier process left dirty. Call before {@link #start}. */
+  /** Registers a file that an earlier process left dirty. Call before {@link #start}. */
   public DirtyMark recover(Key file, String path, long now) {
     Holding holding = holdings.obtain(file, Kind.FILE, Limits.shortened(path), now);
     holding.held = Mode.WRITE;
@@ -47,10 +47,9 @@ public final class LeaseClient {
   }
 
   /**
-   * Has this node share blocks. Call before {@link #start}.
+   * Makes this node a peer. Call before {@link #start}.
    *
-   * @param listener is given each new roster, by name and with this node in it; an empty one if the
-   *     coordinator keeps none
+   * @param listener receives each new roster, keyed by node name and including this node; the roster is empty if the coordinator keeps none
    */
   public void share(Key pass, Consumer<Map<String, Sharer>> listener) {
     session.share(new KnownSharers(pass, listener));
@@ -60,7 +59,7 @@ public final class LeaseClient {
     session.connect(now);
   }
 
-  /** Negative once the session has ended: by how long ago. */
+  /** Negative once the session has expired: the time since the expiry. */
   public long trustLeft(long now) {
     return session.trustLeft(now);
   }
@@ -120,7 +119,7 @@ public final class LeaseClient {
     }
   }
 
-  /** The stream has ended. The leases stand for as long as the session does. */
+  /** The stream has ended. The leases stay valid until the session expires. */
   public void closed() {
     session.closed();
   }
@@ -132,7 +131,7 @@ public final class LeaseClient {
     for (Holding holding : holdings.awaited()) {
       for (Ask ask : holding.waiting) {
         if (holding.recall != null && session.trustLeft(now) > 0) {
-          ask.hopefulAt = now; // it waits for this node's own work
+          ask.hopefulAt = now; // the request is waiting for a local revocation
         } else if (now - ask.hopefulAt > patience && holdings.cancel(ask, now)) {
           ask.done.accept(new Ask.TimedOut(session.isOpen() ? ask.stalledOn : ""));
         }
@@ -142,18 +141,18 @@ public final class LeaseClient {
     intents.dropLingering(now);
   }
 
-  /** Pins must be taken in one order on every node, since each holds up others' revocations. */
+  /** Pins must be taken in the same order on every node, since a pin blocks revocations. */
   public void ask(Ask ask, long now) {
     checkSession(now);
     holdings.ask(ask, now);
   }
 
-  /** Returns false if the ask has had its outcome. */
+  /** Returns false if the request has already completed. */
   public boolean cancel(Ask ask, long now) {
     return holdings.cancel(ask, now);
   }
 
-  /** Pins a grant at once, if it is still fit for a change. */
+  /** Pins a grant without waiting, if it still allows writes. */
   public boolean tryPin(Key key, Grant grant, @Nullable Key directory, long now) {
     Holding holding = holdings.find(key);
     if (holding == null || holding.recall != null || !grant.covers(Want.WRITE, directory, now)) {
@@ -176,7 +175,7 @@ public final class LeaseClient {
     with(key, holding -> handBacks.handBack(holding, Mode.NONE, now));
   }
 
-  /** The owner no longer serves this node, so the next ask goes to the coordinator. */
+  /** The owner no longer serves this node, so the next request goes to the coordinator. */
   public void forget(Key key, Ask.Referred referral, long now) {
     with(
         key,
@@ -187,9 +186,9 @@ public final class LeaseClient {
   }
 
   /**
-   * Ends callers' trust in what is recalled. The host then empties its caches, and finishes.
+   * Downgrades the grant that callers see. The runner then invalidates the caches, and finishes the revocation.
    *
-   * @return false if the file is dirty, and the lease stays
+   * @return false if the file is dirty, in which case the lease is kept
    */
   public boolean surrender(Recall recall) {
     Holding holding = requireNonNull(holdings.find(recall.key()));
@@ -200,7 +199,7 @@ public final class LeaseClient {
     return true;
   }
 
-  /** An owner that has not surrendered keeps the file, and serves the node that asked. */
+  /** An owner that has not surrendered keeps its lease, and serves the requesting node. */
   public void finish(Recall recall, long now) {
     checkSession(now);
     holdings.finish(requireNonNull(holdings.find(recall.key())), now);
@@ -211,14 +210,14 @@ public final class LeaseClient {
     return holding != null && holding.isOwner() && session.trustLeft(now) > 0;
   }
 
-  /** Whether the coordinator has sent that node here, for this file. */
+  /** Whether the coordinator has referred that node here, for this file and access level. */
   public boolean admits(String guest, Key file, Want want, long now) {
     Want admitted = owns(file, now) ? requireNonNull(holdings.find(file)).guests.get(guest) : null;
     return admitted != null && admitted.includes(want);
   }
 
   /**
-   * Call before a file turns dirty, and wait until the mark is in force.
+   * Call before a file becomes dirty, then wait until the mark is in force.
    *
    * @param scope the file's directory, or the file itself
    * @return null if this node doesn't own the file
@@ -256,24 +255,22 @@ public final class LeaseClient {
         });
   }
 
-  /** The host has done what {@link ClientEffects#forfeit} asked. */
+  /** The runner has completed {@link ClientEffects#forfeit}. */
   public void forfeited(long now) {
     session.forfeited(now);
   }
 
-  /** The answer is a {@link ToNode.BypassSet}. */
+  /** The reply is a {@link ToNode.BypassSet}. */
   public void proposeBypass(List<String> rules) {
     session.send(new ToCoordinator.SetBypass(rules));
   }
 
-  /** What later streams say of this node. */
+  /** Sets the rules to send in the Hello of later streams. */
   public void setBypass(List<String> rules) {
     session.setBypass(rules);
   }
 
-  /**
-   * Ends the session, and every lease but those of dirty files. The host must have no cache left.
-   */
+  /** Ends the session, and releases all leases except those of dirty files. The cache must have stopped. */
   public void leave(long now) {
     for (Holding holding : holdings.all()) {
       if (holding.kind == Kind.FILE
@@ -301,7 +298,7 @@ public final class LeaseClient {
     }
   }
 
-  /** A lease that no stored intent guards may have gone to others, so it is never claimed again. */
+  /** A lease that no stored intent guards may have been granted to another node, so it is never reclaimed. */
   private void dropUnguarded(long now) {
     for (Holding holding : holdings.all()) {
       if (holding.marks.stream()

@@ -5,10 +5,10 @@ import io.pcc.protocol.Mode;
 import io.pcc.protocol.Want;
 
 /**
- * A lease is to be given up, or reduced.
+ * A pending release or downgrade of a lease.
  *
- * @param want what the other node asked for
- * @param asker empty if this node gives it up by itself
+ * @param want the access that the other node requested
+ * @param asker the other node; empty if this node returns the lease voluntarily
  */
 public record Recall(Key key, Mode keep, Want want, String asker, long ticket) {
   public boolean isHandBack() {

@@ -20,7 +20,7 @@ import java.util.Map;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 
-/** What takes more files, or more time, than a simulated run has. */
+/** Cases that need more files, or more time, than a simulated run has. */
 class LeaseClientTest implements ClientEffects {
   private static final long SECOND = Duration.ofSeconds(1).toNanos();
   private static final Key FILE = new Key(1, 1);
@@ -57,7 +57,7 @@ class LeaseClientTest implements ClientEffects {
     throw new AssertionError("nobody has released it");
   }
 
-  /** Plays a coordinator that grants everything, and a host that gives up what it may. */
+  /** Acts as a coordinator that grants everything, and a runner that surrenders whatever it may. */
   private void answer() {
     for (Recall recall = recalls.poll(); recall != null; recall = recalls.poll()) {
       client.surrender(recall);

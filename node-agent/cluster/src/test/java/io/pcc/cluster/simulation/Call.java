@@ -38,7 +38,7 @@ final class Call {
   }
 
   private void ask() {
-    // Now and then it comes by a name that the file has lost, which must not mislead a later call.
+    // Sometimes uses a former name of the file, which must not mislead a later call.
     Key directory =
         want != Want.WRITE && world.chance(10) ? world.pick(world.directories).key : file.directory;
     Ask ask =
@@ -95,7 +95,7 @@ final class Call {
     end("read");
   }
 
-  /** It holds a pin. A file may move to another directory as it is written. */
+  /** Runs with a pin held. A file may move to another directory as it is written. */
   private void change(Grant grant, Key directory) {
     if (!grant.covers(Want.WRITE, directory, node.clock.now())
         || !directory.equals(file.directory)) {

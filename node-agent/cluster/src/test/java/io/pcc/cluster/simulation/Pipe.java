@@ -2,10 +2,7 @@ package io.pcc.cluster.simulation;
 
 import java.util.ArrayDeque;
 
-/**
- * One direction of one stream: in order, as TCP is, but with any delay, so that streams overtake
- * each other.
- */
+/** One direction of one stream. Delivery is in order, as in TCP, but with arbitrary delay, so streams overtake each other. */
 final class Pipe {
   private final World world;
   private final SimulatedNode node;

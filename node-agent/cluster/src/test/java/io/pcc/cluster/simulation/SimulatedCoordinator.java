@@ -11,7 +11,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** The real coordinator, with a disk that outlasts its crashes. */
+/** The real coordinator, with a disk that survives its crashes. */
 final class SimulatedCoordinator implements Effects {
   /** One stream, as both ends see it. */
   final class Connection {
@@ -42,7 +42,7 @@ final class SimulatedCoordinator implements Effects {
           });
     }
 
-    /** The coordinator may hear of it late, or never. */
+    /** The coordinator may see the disconnect late, or never. */
     void abandon() {
       if (world.chance(70)) {
         up.send(
@@ -80,7 +80,7 @@ final class SimulatedCoordinator implements Effects {
     }
   }
 
-  /** If its machine dies too, nobody is told. */
+  /** If the machine dies too, the nodes see no disconnect. */
   void crash() {
     running = null;
     world.trace("coordinator", "crashes");

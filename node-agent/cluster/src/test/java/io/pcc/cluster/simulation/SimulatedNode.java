@@ -21,20 +21,17 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
 
-/**
- * The real lease client, under a small model of the cache: a disk, a kernel's cache, and open
- * files.
- */
+/** The real lease client, under a small model of the cache: a disk, the kernel's cache, and open files. */
 final class SimulatedNode implements ClientEffects {
   private static final long PATIENCE = 30 * World.SECOND;
 
-  /** What the kernel would answer by itself, until a time on this node's clock. */
+  /** A value that the kernel serves from its cache, until a time on this node's clock. */
   record Cached(long value, long until) {}
 
   final String name;
   final World world;
 
-  /** Dirty files, which outlast a crash. */
+  /** Dirty files, which survive a crash. */
   final Map<World.File, Long> dirty = new LinkedHashMap<>();
 
   final Map<World.File, Cached> cached = new LinkedHashMap<>();
@@ -44,10 +41,10 @@ final class SimulatedNode implements ClientEffects {
   long deafUntil;
   long muteUntil;
 
-  /** It was released and hasn't heard, so its dirty files are no longer the truth. */
+  /** The node was released and doesn't know yet, so its dirty files are no longer the latest data. */
   boolean released;
 
-  /** What this process is to the others; null if it shares no blocks. */
+  /** This process's roster entry; null if it shares no blocks. */
   Sharer sharer;
 
   Map<String, Sharer> roster;
@@ -189,7 +186,7 @@ final class SimulatedNode implements ClientEffects {
           if (recall.want() != Want.LOOK && !open.contains(file)) {
             restore(file);
           }
-          // It tries even for a dirty file, which the client must then refuse.
+          // Tries to surrender even a dirty file, which the client must then refuse.
           boolean surrendered = client.surrender(recall);
           later(
               world.delay(),

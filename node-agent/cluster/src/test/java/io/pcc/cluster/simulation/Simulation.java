@@ -10,13 +10,11 @@ import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/**
- * One seeded run: calls under faults, then calls with none. It checks the rules after every event.
- */
+/** One seeded run: calls under faults, then calls without. Checks the invariants after every event. */
 final class Simulation {
   private static final long FAULTS_END = 40 * World.SECOND;
 
-  /** By now every fault has healed, and every session from before has ended. */
+  /** By this time every fault has healed, and every earlier session has ended. */
   private static final long CALM = FAULTS_END + 30 * World.SECOND;
 
   private static final long CALLS_END = CALM + 5 * World.SECOND;
@@ -116,7 +114,7 @@ final class Simulation {
     world.after(outage, node::start);
   }
 
-  /** The administrator accepts the loss, so the truth is again what the origin has. */
+  /** The administrator accepts the data loss, so the origin's value becomes the latest. */
   private void release(SimulatedNode node) {
     if (coordinator.release(node.name) && !node.released) {
       node.dirty.keySet().forEach(file -> file.truth = file.atOrigin);
@@ -134,7 +132,7 @@ final class Simulation {
         long now = node.clock.now();
         Grant grant = node.grants.get(file);
         Mode mode = grant == null ? Mode.NONE : grant.mode(now);
-        // A lease from under another directory allows nothing until it is confirmed.
+        // A provisional lease from another directory allows nothing until it is confirmed.
         mode = mode != Mode.NONE && grant.onlyHoldsElsewhere(file.directory) ? Mode.NONE : mode;
         Long dirty = node.released ? null : node.dirty.get(file);
         writers += mode == Mode.WRITE || dirty != null ? 1 : 0;

@@ -10,22 +10,19 @@ import java.util.PriorityQueue;
 import java.util.SplittableRandom;
 import java.util.function.Supplier;
 
-/**
- * Simulated time, the network, and the one true state of a few files. Everything follows from the
- * seed.
- */
+/** Simulated time, the network, and the true state of a few files. The seed determines everything. */
 final class World {
   static final long MILLI = 1_000_000;
   static final long SECOND = 1000 * MILLI;
   private static final boolean TRACING = System.getProperty("simulation.seed") != null;
 
-  /** Its content is a number, which each write raises. */
+  /** A file's content is a number that each write increases. */
   static final class File {
     final Key key;
     final Kind kind;
     Key directory;
 
-    /** What the last write that returned wrote. */
+    /** The value of the last completed write. */
     long truth;
 
     long atOrigin;
@@ -78,12 +75,12 @@ final class World {
     return ++lastValue;
   }
 
-  /** Counts what the runs have reached, so that a test can tell that they reach everything. */
+  /** Counts the cases that runs reach, so that a test can check their coverage. */
   void saw(String what) {
     seen.merge(what, 1L, Long::sum);
   }
 
-  /** A run of one seed tells all that happens. */
+  /** Prints an event when a single seed is run. */
   void trace(Object who, Object what) {
     if (TRACING) {
       System.out.printf("%7d ms  %s: %s%n", now / MILLI, who, what);
@@ -98,7 +95,7 @@ final class World {
     return random.nextInt(100) < percent;
   }
 
-  /** Mostly short, and now and then longer than a session. */
+  /** Usually short, and occasionally longer than the session timeout. */
   long delay() {
     int dice = faulty ? random.nextInt(1000) : 999;
     return random.nextLong(dice < 3 ? 15 * SECOND : dice < 100 ? SECOND : 20 * MILLI);

@@ -43,7 +43,7 @@ public final class Authority {
     this.own = own;
   }
 
-  /** Its name has the time in it, since an authority and its successor are trusted side by side. */
+  /** The name includes the time, since a CA and its successor are trusted at the same time. */
   public static Authority create(Instant now) throws GeneralSecurityException, IOException {
     KeyPair keys = Pem.newKeys();
     X500Name name = new X500Name("CN=PCC authority " + now.getEpochSecond());
@@ -63,7 +63,7 @@ public final class Authority {
     return Pem.certificates(own.certificate)[0].getNotAfter().toInstant();
   }
 
-  /** With a new key. {@code hosts} are for clients that check a server by its DNS name. */
+  /** Issues a certificate with a new key. {@code hosts} are for clients that verify a server by its DNS name. */
   public Issued issue(Identity identity, Duration life, String... hosts)
       throws GeneralSecurityException, IOException {
     KeyPair keys = Pem.newKeys();
@@ -71,7 +71,7 @@ public final class Authority {
         certify(identity, keys.getPublic(), life, hosts), Pem.encode(keys.getPrivate()));
   }
 
-  /** Good for both ends of a connection, since a node serves other nodes. */
+  /** The certificate is valid for both client and server authentication, since a node serves other nodes. */
   public String certify(Identity identity, PublicKey key, Duration life, String... hosts)
       throws GeneralSecurityException, IOException {
     X500Name issuer =

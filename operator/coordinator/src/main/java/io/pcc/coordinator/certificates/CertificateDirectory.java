@@ -13,17 +13,14 @@ import java.security.GeneralSecurityException;
 import java.time.Instant;
 import java.util.Map;
 
-/**
- * An authority on disk, and beside it a directory for each of its certificates, ready for {@link
- * Tls}.
- */
+/** A CA on disk, and beside it one directory per issued certificate, in the layout that {@link Tls} reads. */
 public final class CertificateDirectory {
   private static final String AUTHORITY_KEY = "ca.key";
 
   private final Path top;
   private final Authority authority;
 
-  /** Makes the authority, unless the directory has one. */
+  /** Creates the CA, unless the directory has one. */
   public CertificateDirectory(Path top) throws GeneralSecurityException, IOException {
     this.top = top;
     Path own = top.resolve("authority");
@@ -38,7 +35,7 @@ public final class CertificateDirectory {
                 Files.readString(own.resolve(AUTHORITY_KEY))));
   }
 
-  /** The directory of that identity's files. One that exists is left as it is. */
+  /** The directory of that identity's files. An existing directory is left unchanged. */
   public Path provide(Identity identity) throws GeneralSecurityException, IOException {
     Path directory =
         identity.role() == Identity.Role.NODE
@@ -59,7 +56,7 @@ public final class CertificateDirectory {
     return directory;
   }
 
-  /** Whole or not at all, and for its owner alone, as a temporary directory is. */
+  /** Creates the directory atomically, with a temporary directory's owner-only permissions. */
   private static void write(Path directory, Map<String, String> files) throws IOException {
     Path draft =
         Files.createTempDirectory(

@@ -1,4 +1,4 @@
-/** Issues the certificates by which the coordinator, nodes and administrators know each other. */
+/** Issues the certificates with which the coordinator, nodes and administrators authenticate each other. */
 @NullMarked
 package io.pcc.coordinator.certificates;
 

@@ -15,7 +15,7 @@ import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
-/** A coordinator that is listening. */
+/** A coordinator and its gRPC server. */
 public final class CoordinatorServer implements AutoCloseable {
   private static final int MAX_CALLS_OF_CONNECTION = 1024;
 
@@ -25,7 +25,7 @@ public final class CoordinatorServer implements AutoCloseable {
       Executors.newSingleThreadScheduledExecutor(
           Thread.ofPlatform().daemon().name("tick").factory());
 
-  /** {@code log} hears of the nodes that come and go. */
+  /** {@code log} receives a line when a node joins or leaves. */
   public CoordinatorServer(Address listen, Security security, Records records, Consumer<String> log)
       throws IOException {
     host = new Host(records, log);
@@ -44,20 +44,18 @@ public final class CoordinatorServer implements AutoCloseable {
     return server.getPort();
   }
 
-  /**
-   * Of one node, or of all if the name is empty. With a limit of 0 it lists no lease, and is quick.
-   */
+  /** Describes one node, or all nodes if the name is empty. A limit of 0 lists no leases, and is fast. */
   public Overview describe(String node, int limit) {
     return host.run((coordinator, now) -> coordinator.describe(node, limit, now));
   }
 
-  /** Frees a node's leases, and gives up its dirty files. False while it has a session. */
+  /** Frees a node's leases, which forfeits its dirty files. Returns false while the node has a session. */
   public boolean release(String node) {
     return host.run((coordinator, now) -> coordinator.release(node, now))
         instanceof Coordinator.Release.Done;
   }
 
-  /** Fails, with the cause, if a record could not be stored. It has then stopped answering. */
+  /** Completes exceptionally if a record could not be stored. The coordinator has then stopped serving. */
   public CompletableFuture<Void> failure() {
     return host.failure();
   }

@@ -44,9 +44,7 @@ final class Host implements Effects {
     coordinator = new Coordinator(stored, this, new SecureRandom().nextLong(), System.nanoTime());
   }
 
-  /**
-   * Fails once an event has. The state may then differ from the records, so no other event runs.
-   */
+  /** Completes exceptionally once an event has failed. The state may then differ from the records, so no further event runs. */
   CompletableFuture<Void> failure() {
     return failure;
   }
@@ -66,7 +64,7 @@ final class Host implements Effects {
         });
   }
 
-  /** Ends a stream, with the reason if its node is still there to hear it. */
+  /** Ends a stream, first sending the reason, if any, to a node that is still connected. */
   void end(long stream, @Nullable String reason) {
     run(
         (machine, now) -> {
@@ -93,7 +91,7 @@ final class Host implements Effects {
         });
   }
 
-  /** What one event sends to a node goes in one batch. */
+  /** The messages that one event sends to a node go in one batch. */
   synchronized <T> T run(Event<T> event) {
     if (failure.isDone()) {
       throw new IllegalStateException("the coordinator has failed");

@@ -22,14 +22,11 @@ import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 
-/** Translates the calls of nodes and administrators. None of them blocks its thread for long. */
+/** The gRPC service for nodes and administrators. No call blocks its thread for long. */
 final class LeaseService extends LeasesGrpc.LeasesImplBase {
   private static final int MAX_LISTED = 100_000;
 
-  /**
-   * A listing looks at every lease while no grant is made, so listings may take a tenth of the
-   * time.
-   */
+  /** A listing scans every lease and blocks grants meanwhile, so listings are limited to a tenth of the time. */
   private final Allowance listingNanos =
       new Allowance(Duration.ofMillis(100).toNanos(), Duration.ofSeconds(2).toNanos());
 

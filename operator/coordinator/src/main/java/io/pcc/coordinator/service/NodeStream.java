@@ -16,7 +16,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** One node's stream. It ends if the node breaks a limit, or isn't who it says. */
+/** One node's stream. It is closed if the node exceeds a limit, or its name doesn't match its certificate. */
 final class NodeStream implements StreamObserver<NodeBatch> {
   private static final long MAX_UNREAD_BYTES = 64 << 20;
 
@@ -31,7 +31,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
   private final ServerCallStreamObserver<CoordinatorBatch> out;
   private final long number;
 
-  /** A reclaim may come all at once. */
+  /** A node may send all its claims in one burst. */
   private final Allowance reclaims =
       new Allowance(Limits.MAX_MESSAGES_A_SECOND, Limits.MAX_LEASES_OF_NODE);
 
@@ -40,7 +40,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
   private volatile boolean failed;
   private volatile long heardAt = System.nanoTime();
 
-  // The host's lock guards the rest.
+  // The runner's lock guards the remaining fields.
   private final List<ToNode> queued = new ArrayList<>();
   private long unreadBytes;
   private boolean ending;
@@ -49,7 +49,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
     this.host = host;
     this.caller = caller;
     this.out = out;
-    // Without a handler, a send after the node has gone would throw.
+    // Without a handler, sending after the node has disconnected would throw.
     out.setOnCancelHandler(() -> {});
     number = host.open(this);
   }
@@ -83,7 +83,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
     host.end(number, null);
   }
 
-  /** Whether the other end says nothing, or reads nothing. */
+  /** Whether the node has stopped sending, or stopped reading. */
   boolean isDeadWeight(long now) {
     return now - heardAt > Limits.SESSION || unreadBytes > MAX_UNREAD_BYTES;
   }
@@ -106,7 +106,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
         out.onCompleted();
       }
     } catch (IllegalStateException closed) {
-      // gRPC has ended the call over a message that it could not read, and is about to say so.
+      // gRPC has closed the call because of an unreadable message, and is about to report that.
     }
     queued.clear();
   }

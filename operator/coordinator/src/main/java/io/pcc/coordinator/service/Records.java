@@ -4,9 +4,7 @@ import io.pcc.protocol.NodeRecord;
 import java.io.IOException;
 import java.util.List;
 
-/**
- * Where the records of nodes outlive the coordinator. A change is durable when its call returns.
- */
+/** Stores node records across coordinator restarts. A change is durable when its call returns. */
 public interface Records {
   List<NodeRecord> load() throws IOException;
 
@@ -14,6 +12,6 @@ public interface Records {
 
   void delete(String cache) throws IOException;
 
-  /** Fails if another coordinator may have taken the records over. Called around each event. */
+  /** Fails if another coordinator may have taken over the records. Called before and after each event. */
   default void confirm() throws IOException {}
 }

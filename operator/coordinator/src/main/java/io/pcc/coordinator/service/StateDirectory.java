@@ -23,14 +23,14 @@ import java.util.List;
 import java.util.stream.Stream;
 import java.util.zip.CRC32C;
 
-/** Records as files, one for each node: a {@code StoredNode} message, then its CRC32C. */
+/** Stores one file per node: a {@code StoredNode} message, then its CRC32C. */
 public final class StateDirectory implements Records, AutoCloseable {
   private static final String SUFFIX = ".node";
 
   private final Path directory;
   private final FileChannel lock;
 
-  /** Makes the directory if it is missing, and keeps other coordinators out of it. */
+  /** Creates the directory if it is missing, and locks it against other coordinators. */
   public StateDirectory(Path directory) throws IOException {
     this.directory = directory;
     if (!Files.isDirectory(directory)) {
@@ -48,7 +48,7 @@ public final class StateDirectory implements Records, AutoCloseable {
     }
   }
 
-  /** A record that can't be read is an error: going on without it could show stale files. */
+  /** An unreadable record is an error, since continuing without it could cause stale reads. */
   @Override
   public List<NodeRecord> load() throws IOException {
     List<NodeRecord> records = new ArrayList<>();

@@ -1,6 +1,4 @@
-/**
- * Hosts the state machine: its gRPC service, its clock, and the place where its records are stored.
- */
+/** Runs the state machine: its gRPC service, its clock, and the store for its records. */
 @NullMarked
 package io.pcc.coordinator.service;
 

@@ -57,10 +57,7 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
 
-/**
- * The service on loopback, under TLS, with callers that are not who they say or don't keep the
- * rules.
- */
+/** The service on loopback, under TLS, with callers that use a false identity or violate the protocol. */
 @Timeout(60)
 class ServiceTest {
   /** Sends any bytes as a batch. */
@@ -85,7 +82,7 @@ class ServiceTest {
   private CertificateDirectory certificates;
   private CoordinatorServer server;
 
-  /** What it hears, as text, and last how it ended. */
+  /** Records the messages received, as text, and finally how the stream ended. */
   private final class Node extends ClientCall.Listener<CoordinatorBatch> {
     private final BlockingQueue<String> heard = new LinkedBlockingQueue<>();
     private final ClientCall<byte[], CoordinatorBatch> call;
@@ -107,7 +104,7 @@ class ServiceTest {
       NodeCodec.encode(List.of(messages)).forEach(batch -> call.sendMessage(batch.toByteArray()));
     }
 
-    /** All that it hears up to its end. */
+    /** Everything received until the stream ends. */
     String awaitEnd() throws InterruptedException {
       StringBuilder all = new StringBuilder();
       while (!all.toString().contains("end ")) {

@@ -25,7 +25,7 @@ class StateDirectoryTest {
           new Intent(false, Map.of(new Key(1, 2), "/d/")),
           true);
 
-  /** Released coordinators have written this, so every later one must read it. */
+  /** Earlier releases wrote this format, so every later release must read it. */
   private static final String FORMAT_1 =
       "080112310a0161122030313233343536373839616263646566303132333435363738396162636465661a016f2207666e616d653d781a1b12190a1209010000000000000011020000000000000012032f642f2001338919bb";
 
