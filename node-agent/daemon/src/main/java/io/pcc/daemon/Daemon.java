@@ -28,11 +28,7 @@ import org.eclipse.microprofile.health.HealthCheckResponse;
 import org.eclipse.microprofile.health.Readiness;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Starts the agent, and stops it. It is ready once the kubelet and the operator both know it. One
- * that stands by for another is ready once it has a certificate, and a rollout then stops the
- * other.
- */
+/** Starts and stops the agent. The agent is ready once it has registered with the kubelet and has orders from the operator. A standby agent is ready once it has a certificate, and a rollout then stops the active one. */
 @Singleton
 @Readiness
 final class Daemon implements HealthCheck {

@@ -3,12 +3,12 @@ package io.pcc.daemon;
 import io.smallrye.config.ConfigMapping;
 import java.util.List;
 
-/** What the chart sets, as variables such as {@code PCC_NODE}. */
+/** Settings from the Helm chart, passed as environment variables such as {@code PCC_NODE}. */
 @ConfigMapping(prefix = "pcc")
 interface DaemonConfig {
   String node();
 
-  /** Where the operator runs. */
+  /** The operator's namespace. */
   String namespace();
 
   String podIp();

@@ -14,12 +14,12 @@ import io.pcc.daemon.link.TaskServer;
 import io.pcc.proto.fleet.NodeReport;
 import java.io.IOException;
 
-/** All that an agent runs only once the node's last agent has ended. */
+/** The services that an agent starts only after the node's previous agent has exited. */
 final class Duty {
   private final Backends backends;
   private final CsiDriver driver;
 
-  /** The orders come first, since running pods wait for those. */
+  /** Starts the operator link before the CSI driver, since running pods wait for the orders. */
   Duty(
       DaemonConfig config,
       NodePaths paths,
@@ -59,7 +59,7 @@ final class Duty {
     return backends.haveOrders();
   }
 
-  /** The link stays up meanwhile, since a restore needs the coordinator. */
+  /** The operator link stays up during shutdown, since a restore needs the coordinator. */
   void end() {
     backends.prepareToStop();
     driver.stop();

@@ -1,6 +1,4 @@
-/**
- * The agent on a Kubernetes node. This package alone knows Quarkus, and puts the others together.
- */
+/** The agent on a Kubernetes node. Only this package depends on Quarkus, and it wires the others together. */
 @NullMarked
 package io.pcc.daemon;
 

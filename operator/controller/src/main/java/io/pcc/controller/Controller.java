@@ -33,7 +33,7 @@ import org.eclipse.microprofile.health.HealthCheckResponse;
 import org.eclipse.microprofile.health.Readiness;
 import org.jspecify.annotations.Nullable;
 
-/** Starts a replica, and stops it. It is ready once the API server can trust its webhooks. */
+/** Starts and stops a replica. The replica is ready once the API server can trust its webhooks. */
 @Singleton
 @Readiness
 final class Controller implements HealthCheck {
@@ -119,7 +119,7 @@ final class Controller implements HealthCheck {
     }
   }
 
-  /** A new process starts with nothing of what this one believed. */
+  /** Exits, so that the restarted process has none of this leader's state. */
   private static void stepDown() {
     LOG.log(Level.WARNING, "no longer leads, and restarts");
     Quarkus.asyncExit(1);

@@ -4,7 +4,7 @@ import io.smallrye.config.ConfigMapping;
 import java.util.List;
 import java.util.Optional;
 
-/** What the chart sets, as variables such as {@code PCC_NAMESPACE}. */
+/** Settings from the Helm chart, passed as environment variables such as {@code PCC_NAMESPACE}. */
 @ConfigMapping(prefix = "pcc")
 interface ControllerConfig {
   String namespace();
@@ -13,7 +13,7 @@ interface ControllerConfig {
 
   String podIp();
 
-  /** The anchors' image, which is this one. */
+  /** The anchors' image, which is also the operator's. */
   String image();
 
   String imagePullPolicy();

@@ -38,15 +38,12 @@ import java.util.List;
 import java.util.concurrent.Executors;
 import java.util.function.BooleanSupplier;
 
-/**
- * All that only the leading replica runs. Each replica has it ready, so that a failover waits for
- * little.
- */
+/** The services that only the leader runs. Every replica builds them in advance, so that failover is fast. */
 final class Leader implements AutoCloseable {
   private static final int MAX_CALLS_OF_AGENT = 4;
   private static final int RECONCILING_THREADS = 8;
 
-  /** Longer than the API server waits for a webhook, which is one of the doctor's checks. */
+  /** Longer than the API server's webhook timeout, since one of the doctor's checks calls a webhook. */
   private static final Duration ADMIN_PATIENCE = Duration.ofSeconds(15);
 
   private final Changes changes = new Changes();
@@ -62,7 +59,7 @@ final class Leader implements AutoCloseable {
   private final Operator operator;
   private final Server fleet;
 
-  /** {@code stands} says whether this replica is the only leader. */
+  /** {@code isLeader} says whether this replica is the only leader. */
   Leader(
       KubernetesClient client,
       Installation installation,

@@ -1,7 +1,4 @@
-/**
- * The operator. Each replica keeps its certificates and serves the webhooks; the leader does the
- * rest. This package alone knows Quarkus.
- */
+/** The operator. Every replica renews its certificates and serves the webhooks; the leader does the rest. Only this package depends on Quarkus. */
 @NullMarked
 package io.pcc.controller;
 

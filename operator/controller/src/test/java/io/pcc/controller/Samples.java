@@ -9,7 +9,7 @@ import io.pcc.crds.api.PccBackend;
 import java.util.List;
 import java.util.Map;
 
-/** Resources as the API server would hand them over, with its defaults filled in. */
+/** Resources as the API server would return them, with defaults filled in. */
 public final class Samples {
   public static final Installation INSTALLATION =
       new Installation(

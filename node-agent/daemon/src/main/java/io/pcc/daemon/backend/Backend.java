@@ -23,14 +23,14 @@ import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
-/** One backend on this node. Its thread takes one step at a time towards the last order. */
+/** One backend on this node. Its thread reconciles the mount with the latest order, one step at a time. */
 final class Backend {
   private static final System.Logger LOG = System.getLogger(Backend.class.getName());
   private static final Duration SETTLED = Duration.ofSeconds(10);
   private static final Duration UNSETTLED = Duration.ofMillis(250);
   private static final Duration AFTER_FAILURE = Duration.ofSeconds(3);
 
-  /** After this long, a coordinator that hasn't forgotten the node won't, until it joins again. */
+  /** A coordinator that still has the node's record after this long keeps it until the node joins again. */
   private static final long FORGETS_WITHIN = 2 * Limits.SESSION;
 
   /** A bucket or a web server has no size. */
@@ -52,7 +52,7 @@ final class Backend {
   private boolean started;
   private long leftAt = System.nanoTime() - FORGETS_WITHIN;
 
-  /** Changed under this object's lock, under which pods get their volumes too. */
+  /** Written under this object's lock, which also guards publishing volumes. */
   private volatile @Nullable BackendMount mounted;
 
   Backend(String name, NodePaths paths, Volumes volumes, ThisNode node, CacheClaim claim) {
@@ -66,7 +66,7 @@ final class Backend {
     this.endingJobs = new EndingJobs(name);
   }
 
-  /** The rules hold from now on. The rest is the thread's work. */
+  /** Applies the rules immediately. The backend's thread applies the rest of the order. */
   synchronized void take(BackendOrder given) {
     boolean same = given.getUid().isEmpty() || given.getUid().equals(order.getUid());
     order =
@@ -91,7 +91,7 @@ final class Backend {
         && !Names.allows(order.getPlan().getAllowedNamespacesList(), volume.getNamespace())) {
       throw new Refusal(Refusal.Cause.NOT_ALLOWED, Names.notAllowed(volume.getNamespace(), name));
     }
-    // The kubelet asks again for the volumes of running pods, after its own restart.
+    // After a restart, the kubelet publishes the volumes of running pods again.
     if (order.getRetiring() && volumes.at(BytePath.of(volume.getTarget())).isEmpty()) {
       throw new Refusal(Refusal.Cause.NOT_ALLOWED, "PccBackend " + name + " is being deleted");
     }
@@ -107,7 +107,7 @@ final class Backend {
     mounted.jobs().begin(volume, mounted.caches());
   }
 
-  /** The mount, or else why there is none. */
+  /** Returns the mount, or throws with the reason why there is none. */
   BackendMount mounted() throws Failure {
     BackendMount now = mounted;
     if (now == null) {
@@ -135,7 +135,7 @@ final class Backend {
     if (now != null) {
       now.describe(report);
     }
-    // A mount that caches has that among its own warnings.
+    // A caching mount already reports this among its own warnings.
     if (origin.isSilent() && !report.getCaching()) {
       report.addWarnings(OriginProbe.SILENCE);
     }
@@ -144,7 +144,7 @@ final class Backend {
 
   boolean restoreAll() {
     BackendMount now = mounted;
-    // An agent that has yet to mount doesn't know what an earlier one left dirty.
+    // Before mounting, the agent doesn't know which files the previous agent left dirty.
     return now == null ? !claim.hasDirtyFiles() : now.restoreAll();
   }
 
@@ -153,10 +153,7 @@ final class Backend {
     return ended;
   }
 
-  /**
-   * A process can't end while it waits for some origins, those of FUSE among them. It would then
-   * serve no backend, and keep the next agent from them all.
-   */
+  /** A process can't exit while it is blocked on some kinds of origin, such as FUSE. It would then serve no backend, and lock the next agent out of all of them. */
   void prepareToStop() {
     while (!origin.answers()) {
       LOG.log(Level.WARNING, "backend " + name + ": the agent stops once the origin answers");
@@ -180,7 +177,7 @@ final class Backend {
     last.stop();
   }
 
-  /** A mount that pods use is left as a kill would leave it, for the next agent. */
+  /** A mount that pods use is left for the next agent, as if this one had been killed. */
   private boolean outlivesAgent(BackendMount mount) {
     return volumes.podsOf(name) > 0 && mount.agent().keeper().isKept();
   }
@@ -192,7 +189,7 @@ final class Backend {
       try {
         pause = step(order, outcome) ? SETTLED : UNSETTLED;
         if (outcome.getState() == BackendReport.State.STATE_FAILED && order.getPlan().hasRemote()) {
-          pause = AFTER_FAILURE; // Each step asks the server.
+          pause = AFTER_FAILURE; // Each step sends the server a request.
         }
       } catch (Failure | RuntimeException e) {
         outcome
@@ -222,7 +219,7 @@ final class Backend {
     }
   }
 
-  /** Returns whether nothing is left to do. */
+  /** Returns whether the backend has reached its desired state. */
   private boolean step(BackendOrder now, BackendReport.Builder outcome) throws Failure {
     BackendMount mount = mounted;
     if (mount == null) {
@@ -244,10 +241,7 @@ final class Backend {
     return tend(mount, now, outcome);
   }
 
-  /**
-   * First clears away a cache that is no longer wanted. One with dirty files must be mounted once
-   * more.
-   */
+  /** First deletes a cache that is no longer wanted. A cache with dirty files must be mounted once more. */
   private boolean isMountNeeded(BackendOrder now, BackendReport.Builder outcome) throws Failure {
     boolean unwanted =
         now.getRetiring()
@@ -347,7 +341,7 @@ final class Backend {
     return false;
   }
 
-  /** False while a pod has a volume, or its files are being detached. */
+  /** Returns false while a pod has a volume, or a pod's files are being detached. */
   private boolean end(BackendMount mount) {
     synchronized (this) {
       if (volumes.podsOf(name) > 0 || !endingJobs.areDone()) {

@@ -100,7 +100,7 @@ final class BackendMount {
         OriginBind.make(name, plan, paths);
       }
       Inheritance inheritance = Inheritance.claim(name, plan, keepers, volumes);
-      // What can't change under running pods stays as their mount has it.
+      // Settings that can't change under running pods keep the values of the inherited mount.
       BackendPlan first = inheritance.mountedWith();
       Shape shape = Shape.of(first, claim);
       CacheSpec cache =
@@ -155,12 +155,12 @@ final class BackendMount {
     return jobs;
   }
 
-  /** It never blocks. */
+  /** Never blocks. */
   void warm(List<WarmupOrder> orders) {
     warmups.take(caches() ? orders : List.of());
   }
 
-  /** False if a new backend has taken the name, with another origin. */
+  /** Returns false if a new backend with another origin has reused the name. */
   boolean isOf(BackendPlan given) {
     return shape.cache().getOriginName().equals(given.getOriginName());
   }
@@ -169,7 +169,7 @@ final class BackendMount {
     Thread.ofPlatform().daemon().name("mount-" + name).start(agent::serve);
   }
 
-  /** It never blocks. */
+  /** Never blocks. */
   void govern(BackendPlan given) {
     if (!given.equals(plan)) {
       agent.verbosity().set(PlanSettings.logLevel(given));
@@ -189,7 +189,7 @@ final class BackendMount {
     agent.cache().tune(PlanSettings.of(given));
   }
 
-  /** Returns what stands in the way, if anything does. */
+  /** Returns the error, if the restore fails. */
   Optional<String> restoreUncached(BackendPlan given) {
     try {
       if (given.getUncachedCount() > given.getBypassCount()) {
@@ -205,12 +205,12 @@ final class BackendMount {
     return agent.cache().commands().restoreAll(new LoggingObserver("restore"));
   }
 
-  /** Why a bucket or a web server keeps this node out, if it does. A new mount wouldn't help. */
+  /** Why the bucket or web server denies this node access, if it does. Remounting wouldn't help. */
   Optional<String> refusal(Login login) {
     return server == null ? Optional.empty() : server.refusal(login, !serverWarnings().isEmpty());
   }
 
-  /** Those about the keys of a bucket or a web server, each of which starts with its URL. */
+  /** The warnings about keys of a bucket or web server. Each starts with the key's URL. */
   List<String> serverWarnings() {
     return agent.warnings().stream()
         .filter(warning -> server != null && ObjectOrigin.isUrl(warning))
@@ -241,14 +241,13 @@ final class BackendMount {
                         + conflict.cause()));
   }
 
-  /** Restores what it can first. The rest stays in the cache for the next mount. */
+  /** First restores what it can. The rest stays in the cache for the next mount. */
   void stop() {
     jobs.stop();
     warmups.stop();
     agent.stop();
     letGo(name);
-    // The mount's last descriptors close once nothing has them, and they keep the origin's client
-    // alive.
+    // The mount's last fds are closed only by garbage collection, and they keep the origin's client alive.
     CompletableFuture.delayedExecutor(5, TimeUnit.SECONDS).execute(System::gc);
   }
 

@@ -29,14 +29,9 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/**
- * All the backends that the operator has named, and those that this node still has something of.
- */
+/** The backends in the operator's orders, and those that still have state on this node. */
 public final class Backends {
-  /**
-   * A pod may come just before its backend does. The kubelet asks again after a refusal, but ever
-   * later.
-   */
+  /** A pod may arrive just before its backend. The kubelet retries after an error, but with a growing back-off. */
   private static final Duration PODS_WAIT = Duration.ofSeconds(8);
 
   private static final Duration CORDON_POLL = Duration.ofMillis(500);
@@ -68,7 +63,7 @@ public final class Backends {
     }
   }
 
-  /** It never waits for a mount. */
+  /** Never waits for a mount. */
   public synchronized void take(Orders given) {
     if (stopped) {
       return;
@@ -80,7 +75,7 @@ public final class Backends {
         .entrySet()
         .removeIf(entry -> !named.containsKey(entry.getKey()) && entry.getValue().endIfRetired());
     named.keySet().forEach(name -> byName.computeIfAbsent(name, _ -> make(name, null)));
-    // Only a backend whose finalizer was taken off goes without being retired first.
+    // A backend disappears without being retired only if its finalizer was removed.
     byName.forEach(
         (name, backend) ->
             backend.take(
@@ -94,7 +89,7 @@ public final class Backends {
     orders = given;
   }
 
-  /** Without contact, the last orders may be out of date. */
+  /** While disconnected from the operator, the last orders may be stale. */
   public void noteContact(boolean stands) {
     inContact = stands;
   }
@@ -123,7 +118,7 @@ public final class Backends {
     }
   }
 
-  /** The volume's pod has ended. */
+  /** Called when the volume's pod has ended. */
   public void endJob(StoredVolume volume) {
     Backend backend = byName.get(volume.getBackend());
     if (backend != null) {
@@ -143,10 +138,7 @@ public final class Backends {
     return backend.mounted();
   }
 
-  /**
-   * A drain passes over the agent's own pod, so this is what makes it wait for the dirty files: the
-   * backend's own, and those that no pod is left to wait for.
-   */
+  /** A drain skips the agent's own pod, so this call makes it wait for dirty files: those of the named backend, and those of backends that have no pod left. */
   public void restoreIfCordoned(String name) throws Refusal {
     for (Map.Entry<String, Backend> each : byName.entrySet()) {
       if (mayBeCordoned() && (each.getKey().equals(name) || volumes.podsOf(each.getKey()) == 0)) {
@@ -167,20 +159,17 @@ public final class Backends {
     }
   }
 
-  /** As {@code df} shows them. It gives up on an origin that hangs. */
+  /** The origin's statfs, as {@code df} shows it. Times out if the origin hangs. */
   public FileSystemStat figuresOfOrigin(String name) throws Refusal {
     return named(name).figuresOfOrigin();
   }
 
-  /** Does all of a stop that may take long, while pods still get their volumes. */
+  /** Does the slow part of shutdown, while volumes can still be published. */
   public void prepareToStop() {
     onEach(Backend::prepareToStop);
   }
 
-  /**
-   * Restores what is dirty and ends the mounts, but for those that the keeper holds for running
-   * pods.
-   */
+  /** Restores dirty files and unmounts, except the mounts that the keeper holds for running pods. */
   public void stop() {
     synchronized (this) {
       stopped = true;
@@ -195,7 +184,7 @@ public final class Backends {
     }
   }
 
-  /** A drain may evict the operator's leader before that has passed the cordon on. */
+  /** A drain may evict the operator's leader before the leader has reported the cordon. */
   private boolean mayBeCordoned() {
     Orders now = orders;
     return now == null || !inContact || now.getCordoned();

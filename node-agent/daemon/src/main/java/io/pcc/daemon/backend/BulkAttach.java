@@ -13,7 +13,7 @@ import io.pcc.proto.fleet.WarmupReport;
 import java.lang.System.Logger.Level;
 import java.util.List;
 
-/** One attach of many files, for a pod or a CacheWarmup, and how far it has come. */
+/** An attach of many files, for a pod or a CacheWarmup, and its progress. */
 final class BulkAttach implements Observer {
   private static final System.Logger LOG = System.getLogger(BulkAttach.class.getName());
   private static final int FAILURES_LOGGED = 5;
@@ -67,9 +67,7 @@ final class BulkAttach implements Observer {
     report.setDoneFiles(report.getDoneFiles() + 1);
   }
 
-  /**
-   * Only the log has the path: whoever reads the status may have no right to list its directory.
-   */
+  /** The path goes only to the log: a reader of the status may not be allowed to list its directory. */
   @Override
   public synchronized void failed(BytePath path, String cause) {
     if (failures++ == 0) {

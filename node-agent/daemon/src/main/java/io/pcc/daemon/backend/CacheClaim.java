@@ -15,10 +15,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The cache directories that this node last mounted for a backend. They are stored before the
- * mount, so that no change of the backend can leave dirty files behind in them.
- */
+/** The cache directories that this node last mounted for a backend. They are recorded before mounting, so that no change to the backend can orphan dirty files in them. */
 final class CacheClaim {
   private final String backend;
   private final RecordFiles records;
@@ -34,7 +31,7 @@ final class CacheClaim {
     return stored;
   }
 
-  /** The claim that stands, or else this one. */
+  /** Returns the existing claim, or else stores and returns the wanted one. */
   StoredBackend make(StoredBackend wanted) throws Failure {
     StoredBackend standing = stored;
     if (standing != null) {
@@ -52,16 +49,16 @@ final class CacheClaim {
         .toList();
   }
 
-  /** A directory that can't be read doesn't count, since no wait would help then. */
+  /** An unreadable directory counts as clean, since waiting wouldn't help. */
   boolean hasDirtyFiles() {
     StoredBackend standing = stored;
     return standing != null && directoriesOf(standing).stream().anyMatch(CacheClaim::hasDirtyFiles);
   }
 
   /**
-   * Deletes the claim and its directories, unless a file there is dirty.
+   * Deletes the claim and its directories, unless they hold a dirty file.
    *
-   * @param next the claim that follows, whose directories stay if it is for the same origin
+   * @param next the next claim, whose directories are kept if it is for the same origin
    */
   void giveUpIfClean(StoredBackend next, BytePath lastResort) throws Failure {
     StoredBackend standing = stored;
@@ -81,7 +78,7 @@ final class CacheClaim {
     stored = null;
   }
 
-  /** A disk that has failed must not keep the node from its next cache. */
+  /** A failed disk must not stop the node from using its next cache. */
   private static boolean deleteIfClean(BytePath directory) throws ErrnoException {
     try {
       return CacheDirectory.deleteIfClean(directory);

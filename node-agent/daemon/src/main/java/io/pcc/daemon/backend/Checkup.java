@@ -14,10 +14,7 @@ import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 
-/**
- * Looks at this node's kernel and cache disks, for {@code kubectl pcc doctor}. It asks nothing of
- * an origin.
- */
+/** Checks this node's kernel and cache disks, for {@code kubectl pcc doctor}. Never accesses an origin. */
 record Checkup(NodePaths paths) {
   private static final Pattern RELEASE = Pattern.compile("(\\d{1,3})\\.(\\d{1,3}).*");
   private static final Pattern NETWORK_OR_STACKED =

@@ -10,7 +10,7 @@ import io.pcc.transport.Address;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/** A backend's coordinator, which moves with the operator's leader. */
+/** Tracks the address of a backend's coordinator, which moves with the operator's leader. */
 final class Coordinated implements Cluster {
   private final ThisNode node;
   private volatile @Nullable Address coordinator;

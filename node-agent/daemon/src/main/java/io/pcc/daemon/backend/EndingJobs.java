@@ -19,7 +19,7 @@ final class EndingJobs {
     this.backend = backend;
   }
 
-  /** It waits only while the origin takes data. After that the work goes on by itself. */
+  /** Waits only while writes to the origin make progress. After that, the detach continues in the background. */
   void end(StoredVolume volume, BackendMount mount) {
     Errand<StoredVolume> ending =
         new Errand<>(

@@ -6,7 +6,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Supplier;
 
-/** Work that hangs if an origin does. It has a thread of its own, so that a caller can give up. */
+/** A task that hangs if an origin does. It runs on its own thread, so that the caller can time out. */
 final class Errand<T> {
   private final CompletableFuture<Optional<T>> outcome;
 
@@ -20,7 +20,7 @@ final class Errand<T> {
     return outcome.isDone();
   }
 
-  /** Empty if the work goes on. */
+  /** Returns empty if the task is still running after the timeout. */
   Optional<T> await(Duration limit) {
     return outcome
         .copy()

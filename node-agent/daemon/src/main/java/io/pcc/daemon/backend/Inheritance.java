@@ -11,14 +11,14 @@ import io.pcc.proto.fleet.BackendPlan;
 import java.io.IOException;
 
 /**
- * What the keeper has of a backend: the mount of an earlier agent, if pods still use that.
+ * The mount of a backend that the keeper holds from a previous agent, if pods still use it.
  *
- * @param mountedWith the plan that the mount was made with
+ * @param mountedWith the plan that the mount was created with
  */
 record Inheritance(KeeperLink keeper, BackendPlan mountedWith) {
   private static final String PLAN = "plan";
 
-  /** With no such mount, it is the start of a new one with this plan. */
+  /** If there is no such mount, prepares a new one with this plan. */
   static Inheritance claim(String backend, BackendPlan plan, Descriptor keepers, Volumes volumes)
       throws Failure {
     KeeperLink earlier =
@@ -39,7 +39,7 @@ record Inheritance(KeeperLink keeper, BackendPlan mountedWith) {
     }
   }
 
-  /** Each agent makes its own connections, so the next can follow a new region or CA bundle. */
+  /** Each agent opens its own connections, so the next agent can use a new region or CA bundle. */
   private static BackendPlan withWayIn(BackendPlan first, BackendPlan now) {
     return now.hasRemote() && now.getOriginName().equals(first.getOriginName())
         ? first.toBuilder().setRemote(now.getRemote()).build()

@@ -6,9 +6,9 @@ import java.util.Comparator;
 import java.util.logging.Level;
 import java.util.logging.Logger;
 
-/** The level of the agent's own loggers. All backends share those, so the most verbose decides. */
+/** The level of the agent's loggers. All backends share them, so the most verbose level wins. */
 final class LogThreshold {
-  /** A logger that nothing holds may be collected, and its level with it. */
+  /** A strong reference, or the logger could be garbage-collected and lose its level. */
   private final Logger loggers = Logger.getLogger("io.pcc");
 
   void follow(Orders orders) {

@@ -16,7 +16,7 @@ import io.pcc.proto.fleet.BackendPlan;
 import java.util.Comparator;
 import java.util.Optional;
 
-/** The agent's own bind mount of an origin that is a directory, which outlasts the anchor's pod. */
+/** The agent's own bind mount of a directory origin, which outlives the anchor pod. */
 final class OriginBind {
   private OriginBind() {}
 
@@ -31,7 +31,7 @@ final class OriginBind {
         });
   }
 
-  /** Some origins' clients end with the anchor's pod, or with their own driver. */
+  /** Returns the error of a dead mount. Some origins' clients exit with the anchor pod, or with their own driver. */
   static Optional<String> fault(String backend) {
     try (Descriptor origin = Descriptor.open(NodePaths.origin(backend), O_PATH)) {
       var _ = FileSystemStat.of(origin);
@@ -41,7 +41,7 @@ final class OriginBind {
     }
   }
 
-  /** It is no error if there is none. */
+  /** Succeeds if there is no bind mount. */
   static void remove(String backend) throws ErrnoException {
     Directories.unmount(NodePaths.origin(backend));
     Directories.remove(NodePaths.origin(backend));
@@ -53,7 +53,7 @@ final class OriginBind {
       paths.requireOnHost("the origin", path);
       return path;
     }
-    // VOLUMES/PLUGIN/NAME, or VOLUMES/PLUGIN/NAME/mount for a CSI driver's.
+    // VOLUMES/PLUGIN/NAME, or VOLUMES/PLUGIN/NAME/mount for a CSI volume.
     BytePath volumes = paths.volumesOfPod(plan.getAnchor().getPodUid());
     BytePath volume = BytePath.of(plan.getAnchor().getName());
     return Failure.of("cannot read the mount table", Mount::table).stream()

@@ -10,12 +10,12 @@ import java.time.Duration;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Asks a backend's origin for its figures. One that hangs holds one thread, however many ask. */
+/** Calls statfs on a backend's origin. A hung origin blocks one thread, however many callers there are. */
 final class OriginProbe {
   static final String SILENCE = "its origin doesn't answer";
   private static final Duration PATIENCE = Duration.ofSeconds(5);
 
-  /** An error is an answer too. */
+  /** An error counts as a response too. */
   private record Answer(@Nullable FileSystemStat figures, String error) {}
 
   private final String backend;
@@ -27,7 +27,7 @@ final class OriginProbe {
     latest = errand(backend);
   }
 
-  /** It never blocks, and the answer is some seconds old. */
+  /** Never blocks. The result is a few seconds old. */
   synchronized boolean isSilent() {
     if (System.nanoTime() - askedAt < PATIENCE.toNanos()) {
       return false;
@@ -36,7 +36,7 @@ final class OriginProbe {
     return ask().equals(last);
   }
 
-  /** False if the origin takes too long. */
+  /** Returns false on timeout. */
   boolean answers() {
     return ask().await(PATIENCE).isPresent();
   }

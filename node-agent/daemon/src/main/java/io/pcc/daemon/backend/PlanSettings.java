@@ -11,14 +11,11 @@ import io.pcc.crds.api.LogLevel;
 import io.pcc.proto.fleet.BackendPlan;
 import java.time.Duration;
 
-/** Puts the operator's plan into the cache's terms. */
+/** Converts the operator's plan to cache settings. */
 final class PlanSettings {
   private PlanSettings() {}
 
-  /**
-   * The rules come later, so that the coordinator has no bypass rules to compare: the operator sees
-   * to those.
-   */
+  /** The rules are applied later, so that the coordinator has no bypass rules to compare: the operator keeps those consistent. */
   static Settings of(BackendPlan plan) {
     return new Settings(
         plan.getCacheBytes(),

@@ -18,10 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 
-/**
- * Does on one mount what pods' volumes ask for at their start and their end, and keeps the pods'
- * reports.
- */
+/** Runs the attach and detach that pods' volumes request at start and exit, on one mount, and keeps the pods' reports. */
 final class PodJobs {
   private static final Duration STOPS_WITHIN = Duration.ofSeconds(10);
   private static final int ATTACHES_KEPT = 1024;
@@ -31,14 +28,14 @@ final class PodJobs {
   private final Cache cache;
   private final Map<String, StoredVolume> volumes = new HashMap<>();
 
-  /** By target. Those of pods that have ended stay for their reports. */
+  /** Keyed by target path. Entries of ended pods are kept for their reports. */
   private final LinkedHashMap<String, Started> attaches = new LinkedHashMap<>();
 
   PodJobs(Cache cache) {
     this.cache = cache;
   }
 
-  /** It never blocks, and may be repeated. */
+  /** Idempotent, and never blocks. */
   synchronized void begin(StoredVolume volume, boolean caching) {
     if (volume.getPodUid().isEmpty() || volumes.put(volume.getTarget(), volume) != null) {
       return;
@@ -73,7 +70,7 @@ final class PodJobs {
     }
   }
 
-  /** Returns once what the pod wanted freed is restored, or has failed to be. */
+  /** Returns once the files to detach on exit are restored, or their restore has failed. */
   void end(StoredVolume volume) {
     JobAttributes job = JobAttributes.read(volume.getJobMap());
     Started started;
@@ -101,7 +98,7 @@ final class PodJobs {
     }
   }
 
-  /** Of the latest pod that is called NAMESPACE/NAME. */
+  /** The summary of the latest pod named NAMESPACE/NAME. */
   synchronized Optional<JobSummary> summaryOf(String pod) {
     return cache
         .activity()

@@ -20,16 +20,11 @@ import java.util.function.IntFunction;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
-/**
- * Finds a caller's rules: its control group names its pod, and the pod's volume names its
- * namespace.
- */
+/** Finds a caller's rules: the cgroup identifies the pod, and the volume record gives its namespace. */
 final class PodRules {
   static final RuleSet NONE = new RuleSet(List.of());
 
-  /**
-   * The systemd driver writes the dashes of a pod's UID as underscores. A static pod's has none.
-   */
+  /** The systemd cgroup driver writes the dashes of a pod's UID as underscores. A static pod's UID has no dashes. */
   private static final Pattern POD = Pattern.compile("pod([0-9a-f_-]{32,36})");
 
   private final LoadingCache<Integer, Optional<StoredVolume>> pods;
@@ -51,7 +46,7 @@ final class PodRules {
                         .findFirst());
   }
 
-  /** A caller that is no pod, such as the kubelet, caches nothing. */
+  /** A caller outside any pod, such as the kubelet, caches nothing. */
   IntFunction<Requester> following(Map<String, RuleList> texts, boolean caching) {
     Map<String, RuleSet> parsed = new HashMap<>();
     texts.forEach(
@@ -69,7 +64,7 @@ final class PodRules {
             .orElse(Requester.NOBODY);
   }
 
-  /** Outermost first: the node may itself be a pod, and a pod may make groups under its own. */
+  /** Outermost first: the node may itself be a pod, and a pod may create nested cgroups. */
   static Stream<String> podsIn(String controlGroups) {
     return POD.matcher(controlGroups)
         .results()

@@ -1,8 +1,8 @@
 package io.pcc.daemon.backend;
 
-/** Why a pod gets no volume. The message ends up in the pod's events. */
+/** A request for a pod's volume was rejected. The message appears in the pod's events. */
 public final class Refusal extends Exception {
-  /** Whose fault it is. */
+  /** Why the request was rejected. */
   public enum Cause {
     UNKNOWN_BACKEND,
     NOT_ALLOWED,

@@ -13,10 +13,7 @@ import io.pcc.mount.MountSpec;
 import io.pcc.proto.fleet.BackendPlan;
 import java.lang.System.Logger.Level;
 
-/**
- * Mounts an empty directory inside the container, and unmounts it. Much of a first mount's time is
- * the loading of its code, which pods needn't wait for.
- */
+/** Mounts and unmounts an empty directory inside the container. Much of a first mount's time is class loading, which pods needn't wait for. */
 public final class Rehearsal {
   private static final System.Logger LOG = System.getLogger(Rehearsal.class.getName());
   private static final BytePath HOME = BytePath.of("/run/pcc-rehearsal");

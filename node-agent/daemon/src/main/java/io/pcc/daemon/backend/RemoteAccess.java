@@ -9,10 +9,7 @@ import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.proto.fleet.RemoteOrigin;
 import java.io.IOException;
 
-/**
- * The way to a backend's bucket or web server. Its credentials are the last that the operator has
- * sent, and are kept nowhere but here.
- */
+/** Access to a backend's bucket or web server. Holds the latest credentials from the operator, which are stored nowhere else. */
 final class RemoteAccess {
   private String originName = "";
   private Login login = Login.NONE;
@@ -45,7 +42,7 @@ final class RemoteAccess {
         server.getHasSecret() ? () -> loginAt(plan.getOriginName()) : null);
   }
 
-  /** A mount may outlast its backend, and must not show a namesake's credentials to its server. */
+  /** A mount may outlive its backend, and must not send its server the credentials of a new backend with the same name. */
   private synchronized Login loginAt(String origin) throws IOException {
     if (!origin.equals(originName) || login.entries().isEmpty()) {
       throw new IOException(obstacle.isEmpty() ? "the operator has sent no credentials" : obstacle);

@@ -11,11 +11,7 @@ import java.time.Duration;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Finds out whether the server of a running mount still lets this node in. Requests cost money, so
- * it asks only with new credentials, after the mount has had trouble, and until all is well again.
- * For one thread.
- */
+/** Checks whether a running mount's server still grants this node access. Requests cost money, so it checks only with new credentials, after the mount has had errors, and until a check succeeds. Not thread-safe. */
 final class ServerCheck {
   private static final Duration PATIENCE = Duration.ofSeconds(2);
 
@@ -29,7 +25,7 @@ final class ServerCheck {
     this.origin = origin;
   }
 
-  /** A server that is silent refuses nothing: the mount warns of that, and serves its copies. */
+  /** An unresponsive server is not a denial: the mount warns about it, and serves its copies. */
   Optional<String> refusal(Login login, boolean hasHadTrouble) {
     if (pending == null
         && (last == null || last.error != null || !last.login.equals(login) || hasHadTrouble)) {
@@ -37,7 +33,7 @@ final class ServerCheck {
     }
     Errand<Verdict> asking = pending;
     if (asking != null) {
-      pending = null; // One that throws is not waited for again.
+      pending = null; // Don't wait again for a check that throws.
       asking.await(PATIENCE).ifPresentOrElse(verdict -> last = verdict, () -> pending = asking);
     }
     return Optional.ofNullable(last)

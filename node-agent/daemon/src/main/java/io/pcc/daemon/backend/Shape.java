@@ -9,7 +9,7 @@ import io.pcc.proto.fleet.RemoteOrigin;
 import io.pcc.proto.fleet.StoredBackend;
 import java.util.function.UnaryOperator;
 
-/** What a mount is made with, and can't change while pods use it. */
+/** The settings that a mount is created with, and that can't change while pods use it. */
 record Shape(
     StoredBackend cache,
     long revalidateMillis,

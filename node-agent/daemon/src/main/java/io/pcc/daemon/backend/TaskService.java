@@ -30,10 +30,7 @@ import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Gatherers;
 
-/**
- * Carries out what the leader passes on from {@code kubectl pcc}, as root. The leader has checked
- * who asks.
- */
+/** Runs, as root, the {@code kubectl pcc} tasks that the leader forwards. The leader has authorized the user. */
 public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
   private static final int FILES_OF_PAGE = 500;
 
@@ -64,7 +61,7 @@ public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
       try {
         run(task, backends.mounted(name), answer, out);
       } catch (Failure | ErrnoException e) {
-        // Asked about all, a node says nothing of the backends that it hasn't mounted.
+        // A task for all backends skips those that this node hasn't mounted.
         if (!task.getBackend().isEmpty()) {
           out.send(answer.get().setFailure(String.valueOf(e.getMessage())).build());
         }

@@ -3,5 +3,5 @@ package io.pcc.daemon.backend;
 import io.pcc.transport.Tls;
 import java.util.function.Supplier;
 
-/** Who this node is to the others, and where it reports. */
+/** This node's identity in the cluster, and its telemetry. */
 public record ThisNode(String name, String address, Supplier<Tls> tls, Telemetry telemetry) {}

@@ -13,10 +13,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 
-/**
- * Carries out the CacheWarmups of one mount, one at a time. One that fails is tried again, ever
- * later.
- */
+/** Runs the CacheWarmups of one mount, one at a time. A failed one is retried with exponential back-off. */
 final class Warmups {
   private static final long FIRST_RETRY = Duration.ofSeconds(5).toNanos();
   private static final int MAX_DOUBLINGS = 7;
@@ -49,7 +46,7 @@ final class Warmups {
     this.files = files;
   }
 
-  /** Stops those that are no longer ordered. It never blocks. */
+  /** Cancels the warm-ups that are no longer in the orders. Never blocks. */
   synchronized void take(List<WarmupOrder> orders) {
     Set<String> wanted = orders.stream().map(WarmupOrder::getRevision).collect(toSet());
     byRevision.values().stream()

@@ -1,7 +1,4 @@
-/**
- * Brings the node's mounts in line with the operator's orders. Each backend has a thread of its
- * own, so that a slow origin holds up no other.
- */
+/** Reconciles the node's mounts with the operator's orders. Each backend has its own thread, so that a slow origin doesn't block the others. */
 @NullMarked
 package io.pcc.daemon.backend;
 

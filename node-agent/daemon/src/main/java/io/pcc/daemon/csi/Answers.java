@@ -6,7 +6,7 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.daemon.backend.Refusal;
 import io.pcc.fuse.sys.ErrnoException;
 
-/** Answers a call, and turns what went wrong into the status that the CSI specification names. */
+/** Responds to a call, and maps errors to the status codes of the CSI specification. */
 final class Answers {
   interface Work<T> {
     T call() throws StatusException, Refusal, ErrnoException;

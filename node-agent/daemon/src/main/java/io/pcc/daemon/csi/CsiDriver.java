@@ -21,7 +21,7 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.util.List;
 
-/** Two servers on Unix sockets, which only root can reach. */
+/** The CSI and registration gRPC servers, on Unix sockets that only root can reach. */
 public final class CsiDriver {
   private final NodePaths paths;
   private final Registration registration;
@@ -59,7 +59,7 @@ public final class CsiDriver {
     return registration.isDone();
   }
 
-  /** Netty unlinks the sockets, on which the kubelet forgets the driver. */
+  /** Netty unlinks the sockets, and the kubelet then deregisters the driver. */
   public void stop() {
     servers.reversed().forEach(Server::shutdown);
   }

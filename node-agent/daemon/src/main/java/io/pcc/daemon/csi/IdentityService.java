@@ -11,7 +11,7 @@ import io.pcc.proto.csi.IdentityGrpc;
 import io.pcc.proto.csi.ProbeRequest;
 import io.pcc.proto.csi.ProbeResponse;
 
-/** Names the driver. It has no controller service, and no topology. */
+/** The CSI Identity service. The driver has no Controller service, and no topology. */
 final class IdentityService extends IdentityGrpc.IdentityImplBase {
   @Override
   public void getPluginInfo(

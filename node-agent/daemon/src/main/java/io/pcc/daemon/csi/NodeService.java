@@ -27,10 +27,7 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
-/**
- * Gives pods their volumes. Each call may be repeated. None reaches into a backend's mount: a
- * process that is killed while it waits for itself never ends.
- */
+/** The CSI Node service. Every call is idempotent. No call accesses a backend's mount: a process that is killed while it waits on its own FUSE mount never exits. */
 final class NodeService extends NodeGrpc.NodeImplBase {
   private final String node;
   private final Backends backends;
@@ -90,7 +87,7 @@ final class NodeService extends NodeGrpc.NodeImplBase {
         });
   }
 
-  /** The origin's figures, as {@code df} in the pod shows them. */
+  /** The origin's statfs, as {@code df} in the pod shows it. */
   @Override
   public void nodeGetVolumeStats(
       NodeGetVolumeStatsRequest request, StreamObserver<NodeGetVolumeStatsResponse> answer) {
@@ -143,7 +140,7 @@ final class NodeService extends NodeGrpc.NodeImplBase {
     Answers.give(answer, () -> NodeGetInfoResponse.newBuilder().setNodeId(node).build());
   }
 
-  /** The kubelet repeats a call that has timed out, while the first may still be at work. */
+  /** The kubelet retries a call that has timed out, while the first may still be running. */
   private <T> T alone(BytePath target, Answers.Work<T> work)
       throws StatusException, Refusal, ErrnoException {
     if (!inHand.add(target)) {

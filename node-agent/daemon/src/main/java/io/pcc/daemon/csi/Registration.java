@@ -10,7 +10,7 @@ import io.pcc.proto.kubelet.RegistrationStatus;
 import io.pcc.proto.kubelet.RegistrationStatusResponse;
 import java.lang.System.Logger.Level;
 
-/** Tells the kubelet where the driver is. */
+/** The kubelet's plugin registration service, which gives it the driver's socket. */
 final class Registration extends RegistrationGrpc.RegistrationImplBase {
   private static final System.Logger LOG = System.getLogger(Registration.class.getName());
 

@@ -18,10 +18,7 @@ import io.pcc.proto.csi.VolumeCapability;
 import io.pcc.proto.fleet.StoredVolume;
 import java.util.Map;
 
-/**
- * Reads what the kubelet asks for. It writes the pod's name and namespace over any attribute that a
- * user gave.
- */
+/** Parses the kubelet's requests. The kubelet overwrites any user-supplied attribute for the pod's name and namespace. */
 final class VolumeRequests {
   private static final String KUBELET = "csi.storage.k8s.io/";
   private static final Map<String, Long> FLAGS =

@@ -16,15 +16,13 @@ import java.util.Deque;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Calls on whole paths. None looks into the last name, which may be a mount of this very process.
- */
+/** Operations on full paths. None looks inside the last component, which may be a mount that this process serves. */
 public final class Directories {
   private static final int MAX_LINKS = 40;
 
   private Directories() {}
 
-  /** Makes the directory and those above it, as far as they are missing. */
+  /** Creates the directory and any missing parents. */
   public static void make(BytePath path) throws ErrnoException {
     BytePath at = BytePath.of("/");
     for (BytePath name : path.names()) {
@@ -39,7 +37,7 @@ public final class Directories {
     }
   }
 
-  /** Only an empty one. It is no error if it is missing. */
+  /** Removes an empty directory. Succeeds if it is missing. */
   public static void remove(BytePath path) throws ErrnoException {
     try (Descriptor parent = Descriptor.open(path.parent(), O_PATH)) {
       Entries.removeDirectory(parent, path.name());
@@ -50,19 +48,19 @@ public final class Directories {
     }
   }
 
-  /** The uppermost mount at exactly this path, which must have no symbolic link in it. */
+  /** The topmost mount at exactly this path, which must contain no symbolic link. */
   public static Optional<Mount> mountAt(BytePath path) throws ErrnoException {
     return Optional.of(Mount.holding(path)).filter(mount -> mount.point().equals(path));
   }
 
-  /** Hides every mount at the path. Whoever has a file open there goes on. */
+  /** Lazily unmounts every mount at the path. Open files keep working. */
   public static void unmount(BytePath path) throws ErrnoException {
     for (Optional<Mount> top = mountAt(path); top.isPresent(); top = mountAt(path)) {
       top.get().unmount(true);
     }
   }
 
-  /** Follows every symbolic link, even one that leads to nothing. */
+  /** Follows every symbolic link, even a dangling one. */
   public static BytePath resolve(BytePath path) throws ErrnoException {
     BytePath at = BytePath.of("/");
     Deque<BytePath> left = new ArrayDeque<>(path.names());

@@ -5,10 +5,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Failure;
 import java.util.List;
 
-/**
- * Where things are. The kubelet's directory and the host's roots are at their own paths; the rest
- * is the container's, and its mounts end with it.
- */
+/** The paths that the agent uses. The kubelet's directory and the host roots have the same paths as on the host; the rest belong to the container, whose mounts disappear with it. */
 public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
   public BytePath csiSocket() {
     return own().resolve("csi.sock");
@@ -22,7 +19,7 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
     return own().resolve("agent.lock");
   }
 
-  /** Where the keeper listens, and all that its pod sees of the node. */
+  /** Holds the keeper's socket. It is the only host directory that the keeper's pod sees. */
   public BytePath keeperDirectory() {
     return own().resolve("keeper");
   }
@@ -52,7 +49,7 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
     return BytePath.of("/origins").resolve(backend);
   }
 
-  /** Fails unless the path is on the host. Its end need not exist yet. */
+  /** Fails unless the path is under a host root. Its last components need not exist yet. */
   public void requireOnHost(String role, BytePath path) throws Failure {
     BytePath real =
         Failure.of("cannot follow " + role + " " + path, () -> Directories.resolve(path));

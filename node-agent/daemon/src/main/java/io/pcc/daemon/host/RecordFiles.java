@@ -15,7 +15,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** A directory of small files, each of which is replaced whole. */
+/** A directory of small files, each of which is replaced atomically. */
 public final class RecordFiles {
   public static final int FORMAT = 1;
   private static final BytePath DRAFT = BytePath.of(".draft");
@@ -23,7 +23,7 @@ public final class RecordFiles {
   private final Descriptor directory;
   private final boolean durable;
 
-  /** {@code durable}: whether the records must outlive a power cut, and not only the process. */
+  /** {@code durable}: whether the records must survive a power failure, and not only a process exit. */
   public RecordFiles(BytePath path, boolean durable) throws ErrnoException {
     Directories.make(path);
     this.directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY);

@@ -14,10 +14,7 @@ import java.io.IOException;
 import java.net.UnixDomainSocketAddress;
 import java.nio.channels.SocketChannel;
 
-/**
- * The right to be the node's agent, which a process keeps until it ends. An upgrade starts the next
- * agent beside the last.
- */
+/** The flock that makes a process the node's active agent, held until it exits. An upgrade starts the new agent while the old one still runs. */
 public final class Turn {
   private final Descriptor lock;
   private final UnixDomainSocketAddress driver;

@@ -16,10 +16,7 @@ import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 
-/**
- * The volumes that pods have: a bind mount of a backend for each, and a record that says whose it
- * is.
- */
+/** The published volumes. Each is a bind mount of a backend, plus a record that names its pod. */
 public final class Volumes {
   private static final System.Logger LOG = System.getLogger(Volumes.class.getName());
   private static final long MS_PRIVATE = 1 << 18;
@@ -28,7 +25,7 @@ public final class Volumes {
   private final RecordFiles records;
   private final Map<String, StoredVolume> byTarget = new ConcurrentHashMap<>();
 
-  /** Takes over an earlier agent's volumes. A record with no mount is from before a reboot. */
+  /** Takes over the previous agent's volumes. A record with no mount predates a reboot. */
   public Volumes(BytePath directory) throws ErrnoException {
     records = new RecordFiles(directory, false);
     for (Map.Entry<String, byte[]> record : records.readAll().entrySet()) {
@@ -58,7 +55,7 @@ public final class Volumes {
     return (int) of(backend).map(StoredVolume::getPodUid).distinct().count();
   }
 
-  /** Does nothing if the target shows the backend's present mount already. */
+  /** Does nothing if the backend's current mount is already bound at the target. */
   public synchronized void publish(StoredVolume volume) throws ErrnoException {
     BytePath target = BytePath.of(volume.getTarget());
     BytePath source = NodePaths.mountPoint(volume.getBackend());
@@ -72,13 +69,13 @@ public final class Volumes {
       return;
     }
     try {
-      // A dead mount stays beneath: a container that starts now must not get the bare directory.
+      // A dead mount is left underneath: a container that starts now must not get the bare directory.
       requireNoOtherMount(target);
       Directories.make(target);
-      // Flags that are set on a mount don't reach the host, but those that it is made with do.
+      // Flags changed on an existing mount don't propagate to the host, but a new mount's initial flags do.
       Directories.make(STAGE);
       Mount.bind(source, STAGE, false);
-      // Or what covers one volume would cover the others too, with its flags.
+      // Otherwise a mount over one volume would propagate to the others, with its flags.
       Mount.mount(BytePath.EMPTY, STAGE, "", MS_PRIVATE, "");
       Mount.restrict(STAGE, volume.getFlags());
       Mount.bind(STAGE, target, false);
@@ -93,7 +90,7 @@ public final class Volumes {
   }
 
   /**
-   * Shows an earlier agent's mount of the backend in this container, by way of a pod's volume.
+   * Bind-mounts the previous agent's mount of the backend into this container, from a pod's volume.
    *
    * @return false if no pod has the mount with that device number
    */
@@ -112,16 +109,14 @@ public final class Volumes {
     return false;
   }
 
-  /**
-   * Covers the dead mounts that an earlier agent left, for the containers that start from now on.
-   */
+  /** Mounts over the dead mounts that the previous agent left, for containers that start from now on. */
   public synchronized void revive(String backend) throws ErrnoException {
     for (StoredVolume volume : of(backend).toList()) {
       publish(volume);
     }
   }
 
-  /** It deletes no file: only a mount of ours, and the empty directory under it. */
+  /** Deletes no file: removes only a PCC mount, and the empty directory under it. */
   public synchronized void unpublish(BytePath target) throws ErrnoException {
     requireNoOtherMount(target);
     Directories.unmount(target);

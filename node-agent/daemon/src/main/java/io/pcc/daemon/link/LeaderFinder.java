@@ -8,7 +8,7 @@ import io.pcc.transport.Address;
 import io.pcc.transport.Tls;
 import java.io.IOException;
 
-/** Asks the API server, and not the cluster's DNS, which storage must not wait for. */
+/** Finds the leader through the API server, so that storage doesn't depend on cluster DNS. */
 public final class LeaderFinder {
   private final KubernetesClient client;
   private final String namespace;

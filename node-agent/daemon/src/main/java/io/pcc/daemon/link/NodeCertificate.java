@@ -24,9 +24,7 @@ import java.security.KeyPair;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Trades the pod's token for a certificate with the node's name. The key never leaves this process.
- */
+/** Exchanges the pod's token for a certificate with the node's name. The private key never leaves this process. */
 public final class NodeCertificate {
   private static final System.Logger LOG = System.getLogger(NodeCertificate.class.getName());
   private static final Duration FIRST_RETRY = Duration.ofSeconds(2);
@@ -44,12 +42,12 @@ public final class NodeCertificate {
     this.token = token;
   }
 
-  /** There is one by the time that the first orders come. */
+  /** Available by the time that the first orders arrive. */
   public Tls tls() {
     return requireNonNull(tls);
   }
 
-  /** Keeps one at hand for an agent that has no link yet. Returns whether it has one. */
+  /** Keeps a certificate ready for an agent that has no operator link yet. Returns whether there is one. */
   public boolean prepare() {
     try {
       if (System.nanoTime() - renewAt >= 0) {
@@ -62,21 +60,19 @@ public final class NodeCertificate {
     return tls != null;
   }
 
-  /**
-   * For when the leader doesn't accept it, or isn't accepted: the authority may have been replaced.
-   */
+  /** Called when either side rejects the other's certificate: the CA may have been replaced. */
   void doubt() {
     renewAt = System.nanoTime();
   }
 
-  /** Takes the authorities that the leader has now. */
+  /** Forces a renewal if the leader's CA bundle has changed. */
   void expect(String present) {
     if (!present.equals(authorities)) {
       doubt();
     }
   }
 
-  /** It fails only if there is no certificate at all: the last one may well be good still. */
+  /** Fails only if there is no certificate at all: the previous one may still be valid. */
   void renewIfDue(Address leader) throws IOException, GeneralSecurityException {
     if (tls != null && System.nanoTime() - renewAt < 0) {
       return;

@@ -24,16 +24,13 @@ import java.util.stream.Stream;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Keeps a stream open to whichever operator leads. Without one, the node goes on with its last
- * orders.
- */
+/** Keeps a stream open to the operator's leader. Without a stream, the node keeps its last orders. */
 public final class OperatorLink {
   private static final System.Logger LOG = System.getLogger(OperatorLink.class.getName());
   private static final long PAUSE = Duration.ofMillis(100).toNanos();
   private static final long RETRY = Duration.ofMillis(500).toNanos();
 
-  /** Two heartbeats are missing, so another replica may be about to lead. */
+  /** Two missed heartbeats: another replica may be about to become the leader. */
   private static final long SUSPICION = Duration.ofMillis(2500).toNanos();
 
   private static final long SILENCE = Duration.ofSeconds(5).toNanos();
@@ -46,7 +43,7 @@ public final class OperatorLink {
   private final Supplier<NodeReport> reports;
   private String problem = "";
 
-  /** {@code contact} is told whether the last orders can be taken for the present ones. */
+  /** {@code onContact} is told whether the last orders can be assumed current. */
   public OperatorLink(
       LeaderFinder finder,
       NodeCertificate certificate,

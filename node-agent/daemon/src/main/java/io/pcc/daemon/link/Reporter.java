@@ -5,7 +5,7 @@ import java.time.Duration;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** Sends a change of state at once, and one of mere figures after a while. */
+/** Sends state changes immediately, and rate-limits reports in which only counters have changed. */
 final class Reporter {
   private static final long FIGURES_EVERY = Duration.ofSeconds(3).toNanos();
 

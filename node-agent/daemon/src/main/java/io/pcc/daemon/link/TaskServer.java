@@ -9,7 +9,7 @@ import java.io.UncheckedIOException;
 import java.util.concurrent.Executors;
 import org.jspecify.annotations.Nullable;
 
-/** Listens for the leader's tasks, from when the node has a certificate. */
+/** Listens for the leader's tasks, once the node has a certificate. */
 public final class TaskServer {
   private static final int MAX_CALLS = 16;
 
@@ -24,12 +24,11 @@ public final class TaskServer {
     this.service = service;
   }
 
-  /** The first call starts it. */
+  /** The first call starts the server. */
   public synchronized String address() {
     try {
       if (server == null) {
-        // Not virtual threads: a task takes on users' identities, which belong to a thread of the
-        // kernel's.
+        // Not virtual threads: a task switches to users' credentials, which are per kernel thread.
         server =
             Endpoints.serve(
                 new Address(host, 0),

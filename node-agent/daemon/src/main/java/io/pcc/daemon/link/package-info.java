@@ -1,7 +1,4 @@
-/**
- * The agent's side of the operator: it finds the leader, proves which node this is, takes orders,
- * and reports.
- */
+/** The agent's client of the operator: finds the leader, authenticates the node, receives orders and sends reports. */
 @NullMarked
 package io.pcc.daemon.link;
 

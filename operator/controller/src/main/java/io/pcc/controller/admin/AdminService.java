@@ -38,9 +38,7 @@ import java.util.List;
 import java.util.function.BooleanSupplier;
 import java.util.function.Function;
 
-/**
- * Translates the calls of {@code kubectl pcc}. Each may block, so they need threads of their own.
- */
+/** The gRPC service for {@code kubectl pcc}. Calls may block, so each needs its own thread. */
 public final class AdminService extends AdminGrpc.AdminImplBase {
   private static final System.Logger LOG = System.getLogger(AdminService.class.getName());
   private static final int MAX_LISTING_BYTES = 256 << 20;
@@ -63,7 +61,7 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
     examiner = new Examiner(client, fleet);
   }
 
-  /** The service, behind the check of each call's token. */
+  /** The service, behind an interceptor that checks each call's token. */
   public static ServerServiceDefinition guarded(
       KubernetesClient client, String namespace, Fleet fleet, Tls tls, BooleanSupplier leads) {
     return ServerInterceptors.intercept(
@@ -143,7 +141,7 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
         });
   }
 
-  /** Through its own service, which has the limit on listings and the wait for a session's end. */
+  /** Goes through the coordinator's own gRPC service, which limits listings and waits for a session to end. */
   private <T> T askCoordinator(
       LeasesRequest request, Function<LeasesGrpc.LeasesBlockingStub, T> call)
       throws StatusException, IOException {

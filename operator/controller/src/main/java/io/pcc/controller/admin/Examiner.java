@@ -30,7 +30,7 @@ import java.util.List;
 import java.util.Set;
 import java.util.stream.Stream;
 
-/** The checks of {@code kubectl pcc doctor} that are about the whole cluster. */
+/** The cluster-wide checks of {@code kubectl pcc doctor}. */
 record Examiner(KubernetesClient client, Fleet fleet) {
   private static final String REINSTALL = "run helm upgrade, which makes it again";
   private static final long PODS_OF_PAGE = 250;
@@ -85,10 +85,7 @@ record Examiner(KubernetesClient client, Fleet fleet) {
         : missing;
   }
 
-  /**
-   * Only a refusal shows that the API server reaches the webhook and trusts it, so this tries a
-   * wrong change as a dry run.
-   */
+  /** Only a denial proves that the API server reaches and trusts the webhook, so this submits an invalid change as a dry run. */
   private Finding webhook() {
     String check = "webhook";
     if (client.resources(MutatingWebhookConfiguration.class).withName("pcc").get() == null
@@ -163,7 +160,7 @@ record Examiner(KubernetesClient client, Fleet fleet) {
     return found;
   }
 
-  /** A page at a time, since the operator watches only its own pods. */
+  /** Lists pods page by page, since the operator watches only its own pods. */
   private List<Finding> outsiders() {
     String check = "outsiders";
     List<PccBackend> backends = fleet.resources().backends();

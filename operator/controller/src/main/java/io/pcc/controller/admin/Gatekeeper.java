@@ -15,7 +15,7 @@ import io.pcc.crds.Names;
 import io.pcc.transport.Bearer;
 import java.util.function.BooleanSupplier;
 
-/** Lets in the calls with a token of the viewers' or the administrators' service account. */
+/** Admits calls that carry a token of the viewer or admin service account. */
 final class Gatekeeper implements ServerInterceptor {
   private static final Context.Key<Boolean> IS_ADMIN = Context.key("admin");
 
@@ -31,7 +31,7 @@ final class Gatekeeper implements ServerInterceptor {
     this.leads = leads;
   }
 
-  /** For the call that this thread is serving. */
+  /** Applies to the call that the current thread is serving. */
   static void requireAdmin() throws StatusException {
     if (!Boolean.TRUE.equals(IS_ADMIN.get())) {
       throw Status.PERMISSION_DENIED

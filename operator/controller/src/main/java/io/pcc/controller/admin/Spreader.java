@@ -38,18 +38,15 @@ import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Hands a task to all its nodes at once. One that is down or silent is one failure, and holds up no
- * other.
- */
+/** Sends a task to all its nodes in parallel. A node that is down or unresponsive is reported as one failure, and doesn't delay the others. */
 record Spreader(KubernetesClient client, Fleet fleet, Tls tls) {
-  /** For the tasks that ask nothing of an origin. */
+  /** For tasks that don't access an origin. */
   private static final Duration PROMPT = Duration.ofSeconds(8);
 
   private static final Duration PATIENT = Duration.ofSeconds(60);
   private static final int MAX_SELECTOR_CHARS = 4096;
 
-  /** {@code backend} is null for a task about all. */
+  /** {@code backend} is null for a task on all backends. */
   void spread(SpreadRequest request, @Nullable PccBackend backend, Outflow<TaskAnswer> out)
       throws StatusException {
     Collection<String> nodes = choose(request, backend);
@@ -59,7 +56,7 @@ record Spreader(KubernetesClient client, Fleet fleet, Tls tls) {
           .asException();
     }
     try (ExecutorService threads = Executors.newVirtualThreadPerTaskExecutor()) {
-      // With the call's context, so that the nodes stop when the user does.
+      // Propagate the gRPC context, so that the nodes stop when the user cancels.
       nodes.forEach(
           node -> threads.execute(Context.current().wrap(() -> ask(node, request.getTask(), out))));
     }
@@ -108,7 +105,7 @@ record Spreader(KubernetesClient client, Fleet fleet, Tls tls) {
     return nodes;
   }
 
-  /** The API server reads the selector, so it means what it does to kubectl. */
+  /** The API server evaluates the selector, so it means the same as in kubectl. */
   private Set<String> selected(String selector) throws StatusException {
     if (selector.length() > MAX_SELECTOR_CHARS) {
       throw Status.INVALID_ARGUMENT

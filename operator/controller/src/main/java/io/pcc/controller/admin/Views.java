@@ -15,7 +15,7 @@ import io.pcc.proto.admin.ClusterView;
 import io.pcc.proto.fleet.BackendReport;
 import java.util.List;
 
-/** Describes backends from what the leader knows already. */
+/** Describes backends from the leader's in-memory state. */
 record Views(Fleet fleet, KubernetesSerialization serialization) {
   ClusterView of(List<PccBackend> backends) {
     return ClusterView.newBuilder()

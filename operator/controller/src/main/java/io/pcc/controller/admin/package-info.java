@@ -1,7 +1,4 @@
-/**
- * Answers {@code kubectl pcc}: checks its token, describes the cluster, and passes tasks on to the
- * agents.
- */
+/** Serves {@code kubectl pcc}: checks its token, describes the cluster, and forwards tasks to the agents. */
 @NullMarked
 package io.pcc.controller.admin;
 

@@ -12,7 +12,7 @@ import java.util.Optional;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** One agent's stream. It ends if the agent reports too much. */
+/** One agent's stream. It is closed if the agent reports too often. */
 final class AgentStream implements StreamObserver<NodeReport> {
   private static final long HEARTBEAT = Duration.ofMillis(900).toNanos();
 
@@ -30,7 +30,7 @@ final class AgentStream implements StreamObserver<NodeReport> {
     this.out = out;
     this.onReport = onReport;
     this.onEnd = onEnd;
-    // Without a handler, a send after the agent has gone would throw.
+    // Without a handler, a send after the agent has disconnected would throw.
     out.setOnCancelHandler(() -> {});
   }
 
@@ -44,10 +44,7 @@ final class AgentStream implements StreamObserver<NodeReport> {
     return Optional.ofNullable(report);
   }
 
-  /**
-   * Orders that the agent has already become a heartbeat. Nothing queues up for one that doesn't
-   * read.
-   */
+  /** Sends a heartbeat instead of orders that the agent already has. Nothing is queued for an agent that doesn't read. */
   synchronized void send(Orders orders) {
     boolean news = !orders.equals(sent);
     if (!ended && out.isReady() && (news || System.nanoTime() - sentAt > HEARTBEAT)) {

@@ -18,7 +18,7 @@ import java.security.spec.InvalidKeySpecException;
 import java.security.spec.X509EncodedKeySpec;
 import java.util.List;
 
-/** Gives an agent a certificate for the node that the API server says its token is bound to. */
+/** Issues an agent a certificate for the node that its token is bound to, according to the API server. */
 public final class Enrollments {
   private static final String NODE = "authentication.kubernetes.io/node-name";
 

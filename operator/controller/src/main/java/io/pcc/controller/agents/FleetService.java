@@ -13,7 +13,7 @@ import io.pcc.transport.Caller;
 import io.pcc.transport.Identity;
 import java.util.function.BooleanSupplier;
 
-/** Translates the agents' calls. */
+/** The gRPC service for agents. */
 public final class FleetService extends FleetGrpc.FleetImplBase {
   private final Enrollments enrollments;
   private final Agents agents;

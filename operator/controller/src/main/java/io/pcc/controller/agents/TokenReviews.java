@@ -8,7 +8,7 @@ import io.grpc.Status;
 import io.grpc.StatusException;
 import io.pcc.transport.Allowance;
 
-/** Asks the API server whose a token is. Anyone can make it ask, so the rate is limited. */
+/** Authenticates tokens with the API server. Anyone can trigger a review, so reviews are rate-limited. */
 public final class TokenReviews {
   private static final int MAX_TOKEN_CHARS = 8192;
 
@@ -25,7 +25,7 @@ public final class TokenReviews {
     return "system:serviceaccount:" + namespace + ":" + name;
   }
 
-  /** Fails unless the token is good for the audience. */
+  /** Fails unless the token is valid for the audience. */
   public UserInfo userOf(String token) throws StatusException {
     if (token.isEmpty() || token.length() > MAX_TOKEN_CHARS) {
       throw Status.INVALID_ARGUMENT

@@ -1,7 +1,4 @@
-/**
- * The leader's side of the agents: it certifies them, holds their streams, and keeps what they last
- * reported.
- */
+/** The leader's server for agents: issues their certificates, holds their streams, and keeps their latest reports. */
 @NullMarked
 package io.pcc.controller.agents;
 

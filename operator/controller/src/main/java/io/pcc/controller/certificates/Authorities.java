@@ -16,11 +16,7 @@ import java.util.Map;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The authorities that are trusted, oldest first. A successor is made a year before its predecessor
- * expires, and signs only once every certificate has been renewed since, and so every holder trusts
- * it.
- */
+/** The trusted CAs, oldest first. A new CA is created a year before the previous one expires. It signs only after every certificate has been renewed since then, so that every holder trusts it. */
 record Authorities(List<Authority> all) {
   static final Duration SUCCESSION = Duration.ofDays(365);
 
@@ -57,7 +53,7 @@ record Authorities(List<Authority> all) {
     return new Authorities(kept);
   }
 
-  /** {@code life} is that of the certificates that it signs. */
+  /** {@code lifetime} is that of the certificates that the CA signs. */
   Authority signer(Instant now, Duration life) throws GeneralSecurityException {
     Instant newestMadeAt = all.getLast().expiry().minus(Authority.LIFE);
     return all.size() == 1 || newestMadeAt.plus(life).isBefore(now)

@@ -15,9 +15,7 @@ import java.util.Map;
 import java.util.function.Function;
 import java.util.stream.IntStream;
 
-/**
- * Hands the authorities' certificates to those who must trust them: the agents, and the API server.
- */
+/** Publishes the CA bundle to the agents and the API server. */
 record Bundles(KubernetesClient client, String namespace) {
   private static final String WEBHOOKS = "pcc";
 

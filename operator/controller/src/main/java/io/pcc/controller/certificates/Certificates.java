@@ -23,10 +23,7 @@ import java.time.Duration;
 import java.time.Instant;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Keeps the authority in its Secret, and this replica's certificate fresh. Replicas may do so side
- * by side.
- */
+/** Keeps the CA in its Secret, and renews this replica's certificate. Replicas may do so concurrently. */
 public final class Certificates {
   private static final System.Logger LOG = System.getLogger(Certificates.class.getName());
   private static final String SECRET = "pcc-authority";
@@ -45,7 +42,7 @@ public final class Certificates {
   private volatile @Nullable Current current;
   private volatile boolean trusted;
 
-  /** The directory gets each new certificate of this replica. */
+  /** Each new certificate of this replica is written to the directory. */
   public Certificates(KubernetesClient client, String namespace, Duration life, Path directory) {
     if (life.compareTo(SHORTEST) < 0 || life.compareTo(LONGEST) > 0) {
       throw new InvalidInputException("certificateLifetime must be from 1m to 90d");
@@ -67,7 +64,7 @@ public final class Certificates {
             () -> {
               try {
                 String bundle = renew().bundle();
-                // An API server that can't be reached says nothing new of the bundles.
+                // If the API server is unreachable, the flag keeps its last value.
                 trusted = new Bundles(client, namespace).publish(bundle);
               } catch (GeneralSecurityException | IOException e) {
                 LOG.log(Level.ERROR, "cannot renew the certificates", e);
@@ -75,7 +72,7 @@ public final class Certificates {
             });
   }
 
-  /** Whether both webhook configurations have the authority. */
+  /** Whether both webhook configurations have the CA bundle. */
   public boolean areTrusted() {
     return trusted;
   }
@@ -127,7 +124,7 @@ public final class Certificates {
     return authorities;
   }
 
-  /** Of two replicas that write at once, one meets a conflict, and takes what the other wrote. */
+  /** If two replicas write at once, one gets a conflict and loads what the other wrote. */
   private Authorities loadOrRenew(Instant now) throws GeneralSecurityException, IOException {
     while (true) {
       Secret secret = client.secrets().inNamespace(namespace).withName(SECRET).require();

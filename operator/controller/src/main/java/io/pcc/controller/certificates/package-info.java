@@ -1,4 +1,4 @@
-/** Makes and renews the authority, this replica's certificate, and the webhooks' bundles. */
+/** Creates and renews the CA, this replica's certificate, and the webhooks' CA bundles. */
 @NullMarked
 package io.pcc.controller.certificates;
 

@@ -18,7 +18,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** Runs for leader, with a Lease whose holder also tells the agents where to connect. */
+/** Leader election, with a Lease whose holder identity also tells the agents where to connect. */
 public final class Election {
   private static final Duration OTHERS_WAIT = Duration.ofSeconds(10);
   private static final Duration TERM = Duration.ofSeconds(7);
@@ -35,7 +35,7 @@ public final class Election {
 
   public Election(
       KubernetesClient client, Installation installation, Runnable onWin, Runnable onLoss) {
-    // A renewal must get a second try before its deadline.
+    // A renewal must have time for a retry before its deadline.
     this.client = Impatient.client(client);
     this.installation = installation;
     this.onWin = onWin;
@@ -43,7 +43,7 @@ public final class Election {
   }
 
   public void start() {
-    // So that the Lease goes with the chart's own objects.
+    // The owner reference deletes the Lease along with the chart's objects.
     ConfigMap owner =
         client.configMaps().inNamespace(installation.namespace()).withName(Names.TRUST).require();
     ObjectMeta lease =
@@ -82,13 +82,13 @@ public final class Election {
     var _ = election.whenComplete((_, _) -> lose());
   }
 
-  /** Whether no other replica can be leading. */
+  /** True only while no other replica can be the leader. */
   public boolean stands() {
     Mandate lock = mandate;
     return lock != null && lock.stands();
   }
 
-  /** Stops granting first, and then frees the Lease, so that the next leader needn't wait. */
+  /** Stops granting first, and then releases the Lease, so that the next leader needn't wait. */
   public void resign() {
     resigned = true;
     if (mandate != null && running != null) {
@@ -97,10 +97,7 @@ public final class Election {
     }
   }
 
-  /**
-   * A restarted process hears this on finding its own name in the Lease, before it has renewed
-   * that.
-   */
+  /** A restarted process gets this callback when it finds its own name in the Lease, before it has renewed the Lease. */
   private void win() {
     if (!won.getAndSet(true)) {
       Thread.ofPlatform()

@@ -10,11 +10,7 @@ import java.util.Objects;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * The leader's lock, timed on this process's own clock. The elector alone compares another
- * machine's time of day with ours, and learns of a lost lead only at its next turn: either would
- * let two coordinators grant at once.
- */
+/** The leader's lock, timed on this process's monotonic clock. On its own, the elector compares another machine's wall clock with ours, and notices lost leadership only at its next attempt: either would let two coordinators grant leases at once. */
 final class Mandate implements Lock {
   private final Lock lock;
   private final Duration term;
@@ -24,7 +20,7 @@ final class Mandate implements Lock {
   private @Nullable LeaderElectionRecord last;
   private long lastRenewalSeenAt;
 
-  /** {@code term} is how long a renewal holds. Other replicas must wait longer than that. */
+  /** {@code term} is how long a renewal is valid. Other replicas must wait longer than that. */
   Mandate(Lock lock, Duration term, LongSupplier nanos) {
     this.lock = lock;
     this.term = term;
@@ -40,7 +36,7 @@ final class Mandate implements Lock {
     resigned = true;
   }
 
-  /** Dates the last renewal by when this process first saw it. */
+  /** Reports the last renewal at the time when this process first saw it. */
   @Override
   public @Nullable LeaderElectionRecord get(KubernetesClient client) {
     LeaderElectionRecord record = lock.get(client);
@@ -85,7 +81,7 @@ final class Mandate implements Lock {
     return lock.describe();
   }
 
-  /** The term runs from before the request, since others count from after it. */
+  /** The term starts before the request is sent, since other replicas count from after it. */
   private void write(LeaderElectionRecord record, Runnable request) {
     resigned |= !identity().equals(record.getHolderIdentity());
     long sentAt = nanos.getAsLong();

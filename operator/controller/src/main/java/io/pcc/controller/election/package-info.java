@@ -1,4 +1,4 @@
-/** Chooses the leader, and knows to the moment whether this replica still is it. */
+/** Elects the leader, and knows at any instant whether this replica still leads. */
 @NullMarked
 package io.pcc.controller.election;
 

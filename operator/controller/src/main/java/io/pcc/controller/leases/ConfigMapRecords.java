@@ -31,11 +31,7 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/**
- * A ConfigMap for each node of a backend, with a {@code StoredNode} message in it. Each write names
- * the version that it replaces, and a new coordinator rewrites every record as it loads it: so a
- * late write of the last one fails.
- */
+/** One ConfigMap per node of a backend, holding a {@code StoredNode} message. Each write is conditional on the resourceVersion, and a new coordinator rewrites every record as it loads it, which fences off late writes by the previous one. */
 final class ConfigMapRecords implements Records {
   private static final String KEY = "node";
   private static final String WRITER = "pcc.io/coordinator";
@@ -69,7 +65,7 @@ final class ConfigMapRecords implements Records {
     }
   }
 
-  /** A record that can't be read is an error: going on without it could show stale files. */
+  /** An unreadable record is an error: ignoring it could expose stale files. */
   @Override
   public List<NodeRecord> load() throws IOException {
     try (ExecutorService threads = Executors.newFixedThreadPool(LOADING_THREADS)) {
@@ -173,9 +169,7 @@ final class ConfigMapRecords implements Records {
     }
   }
 
-  /**
-   * A request that failed may have been carried out, so the next one asks for the version first.
-   */
+  /** A failed request may still have been applied, so a retry first rereads the resourceVersion. */
   private void persistently(String name, Request request) throws IOException {
     for (int tries = 1; ; tries++) {
       try {

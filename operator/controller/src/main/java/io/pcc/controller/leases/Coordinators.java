@@ -20,15 +20,12 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 
-/**
- * The running coordinators, each on a port of its own. One that fails is replaced, as after a
- * failover.
- */
+/** The running coordinators, each on its own port. A failed one is replaced, as after a failover. */
 public final class Coordinators implements AutoCloseable {
   private static final System.Logger LOG = System.getLogger(Coordinators.class.getName());
   private static final int FILES_NAMED = 20;
 
-  /** A coordinator at one moment. */
+  /** A coordinator's address and members at one instant. */
   public record Standing(Address address, Map<String, Overview.Node> members) {}
 
   private final KubernetesClient client;
@@ -52,10 +49,7 @@ public final class Coordinators implements AutoCloseable {
     this.onChange = onChange;
   }
 
-  /**
-   * Starts the backend's coordinator unless it runs, and looks at it. One thread at a time may call
-   * for a backend.
-   */
+  /** Starts the backend's coordinator if it isn't running, and takes a snapshot. Calls for one backend must not be concurrent. */
   public void tend(String backend) throws IOException {
     CoordinatorServer server = running.get(backend);
     if (server == null) {
@@ -74,22 +68,17 @@ public final class Coordinators implements AutoCloseable {
     }
   }
 
-  /**
-   * As of the last {@link #tend}. It never waits for a coordinator, which may itself wait for the
-   * API server.
-   */
+  /** The snapshot from the last {@link #tend}. Never waits for a coordinator, which may itself be waiting for the API server. */
   public Optional<Standing> of(String backend) {
     return Optional.ofNullable(standings.get(backend));
   }
 
-  /** The nodes that its coordinator has a record of, as of the last {@link #tend}. */
+  /** The nodes that the backend's coordinator has a record of, as of the last {@link #tend}. */
   public Stream<Overview.Node> membersOf(String backend) {
     return of(backend).stream().flatMap(standing -> standing.members().values().stream());
   }
 
-  /**
-   * Frees a node's leases. Returns what it may have had dirty, or nothing while it has a session.
-   */
+  /** Releases a node's leases. Returns where it may have had dirty files, or empty while it has a session. */
   public Optional<String> release(String backend, Overview.Node node) {
     CoordinatorServer server = running.get(backend);
     return server != null && server.release(node.name())
@@ -97,17 +86,17 @@ public final class Coordinators implements AutoCloseable {
         : Optional.empty();
   }
 
-  /** Whether its session has ended, so that it can be released. */
+  /** Whether the node's session has ended, so that the node can be released. */
   public static boolean isLost(Overview.Node node) {
     return node.state().equals("lost");
   }
 
-  /** Whether other nodes get EIO for some file until this one is back, or is released. */
+  /** Whether other nodes get EIO for some file until this node returns or is released. */
   public static boolean isLostOwner(Overview.Node node) {
     return isLost(node) && !node.intent().isEmpty();
   }
 
-  /** Where a node may hold dirty files, for people. Empty if nowhere. */
+  /** A readable list of where a node may have dirty files. Empty if nowhere. */
   public static String atStake(Overview.Node node) {
     Collection<String> paths = node.intent().scopes().values();
     return node.intent().everything()
@@ -120,7 +109,7 @@ public final class Coordinators implements AutoCloseable {
     return Set.copyOf(running.keySet());
   }
 
-  /** Its records stay, for a backend that is made again under that name. */
+  /** Keeps the coordinator's records, in case a backend is recreated with that name. */
   public void stop(String backend) {
     standings.remove(backend);
     CoordinatorServer server = running.remove(backend);

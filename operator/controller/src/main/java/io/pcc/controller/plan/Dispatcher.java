@@ -19,7 +19,7 @@ import java.util.IdentityHashMap;
 import java.util.List;
 import java.util.Optional;
 
-/** Works out each node's orders, and sends those that have changed. */
+/** Computes each node's orders, and sends those that have changed. */
 public final class Dispatcher {
   public static final String ANCHOR_REFUSED = "AnchorRefused";
 
@@ -29,7 +29,7 @@ public final class Dispatcher {
     this.fleet = fleet;
   }
 
-  /** {@code authorities} are their certificates, in PEM. */
+  /** {@code caBundle} holds the CA certificates, in PEM. */
   public void dispatch(String authorities) {
     IdentityHashMap<Node, Orders.Builder> orders = new IdentityHashMap<>();
     fleet
@@ -91,14 +91,14 @@ public final class Dispatcher {
     orders.forEach((node, all) -> fleet.agents().send(node.getMetadata().getName(), all.build()));
   }
 
-  /** Returns why the node has no origin, or no credentials for it, if it has none. */
+  /** Returns why the node has no origin, or no credentials for it; empty if it has both. */
   private String placeOrigin(Plan plan, Node node, BackendPlan.Builder own) {
     if (own.hasRemote()) {
       return plan.obstacle().map(Obstacle::message).orElse("");
     }
     OriginSite site = plan.origin();
     Obstacle obstacle = site.obstacle();
-    // The anchors that run are still good, and a new agent needs one to take a mount over.
+    // Running anchors are still usable, and a new agent needs one to take over a mount.
     if (obstacle != null && !obstacle.reason().equals(ANCHOR_REFUSED)) {
       return obstacle.message();
     }
@@ -110,8 +110,7 @@ public final class Dispatcher {
       return "";
     }
     OriginSite.Anchor anchor = requireNonNull(site.anchor());
-    // A label proves nothing, but a pod with this very volume has the origin mounted, whoever made
-    // it.
+    // A label proves nothing, but a pod with this exact volume has the origin mounted, whoever created the pod.
     List<Pod> pods =
         fleet
             .nodes()
@@ -147,9 +146,7 @@ public final class Dispatcher {
     return "pcc-anchor-" + backend;
   }
 
-  /**
-   * Another webhook may have added volumes, but none under the name by which the agent finds ours.
-   */
+  /** Another webhook may have added volumes, but none may have the name by which the agent finds the origin's. */
   private static boolean hasOnly(Pod pod, OriginSite.Anchor anchor) {
     List<Volume> volumes = pod.getSpec().getVolumes();
     return volumes.contains(anchor.volume())

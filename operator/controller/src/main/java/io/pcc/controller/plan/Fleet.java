@@ -16,16 +16,14 @@ import java.util.Set;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** All that the leader knows. */
+/** The leader's view of the cluster. */
 public record Fleet(
     Resources resources,
     ClusterNodes nodes,
     Plans plans,
     Agents agents,
     Coordinators coordinators) {
-  /**
-   * The nodes that should serve the backend, and those that still have something of it, by name.
-   */
+  /** The nodes that should serve the backend, and those that still have state for it, sorted by name. */
   public List<Post> postsOf(String backend, @Nullable Plan plan) {
     Map<String, Overview.Node> members =
         coordinators.of(backend).map(Coordinators.Standing::members).orElse(Map.of());

@@ -18,7 +18,7 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 import java.util.stream.Stream;
 
-/** The leader's metrics, by backend. It is told when to look, and never waits for a coordinator. */
+/** The leader's metrics, by backend. They are refreshed explicitly, and never wait for a coordinator. */
 public final class FleetMeters {
   private static final List<String> STATES =
       List.of("Serving", "Updating", "Waiting", "Failed", "Retired", "Unreachable", "Down");
@@ -71,7 +71,7 @@ public final class FleetMeters {
         });
   }
 
-  /** A row stays while its value changes: a scrape fails if it meets one that is being replaced. */
+  /** A row is kept when its value changes: a scrape fails on a row that is being replaced. */
   private MultiGauge.Row<?> row(MultiGauge gauge, Tags tags) {
     return MultiGauge.Row.of(
         tags, latest, all -> (double) all.getOrDefault(gauge, Map.of()).getOrDefault(tags, 0L));

@@ -16,14 +16,12 @@ import java.util.Optional;
 import java.util.stream.Stream;
 
 /**
- * One backend, as the operator means to run it.
+ * The desired state of one backend.
  *
- * <p>Bypass rules change in two steps. First each node follows only those that stay, caches nothing
- * under those that come or go, and restores their files. Once all have, the new ones are agreed. So
- * no node bypasses a file that another has dirty.
+ * <p>Bypass rules change in two phases. First each node applies only the unchanged rules, caches nothing under the added or removed ones, and restores their files. Once all nodes have done so, the new rules are agreed. So no node bypasses a file that is dirty on another.
  *
  * @param settings with the bypass rules that the spec asks for
- * @param agreedBypass those that some node may be following
+ * @param agreedBypass the bypass rules that some node may be applying
  */
 public record Plan(
     PccBackend backend,
@@ -35,7 +33,7 @@ public record Plan(
     return backend.getMetadata().getName();
   }
 
-  /** What keeps nodes from the origin, if anything does. */
+  /** Why nodes can't reach the origin, if they can't. */
   public Optional<Obstacle> obstacle() {
     return Optional.ofNullable(origin.obstacle() != null ? origin.obstacle() : secret.obstacle());
   }
@@ -53,7 +51,7 @@ public record Plan(
         .match(node);
   }
 
-  /** All but the rules, and the place of an origin that is mounted. */
+  /** The node's plan, without the rules and the location of a mounted origin. */
   public BackendPlan.Builder forNode(Node node) {
     boolean caches = caches(node);
     List<String> wanted = settings.getBypassList();

@@ -14,7 +14,7 @@ import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.Stream;
 
-/** The present plan of each backend. */
+/** The current plan of each backend. */
 public final class Plans {
   private record Book(List<String> allowedNamespaces, RuleBook rules) {}
 
@@ -31,7 +31,7 @@ public final class Plans {
     this.onChange = onChange;
   }
 
-  /** Never that of an earlier backend of the same name. */
+  /** Never returns the plan of an earlier backend with the same name. */
   public Optional<Plan> of(PccBackend backend) {
     return Optional.ofNullable(plans.get(backend.getMetadata().getName()))
         .filter(
@@ -53,7 +53,7 @@ public final class Plans {
     return Set.copyOf(plans.keySet());
   }
 
-  /** From the rules as they are now, so that a change waits for no reconciler. */
+  /** Computed from the current rules, so that a change doesn't wait for a reconciler. */
   public RuleBook rulesOf(Plan plan) {
     List<String> allowed = plan.settings().getAllowedNamespacesList();
     List<CacheRule> rules =
@@ -70,7 +70,7 @@ public final class Plans {
     return book.rules;
   }
 
-  /** It is made anew only once the backend or one of its warm-ups has changed. */
+  /** Rebuilt only when the backend or one of its warm-ups has changed. */
   WarmupBook warmupsOf(PccBackend backend) {
     String name = backend.getMetadata().getName();
     List<CacheWarmup> own =

@@ -9,11 +9,11 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One backend on one node.
+ * The state of one backend on one node.
  *
- * @param revision that of the plan which the node should have
- * @param report null while its agent isn't connected
- * @param member null unless the coordinator has a record of it
+ * @param revision the plan revision that the node should have
+ * @param report null while the node's agent isn't connected
+ * @param member null unless the coordinator has a record of the node
  */
 public record Post(
     String node,
@@ -35,12 +35,12 @@ public record Post(
     return report != null && isServing() && report.getRevision().equals(revision);
   }
 
-  /** Whether it can have no dirty file under the bypass rules that come or go. */
+  /** Whether the node is known to have no dirty file under the added or removed bypass rules. */
   public boolean isReadyForBypass() {
     return report == null ? !up && member == null : report.getRestoredRevision().equals(revision);
   }
 
-  /** A node that is down, with nothing dirty, clears up after itself when it is back. */
+  /** A node that is down with nothing dirty counts as retired: it cleans up when it returns. */
   public boolean hasRetired() {
     return member == null
         && (report == null ? !up : report.getState() == BackendReport.State.STATE_RETIRED);

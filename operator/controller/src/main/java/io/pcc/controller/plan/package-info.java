@@ -1,7 +1,4 @@
-/**
- * What each node is to do, and how far it has got: the reconcilers make the plans, and the
- * dispatcher sends them.
- */
+/** Each node's desired state and progress: the reconcilers make the plans, and the dispatcher sends them. */
 @NullMarked
 package io.pcc.controller.plan;
 

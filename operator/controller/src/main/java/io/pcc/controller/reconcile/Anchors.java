@@ -13,11 +13,7 @@ import io.pcc.controller.view.NodeTerms;
 import java.util.Map;
 import java.util.function.Predicate;
 
-/**
- * A DaemonSet for each backend, whose idle pods make the kubelet mount the origin. The backend is
- * not their owner: a foreground deletion would then remove them before its dirty files were
- * restored.
- */
+/** One DaemonSet per backend, whose idle pods make the kubelet mount the origin. It has no owner reference to the backend: a foreground deletion would remove the pods before the dirty files were restored. */
 public final class Anchors {
   private static final long NOBODY = 65_532;
 
@@ -37,7 +33,7 @@ public final class Anchors {
         new PodSpecBuilder()
             .withAutomountServiceAccountToken(false)
             .withEnableServiceLinks(false)
-            // As the first process of its container, sleep ignores SIGTERM.
+            // As PID 1 of its container, sleep ignores SIGTERM.
             .withTerminationGracePeriodSeconds(0L)
             .withNodeSelector(installation.agentNodes())
             .addNewToleration()
@@ -95,7 +91,7 @@ public final class Anchors {
                 .withNewSelector()
                 .withMatchLabels(labels)
                 .endSelector()
-                // Some drivers' mounts end with their last pod, so an upgrade replaces none.
+                // Some drivers unmount when their last pod ends, so an upgrade replaces no anchor.
                 .withNewUpdateStrategy()
                 .withType("OnDelete")
                 .endUpdateStrategy()
@@ -113,7 +109,7 @@ public final class Anchors {
         .serverSideApply();
   }
 
-  /** Deletes the anchors of the backends that pass the test. */
+  /** Deletes the anchors of the backends that match the predicate. */
   void delete(Predicate<String> backends) {
     for (DaemonSet anchor :
         client

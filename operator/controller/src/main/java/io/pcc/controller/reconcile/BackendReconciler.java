@@ -24,7 +24,7 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Runs a backend, and holds its deletion back until no node has anything of it. */
+/** Reconciles a backend, and blocks its deletion until no node has state for it. */
 @ControllerConfiguration(name = "pccbackend", finalizerName = "pcc.io/restore")
 @GradualRetry(initialInterval = 500, maxInterval = 5000, maxAttempts = -1)
 public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<PccBackend> {
@@ -49,10 +49,7 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
         .forEach(backend -> reviews.propagateEvent(ResourceID.fromResource(backend)));
   }
 
-  /**
-   * Clears up after the backends whose finalizer was taken off. Their records stay, since those may
-   * speak of dirty files.
-   */
+  /** Cleans up after backends whose finalizer was removed. Their coordinator records are kept, since they may list dirty files. */
   public void removeLeftovers() {
     Stream.concat(fleet.plans().names().stream(), fleet.coordinators().backends().stream())
         .filter(name -> fleet.resources().backend(name).isEmpty())
@@ -117,7 +114,7 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
       fleet.coordinators().deleteRecords(name);
     }
     List<Overview.Node> deleted = recordsKnown ? deletedNodes.of(name) : List.of();
-    // Bypass rules are stored in the status before any node hears that they are agreed.
+    // Bypass rules are stored in the status before any node is told that they are agreed.
     statuses.write(
         new BackendReview(backend, plan, posts, obstacle), fleet.coordinators().of(name), deleted);
     if (plan != null && !plan.equals(last)) {
@@ -127,7 +124,7 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
     return recordsKnown && posts.stream().allMatch(Post::hasRetired);
   }
 
-  /** Once {@code peers} is turned off, the mounts that pods still use go on needing theirs. */
+  /** After {@code peers} is turned off, the mounts that pods still use need their coordinator. */
   private boolean hasCoordinator(PccBackend backend) {
     return backend.getSpec().needsCoordinator()
         || fleet.coordinators().of(backend.getMetadata().getName()).isPresent()

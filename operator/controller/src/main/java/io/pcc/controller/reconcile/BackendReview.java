@@ -18,9 +18,9 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Judges a backend from what its nodes report.
+ * Derives a backend's health from its nodes' reports.
  *
- * @param obstacle what the reconciler itself has met, if anything
+ * @param obstacle the problem that the reconciler itself found, if any
  */
 record BackendReview(
     PccBackend backend, @Nullable Plan plan, List<Post> posts, @Nullable Obstacle obstacle) {

@@ -17,9 +17,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 
-/**
- * Writes a backend's status when it has changed, and one whose figures alone have after a while.
- */
+/** Writes a backend's status when it changes, and rate-limits writes in which only counters have changed. */
 public final class BackendStatuses {
   private static final long FIGURES_EVERY = Duration.ofSeconds(5).toNanos();
 
@@ -28,7 +26,7 @@ public final class BackendStatuses {
   private final StatusWriter writer;
   private final String pod;
 
-  /** By UID. The resource that a reconciler gets may be older than the last write. */
+  /** Keyed by UID. The resource that a reconciler gets may be older than the last write. */
   private final Map<String, Written> written = new ConcurrentHashMap<>();
 
   public BackendStatuses(StatusWriter writer, String pod) {

@@ -11,16 +11,13 @@ import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 
-/**
- * Frees the leases of nodes whose Node is deleted: that is how an administrator says that one is
- * gone for good.
- */
+/** Releases the leases of nodes whose Node object is deleted, which is how an administrator declares a node permanently gone. */
 public record DeletedNodes(Fleet fleet, StatusWriter events) {
   private static final System.Logger LOG = System.getLogger(DeletedNodes.class.getName());
   private static final int NODES_KEPT = 10;
   private static final int PATHS_KEPT = 100;
 
-  /** Those that the coordinator still waits for. */
+  /** The deleted nodes that the coordinator still waits for. */
   List<Overview.Node> of(String backend) {
     return fleet
         .coordinators()
@@ -29,7 +26,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
         .toList();
   }
 
-  /** Call once the status names their files, since the coordinator then forgets those. */
+  /** Call only after the status lists their files, since the coordinator then forgets them. */
   void release(PccBackend backend, List<Overview.Node> deleted) {
     String name = backend.getMetadata().getName();
     for (Overview.Node member : deleted) {
@@ -59,7 +56,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
     }
   }
 
-  /** A status's lost nodes, with those of the deleted ones that it doesn't have yet. */
+  /** A status's lost nodes, plus the deleted nodes that it doesn't list yet. */
   static List<LostNode> noted(List<LostNode> before, List<Overview.Node> deleted, Instant now) {
     List<LostNode> all = new ArrayList<>(before);
     for (Overview.Node member : deleted) {

@@ -21,7 +21,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** Turns a backend into a plan, and sees to the anchors that the plan needs. */
+/** Turns a backend into a plan, and creates the anchors that the plan needs. */
 public final class Planner {
   private static final long TRUSTS_ORIGIN = Duration.ofSeconds(30).toNanos();
   private static final long TRUSTS_SECRET = Duration.ofSeconds(4).toNanos();
@@ -41,10 +41,9 @@ public final class Planner {
   }
 
   /**
-   * Claims and Secrets aren't watched, so a plan is made again from time to time. The caller
-   * publishes it.
+   * Claims and Secrets aren't watched, so a plan is rebuilt periodically. The caller publishes it.
    *
-   * @throws InvalidInputException if the spec has a mistake
+   * @throws InvalidInputException if the spec is invalid
    */
   Plan plan(PccBackend backend) {
     String name = backend.getMetadata().getName();
@@ -54,8 +53,7 @@ public final class Planner {
         && System.nanoTime() - plannedAt.getOrDefault(name, 0L) < trustIn(last)) {
       return last;
     }
-    // A backend that is being deleted must get its plan, even if the host's roots have changed
-    // since.
+    // A backend that is being deleted must get its plan, even if the host roots have since changed.
     BackendPlan settings =
         BackendSpecs.settings(
             backend.getSpec(),
@@ -80,7 +78,7 @@ public final class Planner {
     plannedAt.remove(backend);
   }
 
-  /** The watch may be behind, so the API server has the last word. */
+  /** The informer cache may be stale, so this asks the API server. */
   void deleteAnchorsWithoutBackend() {
     anchors.delete(name -> client.resources(PccBackend.class).withName(name).get() == null);
   }
@@ -112,7 +110,7 @@ public final class Planner {
     }
   }
 
-  /** What the last leader had agreed, and not an older copy of it. */
+  /** The bypass rules that the previous leader agreed, read from the API server and not from a stale cache. */
   private Optional<List<String>> storedBypass(PccBackend backend) {
     return Optional.ofNullable(client.resource(backend).get())
         .map(PccBackend::getStatus)

@@ -22,17 +22,14 @@ import java.time.Instant;
 import java.util.List;
 import java.util.Optional;
 
-/**
- * Says of each rule whether the nodes follow it, or why they don't. The dispatcher is what sends
- * it.
- */
+/** Reports in each rule's status whether the nodes apply it, or why they don't. The dispatcher sends the rules. */
 @ControllerConfiguration(name = "cacherule")
 public final class RuleReconciler implements Reconciler<CacheRule> {
   private final Fleet fleet;
   private final StatusWriter writer;
   private final SimpleInboundEventSource<CacheRule> reviews = new SimpleInboundEventSource<>();
 
-  /** One backend's rules, and whether there are nodes and all of them follow those. */
+  /** One backend's rules, and whether there are nodes and all of them apply those rules. */
   private record Progress(RuleBook book, boolean followed) {}
 
   public RuleReconciler(Fleet fleet, StatusWriter writer) {
@@ -100,7 +97,7 @@ public final class RuleReconciler implements Reconciler<CacheRule> {
     if (rejection != null) {
       return Verdict.fault(rejection);
     }
-    // Once taken, it stays so while another rule spreads, or a new leader learns of the nodes.
+    // An applied rule stays ready while another rule propagates, or a new leader discovers the nodes.
     boolean wasTaken =
         conditionsOf(rule).stream()
             .anyMatch(

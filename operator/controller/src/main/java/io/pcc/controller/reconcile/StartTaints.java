@@ -10,10 +10,7 @@ import io.pcc.proto.fleet.NodeReport;
 import java.util.List;
 import java.util.Map;
 
-/**
- * Takes the start-up taint off the nodes whose agent is ready. The agents do not, so that they need
- * no right to change a Node.
- */
+/** Removes the start-up taint from nodes whose agent is ready. The operator does this so that agents need no permission to modify a Node. */
 public record StartTaints(KubernetesClient client, Fleet fleet) {
   private static final String TAINT = "pcc.io/agent-not-ready";
 

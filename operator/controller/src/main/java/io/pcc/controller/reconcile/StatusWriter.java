@@ -29,7 +29,7 @@ public final class StatusWriter {
   private final KubernetesClient client;
   private final Installation installation;
 
-  /** A warning that still stands is repeated once its Event has expired. */
+  /** A warning that still applies is emitted again once its Event has expired. */
   private final Cache<List<String>, Boolean> warned =
       Caffeine.newBuilder().maximumSize(10_000).expireAfterWrite(Duration.ofHours(1)).build();
 
@@ -40,7 +40,7 @@ public final class StatusWriter {
     this.installation = installation;
   }
 
-  /** Replaces the status whole, but never that of a newer resource of the same name. */
+  /** Replaces the whole status, but never that of a newer resource with the same name. */
   void write(HasMetadata resource, Object status, List<StatusCondition> before, Verdict verdict) {
     client
         .resource(resource)
@@ -74,7 +74,7 @@ public final class StatusWriter {
     }
   }
 
-  /** On one line, and of a size that a thousand nodes' messages fit in a resource. */
+  /** One line, short enough that a thousand nodes' messages fit in a resource. */
   static String shortened(String message) {
     String line = oneLine(message);
     return line.length() <= MAX_MESSAGE_CHARS ? line : line.substring(0, MAX_MESSAGE_CHARS) + "...";
@@ -84,7 +84,7 @@ public final class StatusWriter {
     return message.replaceAll("\\p{Cntrl}", " ");
   }
 
-  /** The log has each one, since an Event may be dropped. */
+  /** Also logs the message, since an Event may be dropped. */
   private void emit(HasMetadata resource, String type, String reason, String message) {
     ObjectMeta about = resource.getMetadata();
     LOG.log(

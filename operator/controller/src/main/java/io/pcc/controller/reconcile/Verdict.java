@@ -7,9 +7,9 @@ import java.time.temporal.ChronoUnit;
 import java.util.List;
 
 /**
- * A resource's Ready condition, but for its dates.
+ * A resource's Ready condition, without its timestamps.
  *
- * @param fault it isn't ready, and won't be until somebody acts
+ * @param fault the resource isn't ready, and won't be until somebody acts
  */
 record Verdict(boolean ready, boolean fault, String reason, String message) {
   static Verdict ready(String reason, String message) {
@@ -24,7 +24,7 @@ record Verdict(boolean ready, boolean fault, String reason, String message) {
     return new Verdict(false, true, obstacle.reason(), obstacle.message());
   }
 
-  /** The time moves only when the status does. */
+  /** The transition time changes only when the status does. */
   List<StatusCondition> after(List<StatusCondition> earlier, long generation, Instant now) {
     String status = ready ? "True" : "False";
     String since =

@@ -19,7 +19,7 @@ import java.util.List;
 import java.util.Optional;
 import java.util.TreeMap;
 
-/** Says of each CacheWarmup how far its nodes have come. The dispatcher is what sends it. */
+/** Reports each CacheWarmup's progress on its nodes. The dispatcher sends the warm-ups. */
 public record WarmupStatuses(Fleet fleet, StatusWriter writer) {
   private static final System.Logger LOG = System.getLogger(WarmupStatuses.class.getName());
 

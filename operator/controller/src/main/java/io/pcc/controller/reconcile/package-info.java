@@ -1,6 +1,4 @@
-/**
- * The reconcilers, and all that the leader writes to the API server but the coordinators' records.
- */
+/** The reconcilers, and all of the leader's writes to the API server except the coordinators' records. */
 @NullMarked
 package io.pcc.controller.reconcile;
 

@@ -21,7 +21,7 @@ import java.util.TreeMap;
 import java.util.regex.Pattern;
 import org.jspecify.annotations.Nullable;
 
-/** Reads a backend's spec into a plan, and checks what the CRD's schema can't. */
+/** Converts a backend's spec to a plan, and validates what the CRD's schema can't. */
 public final class BackendSpecs {
   private static final Pattern NAMESPACE =
       Pattern.compile("\\*|[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?");
@@ -30,9 +30,9 @@ public final class BackendSpecs {
   private BackendSpecs() {}
 
   /**
-   * The part of a plan that the spec alone decides.
+   * The part of a plan that depends only on the spec.
    *
-   * @throws InvalidInputException with the field of the first mistake
+   * @throws InvalidInputException naming the first invalid field
    */
   public static BackendPlan settings(PccBackendSpec spec, List<String> hostRoots) {
     List<String> caches = inField("cache.paths", () -> cachePaths(spec.cache().paths(), hostRoots));

@@ -5,7 +5,7 @@ import io.pcc.crds.Names;
 import java.util.List;
 import java.util.Optional;
 
-/** Why a resource isn't ready: one word for programs, and a line for people. */
+/** Why a resource isn't ready: a one-word reason for programs, and a message for people. */
 public record Obstacle(String reason, String message) {
   public static Obstacle invalid(InvalidInputException mistake) {
     return new Obstacle("Invalid", String.valueOf(mistake.getMessage()));
@@ -15,9 +15,7 @@ public record Obstacle(String reason, String message) {
     return new Obstacle("UnknownBackend", Names.unknownBackend(backend));
   }
 
-  /**
-   * What keeps a backend from taking a namespace's rule or warm-up: a mistake in it comes first.
-   */
+  /** Why a backend can't accept a namespace's rule or warm-up, if it can't. An invalid spec is reported first. */
   static Optional<Obstacle> toAccepting(
       Runnable check, String namespace, String backend, List<String> allowedNamespaces) {
     try {

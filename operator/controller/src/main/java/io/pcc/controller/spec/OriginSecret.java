@@ -16,14 +16,14 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** What a backend's Secret holds, or why that can't be had. */
+/** The credentials in a backend's Secret, or why they are unavailable. */
 public record OriginSecret(Login login, @Nullable Obstacle obstacle) {
   public static final OriginSecret NONE = new OriginSecret(Login.NONE, null);
 
-  /** No other is meant for an origin: a service account's Secret has a key named token too. */
+  /** No other type is meant for an origin: a service account's Secret also has a key named token. */
   private static final List<String> TYPES = List.of("Opaque", "kubernetes.io/basic-auth");
 
-  /** Asks the API server. {@code namespace} is PCC's own. */
+  /** Reads the Secret from the API server. {@code namespace} is PCC's own. */
   public static OriginSecret find(KubernetesClient client, String namespace, OriginSpec origin) {
     String name = origin.secretName().orElse(null);
     if (name == null) {

@@ -21,11 +21,10 @@ import org.jspecify.annotations.Nullable;
 /**
  * Where an origin is, as far as that is known.
  *
- * @param name differs between origins
- * @param hostPath where agents open it, unless an anchor's volume is mounted for them or it is
- *     behind a server
+ * @param name unique to the origin
+ * @param hostPath where agents open the origin, unless they use an anchor's volume or the origin is remote
  * @param anchor what must be mounted on each node, if anything
- * @param nodes the nodes that can mount it
+ * @param nodes the nodes that can mount the origin
  */
 public record OriginSite(
     String name,
@@ -35,10 +34,10 @@ public record OriginSite(
     @Nullable Obstacle obstacle) {
   private static final String VOLUME = "origin";
 
-  /** {@code mountedAs} is the name of the volume's directory under the pod's. */
+  /** {@code mountedAs} is the name of the volume's directory under the pod's directory. */
   public record Anchor(String namespace, Volume volume, String mountedAs) {}
 
-  /** Asks the API server for a claim and its volume. */
+  /** Reads a claim and its volume from the API server. */
   public static OriginSite find(
       KubernetesClient client, Installation installation, PccBackendSpec spec) {
     OriginSpec origin = spec.origin();
@@ -100,11 +99,11 @@ public record OriginSite(
             .withName(VOLUME)
             .withNewPersistentVolumeClaim(named.name(), readOnly ? true : null)
             .build();
-    // Anyone may write a volume's name into a claim; only the binding says that it is theirs.
+    // Anyone may write a volume's name into a claim; only the Bound phase proves that the volume is theirs.
     if (volume == null
         || claim.getStatus() == null
         || !"Bound".equals(claim.getStatus().getPhase())) {
-      // Some claims are bound only once a pod wants them.
+      // Some claims are bound only once a pod uses them.
       return new OriginSite(
           name,
           null,

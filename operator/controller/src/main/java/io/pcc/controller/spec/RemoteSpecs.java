@@ -8,14 +8,14 @@ import io.pcc.proto.fleet.RemoteOrigin;
 import java.util.Optional;
 import java.util.function.Supplier;
 
-/** Checks an origin that is a bucket or a web server. */
+/** Validates an origin that is a bucket or a web server. */
 final class RemoteSpecs {
   private RemoteSpecs() {}
 
   /**
-   * Empty for any other origin. Each URL is in its one spelling.
+   * Empty for any other origin. URLs are normalized.
    *
-   * @throws InvalidInputException with the field of the first mistake
+   * @throws InvalidInputException naming the first invalid field
    */
   static Optional<RemoteOrigin> planOf(OriginSpec origin) {
     return origin
@@ -28,7 +28,7 @@ final class RemoteSpecs {
                     .build());
   }
 
-  /** Differs between origins. */
+  /** A name that is unique to the origin. */
   static String nameOf(RemoteOrigin origin) {
     return origin.getUrl() + (origin.getEndpoint().isEmpty() ? "" : " at " + origin.getEndpoint());
   }

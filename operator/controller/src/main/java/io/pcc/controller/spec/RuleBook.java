@@ -22,10 +22,10 @@ import java.util.UUID;
 /**
  * The rules of one backend, as the agents get them.
  *
- * @param byNamespace in the order in which they are tried
- * @param accepted the CacheRules behind those, in the same order
- * @param rejected by the revision of the CacheRule
- * @param read the revisions of all the CacheRules that were looked at
+ * @param byNamespace in evaluation order
+ * @param accepted the CacheRules that they come from, in the same order
+ * @param rejected keyed by the CacheRule's revision
+ * @param read the revisions of all the CacheRules that were considered
  */
 public record RuleBook(
     Map<String, RuleList> byNamespace,
@@ -33,7 +33,7 @@ public record RuleBook(
     Map<String, Obstacle> rejected,
     Set<String> read,
     String revision) {
-  /** Every node gets every rule, and tries them at each open. */
+  /** Every node gets every rule, and evaluates them on each open. */
   public static final int MAX_RULES_OF_NAMESPACE = 200;
 
   public static RuleBook of(String backend, List<String> allowedNamespaces, List<CacheRule> rules) {
@@ -83,7 +83,7 @@ public record RuleBook(
     return rules.stream().map(Resources::revisionOf).collect(toSet());
   }
 
-  /** Throws {@link InvalidInputException} with the field of the first mistake. */
+  /** Throws {@link InvalidInputException} naming the first invalid field. */
   public static void check(CacheRuleSpec spec) {
     String text = spec.parse().toString();
     // The agents read this text, so it must parse too.

@@ -7,13 +7,13 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** The paths in specs, as text: the operator sees none of the file systems that they name. */
+/** Handles the paths in specs as text: the operator sees none of the file systems that they name. */
 public final class SpecPaths {
   private static final int MAX_PATH_CHARS = 3000;
 
   private SpecPaths() {}
 
-  /** The path with no doubled or trailing slash. */
+  /** Returns the path with no doubled or trailing slash. */
   static String onHost(String path, List<String> hostRoots) {
     String clean = absolute(path);
     if (hostRoots.stream().noneMatch(root -> under(clean, absolute(root)).isPresent())) {
@@ -26,7 +26,7 @@ public final class SpecPaths {
     return clean;
   }
 
-  /** What is left of a path under a directory, which is empty for the directory itself. */
+  /** The path relative to the directory, if it is under it. An empty string for the directory itself. */
   public static Optional<String> under(String path, String directory) {
     List<String> inner = names(path);
     List<String> outer = names(directory);

@@ -28,10 +28,10 @@ import java.util.stream.Stream;
  * The CacheWarmups of one backend.
  *
  * @param accepted oldest first
- * @param rejected by the revision of the CacheWarmup
+ * @param rejected keyed by the CacheWarmup's revision
  */
 public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
-  /** Each is in the orders of every node that has yet to finish it. */
+  /** A warm-up is in the orders of every node that hasn't finished it. */
   public static final int MAX_UNFINISHED_OF_NAMESPACE = 20;
 
   public static final String WARM = "Warm";
@@ -42,7 +42,7 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
   private static final Pattern LABEL_KEY =
       Pattern.compile("(" + NODE_NAME.pattern() + "/)?" + LABEL_NAME.pattern());
 
-  /** {@code warm} are the nodes that have finished it. */
+  /** {@code warm} holds the nodes that have finished the warm-up. */
   public record Entry(
       CacheWarmup warmup, WarmupOrder order, Map<String, CacheWarmupStatus.NodeProgress> warm) {
     public boolean chooses(Node node) {
@@ -95,7 +95,7 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
         .toList();
   }
 
-  /** The status is the only record of these, so that a new agent or leader warms no node again. */
+  /** The status is the only record of the warm nodes, so that a new agent or leader doesn't warm them again. */
   public static Map<String, CacheWarmupStatus.NodeProgress> warmNodes(CacheWarmup warmup) {
     return currentStatus(warmup).stream()
         .flatMap(status -> status.nodes().stream())
@@ -103,10 +103,7 @@ public record WarmupBook(List<Entry> accepted, Map<String, Obstacle> rejected) {
         .collect(toMap(CacheWarmupStatus.NodeProgress::name, node -> node));
   }
 
-  /**
-   * Throws {@link InvalidInputException} with the field of the first mistake. Nodes and labels are
-   * checked since they end up in pods' affinities.
-   */
+  /** Throws {@link InvalidInputException} naming the first invalid field. Node names and labels are validated because they end up in pods' affinities. */
   public static void check(CacheWarmupSpec spec) {
     var _ = InvalidInputException.inField("paths", () -> PathPatterns.parse(spec.paths()));
     Stream.concat(

@@ -8,7 +8,7 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 
-/** Tells a few threads that something has changed. Many changes in a row wake each once. */
+/** Wakes a few threads when something has changed. A burst of changes is coalesced into one wake-up each. */
 public final class Changes {
   private static final System.Logger LOG = System.getLogger(Changes.class.getName());
 
@@ -18,10 +18,7 @@ public final class Changes {
     followers.forEach(Semaphore::release);
   }
 
-  /**
-   * Runs the task now and after each change, with at least {@code rest} and at most {@code longest}
-   * between runs.
-   */
+  /** Runs the task now and after each change, with at least {@code minInterval} and at most {@code maxInterval} between runs. */
   public void follow(String name, Duration rest, Duration longest, Runnable task) {
     Semaphore news = new Semaphore(0);
     followers.add(news);

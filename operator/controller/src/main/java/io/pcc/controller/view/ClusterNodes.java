@@ -9,7 +9,7 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** The nodes, and the pods that PCC runs on them, as watched. */
+/** Informer caches of the nodes, and of the pods that PCC runs on them. */
 public final class ClusterNodes {
   private static final String BY_NODE = "node";
 
@@ -18,7 +18,7 @@ public final class ClusterNodes {
   private final SharedIndexInformer<Node> nodes;
   private final SharedIndexInformer<Pod> pods;
 
-  /** Returns once both are known whole. */
+  /** Returns once both informers have synced. */
   public ClusterNodes(KubernetesClient client, String namespace, Runnable onChange) {
     this.client = client;
     this.namespace = namespace;
@@ -34,7 +34,7 @@ public final class ClusterNodes {
     return Optional.ofNullable(nodes.getStore().getByKey(name));
   }
 
-  /** The watch may be behind, so the API server has the last word. */
+  /** The informer cache may be stale, so the API server confirms a deletion. */
   public boolean isDeleted(String name) {
     return named(name).isEmpty() && client.nodes().withName(name).get() == null;
   }
@@ -48,7 +48,7 @@ public final class ClusterNodes {
         .toList();
   }
 
-  /** Anyone may have labelled these. */
+  /** The role label is untrusted: anyone may set it on a pod. */
   public Stream<Pod> podsOn(Node node, String role) {
     return pods.getIndexer().byIndex(BY_NODE, node.getMetadata().getName()).stream()
         .filter(pod -> role.equals(pod.getMetadata().getLabels().get(Installation.ROLE_LABEL)));

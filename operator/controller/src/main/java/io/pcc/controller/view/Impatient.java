@@ -4,7 +4,7 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.RequestConfigBuilder;
 import java.time.Duration;
 
-/** For callers that have a deadline, and try again by themselves. */
+/** A Kubernetes client with a short timeout and no retries, for callers that have a deadline and retry by themselves. */
 public final class Impatient {
 
   private Impatient() {}

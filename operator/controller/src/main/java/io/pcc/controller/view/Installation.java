@@ -4,7 +4,7 @@ import java.util.List;
 import java.util.Map;
 
 /**
- * This replica, and what the chart was given.
+ * This replica's identity, and the chart's values.
  *
  * @param agentNodes the labels of the nodes that run an agent
  */
@@ -16,9 +16,9 @@ public record Installation(
     String imagePullPolicy,
     List<String> hostRoots,
     Map<String, String> agentNodes) {
-  /** On the agents' pods, and on the anchors', with the value {@code agent} or {@code anchor}. */
+  /** Set on agent and anchor pods, with the value {@code agent} or {@code anchor}. */
   public static final String ROLE_LABEL = "pcc.io/role";
 
-  /** On the anchors and the records of a backend, with its name. */
+  /** Set on a backend's anchors and records, with the backend's name as its value. */
   public static final String BACKEND_LABEL = "pcc.io/backend";
 }

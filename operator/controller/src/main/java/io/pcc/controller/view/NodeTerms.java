@@ -63,7 +63,7 @@ public record NodeTerms(List<NodeSelectorTerm> terms) {
                         && term.getMatchFields().stream().allMatch(each -> holds(each, fields)));
   }
 
-  /** To Kubernetes, an empty term matches no node. */
+  /** In Kubernetes, an empty term matches no node. */
   private static boolean isEmpty(NodeSelectorTerm term) {
     return term.getMatchExpressions().isEmpty() && term.getMatchFields().isEmpty();
   }

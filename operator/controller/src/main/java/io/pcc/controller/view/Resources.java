@@ -11,7 +11,7 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 
-/** The backends, the rules and the warm-ups, as watched. */
+/** Informer caches of the backends, rules and warm-ups. */
 public final class Resources {
   private final SharedIndexInformer<PccBackend> backends;
   private final SharedIndexInformer<CacheRule> rules;
@@ -23,7 +23,7 @@ public final class Resources {
     warmups = client.resources(CacheWarmup.class).inAnyNamespace().runnableInformer(0);
   }
 
-  /** Returns once all are known whole. */
+  /** Returns once all informers have synced. */
   public void start() {
     backends.run();
     rules.run();
@@ -54,13 +54,13 @@ public final class Resources {
     return warmups.getStore().list();
   }
 
-  /** Empty until its first status is written. */
+  /** Empty until the backend's first status is written. */
   public static Optional<StatusCondition> readinessOf(PccBackend backend) {
     return Optional.ofNullable(backend.getStatus())
         .flatMap(status -> status.conditions().stream().findFirst());
   }
 
-  /** Changes when the resource is made anew, or its spec changes. */
+  /** Changes when the resource is recreated, or its spec changes. */
   public static String revisionOf(HasMetadata resource) {
     return resource.getMetadata().getUid() + "/" + resource.getMetadata().getGeneration();
   }

@@ -1,6 +1,4 @@
-/**
- * What the operator knows of the cluster: its own installation, and the objects that it watches.
- */
+/** The operator's view of the cluster: its own installation, and the objects that it watches. */
 @NullMarked
 package io.pcc.controller.view;
 

@@ -7,7 +7,7 @@ import java.io.IOException;
 import java.util.Map;
 import java.util.function.Consumer;
 
-/** Hands each review to its check. The paths are those in the chart's webhook configurations. */
+/** Routes each admission review to its check. The paths are those in the chart's webhook configurations. */
 public final class Admission {
   private final Map<String, Consumer<Review>> checks;
 

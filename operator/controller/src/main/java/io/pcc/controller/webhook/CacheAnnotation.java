@@ -23,12 +23,12 @@ final class CacheAnnotation {
   private static final Pattern ENTRY =
       Pattern.compile("([a-z0-9][-a-z0-9]{0,62})(?:=([a-z0-9][-.a-z0-9]{0,62}))?");
 
-  /** With no backend, it is the one whose origin the volume is. */
+  /** If no backend is given, the backend whose origin is the volume is used. */
   record Entry(String volume, Optional<String> backend) {}
 
   private CacheAnnotation() {}
 
-  /** Empty if the pod has none of our annotations. */
+  /** Empty if the pod has no PCC annotation. */
   static List<Entry> read(JsonNode pod) {
     JsonNode annotations = pod.path("metadata").path("annotations");
     annotations

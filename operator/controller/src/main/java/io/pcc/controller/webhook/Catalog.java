@@ -8,12 +8,12 @@ import io.pcc.crds.api.PccBackendSpec;
 import java.util.List;
 import java.util.Optional;
 
-/** What the webhooks may ask of the cluster. */
+/** The cluster look-ups that the webhooks need. */
 public interface Catalog {
-  /** With those made a moment ago, as by the same {@code kubectl apply}. */
+  /** Includes backends created a moment ago, such as by the same {@code kubectl apply}. */
   List<PccBackend> backends();
 
-  /** As watched, which costs no request. */
+  /** From the informer cache, which costs no request. */
   List<PccBackend> knownBackends();
 
   Optional<CacheWarmup> warmup(String namespace, String name);

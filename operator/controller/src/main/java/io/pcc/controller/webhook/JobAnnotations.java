@@ -16,9 +16,9 @@ import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /**
- * Reads what a pod wants done at its start and its end.
+ * The annotations that say what to do when a pod starts and exits.
  *
- * @param attach by volume, the patterns from the top of that volume
+ * @param attach the patterns for each volume, relative to its root
  * @param warmups the names of CacheWarmups
  */
 record JobAnnotations(
@@ -42,7 +42,7 @@ record JobAnnotations(
         warmups(annotations.path(Names.WARMUP_ANNOTATION)));
   }
 
-  /** For a volume that is this directory of its backend. */
+  /** The attributes for a volume whose root is this directory of its backend. */
   Map<String, String> attributesOf(String volume, String directory) {
     String prefix = directory.isEmpty() ? "" : PathPatterns.escape(directory) + "/";
     return new JobAttributes(
@@ -55,7 +55,7 @@ record JobAnnotations(
         .write();
   }
 
-  /** A pattern is for every cached volume, unless it begins with the name of one and a colon. */
+  /** A pattern applies to every cached volume, unless it starts with a volume's name and a colon. */
   private static Map<String, List<String>> patterns(
       JsonNode annotation, List<CacheAnnotation.Entry> cached) {
     Map<String, List<String>> byVolume = new HashMap<>();
@@ -109,7 +109,7 @@ record JobAnnotations(
     return names;
   }
 
-  /** That of the first container, which may follow the pod's. */
+  /** The first container's id, which defaults to the pod's. */
   private static long idOf(JsonNode pod, String field) {
     JsonNode spec = pod.path("spec");
     return spec.path("containers")

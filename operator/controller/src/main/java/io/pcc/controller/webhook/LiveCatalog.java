@@ -10,7 +10,7 @@ import io.pcc.crds.api.PccBackendSpec;
 import java.util.List;
 import java.util.Optional;
 
-/** Asks the API server. */
+/** Looks objects up in the API server. */
 public record LiveCatalog(KubernetesClient client, Resources resources) implements Catalog {
   @Override
   public List<PccBackend> backends() {

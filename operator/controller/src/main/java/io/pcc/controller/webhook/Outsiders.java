@@ -7,7 +7,7 @@ import io.pcc.crds.Names;
 import io.pcc.crds.api.PccBackend;
 import java.util.List;
 
-/** Finds the volumes by which a pod uses a writable backend's origin around the cache. */
+/** Finds the volumes through which a pod mounts a writable backend's origin directly, without the cache. */
 public final class Outsiders {
   private Outsiders() {}
 

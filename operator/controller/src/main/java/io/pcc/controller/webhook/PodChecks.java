@@ -5,7 +5,7 @@ import io.pcc.crds.Names;
 import io.pcc.crds.api.PccBackend;
 import java.util.List;
 
-/** Looks at pods, and at templates for pods, and changes neither. */
+/** Validates pods and pod templates, without modifying them. */
 record PodChecks(Catalog catalog) {
   /** Another webhook may have added the annotation, or changed a volume, after the rewrite. */
   void verify(Review review) {
@@ -25,10 +25,7 @@ record PodChecks(Catalog catalog) {
         .forEach(outsider -> review.warn(outsider.message() + "; " + outsider.remedy()));
   }
 
-  /**
-   * Its pods would be refused where only a controller hears of it. A backend may still come, so
-   * that is a warning.
-   */
+  /** An invalid template's pods would be rejected where only a controller sees the error. A missing backend may still be created, so it is only a warning. */
   void checkTemplate(Review review) {
     JsonNode spec = review.object().path("spec");
     JsonNode template =

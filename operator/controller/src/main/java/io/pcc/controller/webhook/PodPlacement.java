@@ -10,7 +10,7 @@ import io.pcc.crds.api.PccBackend;
 import java.util.Collection;
 import java.util.List;
 
-/** Keeps a new pod to the nodes that can serve its backends, and draws it to the warm ones. */
+/** Restricts a new pod to the nodes that can serve its backends, and makes it prefer warm nodes. */
 record PodPlacement(Installation installation, Catalog catalog) {
   private static final String REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution";
   private static final int MAX_TERMS = 1000;

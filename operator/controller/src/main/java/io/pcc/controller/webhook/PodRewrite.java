@@ -25,7 +25,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
       if (review.isUpdate()) {
         repeat(review, entry, volumes, backends);
       } else if (PodVolumes.isCached(volume)) {
-        // A copy of a pod that was rewritten, or a volume written by hand.
+        // A copy of a rewritten pod, or a hand-written CSI volume.
         var _ =
             admitted(
                 named(entry.backend().orElse(PodVolumes.backendOf(volume)), backends),
@@ -53,7 +53,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
     }
   }
 
-  /** Those that the volume has already stay. */
+  /** Keeps the attributes that the volume already has. */
   private static void addAttributes(
       Review review, PodVolumes volumes, String volume, Map<String, String> attributes) {
     JsonNode present = volumes.named(volume).path("csi").path("volumeAttributes");
@@ -66,10 +66,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
         });
   }
 
-  /**
-   * A pod's manifest is applied again, or its annotation is changed. Its volumes must stay as they
-   * are.
-   */
+  /** Handles a reapplied manifest or a changed annotation. An existing pod's volumes must not change. */
   private static void repeat(
       Review review, CacheAnnotation.Entry entry, PodVolumes volumes, List<PccBackend> backends) {
     PodVolumes old = new PodVolumes(review.oldObject(), review.namespace());
@@ -97,7 +94,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
                   .path("volumeAttributes")
                   .propertyStream()
                   .collect(toMap(Map.Entry::getKey, attribute -> attribute.getValue().asText()))));
-      // A mount that has no subPath in the manifest still has the one that it was given.
+      // A mount with no subPath in the manifest still has the one that the first rewrite gave it.
       List<PodVolumes.Use> before = old.uses(entry.volume(), "volumeMounts");
       for (PodVolumes.Use use : volumes.uses(entry.volume(), "volumeMounts")) {
         if (!before.contains(use)) {
@@ -160,7 +157,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
         .orElseThrow(() -> CacheAnnotation.mistake(Names.unknownBackend(name)));
   }
 
-  /** Only to tell the user early: the agent is what enforces it. */
+  /** Only to tell the user early: the agent enforces this. */
   private static PccBackend admitted(PccBackend backend, String namespace) {
     String name = backend.getMetadata().getName();
     if (!Names.allows(BackendSpecs.allowedNamespaces(backend.getSpec()), namespace)) {

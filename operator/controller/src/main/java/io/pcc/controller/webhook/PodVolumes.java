@@ -13,12 +13,12 @@ import java.util.Comparator;
 import java.util.List;
 import java.util.Optional;
 
-/** The volumes of a pod, or of a template for pods. */
+/** The volumes of a pod or a pod template. */
 record PodVolumes(JsonNode pod, String namespace) {
   /** A volume that is a backend's origin, or the directory {@code subPath} in it. */
   record Match(PccBackend backend, String subPath) {}
 
-  /** One container's mount, and its place in the pod. */
+  /** One container's mount, and its JSON pointer in the pod. */
   record Use(String path, JsonNode mount) {}
 
   List<JsonNode> all() {
@@ -64,7 +64,7 @@ record PodVolumes(JsonNode pod, String namespace) {
     return uses;
   }
 
-  /** Whether it is a volume of our driver, and nothing else. */
+  /** Whether the volume has PCC's CSI driver as its only source. */
   static boolean isCached(JsonNode volume) {
     return volume.size() == 2 && volume.path("csi").path("driver").asText().equals(Names.PCC);
   }
@@ -77,7 +77,7 @@ record PodVolumes(JsonNode pod, String namespace) {
     return volume.valueStream().anyMatch(source -> source.path("readOnly").asBoolean());
   }
 
-  /** The backends whose origin has the volume in it, the nearest first. */
+  /** The backends whose origin contains the volume, closest first. */
   List<Match> originsOf(JsonNode volume, List<PccBackend> backends) {
     return backends.stream()
         .flatMap(

@@ -15,10 +15,7 @@ import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendSpec;
 import java.util.Optional;
 
-/**
- * Refuses a backend, a rule or a warm-up that can't work, and warns of one that waits for something
- * else.
- */
+/** Rejects a backend, rule or warm-up that can't work, and warns about one that waits for a dependency. */
 record ResourceChecks(Installation installation, Catalog catalog) {
   void checkBackend(Review review) {
     PccBackendSpec spec =
@@ -68,7 +65,7 @@ record ResourceChecks(Installation installation, Catalog catalog) {
     var _ = backendOf(review, "warm-up", spec.backend());
   }
 
-  /** Refuses a namespace that the backend doesn't allow. */
+  /** Rejects a namespace that the backend doesn't allow. */
   private Optional<PccBackend> backendOf(Review review, String kind, String name) {
     Optional<PccBackend> backend =
         catalog.backends().stream()

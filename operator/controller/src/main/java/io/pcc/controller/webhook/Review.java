@@ -10,10 +10,7 @@ import java.util.LinkedHashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/**
- * One request of the API server, and the answer as it takes shape. To refuse, throw {@link
- * InvalidInputException}.
- */
+/** One AdmissionReview request, and the response being built. To deny the request, throw {@link InvalidInputException}. */
 final class Review {
   static final ObjectMapper JSON =
       new ObjectMapper().disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES);
@@ -46,7 +43,7 @@ final class Review {
     warnings.add(warning);
   }
 
-  /** Sets a member of an object. The path holds no text of a user's. */
+  /** Sets a member of an object. The path must contain no user input. */
   void set(String path, Object value) {
     patch.addObject().put("op", "add").put("path", path).set("value", JSON.valueToTree(value));
   }
@@ -55,7 +52,7 @@ final class Review {
     patch.addObject().put("op", "replace").put("path", path).set("value", JSON.valueToTree(value));
   }
 
-  /** {@code refusal} is null to admit. */
+  /** {@code denial} is null to admit the request. */
   String answer(@Nullable String refusal) throws IOException {
     ObjectNode answer =
         JSON.createObjectNode()

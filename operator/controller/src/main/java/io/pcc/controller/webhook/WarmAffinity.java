@@ -18,10 +18,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/**
- * Draws a pod to the nodes that its CacheWarmups have warmed, and less to those that they are to
- * warm.
- */
+/** Makes a pod prefer the nodes that its CacheWarmups have warmed and, with less weight, the nodes that they select. */
 final class WarmAffinity {
   private static final String PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution";
   private static final int WARM = 100;
@@ -48,7 +45,7 @@ final class WarmAffinity {
             .toList()) {
       ArrayNode terms = affinity.withObjectProperty("nodeAffinity").withArrayProperty(PREFERRED);
       JsonNode added = Review.JSON.valueToTree(term);
-      // A copy of a pod that was rewritten has it already.
+      // A copy of a rewritten pod already has the term.
       if (terms.valueStream().noneMatch(added::equals)) {
         terms.add(added);
       }

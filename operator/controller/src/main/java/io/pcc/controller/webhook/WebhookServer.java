@@ -12,7 +12,7 @@ import io.vertx.core.net.SocketAddress;
 public final class WebhookServer {
   public static final SocketAddress ADDRESS = SocketAddress.inetSocketAddress(8443, "0.0.0.0");
 
-  /** A review has an object twice, and the API server takes none of over 3 MiB. */
+  /** A review contains the object twice, and the API server accepts no object over 3 MiB. */
   private static final int MAX_BODY_BYTES = 7 << 20;
 
   private final Vertx vertx;
@@ -23,10 +23,7 @@ public final class WebhookServer {
     this.admission = admission;
   }
 
-  /**
-   * Returns its port. A renewal changes only the keys, since Vert.x drops the connections that
-   * arrive while its options are being updated.
-   */
+  /** Returns the port. A certificate renewal changes only the keys, since Vert.x drops the connections that arrive while its options are being updated. */
   public int listen(SocketAddress address, Tls tls) {
     HttpServerOptions options =
         new HttpServerOptions()
@@ -44,8 +41,7 @@ public final class WebhookServer {
   }
 
   private void read(HttpServerRequest request) {
-    // The API server would send a later review down this connection even as the replica ends, and
-    // not retry it.
+    // No keep-alive: the API server would reuse this connection even while the replica shuts down, and wouldn't retry the review.
     request
         .response()
         .putHeader("Connection", "close")

@@ -1,7 +1,4 @@
-/**
- * The admission webhooks. They work on the JSON that the API server sent, so that no field which
- * this version doesn't know is lost.
- */
+/** The admission webhooks. They work on the API server's raw JSON, so that fields unknown to this version aren't lost. */
 @NullMarked
 package io.pcc.controller.webhook;
 

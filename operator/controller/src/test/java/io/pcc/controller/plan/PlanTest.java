@@ -18,10 +18,7 @@ class PlanTest {
   private static final List<List<String>> SETS =
       List.of(List.of(), List.of("fname=a"), List.of("fname=b"), List.of("fname=a", "fname=b"));
 
-  /**
-   * Nodes hear at different times, so any plan may meet the one before it, and the spec may change
-   * midway.
-   */
+  /** Nodes get plans at different times, so any plan may coexist with the previous one, and the spec may change midway. */
   @Test
   void whileBypassRulesChangeNoNodeCachesWhatAnotherBypasses() {
     for (List<String> agreed : SETS) {

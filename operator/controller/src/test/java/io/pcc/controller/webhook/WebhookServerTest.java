@@ -61,7 +61,7 @@ class WebhookServerTest {
     }
   }
 
-  /** By a new client each time, which can resume no session. */
+  /** Uses a new client each time, so that no TLS session is resumed. */
   private static Certificate shownAt(int port, String bundle)
       throws IOException, GeneralSecurityException {
     SSLContext client = SSLContext.getInstance("TLS");
