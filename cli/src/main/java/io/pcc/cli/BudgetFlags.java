@@ -2,7 +2,7 @@ package io.pcc.cli;
 
 import static io.pcc.cli.Flags.first;
 
-import io.pcc.cache.Budgets;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.manifest.BackendSpec;
 import java.time.Duration;
@@ -55,14 +55,15 @@ final class BudgetFlags {
       description = "The most bytes a second that a scrub reads. Default: 200Mi.")
   private @Nullable Long scrubBandwidth;
 
-  Budgets budgets(BackendSpec backend) {
-    return new Budgets(
+  ResourceLimits budgets(BackendSpec backend) {
+    return new ResourceLimits(
         first(coldAfter, backend.coldAfter()).orElse(Quantities.NEVER),
         Map.of(),
         first(warmupBandwidth, backend.warmupBandwidth()).orElse(0L),
         first(restoreBandwidth, backend.restoreBandwidth()).orElse(0L),
         first(headroom, backend.headroom()).orElse(0L),
-        first(scrubEvery, backend.scrubEvery()).orElse(Budgets.SCRUB_EVERY),
-        first(scrubBandwidth, backend.scrubBandwidth()).orElse(Budgets.SCRUB_BYTES_PER_SECOND));
+        first(scrubEvery, backend.scrubEvery()).orElse(ResourceLimits.SCRUB_EVERY),
+        first(scrubBandwidth, backend.scrubBandwidth())
+            .orElse(ResourceLimits.SCRUB_BYTES_PER_SECOND));
   }
 }

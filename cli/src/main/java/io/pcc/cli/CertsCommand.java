@@ -3,7 +3,7 @@ package io.pcc.cli;
 import io.pcc.cli.show.Output;
 import io.pcc.cli.verbs.NodeName;
 import io.pcc.coordinator.certificates.CertificateDirectory;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.transport.Identity;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -33,7 +33,7 @@ final class CertsCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     nodes.forEach(NodeName::check);
     List<List<String>> rows = new ArrayList<>();
     List<Object> json = new ArrayList<>();
@@ -44,19 +44,20 @@ final class CertsCommand implements Callable<Integer> {
                   Stream.of(Identity.COORDINATOR, new Identity(Identity.Role.ADMIN, "admin")),
                   nodes.stream().map(Identity::node))
               .toList()) {
-        String directory = certificates.provide(identity).toString();
+        String directory = certificates.getOrIssue(identity).toString();
         rows.add(
             List.of(
                 identity.role() == Identity.Role.NODE
                     ? identity.toString()
-                    : identity.role().word(),
+                    : identity.role().label(),
                 "--tls " + directory));
         json.add(
             Output.object(
-                "role", identity.role().word(), "name", identity.name(), "directory", directory));
+                "role", identity.role().label(), "name", identity.name(), "directory", directory));
       }
     } catch (IOException | GeneralSecurityException e) {
-      throw new Failure("cannot make certificates in " + top + ": " + Failure.explain(e));
+      throw new CommandException(
+          "cannot make certificates in " + top + ": " + CommandException.explain(e));
     }
     output.table(rows);
     output.json(json);

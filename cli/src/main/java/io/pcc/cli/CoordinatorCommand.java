@@ -5,7 +5,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cli.show.Output;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.coordinator.service.StateDirectory;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;
@@ -37,14 +37,14 @@ final class CoordinatorCommand implements Callable<Integer> {
           "Where it keeps what must outlive it: the nodes, and where each may hold dirty files.")
   private Path state = Path.of("");
 
-  @Mixin private ProtectionFlags flags = new ProtectionFlags();
+  @Mixin private TlsFlags tlsFlags = new TlsFlags();
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure, IOException {
-    Security security = flags.protection().loadAs(Identity.COORDINATOR);
-    security.permit(listen.resolve());
-    try (StateDirectory records = open();
+  public Integer call() throws CommandException, IOException {
+    Security security = tlsFlags.tlsOptions().loadAs(Identity.COORDINATOR);
+    security.checkAddress(listen.resolve());
+    try (StateDirectory records = openStateDirectory();
         CoordinatorServer server =
             new CoordinatorServer(
                 listen,
@@ -56,21 +56,22 @@ final class CoordinatorCommand implements Callable<Integer> {
       output.json(Output.object("listen", bound.toString(), "pid", ProcessHandle.current().pid()));
       Throwable cause = server.failure().handle((_, failure) -> requireNonNull(failure)).join();
       if (cause instanceof UncheckedIOException unwritable) {
-        throw new Failure(
+        throw new CommandException(
             "cannot write to the state directory "
                 + state
                 + ": "
-                + Failure.explain(requireNonNull(unwritable.getCause())));
+                + CommandException.explain(requireNonNull(unwritable.getCause())));
       }
       throw new IllegalStateException("the coordinator has failed", cause);
     }
   }
 
-  private StateDirectory open() throws Failure {
+  private StateDirectory openStateDirectory() throws CommandException {
     try {
       return new StateDirectory(state);
     } catch (IOException e) {
-      throw new Failure("cannot use the state directory " + state + ": " + Failure.explain(e));
+      throw new CommandException(
+          "cannot use the state directory " + state + ": " + CommandException.explain(e));
     }
   }
 }

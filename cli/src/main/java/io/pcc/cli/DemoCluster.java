@@ -5,13 +5,13 @@ import io.pcc.cli.agent.AgentProcess;
 import io.pcc.cli.agent.ClusterOptions;
 import io.pcc.cli.agent.Monitoring;
 import io.pcc.cli.agent.MountOptions;
-import io.pcc.cli.agent.Protection;
+import io.pcc.cli.agent.TlsOptions;
 import io.pcc.cli.show.Output;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.coordinator.service.StateDirectory;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.CacheSpec;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -31,7 +31,7 @@ final class DemoCluster implements AutoCloseable {
   private final StateDirectory records = new StateDirectory(scratch.resolve("coordinator"));
   private final CoordinatorServer coordinator =
       new CoordinatorServer(
-          new Address("127.0.0.1", 0), Protection.LOOPBACK.load(), records, _ -> {});
+          new Address("127.0.0.1", 0), TlsOptions.LOOPBACK.load(), records, _ -> {});
   private final List<ProcessHandle> agents = new ArrayList<>();
 
   DemoCluster() throws IOException {
@@ -39,13 +39,13 @@ final class DemoCluster implements AutoCloseable {
   }
 
   /** Returns the node's mount point. */
-  synchronized Path mount(String node, Settings settings) throws Failure {
-    Path point = scratch.resolve(node);
+  synchronized Path mount(String node, Settings settings) throws CommandException {
+    Path mountPoint = scratch.resolve(node);
     ClusterOptions cluster =
         new ClusterOptions(
             new Address("127.0.0.1", coordinator.port()),
             node,
-            Protection.LOOPBACK,
+            TlsOptions.LOOPBACK,
             null,
             JoinFlags.LEASE_WAIT);
     AgentProcess.Started started =
@@ -53,15 +53,15 @@ final class DemoCluster implements AutoCloseable {
             new MountOptions(
                 path(origin),
                 null,
-                path(point),
+                path(mountPoint),
                 CacheSpec.of(path(scratch.resolve("cache-" + node))),
                 settings,
                 cluster,
                 Monitoring.NONE,
                 List.of()));
     ProcessHandle.of(started.pid()).ifPresent(agents::add);
-    started.warnings().forEach(warning -> Output.complain("warning: " + warning));
-    return point;
+    started.warnings().forEach(warning -> Output.printError("warning: " + warning));
+    return mountPoint;
   }
 
   @Override
@@ -77,7 +77,7 @@ final class DemoCluster implements AutoCloseable {
           Files.delete(file);
         }
       } catch (IOException | UncheckedIOException e) {
-        Output.complain("cannot remove " + scratch + ": " + e.getMessage());
+        Output.printError("cannot remove " + scratch + ": " + e.getMessage());
       }
     }
   }

@@ -1,7 +1,7 @@
 package io.pcc.cli;
 
-import io.pcc.cache.Budgets;
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.cache.Settings;
 import io.pcc.cache.restore.Durability;
 import io.pcc.cli.show.Output;
@@ -9,7 +9,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
@@ -35,7 +35,7 @@ final class DemoCommand implements Callable<Integer> {
   private static final long ORIGIN_BYTES_PER_SECOND = 100L * MIB;
 
   private interface Step {
-    void run() throws IOException, Failure;
+    void run() throws IOException, CommandException;
   }
 
   @Mixin private Output output = new Output();
@@ -44,7 +44,7 @@ final class DemoCommand implements Callable<Integer> {
   private final ByteBuffer block = ByteBuffer.allocateDirect(MIB);
 
   @Override
-  public Integer call() throws IOException, Failure {
+  public Integer call() throws IOException, CommandException {
     Settings settings =
         new Settings(
             Long.MAX_VALUE,
@@ -57,8 +57,8 @@ final class DemoCommand implements Callable<Integer> {
             Durability.NODE,
             false,
             ORIGIN_BYTES_PER_SECOND,
-            Budgets.NONE,
-            Reading.DEFAULT);
+            ResourceLimits.NONE,
+            ReadSettings.DEFAULT);
     try (DemoCluster demo = new DemoCluster()) {
       output.line(
           "Nodes A and B share the origin "
@@ -68,7 +68,7 @@ final class DemoCommand implements Callable<Integer> {
               + "/s");
       output.line("to stand in for a network file system. Each step moves " + FILE_MIB + " MiB.");
       write(demo.origin.resolve(DATASET));
-      show(demo.origin, demo.mount("A", settings), demo.mount("B", settings));
+      runSteps(demo.origin, demo.mount("A", settings), demo.mount("B", settings));
     }
     output.line("");
     output.line("B read the very bytes that A wrote. All is cleaned up.");
@@ -78,7 +78,7 @@ final class DemoCommand implements Callable<Integer> {
     return 0;
   }
 
-  private void show(Path origin, Path a, Path b) throws IOException, Failure {
+  private void runSteps(Path origin, Path a, Path b) throws IOException, CommandException {
     output.line("");
     measure(
         "A", "cold read", "from the origin, and into the cache", () -> read(a.resolve(DATASET)));
@@ -107,12 +107,12 @@ final class DemoCommand implements Callable<Integer> {
     if (Files.mismatch(a.resolve(DATASET), origin.resolve(DATASET)) >= 0
         || Files.mismatch(a.resolve(CHECKPOINT), b.resolve(CHECKPOINT)) >= 0
         || Files.mismatch(a.resolve(CHECKPOINT), origin.resolve(CHECKPOINT)) >= 0) {
-      throw new Failure("the nodes and the origin don't hold the same bytes");
+      throw new CommandException("the nodes and the origin don't hold the same bytes");
     }
   }
 
   private void measure(String node, String name, String note, Step step)
-      throws IOException, Failure {
+      throws IOException, CommandException {
     long start = System.nanoTime();
     step.run();
     long bytes = (long) FILE_MIB * MIB;
@@ -128,9 +128,9 @@ final class DemoCommand implements Callable<Integer> {
   }
 
   private void write(Path file) throws IOException {
-    byte[] noise = new byte[MIB];
-    new SplittableRandom().nextBytes(noise);
-    block.clear().put(noise);
+    byte[] randomBytes = new byte[MIB];
+    new SplittableRandom().nextBytes(randomBytes);
+    block.clear().put(randomBytes);
     try (FileChannel out =
         FileChannel.open(file, StandardOpenOption.CREATE_NEW, StandardOpenOption.WRITE)) {
       for (int i = 0; i < FILE_MIB; i++) {

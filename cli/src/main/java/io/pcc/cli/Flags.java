@@ -10,7 +10,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.file.Files;
@@ -34,13 +34,18 @@ final class Flags {
     return Optional.ofNullable(flag).or(() -> field);
   }
 
-  /** Reads the file that a flag names. If the file is too long, the parser gets {@code maxBytes + 1} bytes. */
-  static <T> T read(BytePath path, int maxBytes, Function<byte[], T> parse) throws Failure {
-    try (Descriptor file = Failure.of("cannot read " + path, () -> Descriptor.open(path, O_PATH));
+  /**
+   * Reads the file that a flag names. If the file is too long, the parser gets {@code maxBytes + 1}
+   * bytes.
+   */
+  static <T> T read(BytePath path, int maxBytes, Function<byte[], T> parse)
+      throws CommandException {
+    try (Descriptor file =
+            CommandException.of("cannot read " + path, () -> Descriptor.open(path, O_PATH));
         InputStream in = Files.newInputStream(Path.of(file.procPath().text()))) {
       return parse.apply(in.readNBytes(maxBytes + 1));
     } catch (IOException e) {
-      throw new Failure("cannot read " + path + ": " + Failure.explain(e));
+      throw new CommandException("cannot read " + path + ": " + CommandException.explain(e));
     } catch (InvalidInputException e) {
       throw new InvalidInputException(path + ": " + e.getMessage());
     }
@@ -77,7 +82,7 @@ final class Flags {
     }
   }
 
-  static final class SyncedAt implements ITypeConverter<Durability> {
+  static final class DurabilityLevel implements ITypeConverter<Durability> {
     @Override
     public Durability convert(String text) {
       return oneOf(Durability.values(), text);

@@ -46,12 +46,12 @@ final class JoinFlags {
           "Fail a call with EIO once the file's owner, or the coordinator, has been silent this long. Default: 30s.")
   private @Nullable Duration leaseWait;
 
-  @Mixin private ProtectionFlags protection = new ProtectionFlags();
+  @Mixin private TlsFlags tlsFlags = new TlsFlags();
 
   /** Returns null for a mount with no coordinator. */
   @Nullable ClusterOptions options(BackendSpec backend) throws IOException {
     if (coordinator == null) {
-      if (node != null || listen != null || leaseWait != null || protection.areGiven()) {
+      if (node != null || listen != null || leaseWait != null || tlsFlags.areGiven()) {
         throw new InvalidInputException(
             "--node, --listen, --lease-wait, --tls and --insecure need --coordinator");
       }
@@ -65,7 +65,7 @@ final class JoinFlags {
         node != null
             ? node
             : NodeName.check(Files.readString(Path.of("/proc/sys/kernel/hostname")).strip()),
-        protection.protection(),
+        tlsFlags.tlsOptions(),
         listen,
         wait);
   }

@@ -5,7 +5,7 @@ import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -28,11 +28,11 @@ final class LogLevelCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     try (AgentClient agent = new AgentClient(MountedPath.of(mountPoint).mount())) {
-      String inForce = agent.editLogLevel(level == null ? "" : level.word());
-      output.line(inForce);
-      output.json(Output.object("logLevel", inForce));
+      String current = agent.editLogLevel(level == null ? "" : level.word());
+      output.line(current);
+      output.json(Output.object("logLevel", current));
       return 0;
     }
   }

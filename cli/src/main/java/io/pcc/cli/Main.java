@@ -9,15 +9,15 @@ import io.pcc.cli.show.Output;
 import io.pcc.cli.verbs.Converters;
 import io.pcc.cli.verbs.FileCommand;
 import io.pcc.cli.verbs.LeasesCommand;
-import io.pcc.cli.verbs.Release;
 import io.pcc.cli.verbs.ReleaseCommand;
+import io.pcc.cli.verbs.VersionProvider;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
 import io.pcc.crds.rule.Rule;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.OwnProcess;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.time.Duration;
@@ -28,14 +28,17 @@ import picocli.CommandLine.Command;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.TypeConversionException;
 
-/** The entry point of {@code pcc}, and also of {@code kubectl pcc} and its completion, as selected by the property {@code pcc.name}. Exits with 0 on success, 1 on failure and 2 on a usage error. */
+/**
+ * The entry point of {@code pcc}, and also of {@code kubectl pcc} and its completion, as selected
+ * by the property {@code pcc.name}. Exits with 0 on success, 1 on failure and 2 on a usage error.
+ */
 @Command(
     name = "pcc",
     description = "A persistent client cache for shared file systems.",
     mixinStandardHelpOptions = true,
     scope = CommandLine.ScopeType.INHERIT,
     sortOptions = false,
-    versionProvider = Release.class)
+    versionProvider = VersionProvider.class)
 public final class Main {
   private Main() {}
 
@@ -43,7 +46,7 @@ public final class Main {
     // Each property saves picocli a search of every jar.
     System.setProperty("picocli.disable.closures", "true");
     System.setProperty("picocli.converters.excludes", "java\\.(sql|time)\\..*");
-    String[] arguments = asTyped(decoded);
+    String[] arguments = rawArguments(decoded);
     System.exit(
         switch (System.getProperty("pcc.name", "")) {
           case "kubectl-pcc" -> pluginCommandLine().execute(arguments);
@@ -53,12 +56,12 @@ public final class Main {
   }
 
   /** ASCII arguments skip the native call, since the first one takes 100 ms. */
-  private static String[] asTyped(String[] decoded) throws ErrnoException {
+  private static String[] rawArguments(String[] decoded) throws ErrnoException {
     if (US_ASCII.newEncoder().canEncode(String.join("", decoded))) {
       return decoded;
     }
-    List<BytePath> typed = OwnProcess.commandLine();
-    return typed.subList(typed.size() - decoded.length, typed.size()).stream()
+    List<BytePath> raw = OwnProcess.commandLine();
+    return raw.subList(raw.size() - decoded.length, raw.size()).stream()
         .map(BytePath::text)
         .toArray(String[]::new);
   }
@@ -89,8 +92,8 @@ public final class Main {
                 new RuleCommand(),
                 new LogLevelCommand(),
                 new CoordinatorCommand(),
-                new LeasesCommand(new CoordinatorChoice()),
-                new ReleaseCommand(new CoordinatorChoice()),
+                new LeasesCommand(new StandaloneCoordinator()),
+                new ReleaseCommand(new StandaloneCoordinator()),
                 new CertsCommand()))
         .flatMap(List::stream)
         .forEach(pcc::addSubcommand);
@@ -101,18 +104,18 @@ public final class Main {
     return configured(PluginCommand.commandLine());
   }
 
-  private static CommandLine configured(CommandLine top) {
-    return top.registerConverter(BytePath.class, BytePath::of)
+  private static CommandLine configured(CommandLine root) {
+    return root.registerConverter(BytePath.class, BytePath::of)
         .registerConverter(Duration.class, Converters.of(Quantities::duration))
         .registerConverter(Rule.class, Converters.of(Rule::parse))
         .registerConverter(Address.class, Converters.of(Address::parse))
         .setExpandAtFiles(false) // a file's name may begin with @
         .setCaseInsensitiveEnumValuesAllowed(true)
-        .setParameterExceptionHandler(Main::misuse)
-        .setExecutionExceptionHandler(Main::failure);
+        .setParameterExceptionHandler(Main::onUsageError)
+        .setExecutionExceptionHandler(Main::onFailure);
   }
 
-  private static int misuse(ParameterException e, String[] arguments) {
+  private static int onUsageError(ParameterException e, String[] arguments) {
     CommandLine command = e.getCommandLine();
     if (arguments.length == 0) {
       command.usage(System.err);
@@ -121,17 +124,19 @@ public final class Main {
           e.getCause() instanceof TypeConversionException || e.getArgSpec() != null
               ? ""
               : " (see '" + command.getCommandSpec().qualifiedName() + " --help')";
-      Output.complain(e.getMessage() + hint);
+      Output.printError(e.getMessage() + hint);
     }
     return CommandLine.ExitCode.USAGE;
   }
 
-  private static int failure(Exception e, CommandLine command, CommandLine.ParseResult parsed)
+  private static int onFailure(Exception e, CommandLine command, CommandLine.ParseResult parsed)
       throws Exception {
-    if (!(e instanceof Failure || e instanceof InvalidInputException || e instanceof IOException)) {
+    if (!(e instanceof CommandException
+        || e instanceof InvalidInputException
+        || e instanceof IOException)) {
       throw e;
     }
-    Output.complain(String.valueOf(e.getMessage()));
+    Output.printError(String.valueOf(e.getMessage()));
     return e instanceof InvalidInputException
         ? CommandLine.ExitCode.USAGE
         : CommandLine.ExitCode.SOFTWARE;

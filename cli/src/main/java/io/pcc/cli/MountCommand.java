@@ -23,7 +23,7 @@ import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Agent;
 import io.pcc.mount.CacheSpec;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.transport.Address;
 import java.io.IOException;
@@ -117,13 +117,13 @@ final class MountCommand implements Callable<Integer> {
       description = "Show an outsider's change within this time, or never. Default: 3s.")
   private @Nullable Duration revalidate;
 
-  @Mixin private BudgetFlags budgets = new BudgetFlags();
-  @Mixin private ReadingFlags reading = new ReadingFlags();
+  @Mixin private BudgetFlags budgetFlags = new BudgetFlags();
+  @Mixin private ReadFlags readFlags = new ReadFlags();
 
   @Option(
       names = "--durability",
       paramLabel = "node|origin",
-      converter = Flags.SyncedAt.class,
+      converter = Flags.DurabilityLevel.class,
       description = "Where data is once fsync has returned. Default: node.")
   private @Nullable Durability durability;
 
@@ -171,12 +171,12 @@ final class MountCommand implements Callable<Integer> {
           "Be the agent, and log to standard error. With no keeper, the mount ends with it.")
   private boolean foreground;
 
-  @Mixin private RemoteFlags server = new RemoteFlags();
-  @Mixin private JoinFlags join = new JoinFlags();
+  @Mixin private RemoteFlags remoteFlags = new RemoteFlags();
+  @Mixin private JoinFlags joinFlags = new JoinFlags();
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure, IOException {
+  public Integer call() throws CommandException, IOException {
     MountOptions options =
         options(
             file == null ? Manifest.EMPTY : Flags.read(file, Manifest.MAX_BYTES, Manifest::parse));
@@ -186,17 +186,17 @@ final class MountCommand implements Callable<Integer> {
       agent.serve();
     } else {
       AgentProcess.Started agent = AgentProcess.start(options);
-      agent.warnings().forEach(warning -> Output.complain("warning: " + warning));
+      agent.warnings().forEach(warning -> Output.printError("warning: " + warning));
       report(options.origin(), agent.pid(), agent.mountPoint());
     }
     return 0;
   }
 
-  MountOptions options(Manifest manifest) throws Failure, IOException {
+  MountOptions options(Manifest manifest) throws CommandException, IOException {
     BackendSpec backend = manifest.backend();
-    BytePath given = secondPlace != null ? firstPlace : originOfFile(backend);
+    BytePath given = secondPlace != null ? firstPlace : originFromManifest(backend);
     BytePath mountPoint = secondPlace != null ? secondPlace : firstPlace;
-    RemoteOptions remote = server.options(given.text(), backend.remote());
+    RemoteOptions remote = remoteFlags.options(given.text(), backend.remote());
     BytePath origin = remote == null ? given : BytePath.of(remote.check());
     Settings settings = settings(manifest, remote != null);
     List<BytePath> directories =
@@ -210,8 +210,8 @@ final class MountCommand implements Callable<Integer> {
       throw new InvalidInputException(
           "the origin, the mount point and the cache must each be a path of 1 to 4095 bytes");
     }
-    ClusterOptions cluster = join.options(backend);
-    refuseClashes(settings, cluster != null);
+    ClusterOptions cluster = joinFlags.options(backend);
+    checkCompatible(settings, cluster != null);
     return new MountOptions(
         origin,
         remote,
@@ -224,7 +224,7 @@ final class MountCommand implements Callable<Integer> {
             metrics,
             first(
                     accessLog,
-                    backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENTS_LOG))
+                    backend.accessLog().filter(wanted -> wanted).map(_ -> Monitoring.AGENT_LOG))
                 .orElse(BytePath.EMPTY),
             first(logLevel, backend.logLevel()).orElse(LogLevel.INFO)),
         OriginCodes.check(
@@ -248,27 +248,27 @@ final class MountCommand implements Callable<Integer> {
             .orElse(Durability.NODE),
         offline || backend.offline().orElse(false),
         0,
-        budgets.budgets(backend),
-        reading.reading(backend));
+        budgetFlags.budgets(backend),
+        readFlags.readSettings(backend));
   }
 
-  private static void refuseClashes(Settings settings, boolean joins) {
-    if (settings.reading().sharing() != Sharing.NONE) {
+  private static void checkCompatible(Settings settings, boolean hasCoordinator) {
+    if (settings.readSettings().sharing() != Sharing.NONE) {
       if (settings.offline()) {
         throw new InvalidInputException("give --peers or --offline, not both");
       }
-      if (!joins) {
+      if (!hasCoordinator) {
         throw new InvalidInputException(
             "--peers needs --coordinator, through which the nodes find each other");
       }
     }
-    if (settings.offline() && (!settings.readOnly() || joins)) {
+    if (settings.offline() && (!settings.readOnly() || hasCoordinator)) {
       throw new InvalidInputException(
           "only a read-only mount with no coordinator can serve offline");
     }
   }
 
-  private BytePath originOfFile(BackendSpec backend) {
+  private BytePath originFromManifest(BackendSpec backend) {
     return backend
         .remote()
         .filter(_ -> !ObjectOrigin.isUrl(firstPlace.text()))

@@ -2,13 +2,13 @@ package io.pcc.cli;
 
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
-import io.pcc.cli.verbs.FileReach;
+import io.pcc.cli.verbs.FileTarget;
 import io.pcc.cli.verbs.Results;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.control.ApplyRequest;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
@@ -17,39 +17,40 @@ import java.util.Map;
 import picocli.CommandLine.Parameters;
 
 /** Files under this machine's mounts. */
-final class MountedFiles implements FileReach {
+final class MountedFiles implements FileTarget {
   @Parameters(paramLabel = "PATH", arity = "1..*", description = "Files under a PCC mount.")
   private List<BytePath> paths = new ArrayList<>();
 
   @Override
-  public void apply(ApplyRequest request, Results results) throws Failure {
+  public void apply(ApplyRequest request, Results results) throws CommandException {
     if (request.getIdsCount() > 0 && paths.size() > 1) {
       throw new InvalidInputException("with --id, give only the mount point");
     }
     byMount(request, results)
         .forEach(
-            (mount, own) -> {
+            (mount, mountRequest) -> {
               try (AgentClient agent = new AgentClient(mount)) {
-                agent.apply(own.build(), event -> results.add(Results.Source.of(mount), event));
-              } catch (Failure e) {
+                agent.apply(
+                    mountRequest.build(), event -> results.add(Results.Source.of(mount), event));
+              } catch (CommandException e) {
                 results.fail(String.valueOf(e.getMessage()));
               }
             });
   }
 
   private Map<Mount, ApplyRequest.Builder> byMount(ApplyRequest request, Results results)
-      throws Failure {
+      throws CommandException {
     List<Mount> table = MountedPath.table();
     Map<Mount, ApplyRequest.Builder> requests = new LinkedHashMap<>();
     for (BytePath path : paths) {
       try {
         MountedPath found = MountedPath.of(path, table);
-        ApplyRequest.Builder own =
+        ApplyRequest.Builder mountRequest =
             requests.computeIfAbsent(found.mount(), _ -> request.toBuilder());
         if (request.getIdsCount() == 0) {
-          own.addPaths(Messages.of(found.relative()));
+          mountRequest.addPaths(ControlCodec.of(found.relative()));
         }
-      } catch (Failure e) {
+      } catch (CommandException e) {
         results.fail(String.valueOf(e.getMessage()));
       }
     }

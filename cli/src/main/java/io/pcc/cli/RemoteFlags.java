@@ -7,7 +7,7 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.origin.CaBundles;
 import io.pcc.crds.origin.Remote;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.objects.ObjectOrigin;
 import java.nio.file.Path;
 import java.util.Optional;
@@ -52,14 +52,16 @@ final class RemoteFlags {
   private @Nullable Path credentials;
 
   /**
-   * Returns null for a directory. The manifest's fields apply to a URL of the same kind, unless a flag overrides them.
+   * Returns null for a directory. The manifest's fields apply to a URL of the same kind, unless a
+   * flag overrides them.
    *
    * @param origin a URL or a path
    */
-  @Nullable RemoteOptions options(String origin, Optional<Remote> ofFile) throws Failure {
+  @Nullable RemoteOptions options(String origin, Optional<Remote> fromManifest)
+      throws CommandException {
     boolean hasBucketFlags = endpoint != null || region != null || pathStyle != null;
-    Remote bare = Remote.of(origin);
-    if (hasBucketFlags && !bare.isBucket()) {
+    Remote defaults = Remote.of(origin);
+    if (hasBucketFlags && !defaults.isBucket()) {
       throw new InvalidInputException(
           "--endpoint, --region and --path-style need an origin such as s3://bucket/prefix");
     }
@@ -70,7 +72,8 @@ final class RemoteFlags {
       }
       return null;
     }
-    Remote fields = ofFile.filter(other -> other.isBucket() == bare.isBucket()).orElse(bare);
+    Remote fields =
+        fromManifest.filter(other -> other.isBucket() == defaults.isBucket()).orElse(defaults);
     Remote remote =
         new Remote(
             origin,

@@ -8,7 +8,7 @@ import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -33,18 +33,20 @@ final class RescueCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
-    String reading = "cannot read the cache " + cache;
-    try (Rescue rescue = Failure.of(reading, () -> Rescue.open(cache));
+  public Integer call() throws CommandException {
+    String readError = "cannot read the cache " + cache;
+    try (Rescue rescue = CommandException.of(readError, () -> Rescue.open(cache));
         Descriptor target =
-            Failure.of("cannot write to " + directory, () -> rescue.openTarget(directory))) {
-      List<FileId> dirty = Failure.of(reading, rescue::dirtyFiles);
+            CommandException.of(
+                "cannot write to " + directory, () -> rescue.openTarget(directory))) {
+      List<FileId> dirty = CommandException.of(readError, rescue::dirtyFiles);
       List<Object> saved = new ArrayList<>();
       for (FileId id : dirty) {
         try {
           saved.add(report(rescue.save(id, target)));
         } catch (ErrnoException e) {
-          Output.complain("cannot rescue " + cache.resolve("dirty/" + id) + ": " + e.getMessage());
+          Output.printError(
+              "cannot rescue " + cache.resolve("dirty/" + id) + ": " + e.getMessage());
         }
       }
       output.line(
@@ -63,8 +65,8 @@ final class RescueCommand implements Callable<Integer> {
     if (file.reason().isEmpty()) {
       output.line(savedAs.toString());
     } else {
-      String own = destination == null ? "" : destination.path() + ": ";
-      output.line(savedAs + " (" + own + file.reason() + ")", Output.Tone.WARNING);
+      String originalPath = destination == null ? "" : destination.path() + ": ";
+      output.line(savedAs + " (" + originalPath + file.reason() + ")", Output.Style.WARNING);
     }
     return Output.object(
         "id",

@@ -5,7 +5,7 @@ import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.rule.Rule;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.control.EditRulesRequest;
 import io.pcc.proto.control.Rules;
 import java.util.ArrayList;
@@ -29,7 +29,7 @@ final class RuleCommand {
           List<String> words,
       @Option(names = "--first", description = "Put it before the others.") boolean first,
       @Mixin Output output)
-      throws Failure {
+      throws CommandException {
     edit(
         mountPoint,
         EditRulesRequest.newBuilder()
@@ -43,24 +43,24 @@ final class RuleCommand {
       @Parameters(index = "0", paramLabel = "MOUNTPOINT") BytePath mountPoint,
       @Parameters(index = "1..*", arity = "1..*", paramLabel = "RULE") List<String> words,
       @Mixin Output output)
-      throws Failure {
+      throws CommandException {
     edit(mountPoint, EditRulesRequest.newBuilder().setDelete(String.join(" ", words)), output);
   }
 
   @Command(name = "list", description = "List the rules, in the order in which they are tried.")
   void list(@Parameters(paramLabel = "MOUNTPOINT") BytePath mountPoint, @Mixin Output output)
-      throws Failure {
+      throws CommandException {
     edit(mountPoint, EditRulesRequest.newBuilder(), output);
   }
 
   @Command(name = "clear", description = "Delete every rule, so that no open attaches a file.")
   void clear(@Parameters(paramLabel = "MOUNTPOINT") BytePath mountPoint, @Mixin Output output)
-      throws Failure {
+      throws CommandException {
     edit(mountPoint, EditRulesRequest.newBuilder().setClear(true), output);
   }
 
   private static void edit(BytePath mountPoint, EditRulesRequest.Builder request, Output output)
-      throws Failure {
+      throws CommandException {
     try (AgentClient agent = new AgentClient(MountedPath.of(mountPoint).mount())) {
       Rules rules = agent.editRules(request.build());
       List<Object> json = new ArrayList<>();

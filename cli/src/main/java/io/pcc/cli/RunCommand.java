@@ -8,7 +8,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.sys.OwnProcess;
 import io.pcc.fuse.wire.FuseChannel;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -37,7 +37,7 @@ final class RunCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure, IOException {
+  public Integer call() throws CommandException, IOException {
     List<AgentClient> agents = new ArrayList<>();
     CompletableFuture<Void> reported = new CompletableFuture<>();
     try {
@@ -64,7 +64,8 @@ final class RunCommand implements Callable<Integer> {
   }
 
   /** A failed watch doesn't stop the command from running. */
-  private static Map<Mount, AgentClient.Watch> watchAll(List<AgentClient> agents) throws Failure {
+  private static Map<Mount, AgentClient.Watch> watchAll(List<AgentClient> agents)
+      throws CommandException {
     Map<Mount, AgentClient.Watch> watches = new LinkedHashMap<>();
     Set<String> devices = new HashSet<>();
     for (Mount mount : MountedPath.table()) {
@@ -72,8 +73,8 @@ final class RunCommand implements Callable<Integer> {
         agents.add(new AgentClient(mount));
         try {
           watches.put(mount, agents.getLast().watch());
-        } catch (Failure e) {
-          Output.complain("warning: " + e.getMessage());
+        } catch (CommandException e) {
+          Output.printError("warning: " + e.getMessage());
         }
       }
     }
@@ -91,21 +92,24 @@ final class RunCommand implements Callable<Integer> {
               Map<String, Object> report = Output.object("mountPoint", mount.point());
               report.putAll(job.json());
               json.add(report);
-              if (!output.isData()) {
-                job.lines(words.getFirst() + " on " + mount.point()).forEach(Output::aside);
+              if (!output.isStructured()) {
+                job.lines(words.getFirst() + " on " + mount.point()).forEach(Output::printStderr);
               }
             }
-          } catch (Failure e) {
-            Output.complain("warning: " + e.getMessage());
+          } catch (CommandException e) {
+            Output.printError("warning: " + e.getMessage());
           }
         });
     if (json.isEmpty()) {
-      Output.complain("the command opened no file on a PCC mount");
+      Output.printError("the command opened no file on a PCC mount");
     }
     output.json(json);
   }
 
-  /** The JVM can pass only what its locale can encode, so other bytes go through a shell, as octal escapes. */
+  /**
+   * The JVM can pass only what its locale can encode, so other bytes go through a shell, as octal
+   * escapes.
+   */
   private List<String> command() {
     return Stream.concat(
             Stream.of("/bin/sh", "-c", "eval \"exec $(printf '%b ' \"$@\")\"", "pcc"),

@@ -9,8 +9,8 @@ import io.pcc.cli.show.StatsJson;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.mount.RunDirectory;
 import io.pcc.proto.control.CacheDisk;
 import io.pcc.proto.control.Conflict;
@@ -34,7 +34,7 @@ final class StatsCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     Mount mount = MountedPath.of(mountPoint).mount();
     try (AgentClient agent = new AgentClient(mount)) {
       Stats stats = agent.stats();
@@ -50,11 +50,11 @@ final class StatsCommand implements Callable<Integer> {
             "pid",
             stats.getPid(),
             "origin",
-            Messages.path(stats.getOrigin()),
+            ControlCodec.path(stats.getOrigin()),
             "mountPoint",
             mount.point(),
             "cache",
-            Messages.path(stats.getCache()),
+            ControlCodec.path(stats.getCache()),
             "log",
             RunDirectory.logOf(mount),
             "nodes",
@@ -63,7 +63,7 @@ final class StatsCommand implements Callable<Integer> {
             stats.getNode(),
             "coordinator",
             stats.getCoordinator());
-    json.putAll(StatsJson.figures(stats));
+    json.putAll(StatsJson.metrics(stats));
     json.put("requests", new TreeMap<>(stats.getRequestsMap()));
     json.put("warnings", stats.getWarningsList());
     json.put(
@@ -73,9 +73,9 @@ final class StatsCommand implements Callable<Integer> {
                 conflict ->
                     Output.object(
                         "path",
-                        MountedPath.shown(mount, conflict.getPath()),
+                        MountedPath.displayPath(mount, conflict.getPath()),
                         "keptAs",
-                        MountedPath.shown(mount, conflict.getKeptAs()),
+                        MountedPath.displayPath(mount, conflict.getKeptAs()),
                         "time",
                         Instant.ofEpochSecond(conflict.getEpochSecond()).toString(),
                         "cause",
@@ -87,18 +87,18 @@ final class StatsCommand implements Callable<Integer> {
   private static List<List<String>> text(Mount mount, Stats stats) {
     Function<Counter, Long> count = counter -> stats.getCountersOrDefault(counter.key(), 0);
     List<List<String>> rows = new ArrayList<>();
-    rows.add(List.of("origin", Messages.path(stats.getOrigin()).toString()));
+    rows.add(List.of("origin", ControlCodec.path(stats.getOrigin()).toString()));
     if (stats.getDisksCount() != 1) {
-      rows.add(List.of("cache", use(stats.getUsedBytes(), stats.getCapacityBytes())));
+      rows.add(List.of("cache", formatUsage(stats.getUsedBytes(), stats.getCapacityBytes())));
     }
     for (CacheDisk disk : stats.getDisksList()) {
       rows.add(
           List.of(
               "cache",
-              Messages.path(disk.getPath())
+              ControlCodec.path(disk.getPath())
                   + ", "
                   + (disk.getUsable()
-                      ? use(disk.getUsedBytes(), disk.getCapacityBytes())
+                      ? formatUsage(disk.getUsedBytes(), disk.getCapacityBytes())
                       : "failed")));
     }
     rows.add(
@@ -145,7 +145,7 @@ final class StatsCommand implements Callable<Integer> {
                 + " with passthrough, "
                 + count.apply(Counter.SERVED_OPENS)
                 + " served by the agent"));
-    rows.add(List.of("hit rate", HitRate.of(stats).described()));
+    rows.add(List.of("hit rate", HitRate.of(stats).describe()));
     rows.add(
         List.of(
             "attaches",
@@ -167,16 +167,16 @@ final class StatsCommand implements Callable<Integer> {
       rows.add(
           List.of(
               "conflict",
-              MountedPath.shown(mount, conflict.getPath())
+              MountedPath.displayPath(mount, conflict.getPath())
                   + ": "
                   + conflict.getCause()
                   + "; this node's version is "
-                  + MountedPath.shown(mount, conflict.getKeptAs())));
+                  + MountedPath.displayPath(mount, conflict.getKeptAs())));
     }
     return rows;
   }
 
-  private static String use(long used, long capacity) {
+  private static String formatUsage(long used, long capacity) {
     return Units.bytes(used) + " used of " + Units.bytes(capacity);
   }
 }

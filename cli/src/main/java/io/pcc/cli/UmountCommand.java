@@ -7,7 +7,7 @@ import io.pcc.cli.verbs.Results;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.mount.RunDirectory;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
@@ -28,17 +28,17 @@ final class UmountCommand implements Callable<Integer> {
   @Mixin private Output output = new Output();
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     MountedPath path = MountedPath.of(mountPoint);
     Mount mount = path.mount();
     if (!path.relative().isEmpty()) {
-      throw new Failure(mountPoint + " is not the top of the mount at " + mount.point());
+      throw new CommandException(mountPoint + " is not the top of the mount at " + mount.point());
     }
     try (Results results = new Results();
         AgentClient agent = new AgentClient(mount)) {
       try {
         agent.unmount(force, event -> results.add(Results.Source.of(mount), event));
-      } catch (AgentClient.NoAnswer e) {
+      } catch (AgentClient.UnavailableException e) {
         removeIfAbandoned(mount, e);
       }
       results.close();
@@ -52,12 +52,14 @@ final class UmountCommand implements Callable<Integer> {
     return 0;
   }
 
-  private static void removeIfAbandoned(Mount mount, Failure noAnswer) throws Failure {
+  private static void removeIfAbandoned(Mount mount, CommandException unavailable)
+      throws CommandException {
     if (!RunDirectory.isAbandoned(mount)) {
-      throw noAnswer;
+      throw unavailable;
     }
-    Failure.run("cannot unmount " + mount.point(), () -> RunDirectory.removeAbandoned(mount));
-    Output.complain(
+    CommandException.run(
+        "cannot unmount " + mount.point(), () -> RunDirectory.removeAbandoned(mount));
+    Output.printError(
         "warning: the agent had died; any dirty files are in the cache, and the next mount restores them");
   }
 }

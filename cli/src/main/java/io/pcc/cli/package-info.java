@@ -1,4 +1,7 @@
-/** The {@code pcc} command. Each subcommand parses its flags, delegates the work, and prints the result. */
+/**
+ * The {@code pcc} command. Each subcommand parses its flags, delegates the work, and prints the
+ * result.
+ */
 @NullMarked
 package io.pcc.cli;
 

@@ -5,7 +5,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
 import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
@@ -14,7 +14,7 @@ import io.pcc.cli.agent.OptionsCodec;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.objects.S3Keys;
 import java.io.ByteArrayInputStream;
@@ -27,7 +27,9 @@ import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** Tests how flags and a manifest become an agent's options. Mounts nothing, and contacts no server. */
+/**
+ * Tests how flags and a manifest become an agent's options. Mounts nothing, and contacts no server.
+ */
 class MountCommandTest {
   private static final Manifest FILE =
       Manifest.parse(
@@ -44,7 +46,8 @@ class MountCommandTest {
           """
               .getBytes(UTF_8));
 
-  private static MountOptions options(String words, Manifest file) throws Failure, IOException {
+  private static MountOptions options(String words, Manifest file)
+      throws CommandException, IOException {
     return Main.commandLine()
         .parseArgs(("mount --cache /cache " + words).split(" ", -1))
         .subcommand()
@@ -85,8 +88,8 @@ class MountCommandTest {
 
     MountOptions next = OptionsCodec.read(new ByteArrayInputStream(kept));
     assertThat(next.settings().readOnly()).isTrue();
-    assertThat(next.settings().reading())
-        .isEqualTo(new Reading(EvictionPolicy.LRU, 0, Sharing.SINGLE_COPY));
+    assertThat(next.settings().readSettings())
+        .isEqualTo(new ReadSettings(EvictionPolicy.LRU, 0, Sharing.SINGLE_COPY));
     ObjectOrigin.S3 bucket = (ObjectOrigin.S3) next.spec().objects();
     assertThat(bucket).hasToString("s3://sets/a at http://127.0.0.1:9/");
     assertThat(bucket.region()).isEqualTo("here");
@@ -104,13 +107,13 @@ class MountCommandTest {
     MountOptions plain = options("/point", FILE);
     assertThat(plain.mountPoint()).isEqualTo(BytePath.of("/point"));
     assertThat(plain.spec().objects()).hasToString("s3://sets/train at http://127.0.0.1:9/");
-    assertThat(plain.settings().reading())
-        .isEqualTo(new Reading(EvictionPolicy.RANDOM, 8 << 20, Sharing.NONE));
+    assertThat(plain.settings().readSettings())
+        .isEqualTo(new ReadSettings(EvictionPolicy.RANDOM, 8 << 20, Sharing.NONE));
 
     MountOptions flagged = options("s3://other /point --no-path-style --eviction frequency", FILE);
     assertThat(flagged.spec().objects()).hasToString("s3://other at http://127.0.0.1:9/");
     assertThat(flagged.remote().remote().usesPathStyle()).isFalse();
-    assertThat(flagged.settings().reading().eviction()).isEqualTo(EvictionPolicy.FREQUENCY);
+    assertThat(flagged.settings().readSettings().eviction()).isEqualTo(EvictionPolicy.FREQUENCY);
     assertThat(options("s3://b /point --path-style", Manifest.EMPTY).remote().remote().pathStyle())
         .isTrue();
 
@@ -122,7 +125,7 @@ class MountCommandTest {
   @Test
   void aChoiceIsReadInAnyCase() throws Exception {
     MountOptions options = options("/o /p --eviction LRU --durability Origin", Manifest.EMPTY);
-    assertThat(options.settings().reading().eviction()).isEqualTo(EvictionPolicy.LRU);
+    assertThat(options.settings().readSettings().eviction()).isEqualTo(EvictionPolicy.LRU);
     assertThat(options.settings().durability()).isEqualTo(Durability.ORIGIN);
   }
 

@@ -20,7 +20,7 @@ public final class Quantities {
   private static final Pattern SIZE = Pattern.compile(NUMBER + "(?:([kKMGTP])(i?))?(B?)");
   private static final Pattern RULE_SIZE =
       Pattern.compile(SIZE.pattern(), Pattern.CASE_INSENSITIVE);
-  private static final Pattern SPAN = Pattern.compile(NUMBER + "(ms|s|m|h|d|w)");
+  private static final Pattern DURATION_PART = Pattern.compile(NUMBER + "(ms|s|m|h|d|w)");
 
   private Quantities() {}
 
@@ -64,15 +64,15 @@ public final class Quantities {
       return Duration.ZERO;
     }
     BigDecimal millis = BigDecimal.ZERO;
-    Matcher span = SPAN.matcher(text);
-    int at = 0;
+    Matcher part = DURATION_PART.matcher(text);
+    int pos = 0;
     do {
-      if (!span.region(at, text.length()).lookingAt()) {
+      if (!part.region(pos, text.length()).lookingAt()) {
         throw new InvalidInputException(quote(text) + " is not a duration such as 30s, 5m or 7d");
       }
-      millis = millis.add(new BigDecimal(span.group(1)).multiply(millisOf(span.group(2))));
-      at = span.end();
-    } while (at < text.length());
+      millis = millis.add(new BigDecimal(part.group(1)).multiply(millisOf(part.group(2))));
+      pos = part.end();
+    } while (pos < text.length());
     if (millis.compareTo(BigDecimal.valueOf(NEVER.toMillis())) > 0) {
       throw new InvalidInputException(quote(text) + " is longer than 100 years");
     }

@@ -18,8 +18,8 @@ import java.util.concurrent.TimeoutException;
 public final class InProcess {
   private InProcess() {}
 
-  public static synchronized Shell.Result pcc(Object... words) {
-    List<String> arguments = Shell.builder(words).command();
+  public static synchronized Shell.Result pcc(Object... args) {
+    List<String> arguments = Shell.builder(args).command();
     PrintStream realOut = System.out;
     PrintStream realErr = System.err;
     ByteArrayOutputStream out = new ByteArrayOutputStream();

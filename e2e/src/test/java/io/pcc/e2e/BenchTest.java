@@ -8,7 +8,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -23,7 +23,7 @@ class BenchTest extends RigTest {
   private static final List<String> SHORT = List.of("--size", "2Mi", "--rounds", "1");
 
   private static JsonNode bench(Object... arguments) {
-    return Mounted.json(InProcess.pcc("bench", "-o", "json", arguments).ok());
+    return PccMount.json(InProcess.pcc("bench", "-o", "json", arguments).ok());
   }
 
   private static List<String> timedOn(JsonNode report, String subject) {
@@ -40,7 +40,7 @@ class BenchTest extends RigTest {
     assertThat(result.exit()).isEqualTo(exit);
   }
 
-  private static void assertNoScratch(Mounted mount) throws IOException {
+  private static void assertNoScratch(PccMount mount) throws IOException {
     for (Path directory : List.of(mount.point, mount.origin, mount.cache.getParent())) {
       assertThat(Data.names(directory)).noneMatch(name -> name.startsWith(".pcc-bench"));
     }
@@ -48,7 +48,7 @@ class BenchTest extends RigTest {
 
   @Test
   void itTimesEachWorkBesideBothBaselinesAndLeavesNothing() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Files.createDirectory(mount.file("sub dir"));
     Data.write(mount.file("sub dir/large-0"), MIB);
     String before = Data.tree(mount.point);
@@ -86,7 +86,7 @@ class BenchTest extends RigTest {
   @Test
   void itSaysWhatMakesItsFiguresMeanLess() throws IOException {
     Path disk = rig.memoryDisk("size=256m");
-    Mounted mount =
+    PccMount mount =
         rig.mountWithCache(
             rig.directory("origin"), disk, "--no-passthrough", "--rule", "fname=*.pt rw");
     assertThat(InProcess.pcc("bench", mount.point, SHORT).ok())
@@ -107,7 +107,7 @@ class BenchTest extends RigTest {
 
   @Test
   void itEvictsOnlyWhenAllowedToAndThenSaysSo() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "32Mi", LRU);
+    PccMount mount = rig.mountLocal("--size", "32Mi", LRU);
     Data.writeSettled(mount.atOrigin("kept"), 20 * MIB);
     InProcess.pcc("attach", mount.file("kept")).ok();
     assertRefused(InProcess.pcc("bench", mount.point, "--size", "16Mi"), 1, "--evict");
@@ -130,7 +130,7 @@ class BenchTest extends RigTest {
     site.put("set/labels", 100);
     site.put("cached", 200);
     site.put("only large/file", 5 * MIB);
-    Mounted mount = site.mount();
+    PccMount mount = site.mount();
     InProcess.pcc("attach", mount.file("cached")).ok();
     JsonNode report = bench(mount.point, "--size", "4Mi", "--rounds", 2);
 
@@ -149,7 +149,7 @@ class BenchTest extends RigTest {
 
   @Test
   void anotherUserMeasuresWhatTheyCanReach() throws IOException {
-    Mounted mount = rig.mountLocal(RW);
+    PccMount mount = rig.mountLocal(RW);
     Path disk = rig.directory("own");
     Shell.bash(
         "cd \"$1\"; mkdir home; chown 1000 home \"$2\"; echo a > $'odd\\xff'; echo b > secret; chmod 600 secret",
@@ -158,13 +158,13 @@ class BenchTest extends RigTest {
     mount.restoreUntilClean();
     List<Object> bench = List.of(rig.pccAs(1000), "bench", "-o", "json", SHORT);
 
-    JsonNode own = Mounted.json(Shell.run(bench, mount.file("home"), "--disk", disk).ok());
+    JsonNode own = PccMount.json(Shell.run(bench, mount.file("home"), "--disk", disk).ok());
     assertThat(timedOn(own, "origin")).hasSize(7);
     assertThat(timedOn(own, "disk")).hasSize(6);
     assertThat(disk).isEmptyDirectory();
     assertThat(mount.atOrigin("home")).isEmptyDirectory();
 
-    JsonNode found = Mounted.json(Shell.run(bench, mount.point).ok());
+    JsonNode found = PccMount.json(Shell.run(bench, mount.point).ok());
     assertThat(found.get("smallFiles").asInt()).isEqualTo(1);
     assertThat(timedOn(found, "origin")).containsExactly("smallRead", "stat");
     assertThat(timedOn(found, "disk")).isEmpty();
@@ -172,7 +172,7 @@ class BenchTest extends RigTest {
 
   @Test
   void ctrlCRemovesItsFiles() throws IOException, InterruptedException {
-    Mounted mount = rig.mountLocal(RW);
+    PccMount mount = rig.mountLocal(RW);
     Process bench =
         Shell.builder(
                 // A background job, which the tests may be, inherits an ignored SIGINT.

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -16,7 +16,10 @@ import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
-/** Copies that go cold, and bandwidth limits. A limit is checked as an upper bound, so a slow machine can't fail the test. */
+/**
+ * Copies that go cold, and bandwidth limits. A limit is checked as an upper bound, so a slow
+ * machine can't fail the test.
+ */
 class BudgetTest extends RigTest {
   @Test
   void aHotFileIsAttachedAndAnIdleOneDetachedUnlessItIsPinnedOpenOrDirty() throws IOException {
@@ -24,7 +27,7 @@ class BudgetTest extends RigTest {
     for (String name : List.of("hot", "lasting", "pinned", "open")) {
       Data.writeSettled(origin.resolve(name), 100);
     }
-    Mounted mount =
+    PccMount mount =
         rig.mount(
             origin,
             "--cold-after",
@@ -35,7 +38,7 @@ class BudgetTest extends RigTest {
             "fname=hot none",
             "--rule",
             "fname=lasting cold_after=never",
-            RW_HELD);
+            RW_NO_AUTO_RESTORE);
     Shell.bash("cd \"$1\"; cat lasting hot > /dev/null; echo x > dirty", mount.point);
     InProcess.pcc("pin", mount.file("pinned")).ok();
     assertThat(mount.counter("attaches")).isEqualTo(3);
@@ -56,7 +59,7 @@ class BudgetTest extends RigTest {
   void aWarmUpKeepsToItsLimitUntilAProgramNeedsTheFile() throws Exception {
     Path origin = rig.directory("origin");
     byte[] data = Data.writeSettled(origin.resolve("large"), 256 * MIB);
-    Mounted mount = rig.mount(origin, "--warmup-bandwidth", "1Mi");
+    PccMount mount = rig.mount(origin, "--warmup-bandwidth", "1Mi");
     long start = System.nanoTime();
     Process given =
         Shell.builder(Shell.CHECKOUT.resolve("pcc"), "attach", mount.file("large")).start();
@@ -71,22 +74,22 @@ class BudgetTest extends RigTest {
     Shell.bash("head -c 1 \"$1\" > /dev/null", mount.file("large"));
     Eventually.until(() -> !attach.isAlive());
     assertThat(attach.exitValue()).isZero();
-    Data.assertHolds(mount.file("large"), data);
+    Data.assertContent(mount.file("large"), data);
   }
 
   @Test
   void aRestoreKeepsToItsLimitUntilSomethingWaitsForIt() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi/s");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi/s");
     long start = System.nanoTime();
     byte[] data = Data.write(mount.file("large"), 256 * MIB);
     assertWithinLimit(mount, "originWrittenBytes", start);
     mount.restoreAll();
-    Data.assertHolds(mount.atOrigin("large"), data);
+    Data.assertContent(mount.atOrigin("large"), data);
   }
 
   @Test
   void aCacheWhoseIndexHasNoTenantsOpensWhole() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     byte[] data = Data.write(mount.file("clean"), 2 * MIB);
     mount.restoreAll();
     mount.unmount();
@@ -98,11 +101,11 @@ class BudgetTest extends RigTest {
     assertThat(mount.cache.resolve("index/closed")).exists();
     mount.mount();
     assertThat(mount.stat("cachedBytes")).isEqualTo(2 * MIB);
-    Data.assertHolds(mount.file("clean"), data);
+    Data.assertContent(mount.file("clean"), data);
     assertThat(mount.counter("originReadBytes")).isZero();
   }
 
-  private static void assertWithinLimit(Mounted mount, String counter, long start) {
+  private static void assertWithinLimit(PccMount mount, String counter, long start) {
     Eventually.until(() -> mount.counter(counter) >= 2 * MIB);
     assertThat(mount.counter(counter) / MIB)
         .isLessThanOrEqualTo(Duration.ofNanos(System.nanoTime() - start).toSeconds() + 2);

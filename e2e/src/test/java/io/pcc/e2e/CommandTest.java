@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -24,7 +24,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class CommandTest extends RigTest {
   @Test
   void attachAndDetachTakeFilesAndTrees() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* none", "--restore-after", "never");
+    PccMount mount = rig.mountLocal("--rule", "* none", "--restore-after", "never");
     Files.createDirectories(mount.atOrigin("d/e"));
     Data.write(mount.atOrigin("d/a"), 3 * MIB);
     Data.write(mount.atOrigin("d/e/b"), 10);
@@ -44,14 +44,15 @@ class CommandTest extends RigTest {
     byte[] data = Data.write(mount.file("d/a"), MIB);
     assertThat(mount.isDirty("d/a")).isTrue();
     Shell.pcc("detach", "-r", mount.point).ok();
-    Data.assertHolds(mount.atOrigin("d/a"), data);
+    Data.assertContent(mount.atOrigin("d/a"), data);
     assertThat(mount.stat("cachedBytes")).isZero();
     assertThat(Data.allocated(mount.cache)).isLessThan(MIB / 2);
   }
 
   @Test
   void aKeptCopyIsAttachedAgainWithoutAFetch() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "fname=manual roid=1 auto_attach=0", "--rule", "* ro");
+    PccMount mount =
+        rig.mountLocal("--rule", "fname=manual roid=1 auto_attach=0", "--rule", "* ro");
     Data.write(mount.atOrigin("manual"), 1000);
     Data.writeSettled(mount.atOrigin("auto"), 2 * MIB);
     Shell.pcc("attach", "-r", mount.point).ok();
@@ -69,7 +70,8 @@ class CommandTest extends RigTest {
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void aFileThatIsOpenIsDetachedWithNoLostWrite(boolean passthrough) throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, passthrough ? List.of() : "--no-passthrough");
+    PccMount mount =
+        rig.mountLocal(RW_NO_AUTO_RESTORE, passthrough ? List.of() : "--no-passthrough");
     try (OutputStream out = Files.newOutputStream(mount.file("f"))) {
       out.write('1');
       assertThat(Shell.pcc("detach", mount.file("f")).ok().contains("once it is closed"))
@@ -85,7 +87,7 @@ class CommandTest extends RigTest {
 
   @Test
   void anIdNamesAFileAfterARemountAndAMove() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* none");
+    PccMount mount = rig.mountLocal("--rule", "* none");
     Data.write(mount.atOrigin("f"), 100);
     String id = mount.state("f").get("id").asText();
     Files.move(mount.atOrigin("f"), Files.createDirectory(mount.atOrigin("d")).resolve("g"));
@@ -100,28 +102,28 @@ class CommandTest extends RigTest {
 
   @Test
   void rulesChangeOnARunningMountAndDropNothing() throws IOException {
-    Mounted mount = rig.mountLocal("--restore-after", "never");
+    PccMount mount = rig.mountLocal("--restore-after", "never");
     assertThat(Shell.pcc("rule", "add", mount.point, "fname=*.pt", "rw").ok())
         .isEqualTo("1  fname=*.pt rw\n2  * ro");
     byte[] data = Data.write(mount.file("a.pt"), 100);
     assertThat(Shell.pcc("rule", "del", mount.point, 1).ok()).isEqualTo("1  * ro");
     assertThat(
-            Mounted.json(Shell.pcc("rule", "list", mount.point, "-o", "json").ok())
+            PccMount.json(Shell.pcc("rule", "list", mount.point, "-o", "json").ok())
                 .get(0)
                 .get("mode")
                 .asText())
         .isEqualTo("ro");
     Shell.pcc("rule", "clear", mount.point).ok();
-    Data.assertHolds(mount.file("b.pt"), Data.write(mount.file("b.pt"), 100));
+    Data.assertContent(mount.file("b.pt"), Data.write(mount.file("b.pt"), 100));
     assertThat(mount.type("b.pt")).isEqualTo("none");
     assertThat(mount.isDirty("a.pt")).isTrue();
     Shell.pcc("rule", "add", mount.point, "fname=a.* bypass").ok();
-    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("a.pt"), data));
+    Eventually.passes(() -> Data.assertContent(mount.atOrigin("a.pt"), data));
   }
 
   @Test
   void theClustersYamlSetsUpAMount() throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mountLocal(
             "-f",
             Shell.CHECKOUT.resolve("docs/example.yaml"),
@@ -140,7 +142,7 @@ class CommandTest extends RigTest {
 
   @Test
   void oddNamesStayTextInEveryOutput() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     Shell.python(
         mount.point,
         """
@@ -158,7 +160,7 @@ class CommandTest extends RigTest {
 
   @Test
   void oneBadPathFailsTheCommandButNotTheOthers() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "2Mi");
+    PccMount mount = rig.mountLocal("--size", "2Mi");
     Data.write(mount.atOrigin("good"), 10);
     Data.write(mount.atOrigin("large"), 3 * MIB);
     Shell.Result result =
@@ -177,7 +179,7 @@ class CommandTest extends RigTest {
 
   @Test
   void theSocketLetsAUserDoOnlyWhatTheirRightsAllow() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     Shell.bash(
         "cd \"$1\"; echo a > public; echo b > secret; chmod 600 secret; echo c > own; chown 1000 own; mkdir -m 711 closed; echo d > closed/hidden",
         mount.origin);
@@ -204,7 +206,7 @@ class CommandTest extends RigTest {
 
   @Test
   void longWorkShowsItsRateAndTimeLeftOnATerminalOnly() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), "--rule", "* none");
+    PccMount mount = rig.mount(rig.networkDirectory(), "--rule", "* none");
     Data.write(rig.slowOrigin().asOutsider(mount.atOrigin("f")), 160 * MIB);
     String screen =
         Shell.python(

@@ -3,7 +3,7 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -14,7 +14,7 @@ class ContentionTest extends MountTest {
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void racingProgramsGetNoErrorThatALocalDiskWouldNotGive(boolean network) throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mount(
             network ? rig.networkDirectory() : rig.directory("origin"),
             "--size",

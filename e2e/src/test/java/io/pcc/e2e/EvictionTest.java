@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -16,8 +16,8 @@ import java.util.Map;
 import org.junit.jupiter.api.Test;
 
 class EvictionTest extends MountTest {
-  private static List<String> attached(Mounted mount) {
-    return Mounted.json(Shell.pcc("state", "-r", mount.point, "-o", "json").ok())
+  private static List<String> attached(PccMount mount) {
+    return PccMount.json(Shell.pcc("state", "-r", mount.point, "-o", "json").ok())
         .valueStream()
         .filter(file -> !file.get("type").asText().equals("none"))
         .map(file -> Path.of(file.get("path").asText()).getFileName().toString())
@@ -25,16 +25,16 @@ class EvictionTest extends MountTest {
         .toList();
   }
 
-  private static void read(Mounted mount, int from, int to, int size) throws IOException {
+  private static void read(PccMount mount, int from, int to, int size) throws IOException {
     for (int i = from; i < to; i++) {
       String name = "%03d".formatted(i);
-      Data.assertHolds(mount.file(name), Data.write(mount.atOrigin(name), size));
+      Data.assertContent(mount.file(name), Data.write(mount.atOrigin(name), size));
     }
   }
 
   @Test
   void pastTheHighWatermarkTheLeastRecentlyUsedGoDownToTheLowOne() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "21Mi", LRU);
+    PccMount mount = rig.mountLocal("--size", "21Mi", LRU);
     read(mount, 0, 18, MIB);
     mount.remount();
     assertThat(attached(mount)).hasSize(18);
@@ -52,7 +52,7 @@ class EvictionTest extends MountTest {
   @Test
   void inodesHaveWatermarksToo() throws IOException {
     Path disk = rig.disk(64, "-N", 512);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, LRU);
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk, LRU);
     read(mount, 0, 700, 100);
     assertThat(mount.type("699")).isEqualTo("readonly");
     assertThat(mount.counter("evictions")).isGreaterThan(188);
@@ -62,7 +62,8 @@ class EvictionTest extends MountTest {
 
   @Test
   void aSmallDiskLimitsTheCacheWhateverItsSize() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), rig.disk(32), "--size", "1Ti", LRU);
+    PccMount mount =
+        rig.mountWithCache(rig.directory("origin"), rig.disk(32), "--size", "1Ti", LRU);
     read(mount, 0, 20, 3 * MIB);
     assertThat(mount.type("019")).isEqualTo("readonly");
     assertThat(mount.stats().get("warnings")).isEmpty();
@@ -70,12 +71,12 @@ class EvictionTest extends MountTest {
 
   @Test
   void pinnedAndOpenFilesStay() throws IOException {
-    Mounted mount = rig.mountLocal(LRU, "--size", "8Mi", "--revalidate", "0");
+    PccMount mount = rig.mountLocal(LRU, "--size", "8Mi", "--revalidate", "0");
     Data.write(mount.atOrigin("pinned"), MIB);
     Data.write(mount.atOrigin("open"), MIB);
     Shell.pcc("pin", mount.file("pinned")).ok();
     mount.remount();
-    Data.assertHolds(mount.file("pinned"), Data.write(mount.atOrigin("pinned"), 2 * MIB));
+    Data.assertContent(mount.file("pinned"), Data.write(mount.atOrigin("pinned"), 2 * MIB));
     try (var _ = Files.newInputStream(mount.file("open"))) {
       read(mount, 0, 20, MIB);
       assertThat(attached(mount)).contains("pinned", "open").doesNotContain("000");
@@ -88,7 +89,7 @@ class EvictionTest extends MountTest {
 
   @Test
   void unpinningTheWholeMountFreesThePinsOfFilesThatAreGone() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     Data.write(mount.atOrigin("f"), MIB);
     Shell.pcc("pin", mount.file("f")).ok();
     Files.delete(mount.atOrigin("f"));
@@ -100,7 +101,7 @@ class EvictionTest extends MountTest {
 
   @Test
   void dirtyFilesAreRestoredToMakeRoomAndNeverDropped() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--size", "8Mi");
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--size", "8Mi");
     Map<String, byte[]> written = new HashMap<>();
     for (int i = 0; i < 12; i++) {
       written.put("f" + i, Data.write(mount.file("f" + i), 2 * MIB));
@@ -108,7 +109,7 @@ class EvictionTest extends MountTest {
     Eventually.until(() -> mount.stat("usedBytes") <= 0.9 * 8 * MIB);
     mount.unmount();
     for (Map.Entry<String, byte[]> file : written.entrySet()) {
-      Data.assertHolds(mount.atOrigin(file.getKey()), file.getValue());
+      Data.assertContent(mount.atOrigin(file.getKey()), file.getValue());
     }
   }
 }

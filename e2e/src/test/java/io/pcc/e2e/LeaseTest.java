@@ -4,14 +4,14 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.Budgets;
 import io.pcc.cache.Cache;
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.cache.Settings;
-import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.lease.Leases;
-import io.pcc.cache.lease.LoneLeases;
+import io.pcc.cache.lease.LeaseProvider;
+import io.pcc.cache.lease.LeaseTarget;
+import io.pcc.cache.lease.LocalLeases;
 import io.pcc.cache.lease.Permit;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.restore.Durability;
@@ -44,10 +44,13 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** The file system acquires a lease before every access. It runs in this process, with a coordinator that can refuse leases. */
+/**
+ * The file system acquires a lease before every access. It runs in this process, with a coordinator
+ * that can refuse leases.
+ */
 @Tag("mount")
 class LeaseTest {
-  private final List<LeaseMode> asked = new CopyOnWriteArrayList<>();
+  private final List<LeaseMode> requested = new CopyOnWriteArrayList<>();
   private volatile Set<LeaseMode> refused = Set.of();
   private Path origin;
   private Path point;
@@ -64,12 +67,12 @@ class LeaseTest {
     origin = rig.directory("origin");
     point = rig.directory("mount");
     Shell.bash("cd \"$1\"; mkdir d d/empty; echo data > d/f", origin);
-    Leases coordinator =
-        new LoneLeases() {
+    LeaseProvider coordinator =
+        new LocalLeases() {
           @Override
-          public Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException {
+          public Permit acquire(LeaseTarget what, LeaseMode mode) throws ErrnoException {
             LeaseMode needed = mode == LeaseMode.LOOK ? LeaseMode.READ : mode;
-            asked.add(needed);
+            requested.add(needed);
             if (refused.contains(needed)) {
               throw new ErrnoException(EIO);
             }
@@ -97,8 +100,8 @@ class LeaseTest {
             Durability.NODE,
             false,
             0,
-            Budgets.NONE,
-            Reading.DEFAULT);
+            ResourceLimits.NONE,
+            ReadSettings.DEFAULT);
     Cache cache =
         new Cache(
             settings,
@@ -155,9 +158,9 @@ class LeaseTest {
   void aLeaseOutlastsTheCloseAndABypassedFileNeedsNone() throws IOException {
     Files.writeString(origin.resolve("d/free"), "data");
     inMount("echo x >> f").ok();
-    assertThat(asked).contains(LeaseMode.READ, LeaseMode.WRITE);
-    asked.clear();
+    assertThat(requested).contains(LeaseMode.READ, LeaseMode.WRITE);
+    requested.clear();
     inMount("cat f free; echo y | tee -a f free").ok();
-    assertThat(asked).isEmpty();
+    assertThat(requested).isEmpty();
   }
 }

@@ -3,7 +3,7 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
@@ -17,12 +17,12 @@ class ListingTest extends RigTest {
   @Test
   void listingAHugeDirectoryTakesFlatMemoryAndLinearWork() throws IOException {
     Requirements.kernel(6, 18);
-    rig.measure();
+    rig.useOptimisingCompiler();
     Path origin = rig.memoryDisk("nr_inodes=300000");
     Shell.bash(
         "cd \"$1\"; mkdir small huge; (cd small; seq 100000 119999 | xargs touch); (cd huge; seq 100000 299999 | xargs touch)",
         origin);
-    Mounted mount = rig.mount(origin);
+    PccMount mount = rig.mount(origin);
     LongSupplier requests =
         () -> mount.stats().get("requests").valueStream().mapToLong(count -> count.asLong()).sum();
     assertThat(Shell.bash("ls -f \"$1\" | sort -u | wc -l", mount.file("small")))

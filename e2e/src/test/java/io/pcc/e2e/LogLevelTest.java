@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -18,7 +18,7 @@ class LogLevelTest extends RigTest {
   @Test
   void rootChangesTheLevelOfARunningMountAndTheNextAgentKeepsIt() throws IOException {
     Path origin = rig.directory("origin");
-    Mounted mount = rig.mountKept(origin, rig.path("cache"), "--log-level", "debug");
+    PccMount mount = rig.mountWithKeeper(origin, rig.path("cache"), "--log-level", "debug");
     awaitTraceOfOpen(mount, "at-start");
 
     Shell.Result ofUser = Shell.run(rig.pccAs(1000), "log-level", mount.point, "error");
@@ -40,7 +40,7 @@ class LogLevelTest extends RigTest {
     assertThat(mount.log()).contains(TAKEOVER);
   }
 
-  private static void awaitTraceOfOpen(Mounted mount, String name) throws IOException {
+  private static void awaitTraceOfOpen(PccMount mount, String name) throws IOException {
     open(mount, name);
     String line = "OPEN /" + name.replace("\n", "\\x0a") + " ";
     Eventually.passes(
@@ -49,7 +49,7 @@ class LogLevelTest extends RigTest {
                 .anyMatch(logged -> logged.contains(" DEBUG ") && logged.contains(line)));
   }
 
-  private static void open(Mounted mount, String name) throws IOException {
+  private static void open(PccMount mount, String name) throws IOException {
     Files.writeString(mount.atOrigin(name), "data");
     assertThat(mount.file(name)).hasContent("data");
   }

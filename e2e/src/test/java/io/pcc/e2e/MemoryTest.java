@@ -3,8 +3,8 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -20,7 +20,11 @@ class MemoryTest extends MountTest {
   /** In a run at least this long, JIT compilation is mostly done within the first half. */
   private static final int LONG_RUN_SECONDS = 300;
 
-  /** The readers verify what they read from files that are four times the cache's size, and that an outsider keeps replacing. The script prints the agent's peak RSS in each tenth of the run, and what the agent had open at the end. */
+  /**
+   * The readers verify what they read from files that are four times the cache's size, and that an
+   * outsider keeps replacing. The script prints the agent's peak RSS in each tenth of the run, and
+   * what the agent had open at the end.
+   */
   private static final String READERS =
       """
       import random
@@ -59,9 +63,9 @@ class MemoryTest extends MountTest {
   @Test
   void sixtyFourReadersLeaveTheAgentsMemoryLevel() throws IOException {
     int seconds = Integer.getInteger("memory.seconds", 4);
-    rig.measure();
+    rig.useOptimisingCompiler();
     rig.limitMemory(LIMIT);
-    Mounted mount = rig.mountLocal("--size", "32Mi", LRU);
+    PccMount mount = rig.mountLocal("--size", "32Mi", LRU);
     Path top = mount.point;
     List<String> tenths =
         Shell.pythonFor(

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -91,7 +91,7 @@ class OriginIdentityTest extends RigTest {
     assertThat(refusal(origin, cache, "--same-origin", "c000000000000")).isEqualTo(refusal);
     assertThat(origin).isEmptyDirectory();
 
-    Mounted confirmed = rig.mountWithCache(origin, cache, RW, "--same-origin", codeIn(refusal));
+    PccMount confirmed = rig.mountWithCache(origin, cache, RW, "--same-origin", codeIn(refusal));
     confirmed.restoreAll();
     assertThat(origin.toFile().listFiles())
         .singleElement()
@@ -104,13 +104,14 @@ class OriginIdentityTest extends RigTest {
   void nodesAtTwoAddressesShareAnOriginAndANodeOfAnotherSubfolderIsRefused() throws IOException {
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
     Path red = rig.networkDirectory();
-    Mounted a = rig.mount(subfolder(red, SERVER), RW_HELD, coordinator.joinAs("a"));
+    PccMount a = rig.mount(subfolder(red, SERVER), RW_NO_AUTO_RESTORE, coordinator.joinAs("a"));
     Path blue = subfolder(rig.networkDirectory(), SERVER);
 
     assertThat(refusal(blue, rig.path("cache"), coordinator.joinAs("c")))
         .contains("node a has another origin");
 
-    Mounted b = rig.mount(subfolder(red, SECOND_ADDRESS), RW_HELD, coordinator.joinAs("b"));
+    PccMount b =
+        rig.mount(subfolder(red, SECOND_ADDRESS), RW_NO_AUTO_RESTORE, coordinator.joinAs("b"));
     Files.writeString(a.file("f"), "dirty on a");
     assertThat(b.file("f")).hasContent("dirty on a");
   }
@@ -122,24 +123,24 @@ class OriginIdentityTest extends RigTest {
     var content = Data.writeSettled(shared.resolve("f"), 16 * MIB);
     // A read-only mount leaves no mark.
     List<String> reader = List.of("--read-only", "--peers");
-    Mounted a = rig.mount(subfolder(shared, SERVER), reader, coordinator.joinAs("a"));
+    PccMount a = rig.mount(subfolder(shared, SERVER), reader, coordinator.joinAs("a"));
     Path second = subfolder(shared, SECOND_ADDRESS);
     Path cache = rig.path("cache");
 
     String refusal = refusal(second, cache, reader, coordinator.joinAs("b"));
     assertThat(refusal).contains("node a may have another origin", SERVER, SECOND_ADDRESS + ":");
 
-    Mounted b =
-        rig.mountKept(
+    PccMount b =
+        rig.mountWithKeeper(
             second, cache, reader, coordinator.joinAs("b"), "--same-origin", codeIn(refusal));
     b.replaceAgent();
-    Data.assertHolds(b.file("f"), content);
+    Data.assertContent(b.file("f"), content);
     assertThat(a.counter("peerServedBytes")).isPositive();
     assertThat(Shell.run("getfattr", "-d", "-m", "-", shared).ok()).isEmpty();
   }
 
   private Path cacheWithDirtyFile(Path origin) throws IOException {
-    Mounted mount = rig.mount(origin, RW_HELD);
+    PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Files.writeString(mount.file("secret"), SECRET);
     Shell.pcc("umount", "--force", mount.point).ok();
     mount.awaitExit();

@@ -6,7 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -25,7 +25,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class OutsiderTest extends MountTest {
   @Test
   void everyKindOfChangeShows() throws IOException {
-    Mounted mount = rig.mountLocal("--revalidate", "300ms");
+    PccMount mount = rig.mountLocal("--revalidate", "300ms");
     Shell.bash(
         "cd \"$1\"; mkdir d; for name in changed replaced deleted closed d/f; do echo old > $name; done",
         mount.origin);
@@ -41,7 +41,7 @@ class OutsiderTest extends MountTest {
   @ValueSource(
       strings = {"cat f", "$0 detach -k f", "$0 pin f", "chmod 600 f", "mv f g; mv g f", "ln f g"})
   void aCopyThatWasOutdatedBetweenMountsIsNeverServed(String firstUse) throws IOException {
-    Mounted mount = rig.mountLocal("--revalidate", "never");
+    PccMount mount = rig.mountLocal("--revalidate", "never");
     Files.writeString(mount.atOrigin("f"), "old");
     assertThat(mount.file("f")).hasContent("old");
     mount.unmount();
@@ -54,17 +54,17 @@ class OutsiderTest extends MountTest {
 
   @Test
   void withRevalidateNeverACachedFileIsNotAskedAbout() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "never");
+    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "never");
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 1000);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     rig.cutOrigin();
     assertThat(Shell.run("timeout", "-s", "KILL", 20, "wc", "-l", mount.file("f")).exit()).isZero();
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
   }
 
   @Test
   void aChangeWithinOneTickOfTheOriginsClockIsFound() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "300ms");
+    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "300ms");
     String name =
         withinOneSecond(
             mount, "put(theirs, b'old'); assert get(name) == b'old'; put(theirs, b'new')");
@@ -73,7 +73,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aConflictWithinOneTickOfTheOriginsClockIsFound() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
+    PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE);
     String name =
         withinOneSecond(mount, "put(theirs, b'base'); put(name, b'mine'); put(theirs, b'hers')");
     Shell.pcc("restore", mount.file(name)); // which fails, unless a lookup has found the conflict
@@ -84,7 +84,7 @@ class OutsiderTest extends MountTest {
   /**
    * Runs the steps on new files until they all fall in one second, and returns that file's name.
    */
-  private String withinOneSecond(Mounted mount, String steps) throws IOException {
+  private String withinOneSecond(PccMount mount, String steps) throws IOException {
     return Shell.python(
         mount.point,
         """
@@ -102,7 +102,7 @@ class OutsiderTest extends MountTest {
   @ParameterizedTest
   @ValueSource(strings = {"ro", "none"})
   void anOpenDescriptorCatchesUp(String mode) throws IOException {
-    Mounted mount = rig.mountLocal("--revalidate", "300ms", "--rule", "* " + mode);
+    PccMount mount = rig.mountLocal("--revalidate", "300ms", "--rule", "* " + mode);
     Files.writeString(mount.atOrigin("f"), "one");
     try (FileChannel file = FileChannel.open(mount.file("f"))) {
       Callable<String> content =
@@ -125,7 +125,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void anOriginClientThatCachesByThreadMisleadsNoCall() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD, "--revalidate", "100ms");
+    PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE, "--revalidate", "100ms");
     Data.writeSettled(mount.atOrigin("overwritten"), 100);
     Shell.python(
         mount.point,
@@ -143,7 +143,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void takingALockShowsWhatTheLastHolderWrote() throws IOException {
-    Mounted mount = rig.mountLocal("--revalidate", "never");
+    PccMount mount = rig.mountLocal("--revalidate", "never");
     Files.writeString(mount.atOrigin("f"), "old");
     assertThat(
             Shell.python(
@@ -171,7 +171,7 @@ class OutsiderTest extends MountTest {
       """)
   void aConflictKeepsBothVersionsAndIsReported(String outsider, String keptIn, String theirs)
       throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "300ms");
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--revalidate", "300ms");
     Files.writeString(Files.createDirectory(mount.atOrigin("d")).resolve("f"), "base");
     Files.writeString(mount.file("d/f"), " and mine", StandardOpenOption.APPEND);
     Shell.bash("cd \"$1\"; " + outsider, mount.origin);
@@ -185,7 +185,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aWriteWhoseTimeIsReportedLateIsNoConflictWithTheNextOverwrite() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
+    PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE);
     Shell.python(
         mount.point,
         """
@@ -203,7 +203,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aConflictOnAnOpenFileWaitsForItsClose() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "0");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "0");
     try (OutputStream mine = Files.newOutputStream(mount.file("f"))) {
       mine.write('1');
       Files.writeString(mount.atOrigin("f"), "theirs");
@@ -217,7 +217,8 @@ class OutsiderTest extends MountTest {
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void aMoveOrAChmodIsNoConflict(boolean network) throws IOException {
-    Mounted mount = rig.mount(network ? rig.networkDirectory() : rig.directory("origin"), RW_HELD);
+    PccMount mount =
+        rig.mount(network ? rig.networkDirectory() : rig.directory("origin"), RW_NO_AUTO_RESTORE);
     Files.writeString(mount.atOrigin("f"), "base");
     Files.writeString(mount.file("f"), " and mine", StandardOpenOption.APPEND);
     mount.kill();
@@ -232,7 +233,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aReaderKeepsAFileThatWasMovedWhileItWasDirty() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "0");
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--revalidate", "0");
     Files.writeString(mount.file("f"), "mine");
     try (FileChannel reader = FileChannel.open(mount.file("f"))) {
       Files.move(mount.atOrigin("f"), mount.atOrigin("g"));
@@ -245,7 +246,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aNameThatTheKernelRemembersAsAbsentOrOldLeadsToTheOutsidersFile() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--revalidate", "never");
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--revalidate", "never");
     Shell.bash(
         """
         test ! -e "$1/new"; echo old > "$2/replaced"; cat "$1/replaced"
@@ -261,7 +262,7 @@ class OutsiderTest extends MountTest {
 
   @Test
   void aSymbolicLinkSwappedInDoesNotLeadTheAgentOutOfTheOrigin() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Path elsewhere = rig.directory("elsewhere");
     Files.writeString(elsewhere.resolve("f"), "untouched");
     Files.writeString(Files.createDirectory(mount.file("d")).resolve("f"), "mine");

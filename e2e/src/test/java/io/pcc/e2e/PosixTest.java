@@ -3,8 +3,8 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
@@ -31,7 +31,7 @@ import org.junit.jupiter.params.provider.MethodSource;
 @Tag("mount")
 class PosixTest {
   private static Rig rig;
-  private static Mounted mounted;
+  private static PccMount pccMount;
 
   @Parameter(0)
   String rule;
@@ -63,7 +63,7 @@ class PosixTest {
     if (joined) {
       rig.joinEachMount();
     }
-    mounted =
+    pccMount =
         rule.equals("plain")
             ? null
             : rig.mountLocal("--rule", "* " + rule, "--restore-after", "200ms");
@@ -83,14 +83,16 @@ class PosixTest {
   private void check(String script) throws IOException {
     Path plain = rig.origin();
     Path here =
-        mounted == null ? plain : Files.createDirectory(mounted.point.resolve(plain.getFileName()));
-    Path atOrigin = mounted == null ? plain : mounted.origin.resolve(plain.getFileName());
+        pccMount == null
+            ? plain
+            : Files.createDirectory(pccMount.point.resolve(plain.getFileName()));
+    Path atOrigin = pccMount == null ? plain : pccMount.origin.resolve(plain.getFileName());
     Shell.python(here, script, atOrigin);
-    if (mounted != null) {
+    if (pccMount != null) {
       String shown = Data.tree(here);
-      mounted.restoreAll();
+      pccMount.restoreAll();
       assertThat(Data.tree(atOrigin)).isEqualTo(shown);
-      assertThat(mounted.stats().get("conflicts")).isEmpty();
+      assertThat(pccMount.stats().get("conflicts")).isEmpty();
     }
   }
 

@@ -7,8 +7,8 @@ import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -25,7 +25,7 @@ class PowerLossTest extends MountTest {
   @Test
   void everySyncedByteReachesTheOriginAndOthersAreLost() throws IOException {
     CuttableDisk disk = new CuttableDisk(rig);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk.point, RW_HELD);
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk.point, RW_NO_AUTO_RESTORE);
     Path source = rig.path("source");
     byte[] data = Data.write(source, 2 * MIB + 5);
     byte[] changed = Data.writeSettled(mount.atOrigin("changed"), 3 * MIB);
@@ -48,7 +48,7 @@ class PowerLossTest extends MountTest {
         Map.of(
             "changed", changed, "renamed", data, "fdatasync", data, "o_sync", data, "msync", data);
     Path control = copyOf(mount, "unsynced");
-    Data.assertHolds(control, data);
+    Data.assertContent(control, data);
     List<String> names = List.copyOf(synced.keySet());
     List<Path> copies = names.stream().map(name -> copyOf(mount, name)).toList();
 
@@ -57,12 +57,12 @@ class PowerLossTest extends MountTest {
         .as("data that was never synced outlasted the cut")
         .isFalse();
     for (int i = 0; i < names.size(); i++) {
-      Data.assertHolds(copies.get(i), synced.get(names.get(i)));
+      Data.assertContent(copies.get(i), synced.get(names.get(i)));
     }
     mount.mount();
     mount.unmount();
     for (String name : names) {
-      Data.assertHolds(mount.atOrigin(name), synced.get(name));
+      Data.assertContent(mount.atOrigin(name), synced.get(name));
     }
     assertThat(Data.names(mount.origin)).noneMatch(name -> name.contains("conflict"));
   }
@@ -74,10 +74,10 @@ class PowerLossTest extends MountTest {
     byte[] half = Data.write(origin.resolve("half"), 48 * MIB);
     byte[] early = Data.write(origin.resolve("early"), MIB);
     byte[] late = Data.writeSettled(origin.resolve("late"), 2 * MIB);
-    Mounted mount = rig.mountWithCache(origin, disk.point, "--warmup-bandwidth", "1Mi");
-    Data.assertHolds(mount.file("early"), early);
+    PccMount mount = rig.mountWithCache(origin, disk.point, "--warmup-bandwidth", "1Mi");
+    Data.assertContent(mount.file("early"), early);
     mount.remount(); // the on-disk index now has only this copy
-    Data.assertHolds(mount.file("late"), late);
+    Data.assertContent(mount.file("late"), late);
     Eventually.until(() -> Data.names(mount.cache.resolve("partial")).isEmpty());
     CompletableFuture<Shell.Result> attach =
         CompletableFuture.supplyAsync(() -> Shell.pcc("attach", mount.file("half")));
@@ -90,16 +90,16 @@ class PowerLossTest extends MountTest {
     assertThat(mount.cache.resolve("index/closed")).doesNotExist();
     mount.mount();
     assertThat(mount.stat("cachedBytes")).isEqualTo(3 * MIB);
-    Data.assertHolds(mount.file("early"), early);
-    Data.assertHolds(mount.file("late"), late);
+    Data.assertContent(mount.file("early"), early);
+    Data.assertContent(mount.file("late"), late);
     assertThat(mount.counter("originReadBytes")).isZero();
-    Data.assertHolds(mount.file("half"), half);
+    Data.assertContent(mount.file("half"), half);
   }
 
   @Test
   void anIndexThatIsDamagedAfterAnOrderlyStopIsRebuilt() throws IOException {
     CuttableDisk disk = new CuttableDisk(rig);
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk.point);
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk.point);
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 2 * MIB);
     InProcess.pcc("pin", mount.file("f")).ok();
     mount.unmount();
@@ -112,19 +112,19 @@ class PowerLossTest extends MountTest {
         "whole = get('index/index.db'); put('index/index.db', whole[:4096].ljust(len(whole), b'?'))");
     mount.mount();
     assertThat(mount.stat("pinnedBytes")).isEqualTo(2 * MIB);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     assertThat(mount.counter("originReadBytes")).isZero();
     assertThat(mount.stats().get("warnings")).isEmpty();
   }
 
-  private static Path copyOf(Mounted mount, String name) {
+  private static Path copyOf(PccMount mount, String name) {
     return mount.cache.resolve("dirty").resolve(mount.state(name).get("id").asText());
   }
 
   /** Kills the agent first, or it would see its disk fail, and restore what is in memory. */
-  private static void losePower(CuttableDisk disk, Mounted mount) {
+  private static void losePower(CuttableDisk disk, PccMount mount) {
     mount.kill();
     disk.cut();
-    disk.bringBack();
+    disk.recover();
   }
 }

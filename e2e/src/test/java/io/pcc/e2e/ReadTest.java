@@ -5,8 +5,8 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -23,17 +23,17 @@ import org.junit.jupiter.api.Test;
 class ReadTest extends MountTest {
   @Test
   void aWarmReadTakesNoFileDataFromTheOrigin() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "0");
+    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "0");
     SlowOrigin link = rig.slowOrigin();
     byte[] data = Data.writeSettled(link.asOutsider(mount.atOrigin("f")), 32 * MIB);
     long start = link.bytesFromOrigin();
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     long cold = link.bytesFromOrigin();
     assertThat(cold - start).isGreaterThan(32L * MIB);
     SlowOrigin.dropClientCache(mount.atOrigin("f"));
     SlowOrigin.dropClientCache(mount.file("f"));
     long reads = mount.requests("READ");
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     assertThat(link.bytesFromOrigin() - cold).isLessThan(MIB / 2);
     assertThat(mount.counter("originReadBytes")).isEqualTo(32L * MIB);
     assertThat(mount.requests("READ") == reads)
@@ -43,9 +43,9 @@ class ReadTest extends MountTest {
 
   @Test
   void onlyPassthroughReadsGoOnWhileTheAgentIsStopped() throws Exception {
-    Mounted mount = rig.mount(rig.networkDirectory());
+    PccMount mount = rig.mount(rig.networkDirectory());
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 8 * MIB);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     SlowOrigin.dropClientCache(mount.file("f"));
     String outcome =
         Shell.python(
@@ -70,7 +70,7 @@ class ReadTest extends MountTest {
 
   @Test
   void theFirstByteDoesNotWaitForTheLastAndReadersShareOneFetch() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory());
+    PccMount mount = rig.mount(rig.networkDirectory());
     SlowOrigin link = rig.slowOrigin();
     Data.writeSettled(link.asOutsider(mount.atOrigin("f")), 256 * MIB);
     long start = link.bytesFromOrigin();
@@ -90,33 +90,33 @@ class ReadTest extends MountTest {
 
   @Test
   void aFileOpenedWhileColdCanBeOpenedAgainOnceItIsWarm() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     byte[] data = Data.write(mount.atOrigin("f"), 4 * MIB);
     try (InputStream cold = Files.newInputStream(mount.file("f"))) {
       assertThat(mount.type("f")).as("an open alone fetches no large file").isEqualTo("none");
       assertThat(cold.readAllBytes()).isEqualTo(data);
-      Data.assertHolds(mount.file("f"), data);
+      Data.assertContent(mount.file("f"), data);
     }
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     assertThat(mount.counter("passthroughOpens")).isEqualTo(passthrough ? 1 : 0);
   }
 
   @Test
   void ownChangesOfNameAndModeKeepTheCopy() throws IOException {
-    Mounted mount = rig.mountLocal("--revalidate", "0");
+    PccMount mount = rig.mountLocal("--revalidate", "0");
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 2 * MIB);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     Shell.bash(
         "cd \"$1\"; chmod 600 f; ln f g; mkdir d; mv g d/h; rm f; touch -c -h d/h; setfattr -n user.a d/h; mv d e",
         mount.point);
     mount.remount();
-    Data.assertHolds(mount.file("e/h"), data);
+    Data.assertContent(mount.file("e/h"), data);
     assertThat(mount.counter("originReadBytes")).isZero();
   }
 
   @Test
   void aSparseFileIsFetchedSparse() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     Shell.bash(
         "truncate -s 256M \"$1\"; echo x >> \"$1\"; cmp \"$1\" \"$2\"",
         mount.atOrigin("f"),
@@ -127,7 +127,7 @@ class ReadTest extends MountTest {
 
   @Test
   void rulesChooseByCallerFileAndHeat() throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mountLocal(
             "--rule",
             "fname=*.tmp none",
@@ -158,7 +158,7 @@ class ReadTest extends MountTest {
     Requirements.program("mkfs.xfs");
     Path image = rig.path("image");
     Shell.bash("truncate -s 320M \"$1\"; mkfs.xfs -q \"$1\"", image);
-    Mounted mount = rig.mount(rig.mountDisk("-o", "loop", image), "--rule", "projid={500,1000}");
+    PccMount mount = rig.mount(rig.mountDisk("-o", "loop", image), "--rule", "projid={500,1000}");
     Shell.bash(
         "cd \"$1\"; echo a > in; echo b > out; chattr -p 500 in; cd \"$2\"; cat in out",
         mount.origin,
@@ -168,8 +168,8 @@ class ReadTest extends MountTest {
 
   @Test
   void aReadOnlyMountRefusesChangesAndTakesNoLeases() throws IOException {
-    Mounted mount = rig.mountLocal("--read-only");
-    Data.assertHolds(mount.file("f"), Data.write(mount.atOrigin("f"), 100));
+    PccMount mount = rig.mountLocal("--read-only");
+    Data.assertContent(mount.file("f"), Data.write(mount.atOrigin("f"), 100));
     assertThatThrownBy(() -> Files.delete(mount.file("f"))).hasMessageContaining("Read-only");
     assertThat(mount.type("f")).isEqualTo("readonly");
     assertThat(mount.stat("leases")).isZero();
@@ -177,12 +177,12 @@ class ReadTest extends MountTest {
 
   @Test
   void fileSystemsInsideTheOriginKeepTheirFilesApart() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     for (String name : List.of("a", "b")) {
       Path inner = Files.createDirectory(mount.atOrigin(name));
       Shell.run("mount", "-t", "ramfs", "ramfs", inner).ok();
       rig.onClose(() -> Shell.run("umount", "-l", inner));
-      Data.assertHolds(mount.file(name + "/f"), Data.writeSettled(inner.resolve("f"), 1000));
+      Data.assertContent(mount.file(name + "/f"), Data.writeSettled(inner.resolve("f"), 1000));
     }
     assertThat(Files.isSameFile(mount.file("a/f"), mount.file("b/f"))).isFalse();
     mount.remount();

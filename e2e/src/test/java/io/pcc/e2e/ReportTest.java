@@ -7,7 +7,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
@@ -27,7 +27,7 @@ class ReportTest extends RigTest {
     Data.writeSettled(origin.resolve("small"), 1000);
     Data.writeSettled(origin.resolve("large"), 3 * MIB);
     Data.write(origin.resolve("plain"), 16 * MIB);
-    Mounted mount = rig.mount(origin, "--rule", "fname=plain none", RW);
+    PccMount mount = rig.mount(origin, "--rule", "fname=plain none", RW);
     Process other =
         Shell.builder(
                 "timeout",
@@ -50,7 +50,7 @@ class ReportTest extends RigTest {
             mount.point);
     other.destroy();
     assertThat(run.exit()).as(run.err()).isEqualTo(7);
-    JsonNode report = Mounted.json(run.out()).get(0);
+    JsonNode report = PccMount.json(run.out()).get(0);
     Map.of(
             "hits",
             1,
@@ -108,7 +108,8 @@ class ReportTest extends RigTest {
     Data.writeSettled(origin.resolve(name), 2 * MIB + 1);
     Path log = rig.path("access");
     String address = "127.0.0.1:" + Rig.freePort();
-    Mounted mount = rig.mount(origin, RW_HELD, "--access-log", log, "--metrics", address);
+    PccMount mount =
+        rig.mount(origin, RW_NO_AUTO_RESTORE, "--access-log", log, "--metrics", address);
     for (int closes = 1; closes <= 2; closes++) {
       var _ = Files.readAllBytes(mount.file(name));
       int lines = closes;
@@ -137,7 +138,7 @@ class ReportTest extends RigTest {
                 .err())
         .contains("cannot serve metrics", "in use");
     mount.unmount();
-    List<JsonNode> lines = Files.readAllLines(log).stream().map(Mounted::json).toList();
+    List<JsonNode> lines = Files.readAllLines(log).stream().map(PccMount::json).toList();
     assertThat(
             lines.stream()
                 .map(

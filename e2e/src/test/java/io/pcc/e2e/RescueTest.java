@@ -9,7 +9,7 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -22,8 +22,8 @@ import org.junit.jupiter.api.Test;
 class RescueTest extends RigTest {
   @Test
   void theDirtyFilesOfADeadAgentComeOutUnderTheirNames() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
-    Data.assertHolds(mount.file("clean"), Data.writeSettled(mount.atOrigin("clean"), 1000));
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
+    Data.assertContent(mount.file("clean"), Data.writeSettled(mount.atOrigin("clean"), 1000));
     Files.createDirectory(mount.file("d"));
     byte[] data = Data.write(mount.file("d/f"), 3 * MIB + 1);
     Shell.python(
@@ -46,7 +46,7 @@ class RescueTest extends RigTest {
         .contains(target + "/e/f\n", "odd\\xff\\x0a\n")
         .endsWith("rescued 4 of 4 dirty files");
     assertThat(snapshot(mount.cache)).isEqualTo(before);
-    Data.assertHolds(target.resolve("e/f"), data);
+    Data.assertContent(target.resolve("e/f"), data);
     Shell.python(
         target,
         """
@@ -60,7 +60,7 @@ class RescueTest extends RigTest {
 
     mount.mount();
     mount.unmount();
-    Data.assertHolds(mount.atOrigin("e/f"), data);
+    Data.assertContent(mount.atOrigin("e/f"), data);
   }
 
   @Test
@@ -100,7 +100,7 @@ class RescueTest extends RigTest {
     Shell.run("setfattr", "-x", "user.pcc", cache.resolve("dirty/" + id(15))).ok();
     String before = snapshot(cache);
 
-    JsonNode saved = Mounted.json(InProcess.pcc("rescue", cache, target, "-o", "json").ok());
+    JsonNode saved = PccMount.json(InProcess.pcc("rescue", cache, target, "-o", "json").ok());
     assertThat(saved)
         .hasSameSizeAs(paths)
         .allSatisfy(
@@ -141,7 +141,7 @@ class RescueTest extends RigTest {
     CuttableDisk disk = new CuttableDisk(rig);
     InProcess.pcc("rescue", cache, disk.point.resolve("new")).ok();
     disk.cut();
-    disk.bringBack();
+    disk.recover();
     assertThat(disk.point.resolve("new/a/b/f")).hasContent("one");
     assertThat(disk.point.resolve("new/" + id(2))).hasContent("two");
   }

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -18,40 +18,40 @@ import org.junit.jupiter.params.provider.ValueSource;
 class RestartTest extends MountTest {
   @Test
   void dirtyFilesOutlastAKilledAgentAndALostIndex() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     byte[] clean = Data.writeSettled(mount.atOrigin("clean"), 2 * MIB);
-    Data.assertHolds(mount.file("clean"), clean);
+    Data.assertContent(mount.file("clean"), clean);
     mount.remount();
     Files.createDirectory(mount.file("d"));
     byte[] dirty = Data.write(mount.file("d/f"), 3 * MIB);
     Shell.bash("cd \"$1\"; chmod 444 d/f; mv d/f d/g; mv d e", mount.point);
     mount.kill();
-    Files.write(mount.cache.resolve("index/index.db"), Data.noise(9000, 1));
+    Files.write(mount.cache.resolve("index/index.db"), Data.randomBytes(9000, 1));
     mount.mount();
-    Data.assertHolds(mount.file("e/g"), dirty);
-    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("e/g"), dirty));
-    Data.assertHolds(mount.file("clean"), clean);
+    Data.assertContent(mount.file("e/g"), dirty);
+    Eventually.passes(() -> Data.assertContent(mount.atOrigin("e/g"), dirty));
+    Data.assertContent(mount.file("clean"), clean);
     assertThat(mount.counter("originReadBytes")).isZero();
     assertThat(mount.stat("cachedBytes")).isEqualTo(5L * MIB);
   }
 
   @Test
   void dirtyDataWhoseRecordIsDamagedIsKeptAndReported() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     byte[] data = Data.write(mount.file("f"), 1000);
     Path copy = mount.cache.resolve("dirty").resolve(mount.state("f").get("id").asText());
     mount.kill();
     Shell.run("setfattr", "-n", "user.pcc", "-v", "damaged", copy).ok();
     mount.mount();
     assertThat(mount.stats().get("warnings").toString()).contains(copy.toString());
-    Data.assertHolds(mount.atOrigin("f"), Data.write(mount.file("f"), 10));
+    Data.assertContent(mount.atOrigin("f"), Data.write(mount.file("f"), 10));
     mount.unmount();
-    Data.assertHolds(copy, data);
+    Data.assertContent(copy, data);
   }
 
   @Test
   void aRestoreThatWasCutShortIsNotTakenForAnOutsidersChange() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "0");
+    PccMount mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "0");
     byte[] data = Data.write(mount.file("f"), 200 * MIB);
     Eventually.until(() -> Files.size(mount.atOrigin("f")) > 0);
     mount.kill();
@@ -61,25 +61,25 @@ class RestartTest extends MountTest {
     mount.mount();
     mount.unmount();
     assertThat(Data.names(mount.origin)).containsExactly("f");
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
   }
 
   @Test
   void aCopyThatWasHalfFetchedIsNeverServed() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory());
+    PccMount mount = rig.mount(rig.networkDirectory());
     byte[] data = Data.writeSettled(rig.slowOrigin().asOutsider(mount.atOrigin("f")), 128 * MIB);
     Shell.run("head", "-c", 1, mount.file("f")).ok();
     mount.kill();
     assertThat(mount.cache.resolve("partial")).isNotEmptyDirectory();
     mount.mount();
     assertThat(mount.stat("usedBytes")).isZero();
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
   }
 
   @Test
   void syncedDataOutlastsTheLossOfAllThatWasNotSynced() throws IOException {
     Path disk = rig.disk(64);
-    Mounted mount = rig.mountWithCache(rig.origin(), disk, RW_HELD);
+    PccMount mount = rig.mountWithCache(rig.origin(), disk, RW_NO_AUTO_RESTORE);
     Files.writeString(mount.atOrigin("changed"), "old");
     assertThat(mount.file("changed")).hasContent("old");
     mount.remount();
@@ -104,7 +104,7 @@ class RestartTest extends MountTest {
   @ParameterizedTest
   @ValueSource(booleans = {true, false})
   void anAgentThatIsStoppedFromOutsideRestoresFirst(boolean bySignal) throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     byte[] data = Data.write(mount.file("f"), 3 * MIB);
     if (bySignal) {
       mount.signal("TERM");
@@ -112,14 +112,14 @@ class RestartTest extends MountTest {
       Shell.run("umount", mount.point).ok();
     }
     mount.awaitExit();
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
     assertThat(mount.point).isEmptyDirectory();
     assertThat(mount.cache.resolve("dirty")).isEmptyDirectory();
   }
 
   @Test
   void aMountWhoseAgentDiedWithNoKeeperIsRemovedByUmount() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     mount.kill();
     assertThat(Shell.pcc("umount", mount.point).err()).contains("had died");
     assertThat(mount.point).isEmptyDirectory();

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -30,18 +30,18 @@ import org.junit.jupiter.params.provider.ValueSource;
 class ScenarioTest extends MountTest {
   @Test
   void aFileRenamedRightAfterItsCloseEndsWholeUnderItsNewName() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
+    PccMount mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
     byte[] model = Data.write(mount.file("model.tmp"), 20 * MIB);
     Files.move(mount.file("model.tmp"), mount.file("model.pt"));
     Path outside = rig.slowOrigin().asOutsider(mount.origin);
     Eventually.until(() -> mount.stat("dirtyFiles") == 0);
-    Eventually.passes(() -> Data.assertHolds(outside.resolve("model.pt"), model));
+    Eventually.passes(() -> Data.assertContent(outside.resolve("model.pt"), model));
     assertThat(Data.names(outside)).containsExactly("model.pt");
   }
 
   @Test
   void dirtyDataPastTheCachesSizeOutlastsACutOrigin() throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mount(
             rig.networkDirectory(),
             RW,
@@ -51,7 +51,7 @@ class ScenarioTest extends MountTest {
             "100ms",
             "--restore-every",
             "200ms");
-    byte[] data = Data.noise(24 * MIB, 1);
+    byte[] data = Data.randomBytes(24 * MIB, 1);
     try (OutputStream first = Files.newOutputStream(mount.file("first"));
         OutputStream second = Files.newOutputStream(mount.file("second"))) {
       rig.cutOrigin();
@@ -64,8 +64,8 @@ class ScenarioTest extends MountTest {
     }
     Eventually.until(() -> mount.stat("dirtyFiles") == 0);
     Path outside = rig.slowOrigin().asOutsider(mount.origin);
-    Eventually.passes(() -> Data.assertHolds(outside.resolve("first"), data));
-    Eventually.passes(() -> Data.assertHolds(outside.resolve("second"), data));
+    Eventually.passes(() -> Data.assertContent(outside.resolve("first"), data));
+    Eventually.passes(() -> Data.assertContent(outside.resolve("second"), data));
     Eventually.until(() -> mount.stat("usedBytes") <= 16 * MIB);
   }
 
@@ -76,7 +76,7 @@ class ScenarioTest extends MountTest {
     Shell.bash(
         "cd \"$1\"; mkdir d; for i in {1..20}; do head -c $((i * 70000)) /dev/urandom > d/$i; touch -d \"-$i days\" d/$i; done; chmod 444 d/1",
         source);
-    Mounted mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
+    PccMount mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
     Shell.bash("rsync -a \"$1/\" \"$2/rsync\"; cp -pr \"$1\" \"$2/cp\"", source, mount.point);
     Eventually.until(() -> mount.stat("dirtyFiles") == 0);
     assertThat(mount.counter("restores")).isGreaterThanOrEqualTo(40);
@@ -89,24 +89,24 @@ class ScenarioTest extends MountTest {
 
   @Test
   void aChangeWithTheSameSizeAndMtimeShowsAfterRevalidate() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), "--revalidate", "1s");
+    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "1s");
     Path outside = rig.slowOrigin().asOutsider(mount.atOrigin("f"));
-    Data.assertHolds(mount.file("f"), Data.writeSettled(outside, 3 * MIB));
+    Data.assertContent(mount.file("f"), Data.writeSettled(outside, 3 * MIB));
     assertThat(mount.type("f")).isEqualTo("readonly");
     FileTime mtime = Files.getLastModifiedTime(outside);
-    byte[] changed = Data.noise(3 * MIB, 2);
+    byte[] changed = Data.randomBytes(3 * MIB, 2);
     Files.write(outside, changed, StandardOpenOption.WRITE);
     Files.setLastModifiedTime(outside, mtime);
-    Eventually.passes(() -> Data.assertHolds(mount.file("f"), changed));
+    Eventually.passes(() -> Data.assertContent(mount.file("f"), changed));
   }
 
   @Test
   void aFileTwiceTheCachesSizeIsCachedInPart() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "16Mi");
-    Data.assertHolds(mount.file("small"), Data.write(mount.atOrigin("small"), 2 * MIB));
+    PccMount mount = rig.mountLocal("--size", "16Mi");
+    Data.assertContent(mount.file("small"), Data.write(mount.atOrigin("small"), 2 * MIB));
     byte[] large = Data.write(mount.atOrigin("large"), 32 * MIB);
-    Data.assertHolds(mount.file("large"), large);
-    Data.assertHolds(mount.file("large"), large);
+    Data.assertContent(mount.file("large"), large);
+    Data.assertContent(mount.file("large"), large);
     assertThat(Data.allocated(mount.cache)).isLessThan(16L * MIB);
     assertThat(mount.state("large").get("cachedBytes").asLong()).isBetween(8L * MIB, 13L * MIB);
     assertThat(mount.type("small")).as("it evicted nothing in vain").isEqualTo("readonly");
@@ -117,7 +117,7 @@ class ScenarioTest extends MountTest {
   void anUnwritableCacheSendsIoToTheOriginWithOneWarning(String how) throws IOException {
     Path cache = rig.disk(64).resolve("cache");
     assertFallsBack(
-        rig.mountWithCache(rig.directory("origin"), cache, RW_HELD),
+        rig.mountWithCache(rig.directory("origin"), cache, RW_NO_AUTO_RESTORE),
         () -> Shell.bash("find \"$1\" -type d -exec $2 {} +", cache, how));
   }
 
@@ -125,24 +125,24 @@ class ScenarioTest extends MountTest {
   void anUnmountedCacheDiskSendsIoToTheOriginAndNothingFillsTheRootDisk() throws IOException {
     Path disk = rig.disk(64);
     assertFallsBack(
-        rig.mountWithCache(rig.directory("origin"), disk, RW_HELD),
+        rig.mountWithCache(rig.directory("origin"), disk, RW_NO_AUTO_RESTORE),
         () -> Shell.run("umount", "-l", disk).ok());
     assertThat(disk).isEmptyDirectory();
   }
 
-  private static void assertFallsBack(Mounted mount, Runnable breakCache) throws IOException {
+  private static void assertFallsBack(PccMount mount, Runnable breakCache) throws IOException {
     byte[] cached = Data.write(mount.atOrigin("cached"), 2 * MIB);
-    Data.assertHolds(mount.file("cached"), cached);
+    Data.assertContent(mount.file("cached"), cached);
     byte[] dirty = Data.write(mount.file("dirty"), 2 * MIB);
     breakCache.run();
-    Data.assertHolds(mount.file("cached"), cached);
+    Data.assertContent(mount.file("cached"), cached);
     Eventually.until(() -> !mount.stats().get("warnings").isEmpty());
     for (String name : List.of("a", "b", "cached")) {
       byte[] written = Data.write(mount.file(name), 3 * MIB);
-      Data.assertHolds(mount.atOrigin(name), written);
-      Data.assertHolds(mount.file(name), written);
+      Data.assertContent(mount.atOrigin(name), written);
+      Data.assertContent(mount.file(name), written);
     }
-    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("dirty"), dirty));
+    Eventually.passes(() -> Data.assertContent(mount.atOrigin("dirty"), dirty));
     assertThat(mount.log().lines().filter(line -> line.contains("WARNING")))
         .singleElement()
         .asString()
@@ -152,16 +152,16 @@ class ScenarioTest extends MountTest {
 
   @Test
   void afterARemountTheOriginSendsNoFileData() throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mount(rig.networkDirectory(), "--rule", "fname=written rw", "--rule", "* ro");
     byte[] read = Data.writeSettled(rig.slowOrigin().asOutsider(mount.atOrigin("read")), 16 * MIB);
-    Data.assertHolds(mount.file("read"), read);
+    Data.assertContent(mount.file("read"), read);
     byte[] written = Data.write(mount.file("written"), 16 * MIB);
     mount.remount();
     Stream.of("read", "written").map(mount::atOrigin).forEach(SlowOrigin::dropClientCache);
     long before = rig.slowOrigin().bytesFromOrigin();
-    Data.assertHolds(mount.file("read"), read);
-    Data.assertHolds(mount.file("written"), written);
+    Data.assertContent(mount.file("read"), read);
+    Data.assertContent(mount.file("written"), written);
     assertThat(rig.slowOrigin().bytesFromOrigin() - before).isLessThan(64 << 10);
     assertThat(mount.counter("originReadBytes")).isZero();
   }
@@ -170,7 +170,7 @@ class ScenarioTest extends MountTest {
   @CsvSource({"DELETE,rw", "WAL,rw", "DELETE,ro", "WAL,ro"})
   void sqliteLeavesASoundDatabaseAtTheOrigin(String journal, String mode) throws IOException {
     Requirements.program("sqlite3");
-    Mounted mount =
+    PccMount mount =
         rig.mount(
             rig.networkDirectory(),
             "--rule",
@@ -203,7 +203,7 @@ class ScenarioTest extends MountTest {
 
   @Test
   void writesThroughAMappingAfterItsCloseReachTheOrigin() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "100ms");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "100ms");
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment mapping;
       try (FileChannel file =
@@ -225,7 +225,7 @@ class ScenarioTest extends MountTest {
 
   @Test
   void aCachedFileStaysClosedToOtherUsers() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory());
+    PccMount mount = rig.mount(rig.networkDirectory());
     Shell.bash(
         "echo secret > \"$1\"; chown 1000:1000 \"$1\"; chmod 600 \"$1\"", mount.atOrigin("f"));
     assertThat(Shell.run(Shell.asUser(1000), "cat", mount.file("f")).ok()).isEqualTo("secret");
@@ -238,8 +238,8 @@ class ScenarioTest extends MountTest {
 
   @Test
   void aSparseFileStaysSparseInTheCacheAndAtTheOrigin() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--size", "64Mi");
-    byte[] data = Data.noise(MIB, 3);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--size", "64Mi");
+    byte[] data = Data.randomBytes(MIB, 3);
     try (FileChannel file =
         FileChannel.open(mount.file("f"), StandardOpenOption.CREATE, StandardOpenOption.WRITE)) {
       file.write(ByteBuffer.wrap(data), (5L << 30) + 12345);

@@ -17,7 +17,7 @@ import org.junit.jupiter.api.Test;
 class ShippedFilesTest extends RigTest {
   @Test
   void theArchiveWorksAnywhereWithNoJavaAndItsManifestVouchesForIt() throws IOException {
-    assertThat(Shell.CHECKOUT.resolve(".dist/pcc.aot")).as("see .dist/rehearsal.log").exists();
+    assertThat(Shell.CHECKOUT.resolve(".dist/pcc.aot")).as("see .dist/aot-training.log").exists();
     Path out = rig.directory("release");
     List<String> made =
         Shell.run(Shell.CHECKOUT.resolve("deploy/build-release"), out, "https://example.org/pcc")
@@ -49,7 +49,7 @@ class ShippedFilesTest extends RigTest {
             point,
             "--cache",
             rig.path("cache"),
-            RW_HELD,
+            RW_NO_AUTO_RESTORE,
             "--metrics",
             "127.0.0.1:" + Rig.freePort())
         .ok();

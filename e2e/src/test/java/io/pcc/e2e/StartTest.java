@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -75,7 +75,7 @@ class StartTest {
 
   @Test
   void aMountPointOrACacheThatIsInUseIsRefused() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     Path unused = rig.path("unused");
     assertOneLine(
         Shell.pcc("mount", mount.origin, mount.point, "--cache", unused), 1, "already mounted");
@@ -84,13 +84,13 @@ class StartTest {
         1,
         "another process is using it");
     assertThat(unused).doesNotExist();
-    Data.assertHolds(mount.file("f"), Data.write(mount.atOrigin("f"), 10));
+    Data.assertContent(mount.file("f"), Data.write(mount.atOrigin("f"), 10));
   }
 
   @Test
   void aCacheServesOneOriginWhereverThatIsMounted() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory());
-    Data.assertHolds(mount.file("f"), Data.writeSettled(mount.atOrigin("f"), 10));
+    PccMount mount = rig.mount(rig.networkDirectory());
+    Data.assertContent(mount.file("f"), Data.writeSettled(mount.atOrigin("f"), 10));
     mount.unmount();
     assertOneLine(
         Shell.pcc("mount", rig.networkDirectory(), mount.point, "--cache", mount.cache),
@@ -117,7 +117,7 @@ class StartTest {
         .contains("no passthrough");
     byte[] data = Data.write(point.resolve("f"), 1000);
     Shell.pcc("umount", point).ok();
-    Data.assertHolds(origin.resolve("f"), data);
+    Data.assertContent(origin.resolve("f"), data);
   }
 
   @Test
@@ -135,7 +135,7 @@ class StartTest {
             .start();
     rig.onClose(agent::destroy);
     assertThat(agent.inputReader(UTF_8).readLine()).startsWith("mounted ");
-    assertThat(Mounted.json(Shell.pcc("stats", point, "-o", "json").ok()).get("pid").asLong())
+    assertThat(PccMount.json(Shell.pcc("stats", point, "-o", "json").ok()).get("pid").asLong())
         .isEqualTo(agent.pid());
     Shell.pcc("umount", point).ok();
     assertThat(agent.waitFor()).isZero();
@@ -145,7 +145,7 @@ class StartTest {
   void theDemoMeasuresEachStepOnTwoNodesAndCleansUp() throws IOException {
     Path temporary = rig.directory("tmp");
     JsonNode report =
-        Mounted.json(
+        PccMount.json(
             Shell.run(
                     "env",
                     "TMPDIR=" + temporary,

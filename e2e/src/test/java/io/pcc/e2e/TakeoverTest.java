@@ -6,7 +6,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -31,7 +31,7 @@ class TakeoverTest extends MountTest {
 
   @Test
   void openFilesDirectoriesMappingsLocksAndRulesOutliveTheAgent() throws IOException {
-    Mounted mount = kept("--rule", "fname=plain* none", RW_HELD);
+    PccMount mount = kept("--rule", "fname=plain* none", RW_NO_AUTO_RESTORE);
     InProcess.pcc("rule", "add", "--first", mount.point, "fname=later none").ok();
     Data.writeSettled(mount.atOrigin("clean"), 1000);
     run(
@@ -95,8 +95,8 @@ class TakeoverTest extends MountTest {
   /** With eight programs on a slow origin, each kill catches several calls part of the way. */
   @Test
   void changesThatAreInHandWhenTheAgentDiesTakeEffectOnce() throws IOException {
-    Mounted mount =
-        rig.mountKept(
+    PccMount mount =
+        rig.mountWithKeeper(
             rig.networkDirectory(),
             rig.path("cache"),
             "--rule",
@@ -150,7 +150,7 @@ class TakeoverTest extends MountTest {
     Path temporary = rig.directory("tmp");
     FileTime untouched = Files.getLastModifiedTime(temporary);
     rig.setProperty("java.io.tmpdir", temporary);
-    Mounted mount = kept(RW_HELD);
+    PccMount mount = kept(RW_NO_AUTO_RESTORE);
     Files.writeString(mount.file("file"), "only copy");
     mount.replaceKeeper();
     mount.replaceAgent();
@@ -170,7 +170,7 @@ class TakeoverTest extends MountTest {
   @Test
   void whereTheKernelCannotResendCallsInHandFailAndTheRestGoOn() throws IOException {
     rig.setProperty("pcc.noResend", true);
-    Mounted mount = kept(RW_HELD);
+    PccMount mount = kept(RW_NO_AUTO_RESTORE);
     run(
         mount,
         """
@@ -191,11 +191,11 @@ class TakeoverTest extends MountTest {
     assertThat(mount.atOrigin("file")).hasContent("before after");
   }
 
-  private Mounted kept(Object... flags) throws IOException {
-    return rig.mountKept(rig.origin(), rig.path("cache"), flags);
+  private PccMount kept(Object... flags) throws IOException {
+    return rig.mountWithKeeper(rig.origin(), rig.path("cache"), flags);
   }
 
-  private void run(Mounted mount, String script, Object... arguments) throws IOException {
+  private void run(PccMount mount, String script, Object... arguments) throws IOException {
     Path signals = rig.directory("signals");
     Path ask = signals.resolve("kill");
     CompletableFuture<String> program =

@@ -6,7 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.io.InputStream;
@@ -25,21 +25,21 @@ import org.junit.jupiter.api.Test;
 class WriteTest extends MountTest {
   @Test
   void aNewFileIsEmptyAtTheOriginUntilItIsRestored() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "fname=*.pt rw", "--restore-after", "never");
+    PccMount mount = rig.mountLocal("--rule", "fname=*.pt rw", "--restore-after", "never");
     byte[] data = Data.write(mount.file("model.pt"), 3 * MIB);
     assertThat(mount.atOrigin("model.pt")).isEmptyFile();
     assertThat(mount.file("model.pt")).hasSize(data.length);
     assertThat(mount.type("model.pt")).isEqualTo("readwrite");
     assertThat(mount.stat("dirtyBytes")).isEqualTo(data.length);
     assertThat(mount.requests("WRITE") == 0).isEqualTo(passthrough);
-    Data.assertHolds(mount.atOrigin("unmatched"), Data.write(mount.file("unmatched"), 3 * MIB));
+    Data.assertContent(mount.atOrigin("unmatched"), Data.write(mount.file("unmatched"), 3 * MIB));
     mount.unmount();
-    Data.assertHolds(mount.atOrigin("model.pt"), data);
+    Data.assertContent(mount.atOrigin("model.pt"), data);
   }
 
   @Test
   void aFileThatStaysOpenIsRestoredAgainAndAgain() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-every", "200ms");
+    PccMount mount = rig.mountLocal(RW, "--restore-every", "200ms");
     try (OutputStream log = Files.newOutputStream(mount.file("log"))) {
       for (String expected : List.of("x", "xx")) {
         log.write('x');
@@ -51,10 +51,10 @@ class WriteTest extends MountTest {
 
   @Test
   void aRestoreWritesInPlaceOnlyTheBlocksThatChanged() throws IOException {
-    Mounted mount = rig.mount(rig.networkDirectory(), RW_HELD);
+    PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE);
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 40 * MIB);
     Object inode = Files.getAttribute(mount.atOrigin("f"), "unix:ino");
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     mount.remount();
     long before = rig.slowOrigin().bytesToOrigin();
     try (FileChannel file = FileChannel.open(mount.file("f"), StandardOpenOption.WRITE)) {
@@ -65,28 +65,28 @@ class WriteTest extends MountTest {
     assertThat(mount.counter("originWrittenBytes")).isEqualTo(MIB);
     assertThat(rig.slowOrigin().bytesToOrigin() - before).isLessThan(2L * MIB);
     assertThat(Files.getAttribute(mount.atOrigin("f"), "unix:ino")).isEqualTo(inode);
-    Data.assertHolds(rig.slowOrigin().asOutsider(mount.atOrigin("f")), data);
+    Data.assertContent(rig.slowOrigin().asOutsider(mount.atOrigin("f")), data);
   }
 
   @Test
   void overwritingFetchesNothingAndKeepsTheOldVersionAtTheOriginMeanwhile() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     byte[] old = Data.writeSettled(mount.atOrigin("f"), 5 * MIB);
     byte[] data = Data.write(mount.file("f"), 2 * MIB);
     assertThat(mount.counter("originReadBytes")).isZero();
-    Data.assertHolds(mount.atOrigin("f"), old);
+    Data.assertContent(mount.atOrigin("f"), old);
     mount.restoreAll();
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
   }
 
   @Test
   void aFileDeletedFirstIsNeverWritten() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Data.write(mount.file("closed"), 3 * MIB);
     Files.delete(mount.file("closed"));
     try (OutputStream open = Files.newOutputStream(mount.file("open"))) {
       Files.delete(mount.file("open"));
-      open.write(Data.noise(MIB, 1));
+      open.write(Data.randomBytes(MIB, 1));
     }
     mount.restoreAll();
     assertThat(mount.counter("originWrittenBytes")).isZero();
@@ -96,24 +96,24 @@ class WriteTest extends MountTest {
 
   @Test
   void aDirtyFileIsRestoredBeforeItIsRenamedOverAnother() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Data.write(mount.atOrigin("model.pt"), MIB);
     byte[] data = Data.write(mount.file("model.tmp"), 3 * MIB);
     Files.move(mount.file("model.tmp"), mount.file("model.pt"), StandardCopyOption.ATOMIC_MOVE);
-    Data.assertHolds(mount.atOrigin("model.pt"), data);
+    Data.assertContent(mount.atOrigin("model.pt"), data);
   }
 
   @Test
   void aFileWithSeveralLinksIsRestoredAtClose() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Files.createLink(mount.atOrigin("b"), Files.createFile(mount.atOrigin("a")));
     byte[] data = Data.write(mount.file("a"), 1000);
-    Eventually.passes(() -> Data.assertHolds(mount.atOrigin("b"), data));
+    Eventually.passes(() -> Data.assertContent(mount.atOrigin("b"), data));
   }
 
   @Test
   void anUnmatchedWriteIsAtTheOriginOnCloseEvenWhileAReaderHasTheCopy() throws IOException {
-    Mounted mount = rig.mountLocal("--restore-after", "never");
+    PccMount mount = rig.mountLocal("--restore-after", "never");
     Files.writeString(mount.atOrigin("log"), "one\n");
     try (InputStream reader = Files.newInputStream(mount.file("log"))) {
       assertThat(reader.readAllBytes()).asString().isEqualTo("one\n");
@@ -126,7 +126,7 @@ class WriteTest extends MountTest {
   @Test
   void aUsersReadOnlyFileIsRestoredToAnOriginThatSquashesRoot() throws IOException {
     Path origin = rig.slowOrigin().squashingClient(rig, rig.networkDirectory());
-    Mounted mount = rig.mount(origin, RW_HELD);
+    PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Shell.run(
             Shell.asUser(1000),
             "bash",
@@ -156,7 +156,7 @@ class WriteTest extends MountTest {
   @Test
   void aFullOriginLeavesTheFileDirtyAndSaysWhyUntilThereIsRoom() throws IOException {
     Path origin = rig.memoryDisk("size=4m");
-    Mounted mount = rig.mount(origin, RW, "--restore-after", "0");
+    PccMount mount = rig.mount(origin, RW, "--restore-after", "0");
     byte[] data = Data.write(mount.file("f"), 8 * MIB + 1);
     Eventually.passes(
         () -> assertThat(mount.state("f").get("waiting").asText()).contains("No space"));
@@ -165,28 +165,28 @@ class WriteTest extends MountTest {
     assertThat(refused.err()).contains("No space", "still mounted");
     Shell.pcc("umount", "--force", mount.point).ok();
     mount.mount();
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     Shell.run("mount", "-o", "remount,size=16m", origin).ok();
     Eventually.until(() -> !mount.isDirty("f"));
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
     assertThat(Data.names(origin)).containsExactly("f");
   }
 
   @Test
   void aFileRewrittenWhileTheOriginIsFullIsNoConflict() throws IOException {
     Path origin = rig.memoryDisk("size=1500k");
-    Mounted mount = rig.mount(origin, RW_HELD);
+    PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Data.write(mount.file("f"), 4 * MIB);
     assertThat(Shell.pcc("restore", mount.file("f")).err()).contains("No space");
     byte[] smaller = Data.write(mount.file("f"), 1000);
     mount.unmount();
-    Data.assertHolds(mount.atOrigin("f"), smaller);
+    Data.assertContent(mount.atOrigin("f"), smaller);
   }
 
   @Test
   void anOutsidersAppendAfterAFailedRestoreIsAConflict() throws IOException {
     Path origin = rig.memoryDisk("size=64k");
-    Mounted mount = rig.mount(origin, RW_HELD);
+    PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Data.write(mount.file("f"), 100 << 10);
     assertThat(Shell.pcc("umount", mount.point).err()).contains("No space");
     Shell.pcc("umount", "--force", mount.point).ok();
@@ -194,13 +194,13 @@ class WriteTest extends MountTest {
     byte[] theirs = Files.readAllBytes(mount.atOrigin("f"));
     mount.mount();
     mount.unmount();
-    Data.assertHolds(mount.atOrigin("f"), theirs);
+    Data.assertContent(mount.atOrigin("f"), theirs);
     assertThat(Data.names(origin)).hasSize(2);
   }
 
   @Test
   void ownChangesThatRaceWithARestoreAreNoConflict() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "0");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "0");
     Shell.bash("cd \"$1\"; for i in {1..300}; do echo old > $i; done", mount.origin);
     Data.writeSettled(mount.atOrigin("last"), 1);
     Shell.python(
@@ -218,31 +218,31 @@ class WriteTest extends MountTest {
 
   @Test
   void aFullCacheDiskSendsServedWritesToTheOrigin() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.origin(), rig.disk(16), RW_HELD);
-    byte[] data = Data.noise(24 * MIB, 1);
+    PccMount mount = rig.mountWithCache(rig.origin(), rig.disk(16), RW_NO_AUTO_RESTORE);
+    byte[] data = Data.randomBytes(24 * MIB, 1);
     if (passthrough) {
       // The stated exception: the kernel writes by itself, and reports the disk's error.
       assertThatThrownBy(() -> Files.write(mount.file("f"), data)).hasMessageContaining("No space");
       int acknowledged = (int) Files.size(mount.file("f"));
       Eventually.passes(
-          () -> Data.assertHolds(mount.atOrigin("f"), Arrays.copyOf(data, acknowledged)));
+          () -> Data.assertContent(mount.atOrigin("f"), Arrays.copyOf(data, acknowledged)));
     } else {
       Files.write(mount.file("f"), data, StandardOpenOption.CREATE, StandardOpenOption.APPEND);
-      Data.assertHolds(mount.atOrigin("f"), data);
+      Data.assertContent(mount.atOrigin("f"), data);
     }
   }
 
   @Test
   void aBrokenCacheDiskSendsNewOpensToTheOrigin() throws IOException {
     Path disk = rig.disk(64);
-    Mounted mount = rig.mountWithCache(rig.origin(), disk, RW);
+    PccMount mount = rig.mountWithCache(rig.origin(), disk, RW);
     byte[] data = Data.write(mount.atOrigin("f"), 2 * MIB);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     try (var _ = Files.newInputStream(mount.file("f"))) {
       Shell.python(disk, "shut_down('.')");
       Eventually.until(() -> !mount.stats().get("warnings").isEmpty());
-      Data.assertHolds(mount.file("f"), data);
-      Data.assertHolds(mount.atOrigin("f"), Data.write(mount.file("f"), MIB));
+      Data.assertContent(mount.file("f"), data);
+      Data.assertContent(mount.atOrigin("f"), Data.write(mount.file("f"), MIB));
     }
     mount.unmount();
   }

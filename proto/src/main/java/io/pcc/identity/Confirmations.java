@@ -8,13 +8,19 @@ import java.util.HexFormat;
 import java.util.List;
 import java.util.stream.Stream;
 
-/** The codes with which an administrator confirms that two origins are the same. A code matches only the refusal that printed it, so a code left in a script admits no third origin. */
+/**
+ * The codes with which an administrator confirms that two origins are the same. A code matches only
+ * the refusal that printed it, so a code left in a script admits no third origin.
+ */
 public final class Confirmations {
   private static final int CODE_BYTES = 6;
 
   private Confirmations() {}
 
-  /** Symmetric in its arguments. If only the addresses differ, the code depends only on them, so it stays valid when a newer agent or kernel reports more facts. */
+  /**
+   * Symmetric in its arguments. If only the addresses differ, the code depends only on them, so it
+   * stays valid when a newer agent or kernel reports more facts.
+   */
   public static String codeFor(OriginIdentity one, OriginIdentity other) {
     return digest(
         Stream.of(one.describeAgainst(other), other.describeAgainst(one)).sorted().toList());
@@ -28,7 +34,7 @@ public final class Confirmations {
   }
 
   /** How to supply a code; completes the sentence "if it is the same, ...". */
-  public static String howToGive(String code) {
+  public static String usageHint(String code) {
     return "mount with --same-origin "
         + code
         + " (on Kubernetes: kubectl pcc same-origin BACKEND "

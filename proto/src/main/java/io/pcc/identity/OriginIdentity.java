@@ -10,8 +10,10 @@ import java.util.regex.Pattern;
 /**
  * An origin's identity, as seen by one mount.
  *
- * @param line the origin's address: a URL, or a file system's type, source and directory followed by the id scheme and that directory's id. The first release knows only this
- * @param facts named properties that are the same at every address. A kernel or a release may know only some
+ * @param line the origin's address: a URL, or a file system's type, source and directory followed
+ *     by the id scheme and that directory's id. The first release knows only this
+ * @param facts named properties that are the same at every address. A kernel or a release may know
+ *     only some
  */
 public record OriginIdentity(String line, Map<String, String> facts) {
   /** The directory's birth time. */
@@ -26,7 +28,9 @@ public record OriginIdentity(String line, Map<String, String> facts) {
   /** A random value that an agent has stored on the directory. */
   public static final String MARK = "mark";
 
-  /** The name of a network file system. It can tell two origins apart, but not prove them the same. */
+  /**
+   * The name of a network file system. It can tell two origins apart, but not prove them the same.
+   */
   public static final String VOLUME = "volume";
 
   /** The directory that a FUSE client has mounted as its root. It is not proof either. */
@@ -38,7 +42,9 @@ public record OriginIdentity(String line, Map<String, String> facts) {
   public enum Match {
     /** The same address, and proof. */
     SAME,
-    /** The same address without proof, or proof at another address, which a clone would also have. */
+    /**
+     * The same address without proof, or proof at another address, which a clone would also have.
+     */
     LIKELY,
     /** Another address, and no proof either way. */
     UNPROVEN,
@@ -62,16 +68,17 @@ public record OriginIdentity(String line, Map<String, String> facts) {
                         && !fact.getValue().equals(other.facts.get(fact.getKey())))) {
       return Match.OTHER;
     }
-    boolean proven = shares(other, BIRTH) || shares(other, UUID) || shares(other, NFS_HANDLE);
-    // A copied tree can carry the mark, so the mark counts only together with something that copying would change.
-    boolean marked = shares(other, MARK);
+    boolean proven = bothHave(other, BIRTH) || bothHave(other, UUID) || bothHave(other, NFS_HANDLE);
+    // A copied tree can carry the mark, so the mark counts only together with something that
+    // copying would change.
+    boolean marked = bothHave(other, MARK);
     if (!line.equals(other.line)) {
       return proven || (marked && !fileIds().startsWith(" PATH ")) ? Match.LIKELY : Match.UNPROVEN;
     }
     // FUSE clients report inode 1 for whichever directory they mount.
-    boolean placeHidden = isTopOfMount("INODE") && !shares(other, SUBDIRECTORY);
-    boolean hasOwnHandle = fileIds().startsWith(" HANDLE ") && !isTopOfMount("HANDLE");
-    return proven || (marked && !placeHidden) || hasOwnHandle ? Match.SAME : Match.LIKELY;
+    boolean subdirectoryUnknown = isMountRoot("INODE") && !bothHave(other, SUBDIRECTORY);
+    boolean hasOwnHandle = fileIds().startsWith(" HANDLE ") && !isMountRoot("HANDLE");
+    return proven || (marked && !subdirectoryUnknown) || hasOwnHandle ? Match.SAME : Match.LIKELY;
   }
 
   /** Whether both give the root the same id, under the same scheme. Leases are keyed by id. */
@@ -91,11 +98,11 @@ public record OriginIdentity(String line, Map<String, String> facts) {
             .collect(joining());
   }
 
-  private boolean shares(OriginIdentity other, String fact) {
+  private boolean bothHave(OriginIdentity other, String fact) {
     return facts.containsKey(fact) && other.facts.containsKey(fact);
   }
 
-  private boolean isTopOfMount(String scheme) {
+  private boolean isMountRoot(String scheme) {
     return fileIds().startsWith(" " + scheme + " ") && line.endsWith(" /" + fileIds());
   }
 

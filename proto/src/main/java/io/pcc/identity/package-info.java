@@ -1,4 +1,7 @@
-/** Origin identities, as plain values that a cache and a coordinator compare in the same way. This package does no I/O. */
+/**
+ * Origin identities, as plain values that a cache and a coordinator compare in the same way. This
+ * package does no I/O.
+ */
 @NullMarked
 package io.pcc.identity;
 

@@ -10,8 +10,8 @@ public enum Mode {
   /** Serve from the cache, make changes, and keep a file dirty. Exclusive. */
   WRITE;
 
-  public boolean allows(Want want) {
-    return want == Want.WRITE ? this == SHARED || this == WRITE : this != NONE;
+  public boolean allows(AccessLevel accessLevel) {
+    return accessLevel == AccessLevel.WRITE ? this == SHARED || this == WRITE : this != NONE;
   }
 
   /** This mode after a downgrade to at most {@code keep}. */

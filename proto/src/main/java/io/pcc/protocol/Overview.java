@@ -14,7 +14,8 @@ public record Overview(
    * One node.
    *
    * @param state connected, silent or lost
-   * @param leasesKnown false after a coordinator restart until the node reclaims; only its intent is known then
+   * @param leasesKnown false after a coordinator restart until the node reclaims; only its intent
+   *     is known then
    */
   public record Node(
       String name,
@@ -30,5 +31,10 @@ public record Overview(
   public record Lease(Key key, String path, Kind kind, Mode mode, List<String> holders) {}
 
   public record Waiter(
-      Key key, String path, String node, Want want, Duration waited, List<String> waitsFor) {}
+      Key key,
+      String path,
+      String node,
+      AccessLevel accessLevel,
+      Duration waited,
+      List<String> waitsFor) {}
 }

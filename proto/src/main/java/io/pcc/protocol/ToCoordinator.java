@@ -19,8 +19,8 @@ public sealed interface ToCoordinator {
     }
   }
 
-  /** {@code rosterDigest} is the {@link Sharer#digest} of the node's copy of the roster. */
-  record Sharing(Key pass, long rosterDigest) {}
+  /** {@code rosterDigest} is the {@link Peer#digest} of the node's copy of the roster. */
+  record Sharing(Key token, long rosterDigest) {}
 
   /** A lease that the node held before this stream. */
   record Claim(Key key, Kind kind, Mode mode, String path) implements ToCoordinator {}
@@ -37,7 +37,8 @@ public sealed interface ToCoordinator {
    * @param epoch echoed in the reply, so that a reply to a withdrawn request can be recognized
    * @param directory where the node found the file; null if it has just created it
    */
-  record Acquire(long epoch, Key key, Kind kind, Want want, @Nullable Key directory, String path)
+  record Acquire(
+      long epoch, Key key, Kind kind, AccessLevel accessLevel, @Nullable Key directory, String path)
       implements ToCoordinator {}
 
   /** The node holds no more than {@code keep}, and withdraws any request for the key. */

@@ -7,7 +7,9 @@ public sealed interface ToNode {
   /** The node may reclaim. */
   record Greeted() implements ToNode {}
 
-  /** Ends the stream. If {@code passing}, the refusal is temporary: its cause will clear by itself. */
+  /**
+   * Ends the stream. If {@code passing}, the refusal is temporary: its cause will clear by itself.
+   */
   record Refused(String reason, boolean passing) implements ToNode {}
 
   /** Ends the stream: an administrator has freed the node's leases. */
@@ -21,18 +23,23 @@ public sealed interface ToNode {
   /**
    * Grants a lease.
    *
-   * @param provisional a lost node may have dirty files, so the lease is valid only under the directory that the request named
+   * @param provisional a lost node may have dirty files, so the lease is valid only under the
+   *     directory that the request named
    */
   record Granted(long epoch, Key key, Mode mode, boolean provisional) implements ToNode {}
 
   /** The owner keeps its lease, and serves this node's forwarded calls. */
   record Referred(long epoch, Key key, String owner, String address) implements ToNode {}
 
-  /** {@code stalledOn} is the silent node that blocks the request, or empty if the wait will end by itself. */
+  /**
+   * {@code stalledOn} is the silent node that blocks the request, or empty if the wait will end by
+   * itself.
+   */
   record Waiting(Key key, String stalledOn) implements ToNode {}
 
   /** Another node wants the lease, so the holder should downgrade to at most {@code keep}. */
-  record Revoke(Key key, Mode keep, Want want, String asker, long ticket) implements ToNode {}
+  record Revoke(Key key, Mode keep, AccessLevel accessLevel, String requester, long ticket)
+      implements ToNode {}
 
   /** The intent with this serial is durable. */
   record Stored(long serial) implements ToNode {}
@@ -45,5 +52,5 @@ public sealed interface ToNode {
    *
    * @param whole whether this replaces the node's roster; otherwise it is a delta
    */
-  record Roster(boolean whole, List<Sharer> present, List<String> gone) implements ToNode {}
+  record Roster(boolean whole, List<Peer> present, List<String> gone) implements ToNode {}
 }

@@ -8,13 +8,13 @@ import java.util.regex.Pattern;
 
 /** A host and a port. An IPv6 host is written in brackets. */
 public record Address(String host, int port) {
-  private static final Pattern FORM =
+  private static final Pattern PATTERN =
       Pattern.compile("(?:\\[([0-9A-Fa-f:.]{2,45})]|([A-Za-z0-9._-]{1,253})):(\\d{1,5})");
 
   /** Throws {@link MalformedException} for anything but {@code HOST:PORT}. */
   public static Address parse(String text) {
-    Matcher parts = FORM.matcher(text);
-    Fields.check(
+    Matcher parts = PATTERN.matcher(text);
+    FieldCodec.check(
         parts.matches() && Integer.parseInt(parts.group(3)) <= 65_535,
         "an address must be HOST:PORT, such as 10.0.0.5:7420 or [::1]:7420");
     return new Address(
@@ -22,7 +22,7 @@ public record Address(String host, int port) {
   }
 
   /** The wildcard address, for listening on every IPv4 and IPv6 address of this machine. */
-  public static Address anywhere(int port) {
+  public static Address wildcard(int port) {
     return new Address("0.0.0.0", port);
   }
 

@@ -6,11 +6,11 @@ import io.grpc.Context;
 
 /** The caller of an RPC, as identified by its connection. */
 public sealed interface Caller {
-  /** Set for each call to a server of {@link Endpoints}. */
+  /** Set for each call to a server of {@link GrpcEndpoints}. */
   Context.Key<Caller> CURRENT = Context.key("caller");
 
   /** Identified by its certificate. */
-  record Certified(Identity identity) implements Caller {}
+  record Authenticated(Identity identity) implements Caller {}
 
   /** A plaintext caller, whose claimed identity is accepted. */
   record Trusted() implements Caller {}
@@ -18,18 +18,19 @@ public sealed interface Caller {
   /** May only request a certificate. */
   record Anonymous() implements Caller {}
 
-  record Stranger(String why) implements Caller {}
+  record Rejected(String reason) implements Caller {}
 
   static Caller current() {
     return requireNonNull(CURRENT.get());
   }
 
   default boolean mayActAs(String node) {
-    return this instanceof Trusted || equals(new Certified(Identity.node(node)));
+    return this instanceof Trusted || equals(new Authenticated(Identity.node(node)));
   }
 
   default boolean mayAdminister() {
     return this instanceof Trusted
-        || (this instanceof Certified(Identity identity) && identity.role() != Identity.Role.NODE);
+        || (this instanceof Authenticated(Identity identity)
+            && identity.role() != Identity.Role.NODE);
   }
 }

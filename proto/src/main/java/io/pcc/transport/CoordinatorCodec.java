@@ -3,7 +3,7 @@ package io.pcc.transport;
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.CoordinatorMessage;
 import io.pcc.protocol.Limits;
-import io.pcc.protocol.Sharer;
+import io.pcc.protocol.Peer;
 import io.pcc.protocol.ToNode;
 import java.util.ArrayList;
 import java.util.List;
@@ -37,30 +37,30 @@ public final class CoordinatorCodec {
       case ToNode.Refused refused ->
           out.getRefusedBuilder().setReason(refused.reason()).setPassing(refused.passing());
       case ToNode.Released _ -> out.getReleasedBuilder();
-      case ToNode.Denied denied -> out.getDeniedBuilder().setKey(Fields.encode(denied.key()));
+      case ToNode.Denied denied -> out.getDeniedBuilder().setKey(FieldCodec.encode(denied.key()));
       case ToNode.Pong pong -> out.getPongBuilder().setSentAt(pong.sentAt());
       case ToNode.Granted grant ->
           out.getGrantedBuilder()
               .setEpoch(grant.epoch())
-              .setKey(Fields.encode(grant.key()))
-              .setModeValue(Fields.number(grant.mode()))
+              .setKey(FieldCodec.encode(grant.key()))
+              .setModeValue(FieldCodec.number(grant.mode()))
               .setProvisional(grant.provisional());
       case ToNode.Referred referral ->
           out.getReferredBuilder()
               .setEpoch(referral.epoch())
-              .setKey(Fields.encode(referral.key()))
+              .setKey(FieldCodec.encode(referral.key()))
               .setOwner(referral.owner())
               .setAddress(referral.address());
       case ToNode.Waiting waiting ->
           out.getWaitingBuilder()
-              .setKey(Fields.encode(waiting.key()))
+              .setKey(FieldCodec.encode(waiting.key()))
               .setStalledOn(waiting.stalledOn());
       case ToNode.Revoke revoke ->
           out.getRevokeBuilder()
-              .setKey(Fields.encode(revoke.key()))
-              .setKeepValue(Fields.number(revoke.keep()))
-              .setWantValue(Fields.number(revoke.want()))
-              .setAsker(revoke.asker())
+              .setKey(FieldCodec.encode(revoke.key()))
+              .setKeepValue(FieldCodec.number(revoke.keep()))
+              .setWantValue(FieldCodec.number(revoke.accessLevel()))
+              .setAsker(revoke.requester())
               .setTicket(revoke.ticket());
       case ToNode.Stored stored -> out.getStoredBuilder().setSerial(stored.serial());
       case ToNode.BypassSet set -> out.getBypassSetBuilder().setRefusal(set.refusal());
@@ -72,12 +72,12 @@ public final class CoordinatorCodec {
   private static CoordinatorMessage.Roster.Builder encode(ToNode.Roster roster) {
     CoordinatorMessage.Roster.Builder out =
         CoordinatorMessage.Roster.newBuilder().setWhole(roster.whole()).addAllGone(roster.gone());
-    for (Sharer sharer : roster.present()) {
+    for (Peer peer : roster.present()) {
       out.addPresent(
           CoordinatorMessage.Roster.Sharer.newBuilder()
-              .setNode(sharer.node())
-              .setAddress(sharer.address())
-              .setPass(Fields.encode(sharer.pass())));
+              .setNode(peer.node())
+              .setAddress(peer.address())
+              .setPass(FieldCodec.encode(peer.token())));
     }
     return out;
   }
@@ -87,13 +87,13 @@ public final class CoordinatorCodec {
       case GREETED -> new ToNode.Greeted();
       case REFUSED -> new ToNode.Refused(in.getRefused().getReason(), in.getRefused().getPassing());
       case RELEASED -> new ToNode.Released();
-      case DENIED -> new ToNode.Denied(Fields.decode(in.getDenied().getKey()));
+      case DENIED -> new ToNode.Denied(FieldCodec.decode(in.getDenied().getKey()));
       case PONG -> new ToNode.Pong(in.getPong().getSentAt());
       case GRANTED -> decode(in.getGranted());
       case REFERRED -> decode(in.getReferred());
       case WAITING ->
           new ToNode.Waiting(
-              Fields.decode(in.getWaiting().getKey()), in.getWaiting().getStalledOn());
+              FieldCodec.decode(in.getWaiting().getKey()), in.getWaiting().getStalledOn());
       case REVOKE -> decode(in.getRevoke());
       case STORED -> new ToNode.Stored(in.getStored().getSerial());
       case BYPASS_SET -> new ToNode.BypassSet(in.getBypassSet().getRefusal());
@@ -107,33 +107,33 @@ public final class CoordinatorCodec {
     };
   }
 
-  private static Sharer decode(CoordinatorMessage.Roster.Sharer in) {
-    Fields.check(Limits.isNodeName(in.getNode()), "a node's name is not valid");
-    return new Sharer(
-        in.getNode(), Address.parse(in.getAddress()).toString(), Fields.decode(in.getPass()));
+  private static Peer decode(CoordinatorMessage.Roster.Sharer in) {
+    FieldCodec.check(Limits.isNodeName(in.getNode()), "a node's name is not valid");
+    return new Peer(
+        in.getNode(), Address.parse(in.getAddress()).toString(), FieldCodec.decode(in.getPass()));
   }
 
   private static ToNode decode(CoordinatorMessage.Granted in) {
     return new ToNode.Granted(
         in.getEpoch(),
-        Fields.decode(in.getKey()),
-        Fields.mode(in.getModeValue()),
+        FieldCodec.decode(in.getKey()),
+        FieldCodec.mode(in.getModeValue()),
         in.getProvisional());
   }
 
   private static ToNode decode(CoordinatorMessage.Referred in) {
     return new ToNode.Referred(
         in.getEpoch(),
-        Fields.decode(in.getKey()),
+        FieldCodec.decode(in.getKey()),
         in.getOwner(),
         Address.parse(in.getAddress()).toString());
   }
 
   private static ToNode decode(CoordinatorMessage.Revoke in) {
     return new ToNode.Revoke(
-        Fields.decode(in.getKey()),
-        Fields.mode(in.getKeepValue()),
-        Fields.want(in.getWantValue()),
+        FieldCodec.decode(in.getKey()),
+        FieldCodec.mode(in.getKeepValue()),
+        FieldCodec.want(in.getWantValue()),
         in.getAsker(),
         in.getTicket());
   }

@@ -20,7 +20,7 @@ public record Identity(Role role, String name) {
     NODE,
     ADMIN;
 
-    public String word() {
+    public String label() {
       return name().toLowerCase(Locale.ROOT);
     }
   }
@@ -38,7 +38,7 @@ public record Identity(Role role, String name) {
       return Stream.of(Role.values())
           .filter(
               role ->
-                  roles.equals(List.of(role.word()))
+                  roles.equals(List.of(role.label()))
                       && names.size() == 1
                       && Limits.isNodeName(names.getFirst()))
           .findFirst()
@@ -59,6 +59,6 @@ public record Identity(Role role, String name) {
 
   @Override
   public String toString() {
-    return role == Role.COORDINATOR ? "the coordinator" : role.word() + " " + name;
+    return role == Role.COORDINATOR ? "the coordinator" : role.label() + " " + name;
   }
 }

@@ -17,13 +17,16 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** Finds the user of a loopback connection in the kernel's socket table. A node may read and write dirty files as any user, so trusting loopback alone would expose them to every local user. */
+/**
+ * Finds the user of a loopback connection in the kernel's socket table. A node may read and write
+ * dirty files as any user, so trusting loopback alone would expose them to every local user.
+ */
 final class LocalSockets {
   private static final String ESTABLISHED = "01";
 
   private LocalSockets() {}
 
-  static boolean isOursOrRoots(Attributes connection) {
+  static boolean isSameUserOrRoot(Attributes connection) {
     if (!(connection.get(Grpc.TRANSPORT_ATTR_REMOTE_ADDR) instanceof InetSocketAddress client
         && connection.get(Grpc.TRANSPORT_ATTR_LOCAL_ADDR) instanceof InetSocketAddress server)) {
       return false;

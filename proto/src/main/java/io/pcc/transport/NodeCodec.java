@@ -37,7 +37,7 @@ public final class NodeCodec {
 
   /** Throws {@link MalformedException} unless the whole batch is valid. */
   public static List<ToCoordinator> decode(NodeBatch batch) {
-    Fields.check(
+    FieldCodec.check(
         batch.getMessagesCount() > 0 && batch.getMessagesCount() <= Limits.MAX_BATCH_MESSAGES,
         "a batch must hold 1 to " + Limits.MAX_BATCH_MESSAGES + " messages");
     return batch.getMessagesList().stream().map(NodeCodec::decode).toList();
@@ -49,25 +49,25 @@ public final class NodeCodec {
       case ToCoordinator.Hello hello -> out.setHello(encode(hello));
       case ToCoordinator.Claim claim ->
           out.getClaimBuilder()
-              .setKey(Fields.encode(claim.key()))
-              .setKindValue(Fields.number(claim.kind()))
-              .setModeValue(Fields.number(claim.mode()))
+              .setKey(FieldCodec.encode(claim.key()))
+              .setKindValue(FieldCodec.number(claim.kind()))
+              .setModeValue(FieldCodec.number(claim.mode()))
               .setPath(claim.path());
       case ToCoordinator.Reclaimed _ -> out.getReclaimedBuilder();
       case ToCoordinator.Ping ping -> out.getPingBuilder().setSentAt(ping.sentAt());
-      case ToCoordinator.Acquire ask -> out.setAcquire(encode(ask));
+      case ToCoordinator.Acquire acquire -> out.setAcquire(encode(acquire));
       case ToCoordinator.Release release ->
           out.getReleaseBuilder()
-              .setKey(Fields.encode(release.key()))
-              .setKeepValue(Fields.number(release.keep()));
+              .setKey(FieldCodec.encode(release.key()))
+              .setKeepValue(FieldCodec.number(release.keep()));
       case ToCoordinator.Keep keep ->
-          out.getKeepBuilder().setKey(Fields.encode(keep.key())).setTicket(keep.ticket());
+          out.getKeepBuilder().setKey(FieldCodec.encode(keep.key())).setTicket(keep.ticket());
       case ToCoordinator.Intend intend ->
           out.getIntendBuilder()
               .setSerial(intend.serial())
-              .setIntent(Fields.encode(intend.intent()));
+              .setIntent(FieldCodec.encode(intend.intent()));
       case ToCoordinator.Renamed renamed ->
-          out.getRenamedBuilder().setKey(Fields.encode(renamed.key())).setPath(renamed.path());
+          out.getRenamedBuilder().setKey(FieldCodec.encode(renamed.key())).setPath(renamed.path());
       case ToCoordinator.SetBypass bypass -> out.getSetBypassBuilder().addAllRules(bypass.rules());
       case ToCoordinator.Leave _ -> out.getLeaveBuilder();
     }
@@ -77,27 +77,29 @@ public final class NodeCodec {
   private static NodeMessage.Hello.Builder encode(ToCoordinator.Hello hello) {
     NodeMessage.Hello.Builder out =
         NodeMessage.Hello.newBuilder()
-            .setMembership(Fields.encode(hello.membership()))
+            .setMembership(FieldCodec.encode(hello.membership()))
             .setAddress(hello.address())
             .setForfeited(hello.forfeited());
     ToCoordinator.Sharing sharing = hello.sharing();
     if (sharing != null) {
       out.getSharingBuilder()
-          .setPass(Fields.encode(sharing.pass()))
+          .setPass(FieldCodec.encode(sharing.token()))
           .setRosterDigest(sharing.rosterDigest());
     }
     return out;
   }
 
-  private static NodeMessage.Acquire.Builder encode(ToCoordinator.Acquire ask) {
+  private static NodeMessage.Acquire.Builder encode(ToCoordinator.Acquire acquire) {
     NodeMessage.Acquire.Builder out =
         NodeMessage.Acquire.newBuilder()
-            .setEpoch(ask.epoch())
-            .setKey(Fields.encode(ask.key()))
-            .setKindValue(Fields.number(ask.kind()))
-            .setWantValue(Fields.number(ask.want()))
-            .setPath(ask.path());
-    return ask.directory() == null ? out : out.setDirectory(Fields.encode(ask.directory()));
+            .setEpoch(acquire.epoch())
+            .setKey(FieldCodec.encode(acquire.key()))
+            .setKindValue(FieldCodec.number(acquire.kind()))
+            .setWantValue(FieldCodec.number(acquire.accessLevel()))
+            .setPath(acquire.path());
+    return acquire.directory() == null
+        ? out
+        : out.setDirectory(FieldCodec.encode(acquire.directory()));
   }
 
   private static ToCoordinator decode(NodeMessage in) {
@@ -109,17 +111,20 @@ public final class NodeCodec {
       case ACQUIRE -> decode(in.getAcquire());
       case RELEASE ->
           new ToCoordinator.Release(
-              Fields.decode(in.getRelease().getKey()), Fields.mode(in.getRelease().getKeepValue()));
+              FieldCodec.decode(in.getRelease().getKey()),
+              FieldCodec.mode(in.getRelease().getKeepValue()));
       case KEEP ->
-          new ToCoordinator.Keep(Fields.decode(in.getKeep().getKey()), in.getKeep().getTicket());
+          new ToCoordinator.Keep(
+              FieldCodec.decode(in.getKeep().getKey()), in.getKeep().getTicket());
       case INTEND ->
           new ToCoordinator.Intend(
-              in.getIntend().getSerial(), Fields.decode(in.getIntend().getIntent()));
+              in.getIntend().getSerial(), FieldCodec.decode(in.getIntend().getIntent()));
       case RENAMED ->
           new ToCoordinator.Renamed(
-              Fields.decode(in.getRenamed().getKey()), Fields.path(in.getRenamed().getPath()));
+              FieldCodec.decode(in.getRenamed().getKey()),
+              FieldCodec.path(in.getRenamed().getPath()));
       case SET_BYPASS ->
-          new ToCoordinator.SetBypass(Fields.rules(in.getSetBypass().getRulesList()));
+          new ToCoordinator.SetBypass(FieldCodec.rules(in.getSetBypass().getRulesList()));
       case LEAVE -> new ToCoordinator.Leave();
       case MESSAGE_NOT_SET ->
           throw new MalformedException("a message is empty, or of an unknown kind");
@@ -127,34 +132,35 @@ public final class NodeCodec {
   }
 
   private static ToCoordinator decode(NodeMessage.Hello in) {
-    Fields.check(!in.hasSharing() || in.getSharing().hasPass(), "a node that shares has no pass");
+    FieldCodec.check(
+        !in.hasSharing() || in.getSharing().hasPass(), "a node that shares has no pass");
     return new ToCoordinator.Hello(
-        Fields.decode(in.getMembership()),
+        FieldCodec.decode(in.getMembership()),
         Address.parse(in.getAddress()).toString(),
         in.getForfeited(),
         in.hasSharing()
             ? new ToCoordinator.Sharing(
-                Fields.decode(in.getSharing().getPass()), in.getSharing().getRosterDigest())
+                FieldCodec.decode(in.getSharing().getPass()), in.getSharing().getRosterDigest())
             : null);
   }
 
   private static ToCoordinator decode(NodeMessage.Claim in) {
-    Kind kind = Fields.kind(in.getKindValue());
-    Mode mode = Fields.mode(in.getModeValue());
-    Fields.check(
+    Kind kind = FieldCodec.kind(in.getKindValue());
+    Mode mode = FieldCodec.mode(in.getModeValue());
+    FieldCodec.check(
         mode != Mode.NONE && (mode != Mode.SHARED || kind == Kind.DIRECTORY),
         "a claim has a mode that can't be held");
     return new ToCoordinator.Claim(
-        Fields.decode(in.getKey()), kind, mode, Fields.path(in.getPath()));
+        FieldCodec.decode(in.getKey()), kind, mode, FieldCodec.path(in.getPath()));
   }
 
   private static ToCoordinator decode(NodeMessage.Acquire in) {
     return new ToCoordinator.Acquire(
         in.getEpoch(),
-        Fields.decode(in.getKey()),
-        Fields.kind(in.getKindValue()),
-        Fields.want(in.getWantValue()),
-        in.hasDirectory() ? Fields.decode(in.getDirectory()) : null,
-        Fields.path(in.getPath()));
+        FieldCodec.decode(in.getKey()),
+        FieldCodec.kind(in.getKindValue()),
+        FieldCodec.want(in.getWantValue()),
+        in.hasDirectory() ? FieldCodec.decode(in.getDirectory()) : null,
+        FieldCodec.path(in.getPath()));
   }
 }

@@ -19,23 +19,23 @@ public final class OverviewCodec {
           .setSilentMillis(node.silent().toMillis())
           .setLeases(node.leases())
           .setWriteLeases(node.writeLeases())
-          .setIntent(Fields.encode(node.intent()))
+          .setIntent(FieldCodec.encode(node.intent()))
           .setLeasesKnown(node.leasesKnown());
     }
     for (Overview.Lease lease : overview.leases()) {
       out.addLeasesBuilder()
-          .setKey(Fields.encode(lease.key()))
+          .setKey(FieldCodec.encode(lease.key()))
           .setPath(lease.path())
-          .setKindValue(Fields.number(lease.kind()))
-          .setModeValue(Fields.number(lease.mode()))
+          .setKindValue(FieldCodec.number(lease.kind()))
+          .setModeValue(FieldCodec.number(lease.mode()))
           .addAllHolders(lease.holders());
     }
     for (Overview.Waiter waiter : overview.waiters()) {
       out.addWaitersBuilder()
-          .setKey(Fields.encode(waiter.key()))
+          .setKey(FieldCodec.encode(waiter.key()))
           .setPath(waiter.path())
           .setNode(waiter.node())
-          .setWantValue(Fields.number(waiter.want()))
+          .setWantValue(FieldCodec.number(waiter.accessLevel()))
           .setWaitedMillis(waiter.waited().toMillis())
           .addAllWaitsFor(waiter.waitsFor());
     }
@@ -59,25 +59,25 @@ public final class OverviewCodec {
         Duration.ofMillis(in.getSilentMillis()),
         in.getLeases(),
         in.getWriteLeases(),
-        Fields.decode(in.getIntent()),
+        FieldCodec.decode(in.getIntent()),
         in.getLeasesKnown());
   }
 
   private static Overview.Lease decode(Description.Lease in) {
     return new Overview.Lease(
-        Fields.decode(in.getKey()),
+        FieldCodec.decode(in.getKey()),
         in.getPath(),
-        Fields.kind(in.getKindValue()),
-        Fields.mode(in.getModeValue()),
+        FieldCodec.kind(in.getKindValue()),
+        FieldCodec.mode(in.getModeValue()),
         in.getHoldersList());
   }
 
   private static Overview.Waiter decode(Description.Waiter in) {
     return new Overview.Waiter(
-        Fields.decode(in.getKey()),
+        FieldCodec.decode(in.getKey()),
         in.getPath(),
         in.getNode(),
-        Fields.want(in.getWantValue()),
+        FieldCodec.want(in.getWantValue()),
         Duration.ofMillis(in.getWaitedMillis()),
         in.getWaitsForList());
   }

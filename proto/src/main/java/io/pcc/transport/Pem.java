@@ -17,7 +17,9 @@ import java.util.Base64;
 import javax.net.ssl.TrustManagerFactory;
 import javax.net.ssl.X509TrustManager;
 
-/** The contents of the three files of a Kubernetes TLS secret. There may be several CA certificates. */
+/**
+ * The contents of the three files of a Kubernetes TLS secret. There may be several CA certificates.
+ */
 public record Pem(String authorities, String certificate, String key) {
   public static String encode(String type, byte[] content) {
     return "-----BEGIN %s-----\n%s\n-----END %s-----\n"
@@ -29,7 +31,7 @@ public record Pem(String authorities, String certificate, String key) {
     return encode("PRIVATE KEY", key.getEncoded());
   }
 
-  public static KeyPair newKeys() throws GeneralSecurityException {
+  public static KeyPair newKeyPair() throws GeneralSecurityException {
     KeyPairGenerator generator = KeyPairGenerator.getInstance("EC");
     generator.initialize(new ECGenParameterSpec("secp256r1"));
     return generator.generateKeyPair();
@@ -48,7 +50,8 @@ public record Pem(String authorities, String certificate, String key) {
     return CertificateUtils.getPrivateKey(stream(pem));
   }
 
-  public static X509TrustManager trusting(String pem) throws IOException, GeneralSecurityException {
+  public static X509TrustManager trustManager(String pem)
+      throws IOException, GeneralSecurityException {
     KeyStore anchors = KeyStore.getInstance(KeyStore.getDefaultType());
     anchors.load(null, null);
     for (X509Certificate certificate : certificates(pem)) {

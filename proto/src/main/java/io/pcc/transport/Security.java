@@ -9,9 +9,9 @@ import java.io.IOException;
 import java.net.InetSocketAddress;
 
 /** How a process secures its connections: mutual TLS or plaintext. */
-public sealed interface Security permits Security.PlainText, Tls, Enrolling {
+public sealed interface Security permits Security.PlainText, Tls, BootstrapTls {
   /** Fails if this process may not listen on that address, or connect to it. */
-  void permit(InetSocketAddress address) throws IOException;
+  void checkAddress(InetSocketAddress address) throws IOException;
 
   ServerCredentials forServer() throws IOException;
 
@@ -21,10 +21,13 @@ public sealed interface Security permits Security.PlainText, Tls, Enrolling {
   /** Identifies the client of an accepted connection. */
   Caller caller(Attributes connection);
 
-  /** No certificates. Unless {@code anywhere}, serves only loopback connections from the same user or root. */
+  /**
+   * No certificates. Unless {@code anywhere}, serves only loopback connections from the same user
+   * or root.
+   */
   record PlainText(boolean anywhere) implements Security {
     @Override
-    public void permit(InetSocketAddress address) throws IOException {
+    public void checkAddress(InetSocketAddress address) throws IOException {
       if (!anywhere && !address.getAddress().isLoopbackAddress()) {
         throw new IOException(
             address.getHostString()
@@ -44,9 +47,9 @@ public sealed interface Security permits Security.PlainText, Tls, Enrolling {
 
     @Override
     public Caller caller(Attributes connection) {
-      return anywhere || LocalSockets.isOursOrRoots(connection)
+      return anywhere || LocalSockets.isSameUserOrRoot(connection)
           ? new Caller.Trusted()
-          : new Caller.Stranger(
+          : new Caller.Rejected(
               "without TLS, only root and the user that runs the server may call it");
     }
   }

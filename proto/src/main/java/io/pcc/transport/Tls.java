@@ -23,7 +23,10 @@ import javax.net.ssl.SSLSession;
 import javax.net.ssl.X509KeyManager;
 import javax.net.ssl.X509TrustManager;
 
-/** Mutual TLS. A renewed certificate applies to every new connection, including those of existing servers and channels. */
+/**
+ * Mutual TLS. A renewed certificate applies to every new connection, including those of existing
+ * servers and channels.
+ */
 public final class Tls implements Security {
   public static final String AUTHORITY = "ca.crt";
   public static final String CERTIFICATE = "tls.crt";
@@ -39,7 +42,10 @@ public final class Tls implements Security {
   private final AdvancedTlsX509KeyManager keys = new AdvancedTlsX509KeyManager();
   private volatile Loaded loaded;
 
-  /** Loads the three files from a directory. Fails, with the cause, on files that the other end would reject. */
+  /**
+   * Loads the three files from a directory. Fails, with the cause, on files that the other end
+   * would reject.
+   */
   public Tls(Path directory) throws IOException {
     loaded =
         load(
@@ -70,7 +76,7 @@ public final class Tls implements Security {
   }
 
   @Override
-  public void permit(InetSocketAddress address) {}
+  public void checkAddress(InetSocketAddress address) {}
 
   @Override
   public ServerCredentials forServer() {
@@ -80,7 +86,7 @@ public final class Tls implements Security {
   ServerCredentials forServer(TlsServerCredentials.ClientAuth clientAuth) {
     return TlsServerCredentials.newBuilder()
         .keyManager(keys)
-        .trustManager(new Trust(() -> loaded.authority, null))
+        .trustManager(new IdentityVerifier(() -> loaded.authority, null))
         .clientAuth(clientAuth)
         .build();
   }
@@ -89,30 +95,34 @@ public final class Tls implements Security {
   public ChannelCredentials forClient(Identity server) {
     return TlsChannelCredentials.newBuilder()
         .keyManager(keys)
-        .trustManager(new Trust(() -> loaded.authority, server))
+        .trustManager(new IdentityVerifier(() -> loaded.authority, server))
         .build();
   }
 
   @Override
   public Caller caller(Attributes connection) {
     SSLSession session = requireNonNull(connection.get(Grpc.TRANSPORT_ATTR_SSL_SESSION));
-    Caller stranger = new Caller.Stranger("its certificate names no node, coordinator or admin");
+    Caller rejected = new Caller.Rejected("its certificate names no node, coordinator or admin");
     try {
       return Identity.of((X509Certificate) session.getPeerCertificates()[0])
-          .<Caller>map(Caller.Certified::new)
-          .orElse(stranger);
+          .<Caller>map(Caller.Authenticated::new)
+          .orElse(rejected);
     } catch (SSLPeerUnverifiedException e) {
-      return stranger;
+      return rejected;
     }
   }
 
   private static Loaded load(Pem pem, Path directory, AdvancedTlsX509KeyManager keys)
       throws IOException {
-    Path shown = directory.resolve(CERTIFICATE);
+    Path certificateFile = directory.resolve(CERTIFICATE);
     X509TrustManager authority =
-        parse(pem.authorities(), directory.resolve(AUTHORITY), "a PEM certificate", Pem::trusting);
+        parse(
+            pem.authorities(),
+            directory.resolve(AUTHORITY),
+            "a PEM certificate",
+            Pem::trustManager);
     X509Certificate[] chain =
-        parse(pem.certificate(), shown, "a PEM certificate", Pem::certificates);
+        parse(pem.certificate(), certificateFile, "a PEM certificate", Pem::certificates);
     PrivateKey key =
         parse(pem.key(), directory.resolve(KEY), "a PEM key in PKCS #8", Pem::privateKey);
     Identity identity =
@@ -120,14 +130,14 @@ public final class Tls implements Security {
             .orElseThrow(
                 () ->
                     new IOException(
-                        shown
+                        certificateFile
                             + ": its subject must have a CN, and an OU of node, coordinator or admin"));
     try {
       chain[0].checkValidity();
       authority.checkClientTrusted(chain, chain[0].getPublicKey().getAlgorithm());
     } catch (GeneralSecurityException e) {
       throw new IOException(
-          shown
+          certificateFile
               + " is expired, or not a client certificate from "
               + AUTHORITY
               + ": "

@@ -1,4 +1,7 @@
-/** Code shared by gRPC clients and servers: the lease protocol's wire format, addresses, TLS and caller identities, and the tasks and findings of {@code kubectl pcc}. */
+/**
+ * Code shared by gRPC clients and servers: the lease protocol's wire format, addresses, TLS and
+ * caller identities, and the tasks and findings of {@code kubectl pcc}.
+ */
 @NullMarked
 package io.pcc.transport;
 

@@ -27,7 +27,10 @@ import java.util.stream.Stream;
 import org.snakeyaml.engine.v2.api.Load;
 import org.snakeyaml.engine.v2.api.LoadSettings;
 
-/** Derives recommended resources from one backend's opens. Each carries its evidence in an annotation. */
+/**
+ * Derives recommended resources from one backend's opens. Each carries its evidence in an
+ * annotation.
+ */
 public final class Advisor {
   private static final String EVIDENCE = "pcc.io/evidence";
   private static final int MAX_RULES_OF_NAMESPACE = 20;
@@ -36,22 +39,22 @@ public final class Advisor {
   private static final int MAX_FILES = 1_000_000;
 
   private final BackendView backend;
-  private final Map<String, FileUse> files = new HashMap<>();
+  private final Map<String, FileUsage> files = new HashMap<>();
 
   public Advisor(BackendView backend) {
     this.backend = backend;
   }
 
-  public void add(String node, OpensOfFile seen) {
-    if (files.size() < MAX_FILES || files.containsKey(seen.getId())) {
-      files.computeIfAbsent(seen.getId(), _ -> new FileUse()).add(node, seen);
+  public void add(String node, OpensOfFile opens) {
+    if (files.size() < MAX_FILES || files.containsKey(opens.getId())) {
+      files.computeIfAbsent(opens.getId(), _ -> new FileUsage()).add(node, opens);
     }
   }
 
   /** Advises on one namespace, or on all if none is given. */
   public List<Map<String, Object>> advise(Optional<String> namespace) {
     RuleSet bypass = RuleSet.ofBypass(backend.getBypassList());
-    List<FileUse> seen =
+    List<FileUsage> seen =
         files.values().stream()
             .filter(
                 file ->
@@ -73,16 +76,16 @@ public final class Advisor {
                     rulesOf(
                         name,
                         seen.stream()
-                            .filter(file -> file.namespaces.contains(name) && !file.bounces())
+                            .filter(file -> file.namespaces.contains(name) && !file.isThrashing())
                             .toList())));
     bypassOf(seen).ifPresent(resources::add);
     return resources;
   }
 
-  private List<Map<String, Object>> rulesOf(String namespace, List<FileUse> own) {
+  private List<Map<String, Object>> rulesOf(String namespace, List<FileUsage> namespaceFiles) {
     List<Map<String, Object>> rules =
         new ArrayList<>(
-            byPattern(own).entrySet().stream()
+            byPattern(namespaceFiles).entrySet().stream()
                 .sorted(
                     Comparator.comparingLong(
                         group -> -sum(group.getValue(), file -> file.reads + file.writes)))
@@ -105,25 +108,25 @@ public final class Advisor {
 
   /** Returns a rule only if most of the pattern's files have the same access pattern. */
   private Optional<Map<String, Object>> ruleOf(
-      String namespace, String pattern, List<FileUse> group) {
-    long alone = group.stream().filter(FileUse::isOfOneNode).count();
-    long shared = group.stream().filter(FileUse::isReadByMany).count();
-    boolean isAlone = 2 * alone > group.size();
-    if (!isAlone && 2 * shared < group.size()) {
+      String namespace, String pattern, List<FileUsage> group) {
+    long singleNode = group.stream().filter(FileUsage::isSingleNode).count();
+    long shared = group.stream().filter(FileUsage::isReadByMany).count();
+    boolean isSingleNode = 2 * singleNode > group.size();
+    if (!isSingleNode && 2 * shared < group.size()) {
       return Optional.empty();
     }
     String evidence =
-        (isAlone ? alone : shared)
+        (isSingleNode ? singleNode : shared)
             + " of "
             + Units.files(group.size())
-            + (isAlone ? " used by one node only; " : " read by several nodes; ")
+            + (isSingleNode ? " used by one node only; " : " read by several nodes; ")
             + opensOf(group);
     // If two patterns overlap, the longer one is more specific.
     return Optional.of(
         rule(
             namespace,
             "path=" + pattern,
-            isAlone && !backend.getReadOnly() ? "ReadWrite" : "ReadOnly",
+            isSingleNode && !backend.getReadOnly() ? "ReadWrite" : "ReadOnly",
             pattern.length(),
             evidence));
   }
@@ -149,23 +152,23 @@ public final class Advisor {
   }
 
   /** Bypass rules belong to the backend, so this returns the current backend with rules added. */
-  private Optional<Map<String, Object>> bypassOf(List<FileUse> seen) {
-    Map<String, List<FileUse>> advised = new TreeMap<>();
+  private Optional<Map<String, Object>> bypassOf(List<FileUsage> seen) {
+    Map<String, List<FileUsage>> advised = new TreeMap<>();
     byPattern(seen)
         .forEach(
             (pattern, group) -> {
-              if (group.size() > 1 && group.stream().allMatch(FileUse::bounces)) {
+              if (group.size() > 1 && group.stream().allMatch(FileUsage::isThrashing)) {
                 advised.put("path=" + pattern, group);
               } else {
                 group.stream()
-                    .filter(FileUse::bounces)
+                    .filter(FileUsage::isThrashing)
                     .forEach(
                         file ->
                             advised.put(
                                 "path=" + PathPatterns.escape(file.path.text()), List.of(file)));
               }
             });
-    List<Map.Entry<String, List<FileUse>>> added =
+    List<Map.Entry<String, List<FileUsage>>> added =
         advised.entrySet().stream()
             .limit(Math.max(0, MAX_BYPASS_RULES - backend.getBypassCount()))
             .toList();
@@ -202,19 +205,20 @@ public final class Advisor {
         "apiVersion", Names.API_VERSION, "kind", kind, "metadata", metadata, "spec", spec);
   }
 
-  private static Map<String, List<FileUse>> byPattern(List<FileUse> files) {
-    return files.stream().collect(groupingBy(FileUse::pattern, TreeMap::new, Collectors.toList()));
+  private static Map<String, List<FileUsage>> byPattern(List<FileUsage> files) {
+    return files.stream()
+        .collect(groupingBy(FileUsage::pattern, TreeMap::new, Collectors.toList()));
   }
 
-  private static String opensOf(List<FileUse> group) {
+  private static String opensOf(List<FileUsage> group) {
     return Units.count(sum(group, file -> file.reads), "open")
         + " for reading and "
         + sum(group, file -> file.writes)
         + " for writing, on "
-        + Units.count(group.stream().flatMap(FileUse::nodes).distinct().count(), "node");
+        + Units.count(group.stream().flatMap(FileUsage::nodes).distinct().count(), "node");
   }
 
-  private static long sum(List<FileUse> group, ToLongFunction<FileUse> figure) {
-    return group.stream().mapToLong(figure).sum();
+  private static long sum(List<FileUsage> group, ToLongFunction<FileUsage> metric) {
+    return group.stream().mapToLong(metric).sum();
   }
 }

@@ -4,9 +4,9 @@ import io.pcc.crds.Names;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.Rule;
+import io.pcc.crds.rule.RuleContext;
 import io.pcc.crds.rule.RuleMode;
 import io.pcc.crds.rule.RuleSet;
-import io.pcc.crds.rule.Subject;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.FileFacts;
@@ -23,16 +23,16 @@ import java.util.stream.Stream;
  *
  * @param tried the rules up to the first match
  */
-public record Explanation(List<Trial> tried, String outcome) {
+public record Explanation(List<RuleCheck> tried, String outcome) {
   /** A rule, and its terms that don't match. */
-  public record Trial(String name, Rule rule, List<String> misses) {
+  public record RuleCheck(String name, Rule rule, List<String> misses) {
     public boolean matches() {
       return misses.isEmpty();
     }
   }
 
   /** One open. A file that doesn't exist is treated as about to be created. */
-  public record Open(BytePath file, FileFacts facts, long uid, long gid) implements Subject {
+  public record Open(BytePath file, FileFacts facts, long uid, long gid) implements RuleContext {
     @Override
     public OptionalLong projectId() {
       return facts.hasProjectId() ? OptionalLong.of(facts.getProjectId()) : OptionalLong.empty();
@@ -64,19 +64,19 @@ public record Explanation(List<Trial> tried, String outcome) {
     }
   }
 
-  public Optional<Trial> firstMatch() {
-    return tried.stream().filter(Trial::matches).findFirst();
+  public Optional<RuleCheck> firstMatch() {
+    return tried.stream().filter(RuleCheck::matches).findFirst();
   }
 
   /** Empty unless an open would attach the file. */
   public Optional<Fill> fill() {
     return firstMatch()
-        .map(Trial::rule)
+        .map(RuleCheck::rule)
         .filter(rule -> rule.mode() == RuleMode.READ_ONLY || rule.mode() == RuleMode.READ_WRITE)
         .map(Rule::fill);
   }
 
-  public static Explanation of(BackendView backend, String namespace, Subject open) {
+  public static Explanation of(BackendView backend, String namespace, RuleContext open) {
     if (!Names.allows(backend.getAllowedNamespacesList(), namespace)) {
       return new Explanation(
           List.of(),
@@ -84,12 +84,14 @@ public record Explanation(List<Trial> tried, String outcome) {
               + Names.notAllowed(namespace, backend.getName())
               + ". Choose another with -n.");
     }
-    List<Trial> tried = new ArrayList<>();
+    List<RuleCheck> tried = new ArrayList<>();
     for (Map.Entry<String, Rule> rule : rulesOf(backend, namespace)) {
       boolean matches = rule.getValue().matches(open);
       tried.add(
-          new Trial(
-              rule.getKey(), rule.getValue(), matches ? List.of() : rule.getValue().misses(open)));
+          new RuleCheck(
+              rule.getKey(),
+              rule.getValue(),
+              matches ? List.of() : rule.getValue().failedTerms(open)));
       if (matches) {
         return new Explanation(tried, effectOf(rule.getValue(), backend.getReadOnly()));
       }
@@ -100,7 +102,7 @@ public record Explanation(List<Trial> tried, String outcome) {
   }
 
   private static List<Map.Entry<String, Rule>> rulesOf(BackendView backend, String namespace) {
-    List<Map.Entry<String, Rule>> own =
+    List<Map.Entry<String, Rule>> namespaceRules =
         backend.getRulesList().stream()
             .filter(rule -> rule.getNamespace().equals(namespace))
             .map(rule -> Map.entry(rule.getName(), Rule.parse(rule.getText())))
@@ -108,9 +110,9 @@ public record Explanation(List<Trial> tried, String outcome) {
     return Stream.concat(
             backend.getBypassList().stream()
                 .map(text -> Map.entry("spec.bypass", Rule.parse(text, RuleMode.BYPASS))),
-            own.isEmpty()
+            namespaceRules.isEmpty()
                 ? RuleSet.DEFAULT.rules().stream().map(rule -> Map.entry("(default)", rule))
-                : own.stream())
+                : namespaceRules.stream())
         .toList();
   }
 

@@ -1,4 +1,7 @@
-/** Explains why a rule matches a file, and recommends rules from the opens that nodes have seen. Does no I/O. */
+/**
+ * Explains why a rule matches a file, and recommends rules from the opens that nodes have seen.
+ * Does no I/O.
+ */
 @NullMarked
 package io.pcc.cli.advice;
 

@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Agent;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.io.BufferedReader;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -28,7 +28,10 @@ public final class AgentProcess {
 
   private AgentProcess() {}
 
-  /** The child process: reads options from standard input, and reports its status on standard output. */
+  /**
+   * The child process: reads options from standard input, and reports its status on standard
+   * output.
+   */
   public static void main(String[] arguments) throws IOException {
     PrintStream parent =
         new PrintStream(
@@ -37,9 +40,9 @@ public final class AgentProcess {
             UTF_8);
     try {
       MountOptions options = OptionsCodec.read(System.in);
-      Agent agent = options.mount(Succession.begin(options));
+      Agent agent = options.mount(KeeperSupervisor.newLink(options));
       agent.detach();
-      if (!Succession.arrange(agent)) {
+      if (!KeeperSupervisor.startFirstKeeper(agent)) {
         parent.println(
             WARNING
                 + "the keeper hasn't started, so the mount would end with its agent; see its log");
@@ -48,14 +51,14 @@ public final class AgentProcess {
       parent.println(READY + HexFormat.of().formatHex(agent.mountPoint().bytes()));
       parent.close();
       agent.serve();
-    } catch (Failure e) {
+    } catch (CommandException e) {
       parent.println(FAILED + e.getMessage());
     }
     System.exit(0);
   }
 
   /** Returns once the mount is ready. */
-  public static Started start(MountOptions options) throws Failure {
+  public static Started start(MountOptions options) throws CommandException {
     try {
       Process child =
           new ProcessBuilder(Jvm.command(AgentProcess.class, Jvm.flags()))
@@ -64,13 +67,13 @@ public final class AgentProcess {
       try (OutputStream in = child.getOutputStream()) {
         OptionsCodec.write(options, in);
       }
-      return awaitVerdict(child);
+      return awaitReady(child);
     } catch (IOException e) {
-      throw new Failure("cannot start the agent: " + e.getMessage());
+      throw new CommandException("cannot start the agent: " + e.getMessage());
     }
   }
 
-  private static Started awaitVerdict(Process child) throws IOException, Failure {
+  private static Started awaitReady(Process child) throws IOException, CommandException {
     List<String> warnings = new ArrayList<>();
     StringJoiner other = new StringJoiner(" ");
     try (BufferedReader lines = child.inputReader(UTF_8)) {
@@ -82,7 +85,7 @@ public final class AgentProcess {
               warnings);
         } else if (line.startsWith(FAILED)) {
           child.onExit().join();
-          throw new Failure(line.substring(FAILED.length()));
+          throw new CommandException(line.substring(FAILED.length()));
         } else if (line.startsWith(WARNING)) {
           warnings.add(line.substring(WARNING.length()));
         } else {
@@ -90,6 +93,6 @@ public final class AgentProcess {
         }
       }
     }
-    throw new Failure("the agent ended before it served: " + other);
+    throw new CommandException("the agent ended before it served: " + other);
   }
 }

@@ -1,10 +1,10 @@
 package io.pcc.cli.agent;
 
+import io.pcc.cluster.ClusterConfig;
 import io.pcc.cluster.CoordinatorClient;
-import io.pcc.cluster.Joining;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Cluster;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.control.Stats;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
@@ -18,29 +18,29 @@ import org.jspecify.annotations.Nullable;
 public record ClusterOptions(
     Address coordinator,
     String node,
-    Protection protection,
+    TlsOptions tlsOptions,
     @Nullable Address listen,
     Duration leaseWait)
     implements Cluster {
   /** Waits for a coordinator that is still starting. */
   @Override
-  public Joining awaitCoordinator() throws Failure {
-    Joining joining = expectCoordinator();
+  public ClusterConfig awaitCoordinator() throws CommandException {
+    ClusterConfig clusterConfig = assumeCoordinator();
     try {
-      new CoordinatorClient(coordinator, joining.security()).await(node, leaseWait);
-      return joining;
+      new CoordinatorClient(coordinator, clusterConfig.security()).await(node, leaseWait);
+      return clusterConfig;
     } catch (IOException e) {
-      throw new Failure("cannot join: " + e.getMessage());
+      throw new CommandException("cannot join: " + e.getMessage());
     }
   }
 
   @Override
-  public Joining expectCoordinator() throws Failure {
+  public ClusterConfig assumeCoordinator() throws CommandException {
     try {
-      return new Joining(
-          () -> coordinator, node, protection.loadAs(Identity.node(node)), listen, leaseWait);
+      return new ClusterConfig(
+          () -> coordinator, node, tlsOptions.loadAs(Identity.node(node)), listen, leaseWait);
     } catch (IOException e) {
-      throw new Failure("cannot join: " + e.getMessage());
+      throw new CommandException("cannot join: " + e.getMessage());
     }
   }
 
@@ -49,18 +49,18 @@ public record ClusterOptions(
     stats
         .setNode(node)
         .setCoordinator(coordinator.toString())
-        .setTls(protection.tls())
-        .setInsecure(protection.insecure());
+        .setTls(tlsOptions.tls())
+        .setInsecure(tlsOptions.insecure());
   }
 
-  ClusterOptions from(BytePath workingDirectory) {
-    return protection.tls().isEmpty()
+  ClusterOptions resolveAgainst(BytePath workingDirectory) {
+    return tlsOptions.tls().isEmpty()
         ? this
         : new ClusterOptions(
             coordinator,
             node,
-            new Protection(
-                workingDirectory.resolve(protection.tls()).text(), protection.insecure()),
+            new TlsOptions(
+                workingDirectory.resolve(tlsOptions.tls()).text(), tlsOptions.insecure()),
             listen,
             leaseWait);
   }
@@ -68,8 +68,8 @@ public record ClusterOptions(
   void writeTo(DataOutputStream out) throws IOException {
     out.writeUTF(coordinator.toString());
     out.writeUTF(node);
-    out.writeUTF(protection.tls());
-    out.writeBoolean(protection.insecure());
+    out.writeUTF(tlsOptions.tls());
+    out.writeBoolean(tlsOptions.insecure());
     out.writeUTF(listen == null ? "" : listen.toString());
     out.writeLong(leaseWait.toMillis());
   }
@@ -77,12 +77,12 @@ public record ClusterOptions(
   static ClusterOptions readFrom(DataInputStream in) throws IOException {
     Address coordinator = Address.parse(in.readUTF());
     String node = in.readUTF();
-    Protection protection = new Protection(in.readUTF(), in.readBoolean());
+    TlsOptions tlsOptions = new TlsOptions(in.readUTF(), in.readBoolean());
     String listen = in.readUTF();
     return new ClusterOptions(
         coordinator,
         node,
-        protection,
+        tlsOptions,
         listen.isEmpty() ? null : Address.parse(listen),
         Duration.ofMillis(in.readLong()));
   }

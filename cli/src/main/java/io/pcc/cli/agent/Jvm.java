@@ -9,7 +9,10 @@ import java.util.List;
 final class Jvm {
   private Jvm() {}
 
-  /** This JVM's flags, without the tier limit: a command needs a fast start, but an agent needs the optimising compiler. */
+  /**
+   * This JVM's flags, without the tier limit: a command needs a fast start, but an agent needs the
+   * optimising compiler.
+   */
   static List<String> flags() {
     return ManagementFactory.getRuntimeMXBean().getInputArguments().stream()
         .filter(flag -> !flag.startsWith("-XX:TieredStopAtLevel"))

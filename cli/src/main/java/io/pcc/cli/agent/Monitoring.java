@@ -10,12 +10,12 @@ import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.mount.AccessLog;
 import io.pcc.mount.Agent;
-import io.pcc.mount.Bequest;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.HandoverState;
 import io.pcc.mount.MountSpec;
 import io.pcc.transport.Address;
 import java.io.DataInputStream;
@@ -32,39 +32,41 @@ import org.jspecify.annotations.Nullable;
  */
 public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel logLevel) {
   public static final Monitoring NONE = new Monitoring(null, BytePath.EMPTY, LogLevel.INFO);
-  public static final BytePath AGENTS_LOG = BytePath.of("-");
+  public static final BytePath AGENT_LOG = BytePath.of("-");
 
   /** Opens the port and the log file first, so that an error in either leaves nothing mounted. */
-  Agent mount(MountSpec spec, @Nullable ClusterOptions cluster, KeeperLink keeper) throws Failure {
+  Agent mount(MountSpec spec, @Nullable ClusterOptions cluster, KeeperLink keeper)
+      throws CommandException {
     LogLevel level =
-        Failure.of(
-            "cannot read the mount's log level", () -> new Bequest(keeper).logLevel(logLevel));
+        CommandException.of(
+            "cannot read the mount's log level",
+            () -> new HandoverState(keeper).logLevel(logLevel));
     AgentLog.setThreshold(level);
     MetricsServer server = metrics == null ? null : new MetricsServer(metrics);
     AccessLog log =
         accessLog.isEmpty()
             ? null
-            : new AccessLog(accessLog.equals(AGENTS_LOG) ? System.err : openLog(spec.mountPoint()));
+            : new AccessLog(accessLog.equals(AGENT_LOG) ? System.err : openLog(spec.mountPoint()));
     Agent agent = Agent.mount(spec, cluster, keeper);
     agent.verbosity().set(level);
-    agent.verbosity().takeCommands(AgentLog::setThreshold);
+    agent.verbosity().allowChanges(AgentLog::setThreshold);
     if (server != null) {
       server.serve(agent);
     }
     if (log != null) {
-      agent.cache().activity().logTo(log.of(""));
+      agent.cache().activity().setAccessLog(log.sinkFor(""));
       agent.afterClose(log::close);
     }
     return agent;
   }
 
-  Monitoring from(BytePath workingDirectory) {
-    return accessLog.isEmpty() || accessLog.equals(AGENTS_LOG)
+  Monitoring resolveAgainst(BytePath workingDirectory) {
+    return accessLog.isEmpty() || accessLog.equals(AGENT_LOG)
         ? this
         : new Monitoring(metrics, workingDirectory.resolve(accessLog), logLevel);
   }
 
-  Monitoring at(LogLevel level) {
+  Monitoring withLogLevel(LogLevel level) {
     return new Monitoring(metrics, accessLog, level);
   }
 
@@ -83,33 +85,34 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel
   }
 
   /** The log names every user's files, so it is created with mode 0600. */
-  private OutputStream openLog(BytePath mountPoint) throws Failure {
-    String purpose = "cannot open the access log " + accessLog;
+  private OutputStream openLog(BytePath mountPoint) throws CommandException {
+    String context = "cannot open the access log " + accessLog;
     try (Descriptor directory =
-        Failure.of(
-            purpose,
+        CommandException.of(
+            context,
             () ->
                 Descriptor.open(
                     accessLog.parent().isEmpty() ? BytePath.DOT : accessLog.parent(),
                     O_PATH | O_DIRECTORY))) {
       if (isSame(directory, mountPoint)) {
-        throw new Failure(purpose + ": it is inside the mount point; keep them apart");
+        throw new CommandException(context + ": it is inside the mount point; keep them apart");
       }
       try (Descriptor file =
-          Failure.of(
-              purpose,
+          CommandException.of(
+              context,
               () ->
-                  Entries.open(directory, accessLog.name(), O_CREAT | O_WRONLY | O_APPEND, 0600))) {
+                  DirectoryOps.open(
+                      directory, accessLog.name(), O_CREAT | O_WRONLY | O_APPEND, 0600))) {
         return new FileOutputStream(file.procPath().text(), true);
       }
     } catch (IOException e) {
-      throw new Failure(purpose + ": " + e.getMessage());
+      throw new CommandException(context + ": " + e.getMessage());
     }
   }
 
   private static boolean isSame(Descriptor directory, BytePath other) {
     try (Descriptor opened = Descriptor.open(other, O_PATH)) {
-      return Entries.pathOf(opened).equals(Entries.pathOf(directory));
+      return DirectoryOps.pathOf(opened).equals(DirectoryOps.pathOf(directory));
     } catch (ErrnoException e) {
       return false;
     }

@@ -1,7 +1,7 @@
 package io.pcc.cli.agent;
 
-import io.pcc.cache.Budgets;
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.cache.Settings;
 import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
@@ -23,7 +23,10 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** Serializes a mount's options: for a child's standard input, which unlike its arguments can carry any byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end. */
+/**
+ * Serializes a mount's options: for a child's standard input, which unlike its arguments can carry
+ * any byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end.
+ */
 public final class OptionsCodec {
   private OptionsCodec() {}
 
@@ -49,9 +52,9 @@ public final class OptionsCodec {
     out.writeBoolean(settings.passthrough());
     out.writeBoolean(settings.readOnly());
     out.writeLong(settings.originBytesPerSecond());
-    out.writeLong(settings.budgets().coldAfter().toMillis());
-    out.writeLong(settings.budgets().warmupBytesPerSecond());
-    out.writeLong(settings.budgets().restoreBytesPerSecond());
+    out.writeLong(settings.resourceLimits().coldAfter().toMillis());
+    out.writeLong(settings.resourceLimits().warmupBytesPerSecond());
+    out.writeLong(settings.resourceLimits().restoreBytesPerSecond());
     out.writeBoolean(cluster != null);
     if (cluster != null) {
       cluster.writeTo(out);
@@ -62,11 +65,11 @@ public final class OptionsCodec {
             cache.requireMount(),
             settings.durability(),
             settings.offline(),
-            settings.budgets().headroom(),
-            settings.budgets().scrubEvery(),
-            settings.budgets().scrubBytesPerSecond())
+            settings.resourceLimits().headroom(),
+            settings.resourceLimits().scrubEvery(),
+            settings.resourceLimits().scrubBytesPerSecond())
         .writeTo(out);
-    writeReading(settings.reading(), out);
+    writeReadSettings(settings.readSettings(), out);
     out.writeBoolean(remote != null);
     if (remote != null) {
       remote.writeTo(out);
@@ -101,8 +104,8 @@ public final class OptionsCodec {
     long restoreBytesPerSecond = in.readLong();
     ClusterOptions cluster = in.readBoolean() ? ClusterOptions.readFrom(in) : null;
     Monitoring monitoring = Monitoring.readFrom(in);
-    Additions more = Additions.readFrom(in);
-    Reading reading = readReading(in);
+    Additions additions = Additions.readFrom(in);
+    ReadSettings readSettings = readReadSettings(in);
     RemoteOptions remote = in.read() > 0 ? RemoteOptions.readFrom(in) : null;
     List<String> sameOrigin = new ArrayList<>();
     for (int left = in.read(); left > 0; left--) {
@@ -113,8 +116,8 @@ public final class OptionsCodec {
         remote,
         mountPoint,
         new CacheSpec(
-            Stream.concat(Stream.of(cache), more.caches.stream()).toList(),
-            more.requireMount,
+            Stream.concat(Stream.of(cache), additions.caches.stream()).toList(),
+            additions.requireMount,
             Optional.empty()),
         new Settings(
             size,
@@ -124,20 +127,20 @@ public final class OptionsCodec {
             revalidate,
             passthrough,
             readOnly,
-            more.durability,
-            more.offline,
+            additions.durability,
+            additions.offline,
             originBytesPerSecond,
-            new Budgets(
+            new ResourceLimits(
                 coldAfter,
                 Map.of(),
                 warmupBytesPerSecond,
                 restoreBytesPerSecond,
-                more.headroom,
-                more.scrubEvery,
-                more.scrubBytesPerSecond),
-            reading),
+                additions.headroom,
+                additions.scrubEvery,
+                additions.scrubBytesPerSecond),
+            readSettings),
         cluster,
-        in.read() > 0 ? monitoring.at(LogLevel.valueOf(in.readUTF())) : monitoring,
+        in.read() > 0 ? monitoring.withLogLevel(LogLevel.valueOf(in.readUTF())) : monitoring,
         sameOrigin);
   }
 
@@ -173,8 +176,8 @@ public final class OptionsCodec {
             Durability.NODE,
             false,
             0,
-            Budgets.SCRUB_EVERY,
-            Budgets.SCRUB_BYTES_PER_SECOND);
+            ResourceLimits.SCRUB_EVERY,
+            ResourceLimits.SCRUB_BYTES_PER_SECOND);
       }
       while (caches.size() < count) {
         caches.add(BytePath.of(in.readUTF()));
@@ -190,18 +193,19 @@ public final class OptionsCodec {
     }
   }
 
-  private static void writeReading(Reading reading, DataOutputStream out) throws IOException {
+  private static void writeReadSettings(ReadSettings readSettings, DataOutputStream out)
+      throws IOException {
     out.writeBoolean(true);
-    out.writeUTF(reading.eviction().name());
-    out.writeLong(reading.readAheadBytes());
-    out.writeUTF(reading.sharing().name());
+    out.writeUTF(readSettings.eviction().name());
+    out.writeLong(readSettings.readAheadBytes());
+    out.writeUTF(readSettings.sharing().name());
   }
 
   /** An earlier release's encoding ends before these settings. */
-  private static Reading readReading(DataInputStream in) throws IOException {
+  private static ReadSettings readReadSettings(DataInputStream in) throws IOException {
     return in.read() <= 0
-        ? Reading.DEFAULT
-        : new Reading(
+        ? ReadSettings.DEFAULT
+        : new ReadSettings(
             EvictionPolicy.valueOf(in.readUTF()), in.readLong(), Sharing.valueOf(in.readUTF()));
   }
 

@@ -3,7 +3,7 @@ package io.pcc.cli.agent;
 import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import io.pcc.crds.origin.Remote;
-import io.pcc.mount.Remotes;
+import io.pcc.mount.RemoteOrigins;
 import io.pcc.objects.ObjectOrigin;
 import java.io.DataInputStream;
 import java.io.DataOutputStream;
@@ -11,23 +11,24 @@ import java.io.IOException;
 import java.nio.file.Path;
 
 /**
- * The command-line options for a bucket or a web server. They hold no secret, so a keeper may store them.
+ * The command-line options for a bucket or a web server. They hold no secret, so a keeper may store
+ * them.
  *
  * @param credentials the absolute path of the credentials directory; empty if there is none
  */
 public record RemoteOptions(Remote remote, String credentials) {
   /** Validates the options without sending a request, and returns the origin's URL. */
   public String check() throws IOException {
-    String url = Remotes.originOf(remote, null).url();
+    String url = RemoteOrigins.originOf(remote, null).url();
     if (!credentials.isEmpty()) {
-      var _ = new LoginFiles(remote, Path.of(credentials)).get();
+      var _ = new CredentialFiles(remote, Path.of(credentials)).get();
     }
     return url;
   }
 
   ObjectOrigin origin() {
-    return Remotes.originOf(
-        remote, credentials.isEmpty() ? null : new LoginFiles(remote, Path.of(credentials)));
+    return RemoteOrigins.originOf(
+        remote, credentials.isEmpty() ? null : new CredentialFiles(remote, Path.of(credentials)));
   }
 
   void writeTo(DataOutputStream out) throws IOException {

@@ -1,12 +1,12 @@
 package io.pcc.cli.bench;
 
-import static io.pcc.cli.bench.Sample.MIB;
+import static io.pcc.cli.bench.FileSet.MIB;
 import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Errno.EROFS;
 
-import io.pcc.cli.bench.Sample.File;
-import io.pcc.cli.bench.Subject.Kind;
+import io.pcc.cli.bench.BenchTarget.Kind;
+import io.pcc.cli.bench.FileSet.File;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.client.MountedPath;
 import io.pcc.cli.show.Output;
@@ -16,7 +16,7 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Stats;
 import java.io.IOException;
@@ -39,10 +39,10 @@ import picocli.CommandLine.Parameters;
     description = "Measure a mount, beside its bare cache disk and its origin.")
 public final class BenchCommand implements Callable<Integer> {
   private static final long DEFAULT_SIZE = 128L * MIB;
-  private static final int MOST_ROUNDS = 100;
+  private static final int MAX_ROUNDS = 100;
 
   /** Space for the small files and the cache's own records. */
-  private static final long BESIDE_LARGE = 4L * MIB;
+  private static final long OVERHEAD_BYTES = 4L * MIB;
 
   @Parameters(paramLabel = "MOUNT", description = "A mount, or a directory within one.")
   private BytePath path = BytePath.EMPTY;
@@ -74,123 +74,133 @@ public final class BenchCommand implements Callable<Integer> {
   private final Report report = new Report();
 
   @Override
-  public Integer call() throws Failure {
-    if (rounds < 1 || rounds > MOST_ROUNDS) {
-      throw new InvalidInputException("--rounds must be from 1 to " + MOST_ROUNDS);
+  public Integer call() throws CommandException {
+    if (rounds < 1 || rounds > MAX_ROUNDS) {
+      throw new InvalidInputException("--rounds must be from 1 to " + MAX_ROUNDS);
     }
     try (AgentClient agent = new AgentClient(MountedPath.of(path).mount())) {
       Stats before = agent.stats();
       if (before.getOriginSilent()) {
-        throw new Failure(path + ": its origin doesn't answer");
+        throw new CommandException(path + ": its origin doesn't answer");
       }
       if (!before.getPassthrough()) {
         report.note(
             "Passthrough is off: the agent serves all I/O, and reads its copies through the page"
                 + " cache.");
       }
-      Timed timed;
-      try (Scratch scratch = new Scratch()) {
-        timed = run(agent, new Baselines(before, scratch, report));
+      RunFiles runFiles;
+      try (ScratchSpace scratchSpace = new ScratchSpace()) {
+        runFiles = run(agent, new BaselineFinder(before, scratchSpace, report));
       } catch (IOException e) {
-        throw new Failure(path + ": " + Failure.explain(e));
+        throw new CommandException(path + ": " + CommandException.explain(e));
       }
       long evicted = evictions(agent.stats()) - evictions(before);
       if (evicted > 0) {
         report.note("The cache made " + Units.count(evicted, "eviction") + " during the run.");
       }
-      print(before, timed);
+      print(before, runFiles);
     }
     return 0;
   }
 
   /** A run's files, and whether the run created them. */
-  private record Timed(BytePath directory, Sample sample, boolean own) {}
+  private record RunFiles(BytePath directory, FileSet fileSet, boolean created) {}
 
-  private Timed run(AgentClient agent, Baselines baselines) throws IOException, Failure {
-    Scratch scratch = baselines.scratch();
-    Subject given = scratch.enter(Kind.MOUNT, path);
-    Optional<Subject> bare = baselines.disk(disk);
-    Subject top;
+  private RunFiles run(AgentClient agent, BaselineFinder baselineFinder)
+      throws IOException, CommandException {
+    ScratchSpace scratchSpace = baselineFinder.scratchSpace();
+    BenchTarget given = scratchSpace.openExisting(Kind.MOUNT, path);
+    Optional<BenchTarget> bareDisk = baselineFinder.disk(disk);
+    BenchTarget top;
     try {
-      top = scratch.make(given, Scratch.freshName());
+      top = scratchSpace.create(given, ScratchSpace.randomName());
     } catch (ErrnoException e) {
       if (!e.is(EROFS, EACCES, EPERM)) {
         throw e;
       }
       report.note("Nothing can be written here (" + e.getMessage() + "), so only reads are timed.");
-      return onFoundFiles(agent, baselines, given, bare);
+      return runOnExistingFiles(agent, baselineFinder, given, bareDisk);
     }
-    long large = sizeThatFits(baselines.stats());
-    Subject mount = scratch.make(top, BytePath.of("mount"));
-    Optional<Subject> origin = baselines.origin(top, Optional.of(BytePath.of("origin")));
-    Optional<Subject> behindMount =
-        origin.isEmpty() ? origin : baselines.origin(mount, Optional.empty());
-    roundsOn(mount, bare, origin, new Copies(agent, mount), scratch)
-        .onOwnFiles(rounds, large, behindMount);
-    return new Timed(given.path(), Sample.toMake(0, large), true);
+    long large = sizeThatFits(baselineFinder.stats());
+    BenchTarget mount = scratchSpace.create(top, BytePath.of("mount"));
+    Optional<BenchTarget> origin = baselineFinder.origin(top, Optional.of(BytePath.of("origin")));
+    Optional<BenchTarget> behindMount =
+        origin.isEmpty() ? origin : baselineFinder.origin(mount, Optional.empty());
+    runnerFor(mount, bareDisk, origin, new BenchCache(agent, mount), scratchSpace)
+        .runOnNewFiles(rounds, large, behindMount);
+    return new RunFiles(given.path(), FileSet.generate(0, large), true);
   }
 
-  private Timed onFoundFiles(
-      AgentClient agent, Baselines baselines, Subject mount, Optional<Subject> bare)
-      throws IOException, Failure {
-    long most = Objects.requireNonNullElse(size, DEFAULT_SIZE);
-    Copies copies = new Copies(agent, mount);
-    Sample all = Sample.find(mount.directory(), most, baselines.scratch()::isStopping);
-    baselines.scratch().goOn();
+  private RunFiles runOnExistingFiles(
+      AgentClient agent,
+      BaselineFinder baselineFinder,
+      BenchTarget mount,
+      Optional<BenchTarget> bareDisk)
+      throws IOException, CommandException {
+    long maxSize = Objects.requireNonNullElse(size, DEFAULT_SIZE);
+    BenchCache cache = new BenchCache(agent, mount);
+    FileSet all =
+        FileSet.find(mount.directory(), maxSize, baselineFinder.scratchSpace()::isStopping);
+    baselineFinder.scratchSpace().throwIfStopping();
     // Skip dirty files, since the origin has a different version of them.
-    List<File> dirty = copies.those(all.all(), FileState::getDirty);
-    Sample found =
-        new Sample(
+    List<File> dirty = cache.filter(all.all(), FileState::getDirty);
+    FileSet found =
+        new FileSet(
             all.large().filter(file -> !dirty.contains(file)),
             all.small().stream().filter(file -> !dirty.contains(file)).toList());
     if (found.all().isEmpty()) {
-      throw new Failure(
+      throw new CommandException(
           path
               + ": nothing can be written here, and no file to read was found; name another"
               + " directory, or a --size over "
-              + Units.bytes(most));
+              + Units.bytes(maxSize));
     }
     if (found.large().isEmpty()) {
-      report.note("No file of 1 MiB to " + Units.bytes(most) + " was found; see --size.");
+      report.note("No file of 1 MiB to " + Units.bytes(maxSize) + " was found; see --size.");
     }
     if (found.small().isEmpty()) {
-      report.note("No file of up to " + Units.bytes(Sample.MOST_SMALL_BYTES) + " was found.");
+      report.note("No file of up to " + Units.bytes(FileSet.MAX_SMALL_BYTES) + " was found.");
     }
-    List<File> missing = copies.those(found.all(), state -> !Copies.isComplete(state));
-    requireRoom(missing.stream().mapToLong(File::size).sum(), baselines.stats());
-    roundsOn(mount, bare, baselines.origin(mount, Optional.empty()), copies, baselines.scratch())
-        .onFoundFiles(rounds, found);
-    return new Timed(mount.path(), found, false);
+    List<File> missing = cache.filter(found.all(), state -> !BenchCache.isComplete(state));
+    requireSpace(missing.stream().mapToLong(File::size).sum(), baselineFinder.stats());
+    runnerFor(
+            mount,
+            bareDisk,
+            baselineFinder.origin(mount, Optional.empty()),
+            cache,
+            baselineFinder.scratchSpace())
+        .runOnExistingFiles(rounds, found);
+    return new RunFiles(mount.path(), found, false);
   }
 
-  private Rounds roundsOn(
-      Subject mount,
-      Optional<Subject> bare,
-      Optional<Subject> origin,
-      Copies copies,
-      Scratch scratch) {
-    List<Subject> subjects =
-        Stream.of(Optional.of(mount), bare, origin).flatMap(Optional::stream).toList();
+  private BenchRunner runnerFor(
+      BenchTarget mount,
+      Optional<BenchTarget> bareDisk,
+      Optional<BenchTarget> origin,
+      BenchCache cache,
+      ScratchSpace scratchSpace) {
+    List<BenchTarget> targets =
+        Stream.of(Optional.of(mount), bareDisk, origin).flatMap(Optional::stream).toList();
     output.line("Timing " + path + " in " + Units.count(rounds, "round") + ", with one thread.");
-    return new Rounds(subjects, copies, new Workloads(scratch, report), report);
+    return new BenchRunner(targets, cache, new Workloads(scratchSpace, report), report);
   }
 
-  private long sizeThatFits(Stats stats) throws Failure {
-    long spare = (Room.of(stats) - BESIDE_LARGE) / MIB * MIB;
+  private long sizeThatFits(Stats stats) throws CommandException {
+    long spare = (SpaceBudget.of(stats) - OVERHEAD_BYTES) / MIB * MIB;
     long chosen = size != null ? size : evict ? DEFAULT_SIZE : Math.clamp(spare, MIB, DEFAULT_SIZE);
-    requireRoom(Math.min(chosen, Long.MAX_VALUE - BESIDE_LARGE) + BESIDE_LARGE, stats);
+    requireSpace(Math.min(chosen, Long.MAX_VALUE - OVERHEAD_BYTES) + OVERHEAD_BYTES, stats);
     return chosen;
   }
 
-  private void requireRoom(long needed, Stats stats) throws Failure {
-    long room = Room.of(stats);
-    if (needed > room && !evict) {
-      throw new Failure(
+  private void requireSpace(long needed, Stats stats) throws CommandException {
+    long available = SpaceBudget.of(stats);
+    if (needed > available && !evict) {
+      throw new CommandException(
           path
               + ": the run needs "
               + Units.bytes(needed)
               + " of the cache, which has room for "
-              + Units.bytes(room)
+              + Units.bytes(available)
               + "; give a smaller --size, or --evict");
     }
   }
@@ -200,17 +210,17 @@ public final class BenchCommand implements Callable<Integer> {
         + stats.getCountersOrDefault("partialEvictions", 0);
   }
 
-  private void print(Stats stats, Timed timed) {
-    long large = timed.sample.large().map(File::size).orElse(0L);
-    int small = timed.sample.small().size();
+  private void print(Stats stats, RunFiles runFiles) {
+    long large = runFiles.fileSet.large().map(File::size).orElse(0L);
+    int small = runFiles.fileSet.small().size();
     output.json(
         Output.object(
             "directory",
-            timed.directory,
+            runFiles.directory,
             "passthrough",
             stats.getPassthrough(),
             "ownFiles",
-            timed.own,
+            runFiles.created,
             "size",
             large,
             "smallFiles",
@@ -231,7 +241,7 @@ public final class BenchCommand implements Callable<Integer> {
     if (small > 0) {
       output.line("The small files, " + small + " in all, are read from the page cache.");
     }
-    report.notes().forEach(note -> output.line(note, Output.Tone.WARNING));
+    report.notes().forEach(note -> output.line(note, Output.Style.WARNING));
   }
 
   static final class Size implements ITypeConverter<Long> {

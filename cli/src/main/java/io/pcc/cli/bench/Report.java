@@ -1,6 +1,6 @@
 package io.pcc.cli.bench;
 
-import io.pcc.cli.bench.Subject.Kind;
+import io.pcc.cli.bench.BenchTarget.Kind;
 import io.pcc.cli.show.Output;
 import java.util.ArrayList;
 import java.util.EnumMap;
@@ -13,23 +13,24 @@ import java.util.Set;
 
 /** A run's measured rates, and notes on how to read them. */
 final class Report {
-  record Spread(double median, double min, double max) {
-    static Spread of(List<Double> rates) {
+  record Summary(double median, double min, double max) {
+    static Summary of(List<Double> rates) {
       List<Double> sorted = rates.stream().sorted().toList();
       int count = sorted.size();
-      return new Spread(
+      return new Summary(
           (sorted.get((count - 1) / 2) + sorted.get(count / 2)) / 2,
           sorted.getFirst(),
           sorted.getLast());
     }
   }
 
-  private final Map<Work, Map<Kind, List<Double>>> rates = new EnumMap<>(Work.class);
+  private final Map<BenchWorkload, Map<Kind, List<Double>>> rates =
+      new EnumMap<>(BenchWorkload.class);
   private final Set<String> notes = new LinkedHashSet<>();
 
-  void add(Work work, Kind kind, double rate) {
+  void add(BenchWorkload workload, Kind kind, double rate) {
     rates
-        .computeIfAbsent(work, _ -> new EnumMap<>(Kind.class))
+        .computeIfAbsent(workload, _ -> new EnumMap<>(Kind.class))
         .computeIfAbsent(kind, _ -> new ArrayList<>())
         .add(rate);
   }
@@ -46,44 +47,44 @@ final class Report {
     List<List<String>> rows = new ArrayList<>();
     rows.add(List.of("WORK", "ON", "MEDIAN", "RANGE", "MOUNT/THIS"));
     rates.forEach(
-        (work, kinds) ->
+        (workload, kinds) ->
             kinds.forEach(
                 (kind, samples) -> {
-                  Spread spread = Spread.of(samples);
+                  Summary summary = Summary.of(samples);
                   rows.add(
                       List.of(
-                          kind == Kind.MOUNT ? work.label : "",
+                          kind == Kind.MOUNT ? workload.label : "",
                           kind.key(),
-                          work.show(Math.round(spread.median)) + "/s",
-                          work.show(Math.round(spread.min))
+                          workload.format(Math.round(summary.median)) + "/s",
+                          workload.format(Math.round(summary.min))
                               + " to "
-                              + work.show(Math.round(spread.max)),
-                          ratio(kinds, kind).map(Report::show).orElse("-")));
+                              + workload.format(Math.round(summary.max)),
+                          ratio(kinds, kind).map(Report::formatRatio).orElse("-")));
                 }));
     return rows;
   }
 
   List<Map<String, Object>> json() {
-    List<Map<String, Object>> works = new ArrayList<>();
+    List<Map<String, Object>> results = new ArrayList<>();
     rates.forEach(
-        (work, kinds) -> {
+        (workload, kinds) -> {
           Map<String, Object> json =
-              Output.object("name", work.key, "unit", work.counted + "PerSecond");
+              Output.object("name", workload.key, "unit", workload.unit + "PerSecond");
           kinds.forEach(
               (kind, samples) -> {
-                Spread spread = Spread.of(samples);
+                Summary summary = Summary.of(samples);
                 json.put(
                     kind.key(),
                     Output.object(
-                        "median", Math.round(spread.median),
-                        "min", Math.round(spread.min),
-                        "max", Math.round(spread.max),
+                        "median", Math.round(summary.median),
+                        "min", Math.round(summary.min),
+                        "max", Math.round(summary.max),
                         "samples", samples.stream().map(Math::round).toList(),
                         "ratio", ratio(kinds, kind).orElse(null)));
               });
-          works.add(json);
+          results.add(json);
         });
-    return works;
+    return results;
   }
 
   /** The mount's median divided by the baseline's. */
@@ -92,10 +93,10 @@ final class Report {
     List<Double> other = kinds.get(baseline);
     return baseline == Kind.MOUNT || mount == null || other == null
         ? Optional.empty()
-        : Optional.of(Spread.of(mount).median / Spread.of(other).median);
+        : Optional.of(Summary.of(mount).median / Summary.of(other).median);
   }
 
-  private static String show(double ratio) {
+  private static String formatRatio(double ratio) {
     return String.format(Locale.ROOT, ratio < 0.1 ? "%.3f" : "%.2f", ratio);
   }
 }

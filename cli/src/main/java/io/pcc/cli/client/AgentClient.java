@@ -16,7 +16,7 @@ import io.netty.channel.unix.DomainSocketAddress;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.mount.RunDirectory;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.ApplyRequest;
@@ -41,9 +41,9 @@ import java.util.function.Supplier;
 /** A connection to one mount's agent. */
 public final class AgentClient implements AutoCloseable {
   /** For calls that don't touch the origin. */
-  private static final Duration PATIENCE = Duration.ofSeconds(30);
+  private static final Duration TIMEOUT = Duration.ofSeconds(30);
 
-  private static final Duration PROMPT = Duration.ofSeconds(3);
+  private static final Duration SHORT_TIMEOUT = Duration.ofSeconds(3);
 
   private final Mount mount;
   private final EventLoopGroup loop =
@@ -68,36 +68,36 @@ public final class AgentClient implements AutoCloseable {
     agent = ControlGrpc.newBlockingStub(channel);
   }
 
-  public void apply(ApplyRequest request, Consumer<ApplyEvent> events) throws Failure {
-    follow(() -> agent.apply(request), events);
+  public void apply(ApplyRequest request, Consumer<ApplyEvent> events) throws CommandException {
+    forwardEvents(() -> agent.apply(request), events);
   }
 
-  public void unmount(boolean force, Consumer<ApplyEvent> events) throws Failure {
-    follow(() -> agent.unmount(UnmountRequest.newBuilder().setForce(force).build()), events);
+  public void unmount(boolean force, Consumer<ApplyEvent> events) throws CommandException {
+    forwardEvents(() -> agent.unmount(UnmountRequest.newBuilder().setForce(force).build()), events);
   }
 
-  public Stats stats() throws Failure {
+  public Stats stats() throws CommandException {
     return call(
-        () -> agent.withDeadlineAfter(PATIENCE).getStats(GetStatsRequest.getDefaultInstance()));
+        () -> agent.withDeadlineAfter(TIMEOUT).getStats(GetStatsRequest.getDefaultInstance()));
   }
 
   /** Empty if the agent is dead or slow to reply. */
-  public Optional<Stats> statsIfPrompt() {
+  public Optional<Stats> tryStats() {
     try {
       return Optional.of(
-          agent.withDeadlineAfter(PROMPT).getStats(GetStatsRequest.getDefaultInstance()));
+          agent.withDeadlineAfter(SHORT_TIMEOUT).getStats(GetStatsRequest.getDefaultInstance()));
     } catch (StatusRuntimeException e) {
       return Optional.empty();
     }
   }
 
   /** Makes the agent count the I/O of this process's descendants, from when this returns. */
-  public Watch watch() throws Failure {
+  public Watch watch() throws CommandException {
     Watch watch =
         new Watch(
             ClientCalls.blockingBidiStreamingCall(
                 channel, ControlGrpc.getWatchMethod(), CallOptions.DEFAULT));
-    var _ = watch.next(PROMPT);
+    var _ = watch.next(SHORT_TIMEOUT);
     return watch;
   }
 
@@ -109,31 +109,31 @@ public final class AgentClient implements AutoCloseable {
       this.call = call;
     }
 
-    public JobSummary end() throws Failure {
+    public JobSummary end() throws CommandException {
       call.halfClose();
-      return next(PATIENCE);
+      return next(TIMEOUT);
     }
 
-    private JobSummary next(Duration within) throws Failure {
+    private JobSummary next(Duration timeout) throws CommandException {
       try {
-        return Optional.ofNullable(call.read(within.toMillis(), TimeUnit.MILLISECONDS))
-            .orElseThrow(() -> new NoAnswer(mount));
+        return Optional.ofNullable(call.read(timeout.toMillis(), TimeUnit.MILLISECONDS))
+            .orElseThrow(() -> new UnavailableException(mount));
       } catch (StatusException e) {
-        throw failure(e.getStatus());
+        throw toException(e.getStatus());
       } catch (TimeoutException | InterruptedException e) {
-        throw new NoAnswer(mount);
+        throw new UnavailableException(mount);
       }
     }
   }
 
-  public Rules editRules(EditRulesRequest request) throws Failure {
+  public Rules editRules(EditRulesRequest request) throws CommandException {
     return call(() -> agent.editRules(request));
   }
 
   /** Returns the current level. An empty argument changes nothing. */
-  public String editLogLevel(String level) throws Failure {
-    Logging wanted = Logging.newBuilder().setLevel(level).build();
-    return call(() -> agent.withDeadlineAfter(PATIENCE).editLogLevel(wanted)).getLevel();
+  public String editLogLevel(String level) throws CommandException {
+    Logging request = Logging.newBuilder().setLevel(level).build();
+    return call(() -> agent.withDeadlineAfter(TIMEOUT).editLogLevel(request)).getLevel();
   }
 
   /** Also stops the event loop, since a thread in a system call delays the JVM's exit. */
@@ -143,8 +143,8 @@ public final class AgentClient implements AutoCloseable {
     var _ = loop.shutdownGracefully(0, 0, TimeUnit.SECONDS);
   }
 
-  private void follow(Supplier<Iterator<ApplyEvent>> stream, Consumer<ApplyEvent> events)
-      throws Failure {
+  private void forwardEvents(Supplier<Iterator<ApplyEvent>> stream, Consumer<ApplyEvent> events)
+      throws CommandException {
     call(
         () -> {
           stream.get().forEachRemaining(events);
@@ -152,21 +152,22 @@ public final class AgentClient implements AutoCloseable {
         });
   }
 
-  private <T> T call(Supplier<T> call) throws Failure {
+  private <T> T call(Supplier<T> call) throws CommandException {
     try {
       return call.get();
     } catch (StatusRuntimeException e) {
-      throw failure(e.getStatus());
+      throw toException(e.getStatus());
     }
   }
 
-  private Failure failure(Status status) {
+  private CommandException toException(Status status) {
     return switch (status.getCode()) {
-      case UNAVAILABLE, DEADLINE_EXCEEDED -> new NoAnswer(mount);
+      case UNAVAILABLE, DEADLINE_EXCEEDED -> new UnavailableException(mount);
       case UNIMPLEMENTED ->
-          new Failure(mount.point() + ": its agent is of an earlier release, which can't do that");
+          new CommandException(
+              mount.point() + ": its agent is of an earlier release, which can't do that");
       default ->
-          new Failure(
+          new CommandException(
               mount.point()
                   + ": "
                   + Objects.requireNonNullElse(
@@ -175,8 +176,8 @@ public final class AgentClient implements AutoCloseable {
   }
 
   /** The agent is dead, is stopped, or has too many connections. */
-  public static final class NoAnswer extends Failure {
-    NoAnswer(Mount mount) {
+  public static final class UnavailableException extends CommandException {
+    UnavailableException(Mount mount) {
       super(
           mount.point()
               + ": its agent doesn't answer; if it has died, mount again, and what is dirty is restored");

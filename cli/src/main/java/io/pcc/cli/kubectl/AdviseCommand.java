@@ -4,7 +4,7 @@ import io.pcc.cli.advice.Advisor;
 import io.pcc.cli.leader.Connector;
 import io.pcc.cli.leader.LeaderClient;
 import io.pcc.cli.show.Output;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.HistoryRequest;
 import io.pcc.proto.admin.SpreadRequest;
@@ -36,8 +36,8 @@ final class AdviseCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
-    String name = backend.onlyBackend();
+  public Integer call() throws CommandException {
+    String name = backend.requireBackendOnly();
     List<Map<String, Object>> resources = new ArrayList<>();
     Set<String> failures = new TreeSet<>();
     try (LeaderClient leader = cluster.asViewer()) {
@@ -57,7 +57,7 @@ final class AdviseCommand implements Callable<Integer> {
                   .getFilesList()
                   .forEach(file -> advisor.add(answer.getNode(), file));
               if (answer.hasFailure()) {
-                failures.add(Answers.failureOf(answer) + "; the advice is without its opens");
+                failures.add(NodeResults.failureOf(answer) + "; the advice is without its opens");
               }
             });
         resources.addAll(advisor.advise(cluster.kubectl().givenNamespace()));
@@ -65,9 +65,9 @@ final class AdviseCommand implements Callable<Integer> {
     }
     output.manifests(resources);
     if (resources.isEmpty()) {
-      Output.complain("no advice: the agents have seen no opens that call for a rule");
+      Output.printError("no advice: the agents have seen no opens that call for a rule");
     }
-    failures.forEach(Output::complain);
+    failures.forEach(Output::printError);
     return failures.isEmpty() ? 0 : 1;
   }
 }

@@ -2,14 +2,14 @@ package io.pcc.cli.kubectl;
 
 import io.pcc.cli.leader.Connector;
 import io.pcc.cli.leader.LeaderClient;
-import io.pcc.cli.verbs.FileReach;
+import io.pcc.cli.verbs.FileTarget;
 import io.pcc.cli.verbs.Results;
 import io.pcc.crds.InvalidInputException;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.admin.Task;
 import io.pcc.proto.control.ApplyRequest;
-import io.pcc.transport.Tasks;
+import io.pcc.transport.TaskPolicy;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -18,7 +18,7 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Parameters;
 
 /** Files of a cluster's backends. */
-final class BackendFiles implements FileReach {
+final class BackendFiles implements FileTarget {
   private final Connector cluster;
 
   @Parameters(
@@ -27,14 +27,14 @@ final class BackendFiles implements FileReach {
       description = "Files, from the top of their backend.")
   private List<Location> locations = new ArrayList<>();
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
 
   BackendFiles(Connector cluster) {
     this.cluster = cluster;
   }
 
   @Override
-  public void apply(ApplyRequest request, Results results) throws Failure {
+  public void apply(ApplyRequest request, Results results) throws CommandException {
     if (request.getIdsCount() > 0 && locations.size() > 1) {
       throw new InvalidInputException("with --id, give only the backend");
     }
@@ -45,25 +45,25 @@ final class BackendFiles implements FileReach {
               location.backend(),
               backend -> Task.newBuilder().setBackend(backend).setApply(request));
       if (request.getIdsCount() == 0) {
-        task.getApplyBuilder().addPaths(Messages.of(location.path()));
+        task.getApplyBuilder().addPaths(ControlCodec.of(location.path()));
       }
     }
     try (LeaderClient leader =
-        cluster.as(Tasks.needsAdmin(Task.newBuilder().setApply(request).build()))) {
+        cluster.asAdminIf(TaskPolicy.needsAdmin(Task.newBuilder().setApply(request).build()))) {
       for (Task.Builder task : tasks.values()) {
         try {
           leader.spread(
               nodes.request(task),
               answer -> {
                 if (answer.hasFailure()) {
-                  results.fail(Answers.failureOf(answer));
+                  results.fail(NodeResults.failureOf(answer));
                 } else {
                   results.add(
                       new Results.Source(answer.getNode(), answer.getBackend(), null),
                       answer.getEvent());
                 }
               });
-        } catch (Failure e) {
+        } catch (CommandException e) {
           results.fail(String.valueOf(e.getMessage()));
         }
       }

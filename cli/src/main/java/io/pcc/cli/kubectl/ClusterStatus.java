@@ -8,7 +8,7 @@ import io.pcc.cli.show.HitRate;
 import io.pcc.cli.show.Output;
 import io.pcc.cli.show.StatsJson;
 import io.pcc.crds.Units;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.NodeView;
 import io.pcc.proto.admin.Task;
@@ -22,9 +22,10 @@ import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** A snapshot of each backend and node. Both text and structured output are built from it. */
-record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrowed, long takenAt) {
+record ClusterStatus(
+    List<BackendView> backends, NodeResults nodeResults, boolean filtered, long takenAt) {
   /** One backend on one node. {@code stats} is null if the node returned none. */
-  record Cell(BackendView backend, NodeView node, @Nullable Stats stats, String failure) {
+  record MountStatus(BackendView backend, NodeView node, @Nullable Stats stats, String failure) {
     long count(Counter counter) {
       return stats == null ? 0 : stats.getCountersOrDefault(counter.key(), 0);
     }
@@ -45,34 +46,35 @@ record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrow
     }
   }
 
-  static ClusterStatus take(LeaderClient leader, String backend, NodeChoice nodes) throws Failure {
+  static ClusterStatus snapshot(LeaderClient leader, String backend, NodeFilter nodes)
+      throws CommandException {
     List<BackendView> backends = leader.view(backend);
     Task.Builder task =
         Task.newBuilder().setBackend(backend).setStats(GetStatsRequest.getDefaultInstance());
     return new ClusterStatus(
         backends,
-        Answers.gather(leader, nodes.request(task)),
-        nodes.isNarrowed(),
+        NodeResults.gather(leader, nodes.request(task)),
+        nodes.isSet(),
         System.nanoTime());
   }
 
-  List<Cell> cellsOf(BackendView backend) {
+  List<MountStatus> mountsOf(BackendView backend) {
     Map<String, Stats> stats =
-        answers.given().stream()
+        nodeResults.succeeded().stream()
             .filter(answer -> answer.getBackend().equals(backend.getName()))
             .collect(toMap(TaskAnswer::getNode, TaskAnswer::getStats));
     Map<String, String> failures =
-        answers.failed().stream()
+        nodeResults.failed().stream()
             .collect(toMap(TaskAnswer::getNode, TaskAnswer::getFailure, (first, _) -> first));
     return backend.getNodesList().stream()
         .map(
             node ->
-                new Cell(
+                new MountStatus(
                     backend,
                     node,
                     stats.get(node.getName()),
                     failures.getOrDefault(node.getName(), "")))
-        .filter(cell -> !narrowed || cell.stats != null || !cell.failure.isEmpty())
+        .filter(mount -> !filtered || mount.stats != null || !mount.failure.isEmpty())
         .toList();
   }
 
@@ -92,14 +94,14 @@ record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrow
                         "message",
                         backend.getMessage(),
                         "nodes",
-                        cellsOf(backend).stream().map(ClusterStatus::json).toList()))
+                        mountsOf(backend).stream().map(ClusterStatus::json).toList()))
             .toList(),
         "errors",
-        answers.failed().stream().map(Answers::failureOf).toList());
+        nodeResults.failed().stream().map(NodeResults::failureOf).toList());
   }
 
-  private static Map<String, Object> json(Cell cell) {
-    NodeView node = cell.node;
+  private static Map<String, Object> json(MountStatus mount) {
+    NodeView node = mount.node;
     Map<String, Object> json =
         Output.object(
             "name",
@@ -111,27 +113,27 @@ record ClusterStatus(List<BackendView> backends, Answers answers, boolean narrow
             "pods",
             node.getPods(),
             "problems",
-            cell.problems());
-    Stats stats = cell.stats;
+            mount.problems());
+    Stats stats = mount.stats;
     if (stats != null) {
-      json.putAll(StatsJson.figures(stats));
+      json.putAll(StatsJson.metrics(stats));
       json.putAll(
           Output.object(
               "hitRate",
-              HitRate.of(stats).share(),
+              HitRate.of(stats).ratio(),
               "conflicts",
               stats.getConflictsCount(),
               "namespaces",
               stats.getTenantsList().stream()
                   .map(
-                      use ->
+                      usage ->
                           Output.object(
                               "name",
-                              use.getTenant(),
+                              usage.getTenant(),
                               "usedBytes",
-                              use.getUsedBytes(),
+                              usage.getUsedBytes(),
                               "quotaBytes",
-                              use.getQuotaBytes() == 0 ? null : use.getQuotaBytes()))
+                              usage.getQuotaBytes() == 0 ? null : usage.getQuotaBytes()))
                   .toList()));
     }
     return json;

@@ -1,7 +1,7 @@
 package io.pcc.cli.kubectl;
 
 import io.pcc.cli.leader.Kubectl;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.List;
 import java.util.Locale;
 import java.util.stream.Stream;
@@ -10,7 +10,9 @@ import picocli.CommandLine;
 import picocli.CommandLine.Model.CommandSpec;
 import picocli.CommandLine.Model.OptionSpec;
 
-/** Implements kubectl's completion, which runs {@code kubectl_complete-pcc} with the words so far. */
+/**
+ * Implements kubectl's completion, which runs {@code kubectl_complete-pcc} with the words so far.
+ */
 public final class Completion {
   /** Bits of the directive on the last line. */
   private static final int NO_SPACE = 2;
@@ -20,7 +22,7 @@ public final class Completion {
   private Completion() {}
 
   public static int print(CommandLine plugin, List<String> words) {
-    String typed = words.isEmpty() ? "" : words.getLast();
+    String prefix = words.isEmpty() ? "" : words.getLast();
     List<String> before = words.subList(0, Math.max(0, words.size() - 1));
     plugin.getCommandSpec().parser().collectErrors(true);
     plugin
@@ -38,22 +40,22 @@ public final class Completion {
       System.out.println(":0");
       return 0;
     }
-    List<String> offers =
-        offers(plugin.<PluginCommand>getCommand().kubectl(), command, option, typed).stream()
-            .filter(offer -> offer.startsWith(typed))
+    List<String> candidates =
+        candidates(plugin.<PluginCommand>getCommand().kubectl(), command, option, prefix).stream()
+            .filter(candidate -> candidate.startsWith(prefix))
             .sorted()
             .toList();
-    offers.forEach(System.out::println);
+    candidates.forEach(System.out::println);
     System.out.println(
         ":"
-            + (offers.stream().anyMatch(offer -> offer.endsWith(":"))
+            + (candidates.stream().anyMatch(candidate -> candidate.endsWith(":"))
                 ? NO_FILES | NO_SPACE
                 : NO_FILES));
     return 0;
   }
 
-  private static List<String> offers(
-      Kubectl kubectl, CommandSpec command, @Nullable OptionSpec option, String typed) {
+  private static List<String> candidates(
+      Kubectl kubectl, CommandSpec command, @Nullable OptionSpec option, String prefix) {
     if (option != null && option.arity().min() > 0) {
       return switch (option.longestName()) {
         case "--node" -> names(kubectl, "get", "nodes");
@@ -67,7 +69,7 @@ public final class Completion {
                 : List.of();
       };
     }
-    if (typed.startsWith("-")) {
+    if (prefix.startsWith("-")) {
       return command.options().stream()
           .filter(each -> !each.hidden())
           .map(OptionSpec::longestName)
@@ -88,12 +90,12 @@ public final class Completion {
   private static List<String> names(Kubectl kubectl, String... listing) {
     try {
       return kubectl
-          .ask(Stream.concat(Stream.of(listing), Stream.of("-o=name")).toArray(String[]::new))
+          .request(Stream.concat(Stream.of(listing), Stream.of("-o=name")).toArray(String[]::new))
           .output()
           .lines()
           .map(line -> listing[0].equals("get") ? line.substring(line.indexOf('/') + 1) : line)
           .toList();
-    } catch (Failure e) {
+    } catch (CommandException e) {
       return List.of();
     }
   }

@@ -6,8 +6,8 @@ import io.pcc.cli.leader.Connector;
 import io.pcc.cli.leader.LeaderClient;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.admin.Resolution;
 import io.pcc.proto.admin.SpreadRequest;
 import io.pcc.proto.admin.Task;
@@ -33,13 +33,13 @@ final class ConflictsCommand implements Callable<Integer> {
     BOTH
   }
 
-  private record Found(String backend, String node, Conflict conflict) {
+  private record NodeConflict(String backend, String node, Conflict conflict) {
     Location file() {
-      return new Location(backend, Messages.path(conflict.getPath()));
+      return new Location(backend, ControlCodec.path(conflict.getPath()));
     }
 
     Location keptAs() {
-      return new Location(backend, Messages.path(conflict.getKeptAs()));
+      return new Location(backend, ControlCodec.path(conflict.getKeptAs()));
     }
 
     String time() {
@@ -79,7 +79,7 @@ final class ConflictsCommand implements Callable<Integer> {
           "node: the kept version replaces the file. origin: the kept version is deleted. both: only take it off the list.")
   private @Nullable Keep keep;
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
   @Mixin private Output output = new Output();
 
   ConflictsCommand(Connector cluster) {
@@ -87,46 +87,47 @@ final class ConflictsCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     Keep chosen = keep;
     if (chosen != null && location.path().isEmpty()) {
       throw new InvalidInputException("with --keep, give the file, as BACKEND:PATH");
     }
-    try (LeaderClient leader = cluster.as(chosen != null)) {
-      Answers answers =
-          Answers.gather(
+    try (LeaderClient leader = cluster.asAdminIf(chosen != null)) {
+      NodeResults results =
+          NodeResults.gather(
               leader,
               nodes.request(
                   Task.newBuilder()
                       .setBackend(location.backend())
                       .setStats(GetStatsRequest.getDefaultInstance())));
-      List<Found> all =
-          answers.given().stream()
+      List<NodeConflict> all =
+          results.succeeded().stream()
               .flatMap(
                   answer ->
                       answer.getStats().getConflictsList().stream()
                           .map(
                               conflict ->
-                                  new Found(answer.getBackend(), answer.getNode(), conflict)))
+                                  new NodeConflict(
+                                      answer.getBackend(), answer.getNode(), conflict)))
               .toList();
       if (chosen == null) {
         list(
             all.stream()
                 .filter(
-                    found ->
-                        found.keptAs().equals(location)
-                            || found.file().path().under(location.path()).isPresent())
+                    entry ->
+                        entry.keptAs().equals(location)
+                            || entry.file().path().relativeTo(location.path()).isPresent())
                 .toList());
-        return answers.complain();
+        return results.printFailures();
       }
-      int exit = answers.complain();
-      resolve(leader, only(all), chosen);
+      int exit = results.printFailures();
+      resolve(leader, findOne(all), chosen);
       return exit;
     }
   }
 
-  private void list(List<Found> conflicts) {
-    output.json(conflicts.stream().map(Found::json).toList());
+  private void list(List<NodeConflict> conflicts) {
+    output.json(conflicts.stream().map(NodeConflict::json).toList());
     if (conflicts.isEmpty()) {
       output.line("no conflicts");
       return;
@@ -135,65 +136,66 @@ final class ConflictsCommand implements Callable<Integer> {
         List.of("FILE", "NODE", "TIME", "THE NODE'S VERSION", "CAUSE"),
         conflicts.stream()
             .map(
-                found ->
+                entry ->
                     List.of(
-                        found.file().toString(),
-                        found.node,
-                        found.time(),
-                        found.keptAs().toString(),
-                        found.conflict.getCause()))
+                        entry.file().toString(),
+                        entry.node,
+                        entry.time(),
+                        entry.keptAs().toString(),
+                        entry.conflict.getCause()))
             .toList());
   }
 
-  private Found only(List<Found> all) throws Failure {
-    List<Found> named =
+  private NodeConflict findOne(List<NodeConflict> all) throws CommandException {
+    List<NodeConflict> named =
         all.stream()
-            .filter(found -> found.file().equals(location) || found.keptAs().equals(location))
+            .filter(entry -> entry.file().equals(location) || entry.keptAs().equals(location))
             .toList();
     if (named.size() != 1) {
-      throw new Failure(
+      throw new CommandException(
           named.isEmpty()
               ? location + " has no conflict"
               : location
                   + " has several conflicts; name the kept version: "
-                  + named.stream().map(found -> found.keptAs().toString()).collect(joining(", ")));
+                  + named.stream().map(entry -> entry.keptAs().toString()).collect(joining(", ")));
     }
     return named.getFirst();
   }
 
-  private void resolve(LeaderClient leader, Found found, Keep chosen) throws Failure {
+  private void resolve(LeaderClient leader, NodeConflict entry, Keep chosen)
+      throws CommandException {
     Resolution.Version version =
         switch (chosen) {
           case NODE -> Resolution.Version.VERSION_NODE;
           case ORIGIN -> Resolution.Version.VERSION_ORIGIN;
           case BOTH -> Resolution.Version.VERSION_BOTH;
         };
-    Answers answers =
-        Answers.gather(
+    NodeResults results =
+        NodeResults.gather(
             leader,
             SpreadRequest.newBuilder()
-                .addNodes(found.node)
+                .addNodes(entry.node)
                 .setTask(
                     Task.newBuilder()
-                        .setBackend(found.backend)
+                        .setBackend(entry.backend)
                         .setResolve(
                             Resolution.newBuilder()
-                                .setKeptAs(found.conflict.getKeptAs())
+                                .setKeptAs(entry.conflict.getKeptAs())
                                 .setKeep(version)))
                 .build());
-    if (!answers.failed().isEmpty()) {
-      throw new Failure(
-          found.keptAs()
+    if (!results.failed().isEmpty()) {
+      throw new CommandException(
+          entry.keptAs()
               + ": "
-              + Answers.failureOf(answers.failed().getFirst())
+              + NodeResults.failureOf(results.failed().getFirst())
               + "; if it was dealt with by hand, --keep both takes it off the list");
     }
-    output.json(List.of(found.json()));
+    output.json(List.of(entry.json()));
     output.line(
         switch (chosen) {
-          case NODE -> found.file() + " is now the version of node " + found.node;
-          case ORIGIN -> found.file() + " stays as it is, and " + found.keptAs() + " is deleted";
-          case BOTH -> found.file() + " and " + found.keptAs() + " both stay";
+          case NODE -> entry.file() + " is now the version of node " + entry.node;
+          case ORIGIN -> entry.file() + " stays as it is, and " + entry.keptAs() + " is deleted";
+          case BOTH -> entry.file() + " and " + entry.keptAs() + " both stay";
         });
   }
 }

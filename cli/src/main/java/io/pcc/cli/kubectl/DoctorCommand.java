@@ -6,11 +6,11 @@ import static java.util.stream.Collectors.mapping;
 import io.pcc.cli.leader.Connector;
 import io.pcc.cli.leader.LeaderClient;
 import io.pcc.cli.show.Output;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.admin.ExamineRequest;
 import io.pcc.proto.admin.Finding;
 import io.pcc.proto.admin.Task;
-import io.pcc.transport.Diagnoses;
+import io.pcc.transport.DoctorFindings;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -26,12 +26,12 @@ import picocli.CommandLine.Mixin;
         "Check kernels, cache disks, the CSI driver, the webhook and pods, and say how to mend each finding. It exits with 1 on a fault.")
 final class DoctorCommand implements Callable<Integer> {
   /** The node and the backend are empty for a cluster-wide finding. */
-  private record Placed(String node, String backend, Finding finding) {}
+  private record NodeFinding(String node, String backend, Finding finding) {}
 
   private final Connector cluster;
-  private final List<Placed> found = new ArrayList<>();
+  private final List<NodeFinding> findings = new ArrayList<>();
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
   @Mixin private Output output = new Output();
 
   DoctorCommand(Connector cluster) {
@@ -39,28 +39,28 @@ final class DoctorCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     try (LeaderClient leader = cluster.asViewer()) {
       examine(leader);
-    } catch (Connector.Refused e) {
+    } catch (Connector.ForbiddenException e) {
       throw e;
-    } catch (Failure e) {
-      found.add(
-          new Placed(
+    } catch (CommandException e) {
+      findings.add(
+          new NodeFinding(
               "",
               "",
-              Diagnoses.fault(
+              DoctorFindings.fault(
                   "operator",
                   String.valueOf(e.getMessage()),
                   "look at the operator's pods and their logs; without it, nothing else can be checked")));
     }
     output.json(
-        found.stream()
+        findings.stream()
             .map(
                 each ->
                     Output.object(
                         "severity",
-                        word(each.finding),
+                        severityOf(each.finding),
                         "check",
                         each.finding.getCheck(),
                         "node",
@@ -73,23 +73,23 @@ final class DoctorCommand implements Callable<Integer> {
                         each.finding.getRemedy()))
             .toList());
     print();
-    return found.stream()
+    return findings.stream()
             .anyMatch(each -> each.finding.getSeverity() == Finding.Severity.SEVERITY_FAULT)
         ? 1
         : 0;
   }
 
-  private void examine(LeaderClient leader) throws Failure {
+  private void examine(LeaderClient leader) throws CommandException {
     List<Finding> general =
         leader.call(stub -> stub.examine(ExamineRequest.getDefaultInstance())).getFindingsList();
-    found.add(new Placed("", "", Diagnoses.ok("operator", "its leader answers")));
-    general.forEach(finding -> found.add(new Placed("", "", finding)));
-    Answers answers =
-        Answers.gather(
+    findings.add(new NodeFinding("", "", DoctorFindings.ok("operator", "its leader answers")));
+    general.forEach(finding -> findings.add(new NodeFinding("", "", finding)));
+    NodeResults results =
+        NodeResults.gather(
             leader,
             nodes.request(Task.newBuilder().setCheckup(ExamineRequest.getDefaultInstance())));
-    answers
-        .given()
+    results
+        .succeeded()
         .forEach(
             answer ->
                 answer
@@ -97,16 +97,17 @@ final class DoctorCommand implements Callable<Integer> {
                     .getFindingsList()
                     .forEach(
                         finding ->
-                            found.add(new Placed(answer.getNode(), answer.getBackend(), finding))));
-    answers
+                            findings.add(
+                                new NodeFinding(answer.getNode(), answer.getBackend(), finding))));
+    results
         .failed()
         .forEach(
             answer ->
-                found.add(
-                    new Placed(
+                findings.add(
+                    new NodeFinding(
                         answer.getNode(),
                         "",
-                        Diagnoses.fault(
+                        DoctorFindings.fault(
                             "agent",
                             answer.getFailure(),
                             "see kubectl describe node "
@@ -116,37 +117,40 @@ final class DoctorCommand implements Callable<Integer> {
 
   /** Nodes with the same finding share a line. */
   private void print() {
-    Map<Placed, List<String>> alike =
-        found.stream()
+    Map<NodeFinding, List<String>> grouped =
+        findings.stream()
             .collect(
                 groupingBy(
-                    each -> new Placed("", each.backend, each.finding),
+                    each -> new NodeFinding("", each.backend, each.finding),
                     LinkedHashMap::new,
-                    mapping(Placed::node, Collectors.toList())));
-    alike.forEach(
-        (each, where) -> {
+                    mapping(NodeFinding::node, Collectors.toList())));
+    grouped.forEach(
+        (each, nodeNames) -> {
           Finding finding = each.finding;
-          String on =
-              where.size() > 3 && !output.isWide()
-                  ? where.getFirst() + " and " + (where.size() - 1) + " more"
-                  : String.join(", ", where);
-          String place =
-              on.isEmpty() ? "" : (each.backend.isEmpty() ? "" : each.backend + " on ") + on + ": ";
+          String nodeList =
+              nodeNames.size() > 3 && !output.isWide()
+                  ? nodeNames.getFirst() + " and " + (nodeNames.size() - 1) + " more"
+                  : String.join(", ", nodeNames);
+          String prefix =
+              nodeList.isEmpty()
+                  ? ""
+                  : (each.backend.isEmpty() ? "" : each.backend + " on ") + nodeList + ": ";
           output.line(
               "%-8s %-12s %s"
-                  .formatted(word(finding), finding.getCheck(), place + finding.getMessage()),
+                  .formatted(
+                      severityOf(finding), finding.getCheck(), prefix + finding.getMessage()),
               finding.getRemedy().isEmpty()
-                  ? Output.Tone.PLAIN
+                  ? Output.Style.PLAIN
                   : finding.getSeverity() == Finding.Severity.SEVERITY_FAULT
-                      ? Output.Tone.FAULT
-                      : Output.Tone.WARNING);
+                      ? Output.Style.FAULT
+                      : Output.Style.WARNING);
           if (!finding.getRemedy().isEmpty()) {
             output.line(" ".repeat(22) + "remedy: " + finding.getRemedy());
           }
         });
   }
 
-  private static String word(Finding finding) {
+  private static String severityOf(Finding finding) {
     return switch (finding.getSeverity()) {
       case SEVERITY_OK -> "ok";
       case SEVERITY_FAULT -> "fault";

@@ -11,8 +11,8 @@ import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.Fill;
 import io.pcc.crds.rule.RuleMode;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.FileFacts;
 import io.pcc.proto.admin.NodeView;
@@ -45,7 +45,7 @@ final class ExplainCommand implements Callable<Integer> {
   @Option(names = "--gid", description = "Its group. Default: 0.")
   private long gid;
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
   @Mixin private Output output = new Output();
 
   ExplainCommand(Connector cluster) {
@@ -53,22 +53,22 @@ final class ExplainCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     if (file.path().isEmpty()) {
       throw new InvalidInputException("give a file, as BACKEND:PATH");
     }
     String namespace = cluster.kubectl().namespace();
     try (LeaderClient leader = cluster.asViewer()) {
       BackendView backend = leader.view(file.backend()).getFirst();
-      Answers answers =
-          Answers.gather(
+      NodeResults results =
+          NodeResults.gather(
               leader,
               nodes.request(
                   Task.newBuilder()
                       .setBackend(file.backend())
-                      .setInspect(Messages.of(file.path()))));
+                      .setInspect(ControlCodec.of(file.path()))));
       // Nodes differ only in the file's heat.
-      answers.given().stream()
+      results.succeeded().stream()
           .map(TaskAnswer::getFacts)
           .max(Comparator.comparingDouble(FileFacts::getHeat))
           .ifPresent(
@@ -77,15 +77,15 @@ final class ExplainCommand implements Callable<Integer> {
                       backend,
                       namespace,
                       facts,
-                      answers.given().stream()
+                      results.succeeded().stream()
                           .filter(answer -> answer.getFacts().hasState())
                           .toList()));
-      return answers.complain();
+      return results.printFailures();
     }
   }
 
   private void print(
-      BackendView backend, String namespace, FileFacts facts, List<TaskAnswer> places) {
+      BackendView backend, String namespace, FileFacts facts, List<TaskAnswer> nodeAnswers) {
     Explanation explanation =
         Explanation.of(backend, namespace, new Explanation.Open(file.path(), facts, uid, gid));
     output.json(
@@ -103,9 +103,9 @@ final class ExplainCommand implements Callable<Integer> {
             "gid",
             gid,
             "rule",
-            explanation.firstMatch().map(Explanation.Trial::name).orElse(""),
+            explanation.firstMatch().map(Explanation.RuleCheck::name).orElse(""),
             "mode",
-            explanation.firstMatch().map(trial -> trial.rule().mode()).orElse(RuleMode.NONE).word(),
+            explanation.firstMatch().map(check -> check.rule().mode()).orElse(RuleMode.NONE).word(),
             "fill",
             explanation.fill().map(fill -> fill.kind().word()).orElse(null),
             "blockSize",
@@ -119,19 +119,19 @@ final class ExplainCommand implements Callable<Integer> {
             "tried",
             explanation.tried().stream()
                 .map(
-                    trial ->
+                    check ->
                         Output.object(
                             "name",
-                            trial.name(),
+                            check.name(),
                             "rule",
-                            trial.rule().toString(),
+                            check.rule().toString(),
                             "matches",
-                            trial.matches(),
+                            check.matches(),
                             "misses",
-                            trial.misses()))
+                            check.misses()))
                 .toList(),
             "nodes",
-            places.stream().map(answer -> rowOf(answer).json()).toList()));
+            nodeAnswers.stream().map(answer -> rowOf(answer).json()).toList()));
     output.line(
         file
             + (facts.hasState()
@@ -153,13 +153,13 @@ final class ExplainCommand implements Callable<Integer> {
         List.of("RULE", "TEXT", "VERDICT"),
         explanation.tried().stream()
             .map(
-                trial ->
+                check ->
                     List.of(
-                        trial.name(),
-                        trial.rule().toString(),
-                        trial.matches()
+                        check.name(),
+                        check.rule().toString(),
+                        check.matches()
                             ? "matches"
-                            : "fails on " + String.join(", and on ", trial.misses())))
+                            : "fails on " + String.join(", and on ", check.misses())))
             .toList());
     output.line("");
     output.line(explanation.outcome());
@@ -170,7 +170,7 @@ final class ExplainCommand implements Callable<Integer> {
             .collect(toSet());
     output.nextTable(
         List.of("NODE", "ATTACHED", "DIRTY", "PINNED", "CACHED", "OPENS", "HEAT"),
-        places.stream()
+        nodeAnswers.stream()
             .map(
                 answer -> {
                   Results.Row row = rowOf(answer);

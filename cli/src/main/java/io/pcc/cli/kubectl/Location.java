@@ -7,7 +7,9 @@ import io.pcc.fuse.sys.BytePath;
 import java.util.List;
 import java.util.regex.Pattern;
 
-/** {@code BACKEND:PATH}, or {@code BACKEND} for its root. The path has no leading or trailing slash. */
+/**
+ * {@code BACKEND:PATH}, or {@code BACKEND} for its root. The path has no leading or trailing slash.
+ */
 record Location(String backend, BytePath path) {
   static final Location EVERYWHERE = new Location("", BytePath.EMPTY);
 
@@ -27,11 +29,13 @@ record Location(String backend, BytePath path) {
     }
     return new Location(
         backend,
-        names.stream().filter(name -> !name.isDots()).reduce(BytePath.EMPTY, BytePath::resolve));
+        names.stream()
+            .filter(name -> !name.isDotOrDotDot())
+            .reduce(BytePath.EMPTY, BytePath::resolve));
   }
 
   /** For commands that apply to a whole backend. */
-  String onlyBackend() {
+  String requireBackendOnly() {
     if (!path.isEmpty()) {
       throw new InvalidInputException("give a backend with no path, found " + this);
     }

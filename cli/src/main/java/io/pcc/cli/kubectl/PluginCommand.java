@@ -5,8 +5,8 @@ import io.pcc.cli.leader.Kubectl;
 import io.pcc.cli.verbs.Converters;
 import io.pcc.cli.verbs.FileCommand;
 import io.pcc.cli.verbs.LeasesCommand;
-import io.pcc.cli.verbs.Release;
 import io.pcc.cli.verbs.ReleaseCommand;
+import io.pcc.cli.verbs.VersionProvider;
 import java.util.List;
 import java.util.stream.Stream;
 import picocli.CommandLine;
@@ -20,16 +20,16 @@ import picocli.CommandLine.Mixin;
     mixinStandardHelpOptions = true,
     scope = CommandLine.ScopeType.INHERIT,
     sortOptions = false,
-    versionProvider = Release.class)
+    versionProvider = VersionProvider.class)
 public final class PluginCommand {
   @Mixin private final Connector connector = new Connector();
 
   private PluginCommand() {}
 
   public static CommandLine commandLine() {
-    PluginCommand top = new PluginCommand();
-    Connector cluster = top.connector;
-    CommandLine plugin = new CommandLine(top);
+    PluginCommand root = new PluginCommand();
+    Connector cluster = root.connector;
+    CommandLine plugin = new CommandLine(root);
     cluster.kubectl().addOptionsTo(plugin.getCommandSpec());
     Stream.of(
             List.of(
@@ -42,8 +42,8 @@ public final class PluginCommand {
             FileCommand.all(() -> new BackendFiles(cluster)),
             List.of(
                 new ConflictsCommand(cluster),
-                new LeasesCommand(new BackendLeases(cluster)),
-                new ReleaseCommand(new BackendLeases(cluster)),
+                new LeasesCommand(new BackendCoordinator(cluster)),
+                new ReleaseCommand(new BackendCoordinator(cluster)),
                 new SameOriginCommand(cluster.kubectl())))
         .flatMap(List::stream)
         .forEach(plugin::addSubcommand);

@@ -5,7 +5,7 @@ import io.pcc.cli.leader.Kubectl;
 import io.pcc.cli.leader.LeaderClient;
 import io.pcc.cli.show.JobView;
 import io.pcc.cli.show.Output;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.admin.SpreadRequest;
 import io.pcc.proto.admin.Task;
 import io.pcc.proto.admin.TaskAnswer;
@@ -32,33 +32,34 @@ final class ReportCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
     String namespace = cluster.kubectl().namespace();
     String name = given.replaceFirst("^pods?/", "");
     String pod = namespace + "/" + name;
-    Kubectl.Running place =
+    Kubectl.Invocation nodeQuery =
         cluster
             .kubectl()
-            .ask("get", "--namespace=" + namespace, "pod/" + name, "-o=jsonpath={.spec.nodeName}");
+            .request(
+                "get", "--namespace=" + namespace, "pod/" + name, "-o=jsonpath={.spec.nodeName}");
     try (LeaderClient leader = cluster.asViewer()) {
-      Answers answers =
-          Answers.gather(
+      NodeResults results =
+          NodeResults.gather(
               leader,
               SpreadRequest.newBuilder()
                   .setTask(Task.newBuilder().setJob(pod))
-                  .addAllNodes(nodeOf(place))
+                  .addAllNodes(nodeOf(nodeQuery))
                   .build());
       // An earlier pod with the same name may have run on another node.
       String node =
-          answers.given().stream()
+          results.succeeded().stream()
               .max(Comparator.comparingLong(answer -> answer.getJob().getBeganEpochMillis()))
               .map(TaskAnswer::getNode)
               .orElse("");
       List<TaskAnswer> reports =
-          answers.given().stream().filter(answer -> answer.getNode().equals(node)).toList();
-      int exit = answers.complain();
+          results.succeeded().stream().filter(answer -> answer.getNode().equals(node)).toList();
+      int exit = results.printFailures();
       if (reports.isEmpty()) {
-        throw new Failure(
+        throw new CommandException(
             "no agent has a report of the pod "
                 + pod
                 + ": it has had no cached volume, or its node's agent has restarted or forgotten it since");
@@ -80,10 +81,10 @@ final class ReportCommand implements Callable<Integer> {
   }
 
   /** Empty if the pod is deleted or the caller may not see it; then every node is queried. */
-  private static List<String> nodeOf(Kubectl.Running place) {
+  private static List<String> nodeOf(Kubectl.Invocation nodeQuery) {
     try {
-      return place.output().lines().toList();
-    } catch (Failure e) {
+      return nodeQuery.output().lines().toList();
+    } catch (CommandException e) {
       return List.of();
     }
   }

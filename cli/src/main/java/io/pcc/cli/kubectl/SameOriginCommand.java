@@ -3,7 +3,7 @@ package io.pcc.cli.kubectl;
 import io.pcc.cli.leader.Kubectl;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.origin.OriginCodes;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.List;
 import java.util.concurrent.Callable;
 import java.util.stream.Stream;
@@ -33,12 +33,12 @@ final class SameOriginCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
-    String resource = "pccbackends.pcc.io/" + backend.onlyBackend();
+  public Integer call() throws CommandException {
+    String resource = "pccbackends.pcc.io/" + backend.requireBackendOnly();
     String given = OriginCodes.check(code);
     List<String> known =
         kubectl
-            .ask("get", resource, "-o=jsonpath={range .spec.sameOrigin[*]}{@}{\"\\n\"}{end}")
+            .request("get", resource, "-o=jsonpath={range .spec.sameOrigin[*]}{@}{\"\\n\"}{end}")
             .output()
             .lines()
             .toList();
@@ -51,7 +51,7 @@ final class SameOriginCommand implements Callable<Integer> {
                   .formatted(given)
               : "[{\"op\":\"add\",\"path\":\"/spec/sameOrigin/-\",\"value\":\"%s\"}]"
                   .formatted(given);
-      var _ = kubectl.ask("patch", resource, "--type=json", "--patch=" + patch).output();
+      var _ = kubectl.request("patch", resource, "--type=json", "--patch=" + patch).output();
     }
     output.line(
         "backend " + backend.backend() + " has the code " + given + "; refused nodes try again");

@@ -3,7 +3,7 @@ package io.pcc.cli.kubectl;
 import io.pcc.cli.leader.Connector;
 import io.pcc.cli.leader.LeaderClient;
 import io.pcc.cli.show.Output;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -18,7 +18,7 @@ final class StatusCommand implements Callable<Integer> {
   @Parameters(arity = "0..1", paramLabel = "BACKEND", description = "Default: all.")
   private Location backend = Location.EVERYWHERE;
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
   @Mixin private Output output = new Output();
 
   StatusCommand(Connector cluster) {
@@ -26,13 +26,13 @@ final class StatusCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
-    String name = backend.onlyBackend();
+  public Integer call() throws CommandException {
+    String name = backend.requireBackendOnly();
     try (LeaderClient leader = cluster.asViewer()) {
-      ClusterStatus status = ClusterStatus.take(leader, name, nodes);
+      ClusterStatus status = ClusterStatus.snapshot(leader, name, nodes);
       output.json(status.json());
       new StatusScreen(status, null, output).print();
-      return status.answers().complain();
+      return status.nodeResults().printFailures();
     }
   }
 }

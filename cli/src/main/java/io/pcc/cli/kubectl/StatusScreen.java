@@ -22,7 +22,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * Prints a status as text.
  *
- * @param earlier if given, the hit rate and the traffic are measured since that status, instead of since each mount started
+ * @param earlier if given, the hit rate and the traffic are measured since that status, instead of
+ *     since each mount started
  */
 record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Output output) {
   void print() {
@@ -32,16 +33,16 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
     }
     List<List<String>> rows = new ArrayList<>(List.of(heading()));
     for (BackendView backend : status.backends()) {
-      Map<String, ClusterStatus.Cell> before =
+      Map<String, ClusterStatus.MountStatus> before =
           earlier == null
               ? Map.of()
               : earlier.backends().stream()
                   .filter(other -> other.getName().equals(backend.getName()))
-                  .flatMap(other -> earlier.cellsOf(other).stream())
-                  .collect(toMap(cell -> cell.node().getName(), cell -> cell));
-      List<ClusterStatus.Cell> cells = status.cellsOf(backend);
-      cells.forEach(cell -> rows.add(row(cell, before.get(cell.node().getName()))));
-      if (cells.isEmpty() && !status.narrowed()) {
+                  .flatMap(other -> earlier.mountsOf(other).stream())
+                  .collect(toMap(mount -> mount.node().getName(), mount -> mount));
+      List<ClusterStatus.MountStatus> mounts = status.mountsOf(backend);
+      mounts.forEach(mount -> rows.add(row(mount, before.get(mount.node().getName()))));
+      if (mounts.isEmpty() && !status.filtered()) {
         rows.add(List.of(backend.getName(), "-", backend.getReason()));
       }
     }
@@ -53,7 +54,7 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
     if (!problems.isEmpty()) {
       output.line("");
     }
-    problems.forEach(problem -> output.line(problem, Output.Tone.WARNING));
+    problems.forEach(problem -> output.line(problem, Output.Style.WARNING));
   }
 
   private List<String> heading() {
@@ -69,11 +70,12 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
     return heading;
   }
 
-  private List<String> row(ClusterStatus.Cell cell, ClusterStatus.@Nullable Cell before) {
+  private List<String> row(
+      ClusterStatus.MountStatus mount, ClusterStatus.@Nullable MountStatus before) {
     List<String> row =
         new ArrayList<>(
-            List.of(cell.backend().getName(), cell.node().getName(), cell.node().getState()));
-    Stats stats = cell.stats();
+            List.of(mount.backend().getName(), mount.node().getName(), mount.node().getState()));
+    Stats stats = mount.stats();
     if (stats == null) {
       row.addAll(Collections.nCopies(heading().size() - row.size(), "-"));
       return row;
@@ -86,8 +88,8 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
                     HitRate.of(before == null ? stats : requireNonNullElse(before.stats(), stats)));
     row.addAll(
         List.of(
-            Integer.toString(cell.node().getPods()),
-            cell.node().getCaching()
+            Integer.toString(mount.node().getPods()),
+            mount.node().getCaching()
                 ? Units.bytes(stats.getUsedBytes()) + " of " + Units.bytes(stats.getCapacityBytes())
                 : "uncached",
             hits.percent(),
@@ -98,10 +100,10 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
     if (earlier != null || output.isWide()) {
       row.addAll(
           List.of(
-              flow(cell, before, Units::bytes, Counter.ORIGIN_READ_BYTES),
-              flow(cell, before, Units::bytes, Counter.ORIGIN_WRITTEN_BYTES),
-              flow(
-                  cell,
+              totalOrRate(mount, before, Units::bytes, Counter.ORIGIN_READ_BYTES),
+              totalOrRate(mount, before, Units::bytes, Counter.ORIGIN_WRITTEN_BYTES),
+              totalOrRate(
+                  mount,
                   before,
                   Long::toString,
                   Counter.HITS,
@@ -114,47 +116,47 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
           List.of(
               Long.toString(stats.getCachedFiles()),
               Units.bytes(stats.getPinnedBytes()),
-              Long.toString(cell.count(Counter.EVICTIONS)),
+              Long.toString(mount.count(Counter.EVICTIONS)),
               Long.toString(stats.getLeases()),
               stats.getPassthrough() ? "on" : "off"));
     }
     return row;
   }
 
-  private String flow(
-      ClusterStatus.Cell cell,
-      ClusterStatus.@Nullable Cell before,
+  private String totalOrRate(
+      ClusterStatus.MountStatus mount,
+      ClusterStatus.@Nullable MountStatus before,
       LongFunction<String> unit,
       Counter... counters) {
-    long now = Stream.of(counters).mapToLong(cell::count).sum();
+    long now = Stream.of(counters).mapToLong(mount::count).sum();
     if (earlier == null) {
       return unit.apply(now);
     }
-    long since =
+    long delta =
         before == null || before.stats() == null
             ? -1
             : now - Stream.of(counters).mapToLong(before::count).sum();
-    return since < 0
+    return delta < 0
         ? "-"
-        : unit.apply(Units.perSecond(since, Duration.ofNanos(status.takenAt() - earlier.takenAt())))
+        : unit.apply(Units.perSecond(delta, Duration.ofNanos(status.takenAt() - earlier.takenAt())))
             + "/s";
   }
 
   private void printNamespaces() {
     List<List<String>> rows = new ArrayList<>();
-    for (TaskAnswer answer : status.answers().given()) {
+    for (TaskAnswer answer : status.nodeResults().succeeded()) {
       answer
           .getStats()
           .getTenantsList()
           .forEach(
-              use ->
+              usage ->
                   rows.add(
                       List.of(
                           answer.getBackend(),
                           answer.getNode(),
-                          use.getTenant(),
-                          Units.bytes(use.getUsedBytes()),
-                          use.getQuotaBytes() == 0 ? "-" : Units.bytes(use.getQuotaBytes()))));
+                          usage.getTenant(),
+                          Units.bytes(usage.getUsedBytes()),
+                          usage.getQuotaBytes() == 0 ? "-" : Units.bytes(usage.getQuotaBytes()))));
     }
     output.nextTable(List.of("BACKEND", "NODE", "NAMESPACE", "USED", "QUOTA"), rows);
   }
@@ -169,15 +171,15 @@ record StatusScreen(ClusterStatus status, @Nullable ClusterStatus earlier, Outpu
                     + backend.getReason()
                     + "): "
                     + backend.getMessage()),
-        status.cellsOf(backend).stream()
+        status.mountsOf(backend).stream()
             .flatMap(
-                cell ->
-                    cell.problems().stream()
+                mount ->
+                    mount.problems().stream()
                         .map(
                             problem ->
                                 backend.getName()
                                     + " on "
-                                    + cell.node().getName()
+                                    + mount.node().getName()
                                     + ": "
                                     + problem)));
   }

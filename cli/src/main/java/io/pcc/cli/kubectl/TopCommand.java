@@ -6,7 +6,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Units;
 import io.pcc.fuse.sys.OwnProcess;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.time.Duration;
 import java.time.LocalTime;
 import java.time.ZoneId;
@@ -23,10 +23,10 @@ import picocli.CommandLine.Parameters;
     description = "Show the status again and again, with the rates of each interval.")
 final class TopCommand implements Callable<Integer> {
   private static final String CLEAR = "\u001B[H\u001B[2J";
-  private static final Duration SHORTEST = Duration.ofMillis(200);
+  private static final Duration MIN_INTERVAL = Duration.ofMillis(200);
 
   /** Half a token's lifetime. */
-  private static final Duration RECONNECT_EVERY = Duration.ofMinutes(5);
+  private static final Duration RECONNECT_INTERVAL = Duration.ofMinutes(5);
 
   private final Connector cluster;
 
@@ -42,43 +42,43 @@ final class TopCommand implements Callable<Integer> {
       description = "Stop after so many screens. Default: on Ctrl-C.")
   private long left = Long.MAX_VALUE;
 
-  @Mixin private NodeChoice nodes = new NodeChoice();
+  @Mixin private NodeFilter nodes = new NodeFilter();
   @Mixin private Output output = new Output();
 
   private @Nullable ClusterStatus last;
-  private int exit;
+  private int exitCode;
 
   TopCommand(Connector cluster) {
     this.cluster = cluster;
   }
 
   @Override
-  public Integer call() throws Failure, InterruptedException {
-    if (interval.compareTo(SHORTEST) < 0 || left < 1) {
+  public Integer call() throws CommandException, InterruptedException {
+    if (interval.compareTo(MIN_INTERVAL) < 0 || left < 1) {
       throw new InvalidInputException("--interval must be 200ms or more, and --count 1 or more");
     }
-    String name = backend.onlyBackend();
-    while (goesOn()) {
+    String name = backend.requireBackendOnly();
+    while (shouldContinue()) {
       try (LeaderClient leader = cluster.asViewer()) {
         for (long start = System.nanoTime();
-            goesOn() && System.nanoTime() - start < RECONNECT_EVERY.toNanos();
+            shouldContinue() && System.nanoTime() - start < RECONNECT_INTERVAL.toNanos();
             pause()) {
-          show(ClusterStatus.take(leader, name, nodes));
+          show(ClusterStatus.snapshot(leader, name, nodes));
         }
-      } catch (Failure e) {
+      } catch (CommandException e) {
         // After the first success, keep retrying, to survive a leader change.
         if (last == null) {
           throw e;
         }
-        Output.complain(String.valueOf(e.getMessage()));
-        exit = 1;
+        Output.printError(String.valueOf(e.getMessage()));
+        exitCode = 1;
         pause();
       }
     }
-    return exit;
+    return exitCode;
   }
 
-  private boolean goesOn() {
+  private boolean shouldContinue() {
     return left > 0 && !System.out.checkError();
   }
 
@@ -89,10 +89,10 @@ final class TopCommand implements Callable<Integer> {
   }
 
   private void show(ClusterStatus status) {
-    if (!output.isData() && OwnProcess.isStandardOutputATerminal()) {
+    if (!output.isStructured() && OwnProcess.isStandardOutputATerminal()) {
       System.out.print(CLEAR);
     } else if (last != null) {
-      System.out.print(output.isData() && !output.isJson() ? "---\n" : "\n");
+      System.out.print(output.isStructured() && !output.isJson() ? "---\n" : "\n");
     }
     output.line(
         LocalTime.now(ZoneId.systemDefault()).truncatedTo(ChronoUnit.SECONDS)
@@ -102,7 +102,7 @@ final class TopCommand implements Callable<Integer> {
                     + Units.time(Duration.ofNanos(status.takenAt() - last.takenAt()))));
     output.json(status.json());
     new StatusScreen(status, last, output).print();
-    exit = status.answers().failed().isEmpty() ? 0 : 1;
+    exitCode = status.nodeResults().failed().isEmpty() ? 0 : 1;
     last = status;
   }
 }

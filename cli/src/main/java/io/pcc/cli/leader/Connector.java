@@ -1,7 +1,7 @@
 package io.pcc.cli.leader;
 
 import io.pcc.crds.Names;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.security.Provider;
 import java.util.Locale;
 import java.util.Optional;
@@ -9,9 +9,12 @@ import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
 import picocli.CommandLine.ScopeType;
 
-/** Finds the leader, and gets a token for it. The caller's RBAC permissions decide whether the token is issued. */
+/**
+ * Finds the leader, and gets a token for it. The caller's RBAC permissions decide whether the token
+ * is issued.
+ */
 public final class Connector {
-  private static final String USUAL_NAMESPACE = "pcc-system";
+  private static final String DEFAULT_NAMESPACE = "pcc-system";
 
   @Mixin private Kubectl kubectl = new Kubectl();
 
@@ -24,13 +27,16 @@ public final class Connector {
   private String given = System.getenv().getOrDefault("PCC_NAMESPACE", "");
 
   /** The caller lacks an RBAC role, which is not a fault of the cluster. */
-  public static final class Refused extends Failure {
-    Refused(String message) {
+  public static final class ForbiddenException extends CommandException {
+    ForbiddenException(String message) {
       super(message);
     }
   }
 
-  /** Unless a provider has this name, Netty loads Bouncy Castle's, which takes a third of a second. The JDK's provider does the TLS either way. */
+  /**
+   * Unless a provider has this name, Netty loads Bouncy Castle's, which takes a third of a second.
+   * The JDK's provider does the TLS either way.
+   */
   private static final class NoBouncyCastle extends Provider {
     NoBouncyCastle() {
       super("BC", "0", "no algorithms");
@@ -41,62 +47,69 @@ public final class Connector {
     return kubectl;
   }
 
-  public LeaderClient asViewer() throws Failure {
+  public LeaderClient asViewer() throws CommandException {
     return connect(Names.VIEWER);
   }
 
-  public LeaderClient as(boolean admin) throws Failure {
+  public LeaderClient asAdminIf(boolean admin) throws CommandException {
     return connect(admin ? Names.ADMIN : Names.VIEWER);
   }
 
-  private LeaderClient connect(String role) throws Failure {
+  private LeaderClient connect(String role) throws CommandException {
     java.security.Security.addProvider(new NoBouncyCastle());
     try {
-      return connect(role, given.isEmpty() ? USUAL_NAMESPACE : given);
-    } catch (Failure e) {
+      return connect(role, given.isEmpty() ? DEFAULT_NAMESPACE : given);
+    } catch (CommandException e) {
       boolean mayBeElsewhere =
           given.isEmpty()
-              && (e instanceof Refused || String.valueOf(e.getMessage()).contains("NotFound"));
+              && (e instanceof ForbiddenException
+                  || String.valueOf(e.getMessage()).contains("NotFound"));
       return connect(
           role,
-          (mayBeElsewhere ? otherNamespace() : Optional.<String>empty()).orElseThrow(() -> e));
+          (mayBeElsewhere ? discoverNamespace() : Optional.<String>empty()).orElseThrow(() -> e));
     }
   }
 
-  private LeaderClient connect(String role, String namespace) throws Failure {
-    String in = "--namespace=" + namespace;
-    Kubectl.Running records =
-        kubectl.ask(
+  private LeaderClient connect(String role, String namespace) throws CommandException {
+    String namespaceFlag = "--namespace=" + namespace;
+    Kubectl.Invocation records =
+        kubectl.request(
             "get",
-            in,
+            namespaceFlag,
             "lease/" + Names.LEADER,
             "configmap/" + Names.TRUST,
             "-o=jsonpath={.items[*].spec.holderIdentity}|{.items[*].data.ca\\.crt}");
-    Kubectl.Running token =
-        kubectl.ask(
-            "create", "token", in, role, "--audience=" + Names.ADMIN_AUDIENCE, "--duration=10m");
-    Thread.ofPlatform().daemon().start(LeaderClient::prepare);
+    Kubectl.Invocation token =
+        kubectl.request(
+            "create",
+            "token",
+            namespaceFlag,
+            role,
+            "--audience=" + Names.ADMIN_AUDIENCE,
+            "--duration=10m");
+    Thread.ofPlatform().daemon().start(LeaderClient::preload);
     try {
       String[] found = records.output().split("\\|", 2);
       if (!found[0].contains("@")) {
-        throw new Failure("the operator has no leader; see kubectl -n " + namespace + " get pods");
+        throw new CommandException(
+            "the operator has no leader; see kubectl -n " + namespace + " get pods");
       }
       Tunnel tunnel = new Tunnel(kubectl, namespace, found[0].substring(0, found[0].indexOf('@')));
       try {
         String bearer = token.output();
         return new LeaderClient(tunnel.await(), found[1], bearer, tunnel::close);
-      } catch (Failure e) {
+      } catch (CommandException e) {
         tunnel.close();
         throw e;
       }
-    } catch (Failure e) {
+    } catch (CommandException e) {
       String cause = String.valueOf(e.getMessage());
       if (cause.toLowerCase(Locale.ROOT).contains("forbidden")) {
-        throw new Refused(
+        throw new ForbiddenException(
             "this needs the Role " + role + " of PCC's namespace, " + namespace + ": " + cause);
       }
       throw cause.contains("NotFound")
-          ? new Failure(
+          ? new CommandException(
               "PCC is not running in the namespace "
                   + namespace
                   + " (see --pcc-namespace): "
@@ -106,17 +119,17 @@ public final class Connector {
   }
 
   /** Not every caller is authorized for this lookup. */
-  private Optional<String> otherNamespace() {
+  private Optional<String> discoverNamespace() {
     try {
       return Optional.of(
               kubectl
-                  .ask(
+                  .request(
                       "get",
                       "mutatingwebhookconfiguration/pcc",
                       "-o=jsonpath={.webhooks[0].clientConfig.service.namespace}")
                   .output())
-          .filter(found -> !found.equals(USUAL_NAMESPACE));
-    } catch (Failure e) {
+          .filter(found -> !found.equals(DEFAULT_NAMESPACE));
+    } catch (CommandException e) {
       return Optional.empty();
     }
   }

@@ -2,7 +2,7 @@ package io.pcc.cli.leader;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.UncheckedIOException;
@@ -19,7 +19,10 @@ import picocli.CommandLine.Option;
 import picocli.CommandLine.ParameterException;
 import picocli.CommandLine.ScopeType;
 
-/** Runs {@code kubectl} with the flags that select the cluster, so that the kubeconfig and its credential plugins work as usual. */
+/**
+ * Runs {@code kubectl} with the flags that select the cluster, so that the kubeconfig and its
+ * credential plugins work as usual.
+ */
 public final class Kubectl {
 
   private final List<String> flags = new ArrayList<>();
@@ -92,45 +95,49 @@ public final class Kubectl {
     return Optional.ofNullable(namespace);
   }
 
-  public String namespace() throws Failure {
+  public String namespace() throws CommandException {
     String found =
         namespace != null
             ? namespace
-            : ask("config", "view", "--minify", "-o=jsonpath={.contexts[0].context.namespace}")
+            : request("config", "view", "--minify", "-o=jsonpath={.contexts[0].context.namespace}")
                 .output();
     return found.isEmpty() ? "default" : found;
   }
 
-  /** Starts a request, which runs concurrently until its output is read. User-supplied text must follow an {@code =}, a {@code /} or {@code --}. */
-  public Running ask(String... arguments) throws Failure {
+  /**
+   * Starts a request, which runs concurrently until its output is read. User-supplied text must
+   * follow an {@code =}, a {@code /} or {@code --}.
+   */
+  public Invocation request(String... arguments) throws CommandException {
     Process process =
         start(
             Stream.concat(Stream.of("--request-timeout=" + timeout), Stream.of(arguments)).toList(),
             false);
-    return new Running(process, read(process.getInputStream()), read(process.getErrorStream()));
+    return new Invocation(process, read(process.getInputStream()), read(process.getErrorStream()));
   }
 
   /** Inherits standard input, for credential plugins that prompt. */
-  Process start(List<String> arguments, boolean oneStream) throws Failure {
+  Process start(List<String> arguments, boolean mergeErrors) throws CommandException {
     try {
       return new ProcessBuilder(
               Stream.of(List.of("kubectl"), flags, arguments).flatMap(List::stream).toList())
           .redirectInput(ProcessBuilder.Redirect.INHERIT)
-          .redirectErrorStream(oneStream)
+          .redirectErrorStream(mergeErrors)
           .start();
     } catch (IOException e) {
-      throw new Failure("cannot run kubectl, which must be on the PATH: " + e.getMessage());
+      throw new CommandException(
+          "cannot run kubectl, which must be on the PATH: " + e.getMessage());
     }
   }
 
   /** A kubectl process that may still be running. */
-  public record Running(
+  public record Invocation(
       Process process, CompletableFuture<String> out, CompletableFuture<String> errors) {
     /** Fails with kubectl's first error, or else the last line of its standard error. */
-    public String output() throws Failure {
+    public String output() throws CommandException {
       if (process.onExit().join().exitValue() != 0) {
         List<String> lines = errors.join().strip().lines().toList();
-        throw new Failure(
+        throw new CommandException(
             lines.stream()
                 .filter(line -> line.matches("[Ee]rror.*"))
                 .findFirst()

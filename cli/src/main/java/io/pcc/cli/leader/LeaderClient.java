@@ -9,16 +9,16 @@ import io.netty.channel.nio.NioEventLoopGroup;
 import io.netty.channel.socket.nio.NioSocketChannel;
 import io.netty.util.concurrent.DefaultThreadFactory;
 import io.pcc.crds.InvalidInputException;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.admin.AdminGrpc;
 import io.pcc.proto.admin.BackendView;
 import io.pcc.proto.admin.SpreadRequest;
 import io.pcc.proto.admin.TaskAnswer;
 import io.pcc.proto.admin.ViewRequest;
 import io.pcc.transport.Address;
-import io.pcc.transport.Bearer;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Enrolling;
+import io.pcc.transport.BearerToken;
+import io.pcc.transport.BootstrapTls;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Pem;
 import io.pcc.transport.Security;
@@ -34,8 +34,8 @@ import java.util.function.Function;
 
 /** A connection to the operator's leader. */
 public final class LeaderClient implements AutoCloseable {
-  private static final Duration PATIENCE = Duration.ofSeconds(90);
-  private static final int MAX_ANSWER_BYTES = 256 << 20;
+  private static final Duration TIMEOUT = Duration.ofSeconds(90);
+  private static final int MAX_RESPONSE_BYTES = 256 << 20;
 
   private final EventLoopGroup loop =
       new NioEventLoopGroup(1, new DefaultThreadFactory("leader", true));
@@ -43,47 +43,51 @@ public final class LeaderClient implements AutoCloseable {
   private final AdminGrpc.AdminBlockingStub leader;
   private final Runnable onClose;
 
-  public LeaderClient(Address address, String authorities, String token, Runnable onClose)
-      throws Failure {
+  public LeaderClient(Address address, String caBundle, String token, Runnable onClose)
+      throws CommandException {
     this.onClose = onClose;
     try {
       channel =
-          Endpoints.channelTo(address, new Enrolling.Newcomer(authorities), Identity.COORDINATOR)
+          GrpcEndpoints.channelTo(
+                  address, new BootstrapTls.ClientSide(caBundle), Identity.COORDINATOR)
               .eventLoopGroup(loop)
               .channelType(NioSocketChannel.class)
               .build();
     } catch (IOException e) {
-      throw new Failure("cannot reach the operator: " + e.getMessage());
+      throw new CommandException("cannot reach the operator: " + e.getMessage());
     }
     leader =
         AdminGrpc.newBlockingStub(channel)
-            .withInterceptors(MetadataUtils.newAttachHeadersInterceptor(Bearer.headers(token)))
-            .withMaxInboundMessageSize(MAX_ANSWER_BYTES);
+            .withInterceptors(MetadataUtils.newAttachHeadersInterceptor(BearerToken.headers(token)))
+            .withMaxInboundMessageSize(MAX_RESPONSE_BYTES);
   }
 
-  /** Preloads the classes that a connection needs, while the caller waits for kubectl. Connects to nothing. */
-  public static void prepare() {
+  /**
+   * Preloads the classes that a connection needs, while the caller waits for kubectl. Connects to
+   * nothing.
+   */
+  public static void preload() {
     try {
       var _ =
-          Endpoints.channelTo(
+          GrpcEndpoints.channelTo(
               new Address("127.0.0.1", 1), new Security.PlainText(false), Identity.COORDINATOR);
       var _ = GrpcSslContexts.forClient().trustManager(new X509Certificate[0]).build();
       var _ = AdminGrpc.getServiceDescriptor();
       var _ = KeyPairGenerator.getInstance("X25519").generateKeyPair();
-      var _ = Pem.newKeys();
+      var _ = Pem.newKeyPair();
     } catch (IOException | GeneralSecurityException e) {
       // The real connection will hit the same error.
     }
   }
 
   /** Returns one backend, or all if the name is empty. */
-  public List<BackendView> view(String backend) throws Failure {
+  public List<BackendView> view(String backend) throws CommandException {
     return call(stub -> stub.view(ViewRequest.newBuilder().setBackend(backend).build()))
         .getBackendsList();
   }
 
   /** Has no deadline, and blocks until the task ends. */
-  public void spread(SpreadRequest request, Consumer<TaskAnswer> answers) throws Failure {
+  public void spread(SpreadRequest request, Consumer<TaskAnswer> answers) throws CommandException {
     var _ =
         call(
             _ -> {
@@ -92,15 +96,15 @@ public final class LeaderClient implements AutoCloseable {
             });
   }
 
-  public <T> T call(Function<AdminGrpc.AdminBlockingStub, T> call) throws Failure {
+  public <T> T call(Function<AdminGrpc.AdminBlockingStub, T> call) throws CommandException {
     try {
-      return call.apply(leader.withDeadlineAfter(PATIENCE));
+      return call.apply(leader.withDeadlineAfter(TIMEOUT));
     } catch (StatusRuntimeException e) {
-      String cause = Endpoints.explain(e);
+      String cause = GrpcEndpoints.explain(e);
       throw switch (e.getStatus().getCode()) {
         case INVALID_ARGUMENT -> throw new InvalidInputException(cause);
-        case NOT_FOUND, FAILED_PRECONDITION, PERMISSION_DENIED -> new Failure(cause);
-        default -> new Failure("the operator's leader: " + Endpoints.causeOf(e));
+        case NOT_FOUND, FAILED_PRECONDITION, PERMISSION_DENIED -> new CommandException(cause);
+        default -> new CommandException("the operator's leader: " + GrpcEndpoints.causeOf(e));
       };
     }
   }

@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.crds.Names;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.transport.Address;
 import java.io.BufferedReader;
 import java.io.IOException;
@@ -20,13 +20,13 @@ import java.util.regex.Pattern;
 /** A {@code kubectl port-forward} from a loopback port to the leader. It ends with this process. */
 final class Tunnel implements AutoCloseable {
   private static final Pattern READY = Pattern.compile("Forwarding from 127\\.0\\.0\\.1:(\\d+) .*");
-  private static final Duration OPENS_WITHIN = Duration.ofSeconds(30);
+  private static final Duration OPEN_TIMEOUT = Duration.ofSeconds(30);
 
   private final Process process;
   private final Thread hook;
   private final CompletableFuture<Address> address = new CompletableFuture<>();
 
-  Tunnel(Kubectl kubectl, String namespace, String pod) throws Failure {
+  Tunnel(Kubectl kubectl, String namespace, String pod) throws CommandException {
     process =
         kubectl.start(
             List.of(
@@ -39,16 +39,16 @@ final class Tunnel implements AutoCloseable {
             true);
     hook = new Thread(process::destroy);
     Runtime.getRuntime().addShutdownHook(hook);
-    Thread.ofPlatform().daemon().start(this::listen);
+    Thread.ofPlatform().daemon().start(this::readOutput);
   }
 
-  Address await() throws Failure {
+  Address await() throws CommandException {
     try {
-      return address.get(OPENS_WITHIN.toSeconds(), TimeUnit.SECONDS);
+      return address.get(OPEN_TIMEOUT.toSeconds(), TimeUnit.SECONDS);
     } catch (ExecutionException e) {
-      throw new Failure(String.valueOf(requireNonNull(e.getCause()).getMessage()));
+      throw new CommandException(String.valueOf(requireNonNull(e.getCause()).getMessage()));
     } catch (TimeoutException | InterruptedException e) {
-      throw new Failure("kubectl port-forward doesn't reach the operator's leader");
+      throw new CommandException("kubectl port-forward doesn't reach the operator's leader");
     }
   }
 
@@ -58,7 +58,7 @@ final class Tunnel implements AutoCloseable {
     Runtime.getRuntime().removeShutdownHook(hook);
   }
 
-  private void listen() {
+  private void readOutput() {
     String last = "kubectl port-forward has ended";
     try (BufferedReader lines = process.inputReader(UTF_8)) {
       for (String line = lines.readLine(); line != null; line = lines.readLine()) {

@@ -1,4 +1,7 @@
-/** Connects to the operator's leader through the API server, using the {@code kubectl} that runs the plugin. */
+/**
+ * Connects to the operator's leader through the API server, using the {@code kubectl} that runs the
+ * plugin.
+ */
 @NullMarked
 package io.pcc.cli.leader;
 

@@ -28,7 +28,7 @@ public record HitRate(long hits, long misses, long bypasses) {
   }
 
   /** Null if there were no opens. */
-  public @Nullable Double share() {
+  public @Nullable Double ratio() {
     return opens() <= 0 ? null : (double) hits / (double) opens();
   }
 
@@ -36,7 +36,7 @@ public record HitRate(long hits, long misses, long bypasses) {
     return percent(hits, opens());
   }
 
-  public String described() {
+  public String describe() {
     return opens() == 0
         ? "no file was opened for reading"
         : percent()

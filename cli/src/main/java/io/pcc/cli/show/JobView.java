@@ -2,7 +2,7 @@ package io.pcc.cli.show;
 
 import static java.util.stream.Collectors.joining;
 
-import io.pcc.cache.activity.Figure;
+import io.pcc.cache.activity.JobMetric;
 import io.pcc.crds.Units;
 import io.pcc.proto.control.JobSummary;
 import io.pcc.proto.control.Series;
@@ -17,7 +17,10 @@ import java.util.TreeMap;
 import java.util.function.LongFunction;
 import java.util.stream.Stream;
 
-/** Formats a job's report for one backend or mount. Says what each metric counts, and shows no estimates. */
+/**
+ * Formats a job's report for one backend or mount. Says what each metric counts, and shows no
+ * estimates.
+ */
 public record JobView(JobSummary summary) {
   private static final String BARS = "▁▂▃▄▅▆▇█";
 
@@ -35,10 +38,10 @@ public record JobView(JobSummary summary) {
             "running",
             summary.getRunning(),
             "hitRate",
-            hitRate().share(),
+            hitRate().ratio(),
             "opens",
             opens());
-    Stream.of(Figure.values()).forEach(figure -> json.put(figure.key(), get(figure)));
+    Stream.of(JobMetric.values()).forEach(jobMetric -> json.put(jobMetric.key(), get(jobMetric)));
     Map<String, Object> series = new TreeMap<>();
     summary.getSeriesMap().forEach((figure, values) -> series.put(figure, values.getValuesList()));
     json.putAll(
@@ -64,16 +67,17 @@ public record JobView(JobSummary summary) {
     lines.addAll(Output.columns(figures()));
     List<List<String>> plots =
         Stream.of(
-                plot("from origin", Units::bytes, Figure.FETCHED_BYTES, Figure.BYPASSED_BYTES),
-                plot("from cache", Units::bytes, Figure.HIT_BYTES),
-                plot("written", Units::bytes, Figure.WRITTEN_BYTES),
+                plot(
+                    "from origin", Units::bytes, JobMetric.FETCHED_BYTES, JobMetric.BYPASSED_BYTES),
+                plot("from cache", Units::bytes, JobMetric.HIT_BYTES),
+                plot("written", Units::bytes, JobMetric.WRITTEN_BYTES),
                 plot(
                     "opens",
                     Long::toString,
-                    Figure.HITS,
-                    Figure.MISSES,
-                    Figure.BYPASSES,
-                    Figure.WRITE_OPENS))
+                    JobMetric.HITS,
+                    JobMetric.MISSES,
+                    JobMetric.BYPASSES,
+                    JobMetric.WRITE_OPENS))
             .flatMap(Optional::stream)
             .toList();
     if (!plots.isEmpty()) {
@@ -89,75 +93,78 @@ public record JobView(JobSummary summary) {
   private List<List<String>> figures() {
     String atLeast = summary.getCapped() ? "at least " : "";
     List<List<String>> rows = new ArrayList<>();
-    rows.add(row("hit rate", hitRate().described()));
+    rows.add(row("hit rate", hitRate().describe()));
     rows.add(
         row(
             "files",
             Units.count(opens(), "open")
                 + " of "
                 + atLeast
-                + Units.count(get(Figure.UNIQUE_FILES), "unique file")
+                + Units.count(get(JobMetric.UNIQUE_FILES), "unique file")
                 + ", "
-                + get(Figure.WRITE_OPENS)
+                + get(JobMetric.WRITE_OPENS)
                 + " of them for writing"));
     rows.add(
         row(
             "from origin",
-            Units.bytes(get(Figure.FETCHED_BYTES))
+            Units.bytes(get(JobMetric.FETCHED_BYTES))
                 + " fetched into the cache, "
-                + Units.bytes(get(Figure.BYPASSED_BYTES))
+                + Units.bytes(get(JobMetric.BYPASSED_BYTES))
                 + " read past it"));
     rows.add(
         row(
             "from cache",
-            Units.bytes(get(Figure.HIT_BYTES))
+            Units.bytes(get(JobMetric.HIT_BYTES))
                 + " served by the agent, and "
-                + Units.bytes(get(Figure.MISSED_BYTES))
+                + Units.bytes(get(JobMetric.MISSED_BYTES))
                 + " more as it was fetched"));
-    if (get(Figure.PASSTHROUGH_OPENS) > 0) {
+    if (get(JobMetric.PASSTHROUGH_OPENS) > 0) {
       rows.add(
           row(
               "passthrough",
-              Units.count(get(Figure.PASSTHROUGH_OPENS), "open")
+              Units.count(get(JobMetric.PASSTHROUGH_OPENS), "open")
                   + ", whose reads can't be counted; their files' sizes add up to "
-                  + Units.bytes(get(Figure.PASSTHROUGH_FILE_BYTES))));
+                  + Units.bytes(get(JobMetric.PASSTHROUGH_FILE_BYTES))));
     }
-    if (get(Figure.WRITE_OPENS) > 0) {
+    if (get(JobMetric.WRITE_OPENS) > 0) {
       rows.add(
           row(
               "written",
-              Units.bytes(get(Figure.WRITTEN_BYTES))
+              Units.bytes(get(JobMetric.WRITTEN_BYTES))
                   + " through the agent; passthrough writes can't be counted"));
     }
-    if (get(Figure.READ_FILE_BYTES) > 0) {
-      rows.add(row("share read", shareRead()));
+    if (get(JobMetric.READ_FILE_BYTES) > 0) {
+      rows.add(row("share read", fractionRead()));
     }
     summary.getNotesList().forEach(note -> rows.add(row("at start", note)));
     return rows;
   }
 
-  private String shareRead() {
+  private String fractionRead() {
     String whole =
-        Units.bytes(get(Figure.READ_FILE_BYTES))
+        Units.bytes(get(JobMetric.READ_FILE_BYTES))
             + " in "
             + (summary.getCapped() ? "the first " : "")
-            + Units.files(get(Figure.READ_FILES));
-    long unseen = get(Figure.UNSEEN_FILES);
-    if (unseen > 0 && get(Figure.COVERED_BYTES) == 0) {
+            + Units.files(get(JobMetric.READ_FILES));
+    long unseen = get(JobMetric.UNSEEN_FILES);
+    if (unseen > 0 && get(JobMetric.COVERED_BYTES) == 0) {
       return "unknown, of " + whole + ": passthrough hides it";
     }
     return (unseen > 0 || summary.getCapped() ? "at least " : "")
-        + HitRate.percent(get(Figure.COVERED_BYTES), get(Figure.READ_FILE_BYTES))
+        + HitRate.percent(get(JobMetric.COVERED_BYTES), get(JobMetric.READ_FILE_BYTES))
         + " of "
         + whole
         + ", with read-ahead"
         + (unseen > 0 ? "; passthrough hides the rest of " + unseen : "");
   }
 
-  private Optional<List<String>> plot(String label, LongFunction<String> unit, Figure... figures) {
+  private Optional<List<String>> plot(
+      String label, LongFunction<String> unit, JobMetric... figures) {
     List<Series> parts =
         Stream.of(figures)
-            .map(figure -> summary.getSeriesOrDefault(figure.key(), Series.getDefaultInstance()))
+            .map(
+                jobMetric ->
+                    summary.getSeriesOrDefault(jobMetric.key(), Series.getDefaultInstance()))
             .toList();
     long[] steps = new long[parts.stream().mapToInt(Series::getValuesCount).max().orElse(0)];
     Arrays.setAll(
@@ -197,14 +204,14 @@ public record JobView(JobSummary summary) {
   }
 
   private HitRate hitRate() {
-    return new HitRate(get(Figure.HITS), get(Figure.MISSES), get(Figure.BYPASSES));
+    return new HitRate(get(JobMetric.HITS), get(JobMetric.MISSES), get(JobMetric.BYPASSES));
   }
 
   private long opens() {
-    return hitRate().opens() + get(Figure.WRITE_OPENS);
+    return hitRate().opens() + get(JobMetric.WRITE_OPENS);
   }
 
-  private long get(Figure figure) {
-    return summary.getFiguresOrDefault(figure.key(), 0);
+  private long get(JobMetric jobMetric) {
+    return summary.getFiguresOrDefault(jobMetric.key(), 0);
   }
 }

@@ -24,14 +24,14 @@ public final class Output {
   }
 
   /** A line's color, used on a terminal unless {@code NO_COLOR} is set. */
-  public enum Tone {
+  public enum Style {
     PLAIN(""),
     WARNING("\u001B[33m"),
     FAULT("\u001B[31m");
 
     private final String code;
 
-    Tone(String code) {
+    Style(String code) {
       this.code = code;
     }
   }
@@ -43,7 +43,7 @@ public final class Output {
   private Format format = Format.TEXT;
 
   /** Whether the format is JSON or YAML. */
-  public boolean isData() {
+  public boolean isStructured() {
     return format == Format.JSON || format == Format.YAML;
   }
 
@@ -55,7 +55,10 @@ public final class Output {
     return format == Format.WIDE;
   }
 
-  /** Builds an ordered JSON object from alternating keys and values. Keys with null values are omitted. */
+  /**
+   * Builds an ordered JSON object from alternating keys and values. Keys with null values are
+   * omitted.
+   */
   public static Map<String, Object> object(@Nullable Object... keysAndValues) {
     Map<String, Object> object = new LinkedHashMap<>();
     for (int i = 0; i < keysAndValues.length; i += 2) {
@@ -68,12 +71,12 @@ public final class Output {
   }
 
   /** Prints an error or warning on standard error. */
-  public static void complain(String message) {
-    aside("pcc: " + message);
+  public static void printError(String message) {
+    printStderr("pcc: " + message);
   }
 
   /** Prints a line on standard error. */
-  public static void aside(String text) {
+  public static void printStderr(String text) {
     System.err.writeBytes((BytePath.printable(text) + "\n").getBytes(UTF_8));
   }
 
@@ -103,18 +106,18 @@ public final class Output {
 
   /** Prints a line of text, unless the format is JSON or YAML. */
   public void line(String text) {
-    line(text, Tone.PLAIN);
+    line(text, Style.PLAIN);
   }
 
-  public void line(String text, Tone tone) {
-    if (!isData()) {
+  public void line(String text, Style style) {
+    if (!isStructured()) {
       boolean colored =
-          tone != Tone.PLAIN
+          style != Style.PLAIN
               && System.getenv().getOrDefault("NO_COLOR", "").isEmpty()
               && OwnProcess.isStandardOutputATerminal();
       print(
           colored
-              ? tone.code + BytePath.printable(text) + "\u001B[0m\n"
+              ? style.code + BytePath.printable(text) + "\u001B[0m\n"
               : BytePath.printable(text) + "\n");
     }
   }
@@ -140,8 +143,8 @@ public final class Output {
 
   /** Prints maps, lists, paths, numbers, booleans and strings, if the format is JSON or YAML. */
   public void json(Object value) {
-    if (isData()) {
-      print(isJson() ? Documents.json(value) : Documents.yaml(value));
+    if (isStructured()) {
+      print(isJson() ? StructuredOutput.json(value) : StructuredOutput.yaml(value));
     }
   }
 
@@ -150,7 +153,7 @@ public final class Output {
     if (isJson()) {
       json(object("apiVersion", "v1", "kind", "List", "items", resources));
     } else {
-      resources.forEach(resource -> print("---\n" + Documents.yaml(resource)));
+      resources.forEach(resource -> print("---\n" + StructuredOutput.yaml(resource)));
     }
   }
 

@@ -1,15 +1,17 @@
 package io.pcc.cli.show;
 
-import io.pcc.mount.Messages;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.control.Stats;
 import java.util.Map;
 import java.util.TreeMap;
 
-/** A mount's statistics, under the keys that {@code pcc stats} and {@code kubectl pcc status} share. */
+/**
+ * A mount's statistics, under the keys that {@code pcc stats} and {@code kubectl pcc status} share.
+ */
 public final class StatsJson {
   private StatsJson() {}
 
-  public static Map<String, Object> figures(Stats stats) {
+  public static Map<String, Object> metrics(Stats stats) {
     return Output.object(
         "passthrough",
         stats.getPassthrough(),
@@ -41,7 +43,7 @@ public final class StatsJson {
                 disk ->
                     Output.object(
                         "path",
-                        Messages.path(disk.getPath()),
+                        ControlCodec.path(disk.getPath()),
                         "usable",
                         disk.getUsable(),
                         "capacityBytes",

@@ -4,7 +4,7 @@ import static java.util.stream.Collectors.toMap;
 
 import io.pcc.cli.show.Output;
 import io.pcc.crds.Units;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.Verb;
 import java.time.Duration;
@@ -19,7 +19,7 @@ import picocli.CommandLine.Option;
 
 /** The commands that apply one verb to files, which may be on several mounts or nodes. */
 public abstract class FileCommand implements Callable<Integer> {
-  @Mixin private final FileReach files;
+  @Mixin private final FileTarget files;
 
   @Option(
       names = {"-r", "--recursive"},
@@ -31,15 +31,15 @@ public abstract class FileCommand implements Callable<Integer> {
   private final Verb verb;
 
   /** The verb's past tense, for the summary. */
-  final String done;
+  final String pastTense;
 
-  FileCommand(FileReach files, Verb verb, String done) {
+  FileCommand(FileTarget files, Verb verb, String pastTense) {
     this.files = files;
     this.verb = verb;
-    this.done = done;
+    this.pastTense = pastTense;
   }
 
-  public static List<FileCommand> all(Supplier<FileReach> files) {
+  public static List<FileCommand> all(Supplier<FileTarget> files) {
     return List.of(
         new Attach(files.get()),
         new Detach(files.get()),
@@ -61,7 +61,7 @@ public abstract class FileCommand implements Callable<Integer> {
   }
 
   @Override
-  public Integer call() throws Failure {
+  public Integer call() throws CommandException {
 
     long start = System.nanoTime();
     Results results = new Results();
@@ -78,20 +78,20 @@ public abstract class FileCommand implements Callable<Integer> {
     return results.anyFailed() ? 1 : 0;
   }
 
-  void report(Results results, Duration time) {
+  void report(Results results, Duration elapsed) {
     output.json(results.states().stream().map(Results.Row::json).toList());
     if (!results.states().isEmpty() || !results.anyFailed()) {
-      print(results.states(), time);
+      print(results.states(), elapsed);
     }
   }
 
-  void print(List<Results.Row> rows, Duration time) {
+  void print(List<Results.Row> rows, Duration elapsed) {
     printWaiting(rows);
     Map<String, Long> sizes =
         rows.stream()
             .collect(
                 toMap(
-                    row -> row.source().shown(row.state().getPath()),
+                    row -> row.source().displayPath(row.state().getPath()),
                     row -> row.state().getSize(),
                     Math::max));
     long nodes =
@@ -101,7 +101,7 @@ public abstract class FileCommand implements Callable<Integer> {
             .distinct()
             .count();
     output.line(
-        done
+        pastTense
             + " "
             + Units.files(sizes.size())
             + " ("
@@ -109,7 +109,7 @@ public abstract class FileCommand implements Callable<Integer> {
             + ")"
             + (nodes == 0 ? "" : " on " + Units.count(nodes, "node"))
             + " in "
-            + Units.time(time));
+            + Units.time(elapsed));
   }
 
   final void printWaiting(List<Results.Row> rows) {
@@ -118,7 +118,7 @@ public abstract class FileCommand implements Callable<Integer> {
         .forEach(
             row ->
                 output.line(
-                    row.source().about(row.state().getPath())
+                    row.source().describe(row.state().getPath())
                         + " waits: "
                         + row.state().getWaiting()));
   }
@@ -132,8 +132,8 @@ public abstract class FileCommand implements Callable<Integer> {
             "A file's id, as state prints it; the path is then the mount point, or the backend. May be repeated.")
     List<String> ids = new ArrayList<>();
 
-    WithIds(FileReach files, Verb verb, String done) {
-      super(files, verb, done);
+    WithIds(FileTarget files, Verb verb, String pastTense) {
+      super(files, verb, pastTense);
     }
 
     @Override
@@ -147,7 +147,7 @@ public abstract class FileCommand implements Callable<Integer> {
     @Option(names = "--rw", description = "Keep writes to them in the cache too.")
     boolean readWrite;
 
-    Attach(FileReach files) {
+    Attach(FileTarget files) {
       super(files, Verb.VERB_ATTACH, "attached");
     }
 
@@ -166,7 +166,7 @@ public abstract class FileCommand implements Callable<Integer> {
         description = "Keep the copies for a later attach.")
     boolean keep;
 
-    Detach(FileReach files) {
+    Detach(FileTarget files) {
       super(files, Verb.VERB_DETACH, "detached");
     }
 
@@ -178,21 +178,21 @@ public abstract class FileCommand implements Callable<Integer> {
 
   @Command(name = "restore", description = "Write dirty files to the origin now.")
   static final class Restore extends FileCommand {
-    Restore(FileReach files) {
+    Restore(FileTarget files) {
       super(files, Verb.VERB_RESTORE, "restored");
     }
   }
 
   @Command(name = "pin", description = "Attach files, and keep them from eviction.")
   static final class Pin extends FileCommand {
-    Pin(FileReach files) {
+    Pin(FileTarget files) {
       super(files, Verb.VERB_PIN, "pinned");
     }
   }
 
   @Command(name = "unpin", description = "Let files be evicted again.")
   static final class Unpin extends FileCommand {
-    Unpin(FileReach files) {
+    Unpin(FileTarget files) {
       super(files, Verb.VERB_UNPIN, "unpinned");
     }
   }
@@ -202,13 +202,14 @@ public abstract class FileCommand implements Callable<Integer> {
       description =
           "Give up the dirty data of files whose cache disk is lost, and show the origin's version.")
   static final class Forfeit extends FileCommand {
-    Forfeit(FileReach files) {
+    Forfeit(FileTarget files) {
       super(files, Verb.VERB_FORFEIT, "forfeited");
     }
 
     @Override
-    void print(List<Results.Row> rows, Duration time) {
-      rows.forEach(row -> output.line(done + " " + row.source().about(row.state().getPath())));
+    void print(List<Results.Row> rows, Duration elapsed) {
+      rows.forEach(
+          row -> output.line(pastTense + " " + row.source().describe(row.state().getPath())));
     }
   }
 }

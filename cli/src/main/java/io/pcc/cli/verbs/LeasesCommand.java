@@ -3,7 +3,7 @@ package io.pcc.cli.verbs;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Units;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Overview;
 import java.io.IOException;
@@ -20,7 +20,7 @@ import picocli.CommandLine.Option;
 public final class LeasesCommand implements Callable<Integer> {
   static final int MAX_LIMIT = 100_000;
 
-  @Mixin private final LeaseReach coordinator;
+  @Mixin private final CoordinatorTarget coordinator;
 
   @Option(
       names = "--node",
@@ -37,18 +37,18 @@ public final class LeasesCommand implements Callable<Integer> {
 
   @Mixin private Output output = new Output();
 
-  public LeasesCommand(LeaseReach coordinator) {
+  public LeasesCommand(CoordinatorTarget coordinator) {
     this.coordinator = coordinator;
   }
 
   @Override
-  public Integer call() throws Failure, IOException {
+  public Integer call() throws CommandException, IOException {
     if (limit < 1 || limit > MAX_LIMIT) {
       throw new InvalidInputException("--limit must be from 1 to " + MAX_LIMIT);
     }
     Overview overview = coordinator.describe(node, limit);
     if (!node.isEmpty() && overview.nodes().isEmpty()) {
-      throw new Failure("the coordinator knows no node " + node);
+      throw new CommandException("the coordinator knows no node " + node);
     }
     List<Overview.Lease> leases =
         overview.leases().stream().sorted(Comparator.comparing(Overview.Lease::path)).toList();
@@ -75,7 +75,10 @@ public final class LeasesCommand implements Callable<Integer> {
         leases.stream()
             .map(
                 lease ->
-                    List.of(word(lease.mode()), String.join(",", lease.holders()), shown(lease)))
+                    List.of(
+                        lowerCase(lease.mode()),
+                        String.join(",", lease.holders()),
+                        displayPath(lease)))
             .toList());
     if (overview.omitted() > 0) {
       output.line("and " + overview.omitted() + " more; see --limit and --node");
@@ -87,7 +90,7 @@ public final class LeasesCommand implements Callable<Integer> {
                 waiter ->
                     List.of(
                         waiter.node(),
-                        word(waiter.want()),
+                        lowerCase(waiter.accessLevel()),
                         Units.time(waiter.waited()),
                         String.join(",", waiter.waitsFor()),
                         waiter.path()))
@@ -100,7 +103,7 @@ public final class LeasesCommand implements Callable<Integer> {
   }
 
   /** The coordinator doesn't have space to store every lease's path. */
-  static String shown(Overview.Lease lease) {
+  static String displayPath(Overview.Lease lease) {
     return lease.path().isEmpty() ? "id " + lease.key() : lease.path();
   }
 
@@ -156,9 +159,9 @@ public final class LeasesCommand implements Callable<Integer> {
         "id",
         lease.key().toString(),
         "kind",
-        word(lease.kind()),
+        lowerCase(lease.kind()),
         "mode",
-        word(lease.mode()),
+        lowerCase(lease.mode()),
         "holders",
         lease.holders());
   }
@@ -172,14 +175,14 @@ public final class LeasesCommand implements Callable<Integer> {
         "node",
         waiter.node(),
         "wants",
-        word(waiter.want()),
+        lowerCase(waiter.accessLevel()),
         "waitedMillis",
         waiter.waited().toMillis(),
         "waitsFor",
         waiter.waitsFor());
   }
 
-  private static String word(Enum<?> constant) {
+  private static String lowerCase(Enum<?> constant) {
     return constant.name().toLowerCase(Locale.ROOT);
   }
 }

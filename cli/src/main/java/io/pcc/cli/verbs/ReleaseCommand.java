@@ -1,7 +1,7 @@
 package io.pcc.cli.verbs;
 
 import io.pcc.cli.show.Output;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Overview;
@@ -17,7 +17,7 @@ import picocli.CommandLine.Option;
     description =
         "Free a dead node's leases, and give up what it has not restored. Without --force, only list the files at stake.")
 public final class ReleaseCommand implements Callable<Integer> {
-  @Mixin private final LeaseReach coordinator;
+  @Mixin private final CoordinatorTarget coordinator;
 
   @Option(
       names = "--node",
@@ -34,29 +34,29 @@ public final class ReleaseCommand implements Callable<Integer> {
 
   @Mixin private Output output = new Output();
 
-  public ReleaseCommand(LeaseReach coordinator) {
+  public ReleaseCommand(CoordinatorTarget coordinator) {
     this.coordinator = coordinator;
   }
 
   @Override
-  public Integer call() throws Failure, IOException {
+  public Integer call() throws CommandException, IOException {
 
-    coordinator.requireWhole();
+    coordinator.requireUnfiltered();
     Overview overview = coordinator.describe(node, LeasesCommand.MAX_LIMIT);
     Overview.Node found =
         overview.nodes().stream()
             .findFirst()
-            .orElseThrow(() -> new Failure("the coordinator knows no node " + node));
-    List<String> atStake = atStake(found, overview);
+            .orElseThrow(() -> new CommandException("the coordinator knows no node " + node));
+    List<String> atRisk = atRisk(found, overview);
     long unlisted =
-        found.leasesKnown() && !found.intent().isEmpty() ? found.writeLeases() - atStake.size() : 0;
+        found.leasesKnown() && !found.intent().isEmpty() ? found.writeLeases() - atRisk.size() : 0;
     output.line(
-        atStake.isEmpty()
+        atRisk.isEmpty()
             ? "Node " + node + " has no dirty files."
             : found.leasesKnown()
                 ? "These files may be dirty on node " + node + ", or half restored:"
                 : "Node " + node + " may have dirty or half restored files here:");
-    atStake.forEach(path -> output.line("  " + path));
+    atRisk.forEach(path -> output.line("  " + path));
     if (unlisted > 0) {
       output.line("  and " + unlisted + " more");
     }
@@ -65,20 +65,21 @@ public final class ReleaseCommand implements Callable<Integer> {
       output.line("Node " + node + " is released. Other nodes now see what the origin has.");
     }
     output.json(
-        Output.object("node", node, "atStake", atStake, "unlisted", unlisted, "released", force));
+        Output.object("node", node, "atStake", atRisk, "unlisted", unlisted, "released", force));
     if (!force) {
-      throw new Failure("nothing was released; add --force if node " + node + " is gone for good");
+      throw new CommandException(
+          "nothing was released; add --force if node " + node + " is gone for good");
     }
     return 0;
   }
 
   /** After a restart, the coordinator knows only the directories. */
-  private static List<String> atStake(Overview.Node node, Overview overview) {
+  private static List<String> atRisk(Overview.Node node, Overview overview) {
     return !node.leasesKnown() || node.intent().isEmpty()
         ? LeasesCommand.paths(node.intent())
         : overview.leases().stream()
             .filter(lease -> lease.kind() == Kind.FILE && lease.mode() == Mode.WRITE)
-            .map(LeasesCommand::shown)
+            .map(LeasesCommand::displayPath)
             .sorted()
             .toList();
   }

@@ -6,7 +6,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.cli.show.ProgressLine;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Messages;
+import io.pcc.mount.ControlCodec;
 import io.pcc.proto.control.ApplyEvent;
 import io.pcc.proto.control.FileState;
 import io.pcc.proto.control.Progress;
@@ -26,15 +26,15 @@ public final class Results implements AutoCloseable {
     }
 
     BytePath path(ByteString relative) {
-      return mount == null ? Messages.path(relative) : MountedPath.shown(mount, relative);
+      return mount == null ? ControlCodec.path(relative) : MountedPath.displayPath(mount, relative);
     }
 
-    String shown(ByteString relative) {
+    String displayPath(ByteString relative) {
       return (mount == null ? backend + ":" : "") + path(relative);
     }
 
-    String about(ByteString relative) {
-      return shown(relative) + (mount == null ? " on " + node : "");
+    String describe(ByteString relative) {
+      return displayPath(relative) + (mount == null ? " on " + node : "");
     }
   }
 
@@ -90,14 +90,15 @@ public final class Results implements AutoCloseable {
       }
       case STATE -> states.add(new Row(source, event.getState()));
       case FAILURE ->
-          fail(source.about(event.getFailure().getPath()) + ": " + event.getFailure().getCause());
+          fail(
+              source.describe(event.getFailure().getPath()) + ": " + event.getFailure().getCause());
       case EVENT_NOT_SET -> {}
     }
   }
 
   public void fail(String message) {
     line.erase();
-    Output.complain(message);
+    Output.printError(message);
     failed = true;
   }
 

@@ -14,12 +14,12 @@ import picocli.CommandLine.Command;
     description =
         "Check copies against their checksums, and fetch the damaged ones again. The top of a mount is its whole cache.")
 final class ScrubCommand extends FileCommand {
-  ScrubCommand(FileReach files) {
+  ScrubCommand(FileTarget files) {
     super(files, Verb.VERB_SCRUB, "checked");
   }
 
   @Override
-  void report(Results results, Duration time) {
+  void report(Results results, Duration elapsed) {
     Progress total = results.total();
     List<Results.Row> damaged = results.states();
     output.json(
@@ -37,21 +37,21 @@ final class ScrubCommand extends FileCommand {
               ? "id "
                   + state.getId()
                   + " in "
-                  + row.source().about(state.getPath())
+                  + row.source().describe(state.getPath())
                   + " was damaged; "
                   + state.getWaiting()
-              : row.source().about(state.getPath()) + " was damaged, and is fetched again",
-          Output.Tone.WARNING);
+              : row.source().describe(state.getPath()) + " was damaged, and is fetched again",
+          Output.Style.WARNING);
     }
     if (total.getDoneFiles() > 0 || !results.anyFailed()) {
       output.line(
-          done
+          pastTense
               + " "
               + Units.files(total.getDoneFiles())
               + " ("
               + Units.bytes(total.getDoneBytes())
               + ") in "
-              + Units.time(time)
+              + Units.time(elapsed)
               + (results.anyFailed()
                   ? ""
                   : ": " + (damaged.isEmpty() ? "none" : damaged.size()) + " damaged"));

@@ -10,12 +10,12 @@ import picocli.CommandLine.Command;
 
 @Command(name = "state", description = "Show whether files are attached and dirty.")
 final class StateCommand extends FileCommand {
-  StateCommand(FileReach files) {
+  StateCommand(FileTarget files) {
     super(files, Verb.VERB_STATE, "found");
   }
 
   @Override
-  void print(List<Results.Row> rows, Duration time) {
+  void print(List<Results.Row> rows, Duration elapsed) {
     List<List<String>> table =
         new ArrayList<>(
             List.of(List.of("NODE", "TYPE", "DIRTY", "PINNED", "SIZE", "CACHED", "ID", "PATH")));
@@ -30,7 +30,7 @@ final class StateCommand extends FileCommand {
               Units.bytes(state.getSize()),
               Units.bytes(state.getCachedBytes()),
               state.getId(),
-              row.source().shown(state.getPath())));
+              row.source().displayPath(state.getPath())));
     }
     int first = rows.stream().allMatch(row -> row.source().node().isEmpty()) ? 1 : 0;
     output.table(table.stream().map(cells -> cells.subList(first, cells.size())).toList());

@@ -25,15 +25,15 @@ class AdviceTest {
 
   @Test
   void eachKindOfUseGetsItsRuleAndTheRestStaysCached() {
-    see("a", "out/run-1/model.pt", 0, 2, 0);
-    see("b", "out/run-2/model.pt", 1, 1, 0);
+    addOpens("a", "out/run-1/model.pt", 0, 2, 0);
+    addOpens("b", "out/run-2/model.pt", 1, 1, 0);
     List.of("a", "b")
         .forEach(
             node -> {
-              see(node, "train set/0.tar", 3, 0, 0);
-              see(node, "log/all, of it", 0, 4, 2);
-              see(node, "moved/once.db", 0, 1, node.equals("a") ? 1 : 0);
-              see(node, "old.lock", 0, 9, 9);
+              addOpens(node, "train set/0.tar", 3, 0, 0);
+              addOpens(node, "log/all, of it", 0, 4, 2);
+              addOpens(node, "moved/once.db", 0, 1, node.equals("a") ? 1 : 0);
+              addOpens(node, "old.lock", 0, 9, 9);
             });
     List<Map<String, Object>> advice = advisor.advise(Optional.empty());
     assertThat(
@@ -70,7 +70,7 @@ class AdviceTest {
         .setName("hot")
         .setText("heat>2 ro fill=blocks block_size=4M");
     Explanation cold = explain(backend.build(), "ml", 0.5);
-    assertThat(cold.tried().stream().map(Explanation.Trial::misses))
+    assertThat(cold.tried().stream().map(Explanation.RuleCheck::misses))
         .containsExactly(
             List.of("fname=*.lock"), List.of("size>1G", "uid={5 6}"), List.of("heat>2"));
     assertThat(cold.outcome()).startsWith("No rule matches");
@@ -91,7 +91,7 @@ class AdviceTest {
             BytePath.of("a/model.pt"), FileFacts.newBuilder().setHeat(heat).build(), 0, 0));
   }
 
-  private void see(String node, String path, int reads, int writes, int handovers) {
+  private void addOpens(String node, String path, int reads, int writes, int handovers) {
     advisor.add(
         node,
         OpensOfFile.newBuilder()

@@ -2,8 +2,8 @@ package io.pcc.cli.agent;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.Budgets;
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.cache.restore.Durability;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.fuse.sys.BytePath;
@@ -40,8 +40,9 @@ class OptionsCodecTest {
 
     assertThat(options.cache()).isEqualTo(CacheSpec.of(BytePath.of("/cache")));
     assertThat(options.settings().durability()).isEqualTo(Durability.NODE);
-    assertThat(options.settings().budgets().scrubEvery()).isEqualTo(Budgets.SCRUB_EVERY);
-    assertThat(options.settings().reading()).isEqualTo(Reading.DEFAULT);
+    assertThat(options.settings().resourceLimits().scrubEvery())
+        .isEqualTo(ResourceLimits.SCRUB_EVERY);
+    assertThat(options.settings().readSettings()).isEqualTo(ReadSettings.DEFAULT);
     assertThat(options.remote()).isNull();
     assertThat(options.sameOrigin()).isEmpty();
     assertThat(options.monitoring().logLevel()).isEqualTo(LogLevel.INFO);
@@ -59,7 +60,7 @@ class OptionsCodecTest {
     out.write(new byte[1 + 3 * Long.BYTES]);
     MountOptions later = OptionsCodec.read(new ByteArrayInputStream(earlier.toByteArray()));
     assertThat(later.settings().durability()).isEqualTo(Durability.ORIGIN);
-    assertThat(later.settings().reading()).isEqualTo(Reading.DEFAULT);
+    assertThat(later.settings().readSettings()).isEqualTo(ReadSettings.DEFAULT);
     assertThat(later.remote()).isNull();
   }
 }

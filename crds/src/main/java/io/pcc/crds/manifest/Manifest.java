@@ -9,7 +9,8 @@ public record Manifest(BackendSpec backend, List<Rule> rules) {
   public static final Manifest EMPTY = new Manifest(BackendSpec.EMPTY, List.of());
 
   /**
-   * Reads UTF-8, or UTF-16 or UTF-32 with a byte-order mark. Resources of other API groups are skipped.
+   * Reads UTF-8, or UTF-16 or UTF-32 with a byte-order mark. Resources of other API groups are
+   * skipped.
    *
    * @throws InvalidInputException with the line of the first error
    */

@@ -21,9 +21,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Collects the resources of one file, which must all refer to the same backend. */
 final class ManifestReader {
-  private record Ranked(int priority, Rule rule) {}
+  private record PrioritizedRule(int priority, Rule rule) {}
 
-  private final List<Ranked> rules = new ArrayList<>();
+  private final List<PrioritizedRule> rules = new ArrayList<>();
   private @Nullable BackendSpec backend;
   private @Nullable String backendName;
 
@@ -41,8 +41,8 @@ final class ManifestReader {
     return new Manifest(
         backend == null ? BackendSpec.EMPTY : backend,
         rules.stream()
-            .sorted(Comparator.comparingInt(Ranked::priority).reversed())
-            .map(Ranked::rule)
+            .sorted(Comparator.comparingInt(PrioritizedRule::priority).reversed())
+            .map(PrioritizedRule::rule)
             .toList());
   }
 
@@ -68,7 +68,7 @@ final class ManifestReader {
       resource
           .get("metadata")
           .flatMap(metadata -> metadata.get("name"))
-          .ifPresent(this::sameBackend);
+          .ifPresent(this::requireSameBackend);
       backend(resource.require("spec"));
     } else {
       rule(resource.require("spec"));
@@ -106,7 +106,7 @@ final class ManifestReader {
         "sameOrigin",
         "logLevel");
     for (YamlValue bypass : spec.get("bypass").map(YamlValue::items).orElse(List.of())) {
-      rules.add(new Ranked(0, bypass.as(text -> Rule.parse(text, RuleMode.BYPASS))));
+      rules.add(new PrioritizedRule(0, bypass.as(text -> Rule.parse(text, RuleMode.BYPASS))));
     }
     Optional<YamlValue> cache =
         spec.get("cache")
@@ -146,7 +146,7 @@ final class ManifestReader {
 
   private void rule(YamlValue spec) {
     spec.allowOnly("backend", "match", "mode", "priority", "coldAfter", "fill", "blockSize");
-    spec.get("backend").ifPresent(this::sameBackend);
+    spec.get("backend").ifPresent(this::requireSameBackend);
     Optional<RuleMode> mode = spec.get("mode").map(ManifestReader::mode);
     YamlValue match = spec.require("match");
     Rule rule =
@@ -155,9 +155,10 @@ final class ManifestReader {
       throw match.error("a bypass rule belongs in the PccBackend's spec.bypass");
     }
     rule = with(rule, spec.get("coldAfter"), Rule::withColdAfter);
-    rule = with(rule, spec.get("fill"), (so, kind) -> so.withFill(fill(kind)));
+    rule = with(rule, spec.get("fill"), (base, kind) -> base.withFill(fill(kind)));
     rule = with(rule, spec.get("blockSize"), Rule::withBlockSize);
-    rules.add(new Ranked(spec.get("priority").map(ManifestReader::priority).orElse(0), rule));
+    rules.add(
+        new PrioritizedRule(spec.get("priority").map(ManifestReader::priority).orElse(0), rule));
   }
 
   private static Rule with(
@@ -165,7 +166,7 @@ final class ManifestReader {
     return field.map(value -> value.as(text -> change.apply(rule, text))).orElse(rule);
   }
 
-  private void sameBackend(YamlValue name) {
+  private void requireSameBackend(YamlValue name) {
     if (backendName != null && !backendName.equals(name.text())) {
       throw name.error(
           "a mount serves one backend, but the file names "

@@ -13,26 +13,26 @@ import java.util.regex.Pattern;
 /** Parses the CA certificates that verify an origin's server. */
 public final class CaBundles {
   public static final int MAX_BYTES = 512 << 10;
-  private static final Pattern BEGINNING = Pattern.compile("-----BEGIN CERTIFICATE");
-  private static final String UTF_8_MARK = "\u00EF\u00BB\u00BF";
+  private static final Pattern PEM_HEADER = Pattern.compile("-----BEGIN CERTIFICATE");
+  private static final String UTF_8_BOM = "\u00EF\u00BB\u00BF";
 
   private CaBundles() {}
 
   /** Accepts PEM or DER, and returns PEM that contains only the certificates. */
-  public static String parse(byte[] given) {
-    if (given.length > MAX_BYTES) {
+  public static String parse(byte[] input) {
+    if (input.length > MAX_BYTES) {
       throw new InvalidInputException("it is larger than 512 KiB");
     }
-    String text = new String(given, ISO_8859_1);
+    String text = new String(input, ISO_8859_1);
     if (text.contains("PRIVATE KEY-----")) {
       throw new InvalidInputException("it holds a private key; give only certificates");
     }
-    int start = text.startsWith(UTF_8_MARK) ? UTF_8_MARK.length() : 0;
+    int start = text.startsWith(UTF_8_BOM) ? UTF_8_BOM.length() : 0;
     StringBuilder pem = new StringBuilder();
     try {
       for (Certificate certificate :
           CertificateFactory.getInstance("X.509")
-              .generateCertificates(new ByteArrayInputStream(given, start, given.length - start))) {
+              .generateCertificates(new ByteArrayInputStream(input, start, input.length - start))) {
         pem.append("-----BEGIN CERTIFICATE-----\n")
             .append(
                 Base64.getMimeEncoder(64, new byte[] {'\n'})
@@ -50,7 +50,7 @@ public final class CaBundles {
   }
 
   private static long countIn(CharSequence pem) {
-    return BEGINNING.matcher(pem).results().count();
+    return PEM_HEADER.matcher(pem).results().count();
   }
 
   private static InvalidInputException notCertificates() {

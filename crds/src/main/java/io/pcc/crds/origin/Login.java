@@ -8,7 +8,10 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** An origin's credentials, keyed by Secret key or file name. Values never appear in errors or in {@link #toString}. */
+/**
+ * An origin's credentials, keyed by Secret key or file name. Values never appear in errors or in
+ * {@link #toString}.
+ */
 public record Login(Map<String, String> entries) {
   public static final String ACCESS_KEY = "AWS_ACCESS_KEY_ID";
   public static final String SECRET_KEY = "AWS_SECRET_ACCESS_KEY";
@@ -30,7 +33,8 @@ public record Login(Map<String, String> entries) {
   }
 
   /**
-   * Reads the keys that apply to the origin, and strips the trailing newline that {@code echo} and editors add. An empty value counts as absent.
+   * Reads the keys that apply to the origin, and strips the trailing newline that {@code echo} and
+   * editors add. An empty value counts as absent.
    *
    * @throws InvalidInputException whose message continues "the Secret" or "the directory"
    */

@@ -4,7 +4,8 @@ import io.pcc.crds.InvalidInputException;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A bucket or web server origin, as configured: its URLs are not validated yet. A string that wasn't given is empty.
+ * A bucket or web server origin, as configured: its URLs are not validated yet. A string that
+ * wasn't given is empty.
  *
  * @param url {@code s3://bucket/prefix}, or a web server's URL
  * @param pathStyle null for the default

@@ -9,7 +9,8 @@ import java.util.Locale;
 /**
  * How much of a file a read brings into the cache.
  *
- * @param blockBytes the block size of {@link Kind#BLOCKS}, and of {@link Kind#AUTO} when it fills by block
+ * @param blockBytes the block size of {@link Kind#BLOCKS}, and of {@link Kind#AUTO} when it fills
+ *     by block
  */
 public record Fill(Kind kind, int blockBytes) {
   public static final int MIN_BLOCK_BYTES = 128 << 10;
@@ -51,7 +52,7 @@ public record Fill(Kind kind, int blockBytes) {
   }
 
   /** This fill as rule options, each preceded by a space. Defaults are omitted. */
-  String options() {
+  String formatOptions() {
     return (kind == DEFAULT.kind ? "" : " fill=" + kind.word())
         + (blockBytes == DEFAULT.blockBytes ? "" : " block_size=" + blockSize());
   }

@@ -13,9 +13,9 @@ import java.util.function.IntPredicate;
 final class Glob {
   private sealed interface Step {}
 
-  private record One(IntPredicate accepts) implements Step {}
+  private record SingleChar(IntPredicate accepts) implements Step {}
 
-  private record Run(boolean crossesSlashes) implements Step {}
+  private record Star(boolean crossesSlashes) implements Step {}
 
   /** Any number of whole directories, or none. */
   private record Directories() implements Step {}
@@ -24,15 +24,15 @@ final class Glob {
 
   Glob(String pattern) {
     int[] text = pattern.codePoints().toArray();
-    int at = 0;
-    while (at < text.length) {
-      at =
-          switch (text[at]) {
-            case '*' -> stars(text, at);
-            case '[' -> characterClass(text, at);
-            case '?' -> add(new One(c -> c != '/'), at + 1);
-            case '\\' -> literal(text, at + 1);
-            default -> literal(text, at);
+    int pos = 0;
+    while (pos < text.length) {
+      pos =
+          switch (text[pos]) {
+            case '*' -> stars(text, pos);
+            case '[' -> characterClass(text, pos);
+            case '?' -> add(new SingleChar(c -> c != '/'), pos + 1);
+            case '\\' -> literal(text, pos + 1);
+            default -> literal(text, pos);
           };
     }
   }
@@ -51,15 +51,15 @@ final class Glob {
   }
 
   private static BitSet advance(Step step, int[] text, BitSet from) {
-    BitSet to = step instanceof One ? new BitSet() : (BitSet) from.clone();
+    BitSet to = step instanceof SingleChar ? new BitSet() : (BitSet) from.clone();
     for (int i = from.nextSetBit(0); i < text.length; i++) {
-      boolean passes =
+      boolean matches =
           switch (step) {
-            case One one -> from.get(i) && one.accepts().test(text[i]);
-            case Run run -> to.get(i) && (run.crossesSlashes() || text[i] != '/');
+            case SingleChar singleChar -> from.get(i) && singleChar.accepts().test(text[i]);
+            case Star star -> to.get(i) && (star.crossesSlashes() || text[i] != '/');
             case Directories _ -> text[i] == '/';
           };
-      if (passes) {
+      if (matches) {
         to.set(i + 1);
       }
     }
@@ -71,12 +71,12 @@ final class Glob {
     return next;
   }
 
-  private int literal(int[] text, int at) {
-    if (at == text.length) {
+  private int literal(int[] text, int pos) {
+    if (pos == text.length) {
       throw new InvalidInputException("expected a character after '\\'");
     }
-    int wanted = text[at];
-    return add(new One(c -> c == wanted), at + 1);
+    int wanted = text[pos];
+    return add(new SingleChar(c -> c == wanted), pos + 1);
   }
 
   private int stars(int[] text, int start) {
@@ -87,29 +87,29 @@ final class Glob {
     boolean doubled = end - start > 1;
     boolean wholeName =
         (start == 0 || text[start - 1] == '/') && end < text.length && text[end] == '/';
-    return doubled && wholeName ? add(new Directories(), end + 1) : add(new Run(doubled), end);
+    return doubled && wholeName ? add(new Directories(), end + 1) : add(new Star(doubled), end);
   }
 
   private int characterClass(int[] text, int open) {
     boolean negated = open + 1 < text.length && (text[open + 1] == '!' || text[open + 1] == '^');
     int first = open + (negated ? 2 : 1);
     BitSet members = new BitSet();
-    int at = first;
-    while (at < text.length && (text[at] != ']' || at == first)) {
-      if (text[at] == '\\' && at + 1 < text.length) {
-        at++;
+    int pos = first;
+    while (pos < text.length && (text[pos] != ']' || pos == first)) {
+      if (text[pos] == '\\' && pos + 1 < text.length) {
+        pos++;
       }
-      boolean range = at + 2 < text.length && text[at + 1] == '-' && text[at + 2] != ']';
-      int last = text[range ? at + 2 : at];
-      if (last < text[at]) {
+      boolean range = pos + 2 < text.length && text[pos + 1] == '-' && text[pos + 2] != ']';
+      int last = text[range ? pos + 2 : pos];
+      if (last < text[pos]) {
         throw new InvalidInputException("expected a range that ascends, such as [a-z]");
       }
-      members.set(text[at], last + 1);
-      at += range ? 3 : 1;
+      members.set(text[pos], last + 1);
+      pos += range ? 3 : 1;
     }
-    if (at == text.length) {
+    if (pos == text.length) {
       throw new InvalidInputException("expected ']' to close '['");
     }
-    return add(new One(c -> c != '/' && members.get(c) != negated), at + 1);
+    return add(new SingleChar(c -> c != '/' && members.get(c) != negated), pos + 1);
   }
 }

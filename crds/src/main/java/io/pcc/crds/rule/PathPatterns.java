@@ -9,7 +9,10 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Globs that select a job's files. A glob without wildcards selects a file, or a whole directory tree. */
+/**
+ * Globs that select a job's files. A glob without wildcards selects a file, or a whole directory
+ * tree.
+ */
 public final class PathPatterns {
   public static final int MAX_PATTERNS = 100;
   private static final int MAX_CHARS = 4096;
@@ -40,8 +43,8 @@ public final class PathPatterns {
     }
 
     /** Whether a directory at this depth can contain a match. */
-    public boolean reachesInto(int names) {
-      return names < depth;
+    public boolean canMatchBelow(int directoryDepth) {
+      return directoryDepth < depth;
     }
   }
 
@@ -68,22 +71,24 @@ public final class PathPatterns {
   public static List<String> split(String list) {
     List<String> texts = new ArrayList<>();
     int start = 0;
-    for (int at = 0; at <= list.length(); at++) {
-      if (at == list.length()
-          || list.charAt(at) == ','
-          || Character.isWhitespace(list.charAt(at))) {
-        if (at > start) {
-          texts.add(list.substring(start, at));
+    for (int pos = 0; pos <= list.length(); pos++) {
+      if (pos == list.length()
+          || list.charAt(pos) == ','
+          || Character.isWhitespace(list.charAt(pos))) {
+        if (pos > start) {
+          texts.add(list.substring(start, pos));
         }
-        start = at + 1;
-      } else if (list.charAt(at) == '\\' && at + 1 < list.length()) {
-        at++;
+        start = pos + 1;
+      } else if (list.charAt(pos) == '\\' && pos + 1 < list.length()) {
+        pos++;
       }
     }
     return texts;
   }
 
-  /** Escapes a path as a glob for a list or a rule. Characters that neither allows become {@code ?}. */
+  /**
+   * Escapes a path as a glob for a list or a rule. Characters that neither allows become {@code ?}.
+   */
   public static String escape(String path) {
     StringBuilder glob = new StringBuilder();
     path.codePoints()
@@ -110,30 +115,30 @@ public final class PathPatterns {
             .filter(name -> !name.isEmpty() && !name.equals("."))
             .toList();
     List<String> literal = new ArrayList<>();
-    boolean wild = false;
+    boolean hasWildcard = false;
     for (String name : names) {
-      Optional<String> plain = plain(name);
+      Optional<String> plain = unescape(name);
       if (plain.filter(found -> found.equals("..") || found.equals(".")).isPresent()) {
         throw new InvalidInputException("expected no '..'");
       }
-      wild |= plain.isEmpty();
-      if (!wild) {
+      hasWildcard |= plain.isEmpty();
+      if (!hasWildcard) {
         literal.add(plain.orElseThrow());
       }
     }
     String whole = String.join("/", names) + (text.endsWith("/") ? "/**" : "");
     return new PathPattern(
         String.join("/", literal),
-        wild ? new Glob(whole) : null,
-        wild && !whole.contains("**") ? names.size() : Integer.MAX_VALUE);
+        hasWildcard ? new Glob(whole) : null,
+        hasWildcard && !whole.contains("**") ? names.size() : Integer.MAX_VALUE);
   }
 
   /** The name without its backslashes, or empty if it has a wildcard. */
-  private static Optional<String> plain(String name) {
+  private static Optional<String> unescape(String name) {
     StringBuilder plain = new StringBuilder();
-    boolean wild = false;
-    for (int at = 0; at < name.length(); at++) {
-      char c = name.charAt(at);
+    boolean hasWildcard = false;
+    for (int pos = 0; pos < name.length(); pos++) {
+      char c = name.charAt(pos);
       if (c == '{' || c == '}') {
         throw new InvalidInputException(
             "braces make no list here; give a pattern for each, or put a backslash first");
@@ -142,13 +147,13 @@ public final class PathPatterns {
         throw new InvalidInputException(
             "if a name has " + quote(String.valueOf(c)) + ", put a backslash first");
       }
-      if (c == '\\' && ++at == name.length()) {
+      if (c == '\\' && ++pos == name.length()) {
         throw new InvalidInputException("expected a character after '\\'");
       }
-      wild |= WILDCARDS.indexOf(c) >= 0;
-      plain.append(name.charAt(at));
+      hasWildcard |= WILDCARDS.indexOf(c) >= 0;
+      plain.append(name.charAt(pos));
     }
-    return wild ? Optional.empty() : Optional.of(plain.toString());
+    return hasWildcard ? Optional.empty() : Optional.of(plain.toString());
   }
 
   private static boolean isInvisible(int c) {

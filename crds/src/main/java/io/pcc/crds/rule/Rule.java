@@ -34,7 +34,8 @@ public final class Rule {
   }
 
   /**
-   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME] [fill=KIND] [block_size=SIZE]}. Without a mode, the rule is read-only.
+   * Parses {@code EXPR [MODE] [auto_attach=0|1] [cold_after=TIME] [fill=KIND] [block_size=SIZE]}.
+   * Without a mode, the rule is read-only.
    *
    * @throws RuleSyntaxException with the column of the first error
    */
@@ -94,21 +95,21 @@ public final class Rule {
   }
 
   /** The first false term of each alternative that doesn't match. */
-  public List<String> misses(Subject subject) {
+  public List<String> failedTerms(RuleContext context) {
     return alternatives.stream()
-        .flatMap(terms -> terms.stream().filter(term -> !term.test(subject)).limit(1))
+        .flatMap(terms -> terms.stream().filter(term -> !term.test(context)).limit(1))
         .map(Term::text)
         .distinct()
         .toList();
   }
 
-  public boolean matches(Subject subject) {
-    return holds(term -> term.test(subject));
+  public boolean matches(RuleContext context) {
+    return evaluate(term -> term.test(context));
   }
 
   /** Matches by name alone, which is all that a bypass rule may compare. */
   boolean matchesName(String name, Supplier<String> path) {
-    return holds(term -> !(term instanceof Term.Like like) || like.test(name, path));
+    return evaluate(term -> !(term instanceof Term.Like like) || like.test(name, path));
   }
 
   boolean comparesPath() {
@@ -117,7 +118,7 @@ public final class Rule {
         .anyMatch(term -> term instanceof Term.Like like && like.field() == Field.PATH);
   }
 
-  private boolean holds(Predicate<Term> test) {
+  private boolean evaluate(Predicate<Term> test) {
     return alternatives.stream().anyMatch(terms -> terms.stream().allMatch(test));
   }
 
@@ -139,6 +140,6 @@ public final class Rule {
         + mode.word()
         + (autoAttach ? "" : " auto_attach=0")
         + (coldAfter.isEmpty() ? "" : " cold_after=" + coldAfter)
-        + fill.options();
+        + fill.formatOptions();
   }
 }

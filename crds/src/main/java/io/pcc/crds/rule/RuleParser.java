@@ -21,15 +21,15 @@ final class RuleParser {
       Arrays.stream(Field.values()).map(Field::word).collect(joining(", "));
 
   private final String text;
-  private int at;
+  private int pos;
   private int firstTermNotOnName = -1;
   private @Nullable RuleMode mode;
   private boolean autoAttach = true;
   private String coldAfter = "";
   private Fill.Kind fill = Fill.DEFAULT.kind();
-  private int fillAt = -1;
+  private int fillPos = -1;
   private int blockBytes = Fill.DEFAULT.blockBytes();
-  private int blockSizeAt = -1;
+  private int blockSizePos = -1;
 
   RuleParser(String text) {
     this.text = text;
@@ -55,16 +55,16 @@ final class RuleParser {
       }
     }
     skipSpace();
-    int start = at;
+    int start = pos;
     List<List<Term>> alternatives = new ArrayList<>();
     do {
       List<Term> terms = new ArrayList<>();
       do {
         terms.add(term());
-      } while (takeAfterSpace('&'));
+      } while (acceptAfterSpace('&'));
       alternatives.add(List.copyOf(terms));
-    } while (takeAfterSpace(','));
-    String match = text.substring(start, at).replaceAll("\\s*[\\n\\r]\\s*", " ");
+    } while (acceptAfterSpace(','));
+    String match = text.substring(start, pos).replaceAll("\\s*[\\n\\r]\\s*", " ");
     mode = given;
     options();
     if (mode == RuleMode.BYPASS && firstTermNotOnName >= 0) {
@@ -73,9 +73,9 @@ final class RuleParser {
           "expected path or fname, which are all that a bypass rule may compare");
     }
     RuleMode chosen = mode == null ? RuleMode.READ_ONLY : mode;
-    checkOption(fillAt, () -> Fill.requireCaching(chosen));
-    checkOption(blockSizeAt, () -> Fill.requireCaching(chosen));
-    checkOption(blockSizeAt, () -> Fill.requireBlocks(fill));
+    checkOption(fillPos, () -> Fill.requireCaching(chosen));
+    checkOption(blockSizePos, () -> Fill.requireCaching(chosen));
+    checkOption(blockSizePos, () -> Fill.requireBlocks(fill));
     return new Rule(
         match,
         List.copyOf(alternatives),
@@ -98,11 +98,11 @@ final class RuleParser {
 
   private Term term() {
     skipSpace();
-    if (take('*')) {
+    if (accept('*')) {
       return new Term.Any();
     }
-    int start = at;
-    String word = until("=<>&,{}");
+    int start = pos;
+    String word = readUntil("=<>&,{}");
     Field field =
         Arrays.stream(Field.values())
             .filter(known -> known.word().equals(word))
@@ -112,45 +112,45 @@ final class RuleParser {
       firstTermNotOnName = start;
     }
     skipSpace();
-    if (at == text.length() || field.operators.indexOf(text.charAt(at)) < 0) {
+    if (pos == text.length() || field.operators.indexOf(text.charAt(pos)) < 0) {
       String operators =
           field.operators.chars().mapToObj(c -> "'" + (char) c + "'").collect(joining(" or "));
-      throw expected(at, operators + " after " + word);
+      throw expected(pos, operators + " after " + word);
     }
-    char operator = text.charAt(at++);
+    char operator = text.charAt(pos++);
     if (field.isGlob()) {
       List<Glob> globs = values(operator, value -> glob(field, value));
-      return new Term.Like(text.substring(start, at), field, globs);
+      return new Term.Like(text.substring(start, pos), field, globs);
     }
     List<Long> numbers = values(operator, value -> number(field, value));
-    return new Term.Compare(text.substring(start, at), field, operator, numbers);
+    return new Term.Compare(text.substring(start, pos), field, operator, numbers);
   }
 
   private <T> List<T> values(char operator, Function<String, T> parse) {
-    if (!takeAfterSpace('{')) {
+    if (!acceptAfterSpace('{')) {
       return List.of(value(parse));
     }
     List<T> values = new ArrayList<>();
     while (true) {
       skipSpace();
       if (!values.isEmpty() && operator != '=') {
-        throw expected(at, "'}', since '" + operator + "' takes one value");
+        throw expected(pos, "'}', since '" + operator + "' takes one value");
       }
       values.add(value(parse));
-      if (takeAfterSpace('}')) {
+      if (acceptAfterSpace('}')) {
         return List.copyOf(values);
       }
       skipSpace();
-      if (at == text.length() || "&{".indexOf(text.charAt(at)) >= 0) {
-        throw expected(at, "'}'");
+      if (pos == text.length() || "&{".indexOf(text.charAt(pos)) >= 0) {
+        throw expected(pos, "'}'");
       }
-      take(',');
+      accept(',');
     }
   }
 
   private <T> T value(Function<String, T> parse) {
-    int start = at;
-    String value = until("&,{}");
+    int start = pos;
+    String value = readUntil("&,{}");
     if (value.isEmpty()) {
       throw expected(start, "a value");
     }
@@ -190,32 +190,32 @@ final class RuleParser {
 
   private void options() {
     boolean readOnlyId = false;
-    while (!text.substring(at).isBlank()) {
-      if (!Character.isWhitespace(text.charAt(at))) {
-        throw expected(at, "'&', ',' or a space before the mode");
+    while (!text.substring(pos).isBlank()) {
+      if (!Character.isWhitespace(text.charAt(pos))) {
+        throw expected(pos, "'&', ',' or a space before the mode");
       }
       skipSpace();
-      int start = at;
-      String word = until("=");
-      if (word.equals("auto_attach") && take('=')) {
+      int start = pos;
+      String word = readUntil("=");
+      if (word.equals("auto_attach") && accept('=')) {
         autoAttach = value(RuleParser::flag);
-      } else if (word.equals("cold_after") && take('=')) {
+      } else if (word.equals("cold_after") && accept('=')) {
         coldAfter =
             value(
                 time -> {
                   var _ = Quantities.interval(time);
                   return time;
                 });
-      } else if (word.equals("fill") && take('=')) {
-        fillAt = once(fillAt, start, word);
+      } else if (word.equals("fill") && accept('=')) {
+        fillPos = requireFirst(fillPos, start, word);
         fill = value(Fill.Kind::parse);
-      } else if (word.equals("block_size") && take('=')) {
-        blockSizeAt = once(blockSizeAt, start, word);
+      } else if (word.equals("block_size") && accept('=')) {
+        blockSizePos = requireFirst(blockSizePos, start, word);
         blockBytes = value(Fill::parseBlockSize);
-      } else if (word.equals("rwid") && take('=')) {
+      } else if (word.equals("rwid") && accept('=')) {
         value(RuleParser::wholeNumber);
         setMode(start, RuleMode.READ_WRITE);
-      } else if (word.equals("roid") && take('=')) {
+      } else if (word.equals("roid") && accept('=')) {
         value(RuleParser::wholeNumber);
         readOnlyId = true;
       } else {
@@ -237,7 +237,7 @@ final class RuleParser {
     }
   }
 
-  private int once(int earlier, int start, String option) {
+  private int requireFirst(int earlier, int start, String option) {
     if (earlier >= 0) {
       throw error(start, option + " is given twice");
     }
@@ -259,40 +259,40 @@ final class RuleParser {
   }
 
   /** Consumes text up to a space or a delimiter. A backslash escapes the next character. */
-  private String until(String stops) {
-    int start = at;
-    while (at < text.length()
-        && !Character.isWhitespace(text.charAt(at))
-        && stops.indexOf(text.charAt(at)) < 0) {
-      at += text.charAt(at) == '\\' && at + 1 < text.length() ? 2 : 1;
+  private String readUntil(String delimiters) {
+    int start = pos;
+    while (pos < text.length()
+        && !Character.isWhitespace(text.charAt(pos))
+        && delimiters.indexOf(text.charAt(pos)) < 0) {
+      pos += text.charAt(pos) == '\\' && pos + 1 < text.length() ? 2 : 1;
     }
-    return text.substring(start, at);
+    return text.substring(start, pos);
   }
 
-  private boolean take(char wanted) {
-    boolean found = at < text.length() && text.charAt(at) == wanted;
-    at += found ? 1 : 0;
+  private boolean accept(char wanted) {
+    boolean found = pos < text.length() && text.charAt(pos) == wanted;
+    pos += found ? 1 : 0;
     return found;
   }
 
-  private boolean takeAfterSpace(char wanted) {
-    int start = at;
+  private boolean acceptAfterSpace(char wanted) {
+    int start = pos;
     skipSpace();
-    if (take(wanted)) {
+    if (accept(wanted)) {
       return true;
     }
-    at = start;
+    pos = start;
     return false;
   }
 
   private void skipSpace() {
-    while (at < text.length() && Character.isWhitespace(text.charAt(at))) {
-      at++;
+    while (pos < text.length() && Character.isWhitespace(text.charAt(pos))) {
+      pos++;
     }
   }
 
   private RuleSyntaxException expected(int index, String what) {
-    int end = Math.min(text.length(), Math.max(at, index + 1));
+    int end = Math.min(text.length(), Math.max(pos, index + 1));
     String found = index == text.length() ? "the end" : quote(text.substring(index, end));
     return error(index, "expected " + what + ", found " + found);
   }

@@ -33,14 +33,14 @@ public record RuleSet(List<Rule> rules) {
         expressions.stream().map(text -> Rule.parse(text, RuleMode.BYPASS)).toList());
   }
 
-  public Optional<Rule> firstMatch(Subject subject) {
-    return rules.stream().filter(rule -> rule.matches(subject)).findFirst();
+  public Optional<Rule> firstMatch(RuleContext context) {
+    return rules.stream().filter(rule -> rule.matches(context)).findFirst();
   }
 
-  public Optional<Rule> firstBypass(Subject subject) {
+  public Optional<Rule> firstBypass(RuleContext context) {
     return rules.stream()
         .takeWhile(rule -> rule.mode() == RuleMode.BYPASS)
-        .filter(rule -> rule.matches(subject))
+        .filter(rule -> rule.matches(context))
         .findFirst();
   }
 
@@ -68,7 +68,10 @@ public record RuleSet(List<Rule> rules) {
         .anyMatch(rule -> rule.matchesName(name, path));
   }
 
-  /** Adds a rule first or last. Last means before any catch-all rule, after which it could never match. */
+  /**
+   * Adds a rule first or last. Last means before any catch-all rule, after which it could never
+   * match.
+   */
   public RuleSet with(Rule rule, boolean first) {
     List<Rule> changed = new ArrayList<>(rules);
     changed.add(
@@ -78,18 +81,18 @@ public record RuleSet(List<Rule> rules) {
   }
 
   /** Removes the rule with this number (from 1), this text, or this expression. */
-  public RuleSet without(String which) {
+  public RuleSet without(String selector) {
     List<Rule> changed = new ArrayList<>(rules);
-    if (which.matches("\\d{1,9}")) {
-      int number = Integer.parseInt(which);
+    if (selector.matches("\\d{1,9}")) {
+      int number = Integer.parseInt(selector);
       if (number >= 1 && number <= rules.size()) {
         changed.remove(number - 1);
       }
-    } else if (!changed.removeIf(rule -> rule.match().equals(which.strip()))) {
-      changed.remove(Rule.parse(which));
+    } else if (!changed.removeIf(rule -> rule.match().equals(selector.strip()))) {
+      changed.remove(Rule.parse(selector));
     }
     if (changed.size() == rules.size()) {
-      throw new InvalidInputException("there is no rule " + InvalidInputException.quote(which));
+      throw new InvalidInputException("there is no rule " + InvalidInputException.quote(selector));
     }
     return new RuleSet(changed);
   }

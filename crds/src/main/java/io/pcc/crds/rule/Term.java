@@ -5,7 +5,7 @@ import java.util.function.Supplier;
 
 /** One comparison in a rule. */
 sealed interface Term {
-  boolean test(Subject subject);
+  boolean test(RuleContext context);
 
   /** The term's source text. */
   String text();
@@ -17,15 +17,15 @@ sealed interface Term {
     }
 
     @Override
-    public boolean test(Subject subject) {
+    public boolean test(RuleContext context) {
       return true;
     }
   }
 
   record Like(String text, Field field, List<Glob> globs) implements Term {
     @Override
-    public boolean test(Subject subject) {
-      return test(subject.name(), subject::path);
+    public boolean test(RuleContext context) {
+      return test(context.name(), context::path);
     }
 
     boolean test(String name, Supplier<String> path) {
@@ -36,19 +36,19 @@ sealed interface Term {
 
   record Compare(String text, Field field, char operator, List<Long> values) implements Term {
     @Override
-    public boolean test(Subject subject) {
+    public boolean test(RuleContext context) {
       return switch (field) {
-        case UID -> holdsFor(subject.uid());
-        case GID -> holdsFor(subject.gid());
-        case PROJID -> subject.projectId().stream().anyMatch(this::holdsFor);
-        case SIZE -> holdsFor(subject.size());
-        case MTIME -> holdsFor(subject.age().toMillis());
-        case HEAT -> subject.heat() > values.getFirst();
+        case UID -> compare(context.uid());
+        case GID -> compare(context.gid());
+        case PROJID -> context.projectId().stream().anyMatch(this::compare);
+        case SIZE -> compare(context.size());
+        case MTIME -> compare(context.age().toMillis());
+        case HEAT -> context.heat() > values.getFirst();
         case FNAME, PATH -> throw new IllegalStateException(field + " is not a number");
       };
     }
 
-    private boolean holdsFor(long actual) {
+    private boolean compare(long actual) {
       return switch (operator) {
         case '<' -> actual < values.getFirst();
         case '>' -> actual > values.getFirst();

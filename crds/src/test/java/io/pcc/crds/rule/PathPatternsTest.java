@@ -30,7 +30,7 @@ class PathPatternsTest {
     PathPatterns.PathPattern pattern = PathPatterns.parse(List.of(text)).getFirst();
     assertThat(pattern.root()).isEqualTo(root);
     assertThat(pattern.matches(path)).isEqualTo(matches);
-    assertThat(IntStream.range(0, 10).filter(pattern::reachesInto).max()).hasValue(deepest);
+    assertThat(IntStream.range(0, 10).filter(pattern::canMatchBelow).max()).hasValue(deepest);
   }
 
   @Test

@@ -21,14 +21,14 @@ import org.junit.jupiter.params.provider.CsvSource;
 class RuleTest {
   private record Access(
       long uid, long gid, OptionalLong projectId, String path, long size, Duration age, double heat)
-      implements Subject {
+      implements RuleContext {
     @Override
     public String name() {
       return path.substring(path.lastIndexOf('/') + 1);
     }
   }
 
-  private static Subject at(String path) {
+  private static RuleContext at(String path) {
     return new Access(1000, 100, OptionalLong.of(500), path, 2 << 20, Duration.ofMinutes(10), 3.5);
   }
 
@@ -70,8 +70,8 @@ class RuleTest {
 
   @Test
   void aFileWithNoProjectIdMatchesNoComparisonOfIt() {
-    Subject subject = new Access(0, 0, OptionalLong.empty(), "f", 0, Duration.ZERO, 0);
-    assertThat(Rule.parse("projid=0,projid<5,projid>5").matches(subject)).isFalse();
+    RuleContext context = new Access(0, 0, OptionalLong.empty(), "f", 0, Duration.ZERO, 0);
+    assertThat(Rule.parse("projid=0,projid<5,projid>5").matches(context)).isFalse();
   }
 
   @Test

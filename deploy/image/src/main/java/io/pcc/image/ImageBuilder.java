@@ -21,7 +21,10 @@ import java.util.Map;
 import java.util.concurrent.ExecutionException;
 import java.util.stream.Stream;
 
-/** Arguments: a directory with one subdirectory per layer, the image name, and optionally an archive to write. */
+/**
+ * Arguments: a directory with one subdirectory per layer, the image name, and optionally an archive
+ * to write.
+ */
 public final class ImageBuilder {
   private ImageBuilder() {}
 
@@ -68,12 +71,12 @@ public final class ImageBuilder {
     Stream.of(
             Map.entry("DOCKER_CONFIG", "config.json"),
             Map.entry("XDG_RUNTIME_DIR", "containers/auth.json"))
-        .filter(place -> System.getenv(place.getKey()) != null)
+        .filter(location -> System.getenv(location.getKey()) != null)
         .forEach(
-            place ->
+            location ->
                 image.addCredentialRetriever(
                     credentials.dockerConfig(
-                        Path.of(System.getenv(place.getKey()), place.getValue()))));
+                        Path.of(System.getenv(location.getKey()), location.getValue()))));
     return Containerizer.to(image)
         .setAllowInsecureRegistries(
             name.getRegistry().matches("(localhost|127\\.0\\.0\\.1)(:\\d+)?"));

@@ -154,7 +154,7 @@ class LargeIndexTest extends RigTest {
     Warnings warnings = new Warnings();
     store = new Store(new CacheDirectories(List.of(directory), List.of()), warnings);
     disk = store.disks().getFirst();
-    if (!disk.index().wasWhole()) {
+    if (!disk.index().wasComplete()) {
       new IndexRebuild(disk, warnings).start(background::add);
     }
   }
@@ -162,8 +162,8 @@ class LargeIndexTest extends RigTest {
   private Copy fetch(FileId id, Tenancy tenancy) throws IOException {
     Copy copy = store.create(disk, id, 0, StoredCopies.BASE, tenancy);
     Files.writeString(cache.resolve(copy.file.text()), "x");
-    store.filled(copy, copy.base, new BlockHashes(), null);
-    store.seal(copy);
+    store.markComplete(copy, copy.base, new BlockHashes(), null);
+    store.commit(copy);
     return copy;
   }
 

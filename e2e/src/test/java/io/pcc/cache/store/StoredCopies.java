@@ -11,7 +11,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import java.io.IOException;
@@ -20,7 +20,10 @@ import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;
 
-/** Writes copies directly into a cache directory: more of them, or more unusual ones, than a mount would create. */
+/**
+ * Writes copies directly into a cache directory: more of them, or more unusual ones, than a mount
+ * would create.
+ */
 public final class StoredCopies {
   static final Version BASE = new Version(1, Instant.EPOCH, Instant.EPOCH);
 
@@ -40,7 +43,7 @@ public final class StoredCopies {
       for (int number = 0; number < count; number++) {
         FileId id = id(number);
         Copy copy = new Copy(id, Copy.Area.CLEAN, CacheDirectory.cleanFile(id), BASE);
-        try (Descriptor file = Entries.open(root, copy.file, O_CREAT | O_WRONLY)) {
+        try (Descriptor file = DirectoryOps.open(root, copy.file, O_CREAT | O_WRONLY)) {
           file.truncate(BASE.size());
           Metadata.setXattr(file, CopyRecord.XATTR, CopyRecord.encode(copy), 0);
         }

@@ -10,16 +10,16 @@ import io.pcc.e2e.rig.Shell;
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.LeasesGrpc;
 import io.pcc.proto.lease.NodeBatch;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import io.pcc.transport.Address;
 import io.pcc.transport.CoordinatorCodec;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.NodeCodec;
 import io.pcc.transport.Security;
@@ -37,29 +37,33 @@ import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** A real coordinator process with an 850 MiB heap, so that it fits in 1 GiB, serving 1,000 simulated nodes with one connection each. Reports throughput, and fails only if a request gets no reply. */
+/**
+ * A real coordinator process with an 850 MiB heap, so that it fits in 1 GiB, serving 1,000
+ * simulated nodes with one connection each. Reports throughput, and fails only if a request gets no
+ * reply.
+ */
 class CoordinatorBenchmark {
   private static final int NODES = 1000;
-  private static final int LEASES_OF_NODE =
+  private static final int LEASES_PER_NODE =
       Integer.getInteger("benchmark.leases", 10_000_000) / NODES;
   private static final int BATCH = Integer.getInteger("benchmark.batch", 100);
 
   /** Requests its next batch when the previous batch is granted. */
   private static final class Node implements StreamObserver<CoordinatorBatch> {
     final CompletableFuture<Void> joined = new CompletableFuture<>();
-    final CompletableFuture<Void> served = new CompletableFuture<>();
+    final CompletableFuture<Void> allGranted = new CompletableFuture<>();
     final ManagedChannel channel;
     private final StreamObserver<NodeBatch> out;
     private final long files;
-    private final Want want;
-    private int asked;
+    private final AccessLevel accessLevel;
+    private int requested;
     private int granted;
 
-    Node(String address, int number, int readersOfFile) throws IOException {
-      files = number / readersOfFile;
-      want = readersOfFile == 1 && number % 2 == 0 ? Want.WRITE : Want.READ;
+    Node(String address, int number, int readersPerFile) throws IOException {
+      files = number / readersPerFile;
+      accessLevel = readersPerFile == 1 && number % 2 == 0 ? AccessLevel.WRITE : AccessLevel.READ;
       channel =
-          Endpoints.connect(
+          GrpcEndpoints.connect(
               Address.parse(address), new Security.PlainText(false), Identity.COORDINATOR);
       out = LeasesGrpc.newStub(channel).join(this);
       send(
@@ -75,17 +79,17 @@ class CoordinatorBenchmark {
       NodeCodec.encode(messages).forEach(out::onNext);
     }
 
-    synchronized void ask() {
+    synchronized void requestBatch() {
       List<ToCoordinator> batch = new ArrayList<>();
-      for (; batch.size() < BATCH && asked < LEASES_OF_NODE; asked++) {
+      for (; batch.size() < BATCH && requested < LEASES_PER_NODE; requested++) {
         batch.add(
             new ToCoordinator.Acquire(
-                asked,
-                new Key(files, asked),
+                requested,
+                new Key(files, requested),
                 Kind.FILE,
-                want,
+                accessLevel,
                 new Key(-1, files),
-                "/datasets/train/shard-" + files + "/sample-" + asked + ".jpg"));
+                "/datasets/train/shard-" + files + "/sample-" + requested + ".jpg"));
       }
       send(batch);
     }
@@ -99,17 +103,17 @@ class CoordinatorBenchmark {
                   .filter(ToNode.Granted.class::isInstance)
                   .count();
       granted += grants;
-      if (granted == LEASES_OF_NODE) {
-        served.complete(null);
-      } else if (grants > 0 && granted == asked) {
-        ask();
+      if (granted == LEASES_PER_NODE) {
+        allGranted.complete(null);
+      } else if (grants > 0 && granted == requested) {
+        requestBatch();
       }
     }
 
     @Override
     public void onError(Throwable cause) {
       joined.completeExceptionally(cause);
-      served.completeExceptionally(cause);
+      allGranted.completeExceptionally(cause);
     }
 
     @Override
@@ -121,30 +125,30 @@ class CoordinatorBenchmark {
   @ParameterizedTest
   @ValueSource(ints = {1, 2, NODES})
   @Timeout(value = 15, unit = TimeUnit.MINUTES)
-  void grantsAndMemory(int readersOfFile) throws Exception {
+  void grantsAndMemory(int readersPerFile) throws Exception {
     List<Node> nodes = new CopyOnWriteArrayList<>();
     try (Rig rig = new Rig(false);
-        ScheduledExecutorService heart = Executors.newSingleThreadScheduledExecutor()) {
-      rig.measure();
+        ScheduledExecutorService heartbeats = Executors.newSingleThreadScheduledExecutor()) {
+      rig.useOptimisingCompiler();
       CoordinatorProcess coordinator =
           new CoordinatorProcess(rig).start(Map.of("JAVA_TOOL_OPTIONS", "-Xmx850m"));
       rig.onClose(() -> nodes.forEach(node -> node.channel.shutdownNow()));
       Future<?> _ =
-          heart.scheduleAtFixedRate(
+          heartbeats.scheduleAtFixedRate(
               () -> nodes.forEach(node -> node.send(List.of(new ToCoordinator.Ping(0)))),
               0,
-              Limits.HEARTBEAT,
+              Limits.HEARTBEAT_INTERVAL,
               TimeUnit.NANOSECONDS);
       for (int number = 0; number < NODES; number++) {
-        nodes.add(new Node(coordinator.address, number, readersOfFile));
+        nodes.add(new Node(coordinator.address, number, readersPerFile));
         nodes.getLast().joined.get();
       }
       long start = System.nanoTime();
-      nodes.forEach(Node::ask);
-      nodes.forEach(node -> node.served.join());
+      nodes.forEach(Node::requestBatch);
+      nodes.forEach(node -> node.allGranted.join());
       double seconds = (double) (System.nanoTime() - start) / 1e9;
 
-      long leases = (long) NODES * LEASES_OF_NODE;
+      long leases = (long) NODES * LEASES_PER_NODE;
       assertThat(
               coordinator.leases().get("nodes").findValues("leases").stream()
                   .mapToLong(count -> count.asLong())
@@ -153,7 +157,7 @@ class CoordinatorBenchmark {
       System.out.printf(
           "%,d leases, %d nodes to a file, %d to a batch: %,.0f grants a second, and at most %s MiB resident%n",
           leases,
-          readersOfFile,
+          readersPerFile,
           BATCH,
           (double) leases / seconds,
           Shell.bash(

@@ -13,8 +13,8 @@ class HandoverBenchmark extends TwoNodeTest {
   @Test
   @Timeout(value = 15, unit = TimeUnit.MINUTES)
   void reopeningAndHandingOver() throws IOException {
-    rig.measure();
-    join(RW_HELD);
+    rig.useOptimisingCompiler();
+    join(RW_NO_AUTO_RESTORE);
     onBoth("put(A + 'leased', b'x'); get(A + 'leased')");
     long messages = a.counter("leaseMessages");
     onBoth("for _ in range(5000): put(A + 'leased', get(A + 'leased'))");

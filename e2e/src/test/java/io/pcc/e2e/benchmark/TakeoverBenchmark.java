@@ -1,7 +1,7 @@
 package io.pcc.e2e.benchmark;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -14,7 +14,10 @@ import org.junit.jupiter.params.provider.CsvSource;
 class TakeoverBenchmark extends RigTest {
   private static final int KILLS = 7;
 
-  /** With 100 dirty files open, measures the time from the kill until an fsync and a file creation complete. */
+  /**
+   * With 100 dirty files open, measures the time from the kill until an fsync and a file creation
+   * complete.
+   */
   private static final String PROGRAM =
       """
       files = [os.open(f'open{i}', os.O_WRONLY | os.O_CREAT) for i in range(100)]
@@ -33,12 +36,12 @@ class TakeoverBenchmark extends RigTest {
   @ParameterizedTest
   @CsvSource({"false, 0", "true, 0", "false, 100000"})
   void killingTheAgent(boolean joined, int known) throws IOException {
-    rig.measure();
-    Mounted mount =
-        rig.mountKept(
+    rig.useOptimisingCompiler();
+    PccMount mount =
+        rig.mountWithKeeper(
             rig.directory("origin"),
             rig.path("cache"),
-            RW_HELD,
+            RW_NO_AUTO_RESTORE,
             joined ? new CoordinatorProcess(rig).start().joinAs("a") : List.of());
     Shell.python(
         mount.origin,

@@ -16,7 +16,11 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.DynamicTest;
 import org.junit.jupiter.api.TestFactory;
 
-/** Runs the workloads of {@code checker.py}. {@code -Dchecker.seed} sets the seed, {@code -Dchecker.steps} the length, {@code -Dchecker.only} a single workload and {@code -Dchecker.rule} the rule. {@code -Dchecker.network} runs on the network file system. */
+/**
+ * Runs the workloads of {@code checker.py}. {@code -Dchecker.seed} sets the seed, {@code
+ * -Dchecker.steps} the length, {@code -Dchecker.only} a single workload and {@code -Dchecker.rule}
+ * the rule. {@code -Dchecker.network} runs on the network file system.
+ */
 @Passthrough.NeverAlternates
 class CheckerTest extends TwoNodeMountTest {
   /** The weight multiplies the number of steps, for workloads whose races are rare. */

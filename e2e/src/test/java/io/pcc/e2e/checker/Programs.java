@@ -1,7 +1,7 @@
 package io.pcc.e2e.checker;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.nio.file.Path;
 import java.time.Duration;
@@ -13,7 +13,7 @@ final class Programs {
   private Programs() {}
 
   static JsonNode run(Duration limit, String program, Object... arguments) {
-    return Mounted.json(
+    return PccMount.json(
         Shell.runFor(limit, "python3", "-B", "-E", DIRECTORY.resolve(program), arguments).ok());
   }
 }

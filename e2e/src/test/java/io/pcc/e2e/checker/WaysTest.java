@@ -28,7 +28,7 @@ class WaysTest extends TwoNodeMountTest {
    * Under {@code rw} a file is dirty once it is opened to append, and an outsider's write is then a
    * conflict. Readers are the same under both modes.
    */
-  private static final String MODE_BESIDE_OUTSIDERS = "ro";
+  private static final String MODE_WITH_OUTSIDERS = "ro";
 
   private record Situation(String name, String writer, Path directory) {}
 
@@ -55,14 +55,14 @@ class WaysTest extends TwoNodeMountTest {
   /** Promise 8. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnOutsidersChangeOnceALockIsTaken() throws IOException {
-    joinWith(MODE_BESIDE_OUTSIDERS, "never");
+    joinWith(MODE_WITH_OUTSIDERS, "never");
     return testsOf("an outsider", origin, "flock", "fcntl");
   }
 
   /** Promise 8. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnOutsidersChangeAfterRevalidate() throws IOException {
-    joinWith(MODE_BESIDE_OUTSIDERS, "200ms");
+    joinWith(MODE_WITH_OUTSIDERS, "200ms");
     return testsOf("an outsider", origin, "reopened", "kept-open");
   }
 
@@ -84,10 +84,11 @@ class WaysTest extends TwoNodeMountTest {
     assertThat(report).isNotEmpty();
     return report.properties().stream()
         .map(
-            way -> dynamicTest(way.getKey(), () -> judge(situation, way.getKey(), way.getValue())));
+            way ->
+                dynamicTest(way.getKey(), () -> verify(situation, way.getKey(), way.getValue())));
   }
 
-  private static void judge(Situation situation, String way, JsonNode faults) {
+  private static void verify(Situation situation, String way, JsonNode faults) {
     Requirements.require(!faults.isNull(), "a kernel with " + way);
     assertThat(faults).as("%s, changed by %s: %s", situation.name, situation.writer, way).isEmpty();
   }

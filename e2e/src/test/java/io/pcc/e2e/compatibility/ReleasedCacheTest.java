@@ -6,7 +6,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.LastRelease;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -33,7 +33,7 @@ class ReleasedCacheTest extends RigTest {
   @ParameterizedTest(name = "killed={0}")
   @ValueSource(booleans = {true, false})
   void noCopyIsLostOrFetchedAgain(boolean killed) throws IOException {
-    Mounted old = rig.mountLocal(BY_BLOCK, RW_HELD);
+    PccMount old = rig.mountLocal(BY_BLOCK, RW_NO_AUTO_RESTORE);
     byte[] small = Data.write(old.atOrigin("small"), 1000);
     byte[] clean = Data.write(old.atOrigin("clean"), 3 * MIB + 1);
     byte[] pinned = Data.write(old.atOrigin("pinned"), 2 * MIB);
@@ -61,35 +61,35 @@ class ReleasedCacheTest extends RigTest {
     }
     assertThat(old.atOrigin("d/created")).isEmptyFile();
 
-    Mounted mount = mountWithThisRelease(old, BY_BLOCK, RW_HELD);
+    PccMount mount = mountWithThisRelease(old, BY_BLOCK, RW_NO_AUTO_RESTORE);
 
     assertThat(mount.stat("cachedBytes")).isEqualTo(cachedBytes);
     assertThat(mount.stat("pinnedBytes")).isEqualTo(2 * MIB);
     assertThat(mount.state("pinned").get("pinned").asBoolean()).isTrue();
-    Data.assertHolds(mount.file("small"), small);
-    Data.assertHolds(mount.file("clean"), clean);
-    Data.assertHolds(mount.file("pinned"), pinned);
-    Data.assertHolds(mount.file("patched"), patched);
-    Data.assertHolds(mount.file("d/created"), created);
+    Data.assertContent(mount.file("small"), small);
+    Data.assertContent(mount.file("clean"), clean);
+    Data.assertContent(mount.file("pinned"), pinned);
+    Data.assertContent(mount.file("patched"), patched);
+    Data.assertContent(mount.file("d/created"), created);
     readOneBlockOfPartial(mount);
     assertRestoresWithNoConflict(mount, "clean", "d", "partial", "patched", "pinned", "small");
-    Data.assertHolds(mount.atOrigin("patched"), patched);
-    Data.assertHolds(mount.atOrigin("d/created"), created);
+    Data.assertContent(mount.atOrigin("patched"), patched);
+    Data.assertContent(mount.atOrigin("d/created"), created);
     assertThat(mount.counter("originWrittenBytes"))
         .as("of the patched file, only one block")
         .isEqualTo(created.length + MIB);
     InProcess.pcc("scrub", mount.point).ok();
     assertThat(mount.counter("checksumErrors")).isZero();
     assertThat(mount.counter("originReadBytes")).isZero();
-    Data.assertHolds(mount.file("partial"), partial);
+    Data.assertContent(mount.file("partial"), partial);
     assertThat(mount.counter("originReadBytes")).isEqualTo(7 * MIB);
   }
 
   @ParameterizedTest(name = "overOldData={0}")
   @ValueSource(booleans = {true, false})
   void aRestoreThatWasKilledGoesOn(boolean overOldData) throws IOException {
-    Mounted old = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "4Mi");
-    byte[] data = Data.noise(30 * MIB, 1);
+    PccMount old = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "4Mi");
+    byte[] data = Data.randomBytes(30 * MIB, 1);
     if (overOldData) {
       Data.writeSettled(old.atOrigin("f"), data.length);
     }
@@ -98,17 +98,17 @@ class ReleasedCacheTest extends RigTest {
     old.killBetweenCalls();
     assertIsHalfRestored(old, data);
 
-    Mounted mount = mountWithThisRelease(old, RW);
+    PccMount mount = mountWithThisRelease(old, RW);
 
     assertRestoresWithNoConflict(mount, "f");
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
   }
 
   /** The restore stops within a block, and the journal records the version that it left. */
   @Test
   void aRestoreThatFilledTheOriginGoesOnOnceThereIsRoom() throws IOException {
     Path origin = rig.memoryDisk("size=2560k");
-    Mounted old = rig.mount(origin, RW_HELD);
+    PccMount old = rig.mount(origin, RW_NO_AUTO_RESTORE);
     byte[] data = Data.write(old.file("f"), 5 * MIB);
     assertThat(InProcess.pcc("restore", old.file("f")).err()).contains("No space left");
     InProcess.pcc("umount", "--force", old.point).ok();
@@ -116,18 +116,18 @@ class ReleasedCacheTest extends RigTest {
     assertIsHalfRestored(old, data);
     Shell.run("mount", "-o", "remount,size=16m", origin).ok();
 
-    Mounted mount = mountWithThisRelease(old, RW);
+    PccMount mount = mountWithThisRelease(old, RW);
 
     assertRestoresWithNoConflict(mount, "f");
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
   }
 
-  private Mounted mountWithThisRelease(Mounted old, Object... flags) {
+  private PccMount mountWithThisRelease(PccMount old, Object... flags) {
     rig.useCheckout(Shell.CHECKOUT);
     return rig.mountWithCache(old.origin, old.cache, flags);
   }
 
-  private static void readOneBlockOfPartial(Mounted mount) {
+  private static void readOneBlockOfPartial(PccMount mount) {
     Shell.python(
         mount.point,
         """
@@ -137,14 +137,14 @@ class ReleasedCacheTest extends RigTest {
         mount.atOrigin("partial"));
   }
 
-  private static void assertIsHalfRestored(Mounted old, byte[] data) throws IOException {
+  private static void assertIsHalfRestored(PccMount old, byte[] data) throws IOException {
     assertThat(Arrays.mismatch(Files.readAllBytes(old.atOrigin("f")), data))
         .as("how far the restore came")
         .isGreaterThanOrEqualTo(2 * MIB);
     assertThat(old.cache.resolve("journals")).isNotEmptyDirectory();
   }
 
-  private static void assertRestoresWithNoConflict(Mounted mount, String... names)
+  private static void assertRestoresWithNoConflict(PccMount mount, String... names)
       throws IOException {
     mount.restoreUntilClean();
     assertThat(mount.stats().get("conflicts")).isEmpty();

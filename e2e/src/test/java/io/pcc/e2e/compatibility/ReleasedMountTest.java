@@ -7,8 +7,8 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.LastRelease;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -88,15 +88,15 @@ class ReleasedMountTest extends MountTest {
   void openFilesMappingsLocksListingsAndRulesOutliveTheUpgrade() throws IOException {
     Path installed = LastRelease.install(rig);
     rig.useCheckout(installed);
-    Mounted mount =
-        rig.mountKept(
+    PccMount mount =
+        rig.mountWithKeeper(
             rig.origin(),
             rig.path("cache"),
             "--rule",
             "fname=plain none",
             "--rule",
             "fname=partial fill=exact",
-            RW_HELD);
+            RW_NO_AUTO_RESTORE);
     InProcess.pcc("rule", "add", "--first", mount.point, "fname=later none").ok();
     Data.write(mount.atOrigin("partial"), 4 * MIB);
     Data.writeSettled(mount.atOrigin("clean"), 2 * MIB);

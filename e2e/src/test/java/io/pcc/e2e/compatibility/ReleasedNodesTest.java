@@ -7,7 +7,7 @@ import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.LastRelease;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.io.IOException;
@@ -19,7 +19,10 @@ import org.junit.jupiter.api.Test;
 
 /** Nodes and coordinators of the last release and of this one, together. */
 class ReleasedNodesTest extends TwoNodeTest {
-  /** Each node owns the files in turn. The last release can seek to a stale end of file, so the script doesn't seek to the end. */
+  /**
+   * Each node owns the files in turn. The last release can seek to a stale end of file, so the
+   * script doesn't seek to the end.
+   */
   private static final String SHARE =
       """
       for turn, (one, other) in enumerate([(A, B), (B, A)]):
@@ -57,7 +60,7 @@ class ReleasedNodesTest extends TwoNodeTest {
     Files.createDirectory(origin.resolve("calm"));
     Files.writeString(origin.resolve("calm/f"), "calm");
     Files.writeString(origin.resolve("hot/f"), "old");
-    Mounted old = node("a", rig.path("cache"));
+    PccMount old = node("a", rig.path("cache"));
     Files.writeString(old.file("hot/f"), "only on a");
     coordinator.kill();
     old.kill();
@@ -92,21 +95,27 @@ class ReleasedNodesTest extends TwoNodeTest {
     assertShare("under-the-new");
   }
 
-  private Mounted node(String name, Path cache, Object... flags) {
+  private PccMount node(String name, Path cache, Object... flags) {
     return rig.mountWithCache(
-        origin, cache, coordinator.joinAs(name), RW_HELD, "--revalidate", "never", flags);
+        origin,
+        cache,
+        coordinator.joinAs(name),
+        RW_NO_AUTO_RESTORE,
+        "--revalidate",
+        "never",
+        flags);
   }
 
   private void assertShare(String name) throws IOException {
     onBoth(SHARE, name);
     // With 20 blocks, each node is the home of some.
     byte[] data = Data.writeSettled(origin.resolve(name), 20 * MIB);
-    for (Mounted node : List.of(a, b)) {
+    for (PccMount node : List.of(a, b)) {
       long before = node.counter("peerReadBytes");
       Eventually.passes(
           () -> {
             InProcess.pcc("detach", node.file(name)).ok();
-            Data.assertHolds(node.file(name), data);
+            Data.assertContent(node.file(name), data);
             assertThat(node.counter("peerReadBytes")).as(node::log).isGreaterThan(before);
           });
       node.restoreUntilClean();

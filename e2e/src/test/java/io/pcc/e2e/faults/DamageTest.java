@@ -6,7 +6,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -30,7 +30,7 @@ class DamageTest extends RigTest {
 
   @Test
   void aScrubFindsAFlippedByteAndTheCopyIsFetchedAgain() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "fname=written rw", "--rule", "* ro");
+    PccMount mount = rig.mountLocal("--rule", "fname=written rw", "--rule", "* ro");
     Map<String, byte[]> files = cache(mount);
     files.put("written", Data.write(mount.file("written"), 3 * MIB));
     Files.createDirectory(mount.file("empty"));
@@ -48,7 +48,7 @@ class DamageTest extends RigTest {
     mount.remount(); // so that the agent has no names cached
 
     try (FileChannel open = FileChannel.open(mount.file("large"))) {
-      JsonNode found = Mounted.json(InProcess.pcc("scrub", mount.point, "-o", "json").ok());
+      JsonNode found = PccMount.json(InProcess.pcc("scrub", mount.point, "-o", "json").ok());
 
       assertThat(found.get("checkedFiles").asInt()).isEqualTo(4);
       assertThat(found.get("damaged").valueStream().map(file -> Path.of(file.get("path").asText())))
@@ -60,7 +60,7 @@ class DamageTest extends RigTest {
     }
     long fetched = mount.counter("originReadBytes");
     for (Map.Entry<String, byte[]> file : files.entrySet()) {
-      Data.assertHolds(mount.file(file.getKey()), file.getValue());
+      Data.assertContent(mount.file(file.getKey()), file.getValue());
     }
     assertThat(mount.counter("originReadBytes")).isEqualTo(fetched);
     assertThat(mount.counter("checksumErrors")).isEqualTo(3);
@@ -75,23 +75,23 @@ class DamageTest extends RigTest {
 
   @Test
   void aScrubComesByItselfAndKeepsToItsBandwidth() throws IOException {
-    Mounted mount = rig.mountLocal("--scrub-every", "1s", "--scrub-bandwidth", "4Mi");
+    PccMount mount = rig.mountLocal("--scrub-every", "1s", "--scrub-bandwidth", "4Mi");
     long start = System.nanoTime();
     byte[] data = Data.writeSettled(mount.atOrigin("f"), 8 * MIB);
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     flip(copyOf(mount, "f"), data.length - 1);
 
     Eventually.until(() -> mount.log().contains("the scrub found a damaged copy of f"));
 
     // A lower bound, which no slow machine can break.
     assertThat(Duration.ofNanos(System.nanoTime() - start)).isGreaterThan(Duration.ofMillis(1900));
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
   }
 
   @Test
   void whatTheAgentServesIsCheckedAndDamageNeverReachesAReader() throws IOException {
     Path log = rig.path("access");
-    Mounted mount = rig.mountLocal("--no-passthrough", "--access-log", log);
+    PccMount mount = rig.mountLocal("--no-passthrough", "--access-log", log);
     Map<String, byte[]> files = cache(mount);
     mount.remount();
     flip(copyOf(mount, "small"), 17);
@@ -105,7 +105,7 @@ class DamageTest extends RigTest {
     assertThat(readDirect(mount.file("large"), 3 * MIB, 512))
         .isEqualTo(HexFormat.of().formatHex(files.get("large"), 3 * MIB, 3 * MIB + 512));
     for (Map.Entry<String, byte[]> file : files.entrySet()) {
-      Data.assertHolds(mount.file(file.getKey()), file.getValue());
+      Data.assertContent(mount.file(file.getKey()), file.getValue());
     }
 
     assertThat(mount.counter("checksumErrors")).isEqualTo(3);
@@ -113,7 +113,7 @@ class DamageTest extends RigTest {
         () ->
             assertThat(
                     Files.readAllLines(log).stream()
-                        .map(Mounted::json)
+                        .map(PccMount::json)
                         .mapToInt(line -> line.get("checksumErrors").asInt())
                         .sum())
                 .isEqualTo(3));
@@ -121,7 +121,7 @@ class DamageTest extends RigTest {
 
   @Test
   void checksumsThatAreLostOrWrongCostNoFetch() throws IOException {
-    Mounted mount = rig.mountLocal("--no-passthrough");
+    PccMount mount = rig.mountLocal("--no-passthrough");
     Map<String, byte[]> files = cache(mount);
     Path ofMedium = mount.cache.resolve("checksums").resolve(copyOf(mount, "medium").getFileName());
     Path ofLarge = mount.cache.resolve("checksums").resolve(copyOf(mount, "large").getFileName());
@@ -135,25 +135,25 @@ class DamageTest extends RigTest {
     mount.mount();
 
     for (Map.Entry<String, byte[]> file : files.entrySet()) {
-      Data.assertHolds(mount.file(file.getKey()), file.getValue());
+      Data.assertContent(mount.file(file.getKey()), file.getValue());
     }
 
     assertThat(mount.counter("originReadBytes") + mount.counter("checksumErrors")).isZero();
-    Data.assertHolds(ofLarge, checksums);
+    Data.assertContent(ofLarge, checksums);
     InProcess.pcc("detach", "-r", mount.point).ok();
     Eventually.passes(() -> assertThat(mount.cache.resolve("checksums")).isEmptyDirectory());
   }
 
-  private static Map<String, byte[]> cache(Mounted mount) throws IOException {
+  private static Map<String, byte[]> cache(PccMount mount) throws IOException {
     Map<String, byte[]> files = new HashMap<>();
     for (Map.Entry<String, Integer> file : SIZES.entrySet()) {
       files.put(file.getKey(), Data.writeSettled(mount.atOrigin(file.getKey()), file.getValue()));
-      Data.assertHolds(mount.file(file.getKey()), files.get(file.getKey()));
+      Data.assertContent(mount.file(file.getKey()), files.get(file.getKey()));
     }
     return files;
   }
 
-  private static Path copyOf(Mounted mount, String name) {
+  private static Path copyOf(PccMount mount, String name) {
     String id = mount.state(name).get("id").asText();
     Path copy = mount.cache.resolve("clean").resolve(id.substring(0, 1)).resolve(id);
     Eventually.until(() -> Files.exists(copy));

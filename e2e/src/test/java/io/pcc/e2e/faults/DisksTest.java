@@ -7,7 +7,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -35,11 +35,11 @@ class DisksTest extends RigTest {
 
   @Test
   void disksShareTheLoadAndLosingOneLosesOnlyItsCopies() throws IOException {
-    Mounted mount = mountOnBoth(rig.directory("origin"));
+    PccMount mount = mountOnBoth(rig.directory("origin"));
     Map<String, byte[]> clean = new HashMap<>();
     for (int i = 0; i < FILES; i++) {
       clean.put("clean" + i, Data.writeSettled(mount.atOrigin("clean" + i), 2 * MIB));
-      Data.assertHolds(mount.file("clean" + i), clean.get("clean" + i));
+      Data.assertContent(mount.file("clean" + i), clean.get("clean" + i));
     }
     // More than either disk holds.
     Eventually.until(() -> mount.stat("cachedBytes") > 64 * MIB);
@@ -54,7 +54,7 @@ class DisksTest extends RigTest {
     assertThat(clean.keySet().stream().filter(name -> mount.type(name).equals("readonly")).count())
         .isGreaterThanOrEqualTo(onFirst);
     for (Map.Entry<String, byte[]> file : clean.entrySet()) {
-      Data.assertHolds(mount.file(file.getKey()), file.getValue());
+      Data.assertContent(mount.file(file.getKey()), file.getValue());
     }
     Data.write(mount.file("new"), 100);
     assertThat(dirtyOn(first, mount, Map.of("new", new byte[0]))).hasSize(1);
@@ -65,7 +65,7 @@ class DisksTest extends RigTest {
     assertThat(InProcess.pcc("umount", mount.point).err()).contains("still mounted");
     assertThat(InProcess.pcc("forfeit", "-r", mount.point).ok().lines()).hasSameSizeAs(doomed);
     for (String name : dirty.keySet()) {
-      Data.assertHolds(mount.file(name), doomed.contains(name) ? new byte[0] : dirty.get(name));
+      Data.assertContent(mount.file(name), doomed.contains(name) ? new byte[0] : dirty.get(name));
     }
     mount.unmount();
   }
@@ -74,8 +74,8 @@ class DisksTest extends RigTest {
   void filesThatAreDirtyOnAMissingDiskAreRefusedOnEveryNodeUntilItIsBack() throws IOException {
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
     Path origin = rig.directory("origin");
-    Mounted mount = mountOnBoth(origin, coordinator.joinAs("a"));
-    Mounted other = rig.mount(origin, coordinator.joinAs("b"), "--lease-wait", "1s");
+    PccMount mount = mountOnBoth(origin, coordinator.joinAs("a"));
+    PccMount other = rig.mount(origin, coordinator.joinAs("b"), "--lease-wait", "1s");
     Map<String, byte[]> dirty = writeDirty(mount);
     List<String> stranded = dirtyOn(second, mount, dirty);
     mount.kill();
@@ -90,7 +90,7 @@ class DisksTest extends RigTest {
       if (stranded.contains(name)) {
         assertThat(Shell.run("cat", mount.file(name)).err()).contains("Input/output error");
       } else {
-        Data.assertHolds(other.file(name), dirty.get(name));
+        Data.assertContent(other.file(name), dirty.get(name));
       }
     }
     assertThat(mount.isDirty(stranded.getLast())).isTrue();
@@ -108,21 +108,28 @@ class DisksTest extends RigTest {
 
     Shell.run("mount", "--bind", elsewhere, second).ok();
     mount.mount();
-    Data.assertHolds(other.file(stranded.getLast()), dirty.get(stranded.getLast()));
+    Data.assertContent(other.file(stranded.getLast()), dirty.get(stranded.getLast()));
     mount.restoreUntilClean();
     assertThat(mount.atOrigin(stranded.get(1))).hasContent("written again");
     JsonNode conflicts = mount.stats().get("conflicts");
     assertThat(conflicts).hasSize(1);
-    Data.assertHolds(Path.of(conflicts.at("/0/keptAs").asText()), dirty.get(stranded.get(1)));
+    Data.assertContent(Path.of(conflicts.at("/0/keptAs").asText()), dirty.get(stranded.get(1)));
   }
 
   @Test
   void theSizeIsOfAllDisksTogetherAndANewAgentTakesAllOver() throws IOException {
-    Mounted mount =
-        rig.mountKept(
-            rig.directory("origin"), first, "--cache", second, "--size", "20Mi", LRU, RW_HELD);
+    PccMount mount =
+        rig.mountWithKeeper(
+            rig.directory("origin"),
+            first,
+            "--cache",
+            second,
+            "--size",
+            "20Mi",
+            LRU,
+            RW_NO_AUTO_RESTORE);
     for (int i = 0; i < FILES; i++) {
-      Data.assertHolds(mount.file("f" + i), Data.write(mount.atOrigin("f" + i), MIB));
+      Data.assertContent(mount.file("f" + i), Data.write(mount.atOrigin("f" + i), MIB));
     }
     Eventually.until(() -> mount.stat("usedBytes") <= 18 * MIB);
     assertThat(mount.type("f" + (FILES - 1))).isEqualTo("readonly");
@@ -134,7 +141,7 @@ class DisksTest extends RigTest {
     mount.unmount();
     assertThat(second).isEmptyDirectory();
     for (Map.Entry<String, byte[]> file : dirty.entrySet()) {
-      Data.assertHolds(mount.atOrigin(file.getKey()), file.getValue());
+      Data.assertContent(mount.atOrigin(file.getKey()), file.getValue());
     }
   }
 
@@ -179,11 +186,12 @@ class DisksTest extends RigTest {
     rig.mountWithCache(origin, first.resolve("cache")).unmount();
   }
 
-  private Mounted mountOnBoth(Path origin, Object... flags) {
-    return rig.mountWithCache(origin, first, "--cache", second, "--require-mount", RW_HELD, flags);
+  private PccMount mountOnBoth(Path origin, Object... flags) {
+    return rig.mountWithCache(
+        origin, first, "--cache", second, "--require-mount", RW_NO_AUTO_RESTORE, flags);
   }
 
-  private static Map<String, byte[]> writeDirty(Mounted mount) throws IOException {
+  private static Map<String, byte[]> writeDirty(PccMount mount) throws IOException {
     Map<String, byte[]> written = new TreeMap<>();
     for (int i = 0; i < FILES; i++) {
       written.put("dirty" + i, Data.write(mount.file("dirty" + i), 5000));
@@ -191,8 +199,8 @@ class DisksTest extends RigTest {
     return written;
   }
 
-  private static List<String> dirtyOn(Path disk, Mounted mount, Map<String, byte[]> files) {
-    return Mounted.json(
+  private static List<String> dirtyOn(Path disk, PccMount mount, Map<String, byte[]> files) {
+    return PccMount.json(
             InProcess.pcc("state", "-o", "json", files.keySet().stream().map(mount::file).toList())
                 .ok())
         .valueStream()

@@ -3,7 +3,7 @@ package io.pcc.e2e.faults;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -17,7 +17,7 @@ import org.junit.jupiter.api.Test;
 class DurabilityTest extends RigTest {
   @Test
   void everyWayToSyncPutsTheDataAtTheOrigin() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD, "--durability", "origin");
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--durability", "origin");
 
     Shell.python(
         mount.point,
@@ -61,9 +61,10 @@ class DurabilityTest extends RigTest {
   @Test
   void aSyncThatIsForwardedReachesTheOriginWhateverTheOwnersDurability() throws IOException {
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
-    Mounted owner = rig.mountLocal(RW_HELD, coordinator.joinAs("a"));
-    Mounted guest =
-        rig.mount(owner.origin, RW_HELD, coordinator.joinAs("b"), "--durability", "origin");
+    PccMount owner = rig.mountLocal(RW_NO_AUTO_RESTORE, coordinator.joinAs("a"));
+    PccMount guest =
+        rig.mount(
+            owner.origin, RW_NO_AUTO_RESTORE, coordinator.joinAs("b"), "--durability", "origin");
 
     try (var _ = Files.newOutputStream(owner.file("f"));
         FileChannel file = FileChannel.open(guest.file("f"), StandardOpenOption.WRITE)) {

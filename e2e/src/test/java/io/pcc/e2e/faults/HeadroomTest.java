@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -32,7 +32,7 @@ class HeadroomTest extends RigTest {
 
   @Test
   void cleanCopiesGiveWayToAWriterAsItGoes() throws IOException {
-    Mounted mount = filled("--headroom", "16Mi");
+    PccMount mount = filled("--headroom", "16Mi");
     assertThat(free()).isGreaterThanOrEqualTo(15L * MIB);
 
     Shell.python(
@@ -54,7 +54,7 @@ class HeadroomTest extends RigTest {
 
   @Test
   void roomIsMadeForAnAllocation() throws IOException {
-    Mounted mount = filled();
+    PccMount mount = filled();
     assertThat(free()).isLessThan(30L * MIB);
 
     Shell.run("fallocate", "-l", "40M", mount.file("written")).ok();
@@ -64,7 +64,7 @@ class HeadroomTest extends RigTest {
 
   @Test
   void aSeriesOfCheckpointsThatOutrunsItsRestoresMeetsNoError() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW_HELD);
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk, RW_NO_AUTO_RESTORE);
     Map<String, byte[]> written = new LinkedHashMap<>();
     List<OutputStream> held = new ArrayList<>();
     try {
@@ -85,18 +85,18 @@ class HeadroomTest extends RigTest {
     Eventually.until(() -> mount.stat("dirtyFiles") < 2);
     mount.unmount();
     for (Map.Entry<String, byte[]> file : written.entrySet()) {
-      Data.assertHolds(mount.atOrigin(file.getKey()), file.getValue());
+      Data.assertContent(mount.atOrigin(file.getKey()), file.getValue());
     }
   }
 
   @Test
   void aWriterThatComesWhenThereIsNoHeadroomIsServedAndMovesToTheOrigin() throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW_HELD);
-    byte[] all = Data.noise(90 * MIB, 1);
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk, RW_NO_AUTO_RESTORE);
+    byte[] all = Data.randomBytes(90 * MIB, 1);
     Files.write(mount.atOrigin("f"), Arrays.copyOf(all, 10 * MIB));
     InProcess.pcc("attach", mount.file("f")).ok();
     try (OutputStream other = Files.newOutputStream(mount.file("other"))) {
-      other.write(Data.noise(35 * MIB, 2));
+      other.write(Data.randomBytes(35 * MIB, 2));
       Eventually.until(() -> mount.stat("dirtyBytes") == 35 * MIB);
 
       try (OutputStream file = Files.newOutputStream(mount.file("f"), StandardOpenOption.APPEND)) {
@@ -104,13 +104,13 @@ class HeadroomTest extends RigTest {
       }
     }
 
-    Data.assertHolds(mount.atOrigin("f"), all);
+    Data.assertContent(mount.atOrigin("f"), all);
   }
 
-  private Mounted filled(Object... flags) throws IOException {
-    Mounted mount = rig.mountWithCache(rig.directory("origin"), disk, RW_HELD, flags);
+  private PccMount filled(Object... flags) throws IOException {
+    PccMount mount = rig.mountWithCache(rig.directory("origin"), disk, RW_NO_AUTO_RESTORE, flags);
     for (int i = 0; i < 64; i++) {
-      Data.assertHolds(mount.file("f" + i), Data.write(mount.atOrigin("f" + i), MIB));
+      Data.assertContent(mount.file("f" + i), Data.write(mount.atOrigin("f" + i), MIB));
     }
     return mount;
   }

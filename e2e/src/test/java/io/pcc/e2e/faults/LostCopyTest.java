@@ -6,8 +6,8 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -21,7 +21,7 @@ class LostCopyTest extends MountTest {
 
   @Test
   void theFileGivesEioAndAWarningUntilItIsForfeitedOverwrittenOrDeleted() throws IOException {
-    Mounted mount = rig.mountLocal(RW_HELD);
+    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     for (String name : NAMES) {
       Files.writeString(mount.file(name), "restored");
     }
@@ -29,17 +29,17 @@ class LostCopyTest extends MountTest {
     loseWrites(mount);
     assertRefused(mount);
     assertThat(mount.log()).contains("OPEN /forfeited", "Input/output error", "lost its copy");
-    mend(mount);
+    repair(mount);
 
     loseWrites(mount);
     mount.kill();
     mount.mount();
     assertRefused(mount);
-    mend(mount);
+    repair(mount);
     mount.unmount();
   }
 
-  private static void loseWrites(Mounted mount) {
+  private static void loseWrites(PccMount mount) {
     Shell.python(
         mount.point,
         """
@@ -55,7 +55,7 @@ class LostCopyTest extends MountTest {
         NAMES);
   }
 
-  private static void assertRefused(Mounted mount) {
+  private static void assertRefused(PccMount mount) {
     for (String name : NAMES) {
       Eventually.passes(() -> Shell.run("stat", mount.file(name)).ok());
       assertThat(Shell.run("cat", mount.file(name)).err()).contains("Input/output error");
@@ -66,7 +66,7 @@ class LostCopyTest extends MountTest {
         .doesNotContain("has failed");
   }
 
-  private static void mend(Mounted mount) throws IOException {
+  private static void repair(PccMount mount) throws IOException {
     InProcess.pcc("forfeit", mount.file("forfeited")).ok();
     Files.writeString(mount.file("overwritten"), "again");
     Files.delete(mount.file("deleted"));

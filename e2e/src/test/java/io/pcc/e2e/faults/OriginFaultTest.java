@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -20,8 +20,8 @@ import org.junit.jupiter.api.Test;
 class OriginFaultTest extends RigTest {
   @Test
   void aRestoreThatFindsTheOriginFullSaysSoAndGoesThroughOnceThereIsRoom() throws IOException {
-    Mounted mount = rig.mount(rig.memoryDisk("size=8m"), RW, "--restore-after", "0");
-    Mounted strict =
+    PccMount mount = rig.mount(rig.memoryDisk("size=8m"), RW, "--restore-after", "0");
+    PccMount strict =
         rig.mount(Files.createDirectory(mount.atOrigin("strict")), RW, "--durability", "origin");
     Data.write(mount.atOrigin("ballast"), 6 * MIB);
     byte[] data = Data.write(mount.file("f"), 5 * MIB);
@@ -40,17 +40,17 @@ class OriginFaultTest extends RigTest {
                     "conv=fsync")
                 .err())
         .contains("fsync failed", "No space left");
-    Data.assertHolds(mount.file("f"), data);
+    Data.assertContent(mount.file("f"), data);
     Files.delete(mount.atOrigin("ballast"));
 
     Eventually.until(() -> !mount.isDirty("f") && mount.stats().get("warnings").isEmpty());
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
     assertThat(Data.names(mount.origin)).containsExactly("f", "strict");
   }
 
   @Test
   void restoresThatAreQueuedWhenTheAgentIsStoppedFinish() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
     Map<String, byte[]> written = new HashMap<>();
     for (int i = 0; i < 30; i++) {
       written.put("f" + i, Data.write(mount.file("f" + i), 3 * MIB));
@@ -61,7 +61,7 @@ class OriginFaultTest extends RigTest {
     mount.awaitExit();
 
     for (Map.Entry<String, byte[]> file : written.entrySet()) {
-      Data.assertHolds(mount.atOrigin(file.getKey()), file.getValue());
+      Data.assertContent(mount.atOrigin(file.getKey()), file.getValue());
     }
     assertThat(Data.names(mount.origin)).hasSameSizeAs(written.keySet());
   }
@@ -78,8 +78,8 @@ class OriginFaultTest extends RigTest {
         origin);
     Data.writeSettled(origin.resolve("last"), 1);
     String large = Shell.bash("cksum < \"$1\"", origin.resolve("data/large"));
-    Mounted plain = rig.mount(origin, "--rule", "* none", "--revalidate", "never");
-    Mounted offline = rig.mount(origin, "--read-only", "--offline", "--revalidate", "0");
+    PccMount plain = rig.mount(origin, "--rule", "* none", "--revalidate", "never");
+    PccMount offline = rig.mount(origin, "--read-only", "--offline", "--revalidate", "0");
     InProcess.pcc("attach", "-r", offline.file("data")).ok();
     Shell.bash("ls -lR \"$1\"", offline.file("data"));
     offline.remount();
@@ -174,16 +174,16 @@ class OriginFaultTest extends RigTest {
 
   @Test
   void anOfflineMountOutlastsTheDeathOfItsOriginsClient() throws IOException {
-    Mounted client = rig.mountLocal("--rule", "* none", "--revalidate", "0");
+    PccMount client = rig.mountLocal("--rule", "* none", "--revalidate", "0");
     byte[] data = Data.writeSettled(client.atOrigin("f"), 2 * MIB);
     Data.writeSettled(client.atOrigin("uncached"), 1);
-    Mounted offline = rig.mount(client.point, "--read-only", "--offline", "--revalidate", "0");
-    Data.assertHolds(offline.file("f"), data);
+    PccMount offline = rig.mount(client.point, "--read-only", "--offline", "--revalidate", "0");
+    Data.assertContent(offline.file("f"), data);
     assertThat(Data.names(offline.point)).hasSize(2);
 
     client.kill();
 
-    Data.assertHolds(offline.file("f"), data);
+    Data.assertContent(offline.file("f"), data);
     assertThat(Data.names(offline.point)).containsExactly("f", "uncached");
     assertThat(Shell.run("cat", offline.file("uncached")).err()).contains("not connected");
     assertThat(

@@ -6,7 +6,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -21,7 +21,7 @@ class RestoreFaultTest extends RigTest {
     Path direct = rig.networkDirectory();
     Data.writeSettled(direct.resolve("f"), 16_384);
     Shell.run("chmod", "666", direct.resolve("f")).ok();
-    Mounted mount = rig.mount(rig.slowOrigin().squashingClient(rig, direct), RW_HELD);
+    PccMount mount = rig.mount(rig.slowOrigin().squashingClient(rig, direct), RW_NO_AUTO_RESTORE);
     // The origin's timestamps are whole seconds, and its mtime must differ from the copy's.
     Shell.python(
         mount.point,
@@ -43,7 +43,7 @@ class RestoreFaultTest extends RigTest {
 
   @Test
   void anOutsidersWriteToAHalfRestoredBlockIsAConflict() throws IOException {
-    Mounted mount = rig.mount(rig.memoryDisk("size=8m"), RW_HELD);
+    PccMount mount = rig.mount(rig.memoryDisk("size=8m"), RW_NO_AUTO_RESTORE);
     Data.write(mount.atOrigin("ballast"), 6 * MIB + MIB / 2);
     byte[] data = Data.write(mount.file("f"), 3 * MIB);
     assertThat(InProcess.pcc("restore", mount.file("f")).err()).contains("No space left");
@@ -54,7 +54,7 @@ class RestoreFaultTest extends RigTest {
     Shell.python(mount.origin, "assert get('f')[MIB + 5000:][:8] == b'OUTSIDER'");
     JsonNode conflicts = mount.stats().get("conflicts");
     assertThat(conflicts).hasSize(1);
-    Data.assertHolds(Path.of(conflicts.at("/0/keptAs").asText()), data);
+    Data.assertContent(Path.of(conflicts.at("/0/keptAs").asText()), data);
   }
 
   /**
@@ -62,7 +62,7 @@ class RestoreFaultTest extends RigTest {
    */
   @Test
   void aHalfRestoredBlockOverOldDataIsNoConflictThoughTheCopyHasChangedSince() throws IOException {
-    Mounted mount = rig.mount(rig.memoryDisk("size=4m"), RW_HELD);
+    PccMount mount = rig.mount(rig.memoryDisk("size=4m"), RW_NO_AUTO_RESTORE);
     Shell.python(
         mount.origin,
         """
@@ -79,7 +79,7 @@ class RestoreFaultTest extends RigTest {
     Files.delete(mount.atOrigin("ballast"));
 
     mount.restoreUntilClean();
-    Data.assertHolds(mount.atOrigin("f"), data);
+    Data.assertContent(mount.atOrigin("f"), data);
     assertThat(Data.names(mount.origin)).containsExactly("f");
   }
 
@@ -87,7 +87,7 @@ class RestoreFaultTest extends RigTest {
   void aUsersDataNeverTakesTheBlocksThatAreReservedForRoot() throws IOException {
     Path origin = rig.disk(64, "-m", 50);
     Shell.run("chmod", "777", origin).ok();
-    Mounted mount = rig.mount(origin, "--rule", "fname=direct none", RW_HELD);
+    PccMount mount = rig.mount(origin, "--rule", "fname=direct none", RW_NO_AUTO_RESTORE);
     Shell.python(
         mount.point,
         """
@@ -105,7 +105,7 @@ class RestoreFaultTest extends RigTest {
 
   @Test
   void aFileThatIsDeletedOrReplacedIsRestoredNoFurtherAndIsClosed() throws IOException {
-    Mounted mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
+    PccMount mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
     Shell.python(
         mount.point,
         """

@@ -3,10 +3,10 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Eventually;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -18,15 +18,17 @@ import org.junit.jupiter.api.Test;
 class CacheRuleTest extends ClusterTest {
   @Test
   void rulesReachRunningPodsOfTheirOwnNamespaceInOrderOfPriority() {
-    Team owner = team("rules").withBackend(Team.HELD + ", allowedNamespaces: [rules, guests]");
-    Team guests = team("guests");
-    Pod own = owner.start("own", site.a, "data");
+    Tenant owner =
+        tenant("rules")
+            .withBackend(Tenant.NO_AUTO_RESTORE + ", allowedNamespaces: [rules, guests]");
+    Tenant guests = tenant("guests");
+    Pod own = owner.start("own", fixture.a, "data");
     Pod guest =
         guests
-            .start("guest", guests.podYaml("guest", site.a, "data=rules", "emptyDir: {}"))
+            .start("guest", guests.podYaml("guest", fixture.a, "data=rules", "emptyDir: {}"))
             .awaitReady();
     own.awaitReady().sh("echo x > /data/before.pt");
-    assertThat(owner.sizeAtOrigin(site.a, "before.pt")).isEqualTo(2);
+    assertThat(owner.sizeAtOrigin(fixture.a, "before.pt")).isEqualTo(2);
 
     owner
         .rule("z-checkpoints", "rules", "fname=*.pt", "ReadWrite", 0)
@@ -34,7 +36,8 @@ class CacheRuleTest extends ClusterTest {
     own.sh("echo x > /data/own.pt; echo x > /data/log.pt");
     guest.sh("echo x > /data/guest.pt");
     assertThat(
-            Stream.of("own.pt", "log.pt", "guest.pt").map(file -> owner.sizeAtOrigin(site.a, file)))
+            Stream.of("own.pt", "log.pt", "guest.pt")
+                .map(file -> owner.sizeAtOrigin(fixture.a, file)))
         .containsExactly(0L, 2L, 2L);
     assertThat(guest.sh("cat /data/own.pt")).isEqualTo("x");
 
@@ -44,47 +47,48 @@ class CacheRuleTest extends ClusterTest {
         () -> {
           String file = "log" + serial.incrementAndGet() + ".pt";
           own.sh("echo x > \"/data/$1\"", file);
-          return owner.sizeAtOrigin(site.a, file) == 0;
+          return owner.sizeAtOrigin(fixture.a, file) == 0;
         });
     owner.patch("{\"restoreAfter\": \"1s\"}");
-    Eventually.until(() -> owner.sizeAtOrigin(site.a, "own.pt") == 2);
+    Eventually.until(() -> owner.sizeAtOrigin(fixture.a, "own.pt") == 2);
   }
 
   @Test
   void aNewBypassRuleWaitsForItsDirtyFilesAndThenHoldsOnEveryNode() {
-    Team team = team("bypass").withBackend(Team.HELD).cachingWrites();
-    Pod other = team.start("other", site.b, "data");
-    Pod writer = team.pod("writer", site.a);
+    Tenant tenant = tenant("bypass").withBackend(Tenant.NO_AUTO_RESTORE).cachingWrites();
+    Pod other = tenant.start("other", fixture.b, "data");
+    Pod writer = tenant.pod("writer", fixture.a);
     writer.sh(
         "echo closed > /data/closed.mpi; (echo open; exec sleep inf) > /data/open.mpi 2> /dev/null & echo $! > /tmp/pid");
-    team.patch("{\"bypass\": [\"fname=*.mpi\"]}");
-    Eventually.passes(() -> assertThat(team.condition()).contains("open.mpi is open for writing"));
-    assertThat(team.status().get("bypass")).isEmpty();
+    tenant.patch("{\"bypass\": [\"fname=*.mpi\"]}");
+    Eventually.passes(
+        () -> assertThat(tenant.condition()).contains("open.mpi is open for writing"));
+    assertThat(tenant.status().get("bypass")).isEmpty();
     assertThat(other.awaitReady().sh("cat /data/open.mpi")).isEqualTo("open");
 
     writer.sh("kill $(cat /tmp/pid)");
     kubectl.awaitReady("pccbackend/bypass");
-    assertThat(team.status().get("bypass")).hasSize(1);
+    assertThat(tenant.status().get("bypass")).hasSize(1);
     other.sh("echo direct > /data/new.mpi");
     assertThat(
             List.of(
-                team.sizeAtOrigin(site.a, "closed.mpi"),
-                team.sizeAtOrigin(site.a, "open.mpi"),
-                team.sizeAtOrigin(site.b, "new.mpi")))
+                tenant.sizeAtOrigin(fixture.a, "closed.mpi"),
+                tenant.sizeAtOrigin(fixture.a, "open.mpi"),
+                tenant.sizeAtOrigin(fixture.b, "new.mpi")))
         .containsExactly(7L, 5L, 7L);
-    JsonNode coordinator = team.status().get("coordinator");
+    JsonNode coordinator = tenant.status().get("coordinator");
     assertThat(
-            new Pod(kubectl, Site.SYSTEM, coordinator.get("pod").asText())
+            new Pod(kubectl, ClusterFixture.SYSTEM, coordinator.get("pod").asText())
                 .sh(
                     "pcc leases --tls /tmp/tls --coordinator \"$1\"",
                     coordinator.get("address").asText()))
-        .contains(site.a, site.b)
+        .contains(fixture.a, fixture.b)
         .doesNotContainPattern("file.*new\\.mpi");
 
-    team.patch("{\"bypass\": []}");
+    tenant.patch("{\"bypass\": []}");
     kubectl.awaitReady("pccbackend/bypass");
     other.sh("echo cached > /data/last.mpi");
-    assertThat(team.sizeAtOrigin(site.b, "last.mpi")).isZero();
+    assertThat(tenant.sizeAtOrigin(fixture.b, "last.mpi")).isZero();
     assertThat(writer.sh("cat /data/last.mpi")).isEqualTo("cached");
   }
 }

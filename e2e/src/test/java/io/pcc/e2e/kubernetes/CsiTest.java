@@ -29,14 +29,15 @@ class CsiTest extends ClusterTest {
   @Test
   void eachCallMayBeRepeatedAndAConflictingOneIsRefused() {
     Assumptions.assumeTrue(
-        site.cluster instanceof NamespaceCluster, "this test needs a node's socket on this host");
-    team("csi").withBackend("");
+        fixture.cluster instanceof NamespaceCluster,
+        "this test needs a node's socket on this host");
+    tenant("csi").withBackend("");
     kubectl.awaitReady("pccbackend/csi");
     EventLoopGroup loop = new EpollEventLoopGroup(1);
     ManagedChannel channel =
         NettyChannelBuilder.forAddress(
                 new DomainSocketAddress(
-                    ((NamespaceCluster) site.cluster).csiSocket(site.a).toFile()))
+                    ((NamespaceCluster) fixture.cluster).csiSocket(fixture.a).toFile()))
             .channelType(EpollDomainSocketChannel.class, DomainSocketAddress.class)
             .eventLoopGroup(loop)
             .overrideAuthority("localhost")
@@ -88,6 +89,6 @@ class CsiTest extends ClusterTest {
   }
 
   private String mounts() {
-    return site.probe(site.a).sh("grep \" $1 \" /proc/1/mountinfo || true", TARGET);
+    return fixture.probe(fixture.a).sh("grep \" $1 \" /proc/1/mountinfo || true", TARGET);
   }
 }

@@ -6,13 +6,13 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.google.protobuf.ByteString;
 import io.grpc.ManagedChannel;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
-import io.pcc.e2e.kubernetes.rig.Site;
 import io.pcc.proto.fleet.EnrollRequest;
 import io.pcc.proto.fleet.FleetGrpc;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Enrolling;
+import io.pcc.transport.BootstrapTls;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Pem;
 import java.security.GeneralSecurityException;
@@ -29,29 +29,31 @@ class EnrollmentTest extends ClusterTest {
     Process forward =
         kubectl.start(
             "-n",
-            Site.SYSTEM,
+            ClusterFixture.SYSTEM,
             "port-forward",
             "--address=127.0.0.1",
-            site.leader().name(),
+            fixture.leader().name(),
             ":7419");
     try {
       String authorities =
           kubectl
-              .get("-n", Site.SYSTEM, "configmap", "pcc-trust")
+              .get("-n", ClusterFixture.SYSTEM, "configmap", "pcc-trust")
               .get("data")
               .get("ca.crt")
               .asText();
       Address local = Address.parse(forward.inputReader(UTF_8).readLine().split(" ", -1)[2]);
       ManagedChannel channel =
-          Endpoints.connect(local, new Enrolling.Newcomer(authorities), Identity.COORDINATOR);
+          GrpcEndpoints.connect(
+              local, new BootstrapTls.ClientSide(authorities), Identity.COORDINATOR);
       List<String> bound =
-          List.of("--bound-object-kind=Pod", "--bound-object-name=" + site.agent(site.b).name());
+          List.of(
+              "--bound-object-kind=Pod", "--bound-object-name=" + fixture.agent(fixture.b).name());
 
       assertThat(
               Identity.of(
                   Pem.certificates(enroll(channel, token("pcc-agent", "--audience=pcc.io", bound)))[
                       0]))
-          .contains(Identity.node(site.b));
+          .contains(Identity.node(fixture.b));
       assertThatThrownBy(() -> enroll(channel, token("pcc-agent", "--audience=pcc.io")))
           .hasMessageContaining("names no node");
       assertThatThrownBy(() -> enroll(channel, token("pcc-agent", bound)))
@@ -70,7 +72,7 @@ class EnrollmentTest extends ClusterTest {
   }
 
   private String token(String account, Object... flags) {
-    return kubectl.run("-n", Site.SYSTEM, "create", "token", account, flags).ok();
+    return kubectl.run("-n", ClusterFixture.SYSTEM, "create", "token", account, flags).ok();
   }
 
   private static String enroll(ManagedChannel channel, String token)
@@ -80,7 +82,7 @@ class EnrollmentTest extends ClusterTest {
         .enroll(
             EnrollRequest.newBuilder()
                 .setToken(token)
-                .setPublicKey(ByteString.copyFrom(Pem.newKeys().getPublic().getEncoded()))
+                .setPublicKey(ByteString.copyFrom(Pem.newKeyPair().getPublic().getEncoded()))
                 .build())
         .getCertificate();
   }

@@ -3,10 +3,10 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import java.util.List;
@@ -22,32 +22,36 @@ class JobsTest extends ClusterTest {
   @Test
   @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void aPodsFilesAreFetchedAtItsStartAndRestoredAndFreedAtItsEnd() {
-    Team team = team("job").withBackend(Team.HELD + ", accessLog: true").cachingWrites();
-    site.probe(site.a)
+    Tenant tenant =
+        tenant("job").withBackend(Tenant.NO_AUTO_RESTORE + ", accessLog: true").cachingWrites();
+    fixture
+        .probe(fixture.a)
         .sh(
             "cd /mnt/origin/job; mkdir -p train/deep; for name in train/a train/deep/b train/shared other; do head -c 2097152 /dev/urandom > $name; done");
-    Pod neighbour = team.start("neighbour", site.a, "data");
+    Pod neighbour = tenant.start("neighbour", fixture.a, "data");
     String yaml =
-        team.podYaml(
+        tenant.podYaml(
             "trainer",
-            site.a,
+            fixture.a,
             "data', pcc.io/attach: 'train/**', pcc.io/on-exit: 'detach",
-            team.claim());
-    Pod trainer = team.start("trainer", yaml).awaitReady();
+            tenant.claim());
+    Pod trainer = tenant.start("trainer", yaml).awaitReady();
     kubectl.apply(yaml).ok();
     Eventually.passes(
         () ->
             assertThat(kubectl.pcc("report", "trainer", "-n", "job").ok())
                 .contains("3 of 3 files (6.0 MiB), done"));
-    assertThat(attached(site.a, "job:")).containsExactly("train/a", "train/deep/b", "train/shared");
+    assertThat(attached(fixture.a, "job:"))
+        .containsExactly("train/a", "train/deep/b", "train/shared");
     trainer.sh(
         "cd /data; cat train/a train/a train/deep/b other > /dev/null; echo result > model.pt");
     neighbour.awaitReady().sh("cat /data/train/shared > /dev/null");
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isZero();
 
     trainer.delete();
-    Eventually.passes(() -> assertThat(attached(site.a, "job:")).containsExactly("train/shared"));
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(7);
+    Eventually.passes(
+        () -> assertThat(attached(fixture.a, "job:")).containsExactly("train/shared"));
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isEqualTo(7);
     Eventually.passes(
         () -> {
           JsonNode report = kubectl.pccJson("report", "pod/trainer", "-n", "job").get(0);
@@ -58,60 +62,65 @@ class JobsTest extends ClusterTest {
           assertThat(report.get("fetchedBytes").asLong()).isEqualTo(8 * Data.MIB);
         });
     assertRefused(kubectl.pcc("report", "absent", "-n", "job"), "no agent has a report");
-    assertThat(kubectl.run("-n", Site.SYSTEM, "logs", site.agent(site.a).name()).ok())
+    assertThat(
+            kubectl.run("-n", ClusterFixture.SYSTEM, "logs", fixture.agent(fixture.a).name()).ok())
         .contains("{\"backend\":\"job\",\"pod\":\"job/trainer\",\"path\":\"model.pt\",\"size\":7,");
 
-    aBackendIsTracedWithNoRemount(team, neighbour);
+    aBackendIsTracedWithNoRemount(tenant, neighbour);
     neighbour.delete();
-    aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(team);
+    aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(tenant);
   }
 
-  private void aBackendIsTracedWithNoRemount(Team team, Pod pod) {
+  private void aBackendIsTracedWithNoRemount(Tenant tenant, Pod pod) {
     String trace = "DEBUG /backends/job: OPEN /other ";
-    String agent = site.agent(site.a).name();
-    assertThat(kubectl.run("-n", Site.SYSTEM, "logs", agent).ok()).doesNotContain(trace);
-    team.patch("{\"logLevel\": \"Debug\"}");
+    String agent = fixture.agent(fixture.a).name();
+    assertThat(kubectl.run("-n", ClusterFixture.SYSTEM, "logs", agent).ok()).doesNotContain(trace);
+    tenant.patch("{\"logLevel\": \"Debug\"}");
     Eventually.passes(
         () -> {
           pod.sh("cat /data/other > /dev/null");
-          assertThat(kubectl.run("-n", Site.SYSTEM, "logs", agent).ok()).contains(trace);
+          assertThat(kubectl.run("-n", ClusterFixture.SYSTEM, "logs", agent).ok()).contains(trace);
         });
     assertRefused(
-        site.agent(site.a).attempt("pcc log-level /backends/job info"), "the operator sets");
-    team.patch("{\"logLevel\": null}");
+        fixture.agent(fixture.a).exec("pcc log-level /backends/job info"), "the operator sets");
+    tenant.patch("{\"logLevel\": null}");
     Eventually.passes(
-        () -> assertThat(site.agent(site.a).sh("pcc log-level /backends/job")).isEqualTo("info"));
+        () ->
+            assertThat(fixture.agent(fixture.a).sh("pcc log-level /backends/job"))
+                .isEqualTo("info"));
   }
 
-  private void aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(Team team) {
-    site.probe(site.a).sh("printf 'mark %032d\\n' 0 >> /mnt/nvme/pcc/job/format");
-    team.patch("{\"revalidate\": \"4s\"}"); // makes an idle node remount
+  private void aNodeWhoseCacheNamesAnotherOriginServesOnceThatIsConfirmed(Tenant tenant) {
+    fixture.probe(fixture.a).sh("printf 'mark %032d\\n' 0 >> /mnt/nvme/pcc/job/format");
+    tenant.patch("{\"revalidate\": \"4s\"}"); // makes an idle node remount
     Pattern advice = Pattern.compile("kubectl pcc same-origin BACKEND (\\w+)");
-    Eventually.passes(() -> assertThat(team.status().toString()).containsPattern(advice));
-    String code = advice.matcher(team.status().toString()).results().toList().getFirst().group(1);
+    Eventually.passes(() -> assertThat(tenant.status().toString()).containsPattern(advice));
+    String code = advice.matcher(tenant.status().toString()).results().toList().getFirst().group(1);
 
     kubectl.pcc("same-origin", "job", "c000000000000").ok();
     kubectl.pcc("same-origin", "job", code).ok();
-    assertThat(team.pod("after", site.a).sh("cat /data/model.pt")).isEqualTo("result");
+    assertThat(tenant.pod("after", fixture.a).sh("cat /data/model.pt")).isEqualTo("result");
   }
 
   @Test
   @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void aWarmUpFillsItsNodesDrawsPodsToThemAndKeepsToItsNamespacesQuota() {
-    Team team = team("warm");
-    Team greedy = team("greedy");
-    site.claim("warm", "warm");
+    Tenant tenant = tenant("warm");
+    Tenant greedy = tenant("greedy");
+    fixture.claim("warm", "warm");
     kubectl
         .apply(
-            team.backend(
+            tenant
+                .backend(
                     "persistentVolumeClaim: {namespace: warm, name: warm}",
                     "allowedNamespaces: [warm, greedy], quotas: {warm: 9Mi}, warmupBandwidth: 50Mi")
                 .replace("/pcc]", "/pcc], size: 20Mi, eviction: LRU"))
         .ok();
-    site.probe(site.b)
+    fixture
+        .probe(fixture.b)
         .sh(
             "cd /mnt/origin/warm; for set in train more big; do mkdir $set; for name in 1 2 3 4; do head -c 2097152 /dev/urandom > $set/$name; done; done");
-    Pod hog = greedy.start("hog", greedy.podYaml("hog", site.b, "data=warm", "emptyDir: {}"));
+    Pod hog = greedy.start("hog", greedy.podYaml("hog", fixture.b, "data=warm", "emptyDir: {}"));
     assertRefused(kubectl.apply(warmup("wrong", "'../etc'")), "spec.paths", "'..'");
     kubectl.apply(warmup("train", "'train/*'")).ok();
     kubectl.awaitReady("-n", "warm", "cachewarmup/train");
@@ -123,34 +132,38 @@ class JobsTest extends ClusterTest {
                 .at("/status/nodes/0/doneBytes")
                 .asLong())
         .isEqualTo(8 * Data.MIB);
-    assertThat(attached(site.a, "warm:")).isEmpty();
+    assertThat(attached(fixture.a, "warm:")).isEmpty();
 
     Pod drawn =
-        team.start(
-                "drawn", team.podYaml("drawn", null, "data', pcc.io/warmup: 'train", team.claim()))
+        tenant
+            .start(
+                "drawn",
+                tenant.podYaml("drawn", null, "data', pcc.io/warmup: 'train", tenant.claim()))
             .awaitReady();
-    assertThat(drawn.get().at("/spec/nodeName").asText()).isEqualTo(site.b);
+    assertThat(drawn.get().at("/spec/nodeName").asText()).isEqualTo(fixture.b);
     assertThat(
             drawn
                 .get()
                 .findValue("preferredDuringSchedulingIgnoredDuringExecution")
                 .get(0)
                 .toString())
-        .contains(site.b, "100");
+        .contains(fixture.b, "100");
 
     hog.awaitReady().sh("cat /data/more/* /data/big/* > /dev/null");
-    assertThat(team.stats(site.b).at("/counters/evictions").asLong()).isPositive();
-    assertThat(attached(site.b, "warm:train")).as("no other namespace pushes them out").hasSize(4);
+    assertThat(tenant.stats(fixture.b).at("/counters/evictions").asLong()).isPositive();
+    assertThat(attached(fixture.b, "warm:train"))
+        .as("no other namespace pushes them out")
+        .hasSize(4);
 
     hog.delete();
     kubectl.pcc("detach", "-r", "warm:more", "warm:big").ok();
     drawn.sh("cat /data/more/1 /data/more/2 > /dev/null");
-    assertThat(attached(site.b, "warm:"))
+    assertThat(attached(fixture.b, "warm:"))
         .as("a namespace makes room among its own")
         .hasSize(4)
         .contains("more/1", "more/2");
     assertThat(kubectl.pcc("status", "warm", "-o", "wide").ok())
-        .containsPattern(site.b + " +warm +8.0 MiB +9.0 MiB");
+        .containsPattern(fixture.b + " +warm +8.0 MiB +9.0 MiB");
 
     kubectl.apply(warmup("too-much", "big, more")).ok();
     Eventually.passes(
@@ -166,7 +179,7 @@ class JobsTest extends ClusterTest {
 
   private String warmup(String name, String paths) {
     return "---\n{apiVersion: pcc.io/v1alpha1, kind: CacheWarmup, metadata: {name: %s, namespace: warm}, spec: {backend: warm, paths: [%s], nodeNames: [%s]}}"
-        .formatted(name, paths, site.b);
+        .formatted(name, paths, fixture.b);
   }
 
   private List<String> attached(String node, String place) {

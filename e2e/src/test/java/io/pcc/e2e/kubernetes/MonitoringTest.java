@@ -3,13 +3,13 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.Prometheus;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -22,18 +22,23 @@ import org.junit.jupiter.api.Test;
 class MonitoringTest extends ClusterTest {
   @Test
   void prometheusHasDataForEveryPanelAndAlertAndTheAdviceCanBeApplied() throws IOException {
-    Team team = team("watched").withBackend("");
-    Pod second = team.start("second", site.b, "data");
-    Pod first = team.pod("first", site.a);
+    Tenant tenant = tenant("watched").withBackend("");
+    Pod second = tenant.start("second", fixture.b, "data");
+    Pod first = tenant.pod("first", fixture.a);
     second.awaitReady();
-    site.probe(site.a).sh("cd /mnt/origin/watched; mkdir set out; echo data > set/secret.tar");
+    fixture
+        .probe(fixture.a)
+        .sh("cd /mnt/origin/watched; mkdir set out; echo data > set/secret.tar");
     try (Prometheus prometheus = new Prometheus(kubectl)) {
       Eventually.passes(
-          () -> assertThat(prometheus.query("up")).hasSameSizeAs(site.ownPods()).containsOnly(1.0));
+          () ->
+              assertThat(prometheus.query("up"))
+                  .hasSameSizeAs(fixture.pccPods())
+                  .containsOnly(1.0));
       JsonNode dashboard =
-          Mounted.json(
+          PccMount.json(
               kubectl
-                  .get("-n", Site.SYSTEM, "configmap", "pcc-dashboard")
+                  .get("-n", ClusterFixture.SYSTEM, "configmap", "pcc-dashboard")
                   .get("data")
                   .get("pcc.json")
                   .asText());
@@ -62,7 +67,7 @@ class MonitoringTest extends ClusterTest {
                         .anyMatch(value -> !value.isNaN()));
           });
       assertThat(prometheus.query("sum(pcc_operator_leader)")).containsExactly(1.0);
-      assertThat(prometheus.api("label/node/values").toString()).contains(site.a, site.b);
+      assertThat(prometheus.api("label/node/values").toString()).contains(fixture.a, fixture.b);
       assertThat(prometheus.api("series?match%5B%5D=%7Bjob%3D%22pcc%22%7D").toString())
           .doesNotContain("secret", "shared.log");
       assertThat(

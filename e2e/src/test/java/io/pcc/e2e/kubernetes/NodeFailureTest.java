@@ -3,12 +3,12 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.NamespaceCluster;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -25,42 +25,48 @@ class NodeFailureTest extends SerialClusterTest {
   private NamespaceCluster cluster;
   private String dead;
   private String alive;
-  private Team team;
+  private Tenant tenant;
   private Pod reader;
 
   @BeforeAll
   void chooseNodes() throws IOException {
-    site = Site.get();
+    fixture = ClusterFixture.get();
     Assumptions.assumeTrue(
-        site.cluster instanceof NamespaceCluster,
+        fixture.cluster instanceof NamespaceCluster,
         "this test needs a cluster whose nodes it can switch off");
-    cluster = (NamespaceCluster) site.cluster;
-    dead = site.leader().get().at("/spec/nodeName").asText().equals(site.a) ? site.b : site.a;
-    alive = dead.equals(site.a) ? site.b : site.a;
-    team = new Team(site, "lost").withBackend(Team.HELD + ", leaseWait: 2s").cachingWrites();
-    reader = team.start("reader", alive, "data");
+    cluster = (NamespaceCluster) fixture.cluster;
+    dead =
+        fixture.leader().get().at("/spec/nodeName").asText().equals(fixture.a)
+            ? fixture.b
+            : fixture.a;
+    alive = dead.equals(fixture.a) ? fixture.b : fixture.a;
+    tenant =
+        new Tenant(fixture, "lost")
+            .withBackend(Tenant.NO_AUTO_RESTORE + ", leaseWait: 2s")
+            .cachingWrites();
+    reader = tenant.start("reader", alive, "data");
   }
 
   @AfterAll
-  void closeTeam() {
-    if (team != null) {
-      team.close();
+  void closeTenant() {
+    if (tenant != null) {
+      tenant.close();
     }
   }
 
   @Test
   @Order(1)
   void aDeadNodeHoldsItsBackendUntilItsNodeIsDeletedAndThenItsFilesAreNamed() {
-    Team freed = team("freed").withBackend(Team.HELD).cachingWrites();
+    Tenant freed = tenant("freed").withBackend(Tenant.NO_AUTO_RESTORE).cachingWrites();
     Pod freedReader = freed.start("reader", alive, "data");
-    List.of(team.start("writer", dead, "data"), freed.start("writer", dead, "data"))
+    List.of(tenant.start("writer", dead, "data"), freed.start("writer", dead, "data"))
         .forEach(writer -> writer.awaitReady().sh("echo unique > /data/model.pt"));
     List.of(reader, freedReader).forEach(Pod::awaitReady);
     cluster.powerOff(dead);
-    assertRefused(reader.attempt("cat /data/model.pt"), "Input/output error");
+    assertRefused(reader.exec("cat /data/model.pt"), "Input/output error");
     Eventually.passes(
         () ->
-            assertThat(team.condition())
+            assertThat(tenant.condition())
                 .contains("node " + dead, "may have dirty files: /model.pt"));
     Shell.Result status = kubectl.pcc("status", "lost");
     assertRefused(status, "node " + dead);
@@ -81,8 +87,9 @@ class NodeFailureTest extends SerialClusterTest {
     assertThat(reader.sh("cat /data/model.pt; echo newer > /data/model.pt")).isEmpty();
     Eventually.passes(
         () ->
-            assertThat(team.status().get("nodes").findValuesAsText("name")).containsExactly(alive));
-    assertThat(team.status().get("lostNodes"))
+            assertThat(tenant.status().get("nodes").findValuesAsText("name"))
+                .containsExactly(alive));
+    assertThat(tenant.status().get("lostNodes"))
         .singleElement()
         .satisfies(
             lost -> {
@@ -95,15 +102,16 @@ class NodeFailureTest extends SerialClusterTest {
   @Order(2)
   void onANodeThatJoinsAPodWaitsForTheAgentAndNeverSeesAnEmptyDirectory() {
     reader.sh("echo there > /data/set");
-    Pod first = new Pod(kubectl, team.name, "first");
+    Pod first = new Pod(kubectl, tenant.name, "first");
     String yaml =
-        team.podYaml(first.name(), dead, "data", team.claim())
+        tenant
+            .podYaml(first.name(), dead, "data", tenant.claim())
             .replace("'trap exit", "'cat /data/set; trap exit");
     // The API server calls the dead node's replica of the webhook too, until Kubernetes drops it.
     Eventually.passes(() -> kubectl.apply(yaml).ok());
     cluster.powerOff(dead); // in case the previous test failed before powering it off
     cluster.powerOn(dead);
-    site.startProbe(dead);
+    fixture.startProbe(dead);
     first.awaitReady();
     Eventually.passes(
         () -> assertThat(kubectl.run("-n", "lost", "logs", "first").ok()).isEqualTo("there"));
@@ -121,15 +129,15 @@ class NodeFailureTest extends SerialClusterTest {
         () ->
             assertThat(kubectl.describe("pccbackend", "lost"))
                 .containsPattern("Warning +Conflict"));
-    kubectl.awaitReady("-n", Site.SYSTEM, "pods", "--all");
+    kubectl.awaitReady("-n", ClusterFixture.SYSTEM, "pods", "--all");
   }
 
   @Test
   @Order(4)
   void aDirtyFileWhoseBackendWasDeletedMeanwhileStaysOnTheNodeToBeRescued() {
-    assertThat(site.agent(dead).sh("pcc rescue /mnt/nvme/pcc/freed /mnt/nvme/rescued"))
+    assertThat(fixture.agent(dead).sh("pcc rescue /mnt/nvme/pcc/freed /mnt/nvme/rescued"))
         .contains("model.pt");
-    assertThat(site.probe(dead).sh("cat /mnt/nvme/rescued/model.pt")).isEqualTo("unique");
-    site.probe(dead).sh("rm -r /mnt/nvme/pcc/freed /mnt/nvme/rescued");
+    assertThat(fixture.probe(dead).sh("cat /mnt/nvme/rescued/model.pt")).isEqualTo("unique");
+    fixture.probe(dead).sh("rm -r /mnt/nvme/pcc/freed /mnt/nvme/rescued");
   }
 }

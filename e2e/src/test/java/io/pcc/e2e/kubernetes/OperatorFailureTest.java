@@ -3,11 +3,11 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.kubernetes.rig.Writer;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Shell;
@@ -34,22 +34,25 @@ class OperatorFailureTest extends SerialClusterTest {
       touch /tmp/done
       """;
 
-  private Team team;
+  private Tenant tenant;
   private Pod one;
   private Pod two;
 
   @BeforeAll
   void startPods() throws IOException {
-    site = Site.get();
-    team = new Team(site, "failover").withBackend(Team.HELD + ", leaseWait: 20s").cachingWrites();
-    two = team.start("two", site.b, "data");
-    one = team.pod("one", site.a);
+    fixture = ClusterFixture.get();
+    tenant =
+        new Tenant(fixture, "failover")
+            .withBackend(Tenant.NO_AUTO_RESTORE + ", leaseWait: 20s")
+            .cachingWrites();
+    two = tenant.start("two", fixture.b, "data");
+    one = tenant.pod("one", fixture.a);
     two.awaitReady();
   }
 
   @AfterAll
-  void closeTeam() {
-    team.close();
+  void closeTenant() {
+    tenant.close();
   }
 
   @Test
@@ -95,17 +98,17 @@ class OperatorFailureTest extends SerialClusterTest {
     two.sh("sh -euc \"$1\" sh two one > /tmp/log 2>&1 &", LOAD);
     awaitProgress(one, two);
 
-    site.besideProcess(site.leader(), "kill -9 $pid");
+    fixture.runOnNodeOf(fixture.leader(), "kill -9 $pid");
     awaitProgress(one, two);
     awaitOperators();
 
-    Pod frozen = site.leader();
-    site.besideProcess(frozen, "kill -STOP $pid");
+    Pod frozen = fixture.leader();
+    fixture.runOnNodeOf(frozen, "kill -STOP $pid");
     try {
       awaitProgress(one, two);
-      assertThat(site.leader()).isNotEqualTo(frozen);
+      assertThat(fixture.leader()).isNotEqualTo(frozen);
     } finally {
-      site.besideProcess(frozen, "kill -CONT $pid");
+      fixture.runOnNodeOf(frozen, "kill -CONT $pid");
     }
     awaitProgress(one, two);
 
@@ -117,35 +120,39 @@ class OperatorFailureTest extends SerialClusterTest {
         "for round in $(seq $(cat /data/$1.last)); do [ \"$(cat /data/$1-$round)\" = $round ]; done";
     one.sh(check, "two");
     two.sh(check, "one");
-    assertThat(team.sizeAtOrigin(site.a, "held/dirty")).isZero();
+    assertThat(tenant.sizeAtOrigin(fixture.a, "held/dirty")).isZero();
     assertThat(two.sh("cat /data/held/dirty")).isEqualTo("kept");
   }
 
   @Test
   @Order(4)
   void whileTheOperatorIsDownOnlyAnnotatedPodsAreRefusedAndANewAgentAndADrainWaitForIt() {
-    Writer writer = Writer.start(team, "writer", site.b);
+    Writer writer = Writer.start(tenant, "writer", fixture.b);
     one.sh("mkdir /data/drained; echo last > /data/drained/words");
     writer.pod().awaitReady();
     writer.awaitProgress();
     List<Pod> operators =
-        site.ownPods().stream().filter(own -> own.name().contains("operator")).toList();
-    kubectl.run("-n", Site.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=0").ok();
+        fixture.pccPods().stream().filter(own -> own.name().contains("operator")).toList();
+    kubectl
+        .run("-n", ClusterFixture.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=0")
+        .ok();
     try {
       operators.forEach(Pod::awaitGone);
-      site.killAgent(site.b);
-      kubectl.run("cordon", site.a).ok();
-      kubectl.run("-n", team.name, "delete", "pod", one.name(), "--wait=false").ok();
-      kubectl.apply(team.podYaml("plain", site.a, null, "hostPath: {path: /mnt}")).ok();
+      fixture.killAgent(fixture.b);
+      kubectl.run("cordon", fixture.a).ok();
+      kubectl.run("-n", tenant.name, "delete", "pod", one.name(), "--wait=false").ok();
+      kubectl.apply(tenant.podYaml("plain", fixture.a, null, "hostPath: {path: /mnt}")).ok();
       assertRefused(
-          kubectl.apply(team.podYaml("annotated", site.a, "data", team.claim())),
+          kubectl.apply(tenant.podYaml("annotated", fixture.a, "data", tenant.claim())),
           "failed calling webhook \"cache.pcc.io\"");
     } finally {
-      kubectl.run("-n", Site.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=2").ok();
+      kubectl
+          .run("-n", ClusterFixture.SYSTEM, "scale", "deployment/pcc-operator", "--replicas=2")
+          .ok();
       one.awaitGone();
-      kubectl.run("uncordon", site.a).ok();
+      kubectl.run("uncordon", fixture.a).ok();
     }
-    assertThat(team.sizeAtOrigin(site.a, "drained/words")).isEqualTo(5);
+    assertThat(tenant.sizeAtOrigin(fixture.a, "drained/words")).isEqualTo(5);
     writer.awaitProgress();
     awaitOperators();
   }
@@ -154,12 +161,12 @@ class OperatorFailureTest extends SerialClusterTest {
   @Order(5)
   void anAuthorityThatIsThrownAwayIsReplacedEverywhere() {
     Supplier<JsonNode> trust =
-        () -> kubectl.get("-n", Site.SYSTEM, "configmap", "pcc-trust").get("data");
+        () -> kubectl.get("-n", ClusterFixture.SYSTEM, "configmap", "pcc-trust").get("data");
     JsonNode old = trust.get();
-    kubectl.patch("{\"data\": null}", "-n", Site.SYSTEM, "secret", "pcc-authority").ok();
+    kubectl.patch("{\"data\": null}", "-n", ClusterFixture.SYSTEM, "secret", "pcc-authority").ok();
     Eventually.until(() -> !trust.get().equals(old));
     JsonNode renewed = trust.get().get("ca.crt");
-    for (Pod own : site.ownPods()) {
+    for (Pod own : fixture.pccPods()) {
       if (own.name().contains("operator")) {
         Eventually.passes(
             () ->
@@ -168,7 +175,7 @@ class OperatorFailureTest extends SerialClusterTest {
       }
     }
     awaitOperators();
-    team("renewed").withBackend("");
+    tenant("renewed").withBackend("");
     kubectl.awaitReady("pccbackend/renewed");
   }
 
@@ -176,11 +183,11 @@ class OperatorFailureTest extends SerialClusterTest {
     return kubectl
         .run(
             "-n",
-            Site.SYSTEM,
+            ClusterFixture.SYSTEM,
             "get",
             "configmaps",
             "-l",
-            "pcc.io/backend=" + team.name,
+            "pcc.io/backend=" + tenant.name,
             "-o",
             "jsonpath={..resourceVersion}")
         .ok();
@@ -192,7 +199,11 @@ class OperatorFailureTest extends SerialClusterTest {
             assertThat(
                     kubectl
                         .get(
-                            "-n", Site.SYSTEM, "pods", "-l", "app.kubernetes.io/component=operator")
+                            "-n",
+                            ClusterFixture.SYSTEM,
+                            "pods",
+                            "-l",
+                            "app.kubernetes.io/component=operator")
                         .findValues("containerStatuses"))
                 .hasSize(2)
                 .allMatch(containers -> containers.at("/0/ready").asBoolean()));

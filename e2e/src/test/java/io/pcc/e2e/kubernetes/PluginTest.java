@@ -6,10 +6,10 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.cli.leader.LeaderClient;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.proto.admin.LeasesRequest;
 import io.pcc.proto.admin.SpreadRequest;
@@ -26,11 +26,11 @@ class PluginTest extends ClusterTest {
   @Test
   @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void eachVerbWorksOnTheChosenNodesAndStatusAndExplainShowIt() {
-    Team team =
-        team("verbs")
-            .withBackend(Team.HELD + ", bypass: ['fname=*.lock']")
+    Tenant tenant =
+        tenant("verbs")
+            .withBackend(Tenant.NO_AUTO_RESTORE + ", bypass: ['fname=*.lock']")
             .rule("models", "verbs", "fname=*.pt&uid=0", "ReadWrite", 5);
-    Pod writer = team.pod("writer", site.a);
+    Pod writer = tenant.pod("writer", fixture.a);
     kubectl.awaitReady("pccbackend/verbs");
     writer.sh(
         "cd /data; mkdir set; head -c 3000000 /dev/urandom > set/a; echo b > \"set/$1\"; echo model > model.pt",
@@ -38,19 +38,19 @@ class PluginTest extends ClusterTest {
 
     assertThat(kubectl.pcc("attach", "-r", "verbs:set").ok())
         .startsWith("attached 2 files (2.9 MiB) on 2 nodes");
-    assertThat(states("detach", "verbs:/set/a", "--node", site.a))
-        .containsExactly(site.a + " none");
+    assertThat(states("detach", "verbs:/set/a", "--node", fixture.a))
+        .containsExactly(fixture.a + " none");
     assertThat(states("state", "verbs:set/a"))
-        .containsExactly(site.a + " none", site.b + " readonly");
+        .containsExactly(fixture.a + " none", fixture.b + " readonly");
     String onB =
         "kubernetes.io/hostname="
             + kubectl
-                .get("node", site.b)
+                .get("node", fixture.b)
                 .at("/metadata/labels")
                 .get("kubernetes.io/hostname")
                 .asText();
     assertThat(states("pin", "verbs:set/b $(x)\n", "-l", onB))
-        .containsExactly(site.b + " readonly pinned");
+        .containsExactly(fixture.b + " readonly pinned");
     assertThat(states("unpin", "-r", "verbs:", "-l", onB))
         .hasSize(3)
         .noneMatch(state -> state.contains("pinned"));
@@ -60,33 +60,33 @@ class PluginTest extends ClusterTest {
     assertThat(node.get("oldestDirtyMillis").asLong()).isPositive();
     assertThat(kubectl.pcc("top", "verbs", "--count=2", "--interval=200ms").ok())
         .contains("in the last")
-        .containsPattern("verbs +" + site.a + " +Serving +1 .* 6 B .* 0 B/s");
+        .containsPattern("verbs +" + fixture.a + " +Serving +1 .* 6 B .* 0 B/s");
     assertThat(kubectl.pcc("leases", "verbs:model.pt").ok())
-        .containsPattern("write +" + site.a + " +/model.pt")
+        .containsPattern("write +" + fixture.a + " +/model.pt")
         .doesNotContain("/set");
     assertThat(kubectl.pcc("explain", "verbs:model.pt", "-n", "verbs").ok())
         .containsPattern("models .* matches")
-        .containsPattern(site.a + " +readwrite +yes")
+        .containsPattern(fixture.a + " +readwrite +yes")
         .contains("fails on fname=*.lock");
     assertThat(kubectl.pcc("-n", "verbs", "explain", "verbs:new.pt", "--uid=7", "-o", "yaml").ok())
         .contains("exists: false", "- \"uid=0\"", "No rule matches");
 
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isZero();
     assertThat(kubectl.pcc("restore", "-r", "verbs").ok()).startsWith("restored 1 file");
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(6);
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isEqualTo(6);
 
     Shell.Result partial =
-        kubectl.pcc("state", "verbs:absent", "verbs:model.pt", "nowhere:a", "--node", site.b);
+        kubectl.pcc("state", "verbs:absent", "verbs:model.pt", "nowhere:a", "--node", fixture.b);
     assertRefused(
         partial,
-        "verbs:absent on " + site.b + ": No such file",
+        "verbs:absent on " + fixture.b + ": No such file",
         "there is no PccBackend 'nowhere'");
     assertThat(partial.out()).contains("verbs:model.pt");
     assertRefused(kubectl.pcc("attach", "--rw", "verbs:model.pt"), "--node");
     assertRefused(kubectl.pcc("status", "--node", "absent"), "no node 'absent'");
     assertThat(kubectl.pcc("status", "-l", "a in (").exit()).isEqualTo(2);
     assertRefused(kubectl.pcc("status", "--context", "absent"), "absent");
-    assertRefused(kubectl.pcc("release", "verbs", "--node", site.a, "--force"), "is alive");
+    assertRefused(kubectl.pcc("release", "verbs", "--node", fixture.a, "--force"), "is alive");
     assertThat(
             kubectl
                 .command("bash", "-c", "PATH=$PWD:$PATH kubectl __complete pcc explain ver")
@@ -96,13 +96,13 @@ class PluginTest extends ClusterTest {
 
   @Test
   void theRoleDecidesWhatAUserMayDo() throws Exception {
-    team("roles").withBackend("");
+    tenant("roles").withBackend("");
     kubectl.awaitReady("pccbackend/roles");
     for (String role : List.of("viewer", "admin")) {
       kubectl
           .run(
               "-n",
-              Site.SYSTEM,
+              ClusterFixture.SYSTEM,
               "create",
               "rolebinding",
               "test-" + role,
@@ -118,14 +118,18 @@ class PluginTest extends ClusterTest {
 
     // The leader checks authorization itself, whatever a client does.
     String authorities =
-        kubectl.get("-n", Site.SYSTEM, "configmap", "pcc-trust").get("data").get("ca.crt").asText();
+        kubectl
+            .get("-n", ClusterFixture.SYSTEM, "configmap", "pcc-trust")
+            .get("data")
+            .get("ca.crt")
+            .asText();
     Process forward =
         kubectl.start(
             "-n",
-            Site.SYSTEM,
+            ClusterFixture.SYSTEM,
             "port-forward",
             "--address=127.0.0.1",
-            site.leader().name(),
+            fixture.leader().name(),
             ":7419");
     try {
       Address local = Address.parse(forward.inputReader(UTF_8).readLine().split(" ", -1)[2]);
@@ -162,10 +166,10 @@ class PluginTest extends ClusterTest {
 
   @Test
   void theDoctorFindsAnOutsiderAndEitherVersionOfAConflictIsKept() {
-    Team team = team("clash").withBackend(Team.HELD).cachingWrites();
-    Pod other = team.start("other", site.b, "data");
-    Pod outsider = team.start("outsider", site.a, null);
-    Pod writer = team.pod("writer", site.a);
+    Tenant tenant = tenant("clash").withBackend(Tenant.NO_AUTO_RESTORE).cachingWrites();
+    Pod other = tenant.start("other", fixture.b, "data");
+    Pod outsider = tenant.start("outsider", fixture.a, null);
+    Pod writer = tenant.pod("writer", fixture.a);
     List.of(other, outsider).forEach(Pod::awaitReady);
     assertThat(kubectl.pcc("doctor").out())
         .containsPattern("warning +outsiders +pod clash/outsider: .*\n +remedy: name it in")
@@ -206,7 +210,7 @@ class PluginTest extends ClusterTest {
 
   private String token(String account, String audience) {
     return kubectl
-        .run("-n", Site.SYSTEM, "create", "token", account, "--audience=" + audience)
+        .run("-n", ClusterFixture.SYSTEM, "create", "token", account, "--audience=" + audience)
         .ok();
   }
 }

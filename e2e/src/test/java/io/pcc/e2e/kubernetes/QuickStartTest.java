@@ -3,12 +3,12 @@ package io.pcc.e2e.kubernetes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
+import io.pcc.e2e.kubernetes.rig.DemoScenario;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Story;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -23,8 +23,8 @@ class QuickStartTest extends ClusterTest {
   @Test
   @ResourceLock(value = LINK, mode = ResourceAccessMode.READ)
   void theReadmeAndTheExamplesWorkAsWritten() throws IOException {
-    site.claim("default", "datasets");
-    List<String> commands = Site.quickStart();
+    fixture.claim("default", "datasets");
+    List<String> commands = ClusterFixture.quickStart();
     String shown =
         kubectl
             .command("bash", "-euc", String.join("\n", commands.subList(1, commands.size())))
@@ -53,7 +53,7 @@ class QuickStartTest extends ClusterTest {
     Eventually.passes(
         () ->
             assertThat(
-                    Mounted.json(
+                    PccMount.json(
                             kubectl
                                 .run(
                                     "get",
@@ -86,7 +86,7 @@ class QuickStartTest extends ClusterTest {
   @Test
   @ResourceLock(LINK)
   void aCheckpointIsWrittenLocallyReadElsewhereAndThenReadWarm() {
-    Story.play(site, "story", System.out::println);
+    DemoScenario.run(fixture, "story", System.out::println);
   }
 
   @Test

@@ -2,10 +2,10 @@ package io.pcc.e2e.kubernetes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Site;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Eventually;
 import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
@@ -14,27 +14,29 @@ import org.junit.jupiter.api.Test;
 class RefusalTest extends ClusterTest {
   @Test
   void eachMistakeShowsItsCause() {
-    Team team = team("mistakes");
+    Tenant tenant = tenant("mistakes");
     assertRefused(
-        kubectl.apply(team.ruleYaml("bad", "mistakes", "fnmae=*.pt", "ReadOnly", 0)),
+        kubectl.apply(tenant.ruleYaml("bad", "mistakes", "fnmae=*.pt", "ReadOnly", 0)),
         "column 1",
         "fnmae");
-    assertRefused(kubectl.apply(team.ruleYaml("bad", "mistakes", "*", "Write", 0)), "ReadWrite");
-    assertThat(kubectl.apply(team.ruleYaml("early", "mistakes", "*", "ReadOnly", 0)).err())
+    assertRefused(kubectl.apply(tenant.ruleYaml("bad", "mistakes", "*", "Write", 0)), "ReadWrite");
+    assertThat(kubectl.apply(tenant.ruleYaml("early", "mistakes", "*", "ReadOnly", 0)).err())
         .contains("there is no PccBackend 'mistakes'");
     Eventually.passes(
         () ->
             assertThat(kubectl.describe("-n", "mistakes", "cacherule", "early"))
                 .containsPattern("Warning +UnknownBackend"));
     assertRefused(
-        kubectl.apply(team.podYaml("p", null, "data", team.claim())),
+        kubectl.apply(tenant.podYaml("p", null, "data", tenant.claim())),
         "no PccBackend has the volume data (claim 'mistakes/mistakes')");
     assertRefused(
-        kubectl.apply(team.podYaml("p", null, "data=nope", team.claim())),
+        kubectl.apply(tenant.podYaml("p", null, "data=nope", tenant.claim())),
         "there is no PccBackend 'nope'");
     assertRefused(
         kubectl.apply(
-            team.podYaml("p", null, "data", team.claim()).replace("pcc.io/cache", "pcc.io/cahce")),
+            tenant
+                .podYaml("p", null, "data", tenant.claim())
+                .replace("pcc.io/cache", "pcc.io/cahce")),
         "there is no annotation");
     assertRefused(
         kubectl.apply(
@@ -51,32 +53,32 @@ class RefusalTest extends ClusterTest {
 
     String claim = "persistentVolumeClaim: {namespace: mistakes, name: mistakes}";
     assertRefused(
-        kubectl.apply(team.backend(claim + ", hostPath: {path: /mnt/x}", "")), "exactly one of");
+        kubectl.apply(tenant.backend(claim + ", hostPath: {path: /mnt/x}", "")), "exactly one of");
     assertRefused(
-        kubectl.apply(team.backend("hostPath: {path: /mnt/x}", "")),
+        kubectl.apply(tenant.backend("hostPath: {path: /mnt/x}", "")),
         "allowedNamespaces is required");
     assertRefused(
-        kubectl.apply(team.backend("hostPath: {path: /etc}", "allowedNamespaces: [a]")),
+        kubectl.apply(tenant.backend("hostPath: {path: /etc}", "allowedNamespaces: [a]")),
         "outside the chart's hostRoots");
     assertRefused(
-        kubectl.apply(team.backend(claim, "restoreAfter: soon")),
+        kubectl.apply(tenant.backend(claim, "restoreAfter: soon")),
         "spec.restoreAfter: 'soon' is not a duration");
-    assertRefused(kubectl.apply(team.backend(claim, "offline: true")), "only a readOnly backend");
-    assertRefused(kubectl.apply(team.backend(claim, "durability: Disk")), "Node or Origin");
+    assertRefused(kubectl.apply(tenant.backend(claim, "offline: true")), "only a readOnly backend");
+    assertRefused(kubectl.apply(tenant.backend(claim, "durability: Disk")), "Node or Origin");
     assertRefused(
-        kubectl.apply(team.backend(claim, "").replace("[/mnt/nvme/pcc]", "[/mnt/a, /mnt/a/b]")),
+        kubectl.apply(tenant.backend(claim, "").replace("[/mnt/nvme/pcc]", "[/mnt/a, /mnt/a/b]")),
         "overlaps another");
-    assertThat(kubectl.apply(team.backend(claim, "")).err())
+    assertThat(kubectl.apply(tenant.backend(claim, "")).err())
         .contains("the claim mistakes/mistakes doesn't exist");
     Eventually.passes(
         () ->
             assertThat(kubectl.describe("pccbackend", "mistakes"))
                 .containsPattern("Warning +ClaimMissing"));
-    assertRefused(kubectl.apply(team.backend(claim, "readOnly: true")), "readOnly can't change");
+    assertRefused(kubectl.apply(tenant.backend(claim, "readOnly: true")), "readOnly can't change");
 
-    site.claim("mistakes", "mistakes");
+    fixture.claim("mistakes", "mistakes");
     kubectl.awaitReady("-n", "mistakes", "cacherule/early", "pccbackend/mistakes");
-    assertThat(kubectl.apply(team.podYaml("around", site.a, null, team.claim())).err())
+    assertThat(kubectl.apply(tenant.podYaml("around", fixture.a, null, tenant.claim())).err())
         .contains("around the cache");
     assertRefused(
         kubectl.run("-n", "mistakes", "annotate", "pod", "around", "pcc.io/cache=data"),
@@ -85,25 +87,25 @@ class RefusalTest extends ClusterTest {
 
   @Test
   void aNamespaceThatIsNotAllowedGetsNoMountEvenByHand() {
-    team("private").withBackend("");
-    Team intruder = team("intruder");
+    tenant("private").withBackend("");
+    Tenant intruder = tenant("intruder");
     kubectl.awaitReady("pccbackend/private");
     String cause = "namespace 'intruder' is not in the allowedNamespaces of PccBackend private";
     assertRefused(kubectl.apply(intruder.ruleYaml("rule", "private", "*", "ReadWrite", 0)), cause);
     assertRefused(
-        kubectl.apply(intruder.podYaml("asks", site.a, "data=private", "emptyDir: {}")), cause);
+        kubectl.apply(intruder.podYaml("asks", fixture.a, "data=private", "emptyDir: {}")), cause);
     Pod byHand =
         intruder.start(
             "by-hand",
             intruder.podYaml(
                 "by-hand",
-                site.a,
+                fixture.a,
                 null,
                 "csi: {driver: pcc.io, volumeAttributes: {backend: private, csi.storage.k8s.io/pod.namespace: private}}"));
     Eventually.passes(
         () -> assertThat(kubectl.describe("-n", "intruder", "pod", "by-hand")).contains(cause));
     assertThat(byHand.get().at("/status/phase").asText()).isEqualTo("Pending");
-    assertThat(site.probe(site.a).sh("grep fuse.pcc /proc/1/mountinfo || true"))
+    assertThat(fixture.probe(fixture.a).sh("grep fuse.pcc /proc/1/mountinfo || true"))
         .doesNotContain(byHand.get().at("/metadata/uid").asText());
   }
 
@@ -111,11 +113,13 @@ class RefusalTest extends ClusterTest {
   void theServiceAccountsCanDoNoMoreThanTheirWork() {
     String agent = "--as=system:serviceaccount:pcc-system:pcc-agent";
     String operator = "--as=system:serviceaccount:pcc-system:pcc-operator";
-    kubectl.run(agent, "-n", Site.SYSTEM, "get", "lease", "pcc-leader").ok();
+    kubectl.run(agent, "-n", ClusterFixture.SYSTEM, "get", "lease", "pcc-leader").ok();
     assertRefused(
-        kubectl.run(agent, "-n", Site.SYSTEM, "get", "secret", "pcc-authority"), "Forbidden");
+        kubectl.run(agent, "-n", ClusterFixture.SYSTEM, "get", "secret", "pcc-authority"),
+        "Forbidden");
     assertRefused(kubectl.run(agent, "get", "nodes"), "Forbidden");
-    assertRefused(kubectl.run(operator, "-n", Site.SYSTEM, "get", "secrets"), "Forbidden");
+    assertRefused(
+        kubectl.run(operator, "-n", ClusterFixture.SYSTEM, "get", "secrets"), "Forbidden");
     String privileged =
         """
         apiVersion: apps/v1
@@ -132,7 +136,13 @@ class RefusalTest extends ClusterTest {
         "an anchor only sleeps");
     assertRefused(
         kubectl.run(
-            operator, "-n", Site.SYSTEM, "delete", "daemonset", "pcc-agent", "--dry-run=server"),
+            operator,
+            "-n",
+            ClusterFixture.SYSTEM,
+            "delete",
+            "daemonset",
+            "pcc-agent",
+            "--dry-run=server"),
         "only its anchors");
   }
 }

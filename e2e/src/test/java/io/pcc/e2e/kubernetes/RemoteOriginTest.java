@@ -7,7 +7,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.NamespaceCluster;
 import io.pcc.e2e.kubernetes.rig.Pod;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.S3Proxy;
 import io.pcc.e2e.objects.rig.Site;
@@ -27,7 +27,7 @@ import org.junit.jupiter.api.Test;
 /** Backends whose origin is a bucket or a web server. */
 @Order(ClusterTest.LATE)
 class RemoteOriginTest extends ClusterTest {
-  private static final String SYSTEM = io.pcc.e2e.kubernetes.rig.Site.SYSTEM;
+  private static final String SYSTEM = io.pcc.e2e.kubernetes.rig.ClusterFixture.SYSTEM;
   private static final String WRONG_KEY = "wrong-secret-key";
 
   private Rig rig;
@@ -36,7 +36,7 @@ class RemoteOriginTest extends ClusterTest {
   @BeforeEach
   void openRig() throws IOException {
     assumeTrue(
-        site.cluster instanceof NamespaceCluster,
+        fixture.cluster instanceof NamespaceCluster,
         "this test needs a cluster that can reach this host's loopback");
     rig = new Rig(false);
   }
@@ -53,39 +53,39 @@ class RemoteOriginTest extends ClusterTest {
   void aBucketIsFetchedOnceForBothNodesWithKeysThatFollowItsSecret() throws Exception {
     Site bucket = S3Proxy.site(rig);
     byte[] data = bucket.put("train/data", 24 * Data.MIB);
-    Team team = team("bucket");
+    Tenant tenant = tenant("bucket");
     String origin =
         "s3: {bucket: %s, prefix: %s, endpoint: 'http://%s', region: %s, secretName: bucket}"
             .formatted(S3Proxy.BUCKET, bucket.files.getFileName(), expose(bucket), S3Proxy.REGION);
     String settings = "allowedNamespaces: [bucket], peers: true";
-    assertRefused(kubectl.apply(team.backend(origin, settings + ", offline: true")), "offline");
-    kubectl.apply(team.backend(origin, settings)).ok();
-    awaitFault(team, "SecretMissing", "the Secret pcc-system/bucket doesn't exist");
+    assertRefused(kubectl.apply(tenant.backend(origin, settings + ", offline: true")), "offline");
+    kubectl.apply(tenant.backend(origin, settings)).ok();
+    awaitFault(tenant, "SecretMissing", "the Secret pcc-system/bucket doesn't exist");
     assertRefused(
-        kubectl.apply(team.backend(origin.replace("prefix: ", "prefix: x"), settings)),
+        kubectl.apply(tenant.backend(origin.replace("prefix: ", "prefix: x"), settings)),
         "can't change");
     setKey(WRONG_KEY);
-    awaitFault(team, "NodeFailed", "access is denied");
+    awaitFault(tenant, "NodeFailed", "access is denied");
     setKey(S3Proxy.SECRET_KEY);
     kubectl.awaitReady("pccbackend/bucket");
 
     String volume = "csi: {driver: pcc.io, volumeAttributes: {backend: bucket}}";
     List<Pod> pods =
         List.of(
-            team.start("a", team.podYaml("a", site.a, null, volume)),
-            team.start("b", team.podYaml("b", site.b, "data=bucket", "emptyDir: {}")));
+            tenant.start("a", tenant.podYaml("a", fixture.a, null, volume)),
+            tenant.start("b", tenant.podYaml("b", fixture.b, "data=bucket", "emptyDir: {}")));
     String digest = HexFormat.of().formatHex(MessageDigest.getInstance("SHA-256").digest(data));
     for (Pod pod : pods) {
       assertThat(pod.awaitReady().sh("sha256sum /data/train/data")).startsWith(digest);
     }
-    assertThat(bucket.wire.bytes()).isLessThan(data.length * 11L / 10);
-    assertRefused(pods.getFirst().attempt("echo x > /data/new"), "Read-only");
+    assertThat(bucket.relay.bytes()).isLessThan(data.length * 11L / 10);
+    assertRefused(pods.getFirst().exec("echo x > /data/new"), "Read-only");
     assertThat(kubectl.pcc("explain", "bucket:train/data", "-n", "bucket").ok())
         .contains("24.0 MiB", "refuses writes", "The fill is auto");
 
     // The pods keep the mounts in use, so the running mounts must pick up these keys.
     setKey(WRONG_KEY);
-    awaitFault(team, "NodeFailed", "access is denied");
+    awaitFault(tenant, "NodeFailed", "access is denied");
     assertThat(kubectl.pcc("doctor").out()).containsPattern("bucket: .*access is denied");
     setKey(S3Proxy.SECRET_KEY);
     kubectl.awaitReady("pccbackend/bucket");
@@ -99,24 +99,24 @@ class RemoteOriginTest extends ClusterTest {
         .contains("backend bucket")
         .doesNotContain(keys);
 
-    team.patch("{\"peers\": false}");
-    Eventually.passes(() -> assertThat(team.condition()).contains("once no pod uses it"));
-    assertThat(team.status().has("coordinator")).isTrue();
+    tenant.patch("{\"peers\": false}");
+    Eventually.passes(() -> assertThat(tenant.condition()).contains("once no pod uses it"));
+    assertThat(tenant.status().has("coordinator")).isTrue();
     kubectl.run("-n", "bucket", "delete", "pods", "a", "b").ok();
-    Eventually.until(() -> !team.status().has("coordinator"));
+    Eventually.until(() -> !tenant.status().has("coordinator"));
   }
 
   @Test
   void aWebServerWithAPasswordIsWarmedUp() throws IOException {
-    Site web = Nginx.site(rig, Nginx.Way.LOCKED);
+    Site web = Nginx.site(rig, Nginx.Mode.LOCKED);
     web.put("train/a", Data.MIB);
     web.put("other", Data.MIB);
-    Team team = team("web");
+    Tenant tenant = tenant("web");
     setSecret("web", "username: %s, password: %s".formatted(Nginx.USER, Nginx.PASSWORD));
     String origin =
         "http: {url: 'http://%s%s', secretName: web}"
             .formatted(expose(web), URI.create(web.url).getPath());
-    assertThat(kubectl.apply(team.backend(origin, "allowedNamespaces: [web]")).err())
+    assertThat(kubectl.apply(tenant.backend(origin, "allowedNamespaces: [web]")).err())
         .contains("plain text");
     kubectl
         .apply(
@@ -124,15 +124,15 @@ class RemoteOriginTest extends ClusterTest {
                 + " spec: {backend: web, paths: ['train/**']}}")
         .ok();
     kubectl.awaitReady("-n", "web", "pccbackend/web", "cachewarmup/train");
-    for (String node : List.of(site.a, site.b)) {
-      assertThat(team.stats(node).get("cachedBytes").asLong()).isEqualTo(Data.MIB);
+    for (String node : List.of(fixture.a, fixture.b)) {
+      assertThat(tenant.stats(node).get("cachedBytes").asLong()).isEqualTo(Data.MIB);
     }
-    assertThat(team.status().has("coordinator")).isFalse();
+    assertThat(tenant.status().has("coordinator")).isFalse();
     kubectl.run("delete", "--timeout=60s", "pccbackend", "web").ok();
   }
 
   private String expose(Site server) {
-    return ((NamespaceCluster) site.cluster).expose(server.wire.port());
+    return ((NamespaceCluster) fixture.cluster).expose(server.relay.port());
   }
 
   private void setKey(String secretKey) {
@@ -151,10 +151,10 @@ class RemoteOriginTest extends ClusterTest {
         .ok();
   }
 
-  private static void awaitFault(Team team, String reason, String message) {
+  private static void awaitFault(Tenant tenant, String reason, String message) {
     Eventually.passes(
         () -> {
-          JsonNode ready = team.status().at("/conditions/0");
+          JsonNode ready = tenant.status().at("/conditions/0");
           assertThat(ready.path("reason").asText()).as(ready.toString()).isEqualTo(reason);
           assertThat(ready.path("message").asText()).contains(message);
         });

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.kubernetes.rig.ClusterTest;
 import io.pcc.e2e.kubernetes.rig.Pod;
 import io.pcc.e2e.kubernetes.rig.SerialClusterTest;
-import io.pcc.e2e.kubernetes.rig.Team;
+import io.pcc.e2e.kubernetes.rig.Tenant;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.Shell;
 import java.time.Duration;
@@ -17,45 +17,46 @@ import org.junit.jupiter.api.Test;
 class UninstallTest extends SerialClusterTest {
   @Test
   void aBackendGoesOnlyOnceItIsRestoredAndTheChartOnlyAfterThat() {
-    Team team = team("last").withBackend(Team.HELD).cachingWrites();
-    Pod pod = team.pod("writer", site.a);
+    Tenant tenant = tenant("last").withBackend(Tenant.NO_AUTO_RESTORE).cachingWrites();
+    Pod pod = tenant.pod("writer", fixture.a);
     pod.sh("echo only-copy > /data/model.pt");
     assertRefused(
-        site.uninstall(), "PCC stays installed while PccBackend", "kubectl delete pccbackend");
+        fixture.uninstall(), "PCC stays installed while PccBackend", "kubectl delete pccbackend");
 
     kubectl.run("delete", "pccbackend", "last", "--cascade=foreground", "--wait=false").ok();
     Eventually.passes(
         () ->
-            assertThat(team.condition())
+            assertThat(tenant.condition())
                 .contains("once no pod uses it: last/writer", "1 dirty file"));
     assertRefused(
-        kubectl.apply(team.podYaml("late", site.a, "data", team.claim())), "is being deleted");
+        kubectl.apply(tenant.podYaml("late", fixture.a, "data", tenant.claim())),
+        "is being deleted");
     assertThat(pod.sh("cat /data/model.pt")).isEqualTo("only-copy");
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isZero();
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isZero();
     pod.delete();
     Eventually.passes(() -> assertThat(kubectl.get("pccbackends").get("items")).isEmpty());
-    assertThat(team.sizeAtOrigin(site.a, "model.pt")).isEqualTo(10);
+    assertThat(tenant.sizeAtOrigin(fixture.a, "model.pt")).isEqualTo(10);
 
     // These processes have handled the creation and deletion of every backend of the run.
-    for (Pod own : site.ownPods()) {
+    for (Pod own : fixture.pccPods()) {
       Eventually.passes(
-          () -> assertThat(site.residentMebibytes(own)).as(own.name()).isLessThan(300));
+          () -> assertThat(fixture.residentMebibytes(own)).as(own.name()).isLessThan(300));
     }
-    for (String node : List.of(site.a, site.b)) {
-      Pod agent = site.agent(node);
+    for (String node : List.of(fixture.a, fixture.b)) {
+      Pod agent = fixture.agent(node);
       Eventually.passes(
           () ->
-              assertThat(site.besideProcess(agent, "ls -l /proc/$pid/fd; cat /proc/$pid/mounts"))
+              assertThat(fixture.runOnNodeOf(agent, "ls -l /proc/$pid/fd; cat /proc/$pid/mounts"))
                   .doesNotContain("-> /dev/fuse", "/mnt/nvme/pcc", "/origins/"));
     }
 
-    site.uninstall().ok();
-    for (String node : List.of(site.a, site.b)) {
+    fixture.uninstall().ok();
+    for (String node : List.of(fixture.a, fixture.b)) {
       Eventually.passes(
           () ->
-              assertThat(site.probe(node).sh("grep /var/lib /proc/1/mountinfo"))
+              assertThat(fixture.probe(node).sh("grep /var/lib /proc/1/mountinfo"))
                   .doesNotContain("fuse.pcc", "local-volume/last"));
-      assertThat(site.probe(node).sh("ls /mnt/nvme/pcc")).isEmpty();
+      assertThat(fixture.probe(node).sh("ls /mnt/nvme/pcc")).isEmpty();
     }
     theDemoInstallsItAgainAndCleansUp();
   }
@@ -66,11 +67,11 @@ class UninstallTest extends SerialClusterTest {
         Shell.runFor(
             Duration.ofMinutes(8),
             "env",
-            site.cluster.environment().entrySet().stream()
+            fixture.cluster.environment().entrySet().stream()
                 .map(each -> each.getKey() + "=" + each.getValue())
                 .toList(),
-            "PCC_KUBECONFIG=" + site.cluster.environment().get("KUBECONFIG"),
-            "PCC_REGISTRY=" + site.cluster.environment().get("REGISTRY"),
+            "PCC_KUBECONFIG=" + fixture.cluster.environment().get("KUBECONFIG"),
+            "PCC_REGISTRY=" + fixture.cluster.environment().get("REGISTRY"),
             "PCC_IMAGE_IS_THERE=1",
             "PCC_CLASSPATH=" + System.getProperty("java.class.path"),
             Shell.CHECKOUT.resolve("e2e/demo"));

@@ -8,7 +8,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.cli.PluginSyntax;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.rule.Rule;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -24,10 +24,10 @@ class LustrePageTest extends RigTest {
   private static final Pattern WORD = Pattern.compile("'([^']*)'|\\S+");
 
   /** The PCC commands that have yet to be run, keyed by Lustre command. */
-  private final Map<String, List<String>> left = new HashMap<>();
+  private final Map<String, List<String>> remaining = new HashMap<>();
 
   private final Page page = Page.of("docs/lustre.md");
-  private Machine machine;
+  private Sandbox sandbox;
 
   LustrePageTest() throws IOException {}
 
@@ -36,17 +36,17 @@ class LustrePageTest extends RigTest {
     for (List<String> row : page.rows()) {
       List<String> ours = startingWith("pcc ", row.get(1));
       if (!ours.isEmpty()) {
-        left.put(Page.codeIn(row.getFirst()).getFirst(), ours);
+        remaining.put(Page.codeIn(row.getFirst()).getFirst(), ours);
       }
     }
-    machine = new Machine(rig);
-    Path atOrigin = Files.createDirectories(machine.path("/lustre/data")).resolve("file");
+    sandbox = new Sandbox(rig);
+    Path atOrigin = Files.createDirectories(sandbox.path("/lustre/data")).resolve("file");
     Files.writeString(atOrigin, "old");
 
-    machine.run(left.remove("lctl pcc add MNT PCCPATH -p PARAM"));
+    sandbox.run(remaining.remove("lctl pcc add MNT PCCPATH -p PARAM"));
     run("lctl pcc add");
     assertThat(run("lctl pcc list MNT"))
-        .contains("uid=1001 rw", "size<{500G} ro", machine.path("/nvme/pcc").toString());
+        .contains("uid=1001 rw", "size<{500G} ro", sandbox.path("/nvme/pcc").toString());
     assertThat(run("lctl pcc del -k MNT PCCPATH")).contains("size<").doesNotContain("uid=");
 
     assertType("lfs pcc attach [-r] FILE", "readonly");
@@ -59,18 +59,18 @@ class LustrePageTest extends RigTest {
     run("lfs pcc unpin FILE");
     assertThat(state().get("pinned").asBoolean()).isFalse();
     assertType("lfs pcc attach -w FILE", "readwrite");
-    Files.writeString(machine.path("/mnt/data/file"), "new");
+    Files.writeString(sandbox.path("/mnt/data/file"), "new");
     run("lfs hsm_restore FILE");
     assertThat(atOrigin).hasContent("new");
     assertType("lfs pcc detach FILE", "none");
 
-    InProcess.pcc("attach", machine.path("/mnt/data/file")).ok();
+    InProcess.pcc("attach", sandbox.path("/mnt/data/file")).ok();
     assertType("lctl pcc clear MNT", "none");
-    assertThat(machine.path("/mnt/data/file")).hasContent("new");
+    assertThat(sandbox.path("/mnt/data/file")).hasContent("new");
     assertThat(state().get("type").asText()).as("with no rule left").isEqualTo("none");
     run("lctl pcc clear -k MNT");
-    assertThat(machine.mounts()).isEmpty();
-    assertThat(left).as("rows that this test doesn't run").isEmpty();
+    assertThat(sandbox.mounts()).isEmpty();
+    assertThat(remaining).as("rows that this test doesn't run").isEmpty();
   }
 
   @Test
@@ -109,14 +109,14 @@ class LustrePageTest extends RigTest {
   }
 
   private JsonNode state() {
-    return Mounted.json(InProcess.pcc("state", machine.path("/mnt/data/file"), "-o", "json").ok())
+    return PccMount.json(InProcess.pcc("state", sandbox.path("/mnt/data/file"), "-o", "json").ok())
         .get(0);
   }
 
   private String run(String lustre) {
-    assertThat(left).containsKey(lustre);
+    assertThat(remaining).containsKey(lustre);
     StringBuilder shown = new StringBuilder();
-    for (String command : left.remove(lustre)) {
+    for (String command : remaining.remove(lustre)) {
       shown.append(InProcess.pcc(words(command).stream().skip(1).map(this::real).toList()).ok());
     }
     return shown.toString();
@@ -126,7 +126,7 @@ class LustrePageTest extends RigTest {
     if (word.equals("ID")) {
       return state().get("id").asText();
     }
-    return word.startsWith("/") ? machine.path(word) : word;
+    return word.startsWith("/") ? sandbox.path(word) : word;
   }
 
   private static List<String> startingWith(String program, String text) {

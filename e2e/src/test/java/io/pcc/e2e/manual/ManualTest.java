@@ -6,7 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatCode;
 
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.crds.rule.Rule;
-import io.pcc.e2e.kubernetes.rig.Site;
+import io.pcc.e2e.kubernetes.rig.ClusterFixture;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -46,7 +46,7 @@ class ManualTest {
     List<String> commands = new ArrayList<>(Page.of("README.md").commands());
     ReadmeTest.blocks().forEach(commands::removeAll);
     commands.removeAll(
-        new Page("```sh\n" + String.join("\n", Site.quickStart()) + "\n```").commands());
+        new Page("```sh\n" + String.join("\n", ClusterFixture.quickStart()) + "\n```").commands());
     assertThat(commands).isNotEmpty().isSubsetOf(CLAIMS.keySet());
     for (String command : commands) {
       Claim claim = CLAIMS.get(command);

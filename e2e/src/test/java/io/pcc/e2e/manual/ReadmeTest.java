@@ -22,37 +22,37 @@ class ReadmeTest extends RigTest {
 
   @Test
   void oneMountCachesIsMeasuredAndEnds() throws IOException {
-    Machine machine = new Machine(rig);
-    Path origin = machine.path("/shared/data");
+    Sandbox sandbox = new Sandbox(rig);
+    Path origin = sandbox.path("/shared/data");
     Data.write(Files.createDirectories(origin.resolve("train")).resolve("shard"), MIB);
     String before = Data.tree(origin);
-    assertThat(machine.run(blocks().get(ONE_MOUNT)))
+    assertThat(sandbox.run(blocks().get(ONE_MOUNT)))
         .containsPattern("cached +1.0 MiB in 1 file")
         .containsPattern("warm sequential read +mount .*\n +disk .*\n +origin ")
         .contains("The large file has 128.0 MiB", "unmounted");
-    assertThat(machine.mounts()).isEmpty();
+    assertThat(sandbox.mounts()).isEmpty();
     assertThat(Data.tree(origin)).isEqualTo(before);
-    assertThat(Data.names(machine.path("/nvme"))).containsExactly("pcc");
+    assertThat(Data.names(sandbox.path("/nvme"))).containsExactly("pcc");
   }
 
   @Test
   void theFirstMountShowsWhatItsPageSays() throws IOException {
-    Machine machine = new Machine(rig);
-    Path origin = Files.createDirectories(machine.path("/shared/data"));
+    Sandbox sandbox = new Sandbox(rig);
+    Path origin = Files.createDirectories(sandbox.path("/shared/data"));
     Data.write(origin.resolve("labels.csv"), 1000);
     Page page = Page.of("docs/getting-started.md").section("A first mount");
-    assertThat(machine.run(page.commands()))
+    assertThat(sandbox.run(page.commands()))
         .containsPattern("(?m)^readonly .*labels\\.csv$")
         .containsPattern("(?m)^readwrite .*model\\.pt$")
         .containsPattern("(?ms)^weights$.*^weights$.*unmounted");
-    assertThat(machine.mounts()).isEmpty();
+    assertThat(sandbox.mounts()).isEmpty();
   }
 
   @Test
   void twoNodesShareAFile() throws IOException {
-    Machine machine = new Machine(rig);
-    Path origin = Files.createDirectories(machine.path("/shared/data"));
-    assertThat(machine.run(blocks().get(TWO_NODES)))
+    Sandbox sandbox = new Sandbox(rig);
+    Path origin = Files.createDirectories(sandbox.path("/shared/data"));
+    assertThat(sandbox.run(blocks().get(TWO_NODES)))
         .contains("hello\nhello\n")
         .containsPattern("(?m)^a +.*connected")
         .containsPattern("(?m)^b +.*connected");

@@ -4,8 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.NfsOrigin;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -53,7 +53,7 @@ class ModelTest extends MountTest {
           case INODE -> rig.networkDirectory();
           case PATH -> rig.mountLocal("--rule", "* none").point;
         };
-    Mounted mount =
+    PccMount mount =
         rig.mount(
             origin,
             "--size",

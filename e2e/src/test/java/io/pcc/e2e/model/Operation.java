@@ -24,7 +24,10 @@ import java.util.Random;
 import java.util.Set;
 import java.util.zip.CRC32C;
 
-/** One random step. All its choices are made before it runs, so that both sides get the same ones. The slot identifies the open file that it uses, or is -1. */
+/**
+ * One random step. All its choices are made before it runs, so that both sides get the same ones.
+ * The slot identifies the open file that it uses, or is -1.
+ */
 record Operation(String text, Action action, int slot) {
   Operation(String text, Action action) {
     this(text, action, -1);
@@ -51,7 +54,7 @@ record Operation(String text, Action action, int slot) {
     byte[] data =
         random.nextInt(8) == 0
             ? new byte[size(random)]
-            : Data.noise(size(random), random.nextLong());
+            : Data.randomBytes(size(random), random.nextLong());
     String from = pick(random, DIRECTORIES);
     String to = pick(random, DIRECTORIES);
     boolean flag = random.nextBoolean();
@@ -111,14 +114,17 @@ record Operation(String text, Action action, int slot) {
           case 18 -> onOpen("pwrite", slot, open -> open.write(ByteBuffer.wrap(data), offset));
           case 19 -> onOpen("ftruncate", slot, open -> open.truncate(offset).size());
           case 20 -> onOpen("mmap", slot, open -> writeMapped(open, offset, data));
-          case 21 -> new Operation("forget", Side::forgetUnusedNodes);
+          case 21 -> new Operation("forget", Side::forgetUnusedInodes);
           default -> new Operation("truncate", side -> truncate(side.root.resolve(file), offset));
         };
     return new Operation(chosen.text + detail, chosen.action, chosen.slot);
   }
 
-  /** mmap fails on a file that another node owns, and a deleted file is no longer the same file on two nodes. */
-  boolean isPromisedAcrossNodes(Side model) throws IOException {
+  /**
+   * mmap fails on a file that another node owns, and a deleted file is no longer the same file on
+   * two nodes.
+   */
+  boolean isGuaranteedAcrossNodes(Side model) throws IOException {
     return slot < 0 || (!text.startsWith("mmap") && !model.isDeleted(slot));
   }
 

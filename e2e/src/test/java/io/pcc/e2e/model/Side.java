@@ -27,7 +27,7 @@ final class Side implements AutoCloseable {
   final Path root;
   final Map<Integer, FileChannel> open = new HashMap<>();
 
-  private final Map<Integer, Descriptor> followed = new HashMap<>();
+  private final Map<Integer, Descriptor> pathFds = new HashMap<>();
 
   Side(Path root) {
     this.root = root;
@@ -40,20 +40,20 @@ final class Side implements AutoCloseable {
     } catch (IOException e) {
       return e.getClass().getSimpleName()
           + ": "
-          + (e instanceof FileSystemException known ? known.getReason() : e.getMessage());
+          + (e instanceof FileSystemException fsError ? fsError.getReason() : e.getMessage());
     }
   }
 
   void opened(int slot, String name) throws IOException {
-    followed.put(slot, Descriptor.open(BytePath.of(root.resolve(name).toString()), O_PATH));
+    pathFds.put(slot, Descriptor.open(BytePath.of(root.resolve(name).toString()), O_PATH));
   }
 
   boolean isDeleted(int slot) throws IOException {
-    return followed.containsKey(slot) && followed.get(slot).stat().links() == 0;
+    return pathFds.containsKey(slot) && pathFds.get(slot).stat().links() == 0;
   }
 
   Object close(int slot) throws IOException {
-    Optional.ofNullable(followed.remove(slot)).ifPresent(Descriptor::close);
+    Optional.ofNullable(pathFds.remove(slot)).ifPresent(Descriptor::close);
     FileChannel file = open.remove(slot);
     if (file != null) {
       file.close();
@@ -62,8 +62,8 @@ final class Side implements AutoCloseable {
   }
 
   /** On a mount, makes the kernel forget unused inodes, as it does under memory pressure. */
-  Object forgetUnusedNodes() throws IOException {
-    Mount mount = Mount.holding(BytePath.of(root.toString()));
+  Object forgetUnusedInodes() throws IOException {
+    Mount mount = Mount.containing(BytePath.of(root.toString()));
     if (mount.type().equals(FuseChannel.TYPE)) {
       int remountNosuidNodev = 32 | 2 | 4;
       Mount.mount(mount.source(), mount.point(), mount.type(), remountNosuidNodev, "");
@@ -76,7 +76,11 @@ final class Side implements AutoCloseable {
     return describe(WITH_LINKS);
   }
 
-  /** On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So on NFS the files are closed first, and link counts are omitted: the client removes that name as an outsider. */
+  /**
+   * On NFS, a deleted file that is open has the name .nfsXXXX, which counts as a link. So on NFS
+   * the files are closed first, and link counts are omitted: the client removes that name as an
+   * outsider.
+   */
   void assertMatchedBy(long seed, Path atOrigin, Side... mounts) throws IOException {
     String format = NfsOrigin.isPresent() ? WITHOUT_LINKS : WITH_LINKS;
     if (NfsOrigin.isPresent()) {

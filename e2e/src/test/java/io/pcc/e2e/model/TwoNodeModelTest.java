@@ -88,7 +88,7 @@ class TwoNodeModelTest extends TwoNodeMountTest {
         boolean first = random.nextBoolean();
         Side model = first ? modelOfA : modelOfB;
         Side node = first ? onA : onB;
-        if (operation.isPromisedAcrossNodes(model)) {
+        if (operation.isGuaranteedAcrossNodes(model)) {
           String expected = model.outcome(operation);
           history.add((first ? "A " : "B ") + operation.text() + " -> " + expected);
           assertThat(node.outcome(operation))

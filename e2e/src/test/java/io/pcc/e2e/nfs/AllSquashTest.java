@@ -3,9 +3,9 @@ package io.pcc.e2e.nfs;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -18,7 +18,11 @@ import org.junit.jupiter.api.TestInstance;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Every user is squashed to nobody at the server, as on an EFS access point, so no user owns the files that they create. Each script runs on bare NFS and on the mount, and each step must have the same outcome on both. */
+/**
+ * Every user is squashed to nobody at the server, as on an EFS access point, so no user owns the
+ * files that they create. Each script runs on bare NFS and on the mount, and each step must have
+ * the same outcome on both.
+ */
 @Tag("mount")
 @Tag("nfs")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -40,7 +44,7 @@ class AllSquashTest {
 
   @AutoClose private Rig rig;
   private NfsOrigin.Export export;
-  private Mounted mount;
+  private PccMount mount;
 
   @BeforeAll
   void mount() throws IOException {
@@ -140,7 +144,9 @@ class AllSquashTest {
         .allMatch(line -> line.matches(".* -> E(ACCES|PERM)"));
   }
 
-  /** Returns the steps' outcomes. The preparation is a shell script, which root runs at the server. */
+  /**
+   * Returns the steps' outcomes. The preparation is a shell script, which root runs at the server.
+   */
   private String compare(String rule, String preparation, String steps) throws IOException {
     String bare = prepare(rule, preparation);
     String cached = prepare(rule, preparation);

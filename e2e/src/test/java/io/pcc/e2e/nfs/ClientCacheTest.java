@@ -77,7 +77,7 @@ class ClientCacheTest extends SharedMountsTest {
     String name = top.used().getFileName() + "/f";
     Eventually.passes(
         () -> {
-          Data.assertHolds(top.used().resolve("f"), old);
+          Data.assertContent(top.used().resolve("f"), old);
           assertThat(top.mount().state(name).get("cachedBytes").asInt()).isEqualTo(old.length);
         });
     top.run(

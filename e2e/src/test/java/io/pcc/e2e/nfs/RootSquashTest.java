@@ -5,9 +5,9 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -26,7 +26,7 @@ import org.junit.jupiter.api.TestInstance;
 class RootSquashTest {
   @AutoClose private Rig rig;
   private NfsOrigin.Export export;
-  private Mounted mount;
+  private PccMount mount;
 
   @BeforeAll
   void mount() throws IOException {

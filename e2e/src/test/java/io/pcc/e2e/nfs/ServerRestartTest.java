@@ -58,7 +58,7 @@ class ServerRestartTest extends TwoNodeTest {
     answer(program, signals.resolve("start"), nfs::startServer);
     program.join();
     a.restoreUntilClean();
-    Data.assertHolds(
+    Data.assertContent(
         nfs.atServer(origin).resolve("checkpoint"), Files.readAllBytes(b.file("checkpoint")));
     assertNoConflicts();
   }

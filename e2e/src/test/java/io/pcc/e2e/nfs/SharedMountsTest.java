@@ -1,9 +1,9 @@
 package io.pcc.e2e.nfs;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.NfsOrigin;
 import io.pcc.e2e.rig.Passthrough;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -15,7 +15,10 @@ import org.junit.jupiter.api.BeforeAll;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.TestInstance;
 
-/** A standalone mount and two nodes, shared by a class's tests: in a guest VM, mounting takes longer than most tests. The standalone mount and node A use client A. */
+/**
+ * A standalone mount and two nodes, shared by a class's tests: in a guest VM, mounting takes longer
+ * than most tests. The standalone mount and node A use client A.
+ */
 @Tag("mount")
 @Tag("nfs")
 @TestInstance(TestInstance.Lifecycle.PER_CLASS)
@@ -28,7 +31,7 @@ abstract class SharedMountsTest {
   }
 
   /** One directory: through the mount that uses it, the one that changes it, and at the server. */
-  record Directory(Mounted mount, Path used, Path changed, Path atServer) {
+  record Directory(PccMount mount, Path used, Path changed, Path atServer) {
     /** Runs a script in which the three paths are USED, CHANGED and SERVER. */
     String run(String script, Object... arguments) {
       return Shell.python(
@@ -43,9 +46,9 @@ abstract class SharedMountsTest {
 
   @AutoClose Rig rig;
   NfsOrigin nfs;
-  private Mounted alone;
-  private Mounted a;
-  private Mounted b;
+  private PccMount alone;
+  private PccMount a;
+  private PccMount b;
 
   abstract List<String> flags();
 
@@ -65,8 +68,8 @@ abstract class SharedMountsTest {
       a = rig.mount(shared, coordinator.joinAs("a"), flags());
       b = rig.mount(nfs.asOutsider(shared), coordinator.joinAs("b"), flags());
     }
-    Mounted user = nodes == Nodes.ALONE ? alone : a;
-    Mounted changer = nodes == Nodes.OTHER_NODE ? b : user;
+    PccMount user = nodes == Nodes.ALONE ? alone : a;
+    PccMount changer = nodes == Nodes.OTHER_NODE ? b : user;
     String name = rig.path("test").getFileName().toString();
     return new Directory(
         user,

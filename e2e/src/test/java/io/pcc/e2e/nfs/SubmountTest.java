@@ -3,8 +3,8 @@ package io.pcc.e2e.nfs;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
 import io.pcc.e2e.rig.NfsOrigin;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -25,7 +25,7 @@ class SubmountTest extends RigTest {
       Files.writeString(export.atServer().resolve(name + "/f"), name);
     }
     assertThat(export.b().resolve("entered/f")).as("on bare NFS").hasContent("entered");
-    Mounted mount = rig.mount(export.a(), RW_HELD);
+    PccMount mount = rig.mount(export.a(), RW_NO_AUTO_RESTORE);
     Shell.python(
         mount.point,
         """

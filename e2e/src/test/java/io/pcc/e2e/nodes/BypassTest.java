@@ -14,7 +14,7 @@ import org.junit.jupiter.api.Test;
 class BypassTest extends TwoNodeTest {
   @Test
   void bothNodesWriteABypassedFileAtTheOriginAndARenameRestoresFirst() throws IOException {
-    join("--rule", "fname=*.mpi,path=raw/** bypass", RW_HELD);
+    join("--rule", "fname=*.mpi,path=raw/** bypass", RW_NO_AUTO_RESTORE);
     onBoth(
         """
         one = os.open(A + "f.mpi", os.O_RDWR | os.O_CREAT)
@@ -49,7 +49,7 @@ class BypassTest extends TwoNodeTest {
 
   @Test
   void allNodesMustHaveTheSameBypassRules() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     assertThat(Shell.pcc("rule", "add", a.point, "fname=*.mpi bypass").err())
         .contains("node b has none");
     Shell.pcc("rule", "add", a.point, "fname=*.txt ro").ok();
@@ -67,7 +67,7 @@ class BypassTest extends TwoNodeTest {
   @Test
   void whereFilesAreKnownByPathARenameRestoresWhatItMoves() throws IOException {
     Path byPath = rig.mountLocal("--rule", "* none").point;
-    join(byPath, byPath, List.of(RW_HELD, "--revalidate", "never"));
+    join(byPath, byPath, List.of(RW_NO_AUTO_RESTORE, "--revalidate", "never"));
     onBoth(
         """
         os.mkdir(A + "d")

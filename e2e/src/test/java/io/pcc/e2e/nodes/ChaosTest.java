@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -45,7 +45,7 @@ class ChaosTest extends RigTest {
   private final long seed = Long.getLong("chaos.seed", 1);
   private final SplittableRandom random = new SplittableRandom(seed);
   private CoordinatorProcess coordinator;
-  private List<Mounted> nodes;
+  private List<PccMount> nodes;
   private Path signals;
   private CompletableFuture<String> work;
 
@@ -72,13 +72,13 @@ class ChaosTest extends RigTest {
     JsonNode expected;
     try {
       injectFaults(faults);
-      expected = Mounted.json(work.join());
+      expected = PccMount.json(work.join());
     } catch (RuntimeException | AssertionError e) {
       nodes.forEach(node -> System.out.println(node.point + ":\n" + node.log()));
       throw e;
     }
 
-    for (Mounted node : nodes) {
+    for (PccMount node : nodes) {
       node.restoreUntilClean();
       assertThat(node.stats().get("conflicts")).isEmpty();
     }
@@ -91,8 +91,8 @@ class ChaosTest extends RigTest {
     }
   }
 
-  private Mounted join(String name, Path origin, Object... flags) throws IOException {
-    return rig.mountKept(
+  private PccMount join(String name, Path origin, Object... flags) throws IOException {
+    return rig.mountWithKeeper(
         origin,
         rig.disk(64).resolve("cache"),
         coordinator.joinAs(name),
@@ -109,7 +109,7 @@ class ChaosTest extends RigTest {
       for (int i = 0; i < count && !hasStopped(); i++) {
         // Each kind comes once before chance takes over.
         Fault fault = kinds[i < kinds.length ? i : random.nextInt(kinds.length)];
-        Mounted node = nodes.get(random.nextInt(2));
+        PccMount node = nodes.get(random.nextInt(2));
         System.out.println(Instant.now() + " fault " + (i + 1) + ": " + fault + ", " + node.point);
         inject(fault, node);
         awaitProgress();
@@ -119,7 +119,7 @@ class ChaosTest extends RigTest {
     }
   }
 
-  private void inject(Fault fault, Mounted node) throws IOException {
+  private void inject(Fault fault, PccMount node) throws IOException {
     switch (fault) {
       case AGENT -> node.replaceAgent();
       case KEEPER -> node.replaceKeeper();
@@ -134,8 +134,8 @@ class ChaosTest extends RigTest {
       }
       case FULL_DISK -> withFullDisk(node, () -> {});
       case BOTH_AGENTS -> {
-        nodes.forEach(Mounted::kill);
-        nodes.forEach(Mounted::awaitNextAgent);
+        nodes.forEach(PccMount::kill);
+        nodes.forEach(PccMount::awaitNextAgent);
       }
       case AGENT_AND_COORDINATOR -> {
         coordinator.kill();
@@ -156,7 +156,7 @@ class ChaosTest extends RigTest {
     }
   }
 
-  private void withFullDisk(Mounted node, Runnable meanwhile) throws IOException {
+  private void withFullDisk(PccMount node, Runnable meanwhile) throws IOException {
     Path filler = node.cache.resolveSibling("filler");
     Path full = Files.createFile(signals.resolve("full"));
     assertThat(Shell.run("dd", "if=/dev/zero", "of=" + filler, "bs=64K").err())

@@ -3,7 +3,7 @@ package io.pcc.e2e.nodes;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
@@ -18,7 +18,7 @@ import org.junit.jupiter.params.provider.ValueSource;
 class CoherenceTest extends TwoNodeMountTest {
   @Test
   void aStatAsksTheOwnerAndAReadRestores() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
         put(A + "f", b"old")
@@ -81,8 +81,8 @@ class CoherenceTest extends TwoNodeMountTest {
   void readOnlyCopiesStandOnBothNodesUntilAWriteDropsThem() throws IOException {
     join("--rule", "* ro");
     byte[] data = Data.writeSettled(origin.resolve("f"), MIB);
-    for (Mounted node : List.of(a, b, a, b)) {
-      Data.assertHolds(node.file("f"), data);
+    for (PccMount node : List.of(a, b, a, b)) {
+      Data.assertContent(node.file("f"), data);
     }
     assertThat(List.of(a, b)).allMatch(node -> node.counter("originReadBytes") == MIB);
     assertThat(coordinator.pcc("leases").ok()).containsPattern("read +(a,b) +/f");
@@ -93,7 +93,7 @@ class CoherenceTest extends TwoNodeMountTest {
 
   @Test
   void reopeningSendsNoMessageAndAListingOneAPage() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     Shell.bash("mkdir \"$1/d\"; cd \"$1/d\"; touch $(seq 500)", origin);
     String reopen =
         """
@@ -116,7 +116,7 @@ class CoherenceTest extends TwoNodeMountTest {
 
   @Test
   void aFileThatAnotherNodeMovesIsRestoredAtItsNewPlace() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
         os.makedirs(A + "d/e")

@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.nio.file.Files;
@@ -33,7 +33,7 @@ class FailureTest extends TwoNodeTest {
 
   @Test
   void aStoppedOwnerMakesOthersWaitThenFailAndLosesNothing() throws Exception {
-    join(RW_HELD, SHORT_WAIT);
+    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     Files.writeString(a.file("dirty"), "only on a");
     Files.writeString(origin.resolve("clean"), "old");
     assertThat(a.file("clean")).hasContent("old");
@@ -54,7 +54,7 @@ class FailureTest extends TwoNodeTest {
 
   @Test
   void aWaiterIsListedCanBeKilledAndGoesOnWhenTheOwnerIsBack() throws Exception {
-    join(RW_HELD, "--lease-wait", "1h");
+    join(RW_NO_AUTO_RESTORE, "--lease-wait", "1h");
     Files.writeString(a.file("f"), "only on a");
     a.kill();
     Process patient = Shell.builder("cat", b.file("f")).start();
@@ -69,7 +69,7 @@ class FailureTest extends TwoNodeTest {
 
   @Test
   void callsThatOutwaitASessionEndWellAndShowEverywhere() throws Exception {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
       os.mkdir(A + "d")
@@ -137,7 +137,7 @@ class FailureTest extends TwoNodeTest {
 
   @Test
   void withNoCoordinatorAnOpenWriterGoesOnAndNothingElseIsServed() throws Exception {
-    join(RW_HELD, SHORT_WAIT);
+    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     onBoth(
         """
         put(A + "other", b"clean")
@@ -159,7 +159,7 @@ class FailureTest extends TwoNodeTest {
 
   @Test
   void whenTheCoordinatorAndAnOwnerDieTogetherOnlyItsDirectoriesWait() throws Exception {
-    join(RW_HELD, SHORT_WAIT);
+    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     onBoth(
         """
         for name in ("hot", "moved", "linked", "calm"):
@@ -198,7 +198,7 @@ class FailureTest extends TwoNodeTest {
   @ParameterizedTest
   @ValueSource(strings = {"KILL", "STOP"})
   void aReleasedNodesDirtyFilesBecomeConflictsAndOverwriteNothing(String signal) throws Exception {
-    join(RW_HELD, SHORT_WAIT);
+    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     onBoth(
         """
         for name in ("changed", "untouched"):
@@ -228,7 +228,7 @@ class FailureTest extends TwoNodeTest {
 
     Eventually.until(() -> a.stats().get("conflicts").size() == 2);
     assertThat(a.stats().get("conflicts").toString()).contains("released");
-    for (Mounted node : List.of(a, b)) {
+    for (PccMount node : List.of(a, b)) {
       assertThat(node.file("changed")).hasContent("from b");
       assertThat(node.file("untouched")).hasContent("old");
     }
@@ -243,15 +243,15 @@ class FailureTest extends TwoNodeTest {
   @Test
   void anOwnerThatCannotRestoreServesTheFileItself() throws Exception {
     Path small = rig.memoryDisk("size=1m");
-    join(small, small, List.of(RW_HELD));
+    join(small, small, List.of(RW_NO_AUTO_RESTORE));
     byte[] data = Data.write(a.file("f"), 3 * MIB);
-    Data.assertHolds(b.file("f"), data);
+    Data.assertContent(b.file("f"), data);
     assertThat(a.state("f").get("waiting").asText()).contains("No space left");
   }
 
   @Test
   void anUnmountFreesEverythingAndAForcedOneOnlyWhatIsClean() throws Exception {
-    join(RW_HELD, SHORT_WAIT);
+    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     Files.writeString(a.file("clean"), "restored");
     a.restoreAll();
     Files.writeString(a.file("dirty"), "only on a");

@@ -11,7 +11,7 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.proto.peer.ForwardReply;
@@ -19,8 +19,8 @@ import io.pcc.proto.peer.ForwardRequest;
 import io.pcc.proto.peer.PeerGrpc;
 import io.pcc.protocol.Key;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Tls;
 import java.io.IOException;
@@ -121,11 +121,11 @@ class JoinTest {
 
   @Test
   void aCacheThatWasDirtyBeforeItJoinedTakesItsFilesBack() throws Exception {
-    Mounted alone = rig.mount(origin, "--rule", "* rw", "--restore-after", "never");
+    PccMount alone = rig.mount(origin, "--rule", "* rw", "--restore-after", "never");
     Files.writeString(alone.file("f"), "from before");
     Shell.pcc("umount", "--force", alone.point).ok();
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
-    Mounted b = rig.mount(origin, coordinator.joinAs("b"), "--revalidate", "never");
+    PccMount b = rig.mount(origin, coordinator.joinAs("b"), "--revalidate", "never");
     assertThat(b.file("f")).isEmptyFile();
     rig.mountWithCache(origin, alone.cache, coordinator.joinAs("a"));
     assertThat(b.file("f")).hasContent("from before");
@@ -164,9 +164,9 @@ class JoinTest {
         1,
         "is that of node b, not of node a");
     assertOneLine(tryMount(coordinator.joinAs("a")), 1, "--tls");
-    Mounted a =
+    PccMount a =
         rig.mount(origin, coordinator.joinAs("a"), "--tls", of.apply("a"), "--rule", "* rw");
-    Mounted b = rig.mount(origin, coordinator.joinAs("b"), "--tls", of.apply("b"));
+    PccMount b = rig.mount(origin, coordinator.joinAs("b"), "--tls", of.apply("b"));
     Process writer =
         Shell.builder(
                 "bash",
@@ -179,7 +179,7 @@ class JoinTest {
     assertThat(Shell.run("cat", b.file("sent")).ok()).isEqualTo("one");
 
     JsonNode owner =
-        Mounted.json(Shell.pcc("leases", b.point, "--node", "a", "-o", "json").ok())
+        PccMount.json(Shell.pcc("leases", b.point, "--node", "a", "-o", "json").ok())
             .get("nodes")
             .get(0);
     Address address = Address.parse(owner.get("address").asText());
@@ -212,16 +212,16 @@ class JoinTest {
         Shell.pcc("release", b.point, "--node", "a", "--force"), 1, "needs an admin's certificate");
   }
 
-  private static ForwardRequest.Builder request(String node, Mounted owner, String name) {
+  private static ForwardRequest.Builder request(String node, PccMount owner, String name) {
     FileId id = FileId.parse(owner.state(name).get("id").asText()).orElseThrow();
     return ForwardRequest.newBuilder()
         .setNode(node)
-        .setFile(Fields.encode(new Key(id.high(), id.low())));
+        .setFile(FieldCodec.encode(new Key(id.high(), id.low())));
   }
 
   private static ForwardReply call(Address owner, Path certificate, ForwardRequest request)
       throws IOException {
-    ManagedChannel channel = Endpoints.connect(owner, new Tls(certificate), Identity.node("a"));
+    ManagedChannel channel = GrpcEndpoints.connect(owner, new Tls(certificate), Identity.node("a"));
     try {
       return PeerGrpc.newBlockingStub(channel).forward(request);
     } finally {

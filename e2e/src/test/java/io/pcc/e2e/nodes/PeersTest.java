@@ -8,7 +8,7 @@ import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -59,7 +59,10 @@ class PeersTest extends RigTest {
       done(doomed)
       """;
 
-  /** A directory of the origin. Reads are checked against a local copy, which adds no origin traffic. */
+  /**
+   * A directory of the origin. Reads are checked against a local copy, which adds no origin
+   * traffic.
+   */
   private record DataSet(Path truth, long size) {
     String name() {
       return truth.getFileName().toString();
@@ -71,7 +74,7 @@ class PeersTest extends RigTest {
     NGINX
   }
 
-  private final List<Mounted> nodes = new ArrayList<>();
+  private final List<PccMount> nodes = new ArrayList<>();
   private final List<DataSet> sets = new ArrayList<>();
   private CoordinatorProcess coordinator;
 
@@ -103,8 +106,8 @@ class PeersTest extends RigTest {
   void aStoppedNodeIsPassedOverAndServesAgainWhenItGoesOn() throws Exception {
     DataSet set = dataSet(1, 24 * MIB, 0);
     joinOnNginx(2);
-    Mounted reader = nodes.getFirst();
-    Mounted stopped = nodes.getLast();
+    PccMount reader = nodes.getFirst();
+    PccMount stopped = nodes.getLast();
 
     stopped.signal("STOP");
     run(set, READ_ON_THE_FIRST);
@@ -120,7 +123,9 @@ class PeersTest extends RigTest {
         });
   }
 
-  /** The origin's timestamps are whole seconds, so some of these writes don't change the version. */
+  /**
+   * The origin's timestamps are whole seconds, so some of these writes don't change the version.
+   */
   @Test
   void aFileThatOneNodeChangesIsNeverReadStaleThroughAnother() throws Exception {
     DataSet set = dataSet(1, 8 * MIB, 0);
@@ -153,8 +158,8 @@ class PeersTest extends RigTest {
     nodes.getFirst().restoreUntilClean();
     Data.writeSettled(nodes.getFirst().atOrigin("clock"), 1);
     long before = total("peerReadBytes");
-    for (Mounted node : nodes) {
-      Data.assertHolds(node.file(set.name() + "/large0"), last);
+    for (PccMount node : nodes) {
+      Data.assertContent(node.file(set.name() + "/large0"), last);
     }
     assertThat(total("peerReadBytes")).isGreaterThan(before);
   }
@@ -210,13 +215,13 @@ class PeersTest extends RigTest {
   private void joinOnNginx(int count, Object... flags) throws Exception {
     Site site = Nginx.site(rig);
     publishTo(site.files);
-    bytesFromOrigin = site.wire::bytes;
+    bytesFromOrigin = site.relay::bytes;
     join(count, (_, joining) -> site.mount(joining, flags));
   }
 
-  private void join(int count, BiFunction<Integer, List<Object>, Mounted> mount) throws Exception {
+  private void join(int count, BiFunction<Integer, List<Object>, PccMount> mount) throws Exception {
     coordinator = new CoordinatorProcess(rig).start();
-    List<Future<Mounted>> started = new ArrayList<>();
+    List<Future<PccMount>> started = new ArrayList<>();
     try (var threads = Executors.newCachedThreadPool()) {
       for (int i = 0; i < count; i++) {
         int node = i;
@@ -224,7 +229,7 @@ class PeersTest extends RigTest {
         started.add(threads.submit(() -> mount.apply(node, joining)));
       }
     }
-    for (Future<Mounted> node : started) {
+    for (Future<PccMount> node : started) {
       nodes.add(node.get());
     }
     Eventually.until(

@@ -175,7 +175,7 @@ class RequestCountTest extends TwoNodeTest {
     assertThat(a.counter("attaches")).isEqualTo(FILES);
     assertThat(cost.get("messages")).isLessThan(FILES * 3 / 2);
 
-    awaitSealed();
+    awaitCommitted();
     assertTreeIsWarm();
   }
 
@@ -183,7 +183,7 @@ class RequestCountTest extends TwoNodeTest {
   void aFileThatTheKernelHasForgottenStaysWarmAndStillShowsEveryChange() throws IOException {
     joinWithTree();
     costOf("cat one/* two/* > /dev/null");
-    awaitSealed();
+    awaitCommitted();
     makeTheKernelForget();
     assertTreeIsWarm();
 
@@ -224,7 +224,7 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   /** Until its copy is committed, the agent still uses each file. */
-  private void awaitSealed() {
+  private void awaitCommitted() {
     Eventually.until(
         () ->
             Shell.bash("find \"$1\" -path '*/clean/*' -type f | wc -l", a.cache)

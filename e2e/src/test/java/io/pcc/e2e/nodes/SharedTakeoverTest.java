@@ -4,7 +4,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.io.FileOutputStream;
 import java.io.IOException;
@@ -49,11 +49,11 @@ class SharedTakeoverTest extends TwoNodeTest {
     coordinator = new CoordinatorProcess(rig).start();
     port = CoordinatorProcess.freePort();
     a =
-        rig.mountKept(
+        rig.mountWithKeeper(
             origin,
             rig.path("cache"),
             coordinator.joinAs("a"),
-            RW_HELD,
+            RW_NO_AUTO_RESTORE,
             "--listen",
             "127.0.0.1:" + port);
   }
@@ -62,9 +62,12 @@ class SharedTakeoverTest extends TwoNodeTest {
   @Test
   void aForwardedAppendIsMadeOnceWhicheverAgentDies() throws IOException {
     b =
-        rig.mountKept(
-            rig.forSecondNode(origin), rig.path("cache"), coordinator.joinAs("b"), RW_HELD);
-    for (Mounted victim : List.of(a, b)) {
+        rig.mountWithKeeper(
+            rig.forSecondNode(origin),
+            rig.path("cache"),
+            coordinator.joinAs("b"),
+            RW_NO_AUTO_RESTORE);
+    for (PccMount victim : List.of(a, b)) {
       onBoth(APPEND, "log" + victim.pid(), a.pid(), victim.pid(), port);
       victim.awaitNextAgent();
     }

@@ -142,7 +142,9 @@ class SharingTest extends TwoNodeMountTest {
     Path disk = rig.disk(64);
     origin = shared;
     coordinator = new CoordinatorProcess(rig).start();
-    a = rig.mountWithCache(shared, disk.resolve("cache"), coordinator.joinAs("a"), RW_HELD);
+    a =
+        rig.mountWithCache(
+            shared, disk.resolve("cache"), coordinator.joinAs("a"), RW_NO_AUTO_RESTORE);
     b = rig.mount(shared, coordinator.joinAs("b"));
     String device = Shell.run("findmnt", "-nro", "SOURCE", "--mountpoint", disk).ok();
     Path snapshot = rig.path("snapshot");
@@ -161,7 +163,7 @@ class SharingTest extends TwoNodeMountTest {
 
   @Test
   void aMappingKeepsTheLeaseAfterItsDescriptorIsClosed() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
         put(A + "f", bytes(4096))
@@ -245,7 +247,7 @@ class SharingTest extends TwoNodeMountTest {
 
   @Test
   void restoringAFileThatAnotherNodeHasMovedIsNoFailure() throws IOException {
-    join(RW_HELD);
+    join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
         with open(A + "model.tmp", "wb", buffering=0) as new:

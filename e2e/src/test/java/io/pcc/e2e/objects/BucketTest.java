@@ -7,7 +7,7 @@ import io.pcc.e2e.objects.rig.S3Proxy;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -23,17 +23,17 @@ class BucketTest extends RigTest {
     for (int i = 0; i < 2100; i++) {
       site.put("file" + i, i % 7);
     }
-    Mounted mount = site.mount("--revalidate", "never");
-    site.wire.resetCounts();
+    PccMount mount = site.mount("--revalidate", "never");
+    site.relay.resetCounts();
     assertThat(Shell.run("ls", "-l", mount.point).ok().lines()).hasSize(1 + 2100);
-    assertThat(site.wire.requests())
+    assertThat(site.relay.requests())
         .hasSize(3)
         .allMatch(request -> request.contains("list-type=2"));
 
     // S3Proxy has no ETag for a file that was written directly to its directory.
     byte[] untagged = Data.write(site.files.resolve("untagged"), 2 * MIB);
-    Mounted other = site.mount();
-    Data.assertHolds(other.file("untagged"), untagged);
+    PccMount other = site.mount();
+    Data.assertContent(other.file("untagged"), untagged);
     String format = "%i %s %y %z %A";
     assertThat(Shell.run("stat", "-c", format, other.file("file1500")).ok())
         .as("by HEAD, and by the listing")
@@ -57,7 +57,7 @@ class BucketTest extends RigTest {
   void anEndpointIsTrustedOnlyWithItsAuthority() throws IOException {
     S3Proxy.useKeys(rig, S3Proxy.SECRET_KEY);
     List<String> flags =
-        List.of("--endpoint", Nginx.site(rig, Nginx.Way.TLS).url, "--region", S3Proxy.REGION);
+        List.of("--endpoint", Nginx.site(rig, Nginx.Mode.TLS).url, "--region", S3Proxy.REGION);
     assertThat(refusal("s3://bucket", flags)).contains("certificate is not trusted");
     assertThat(refusal("s3://bucket", flags, "--ca-bundle", Nginx.certificate()))
         .as("nginx has no bucket")
@@ -72,7 +72,7 @@ class BucketTest extends RigTest {
     Shell.run("chmod", "700", keys).ok();
     Files.writeString(keys.resolve("AWS_ACCESS_KEY_ID"), S3Proxy.ACCESS_KEY + "\n");
     Path secret = Files.writeString(keys.resolve("AWS_SECRET_ACCESS_KEY"), S3Proxy.SECRET_KEY);
-    Mounted mount = site.mount("--credentials", keys, "--revalidate", "0s");
+    PccMount mount = site.mount("--credentials", keys, "--revalidate", "0s");
 
     Files.writeString(secret, "a-wrong-secret");
     Eventually.passes(
@@ -81,7 +81,7 @@ class BucketTest extends RigTest {
         () -> assertThat(mount.stats().get("warnings").toString()).contains("access is denied"));
     Files.writeString(secret, S3Proxy.SECRET_KEY);
     assertThat(Shell.run(Shell.asUser(1000), "ls", mount.point).ok()).isEqualTo("file");
-    Data.assertHolds(mount.file("file"), content);
+    Data.assertContent(mount.file("file"), content);
     assertThat(mount.log()).contains("access is denied");
     assertThat(mount.log() + mount.stats() + Files.readString(mount.cache.resolve("format")))
         .doesNotContain("a-wrong-secret", S3Proxy.SECRET_KEY, S3Proxy.ACCESS_KEY);

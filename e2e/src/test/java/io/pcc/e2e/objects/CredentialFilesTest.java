@@ -6,7 +6,7 @@ import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.S3Proxy;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -28,7 +28,7 @@ class CredentialFilesTest extends RigTest {
     Files.setPosixFilePermissions(keys, PosixFilePermissions.fromString("rwx------"));
     Files.writeString(keys.resolve("AWS_ACCESS_KEY_ID"), S3Proxy.ACCESS_KEY + "\n");
     Path secret = Files.writeString(keys.resolve("AWS_SECRET_ACCESS_KEY"), S3Proxy.SECRET_KEY);
-    Mounted mount = site.mountKept("--credentials", keys, RW);
+    PccMount mount = site.mountWithKeeper("--credentials", keys, RW);
     assertThat(Shell.run("timeout", 60, "touch", mount.file("new")).err()).contains("Read-only");
 
     Files.writeString(secret, "a-revoked-key");
@@ -43,23 +43,23 @@ class CredentialFilesTest extends RigTest {
   void theNextAgentHasTheEnvironmentForTheSdksChain() throws IOException {
     Site site = S3Proxy.site(rig);
     site.put("first", CONTENT);
-    Mounted mount = site.mountKept();
+    PccMount mount = site.mountWithKeeper();
     mount.replaceAgent();
     assertThat(cat(mount, "first").ok()).isEqualTo("x");
   }
 
   @Test
   void theNextAgentTrustsTheBundleThoughItsFileHasGone() throws IOException {
-    Site site = Nginx.site(rig, Nginx.Way.TLS);
+    Site site = Nginx.site(rig, Nginx.Mode.TLS);
     site.put("first", CONTENT);
     Path bundle = Files.copy(Nginx.certificate(), rig.path("bundle"));
-    Mounted mount = site.mountKept("--ca-bundle", bundle);
+    PccMount mount = site.mountWithKeeper("--ca-bundle", bundle);
     Files.delete(bundle);
     mount.replaceAgent();
     assertThat(cat(mount, "first").ok()).isEqualTo("x");
   }
 
-  private static Shell.Result cat(Mounted mount, String name) {
+  private static Shell.Result cat(PccMount mount, String name) {
     return Shell.run("timeout", 60, Shell.asUser(1000), "cat", mount.file(name));
   }
 }

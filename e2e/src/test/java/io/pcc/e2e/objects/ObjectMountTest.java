@@ -7,7 +7,7 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -39,14 +39,14 @@ class ObjectMountTest extends RigTest {
     }
     site.put("empty", 0);
     byte[] large = site.put("large", 9 * MIB + 17);
-    Mounted mount = site.mount();
+    PccMount mount = site.mount();
     Shell.run(Shell.asUser(1000), "cat", mount.file("deep/er/file")).ok();
     assertThat(contents(mount.point)).isEqualTo(contents(site.files));
     Eventually.until(() -> mount.state("large").get("cachedBytes").asLong() >= large.length);
-    assertThat(site.wire.bytes()).isLessThan(large.length + 100_000L);
-    assertThat(site.wire.connections())
+    assertThat(site.relay.bytes()).isLessThan(large.length + 100_000L);
+    assertThat(site.relay.connections())
         .as("connections serve again")
-        .isLessThan(site.wire.requests().size());
+        .isLessThan(site.relay.requests().size());
     assertThat(mount.stats().get("origin").asText()).isEqualTo(site.url);
     Shell.python(
         mount.point,
@@ -64,7 +64,7 @@ class ObjectMountTest extends RigTest {
     String before = attributes(mount);
 
     mount.remount();
-    site.wire.resetCounts();
+    site.relay.resetCounts();
     assertThat(attributes(mount)).isEqualTo(before);
     assertThat(contents(mount.point)).isEqualTo(contents(site.files));
     assertThat(mount.counter("originReadBytes")).isZero();
@@ -75,13 +75,13 @@ class ObjectMountTest extends RigTest {
   void anObjectReplacedMidReadNeverYieldsAMixOfBoth() throws IOException {
     Site site = kind.site(rig);
     List<String> names = List.of("blocks", "uncached");
-    byte[] old = Data.noise(24 * MIB, 1);
-    byte[] next = Data.noise(24 * MIB, 2);
+    byte[] old = Data.randomBytes(24 * MIB, 1);
+    byte[] next = Data.randomBytes(24 * MIB, 2);
     for (String name : names) {
       site.put(name, old);
     }
     // So that only the precondition on each range request can detect the change.
-    Mounted mount =
+    PccMount mount =
         site.mount(
             "--revalidate", "never", "--rule", "fname=blocks ro fill=blocks", "--rule", "* none");
     for (String name : names) {
@@ -90,7 +90,7 @@ class ObjectMountTest extends RigTest {
         site.put(name, next);
         assertStale(reader, 20 * MIB);
         assertThat(read(reader, 5 * MIB)).isEqualTo(slice(old, 5 * MIB));
-        Data.assertHolds(mount.file(name), next);
+        Data.assertContent(mount.file(name), next);
         assertStale(reader, 15 * MIB);
         assertThat(reader.size()).isEqualTo(old.length);
       }
@@ -101,16 +101,16 @@ class ObjectMountTest extends RigTest {
   void aWholeFillThatAReplacementOvertakesGivesItsReaderOneVersion() throws IOException {
     Site site = kind.site(rig);
     byte[] old = site.put("file", 64 * MIB);
-    Path draft = site.draft();
+    Path draft = site.newTempFile();
     byte[] next = Data.write(draft, old.length);
-    Mounted mount = site.mount("--rule", "* ro fill=whole");
-    site.wire.limit(8L * MIB);
+    PccMount mount = site.mount("--rule", "* ro fill=whole");
+    site.relay.limit(8L * MIB);
     try (FileChannel reader = FileChannel.open(mount.file("file"))) {
       assertThat(read(reader, 0)).isEqualTo(slice(old, 0));
-      site.wire.stall();
+      site.relay.stall();
       site.publish(draft, "file");
-      site.wire.limit(0);
-      site.wire.heal();
+      site.relay.limit(0);
+      site.relay.heal();
       assertThatIOException()
           .isThrownBy(
               () -> {
@@ -120,7 +120,7 @@ class ObjectMountTest extends RigTest {
               })
           .withMessageContaining("Stale file handle");
     }
-    Data.assertHolds(mount.file("file"), next);
+    Data.assertContent(mount.file("file"), next);
   }
 
   @Test
@@ -128,15 +128,15 @@ class ObjectMountTest extends RigTest {
     Site site = kind.site(rig);
     byte[] first = site.put("file", 1000);
     site.put("doomed", 10);
-    Mounted patient = site.mount("--revalidate", "never");
-    site.wire.resetCounts();
-    Data.assertHolds(patient.file("file"), first);
-    assertThat(site.wire.requests())
+    PccMount patient = site.mount("--revalidate", "never");
+    site.relay.resetCounts();
+    Data.assertContent(patient.file("file"), first);
+    assertThat(site.relay.requests())
         .map(request -> request.split(" ", -1)[0])
         .containsExactly("HEAD", "GET");
 
-    Mounted mount = site.mount("--revalidate", "1s");
-    Data.assertHolds(mount.file("file"), first);
+    PccMount mount = site.mount("--revalidate", "1s");
+    Data.assertContent(mount.file("file"), first);
     assertThat(mount.file("doomed")).exists();
     assertThat(mount.file("new")).doesNotExist();
     Object inode = Files.getAttribute(mount.file("file"), "unix:ino");
@@ -162,7 +162,7 @@ class ObjectMountTest extends RigTest {
     for (int i = 0; i < 1100; i++) {
       site.put("many/" + "x".repeat(40) + i, 0);
     }
-    Mounted mount = site.mountKept("--revalidate", "1s", "--rule", "* ro fill=blocks");
+    PccMount mount = site.mountWithKeeper("--revalidate", "1s", "--rule", "* ro fill=blocks");
     try (FileChannel keptReader = FileChannel.open(mount.file("kept"));
         FileChannel oldReader = FileChannel.open(mount.file("replaced"));
         var listing = Files.newDirectoryStream(mount.file("many"))) {
@@ -171,7 +171,7 @@ class ObjectMountTest extends RigTest {
       var names = listing.iterator();
       int listed = names.next() == null ? 0 : 1;
       Eventually.until(() -> mount.state("replaced").get("cachedBytes").asLong() >= MIB);
-      Eventually.until(() -> isSealed(mount));
+      Eventually.until(() -> isRangeMapStored(mount));
       byte[] next = site.put("replaced", 12 * MIB);
 
       mount.replaceAgent();
@@ -179,7 +179,7 @@ class ObjectMountTest extends RigTest {
       assertStale(oldReader, 9 * MIB);
       // Another page of the block, which isn't in the page cache.
       assertThat(read(oldReader, 4 * MIB - 8192)).isEqualTo(slice(old, 4 * MIB - 8192));
-      Eventually.passes(() -> Data.assertHolds(mount.file("replaced"), next));
+      Eventually.passes(() -> Data.assertContent(mount.file("replaced"), next));
       assertStale(oldReader, 10 * MIB);
       for (; names.hasNext(); names.next()) {
         listed++;
@@ -208,13 +208,13 @@ class ObjectMountTest extends RigTest {
     byte[] small = site.put("set/inner/small", 100);
     site.put("other", 2 * MIB);
     site.put("unwanted", 100);
-    Mounted mount = site.mount("--offline", "--revalidate", "0s");
+    PccMount mount = site.mount("--offline", "--revalidate", "0s");
     InProcess.pcc("attach", "-r", mount.file("set")).ok();
     String listed = Shell.run("ls", "-lR", mount.point).ok();
 
-    site.wire.cut();
-    Data.assertHolds(mount.file("set/large"), large);
-    Data.assertHolds(mount.file("set/inner/small"), small);
+    site.relay.cut();
+    Data.assertContent(mount.file("set/large"), large);
+    Data.assertContent(mount.file("set/inner/small"), small);
     assertThat(Shell.run("ls", "-lR", mount.point).ok()).isEqualTo(listed);
     Eventually.passes(
         () -> {
@@ -227,7 +227,7 @@ class ObjectMountTest extends RigTest {
     killed.destroyForcibly();
     Eventually.until(() -> !killed.isAlive());
 
-    site.wire.heal();
+    site.relay.heal();
     Eventually.until(() -> !waiting.isAlive());
     assertThat(waiting.exitValue()).isZero();
     Eventually.until(() -> mount.stats().get("originAnswers").asBoolean());
@@ -238,7 +238,7 @@ class ObjectMountTest extends RigTest {
   }
 
   /** Whether the range map of a partial copy has reached the disk. */
-  private static boolean isSealed(Mounted mount) {
+  private static boolean isRangeMapStored(PccMount mount) {
     return !Shell.run("find", mount.cache, "-path", "*ranges*", "-type", "f").ok().isEmpty();
   }
 
@@ -248,7 +248,7 @@ class ObjectMountTest extends RigTest {
         directory);
   }
 
-  private static String attributes(Mounted mount) {
+  private static String attributes(PccMount mount) {
     return Shell.bash("find \"$1\" -printf '%P %i %s %T@ %C@\\n' | LC_ALL=C sort", mount.point);
   }
 

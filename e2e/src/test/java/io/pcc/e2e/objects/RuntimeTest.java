@@ -6,7 +6,7 @@ import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.S3Proxy;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -28,7 +28,7 @@ class RuntimeTest extends RigTest {
         .contains("io.pcc.cache.Cache")
         .doesNotContain(SDK, HTTP_CLIENT);
 
-    Site site = Nginx.site(rig, Nginx.Way.TLS);
+    Site site = Nginx.site(rig, Nginx.Mode.TLS);
     Site bucket = S3Proxy.site(rig);
     assertThat(classesOf(use(site, "--ca-bundle", Nginx.certificate())))
         .contains(HTTP_CLIENT)
@@ -36,15 +36,15 @@ class RuntimeTest extends RigTest {
     assertThat(classesOf(use(bucket))).contains(SDK);
   }
 
-  private static Mounted use(Site site, Object... flags) throws IOException {
+  private static PccMount use(Site site, Object... flags) throws IOException {
     byte[] content = site.put("file", 100);
-    Mounted mount = site.mount(flags);
+    PccMount mount = site.mount(flags);
     assertThat(Data.names(mount.point)).containsExactly("file");
-    Data.assertHolds(mount.file("file"), content);
+    Data.assertContent(mount.file("file"), content);
     return mount;
   }
 
-  private static String classesOf(Mounted mount) {
+  private static String classesOf(PccMount mount) {
     Path jcmd = Path.of(System.getProperty("java.home"), "bin", "jcmd");
     return Shell.run(jcmd, mount.pid(), "VM.class_hierarchy").ok();
   }

@@ -6,7 +6,7 @@ import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -17,41 +17,41 @@ import org.junit.jupiter.api.Test;
 class WebServerTest extends RigTest {
   @Test
   void aWebDavListingHasEveryAttributeAndItsVersionsGuardReads() throws IOException {
-    Site site = Nginx.site(rig, Nginx.Way.DAV);
+    Site site = Nginx.site(rig, Nginx.Mode.DAV);
     for (int i = 0; i < 300; i++) {
       site.put("a file & " + i, i);
     }
     byte[] inner = site.put("dir ü/inner", 2 * MIB);
-    Mounted mount = site.mount("--revalidate", "never");
-    site.wire.resetCounts();
+    PccMount mount = site.mount("--revalidate", "never");
+    site.relay.resetCounts();
     assertThat(Shell.run("ls", "-l", mount.point).ok().lines()).hasSize(1 + 301);
-    assertThat(site.wire.requests()).as("the listing, and one sample").hasSize(2);
+    assertThat(site.relay.requests()).as("the listing, and one sample").hasSize(2);
     assertThat(Data.names(mount.file("dir ü"))).containsExactly("inner");
-    Data.assertHolds(mount.file("dir ü/inner"), inner);
-    Data.assertHolds(
+    Data.assertContent(mount.file("dir ü/inner"), inner);
+    Data.assertContent(
         mount.file("a file & 299"), Files.readAllBytes(mount.atOrigin("a file & 299")));
     assertThat(mount.file("absent")).doesNotExist();
   }
 
   @Test
   void aServerWithoutRangesSendsEachFileOnce() throws IOException {
-    Site site = Nginx.site(rig, Nginx.Way.WHOLE);
+    Site site = Nginx.site(rig, Nginx.Mode.WHOLE);
     byte[] cached = site.put("cached", 40 * MIB);
     byte[] uncached = site.put("uncached", 40 * MIB);
-    Mounted mount = site.mount("--rule", "fname=cached ro", "--rule", "* none");
-    site.wire.resetCounts();
-    Data.assertHolds(mount.file("cached"), cached);
-    Data.assertHolds(mount.file("uncached"), uncached);
-    assertThat(site.wire.requests("GET")).isEqualTo(2);
+    PccMount mount = site.mount("--rule", "fname=cached ro", "--rule", "* none");
+    site.relay.resetCounts();
+    Data.assertContent(mount.file("cached"), cached);
+    Data.assertContent(mount.file("uncached"), uncached);
+    assertThat(site.relay.requests("GET")).isEqualTo(2);
   }
 
   @Test
   void withoutETagsTheSizeAndTheTimeGuardTheRanges() throws IOException {
-    Site site = Nginx.site(rig, Nginx.Way.UNTAGGED);
+    Site site = Nginx.site(rig, Nginx.Mode.UNTAGGED);
     site.put("file", 8 * MIB);
-    Path draft = site.draft();
+    Path draft = site.newTempFile();
     byte[] next = Data.write(draft, 8 * MIB);
-    Mounted mount = site.mount("--revalidate", "never", "--rule", "* none");
+    PccMount mount = site.mount("--revalidate", "never", "--rule", "* none");
     Shell.python(
         mount.point,
         """
@@ -62,15 +62,15 @@ class WebServerTest extends RigTest {
         """,
         draft,
         mount.atOrigin("file"));
-    Data.assertHolds(mount.file("file"), next);
+    Data.assertContent(mount.file("file"), next);
   }
 
   @Test
   void whereNothingIsListedFilesOpenByNameAndAWarningSaysSo() throws IOException {
-    Site site = Nginx.site(rig, Nginx.Way.BARE);
+    Site site = Nginx.site(rig, Nginx.Mode.BARE);
     byte[] content = site.put("dir/file", 100);
-    Mounted mount = site.mount();
-    Data.assertHolds(mount.file("dir/file"), content);
+    PccMount mount = site.mount();
+    Data.assertContent(mount.file("dir/file"), content);
     assertThat(Shell.run("ls", mount.point).err()).contains("Permission denied");
     Eventually.passes(
         () -> assertThat(mount.stats().get("warnings").toString()).contains("files open by name"));
@@ -80,10 +80,10 @@ class WebServerTest extends RigTest {
   void aMountSaysWhatIsMissingDeniedUntrustedOrOutOfReach() throws IOException {
     Site open = Nginx.site(rig);
     assertThat(refusal(open.url + "absent")).contains("absent/: it is not found (HTTP 404)");
-    open.wire.close();
+    open.relay.close();
     assertThat(refusal(open.url)).contains("cannot connect to the server");
 
-    Site locked = Nginx.site(rig, Nginx.Way.LOCKED);
+    Site locked = Nginx.site(rig, Nginx.Mode.LOCKED);
     byte[] content = locked.put("file", 100);
     Path login = rig.directory("login");
     Files.writeString(login.resolve("username"), Nginx.USER);
@@ -92,16 +92,16 @@ class WebServerTest extends RigTest {
         .contains("access is denied (HTTP 401)")
         .doesNotContain("a-wrong-password");
     Files.writeString(login.resolve("password"), Nginx.PASSWORD);
-    Data.assertHolds(locked.mount("--credentials", login).file("file"), content);
+    Data.assertContent(locked.mount("--credentials", login).file("file"), content);
 
-    Site secure = Nginx.site(rig, Nginx.Way.TLS);
+    Site secure = Nginx.site(rig, Nginx.Mode.TLS);
     content = secure.put("file", 3 * MIB);
     assertThat(refusal(secure.url)).contains("certificate is not trusted", "CA bundle");
     assertThat(
             refusal(
                 secure.url.replace("127.0.0.1", "localhost"), "--ca-bundle", Nginx.certificate()))
         .contains("certificate is not trusted", "localhost");
-    Data.assertHolds(secure.mount("--ca-bundle", Nginx.certificate()).file("file"), content);
+    Data.assertContent(secure.mount("--ca-bundle", Nginx.certificate()).file("file"), content);
   }
 
   private String refusal(String url, Object... flags) {

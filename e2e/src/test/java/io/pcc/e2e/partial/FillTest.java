@@ -5,7 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -18,11 +18,11 @@ import org.junit.jupiter.api.Test;
 class FillTest extends RigTest {
   private static final int LARGE = 40 * MIB + 123;
 
-  private static long cached(Mounted mount, String name) {
+  private static long cached(PccMount mount, String name) {
     return mount.state(name).get("cachedBytes").asLong();
   }
 
-  private static void awaitStoredMaps(Mounted mount, int count) {
+  private static void awaitStoredMaps(PccMount mount, int count) {
     Eventually.until(
         () ->
             Data.names(mount.cache.resolve("ranges")).size() == count
@@ -31,7 +31,7 @@ class FillTest extends RigTest {
 
   @Test
   void eachFillTakesItsShareAndKeepsItOverARestart() throws IOException {
-    Mounted mount =
+    PccMount mount =
         rig.mountLocal(
             "--rule",
             "fname=exact fill=exact",
@@ -47,9 +47,10 @@ class FillTest extends RigTest {
             20 * MIB);
     String ranges = "[(5 * MIB, 4096), (17 * MIB + 4000, 200)]";
     shares.forEach(
-        (name, _) -> Patterned.make(mount.atOrigin(name), name.equals("small") ? 20 * MIB : LARGE));
+        (name, _) ->
+            PatternFiles.make(mount.atOrigin(name), name.equals("small") ? 20 * MIB : LARGE));
 
-    shares.forEach((name, _) -> Patterned.check(mount.file(name), ranges));
+    shares.forEach((name, _) -> PatternFiles.check(mount.file(name), ranges));
 
     shares.forEach(
         (name, share) ->
@@ -58,23 +59,23 @@ class FillTest extends RigTest {
     assertThat(mount.counter("originReadBytes"))
         .isEqualTo(shares.values().stream().mapToLong(share -> share).sum());
     mount.remount();
-    shares.forEach((name, _) -> Patterned.check(mount.file(name), ranges));
+    shares.forEach((name, _) -> PatternFiles.check(mount.file(name), ranges));
     assertThat(mount.counter("originReadBytes")).isZero();
     assertThat(mount.stat("usedBytes")).isBetween(LARGE + 22L * MIB, LARGE + 23L * MIB);
   }
 
   @Test
   void aCopyThatWasFilledInPiecesTurnsPassthroughAndRestoresOnlyWhatChanges() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* rw fill=exact");
-    Patterned.make(mount.atOrigin("f"), 5 * MIB + 1);
-    Patterned.check(mount.file("f"), "[(at, 5000) for at in range(4 * MIB, 0, -300000)]");
+    PccMount mount = rig.mountLocal("--rule", "* rw fill=exact");
+    PatternFiles.make(mount.atOrigin("f"), 5 * MIB + 1);
+    PatternFiles.check(mount.file("f"), "[(at, 5000) for at in range(4 * MIB, 0, -300000)]");
     mount.remount();
 
-    Patterned.check(mount.file("f"), "in_order(6 * MIB)");
+    PatternFiles.check(mount.file("f"), "in_order(6 * MIB)");
 
     Eventually.passes(
         () -> {
-          Patterned.check(mount.file("f"), "in_order(6 * MIB)");
+          PatternFiles.check(mount.file("f"), "in_order(6 * MIB)");
           assertThat(mount.counter("passthroughOpens")).isPositive();
         });
     assertThat(mount.counter("originReadBytes")).isLessThan(5 * MIB);
@@ -88,25 +89,25 @@ class FillTest extends RigTest {
 
   @Test
   void aLargeFileIsTakenWholeOnceItIsReadInOrderOrAttached() throws IOException {
-    Mounted mount = rig.mountLocal();
+    PccMount mount = rig.mountLocal();
     for (String name : List.of("read", "attached")) {
-      Patterned.make(mount.atOrigin(name), LARGE);
-      Patterned.check(mount.file(name), "[(30 * MIB, 1)]");
+      PatternFiles.make(mount.atOrigin(name), LARGE);
+      PatternFiles.check(mount.file(name), "[(30 * MIB, 1)]");
     }
 
-    Patterned.check(mount.file("read"), "in_order(9 * MIB)");
+    PatternFiles.check(mount.file("read"), "in_order(9 * MIB)");
     Shell.pcc("attach", mount.file("attached")).ok();
 
     assertThat(cached(mount, "attached")).isEqualTo(LARGE);
     Eventually.until(() -> cached(mount, "read") == LARGE);
-    Patterned.check(mount.file("read"), "in_order(41 * MIB)");
-    Patterned.check(mount.file("attached"), "in_order(41 * MIB)");
+    PatternFiles.check(mount.file("read"), "in_order(41 * MIB)");
+    PatternFiles.check(mount.file("attached"), "in_order(41 * MIB)");
     assertThat(mount.counter("originReadBytes")).isEqualTo(2L * LARGE);
   }
 
   @Test
   void readAheadFollowsARunAndNoRandomRead() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* fill=blocks");
+    PccMount mount = rig.mountLocal("--rule", "* fill=blocks");
     Shell.run("truncate", "-s", "1G", mount.atOrigin("f")).ok();
 
     Shell.python(
@@ -120,9 +121,9 @@ class FillTest extends RigTest {
 
   @Test
   void changingAFewBytesOfALargeFileFetchesNoneOfIt() throws IOException {
-    Mounted mount = rig.mountLocal(RW);
-    Patterned.make(mount.atOrigin("f"), LARGE);
-    Patterned.check(mount.file("f"), "[(9 * MIB, 100)]");
+    PccMount mount = rig.mountLocal(RW);
+    PatternFiles.make(mount.atOrigin("f"), LARGE);
+    PatternFiles.check(mount.file("f"), "[(9 * MIB, 100)]");
 
     Shell.python(
         mount.point,
@@ -142,35 +143,35 @@ class FillTest extends RigTest {
 
   @Test
   void aPartialCopyFollowsARenameAndGoesWithAnOutsidersChange() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* fill=blocks", "--revalidate", "0");
-    Patterned.make(mount.atOrigin("f"), 8 * MIB);
-    Patterned.check(mount.file("f"), "[(3 * MIB, 100)]");
+    PccMount mount = rig.mountLocal("--rule", "* fill=blocks", "--revalidate", "0");
+    PatternFiles.make(mount.atOrigin("f"), 8 * MIB);
+    PatternFiles.check(mount.file("f"), "[(3 * MIB, 100)]");
     Files.move(mount.file("f"), Files.createDirectory(mount.file("d")).resolve("f"));
     mount.remount();
-    Patterned.check(mount.file("d/f"), "[(3 * MIB, 100)]");
+    PatternFiles.check(mount.file("d/f"), "[(3 * MIB, 100)]");
     assertThat(mount.counter("originReadBytes")).isZero();
     mount.unmount();
 
     byte[] other = Data.writeSettled(mount.atOrigin("d/f"), 8 * MIB);
     mount.mount();
 
-    Data.assertHolds(mount.file("d/f"), other);
+    Data.assertContent(mount.file("d/f"), other);
   }
 
   @Test
   void damageToTheDataOrTheMapOfAPartialCopyIsNeverServed() throws IOException {
-    Mounted mount = rig.mountLocal("--rule", "* fill=blocks");
-    Patterned.make(mount.atOrigin("f"), 8 * MIB);
+    PccMount mount = rig.mountLocal("--rule", "* fill=blocks");
+    PatternFiles.make(mount.atOrigin("f"), 8 * MIB);
     for (String damage :
         List.of(
             "printf x | dd of=\"$(echo clean/*/*)\" bs=1 seek=3145800 conv=notrunc",
             "printf '\\0\\200\\200\\200\\2' > ranges/*")) {
-      Patterned.check(mount.file("f"), "[(3 * MIB, 100)]");
+      PatternFiles.check(mount.file("f"), "[(3 * MIB, 100)]");
       mount.unmount();
       Shell.bash("cd \"$1\"; " + damage, mount.cache);
       mount.mount();
 
-      Patterned.check(mount.file("f"), "[(3 * MIB, 100), (2 * MIB, 100)]");
+      PatternFiles.check(mount.file("f"), "[(3 * MIB, 100), (2 * MIB, 100)]");
 
       assertThat(mount.counter("checksumErrors")).isEqualTo(damage.contains("ranges") ? 0 : 1);
     }
@@ -179,7 +180,7 @@ class FillTest extends RigTest {
   @Test
   void afterAPowerCutTheMapNamesOnlyWhatTheDiskHas() throws IOException {
     CuttableDisk disk = new CuttableDisk(rig);
-    Mounted mount =
+    PccMount mount =
         rig.mountWithCache(
             rig.directory("origin"),
             disk.point,
@@ -189,20 +190,20 @@ class FillTest extends RigTest {
             "20Mi",
             "--eviction",
             "lru");
-    Patterned.make(mount.atOrigin("f"), LARGE);
+    PatternFiles.make(mount.atOrigin("f"), LARGE);
     String everyThird = "[(at * MIB, 100) for at in range(%d, 40, 3)]";
-    Patterned.check(mount.file("f"), everyThird.formatted(0));
+    PatternFiles.check(mount.file("f"), everyThird.formatted(0));
     awaitStoredMaps(mount, 1);
-    Patterned.check(mount.file("f"), everyThird.formatted(1));
+    PatternFiles.check(mount.file("f"), everyThird.formatted(1));
     assertThat(mount.counter("partialEvictions")).isPositive();
 
     disk.commitJournal();
     disk.cut();
     mount.kill();
-    disk.bringBack();
+    disk.recover();
     Shell.bash("rm \"$1\"/checksums/*", mount.cache); // checksums would mask a wrong range map
     mount.mount();
 
-    Patterned.check(mount.file("f"), "[(at * MIB, 100) for at in range(39, -1, -1)]");
+    PatternFiles.check(mount.file("f"), "[(at * MIB, 100) for at in range(39, -1, -1)]");
   }
 }

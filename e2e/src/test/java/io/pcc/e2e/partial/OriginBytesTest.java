@@ -6,7 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
@@ -50,22 +50,22 @@ class OriginBytesTest extends RigTest {
   void scatteredReadsOfAHugeObjectFetchOnlyTheirPagesAndOnlyOnce(Site.Kind kind)
       throws IOException {
     Site site = kind.site(rig);
-    Path draft = site.draft();
+    Path draft = site.newTempFile();
     writeHuge(draft);
     site.publish(draft, "huge");
-    Mounted mount = site.mount("--rule", "* fill=exact");
+    PccMount mount = site.mount("--rule", "* fill=exact");
 
-    Patterned.check(mount.file("huge"), SCATTERED);
-    System.out.printf("%s: 100 scattered reads took %,d bytes%n", kind, site.wire.bytes());
-    assertThat(site.wire.bytes()).isBetween(100 * 4096L, MIB - 1L);
+    PatternFiles.check(mount.file("huge"), SCATTERED);
+    System.out.printf("%s: 100 scattered reads took %,d bytes%n", kind, site.relay.bytes());
+    assertThat(site.relay.bytes()).isBetween(100 * 4096L, MIB - 1L);
 
     for (boolean restart : List.of(false, true)) {
       if (restart) {
         mount.remount();
       }
-      site.wire.resetCounts();
-      Patterned.check(mount.file("huge"), SCATTERED);
-      assertThat(site.wire.requests()).noneMatch(request -> request.matches("GET .*/huge"));
+      site.relay.resetCounts();
+      PatternFiles.check(mount.file("huge"), SCATTERED);
+      assertThat(site.relay.requests()).noneMatch(request -> request.matches("GET .*/huge"));
     }
   }
 
@@ -75,10 +75,10 @@ class OriginBytesTest extends RigTest {
     Path origin = rig.networkDirectory();
     writeHuge(slow.asOutsider(origin).resolve("huge"));
     settle(slow.asOutsider(origin));
-    Mounted mount = rig.mount(origin, "--rule", "* fill=exact");
+    PccMount mount = rig.mount(origin, "--rule", "* fill=exact");
     long before = slow.bytesFromOrigin();
 
-    Patterned.check(mount.file("huge"), SCATTERED);
+    PatternFiles.check(mount.file("huge"), SCATTERED);
 
     long carried = slow.bytesFromOrigin() - before;
     System.out.printf("MooseFS: 100 scattered reads took %,d bytes%n", carried);
@@ -86,7 +86,7 @@ class OriginBytesTest extends RigTest {
     mount.remount();
     SlowOrigin.dropClientCache(mount.atOrigin("huge"));
     before = slow.bytesFromOrigin();
-    Patterned.check(mount.file("huge"), SCATTERED);
+    PatternFiles.check(mount.file("huge"), SCATTERED);
     assertThat(slow.bytesFromOrigin() - before).isLessThan(carried / 10);
     assertThat(mount.counter("originReadBytes")).isZero();
   }
@@ -99,7 +99,7 @@ class OriginBytesTest extends RigTest {
       site.put(nameOf(number), contentOf(number));
     }
     assertLoopsHit(
-        site.mount("--size", CACHE, "--read-ahead-memory", 0), site.wire::bytes, List.of());
+        site.mount("--size", CACHE, "--read-ahead-memory", 0), site.relay::bytes, List.of());
   }
 
   @Test
@@ -119,22 +119,22 @@ class OriginBytesTest extends RigTest {
     byte[] data = site.put("f", 24 * MIB + 1);
     Map<String, Long> ahead = new HashMap<>();
     for (String memory : List.of("0", "2Mi", "64Mi")) {
-      Mounted mount = site.mount("--rule", "* none", "--read-ahead-memory", memory);
-      site.wire.resetCounts();
+      PccMount mount = site.mount("--rule", "* none", "--read-ahead-memory", memory);
+      site.relay.resetCounts();
 
-      Data.assertHolds(mount.file("f"), data);
+      Data.assertContent(mount.file("f"), data);
 
-      assertThat(site.wire.bytes()).isLessThan(data.length * 5L / 4);
+      assertThat(site.relay.bytes()).isLessThan(data.length * 5L / 4);
       assertThat(mount.stat("usedBytes")).isZero();
       ahead.put(memory, mount.counter("readAheadHitBytes"));
     }
     assertThat(ahead.get("0")).isZero();
     assertThat(ahead.get("2Mi")).isPositive();
     assertThat(ahead.get("64Mi")).isGreaterThan(20L * MIB);
-    assertThat(site.wire.requests("GET")).isLessThan(50);
+    assertThat(site.relay.requests("GET")).isLessThan(50);
   }
 
-  private static void assertLoopsHit(Mounted mount, LongSupplier carried, List<Path> clientCache) {
+  private static void assertLoopsHit(PccMount mount, LongSupplier carried, List<Path> clientCache) {
     Shell.python(mount.point, EPOCHS, false, clientCache);
     for (boolean shuffled : List.of(false, true)) {
       long before = carried.getAsLong();
@@ -147,7 +147,7 @@ class OriginBytesTest extends RigTest {
 
   /** 10 GiB, with data only where it is read. */
   private static void writeHuge(Path file) {
-    Patterned.run(
+    PatternFiles.run(
         file.getParent(),
         """
         fd = os.open(sys.argv[1], os.O_CREAT | os.O_WRONLY)

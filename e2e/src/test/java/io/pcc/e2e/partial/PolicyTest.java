@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -15,9 +15,9 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** What a full cache keeps. */
 class PolicyTest extends RigTest {
-  private static long fetchedBy(Mounted mount, String script) {
+  private static long fetchedBy(PccMount mount, String script) {
     long before = mount.counter("originReadBytes");
-    Patterned.run(mount.point, script);
+    PatternFiles.run(mount.point, script);
     return mount.counter("originReadBytes") - before;
   }
 
@@ -29,7 +29,7 @@ class PolicyTest extends RigTest {
   @CsvSource({"frequency, 40, 46", "lru, 0, 0", "random, 3, 34"})
   void aLoopOverTwiceTheCacheHitsWhatItsPolicyLeaves(String policy, int least, int most)
       throws IOException {
-    Mounted mount = rig.mountLocal("--size", "8Mi", "--eviction", policy);
+    PccMount mount = rig.mountLocal("--size", "8Mi", "--eviction", policy);
     Shell.python(
         mount.origin, "for n in range(256): put(str(n), os.urandom(65536))\ntime.sleep(0.05)");
     fetchedBy(mount, reading(0, 256));
@@ -41,7 +41,7 @@ class PolicyTest extends RigTest {
 
   @Test
   void aScanDisplacesNothingAndANewDataSetComesInAtItsThirdEpoch() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "8Mi");
+    PccMount mount = rig.mountLocal("--size", "8Mi");
     Shell.python(
         mount.origin, "for n in range(90): put(str(n), os.urandom(MIB // 4))\ntime.sleep(0.05)");
     fetchedBy(mount, reading(0, 28));
@@ -62,9 +62,9 @@ class PolicyTest extends RigTest {
 
   @Test
   void aFileLargerThanTheCacheIsCachedInPartAndEvictedInPart() throws IOException {
-    Mounted mount = rig.mountLocal("--size", "32Mi");
-    Patterned.make(mount.atOrigin("large"), 64 * MIB);
-    Patterned.make(mount.atOrigin("other"), 8 * MIB);
+    PccMount mount = rig.mountLocal("--size", "32Mi");
+    PatternFiles.make(mount.atOrigin("large"), 64 * MIB);
+    PatternFiles.make(mount.atOrigin("other"), 8 * MIB);
     String whole = "check('large', in_order(64 * MIB))";
     fetchedBy(mount, whole);
     assertThat(fetchedBy(mount, whole)).isLessThan(64L * MIB * 65 / 100);
@@ -85,8 +85,8 @@ class PolicyTest extends RigTest {
   @ValueSource(strings = {"frequency", "lru", "random"})
   void readersGetTheirOwnBytesWhileSectionsAreEvictedUnderThemAndTheAgentIsKilled(String policy)
       throws IOException {
-    Mounted mount =
-        rig.mountKept(
+    PccMount mount =
+        rig.mountWithKeeper(
             rig.directory("origin"),
             rig.path("cache"),
             "--size",
@@ -99,7 +99,7 @@ class PolicyTest extends RigTest {
             "fname=1 fill=blocks block_size=128K",
             "--rule",
             "* ro");
-    Patterned.run(
+    PatternFiles.run(
         mount.origin,
         "for name, size in enumerate((20, 30, 36, 5)): make(str(name), size * MIB + 77)");
     String readers =
@@ -116,11 +116,11 @@ class PolicyTest extends RigTest {
             os.kill(int(sys.argv[2]), signal.SIGKILL)
         assert all([done(reader) for reader in readers])
         """;
-    Patterned.run(mount.point, readers, 1);
+    PatternFiles.run(mount.point, readers, 1);
     assertThat(mount.counter("checksumErrors")).isZero();
     assertThat(mount.counter("partialEvictions")).isPositive();
 
-    Patterned.run(mount.point, readers, 2, mount.pid(), mount.cache.resolve("checksums"));
+    PatternFiles.run(mount.point, readers, 2, mount.pid(), mount.cache.resolve("checksums"));
     mount.awaitNextAgent();
 
     assertThat(mount.counter("checksumErrors")).isZero();

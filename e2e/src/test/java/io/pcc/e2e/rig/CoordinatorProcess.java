@@ -31,7 +31,10 @@ public final class CoordinatorProcess {
     rig.onClose(this::destroy);
   }
 
-  /** Picks a port below the ephemeral range, where a client could take it during a restart. JVMs that started together search from well-separated ports. */
+  /**
+   * Picks a port below the ephemeral range, where a client could take it during a restart. JVMs
+   * that started together search from well-separated ports.
+   */
   public static int freePort() throws IOException {
     for (int port = 20_000 + 16 * (int) (ProcessHandle.current().pid() % 600); ; port++) {
       try (var _ = new ServerSocket(port, 1, InetAddress.getLoopbackAddress())) {
@@ -73,7 +76,7 @@ public final class CoordinatorProcess {
   }
 
   public JsonNode leases() {
-    return Mounted.json(InProcess.pcc("leases", "-o", "json", "--coordinator", address).ok());
+    return PccMount.json(InProcess.pcc("leases", "-o", "json", "--coordinator", address).ok());
   }
 
   public String log() {

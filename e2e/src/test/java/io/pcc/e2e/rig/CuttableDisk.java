@@ -29,7 +29,7 @@ public final class CuttableDisk {
   }
 
   /** Mounts a copy of the image, so that nothing comes from the old mount's memory. */
-  public void bringBack() {
+  public void recover() {
     Path after = rig.path("image");
     Shell.run("cp", image, after).ok();
     image = after;

@@ -18,14 +18,14 @@ public final class Data {
 
   private Data() {}
 
-  public static byte[] noise(int length, long seed) {
+  public static byte[] randomBytes(int length, long seed) {
     byte[] bytes = new byte[length];
     new SplittableRandom(seed).nextBytes(bytes);
     return bytes;
   }
 
   public static byte[] write(Path file, int length) throws IOException {
-    byte[] bytes = noise(length, 31L * file.toString().hashCode() + length);
+    byte[] bytes = randomBytes(length, 31L * file.toString().hashCode() + length);
     Files.write(file, bytes);
     return bytes;
   }
@@ -34,14 +34,15 @@ public final class Data {
   public static byte[] writeSettled(Path file, int length) throws IOException {
     byte[] bytes = write(file, length);
     Instant changed = ((FileTime) Files.getAttribute(file, "unix:ctime")).toInstant();
-    // MooseFS timestamps are whole seconds, and its client reports a write's time up to a second late.
+    // MooseFS timestamps are whole seconds, and its client reports a write's time up to a second
+    // late.
     Instant settled = Instant.now().plusMillis(changed.toEpochMilli() % 1000 == 0 ? 3100 : 50);
     Eventually.until(() -> Instant.now().isAfter(settled));
     return bytes;
   }
 
   /** Reports the offset of the first mismatch, not the contents. */
-  public static void assertHolds(Path file, byte[] expected) throws IOException {
+  public static void assertContent(Path file, byte[] expected) throws IOException {
     assertThat(Arrays.mismatch(Files.readAllBytes(file), expected))
         .as("the first wrong offset of %s", file)
         .isEqualTo(-1);

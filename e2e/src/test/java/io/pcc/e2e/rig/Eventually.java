@@ -9,7 +9,7 @@ import org.awaitility.core.ThrowingRunnable;
 
 /** Waits for a condition, never for a time. */
 public final class Eventually {
-  private static final ConditionFactory PATIENTLY =
+  private static final ConditionFactory AWAIT =
       await()
           .atMost(Duration.ofSeconds(90))
           .pollDelay(Duration.ZERO)
@@ -18,10 +18,10 @@ public final class Eventually {
   private Eventually() {}
 
   public static void until(Callable<Boolean> condition) {
-    PATIENTLY.until(condition);
+    AWAIT.until(condition);
   }
 
   public static void passes(ThrowingRunnable assertions) {
-    PATIENTLY.untilAsserted(assertions);
+    AWAIT.untilAsserted(assertions);
   }
 }

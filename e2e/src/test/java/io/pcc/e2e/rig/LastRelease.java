@@ -65,7 +65,10 @@ public final class LastRelease {
     return installed;
   }
 
-  /** Replaces the release with the current build, so that the next agent that a keeper starts runs the current build. Deletes the launcher, which would rebuild the release. */
+  /**
+   * Replaces the release with the current build, so that the next agent that a keeper starts runs
+   * the current build. Deletes the launcher, which would rebuild the release.
+   */
   public static void upgrade(Path installed) throws IOException {
     Files.delete(installed.resolve("pcc"));
     Files.delete(installed.resolve(".dist"));

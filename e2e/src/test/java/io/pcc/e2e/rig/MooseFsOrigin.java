@@ -60,7 +60,7 @@ final class MooseFsOrigin implements SlowOrigin {
   }
 
   @Override
-  public void carry(long bytes) {
+  public void transfer(long bytes) {
     tool("carry", bytes);
   }
 

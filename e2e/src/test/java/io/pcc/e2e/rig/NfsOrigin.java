@@ -51,7 +51,9 @@ public final class NfsOrigin implements SlowOrigin {
   }
 
   private Export export(Rig rig, Path shared, String options) throws IOException {
-    // The server looks for another export's options only at a mount point. The mount point has a new name, since a client that knows the directory would keep using the first export's file handle.
+    // The server looks for another export's options only at a mount point. The mount point has a
+    // new name, since a client that knows the directory would keep using the first export's file
+    // handle.
     int fsid = lastFsid.incrementAndGet();
     Path point = Files.createDirectory(EXPORT.resolve("export" + fsid));
     Files.setAttribute(atServer(shared), "unix:mode", 0777);
@@ -124,7 +126,7 @@ public final class NfsOrigin implements SlowOrigin {
   }
 
   @Override
-  public void carry(long bytes) {
+  public void transfer(long bytes) {
     throw new UnsupportedOperationException("a guest's link has no rate to measure");
   }
 

@@ -11,7 +11,10 @@ import java.util.ArrayDeque;
 import java.util.List;
 import org.junit.jupiter.api.Assertions;
 
-/** One test's directories, disks and mounts. Closing the rig stops everything that it started, in any state. */
+/**
+ * One test's directories, disks and mounts. Closing the rig stops everything that it started, in
+ * any state.
+ */
 public final class Rig implements AutoCloseable {
   private final Path scratch;
   private final boolean passthrough;
@@ -34,7 +37,9 @@ public final class Rig implements AutoCloseable {
     return Files.setPosixFilePermissions(scratch, PosixFilePermissions.fromString("rwxr-xr-x"));
   }
 
-  /** The command that runs pcc as a user, from a copy: the user may be unable to read the checkout. */
+  /**
+   * The command that runs pcc as a user, from a copy: the user may be unable to read the checkout.
+   */
   public List<Object> pccAs(int uid) {
     Path dist = path("dist");
     Shell.run("cp", "-r", Shell.CHECKOUT.resolve(".dist"), dist).ok();
@@ -81,13 +86,13 @@ public final class Rig implements AutoCloseable {
 
   /** A new directory on the network file system. */
   public synchronized Path networkDirectory() throws IOException {
-    Path made =
+    Path created =
         Files.createDirectory(
             slowOrigin().client().resolve(scratch.getFileName() + "-" + ++serial));
     if (NfsOrigin.isPresent()) {
-      onClose(() -> NfsOrigin.get().discard(made));
+      onClose(() -> NfsOrigin.get().discard(created));
     }
-    return made;
+    return created;
   }
 
   /** Cuts the link to the network file system, until it is healed or the test ends. */
@@ -116,46 +121,47 @@ public final class Rig implements AutoCloseable {
   }
 
   /** Mounts a new {@link #origin}. */
-  public Mounted mountLocal(Object... flags) throws IOException {
+  public PccMount mountLocal(Object... flags) throws IOException {
     return mount(origin(), flags);
   }
 
-  public Mounted mount(Path origin, Object... flags) {
+  public PccMount mount(Path origin, Object... flags) {
     return mountWithCache(origin, path("cache"), flags);
   }
 
-  public Mounted mountWithCache(Path origin, Path cache, Object... flags) {
-    Mounted mounted =
-        new Mounted(
+  public PccMount mountWithCache(Path origin, Path cache, Object... flags) {
+    PccMount mount =
+        new PccMount(
             origin,
             path("mount"),
             cache,
             passthrough,
             launcher,
             new Object[] {flags, joining ? ownCoordinator() : List.of()});
-    onClose(mounted::destroy);
-    mounted.mount();
-    return mounted;
+    onClose(mount::destroy);
+    mount.mount();
+    return mount;
   }
 
   /** A mount in the background, whose agent has a keeper. */
-  public Mounted mountKept(Path origin, Path cache, Object... flags) {
-    Mounted mounted = new Mounted(origin, path("mount"), cache, passthrough, launcher, flags);
-    onClose(mounted::destroy);
-    mounted.mountKept();
-    return mounted;
+  public PccMount mountWithKeeper(Path origin, Path cache, Object... flags) {
+    PccMount mount = new PccMount(origin, path("mount"), cache, passthrough, launcher, flags);
+    onClose(mount::destroy);
+    mount.mountWithKeeper();
+    return mount;
   }
 
   /** A mount of a bucket or a web server, whose objects are these files. */
-  public Mounted mountUrl(String url, Path files, Path cache, boolean kept, Object... flags) {
-    Mounted mounted = new Mounted(url, files, path("mount"), cache, passthrough, launcher, flags);
-    onClose(mounted::destroy);
-    if (kept) {
-      mounted.mountKept();
+  public PccMount mountUrl(
+      String url, Path files, Path cache, boolean withKeeper, Object... flags) {
+    PccMount mount = new PccMount(url, files, path("mount"), cache, passthrough, launcher, flags);
+    onClose(mount::destroy);
+    if (withKeeper) {
+      mount.mountWithKeeper();
     } else {
-      mounted.mount();
+      mount.mount();
     }
-    return mounted;
+    return mount;
   }
 
   /** Runs the command as the rig's agents are run. */
@@ -173,13 +179,16 @@ public final class Rig implements AutoCloseable {
     launcher = launcher.withEnvironment(name, value);
   }
 
-  /** From now on, each mount is the only node of its own coordinator. {@code -Drig.joined} enables this for every test. */
+  /**
+   * From now on, each mount is the only node of its own coordinator. {@code -Drig.joined} enables
+   * this for every test.
+   */
   public void joinEachMount() {
     joining = true;
   }
 
   /** From now on, agents and coordinators use the C2 compiler, as they do outside the tests. */
-  public void measure() {
+  public void useOptimisingCompiler() {
     launcher = Launcher.OPTIMISING;
   }
 

@@ -14,7 +14,7 @@ public abstract class RigTest {
   protected static final List<String> RW = List.of("--rule", "* rw");
 
   /** Read-write, and restores happen only on demand. */
-  protected static final List<String> RW_HELD =
+  protected static final List<String> RW_NO_AUTO_RESTORE =
       List.of("--rule", "* rw", "--restore-after", "never", "--restore-every", "never");
 
   /** A full cache admits every file that is read. */

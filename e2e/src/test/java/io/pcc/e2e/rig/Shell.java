@@ -17,7 +17,7 @@ import java.util.stream.Stream;
 /** Runs real processes, each with a timeout. Arguments are never part of a script's text. */
 public final class Shell {
   public static final Path CHECKOUT = Path.of("").toAbsolutePath().getParent();
-  private static final Duration LIMIT = Duration.ofMinutes(3);
+  private static final Duration TIMEOUT = Duration.ofMinutes(3);
 
   /** The interpreter itself, since a version manager's shim takes longer than most scripts. */
   private static final String PYTHON =
@@ -45,10 +45,10 @@ public final class Shell {
   private Shell() {}
 
   public static Result run(Object... words) {
-    return runFor(LIMIT, words);
+    return runFor(TIMEOUT, words);
   }
 
-  public static Result runFor(Duration limit, Object... words) {
+  public static Result runFor(Duration timeout, Object... words) {
     try {
       Path out = Files.createTempFile("pcc-test-", ".out");
       Path err = Files.createTempFile("pcc-test-", ".err");
@@ -57,7 +57,7 @@ public final class Shell {
             builder(words).redirectOutput(out.toFile()).redirectError(err.toFile());
         Process process = builder.start();
         process.getOutputStream().close();
-        if (!process.waitFor(limit)) {
+        if (!process.waitFor(timeout)) {
           process.descendants().forEach(ProcessHandle::destroyForcibly);
           process.destroyForcibly();
           throw new AssertionError("timed out: " + builder.command());
@@ -91,14 +91,14 @@ public final class Shell {
 
   /** Runs a script that must succeed in a directory, with the helpers of {@code prelude.py}. */
   public static String python(Path directory, String script, Object... arguments) {
-    return pythonFor(LIMIT, directory, script, arguments);
+    return pythonFor(TIMEOUT, directory, script, arguments);
   }
 
   public static String pythonFor(
-      Duration limit, Path directory, String script, Object... arguments) {
+      Duration timeout, Path directory, String script, Object... arguments) {
     Path prelude = CHECKOUT.resolve("e2e/src/test/resources/prelude.py");
     return runFor(
-            limit,
+            timeout,
             "env",
             "-C",
             directory,

@@ -3,7 +3,10 @@ package io.pcc.e2e.rig;
 import java.io.IOException;
 import java.nio.file.Path;
 
-/** A network file system with two clients. One instance serves the whole run. It is MooseFS, or NFS under {@code e2e/nfs-tests}. */
+/**
+ * A network file system with two clients. One instance serves the whole run. It is MooseFS, or NFS
+ * under {@code e2e/nfs-tests}.
+ */
 public interface SlowOrigin {
   static SlowOrigin get() throws IOException {
     return NfsOrigin.isPresent() ? NfsOrigin.get() : MooseFsOrigin.get();
@@ -28,7 +31,7 @@ public interface SlowOrigin {
   void snapshot(Path from, Path to);
 
   /** Sends bytes over the bare link, and returns once they have arrived. */
-  void carry(long bytes);
+  void transfer(long bytes);
 
   long bytesFromOrigin();
 

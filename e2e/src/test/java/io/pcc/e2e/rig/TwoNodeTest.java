@@ -11,8 +11,8 @@ import java.util.concurrent.CompletableFuture;
 public abstract class TwoNodeTest extends RigTest {
   protected CoordinatorProcess coordinator;
   protected Path origin;
-  protected Mounted a;
-  protected Mounted b;
+  protected PccMount a;
+  protected PccMount b;
 
   /** Outsiders' changes never show, so that only the leases keep the nodes coherent. */
   protected void join(Object... flags) throws IOException {
@@ -23,7 +23,7 @@ public abstract class TwoNodeTest extends RigTest {
   protected void join(Path originOfA, Path originOfB, List<Object> flags) throws IOException {
     origin = originOfA;
     coordinator = new CoordinatorProcess(rig).start();
-    CompletableFuture<Mounted> second =
+    CompletableFuture<PccMount> second =
         CompletableFuture.supplyAsync(() -> rig.mount(originOfB, coordinator.joinAs("b"), flags));
     try {
       a = rig.mount(originOfA, coordinator.joinAs("a"), flags);

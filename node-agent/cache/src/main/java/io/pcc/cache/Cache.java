@@ -5,18 +5,16 @@ import static io.pcc.fuse.sys.Errno.EPERM;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.activity.Activity;
-import io.pcc.cache.control.Commands;
+import io.pcc.cache.control.CommandRunner;
 import io.pcc.cache.control.Inspector;
 import io.pcc.cache.control.JobFiles;
 import io.pcc.cache.eviction.Quotas;
-import io.pcc.cache.fs.Conflicts;
-import io.pcc.cache.lease.Leases;
+import io.pcc.cache.fs.ConflictResolver;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.Policy;
+import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.lease.Sharing;
-import io.pcc.cache.ledger.Ledger;
-import io.pcc.cache.ledger.RecordingKernel;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.Policy;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.report.Warnings;
@@ -25,6 +23,8 @@ import io.pcc.cache.store.CacheDirectories;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
+import io.pcc.cache.takeover.RecordingKernel;
+import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Kernel;
@@ -43,42 +43,45 @@ import org.jspecify.annotations.Nullable;
 
 /** A cached origin: the file system that a mount serves, and its control interface. */
 public final class Cache {
-  private final Parts parts;
-  private final Fronts fronts;
-  private final Leases leases;
-  private final Upkeep upkeep;
+  private final Components components;
+  private final EntryPoints entryPoints;
+  private final LeaseProvider leases;
+  private final Maintenance maintenance;
   private final Warnings warnings;
   private final boolean passthrough;
-  private final List<String> absences;
-  private boolean governed;
+  private final List<String> missingDiskReasons;
+  private boolean operatorManaged;
 
   /**
-   * Takes over the cache directories, joins the coordinator, and starts restoring the dirty files that a previous process left in them.
+   * Takes over the cache directories, joins the coordinator, and starts restoring the dirty files
+   * that a previous process left in them.
    *
-   * @param keeper if it holds a previous agent's mount, that mount resumes with its open files and locks
+   * @param keeper if it holds a previous agent's mount, that mount resumes with its open files and
+   *     locks
    */
   public Cache(
       Settings settings,
       Origin origin,
       CacheDirectories directories,
       KeeperLink keeper,
-      Leases leases,
-      Kernel bare)
+      LeaseProvider leases,
+      Kernel rawKernel)
       throws ErrnoException {
     OwnProcess.ignoreLeaseSignal();
     warnings = new Warnings();
-    absences = directories.absences();
+    missingDiskReasons = directories.absenceReasons();
     Store store = new Store(directories, warnings);
-    Ledger ledger = new Ledger(keeper, warnings);
-    Kernel kernel = new RecordingKernel(bare, ledger);
+    TakeoverTables takeoverTables = new TakeoverTables(keeper, warnings);
+    Kernel kernel = new RecordingKernel(rawKernel, takeoverTables);
     passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
-    parts = new Parts(settings, origin, store, ledger, leases, kernel, warnings);
-    fronts = new Fronts(parts, leases, passthrough, settings);
+    components = new Components(settings, origin, store, takeoverTables, leases, kernel, warnings);
+    entryPoints = new EntryPoints(components, leases, passthrough, settings);
     this.leases = leases;
-    upkeep = new Upkeep(parts, fronts.guestChanges, settings.revalidate());
-    tune(settings);
-    Takeover takeover = keeper.isInherited() ? new Takeover(parts, ledger) : null;
-    List<Hold> recovered = new ArrayList<>();
+    maintenance =
+        new Maintenance(components, entryPoints.remoteChangeTracker, settings.revalidate());
+    reconfigure(settings);
+    Takeover takeover = keeper.isInherited() ? new Takeover(components, takeoverTables) : null;
+    List<InodeRef> recovered = new ArrayList<>();
     try {
       Store.Recovered found = store.recover(takeover == null ? List.of() : takeover.claimCopies());
       Map<FileId, Copy> latest = new HashMap<>();
@@ -86,91 +89,94 @@ public final class Cache {
       for (Copy copy : found.dirty()) {
         recovered.add(
             copy.equals(latest.get(copy.id()))
-                ? recover(parts, copy, takeover == null ? null : takeover.orphanOf(copy.id()))
-                : recoverSuperseded(parts, copy));
+                ? recover(components, copy, takeover == null ? null : takeover.orphanOf(copy.id()))
+                : recoverSuperseded(components, copy));
       }
-      parts.dirty.stranded().recover(found.stranded());
-      if (settings.reading().sharing() != Sharing.NONE) {
-        parts.supply.shareWith(leases.share(fronts.host));
+      components.dirty.stranded().recover(found.stranded());
+      if (settings.readSettings().sharing() != Sharing.NONE) {
+        components.blockSource.shareWith(leases.share(entryPoints.blockServer));
       }
       if (takeover != null) {
-        takeover.finish(fronts.locks);
-        leases.rejoin(fronts.holder);
+        takeover.finish(entryPoints.lockHandler);
+        leases.rejoin(entryPoints.leaseHolder);
       } else {
-        leases.join(fronts.holder);
+        leases.join(entryPoints.leaseHolder);
       }
     } catch (ErrnoException e) {
-      stop(parts);
+      stop(components);
       throw e;
     }
-    for (Hold each : recovered) {
-      try (Hold hold = each;
-          var _ = hold.node().lock()) {
-        Copy copy = hold.node().dirtyCopy();
+    for (InodeRef each : recovered) {
+      try (InodeRef ref = each;
+          var _ = ref.inode().lock()) {
+        Copy copy = ref.inode().dirtyCopy();
         // A takeover keeps the usual restore delay, which also lets a resent unlink arrive first.
         if (takeover != null
             && copy != null
             && copy.attachment() == Attachment.READ_WRITE
-            && !parts.nodes.isRetired(hold.node())) {
-          parts.restores.changedWithoutHandle(hold.node());
+            && !components.inodes.isRetired(ref.inode())) {
+          components.restoreScheduler.onChangeWithoutHandle(ref.inode());
         } else {
-          parts.restores.closed(hold.node(), true);
+          components.restoreScheduler.onLastClose(ref.inode(), true);
         }
       }
     }
-    upkeep.start();
-    fronts.scrubs.start();
-    parts.pulse.start();
+    maintenance.start();
+    entryPoints.scrubs.start();
+    components.originMonitor.start();
   }
 
   public FileSystem fileSystem() {
-    return fronts.fileSystem;
+    return entryPoints.fileSystem;
   }
 
-  public Commands commands() {
-    return fronts.commands;
+  public CommandRunner commandRunner() {
+    return entryPoints.commandRunner;
   }
 
   public JobFiles jobFiles() {
-    return fronts.jobFiles;
+    return entryPoints.jobFiles;
   }
 
   public Inspector inspector() {
-    return fronts.inspector;
+    return entryPoints.inspector;
   }
 
-  public Conflicts conflicts() {
-    return fronts.conflicts;
+  public ConflictResolver conflictResolver() {
+    return entryPoints.conflictResolver;
   }
 
   public Activity activity() {
-    return parts.activity;
+    return components.activity;
   }
 
   /** Scans every dirty file. */
   public Duration oldestDirty() {
-    return parts.dirty.oldest();
+    return components.dirty.oldestAge();
   }
 
   public RuleSet rules() {
-    return parts.rules.current();
+    return components.ruleEvaluator.current();
   }
 
-  /** Later opens follow the new rules. Attached files stay attached, but a file that is now bypassed is restored. */
+  /**
+   * Later opens follow the new rules. Attached files stay attached, but a file that is now bypassed
+   * is restored.
+   */
   public synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
-    if (governed) {
+    if (operatorManaged) {
       throw new ErrnoException(EPERM, "the operator sets this mount's rules; apply a CacheRule");
     }
     RuleSet changed = change.apply(rules());
     if (leases.isShared() && !changed.bypassTexts().equals(rules().bypassTexts())) {
-      fronts.departures.beforeRules(changed);
+      entryPoints.restoreBarrier.beforeRules(changed);
       leases.agreeOnBypass(changed.bypassTexts());
     }
-    parts.rules.set(changed);
-    for (Node node : parts.dirty.all()) {
-      try (var _ = node.lock()) {
-        if (parts.rules.bypasses(node)) {
-          parts.restores.closed(node, true);
+    components.ruleEvaluator.set(changed);
+    for (Inode inode : components.dirty.all()) {
+      try (var _ = inode.lock()) {
+        if (components.ruleEvaluator.bypasses(inode)) {
+          components.restoreScheduler.onLastClose(inode, true);
         }
       }
     }
@@ -178,92 +184,100 @@ public final class Cache {
   }
 
   /** Later opens follow the policy. Never blocks, and doesn't contact the coordinator. */
-  public synchronized void govern(Policy policy) {
-    governed = true;
-    parts.rules.set(policy);
+  public synchronized void applyPolicy(Policy policy) {
+    operatorManaged = true;
+    components.ruleEvaluator.set(policy);
   }
 
   /** Fails while a file that the policy leaves uncached stays dirty. */
   public void restoreUncached() throws ErrnoException {
-    fronts.departures.beforeRules(parts.rules.uncached());
+    entryPoints.restoreBarrier.beforeRules(components.ruleEvaluator.uncached());
   }
 
-  /** Applies the settings that can change on a running mount: its size, resource limits and restore timing. */
-  public void tune(Settings settings) {
-    Budgets budgets = settings.budgets();
-    parts.evictor.setLimits(settings.size(), budgets.headroom(), new Quotas(budgets.quotas()));
-    parts.evictor.setPolicy(settings.reading().eviction());
-    parts.readAhead.setLimit(settings.reading().readAheadBytes());
-    parts.restores.setTimes(settings.restoreAfter(), settings.restoreEvery());
-    parts.warmupPace.set(budgets.warmupBytesPerSecond());
-    parts.restorePace.set(budgets.restoreBytesPerSecond());
-    parts.scrubPace.set(budgets.scrubBytesPerSecond());
-    fronts.scrubs.setInterval(budgets.scrubEvery());
-    upkeep.setColdAfter(budgets.coldAfter());
+  /**
+   * Applies the settings that can change on a running mount: its size, resource limits and restore
+   * timing.
+   */
+  public void reconfigure(Settings settings) {
+    ResourceLimits resourceLimits = settings.resourceLimits();
+    components.evictor.setLimits(
+        settings.size(), resourceLimits.headroom(), new Quotas(resourceLimits.quotas()));
+    components.evictor.setPolicy(settings.readSettings().eviction());
+    components.readAhead.setLimit(settings.readSettings().readAheadBytes());
+    components.restoreScheduler.setTimes(settings.restoreAfter(), settings.restoreEvery());
+    components.warmupLimiter.setRate(resourceLimits.warmupBytesPerSecond());
+    components.restoreLimiter.setRate(resourceLimits.restoreBytesPerSecond());
+    components.scrubLimiter.setRate(resourceLimits.scrubBytesPerSecond());
+    entryPoints.scrubs.setInterval(resourceLimits.scrubEvery());
+    maintenance.setColdAfter(resourceLimits.coldAfter());
   }
 
   /** Makes no call to the origin. */
   public CacheStats stats() {
-    upkeep.measureOpenCopies();
+    maintenance.measureOpenCopies();
     return new CacheStats(
         passthrough,
-        parts.evictor.capacity(),
-        parts.store.usage(),
-        parts.nodes.size(),
-        parts.counters.snapshot(),
-        warnings.standing(),
-        parts.store.conflicts().latest(),
-        parts.store.disks().stream()
+        components.evictor.capacity(),
+        components.store.usage(),
+        components.inodes.size(),
+        components.counters.snapshot(),
+        warnings.active(),
+        components.store.conflicts().latest(),
+        components.store.disks().stream()
             .map(
                 disk ->
                     new CacheStats.DiskStats(
                         disk.directory().path(),
                         disk.isUsable(),
-                        parts.evictor.capacityOf(disk),
+                        components.evictor.capacityOf(disk),
                         disk.usage()))
             .toList(),
-        absences,
-        !parts.pulse.isSilent(),
-        parts.store.usageByTenant(),
-        parts.evictor.quotas());
+        missingDiskReasons,
+        !components.originMonitor.isUnresponsive(),
+        components.store.usageByTenant(),
+        components.evictor.quotas());
   }
 
   /** False while any disk has failed, or is missing. */
   public boolean isUsable() {
-    return absences.isEmpty() && parts.store.disks().stream().allMatch(Disk::isUsable);
+    return missingDiskReasons.isEmpty()
+        && components.store.disks().stream().allMatch(Disk::isUsable);
   }
 
   /** The kernel has dropped the mount, along with any releases that it had not yet sent. */
   public void unmounted() throws ErrnoException {
-    for (long handle : parts.handleTable.fileNumbers()) {
-      fronts.fileSystem.release(handle);
+    for (long handle : components.handleTable.fileNumbers()) {
+      entryPoints.fileSystem.release(handle);
     }
   }
 
   /** Stops the background work and releases the cache directory. Dirty copies stay there. */
   public void close() {
-    fronts.scrubs.stop();
-    fronts.host.stop();
-    upkeep.stop();
-    stop(parts);
+    entryPoints.scrubs.stop();
+    entryPoints.blockServer.stop();
+    maintenance.stop();
+    stop(components);
   }
 
-  private static void stop(Parts parts) {
-    parts.pulse.stop();
-    parts.offline.close();
-    parts.restorePace.set(0);
-    parts.fetches.stop();
-    parts.readAhead.trim(true);
-    parts.restores.stop();
-    parts.settler.stop();
-    parts.invalidator.stop();
-    parts.store.close();
-    parts.locator.forgetAll();
+  private static void stop(Components components) {
+    components.originMonitor.stop();
+    components.offline.close();
+    components.restoreLimiter.setRate(0);
+    components.fetchScheduler.stop();
+    components.readAhead.trim(true);
+    components.restoreScheduler.stop();
+    components.copyCommitter.stop();
+    components.invalidator.stop();
+    components.store.close();
+    components.locator.forgetAll();
   }
 
-  /** Passthrough also needs kernel file leases on the cache disk: they are the only way to tell when a mapping has ended. */
+  /**
+   * Passthrough also needs kernel file leases on the cache disk: they are the only way to tell when
+   * a mapping has ended.
+   */
   private static boolean canPassThrough(Store store, Kernel kernel, Warnings warnings) {
-    String obstacle = "this kernel lacks it (Linux 6.9 has it)";
+    String reason = "this kernel lacks it (Linux 6.9 has it)";
     if (kernel.supportsPassthrough()) {
       try {
         for (Disk disk : store.disks()) {
@@ -274,39 +288,44 @@ public final class Cache {
         }
         return true;
       } catch (ErrnoException e) {
-        obstacle =
+        reason =
             e.is(ELOOP)
                 ? "the cache is on a stacked file system, such as overlayfs"
                 : "the kernel refuses it for this cache (" + e.getMessage() + ")";
       }
     }
     warnings.raise(
-        Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + obstacle);
+        Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + reason);
     return false;
   }
 
-  /** The file was written again while this copy's disk was missing, so the copy can only be saved next to the file. */
-  private static Hold recoverSuperseded(Parts parts, Copy copy) {
-    try (Hold hold = parts.nodes.holdRetired(copy.id(), S_IFREG)) {
-      return recover(parts, copy, hold.node());
+  /**
+   * The file was written again while this copy's disk was missing, so the copy can only be saved
+   * next to the file.
+   */
+  private static InodeRef recoverSuperseded(Components components, Copy copy) {
+    try (InodeRef ref = components.inodes.refRetired(copy.id(), S_IFREG)) {
+      return recover(components, copy, ref.inode());
     }
   }
 
-  private static Hold recover(Parts parts, Copy copy, @Nullable Node orphan) {
-    Hold hold =
-        orphan != null ? parts.nodes.hold(orphan) : parts.nodes.holdById(copy.id(), S_IFREG);
-    Node node = hold.node();
-    try (var _ = node.lock()) {
-      node.content().setCopy(copy);
-      node.content().use().assumeMapped();
-      parts.restores.found(node);
+  private static InodeRef recover(Components components, Copy copy, @Nullable Inode orphan) {
+    InodeRef ref =
+        orphan != null
+            ? components.inodes.ref(orphan)
+            : components.inodes.refById(copy.id(), S_IFREG);
+    Inode inode = ref.inode();
+    try (var _ = inode.lock()) {
+      inode.fileData().setCopy(copy);
+      inode.fileData().fds().assumeMapped();
+      components.restoreScheduler.addRecovered(inode);
       if (copy.isForfeited() || orphan != null) {
-        parts.dirty.orphan(node);
-        parts.nodes.retire(node);
+        components.dirty.orphan(inode);
+        components.inodes.retire(inode);
       } else {
-        parts.intents.recover(node, copy.destination().path());
+        components.intents.recover(inode, copy.destination().path());
       }
     }
-    return hold;
+    return ref;
   }
 }

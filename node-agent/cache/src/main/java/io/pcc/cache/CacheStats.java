@@ -12,13 +12,13 @@ public record CacheStats(
     boolean passthrough,
     long capacityBytes,
     Usage usage,
-    int nodes,
+    int inodes,
     Map<String, Long> counters,
     List<String> warnings,
     List<ConflictLog.Conflict> conflicts,
     List<DiskStats> disks,
-    List<String> absences,
-    boolean originAnswers,
+    List<String> missingDiskReasons,
+    boolean originReachable,
     Map<String, Usage> tenants,
     Quotas quotas) {
   /** One of the mount's cache directories. */

@@ -25,12 +25,12 @@ public record Settings(
     Durability durability,
     boolean offline,
     long originBytesPerSecond,
-    Budgets budgets,
-    Reading reading) {
-  public Settings withRules(RuleSet others) {
+    ResourceLimits resourceLimits,
+    ReadSettings readSettings) {
+  public Settings withRules(RuleSet newRules) {
     return new Settings(
         size,
-        others,
+        newRules,
         restoreAfter,
         restoreEvery,
         revalidate,
@@ -39,7 +39,7 @@ public record Settings(
         durability,
         offline,
         originBytesPerSecond,
-        budgets,
-        reading);
+        resourceLimits,
+        readSettings);
   }
 }

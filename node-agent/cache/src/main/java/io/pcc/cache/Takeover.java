@@ -3,18 +3,18 @@ package io.pcc.cache;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
-import io.pcc.cache.activity.Visit;
-import io.pcc.cache.fs.Locks;
-import io.pcc.cache.ledger.Ledger;
-import io.pcc.cache.node.Handle;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.OpenDirectory;
-import io.pcc.cache.node.OpenFile;
-import io.pcc.cache.origin.Access;
+import io.pcc.cache.activity.OpenContext;
+import io.pcc.cache.fs.LockHandler;
+import io.pcc.cache.inode.Handle;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.OpenDirectory;
+import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Leftovers;
+import io.pcc.cache.store.InheritedCopies;
+import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
@@ -27,123 +27,133 @@ import java.util.Map;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** Rebuilds the state that the kernel refers to in a previous agent's mount, from the takeover tables and the cache directory. */
+/**
+ * Rebuilds the state that the kernel refers to in a previous agent's mount, from the takeover
+ * tables and the cache directory.
+ */
 final class Takeover {
-  private final Parts parts;
-  private final List<Node> nodes;
-  private final List<Ledger.NodeEntry> entries;
-  private final Map<FileId, Node> orphans = new HashMap<>();
+  private final Components components;
+  private final List<Inode> inodes;
+  private final List<TakeoverTables.InodeEntry> entries;
+  private final Map<FileId, Inode> orphans = new HashMap<>();
 
   /** Rebuilds the inodes and the handles. */
-  Takeover(Parts parts, Ledger ledger) throws ErrnoException {
-    this.parts = parts;
+  Takeover(Components components, TakeoverTables takeoverTables) throws ErrnoException {
+    this.components = components;
 
-    entries = ledger.nodes();
-    nodes = parts.nodes.inherit(entries);
-    parts.handleTable.jump();
+    entries = takeoverTables.inodes();
+    inodes = components.inodes.inherit(entries);
+    components.handleTable.randomizeGeneration();
     Set<Integer> inUse = new HashSet<>();
-    for (Ledger.HandleEntry handle : ledger.handles()) {
+    for (TakeoverTables.HandleEntry handle : takeoverTables.handles()) {
       try {
-        parts.handleTable.inherit(reopen(handle), handle.request());
+        components.handleTable.inherit(reopen(handle), handle.request());
         inUse.add(handle.backingId());
       } catch (ErrnoException e) {
-        // The kernel has forgotten the inode and is about to release the handle, or the directory is gone.
-        parts.handleTable.disown(handle.number());
+        // The kernel has forgotten the inode and is about to release the handle, or the directory
+        // is gone.
+        components.handleTable.discard(handle.number());
       }
     }
     // Must come before any check of whether a program has a copy open.
-    ledger.backings().stream()
+    takeoverTables.backings().stream()
         .filter(id -> !inUse.contains(id))
-        .forEach(parts.kernel::unregisterBacking);
+        .forEach(components.kernel::unregisterBacking);
   }
 
-  /** Gives each inode its copy, if the store would discard that copy or the kernel is reading it. Returns those copies. */
+  /**
+   * Gives each inode its copy, if the store would discard that copy or the kernel is reading it.
+   * Returns those copies.
+   */
   List<Copy> claimCopies() throws ErrnoException {
-    Leftovers leftovers = parts.store.leftovers();
+    InheritedCopies inheritedCopies = components.store.inheritedCopies();
     List<Copy> claimed = new ArrayList<>();
-    for (Ledger.NodeEntry entry : entries) {
-      Node node = parts.nodes.get(entry.number());
-      if (!node.isRegular()) {
+    for (TakeoverTables.InodeEntry entry : entries) {
+      Inode inode = components.inodes.get(entry.nodeId());
+      if (!inode.isRegular()) {
         continue;
       }
-      boolean retired = parts.nodes.isRetired(node);
-      Copy copy = leftovers.partial(node.number(), node.id(), retired);
-      if (copy == null && !retired && node.backingId() != 0) {
-        copy = leftovers.clean(node.number(), node.id());
+      boolean retired = components.inodes.isRetired(inode);
+      Copy copy = inheritedCopies.partial(inode.nodeId(), inode.id(), retired);
+      if (copy == null && !retired && inode.backingId() != 0) {
+        copy = inheritedCopies.clean(inode.nodeId(), inode.id());
       }
       if (copy != null || retired) {
-        try (var _ = node.lock()) {
-          node.content().setCopy(copy);
-          node.content().use().assumeMapped();
-          node.content().setAside(entry.standing() == Ledger.Standing.SET_ASIDE);
+        try (var _ = inode.lock()) {
+          inode.fileData().setCopy(copy);
+          inode.fileData().fds().assumeMapped();
+          inode.fileData().setAside(entry.state() == TakeoverTables.InodeState.SET_ASIDE);
         }
       }
       if (copy != null) {
         claimed.add(copy);
-      } else if (entry.standing() == Ledger.Standing.ORPHANED) {
-        orphans.put(node.id(), node);
+      } else if (entry.state() == TakeoverTables.InodeState.ORPHANED) {
+        orphans.put(inode.id(), inode);
       }
     }
     return claimed;
   }
 
-  /** The inode that lost this file ID while it was dirty, unless the ID's current inode is open for writing. */
-  @Nullable Node orphanOf(FileId id) {
-    try (Hold current = parts.nodes.holdIfPresent(id)) {
-      return current != null && current.node().handles().stream().anyMatch(OpenFile::writes)
+  /**
+   * The inode that lost this file ID while it was dirty, unless the ID's current inode is open for
+   * writing.
+   */
+  @Nullable Inode orphanOf(FileId id) {
+    try (InodeRef current = components.inodes.refIfPresent(id)) {
+      return current != null && current.inode().handles().stream().anyMatch(OpenFile::writes)
           ? null
           : orphans.get(id);
     }
   }
 
   /** Call after the dirty copies have their inodes, and before this node joins the coordinator. */
-  void finish(Locks locks) {
-    for (Node node : nodes) {
-      int backingId = node.backingId();
+  void finish(LockHandler lockHandler) {
+    for (Inode inode : inodes) {
+      int backingId = inode.backingId();
       if (backingId != 0) {
-        try (var _ = node.lock()) {
-          if (node.loadedCopy() == null) {
+        try (var _ = inode.lock()) {
+          if (inode.loadedCopy() == null) {
             // Existing handles keep their backing file, and a new open gets a new inode.
-            node.content().setCopy(null);
-            parts.nodes.retire(node);
-            parts.kernel.unregisterBacking(backingId);
+            inode.fileData().setCopy(null);
+            components.inodes.retire(inode);
+            components.kernel.unregisterBacking(backingId);
           } else {
-            node.content().use().inheritBacking(backingId);
+            inode.fileData().fds().inheritBacking(backingId);
           }
         }
       }
       // Joining ends the leases under which the kernel cached these attributes.
-      if (parts.leases.isShared()) {
-        parts.kernel.invalidateAttributes(node.number());
+      if (components.leases.isShared()) {
+        components.kernel.invalidateAttributes(inode.nodeId());
       }
     }
-    locks.inherit(parts.handleTable);
+    lockHandler.inherit(components.handleTable);
   }
 
-  private Handle reopen(Ledger.HandleEntry entry) throws ErrnoException {
-    Node node = parts.nodes.get(entry.node());
-    Credentials who = entry.opener();
-    if (node.isDirectory()) {
-      try (Descriptor directory = parts.locator.directory(node, who)) {
+  private Handle reopen(TakeoverTables.HandleEntry entry) throws ErrnoException {
+    Inode inode = components.inodes.get(entry.nodeId());
+    Credentials opener = entry.opener();
+    if (inode.isDirectory()) {
+      try (Descriptor directory = components.locator.directory(inode, opener)) {
         return new OpenDirectory(
             entry.number(),
-            node,
-            who,
+            inode,
+            opener,
             new DirectoryReader(
-                Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, who)));
+                OriginAccess.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, opener)));
       }
     }
     OpenFile file =
         new OpenFile(
             entry.number(),
-            node,
-            who,
+            inode,
+            opener,
             entry.flags(),
             entry.backingId(),
-            Visit.unrecorded(node.id()));
+            OpenContext.unrecorded(inode.id()));
     var _ = file.openDirect(); // it may be direct, and assuming so only costs a second sync
-    try (var _ = node.lock()) {
-      node.content().add(file);
+    try (var _ = inode.lock()) {
+      inode.fileData().add(file);
     }
     return file;
   }

@@ -1,14 +1,14 @@
 package io.pcc.cluster;
 
 import com.google.protobuf.ByteString;
-import io.pcc.cache.lease.Neighbours.Edition;
+import io.pcc.cache.lease.PeerBlocks.VersionedFile;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Blocks;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.peer.BlockReply;
 import io.pcc.proto.peer.BlockRequest;
 import io.pcc.proto.peer.FileVersion;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
 import java.lang.foreign.MemorySegment;
 import java.util.zip.CRC32C;
 
@@ -16,12 +16,12 @@ import java.util.zip.CRC32C;
 final class BlockCodec {
   private BlockCodec() {}
 
-  static BlockRequest request(Neighbourhood from, Edition file, long offset, int length) {
+  static BlockRequest request(PeerGroup from, VersionedFile file, long offset, int length) {
     return BlockRequest.newBuilder()
         .setNode(from.node())
-        .setPass(Fields.encode(from.pass()))
+        .setPass(FieldCodec.encode(from.token()))
         .setOrigin(from.origin())
-        .setFile(Fields.encode(Keys.of(file.id())))
+        .setFile(FieldCodec.encode(Keys.of(file.id())))
         .setPath(ByteString.copyFrom(file.path().bytes()))
         .setVersion(encode(file.version()))
         .setOffset(offset)
@@ -30,7 +30,7 @@ final class BlockCodec {
   }
 
   /** Whether the request is for a non-empty range of one block, of a file within the origin. */
-  static boolean isSound(BlockRequest request) {
+  static boolean isValid(BlockRequest request) {
     long offset = request.getOffset();
     int length = request.getLength();
     long size = request.getVersion().getSize();
@@ -41,13 +41,13 @@ final class BlockCodec {
         && length <= size - offset
         && length <= Blocks.SIZE - offset % Blocks.SIZE
         && !request.getPath().isEmpty()
-        && PeerCodec.isSound(pathOf(request));
+        && PeerCodec.isValid(pathOf(request));
   }
 
-  static Edition editionOf(BlockRequest request) {
+  static VersionedFile editionOf(BlockRequest request) {
     FileVersion version = request.getVersion();
-    return new Edition(
-        Keys.fileOf(Fields.decode(request.getFile())),
+    return new VersionedFile(
+        Keys.fileOf(FieldCodec.decode(request.getFile())),
         pathOf(request),
         new Version(
             version.getSize(),
@@ -55,7 +55,7 @@ final class BlockCodec {
             PeerCodec.decode(version.getCtime())));
   }
 
-  static BlockReply.Seal seal(FileVersion version, MemorySegment data) {
+  static BlockReply.Seal trailer(FileVersion version, MemorySegment data) {
     CRC32C checksum = new CRC32C();
     checksum.update(data.asByteBuffer());
     return BlockReply.Seal.newBuilder()

@@ -6,28 +6,28 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOTCONN;
 
 import io.grpc.Server;
-import io.pcc.cache.lease.Leasable;
 import io.pcc.cache.lease.LeaseHolder;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.lease.Leases;
-import io.pcc.cache.lease.Neighbours;
+import io.pcc.cache.lease.LeaseProvider;
+import io.pcc.cache.lease.LeaseTarget;
+import io.pcc.cache.lease.PeerBlocks;
 import io.pcc.cache.lease.Permit;
 import io.pcc.cache.lease.WriteIntent;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cluster.client.Ask;
 import io.pcc.cluster.client.DirtyMark;
 import io.pcc.cluster.client.Grant;
 import io.pcc.cluster.client.LeaseClient;
+import io.pcc.cluster.client.LeaseRequest;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.identity.OriginIdentity;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
-import io.pcc.protocol.Want;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
 import java.net.DatagramSocket;
@@ -41,72 +41,74 @@ import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 
 /** The leases of a mount that has joined a coordinator. */
-public final class ClusterLeases implements Leases {
+public final class ClusterLeases implements LeaseProvider {
   private static final System.Logger LOG = System.getLogger(ClusterLeases.class.getName());
   private static final int SERVING_THREADS = 32;
-  private static final int MAX_CALLS_OF_PEER = 128;
+  private static final int MAX_CALLS_PER_PEER = 128;
 
-  private record Pending(Ask ask, CompletableFuture<Ask.Outcome> outcome) {}
+  private record Pending(LeaseRequest request, CompletableFuture<LeaseRequest.Outcome> outcome) {}
 
-  private final Joining joining;
-  private final Driver driver;
+  private final ClusterConfig config;
+  private final LeaseClientRunner runner;
   private final Server server;
   private final PeerChannels channels;
   private final PeerService service = new PeerService();
   private final String origin;
   private volatile Runnable stopSharing = () -> {};
 
-  /** Starts listening for other nodes. The remaining arguments are those of a {@link Membership}. */
+  /**
+   * Starts listening for other nodes. The remaining arguments are those of a {@link Membership}.
+   */
   public ClusterLeases(
-      Joining joining,
+      ClusterConfig config,
       String cache,
       OriginIdentity origin,
       List<String> sameOrigin,
       List<String> bypass)
       throws IOException {
-    this.joining = joining;
+    this.config = config;
     this.origin = origin.line();
     Address listen =
-        joining.listen() != null ? joining.listen() : towards(joining.coordinator().get());
+        config.listen() != null ? config.listen() : localAddressTowards(config.coordinator().get());
     server =
-        Endpoints.serve(
+        GrpcEndpoints.serve(
             listen,
-            joining.security(),
+            config.security(),
             service,
             Pools.upTo(SERVING_THREADS, "peer"),
-            MAX_CALLS_OF_PEER);
+            MAX_CALLS_PER_PEER);
     String host =
         listen.resolve().getAddress().isAnyLocalAddress()
-            ? towards(joining.coordinator().get()).host()
+            ? localAddressTowards(config.coordinator().get()).host()
             : listen.host();
-    driver =
-        new Driver(
-            joining,
-            new Membership(joining.node(), cache, origin, sameOrigin, bypass),
+    runner =
+        new LeaseClientRunner(
+            config,
+            new Membership(config.node(), cache, origin, sameOrigin, bypass),
             new Address(host, server.getPort()));
-    service.serve(driver);
-    channels = new PeerChannels(joining.security());
+    service.setRunner(runner);
+    channels = new PeerChannels(config.security());
   }
 
   public int count() {
-    return driver.call((client, _) -> client.size());
+    return runner.call((client, _) -> client.size());
   }
 
   /** The number of messages sent to the coordinator, excluding heartbeats. */
   public long messages() {
-    return driver.batches();
+    return runner.batches();
   }
 
   /** Why this node has no session; empty if it has one. */
   public Optional<String> warning() {
-    return driver.call(LeaseClient::trustLeft) > 0
+    return runner.call(LeaseClient::sessionTimeLeft) > 0
         ? Optional.empty()
-        : Optional.of("no session with " + driver.problem());
+        : Optional.of("no session with " + runner.problem());
   }
 
   /** Releases all leases except those of dirty files. Call after the cache has stopped. */
   public void leave() {
-    driver.stop();
+    runner.stop();
     server.shutdownNow();
     channels.close();
     stopSharing.run();
@@ -118,123 +120,126 @@ public final class ClusterLeases implements Leases {
   }
 
   @Override
-  public Duration patience() {
-    return joining.patience();
+  public Duration timeout() {
+    return config.timeout();
   }
 
   @Override
   public WriteIntent recover(FileId file, BytePath path) {
     return new MarkedIntent(
-        driver,
-        driver.call((client, now) -> client.recover(Keys.of(file), label(path), now)),
-        patience());
+        runner,
+        runner.call((client, now) -> client.recover(Keys.of(file), displayPath(path), now)),
+        timeout());
   }
 
   @Override
-  public Neighbours share(Neighbours.Host host) {
+  public PeerBlocks share(PeerBlocks.BlockServer blockServer) {
     SecureRandom random = new SecureRandom();
-    Neighbourhood neighbourhood =
-        new Neighbourhood(joining.node(), new Key(random.nextLong(), random.nextLong()), origin);
+    PeerGroup peerGroup =
+        new PeerGroup(config.node(), new Key(random.nextLong(), random.nextLong()), origin);
     BlockService blocks =
-        new BlockService(neighbourhood, host, () -> driver.call(LeaseClient::trustLeft) > 0);
-    ClusterNeighbours neighbours =
-        new ClusterNeighbours(neighbourhood, joining.security(), BlockCall.Patience.USUAL);
-    service.share(blocks);
+        new BlockService(
+            peerGroup, blockServer, () -> runner.call(LeaseClient::sessionTimeLeft) > 0);
+    ClusterPeerBlocks peerBlocks =
+        new ClusterPeerBlocks(peerGroup, config.security(), BlockCall.CallTimeouts.DEFAULT);
+    service.setBlockService(blocks);
     stopSharing =
         () -> {
           blocks.close();
-          neighbours.close();
+          peerBlocks.close();
         };
-    driver.run((client, _) -> client.share(neighbourhood.pass(), neighbourhood::update));
-    return neighbours;
+    runner.run((client, _) -> client.share(peerGroup.token(), peerGroup::update));
+    return peerBlocks;
   }
 
   /** Waits longer than the session timeout, after which a dead node no longer blocks the join. */
   @Override
   public void join(LeaseHolder holder) throws ErrnoException {
-    driver.start(holder);
-    driver.await(
-        (client, now) -> client.trustLeft(now) > 0 || driver.isRefusedForGood(),
-        System.nanoTime() + Math.max(patience().toNanos(), 2 * Limits.SESSION));
+    runner.start(holder);
+    runner.await(
+        (client, now) -> client.sessionTimeLeft(now) > 0 || runner.isRefusedPermanently(),
+        System.nanoTime() + Math.max(timeout().toNanos(), 2 * Limits.SESSION_TIMEOUT));
     if (warning().isPresent()) {
-      throw new NotJoined(driver.problem());
+      throw new NotJoinedException(runner.problem());
     }
   }
 
   @Override
   public void rejoin(LeaseHolder holder) {
-    driver.start(holder);
+    runner.start(holder);
   }
 
   /** The coordinator has refused this node, or is unreachable. */
-  public static final class NotJoined extends ErrnoException {
-    NotJoined(String why) {
-      super(ENOTCONN, why);
+  public static final class NotJoinedException extends ErrnoException {
+    NotJoinedException(String reason) {
+      super(ENOTCONN, reason);
     }
   }
 
   @Override
-  public Permit acquire(Leasable what, LeaseMode mode) throws ErrnoException {
-    Pending pending = pending(what, mode);
-    driver.run((client, now) -> client.ask(pending.ask, now));
-    Key key = Keys.of(what.id());
+  public Permit acquire(LeaseTarget target, LeaseMode mode) throws ErrnoException {
+    Pending pending = pending(target, mode);
+    runner.run((client, now) -> client.acquire(pending.request, now));
+    Key key = Keys.of(target.id());
     return switch (outcomeOf(pending).orElseThrow(() -> new ErrnoException(EINTR))) {
-      case Ask.Held(Grant grant) ->
-          new GrantedTenure(driver, key, grant).permit(mode == LeaseMode.WRITE);
-      case Ask.Referred referral ->
+      case LeaseRequest.Held(Grant grant) ->
+          new GrantedLease(runner, key, grant).permit(mode == LeaseMode.WRITE);
+      case LeaseRequest.Referred referral ->
           Permit.forwardingTo(
               new RemoteOwner(
-                  joining,
+                  config,
                   channels,
                   key,
                   referral,
-                  () -> driver.run((client, now) -> client.forget(key, referral, now))));
-      case Ask.TimedOut(String node) -> {
-        String why =
+                  () -> runner.run((client, now) -> client.forgetReferral(key, referral, now))));
+      case LeaseRequest.TimedOut(String node) -> {
+        String reason =
             node.isEmpty()
-                ? driver.problem()
+                ? runner.problem()
                 : "node "
                     + node
                     + " may have it dirty, and doesn't answer; if that is gone for good, see pcc release";
-        LOG.log(Level.WARNING, "cannot get the lease of " + label(what.path()) + ": " + why);
-        throw new ErrnoException(EIO, why);
+        LOG.log(
+            Level.WARNING, "cannot get the lease of " + displayPath(target.path()) + ": " + reason);
+        throw new ErrnoException(EIO, reason);
       }
     };
   }
 
   @Override
-  public void lookAhead(List<Leasable> files) {
+  public void prefetch(List<LeaseTarget> files) {
     List<Pending> all = files.stream().map(file -> pending(file, LeaseMode.LOOK)).toList();
-    driver.run((client, now) -> all.forEach(pending -> client.ask(pending.ask, now)));
+    runner.run((client, now) -> all.forEach(pending -> client.acquire(pending.request, now)));
     if (await(
             CompletableFuture.allOf(
                     all.stream().map(Pending::outcome).toArray(CompletableFuture<?>[]::new))
                 .thenApply(_ -> all))
         == null) {
-      driver.run((client, now) -> all.forEach(pending -> client.cancel(pending.ask, now)));
+      runner.run((client, now) -> all.forEach(pending -> client.cancel(pending.request, now)));
     }
   }
 
   @Override
   public void release(FileId file) {
-    driver.run((client, now) -> client.handBack(Keys.of(file), now));
+    runner.run((client, now) -> client.returnLease(Keys.of(file), now));
   }
 
   @Override
   public boolean owns(FileId file) {
-    return driver.call((client, now) -> client.owns(Keys.of(file), now));
+    return runner.call((client, now) -> client.owns(Keys.of(file), now));
   }
 
   @Override
-  public WriteIntent intend(FileId file, FileId scope, BytePath scopePath) throws ErrnoException {
+  public WriteIntent declareIntent(FileId file, FileId scope, BytePath scopePath)
+      throws ErrnoException {
     DirtyMark mark =
-        driver
+        runner
             .<Optional<DirtyMark>>call(
                 (client, now) ->
                     Optional.ofNullable(
-                        client.mark(Keys.of(file), Keys.of(scope), label(scopePath), now)))
+                        client.mark(Keys.of(file), Keys.of(scope), displayPath(scopePath), now)))
             .orElseThrow(() -> new ErrnoException(EIO, "this node has lost its lease"));
-    WriteIntent intent = new MarkedIntent(driver, mark, patience());
+    WriteIntent intent = new MarkedIntent(runner, mark, timeout());
     try {
       intent.confirm();
       return intent;
@@ -246,23 +251,23 @@ public final class ClusterLeases implements Leases {
 
   @Override
   public void renamed(FileId file, BytePath path) {
-    driver.run((client, _) -> client.renamed(Keys.of(file), label(path)));
+    runner.run((client, _) -> client.renamed(Keys.of(file), displayPath(path)));
   }
 
   @Override
   public void agreeOnBypass(List<String> rules) throws ErrnoException {
-    String refusal = driver.proposeBypass(rules);
+    String refusal = runner.proposeBypass(rules);
     if (!refusal.isEmpty()) {
       throw new ErrnoException(EBUSY, refusal + "; to change them, unmount the other nodes first");
     }
-    driver.run((client, _) -> client.setBypass(rules));
+    runner.run((client, _) -> client.setBypass(rules));
   }
 
   /** Empty if the caller was cancelled first. */
-  private Optional<Ask.Outcome> outcomeOf(Pending pending) {
+  private Optional<LeaseRequest.Outcome> outcomeOf(Pending pending) {
     boolean cancelled =
         await(pending.outcome) == null
-            && driver.call((client, now) -> client.cancel(pending.ask, now));
+            && runner.call((client, now) -> client.cancel(pending.request, now));
     return cancelled ? Optional.empty() : Optional.of(pending.outcome.join());
   }
 
@@ -274,35 +279,35 @@ public final class ClusterLeases implements Leases {
     }
   }
 
-  private static Pending pending(Leasable what, LeaseMode mode) {
+  private static Pending pending(LeaseTarget target, LeaseMode mode) {
     Kind kind =
-        switch (what.type()) {
+        switch (target.type()) {
           case REGULAR_FILE -> Kind.FILE;
           case OTHER_FILE -> Kind.DIRECTORY;
           case NAME -> Kind.NAME;
         };
-    Want want =
+    AccessLevel accessLevel =
         switch (mode) {
-          case LOOK -> Want.LOOK;
-          case READ -> Want.READ;
-          case WRITE -> Want.WRITE;
+          case LOOK -> AccessLevel.LOOK;
+          case READ -> AccessLevel.READ;
+          case WRITE -> AccessLevel.WRITE;
         };
-    CompletableFuture<Ask.Outcome> outcome = new CompletableFuture<>();
-    Key directory = what.directory() == null ? null : Keys.of(what.directory());
+    CompletableFuture<LeaseRequest.Outcome> outcome = new CompletableFuture<>();
+    Key directory = target.directory() == null ? null : Keys.of(target.directory());
     return new Pending(
-        new Ask(
-            Keys.of(what.id()),
+        new LeaseRequest(
+            Keys.of(target.id()),
             kind,
-            want,
-            want == Want.WRITE,
+            accessLevel,
+            accessLevel == AccessLevel.WRITE,
             directory,
-            label(what.path()),
+            displayPath(target.path()),
             outcome::complete),
         outcome);
   }
 
   /** The local address on the route to the coordinator, with port 0. No packet is sent. */
-  private static Address towards(Address coordinator) throws IOException {
+  private static Address localAddressTowards(Address coordinator) throws IOException {
     try (DatagramSocket socket = new DatagramSocket()) {
       socket.connect(coordinator.resolve());
       return Address.of(socket.getLocalAddress(), 0);
@@ -310,7 +315,7 @@ public final class ClusterLeases implements Leases {
   }
 
   /** A printable path from the origin's root. */
-  private static String label(BytePath path) {
+  private static String displayPath(BytePath path) {
     return "/" + path;
   }
 }

@@ -9,7 +9,7 @@ import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Overview;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.OverviewCodec;
 import io.pcc.transport.Security;
@@ -22,8 +22,8 @@ import java.util.function.Function;
 
 /** Unary calls to a coordinator, made by administrators and by a node before it mounts. */
 public final class CoordinatorClient {
-  private static final Duration ANSWERS_WITHIN = Duration.ofNanos(2 * Limits.SESSION);
-  private static final int MAX_ANSWER_BYTES = 256 << 20;
+  private static final Duration CALL_TIMEOUT = Duration.ofNanos(2 * Limits.SESSION_TIMEOUT);
+  private static final int MAX_REPLY_BYTES = 256 << 20;
 
   /** A coordinator that is shutting down also closes connections, but not this many times. */
   private static final int MAX_REFUSALS = 4;
@@ -38,55 +38,57 @@ public final class CoordinatorClient {
 
   /** Describes one node, or all nodes if the name is empty. */
   public Overview describe(String node, int limit) throws IOException {
-    return describe(node, limit, ANSWERS_WITHIN);
+    return describe(node, limit, CALL_TIMEOUT);
   }
 
   public void release(String node) throws IOException {
     call(
-        ANSWERS_WITHIN,
+        CALL_TIMEOUT,
         stub -> stub.releaseNode(ReleaseNodeRequest.newBuilder().setNode(node).build()));
   }
 
   /** Waits for a coordinator that is still starting, but fails early if it refuses this caller. */
-  public void await(String node, Duration patience) throws IOException {
-    long deadline = System.nanoTime() + patience.toNanos();
+  public void await(String node, Duration timeout) throws IOException {
+    long deadline = System.nanoTime() + timeout.toNanos();
     for (int refusals = 0; ; LockSupport.parkNanos(Limits.TICK)) {
       try {
         describe(
-            node, 0, Duration.ofNanos(Math.max(deadline - System.nanoTime(), Limits.SESSION / 2)));
+            node,
+            0,
+            Duration.ofNanos(Math.max(deadline - System.nanoTime(), Limits.SESSION_TIMEOUT / 2)));
         return;
       } catch (IOException e) {
-        if (System.nanoTime() - deadline > 0 || (!isAbsence(e) && ++refusals == MAX_REFUSALS)) {
+        if (System.nanoTime() - deadline > 0 || (!isUnreachable(e) && ++refusals == MAX_REFUSALS)) {
           throw e;
         }
       }
     }
   }
 
-  private Overview describe(String node, int limit, Duration within) throws IOException {
+  private Overview describe(String node, int limit, Duration timeout) throws IOException {
     return OverviewCodec.decode(
         call(
-            within,
+            timeout,
             stub ->
                 stub.describe(DescribeRequest.newBuilder().setNode(node).setLimit(limit).build())));
   }
 
-  private <T> T call(Duration within, Function<LeasesGrpc.LeasesBlockingStub, T> call)
+  private <T> T call(Duration timeout, Function<LeasesGrpc.LeasesBlockingStub, T> call)
       throws IOException {
-    ManagedChannel channel = Endpoints.connect(address, security, Identity.COORDINATOR);
+    ManagedChannel channel = GrpcEndpoints.connect(address, security, Identity.COORDINATOR);
     try {
       return call.apply(
           LeasesGrpc.newBlockingStub(channel)
-              .withDeadlineAfter(within)
-              .withMaxInboundMessageSize(MAX_ANSWER_BYTES));
+              .withDeadlineAfter(timeout)
+              .withMaxInboundMessageSize(MAX_REPLY_BYTES));
     } catch (StatusRuntimeException e) {
-      throw new IOException("the coordinator at " + address + ": " + Endpoints.explain(e), e);
+      throw new IOException("the coordinator at " + address + ": " + GrpcEndpoints.explain(e), e);
     } finally {
       channel.shutdownNow();
     }
   }
 
-  private static boolean isAbsence(IOException e) {
+  private static boolean isUnreachable(IOException e) {
     return e instanceof UnknownHostException
         || Status.fromThrowable(e).getCode() == Status.Code.DEADLINE_EXCEEDED
         || Status.fromThrowable(e).getCause() instanceof SocketException;

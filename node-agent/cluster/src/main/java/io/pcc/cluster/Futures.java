@@ -1,6 +1,6 @@
 package io.pcc.cluster;
 
-import io.pcc.cache.lease.Waits;
+import io.pcc.cache.lease.Cancellation;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
@@ -19,7 +19,7 @@ final class Futures {
       try {
         return future.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
       } catch (TimeoutException e) {
-        if (Waits.shouldGiveUp()) {
+        if (Cancellation.isCancelled()) {
           return null;
         }
       } catch (InterruptedException e) {

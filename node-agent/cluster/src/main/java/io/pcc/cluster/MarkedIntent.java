@@ -8,16 +8,21 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 
 /** Adapts a dirty mark to the cache's write intent interface. */
-record MarkedIntent(Driver driver, DirtyMark mark, Duration patience) implements WriteIntent {
-  /** The timeout counts from the session's expiry, so that many restores don't each wait for all of it. */
+record MarkedIntent(LeaseClientRunner runner, DirtyMark mark, Duration timeout)
+    implements WriteIntent {
+  /**
+   * The timeout counts from the session's expiry, so that many restores don't each wait for all of
+   * it.
+   */
   @Override
   public void confirm() throws ErrnoException {
     long deadline =
-        driver.call((client, now) -> now + Math.min(0, client.trustLeft(now)) + patience.toNanos());
-    driver.await((client, now) -> client.state(mark, now) != DirtyMark.State.PENDING, deadline);
+        runner.call(
+            (client, now) -> now + Math.min(0, client.sessionTimeLeft(now)) + timeout.toNanos());
+    runner.await((client, now) -> client.state(mark, now) != DirtyMark.State.PENDING, deadline);
     switch (state()) {
       case IN_FORCE -> {}
-      case PENDING -> throw new ErrnoException(EIO, "no session with " + driver.problem());
+      case PENDING -> throw new ErrnoException(EIO, "no session with " + runner.problem());
       case UNLEASED -> throw new ErrnoException(EIO, "another node has its lease");
       case FORFEITED -> throw new ErrnoException(EIO, "this node has lost its lease");
     }
@@ -30,10 +35,10 @@ record MarkedIntent(Driver driver, DirtyMark mark, Duration patience) implements
 
   @Override
   public void end() {
-    driver.run((client, now) -> client.clear(mark, now));
+    runner.run((client, now) -> client.clear(mark, now));
   }
 
   private DirtyMark.State state() {
-    return driver.call((client, now) -> client.state(mark, now));
+    return runner.call((client, now) -> client.state(mark, now));
   }
 }

@@ -2,7 +2,7 @@ package io.pcc.cluster;
 
 import io.grpc.ManagedChannel;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;
 import java.io.IOException;
@@ -12,50 +12,51 @@ import java.util.Set;
 
 /** One connection to each node that this one calls. */
 final class PeerChannels {
-  private record Open(String address, ManagedChannel channel) {}
+  private record Connection(String address, ManagedChannel channel) {}
 
   private final Security security;
-  private final Map<String, Open> byNode = new HashMap<>();
+  private final Map<String, Connection> byNode = new HashMap<>();
 
   PeerChannels(Security security) {
     this.security = security;
   }
 
-  synchronized ManagedChannel to(String node, String address) throws IOException {
-    Open open = byNode.get(node);
-    if (open == null || !open.address.equals(address)) {
-      if (open != null) {
-        drop(node, open.channel);
+  synchronized ManagedChannel channelTo(String node, String address) throws IOException {
+    Connection connection = byNode.get(node);
+    if (connection == null || !connection.address.equals(address)) {
+      if (connection != null) {
+        drop(node, connection.channel);
       }
-      open =
-          new Open(
-              address, Endpoints.connect(Address.parse(address), security, Identity.node(node)));
-      byNode.put(node, open);
+      connection =
+          new Connection(
+              address,
+              GrpcEndpoints.connect(Address.parse(address), security, Identity.node(node)));
+      byNode.put(node, connection);
     }
-    return open.channel;
+    return connection.channel;
   }
 
   /** Call after a failure, since gRPC's reconnect back-off for that channel would keep growing. */
   synchronized void drop(String node, ManagedChannel channel) {
-    Open open = byNode.get(node);
-    if (open != null && open.channel.equals(channel)) {
+    Connection connection = byNode.get(node);
+    if (connection != null && connection.channel.equals(channel)) {
       byNode.remove(node);
       channel.shutdown();
     }
   }
 
-  synchronized void keepOnly(Set<String> nodes) {
+  synchronized void retainAll(Set<String> nodes) {
     Map.copyOf(byNode)
         .forEach(
-            (node, open) -> {
+            (node, connection) -> {
               if (!nodes.contains(node)) {
-                drop(node, open.channel);
+                drop(node, connection.channel);
               }
             });
   }
 
   synchronized void close() {
-    byNode.values().forEach(open -> open.channel.shutdownNow());
+    byNode.values().forEach(connection -> connection.channel.shutdownNow());
     byNode.clear();
   }
 }

@@ -16,11 +16,11 @@ final class PeerCodec {
   private PeerCodec() {}
 
   /** Whether a path that another node sent stays within the origin. */
-  static boolean isSound(BytePath path) {
+  static boolean isValid(BytePath path) {
     return path.length() <= MAX_PATH_BYTES
         && !path.isAbsolute()
         && path.split((byte) 0).size() == 1
-        && path.names().stream().noneMatch(BytePath::isDots);
+        && path.names().stream().noneMatch(BytePath::isDotOrDotDot);
   }
 
   static ForwardRequest.Ticket encode(Owner.Ticket ticket) {
@@ -34,11 +34,11 @@ final class PeerCodec {
     return new Owner.Ticket(ticket.getLane(), ticket.getSerial());
   }
 
-  static ForwardRequest.User encode(Credentials who) {
+  static ForwardRequest.User encode(Credentials credentials) {
     return ForwardRequest.User.newBuilder()
-        .setUid(who.uid())
-        .setGid(who.gid())
-        .addAllGroups(who.groups())
+        .setUid(credentials.uid())
+        .setGid(credentials.gid())
+        .addAllGroups(credentials.groups())
         .build();
   }
 

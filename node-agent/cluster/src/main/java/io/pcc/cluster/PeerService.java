@@ -17,73 +17,78 @@ import io.pcc.proto.peer.BlockRequest;
 import io.pcc.proto.peer.ForwardReply;
 import io.pcc.proto.peer.ForwardRequest;
 import io.pcc.proto.peer.PeerGrpc;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
-import io.pcc.protocol.Want;
 import io.pcc.transport.Caller;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.time.Duration;
 import java.util.stream.LongStream;
 import org.jspecify.annotations.Nullable;
 
-/** Serves a forwarded call only if the coordinator has referred the calling node here, for that file and access level. Block reads go to the {@link BlockService}. */
+/**
+ * Serves a forwarded call only if the coordinator has referred the calling node here, for that file
+ * and access level. Block reads go to the {@link BlockService}.
+ */
 final class PeerService extends PeerGrpc.PeerImplBase {
   private static final int MAX_GROUPS = 65_536;
 
-  private volatile @Nullable Driver driver;
+  private volatile @Nullable LeaseClientRunner runner;
   private volatile @Nullable BlockService blocks;
 
   /** The runner needs the server's port, so it is created after the server. */
-  void serve(Driver started) {
-    driver = started;
+  void setRunner(LeaseClientRunner started) {
+    runner = started;
   }
 
-  void share(BlockService service) {
+  void setBlockService(BlockService service) {
     blocks = service;
   }
 
   @Override
-  public void readBlock(BlockRequest request, StreamObserver<BlockReply> answer) {
-    BlockService present = blocks;
-    if (present == null) {
-      answer.onError(Status.PERMISSION_DENIED.withDescription("it shares no blocks").asException());
+  public void readBlock(BlockRequest request, StreamObserver<BlockReply> replies) {
+    BlockService current = blocks;
+    if (current == null) {
+      replies.onError(
+          Status.PERMISSION_DENIED.withDescription("it shares no blocks").asException());
     } else {
-      present.serve(request, answer);
+      current.serve(request, replies);
     }
   }
 
   @Override
-  public void forward(ForwardRequest request, StreamObserver<ForwardReply> answer) {
+  public void forward(ForwardRequest request, StreamObserver<ForwardReply> replies) {
     if (!Caller.current().mayActAs(request.getNode())) {
-      answer.onError(
+      replies.onError(
           Status.PERMISSION_DENIED
               .withDescription("the certificate is not that of the node in the request")
               .asException());
-    } else if (!isSound(request)) {
-      answer.onError(
+    } else if (!isValid(request)) {
+      replies.onError(
           Status.INVALID_ARGUMENT
               .withDescription("the request is malformed, or past a limit")
               .asException());
     } else if (!Context.current().isCancelled()) {
-      answer.onNext(reply(request).build());
-      answer.onCompleted();
+      replies.onNext(reply(request).build());
+      replies.onCompleted();
     }
   }
 
   private ForwardReply.Builder reply(ForwardRequest request) {
-    Driver present = driver;
-    Key file = Fields.decode(request.getFile());
+    LeaseClientRunner current = runner;
+    Key file = FieldCodec.decode(request.getFile());
     ForwardReply.Builder reply = ForwardReply.newBuilder();
-    if (present == null
-        || !present.call(
-            (client, now) -> client.admits(request.getNode(), file, needs(request), now))) {
+    if (current == null
+        || !current.call(
+            (client, now) ->
+                client.acceptsForwarded(request.getNode(), file, requiredAccess(request), now))) {
       return reply.setMoved(true);
     }
     try {
-      carryOut(
+      dispatch(
           request,
-          present.holder().ownerOf(Keys.fileOf(file)),
+          current.holder().ownerOf(Keys.fileOf(file)),
           PeerCodec.decode(request.getUser()),
           reply.setNumber(0));
       return reply;
@@ -94,12 +99,12 @@ final class PeerService extends PeerGrpc.PeerImplBase {
     }
   }
 
-  private static void carryOut(
-      ForwardRequest request, Owner owner, Credentials who, ForwardReply.Builder reply)
+  private static void dispatch(
+      ForwardRequest request, Owner owner, Credentials credentials, ForwardReply.Builder reply)
       throws ErrnoException {
     switch (request.getCallCase()) {
-      case GET_STATUS -> reply.setStatus(PeerCodec.encode(owner.status(who)));
-      case READ -> read(request.getRead(), owner, who, reply);
+      case GET_STATUS -> reply.setStatus(PeerCodec.encode(owner.status(credentials)));
+      case READ -> read(request.getRead(), owner, credentials, reply);
       case WRITE -> {
         ForwardRequest.Write write = request.getWrite();
         try (Arena arena = Arena.ofConfined()) {
@@ -107,7 +112,7 @@ final class PeerService extends PeerGrpc.PeerImplBase {
           write.getData().copyTo(data.asByteBuffer());
           reply.setNumber(
               owner.write(
-                  who,
+                  credentials,
                   write.getOffset(),
                   data,
                   write.getAppend(),
@@ -117,24 +122,24 @@ final class PeerService extends PeerGrpc.PeerImplBase {
       case GET_APPENDED ->
           owner
               .appended(
-                  who,
+                  credentials,
                   PeerCodec.decode(request.getGetAppended().getTicket()),
                   Duration.ofNanos(request.getGetAppended().getAgeNanos()))
               .ifPresentOrElse(reply::setNumber, () -> reply.setUnknown(true));
-      case TRUNCATE -> owner.truncate(who, request.getTruncate().getSize());
+      case TRUNCATE -> owner.truncate(credentials, request.getTruncate().getSize());
       case ALLOCATE ->
           owner.allocate(
-              who,
+              credentials,
               request.getAllocate().getMode(),
               request.getAllocate().getOffset(),
               request.getAllocate().getLength());
-      case SYNC -> owner.sync(who, request.getSync().getFlushOnly());
+      case SYNC -> owner.sync(credentials, request.getSync().getFlushOnly());
       case BEGIN_CHANGE ->
-          reply.setNumber(owner.beginChange(who, request.getBeginChange().getRestore()));
+          reply.setNumber(owner.beginChange(credentials, request.getBeginChange().getRestore()));
       case END_CHANGE -> {
         ForwardRequest.EndChange end = request.getEndChange();
         owner.endChange(
-            who,
+            credentials,
             end.getChange(),
             new Owner.Outcome(
                 BytePath.of(end.getNewPath().toByteArray()), end.getDeleted(), end.getSetMtime()));
@@ -144,13 +149,13 @@ final class PeerService extends PeerGrpc.PeerImplBase {
   }
 
   private static void read(
-      ForwardRequest.Read read, Owner owner, Credentials who, ForwardReply.Builder reply)
+      ForwardRequest.Read read, Owner owner, Credentials credentials, ForwardReply.Builder reply)
       throws ErrnoException {
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment data = arena.allocate(read.getLength());
       int count =
           owner.read(
-              who,
+              credentials,
               read.getOffset(),
               data,
               read.hasUnless()
@@ -164,17 +169,17 @@ final class PeerService extends PeerGrpc.PeerImplBase {
     }
   }
 
-  private static Want needs(ForwardRequest request) {
+  private static AccessLevel requiredAccess(ForwardRequest request) {
     return switch (request.getCallCase()) {
-      case GET_STATUS -> Want.LOOK;
-      case READ, SYNC -> Want.READ;
+      case GET_STATUS -> AccessLevel.LOOK;
+      case READ, SYNC -> AccessLevel.READ;
       case WRITE, GET_APPENDED, TRUNCATE, ALLOCATE, BEGIN_CHANGE, END_CHANGE, CALL_NOT_SET ->
-          Want.WRITE;
+          AccessLevel.WRITE;
     };
   }
 
   /** The fields of the other call types default to 0, which is valid. */
-  private static boolean isSound(ForwardRequest request) {
+  private static boolean isValid(ForwardRequest request) {
     BytePath path = BytePath.of(request.getEndChange().getNewPath().toByteArray());
     return request.getCallCase() != ForwardRequest.CallCase.CALL_NOT_SET
         && request.getUser().getGroupsCount() <= MAX_GROUPS
@@ -188,6 +193,6 @@ final class PeerService extends PeerGrpc.PeerImplBase {
                 request.getAllocate().getOffset(),
                 request.getAllocate().getLength())
             .allMatch(number -> number >= 0)
-        && PeerCodec.isSound(path);
+        && PeerCodec.isValid(path);
   }
 }

@@ -8,7 +8,10 @@ import java.util.concurrent.ForkJoinWorkerThread;
 final class Pools {
   private Pools() {}
 
-  /** Tasks queue once all threads are busy. A thread is created only if none is idle, since each thread gets its own buffers. */
+  /**
+   * Tasks queue once all threads are busy. A thread is created only if none is idle, since each
+   * thread gets its own buffers.
+   */
   static ExecutorService upTo(int threads, String name) {
     return new ForkJoinPool(
         threads,

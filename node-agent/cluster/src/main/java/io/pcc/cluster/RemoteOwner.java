@@ -10,15 +10,15 @@ import io.grpc.ManagedChannel;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Hash;
-import io.pcc.cluster.client.Ask;
+import io.pcc.cluster.client.LeaseRequest;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.proto.peer.ForwardReply;
 import io.pcc.proto.peer.ForwardRequest;
 import io.pcc.proto.peer.PeerGrpc;
 import io.pcc.protocol.Key;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
+import io.pcc.transport.GrpcEndpoints;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.net.ConnectException;
@@ -33,25 +33,29 @@ import org.jspecify.annotations.Nullable;
 final class RemoteOwner implements Owner {
   private static final int MAX_ERRNO = 511;
 
-  private final Joining joining;
+  private final ClusterConfig config;
   private final PeerChannels channels;
   private final Key file;
-  private final Ask.Referred referral;
-  private final Runnable forget;
+  private final LeaseRequest.Referred referral;
+  private final Runnable forgetReferral;
 
   /** {@code forgetReferral} makes the next request for the file go to the coordinator. */
   RemoteOwner(
-      Joining joining, PeerChannels channels, Key file, Ask.Referred referral, Runnable forget) {
-    this.joining = joining;
+      ClusterConfig config,
+      PeerChannels channels,
+      Key file,
+      LeaseRequest.Referred referral,
+      Runnable forgetReferral) {
+    this.config = config;
     this.channels = channels;
     this.file = file;
     this.referral = referral;
-    this.forget = forget;
+    this.forgetReferral = forgetReferral;
   }
 
   @Override
-  public Status status(Credentials who) throws ErrnoException {
-    ForwardReply reply = call(who, true, request -> request.getGetStatusBuilder());
+  public Status status(Credentials credentials) throws ErrnoException {
+    ForwardReply reply = call(credentials, true, request -> request.getGetStatusBuilder());
     if (!reply.hasStatus()
         || (reply.getStatus().getMode() & S_IFMT) != S_IFREG
         || reply.getStatus().getSize() < 0) {
@@ -61,21 +65,22 @@ final class RemoteOwner implements Owner {
   }
 
   @Override
-  public int read(Credentials who, long offset, MemorySegment into, @Nullable Hash unless)
+  public int read(
+      Credentials credentials, long offset, MemorySegment into, @Nullable Hash knownHash)
       throws ErrnoException {
     ForwardReply reply =
         call(
-            who,
+            credentials,
             true,
             request -> {
               request.getReadBuilder().setOffset(offset).setLength((int) into.byteSize());
-              if (unless != null) {
+              if (knownHash != null) {
                 request
                     .getReadBuilder()
-                    .setUnless(Fields.encode(new Key(unless.high(), unless.low())));
+                    .setUnless(FieldCodec.encode(new Key(knownHash.high(), knownHash.low())));
               }
             });
-    if (reply.hasUnchanged() && unless != null) {
+    if (reply.hasUnchanged() && knownHash != null) {
       return UNCHANGED;
     }
     if (!reply.hasData() || reply.getData().size() > into.byteSize()) {
@@ -87,11 +92,15 @@ final class RemoteOwner implements Owner {
 
   @Override
   public int write(
-      Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
+      Credentials credentials,
+      long offset,
+      MemorySegment data,
+      boolean append,
+      @Nullable Ticket ticket)
       throws ErrnoException {
     long count =
         call(
-                who,
+                credentials,
                 true,
                 request -> {
                   request
@@ -111,10 +120,11 @@ final class RemoteOwner implements Owner {
   }
 
   @Override
-  public OptionalInt appended(Credentials who, Ticket ticket, Duration age) throws ErrnoException {
+  public OptionalInt appended(Credentials credentials, Ticket ticket, Duration age)
+      throws ErrnoException {
     ForwardReply reply =
         call(
-            who,
+            credentials,
             true,
             request ->
                 request
@@ -133,33 +143,36 @@ final class RemoteOwner implements Owner {
   }
 
   @Override
-  public void truncate(Credentials who, long size) throws ErrnoException {
-    call(who, true, request -> request.getTruncateBuilder().setSize(size));
+  public void truncate(Credentials credentials, long size) throws ErrnoException {
+    call(credentials, true, request -> request.getTruncateBuilder().setSize(size));
   }
 
   @Override
-  public void allocate(Credentials who, int mode, long offset, long length) throws ErrnoException {
+  public void allocate(Credentials credentials, int mode, long offset, long length)
+      throws ErrnoException {
     call(
-        who,
+        credentials,
         true,
         request -> request.getAllocateBuilder().setMode(mode).setOffset(offset).setLength(length));
   }
 
   @Override
-  public void sync(Credentials who, boolean flushOnly) throws ErrnoException {
-    call(who, false, request -> request.getSyncBuilder().setFlushOnly(flushOnly));
+  public void sync(Credentials credentials, boolean flushOnly) throws ErrnoException {
+    call(credentials, false, request -> request.getSyncBuilder().setFlushOnly(flushOnly));
   }
 
   @Override
-  public long beginChange(Credentials who, boolean restore) throws ErrnoException {
-    return call(who, !restore, request -> request.getBeginChangeBuilder().setRestore(restore))
+  public long beginChange(Credentials credentials, boolean restore) throws ErrnoException {
+    return call(
+            credentials, !restore, request -> request.getBeginChangeBuilder().setRestore(restore))
         .getNumber();
   }
 
   @Override
-  public void endChange(Credentials who, long change, Outcome outcome) throws ErrnoException {
+  public void endChange(Credentials credentials, long change, Outcome outcome)
+      throws ErrnoException {
     call(
-        who,
+        credentials,
         true,
         request ->
             request
@@ -171,20 +184,21 @@ final class RemoteOwner implements Owner {
   }
 
   /** A call without a deadline waits for as long as the connection lasts. */
-  private ForwardReply call(Credentials who, boolean brief, Consumer<ForwardRequest.Builder> fill)
+  private ForwardReply call(
+      Credentials credentials, boolean hasDeadline, Consumer<ForwardRequest.Builder> populate)
       throws ErrnoException {
-    if (!brief) {
-      confirm(who); // a connection that is never established would hang the call
+    if (!hasDeadline) {
+      confirm(credentials); // a connection that is never established would hang the call
     }
     ForwardRequest.Builder request =
         ForwardRequest.newBuilder()
-            .setNode(joining.node())
-            .setFile(Fields.encode(file))
-            .setUser(PeerCodec.encode(who));
-    fill.accept(request);
-    ForwardReply reply = send(request.build(), brief);
+            .setNode(config.node())
+            .setFile(FieldCodec.encode(file))
+            .setUser(PeerCodec.encode(credentials));
+    populate.accept(request);
+    ForwardReply reply = send(request.build(), hasDeadline);
     if (reply.hasMoved()) {
-      forget.run();
+      forgetReferral.run();
       throw new Moved("node " + referral.owner() + " no longer serves it");
     }
     if (reply.hasErrno()) {
@@ -195,49 +209,49 @@ final class RemoteOwner implements Owner {
     return reply;
   }
 
-  private ForwardReply send(ForwardRequest request, boolean brief) throws ErrnoException {
+  private ForwardReply send(ForwardRequest request, boolean hasDeadline) throws ErrnoException {
     ManagedChannel channel;
     try {
-      channel = channels.to(referral.owner(), referral.address());
+      channel = channels.channelTo(referral.owner(), referral.address());
     } catch (IOException e) {
-      forget.run();
-      throw new Moved(about(String.valueOf(e.getMessage())));
+      forgetReferral.run();
+      throw new Moved(errorMessage(String.valueOf(e.getMessage())));
     }
     PeerGrpc.PeerFutureStub stub = PeerGrpc.newFutureStub(channel);
-    Future<ForwardReply> answer =
-        (brief ? stub.withDeadlineAfter(joining.patience()) : stub).forward(request);
+    Future<ForwardReply> future =
+        (hasDeadline ? stub.withDeadlineAfter(config.timeout()) : stub).forward(request);
     try {
-      ForwardReply reply = Futures.await(answer);
+      ForwardReply reply = Futures.await(future);
       if (reply == null) {
-        answer.cancel(true);
+        future.cancel(true);
         throw new ErrnoException(EINTR);
       }
       return reply;
     } catch (ExecutionException e) {
-      forget.run();
+      forgetReferral.run();
       channels.drop(referral.owner(), channel);
       io.grpc.Status status = io.grpc.Status.fromThrowable(e);
-      String why = about(Endpoints.explain(e));
-      if (!isBroken(status)) {
-        throw new ErrnoException(EIO, why);
+      String reason = errorMessage(GrpcEndpoints.explain(e));
+      if (!isConnectionLost(status)) {
+        throw new ErrnoException(EIO, reason);
       }
       throw request.getWrite().getAppend() && !(status.getCause() instanceof ConnectException)
-          ? new Unanswered(why)
-          : new Moved(why);
+          ? new NoReply(reason)
+          : new Moved(reason);
     }
   }
 
   /** gRPC reports a write to a connection that has just closed as an unknown error. */
-  private static boolean isBroken(io.grpc.Status status) {
+  private static boolean isConnectionLost(io.grpc.Status status) {
     return status.getCode() == io.grpc.Status.Code.UNAVAILABLE
         || status.getCause() instanceof IOException;
   }
 
   private ErrnoException malformed() {
-    return new ErrnoException(EIO, about("its answer makes no sense"));
+    return new ErrnoException(EIO, errorMessage("its answer makes no sense"));
   }
 
-  private String about(String trouble) {
-    return "its owner, node " + referral.owner() + " at " + referral.address() + ": " + trouble;
+  private String errorMessage(String problem) {
+    return "its owner, node " + referral.owner() + " at " + referral.address() + ": " + problem;
   }
 }

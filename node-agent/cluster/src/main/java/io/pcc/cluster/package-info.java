@@ -1,4 +1,7 @@
-/** Connects a cache to a coordinator and to the other nodes: the threads and gRPC code around the lease client. */
+/**
+ * Connects a cache to a coordinator and to the other nodes: the threads and gRPC code around the
+ * lease client.
+ */
 @NullMarked
 package io.pcc.cluster;
 

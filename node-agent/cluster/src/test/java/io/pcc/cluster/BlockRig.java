@@ -4,15 +4,15 @@ import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.grpc.BindableService;
 import io.grpc.Server;
-import io.pcc.cache.lease.Neighbours;
+import io.pcc.cache.lease.PeerBlocks;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Blocks;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.protocol.Key;
-import io.pcc.protocol.Sharer;
+import io.pcc.protocol.Peer;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Security;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
@@ -31,15 +31,15 @@ abstract class BlockRig {
   static final Security PLAIN = new Security.PlainText(false);
   static final Address LOOPBACK = new Address("127.0.0.1", 0);
   static final String ORIGIN = "server:/export";
-  static final Neighbours.Edition FILE =
-      new Neighbours.Edition(
+  static final PeerBlocks.VersionedFile FILE =
+      new PeerBlocks.VersionedFile(
           new FileId(1, 2),
           BytePath.of("data/file"),
           new Version(100L * Blocks.SIZE + 5, Instant.ofEpochSecond(7, 8), Instant.EPOCH));
 
   /** Long enough never to expire, however loaded the machine is. */
-  static final BlockCall.Patience ENDLESS =
-      new BlockCall.Patience(Duration.ofMinutes(5), Duration.ofMinutes(5));
+  static final BlockCall.CallTimeouts LONG_TIMEOUTS =
+      new BlockCall.CallTimeouts(Duration.ofMinutes(5), Duration.ofMinutes(5));
 
   final Deque<AutoCloseable> cleanups = new ArrayDeque<>();
 
@@ -50,15 +50,15 @@ abstract class BlockRig {
     }
   }
 
-  static Key passOf(String node) {
+  static Key tokenOf(String node) {
     return new Key(node.hashCode(), 1);
   }
 
-  static Sharer sharer(String node, int port) {
-    return new Sharer(node, "127.0.0.1:" + port, passOf(node));
+  static Peer peer(String node, int port) {
+    return new Peer(node, "127.0.0.1:" + port, tokenOf(node));
   }
 
-  static void fill(Neighbours.Edition file, long offset, MemorySegment into) {
+  static void fill(PeerBlocks.VersionedFile file, long offset, MemorySegment into) {
     for (long i = 0; i < into.byteSize(); i++) {
       into.set(JAVA_BYTE, i, (byte) ((offset + i) % 251 + file.id().low()));
     }
@@ -81,18 +81,21 @@ abstract class BlockRig {
 
   /** Uses one thread, so that a call that blocked it would block all other calls. */
   Server serve(BindableService service, Security security) throws IOException {
-    Server server = Endpoints.serve(LOOPBACK, security, service, Pools.upTo(1, "peer"), 128);
+    Server server = GrpcEndpoints.serve(LOOPBACK, security, service, Pools.upTo(1, "peer"), 128);
     cleanups.push(server::shutdownNow);
     return server;
   }
 
   Server serveBlocks(
-      Neighbourhood home, Neighbours.Host host, BooleanSupplier inSession, Security security)
+      PeerGroup home,
+      PeerBlocks.BlockServer blockServer,
+      BooleanSupplier inSession,
+      Security security)
       throws IOException {
-    BlockService blocks = new BlockService(home, host, inSession);
+    BlockService blocks = new BlockService(home, blockServer, inSession);
     cleanups.push(blocks::close);
     PeerService service = new PeerService();
-    service.share(blocks);
+    service.setBlockService(blocks);
     return serve(service, security);
   }
 }

@@ -18,8 +18,8 @@ import io.pcc.proto.peer.BlockRequest;
 import io.pcc.proto.peer.ForwardRequest;
 import io.pcc.proto.peer.PeerGrpc;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;
 import io.pcc.transport.Tls;
@@ -60,8 +60,8 @@ class BlockServiceTest extends BlockRig {
   }
 
   private void startHome(Security security) throws IOException {
-    Neighbourhood home = new Neighbourhood("home", passOf("home"), ORIGIN);
-    home.update(Map.of("a", sharer("a", 1), "b", sharer("b", 1), "c", sharer("c", 1)));
+    PeerGroup home = new PeerGroup("home", tokenOf("home"), ORIGIN);
+    home.update(Map.of("a", peer("a", 1), "b", peer("b", 1), "c", peer("c", 1)));
     port =
         serveBlocks(
                 home,
@@ -77,14 +77,13 @@ class BlockServiceTest extends BlockRig {
 
   private ManagedChannel connect(Security security) throws IOException {
     ManagedChannel channel =
-        Endpoints.connect(new Address("127.0.0.1", port), security, Identity.node("home"));
+        GrpcEndpoints.connect(new Address("127.0.0.1", port), security, Identity.node("home"));
     cleanups.push(channel::shutdownNow);
     return channel;
   }
 
   private static BlockRequest.Builder from(String node) {
-    return BlockCodec.request(new Neighbourhood(node, passOf(node), ORIGIN), FILE, 0, 100)
-        .toBuilder();
+    return BlockCodec.request(new PeerGroup(node, tokenOf(node), ORIGIN), FILE, 0, 100).toBuilder();
   }
 
   private static Call start(ManagedChannel channel, BlockRequest.Builder request) {
@@ -105,7 +104,7 @@ class BlockServiceTest extends BlockRig {
 
     assertThat(ask(channel, from("stranger"))).isEqualTo(FAILED_PRECONDITION);
     assertThat(ask(channel, from("a").clearPass())).isEqualTo(FAILED_PRECONDITION);
-    assertThat(ask(channel, from("a").setPass(Fields.encode(passOf("b")))))
+    assertThat(ask(channel, from("a").setPass(FieldCodec.encode(tokenOf("b")))))
         .isEqualTo(FAILED_PRECONDITION);
     inSession = false;
     assertThat(ask(channel, from("a"))).isEqualTo(FAILED_PRECONDITION);
@@ -120,15 +119,15 @@ class BlockServiceTest extends BlockRig {
   @Test
   void underTlsTheCertificateMustBeThatOfTheSharerToo(@TempDir Path directory) throws Exception {
     CertificateDirectory pki = new CertificateDirectory(directory);
-    startHome(new Tls(pki.provide(Identity.node("home"))));
-    ManagedChannel stranger = connect(new Tls(pki.provide(Identity.node("stranger"))));
+    startHome(new Tls(pki.getOrIssue(Identity.node("home"))));
+    ManagedChannel stranger = connect(new Tls(pki.getOrIssue(Identity.node("stranger"))));
 
     assertThat(ask(stranger, from("stranger"))).isEqualTo(FAILED_PRECONDITION);
     assertThat(ask(stranger, from("a"))).isEqualTo(PERMISSION_DENIED);
-    assertThat(ask(connect(new Tls(pki.provide(Identity.COORDINATOR))), from("a")))
+    assertThat(ask(connect(new Tls(pki.getOrIssue(Identity.COORDINATOR))), from("a")))
         .isEqualTo(PERMISSION_DENIED);
     assertThat(reads).hasValue(0);
-    assertThat(ask(connect(new Tls(pki.provide(Identity.node("a")))), from("a"))).isEqualTo(OK);
+    assertThat(ask(connect(new Tls(pki.getOrIssue(Identity.node("a")))), from("a"))).isEqualTo(OK);
   }
 
   @Test
@@ -171,7 +170,7 @@ class BlockServiceTest extends BlockRig {
     List<Call> waiting = new ArrayList<>();
     for (String node : List.of("a", "b")) {
       Stream.generate(() -> start(channel, from(node)))
-          .limit(BlockService.MAX_CALLS_OF_NODE)
+          .limit(BlockService.MAX_CALLS_PER_NODE)
           .forEach(waiting::add);
       until(() -> waiting.stream().allMatch(call -> call.taken.isDone()));
       assertThat(ask(channel, from(node))).isEqualTo(RESOURCE_EXHAUSTED);
@@ -194,7 +193,7 @@ class BlockServiceTest extends BlockRig {
     origin = new CompletableFuture<>();
     cleanups.push(() -> origin.complete(null));
     Stream.generate(() -> start(dying, from("a")))
-        .limit(BlockService.MAX_CALLS_OF_NODE)
+        .limit(BlockService.MAX_CALLS_PER_NODE)
         .toList()
         .forEach(call -> call.taken.join());
     dying.shutdownNow();

@@ -4,10 +4,10 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
 import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
-import io.pcc.daemon.backend.Rehearsal;
+import io.pcc.daemon.backend.ClassPreloader;
 import io.pcc.daemon.backend.Telemetry;
+import io.pcc.daemon.host.AgentLock;
 import io.pcc.daemon.host.NodePaths;
-import io.pcc.daemon.host.Turn;
 import io.pcc.daemon.link.LeaderFinder;
 import io.pcc.daemon.link.NodeCertificate;
 import io.pcc.fuse.sys.BytePath;
@@ -28,7 +28,11 @@ import org.eclipse.microprofile.health.HealthCheckResponse;
 import org.eclipse.microprofile.health.Readiness;
 import org.jspecify.annotations.Nullable;
 
-/** Starts and stops the agent. The agent is ready once it has registered with the kubelet and has orders from the operator. A standby agent is ready once it has a certificate, and a rollout then stops the active one. */
+/**
+ * Starts and stops the agent. The agent is ready once it has registered with the kubelet and has
+ * orders from the operator. A standby agent is ready once it has a certificate, and a rollout then
+ * stops the active one.
+ */
 @Singleton
 @Readiness
 final class Daemon implements HealthCheck {
@@ -37,14 +41,14 @@ final class Daemon implements HealthCheck {
 
   private final DaemonConfig config;
   private final NodePaths paths;
-  private final Turn turn;
+  private final AgentLock agentLock;
   private final LeaderFinder finder;
   private final NodeCertificate certificate;
   private final PrometheusMeterRegistry meters =
       new PrometheusMeterRegistry(PrometheusConfig.DEFAULT);
-  private final AccessLog accesses = new AccessLog(System.out);
-  private volatile boolean standsBy;
-  private volatile @Nullable Duty duty;
+  private final AccessLog accessLog = new AccessLog(System.out);
+  private volatile boolean standby;
+  private volatile @Nullable ActiveAgent activeAgent;
   private boolean stopped;
 
   Daemon(DaemonConfig config, KubernetesClient client) throws IOException {
@@ -53,7 +57,7 @@ final class Daemon implements HealthCheck {
         new NodePaths(
             BytePath.of(config.kubeletDir()),
             config.hostRoots().stream().map(BytePath::of).toList());
-    turn = new Turn(paths);
+    agentLock = new AgentLock(paths);
     finder = new LeaderFinder(client, config.namespace());
     certificate = new NodeCertificate(finder, Path.of(config.tokenFile()));
     meters.config().commonTags("node", config.node());
@@ -61,63 +65,65 @@ final class Daemon implements HealthCheck {
   }
 
   void start(@Observes StartupEvent event) {
-    Thread.ofPlatform().daemon().name("start").start(this::awaitTurn);
+    Thread.ofPlatform().daemon().name("start").start(this::awaitLock);
   }
 
   void route(@Observes Router router) {
     router
         .get("/metrics")
         .blockingHandler(
-            call ->
-                call.response()
+            context ->
+                context
+                    .response()
                     .putHeader("Content-Type", "text/plain; version=0.0.4")
                     .end(meters.scrape()));
   }
 
   synchronized void stop(@Observes ShutdownEvent event) {
     stopped = true;
-    Duty last = duty;
-    if (last != null) {
-      last.end();
+    ActiveAgent current = activeAgent;
+    if (current != null) {
+      current.stop();
     }
-    accesses.close();
+    accessLog.close();
   }
 
   @Override
   public HealthCheckResponse call() {
-    Duty now = duty;
-    boolean registered = now != null && now.isRegistered();
-    boolean hasOrders = now != null && now.hasOrders();
+    ActiveAgent current = activeAgent;
+    boolean registered = current != null && current.isRegistered();
+    boolean hasOrders = current != null && current.hasOrders();
     return HealthCheckResponse.named("agent")
         .withData("registered", registered)
         .withData("hasOrders", hasOrders)
-        .withData("standsBy", standsBy)
-        .status(standsBy || (registered && hasOrders))
+        .withData("standsBy", standby)
+        .status(standby || (registered && hasOrders))
         .build();
   }
 
-  private void awaitTurn() {
+  private void awaitLock() {
     try {
-      if (!turn.tryTake()) {
+      if (!agentLock.tryLock()) {
         LOG.log(Level.INFO, "stands by until this node's other agent has ended");
-        Rehearsal.run();
+        ClassPreloader.run();
         do {
-          standsBy = certificate.prepare();
+          standby = certificate.prepare();
           LockSupport.parkNanos(POLL);
-        } while (!turn.tryTake());
-        standsBy = false;
+        } while (!agentLock.tryLock());
+        standby = false;
         LOG.log(Level.INFO, "the other agent has ended");
       }
-      begin();
+      activate();
     } catch (IOException | RuntimeException e) {
       LOG.log(Level.ERROR, "cannot start", e);
       Quarkus.asyncExit(1);
     }
   }
 
-  private synchronized void begin() throws IOException {
+  private synchronized void activate() throws IOException {
     if (!stopped) {
-      duty = new Duty(config, paths, finder, certificate, new Telemetry(meters, accesses));
+      activeAgent =
+          new ActiveAgent(config, paths, finder, certificate, new Telemetry(meters, accessLog));
     }
   }
 }

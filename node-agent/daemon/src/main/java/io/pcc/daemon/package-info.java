@@ -1,4 +1,7 @@
-/** The agent on a Kubernetes node. Only this package depends on Quarkus, and it wires the others together. */
+/**
+ * The agent on a Kubernetes node. Only this package depends on Quarkus, and it wires the others
+ * together.
+ */
 @NullMarked
 package io.pcc.daemon;
 

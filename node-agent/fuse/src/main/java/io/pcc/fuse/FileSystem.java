@@ -9,16 +9,18 @@ import java.lang.foreign.MemorySegment;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The FUSE operations, which are called from many threads at once. Each runs on the thread that read the request, and may block. An {@link ErrnoException} becomes the caller's errno.
+ * The FUSE operations, which are called from many threads at once. Each runs on the thread that
+ * read the request, and may block. An {@link ErrnoException} becomes the caller's errno.
  *
- * <p>The kernel has checked the caller against its cached mode and ACL. It has not applied the umask, nor cleared any setuid bit.
+ * <p>The kernel has checked the caller against its cached mode and ACL. It has not applied the
+ * umask, nor cleared any setuid bit.
  */
 public interface FileSystem {
   /** The nodeid of the mount's root directory. */
   long ROOT = 1;
 
   /** A parent directory's nodeid, and a name in that directory. */
-  record Place(long directory, BytePath name) {}
+  record Dentry(long directory, BytePath name) {}
 
   /** A file that was created and opened in one call. */
   record Created(Entry entry, Opened opened) {}
@@ -27,10 +29,11 @@ public interface FileSystem {
    * The flags of one write.
    *
    * @param append the offset is only the kernel's guess at the end of the file
-   * @param sync the write must be durable; the kernel follows it with an fsync unless the handle is {@link Opened.Direct}
+   * @param sync the write must be durable; the kernel follows it with an fsync unless the handle is
+   *     {@link Opened.Direct}
    * @param direct the write bypasses the page cache, so it may be one of several concurrent parts
    */
-  record Writing(boolean append, boolean dropPrivileges, boolean sync, boolean direct) {}
+  record WriteFlags(boolean append, boolean dropPrivileges, boolean sync, boolean direct) {}
 
   /** The buffer of one readdir reply. */
   interface Listing {
@@ -40,45 +43,45 @@ public interface FileSystem {
     /** Reserves space for a name that will be added. Returns false once the buffer is full. */
     boolean reserve(BytePath name);
 
-    void add(DirectoryReader.Item item, @Nullable Entry entry);
+    void add(DirectoryReader.Dirent dirent, @Nullable Entry entry);
   }
 
   /** For logging: the inode's latest path from the mount's root, or else empty. Does no I/O. */
-  BytePath pathOf(long node);
+  BytePath pathOf(long nodeId);
 
-  Entry lookup(Request request, Place place) throws ErrnoException;
+  Entry lookup(Request request, Dentry dentry) throws ErrnoException;
 
-  void forget(long node, long count);
+  void forget(long nodeId, long count);
 
-  Attributes getAttributes(Request request, long node) throws ErrnoException;
+  Attributes getAttributes(Request request, long nodeId) throws ErrnoException;
 
-  Attributes setAttributes(Request request, long node, AttributeChange change)
+  Attributes setAttributes(Request request, long nodeId, AttributeChange change)
       throws ErrnoException;
 
   /** For {@code access} and {@code chdir}, on a mount whose kernel checks no permissions. */
-  void checkAccess(Request request, long node, int access) throws ErrnoException;
+  void checkAccess(Request request, long nodeId, int access) throws ErrnoException;
 
-  BytePath readLink(Request request, long node) throws ErrnoException;
+  BytePath readLink(Request request, long nodeId) throws ErrnoException;
 
-  Entry makeNode(Request request, Place place, int mode, int umask, int device)
+  Entry mknod(Request request, Dentry dentry, int mode, int umask, int device)
       throws ErrnoException;
 
-  Entry makeDirectory(Request request, Place place, int mode, int umask) throws ErrnoException;
+  Entry makeDirectory(Request request, Dentry dentry, int mode, int umask) throws ErrnoException;
 
-  Entry symlink(Request request, Place place, BytePath target) throws ErrnoException;
+  Entry symlink(Request request, Dentry dentry, BytePath target) throws ErrnoException;
 
-  Entry link(Request request, long node, Place place) throws ErrnoException;
+  Entry link(Request request, long nodeId, Dentry dentry) throws ErrnoException;
 
-  void unlink(Request request, Place place) throws ErrnoException;
+  void unlink(Request request, Dentry dentry) throws ErrnoException;
 
-  void removeDirectory(Request request, Place place) throws ErrnoException;
+  void removeDirectory(Request request, Dentry dentry) throws ErrnoException;
 
-  void rename(Request request, Place from, Place to, int flags) throws ErrnoException;
+  void rename(Request request, Dentry from, Dentry to, int flags) throws ErrnoException;
 
-  Created create(Request request, Place place, int flags, int mode, int umask)
+  Created create(Request request, Dentry dentry, int flags, int mode, int umask)
       throws ErrnoException;
 
-  Opened open(Request request, long node, int flags) throws ErrnoException;
+  Opened open(Request request, long nodeId, int flags) throws ErrnoException;
 
   /**
    * Fills the buffer; a short count means the end of the file.
@@ -89,7 +92,7 @@ public interface FileSystem {
   int read(Request request, long handle, long offset, MemorySegment into, boolean cached)
       throws ErrnoException;
 
-  int write(long handle, long offset, MemorySegment data, Writing how) throws ErrnoException;
+  int write(long handle, long offset, MemorySegment data, WriteFlags flags) throws ErrnoException;
 
   void allocate(long handle, int mode, long offset, long length) throws ErrnoException;
 
@@ -112,7 +115,7 @@ public interface FileSystem {
   void lock(Request request, long handle, long owner, LockRange range, boolean flock, boolean wait)
       throws ErrnoException;
 
-  long openDirectory(Request request, long node) throws ErrnoException;
+  long openDirectory(Request request, long nodeId) throws ErrnoException;
 
   void readDirectory(Request request, long handle, long offset, Listing listing)
       throws ErrnoException;
@@ -121,14 +124,14 @@ public interface FileSystem {
 
   void releaseDirectory(long handle) throws ErrnoException;
 
-  byte[] getXattr(Request request, long node, BytePath name) throws ErrnoException;
+  byte[] getXattr(Request request, long nodeId, BytePath name) throws ErrnoException;
 
-  byte[] listXattrs(Request request, long node) throws ErrnoException;
+  byte[] listXattrs(Request request, long nodeId) throws ErrnoException;
 
-  void setXattr(Request request, long node, BytePath name, byte[] value, int flags)
+  void setXattr(Request request, long nodeId, BytePath name, byte[] value, int flags)
       throws ErrnoException;
 
-  void removeXattr(Request request, long node, BytePath name) throws ErrnoException;
+  void removeXattr(Request request, long nodeId, BytePath name) throws ErrnoException;
 
   FileSystemStat statFileSystem() throws ErrnoException;
 }

@@ -8,32 +8,43 @@ import java.util.List;
 public interface Kernel {
   boolean supportsPassthrough();
 
-  /** Registers a backing file for passthrough, and returns its id. The kernel keeps its own reference. */
+  /**
+   * Registers a backing file for passthrough, and returns its id. The kernel keeps its own
+   * reference.
+   */
   int registerBacking(Descriptor file) throws ErrnoException;
 
   /** Handles that are open on the backing file stay open. */
   void unregisterBacking(int backingId);
 
   /** Takes no lock, so it is safe anywhere. Returns whether the kernel has the inode. */
-  boolean invalidateAttributes(long node);
+  boolean invalidateAttributes(long nodeId);
 
-  /** Waits for the inode's reads and writes. Call it with no lock held, and not from a read or write. */
-  void invalidatePages(long node);
+  /**
+   * Waits for the inode's reads and writes. Call it with no lock held, and not from a read or
+   * write.
+   */
+  void invalidatePages(long nodeId);
 
   /**
    * Raises the kernel's cached file size, if that is smaller. Drops no page.
    *
-   * @param hasPageCache whether a handle may use the page cache; the call then blocks as {@link #invalidatePages} does
+   * @param hasPageCache whether a handle may use the page cache; the call then blocks as {@link
+   *     #invalidatePages} does
    */
-  void growTo(long node, long size, boolean hasPageCache);
+  void growTo(long nodeId, long size, boolean hasPageCache);
 
   /**
-   * Makes the kernel request a file's attributes, and returns whether it has cached the size. Waits for that request, as {@link #invalidatePages} does for reads and writes.
+   * Makes the kernel request a file's attributes, and returns whether it has cached the size. Waits
+   * for that request, as {@link #invalidatePages} does for reads and writes.
    *
-   * @param processes at least one of them must have the file open
+   * @param pids at least one of them must have the file open
    */
-  boolean refreshAttributes(long inode, List<Integer> processes);
+  boolean refreshAttributes(long inode, List<Integer> pids);
 
-  /** Asks the kernel to forget those of the inodes that are unused. Kernels before 6.18 don't support this, and forget inodes only under memory pressure. */
-  void prune(List<Long> nodes);
+  /**
+   * Asks the kernel to forget those of the inodes that are unused. Kernels before 6.18 don't
+   * support this, and forget inodes only under memory pressure.
+   */
+  void prune(List<Long> nodeIds);
 }

@@ -9,16 +9,19 @@ public interface Request {
   ScopedValue<Request> CURRENT = ScopedValue.newInstance();
 
   /** Stays the same when the kernel resends the request. */
-  long number();
+  long id();
 
   /** Whether a previous agent read this request, and died before replying. */
   boolean isResent();
 
-  /** Writes a journal record. Call just before a non-idempotent change, with up to six values from which to tell whether the change was made. A call with no values clears the record. */
-  void note(long... facts);
+  /**
+   * Writes a journal record. Call just before a non-idempotent change, with up to six values from
+   * which to tell whether the change was made. A call with no values clears the record.
+   */
+  void journal(long... values);
 
-  /** The previous agent's last {@link #note} record; empty if that agent had changed nothing. */
-  List<Long> earlierNote();
+  /** The previous agent's last {@link #journal} record; empty if that agent had changed nothing. */
+  List<Long> previousRecord();
 
   int uid();
 

@@ -91,7 +91,7 @@ public final class RequestLog {
       boolean byPath,
       Supplier<BytePath> path,
       ErrnoException error) {
-    if (isOrdinary(error) || (byPath && error.is(ESTALE) && !isRetry(request.pid()))) {
+    if (isExpected(error) || (byPath && error.is(ESTALE) && !isRetry(request.pid()))) {
       return;
     }
     long suppressed = admit(new Kind(operation, error.errno()));
@@ -105,10 +105,12 @@ public final class RequestLog {
     }
   }
 
-  /** The thread's call has got past its path walk, so its next {@code ESTALE} is not from a retry. */
-  public void gotThrough(int thread) {
-    int slot = Math.floorMod(thread, THREAD_SLOTS);
-    if (staleThreads.get(slot) == thread) {
+  /**
+   * The thread's call has got past its path walk, so its next {@code ESTALE} is not from a retry.
+   */
+  public void resetStaleRetry(int tid) {
+    int slot = Math.floorMod(tid, THREAD_SLOTS);
+    if (staleThreads.get(slot) == tid) {
       staleThreads.set(slot, 0);
     }
   }
@@ -119,7 +121,7 @@ public final class RequestLog {
             mountName, operation, path, request.pid(), Integer.toUnsignedString(request.uid()));
   }
 
-  private static boolean isOrdinary(ErrnoException error) {
+  private static boolean isExpected(ErrnoException error) {
     return error.is(EINTR)
         || (!error.isExplained()
             && error.is(
@@ -138,15 +140,21 @@ public final class RequestLog {
                 EOPNOTSUPP));
   }
 
-  /** Whether this thread also got {@code ESTALE} a moment ago, so that this error may reach the program. */
-  private boolean isRetry(int thread) {
-    int slot = Math.floorMod(thread, THREAD_SLOTS);
+  /**
+   * Whether this thread also got {@code ESTALE} a moment ago, so that this error may reach the
+   * program.
+   */
+  private boolean isRetry(int tid) {
+    int slot = Math.floorMod(tid, THREAD_SLOTS);
     long now = System.nanoTime();
-    boolean same = staleThreads.getAndSet(slot, thread) == thread;
+    boolean same = staleThreads.getAndSet(slot, tid) == tid;
     return now - staleTimes.getAndSet(slot, now) < RETRY_NANOS && same;
   }
 
-  /** Returns a negative number if the line is over the rate limit; else the number of lines suppressed since the last one. */
+  /**
+   * Returns a negative number if the line is over the rate limit; else the number of lines
+   * suppressed since the last one.
+   */
   private synchronized long admit(Kind kind) {
     Window window = windows.computeIfAbsent(kind, _ -> new Window());
     if (System.nanoTime() - window.start > WINDOW_NANOS) {

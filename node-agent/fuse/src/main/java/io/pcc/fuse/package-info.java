@@ -1,4 +1,7 @@
-/** The interface that a FUSE file system implements, and its calls to the kernel. Independent of the wire format and of caching. */
+/**
+ * The interface that a FUSE file system implements, and its calls to the kernel. Independent of the
+ * wire format and of caching.
+ */
 @NullMarked
 package io.pcc.fuse;
 

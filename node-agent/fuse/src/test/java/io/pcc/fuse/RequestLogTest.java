@@ -59,7 +59,7 @@ class RequestLogTest {
   @Test
   void aStaleHandleIsLoggedOnlyOnceTheKernelHasRetried() {
     fail("OPEN", new ErrnoException(ESTALE));
-    log.gotThrough(CALLER);
+    log.resetStaleRetry(CALLER);
     fail("OPEN", new ErrnoException(ESTALE));
     assertThat(lines).isEmpty();
     fail("OPEN", new ErrnoException(ESTALE));

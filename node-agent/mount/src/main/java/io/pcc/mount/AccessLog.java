@@ -6,7 +6,7 @@ import com.fasterxml.jackson.core.JsonFactory;
 import com.fasterxml.jackson.core.JsonGenerator;
 import com.fasterxml.jackson.core.json.JsonWriteFeature;
 import io.pcc.cache.activity.FileAccess;
-import io.pcc.cache.threads.Background;
+import io.pcc.cache.threads.BackgroundExecutor;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -20,19 +20,22 @@ import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Consumer;
 
-/** Writes one JSON line per closed file. A close never blocks on the log: if the queue is full, lines are dropped and counted. */
+/**
+ * Writes one JSON line per closed file. A close never blocks on the log: if the queue is full,
+ * lines are dropped and counted.
+ */
 public final class AccessLog {
   private static final System.Logger LOG = System.getLogger(AccessLog.class.getName());
-  private static final int MAX_WAITING = 16_384;
+  private static final int MAX_QUEUED = 16_384;
   private static final JsonFactory JSON =
       JsonFactory.builder().enable(JsonWriteFeature.ESCAPE_NON_ASCII).build();
 
   private record Line(String backend, FileAccess access) {}
 
   private final OutputStream out;
-  private final BlockingQueue<Line> waiting = new LinkedBlockingQueue<>(MAX_WAITING);
+  private final BlockingQueue<Line> queue = new LinkedBlockingQueue<>(MAX_QUEUED);
   private final AtomicLong dropped = new AtomicLong();
-  private final Background writer = new Background("access-log", 1);
+  private final BackgroundExecutor writer = new BackgroundExecutor("access-log", 1);
   private boolean failing;
 
   public AccessLog(OutputStream out) {
@@ -41,9 +44,9 @@ public final class AccessLog {
   }
 
   /** {@code backend} is empty for a mount that has no backend. */
-  public Consumer<FileAccess> of(String backend) {
+  public Consumer<FileAccess> sinkFor(String backend) {
     return access -> {
-      if (!waiting.offer(new Line(backend, access))) {
+      if (!queue.offer(new Line(backend, access))) {
         dropped.incrementAndGet();
       }
     };
@@ -57,7 +60,7 @@ public final class AccessLog {
 
   private void write() {
     List<Line> lines = new ArrayList<>();
-    waiting.drainTo(lines);
+    queue.drainTo(lines);
     long lost = dropped.getAndSet(0);
     ByteArrayOutputStream text = new ByteArrayOutputStream();
     try {
@@ -95,7 +98,7 @@ public final class AccessLog {
       json.writeStringField("opened", access.opened().toString());
       json.writeStringField("closed", access.closed().toString());
       json.writeNumberField("uid", Integer.toUnsignedLong(access.file().uid()));
-      json.writeStringField("outcome", access.outcome().word());
+      json.writeStringField("outcome", access.outcome().label());
       json.writeBooleanField("passthrough", access.file().passthrough());
       json.writeNumberField("fetchedBytes", access.fetchedBytes());
       for (Map.Entry<String, Long> bytes :

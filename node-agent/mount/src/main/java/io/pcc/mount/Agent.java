@@ -31,13 +31,13 @@ import org.jspecify.annotations.Nullable;
 /** The life cycle of one mount. */
 public final class Agent {
   private static final System.Logger LOG = System.getLogger(Agent.class.getName());
-  private static final Duration KERNEL_LETS_GO_WITHIN = Duration.ofSeconds(10);
+  private static final Duration SESSION_END_TIMEOUT = Duration.ofSeconds(10);
 
-  private final Places places;
+  private final MountPaths mountPaths;
   private final CacheClaims claims;
   private final KeeperLink keeper;
   private final Mount mount;
-  private final RunDirectory run;
+  private final RunDirectory runDirectory;
   private final Coordination coordination;
   private final Cache cache;
   private final Session session;
@@ -48,36 +48,38 @@ public final class Agent {
   private final List<Runnable> afterClose = new CopyOnWriteArrayList<>();
 
   Agent(
-      Places places,
+      MountPaths mountPaths,
       CacheClaims claims,
       FuseChannel channel,
-      RunDirectory run,
+      RunDirectory runDirectory,
       Coordination coordination,
       Cache cache,
       KeeperLink keeper) {
-    this.places = places;
+    this.mountPaths = mountPaths;
     this.claims = claims;
     this.keeper = keeper;
     this.mount = channel.mount();
-    this.run = run;
+    this.runDirectory = runDirectory;
     this.coordination = coordination;
     this.cache = cache;
     session = new Session(channel, cache.fileSystem());
-    verbosity = new Verbosity(session.log(), new Bequest(keeper));
-    server = new ControlServer(run.directory(), new ControlService(this, cache));
+    verbosity = new Verbosity(session.log(), new HandoverState(keeper));
+    server = new ControlServer(runDirectory.directory(), new ControlService(this, cache));
   }
 
   /**
-   * Mounts, or takes over the mount that the keeper holds. On failure, nothing new stays mounted, created or claimed, and inherited state is kept for the next attempt. Requests on the mount block until {@link #serve}.
+   * Mounts, or takes over the mount that the keeper holds. On failure, nothing new stays mounted,
+   * created or claimed, and inherited state is kept for the next attempt. Requests on the mount
+   * block until {@link #serve}.
    *
    * @param cluster null for a mount with no coordinator
    */
   public static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper)
-      throws Failure {
+      throws CommandException {
     return Startup.mount(spec, cluster, keeper);
   }
 
-  void openControlSocket() throws Failure {
+  void openControlSocket() throws CommandException {
     server.start();
   }
 
@@ -95,28 +97,28 @@ public final class Agent {
 
   /** The directory of the mount's socket and log. The descriptor stays open. */
   public Descriptor runDirectory() {
-    return run.directory();
+    return runDirectory.directory();
   }
 
   /** The changed rules also survive a takeover. */
   synchronized RuleSet changeRules(UnaryOperator<RuleSet> change) throws ErrnoException {
     RuleSet changed = cache.changeRules(change);
-    new Bequest(keeper).keep(changed);
+    new HandoverState(keeper).save(changed);
     return changed;
   }
 
   /** Whether none of the mount's cache paths is usable. */
-  public boolean isOnLastResort() {
-    return claims.isOnLastResort();
+  public boolean isOnFallback() {
+    return claims.isOnFallback();
   }
 
   /** Whether a new mount would have a cache disk that this mount lacks. */
-  public boolean hasDiskCome() {
-    return claims.hasDiskCome();
+  public boolean hasNewDisk() {
+    return claims.hasNewDisk();
   }
 
   public BytePath mountPoint() {
-    return places.mountPoint;
+    return mountPaths.mountPoint;
   }
 
   public List<String> warnings() {
@@ -124,10 +126,10 @@ public final class Agent {
   }
 
   /** Call before {@link #serve}. The meters are unregistered when the mount closes. */
-  public void meter(MeterRegistry registry, Tags tags) {
+  public void registerMeters(MeterRegistry registry, Tags tags) {
     MountMeters meters = new MountMeters(registry, tags, () -> stats(true), cache::isUsable);
     session.timeWith(meters::timerOf);
-    cache.activity().timeRevocations(meters.revocations());
+    cache.activity().setRevocationTimer(meters.revocations());
     afterClose(meters::remove);
   }
 
@@ -136,33 +138,34 @@ public final class Agent {
   }
 
   /** Fails only if the verb is unknown. */
-  public void apply(ApplyRequest request, Credentials who, Observer observer) throws Failure {
+  public void apply(ApplyRequest request, Credentials caller, Observer observer)
+      throws CommandException {
     cache
-        .commands()
+        .commandRunner()
         .apply(
-            Messages.verbOf(request)
-                .orElseThrow(() -> new Failure("this agent doesn't know that verb")),
-            request.getPathsList().stream().map(Messages::path).toList(),
+            ControlCodec.verbOf(request)
+                .orElseThrow(() -> new CommandException("this agent doesn't know that verb")),
+            request.getPathsList().stream().map(ControlCodec::path).toList(),
             request.getIdsList(),
             request.getRecursive(),
-            who,
+            caller,
             observer);
   }
 
   /** Warnings and conflicts contain file names, which not every user may see. */
-  public Stats stats(boolean namingFiles) {
+  public Stats stats(boolean includeFileNames) {
     CacheStats now = cache.stats();
     Stats.Builder stats = describe().setOldestDirtyMillis(cache.oldestDirty().toMillis());
-    Messages.addFigures(now, stats);
-    if (namingFiles) {
-      Messages.addNamesOfFiles(now, stats);
+    ControlCodec.addMetrics(now, stats);
+    if (includeFileNames) {
+      ControlCodec.addWarningsAndConflicts(now, stats);
     }
     return stats.build();
   }
 
   /** Detaches from the terminal, and logs to a file from now on. */
   public void detach() throws ErrnoException {
-    try (Descriptor log = run.openLog()) {
+    try (Descriptor log = runDirectory.openLog()) {
       OwnProcess.detach(log);
     }
   }
@@ -178,19 +181,19 @@ public final class Agent {
   /** Ends the mount even if it is still in use. */
   public void stop() {
     if (!closed.isDone()) {
-      attempt(() -> mount.unmount(true));
+      runOrLog(() -> mount.unmount(true));
       awaitSessionEnd(Duration.ofSeconds(1));
       close();
     }
   }
 
   /** Returns once the cache directory is free for another mount. */
-  void unmount(boolean force, Observer observer) throws Failure {
+  void unmount(boolean force, Observer observer) throws CommandException {
     if (!force) {
-      boolean allRestored = cache.commands().restoreAll(observer);
+      boolean allRestored = cache.commandRunner().restoreAll(observer);
       long dirty = cache.stats().usage().dirtyFiles();
       if (!allRestored && dirty > 0) {
-        throw new Failure(
+        throw new CommandException(
             "still mounted, with "
                 + dirty
                 + " dirty; --force leaves them in the cache for the next mount");
@@ -201,13 +204,13 @@ public final class Agent {
       mount.unmount(false);
     } catch (ErrnoException e) {
       leaveDirty = false;
-      throw new Failure(
+      throw new CommandException(
           e.is(EBUSY)
               ? "it is busy: a program has a file open or its working directory there (fuser -vm lists them)"
               : e.getMessage());
     }
-    if (!awaitSessionEnd(force ? Duration.ofSeconds(1) : KERNEL_LETS_GO_WITHIN) && !force) {
-      throw new Failure(
+    if (!awaitSessionEnd(force ? Duration.ofSeconds(1) : SESSION_END_TIMEOUT) && !force) {
+      throw new CommandException(
           "unmounted here, but a bind mount or a container still has it; the agent serves that until it goes");
     }
     close();
@@ -219,16 +222,16 @@ public final class Agent {
     return stats
         .setKept(keeper.isKept())
         .setPid(ProcessHandle.current().pid())
-        .setOrigin(Messages.of(places.origin))
-        .setCache(Messages.of(places.caches.getFirst()))
+        .setOrigin(ControlCodec.of(mountPaths.origin))
+        .setCache(ControlCodec.of(mountPaths.caches.getFirst()))
         .putAllRequests(session.requestCounts());
   }
 
-  private boolean awaitSessionEnd(Duration limit) {
+  private boolean awaitSessionEnd(Duration timeout) {
     return session
         .ended()
         .thenApply(_ -> true)
-        .completeOnTimeout(false, limit.toMillis(), TimeUnit.MILLISECONDS)
+        .completeOnTimeout(false, timeout.toMillis(), TimeUnit.MILLISECONDS)
         .join();
   }
 
@@ -237,20 +240,20 @@ public final class Agent {
       return;
     }
     if (session.ended().isDone()) {
-      attempt(cache::unmounted);
+      runOrLog(cache::unmounted);
     }
     if (!leaveDirty) {
-      cache.commands().restoreAll(new LoggingObserver("restore"));
+      cache.commandRunner().restoreAll(new LoggingObserver("restore"));
     }
     cache.close();
     coordination.leave();
     keeper.end();
-    run.delete();
+    runDirectory.delete();
     afterClose.forEach(Runnable::run);
     closed.complete(null);
   }
 
-  static void attempt(Credentials.Action action) {
+  static void runOrLog(Credentials.Action action) {
     try {
       action.run();
     } catch (ErrnoException e) {

@@ -28,11 +28,14 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Optional;
 
-/** Claims a mount's cache directories. A directory whose disk is missing or broken is skipped, if another remains. One that belongs to someone else is a configuration error, and fails the mount. */
+/**
+ * Claims a mount's cache directories. A directory whose disk is missing or broken is skipped, if
+ * another remains. One that belongs to someone else is a configuration error, and fails the mount.
+ */
 final class CacheClaims {
-  private final Places places;
+  private final MountPaths mountPaths;
   private final CacheSpec spec;
-  private final Bequest bequest;
+  private final HandoverState handoverState;
   private final Origin origin;
   private final OriginIdentity identity;
   private final OriginCheck check;
@@ -40,14 +43,15 @@ final class CacheClaims {
   private final List<String> faults = new ArrayList<>();
   private final List<BytePath> unmounted = new ArrayList<>();
 
-  CacheClaims(Places places, MountSpec mount, Bequest bequest, Origin origin) throws Failure {
-    this.places = places;
+  CacheClaims(MountPaths mountPaths, MountSpec mount, HandoverState handoverState, Origin origin)
+      throws CommandException {
+    this.mountPaths = mountPaths;
     this.spec = mount.cache();
-    this.bequest = bequest;
+    this.handoverState = handoverState;
     this.origin = origin;
     identity =
-        Failure.of(
-            "cannot read the origin " + places.origin,
+        CommandException.of(
+            "cannot read the origin " + mountPaths.origin,
             () -> OriginFacts.of(origin, !mount.settings().readOnly()));
     check = new OriginCheck(origin, identity, mount.sameOrigin());
   }
@@ -56,108 +60,116 @@ final class CacheClaims {
     return identity;
   }
 
-  static boolean isFaultOfDisk(ErrnoException e) {
+  static boolean isDiskFault(ErrnoException e) {
     return e.is(
         EIO, EROFS, ENOSPC, EDQUOT, EPERM, EACCES, ENODEV, ENXIO, EBADMSG, EUCLEAN, ENOTCONN,
         ESTALE);
   }
 
   /** After a takeover, a mount keeps the directories that it started with. */
-  CacheDirectories claim() throws Failure {
+  CacheDirectories claim() throws CommandException {
     try {
-      for (int index = 0; index < places.caches.size(); index++) {
-        claim(index, places.caches.get(index), true);
+      for (int index = 0; index < mountPaths.caches.size(); index++) {
+        claim(index, mountPaths.caches.get(index), true);
       }
-      if (claimed.isEmpty() && spec.lastResort().isPresent()) {
-        claim(places.caches.size(), spec.lastResort().get(), false);
+      if (claimed.isEmpty() && spec.fallback().isPresent()) {
+        claim(mountPaths.caches.size(), spec.fallback().get(), false);
       }
       if (claimed.isEmpty()) {
-        throw new Failure(String.join("; ", faults));
+        throw new CommandException(String.join("; ", faults));
       }
-      Failure.run("cannot use the cache " + claimed.getFirst().path(), this::settleOrigin);
+      CommandException.run(
+          "cannot use the cache " + claimed.getFirst().path(), this::verifyAndRecordOrigin);
       return new CacheDirectories(
           List.copyOf(claimed),
           faults.stream().map(fault -> fault + "; the mount does without it").toList());
-    } catch (Failure e) {
-      Failure.run(
+    } catch (CommandException e) {
+      CommandException.run(
           "cannot give the cache up", () -> new CacheDirectories(claimed, List.of()).release());
       throw e;
     }
   }
 
   /** Whether none of the mount's cache paths is usable. */
-  boolean isOnLastResort() {
-    return faults.size() == places.caches.size();
+  boolean isOnFallback() {
+    return faults.size() == mountPaths.caches.size();
   }
 
   /** Whether a disk that was missing at startup is now mounted. */
-  boolean hasDiskCome() {
+  boolean hasNewDisk() {
     return unmounted.stream()
         .anyMatch(
             path -> {
               try {
-                return DiskMarks.absence(path, spec.requireMount()).isEmpty();
+                return MountGuard.missingReason(path, spec.requireMount()).isEmpty();
               } catch (ErrnoException e) {
                 return false;
               }
             });
   }
 
-  /** A takeover with an unchanged origin proceeds, whatever happened to the dirty files at the origin. */
-  private void settleOrigin() throws ErrnoException {
+  /**
+   * A takeover with an unchanged origin proceeds, whatever happened to the dirty files at the
+   * origin.
+   */
+  private void verifyAndRecordOrigin() throws ErrnoException {
     Stat root = origin.root().stat();
-    if (!bequest.keeper().isInherited() || bequest.hadAnotherOriginThan(root)) {
+    if (!handoverState.keeper().isInherited() || handoverState.hasOriginChanged(root)) {
       check.requireDirtyFiles(claimed);
     }
-    bequest.keepOrigin(root);
+    handoverState.saveOrigin(root);
     check.record(claimed);
   }
 
-  private void claim(int index, BytePath path, boolean guarded) throws Failure {
-    String purpose = "cannot use the cache " + path + ": ";
+  private void claim(int index, BytePath path, boolean guarded) throws CommandException {
+    String context = "cannot use the cache " + path + ": ";
     try {
       claimed.add(
-          bequest.keeper().isInherited() ? inherit(index, path) : claimAnew(index, path, guarded));
+          handoverState.keeper().isInherited()
+              ? inherit(index, path)
+              : claimNew(index, path, guarded));
     } catch (ErrnoException e) {
-      if (!isFaultOfDisk(e)) {
-        throw new Failure(purpose + e.getMessage());
+      if (!isDiskFault(e)) {
+        throw new CommandException(context + e.getMessage());
       }
-      faults.add(purpose + e.getMessage());
+      faults.add(context + e.getMessage());
       if (e.is(ENODEV)) {
         unmounted.add(path);
       }
     }
   }
 
-  private CacheDirectory claimAnew(int index, BytePath path, boolean guarded)
-      throws ErrnoException {
-    Optional<String> absence =
-        guarded ? DiskMarks.absence(path, spec.requireMount()) : Optional.empty();
-    if (absence.isPresent()) {
-      throw new ErrnoException(ENODEV, absence.get());
+  private CacheDirectory claimNew(int index, BytePath path, boolean guarded) throws ErrnoException {
+    Optional<String> missingReason =
+        guarded ? MountGuard.missingReason(path, spec.requireMount()) : Optional.empty();
+    if (missingReason.isPresent()) {
+      throw new ErrnoException(ENODEV, missingReason.get());
     }
-    places.makeDirectories(path);
+    mountPaths.createDirectories(path);
     CacheDirectory directory = check.claim(path);
-    bequest.keep(index, directory);
+    handoverState.save(index, directory);
     if (guarded) {
-      DiskMarks.mark(path);
+      MountGuard.mark(path);
     }
     return directory;
   }
 
-  /** Programs have the inherited directory's copies open, so it is used even if its path now resolves elsewhere. */
+  /**
+   * Programs have the inherited directory's copies open, so it is used even if its path now
+   * resolves elsewhere.
+   */
   private CacheDirectory inherit(int index, BytePath path) throws ErrnoException {
-    try (Descriptor kept = bequest.cache(index)) {
-      if (kept == null) {
+    try (Descriptor saved = handoverState.cache(index)) {
+      if (saved == null) {
         throw new ErrnoException(ENODEV, "it was missing when the mount began");
       }
-      return check.claim(leadsTo(path, kept) ? path : kept.procPath());
+      return check.claim(resolvesTo(path, saved) ? path : saved.procPath());
     }
   }
 
-  private static boolean leadsTo(BytePath path, Descriptor directory) {
+  private static boolean resolvesTo(BytePath path, Descriptor directory) {
     try (Descriptor now = Descriptor.open(path, O_PATH)) {
-      return now.stat().isOfSameFile(directory.stat());
+      return now.stat().isSameFile(directory.stat());
     } catch (ErrnoException e) {
       return false;
     }

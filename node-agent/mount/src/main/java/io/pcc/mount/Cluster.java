@@ -1,15 +1,15 @@
 package io.pcc.mount;
 
-import io.pcc.cluster.Joining;
+import io.pcc.cluster.ClusterConfig;
 import io.pcc.proto.control.Stats;
 
 /** The other nodes that a mount shares its origin with. */
 public interface Cluster {
   /** Blocks until there is a coordinator to join. */
-  Joining awaitCoordinator() throws Failure;
+  ClusterConfig awaitCoordinator() throws CommandException;
 
   /** For a mount that is already in use, and shouldn't block. */
-  default Joining expectCoordinator() throws Failure {
+  default ClusterConfig assumeCoordinator() throws CommandException {
     return awaitCoordinator();
   }
 

@@ -19,7 +19,10 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.util.concurrent.TimeUnit;
 
-/** gRPC on a Unix socket. Any user may connect; each call is authorized with the caller's credentials. */
+/**
+ * gRPC on a Unix socket. Any user may connect; each call is authorized with the caller's
+ * credentials.
+ */
 public final class ControlServer {
   private static final int MAX_REQUEST_BYTES = 4 << 20;
 
@@ -28,33 +31,36 @@ public final class ControlServer {
       new EpollEventLoopGroup(1, new DefaultThreadFactory("control", true));
   private final Server server;
 
-  /** Takes a descriptor because Netty unlinks the socket on close, when the directory's path may belong to a newer mount. */
+  /**
+   * Takes a descriptor because Netty unlinks the socket on close, when the directory's path may
+   * belong to a newer mount.
+   */
   public ControlServer(Descriptor directory, BindableService service) {
     this.socket = directory.procPath().resolve(RunDirectory.SOCKET);
 
     SocketAddress address = new DomainSocketAddress(socket.text());
-    SocketCallers callers = new SocketCallers();
+    SocketAuthenticator authenticator = new SocketAuthenticator();
     server =
         NettyServerBuilder.forAddress(address)
             .channelType(EpollServerDomainSocketChannel.class)
             .bossEventLoopGroup(loop)
             .workerEventLoopGroup(loop)
             .withChildOption(ChannelOption.SO_KEEPALIVE, null)
-            .protocolNegotiator(callers)
+            .protocolNegotiator(authenticator)
             .maxInboundMessageSize(MAX_REQUEST_BYTES)
             .maxConcurrentCallsPerConnection(2)
-            .addService(ServerInterceptors.intercept(service, callers))
+            .addService(ServerInterceptors.intercept(service, authenticator))
             .build();
   }
 
-  public void start() throws Failure {
+  public void start() throws CommandException {
     try {
       server.start();
       try (Descriptor file = Descriptor.open(socket, O_PATH)) {
         Metadata.chmod(file, 0666);
       }
     } catch (IOException e) {
-      throw new Failure("cannot open the control socket: " + e.getMessage());
+      throw new CommandException("cannot open the control socket: " + e.getMessage());
     }
   }
 

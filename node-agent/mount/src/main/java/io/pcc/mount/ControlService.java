@@ -3,8 +3,8 @@ package io.pcc.mount;
 import io.grpc.Status;
 import io.grpc.stub.StreamObserver;
 import io.pcc.cache.Cache;
+import io.pcc.cache.activity.JobRegistry;
 import io.pcc.cache.activity.JobReport;
-import io.pcc.cache.activity.Jobs;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.rule.Rule;
@@ -26,7 +26,10 @@ import java.util.Optional;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Translates control calls for the cache. Only root may make calls that affect every user of the mount. */
+/**
+ * Translates control calls for the cache. Only root may make calls that affect every user of the
+ * mount.
+ */
 final class ControlService extends ControlGrpc.ControlImplBase {
   private final Agent agent;
   private final Cache cache;
@@ -39,29 +42,29 @@ final class ControlService extends ControlGrpc.ControlImplBase {
   @Override
   public void apply(ApplyRequest request, StreamObserver<ApplyEvent> events) {
     try {
-      agent.apply(request, SocketCallers.caller(), EventStream.of(events));
+      agent.apply(request, SocketAuthenticator.caller(), EventStream.of(events));
       events.onCompleted();
-    } catch (Failure e) {
-      refuse(events, Status.INVALID_ARGUMENT, e.getMessage());
+    } catch (CommandException e) {
+      reject(events, Status.INVALID_ARGUMENT, e.getMessage());
     }
   }
 
   @Override
-  public void getStats(GetStatsRequest request, StreamObserver<Stats> answer) {
-    answer.onNext(agent.stats(isRoot()));
-    answer.onCompleted();
+  public void getStats(GetStatsRequest request, StreamObserver<Stats> response) {
+    response.onNext(agent.stats(isRoot()));
+    response.onCompleted();
   }
 
   @Override
-  public StreamObserver<WatchRequest> watch(StreamObserver<JobSummary> answers) {
-    int pid = SocketCallers.callerPid();
-    Jobs jobs = cache.activity().jobs();
-    boolean watching = pid > 0 && jobs.watch(pid);
+  public StreamObserver<WatchRequest> watch(StreamObserver<JobSummary> responses) {
+    int pid = SocketAuthenticator.callerPid();
+    JobRegistry jobRegistry = cache.activity().jobRegistry();
+    boolean watching = pid > 0 && jobRegistry.watch(pid);
     if (watching) {
-      answers.onNext(JobSummary.getDefaultInstance());
+      responses.onNext(JobSummary.getDefaultInstance());
     } else {
-      refuse(
-          answers,
+      reject(
+          responses,
           Status.FAILED_PRECONDITION,
           "the agent can't see the calling process, or watches it already");
     }
@@ -79,21 +82,21 @@ final class ControlService extends ControlGrpc.ControlImplBase {
         end()
             .ifPresent(
                 report -> {
-                  answers.onNext(Messages.of(report).build());
-                  answers.onCompleted();
+                  responses.onNext(ControlCodec.of(report).build());
+                  responses.onCompleted();
                 });
       }
 
       private Optional<JobReport> end() {
-        return watching ? jobs.unwatch(pid) : Optional.empty();
+        return watching ? jobRegistry.unwatch(pid) : Optional.empty();
       }
     };
   }
 
   @Override
-  public void editRules(EditRulesRequest request, StreamObserver<Rules> answer) {
+  public void editRules(EditRulesRequest request, StreamObserver<Rules> response) {
     if (request.getChangeCase() != EditRulesRequest.ChangeCase.CHANGE_NOT_SET && !isRoot()) {
-      refuse(answer, Status.PERMISSION_DENIED, "only root may change the rules");
+      reject(response, Status.PERMISSION_DENIED, "only root may change the rules");
       return;
     }
     try {
@@ -117,20 +120,20 @@ final class ControlService extends ControlGrpc.ControlImplBase {
                       .setMatch(rule.match())
                       .setMode(rule.mode().word())
                       .setAutoAttach(rule.autoAttach()));
-      answer.onNext(out.build());
-      answer.onCompleted();
+      response.onNext(out.build());
+      response.onCompleted();
     } catch (InvalidInputException e) {
-      refuse(answer, Status.INVALID_ARGUMENT, e.getMessage());
+      reject(response, Status.INVALID_ARGUMENT, e.getMessage());
     } catch (ErrnoException e) {
-      refuse(answer, Status.FAILED_PRECONDITION, e.getMessage());
+      reject(response, Status.FAILED_PRECONDITION, e.getMessage());
     }
   }
 
   @Override
-  public void editLogLevel(Logging request, StreamObserver<Logging> answer) {
+  public void editLogLevel(Logging request, StreamObserver<Logging> response) {
     if (!request.getLevel().isEmpty()) {
       if (!isRoot()) {
-        refuse(answer, Status.PERMISSION_DENIED, "only root may change the log level");
+        reject(response, Status.PERMISSION_DENIED, "only root may change the log level");
         return;
       }
       Optional<LogLevel> wanted =
@@ -138,39 +141,39 @@ final class ControlService extends ControlGrpc.ControlImplBase {
               .filter(level -> level.word().equals(request.getLevel()))
               .findFirst();
       if (wanted.isEmpty()) {
-        refuse(answer, Status.INVALID_ARGUMENT, "this agent doesn't know that log level");
+        reject(response, Status.INVALID_ARGUMENT, "this agent doesn't know that log level");
         return;
       }
       try {
         agent.verbosity().change(wanted.get());
-      } catch (Failure e) {
-        refuse(answer, Status.FAILED_PRECONDITION, e.getMessage());
+      } catch (CommandException e) {
+        reject(response, Status.FAILED_PRECONDITION, e.getMessage());
         return;
       }
     }
-    answer.onNext(Logging.newBuilder().setLevel(agent.verbosity().level().word()).build());
-    answer.onCompleted();
+    response.onNext(Logging.newBuilder().setLevel(agent.verbosity().level().word()).build());
+    response.onCompleted();
   }
 
   @Override
   public void unmount(UnmountRequest request, StreamObserver<ApplyEvent> events) {
     if (!isRoot()) {
-      refuse(events, Status.PERMISSION_DENIED, "only root may unmount");
+      reject(events, Status.PERMISSION_DENIED, "only root may unmount");
       return;
     }
     try {
       agent.unmount(request.getForce(), EventStream.of(events));
       events.onCompleted();
-    } catch (Failure e) {
-      refuse(events, Status.FAILED_PRECONDITION, e.getMessage());
+    } catch (CommandException e) {
+      reject(events, Status.FAILED_PRECONDITION, e.getMessage());
     }
   }
 
   private static boolean isRoot() {
-    return SocketCallers.caller().uid() == 0;
+    return SocketAuthenticator.caller().uid() == 0;
   }
 
-  private static void refuse(StreamObserver<?> answer, Status status, @Nullable String why) {
-    answer.onError(status.withDescription(why).asException());
+  private static void reject(StreamObserver<?> response, Status status, @Nullable String reason) {
+    response.onError(status.withDescription(reason).asException());
   }
 }

@@ -1,13 +1,13 @@
 package io.pcc.mount;
 
-import io.pcc.cache.lease.Leases;
-import io.pcc.cache.lease.LoneLeases;
+import io.pcc.cache.lease.LeaseProvider;
+import io.pcc.cache.lease.LocalLeases;
 import io.pcc.cluster.ClusterLeases;
 import io.pcc.proto.control.Stats;
 
 /** The source of an agent's leases. */
 sealed interface Coordination {
-  Leases leases();
+  LeaseProvider leases();
 
   void describe(Stats.Builder stats);
 
@@ -15,7 +15,7 @@ sealed interface Coordination {
   void leave();
 
   /** A read-only mount takes no leases, so it reports none. */
-  record Alone(LoneLeases leases, boolean readOnly) implements Coordination {
+  record Standalone(LocalLeases leases, boolean readOnly) implements Coordination {
     @Override
     public void describe(Stats.Builder stats) {
       stats.setLeases(readOnly ? 0 : leases.count()).putCounters("leaseMessages", 0);

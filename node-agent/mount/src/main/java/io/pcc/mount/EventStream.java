@@ -5,14 +5,15 @@ import io.pcc.cache.control.FileState;
 import io.pcc.cache.control.Observer;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.control.ApplyEvent;
-import io.pcc.transport.Outflow;
+import io.pcc.transport.FlowControlledStream;
 import java.util.function.Consumer;
 import java.util.function.Function;
 
 /** Sends a command's progress and outcomes to its caller. */
-public record EventStream<T>(Outflow<T> out, Function<ApplyEvent, T> wrap) implements Observer {
+public record EventStream<T>(FlowControlledStream<T> out, Function<ApplyEvent, T> wrap)
+    implements Observer {
   static EventStream<ApplyEvent> of(StreamObserver<ApplyEvent> events) {
-    return new EventStream<>(new Outflow<>(events), event -> event);
+    return new EventStream<>(new FlowControlledStream<>(events), event -> event);
   }
 
   @Override
@@ -29,12 +30,12 @@ public record EventStream<T>(Outflow<T> out, Function<ApplyEvent, T> wrap) imple
 
   @Override
   public void done(FileState state) {
-    send(event -> event.setState(Messages.of(state)));
+    send(event -> event.setState(ControlCodec.of(state)));
   }
 
   @Override
   public void failed(BytePath path, String cause) {
-    send(event -> event.getFailureBuilder().setPath(Messages.of(path)).setCause(cause));
+    send(event -> event.getFailureBuilder().setPath(ControlCodec.of(path)).setCause(cause));
   }
 
   @Override

@@ -26,7 +26,7 @@ import java.util.stream.LongStream;
 /** One mount's metrics. No label contains a path. */
 final class MountMeters {
   /** The meters of one scrape share one snapshot of the cache's statistics. */
-  private static final long FRESH_FOR = Duration.ofMillis(100).toNanos();
+  private static final long STATS_TTL_NANOS = Duration.ofMillis(100).toNanos();
 
   private static final List<Duration> BUCKETS =
       LongStream.of(
@@ -38,17 +38,17 @@ final class MountMeters {
   private final Tags tags;
   private final Supplier<Stats> source;
   private final List<Meter> meters = new ArrayList<>();
-  private final MultiGauge tenantUse;
+  private final MultiGauge tenantUsage;
   private final MultiGauge tenantQuotas;
   private Stats latest = Stats.getDefaultInstance();
-  private long takenAt = System.nanoTime() - FRESH_FOR;
+  private long takenAt = System.nanoTime() - STATS_TTL_NANOS;
   private boolean removed;
 
   MountMeters(MeterRegistry registry, Tags tags, Supplier<Stats> source, BooleanSupplier usable) {
     this.registry = registry;
     this.tags = tags;
     this.source = source;
-    tenantUse =
+    tenantUsage =
         MultiGauge.builder("pcc.tenant.used.bytes")
             .description("Cache disk that a namespace's copies take")
             .tags(tags)
@@ -195,58 +195,58 @@ final class MountMeters {
   void remove() {
     synchronized (this) {
       removed = true;
-      showTenants(List.of());
+      updateTenantGauges(List.of());
     }
     meters.forEach(registry::remove);
   }
 
-  private LongConsumer timer(String name, String description, String... more) {
+  private LongConsumer timer(String name, String description, String... extraTags) {
     Timer timer =
         Timer.builder(name)
             .description(description)
             .tags(tags)
-            .tags(more)
+            .tags(extraTags)
             .serviceLevelObjectives(BUCKETS.toArray(Duration[]::new))
             .register(registry);
     meters.add(timer);
     return nanos -> timer.record(nanos, TimeUnit.NANOSECONDS);
   }
 
-  private void count(String name, String description, Counter counter, String... more) {
+  private void count(String name, String description, Counter counter, String... extraTags) {
     meters.add(
         FunctionCounter.builder(
-                name, this, own -> (double) own.stats().getCountersOrDefault(counter.key(), 0))
+                name, this, self -> (double) self.stats().getCountersOrDefault(counter.key(), 0))
             .description(description)
             .tags(tags)
-            .tags(more)
+            .tags(extraTags)
             .register(registry));
   }
 
   private void gauge(String name, String description, ToDoubleFunction<Stats> value) {
     meters.add(
-        Gauge.builder(name, this, own -> value.applyAsDouble(own.stats()))
+        Gauge.builder(name, this, self -> value.applyAsDouble(self.stats()))
             .description(description)
             .tags(tags)
             .register(registry));
   }
 
   private synchronized Stats stats() {
-    if (!removed && System.nanoTime() - takenAt >= FRESH_FOR) {
+    if (!removed && System.nanoTime() - takenAt >= STATS_TTL_NANOS) {
       latest = source.get();
       takenAt = System.nanoTime();
-      showTenants(latest.getTenantsList());
+      updateTenantGauges(latest.getTenantsList());
     }
     return latest;
   }
 
   /** A tenant's first copy may show only in the next scrape. */
-  private void showTenants(List<TenantUse> tenants) {
-    tenantUse.register(
-        tenants.stream().map(use -> row(use.getTenant(), TenantUse::getUsedBytes)).toList());
+  private void updateTenantGauges(List<TenantUse> tenants) {
+    tenantUsage.register(
+        tenants.stream().map(usage -> row(usage.getTenant(), TenantUse::getUsedBytes)).toList());
     tenantQuotas.register(
         tenants.stream()
-            .filter(use -> use.getQuotaBytes() > 0)
-            .map(use -> row(use.getTenant(), TenantUse::getQuotaBytes))
+            .filter(usage -> usage.getQuotaBytes() > 0)
+            .map(usage -> row(usage.getTenant(), TenantUse::getQuotaBytes))
             .toList());
   }
 
@@ -254,10 +254,10 @@ final class MountMeters {
     return MultiGauge.Row.of(
         Tags.of("tenant", tenant),
         this,
-        own ->
+        self ->
             (double)
-                own.stats().getTenantsList().stream()
-                    .filter(use -> use.getTenant().equals(tenant))
+                self.stats().getTenantsList().stream()
+                    .filter(usage -> usage.getTenant().equals(tenant))
                     .mapToLong(value)
                     .sum());
   }

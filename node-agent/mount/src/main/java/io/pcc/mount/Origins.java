@@ -4,7 +4,7 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.pcc.cache.origin.Origin;
-import io.pcc.cache.origin.Pulse;
+import io.pcc.cache.origin.OriginMonitor;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.ObjectOrigin;
@@ -14,20 +14,24 @@ import io.pcc.objects.tree.ObjectTree;
 final class Origins {
   private Origins() {}
 
-  /** @param inherited whether the mount already exists, and must continue whatever the server replies */
-  static Origin open(MountSpec spec, Places places, boolean inherited) throws Failure {
+  /**
+   * @param inherited whether the mount already exists, and must continue whatever the server
+   *     replies
+   */
+  static Origin open(MountSpec spec, MountPaths mountPaths, boolean inherited)
+      throws CommandException {
     ObjectOrigin objects = spec.objects();
     if (objects == null) {
-      return Failure.of(
-          "cannot open the origin " + places.origin,
+      return CommandException.of(
+          "cannot open the origin " + mountPaths.origin,
           () ->
               new Origin(
-                  Descriptor.open(places.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable()));
+                  Descriptor.open(mountPaths.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable()));
     }
     if (!spec.settings().readOnly()) {
-      throw new Failure("the origin " + objects + " can only be mounted read-only");
+      throw new CommandException("the origin " + objects + " can only be mounted read-only");
     }
-    return Failure.of(
+    return CommandException.of(
         "cannot open the origin " + objects,
         () -> {
           ObjectTree tree = ObjectTree.open(objects, spec.settings().revalidate());
@@ -36,7 +40,7 @@ final class Origins {
               tree.verify();
             }
           } catch (ErrnoException e) {
-            if (!spec.settings().offline() || !Pulse.isOutage(e)) {
+            if (!spec.settings().offline() || !OriginMonitor.isOutage(e)) {
               tree.close();
               throw e;
             }

@@ -4,11 +4,11 @@ import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.Cache;
 import io.pcc.cache.Settings;
-import io.pcc.cache.lease.LoneLeases;
+import io.pcc.cache.lease.LocalLeases;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.CacheDirectories;
+import io.pcc.cluster.ClusterConfig;
 import io.pcc.cluster.ClusterLeases;
-import io.pcc.cluster.Joining;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -21,86 +21,94 @@ import java.util.List;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** Builds the components of an {@link Agent} in order, and rolls back each step if a later one fails. */
+/**
+ * Builds the components of an {@link Agent} in order, and rolls back each step if a later one
+ * fails.
+ */
 final class Startup {
   private Startup() {}
 
-  static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper) throws Failure {
-    Bequest bequest = new Bequest(keeper);
+  static Agent mount(MountSpec spec, @Nullable Cluster cluster, KeeperLink keeper)
+      throws CommandException {
+    HandoverState handoverState = new HandoverState(keeper);
     ArrayDeque<Credentials.Action> undo = new ArrayDeque<>(List.of(keeper::close));
     try {
-      Places places = new Places(spec);
-      undo.push(places::unmake);
+      MountPaths mountPaths = new MountPaths(spec);
+      undo.push(mountPaths::removeCreated);
       Settings settings =
-          Failure.of("cannot read the mount's rules", () -> bequest.settings(spec.settings()));
-      Arrival arrival =
+          CommandException.of(
+              "cannot read the mount's rules", () -> handoverState.settings(spec.settings()));
+      StartMode startMode =
           keeper.isInherited()
-              ? new Arrival.Inherited(places, bequest)
-              : new Arrival.Fresh(places, keeper, undo::push);
-      arrival.prepare();
-      Origin origin = Origins.open(spec, places, keeper.isInherited());
+              ? new StartMode.Inherited(mountPaths, handoverState)
+              : new StartMode.Fresh(mountPaths, keeper, undo::push);
+      startMode.prepare();
+      Origin origin = Origins.open(spec, mountPaths, keeper.isInherited());
       undo.push(origin::close);
       // Before mounting, or every request on the mount would hang during the wait.
-      Joining joining = cluster == null ? null : arrival.findCoordinator(cluster);
+      ClusterConfig clusterConfig = cluster == null ? null : startMode.findCoordinator(cluster);
       FuseChannel channel =
-          Failure.of(
-              "cannot mount on " + places.mountPoint, () -> arrival.connect(settings, origin));
-      RunDirectory run =
-          Failure.of(
+          CommandException.of(
+              "cannot mount on " + mountPaths.mountPoint,
+              () -> startMode.connect(settings, origin));
+      RunDirectory runDirectory =
+          CommandException.of(
               "cannot make " + RunDirectory.pathOf(channel.mount()),
-              () -> arrival.openRunDirectory(channel.mount()));
-      CacheClaims claims = new CacheClaims(places, spec, bequest, origin);
+              () -> startMode.openRunDirectory(channel.mount()));
+      CacheClaims claims = new CacheClaims(mountPaths, spec, handoverState, origin);
       CacheDirectories directories = claims.claim();
       undo.push(directories::release);
       Coordination coordination =
-          joining == null
-              ? new Coordination.Alone(new LoneLeases(), settings.readOnly())
+          clusterConfig == null
+              ? new Coordination.Standalone(new LocalLeases(), settings.readOnly())
               : new Coordination.Joined(
-                  leasesOf(joining, settings, claims.identity(), spec.sameOrigin(), directories),
+                  leasesOf(
+                      clusterConfig, settings, claims.identity(), spec.sameOrigin(), directories),
                   requireNonNull(cluster));
       undo.push(coordination::leave);
       Cache cache;
       try {
-        bequest.keep(channel.mount());
+        handoverState.save(channel.mount());
         cache = new Cache(settings, origin, directories, keeper, coordination.leases(), channel);
       } catch (ErrnoException e) {
-        throw new Failure(
-            (e instanceof ClusterLeases.NotJoined
+        throw new CommandException(
+            (e instanceof ClusterLeases.NotJoinedException
                     ? "cannot join: "
                     : "cannot use the cache "
-                        + places.caches.stream()
+                        + mountPaths.caches.stream()
                             .map(BytePath::toString)
                             .collect(Collectors.joining(", "))
                         + ": ")
                 + e.getMessage());
       }
       undo.push(cache::close);
-      Agent agent = new Agent(places, claims, channel, run, coordination, cache, keeper);
+      Agent agent =
+          new Agent(mountPaths, claims, channel, runDirectory, coordination, cache, keeper);
       agent.afterClose(origin::close);
       agent.openControlSocket();
       undo.clear();
       return agent;
     } finally {
-      undo.forEach(Agent::attempt);
+      undo.forEach(Agent::runOrLog);
     }
   }
 
   static ClusterLeases leasesOf(
-      Joining joining,
+      ClusterConfig clusterConfig,
       Settings settings,
       OriginIdentity origin,
       List<String> sameOrigin,
       CacheDirectories directories)
-      throws Failure {
+      throws CommandException {
     try {
       return new ClusterLeases(
-          joining,
+          clusterConfig,
           directories.nameForCoordinator(),
           origin,
           sameOrigin,
           settings.rules().bypassTexts());
     } catch (IOException e) {
-      throw new Failure("cannot join: " + e.getMessage());
+      throw new CommandException("cannot join: " + e.getMessage());
     }
   }
 }

@@ -11,24 +11,24 @@ public final class Verbosity {
   private static final System.Logger LOG = System.getLogger(Verbosity.class.getName());
 
   private final RequestLog requests;
-  private final Bequest bequest;
+  private final HandoverState handoverState;
   private LogLevel level = LogLevel.INFO;
-  private @Nullable Consumer<LogLevel> process;
+  private @Nullable Consumer<LogLevel> processThreshold;
 
-  Verbosity(RequestLog requests, Bequest bequest) {
+  Verbosity(RequestLog requests, HandoverState handoverState) {
     this.requests = requests;
-    this.bequest = bequest;
+    this.handoverState = handoverState;
   }
 
   public synchronized LogLevel level() {
     return level;
   }
 
-  public synchronized void set(LogLevel wanted) {
-    level = wanted;
-    requests.trace(wanted == LogLevel.DEBUG);
-    if (process != null) {
-      process.accept(wanted);
+  public synchronized void set(LogLevel newLevel) {
+    level = newLevel;
+    requests.trace(newLevel == LogLevel.DEBUG);
+    if (processThreshold != null) {
+      processThreshold.accept(newLevel);
     }
   }
 
@@ -37,17 +37,17 @@ public final class Verbosity {
    *
    * @param threshold sets the level of the process's loggers
    */
-  public synchronized void takeCommands(Consumer<LogLevel> threshold) {
-    process = threshold;
+  public synchronized void allowChanges(Consumer<LogLevel> threshold) {
+    processThreshold = threshold;
   }
 
   /** The changed level also survives a takeover. */
-  synchronized void change(LogLevel wanted) throws Failure {
-    if (process == null) {
-      throw new Failure("the operator sets its log level, from the PccBackend's logLevel");
+  synchronized void change(LogLevel newLevel) throws CommandException {
+    if (processThreshold == null) {
+      throw new CommandException("the operator sets its log level, from the PccBackend's logLevel");
     }
-    Failure.run("cannot keep the log level", () -> bequest.keep(wanted));
-    set(wanted);
-    LOG.log(Level.INFO, "the log level is now " + wanted.word());
+    CommandException.run("cannot keep the log level", () -> handoverState.save(newLevel));
+    set(newLevel);
+    LOG.log(Level.INFO, "the log level is now " + newLevel.word());
   }
 }

@@ -3,14 +3,21 @@ package io.pcc.objects;
 import java.net.URI;
 import org.jspecify.annotations.Nullable;
 
-/** The location and credentials of a read-only origin on a server. Invalid values are rejected with an {@link IllegalArgumentException} whose message is for the user. Neither the message nor {@code toString} shows a secret. */
+/**
+ * The location and credentials of a read-only origin on a server. Invalid values are rejected with
+ * an {@link IllegalArgumentException} whose message is for the user. Neither the message nor {@code
+ * toString} shows a secret.
+ */
 public sealed interface ObjectOrigin {
   /** Whether the text is meant as a URL, and not as a path. */
   static boolean isUrl(String text) {
     return Urls.hasScheme(text);
   }
 
-  /** Parses {@code s3://bucket/prefix} or {@code http(s)://host/path}. Other settings are left unset. */
+  /**
+   * Parses {@code s3://bucket/prefix} or {@code http(s)://host/path}. Other settings are left
+   * unset.
+   */
   static ObjectOrigin parse(String url) {
     return Urls.parse(url);
   }
@@ -39,7 +46,7 @@ public sealed interface ObjectOrigin {
       @Nullable String region,
       boolean pathStyle,
       @Nullable String caBundle,
-      @Nullable Secrets<S3Keys> keys)
+      @Nullable CredentialsProvider<S3Keys> keys)
       implements ObjectOrigin {
     public S3 {
       Urls.checkBucket(bucket);
@@ -63,7 +70,7 @@ public sealed interface ObjectOrigin {
       return new S3(bucket, prefix, endpoint, other, pathStyle, caBundle, keys);
     }
 
-    public S3 withKeys(@Nullable Secrets<S3Keys> others) {
+    public S3 withKeys(@Nullable CredentialsProvider<S3Keys> others) {
       return new S3(bucket, prefix, endpoint, region, pathStyle, caBundle, others);
     }
 
@@ -89,13 +96,13 @@ public sealed interface ObjectOrigin {
    * @param base a directory, stored with a trailing slash
    * @param login null for anonymous requests
    */
-  record Http(URI base, @Nullable String caBundle, @Nullable Secrets<HttpLogin> login)
+  record Http(URI base, @Nullable String caBundle, @Nullable CredentialsProvider<HttpLogin> login)
       implements ObjectOrigin {
     public Http {
       base = Urls.directory(base);
     }
 
-    public Http withLogin(@Nullable Secrets<HttpLogin> other) {
+    public Http withLogin(@Nullable CredentialsProvider<HttpLogin> other) {
       return new Http(base, caBundle, other);
     }
 

@@ -4,9 +4,12 @@ import java.net.URI;
 import java.net.URISyntaxException;
 import java.util.Locale;
 
-/** Parses origin URLs. No error message quotes a URL, since it may contain a password or a signature. */
+/**
+ * Parses origin URLs. No error message quotes a URL, since it may contain a password or a
+ * signature.
+ */
 final class Urls {
-  private static final String APART = "; give credentials apart from the URL";
+  private static final String CREDENTIALS_HINT = "; give credentials apart from the URL";
 
   private Urls() {}
 
@@ -33,10 +36,11 @@ final class Urls {
     String bucket = slash < 0 ? rest : rest.substring(0, slash);
     // A secret key may contain a slash, so the @ can come after a slash.
     if (bucket.contains("@") || (bucket.contains(":") && rest.contains("@"))) {
-      throw new IllegalArgumentException("the URL must not hold a user or a password" + APART);
+      throw new IllegalArgumentException(
+          "the URL must not hold a user or a password" + CREDENTIALS_HINT);
     }
     if (rest.contains("?")) {
-      throw new IllegalArgumentException("the URL must not have a query" + APART);
+      throw new IllegalArgumentException("the URL must not have a query" + CREDENTIALS_HINT);
     }
     return new ObjectOrigin.S3(
         bucket, slash < 0 ? "" : rest.substring(slash), null, null, false, null, null);
@@ -73,10 +77,11 @@ final class Urls {
       throw new IllegalArgumentException("the URL must start with http:// or https://");
     }
     if (String.valueOf(url.getRawAuthority()).contains("@")) {
-      throw new IllegalArgumentException("the URL must not hold a user or a password" + APART);
+      throw new IllegalArgumentException(
+          "the URL must not hold a user or a password" + CREDENTIALS_HINT);
     }
     if (url.getRawQuery() != null) {
-      throw new IllegalArgumentException("the URL must not have a query" + APART);
+      throw new IllegalArgumentException("the URL must not have a query" + CREDENTIALS_HINT);
     }
     if (url.getRawFragment() != null) {
       throw new IllegalArgumentException("the URL must not have a fragment; write # as %23");
@@ -84,13 +89,13 @@ final class Urls {
     if (url.getHost() == null || url.getPort() == 0 || url.getPort() > 0xffff) {
       throw new IllegalArgumentException("the URL has no valid host and port");
     }
-    boolean usualPort = url.getPort() < 0 || url.getPort() == (scheme.equals("http") ? 80 : 443);
+    boolean defaultPort = url.getPort() < 0 || url.getPort() == (scheme.equals("http") ? 80 : 443);
     String path = URI.create(url.normalize().toASCIIString()).getRawPath();
     return URI.create(
         scheme
             + "://"
             + url.getHost().toLowerCase(Locale.ROOT)
-            + (usualPort ? "" : ":" + url.getPort())
+            + (defaultPort ? "" : ":" + url.getPort())
             + (path.endsWith("/") ? path : path + "/"));
   }
 }

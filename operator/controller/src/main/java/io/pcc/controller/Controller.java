@@ -8,12 +8,12 @@ import io.micrometer.core.instrument.Gauge;
 import io.micrometer.core.instrument.binder.jvm.JvmMemoryMetrics;
 import io.micrometer.prometheusmetrics.PrometheusConfig;
 import io.micrometer.prometheusmetrics.PrometheusMeterRegistry;
-import io.pcc.controller.certificates.Certificates;
+import io.pcc.controller.certificates.CertificateIssuer;
 import io.pcc.controller.election.Election;
 import io.pcc.controller.view.Installation;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.controller.webhook.Admission;
-import io.pcc.controller.webhook.LiveCatalog;
+import io.pcc.controller.webhook.LiveClusterLookup;
 import io.pcc.controller.webhook.WebhookServer;
 import io.pcc.crds.Quantities;
 import io.quarkus.runtime.Quarkus;
@@ -41,8 +41,8 @@ final class Controller implements HealthCheck {
 
   private final KubernetesClient client;
   private final Installation installation;
-  private final Resources resources;
-  private final Certificates certificates;
+  private final ResourceCache resourceCache;
+  private final CertificateIssuer certificateIssuer;
   private final WebhookServer webhooks;
   private final Election election;
   private final PrometheusMeterRegistry meters =
@@ -62,27 +62,30 @@ final class Controller implements HealthCheck {
             config.agentNodes().orElse(List.of()).stream()
                 .map(entry -> entry.split("=", 2))
                 .collect(toMap(pair -> pair[0], pair -> pair[1])));
-    resources = new Resources(client);
+    resourceCache = new ResourceCache(client);
     webhooks =
-        new WebhookServer(vertx, new Admission(installation, new LiveCatalog(client, resources)));
-    certificates =
-        new Certificates(
+        new WebhookServer(
+            vertx, new Admission(installation, new LiveClusterLookup(client, resourceCache)));
+    certificateIssuer =
+        new CertificateIssuer(
             client,
             config.namespace(),
             Quantities.duration(config.certificateLifetime()),
             Path.of(config.tlsDir()));
-    election = new Election(client, installation, this::lead, Controller::stepDown);
+    election = new Election(client, installation, this::startLeading, Controller::stepDown);
     new JvmMemoryMetrics().bindTo(meters);
-    Gauge.builder("pcc.operator.leader", election, own -> own.stands() ? 1 : 0)
+    Gauge.builder("pcc.operator.leader", election, observed -> observed.isLeader() ? 1 : 0)
         .description("1 on the replica that leads")
         .register(meters);
   }
 
   void start(@Observes StartupEvent event) throws IOException, GeneralSecurityException {
-    resources.start();
-    certificates.start();
-    webhooks.listen(WebhookServer.ADDRESS, certificates.tls());
-    leader = new Leader(client, installation, resources, certificates, election::stands, meters);
+    resourceCache.start();
+    certificateIssuer.start();
+    webhooks.listen(WebhookServer.ADDRESS, certificateIssuer.tls());
+    leader =
+        new Leader(
+            client, installation, resourceCache, certificateIssuer, election::isLeader, meters);
     election.start();
   }
 
@@ -90,26 +93,27 @@ final class Controller implements HealthCheck {
     router
         .get("/metrics")
         .blockingHandler(
-            call ->
-                call.response()
+            context ->
+                context
+                    .response()
                     .putHeader("Content-Type", "text/plain; version=0.0.4")
                     .end(meters.scrape()));
   }
 
   void stop(@Observes ShutdownEvent event) {
     election.resign();
-    Leader last = leader;
-    if (last != null) {
-      last.close();
+    Leader current = leader;
+    if (current != null) {
+      current.close();
     }
   }
 
   @Override
   public HealthCheckResponse call() {
-    return HealthCheckResponse.named("webhooks").status(certificates.areTrusted()).build();
+    return HealthCheckResponse.named("webhooks").status(certificateIssuer.isTrusted()).build();
   }
 
-  private void lead() {
+  private void startLeading() {
     try {
       requireNonNull(leader).start();
       LOG.log(Level.INFO, "leads");

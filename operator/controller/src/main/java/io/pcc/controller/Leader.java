@@ -5,94 +5,101 @@ import io.grpc.Server;
 import io.javaoperatorsdk.operator.Operator;
 import io.micrometer.core.instrument.MeterRegistry;
 import io.pcc.controller.admin.AdminService;
-import io.pcc.controller.agents.Agents;
-import io.pcc.controller.agents.Enrollments;
+import io.pcc.controller.agents.AgentEnroller;
+import io.pcc.controller.agents.AgentRegistry;
 import io.pcc.controller.agents.FleetService;
-import io.pcc.controller.certificates.Certificates;
-import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.certificates.CertificateIssuer;
+import io.pcc.controller.leases.CoordinatorSupervisor;
 import io.pcc.controller.plan.Dispatcher;
 import io.pcc.controller.plan.Fleet;
 import io.pcc.controller.plan.FleetMeters;
-import io.pcc.controller.plan.Plans;
-import io.pcc.controller.reconcile.Anchors;
+import io.pcc.controller.plan.PlanStore;
+import io.pcc.controller.reconcile.AnchorDaemonSets;
 import io.pcc.controller.reconcile.BackendReconciler;
-import io.pcc.controller.reconcile.BackendStatuses;
+import io.pcc.controller.reconcile.BackendStatusWriter;
 import io.pcc.controller.reconcile.DeletedNodes;
 import io.pcc.controller.reconcile.Planner;
 import io.pcc.controller.reconcile.RuleReconciler;
-import io.pcc.controller.reconcile.StartTaints;
+import io.pcc.controller.reconcile.StartupTaints;
 import io.pcc.controller.reconcile.StatusWriter;
-import io.pcc.controller.reconcile.WarmupStatuses;
-import io.pcc.controller.view.Changes;
+import io.pcc.controller.reconcile.WarmupStatusWriter;
+import io.pcc.controller.view.ChangeNotifier;
 import io.pcc.controller.view.ClusterNodes;
-import io.pcc.controller.view.Impatient;
 import io.pcc.controller.view.Installation;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.view.NoRetryClient;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.crds.Names;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Enrolling;
+import io.pcc.transport.BootstrapTls;
+import io.pcc.transport.GrpcEndpoints;
 import java.io.IOException;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Executors;
 import java.util.function.BooleanSupplier;
 
-/** The services that only the leader runs. Every replica builds them in advance, so that failover is fast. */
+/**
+ * The services that only the leader runs. Every replica builds them in advance, so that failover is
+ * fast.
+ */
 final class Leader implements AutoCloseable {
-  private static final int MAX_CALLS_OF_AGENT = 4;
+  private static final int MAX_CALLS_PER_AGENT = 4;
   private static final int RECONCILING_THREADS = 8;
 
-  /** Longer than the API server's webhook timeout, since one of the doctor's checks calls a webhook. */
-  private static final Duration ADMIN_PATIENCE = Duration.ofSeconds(15);
+  /**
+   * Longer than the API server's webhook timeout, since one of the doctor's checks calls a webhook.
+   */
+  private static final Duration ADMIN_TIMEOUT = Duration.ofSeconds(15);
 
-  private final Changes changes = new Changes();
-  private final Certificates certificates;
-  private final BooleanSupplier stands;
-  private final Coordinators coordinators;
+  private final ChangeNotifier changeNotifier = new ChangeNotifier();
+  private final CertificateIssuer certificateIssuer;
+  private final BooleanSupplier isLeader;
+  private final CoordinatorSupervisor coordinatorSupervisor;
   private final Dispatcher dispatcher;
-  private final StartTaints taints;
+  private final StartupTaints taints;
   private final BackendReconciler backends;
   private final RuleReconciler rules;
-  private final WarmupStatuses warmups;
+  private final WarmupStatusWriter warmups;
   private final FleetMeters meters;
   private final Operator operator;
-  private final Server fleet;
+  private final Server fleetServer;
 
   /** {@code isLeader} says whether this replica is the only leader. */
   Leader(
       KubernetesClient client,
       Installation installation,
-      Resources resources,
-      Certificates certificates,
-      BooleanSupplier stands,
+      ResourceCache resourceCache,
+      CertificateIssuer certificateIssuer,
+      BooleanSupplier isLeader,
       MeterRegistry registry)
       throws IOException {
-    this.certificates = certificates;
-    this.stands = stands;
-    resources.onChange(changes::note);
-    coordinators =
-        new Coordinators(client, installation, certificates.tls(), stands, changes::note);
-    Agents agents = new Agents(changes::note);
-    Plans plans = new Plans(resources, changes::note);
+    this.certificateIssuer = certificateIssuer;
+    this.isLeader = isLeader;
+    resourceCache.onChange(changeNotifier::signal);
+    coordinatorSupervisor =
+        new CoordinatorSupervisor(
+            client, installation, certificateIssuer.tls(), isLeader, changeNotifier::signal);
+    AgentRegistry agentRegistry = new AgentRegistry(changeNotifier::signal);
+    PlanStore planStore = new PlanStore(resourceCache, changeNotifier::signal);
     Fleet view =
         new Fleet(
-            resources,
-            new ClusterNodes(client, installation.namespace(), changes::note),
-            plans,
-            agents,
-            coordinators);
+            resourceCache,
+            new ClusterNodes(client, installation.namespace(), changeNotifier::signal),
+            planStore,
+            agentRegistry,
+            coordinatorSupervisor);
     dispatcher = new Dispatcher(view);
-    taints = new StartTaints(client, view);
+    taints = new StartupTaints(client, view);
     StatusWriter statuses = new StatusWriter(client, installation);
     backends =
         new BackendReconciler(
-            new Planner(client, installation, plans, new Anchors(client, installation)),
+            new Planner(
+                client, installation, planStore, new AnchorDaemonSets(client, installation)),
             view,
-            new BackendStatuses(statuses, installation.pod()),
+            new BackendStatusWriter(statuses, installation.pod()),
             new DeletedNodes(view, statuses));
     rules = new RuleReconciler(view, statuses);
-    warmups = new WarmupStatuses(view, statuses);
+    warmups = new WarmupStatusWriter(view, statuses);
     meters = new FleetMeters(view, registry);
     operator =
         new Operator(
@@ -104,53 +111,57 @@ final class Leader implements AutoCloseable {
                     .withConcurrentReconciliationThreads(RECONCILING_THREADS));
     operator.register(backends);
     operator.register(rules);
-    fleet =
-        Endpoints.serve(
-            Address.anywhere(Names.FLEET_PORT),
-            new Enrolling.Desk(certificates.tls()),
+    fleetServer =
+        GrpcEndpoints.serve(
+            Address.wildcard(Names.FLEET_PORT),
+            new BootstrapTls.ServerSide(certificateIssuer.tls()),
             List.of(
                 new FleetService(
-                        new Enrollments(client, installation.namespace(), certificates),
-                        agents,
-                        stands)
+                        new AgentEnroller(client, installation.namespace(), certificateIssuer),
+                        agentRegistry,
+                        isLeader)
                     .bindService(),
-                AdminService.guarded(
-                    Impatient.client(client, ADMIN_PATIENCE),
+                AdminService.withAuthorization(
+                    NoRetryClient.from(client, ADMIN_TIMEOUT),
                     installation.namespace(),
                     view,
-                    certificates.tls(),
-                    stands)),
+                    certificateIssuer.tls(),
+                    isLeader)),
             Executors.newVirtualThreadPerTaskExecutor(),
-            MAX_CALLS_OF_AGENT);
+            MAX_CALLS_PER_AGENT);
   }
 
   void start() {
     operator.start();
-    changes.follow("orders", Duration.ofMillis(50), Duration.ofSeconds(1), this::dispatch);
-    changes.follow("statuses", Duration.ofMillis(250), Duration.ofSeconds(5), this::review);
-    changes.follow("warmups", Duration.ofSeconds(1), Duration.ofSeconds(5), warmups::reviewAll);
-    changes.follow("meters", Duration.ofSeconds(1), Duration.ofSeconds(5), meters::refresh);
-    changes.follow(
+    changeNotifier.subscribe(
+        "orders", Duration.ofMillis(50), Duration.ofSeconds(1), this::dispatch);
+    changeNotifier.subscribe(
+        "statuses", Duration.ofMillis(250), Duration.ofSeconds(5), this::updateStatuses);
+    changeNotifier.subscribe(
+        "warmups", Duration.ofSeconds(1), Duration.ofSeconds(5), warmups::updateAll);
+    changeNotifier.subscribe(
+        "meters", Duration.ofSeconds(1), Duration.ofSeconds(5), meters::refresh);
+    changeNotifier.subscribe(
         "taints", Duration.ofMillis(250), Duration.ofSeconds(5), taints::removeFromReadyNodes);
-    changes.follow(
-        "leftovers", Duration.ofSeconds(30), Duration.ofSeconds(60), backends::removeLeftovers);
+    changeNotifier.subscribe(
+        "leftovers", Duration.ofSeconds(30), Duration.ofSeconds(60), backends::removeOrphans);
   }
 
   @Override
   public void close() {
-    fleet.shutdownNow();
-    coordinators.close();
+    fleetServer.shutdownNow();
+    coordinatorSupervisor.close();
     operator.stop();
   }
 
   private void dispatch() {
-    if (stands.getAsBoolean()) {
-      dispatcher.dispatch(certificates.authorities());
+    if (isLeader.getAsBoolean()) {
+      dispatcher.dispatch(certificateIssuer.caBundle());
     }
   }
 
-  private void review() {
-    backends.reviewAll();
-    rules.reviewChanged();
+  private void updateStatuses() {
+    backends.enqueueAll();
+    rules.enqueueChanged();
   }
 }

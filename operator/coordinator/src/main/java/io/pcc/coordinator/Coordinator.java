@@ -25,38 +25,41 @@ public final class Coordinator {
     record UnknownNode() implements Release {}
 
     /** The node may still be restoring, so nothing was freed. */
-    record InSession(long heardAt) implements Release {}
+    record InSession(long lastHeartbeatAt) implements Release {}
   }
 
   private final Effects effects;
   private final LeaseTable table;
-  private final Members members;
+  private final MemberTable memberTable;
   private final Arbiter arbiter;
-  private final Sharers sharers;
+  private final RosterPublisher rosterPublisher;
   private final Map<Long, Member> byStream = new HashMap<>();
 
-  /** Starts from the records of an earlier coordinator. Grants nothing until all those nodes have reclaimed, or the session timeout has passed. */
+  /**
+   * Starts from the records of an earlier coordinator. Grants nothing until all those nodes have
+   * reclaimed, or the session timeout has passed.
+   */
   public Coordinator(List<NodeRecord> stored, Effects effects, long seed, long now) {
     this.effects = effects;
     table = new LeaseTable(seed);
-    members = new Members(stored, effects, now);
-    arbiter = new Arbiter(table, members, effects);
-    sharers = new Sharers(members, effects, now);
+    memberTable = new MemberTable(stored, effects, now);
+    arbiter = new Arbiter(table, memberTable, effects);
+    rosterPublisher = new RosterPublisher(memberTable, effects, now);
   }
 
   /** The runner must give each stream a new id, and deliver nothing after the stream ends. */
   public void receive(long stream, ToCoordinator message, long now) {
     Member from = byStream.get(stream);
     if (from == null && message instanceof ToCoordinator.Hello hello) {
-      greet(stream, hello, now);
+      onHello(stream, hello, now);
     } else if (from == null
         || !(from.claims == null
-            ? serve(from, message, now)
+            ? handle(from, message, now)
             : reclaim(from, from.claims, message, now))) {
       refuse(stream, "a message came out of turn", now);
-    } else if (from.requests.size() > Limits.MAX_REQUESTS_OF_NODE
+    } else if (from.requests.size() > Limits.MAX_REQUESTS_PER_NODE
         || (from.claims == null ? from.holder.leases : from.claims.size())
-            > Limits.MAX_LEASES_OF_NODE) {
+            > Limits.MAX_LEASES_PER_NODE) {
       refuse(stream, "the node has too many leases or requests", now);
     }
   }
@@ -73,59 +76,60 @@ public final class Coordinator {
   /** Call every {@link Limits#TICK}. */
   public void tick(long now) {
     endSessions(
-        members.all().stream()
-            .filter(member -> member.inSession && now - member.heardAt > Limits.SESSION)
+        memberTable.all().stream()
+            .filter(
+                member -> member.inSession && now - member.lastHeartbeatAt > Limits.SESSION_TIMEOUT)
             .toList(),
         now);
-    if (members.endGraceIfDue(now)) {
+    if (memberTable.endGraceIfDue(now)) {
       advance(now);
     }
-    sharers.announce(now);
+    rosterPublisher.publish(now);
     table.sweep();
     arbiter.tick(now);
   }
 
   /** Frees a node's leases, which forfeits its dirty files. */
   public Release release(String node, long now) {
-    Member member = members.named(node);
+    Member member = memberTable.find(node);
     if (member == null) {
       return new Release.UnknownNode();
     }
     if (member.inSession) {
-      return new Release.InSession(member.heardAt);
+      return new Release.InSession(member.lastHeartbeatAt);
     }
     table.end(member.holder, Holder.State.GONE);
-    members.remove(member);
+    memberTable.remove(member);
     advance(now);
     return new Release.Done();
   }
 
   /** Describes one node, or all nodes if the name is empty. */
   public Overview describe(String node, int limit, long now) {
-    return new Survey(table, members, arbiter, node, now).take(limit);
+    return new OverviewBuilder(table, memberTable, arbiter, node, now).build(limit);
   }
 
-  private void greet(long stream, ToCoordinator.Hello hello, long now) {
+  private void onHello(long stream, ToCoordinator.Hello hello, long now) {
     ToNode refusal =
-        members.wasReleased(hello.membership().cache()) && !hello.forfeited()
+        memberTable.wasReleased(hello.membership().cache()) && !hello.forfeited()
             ? new ToNode.Released()
-            : members.objection(hello.membership());
+            : memberTable.checkJoin(hello.membership());
     if (refusal != null) {
       effects.send(stream, refusal);
       effects.close(stream);
       return;
     }
-    Member member = members.admit(hello.membership(), now);
+    Member member = memberTable.admit(hello.membership(), now);
     disconnect(member);
     byStream.put(stream, member);
     member.stream = stream;
     member.address = hello.address();
     member.claims = new ArrayList<>();
     member.inSession = true;
-    member.heardAt = now;
+    member.lastHeartbeatAt = now;
     // The node sends claims only in reply to Greeted, so a long-delayed Hello replaces no leases.
-    member.tell(effects, new ToNode.Greeted());
-    sharers.greeted(member, hello.sharing());
+    member.send(effects, new ToNode.Greeted());
+    rosterPublisher.onHello(member, hello.sharing());
     advance(now);
   }
 
@@ -136,11 +140,11 @@ public final class Coordinator {
       return true;
     }
     if (!(message instanceof ToCoordinator.Reclaimed)) {
-      return message instanceof ToCoordinator.Intend && serve(from, message, now);
+      return message instanceof ToCoordinator.Intend && handle(from, message, now);
     }
-    if (claims.stream().filter(claim -> arbiter.contest(from, claim)).count() > 0
-        && members.postpone(from, now)) {
-      from.tell(
+    if (claims.stream().filter(claim -> arbiter.revokeForClaim(from, claim)).count() > 0
+        && memberTable.postpone(from, now)) {
+      from.send(
           effects,
           new ToNode.Refused("other nodes have yet to let go of this node's dirty files", true));
       disconnect(from);
@@ -151,17 +155,17 @@ public final class Coordinator {
     from.claims = null;
     for (ToCoordinator.Claim claim : claims) {
       if (!arbiter.claim(from, claim)) {
-        from.tell(effects, new ToNode.Denied(claim.key()));
+        from.send(effects, new ToNode.Denied(claim.key()));
       }
     }
-    members.reclaimed(from);
+    memberTable.onReclaimed(from);
     advance(now);
     return true;
   }
 
-  private boolean serve(Member from, ToCoordinator message, long now) {
+  private boolean handle(Member from, ToCoordinator message, long now) {
     switch (message) {
-      case ToCoordinator.Acquire ask -> arbiter.request(from, ask, now);
+      case ToCoordinator.Acquire acquire -> arbiter.request(from, acquire, now);
       case ToCoordinator.Release(Key key, Mode keep) -> arbiter.release(from, key, keep, now);
       case ToCoordinator.Keep(Key key, long ticket) -> arbiter.keep(from, key, ticket, now);
       case ToCoordinator.Renamed(Key key, String path) -> {
@@ -171,19 +175,19 @@ public final class Coordinator {
         }
       }
       case ToCoordinator.Ping(long sentAt) -> {
-        from.heardAt = now;
-        from.tell(effects, new ToNode.Pong(sentAt));
+        from.lastHeartbeatAt = now;
+        from.send(effects, new ToNode.Pong(sentAt));
       }
       case ToCoordinator.Intend(long serial, Intent intent) -> {
-        members.intend(from, intent);
-        from.tell(effects, new ToNode.Stored(serial));
+        memberTable.setIntent(from, intent);
+        from.send(effects, new ToNode.Stored(serial));
       }
       case ToCoordinator.SetBypass(List<String> rules) -> {
-        ToNode.Refused objection = members.objection(from.membership.withBypass(rules));
-        if (objection == null) {
-          members.admit(from.membership.withBypass(rules), now);
+        ToNode.Refused refusal = memberTable.checkJoin(from.membership.withBypass(rules));
+        if (refusal == null) {
+          memberTable.admit(from.membership.withBypass(rules), now);
         }
-        from.tell(effects, new ToNode.BypassSet(objection == null ? "" : objection.reason()));
+        from.send(effects, new ToNode.BypassSet(refusal == null ? "" : refusal.reason()));
       }
       case ToCoordinator.Leave _ -> endSessions(List.of(from), now);
       case ToCoordinator.Hello _, ToCoordinator.Claim _, ToCoordinator.Reclaimed _ -> {
@@ -200,25 +204,28 @@ public final class Coordinator {
     for (Member member : ended) {
       disconnect(member);
       member.inSession = false;
-      sharers.remove(member);
+      rosterPublisher.remove(member);
       member.postponedAt = null;
-      table.end(member.holder, Holder.State.LAPSED);
+      table.end(member.holder, Holder.State.EXPIRED);
     }
     narrowIntents(
         ended.stream()
             .filter(
                 member ->
-                    members.hasReclaimed(member)
+                    memberTable.hasReclaimed(member)
                         && !member.intent.isEmpty()
                         && member.holder.writeLeases <= Limits.MAX_SCOPES)
             .toList());
     ended.stream()
         .filter(member -> member.intent.isEmpty() && member.holder.writeLeases == 0)
-        .forEach(members::remove);
+        .forEach(memberTable::remove);
     advance(now);
   }
 
-  /** A node without a session can't dirty more files, so its intent needs to cover only its write leases. */
+  /**
+   * A node without a session can't dirty more files, so its intent needs to cover only its write
+   * leases.
+   */
   private void narrowIntents(List<Member> lost) {
     Map<Holder, Map<Key, String>> files = new HashMap<>();
     lost.forEach(member -> files.put(member.holder, new LinkedHashMap<>()));
@@ -230,12 +237,13 @@ public final class Coordinator {
     }
     lost.forEach(
         member ->
-            members.intend(member, new Intent(false, requireNonNull(files.get(member.holder)))));
+            memberTable.setIntent(
+                member, new Intent(false, requireNonNull(files.get(member.holder)))));
   }
 
   /** The roster is sent first, so that a node knows the homes before it may read. */
   private void advance(long now) {
-    sharers.announce(now);
+    rosterPublisher.publish(now);
     arbiter.advanceAll(now);
   }
 

@@ -3,7 +3,10 @@ package io.pcc.coordinator;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToNode;
 
-/** The coordinator's side effects, carried out by its runner. No message may be sent before an earlier store is durable. */
+/**
+ * The coordinator's side effects, carried out by its runner. No message may be sent before an
+ * earlier store is durable.
+ */
 public interface Effects {
   void send(long stream, ToNode message);
 

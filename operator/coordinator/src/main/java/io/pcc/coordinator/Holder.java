@@ -5,12 +5,15 @@ import io.pcc.protocol.Mode;
 import java.util.ArrayList;
 import java.util.List;
 
-/** A node's identity in the lease table, from one reclaim to the next. Ending a holder frees all its leases at once. */
+/**
+ * A node's identity in the lease table, from one reclaim to the next. Ending a holder frees all its
+ * leases at once.
+ */
 final class Holder {
   enum State {
     ACTIVE,
     /** The session has expired, and only write leases on files remain. */
-    LAPSED,
+    EXPIRED,
     GONE
   }
 
@@ -19,24 +22,24 @@ final class Holder {
   int leases;
   int writeLeases;
 
-  private final List<Lease> sole = new ArrayList<>();
+  private final List<Lease> soleLeases = new ArrayList<>();
 
   Holder(Member member) {
     this.member = member;
   }
 
-  boolean stillHas(Lease lease) {
-    return state == State.ACTIVE || (state == State.LAPSED && lease.outlastsSession());
+  boolean stillHolds(Lease lease) {
+    return state == State.ACTIVE || (state == State.EXPIRED && lease.outlastsSession());
   }
 
   /** Most leases have a single holder, and share one instance to save memory. */
-  Lease alone(Kind kind, Mode mode) {
-    for (Lease lease : sole) {
+  Lease soleLease(Kind kind, Mode mode) {
+    for (Lease lease : soleLeases) {
       if (lease.kind() == kind && lease.mode() == mode) {
         return lease;
       }
     }
-    sole.add(new Lease(kind, mode, List.of(this)));
-    return sole.getLast();
+    soleLeases.add(new Lease(kind, mode, List.of(this)));
+    return soleLeases.getLast();
   }
 }

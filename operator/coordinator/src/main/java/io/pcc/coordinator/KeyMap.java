@@ -9,7 +9,10 @@ import java.util.function.Predicate;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** A hash map that uses 20 bytes per slot, against the JDK's 72 per entry. Its shards resize one at a time. */
+/**
+ * A hash map that uses 20 bytes per slot, against the JDK's 72 per entry. Its shards resize one at
+ * a time.
+ */
 final class KeyMap<V> {
   private static final int SHARD_BITS = 6;
   private static final int MIN_SLOTS = 4;
@@ -36,7 +39,10 @@ final class KeyMap<V> {
     shard.remove(shard.find(key.high(), key.low()));
   }
 
-  /** Visits the entries whose values match the filter. The visitor may change or remove the current entry. */
+  /**
+   * Visits the entries whose values match the filter. The visitor may change or remove the current
+   * entry.
+   */
   void forEach(Predicate<V> filter, BiConsumer<Key, V> visitor) {
     for (Shard shard : shards) {
       List<Map.Entry<Key, V>> found = new ArrayList<>();

@@ -12,7 +12,7 @@ import org.jspecify.annotations.Nullable;
 /** Records which nodes hold which leases. It makes no decisions. */
 final class LeaseTable {
   private final KeyMap<Lease> leases;
-  private final Paths paths = new Paths();
+  private final LeasePaths paths = new LeasePaths();
   private boolean needsSweep;
 
   LeaseTable(long seed) {
@@ -24,14 +24,14 @@ final class LeaseTable {
     Lease lease = leases.get(key);
     return lease == null || !needsSweep || !hasFormerHolders(lease)
         ? lease
-        : retain(key, lease, holder -> holder.stillHas(lease));
+        : retain(key, lease, holder -> holder.stillHolds(lease));
   }
 
   /** Any other holder must have this mode already. */
   void grant(Holder holder, Key key, Kind kind, Mode mode, String path) {
     release(holder, key, Mode.NONE);
     Lease others = leases.get(key);
-    Lease lease = holder.alone(kind, mode);
+    Lease lease = holder.soleLease(kind, mode);
     if (others != null) {
       List<Holder> holders = new ArrayList<>(others.holders().size() + 1);
       holders.addAll(others.holders());
@@ -108,7 +108,7 @@ final class LeaseTable {
 
   private static boolean hasFormerHolders(Lease lease) {
     for (Holder holder : lease.holders()) {
-      if (!holder.stillHas(lease)) {
+      if (!holder.stillHolds(lease)) {
         return true;
       }
     }

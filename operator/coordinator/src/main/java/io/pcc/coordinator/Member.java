@@ -15,13 +15,13 @@ import org.jspecify.annotations.Nullable;
 /** A node that has a session, or may have dirty files. */
 final class Member {
   /** A node with no heartbeat for this long counts as silent, though its session hasn't expired. */
-  private static final long SILENCE = 5 * Limits.HEARTBEAT / 2;
+  private static final long SILENT_AFTER = 5 * Limits.HEARTBEAT_INTERVAL / 2;
 
   Membership membership;
   Intent intent;
   String address = "";
   Holder holder = new Holder(this);
-  long heardAt;
+  long lastHeartbeatAt;
   boolean inSession = true;
 
   /** When its reclaim was first postponed; null if it isn't postponed. */
@@ -39,7 +39,7 @@ final class Member {
   Member(Membership membership, Intent intent, long now) {
     this.membership = membership;
     this.intent = intent;
-    this.heardAt = now;
+    this.lastHeartbeatAt = now;
   }
 
   String name() {
@@ -55,10 +55,10 @@ final class Member {
   }
 
   boolean isSilent(long now) {
-    return !isReady() || now - heardAt > SILENCE;
+    return !isReady() || now - lastHeartbeatAt > SILENT_AFTER;
   }
 
-  void tell(Effects effects, ToNode message) {
+  void send(Effects effects, ToNode message) {
     if (stream != null) {
       effects.send(stream, message);
     }

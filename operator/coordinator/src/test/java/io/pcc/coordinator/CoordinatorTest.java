@@ -2,6 +2,7 @@ package io.pcc.coordinator;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
@@ -11,7 +12,6 @@ import io.pcc.protocol.Mode;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
@@ -53,19 +53,19 @@ class CoordinatorTest implements Effects {
     disk.remove(cache);
   }
 
-  private List<ToNode> heard(long stream) {
+  private List<ToNode> received(long stream) {
     return Objects.requireNonNullElse(sent.remove(stream), List.<ToNode>of()).stream()
         .filter(message -> !(message instanceof ToNode.Pong || message instanceof ToNode.Waiting))
         .toList();
   }
 
-  private List<ToNode> say(long stream, ToCoordinator message) {
+  private List<ToNode> deliver(long stream, ToCoordinator message) {
     coordinator.receive(stream, message, now);
-    return heard(stream);
+    return received(stream);
   }
 
   private List<ToNode> hello(String node, String cache, String origin) {
-    return say(
+    return deliver(
         ++streams,
         new ToCoordinator.Hello(
             new Membership(node, cache, origin, List.of()), node + ":1", false));
@@ -73,18 +73,18 @@ class CoordinatorTest implements Effects {
 
   private long join(String node) {
     assertThat(hello(node, node, "origin")).containsExactly(new ToNode.Greeted());
-    say(streams, new ToCoordinator.Reclaimed());
+    deliver(streams, new ToCoordinator.Reclaimed());
     return streams;
   }
 
-  private List<ToNode> ask(long stream, Key key, Want want, Key directory) {
-    return say(
+  private List<ToNode> acquire(long stream, Key key, AccessLevel accessLevel, Key directory) {
+    return deliver(
         stream,
         new ToCoordinator.Acquire(
             7,
             key,
             key.equals(DIRECTORY) ? Kind.DIRECTORY : Kind.FILE,
-            want,
+            accessLevel,
             directory,
             "/" + key.low()));
   }
@@ -93,7 +93,7 @@ class CoordinatorTest implements Effects {
     return new ToNode.Granted(7, key, mode, false);
   }
 
-  private void pass(long nanos, long... alive) {
+  private void advance(long nanos, long... alive) {
     for (long end = now + nanos; now <= end; now += Limits.TICK) {
       LongStream.of(alive)
           .forEach(stream -> coordinator.receive(stream, new ToCoordinator.Ping(0), now));
@@ -109,16 +109,16 @@ class CoordinatorTest implements Effects {
   void aTimeoutEndsEveryLeaseButAFilesWriteLease() {
     long a = join("a");
     long b = join("b");
-    ask(a, FILE, Want.WRITE, DIRECTORY);
-    ask(a, DIRECTORY, Want.WRITE, DIRECTORY);
-    ask(b, FILE, Want.READ, DIRECTORY);
-    ask(b, DIRECTORY, Want.READ, DIRECTORY);
-    pass(100 * Limits.SESSION, b);
+    acquire(a, FILE, AccessLevel.WRITE, DIRECTORY);
+    acquire(a, DIRECTORY, AccessLevel.WRITE, DIRECTORY);
+    acquire(b, FILE, AccessLevel.READ, DIRECTORY);
+    acquire(b, DIRECTORY, AccessLevel.READ, DIRECTORY);
+    advance(100 * Limits.SESSION_TIMEOUT, b);
     assertThat(sent.get(b)).contains(new ToNode.Waiting(FILE, "a"));
-    assertThat(heard(b)).containsExactly(granted(DIRECTORY, Mode.READ));
+    assertThat(received(b)).containsExactly(granted(DIRECTORY, Mode.READ));
     assertThat(coordinator.release("b", now)).isInstanceOf(Coordinator.Release.InSession.class);
     assertThat(coordinator.release("a", now)).isEqualTo(new Coordinator.Release.Done());
-    assertThat(heard(b)).containsExactly(granted(FILE, Mode.READ));
+    assertThat(received(b)).containsExactly(granted(FILE, Mode.READ));
   }
 
   @Test
@@ -127,24 +127,24 @@ class CoordinatorTest implements Effects {
     join("b");
     restart();
     long a = join("a");
-    assertThat(ask(a, FILE, Want.READ, DIRECTORY)).isEmpty();
+    assertThat(acquire(a, FILE, AccessLevel.READ, DIRECTORY)).isEmpty();
     join("b");
-    assertThat(heard(a)).containsExactly(granted(FILE, Mode.READ));
+    assertThat(received(a)).containsExactly(granted(FILE, Mode.READ));
   }
 
   @Test
   void aLostNodesIntentNarrowsToItsFilesAndBarsOnlyThose() {
     long a = join("a");
-    ask(a, FILE, Want.WRITE, DIRECTORY);
-    say(a, new ToCoordinator.Intend(1, Intent.EVERYTHING));
-    pass(2 * Limits.SESSION);
+    acquire(a, FILE, AccessLevel.WRITE, DIRECTORY);
+    deliver(a, new ToCoordinator.Intend(1, Intent.EVERYTHING));
+    advance(2 * Limits.SESSION_TIMEOUT);
     assertThat(disk.get("a").intent()).isEqualTo(new Intent(false, Map.of(FILE, "/1")));
 
     restart();
-    pass(2 * Limits.SESSION);
+    advance(2 * Limits.SESSION_TIMEOUT);
     long b = join("b");
-    assertThat(ask(b, FILE, Want.LOOK, ELSEWHERE)).isEmpty();
-    assertThat(ask(b, ELSEWHERE, Want.READ, DIRECTORY))
+    assertThat(acquire(b, FILE, AccessLevel.LOOK, ELSEWHERE)).isEmpty();
+    assertThat(acquire(b, ELSEWHERE, AccessLevel.READ, DIRECTORY))
         .containsExactly(new ToNode.Granted(7, ELSEWHERE, Mode.READ, true));
   }
 
@@ -152,10 +152,10 @@ class CoordinatorTest implements Effects {
   void anIntentStaysWideIfTheFilesDoNotFit() {
     long a = join("a");
     LongStream.rangeClosed(0, Limits.MAX_SCOPES)
-        .forEach(file -> ask(a, new Key(9, file), Want.WRITE, DIRECTORY));
+        .forEach(file -> acquire(a, new Key(9, file), AccessLevel.WRITE, DIRECTORY));
     Intent wide = new Intent(false, Map.of(DIRECTORY, "/d/"));
-    say(a, new ToCoordinator.Intend(1, wide));
-    pass(2 * Limits.SESSION);
+    deliver(a, new ToCoordinator.Intend(1, wide));
+    advance(2 * Limits.SESSION_TIMEOUT);
     assertThat(disk.get("a").intent()).isEqualTo(wide);
   }
 
@@ -163,17 +163,17 @@ class CoordinatorTest implements Effects {
   void aDirectoryThatTwoNodesChangeIsSharedForAWhile() {
     long a = join("a");
     long b = join("b");
-    assertThat(ask(a, DIRECTORY, Want.WRITE, DIRECTORY))
+    assertThat(acquire(a, DIRECTORY, AccessLevel.WRITE, DIRECTORY))
         .containsExactly(granted(DIRECTORY, Mode.WRITE));
-    assertThat(ask(b, DIRECTORY, Want.WRITE, DIRECTORY)).isEmpty();
-    say(a, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
-    assertThat(heard(b)).containsExactly(granted(DIRECTORY, Mode.SHARED));
-    assertThat(ask(a, DIRECTORY, Want.READ, DIRECTORY))
+    assertThat(acquire(b, DIRECTORY, AccessLevel.WRITE, DIRECTORY)).isEmpty();
+    deliver(a, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
+    assertThat(received(b)).containsExactly(granted(DIRECTORY, Mode.SHARED));
+    assertThat(acquire(a, DIRECTORY, AccessLevel.READ, DIRECTORY))
         .containsExactly(granted(DIRECTORY, Mode.SHARED));
-    pass(Limits.SHARING + Limits.TICK, a, b);
-    say(a, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
-    say(b, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
-    assertThat(ask(a, DIRECTORY, Want.READ, DIRECTORY))
+    advance(Limits.SHARED_PERIOD + Limits.TICK, a, b);
+    deliver(a, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
+    deliver(b, new ToCoordinator.Release(DIRECTORY, Mode.NONE));
+    assertThat(acquire(a, DIRECTORY, AccessLevel.READ, DIRECTORY))
         .containsExactly(granted(DIRECTORY, Mode.READ));
   }
 
@@ -198,9 +198,12 @@ class CoordinatorTest implements Effects {
     join("absent");
     restart();
     long a = join("a");
-    LongStream.range(0, Limits.MAX_REQUESTS_OF_NODE)
-        .forEach(file -> ask(a, new Key(9, file), Want.READ, DIRECTORY));
-    assertThat(ask(a, FILE, Want.READ, DIRECTORY)).singleElement().asString().contains("too many");
+    LongStream.range(0, Limits.MAX_REQUESTS_PER_NODE)
+        .forEach(file -> acquire(a, new Key(9, file), AccessLevel.READ, DIRECTORY));
+    assertThat(acquire(a, FILE, AccessLevel.READ, DIRECTORY))
+        .singleElement()
+        .asString()
+        .contains("too many");
     assertThat(coordinator.describe("", 10, now).waiters()).isEmpty();
   }
 }

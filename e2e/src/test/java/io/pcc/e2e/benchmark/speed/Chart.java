@@ -24,7 +24,10 @@ import java.util.stream.Collectors;
 final class Chart {
   private static final int ROW_PIXELS = 26;
 
-  /** The colours are distinguishable for colour-blind readers, and each subject has its own shape too. */
+  /**
+   * The colours are distinguishable for colour-blind readers, and each subject has its own shape
+   * too.
+   */
   private record Style(Subject subject, String colour, int shape, double offset) {}
 
   private static final List<Style> STYLES =
@@ -145,7 +148,10 @@ final class Chart {
     return points;
   }
 
-  /** A mark is where its subject would just meet the target, whichever subject the target is relative to. */
+  /**
+   * A mark is where its subject would just meet the target, whichever subject the target is
+   * relative to.
+   */
   private static List<List<Double>> marks(List<Result> rows, boolean met) {
     List<List<Double>> marks = new ArrayList<>();
     for (int line = 1; line <= rows.size(); line++) {

@@ -14,8 +14,8 @@ import java.util.stream.IntStream;
 /** Files of random data on the cache disk. Each subject gets a copy. */
 final class DataSet {
   static final int SMALL_BYTES = 16 << 10;
-  private static final int FILES_A_DIRECTORY = 100;
-  private static final int DIRECTORIES_A_PARENT = 10;
+  private static final int FILES_PER_DIRECTORY = 100;
+  private static final int DIRECTORIES_PER_PARENT = 10;
 
   /** One large file, or many small files in two levels of directories. */
   record Shape(int files, long bytesEach) {
@@ -49,7 +49,7 @@ final class DataSet {
       Files.createDirectories(file.getParent());
       try (var out = Files.newOutputStream(file)) {
         for (long left = shape.bytesEach(); left > 0; left -= Data.MIB) {
-          out.write(Data.noise((int) Math.min(left, Data.MIB), seed++));
+          out.write(Data.randomBytes((int) Math.min(left, Data.MIB), seed++));
         }
       }
     }
@@ -57,8 +57,8 @@ final class DataSet {
   }
 
   static String name(int index) {
-    int leaf = index / FILES_A_DIRECTORY;
-    return "d%d/d%d/f%d".formatted(leaf / DIRECTORIES_A_PARENT, leaf, index);
+    int leaf = index / FILES_PER_DIRECTORY;
+    return "d%d/d%d/f%d".formatted(leaf / DIRECTORIES_PER_PARENT, leaf, index);
   }
 
   /** Verifies a copy by reading all of it, which also warms it. */

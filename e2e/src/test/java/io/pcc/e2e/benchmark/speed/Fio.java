@@ -3,7 +3,7 @@ package io.pcc.e2e.benchmark.speed;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
@@ -36,7 +36,7 @@ final class Fio {
     List<String> output = new ArrayList<>();
     Timing whole = Timing.of(() -> output.add(Shell.run(COMMAND, options).ok()));
     String text = output.getFirst();
-    JsonNode job = Mounted.json(text.substring(text.indexOf('{'))).required("jobs").required(0);
+    JsonNode job = PccMount.json(text.substring(text.indexOf('{'))).required("jobs").required(0);
     JsonNode done = job.required(job.at("/write/io_bytes").asLong() > 0 ? "write" : "read");
     assertThat(done.required("io_bytes").asLong()).as("the bytes that fio moved").isPositive();
     return new Sample(

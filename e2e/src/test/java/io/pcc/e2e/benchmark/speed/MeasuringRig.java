@@ -9,7 +9,7 @@ final class MeasuringRig implements AutoCloseable {
   private boolean closed;
 
   MeasuringRig() throws IOException {
-    rig.measure();
+    rig.useOptimisingCompiler();
     Runtime.getRuntime().addShutdownHook(new Thread(this::close));
   }
 

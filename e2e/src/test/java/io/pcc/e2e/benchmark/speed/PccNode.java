@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -15,18 +15,18 @@ import java.util.List;
 import java.util.Optional;
 
 /** The first of two nodes that share a coordinator, mounted as a user would mount them. */
-final class PccNode implements Place {
+final class PccNode implements Storage {
   /** MooseFS timestamps are whole seconds, and PCC doesn't trust a version that isn't settled. */
-  private static final Duration SETTLING = Duration.ofMillis(3100);
+  private static final Duration SETTLE_TIME = Duration.ofMillis(3100);
 
-  private final Mounted mount;
+  private final PccMount mount;
   private final String setup;
 
   PccNode(Rig rig, String... flags) throws IOException {
     Path origin = rig.networkDirectory();
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
-    mount = rig.mountKept(origin, rig.path("cache"), coordinator.joinAs("a"), flags);
-    rig.mountKept(
+    mount = rig.mountWithKeeper(origin, rig.path("cache"), coordinator.joinAs("a"), flags);
+    rig.mountWithKeeper(
         rig.slowOrigin().asOutsider(origin), rig.path("cache"), coordinator.joinAs("b"), flags);
     assertThat(mount.stats().required("passthrough").asBoolean())
         .as("whether the mount has passthrough")
@@ -56,8 +56,8 @@ final class PccNode implements Place {
   }
 
   @Override
-  public void catchUp(Instant made) {
-    Eventually.until(() -> Instant.now().isAfter(made.plus(SETTLING)));
+  public void awaitVisible(Instant created) {
+    Eventually.until(() -> Instant.now().isAfter(created.plus(SETTLE_TIME)));
   }
 
   @Override
@@ -66,7 +66,7 @@ final class PccNode implements Place {
   }
 
   @Override
-  public void hurry() {
+  public void forceWriteBack() {
     if (!isClean()) {
       mount.restoreAll();
     }

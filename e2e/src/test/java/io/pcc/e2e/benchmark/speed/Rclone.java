@@ -2,7 +2,7 @@ package io.pcc.e2e.benchmark.speed;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.e2e.objects.rig.Site;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.Optional;
 
 /** {@code rclone mount} with its full cache, tuned for speed rather than coherence. */
-final class Rclone implements Place {
+final class Rclone implements Storage {
   private static final List<String> FLAGS =
       List.of(
           "--vfs-cache-mode=full",
@@ -53,7 +53,7 @@ final class Rclone implements Place {
         List.of("--rc", "--rc-addr", "127.0.0.1:" + port));
   }
 
-  static Rclone overTheOrigin(Rig rig) throws IOException {
+  static Rclone overOrigin(Rig rig) throws IOException {
     Path origin = rig.networkDirectory();
     return new Rclone(rig, Optional.of(origin), origin);
   }
@@ -79,19 +79,19 @@ final class Rclone implements Place {
 
   /** Refreshes the top directory only. */
   @Override
-  public void catchUp(Instant made) {
-    ask("vfs/refresh");
+  public void awaitVisible(Instant created) {
+    remoteControl("vfs/refresh");
   }
 
   @Override
   public boolean isClean() {
-    JsonNode cache = ask("vfs/stats").required("diskCache");
+    JsonNode cache = remoteControl("vfs/stats").required("diskCache");
     return cache.required("uploadsQueued").asInt() + cache.required("uploadsInProgress").asInt()
         == 0;
   }
 
-  private JsonNode ask(String call) {
-    return Mounted.json(
+  private JsonNode remoteControl(String method) {
+    return PccMount.json(
         Shell.run(
                 "curl",
                 "-fsS",
@@ -99,7 +99,7 @@ final class Rclone implements Place {
                 "*",
                 "-X",
                 "POST",
-                "http://127.0.0.1:" + port + "/" + call)
+                "http://127.0.0.1:" + port + "/" + method)
             .ok());
   }
 }

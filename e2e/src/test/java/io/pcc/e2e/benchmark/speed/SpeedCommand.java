@@ -78,12 +78,12 @@ final class SpeedCommand implements Callable<Integer> {
     Report report = Report.open(directory, Report.Machine.here());
     boolean failed = false;
     try (MeasuringRig measuring = new MeasuringRig()) {
-      Stage stage = new Stage(measuring.rig, quick ? Scale.QUICK : Scale.FULL);
-      List<Work> all = Catalog.works(stage);
+      Fixtures fixtures = new Fixtures(measuring.rig, quick ? Scale.QUICK : Scale.FULL);
+      List<Workload> all = WorkloadCatalog.workloads(fixtures);
       List<String> order =
-          all.stream().flatMap(work -> work.rows().stream()).map(Row::name).toList();
-      for (Work work : choose(all)) {
-        List<Result> results = measure(work, stage.scale);
+          all.stream().flatMap(workload -> workload.rows().stream()).map(Row::name).toList();
+      for (Workload workload : choose(all)) {
+        List<Result> results = measure(workload, fixtures.scale);
         if (measuring.isClosed()) {
           return 1; // an interrupt has ended the subjects, and their failures are no results
         }
@@ -100,35 +100,36 @@ final class SpeedCommand implements Callable<Integer> {
     return failed ? 1 : 0;
   }
 
-  private List<Work> choose(List<Work> all) {
+  private List<Workload> choose(List<Workload> all) {
     for (String name : only) {
-      if (all.stream().noneMatch(work -> work.isNamedBy(name))) {
+      if (all.stream().noneMatch(workload -> workload.matchesName(name))) {
         throw new ParameterException(
             spec.commandLine(),
             "no work is named '%s'; there are %s"
-                .formatted(name, all.stream().map(Work::name).toList()));
+                .formatted(name, all.stream().map(Workload::name).toList()));
       }
     }
     return all.stream()
-        .filter(work -> only.isEmpty() || only.stream().anyMatch(work::isNamedBy))
-        .filter(work -> !roundsOf(work).isEmpty())
+        .filter(workload -> only.isEmpty() || only.stream().anyMatch(workload::matchesName))
+        .filter(workload -> !roundsOf(workload).isEmpty())
         .toList();
   }
 
-  private Map<Subject, Integer> roundsOf(Work work) {
-    Map<Subject, Integer> chosen = new EnumMap<>(work.rounds());
+  private Map<Subject, Integer> roundsOf(Workload workload) {
+    Map<Subject, Integer> chosen = new EnumMap<>(workload.rounds());
     chosen.keySet().retainAll(subjects);
     chosen.replaceAll((_, usual) -> Objects.requireNonNullElse(rounds, quick ? 1 : usual));
     return chosen;
   }
 
-  private List<Result> measure(Work work, Scale scale) throws IOException {
+  private List<Result> measure(Workload workload, Scale scale) throws IOException {
     long began = System.nanoTime();
     List<Result> results = new ArrayList<>();
     try (MeasuringRig measuring = new MeasuringRig()) {
-      for (Map<Subject, Readings> readings : new Rounds(work, roundsOf(work)).run(measuring.rig)) {
+      for (Map<Subject, Readings> readings :
+          new WorkloadRunner(workload, roundsOf(workload)).run(measuring.rig)) {
         results.add(
-            Result.of(work.rows().get(results.size()), readings, scale.name(), Instant.now()));
+            Result.of(workload.rows().get(results.size()), readings, scale.name(), Instant.now()));
       }
     }
     var progress = spec.commandLine().getErr();
@@ -137,7 +138,7 @@ final class SpeedCommand implements Callable<Integer> {
         "%2d:%02d  %-22s took %3d s%n",
         total.toMinutes(),
         total.toSecondsPart(),
-        work.name(),
+        workload.name(),
         Duration.ofNanos(System.nanoTime() - began).toSeconds());
     results.getLast().figures().stream()
         .filter(figure -> figure.failure() != null)

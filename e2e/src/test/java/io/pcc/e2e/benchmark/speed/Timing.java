@@ -9,16 +9,16 @@ import java.util.stream.IntStream;
 
 /** Elapsed time, and the whole machine's CPU time during it. */
 record Timing(double seconds, double cpuSeconds) {
-  private static final double TICKS_A_SECOND = 100;
+  private static final double TICKS_PER_SECOND = 100;
 
   /** A script's timing, and what it printed. */
   record Run(Timing timing, List<String> lines) {}
 
   static Timing of(Runnable work) throws IOException {
-    String before = processors();
+    String before = readCpuStat();
     long start = System.nanoTime();
     work.run();
-    return between((System.nanoTime() - start) / 1e9, before, processors());
+    return between((System.nanoTime() - start) / 1e9, before, readCpuStat());
   }
 
   /** The shell reads the clocks, so that its own startup isn't measured. */
@@ -45,14 +45,14 @@ record Timing(double seconds, double cpuSeconds) {
 
   /** From two readings of the first line of {@code /proc/stat}. */
   static Timing between(double seconds, String before, String after) {
-    return new Timing(seconds, (busyTicks(after) - busyTicks(before)) / TICKS_A_SECOND);
+    return new Timing(seconds, (busyTicks(after) - busyTicks(before)) / TICKS_PER_SECOND);
   }
 
   Timing plus(Timing other) {
     return new Timing(seconds + other.seconds, cpuSeconds + other.cpuSeconds);
   }
 
-  private static String processors() throws IOException {
+  private static String readCpuStat() throws IOException {
     return Files.readAllLines(Path.of("/proc/stat")).getFirst();
   }
 

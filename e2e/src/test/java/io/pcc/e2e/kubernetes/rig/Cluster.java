@@ -6,7 +6,10 @@ import java.time.Duration;
 import java.util.Map;
 import java.util.function.Consumer;
 
-/** A Kubernetes cluster of two or more nodes. Each has the same shared file system at /mnt/origin, and the image. */
+/**
+ * A Kubernetes cluster of two or more nodes. Each has the same shared file system at /mnt/origin,
+ * and the image.
+ */
 public interface Cluster extends AutoCloseable {
   String TAG = "0.1.0";
 
@@ -21,17 +24,20 @@ public interface Cluster extends AutoCloseable {
   @Override
   void close();
 
-  /** Starts the first that is available: an external cluster, k3s, or upstream Kubernetes in Linux namespaces. */
-  static Cluster start(Consumer<String> narrator) throws IOException {
+  /**
+   * Starts the first that is available: an external cluster, k3s, or upstream Kubernetes in Linux
+   * namespaces.
+   */
+  static Cluster start(Consumer<String> progress) throws IOException {
     if (System.getenv("PCC_KUBECONFIG") != null) {
-      return new GivenCluster();
+      return new ExternalCluster();
     }
     if (Shell.run("bash", "-c", "timeout 20 docker info").exit() == 0
         && System.getenv("PCC_NO_DOCKER") == null) {
-      narrator.accept("Starting k3s");
+      progress.accept("Starting k3s");
       return new K3sCluster();
     }
-    narrator.accept(
+    progress.accept(
         "Starting Kubernetes in namespaces (the first time compiles it, for about ten minutes)");
     return new NamespaceCluster();
   }

@@ -13,7 +13,10 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.extension.AfterTestExecutionCallback;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** A test that shares the run's cluster with other tests. On failure, it prints the logs of the operator and the agents. */
+/**
+ * A test that shares the run's cluster with other tests. On failure, it prints the logs of the
+ * operator and the agents.
+ */
 @Tag("kubernetes")
 public abstract class ClusterTest {
   /** For {@code @Order}: after all the tests that need no cluster. */
@@ -22,34 +25,34 @@ public abstract class ClusterTest {
   /** For {@code @ResourceLock}: the link to the origin, whose bytes one test counts. */
   public static final String LINK = "link";
 
-  protected Site site;
+  protected ClusterFixture fixture;
   protected Kubectl kubectl;
-  private final List<Team> teams = new ArrayList<>();
+  private final List<Tenant> tenants = new ArrayList<>();
 
   @RegisterExtension
   final AfterTestExecutionCallback logs =
       context -> {
-        if (site != null && context.getExecutionException().isPresent()) {
+        if (fixture != null && context.getExecutionException().isPresent()) {
           System.err.println(
-              site.logs() + kubectl.run("get", "pods,pcc", "-A", "-o", "wide").out());
+              fixture.logs() + kubectl.run("get", "pods,pcc", "-A", "-o", "wide").out());
         }
       };
 
   @BeforeEach
-  void openSite() throws IOException {
-    site = Site.get();
-    kubectl = site.kubectl;
+  void openFixture() throws IOException {
+    fixture = ClusterFixture.get();
+    kubectl = fixture.kubectl;
   }
 
   @AfterEach
-  void closeTeams() {
-    teams.forEach(Team::close);
-    teams.clear();
+  void closeTenants() {
+    tenants.forEach(Tenant::close);
+    tenants.clear();
   }
 
-  protected Team team(String name) {
-    teams.add(new Team(site, name));
-    return teams.getLast();
+  protected Tenant tenant(String name) {
+    tenants.add(new Tenant(fixture, name));
+    return tenants.getLast();
   }
 
   protected static void assertRefused(Shell.Result result, String... cause) {

@@ -11,18 +11,18 @@ public final class Demo {
     try {
       Cluster cluster = Cluster.start(System.out::println);
       Runtime.getRuntime().addShutdownHook(new Thread(cluster::close));
-      Site site = new Site(cluster);
+      ClusterFixture clusterFixture = new ClusterFixture(cluster);
       System.out.println("Installing the chart");
-      site.install();
+      clusterFixture.install();
       try {
-        Story.play(site, "demo", System.out::println);
+        DemoScenario.run(clusterFixture, "demo", System.out::println);
       } catch (AssertionError | RuntimeException e) {
-        System.out.println(site.logs());
+        System.out.println(clusterFixture.logs());
         throw e;
       }
       System.out.println("Cleaning up");
-      site.kubectl.run("wait", "--for=delete", "--timeout=120s", "pccbackend/demo").ok();
-      site.uninstall().ok();
+      clusterFixture.kubectl.run("wait", "--for=delete", "--timeout=120s", "pccbackend/demo").ok();
+      clusterFixture.uninstall().ok();
     } catch (TestAbortedException e) {
       System.err.println("pcc: " + e.getMessage().replaceFirst(".*this test", "the demo"));
       System.exit(1);

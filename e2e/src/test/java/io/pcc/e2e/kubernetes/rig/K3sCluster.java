@@ -22,7 +22,10 @@ import org.testcontainers.utility.MountableFile;
 final class K3sCluster implements Cluster {
   private static final DockerImageName K3S = DockerImageName.parse("rancher/k3s:v1.33.1-k3s1");
 
-  /** Mounts must propagate from the agent's pod to the kubelet, and a node's disks must not be overlayfs. */
+  /**
+   * Mounts must propagate from the agent's pod to the kubelet, and a node's disks must not be
+   * overlayfs.
+   */
   private static final String BOOT = "mount --make-rshared / && exec /bin/k3s \"$@\"";
 
   private final Path directory;

@@ -3,7 +3,7 @@ package io.pcc.e2e.kubernetes.rig;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.util.List;
@@ -11,8 +11,8 @@ import java.util.Map;
 
 /** Runs commands as a user would type them, in the checkout. */
 public record Kubectl(Map<String, String> environment) {
-  public Shell.Result command(Object... words) {
-    return Shell.run(prefix(), words);
+  public Shell.Result command(Object... args) {
+    return Shell.run(prefix(), args);
   }
 
   public Shell.Result run(Object... arguments) {
@@ -25,7 +25,7 @@ public record Kubectl(Map<String, String> environment) {
   }
 
   public JsonNode pccJson(Object... arguments) {
-    return Mounted.json(pcc(arguments, "-o", "json").ok());
+    return PccMount.json(pcc(arguments, "-o", "json").ok());
   }
 
   public Process start(Object... arguments) throws IOException {
@@ -37,7 +37,7 @@ public record Kubectl(Map<String, String> environment) {
   }
 
   public JsonNode get(Object... what) {
-    return Mounted.json(run("get", what, "-o", "json").ok());
+    return PccMount.json(run("get", what, "-o", "json").ok());
   }
 
   public String describe(Object... what) {

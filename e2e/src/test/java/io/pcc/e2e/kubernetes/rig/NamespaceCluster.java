@@ -39,8 +39,8 @@ public final class NamespaceCluster implements Cluster {
     shared = Files.createDirectory(origin.client().resolve(directory.getFileName()));
     Path image = directory.resolve("image.tar");
     int port = Rig.freePort();
-    try (ExecutorService beside = Executors.newSingleThreadExecutor()) {
-      Future<?> built = beside.submit(() -> Cluster.buildImage("localhost/pcc:" + TAG, image));
+    try (ExecutorService executor = Executors.newSingleThreadExecutor()) {
+      Future<?> built = executor.submit(() -> Cluster.buildImage("localhost/pcc:" + TAG, image));
 
       Shell.run("env", "CLUSTER_PORT=" + port, TOOL, "up", directory).ok();
       built.get();
@@ -77,7 +77,7 @@ public final class NamespaceCluster implements Cluster {
   public String nextTag() {
     String image = "localhost/pcc:" + TAG;
     for (String node : List.of("node-1", "node-2")) {
-      on(node, "ctr", "-n", "k8s.io", "images", "tag", "--force", image, image + "-next");
+      runOn(node, "ctr", "-n", "k8s.io", "images", "tag", "--force", image, image + "-next");
     }
     return TAG + "-next";
   }
@@ -111,11 +111,11 @@ public final class NamespaceCluster implements Cluster {
 
   private void mountOrigin(String node) {
     Path own = node.equals("node-1") ? shared : origin.asOutsider(shared);
-    on(node, "mount", "--mkdir", "--bind", own, "/mnt/origin");
-    on(node, "mount", "--mkdir", "--bind", stalling.client(), StallingOrigin.ON_NODES);
+    runOn(node, "mount", "--mkdir", "--bind", own, "/mnt/origin");
+    runOn(node, "mount", "--mkdir", "--bind", stalling.client(), StallingOrigin.ON_NODES);
   }
 
-  private void on(String node, Object... command) {
+  private void runOn(String node, Object... command) {
     Shell.run(TOOL, "on", directory, node, command).ok();
   }
 }

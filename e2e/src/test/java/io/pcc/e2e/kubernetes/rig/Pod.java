@@ -5,13 +5,13 @@ import io.pcc.e2e.rig.Shell;
 
 /** A running pod. */
 public record Pod(Kubectl kubectl, String namespace, String name) {
-  public Shell.Result attempt(String script, Object... arguments) {
+  public Shell.Result exec(String script, Object... arguments) {
     return kubectl.run("-n", namespace, "exec", name, "--", "sh", "-euc", script, "sh", arguments);
   }
 
   /** Runs a script that must succeed. */
   public String sh(String script, Object... arguments) {
-    return attempt(script, arguments).ok();
+    return exec(script, arguments).ok();
   }
 
   public JsonNode get() {

@@ -5,7 +5,7 @@ import static java.util.stream.Collectors.joining;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
@@ -44,7 +44,7 @@ public final class Prometheus implements AutoCloseable {
             .<JsonNode>readValues(
                 kubectl.run("label", "--local", "-f", manifests, "read=yes", "-o", "json").ok())
             .readAll();
-    String through = "127.0.0.1:" + Rig.freePort();
+    String proxyAddress = "127.0.0.1:" + Rig.freePort();
     List<Object> targets = new ArrayList<>();
     for (JsonNode resource : resources) {
       switch (resource.get("kind").asText()) {
@@ -55,7 +55,7 @@ public final class Prometheus implements AutoCloseable {
                         targets.add(
                             Map.of(
                                 "targets",
-                                List.of(through),
+                                List.of(proxyAddress),
                                 "labels",
                                 Map.of("__metrics_path__", path, "instance", path))));
         case "PrometheusRule" ->
@@ -79,7 +79,7 @@ public final class Prometheus implements AutoCloseable {
         kubectl.start(
             "proxy",
             "--address=127.0.0.1",
-            "--port=" + Address.parse(through).port(),
+            "--port=" + Address.parse(proxyAddress).port(),
             "--accept-paths=/proxy/metrics$");
     server =
         Shell.builder(
@@ -102,7 +102,7 @@ public final class Prometheus implements AutoCloseable {
   }
 
   public JsonNode api(String path) {
-    return Mounted.json(Shell.get(address + "/api/v1/" + path)).get("data");
+    return PccMount.json(Shell.get(address + "/api/v1/" + path)).get("data");
   }
 
   @Override
@@ -120,7 +120,7 @@ public final class Prometheus implements AutoCloseable {
             .map(label -> label.getKey() + "=" + label.getValue().asText())
             .collect(joining(","));
     return kubectl
-        .get("-n", Site.SYSTEM, "pods", "-l", selector)
+        .get("-n", ClusterFixture.SYSTEM, "pods", "-l", selector)
         .get("items")
         .valueStream()
         .flatMap(
@@ -132,7 +132,7 @@ public final class Prometheus implements AutoCloseable {
                         port ->
                             "/api/v1/namespaces/%s/pods/%s:%s/proxy%s"
                                 .formatted(
-                                    Site.SYSTEM,
+                                    ClusterFixture.SYSTEM,
                                     pod.at("/metadata/name").asText(),
                                     port.get("containerPort"),
                                     endpoint.get("path").asText())))

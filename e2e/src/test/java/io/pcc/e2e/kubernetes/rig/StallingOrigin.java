@@ -5,7 +5,10 @@ import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Path;
 
-/** An extra client of the network file system, mounted on every node. It can be made to hang while the nodes' own clients keep working. */
+/**
+ * An extra client of the network file system, mounted on every node. It can be made to hang while
+ * the nodes' own clients keep working.
+ */
 public final class StallingOrigin implements AutoCloseable {
   public static final String ON_NODES = "/mnt/stalling";
 

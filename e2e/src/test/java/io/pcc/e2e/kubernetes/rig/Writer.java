@@ -40,10 +40,10 @@ public record Writer(Pod pod) {
       """;
 
   /** The pod may not be running yet. */
-  public static Writer start(Team team, String name, String node) {
+  public static Writer start(Tenant tenant, String name, String node) {
     return new Writer(
-        team.start(
-            name, POD.replace("NAME", name).replace("SPACE", team.name).replace("NODE", node)));
+        tenant.start(
+            name, POD.replace("NAME", name).replace("SPACE", tenant.name).replace("NODE", node)));
   }
 
   /** Returns the round that the writer has reached, and asserts that it has had no error. */

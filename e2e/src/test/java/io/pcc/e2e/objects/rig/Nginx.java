@@ -11,7 +11,7 @@ import java.util.List;
 /** nginx, serving a directory in several modes. One instance serves the whole run. */
 public final class Nginx {
   /** How a site is served. Every mode compresses if the client accepts that. */
-  public enum Way {
+  public enum Mode {
     /** With index pages. */
     INDEX,
     /** With WebDAV, and no index pages. */
@@ -91,18 +91,18 @@ public final class Nginx {
   }
 
   public static Site site(Rig rig) throws IOException {
-    return site(rig, Way.INDEX);
+    return site(rig, Mode.INDEX);
   }
 
   /** Creates a directory on the server. */
-  public static Site site(Rig rig, Way way) throws IOException {
+  public static Site site(Rig rig, Mode mode) throws IOException {
     Nginx server = get();
-    Path files = Files.createTempDirectory(server.directory.resolve("www"), way.name());
-    Wire wire = new Wire(way == Way.TLS ? server.tlsPort : server.port);
+    Path files = Files.createTempDirectory(server.directory.resolve("www"), mode.name());
+    TcpRelay relay = new TcpRelay(mode == Mode.TLS ? server.tlsPort : server.port);
     String url =
         "%s://127.0.0.1:%d/%s/"
-            .formatted(way == Way.TLS ? "https" : "http", wire.port(), files.getFileName());
-    return new Site(rig, url, files, wire, List.of());
+            .formatted(mode == Mode.TLS ? "https" : "http", relay.port(), files.getFileName());
+    return new Site(rig, url, files, relay, List.of());
   }
 
   /** A self-signed PEM certificate for 127.0.0.1 only. */

@@ -49,11 +49,11 @@ public final class S3Proxy {
   public static Site site(Rig rig) throws IOException {
     S3Proxy server = get();
     Path files = Files.createTempDirectory(server.bucket, "prefix");
-    Wire wire = new Wire(server.port);
+    TcpRelay relay = new TcpRelay(server.port);
     useKeys(rig, SECRET_KEY);
     List<String> flags =
-        List.of("--endpoint", "http://127.0.0.1:" + wire.port(), "--region", REGION);
-    return new Site(rig, "s3://" + BUCKET + "/" + files.getFileName(), files, wire, flags);
+        List.of("--endpoint", "http://127.0.0.1:" + relay.port(), "--region", REGION);
+    return new Site(rig, "s3://" + BUCKET + "/" + files.getFileName(), files, relay, flags);
   }
 
   /** Makes the SDK's credential chain stop at the environment variables. */

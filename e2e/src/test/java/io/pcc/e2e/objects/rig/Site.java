@@ -1,7 +1,7 @@
 package io.pcc.e2e.objects.rig;
 
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.Mounted;
+import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
@@ -15,7 +15,9 @@ import java.nio.file.attribute.UserDefinedFileAttributeView;
 import java.time.Instant;
 import java.util.List;
 
-/** One test's objects on {@link S3Proxy} or {@link Nginx}, behind a {@link Wire} of their own. */
+/**
+ * One test's objects on {@link S3Proxy} or {@link Nginx}, behind a {@link TcpRelay} of their own.
+ */
 public final class Site {
   /** Both kinds of origin, for parameterized tests. */
   public enum Kind {
@@ -34,7 +36,7 @@ public final class Site {
   /** The directory that the server reads. */
   public final Path files;
 
-  public final Wire wire;
+  public final TcpRelay relay;
 
   /** The flags that the command needs in addition to the URL. */
   public final List<String> flags;
@@ -42,42 +44,42 @@ public final class Site {
   private final Rig rig;
   private int changes;
 
-  Site(Rig rig, String url, Path files, Wire wire, List<String> flags) {
+  Site(Rig rig, String url, Path files, TcpRelay relay, List<String> flags) {
     this.rig = rig;
     this.url = url;
     this.files = files;
-    this.wire = wire;
+    this.relay = relay;
     this.flags = flags;
     rig.onClose(() -> Shell.run("rm", "-rf", "--one-file-system", files));
-    rig.onClose(wire::close);
+    rig.onClose(relay::close);
   }
 
-  public Mounted mount(Object... more) {
-    return rig.mountUrl(url, files, rig.path("cache"), false, flags, more);
+  public PccMount mount(Object... extraFlags) {
+    return rig.mountUrl(url, files, rig.path("cache"), false, flags, extraFlags);
   }
 
   /** Mounts in the background, with a keeper. */
-  public Mounted mountKept(Object... more) {
-    return rig.mountUrl(url, files, rig.path("cache"), true, flags, more);
+  public PccMount mountWithKeeper(Object... extraFlags) {
+    return rig.mountUrl(url, files, rig.path("cache"), true, flags, extraFlags);
   }
 
   /** Creates or replaces an object, with unique random data. */
   public byte[] put(String key, int length) throws IOException {
-    return put(key, Data.noise(length, 31L * key.hashCode() + changes));
+    return put(key, Data.randomBytes(length, 31L * key.hashCode() + changes));
   }
 
   public byte[] put(String key, byte[] content) throws IOException {
-    publish(Files.write(draft(), content), key);
+    publish(Files.write(newTempFile(), content), key);
     return content;
   }
 
   /** Creates a sparse object of zeros. */
   public void putSparse(String key, long length) throws IOException {
-    Path draft = draft();
-    try (RandomAccessFile file = new RandomAccessFile(draft.toFile(), "rw")) {
+    Path tempFile = newTempFile();
+    try (RandomAccessFile file = new RandomAccessFile(tempFile.toFile(), "rw")) {
       file.setLength(length);
     }
-    publish(draft, key);
+    publish(tempFile, key);
   }
 
   public void delete(String key) throws IOException {
@@ -85,18 +87,18 @@ public final class Site {
   }
 
   /** A file to fill, and then to {@link #publish}. */
-  public Path draft() throws IOException {
+  public Path newTempFile() throws IOException {
     return Files.createTempFile(files.getParent(), "draft", "");
   }
 
   /** nginx derives its ETag from the mtime in seconds, and S3Proxy stores its ETag in an xattr. */
-  public void publish(Path draft, String key) throws IOException {
+  public void publish(Path tempFile, String key) throws IOException {
     changes++;
-    Files.getFileAttributeView(draft, UserDefinedFileAttributeView.class)
-        .write("user.content-md5", ByteBuffer.wrap(Data.noise(16, changes)));
-    Files.setLastModifiedTime(draft, FileTime.from(FIRST_CHANGE.plusSeconds(changes)));
+    Files.getFileAttributeView(tempFile, UserDefinedFileAttributeView.class)
+        .write("user.content-md5", ByteBuffer.wrap(Data.randomBytes(16, changes)));
+    Files.setLastModifiedTime(tempFile, FileTime.from(FIRST_CHANGE.plusSeconds(changes)));
     Path file = files.resolve(key);
     Files.createDirectories(file.getParent());
-    Files.move(draft, file, StandardCopyOption.ATOMIC_MOVE);
+    Files.move(tempFile, file, StandardCopyOption.ATOMIC_MOVE);
   }
 }

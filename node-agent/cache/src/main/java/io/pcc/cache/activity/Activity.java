@@ -22,17 +22,17 @@ public final class Activity {
   }
 
   private final Counters counters;
-  private final Jobs jobs = new Jobs();
+  private final JobRegistry jobRegistry = new JobRegistry();
   private final History history = new History();
   private volatile @Nullable Consumer<FileAccess> log;
-  private volatile LongConsumer revocations = _ -> {};
+  private volatile LongConsumer revocationTimer = _ -> {};
 
   public Activity(Counters counters) {
     this.counters = counters;
   }
 
-  public Jobs jobs() {
-    return jobs;
+  public JobRegistry jobRegistry() {
+    return jobRegistry;
   }
 
   /** Covers tenants' opens only. */
@@ -41,23 +41,27 @@ public final class Activity {
   }
 
   /** The sink is called under the inode's lock, so it must not block. Null disables the log. */
-  public void logTo(@Nullable Consumer<FileAccess> accesses) {
-    log = accesses;
+  public void setAccessLog(@Nullable Consumer<FileAccess> sink) {
+    log = sink;
   }
 
-  public void timeRevocations(LongConsumer nanos) {
-    revocations = nanos;
+  public void setRevocationTimer(LongConsumer nanos) {
+    revocationTimer = nanos;
   }
 
-  public Visit visit(Requester requester, FileId file) {
-    return new Visit(
+  public OpenContext newContext(Requester requester, FileId file) {
+    return new OpenContext(
         requester,
-        jobs.of(requester, Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0),
+        jobRegistry.of(requester, Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0),
         file);
   }
 
   public void opened(
-      Visit visit, Supplier<BytePath> path, long size, CacheOutcome outcome, Route route) {
+      OpenContext openContext,
+      Supplier<BytePath> path,
+      long size,
+      CacheOutcome outcome,
+      Route route) {
     counters.increment(
         switch (route) {
           case SERVED -> Counter.SERVED_OPENS;
@@ -71,25 +75,29 @@ public final class Activity {
           case BYPASS -> Counter.BYPASSES;
           case WRITE -> Counter.WRITE_OPENS;
         });
-    visit.opened(outcome, size, route == Route.PASSTHROUGH);
-    String tenant = visit.requester().tenant();
+    openContext.opened(outcome, size, route == Route.PASSTHROUGH);
+    String tenant = openContext.requester().tenant();
     if (!tenant.isEmpty()) {
       history.opened(
-          visit.file(), path, tenant, outcome == CacheOutcome.WRITE, route == Route.FORWARDED);
+          openContext.file(),
+          path,
+          tenant,
+          outcome == CacheOutcome.WRITE,
+          route == Route.FORWARDED);
     }
   }
 
-  public void closed(Visit visit, Supplier<FileAccess.Left> file) {
-    Consumer<FileAccess> accesses = log;
-    if (accesses != null) {
-      accesses.accept(visit.closed(file.get()));
+  public void closed(OpenContext openContext, Supplier<FileAccess.FileInfo> file) {
+    Consumer<FileAccess> sink = log;
+    if (sink != null) {
+      sink.accept(openContext.closed(file.get()));
     }
   }
 
   /** Records that this node gave up a lease to another node, and how long the revocation took. */
   public void revoked(FileId file, long nanos) {
     counters.increment(Counter.REVOCATIONS);
-    history.lost(file);
-    revocations.accept(nanos);
+    history.revoked(file);
+    revocationTimer.accept(nanos);
   }
 }

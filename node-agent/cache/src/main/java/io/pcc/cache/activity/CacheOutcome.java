@@ -13,7 +13,7 @@ public enum CacheOutcome {
   /** The open was for writing, so it is excluded from hit rates. */
   WRITE;
 
-  public String word() {
+  public String label() {
     return name().toLowerCase(Locale.ROOT);
   }
 }

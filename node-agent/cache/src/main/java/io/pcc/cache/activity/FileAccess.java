@@ -3,9 +3,12 @@ package io.pcc.cache.activity;
 import io.pcc.fuse.sys.BytePath;
 import java.time.Instant;
 
-/** The access log entry of one handle, from open to last close. Byte counts cover only the I/O that the agent served. */
+/**
+ * The access log entry of one handle, from open to last close. Byte counts cover only the I/O that
+ * the agent served.
+ */
 public record FileAccess(
-    Left file,
+    FileInfo file,
     String job,
     Instant opened,
     Instant closed,
@@ -17,5 +20,5 @@ public record FileAccess(
     long writtenBytes,
     long checksumErrors) {
   /** The file's state when the handle was closed. */
-  public record Left(BytePath path, long size, long blocksHeld, int uid, boolean passthrough) {}
+  public record FileInfo(BytePath path, long size, long blocksHeld, int uid, boolean passthrough) {}
 }

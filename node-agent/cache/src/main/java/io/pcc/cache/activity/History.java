@@ -17,16 +17,18 @@ public final class History {
    * The counts of one file.
    *
    * @param path the path by which the file was first opened
-   * @param handovers how often this node lost the lease after writing the file, or had to forward writes to another node
+   * @param handovers how often this node lost the lease after writing the file, or had to forward
+   *     writes to another node
    */
   public record FileOpens(
       FileId id, BytePath path, List<String> tenants, long reads, long writes, long handovers) {
     private FileOpens plus(String tenant, long moreReads, long moreWrites, long moreHandovers) {
-      boolean known = tenant.isEmpty() || tenants.contains(tenant) || tenants.size() == MAX_TENANTS;
+      boolean skipTenant =
+          tenant.isEmpty() || tenants.contains(tenant) || tenants.size() == MAX_TENANTS;
       return new FileOpens(
           id,
           path,
-          known ? tenants : Stream.concat(tenants.stream(), Stream.of(tenant)).toList(),
+          skipTenant ? tenants : Stream.concat(tenants.stream(), Stream.of(tenant)).toList(),
           reads + moreReads,
           writes + moreWrites,
           handovers + moreHandovers);
@@ -41,7 +43,7 @@ public final class History {
   }
 
   /** Another node has taken the file's lease. */
-  public void lost(FileId id) {
+  public void revoked(FileId id) {
     files.asMap().computeIfPresent(id, (_, file) -> file.plus("", 0, 0, file.writes > 0 ? 1 : 0));
   }
 

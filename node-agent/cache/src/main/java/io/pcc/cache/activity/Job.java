@@ -15,36 +15,36 @@ import org.jspecify.annotations.Nullable;
 /** The activity on a mount of one pod, or of one command and its descendants. */
 public final class Job {
   /** Counts both files and ranges. */
-  static final int MAX_REMEMBERED = 100_000;
+  static final int MAX_TRACKED = 100_000;
 
-  private static final class Use {
+  private static final class TrackedFile {
     long size;
     boolean opened;
     boolean served;
     boolean passedThrough;
-    @Nullable Ranges read;
+    @Nullable Ranges readRanges;
   }
 
   private final String name;
-  private final AtomicInteger rememberedByAll;
-  private final int limitOfAll;
-  private final Instant began = Instant.now();
-  private final long start = System.nanoTime();
+  private final AtomicInteger globalTracked;
+  private final int globalLimit;
+  private final Instant startTime = Instant.now();
+  private final long startNanos = System.nanoTime();
   private final Timeline timeline = new Timeline();
-  private Map<FileId, Use> files = new HashMap<>();
-  private int remembered;
+  private Map<FileId, TrackedFile> files = new HashMap<>();
+  private int tracked;
   private boolean capped;
-  private @Nullable JobReport last;
+  private @Nullable JobReport finalReport;
 
-  Job(String name, AtomicInteger rememberedByAll, int limitOfAll) {
+  Job(String name, AtomicInteger globalTracked, int globalLimit) {
     this.name = name;
-    this.rememberedByAll = rememberedByAll;
-    this.limitOfAll = limitOfAll;
+    this.globalTracked = globalTracked;
+    this.globalLimit = globalLimit;
   }
 
   /** Records a file that the job has requested, and may open later. */
-  public synchronized void wants(FileId id) {
-    var _ = use(id);
+  public synchronized void addFile(FileId id) {
+    var _ = track(id);
   }
 
   public synchronized boolean uses(FileId id) {
@@ -56,7 +56,7 @@ public final class Job {
   }
 
   public synchronized JobReport report() {
-    return last != null ? last : summarize(true);
+    return finalReport != null ? finalReport : summarize(true);
   }
 
   String name() {
@@ -66,102 +66,109 @@ public final class Job {
   synchronized void opened(FileId id, long size, CacheOutcome outcome, boolean passthrough) {
     add(
         switch (outcome) {
-          case HIT -> Figure.HITS;
-          case MISS -> Figure.MISSES;
-          case BYPASS -> Figure.BYPASSES;
-          case WRITE -> Figure.WRITE_OPENS;
+          case HIT -> JobMetric.HITS;
+          case MISS -> JobMetric.MISSES;
+          case BYPASS -> JobMetric.BYPASSES;
+          case WRITE -> JobMetric.WRITE_OPENS;
         },
         1);
     boolean reads = outcome != CacheOutcome.WRITE;
     if (reads && passthrough) {
-      add(Figure.PASSTHROUGH_OPENS, 1);
-      add(Figure.PASSTHROUGH_FILE_BYTES, size);
+      add(JobMetric.PASSTHROUGH_OPENS, 1);
+      add(JobMetric.PASSTHROUGH_FILE_BYTES, size);
     }
-    Use use = use(id);
-    if (use != null) {
-      use.opened = true;
-      use.size = Math.max(use.size, size);
-      use.served |= reads && !passthrough;
-      use.passedThrough |= reads && passthrough;
+    TrackedFile file = track(id);
+    if (file != null) {
+      file.opened = true;
+      file.size = Math.max(file.size, size);
+      file.served |= reads && !passthrough;
+      file.passedThrough |= reads && passthrough;
     }
   }
 
   synchronized void read(FileId id, CacheOutcome outcome, long offset, long length) {
     add(
         switch (outcome) {
-          case HIT -> Figure.HIT_BYTES;
-          case MISS -> Figure.MISSED_BYTES;
-          case BYPASS, WRITE -> Figure.BYPASSED_BYTES;
+          case HIT -> JobMetric.HIT_BYTES;
+          case MISS -> JobMetric.MISSED_BYTES;
+          case BYPASS, WRITE -> JobMetric.BYPASSED_BYTES;
         },
         length);
-    Use use = files.get(id);
-    if (use != null && use.served && length > 0 && hasRoom()) {
-      Ranges ranges = use.read == null ? new Ranges() : use.read;
-      use.read = ranges;
+    TrackedFile file = files.get(id);
+    if (file != null && file.served && length > 0 && hasCapacity()) {
+      Ranges ranges = file.readRanges == null ? new Ranges() : file.readRanges;
+      file.readRanges = ranges;
       int before = ranges.count();
       ranges.add(Range.of(offset, length));
-      remember(ranges.count() - before);
+      addTracked(ranges.count() - before);
     }
   }
 
-  synchronized void add(Figure figure, long amount) {
-    if (last == null) {
-      timeline.add(figure, amount, System.nanoTime() - start);
+  synchronized void add(JobMetric metric, long amount) {
+    if (finalReport == null) {
+      timeline.add(metric, amount, System.nanoTime() - startNanos);
     }
   }
 
   /** Frees the per-file state, and keeps only the final report. */
   synchronized JobReport end() {
-    if (last == null) {
-      last = summarize(false);
-      remember(-remembered);
+    if (finalReport == null) {
+      finalReport = summarize(false);
+      addTracked(-tracked);
       files = Map.of();
     }
-    return last;
+    return finalReport;
   }
 
-  private @Nullable Use use(FileId id) {
-    Use use = files.get(id);
-    if (use == null && last == null && hasRoom()) {
-      use = new Use();
-      files.put(id, use);
-      remember(1);
+  private @Nullable TrackedFile track(FileId id) {
+    TrackedFile file = files.get(id);
+    if (file == null && finalReport == null && hasCapacity()) {
+      file = new TrackedFile();
+      files.put(id, file);
+      addTracked(1);
     }
-    return use;
+    return file;
   }
 
-  private boolean hasRoom() {
-    boolean room = remembered < MAX_REMEMBERED && rememberedByAll.get() < limitOfAll;
-    capped |= !room;
-    return room;
+  private boolean hasCapacity() {
+    boolean hasCapacity = tracked < MAX_TRACKED && globalTracked.get() < globalLimit;
+    capped |= !hasCapacity;
+    return hasCapacity;
   }
 
-  private void remember(int more) {
-    remembered += more;
-    rememberedByAll.addAndGet(more);
+  private void addTracked(int delta) {
+    tracked += delta;
+    globalTracked.addAndGet(delta);
   }
 
   private JobReport summarize(boolean running) {
-    long lasted = System.nanoTime() - start;
-    Map<Figure, List<Long>> series = timeline.until(lasted);
-    Map<Figure, Long> figures = new EnumMap<>(Figure.class);
-    for (Figure figure : Figure.values()) {
-      figures.put(
-          figure, series.getOrDefault(figure, List.of()).stream().mapToLong(Long::longValue).sum());
+    long elapsed = System.nanoTime() - startNanos;
+    Map<JobMetric, List<Long>> series = timeline.until(elapsed);
+    Map<JobMetric, Long> metrics = new EnumMap<>(JobMetric.class);
+    for (JobMetric metric : JobMetric.values()) {
+      metrics.put(
+          metric, series.getOrDefault(metric, List.of()).stream().mapToLong(Long::longValue).sum());
     }
-    for (Use use : files.values()) {
-      figures.merge(Figure.UNIQUE_FILES, use.opened ? 1L : 0L, Long::sum);
-      if (use.served || use.passedThrough) {
-        long size = Math.max(use.size, use.read == null ? 0 : use.read.end());
-        long covered = use.read == null ? 0 : use.read.bytes();
-        figures.merge(Figure.READ_FILES, 1L, Long::sum);
-        figures.merge(Figure.READ_FILE_BYTES, size, Long::sum);
-        figures.merge(Figure.COVERED_BYTES, covered, Long::sum);
-        figures.merge(
-            Figure.UNSEEN_FILES, use.passedThrough && covered < size ? 1L : 0L, Long::sum);
+    for (TrackedFile file : files.values()) {
+      metrics.merge(JobMetric.UNIQUE_FILES, file.opened ? 1L : 0L, Long::sum);
+      if (file.served || file.passedThrough) {
+        long size = Math.max(file.size, file.readRanges == null ? 0 : file.readRanges.end());
+        long covered = file.readRanges == null ? 0 : file.readRanges.bytes();
+        metrics.merge(JobMetric.READ_FILES, 1L, Long::sum);
+        metrics.merge(JobMetric.READ_FILE_BYTES, size, Long::sum);
+        metrics.merge(JobMetric.COVERED_BYTES, covered, Long::sum);
+        metrics.merge(
+            JobMetric.UNSEEN_FILES, file.passedThrough && covered < size ? 1L : 0L, Long::sum);
       }
     }
     return new JobReport(
-        name, began, Duration.ofNanos(lasted), running, capped, figures, timeline.step(), series);
+        name,
+        startTime,
+        Duration.ofNanos(elapsed),
+        running,
+        capped,
+        metrics,
+        timeline.step(),
+        series);
   }
 }

@@ -8,15 +8,16 @@ import java.util.Map;
 /**
  * A snapshot of a job's metrics.
  *
- * @param capped the job touched more files or ranges than are tracked, so the unique-file metrics are lower bounds
+ * @param capped the job touched more files or ranges than are tracked, so the unique-file metrics
+ *     are lower bounds
  * @param series the time series of the additive metrics, with one value per {@code step}
  */
 public record JobReport(
     String name,
-    Instant began,
-    Duration lasted,
+    Instant startTime,
+    Duration elapsed,
     boolean running,
     boolean capped,
-    Map<Figure, Long> figures,
+    Map<JobMetric, Long> metrics,
     Duration step,
-    Map<Figure, List<Long>> series) {}
+    Map<JobMetric, List<Long>> series) {}

@@ -8,23 +8,23 @@ import java.util.Map;
 
 /** Time series of metrics, in a fixed number of buckets whose width doubles as time passes. */
 final class Timeline {
-  private static final int STEPS = 64;
+  private static final int BUCKETS = 64;
 
-  private final Map<Figure, long[]> series = new EnumMap<>(Figure.class);
+  private final Map<JobMetric, long[]> series = new EnumMap<>(JobMetric.class);
   private long step = Duration.ofMillis(25).toNanos();
 
   /** {@code elapsedNanos} is measured from the start. */
-  void add(Figure figure, long amount, long at) {
-    int index = reach(at);
-    series.computeIfAbsent(figure, _ -> new long[STEPS])[index] += amount;
+  void add(JobMetric metric, long amount, long elapsedNanos) {
+    int index = bucketFor(elapsedNanos);
+    series.computeIfAbsent(metric, _ -> new long[BUCKETS])[index] += amount;
   }
 
   /** Each metric's buckets, up to the one that contains this time. */
-  Map<Figure, List<Long>> until(long at) {
-    int steps = reach(at) + 1;
-    Map<Figure, List<Long>> all = new EnumMap<>(Figure.class);
+  Map<JobMetric, List<Long>> until(long elapsedNanos) {
+    int buckets = bucketFor(elapsedNanos) + 1;
+    Map<JobMetric, List<Long>> all = new EnumMap<>(JobMetric.class);
     series.forEach(
-        (figure, values) -> all.put(figure, Arrays.stream(values, 0, steps).boxed().toList()));
+        (metric, values) -> all.put(metric, Arrays.stream(values, 0, buckets).boxed().toList()));
     return all;
   }
 
@@ -32,13 +32,13 @@ final class Timeline {
     return Duration.ofNanos(step);
   }
 
-  private int reach(long at) {
-    while (at / step >= STEPS) {
+  private int bucketFor(long elapsedNanos) {
+    while (elapsedNanos / step >= BUCKETS) {
       step *= 2;
       for (long[] values : series.values()) {
-        Arrays.setAll(values, i -> i < STEPS / 2 ? values[2 * i] + values[2 * i + 1] : 0);
+        Arrays.setAll(values, i -> i < BUCKETS / 2 ? values[2 * i] + values[2 * i + 1] : 0);
       }
     }
-    return (int) (at / step);
+    return (int) (elapsedNanos / step);
   }
 }

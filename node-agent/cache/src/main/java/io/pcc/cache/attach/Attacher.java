@@ -5,19 +5,19 @@ import static io.pcc.fuse.sys.Errno.EBUSY;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.activity.Visit;
-import io.pcc.cache.copy.Copies;
-import io.pcc.cache.copy.Settler;
-import io.pcc.cache.eviction.Demand;
+import io.pcc.cache.activity.OpenContext;
+import io.pcc.cache.copy.CopyCommitter;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.eviction.Evictor;
+import io.pcc.cache.eviction.SpaceRequest;
+import io.pcc.cache.fetch.BlockSource;
 import io.pcc.cache.fetch.Fetch;
-import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.fetch.Landing;
-import io.pcc.cache.fetch.Supply;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.origin.Detours;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.fetch.FetchWriter;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.origin.OriginExecutor;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.Blocks;
@@ -33,171 +33,190 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.util.List;
 
-/** Starts fetches into an inode's copy, creating the copy if there is none. Calls require the inode's lock. */
+/**
+ * Starts fetches into an inode's copy, creating the copy if there is none. Calls require the
+ * inode's lock.
+ */
 public final class Attacher {
-  /** A file of up to this size arrives so quickly that it is fetched whole, and a writer waits for it. */
+  /**
+   * A file of up to this size arrives so quickly that it is fetched whole, and a writer waits for
+   * it.
+   */
   public static final long SMALL_BYTES = 32L * Blocks.SIZE;
 
   /** An inode's file at the origin, open for reading, and the caller that wants it. */
-  public record Errand(
-      Node node, Descriptor source, Observation observed, Credentials who, Visit visit) {}
+  public record AttachRequest(
+      Inode inode,
+      Descriptor source,
+      OriginStat observed,
+      Credentials caller,
+      OpenContext openContext) {}
 
-  private final Detours detours;
-  private final NodeTable nodes;
+  private final OriginExecutor originExecutor;
+  private final InodeTable inodes;
   private final Store store;
   private final PartialCopies partial;
-  private final Copies copies;
+  private final InodeCopies inodeCopies;
   private final Evictor evictor;
-  private final Fetches fetches;
-  private final Settler settler;
-  private final Supply supply;
+  private final FetchScheduler fetchScheduler;
+  private final CopyCommitter copyCommitter;
+  private final BlockSource blockSource;
   private final Counters counters;
 
   public Attacher(
-      Detours detours,
-      NodeTable nodes,
+      OriginExecutor originExecutor,
+      InodeTable inodes,
       Store store,
-      Copies copies,
+      InodeCopies inodeCopies,
       Evictor evictor,
-      Fetches fetches,
-      Settler settler,
-      Supply supply,
+      FetchScheduler fetchScheduler,
+      CopyCommitter copyCommitter,
+      BlockSource blockSource,
       Counters counters) {
-    this.detours = detours;
-    this.nodes = nodes;
+    this.originExecutor = originExecutor;
+    this.inodes = inodes;
     this.store = store;
     this.partial = new PartialCopies(store);
-    this.copies = copies;
+    this.inodeCopies = inodeCopies;
     this.evictor = evictor;
-    this.fetches = fetches;
-    this.settler = settler;
-    this.supply = supply;
+    this.fetchScheduler = fetchScheduler;
+    this.copyCommitter = copyCommitter;
+    this.blockSource = blockSource;
     this.counters = counters;
   }
 
   /**
-   * Starts fetching the whole file, unless it is already cached or being fetched. A new copy of one block is complete on return.
+   * Starts fetching the whole file, unless it is already cached or being fetched. A new copy of one
+   * block is complete on return.
    *
    * @param required whether to override the eviction policy
    * @throws ErrnoException with the reason that the file stays at the origin
    */
-  public void attach(Errand errand, boolean required) throws ErrnoException {
-    Node node = errand.node;
-    Copy copy = node.content().copy();
+  public void attach(AttachRequest request, boolean required) throws ErrnoException {
+    Inode inode = request.inode;
+    Copy copy = inode.fileData().copy();
     if (copy != null && !copy.isPartial()) {
       return;
     }
     long size =
         Math.min(
-            copy != null ? copy.base().size() : errand.observed.stat().size(), Long.MAX_VALUE / 4);
-    long section = required || store.isPinned(node.id()) ? Demand.REQUIRED : Demand.WHOLE;
-    boolean atOnce = copy == null && size <= Blocks.SIZE;
-    requireFetchable(node, atOnce);
+            copy != null ? copy.base().size() : request.observed.stat().size(), Long.MAX_VALUE / 4);
+    long section =
+        required || store.isPinned(inode.id()) ? SpaceRequest.REQUIRED : SpaceRequest.WHOLE;
+    boolean inline = copy == null && size <= Blocks.SIZE;
+    requireFetchable(inode, inline);
     Range all = new Range(0, size);
     if (copy == null) {
-      create(errand, size, section, true);
+      create(request, size, section, true);
     } else {
-      reserveRest(node, copy, all, section);
+      reserveRest(inode, copy, all, section);
     }
-    Fetch fetch = fetchOf(errand, copy == null && size <= SMALL_BYTES, atOnce);
-    errand.visit.attached();
-    if (atOnce) {
-      fetch.takeAll();
-      if (node.content().copy() == null) {
+    Fetch fetch = fetchOf(request, copy == null && size <= SMALL_BYTES, inline);
+    request.openContext.markAttached();
+    if (inline) {
+      fetch.fetchAll();
+      if (inode.fileData().copy() == null) {
         throw requireNonNull(fetch.failure());
       }
     } else {
-      fetch.want(all);
-      if (!errand.visit.isPaced()) {
-        fetch.hurry();
+      fetch.request(all);
+      if (!request.openContext.isRateLimited()) {
+        fetch.runAtFullSpeed();
       }
     }
   }
 
   /** Attaches for a reader, which falls back to the origin if the cache refuses. */
-  public void tryAttach(Errand errand) {
+  public void tryAttach(AttachRequest request) {
     try {
-      attach(errand, false);
+      attach(request, false);
     } catch (ErrnoException refused) {
       // Promise 7: the read goes to the origin, and gets the error there if the origin caused it.
     }
   }
 
-  /** Reserves space for ranges that have not been requested yet, and that lie in one section. The caller then awaits the inode's fetch. */
-  public void attachRanges(Errand errand, long section, List<Range> ranges) throws ErrnoException {
-    Node node = errand.node;
-    requireFetchable(node, false);
+  /**
+   * Reserves space for ranges that have not been requested yet, and that lie in one section. The
+   * caller then awaits the inode's fetch.
+   */
+  public void attachRanges(AttachRequest request, long section, List<Range> ranges)
+      throws ErrnoException {
+    Inode inode = request.inode;
+    requireFetchable(inode, false);
     long bytes = ranges.stream().mapToLong(Range::length).sum();
-    Copy copy = node.content().copy();
+    Copy copy = inode.fileData().copy();
     if (copy == null) {
-      create(errand, bytes, section, false);
+      create(request, bytes, section, false);
     } else {
-      grow(node, copy, bytes, section);
+      grow(inode, copy, bytes, section);
     }
-    Fetch fetch = fetchOf(errand, false, false);
-    fetch.coverage().use(ranges.getFirst().from());
-    ranges.forEach(fetch::want);
+    Fetch fetch = fetchOf(request, false, false);
+    fetch.coverage().touch(ranges.getFirst().from());
+    ranges.forEach(fetch::request);
   }
 
-  /** Whether a reader's open should fetch the file, so that even the first reader gets passthrough. */
-  public boolean takesAtOpen(Node node, long size, Fill fill) {
+  /**
+   * Whether a reader's open should fetch the file, so that even the first reader gets passthrough.
+   */
+  public boolean fetchesAtOpen(Inode inode, long size, Fill fill) {
     return size <= Blocks.SIZE
         && (fill.kind() != Fill.Kind.EXACT || size == 0)
         && (fill.kind() != Fill.Kind.BLOCKS || size <= fill.blockBytes())
-        && supply.mayKeep(node.id(), 0);
+        && blockSource.mayCache(inode.id(), 0);
   }
 
   /** The caller that paced this fetch has stopped requesting its blocks. Takes the inode's lock. */
-  public void abandon(Node node, Fetch fetch) {
-    try (var _ = node.lock()) {
-      if (fetch.equals(node.content().fetch()) && fetch.isPaced()) {
-        if (node.handles().isEmpty()) {
-          copies.drop(node);
+  public void abandon(Inode inode, Fetch fetch) {
+    try (var _ = inode.lock()) {
+      if (fetch.equals(inode.fileData().fetch()) && fetch.isOnDemand()) {
+        if (inode.handles().isEmpty()) {
+          inodeCopies.drop(inode);
         } else {
-          fetch.hurry();
+          fetch.runAtFullSpeed();
         }
       }
     }
   }
 
   /** Gives the inode an empty copy, for a writer that replaces a file of this size. */
-  Copy admitForWriter(Node node, long replaced, Visit visit, Evictor.Maker maker)
+  Copy admitForWriter(
+      Inode inode, long replacedSize, OpenContext openContext, Evictor.Allocator factory)
       throws ErrnoException {
     return admit(
-        node,
-        new Demand(
-            node.id(),
+        inode,
+        new SpaceRequest(
+            inode.id(),
             0,
-            Math.max(replaced, evictor.expectedOfWriter()),
-            visit.requester().tenant(),
-            Demand.REQUIRED),
-        maker);
+            Math.max(replacedSize, evictor.expectedWriteSize()),
+            openContext.requester().tenant(),
+            SpaceRequest.REQUIRED),
+        factory);
   }
 
-  private void requireFetchable(Node node, boolean atOnce) throws ErrnoException {
-    if (node.content().hasWriters()) {
+  private void requireFetchable(Inode inode, boolean inline) throws ErrnoException {
+    if (inode.fileData().hasWriters()) {
       throw new ErrnoException(EBUSY, "it is open for writing at the origin");
     }
-    Fetch fetch = node.content().fetch();
+    Fetch fetch = inode.fileData().fetch();
     ErrnoException failure = fetch == null ? null : fetch.failure();
     if (failure != null) {
       throw new ErrnoException(failure.errno(), failure.getMessage());
     }
-    if (!atOnce && fetch == null && !fetches.hasRoom()) {
+    if (!inline && fetch == null && !fetchScheduler.hasCapacity()) {
       throw new ErrnoException(EAGAIN, "too many files are being fetched");
     }
   }
 
-  private void create(Errand errand, long bytes, long section, boolean whole)
+  private void create(AttachRequest request, long bytes, long section, boolean whole)
       throws ErrnoException {
-    Node node = errand.node;
-    Tenancy tenancy = errand.visit.tenancy();
+    Inode inode = request.inode;
+    Tenancy tenancy = request.openContext.tenancy();
     admit(
-        node,
-        new Demand(node.id(), bytes, 0, tenancy.tenant(), section),
+        inode,
+        new SpaceRequest(inode.id(), bytes, 0, tenancy.tenant(), section),
         disk -> {
           Copy copy =
-              store.create(disk, node.id(), node.number(), errand.observed.version(), tenancy);
+              store.create(disk, inode.id(), inode.nodeId(), request.observed.version(), tenancy);
           partial.grow(copy, bytes);
           partial.reserve(copy, whole);
           return copy;
@@ -205,25 +224,25 @@ public final class Attacher {
   }
 
   /** Reserves the copy first, so that its own sections aren't evicted to make room. */
-  private void reserveRest(Node node, Copy copy, Range all, long section) throws ErrnoException {
+  private void reserveRest(Inode inode, Copy copy, Range all, long section) throws ErrnoException {
     partial.reserve(copy, true);
     try {
-      Fetch fetch = node.content().fetch();
+      Fetch fetch = inode.fileData().fetch();
       List<Range> rest =
-          fetch != null ? fetch.unasked(all) : requireNonNull(copy.coverage()).gaps(all);
-      grow(node, copy, rest.stream().mapToLong(Range::length).sum(), section);
+          fetch != null ? fetch.unrequested(all) : requireNonNull(copy.coverage()).gaps(all);
+      grow(inode, copy, rest.stream().mapToLong(Range::length).sum(), section);
     } catch (ErrnoException e) {
       partial.reserve(copy, false);
       throw e;
     }
   }
 
-  private void grow(Node node, Copy copy, long bytes, long section) throws ErrnoException {
+  private void grow(Inode inode, Copy copy, long bytes, long section) throws ErrnoException {
     evictor.admitMore(
-        node,
-        new Demand(node.id(), bytes, 0, copy.tenant(), section),
+        inode,
+        new SpaceRequest(inode.id(), bytes, 0, copy.tenant(), section),
         _ -> {
-          if (!copy.equals(node.loadedCopy())) {
+          if (!copy.equals(inode.loadedCopy())) {
             throw new ErrnoException(EAGAIN, "it was evicted");
           }
           partial.grow(copy, bytes);
@@ -232,45 +251,47 @@ public final class Attacher {
   }
 
   /** Finds space for a copy, creates it, and gives it to the inode. */
-  private Copy admit(Node node, Demand demand, Evictor.Maker maker) throws ErrnoException {
-    if (nodes.isRetired(node)) {
+  private Copy admit(Inode inode, SpaceRequest spaceRequest, Evictor.Allocator factory)
+      throws ErrnoException {
+    if (inodes.isRetired(inode)) {
       throw new ErrnoException(ESTALE);
     }
-    Copy copy = evictor.admit(demand, maker);
-    node.content().setCopy(copy);
+    Copy copy = evictor.admit(spaceRequest, factory);
+    inode.fileData().setCopy(copy);
     counters.increment(Counter.ATTACHES);
     return copy;
   }
 
   /** Returns the inode's fetch, starting one if there is none. */
-  private Fetch fetchOf(Errand errand, boolean hasty, boolean atOnce) throws ErrnoException {
-    Node node = errand.node;
-    Fetch running = node.content().fetch();
+  private Fetch fetchOf(AttachRequest request, boolean racy, boolean inline) throws ErrnoException {
+    Inode inode = request.inode;
+    Fetch running = inode.fileData().fetch();
     if (running != null) {
       return running;
     }
-    Copy copy = requireNonNull(node.content().copy());
-    Stat stat = errand.observed.stat();
-    Landing landing;
+    Copy copy = requireNonNull(inode.fileData().copy());
+    Stat stat = request.observed.stat();
+    FetchWriter fetchWriter;
     try {
-      landing = new Landing(store, copy, stat.allocatedBytes() < stat.size());
+      fetchWriter = new FetchWriter(store, copy, stat.allocatedBytes() < stat.size());
     } catch (ErrnoException e) {
       copy.health().report(e);
-      copies.drop(node);
+      inodeCopies.drop(inode);
       throw e;
     }
     Fetch fetch =
         new Fetch(
-            supply,
-            supply.sourceOf(errand.source.retain(), node.id(), node.path(), copy.base()),
-            landing,
-            fetches,
-            new FetchEnding(errand, detours, store, copies, fetches, settler),
-            hasty,
-            errand.visit.isPaced());
-    node.content().setFetch(fetch);
-    if (!atOnce) {
-      fetches.start(fetch, nodes.hold(node)::close);
+            blockSource,
+            blockSource.inputOf(request.source.retain(), inode.id(), inode.path(), copy.base()),
+            fetchWriter,
+            fetchScheduler,
+            new FetchCallbacks(
+                request, originExecutor, store, inodeCopies, fetchScheduler, copyCommitter),
+            racy,
+            request.openContext.isRateLimited());
+    inode.fileData().setFetch(fetch);
+    if (!inline) {
+      fetchScheduler.start(fetch, inodes.ref(inode)::close);
     }
     return fetch;
   }

@@ -1,13 +1,13 @@
 package io.pcc.cache.attach;
 
-import io.pcc.cache.copy.Copies;
-import io.pcc.cache.node.Content;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.inode.FileData;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeLeases;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.restore.DirtyFiles;
-import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.RestoreScheduler;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -17,95 +17,99 @@ import java.util.concurrent.ConcurrentHashMap;
 
 /** Takes files out of the cache: immediately, or once the kernel has released their copies. */
 public final class Detacher {
-  private record Deferred(Hold hold, boolean keep) {}
+  private record Deferred(InodeRef ref, boolean keep) {}
 
-  private final NodeTable nodes;
-  private final NodeLeases leases;
+  private final InodeTable inodes;
+  private final InodeLeases leases;
   private final Store store;
-  private final Copies copies;
+  private final InodeCopies inodeCopies;
   private final DirtyFiles dirty;
-  private final Restores restores;
-  private final Map<Node, Deferred> deferred = new ConcurrentHashMap<>();
+  private final RestoreScheduler restoreScheduler;
+  private final Map<Inode, Deferred> deferred = new ConcurrentHashMap<>();
 
   public Detacher(
-      NodeTable nodes,
-      NodeLeases leases,
+      InodeTable inodes,
+      InodeLeases leases,
       Store store,
-      Copies copies,
+      InodeCopies inodeCopies,
       DirtyFiles dirty,
-      Restores restores) {
-    this.nodes = nodes;
+      RestoreScheduler restoreScheduler) {
+    this.inodes = inodes;
     this.leases = leases;
     this.store = store;
-    this.copies = copies;
+    this.inodeCopies = inodeCopies;
     this.dirty = dirty;
-    this.restores = restores;
+    this.restoreScheduler = restoreScheduler;
   }
 
-  /** Restores and detaches a file. If the kernel holds its copy, the detach is deferred until the last close. */
-  public void detach(Node node, boolean keep) throws ErrnoException {
-    try (var _ = node.lock()) {
-      cancel(node);
-      if (!tryDetach(node, keep)) {
-        deferred.put(node, new Deferred(nodes.hold(node), keep));
+  /**
+   * Restores and detaches a file. If the kernel holds its copy, the detach is deferred until the
+   * last close.
+   */
+  public void detach(Inode inode, boolean keep) throws ErrnoException {
+    try (var _ = inode.lock()) {
+      cancel(inode);
+      if (!tryDetach(inode, keep)) {
+        deferred.put(inode, new Deferred(inodes.ref(inode), keep));
       }
     }
   }
 
   /**
-   * Restores a file and redirects its handles to the origin. The inode's lock blocks served writers meanwhile.
+   * Restores a file and redirects its handles to the origin. The inode's lock blocks served writers
+   * meanwhile.
    *
    * @return false if the copy has to stay: the kernel holds it, or it has the file's only data
    */
-  public boolean tryDetach(Node node, boolean keep) throws ErrnoException {
-    try (var _ = node.lock()) {
-      dirty.awaitIdle(node);
-      restores.restoreNow(node);
-      Content content = node.content();
-      Copy copy = copies.load(node);
+  public boolean tryDetach(Inode inode, boolean keep) throws ErrnoException {
+    try (var _ = inode.lock()) {
+      dirty.awaitIdle(inode);
+      restoreScheduler.restoreNow(inode);
+      FileData fileData = inode.fileData();
+      Copy copy = inodeCopies.load(inode);
       if (copy != null
-          && (copy.isDoomed()
-              || copies.isHeldByKernel(node)
-              || (copy.isDirty() && !content.hasWriters()))) {
+          && (copy.isUnlinked()
+              || inodeCopies.isHeldByKernel(inode)
+              || (copy.isDirty() && !fileData.hasWriters()))) {
         return false;
       }
       if (copy != null && keep && copy.isComplete() && !copy.isDirty()) {
         store.setAttachment(copy, Attachment.KEPT);
-        content.trustPages(false);
+        fileData.setPagesValid(false);
       } else {
-        copies.drop(node);
-        dirty.remove(node);
+        inodeCopies.drop(inode);
+        dirty.remove(inode);
       }
-      content.handles().forEach(handle -> handle.wantAttach(false));
-      if (content.handles().isEmpty()) {
-        leases.handBack(node);
+      fileData.handles().forEach(handle -> handle.wantAttach(false));
+      if (fileData.handles().isEmpty()) {
+        leases.release(inode);
       }
       return true;
     }
   }
 
-  public boolean isDeferred(Node node) {
-    return deferred.containsKey(node);
+  public boolean isDeferred(Inode inode) {
+    return deferred.containsKey(inode);
   }
 
   /** Cancels a deferred detach, as when an attach arrives before it could finish. */
-  public void cancel(Node node) {
-    Deferred earlier = deferred.remove(node);
-    if (earlier != null) {
-      earlier.hold.close();
+  public void cancel(Inode inode) {
+    Deferred pending = deferred.remove(inode);
+    if (pending != null) {
+      pending.ref.close();
     }
   }
 
   /** Finishes the deferred detaches whose files have since been closed and restored. */
   public void finishDeferred() {
-    for (Node node : deferred.keySet()) {
-      try (var _ = node.lock()) {
-        Deferred waiting = deferred.get(node);
-        if (waiting != null
-            && !copies.isHeldByKernel(node)
-            && dirty.waiting(node).isEmpty()
-            && tryDetach(node, waiting.keep)) {
-          cancel(node);
+    for (Inode inode : deferred.keySet()) {
+      try (var _ = inode.lock()) {
+        Deferred pending = deferred.get(inode);
+        if (pending != null
+            && !inodeCopies.isHeldByKernel(inode)
+            && dirty.lastError(inode).isEmpty()
+            && tryDetach(inode, pending.keep)) {
+          cancel(inode);
         }
       } catch (ErrnoException e) {
         // The restore failed; it is reported and retried.

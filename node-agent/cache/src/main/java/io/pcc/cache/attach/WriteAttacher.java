@@ -5,17 +5,17 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
-import io.pcc.cache.activity.Visit;
-import io.pcc.cache.copy.Copies;
+import io.pcc.cache.activity.OpenContext;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.fetch.Fetch;
-import io.pcc.cache.node.Content;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeIntents;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.inode.FileData;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeIntents;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.Origin;
-import io.pcc.cache.restore.Restores;
+import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginStat;
+import io.pcc.cache.restore.RestoreScheduler;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Destination;
@@ -34,34 +34,37 @@ import org.jspecify.annotations.Nullable;
 public final class WriteAttacher {
   /** A wait to run, with the inode's lock released, before the next attempt. */
   public interface Wait {
-    void run(BooleanSupplier gaveUp) throws ErrnoException;
+    void run(BooleanSupplier cancelled) throws ErrnoException;
   }
 
-  /** Up to this size, a file that has just changed is fetched even for O_TRUNC. For a larger file, the writer waits for the version to stop changing. */
+  /**
+   * Up to this size, a file that has just changed is fetched even for O_TRUNC. For a larger file,
+   * the writer waits for the version to stop changing.
+   */
   private static final long FETCH_UNSETTLED_UP_TO = 8L * Blocks.SIZE;
 
   private final Origin origin;
-  private final NodeTable nodes;
+  private final InodeTable inodes;
   private final Store store;
-  private final Copies copies;
+  private final InodeCopies inodeCopies;
   private final Attacher attacher;
-  private final Restores restores;
-  private final NodeIntents intents;
+  private final RestoreScheduler restoreScheduler;
+  private final InodeIntents intents;
 
   public WriteAttacher(
       Origin origin,
-      NodeTable nodes,
+      InodeTable inodes,
       Store store,
-      Copies copies,
+      InodeCopies inodeCopies,
       Attacher attacher,
-      Restores restores,
-      NodeIntents intents) {
+      RestoreScheduler restoreScheduler,
+      InodeIntents intents) {
     this.origin = origin;
-    this.nodes = nodes;
+    this.inodes = inodes;
     this.store = store;
-    this.copies = copies;
+    this.inodeCopies = inodeCopies;
     this.attacher = attacher;
-    this.restores = restores;
+    this.restoreScheduler = restoreScheduler;
     this.intents = intents;
   }
 
@@ -73,80 +76,89 @@ public final class WriteAttacher {
    * @throws ErrnoException with the reason that writes must go to the origin
    */
   public @Nullable Wait attach(
-      Node node,
+      Inode inode,
       Descriptor file,
-      Observation observed,
-      Credentials who,
+      OriginStat observed,
+      Credentials caller,
       boolean discard,
-      Visit visit)
+      OpenContext openContext)
       throws ErrnoException {
-    if (observed.stat().links() == 0 && !nodes.isRetired(node)) {
+    if (observed.stat().links() == 0 && !inodes.isRetired(inode)) {
       // The restore would find the file gone, and keep the copy as a conflict.
       throw new ErrnoException(ENOENT, "it has been deleted elsewhere");
     }
-    Content content = node.content();
+    FileData fileData = inode.fileData();
     long size = observed.stat().size();
-    Destination destination = new Destination(node.path(), origin.handleOf(file), who);
-    Copy copy = content.copy();
+    Destination destination = new Destination(inode.path(), origin.handleOf(file), caller);
+    Copy copy = fileData.copy();
     if (copy == null || !copy.isComplete()) {
       // Without the base's hashes, only the version can show whether an outsider wrote meanwhile.
       Duration unfinished = observed.version().unfinishedFor(Instant.now());
       if (size == 0 || (discard && observed.settled() && unfinished.isZero())) {
-        copies.drop(node);
-        turnDirty(
-            node,
+        inodeCopies.drop(inode);
+        makeDirty(
+            inode,
             observed,
             () ->
                 attacher.admitForWriter(
-                    node,
+                    inode,
                     Math.min(size, observed.stat().allocatedBytes()),
-                    visit,
+                    openContext,
                     disk ->
                         store.createDirty(
-                            disk, node.id(), observed.version(), destination, visit.tenancy())));
+                            disk,
+                            inode.id(),
+                            observed.version(),
+                            destination,
+                            openContext.tenancy())));
         return null;
       }
       if (discard && size > FETCH_UNSETTLED_UP_TO) {
         return _ -> LockSupport.parkNanos(unfinished.toNanos());
       }
-      if (size - content.cachedBytes(size) > Attacher.SMALL_BYTES
-          && visit.fill().kind() != Fill.Kind.WHOLE) {
+      if (size - fileData.cachedBytes(size) > Attacher.SMALL_BYTES
+          && openContext.fill().kind() != Fill.Kind.WHOLE) {
         throw new ErrnoException(EAGAIN, "too much of it is still to be fetched");
       }
       if (copy == null || copy.isPartial()) {
-        try (Descriptor source = Access.reopen(file, O_RDONLY, who)) {
-          attacher.attach(new Attacher.Errand(node, source, observed, who, visit), true);
+        try (Descriptor source = OriginAccess.reopen(file, O_RDONLY, caller)) {
+          attacher.attach(
+              new Attacher.AttachRequest(inode, source, observed, caller, openContext), true);
         }
       }
-      Fetch fetch = content.fetch();
+      Fetch fetch = fileData.fetch();
       if (fetch != null) {
-        fetch.hurry();
+        fetch.runAtFullSpeed();
         return fetch::awaitEnd;
       }
     }
-    turnDirty(node, observed, () -> markDirty(node, destination));
+    makeDirty(inode, observed, () -> markDirty(inode, destination));
     return null;
   }
 
-  /** Records the write intent first. A deleted file needs none, since no other node can reach it. */
-  private void turnDirty(Node node, Observation observed, Credentials.Action change)
+  /**
+   * Records the write intent first. A deleted file needs none, since no other node can reach it.
+   */
+  private void makeDirty(Inode inode, OriginStat observed, Credentials.Action change)
       throws ErrnoException {
     try {
-      if (!nodes.isRetired(node)) {
-        intents.beforeDirty(node, observed.stat());
+      if (!inodes.isRetired(inode)) {
+        intents.beforeDirty(inode, observed.stat());
       }
       change.run();
-      restores.changing(node);
+      restoreScheduler.onChange(inode);
     } finally {
-      if (node.dirtyCopy() == null) {
-        intents.clean(node);
+      if (inode.dirtyCopy() == null) {
+        intents.endAll(inode);
       }
     }
   }
 
-  private void markDirty(Node node, Destination destination) throws ErrnoException {
-    Copy copy = node.content().copy();
-    if (copy == null || !copy.disk().isUsable() || (nodes.isRetired(node) && !node.isAnchored())) {
+  private void markDirty(Inode inode, Destination destination) throws ErrnoException {
+    Copy copy = inode.fileData().copy();
+    if (copy == null
+        || !copy.disk().isUsable()
+        || (inodes.isRetired(inode) && !inode.isHeldOpen())) {
       throw new ErrnoException(EIO, "the cache can't take it");
     }
     try {

@@ -4,18 +4,18 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.inode.AttributeCache;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeLeases;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.inode.OpenFile;
+import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
-import io.pcc.cache.node.Known;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
-import io.pcc.cache.node.OpenFile;
-import io.pcc.cache.node.Rules;
 import io.pcc.cache.offline.Offline;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Copy;
@@ -36,132 +36,136 @@ public final class Revalidator {
   /** Writes through a mapping change a dirty file without notice, so its attribute TTL is short. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
-  private final long window;
-  private final NodeLeases leases;
-  private final Rules rules;
+  private final long ttl;
+  private final InodeLeases leases;
+  private final RuleEvaluator ruleEvaluator;
   private final Locator locator;
   private final Store store;
-  private final Copies copies;
+  private final InodeCopies inodeCopies;
   private final CopyChecker checker;
   private final Invalidator invalidator;
-  private final Follower follower;
+  private final RemoteWriteTracker remoteWriteTracker;
   private final Offline offline;
   private final DirtyFiles dirty;
 
   public Revalidator(
-      Duration window,
-      NodeLeases leases,
-      Rules rules,
+      Duration ttl,
+      InodeLeases leases,
+      RuleEvaluator ruleEvaluator,
       Locator locator,
       Store store,
-      Copies copies,
+      InodeCopies inodeCopies,
       CopyChecker checker,
       Invalidator invalidator,
-      Follower follower,
+      RemoteWriteTracker remoteWriteTracker,
       Offline offline,
       DirtyFiles dirty) {
     this.dirty = dirty;
-    this.follower = follower;
+    this.remoteWriteTracker = remoteWriteTracker;
     this.offline = offline;
-    this.window = window.toNanos();
+    this.ttl = ttl.toNanos();
     this.leases = leases;
-    this.rules = rules;
+    this.ruleEvaluator = ruleEvaluator;
     this.locator = locator;
     this.store = store;
-    this.copies = copies;
+    this.inodeCopies = inodeCopies;
     this.checker = checker;
     this.invalidator = invalidator;
   }
 
   /** The inode's attributes as programs should see them, for a reply to the kernel. */
-  public Attributes attributes(Node node, Credentials who) throws ErrnoException {
+  public Attributes attributes(Inode inode, Credentials caller) throws ErrnoException {
     return leases.routeOpen(
-        node,
-        modeToLookAt(node),
-        () -> attributesHere(node, who),
-        owner -> new Attributes(follower.catchUp(node, owner, who), 0));
+        inode,
+        leaseModeForStat(inode),
+        () -> localAttributes(inode, caller),
+        owner -> new Attributes(remoteWriteTracker.catchUp(inode, owner, caller), 0));
   }
 
   /** Like {@link #attributes}, for a caller that holds the lease. */
-  public Attributes attributesHere(Node node, Credentials who) throws ErrnoException {
-    try (var _ = node.lock()) {
-      Observation known = node.known().within(windowOf(node));
+  public Attributes localAttributes(Inode inode, Credentials caller) throws ErrnoException {
+    try (var _ = inode.lock()) {
+      OriginStat cached = inode.attributeCache().within(ttlOf(inode));
       // A writer must be able to continue while the origin is unreachable.
-      if (known == null && node.dirtyCopy() != null && node.content().hasWriters()) {
-        known = node.known().last();
+      if (cached == null && inode.dirtyCopy() != null && inode.fileData().hasWriters()) {
+        cached = inode.attributeCache().last();
       }
-      if (known != null) {
-        return present(node, known);
+      if (cached != null) {
+        return toAttributes(inode, cached);
       }
     }
-    Observation observed = ask(node, who);
-    try (var _ = node.lock()) {
-      return present(node, accept(node, observed, who, true));
+    OriginStat observed = statOrigin(inode, caller);
+    try (var _ = inode.lock()) {
+      return toAttributes(inode, accept(inode, observed, caller, true));
     }
   }
 
-  /** Revalidates if due, and loads the inode's copy if it has a valid one. Requires the inode's lock. */
-  public Observation withCopy(Node node, Credentials who) throws ErrnoException {
-    if (leases.isElsewhere(node)) {
+  /**
+   * Revalidates if due, and loads the inode's copy if it has a valid one. Requires the inode's
+   * lock.
+   */
+  public OriginStat withCopy(Inode inode, Credentials caller) throws ErrnoException {
+    if (leases.isOwnedElsewhere(inode)) {
       throw new Owner.Moved("another node has taken it");
     }
-    Observation known = node.known().within(windowOf(node));
-    Copy copy = copies.load(node);
-    if (known != null
-        && !node.content().isUnchecked()
-        && (copy == null || copy.base().equals(known.version()))) {
-      return known;
+    OriginStat cached = inode.attributeCache().within(ttlOf(inode));
+    Copy copy = inodeCopies.load(inode);
+    if (cached != null
+        && !inode.fileData().needsRevalidation()
+        && (copy == null || copy.base().equals(cached.version()))) {
+      return cached;
     }
-    return accept(node, known != null ? known : ask(node, who), who);
+    return accept(inode, cached != null ? cached : statOrigin(inode, caller), caller);
   }
 
   /** Revalidates now, and updates the kernel. Call with no lock held. */
-  public void check(Node node, Credentials who) throws ErrnoException {
-    long begunAt = System.nanoTime();
+  public void check(Inode inode, Credentials caller) throws ErrnoException {
+    long startedAt = System.nanoTime();
     Stat stat =
         leases.routeOpen(
-            node,
-            modeToLookAt(node),
-            () -> checkHere(node, who),
-            owner -> follower.catchUp(node, owner, who));
-    invalidator.catchUp(node, stat.size(), begunAt);
+            inode,
+            leaseModeForStat(inode),
+            () -> checkLocally(inode, caller),
+            owner -> remoteWriteTracker.catchUp(inode, owner, caller));
+    invalidator.catchUp(inode, stat.size(), startedAt);
   }
 
-  private Stat checkHere(Node node, Credentials who) throws ErrnoException {
-    Observation before = node.known().last();
-    boolean unchangedByUs = before != null && node.known().isCurrent(before);
-    Observation after = accept(node, ask(node, who), who);
+  private Stat checkLocally(Inode inode, Credentials caller) throws ErrnoException {
+    OriginStat before = inode.attributeCache().last();
+    boolean unchangedByUs = before != null && inode.attributeCache().isCurrent(before);
+    OriginStat after = accept(inode, statOrigin(inode, caller), caller);
     if (before == null || !before.version().equals(after.version())) {
-      invalidator.invalidateAttributes(node);
+      invalidator.invalidateAttributes(inode);
       if (unchangedByUs) {
-        node.kernelView().markPagesStale();
+        inode.kernelView().markPagesStale();
       }
     }
-    try (var _ = node.lock()) {
-      return withDirtyContent(node, after.stat());
+    try (var _ = inode.lock()) {
+      return withDirtyContent(inode, after.stat());
     }
   }
 
   /** Accepts a stat that another operation obtained, and returns the stat that is now current. */
-  public Observation accept(Node node, Observation observed, Credentials who)
+  public OriginStat accept(Inode inode, OriginStat observed, Credentials caller)
       throws ErrnoException {
-    try (var _ = node.lock()) {
-      return accept(node, observed, who, false);
+    try (var _ = inode.lock()) {
+      return accept(inode, observed, caller, false);
     }
   }
 
   /** A dirty file's size and mtime come from its copy. Requires the inode's lock. */
-  public Stat withDirtyContent(Node node, Stat stat) throws ErrnoException {
-    Copy copy = node.dirtyCopy();
+  public Stat withDirtyContent(Inode inode, Stat stat) throws ErrnoException {
+    Copy copy = inode.dirtyCopy();
     if (copy == null) {
       return stat;
     }
-    Stat own;
+    Stat copyStat;
     try {
-      own = store.stat(copy);
+      copyStat = store.stat(copy);
     } catch (ErrnoException e) {
-      // It must still be possible to list, overwrite and delete the file. Only access to its data fails.
-      if (dirty.isLost(node) && node.handles().isEmpty()) {
+      // It must still be possible to list, overwrite and delete the file. Only access to its data
+      // fails.
+      if (dirty.isLost(inode) && inode.handles().isEmpty()) {
         return stat;
       }
       throw e;
@@ -169,120 +173,129 @@ public final class Revalidator {
     // Rounded as the origin will round it, so that the restore doesn't change the mtime.
     UnaryOperator<Instant> rounded =
         time -> Version.of(stat).isCoarse() ? time.truncatedTo(ChronoUnit.SECONDS) : time;
-    Instant ctime = Collections.max(List.of(stat.ctime(), rounded.apply(own.ctime())));
-    return stat.withContent(own.size(), own.sectors(), rounded.apply(own.mtime()), ctime);
+    Instant ctime = Collections.max(List.of(stat.ctime(), rounded.apply(copyStat.ctime())));
+    return stat.withContent(
+        copyStat.size(), copyStat.sectors(), rounded.apply(copyStat.mtime()), ctime);
   }
 
   /** A file that was deleted at the origin, but is still in use here, keeps its last attributes. */
-  private Observation ask(Node node, Credentials who) throws ErrnoException {
+  private OriginStat statOrigin(Inode inode, Credentials caller) throws ErrnoException {
     try {
-      return offline.observe(node, () -> locator.observe(node, who));
+      return offline.observe(inode, () -> locator.observe(inode, caller));
     } catch (ErrnoException e) {
-      Observation last = node.known().last();
-      if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(node)) {
+      OriginStat last = inode.attributeCache().last();
+      if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(inode)) {
         throw e;
       }
-      try (var _ = node.lock()) {
-        checker.gone(node);
+      try (var _ = inode.lock()) {
+        checker.onDeleted(inode);
       }
       Stat stat =
           last.stat()
-              .withIdentity(last.stat().inode(), node.names().isEmpty() ? 0 : last.stat().links());
-      return new Observation(last.id(), stat, System.nanoTime(), last.settled());
+              .withIdentity(last.stat().inode(), inode.names().isEmpty() ? 0 : last.stat().links());
+      return new OriginStat(last.id(), stat, System.nanoTime(), last.settled());
     }
   }
 
-  /** {@code forKernel}: the attributes are about to be sent to the kernel, which would ignore them after an invalidation. */
-  Observation accept(Node node, Observation offered, Credentials who, boolean forKernel)
+  /**
+   * {@code forKernel}: the attributes are about to be sent to the kernel, which would ignore them
+   * after an invalidation.
+   */
+  OriginStat accept(Inode inode, OriginStat offered, Credentials caller, boolean forKernel)
       throws ErrnoException {
-    Known known = node.known();
-    if (leases.isElsewhere(node)) {
-      known.see(offered); // the origin may lag behind the owner, so it can't validate a copy
+    AttributeCache cache = inode.attributeCache();
+    if (leases.isOwnedElsewhere(inode)) {
+      cache.update(offered); // the origin may lag behind the owner, so it can't validate a copy
       return offered;
     }
-    if (node.isSetAside()) {
-      follower.catchUpWithSuccessor(node);
+    if (inode.isSetAside()) {
+      remoteWriteTracker.catchUpWithSuccessor(inode);
     }
-    Observation last = known.last();
-    Observation observed = last != null && last.askedAt() - offered.askedAt() > 0 ? last : offered;
-    if (!known.isCurrent(observed) || node.isSetAside()) {
-      observed = ask(node, who);
+    OriginStat last = cache.last();
+    OriginStat observed =
+        last != null && last.requestedAt() - offered.requestedAt() > 0 ? last : offered;
+    if (!cache.isCurrent(observed) || inode.isSetAside()) {
+      observed = statOrigin(inode, caller);
     }
-    boolean comparable = last != null && known.isCurrent(last);
-    known.see(observed);
+    boolean comparable = last != null && cache.isCurrent(last);
+    cache.update(observed);
     if (last == null || !last.version().equals(observed.version())) {
-      offline.saw(observed);
+      offline.update(observed);
     }
-    if (!node.isRegular()) {
+    if (!inode.isRegular()) {
       return observed;
     }
-    if (node.hasContent() && node.content().isUnchecked() && node.content().hasServedHandles()) {
-      invalidator.invalidateSoon(node);
+    if (inode.hasFileData()
+        && inode.fileData().needsRevalidation()
+        && inode.fileData().hasServedHandles()) {
+      invalidator.invalidateSoon(inode);
     }
-    boolean outdated = checker.check(node, observed, who);
-    if (!known.isCurrent(observed) && outdated) {
-      known.see(ask(node, who));
+    boolean outdated = checker.check(inode, observed, caller);
+    if (!cache.isCurrent(observed) && outdated) {
+      cache.update(statOrigin(inode, caller));
     }
-    Observation now = requireNonNull(known.last());
+    OriginStat now = requireNonNull(cache.last());
     if (outdated) {
-      offline.saw(now);
+      offline.update(now);
     }
     if (last != null
-        && (outdated || (comparable && node.loadedCopy() == null && mayDiffer(last, now)))) {
-      tellKernel(node, forKernel);
+        && (outdated || (comparable && inode.loadedCopy() == null && mayDiffer(last, now)))) {
+      invalidateKernel(inode, forKernel);
     }
     return now;
   }
 
   /** A removed directory may be a working directory, which the kernel doesn't report. */
-  private static boolean isStillInUse(Node node) {
-    return !node.handles().isEmpty()
-        || node.isAnchored()
-        || (node.isDirectory() && node.names().isEmpty());
+  private static boolean isStillInUse(Inode inode) {
+    return !inode.handles().isEmpty()
+        || inode.isHeldOpen()
+        || (inode.isDirectory() && inode.names().isEmpty());
   }
 
-  private static boolean mayDiffer(Observation last, Observation now) {
+  private static boolean mayDiffer(OriginStat last, OriginStat now) {
     return !last.version().equals(now.version()) || (!last.settled() && now.settled());
   }
 
   /** The kernel drops its pages on a new size or mtime, but only if it applies the reply. */
-  private void tellKernel(Node node, boolean forKernel) {
-    if (node.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
-      invalidator.invalidateSoon(node);
+  private void invalidateKernel(Inode inode, boolean forKernel) {
+    if (inode.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
+      invalidator.invalidateSoon(inode);
     }
     if (!forKernel) {
-      invalidator.invalidateAttributes(node);
+      invalidator.invalidateAttributes(inode);
     }
   }
 
-  private Attributes present(Node node, Observation observed) throws ErrnoException {
-    return node.dirtyCopy() == null
-        ? new Attributes(observed.stat(), validFor(node, observed))
+  private Attributes toAttributes(Inode inode, OriginStat observed) throws ErrnoException {
+    return inode.dirtyCopy() == null
+        ? new Attributes(observed.stat(), validFor(inode, observed))
         : new Attributes(
-            withDirtyContent(node, observed.stat()),
+            withDirtyContent(inode, observed.stat()),
             Math.min(
-                Math.min(window, DIRTY_VALID_NANOS), leases.cacheableFor(node, System.nanoTime())));
+                Math.min(ttl, DIRTY_VALID_NANOS), leases.cacheableFor(inode, System.nanoTime())));
   }
 
   /** The kernel gets only the remaining TTL, so that its TTL and ours don't add up. */
-  private long validFor(Node node, Observation observed) {
+  private long validFor(Inode inode, OriginStat observed) {
     return Math.clamp(
-        windowOf(node) - (System.nanoTime() - observed.askedAt()),
+        ttlOf(inode) - (System.nanoTime() - observed.requestedAt()),
         0,
-        leases.cacheableFor(node, observed.askedAt()));
+        leases.cacheableFor(inode, observed.requestedAt()));
   }
 
-  private long windowOf(Node node) {
-    return rules.bypasses(node)
-            || node.isSetAside()
-            || leases.cacheableFor(node, System.nanoTime()) == 0
+  private long ttlOf(Inode inode) {
+    return ruleEvaluator.bypasses(inode)
+            || inode.isSetAside()
+            || leases.cacheableFor(inode, System.nanoTime()) == 0
         ? 0
-        : window;
+        : ttl;
   }
 
-  /** Passthrough reads can't be made to wait for data, so the data is updated with the attributes. */
-  private static LeaseMode modeToLookAt(Node node) {
-    return node.handles().stream().anyMatch(OpenFile::isPassthrough)
+  /**
+   * Passthrough reads can't be made to wait for data, so the data is updated with the attributes.
+   */
+  private static LeaseMode leaseModeForStat(Inode inode) {
+    return inode.handles().stream().anyMatch(OpenFile::isPassthrough)
         ? LeaseMode.READ
         : LeaseMode.LOOK;
   }

@@ -12,28 +12,28 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.activity.Activity;
+import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.activity.Requester;
-import io.pcc.cache.activity.Visit;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.fetch.Fetch;
+import io.pcc.cache.inode.FileData;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeLeases;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.inode.OriginFile;
+import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.node.Content;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Located;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeLeases;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.node.Rules;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.Observation;
-import io.pcc.cache.origin.Pace;
+import io.pcc.cache.origin.OriginStat;
+import io.pcc.cache.origin.RateLimiter;
 import io.pcc.cache.restore.DirtyFiles;
-import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.RestoreScheduler;
 import io.pcc.cache.restore.StrandedFiles;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Blocks;
@@ -52,114 +52,116 @@ import org.jspecify.annotations.Nullable;
 
 /** Applies each verb to a single file. */
 public final class FileVerbs {
-  private final NodeLeases leases;
-  private final Rules rules;
+  private final InodeLeases leases;
+  private final RuleEvaluator ruleEvaluator;
   private final Locator locator;
   private final Store store;
   private final Revalidator revalidator;
   private final Attacher attacher;
   private final Detacher detacher;
   private final DirtyFiles dirty;
-  private final Restores restores;
+  private final RestoreScheduler restoreScheduler;
   private final boolean readOnly;
-  private final NodeTable nodes;
-  private final Copies copies;
+  private final InodeTable inodes;
+  private final InodeCopies inodeCopies;
   private final Activity activity;
-  private final Pace warmups;
+  private final RateLimiter warmupLimiter;
   private final Offline offline;
 
   /** One command's work on one file. {@code progress} receives the number of bytes done. */
   record Invocation(
-      Credentials who, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
+      Credentials caller, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
 
   public FileVerbs(
-      NodeLeases leases,
-      Rules rules,
+      InodeLeases leases,
+      RuleEvaluator ruleEvaluator,
       Locator locator,
       Store store,
       Revalidator revalidator,
       Attacher attacher,
       Detacher detacher,
       DirtyFiles dirty,
-      Restores restores,
+      RestoreScheduler restoreScheduler,
       boolean readOnly,
-      NodeTable nodes,
-      Copies copies,
+      InodeTable inodes,
+      InodeCopies inodeCopies,
       Activity activity,
-      Pace warmups,
+      RateLimiter warmupLimiter,
       Offline offline) {
     this.leases = leases;
-    this.rules = rules;
+    this.ruleEvaluator = ruleEvaluator;
     this.locator = locator;
     this.store = store;
     this.revalidator = revalidator;
     this.attacher = attacher;
     this.detacher = detacher;
     this.dirty = dirty;
-    this.restores = restores;
+    this.restoreScheduler = restoreScheduler;
     this.readOnly = readOnly;
-    this.nodes = nodes;
-    this.copies = copies;
+    this.inodes = inodes;
+    this.inodeCopies = inodeCopies;
     this.activity = activity;
-    this.warmups = warmups;
+    this.warmupLimiter = warmupLimiter;
     this.offline = offline;
   }
 
-  void apply(Verb verb, Node node, Invocation invocation) throws ErrnoException {
-    Credentials who = invocation.who;
-    if (!node.isRegular()) {
+  void apply(Verb verb, Inode inode, Invocation invocation) throws ErrnoException {
+    Credentials caller = invocation.caller;
+    if (!inode.isRegular()) {
       return;
     }
-    try (var _ = node.lock()) {
-      node.content().awaitReleases();
+    try (var _ = inode.lock()) {
+      inode.fileData().awaitReleases();
     }
     switch (verb) {
       case STATE, SCRUB -> {}
-      case FORFEIT -> forfeit(node);
-      case ATTACH, ATTACH_READ_WRITE -> attach(node, verb == Verb.ATTACH_READ_WRITE, invocation);
-      case RESTORE -> restore(node, who, invocation.progress);
+      case FORFEIT -> forfeit(inode);
+      case ATTACH, ATTACH_READ_WRITE -> attach(inode, verb == Verb.ATTACH_READ_WRITE, invocation);
+      case RESTORE -> restore(inode, caller, invocation.progress);
       case DETACH, DETACH_AND_KEEP -> {
-        if (store.isPinned(node.id())) {
-          requireRoot(who, "detach a pinned file");
+        if (store.isPinned(inode.id())) {
+          requireRoot(caller, "detach a pinned file");
         }
-        restore(node, who, invocation.progress);
-        setPinned(node, false);
-        detacher.detach(node, verb == Verb.DETACH_AND_KEEP);
+        restore(inode, caller, invocation.progress);
+        setPinned(inode, false);
+        detacher.detach(inode, verb == Verb.DETACH_AND_KEEP);
       }
-      case PIN -> pin(node, invocation);
+      case PIN -> pin(inode, invocation);
       case UNPIN -> {
-        requireRoot(who, "unpin a file");
-        setPinned(node, false);
+        requireRoot(caller, "unpin a file");
+        setPinned(inode, false);
       }
     }
   }
 
-  /** Also removes the pins of files that an outsider has deleted or replaced, which have no path. */
+  /**
+   * Also removes the pins of files that an outsider has deleted or replaced, which have no path.
+   */
   void unpinAll() throws ErrnoException {
     for (FileId id : store.pinned()) {
-      try (Hold hold = nodes.holdById(id, S_IFREG)) {
-        setPinned(hold.node(), false);
+      try (InodeRef ref = inodes.refById(id, S_IFREG)) {
+        setPinned(ref.inode(), false);
       }
     }
   }
 
-  FileState state(Node node, BytePath path, Credentials who) throws ErrnoException {
-    if (!node.isRegular() || leases.isElsewhere(node)) {
+  FileState state(Inode inode, BytePath path, Credentials caller) throws ErrnoException {
+    if (!inode.isRegular() || leases.isOwnedElsewhere(inode)) {
       return new FileState(
           path,
-          node.id(),
+          inode.id(),
           null,
           false,
-          revalidator.attributes(node, who).stat().size(),
+          revalidator.attributes(inode, caller).stat().size(),
           0,
-          store.isPinned(node.id()),
-          node.handles().size(),
+          store.isPinned(inode.id()),
+          inode.handles().size(),
           "");
     }
-    try (var _ = node.lock()) {
-      Stat stat = statByName(node, who);
-      Content content = node.content();
-      Copy copy = content.copy();
+    try (var _ = inode.lock()) {
+      Stat stat = statByName(inode, caller);
+      FileData fileData = inode.fileData();
+      Copy copy = fileData.copy();
 
       boolean isDirty = copy != null && copy.isDirty();
       long size =
@@ -169,86 +171,89 @@ public final class FileVerbs {
       Attachment attachment =
           isDirty
               ? Attachment.READ_WRITE
-              : copy == null || content.attached() == null ? null : copy.attachment();
-      long cached = content.cachedBytes(size);
+              : copy == null || fileData.attached() == null ? null : copy.attachment();
+      long cached = fileData.cachedBytes(size);
       String waiting =
           dirty
-              .waiting(node)
+              .lastError(inode)
               .orElse(
-                  dirty.stranded().contains(node)
+                  dirty.stranded().contains(inode)
                       ? StrandedFiles.CAUSE
-                      : detacher.isDeferred(node)
+                      : detacher.isDeferred(inode)
                           ? "it is in use, and will be detached once it is closed"
                           : "");
       return new FileState(
           path,
-          node.id(),
+          inode.id(),
           attachment,
-          isDirty || dirty.stranded().contains(node),
+          isDirty || dirty.stranded().contains(inode),
           size,
           cached,
-          store.isPinned(node.id()),
-          content.handles().size(),
+          store.isPinned(inode.id()),
+          fileData.handles().size(),
           waiting);
     }
   }
 
-  /** Returns null for a file that is known only from its copy's record, or that another node has moved. Requires the inode's lock. */
-  private @Nullable Stat statByName(Node node, Credentials who) throws ErrnoException {
+  /**
+   * Returns null for a file that is known only from its copy's record, or that another node has
+   * moved. Requires the inode's lock.
+   */
+  private @Nullable Stat statByName(Inode inode, Credentials caller) throws ErrnoException {
     try {
-      return node.names().isEmpty() ? null : revalidator.withCopy(node, who).stat();
+      return inode.names().isEmpty() ? null : revalidator.withCopy(inode, caller).stat();
     } catch (ErrnoException e) {
-      if (e.is(ESTALE) && node.content().copy() != null) {
+      if (e.is(ESTALE) && inode.fileData().copy() != null) {
         return null;
       }
       throw e;
     }
   }
 
-  private void attach(Node node, boolean readWrite, Invocation invocation) throws ErrnoException {
-    Credentials who = invocation.who;
+  private void attach(Inode inode, boolean readWrite, Invocation invocation) throws ErrnoException {
+    Credentials caller = invocation.caller;
     if (readWrite && readOnly) {
       throw new ErrnoException(EROFS);
     }
-    dirty.stranded().refuse(node);
-    if (rules.bypasses(node)) {
+    dirty.stranded().throwIfStranded(inode);
+    if (ruleEvaluator.bypasses(inode)) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
-    Visit visit = activity.visit(invocation.requester, node.id());
-    if (warmups.isLimited()) {
-      visit.pace();
+    OpenContext openContext = activity.newContext(invocation.requester, inode.id());
+    if (warmupLimiter.isLimited()) {
+      openContext.setRateLimited();
     }
     Fetch fetch =
         leases
             .route(
-                node,
+                inode,
                 readWrite ? LeaseMode.WRITE : LeaseMode.READ,
-                () -> beginAttach(node, who, readWrite, visit),
+                () -> beginAttach(inode, caller, readWrite, openContext),
                 owner -> {
-                  owner.confirm(who);
+                  owner.confirm(caller);
                   throw new ErrnoException(EBUSY, "it is open for writing on another node");
                 })
             .orElse(null);
     if (fetch == null) {
-      warmups.take(visit.fetchedBytes(), invocation.cancelled);
+      warmupLimiter.acquire(openContext.fetchedBytes(), invocation.cancelled);
       return;
     }
     try {
-      follow(fetch, invocation);
+      awaitFetch(fetch, invocation);
     } finally {
-      if (visit.hasAttached()) {
-        attacher.abandon(node, fetch);
+      if (openContext.hasAttached()) {
+        attacher.abandon(inode, fetch);
       }
     }
   }
 
   /** Drives a rate-limited fetch block by block, at the warm-up bandwidth limit. */
-  private void follow(Fetch fetch, Invocation invocation) throws ErrnoException {
+  private void awaitFetch(Fetch fetch, Invocation invocation) throws ErrnoException {
     for (long block = 0; block < Blocks.count(fetch.size()) && fetch.failure() == null; block++) {
       Range range = Range.of(Blocks.offset(block), Blocks.length(block, fetch.size()));
-      warmups.take(
+      warmupLimiter.acquire(
           fetch.coverage().covers(range) ? 0 : range.length(),
-          () -> !fetch.isPaced() || invocation.cancelled.getAsBoolean());
+          () -> !fetch.isOnDemand() || invocation.cancelled.getAsBoolean());
       var _ = fetch.await(range, invocation.cancelled);
       invocation.progress.accept(fetch.coverage().bytes());
     }
@@ -259,38 +264,41 @@ public final class FileVerbs {
     }
   }
 
-  private Optional<Fetch> beginAttach(Node node, Credentials who, boolean readWrite, Visit visit)
+  private Optional<Fetch> beginAttach(
+      Inode inode, Credentials caller, boolean readWrite, OpenContext openContext)
       throws ErrnoException {
     int access = readWrite ? O_RDWR : O_RDONLY;
-    try (var _ = node.lock();
-        Located located = locator.locate(node, who);
-        Descriptor source = who.call(() -> located.file().reopen(access))) {
+    try (var _ = inode.lock();
+        OriginFile originFile = locator.locate(inode, caller);
+        Descriptor source = caller.call(() -> originFile.file().reopen(access))) {
       // A newer stat may reflect a chmod that came after the open.
-      if (revalidator.accept(node, located.observed(), who).equals(located.observed())) {
-        node.known().grant(who, access);
+      if (revalidator.accept(inode, originFile.observed(), caller).equals(originFile.observed())) {
+        inode.attributeCache().allow(caller, access);
       }
-      Observation observed = revalidator.withCopy(node, who);
-      offline.opened(node, source, observed, who);
-      attacher.attach(new Attacher.Errand(node, source, observed, who, visit), true);
-      Copy copy = requireNonNull(node.content().copy());
+      OriginStat observed = revalidator.withCopy(inode, caller);
+      offline.opened(inode, source, observed, caller);
+      attacher.attach(
+          new Attacher.AttachRequest(inode, source, observed, caller, openContext), true);
+      Copy copy = requireNonNull(inode.fileData().copy());
       if (readWrite || copy.attachment() == Attachment.KEPT) {
         store.setAttachment(copy, readWrite ? Attachment.READ_WRITE : Attachment.READ_ONLY);
       }
       store.touch(copy);
-      detacher.cancel(node);
-      return Optional.ofNullable(node.content().fetch());
+      detacher.cancel(inode);
+      return Optional.ofNullable(inode.fileData().fetch());
     }
   }
 
-  private void restore(Node node, Credentials who, LongConsumer progress) throws ErrnoException {
-    if (who.uid() != 0) {
-      try (Located located = locator.locate(node, who)) {
-        if (located.observed().stat().uid() != who.uid()) {
-          who.run(() -> located.file().reopen(O_WRONLY).close());
+  private void restore(Inode inode, Credentials caller, LongConsumer progress)
+      throws ErrnoException {
+    if (caller.uid() != 0) {
+      try (OriginFile originFile = locator.locate(inode, caller)) {
+        if (originFile.observed().stat().uid() != caller.uid()) {
+          caller.run(() -> originFile.file().reopen(O_WRONLY).close());
         }
       }
     }
-    BytePath keptAs = restores.restoreNow(node, progress);
+    BytePath keptAs = restoreScheduler.restoreNow(inode, progress);
     if (keptAs != null) {
       throw new ErrnoException(
           EEXIST, "conflict with an outsider's change; this node's version is kept as " + keptAs);
@@ -298,45 +306,46 @@ public final class FileVerbs {
   }
 
   /** Only a file whose restore has failed can be forfeited. */
-  private void forfeit(Node node) {
-    try (var _ = node.lock()) {
-      dirty.awaitIdle(node);
-      Copy copy = node.dirtyCopy();
-      if (copy != null && !copy.disk().isUsable() && dirty.waiting(node).isPresent()) {
-        copies.abandon(node);
-        nodes.retire(node);
-        dirty.remove(node);
+  private void forfeit(Inode inode) {
+    try (var _ = inode.lock()) {
+      dirty.awaitIdle(inode);
+      Copy copy = inode.dirtyCopy();
+      if (copy != null && !copy.disk().isUsable() && dirty.lastError(inode).isPresent()) {
+        inodeCopies.abandon(inode);
+        inodes.retire(inode);
+        dirty.remove(inode);
       }
-      if (node.dirtyCopy() != null && dirty.isLost(node)) {
-        nodes.retire(node); // the kernel's size, page cache and backing file are the lost version's
+      if (inode.dirtyCopy() != null && dirty.isLost(inode)) {
+        inodes.retire(
+            inode); // the kernel's size, page cache and backing file are the lost version's
       }
-      dirty.giveUpIfLost(node);
+      dirty.discardIfLost(inode);
     }
   }
 
-  private void pin(Node node, Invocation invocation) throws ErrnoException {
-    requireRoot(invocation.who, "pin a file");
-    boolean wasPinned = store.isPinned(node.id());
-    setPinned(node, true); // first, or the copy could be evicted as soon as it is complete
+  private void pin(Inode inode, Invocation invocation) throws ErrnoException {
+    requireRoot(invocation.caller, "pin a file");
+    boolean wasPinned = store.isPinned(inode.id());
+    setPinned(inode, true); // first, or the copy could be evicted as soon as it is complete
     try {
-      attach(node, false, invocation);
+      attach(inode, false, invocation);
     } catch (ErrnoException e) {
-      setPinned(node, wasPinned);
+      setPinned(inode, wasPinned);
       throw e;
     }
   }
 
-  private void setPinned(Node node, boolean pinned) throws ErrnoException {
-    try (var _ = node.lock()) {
-      if (store.isPinned(node.id()) != pinned) {
-        store.setPinned(node.id(), copies.load(node), pinned);
+  private void setPinned(Inode inode, boolean pinned) throws ErrnoException {
+    try (var _ = inode.lock()) {
+      if (store.isPinned(inode.id()) != pinned) {
+        store.setPinned(inode.id(), inodeCopies.load(inode), pinned);
       }
     }
   }
 
   /** A pin takes space from every user of the cache. */
-  private static void requireRoot(Credentials who, String action) throws ErrnoException {
-    if (who.uid() != 0) {
+  private static void requireRoot(Credentials caller, String action) throws ErrnoException {
+    if (caller.uid() != 0) {
       throw new ErrnoException(EPERM, "only root may " + action);
     }
   }

@@ -5,9 +5,9 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.Locator;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
@@ -19,21 +19,21 @@ import java.util.OptionalLong;
 public record Inspector(
     Resolver resolver, Locator locator, Revalidator revalidator, FileVerbs verbs) {
   /** {@code heat} excludes the next open. */
-  public record Facts(FileState state, Instant mtime, OptionalLong projectId, double heat) {}
+  public record Inspection(FileState state, Instant mtime, OptionalLong projectId, double heat) {}
 
   /** Empty if there is no such file. */
-  public Optional<Facts> inspect(BytePath path) throws ErrnoException {
-    try (Hold hold = resolver.resolve(path, Credentials.ROOT)) {
-      Node node = hold.node();
-      if (!node.isRegular()) {
+  public Optional<Inspection> inspect(BytePath path) throws ErrnoException {
+    try (InodeRef ref = resolver.resolve(path, Credentials.ROOT)) {
+      Inode inode = ref.inode();
+      if (!inode.isRegular()) {
         throw new ErrnoException(
             EINVAL, "it is not a regular file, and rules apply to those alone");
       }
-      FileState state = verbs.state(node, path, Credentials.ROOT);
-      Instant mtime = revalidator.attributes(node, Credentials.ROOT).stat().mtime();
-      OptionalLong project = locator.projectId(node, Credentials.ROOT);
-      try (var _ = node.lock()) {
-        return Optional.of(new Facts(state, mtime, project, node.content().heat()));
+      FileState state = verbs.state(inode, path, Credentials.ROOT);
+      Instant mtime = revalidator.attributes(inode, Credentials.ROOT).stat().mtime();
+      OptionalLong project = locator.projectId(inode, Credentials.ROOT);
+      try (var _ = inode.lock()) {
+        return Optional.of(new Inspection(state, mtime, project, inode.fileData().heat()));
       }
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {

@@ -5,17 +5,17 @@ import static io.pcc.fuse.sys.Errno.ENOSPC;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.activity.Job;
-import io.pcc.cache.activity.Jobs;
+import io.pcc.cache.activity.JobRegistry;
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.attach.Detacher;
-import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.eviction.Evictor;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.node.Rules;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.RestoreScheduler;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Store;
@@ -32,71 +32,77 @@ import java.util.Set;
 /** Prefetches a job's files into the cache, and detaches them when the job has ended. */
 public final class JobFiles {
   private final Selector selector;
-  private final Commands commands;
-  private final NodeTable nodes;
-  private final Rules rules;
+  private final CommandRunner commandRunner;
+  private final InodeTable inodes;
+  private final RuleEvaluator ruleEvaluator;
   private final Store store;
-  private final Copies copies;
+  private final InodeCopies inodeCopies;
   private final Evictor evictor;
   private final Detacher detacher;
-  private final Restores restores;
-  private final Jobs jobs;
+  private final RestoreScheduler restoreScheduler;
+  private final JobRegistry jobRegistry;
 
   public JobFiles(
       Selector selector,
-      Commands commands,
-      NodeTable nodes,
-      Rules rules,
+      CommandRunner commandRunner,
+      InodeTable inodes,
+      RuleEvaluator ruleEvaluator,
       Store store,
-      Copies copies,
+      InodeCopies inodeCopies,
       Evictor evictor,
       Detacher detacher,
-      Restores restores,
-      Jobs jobs) {
+      RestoreScheduler restoreScheduler,
+      JobRegistry jobRegistry) {
     this.selector = selector;
-    this.commands = commands;
-    this.nodes = nodes;
-    this.rules = rules;
+    this.commandRunner = commandRunner;
+    this.inodes = inodes;
+    this.ruleEvaluator = ruleEvaluator;
     this.store = store;
-    this.copies = copies;
+    this.inodeCopies = inodeCopies;
     this.evictor = evictor;
     this.detacher = detacher;
-    this.restores = restores;
-    this.jobs = jobs;
+    this.restoreScheduler = restoreScheduler;
+    this.jobRegistry = jobRegistry;
   }
 
   /**
-   * Attaches the matching files, except those under a bypass rule. If they don't all fit, attaches only the first ones, since the rest would evict them.
+   * Attaches the matching files, except those under a bypass rule. If they don't all fit, attaches
+   * only the first ones, since the rest would evict them.
    *
    * @throws ErrnoException if the files aren't all cached, apart from per-file failures
    */
   public void warm(
       List<PathPatterns.PathPattern> patterns,
-      Credentials who,
+      Credentials caller,
       Requester requester,
       Observer observer)
       throws ErrnoException {
-    long room = evictor.roomFor(requester.tenant());
+    long capacity = evictor.capacityFor(requester.tenant());
     Map<FileId, Target> chosen = new LinkedHashMap<>();
     long needed = 0;
-    for (Map.Entry<FileId, Target> file : selector.byPatterns(patterns, who, observer).entrySet()) {
+    for (Map.Entry<FileId, Target> file :
+        selector.byPatterns(patterns, caller, observer).entrySet()) {
       Target target = file.getValue();
-      boolean wanted = !rules.uncached().bypasses(target.path().name().text(), target.path()::text);
+      boolean wanted =
+          !ruleEvaluator.uncached().bypasses(target.path().name().text(), target.path()::text);
       needed +=
           wanted ? Math.ceilDiv(Math.min(target.size(), 1L << 50), Blocks.PAGE) * Blocks.PAGE : 0;
-      if (wanted && needed <= room) {
+      if (wanted && needed <= capacity) {
         chosen.put(file.getKey(), target);
       } else {
-        target.hold().close();
+        target.ref().close();
       }
     }
-    jobs.running(requester.job()).ifPresent(job -> chosen.keySet().forEach(job::wants));
+    jobRegistry.running(requester.job()).ifPresent(job -> chosen.keySet().forEach(job::addFile));
     observer.progress(0, chosen.values().stream().mapToLong(Target::size).sum(), 0, chosen.size());
-    commands.run(Verb.ATTACH, List.copyOf(chosen.values()), who, requester, observer);
-    if (needed > room) {
+    commandRunner.run(Verb.ATTACH, List.copyOf(chosen.values()), caller, requester, observer);
+    if (needed > capacity) {
       throw new ErrnoException(
           ENOSPC,
-          "the files take " + Units.bytes(needed) + ", and there is room for " + Units.bytes(room));
+          "the files take "
+              + Units.bytes(needed)
+              + ", and there is room for "
+              + Units.bytes(capacity));
     }
     if (chosen.isEmpty()) {
       throw new ErrnoException(ENOENT, "no file that may be cached matches");
@@ -108,38 +114,42 @@ public final class JobFiles {
     }
   }
 
-  /** Restores the files that a job has opened or requested, and detaches those that are neither pinned nor used by another job. */
+  /**
+   * Restores the files that a job has opened or requested, and detaches those that are neither
+   * pinned nor used by another job.
+   */
   public void free(
-      List<PathPatterns.PathPattern> patterns, Credentials who, String job, Observer observer) {
-    Map<FileId, Target> named = selector.byPatterns(patterns, who, observer);
-    named.values().forEach(target -> target.hold().close());
-    Set<FileId> files = new LinkedHashSet<>(jobs.running(job).map(Job::files).orElse(List.of()));
-    files.addAll(named.keySet());
+      List<PathPatterns.PathPattern> patterns, Credentials caller, String job, Observer observer) {
+    Map<FileId, Target> matched = selector.byPatterns(patterns, caller, observer);
+    matched.values().forEach(target -> target.ref().close());
+    Set<FileId> files =
+        new LinkedHashSet<>(jobRegistry.running(job).map(Job::files).orElse(List.of()));
+    files.addAll(matched.keySet());
     for (FileId id : files) {
-      try (Hold hold = nodes.holdById(id, S_IFREG)) {
-        free(hold.node(), store.isPinned(id) || jobs.isUsedByAnother(id, job), observer);
+      try (InodeRef ref = inodes.refById(id, S_IFREG)) {
+        free(ref.inode(), store.isPinned(id) || jobRegistry.isUsedByAnother(id, job), observer);
       }
     }
   }
 
-  private void free(Node node, boolean stays, Observer observer) {
+  private void free(Inode inode, boolean keep, Observer observer) {
     try {
-      try (var _ = node.lock()) {
-        node.content().awaitReleases();
+      try (var _ = inode.lock()) {
+        inode.fileData().awaitReleases();
       }
-      restores.restoreNow(node);
-      if (!stays) {
-        detacher.detach(node, false);
+      restoreScheduler.restoreNow(inode);
+      if (!keep) {
+        detacher.detach(inode, false);
       }
     } catch (ErrnoException e) {
-      observer.failed(node.path(), e.getMessage());
+      observer.failed(inode.path(), e.getMessage());
     }
   }
 
   private boolean hasCopy(FileId id) {
-    try (Hold hold = nodes.holdById(id, S_IFREG);
-        var _ = hold.node().lock()) {
-      Copy copy = copies.load(hold.node());
+    try (InodeRef ref = inodes.refById(id, S_IFREG);
+        var _ = ref.inode().lock()) {
+      Copy copy = inodeCopies.load(ref.inode());
       return copy != null && !copy.isPartial();
     }
   }

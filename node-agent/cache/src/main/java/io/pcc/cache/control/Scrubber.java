@@ -5,13 +5,13 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.copy.Integrity;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.node.OpenFile;
+import io.pcc.cache.copy.IntegrityChecker;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.Pace;
+import io.pcc.cache.origin.RateLimiter;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
@@ -28,49 +28,55 @@ import java.util.Map;
 import java.util.Optional;
 import java.util.Set;
 
-/** Verifies copies on disk, since passthrough reads are never checked. A corrupt copy is refetched: by the scrub if it knows the file's path, or else at the next open. */
+/**
+ * Verifies copies on disk, since passthrough reads are never checked. A corrupt copy is refetched:
+ * by the scrub if it knows the file's path, or else at the next open.
+ */
 public final class Scrubber {
-  private static final Duration PROGRESS_EVERY = Duration.ofMillis(200);
+  private static final Duration PROGRESS_INTERVAL = Duration.ofMillis(200);
 
   private final Selector selector;
   private final FileVerbs verbs;
-  private final NodeTable nodes;
+  private final InodeTable inodes;
   private final Store store;
-  private final Integrity integrity;
+  private final IntegrityChecker integrityChecker;
   private final Revalidator revalidator;
-  private final Pace pace;
+  private final RateLimiter rateLimiter;
 
   public Scrubber(
       Selector selector,
       FileVerbs verbs,
-      NodeTable nodes,
+      InodeTable inodes,
       Store store,
-      Integrity integrity,
+      IntegrityChecker integrityChecker,
       Revalidator revalidator,
-      Pace pace) {
+      RateLimiter rateLimiter) {
     this.selector = selector;
     this.verbs = verbs;
-    this.nodes = nodes;
+    this.inodes = inodes;
     this.store = store;
-    this.integrity = integrity;
+    this.integrityChecker = integrityChecker;
     this.revalidator = revalidator;
-    this.pace = pace;
+    this.rateLimiter = rateLimiter;
   }
 
   /** Scrubs the disks whose last scrub is older than the interval. */
-  public void scrubDue(Duration every, Observer observer) {
+  public void scrubDue(Duration interval, Observer observer) {
     for (Disk disk : store.usableDisks()) {
       disk.health()
-          .tolerate(
+          .bestEffort(
               () -> {
-                if (disk.directory().scrubbedAt().plus(every).isBefore(Instant.now())) {
-                  new Run(observer, 0, 0).onDisk(disk);
+                if (disk.directory().scrubbedAt().plus(interval).isBefore(Instant.now())) {
+                  new Run(observer, 0, 0).scrubDisk(disk);
                 }
               });
     }
   }
 
-  /** Reports only the corrupt files to the observer, and finally the number checked. An empty path means the whole cache. */
+  /**
+   * Reports only the corrupt files to the observer, and finally the number checked. An empty path
+   * means the whole cache.
+   */
   void scrub(List<BytePath> paths, Observer observer) {
     if (paths.contains(BytePath.EMPTY)) {
       Usage usage = store.usage();
@@ -79,7 +85,7 @@ public final class Scrubber {
               observer, usage.dataBytes() - usage.dirtyBytes(), usage.files() - usage.dirtyFiles());
       for (Disk disk : store.disks()) {
         try {
-          run.onDisk(disk);
+          run.scrubDisk(disk);
         } catch (ErrnoException e) {
           observer.failed(
               BytePath.EMPTY,
@@ -98,7 +104,7 @@ public final class Scrubber {
       }
     }
     Run run = new Run(observer, targets.stream().mapToLong(Target::size).sum(), targets.size());
-    targets.forEach(run::onTarget);
+    targets.forEach(run::scrubTarget);
     run.report();
   }
 
@@ -116,23 +122,23 @@ public final class Scrubber {
       this.totalFiles = totalFiles;
     }
 
-    void onDisk(Disk disk) throws ErrnoException {
+    void scrubDisk(Disk disk) throws ErrnoException {
       if (!disk.isUsable()) {
         throw new ErrnoException(EAGAIN, "it has failed");
       }
-      Set<FileId> damaged = new HashSet<>();
-      disk.eachClean(
+      Set<FileId> corrupt = new HashSet<>();
+      disk.forEachClean(
           id -> {
-            try (Hold hold = nodes.holdById(id, S_IFREG)) {
-              if (isDamaged(hold.node())) {
-                damaged.add(id);
+            try (InodeRef ref = inodes.refById(id, S_IFREG)) {
+              if (isCorrupt(ref.inode())) {
+                corrupt.add(id);
               }
             }
             return !observer.isCancelled();
           });
-      Map<FileId, Target> named = selector.byIds(damaged, observer::isCancelled);
-      for (FileId id : damaged) {
-        Target target = named.get(id);
+      Map<FileId, Target> targetsById = selector.byIds(corrupt, observer::isCancelled);
+      for (FileId id : corrupt) {
+        Target target = targetsById.get(id);
         if (target == null) {
           observer.done(
               new FileState(
@@ -146,23 +152,23 @@ public final class Scrubber {
                   0,
                   "its next open fetches it"));
         } else {
-          with(target, this::fetchAgain);
+          withInode(target, this::refetch);
         }
       }
       if (!observer.isCancelled()) {
-        disk.directory().scrubbed();
-        if (damaged.isEmpty()) {
-          disk.health().reportSound();
+        disk.directory().markScrubbed();
+        if (corrupt.isEmpty()) {
+          disk.health().clearCorruption();
         }
       }
     }
 
-    void onTarget(Target target) {
-      with(
+    void scrubTarget(Target target) {
+      withInode(
           target,
-          (node, path) -> {
-            if (isDamaged(node)) {
-              fetchAgain(node, path);
+          (inode, path) -> {
+            if (isCorrupt(inode)) {
+              refetch(inode, path);
             }
           });
     }
@@ -172,65 +178,70 @@ public final class Scrubber {
       reportedAt = System.nanoTime();
     }
 
-    private void with(Target target, Step step) {
-      try (var _ = target.hold();
-          Hold hold = observer.isCancelled() ? null : selector.open(target, Credentials.ROOT)) {
-        if (hold != null) {
-          step.on(hold.node(), target.path());
+    private void withInode(Target target, InodeAction action) {
+      try (var _ = target.ref();
+          InodeRef ref = observer.isCancelled() ? null : selector.open(target, Credentials.ROOT)) {
+        if (ref != null) {
+          action.apply(ref.inode(), target.path());
         }
       } catch (ErrnoException e) {
         observer.failed(target.path(), e.getMessage());
       }
     }
 
-    private boolean isDamaged(Node node) {
-      Optional<Integrity.Verdict> verdict =
-          integrity.scrub(
-              node,
+    private boolean isCorrupt(Inode inode) {
+      Optional<IntegrityChecker.CheckResult> checkResult =
+          integrityChecker.scrub(
+              inode,
               length -> {
-                pace.take(Math.max(length, Blocks.PAGE), observer::isCancelled);
+                rateLimiter.acquire(Math.max(length, Blocks.PAGE), observer::isCancelled);
                 bytes += length;
-                if (System.nanoTime() - reportedAt > PROGRESS_EVERY.toNanos()) {
+                if (System.nanoTime() - reportedAt > PROGRESS_INTERVAL.toNanos()) {
                   report();
                 }
                 return !observer.isCancelled();
               });
-      files += verdict.filter(found -> found != Integrity.Verdict.CHANGED).isPresent() ? 1 : 0;
-      boolean damaged = verdict.equals(Optional.of(Integrity.Verdict.DAMAGED));
-      if (damaged) {
-        mendForReaders(node);
+      files +=
+          checkResult.filter(found -> found != IntegrityChecker.CheckResult.CHANGED).isPresent()
+              ? 1
+              : 0;
+      boolean corrupt = checkResult.equals(Optional.of(IntegrityChecker.CheckResult.DAMAGED));
+      if (corrupt) {
+        repairForReaders(inode);
       }
-      return damaged;
+      return corrupt;
     }
 
-    /** Passthrough readers keep reading the copy, so the repair can't wait for the end of the scrub. */
-    private void mendForReaders(Node node) {
-      List<OpenFile> handles = node.handles();
+    /**
+     * Passthrough readers keep reading the copy, so the repair can't wait for the end of the scrub.
+     */
+    private void repairForReaders(Inode inode) {
+      List<OpenFile> handles = inode.handles();
       try {
         if (!handles.isEmpty()) {
-          revalidator.check(node, handles.getFirst().opener());
+          revalidator.check(inode, handles.getFirst().opener());
         }
       } catch (ErrnoException e) {
         // The attach that follows hits the same error, and reports it.
       }
     }
 
-    private void fetchAgain(Node node, BytePath path) throws ErrnoException {
+    private void refetch(Inode inode, BytePath path) throws ErrnoException {
       try {
         verbs.apply(
             Verb.ATTACH,
-            node,
+            inode,
             new FileVerbs.Invocation(
                 Credentials.ROOT, Requester.NOBODY, _ -> {}, observer::isCancelled));
       } catch (ErrnoException e) {
         throw new ErrnoException(
             e.errno(), "its copy was damaged, and can't be fetched again: " + e.getMessage());
       }
-      observer.done(verbs.state(node, path, Credentials.ROOT));
+      observer.done(verbs.state(inode, path, Credentials.ROOT));
     }
   }
 
-  private interface Step {
-    void on(Node node, BytePath path) throws ErrnoException;
+  private interface InodeAction {
+    void apply(Inode inode, BytePath path) throws ErrnoException;
   }
 }

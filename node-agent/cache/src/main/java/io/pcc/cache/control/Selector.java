@@ -5,10 +5,10 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 
 import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.Locator;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.restore.DirtyFiles;
 import io.pcc.cache.store.Copy;
@@ -26,25 +26,28 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Resolves a command's arguments to files. It uses the caller's credentials, so it sees no more of the origin than the caller does. */
+/**
+ * Resolves a command's arguments to files. It uses the caller's credentials, so it sees no more of
+ * the origin than the caller does.
+ */
 public final class Selector {
   private static final int MAX_SEARCHED = 100_000;
 
-  private final NodeTable nodes;
+  private final InodeTable inodes;
   private final Walker walker;
   private final Revalidator revalidator;
   private final DirtyFiles dirty;
   private final Resolver resolver;
 
   public Selector(
-      NodeTable nodes,
+      InodeTable inodes,
       Locator locator,
       Revalidator revalidator,
       DirtyFiles dirty,
       Resolver resolver) {
-    this.nodes = nodes;
+    this.inodes = inodes;
     this.resolver = resolver;
-    this.walker = new Walker(nodes, locator, resolver);
+    this.walker = new Walker(inodes, locator, resolver);
     this.revalidator = revalidator;
     this.dirty = dirty;
   }
@@ -54,52 +57,52 @@ public final class Selector {
       BytePath path,
       Verb verb,
       boolean recursive,
-      Credentials who,
+      Credentials caller,
       Observer observer,
-      List<Target> into)
+      List<Target> targets)
       throws ErrnoException {
-    try (Hold hold = resolver.resolve(path, who)) {
-      Node node = hold.node();
-      if (node.isDirectory() && (recursive || verb == Verb.SCRUB)) {
-        if (verb == Verb.RESTORE && who.uid() == 0) {
-          dirtyUnder(path, into);
+    try (InodeRef ref = resolver.resolve(path, caller)) {
+      Inode inode = ref.inode();
+      if (inode.isDirectory() && (recursive || verb == Verb.SCRUB)) {
+        if (verb == Verb.RESTORE && caller.uid() == 0) {
+          dirtyUnder(path, targets);
           return;
         }
         walker.walk(
-            node,
+            inode,
             _ -> true,
-            who,
+            caller,
             observer::isCancelled,
             observer::failed,
             (directory, name, observed) ->
-                into.add(
+                targets.add(
                     new Target(
-                        nodes.hold(directory),
+                        inodes.ref(directory),
                         name,
                         directory.path().resolve(name),
                         observed.stat().size())));
-      } else if (node.isRegular() || verb == Verb.STATE) {
-        into.add(target(node, path, who));
+      } else if (inode.isRegular() || verb == Verb.STATE) {
+        targets.add(target(inode, path, caller));
       } else {
         throw new ErrnoException(
-            EINVAL, node.isDirectory() ? "it is a directory; add -r" : "it is not a regular file");
+            EINVAL, inode.isDirectory() ? "it is a directory; add -r" : "it is not a regular file");
       }
     }
   }
 
   /** The regular files that match, each once, in the order in which they were found. */
   Map<FileId, Target> byPatterns(
-      List<PathPatterns.PathPattern> patterns, Credentials who, Observer observer) {
+      List<PathPatterns.PathPattern> patterns, Credentials caller, Observer observer) {
     Map<FileId, Target> found = new LinkedHashMap<>();
     for (PathPatterns.PathPattern pattern : patterns) {
       BytePath root = BytePath.of(pattern.root());
-      try (Hold hold = resolver.resolve(root, who)) {
-        Node top = hold.node();
-        if (top.isDirectory()) {
+      try (InodeRef ref = resolver.resolve(root, caller)) {
+        Inode start = ref.inode();
+        if (start.isDirectory()) {
           walker.walk(
-              top,
-              directory -> pattern.reachesInto(directory.path().names().size()),
-              who,
+              start,
+              directory -> pattern.canMatchBelow(directory.path().names().size()),
+              caller,
               observer::isCancelled,
               observer::failed,
               (directory, name, observed) -> {
@@ -107,14 +110,14 @@ public final class Selector {
                 if (pattern.matches(path.text())) {
                   found.computeIfAbsent(
                       observed.id(),
-                      _ -> new Target(nodes.hold(directory), name, path, observed.stat().size()));
+                      _ -> new Target(inodes.ref(directory), name, path, observed.stat().size()));
                 }
                 return true;
               });
-        } else if (top.isRegular()
+        } else if (start.isRegular()
             && pattern.matches(pattern.root())
-            && !found.containsKey(top.id())) {
-          found.put(top.id(), target(top, root, who));
+            && !found.containsKey(start.id())) {
+          found.put(start.id(), target(start, root, caller));
         }
       } catch (ErrnoException e) {
         observer.failed(root, e.getMessage());
@@ -124,7 +127,7 @@ public final class Selector {
   }
 
   /** An id doesn't encode a path, so the tree is searched for an id that the mount hasn't seen. */
-  Target byId(String text, Credentials who, Observer observer) throws ErrnoException {
+  Target byId(String text, Credentials caller, Observer observer) throws ErrnoException {
     FileId id =
         FileId.parse(text)
             .orElseThrow(
@@ -132,23 +135,23 @@ public final class Selector {
                     new ErrnoException(
                         EINVAL, "it is not a file id: 32 hex digits, as state prints them"));
     List<BytePath> found = new ArrayList<>();
-    try (Hold known = nodes.holdIfPresent(id)) {
-      if (known != null && !known.node().names().isEmpty()) {
-        found.add(known.node().path());
+    try (InodeRef ref = inodes.refIfPresent(id)) {
+      if (ref != null && !ref.inode().names().isEmpty()) {
+        found.add(ref.inode().path());
       }
     }
-    Target target = found.isEmpty() ? null : ifStill(id, found.getFirst(), who);
+    Target target = found.isEmpty() ? null : targetIfSameId(id, found.getFirst(), caller);
     if (target == null) {
       found.clear();
       walker.walk(
-          nodes.root(),
+          inodes.root(),
           _ -> true,
-          who,
+          caller,
           observer::isCancelled,
           (_, _) -> {},
           (directory, name, observed) ->
               !(observed.id().equals(id) && found.add(directory.path().resolve(name))));
-      target = found.isEmpty() ? null : ifStill(id, found.getFirst(), who);
+      target = found.isEmpty() ? null : targetIfSameId(id, found.getFirst(), caller);
     }
     if (target == null) {
       throw new ErrnoException(ENOENT, "no regular file has this id");
@@ -157,41 +160,46 @@ public final class Selector {
   }
 
   /** Adds the dirty files under a path, without accessing the origin. */
-  void dirtyUnder(BytePath path, List<Target> into) {
-    for (Node node : dirty.all()) {
-      try (var _ = node.lock()) {
-        Copy copy = node.dirtyCopy();
-        if (copy != null && !copy.isDoomed() && copy.destination().path().under(path).isPresent()) {
-          into.add(new Target(nodes.hold(node), null, copy.destination().path(), dirty.size(copy)));
+  void dirtyUnder(BytePath path, List<Target> targets) {
+    for (Inode inode : dirty.all()) {
+      try (var _ = inode.lock()) {
+        Copy copy = inode.dirtyCopy();
+        if (copy != null
+            && !copy.isUnlinked()
+            && copy.destination().path().relativeTo(path).isPresent()) {
+          targets.add(
+              new Target(inodes.ref(inode), null, copy.destination().path(), dirty.size(copy)));
         }
       }
     }
   }
 
-  /** Adds the files at or under a path whose dirty data can't be read, without accessing the origin. */
-  void lostUnder(BytePath path, boolean recursive, List<Target> into) throws ErrnoException {
-    int before = into.size();
-    Map<Node, BytePath> lost = new HashMap<>(dirty.stranded().all());
-    for (Node node : dirty.all()) {
-      try (var _ = node.lock()) {
-        Copy copy = node.dirtyCopy();
+  /**
+   * Adds the files at or under a path whose dirty data can't be read, without accessing the origin.
+   */
+  void lostUnder(BytePath path, boolean recursive, List<Target> targets) throws ErrnoException {
+    int before = targets.size();
+    Map<Inode, BytePath> lost = new HashMap<>(dirty.stranded().all());
+    for (Inode inode : dirty.all()) {
+      try (var _ = inode.lock()) {
+        Copy copy = inode.dirtyCopy();
         if (copy != null
-            && (dirty.isLost(node)
-                || (!copy.disk().isUsable() && dirty.waiting(node).isPresent()))) {
-          lost.put(node, copy.destination().path());
+            && (dirty.isLost(inode)
+                || (!copy.disk().isUsable() && dirty.lastError(inode).isPresent()))) {
+          lost.put(inode, copy.destination().path());
         }
       }
     }
     lost.forEach(
-        (node, own) -> {
-          try (var _ = node.lock()) {
-            if ((recursive ? own.under(path).isPresent() : own.equals(path))
-                && (node.dirtyCopy() != null || dirty.stranded().contains(node))) {
-              into.add(new Target(nodes.hold(node), null, own, 0));
+        (inode, filePath) -> {
+          try (var _ = inode.lock()) {
+            if ((recursive ? filePath.relativeTo(path).isPresent() : filePath.equals(path))
+                && (inode.dirtyCopy() != null || dirty.stranded().contains(inode))) {
+              targets.add(new Target(inodes.ref(inode), null, filePath, 0));
             }
           }
         });
-    if (into.size() == before) {
+    if (targets.size() == before) {
       throw new ErrnoException(
           ENOENT,
           recursive
@@ -204,20 +212,20 @@ public final class Selector {
   Map<FileId, Target> byIds(Set<FileId> ids, BooleanSupplier cancelled) {
     Map<FileId, Target> found = new HashMap<>();
     for (FileId id : ids) {
-      try (Hold known = nodes.holdIfPresent(id)) {
+      try (InodeRef ref = inodes.refIfPresent(id)) {
         Target target =
-            known == null || known.node().names().isEmpty()
+            ref == null || ref.inode().names().isEmpty()
                 ? null
-                : ifStill(id, known.node().path(), Credentials.ROOT);
+                : targetIfSameId(id, ref.inode().path(), Credentials.ROOT);
         if (target != null) {
           found.put(id, target);
         }
       }
     }
     if (found.size() < ids.size()) {
-      AtomicInteger left = new AtomicInteger(MAX_SEARCHED);
+      AtomicInteger remaining = new AtomicInteger(MAX_SEARCHED);
       walker.walk(
-          nodes.root(),
+          inodes.root(),
           _ -> true,
           Credentials.ROOT,
           cancelled,
@@ -228,37 +236,37 @@ public final class Selector {
                   observed.id(),
                   _ ->
                       new Target(
-                          nodes.hold(directory),
+                          inodes.ref(directory),
                           name,
                           directory.path().resolve(name),
                           observed.stat().size()));
             }
-            return found.size() < ids.size() && left.decrementAndGet() > 0;
+            return found.size() < ids.size() && remaining.decrementAndGet() > 0;
           });
     }
     return found;
   }
 
   /** Returns a reference to the target file's inode, which the caller closes. */
-  Hold open(Target target, Credentials who) throws ErrnoException {
-    Node node = target.hold().node();
+  InodeRef open(Target target, Credentials caller) throws ErrnoException {
+    Inode inode = target.ref().inode();
     return target.name() == null
-        ? nodes.hold(node)
-        : resolver.resolve(new Node.Name(node, target.name()), who);
+        ? inodes.ref(inode)
+        : resolver.resolve(new Inode.Name(inode, target.name()), caller);
   }
 
-  private @Nullable Target ifStill(FileId id, BytePath path, Credentials who) {
-    try (Hold hold = resolver.resolve(path, who)) {
-      return hold.node().isRegular() && hold.node().id().equals(id)
-          ? target(hold.node(), path, who)
+  private @Nullable Target targetIfSameId(FileId id, BytePath path, Credentials caller) {
+    try (InodeRef ref = resolver.resolve(path, caller)) {
+      return ref.inode().isRegular() && ref.inode().id().equals(id)
+          ? target(ref.inode(), path, caller)
           : null;
     } catch (ErrnoException e) {
       return null;
     }
   }
 
-  private Target target(Node node, BytePath path, Credentials who) throws ErrnoException {
-    long size = revalidator.attributes(node, who).stat().size();
-    return new Target(nodes.hold(node), null, path, size);
+  private Target target(Inode inode, BytePath path, Credentials caller) throws ErrnoException {
+    long size = revalidator.attributes(inode, caller).stat().size();
+    return new Target(inodes.ref(inode), null, path, size);
   }
 }

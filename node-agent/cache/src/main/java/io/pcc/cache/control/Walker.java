@@ -3,11 +3,11 @@ package io.pcc.cache.control;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
 import io.pcc.cache.coherence.Resolver;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -28,17 +28,17 @@ import java.util.function.Predicate;
 /** Walks a tree at the origin with a caller's credentials, and stats several files in parallel. */
 final class Walker {
   private static final int THREADS = 8;
-  private static final int LOOKED_AT_TOGETHER = 256;
+  private static final int STAT_BATCH_SIZE = 256;
 
   interface Visitor {
     /** Returns whether to continue. */
-    boolean visit(Node directory, BytePath name, Observation observed);
+    boolean visit(Inode directory, BytePath name, OriginStat observed);
   }
 
-  private final NodeTable nodes;
+  private final InodeTable inodes;
   private final Locator locator;
   private final Resolver resolver;
-  private final ThreadPoolExecutor lookers =
+  private final ThreadPoolExecutor executor =
       new ThreadPoolExecutor(
           THREADS,
           THREADS,
@@ -47,67 +47,67 @@ final class Walker {
           new LinkedBlockingQueue<>(),
           Thread.ofPlatform().daemon().name("walk").factory());
 
-  Walker(NodeTable nodes, Locator locator, Resolver resolver) {
-    this.nodes = nodes;
+  Walker(InodeTable inodes, Locator locator, Resolver resolver) {
+    this.inodes = inodes;
     this.locator = locator;
     this.resolver = resolver;
-    lookers.allowCoreThreadTimeOut(true);
+    executor.allowCoreThreadTimeOut(true);
   }
 
   /** Visits the regular files under a directory. Symbolic links are not followed. */
   void walk(
-      Node top,
-      Predicate<Node> enters,
-      Credentials who,
+      Inode start,
+      Predicate<Inode> descendInto,
+      Credentials caller,
       BooleanSupplier cancelled,
-      BiConsumer<BytePath, String> failed,
+      BiConsumer<BytePath, String> onError,
       Visitor visitor) {
-    ArrayDeque<Hold> directories = new ArrayDeque<>(List.of(nodes.hold(top)));
-    boolean going = true;
-    for (Hold next = directories.poll(); next != null; next = directories.poll()) {
-      try (Hold hold = next) {
-        going =
-            going
+    ArrayDeque<InodeRef> directories = new ArrayDeque<>(List.of(inodes.ref(start)));
+    boolean keepGoing = true;
+    for (InodeRef next = directories.poll(); next != null; next = directories.poll()) {
+      try (InodeRef ref = next) {
+        keepGoing =
+            keepGoing
                 && !cancelled.getAsBoolean()
-                && (!enters.test(hold.node())
-                    || list(hold.node(), who, failed, visitor, directories));
+                && (!descendInto.test(ref.inode())
+                    || list(ref.inode(), caller, onError, visitor, directories));
       } catch (ErrnoException e) {
-        failed.accept(next.node().path(), e.getMessage());
+        onError.accept(next.inode().path(), e.getMessage());
       }
     }
   }
 
   private boolean list(
-      Node node,
-      Credentials who,
-      BiConsumer<BytePath, String> failed,
+      Inode inode,
+      Credentials caller,
+      BiConsumer<BytePath, String> onError,
       Visitor visitor,
-      Queue<Hold> directories)
+      Queue<InodeRef> directories)
       throws ErrnoException {
     List<BytePath> names;
-    try (Descriptor directory = locator.directory(node, who)) {
-      names = who.call(() -> DirectoryReader.names(directory));
+    try (Descriptor directory = locator.directory(inode, caller)) {
+      names = caller.call(() -> DirectoryReader.names(directory));
     }
-    for (int from = 0; from < names.size(); from += LOOKED_AT_TOGETHER) {
-      List<BytePath> some = names.subList(from, Math.min(names.size(), from + LOOKED_AT_TOGETHER));
-      List<CompletableFuture<Observation>> answers =
-          some.stream().map(name -> observeSoon(new Node.Name(node, name), who)).toList();
+    for (int from = 0; from < names.size(); from += STAT_BATCH_SIZE) {
+      List<BytePath> batch = names.subList(from, Math.min(names.size(), from + STAT_BATCH_SIZE));
+      List<CompletableFuture<OriginStat>> futures =
+          batch.stream().map(name -> statAsync(new Inode.Name(inode, name), caller)).toList();
       // Wait for all of them first, since they use the directory's inode.
-      CompletableFuture.allOf(answers.toArray(CompletableFuture<?>[]::new))
+      CompletableFuture.allOf(futures.toArray(CompletableFuture<?>[]::new))
           .exceptionally(_ -> null)
           .join();
-      for (int i = 0; i < some.size(); i++) {
-        BytePath name = some.get(i);
+      for (int i = 0; i < batch.size(); i++) {
+        BytePath name = batch.get(i);
         try {
-          Observation observed = Handoff.await(answers.get(i));
+          OriginStat observed = Handoff.await(futures.get(i));
           if (observed.stat().isDirectory()) {
-            enter(new Node.Name(node, name), who, directories);
-          } else if (observed.stat().isRegular() && !visitor.visit(node, name, observed)) {
+            enqueue(new Inode.Name(inode, name), caller, directories);
+          } else if (observed.stat().isRegular() && !visitor.visit(inode, name, observed)) {
             return false;
           }
         } catch (ErrnoException e) {
           if (!e.is(ENOENT)) {
-            failed.accept(node.path().resolve(name), e.getMessage());
+            onError.accept(inode.path().resolve(name), e.getMessage());
           }
         }
       }
@@ -115,17 +115,17 @@ final class Walker {
     return true;
   }
 
-  private void enter(Node.Name name, Credentials who, Queue<Hold> directories)
+  private void enqueue(Inode.Name name, Credentials caller, Queue<InodeRef> directories)
       throws ErrnoException {
-    try (Hold child = resolver.resolve(name, who)) {
-      if (child.node().isDirectory()) {
-        directories.add(child.another());
+    try (InodeRef child = resolver.resolve(name, caller)) {
+      if (child.inode().isDirectory()) {
+        directories.add(child.retain());
       }
     }
   }
 
   /** Takes no lease: the operation on the file does that. */
-  private CompletableFuture<Observation> observeSoon(Node.Name name, Credentials who) {
-    return Handoff.start(lookers, () -> resolver.observe(name, who));
+  private CompletableFuture<OriginStat> statAsync(Inode.Name name, Credentials caller) {
+    return Handoff.start(executor, () -> resolver.observe(name, caller));
   }
 }

@@ -3,13 +3,13 @@ package io.pcc.cache.copy;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.inode.OpenFile;
+import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.lease.Owner;
-import io.pcc.cache.node.Located;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.OpenFile;
-import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Checksums;
@@ -27,14 +27,15 @@ import java.util.BitSet;
 public final class Refresher {
   private final Locator locator;
   private final Store store;
-  private final Comparison comparison;
-  private final Settler settler;
+  private final BlockVerifier blockVerifier;
+  private final CopyCommitter copyCommitter;
 
-  public Refresher(Locator locator, Store store, Comparison comparison, Settler settler) {
+  public Refresher(
+      Locator locator, Store store, BlockVerifier blockVerifier, CopyCommitter copyCommitter) {
     this.locator = locator;
     this.store = store;
-    this.comparison = comparison;
-    this.settler = settler;
+    this.blockVerifier = blockVerifier;
+    this.copyCommitter = copyCommitter;
   }
 
   /**
@@ -42,34 +43,37 @@ public final class Refresher {
    *
    * @return the version that the copy now has
    */
-  public Observation refresh(Node node, Copy copy, Credentials who) throws ErrnoException {
-    Credentials reader = node.handles().stream().findFirst().map(OpenFile::opener).orElse(who);
-    try (Located located = locator.locate(node, reader);
-        Descriptor source = Access.reopen(located.file(), O_RDONLY, reader);
+  public OriginStat refresh(Inode inode, Copy copy, Credentials caller) throws ErrnoException {
+    Credentials reader = inode.handles().stream().findFirst().map(OpenFile::opener).orElse(caller);
+    try (OriginFile originFile = locator.locate(inode, reader);
+        Descriptor source = OriginAccess.reopen(originFile.file(), O_RDONLY, reader);
         Descriptor target = store.open(copy, O_RDWR)) {
-      Observation observed = located.observed();
+      OriginStat observed = originFile.observed();
       long size = observed.stat().size();
       long settledAt = System.nanoTime() + observed.version().unsettledFor(Instant.now()).toNanos();
       BlockHashes hashes = new BlockHashes();
-      BitSet suspect = new BitSet();
+      BitSet racy = new BitSet();
       Checksums.Sink checksums = copy.disk().checksums().begin(copy, size);
       for (long block = 0; block < Blocks.count(size); block++) {
-        suspect.set(Math.toIntExact(block), System.nanoTime() - settledAt < 0);
-        MemorySegment fresh = comparison.read(source, block, size);
+        racy.set(Math.toIntExact(block), System.nanoTime() - settledAt < 0);
+        MemorySegment fresh = blockVerifier.read(source, block, size);
         hashes.put(block, Hash.of(fresh));
         checksums.put(block, fresh);
         update(target, fresh, Blocks.offset(block));
       }
       // Last, so that a reader that follows a growing file never sees zeros at its end.
       target.truncate(size);
-      store.filled(copy, observed.version(), hashes, suspect.isEmpty() ? null : suspect);
-      settler.settle(node, reader);
+      store.markComplete(copy, observed.version(), hashes, racy.isEmpty() ? null : racy);
+      copyCommitter.schedule(inode, reader);
       return observed;
     }
   }
 
-  /** Updates an outdated copy with the owner's size and a range of its data. Only the blocks that differ are transferred. */
-  public void mirror(Copy copy, Owner owner, Credentials who, long size, long from, long to)
+  /**
+   * Updates an outdated copy with the owner's size and a range of its data. Only the blocks that
+   * differ are transferred.
+   */
+  public void mirror(Copy copy, Owner owner, Credentials caller, long size, long from, long to)
       throws ErrnoException {
     try (Descriptor target = store.open(copy, O_RDWR)) {
       long end = size;
@@ -77,7 +81,7 @@ public final class Refresher {
         MemorySegment data = Blocks.buffer((int) Math.min(Blocks.SIZE, Math.min(to, end) - at));
         int count =
             owner.read(
-                who, at, data, target.read(data, at) == data.byteSize() ? Hash.of(data) : null);
+                caller, at, data, target.read(data, at) == data.byteSize() ? Hash.of(data) : null);
         if (count != Owner.UNCHANGED) {
           update(target, data.asSlice(0, count), at);
           end = count < data.byteSize() ? at + count : end;
@@ -85,7 +89,7 @@ public final class Refresher {
       }
       target.truncate(end);
     }
-    store.measure(copy);
+    store.updateUsage(copy);
   }
 
   private static void update(Descriptor target, MemorySegment fresh, long offset)

@@ -1,4 +1,7 @@
-/** Keeps each inode's clean copy consistent with the origin: loads, verifies and commits the copy, and drops or refreshes it when it is outdated. */
+/**
+ * Keeps each inode's clean copy consistent with the origin: loads, verifies and commits the copy,
+ * and drops or refreshes it when it is outdated.
+ */
 @NullMarked
 package io.pcc.cache.copy;
 

@@ -2,14 +2,14 @@ package io.pcc.cache.eviction;
 
 import static io.pcc.fuse.sys.Errno.EIO;
 
-import io.pcc.cache.copy.Copies;
-import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
-import io.pcc.cache.restore.Restores;
+import io.pcc.cache.restore.RestoreScheduler;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
@@ -28,58 +28,61 @@ import java.util.function.BooleanSupplier;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** Allocates space to copies, and evicts from the high watermark down to the low one. A tenant with a quota evicts among its own copies, and tenants without a quota can't evict those. */
+/**
+ * Allocates space to copies, and evicts from the high watermark down to the low one. A tenant with
+ * a quota evicts among its own copies, and tenants without a quota can't evict those.
+ */
 public final class Evictor {
 
   /** Creates a copy on a disk, or reserves more space for one. */
-  public interface Maker {
-    Copy makeOn(Disk disk) throws ErrnoException;
+  public interface Allocator {
+    Copy allocateOn(Disk disk) throws ErrnoException;
   }
 
-  private volatile long size;
+  private volatile long maxBytes;
   private volatile Quotas quotas = new Quotas(Map.of());
   private final Store store;
-  private final Evictions evictions;
-  private final Contest contest = new Contest();
+  private final Reclaimer reclaimer;
+  private final AdmissionFilter admissionFilter = new AdmissionFilter();
   private volatile long lastCapacity = Long.MAX_VALUE;
-  private final Fetches fetches;
-  private final Restores restores;
+  private final FetchScheduler fetchScheduler;
+  private final RestoreScheduler restoreScheduler;
   private final Counters counters;
   private final Headroom headroom = new Headroom();
 
   /** Held from finding space until that space is allocated. */
-  private final Object admission = new Object();
+  private final Object admissionLock = new Object();
 
   /** The disks of each pool that has passed its high watermark since the last trim. */
-  private final Set<List<Disk>> passedHighMark = ConcurrentHashMap.newKeySet();
+  private final Set<List<Disk>> passedHighWatermark = ConcurrentHashMap.newKeySet();
 
   public Evictor(
       Store store,
-      NodeTable nodes,
-      Copies copies,
-      Fetches fetches,
-      Restores restores,
+      InodeTable inodes,
+      InodeCopies inodeCopies,
+      FetchScheduler fetchScheduler,
+      RestoreScheduler restoreScheduler,
       Counters counters) {
     this.store = store;
-    this.evictions = new Evictions(store, nodes, copies, counters);
-    this.fetches = fetches;
-    this.restores = restores;
+    this.reclaimer = new Reclaimer(store, inodes, inodeCopies, counters);
+    this.fetchScheduler = fetchScheduler;
+    this.restoreScheduler = restoreScheduler;
     this.counters = counters;
   }
 
-  public void setLimits(long bytes, long leastHeadroom, Quotas given) {
-    size = bytes;
-    headroom.setLeast(leastHeadroom);
-    quotas = given;
+  public void setLimits(long bytes, long minHeadroom, Quotas newQuotas) {
+    maxBytes = bytes;
+    headroom.setMinBytes(minHeadroom);
+    quotas = newQuotas;
   }
 
   public void setPolicy(EvictionPolicy policy) {
-    evictions.policy = policy;
+    reclaimer.policy = policy;
   }
 
   /** How far a read may prefetch without evicting data that it has yet to read. */
-  public long roomAhead() {
-    return Math.min(size, lastCapacity) / 8;
+  public long maxReadAhead() {
+    return Math.min(maxBytes, lastCapacity) / 8;
   }
 
   public Quotas quotas() {
@@ -88,7 +91,7 @@ public final class Evictor {
 
   /** The capacity to which the watermarks are relative. */
   public long capacity() {
-    return whole(0).space().byteCapacity();
+    return allDisks(0).space().byteCapacity();
   }
 
   public long capacityOf(Disk disk) {
@@ -96,53 +99,61 @@ public final class Evictor {
   }
 
   /** The most space that a tenant's copies could use at once. */
-  public long roomFor(String tenant) {
-    return Math.min(quotas.of(tenant), whole(0).space().watermark(Space.HIGH_PERCENT));
+  public long capacityFor(String tenant) {
+    return Math.min(quotas.of(tenant), allDisks(0).space().watermark(Space.HIGH_PERCENT));
   }
 
   /** Files that are written in a series tend to have the same size. */
-  public long expectedOfWriter() {
+  public long expectedWriteSize() {
     return store.disks().stream().mapToLong(Disk::largestDirty).max().orElse(0);
   }
 
   /**
-   * Frees space for a new copy, and creates the copy. Evicts only the minimum; {@link #trim} does the rest.
+   * Frees space for a new copy, and creates the copy. Evicts only the minimum; {@link #trim} does
+   * the rest.
    *
-   * @throws NoRoom if the copy can't fit under the high watermark and the quota
+   * @throws CacheFullException if the copy can't fit under the high watermark and the quota
    */
-  public Copy admit(Demand demand, Maker maker) throws ErrnoException {
+  public Copy admit(SpaceRequest request, Allocator allocator) throws ErrnoException {
     try {
-      return new Admission(demand, null).run(maker);
-    } catch (NoRoom e) {
-      counters.increment(e.isOutdone() ? Counter.DECLINED_ATTACHES : Counter.REFUSED_ATTACHES);
+      return new Admission(request, null).run(allocator);
+    } catch (CacheFullException e) {
+      counters.increment(e.isDeclined() ? Counter.DECLINED_ATTACHES : Counter.REFUSED_ATTACHES);
       throw e;
     }
   }
 
-  /** Like {@link #admit}, for more of the inode's incomplete copy, whose other sections may be evicted. Requires the inode's lock. */
-  public void admitMore(Node node, Demand demand, Maker maker) throws ErrnoException {
-    var _ = new Admission(demand, node).run(maker);
+  /**
+   * Like {@link #admit}, for more of the inode's incomplete copy, whose other sections may be
+   * evicted. Requires the inode's lock.
+   */
+  public void admitMore(Inode inode, SpaceRequest request, Allocator allocator)
+      throws ErrnoException {
+    var _ = new Admission(request, inode).run(allocator);
   }
 
   /** Evicts for a dirty copy that is about to grow by {@code bytes}, if that can help. */
   public void makeRoom(Copy copy, long bytes) {
-    Pool pool = new Pool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetches, headroom);
+    DiskPool pool = new DiskPool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetchScheduler, headroom);
     if (!pool.space()
-        .holding(pool.usage().keptBytes())
+        .withOnly(pool.usage().unevictableBytes())
         .plus(Math.min(bytes, Long.MAX_VALUE / 2), 0)
         .isAbove(Space.HIGH_PERCENT)) {
       var _ = evictWhile(() -> isAbove(pool, Space.HIGH_PERCENT, bytes, 0), pool, null);
     }
   }
 
-  /** Whether the disk would have headroom for one more passthrough writer, if everything evictable were evicted. */
+  /**
+   * Whether the disk would have headroom for one more passthrough writer, if everything evictable
+   * were evicted.
+   */
   public boolean hasHeadroom(Disk disk) {
-    Pool pool = poolOf(disk, expectedOfWriter());
-    return pool.usage().keptBytes() <= pool.space().ceiling();
+    DiskPool pool = poolOf(disk, expectedWriteSize());
+    return pool.usage().unevictableBytes() <= pool.space().ceiling();
   }
 
   /** Whether the write rate is so high that a disk could fill within seconds. */
-  public boolean isRacing() {
+  public boolean isFillingFast() {
     return store.usableDisks().stream()
         .anyMatch(
             disk -> {
@@ -155,88 +166,101 @@ public final class Evictor {
             });
   }
 
-  /** Evicts from tenants that are over quota, and down to the low watermark if the high one was passed. If that frees too little, expedites the restores of dirty files, so that they become evictable. */
+  /**
+   * Evicts from tenants that are over quota, and down to the low watermark if the high one was
+   * passed. If that frees too little, expedites the restores of dirty files, so that they become
+   * evictable.
+   */
   public void trim() {
-    Pool whole = whole(0);
-    headroom.sample(whole.disks());
-    lastCapacity = whole.space().byteCapacity();
+    DiskPool all = allDisks(0);
+    headroom.sample(all.disks());
+    lastCapacity = all.space().byteCapacity();
     boolean stuck = false;
-    for (String tenant : whole.tenants(quotas::limits)) {
-      stuck |= !evictWhile(() -> isOverQuota(whole, tenant, 0), whole, List.of(tenant));
+    for (String tenant : all.tenants(quotas::hasQuota)) {
+      stuck |= !evictWhile(() -> isOverQuota(all, tenant, 0), all, List.of(tenant));
     }
-    if (!trim(whole) || stuck) {
-      restores.hurry(_ -> true);
+    if (!trim(all) || stuck) {
+      restoreScheduler.expedite(_ -> true);
     }
-    for (Disk disk : whole.disks()) {
-      if ((whole.disks().size() > 1 && !trim(poolOf(disk, 0))) || !hasHeadroom(disk)) {
-        restores.hurry(disk::equals);
+    for (Disk disk : all.disks()) {
+      if ((all.disks().size() > 1 && !trim(poolOf(disk, 0))) || !hasHeadroom(disk)) {
+        restoreScheduler.expedite(disk::equals);
       }
     }
   }
 
-  /** Deletes some of the copies that have been idle for their rule's {@code coldAfter}, or else for the default. */
-  public void detachCold(Duration otherwise) {
+  /**
+   * Deletes some of the copies that have been idle for their rule's {@code coldAfter}, or else for
+   * the default.
+   */
+  public void detachCold(Duration defaultColdAfter) {
     for (Disk disk : store.usableDisks()) {
-      for (Index.Row row : disk.index().cold(otherwise, 4 * Evictions.PAGE_OF_VICTIMS)) {
-        if (!evictions.detachCold(disk, row.id())) {
+      for (Index.Row row : disk.index().cold(defaultColdAfter, 4 * Reclaimer.MAX_BATCH_SIZE)) {
+        if (!reclaimer.detachCold(disk, row.id())) {
           disk.index().touch(row.id());
         }
       }
     }
   }
 
-  private Pool whole(long coming) {
-    return new Pool(store.usableDisks(), size, coming, fetches, headroom);
+  private DiskPool allDisks(long expectedBytes) {
+    return new DiskPool(store.usableDisks(), maxBytes, expectedBytes, fetchScheduler, headroom);
   }
 
-  private Pool poolOf(Disk disk, long coming) {
-    return new Pool(List.of(disk), size, coming, fetches, headroom);
+  private DiskPool poolOf(Disk disk, long expectedBytes) {
+    return new DiskPool(List.of(disk), maxBytes, expectedBytes, fetchScheduler, headroom);
   }
 
-  /** Orders the disks by rendezvous hashing, which gives each a share of the files in proportion to the space that it could free. */
-  private List<Disk> inOrderFor(FileId id, List<Disk> disks) {
+  /**
+   * Orders the disks by rendezvous hashing, which gives each a share of the files in proportion to
+   * the space that it could free.
+   */
+  private List<Disk> rankDisks(FileId id, List<Disk> disks) {
     if (disks.size() == 1) {
       return disks;
     }
-    SplittableRandom draws = new SplittableRandom(id.low());
+    SplittableRandom random = new SplittableRandom(id.low());
     TreeMap<Double, Disk> byScore = new TreeMap<>();
     for (Disk disk : disks) {
-      long room = Math.max(1, poolOf(disk, 0).space().ceiling() - disk.usage().keptBytes());
-      byScore.put(draws.nextExponential() / room, disk);
+      long available =
+          Math.max(1, poolOf(disk, 0).space().ceiling() - disk.usage().unevictableBytes());
+      byScore.put(random.nextExponential() / available, disk);
     }
     return List.copyOf(byScore.values());
   }
 
   /** Returns whether the pool is under its high watermark. */
-  private boolean trim(Pool pool) {
-    boolean passed = passedHighMark.remove(pool.disks()) || isAbove(pool, Space.HIGH_PERCENT, 0, 0);
+  private boolean trim(DiskPool pool) {
+    boolean passed =
+        passedHighWatermark.remove(pool.disks()) || isAbove(pool, Space.HIGH_PERCENT, 0, 0);
     return !passed
-        || evictWhile(() -> isAbove(pool, Space.LOW_PERCENT, 0, 0), pool, unprotected(pool))
+        || evictWhile(() -> isAbove(pool, Space.LOW_PERCENT, 0, 0), pool, tenantsWithoutQuota(pool))
         || evictWhile(() -> isAbove(pool, Space.HIGH_PERCENT, 0, 0), pool, null);
   }
 
-  private static boolean isAbove(Pool pool, int percent, long moreBytes, long moreInodes) {
+  private static boolean isAbove(DiskPool pool, int percent, long moreBytes, long moreInodes) {
     return pool.space().plus(moreBytes, moreInodes).isAbove(percent);
   }
 
-  private boolean isOverQuota(Pool whole, String tenant, long moreBytes) {
-    return whole.usageOf(tenant).diskBytes() + moreBytes > quotas.of(tenant);
+  private boolean isOverQuota(DiskPool all, String tenant, long moreBytes) {
+    return all.usageOf(tenant).diskBytes() + moreBytes > quotas.of(tenant);
   }
 
   /** Null means all tenants. */
-  private @Nullable List<String> unprotected(Pool pool) {
-    return quotas.bytes().isEmpty() ? null : pool.tenants(tenant -> !quotas.limits(tenant));
+  private @Nullable List<String> tenantsWithoutQuota(DiskPool pool) {
+    return quotas.bytes().isEmpty() ? null : pool.tenants(tenant -> !quotas.hasQuota(tenant));
   }
 
-  private boolean evictWhile(BooleanSupplier needed, Pool pool, @Nullable List<String> tenants) {
-    return evictions.evictWhile(needed, pool, tenants, Evictions.ANY_TIME);
+  private boolean evictWhile(
+      BooleanSupplier needed, DiskPool pool, @Nullable List<String> tenants) {
+    return reclaimer.evictWhile(needed, pool, tenants, Reclaimer.ANY_TIME);
   }
 
   /** The search for space for one request. */
   private final class Admission {
-    private final Demand demand;
-    private final @Nullable Node growing;
-    private final boolean contested;
+    private final SpaceRequest request;
+    private final @Nullable Inode growing;
+    private final boolean filtered;
     private final long bytes;
 
     /** The eviction cutoff. Zero until the request needs an eviction. */
@@ -245,107 +269,114 @@ public final class Evictor {
     /** The disks of each pool that this request takes past the high watermark. */
     private final Set<List<Disk>> overfilled = new HashSet<>();
 
-    Admission(Demand demand, @Nullable Node growing) {
-      this.demand = demand;
+    Admission(SpaceRequest request, @Nullable Inode growing) {
+      this.request = request;
       this.growing = growing;
-      contested =
-          evictions.policy == EvictionPolicy.FREQUENCY && demand.section() != Demand.REQUIRED;
-      // Add a margin for the file system's own blocks. Otherwise the trim would evict for them, bypassing the admission filter.
+      filtered =
+          reclaimer.policy == EvictionPolicy.FREQUENCY
+              && request.section() != SpaceRequest.REQUIRED;
+      // Add a margin for the file system's own blocks. Otherwise the trim would evict for them,
+      // bypassing the admission filter.
       bytes =
-          demand.bytes()
-              + (contested ? Math.min(demand.bytes() / 128, Blocks.SIZE) + 2 * Blocks.PAGE : 0);
+          request.bytes()
+              + (filtered ? Math.min(request.bytes() / 128, Blocks.SIZE) + 2 * Blocks.PAGE : 0);
     }
 
-    Copy run(Maker maker) throws ErrnoException {
+    Copy run(Allocator allocator) throws ErrnoException {
       try {
-        return place(maker);
+        return place(allocator);
       } finally {
         // Not earlier: a trim that didn't count the new copy would stop above the low watermark.
-        passedHighMark.addAll(overfilled);
+        passedHighWatermark.addAll(overfilled);
       }
     }
 
-    private Copy place(Maker maker) throws ErrnoException {
-      synchronized (admission) {
-        Pool whole = whole(demand.coming());
-        if (whole.disks().isEmpty()) {
+    private Copy place(Allocator allocator) throws ErrnoException {
+      synchronized (admissionLock) {
+        DiskPool all = allDisks(request.expectedBytes());
+        if (all.disks().isEmpty()) {
           throw new ErrnoException(EIO, "the cache has failed");
         }
-        if (!fitQuota(whole)) {
-          throw new NoRoom("the namespace's quota", contested && usedBefore != 0);
+        if (!fitQuota(all)) {
+          throw new CacheFullException("the namespace's quota", filtered && usedBefore != 0);
         }
-        ErrnoException fault = null;
-        for (Disk disk : disks(whole)) {
-          List<Pool> pools = Stream.of(poolOf(disk, demand.coming()), whole).distinct().toList();
+        ErrnoException error = null;
+        for (Disk disk : disks(all)) {
+          List<DiskPool> pools =
+              Stream.of(poolOf(disk, request.expectedBytes()), all).distinct().toList();
           if (pools.stream().allMatch(this::canFit) && pools.stream().allMatch(this::fit)) {
             try {
-              return maker.makeOn(disk);
+              return allocator.allocateOn(disk);
             } catch (ErrnoException e) {
               disk.health().report(e);
-              fault = e;
+              error = e;
             }
           }
         }
-        throw fault != null ? fault : new NoRoom("the cache", contested && usedBefore != 0);
+        throw error != null
+            ? error
+            : new CacheFullException("the cache", filtered && usedBefore != 0);
       }
     }
 
-    private List<Disk> disks(Pool whole) {
+    private List<Disk> disks(DiskPool all) {
       Copy copy = growing == null ? null : growing.loadedCopy();
       return growing == null
-          ? inOrderFor(demand.id(), whole.disks())
-          : whole.disks().stream()
-              .filter(disk -> copy != null && disk.equals(copy.disk()))
-              .toList();
+          ? rankDisks(request.id(), all.disks())
+          : all.disks().stream().filter(disk -> copy != null && disk.equals(copy.disk())).toList();
     }
 
-    /** A file that can't fit anyway must not empty the cache in the attempt, here or in {@link #canFit}. */
-    private boolean fitQuota(Pool whole) {
-      String tenant = demand.tenant();
-      return !quotas.limits(tenant)
-          || (demand.bytes() + whole.usageOf(tenant).keptBytes() <= quotas.of(tenant)
-              && displace(
-                  () -> isOverQuota(whole, tenant, demand.bytes()), whole, List.of(tenant)));
+    /**
+     * A file that can't fit anyway must not empty the cache in the attempt, here or in {@link
+     * #canFit}.
+     */
+    private boolean fitQuota(DiskPool all) {
+      String tenant = request.tenant();
+      return !quotas.hasQuota(tenant)
+          || (request.bytes() + all.usageOf(tenant).unevictableBytes() <= quotas.of(tenant)
+              && evictForRequest(
+                  () -> isOverQuota(all, tenant, request.bytes()), all, List.of(tenant)));
     }
 
-    private boolean canFit(Pool pool) {
-      long untouchable = pool.usage().keptBytes();
-      if (!quotas.bytes().isEmpty() && !quotas.limits(demand.tenant())) {
-        untouchable +=
-            pool.tenants(quotas::limits).stream()
+    private boolean canFit(DiskPool pool) {
+      long unevictable = pool.usage().unevictableBytes();
+      if (!quotas.bytes().isEmpty() && !quotas.hasQuota(request.tenant())) {
+        unevictable +=
+            pool.tenants(quotas::hasQuota).stream()
                 .map(pool::usageOf)
-                .mapToLong(usage -> usage.diskBytes() - usage.keptBytes())
+                .mapToLong(usage -> usage.diskBytes() - usage.unevictableBytes())
                 .sum();
       }
-      return !pool.space().holding(untouchable + bytes).isAbove(Space.HIGH_PERCENT);
+      return !pool.space().withOnly(unevictable + bytes).isAbove(Space.HIGH_PERCENT);
     }
 
-    private boolean fit(Pool pool) {
+    private boolean fit(DiskPool pool) {
       BooleanSupplier needed =
           () -> isAbove(pool, Space.HIGH_PERCENT, bytes, growing == null ? 1 : 0);
       if (!needed.getAsBoolean()) {
         return true;
       }
-      if (!contested) {
+      if (!filtered) {
         overfilled.add(pool.disks());
       }
       // The second step is for quotas that add up to more than the cache.
-      return displace(needed, pool, unprotected(pool))
-          || (quotas.limits(demand.tenant()) && displace(needed, pool, null));
+      return evictForRequest(needed, pool, tenantsWithoutQuota(pool))
+          || (quotas.hasQuota(request.tenant()) && evictForRequest(needed, pool, null));
     }
 
-    private boolean displace(BooleanSupplier needed, Pool pool, @Nullable List<String> tenants) {
+    private boolean evictForRequest(
+        BooleanSupplier needed, DiskPool pool, @Nullable List<String> tenants) {
       if (!needed.getAsBoolean()) {
         return true;
       }
       if (usedBefore == 0) {
         usedBefore =
-            contested
-                ? contest.enter(demand.id(), demand.section(), Index.now())
-                : Evictions.ANY_TIME;
+            filtered
+                ? admissionFilter.recordAccess(request.id(), request.section(), Index.now())
+                : Reclaimer.ANY_TIME;
       }
-      return evictions.evictWhile(needed, pool, tenants, usedBefore)
-          || (growing != null && evictions.shedWhile(needed, growing, usedBefore));
+      return reclaimer.evictWhile(needed, pool, tenants, usedBefore)
+          || (growing != null && reclaimer.evictSectionsWhile(needed, growing, usedBefore));
     }
   }
 }

@@ -6,18 +6,21 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** The space that each disk keeps free for passthrough writers, whose writes the agent can neither intercept nor redirect. */
+/**
+ * The space that each disk keeps free for passthrough writers, whose writes the agent can neither
+ * intercept nor redirect.
+ */
 final class Headroom {
   private static final double SECOND = Duration.ofSeconds(1).toNanos();
 
   /** Write rates in bytes per second. A peak decays with a half-life of one second. */
   private final Map<Disk, Long> rates = new ConcurrentHashMap<>();
 
-  private volatile long least;
+  private volatile long minBytes;
   private long sampledAt = System.nanoTime();
 
-  void setLeast(long bytes) {
-    least = bytes;
+  void setMinBytes(long bytes) {
+    minBytes = bytes;
   }
 
   /** Samples the growth of the dirty copies. */
@@ -37,13 +40,14 @@ final class Headroom {
   }
 
   /**
-   * A tenth of the disk, plus the larger of one second of current writes and a new writer's expected size.
+   * A tenth of the disk, plus the larger of one second of current writes and a new writer's
+   * expected size.
    *
-   * @param obtainable the space that copies use on the disk, plus its free space
-   * @param coming how much a writer that is about to start is expected to write
+   * @param attainable the space that copies use on the disk, plus its free space
+   * @param expectedBytes how much a writer that is about to start is expected to write
    */
-  long of(Disk disk, long obtainable, long coming) {
-    long forWriters = Math.max(coming, Math.min(rateOf(disk), obtainable / 4));
-    return Math.max(least, obtainable / 100 * (100 - Space.HIGH_PERCENT) + forWriters);
+  long of(Disk disk, long attainable, long expectedBytes) {
+    long forWriters = Math.max(expectedBytes, Math.min(rateOf(disk), attainable / 4));
+    return Math.max(minBytes, attainable / 100 * (100 - Space.HIGH_PERCENT) + forWriters);
   }
 }

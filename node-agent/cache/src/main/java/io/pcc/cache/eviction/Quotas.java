@@ -4,7 +4,7 @@ import java.util.Map;
 
 /** Each tenant's quota in bytes. {@code *} applies to every tenant that isn't listed. */
 public record Quotas(Map<String, Long> bytes) {
-  public boolean limits(String tenant) {
+  public boolean hasQuota(String tenant) {
     return of(tenant) < Long.MAX_VALUE;
   }
 

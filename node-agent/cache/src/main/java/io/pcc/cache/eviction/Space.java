@@ -1,9 +1,11 @@
 package io.pcc.cache.eviction;
 
 /**
- * A snapshot of the usage and limits of some disks. Their capacity is the cache's size, or less if the disks have less space. The same goes for disk inodes, of which a copy uses one.
+ * A snapshot of the usage and limits of some disks. Their capacity is the cache's size, or less if
+ * the disks have less space. The same goes for disk inodes, of which a copy uses one.
  *
- * @param ceiling the highest usage that leaves writers their headroom; it lowers both watermarks equally
+ * @param ceiling the highest usage that leaves writers their headroom; it lowers both watermarks
+ *     equally
  */
 record Space(long bytes, long byteCapacity, long ceiling, long inodes, long inodeCapacity) {
   static final int HIGH_PERCENT = 90;
@@ -14,12 +16,14 @@ record Space(long bytes, long byteCapacity, long ceiling, long inodes, long inod
   }
 
   /** The same limits, with only the given bytes and no inodes in use. */
-  Space holding(long only) {
-    return plus(only - bytes, -inodes);
+  Space withOnly(long usedBytes) {
+    return plus(usedBytes - bytes, -inodes);
   }
 
   long watermark(int percent) {
-    return Math.max(0, Math.min(share(percent), ceiling - share(HIGH_PERCENT - percent)));
+    return Math.max(
+        0,
+        Math.min(percentOfCapacity(percent), ceiling - percentOfCapacity(HIGH_PERCENT - percent)));
   }
 
   boolean isAbove(int percent) {
@@ -28,7 +32,7 @@ record Space(long bytes, long byteCapacity, long ceiling, long inodes, long inod
         || (double) inodes > inodeCapacity * (percent / 100.0);
   }
 
-  private long share(int percent) {
+  private long percentOfCapacity(int percent) {
     return (long) (byteCapacity * (percent / 100.0));
   }
 }

@@ -5,7 +5,7 @@ import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.EIO;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.lease.Waits;
+import io.pcc.cache.lease.Cancellation;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Coverage;
 import io.pcc.cache.store.Disk;
@@ -24,7 +24,9 @@ import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Fetches ranges of one file into its copy, in pieces of at most a block. A reader fetches the piece that it is waiting for, and background workers fetch the others in order, starting from the last reader's position. Each piece is read once. The fetch ends when nothing more is queued.
+ * Fetches ranges of one file into its copy, in pieces of at most a block. A reader fetches the
+ * piece that it is waiting for, and background workers fetch the others in order, starting from the
+ * last reader's position. Each piece is read once. The fetch ends when nothing more is queued.
  *
  * <p>The fetch's lock is never held during I/O, nor while the listener runs.
  */
@@ -36,61 +38,65 @@ public final class Fetch {
     /**
      * The copy is complete. Readers of the last piece wait for this callback.
      *
-     * @param suspect the blocks that were read before the version had settled, if any
+     * @param racyBlocks the blocks that were read before the version had settled, if any
      */
-    void filled(Fetch fetch, @Nullable BitSet suspect);
+    void filled(Fetch fetch, @Nullable BitSet racyBlocks);
 
-    /** No piece is queued or in flight, or the fetch was cancelled. The listener should call {@link #endIfIdle}. */
+    /**
+     * No piece is queued or in flight, or the fetch was cancelled. The listener should call {@link
+     * #endIfIdle}.
+     */
     void idle(Fetch fetch);
   }
 
   private static final long POLL_NANOS = Duration.ofMillis(100).toNanos();
 
-  private final Supply supply;
-  private final Supply.Source source;
-  private final Landing landing;
+  private final BlockSource blockSource;
+  private final BlockSource.Input input;
+  private final FetchWriter writer;
   private final Coverage coverage;
   private final Executor threads;
   private final Listener listener;
-  private final boolean hasty;
+  private final boolean racy;
 
   private final ReentrantLock lock = new ReentrantLock();
   private final Condition progressed = lock.newCondition();
-  private final Ranges wanted = new Ranges();
-  private final Ranges underWay = new Ranges();
-  private final BitSet suspect = new BitSet();
-  private long lastAsked;
-  private int lanes;
-  private int emptyLanes;
-  private int pieces;
+  private final Ranges queued = new Ranges();
+  private final Ranges inFlight = new Ranges();
+  private final BitSet racyBlocks = new BitSet();
+  private long lastRequested;
+  private int workers;
+  private int idleWorkers;
+  private int activePieces;
   private boolean finishing;
-  private volatile boolean paced;
+  private volatile boolean onDemand;
   private volatile boolean ended;
-  private volatile boolean spoilt;
+  private volatile boolean unusable;
   private volatile @Nullable ErrnoException failure;
 
   /**
    * Takes ownership of the input's fd and of the writer.
    *
-   * @param hasty whether to read before the version has settled; only a complete copy can be verified afterwards
-   * @param paced whether to fetch a piece only when a reader is waiting for it
+   * @param racy whether to read before the version has settled; only a complete copy can be
+   *     verified afterwards
+   * @param onDemand whether to fetch a piece only when a reader is waiting for it
    */
   public Fetch(
-      Supply supply,
-      Supply.Source source,
-      Landing landing,
+      BlockSource blockSource,
+      BlockSource.Input input,
+      FetchWriter writer,
       Executor threads,
       Listener listener,
-      boolean hasty,
-      boolean paced) {
-    this.supply = supply;
-    this.source = source;
-    this.landing = landing;
-    this.coverage = landing.coverage();
+      boolean racy,
+      boolean onDemand) {
+    this.blockSource = blockSource;
+    this.input = input;
+    this.writer = writer;
+    this.coverage = writer.coverage();
     this.threads = threads;
     this.listener = listener;
-    this.hasty = hasty;
-    this.paced = paced;
+    this.racy = racy;
+    this.onDemand = onDemand;
   }
 
   public long size() {
@@ -101,19 +107,19 @@ public final class Fetch {
     return coverage;
   }
 
-  public boolean isHasty() {
-    return hasty;
+  public boolean isRacy() {
+    return racy;
   }
 
   /** Whether any block was read before the version had settled. */
-  public boolean hasSuspects() {
+  public boolean hasRacyBlocks() {
     try (var _ = locked()) {
-      return !suspect.isEmpty();
+      return !racyBlocks.isEmpty();
     }
   }
 
-  public boolean isPaced() {
-    return paced;
+  public boolean isOnDemand() {
+    return onDemand;
   }
 
   /** The error that stopped the fetch, if any. */
@@ -122,41 +128,44 @@ public final class Fetch {
   }
 
   /** Whether the data that was written to the copy is unusable. */
-  public boolean isSpoilt() {
-    return spoilt || (hasty && failure != null);
+  public boolean isUnusable() {
+    return unusable || (racy && failure != null);
   }
 
   /** The parts of a range that are not in the copy, queued or in flight. */
-  public List<Range> unasked(Range range) {
+  public List<Range> unrequested(Range range) {
     try (var _ = locked()) {
       return coverage.gaps(range).stream()
-          .flatMap(gap -> wanted.gaps(gap).stream())
-          .flatMap(gap -> underWay.gaps(gap).stream())
+          .flatMap(gap -> queued.gaps(gap).stream())
+          .flatMap(gap -> inFlight.gaps(gap).stream())
           .toList();
     }
   }
 
-  /** Queues a range, for which there is cache space. Call {@link #await} or {@link #hurry} next. */
-  public void want(Range range) {
+  /**
+   * Queues a range, for which there is cache space. Call {@link #await} or {@link #runAtFullSpeed}
+   * next.
+   */
+  public void request(Range range) {
     try (var _ = locked()) {
       if (failure == null) {
-        unasked(range).forEach(wanted::add);
+        unrequested(range).forEach(queued::add);
       }
     }
   }
 
   /** Fetches all queued ranges at full speed. */
-  public void hurry() {
-    paced = false;
-    startLanes();
+  public void runAtFullSpeed() {
+    onDemand = false;
+    startWorkers();
   }
 
   /** Fetches a file of at most one block, on this thread. */
-  public void takeAll() {
+  public void fetchAll() {
     try (var _ = locked()) {
       claim(coverage.all());
     }
-    take(coverage.all());
+    fetchPiece(coverage.all());
   }
 
   /**
@@ -164,41 +173,41 @@ public final class Fetch {
    *
    * @throws ErrnoException EINTR if the wait was cancelled
    */
-  public boolean await(Range range, BooleanSupplier gaveUp) throws ErrnoException {
+  public boolean await(Range range, BooleanSupplier cancelled) throws ErrnoException {
     while (true) {
-      Range mine = null;
+      Range claimed = null;
       try (var _ = locked()) {
         List<Range> gaps = coverage.gaps(range);
         Range first = gaps.isEmpty() ? Range.NONE : Range.of(gaps.getFirst().from(), 1);
         if (gaps.isEmpty()
             ? !finishing || ended
-            : ended || !(wanted.covers(first) || underWay.covers(first))) {
-          startLanes();
+            : ended || !(queued.covers(first) || inFlight.covers(first))) {
+          startWorkers();
           return gaps.isEmpty();
         }
-        if (!gaps.isEmpty() && wanted.covers(first)) {
-          lastAsked = first.from();
-          mine = claimFrom(first.from());
+        if (!gaps.isEmpty() && queued.covers(first)) {
+          lastRequested = first.from();
+          claimed = claimFrom(first.from());
         }
-        startLanes();
-        if (mine == null) {
-          pause();
+        startWorkers();
+        if (claimed == null) {
+          awaitProgress();
         }
       }
-      if (mine != null) {
-        take(mine);
+      if (claimed != null) {
+        fetchPiece(claimed);
       }
-      if (gaveUp.getAsBoolean()) {
+      if (cancelled.getAsBoolean()) {
         throw new ErrnoException(EINTR);
       }
     }
   }
 
-  public void awaitEnd(BooleanSupplier gaveUp) throws ErrnoException {
+  public void awaitEnd(BooleanSupplier cancelled) throws ErrnoException {
     try (var _ = locked()) {
       while (!ended) {
-        pause();
-        if (gaveUp.getAsBoolean()) {
+        awaitProgress();
+        if (cancelled.getAsBoolean()) {
           throw new ErrnoException(EINTR);
         }
       }
@@ -219,16 +228,16 @@ public final class Fetch {
   public void awaitClosed(Duration timeout) throws ErrnoException {
     long deadline = System.nanoTime() + timeout.toNanos();
     try (var _ = locked()) {
-      while (pieces > 0 && deadline - System.nanoTime() > 0 && !Waits.shouldGiveUp()) {
-        pause();
+      while (activePieces > 0 && deadline - System.nanoTime() > 0 && !Cancellation.isCancelled()) {
+        awaitProgress();
       }
     }
   }
 
-  /** Returns whether the fetch has ended. Call under the same lock as {@link #want}. */
+  /** Returns whether the fetch has ended. Call under the same lock as {@link #request}. */
   public boolean endIfIdle() {
     try (var _ = locked()) {
-      if (pieces == 0 && wanted.isEmpty()) {
+      if (activePieces == 0 && queued.isEmpty()) {
         end();
       }
       return ended;
@@ -244,72 +253,75 @@ public final class Fetch {
   /** Space that is reserved on this disk, but that the disk still reports as free. */
   long unwrittenOn(Disk disk) {
     try (var _ = locked()) {
-      return disk.equals(landing.disk()) ? wanted.bytes() + underWay.bytes() : 0;
+      return disk.equals(writer.disk()) ? queued.bytes() + inFlight.bytes() : 0;
     }
   }
 
-  private void startLanes() {
+  private void startWorkers() {
     try (var _ = locked()) {
-      while (!paced
-          && lanes < supply.lanes()
-          && emptyLanes < Math.max(wanted.count(), Blocks.count(wanted.bytes()))) {
-        lanes++;
-        emptyLanes++;
-        threads.execute(this::lane);
+      while (!onDemand
+          && workers < blockSource.workers()
+          && idleWorkers < Math.max(queued.count(), Blocks.count(queued.bytes()))) {
+        workers++;
+        idleWorkers++;
+        threads.execute(this::runWorker);
       }
     }
   }
 
   /** Fetches one piece per task, so that files share the threads fairly. */
-  private void lane() {
+  private void runWorker() {
     Range piece;
     try (var _ = locked()) {
-      emptyLanes--;
-      piece = wanted.isEmpty() ? null : claimFrom(wanted.from(lastAsked) == null ? 0 : lastAsked);
+      idleWorkers--;
+      piece =
+          queued.isEmpty()
+              ? null
+              : claimFrom(queued.atOrAfter(lastRequested) == null ? 0 : lastRequested);
     }
     try {
       if (piece != null) {
-        take(piece);
+        fetchPiece(piece);
       }
     } finally {
       try (var _ = locked()) {
-        lanes--;
-        startLanes();
+        workers--;
+        startWorkers();
       }
     }
   }
 
   /** Claims the first queued piece that doesn't end before this offset. */
   private Range claimFrom(long offset) {
-    Range next = requireNonNull(wanted.from(offset));
-    return claim(next.within(Range.of(Math.max(offset, next.from()), 1).alignedTo(Blocks.SIZE)));
+    Range next = requireNonNull(queued.atOrAfter(offset));
+    return claim(next.intersect(Range.of(Math.max(offset, next.from()), 1).alignedTo(Blocks.SIZE)));
   }
 
-  /** Retains the fds for {@link #take}, since the fetch may end meanwhile. */
+  /** Retains the fds for {@link #fetchPiece}, since the fetch may end meanwhile. */
   private Range claim(Range piece) {
-    wanted.remove(piece);
-    underWay.add(piece);
-    pieces++;
-    if (hasty && !piece.isEmpty() && coverage.unsettledFor() > 0) {
-      suspect.set(Math.toIntExact(piece.block()));
+    queued.remove(piece);
+    inFlight.add(piece);
+    activePieces++;
+    if (racy && !piece.isEmpty() && coverage.unsettledFor() > 0) {
+      racyBlocks.set(Math.toIntExact(piece.block()));
     }
-    source.file().retain();
-    landing.retain();
+    input.file().retain();
+    writer.retain();
     return piece;
   }
 
-  private void take(Range piece) {
+  private void fetchPiece(Range piece) {
     boolean last = false;
     try {
       last = receive(piece);
     } catch (ErrnoException e) {
-      giveUp(piece, e);
+      failPiece(piece, e);
     } catch (RuntimeException | Error e) {
-      giveUp(piece, new ErrnoException(EIO));
+      failPiece(piece, new ErrnoException(EIO));
       throw e;
     } finally {
       if (!last) {
-        done();
+        releasePiece();
       } else if (coverage.unhashed().isEmpty()) {
         finish();
       } else {
@@ -320,21 +332,21 @@ public final class Fetch {
 
   /** Returns whether this was the file's last piece. */
   private boolean receive(Range piece) throws ErrnoException {
-    while (!hasty && coverage.unsettledFor() > 0) {
+    while (!racy && coverage.unsettledFor() > 0) {
       LockSupport.parkNanos(coverage.unsettledFor());
     }
     MemorySegment data = Blocks.buffer((int) piece.length());
-    if (supply.read(source, piece.from(), data) < data.byteSize()) {
-      spoilt = true;
+    if (blockSource.read(input, piece.from(), data) < data.byteSize()) {
+      unusable = true;
       throw new ErrnoException(EAGAIN, "the file shrank while it was fetched");
     }
     listener.received(this, data.byteSize());
     if (ended) {
       return false;
     }
-    landing.put(piece.from(), data);
+    writer.put(piece.from(), data);
     try (var _ = locked()) {
-      underWay.remove(piece);
+      inFlight.remove(piece);
       boolean last = !ended && coverage.add(piece);
       finishing = last && coverage.unhashed().isEmpty();
       progressed.signalAll();
@@ -343,12 +355,12 @@ public final class Fetch {
   }
 
   /** A killed reader's piece is queued again. */
-  private void giveUp(Range piece, ErrnoException cause) {
+  private void failPiece(Range piece, ErrnoException cause) {
     try (var _ = locked()) {
-      underWay.remove(piece);
-      if (cause.is(EINTR) && size() > Blocks.SIZE && Waits.shouldGiveUp()) {
-        want(piece);
-        startLanes();
+      inFlight.remove(piece);
+      if (cause.is(EINTR) && size() > Blocks.SIZE && Cancellation.isCancelled()) {
+        request(piece);
+        startWorkers();
       } else {
         fail(cause);
       }
@@ -357,23 +369,23 @@ public final class Fetch {
 
   private void finish() {
     try {
-      landing.hashTheRest(() -> ended);
+      writer.hashRemaining(() -> ended);
       if (!ended) {
-        listener.filled(this, suspect.isEmpty() ? null : suspect);
+        listener.filled(this, racyBlocks.isEmpty() ? null : racyBlocks);
       }
     } catch (ErrnoException e) {
-      giveUp(Range.NONE, e);
+      failPiece(Range.NONE, e);
     } finally {
-      done();
+      releasePiece();
     }
   }
 
-  private void done() {
-    source.file().close();
-    landing.close();
+  private void releasePiece() {
+    input.file().close();
+    writer.close();
     boolean idle;
     try (var _ = locked()) {
-      idle = --pieces == 0 && wanted.isEmpty();
+      idle = --activePieces == 0 && queued.isEmpty();
       if (ended) {
         progressed.signalAll();
       }
@@ -385,21 +397,21 @@ public final class Fetch {
 
   private void fail(ErrnoException cause) {
     failure = failure == null ? cause : failure;
-    wanted.clear();
+    queued.clear();
     progressed.signalAll();
   }
 
   private void end() {
     if (!ended) {
       ended = true;
-      source.file().close();
-      landing.close();
+      input.file().close();
+      writer.close();
       progressed.signalAll();
     }
   }
 
   @SuppressWarnings("WaitNotInLoop") // each caller is the loop
-  private void pause() throws ErrnoException {
+  private void awaitProgress() throws ErrnoException {
     try {
       long _ = progressed.awaitNanos(POLL_NANOS);
     } catch (InterruptedException e) {

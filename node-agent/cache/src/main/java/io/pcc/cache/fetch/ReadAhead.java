@@ -22,7 +22,10 @@ import java.util.concurrent.TimeoutException;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** Prefetches into memory, for data that the cache doesn't admit. A read that finds no buffer goes directly to the origin. */
+/**
+ * Prefetches into memory, for data that the cache doesn't admit. A read that finds no buffer goes
+ * directly to the origin.
+ */
 public final class ReadAhead {
   /** A late read from the kernel may still need a buffer whose end has been read. */
   private static final long LATE_NANOS = Duration.ofMillis(200).toNanos();
@@ -48,13 +51,13 @@ public final class ReadAhead {
     }
   }
 
-  private final Supply supply;
+  private final BlockSource blockSource;
   private final Executor threads;
   private final Map<Key, Buffer> buffers = new LinkedHashMap<>();
   private long limit;
 
-  public ReadAhead(Supply supply, Executor threads) {
-    this.supply = supply;
+  public ReadAhead(BlockSource blockSource, Executor threads) {
+    this.blockSource = blockSource;
     this.threads = threads;
   }
 
@@ -64,12 +67,12 @@ public final class ReadAhead {
 
   /** Starts to prefetch as many of these ranges as there is memory for. */
   public synchronized void start(
-      FileId file, Version version, Supply.Source source, List<Range> ranges) {
+      FileId file, Version version, BlockSource.Input input, List<Range> ranges) {
     for (Range piece :
-        ranges.stream().flatMap(range -> range.cutAt(Blocks.SIZE).stream()).toList()) {
+        ranges.stream().flatMap(range -> range.splitAt(Blocks.SIZE).stream()).toList()) {
       Key key = new Key(file, version, piece.block());
       if (!buffers.containsKey(key)) {
-        Buffer buffer = obtain();
+        Buffer buffer = allocate();
         if (buffer == null) {
           return;
         }
@@ -78,34 +81,34 @@ public final class ReadAhead {
         buffer.consumed = false;
         buffer.users = 1;
         buffers.put(key, buffer);
-        source.file().retain();
-        threads.execute(() -> fill(buffer, source));
+        input.file().retain();
+        threads.execute(() -> fill(buffer, input));
       }
     }
   }
 
   /** Reads a range within one block from a prefetched buffer, or returns false. */
   public boolean read(
-      FileId file, Version version, long offset, MemorySegment into, BooleanSupplier gaveUp)
+      FileId file, Version version, long offset, MemorySegment into, BooleanSupplier cancelled)
       throws ErrnoException {
     Range wanted = Range.of(offset, into.byteSize());
     Buffer buffer;
     synchronized (this) {
       buffer = buffers.get(new Key(file, version, wanted.block()));
-      if (buffer == null || !wanted.within(buffer.range).equals(wanted)) {
+      if (buffer == null || !wanted.intersect(buffer.range).equals(wanted)) {
         return false;
       }
       buffer.users++;
       buffer.consumed |= wanted.to() == buffer.range.to();
     }
     try {
-      boolean filled = await(buffer.filled, gaveUp);
+      boolean filled = await(buffer.filled, cancelled);
       if (filled) {
         into.copyFrom(buffer.memory.asSlice(offset - buffer.range.from(), into.byteSize()));
       }
       return filled;
     } finally {
-      leave(buffer);
+      release(buffer);
     }
   }
 
@@ -123,7 +126,7 @@ public final class ReadAhead {
             });
   }
 
-  private @Nullable Buffer obtain() {
+  private @Nullable Buffer allocate() {
     boolean full = buffers.size() >= limit;
     for (Iterator<Buffer> each = buffers.values().iterator();
         each.hasNext() && buffers.size() <= limit; ) {
@@ -136,32 +139,32 @@ public final class ReadAhead {
     return full ? null : new Buffer();
   }
 
-  private void fill(Buffer buffer, Supply.Source source) {
-    try (var _ = source.file()) {
+  private void fill(Buffer buffer, BlockSource.Input input) {
+    try (var _ = input.file()) {
       Range range = buffer.range;
       buffer.filled.complete(
-          supply.read(source, range.from(), buffer.memory.asSlice(0, range.length()))
+          blockSource.read(input, range.from(), buffer.memory.asSlice(0, range.length()))
               == range.length());
     } catch (ErrnoException e) {
       // A reader that needs the data retries, and gets the error itself.
     } finally {
       buffer.filled.complete(false);
-      leave(buffer);
+      release(buffer);
     }
   }
 
-  private synchronized void leave(Buffer buffer) {
+  private synchronized void release(Buffer buffer) {
     buffer.users--;
     buffer.usedAt = System.nanoTime();
   }
 
-  private static boolean await(CompletableFuture<Boolean> filled, BooleanSupplier gaveUp)
+  private static boolean await(CompletableFuture<Boolean> filled, BooleanSupplier cancelled)
       throws ErrnoException {
     while (true) {
       try {
         return filled.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
       } catch (TimeoutException | ExecutionException e) {
-        if (gaveUp.getAsBoolean()) {
+        if (cancelled.getAsBoolean()) {
           throw new ErrnoException(EINTR);
         }
       } catch (InterruptedException e) {

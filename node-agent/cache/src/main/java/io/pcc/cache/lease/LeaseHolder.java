@@ -4,7 +4,10 @@ import io.pcc.cache.origin.FileId;
 
 /** The requests that other nodes and the coordinator make of a cache. Each call may block. */
 public interface LeaseHolder {
-  /** If this returns without surrendering the lease, this node keeps the file, and serves the requesting node's I/O. */
+  /**
+   * If this returns without surrendering the lease, this node keeps the file, and serves the
+   * requesting node's I/O.
+   */
   void revoke(Revocation revocation);
 
   /** An administrator has released this node. Returns once no dirty file can overwrite anything. */

@@ -12,26 +12,31 @@ import java.time.Duration;
 import java.util.OptionalInt;
 import org.jspecify.annotations.Nullable;
 
-/** One file on the node that holds its write lease. The caller's permissions were checked on the caller's own node. */
+/**
+ * One file on the node that holds its write lease. The caller's permissions were checked on the
+ * caller's own node.
+ */
 public interface Owner {
   /** What {@link #read} returns if the caller has those bytes already. */
   int UNCHANGED = -1;
 
   /** The owner has released the file, or is unreachable. Retry through the coordinator. */
   final class Moved extends ErrnoException {
-    public Moved(String why) {
-      super(EIO, why);
+    public Moved(String reason) {
+      super(EIO, reason);
     }
   }
 
   /** The owner died or was cut off during an append, which it may have applied. */
-  final class Unanswered extends ErrnoException {
-    public Unanswered(String why) {
-      super(EIO, why);
+  final class NoReply extends ErrnoException {
+    public NoReply(String reason) {
+      super(EIO, reason);
     }
   }
 
-  /** Identifies an append. The appends of one lane arrive one at a time, with increasing serials. */
+  /**
+   * Identifies an append. The appends of one lane arrive one at a time, with increasing serials.
+   */
   record Ticket(long lane, long serial) {}
 
   /** The stamp changes whenever the data may have changed. */
@@ -42,41 +47,47 @@ public interface Owner {
     public static final Outcome ATTRIBUTES = new Outcome(BytePath.EMPTY, false, false);
   }
 
-  Status status(Credentials who) throws ErrnoException;
+  Status status(Credentials caller) throws ErrnoException;
 
   /** Reads at most a block. {@code ifNoneMatch} is the hash of the caller's data for that range. */
-  int read(Credentials who, long offset, MemorySegment into, @Nullable Hash unless)
+  int read(Credentials caller, long offset, MemorySegment into, @Nullable Hash ifNoneMatch)
       throws ErrnoException;
 
-  /** Fails with {@link Moved} if the owner has closed the file, which can then be cached after all. */
-  default void confirm(Credentials who) throws ErrnoException {
-    read(who, 0, MemorySegment.NULL, null);
+  /**
+   * Fails with {@link Moved} if the owner has closed the file, which can then be cached after all.
+   */
+  default void confirm(Credentials caller) throws ErrnoException {
+    read(caller, 0, MemorySegment.NULL, null);
   }
 
   /** An append has a ticket, unless it comes from a node of an earlier release. */
   int write(
-      Credentials who, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
+      Credentials caller, long offset, MemorySegment data, boolean append, @Nullable Ticket ticket)
       throws ErrnoException;
 
-  /** Returns how many bytes were applied of the append that was sent {@code age} ago; empty if the owner can't tell. If none were applied, none will be. */
-  OptionalInt appended(Credentials who, Ticket ticket, Duration age) throws ErrnoException;
+  /**
+   * Returns how many bytes were applied of the append that was sent {@code age} ago; empty if the
+   * owner can't tell. If none were applied, none will be.
+   */
+  OptionalInt appended(Credentials caller, Ticket ticket, Duration age) throws ErrnoException;
 
   /** The owner's node name; empty for this node. */
   String node();
 
-  void truncate(Credentials who, long size) throws ErrnoException;
+  void truncate(Credentials caller, long size) throws ErrnoException;
 
-  void allocate(Credentials who, int mode, long offset, long length) throws ErrnoException;
+  void allocate(Credentials caller, int mode, long offset, long length) throws ErrnoException;
 
   /** Does what {@code fsync} does, or only what {@code close} does. */
-  void sync(Credentials who, boolean flushOnly) throws ErrnoException;
+  void sync(Credentials caller, boolean flushOnly) throws ErrnoException;
 
   /**
-   * The caller is about to change the file's names or attributes at the origin. The owner keeps the lease meanwhile, and doesn't mistake the change for an outsider's.
+   * The caller is about to change the file's names or attributes at the origin. The owner keeps the
+   * lease meanwhile, and doesn't mistake the change for an outsider's.
    *
    * @return the id to pass to {@link #endChange}
    */
-  long beginChange(Credentials who, boolean restore) throws ErrnoException;
+  long beginChange(Credentials caller, boolean restore) throws ErrnoException;
 
-  void endChange(Credentials who, long change, Outcome outcome) throws ErrnoException;
+  void endChange(Credentials caller, long change, Outcome outcome) throws ErrnoException;
 }

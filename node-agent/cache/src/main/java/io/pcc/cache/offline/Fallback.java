@@ -3,8 +3,8 @@ package io.pcc.cache.offline;
 import static io.pcc.fuse.sys.Errno.EHOSTDOWN;
 import static io.pcc.fuse.sys.Errno.EINTR;
 
-import io.pcc.cache.lease.Waits;
-import io.pcc.cache.origin.Pulse;
+import io.pcc.cache.lease.Cancellation;
+import io.pcc.cache.origin.OriginMonitor;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.threads.Handoff;
@@ -20,90 +20,94 @@ import java.util.concurrent.TimeoutException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** Calls the origin on another thread, so that a cached result can be returned if the call hangs. */
+/**
+ * Calls the origin on another thread, so that a cached result can be returned if the call hangs.
+ */
 final class Fallback {
   /** Returns null on a cache miss, and throws a cached error. */
-  interface Memory<T> {
-    @Nullable T recall() throws ErrnoException;
+  interface CachedResult<T> {
+    @Nullable T get() throws ErrnoException;
   }
 
-  private static final long PATIENCE_NANOS = Duration.ofSeconds(3).toNanos();
+  private static final long TIMEOUT_NANOS = Duration.ofSeconds(3).toNanos();
   private static final long POLL_MILLIS = 200;
 
-  private static final ScopedValue<Boolean> IMPATIENT = ScopedValue.newInstance();
+  private static final ScopedValue<Boolean> FAIL_FAST = ScopedValue.newInstance();
 
   private final ExecutorService threads =
       Executors.newCachedThreadPool(Thread.ofPlatform().daemon().name("origin").factory());
-  private final Pulse pulse;
+  private final OriginMonitor originMonitor;
   private final Counters counters;
 
-  Fallback(Pulse pulse, Counters counters) {
-    this.pulse = pulse;
+  Fallback(OriginMonitor originMonitor, Counters counters) {
+    this.originMonitor = originMonitor;
     this.counters = counters;
   }
 
   /** Runs work in which a cache miss fails while the origin is unresponsive. */
   static void withoutWaiting(Runnable work) {
-    ScopedValue.where(IMPATIENT, true).run(work);
+    ScopedValue.where(FAIL_FAST, true).run(work);
   }
 
   /** On a cache miss, waits for the origin as any mount does. */
-  <T> T ask(Credentials.Call<T> origin, Memory<T> memory) throws ErrnoException {
-    return ask(origin, memory, _ -> {});
+  <T> T call(Credentials.Call<T> origin, CachedResult<T> cache) throws ErrnoException {
+    return call(origin, cache, _ -> {});
   }
 
   /** {@code onLateResult} receives a result that arrives after the caller has stopped waiting. */
-  <T> T ask(Credentials.Call<T> origin, Memory<T> memory, Consumer<T> late) throws ErrnoException {
-    boolean recalled = pulse.isInDoubt();
-    T remembered = recalled ? recall(memory) : null;
-    if (remembered != null) {
-      return remembered;
+  <T> T call(Credentials.Call<T> origin, CachedResult<T> cache, Consumer<T> onLateResult)
+      throws ErrnoException {
+    boolean cacheChecked = originMonitor.mayBeUnresponsive();
+    T cached = cacheChecked ? fromCache(cache) : null;
+    if (cached != null) {
+      return cached;
     }
-    CompletableFuture<T> answer = Handoff.start(threads, origin);
+    CompletableFuture<T> future = Handoff.start(threads, origin);
     boolean taken = false;
     try {
-      for (long start = System.nanoTime(); remembered == null; ) {
+      for (long start = System.nanoTime(); cached == null; ) {
         try {
-          T given = answer.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
+          T result = future.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
           taken = true;
-          return given;
+          return result;
         } catch (TimeoutException e) {
-          if (!recalled && (pulse.isInDoubt() || System.nanoTime() - start > PATIENCE_NANOS)) {
-            pulse.missed();
-            recalled = true;
-            remembered = recall(memory);
-          } else if (Waits.shouldGiveUp()) {
+          if (!cacheChecked
+              && (originMonitor.mayBeUnresponsive() || System.nanoTime() - start > TIMEOUT_NANOS)) {
+            originMonitor.reportTimeout();
+            cacheChecked = true;
+            cached = fromCache(cache);
+          } else if (Cancellation.isCancelled()) {
             throw new ErrnoException(EINTR);
           }
         }
       }
-      return remembered;
+      return cached;
     } catch (ExecutionException e) {
-      if (!(e.getCause() instanceof ErrnoException refusal)) {
+      if (!(e.getCause() instanceof ErrnoException error)) {
         throw new IllegalStateException(e);
       }
-      remembered = Pulse.isOutage(refusal) ? recall(memory) : null;
-      if (remembered == null) {
-        throw refusal;
+      cached = OriginMonitor.isOutage(error) ? fromCache(cache) : null;
+      if (cached == null) {
+        throw error;
       }
-      return remembered;
+      return cached;
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
       throw new ErrnoException(EINTR);
     } finally {
       if (!taken) {
-        var _ = answer.thenAccept(late);
+        var _ = future.thenAccept(onLateResult);
       }
     }
   }
 
-  private <T> @Nullable T recall(Memory<T> memory) throws ErrnoException {
-    T remembered = memory.recall();
-    if (remembered != null) {
+  private <T> @Nullable T fromCache(CachedResult<T> cache) throws ErrnoException {
+    T cached = cache.get();
+    if (cached != null) {
       counters.increment(Counter.OFFLINE_ANSWERS);
-    } else if (IMPATIENT.isBound()) {
+    } else if (FAIL_FAST.isBound()) {
       throw new ErrnoException(EHOSTDOWN);
     }
-    return remembered;
+    return cached;
   }
 }

@@ -1,7 +1,7 @@
 package io.pcc.cache.offline;
 
-import io.pcc.cache.node.Node;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -9,25 +9,29 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import org.jspecify.annotations.Nullable;
 
-/** The origin calls that a reader needs. Each call goes to the origin, and its result is cached; while the origin is unresponsive, the cached result is returned. In a mount that isn't offline, the calls only go to the origin. */
+/**
+ * The origin calls that a reader needs. Each call goes to the origin, and its result is cached;
+ * while the origin is unresponsive, the cached result is returned. In a mount that isn't offline,
+ * the calls only go to the origin.
+ */
 public interface Offline {
   Offline NEVER = new Offline() {};
 
-  default Observation lookUp(Node.Name name, Credentials.Call<Observation> origin)
+  default OriginStat lookUp(Inode.Name name, Credentials.Call<OriginStat> origin)
       throws ErrnoException {
     return origin.call();
   }
 
-  default Observation observe(Node node, Credentials.Call<Observation> origin)
+  default OriginStat observe(Inode inode, Credentials.Call<OriginStat> origin)
       throws ErrnoException {
     return origin.call();
   }
 
   /** A file's cached attributes have changed. */
-  default void saw(Observation observed) {}
+  default void update(OriginStat observed) {}
 
   /** For an xattr that is the same for every caller. */
-  default byte[] publicXattr(Node node, BytePath name, Credentials.Call<byte[]> origin)
+  default byte[] publicXattr(Inode inode, BytePath name, Credentials.Call<byte[]> origin)
       throws ErrnoException {
     return origin.call();
   }
@@ -37,7 +41,7 @@ public interface Offline {
     return origin.call();
   }
 
-  default BytePath readLink(Node node, Credentials.Call<BytePath> origin) throws ErrnoException {
+  default BytePath readLink(Inode inode, Credentials.Call<BytePath> origin) throws ErrnoException {
     return origin.call();
   }
 
@@ -47,10 +51,13 @@ public interface Offline {
   }
 
   /** The origin has let the caller open this file. */
-  default void opened(Node node, Descriptor file, Observation observed, Credentials who) {}
+  default void opened(Inode inode, Descriptor file, OriginStat observed, Credentials caller) {}
 
-  /** Whether the caller may read a copy because the origin is unresponsive. {@code origin} opens the file at the origin. */
-  default boolean standsIn(Node node, Credentials who, Credentials.Action origin)
+  /**
+   * Whether the caller may read a copy because the origin is unresponsive. {@code origin} opens the
+   * file at the origin.
+   */
+  default boolean mayServeOffline(Inode inode, Credentials caller, Credentials.Action origin)
       throws ErrnoException {
     return false;
   }

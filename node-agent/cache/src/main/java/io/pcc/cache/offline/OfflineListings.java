@@ -2,12 +2,12 @@ package io.pcc.cache.offline;
 
 import static io.pcc.fuse.sys.Errno.EHOSTDOWN;
 
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.OpenDirectory;
-import io.pcc.cache.origin.Detours;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.inode.OpenDirectory;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.store.Catalog;
+import io.pcc.cache.origin.OriginExecutor;
+import io.pcc.cache.store.MetadataStore;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -20,9 +20,12 @@ import java.util.Optional;
 import java.util.concurrent.ConcurrentHashMap;
 import org.jspecify.annotations.Nullable;
 
-/** Lists directories from the origin and caches each entry, or else replays the last complete listing. */
+/**
+ * Lists directories from the origin and caches each entry, or else replays the last complete
+ * listing.
+ */
 public final class OfflineListings {
-  private static final int REPLAYED_AT_ONCE = 128;
+  private static final int REPLAY_BATCH = 128;
 
   /** A longer listing isn't searched for a name. */
   private static final int MAX_SEARCHED = 10_000;
@@ -30,73 +33,78 @@ public final class OfflineListings {
   /**
    * An open directory.
    *
-   * @param edition changes whenever the entries may have changed
+   * @param generation changes whenever the entries may have changed
    * @param live false if the reader is only a placeholder for one at the origin
    */
-  public record Opening(DirectoryReader reader, long edition, boolean live) {}
+  public record OpenListing(DirectoryReader reader, long generation, boolean live) {}
 
-  private final Catalog catalog;
+  private final MetadataStore metadataStore;
   private final Fallback fallback;
   private final Locator locator;
-  private final Detours detours;
-  private final Map<DirectoryReader, Opening> open = new ConcurrentHashMap<>();
+  private final OriginExecutor originExecutor;
+  private final Map<DirectoryReader, OpenListing> open = new ConcurrentHashMap<>();
 
-  OfflineListings(Catalog catalog, Fallback fallback, Locator locator, Detours detours) {
-    this.catalog = catalog;
+  OfflineListings(
+      MetadataStore metadataStore,
+      Fallback fallback,
+      Locator locator,
+      OriginExecutor originExecutor) {
+    this.metadataStore = metadataStore;
     this.fallback = fallback;
     this.locator = locator;
-    this.detours = detours;
+    this.originExecutor = originExecutor;
   }
 
-  public DirectoryReader open(Node node, Credentials.Call<DirectoryReader> origin)
+  public DirectoryReader open(Inode inode, Credentials.Call<DirectoryReader> origin)
       throws ErrnoException {
-    Opening opening =
-        fallback.ask(
+    OpenListing openListing =
+        fallback.call(
             () -> {
               DirectoryReader reader = origin.call();
               try {
                 // A directory in an object store has no version.
-                long edition =
+                long generation =
                     locator.isRemote()
                         ? System.nanoTime()
-                        : locator.observe(reader.directory(), node).version().stamp();
-                return new Opening(reader, edition, true);
+                        : locator.observe(reader.directory(), inode).version().stamp();
+                return new OpenListing(reader, generation, true);
               } catch (ErrnoException e) {
                 reader.close();
                 throw e;
               }
             },
             () -> {
-              Long edition = catalog.latestEdition(node.id());
-              return edition == null
+              Long generation = metadataStore.latestGeneration(inode.id());
+              return generation == null
                   ? null
-                  : new Opening(new DirectoryReader(Descriptor.inMemory()), edition, false);
+                  : new OpenListing(new DirectoryReader(Descriptor.memfd()), generation, false);
             },
             late -> late.reader.close());
-    open.put(opening.reader, opening);
-    return opening.reader;
+    open.put(openListing.reader, openListing);
+    return openListing.reader;
   }
 
   /** Returns some entries from the offset on; none at the end. */
-  public List<DirectoryReader.Item> from(OpenDirectory handle, long offset) throws ErrnoException {
+  public List<DirectoryReader.Dirent> from(OpenDirectory handle, long offset)
+      throws ErrnoException {
     DirectoryReader reader = handle.reader();
     // A directory that an earlier agent opened gets its own generation.
-    Opening opening =
-        open.computeIfAbsent(reader, _ -> new Opening(reader, System.nanoTime(), true));
-    FileId directory = handle.node().id();
-    if (opening.live) {
-      return fallback.ask(
-          () -> readAndNote(handle, opening, offset),
+    OpenListing openListing =
+        open.computeIfAbsent(reader, _ -> new OpenListing(reader, System.nanoTime(), true));
+    FileId directory = handle.inode().id();
+    if (openListing.live) {
+      return fallback.call(
+          () -> readAndCache(handle, openListing, offset),
           () ->
               offset == 0
-                  ? replayFromStart(directory, opening)
-                  : replay(directory, opening.edition, offset));
+                  ? replayFromStart(directory, openListing)
+                  : replay(directory, openListing.generation, offset));
     }
-    List<DirectoryReader.Item> items = replay(directory, opening.edition, offset);
-    if (items == null) {
+    List<DirectoryReader.Dirent> dirents = replay(directory, openListing.generation, offset);
+    if (dirents == null) {
       throw new ErrnoException(EHOSTDOWN);
     }
-    return items;
+    return dirents;
   }
 
   public void release(OpenDirectory handle) {
@@ -105,59 +113,66 @@ public final class OfflineListings {
 
   /** Whether the last complete listing lacks a name. */
   boolean lacks(FileId directory, BytePath name) {
-    Long edition = catalog.latestEdition(directory);
+    Long generation = metadataStore.latestGeneration(directory);
     long offset = 0;
-    for (int left = MAX_SEARCHED; edition != null && left > 0; left--) {
-      Optional<DirectoryReader.Item> item = catalog.item(directory, edition, offset);
-      if (item == null || item.isEmpty() || item.get().name().equals(name)) {
-        return item != null && item.isEmpty();
+    for (int left = MAX_SEARCHED; generation != null && left > 0; left--) {
+      Optional<DirectoryReader.Dirent> dirent = metadataStore.entry(directory, generation, offset);
+      if (dirent == null || dirent.isEmpty() || dirent.get().name().equals(name)) {
+        return dirent != null && dirent.isEmpty();
       }
-      offset = item.get().next();
+      offset = dirent.get().next();
     }
     return false;
   }
 
-  private List<DirectoryReader.Item> readAndNote(OpenDirectory handle, Opening opening, long offset)
-      throws ErrnoException {
-    List<DirectoryReader.Item> items;
-    synchronized (opening.reader) {
-      try (var _ = opening.reader.directory().retain()) {
-        items = detours.list(() -> handle.opener().call(() -> opening.reader.peekFrom(offset)));
+  private List<DirectoryReader.Dirent> readAndCache(
+      OpenDirectory handle, OpenListing openListing, long offset) throws ErrnoException {
+    List<DirectoryReader.Dirent> dirents;
+    synchronized (openListing.reader) {
+      try (var _ = openListing.reader.directory().retain()) {
+        dirents =
+            originExecutor.list(
+                () -> handle.opener().call(() -> openListing.reader.peekFrom(offset)));
       }
     }
     long at = offset;
-    for (DirectoryReader.Item item : items) {
-      catalog.putItem(handle.node().id(), opening.edition, at, item);
-      at = item.next();
+    for (DirectoryReader.Dirent dirent : dirents) {
+      metadataStore.putEntry(handle.inode().id(), openListing.generation, at, dirent);
+      at = dirent.next();
     }
-    if (items.isEmpty()) {
-      catalog.putItem(handle.node().id(), opening.edition, at, null);
+    if (dirents.isEmpty()) {
+      metadataStore.putEntry(handle.inode().id(), openListing.generation, at, null);
     }
-    return items;
+    return dirents;
   }
 
-  /** The origin has become unresponsive since the open, which sends no request to an object store: the reader switches to the last complete listing. */
-  private @Nullable List<DirectoryReader.Item> replayFromStart(FileId directory, Opening opening) {
-    Long latest = catalog.latestEdition(directory);
-    if (latest == null || latest == opening.edition) {
-      return replay(directory, opening.edition, 0);
+  /**
+   * The origin has become unresponsive since the open, which sends no request to an object store:
+   * the reader switches to the last complete listing.
+   */
+  private @Nullable List<DirectoryReader.Dirent> replayFromStart(
+      FileId directory, OpenListing openListing) {
+    Long latest = metadataStore.latestGeneration(directory);
+    if (latest == null || latest == openListing.generation) {
+      return replay(directory, openListing.generation, 0);
     }
-    List<DirectoryReader.Item> items = replay(directory, latest, 0);
-    if (items != null) {
-      open.replace(opening.reader, new Opening(opening.reader, latest, false));
+    List<DirectoryReader.Dirent> dirents = replay(directory, latest, 0);
+    if (dirents != null) {
+      open.replace(openListing.reader, new OpenListing(openListing.reader, latest, false));
     }
-    return items;
+    return dirents;
   }
 
-  private @Nullable List<DirectoryReader.Item> replay(FileId directory, long edition, long offset) {
-    List<DirectoryReader.Item> items = new ArrayList<>();
-    for (long at = offset; items.size() < REPLAYED_AT_ONCE; at = items.getLast().next()) {
-      Optional<DirectoryReader.Item> item = catalog.item(directory, edition, at);
-      if (item == null || item.isEmpty()) {
-        return item == null && items.isEmpty() ? null : items;
+  private @Nullable List<DirectoryReader.Dirent> replay(
+      FileId directory, long generation, long offset) {
+    List<DirectoryReader.Dirent> dirents = new ArrayList<>();
+    for (long at = offset; dirents.size() < REPLAY_BATCH; at = dirents.getLast().next()) {
+      Optional<DirectoryReader.Dirent> dirent = metadataStore.entry(directory, generation, at);
+      if (dirent == null || dirent.isEmpty()) {
+        return dirent == null && dirents.isEmpty() ? null : dirents;
       }
-      items.add(item.get());
+      dirents.add(dirent.get());
     }
-    return items;
+    return dirents;
   }
 }

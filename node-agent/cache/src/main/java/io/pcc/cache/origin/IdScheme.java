@@ -24,7 +24,7 @@ public enum IdScheme {
           "fuse.glusterfs",
           "fuse.ceph-fuse",
           "fuse.juicefs");
-  private static final Set<String> WITH_MADE_UP_INODES =
+  private static final Set<String> WITH_SYNTHETIC_INODES =
       Set.of("cifs", "smb3", "vfat", "exfat", "9p", "virtiofs", "overlay");
 
   static IdScheme of(Mount mount, Descriptor root) {
@@ -35,7 +35,7 @@ public enum IdScheme {
           ? INODE
           : PATH;
     }
-    if (WITH_MADE_UP_INODES.contains(mount.type())) {
+    if (WITH_SYNTHETIC_INODES.contains(mount.type())) {
       return PATH;
     }
     try {

@@ -20,25 +20,31 @@ import java.util.HashSet;
 import java.util.Optional;
 import java.util.Set;
 
-/** Finds a moved file at an origin that has no working file handles, by the inode numbers in its listings. */
+/**
+ * Finds a moved file at an origin that has no working file handles, by the inode numbers in its
+ * listings.
+ */
 public final class InodeSearch {
   /** A file that was deleted is never found, and the origin may hold a billion others. */
   private static final int MAX_NAMES = 100_000;
 
   private final Origin origin;
   private final FileId wanted;
-  private final Credentials who;
+  private final Credentials caller;
   private final ArrayDeque<BytePath> directories = new ArrayDeque<>();
   private final Set<BytePath> listed = new HashSet<>();
   private int namesLeft = MAX_NAMES;
 
-  public InodeSearch(Origin origin, FileId wanted, Credentials who) {
+  public InodeSearch(Origin origin, FileId wanted, Credentials caller) {
     this.origin = origin;
     this.wanted = wanted;
-    this.who = who;
+    this.caller = caller;
   }
 
-  /** Searches nearest to the old path first. Returns the file open with {@code O_PATH}, or throws {@code ENOENT}. */
+  /**
+   * Searches nearest to the old path first. Returns the file open with {@code O_PATH}, or throws
+   * {@code ENOENT}.
+   */
   public Descriptor from(BytePath oldPath) throws ErrnoException {
     for (BytePath at = oldPath; !at.isEmpty(); at = at.parent()) {
       directories.add(at.parent());
@@ -46,26 +52,28 @@ public final class InodeSearch {
     while (namesLeft > 0 && !directories.isEmpty()) {
       BytePath directory = directories.remove();
       Optional<BytePath> found =
-          listed.add(directory) ? origin.detours().list(() -> list(directory)) : Optional.empty();
+          listed.add(directory)
+              ? origin.originExecutor().list(() -> list(directory))
+              : Optional.empty();
       if (found.isPresent()) {
-        return origin.walk(found.get(), who);
+        return origin.walk(found.get(), caller);
       }
     }
     throw new ErrnoException(ENOENT);
   }
 
   private Optional<BytePath> list(BytePath path) throws ErrnoException {
-    try (Descriptor directory = origin.walk(path, who);
+    try (Descriptor directory = origin.walk(path, caller);
         DirectoryReader reader =
             new DirectoryReader(
-                Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, who))) {
-      for (DirectoryReader.Item item = reader.next();
-          item != null && namesLeft-- > 0;
-          item = reader.next()) {
-        if (item.type() == S_IFDIR && !item.name().isDots()) {
-          directories.add(path.resolve(item.name()));
-        } else if (Origin.idOfInode(S_IFREG, 0, item.inode()).equals(wanted)) {
-          return Optional.of(path.resolve(item.name()));
+                OriginAccess.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, caller))) {
+      for (DirectoryReader.Dirent dirent = reader.next();
+          dirent != null && namesLeft-- > 0;
+          dirent = reader.next()) {
+        if (dirent.type() == S_IFDIR && !dirent.name().isDotOrDotDot()) {
+          directories.add(path.resolve(dirent.name()));
+        } else if (Origin.idOfInode(S_IFREG, 0, dirent.inode()).equals(wanted)) {
+          return Optional.of(path.resolve(dirent.name()));
         }
       }
     } catch (ErrnoException e) {

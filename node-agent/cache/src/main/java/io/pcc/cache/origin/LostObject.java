@@ -10,7 +10,7 @@ import java.lang.foreign.MemorySegment;
 import java.util.UUID;
 
 /** A placeholder for an object that programs have open, and that its server no longer has. */
-public record LostObject(UUID identity, Stat stat, long seenAt) implements RemoteFile {
+public record LostObject(UUID identity, Stat stat, long validatedAt) implements RemoteFile {
   public static Descriptor of(FileId id, Version version) {
     UUID identity = new UUID(id.high(), id.low());
     Stat stat = RemoteFile.statOf(identity, false, version.size(), version.mtime());

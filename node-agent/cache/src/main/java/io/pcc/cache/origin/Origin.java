@@ -13,7 +13,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileHandles;
 import io.pcc.fuse.sys.Mount;
@@ -30,14 +30,16 @@ import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
-/** The root of the shared file system or of the server's tree, and the ids of the files under it. */
+/**
+ * The root of the shared file system or of the server's tree, and the ids of the files under it.
+ */
 public final class Origin {
   private final Descriptor root;
   private final BytePath path;
   private final @Nullable Mount mount;
   private final @Nullable RemoteTree tree;
   private final IdScheme scheme;
-  private final Detours detours;
+  private final OriginExecutor originExecutor;
   private final int rootDevice;
   private final Map<Integer, Long> volumes = new ConcurrentHashMap<>();
 
@@ -47,10 +49,10 @@ public final class Origin {
   /** Takes ownership of a directory that is open with {@code O_PATH}. */
   public Origin(Descriptor root) throws ErrnoException {
     this.root = root;
-    this.path = Entries.pathOf(root);
-    this.mount = Mount.holding(path);
+    this.path = DirectoryOps.pathOf(root);
+    this.mount = Mount.containing(path);
     this.scheme = IdScheme.of(mount, root);
-    this.detours = new Detours(mount.type().startsWith("fuse"));
+    this.originExecutor = new OriginExecutor(mount.type().startsWith("fuse"));
     this.rootDevice = root.stat().device();
     this.tree = null;
   }
@@ -61,7 +63,7 @@ public final class Origin {
     this.path = BytePath.of(tree.url());
     this.mount = null;
     this.scheme = IdScheme.OBJECT;
-    this.detours = new Detours(false);
+    this.originExecutor = new OriginExecutor(false);
     this.rootDevice = tree.root().stat().device();
     this.tree = tree;
   }
@@ -96,8 +98,8 @@ public final class Origin {
     return path;
   }
 
-  public Detours detours() {
-    return detours;
+  public OriginExecutor originExecutor() {
+    return originExecutor;
   }
 
   public IdScheme scheme() {
@@ -111,7 +113,9 @@ public final class Origin {
     }
     // A disk's device name can change at a reboot; the handle of the root tells disks apart.
     String source =
-        mount.source().under(BytePath.of("/dev")).isPresent() ? "disk" : mount.source().toString();
+        mount.source().relativeTo(BytePath.of("/dev")).isPresent()
+            ? "disk"
+            : mount.source().toString();
     return String.join(
         " ",
         mount.type(),
@@ -122,11 +126,11 @@ public final class Origin {
   }
 
   /** Stats a name in a directory. The path is computed only if the file id needs it. */
-  public Observation observe(
-      Descriptor directory, BytePath name, Credentials who, Supplier<BytePath> path)
+  public OriginStat observe(
+      Descriptor directory, BytePath name, Credentials caller, Supplier<BytePath> path)
       throws ErrnoException {
     if (scheme == IdScheme.HANDLE || scheme == IdScheme.OBJECT) {
-      try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH))) {
+      try (Descriptor file = caller.call(() -> DirectoryOps.open(directory, name, O_PATH))) {
         return observeJustOpened(file, path);
       } catch (ErrnoException e) {
         if (!e.is(EOVERFLOW)) {
@@ -134,35 +138,39 @@ public final class Origin {
         }
       }
       // An NFS submount has no file handle until it is mounted, which only O_DIRECTORY triggers.
-      try (Descriptor file = who.call(() -> Entries.open(directory, name, O_PATH | O_DIRECTORY))) {
+      try (Descriptor file =
+          caller.call(() -> DirectoryOps.open(directory, name, O_PATH | O_DIRECTORY))) {
         return observeJustOpened(file, path);
       }
     }
-    long askedAt = System.nanoTime();
+    long requestedAt = System.nanoTime();
     Instant now = Instant.now();
-    return identify(null, who.call(() -> directory.stat(name)), path, askedAt, now);
+    return identify(null, caller.call(() -> directory.stat(name)), path, requestedAt, now);
   }
 
-  public Observation observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
-    long askedAt = System.nanoTime();
+  public OriginStat observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
+    long requestedAt = System.nanoTime();
     Instant now = Instant.now();
-    return identify(file, detours.stat(file), path, askedAt, now);
+    return identify(file, originExecutor.stat(file), path, requestedAt, now);
   }
 
   /** Faster, for a file that this thread has opened by name and not changed since. */
-  public Observation observeJustOpened(Descriptor file, Supplier<BytePath> path)
+  public OriginStat observeJustOpened(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
     RemoteFile remote = file.remote();
-    long askedAt = remote != null ? remote.seenAt() : System.nanoTime();
+    long requestedAt = remote != null ? remote.validatedAt() : System.nanoTime();
     Instant now = Instant.now();
-    return identify(file, file.stat(), path, askedAt, now);
+    return identify(file, file.stat(), path, requestedAt, now);
   }
 
-  /** Fastest, for a file that this thread has just created: the origin's reply included the attributes. */
-  public Observation observeJustMade(Descriptor file, Supplier<BytePath> path)
+  /**
+   * Fastest, for a file that this thread has just created: the origin's reply included the
+   * attributes.
+   */
+  public OriginStat observeJustCreated(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
-    long askedAt = System.nanoTime();
-    return identify(file, file.statAsKnown(), path, askedAt, Instant.now());
+    long requestedAt = System.nanoTime();
+    return identify(file, file.statCached(), path, requestedAt, Instant.now());
   }
 
   /** The id of a file at this path, if the scheme is {@link IdScheme#PATH}. */
@@ -171,7 +179,7 @@ public final class Origin {
   }
 
   /** Whether this is the file with that id. With path ids, only the type can be checked. */
-  public boolean isSame(Observation observed, FileId id, int type) {
+  public boolean isSame(OriginStat observed, FileId id, int type) {
     return scheme == IdScheme.PATH ? observed.stat().type() == type : observed.id().equals(id);
   }
 
@@ -191,11 +199,11 @@ public final class Origin {
   }
 
   /** Opens a path under the root with {@code O_PATH}, however long it is. */
-  public Descriptor walk(BytePath relative, Credentials who) throws ErrnoException {
+  public Descriptor walk(BytePath relative, Credentials caller) throws ErrnoException {
     Descriptor at = root.retain();
     for (BytePath name : relative.names()) {
       try (Descriptor directory = at) {
-        at = Access.asCallerOrAgent(who, () -> enter(directory, name));
+        at = OriginAccess.asCallerOrAgent(caller, () -> enter(directory, name));
       }
     }
     return at;
@@ -204,17 +212,17 @@ public final class Origin {
   /** Opens any file with {@code O_PATH}, and mounts it if it is an automount point. */
   private static Descriptor enter(Descriptor directory, BytePath name) throws ErrnoException {
     try {
-      return Entries.open(directory, name, O_PATH | O_DIRECTORY);
+      return DirectoryOps.open(directory, name, O_PATH | O_DIRECTORY);
     } catch (ErrnoException e) {
       if (!e.is(ENOTDIR)) {
         throw e;
       }
-      return Entries.open(directory, name, O_PATH);
+      return DirectoryOps.open(directory, name, O_PATH);
     }
   }
 
-  private Observation identify(
-      @Nullable Descriptor file, Stat stat, Supplier<BytePath> path, long askedAt, Instant now)
+  private OriginStat identify(
+      @Nullable Descriptor file, Stat stat, Supplier<BytePath> path, long requestedAt, Instant now)
       throws ErrnoException {
     long volume = stat.device() == rootDevice ? 0 : volume(stat.device(), path.get());
     FileId id =
@@ -224,10 +232,11 @@ public final class Origin {
           case PATH -> idAt(stat.type(), path.get());
           case OBJECT -> idOf(requireNonNull(requireNonNull(file).remote()).identity());
         };
-    // The mount is one device, so the inode numbers of a volume inside the origin are remapped to keep them distinct.
+    // The mount is one device, so the inode numbers of a volume inside the origin are remapped to
+    // keep them distinct.
     Stat shown =
         volume == 0 ? stat : stat.withIdentity(stat.inode() ^ (volume << 40), stat.links());
-    return new Observation(id, shown, askedAt, Version.of(stat).unsettledFor(now).isZero());
+    return new OriginStat(id, shown, requestedAt, Version.of(stat).unsettledFor(now).isZero());
   }
 
   private static byte[] handleOrInode(Descriptor file, Stat stat) throws ErrnoException {
@@ -253,11 +262,14 @@ public final class Origin {
     return ByteBuffer.allocate(Long.BYTES).putLong(inode).array();
   }
 
-  /** Identifies a file system mounted inside the origin by its path, since device numbers aren't stable. */
+  /**
+   * Identifies a file system mounted inside the origin by its path, since device numbers aren't
+   * stable.
+   */
   private long volume(int device, BytePath inside) throws ErrnoException {
-    Long known = volumes.get(device);
-    if (known != null) {
-      return known;
+    Long cached = volumes.get(device);
+    if (cached != null) {
+      return cached;
     }
     BytePath top = BytePath.EMPTY;
     for (BytePath name : inside.names()) {

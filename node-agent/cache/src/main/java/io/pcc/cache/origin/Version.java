@@ -6,7 +6,9 @@ import java.time.Instant;
 import java.time.temporal.ChronoUnit;
 import java.util.Objects;
 
-/** Distinguishes one state of a file's data from the next. Tools reset mtime, so ctime is included. */
+/**
+ * Distinguishes one state of a file's data from the next. Tools reset mtime, so ctime is included.
+ */
 public record Version(long size, Instant mtime, Instant ctime) {
   /** Equals no file's version. */
   public static final Version NONE = new Version(0, Instant.MIN, Instant.MIN);
@@ -24,17 +26,22 @@ public record Version(long size, Instant mtime, Instant ctime) {
     return ctime.equals(ctime.truncatedTo(ChronoUnit.SECONDS));
   }
 
-  /** How long the origin's clock may still show this ctime. Until then, the file can change without a new version, so data that is read is racy and must be verified later. */
+  /**
+   * How long the origin's clock may still show this ctime. Until then, the file can change without
+   * a new version, so data that is read is racy and must be verified later.
+   */
   public Duration unsettledFor(Instant now) {
-    return leftOf(isCoarse() ? COARSE_TICK : FINE_TICK, now);
+    return remainderOf(isCoarse() ? COARSE_TICK : FINE_TICK, now);
   }
 
-  /** How long the version may still change without a new write: MooseFS reports a write's time late. */
+  /**
+   * How long the version may still change without a new write: MooseFS reports a write's time late.
+   */
   public Duration unfinishedFor(Instant now) {
-    return leftOf(isCoarse() ? LATE_REPORT : FINE_TICK, now);
+    return remainderOf(isCoarse() ? LATE_REPORT : FINE_TICK, now);
   }
 
-  private Duration leftOf(Duration tick, Instant now) {
+  private Duration remainderOf(Duration tick, Instant now) {
     if (ctime.isAfter(now)) {
       return tick;
     }
@@ -43,7 +50,9 @@ public record Version(long size, Instant mtime, Instant ctime) {
         : Duration.ZERO;
   }
 
-  /** A number that changes whenever the data may have: on every call, until the version has settled. */
+  /**
+   * A number that changes whenever the data may have: on every call, until the version has settled.
+   */
   public long stamp() {
     return unsettledFor(Instant.now()).isZero()
         ? size ^ ((long) Objects.hash(mtime, ctime) << Integer.SIZE)

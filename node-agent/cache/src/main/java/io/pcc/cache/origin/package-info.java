@@ -1,4 +1,7 @@
-/** The shared file system behind a mount: how its files are identified, and their versions. Independent of copies. */
+/**
+ * The shared file system behind a mount: how its files are identified, and their versions.
+ * Independent of copies.
+ */
 @NullMarked
 package io.pcc.cache.origin;
 

@@ -1,6 +1,9 @@
 package io.pcc.cache.report;
 
-/** The events that a mount counts. Passthrough I/O never reaches the agent, so no counter includes it. */
+/**
+ * The events that a mount counts. Passthrough I/O never reaches the agent, so no counter includes
+ * it.
+ */
 public enum Counter {
   ORIGIN_READ_BYTES("originReadBytes"),
   ORIGIN_WRITTEN_BYTES("originWrittenBytes"),
@@ -14,7 +17,7 @@ public enum Counter {
   CONFLICTS("conflicts"),
   REVOCATIONS("revocations"),
   FORWARDED_OPENS("forwardedOpens"),
-  GUEST_CALLS("guestCalls"),
+  FORWARDED_CALLS_SERVED("guestCalls"),
   HITS("hits"),
   MISSES("misses"),
   BYPASSES("bypasses"),

@@ -30,7 +30,7 @@ public final class Warnings {
 
   private record Key(Topic topic, String subject) {}
 
-  private final Map<Key, String> standing =
+  private final Map<Key, String> active =
       new ConcurrentSkipListMap<>(Comparator.comparing(Key::topic).thenComparing(Key::subject));
 
   public void raise(Topic topic, String message) {
@@ -38,18 +38,20 @@ public final class Warnings {
   }
 
   public void raise(Topic topic, String subject, String message) {
-    if (standing.put(new Key(topic, subject), message) == null) {
+    if (active.put(new Key(topic, subject), message) == null) {
       LOG.log(System.Logger.Level.WARNING, message);
     }
   }
 
-  /** For an event: the warning stays active for this long, and similar ones aren't logged meanwhile. */
+  /**
+   * For an event: the warning stays active for this long, and similar ones aren't logged meanwhile.
+   */
   public void raiseFor(Duration time, Topic topic, String message) {
     Key key = new Key(topic, "");
-    if (standing.put(key, message) == null) {
+    if (active.put(key, message) == null) {
       LOG.log(System.Logger.Level.WARNING, message);
       CompletableFuture.delayedExecutor(time.toNanos(), TimeUnit.NANOSECONDS, Runnable::run)
-          .execute(() -> standing.remove(key));
+          .execute(() -> active.remove(key));
     }
   }
 
@@ -58,13 +60,13 @@ public final class Warnings {
   }
 
   public void clear(Topic topic, String subject) {
-    String message = standing.remove(new Key(topic, subject));
+    String message = active.remove(new Key(topic, subject));
     if (message != null) {
       LOG.log(System.Logger.Level.INFO, "no longer so: " + message);
     }
   }
 
-  public List<String> standing() {
-    return List.copyOf(standing.values());
+  public List<String> active() {
+    return List.copyOf(active.values());
   }
 }

@@ -12,12 +12,13 @@ import io.pcc.fuse.sys.Stat;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A snapshot of a dirty copy at the start of one restore. The restore works from the snapshot, without the inode's lock.
+ * A snapshot of a dirty copy at the start of one restore. The restore works from the snapshot,
+ * without the inode's lock.
  *
  * @param file the copy, open for reading
  * @param hashes the base's hashes; null if unknown
  * @param resumed whether an earlier restore may have written part of the file
- * @param suspect whether the origin may have changed without a change of the base's version
+ * @param racy whether the origin may have changed without a change of the base's version
  * @param forfeited whether the copy is barred from overwriting the origin's file
  * @param checkpoint runs between blocks, and throws if the restore must stop
  */
@@ -28,7 +29,7 @@ record Attempt(
     Version base,
     @Nullable BlockHashes hashes,
     boolean resumed,
-    boolean suspect,
+    boolean racy,
     boolean forfeited,
     RestoreJournal journal,
     Health health,

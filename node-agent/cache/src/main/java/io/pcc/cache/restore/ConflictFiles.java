@@ -15,9 +15,9 @@ import static io.pcc.fuse.sys.Posix.O_EXCL;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
-import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Link;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.Checksums;
@@ -25,7 +25,7 @@ import io.pcc.cache.store.ConflictLog;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Timestamp;
@@ -43,24 +43,24 @@ final class ConflictFiles {
   private static final int MAX_STEM_BYTES = 200;
 
   private final Origin origin;
-  private final Link link;
+  private final OriginIo originIo;
   private final ConflictLog log;
   private final Counters counters;
 
-  ConflictFiles(Origin origin, Link link, ConflictLog log, Counters counters) {
+  ConflictFiles(Origin origin, OriginIo originIo, ConflictLog log, Counters counters) {
     this.origin = origin;
-    this.link = link;
+    this.originIo = originIo;
     this.log = log;
     this.counters = counters;
   }
 
   /** Writes the copy to the file's directory, or else to the nearest ancestor that accepts it. */
-  BytePath keep(Attempt attempt, String cause) throws ErrnoException {
+  BytePath save(Attempt attempt, String cause) throws ErrnoException {
     BytePath path = attempt.destination().path();
     Credentials writer = attempt.destination().writer();
-    for (BytePath where = path.parent(); ; where = where.parent()) {
-      try (Descriptor directory = origin.walk(where, writer)) {
-        BytePath keptAs = where.resolve(keepIn(directory, attempt));
+    for (BytePath parent = path.parent(); ; parent = parent.parent()) {
+      try (Descriptor directory = origin.walk(parent, writer)) {
+        BytePath keptAs = parent.resolve(saveIn(directory, attempt));
         log.add(new ConflictLog.Conflict(Instant.now(), path, keptAs, cause));
         counters.increment(Counter.CONFLICTS);
         LOG.log(
@@ -68,21 +68,21 @@ final class ConflictFiles {
             "conflict on " + path + ": " + cause + "; this node's version is kept as " + keptAs);
         return keptAs;
       } catch (ErrnoException e) {
-        if (where.isEmpty() || !e.is(ENOENT, ESTALE, ENOTDIR, ELOOP, EACCES, EPERM)) {
+        if (parent.isEmpty() || !e.is(ENOENT, ESTALE, ENOTDIR, ELOOP, EACCES, EPERM)) {
           throw e;
         }
       }
     }
   }
 
-  private BytePath keepIn(Descriptor directory, Attempt attempt) throws ErrnoException {
+  private BytePath saveIn(Descriptor directory, Attempt attempt) throws ErrnoException {
     BytePath original = attempt.destination().path().name();
     String stem =
         original.slice(0, Math.min(original.length(), MAX_STEM_BYTES)).text()
             + ".pcc-conflict-"
             + STAMP.format(Instant.now());
-    for (int tries = 1; ; tries++) {
-      BytePath name = BytePath.of(tries == 1 ? stem : stem + "-" + tries);
+    for (int suffix = 1; ; suffix++) {
+      BytePath name = BytePath.of(suffix == 1 ? stem : stem + "-" + suffix);
       try {
         write(directory, name, attempt);
         return name;
@@ -94,23 +94,25 @@ final class ConflictFiles {
     }
   }
 
-  /** Only the writer may access the new file, since the original's ACL and directory may be gone. */
+  /**
+   * Only the writer may access the new file, since the original's ACL and directory may be gone.
+   */
   private void write(Descriptor directory, BytePath name, Attempt attempt) throws ErrnoException {
     Credentials writer = attempt.destination().writer();
     try (Descriptor file =
-        Access.asCallerOrAgent(
-            writer, () -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
+        OriginAccess.asCallerOrAgent(
+            writer, () -> DirectoryOps.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
       try {
         new Transfer(
-                link,
+                originIo,
                 attempt.file(),
                 attempt.stat().size(),
                 file,
                 writer,
                 Checksums.Sink.NONE,
                 attempt.checkpoint())
-            .run(null, 0, Transfer.Witness.NONE, _ -> {});
-        Access.owner(file.stat())
+            .run(null, 0, Transfer.Listener.NONE, _ -> {});
+        OriginAccess.owner(file.stat())
             .run(
                 () -> {
                   Metadata.chmod(file, 0600); // this thread may have any umask
@@ -118,17 +120,21 @@ final class ConflictFiles {
                       file, Timestamp.UNCHANGED, Timestamp.of(attempt.stat().mtime()));
                 });
       } catch (ErrnoException e) {
-        Access.runAsCallerOrAgent(writer, () -> Entries.unlinkIfPresent(directory, name));
+        OriginAccess.runAsCallerOrAgent(
+            writer, () -> DirectoryOps.unlinkIfPresent(directory, name));
         throw e;
       }
     }
     syncName(directory, writer);
   }
 
-  /** Syncs the directory, since the copy is deleted next. An unreadable directory can't be synced, and is left to its server. */
+  /**
+   * Syncs the directory, since the copy is deleted next. An unreadable directory can't be synced,
+   * and is left to its server.
+   */
   private static void syncName(Descriptor directory, Credentials writer) throws ErrnoException {
     try (Descriptor readable =
-        Access.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, writer)) {
+        OriginAccess.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, writer)) {
       readable.sync();
     } catch (ErrnoException e) {
       if (!e.is(EACCES, EINVAL, EOPNOTSUPP)) {

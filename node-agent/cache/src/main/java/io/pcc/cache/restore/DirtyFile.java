@@ -1,15 +1,17 @@
 package io.pcc.cache.restore;
 
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
 import io.pcc.fuse.sys.Stat;
 import java.util.concurrent.Future;
 import java.util.concurrent.locks.Condition;
 import org.jspecify.annotations.Nullable;
 
-/** A file's restore state, from when it becomes dirty until it is clean. Requires the inode's lock. */
+/**
+ * A file's restore state, from when it becomes dirty until it is clean. Requires the inode's lock.
+ */
 final class DirtyFile {
-  final Hold hold;
+  final InodeRef ref;
 
   /** Signalled when a restore ends. */
   final Condition idle;
@@ -19,34 +21,36 @@ final class DirtyFile {
   /** The number of calls waiting for the restore to stop. No restore starts while there are any. */
   volatile int interrupters;
 
-  /** Counts opens for writing and other changes, so that a restore can detect a concurrent change. */
+  /**
+   * Counts opens for writing and other changes, so that a restore can detect a concurrent change.
+   */
   long changes;
 
   /** When the file became dirty, or was last restored. */
-  volatile long since = System.nanoTime();
+  volatile long dirtySince = System.nanoTime();
 
   /** Whether something is waiting for the running restore. */
   volatile boolean awaited;
 
   /** The copy's stat at the start of the last restore. */
-  @Nullable Stat restoredAs;
+  @Nullable Stat lastRestoredStat;
 
   @Nullable Future<?> timer;
-  boolean hurried;
+  boolean expedited;
   int failures;
-  @Nullable String waiting;
+  @Nullable String lastError;
 
   /** Whether the file's id at the origin now belongs to another file. */
   boolean orphaned;
 
   boolean nameSynced;
 
-  DirtyFile(Hold hold) {
-    this.hold = hold;
-    this.idle = hold.node().newCondition();
+  DirtyFile(InodeRef ref) {
+    this.ref = ref;
+    this.idle = ref.inode().newCondition();
   }
 
-  Node node() {
-    return hold.node();
+  Inode inode() {
+    return ref.inode();
   }
 }

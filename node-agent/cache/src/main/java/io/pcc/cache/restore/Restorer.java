@@ -11,21 +11,21 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.Comparison;
-import io.pcc.cache.copy.Copies;
+import io.pcc.cache.copy.BlockVerifier;
+import io.pcc.cache.copy.CopyCommitter;
+import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.copy.Invalidator;
-import io.pcc.cache.copy.Settler;
-import io.pcc.cache.node.Content;
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Located;
-import io.pcc.cache.node.Locator;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeIntents;
-import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Link;
-import io.pcc.cache.origin.Observation;
+import io.pcc.cache.inode.FileData;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeIntents;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.Locator;
+import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.origin.Origin;
-import io.pcc.cache.origin.Pace;
+import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginIo;
+import io.pcc.cache.origin.OriginStat;
+import io.pcc.cache.origin.RateLimiter;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
@@ -50,21 +50,21 @@ import org.jspecify.annotations.Nullable;
 
 /** Performs one restore of one file. */
 public final class Restorer {
-  private static final Duration WARN_OF_MTIME_FOR = Duration.ofMinutes(10);
+  private static final Duration MTIME_WARNING_DURATION = Duration.ofMinutes(10);
 
   private final DirtyFiles dirty;
   private final Origin origin;
   private final Locator locator;
   private final Store store;
-  private final Copies copies;
-  private final Settler settler;
-  private final Link link;
+  private final InodeCopies inodeCopies;
+  private final CopyCommitter copyCommitter;
+  private final OriginIo originIo;
   private final Counters counters;
-  private final Reconciler reconciler;
+  private final ConflictDetector conflictDetector;
   private final ConflictFiles conflicts;
   private final Invalidator invalidator;
-  private final NodeIntents intents;
-  private final Pace pace;
+  private final InodeIntents intents;
+  private final RateLimiter rateLimiter;
   private final Warnings warnings;
 
   public Restorer(
@@ -72,95 +72,104 @@ public final class Restorer {
       Origin origin,
       Locator locator,
       Store store,
-      Copies copies,
-      Settler settler,
-      Link link,
+      InodeCopies inodeCopies,
+      CopyCommitter copyCommitter,
+      OriginIo originIo,
       Invalidator invalidator,
       Counters counters,
-      NodeIntents intents,
-      Pace pace,
+      InodeIntents intents,
+      RateLimiter rateLimiter,
       Warnings warnings) {
     this.dirty = dirty;
     this.origin = origin;
     this.locator = locator;
     this.store = store;
-    this.copies = copies;
-    this.settler = settler;
-    this.link = link;
+    this.inodeCopies = inodeCopies;
+    this.copyCommitter = copyCommitter;
+    this.originIo = originIo;
     this.invalidator = invalidator;
     this.counters = counters;
     this.intents = intents;
-    this.pace = pace;
+    this.rateLimiter = rateLimiter;
     this.warnings = warnings;
-    this.reconciler = new Reconciler(new Comparison(link));
-    this.conflicts = new ConflictFiles(origin, link, store.conflicts(), counters);
+    this.conflictDetector = new ConflictDetector(new BlockVerifier(originIo));
+    this.conflicts = new ConflictFiles(origin, originIo, store.conflicts(), counters);
   }
 
   /**
-   * Restores a file if it is dirty, after waiting for any running restore of it. The file becomes clean unless a writer remains. A caller that holds the inode's lock blocks writers; other callers don't delay them.
+   * Restores a file if it is dirty, after waiting for any running restore of it. The file becomes
+   * clean unless a writer remains. A caller that holds the inode's lock blocks writers; other
+   * callers don't delay them.
    *
-   * @param awaited whether something is waiting for the restore, which exempts it from the bandwidth limit
+   * @param awaited whether something is waiting for the restore, which exempts it from the
+   *     bandwidth limit
    * @param progress receives the offset that the restore has reached
    * @return the path of the conflict file if there was a conflict, or else null
    */
-  @Nullable BytePath restore(Node node, boolean awaited, LongConsumer progress)
+  @Nullable BytePath restore(Inode inode, boolean awaited, LongConsumer progress)
       throws ErrnoException {
     while (true) {
       try {
-        return attempt(node, awaited, progress);
-      } catch (Overtaken e) {
+        return attempt(inode, awaited, progress);
+      } catch (RestartException e) {
         // Retry, if the file is still dirty.
       }
     }
   }
 
-  /** A change through the mount has altered the copy's base or path since the attempt's snapshot, or is about to delete the file. */
-  private static final class Overtaken extends ErrnoException {
-    Overtaken() {
+  /**
+   * A change through the mount has altered the copy's base or path since the attempt's snapshot, or
+   * is about to delete the file.
+   */
+  private static final class RestartException extends ErrnoException {
+    RestartException() {
       super(EAGAIN);
     }
   }
 
-  private @Nullable BytePath attempt(Node node, boolean awaited, LongConsumer progress)
+  private @Nullable BytePath attempt(Inode inode, boolean awaited, LongConsumer progress)
       throws ErrnoException {
     DirtyFile file;
     Attempt attempt;
     long changes;
     boolean closed;
-    Hold hold;
-    try (var _ = node.lock()) {
-      dirty.awaitIdle(node);
-      file = dirty.get(node);
+    InodeRef ref;
+    try (var _ = inode.lock()) {
+      dirty.awaitIdle(inode);
+      file = dirty.get(inode);
       if (file == null) {
         return null;
       }
       changes = file.changes;
-      closed = !hasWriters(node);
-      dirty.refuseIfLost(node);
-      attempt = begin(file, requireNonNull(node.dirtyCopy()));
+      closed = !hasWriters(inode);
+      dirty.throwIfLost(inode);
+      attempt = begin(file, requireNonNull(inode.dirtyCopy()));
       file.restoring = true;
       file.awaited = awaited;
-      hold = file.hold.another(); // the file's own reference is released as soon as it is clean
+      ref = file.ref.retain(); // the file's own reference is released as soon as it is clean
     }
-    try (hold;
+    try (ref;
         attempt) {
       return run(file, attempt, () -> closed && file.changes == changes, progress);
     } finally {
-      try (var _ = node.lock()) {
+      try (var _ = inode.lock()) {
         file.restoring = false;
         file.idle.signalAll();
       }
     }
   }
 
-  /** Whether a handle, or a mapping that outlived its handle, can still write. Requires the inode's lock. */
-  boolean hasWriters(Node node) {
-    Content content = node.content();
-    if (content.hasWriters()) {
+  /**
+   * Whether a handle, or a mapping that outlived its handle, can still write. Requires the inode's
+   * lock.
+   */
+  boolean hasWriters(Inode inode) {
+    FileData fileData = inode.fileData();
+    if (fileData.hasWriters()) {
       return true;
     }
-    content.use().closeWriter();
-    try (Descriptor file = store.open(requireNonNull(content.copy()), O_RDONLY)) {
+    fileData.fds().closeWriter();
+    try (Descriptor file = store.open(requireNonNull(fileData.copy()), O_RDONLY)) {
       return FileLocks.hasWriters(file);
     } catch (ErrnoException e) {
       // Without kernel leases there is no passthrough either, so no hidden writer.
@@ -181,78 +190,80 @@ public final class Restorer {
           copy.base(),
           hashes,
           resumed,
-          copy.suspect() != null,
+          copy.racyBlocks() != null,
           copy.isForfeited(),
           store.beginRestore(copy),
           copy.health(),
           hashes == null ? checksums.begin(copy, stat.size()) : checksums.renew(copy, stat.size()),
           () -> {
             if (dirtyFile.interrupters > 0 || !dirty.contains(dirtyFile)) {
-              throw new Overtaken();
+              throw new RestartException();
             }
           });
     }
   }
 
   private @Nullable BytePath run(
-      DirtyFile file, Attempt attempt, BooleanSupplier untouched, LongConsumer progress)
+      DirtyFile file, Attempt attempt, BooleanSupplier unchanged, LongConsumer progress)
       throws ErrnoException {
     boolean writing = false;
-    Node node = file.node();
-    boolean forfeited = attempt.forfeited() || intents.isForfeited(node);
-    try (Located located = forfeited || file.orphaned ? null : locateUnderLease(node, attempt)) {
-      if (located == null) {
-        return conflict(
+    Inode inode = file.inode();
+    boolean forfeited = attempt.forfeited() || intents.isForfeited(inode);
+    try (OriginFile originFile =
+        forfeited || file.orphaned ? null : locateUnderLease(inode, attempt)) {
+      if (originFile == null) {
+        return handleConflict(
             file,
             attempt,
-            untouched,
+            unchanged,
             forfeited
                 ? "this node was released while it was dirty"
                 : "an outsider deleted or replaced it");
       }
-      if (!(reconciler.judge(attempt, located) instanceof Reconciler.Ours ours)) {
-        return conflict(file, attempt, untouched, "an outsider changed it");
+      if (!(conflictDetector.check(attempt, originFile) instanceof ConflictDetector.Ours ours)) {
+        return handleConflict(file, attempt, unchanged, "an outsider changed it");
       }
       // The restoring flag must be durable before the origin changes.
       sync(attempt);
       try (Descriptor target =
-          Access.reopen(located.file(), O_WRONLY, attempt.destination().writer())) {
+          OriginAccess.reopen(originFile.file(), O_WRONLY, attempt.destination().writer())) {
         writing = true;
-        BlockHashes hashes = transfer(file, attempt, located, target, ours, progress);
-        intents.confirm(node);
-        keepMtime(located, attempt);
-        commit(file, attempt, located, hashes, untouched);
+        BlockHashes hashes = transfer(file, attempt, originFile, target, ours, progress);
+        intents.confirm(inode);
+        preserveMtime(originFile, attempt);
+        commit(file, attempt, originFile, hashes, unchanged);
       }
       // So must its removal, or a power cut could bring the dirty copy back over newer data.
       sync(attempt);
       return null;
     } finally {
       if (!writing && !attempt.resumed()) {
-        unmark(file);
+        cancelRestore(file);
       }
     }
   }
 
-  private @Nullable Located locateUnderLease(Node node, Attempt attempt) throws ErrnoException {
-    intents.confirm(node);
-    return locator.locate(node, attempt.destination());
+  private @Nullable OriginFile locateUnderLease(Inode inode, Attempt attempt)
+      throws ErrnoException {
+    intents.confirm(inode);
+    return locator.locate(inode, attempt.destination());
   }
 
   private BlockHashes transfer(
       DirtyFile file,
       Attempt attempt,
-      Located located,
+      OriginFile originFile,
       Descriptor target,
-      Reconciler.Ours ours,
+      ConflictDetector.Ours ours,
       LongConsumer progress)
       throws ErrnoException {
-    Node node = file.node();
+    Inode inode = file.inode();
     Credentials writer = attempt.destination().writer();
     long size = attempt.stat().size();
     attempt.journal().addSize(size);
     BlockHashes hashes =
         new Transfer(
-                link,
+                originIo,
                 attempt.file(),
                 size,
                 target,
@@ -260,48 +271,51 @@ public final class Restorer {
                 attempt.checksums(),
                 () -> {
                   attempt.checkpoint().run();
-                  intents.confirm(node);
+                  intents.confirm(inode);
                 })
             .run(
                 ours.hashes(),
-                located.observed().stat().size(),
-                new Journaling(
-                    attempt, located.file(), link, bytes -> pace.take(bytes, () -> file.awaited)),
+                originFile.observed().stat().size(),
+                new JournalWriter(
+                    attempt,
+                    originFile.file(),
+                    originIo,
+                    bytes -> rateLimiter.acquire(bytes, () -> file.awaited)),
                 progress);
     writer.runWrite(target::flush);
     return hashes;
   }
 
-  private void unmark(DirtyFile file) {
-    try (var _ = file.node().lock()) {
+  private void cancelRestore(DirtyFile file) {
+    try (var _ = file.inode().lock()) {
       if (dirty.contains(file)) {
-        store.cancelRestore(requireNonNull(file.node().dirtyCopy()));
+        store.cancelRestore(requireNonNull(file.inode().dirtyCopy()));
       }
     }
   }
 
   /** Tolerates errors, since a failing cache disk must not block the restore. */
   private static void sync(Attempt attempt) {
-    attempt.health().tolerate(attempt.file()::sync);
+    attempt.health().bestEffort(attempt.file()::sync);
   }
 
   /** The data is already restored, so a permanent error here doesn't keep the file dirty. */
-  private void keepMtime(Located located, Attempt attempt) throws ErrnoException {
-    Stat now = origin.detours().stat(located.file());
+  private void preserveMtime(OriginFile originFile, Attempt attempt) throws ErrnoException {
+    Stat now = origin.originExecutor().stat(originFile.file());
     Instant wanted = attempt.stat().mtime();
     if (now.mtime().equals(wanted)) {
       return;
     }
     try {
-      Access.runAsCallerOrAgent(
-          Access.owner(now),
-          () -> Metadata.setTimes(located.file(), Timestamp.UNCHANGED, Timestamp.of(wanted)));
+      OriginAccess.runAsCallerOrAgent(
+          OriginAccess.owner(now),
+          () -> Metadata.setTimes(originFile.file(), Timestamp.UNCHANGED, Timestamp.of(wanted)));
     } catch (ErrnoException e) {
       if (!e.is(EPERM, EACCES, EOPNOTSUPP, ENOSYS, EINVAL)) {
         throw e;
       }
       warnings.raiseFor(
-          WARN_OF_MTIME_FOR,
+          MTIME_WARNING_DURATION,
           Warnings.Topic.MTIME,
           "the origin refused the mtime of "
               + attempt.destination().path()
@@ -314,79 +328,81 @@ public final class Restorer {
   private void commit(
       DirtyFile file,
       Attempt attempt,
-      Located located,
+      OriginFile originFile,
       BlockHashes hashes,
-      BooleanSupplier untouched)
+      BooleanSupplier unchanged)
       throws ErrnoException {
-    Node node = file.node();
+    Inode inode = file.inode();
     // Stat outside the lock if possible, so that an origin that hangs now doesn't block a writer.
-    Observation answer = origin.observe(located.file(), attempt.destination()::path);
-    try (var _ = node.lock()) {
-      boolean current = node.known().isCurrent(answer);
-      node.known().changed();
+    OriginStat unlockedStat = origin.observe(originFile.file(), attempt.destination()::path);
+    try (var _ = inode.lock()) {
+      boolean current = inode.attributeCache().isCurrent(unlockedStat);
+      inode.attributeCache().markChanged();
       if (!dirty.contains(file)) {
         return;
       }
-      Observation observed =
-          current ? answer : origin.observe(located.file(), attempt.destination()::path);
+      OriginStat observed =
+          current ? unlockedStat : origin.observe(originFile.file(), attempt.destination()::path);
       // If an outsider has moved the file, this is the last attribute update for its open handles.
-      node.known().see(observed);
+      inode.attributeCache().update(observed);
       Stat now = observed.stat();
       if (now.size() != attempt.stat().size() || now.links() == 0) {
         throw new ErrnoException(EAGAIN, "an outsider changed it during the restore");
       }
       Version version = Version.of(now);
-      boolean clean = untouched.getAsBoolean();
-      store.restored(
-          requireNonNull(node.dirtyCopy()),
+      boolean clean = unchanged.getAsBoolean();
+      store.markRestored(
+          requireNonNull(inode.dirtyCopy()),
           version,
           hashes,
-          Comparison.suspectAfterOwnChange(version),
+          BlockVerifier.racyBlocksAfterOwnChange(version),
           clean);
       counters.increment(Counter.RESTORES);
-      file.restoredAs = attempt.stat();
+      file.lastRestoredStat = attempt.stat();
       if (clean) {
-        dirty.remove(node);
-        settler.settle(node, attempt.destination().writer());
-        invalidator.invalidateAttributes(node);
+        dirty.remove(inode);
+        copyCommitter.schedule(inode, attempt.destination().writer());
+        invalidator.invalidateAttributes(inode);
       }
     }
   }
 
-  /** The copy of an open file keeps changing, so the conflict file is written only after the close. */
-  private @Nullable BytePath conflict(
-      DirtyFile file, Attempt attempt, BooleanSupplier untouched, String cause)
+  /**
+   * The copy of an open file keeps changing, so the conflict file is written only after the close.
+   */
+  private @Nullable BytePath handleConflict(
+      DirtyFile file, Attempt attempt, BooleanSupplier unchanged, String cause)
       throws ErrnoException {
-    Node node = file.node();
+    Inode inode = file.inode();
     String stillOpen =
         "in conflict: " + cause + "; this node's version will be kept beside it once it is closed";
-    try (var _ = node.lock()) {
+    try (var _ = inode.lock()) {
       if (!dirty.contains(file)) {
         return null;
       }
-      Copy copy = requireNonNull(node.dirtyCopy());
+      Copy copy = requireNonNull(inode.dirtyCopy());
       if (!copy.base().equals(attempt.base())
           || !copy.destination().path().equals(attempt.destination().path())) {
-        throw new Overtaken();
+        throw new RestartException();
       }
-      if (node.content().hasGuestChanges()) {
+      if (inode.fileData().hasRemoteChanges()) {
         throw new ErrnoException(EAGAIN, "another node is changing its names or attributes");
       }
-      if (!untouched.getAsBoolean()) {
+      if (!unchanged.getAsBoolean()) {
         throw new ErrnoException(EIO, stillOpen);
       }
     }
-    BytePath keptAs = conflicts.keep(attempt, cause);
-    try (var _ = node.lock()) {
+    BytePath keptAs = conflicts.save(attempt, cause);
+    try (var _ = inode.lock()) {
       if (dirty.contains(file)) {
-        if (!untouched.getAsBoolean()) {
+        if (!unchanged.getAsBoolean()) {
           throw new ErrnoException(EIO, stillOpen);
         }
-        copies.outdate(node);
-        dirty.remove(node);
-        node.known().changed();
-        invalidator.invalidateAttributes(node);
-        invalidator.invalidateSoon(node);
+        inodeCopies.markOutdated(inode);
+        dirty.remove(inode);
+        inode.attributeCache().markChanged();
+        invalidator.invalidateAttributes(inode);
+        invalidator.invalidateSoon(inode);
       }
     }
     return keptAs;

@@ -5,10 +5,10 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toMap;
 
-import io.pcc.cache.node.Hold;
-import io.pcc.cache.node.Node;
-import io.pcc.cache.node.NodeIntents;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeIntents;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Store;
@@ -18,23 +18,27 @@ import io.pcc.fuse.sys.ErrnoException;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** The files whose dirty copy has been deleted, or is on a disk that the mount lacks. The origin's version of each is stale, so access fails, here and on other nodes, until the file is deleted, overwritten or forfeited. */
+/**
+ * The files whose dirty copy has been deleted, or is on a disk that the mount lacks. The origin's
+ * version of each is stale, so access fails, here and on other nodes, until the file is deleted,
+ * overwritten or forfeited.
+ */
 public final class StrandedFiles {
   public static final String CAUSE =
       "it is dirty on a cache disk that is missing, or that has lost its copy";
 
-  private static final int NAMED = 20;
+  private static final int MAX_LISTED = 20;
 
-  private record Stranded(Hold hold, BytePath path) {}
+  private record Stranded(InodeRef ref, BytePath path) {}
 
-  private final NodeTable nodes;
+  private final InodeTable inodes;
   private final Store store;
-  private final NodeIntents intents;
+  private final InodeIntents intents;
   private final Warnings warnings;
-  private final Map<Node, Stranded> files = new ConcurrentHashMap<>();
+  private final Map<Inode, Stranded> files = new ConcurrentHashMap<>();
 
-  public StrandedFiles(NodeTable nodes, Store store, NodeIntents intents, Warnings warnings) {
-    this.nodes = nodes;
+  public StrandedFiles(InodeTable inodes, Store store, InodeIntents intents, Warnings warnings) {
+    this.inodes = inodes;
     this.store = store;
     this.intents = intents;
     this.warnings = warnings;
@@ -44,49 +48,49 @@ public final class StrandedFiles {
   public void recover(Map<FileId, BytePath> paths) {
     paths.forEach(
         (id, path) -> {
-          Hold hold = nodes.holdById(id, S_IFREG);
-          try (var _ = hold.node().lock()) {
-            files.put(hold.node(), new Stranded(hold, path));
-            intents.recover(hold.node(), path);
+          InodeRef ref = inodes.refById(id, S_IFREG);
+          try (var _ = ref.inode().lock()) {
+            files.put(ref.inode(), new Stranded(ref, path));
+            intents.recover(ref.inode(), path);
           }
         });
-    report();
+    updateWarning();
   }
 
   /** The file keeps its write intent. Requires the inode's lock. */
-  void add(Node node, BytePath path) {
-    files.put(node, new Stranded(nodes.hold(node), path));
-    report();
+  void add(Inode inode, BytePath path) {
+    files.put(inode, new Stranded(inodes.ref(inode), path));
+    updateWarning();
   }
 
   /** Each stranded file with its last known path. */
-  public Map<Node, BytePath> all() {
+  public Map<Inode, BytePath> all() {
     return files.entrySet().stream()
         .collect(toMap(Map.Entry::getKey, file -> file.getValue().path));
   }
 
-  public boolean contains(Node node) {
-    return files.containsKey(node);
+  public boolean contains(Inode inode) {
+    return files.containsKey(inode);
   }
 
-  public void refuse(Node node) throws ErrnoException {
-    if (contains(node)) {
+  public void throwIfStranded(Inode inode) throws ErrnoException {
+    if (contains(inode)) {
       throw new ErrnoException(EIO, CAUSE);
     }
   }
 
   /** Accepts the origin's version from now on. Requires the inode's lock. */
-  void forget(Node node) {
-    Stranded file = files.remove(node);
+  void remove(Inode inode) {
+    Stranded file = files.remove(inode);
     if (file != null) {
-      store.forgetStranded(node.id());
-      intents.clean(node);
-      file.hold.close();
-      report();
+      store.removeStranded(inode.id());
+      intents.endAll(inode);
+      file.ref.close();
+      updateWarning();
     }
   }
 
-  private synchronized void report() {
+  private synchronized void updateWarning() {
     int count = files.size();
     if (count == 0) {
       warnings.clear(Warnings.Topic.STRANDED);
@@ -98,11 +102,11 @@ public final class StrandedFiles {
             + Units.files(count)
             + ": "
             + files.values().stream()
-                .limit(NAMED)
+                .limit(MAX_LISTED)
                 .map(file -> file.path.toString())
                 .sorted()
                 .collect(joining(", "))
-            + (count > NAMED ? " and more" : "")
+            + (count > MAX_LISTED ? " and more" : "")
             + "; they give EIO until the copies are back for a new mount, or until 'pcc forfeit' gives them up");
   }
 }

@@ -10,8 +10,8 @@ import static io.pcc.fuse.sys.Posix.FALLOC_FL_PUNCH_HOLE;
 import static io.pcc.fuse.sys.Posix.SEEK_DATA;
 import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
 
-import io.pcc.cache.origin.Access;
-import io.pcc.cache.origin.Link;
+import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Checksums;
@@ -28,17 +28,17 @@ import org.jspecify.annotations.Nullable;
  */
 final class Transfer {
   /** Notified before each change to the target. */
-  interface Witness {
-    Witness NONE = (_, _, _, _) -> {};
+  interface Listener {
+    Listener NONE = (_, _, _, _) -> {};
 
-    void writing(long block, Hash hash, MemorySegment data, boolean overOldData)
+    void beforeWrite(long block, Hash hash, MemorySegment data, boolean overOldData)
         throws ErrnoException;
 
     /** Called before the target is truncated to {@code size}, which falls within this block. */
-    default void cutting(long block, long size) throws ErrnoException {}
+    default void beforeTruncate(long block, long size) throws ErrnoException {}
   }
 
-  private final Link link;
+  private final OriginIo originIo;
   private final Descriptor copy;
   private final long size;
   private final Descriptor target;
@@ -49,14 +49,14 @@ final class Transfer {
 
   /** {@code confirmLease} runs before each change to the target. */
   Transfer(
-      Link link,
+      OriginIo originIo,
       Descriptor copy,
       long size,
       Descriptor target,
       Credentials writer,
       Checksums.Sink checksums,
       Credentials.Action confirmLease) {
-    this.link = link;
+    this.originIo = originIo;
     this.copy = copy;
     this.size = size;
     this.target = target;
@@ -68,37 +68,37 @@ final class Transfer {
   /**
    * Makes the target equal to the copy, and syncs it.
    *
-   * @param present the hashes of the target's current contents; null if unknown
+   * @param targetHashes the hashes of the target's current contents; null if unknown
    * @return the hashes of the target's new contents
    */
   BlockHashes run(
-      @Nullable BlockHashes present, long presentSize, Witness witness, LongConsumer progress)
+      @Nullable BlockHashes targetHashes, long targetSize, Listener listener, LongConsumer progress)
       throws ErrnoException {
-    if (present == null) {
+    if (targetHashes == null) {
       resize(0);
-      return run(new BlockHashes(), 0, witness, progress);
+      return run(new BlockHashes(), 0, listener, progress);
     }
     BlockHashes hashes = new BlockHashes();
-    long end = Math.min(presentSize, size);
+    long end = Math.min(targetSize, size);
     // Truncate first, so that no page is left half old and half new.
-    if (size < presentSize) {
+    if (size < targetSize) {
       long last = size / Blocks.SIZE;
-      if (Blocks.length(last, size) > 0 && !present.get(last).equals(Hash.ZERO)) {
-        witness.cutting(last, size);
+      if (Blocks.length(last, size) > 0 && !targetHashes.get(last).equals(Hash.ZERO)) {
+        listener.beforeTruncate(last, size);
       }
       resize(size);
     }
-    for (long block = present.nextInUse(copy, 0, size);
+    for (long block = targetHashes.nextInUse(copy, 0, size);
         block >= 0;
-        block = present.nextInUse(copy, block + 1, size)) {
+        block = targetHashes.nextInUse(copy, block + 1, size)) {
       MemorySegment data = Blocks.buffer(Blocks.length(block, size));
       // A writer may have truncated the file meanwhile. It then stays dirty, and is restored again.
       data.asSlice(copy.read(data, Blocks.offset(block))).fill((byte) 0);
       Hash hash = Hash.of(data);
       hashes.put(block, hash);
-      if (!hash.equals(present.get(block)) || Blocks.offset(block) >= presentSize) {
-        boolean overOldData = !present.get(block).equals(Hash.ZERO);
-        witness.writing(block, hash, data, overOldData);
+      if (!hash.equals(targetHashes.get(block)) || Blocks.offset(block) >= targetSize) {
+        boolean overOldData = !targetHashes.get(block).equals(Hash.ZERO);
+        listener.beforeWrite(block, hash, data, overOldData);
         end = Math.max(end, write(data, Blocks.offset(block), overOldData));
       }
       checksums.put(block, data);
@@ -116,7 +116,7 @@ final class Transfer {
   private void resize(long length) throws ErrnoException {
     confirmLease.run();
     wrote = true;
-    Access.runAsCallerOrAgent(writer, () -> target.truncate(length));
+    OriginAccess.runAsCallerOrAgent(writer, () -> target.truncate(length));
   }
 
   /** Returns the offset after the last byte that it wrote, or 0. */
@@ -131,8 +131,8 @@ final class Transfer {
       MemorySegment piece = block.asSlice(at - start, next - at);
       // Check the hashed bytes too, in case a writer has changed the holes since.
       boolean hole = data > at && Blocks.isZero(piece);
-      if (!hole || (overOldData && !punch(at, piece.byteSize()))) {
-        link.write(target, piece, at, writer);
+      if (!hole || (overOldData && !punchHole(at, piece.byteSize()))) {
+        originIo.write(target, piece, at, writer);
         end = next;
       }
       at = next;
@@ -140,7 +140,7 @@ final class Transfer {
     return end;
   }
 
-  private boolean punch(long offset, long length) throws ErrnoException {
+  private boolean punchHole(long offset, long length) throws ErrnoException {
     try {
       writer.runWrite(
           () -> target.allocate(FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, offset, length));

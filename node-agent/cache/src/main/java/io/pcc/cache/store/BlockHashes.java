@@ -6,7 +6,10 @@ import java.nio.BufferUnderflowException;
 import java.util.TreeMap;
 import org.jspecify.annotations.Nullable;
 
-/** The hash of each block of a file. Zero blocks are not stored, so a sparse file of any size is cheap. */
+/**
+ * The hash of each block of a file. Zero blocks are not stored, so a sparse file of any size is
+ * cheap.
+ */
 public final class BlockHashes {
   private final TreeMap<Long, Hash> hashes = new TreeMap<>();
 

@@ -50,7 +50,10 @@ public final class Blocks {
     return BUFFERS.get().asSlice(SIZE, length);
   }
 
-  /** The first block from this one on that holds data, or -1. Without SEEK_DATA support, the whole file counts as data. */
+  /**
+   * The first block from this one on that holds data, or -1. Without SEEK_DATA support, the whole
+   * file counts as data.
+   */
   public static long nextWithData(Descriptor file, long block, long size) throws ErrnoException {
     if (block >= count(size)) {
       return -1;

@@ -7,11 +7,14 @@ import java.util.List;
  * The directories of one cache.
  *
  * @param claimed at least one
- * @param absences why each of the other directories wasn't claimed
+ * @param absenceReasons why each of the other directories wasn't claimed
  */
-public record CacheDirectories(List<CacheDirectory> claimed, List<String> absences) {
+public record CacheDirectories(List<CacheDirectory> claimed, List<String> absenceReasons) {
 
-  /** The random name by which a coordinator identifies this cache, generated at first use. It is stored in every directory, so that it survives the loss of any one. */
+  /**
+   * The random name by which a coordinator identifies this cache, generated at first use. It is
+   * stored in every directory, so that it survives the loss of any one.
+   */
   public String nameForCoordinator() throws ErrnoException {
     String name = null;
     for (CacheDirectory directory : claimed) {

@@ -20,8 +20,8 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.LockRange;
@@ -63,38 +63,41 @@ public final class CacheDirectory {
   private final Map<BytePath, Descriptor> areas = new HashMap<>();
 
   private volatile @Nullable Instant scrubbedAt;
-  private OriginLines origin;
+  private OriginRecord origin;
 
-  private CacheDirectory(Descriptor root, OriginLines origin) throws ErrnoException {
+  private CacheDirectory(Descriptor root, OriginRecord origin) throws ErrnoException {
     this.origin = origin;
     this.root = root;
-    this.path = Entries.pathOf(root);
+    this.path = DirectoryOps.pathOf(root);
   }
 
   /** Checks that an existing cache belongs to the origin. */
-  public interface Admission {
+  public interface OriginValidator {
     /** Throws, with the reason, if it doesn't. */
-    void admit(OriginLines recorded) throws ErrnoException;
+    void validate(OriginRecord recorded) throws ErrnoException;
   }
 
-  /** Claims a directory that is empty, or is the cache of an origin with exactly this fingerprint. */
+  /**
+   * Claims a directory that is empty, or is the cache of an origin with exactly this fingerprint.
+   */
   public static CacheDirectory claim(BytePath path, String origin) throws ErrnoException {
     return claim(
         path,
-        new OriginLines(origin, Map.of()),
+        new OriginRecord(origin, Map.of()),
         recorded -> {
-          if (!recorded.line().equals(origin)) {
+          if (!recorded.fingerprint().equals(origin)) {
             throw new ErrnoException(EINVAL, "it belongs to another origin");
           }
         });
   }
 
   /**
-   * Claims a directory that is empty, or is a cache that the validator accepts. A rejected directory is left unchanged.
+   * Claims a directory that is empty, or is a cache that the validator accepts. A rejected
+   * directory is left unchanged.
    *
    * @param origin the identity to record in a new cache
    */
-  public static CacheDirectory claim(BytePath path, OriginLines origin, Admission admission)
+  public static CacheDirectory claim(BytePath path, OriginRecord origin, OriginValidator validator)
       throws ErrnoException {
     CacheDirectory directory =
         new CacheDirectory(
@@ -103,12 +106,12 @@ public final class CacheDirectory {
       if (!FileLocks.tryFlock(directory.root, LockRange.Kind.WRITE)) {
         throw new ErrnoException(EBUSY, "another process is using it");
       }
-      directory.checkOrWriteFormat(admission);
+      directory.checkOrWriteFormat(validator);
       Metadata.chown(directory.root, 0, 0);
       Metadata.chmod(directory.root, 0700);
       for (BytePath area : AREAS) {
         directory.areas.put(
-            area, Entries.ensureDirectory(directory.root, area).closeWhenUnreachable());
+            area, DirectoryOps.ensureDirectory(directory.root, area).closeWhenUnreachable());
       }
       directory.root.sync();
       return directory;
@@ -125,7 +128,7 @@ public final class CacheDirectory {
    */
   public static boolean deleteIfClean(BytePath path) throws ErrnoException {
     try (Descriptor parent = Descriptor.open(path.parent(), O_PATH);
-        Descriptor root = Entries.open(parent, path.name(), O_RDONLY | O_DIRECTORY)) {
+        Descriptor root = DirectoryOps.open(parent, path.name(), O_RDONLY | O_DIRECTORY)) {
       List<BytePath> names = DirectoryReader.names(root);
       if (!names.contains(FORMAT)) {
         return true;
@@ -139,10 +142,10 @@ public final class CacheDirectory {
       // The format file goes last, so that a half-deleted cache is still recognized as one.
       for (BytePath name : names) {
         if (!name.equals(FORMAT)) {
-          Entries.removeTree(root, name);
+          DirectoryOps.removeTree(root, name);
         }
       }
-      Entries.removeTree(parent, path.name());
+      DirectoryOps.removeTree(parent, path.name());
       return true;
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
@@ -154,23 +157,26 @@ public final class CacheDirectory {
 
   /** Works on a cache that isn't claimed. */
   public static boolean hasDirtyFiles(Descriptor root) throws ErrnoException {
-    try (Descriptor dirty = Entries.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
+    try (Descriptor dirty = DirectoryOps.open(root, DIRTY, O_PATH | O_DIRECTORY)) {
       return !DirectoryReader.names(dirty).isEmpty();
     }
   }
 
   /** The origin's identity, as recorded in {@code format}. */
-  public OriginLines origin() {
+  public OriginRecord origin() {
     return origin;
   }
 
-  /** Call before the cache is in use: {@link #probe} would mistake the new file for another directory's. */
-  public void recordOrigin(OriginLines now) throws ErrnoException {
-    if (!now.equals(origin)) {
+  /**
+   * Call before the cache is in use: {@link #probe} would mistake the new file for another
+   * directory's.
+   */
+  public void recordOrigin(OriginRecord newOrigin) throws ErrnoException {
+    if (!newOrigin.equals(origin)) {
       // Keep the mtime, which decides when the first scrub is due.
-      writeFormat(now, Timestamp.of(root.stat(FORMAT).mtime()));
+      writeFormat(newOrigin, Timestamp.of(root.stat(FORMAT).mtime()));
       root.sync();
-      origin = now;
+      origin = newOrigin;
     }
   }
 
@@ -178,27 +184,30 @@ public final class CacheDirectory {
     return path;
   }
 
-  /** All I/O goes through this fd, never the path, so that none reaches the underlying disk if the cache disk is unmounted. */
+  /**
+   * All I/O goes through this fd, never the path, so that none reaches the underlying disk if the
+   * cache disk is unmounted.
+   */
   public Descriptor root() {
     return root;
   }
 
   /** A regular file on the cache disk, open for reading. */
   public Descriptor openFormat() throws ErrnoException {
-    return Entries.open(root, FORMAT, O_RDONLY);
+    return DirectoryOps.open(root, FORMAT, O_RDONLY);
   }
 
   /** When the last scrub ended, or else when the directory was created. */
   public Instant scrubbedAt() throws ErrnoException {
-    Instant known = scrubbedAt;
-    return known != null
-        ? known
+    Instant cached = scrubbedAt;
+    return cached != null
+        ? cached
         : root.stat(DirectoryReader.names(root).contains(SCRUBBED) ? SCRUBBED : FORMAT).mtime();
   }
 
-  public void scrubbed() throws ErrnoException {
+  public void markScrubbed() throws ErrnoException {
     scrubbedAt = Instant.now(); // first, or a full disk would be scrubbed endlessly
-    Entries.open(root, SCRUBBED, O_CREAT | O_TRUNC | O_WRONLY).close();
+    DirectoryOps.open(root, SCRUBBED, O_CREAT | O_TRUNC | O_WRONLY).close();
   }
 
   static String randomLabel() {
@@ -210,7 +219,7 @@ public final class CacheDirectory {
     if (!DirectoryReader.names(root).contains(name)) {
       return null;
     }
-    try (Descriptor file = Entries.open(root, name, O_RDONLY)) {
+    try (Descriptor file = DirectoryOps.open(root, name, O_RDONLY)) {
       return FileId.parse(new String(file.readAll(), UTF_8).strip())
           .orElseThrow(() -> new ErrnoException(EINVAL, "its file '" + name + "' is damaged"))
           .toString();
@@ -219,12 +228,12 @@ public final class CacheDirectory {
 
   void setLabel(BytePath name, String label) throws ErrnoException {
     if (!label.equals(label(name))) {
-      BytePath unfinished = BytePath.of(name.text() + ".new");
-      try (Descriptor file = Entries.open(root, unfinished, O_CREAT | O_TRUNC | O_WRONLY)) {
+      BytePath tempName = BytePath.of(name.text() + ".new");
+      try (Descriptor file = DirectoryOps.open(root, tempName, O_CREAT | O_TRUNC | O_WRONLY)) {
         file.write((label + "\n").getBytes(UTF_8), 0);
         file.sync();
       }
-      Entries.rename(root, unfinished, root, name, 0);
+      DirectoryOps.rename(root, tempName, root, name, 0);
       root.sync();
     }
   }
@@ -250,12 +259,12 @@ public final class CacheDirectory {
 
   /** Fails unless the directory is still at its path, readable and writable. It writes nothing. */
   void probe() throws ErrnoException {
-    try (Descriptor now = Descriptor.open(path.resolve(FORMAT), O_RDONLY)) {
-      if (now.stat().device() != root.stat().device()
-          || now.stat().inode() != root.stat(FORMAT).inode()) {
+    try (Descriptor format = Descriptor.open(path.resolve(FORMAT), O_RDONLY)) {
+      if (format.stat().device() != root.stat().device()
+          || format.stat().inode() != root.stat(FORMAT).inode()) {
         throw new ErrnoException(ENOENT, "another directory is in its place");
       }
-      Metadata.getXattr(now, CopyRecord.XATTR);
+      Metadata.getXattr(format, CopyRecord.XATTR);
     }
     // Root could write regardless, but a removed write permission is deliberate.
     if ((root.stat().mode() & S_IWUSR) == 0) {
@@ -277,7 +286,7 @@ public final class CacheDirectory {
     root.close();
   }
 
-  private void checkOrWriteFormat(Admission admission) throws ErrnoException {
+  private void checkOrWriteFormat(OriginValidator validator) throws ErrnoException {
     List<BytePath> names = DirectoryReader.names(root);
     if (!names.contains(FORMAT)) {
       if (!List.of(NEW_FORMAT, BytePath.of("lost+found")).containsAll(names)) {
@@ -296,9 +305,9 @@ public final class CacheDirectory {
             EINVAL, "its format is not '" + VERSION_LINE + "', the one that this version reads");
       }
       origin =
-          OriginLines.parse(lines.subList(1, lines.size()))
+          OriginRecord.parse(lines.subList(1, lines.size()))
               .orElseThrow(() -> new ErrnoException(EINVAL, "its file 'format' names no origin"));
-      admission.admit(origin);
+      validator.validate(origin);
       // A copy of the directory that dropped extended attributes has lost every record.
       if (Metadata.listXattrs(file).length == 0) {
         throw new ErrnoException(
@@ -307,15 +316,15 @@ public final class CacheDirectory {
     }
   }
 
-  private void writeFormat(OriginLines lines, Timestamp mtime) throws ErrnoException {
-    try (Descriptor file = Entries.open(root, NEW_FORMAT, O_CREAT | O_TRUNC | O_WRONLY)) {
+  private void writeFormat(OriginRecord lines, Timestamp mtime) throws ErrnoException {
+    try (Descriptor file = DirectoryOps.open(root, NEW_FORMAT, O_CREAT | O_TRUNC | O_WRONLY)) {
       Metadata.setXattr(file, CopyRecord.XATTR, new byte[1], 0);
       file.write((VERSION_LINE + "\n" + lines.text()).getBytes(UTF_8), 0);
       Metadata.setTimes(file, Timestamp.UNCHANGED, mtime);
       file.sync();
-      Entries.rename(root, NEW_FORMAT, root, FORMAT, 0);
+      DirectoryOps.rename(root, NEW_FORMAT, root, FORMAT, 0);
     } catch (ErrnoException e) {
-      Entries.unlinkIfPresent(root, NEW_FORMAT);
+      DirectoryOps.unlinkIfPresent(root, NEW_FORMAT);
       throw e.is(EOPNOTSUPP)
           ? new ErrnoException(
               EOPNOTSUPP, "its file system has no extended attributes; use ext4 or XFS")

@@ -10,7 +10,7 @@ import static java.lang.foreign.ValueLayout.JAVA_INT;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -20,7 +20,11 @@ import java.nio.ByteOrder;
 import java.util.zip.CRC32C;
 import org.jspecify.annotations.Nullable;
 
-/** The CRC32C of each 4 KiB of a copy, so that a read verifies no more than it reads. The checksums are never synced or verified themselves: where one is missing or differs, the block's hash decides. */
+/**
+ * The CRC32C of each 4 KiB of a copy, so that a read verifies no more than it reads. The checksums
+ * are never synced or verified themselves: where one is missing or differs, the block's hash
+ * decides.
+ */
 public final class Checksums {
   /** Receives the blocks of one copy. */
   public interface Sink {
@@ -29,18 +33,18 @@ public final class Checksums {
     void put(long block, MemorySegment data);
 
     /** The stored checksums, if any, of a block of this length, from before it is put. */
-    default @Nullable PageSums ofBlock(long block, int length) {
+    default @Nullable PageChecksums ofBlock(long block, int length) {
       return null;
     }
   }
 
   /** A file up to this size is verified whole, by its hash, which saves a second inode on disk. */
-  private static final long KEPT_ABOVE_BYTES = 256 << 10;
+  private static final long THRESHOLD_BYTES = 256 << 10;
 
   private static final int UNKNOWN = 0;
   private static final int PER_BLOCK = Blocks.SIZE / Blocks.PAGE;
   private static final ValueLayout.OfInt STORED = JAVA_INT.withOrder(ByteOrder.BIG_ENDIAN);
-  private static final ThreadLocal<MemorySegment> ROOM =
+  private static final ThreadLocal<MemorySegment> BUFFER =
       ThreadLocal.withInitial(() -> Arena.ofAuto().allocate(STORED, PER_BLOCK));
 
   private final Descriptor directory;
@@ -53,26 +57,30 @@ public final class Checksums {
 
   /** Discards any old checksums, and starts new ones for a copy of this size. */
   public Sink begin(Copy copy, long size) {
-    if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
+    if (size <= THRESHOLD_BYTES || copy.unlinked) {
       return Sink.NONE;
     }
     FileId id = copy.id;
-    health.tolerate(
+    health.bestEffort(
         () ->
-            Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_TRUNC | O_WRONLY).close());
+            DirectoryOps.open(directory, CacheDirectory.name(id), O_CREAT | O_TRUNC | O_WRONLY)
+                .close());
     return (block, data) -> write(id, 0, block, data);
   }
 
-  /** For a restore over a known base. Each block keeps its old checksums until it is put, so that {@link Sink#ofBlock} describes the origin's data. */
+  /**
+   * For a restore over a known base. Each block keeps its old checksums until it is put, so that
+   * {@link Sink#ofBlock} describes the origin's data.
+   */
   public Sink renew(Copy copy, long size) {
-    if (size <= KEPT_ABOVE_BYTES || copy.doomed) {
+    if (size <= THRESHOLD_BYTES || copy.unlinked) {
       return Sink.NONE;
     }
     FileId id = copy.id;
-    health.tolerate(
+    health.bestEffort(
         () -> {
           try (Descriptor file =
-              Entries.open(directory, CacheDirectory.name(id), O_CREAT | O_WRONLY)) {
+              DirectoryOps.open(directory, CacheDirectory.name(id), O_CREAT | O_WRONLY)) {
             file.truncate(
                 Math.min(file.stat().size(), Blocks.count(size) * PER_BLOCK * Integer.BYTES));
           }
@@ -88,20 +96,20 @@ public final class Checksums {
       }
 
       @Override
-      public @Nullable PageSums ofBlock(long block, int length) {
+      public @Nullable PageChecksums ofBlock(long block, int length) {
         return read(id, block, length);
       }
     };
   }
 
   /** For a fetch, which puts pages in any order. Returns null if the copy gets no checksums. */
-  public @Nullable Descriptor openToFill(Copy copy, boolean afresh) {
-    if (copy.base.size() <= KEPT_ABOVE_BYTES || copy.doomed) {
+  public @Nullable Descriptor openToFill(Copy copy, boolean truncate) {
+    if (copy.base.size() <= THRESHOLD_BYTES || copy.unlinked) {
       return null;
     }
     try {
-      return Entries.open(
-          directory, CacheDirectory.name(copy.id), O_CREAT | O_RDWR | (afresh ? O_TRUNC : 0));
+      return DirectoryOps.open(
+          directory, CacheDirectory.name(copy.id), O_CREAT | O_RDWR | (truncate ? O_TRUNC : 0));
     } catch (ErrnoException e) {
       health.report(e);
       return null;
@@ -111,7 +119,7 @@ public final class Checksums {
   /** The data must lie in one block, start at a page boundary, and end at one or at EOF. */
   public static void put(Descriptor checksums, long offset, MemorySegment data)
       throws ErrnoException {
-    MemorySegment sums = roomFor(data);
+    MemorySegment sums = bufferFor(data);
     ByteBuffer bytes = data.asByteBuffer();
     for (int page = 0; page < pagesOf(data); page++) {
       sums.setAtIndex(STORED, page, of(bytes, page));
@@ -120,8 +128,8 @@ public final class Checksums {
   }
 
   /** Rewrites the checksums of a block that has matched its hash. */
-  public void mend(Copy copy, long block, MemorySegment data) {
-    if (copy.base.size() > KEPT_ABOVE_BYTES) {
+  public void repair(Copy copy, long block, MemorySegment data) {
+    if (copy.base.size() > THRESHOLD_BYTES) {
       write(copy.id, O_CREAT, block, data);
     }
   }
@@ -130,8 +138,8 @@ public final class Checksums {
   public @Nullable Descriptor open(Copy copy) {
     try {
       // An unlinked copy's id may belong to another file by now.
-      return copy.base.size() > KEPT_ABOVE_BYTES && !copy.doomed
-          ? Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)
+      return copy.base.size() > THRESHOLD_BYTES && !copy.unlinked
+          ? DirectoryOps.open(directory, CacheDirectory.name(copy.id), O_RDONLY)
           : null;
     } catch (ErrnoException e) {
       health.report(e);
@@ -140,13 +148,14 @@ public final class Checksums {
   }
 
   /**
-   * Whether the data matches its checksums. It must lie in one block, start at a page boundary, and end at one or at EOF.
+   * Whether the data matches its checksums. It must lie in one block, start at a page boundary, and
+   * end at one or at EOF.
    *
    * @param lenient whether a page without a checksum passes
    */
   public static boolean match(
       Descriptor checksums, long offset, MemorySegment data, boolean lenient) {
-    MemorySegment stored = roomFor(data);
+    MemorySegment stored = bufferFor(data);
     try {
       stored
           .asSlice(checksums.read(stored, offset / Blocks.PAGE * Integer.BYTES))
@@ -165,25 +174,26 @@ public final class Checksums {
   }
 
   void delete(FileId id) {
-    health.tolerate(() -> Entries.unlinkIfPresent(directory, CacheDirectory.name(id)));
+    health.bestEffort(() -> DirectoryOps.unlinkIfPresent(directory, CacheDirectory.name(id)));
   }
 
-  private @Nullable PageSums read(FileId id, long block, int length) {
-    MemorySegment sums = ROOM.get();
-    try (Descriptor file = Entries.open(directory, CacheDirectory.name(id), O_RDONLY)) {
+  private @Nullable PageChecksums read(FileId id, long block, int length) {
+    MemorySegment sums = BUFFER.get();
+    try (Descriptor file = DirectoryOps.open(directory, CacheDirectory.name(id), O_RDONLY)) {
       sums = sums.asSlice(0, file.read(sums, block * PER_BLOCK * Integer.BYTES));
     } catch (ErrnoException e) {
       health.report(e);
       return null;
     }
-    return Blocks.isZero(sums) ? null : new PageSums(length, sums.toArray(JAVA_BYTE));
+    return Blocks.isZero(sums) ? null : new PageChecksums(length, sums.toArray(JAVA_BYTE));
   }
 
   private void clear(FileId id, long block) {
     if (read(id, block, Blocks.SIZE) != null) {
-      health.tolerate(
+      health.bestEffort(
           () -> {
-            try (Descriptor file = Entries.open(directory, CacheDirectory.name(id), O_WRONLY)) {
+            try (Descriptor file =
+                DirectoryOps.open(directory, CacheDirectory.name(id), O_WRONLY)) {
               file.write(new byte[PER_BLOCK * Integer.BYTES], block * PER_BLOCK * Integer.BYTES);
             }
           });
@@ -195,10 +205,10 @@ public final class Checksums {
     if (Blocks.isZero(data)) {
       return;
     }
-    health.tolerate(
+    health.bestEffort(
         () -> {
           try (Descriptor file =
-              Entries.open(directory, CacheDirectory.name(id), O_WRONLY | flags)) {
+              DirectoryOps.open(directory, CacheDirectory.name(id), O_WRONLY | flags)) {
             put(file, Blocks.offset(block), data);
           }
         });
@@ -213,8 +223,8 @@ public final class Checksums {
     return (int) crc.getValue();
   }
 
-  private static MemorySegment roomFor(MemorySegment data) {
-    return ROOM.get().asSlice(0, pagesOf(data) * Integer.BYTES);
+  private static MemorySegment bufferFor(MemorySegment data) {
+    return BUFFER.get().asSlice(0, pagesOf(data) * Integer.BYTES);
   }
 
   private static long pagesOf(MemorySegment data) {

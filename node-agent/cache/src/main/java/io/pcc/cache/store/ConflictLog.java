@@ -8,7 +8,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import java.nio.BufferUnderflowException;
 import java.time.Instant;
@@ -24,7 +24,7 @@ public final class ConflictLog {
 
   private static final BytePath FILE = BytePath.of("conflicts");
   private static final BytePath NEW_FILE = BytePath.of("conflicts.new");
-  private static final int KEPT = 100;
+  private static final int MAX_ENTRIES = 100;
 
   private final Map<Descriptor, Health> roots;
   private final List<Conflict> conflicts = new ArrayList<>();
@@ -43,7 +43,7 @@ public final class ConflictLog {
   }
 
   private void read(Descriptor root) {
-    try (Descriptor file = Entries.open(root, FILE, O_RDONLY)) {
+    try (Descriptor file = DirectoryOps.open(root, FILE, O_RDONLY)) {
       for (Decoder in = new Decoder(file.readAll()); in.hasMore(); ) {
         conflicts.add(
             new Conflict(
@@ -53,7 +53,7 @@ public final class ConflictLog {
                 new String(in.bytes(), UTF_8)));
         dropOldest();
       }
-    } catch (ErrnoException | BufferUnderflowException absentOrCutShort) {
+    } catch (ErrnoException | BufferUnderflowException absentOrTruncated) {
       // The log is informational; both versions of each file are at the origin.
     }
   }
@@ -75,7 +75,7 @@ public final class ConflictLog {
   }
 
   private void dropOldest() {
-    conflicts.subList(0, Math.max(0, conflicts.size() - KEPT)).clear();
+    conflicts.subList(0, Math.max(0, conflicts.size() - MAX_ENTRIES)).clear();
   }
 
   private void save() {
@@ -88,13 +88,13 @@ public final class ConflictLog {
                 .bytes(each.cause.getBytes(UTF_8)));
     roots.forEach(
         (root, health) ->
-            health.tolerate(
+            health.bestEffort(
                 () -> {
                   try (Descriptor file =
-                      Entries.open(root, NEW_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
+                      DirectoryOps.open(root, NEW_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
                     file.write(out.toBytes(), 0);
                     file.sync();
-                    Entries.rename(root, NEW_FILE, root, FILE, 0);
+                    DirectoryOps.rename(root, NEW_FILE, root, FILE, 0);
                   }
                 }));
   }

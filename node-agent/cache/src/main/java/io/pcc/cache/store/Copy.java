@@ -29,26 +29,29 @@ public final class Copy {
   long diskBytes;
   boolean complete;
   boolean restoring;
-  boolean doomed;
+  boolean unlinked;
   boolean forfeited;
   @Nullable Destination destination;
-  @Nullable BitSet suspect;
+  @Nullable BitSet racyBlocks;
 
-  /** The base's encoded hashes if they are few; otherwise {@code hashesDigest} is the hash of the file that holds them. */
+  /**
+   * The base's encoded hashes if they are few; otherwise {@code hashesDigest} is the hash of the
+   * file that holds them.
+   */
   byte @Nullable [] inlineHashes;
 
   @Nullable Hash hashesDigest;
 
   /** The copy's contribution to the totals while the index doesn't count it. */
-  Usage unindexed = Usage.NONE;
+  Usage unindexedUsage = Usage.NONE;
 
   boolean indexed;
 
   /** The inode's FUSE nodeid, by which the next agent finds the copy in {@code partial/}. */
-  long owner;
+  long nodeid;
 
   /** The other disk that holds the copy's dirty marker. */
-  @Nullable Disk markedOn;
+  @Nullable Disk markerDisk;
 
   /** Caches the decoded hashes. */
   @Nullable Reference<BlockHashes> decodedHashes;
@@ -60,7 +63,7 @@ public final class Copy {
   @Nullable Hash rangesDigest;
 
   boolean reserved;
-  final AtomicInteger sheds = new AtomicInteger();
+  final AtomicInteger partialEvictions = new AtomicInteger();
 
   private @Nullable Disk disk;
 
@@ -71,8 +74,8 @@ public final class Copy {
     this.base = base;
   }
 
-  Copy on(Disk own) {
-    disk = own;
+  Copy on(Disk newDisk) {
+    disk = newDisk;
     return this;
   }
 
@@ -86,11 +89,11 @@ public final class Copy {
 
   /** Whether the fetched parts of the copy should match its base exactly. */
   public boolean isCheckable() {
-    return !isDirty() && !doomed && !base.equals(Version.NONE);
+    return !isDirty() && !unlinked && !base.equals(Version.NONE);
   }
 
-  public void giveTo(long node) {
-    owner = node;
+  public void setNodeid(long newNodeid) {
+    nodeid = newNodeid;
   }
 
   public FileId id() {
@@ -124,9 +127,12 @@ public final class Copy {
     return coverage != null && !reserved;
   }
 
-  /** The number of partial evictions so far. Data read while this number changed may have come from a hole. Requires no lock. */
-  public int sheds() {
-    return sheds.get();
+  /**
+   * The number of partial evictions so far. Data read while this number changed may have come from
+   * a hole. Requires no lock.
+   */
+  public int partialEvictions() {
+    return partialEvictions.get();
   }
 
   public boolean isDirty() {
@@ -143,28 +149,34 @@ public final class Copy {
     return restoring;
   }
 
-  /** Whether the file was deleted while open. The copy lives as long as the inode, and is never restored. */
-  public boolean isDoomed() {
-    return doomed;
+  /**
+   * Whether the file was deleted while open. The copy lives as long as the inode, and is never
+   * restored.
+   */
+  public boolean isUnlinked() {
+    return unlinked;
   }
 
-  /** Whether the copy was dirty when an administrator released this node. It must not overwrite the origin's file. */
+  /**
+   * Whether the copy was dirty when an administrator released this node. It must not overwrite the
+   * origin's file.
+   */
   public boolean isForfeited() {
     return forfeited;
   }
 
   /** Whether the copy is complete and clean, and a later process would find it. */
-  public boolean isSealed() {
+  public boolean isCommitted() {
     return area == Area.CLEAN && complete;
   }
 
   /** Whether the copy is complete and clean, but a later process would not find it yet. */
-  public boolean needsSealing() {
-    return area == Area.PARTIAL && complete && !doomed && !base.equals(Version.NONE);
+  public boolean needsCommit() {
+    return area == Area.PARTIAL && complete && !unlinked && !base.equals(Version.NONE);
   }
 
   /** The blocks that were last seen at the origin before its version had settled, if any. */
-  public @Nullable BitSet suspect() {
-    return suspect;
+  public @Nullable BitSet racyBlocks() {
+    return racyBlocks;
   }
 }

@@ -24,7 +24,7 @@ final class CopyRecord {
   private static final int READ_WRITE = 1;
   private static final int KEPT = 1 << 1;
   private static final int RESTORING = 1 << 2;
-  private static final int SUSPECT = 1 << 3;
+  private static final int RACY = 1 << 3;
   private static final int INLINE_HASHES = 1 << 4;
   private static final int HASHES_IN_FILE = 1 << 5;
   private static final int DESTINATION = 1 << 6;
@@ -40,7 +40,7 @@ final class CopyRecord {
         (copy.attachment == Attachment.READ_WRITE ? READ_WRITE : 0)
             | (copy.attachment == Attachment.KEPT ? KEPT : 0)
             | (copy.restoring ? RESTORING : 0)
-            | (copy.suspect != null ? SUSPECT : 0)
+            | (copy.racyBlocks != null ? RACY : 0)
             | (copy.inlineHashes != null ? INLINE_HASHES : 0)
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
             | (copy.destination != null ? DESTINATION : 0)
@@ -86,8 +86,8 @@ final class CopyRecord {
           != ByteBuffer.wrap(record).getInt(length)) {
         return Optional.empty();
       }
-      Copy copy = new Copy(id, area, file, new Version(in.amount(), in.time(), in.time()));
-      copy.diskBytes = in.amount();
+      Copy copy = new Copy(id, area, file, new Version(in.nonNegative(), in.time(), in.time()));
+      copy.diskBytes = in.nonNegative();
       copy.complete = (flags & RANGES) == 0;
       copy.attachment =
           (flags & KEPT) != 0
@@ -95,7 +95,7 @@ final class CopyRecord {
               : (flags & READ_WRITE) != 0 ? Attachment.READ_WRITE : Attachment.READ_ONLY;
       copy.forfeited = (flags & FORFEITED) != 0;
       copy.restoring = (flags & RESTORING) != 0;
-      copy.suspect = (flags & SUSPECT) != 0 ? new BitSet() : null;
+      copy.racyBlocks = (flags & RACY) != 0 ? new BitSet() : null;
       copy.inlineHashes = (flags & INLINE_HASHES) != 0 ? in.bytes() : null;
       copy.hashesDigest = (flags & HASHES_IN_FILE) != 0 ? in.hash() : null;
       copy.destination =
@@ -103,7 +103,8 @@ final class CopyRecord {
               ? new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in))
               : null;
       if ((flags & TENANCY) != 0) {
-        copy.tenancy = new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.amount()));
+        copy.tenancy =
+            new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.nonNegative()));
       }
       copy.rangesDigest = copy.complete ? null : in.hash();
       return Optional.of(copy);
@@ -116,13 +117,16 @@ final class CopyRecord {
     int uid = (int) in.number();
     int gid = (int) in.number();
     List<Integer> groups = new ArrayList<>();
-    for (long left = in.number(); left > 0; left--) {
+    for (long remaining = in.number(); remaining > 0; remaining--) {
       groups.add((int) in.number());
     }
     return new Credentials(uid, gid, List.copyOf(groups));
   }
 
-  /** An incomplete copy's checksum is inverted, so that a release without partial copies rejects the record as corrupt. */
+  /**
+   * An incomplete copy's checksum is inverted, so that a release without partial copies rejects the
+   * record as corrupt.
+   */
   private static int checksum(byte[] body, long flags) {
     CRC32C crc = new CRC32C();
     crc.update(body);

@@ -9,30 +9,33 @@ import java.util.List;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
-/** The ranges that an incomplete copy holds, and when each of its sections was last used. A section is the unit of eviction for such a copy. Thread-safe. */
+/**
+ * The ranges that an incomplete copy holds, and when each of its sections was last used. A section
+ * is the unit of eviction for such a copy. Thread-safe.
+ */
 public final class Coverage {
-  private static final long LEAST_SECTION_BYTES = 4 << 20;
+  private static final long MIN_SECTION_BYTES = 4 << 20;
   private static final int MAX_SECTIONS = 4096;
 
   /** Past this many ranges, whole blocks are fetched, which bounds the map. */
   private static final int MAX_FINE_RANGES = 1 << 16;
 
   private final Range all;
-  private final Ranges held;
+  private final Ranges cached;
   private final long settledAt;
   private final long loadedAt = Index.now();
   private final Map<Long, Long> usedAt = new HashMap<>();
   private final BlockHashes hashes = new BlockHashes();
   private final Ranges hashed = new Ranges();
 
-  Coverage(long size, Ranges held, Duration unsettledFor) {
+  Coverage(long size, Ranges cached, Duration unsettledFor) {
     this.all = new Range(0, size);
-    this.held = held;
+    this.cached = cached;
     this.settledAt = System.nanoTime() + unsettledFor.toNanos();
   }
 
   public static long sectionBytes(long size) {
-    return Math.max(LEAST_SECTION_BYTES, Long.highestOneBit(size / MAX_SECTIONS) << 1);
+    return Math.max(MIN_SECTION_BYTES, Long.highestOneBit(size / MAX_SECTIONS) << 1);
   }
 
   public Range all() {
@@ -45,32 +48,32 @@ public final class Coverage {
   }
 
   public synchronized long bytes() {
-    return held.bytes();
+    return cached.bytes();
   }
 
-  public synchronized boolean isWhole() {
-    return held.covers(all);
+  public synchronized boolean isComplete() {
+    return cached.covers(all);
   }
 
-  public synchronized boolean isScattered() {
-    return held.count() > MAX_FINE_RANGES;
+  public synchronized boolean isFragmented() {
+    return cached.count() > MAX_FINE_RANGES;
   }
 
   public synchronized boolean covers(Range range) {
-    return held.covers(range.within(all));
+    return cached.covers(range.intersect(all));
   }
 
   public synchronized List<Range> gaps(Range range) {
-    return held.gaps(range.within(all));
+    return cached.gaps(range.intersect(all));
   }
 
   /** Records that a range is in the copy. Returns whether the whole file now is. */
   public synchronized boolean add(Range range) {
-    held.add(range);
-    return isWhole();
+    cached.add(range);
+    return isComplete();
   }
 
-  public synchronized void use(long offset) {
+  public synchronized void touch(long offset) {
     usedAt.put(offset / sectionBytes(all.to()), Index.now());
   }
 
@@ -91,32 +94,35 @@ public final class Coverage {
 
   /** Returns null once the whole file is covered: the copy is then about to be marked complete. */
   public synchronized byte @Nullable [] encode() {
-    return isWhole() ? null : held.encode();
+    return isComplete() ? null : cached.encode();
   }
 
-  /** Removes the least recently used sections, or random ones if {@code random}: a sixteenth at a time, since each call costs a sync. Removes none if the whole file is covered. */
-  synchronized List<Range> shed(long usedBefore, boolean shuffled) {
+  /**
+   * Removes the least recently used sections, or random ones if {@code random}: a sixteenth at a
+   * time, since each call costs a sync. Removes none if the whole file is covered.
+   */
+  synchronized List<Range> evictSections(long usedBefore, boolean random) {
     long unit = sectionBytes(all.to());
     List<Long> sections = new ArrayList<>();
-    for (Range next = isWhole() ? null : held.from(0);
+    for (Range next = isComplete() ? null : cached.atOrAfter(0);
         next != null;
-        next = held.from((sections.getLast() + 1) * unit)) {
+        next = cached.atOrAfter((sections.getLast() + 1) * unit)) {
       sections.add(Math.max(next.from() / unit, sections.isEmpty() ? 0 : sections.getLast() + 1));
     }
-    if (shuffled) {
+    if (random) {
       Collections.shuffle(sections);
     } else {
       sections.sort(
           Comparator.comparingLong(this::lastUseOf).thenComparing(Comparator.reverseOrder()));
     }
-    List<Range> shed =
+    List<Range> evicted =
         sections.stream()
             .filter(section -> lastUseOf(section) < usedBefore)
             .limit(Math.ceilDiv(sections.size(), 16))
-            .flatMap(section -> held.within(Range.of(section * unit, unit)).stream())
+            .flatMap(section -> cached.intersect(Range.of(section * unit, unit)).stream())
             .toList();
-    shed.forEach(held::remove);
-    return shed;
+    evicted.forEach(cached::remove);
+    return evicted;
   }
 
   private long lastUseOf(Long section) {

@@ -5,7 +5,10 @@ import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 
-/** Reads what {@link Encoder} wrote. Truncated input, or a number out of range, throws {@link BufferUnderflowException}. */
+/**
+ * Reads what {@link Encoder} wrote. Truncated input, or a number out of range, throws {@link
+ * BufferUnderflowException}.
+ */
 final class Decoder {
   private final ByteBuffer in;
 
@@ -23,18 +26,18 @@ final class Decoder {
   }
 
   /** A size or a duration. */
-  long amount() {
+  long nonNegative() {
     return number(0, Long.MAX_VALUE);
   }
 
   /** A block number, from {@code min} up to the highest that a file can have. */
-  long block(long lowest) {
-    return number(lowest, Long.MAX_VALUE / Blocks.SIZE);
+  long block(long min) {
+    return number(min, Long.MAX_VALUE / Blocks.SIZE);
   }
 
-  private long number(long lowest, long highest) {
+  private long number(long min, long max) {
     long value = number();
-    if (value < lowest || value > highest) {
+    if (value < min || value > max) {
       throw new BufferUnderflowException();
     }
     return value;

@@ -3,7 +3,10 @@ package io.pcc.cache.store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 
-/** A dirty file's location at the origin, and its writer's credentials. Either the path or the file handle can locate it. */
+/**
+ * A dirty file's location at the origin, and its writer's credentials. Either the path or the file
+ * handle can locate it.
+ */
 public final class Destination {
   private final BytePath path;
   private final byte[] handle;
@@ -28,7 +31,7 @@ public final class Destination {
     return writer;
   }
 
-  public Destination at(BytePath newPath) {
+  public Destination withPath(BytePath newPath) {
     return new Destination(newPath, handle, writer);
   }
 }

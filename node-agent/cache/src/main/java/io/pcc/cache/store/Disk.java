@@ -11,8 +11,8 @@ import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
@@ -26,22 +26,22 @@ import org.jspecify.annotations.Nullable;
 public final class Disk {
   final CacheDirectory directory;
   final Descriptor root;
-  final Accounts accounts;
+  final UsageTracker usageTracker;
   final HashFiles hashFiles;
   final Checksums checksums;
   final RangeFiles rangeFiles;
   private final Health health;
   private final Index index;
-  private final LongAdder grown = new LongAdder();
+  private final LongAdder growth = new LongAdder();
   private volatile long largestDirty;
 
-  Disk(CacheDirectory directory, Pins pins, Warnings warnings) throws ErrnoException {
+  Disk(CacheDirectory directory, PinStore pinStore, Warnings warnings) throws ErrnoException {
     this.directory = directory;
     root = directory.root();
     health = new Health(directory, warnings);
-    pins.readFrom(directory.area(CacheDirectory.PINS), health);
+    pinStore.readFrom(directory.area(CacheDirectory.PINS), health);
     index = Index.open(directory.area(CacheDirectory.INDEX), warnings);
-    accounts = new Accounts(index, pins);
+    usageTracker = new UsageTracker(index, pinStore);
     hashFiles = new HashFiles(directory.area(CacheDirectory.HASHES), health);
     checksums = new Checksums(directory.area(CacheDirectory.CHECKSUMS), health);
     rangeFiles = new RangeFiles(directory.area(CacheDirectory.RANGES), health);
@@ -68,21 +68,21 @@ public final class Disk {
   }
 
   public Usage usage() {
-    return accounts.usage();
+    return usageTracker.usage();
   }
 
   public Usage usageOf(String tenant) {
-    return accounts.usageOf(tenant);
+    return usageTracker.usageOf(tenant);
   }
 
   /** The usage of each tenant that has a copy. */
   public Map<String, Usage> usageByTenant() {
-    return accounts.usageByTenant();
+    return usageTracker.usageByTenant();
   }
 
   /** The observed growth of dirty copies since the last call, in bytes. */
   public long takeGrowth() {
-    return grown.sumThenReset();
+    return growth.sumThenReset();
   }
 
   /** At least the size on disk of the largest dirty copy, and at most that of all dirty copies. */
@@ -92,20 +92,23 @@ public final class Disk {
 
   /** Deletes what is stored under an id for which no inode has a copy on this disk. */
   public void discard(FileId id) {
-    tolerate(() -> Entries.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
+    bestEffort(() -> DirectoryOps.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
     index.remove(id);
     checksums.delete(id);
     rangeFiles.delete(id);
   }
 
   /** Visits the ids of the committed copies, until the visitor returns false. */
-  public void eachClean(Predicate<FileId> visitor) throws ErrnoException {
+  public void forEachClean(Predicate<FileId> visitor) throws ErrnoException {
     for (BytePath shard : DirectoryReader.names(directory.area(CacheDirectory.CLEAN))) {
       try (DirectoryReader reader =
           new DirectoryReader(
-              Entries.open(root, CacheDirectory.CLEAN.resolve(shard), O_RDONLY | O_DIRECTORY))) {
-        for (DirectoryReader.Item item = reader.next(); item != null; item = reader.next()) {
-          if (!FileId.parse(item.name().text()).map(visitor::test).orElse(true)) {
+              DirectoryOps.open(
+                  root, CacheDirectory.CLEAN.resolve(shard), O_RDONLY | O_DIRECTORY))) {
+        for (DirectoryReader.Dirent dirent = reader.next();
+            dirent != null;
+            dirent = reader.next()) {
+          if (!FileId.parse(dirent.name().text()).map(visitor::test).orElse(true)) {
             return;
           }
         }
@@ -118,12 +121,12 @@ public final class Disk {
     BytePath file = CacheDirectory.cleanFile(id);
     try {
       Copy copy = read(id, Copy.Area.CLEAN, file).orElse(null);
-      if (copy != null && isTrue(copy) && (copy.complete || PartialCopies.resume(copy))) {
+      if (copy != null && isValid(copy) && (copy.complete || PartialCopies.resume(copy))) {
         copy.destination = null;
         copy.indexed = true;
         return copy;
       }
-      Entries.unlink(root, file);
+      DirectoryOps.unlink(root, file);
       index.remove(id);
       checksums.delete(id);
       rangeFiles.delete(id);
@@ -136,7 +139,7 @@ public final class Disk {
   }
 
   Optional<Copy> read(FileId id, Copy.Area area, BytePath name) throws ErrnoException {
-    try (Descriptor file = Entries.open(root, name, O_PATH)) {
+    try (Descriptor file = DirectoryOps.open(root, name, O_PATH)) {
       return CopyRecord.decode(Metadata.getXattr(file, CopyRecord.XATTR), id, area, name)
           .map(copy -> copy.on(this));
     } catch (ErrnoException e) {
@@ -148,38 +151,38 @@ public final class Disk {
   }
 
   /** Whether a clean copy that an earlier process left can be trusted. */
-  boolean isTrue(Copy copy) throws ErrnoException {
-    return copy.suspect == null
+  boolean isValid(Copy copy) throws ErrnoException {
+    return copy.racyBlocks == null
         && !copy.restoring
         && root.stat(copy.file).size() == copy.base.size();
   }
 
-  void measure(Copy copy) {
+  void updateUsage(Copy copy) {
     if (!copy.complete) {
-      accounts.count(copy, 0);
+      usageTracker.update(copy, 0);
       return;
     }
-    tolerate(
+    bestEffort(
         () -> {
           Stat stat = root.stat(copy.file);
           if (copy.isDirty()) {
-            grown.add(Math.max(0, stat.allocatedBytes() - copy.diskBytes));
+            growth.add(Math.max(0, stat.allocatedBytes() - copy.diskBytes));
             largestDirty = Math.max(largestDirty(), stat.allocatedBytes());
           }
           copy.diskBytes = stat.allocatedBytes();
-          accounts.count(copy, Math.min(stat.size(), copy.diskBytes));
+          usageTracker.update(copy, Math.min(stat.size(), copy.diskBytes));
         });
   }
 
   void close() {
     health.close();
     // The next process deletes uncommitted copies, so an index that counts them would be wrong.
-    tolerate(
+    bestEffort(
         () -> index.close(DirectoryReader.names(directory.area(CacheDirectory.PARTIAL)).isEmpty()));
-    tolerate(directory::release);
+    bestEffort(directory::release);
   }
 
-  void tolerate(Credentials.Action action) {
-    health.tolerate(action);
+  void bestEffort(Credentials.Action action) {
+    health.bestEffort(action);
   }
 }

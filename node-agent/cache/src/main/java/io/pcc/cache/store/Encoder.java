@@ -5,7 +5,10 @@ import java.io.ByteArrayOutputStream;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 
-/** Serializes stored state. Numbers are varints, so that a small copy's record fits in its on-disk inode. */
+/**
+ * Serializes stored state. Numbers are varints, so that a small copy's record fits in its on-disk
+ * inode.
+ */
 final class Encoder {
   private final ByteArrayOutputStream out = new ByteArrayOutputStream();
 

@@ -6,12 +6,15 @@ import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.ref.WeakReference;
 import org.jspecify.annotations.Nullable;
 
-/** Stores the hashes of a copy's base: in its record if they are few, or else in a file whose hash is in the record. Losing them costs only a full restore, so that file is never synced. */
+/**
+ * Stores the hashes of a copy's base: in its record if they are few, or else in a file whose hash
+ * is in the record. Losing them costs only a full restore, so that file is never synced.
+ */
 final class HashFiles {
   private static final int MAX_INLINE_BYTES = 300;
 
@@ -37,7 +40,7 @@ final class HashFiles {
     if (copy.hashesDigest == null) {
       return copy.inlineHashes == null ? null : BlockHashes.decode(copy.inlineHashes);
     }
-    try (Descriptor file = Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)) {
+    try (Descriptor file = DirectoryOps.open(directory, CacheDirectory.name(copy.id), O_RDONLY)) {
       byte[] encoded = file.readAll();
       return Hash.of(encoded).equals(copy.hashesDigest) ? BlockHashes.decode(encoded) : null;
     } catch (ErrnoException e) {
@@ -56,12 +59,13 @@ final class HashFiles {
     try {
       if (encoded != null && copy.inlineHashes == null) {
         try (Descriptor file =
-            Entries.open(directory, CacheDirectory.name(copy.id), O_CREAT | O_TRUNC | O_WRONLY)) {
+            DirectoryOps.open(
+                directory, CacheDirectory.name(copy.id), O_CREAT | O_TRUNC | O_WRONLY)) {
           file.write(encoded, 0);
         }
         copy.hashesDigest = Hash.of(encoded);
       } else if (hadFile) {
-        Entries.unlinkIfPresent(directory, CacheDirectory.name(copy.id));
+        DirectoryOps.unlinkIfPresent(directory, CacheDirectory.name(copy.id));
       }
     } catch (ErrnoException e) {
       health.report(e);

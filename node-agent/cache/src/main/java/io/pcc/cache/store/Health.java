@@ -40,7 +40,7 @@ public final class Health {
   }
 
   /** Disables the disk for good, because its contents couldn't be read at start-up. */
-  void giveUp(ErrnoException e) {
+  void failPermanently(ErrnoException e) {
     closed = true;
     fail(e);
   }
@@ -55,14 +55,14 @@ public final class Health {
           "the disk of the cache "
               + directory.path()
               + " is full; what doesn't fit goes to the origin");
-    } else if (e.is(EIO, EROFS, EPERM, EACCES) && !(e instanceof LostCopy)) {
+    } else if (e.is(EIO, EROFS, EPERM, EACCES) && !(e instanceof LostCopyException)) {
       retryAt = System.nanoTime() + RETRY_AFTER_NANOS;
       fail(e);
     }
   }
 
   /** Runs an action whose failure is harmless, and only reports its error. */
-  public void tolerate(Credentials.Action action) {
+  public void bestEffort(Credentials.Action action) {
     try {
       action.run();
     } catch (ErrnoException e) {
@@ -71,7 +71,7 @@ public final class Health {
   }
 
   /** Warns that a copy differs from what was written. */
-  public void reportDamage() {
+  public void reportCorruption() {
     warnings.raise(
         Warnings.Topic.DAMAGE,
         directory.path().text(),
@@ -81,7 +81,7 @@ public final class Health {
   }
 
   /** Called when a scrub has found no corruption. */
-  public void reportSound() {
+  public void clearCorruption() {
     warnings.clear(Warnings.Topic.DAMAGE, directory.path().text());
   }
 

@@ -10,8 +10,8 @@ import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.sql.Connection;
 import java.sql.PreparedStatement;
@@ -34,7 +34,11 @@ import org.jspecify.annotations.Nullable;
 import org.sqlite.SQLiteConfig;
 import org.sqlite.SQLiteErrorCode;
 
-/** The clean copies by last use, and their totals. Changes are buffered in memory between flushes. The index is trusted only after a clean shutdown and is rebuilt otherwise, so it needs no journal. */
+/**
+ * The clean copies by last use, and their totals. Changes are buffered in memory between flushes.
+ * The index is trusted only after a clean shutdown and is rebuilt otherwise, so it needs no
+ * journal.
+ */
 public final class Index {
   /** One clean copy. {@code usedAt} is in microseconds since the epoch. */
   public record Row(
@@ -45,54 +49,57 @@ public final class Index {
   }
 
   private static final BytePath DATABASE = BytePath.of("index.db");
-  private static final BytePath CLOSED = BytePath.of("closed");
+  private static final BytePath SHUTDOWN_MARKER = BytePath.of("closed");
   private static final String COLUMNS =
       "high, low, disk_bytes, data_bytes, pinned, used_at, tenant, cold_after";
   private static final int MAX_PENDING_IN_REBUILD = 20_000;
 
-  /** Writing a last-use time costs as much as the open did, so those times are buffered until eviction needs them, or there are more than this. */
-  private static final int MAX_WAITING_USES = 1 << 17;
+  /**
+   * Writing a last-use time costs as much as the open did, so those times are buffered until
+   * eviction needs them, or there are more than this.
+   */
+  private static final int MAX_BUFFERED_USES = 1 << 17;
 
   private final Descriptor directory;
   private final Warnings warnings;
   private final Connection database;
   private final PreparedStatement select;
-  private final boolean wasWhole;
+  private final boolean wasComplete;
   private final Map<FileId, Optional<Row>> pending = new HashMap<>();
   private final Map<FileId, Long> touched = new ConcurrentHashMap<>();
-  private final Shares shares = new Shares();
-  private boolean damaged;
-  private boolean whole;
+  private final UsageTotals usageTotals = new UsageTotals();
+  private boolean unreliable;
+  private boolean complete;
   private volatile boolean closed;
 
   /** Set during a rebuild: builds a copy's row from its file on disk. */
-  private @Nullable Function<FileId, Optional<Row>> finder;
+  private @Nullable Function<FileId, Optional<Row>> rowLoader;
 
   private Index(
       String url,
       Descriptor directory,
       Warnings warnings,
-      boolean wasWhole,
+      boolean wasComplete,
       @Nullable Map<String, Usage> totals)
       throws SQLException {
-    this.whole = wasWhole;
+    this.complete = wasComplete;
     this.directory = directory;
     this.warnings = warnings;
-    this.wasWhole = wasWhole;
+    this.wasComplete = wasComplete;
     SQLiteConfig config = new SQLiteConfig();
     config.setJournalMode(SQLiteConfig.JournalMode.MEMORY);
     config.setSynchronous(SQLiteConfig.SynchronousMode.OFF);
     config.setLockingMode(SQLiteConfig.LockingMode.EXCLUSIVE);
     database = config.createConnection(url);
     try (Statement sql = database.createStatement()) {
-      if (!wasWhole) {
+      if (!wasComplete) {
         sql.execute("CREATE TABLE copies (" + COLUMNS + ", PRIMARY KEY (high, low)) WITHOUT ROWID");
         sql.execute("CREATE INDEX by_use ON copies (pinned, used_at)");
         sql.execute("CREATE INDEX by_tenant ON copies (pinned, tenant, used_at)");
         sql.execute("CREATE INDEX by_cold ON copies (pinned, cold_after, used_at)");
       }
       (totals != null ? totals : sumRows(sql))
-          .forEach((tenant, usage) -> shares.add(tenant, usage, 1));
+          .forEach((tenant, usage) -> usageTotals.add(tenant, usage, 1));
       select =
           database.prepareStatement(
               "SELECT " + COLUMNS + " FROM copies WHERE high = ? AND low = ?");
@@ -103,20 +110,21 @@ public final class Index {
   }
 
   static Index open(Descriptor directory, Warnings warnings) throws ErrnoException {
-    SqliteLibrary.offer();
-    boolean closed = DirectoryReader.names(directory).containsAll(List.of(CLOSED, DATABASE));
-    Map<String, Usage> totals = closed ? markedTotals(directory) : null;
-    Entries.unlinkIfPresent(directory, CLOSED);
+    SqliteLibrary.install();
+    boolean closed =
+        DirectoryReader.names(directory).containsAll(List.of(SHUTDOWN_MARKER, DATABASE));
+    Map<String, Usage> totals = closed ? readMarkerTotals(directory) : null;
+    DirectoryOps.unlinkIfPresent(directory, SHUTDOWN_MARKER);
     directory.sync();
     if (closed) {
       try {
         return new Index(
             SqliteLibrary.urlOf(directory, DATABASE), directory, warnings, true, totals);
-      } catch (SQLException damaged) {
+      } catch (SQLException corrupt) {
         // Or the database is an earlier version's, with fewer columns. It is recreated below.
       }
     }
-    Entries.unlinkIfPresent(directory, DATABASE);
+    DirectoryOps.unlinkIfPresent(directory, DATABASE);
     try {
       return new Index(
           SqliteLibrary.urlOf(directory, DATABASE), directory, warnings, false, Map.of());
@@ -129,16 +137,16 @@ public final class Index {
   private static Index inMemory(Descriptor directory, Warnings warnings) throws ErrnoException {
     try {
       Index index = new Index("jdbc:sqlite::memory:", directory, warnings, false, Map.of());
-      index.damaged = true;
+      index.unreliable = true;
       return index;
     } catch (SQLException e) {
       throw new ErrnoException(EIO, "cannot make its index: " + e.getMessage());
     }
   }
 
-  private static @Nullable Map<String, Usage> markedTotals(Descriptor directory) {
-    try (Descriptor mark = Entries.open(directory, CLOSED, O_RDONLY)) {
-      return ClosedMark.decode(mark.readAll(), directory.stat(DATABASE)).orElse(null);
+  private static @Nullable Map<String, Usage> readMarkerTotals(Descriptor directory) {
+    try (Descriptor marker = DirectoryOps.open(directory, SHUTDOWN_MARKER, O_RDONLY)) {
+      return ShutdownMarker.decode(marker.readAll(), directory.stat(DATABASE)).orElse(null);
     } catch (ErrnoException unreadable) {
       return null;
     }
@@ -169,24 +177,24 @@ public final class Index {
   }
 
   /** False if the index started empty, and must be rebuilt from the copies. */
-  boolean wasWhole() {
-    return wasWhole;
+  boolean wasComplete() {
+    return wasComplete;
   }
 
-  synchronized void beginRebuild(Function<FileId, Optional<Row>> rowOnDisk) {
-    finder = rowOnDisk;
+  synchronized void beginRebuild(Function<FileId, Optional<Row>> loader) {
+    rowLoader = loader;
   }
 
   /** Adds the row of a copy on disk, unless it has one. */
-  synchronized void adopt(FileId id) {
-    if (finder != null && !closed && find(id).isEmpty()) {
-      finder.apply(id).ifPresent(this::add);
+  synchronized void addFromDisk(FileId id) {
+    if (rowLoader != null && !closed && find(id).isEmpty()) {
+      rowLoader.apply(id).ifPresent(this::add);
     }
   }
 
   /** Runs the action if the copy is known to have no row. No row can be added meanwhile. */
   synchronized void ifAbsent(FileId id, Credentials.Action action) throws ErrnoException {
-    if (!closed && find(id).isEmpty() && !damaged) {
+    if (!closed && find(id).isEmpty() && !unreliable) {
       action.run();
     }
   }
@@ -199,17 +207,17 @@ public final class Index {
   synchronized void endRebuild(boolean foundAll) {
     if (!closed) {
       flush();
-      whole = foundAll;
+      complete = foundAll;
     }
-    finder = null;
+    rowLoader = null;
   }
 
   boolean isClosed() {
     return closed;
   }
 
-  Shares shares() {
-    return shares;
+  UsageTotals usageTotals() {
+    return usageTotals;
   }
 
   synchronized void put(Row row) {
@@ -219,14 +227,14 @@ public final class Index {
 
   private void add(Row row) {
     pending.put(row.id(), Optional.of(row));
-    shares.add(row.tenancy.tenant(), row.usage(), 1);
+    usageTotals.add(row.tenancy.tenant(), row.usage(), 1);
   }
 
   synchronized void remove(FileId id) {
     find(id)
         .ifPresent(
             old -> {
-              shares.add(old.tenancy.tenant(), old.usage(), -1);
+              usageTotals.add(old.tenancy.tenant(), old.usage(), -1);
               pending.put(id, Optional.empty());
             });
   }
@@ -240,7 +248,10 @@ public final class Index {
     touched.put(id, now());
   }
 
-  /** The least recently used unpinned copies last used later than {@code after}, of one tenant or, if null, of all. */
+  /**
+   * The least recently used unpinned copies last used later than {@code after}, of one tenant or,
+   * if null, of all.
+   */
   public synchronized List<Row> leastRecentlyUsed(@Nullable String tenant, long after, int limit) {
     flush();
     List<Row> rows =
@@ -261,7 +272,10 @@ public final class Index {
             .toList();
   }
 
-  /** The unpinned copies whose id's high half exceeds {@code afterHigh}, in id order, which is unrelated to their use. */
+  /**
+   * The unpinned copies whose id's high half exceeds {@code afterHigh}, in id order, which is
+   * unrelated to their use.
+   */
   public synchronized List<Row> byId(@Nullable String tenant, long afterHigh, int limit) {
     flush();
     // The plus signs keep SQLite from choosing another index, and then sorting.
@@ -272,30 +286,33 @@ public final class Index {
         limit);
   }
 
-  /** Some of the unpinned copies that have been idle for their own {@code coldAfter}, or else for the default. */
-  public synchronized List<Row> cold(Duration otherwise, int limit) {
-    List<Row> cold = coldAsWritten(otherwise, limit);
+  /**
+   * Some of the unpinned copies that have been idle for their own {@code coldAfter}, or else for
+   * the default.
+   */
+  public synchronized List<Row> cold(Duration defaultColdAfter, int limit) {
+    List<Row> cold = queryCold(defaultColdAfter, limit);
     if (cold.stream()
         .noneMatch(row -> touched.containsKey(row.id()) || pending.containsKey(row.id()))) {
       return cold;
     }
     flush();
-    return coldAsWritten(otherwise, limit);
+    return queryCold(defaultColdAfter, limit);
   }
 
-  private List<Row> coldAsWritten(Duration otherwise, int limit) {
+  private List<Row> queryCold(Duration defaultColdAfter, int limit) {
     List<Row> cold = new ArrayList<>();
     // There are no more distinct timeouts than rules, and each takes one index search.
     String nextTime = "cold_after > ? ORDER BY cold_after, used_at LIMIT 1";
     for (List<Row> next = unpinned(nextTime, -1); !next.isEmpty(); ) {
-      Duration own = next.getFirst().tenancy.coldAfter();
+      Duration coldAfter = next.getFirst().tenancy.coldAfter();
       cold.addAll(
           unpinned(
               "cold_after = ? AND used_at < ? LIMIT ?",
-              own.toMillis(),
-              now() - (own.isZero() ? otherwise : own).toMillis() * 1000,
+              coldAfter.toMillis(),
+              now() - (coldAfter.isZero() ? defaultColdAfter : coldAfter).toMillis() * 1000,
               limit));
-      next = unpinned(nextTime, own.toMillis());
+      next = unpinned(nextTime, coldAfter.toMillis());
     }
     return cold;
   }
@@ -313,30 +330,33 @@ public final class Index {
         rows.add(row(found));
       }
     } catch (SQLException e) {
-      failed(e);
+      onError(e);
     }
     return rows;
   }
 
-  /** Writes the buffered changes, and the last-use times that exceed the buffer's limit. Call it periodically. */
-  public synchronized void tend() {
-    flush(finder != null ? Integer.MAX_VALUE : Math.max(0, touched.size() - MAX_WAITING_USES));
+  /**
+   * Writes the buffered changes, and the last-use times that exceed the buffer's limit. Call it
+   * periodically.
+   */
+  public synchronized void flushPeriodic() {
+    flush(rowLoader != null ? Integer.MAX_VALUE : Math.max(0, touched.size() - MAX_BUFFERED_USES));
   }
 
   public synchronized void flush() {
     flush(Integer.MAX_VALUE);
   }
 
-  private void flush(int mostUses) {
+  private void flush(int maxUses) {
     Map<FileId, Long> uses = new HashMap<>();
     touched.entrySet().stream()
-        .limit(mostUses)
+        .limit(maxUses)
         .forEach(use -> uses.put(use.getKey(), use.getValue()));
     if (pending.isEmpty() && uses.isEmpty()) {
       return;
     }
     // Otherwise the use of a copy that a rebuild has yet to reach would be lost.
-    uses.keySet().forEach(this::adopt);
+    uses.keySet().forEach(this::addFromDisk);
     try (Statement sql = database.createStatement()) {
       sql.execute("SAVEPOINT flush");
       try {
@@ -346,23 +366,23 @@ public final class Index {
       }
       pending.clear();
     } catch (SQLException e) {
-      failed(e);
+      onError(e);
     }
   }
 
-  synchronized void close(boolean isTrue) throws ErrnoException {
+  synchronized void close(boolean accurate) throws ErrnoException {
     flush();
     closed = true;
     try {
       database.close();
     } catch (SQLException e) {
-      failed(e);
+      onError(e);
     }
-    if (isTrue && whole && !damaged) {
+    if (accurate && complete && !unreliable) {
       // The rows describe renames and removals that must reach the disk before the marker does.
       directory.syncFileSystem();
-      try (Descriptor mark = Entries.open(directory, CLOSED, O_CREAT | O_WRONLY)) {
-        mark.write(ClosedMark.encode(directory.stat(DATABASE), shares.byTenant()), 0);
+      try (Descriptor marker = DirectoryOps.open(directory, SHUTDOWN_MARKER, O_CREAT | O_WRONLY)) {
+        marker.write(ShutdownMarker.encode(directory.stat(DATABASE), usageTotals.byTenant()), 0);
       }
     }
   }
@@ -400,20 +420,20 @@ public final class Index {
   }
 
   private Optional<Row> find(FileId id) {
-    Optional<Row> waiting = pending.get(id);
-    if (waiting != null) {
-      return waiting;
+    Optional<Row> buffered = pending.get(id);
+    if (buffered != null) {
+      return buffered;
     }
     try (ResultSet found = bind(select, id.high(), id.low()).executeQuery()) {
       return found.next() ? Optional.of(row(found)) : Optional.empty();
     } catch (SQLException e) {
-      failed(e);
+      onError(e);
       return Optional.empty();
     }
   }
 
-  private void failed(SQLException e) {
-    damaged = true;
+  private void onError(SQLException e) {
+    unreliable = true;
     // A failed or full disk has a warning of its own.
     if (Set.of(SQLiteErrorCode.SQLITE_CORRUPT.code, SQLiteErrorCode.SQLITE_NOTADB.code)
         .contains(e.getErrorCode())) {

@@ -7,8 +7,8 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.time.Duration;
@@ -20,16 +20,20 @@ import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Fills an empty index from {@code clean/}, then deletes the hashes, checksums and range maps that belong to no copy. The first steps run before the mount serves, and the rest in the background.
+ * Fills an empty index from {@code clean/}, then deletes the hashes, checksums and range maps that
+ * belong to no copy. The first steps run before the mount serves, and the rest in the background.
  *
- * <p>The rebuild takes no inode's lock, so it changes no copy once the mount serves. The store moves or deletes a file first and updates the index afterwards, and {@link Index#adopt} reads the file under the index's lock. So a row added here is either correct, or about to be corrected.
+ * <p>The rebuild takes no inode's lock, so it changes no copy once the mount serves. The store
+ * moves or deletes a file first and updates the index afterwards, and {@link Index#addFromDisk}
+ * reads the file under the index's lock. So a row added here is either correct, or about to be
+ * corrected.
  */
 final class IndexRebuild {
   /** A cache of up to this many copies has exact totals from the start. */
   static final int STEPS_BEFORE_SERVING = 1000;
 
   private static final int STEPS_PER_FLUSH = 250;
-  private static final Duration PAUSE_WHILE_FULL = Duration.ofMillis(250);
+  private static final Duration BACKOFF_WHILE_FULL = Duration.ofMillis(250);
 
   /** File times lag the clock by up to this. */
   private static final Duration CLOCK_TICK = Duration.ofSeconds(1);
@@ -38,15 +42,18 @@ final class IndexRebuild {
   private final Disk disk;
   private final Index index;
   private final Warnings warnings;
-  private final Accounts accounts;
-  private final Instant began = Instant.now().minus(CLOCK_TICK);
-  private final ArrayDeque<BytePath> unread = new ArrayDeque<>();
+  private final UsageTracker usageTracker;
+  private final Instant startTime = Instant.now().minus(CLOCK_TICK);
+  private final ArrayDeque<BytePath> remainingDirectories = new ArrayDeque<>();
   private @Nullable DirectoryReader reader;
-  private BytePath reading = BytePath.EMPTY;
+  private BytePath currentDirectory = BytePath.EMPTY;
   private boolean serving;
   private volatile boolean failed;
 
-  /** Eviction pages through rows by last use, so those times should differ. Guarded by the index's lock. */
+  /**
+   * Eviction pages through rows by last use, so those times should differ. Guarded by the index's
+   * lock.
+   */
   private long tieBreak;
 
   IndexRebuild(Disk disk, Warnings warnings) {
@@ -54,17 +61,17 @@ final class IndexRebuild {
     this.disk = disk;
     this.index = disk.index();
     this.warnings = warnings;
-    this.accounts = disk.accounts;
+    this.usageTracker = disk.usageTracker;
   }
 
   /** Call while nothing else uses the store. The remaining work runs on the executor. */
   void start(Executor background) {
     for (int shard = 0; shard < 16; shard++) {
-      unread.add(CacheDirectory.CLEAN.resolve(Integer.toHexString(shard)));
+      remainingDirectories.add(CacheDirectory.CLEAN.resolve(Integer.toHexString(shard)));
     }
-    unread.add(CacheDirectory.HASHES);
-    unread.add(CacheDirectory.CHECKSUMS);
-    unread.add(CacheDirectory.RANGES);
+    remainingDirectories.add(CacheDirectory.HASHES);
+    remainingDirectories.add(CacheDirectory.CHECKSUMS);
+    remainingDirectories.add(CacheDirectory.RANGES);
     index.beginRebuild(this::rowOf);
     if (advance(isLarge() ? 1 : STEPS_BEFORE_SERVING + 1)) {
       serving = true;
@@ -72,11 +79,15 @@ final class IndexRebuild {
     }
   }
 
-  /** Ids are evenly distributed, so one shard shows whether the cache is too large for exact totals at start-up. */
+  /**
+   * Ids are evenly distributed, so one shard shows whether the cache is too large for exact totals
+   * at start-up.
+   */
   private boolean isLarge() {
     try (DirectoryReader shard =
         new DirectoryReader(
-            Entries.open(directory.root(), unread.getFirst(), O_RDONLY | O_DIRECTORY))) {
+            DirectoryOps.open(
+                directory.root(), remainingDirectories.getFirst(), O_RDONLY | O_DIRECTORY))) {
       for (int names = 0; shard.next() != null; names++) {
         if (names > STEPS_BEFORE_SERVING / 8) {
           return true;
@@ -91,7 +102,7 @@ final class IndexRebuild {
   private void finish() {
     while (advance(STEPS_PER_FLUSH)) {
       while (index.isBacklogged()) {
-        LockSupport.parkNanos(PAUSE_WHILE_FULL.toNanos());
+        LockSupport.parkNanos(BACKOFF_WHILE_FULL.toNanos());
       }
     }
   }
@@ -106,7 +117,7 @@ final class IndexRebuild {
         return false;
       }
       try {
-        if (reading.under(CacheDirectory.CLEAN).isEmpty()) {
+        if (currentDirectory.relativeTo(CacheDirectory.CLEAN).isEmpty()) {
           deleteHashesIfUnused(id);
         } else {
           visit(id);
@@ -120,15 +131,18 @@ final class IndexRebuild {
   }
 
   private @Nullable FileId next() {
-    while (reader != null || !unread.isEmpty()) {
+    while (reader != null || !remainingDirectories.isEmpty()) {
       try {
         if (reader == null) {
-          reading = unread.remove();
+          currentDirectory = remainingDirectories.remove();
           reader =
-              new DirectoryReader(Entries.open(directory.root(), reading, O_RDONLY | O_DIRECTORY));
+              new DirectoryReader(
+                  DirectoryOps.open(directory.root(), currentDirectory, O_RDONLY | O_DIRECTORY));
         }
-        for (DirectoryReader.Item item = reader.next(); item != null; item = reader.next()) {
-          Optional<FileId> id = FileId.parse(item.name().text());
+        for (DirectoryReader.Dirent dirent = reader.next();
+            dirent != null;
+            dirent = reader.next()) {
+          Optional<FileId> id = FileId.parse(dirent.name().text());
           if (id.isPresent()) {
             return id.get();
           }
@@ -155,7 +169,7 @@ final class IndexRebuild {
     } else if (disk.load(id) == null) {
       return;
     }
-    index.adopt(id);
+    index.addFromDisk(id);
   }
 
   /** An invalid copy uses space too, so it gets a row. The next open or eviction deletes it. */
@@ -166,25 +180,28 @@ final class IndexRebuild {
       long usedAt = stat.ctime().toEpochMilli() * 1000 + tieBreak++ % 1000;
       Tenancy tenancy =
           disk.read(id, Copy.Area.CLEAN, file).map(copy -> copy.tenancy).orElse(Tenancy.NONE);
-      return Optional.of(accounts.row(id, stat, usedAt, tenancy));
+      return Optional.of(usageTracker.row(id, stat, usedAt, tenancy));
     } catch (ErrnoException e) {
       failUnlessGone(e);
       return Optional.empty();
     }
   }
 
-  /** The order of the checks handles a concurrent change: a copy is in {@code dirty/} before it leaves the index, and has new hashes before it leaves {@code dirty/}. */
+  /**
+   * The order of the checks handles a concurrent change: a copy is in {@code dirty/} before it
+   * leaves the index, and has new hashes before it leaves {@code dirty/}.
+   */
   private void deleteHashesIfUnused(FileId id) throws ErrnoException {
     BytePath name = CacheDirectory.name(id);
-    BytePath hashes = reading.resolve(name);
+    BytePath hashes = currentDirectory.resolve(name);
     index.ifAbsent(
         id,
         () -> {
           if (!failed
               && !exists(CacheDirectory.DIRTY.resolve(name))
               && !exists(CacheDirectory.cleanFile(id))
-              && (!serving || directory.root().stat(hashes).ctime().isBefore(began))) {
-            Entries.unlink(directory.root(), hashes);
+              && (!serving || directory.root().stat(hashes).ctime().isBefore(startTime))) {
+            DirectoryOps.unlink(directory.root(), hashes);
           }
         });
   }

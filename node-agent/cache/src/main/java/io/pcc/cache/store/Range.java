@@ -20,7 +20,7 @@ public record Range(long from, long to) {
   }
 
   /** The intersection with another range. */
-  public Range within(Range other) {
+  public Range intersect(Range other) {
     long start = Math.max(from, other.from);
     return new Range(start, Math.max(start, Math.min(to, other.to)));
   }
@@ -31,10 +31,10 @@ public record Range(long from, long to) {
   }
 
   /** Splits the range at each multiple of the unit. */
-  public List<Range> cutAt(long unit) {
+  public List<Range> splitAt(long unit) {
     List<Range> pieces = new ArrayList<>();
-    for (long at = from; at < to; at = pieces.getLast().to) {
-      pieces.add(new Range(at, Math.min(to, (at / unit + 1) * unit)));
+    for (long offset = from; offset < to; offset = pieces.getLast().to) {
+      pieces.add(new Range(offset, Math.min(to, (offset / unit + 1) * unit)));
     }
     return pieces;
   }

@@ -7,11 +7,15 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import org.jspecify.annotations.Nullable;
 
-/** Stores the range map of an incomplete copy, in a file whose hash is in the copy's record. A map lists only data that has been synced. Losing a map costs only the copy, so the map itself is never synced. */
+/**
+ * Stores the range map of an incomplete copy, in a file whose hash is in the copy's record. A map
+ * lists only data that has been synced. Losing a map costs only the copy, so the map itself is
+ * never synced.
+ */
 final class RangeFiles {
   private final Descriptor directory;
   private final Health health;
@@ -23,7 +27,7 @@ final class RangeFiles {
 
   /** Returns null if the map is missing, or doesn't match the record's hash. */
   @Nullable Ranges read(Copy copy) {
-    try (Descriptor file = Entries.open(directory, CacheDirectory.name(copy.id), O_RDONLY)) {
+    try (Descriptor file = DirectoryOps.open(directory, CacheDirectory.name(copy.id), O_RDONLY)) {
       byte[] encoded = file.readAll();
       return Hash.of(encoded).equals(copy.rangesDigest)
           ? Ranges.decode(encoded, copy.base.size())
@@ -38,7 +42,7 @@ final class RangeFiles {
   void write(Copy copy, byte[] encoded) throws ErrnoException {
     copy.rangesDigest = Hash.of(encoded);
     try (Descriptor file =
-        Entries.open(directory, CacheDirectory.name(copy.id), O_CREAT | O_TRUNC | O_WRONLY)) {
+        DirectoryOps.open(directory, CacheDirectory.name(copy.id), O_CREAT | O_TRUNC | O_WRONLY)) {
       file.write(encoded, 0);
     }
   }
@@ -51,6 +55,6 @@ final class RangeFiles {
   }
 
   void delete(FileId id) {
-    health.tolerate(() -> Entries.unlinkIfPresent(directory, CacheDirectory.name(id)));
+    health.bestEffort(() -> DirectoryOps.unlinkIfPresent(directory, CacheDirectory.name(id)));
   }
 }

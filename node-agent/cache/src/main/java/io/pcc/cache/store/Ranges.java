@@ -45,14 +45,14 @@ public final class Ranges {
   }
 
   public void remove(Range range) {
-    for (Range part : within(range)) {
-      Map.Entry<Long, Long> around = requireNonNull(ends.floorEntry(part.from()));
-      ends.remove(around.getKey());
-      if (around.getKey() < part.from()) {
-        ends.put(around.getKey(), part.from());
+    for (Range part : intersect(range)) {
+      Map.Entry<Long, Long> enclosing = requireNonNull(ends.floorEntry(part.from()));
+      ends.remove(enclosing.getKey());
+      if (enclosing.getKey() < part.from()) {
+        ends.put(enclosing.getKey(), part.from());
       }
-      if (around.getValue() > part.to()) {
-        ends.put(part.to(), around.getValue());
+      if (enclosing.getValue() > part.to()) {
+        ends.put(part.to(), enclosing.getValue());
       }
       bytes -= part.length();
     }
@@ -64,25 +64,25 @@ public final class Ranges {
   }
 
   public boolean covers(Range range) {
-    Map.Entry<Long, Long> around = ends.floorEntry(range.from());
-    return range.isEmpty() || (around != null && around.getValue() >= range.to());
+    Map.Entry<Long, Long> enclosing = ends.floorEntry(range.from());
+    return range.isEmpty() || (enclosing != null && enclosing.getValue() >= range.to());
   }
 
   /** The range that contains this offset, or else the next one, if any. */
-  public @Nullable Range from(long offset) {
-    Map.Entry<Long, Long> around = ends.floorEntry(offset);
+  public @Nullable Range atOrAfter(long offset) {
+    Map.Entry<Long, Long> enclosing = ends.floorEntry(offset);
     Map.Entry<Long, Long> found =
-        around != null && around.getValue() > offset ? around : ends.higherEntry(offset);
+        enclosing != null && enclosing.getValue() > offset ? enclosing : ends.higherEntry(offset);
     return found == null ? null : new Range(found.getKey(), found.getValue());
   }
 
   /** The parts of a range that are in the set, in order. */
-  public List<Range> within(Range range) {
+  public List<Range> intersect(Range range) {
     List<Range> parts = new ArrayList<>();
-    for (Range next = from(range.from());
-        next != null && !next.within(range).isEmpty();
-        next = from(next.to())) {
-      parts.add(next.within(range));
+    for (Range next = atOrAfter(range.from());
+        next != null && !next.intersect(range).isEmpty();
+        next = atOrAfter(next.to())) {
+      parts.add(next.intersect(range));
     }
     return parts;
   }
@@ -90,12 +90,12 @@ public final class Ranges {
   /** The parts of a range that are not in the set, in order. */
   public List<Range> gaps(Range range) {
     List<Range> gaps = new ArrayList<>();
-    long at = range.from();
-    for (Range part : within(range)) {
-      gaps.add(new Range(at, part.from()));
-      at = part.to();
+    long position = range.from();
+    for (Range part : intersect(range)) {
+      gaps.add(new Range(position, part.from()));
+      position = part.to();
     }
-    gaps.add(new Range(at, range.to()));
+    gaps.add(new Range(position, range.to()));
     gaps.removeIf(Range::isEmpty);
     return gaps;
   }
@@ -103,10 +103,10 @@ public final class Ranges {
   /** Encodes the length of each gap, and of the range that follows it. */
   byte[] encode() {
     Encoder out = new Encoder();
-    long at = 0;
+    long position = 0;
     for (Map.Entry<Long, Long> range : ends.entrySet()) {
-      out.number(range.getKey() - at).number(range.getValue() - range.getKey());
-      at = range.getValue();
+      out.number(range.getKey() - position).number(range.getValue() - range.getKey());
+      position = range.getValue();
     }
     return out.toBytes();
   }
@@ -115,15 +115,15 @@ public final class Ranges {
   static @Nullable Ranges decode(byte[] encoded, long size) {
     Ranges ranges = new Ranges();
     try {
-      long at = 0;
+      long position = 0;
       for (Decoder in = new Decoder(encoded); in.hasMore(); ) {
-        long gap = in.amount();
-        long length = in.amount();
-        if (gap > size - at || length > size - at - gap) {
+        long gap = in.nonNegative();
+        long length = in.nonNegative();
+        if (gap > size - position || length > size - position - gap) {
           return null;
         }
-        ranges.add(Range.of(at + gap, length));
-        at += gap + length;
+        ranges.add(Range.of(position + gap, length));
+        position += gap + length;
       }
       return ranges;
     } catch (BufferUnderflowException e) {

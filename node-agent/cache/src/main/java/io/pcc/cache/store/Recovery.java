@@ -4,8 +4,8 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.ArrayList;
 import java.util.HashSet;
@@ -25,17 +25,20 @@ final class Recovery {
     this.warnings = warnings;
   }
 
-  /** Returns the dirty copies. Deletes everything in {@code partial/} except the files named in {@code kept}. */
+  /**
+   * Returns the dirty copies. Deletes everything in {@code partial/} except the files named in
+   * {@code kept}.
+   */
   List<Copy> run(Set<BytePath> kept) throws ErrnoException {
     emptyPartial(kept);
     List<Copy> dirty = new ArrayList<>();
     for (FileId id : CacheDirectory.idsIn(directory.area(CacheDirectory.DIRTY))) {
       readDirty(id).ifPresent(dirty::add);
     }
-    if (!disk.index().wasWhole()) {
+    if (!disk.index().wasComplete()) {
       removeUnusedJournals(dirty);
       new IndexRebuild(disk, warnings)
-          .start(rest -> Thread.ofPlatform().daemon().name("index").start(rest));
+          .start(task -> Thread.ofPlatform().daemon().name("index").start(task));
     }
     return dirty;
   }
@@ -44,7 +47,7 @@ final class Recovery {
     Descriptor partial = directory.area(CacheDirectory.PARTIAL);
     for (BytePath name : DirectoryReader.names(partial)) {
       if (!kept.contains(name)) {
-        Entries.unlink(partial, name);
+        DirectoryOps.unlink(partial, name);
       }
     }
   }
@@ -53,9 +56,9 @@ final class Recovery {
     BytePath file = CacheDirectory.DIRTY.resolve(CacheDirectory.name(id));
     Optional<Copy> copy = disk.read(id, Copy.Area.DIRTY, file).filter(Copy::isDirty);
     if (copy.isPresent()) {
-      disk.measure(copy.get());
+      disk.updateUsage(copy.get());
     } else if (directory.root().stat(file).size() == 0) {
-      Entries.unlink(directory.root(), file);
+      DirectoryOps.unlink(directory.root(), file);
     } else {
       warnings.raise(
           Warnings.Topic.UNREADABLE_DIRTY_FILE,
@@ -71,7 +74,7 @@ final class Recovery {
     Set<FileId> unused = new HashSet<>(CacheDirectory.idsIn(journals));
     dirty.forEach(copy -> unused.remove(copy.id));
     for (FileId id : unused) {
-      Entries.unlink(journals, CacheDirectory.name(id));
+      DirectoryOps.unlink(journals, CacheDirectory.name(id));
     }
   }
 }

@@ -19,7 +19,7 @@ import static io.pcc.fuse.sys.Posix.SEEK_HOLE;
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.LockRange;
@@ -49,7 +49,7 @@ public final class Rescue implements AutoCloseable {
   private Rescue(Descriptor root) throws ErrnoException {
     this.rootStat = root.stat();
     try {
-      this.dirty = Entries.open(root, CacheDirectory.DIRTY, O_RDONLY | O_DIRECTORY);
+      this.dirty = DirectoryOps.open(root, CacheDirectory.DIRTY, O_RDONLY | O_DIRECTORY);
     } catch (ErrnoException e) {
       throw e.is(ENOENT, ENOTDIR, ELOOP)
           ? new ErrnoException(EINVAL, "it is not a cache directory")
@@ -76,15 +76,15 @@ public final class Rescue implements AutoCloseable {
   /** Opens the target directory, and creates any missing part of its path. */
   public Descriptor openTarget(BytePath path) throws ErrnoException {
     try (Descriptor directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY)) {
-      refuseInsideCache(directory);
+      throwIfInsideCache(directory);
       return directory.retain();
     } catch (ErrnoException e) {
       List<BytePath> names = path.names();
-      if (!e.is(ENOENT) || names.isEmpty() || names.getLast().isDots()) {
+      if (!e.is(ENOENT) || names.isEmpty() || names.getLast().isDotOrDotDot()) {
         throw e;
       }
-      try (Descriptor parent = openTarget(path.above())) {
-        return enter(parent, names.getLast());
+      try (Descriptor parent = openTarget(path.containingDirectory())) {
+        return openOrCreateDirectory(parent, names.getLast());
       }
     }
   }
@@ -95,23 +95,23 @@ public final class Rescue implements AutoCloseable {
     if (!dirty.stat(name).isRegular()) {
       throw new ErrnoException(EINVAL, "it is not a regular file");
     }
-    try (Descriptor source = Entries.open(dirty, name, O_RDONLY)) {
+    try (Descriptor source = DirectoryOps.open(dirty, name, O_RDONLY)) {
       Destination destination = destinationOf(id, source);
       Stat stat = source.stat();
-      BytePath unfinished = copy(source, stat, target, id + ".part");
+      BytePath tempName = copy(source, stat, target, id + ".part");
       try {
         String reason =
             destination == null
                 ? "its record is damaged"
-                : tryOwnPath(target, unfinished, destination.path());
+                : tryOwnPath(target, tempName, destination.path());
         BytePath savedAs =
             destination != null && reason.isEmpty()
                 ? destination.path()
-                : moveToFreeName(target, unfinished, id.toString());
+                : moveToFreeName(target, tempName, id.toString());
         target.sync();
         return new Saved(id, destination, savedAs, stat.size(), reason);
       } catch (ErrnoException e) {
-        Entries.unlinkIfPresent(target, unfinished);
+        DirectoryOps.unlinkIfPresent(target, tempName);
         throw e;
       }
     }
@@ -137,8 +137,8 @@ public final class Rescue implements AutoCloseable {
   /** Returns the name of the new file. */
   private static BytePath copy(Descriptor source, Stat stat, Descriptor target, String stem)
       throws ErrnoException {
-    for (int taken = 0; ; taken++) {
-      BytePath name = numbered(stem, taken);
+    for (int suffix = 0; ; suffix++) {
+      BytePath name = numbered(stem, suffix);
       Descriptor file = createNew(target, name);
       if (file != null) {
         try (file) {
@@ -147,7 +147,7 @@ public final class Rescue implements AutoCloseable {
           file.sync();
           return name;
         } catch (ErrnoException e) {
-          Entries.unlinkIfPresent(target, name);
+          DirectoryOps.unlinkIfPresent(target, name);
           throw e;
         }
       }
@@ -172,23 +172,25 @@ public final class Rescue implements AutoCloseable {
     file.truncate(size);
   }
 
-  /** Moves the file to its original path. Returns why that failed, or an empty string on success. */
-  private String tryOwnPath(Descriptor target, BytePath unfinished, BytePath path)
+  /**
+   * Moves the file to its original path. Returns why that failed, or an empty string on success.
+   */
+  private String tryOwnPath(Descriptor target, BytePath tempName, BytePath path)
       throws ErrnoException {
     List<BytePath> names = path.split((byte) '/');
     if (path.text().indexOf(0) >= 0
-        || names.stream().anyMatch(name -> name.isEmpty() || name.isDots())) {
+        || names.stream().anyMatch(name -> name.isEmpty() || name.isDotOrDotDot())) {
       return "its path is not a plain relative one";
     }
     Descriptor directory = target.retain();
     try {
       try {
         for (BytePath name : names.subList(0, names.size() - 1)) {
-          Descriptor inner = enter(directory, name);
+          Descriptor child = openOrCreateDirectory(directory, name);
           directory.close();
-          directory = inner;
+          directory = child;
         }
-        if (!tryMove(target, unfinished, directory, names.getLast())) {
+        if (!tryMove(target, tempName, directory, names.getLast())) {
           return "its path is taken";
         }
       } catch (ErrnoException e) {
@@ -201,13 +203,13 @@ public final class Rescue implements AutoCloseable {
     }
   }
 
-  private static BytePath moveToFreeName(Descriptor target, BytePath unfinished, String stem)
+  private static BytePath moveToFreeName(Descriptor target, BytePath tempName, String stem)
       throws ErrnoException {
-    int taken = 0;
-    while (!tryMove(target, unfinished, target, numbered(stem, taken))) {
-      taken++;
+    int suffix = 0;
+    while (!tryMove(target, tempName, target, numbered(stem, suffix))) {
+      suffix++;
     }
-    return numbered(stem, taken);
+    return numbered(stem, suffix);
   }
 
   /** An empty file reserves the name, since NFS doesn't support RENAME_NOREPLACE. */
@@ -219,10 +221,10 @@ public final class Rescue implements AutoCloseable {
     }
     reserved.close();
     try {
-      Entries.rename(from, name, to, newName, 0);
+      DirectoryOps.rename(from, name, to, newName, 0);
       return true;
     } catch (ErrnoException e) {
-      Entries.unlinkIfPresent(to, newName);
+      DirectoryOps.unlinkIfPresent(to, newName);
       throw e;
     }
   }
@@ -231,7 +233,7 @@ public final class Rescue implements AutoCloseable {
   private static @Nullable Descriptor createNew(Descriptor directory, BytePath name)
       throws ErrnoException {
     try {
-      return Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600);
+      return DirectoryOps.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600);
     } catch (ErrnoException e) {
       if (e.is(EEXIST)) {
         return null;
@@ -245,24 +247,24 @@ public final class Rescue implements AutoCloseable {
   }
 
   /** Opens a directory, and creates it if it is missing. Doesn't follow symlinks. */
-  private Descriptor enter(Descriptor parent, BytePath name) throws ErrnoException {
-    try (Descriptor directory = Entries.ensureDirectory(parent, name)) {
-      refuseCache(directory.stat());
+  private Descriptor openOrCreateDirectory(Descriptor parent, BytePath name) throws ErrnoException {
+    try (Descriptor directory = DirectoryOps.ensureDirectory(parent, name)) {
+      throwIfCacheRoot(directory.stat());
       parent.sync();
       return directory.retain();
     }
   }
 
-  private void refuseInsideCache(Descriptor directory) throws ErrnoException {
-    for (BytePath path = Entries.pathOf(directory); path.length() > 1; path = path.parent()) {
-      try (Descriptor above = Descriptor.open(path, O_PATH)) {
-        refuseCache(above.stat());
+  private void throwIfInsideCache(Descriptor directory) throws ErrnoException {
+    for (BytePath path = DirectoryOps.pathOf(directory); path.length() > 1; path = path.parent()) {
+      try (Descriptor ancestor = Descriptor.open(path, O_PATH)) {
+        throwIfCacheRoot(ancestor.stat());
       }
     }
   }
 
-  private void refuseCache(Stat directory) throws ErrnoException {
-    if (directory.isOfSameFile(rootStat)) {
+  private void throwIfCacheRoot(Stat directory) throws ErrnoException {
+    if (directory.isSameFile(rootStat)) {
       throw new ErrnoException(EINVAL, "it is inside the cache");
     }
   }

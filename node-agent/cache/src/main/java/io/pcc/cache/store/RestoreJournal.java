@@ -7,7 +7,7 @@ import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -21,21 +21,28 @@ import java.util.OptionalLong;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** What an unfinished restore was about to write, and what it was overwriting. A retry uses it to distinguish its own writes at the origin from an outsider's. Losing the journal can only cause a spurious conflict, so no call throws: a failing cache disk must not block the restore. */
+/**
+ * What an unfinished restore was about to write, and what it was overwriting. A retry uses it to
+ * distinguish its own writes at the origin from an outsider's. Losing the journal can only cause a
+ * spurious conflict, so no call throws: a failing cache disk must not block the restore.
+ */
 public final class RestoreJournal implements AutoCloseable {
   // An entry is a block number followed by the block's hash, or else starts with one of these tags.
   private static final long UNUSED_HASH = -1;
   private static final long SIZE = -2;
   private static final long PAGES = -3;
 
-  private static final int LONGEST_ENTRY = 2048;
+  private static final int MAX_ENTRY_BYTES = 2048;
 
   private final Health health;
-  private final Map<Long, Set<Hash>> earlier = new HashMap<>();
+  private final Map<Long, Set<Hash>> attempted = new HashMap<>();
   private final Set<Long> sizes = new HashSet<>();
 
-  /** The journal offsets of each block's page checksums. A terabyte of data has a gigabyte of checksums. */
-  private final Map<Long, List<Long>> pagesAt = new HashMap<>();
+  /**
+   * The journal offsets of each block's page checksums. A terabyte of data has a gigabyte of
+   * checksums.
+   */
+  private final Map<Long, List<Long>> pageOffsets = new HashMap<>();
 
   private @Nullable Descriptor file;
   private long end;
@@ -44,7 +51,7 @@ public final class RestoreJournal implements AutoCloseable {
     this.health = health;
     try {
       file =
-          Entries.open(
+          DirectoryOps.open(
               directory, CacheDirectory.name(id), O_CREAT | O_RDWR | (resume ? 0 : O_TRUNC));
       if (resume) {
         read(file);
@@ -56,25 +63,25 @@ public final class RestoreJournal implements AutoCloseable {
 
   /** The blocks that earlier attempts may have written. */
   public List<Long> blocks() {
-    return List.copyOf(earlier.keySet());
+    return List.copyOf(attempted.keySet());
   }
 
   /** The hashes of what earlier attempts may have written to a block. */
-  public Set<Hash> tried(long block) {
-    return earlier.getOrDefault(block, Set.of());
+  public Set<Hash> attemptedHashes(long block) {
+    return attempted.getOrDefault(block, Set.of());
   }
 
   /** The page checksums of the versions of a block that earlier attempts wrote or overwrote. */
-  public List<PageSums> pages(long block) {
-    List<PageSums> found = new ArrayList<>();
+  public List<PageChecksums> pages(long block) {
+    List<PageChecksums> found = new ArrayList<>();
     Descriptor journal = file;
     if (journal != null) {
-      for (long at : pagesAt.getOrDefault(block, List.of())) {
+      for (long at : pageOffsets.getOrDefault(block, List.of())) {
         try {
-          found.add(PageSums.decode(decoderAt(journal, at, LONGEST_ENTRY)));
+          found.add(PageChecksums.decode(decoderAt(journal, at, MAX_ENTRY_BYTES)));
         } catch (ErrnoException e) {
           health.report(e);
-        } catch (BufferUnderflowException damaged) {
+        } catch (BufferUnderflowException corrupt) {
           // A corrupt entry proves nothing.
         }
       }
@@ -83,12 +90,12 @@ public final class RestoreJournal implements AutoCloseable {
   }
 
   /** The smallest size to which an earlier attempt may have truncated the file. */
-  public OptionalLong shortest() {
+  public OptionalLong minSize() {
     return sizes.stream().mapToLong(Long::longValue).min();
   }
 
   /** The largest size that an earlier attempt may have given the file. */
-  public OptionalLong longest() {
+  public OptionalLong maxSize() {
     return sizes.stream().mapToLong(Long::longValue).max();
   }
 
@@ -100,14 +107,14 @@ public final class RestoreJournal implements AutoCloseable {
   }
 
   /** Call before the block is written. */
-  public void add(long block, Hash hash, PageSums pages) {
-    if (!tried(block).contains(hash)) {
+  public void add(long block, Hash hash, PageChecksums pages) {
+    if (!attemptedHashes(block).contains(hash)) {
       append(pages.encode(new Encoder().number(block).hash(hash).number(PAGES).number(block)));
     }
   }
 
   /** Call before a block with these pages is first overwritten. */
-  public void addOverwritten(long block, PageSums pages) {
+  public void addOverwritten(long block, PageChecksums pages) {
     append(pages.encode(new Encoder().number(PAGES).number(block)));
   }
 
@@ -128,11 +135,12 @@ public final class RestoreJournal implements AutoCloseable {
             end = start + in.position()) {
           readEntry(in, start);
         }
-      } catch (BufferUnderflowException cutShort) {
+      } catch (BufferUnderflowException truncated) {
         // The next iteration starts at this entry.
       }
     } while (end > start);
-    // Otherwise the part of a corrupt tail that later entries don't overwrite would be read as entries.
+    // Otherwise the part of a corrupt tail that later entries don't overwrite would be read as
+    // entries.
     journal.truncate(end);
   }
 
@@ -141,14 +149,14 @@ public final class RestoreJournal implements AutoCloseable {
     if (first == PAGES) {
       long block = in.block(0);
       long at = start + in.position();
-      var _ = PageSums.decode(in);
-      pagesAt.computeIfAbsent(block, _ -> new ArrayList<>(2)).add(at);
+      var _ = PageChecksums.decode(in);
+      pageOffsets.computeIfAbsent(block, _ -> new ArrayList<>(2)).add(at);
     } else if (first == SIZE) {
-      sizes.add(in.amount());
+      sizes.add(in.nonNegative());
     } else {
       Hash hash = in.hash();
       if (first != UNUSED_HASH) {
-        earlier.computeIfAbsent(first, _ -> new HashSet<>()).add(hash);
+        attempted.computeIfAbsent(first, _ -> new HashSet<>()).add(hash);
       }
     }
   }
@@ -156,8 +164,8 @@ public final class RestoreJournal implements AutoCloseable {
   private static Decoder decoderAt(Descriptor journal, long offset, int length)
       throws ErrnoException {
     try (Arena arena = Arena.ofConfined()) {
-      MemorySegment room = arena.allocate(length);
-      return new Decoder(room.asSlice(0, journal.read(room, offset)).toArray(JAVA_BYTE));
+      MemorySegment buffer = arena.allocate(length);
+      return new Decoder(buffer.asSlice(0, journal.read(buffer, offset)).toArray(JAVA_BYTE));
     }
   }
 

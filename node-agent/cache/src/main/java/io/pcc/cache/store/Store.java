@@ -18,7 +18,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
@@ -35,9 +35,12 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The lifecycle of copies on the cache disks. A copy stays on one disk. It starts in {@code partial/}, and moves to {@code clean/} or {@code dirty/} only once it really is in that state, so the store is crash-consistent.
+ * The lifecycle of copies on the cache disks. A copy stays on one disk. It starts in {@code
+ * partial/}, and moves to {@code clean/} or {@code dirty/} only once it really is in that state, so
+ * the store is crash-consistent.
  *
- * <p>Calls on one copy require the inode's lock. A call that only records state doesn't throw: if the write fails, the stale record leads to a fetch or a comparison, never to a wrong read.
+ * <p>Calls on one copy require the inode's lock. A call that only records state doesn't throw: if
+ * the write fails, the stale record leads to a fetch or a comparison, never to a wrong read.
  */
 public final class Store {
   /**
@@ -49,28 +52,30 @@ public final class Store {
   public record Recovered(List<Copy> dirty, Map<FileId, BytePath> stranded) {}
 
   private final List<Disk> disks;
-  private final Pins pins = new Pins();
-  private final DirtyMarks marks;
+  private final PinStore pinStore = new PinStore();
+  private final DirtyMarkers markers;
   private final ConflictLog conflicts;
   private final Warnings warnings;
   private final AtomicLong serial = new AtomicLong();
 
   public Store(CacheDirectories directories, Warnings warnings) throws ErrnoException {
     this.warnings = warnings;
-    directories.absences().forEach(why -> warnings.raise(Warnings.Topic.CACHE_ABSENT, why, why));
+    directories
+        .absenceReasons()
+        .forEach(reason -> warnings.raise(Warnings.Topic.CACHE_ABSENT, reason, reason));
     List<Disk> opened = new ArrayList<>();
     for (CacheDirectory directory : directories.claimed()) {
       try {
-        opened.add(new Disk(directory, pins, warnings));
+        opened.add(new Disk(directory, pinStore, warnings));
       } catch (ErrnoException e) {
         if (opened.isEmpty() && directory.equals(directories.claimed().getLast())) {
           throw e;
         }
-        new Health(directory, warnings).giveUp(e);
+        new Health(directory, warnings).failPermanently(e);
       }
     }
     disks = List.copyOf(opened);
-    marks = new DirtyMarks(disks);
+    markers = new DirtyMarkers(disks);
     conflicts = new ConflictLog(disks.stream().collect(toMap(disk -> disk.root, Disk::health)));
   }
 
@@ -90,25 +95,25 @@ public final class Store {
       try {
         dirty.addAll(new Recovery(disk, warnings).run(kept));
       } catch (ErrnoException e) {
-        disk.health().giveUp(e);
-        marks.takeForMissing(disk);
+        disk.health().failPermanently(e);
+        markers.treatAsMissing(disk);
         if (usableDisks().isEmpty()) {
           throw e;
         }
       }
     }
     if (disks.size() > 1) {
-      Map<Copy, Instant> changed = new HashMap<>();
+      Map<Copy, Instant> ctimes = new HashMap<>();
       for (Copy copy : dirty) {
-        changed.put(copy, stat(copy).ctime());
+        ctimes.put(copy, stat(copy).ctime());
       }
-      dirty.sort(Comparator.comparing(copy -> requireNonNull(changed.get(copy))));
+      dirty.sort(Comparator.comparing(copy -> requireNonNull(ctimes.get(copy))));
     }
-    return new Recovered(dirty, marks.recover(dirty));
+    return new Recovered(dirty, markers.recover(dirty));
   }
 
-  public Leftovers leftovers() {
-    return new Leftovers(this);
+  public InheritedCopies inheritedCopies() {
+    return new InheritedCopies(this);
   }
 
   public List<Disk> disks() {
@@ -163,9 +168,9 @@ public final class Store {
   }
 
   /** Creates a sparse copy of the base's size, with no data and no reserved space. */
-  public Copy create(Disk disk, FileId id, long node, Version base, Tenancy tenancy)
+  public Copy create(Disk disk, FileId id, long nodeid, Version base, Tenancy tenancy)
       throws ErrnoException {
-    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(node), base).on(disk);
+    Copy copy = new Copy(id, Copy.Area.PARTIAL, newPartialFile(nodeid), base).on(disk);
     copy.tenancy = tenancy;
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       file.truncate(base.size());
@@ -175,7 +180,7 @@ public final class Store {
     }
     copy.coverage = new Coverage(base.size(), new Ranges(), base.unsettledFor(Instant.now()));
     copy.reserved = true;
-    disk.accounts.count(copy, 0);
+    disk.usageTracker.update(copy, 0);
     return copy;
   }
 
@@ -193,7 +198,8 @@ public final class Store {
     try (Descriptor file = open(copy, O_CREAT | O_EXCL | O_WRONLY)) {
       try {
         if (base.size() == 0) {
-          // Until the first write, the copy must have the origin's mtime, which the kernel has seen.
+          // Until the first write, the copy must have the origin's mtime, which the kernel has
+          // seen.
           Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(base.mtime()));
         }
         writeRecord(file, copy);
@@ -202,16 +208,16 @@ public final class Store {
         throw e;
       }
     }
-    marks.put(copy);
-    disk.accounts.count(copy, 0);
+    markers.put(copy);
+    disk.usageTracker.update(copy, 0);
     return copy;
   }
 
   public Descriptor open(Copy copy, int flags) throws ErrnoException {
     try {
-      return Entries.open(copy.disk().root, copy.file, flags);
+      return DirectoryOps.open(copy.disk().root, copy.file, flags);
     } catch (ErrnoException e) {
-      throw (flags & O_CREAT) == 0 ? explain(copy, e) : e;
+      throw (flags & O_CREAT) == 0 ? translateError(copy, e) : e;
     }
   }
 
@@ -219,16 +225,16 @@ public final class Store {
     try {
       return copy.disk().root.stat(copy.file);
     } catch (ErrnoException e) {
-      throw explain(copy, e);
+      throw translateError(copy, e);
     }
   }
 
   /** Returns whether a dirty copy has been deleted. If so, later mounts find it stranded. */
-  public boolean noteIfLost(Copy copy) {
+  public boolean markIfLost(Copy copy) {
     try {
       stat(copy);
-    } catch (LostCopy e) {
-      marks.putLost(copy);
+    } catch (LostCopyException e) {
+      markers.putLost(copy);
       return true;
     } catch (ErrnoException e) {
       // The disk may still have the copy.
@@ -236,8 +242,8 @@ public final class Store {
     return false;
   }
 
-  private static ErrnoException explain(Copy copy, ErrnoException e) {
-    return e.is(ENOENT) && copy.area == Copy.Area.DIRTY ? new LostCopy() : e;
+  private static ErrnoException translateError(Copy copy, ErrnoException e) {
+    return e.is(ENOENT) && copy.area == Copy.Area.DIRTY ? new LostCopyException() : e;
   }
 
   /** Returns null if the hashes are unknown. */
@@ -246,17 +252,18 @@ public final class Store {
   }
 
   /** Records that the copy now holds all of this version. */
-  public void filled(Copy copy, Version base, BlockHashes hashes, @Nullable BitSet suspect) {
+  public void markComplete(
+      Copy copy, Version base, BlockHashes hashes, @Nullable BitSet racyBlocks) {
     copy.base = base;
     copy.complete = true;
     copy.coverage = null;
-    copy.suspect = suspect;
-    setHashes(copy, copy.doomed ? null : hashes);
-    measure(copy);
+    copy.racyBlocks = racyBlocks;
+    setHashes(copy, copy.unlinked ? null : hashes);
+    updateUsage(copy);
   }
 
   /** Commits a copy whose data has been synced, so that a later process can trust it. */
-  public void seal(Copy copy) throws ErrnoException {
+  public void commit(Copy copy) throws ErrnoException {
     try (Descriptor file = open(copy, O_RDONLY)) {
       writeRecord(file, copy);
     }
@@ -264,16 +271,16 @@ public final class Store {
   }
 
   /** Records that the copy no longer matches any version. Open fds keep using it. */
-  public void unseal(Copy copy) throws ErrnoException {
+  public void markOutdated(Copy copy) throws ErrnoException {
     copy.base = Version.NONE;
     copy.forfeited = false;
     copy.destination = null;
     copy.restoring = false;
-    copy.suspect = null;
+    copy.racyBlocks = null;
     setHashes(copy, null);
-    marks.remove(copy);
+    markers.remove(copy);
     moveToPartial(copy);
-    measure(copy);
+    updateUsage(copy);
   }
 
   /** Durable, since a power cut must not leave changed data under a clean record. */
@@ -282,24 +289,24 @@ public final class Store {
     try (Descriptor file = open(copy, O_RDONLY)) {
       Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(copy.base.mtime()));
       writeRecord(file, copy);
-      if (!copy.doomed) {
+      if (!copy.unlinked) {
         file.sync();
         move(copy, Copy.Area.DIRTY, dirtyFile(copy.id), RENAME_NOREPLACE);
-        marks.put(copy);
+        markers.put(copy);
         syncDirtyName(copy);
       }
     } catch (ErrnoException e) {
       copy.destination = null;
-      marks.remove(copy);
+      markers.remove(copy);
       throw e;
     }
-    measure(copy);
+    updateUsage(copy);
   }
 
   /** Makes a dirty copy's directory entry durable, which an fsync of the copy doesn't guarantee. */
   public void syncDirtyName(Copy copy) throws ErrnoException {
     copy.disk().directory.area(CacheDirectory.DIRTY).sync();
-    marks.sync(copy);
+    markers.sync(copy);
   }
 
   /** Marks the copy as being restored. The caller syncs it before it writes to the origin. */
@@ -322,24 +329,24 @@ public final class Store {
   }
 
   /** Records that the origin now holds this version. The copy stays dirty unless {@code clean}. */
-  public void restored(
-      Copy copy, Version base, BlockHashes hashes, @Nullable BitSet suspect, boolean clean) {
+  public void markRestored(
+      Copy copy, Version base, BlockHashes hashes, @Nullable BitSet racyBlocks, boolean clean) {
     endRestore(copy);
-    filled(copy, base, hashes, suspect);
+    markComplete(copy, base, hashes, racyBlocks);
     save(copy);
     if (clean) {
       copy.destination = null;
-      copy.disk().tolerate(() -> moveToClean(copy));
-      marks.remove(copy);
-      measure(copy);
+      copy.disk().bestEffort(() -> moveToClean(copy));
+      markers.remove(copy);
+      updateUsage(copy);
       save(copy);
     }
   }
 
   /** Records that a change by this node altered the origin's version, but not the content. */
-  public void rebase(Copy copy, Version base, @Nullable BitSet suspect) {
+  public void rebase(Copy copy, Version base, @Nullable BitSet racyBlocks) {
     copy.base = base;
-    copy.suspect = suspect;
+    copy.racyBlocks = racyBlocks;
     save(copy);
   }
 
@@ -355,7 +362,7 @@ public final class Store {
     copy.forfeited = true;
     save(copy);
     copy.disk()
-        .tolerate(
+        .bestEffort(
             () -> {
               try (Descriptor file = open(copy, O_RDONLY)) {
                 file.sync();
@@ -363,66 +370,75 @@ public final class Store {
             });
   }
 
-  /** Stops waiting for the data of an unreadable copy. If the copy becomes readable again, it must not overwrite the origin's file. */
+  /**
+   * Stops waiting for the data of an unreadable copy. If the copy becomes readable again, it must
+   * not overwrite the origin's file.
+   */
   public void abandon(Copy copy) {
     forfeit(copy);
-    marks.remove(copy);
-    copy.disk().accounts.uncount(copy);
+    markers.remove(copy);
+    copy.disk().usageTracker.remove(copy);
   }
 
   /** Stops waiting for the data of a stranded file. */
-  public void forgetStranded(FileId id) {
-    marks.removeStranded(id);
+  public void removeStranded(FileId id) {
+    markers.removeStranded(id);
   }
 
   /** Records the rename of a dirty file. */
-  public void redirect(Copy copy, BytePath path) {
-    copy.destination = copy.destination().at(path);
+  public void setDestinationPath(Copy copy, BytePath path) {
+    copy.destination = copy.destination().withPath(path);
     save(copy);
-    marks.put(copy);
+    markers.put(copy);
   }
 
   /** Records that a file's id changed with its path. No restore of the file may be running. */
-  public void reidentify(Copy copy, FileId id) throws ErrnoException {
+  public void changeId(Copy copy, FileId id) throws ErrnoException {
     BlockHashes hashes = baseHashes(copy);
     boolean pinned = isPinned(copy.id);
     switch (copy.area) {
       case DIRTY -> move(copy, copy.area, dirtyFile(id), RENAME_NOREPLACE);
       case CLEAN, PARTIAL -> moveToPartial(copy);
     }
-    pins.remove(copy.id);
-    dropBesides(copy);
-    copy.disk().accounts.uncount(copy);
+    pinStore.remove(copy.id);
+    deleteSidecars(copy);
+    copy.disk().usageTracker.remove(copy);
     copy.id = id;
     setHashes(copy, hashes);
     if (copy.isDirty()) {
-      marks.put(copy);
+      markers.put(copy);
     }
     setPinned(id, copy, pinned);
     save(copy);
   }
 
-  /** Records that the copy's file is deleted but still open. Nothing of the copy may outlive the mount. */
-  public void doom(Copy copy) {
+  /**
+   * Records that the copy's file is deleted but still open. Nothing of the copy may outlive the
+   * mount.
+   */
+  public void markUnlinked(Copy copy) {
     endRestore(copy);
-    dropBesides(copy);
-    copy.doomed = true;
+    deleteSidecars(copy);
+    copy.unlinked = true;
     if (copy.complete) {
-      record(copy);
+      tryWriteRecord(copy);
     }
-    copy.disk().tolerate(() -> moveToPartial(copy));
-    measure(copy);
+    copy.disk().bestEffort(() -> moveToPartial(copy));
+    updateUsage(copy);
   }
 
   public void delete(Copy copy) {
     Disk disk = copy.disk();
-    disk.tolerate(() -> Entries.unlinkIfPresent(disk.root, copy.file));
+    disk.bestEffort(() -> DirectoryOps.unlinkIfPresent(disk.root, copy.file));
     endRestore(copy);
-    dropBesides(copy);
-    disk.accounts.uncount(copy);
+    deleteSidecars(copy);
+    disk.usageTracker.remove(copy);
   }
 
-  /** Call when nothing refers to the copy any more. An uncommitted copy couldn't be found again, so it is deleted. */
+  /**
+   * Call when nothing refers to the copy any more. An uncommitted copy couldn't be found again, so
+   * it is deleted.
+   */
   public void unload(Copy copy) {
     if (copy.area == Copy.Area.PARTIAL) {
       delete(copy);
@@ -430,32 +446,35 @@ public final class Store {
   }
 
   public List<FileId> pinned() {
-    return pins.all();
+    return pinStore.all();
   }
 
   public boolean isPinned(FileId id) {
-    return pins.contains(id);
+    return pinStore.contains(id);
   }
 
   public void setPinned(FileId id, @Nullable Copy copy, boolean pinned) throws ErrnoException {
     if (pinned) {
-      pins.add(id);
+      pinStore.add(id);
     } else {
-      pins.remove(id);
+      pinStore.remove(id);
     }
     if (copy != null) {
-      measure(copy);
+      updateUsage(copy);
     }
   }
 
   /** Call when the file is deleted. */
   public void dropPin(FileId id) {
-    pins.remove(id);
+    pinStore.remove(id);
   }
 
-  /** Accounts for the copy's current size, which passthrough writes change without the agent's knowledge. */
-  public void measure(Copy copy) {
-    copy.disk().measure(copy);
+  /**
+   * Accounts for the copy's current size, which passthrough writes change without the agent's
+   * knowledge.
+   */
+  public void updateUsage(Copy copy) {
+    copy.disk().updateUsage(copy);
   }
 
   /** Requests may still arrive, so the fds stay open, but no new copy is created. */
@@ -463,12 +482,15 @@ public final class Store {
     disks.forEach(Disk::close);
   }
 
-  /** Deletes the side files stored under the copy's id. An unlinked copy's id may belong to another file by now. */
-  private void dropBesides(Copy copy) {
+  /**
+   * Deletes the side files stored under the copy's id. An unlinked copy's id may belong to another
+   * file by now.
+   */
+  private void deleteSidecars(Copy copy) {
     copy.disk().rangeFiles.delete(copy);
     setHashes(copy, null);
-    marks.remove(copy);
-    if (!copy.doomed) {
+    markers.remove(copy);
+    if (!copy.unlinked) {
       copy.disk().checksums.delete(copy.id);
     }
   }
@@ -481,22 +503,22 @@ public final class Store {
     if (copy.restoring) {
       copy.restoring = false;
       Disk disk = copy.disk();
-      disk.tolerate(
+      disk.bestEffort(
           () ->
-              Entries.unlinkIfPresent(
+              DirectoryOps.unlinkIfPresent(
                   disk.directory.area(CacheDirectory.JOURNALS), CacheDirectory.name(copy.id)));
     }
   }
 
   private void save(Copy copy) {
     if (copy.area != Copy.Area.PARTIAL) {
-      record(copy);
+      tryWriteRecord(copy);
     }
   }
 
-  private void record(Copy copy) {
+  private void tryWriteRecord(Copy copy) {
     copy.disk()
-        .tolerate(
+        .bestEffort(
             () -> {
               try (Descriptor file = open(copy, O_PATH)) {
                 writeRecord(file, copy);
@@ -517,20 +539,20 @@ public final class Store {
 
   private static void moveToClean(Copy copy) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(copy.id);
-    Entries.ensureDirectory(copy.disk().root, file.parent()).close();
+    DirectoryOps.ensureDirectory(copy.disk().root, file.parent()).close();
     move(copy, Copy.Area.CLEAN, file, 0);
   }
 
   void moveToPartial(Copy copy) throws ErrnoException {
     if (copy.area != Copy.Area.PARTIAL) {
-      move(copy, Copy.Area.PARTIAL, newPartialFile(copy.owner), 0);
+      move(copy, Copy.Area.PARTIAL, newPartialFile(copy.nodeid), 0);
     }
   }
 
   private static void move(Copy copy, Copy.Area area, BytePath file, int flags)
       throws ErrnoException {
     if (!file.equals(copy.file)) {
-      Entries.rename(copy.disk().root, copy.file, copy.disk().root, file, flags);
+      DirectoryOps.rename(copy.disk().root, copy.file, copy.disk().root, file, flags);
     }
     copy.area = area;
     copy.file = file;
@@ -540,7 +562,7 @@ public final class Store {
     return CacheDirectory.DIRTY.resolve(CacheDirectory.name(id));
   }
 
-  private BytePath newPartialFile(long node) {
-    return CacheDirectory.PARTIAL.resolve(Leftovers.nameOf(node, serial.incrementAndGet()));
+  private BytePath newPartialFile(long nodeid) {
+    return CacheDirectory.PARTIAL.resolve(InheritedCopies.nameOf(nodeid, serial.incrementAndGet()));
   }
 }

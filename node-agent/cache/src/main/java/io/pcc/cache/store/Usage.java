@@ -5,13 +5,13 @@ package io.pcc.cache.store;
  *
  * @param diskBytes allocated on the cache disk, or reserved for a fetch
  * @param dataBytes the file data in the copies, excluding holes
- * @param keptBytes the disk bytes that eviction may not free
+ * @param unevictableBytes the disk bytes that eviction may not free
  */
 public record Usage(
     long files,
     long diskBytes,
     long dataBytes,
-    long keptBytes,
+    long unevictableBytes,
     long pinnedBytes,
     long dirtyFiles,
     long dirtyBytes) {
@@ -26,7 +26,7 @@ public record Usage(
         files + sign * other.files,
         diskBytes + sign * other.diskBytes,
         dataBytes + sign * other.dataBytes,
-        keptBytes + sign * other.keptBytes,
+        unevictableBytes + sign * other.unevictableBytes,
         pinnedBytes + sign * other.pinnedBytes,
         dirtyFiles + sign * other.dirtyFiles,
         dirtyBytes + sign * other.dirtyBytes);

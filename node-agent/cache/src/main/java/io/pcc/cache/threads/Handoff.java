@@ -10,25 +10,25 @@ import java.util.concurrent.Executor;
 public final class Handoff {
   private Handoff() {}
 
-  public static <T> CompletableFuture<T> start(Executor threads, Credentials.Call<T> call) {
-    CompletableFuture<T> answer = new CompletableFuture<>();
-    threads.execute(
+  public static <T> CompletableFuture<T> start(Executor executor, Credentials.Call<T> call) {
+    CompletableFuture<T> future = new CompletableFuture<>();
+    executor.execute(
         () -> {
           try {
-            answer.complete(call.call());
+            future.complete(call.call());
           } catch (ErrnoException | RuntimeException | Error e) {
-            answer.completeExceptionally(e);
+            future.completeExceptionally(e);
           }
         });
-    return answer;
+    return future;
   }
 
-  public static <T> T await(CompletableFuture<T> answer) throws ErrnoException {
+  public static <T> T await(CompletableFuture<T> future) throws ErrnoException {
     try {
-      return answer.join();
+      return future.join();
     } catch (CompletionException e) {
-      if (e.getCause() instanceof ErrnoException known) {
-        throw known;
+      if (e.getCause() instanceof ErrnoException cause) {
+        throw cause;
       }
       throw e;
     }

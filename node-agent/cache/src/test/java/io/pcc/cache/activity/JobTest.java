@@ -11,8 +11,8 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 
 class JobTest {
-  private final AtomicInteger remembered = new AtomicInteger();
-  private final Job job = new Job("ml/trainer", remembered, 3);
+  private final AtomicInteger tracked = new AtomicInteger();
+  private final Job job = new Job("ml/trainer", tracked, 3);
 
   @Test
   void aFileThatPassthroughMayHaveReadMoreOfIsCountedAsUnseen() {
@@ -21,20 +21,20 @@ class JobTest {
     job.read(id(1), CacheOutcome.HIT, 0, 25);
     job.opened(id(2), 7, CacheOutcome.MISS, false);
     job.opened(id(2), 7, CacheOutcome.HIT, true);
-    assertThat(job.report().figures())
+    assertThat(job.report().metrics())
         .containsAllEntriesOf(
             Map.of(
-                Figure.UNIQUE_FILES,
+                JobMetric.UNIQUE_FILES,
                 2L,
-                Figure.READ_FILE_BYTES,
+                JobMetric.READ_FILE_BYTES,
                 107L,
-                Figure.UNSEEN_FILES,
+                JobMetric.UNSEEN_FILES,
                 1L,
-                Figure.COVERED_BYTES,
+                JobMetric.COVERED_BYTES,
                 25L,
-                Figure.PASSTHROUGH_FILE_BYTES,
+                JobMetric.PASSTHROUGH_FILE_BYTES,
                 7L,
-                Figure.HIT_BYTES,
+                JobMetric.HIT_BYTES,
                 25L));
     assertThat(job.report().capped()).isFalse();
   }
@@ -44,19 +44,19 @@ class JobTest {
     IntStream.range(0, 5).forEach(file -> job.opened(id(file), 1, CacheOutcome.HIT, true));
     JobReport report = job.end();
     assertThat(report.capped()).isTrue();
-    assertThat(report.figures())
-        .containsEntry(Figure.UNIQUE_FILES, 3L)
-        .containsEntry(Figure.HITS, 5L);
-    assertThat(remembered).hasValue(0);
+    assertThat(report.metrics())
+        .containsEntry(JobMetric.UNIQUE_FILES, 3L)
+        .containsEntry(JobMetric.HITS, 5L);
+    assertThat(tracked).hasValue(0);
   }
 
   @Test
   void aTimelineKeepsItsSumsAndTheirOrderAsItsStepsGrow() {
     Timeline timeline = new Timeline();
-    timeline.add(Figure.HITS, 1, 0);
-    timeline.add(Figure.HITS, 2, Duration.ofSeconds(1).toNanos());
-    timeline.add(Figure.HITS, 4, Duration.ofDays(30).toNanos());
-    List<Long> steps = timeline.until(Duration.ofDays(30).toNanos()).get(Figure.HITS);
+    timeline.add(JobMetric.HITS, 1, 0);
+    timeline.add(JobMetric.HITS, 2, Duration.ofSeconds(1).toNanos());
+    timeline.add(JobMetric.HITS, 4, Duration.ofDays(30).toNanos());
+    List<Long> steps = timeline.until(Duration.ofDays(30).toNanos()).get(JobMetric.HITS);
     assertThat(steps).hasSizeBetween(32, 64).startsWith(3L, 0L).endsWith(0L, 4L);
   }
 

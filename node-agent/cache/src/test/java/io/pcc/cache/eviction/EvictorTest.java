@@ -3,10 +3,9 @@ package io.pcc.cache.eviction;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.copy.Copies;
-import io.pcc.cache.fetch.Fetches;
-import io.pcc.cache.ledger.Ledger;
-import io.pcc.cache.node.NodeTable;
+import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counters;
@@ -19,6 +18,7 @@ import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
 import io.pcc.cache.store.Tenancy;
+import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
@@ -47,24 +47,31 @@ class EvictorTest {
     CacheDirectory cache = CacheDirectory.claim(BytePath.of(directory.toString()), "origin");
     store = new Store(new CacheDirectories(List.of(cache), List.of()), warnings);
     store.recover(List.of());
-    Fetches fetches = new Fetches();
+    FetchScheduler fetchScheduler = new FetchScheduler();
     // No file is open or dirty, so nothing calls the kernel or the restore scheduler.
-    NodeTable nodes =
-        new NodeTable(new FileId(1, 0), new Ledger(KeeperLink.none(), warnings), null, _ -> {});
+    InodeTable inodes =
+        new InodeTable(
+            new FileId(1, 0), new TakeoverTables(KeeperLink.none(), warnings), null, _ -> {});
     evictor =
-        new Evictor(store, nodes, new Copies(store, null, fetches), fetches, null, new Counters());
+        new Evictor(
+            store,
+            inodes,
+            new InodeCopies(store, null, fetchScheduler),
+            fetchScheduler,
+            null,
+            new Counters());
     evictor.setLimits(21L * Blocks.SIZE, 0, new Quotas(Map.of()));
     for (int file = 0; file < 18; file++) {
       admit(file, () -> {});
     }
   }
 
-  private void admit(int file, Runnable onceThereIsRoom) throws ErrnoException {
+  private void admit(int file, Runnable onAdmitted) throws ErrnoException {
     FileId id = new FileId(0, file);
     evictor.admit(
-        new Demand(id, Blocks.SIZE, 0, "", Demand.WHOLE),
+        new SpaceRequest(id, Blocks.SIZE, 0, "", SpaceRequest.WHOLE),
         disk -> {
-          onceThereIsRoom.run();
+          onAdmitted.run();
           return cleanCopy(disk, id);
         });
   }
@@ -75,8 +82,8 @@ class EvictorTest {
     try (Descriptor file = store.open(copy, O_WRONLY)) {
       file.write(new byte[Blocks.SIZE], 0);
     }
-    store.filled(copy, version, new BlockHashes(), null);
-    store.seal(copy);
+    store.markComplete(copy, version, new BlockHashes(), null);
+    store.commit(copy);
     return copy;
   }
 

@@ -29,7 +29,7 @@ class AppendTest {
   void theSearchFindsAsMuchAsWasWritten(int before, int written, int after) throws ErrnoException {
     byte[] data = new byte[5000];
     new Random(1).nextBytes(data);
-    try (Descriptor file = Descriptor.inMemory()) {
+    try (Descriptor file = Descriptor.memfd()) {
       file.truncate(OFFSET + before + written + after);
       file.write(Arrays.copyOf(data, written), OFFSET + before);
       assertThat(

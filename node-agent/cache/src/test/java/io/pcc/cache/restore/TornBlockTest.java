@@ -3,7 +3,7 @@ package io.pcc.cache.restore;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.store.Blocks;
-import io.pcc.cache.store.PageSums;
+import io.pcc.cache.store.PageChecksums;
 import java.lang.foreign.MemorySegment;
 import java.util.Arrays;
 import java.util.List;
@@ -17,8 +17,8 @@ class TornBlockTest {
   @Property(seed = "1", tries = 300)
   void anyMixOfOldAndWrittenPagesIsOursAndOneOtherByteIsNot(@ForAll long seed) {
     Random random = new Random(seed);
-    byte[] base = noise(random, 1 + random.nextInt(PAGES * Blocks.PAGE));
-    byte[] tried = noise(random, PAGES * Blocks.PAGE);
+    byte[] base = randomBytes(random, 1 + random.nextInt(PAGES * Blocks.PAGE));
+    byte[] tried = randomBytes(random, PAGES * Blocks.PAGE);
     byte[] found = Arrays.copyOf(base, tried.length);
     for (int at = 0; at < found.length; at += Blocks.PAGE) {
       if (random.nextBoolean()) {
@@ -28,32 +28,32 @@ class TornBlockTest {
     // The copy has changed since.
     TornBlock block =
         new TornBlock(
-            of(noise(random, random.nextInt(found.length))),
-            List.of(PageSums.of(of(base)), PageSums.of(of(tried))),
+            of(randomBytes(random, random.nextInt(found.length))),
+            List.of(PageChecksums.of(of(base)), PageChecksums.of(of(tried))),
             base.length);
-    assertThat(block.explains(of(found))).isTrue();
+    assertThat(block.matches(of(found))).isTrue();
     int changed = random.nextInt(found.length - 8);
-    System.arraycopy(noise(random, 8), 0, found, changed, 8);
-    assertThat(block.explains(of(found))).isFalse();
+    System.arraycopy(randomBytes(random, 8), 0, found, changed, 8);
+    assertThat(block.matches(of(found))).isFalse();
   }
 
   @Property(seed = "2", tries = 300)
   void withNoJournalOnlyTheCopysBytesAndNewZerosAreOurs(@ForAll long seed) {
     Random random = new Random(seed);
-    byte[] copy = noise(random, PAGES * Blocks.PAGE);
+    byte[] copy = randomBytes(random, PAGES * Blocks.PAGE);
     int arrived = random.nextInt(copy.length - 8);
     byte[] cutShort = Arrays.copyOf(copy, arrived);
     byte[] padded = Arrays.copyOf(cutShort, copy.length);
     TornBlock overNothing = new TornBlock(of(copy), List.of(), 0);
-    assertThat(overNothing.explains(of(cutShort))).isTrue();
-    assertThat(overNothing.explains(of(padded))).isTrue();
-    assertThat(new TornBlock(of(copy), List.of(), copy.length).explains(of(padded)))
+    assertThat(overNothing.matches(of(cutShort))).isTrue();
+    assertThat(overNothing.matches(of(padded))).isTrue();
+    assertThat(new TornBlock(of(copy), List.of(), copy.length).matches(of(padded)))
         .as("zeros in the place of old data")
         .isFalse();
-    assertThat(overNothing.explains(of(noise(random, 8 + arrived)))).isFalse();
+    assertThat(overNothing.matches(of(randomBytes(random, 8 + arrived)))).isFalse();
   }
 
-  private static byte[] noise(Random random, int length) {
+  private static byte[] randomBytes(Random random, int length) {
     byte[] bytes = new byte[length];
     random.nextBytes(bytes);
     return bytes;

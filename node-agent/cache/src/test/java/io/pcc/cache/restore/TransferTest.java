@@ -5,8 +5,8 @@ import static io.pcc.fuse.sys.Posix.FALLOC_FL_PUNCH_HOLE;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.copy.Comparison;
-import io.pcc.cache.origin.Link;
+import io.pcc.cache.copy.BlockVerifier;
+import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Blocks;
@@ -30,7 +30,7 @@ import net.jqwik.api.lifecycle.AfterTry;
 /** Restores between real files, which are changed at random around block boundaries. */
 class TransferTest {
   private final Counters counters = new Counters();
-  private final Link link = new Link(counters, 0);
+  private final OriginIo originIo = new OriginIo(counters, 0);
   private final List<Descriptor> files = new ArrayList<>();
 
   @AfterTry
@@ -73,8 +73,14 @@ class TransferTest {
   private BlockHashes restore(Descriptor copy, Descriptor target, BlockHashes present)
       throws ErrnoException {
     return new Transfer(
-            link, copy, copy.stat().size(), target, Credentials.ROOT, Checksums.Sink.NONE, () -> {})
-        .run(present, target.stat().size(), Transfer.Witness.NONE, _ -> {});
+            originIo,
+            copy,
+            copy.stat().size(),
+            target,
+            Credentials.ROOT,
+            Checksums.Sink.NONE,
+            () -> {})
+        .run(present, target.stat().size(), Transfer.Listener.NONE, _ -> {});
   }
 
   @Property(seed = "1", tries = 60, shrinking = ShrinkingMode.OFF)
@@ -88,7 +94,9 @@ class TransferTest {
       change(copy, random);
       hashes = restore(copy, target, hashes);
       assertThat(Arrays.mismatch(target.readAll(), copy.readAll())).isEqualTo(-1);
-      assertThat(new Comparison(link).matches(target, copy.stat().size(), hashes, Credentials.ROOT))
+      assertThat(
+              new BlockVerifier(originIo)
+                  .matches(target, copy.stat().size(), hashes, Credentials.ROOT))
           .isTrue();
     }
     long written = counters.snapshot().get("originWrittenBytes");

@@ -25,7 +25,7 @@ class RangesTest {
       Ranges ranges = new Ranges();
       BitSet model = new BitSet();
       for (int step = 0; step < 30; step++) {
-        Range range = Range.of(random.nextInt(SIZE), random.nextInt(40)).within(all);
+        Range range = Range.of(random.nextInt(SIZE), random.nextInt(40)).intersect(all);
         BitSet asked = bitsOf(List.of(range));
         BitSet lacking = bitsOf(List.of(range));
         lacking.andNot(model);
@@ -41,7 +41,7 @@ class RangesTest {
         assertThat(ranges.bytes()).isEqualTo(model.cardinality());
         assertThat(ranges.count())
             .isEqualTo(model.stream().filter(bit -> !model.get(bit + 1)).count());
-        assertThat(bitsOf(Ranges.decode(ranges.encode(), SIZE).within(all))).isEqualTo(model);
+        assertThat(bitsOf(Ranges.decode(ranges.encode(), SIZE).intersect(all))).isEqualTo(model);
       }
     }
   }
@@ -55,11 +55,12 @@ class RangesTest {
     while (Index.now() == loaded) {
       Thread.onSpinWait();
     }
-    coverage.use(2 * section);
+    coverage.touch(2 * section);
 
-    assertThat(coverage.shed(loaded + 1, false)).containsExactly(Range.of(section, section));
-    assertThat(coverage.shed(loaded + 1, false)).containsExactly(new Range(4096, section));
-    assertThat(coverage.shed(loaded + 1, false)).isEmpty();
+    assertThat(coverage.evictSections(loaded + 1, false))
+        .containsExactly(Range.of(section, section));
+    assertThat(coverage.evictSections(loaded + 1, false)).containsExactly(new Range(4096, section));
+    assertThat(coverage.evictSections(loaded + 1, false)).isEmpty();
     assertThat(coverage.bytes()).isEqualTo(section);
   }
 }

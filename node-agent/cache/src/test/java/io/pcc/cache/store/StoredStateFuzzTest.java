@@ -12,7 +12,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.io.ByteArrayOutputStream;
@@ -65,11 +65,14 @@ class StoredStateFuzzTest {
     directory.close();
     try (Descriptor parent =
         Descriptor.open(BytePath.of(scratch.getParent().toString()), O_RDONLY)) {
-      Entries.removeTree(parent, BytePath.of(scratch.getFileName().toString()));
+      DirectoryOps.removeTree(parent, BytePath.of(scratch.getFileName().toString()));
     }
   }
 
-  /** Numbers, padded numbers, hashes and random bytes, which get further into a decoder than random bytes alone. */
+  /**
+   * Numbers, padded numbers, hashes and random bytes, which get further into a decoder than random
+   * bytes alone.
+   */
   @Provide
   Arbitrary<byte[]> stored() {
     Arbitrary<byte[]> piece =
@@ -133,10 +136,10 @@ class StoredStateFuzzTest {
     try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
       before = journal.blocks();
       assertThat(before).allMatch(block -> block >= 0 && block <= Long.MAX_VALUE / Blocks.SIZE);
-      journal.add(5, added, PageSums.of(MemorySegment.ofArray(new byte[] {1})));
+      journal.add(5, added, PageChecksums.of(MemorySegment.ofArray(new byte[] {1})));
     }
     try (RestoreJournal journal = new RestoreJournal(directory, ID, true, health)) {
-      assertThat(journal.tried(5)).contains(added);
+      assertThat(journal.attemptedHashes(5)).contains(added);
       assertThat(journal.blocks())
           .containsAll(before)
           .allMatch(block -> block == 5 || before.contains(block));
@@ -184,11 +187,11 @@ class StoredStateFuzzTest {
     Stat database = directory.stat();
     Map<String, Usage> totals =
         Map.of("", Index.usage(1, 4096, 5, 0), "t", Index.usage(2, 9, 8, 7));
-    byte[] mark = ClosedMark.encode(database, totals);
-    assertThat(ClosedMark.decode(mark, database)).contains(totals);
+    byte[] mark = ShutdownMarker.encode(database, totals);
+    assertThat(ShutdownMarker.decode(mark, database)).contains(totals);
     byte[] damaged = Arrays.copyOf(mark, at + damage.length);
     System.arraycopy(damage, 0, damaged, at, damage.length);
-    assertThat(ClosedMark.decode(damaged, database).orElse(totals)).isEqualTo(totals);
+    assertThat(ShutdownMarker.decode(damaged, database).orElse(totals)).isEqualTo(totals);
   }
 
   @Property(seed = "7", tries = 150)
@@ -201,23 +204,23 @@ class StoredStateFuzzTest {
     Path database = scratch.resolve("catalog.db");
     Files.deleteIfExists(database);
     Stat stat = directory.stat();
-    Catalog catalog = new Catalog(directory);
-    catalog.putName(ID, BytePath.of("a"), ID);
-    catalog.putName(ID, BytePath.of("b"), null);
-    catalog.putStat(ID, stat);
-    catalog.close();
+    MetadataStore metadataStore = new MetadataStore(directory);
+    metadataStore.putName(ID, BytePath.of("a"), ID);
+    metadataStore.putName(ID, BytePath.of("b"), null);
+    metadataStore.putStat(ID, stat);
+    metadataStore.close();
     try (FileChannel file = FileChannel.open(database, StandardOpenOption.WRITE)) {
       file.write(ByteBuffer.wrap(damage), 4096L * page + (atEnd ? 4095 - fromEdge : fromEdge));
     }
 
-    catalog = new Catalog(directory);
-    assertThat((Object) catalog.name(ID, BytePath.of("a"))).isIn(null, Optional.of(ID));
-    assertThat((Object) catalog.name(ID, BytePath.of("b"))).isIn(null, Optional.empty());
-    assertThat(catalog.stat(ID)).isIn(damage.length == 0 ? stat : null, stat);
-    catalog.putName(ID, BytePath.of("c"), ID);
-    catalog.flush();
-    assertThat(catalog.name(ID, BytePath.of("c"))).contains(ID);
-    catalog.close();
+    metadataStore = new MetadataStore(directory);
+    assertThat((Object) metadataStore.name(ID, BytePath.of("a"))).isIn(null, Optional.of(ID));
+    assertThat((Object) metadataStore.name(ID, BytePath.of("b"))).isIn(null, Optional.empty());
+    assertThat(metadataStore.stat(ID)).isIn(damage.length == 0 ? stat : null, stat);
+    metadataStore.putName(ID, BytePath.of("c"), ID);
+    metadataStore.flush();
+    assertThat(metadataStore.name(ID, BytePath.of("c"))).contains(ID);
+    metadataStore.close();
   }
 
   @Property(seed = "8", tries = 500)
@@ -227,7 +230,7 @@ class StoredStateFuzzTest {
     Files.write(scratch.resolve("checksums"), bytes);
     MemorySegment data = Blocks.buffer(length).fill((byte) 7);
 
-    try (Descriptor checksums = Entries.open(directory, BytePath.of("checksums"), O_RDONLY)) {
+    try (Descriptor checksums = DirectoryOps.open(directory, BytePath.of("checksums"), O_RDONLY)) {
       assertThat(Checksums.match(checksums, 0, data, false)).isFalse();
       boolean noneKnown =
           IntStream.range(0, Math.min(bytes.length, 4 * Math.ceilDiv(length, Blocks.PAGE)))

@@ -7,51 +7,55 @@ import io.pcc.protocol.ToNode;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** The node's session with the coordinator: the state of the stream, and how long leases stay valid. */
+/**
+ * The node's session with the coordinator: the state of the stream, and how long leases stay valid.
+ */
 final class ClientSession {
   /** A stream that is idle for this long is replaced, while there is still time to reclaim. */
-  private static final long SILENCE = 5 * Limits.HEARTBEAT;
+  private static final long IDLE_TIMEOUT = 5 * Limits.HEARTBEAT_INTERVAL;
 
   private enum State {
     CLOSED,
-    GREETING,
+    HANDSHAKING,
     OPEN,
     /** No stream is opened until the runner asks for one. */
-    HELD
+    SUSPENDED
   }
 
   private final ClientEffects effects;
   private final String address;
   private Membership membership;
-  private @Nullable KnownSharers sharers;
-  private State state = State.HELD;
+  private @Nullable PeerRoster roster;
+  private State state = State.SUSPENDED;
   private boolean forfeited;
-  private boolean trusted;
-  private long heardAt;
+  private boolean valid;
+  private long lastReceivedAt;
   private long pingedAt;
-  private volatile long trustedUntil;
+  private volatile long validUntil;
 
   ClientSession(Membership membership, String address, ClientEffects effects, long now) {
     this.membership = membership;
     this.address = address;
     this.effects = effects;
-    this.trustedUntil = now;
+    this.validUntil = now;
   }
 
   /** Negative once the session has expired. */
-  long trustLeft(long now) {
-    return trustedUntil - now;
+  long timeLeft(long now) {
+    return validUntil - now;
   }
 
   boolean isOpen() {
     return state == State.OPEN;
   }
 
-  boolean isGreeting() {
-    return state == State.GREETING;
+  boolean isHandshaking() {
+    return state == State.HANDSHAKING;
   }
 
-  /** Drops the message unless the stream is open, since a new stream starts by resending all state. */
+  /**
+   * Drops the message unless the stream is open, since a new stream starts by resending all state.
+   */
   void send(ToCoordinator message) {
     if (isOpen()) {
       effects.send(message);
@@ -65,27 +69,27 @@ final class ClientSession {
   }
 
   void connect(long now) {
-    state = State.GREETING;
-    heardAt = now;
+    state = State.HANDSHAKING;
+    lastReceivedAt = now;
     effects.connect();
     effects.send(
         new ToCoordinator.Hello(
-            membership, address, forfeited, sharers == null ? null : sharers.introduce()));
+            membership, address, forfeited, roster == null ? null : roster.startStream()));
   }
 
-  void greeted() {
+  void onGreeted() {
     state = State.OPEN;
     forfeited = false;
   }
 
-  void share(KnownSharers known) {
-    sharers = known;
+  void share(PeerRoster peerRoster) {
+    roster = peerRoster;
   }
 
-  void heard(ToNode message, long now) {
-    heardAt = now;
-    if (sharers != null) {
-      sharers.receive(message);
+  void onMessage(ToNode message, long now) {
+    lastReceivedAt = now;
+    if (roster != null) {
+      roster.receive(message);
     }
   }
 
@@ -94,20 +98,20 @@ final class ClientSession {
     send(new ToCoordinator.Ping(now));
   }
 
-  void pong(long sentAt) {
-    trustedUntil = sentAt + Limits.TRUST;
-    trusted = true;
+  void onPong(long sentAt) {
+    validUntil = sentAt + Limits.CLIENT_SESSION_TIMEOUT;
+    valid = true;
   }
 
   void closed() {
-    state = state == State.HELD ? state : State.CLOSED;
+    state = state == State.SUSPENDED ? state : State.CLOSED;
   }
 
   /** Expires the session at once, and stops reconnecting. */
-  void hold(long now) {
-    state = State.HELD;
-    trusted = false;
-    trustedUntil = trustLeft(now) > 0 ? now : trustedUntil;
+  void suspend(long now) {
+    state = State.SUSPENDED;
+    valid = false;
+    validUntil = timeLeft(now) > 0 ? now : validUntil;
   }
 
   void forfeited(long now) {
@@ -120,19 +124,20 @@ final class ClientSession {
   }
 
   /** Returns true once per expiry. Only a new stream can then renew the session. */
-  boolean hasLapsed(long now) {
-    if (!trusted || trustLeft(now) > 0) {
+  boolean checkExpired(long now) {
+    if (!valid || timeLeft(now) > 0) {
       return false;
     }
-    trusted = false;
+    valid = false;
     closed();
     return true;
   }
 
   void tick(long now) {
-    if (state == State.CLOSED || (state != State.HELD && now - heardAt > SILENCE)) {
+    if (state == State.CLOSED
+        || (state != State.SUSPENDED && now - lastReceivedAt > IDLE_TIMEOUT)) {
       connect(now);
-    } else if (now - pingedAt >= Limits.HEARTBEAT) {
+    } else if (now - pingedAt >= Limits.HEARTBEAT_INTERVAL) {
       ping(now);
     }
   }

@@ -2,7 +2,10 @@ package io.pcc.cluster.client;
 
 import io.pcc.protocol.Key;
 
-/** Records that a file is dirty, or is about to be. The file's lease is never released while the mark exists. */
+/**
+ * Records that a file is dirty, or is about to be. The file's lease is never released while the
+ * mark exists.
+ */
 public final class DirtyMark {
   /** What a mark currently allows. */
   public enum State {
@@ -12,18 +15,21 @@ public final class DirtyMark {
     PENDING,
     /** Another node had the lease, and this node is requesting it. */
     UNLEASED,
-    /** The mark has ended, as when an administrator releases this node. The file must not overwrite anything. */
+    /**
+     * The mark has ended, as when an administrator releases this node. The file must not overwrite
+     * anything.
+     */
     FORFEITED
   }
 
-  final Holding holding;
+  final LeaseState lease;
   final Key scope;
 
   /** An earlier process made the file dirty, under its own write intent. */
   boolean recovered;
 
-  DirtyMark(Holding holding, Key scope) {
-    this.holding = holding;
+  DirtyMark(LeaseState lease, Key scope) {
+    this.lease = lease;
     this.scope = scope;
   }
 }

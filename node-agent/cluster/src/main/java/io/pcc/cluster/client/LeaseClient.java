@@ -2,15 +2,15 @@ package io.pcc.cluster.client;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
-import io.pcc.protocol.Sharer;
+import io.pcc.protocol.Peer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import java.util.List;
 import java.util.Map;
 import java.util.function.Consumer;
@@ -19,29 +19,29 @@ import org.jspecify.annotations.Nullable;
 /** Maintains one node's leases across reconnects, session expiry and coordinator restarts. */
 public final class LeaseClient {
   private final ClientEffects effects;
-  private final long patience;
+  private final long timeout;
   private final ClientSession session;
-  private final Holdings holdings;
-  private final Intents intents;
-  private final HandBacks handBacks;
+  private final ClientLeaseTable leases;
+  private final IntentTracker intentTracker;
+  private final IdleLeaseReaper reaper;
 
   /** {@code timeout} is how long a request may wait without progress. */
   public LeaseClient(
-      Membership membership, String address, long patience, ClientEffects effects, long now) {
-    this.patience = patience;
+      Membership membership, String address, long timeout, ClientEffects effects, long now) {
+    this.timeout = timeout;
     this.effects = effects;
     session = new ClientSession(membership, address, effects, now);
-    holdings = new Holdings(session, effects);
-    intents = new Intents(session);
-    handBacks = new HandBacks(holdings, now);
+    leases = new ClientLeaseTable(session, effects);
+    intentTracker = new IntentTracker(session);
+    reaper = new IdleLeaseReaper(leases, now);
   }
 
   /** Registers a file that an earlier process left dirty. Call before {@link #start}. */
   public DirtyMark recover(Key file, String path, long now) {
-    Holding holding = holdings.obtain(file, Kind.FILE, Limits.shortened(path), now);
-    holding.held = Mode.WRITE;
-    holding.grant = new Grant(session, Mode.WRITE, now);
-    DirtyMark mark = mark(holding, file, path);
+    LeaseState lease = leases.getOrCreate(file, Kind.FILE, Limits.truncatePath(path), now);
+    lease.held = Mode.WRITE;
+    lease.grant = new Grant(session, Mode.WRITE, now);
+    DirtyMark mark = mark(lease, file, path);
     mark.recovered = true;
     return mark;
   }
@@ -49,10 +49,11 @@ public final class LeaseClient {
   /**
    * Makes this node a peer. Call before {@link #start}.
    *
-   * @param listener receives each new roster, keyed by node name and including this node; the roster is empty if the coordinator keeps none
+   * @param listener receives each new roster, keyed by node name and including this node; the
+   *     roster is empty if the coordinator keeps none
    */
-  public void share(Key pass, Consumer<Map<String, Sharer>> listener) {
-    session.share(new KnownSharers(pass, listener));
+  public void share(Key token, Consumer<Map<String, Peer>> listener) {
+    session.share(new PeerRoster(token, listener));
   }
 
   public void start(long now) {
@@ -60,60 +61,60 @@ public final class LeaseClient {
   }
 
   /** Negative once the session has expired: the time since the expiry. */
-  public long trustLeft(long now) {
-    return session.trustLeft(now);
+  public long sessionTimeLeft(long now) {
+    return session.timeLeft(now);
   }
 
   public int size() {
-    return holdings.size();
+    return leases.size();
   }
 
   public void receive(ToNode message, long now) {
     checkSession(now);
-    if (!session.isOpen() && !session.isGreeting()) {
+    if (!session.isOpen() && !session.isHandshaking()) {
       return;
     }
-    session.heard(message, now);
+    session.onMessage(message, now);
     switch (message) {
       case ToNode.Greeted _ -> reclaim(now);
       case ToNode.Refused _ -> session.closed();
       case ToNode.Released _ -> forfeit(now);
       case ToNode.Pong(long sentAt) -> {
-        session.pong(sentAt);
-        holdings.awaited().forEach(holding -> holdings.advance(holding, now));
+        session.onPong(sentAt);
+        leases.withWaiters().forEach(lease -> leases.advance(lease, now));
       }
-      case ToNode.Granted granted -> holdings.granted(granted, now);
-      case ToNode.Referred referred -> holdings.referred(referred, now);
-      case ToNode.Stored(long serial) -> intents.stored(serial);
+      case ToNode.Granted granted -> leases.onGranted(granted, now);
+      case ToNode.Referred referred -> leases.onReferred(referred, now);
+      case ToNode.Stored(long serial) -> intentTracker.stored(serial);
       case ToNode.Revoke revoke ->
-          with(
+          ifPresent(
               revoke.key(),
-              holding ->
-                  holdings.recall(
-                      holding,
-                      new Recall(
+              lease ->
+                  leases.revoke(
+                      lease,
+                      new PendingRevocation(
                           revoke.key(),
                           revoke.keep(),
-                          revoke.want(),
-                          revoke.asker(),
+                          revoke.accessLevel(),
+                          revoke.requester(),
                           revoke.ticket()),
                       now));
       case ToNode.Denied(Key key) ->
-          with(
+          ifPresent(
               key,
-              holding -> {
-                holding.lose();
-                handBacks.regain(holding, now);
-                holdings.advance(holding, now);
+              lease -> {
+                lease.drop();
+                reaper.reacquireIfDirty(lease, now);
+                leases.advance(lease, now);
               });
       case ToNode.Waiting(Key key, String stalledOn) ->
-          with(
+          ifPresent(
               key,
-              holding ->
-                  holding.waiting.forEach(
-                      ask -> {
-                        ask.stalledOn = stalledOn;
-                        ask.hopefulAt = stalledOn.isEmpty() ? now : ask.hopefulAt;
+              lease ->
+                  lease.waiters.forEach(
+                      request -> {
+                        request.stalledOn = stalledOn;
+                        request.lastProgressAt = stalledOn.isEmpty() ? now : request.lastProgressAt;
                       }));
       case ToNode.BypassSet _, ToNode.Roster _ -> {}
     }
@@ -128,92 +129,97 @@ public final class LeaseClient {
   public void tick(long now) {
     checkSession(now);
     session.tick(now);
-    for (Holding holding : holdings.awaited()) {
-      for (Ask ask : holding.waiting) {
-        if (holding.recall != null && session.trustLeft(now) > 0) {
-          ask.hopefulAt = now; // the request is waiting for a local revocation
-        } else if (now - ask.hopefulAt > patience && holdings.cancel(ask, now)) {
-          ask.done.accept(new Ask.TimedOut(session.isOpen() ? ask.stalledOn : ""));
+    for (LeaseState lease : leases.withWaiters()) {
+      for (LeaseRequest request : lease.waiters) {
+        if (lease.revocation != null && session.timeLeft(now) > 0) {
+          request.lastProgressAt = now; // the request is waiting for a local revocation
+        } else if (now - request.lastProgressAt > timeout && leases.cancel(request, now)) {
+          request.callback.accept(
+              new LeaseRequest.TimedOut(session.isOpen() ? request.stalledOn : ""));
         }
       }
     }
-    handBacks.tick(now);
-    intents.dropLingering(now);
+    reaper.tick(now);
+    intentTracker.dropExpired(now);
   }
 
   /** Pins must be taken in the same order on every node, since a pin blocks revocations. */
-  public void ask(Ask ask, long now) {
+  public void acquire(LeaseRequest request, long now) {
     checkSession(now);
-    holdings.ask(ask, now);
+    leases.acquire(request, now);
   }
 
   /** Returns false if the request has already completed. */
-  public boolean cancel(Ask ask, long now) {
-    return holdings.cancel(ask, now);
+  public boolean cancel(LeaseRequest request, long now) {
+    return leases.cancel(request, now);
   }
 
   /** Pins a grant without waiting, if it still allows writes. */
   public boolean tryPin(Key key, Grant grant, @Nullable Key directory, long now) {
-    Holding holding = holdings.find(key);
-    if (holding == null || holding.recall != null || !grant.covers(Want.WRITE, directory, now)) {
+    LeaseState lease = leases.find(key);
+    if (lease == null
+        || lease.revocation != null
+        || !grant.covers(AccessLevel.WRITE, directory, now)) {
       return false;
     }
-    holding.pins++;
+    lease.pins++;
     return true;
   }
 
   public void unpin(Key key, long now) {
-    Holding holding = requireNonNull(holdings.find(key));
-    holding.pins--;
-    if (holding.kind == Kind.NAME) {
-      handBacks.handBack(holding, Mode.NONE, now);
+    LeaseState lease = requireNonNull(leases.find(key));
+    lease.pins--;
+    if (lease.kind == Kind.NAME) {
+      reaper.returnLease(lease, Mode.NONE, now);
     }
-    holdings.advance(holding, now);
+    leases.advance(lease, now);
   }
 
-  public void handBack(Key key, long now) {
-    with(key, holding -> handBacks.handBack(holding, Mode.NONE, now));
+  public void returnLease(Key key, long now) {
+    ifPresent(key, lease -> reaper.returnLease(lease, Mode.NONE, now));
   }
 
   /** The owner no longer serves this node, so the next request goes to the coordinator. */
-  public void forget(Key key, Ask.Referred referral, long now) {
-    with(
+  public void forgetReferral(Key key, LeaseRequest.Referred referral, long now) {
+    ifPresent(
         key,
-        holding -> {
-          holding.referral = referral.equals(holding.referral) ? null : holding.referral;
-          holdings.advance(holding, now);
+        lease -> {
+          lease.referral = referral.equals(lease.referral) ? null : lease.referral;
+          leases.advance(lease, now);
         });
   }
 
   /**
-   * Downgrades the grant that callers see. The runner then invalidates the caches, and finishes the revocation.
+   * Downgrades the grant that callers see. The runner then invalidates the caches, and finishes the
+   * revocation.
    *
    * @return false if the file is dirty, in which case the lease is kept
    */
-  public boolean surrender(Recall recall) {
-    Holding holding = requireNonNull(holdings.find(recall.key()));
-    if (holding.isOwner() && holding.isDirty()) {
+  public boolean surrender(PendingRevocation revocation) {
+    LeaseState lease = requireNonNull(leases.find(revocation.key()));
+    if (lease.isOwner() && lease.isDirty()) {
       return false;
     }
-    holding.restrict(recall.keep());
+    lease.restrict(revocation.keep());
     return true;
   }
 
   /** An owner that has not surrendered keeps its lease, and serves the requesting node. */
-  public void finish(Recall recall, long now) {
+  public void finish(PendingRevocation revocation, long now) {
     checkSession(now);
-    holdings.finish(requireNonNull(holdings.find(recall.key())), now);
+    leases.finish(requireNonNull(leases.find(revocation.key())), now);
   }
 
   public boolean owns(Key file, long now) {
-    Holding holding = holdings.find(file);
-    return holding != null && holding.isOwner() && session.trustLeft(now) > 0;
+    LeaseState lease = leases.find(file);
+    return lease != null && lease.isOwner() && session.timeLeft(now) > 0;
   }
 
   /** Whether the coordinator has referred that node here, for this file and access level. */
-  public boolean admits(String guest, Key file, Want want, long now) {
-    Want admitted = owns(file, now) ? requireNonNull(holdings.find(file)).guests.get(guest) : null;
-    return admitted != null && admitted.includes(want);
+  public boolean acceptsForwarded(String node, Key file, AccessLevel accessLevel, long now) {
+    AccessLevel allowed =
+        owns(file, now) ? requireNonNull(leases.find(file)).referredNodes.get(node) : null;
+    return allowed != null && allowed.includes(accessLevel);
   }
 
   /**
@@ -224,33 +230,33 @@ public final class LeaseClient {
    */
   public @Nullable DirtyMark mark(Key file, Key scope, String scopePath, long now) {
     checkSession(now);
-    return owns(file, now) ? mark(requireNonNull(holdings.find(file)), scope, scopePath) : null;
+    return owns(file, now) ? mark(requireNonNull(leases.find(file)), scope, scopePath) : null;
   }
 
   public DirtyMark.State state(DirtyMark mark, long now) {
-    if (!mark.holding.marks.contains(mark)) {
+    if (!mark.lease.marks.contains(mark)) {
       return DirtyMark.State.FORFEITED;
     }
-    if (session.trustLeft(now) <= 0 || !intents.isStored(mark.scope)) {
+    if (session.timeLeft(now) <= 0 || !intentTracker.isStored(mark.scope)) {
       return DirtyMark.State.PENDING;
     }
-    return mark.holding.isOwner() ? DirtyMark.State.IN_FORCE : DirtyMark.State.UNLEASED;
+    return mark.lease.isOwner() ? DirtyMark.State.IN_FORCE : DirtyMark.State.UNLEASED;
   }
 
   public void clear(DirtyMark mark, long now) {
-    if (mark.holding.marks.remove(mark)) {
-      intents.remove(mark.scope, now);
-      holdings.advance(mark.holding, now);
+    if (mark.lease.marks.remove(mark)) {
+      intentTracker.remove(mark.scope, now);
+      leases.advance(mark.lease, now);
     }
   }
 
   public void renamed(Key file, String path) {
-    with(
+    ifPresent(
         file,
-        holding -> {
-          if (!holding.path.equals(Limits.shortened(path))) {
-            holding.path = Limits.shortened(path);
-            session.sendLater(new ToCoordinator.Renamed(file, holding.path));
+        lease -> {
+          if (!lease.path.equals(Limits.truncatePath(path))) {
+            lease.path = Limits.truncatePath(path);
+            session.sendLater(new ToCoordinator.Renamed(file, lease.path));
           }
         });
   }
@@ -270,83 +276,88 @@ public final class LeaseClient {
     session.setBypass(rules);
   }
 
-  /** Ends the session, and releases all leases except those of dirty files. The cache must have stopped. */
+  /**
+   * Ends the session, and releases all leases except those of dirty files. The cache must have
+   * stopped.
+   */
   public void leave(long now) {
-    for (Holding holding : holdings.all()) {
-      if (holding.kind == Kind.FILE
-          && !holding.isDirty()
-          && (holding.held == Mode.WRITE || holding.asked != null)) {
-        session.send(new ToCoordinator.Release(holding.key, Mode.NONE));
+    for (LeaseState lease : leases.all()) {
+      if (lease.kind == Kind.FILE
+          && !lease.isDirty()
+          && (lease.held == Mode.WRITE || lease.pendingAcquire != null)) {
+        session.send(new ToCoordinator.Release(lease.key, Mode.NONE));
       }
     }
-    intents.dropClean();
+    intentTracker.dropClean();
     session.send(new ToCoordinator.Leave());
-    session.hold(now);
+    session.suspend(now);
   }
 
-  private DirtyMark mark(Holding holding, Key scope, String scopePath) {
-    DirtyMark mark = new DirtyMark(holding, scope);
-    holding.marks.add(mark);
-    requireNonNull(holding.grant).onlyUnder = null;
-    intents.add(scope, scopePath);
+  private DirtyMark mark(LeaseState lease, Key scope, String scopePath) {
+    DirtyMark mark = new DirtyMark(lease, scope);
+    lease.marks.add(mark);
+    requireNonNull(lease.grant).provisionalDirectory = null;
+    intentTracker.add(scope, scopePath);
     return mark;
   }
 
   private void checkSession(long now) {
-    if (session.hasLapsed(now)) {
+    if (session.checkExpired(now)) {
       dropUnguarded(now);
     }
   }
 
-  /** A lease that no stored intent guards may have been granted to another node, so it is never reclaimed. */
+  /**
+   * A lease that no stored intent guards may have been granted to another node, so it is never
+   * reclaimed.
+   */
   private void dropUnguarded(long now) {
-    for (Holding holding : holdings.all()) {
-      if (holding.marks.stream()
-          .noneMatch(mark -> mark.recovered || intents.isStored(mark.scope))) {
-        List.copyOf(holding.marks).forEach(mark -> clear(mark, now));
+    for (LeaseState lease : leases.all()) {
+      if (lease.marks.stream()
+          .noneMatch(mark -> mark.recovered || intentTracker.isStored(mark.scope))) {
+        List.copyOf(lease.marks).forEach(mark -> clear(mark, now));
       }
-      if (!holding.isDirty() || holding.held != Mode.WRITE) {
-        holding.lose();
+      if (!lease.isDirty() || lease.held != Mode.WRITE) {
+        lease.drop();
       }
-      holdings.advance(holding, now);
+      leases.advance(lease, now);
     }
   }
 
   private void reclaim(long now) {
-    if (session.trustLeft(now) <= 0) {
+    if (session.timeLeft(now) <= 0) {
       dropUnguarded(now);
     }
-    session.greeted();
-    intents.send();
-    List<Holding> all = holdings.all();
-    for (Holding holding : all) {
-      holding.asked = null;
-      if (holding.held != Mode.NONE) {
-        session.send(
-            new ToCoordinator.Claim(holding.key, holding.kind, holding.held, holding.path));
+    session.onGreeted();
+    intentTracker.send();
+    List<LeaseState> all = leases.all();
+    for (LeaseState lease : all) {
+      lease.pendingAcquire = null;
+      if (lease.held != Mode.NONE) {
+        session.send(new ToCoordinator.Claim(lease.key, lease.kind, lease.held, lease.path));
       }
     }
     session.send(new ToCoordinator.Reclaimed());
     session.ping(now);
-    all.forEach(holding -> holdings.advance(holding, now));
+    all.forEach(lease -> leases.advance(lease, now));
   }
 
   private void forfeit(long now) {
-    session.hold(now);
+    session.suspend(now);
 
-    intents.clear();
-    for (Holding holding : holdings.all()) {
-      holding.marks.clear();
-      holding.lose();
-      holdings.advance(holding, now);
+    intentTracker.clear();
+    for (LeaseState lease : leases.all()) {
+      lease.marks.clear();
+      lease.drop();
+      leases.advance(lease, now);
     }
     effects.forfeit();
   }
 
-  private void with(Key key, Consumer<Holding> action) {
-    Holding holding = holdings.find(key);
-    if (holding != null) {
-      action.accept(holding);
+  private void ifPresent(Key key, Consumer<LeaseState> action) {
+    LeaseState lease = leases.find(key);
+    if (lease != null) {
+      action.accept(lease);
     }
   }
 }

@@ -2,16 +2,16 @@ package io.pcc.cluster.client;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
-import io.pcc.protocol.Sharer;
+import io.pcc.protocol.Peer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
@@ -26,8 +26,8 @@ class LeaseClientTest implements ClientEffects {
   private static final Key FILE = new Key(1, 1);
 
   private final ArrayDeque<ToCoordinator> outbox = new ArrayDeque<>();
-  private final List<ToCoordinator> said = new ArrayList<>();
-  private final ArrayDeque<Recall> recalls = new ArrayDeque<>();
+  private final List<ToCoordinator> sent = new ArrayList<>();
+  private final ArrayDeque<PendingRevocation> revocations = new ArrayDeque<>();
   private final LeaseClient client =
       new LeaseClient(
           new Membership("a", "cache", "origin", List.of()), "a:1", 30 * SECOND, this, 0);
@@ -48,8 +48,8 @@ class LeaseClientTest implements ClientEffects {
   }
 
   @Override
-  public void revoke(Recall recall) {
-    recalls.add(recall);
+  public void revoke(PendingRevocation revocation) {
+    revocations.add(revocation);
   }
 
   @Override
@@ -58,10 +58,12 @@ class LeaseClientTest implements ClientEffects {
   }
 
   /** Acts as a coordinator that grants everything, and a runner that surrenders whatever it may. */
-  private void answer() {
-    for (Recall recall = recalls.poll(); recall != null; recall = recalls.poll()) {
-      client.surrender(recall);
-      client.finish(recall, now);
+  private void reply() {
+    for (PendingRevocation revocation = revocations.poll();
+        revocation != null;
+        revocation = revocations.poll()) {
+      client.surrender(revocation);
+      client.finish(revocation, now);
     }
     for (ToCoordinator message = outbox.poll(); message != null; message = outbox.poll()) {
       switch (message) {
@@ -73,30 +75,31 @@ class LeaseClientTest implements ClientEffects {
           intent = intend.intent();
           client.receive(new ToNode.Stored(intend.serial()), now);
         }
-        default -> said.add(message);
+        default -> sent.add(message);
       }
     }
   }
 
-  private void pass(long seconds) {
+  private void advance(long seconds) {
     for (long end = now + seconds * SECOND; now < end; now += Limits.TICK) {
       client.tick(now);
-      answer();
+      reply();
     }
   }
 
   @BeforeEach
   void own() {
     client.start(now);
-    client.ask(new Ask(FILE, Kind.FILE, Want.WRITE, false, null, "/f", _ -> {}), now);
-    answer();
-    said.clear();
+    client.acquire(
+        new LeaseRequest(FILE, Kind.FILE, AccessLevel.WRITE, false, null, "/f", _ -> {}), now);
+    reply();
+    sent.clear();
   }
 
   @Test
   void aRosterOutlastsAStreamUnlessTheNextCoordinatorKeepsNone() {
-    Sharer other = new Sharer("b", "b:1", new Key(5, 5));
-    List<Map<String, Sharer>> rosters = new ArrayList<>();
+    Peer other = new Peer("b", "b:1", new Key(5, 5));
+    List<Map<String, Peer>> rosters = new ArrayList<>();
     client.share(new Key(4, 4), rosters::add);
     client.start(now);
     client.receive(new ToNode.Greeted(), now);
@@ -118,28 +121,28 @@ class LeaseClientTest implements ClientEffects {
     for (int directory = 0; directory <= Limits.MAX_SCOPES; directory++) {
       marks.add(client.mark(FILE, new Key(2, directory), "/d/", now));
       assertThat(client.state(marks.getLast(), now)).isEqualTo(DirtyMark.State.PENDING);
-      answer();
+      reply();
       assertThat(client.state(marks.getLast(), now)).isEqualTo(DirtyMark.State.IN_FORCE);
     }
     assertThat(intent).isEqualTo(Intent.EVERYTHING);
     marks.subList(1, marks.size()).forEach(mark -> client.clear(mark, now));
-    pass(11);
+    advance(11);
     assertThat(intent).isEqualTo(new Intent(false, Map.of(new Key(2, 0), "/d/")));
     client.clear(marks.getFirst(), now);
-    pass(11);
+    advance(11);
     assertThat(intent).isEqualTo(Intent.NONE);
   }
 
   @Test
   void anIdleLeaseIsReducedThenHandedBackButNeverWhileItsFileIsDirty() {
     DirtyMark mark = client.mark(FILE, FILE, "/f", now);
-    pass(500);
-    assertThat(said).isEmpty();
+    advance(500);
+    assertThat(sent).isEmpty();
     client.clear(mark, now);
-    pass(10);
-    assertThat(said).containsExactly(new ToCoordinator.Release(FILE, Mode.READ));
-    pass(600);
-    assertThat(said).endsWith(new ToCoordinator.Release(FILE, Mode.NONE));
+    advance(10);
+    assertThat(sent).containsExactly(new ToCoordinator.Release(FILE, Mode.READ));
+    advance(600);
+    assertThat(sent).endsWith(new ToCoordinator.Release(FILE, Mode.NONE));
     assertThat(client.size()).isZero();
   }
 }

@@ -1,11 +1,11 @@
 package io.pcc.cluster.simulation;
 
-import io.pcc.cluster.client.Ask;
 import io.pcc.cluster.client.DirtyMark;
 import io.pcc.cluster.client.Grant;
+import io.pcc.cluster.client.LeaseRequest;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
-import io.pcc.protocol.Want;
 import java.util.ArrayList;
 import java.util.List;
 
@@ -15,64 +15,66 @@ final class Call {
   private final List<SimulatedNode> nodes;
   private final World world;
   private final World.File file;
-  private final Want want;
+  private final AccessLevel accessLevel;
   private final boolean startedAfterFaults;
 
   Call(
       SimulatedNode node,
       List<SimulatedNode> nodes,
       World.File file,
-      Want want,
+      AccessLevel accessLevel,
       boolean startedAfterFaults) {
     this.node = node;
     this.nodes = nodes;
     this.world = node.world;
     this.file = file;
-    this.want = want;
+    this.accessLevel = accessLevel;
     this.startedAfterFaults = startedAfterFaults;
   }
 
   void start() {
     node.unfinished++;
-    ask();
+    acquire();
   }
 
-  private void ask() {
+  private void acquire() {
     // Sometimes uses a former name of the file, which must not mislead a later call.
     Key directory =
-        want != Want.WRITE && world.chance(10) ? world.pick(world.directories).key : file.directory;
-    Ask ask =
-        new Ask(
+        accessLevel != AccessLevel.WRITE && world.chance(10)
+            ? world.pick(world.directories).key
+            : file.directory;
+    LeaseRequest request =
+        new LeaseRequest(
             file.key,
             file.kind,
-            want,
-            want == Want.WRITE,
+            accessLevel,
+            accessLevel == AccessLevel.WRITE,
             directory,
             "",
-            outcome -> node.later(0, () -> answered(outcome, directory)));
-    node.client.ask(ask, node.clock.now());
+            outcome -> node.later(0, () -> onOutcome(outcome, directory)));
+    node.client.acquire(request, node.clock.now());
     if (world.chance(10)) {
       node.later(
           world.delay(),
           () -> {
-            if (node.client.cancel(ask, node.clock.now())) {
+            if (node.client.cancel(request, node.clock.now())) {
               end("cancelled");
             }
           });
     }
   }
 
-  private void answered(Ask.Outcome outcome, Key directory) {
+  private void onOutcome(LeaseRequest.Outcome outcome, Key directory) {
     switch (outcome) {
-      case Ask.TimedOut _ -> {
+      case LeaseRequest.TimedOut _ -> {
         World.require(
             !startedAfterFaults, () -> node.name + " timed out on " + file + " with no fault");
         end("timed out");
       }
-      case Ask.Referred referral -> node.later(world.delay(), () -> forward(referral));
-      case Ask.Held(Grant grant) -> {
+      case LeaseRequest.Referred referral -> node.later(world.delay(), () -> forward(referral));
+      case LeaseRequest.Held(Grant grant) -> {
         node.grants.put(file, grant);
-        if (want == Want.WRITE) {
+        if (accessLevel == AccessLevel.WRITE) {
           node.later(world.delay(), () -> change(grant, directory));
         } else if (!directory.equals(file.directory)) {
           end("ESTALE");
@@ -85,24 +87,24 @@ final class Call {
 
   private void read(Grant grant) {
     long now = node.clock.now();
-    if (!grant.covers(want, file.directory, now)) {
-      ask();
+    if (!grant.covers(accessLevel, file.directory, now)) {
+      acquire();
       return;
     }
     long value = node.dirty.getOrDefault(file, file.atOrigin);
-    World.require(value == file.truth, () -> node.name + " read " + file + " stale");
+    World.require(value == file.latest, () -> node.name + " read " + file + " stale");
     node.cached.put(file, new SimulatedNode.Cached(value, now + grant.cacheableFor(now)));
     end("read");
   }
 
   /** Runs with a pin held. A file may move to another directory as it is written. */
   private void change(Grant grant, Key directory) {
-    if (!grant.covers(Want.WRITE, directory, node.clock.now())
+    if (!grant.covers(AccessLevel.WRITE, directory, node.clock.now())
         || !directory.equals(file.directory)) {
       unpin("lost its session");
     } else if (file.kind == Kind.DIRECTORY || (!node.dirty.containsKey(file) && world.chance(20))) {
-      file.truth = world.newValue();
-      file.atOrigin = file.truth;
+      file.latest = world.newValue();
+      file.atOrigin = file.latest;
       node.cached.remove(file);
       unpin("changed at the origin");
     } else {
@@ -117,7 +119,7 @@ final class Call {
     if (state == DirtyMark.State.IN_FORCE && mayMoveTo(moved)) {
       node.marks.computeIfAbsent(file, _ -> new ArrayList<>()).add(mark);
       if (!moved.equals(file.directory)) {
-        world.saw("moved");
+        world.cover("moved");
       }
       file.directory = moved;
       writeOn(node);
@@ -139,33 +141,34 @@ final class Call {
         || world.directories.stream()
             .filter(each -> each.key.equals(directory))
             .map(node.grants::get)
-            .anyMatch(grant -> grant != null && grant.mode(node.clock.now()).allows(Want.WRITE));
+            .anyMatch(
+                grant -> grant != null && grant.mode(node.clock.now()).allows(AccessLevel.WRITE));
   }
 
-  private void forward(Ask.Referred referral) {
+  private void forward(LeaseRequest.Referred referral) {
     SimulatedNode owner =
         nodes.stream()
             .filter(other -> other.name.equals(referral.owner()))
             .findFirst()
             .orElseThrow();
     if (owner.client == null
-        || !owner.client.admits(node.name, file.key, want, owner.clock.now())
+        || !owner.client.acceptsForwarded(node.name, file.key, accessLevel, owner.clock.now())
         || !owner.dirty.containsKey(file)) {
-      node.client.forget(file.key, referral, node.clock.now());
-      ask();
-    } else if (want == Want.WRITE) {
+      node.client.forgetReferral(file.key, referral, node.clock.now());
+      acquire();
+    } else if (accessLevel == AccessLevel.WRITE) {
       writeOn(owner);
       end("forwarded write");
     } else {
       World.require(
-          owner.dirty.get(file) == file.truth, () -> owner.name + " served " + file + " stale");
+          owner.dirty.get(file) == file.latest, () -> owner.name + " served " + file + " stale");
       end("forwarded read");
     }
   }
 
   private void writeOn(SimulatedNode owner) {
-    file.truth = world.newValue();
-    owner.dirty.put(file, file.truth);
+    file.latest = world.newValue();
+    owner.dirty.put(file, file.latest);
     owner.cached.remove(file);
   }
 
@@ -175,7 +178,7 @@ final class Call {
   }
 
   private void end(String how) {
-    world.saw(how);
+    world.cover(how);
     world.trace(node.name, List.of(file, how));
     node.unfinished--;
   }

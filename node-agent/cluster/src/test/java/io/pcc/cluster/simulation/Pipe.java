@@ -2,7 +2,10 @@ package io.pcc.cluster.simulation;
 
 import java.util.ArrayDeque;
 
-/** One direction of one stream. Delivery is in order, as in TCP, but with arbitrary delay, so streams overtake each other. */
+/**
+ * One direction of one stream. Delivery is in order, as in TCP, but with arbitrary delay, so
+ * streams overtake each other.
+ */
 final class Pipe {
   private final World world;
   private final SimulatedNode node;
@@ -23,7 +26,7 @@ final class Pipe {
   }
 
   private void deliver() {
-    long cutUntil = toNode ? node.deafUntil : node.muteUntil;
+    long cutUntil = toNode ? node.inboundCutUntil : node.outboundCutUntil;
     if (world.now < cutUntil) {
       world.after(cutUntil - world.now + world.delay(), this::deliver);
       return;

@@ -19,13 +19,13 @@ final class SimulatedCoordinator implements Effects {
     private final SimulatedNode node;
     private final Pipe up;
     private final Pipe down;
-    private final Coordinator reached = running;
+    private final Coordinator target = running;
 
     Connection(SimulatedNode node) {
       this.node = node;
       up = new Pipe(world, node, false);
       down = new Pipe(world, node, true);
-      if (reached == null) {
+      if (target == null) {
         down.send(() -> node.closed(this));
       } else {
         open.put(number, this);
@@ -37,7 +37,7 @@ final class SimulatedCoordinator implements Effects {
           () -> {
             if (open.containsKey(number)) {
               world.trace(node.name, message);
-              reached.receive(number, message, clock.now());
+              target.receive(number, message, clock.now());
             }
           });
     }
@@ -48,7 +48,7 @@ final class SimulatedCoordinator implements Effects {
         up.send(
             () -> {
               if (open.remove(number) != null) {
-                reached.closed(number, clock.now());
+                target.closed(number, clock.now());
               }
             });
       }
@@ -102,7 +102,7 @@ final class SimulatedCoordinator implements Effects {
   @Override
   public void send(long stream, ToNode message) {
     Connection connection = open.get(stream);
-    world.saw(
+    world.cover(
         message instanceof ToNode.Granted granted
             ? "Granted " + granted.mode() + (granted.provisional() ? " provisionally" : "")
             : message.getClass().getSimpleName());

@@ -4,15 +4,15 @@ import io.pcc.cluster.client.ClientEffects;
 import io.pcc.cluster.client.DirtyMark;
 import io.pcc.cluster.client.Grant;
 import io.pcc.cluster.client.LeaseClient;
-import io.pcc.cluster.client.Recall;
+import io.pcc.cluster.client.PendingRevocation;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
-import io.pcc.protocol.Sharer;
+import io.pcc.protocol.Peer;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import java.util.ArrayList;
 import java.util.LinkedHashMap;
 import java.util.LinkedHashSet;
@@ -21,9 +21,12 @@ import java.util.Map;
 import java.util.Set;
 import java.util.stream.Stream;
 
-/** The real lease client, under a small model of the cache: a disk, the kernel's cache, and open files. */
+/**
+ * The real lease client, under a small model of the cache: a disk, the kernel's cache, and open
+ * files.
+ */
 final class SimulatedNode implements ClientEffects {
-  private static final long PATIENCE = 30 * World.SECOND;
+  private static final long TIMEOUT = 30 * World.SECOND;
 
   /** A value that the kernel serves from its cache, until a time on this node's clock. */
   record Cached(long value, long until) {}
@@ -38,16 +41,18 @@ final class SimulatedNode implements ClientEffects {
   final Map<World.File, Grant> grants = new LinkedHashMap<>();
   final Map<World.File, List<DirtyMark>> marks = new LinkedHashMap<>();
   final Set<World.File> open = new LinkedHashSet<>();
-  long deafUntil;
-  long muteUntil;
+  long inboundCutUntil;
+  long outboundCutUntil;
 
-  /** The node was released and doesn't know yet, so its dirty files are no longer the latest data. */
+  /**
+   * The node was released and doesn't know yet, so its dirty files are no longer the latest data.
+   */
   boolean released;
 
   /** This process's roster entry; null if it shares no blocks. */
-  Sharer sharer;
+  Peer peer;
 
-  Map<String, Sharer> roster;
+  Map<String, Peer> roster;
 
   int unfinished;
   LeaseClient client;
@@ -69,23 +74,22 @@ final class SimulatedNode implements ClientEffects {
       clock = new Clock(world);
       client =
           new LeaseClient(
-              new Membership(name, name, "origin", List.of()), name, PATIENCE, this, clock.now());
+              new Membership(name, name, "origin", List.of()), name, TIMEOUT, this, clock.now());
       for (World.File file : dirty.keySet()) {
         marks.put(file, new ArrayList<>(List.of(client.recover(file.key, "", clock.now()))));
       }
       roster = Map.of();
-      sharer =
-          world.chance(75) ? new Sharer(name, name, new Key(world.random.nextLong(), 0)) : null;
-      if (sharer != null) {
-        client.share(sharer.pass(), this::meet);
+      peer = world.chance(75) ? new Peer(name, name, new Key(world.random.nextLong(), 0)) : null;
+      if (peer != null) {
+        client.share(peer.token(), this::onRoster);
       }
       client.start(clock.now());
     }
   }
 
-  private void meet(Map<String, Sharer> news) {
-    World.require(!news.isEmpty(), () -> name + " had a grant before it had a roster");
-    roster = news;
+  private void onRoster(Map<String, Peer> update) {
+    World.require(!update.isEmpty(), () -> name + " had a grant before it had a roster");
+    roster = update;
   }
 
   void crash() {
@@ -131,7 +135,7 @@ final class SimulatedNode implements ClientEffects {
   void restore(World.File file) {
     if (dirty.containsKey(file) && mayChange(file)) {
       World.require(
-          dirty.get(file) == file.truth, () -> name + " overwrote " + file + " with old data");
+          dirty.get(file) == file.latest, () -> name + " overwrote " + file + " with old data");
       file.atOrigin = dirty.get(file);
       if (!open.contains(file)) {
         dirty.remove(file);
@@ -144,7 +148,7 @@ final class SimulatedNode implements ClientEffects {
     if (on.equals(connection)) {
       world.trace(name, message);
       World.require(
-          sharer != null || !(message instanceof ToNode.Roster),
+          peer != null || !(message instanceof ToNode.Roster),
           () -> name + " was sent a roster, which an old node could not read");
       client.receive(message, clock.now());
     }
@@ -178,23 +182,23 @@ final class SimulatedNode implements ClientEffects {
   }
 
   @Override
-  public void revoke(Recall recall) {
-    World.File file = world.file(recall.key());
+  public void revoke(PendingRevocation revocation) {
+    World.File file = world.file(revocation.key());
     later(
         world.delay(),
         () -> {
-          if (recall.want() != Want.LOOK && !open.contains(file)) {
+          if (revocation.accessLevel() != AccessLevel.LOOK && !open.contains(file)) {
             restore(file);
           }
           // Tries to surrender even a dirty file, which the client must then refuse.
-          boolean surrendered = client.surrender(recall);
+          boolean surrendered = client.surrender(revocation);
           later(
               world.delay(),
               () -> {
-                if (surrendered && recall.keep() == Mode.NONE) {
+                if (surrendered && revocation.keep() == Mode.NONE) {
                   cached.remove(file);
                 }
-                client.finish(recall, clock.now());
+                client.finish(revocation, clock.now());
               });
         });
   }

@@ -1,23 +1,25 @@
 package io.pcc.cluster.simulation;
 
 import io.pcc.cluster.client.Grant;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Overview;
-import io.pcc.protocol.Sharer;
-import io.pcc.protocol.Want;
+import io.pcc.protocol.Peer;
 import java.util.List;
 import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
-/** One seeded run: calls under faults, then calls without. Checks the invariants after every event. */
+/**
+ * One seeded run: calls under faults, then calls without. Checks the invariants after every event.
+ */
 final class Simulation {
   private static final long FAULTS_END = 40 * World.SECOND;
 
   /** By this time every fault has healed, and every earlier session has ended. */
-  private static final long CALM = FAULTS_END + 30 * World.SECOND;
+  private static final long RECOVERED = FAULTS_END + 30 * World.SECOND;
 
-  private static final long CALLS_END = CALM + 5 * World.SECOND;
+  private static final long CALLS_END = RECOVERED + 5 * World.SECOND;
   private static final long END = CALLS_END + 30 * World.SECOND;
 
   private final World world;
@@ -45,18 +47,19 @@ final class Simulation {
         () -> "a request never ended: " + overview);
     for (World.File file : world.files) {
       nodes.forEach(node -> node.restore(file));
-      World.require(file.atOrigin == file.truth, () -> file + " can't be restored");
+      World.require(file.atOrigin == file.latest, () -> file + " can't be restored");
     }
     checkRosters();
   }
 
   private void checkRosters() {
-    List<SimulatedNode> sharing = nodes.stream().filter(node -> node.sharer != null).toList();
-    Map<String, Sharer> truth =
-        sharing.stream().collect(Collectors.toMap(node -> node.name, node -> node.sharer));
+    List<SimulatedNode> sharing = nodes.stream().filter(node -> node.peer != null).toList();
+    Map<String, Peer> expected =
+        sharing.stream().collect(Collectors.toMap(node -> node.name, node -> node.peer));
     for (SimulatedNode node : sharing) {
       World.require(
-          node.roster.equals(truth), () -> node.name + " knows " + node.roster + ", not " + truth);
+          node.roster.equals(expected),
+          () -> node.name + " knows " + node.roster + ", not " + expected);
     }
   }
 
@@ -65,9 +68,10 @@ final class Simulation {
     World.File file = world.pick(world.all);
     if (node.client != null && world.chance(10)) {
       node.restore(file);
-      node.client.handBack(file.key, node.clock.now());
+      node.client.returnLease(file.key, node.clock.now());
     } else if (node.client != null) {
-      new Call(node, nodes, file, world.pick(List.of(Want.values())), world.now > CALM).start();
+      new Call(node, nodes, file, world.pick(List.of(AccessLevel.values())), world.now > RECOVERED)
+          .start();
     }
     if (world.now < CALLS_END) {
       world.after(
@@ -88,11 +92,11 @@ final class Simulation {
         crashCoordinator(outage / 8);
         crash(node, outage);
       }
-      case 4 -> node.deafUntil = world.now + outage;
-      case 5 -> node.muteUntil = world.now + outage;
+      case 4 -> node.inboundCutUntil = world.now + outage;
+      case 5 -> node.outboundCutUntil = world.now + outage;
       case 6 -> {
-        node.deafUntil = world.now + outage;
-        node.muteUntil = node.deafUntil;
+        node.inboundCutUntil = world.now + outage;
+        node.outboundCutUntil = node.inboundCutUntil;
       }
       case 7 -> node.breakStream();
       case 8 -> {
@@ -117,7 +121,7 @@ final class Simulation {
   /** The administrator accepts the data loss, so the origin's value becomes the latest. */
   private void release(SimulatedNode node) {
     if (coordinator.release(node.name) && !node.released) {
-      node.dirty.keySet().forEach(file -> file.truth = file.atOrigin);
+      node.dirty.keySet().forEach(file -> file.latest = file.atOrigin);
       node.released = !node.dirty.isEmpty();
     }
   }
@@ -126,26 +130,27 @@ final class Simulation {
     for (World.File file : world.all) {
       int writers = 0;
       int readers = 0;
-      int sharers = 0;
-      boolean safe = file.atOrigin == file.truth;
+      int sharedHolders = 0;
+      boolean safe = file.atOrigin == file.latest;
       for (SimulatedNode node : nodes) {
         long now = node.clock.now();
         Grant grant = node.grants.get(file);
         Mode mode = grant == null ? Mode.NONE : grant.mode(now);
         // A provisional lease from another directory allows nothing until it is confirmed.
-        mode = mode != Mode.NONE && grant.onlyHoldsElsewhere(file.directory) ? Mode.NONE : mode;
+        mode = mode != Mode.NONE && grant.isProvisionalElsewhere(file.directory) ? Mode.NONE : mode;
         Long dirty = node.released ? null : node.dirty.get(file);
         writers += mode == Mode.WRITE || dirty != null ? 1 : 0;
         readers += mode == Mode.READ ? 1 : 0;
-        sharers += mode == Mode.SHARED ? 1 : 0;
-        safe |= dirty != null && dirty == file.truth;
+        sharedHolders += mode == Mode.SHARED ? 1 : 0;
+        safe |= dirty != null && dirty == file.latest;
         SimulatedNode.Cached cached = node.cached.get(file);
-        if (cached != null && cached.until() - now > 0 && cached.value() != file.truth) {
+        if (cached != null && cached.until() - now > 0 && cached.value() != file.latest) {
           throw new AssertionError(node.name + " would read " + file + " stale from its cache");
         }
       }
       if (writers > 1
-          || Integer.signum(writers) + Integer.signum(readers) + Integer.signum(sharers) > 1) {
+          || Integer.signum(writers) + Integer.signum(readers) + Integer.signum(sharedHolders)
+              > 1) {
         throw new AssertionError(
             file
                 + " has "
@@ -153,7 +158,7 @@ final class Simulation {
                 + " writers, "
                 + readers
                 + " readers and "
-                + sharers
+                + sharedHolders
                 + " sharers");
       }
       World.require(safe, () -> "the dirty data of " + file + " is gone");

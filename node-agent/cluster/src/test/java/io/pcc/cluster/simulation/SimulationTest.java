@@ -7,7 +7,11 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.stream.LongStream;
 import org.junit.jupiter.api.Test;
 
-/** The real coordinator and the real lease client under delay, reordering, partitions, clock drift and crashes. {@code -Dsimulation.seed=N} runs and traces one seed, and {@code -Dsimulation.seeds=N} runs more seeds. */
+/**
+ * The real coordinator and the real lease client under delay, reordering, partitions, clock drift
+ * and crashes. {@code -Dsimulation.seed=N} runs and traces one seed, and {@code
+ * -Dsimulation.seeds=N} runs more seeds.
+ */
 class SimulationTest {
   @Test
   void noFaultBreaksARuleAndEveryRequestEndsOnceTheyStop() {

@@ -10,7 +10,9 @@ import java.util.PriorityQueue;
 import java.util.SplittableRandom;
 import java.util.function.Supplier;
 
-/** Simulated time, the network, and the true state of a few files. The seed determines everything. */
+/**
+ * Simulated time, the network, and the true state of a few files. The seed determines everything.
+ */
 final class World {
   static final long MILLI = 1_000_000;
   static final long SECOND = 1000 * MILLI;
@@ -23,7 +25,7 @@ final class World {
     Key directory;
 
     /** The value of the last completed write. */
-    long truth;
+    long latest;
 
     long atOrigin;
 
@@ -76,14 +78,14 @@ final class World {
   }
 
   /** Counts the cases that runs reach, so that a test can check their coverage. */
-  void saw(String what) {
-    seen.merge(what, 1L, Long::sum);
+  void cover(String event) {
+    seen.merge(event, 1L, Long::sum);
   }
 
   /** Prints an event when a single seed is run. */
-  void trace(Object who, Object what) {
+  void trace(Object source, Object event) {
     if (TRACING) {
-      System.out.printf("%7d ms  %s: %s%n", now / MILLI, who, what);
+      System.out.printf("%7d ms  %s: %s%n", now / MILLI, source, event);
     }
   }
 
@@ -115,9 +117,9 @@ final class World {
     now = end;
   }
 
-  static void require(boolean holds, Supplier<String> otherwise) {
-    if (!holds) {
-      throw new AssertionError(otherwise.get());
+  static void require(boolean condition, Supplier<String> message) {
+    if (!condition) {
+      throw new AssertionError(message.get());
     }
   }
 }

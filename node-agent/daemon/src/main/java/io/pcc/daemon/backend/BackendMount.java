@@ -5,13 +5,13 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 import io.micrometer.core.instrument.Tags;
 import io.pcc.cache.CacheStats;
 import io.pcc.cache.Settings;
-import io.pcc.cache.node.Policy;
+import io.pcc.cache.inode.Policy;
 import io.pcc.cache.store.ConflictLog;
 import io.pcc.crds.origin.Login;
 import io.pcc.crds.rule.RuleSet;
 import io.pcc.daemon.host.Directories;
 import io.pcc.daemon.host.NodePaths;
-import io.pcc.daemon.host.Volumes;
+import io.pcc.daemon.host.VolumeRegistry;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -19,7 +19,7 @@ import io.pcc.mount.AccessLog;
 import io.pcc.mount.Agent;
 import io.pcc.mount.CacheSpec;
 import io.pcc.mount.Cluster;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.mount.LoggingObserver;
 import io.pcc.mount.MountSpec;
 import io.pcc.objects.ObjectOrigin;
@@ -40,34 +40,34 @@ import org.jspecify.annotations.Nullable;
 /** One mount of a backend, with the rules, jobs and warm-ups that run on it. */
 final class BackendMount {
   private static final System.Logger LOG = System.getLogger(BackendMount.class.getName());
-  private static final int CONFLICTS_SHOWN = 10;
+  private static final int MAX_REPORTED_CONFLICTS = 10;
   private static final Duration KEEPER_POLL = Duration.ofMillis(500);
 
   private final String name;
-  private final Shape shape;
+  private final FixedSettings fixedSettings;
   private final Agent agent;
   private final PodRules rules;
   private final boolean hasCacheDisk;
-  private final AccessLog accesses;
-  private final Warmups warmups;
+  private final AccessLog accessLog;
+  private final WarmupRunner warmupRunner;
   private final PodJobs jobs;
-  private final @Nullable ServerCheck server;
+  private final @Nullable ServerCheck serverCheck;
   private volatile BackendPlan plan = BackendPlan.getDefaultInstance();
 
   private BackendMount(
       String name,
-      Shape shape,
+      FixedSettings fixedSettings,
       Agent agent,
       PodRules rules,
       boolean hasCacheDisk,
-      AccessLog accesses,
-      @Nullable ServerCheck server) {
-    this.accesses = accesses;
-    this.server = server;
-    warmups = new Warmups(agent.cache().jobFiles());
+      AccessLog accessLog,
+      @Nullable ServerCheck serverCheck) {
+    this.accessLog = accessLog;
+    this.serverCheck = serverCheck;
+    warmupRunner = new WarmupRunner(agent.cache().jobFiles());
     jobs = new PodJobs(agent.cache());
     this.name = name;
-    this.shape = shape;
+    this.fixedSettings = fixedSettings;
     this.agent = agent;
     this.rules = rules;
     this.hasCacheDisk = hasCacheDisk;
@@ -78,65 +78,66 @@ final class BackendMount {
       BackendPlan plan,
       StoredBackend claim,
       NodePaths paths,
-      Volumes volumes,
+      VolumeRegistry volumeRegistry,
       Cluster cluster,
       RemoteAccess access,
       Telemetry telemetry)
-      throws Failure {
+      throws CommandException {
     List<BytePath> caches = CacheClaim.directoriesOf(claim);
     BytePath empty = paths.emptyCache(name);
     boolean wantsCache = !caches.contains(empty);
     for (BytePath cache : wantsCache ? caches : List.<BytePath>of()) {
       paths.requireOnHost("the cache", cache);
     }
-    try (Descriptor keepers =
-        Failure.of(
+    try (Descriptor keeperDirectory =
+        CommandException.of(
             "cannot open " + paths.keeperDirectory(),
             () -> {
               Directories.make(paths.keeperDirectory());
               return Descriptor.open(paths.keeperDirectory(), O_PATH);
             })) {
       if (!plan.hasRemote()) {
-        OriginBind.make(name, plan, paths);
+        OriginBind.create(name, plan, paths);
       }
-      Inheritance inheritance = Inheritance.claim(name, plan, keepers, volumes);
+      InheritedMount inheritedMount =
+          InheritedMount.claim(name, plan, keeperDirectory, volumeRegistry);
       // Settings that can't change under running pods keep the values of the inherited mount.
-      BackendPlan first = inheritance.mountedWith();
-      Shape shape = Shape.of(first, claim);
+      BackendPlan originalPlan = inheritedMount.mountedWith();
+      FixedSettings fixedSettings = FixedSettings.of(originalPlan, claim);
       CacheSpec cache =
           wantsCache
-              ? new CacheSpec(caches, first.getRequireMount(), Optional.of(empty))
+              ? new CacheSpec(caches, originalPlan.getRequireMount(), Optional.of(empty))
               : CacheSpec.of(empty);
-      BytePath point = NodePaths.mountPoint(name);
-      Settings settings = PlanSettings.of(first);
-      ObjectOrigin remote = first.hasRemote() ? access.originOf(first) : null;
+      BytePath mountPoint = NodePaths.mountPoint(name);
+      Settings settings = PlanSettings.of(originalPlan);
+      ObjectOrigin remote = originalPlan.hasRemote() ? access.originOf(originalPlan) : null;
       MountSpec spec =
           remote != null
-              ? new MountSpec(remote, point, cache, settings)
-              : new MountSpec(NodePaths.origin(name), point, cache, settings);
+              ? new MountSpec(remote, mountPoint, cache, settings)
+              : new MountSpec(NodePaths.origin(name), mountPoint, cache, settings);
       Agent agent =
           Agent.mount(
               spec.withSameOrigin(plan.getSameOriginList()),
-              PlanSettings.joins(first) ? cluster : null,
-              inheritance.keeper());
-      agent.keeper().watch(keepers, () -> LockSupport.parkNanos(KEEPER_POLL.toNanos()));
-      agent.meter(telemetry.meters(), Tags.of("backend", name));
+              PlanSettings.needsCoordinator(originalPlan) ? cluster : null,
+              inheritedMount.keeper());
+      agent.keeper().watch(keeperDirectory, () -> LockSupport.parkNanos(KEEPER_POLL.toNanos()));
+      agent.registerMeters(telemetry.meters(), Tags.of("backend", name));
       return new BackendMount(
           name,
-          shape,
+          fixedSettings,
           agent,
-          new PodRules(name, volumes),
-          wantsCache && !agent.isOnLastResort(),
-          telemetry.accesses(),
+          new PodRules(name, volumeRegistry),
+          wantsCache && !agent.isOnFallback(),
+          telemetry.accessLog(),
           remote == null ? null : new ServerCheck(remote));
-    } catch (Failure | RuntimeException e) {
-      letGo(name);
+    } catch (CommandException | RuntimeException e) {
+      removeMounts(name);
       throw e;
     }
   }
 
-  Shape shape() {
-    return shape;
+  FixedSettings fixedSettings() {
+    return fixedSettings;
   }
 
   Agent agent() {
@@ -156,13 +157,13 @@ final class BackendMount {
   }
 
   /** Never blocks. */
-  void warm(List<WarmupOrder> orders) {
-    warmups.take(caches() ? orders : List.of());
+  void updateWarmups(List<WarmupOrder> orders) {
+    warmupRunner.update(caches() ? orders : List.of());
   }
 
   /** Returns false if a new backend with another origin has reused the name. */
-  boolean isOf(BackendPlan given) {
-    return shape.cache().getOriginName().equals(given.getOriginName());
+  boolean hasOriginOf(BackendPlan newPlan) {
+    return fixedSettings.cache().getOriginName().equals(newPlan.getOriginName());
   }
 
   void start() {
@@ -170,29 +171,32 @@ final class BackendMount {
   }
 
   /** Never blocks. */
-  void govern(BackendPlan given) {
-    if (!given.equals(plan)) {
-      agent.verbosity().set(PlanSettings.logLevel(given));
-      agent.cache().activity().logTo(given.getAccessLog() ? accesses.of(name) : null);
+  void applyRules(BackendPlan newPlan) {
+    if (!newPlan.equals(plan)) {
+      agent.verbosity().set(PlanSettings.logLevel(newPlan));
       agent
           .cache()
-          .govern(
+          .activity()
+          .setAccessLog(newPlan.getAccessLog() ? accessLog.sinkFor(name) : null);
+      agent
+          .cache()
+          .applyPolicy(
               new Policy(
-                  RuleSet.ofBypass(given.getBypassList()),
-                  RuleSet.ofBypass(given.getUncachedList()),
-                  rules.following(given.getRulesMap(), caches(given))));
-      plan = given;
+                  RuleSet.ofBypass(newPlan.getBypassList()),
+                  RuleSet.ofBypass(newPlan.getUncachedList()),
+                  rules.resolver(newPlan.getRulesMap(), caches(newPlan))));
+      plan = newPlan;
     }
   }
 
-  void tune(BackendPlan given) {
-    agent.cache().tune(PlanSettings.of(given));
+  void applySettings(BackendPlan newPlan) {
+    agent.cache().reconfigure(PlanSettings.of(newPlan));
   }
 
   /** Returns the error, if the restore fails. */
-  Optional<String> restoreUncached(BackendPlan given) {
+  Optional<String> restoreUncached(BackendPlan newPlan) {
     try {
-      if (given.getUncachedCount() > given.getBypassCount()) {
+      if (newPlan.getUncachedCount() > newPlan.getBypassCount()) {
         agent.cache().restoreUncached();
       }
       return Optional.empty();
@@ -202,25 +206,27 @@ final class BackendMount {
   }
 
   boolean restoreAll() {
-    return agent.cache().commands().restoreAll(new LoggingObserver("restore"));
+    return agent.cache().commandRunner().restoreAll(new LoggingObserver("restore"));
   }
 
   /** Why the bucket or web server denies this node access, if it does. Remounting wouldn't help. */
-  Optional<String> refusal(Login login) {
-    return server == null ? Optional.empty() : server.refusal(login, !serverWarnings().isEmpty());
+  Optional<String> accessError(Login login) {
+    return serverCheck == null
+        ? Optional.empty()
+        : serverCheck.accessError(login, !serverWarnings().isEmpty());
   }
 
   /** The warnings about keys of a bucket or web server. Each starts with the key's URL. */
   List<String> serverWarnings() {
     return agent.warnings().stream()
-        .filter(warning -> server != null && ObjectOrigin.isUrl(warning))
+        .filter(warning -> serverCheck != null && ObjectOrigin.isUrl(warning))
         .toList();
   }
 
   void describe(BackendReport.Builder report) {
     CacheStats stats = agent.cache().stats();
     report
-        .addAllWarmups(warmups.reports())
+        .addAllWarmups(warmupRunner.reports())
         .setRulesRevision(plan.getRulesRevision())
         .setCaching(caches(plan))
         .setPassthrough(stats.passthrough())
@@ -230,7 +236,7 @@ final class BackendMount {
         .addAllWarnings(!plan.getCachePath().isEmpty() ? stats.warnings() : serverWarnings());
     stats.conflicts().stream()
         .sorted(Comparator.comparing(ConflictLog.Conflict::at).reversed())
-        .limit(CONFLICTS_SHOWN)
+        .limit(MAX_REPORTED_CONFLICTS)
         .forEach(
             conflict ->
                 report.addConflicts(
@@ -244,18 +250,19 @@ final class BackendMount {
   /** First restores what it can. The rest stays in the cache for the next mount. */
   void stop() {
     jobs.stop();
-    warmups.stop();
+    warmupRunner.stop();
     agent.stop();
-    letGo(name);
-    // The mount's last fds are closed only by garbage collection, and they keep the origin's client alive.
+    removeMounts(name);
+    // The mount's last fds are closed only by garbage collection, and they keep the origin's client
+    // alive.
     CompletableFuture.delayedExecutor(5, TimeUnit.SECONDS).execute(System::gc);
   }
 
-  private boolean caches(BackendPlan given) {
-    return hasCacheDisk && !given.getCachePath().isEmpty();
+  private boolean caches(BackendPlan newPlan) {
+    return hasCacheDisk && !newPlan.getCachePath().isEmpty();
   }
 
-  private static void letGo(String name) {
+  private static void removeMounts(String name) {
     try {
       OriginBind.remove(name);
       Directories.unmount(NodePaths.mountPoint(name));

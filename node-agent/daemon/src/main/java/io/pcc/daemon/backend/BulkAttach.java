@@ -16,7 +16,7 @@ import java.util.List;
 /** An attach of many files, for a pod or a CacheWarmup, and its progress. */
 final class BulkAttach implements Observer {
   private static final System.Logger LOG = System.getLogger(BulkAttach.class.getName());
-  private static final int FAILURES_LOGGED = 5;
+  private static final int MAX_LOGGED_FAILURES = 5;
 
   private final String name;
   private final WarmupReport.Builder report = WarmupReport.newBuilder();
@@ -34,17 +34,17 @@ final class BulkAttach implements Observer {
   }
 
   /** Returns whether all the files are attached. */
-  boolean run(JobFiles files, List<String> patterns, Credentials who, Requester requester) {
+  boolean run(JobFiles files, List<String> patterns, Credentials credentials, Requester requester) {
     synchronized (this) {
       report.setState(WarmupReport.State.STATE_WARMING);
     }
-    String fault = "";
+    String error = "";
     try {
-      files.warm(PathPatterns.parse(patterns), who, requester, this);
+      files.warm(PathPatterns.parse(patterns), credentials, requester, this);
     } catch (ErrnoException | RuntimeException e) {
-      fault = String.valueOf(e.getMessage());
+      error = String.valueOf(e.getMessage());
     }
-    return conclude(fault);
+    return finish(error);
   }
 
   synchronized WarmupReport report() {
@@ -67,13 +67,15 @@ final class BulkAttach implements Observer {
     report.setDoneFiles(report.getDoneFiles() + 1);
   }
 
-  /** The path goes only to the log: a reader of the status may not be allowed to list its directory. */
+  /**
+   * The path goes only to the log: a reader of the status may not be allowed to list its directory.
+   */
   @Override
   public synchronized void failed(BytePath path, String cause) {
     if (failures++ == 0) {
       firstCause = cause;
     }
-    if (failures <= FAILURES_LOGGED && !cancelled) {
+    if (failures <= MAX_LOGGED_FAILURES && !cancelled) {
       LOG.log(Level.WARNING, name + ": cannot attach " + path + ": " + cause);
     }
   }
@@ -83,7 +85,7 @@ final class BulkAttach implements Observer {
     return cancelled;
   }
 
-  private synchronized boolean conclude(String fault) {
+  private synchronized boolean finish(String error) {
     String message =
         cancelled
             ? "it was stopped"
@@ -91,7 +93,7 @@ final class BulkAttach implements Observer {
                 ? Units.count(failures, "path")
                     + " failed, which the agent's log names: "
                     + firstCause
-                : fault;
+                : error;
     report
         .setState(
             message.isEmpty() ? WarmupReport.State.STATE_WARM : WarmupReport.State.STATE_FAILED)

@@ -9,13 +9,16 @@ import io.pcc.daemon.host.RecordFiles;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.fleet.StoredBackend;
 import java.util.List;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
-/** The cache directories that this node last mounted for a backend. They are recorded before mounting, so that no change to the backend can orphan dirty files in them. */
+/**
+ * The cache directories that this node last mounted for a backend. They are recorded before
+ * mounting, so that no change to the backend can orphan dirty files in them.
+ */
 final class CacheClaim {
   private final String backend;
   private final RecordFiles records;
@@ -32,12 +35,12 @@ final class CacheClaim {
   }
 
   /** Returns the existing claim, or else stores and returns the wanted one. */
-  StoredBackend make(StoredBackend wanted) throws Failure {
-    StoredBackend standing = stored;
-    if (standing != null) {
-      return standing;
+  StoredBackend getOrCreate(StoredBackend wanted) throws CommandException {
+    StoredBackend existing = stored;
+    if (existing != null) {
+      return existing;
     }
-    Failure.run("cannot note the cache directory", () -> records.write(backend, wanted));
+    CommandException.run("cannot note the cache directory", () -> records.write(backend, wanted));
     stored = wanted;
     return wanted;
   }
@@ -51,8 +54,8 @@ final class CacheClaim {
 
   /** An unreadable directory counts as clean, since waiting wouldn't help. */
   boolean hasDirtyFiles() {
-    StoredBackend standing = stored;
-    return standing != null && directoriesOf(standing).stream().anyMatch(CacheClaim::hasDirtyFiles);
+    StoredBackend existing = stored;
+    return existing != null && directoriesOf(existing).stream().anyMatch(CacheClaim::hasDirtyFiles);
   }
 
   /**
@@ -60,21 +63,22 @@ final class CacheClaim {
    *
    * @param next the next claim, whose directories are kept if it is for the same origin
    */
-  void giveUpIfClean(StoredBackend next, BytePath lastResort) throws Failure {
-    StoredBackend standing = stored;
-    if (standing == null || hasDirtyFiles()) {
+  void releaseIfClean(StoredBackend next, BytePath fallback) throws CommandException {
+    StoredBackend existing = stored;
+    if (existing == null || hasDirtyFiles()) {
       return;
     }
-    List<BytePath> staying =
-        next.getOriginName().equals(standing.getOriginName()) ? directoriesOf(next) : List.of();
+    List<BytePath> retained =
+        next.getOriginName().equals(existing.getOriginName()) ? directoriesOf(next) : List.of();
     for (BytePath directory :
-        Stream.concat(directoriesOf(standing).stream(), Stream.of(lastResort)).toList()) {
-      if (!staying.contains(directory)
-          && !Failure.of("cannot delete the cache " + directory, () -> deleteIfClean(directory))) {
+        Stream.concat(directoriesOf(existing).stream(), Stream.of(fallback)).toList()) {
+      if (!retained.contains(directory)
+          && !CommandException.of(
+              "cannot delete the cache " + directory, () -> deleteIfClean(directory))) {
         return;
       }
     }
-    Failure.run("cannot note the cache directory", () -> records.delete(backend));
+    CommandException.run("cannot note the cache directory", () -> records.delete(backend));
     stored = null;
   }
 

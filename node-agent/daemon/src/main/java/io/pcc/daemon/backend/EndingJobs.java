@@ -10,27 +10,30 @@ import java.util.concurrent.ConcurrentHashMap;
 /** The pods of one backend that have ended, and whose files are being detached. */
 final class EndingJobs {
   private static final System.Logger LOG = System.getLogger(EndingJobs.class.getName());
-  private static final Duration STALL = Duration.ofSeconds(10);
+  private static final Duration STALL_TIMEOUT = Duration.ofSeconds(10);
 
   private final String backend;
-  private final Set<Errand<?>> errands = ConcurrentHashMap.newKeySet();
+  private final Set<BackgroundTask<?>> tasks = ConcurrentHashMap.newKeySet();
 
   EndingJobs(String backend) {
     this.backend = backend;
   }
 
-  /** Waits only while writes to the origin make progress. After that, the detach continues in the background. */
+  /**
+   * Waits only while writes to the origin make progress. After that, the detach continues in the
+   * background.
+   */
   void end(StoredVolume volume, BackendMount mount) {
-    Errand<StoredVolume> ending =
-        new Errand<>(
+    BackgroundTask<StoredVolume> task =
+        new BackgroundTask<>(
             "job-end",
             () -> {
               mount.jobs().end(volume);
               return volume;
             });
-    errands.removeIf(Errand::isDone);
-    errands.add(ending);
-    for (long written = bytesToOrigin(mount); ending.await(STALL).isEmpty(); ) {
+    tasks.removeIf(BackgroundTask::isDone);
+    tasks.add(task);
+    for (long written = bytesToOrigin(mount); task.await(STALL_TIMEOUT).isEmpty(); ) {
       long before = written;
       written = bytesToOrigin(mount);
       if (written == before) {
@@ -49,7 +52,7 @@ final class EndingJobs {
   }
 
   boolean areDone() {
-    return errands.stream().allMatch(Errand::isDone);
+    return tasks.stream().allMatch(BackgroundTask::isDone);
   }
 
   private static long bytesToOrigin(BackendMount mount) {

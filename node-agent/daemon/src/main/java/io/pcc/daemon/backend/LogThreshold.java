@@ -9,15 +9,15 @@ import java.util.logging.Logger;
 /** The level of the agent's loggers. All backends share them, so the most verbose level wins. */
 final class LogThreshold {
   /** A strong reference, or the logger could be garbage-collected and lose its level. */
-  private final Logger loggers = Logger.getLogger("io.pcc");
+  private final Logger logger = Logger.getLogger("io.pcc");
 
-  void follow(Orders orders) {
+  void update(Orders orders) {
     LogLevel wanted =
         orders.getBackendsList().stream()
             .map(order -> PlanSettings.logLevel(order.getPlan()))
             .max(Comparator.naturalOrder())
             .orElse(LogLevel.INFO);
-    loggers.setLevel(
+    logger.setLevel(
         switch (wanted) {
           case ERROR -> Level.SEVERE;
           case WARNING -> Level.WARNING;

@@ -11,7 +11,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import io.pcc.proto.fleet.BackendPlan;
 import java.util.Comparator;
 import java.util.Optional;
@@ -20,19 +20,22 @@ import java.util.Optional;
 final class OriginBind {
   private OriginBind() {}
 
-  static void make(String backend, BackendPlan plan, NodePaths paths) throws Failure {
+  static void create(String backend, BackendPlan plan, NodePaths paths) throws CommandException {
     BytePath source = find(plan, paths);
-    BytePath own = NodePaths.origin(backend);
-    Failure.run(
+    BytePath target = NodePaths.origin(backend);
+    CommandException.run(
         "cannot open the origin " + source,
         () -> {
-          Directories.make(own);
-          Mount.bind(source, own, true);
+          Directories.make(target);
+          Mount.bind(source, target, true);
         });
   }
 
-  /** Returns the error of a dead mount. Some origins' clients exit with the anchor pod, or with their own driver. */
-  static Optional<String> fault(String backend) {
+  /**
+   * Returns the error of a dead mount. Some origins' clients exit with the anchor pod, or with
+   * their own driver.
+   */
+  static Optional<String> check(String backend) {
     try (Descriptor origin = Descriptor.open(NodePaths.origin(backend), O_PATH)) {
       var _ = FileSystemStat.of(origin);
       return Optional.empty();
@@ -47,7 +50,7 @@ final class OriginBind {
     Directories.remove(NodePaths.origin(backend));
   }
 
-  private static BytePath find(BackendPlan plan, NodePaths paths) throws Failure {
+  private static BytePath find(BackendPlan plan, NodePaths paths) throws CommandException {
     if (plan.hasHostPath()) {
       BytePath path = BytePath.of(plan.getHostPath());
       paths.requireOnHost("the origin", path);
@@ -56,19 +59,19 @@ final class OriginBind {
     // VOLUMES/PLUGIN/NAME, or VOLUMES/PLUGIN/NAME/mount for a CSI volume.
     BytePath volumes = paths.volumesOfPod(plan.getAnchor().getPodUid());
     BytePath volume = BytePath.of(plan.getAnchor().getName());
-    return Failure.of("cannot read the mount table", Mount::table).stream()
+    return CommandException.of("cannot read the mount table", Mount::table).stream()
         .map(Mount::point)
         .filter(
             point ->
                 point
-                    .under(volumes)
+                    .relativeTo(volumes)
                     .map(BytePath::names)
                     .filter(names -> names.size() >= 2 && names.get(1).equals(volume))
                     .isPresent())
         .min(Comparator.comparingInt(BytePath::length))
         .orElseThrow(
             () ->
-                new Failure(
+                new CommandException(
                     "the anchor's volume is not mounted under "
                         + volumes
                         + "; check the chart's kubeletDir"));

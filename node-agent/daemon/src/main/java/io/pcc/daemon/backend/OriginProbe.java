@@ -10,64 +10,70 @@ import java.time.Duration;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Calls statfs on a backend's origin. A hung origin blocks one thread, however many callers there are. */
+/**
+ * Calls statfs on a backend's origin. A hung origin blocks one thread, however many callers there
+ * are.
+ */
 final class OriginProbe {
-  static final String SILENCE = "its origin doesn't answer";
-  private static final Duration PATIENCE = Duration.ofSeconds(5);
+  static final String UNRESPONSIVE = "its origin doesn't answer";
+  private static final Duration TIMEOUT = Duration.ofSeconds(5);
 
   /** An error counts as a response too. */
-  private record Answer(@Nullable FileSystemStat figures, String error) {}
+  private record ProbeResult(@Nullable FileSystemStat stat, String error) {}
 
   private final String backend;
-  private Errand<Answer> latest;
-  private long askedAt = System.nanoTime();
+  private BackgroundTask<ProbeResult> latest;
+  private long startedAt = System.nanoTime();
 
   OriginProbe(String backend) {
     this.backend = backend;
-    latest = errand(backend);
+    latest = startProbe(backend);
   }
 
   /** Never blocks. The result is a few seconds old. */
-  synchronized boolean isSilent() {
-    if (System.nanoTime() - askedAt < PATIENCE.toNanos()) {
+  synchronized boolean isUnresponsive() {
+    if (System.nanoTime() - startedAt < TIMEOUT.toNanos()) {
       return false;
     }
-    Errand<Answer> last = latest;
-    return ask().equals(last);
+    BackgroundTask<ProbeResult> last = latest;
+    return probe().equals(last);
   }
 
   /** Returns false on timeout. */
-  boolean answers() {
-    return ask().await(PATIENCE).isPresent();
+  boolean responds() {
+    return probe().await(TIMEOUT).isPresent();
   }
 
-  FileSystemStat figures() throws Refusal {
-    Optional<Answer> answer = ask().await(PATIENCE);
-    return answer
-        .map(Answer::figures)
+  FileSystemStat stat() throws VolumeException {
+    Optional<ProbeResult> result = probe().await(TIMEOUT);
+    return result
+        .map(ProbeResult::stat)
         .orElseThrow(
             () ->
-                new Refusal(
-                    Refusal.Cause.NOT_READY,
-                    "PccBackend " + backend + ": " + answer.map(Answer::error).orElse(SILENCE)));
+                new VolumeException(
+                    VolumeException.Reason.NOT_READY,
+                    "PccBackend "
+                        + backend
+                        + ": "
+                        + result.map(ProbeResult::error).orElse(UNRESPONSIVE)));
   }
 
-  private synchronized Errand<Answer> ask() {
+  private synchronized BackgroundTask<ProbeResult> probe() {
     if (latest.isDone()) {
-      askedAt = System.nanoTime();
-      latest = errand(backend);
+      startedAt = System.nanoTime();
+      latest = startProbe(backend);
     }
     return latest;
   }
 
-  private static Errand<Answer> errand(String backend) {
-    return new Errand<>(
+  private static BackgroundTask<ProbeResult> startProbe(String backend) {
+    return new BackgroundTask<>(
         "probe-" + backend,
         () -> {
           try (Descriptor origin = Descriptor.open(NodePaths.origin(backend), O_PATH)) {
-            return new Answer(FileSystemStat.of(origin), "");
+            return new ProbeResult(FileSystemStat.of(origin), "");
           } catch (ErrnoException e) {
-            return new Answer(null, "cannot look at its origin: " + e.getMessage());
+            return new ProbeResult(null, "cannot look at its origin: " + e.getMessage());
           }
         });
   }

@@ -1,7 +1,7 @@
 package io.pcc.daemon.backend;
 
-import io.pcc.cache.Budgets;
-import io.pcc.cache.Reading;
+import io.pcc.cache.ReadSettings;
+import io.pcc.cache.ResourceLimits;
 import io.pcc.cache.Settings;
 import io.pcc.cache.eviction.EvictionPolicy;
 import io.pcc.cache.lease.Sharing;
@@ -15,7 +15,10 @@ import java.time.Duration;
 final class PlanSettings {
   private PlanSettings() {}
 
-  /** The rules are applied later, so that the coordinator has no bypass rules to compare: the operator keeps those consistent. */
+  /**
+   * The rules are applied later, so that the coordinator has no bypass rules to compare: the
+   * operator keeps those consistent.
+   */
   static Settings of(BackendPlan plan) {
     return new Settings(
         plan.getCacheBytes(),
@@ -28,7 +31,7 @@ final class PlanSettings {
         plan.getSyncAtOrigin() ? Durability.ORIGIN : Durability.NODE,
         plan.getOffline(),
         0,
-        new Budgets(
+        new ResourceLimits(
             orNever(plan.getColdAfterMillis()),
             plan.getQuotasMap(),
             plan.getWarmupBytesPerSecond(),
@@ -36,14 +39,16 @@ final class PlanSettings {
             plan.getHeadroomBytes(),
             orNever(plan.getScrubEveryMillis()),
             plan.getScrubBytesPerSecond()),
-        new Reading(
+        new ReadSettings(
             eviction(plan),
-            plan.hasReadAheadBytes() ? plan.getReadAheadBytes() : Reading.DEFAULT.readAheadBytes(),
+            plan.hasReadAheadBytes()
+                ? plan.getReadAheadBytes()
+                : ReadSettings.DEFAULT.readAheadBytes(),
             sharing(plan)));
   }
 
   /** Whether the mount needs the coordinator: for leases, or to find its peers. */
-  static boolean joins(BackendPlan plan) {
+  static boolean needsCoordinator(BackendPlan plan) {
     return !plan.getReadOnly() || sharing(plan) != Sharing.NONE;
   }
 

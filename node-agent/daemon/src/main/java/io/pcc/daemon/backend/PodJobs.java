@@ -6,8 +6,8 @@ import io.pcc.crds.Names;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.JobAttributes;
 import io.pcc.crds.rule.PathPatterns;
+import io.pcc.mount.ControlCodec;
 import io.pcc.mount.LoggingObserver;
-import io.pcc.mount.Messages;
 import io.pcc.proto.control.JobSummary;
 import io.pcc.proto.fleet.StoredVolume;
 import io.pcc.proto.fleet.WarmupReport;
@@ -18,18 +18,21 @@ import java.util.List;
 import java.util.Map;
 import java.util.Optional;
 
-/** Runs the attach and detach that pods' volumes request at start and exit, on one mount, and keeps the pods' reports. */
+/**
+ * Runs the attach and detach that pods' volumes request at start and exit, on one mount, and keeps
+ * the pods' reports.
+ */
 final class PodJobs {
-  private static final Duration STOPS_WITHIN = Duration.ofSeconds(10);
-  private static final int ATTACHES_KEPT = 1024;
+  private static final Duration STOP_TIMEOUT = Duration.ofSeconds(10);
+  private static final int MAX_ATTACHES = 1024;
 
-  private record Started(String pod, BulkAttach attach, Thread thread) {}
+  private record PodAttach(String pod, BulkAttach attach, Thread thread) {}
 
   private final Cache cache;
   private final Map<String, StoredVolume> volumes = new HashMap<>();
 
   /** Keyed by target path. Entries of ended pods are kept for their reports. */
-  private final LinkedHashMap<String, Started> attaches = new LinkedHashMap<>();
+  private final LinkedHashMap<String, PodAttach> attaches = new LinkedHashMap<>();
 
   PodJobs(Cache cache) {
     this.cache = cache;
@@ -41,20 +44,20 @@ final class PodJobs {
       return;
     }
     String pod = volume.getNamespace() + "/" + volume.getPod();
-    cache.activity().jobs().begin(volume.getPodUid(), pod);
+    cache.activity().jobRegistry().begin(volume.getPodUid(), pod);
     attaches
         .entrySet()
         .removeIf(
             old ->
                 !volumes.containsKey(old.getKey())
-                    && (old.getValue().pod.equals(pod) || attaches.size() > ATTACHES_KEPT));
+                    && (old.getValue().pod.equals(pod) || attaches.size() > MAX_ATTACHES));
     JobAttributes job = JobAttributes.read(volume.getJobMap());
     if (caching && !job.attach().isEmpty()) {
       BulkAttach attach = new BulkAttach("pod " + pod);
       Requester requester = new Requester(PodRules.NONE, volume.getNamespace(), volume.getPodUid());
       attaches.put(
           volume.getTarget(),
-          new Started(
+          new PodAttach(
               pod,
               attach,
               Thread.ofPlatform()
@@ -73,12 +76,12 @@ final class PodJobs {
   /** Returns once the files to detach on exit are restored, or their restore has failed. */
   void end(StoredVolume volume) {
     JobAttributes job = JobAttributes.read(volume.getJobMap());
-    Started started;
+    PodAttach podAttach;
     synchronized (this) {
-      started = attaches.get(volume.getTarget());
+      podAttach = attaches.get(volume.getTarget());
     }
-    if (started != null) {
-      stop(started);
+    if (podAttach != null) {
+      stop(podAttach);
     }
     if (job.detachOnExit()) {
       cache
@@ -93,7 +96,7 @@ final class PodJobs {
       volumes.remove(volume.getTarget());
       if (volumes.values().stream()
           .noneMatch(other -> other.getPodUid().equals(volume.getPodUid()))) {
-        cache.activity().jobs().end(volume.getPodUid());
+        cache.activity().jobRegistry().end(volume.getPodUid());
       }
     }
   }
@@ -102,27 +105,27 @@ final class PodJobs {
   synchronized Optional<JobSummary> summaryOf(String pod) {
     return cache
         .activity()
-        .jobs()
+        .jobRegistry()
         .reportOf(pod)
         .map(
             report ->
-                Messages.of(report)
+                ControlCodec.of(report)
                     .addAllNotes(
                         attaches.values().stream()
-                            .filter(started -> started.pod.equals(pod))
-                            .map(started -> describe(started.attach.report()))
+                            .filter(podAttach -> podAttach.pod.equals(pod))
+                            .map(podAttach -> describe(podAttach.attach.report()))
                             .toList())
                     .build());
   }
 
   synchronized void stop() {
-    attaches.values().forEach(started -> started.attach.cancel());
+    attaches.values().forEach(podAttach -> podAttach.attach.cancel());
   }
 
-  private static void stop(Started started) {
-    started.attach.cancel();
+  private static void stop(PodAttach podAttach) {
+    podAttach.attach.cancel();
     try {
-      var _ = started.thread.join(STOPS_WITHIN);
+      var _ = podAttach.thread.join(STOP_TIMEOUT);
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
     }

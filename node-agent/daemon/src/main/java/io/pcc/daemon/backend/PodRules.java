@@ -7,7 +7,7 @@ import com.github.benmanes.caffeine.cache.LoadingCache;
 import io.pcc.cache.activity.Requester;
 import io.pcc.crds.rule.Rule;
 import io.pcc.crds.rule.RuleSet;
-import io.pcc.daemon.host.Volumes;
+import io.pcc.daemon.host.VolumeRegistry;
 import io.pcc.fuse.sys.ProcessStatus;
 import io.pcc.proto.fleet.RuleList;
 import io.pcc.proto.fleet.StoredVolume;
@@ -20,16 +20,21 @@ import java.util.function.IntFunction;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
-/** Finds a caller's rules: the cgroup identifies the pod, and the volume record gives its namespace. */
+/**
+ * Finds a caller's rules: the cgroup identifies the pod, and the volume record gives its namespace.
+ */
 final class PodRules {
   static final RuleSet NONE = new RuleSet(List.of());
 
-  /** The systemd cgroup driver writes the dashes of a pod's UID as underscores. A static pod's UID has no dashes. */
+  /**
+   * The systemd cgroup driver writes the dashes of a pod's UID as underscores. A static pod's UID
+   * has no dashes.
+   */
   private static final Pattern POD = Pattern.compile("pod([0-9a-f_-]{32,36})");
 
   private final LoadingCache<Integer, Optional<StoredVolume>> pods;
 
-  PodRules(String backend, Volumes volumes) {
+  PodRules(String backend, VolumeRegistry volumeRegistry) {
     pods =
         Caffeine.newBuilder()
             .maximumSize(4096)
@@ -37,17 +42,17 @@ final class PodRules {
             .executor(Runnable::run)
             .build(
                 pid ->
-                    podsIn(ProcessStatus.controlGroups(pid))
+                    podsIn(ProcessStatus.cgroups(pid))
                         .flatMap(
                             uid ->
-                                volumes
+                                volumeRegistry
                                     .of(backend)
                                     .filter(volume -> volume.getPodUid().equals(uid)))
                         .findFirst());
   }
 
   /** A caller outside any pod, such as the kubelet, caches nothing. */
-  IntFunction<Requester> following(Map<String, RuleList> texts, boolean caching) {
+  IntFunction<Requester> resolver(Map<String, RuleList> texts, boolean caching) {
     Map<String, RuleSet> parsed = new HashMap<>();
     texts.forEach(
         (namespace, list) ->
@@ -65,10 +70,7 @@ final class PodRules {
   }
 
   /** Outermost first: the node may itself be a pod, and a pod may create nested cgroups. */
-  static Stream<String> podsIn(String controlGroups) {
-    return POD.matcher(controlGroups)
-        .results()
-        .map(found -> found.group(1).replace('_', '-'))
-        .distinct();
+  static Stream<String> podsIn(String cgroups) {
+    return POD.matcher(cgroups).results().map(match -> match.group(1).replace('_', '-')).distinct();
   }
 }

@@ -2,20 +2,23 @@ package io.pcc.daemon.backend;
 
 import io.pcc.crds.origin.Login;
 import io.pcc.crds.origin.Remote;
-import io.pcc.mount.Remotes;
+import io.pcc.mount.RemoteOrigins;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.proto.fleet.RemoteOrigin;
 import java.io.IOException;
 
-/** Access to a backend's bucket or web server. Holds the latest credentials from the operator, which are stored nowhere else. */
+/**
+ * Access to a backend's bucket or web server. Holds the latest credentials from the operator, which
+ * are stored nowhere else.
+ */
 final class RemoteAccess {
   private String originName = "";
   private Login login = Login.NONE;
-  private String obstacle = "";
+  private String problem = "";
 
-  synchronized void follow(BackendOrder order) {
+  synchronized void update(BackendOrder order) {
     if (!order.hasPlan()) {
       return;
     }
@@ -23,7 +26,7 @@ final class RemoteAccess {
       originName = order.getPlan().getOriginName();
       login = new Login(order.getCredentialsMap());
     }
-    obstacle = order.getObstacle();
+    problem = order.getObstacle();
   }
 
   synchronized Login login() {
@@ -31,21 +34,24 @@ final class RemoteAccess {
   }
 
   ObjectOrigin originOf(BackendPlan plan) {
-    RemoteOrigin server = plan.getRemote();
-    return Remotes.originOf(
+    RemoteOrigin remote = plan.getRemote();
+    return RemoteOrigins.originOf(
         new Remote(
-            server.getUrl(),
-            server.getEndpoint(),
-            server.getRegion(),
-            server.getPathStyle(),
-            server.getCaBundle()),
-        server.getHasSecret() ? () -> loginAt(plan.getOriginName()) : null);
+            remote.getUrl(),
+            remote.getEndpoint(),
+            remote.getRegion(),
+            remote.getPathStyle(),
+            remote.getCaBundle()),
+        remote.getHasSecret() ? () -> loginFor(plan.getOriginName()) : null);
   }
 
-  /** A mount may outlive its backend, and must not send its server the credentials of a new backend with the same name. */
-  private synchronized Login loginAt(String origin) throws IOException {
+  /**
+   * A mount may outlive its backend, and must not send its server the credentials of a new backend
+   * with the same name.
+   */
+  private synchronized Login loginFor(String origin) throws IOException {
     if (!origin.equals(originName) || login.entries().isEmpty()) {
-      throw new IOException(obstacle.isEmpty() ? "the operator has sent no credentials" : obstacle);
+      throw new IOException(problem.isEmpty() ? "the operator has sent no credentials" : problem);
     }
     return login;
   }

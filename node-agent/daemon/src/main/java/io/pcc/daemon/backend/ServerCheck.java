@@ -11,43 +11,47 @@ import java.time.Duration;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Checks whether a running mount's server still grants this node access. Requests cost money, so it checks only with new credentials, after the mount has had errors, and until a check succeeds. Not thread-safe. */
+/**
+ * Checks whether a running mount's server still grants this node access. Requests cost money, so it
+ * checks only with new credentials, after the mount has had errors, and until a check succeeds. Not
+ * thread-safe.
+ */
 final class ServerCheck {
-  private static final Duration PATIENCE = Duration.ofSeconds(2);
+  private static final Duration TIMEOUT = Duration.ofSeconds(2);
 
-  private record Verdict(Login login, @Nullable ErrnoException error) {}
+  private record AccessResult(Login login, @Nullable ErrnoException error) {}
 
   private final ObjectOrigin origin;
-  private @Nullable Errand<Verdict> pending;
-  private @Nullable Verdict last;
+  private @Nullable BackgroundTask<AccessResult> pending;
+  private @Nullable AccessResult last;
 
   ServerCheck(ObjectOrigin origin) {
     this.origin = origin;
   }
 
   /** An unresponsive server is not a denial: the mount warns about it, and serves its copies. */
-  Optional<String> refusal(Login login, boolean hasHadTrouble) {
+  Optional<String> accessError(Login login, boolean hadErrors) {
     if (pending == null
-        && (last == null || last.error != null || !last.login.equals(login) || hasHadTrouble)) {
-      pending = new Errand<>("server-check", () -> ask(login));
+        && (last == null || last.error != null || !last.login.equals(login) || hadErrors)) {
+      pending = new BackgroundTask<>("server-check", () -> check(login));
     }
-    Errand<Verdict> asking = pending;
-    if (asking != null) {
+    BackgroundTask<AccessResult> task = pending;
+    if (task != null) {
       pending = null; // Don't wait again for a check that throws.
-      asking.await(PATIENCE).ifPresentOrElse(verdict -> last = verdict, () -> pending = asking);
+      task.await(TIMEOUT).ifPresentOrElse(result -> last = result, () -> pending = task);
     }
     return Optional.ofNullable(last)
-        .map(Verdict::error)
+        .map(AccessResult::error)
         .filter(error -> error.is(EACCES, ENOENT))
         .map(error -> "cannot read the origin " + origin + ": " + error.getMessage());
   }
 
-  private Verdict ask(Login login) {
+  private AccessResult check(Login login) {
     try (ObjectTree tree = ObjectTree.open(origin, Duration.ZERO)) {
       tree.verify();
-      return new Verdict(login, null);
+      return new AccessResult(login, null);
     } catch (ErrnoException e) {
-      return new Verdict(login, e);
+      return new AccessResult(login, e);
     }
   }
 }

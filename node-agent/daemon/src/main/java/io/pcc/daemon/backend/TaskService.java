@@ -5,14 +5,14 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.cache.Cache;
 import io.pcc.cache.activity.History;
 import io.pcc.cache.control.Inspector;
-import io.pcc.cache.fs.Conflicts;
-import io.pcc.crds.rule.Subject;
+import io.pcc.cache.fs.ConflictResolver;
+import io.pcc.crds.rule.RuleContext;
 import io.pcc.daemon.host.NodePaths;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.mount.CommandException;
+import io.pcc.mount.ControlCodec;
 import io.pcc.mount.EventStream;
-import io.pcc.mount.Failure;
-import io.pcc.mount.Messages;
 import io.pcc.proto.admin.FileFacts;
 import io.pcc.proto.admin.Findings;
 import io.pcc.proto.admin.NodeTasksGrpc;
@@ -22,79 +22,87 @@ import io.pcc.proto.admin.Resolution;
 import io.pcc.proto.admin.Task;
 import io.pcc.proto.admin.TaskAnswer;
 import io.pcc.transport.Caller;
+import io.pcc.transport.FlowControlledStream;
 import io.pcc.transport.Identity;
-import io.pcc.transport.Outflow;
-import io.pcc.transport.Tasks;
+import io.pcc.transport.TaskPolicy;
 import java.time.Instant;
 import java.util.Set;
 import java.util.function.Supplier;
 import java.util.stream.Gatherers;
 
-/** Runs, as root, the {@code kubectl pcc} tasks that the leader forwards. The leader has authorized the user. */
+/**
+ * Runs, as root, the {@code kubectl pcc} tasks that the leader forwards. The leader has authorized
+ * the user.
+ */
 public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
-  private static final int FILES_OF_PAGE = 500;
+  private static final int PAGE_SIZE = 500;
 
-  private final Backends backends;
-  private final Checkup checkup;
+  private final BackendRegistry backendRegistry;
+  private final NodeDiagnostics nodeDiagnostics;
 
-  public TaskService(Backends backends, NodePaths paths) {
-    this.backends = backends;
-    checkup = new Checkup(paths);
+  public TaskService(BackendRegistry backendRegistry, NodePaths paths) {
+    this.backendRegistry = backendRegistry;
+    nodeDiagnostics = new NodeDiagnostics(paths);
   }
 
   @Override
-  public void run(Task task, StreamObserver<TaskAnswer> answers) {
-    if (!Caller.current().equals(new Caller.Certified(Identity.COORDINATOR))) {
-      answers.onError(
+  public void run(Task task, StreamObserver<TaskAnswer> responses) {
+    if (!Caller.current().equals(new Caller.Authenticated(Identity.COORDINATOR))) {
+      responses.onError(
           Status.PERMISSION_DENIED.withDescription("only the operator gives tasks").asException());
       return;
     }
-    Outflow<TaskAnswer> out = new Outflow<>(answers);
+    FlowControlledStream<TaskAnswer> out = new FlowControlledStream<>(responses);
     if (task.hasCheckup()) {
       out.send(
           TaskAnswer.newBuilder()
-              .setFindings(Findings.newBuilder().addFindings(checkup.kernel()))
+              .setFindings(Findings.newBuilder().addFindings(nodeDiagnostics.kernel()))
               .build());
     }
-    for (String name : task.getBackend().isEmpty() ? backends.names() : Set.of(task.getBackend())) {
-      Supplier<TaskAnswer.Builder> answer = () -> TaskAnswer.newBuilder().setBackend(name);
+    for (String name :
+        task.getBackend().isEmpty() ? backendRegistry.names() : Set.of(task.getBackend())) {
+      Supplier<TaskAnswer.Builder> newResponse = () -> TaskAnswer.newBuilder().setBackend(name);
       try {
-        run(task, backends.mounted(name), answer, out);
-      } catch (Failure | ErrnoException e) {
+        run(task, backendRegistry.mounted(name), newResponse, out);
+      } catch (CommandException | ErrnoException e) {
         // A task for all backends skips those that this node hasn't mounted.
         if (!task.getBackend().isEmpty()) {
-          out.send(answer.get().setFailure(String.valueOf(e.getMessage())).build());
+          out.send(newResponse.get().setFailure(String.valueOf(e.getMessage())).build());
         }
       }
     }
-    answers.onCompleted();
+    responses.onCompleted();
   }
 
   private void run(
-      Task task, BackendMount mount, Supplier<TaskAnswer.Builder> answer, Outflow<TaskAnswer> out)
-      throws Failure, ErrnoException {
+      Task task,
+      BackendMount mount,
+      Supplier<TaskAnswer.Builder> newResponse,
+      FlowControlledStream<TaskAnswer> out)
+      throws CommandException, ErrnoException {
     Cache cache = mount.agent().cache();
     switch (task.getKindCase()) {
       case APPLY -> {
-        if (Tasks.attaches(task) && !mount.caches()) {
-          throw new Failure("it serves the backend uncached; see the backend's nodeSelector");
+        if (TaskPolicy.attaches(task) && !mount.caches()) {
+          throw new CommandException(
+              "it serves the backend uncached; see the backend's nodeSelector");
         }
         mount
             .agent()
             .apply(
                 task.getApply(),
                 Credentials.ROOT,
-                new EventStream<>(out, event -> answer.get().setEvent(event).build()));
+                new EventStream<>(out, event -> newResponse.get().setEvent(event).build()));
       }
-      case STATS -> out.send(answer.get().setStats(mount.agent().stats(true)).build());
+      case STATS -> out.send(newResponse.get().setStats(mount.agent().stats(true)).build());
       case INSPECT ->
           out.send(
-              answer
+              newResponse
                   .get()
                   .setFacts(
                       cache
                           .inspector()
-                          .inspect(Messages.path(task.getInspect()))
+                          .inspect(ControlCodec.path(task.getInspect()))
                           .map(TaskService::encode)
                           .orElse(FileFacts.getDefaultInstance()))
                   .build());
@@ -102,58 +110,58 @@ public final class TaskService extends NodeTasksGrpc.NodeTasksImplBase {
           mount
               .jobs()
               .summaryOf(task.getJob())
-              .ifPresent(summary -> out.send(answer.get().setJob(summary).build()));
+              .ifPresent(summary -> out.send(newResponse.get().setJob(summary).build()));
       case HISTORY ->
           cache.activity().history().all().stream()
               .map(TaskService::encode)
-              .gather(Gatherers.windowFixed(FILES_OF_PAGE))
+              .gather(Gatherers.windowFixed(PAGE_SIZE))
               .forEach(
                   page ->
                       out.send(
-                          answer
+                          newResponse
                               .get()
                               .setHistory(OpensPage.newBuilder().addAllFiles(page))
                               .build()));
       case CHECKUP ->
           out.send(
-              answer
+              newResponse
                   .get()
-                  .setFindings(Findings.newBuilder().addAllFindings(checkup.of(mount)))
+                  .setFindings(Findings.newBuilder().addAllFindings(nodeDiagnostics.of(mount)))
                   .build());
       case RESOLVE -> {
         cache
-            .conflicts()
-            .resolve(Messages.path(task.getResolve().getKeptAs()), keepOf(task.getResolve()));
-        out.send(answer.get().setResolved(task.getResolve()).build());
+            .conflictResolver()
+            .resolve(ControlCodec.path(task.getResolve().getKeptAs()), keepOf(task.getResolve()));
+        out.send(newResponse.get().setResolved(task.getResolve()).build());
       }
-      case KIND_NOT_SET -> throw new Failure("its agent is too old for this command");
+      case KIND_NOT_SET -> throw new CommandException("its agent is too old for this command");
     }
   }
 
-  private static Conflicts.Keep keepOf(Resolution resolution) throws Failure {
+  private static ConflictResolver.Keep keepOf(Resolution resolution) throws CommandException {
     return switch (resolution.getKeep()) {
-      case VERSION_NODE -> Conflicts.Keep.NODE;
-      case VERSION_ORIGIN -> Conflicts.Keep.ORIGIN;
-      case VERSION_BOTH -> Conflicts.Keep.BOTH;
+      case VERSION_NODE -> ConflictResolver.Keep.NODE;
+      case VERSION_ORIGIN -> ConflictResolver.Keep.ORIGIN;
+      case VERSION_BOTH -> ConflictResolver.Keep.BOTH;
       case VERSION_UNSPECIFIED, UNRECOGNIZED ->
-          throw new Failure("the request names no version to keep");
+          throw new CommandException("the request names no version to keep");
     };
   }
 
-  private static FileFacts encode(Inspector.Facts facts) {
+  private static FileFacts encode(Inspector.Inspection inspection) {
     FileFacts.Builder out =
         FileFacts.newBuilder()
-            .setState(Messages.of(facts.state()))
-            .setAgeSeconds(Subject.ageOf(facts.mtime(), Instant.now()).toSeconds())
-            .setHeat(facts.heat());
-    facts.projectId().ifPresent(out::setProjectId);
+            .setState(ControlCodec.of(inspection.state()))
+            .setAgeSeconds(RuleContext.ageOf(inspection.mtime(), Instant.now()).toSeconds())
+            .setHeat(inspection.heat());
+    inspection.projectId().ifPresent(out::setProjectId);
     return out.build();
   }
 
   private static OpensOfFile encode(History.FileOpens file) {
     return OpensOfFile.newBuilder()
         .setId(file.id().toString())
-        .setPath(Messages.of(file.path()))
+        .setPath(ControlCodec.of(file.path()))
         .addAllNamespaces(file.tenants())
         .setReads(file.reads())
         .setWrites(file.writes())

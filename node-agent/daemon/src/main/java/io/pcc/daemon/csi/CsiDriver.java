@@ -10,12 +10,12 @@ import io.netty.channel.epoll.EpollEventLoopGroup;
 import io.netty.channel.epoll.EpollServerDomainSocketChannel;
 import io.netty.channel.unix.DomainSocketAddress;
 import io.netty.util.concurrent.DefaultThreadFactory;
-import io.pcc.daemon.backend.Backends;
+import io.pcc.daemon.backend.BackendRegistry;
 import io.pcc.daemon.host.NodePaths;
-import io.pcc.daemon.host.Volumes;
+import io.pcc.daemon.host.VolumeRegistry;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import java.io.IOException;
 import java.net.SocketAddress;
@@ -27,24 +27,28 @@ public final class CsiDriver {
   private final Registration registration;
   private final List<Server> servers;
 
-  public CsiDriver(NodePaths paths, String node, Backends backends, Volumes volumes) {
+  public CsiDriver(
+      NodePaths paths,
+      String node,
+      BackendRegistry backendRegistry,
+      VolumeRegistry volumeRegistry) {
     this.paths = paths;
     registration = new Registration(paths.csiSocket());
     EventLoopGroup loop = new EpollEventLoopGroup(1, new DefaultThreadFactory("csi", true));
     servers =
         List.of(
-            on(paths.csiSocket(), loop)
+            serverOn(paths.csiSocket(), loop)
                 .addService(new IdentityService())
-                .addService(new NodeService(node, backends, volumes))
+                .addService(new NodeService(node, backendRegistry, volumeRegistry))
                 .build(),
-            on(paths.registrationSocket(), loop).addService(registration).build());
+            serverOn(paths.registrationSocket(), loop).addService(registration).build());
   }
 
   /** The kubelet registers the driver when the second socket appears. */
   public void start() throws IOException {
     for (BytePath socket : List.of(paths.registrationSocket(), paths.csiSocket())) {
       try (Descriptor directory = Descriptor.open(socket.parent(), O_PATH)) {
-        Entries.unlinkIfPresent(directory, socket.name());
+        DirectoryOps.unlinkIfPresent(directory, socket.name());
       } catch (ErrnoException e) {
         throw new IOException(
             "cannot use " + socket + ": " + e.getMessage() + "; check the chart's kubeletDir", e);
@@ -56,7 +60,7 @@ public final class CsiDriver {
   }
 
   public boolean isRegistered() {
-    return registration.isDone();
+    return registration.isRegistered();
   }
 
   /** Netty unlinks the sockets, and the kubelet then deregisters the driver. */
@@ -64,7 +68,7 @@ public final class CsiDriver {
     servers.reversed().forEach(Server::shutdown);
   }
 
-  private static NettyServerBuilder on(BytePath socket, EventLoopGroup loop) {
+  private static NettyServerBuilder serverOn(BytePath socket, EventLoopGroup loop) {
     SocketAddress address = new DomainSocketAddress(socket.text());
     return NettyServerBuilder.forAddress(address)
         .channelType(EpollServerDomainSocketChannel.class)

@@ -15,9 +15,9 @@ import io.pcc.proto.csi.ProbeResponse;
 final class IdentityService extends IdentityGrpc.IdentityImplBase {
   @Override
   public void getPluginInfo(
-      GetPluginInfoRequest request, StreamObserver<GetPluginInfoResponse> answer) {
-    Answers.give(
-        answer,
+      GetPluginInfoRequest request, StreamObserver<GetPluginInfoResponse> response) {
+    CsiResponses.send(
+        response,
         () ->
             GetPluginInfoResponse.newBuilder()
                 .setName(Names.PCC)
@@ -27,12 +27,14 @@ final class IdentityService extends IdentityGrpc.IdentityImplBase {
 
   @Override
   public void getPluginCapabilities(
-      GetPluginCapabilitiesRequest request, StreamObserver<GetPluginCapabilitiesResponse> answer) {
-    Answers.give(answer, GetPluginCapabilitiesResponse::getDefaultInstance);
+      GetPluginCapabilitiesRequest request,
+      StreamObserver<GetPluginCapabilitiesResponse> response) {
+    CsiResponses.send(response, GetPluginCapabilitiesResponse::getDefaultInstance);
   }
 
   @Override
-  public void probe(ProbeRequest request, StreamObserver<ProbeResponse> answer) {
-    Answers.give(answer, () -> ProbeResponse.newBuilder().setReady(BoolValue.of(true)).build());
+  public void probe(ProbeRequest request, StreamObserver<ProbeResponse> response) {
+    CsiResponses.send(
+        response, () -> ProbeResponse.newBuilder().setReady(BoolValue.of(true)).build());
   }
 }

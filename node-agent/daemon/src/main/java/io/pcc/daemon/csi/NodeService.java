@@ -3,9 +3,9 @@ package io.pcc.daemon.csi;
 import io.grpc.Status;
 import io.grpc.StatusException;
 import io.grpc.stub.StreamObserver;
-import io.pcc.daemon.backend.Backends;
-import io.pcc.daemon.backend.Refusal;
-import io.pcc.daemon.host.Volumes;
+import io.pcc.daemon.backend.BackendRegistry;
+import io.pcc.daemon.backend.VolumeException;
+import io.pcc.daemon.host.VolumeRegistry;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
@@ -27,37 +27,43 @@ import java.util.Optional;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
 
-/** The CSI Node service. Every call is idempotent. No call accesses a backend's mount: a process that is killed while it waits on its own FUSE mount never exits. */
+/**
+ * The CSI Node service. Every call is idempotent. No call accesses a backend's mount: a process
+ * that is killed while it waits on its own FUSE mount never exits.
+ */
 final class NodeService extends NodeGrpc.NodeImplBase {
   private final String node;
-  private final Backends backends;
-  private final Volumes volumes;
-  private final Set<BytePath> inHand = ConcurrentHashMap.newKeySet();
+  private final BackendRegistry backendRegistry;
+  private final VolumeRegistry volumeRegistry;
+  private final Set<BytePath> inFlight = ConcurrentHashMap.newKeySet();
 
-  NodeService(String node, Backends backends, Volumes volumes) {
+  NodeService(String node, BackendRegistry backendRegistry, VolumeRegistry volumeRegistry) {
     this.node = node;
-    this.backends = backends;
-    this.volumes = volumes;
+    this.backendRegistry = backendRegistry;
+    this.volumeRegistry = volumeRegistry;
   }
 
   @Override
   public void nodePublishVolume(
-      NodePublishVolumeRequest request, StreamObserver<NodePublishVolumeResponse> answer) {
-    Answers.give(
-        answer,
+      NodePublishVolumeRequest request, StreamObserver<NodePublishVolumeResponse> response) {
+    CsiResponses.send(
+        response,
         () -> {
           StoredVolume volume = VolumeRequests.read(request);
           BytePath target = BytePath.of(volume.getTarget());
-          return alone(
+          return exclusively(
               target,
               () -> {
-                if (volumes.at(target).filter(standing -> !standing.equals(volume)).isPresent()) {
+                if (volumeRegistry
+                    .at(target)
+                    .filter(existing -> !existing.equals(volume))
+                    .isPresent()) {
                   throw Status.ALREADY_EXISTS
                       .withDescription(
                           "another volume, or this one with other options, is at " + target)
                       .asException();
                 }
-                backends.publish(volume);
+                backendRegistry.publish(volume);
                 return NodePublishVolumeResponse.getDefaultInstance();
               });
         });
@@ -65,23 +71,23 @@ final class NodeService extends NodeGrpc.NodeImplBase {
 
   @Override
   public void nodeUnpublishVolume(
-      NodeUnpublishVolumeRequest request, StreamObserver<NodeUnpublishVolumeResponse> answer) {
-    Answers.give(
-        answer,
+      NodeUnpublishVolumeRequest request, StreamObserver<NodeUnpublishVolumeResponse> response) {
+    CsiResponses.send(
+        response,
         () -> {
           BytePath target = VolumeRequests.target(request.getVolumeId(), request.getTargetPath());
-          return alone(
+          return exclusively(
               target,
               () -> {
-                Optional<StoredVolume> volume = volumes.at(target);
+                Optional<StoredVolume> volume = volumeRegistry.at(target);
                 if (volume.isPresent()) {
                   if (!volume.get().getVolumeId().equals(request.getVolumeId())) {
                     throw notFound(target);
                   }
-                  backends.endJob(volume.get());
-                  backends.restoreIfCordoned(volume.get().getBackend());
+                  backendRegistry.endJob(volume.get());
+                  backendRegistry.restoreIfCordoned(volume.get().getBackend());
                 }
-                volumes.unpublish(target);
+                volumeRegistry.unpublish(target);
                 return NodeUnpublishVolumeResponse.getDefaultInstance();
               });
         });
@@ -90,11 +96,11 @@ final class NodeService extends NodeGrpc.NodeImplBase {
   /** The origin's statfs, as {@code df} in the pod shows it. */
   @Override
   public void nodeGetVolumeStats(
-      NodeGetVolumeStatsRequest request, StreamObserver<NodeGetVolumeStatsResponse> answer) {
-    Answers.give(
-        answer,
+      NodeGetVolumeStatsRequest request, StreamObserver<NodeGetVolumeStatsResponse> response) {
+    CsiResponses.send(
+        response,
         () -> {
-          Answers.require(
+          CsiResponses.require(
               !request.getVolumeId().isEmpty() && !request.getVolumePath().isEmpty(),
               "the volume's id or its path is missing");
           if (!request.getVolumePath().startsWith("/")) {
@@ -102,11 +108,11 @@ final class NodeService extends NodeGrpc.NodeImplBase {
           }
           BytePath target = VolumeRequests.target(request.getVolumeId(), request.getVolumePath());
           StoredVolume volume =
-              volumes
+              volumeRegistry
                   .at(target)
                   .filter(found -> found.getVolumeId().equals(request.getVolumeId()))
                   .orElseThrow(() -> notFound(target));
-          FileSystemStat stat = backends.figuresOfOrigin(volume.getBackend());
+          FileSystemStat stat = backendRegistry.statOrigin(volume.getBackend());
           return NodeGetVolumeStatsResponse.newBuilder()
               .addUsage(
                   VolumeUsage.newBuilder()
@@ -126,30 +132,31 @@ final class NodeService extends NodeGrpc.NodeImplBase {
 
   @Override
   public void nodeGetCapabilities(
-      NodeGetCapabilitiesRequest request, StreamObserver<NodeGetCapabilitiesResponse> answer) {
+      NodeGetCapabilitiesRequest request, StreamObserver<NodeGetCapabilitiesResponse> response) {
     NodeGetCapabilitiesResponse.Builder capabilities = NodeGetCapabilitiesResponse.newBuilder();
     capabilities
         .addCapabilitiesBuilder()
         .getRpcBuilder()
         .setType(NodeServiceCapability.RPC.Type.GET_VOLUME_STATS);
-    Answers.give(answer, capabilities::build);
+    CsiResponses.send(response, capabilities::build);
   }
 
   @Override
-  public void nodeGetInfo(NodeGetInfoRequest request, StreamObserver<NodeGetInfoResponse> answer) {
-    Answers.give(answer, () -> NodeGetInfoResponse.newBuilder().setNodeId(node).build());
+  public void nodeGetInfo(
+      NodeGetInfoRequest request, StreamObserver<NodeGetInfoResponse> response) {
+    CsiResponses.send(response, () -> NodeGetInfoResponse.newBuilder().setNodeId(node).build());
   }
 
   /** The kubelet retries a call that has timed out, while the first may still be running. */
-  private <T> T alone(BytePath target, Answers.Work<T> work)
-      throws StatusException, Refusal, ErrnoException {
-    if (!inHand.add(target)) {
+  private <T> T exclusively(BytePath target, CsiResponses.Work<T> work)
+      throws StatusException, VolumeException, ErrnoException {
+    if (!inFlight.add(target)) {
       throw Status.ABORTED.withDescription("another call is at work on " + target).asException();
     }
     try {
       return work.call();
     } finally {
-      inHand.remove(target);
+      inFlight.remove(target);
     }
   }
 

@@ -14,39 +14,39 @@ import java.lang.System.Logger.Level;
 final class Registration extends RegistrationGrpc.RegistrationImplBase {
   private static final System.Logger LOG = System.getLogger(Registration.class.getName());
 
-  private final BytePath driver;
-  private volatile boolean done;
+  private final BytePath csiSocket;
+  private volatile boolean registered;
 
-  Registration(BytePath driver) {
-    this.driver = driver;
+  Registration(BytePath csiSocket) {
+    this.csiSocket = csiSocket;
   }
 
-  boolean isDone() {
-    return done;
+  boolean isRegistered() {
+    return registered;
   }
 
   @Override
-  public void getInfo(InfoRequest request, StreamObserver<PluginInfo> answer) {
-    Answers.give(
-        answer,
+  public void getInfo(InfoRequest request, StreamObserver<PluginInfo> response) {
+    CsiResponses.send(
+        response,
         () ->
             PluginInfo.newBuilder()
                 .setType("CSIPlugin")
                 .setName(Names.PCC)
-                .setEndpoint(driver.text())
+                .setEndpoint(csiSocket.text())
                 .addSupportedVersions("1.0.0")
                 .build());
   }
 
   @Override
   public void notifyRegistrationStatus(
-      RegistrationStatus status, StreamObserver<RegistrationStatusResponse> answer) {
-    done = status.getPluginRegistered();
+      RegistrationStatus status, StreamObserver<RegistrationStatusResponse> response) {
+    registered = status.getPluginRegistered();
     LOG.log(
-        done ? Level.INFO : Level.WARNING,
-        done
+        registered ? Level.INFO : Level.WARNING,
+        registered
             ? "registered with the kubelet"
             : "the kubelet refuses the driver: " + status.getError());
-    Answers.give(answer, RegistrationStatusResponse::getDefaultInstance);
+    CsiResponses.send(response, RegistrationStatusResponse::getDefaultInstance);
   }
 }

@@ -1,7 +1,7 @@
 package io.pcc.daemon.csi;
 
 import static io.pcc.crds.InvalidInputException.quote;
-import static io.pcc.daemon.csi.Answers.require;
+import static io.pcc.daemon.csi.CsiResponses.require;
 
 import io.grpc.Status;
 import io.grpc.StatusException;
@@ -18,7 +18,10 @@ import io.pcc.proto.csi.VolumeCapability;
 import io.pcc.proto.fleet.StoredVolume;
 import java.util.Map;
 
-/** Parses the kubelet's requests. The kubelet overwrites any user-supplied attribute for the pod's name and namespace. */
+/**
+ * Parses the kubelet's requests. The kubelet overwrites any user-supplied attribute for the pod's
+ * name and namespace.
+ */
 final class VolumeRequests {
   private static final String KUBELET = "csi.storage.k8s.io/";
   private static final Map<String, Long> FLAGS =
@@ -84,15 +87,15 @@ final class VolumeRequests {
   /** The path as the mount table would show it. */
   static BytePath target(String volumeId, String path) throws StatusException, ErrnoException {
     require(!volumeId.isEmpty(), "the volume's id is missing");
-    BytePath given = BytePath.of(path);
+    BytePath requested = BytePath.of(path);
     require(
-        given.isAbsolute()
-            && !given.names().isEmpty()
-            && !given.name().isDots()
+        requested.isAbsolute()
+            && !requested.names().isEmpty()
+            && !requested.name().isDotOrDotDot()
             && !path.contains("\0")
-            && given.length() < 4096,
+            && requested.length() < 4096,
         "the volume's path must be an absolute one");
-    return Directories.resolve(given.parent()).resolve(given.name());
+    return Directories.resolve(requested.parent()).resolve(requested.name());
   }
 
   private static boolean isReaderOnly(VolumeCapability.AccessMode.Mode mode) {

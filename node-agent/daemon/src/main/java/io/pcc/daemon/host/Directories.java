@@ -8,7 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_PATH;
 
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import java.util.ArrayDeque;
@@ -16,7 +16,10 @@ import java.util.Deque;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
 
-/** Operations on full paths. None looks inside the last component, which may be a mount that this process serves. */
+/**
+ * Operations on full paths. None looks inside the last component, which may be a mount that this
+ * process serves.
+ */
 public final class Directories {
   private static final int MAX_LINKS = 40;
 
@@ -24,11 +27,11 @@ public final class Directories {
 
   /** Creates the directory and any missing parents. */
   public static void make(BytePath path) throws ErrnoException {
-    BytePath at = BytePath.of("/");
+    BytePath current = BytePath.of("/");
     for (BytePath name : path.names()) {
-      try (Descriptor parent = Descriptor.open(at, O_PATH)) {
-        at = at.resolve(name);
-        Entries.makeDirectory(parent, name, 0750);
+      try (Descriptor parent = Descriptor.open(current, O_PATH)) {
+        current = current.resolve(name);
+        DirectoryOps.makeDirectory(parent, name, 0750);
       } catch (ErrnoException e) {
         if (!e.is(EEXIST)) {
           throw e;
@@ -40,7 +43,7 @@ public final class Directories {
   /** Removes an empty directory. Succeeds if it is missing. */
   public static void remove(BytePath path) throws ErrnoException {
     try (Descriptor parent = Descriptor.open(path.parent(), O_PATH)) {
-      Entries.removeDirectory(parent, path.name());
+      DirectoryOps.removeDirectory(parent, path.name());
     } catch (ErrnoException e) {
       if (!e.is(ENOENT)) {
         throw e;
@@ -50,7 +53,7 @@ public final class Directories {
 
   /** The topmost mount at exactly this path, which must contain no symbolic link. */
   public static Optional<Mount> mountAt(BytePath path) throws ErrnoException {
-    return Optional.of(Mount.holding(path)).filter(mount -> mount.point().equals(path));
+    return Optional.of(Mount.containing(path)).filter(mount -> mount.point().equals(path));
   }
 
   /** Lazily unmounts every mount at the path. Open files keep working. */
@@ -62,28 +65,31 @@ public final class Directories {
 
   /** Follows every symbolic link, even a dangling one. */
   public static BytePath resolve(BytePath path) throws ErrnoException {
-    BytePath at = BytePath.of("/");
-    Deque<BytePath> left = new ArrayDeque<>(path.names());
-    for (int links = 0; !left.isEmpty(); ) {
-      BytePath name = left.removeFirst();
-      BytePath target = name.isDots() ? null : linkAt(at, name);
+    BytePath current = BytePath.of("/");
+    Deque<BytePath> remaining = new ArrayDeque<>(path.names());
+    for (int links = 0; !remaining.isEmpty(); ) {
+      BytePath name = remaining.removeFirst();
+      BytePath target = name.isDotOrDotDot() ? null : linkAt(current, name);
       if (target == null) {
-        at = name.equals(BytePath.DOT) ? at : name.isDots() ? at.parent() : at.resolve(name);
+        current =
+            name.equals(BytePath.DOT)
+                ? current
+                : name.isDotOrDotDot() ? current.parent() : current.resolve(name);
       } else if (++links > MAX_LINKS) {
         throw new ErrnoException(ELOOP);
       } else {
-        at = target.isAbsolute() ? BytePath.of("/") : at;
-        target.names().reversed().forEach(left::addFirst);
+        current = target.isAbsolute() ? BytePath.of("/") : current;
+        target.names().reversed().forEach(remaining::addFirst);
       }
     }
-    return at;
+    return current;
   }
 
   private static @Nullable BytePath linkAt(BytePath directory, BytePath name)
       throws ErrnoException {
     try (Descriptor parent = Descriptor.open(directory, O_PATH);
-        Descriptor file = Entries.open(parent, name, O_PATH)) {
-      return Entries.readLink(file);
+        Descriptor file = DirectoryOps.open(parent, name, O_PATH)) {
+      return DirectoryOps.readLink(file);
     } catch (ErrnoException e) {
       if (e.is(ENOENT, EINVAL)) {
         return null;

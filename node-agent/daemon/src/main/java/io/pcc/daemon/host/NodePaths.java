@@ -2,13 +2,16 @@ package io.pcc.daemon.host;
 
 import io.pcc.crds.Names;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.Failure;
+import io.pcc.mount.CommandException;
 import java.util.List;
 
-/** The paths that the agent uses. The kubelet's directory and the host roots have the same paths as on the host; the rest belong to the container, whose mounts disappear with it. */
+/**
+ * The paths that the agent uses. The kubelet's directory and the host roots have the same paths as
+ * on the host; the rest belong to the container, whose mounts disappear with it.
+ */
 public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
   public BytePath csiSocket() {
-    return own().resolve("csi.sock");
+    return pluginDirectory().resolve("csi.sock");
   }
 
   public BytePath registrationSocket() {
@@ -16,25 +19,25 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
   }
 
   public BytePath agentLock() {
-    return own().resolve("agent.lock");
+    return pluginDirectory().resolve("agent.lock");
   }
 
   /** Holds the keeper's socket. It is the only host directory that the keeper's pod sees. */
   public BytePath keeperDirectory() {
-    return own().resolve("keeper");
+    return pluginDirectory().resolve("keeper");
   }
 
   public BytePath volumeRecords() {
-    return own().resolve("volumes");
+    return pluginDirectory().resolve("volumes");
   }
 
   public BytePath backendRecords() {
-    return own().resolve("backends");
+    return pluginDirectory().resolve("backends");
   }
 
   /** A mount needs a cache directory for its name and its index, even if no rule fills it. */
   public BytePath emptyCache(String backend) {
-    return own().resolve("uncached").resolve(backend);
+    return pluginDirectory().resolve("uncached").resolve(backend);
   }
 
   public BytePath volumesOfPod(String uid) {
@@ -50,11 +53,11 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
   }
 
   /** Fails unless the path is under a host root. Its last components need not exist yet. */
-  public void requireOnHost(String role, BytePath path) throws Failure {
+  public void requireOnHost(String role, BytePath path) throws CommandException {
     BytePath real =
-        Failure.of("cannot follow " + role + " " + path, () -> Directories.resolve(path));
-    if (hostRoots.stream().noneMatch(root -> real.under(root).isPresent())) {
-      throw new Failure(
+        CommandException.of("cannot follow " + role + " " + path, () -> Directories.resolve(path));
+    if (hostRoots.stream().noneMatch(root -> real.relativeTo(root).isPresent())) {
+      throw new CommandException(
           role
               + " "
               + path
@@ -65,7 +68,7 @@ public record NodePaths(BytePath kubelet, List<BytePath> hostRoots) {
     }
   }
 
-  private BytePath own() {
+  private BytePath pluginDirectory() {
     return kubelet.resolve("plugins").resolve(Names.PCC);
   }
 }

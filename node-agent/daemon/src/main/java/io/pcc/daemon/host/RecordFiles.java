@@ -9,8 +9,8 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import com.google.protobuf.MessageLite;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.Map;
 import java.util.TreeMap;
@@ -18,12 +18,14 @@ import java.util.TreeMap;
 /** A directory of small files, each of which is replaced atomically. */
 public final class RecordFiles {
   public static final int FORMAT = 1;
-  private static final BytePath DRAFT = BytePath.of(".draft");
+  private static final BytePath TEMP_FILE = BytePath.of(".draft");
 
   private final Descriptor directory;
   private final boolean durable;
 
-  /** {@code durable}: whether the records must survive a power failure, and not only a process exit. */
+  /**
+   * {@code durable}: whether the records must survive a power failure, and not only a process exit.
+   */
   public RecordFiles(BytePath path, boolean durable) throws ErrnoException {
     Directories.make(path);
     this.directory = Descriptor.open(path, O_RDONLY | O_DIRECTORY);
@@ -33,8 +35,8 @@ public final class RecordFiles {
   public Map<String, byte[]> readAll() throws ErrnoException {
     Map<String, byte[]> all = new TreeMap<>();
     for (BytePath name : DirectoryReader.names(directory)) {
-      if (!name.equals(DRAFT)) {
-        try (Descriptor file = Entries.open(directory, name, O_RDONLY)) {
+      if (!name.equals(TEMP_FILE)) {
+        try (Descriptor file = DirectoryOps.open(directory, name, O_RDONLY)) {
           all.put(name.text(), file.readAll());
         }
       }
@@ -43,19 +45,19 @@ public final class RecordFiles {
   }
 
   public synchronized void write(String name, MessageLite record) throws ErrnoException {
-    try (Descriptor file = Entries.open(directory, DRAFT, O_CREAT | O_TRUNC | O_WRONLY)) {
+    try (Descriptor file = DirectoryOps.open(directory, TEMP_FILE, O_CREAT | O_TRUNC | O_WRONLY)) {
       file.write(record.toByteArray(), 0);
       if (durable) {
         file.sync();
       }
     }
-    Entries.rename(directory, DRAFT, directory, BytePath.of(name), 0);
+    DirectoryOps.rename(directory, TEMP_FILE, directory, BytePath.of(name), 0);
     if (durable) {
       directory.sync();
     }
   }
 
   public void delete(String name) throws ErrnoException {
-    Entries.unlinkIfPresent(directory, BytePath.of(name));
+    DirectoryOps.unlinkIfPresent(directory, BytePath.of(name));
   }
 }

@@ -27,12 +27,12 @@ public final class LeaderFinder {
     return new Address(holder.substring(holder.indexOf('@') + 1), Names.FLEET_PORT);
   }
 
-  String authorities() throws IOException {
+  String caBundle() throws IOException {
     ConfigMap trust = client.configMaps().inNamespace(namespace).withName(Names.TRUST).get();
-    String authorities = trust == null ? null : trust.getData().get(Tls.AUTHORITY);
-    if (authorities == null) {
+    String caBundle = trust == null ? null : trust.getData().get(Tls.AUTHORITY);
+    if (caBundle == null) {
       throw new IOException("the operator has yet to publish its authority");
     }
-    return authorities;
+    return caBundle;
   }
 }

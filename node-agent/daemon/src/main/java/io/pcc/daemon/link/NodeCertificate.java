@@ -10,8 +10,8 @@ import io.pcc.proto.fleet.EnrollRequest;
 import io.pcc.proto.fleet.Enrollment;
 import io.pcc.proto.fleet.FleetGrpc;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
-import io.pcc.transport.Enrolling;
+import io.pcc.transport.BootstrapTls;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Pem;
 import io.pcc.transport.Tls;
@@ -24,22 +24,25 @@ import java.security.KeyPair;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
-/** Exchanges the pod's token for a certificate with the node's name. The private key never leaves this process. */
+/**
+ * Exchanges the pod's token for a certificate with the node's name. The private key never leaves
+ * this process.
+ */
 public final class NodeCertificate {
   private static final System.Logger LOG = System.getLogger(NodeCertificate.class.getName());
   private static final Duration FIRST_RETRY = Duration.ofSeconds(2);
   private static final Duration RETRY = Duration.ofSeconds(5);
-  private static final Duration ANSWERS_WITHIN = Duration.ofSeconds(5);
+  private static final Duration ENROLL_TIMEOUT = Duration.ofSeconds(5);
 
   private final LeaderFinder finder;
-  private final Path token;
+  private final Path tokenFile;
   private volatile @Nullable Tls tls;
   private long renewAt = System.nanoTime();
-  private String authorities = "";
+  private String caBundle = "";
 
-  public NodeCertificate(LeaderFinder finder, Path token) {
+  public NodeCertificate(LeaderFinder finder, Path tokenFile) {
     this.finder = finder;
-    this.token = token;
+    this.tokenFile = tokenFile;
   }
 
   /** Available by the time that the first orders arrive. */
@@ -47,7 +50,10 @@ public final class NodeCertificate {
     return requireNonNull(tls);
   }
 
-  /** Keeps a certificate ready for an agent that has no operator link yet. Returns whether there is one. */
+  /**
+   * Keeps a certificate ready for an agent that has no operator link yet. Returns whether there is
+   * one.
+   */
   public boolean prepare() {
     try {
       if (System.nanoTime() - renewAt >= 0) {
@@ -61,14 +67,14 @@ public final class NodeCertificate {
   }
 
   /** Called when either side rejects the other's certificate: the CA may have been replaced. */
-  void doubt() {
+  void forceRenewal() {
     renewAt = System.nanoTime();
   }
 
   /** Forces a renewal if the leader's CA bundle has changed. */
-  void expect(String present) {
-    if (!present.equals(authorities)) {
-      doubt();
+  void checkCaBundle(String current) {
+    if (!current.equals(caBundle)) {
+      forceRenewal();
     }
   }
 
@@ -89,18 +95,18 @@ public final class NodeCertificate {
   }
 
   private void renew(Address leader) throws IOException, GeneralSecurityException {
-    KeyPair keys = Pem.newKeys();
+    KeyPair keys = Pem.newKeyPair();
     ManagedChannel channel =
-        Endpoints.connect(
-            leader, new Enrolling.Newcomer(finder.authorities()), Identity.COORDINATOR);
+        GrpcEndpoints.connect(
+            leader, new BootstrapTls.ClientSide(finder.caBundle()), Identity.COORDINATOR);
     Enrollment enrollment;
     try {
       enrollment =
           FleetGrpc.newBlockingStub(channel)
-              .withDeadlineAfter(ANSWERS_WITHIN)
+              .withDeadlineAfter(ENROLL_TIMEOUT)
               .enroll(
                   EnrollRequest.newBuilder()
-                      .setToken(Files.readString(token).strip())
+                      .setToken(Files.readString(tokenFile).strip())
                       .setPublicKey(ByteString.copyFrom(keys.getPublic().getEncoded()))
                       .build());
     } finally {
@@ -117,7 +123,7 @@ public final class NodeCertificate {
       tls.renew(pem);
     }
     renewAt = System.nanoTime() + Duration.ofMillis(enrollment.getRenewAfterMillis()).toNanos();
-    authorities = enrollment.getAuthorities();
+    caBundle = enrollment.getAuthorities();
     LOG.log(Level.INFO, "has a new certificate as " + tls().identity());
   }
 }

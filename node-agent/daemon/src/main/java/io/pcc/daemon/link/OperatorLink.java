@@ -8,7 +8,7 @@ import io.pcc.proto.fleet.FleetGrpc;
 import io.pcc.proto.fleet.NodeReport;
 import io.pcc.proto.fleet.Orders;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
@@ -24,22 +24,24 @@ import java.util.stream.Stream;
 import javax.net.ssl.SSLException;
 import org.jspecify.annotations.Nullable;
 
-/** Keeps a stream open to the operator's leader. Without a stream, the node keeps its last orders. */
+/**
+ * Keeps a stream open to the operator's leader. Without a stream, the node keeps its last orders.
+ */
 public final class OperatorLink {
   private static final System.Logger LOG = System.getLogger(OperatorLink.class.getName());
-  private static final long PAUSE = Duration.ofMillis(100).toNanos();
+  private static final long POLL = Duration.ofMillis(100).toNanos();
   private static final long RETRY = Duration.ofMillis(500).toNanos();
 
   /** Two missed heartbeats: another replica may be about to become the leader. */
-  private static final long SUSPICION = Duration.ofMillis(2500).toNanos();
+  private static final long SUSPECT_AFTER = Duration.ofMillis(2500).toNanos();
 
-  private static final long SILENCE = Duration.ofSeconds(5).toNanos();
+  private static final long HEARTBEAT_TIMEOUT = Duration.ofSeconds(5).toNanos();
   private static final int MAX_ORDERS_BYTES = 64 << 20;
 
   private final LeaderFinder finder;
   private final NodeCertificate certificate;
-  private final Consumer<Orders> taker;
-  private final Consumer<Boolean> contact;
+  private final Consumer<Orders> onOrders;
+  private final Consumer<Boolean> onContact;
   private final Supplier<NodeReport> reports;
   private String problem = "";
 
@@ -47,13 +49,13 @@ public final class OperatorLink {
   public OperatorLink(
       LeaderFinder finder,
       NodeCertificate certificate,
-      Consumer<Orders> taker,
-      Consumer<Boolean> contact,
+      Consumer<Orders> onOrders,
+      Consumer<Boolean> onContact,
       Supplier<NodeReport> reports) {
     this.finder = finder;
     this.certificate = certificate;
-    this.taker = taker;
-    this.contact = contact;
+    this.onOrders = onOrders;
+    this.onContact = onContact;
     this.reports = reports;
   }
 
@@ -64,54 +66,56 @@ public final class OperatorLink {
   private void run() {
     while (true) {
       try {
-        follow(finder.leader());
+        streamFrom(finder.leader());
       } catch (IOException | GeneralSecurityException | RuntimeException e) {
-        complain(
+        logProblem(
             e instanceof StatusRuntimeException
-                ? Endpoints.explain(e)
+                ? GrpcEndpoints.explain(e)
                 : String.valueOf(e.getMessage()));
       }
       LockSupport.parkNanos(RETRY / 2 + ThreadLocalRandom.current().nextLong(RETRY));
     }
   }
 
-  private void follow(Address leader) throws IOException, GeneralSecurityException {
+  private void streamFrom(Address leader) throws IOException, GeneralSecurityException {
     certificate.renewIfDue(leader);
-    ManagedChannel channel = Endpoints.connect(leader, certificate.tls(), Identity.COORDINATOR);
+    ManagedChannel channel = GrpcEndpoints.connect(leader, certificate.tls(), Identity.COORDINATOR);
     try {
       Incoming incoming = new Incoming();
       StreamObserver<NodeReport> out =
           FleetGrpc.newStub(channel).withMaxInboundMessageSize(MAX_ORDERS_BYTES).follow(incoming);
       Reporter reporter = new Reporter(out::onNext);
-      boolean ordered = false;
+      boolean hasOrders = false;
       while (incoming.failure == null) {
         Orders orders = incoming.latest.getAndSet(null);
         if (orders != null) {
-          certificate.expect(orders.getAuthorities());
+          certificate.checkCaBundle(orders.getAuthorities());
           certificate.renewIfDue(leader);
-          taker.accept(orders);
-          ordered = true;
+          onOrders.accept(orders);
+          hasOrders = true;
           connected(leader);
         }
-        long silent = System.nanoTime() - incoming.heardAt;
-        contact.accept(ordered && silent <= SUSPICION);
-        if (silent > SUSPICION) {
+        long idleNanos = System.nanoTime() - incoming.receivedAt;
+        onContact.accept(hasOrders && idleNanos <= SUSPECT_AFTER);
+        if (idleNanos > SUSPECT_AFTER) {
           LockSupport.parkNanos(RETRY);
         }
-        if (silent > SILENCE || (silent > SUSPICION && !finder.leader().equals(leader))) {
+        if (idleNanos > HEARTBEAT_TIMEOUT
+            || (idleNanos > SUSPECT_AFTER && !finder.leader().equals(leader))) {
           throw new IOException("the leader at " + leader + " doesn't answer");
         }
         reporter.offer(reports.get(), System.nanoTime());
         certificate.renewIfDue(leader);
-        LockSupport.parkNanos(PAUSE);
+        LockSupport.parkNanos(POLL);
       }
       if (Stream.iterate(incoming.failure, Objects::nonNull, Throwable::getCause)
           .anyMatch(SSLException.class::isInstance)) {
-        certificate.doubt();
+        certificate.forceRenewal();
       }
-      throw new IOException("the leader at " + leader + ": " + Endpoints.explain(incoming.failure));
+      throw new IOException(
+          "the leader at " + leader + ": " + GrpcEndpoints.explain(incoming.failure));
     } finally {
-      contact.accept(false);
+      onContact.accept(false);
       channel.shutdownNow();
     }
   }
@@ -123,22 +127,22 @@ public final class OperatorLink {
     problem = "";
   }
 
-  private void complain(String why) {
-    if (!why.equals(problem)) {
-      LOG.log(Level.WARNING, "no operator: " + why);
+  private void logProblem(String reason) {
+    if (!reason.equals(problem)) {
+      LOG.log(Level.WARNING, "no operator: " + reason);
     }
-    problem = why;
+    problem = reason;
   }
 
   private static final class Incoming implements StreamObserver<Dispatch> {
     private final Thread reader = Thread.currentThread();
     private final AtomicReference<@Nullable Orders> latest = new AtomicReference<>();
-    private volatile long heardAt = System.nanoTime();
+    private volatile long receivedAt = System.nanoTime();
     private volatile @Nullable Throwable failure;
 
     @Override
     public void onNext(Dispatch dispatch) {
-      heardAt = System.nanoTime();
+      receivedAt = System.nanoTime();
       if (dispatch.hasOrders()) {
         latest.set(dispatch.getOrders());
         LockSupport.unpark(reader);

@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 
 /** Sends state changes immediately, and rate-limits reports in which only counters have changed. */
 final class Reporter {
-  private static final long FIGURES_EVERY = Duration.ofSeconds(3).toNanos();
+  private static final long COUNTERS_INTERVAL = Duration.ofSeconds(3).toNanos();
 
   private final Consumer<NodeReport> send;
   private @Nullable NodeReport sent;
@@ -20,17 +20,18 @@ final class Reporter {
   void offer(NodeReport report, long now) {
     if (sent == null
         || (!report.equals(sent)
-            && (now - sentAt > FIGURES_EVERY
-                || !withoutFigures(report).equals(withoutFigures(sent))))) {
+            && (now - sentAt > COUNTERS_INTERVAL
+                || !withoutCounters(report).equals(withoutCounters(sent))))) {
       send.accept(report);
       sent = report;
       sentAt = now;
     }
   }
 
-  private static NodeReport withoutFigures(NodeReport report) {
-    NodeReport.Builder bare = report.toBuilder();
-    bare.getBackendsBuilderList()
+  private static NodeReport withoutCounters(NodeReport report) {
+    NodeReport.Builder stripped = report.toBuilder();
+    stripped
+        .getBackendsBuilderList()
         .forEach(
             backend ->
                 backend
@@ -39,6 +40,6 @@ final class Reporter {
                     .clearDirtyFiles()
                     .getWarmupsBuilderList()
                     .forEach(warmup -> warmup.clearDoneBytes().clearDoneFiles()));
-    return bare.build();
+    return stripped.build();
   }
 }

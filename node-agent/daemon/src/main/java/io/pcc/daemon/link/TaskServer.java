@@ -3,7 +3,7 @@ package io.pcc.daemon.link;
 import io.grpc.BindableService;
 import io.grpc.Server;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.concurrent.Executors;
@@ -30,7 +30,7 @@ public final class TaskServer {
       if (server == null) {
         // Not virtual threads: a task switches to users' credentials, which are per kernel thread.
         server =
-            Endpoints.serve(
+            GrpcEndpoints.serve(
                 new Address(host, 0),
                 certificate.tls(),
                 service,

@@ -23,9 +23,16 @@ import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** Holds fds for the mounts of one directory's agents. {@code Keeper DIRECTORY} listens in that directory forever. {@code Keeper DIRECTORY COMMAND...} serves one mount, runs the command whenever the mount has no agent, and exits when the mount ends. */
+/**
+ * Holds fds for the mounts of one directory's agents. {@code Keeper DIRECTORY} listens in that
+ * directory forever. {@code Keeper DIRECTORY COMMAND...} serves one mount, runs the command
+ * whenever the mount has no agent, and exits when the mount ends.
+ */
 public final class Keeper {
-  /** Gives the command a path to the directory that stays valid even if another directory takes its name. */
+  /**
+   * Gives the command a path to the directory that stays valid even if another directory takes its
+   * name.
+   */
   public static final String DIRECTORY_VARIABLE = "PCC_KEEPER_DIRECTORY";
 
   /** JVM flags that minimize memory use. */
@@ -41,67 +48,69 @@ public final class Keeper {
           "-Xss256k");
 
   private static final int MAX_FAILED_STARTS = 10;
-  private static final long PAUSE_MILLIS = 1000;
-  private static final long FIRST_AGENT_MILLIS = 30_000;
+  private static final long RETRY_MILLIS = 1000;
+  private static final long FIRST_AGENT_TIMEOUT_MILLIS = 30_000;
 
-  /** One mount's fds. A connection holds this lock throughout, so the previous agent's messages are all processed before a new agent is served. */
-  private static final class Shelf {
+  /**
+   * One mount's fds. A connection holds this lock throughout, so the previous agent's messages are
+   * all processed before a new agent is served.
+   */
+  private static final class MountFiles {
     final Map<String, Descriptor> files = new HashMap<>();
-    boolean whole;
+    boolean complete;
   }
 
-  private final Map<String, Shelf> shelves = new ConcurrentHashMap<>();
+  private final Map<String, MountFiles> mounts = new ConcurrentHashMap<>();
   private final ExecutorService threads =
       Executors.newCachedThreadPool(Thread.ofPlatform().daemon().factory());
-  private final CountDownLatch greeted = new CountDownLatch(1);
-  private final CountDownLatch orphaned = new CountDownLatch(1);
+  private final CountDownLatch agentConnected = new CountDownLatch(1);
+  private final CountDownLatch agentDisconnected = new CountDownLatch(1);
   private final AtomicInteger failedStarts = new AtomicInteger();
 
   private Keeper() {}
 
   public static void main(String[] arguments) throws IOException, InterruptedException {
     Descriptor directory = Descriptor.open(BytePath.of(arguments[0]), O_PATH);
-    LocalSocket door = LocalSocket.listen(directory, Word.SOCKET);
+    LocalSocket listener = LocalSocket.listen(directory, KeeperOpcode.SOCKET);
     Keeper keeper = new Keeper();
     if (arguments.length == 1) {
-      keeper.admit(door);
+      keeper.acceptLoop(listener);
     } else {
-      keeper.threads.execute(() -> keeper.admit(door));
+      keeper.threads.execute(() -> keeper.acceptLoop(listener));
       keeper.supervise(List.of(arguments).subList(1, arguments.length), directory);
     }
   }
 
-  private void admit(LocalSocket door) {
+  private void acceptLoop(LocalSocket listener) {
     while (true) {
       try {
-        LocalSocket agent = door.accept();
+        LocalSocket agent = listener.accept();
         threads.execute(() -> serve(agent));
       } catch (ErrnoException e) {
         log("cannot accept an agent: " + e.getMessage());
-        LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(PAUSE_MILLIS));
+        LockSupport.parkNanos(TimeUnit.MILLISECONDS.toNanos(RETRY_MILLIS));
       }
     }
   }
 
   private void supervise(List<String> command, Descriptor directory)
       throws IOException, InterruptedException {
-    if (!greeted.await(FIRST_AGENT_MILLIS, TimeUnit.MILLISECONDS)) {
+    if (!agentConnected.await(FIRST_AGENT_TIMEOUT_MILLIS, TimeUnit.MILLISECONDS)) {
       return;
     }
-    orphaned.await();
+    agentDisconnected.await();
     ProcessBuilder agent = new ProcessBuilder(command).inheritIO();
     agent
         .environment()
         .put(
-            DIRECTORY_VARIABLE,
-            "/proc/" + ProcessHandle.current().pid() + "/fd/" + directory.number());
+            DIRECTORY_VARIABLE, "/proc/" + ProcessHandle.current().pid() + "/fd/" + directory.fd());
     while (hasMount()) {
       int failures = failedStarts.getAndIncrement();
       if (failures == MAX_FAILED_STARTS) {
         log("no agent takes the mount over, so it ends; its dirty files stay in the cache");
         return;
       }
-      Thread.sleep(failures == 0 ? 0 : PAUSE_MILLIS);
+      Thread.sleep(failures == 0 ? 0 : RETRY_MILLIS);
       log("the agent has died; starting another");
       agent.start().waitFor();
     }
@@ -109,9 +118,9 @@ public final class Keeper {
 
   /** Blocks until the previous agent's messages have been processed. */
   private boolean hasMount() {
-    for (Shelf shelf : shelves.values()) {
-      synchronized (shelf) {
-        if (shelf.whole) {
+    for (MountFiles mount : mounts.values()) {
+      synchronized (mount) {
+        if (mount.complete) {
           return true;
         }
       }
@@ -122,74 +131,75 @@ public final class Keeper {
   private void serve(LocalSocket agent) {
     try (agent) {
       LocalSocket.Packet first = agent.receive();
-      Word word = Word.of(first);
+      KeeperOpcode opcode = KeeperOpcode.of(first);
       if (first == null) {
         return;
       }
-      switch (word) {
+      switch (opcode) {
         case INHERIT, BEGIN ->
-            attend(
+            serveMount(
                 agent,
-                shelves.computeIfAbsent(Word.text(first), _ -> new Shelf()),
-                word == Word.INHERIT);
+                mounts.computeIfAbsent(KeeperOpcode.text(first), _ -> new MountFiles()),
+                opcode == KeeperOpcode.INHERIT);
         case WRITE, REQUEST -> {
-          if (perform(word == Word.REQUEST ? agent.receive() : first)) {
-            Word.DONE.send(agent);
+          if (perform(opcode == KeeperOpcode.REQUEST ? agent.receive() : first)) {
+            KeeperOpcode.DONE.send(agent);
           }
         }
-        default -> closeSoon(first.file());
+        default -> closeAsync(first.file());
       }
     } catch (ErrnoException e) {
       // The agent has disconnected, and the next agent will ask again.
     }
   }
 
-  private void attend(LocalSocket agent, Shelf shelf, boolean inherits) throws ErrnoException {
-    synchronized (shelf) {
-      greeted.countDown();
+  private void serveMount(LocalSocket agent, MountFiles mount, boolean inherits)
+      throws ErrnoException {
+    synchronized (mount) {
+      agentConnected.countDown();
       try {
         if (inherits) {
-          for (Map.Entry<String, Descriptor> file : shelf.files.entrySet()) {
-            Word.KEEP.send(agent, file.getKey(), file.getValue());
+          for (Map.Entry<String, Descriptor> file : mount.files.entrySet()) {
+            KeeperOpcode.KEEP.send(agent, file.getKey(), file.getValue());
           }
-          Word.DONE.send(agent);
+          KeeperOpcode.DONE.send(agent);
         } else {
-          empty(shelf);
+          clear(mount);
         }
         for (LocalSocket.Packet packet = agent.receive();
             packet != null;
             packet = agent.receive()) {
-          obey(agent, shelf, packet);
+          handle(agent, mount, packet);
         }
       } finally {
-        if (!shelf.whole) {
-          empty(shelf);
+        if (!mount.complete) {
+          clear(mount);
         }
-        orphaned.countDown();
+        agentDisconnected.countDown();
       }
     }
   }
 
-  private void obey(LocalSocket agent, Shelf shelf, LocalSocket.Packet packet) {
+  private void handle(LocalSocket agent, MountFiles mount, LocalSocket.Packet packet) {
     Descriptor file = packet.file();
-    switch (Word.of(packet)) {
+    switch (KeeperOpcode.of(packet)) {
       // A packet arrives without its fd if this process has run out of fds.
       case KEEP, DROP ->
-          closeSoon(
+          closeAsync(
               file == null
-                  ? shelf.files.remove(Word.text(packet))
-                  : shelf.files.put(Word.text(packet), file));
+                  ? mount.files.remove(KeeperOpcode.text(packet))
+                  : mount.files.put(KeeperOpcode.text(packet), file));
       case SERVING -> {
-        shelf.whole = true;
+        mount.complete = true;
         failedStarts.set(0);
         try {
-          Word.DONE.send(agent);
+          KeeperOpcode.DONE.send(agent);
         } catch (ErrnoException e) {
           // The agent has died, and its earlier messages must still be read.
         }
       }
-      case END -> empty(shelf);
-      default -> closeSoon(file);
+      case END -> clear(mount);
+      default -> closeAsync(file);
     }
   }
 
@@ -203,14 +213,14 @@ public final class Keeper {
       if (file == null) {
         return false;
       }
-      byte[] bytes = Word.body(request);
-      return switch (Word.of(request)) {
+      byte[] bytes = KeeperOpcode.body(request);
+      return switch (KeeperOpcode.of(request)) {
         case WRITE -> {
           file.send(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
           yield true;
         }
-        case WRITE_CUT_SHORT -> {
-          file.sendCutShort(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
+        case WRITE_WITH_FAULT -> {
+          file.sendWithFault(arena.allocateFrom(JAVA_BYTE, bytes), bytes.length);
           yield true;
         }
         case REFRESH -> OpenFiles.refresh(file);
@@ -219,15 +229,15 @@ public final class Keeper {
     }
   }
 
-  private void empty(Shelf shelf) {
-    List<Descriptor> files = List.copyOf(shelf.files.values());
-    shelf.files.clear();
-    shelf.whole = false;
+  private void clear(MountFiles mount) {
+    List<Descriptor> files = List.copyOf(mount.files.values());
+    mount.files.clear();
+    mount.complete = false;
     threads.execute(() -> files.forEach(Descriptor::close));
   }
 
   /** Closing a file on a hung origin blocks. */
-  private void closeSoon(@Nullable Descriptor file) {
+  private void closeAsync(@Nullable Descriptor file) {
     if (file != null) {
       threads.execute(file::close);
     }

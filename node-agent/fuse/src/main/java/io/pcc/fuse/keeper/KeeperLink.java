@@ -17,13 +17,16 @@ import java.util.Map;
 import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
-/** The fds that a mount's next agent needs, by key. The link retains each fd itself, so a dead keeper can be replaced with no loss. */
+/**
+ * The fds that a mount's next agent needs, by key. The link retains each fd itself, so a dead
+ * keeper can be replaced with no loss.
+ */
 public final class KeeperLink {
   private static final System.Logger LOG = System.getLogger(KeeperLink.class.getName());
   private static final long RETRY_NANOS = Duration.ofMillis(50).toNanos();
 
   private final String mount;
-  private final boolean wanted;
+  private final boolean enabled;
   private final Map<String, Descriptor> files = new HashMap<>();
   private @Nullable Descriptor directory;
   private @Nullable LocalSocket socket;
@@ -32,9 +35,9 @@ public final class KeeperLink {
   private boolean closed;
   private volatile boolean kept;
 
-  private KeeperLink(String mount, boolean wanted) {
+  private KeeperLink(String mount, boolean enabled) {
     this.mount = mount;
-    this.wanted = wanted;
+    this.enabled = enabled;
   }
 
   /** For a mount that ends with its agent. */
@@ -43,16 +46,19 @@ public final class KeeperLink {
   }
 
   /** The name distinguishes the mount from the keeper's other mounts. */
-  public static KeeperLink fresh(String mount) {
+  public static KeeperLink forNewMount(String mount) {
     return new KeeperLink(mount, true);
   }
 
-  /** Receives the mount's fds from the keeper in that directory, if there is a keeper and it holds any. */
+  /**
+   * Receives the mount's fds from the keeper in that directory, if there is a keeper and it holds
+   * any.
+   */
   public static KeeperLink inherit(Descriptor directory, String mount) throws ErrnoException {
-    KeeperLink link = fresh(mount);
+    KeeperLink link = forNewMount(mount);
     LocalSocket keeper;
     try {
-      keeper = LocalSocket.connect(directory, Word.SOCKET);
+      keeper = LocalSocket.connect(directory, KeeperOpcode.SOCKET);
     } catch (ErrnoException e) {
       if (e.is(ENOENT, ECONNREFUSED)) {
         return link;
@@ -61,15 +67,15 @@ public final class KeeperLink {
     }
     link.socket = keeper;
     try {
-      Word.INHERIT.send(keeper, mount, null);
+      KeeperOpcode.INHERIT.send(keeper, mount, null);
       for (LocalSocket.Packet packet = keeper.receive();
-          Word.of(packet) != Word.DONE;
+          KeeperOpcode.of(packet) != KeeperOpcode.DONE;
           packet = keeper.receive()) {
         Descriptor file = packet == null ? null : packet.file();
         if (packet == null || file == null) {
           throw new ErrnoException(EIO, "the keeper didn't hand over all that it holds");
         }
-        link.files.put(Word.text(packet), file);
+        link.files.put(KeeperOpcode.text(packet), file);
       }
     } catch (ErrnoException e) {
       link.close();
@@ -95,13 +101,13 @@ public final class KeeperLink {
 
   /** The keeper gets the fd even if this process dies next. Remote files are ignored. */
   public void keep(String key, Descriptor file) {
-    if (wanted && !file.isRemote()) {
+    if (enabled && !file.isRemote()) {
       replace(key, file.retain());
     }
   }
 
   public void drop(String key) {
-    if (wanted) {
+    if (enabled) {
       replace(key, null);
     }
   }
@@ -120,7 +126,7 @@ public final class KeeperLink {
   public Descriptor table(String key) throws ErrnoException {
     Descriptor table = find(key);
     if (table == null) {
-      table = Descriptor.inMemory();
+      table = Descriptor.memfd();
       keep(key, table);
     }
     return table.closeWhenUnreachable();
@@ -128,7 +134,7 @@ public final class KeeperLink {
 
   /** Replaces the whole value. */
   public void store(String key, byte[] value) throws ErrnoException {
-    try (Descriptor file = Descriptor.inMemory()) {
+    try (Descriptor file = Descriptor.memfd()) {
       file.write(value, 0);
       keep(key, file);
     }
@@ -141,54 +147,68 @@ public final class KeeperLink {
   }
 
   /**
-   * Call once the mount can be served from the kept fds. From then on, any keeper that listens in the directory receives them all.
+   * Call once the mount can be served from the kept fds. From then on, any keeper that listens in
+   * the directory receives them all.
    *
    * @param whenAbsent runs each time that no keeper is listening
    */
-  public synchronized void watch(Descriptor keepers, Runnable whenAbsent) {
-    Descriptor own = keepers.retain();
-    directory = own;
+  public synchronized void watch(Descriptor keeperDirectory, Runnable whenAbsent) {
+    Descriptor retained = keeperDirectory.retain();
+    directory = retained;
 
     Thread.ofPlatform()
         .daemon()
         .name("keeper")
         .start(
             () -> {
-              try (own) {
+              try (retained) {
                 while (isOpen()) {
-                  follow(own, whenAbsent);
+                  monitor(retained, whenAbsent);
                   LockSupport.parkNanos(RETRY_NANOS);
                 }
               }
             });
   }
 
-  /** Makes the keeper write a message to a device. A write that blocks on the mount is unkillable, so an agent that made the write itself could never be replaced. Returns false if the keeper didn't write it. */
+  /**
+   * Makes the keeper write a message to a device. A write that blocks on the mount is unkillable,
+   * so an agent that made the write itself could never be replaced. Returns false if the keeper
+   * didn't write it.
+   */
   public boolean write(Descriptor device, byte[] message) {
-    return ask(Word.WRITE, device, message);
+    return request(KeeperOpcode.WRITE, device, message);
   }
 
-  /** Like {@link #write}, using {@link Descriptor#sendCutShort}. The first release's keeper doesn't support this. */
-  public boolean writeCutShort(Descriptor device, byte[] message) {
-    return ask(Word.WRITE_CUT_SHORT, device, message);
+  /**
+   * Like {@link #write}, using {@link Descriptor#sendWithFault}. The first release's keeper doesn't
+   * support this.
+   */
+  public boolean writeWithFault(Descriptor device, byte[] message) {
+    return request(KeeperOpcode.WRITE_WITH_FAULT, device, message);
   }
 
-  /** Makes the keeper {@link OpenFiles#refresh} a file. The first release's keeper doesn't support this. */
+  /**
+   * Makes the keeper {@link OpenFiles#refresh} a file. The first release's keeper doesn't support
+   * this.
+   */
   public boolean refresh(Descriptor file) {
-    return ask(Word.REFRESH, file, new byte[0]);
+    return request(KeeperOpcode.REFRESH, file, new byte[0]);
   }
 
-  private boolean ask(Word word, Descriptor device, byte[] message) {
-    try (Descriptor keepers = kept ? directory() : null;
-        LocalSocket keeper = keepers == null ? null : LocalSocket.connect(keepers, Word.SOCKET)) {
+  private boolean request(KeeperOpcode opcode, Descriptor device, byte[] message) {
+    try (Descriptor keeperDirectory = kept ? directory() : null;
+        LocalSocket keeper =
+            keeperDirectory == null
+                ? null
+                : LocalSocket.connect(keeperDirectory, KeeperOpcode.SOCKET)) {
       if (keeper == null) {
         return false;
       }
-      if (word != Word.WRITE) {
-        Word.REQUEST.send(keeper);
+      if (opcode != KeeperOpcode.WRITE) {
+        KeeperOpcode.REQUEST.send(keeper);
       }
-      word.send(keeper, message, device);
-      return Word.of(keeper.receive()) == Word.DONE;
+      opcode.send(keeper, message, device);
+      return KeeperOpcode.of(keeper.receive()) == KeeperOpcode.DONE;
     } catch (ErrnoException e) {
       return false;
     }
@@ -197,26 +217,26 @@ public final class KeeperLink {
   /** Call when the mount has ended or is abandoned. */
   public void end() {
     synchronized (this) {
-      tell(Word.END, "", null);
+      send(KeeperOpcode.END, "", null);
     }
     close();
   }
 
   /** Leaves the kept fds with the keeper, for the next agent. */
   public void close() {
-    List<Descriptor> own;
+    List<Descriptor> toClose;
     synchronized (this) {
       closed = true;
       kept = false;
-      own = List.copyOf(files.values());
+      toClose = List.copyOf(files.values());
       files.clear();
-      hangUp();
+      shutdownSocket();
       // Once watch() has been called, its thread closes the socket.
       if (directory == null) {
         disconnect();
       }
     }
-    own.forEach(Descriptor::close);
+    toClose.forEach(Descriptor::close);
   }
 
   private void replace(String key, @Nullable Descriptor file) {
@@ -224,7 +244,7 @@ public final class KeeperLink {
     synchronized (this) {
       old = closed ? file : file == null ? files.remove(key) : files.put(key, file);
       if (!closed && (file != null || old != null)) {
-        tell(file == null ? Word.DROP : Word.KEEP, key, file);
+        send(file == null ? KeeperOpcode.DROP : KeeperOpcode.KEEP, key, file);
       }
     }
     if (old != null) {
@@ -233,9 +253,9 @@ public final class KeeperLink {
   }
 
   /** Returns when the keeper is gone. */
-  private void follow(Descriptor keepers, Runnable whenAbsent) {
+  private void monitor(Descriptor keeperDirectory, Runnable whenAbsent) {
     try {
-      LocalSocket keeper = introduce(keepers);
+      LocalSocket keeper = register(keeperDirectory);
       while (keeper.receive() != null) {
         kept = isOpen();
       }
@@ -254,37 +274,37 @@ public final class KeeperLink {
     }
   }
 
-  private synchronized LocalSocket introduce(Descriptor keepers) throws ErrnoException {
+  private synchronized LocalSocket register(Descriptor keeperDirectory) throws ErrnoException {
     if (closed) {
       throw new ErrnoException(ENOTCONN);
     }
     LocalSocket keeper = socket;
     if (keeper == null) {
-      keeper = LocalSocket.connect(keepers, Word.SOCKET);
+      keeper = LocalSocket.connect(keeperDirectory, KeeperOpcode.SOCKET);
       socket = keeper;
-      Word.BEGIN.send(keeper, mount, null);
+      KeeperOpcode.BEGIN.send(keeper, mount, null);
       for (Map.Entry<String, Descriptor> file : files.entrySet()) {
-        Word.KEEP.send(keeper, file.getKey(), file.getValue());
+        KeeperOpcode.KEEP.send(keeper, file.getKey(), file.getValue());
       }
     }
-    Word.SERVING.send(keeper);
+    KeeperOpcode.SERVING.send(keeper);
     return keeper;
   }
 
-  private void tell(Word word, String key, @Nullable Descriptor file) {
+  private void send(KeeperOpcode opcode, String key, @Nullable Descriptor file) {
     try {
       if (socket != null) {
-        word.send(socket, key, file);
+        opcode.send(socket, key, file);
       }
     } catch (ErrnoException e) {
-      hangUp(); // so that the next connection starts by sending everything
+      shutdownSocket(); // so that the next connection starts by sending everything
     }
   }
 
-  private void hangUp() {
+  private void shutdownSocket() {
     try {
       if (socket != null) {
-        socket.hangUp();
+        socket.shutdown();
       }
     } catch (ErrnoException e) {
       // The keeper closed the connection first.

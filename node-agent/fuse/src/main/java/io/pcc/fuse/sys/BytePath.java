@@ -74,7 +74,7 @@ public final class BytePath {
     return bytes.length > 0 && bytes[0] == '/';
   }
 
-  public boolean isDots() {
+  public boolean isDotOrDotDot() {
     return equals(DOT) || equals(DOT_DOT);
   }
 
@@ -103,7 +103,7 @@ public final class BytePath {
   }
 
   /** The directory that holds the last of its {@link #names}, as a path that can be opened. */
-  public BytePath above() {
+  public BytePath containingDirectory() {
     List<BytePath> names = names();
     return names.subList(0, names.size() - 1).stream()
         .reduce(isAbsolute() ? of("/") : DOT, BytePath::resolve);
@@ -130,7 +130,7 @@ public final class BytePath {
   }
 
   /** This path relative to the directory, if it is the directory or lies under it. */
-  public Optional<BytePath> under(BytePath directory) {
+  public Optional<BytePath> relativeTo(BytePath directory) {
     int length = directory.bytes.length;
     if (bytes.length < length || !Arrays.equals(bytes, 0, length, directory.bytes, 0, length)) {
       return Optional.empty();

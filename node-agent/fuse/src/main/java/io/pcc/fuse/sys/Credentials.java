@@ -8,7 +8,9 @@ import java.lang.foreign.MemorySegment;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** The identity for file system calls. A thread can assume a user's without affecting other threads. */
+/**
+ * The identity for file system calls. A thread can assume a user's without affecting other threads.
+ */
 public record Credentials(int uid, int gid, List<Integer> groups) {
   public static final Credentials ROOT = new Credentials(0, 0, List.of());
 
@@ -53,7 +55,10 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
     }
   }
 
-  /** Suspends the user identity of an enclosing {@link #call}. A remote origin's client starts threads, loads classes and reads keys, and must do none of that as a user. */
+  /**
+   * Suspends the user identity of an enclosing {@link #call}. A remote origin's client starts
+   * threads, loads classes and reads keys, and must do none of that as a user.
+   */
   static <T> T asAgent(Call<T> calls) throws ErrnoException {
     Credentials user = ASSUMED.get();
     if (user == null) {
@@ -77,14 +82,17 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
         });
   }
 
-  /** Like {@link #call}, for data writes. Even root is subject to quotas, as far as the file system enforces them on root's own ID. */
+  /**
+   * Like {@link #call}, for data writes. Even root is subject to quotas, as far as the file system
+   * enforces them on root's own ID.
+   */
   public <T> T write(Call<T> calls) throws ErrnoException {
     if (uid != 0) {
       return call(calls);
     }
     return call(
         () -> {
-          Capabilities.limitTo(Capabilities.OF_FILES);
+          Capabilities.limitTo(Capabilities.FILE_SYSTEM);
           try {
             return calls.call();
           } finally {
@@ -101,7 +109,9 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
         });
   }
 
-  /** Uses the raw system calls, which affect one thread; libc's wrappers would affect all threads. */
+  /**
+   * Uses the raw system calls, which affect one thread; libc's wrappers would affect all threads.
+   */
   private void assume() throws ErrnoException {
     if (equals(ROOT)) {
       Capabilities.limitTo(Capabilities.ALL);
@@ -115,7 +125,8 @@ public record Credentials(int uid, int gid, List<Integer> groups) {
     }
     Syscall.SETFSGID.call(Integer.toUnsignedLong(gid));
     Syscall.SETFSUID.call(Integer.toUnsignedLong(uid));
-    // setfsuid reports no failure, only the current fsuid; continuing as root would be a security hole.
+    // setfsuid reports no failure, only the current fsuid; continuing as root would be a security
+    // hole.
     if ((int) Syscall.SETFSUID.call(Integer.toUnsignedLong(uid)) != uid) {
       throw new ErrnoException(EPERM);
     }

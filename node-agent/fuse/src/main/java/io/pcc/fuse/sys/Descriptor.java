@@ -23,7 +23,8 @@ import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An open file, and the system calls on its content. It is reference-counted, so that no thread closes an fd that another is about to use: each {@link #retain} needs its own {@link #close}.
+ * An open file, and the system calls on its content. It is reference-counted, so that no thread
+ * closes an fd that another is about to use: each {@link #retain} needs its own {@link #close}.
  *
  * <p>A descriptor of a {@link RemoteFile} has no fd, and makes no system call.
  */
@@ -35,17 +36,17 @@ public final class Descriptor implements AutoCloseable {
   private static final int RWF_APPEND = 0x10;
   private static final int POSIX_FADV_RANDOM = 1;
 
-  private final int number;
+  private final int fd;
   private final @Nullable RemoteFile remote;
-  private final AtomicInteger users = new AtomicInteger(1);
+  private final AtomicInteger refCount = new AtomicInteger(1);
 
-  Descriptor(long number) {
-    this.number = (int) number;
+  Descriptor(long fd) {
+    this.fd = (int) fd;
     this.remote = null;
   }
 
   private Descriptor(RemoteFile remote) {
-    this.number = -1;
+    this.fd = -1;
     this.remote = remote;
   }
 
@@ -71,7 +72,7 @@ public final class Descriptor implements AutoCloseable {
   }
 
   /** An empty anonymous file, which lives as long as some process has it open. */
-  public static Descriptor inMemory() throws ErrnoException {
+  public static Descriptor memfd() throws ErrnoException {
     int closeOnExec = 1;
     return new Descriptor(Syscall.MEMFD_CREATE.call(Scratch.path(BytePath.of("pcc")), closeOnExec));
   }
@@ -90,26 +91,29 @@ public final class Descriptor implements AutoCloseable {
     return remote;
   }
 
-  public int number() {
+  public int fd() {
     if (remote != null) {
       throw new IllegalStateException("a remote file has no number");
     }
-    return number;
+    return fd;
   }
 
   /** A path that resolves to exactly this file, even if it is a symbolic link or is unlinked. */
   public BytePath procPath() {
-    return BytePath.of("/proc/self/fd/" + number());
+    return BytePath.of("/proc/self/fd/" + fd());
   }
 
-  /** For a descriptor that lives as long as a mount. After the unmount, a thread that is blocked on the origin may still use it, and must not find its fd reused. */
+  /**
+   * For a descriptor that lives as long as a mount. After the unmount, a thread that is blocked on
+   * the origin may still use it, and must not find its fd reused.
+   */
   public Descriptor closeWhenUnreachable() {
-    AtomicInteger left = users;
-    int raw = number();
-    Late.CLEANER.register(
+    AtomicInteger references = refCount;
+    int raw = fd();
+    CleanerHolder.CLEANER.register(
         this,
         () -> {
-          if (left.getAndSet(0) > 0) {
+          if (references.getAndSet(0) > 0) {
             new Descriptor(raw).close();
           }
         });
@@ -117,7 +121,7 @@ public final class Descriptor implements AutoCloseable {
   }
 
   public Descriptor retain() {
-    if (users.getAndIncrement() <= 0) {
+    if (refCount.getAndIncrement() <= 0) {
       throw new IllegalStateException("the descriptor is closed");
     }
     return this;
@@ -137,19 +141,19 @@ public final class Descriptor implements AutoCloseable {
   }
 
   /** The file's attributes, which a network file system's client may return from its cache. */
-  public Stat statAsKnown() throws ErrnoException {
+  public Stat statCached() throws ErrnoException {
     return statx(BytePath.EMPTY, 0);
   }
 
   /** The kernel's cached attributes, however stale. */
-  Stat statFromMemory() throws ErrnoException {
+  Stat statNoSync() throws ErrnoException {
     return statx(BytePath.EMPTY, AT_STATX_DONT_SYNC);
   }
 
   private Stat statx(BytePath name, int sync) throws ErrnoException {
     MemorySegment statx = Scratch.struct(0);
     int flags = Syscall.AT_EMPTY_PATH | AT_SYMLINK_NOFOLLOW | AT_NO_AUTOMOUNT | sync;
-    Syscall.STATX.call(local(), Scratch.path(name), flags, Stat.BASIC_FIELDS, statx.address());
+    Syscall.STATX.call(localFd(), Scratch.path(name), flags, Stat.BASIC_FIELDS, statx.address());
     return Stat.of(statx);
   }
 
@@ -161,7 +165,7 @@ public final class Descriptor implements AutoCloseable {
     long done = 0;
     while (done < into.byteSize()) {
       long count =
-          Syscall.PREAD.call(number, into.address() + done, into.byteSize() - done, offset + done);
+          Syscall.PREAD.call(fd, into.address() + done, into.byteSize() - done, offset + done);
       if (count == 0) {
         break;
       }
@@ -175,7 +179,7 @@ public final class Descriptor implements AutoCloseable {
     if (remote != null) {
       return read(into, offset);
     }
-    return (int) Syscall.PREAD.call(number, into.address(), into.byteSize(), offset);
+    return (int) Syscall.PREAD.call(fd, into.address(), into.byteSize(), offset);
   }
 
   /** Reads a whole small file. */
@@ -212,17 +216,17 @@ public final class Descriptor implements AutoCloseable {
     iovec.setAtIndex(JAVA_LONG, 0, data.address());
     iovec.setAtIndex(JAVA_LONG, 1, data.byteSize());
     return (int)
-        Syscall.PWRITEV2.call(local(), iovec.address(), 1, offset, 0, append ? RWF_APPEND : 0);
+        Syscall.PWRITEV2.call(localFd(), iovec.address(), 1, offset, 0, append ? RWF_APPEND : 0);
   }
 
   /** Whether {@link #receive} would return or fail without blocking. */
   public boolean isReadable() {
     int pollIn = 1;
-    MemorySegment asked = Scratch.struct(0);
-    asked.setAtIndex(JAVA_INT, 0, number());
-    asked.setAtIndex(JAVA_INT, 1, pollIn);
+    MemorySegment pollfd = Scratch.struct(0);
+    pollfd.setAtIndex(JAVA_INT, 0, fd());
+    pollfd.setAtIndex(JAVA_INT, 1, pollIn);
     try {
-      return Syscall.POLL.call(asked.address(), 1, 0) > 0;
+      return Syscall.POLL.call(pollfd.address(), 1, 0) > 0;
     } catch (ErrnoException e) {
       return true;
     }
@@ -230,23 +234,25 @@ public final class Descriptor implements AutoCloseable {
 
   /** Reads one message from a device. */
   public int receive(MemorySegment into) throws ErrnoException {
-    return (int) Syscall.READ.call(local(), into.address(), into.byteSize());
+    return (int) Syscall.READ.call(localFd(), into.address(), into.byteSize());
   }
 
   /** Writes one message to a device. */
   public void send(MemorySegment message, int length) throws ErrnoException {
-    Syscall.WRITE.call(local(), message.address(), length);
+    Syscall.WRITE.call(localFd(), message.address(), length);
   }
 
-  /** Like {@link #send}, with one more byte that the kernel can't read: it stops there, with EFAULT. */
-  public void sendCutShort(MemorySegment message, int length) throws ErrnoException {
+  /**
+   * Like {@link #send}, with one more byte that the kernel can't read: it stops there, with EFAULT.
+   */
+  public void sendWithFault(MemorySegment message, int length) throws ErrnoException {
     MemorySegment iovecs = Scratch.struct(0);
     iovecs.setAtIndex(JAVA_LONG, 0, message.address());
     iovecs.setAtIndex(JAVA_LONG, 1, length);
     iovecs.setAtIndex(JAVA_LONG, 2, 0);
     iovecs.setAtIndex(JAVA_LONG, 3, 1);
     try {
-      Syscall.WRITEV.call(local(), iovecs.address(), 2);
+      Syscall.WRITEV.call(localFd(), iovecs.address(), 2);
     } catch (ErrnoException e) {
       if (!e.is(EFAULT)) {
         throw e;
@@ -255,7 +261,7 @@ public final class Descriptor implements AutoCloseable {
   }
 
   public long ioctl(long request, MemorySegment argument) throws ErrnoException {
-    return Syscall.IOCTL.call(local(), request, argument.address());
+    return Syscall.IOCTL.call(localFd(), request, argument.address());
   }
 
   public long seek(long offset, int whence) throws ErrnoException {
@@ -266,22 +272,22 @@ public final class Descriptor implements AutoCloseable {
       }
       return whence == SEEK_HOLE ? size : offset;
     }
-    return Syscall.LSEEK.call(number, offset, whence);
+    return Syscall.LSEEK.call(fd, offset, whence);
   }
 
   public void truncate(long size) throws ErrnoException {
-    Syscall.FTRUNCATE.call(local(), size);
+    Syscall.FTRUNCATE.call(localFd(), size);
   }
 
   public void allocate(int mode, long offset, long length) throws ErrnoException {
-    Syscall.FALLOCATE.call(local(), mode, offset, length);
+    Syscall.FALLOCATE.call(localFd(), mode, offset, length);
   }
 
   /** Disables the kernel's read-ahead on this open file. */
-  public void stopReadingAhead() {
+  public void disableReadAhead() {
     try {
       if (remote == null) {
-        Syscall.FADVISE.call(number, 0, 0, POSIX_FADV_RANDOM);
+        Syscall.FADVISE.call(fd, 0, 0, POSIX_FADV_RANDOM);
       }
     } catch (ErrnoException e) {
       // It is only advice.
@@ -295,52 +301,55 @@ public final class Descriptor implements AutoCloseable {
     offsets.setAtIndex(JAVA_LONG, 0, offset);
     offsets.setAtIndex(JAVA_LONG, 1, targetOffset);
     return Syscall.COPY_FILE_RANGE.call(
-        local(), offsets.address(), target.local(), offsets.address() + 8, length);
+        localFd(), offsets.address(), target.localFd(), offsets.address() + 8, length);
   }
 
   public void sync() throws ErrnoException {
     if (remote == null) {
-      Syscall.FSYNC.call(number);
+      Syscall.FSYNC.call(fd);
     }
   }
 
   public void syncData() throws ErrnoException {
     if (remote == null) {
-      Syscall.FDATASYNC.call(number);
+      Syscall.FDATASYNC.call(fd);
     }
   }
 
   /** Syncs the whole file system that holds this file. */
   public void syncFileSystem() throws ErrnoException {
-    Syscall.SYNCFS.call(local());
+    Syscall.SYNCFS.call(localFd());
   }
 
-  /** Flushes as {@code close} does on a network file system, and reports the errors, but keeps the file open. */
+  /**
+   * Flushes as {@code close} does on a network file system, and reports the errors, but keeps the
+   * file open.
+   */
   public void flush() throws ErrnoException {
     int duplicateCloseOnExec = 1030;
-    Syscall.CLOSE.call(Syscall.FCNTL.call(local(), duplicateCloseOnExec, 3));
+    Syscall.CLOSE.call(Syscall.FCNTL.call(localFd(), duplicateCloseOnExec, 3));
   }
 
   /** Errors are not reported here: a writer learns of them from {@link #sync} or {@link #flush}. */
   @Override
   public void close() {
-    if (users.decrementAndGet() == 0 && remote == null) {
+    if (refCount.decrementAndGet() == 0 && remote == null) {
       try {
-        Syscall.CLOSE.call(number);
+        Syscall.CLOSE.call(fd);
       } catch (ErrnoException ignored) {
         // The fd is closed even on an error.
       }
     }
   }
 
-  private int local() throws ErrnoException {
+  private int localFd() throws ErrnoException {
     if (remote != null) {
       throw new ErrnoException(EOPNOTSUPP);
     }
-    return number;
+    return fd;
   }
 
-  private static final class Late {
+  private static final class CleanerHolder {
     static final Cleaner CLEANER = Cleaner.create();
   }
 }

@@ -13,16 +13,19 @@ import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Reads a directory one buffer at a time, so memory use doesn't grow with its size. Not thread-safe. */
+/**
+ * Reads a directory one buffer at a time, so memory use doesn't grow with its size. Not
+ * thread-safe.
+ */
 public final class DirectoryReader implements AutoCloseable {
   /** One directory entry. {@code next} is the offset of the following entry. */
-  public record Item(BytePath name, long inode, int type, long next) {}
+  public record Dirent(BytePath name, long inode, int type, long next) {}
 
   private static final int BUFFER_BYTES = 32 << 10;
 
   private Descriptor directory;
-  private boolean onlyPath;
-  private final ArrayDeque<Item> buffered = new ArrayDeque<>();
+  private boolean pathOnly;
+  private final ArrayDeque<Dirent> buffered = new ArrayDeque<>();
   private RemoteFile.@Nullable Listing listing;
   private long offset;
 
@@ -31,23 +34,26 @@ public final class DirectoryReader implements AutoCloseable {
     this.directory = directory;
   }
 
-  /** Takes ownership of a directory that is open with {@code O_PATH}, and may never have to be read. Call {@link #open} before reading. */
+  /**
+   * Takes ownership of a directory that is open with {@code O_PATH}, and may never have to be read.
+   * Call {@link #open} before reading.
+   */
   public static DirectoryReader unopened(Descriptor path) {
     DirectoryReader reader = new DirectoryReader(path);
-    reader.onlyPath = true;
+    reader.pathOnly = true;
     return reader;
   }
 
   public boolean isOpen() {
-    return !onlyPath;
+    return !pathOnly;
   }
 
   /** Opens the directory for reading, unless it is already open. */
   public void open() throws ErrnoException {
-    if (onlyPath) {
+    if (pathOnly) {
       Descriptor path = directory;
       directory = path.reopen(O_RDONLY | O_DIRECTORY);
-      onlyPath = false;
+      pathOnly = false;
       path.close();
     }
   }
@@ -56,9 +62,9 @@ public final class DirectoryReader implements AutoCloseable {
   public static List<BytePath> names(Descriptor directory) throws ErrnoException {
     List<BytePath> names = new ArrayList<>();
     try (DirectoryReader reader = new DirectoryReader(directory.reopen(O_RDONLY | O_DIRECTORY))) {
-      for (Item item = reader.next(); item != null; item = reader.next()) {
-        if (!item.name().isDots()) {
-          names.add(item.name());
+      for (Dirent dirent = reader.next(); dirent != null; dirent = reader.next()) {
+        if (!dirent.name().isDotOrDotDot()) {
+          names.add(dirent.name());
         }
       }
     }
@@ -70,24 +76,24 @@ public final class DirectoryReader implements AutoCloseable {
   }
 
   /** Seeks to an entry's offset. Rewinding to the start rereads the directory. */
-  public void seek(long wanted) throws ErrnoException {
-    if (wanted != offset) {
+  public void seek(long target) throws ErrnoException {
+    if (target != offset) {
       if (!directory.isRemote()) {
-        directory.seek(wanted, SEEK_SET);
+        directory.seek(target, SEEK_SET);
       }
       buffered.clear();
-      offset = wanted;
+      offset = target;
     }
   }
 
   /** Some of the entries from an offset on, without consuming them. Empty at the end. */
-  public List<Item> peekFrom(long wanted) throws ErrnoException {
-    if (wanted != offset && buffered.stream().anyMatch(item -> item.next() == wanted)) {
-      while (offset != wanted) {
+  public List<Dirent> peekFrom(long target) throws ErrnoException {
+    if (target != offset && buffered.stream().anyMatch(dirent -> dirent.next() == target)) {
+      while (offset != target) {
         offset = buffered.remove().next();
       }
     }
-    seek(wanted);
+    seek(target);
     return peek() == null ? List.of() : List.copyOf(buffered);
   }
 
@@ -96,19 +102,19 @@ public final class DirectoryReader implements AutoCloseable {
   }
 
   /** The entry that {@link #next} would return, or null at the end. */
-  public @Nullable Item peek() throws ErrnoException {
+  public @Nullable Dirent peek() throws ErrnoException {
     if (buffered.isEmpty()) {
       fill();
     }
     return buffered.peek();
   }
 
-  public @Nullable Item next() throws ErrnoException {
-    Item item = peek();
-    if (item != null) {
+  public @Nullable Dirent next() throws ErrnoException {
+    Dirent dirent = peek();
+    if (dirent != null) {
       offset = buffered.remove().next();
     }
-    return item;
+    return dirent;
   }
 
   @Override
@@ -126,12 +132,12 @@ public final class DirectoryReader implements AutoCloseable {
     }
     try (Arena arena = Arena.ofConfined()) {
       MemorySegment memory = arena.allocate(BUFFER_BYTES, 8);
-      long filled = Syscall.GETDENTS64.call(directory.number(), memory.address(), BUFFER_BYTES);
+      long filled = Syscall.GETDENTS64.call(directory.fd(), memory.address(), BUFFER_BYTES);
       ByteBuffer entries = memory.asByteBuffer().order(ByteOrder.nativeOrder());
       for (int at = 0; at < filled; at += entries.getShort(at + 16)) {
         BytePath name = BytePath.readTerminated(entries.position(at + 19));
         buffered.add(
-            new Item(
+            new Dirent(
                 name, entries.getLong(at), entries.get(at + 18) << 12, entries.getLong(at + 8)));
       }
     }

@@ -3,7 +3,9 @@ package io.pcc.fuse.sys;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 
-/** A failure with an errno. It has no stack trace, since most are ordinary results and not faults. */
+/**
+ * A failure with an errno. It has no stack trace, since most are ordinary results and not faults.
+ */
 public class ErrnoException extends IOException {
   private final int errno;
   private final @Nullable String explanation;

@@ -20,11 +20,7 @@ public final class FileHandles {
     handle.set(JAVA_INT, 0, MAX_HANDLE_BYTES);
     long mountId = handle.address() + HEADER_BYTES + MAX_HANDLE_BYTES;
     Syscall.NAME_TO_HANDLE_AT.call(
-        file.number(),
-        Scratch.path(BytePath.EMPTY),
-        handle.address(),
-        mountId,
-        Syscall.AT_EMPTY_PATH);
+        file.fd(), Scratch.path(BytePath.EMPTY), handle.address(), mountId, Syscall.AT_EMPTY_PATH);
     return handle.asSlice(0, (long) HEADER_BYTES + handle.get(JAVA_INT, 0)).toArray(JAVA_BYTE);
   }
 
@@ -33,6 +29,6 @@ public final class FileHandles {
     MemorySegment struct = Scratch.struct(HEADER_BYTES + MAX_HANDLE_BYTES);
     MemorySegment.copy(handle, 0, struct, JAVA_BYTE, 0, handle.length);
     return new Descriptor(
-        Syscall.OPEN_BY_HANDLE_AT.call(sibling.number(), struct.address(), O_PATH | O_CLOEXEC));
+        Syscall.OPEN_BY_HANDLE_AT.call(sibling.fd(), struct.address(), O_PATH | O_CLOEXEC));
   }
 }

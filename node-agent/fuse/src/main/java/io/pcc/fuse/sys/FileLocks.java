@@ -36,7 +36,7 @@ public final class FileLocks {
   /** A lock that conflicts with the range, or else a lock of kind {@code UNLOCK}. */
   public static LockRange conflict(Descriptor file, LockRange range) throws ErrnoException {
     MemorySegment flock = flock(range);
-    Syscall.FCNTL.call(file.number(), F_OFD_GETLK, flock.address());
+    Syscall.FCNTL.call(file.fd(), F_OFD_GETLK, flock.address());
     long start = flock.get(JAVA_LONG, 8);
     long length = flock.get(JAVA_LONG, 16);
     return new LockRange(
@@ -63,14 +63,14 @@ public final class FileLocks {
     if (!granted(Syscall.FCNTL, file, F_SETLEASE, kind.code())) {
       return true;
     }
-    Syscall.FCNTL.call(file.number(), F_SETLEASE, LockRange.Kind.UNLOCK.code());
+    Syscall.FCNTL.call(file.fd(), F_SETLEASE, LockRange.Kind.UNLOCK.code());
     return false;
   }
 
   private static boolean granted(Syscall call, Descriptor file, long command, long argument)
       throws ErrnoException {
     try {
-      call.call(file.number(), command, argument);
+      call.call(file.fd(), command, argument);
       return true;
     } catch (ErrnoException e) {
       if (e.is(EAGAIN, EACCES)) {

@@ -19,7 +19,7 @@ public record FileSystemStat(
       return new FileSystemStat(4096, 0, 0, 0, 0, 0, 255);
     }
     MemorySegment statfs = Scratch.struct(120);
-    Syscall.FSTATFS.call(file.number(), statfs.address());
+    Syscall.FSTATFS.call(file.fd(), statfs.address());
     long fragmentSize = statfs.getAtIndex(JAVA_LONG, 9);
     return new FileSystemStat(
         fragmentSize > 0 ? fragmentSize : statfs.getAtIndex(JAVA_LONG, 1),

@@ -52,32 +52,32 @@ public final class LocalSocket implements AutoCloseable {
 
   private final Descriptor socket;
 
-  private LocalSocket(long number) {
-    socket = new Descriptor(number);
+  private LocalSocket(long fd) {
+    socket = new Descriptor(fd);
   }
 
   /** Replaces any socket of that name. Only this user can connect. */
   public static LocalSocket listen(Descriptor directory, BytePath name) throws ErrnoException {
-    try (LocalSocket made = make()) {
-      Entries.unlinkIfPresent(directory, name);
-      Syscall.BIND.call(made.socket.number(), address(directory, name), ADDRESS_BYTES);
-      try (Descriptor file = Entries.open(directory, name, O_PATH)) {
+    try (LocalSocket created = create()) {
+      DirectoryOps.unlinkIfPresent(directory, name);
+      Syscall.BIND.call(created.socket.fd(), address(directory, name), ADDRESS_BYTES);
+      try (Descriptor file = DirectoryOps.open(directory, name, O_PATH)) {
         Metadata.chmod(file, 0600);
       }
-      Syscall.LISTEN.call(made.socket.number(), BACKLOG);
-      return made.retain();
+      Syscall.LISTEN.call(created.socket.fd(), BACKLOG);
+      return created.retain();
     }
   }
 
   public static LocalSocket connect(Descriptor directory, BytePath name) throws ErrnoException {
-    try (LocalSocket made = make()) {
-      Syscall.CONNECT.call(made.socket.number(), address(directory, name), ADDRESS_BYTES);
-      return made.retain();
+    try (LocalSocket created = create()) {
+      Syscall.CONNECT.call(created.socket.fd(), address(directory, name), ADDRESS_BYTES);
+      return created.retain();
     }
   }
 
   public LocalSocket accept() throws ErrnoException {
-    return new LocalSocket(Syscall.ACCEPT4.call(socket.number(), 0, 0, O_CLOEXEC));
+    return new LocalSocket(Syscall.ACCEPT4.call(socket.fd(), 0, 0, O_CLOEXEC));
   }
 
   /** The packet must not be empty. It arrives even if this process dies first. */
@@ -89,9 +89,9 @@ public final class LocalSocket implements AutoCloseable {
       message.set(JAVA_LONG, CONTROL_AT, CONTROL_BYTES);
       message.set(JAVA_INT, CONTROL_AT + 8, SOL_SOCKET);
       message.set(JAVA_INT, CONTROL_AT + 12, SCM_RIGHTS);
-      message.set(JAVA_INT, CONTROL_AT + 16, file.number());
+      message.set(JAVA_INT, CONTROL_AT + 16, file.fd());
     }
-    Syscall.SENDMSG.call(socket.number(), message.address(), MSG_NOSIGNAL);
+    Syscall.SENDMSG.call(socket.fd(), message.address(), MSG_NOSIGNAL);
   }
 
   /** Returns null once the other end has closed, and all its packets have been received. */
@@ -99,7 +99,7 @@ public final class LocalSocket implements AutoCloseable {
     MemorySegment message = message(MAX_PACKET_BYTES, true);
     long length;
     try {
-      length = Syscall.RECVMSG.call(socket.number(), message.address(), MSG_CMSG_CLOEXEC);
+      length = Syscall.RECVMSG.call(socket.fd(), message.address(), MSG_CMSG_CLOEXEC);
     } catch (ErrnoException e) {
       // Reported once, ahead of the queued packets, if the other end closed with unread data.
       if (e.is(ECONNRESET)) {
@@ -116,8 +116,8 @@ public final class LocalSocket implements AutoCloseable {
   }
 
   /** Shuts the connection down, and wakes a thread that is blocked in {@link #receive}. */
-  public void hangUp() throws ErrnoException {
-    Syscall.SHUTDOWN.call(socket.number(), SHUT_RDWR);
+  public void shutdown() throws ErrnoException {
+    Syscall.SHUTDOWN.call(socket.fd(), SHUT_RDWR);
   }
 
   @Override
@@ -130,7 +130,7 @@ public final class LocalSocket implements AutoCloseable {
     return this;
   }
 
-  private static LocalSocket make() throws ErrnoException {
+  private static LocalSocket create() throws ErrnoException {
     return new LocalSocket(Syscall.SOCKET.call(AF_UNIX, SOCK_SEQPACKET | O_CLOEXEC, 0));
   }
 

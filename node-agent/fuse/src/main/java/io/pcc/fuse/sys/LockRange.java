@@ -1,6 +1,8 @@
 package io.pcc.fuse.sys;
 
-/** A lock on the bytes from {@code start} to {@code end} inclusive, and the process that holds it. */
+/**
+ * A lock on the bytes from {@code start} to {@code end} inclusive, and the process that holds it.
+ */
 public record LockRange(Kind kind, long start, long end, int pid) {
   /** In the order of {@code F_RDLCK}, {@code F_WRLCK} and {@code F_UNLCK}. */
   public enum Kind {

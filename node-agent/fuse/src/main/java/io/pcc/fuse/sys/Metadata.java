@@ -11,7 +11,10 @@ import static java.lang.foreign.ValueLayout.JAVA_LONG;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 
-/** The system calls on a file's attributes. All but {@link #projectId} also accept an {@code O_PATH} descriptor. */
+/**
+ * The system calls on a file's attributes. All but {@link #projectId} also accept an {@code O_PATH}
+ * descriptor.
+ */
 public final class Metadata {
   /** For {@link #chown}: leaves the owner or group unchanged. */
   public static final int SAME_ID = -1;
@@ -27,8 +30,7 @@ public final class Metadata {
   }
 
   public static void chown(Descriptor file, int uid, int gid) throws ErrnoException {
-    Syscall.FCHOWNAT.call(
-        file.number(), Scratch.path(BytePath.EMPTY), uid, gid, Syscall.AT_EMPTY_PATH);
+    Syscall.FCHOWNAT.call(file.fd(), Scratch.path(BytePath.EMPTY), uid, gid, Syscall.AT_EMPTY_PATH);
   }
 
   public static void setTimes(Descriptor file, Timestamp atime, Timestamp mtime)
@@ -55,7 +57,7 @@ public final class Metadata {
       return;
     }
     Syscall.FACCESSAT2.call(
-        file.number(), Scratch.path(BytePath.EMPTY), access, AT_EACCESS | Syscall.AT_EMPTY_PATH);
+        file.fd(), Scratch.path(BytePath.EMPTY), access, AT_EACCESS | Syscall.AT_EMPTY_PATH);
   }
 
   public static long projectId(Descriptor file) throws ErrnoException {

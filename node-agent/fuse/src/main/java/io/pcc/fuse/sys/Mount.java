@@ -31,14 +31,17 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
   private static final int MNT_DETACH = 2;
   private static final int UMOUNT_NOFOLLOW = 8;
 
-  /** The mount that contains an absolute path with no symbolic link in it. Does not access the mounted file systems. */
-  public static Mount holding(BytePath path) throws ErrnoException {
-    return holding(path, table());
+  /**
+   * The mount that contains an absolute path with no symbolic link in it. Does not access the
+   * mounted file systems.
+   */
+  public static Mount containing(BytePath path) throws ErrnoException {
+    return containing(path, table());
   }
 
-  public static Mount holding(BytePath path, List<Mount> table) throws ErrnoException {
+  public static Mount containing(BytePath path, List<Mount> table) throws ErrnoException {
     return table.stream()
-        .filter(mount -> path.under(mount.point).isPresent())
+        .filter(mount -> path.relativeTo(mount.point).isPresent())
         .reduce(
             (earlier, later) -> later.point.length() >= earlier.point.length() ? later : earlier)
         .orElseThrow(() -> new ErrnoException(ENOENT, "no mount holds " + path));
@@ -64,44 +67,51 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
     }
   }
 
-  /** Unmounts, or fails with {@code EBUSY}. A lazy unmount hides the mount and lets its users continue. */
+  /**
+   * Unmounts, or fails with {@code EBUSY}. A lazy unmount hides the mount and lets its users
+   * continue.
+   */
   public void unmount(boolean lazy) throws ErrnoException {
-    if (!holding(point).equals(this)) {
+    if (!containing(point).equals(this)) {
       throw new ErrnoException(EINVAL, "it is no longer the mount at " + point);
     }
     Syscall.UMOUNT2.call(Scratch.path(point), UMOUNT_NOFOLLOW | (lazy ? MNT_DETACH : 0));
   }
 
-  /** Bind-mounts {@code source} at {@code point}, and with {@code recursive} also the mounts under it. */
-  public static void bind(BytePath source, BytePath point, boolean tree) throws ErrnoException {
-    mount(source, point, "", MS_BIND | (tree ? MS_REC : 0), "");
-    if (tree) {
+  /**
+   * Bind-mounts {@code source} at {@code point}, and with {@code recursive} also the mounts under
+   * it.
+   */
+  public static void bind(BytePath source, BytePath point, boolean recursive)
+      throws ErrnoException {
+    mount(source, point, "", MS_BIND | (recursive ? MS_REC : 0), "");
+    if (recursive) {
       // Otherwise, unmounting the bind mount would propagate to the original mounts.
       mount(BytePath.EMPTY, point, "", MS_SLAVE | MS_REC, "");
     }
   }
 
   /** Sets the flags of one bind mount. They don't propagate to other mount namespaces. */
-  public static void restrict(BytePath point, long flags) throws ErrnoException {
+  public static void setBindFlags(BytePath point, long flags) throws ErrnoException {
     mount(BytePath.EMPTY, point, "", MS_REMOUNT | MS_BIND | MS_NOSUID_NODEV | flags, "");
   }
 
   /** The directory that this mount hides, open with {@code O_PATH}. */
   public Descriptor openCovered() throws ErrnoException {
     int cloneWithoutChildren = 1;
-    try (Descriptor above =
+    try (Descriptor parent =
         new Descriptor(
             Syscall.OPEN_TREE.call(
                 Syscall.AT_FDCWD,
                 Scratch.path(point.parent()),
                 cloneWithoutChildren | O_CLOEXEC))) {
-      return Entries.open(above, point.name(), O_PATH | O_DIRECTORY);
+      return DirectoryOps.open(parent, point.name(), O_PATH | O_DIRECTORY);
     }
   }
 
   /** Converts a path under the mount point to a path from the file system's root. */
   public BytePath inFileSystem(BytePath path) {
-    return root.resolve(path.under(point).orElseThrow());
+    return root.resolve(path.relativeTo(point).orElseThrow());
   }
 
   private static Mount parse(String line) {

@@ -8,7 +8,10 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 
-/** Reaches a file through another process's fd. Unlike a path or a file handle, that sends no request to the file's file system. */
+/**
+ * Reaches a file through another process's fd. Unlike a path or a file handle, that sends no
+ * request to the file's file system.
+ */
 public final class OpenFiles {
   private static final int REFRESH_TRIES = 4;
   private static final int CLOSE_RANGE_UNSHARE = 2;
@@ -24,9 +27,9 @@ public final class OpenFiles {
     BytePath table = BytePath.of("/proc/" + pid + "/fd");
     List<BytePath> found = new ArrayList<>();
     try (Descriptor directory = Descriptor.open(table, O_RDONLY | O_DIRECTORY)) {
-      for (BytePath number : DirectoryReader.names(directory)) {
-        if (leadsTo(table.resolve(number), device, inode)) {
-          found.add(table.resolve(number));
+      for (BytePath fd : DirectoryReader.names(directory)) {
+        if (refersTo(table.resolve(fd), device, inode)) {
+          found.add(table.resolve(fd));
         }
       }
     } catch (ErrnoException gone) {
@@ -39,7 +42,7 @@ public final class OpenFiles {
   public static boolean refresh(Descriptor file) {
     try {
       for (int tries = 0; tries < REFRESH_TRIES; tries++) {
-        if (file.stat().size() == file.statFromMemory().size()) {
+        if (file.stat().size() == file.statNoSync().size()) {
           return true;
         }
       }
@@ -49,7 +52,11 @@ public final class OpenFiles {
     }
   }
 
-  /** Like {@link #refresh}, for a file that this process serves. If the process is killed, the thread that waits for the reply must not keep the FUSE connection open, so that thread shares none of the process's fds. */
+  /**
+   * Like {@link #refresh}, for a file that this process serves. If the process is killed, the
+   * thread that waits for the reply must not keep the FUSE connection open, so that thread shares
+   * none of the process's fds.
+   */
   public static boolean refreshOwn(BytePath path) {
     return CompletableFuture.supplyAsync(
             () -> {
@@ -66,9 +73,9 @@ public final class OpenFiles {
         .join();
   }
 
-  private static boolean leadsTo(BytePath path, String device, long inode) {
+  private static boolean refersTo(BytePath path, String device, long inode) {
     try (Descriptor file = Descriptor.open(path, O_PATH)) {
-      Stat stat = file.statFromMemory();
+      Stat stat = file.statNoSync();
       return stat.inode() == inode && stat.deviceName().equals(device);
     } catch (ErrnoException closed) {
       return false;

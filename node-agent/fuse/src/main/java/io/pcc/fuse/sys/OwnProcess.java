@@ -22,7 +22,10 @@ public final class OwnProcess {
     ignore(SIGIO);
   }
 
-  /** The terminal also sends SIGINT and SIGQUIT to the children, which may handle them as they like. Call after the children have started. */
+  /**
+   * The terminal also sends SIGINT and SIGQUIT to the children, which may handle them as they like.
+   * Call after the children have started.
+   */
   public static void ignoreKeyboardSignals() throws ErrnoException {
     ignore(SIGINT);
     ignore(SIGQUIT);
@@ -34,19 +37,22 @@ public final class OwnProcess {
     Syscall.RT_SIGACTION.call(signal, action.address(), 0, Long.BYTES);
   }
 
-  /** Leaves the terminal's session and the working directory, and redirects standard output and error to a file. */
+  /**
+   * Leaves the terminal's session and the working directory, and redirects standard output and
+   * error to a file.
+   */
   public static void detach(Descriptor log) throws ErrnoException {
     Syscall.SETSID.call(0);
     Syscall.CHDIR.call(Scratch.path(BytePath.of("/")));
-    Syscall.DUP2.call(log.number(), 1);
-    Syscall.DUP2.call(log.number(), 2);
+    Syscall.DUP2.call(log.fd(), 1);
+    Syscall.DUP2.call(log.fd(), 2);
   }
 
   /** The raw command line. The JVM's own decoding loses bytes that aren't UTF-8. */
   public static List<BytePath> commandLine() throws ErrnoException {
     try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/cmdline"), O_RDONLY)) {
-      List<BytePath> words = BytePath.of(file.readAll()).split((byte) 0);
-      return words.subList(0, words.size() - 1);
+      List<BytePath> arguments = BytePath.of(file.readAll()).split((byte) 0);
+      return arguments.subList(0, arguments.size() - 1);
     }
   }
 

@@ -8,6 +8,6 @@ public final class PageCache {
 
   /** Drops the file's clean pages. Does not affect the pages of a passthrough file's copy. */
   public static void drop(Descriptor file) throws ErrnoException {
-    Syscall.FADVISE.call(file.number(), 0, 0, POSIX_FADV_DONTNEED);
+    Syscall.FADVISE.call(file.fd(), 0, 0, POSIX_FADV_DONTNEED);
   }
 }

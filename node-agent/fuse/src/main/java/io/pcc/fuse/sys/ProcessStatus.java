@@ -40,7 +40,8 @@ public final class ProcessStatus {
   public static boolean isExitingBySignal(int pid) {
     try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/stat"), O_RDONLY)) {
       String stat = new String(file.readAll(), ISO_8859_1).strip();
-      // The fields from the third on, since the second is the command name, which may contain anything.
+      // The fields from the third on, since the second is the command name, which may contain
+      // anything.
       List<String> fields = List.of(stat.substring(stat.lastIndexOf(')') + 2).split(" ", -1));
       return fields.size() >= 50
           && (Long.parseLong(fields.get(6)) & PF_EXITING) != 0
@@ -51,7 +52,7 @@ public final class ProcessStatus {
   }
 
   /** One line for each cgroup hierarchy; empty if the process has exited. */
-  public static String controlGroups(int pid) {
+  public static String cgroups(int pid) {
     try (Descriptor file = Descriptor.open(BytePath.of("/proc/" + pid + "/cgroup"), O_RDONLY)) {
       return new String(file.readAll(), ISO_8859_1);
     } catch (ErrnoException e) {

@@ -10,15 +10,21 @@ import java.time.Instant;
 import java.util.List;
 import java.util.UUID;
 
-/** What backs a {@link Descriptor} that has no kernel file: a directory on a server, or one version of an object there. Immutable and thread-safe. */
+/**
+ * What backs a {@link Descriptor} that has no kernel file: a directory on a server, or one version
+ * of an object there. Immutable and thread-safe.
+ */
 public interface RemoteFile {
   /** Reads a directory. Not thread-safe. */
   interface Listing {
     /** Some of the entries from an offset on; empty at the end. Offset 0 rereads the directory. */
-    List<DirectoryReader.Item> from(long offset) throws ErrnoException;
+    List<DirectoryReader.Dirent> from(long offset) throws ErrnoException;
   }
 
-  /** Builds the attributes of every remote file. A new version is a new file, so ctime carries no information: it is a constant that is in the past on every clock, and not a whole second. */
+  /**
+   * Builds the attributes of every remote file. A new version is a new file, so ctime carries no
+   * information: it is a constant that is in the past on every clock, and not a whole second.
+   */
   static Stat statOf(UUID identity, boolean directory, long size, Instant mtime) {
     return new Stat(
         0,
@@ -43,7 +49,7 @@ public interface RemoteFile {
   Stat stat();
 
   /** A {@link System#nanoTime} at which the server still had this file under its name. */
-  long seenAt();
+  long validatedAt();
 
   /** Looks up a name in this directory. May use a cached result that is recent enough. */
   default RemoteFile open(BytePath name) throws ErrnoException {
@@ -51,7 +57,7 @@ public interface RemoteFile {
   }
 
   /** Whether {@link #open} would need no request. */
-  default boolean knows(BytePath name) {
+  default boolean isCached(BytePath name) {
     return false;
   }
 

@@ -2,7 +2,9 @@ package io.pcc.fuse.sys;
 
 import java.util.Map;
 
-/** A read-only tree of {@linkplain RemoteFile remote files}. None of its strings contains a secret. */
+/**
+ * A read-only tree of {@linkplain RemoteFile remote files}. None of its strings contains a secret.
+ */
 public interface RemoteTree extends AutoCloseable {
   RemoteFile root();
 
@@ -12,8 +14,11 @@ public interface RemoteTree extends AutoCloseable {
   /** One line that distinguishes this tree from others. */
   String fingerprint();
 
-  /** Call every few seconds. Fails or hangs if the server does, but sends no request to a server that has responded to every request. */
-  void tend() throws ErrnoException;
+  /**
+   * Call every few seconds. Fails or hangs if the server does, but sends no request to a server
+   * that has responded to every request.
+   */
+  void checkHealth() throws ErrnoException;
 
   /** The current warnings for an administrator, by subject. */
   Map<String, String> warnings();

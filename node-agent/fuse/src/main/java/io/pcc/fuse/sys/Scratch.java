@@ -11,7 +11,7 @@ import java.lang.foreign.MemorySegment;
 final class Scratch {
   static final int PATH_MAX = 4096;
 
-  private static final ThreadLocal<Scratch> OWN = ThreadLocal.withInitial(Scratch::new);
+  private static final ThreadLocal<Scratch> PER_THREAD = ThreadLocal.withInitial(Scratch::new);
 
   private final Arena arena = Arena.ofAuto();
   private final MemorySegment paths = arena.allocate(2L * PATH_MAX);
@@ -19,7 +19,7 @@ final class Scratch {
   final MemorySegment callState = arena.allocate(Linker.Option.captureStateLayout());
 
   static Scratch get() {
-    return OWN.get();
+    return PER_THREAD.get();
   }
 
   /** Space for a struct, with its first {@code zeroed} bytes cleared. */
@@ -30,14 +30,14 @@ final class Scratch {
   }
 
   static long path(BytePath path) throws ErrnoException {
-    return place(path, 0);
+    return putPath(path, 0);
   }
 
   static long secondPath(BytePath path) throws ErrnoException {
-    return place(path, PATH_MAX);
+    return putPath(path, PATH_MAX);
   }
 
-  private static long place(BytePath path, int offset) throws ErrnoException {
+  private static long putPath(BytePath path, int offset) throws ErrnoException {
     if (path.length() >= PATH_MAX) {
       throw new ErrnoException(ENAMETOOLONG);
     }

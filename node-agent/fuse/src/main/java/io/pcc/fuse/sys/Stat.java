@@ -69,7 +69,7 @@ public record Stat(
     return type() == S_IFREG;
   }
 
-  public boolean isOfSameFile(Stat other) {
+  public boolean isSameFile(Stat other) {
     return device == other.device && inode == other.inode;
   }
 

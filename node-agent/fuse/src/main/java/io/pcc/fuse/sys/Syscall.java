@@ -148,7 +148,7 @@ enum Syscall {
 
   static String describe(int errno) {
     try {
-      MemorySegment text = (MemorySegment) Messages.STRERROR.invokeExact(errno);
+      MemorySegment text = (MemorySegment) StrerrorHolder.STRERROR.invokeExact(errno);
       return text.reinterpret(1024).getString(0);
     } catch (Throwable t) {
       throw new IllegalStateException("cannot call strerror", t);
@@ -162,7 +162,7 @@ enum Syscall {
   }
 
   /** Linked on first use, which most commands never reach. */
-  private static final class Messages {
+  private static final class StrerrorHolder {
     static final MethodHandle STRERROR =
         link("strerror", FunctionDescriptor.of(ValueLayout.ADDRESS, JAVA_INT));
   }

@@ -58,7 +58,7 @@ final class Decoders {
             timestamp(valid & FATTR_ATIME, valid & FATTR_ATIME_NOW, atime, atimeNanos),
             timestamp(valid & FATTR_MTIME, valid & FATTR_MTIME_NOW, mtime, mtimeNanos),
             dropPrivileges);
-    out.attributes(fs.setAttributes(in, in.node(), change));
+    out.attributes(fs.setAttributes(in, in.nodeId(), change));
   }
 
   private static Timestamp timestamp(int set, int now, long seconds, int nanos) {
@@ -67,24 +67,24 @@ final class Decoders {
         : set != 0 ? new Timestamp(seconds, nanos) : Timestamp.UNCHANGED;
   }
 
-  static void makeNode(FileSystem fs, Message in, Reply out) throws ErrnoException {
+  static void mknod(FileSystem fs, Message in, Reply out) throws ErrnoException {
     int mode = in.u32();
     int device = in.u32();
     int umask = in.u32();
-    out.entry(fs.makeNode(in, in.skip(4).place(), mode, umask, device));
+    out.entry(fs.mknod(in, in.skip(4).dentry(), mode, umask, device));
   }
 
   static void makeDirectory(FileSystem fs, Message in, Reply out) throws ErrnoException {
     int mode = in.u32();
     int umask = in.u32();
-    out.entry(fs.makeDirectory(in, in.place(), mode, umask));
+    out.entry(fs.makeDirectory(in, in.dentry(), mode, umask));
   }
 
   static void create(FileSystem fs, Message in, Reply out) throws ErrnoException {
     int flags = in.u32();
     int mode = in.u32();
     int umask = in.u32();
-    FileSystem.Created created = fs.create(in, in.skip(4).place(), flags, mode, umask);
+    FileSystem.Created created = fs.create(in, in.skip(4).dentry(), flags, mode, umask);
     out.entry(created.entry());
     out.opened(created.opened());
   }
@@ -92,8 +92,8 @@ final class Decoders {
   static void rename(FileSystem fs, Message in, boolean hasFlags) throws ErrnoException {
     long newDirectory = in.u64();
     int flags = hasFlags ? in.u32() : 0;
-    FileSystem.Place from = in.skip(hasFlags ? 4 : 0).place();
-    fs.rename(in, from, new FileSystem.Place(newDirectory, in.string()), flags);
+    FileSystem.Dentry from = in.skip(hasFlags ? 4 : 0).dentry();
+    fs.rename(in, from, new FileSystem.Dentry(newDirectory, in.string()), flags);
   }
 
   static void read(FileSystem fs, Message in, Reply out) throws ErrnoException {
@@ -102,7 +102,7 @@ final class Decoders {
     int size = in.u32();
     // A read that fills the page cache has no lock owner.
     boolean cached = (in.u32() & READ_LOCKOWNER) == 0;
-    out.filled(fs.read(in, handle, offset, out.room(size), cached));
+    out.advance(fs.read(in, handle, offset, out.dataBuffer(size), cached));
   }
 
   static void write(FileSystem fs, Message in, Reply out) throws ErrnoException {
@@ -118,7 +118,7 @@ final class Decoders {
             handle,
             offset,
             in.skip(4).data(size),
-            new FileSystem.Writing(
+            new FileSystem.WriteFlags(
                 append,
                 (writeFlags & WRITE_KILL_SUIDGID) != 0,
                 (openFlags & O_DSYNC) != 0,
@@ -144,12 +144,12 @@ final class Decoders {
     int size = in.u32();
     int flags = in.u32();
     BytePath name = in.string();
-    fs.setXattr(in, in.node(), name, in.data(size).toArray(JAVA_BYTE), flags);
+    fs.setXattr(in, in.nodeId(), name, in.data(size).toArray(JAVA_BYTE), flags);
   }
 
   static void getXattr(FileSystem fs, Message in, Reply out) throws ErrnoException {
-    int room = in.u32();
-    out.sized(fs.getXattr(in, in.node(), in.skip(4).string()), room);
+    int size = in.u32();
+    out.xattr(fs.getXattr(in, in.nodeId(), in.skip(4).string()), size);
   }
 
   static LockRange range(Message in) {
@@ -162,7 +162,7 @@ final class Decoders {
     fs.lock(in, in.u64(), in.u64(), range(in), (in.u32() & LK_FLOCK) != 0, wait);
   }
 
-  static void forgetMany(FileSystem fs, Message in) {
+  static void batchForget(FileSystem fs, Message in) {
     int count = in.u32();
     in.skip(4);
     for (int i = 0; i < count; i++) {

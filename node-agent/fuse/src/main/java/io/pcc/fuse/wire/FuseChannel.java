@@ -63,7 +63,10 @@ public final class FuseChannel implements Kernel {
     this.journal = new Journal(keeper.table("journal.1"));
   }
 
-  /** Takes over the connection that a previous agent served. The kernel resends the requests that the agent had read and not replied to. */
+  /**
+   * Takes over the connection that a previous agent served. The kernel resends the requests that
+   * the agent had read and not replied to.
+   */
   public static FuseChannel inherit(Mount mount, KeeperLink keeper) throws ErrnoException {
     Descriptor device = keeper.find(DEVICE);
     byte[] features = keeper.load(FEATURES);
@@ -77,11 +80,14 @@ public final class FuseChannel implements Kernel {
     return channel;
   }
 
-  /** For kernels that can't resend. Requests that were read from a clone fail when the clone is closed, whereas those read from the keeper's fd would hang forever. */
+  /**
+   * For kernels that can't resend. Requests that were read from a clone fail when the clone is
+   * closed, whereas those read from the keeper's fd would hang forever.
+   */
   private static Descriptor cloneOf(Descriptor device) throws ErrnoException {
     Descriptor clone = Descriptor.open(DEVICE_PATH, O_RDWR).closeWhenUnreachable();
     try (Arena arena = Arena.ofConfined()) {
-      clone.ioctl(IOC_CLONE, arena.allocateFrom(JAVA_INT, device.number()));
+      clone.ioctl(IOC_CLONE, arena.allocateFrom(JAVA_INT, device.fd()));
     }
     return clone;
   }
@@ -98,7 +104,7 @@ public final class FuseChannel implements Kernel {
     try {
       String options =
           "fd="
-              + device.number()
+              + device.fd()
               + ",rootmode=40000,user_id=0,group_id=0,allow_other"
               + (flags.kernelChecksPermissions() ? ",default_permissions" : "");
       Mount.mount(
@@ -107,7 +113,7 @@ public final class FuseChannel implements Kernel {
           TYPE,
           Mount.MS_NOSUID_NODEV | (flags.readOnly() ? Mount.MS_RDONLY : 0),
           options);
-      mount = Mount.holding(point);
+      mount = Mount.containing(point);
       long features = Handshake.perform(device, flags);
       keeper.store(FEATURES, ByteBuffer.allocate(Long.BYTES).putLong(features).array());
       FuseChannel channel = new FuseChannel(device, mount, features, keeper);
@@ -142,8 +148,7 @@ public final class FuseChannel implements Kernel {
   @Override
   public int registerBacking(Descriptor file) throws ErrnoException {
     try (Arena arena = Arena.ofConfined()) {
-      return (int)
-          device.ioctl(IOC_BACKING_OPEN, arena.allocateFrom(JAVA_INT, file.number(), 0, 0, 0));
+      return (int) device.ioctl(IOC_BACKING_OPEN, arena.allocateFrom(JAVA_INT, file.fd(), 0, 0, 0));
     }
   }
 
@@ -159,34 +164,37 @@ public final class FuseChannel implements Kernel {
   }
 
   @Override
-  public boolean invalidateAttributes(long node) {
-    return notify(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(-1).putLong(0));
+  public boolean invalidateAttributes(long nodeId) {
+    return notify(NOTIFY_INVAL_INODE, out -> out.putLong(nodeId).putLong(-1).putLong(0));
   }
 
   @Override
-  public void invalidatePages(long node) {
+  public void invalidatePages(long nodeId) {
     // The invalidation waits for reads and writes that this agent may never reply to.
-    notifyThroughKeeper(NOTIFY_INVAL_INODE, out -> out.putLong(node).putLong(0).putLong(0));
+    notifyThroughKeeper(NOTIFY_INVAL_INODE, out -> out.putLong(nodeId).putLong(0).putLong(0));
   }
 
-  /** For a NOTIFY_STORE of at least one byte, the kernel raises the size before it copies the data. The byte is withheld, since it could overwrite newer data in the page cache. */
+  /**
+   * For a NOTIFY_STORE of at least one byte, the kernel raises the size before it copies the data.
+   * The byte is withheld, since it could overwrite newer data in the page cache.
+   */
   @Override
-  public void growTo(long node, long size, boolean hasPageCache) {
+  public void growTo(long nodeId, long size, boolean hasPageCache) {
     byte[] store =
         notification(
-            NOTIFY_STORE, 1, out -> out.putLong(node).putLong(size - 1).putInt(1).putInt(0));
-    if (!hasPageCache || !keeper.writeCutShort(connection, store)) {
+            NOTIFY_STORE, 1, out -> out.putLong(nodeId).putLong(size - 1).putInt(1).putInt(0));
+    if (!hasPageCache || !keeper.writeWithFault(connection, store)) {
       try (Arena arena = Arena.ofConfined()) {
-        device.sendCutShort(arena.allocateFrom(JAVA_BYTE, store), store.length);
+        device.sendWithFault(arena.allocateFrom(JAVA_BYTE, store), store.length);
       } catch (ErrnoException e) {
-        report(e);
+        logFailure(e);
       }
     }
   }
 
   @Override
-  public boolean refreshAttributes(long inode, List<Integer> processes) {
-    for (int pid : processes) {
+  public boolean refreshAttributes(long inode, List<Integer> pids) {
+    for (int pid : pids) {
       // Any of the fds may refer to an older inode of the same file.
       List<BytePath> paths = OpenFiles.find(pid, mount.device(), inode);
       if (paths.stream().limit(MAX_REFRESHED).filter(this::refresh).count() > 0) {
@@ -208,7 +216,7 @@ public final class FuseChannel implements Kernel {
   }
 
   /** Waits for the directory's lock. */
-  void invalidateName(long directory, BytePath name) {
+  void invalidateEntry(long directory, BytePath name) {
     notifyThroughKeeper(
         NOTIFY_INVAL_ENTRY,
         out ->
@@ -225,15 +233,15 @@ public final class FuseChannel implements Kernel {
 
   /** The length in the header includes {@code withheld} bytes that the message lacks. */
   private static byte[] notification(int code, int withheld, Consumer<ByteBuffer> body) {
-    ByteBuffer whole = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
-    body.accept(whole.putInt(0).putInt(code).putLong(0));
-    return Arrays.copyOf(whole.putInt(0, whole.position() + withheld).array(), whole.position());
+    ByteBuffer buffer = ByteBuffer.allocate(2048).order(ByteOrder.nativeOrder());
+    body.accept(buffer.putInt(0).putInt(code).putLong(0));
+    return Arrays.copyOf(buffer.putInt(0, buffer.position() + withheld).array(), buffer.position());
   }
 
   @Override
-  public void prune(List<Long> nodes) {
-    for (int start = 0; start < nodes.size(); start += PRUNE_BATCH) {
-      List<Long> batch = nodes.subList(start, Math.min(nodes.size(), start + PRUNE_BATCH));
+  public void prune(List<Long> nodeIds) {
+    for (int start = 0; start < nodeIds.size(); start += PRUNE_BATCH) {
+      List<Long> batch = nodeIds.subList(start, Math.min(nodeIds.size(), start + PRUNE_BATCH));
       notify(
           NOTIFY_PRUNE,
           out -> batch.forEach(out.putInt(batch.size()).putInt(0).putLong(0)::putLong));
@@ -247,12 +255,12 @@ public final class FuseChannel implements Kernel {
       message.send(device, 0, code);
       return true;
     } catch (ErrnoException e) {
-      report(e);
+      logFailure(e);
       return false;
     }
   }
 
-  private static void report(ErrnoException e) {
+  private static void logFailure(ErrnoException e) {
     // These mean that the kernel has forgotten the inode or the mount, or is too old to prune.
     if (!e.is(ENOENT, ENODEV, EINVAL)) {
       LOG.log(System.Logger.Level.WARNING, "the kernel refused an invalidation: " + e.getMessage());

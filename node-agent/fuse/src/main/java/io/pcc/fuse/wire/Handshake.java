@@ -4,7 +4,7 @@ import static io.pcc.fuse.sys.Errno.ENOSYS;
 
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.fuse.sys.Pages;
+import io.pcc.fuse.sys.NativeBuffer;
 import java.nio.ByteBuffer;
 
 /** The INIT exchange, which negotiates features with the kernel. */
@@ -63,9 +63,9 @@ final class Handshake {
 
   /** Returns the negotiated features. */
   static long perform(Descriptor device, MountFlags flags) throws ErrnoException {
-    try (Pages pages = new Pages(FuseChannel.BUFFER_BYTES)) {
-      Message init = new Message(pages.memory());
-      init.load(device.receive(pages.memory()));
+    try (NativeBuffer buffer = new NativeBuffer(FuseChannel.BUFFER_BYTES)) {
+      Message init = new Message(buffer.memory());
+      init.load(device.receive(buffer.memory()));
       ByteBuffer in = init.body();
       int readAhead = in.getInt(in.position() + 8);
       long offered = Integer.toUnsignedLong(in.getInt(in.position() + 12));
@@ -77,30 +77,30 @@ final class Handshake {
             ENOSYS, "this kernel's FUSE is too old: PCC needs Linux 5.11 or later");
       }
       long resend = Boolean.getBoolean(NO_RESEND_PROPERTY) ? 0 : HAS_RESEND;
-      long agreed =
+      long negotiated =
           offered & (REQUIRED | INIT_EXT | resend | (flags.passthrough() ? PASSTHROUGH : 0));
       if (!flags.kernelChecksPermissions()) {
-        agreed &= ~POSIX_ACL; // which would turn the checks on
+        negotiated &= ~POSIX_ACL; // which would turn the checks on
       }
-      boolean passthrough = (agreed & PASSTHROUGH) != 0;
-      Reply reply = new Reply(pages.memory());
+      boolean passthrough = (negotiated & PASSTHROUGH) != 0;
+      Reply reply = new Reply(buffer.memory());
       reply
           .begin()
           .putInt(MAJOR)
           .putInt(MINOR)
           .putInt(readAhead)
-          .putInt((int) agreed)
+          .putInt((int) negotiated)
           .putShort(MAX_BACKGROUND)
           .putShort(CONGESTION_THRESHOLD)
           .putInt(FuseChannel.MAX_TRANSFER)
           .putInt(1) // time granularity, in nanoseconds
           .putShort((short) (FuseChannel.MAX_TRANSFER / 4096))
           .putShort((short) 0)
-          .putInt((int) (agreed >>> 32))
+          .putInt((int) (negotiated >>> 32))
           .putInt(passthrough ? 1 : 0) // stack depth: backing files are on a plain file system
           .put(new byte[24]);
       reply.send(device, init.unique(), 0);
-      return agreed;
+      return negotiated;
     }
   }
 }

@@ -26,11 +26,12 @@ final class Message implements Request {
   private volatile long interruptedUnique = -1;
 
   /** The request, until a thread claims the right to reply to it. */
-  private final AtomicReference<Stragglers.@Nullable InHand> unanswered = new AtomicReference<>();
+  private final AtomicReference<InterruptedRequests.@Nullable InFlight> pending =
+      new AtomicReference<>();
 
   private BytePath lastName = BytePath.EMPTY;
   private Journal.@Nullable Slot slot;
-  private List<Long> earlierNote = List.of();
+  private List<Long> previousRecord = List.of();
 
   Message(MemorySegment memory) {
     this.memory = memory;
@@ -44,32 +45,39 @@ final class Message implements Request {
     lastName = BytePath.EMPTY;
   }
 
-  /** Sets the slot for journal records. If {@code resumed}, the slot holds the previous agent's record. */
-  void noteIn(Journal.Slot given, boolean resumed) {
-    slot = given;
-    earlierNote = resumed ? given.facts() : List.of();
+  /**
+   * Sets the slot for journal records. If {@code resumed}, the slot holds the previous agent's
+   * record.
+   */
+  void useJournalSlot(Journal.Slot journalSlot, boolean resumed) {
+    slot = journalSlot;
+    previousRecord = resumed ? journalSlot.values() : List.of();
   }
 
-  /** Publishes the request to other threads, until one of them {@linkplain #takeAnswer claims the reply}. */
-  Stragglers.InHand begin(Opcode opcode) {
-    long other =
+  /**
+   * Publishes the request to other threads, until one of them {@linkplain #claimReply claims the
+   * reply}.
+   */
+  InterruptedRequests.InFlight begin(Opcode opcode) {
+    long otherNodeId =
         switch (opcode) {
           case RENAME, RENAME2, LINK -> longAt(HEADER_BYTES);
           case COPY_FILE_RANGE -> longAt(HEADER_BYTES + 16);
           default -> 0;
         };
-    Stragglers.InHand request = new Stragglers.InHand(unique, opcode, pid(), node(), other);
-    unanswered.set(request);
+    InterruptedRequests.InFlight request =
+        new InterruptedRequests.InFlight(unique, opcode, pid(), nodeId(), otherNodeId);
+    pending.set(request);
     return request;
   }
 
-  Stragglers.@Nullable InHand unanswered() {
-    return unanswered.get();
+  InterruptedRequests.@Nullable InFlight pending() {
+    return pending.get();
   }
 
   /** Returns true for the one thread that must reply to the request. */
-  boolean takeAnswer(Stragglers.InHand request) {
-    return unanswered.compareAndSet(request, null);
+  boolean claimReply(InterruptedRequests.InFlight request) {
+    return pending.compareAndSet(request, null);
   }
 
   /** The same request, in a buffer of its own. */
@@ -80,7 +88,7 @@ final class Message implements Request {
     return copy;
   }
 
-  /** The name from {@link #place}; empty if the request has none. */
+  /** The name from {@link #dentry}; empty if the request has none. */
   BytePath lastName() {
     return lastName;
   }
@@ -91,11 +99,11 @@ final class Message implements Request {
 
   /** Marks the request as interrupted, if its unique id is {@code target}. */
   boolean interrupt(long target) {
-    boolean mine = unique == target;
-    if (mine) {
+    boolean matches = unique == target;
+    if (matches) {
       interruptedUnique = target;
     }
-    return mine;
+    return matches;
   }
 
   int opcode() {
@@ -106,7 +114,7 @@ final class Message implements Request {
     return unique;
   }
 
-  long node() {
+  long nodeId() {
     return in.getLong(16);
   }
 
@@ -133,9 +141,9 @@ final class Message implements Request {
   }
 
   /** Decodes the next name, in the directory that the request is addressed to. */
-  FileSystem.Place place() {
+  FileSystem.Dentry dentry() {
     lastName = string();
-    return new FileSystem.Place(node(), lastName);
+    return new FileSystem.Dentry(nodeId(), lastName);
   }
 
   MemorySegment data(int length) {
@@ -162,14 +170,16 @@ final class Message implements Request {
     return interruptedUnique == unique;
   }
 
-  /** Once another thread has replied in the worker's place, the caller is gone from {@code /proc}. */
+  /**
+   * Once another thread has replied in the worker's place, the caller is gone from {@code /proc}.
+   */
   @Override
   public boolean isKilled() {
-    return interrupted() && (unanswered.get() == null || ProcessStatus.isDying(pid()));
+    return interrupted() && (pending.get() == null || ProcessStatus.isDying(pid()));
   }
 
   @Override
-  public long number() {
+  public long id() {
     return unique & ~RESENT;
   }
 
@@ -179,14 +189,14 @@ final class Message implements Request {
   }
 
   @Override
-  public void note(long... facts) {
+  public void journal(long... values) {
     if (slot != null) {
-      slot.note(number(), facts);
+      slot.record(id(), values);
     }
   }
 
   @Override
-  public List<Long> earlierNote() {
-    return earlierNote;
+  public List<Long> previousRecord() {
+    return previousRecord;
   }
 }

@@ -35,8 +35,8 @@ final class Reply {
   private final ByteBuffer out;
 
   /* The references that the reply gives the kernel, which must be released if it is never sent. */
-  private long[] nodes = new long[8];
-  private int nodeCount;
+  private long[] nodeIds = new long[8];
+  private int nodeIdCount;
   private long handle;
 
   Reply(MemorySegment memory) {
@@ -46,7 +46,7 @@ final class Reply {
 
   /** Starts an empty reply, and returns its body. */
   ByteBuffer begin() {
-    nodeCount = 0;
+    nodeIdCount = 0;
     handle = 0;
     return out.clear().position(HEADER_BYTES);
   }
@@ -67,13 +67,13 @@ final class Reply {
   }
 
   /** The inverse of {@link #written}. */
-  void restore(MemorySegment answer) {
-    memory.copyFrom(answer);
-    out.clear().position((int) answer.byteSize());
+  void restore(MemorySegment encoded) {
+    memory.copyFrom(encoded);
+    out.clear().position((int) encoded.byteSize());
   }
 
-  long[] nodes() {
-    return Arrays.copyOf(nodes, nodeCount);
+  long[] nodeIds() {
+    return Arrays.copyOf(nodeIds, nodeIdCount);
   }
 
   /** 0 if the reply opens no handle. */
@@ -81,12 +81,12 @@ final class Reply {
     return handle;
   }
 
-  /** Space for file data. Pass the number of bytes used to {@link #filled}. */
-  MemorySegment room(int bytes) {
+  /** Space for file data. Pass the number of bytes used to {@link #advance}. */
+  MemorySegment dataBuffer(int bytes) {
     return memory.asSlice(out.position(), bytes);
   }
 
-  void filled(int bytes) {
+  void advance(int bytes) {
     out.position(out.position() + bytes);
   }
 
@@ -95,13 +95,13 @@ final class Reply {
   }
 
   void entry(Entry entry) {
-    if (entry.node() != 0) {
-      nodes = nodeCount < nodes.length ? nodes : Arrays.copyOf(nodes, 2 * nodeCount);
-      nodes[nodeCount++] = entry.node();
+    if (entry.nodeId() != 0) {
+      nodeIds = nodeIdCount < nodeIds.length ? nodeIds : Arrays.copyOf(nodeIds, 2 * nodeIdCount);
+      nodeIds[nodeIdCount++] = entry.nodeId();
     }
     Attributes attributes = entry.attributes();
     long attributeNanos = attributes == null ? 0 : attributes.validNanos();
-    out.putLong(entry.node()).putLong(0); // no generation: a nodeid is never reused
+    out.putLong(entry.nodeId()).putLong(0); // no generation: a nodeid is never reused
     out.putLong(entry.validNanos() / NANOS).putLong(attributeNanos / NANOS);
     out.putInt((int) (entry.validNanos() % NANOS)).putInt((int) (attributeNanos % NANOS));
     if (attributes == null) {
@@ -133,10 +133,10 @@ final class Reply {
   }
 
   /** An xattr's value or list. A {@code maxSize} of 0 asks for the length. */
-  void sized(byte[] value, int room) throws ErrnoException {
-    if (room == 0) {
+  void xattr(byte[] value, int maxSize) throws ErrnoException {
+    if (maxSize == 0) {
       count(value.length);
-    } else if (value.length > room) {
+    } else if (value.length > maxSize) {
       throw new ErrnoException(ERANGE);
     } else {
       out.put(value);
@@ -147,16 +147,16 @@ final class Reply {
     out.putLong(range.start()).putLong(range.end()).putInt(range.kind().code()).putInt(range.pid());
   }
 
-  void fileSystem(FileSystemStat stat) {
+  void statfs(FileSystemStat stat) {
     out.putLong(stat.blocks()).putLong(stat.freeBlocks()).putLong(stat.availableBlocks());
     out.putLong(stat.inodes()).putLong(stat.freeInodes());
     out.putInt((int) stat.blockSize()).putInt(stat.maxNameLength()).putInt((int) stat.blockSize());
     out.put(new byte[28]);
   }
 
-  FileSystem.Listing listing(int room, boolean plus) {
+  FileSystem.Listing listing(int maxSize, boolean plus) {
     return new FileSystem.Listing() {
-      private int left = room;
+      private int remaining = maxSize;
 
       @Override
       public boolean wantsEntries() {
@@ -165,20 +165,20 @@ final class Reply {
 
       @Override
       public boolean reserve(BytePath name) {
-        left -= (plus ? ENTRY_BYTES : 0) + 24 + name.length() + padding(name);
-        return left >= 0;
+        remaining -= (plus ? ENTRY_BYTES : 0) + 24 + name.length() + padding(name);
+        return remaining >= 0;
       }
 
       @Override
-      public void add(DirectoryReader.Item item, @Nullable Entry entry) {
+      public void add(DirectoryReader.Dirent dirent, @Nullable Entry entry) {
         if (plus) {
           entry(entry == null ? Entry.absent(0) : entry);
         }
-        out.putLong(item.inode())
-            .putLong(item.next())
-            .putInt(item.name().length())
-            .putInt(item.type() >> 12);
-        out.put(item.name().bytes()).put(new byte[padding(item.name())]);
+        out.putLong(dirent.inode())
+            .putLong(dirent.next())
+            .putInt(dirent.name().length())
+            .putInt(dirent.type() >> 12);
+        out.put(dirent.name().bytes()).put(new byte[padding(dirent.name())]);
       }
     };
   }

@@ -15,7 +15,7 @@ import io.pcc.fuse.RequestLog;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.fuse.sys.Pages;
+import io.pcc.fuse.sys.NativeBuffer;
 import io.pcc.fuse.sys.ProcessStatus;
 import java.lang.System.Logger.Level;
 import java.lang.foreign.Arena;
@@ -35,22 +35,25 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 import java.util.function.LongConsumer;
 
-/** Serves a file system on a channel. A request is handled on the thread that read it, however long that takes. */
+/**
+ * Serves a file system on a channel. A request is handled on the thread that read it, however long
+ * that takes.
+ */
 public final class Session {
   private static final System.Logger LOG = System.getLogger(Session.class.getName());
   private static final int MAX_WORKERS = 1024;
 
-  private static final Duration WATCH_EVERY = Duration.ofMillis(500);
+  private static final Duration KILL_CHECK_INTERVAL = Duration.ofMillis(500);
 
   private final FuseChannel channel;
-  private final Stragglers stragglers = new Stragglers();
+  private final InterruptedRequests interruptedRequests = new InterruptedRequests();
   private final Descriptor device;
   private final FileSystem fileSystem;
   private final Journal journal;
   private final RequestLog log;
-  private final Set<Message> inHand = ConcurrentHashMap.newKeySet();
-  private final Listeners listeners;
-  private final Semaphore places = new Semaphore(MAX_WORKERS);
+  private final Set<Message> workerMessages = ConcurrentHashMap.newKeySet();
+  private final WorkerPool workerPool;
+  private final Semaphore workerPermits = new Semaphore(MAX_WORKERS);
   private final Map<Opcode, LongAdder> counts = new EnumMap<>(Opcode.class);
   private final Map<Opcode, LongConsumer> timers = new EnumMap<>(Opcode.class);
   private final CompletableFuture<Void> ended = new CompletableFuture<>();
@@ -61,13 +64,16 @@ public final class Session {
     this.journal = channel.journal();
     this.fileSystem = fileSystem;
     this.log = new RequestLog(channel.mount().point().toString());
-    this.listeners = new Listeners(device::isReadable, this::addWorker);
+    this.workerPool = new WorkerPool(device::isReadable, this::addWorker);
     for (Opcode opcode : Opcode.values()) {
       counts.put(opcode, new LongAdder());
     }
   }
 
-  /** Call before {@link #start}. The function maps an opcode's name to a consumer of each request's latency, in nanoseconds. */
+  /**
+   * Call before {@link #start}. The function maps an opcode's name to a consumer of each request's
+   * latency, in nanoseconds.
+   */
   public void timeWith(Function<String, Optional<LongConsumer>> timerOf) {
     for (Opcode opcode : Opcode.values()) {
       timerOf.apply(opcode.name()).ifPresent(timer -> timers.put(opcode, timer));
@@ -79,11 +85,13 @@ public final class Session {
   }
 
   public void start() {
-    Thread.ofPlatform().daemon().name("killed").start(this::freeKilledCallers);
-    listeners.start();
+    Thread.ofPlatform().daemon().name("killed").start(this::replyToKilledCallers);
+    workerPool.start();
   }
 
-  /** Completes once the kernel has closed the connection, and every in-flight request has finished. */
+  /**
+   * Completes once the kernel has closed the connection, and every in-flight request has finished.
+   */
   public CompletableFuture<Void> ended() {
     return ended;
   }
@@ -96,24 +104,24 @@ public final class Session {
   }
 
   private boolean addWorker() {
-    if (!places.tryAcquire()) {
+    if (!workerPermits.tryAcquire()) {
       return false;
     }
     try {
       Thread.ofPlatform().daemon().name("fuse").start(this::work);
       return true;
     } catch (OutOfMemoryError noThread) {
-      places.release();
+      workerPermits.release();
       return false;
     }
   }
 
   private void work() {
-    try (Pages in = new Pages(FuseChannel.BUFFER_BYTES);
-        Pages out = new Pages(FuseChannel.BUFFER_BYTES);
-        Journal.Slot slot = journal.take()) {
+    try (NativeBuffer in = new NativeBuffer(FuseChannel.BUFFER_BYTES);
+        NativeBuffer out = new NativeBuffer(FuseChannel.BUFFER_BYTES);
+        Journal.Slot slot = journal.allocate()) {
       Message message = new Message(in.memory());
-      inHand.add(message);
+      workerMessages.add(message);
       try {
         ScopedValue.where(Request.CURRENT, message)
             .call(
@@ -122,66 +130,67 @@ public final class Session {
                   return message;
                 });
       } finally {
-        inHand.remove(message);
+        workerMessages.remove(message);
       }
     } catch (ErrnoException e) {
-      listeners.lost();
+      workerPool.onReaderFailed();
       if (e.is(ENODEV)) {
-        listeners.end();
+        workerPool.shutdown();
       } else {
         LOG.log(Level.ERROR, "cannot read from the kernel: " + e.getMessage());
       }
     } finally {
-      places.release();
-      if (places.availablePermits() == MAX_WORKERS) {
-        listeners.end();
+      workerPermits.release();
+      if (workerPermits.availablePermits() == MAX_WORKERS) {
+        workerPool.shutdown();
         ended.complete(null);
       }
     }
   }
 
-  private void serve(MemorySegment buffer, Message message, Reply reply, Journal.Slot own)
+  private void serve(MemorySegment buffer, Message message, Reply reply, Journal.Slot workerSlot)
       throws ErrnoException {
     do {
-      listeners.poll();
+      workerPool.poll();
       message.load(device.receive(buffer));
       long start = System.nanoTime();
-      listeners.took(start);
+      workerPool.onRequest(start);
       reply.begin();
       if (message.opcode() == Opcode.INTERRUPT) {
         interrupt(message, reply);
       } else {
-        try (Journal.Slot resumed = message.isResent() ? journal.resume(message.number()) : null) {
-          message.noteIn(resumed != null ? resumed : own, resumed != null);
+        try (Journal.Slot resumed = message.isResent() ? journal.resume(message.id()) : null) {
+          message.useJournalSlot(resumed != null ? resumed : workerSlot, resumed != null);
           if (resumed != null && resumed.replay(reply)) {
             send(message, reply, 0);
           } else {
-            answer(message, reply, resumed != null ? resumed : own, start);
+            dispatch(message, reply, resumed != null ? resumed : workerSlot, start);
           }
         }
       }
-    } while (listeners.awaitTurn());
+    } while (workerPool.awaitNextRead());
   }
 
   private void interrupt(Message message, Reply reply) {
     long target = message.u64();
-    if (inHand.stream().noneMatch(other -> other.interrupt(target))) {
-      // The target's worker may not have published it yet. The kernel resends the interrupt, unless the target has had its reply.
+    if (workerMessages.stream().noneMatch(other -> other.interrupt(target))) {
+      // The target's worker may not have published it yet. The kernel resends the interrupt, unless
+      // the target has had its reply.
       send(message, reply, EAGAIN);
     }
   }
 
-  private void answer(Message message, Reply reply, Journal.Slot slot, long start) {
+  private void dispatch(Message message, Reply reply, Journal.Slot slot, long start) {
     Opcode opcode = Opcode.of(message.opcode());
     if (opcode == null) {
       send(message, reply, ENOSYS);
       return;
     }
     requireNonNull(counts.get(opcode)).increment();
-    if (!opcode.isAnswered()) {
-      if (stragglers.areAny()) {
-        Message kept = message.copy();
-        stragglers.forget(() -> handle(opcode, kept, reply));
+    if (!opcode.hasReply()) {
+      if (interruptedRequests.hasAny()) {
+        Message copy = message.copy();
+        interruptedRequests.forget(() -> handle(opcode, copy, reply));
       } else {
         var _ = handle(opcode, message, reply);
       }
@@ -189,31 +198,32 @@ public final class Session {
     }
     LongConsumer timer = timers.get(opcode);
 
-    Stragglers.InHand request = message.begin(opcode);
-    if (stragglers.areAny()) {
-      stragglers.awaitEarlier(request);
+    InterruptedRequests.InFlight request = message.begin(opcode);
+    if (interruptedRequests.hasAny()) {
+      interruptedRequests.awaitEarlier(request);
     }
-    // A close releases the process's locks, even if the process has died while the request waited here.
+    // A close releases the process's locks, even if the process has died while the request waited
+    // here.
     int errno =
-        message.unanswered() != null || opcode == Opcode.FLUSH
+        message.pending() != null || opcode == Opcode.FLUSH
             ? handle(opcode, message, reply)
             : EINTR;
-    if (opcode.isAwaited()) {
-      listeners.answering(start);
+    if (opcode.isSynchronous()) {
+      workerPool.beforeReply(start);
     }
-    boolean noted = slot.isInUse();
-    boolean awaited = message.takeAnswer(request);
-    if (awaited) {
-      if (noted && errno == 0) {
-        slot.answered(reply);
+    boolean journaled = slot.isInUse();
+    boolean mustReply = message.claimReply(request);
+    if (mustReply) {
+      if (journaled && errno == 0) {
+        slot.saveReply(reply);
       }
       send(message, reply, errno);
     }
-    if (noted) {
+    if (journaled) {
       slot.clear();
     }
-    if (!awaited) {
-      endStraggler(request, message, reply);
+    if (!mustReply) {
+      finishInterrupted(request, message, reply);
     }
     if (timer != null) {
       timer.accept(System.nanoTime() - start);
@@ -223,13 +233,13 @@ public final class Session {
   /** Returns the errno, or 0. */
   private int handle(Opcode opcode, Message message, Reply reply) {
     // Resolved first, since the request may free the inode.
-    BytePath traced = log.isTracing() ? fileSystem.pathOf(message.node()) : null;
+    BytePath traced = log.isTracing() ? fileSystem.pathOf(message.nodeId()) : null;
     long start = traced == null ? 0 : System.nanoTime();
     ErrnoException error = null;
     try {
       opcode.handler.handle(fileSystem, message, reply);
-      if (!opcode.isOfPathWalk()) {
-        log.gotThrough(message.pid());
+      if (!opcode.isPathWalk()) {
+        log.resetStaleRetry(message.pid());
       }
     } catch (ErrnoException e) {
       // The kernel takes ENOSYS to mean "never ask again", for every file of the mount.
@@ -252,41 +262,48 @@ public final class Session {
   }
 
   private BytePath pathOf(Message message) {
-    return fileSystem.pathOf(message.node()).resolve(message.lastName());
+    return fileSystem.pathOf(message.nodeId()).resolve(message.lastName());
   }
 
-  /** Replies to the requests that have been in flight for a whole check interval, and whose callers have been killed. */
-  private void freeKilledCallers() {
+  /**
+   * Replies to the requests that have been in flight for a whole check interval, and whose callers
+   * have been killed.
+   */
+  private void replyToKilledCallers() {
     Reply reply = new Reply(Arena.ofAuto().allocate(64));
-    Set<Stragglers.InHand> before = Set.of();
+    Set<InterruptedRequests.InFlight> previous = Set.of();
     while (!ended.isDone()) {
-      LockSupport.parkNanos(WATCH_EVERY.toNanos());
-      Set<Stragglers.InHand> now = new HashSet<>();
-      for (Message message : inHand) {
-        Stragglers.InHand request = message.unanswered();
+      LockSupport.parkNanos(KILL_CHECK_INTERVAL.toNanos());
+      Set<InterruptedRequests.InFlight> current = new HashSet<>();
+      for (Message message : workerMessages) {
+        InterruptedRequests.InFlight request = message.pending();
         if (request == null) {
           continue;
         }
-        now.add(request);
-        if (before.contains(request)
-            && isOfKilledCaller(message, request)
-            && stragglers.add(message, request)) {
+        current.add(request);
+        if (previous.contains(request)
+            && isCallerKilled(message, request)
+            && interruptedRequests.add(message, request)) {
           send(request.unique(), request.opcode().number, reply, EINTR);
         }
       }
-      before = now;
+      previous = current;
     }
   }
 
   /** The kernel interrupts neither the closes of a process that is exiting, nor direct I/O. */
-  private static boolean isOfKilledCaller(Message message, Stragglers.InHand request) {
+  private static boolean isCallerKilled(Message message, InterruptedRequests.InFlight request) {
     boolean isIo = request.opcode() == Opcode.READ || request.opcode() == Opcode.WRITE;
     return ((message.interrupted() || isIo) && ProcessStatus.isDying(request.pid()))
         || (request.opcode() == Opcode.FLUSH && ProcessStatus.isExitingBySignal(request.pid()));
   }
 
-  /** Releases the references that the kernel never got, and invalidates the kernel's cache of what the request may have changed. */
-  private void endStraggler(Stragglers.InHand request, Message message, Reply reply) {
+  /**
+   * Releases the references that the kernel never got, and invalidates the kernel's cache of what
+   * the request may have changed.
+   */
+  private void finishInterrupted(
+      InterruptedRequests.InFlight request, Message message, Reply reply) {
     try {
       if (reply.handle() != 0 && request.opcode() == Opcode.OPENDIR) {
         fileSystem.releaseDirectory(reply.handle());
@@ -296,15 +313,15 @@ public final class Session {
     } catch (ErrnoException | RuntimeException e) {
       LOG.log(Level.ERROR, "cannot release the handle of a killed caller", e);
     }
-    for (long node : reply.nodes()) {
-      stragglers.forget(() -> fileSystem.forget(node, 1));
+    for (long nodeId : reply.nodeIds()) {
+      interruptedRequests.forget(() -> fileSystem.forget(nodeId, 1));
     }
-    stragglers.remove(request);
-    if (request.changes()) {
+    interruptedRequests.remove(request);
+    if (request.isMutating()) {
       channel.invalidatePages(
-          request.opcode() == Opcode.COPY_FILE_RANGE ? request.other() : request.node());
-      if (reply.nodes().length > 0) {
-        channel.invalidateName(request.node(), message.lastName());
+          request.opcode() == Opcode.COPY_FILE_RANGE ? request.otherNodeId() : request.nodeId());
+      if (reply.nodeIds().length > 0) {
+        channel.invalidateEntry(request.nodeId(), message.lastName());
       }
     }
   }

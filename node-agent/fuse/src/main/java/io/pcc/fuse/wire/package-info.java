@@ -1,4 +1,7 @@
-/** The FUSE protocol on {@code /dev/fuse}: mounting, worker threads, and the message layouts of {@code linux/fuse.h}. */
+/**
+ * The FUSE protocol on {@code /dev/fuse}: mounting, worker threads, and the message layouts of
+ * {@code linux/fuse.h}.
+ */
 @NullMarked
 package io.pcc.fuse.wire;
 

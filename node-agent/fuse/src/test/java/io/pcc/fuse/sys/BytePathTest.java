@@ -28,7 +28,7 @@ class BytePathTest {
   @ParameterizedTest
   @CsvSource({"a/b/c,a,b/c", "a,a,''", "a/b,'',a/b", "/a,/,a", "ab/c,a,", "a,a/b,"})
   void aPathIsUnderADirectoryOnlyByWholeNames(String path, String directory, String rest) {
-    assertThat(BytePath.of(path).under(BytePath.of(directory)).map(BytePath::text))
+    assertThat(BytePath.of(path).relativeTo(BytePath.of(directory)).map(BytePath::text))
         .isEqualTo(Optional.ofNullable(rest));
   }
 }

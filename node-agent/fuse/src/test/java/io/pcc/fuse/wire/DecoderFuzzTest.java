@@ -27,7 +27,7 @@ class DecoderFuzzTest {
   private static final int BUFFER_BYTES = 1024;
 
   /** The calls that reached the file system, with their arguments, and how the handler ended. */
-  private record Outcome(List<String> calls, boolean refused) {}
+  private record Outcome(List<String> calls, boolean rejected) {}
 
   /** Mostly zeros and small numbers, since random lengths would all be rejected. */
   @Provide
@@ -49,13 +49,13 @@ class DecoderFuzzTest {
     if (opcode == Opcode.BATCH_FORGET) {
       assertThat(outcome.calls()).hasSizeLessThanOrEqualTo(body.length / 16);
     } else {
-      assertThat(outcome.calls()).hasSize(outcome.refused() ? 0 : 1);
+      assertThat(outcome.calls()).hasSize(outcome.rejected() ? 0 : 1);
     }
   }
 
   @Property(seed = "2")
   void aRequestThatIsLongEnoughIsCalled(@ForAll Opcode opcode) {
-    assertThat(decode(opcode, new byte[160], (byte) 0x55).refused()).isFalse();
+    assertThat(decode(opcode, new byte[160], (byte) 0x55).rejected()).isFalse();
   }
 
   /** {@code stale} is what an earlier, longer request left in the buffer. */
@@ -70,8 +70,8 @@ class DecoderFuzzTest {
     List<String> calls = new ArrayList<>();
     try {
       opcode.handler.handle(recorder(calls), message, reply);
-    } catch (ErrnoException answered) {
-      assertThat(answered.errno()).isEqualTo(EIO);
+    } catch (ErrnoException expected) {
+      assertThat(expected.errno()).isEqualTo(EIO);
     } catch (BufferUnderflowException | IndexOutOfBoundsException | IllegalArgumentException e) {
       // The session replies to these with EIO.
       return new Outcome(calls, true);

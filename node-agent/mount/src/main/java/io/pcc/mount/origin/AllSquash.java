@@ -12,8 +12,8 @@ import static io.pcc.fuse.sys.Posix.W_OK;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
@@ -21,7 +21,11 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.UUID;
 
-/** Detects whether an NFS server maps all users to one, as with {@code all_squash} or an EFS access point. Mode bits then don't determine access. No mount option shows this, so the class probes for it. */
+/**
+ * Detects whether an NFS server maps all users to one, as with {@code all_squash} or an EFS access
+ * point. Mode bits then don't determine access. No mount option shows this, so the class probes for
+ * it.
+ */
 public final class AllSquash {
   private static final int MAX_ENTRIES = 64;
 
@@ -31,20 +35,23 @@ public final class AllSquash {
 
   private AllSquash() {}
 
-  /** {@code mayWrite}: whether the probe may create a temporary empty file, if the modes are inconclusive. */
+  /**
+   * {@code mayWrite}: whether the probe may create a temporary empty file, if the modes are
+   * inconclusive.
+   */
   public static boolean isOn(Descriptor root, boolean mayWrite) {
-    if (isEveryonesOwn(root)) {
+    if (grantsOwnerAccessToAll(root)) {
       return true;
     }
     try {
-      BytePath writable = isOpenToAll(root) ? BytePath.of(".") : null;
+      BytePath writable = isWorldWritableDirectory(root) ? BytePath.of(".") : null;
       for (BytePath name : firstNames(root)) {
-        try (Descriptor entry = Entries.open(root, name, O_PATH)) {
-          if (isEveryonesOwn(entry)) {
+        try (Descriptor entry = DirectoryOps.open(root, name, O_PATH)) {
+          if (grantsOwnerAccessToAll(entry)) {
 
             return true;
           }
-          if (writable == null && isOpenToAll(entry)) {
+          if (writable == null && isWorldWritableDirectory(entry)) {
             writable = name;
           }
         } catch (ErrnoException gone) {
@@ -54,20 +61,20 @@ public final class AllSquash {
       if (!mayWrite || writable == null) {
         return false;
       }
-      try (Descriptor directory = Entries.open(root, writable, O_PATH | O_DIRECTORY)) {
-        return givesOneOwner(directory);
+      try (Descriptor directory = DirectoryOps.open(root, writable, O_PATH | O_DIRECTORY)) {
+        return mapsUsersToOneOwner(directory);
       }
-    } catch (ErrnoException refused) {
+    } catch (ErrnoException denied) {
       return false;
     }
   }
 
   /** Whether all users have a permission that the mode grants only to the owner. */
-  private static boolean isEveryonesOwn(Descriptor file) {
+  private static boolean grantsOwnerAccessToAll(Descriptor file) {
     try {
       Stat stat = file.stat();
-      int ownersAlone = stat.mode() >> 6 & ~stat.mode();
-      int access = (ownersAlone & R_OK) != 0 ? R_OK : ownersAlone & W_OK;
+      int ownerOnlyBits = stat.mode() >> 6 & ~stat.mode();
+      int access = (ownerOnlyBits & R_OK) != 0 ? R_OK : ownerOnlyBits & W_OK;
       if (access == 0 || !(stat.isDirectory() || stat.isRegular())) {
         return false;
       }
@@ -75,17 +82,17 @@ public final class AllSquash {
         user.run(() -> Metadata.checkAccess(file, access));
       }
       return true;
-    } catch (ErrnoException refused) {
+    } catch (ErrnoException denied) {
       return false;
     }
   }
 
-  private static boolean isOpenToAll(Descriptor file) throws ErrnoException {
-    Stat stat = file.statAsKnown();
+  private static boolean isWorldWritableDirectory(Descriptor file) throws ErrnoException {
+    Stat stat = file.statCached();
     return stat.isDirectory() && (stat.mode() & 03) == 03;
   }
 
-  private static boolean givesOneOwner(Descriptor directory) throws ErrnoException {
+  private static boolean mapsUsersToOneOwner(Descriptor directory) throws ErrnoException {
     int owner = ownerOfNewFile(directory, USERS.getFirst());
     if (owner == USERS.getFirst().uid()) {
       return false;
@@ -102,14 +109,14 @@ public final class AllSquash {
     BytePath name = BytePath.of(".pcc-probe-" + UUID.randomUUID());
     int owner;
     try (Descriptor file =
-        user.call(() -> Entries.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
-      owner = file.statAsKnown().uid();
+        user.call(() -> DirectoryOps.open(directory, name, O_CREAT | O_EXCL | O_WRONLY, 0600))) {
+      owner = file.statCached().uid();
     }
     // In a sticky directory, the client's kernel lets only root or the owner remove the file.
     try {
-      user.run(() -> Entries.unlink(directory, name));
+      user.run(() -> DirectoryOps.unlink(directory, name));
     } catch (ErrnoException e) {
-      Entries.unlink(directory, name);
+      DirectoryOps.unlink(directory, name);
     }
     return owner;
   }
@@ -117,11 +124,11 @@ public final class AllSquash {
   private static List<BytePath> firstNames(Descriptor root) throws ErrnoException {
     List<BytePath> names = new ArrayList<>();
     try (DirectoryReader reader = new DirectoryReader(root.reopen(O_RDONLY | O_DIRECTORY))) {
-      for (DirectoryReader.Item item = reader.next();
-          item != null && names.size() < MAX_ENTRIES;
-          item = reader.next()) {
-        if (!item.name().isDots()) {
-          names.add(item.name());
+      for (DirectoryReader.Dirent dirent = reader.next();
+          dirent != null && names.size() < MAX_ENTRIES;
+          dirent = reader.next()) {
+        if (!dirent.name().isDotOrDotDot()) {
+          names.add(dirent.name());
         }
       }
     }

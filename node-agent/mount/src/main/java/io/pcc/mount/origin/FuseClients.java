@@ -12,7 +12,7 @@ import com.fasterxml.jackson.core.JsonParser;
 import com.fasterxml.jackson.core.JsonToken;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
-import io.pcc.fuse.sys.Entries;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.sys.Stat;
@@ -22,7 +22,10 @@ import java.util.HashMap;
 import java.util.Map;
 import java.util.Optional;
 
-/** Queries a FUSE client for the directory that it has mounted, which the mount table may not show. MooseFS and JuiceFS expose it in a virtual file at their root. */
+/**
+ * Queries a FUSE client for the directory that it has mounted, which the mount table may not show.
+ * MooseFS and JuiceFS expose it in a virtual file at their root.
+ */
 final class FuseClients {
   private static final int MAX_FILE_BYTES = 1 << 20;
   private static final String MOOSEFS_SUBFOLDER = "mfssubfolder: ";
@@ -30,15 +33,15 @@ final class FuseClients {
   private FuseClients() {}
 
   /**
-   * @param top the root of the client's mount
+   * @param root the root of the client's mount
    */
-  static Map<String, String> factsOf(Mount mount, Descriptor top) throws ErrnoException {
+  static Map<String, String> factsOf(Mount mount, Descriptor root) throws ErrnoException {
     if (mount.type().equals("fuse.mfs") || mount.source().text().startsWith("mfs#")) {
-      return read(top, ".params").map(FuseClients::ofMooseFs).orElse(Map.of());
+      return read(root, ".params").map(FuseClients::ofMooseFs).orElse(Map.of());
     }
     if (mount.type().equals("fuse.juicefs")) {
-      Optional<byte[]> prefixed = read(top, ".jfs.config");
-      return (prefixed.isPresent() ? prefixed : read(top, ".config"))
+      Optional<byte[]> prefixed = read(root, ".jfs.config");
+      return (prefixed.isPresent() ? prefixed : read(root, ".config"))
           .map(FuseClients::ofJuiceFs)
           .orElse(Map.of());
     }
@@ -52,7 +55,7 @@ final class FuseClients {
         .filter(line -> line.startsWith(MOOSEFS_SUBFOLDER))
         .findFirst()
         .map(line -> line.substring(MOOSEFS_SUBFOLDER.length()))
-        .map(path -> Map.of(OriginIdentity.SUBDIRECTORY, normal(path)))
+        .map(path -> Map.of(OriginIdentity.SUBDIRECTORY, normalize(path)))
         .orElse(Map.of());
   }
 
@@ -64,7 +67,8 @@ final class FuseClients {
           switch (json.getParsingContext().pathAsPointer().toString()) {
             case "/Format/UUID" ->
                 facts.put(OriginIdentity.VOLUME, BytePath.printable(json.getText()));
-            case "/Meta/Subdir" -> facts.put(OriginIdentity.SUBDIRECTORY, normal(json.getText()));
+            case "/Meta/Subdir" ->
+                facts.put(OriginIdentity.SUBDIRECTORY, normalize(json.getText()));
             default -> {}
           }
         }
@@ -76,15 +80,15 @@ final class FuseClients {
   }
 
   /** The path is as the user typed it, and may have redundant slashes and dots. */
-  private static String normal(String path) {
+  private static String normalize(String path) {
     return BytePath.of(path).names().stream()
         .filter(name -> !name.equals(BytePath.DOT))
         .map(BytePath::toString)
         .collect(joining("/", "/", ""));
   }
 
-  private static Optional<byte[]> read(Descriptor top, String name) throws ErrnoException {
-    try (Descriptor found = Entries.open(top, BytePath.of(name), O_PATH)) {
+  private static Optional<byte[]> read(Descriptor root, String name) throws ErrnoException {
+    try (Descriptor found = DirectoryOps.open(root, BytePath.of(name), O_PATH)) {
       // If the client has no such virtual file, any user could have created one with this name.
       Stat stat = found.stat();
       if (!stat.isRegular() || stat.uid() != 0 || stat.size() > MAX_FILE_BYTES) {

@@ -6,8 +6,8 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileHandles;
+import io.pcc.fuse.sys.FileSystemIdentity;
 import io.pcc.fuse.sys.Mount;
-import io.pcc.fuse.sys.Provenance;
 import io.pcc.identity.OriginIdentity;
 import java.util.HashMap;
 import java.util.Map;
@@ -33,22 +33,24 @@ public final class OriginFacts {
       return new OriginIdentity(line);
     }
     Descriptor root = origin.root();
-    Mount mount = Mount.holding(origin.path());
+    Mount mount = Mount.containing(origin.path());
     Map<String, String> facts = new HashMap<>();
     // On other file systems, a birth time may be synthetic and change, as on Samba and overlayfs.
     if (origin.scheme() == IdScheme.HANDLE) {
-      Provenance.birthTime(root)
+      FileSystemIdentity.birthTime(root)
           .ifPresent(time -> facts.put(OriginIdentity.BIRTH, time.toString()));
-      Provenance.uuid(root, mount.type()).ifPresent(uuid -> facts.put(OriginIdentity.UUID, uuid));
+      FileSystemIdentity.uuid(root, mount.type())
+          .ifPresent(uuid -> facts.put(OriginIdentity.UUID, uuid));
       if (isNfs(mount)) {
         NfsHandles.ifUnique(FileHandles.of(root))
             .ifPresent(handle -> facts.put(OriginIdentity.NFS_HANDLE, handle));
       }
     }
-    // Only the newest NFS clients report a birth time, and older ones need a fact in common with them.
+    // Only the newest NFS clients report a birth time, and older ones need a fact in common with
+    // them.
     boolean proven = isNfs(mount) ? facts.containsKey(OriginIdentity.NFS_HANDLE) : !facts.isEmpty();
     OriginMark mark = new OriginMark(root, isNfs(mount));
-    (proven || !mayMark ? mark.read() : mark.readOrMake())
+    (proven || !mayMark ? mark.read() : mark.readOrCreate())
         .ifPresent(value -> facts.put(OriginIdentity.MARK, value));
     lustreName(mount).ifPresent(name -> facts.put(OriginIdentity.VOLUME, name));
     if (origin.scheme() == IdScheme.INODE && mount.inFileSystem(origin.path()).names().isEmpty()) {

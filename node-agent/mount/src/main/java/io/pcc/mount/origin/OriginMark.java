@@ -10,14 +10,20 @@ import io.pcc.fuse.sys.Metadata;
 import java.util.Optional;
 import java.util.UUID;
 
-/** An xattr with a random value on an origin's root directory. Every client sees the same value, and a recreated directory has none. An origin that rejects the xattr is used without it. */
+/**
+ * An xattr with a random value on an origin's root directory. Every client sees the same value, and
+ * a recreated directory has none. An origin that rejects the xattr is used without it.
+ */
 final class OriginMark {
   private static final int XATTR_CREATE = 1;
 
   private final Descriptor root;
   private final BytePath name;
 
-  /** NFS supports only the user namespace. Elsewhere, the trusted namespace keeps users from changing the mark. */
+  /**
+   * NFS supports only the user namespace. Elsewhere, the trusted namespace keeps users from
+   * changing the mark.
+   */
   OriginMark(Descriptor root, boolean onNfs) {
     this.root = root;
     this.name = BytePath.of((onNfs ? "user" : "trusted") + ".pcc.origin");
@@ -31,7 +37,7 @@ final class OriginMark {
     }
   }
 
-  Optional<String> readOrMake() {
+  Optional<String> readOrCreate() {
     try {
       return stored();
     } catch (ErrnoException e) {

@@ -5,14 +5,14 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.CredentialsProvider;
 import io.pcc.objects.HttpLogin;
 import io.pcc.objects.ObjectOrigin;
-import io.pcc.objects.Secrets;
-import io.pcc.objects.store.Authorities;
 import io.pcc.objects.store.Headers;
-import io.pcc.objects.store.Patience;
-import io.pcc.objects.store.Rotating;
-import io.pcc.objects.store.TryAgain;
+import io.pcc.objects.store.RefreshingCredentials;
+import io.pcc.objects.store.RetryableException;
+import io.pcc.objects.store.Timeouts;
+import io.pcc.objects.store.TrustManagers;
 import java.io.IOException;
 import java.io.InputStream;
 import java.net.URI;
@@ -38,38 +38,41 @@ import org.apache.hc.core5.util.TimeValue;
 import org.apache.hc.core5.util.Timeout;
 import org.jspecify.annotations.Nullable;
 
-/** Sends requests over pooled connections. Follows redirects itself, so that credentials go only to the origin's own scheme, host and port. Does not decompress bodies. */
+/**
+ * Sends requests over pooled connections. Follows redirects itself, so that credentials go only to
+ * the origin's own scheme, host and port. Does not decompress bodies.
+ */
 final class Client {
   private static final int MAX_REDIRECTS = 10;
   private static final Set<Integer> REDIRECTS = Set.of(301, 302, 303, 307, 308);
 
   private final URI base;
   private final CloseableHttpClient http;
-  private final @Nullable Rotating<String> authorization;
+  private final @Nullable RefreshingCredentials<String> authorization;
 
-  Client(ObjectOrigin.Http origin, Patience patience) throws ErrnoException {
+  Client(ObjectOrigin.Http origin, Timeouts timeouts) throws ErrnoException {
     base = origin.base();
-    Secrets<HttpLogin> login = origin.login();
-    authorization = login == null ? null : new Rotating<>(() -> headerOf(login.get()));
+    CredentialsProvider<HttpLogin> login = origin.login();
+    authorization = login == null ? null : new RefreshingCredentials<>(() -> headerOf(login.get()));
     PoolingHttpClientConnectionManagerBuilder pool =
         PoolingHttpClientConnectionManagerBuilder.create()
-            .setMaxConnTotal(2 * Patience.CONNECTIONS)
-            .setMaxConnPerRoute(Patience.CONNECTIONS)
+            .setMaxConnTotal(2 * Timeouts.MAX_CONNECTIONS)
+            .setMaxConnPerRoute(Timeouts.MAX_CONNECTIONS)
             .setDefaultConnectionConfig(
                 ConnectionConfig.custom()
-                    .setConnectTimeout(Timeout.of(patience.connect()))
-                    .setSocketTimeout(Timeout.of(patience.silence()))
+                    .setConnectTimeout(Timeout.of(timeouts.connect()))
+                    .setSocketTimeout(Timeout.of(timeouts.read()))
                     .build());
     String bundle = origin.caBundle();
     if (bundle != null) {
-      pool.setTlsSocketStrategy(new DefaultClientTlsStrategy(trusting(bundle)));
+      pool.setTlsSocketStrategy(new DefaultClientTlsStrategy(sslContext(bundle)));
     }
     http =
         HttpClients.custom()
             .setConnectionManager(pool.build())
             .setDefaultRequestConfig(
                 RequestConfig.custom()
-                    .setConnectionRequestTimeout(Timeout.of(patience.silence()))
+                    .setConnectionRequestTimeout(Timeout.of(timeouts.read()))
                     .setAuthenticationEnabled(false)
                     .setProtocolUpgradeEnabled(false)
                     .build())
@@ -84,57 +87,61 @@ final class Client {
             .build();
   }
 
-  /** The caller closes the response. A redirect is returned only if it adds a trailing slash, which is how a server indicates a directory. */
-  Answer send(String method, URI url, Map<String, String> headers, @Nullable String xml)
+  /**
+   * The caller closes the response. A redirect is returned only if it adds a trailing slash, which
+   * is how a server indicates a directory.
+   */
+  Response send(String method, URI url, Map<String, String> headers, @Nullable String xml)
       throws IOException {
     String login = authorization == null ? null : authorization.get();
-    URI at = url;
+    URI current = url;
     for (int hops = 0; hops <= MAX_REDIRECTS; hops++) {
-      // Dropped permanently: a host that redirected back could choose which URL the credentials are used on.
-      login = Links.isOnSameServer(base, at) ? login : null;
-      Answer answer = exchange(method, at, headers, login, xml);
-      boolean redirected = REDIRECTS.contains(answer.status());
+      // Dropped permanently: a host that redirected back could choose which URL the credentials are
+      // used on.
+      login = UrlMapper.isOnSameServer(base, current) ? login : null;
+      Response response = exchange(method, current, headers, login, xml);
+      boolean redirected = REDIRECTS.contains(response.status());
       try {
         if (!redirected) {
-          checkStatus(answer, method, login);
-          return answer;
+          checkStatus(response, method, login);
+          return response;
         }
-        URI next = targetOf(answer);
-        if (Links.addsSlash(at, next)) {
-          return answer;
+        URI next = redirectTarget(response);
+        if (UrlMapper.addsSlash(current, next)) {
+          return response;
         }
-        at = next;
+        current = next;
       } catch (IOException e) {
-        answer.close();
+        response.close();
         throw e;
       }
-      answer.close();
+      response.close();
     }
     throw new ErrnoException(EIO, "the server redirects more than " + MAX_REDIRECTS + " times");
   }
 
-  static boolean isDirectory(Answer answer) {
-    return REDIRECTS.contains(answer.status());
+  static boolean isDirectory(Response response) {
+    return REDIRECTS.contains(response.status());
   }
 
   void close() {
     http.close(CloseMode.IMMEDIATE);
   }
 
-  private void checkStatus(Answer answer, String method, @Nullable String login)
+  private void checkStatus(Response response, String method, @Nullable String login)
       throws IOException {
     // Some servers return a server error for a method that they don't know.
-    if (!method.equals(WebDav.METHOD) || answer.status() == 429 || answer.status() == 503) {
-      TryAgain.ifBusy(answer.headers());
+    if (!method.equals(WebDav.METHOD) || response.status() == 429 || response.status() == 503) {
+      RetryableException.throwIfRetryable(response.headers());
     }
-    if ((answer.status() == 401 || answer.status() == 403)
+    if ((response.status() == 401 || response.status() == 403)
         && login != null
         && authorization != null) {
-      authorization.refused(login);
+      authorization.onRejected(login);
     }
   }
 
-  private Answer exchange(
+  private Response exchange(
       String method,
       URI url,
       Map<String, String> headers,
@@ -152,7 +159,7 @@ final class Client {
     }
     ClassicHttpResponse response = http.executeOpen(null, request, null);
     HttpEntity entity = response.getEntity();
-    return new Answer(
+    return new Response(
         url,
         new Headers(response.getCode(), name -> valueOf(response.getFirstHeader(name))),
         entity == null ? InputStream.nullInputStream() : entity.getContent(),
@@ -164,13 +171,13 @@ final class Client {
     return header == null ? null : header.getValue();
   }
 
-  private static URI targetOf(Answer redirect) throws ErrnoException {
+  private static URI redirectTarget(Response redirect) throws ErrnoException {
     String location = redirect.headers().get("Location");
-    URI next = location == null ? null : Links.resolve(redirect.url(), location);
+    URI next = location == null ? null : UrlMapper.resolve(redirect.url(), location);
     if (next == null || next.getRawUserInfo() != null) {
       throw new ErrnoException(EIO, "the server redirects to something that is no HTTP address");
     }
-    if (Links.isSecure(redirect.url()) && !Links.isSecure(next)) {
+    if (UrlMapper.isSecure(redirect.url()) && !UrlMapper.isSecure(next)) {
       throw new ErrnoException(EIO, "the server redirects from HTTPS to plain HTTP");
     }
     return next;
@@ -195,10 +202,10 @@ final class Client {
     };
   }
 
-  private static SSLContext trusting(String bundle) throws ErrnoException {
+  private static SSLContext sslContext(String bundle) throws ErrnoException {
     try {
       SSLContext context = SSLContext.getInstance("TLS");
-      context.init(null, Authorities.of(bundle), null);
+      context.init(null, TrustManagers.fromPem(bundle), null);
       return context;
     } catch (GeneralSecurityException e) {
       throw new ErrnoException(EINVAL, "cannot set TLS up: " + e.getMessage());

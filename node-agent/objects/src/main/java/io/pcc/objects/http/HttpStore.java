@@ -6,13 +6,13 @@ import static io.pcc.fuse.sys.Errno.EIO;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.objects.store.Body;
-import io.pcc.objects.store.Found;
 import io.pcc.objects.store.Headers;
-import io.pcc.objects.store.Notices;
+import io.pcc.objects.store.LookupResult;
+import io.pcc.objects.store.ObjectStore;
 import io.pcc.objects.store.ObjectVersion;
-import io.pcc.objects.store.Patience;
-import io.pcc.objects.store.Store;
-import io.pcc.objects.store.TryAgain;
+import io.pcc.objects.store.OriginWarnings;
+import io.pcc.objects.store.RetryableException;
+import io.pcc.objects.store.Timeouts;
 import java.io.IOException;
 import java.net.URI;
 import java.time.Instant;
@@ -26,7 +26,7 @@ import org.apache.hc.client5.http.utils.DateUtils;
 import org.jspecify.annotations.Nullable;
 
 /** The files under a URL. */
-public final class HttpStore implements Store {
+public final class HttpStore implements ObjectStore {
   /** Distinguishes a server that denies all access from one that only forbids listings. */
   private static final String ABSENT_NAME = "pcc-probe-of-a-name-that-is-absent";
 
@@ -37,20 +37,20 @@ public final class HttpStore implements Store {
 
   private final URI base;
   private final Client client;
-  private final Notices notices;
+  private final OriginWarnings warnings;
 
   /** Whether the server supports WebDAV; null until known. */
   private volatile @Nullable Boolean dav;
 
-  private HttpStore(URI base, Client client, Notices notices) {
+  private HttpStore(URI base, Client client, OriginWarnings warnings) {
     this.base = base;
     this.client = client;
-    this.notices = notices;
+    this.warnings = warnings;
   }
 
-  public static Store open(ObjectOrigin.Http origin, Patience patience, Notices notices)
-      throws ErrnoException {
-    return new HttpStore(origin.base(), new Client(origin, patience), notices);
+  public static ObjectStore open(
+      ObjectOrigin.Http origin, Timeouts timeouts, OriginWarnings warnings) throws ErrnoException {
+    return new HttpStore(origin.base(), new Client(origin, timeouts), warnings);
   }
 
   @Override
@@ -63,22 +63,22 @@ public final class HttpStore implements Store {
     if (properties(base, 0) != null) {
       return;
     }
-    try (Answer top = client.send("GET", base, Page.MAY_BE_COMPRESSED, null)) {
-      if (top.status() == 200) {
+    try (Response root = client.send("GET", base, ListingStream.ACCEPT_GZIP, null)) {
+      if (root.status() == 200) {
         return;
       }
-      if (top.status() != 403 || head(ABSENT_NAME).status() != 404) {
-        throw top.refusal();
+      if (root.status() != 403 || head(ABSENT_NAME).status() != 404) {
+        throw root.toException();
       }
     }
-    notices.note(Notices.Kind.UNLISTED, "", NO_LISTING);
+    warnings.add(OriginWarnings.Kind.UNLISTED, "", NO_LISTING);
   }
 
   @Override
-  public Found find(String key) throws IOException {
-    Answer head = head(key);
+  public LookupResult find(String key) throws IOException {
+    Response head = head(key);
     if (Client.isDirectory(head)) {
-      return Found.Bare.DIRECTORY;
+      return LookupResult.Kind.DIRECTORY;
     }
     boolean found = head.status() == 200;
     boolean sized = found && sizeOf(head.headers()) >= 0;
@@ -88,25 +88,25 @@ public final class HttpStore implements Store {
             && !"httpd/unix-directory".equals(head.headers().get("Content-Type"))
             && (!head.isHtml() || key.matches("(?is).*\\.x?html?"));
     if (!surelyFile && head.status() != 401 && isDirectory(key)) {
-      return Found.Bare.DIRECTORY;
+      return LookupResult.Kind.DIRECTORY;
     }
     return switch (head.status()) {
-      case 404, 410 -> Found.Bare.ABSENT;
+      case 404, 410 -> LookupResult.Kind.ABSENT;
       // A signed URL is valid for only one method.
       case 200, 403, 405, 501 ->
           sized ? versionOf(key, head.headers(), sizeOf(head.headers())) : findByGet(key);
-      default -> throw head.refusal();
+      default -> throw head.toException();
     };
   }
 
   @Override
-  public Pages list(String directory) {
-    return new Pages() {
+  public Paginator list(String directory) {
+    return new Paginator() {
       private boolean ended;
 
       @Override
-      public @Nullable List<Listed> next() throws IOException {
-        List<Listed> all = ended ? null : entriesOf(directory);
+      public @Nullable List<ListEntry> next() throws IOException {
+        List<ListEntry> all = ended ? null : entriesOf(directory);
         ended = true;
         return all;
       }
@@ -114,10 +114,11 @@ public final class HttpStore implements Store {
   }
 
   @Override
-  public Body get(String key, ObjectVersion version, long offset, long length, String accepted)
+  public Body get(
+      String key, ObjectVersion version, long offset, long length, String acceptEncoding)
       throws IOException {
     Map<String, String> headers = new HashMap<>();
-    headers.put("Accept-Encoding", accepted);
+    headers.put("Accept-Encoding", acceptEncoding);
     headers.put("Range", "bytes=" + offset + "-" + (offset + length - 1));
     Instant since = version.unmodifiedSince();
     if (version.etag() != null) {
@@ -125,14 +126,14 @@ public final class HttpStore implements Store {
     } else if (since != null) {
       headers.put("If-Unmodified-Since", DateUtils.formatStandardDate(since));
     }
-    Answer answer = client.send("GET", Links.of(base, key), headers, null);
-    if (answer.status() == 200 || answer.status() == 206) {
-      return Body.guarded(version, offset, answer.headers(), answer.body(), answer.abort());
+    Response response = client.send("GET", UrlMapper.of(base, key), headers, null);
+    if (response.status() == 200 || response.status() == 206) {
+      return Body.validated(version, offset, response.headers(), response.body(), response.abort());
     }
-    answer.close();
-    throw switch (answer.status()) {
-      case 404, 410, 412, 416 -> Body.replaced();
-      default -> Client.isDirectory(answer) ? Body.replaced() : answer.refusal();
+    response.close();
+    throw switch (response.status()) {
+      case 404, 410, 412, 416 -> Body.staleError();
+      default -> Client.isDirectory(response) ? Body.staleError() : response.toException();
     };
   }
 
@@ -141,33 +142,33 @@ public final class HttpStore implements Store {
     client.close();
   }
 
-  private Answer head(String key) throws IOException {
-    try (Answer answer = client.send("HEAD", Links.of(base, key), Map.of(), null)) {
-      return answer;
+  private Response head(String key) throws IOException {
+    try (Response response = client.send("HEAD", UrlMapper.of(base, key), Map.of(), null)) {
+      return response;
     }
   }
 
-  private Found findByGet(String key) throws IOException {
-    try (Answer answer =
-        client.send("GET", Links.of(base, key), Map.of("Range", "bytes=0-0"), null)) {
-      Headers headers = answer.headers();
-      return switch (answer.status()) {
+  private LookupResult findByGet(String key) throws IOException {
+    try (Response response =
+        client.send("GET", UrlMapper.of(base, key), Map.of("Range", "bytes=0-0"), null)) {
+      Headers headers = response.headers();
+      return switch (response.status()) {
         case 200 -> versionOf(key, headers, sizeOf(headers));
         case 206 -> versionOf(key, headers, headers.range().total());
         case 416 -> headers.version(0);
-        case 404, 410 -> Found.Bare.ABSENT;
+        case 404, 410 -> LookupResult.Kind.ABSENT;
         default -> {
-          if (!Client.isDirectory(answer)) {
-            throw answer.refusal();
+          if (!Client.isDirectory(response)) {
+            throw response.toException();
           }
-          yield Found.Bare.DIRECTORY;
+          yield LookupResult.Kind.DIRECTORY;
         }
       };
     }
   }
 
-  private static long sizeOf(Headers whole) {
-    return whole.length() >= 0 ? whole.length() : whole.gzippedLength();
+  private static long sizeOf(Headers headers) {
+    return headers.length() >= 0 ? headers.length() : headers.gzippedLength();
   }
 
   private ObjectVersion versionOf(String key, Headers headers, long size) throws ErrnoException {
@@ -176,8 +177,8 @@ public final class HttpStore implements Store {
     }
     ObjectVersion version = headers.version(size);
     if (version.etag() == null && version.modified() == null) {
-      notices.note(
-          Notices.Kind.UNGUARDED,
+      warnings.add(
+          OriginWarnings.Kind.UNGUARDED,
           key,
           "the server gives neither a strong ETag nor Last-Modified, so a change that keeps the"
               + " size goes unseen");
@@ -186,14 +187,15 @@ public final class HttpStore implements Store {
   }
 
   private boolean isDirectory(String key) throws IOException {
-    List<WebDav.Resource> own = properties(Links.of(base, key + "/"), 0);
-    if (own != null) {
-      return own.stream().anyMatch(resource -> resource.found() == Found.Bare.DIRECTORY);
+    List<WebDav.Resource> resources = properties(UrlMapper.of(base, key + "/"), 0);
+    if (resources != null) {
+      return resources.stream()
+          .anyMatch(resource -> resource.result() == LookupResult.Kind.DIRECTORY);
     }
     if (Boolean.TRUE.equals(dav)) {
       return false;
     }
-    Answer page = head(key + "/");
+    Response page = head(key + "/");
     return page.status() == 200 && page.isHtml();
   }
 
@@ -202,63 +204,65 @@ public final class HttpStore implements Store {
     if (Boolean.FALSE.equals(dav)) {
       return null;
     }
-    try (Answer answer = WebDav.ask(client, url, depth)) {
-      if (answer.status() == WebDav.MULTI_STATUS) {
+    try (Response response = WebDav.propfind(client, url, depth)) {
+      if (response.status() == WebDav.MULTI_STATUS) {
         dav = true;
-        return WebDav.read(answer);
+        return WebDav.read(response);
       }
-      if (dav == null && NOT_WEBDAV.contains(answer.status())) {
+      if (dav == null && NOT_WEBDAV.contains(response.status())) {
         dav = false;
       } else if (Boolean.TRUE.equals(dav)) {
-        TryAgain.ifBusy(answer.headers());
+        RetryableException.throwIfRetryable(response.headers());
       }
       return null;
     }
   }
 
-  private List<Listed> entriesOf(String directory) throws IOException {
-    URI url = Links.of(base, directory);
+  private List<ListEntry> entriesOf(String directory) throws IOException {
+    URI url = UrlMapper.of(base, directory);
     List<WebDav.Resource> resources = properties(url, 1);
     if (resources != null) {
       return entriesOf(directory, resources);
     }
-    try (Answer page = client.send("GET", url, Page.MAY_BE_COMPRESSED, null)) {
+    try (Response page = client.send("GET", url, ListingStream.ACCEPT_GZIP, null)) {
       if (page.status() == 200 && page.isHtml()) {
         return IndexPage.read(page);
       }
       throw switch (page.status()) {
         case 200, 403, 405 -> new ErrnoException(EACCES, NO_LISTING + " (" + page + ")");
-        default -> page.refusal();
+        default -> page.toException();
       };
     }
   }
 
-  private List<Listed> entriesOf(String directory, List<WebDav.Resource> resources)
+  private List<ListEntry> entriesOf(String directory, List<WebDav.Resource> resources)
       throws IOException {
     // Behind a proxy or a redirect, the server may use a different path for the directory.
-    URI own =
+    URI directoryUrl =
         resources.stream()
             .map(WebDav.Resource::url)
             .min(Comparator.comparingInt(url -> url.getRawPath().length()))
             .filter(
-                top -> resources.stream().anyMatch(each -> Links.childOf(top, each.url()) != null))
-            .orElse(Links.of(base, directory));
-    Map<String, Listed> byName = new LinkedHashMap<>();
+                root ->
+                    resources.stream()
+                        .anyMatch(each -> UrlMapper.childOf(root, each.url()) != null))
+            .orElse(UrlMapper.of(base, directory));
+    Map<String, ListEntry> byName = new LinkedHashMap<>();
     for (WebDav.Resource resource : resources) {
-      Links.Child child = Links.childOf(own, resource.url());
+      UrlMapper.Child child = UrlMapper.childOf(directoryUrl, resource.url());
       if (child != null) {
-        byName.put(child.name(), new Listed(child.name(), resource.found()));
+        byName.put(child.name(), new ListEntry(child.name(), resource.result()));
       }
     }
-    List<Listed> entries = List.copyOf(byName.values());
-    for (Listed entry : entries) {
-      if (entry.found() instanceof ObjectVersion sample
+    List<ListEntry> entries = List.copyOf(byName.values());
+    for (ListEntry entry : entries) {
+      if (entry.result() instanceof ObjectVersion sample
           && !entry.name().matches("(?s)\\.{1,2}|.*[/\\x00].*")) {
-        Headers truth = head(directory + entry.name()).headers();
+        Headers actual = head(directory + entry.name()).headers();
         return ListedVersions.correct(
             entries,
             sample,
-            truth.status() == 200 ? truth.version(truth.length()) : Found.Bare.ABSENT);
+            actual.status() == 200 ? actual.version(actual.length()) : LookupResult.Kind.ABSENT);
       }
     }
     return entries;

@@ -3,8 +3,8 @@ package io.pcc.objects.http;
 import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.objects.store.Found;
 import io.pcc.objects.store.Headers;
+import io.pcc.objects.store.LookupResult;
 import io.pcc.objects.store.ObjectVersion;
 import java.io.IOException;
 import java.net.URI;
@@ -20,16 +20,16 @@ import javax.xml.stream.XMLStreamReader;
 
 /** Sends {@code PROPFIND} requests, and parses the responses. */
 final class WebDav {
-  record Resource(URI url, Found found) {}
+  record Resource(URI url, LookupResult result) {}
 
   static final String METHOD = "PROPFIND";
   static final int MULTI_STATUS = 207;
 
   private static final String DAV = "DAV:";
-  private static final int LONGEST_TEXT = 16 << 10;
-  private static final Set<String> TEXTS =
+  private static final int MAX_TEXT_LENGTH = 16 << 10;
+  private static final Set<String> TEXT_ELEMENTS =
       Set.of("href", "getcontentlength", "getetag", "getlastmodified");
-  private static final String QUESTION =
+  private static final String REQUEST_BODY =
       """
       <?xml version="1.0" encoding="utf-8"?>
       <propfind xmlns="DAV:"><prop><resourcetype/><getcontentlength/><getetag/><getlastmodified/></prop></propfind>
@@ -38,29 +38,29 @@ final class WebDav {
   private WebDav() {}
 
   /** Depth 0 covers the URL alone, and depth 1 its entries too. */
-  static Answer ask(Client client, URI url, int depth) throws IOException {
-    Map<String, String> headers = new HashMap<>(Page.MAY_BE_COMPRESSED);
+  static Response propfind(Client client, URI url, int depth) throws IOException {
+    Map<String, String> headers = new HashMap<>(ListingStream.ACCEPT_GZIP);
     headers.put("Depth", Integer.toString(depth));
-    return client.send(METHOD, url, headers, QUESTION);
+    return client.send(METHOD, url, headers, REQUEST_BODY);
   }
 
-  static List<Resource> read(Answer answer) throws IOException {
+  static List<Resource> read(Response response) throws IOException {
     XMLInputFactory factory = XMLInputFactory.newDefaultFactory();
     factory.setProperty(XMLInputFactory.SUPPORT_DTD, false);
     factory.setProperty(XMLInputFactory.IS_SUPPORTING_EXTERNAL_ENTITIES, false);
     // With no DTD there are only the built-in entities, and each quoted ETag has two.
     factory.setProperty("jdk.xml.maxGeneralEntitySizeLimit", 0);
     factory.setProperty("jdk.xml.totalEntitySizeLimit", 0);
-    Page page = new Page(answer);
+    ListingStream stream = new ListingStream(response);
     try {
-      return resourcesOf(factory.createXMLStreamReader(page), answer.url());
+      return resourcesOf(factory.createXMLStreamReader(stream), response.url());
     } catch (XMLStreamException e) {
-      page.rethrow();
+      stream.rethrow();
       throw new ErrnoException(EIO, "its listing is not the XML of WebDAV");
     }
   }
 
-  private static List<Resource> resourcesOf(XMLStreamReader xml, URI page)
+  private static List<Resource> resourcesOf(XMLStreamReader xml, URI base)
       throws XMLStreamException, ErrnoException {
     xml.nextTag(); // fails on a DOCTYPE
     xml.require(XMLStreamConstants.START_ELEMENT, DAV, "multistatus");
@@ -74,17 +74,17 @@ final class WebDav {
       String name = xml.getLocalName();
       if (xml.isStartElement() && name.equals("collection")) {
         properties.put(name, "");
-      } else if (xml.isStartElement() && TEXTS.contains(name)) {
+      } else if (xml.isStartElement() && TEXT_ELEMENTS.contains(name)) {
         // A property that the resource lacks is an empty element.
         String text = textOf(xml);
         if (!text.isEmpty()) {
           properties.putIfAbsent(name, text);
         }
       } else if (xml.isEndElement() && name.equals("response")) {
-        URI url = Links.resolve(page, properties.getOrDefault("href", ""));
+        URI url = UrlMapper.resolve(base, properties.getOrDefault("href", ""));
         if (url != null) {
-          resources.add(new Resource(url, foundIn(properties)));
-          Page.checkCount(resources.size() - 1);
+          resources.add(new Resource(url, resultOf(properties)));
+          ListingStream.checkCount(resources.size() - 1);
         }
         properties.clear();
       }
@@ -95,7 +95,7 @@ final class WebDav {
   private static String textOf(XMLStreamReader xml) throws XMLStreamException {
     StringBuilder text = new StringBuilder();
     while (xml.next() != XMLStreamConstants.END_ELEMENT) {
-      if (xml.isStartElement() || text.length() > LONGEST_TEXT) {
+      if (xml.isStartElement() || text.length() > MAX_TEXT_LENGTH) {
         throw new XMLStreamException();
       }
       if (xml.isCharacters()) {
@@ -105,16 +105,16 @@ final class WebDav {
     return text.toString().strip();
   }
 
-  private static Found foundIn(Map<String, String> properties) {
+  private static LookupResult resultOf(Map<String, String> properties) {
     String length = properties.getOrDefault("getcontentlength", "");
     if (properties.containsKey("collection")) {
-      return Found.Bare.DIRECTORY;
+      return LookupResult.Kind.DIRECTORY;
     }
     return length.matches("\\d{1,18}")
         ? new ObjectVersion(
             Long.parseLong(length),
             properties.get("getetag"),
             Headers.date(properties.get("getlastmodified")))
-        : Found.Bare.FILE;
+        : LookupResult.Kind.FILE;
   }
 }

@@ -14,33 +14,42 @@ public final class Body implements AutoCloseable {
   /**
    * What the headers declare about a body.
    *
-   * @param listed the object's size, according to the lookup
+   * @param listedSize the object's size, according to the lookup
    * @param end exclusive
-   * @param sized whether the headers declare the body's length, which the HTTP client then enforces
-   * @param totalled whether the headers give the whole object's length, or the body is the whole object
+   * @param hasLength whether the headers declare the body's length, which the HTTP client then
+   *     enforces
+   * @param hasTotal whether the headers give the whole object's length, or the body is the whole
+   *     object
    */
-  private record Shape(
-      long listed, long end, boolean whole, boolean sized, boolean totalled, String encoding) {}
+  private record Framing(
+      long listedSize,
+      long end,
+      boolean whole,
+      boolean hasLength,
+      boolean hasTotal,
+      String encoding) {}
 
   private final InputStream in;
   private final Runnable abort;
-  private final Shape shape;
+  private final Framing framing;
   private long position;
   private boolean closed;
 
-  private Body(InputStream in, Runnable abort, long start, Shape shape) {
+  private Body(InputStream in, Runnable abort, long start, Framing framing) {
     this.in = in;
     this.abort = abort;
     this.position = start;
-    this.shape = shape;
+    this.framing = framing;
   }
 
   /**
-   * Takes ownership of a 200 or 206 response, unless its headers show another version or representation: not every server honours {@code If-Match}. The headers may be inconclusive: see {@link #isSized} and {@link #tellsTotal}.
+   * Takes ownership of a 200 or 206 response, unless its headers show another version or
+   * representation: not every server honours {@code If-Match}. The headers may be inconclusive: see
+   * {@link #hasLength} and {@link #hasTotal}.
    *
    * @param abort closes the connection without reading the rest
    */
-  public static Body guarded(
+  public static Body validated(
       ObjectVersion version, long offset, Headers headers, InputStream in, Runnable abort)
       throws ErrnoException {
     try {
@@ -48,33 +57,33 @@ public final class Body implements AutoCloseable {
       long declared = headers.bodyLength();
       Headers.ContentRange range =
           whole ? new Headers.ContentRange(0, version.size(), declared) : headers.range();
-      boolean misfit = declared >= 0 && declared != range.end() - range.start();
+      boolean lengthMismatch = declared >= 0 && declared != range.end() - range.start();
       // An object that is stored compressed is served as it is stored, and its sizes agree.
-      if (headers.isEncoded() && misfit) {
-        throw OtherForm.compressed();
+      if (headers.isEncoded() && lengthMismatch) {
+        throw ContentMismatchException.compressed();
       }
       if (differs(version, headers)) {
-        throw replaced();
+        throw staleError();
       }
       if (range.total() >= 0 && range.total() != version.size()) {
-        throw OtherForm.ofLength("an object of " + range.total(), version.size());
+        throw ContentMismatchException.ofLength("an object of " + range.total(), version.size());
       }
       if (range.end() > version.size()) {
-        throw OtherForm.ofLength("more", version.size());
+        throw ContentMismatchException.ofLength("more", version.size());
       }
       if (headers.gzippedLength() == version.size() && !headers.isEncoded()) {
-        throw OtherForm.ofLength("it unpacked", version.size());
+        throw ContentMismatchException.ofLength("it unpacked", version.size());
       }
-      if (range.start() > offset || range.end() <= offset || misfit) {
+      if (range.start() > offset || range.end() <= offset || lengthMismatch) {
         throw new ErrnoException(EIO, "the server sends another range than was asked for");
       }
-      boolean totalled = whole || range.total() >= 0;
+      boolean hasTotal = whole || range.total() >= 0;
       return new Body(
           in,
           abort,
           range.start(),
-          new Shape(
-              version.size(), range.end(), whole, declared >= 0, totalled, headers.encoding()));
+          new Framing(
+              version.size(), range.end(), whole, declared >= 0, hasTotal, headers.encoding()));
     } catch (ErrnoException e) {
       abort.run();
       throw e;
@@ -87,31 +96,40 @@ public final class Body implements AutoCloseable {
         checked,
         abort,
         start,
-        new Shape(shape.listed, shape.end, shape.whole, true, shape.totalled, shape.encoding));
+        new Framing(
+            framing.listedSize,
+            framing.end,
+            framing.whole,
+            true,
+            framing.hasTotal,
+            framing.encoding));
   }
 
-  public static ErrnoException replaced() {
+  public static ErrnoException staleError() {
     return new ErrnoException(ESTALE, "it has been replaced or deleted at the origin");
   }
 
   /** Whether the server ignored the range, and sends the whole object. */
   public boolean isWhole() {
-    return shape.whole;
+    return framing.whole;
   }
 
-  /** If false, only the last {@link #read} shows whether the earlier bytes were of the listed representation. */
-  public boolean isSized() {
-    return shape.sized;
+  /**
+   * If false, only the last {@link #read} shows whether the earlier bytes were of the listed
+   * representation.
+   */
+  public boolean hasLength() {
+    return framing.hasLength;
   }
 
   /** If false, this is a range of an object that may be longer or shorter than its listed size. */
-  public boolean tellsTotal() {
-    return shape.totalled;
+  public boolean hasTotal() {
+    return framing.hasTotal;
   }
 
   /** As {@link Headers#encoding}. */
   public String encoding() {
-    return shape.encoding;
+    return framing.encoding;
   }
 
   /** The offset of the next byte in the object. */
@@ -119,30 +137,31 @@ public final class Body implements AutoCloseable {
     return position;
   }
 
-  public long left() {
-    return shape.end - position;
+  public long remaining() {
+    return framing.end - position;
   }
 
-  /** Reads at least one of the {@link #left} bytes. */
+  /** Reads at least one of the {@link #remaining} bytes. */
   public int read(byte[] into, int offset, int length) throws IOException {
-    int count = in.read(into, offset, (int) Math.min(length, left()));
+    int count = in.read(into, offset, (int) Math.min(length, remaining()));
     if (count < 0) {
-      throw shape.sized
+      throw framing.hasLength
           ? new EOFException("the answer ended early")
-          : OtherForm.endingAt(position, shape.listed, !shape.encoding.isEmpty());
+          : ContentMismatchException.endingAt(
+              position, framing.listedSize, !framing.encoding.isEmpty());
     }
     position += count;
-    if (left() == 0 && !shape.sized && in.read() >= 0) {
-      throw shape.encoding.isEmpty()
-          ? OtherForm.ofLength("more", shape.listed)
-          : OtherForm.compressed();
+    if (remaining() == 0 && !framing.hasLength && in.read() >= 0) {
+      throw framing.encoding.isEmpty()
+          ? ContentMismatchException.ofLength("more", framing.listedSize)
+          : ContentMismatchException.compressed();
     }
     return count;
   }
 
   /** Reads this many bytes, or all that are left. */
-  public byte[] take(long most) throws IOException {
-    byte[] chunk = new byte[Math.toIntExact(Math.min(most, left()))];
+  public byte[] readBytes(long maxBytes) throws IOException {
+    byte[] chunk = new byte[Math.toIntExact(Math.min(maxBytes, remaining()))];
     for (int done = 0; done < chunk.length; ) {
       done += read(chunk, done, chunk.length - done);
     }
@@ -158,7 +177,7 @@ public final class Body implements AutoCloseable {
     }
     closed = true;
     try {
-      if (left() == 0 && in.read() < 0) {
+      if (remaining() == 0 && in.read() < 0) {
         in.close();
         return;
       }
@@ -172,7 +191,7 @@ public final class Body implements AutoCloseable {
     String expected = version.etag();
     String etag = headers.get("ETag");
     if (expected != null && etag != null) {
-      return !ObjectVersion.bare(expected).equals(ObjectVersion.bare(etag));
+      return !ObjectVersion.unquote(expected).equals(ObjectVersion.unquote(etag));
     }
     Instant modified = headers.modified();
     return modified != null && version.modified() != null && !modified.equals(version.modified());

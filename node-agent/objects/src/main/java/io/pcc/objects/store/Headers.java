@@ -40,7 +40,10 @@ public record Headers(int status, Function<String, @Nullable String> byName) {
     return get("Transfer-Encoding") == null ? length() : -1;
   }
 
-  /** The stored size of an object that Google Cloud Storage keeps in gzip, and decompresses for clients that don't accept gzip. Otherwise -1. */
+  /**
+   * The stored size of an object that Google Cloud Storage keeps in gzip, and decompresses for
+   * clients that don't accept gzip. Otherwise -1.
+   */
   public long gzippedLength() {
     return GZIP.equalsIgnoreCase(get("x-goog-stored-content-encoding"))
         ? number("x-goog-stored-content-length")

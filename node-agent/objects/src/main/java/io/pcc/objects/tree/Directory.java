@@ -7,19 +7,24 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.RemoteFile;
 import io.pcc.fuse.sys.Stat;
-import io.pcc.objects.store.Found;
+import io.pcc.objects.store.LookupResult;
 import io.pcc.objects.store.ObjectVersion;
 import java.util.UUID;
 
 /** The keys that begin with one path. The root directory's key is empty. */
-record Directory(Server server, Names names, RangeReader reader, String key, long seenAt)
+record Directory(
+    RetryingStore retryingStore,
+    LookupCache lookupCache,
+    RangeReader reader,
+    String key,
+    long validatedAt)
     implements RemoteFile {
   private static final int NAME_MAX = 255;
 
   static boolean isFileName(BytePath name) {
     String text = name.text();
     return !name.isEmpty()
-        && !name.isDots()
+        && !name.isDotOrDotDot()
         && name.length() <= NAME_MAX
         && text.indexOf('/') < 0
         && text.indexOf('\0') < 0;
@@ -32,12 +37,12 @@ record Directory(Server server, Names names, RangeReader reader, String key, lon
 
   @Override
   public UUID identity() {
-    return Identities.of(key, Found.Bare.DIRECTORY);
+    return ObjectIds.of(key, LookupResult.Kind.DIRECTORY);
   }
 
   @Override
   public Stat stat() {
-    return Identities.statOf(identity(), Found.Bare.DIRECTORY);
+    return ObjectIds.statOf(identity(), LookupResult.Kind.DIRECTORY);
   }
 
   @Override
@@ -46,19 +51,19 @@ record Directory(Server server, Names names, RangeReader reader, String key, lon
       throw new ErrnoException(name.length() > NAME_MAX ? ENAMETOOLONG : ENOENT);
     }
     String child = prefix() + name.text();
-    Names.Answer answer = names.find(child);
-    if (answer.found() instanceof ObjectVersion version) {
-      return new ObjectFile(reader, child, version, answer.askedAt());
+    LookupCache.CachedLookup lookup = lookupCache.find(child);
+    if (lookup.result() instanceof ObjectVersion version) {
+      return new ObjectFile(reader, child, version, lookup.requestedAt());
     }
-    if (answer.found() == Found.Bare.DIRECTORY) {
-      return new Directory(server, names, reader, child, answer.askedAt());
+    if (lookup.result() == LookupResult.Kind.DIRECTORY) {
+      return new Directory(retryingStore, lookupCache, reader, child, lookup.requestedAt());
     }
     throw new ErrnoException(ENOENT);
   }
 
   @Override
-  public boolean knows(BytePath name) {
-    return names.recent(prefix() + name.text()) != null;
+  public boolean isCached(BytePath name) {
+    return lookupCache.getIfFresh(prefix() + name.text()) != null;
   }
 
   @Override

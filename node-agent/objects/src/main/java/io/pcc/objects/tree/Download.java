@@ -3,58 +3,64 @@ package io.pcc.objects.tree;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.objects.store.Body;
-import io.pcc.objects.store.Retries;
+import io.pcc.objects.store.Retrier;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 import java.util.Map;
 import java.util.TreeMap;
 import java.util.concurrent.Semaphore;
 
-/** A sequential download of an object whose server doesn't support ranges. Parallel readers arrive out of order, so the last chunks that one reader skips are buffered for the others. Not thread-safe. */
+/**
+ * A sequential download of an object whose server doesn't support ranges. Parallel readers arrive
+ * out of order, so the last chunks that one reader skips are buffered for the others. Not
+ * thread-safe.
+ */
 final class Download {
   static final int CHUNK_BYTES = 128 << 10;
-  static final int MOST_SKIPPED = (32 << 20) / CHUNK_BYTES;
+  static final int MAX_SKIPPED_CHUNKS = (32 << 20) / CHUNK_BYTES;
 
   private final Body body;
 
   /** One permit for each chunk that all downloads together may buffer. */
-  private final Semaphore room;
+  private final Semaphore chunkPermits;
 
   private final TreeMap<Long, byte[]> skipped = new TreeMap<>();
   private long usedAt = System.nanoTime();
 
-  Download(Body body, Semaphore room) {
+  Download(Body body, Semaphore chunkPermits) {
     this.body = body;
-    this.room = room;
+    this.chunkPermits = chunkPermits;
   }
 
   long usedAt() {
     return usedAt;
   }
 
-  /** How many bytes must be downloaded to reach this offset; negative if the offset is unreachable. */
+  /**
+   * How many bytes must be downloaded to reach this offset; negative if the offset is unreachable.
+   */
   long distanceTo(long offset) {
     Map.Entry<Long, byte[]> chunk = skipped.floorEntry(offset);
     if (chunk != null && offset < chunk.getKey() + chunk.getValue().length) {
       return 0;
     }
-    return offset < body.position() + body.left() ? offset - body.position() : -1;
+    return offset < body.position() + body.remaining() ? offset - body.position() : -1;
   }
 
-  boolean isSpent() {
-    return body.left() == 0 && skipped.isEmpty();
+  boolean isExhausted() {
+    return body.remaining() == 0 && skipped.isEmpty();
   }
 
   /** Reads at least one byte, from a reachable offset. */
   long read(MemorySegment into, long offset) throws IOException {
     try {
       while (body.position() < offset) {
-        Retries.stopIfUnwanted();
+        Retrier.throwIfCancelled();
         long at = body.position();
-        keep(at, take(offset - at));
+        bufferSkipped(at, readChunk(offset - at));
       }
       if (body.position() == offset) {
-        byte[] chunk = take(into.byteSize());
+        byte[] chunk = readChunk(into.byteSize());
         MemorySegment.copy(chunk, 0, into, JAVA_BYTE, 0, chunk.length);
         return chunk.length;
       }
@@ -64,7 +70,7 @@ final class Download {
       MemorySegment.copy(chunk.getValue(), from, into, JAVA_BYTE, 0, count);
       if (count == chunk.getValue().length) {
         skipped.remove(chunk.getKey());
-        room.release();
+        chunkPermits.release();
       }
       return count;
     } finally {
@@ -78,16 +84,17 @@ final class Download {
   }
 
   void dropSkipped() {
-    room.release(skipped.size());
+    chunkPermits.release(skipped.size());
     skipped.clear();
   }
 
-  private byte[] take(long most) throws IOException {
-    return body.take(Math.min(most, CHUNK_BYTES));
+  private byte[] readChunk(long maxBytes) throws IOException {
+    return body.readBytes(Math.min(maxBytes, CHUNK_BYTES));
   }
 
-  private void keep(long offset, byte[] chunk) {
-    if ((skipped.size() < MOST_SKIPPED && room.tryAcquire()) || skipped.pollFirstEntry() != null) {
+  private void bufferSkipped(long offset, byte[] chunk) {
+    if ((skipped.size() < MAX_SKIPPED_CHUNKS && chunkPermits.tryAcquire())
+        || skipped.pollFirstEntry() != null) {
       skipped.put(offset, chunk);
     }
   }

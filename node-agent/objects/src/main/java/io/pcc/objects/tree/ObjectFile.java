@@ -8,16 +8,16 @@ import java.lang.foreign.MemorySegment;
 import java.util.UUID;
 
 /** One version of an object. */
-record ObjectFile(RangeReader reader, String key, ObjectVersion version, long seenAt)
+record ObjectFile(RangeReader reader, String key, ObjectVersion version, long validatedAt)
     implements RemoteFile {
   @Override
   public UUID identity() {
-    return Identities.of(key, version);
+    return ObjectIds.of(key, version);
   }
 
   @Override
   public Stat stat() {
-    return Identities.statOf(identity(), version);
+    return ObjectIds.statOf(identity(), version);
   }
 
   @Override

@@ -6,37 +6,41 @@ import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.objects.http.HttpStore;
 import io.pcc.objects.s3.S3Store;
-import io.pcc.objects.store.Notices;
-import io.pcc.objects.store.Patience;
-import io.pcc.objects.store.Retries;
-import io.pcc.objects.store.Store;
+import io.pcc.objects.store.ObjectStore;
+import io.pcc.objects.store.OriginWarnings;
+import io.pcc.objects.store.Retrier;
+import io.pcc.objects.store.Timeouts;
 import java.time.Duration;
 import java.util.Map;
 
 /** A bucket or a web server, as a tree of files. */
 public final class ObjectTree implements RemoteTree {
   /** Short, since a user is waiting, and retries won't fix a wrong address. */
-  private static final Duration VERIFY_WITHIN = Duration.ofSeconds(3);
+  private static final Duration VERIFY_TIMEOUT = Duration.ofSeconds(3);
 
-  private static final long SUSPECT_AFTER_NANOS = Duration.ofSeconds(1).toNanos();
+  private static final long PROBE_AFTER_NANOS = Duration.ofSeconds(1).toNanos();
 
   private final String url;
-  private final Store store;
-  private final Notices notices;
-  private final Retries retries;
+  private final ObjectStore objectStore;
+  private final OriginWarnings warnings;
+  private final Retrier retrier;
   private final RangeReader reader;
   private final RemoteFile root;
 
   private ObjectTree(
-      String url, Store store, Notices notices, Duration revalidate, Patience patience) {
+      String url,
+      ObjectStore objectStore,
+      OriginWarnings warnings,
+      Duration revalidate,
+      Timeouts timeouts) {
     this.url = url;
-    this.store = store;
-    this.notices = notices;
-    retries = new Retries(patience.retries());
-    Server server = new Server(store, retries, notices);
-    Names names = new Names(server, revalidate);
-    reader = new RangeReader(server, names);
-    root = new Directory(server, names, reader, "", System.nanoTime());
+    this.objectStore = objectStore;
+    this.warnings = warnings;
+    retrier = new Retrier(timeouts.retry());
+    RetryingStore retryingStore = new RetryingStore(objectStore, retrier, warnings);
+    LookupCache lookupCache = new LookupCache(retryingStore, revalidate);
+    reader = new RangeReader(retryingStore, lookupCache);
+    root = new Directory(retryingStore, lookupCache, reader, "", System.nanoTime());
   }
 
   /**
@@ -45,23 +49,23 @@ public final class ObjectTree implements RemoteTree {
    * @param revalidate how long a lookup result is cached
    */
   public static ObjectTree open(ObjectOrigin origin, Duration revalidate) throws ErrnoException {
-    return open(origin, revalidate, Patience.USUAL);
+    return open(origin, revalidate, Timeouts.DEFAULT);
   }
 
-  public static ObjectTree open(ObjectOrigin origin, Duration revalidate, Patience patience)
+  public static ObjectTree open(ObjectOrigin origin, Duration revalidate, Timeouts timeouts)
       throws ErrnoException {
-    Notices notices = new Notices(origin.url());
-    Store store =
+    OriginWarnings warnings = new OriginWarnings(origin.url());
+    ObjectStore objectStore =
         switch (origin) {
-          case ObjectOrigin.S3 bucket -> S3Store.open(bucket, patience, notices);
-          case ObjectOrigin.Http site -> HttpStore.open(site, patience, notices);
+          case ObjectOrigin.S3 bucket -> S3Store.open(bucket, timeouts, warnings);
+          case ObjectOrigin.Http site -> HttpStore.open(site, timeouts, warnings);
         };
-    return new ObjectTree(origin.url(), store, notices, revalidate, patience);
+    return new ObjectTree(origin.url(), objectStore, warnings, revalidate, timeouts);
   }
 
   /** Fails unless the origin exists, is trusted, and grants access. */
   public void verify() throws ErrnoException {
-    probe(VERIFY_WITHIN);
+    probe(VERIFY_TIMEOUT);
   }
 
   @Override
@@ -76,35 +80,35 @@ public final class ObjectTree implements RemoteTree {
 
   @Override
   public String fingerprint() {
-    return store.fingerprint();
+    return objectStore.fingerprint();
   }
 
   /** Requests cost money, so an idle mount makes none. */
   @Override
-  public void tend() throws ErrnoException {
+  public void checkHealth() throws ErrnoException {
     reader.closeIdle();
-    if (retries.unansweredNanos() > SUSPECT_AFTER_NANOS) {
+    if (retrier.unresponsiveNanos() > PROBE_AFTER_NANOS) {
       probe(Duration.ZERO);
     }
   }
 
   @Override
   public Map<String, String> warnings() {
-    return notices.standing();
+    return warnings.active();
   }
 
   @Override
   public void close() {
-    retries.close();
-    store.close();
+    retrier.close();
+    objectStore.close();
   }
 
   private void probe(Duration limit) throws ErrnoException {
-    retries.call(
+    retrier.call(
         limit,
         () -> {
-          store.probe();
-          return store;
+          objectStore.probe();
+          return objectStore;
         });
   }
 }

@@ -5,79 +5,84 @@ import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.RemoteFile;
 import io.pcc.fuse.sys.Stat;
-import io.pcc.objects.store.Found;
-import io.pcc.objects.store.Notices;
-import io.pcc.objects.store.Retries;
-import io.pcc.objects.store.Store;
+import io.pcc.objects.store.LookupResult;
+import io.pcc.objects.store.ObjectStore;
+import io.pcc.objects.store.OriginWarnings;
+import io.pcc.objects.store.Retrier;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Lists a directory, holding one of the server's pages at a time. An offset counts entries, so a new agent can resume where the previous one stopped. */
+/**
+ * Lists a directory, holding one of the server's pages at a time. An offset counts entries, so a
+ * new agent can resume where the previous one stopped.
+ */
 final class PagedListing implements RemoteFile.Listing {
-  /** A page may be larger than the {@link Names}, so its entries are cached in batches. */
-  private static final int AT_ONCE = 1024;
+  /** A page may be larger than the {@link LookupCache}, so its entries are cached in batches. */
+  private static final int BATCH_SIZE = 1024;
 
   private final Directory directory;
-  private Store.@Nullable Pages pages;
-  private List<Store.Listed> page = List.of();
+  private ObjectStore.@Nullable Paginator paginator;
+  private List<ObjectStore.ListEntry> page = List.of();
   private long pageStart;
-  private long askedAt;
-  private long answeredAt;
+  private long requestedAt;
+  private long respondedAt;
 
   PagedListing(Directory directory) {
     this.directory = directory;
   }
 
   @Override
-  public List<DirectoryReader.Item> from(long offset) throws ErrnoException {
-    if (pages == null || offset == 0 || offset < pageStart) {
-      pages = directory.server().store().list(directory.prefix());
+  public List<DirectoryReader.Dirent> from(long offset) throws ErrnoException {
+    if (paginator == null || offset == 0 || offset < pageStart) {
+      paginator = directory.retryingStore().delegate().list(directory.prefix());
       page = List.of();
       pageStart = 0;
     }
     while (offset >= pageStart + page.size()) {
-      Retries.stopIfUnwanted();
-      if (!turn(pages)) {
+      Retrier.throwIfCancelled();
+      if (!fetchNextPage(paginator)) {
         return List.of();
       }
     }
-    List<DirectoryReader.Item> items = new ArrayList<>();
-    long end = Math.min(pageStart + page.size(), offset + AT_ONCE);
+    List<DirectoryReader.Dirent> dirents = new ArrayList<>();
+    long end = Math.min(pageStart + page.size(), offset + BATCH_SIZE);
     for (long at = Math.max(0, offset); at < end; at++) {
-      items.add(itemOf(page.get((int) (at - pageStart)), at + 1));
+      dirents.add(direntOf(page.get((int) (at - pageStart)), at + 1));
     }
-    return items;
+    return dirents;
   }
 
   /** Returns false at the end. */
-  private boolean turn(Store.Pages open) throws ErrnoException {
+  private boolean fetchNextPage(ObjectStore.Paginator source) throws ErrnoException {
     long start = System.nanoTime();
-    List<Store.Listed> next =
-        directory.server().<@Nullable List<Store.Listed>>call(directory.prefix(), open::next);
+    List<ObjectStore.ListEntry> next =
+        directory
+            .retryingStore()
+            .<@Nullable List<ObjectStore.ListEntry>>call(directory.prefix(), source::next);
     if (next == null) {
       return false;
     }
-    askedAt = start;
-    answeredAt = System.nanoTime();
+    requestedAt = start;
+    respondedAt = System.nanoTime();
     pageStart += page.size();
     page = new ArrayList<>();
     if (pageStart == 0) {
-      page.add(new Store.Listed(".", Found.Bare.DIRECTORY));
-      page.add(new Store.Listed("..", Found.Bare.DIRECTORY));
+      page.add(new ObjectStore.ListEntry(".", LookupResult.Kind.DIRECTORY));
+      page.add(new ObjectStore.ListEntry("..", LookupResult.Kind.DIRECTORY));
     }
-    for (Store.Listed entry : next) {
+    for (ObjectStore.ListEntry entry : next) {
       if (Directory.isFileName(BytePath.of(entry.name()))) {
         page.add(entry);
       } else {
         directory
-            .server()
-            .notices()
-            .note(
-                Notices.Kind.SKIPPED,
+            .retryingStore()
+            .warnings()
+            .add(
+                OriginWarnings.Kind.SKIPPED,
                 directory.prefix()
                     + entry.name()
-                    + (entry.found() == Found.Bare.DIRECTORY ? "/" : ""),
+                    + (entry.result() == LookupResult.Kind.DIRECTORY ? "/" : ""),
                 "skipped, like every key with a part that can't be a file name: one that is"
                     + " empty, '.' or '..', holds NUL, or is longer than 255 bytes");
       }
@@ -85,18 +90,24 @@ final class PagedListing implements RemoteFile.Listing {
     return true;
   }
 
-  private DirectoryReader.Item itemOf(Store.Listed entry, long next) {
+  private DirectoryReader.Dirent direntOf(ObjectStore.ListEntry entry, long next) {
     BytePath name = BytePath.of(entry.name());
     String key = directory.prefix() + entry.name();
-    if (name.isDots()) {
-      String own = directory.key();
-      key = name.equals(BytePath.DOT) ? own : own.substring(0, Math.max(0, own.lastIndexOf('/')));
-    } else if (entry.found() == Found.Bare.FILE) {
-      directory.names().exists(key, askedAt);
+    if (name.isDotOrDotDot()) {
+      String directoryKey = directory.key();
+      key =
+          name.equals(BytePath.DOT)
+              ? directoryKey
+              : directoryKey.substring(0, Math.max(0, directoryKey.lastIndexOf('/')));
+    } else if (entry.result() == LookupResult.Kind.FILE) {
+      directory.lookupCache().onListed(key, requestedAt);
     } else {
-      var _ = directory.names().learn(key, new Names.Answer(entry.found(), askedAt, answeredAt));
+      var _ =
+          directory
+              .lookupCache()
+              .put(key, new LookupCache.CachedLookup(entry.result(), requestedAt, respondedAt));
     }
-    Stat stat = Identities.statOf(Identities.of(key, entry.found()), entry.found());
-    return new DirectoryReader.Item(name, stat.inode(), stat.type(), next);
+    Stat stat = ObjectIds.statOf(ObjectIds.of(key, entry.result()), entry.result());
+    return new DirectoryReader.Dirent(name, stat.inode(), stat.type(), next);
   }
 }

@@ -5,7 +5,7 @@ import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.store.Body;
-import io.pcc.objects.store.OtherForm;
+import io.pcc.objects.store.ContentMismatchException;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
 
@@ -14,18 +14,21 @@ final class RangeReader {
   /** The most that one socket read returns. */
   private static final int CHUNK_BYTES = 128 << 10;
 
-  private final Server server;
-  private final Names names;
-  private final Forms forms;
-  private final Downloads downloads = new Downloads();
+  private final RetryingStore retryingStore;
+  private final LookupCache lookupCache;
+  private final RepresentationReader representationReader;
+  private final DownloadPool downloadPool = new DownloadPool();
 
-  /** Whether the server honoured the last range request. Until it has honoured one, an object's readers are serialized, or each would start a download of the whole object. */
-  private volatile boolean served;
+  /**
+   * Whether the server honoured the last range request. Until it has honoured one, an object's
+   * readers are serialized, or each would start a download of the whole object.
+   */
+  private volatile boolean rangesSupported;
 
-  RangeReader(Server server, Names names) {
-    this.server = server;
-    this.names = names;
-    this.forms = new Forms(server);
+  RangeReader(RetryingStore retryingStore, LookupCache lookupCache) {
+    this.retryingStore = retryingStore;
+    this.lookupCache = lookupCache;
+    this.representationReader = new RepresentationReader(retryingStore);
   }
 
   /** The range lies within the object. */
@@ -34,13 +37,13 @@ final class RangeReader {
       for (long done = 0; done < into.byteSize(); ) {
         MemorySegment rest = into.asSlice(done);
         long at = offset + done;
-        done += server.call(file.key(), () -> readSome(file, rest, at));
+        done += retryingStore.call(file.key(), () -> readSome(file, rest, at));
       }
     } catch (ErrnoException e) {
       if (e.is(ESTALE)) {
-        names.forget(file.key(), file.version());
-        if (!(e instanceof OtherForm)) {
-          forms.refused(file);
+        lookupCache.invalidate(file.key(), file.version());
+        if (!(e instanceof ContentMismatchException)) {
+          representationReader.onStale(file);
         }
       }
       throw e;
@@ -48,21 +51,21 @@ final class RangeReader {
   }
 
   void closeIdle() {
-    downloads.closeIdle();
+    downloadPool.closeIdle();
   }
 
   private long readSome(ObjectFile file, MemorySegment into, long offset) throws IOException {
     Body body = null;
-    if (!served || downloads.areOf(file)) {
-      try (Downloads.Turn turn = downloads.await(file)) {
-        Download download = turn.reaching(offset);
+    if (!rangesSupported || downloadPool.contains(file)) {
+      try (DownloadPool.ObjectDownloads locked = downloadPool.acquire(file)) {
+        Download download = locked.nearest(offset);
         // An earlier lock holder may have found that ranges are supported after all.
-        if (download == null && (!served || turn.hasDownloads())) {
+        if (download == null && (!rangesSupported || locked.hasDownloads())) {
           body = get(file, offset, into.byteSize());
-          download = isDownload(body, offset, into) ? turn.begin(body) : null;
+          download = isDownload(body, offset, into) ? locked.begin(body) : null;
         }
         if (download != null) {
-          return turn.read(download, into, offset);
+          return locked.read(download, into, offset);
         }
       }
     }
@@ -77,41 +80,41 @@ final class RangeReader {
   /** Handles an unexpected full download. The object's other readers may each have got one too. */
   private long join(ObjectFile file, Body body, MemorySegment into, long offset)
       throws IOException {
-    Downloads.Turn mine;
+    DownloadPool.ObjectDownloads acquired;
     try {
-      mine = downloads.await(file);
+      acquired = downloadPool.acquire(file);
     } catch (ErrnoException e) {
       body.close();
       throw e;
     }
-    try (Downloads.Turn turn = mine) {
-      Download earlier = turn.reaching(offset);
+    try (DownloadPool.ObjectDownloads locked = acquired) {
+      Download earlier = locked.nearest(offset);
       if (earlier != null) {
         body.close();
       }
-      return turn.read(earlier != null ? earlier : turn.begin(body), into, offset);
+      return locked.read(earlier != null ? earlier : locked.begin(body), into, offset);
     }
   }
 
   private Body get(ObjectFile file, long offset, long length) throws IOException {
-    long askedAt = System.nanoTime();
-    Body body = forms.get(file, offset, length);
-    names.confirm(file.key(), file.version(), askedAt);
+    long requestedAt = System.nanoTime();
+    Body body = representationReader.get(file, offset, length);
+    lookupCache.confirm(file.key(), file.version(), requestedAt);
     if (length < file.version().size()) {
-      served = !body.isWhole();
+      rangesSupported = !body.isWhole();
     }
     return body;
   }
 
   /** Whether the server sends more than was requested. */
   private static boolean isDownload(Body body, long offset, MemorySegment into) {
-    return body.position() < offset || body.left() > into.byteSize();
+    return body.position() < offset || body.remaining() > into.byteSize();
   }
 
   private static long drain(Body body, MemorySegment into, long offset) throws IOException {
     try (body) {
-      byte[] chunk = new byte[(int) Math.min(CHUNK_BYTES, body.left())];
-      while (body.left() > 0) {
+      byte[] chunk = new byte[(int) Math.min(CHUNK_BYTES, body.remaining())];
+      while (body.remaining() > 0) {
         long at = body.position() - offset;
         MemorySegment.copy(chunk, 0, into, JAVA_BYTE, at, body.read(chunk, 0, chunk.length));
       }

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIOException;
 
 import io.pcc.objects.ObjectOrigin;
-import io.pcc.objects.store.Patience;
+import io.pcc.objects.store.Timeouts;
 import io.pcc.objects.tree.MockServer;
 import java.io.IOException;
 import java.net.URI;
@@ -18,10 +18,13 @@ class UnsignedTest {
           new ObjectOrigin.S3(
               "bucket", "", URI.create(server.url()), "us-east-1", true, null, null);
       Bucket bucket =
-          new Bucket(Clients.of(origin, Patience.USUAL), "bucket", () -> Signers.NOBODY);
-      server.usual = MockServer.object(new byte[3]);
+          new Bucket(
+              S3Clients.of(origin, Timeouts.DEFAULT),
+              "bucket",
+              () -> S3CredentialsProvider.ANONYMOUS);
+      server.defaultHandler = MockServer.object(new byte[3]);
       assertThat(bucket.head("public").size()).isEqualTo(3);
-      server.usual = MockServer.status(403);
+      server.defaultHandler = MockServer.status(403);
       assertThatIOException()
           .isThrownBy(() -> bucket.head("private"))
           .withMessageContaining("no credentials were found");

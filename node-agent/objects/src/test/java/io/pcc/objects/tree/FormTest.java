@@ -47,7 +47,7 @@ class FormTest extends TreeTest {
 
   @BeforeAll
   static void compress() throws IOException {
-    plain = HexFormat.of().formatHex(noise(5 * MIB)).getBytes(US_ASCII);
+    plain = HexFormat.of().formatHex(randomBytes(5 * MIB)).getBytes(US_ASCII);
     stored = gzip(plain);
   }
 
@@ -62,7 +62,7 @@ class FormTest extends TreeTest {
           case "ranges" -> object(plain, WEAK);
           default -> rangesOfNoTotal(plain);
         };
-    server.usual = byEncoding(object(stored, GZIP), unpacked);
+    server.defaultHandler = byEncoding(object(stored, GZIP), unpacked);
     assertReadsAtRandom(file, stored);
     assertThat(Collections.frequency(server.header("Accept-Encoding"), "identity"))
         .as("the requests that found the server out")
@@ -74,11 +74,15 @@ class FormTest extends TreeTest {
   void soIsASmallOne() throws IOException {
     byte[] small = gzip(Arrays.copyOf(plain, 5000));
     Descriptor file = listedAs(small);
-    server.usual = byEncoding(object(small, GZIP), chunked(200, Arrays.copyOf(plain, 5000), WEAK));
+    server.defaultHandler =
+        byEncoding(object(small, GZIP), chunked(200, Arrays.copyOf(plain, 5000), WEAK));
     assertThat(read(file, 0, MIB)).isEqualTo(small);
   }
 
-  /** Like Google Cloud Storage, the server gives the length of neither representation, except in a custom header. */
+  /**
+   * Like Google Cloud Storage, the server gives the length of neither representation, except in a
+   * custom header.
+   */
   @Test
   void anObjectThatIsUnpackedForALookupTooHasItsStoredSize() throws ErrnoException {
     HttpHandler forms =
@@ -101,7 +105,7 @@ class FormTest extends TreeTest {
             <Size>%d</Size><ETag>%s</ETag></Contents></ListBucketResult>
             """
                 .formatted(stored.length, TAG));
-    server.usual =
+    server.defaultHandler =
         exchange -> {
           String target = exchange.getRequestURI().toString();
           if (target.contains("list-type")) {
@@ -127,7 +131,7 @@ class FormTest extends TreeTest {
               reply(200, sent, STRONG),
               object(sent, STRONG))) {
         Descriptor file = listedAs(new byte[size]);
-        server.usual = answer;
+        server.defaultHandler = answer;
         fails(ESTALE, () -> read(file, 0, 10));
         fails(ESTALE, () -> read(file, 50, 10));
         assertWarns("where it lists " + size);
@@ -138,13 +142,13 @@ class FormTest extends TreeTest {
   @Test
   void rangesThatNameNoTotalAreReadOnlyIfTheObjectEndsWhereItIsListedTo() throws ErrnoException {
     Descriptor right = listedAs(stored);
-    server.usual = rangesOfNoTotal(stored);
+    server.defaultHandler = rangesOfNoTotal(stored);
     int reads = assertReadsAtRandom(right, stored);
-    assertThat(server.asked.size()).as("with one for the end").isLessThanOrEqualTo(reads + 2);
+    assertThat(server.requests.size()).as("with one for the end").isLessThanOrEqualTo(reads + 2);
 
     for (int excess : List.of(-1, 1)) {
       Descriptor wrong = listedAs(stored);
-      server.usual = rangesOfNoTotal(Arrays.copyOf(plain, stored.length + excess));
+      server.defaultHandler = rangesOfNoTotal(Arrays.copyOf(plain, stored.length + excess));
       fails(ESTALE, () -> read(wrong, 0, 10));
       assertWarns("where it lists " + stored.length);
     }
@@ -153,7 +157,7 @@ class FormTest extends TreeTest {
   @Test
   void aRangeThatIsCompressedOnTheWayIsAnError() throws ErrnoException {
     Descriptor file = listedAs(plain);
-    server.usual = chunkedRanges(plain, true, GZIP);
+    server.defaultHandler = chunkedRanges(plain, true, GZIP);
     for (int length : List.of(10, MIB)) {
       assertThat(fails(EIO, () -> read(file, 0, length))).contains("compresses");
     }
@@ -165,7 +169,7 @@ class FormTest extends TreeTest {
     byte[] small = gzip(Arrays.copyOf(plain, 5000));
     Descriptor file = listedAs(small);
     String range = "bytes 0-" + (small.length - 1) + "/" + small.length;
-    server.usual = chunked(206, Arrays.copyOf(plain, 5000), "Content-Range", range);
+    server.defaultHandler = chunked(206, Arrays.copyOf(plain, 5000), "Content-Range", range);
     fails(ESTALE, () -> read(file, 0, MIB));
     assertWarns("where it lists " + small.length);
   }
@@ -173,9 +177,9 @@ class FormTest extends TreeTest {
   @Test
   void formsOfTheSameLengthAreNotMixed() throws ErrnoException {
     Descriptor file = listedAs(stored);
-    server.usual = object(stored, GZIP);
+    server.defaultHandler = object(stored, GZIP);
     assertThat(read(file, 0, 10)).isEqualTo(Arrays.copyOf(stored, 10));
-    server.usual = object(Arrays.copyOf(plain, stored.length), WEAK);
+    server.defaultHandler = object(Arrays.copyOf(plain, stored.length), WEAK);
     fails(ESTALE, () -> read(file, 10, 10));
     assertWarns("encoding");
   }
@@ -183,28 +187,30 @@ class FormTest extends TreeTest {
   @Test
   void aChunkedBodyOfTheRightLengthIsCountedOnceAndThenRead() throws ErrnoException {
     Descriptor file = listedAs(stored);
-    server.usual = chunked(200, stored, STRONG);
+    server.defaultHandler = chunked(200, stored, STRONG);
     assertReadsAtRandom(file, stored);
-    assertThat(server.asked).hasSize(2);
+    assertThat(server.requests).hasSize(2);
   }
 
   @Test
   void aLaterDownloadMustHaveTheBytesThatWereCounted() throws ErrnoException {
     Descriptor file = listedAs(stored);
     server.next.add(chunked(200, stored, STRONG));
-    server.usual = chunked(200, plain, STRONG);
+    server.defaultHandler = chunked(200, plain, STRONG);
     fails(ESTALE, () -> read(file, 0, 10));
     assertWarns("other bytes");
   }
 
-  /** When closing the connection marks the end of the body, a dropped connection looks like this. */
+  /**
+   * When closing the connection marks the end of the body, a dropped connection looks like this.
+   */
   @Test
   void aBodyThatEndsEarlyAtAnotherPlaceEachTimeIsAskedForAgain() throws ErrnoException {
     Descriptor file = listedAs(Arrays.copyOf(stored, 1000));
     for (int length : List.of(300, 100, 200)) {
       server.next.add(chunked(200, Arrays.copyOf(plain, length), STRONG));
     }
-    server.usual = chunked(200, Arrays.copyOf(stored, 1000), STRONG);
+    server.defaultHandler = chunked(200, Arrays.copyOf(stored, 1000), STRONG);
     assertThat(read(file, 0, 1000)).isEqualTo(Arrays.copyOf(stored, 1000));
   }
 
@@ -212,9 +218,9 @@ class FormTest extends TreeTest {
   void aVersionThatIsListedAgainAndNeverSentGetsAWarningButAReplacedOneDoesNot()
       throws ErrnoException {
     Descriptor file = listedAs(stored);
-    HttpHandler lookups = server.usual;
+    HttpHandler lookups = server.defaultHandler;
     HttpHandler reads = object(plain, "ETag", "\"unpacked\"");
-    server.usual =
+    server.defaultHandler =
         exchange -> (exchange.getRequestMethod().equals("GET") ? reads : lookups).handle(exchange);
     fails(ESTALE, () -> read(file, 0, 10));
     fails(ESTALE, () -> read(file, 0, 10));
@@ -224,16 +230,16 @@ class FormTest extends TreeTest {
   }
 
   private Descriptor listedAs(byte[] content) throws ErrnoException {
-    server.usual = object(content, STRONG);
+    server.defaultHandler = object(content, STRONG);
     root = mount(isBucket ? bucket() : web());
     Descriptor file = open(root, "file");
-    server.asked.clear();
+    server.requests.clear();
     return file;
   }
 
   /** A successful lookup must not clear the warning, which may not have been logged yet. */
   private void assertWarns(String cause) throws ErrnoException {
-    server.usual = object(stored, STRONG);
+    server.defaultHandler = object(stored, STRONG);
     var _ = open(root, "file");
     assertThat(tree.warnings().values())
         .anySatisfy(text -> assertThat(text).contains("top/file: ", cause));

@@ -20,11 +20,13 @@ import java.util.List;
 import java.util.concurrent.atomic.AtomicReference;
 import org.junit.jupiter.api.Test;
 
-/** The keys and the responses that S3 allows, and that a server backed by a file system never has. */
+/**
+ * The keys and the responses that S3 allows, and that a server backed by a file system never has.
+ */
 class KeyTest extends TreeTest {
   @Test
   void keysThatCannotBeNamesAreSkippedWithAWarning() throws ErrnoException {
-    server.usual =
+    server.defaultHandler =
         page(null, "", "/", ".", "../", "a\0b", "fine\n+ü", "x".repeat(256), "y".repeat(255));
     assertThat(names(mount(bucket()))).containsExactly("fine\n+ü", "y".repeat(255));
     assertThat(tree.warnings().values())
@@ -46,7 +48,7 @@ class KeyTest extends TreeTest {
     Stat directory = open(root, "empty").stat();
     Stat file = open(root, "full").stat();
     assertThat(directory.isDirectory() && file.isRegular()).isTrue();
-    assertThat(server.asked).hasSize(4);
+    assertThat(server.requests).hasSize(4);
     assertThat(tree.warnings().values())
         .singleElement()
         .asString()
@@ -61,7 +63,7 @@ class KeyTest extends TreeTest {
 
   @Test
   void aListingIsAskedForPageByPageAndAgainAfterARewind() throws ErrnoException {
-    server.usual =
+    server.defaultHandler =
         exchange ->
             (exchange.getRequestURI().getQuery().contains("token=1")
                     ? page(null, "z")
@@ -69,22 +71,22 @@ class KeyTest extends TreeTest {
                 .handle(exchange);
     try (DirectoryReader reader = new DirectoryReader(mount(bucket()))) {
       assertThat(reader.peekFrom(0))
-          .map(item -> item.name().text())
+          .map(dirent -> dirent.name().text())
           .containsExactly(".", "..", "a", "b");
-      assertThat(server.asked).hasSize(1);
-      assertThat(reader.peekFrom(4)).map(item -> item.name().text()).containsExactly("z");
+      assertThat(server.requests).hasSize(1);
+      assertThat(reader.peekFrom(4)).map(dirent -> dirent.name().text()).containsExactly("z");
       assertThat(reader.peekFrom(5)).isEmpty();
-      assertThat(reader.peekFrom(3)).map(item -> item.name().text()).containsExactly("b");
-      assertThat(server.asked).hasSize(3);
+      assertThat(reader.peekFrom(3)).map(dirent -> dirent.name().text()).containsExactly("b");
+      assertThat(server.requests).hasSize(3);
     }
   }
 
   @Test
   void aListingThatNeverEndsOrIsNoneIsAnError() throws ErrnoException {
     Descriptor root = mount(bucket());
-    server.usual = page("same", "a");
+    server.defaultHandler = page("same", "a");
     assertThat(fails(EIO, () -> names(root))).contains("where its listing goes on");
-    server.usual = text(200, "<html><body>Welcome</body></html>");
+    server.defaultHandler = text(200, "<html><body>Welcome</body></html>");
     assertThat(fails(EIO, tree::verify)).contains("not a listing of S3");
   }
 
@@ -101,9 +103,10 @@ class KeyTest extends TreeTest {
   void aRedirectIsNotFollowedAndNamesTheRegion() throws ErrnoException {
     try (MockServer other = new MockServer()) {
       mount(bucket());
-      server.usual = status(301, "Location", other.url(), "x-amz-bucket-region", "eu-west-1");
+      server.defaultHandler =
+          status(301, "Location", other.url(), "x-amz-bucket-region", "eu-west-1");
       assertThat(fails(EIO, tree::verify)).contains("in the region eu-west-1");
-      assertThat(other.asked).isEmpty();
+      assertThat(other.requests).isEmpty();
     }
   }
 
@@ -111,9 +114,10 @@ class KeyTest extends TreeTest {
   void expiredKeysAreReplacedAndARefusalThatQuotesThemIsNotRepeated() throws ErrnoException {
     AtomicReference<S3Keys> keys = new AtomicReference<>(new S3Keys("ONE", "secret", "OLD"));
     mount(bucket().withKeys(keys::get));
-    server.usual = text(400, "<Error><Code>ExpiredToken</Code><Message>ONE, OLD</Message></Error>");
+    server.defaultHandler =
+        text(400, "<Error><Code>ExpiredToken</Code><Message>ONE, OLD</Message></Error>");
     assertThat(fails(EACCES, tree::verify)).isEqualTo("access is denied (HTTP 400 ExpiredToken)");
-    server.usual =
+    server.defaultHandler =
         exchange ->
             (exchange.getRequestHeaders().getFirst("X-Amz-Security-Token").equals("NEW")
                     ? page(null, "a")

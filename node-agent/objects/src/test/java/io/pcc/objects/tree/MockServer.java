@@ -21,14 +21,14 @@ import java.util.concurrent.Executors;
 
 /** A loopback server that responds as a test specifies. */
 public final class MockServer implements AutoCloseable {
-  public record Asked(String method, URI target, Headers headers, long at) {}
+  public record RecordedRequest(String method, URI target, Headers headers, long at) {}
 
-  public final List<Asked> asked = new CopyOnWriteArrayList<>();
+  public final List<RecordedRequest> requests = new CopyOnWriteArrayList<>();
 
-  /** These handle one request each, before {@link #usual} does. */
+  /** These handle one request each, before {@link #defaultHandler} does. */
   final Queue<HttpHandler> next = new ConcurrentLinkedQueue<>();
 
-  public volatile HttpHandler usual = status(404);
+  public volatile HttpHandler defaultHandler = status(404);
 
   private final ExecutorService threads = Executors.newCachedThreadPool();
   private final HttpServer server;
@@ -50,7 +50,7 @@ public final class MockServer implements AutoCloseable {
   }
 
   public List<String> header(String name) {
-    return asked.stream().map(each -> each.headers.getFirst(name)).toList();
+    return requests.stream().map(each -> each.headers.getFirst(name)).toList();
   }
 
   /** Headers are given as a name, then its value. */
@@ -88,7 +88,7 @@ public final class MockServer implements AutoCloseable {
     };
   }
 
-  static void send(HttpExchange exchange, int status, byte[] body, int most, String... headers)
+  static void send(HttpExchange exchange, int status, byte[] body, int maxBytes, String... headers)
       throws IOException {
     for (int i = 0; i < headers.length; i += 2) {
       exchange.getResponseHeaders().set(headers[i], headers[i + 1]);
@@ -99,9 +99,9 @@ public final class MockServer implements AutoCloseable {
     }
     exchange.sendResponseHeaders(status, head || body.length == 0 ? -1 : body.length);
     if (!head && body.length > 0) {
-      exchange.getResponseBody().write(body, 0, Math.min(most, body.length));
+      exchange.getResponseBody().write(body, 0, Math.min(maxBytes, body.length));
       exchange.getResponseBody().flush();
-      if (most < body.length) {
+      if (maxBytes < body.length) {
         throw new IOException("cut");
       }
     }
@@ -114,15 +114,15 @@ public final class MockServer implements AutoCloseable {
   }
 
   private void handle(HttpExchange exchange) throws IOException {
-    asked.add(
-        new Asked(
+    requests.add(
+        new RecordedRequest(
             exchange.getRequestMethod(),
             exchange.getRequestURI(),
             exchange.getRequestHeaders(),
             System.nanoTime()));
     exchange.getRequestBody().readAllBytes();
     HttpHandler once = next.poll();
-    (once != null ? once : usual).handle(exchange);
+    (once != null ? once : defaultHandler).handle(exchange);
     exchange.close();
   }
 }

@@ -28,7 +28,7 @@ class PageTest extends TreeTest {
   @Test
   void anIndexPageGivesOnlyTheLinksThatLeadRightBelowIt() throws ErrnoException {
     server.next.add(status(405));
-    server.usual =
+    server.defaultHandler =
         text(
             200,
             """
@@ -51,7 +51,7 @@ class PageTest extends TreeTest {
             BytePath.of(new byte[] {-1}).text(),
             "whole");
     assertThat(open(root, "dir").stat().isDirectory()).isTrue();
-    assertThat(server.asked).hasSize(2);
+    assertThat(server.requests).hasSize(2);
     assertThat(tree.warnings().values()).singleElement().asString().contains("skipped");
   }
 
@@ -60,12 +60,12 @@ class PageTest extends TreeTest {
     byte[] page = links(5000).getBytes(UTF_8);
     server.next.add(status(501));
     server.next.add(exchange -> MockServer.send(exchange, 200, page, page.length / 2, HTML));
-    server.usual = reply(200, page, HTML);
+    server.defaultHandler = reply(200, page, HTML);
     assertThat(names(mount(web()))).hasSize(5000);
 
     byte[] xml = multistatus("/top/", "<d:getetag>one</d:getetag>", 3).getBytes(UTF_8);
     server.next.add(exchange -> MockServer.send(exchange, 207, xml, xml.length / 2));
-    server.usual = dav(reply(207, xml));
+    server.defaultHandler = dav(reply(207, xml));
     assertThat(names(mount(web()))).hasSize(4);
   }
 
@@ -83,7 +83,7 @@ class PageTest extends TreeTest {
         out.write(blank);
       }
     }
-    server.usual = reply(207, bomb.toByteArray(), "Content-Encoding", "gzip");
+    server.defaultHandler = reply(207, bomb.toByteArray(), "Content-Encoding", "gzip");
     assertThat(fails(EIO, () -> names(mount(web())))).contains("longer than 128 MiB");
   }
 
@@ -94,23 +94,23 @@ class PageTest extends TreeTest {
         "<!DOCTYPE m SYSTEM '%1$sdtd' [<!ENTITY e SYSTEM '%1$sentity'>]><multistatus xmlns='DAV:'>&e;</multistatus>"
             .formatted(server.url());
     for (String xml : List.of(entity, "<html/>", "<multistatus xmlns='DAV:'><response>", "")) {
-      server.usual = text(207, xml);
+      server.defaultHandler = text(207, xml);
       assertThat(fails(EIO, () -> names(root))).contains("not the XML of WebDAV");
     }
-    assertThat(server.asked).map(MockServer.Asked::method).containsOnly("PROPFIND");
+    assertThat(server.requests).map(MockServer.RecordedRequest::method).containsOnly("PROPFIND");
   }
 
   @Test
   void webDavVersionsAreUsedOnlyIfTheyAgreeWithTheHeaders() throws ErrnoException {
     for (String tag : List.of("&quot;one&quot;", "one", "another")) {
-      server.usual =
+      server.defaultHandler =
           dav(text(207, multistatus("/behind/a/proxy/", "<d:getetag>" + tag + "</d:getetag>", 3)));
       Descriptor root = mount(web());
       assertThat(names(root)).containsExactly("dir", "file 0", "file 1", "file 2");
-      server.asked.clear();
+      server.requests.clear();
       assertThat(read(open(root, "file 2"), 0, 10)).hasSize(3);
       assertThat(server.header("If-Match").getLast()).isEqualTo(TAG);
-      assertThat(server.asked).as(tag).hasSize(tag.equals("another") ? 2 : 1);
+      assertThat(server.requests).as(tag).hasSize(tag.equals("another") ? 2 : 1);
     }
   }
 
@@ -125,10 +125,10 @@ class PageTest extends TreeTest {
   @Test
   void aFileWithNoValidatorIsWarnedOfAndOneWithNoSizeIsRefused() throws ErrnoException {
     Descriptor root = mount(web());
-    server.usual = object(new byte[3]);
+    server.defaultHandler = object(new byte[3]);
     assertThat(open(root, "bare").stat().size()).isEqualTo(3);
     assertThat(tree.warnings().toString()).contains("top/bare: ", "goes unseen");
-    server.usual =
+    server.defaultHandler =
         exchange ->
             exchange.sendResponseHeaders(200, exchange.getRequestMethod().equals("GET") ? 0 : -1);
     assertThat(fails(EIO, () -> open(root, "endless"))).contains("doesn't tell its size");

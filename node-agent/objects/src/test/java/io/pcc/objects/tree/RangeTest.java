@@ -11,7 +11,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.objects.store.Patience;
+import io.pcc.objects.store.Timeouts;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -28,12 +28,15 @@ import org.junit.jupiter.params.Parameter;
 import org.junit.jupiter.params.ParameterizedClass;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** Reads from a bucket and from a web server that throttle, drop connections, misreport or don't support ranges. */
+/**
+ * Reads from a bucket and from a web server that throttle, drop connections, misreport or don't
+ * support ranges.
+ */
 @ParameterizedClass(name = "bucket={0}")
 @ValueSource(booleans = {true, false})
 class RangeTest extends TreeTest {
   private static final int MIB = 1 << 20;
-  private static final byte[] CONTENT = noise(8 * MIB);
+  private static final byte[] CONTENT = randomBytes(8 * MIB);
 
   @Parameter boolean isBucket;
   private Descriptor root;
@@ -44,7 +47,7 @@ class RangeTest extends TreeTest {
     server.next.addAll(List.of(status(429, "Retry-After", "1"), status(503), status(500)));
     assertReads(file, 100, 5000);
     assertThat(server.header("If-Match")).hasSize(4).containsOnly(TAG);
-    assertThat(server.asked.get(1).at() - server.asked.get(0).at())
+    assertThat(server.requests.get(1).at() - server.requests.get(0).at())
         .isGreaterThanOrEqualTo(Duration.ofSeconds(1).toNanos());
   }
 
@@ -63,7 +66,7 @@ class RangeTest extends TreeTest {
 
   @Test
   void aSilentServerIsAskedAgain() throws ErrnoException {
-    patience = new Patience(Duration.ofSeconds(10), Duration.ofSeconds(2), Duration.ofMinutes(1));
+    timeouts = new Timeouts(Duration.ofSeconds(10), Duration.ofSeconds(2), Duration.ofMinutes(1));
     Descriptor file = file();
     server.next.add(
         _ -> {
@@ -74,7 +77,7 @@ class RangeTest extends TreeTest {
           }
         });
     assertReads(file, 0, 10);
-    assertThat(server.asked).hasSizeGreaterThan(1);
+    assertThat(server.requests).hasSizeGreaterThan(1);
   }
 
   @Test
@@ -93,13 +96,13 @@ class RangeTest extends TreeTest {
   void anotherVersionIsRefusedEvenIfTheServerIgnoresTheCondition() throws ErrnoException {
     Descriptor file = file();
     server.next.add(cutAfter(10, CONTENT, "ETag", TAG));
-    server.usual = object(CONTENT, "ETag", "\"two\"");
+    server.defaultHandler = object(CONTENT, "ETag", "\"two\"");
     fails(ESTALE, () -> read(file, 0, 100));
     assertThat(open(root, "file").stat().inode()).isNotEqualTo(file.stat().inode());
-    server.usual = object(noise(9 * MIB), "ETag", TAG);
+    server.defaultHandler = object(randomBytes(9 * MIB), "ETag", TAG);
     fails(ESTALE, () -> read(file, 0, 100));
     for (int status : List.of(404, 412, 416)) {
-      server.usual = status(status);
+      server.defaultHandler = status(status);
       fails(ESTALE, () -> read(file, 0, 100));
     }
   }
@@ -107,21 +110,22 @@ class RangeTest extends TreeTest {
   @Test
   void anAnswerThatIsRefusedUnreadGivesItsConnectionUp() throws ErrnoException {
     Descriptor file = file();
-    server.usual = object(CONTENT, "ETag", "\"two\"");
-    for (int i = 0; i <= Patience.CONNECTIONS; i++) {
+    server.defaultHandler = object(CONTENT, "ETag", "\"two\"");
+    for (int i = 0; i <= Timeouts.MAX_CONNECTIONS; i++) {
       fails(ESTALE, () -> read(file, 0, 50_000));
     }
-    assertThat(server.asked).hasSize(Patience.CONNECTIONS + 1);
+    assertThat(server.requests).hasSize(Timeouts.MAX_CONNECTIONS + 1);
   }
 
   @Test
   void aWeakTagGivesWayToTheTime() throws ErrnoException {
-    server.usual = object(CONTENT, "ETag", "W/\"weak\"", "Last-Modified", DATE);
+    server.defaultHandler = object(CONTENT, "ETag", "W/\"weak\"", "Last-Modified", DATE);
     Descriptor file = open(mount(isBucket ? bucket() : web()), "file");
     assertReads(file, 5, 5);
     assertThat(server.header("If-Match")).containsOnlyNulls();
     assertThat(server.header("If-Unmodified-Since").getLast()).isEqualTo(DATE.replace("07", "08"));
-    server.usual = object(CONTENT, "ETag", "W/\"weak\"", "Last-Modified", DATE.replace("07", "08"));
+    server.defaultHandler =
+        object(CONTENT, "ETag", "W/\"weak\"", "Last-Modified", DATE.replace("07", "08"));
     fails(ESTALE, () -> read(file, 5, 5));
   }
 
@@ -135,7 +139,7 @@ class RangeTest extends TreeTest {
     assertThat(fails(EIO, () -> read(file, 0, 10))).contains("which range");
     server.next.add(reply(200, new byte[10], "Content-Encoding", "gzip", "ETag", TAG));
     assertThat(fails(EIO, () -> read(file, 0, 10))).contains("compresses");
-    server.usual = object(CONTENT, "Content-Encoding", "gzip", "ETag", TAG);
+    server.defaultHandler = object(CONTENT, "Content-Encoding", "gzip", "ETag", TAG);
     assertReads(file, CONTENT.length - 5, 10);
     assertThat(server.header("Accept-Encoding")).containsOnly("identity");
   }
@@ -143,7 +147,7 @@ class RangeTest extends TreeTest {
   @Test
   void withoutRangesParallelReadersInAnyOrderShareOneDownload() throws Exception {
     Descriptor file = file();
-    server.usual = reply(200, CONTENT, "ETag", TAG);
+    server.defaultHandler = reply(200, CONTENT, "ETag", TAG);
     List<Callable<Integer>> reads = new ArrayList<>();
     for (int block = 0; block < 32; block++) {
       int offset = block * MIB / 4;
@@ -155,31 +159,31 @@ class RangeTest extends TreeTest {
         read.get();
       }
     }
-    assertThat(server.asked).hasSize(1);
+    assertThat(server.requests).hasSize(1);
 
     server.next.add(exchange -> MockServer.send(exchange, 200, CONTENT, MIB, "ETag", TAG));
     assertReads(file, 7, 100);
     assertReads(file, 3 * MIB + 1, 100);
-    assertThat(server.asked).as("one more for going back, and one for the cut").hasSize(3);
+    assertThat(server.requests).as("one more for going back, and one for the cut").hasSize(3);
   }
 
   @Test
   void aServerThatAnswersIsNeverProbedButOneThatHasFailedIs() throws Exception {
-    patience =
-        new Patience(Duration.ofSeconds(10), Duration.ofSeconds(20), Duration.ofMillis(1100));
+    timeouts =
+        new Timeouts(Duration.ofSeconds(10), Duration.ofSeconds(20), Duration.ofMillis(1100));
     Descriptor file = file();
-    tree.tend();
-    assertThat(server.asked).isEmpty();
-    server.usual = status(503);
+    tree.checkHealth();
+    assertThat(server.requests).isEmpty();
+    server.defaultHandler = status(503);
     fails(EIO, () -> read(file, 0, 10));
-    assertThat(fails(EIO, tree::tend)).contains("HTTP 503");
+    assertThat(fails(EIO, tree::checkHealth)).contains("HTTP 503");
   }
 
   private Descriptor file() throws ErrnoException {
-    server.usual = object(CONTENT, "ETag", TAG);
+    server.defaultHandler = object(CONTENT, "ETag", TAG);
     root = mount(isBucket ? bucket() : web());
     Descriptor file = open(root, "file");
-    server.asked.clear();
+    server.requests.clear();
     return file;
   }
 

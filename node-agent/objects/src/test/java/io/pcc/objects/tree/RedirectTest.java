@@ -8,8 +8,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.objects.CredentialsProvider;
 import io.pcc.objects.HttpLogin;
-import io.pcc.objects.Secrets;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -19,7 +19,7 @@ import org.junit.jupiter.api.Test;
 
 /** Where a web server's credentials go, and where they don't. */
 class RedirectTest extends TreeTest {
-  private static final byte[] CONTENT = noise(1000);
+  private static final byte[] CONTENT = randomBytes(1000);
 
   @AutoClose private final MockServer other = new MockServer();
   private final AtomicReference<HttpLogin> login =
@@ -28,12 +28,12 @@ class RedirectTest extends TreeTest {
   @Test
   void credentialsFollowARedirectOnlyUntilItLeavesTheServer() throws ErrnoException {
     Descriptor root = mount(web().withLogin(login::get));
-    server.usual = object(CONTENT, "ETag", TAG);
+    server.defaultHandler = object(CONTENT, "ETag", TAG);
     server.next.addAll(
         List.of(status(307, "Location", "../moved"), status(302, "Location", other.url())));
-    other.usual = status(308, "Location", server.url() + "back");
+    other.defaultHandler = status(308, "Location", server.url() + "back");
     Descriptor file = open(root, "file");
-    assertThat(server.asked)
+    assertThat(server.requests)
         .map(each -> each.target().getPath())
         .containsExactly("/top/file", "/moved", "/back");
     assertThat(server.header("Authorization"))
@@ -48,14 +48,14 @@ class RedirectTest extends TreeTest {
 
   @Test
   void anAddressThatIsSignedForGetAloneServesAndIsNeverShown() throws ErrnoException {
-    server.usual = status(302, "Location", other.url() + "blob?signature=SECRET");
-    other.usual =
+    server.defaultHandler = status(302, "Location", other.url() + "blob?signature=SECRET");
+    other.defaultHandler =
         exchange ->
             (exchange.getRequestMethod().equals("GET") ? object(CONTENT, "ETag", TAG) : status(403))
                 .handle(exchange);
     Descriptor file = open(mount(web()), "file");
     assertThat(read(file, 0, 2000)).isEqualTo(CONTENT);
-    other.usual = status(403);
+    other.defaultHandler = status(403);
     assertThat(fails(EACCES, () -> read(file, 0, 10)) + tree.warnings())
         .contains("top/file")
         .doesNotContain("SECRET");
@@ -64,20 +64,20 @@ class RedirectTest extends TreeTest {
   @Test
   void redirectsThatNeverEndOrLeaveHttpAreErrors() throws ErrnoException {
     Descriptor root = mount(web());
-    server.usual = status(302, "Location", "again");
+    server.defaultHandler = status(302, "Location", "again");
     assertThat(fails(EIO, () -> open(root, "file"))).contains("more than 10 times");
-    assertThat(server.asked).hasSize(11);
+    assertThat(server.requests).hasSize(11);
     for (String target : List.of("mailto:nobody", other.url().replace("//", "//user:SECRET@"))) {
-      server.usual = status(302, "Location", target);
+      server.defaultHandler = status(302, "Location", target);
       assertThat(fails(EIO, () -> open(root, "file"))).contains("no HTTP address");
     }
-    assertThat(other.asked).isEmpty();
+    assertThat(other.requests).isEmpty();
   }
 
   @Test
   void aDenialHasTheCredentialsReadAgain() throws ErrnoException {
     Descriptor root = mount(web().withLogin(login::get));
-    server.usual =
+    server.defaultHandler =
         exchange ->
             (exchange.getRequestHeaders().getFirst("Authorization").equals("Basic dTpw")
                     ? object(CONTENT, "ETag", TAG)
@@ -91,14 +91,14 @@ class RedirectTest extends TreeTest {
   @Test
   void theFirstCredentialsAreWaitedFor() throws ErrnoException {
     AtomicInteger asked = new AtomicInteger();
-    Secrets<HttpLogin> late =
+    CredentialsProvider<HttpLogin> late =
         () -> {
           if (asked.incrementAndGet() < 3) {
             throw new IOException("none yet");
           }
           return login.get();
         };
-    server.usual = object(CONTENT, "ETag", TAG);
+    server.defaultHandler = object(CONTENT, "ETag", TAG);
     open(mount(web().withLogin(late)), "file").close();
     assertThat(server.header("Authorization")).containsExactly("Bearer SECRET");
   }
@@ -108,6 +108,6 @@ class RedirectTest extends TreeTest {
     login.set(new HttpLogin.Bearer("SECRET\r\nOther: header"));
     mount(web().withLogin(login::get));
     assertThat(fails(EIO, tree::verify)).contains("the token").doesNotContain("SECRET");
-    assertThat(server.asked).isEmpty();
+    assertThat(server.requests).isEmpty();
   }
 }

@@ -7,12 +7,12 @@ import static org.assertj.core.api.Assertions.catchThrowableOfType;
 
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.DirectoryReader;
-import io.pcc.fuse.sys.Entries;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.objects.S3Keys;
-import io.pcc.objects.store.Patience;
+import io.pcc.objects.store.Timeouts;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.net.URI;
@@ -31,7 +31,7 @@ abstract class TreeTest {
 
   @AutoClose final MockServer server = new MockServer();
   @AutoClose ObjectTree tree;
-  Patience patience = Patience.USUAL;
+  Timeouts timeouts = Timeouts.DEFAULT;
 
   ObjectOrigin.Http web() {
     return (ObjectOrigin.Http) ObjectOrigin.parse(server.url() + "top");
@@ -52,12 +52,12 @@ abstract class TreeTest {
     if (tree != null) {
       tree.close();
     }
-    tree = ObjectTree.open(origin, Duration.ofDays(1), patience);
+    tree = ObjectTree.open(origin, Duration.ofDays(1), timeouts);
     return Descriptor.of(tree.root());
   }
 
   static Descriptor open(Descriptor directory, String name) throws ErrnoException {
-    return Entries.open(directory, BytePath.of(name), O_RDONLY);
+    return DirectoryOps.open(directory, BytePath.of(name), O_RDONLY);
   }
 
   static List<String> names(Descriptor directory) throws ErrnoException {
@@ -71,7 +71,7 @@ abstract class TreeTest {
     }
   }
 
-  static byte[] noise(int length) {
+  static byte[] randomBytes(int length) {
     byte[] bytes = new byte[length];
     new SplittableRandom(length).nextBytes(bytes);
     return bytes;

@@ -27,10 +27,10 @@ import io.pcc.proto.lease.LeasesGrpc;
 import io.pcc.proto.lease.ReleaseNodeReply;
 import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.transport.Address;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.FlowControlledStream;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
-import io.pcc.transport.Outflow;
-import io.pcc.transport.Tasks;
+import io.pcc.transport.TaskPolicy;
 import io.pcc.transport.Tls;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
@@ -49,49 +49,49 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
 
   private final Fleet fleet;
   private final Tls tls;
-  private final Views views;
-  private final Spreader spreader;
-  private final Examiner examiner;
+  private final BackendDescriber backendDescriber;
+  private final TaskFanOut taskFanOut;
+  private final ClusterDiagnostics clusterDiagnostics;
 
   private AdminService(KubernetesClient client, Fleet fleet, Tls tls) {
     this.fleet = fleet;
     this.tls = tls;
-    views = new Views(fleet, client.getKubernetesSerialization());
-    spreader = new Spreader(client, fleet, tls);
-    examiner = new Examiner(client, fleet);
+    backendDescriber = new BackendDescriber(fleet, client.getKubernetesSerialization());
+    taskFanOut = new TaskFanOut(client, fleet, tls);
+    clusterDiagnostics = new ClusterDiagnostics(client, fleet);
   }
 
   /** The service, behind an interceptor that checks each call's token. */
-  public static ServerServiceDefinition guarded(
-      KubernetesClient client, String namespace, Fleet fleet, Tls tls, BooleanSupplier leads) {
+  public static ServerServiceDefinition withAuthorization(
+      KubernetesClient client, String namespace, Fleet fleet, Tls tls, BooleanSupplier isLeader) {
     return ServerInterceptors.intercept(
-        new AdminService(client, fleet, tls), new Gatekeeper(client, namespace, leads));
+        new AdminService(client, fleet, tls), new AdminAuthorizer(client, namespace, isLeader));
   }
 
   @Override
-  public void view(ViewRequest request, StreamObserver<ClusterView> answer) {
-    answer(
-        answer,
+  public void view(ViewRequest request, StreamObserver<ClusterView> response) {
+    respond(
+        response,
         () ->
-            answer.onNext(
-                views.of(
+            response.onNext(
+                backendDescriber.describe(
                     request.getBackend().isEmpty()
-                        ? fleet.resources().backends()
+                        ? fleet.resourceCache().backends()
                         : List.of(backend(request.getBackend())))));
   }
 
   @Override
-  public void spread(SpreadRequest request, StreamObserver<TaskAnswer> answers) {
-    answer(
-        answers,
+  public void spread(SpreadRequest request, StreamObserver<TaskAnswer> responses) {
+    respond(
+        responses,
         () -> {
           Task task = request.getTask();
           boolean forAll =
               task.getBackend().isEmpty()
                   && (task.hasStats() || task.hasJob() || task.hasCheckup());
           PccBackend backend = forAll ? null : backend(task.getBackend());
-          if (Tasks.needsAdmin(task)) {
-            Gatekeeper.requireAdmin();
+          if (TaskPolicy.needsAdmin(task)) {
+            AdminAuthorizer.requireAdmin();
             LOG.log(
                 Level.INFO,
                 "backend "
@@ -99,24 +99,26 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
                     + ": an administrator asks for "
                     + (task.hasApply() ? task.getApply().getVerb() : task.getResolve().getKeep()));
           }
-          spreader.spread(request, backend, new Outflow<>(answers));
+          taskFanOut.run(request, backend, new FlowControlledStream<>(responses));
         });
   }
 
   @Override
-  public void examine(ExamineRequest request, StreamObserver<Findings> answer) {
-    answer(
-        answer,
-        () -> answer.onNext(Findings.newBuilder().addAllFindings(examiner.examine()).build()));
+  public void examine(ExamineRequest request, StreamObserver<Findings> response) {
+    respond(
+        response,
+        () ->
+            response.onNext(
+                Findings.newBuilder().addAllFindings(clusterDiagnostics.run()).build()));
   }
 
   @Override
-  public void listLeases(LeasesRequest request, StreamObserver<Description> answer) {
-    answer(
-        answer,
+  public void listLeases(LeasesRequest request, StreamObserver<Description> response) {
+    respond(
+        response,
         () ->
-            answer.onNext(
-                askCoordinator(
+            response.onNext(
+                callCoordinator(
                     request,
                     leases ->
                         leases.describe(
@@ -127,13 +129,13 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
   }
 
   @Override
-  public void release(LeasesRequest request, StreamObserver<ReleaseNodeReply> answer) {
-    answer(
-        answer,
+  public void release(LeasesRequest request, StreamObserver<ReleaseNodeReply> response) {
+    respond(
+        response,
         () -> {
-          Gatekeeper.requireAdmin();
-          answer.onNext(
-              askCoordinator(
+          AdminAuthorizer.requireAdmin();
+          response.onNext(
+              callCoordinator(
                   request,
                   leases ->
                       leases.releaseNode(
@@ -141,25 +143,28 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
         });
   }
 
-  /** Goes through the coordinator's own gRPC service, which limits listings and waits for a session to end. */
-  private <T> T askCoordinator(
+  /**
+   * Goes through the coordinator's own gRPC service, which limits listings and waits for a session
+   * to end.
+   */
+  private <T> T callCoordinator(
       LeasesRequest request, Function<LeasesGrpc.LeasesBlockingStub, T> call)
       throws StatusException, IOException {
-    String why =
+    String reason =
         backend(request.getBackend()).getSpec().needsCoordinator()
             ? " has no coordinator now; see kubectl pcc status"
             : " is read-only, and takes no leases";
     Address address =
         fleet
-            .coordinators()
+            .coordinatorSupervisor()
             .of(request.getBackend())
             .orElseThrow(
                 () ->
                     Status.FAILED_PRECONDITION
-                        .withDescription("PccBackend " + request.getBackend() + why)
+                        .withDescription("PccBackend " + request.getBackend() + reason)
                         .asException())
             .address();
-    ManagedChannel channel = Endpoints.connect(address, tls, Identity.COORDINATOR);
+    ManagedChannel channel = GrpcEndpoints.connect(address, tls, Identity.COORDINATOR);
     try {
       return call.apply(
           LeasesGrpc.newBlockingStub(channel).withMaxInboundMessageSize(MAX_LISTING_BYTES));
@@ -170,20 +175,20 @@ public final class AdminService extends AdminGrpc.AdminImplBase {
 
   private PccBackend backend(String name) throws StatusException {
     return fleet
-        .resources()
+        .resourceCache()
         .backend(name)
         .orElseThrow(
             () -> Status.NOT_FOUND.withDescription(Names.unknownBackend(name)).asException());
   }
 
-  private static void answer(StreamObserver<?> answer, Work work) {
+  private static void respond(StreamObserver<?> response, Work work) {
     try {
       work.run();
-      answer.onCompleted();
+      response.onCompleted();
     } catch (StatusException | StatusRuntimeException e) {
-      answer.onError(e);
+      response.onError(e);
     } catch (IOException | KubernetesClientException e) {
-      answer.onError(Status.UNAVAILABLE.withDescription(e.getMessage()).asException());
+      response.onError(Status.UNAVAILABLE.withDescription(e.getMessage()).asException());
     }
   }
 }

@@ -1,4 +1,7 @@
-/** Serves {@code kubectl pcc}: checks its token, describes the cluster, and forwards tasks to the agents. */
+/**
+ * Serves {@code kubectl pcc}: checks its token, describes the cluster, and forwards tasks to the
+ * agents.
+ */
 @NullMarked
 package io.pcc.controller.admin;
 

@@ -6,7 +6,7 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.proto.fleet.Dispatch;
 import io.pcc.proto.fleet.NodeReport;
 import io.pcc.proto.fleet.Orders;
-import io.pcc.transport.Allowance;
+import io.pcc.transport.TokenBucket;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -19,7 +19,7 @@ final class AgentStream implements StreamObserver<NodeReport> {
   private final ServerCallStreamObserver<Dispatch> out;
   private final Runnable onReport;
   private final Consumer<AgentStream> onEnd;
-  private final Allowance reports = new Allowance(50, 500);
+  private final TokenBucket reportLimit = new TokenBucket(50, 500);
   private volatile @Nullable NodeReport report;
   private @Nullable Orders sent;
   private long sentAt;
@@ -34,9 +34,9 @@ final class AgentStream implements StreamObserver<NodeReport> {
     out.setOnCancelHandler(() -> {});
   }
 
-  static AgentStream refused(ServerCallStreamObserver<Dispatch> out, Status why) {
+  static AgentStream rejected(ServerCallStreamObserver<Dispatch> out, Status status) {
     AgentStream stream = new AgentStream(out, () -> {}, _ -> {});
-    stream.end(why);
+    stream.end(status);
     return stream;
   }
 
@@ -44,29 +44,34 @@ final class AgentStream implements StreamObserver<NodeReport> {
     return Optional.ofNullable(report);
   }
 
-  /** Sends a heartbeat instead of orders that the agent already has. Nothing is queued for an agent that doesn't read. */
+  /**
+   * Sends a heartbeat instead of orders that the agent already has. Nothing is queued for an agent
+   * that doesn't read.
+   */
   synchronized void send(Orders orders) {
-    boolean news = !orders.equals(sent);
-    if (!ended && out.isReady() && (news || System.nanoTime() - sentAt > HEARTBEAT)) {
+    boolean changed = !orders.equals(sent);
+    if (!ended && out.isReady() && (changed || System.nanoTime() - sentAt > HEARTBEAT)) {
       out.onNext(
-          news ? Dispatch.newBuilder().setOrders(orders).build() : Dispatch.getDefaultInstance());
+          changed
+              ? Dispatch.newBuilder().setOrders(orders).build()
+              : Dispatch.getDefaultInstance());
       sent = orders;
       sentAt = System.nanoTime();
     }
   }
 
-  synchronized void end(Status why) {
+  synchronized void end(Status status) {
     if (!ended) {
       ended = true;
-      out.onError(why.asException());
+      out.onError(status.asException());
       onEnd.accept(this);
     }
   }
 
   @Override
-  public void onNext(NodeReport given) {
-    if (reports.take(1, System.nanoTime())) {
-      report = given;
+  public void onNext(NodeReport received) {
+    if (reportLimit.take(1, System.nanoTime())) {
+      report = received;
       onReport.run();
     } else {
       end(Status.RESOURCE_EXHAUSTED.withDescription("the agent reports too often"));

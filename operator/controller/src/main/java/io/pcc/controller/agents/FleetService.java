@@ -15,36 +15,37 @@ import java.util.function.BooleanSupplier;
 
 /** The gRPC service for agents. */
 public final class FleetService extends FleetGrpc.FleetImplBase {
-  private final Enrollments enrollments;
-  private final Agents agents;
-  private final BooleanSupplier leads;
+  private final AgentEnroller agentEnroller;
+  private final AgentRegistry agentRegistry;
+  private final BooleanSupplier isLeader;
 
-  public FleetService(Enrollments enrollments, Agents agents, BooleanSupplier leads) {
-    this.enrollments = enrollments;
-    this.agents = agents;
-    this.leads = leads;
+  public FleetService(
+      AgentEnroller agentEnroller, AgentRegistry agentRegistry, BooleanSupplier isLeader) {
+    this.agentEnroller = agentEnroller;
+    this.agentRegistry = agentRegistry;
+    this.isLeader = isLeader;
   }
 
   @Override
-  public void enroll(EnrollRequest request, StreamObserver<Enrollment> answer) {
+  public void enroll(EnrollRequest request, StreamObserver<Enrollment> response) {
     try {
-      answer.onNext(enrollments.enroll(request));
-      answer.onCompleted();
+      response.onNext(agentEnroller.enroll(request));
+      response.onCompleted();
     } catch (StatusException e) {
-      answer.onError(e);
+      response.onError(e);
     }
   }
 
   @Override
   public StreamObserver<NodeReport> follow(StreamObserver<Dispatch> out) {
     ServerCallStreamObserver<Dispatch> call = (ServerCallStreamObserver<Dispatch>) out;
-    if (!(Caller.current() instanceof Caller.Certified(Identity identity))
+    if (!(Caller.current() instanceof Caller.Authenticated(Identity identity))
         || identity.role() != Identity.Role.NODE) {
-      return AgentStream.refused(
+      return AgentStream.rejected(
           call, Status.PERMISSION_DENIED.withDescription("only a node's certificate gets orders"));
     }
-    return leads.getAsBoolean()
-        ? agents.open(identity.name(), call)
-        : AgentStream.refused(call, Status.UNAVAILABLE.withDescription("it doesn't lead"));
+    return isLeader.getAsBoolean()
+        ? agentRegistry.open(identity.name(), call)
+        : AgentStream.rejected(call, Status.UNAVAILABLE.withDescription("it doesn't lead"));
   }
 }

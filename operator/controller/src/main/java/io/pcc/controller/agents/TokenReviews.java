@@ -6,15 +6,18 @@ import io.fabric8.kubernetes.api.model.authentication.UserInfo;
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.grpc.Status;
 import io.grpc.StatusException;
-import io.pcc.transport.Allowance;
+import io.pcc.transport.TokenBucket;
 
-/** Authenticates tokens with the API server. Anyone can trigger a review, so reviews are rate-limited. */
+/**
+ * Authenticates tokens with the API server. Anyone can trigger a review, so reviews are
+ * rate-limited.
+ */
 public final class TokenReviews {
   private static final int MAX_TOKEN_CHARS = 8192;
 
   private final KubernetesClient client;
   private final String audience;
-  private final Allowance reviews = new Allowance(100, 1000);
+  private final TokenBucket rateLimit = new TokenBucket(100, 1000);
 
   public TokenReviews(KubernetesClient client, String audience) {
     this.client = client;
@@ -32,7 +35,7 @@ public final class TokenReviews {
           .withDescription("the token is missing, or too long")
           .asException();
     }
-    if (!reviews.tryTake(System.nanoTime())) {
+    if (!rateLimit.tryTake(System.nanoTime())) {
       throw Status.RESOURCE_EXHAUSTED
           .withDescription("too many are asking; try again in a moment")
           .asException();

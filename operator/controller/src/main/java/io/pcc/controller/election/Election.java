@@ -9,8 +9,8 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.extended.leaderelection.LeaderCallbacks;
 import io.fabric8.kubernetes.client.extended.leaderelection.LeaderElectionConfigBuilder;
 import io.fabric8.kubernetes.client.extended.leaderelection.resourcelock.LeaseLock;
-import io.pcc.controller.view.Impatient;
 import io.pcc.controller.view.Installation;
+import io.pcc.controller.view.NoRetryClient;
 import io.pcc.crds.Names;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
@@ -20,9 +20,9 @@ import org.jspecify.annotations.Nullable;
 
 /** Leader election, with a Lease whose holder identity also tells the agents where to connect. */
 public final class Election {
-  private static final Duration OTHERS_WAIT = Duration.ofSeconds(10);
-  private static final Duration TERM = Duration.ofSeconds(7);
-  private static final Duration RETRY = Duration.ofMillis(500);
+  private static final Duration LEASE_DURATION = Duration.ofSeconds(10);
+  private static final Duration RENEW_DEADLINE = Duration.ofSeconds(7);
+  private static final Duration RETRY_PERIOD = Duration.ofMillis(500);
 
   private final KubernetesClient client;
   private final Installation installation;
@@ -30,13 +30,13 @@ public final class Election {
   private final Runnable onLoss;
   private final AtomicBoolean won = new AtomicBoolean();
   private volatile boolean resigned;
-  private volatile @Nullable Mandate mandate;
+  private volatile @Nullable LeaderLock leaderLock;
   private volatile @Nullable CompletableFuture<?> running;
 
   public Election(
       KubernetesClient client, Installation installation, Runnable onWin, Runnable onLoss) {
     // A renewal must have time for a retry before its deadline.
-    this.client = Impatient.client(client);
+    this.client = NoRetryClient.from(client);
     this.installation = installation;
     this.onWin = onWin;
     this.onLoss = onLoss;
@@ -57,12 +57,12 @@ public final class Election {
             .withUid(owner.getMetadata().getUid())
             .endOwnerReference()
             .build();
-    Mandate lock =
-        new Mandate(
+    LeaderLock lock =
+        new LeaderLock(
             new LeaseLock(lease, installation.pod() + "@" + installation.podIp()),
-            TERM,
+            RENEW_DEADLINE,
             System::nanoTime);
-    mandate = lock;
+    leaderLock = lock;
     CompletableFuture<?> election =
         client
             .leaderElector()
@@ -70,9 +70,9 @@ public final class Election {
                 new LeaderElectionConfigBuilder()
                     .withName(Names.LEADER)
                     .withLock(lock)
-                    .withLeaseDuration(OTHERS_WAIT)
-                    .withRenewDeadline(TERM)
-                    .withRetryPeriod(RETRY)
+                    .withLeaseDuration(LEASE_DURATION)
+                    .withRenewDeadline(RENEW_DEADLINE)
+                    .withRetryPeriod(RETRY_PERIOD)
                     .withReleaseOnCancel()
                     .withLeaderCallbacks(new LeaderCallbacks(this::win, this::lose, _ -> {}))
                     .build())
@@ -83,21 +83,24 @@ public final class Election {
   }
 
   /** True only while no other replica can be the leader. */
-  public boolean stands() {
-    Mandate lock = mandate;
-    return lock != null && lock.stands();
+  public boolean isLeader() {
+    LeaderLock lock = leaderLock;
+    return lock != null && lock.isHeld();
   }
 
   /** Stops granting first, and then releases the Lease, so that the next leader needn't wait. */
   public void resign() {
     resigned = true;
-    if (mandate != null && running != null) {
-      mandate.resign();
+    if (leaderLock != null && running != null) {
+      leaderLock.resign();
       running.cancel(true);
     }
   }
 
-  /** A restarted process gets this callback when it finds its own name in the Lease, before it has renewed the Lease. */
+  /**
+   * A restarted process gets this callback when it finds its own name in the Lease, before it has
+   * renewed the Lease.
+   */
   private void win() {
     if (!won.getAndSet(true)) {
       Thread.ofPlatform()
@@ -105,8 +108,8 @@ public final class Election {
           .name("lead")
           .start(
               () -> {
-                while (!stands()) {
-                  LockSupport.parkNanos(RETRY.toNanos() / 10);
+                while (!isLeader()) {
+                  LockSupport.parkNanos(RETRY_PERIOD.toNanos() / 10);
                 }
                 onWin.run();
               });
@@ -115,7 +118,7 @@ public final class Election {
 
   private void lose() {
     if (!resigned) {
-      requireNonNull(mandate).resign();
+      requireNonNull(leaderLock).resign();
       onLoss.run();
     }
   }

@@ -9,10 +9,10 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.KubernetesClientException;
 import io.fabric8.kubernetes.client.dsl.Resource;
 import io.pcc.controller.view.Installation;
-import io.pcc.coordinator.service.Records;
+import io.pcc.coordinator.service.NodeRecordStore;
 import io.pcc.proto.lease.StoredNode;
 import io.pcc.protocol.NodeRecord;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
 import io.pcc.transport.MalformedException;
 import java.io.IOException;
 import java.io.InterruptedIOException;
@@ -31,13 +31,17 @@ import java.util.concurrent.locks.LockSupport;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
-/** One ConfigMap per node of a backend, holding a {@code StoredNode} message. Each write is conditional on the resourceVersion, and a new coordinator rewrites every record as it loads it, which fences off late writes by the previous one. */
-final class ConfigMapRecords implements Records {
+/**
+ * One ConfigMap per node of a backend, holding a {@code StoredNode} message. Each write is
+ * conditional on the resourceVersion, and a new coordinator rewrites every record as it loads it,
+ * which fences off late writes by the previous one.
+ */
+final class ConfigMapRecords implements NodeRecordStore {
   private static final String KEY = "node";
   private static final String WRITER = "pcc.io/coordinator";
   private static final int LOADING_THREADS = 16;
-  private static final int TRIES = 8;
-  private static final long PAUSE = Duration.ofMillis(250).toNanos();
+  private static final int MAX_ATTEMPTS = 8;
+  private static final long RETRY_DELAY = Duration.ofMillis(250).toNanos();
 
   private interface Request {
     void send() throws IOException;
@@ -46,21 +50,21 @@ final class ConfigMapRecords implements Records {
   private final KubernetesClient client;
   private final String namespace;
   private final String backend;
-  private final BooleanSupplier leads;
+  private final BooleanSupplier isLeader;
   private final String writer = UUID.randomUUID().toString();
   private final Map<String, String> versions = new ConcurrentHashMap<>();
 
   ConfigMapRecords(
-      KubernetesClient client, String namespace, String backend, BooleanSupplier leads) {
+      KubernetesClient client, String namespace, String backend, BooleanSupplier isLeader) {
     this.client = client;
     this.namespace = namespace;
     this.backend = backend;
-    this.leads = leads;
+    this.isLeader = isLeader;
   }
 
   @Override
-  public void confirm() throws IOException {
-    if (!leads.getAsBoolean()) {
+  public void checkOwnership() throws IOException {
+    if (!isLeader.getAsBoolean()) {
       throw new IOException("this replica could not renew its lead");
     }
   }
@@ -95,7 +99,7 @@ final class ConfigMapRecords implements Records {
   @Override
   public void store(NodeRecord record) throws IOException {
     String name = nameOf(record.membership().cache());
-    persistently(
+    withRetries(
         name,
         () -> {
           String version = versions.get(name);
@@ -112,16 +116,17 @@ final class ConfigMapRecords implements Records {
                       .endMetadata()
                       .addToBinaryData(
                           KEY,
-                          Base64.getEncoder().encodeToString(Fields.encode(record).toByteArray()))
+                          Base64.getEncoder()
+                              .encodeToString(FieldCodec.encode(record).toByteArray()))
                       .build());
-          note(name, version == null ? map.create() : map.update());
+          rememberVersion(name, version == null ? map.create() : map.update());
         });
   }
 
   @Override
   public void delete(String cache) throws IOException {
     String name = nameOf(cache);
-    persistently(
+    withRetries(
         name,
         () -> {
           String version = versions.get(name);
@@ -141,11 +146,11 @@ final class ConfigMapRecords implements Records {
     String name = map.getMetadata().getName();
     try {
       NodeRecord record =
-          Fields.decode(
+          FieldCodec.decode(
               StoredNode.parseFrom(
                   Base64.getDecoder().decode(map.getBinaryData().getOrDefault(KEY, ""))));
-      confirm();
-      note(
+      checkOwnership();
+      rememberVersion(
           name,
           client
               .resource(
@@ -170,27 +175,27 @@ final class ConfigMapRecords implements Records {
   }
 
   /** A failed request may still have been applied, so a retry first rereads the resourceVersion. */
-  private void persistently(String name, Request request) throws IOException {
-    for (int tries = 1; ; tries++) {
+  private void withRetries(String name, Request request) throws IOException {
+    for (int attempt = 1; ; attempt++) {
       try {
-        if (tries > 1) {
-          note(name, client.configMaps().inNamespace(namespace).withName(name).get());
+        if (attempt > 1) {
+          rememberVersion(name, client.configMaps().inNamespace(namespace).withName(name).get());
         }
-        confirm();
+        checkOwnership();
         request.send();
         return;
       } catch (KubernetesClientException e) {
-        if (tries == TRIES) {
+        if (attempt == MAX_ATTEMPTS) {
           throw new IOException(
               "cannot write ConfigMap " + namespace + "/" + name + ": " + e.getMessage(), e);
         }
-        confirm();
-        LockSupport.parkNanos(PAUSE);
+        checkOwnership();
+        LockSupport.parkNanos(RETRY_DELAY);
       }
     }
   }
 
-  private void note(String name, @Nullable ConfigMap map) {
+  private void rememberVersion(String name, @Nullable ConfigMap map) {
     if (map == null) {
       versions.remove(name);
     } else {

@@ -5,11 +5,11 @@ import static java.util.Objects.requireNonNull;
 import io.fabric8.kubernetes.api.model.Node;
 import io.fabric8.kubernetes.api.model.Pod;
 import io.fabric8.kubernetes.api.model.Volume;
-import io.pcc.controller.leases.Coordinators;
-import io.pcc.controller.spec.Obstacle;
-import io.pcc.controller.spec.OriginSite;
-import io.pcc.controller.spec.RuleBook;
-import io.pcc.controller.spec.WarmupBook;
+import io.pcc.controller.leases.CoordinatorSupervisor;
+import io.pcc.controller.spec.BackendRules;
+import io.pcc.controller.spec.BackendWarmups;
+import io.pcc.controller.spec.OriginLocation;
+import io.pcc.controller.spec.Problem;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.fleet.BackendOrder;
 import io.pcc.proto.fleet.BackendPlan;
@@ -30,10 +30,10 @@ public final class Dispatcher {
   }
 
   /** {@code caBundle} holds the CA certificates, in PEM. */
-  public void dispatch(String authorities) {
+  public void dispatch(String caBundle) {
     IdentityHashMap<Node, Orders.Builder> orders = new IdentityHashMap<>();
     fleet
-        .agents()
+        .agentRegistry()
         .nodes()
         .forEach(
             name ->
@@ -45,30 +45,32 @@ public final class Dispatcher {
                             orders.put(
                                 node,
                                 Orders.newBuilder()
-                                    .setAuthorities(authorities)
+                                    .setAuthorities(caBundle)
                                     .setCordoned(
                                         Boolean.TRUE.equals(node.getSpec().getUnschedulable())))));
-    for (PccBackend backend : fleet.resources().backends()) {
+    for (PccBackend backend : fleet.resourceCache().backends()) {
       String name = backend.getMetadata().getName();
-      Optional<Coordinators.Standing> coordinator = fleet.coordinators().of(name);
-      Plan plan = fleet.plans().of(backend).orElse(null);
-      RuleBook rules = plan == null ? null : fleet.plans().rulesOf(plan);
-      WarmupBook warmups = fleet.plans().warmupsOf(backend);
+      Optional<CoordinatorSupervisor.CoordinatorSnapshot> coordinator =
+          fleet.coordinatorSupervisor().of(name);
+      Plan plan = fleet.planStore().of(backend).orElse(null);
+      BackendRules rules = plan == null ? null : fleet.planStore().rulesOf(plan);
+      BackendWarmups warmups = fleet.planStore().warmupsOf(backend);
       orders.forEach(
-          (node, all) -> {
+          (node, nodeOrders) -> {
             BackendOrder.Builder order =
-                all.addBackendsBuilder()
+                nodeOrders
+                    .addBackendsBuilder()
                     .setName(name)
                     .setUid(backend.getMetadata().getUid())
                     .setRetiring(backend.isMarkedForDeletion())
                     .setCoordinator(
-                        coordinator.map(standing -> standing.address().toString()).orElse(""))
+                        coordinator.map(snapshot -> snapshot.address().toString()).orElse(""))
                     .setForgotten(
                         backend.getSpec().refusesChanges()
                             || coordinator
                                 .filter(
-                                    standing ->
-                                        !standing
+                                    snapshot ->
+                                        !snapshot
                                             .members()
                                             .containsKey(node.getMetadata().getName()))
                                 .isPresent());
@@ -76,41 +78,44 @@ public final class Dispatcher {
               order.setObstacle(
                   "the operator has no plan for it; see kubectl describe pccbackend " + name);
             } else {
-              BackendPlan.Builder own =
+              BackendPlan.Builder nodePlan =
                   plan.forNode(node)
                       .putAllRules(rules.byNamespace())
                       .setRulesRevision(rules.revision());
               order
-                  .setObstacle(placeOrigin(plan, node, own))
-                  .setPlan(own)
+                  .setObstacle(resolveOrigin(plan, node, nodePlan))
+                  .setPlan(nodePlan)
                   .putAllCredentials(plan.secret().login().entries())
                   .addAllWarmups(warmups.ordersFor(node));
             }
           });
     }
-    orders.forEach((node, all) -> fleet.agents().send(node.getMetadata().getName(), all.build()));
+    orders.forEach(
+        (node, nodeOrders) ->
+            fleet.agentRegistry().send(node.getMetadata().getName(), nodeOrders.build()));
   }
 
   /** Returns why the node has no origin, or no credentials for it; empty if it has both. */
-  private String placeOrigin(Plan plan, Node node, BackendPlan.Builder own) {
-    if (own.hasRemote()) {
-      return plan.obstacle().map(Obstacle::message).orElse("");
+  private String resolveOrigin(Plan plan, Node node, BackendPlan.Builder nodePlan) {
+    if (nodePlan.hasRemote()) {
+      return plan.problem().map(Problem::message).orElse("");
     }
-    OriginSite site = plan.origin();
-    Obstacle obstacle = site.obstacle();
+    OriginLocation location = plan.origin();
+    Problem problem = location.problem();
     // Running anchors are still usable, and a new agent needs one to take over a mount.
-    if (obstacle != null && !obstacle.reason().equals(ANCHOR_REFUSED)) {
-      return obstacle.message();
+    if (problem != null && !problem.reason().equals(ANCHOR_REFUSED)) {
+      return problem.message();
     }
-    if (!site.nodes().match(node)) {
-      return "the node is outside the node affinity of the " + site.name();
+    if (!location.nodes().match(node)) {
+      return "the node is outside the node affinity of the " + location.name();
     }
-    if (site.hostPath() != null) {
-      own.setHostPath(site.hostPath());
+    if (location.hostPath() != null) {
+      nodePlan.setHostPath(location.hostPath());
       return "";
     }
-    OriginSite.Anchor anchor = requireNonNull(site.anchor());
-    // A label proves nothing, but a pod with this exact volume has the origin mounted, whoever created the pod.
+    OriginLocation.Anchor anchor = requireNonNull(location.anchor());
+    // A label proves nothing, but a pod with this exact volume has the origin mounted, whoever
+    // created the pod.
     List<Pod> pods =
         fleet
             .nodes()
@@ -119,18 +124,19 @@ public final class Dispatcher {
                 pod ->
                     pod.getMetadata().getNamespace().equals(anchor.namespace())
                         && !pod.isMarkedForDeletion()
-                        && hasOnly(pod, anchor))
+                        && hasAnchorVolume(pod, anchor))
             .sorted(Comparator.comparing(pod -> pod.getMetadata().getCreationTimestamp()))
             .toList();
     Optional<Pod> running =
         pods.stream().filter(pod -> "Running".equals(pod.getStatus().getPhase())).findFirst();
     running.ifPresent(
         pod ->
-            own.getAnchorBuilder()
+            nodePlan
+                .getAnchorBuilder()
                 .setPodUid(pod.getMetadata().getUid())
                 .setName(anchor.mountedAs()));
-    if (running.isEmpty() && obstacle != null) {
-      return obstacle.message();
+    if (running.isEmpty() && problem != null) {
+      return problem.message();
     }
     return running.isPresent()
         ? ""
@@ -146,8 +152,11 @@ public final class Dispatcher {
     return "pcc-anchor-" + backend;
   }
 
-  /** Another webhook may have added volumes, but none may have the name by which the agent finds the origin's. */
-  private static boolean hasOnly(Pod pod, OriginSite.Anchor anchor) {
+  /**
+   * Another webhook may have added volumes, but none may have the name by which the agent finds the
+   * origin's.
+   */
+  private static boolean hasAnchorVolume(Pod pod, OriginLocation.Anchor anchor) {
     List<Volume> volumes = pod.getSpec().getVolumes();
     return volumes.contains(anchor.volume())
         && volumes.stream()

@@ -3,10 +3,10 @@ package io.pcc.controller.plan;
 import static java.util.stream.Collectors.toSet;
 
 import io.fabric8.kubernetes.api.model.Node;
-import io.pcc.controller.agents.Agents;
-import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.agents.AgentRegistry;
+import io.pcc.controller.leases.CoordinatorSupervisor;
 import io.pcc.controller.view.ClusterNodes;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.proto.fleet.BackendReport;
 import io.pcc.protocol.Overview;
 import java.util.List;
@@ -18,18 +18,24 @@ import org.jspecify.annotations.Nullable;
 
 /** The leader's view of the cluster. */
 public record Fleet(
-    Resources resources,
+    ResourceCache resourceCache,
     ClusterNodes nodes,
-    Plans plans,
-    Agents agents,
-    Coordinators coordinators) {
-  /** The nodes that should serve the backend, and those that still have state for it, sorted by name. */
-  public List<Post> postsOf(String backend, @Nullable Plan plan) {
+    PlanStore planStore,
+    AgentRegistry agentRegistry,
+    CoordinatorSupervisor coordinatorSupervisor) {
+  /**
+   * The nodes that should serve the backend, and those that still have state for it, sorted by
+   * name.
+   */
+  public List<BackendNode> nodesOf(String backend, @Nullable Plan plan) {
     Map<String, Overview.Node> members =
-        coordinators.of(backend).map(Coordinators.Standing::members).orElse(Map.of());
+        coordinatorSupervisor
+            .of(backend)
+            .map(CoordinatorSupervisor.CoordinatorSnapshot::members)
+            .orElse(Map.of());
     Set<String> withAgent =
         nodes.withAgent().stream().map(node -> node.getMetadata().getName()).collect(toSet());
-    return Stream.of(withAgent, members.keySet(), agents.nodes())
+    return Stream.of(withAgent, members.keySet(), agentRegistry.nodes())
         .flatMap(Set::stream)
         .distinct()
         .sorted()
@@ -37,15 +43,15 @@ public record Fleet(
             name -> {
               Optional<Node> node = nodes.named(name);
               Optional<BackendReport> report =
-                  agents
+                  agentRegistry
                       .reportOf(name)
                       .map(
-                          all ->
-                              all.getBackendsList().stream()
+                          nodeReport ->
+                              nodeReport.getBackendsList().stream()
                                   .filter(each -> each.getName().equals(backend))
                                   .findFirst()
                                   .orElse(BackendReport.getDefaultInstance()));
-              return new Post(
+              return new BackendNode(
                   name,
                   node.filter(found -> plan == null || plan.origin().nodes().match(found))
                           .isPresent()
@@ -55,7 +61,11 @@ public record Fleet(
                   report.orElse(null),
                   members.get(name));
             })
-        .filter(post -> post.shouldServe() || post.member() != null || post.isServing())
+        .filter(
+            backendNode ->
+                backendNode.shouldServe()
+                    || backendNode.member() != null
+                    || backendNode.isServing())
         .toList();
   }
 }

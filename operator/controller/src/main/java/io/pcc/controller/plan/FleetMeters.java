@@ -5,8 +5,8 @@ import static java.util.stream.Collectors.toMap;
 import io.micrometer.core.instrument.MeterRegistry;
 import io.micrometer.core.instrument.MultiGauge;
 import io.micrometer.core.instrument.Tags;
-import io.pcc.controller.leases.Coordinators;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.leases.CoordinatorSupervisor;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.StatusCondition;
 import io.pcc.protocol.Overview;
@@ -18,7 +18,10 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.function.Function;
 import java.util.stream.Stream;
 
-/** The leader's metrics, by backend. They are refreshed explicitly, and never wait for a coordinator. */
+/**
+ * The leader's metrics, by backend. They are refreshed explicitly, and never wait for a
+ * coordinator.
+ */
 public final class FleetMeters {
   private static final List<String> STATES =
       List.of("Serving", "Updating", "Waiting", "Failed", "Retired", "Unreachable", "Down");
@@ -39,7 +42,9 @@ public final class FleetMeters {
         backend ->
             Map.of(
                 Tags.empty(),
-                Resources.readinessOf(backend).stream().filter(StatusCondition::holds).count()));
+                ResourceCache.readinessOf(backend).stream()
+                    .filter(StatusCondition::holds)
+                    .count()));
     add("pcc.backend.nodes", "The backend's nodes, by the state in its status", this::nodesByState);
     add(
         "pcc.coordinator.leases",
@@ -54,11 +59,12 @@ public final class FleetMeters {
         "pcc.lost.owners",
         "Nodes whose session has ended while they may have dirty files",
         backend ->
-            Map.of(Tags.empty(), members(backend).filter(Coordinators::isLostOwner).count()));
+            Map.of(
+                Tags.empty(), members(backend).filter(CoordinatorSupervisor::isLostOwner).count()));
   }
 
   public void refresh() {
-    List<PccBackend> backends = fleet.resources().backends();
+    List<PccBackend> backends = fleet.resourceCache().backends();
     gauges.forEach(
         (gauge, values) -> {
           Map<Tags, Long> rows = new HashMap<>();
@@ -82,16 +88,19 @@ public final class FleetMeters {
   }
 
   private Map<Tags, Long> nodesByState(PccBackend backend) {
-    List<Post> posts =
-        fleet.postsOf(backend.getMetadata().getName(), fleet.plans().of(backend).orElse(null));
+    List<BackendNode> backendNodes =
+        fleet.nodesOf(backend.getMetadata().getName(), fleet.planStore().of(backend).orElse(null));
     return STATES.stream()
         .collect(
             toMap(
                 state -> Tags.of("state", state),
-                state -> posts.stream().filter(post -> post.state().equals(state)).count()));
+                state ->
+                    backendNodes.stream()
+                        .filter(backendNode -> backendNode.state().equals(state))
+                        .count()));
   }
 
   private Stream<Overview.Node> members(PccBackend backend) {
-    return fleet.coordinators().membersOf(backend.getMetadata().getName());
+    return fleet.coordinatorSupervisor().membersOf(backend.getMetadata().getName());
   }
 }

@@ -3,11 +3,11 @@ package io.pcc.controller.plan;
 import static java.util.Objects.requireNonNullElse;
 
 import io.fabric8.kubernetes.api.model.Node;
-import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.OriginLocation;
 import io.pcc.controller.spec.OriginSecret;
-import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.spec.Problem;
 import io.pcc.controller.view.NodeTerms;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.fleet.BackendPlan;
 import java.util.List;
@@ -18,7 +18,9 @@ import java.util.stream.Stream;
 /**
  * The desired state of one backend.
  *
- * <p>Bypass rules change in two phases. First each node applies only the unchanged rules, caches nothing under the added or removed ones, and restores their files. Once all nodes have done so, the new rules are agreed. So no node bypasses a file that is dirty on another.
+ * <p>Bypass rules change in two phases. First each node applies only the unchanged rules, caches
+ * nothing under the added or removed ones, and restores their files. Once all nodes have done so,
+ * the new rules are agreed. So no node bypasses a file that is dirty on another.
  *
  * @param settings with the bypass rules that the spec asks for
  * @param agreedBypass the bypass rules that some node may be applying
@@ -26,7 +28,7 @@ import java.util.stream.Stream;
 public record Plan(
     PccBackend backend,
     BackendPlan settings,
-    OriginSite origin,
+    OriginLocation origin,
     OriginSecret secret,
     List<String> agreedBypass) {
   public String name() {
@@ -34,8 +36,8 @@ public record Plan(
   }
 
   /** Why nodes can't reach the origin, if they can't. */
-  public Optional<Obstacle> obstacle() {
-    return Optional.ofNullable(origin.obstacle() != null ? origin.obstacle() : secret.obstacle());
+  public Optional<Problem> problem() {
+    return Optional.ofNullable(origin.problem() != null ? origin.problem() : secret.problem());
   }
 
   public boolean isChangingBypass() {
@@ -57,7 +59,7 @@ public record Plan(
     List<String> wanted = settings.getBypassList();
     return settings.toBuilder()
         .setRevision(
-            Resources.revisionOf(backend)
+            ResourceCache.revisionOf(backend)
                 + (caches ? "/caching" : "/uncached")
                 + (isChangingBypass() ? "/changing" : ""))
         .setOriginName(origin.name())

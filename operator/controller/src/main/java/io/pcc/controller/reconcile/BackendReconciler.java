@@ -11,10 +11,10 @@ import io.javaoperatorsdk.operator.processing.event.ResourceID;
 import io.javaoperatorsdk.operator.processing.event.source.EventSource;
 import io.javaoperatorsdk.operator.processing.event.source.inbound.SimpleInboundEventSource;
 import io.javaoperatorsdk.operator.processing.retry.GradualRetry;
+import io.pcc.controller.plan.BackendNode;
 import io.pcc.controller.plan.Fleet;
 import io.pcc.controller.plan.Plan;
-import io.pcc.controller.plan.Post;
-import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.Problem;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.protocol.Overview;
@@ -30,33 +30,37 @@ import org.jspecify.annotations.Nullable;
 public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<PccBackend> {
   private final Planner planner;
   private final Fleet fleet;
-  private final BackendStatuses statuses;
+  private final BackendStatusWriter statuses;
   private final DeletedNodes deletedNodes;
-  private final SimpleInboundEventSource<PccBackend> reviews = new SimpleInboundEventSource<>();
+  private final SimpleInboundEventSource<PccBackend> triggers = new SimpleInboundEventSource<>();
 
   public BackendReconciler(
-      Planner planner, Fleet fleet, BackendStatuses statuses, DeletedNodes deletedNodes) {
+      Planner planner, Fleet fleet, BackendStatusWriter statuses, DeletedNodes deletedNodes) {
     this.planner = planner;
     this.fleet = fleet;
     this.statuses = statuses;
     this.deletedNodes = deletedNodes;
   }
 
-  public void reviewAll() {
+  public void enqueueAll() {
     fleet
-        .resources()
+        .resourceCache()
         .backends()
-        .forEach(backend -> reviews.propagateEvent(ResourceID.fromResource(backend)));
+        .forEach(backend -> triggers.propagateEvent(ResourceID.fromResource(backend)));
   }
 
-  /** Cleans up after backends whose finalizer was removed. Their coordinator records are kept, since they may list dirty files. */
-  public void removeLeftovers() {
-    Stream.concat(fleet.plans().names().stream(), fleet.coordinators().backends().stream())
-        .filter(name -> fleet.resources().backend(name).isEmpty())
+  /**
+   * Cleans up after backends whose finalizer was removed. Their coordinator records are kept, since
+   * they may list dirty files.
+   */
+  public void removeOrphans() {
+    Stream.concat(
+            fleet.planStore().names().stream(), fleet.coordinatorSupervisor().backends().stream())
+        .filter(name -> fleet.resourceCache().backend(name).isEmpty())
         .forEach(
             name -> {
-              fleet.coordinators().stop(name);
-              fleet.plans().remove(name);
+              fleet.coordinatorSupervisor().stop(name);
+              fleet.planStore().remove(name);
             });
     planner.deleteAnchorsWithoutBackend();
   }
@@ -64,79 +68,81 @@ public final class BackendReconciler implements Reconciler<PccBackend>, Cleaner<
   @Override
   public List<EventSource<?, PccBackend>> prepareEventSources(
       EventSourceContext<PccBackend> context) {
-    return List.of(reviews);
+    return List.of(triggers);
   }
 
   @Override
   public UpdateControl<PccBackend> reconcile(PccBackend backend, Context<PccBackend> context) {
-    var _ = run(backend);
+    var _ = reconcileOnce(backend);
     return UpdateControl.noUpdate();
   }
 
   @Override
   public DeleteControl cleanup(PccBackend backend, Context<PccBackend> context) {
-    if (!run(backend)) {
+    if (!reconcileOnce(backend)) {
       return DeleteControl.noFinalizerRemoval();
     }
     String name = backend.getMetadata().getName();
-    fleet.coordinators().stop(name);
-    fleet.coordinators().deleteRecords(name);
+    fleet.coordinatorSupervisor().stop(name);
+    fleet.coordinatorSupervisor().deleteRecords(name);
     planner.forget(name);
     statuses.forget(backend);
     return DeleteControl.defaultDelete();
   }
 
   /** Returns whether every node has retired the backend. */
-  private boolean run(PccBackend backend) {
+  private boolean reconcileOnce(PccBackend backend) {
     String name = backend.getMetadata().getName();
     // The coordinator comes first: running pods need it, whatever is wrong with the spec.
-    Obstacle obstacle = hasCoordinator(backend) ? tendCoordinator(backend) : null;
-    boolean recordsKnown = obstacle == null;
-    Plan last = fleet.plans().of(backend).orElse(null);
-    Plan plan = last;
+    Problem problem = hasCoordinator(backend) ? refreshCoordinator(backend) : null;
+    boolean recordsKnown = problem == null;
+    Plan previous = fleet.planStore().of(backend).orElse(null);
+    Plan plan = previous;
     try {
       plan = planner.plan(backend);
     } catch (InvalidInputException e) {
-      obstacle = Obstacle.invalid(e);
+      problem = Problem.invalid(e);
     }
     if (plan != null
         && plan.isChangingBypass()
         && recordsKnown
-        && fleet.postsOf(name, plan).stream().allMatch(Post::isReadyForBypass)) {
+        && fleet.nodesOf(name, plan).stream().allMatch(BackendNode::isReadyForBypass)) {
       plan = plan.withBypassAgreed();
     }
-    List<Post> posts = fleet.postsOf(name, plan);
+    List<BackendNode> backendNodes = fleet.nodesOf(name, plan);
     if (!backend.getSpec().needsCoordinator()
-        && obstacle == null
-        && fleet.coordinators().of(name).isPresent()
-        && posts.stream().allMatch(Post::hasTakenPlan)) {
-      fleet.coordinators().stop(name);
-      fleet.coordinators().deleteRecords(name);
+        && problem == null
+        && fleet.coordinatorSupervisor().of(name).isPresent()
+        && backendNodes.stream().allMatch(BackendNode::hasAppliedPlan)) {
+      fleet.coordinatorSupervisor().stop(name);
+      fleet.coordinatorSupervisor().deleteRecords(name);
     }
     List<Overview.Node> deleted = recordsKnown ? deletedNodes.of(name) : List.of();
     // Bypass rules are stored in the status before any node is told that they are agreed.
     statuses.write(
-        new BackendReview(backend, plan, posts, obstacle), fleet.coordinators().of(name), deleted);
-    if (plan != null && !plan.equals(last)) {
-      fleet.plans().put(plan);
+        new BackendHealth(backend, plan, backendNodes, problem),
+        fleet.coordinatorSupervisor().of(name),
+        deleted);
+    if (plan != null && !plan.equals(previous)) {
+      fleet.planStore().put(plan);
     }
     deletedNodes.release(backend, deleted);
-    return recordsKnown && posts.stream().allMatch(Post::hasRetired);
+    return recordsKnown && backendNodes.stream().allMatch(BackendNode::hasRetired);
   }
 
   /** After {@code peers} is turned off, the mounts that pods still use need their coordinator. */
   private boolean hasCoordinator(PccBackend backend) {
     return backend.getSpec().needsCoordinator()
-        || fleet.coordinators().of(backend.getMetadata().getName()).isPresent()
+        || fleet.coordinatorSupervisor().of(backend.getMetadata().getName()).isPresent()
         || (backend.getStatus() != null && backend.getStatus().coordinator() != null);
   }
 
-  private @Nullable Obstacle tendCoordinator(PccBackend backend) {
+  private @Nullable Problem refreshCoordinator(PccBackend backend) {
     try {
-      fleet.coordinators().tend(backend.getMetadata().getName());
+      fleet.coordinatorSupervisor().refresh(backend.getMetadata().getName());
       return null;
     } catch (IOException | UncheckedIOException | IllegalStateException e) {
-      return new Obstacle("NoCoordinator", "the coordinator can't run: " + e.getMessage());
+      return new Problem("NoCoordinator", "the coordinator can't run: " + e.getMessage());
     }
   }
 }

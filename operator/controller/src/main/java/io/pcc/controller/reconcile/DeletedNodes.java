@@ -1,6 +1,6 @@
 package io.pcc.controller.reconcile;
 
-import io.pcc.controller.leases.Coordinators;
+import io.pcc.controller.leases.CoordinatorSupervisor;
 import io.pcc.controller.plan.Fleet;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendStatus.LostNode;
@@ -11,18 +11,23 @@ import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 
-/** Releases the leases of nodes whose Node object is deleted, which is how an administrator declares a node permanently gone. */
+/**
+ * Releases the leases of nodes whose Node object is deleted, which is how an administrator declares
+ * a node permanently gone.
+ */
 public record DeletedNodes(Fleet fleet, StatusWriter events) {
   private static final System.Logger LOG = System.getLogger(DeletedNodes.class.getName());
-  private static final int NODES_KEPT = 10;
-  private static final int PATHS_KEPT = 100;
+  private static final int MAX_NODES = 10;
+  private static final int MAX_PATHS = 100;
 
   /** The deleted nodes that the coordinator still waits for. */
   List<Overview.Node> of(String backend) {
     return fleet
-        .coordinators()
+        .coordinatorSupervisor()
         .membersOf(backend)
-        .filter(member -> Coordinators.isLost(member) && fleet.nodes().isDeleted(member.name()))
+        .filter(
+            member ->
+                CoordinatorSupervisor.isLost(member) && fleet.nodes().isDeleted(member.name()))
         .toList();
   }
 
@@ -30,7 +35,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
   void release(PccBackend backend, List<Overview.Node> deleted) {
     String name = backend.getMetadata().getName();
     for (Overview.Node member : deleted) {
-      if (Coordinators.isLostOwner(member)) {
+      if (CoordinatorSupervisor.isLostOwner(member)) {
         LOG.log(
             Level.WARNING,
             "backend "
@@ -41,7 +46,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
                 + StatusWriter.oneLine(String.join(", ", pathsOf(member))));
       }
       fleet
-          .coordinators()
+          .coordinatorSupervisor()
           .release(name, member)
           .filter(lost -> !lost.isEmpty())
           .ifPresent(
@@ -57,11 +62,11 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
   }
 
   /** A status's lost nodes, plus the deleted nodes that it doesn't list yet. */
-  static List<LostNode> noted(List<LostNode> before, List<Overview.Node> deleted, Instant now) {
+  static List<LostNode> mergeLost(List<LostNode> before, List<Overview.Node> deleted, Instant now) {
     List<LostNode> all = new ArrayList<>(before);
     for (Overview.Node member : deleted) {
       List<String> paths = pathsOf(member);
-      List<String> kept = paths.stream().limit(PATHS_KEPT).toList();
+      List<String> kept = paths.stream().limit(MAX_PATHS).toList();
       if (!paths.isEmpty()
           && all.stream()
               .noneMatch(lost -> lost.name().equals(member.name()) && lost.paths().equals(kept))) {
@@ -73,7 +78,7 @@ public record DeletedNodes(Fleet fleet, StatusWriter events) {
                 paths.size() - kept.size()));
       }
     }
-    return List.copyOf(all.subList(Math.max(0, all.size() - NODES_KEPT), all.size()));
+    return List.copyOf(all.subList(Math.max(0, all.size() - MAX_NODES), all.size()));
   }
 
   private static List<String> pathsOf(Overview.Node member) {

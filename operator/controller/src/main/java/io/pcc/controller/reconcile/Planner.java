@@ -4,13 +4,13 @@ import io.fabric8.kubernetes.client.KubernetesClient;
 import io.fabric8.kubernetes.client.KubernetesClientException;
 import io.pcc.controller.plan.Dispatcher;
 import io.pcc.controller.plan.Plan;
-import io.pcc.controller.plan.Plans;
+import io.pcc.controller.plan.PlanStore;
 import io.pcc.controller.spec.BackendSpecs;
-import io.pcc.controller.spec.Obstacle;
+import io.pcc.controller.spec.OriginLocation;
 import io.pcc.controller.spec.OriginSecret;
-import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.spec.Problem;
 import io.pcc.controller.view.Installation;
-import io.pcc.controller.view.Resources;
+import io.pcc.controller.view.ResourceCache;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendStatus;
 import io.pcc.proto.fleet.BackendPlan;
@@ -23,21 +23,25 @@ import java.util.concurrent.ConcurrentHashMap;
 
 /** Turns a backend into a plan, and creates the anchors that the plan needs. */
 public final class Planner {
-  private static final long TRUSTS_ORIGIN = Duration.ofSeconds(30).toNanos();
-  private static final long TRUSTS_SECRET = Duration.ofSeconds(4).toNanos();
-  private static final long TRUSTS_OBSTACLE = Duration.ofSeconds(2).toNanos();
+  private static final long PLAN_TTL = Duration.ofSeconds(30).toNanos();
+  private static final long SECRET_TTL = Duration.ofSeconds(4).toNanos();
+  private static final long PROBLEM_TTL = Duration.ofSeconds(2).toNanos();
 
   private final KubernetesClient client;
   private final Installation installation;
-  private final Plans plans;
-  private final Anchors anchors;
+  private final PlanStore planStore;
+  private final AnchorDaemonSets anchorDaemonSets;
   private final Map<String, Long> plannedAt = new ConcurrentHashMap<>();
 
-  public Planner(KubernetesClient client, Installation installation, Plans plans, Anchors anchors) {
+  public Planner(
+      KubernetesClient client,
+      Installation installation,
+      PlanStore planStore,
+      AnchorDaemonSets anchorDaemonSets) {
     this.client = client;
     this.installation = installation;
-    this.plans = plans;
-    this.anchors = anchors;
+    this.planStore = planStore;
+    this.anchorDaemonSets = anchorDaemonSets;
   }
 
   /**
@@ -47,10 +51,10 @@ public final class Planner {
    */
   Plan plan(PccBackend backend) {
     String name = backend.getMetadata().getName();
-    Plan last = plans.of(backend).orElse(null);
+    Plan last = planStore.of(backend).orElse(null);
     if (last != null
-        && Resources.revisionOf(last.backend()).equals(Resources.revisionOf(backend))
-        && System.nanoTime() - plannedAt.getOrDefault(name, 0L) < trustIn(last)) {
+        && ResourceCache.revisionOf(last.backend()).equals(ResourceCache.revisionOf(backend))
+        && System.nanoTime() - plannedAt.getOrDefault(name, 0L) < ttlOf(last)) {
       return last;
     }
     // A backend that is being deleted must get its plan, even if the host roots have since changed.
@@ -58,7 +62,8 @@ public final class Planner {
         BackendSpecs.settings(
             backend.getSpec(),
             backend.isMarkedForDeletion() ? List.of("/") : installation.hostRoots());
-    OriginSite origin = anchored(name, OriginSite.find(client, installation, backend.getSpec()));
+    OriginLocation origin =
+        applyAnchors(name, OriginLocation.find(client, installation, backend.getSpec()));
     OriginSecret secret =
         OriginSecret.find(client, installation.namespace(), backend.getSpec().origin());
     plannedAt.put(name, System.nanoTime());
@@ -73,44 +78,48 @@ public final class Planner {
   }
 
   void forget(String backend) {
-    anchors.delete(backend::equals);
-    plans.remove(backend);
+    anchorDaemonSets.delete(backend::equals);
+    planStore.remove(backend);
     plannedAt.remove(backend);
   }
 
   /** The informer cache may be stale, so this asks the API server. */
   void deleteAnchorsWithoutBackend() {
-    anchors.delete(name -> client.resources(PccBackend.class).withName(name).get() == null);
+    anchorDaemonSets.delete(
+        name -> client.resources(PccBackend.class).withName(name).get() == null);
   }
 
-  private static long trustIn(Plan plan) {
-    if (plan.obstacle().isPresent()) {
-      return TRUSTS_OBSTACLE;
+  private static long ttlOf(Plan plan) {
+    if (plan.problem().isPresent()) {
+      return PROBLEM_TTL;
     }
-    return plan.settings().getRemote().getHasSecret() ? TRUSTS_SECRET : TRUSTS_ORIGIN;
+    return plan.settings().getRemote().getHasSecret() ? SECRET_TTL : PLAN_TTL;
   }
 
-  private OriginSite anchored(String backend, OriginSite site) {
+  private OriginLocation applyAnchors(String backend, OriginLocation location) {
     try {
-      if (site.anchor() != null) {
-        anchors.apply(backend, site.anchor(), site.nodes());
+      if (location.anchor() != null) {
+        anchorDaemonSets.apply(backend, location.anchor(), location.nodes());
       }
-      return site;
+      return location;
     } catch (KubernetesClientException e) {
       if (e.getStatus() == null || e.getCode() >= HttpURLConnection.HTTP_INTERNAL_ERROR) {
         throw e;
       }
-      return new OriginSite(
-          site.name(),
+      return new OriginLocation(
+          location.name(),
           null,
-          site.anchor(),
-          site.nodes(),
-          new Obstacle(
+          location.anchor(),
+          location.nodes(),
+          new Problem(
               Dispatcher.ANCHOR_REFUSED, "cannot make the anchor: " + e.getStatus().getMessage()));
     }
   }
 
-  /** The bypass rules that the previous leader agreed, read from the API server and not from a stale cache. */
+  /**
+   * The bypass rules that the previous leader agreed, read from the API server and not from a stale
+   * cache.
+   */
   private Optional<List<String>> storedBypass(PccBackend backend) {
     return Optional.ofNullable(client.resource(backend).get())
         .map(PccBackend::getStatus)

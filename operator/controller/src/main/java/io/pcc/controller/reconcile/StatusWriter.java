@@ -13,7 +13,7 @@ import io.fabric8.kubernetes.client.dsl.base.PatchContext;
 import io.fabric8.kubernetes.client.dsl.base.PatchType;
 import io.pcc.controller.view.Installation;
 import io.pcc.crds.api.StatusCondition;
-import io.pcc.transport.Allowance;
+import io.pcc.transport.TokenBucket;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.time.Instant;
@@ -33,7 +33,7 @@ public final class StatusWriter {
   private final Cache<List<String>, Boolean> warned =
       Caffeine.newBuilder().maximumSize(10_000).expireAfterWrite(Duration.ofHours(1)).build();
 
-  private final Allowance events = new Allowance(2, 100);
+  private final TokenBucket eventLimit = new TokenBucket(2, 100);
 
   public StatusWriter(KubernetesClient client, Installation installation) {
     this.client = client;
@@ -41,7 +41,11 @@ public final class StatusWriter {
   }
 
   /** Replaces the whole status, but never that of a newer resource with the same name. */
-  void write(HasMetadata resource, Object status, List<StatusCondition> before, Verdict verdict) {
+  void write(
+      HasMetadata resource,
+      Object status,
+      List<StatusCondition> before,
+      ReadyCondition readyCondition) {
     client
         .resource(resource)
         .subresource("status")
@@ -59,11 +63,12 @@ public final class StatusWriter {
                             "value",
                             resource.getMetadata().getUid()),
                         Map.of("op", "add", "path", "/status", "value", status))));
-    if (verdict.fault()) {
-      warn(resource, verdict.reason(), verdict.message());
-    } else if ((verdict.ready() || resource.isMarkedForDeletion())
-        && before.stream().noneMatch(condition -> condition.reason().equals(verdict.reason()))) {
-      emit(resource, "Normal", verdict.reason(), verdict.message());
+    if (readyCondition.fault()) {
+      warn(resource, readyCondition.reason(), readyCondition.message());
+    } else if ((readyCondition.ready() || resource.isMarkedForDeletion())
+        && before.stream()
+            .noneMatch(condition -> condition.reason().equals(readyCondition.reason()))) {
+      emit(resource, "Normal", readyCondition.reason(), readyCondition.message());
     }
   }
 
@@ -75,7 +80,7 @@ public final class StatusWriter {
   }
 
   /** One line, short enough that a thousand nodes' messages fit in a resource. */
-  static String shortened(String message) {
+  static String truncate(String message) {
     String line = oneLine(message);
     return line.length() <= MAX_MESSAGE_CHARS ? line : line.substring(0, MAX_MESSAGE_CHARS) + "...";
   }
@@ -86,11 +91,11 @@ public final class StatusWriter {
 
   /** Also logs the message, since an Event may be dropped. */
   private void emit(HasMetadata resource, String type, String reason, String message) {
-    ObjectMeta about = resource.getMetadata();
+    ObjectMeta metadata = resource.getMetadata();
     LOG.log(
         type.equals("Normal") ? Level.INFO : Level.WARNING,
-        resource.getKind() + " " + about.getName() + ": " + shortened(message));
-    if (!events.tryTake(System.nanoTime())) {
+        resource.getKind() + " " + metadata.getName() + ": " + truncate(message));
+    if (!eventLimit.tryTake(System.nanoTime())) {
       return;
     }
     String now = Instant.now().truncatedTo(ChronoUnit.SECONDS).toString();
@@ -99,19 +104,19 @@ public final class StatusWriter {
           .resource(
               new EventBuilder()
                   .withNewMetadata()
-                  .withNamespace(requireNonNullElse(about.getNamespace(), "default"))
+                  .withNamespace(requireNonNullElse(metadata.getNamespace(), "default"))
                   .withGenerateName("pcc-")
                   .endMetadata()
                   .withNewInvolvedObject()
                   .withApiVersion(resource.getApiVersion())
                   .withKind(resource.getKind())
-                  .withNamespace(about.getNamespace())
-                  .withName(about.getName())
-                  .withUid(about.getUid())
+                  .withNamespace(metadata.getNamespace())
+                  .withName(metadata.getName())
+                  .withUid(metadata.getUid())
                   .endInvolvedObject()
                   .withType(type)
                   .withReason(reason)
-                  .withMessage(shortened(message))
+                  .withMessage(truncate(message))
                   .withCount(1)
                   .withFirstTimestamp(now)
                   .withLastTimestamp(now)

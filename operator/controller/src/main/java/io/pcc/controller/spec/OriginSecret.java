@@ -17,10 +17,12 @@ import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
 /** The credentials in a backend's Secret, or why they are unavailable. */
-public record OriginSecret(Login login, @Nullable Obstacle obstacle) {
+public record OriginSecret(Login login, @Nullable Problem problem) {
   public static final OriginSecret NONE = new OriginSecret(Login.NONE, null);
 
-  /** No other type is meant for an origin: a service account's Secret also has a key named token. */
+  /**
+   * No other type is meant for an origin: a service account's Secret also has a key named token.
+   */
   private static final List<String> TYPES = List.of("Opaque", "kubernetes.io/basic-auth");
 
   /** Reads the Secret from the API server. {@code namespace} is PCC's own. */
@@ -29,28 +31,29 @@ public record OriginSecret(Login login, @Nullable Obstacle obstacle) {
     if (name == null) {
       return NONE;
     }
-    String title = "the Secret " + namespace + "/" + name;
+    String description = "the Secret " + namespace + "/" + name;
     try {
       return of(
-          title,
+          description,
           origin.remote().orElseThrow(),
           client.secrets().inNamespace(namespace).withName(name).get());
     } catch (KubernetesClientException e) {
       if (e.getCode() != HttpURLConnection.HTTP_FORBIDDEN) {
         throw e;
       }
-      return lacking(
+      return unavailable(
           "SecretForbidden",
-          "the operator may not read " + title + "; see the chart's operator.originSecrets");
+          "the operator may not read " + description + "; see the chart's operator.originSecrets");
     }
   }
 
-  static OriginSecret of(String title, Remote origin, @Nullable Secret secret) {
+  static OriginSecret of(String description, Remote origin, @Nullable Secret secret) {
     if (secret == null) {
-      return lacking("SecretMissing", title + " doesn't exist");
+      return unavailable("SecretMissing", description + " doesn't exist");
     }
     if (!TYPES.contains(requireNonNullElse(secret.getType(), "Opaque"))) {
-      return lacking("SecretUnfit", title + " must be of the type " + String.join(" or ", TYPES));
+      return unavailable(
+          "SecretUnfit", description + " must be of the type " + String.join(" or ", TYPES));
     }
     Map<String, byte[]> values = new HashMap<>();
     secret
@@ -61,11 +64,11 @@ public record OriginSecret(Login login, @Nullable Obstacle obstacle) {
     try {
       return new OriginSecret(Login.parse(origin, values), null);
     } catch (InvalidInputException e) {
-      return lacking("SecretUnfit", title + " " + e.getMessage());
+      return unavailable("SecretUnfit", description + " " + e.getMessage());
     }
   }
 
-  private static OriginSecret lacking(String reason, String message) {
-    return new OriginSecret(Login.NONE, new Obstacle(reason, message));
+  private static OriginSecret unavailable(String reason, String message) {
+    return new OriginSecret(Login.NONE, new Problem(reason, message));
   }
 }

@@ -22,7 +22,7 @@ final class RemoteSpecs {
         .remote()
         .map(
             remote ->
-                placeOf(remote)
+                locationOf(remote)
                     .setCaBundle(remote.caBundle())
                     .setHasSecret(origin.secretName().isPresent())
                     .build());
@@ -33,18 +33,18 @@ final class RemoteSpecs {
     return origin.getUrl() + (origin.getEndpoint().isEmpty() ? "" : " at " + origin.getEndpoint());
   }
 
-  private static RemoteOrigin.Builder placeOf(Remote remote) {
+  private static RemoteOrigin.Builder locationOf(Remote remote) {
     ObjectOrigin parsed =
         field(remote.isBucket() ? "s3" : "http.url", () -> ObjectOrigin.parse(remote.url()));
-    RemoteOrigin.Builder place = RemoteOrigin.newBuilder().setUrl(parsed.url());
+    RemoteOrigin.Builder location = RemoteOrigin.newBuilder().setUrl(parsed.url());
     if (!remote.endpoint().isEmpty()) {
-      place.setEndpoint(
+      location.setEndpoint(
           field("s3.endpoint", () -> ObjectOrigin.S3.parseEndpoint(remote.endpoint())).toString());
     }
     if (parsed instanceof ObjectOrigin.S3 bucket && !remote.region().isEmpty()) {
       var _ = field("s3.region", () -> bucket.withRegion(remote.region()));
     }
-    return place.setRegion(remote.region()).setPathStyle(remote.usesPathStyle());
+    return location.setRegion(remote.region()).setPathStyle(remote.usesPathStyle());
   }
 
   private static <T> T field(String name, Supplier<T> reader) {

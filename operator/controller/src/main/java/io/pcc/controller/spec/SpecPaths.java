@@ -7,7 +7,9 @@ import java.util.List;
 import java.util.Optional;
 import java.util.stream.Stream;
 
-/** Handles the paths in specs as text: the operator sees none of the file systems that they name. */
+/**
+ * Handles the paths in specs as text: the operator sees none of the file systems that they name.
+ */
 public final class SpecPaths {
   private static final int MAX_PATH_CHARS = 3000;
 
@@ -26,7 +28,10 @@ public final class SpecPaths {
     return clean;
   }
 
-  /** The path relative to the directory, if it is under it. An empty string for the directory itself. */
+  /**
+   * The path relative to the directory, if it is under it. An empty string for the directory
+   * itself.
+   */
   public static Optional<String> under(String path, String directory) {
     List<String> inner = names(path);
     List<String> outer = names(directory);

@@ -26,8 +26,8 @@ public final class ClusterNodes {
     pods = client.pods().inAnyNamespace().withLabel(Installation.ROLE_LABEL).runnableInformer(0);
     pods.addIndexers(
         Map.of(BY_NODE, pod -> Stream.ofNullable(pod.getSpec().getNodeName()).toList()));
-    nodes.addEventHandler(Changes.onAny(onChange)).run();
-    pods.addEventHandler(Changes.onAny(onChange)).run();
+    nodes.addEventHandler(ChangeNotifier.onAny(onChange)).run();
+    pods.addEventHandler(ChangeNotifier.onAny(onChange)).run();
   }
 
   public Optional<Node> named(String name) {

@@ -59,8 +59,9 @@ public record NodeTerms(List<NodeSelectorTerm> terms) {
                 term ->
                     !isEmpty(term)
                         && term.getMatchExpressions().stream()
-                            .allMatch(each -> holds(each, node.getMetadata().getLabels()))
-                        && term.getMatchFields().stream().allMatch(each -> holds(each, fields)));
+                            .allMatch(each -> satisfies(each, node.getMetadata().getLabels()))
+                        && term.getMatchFields().stream()
+                            .allMatch(each -> satisfies(each, fields)));
   }
 
   /** In Kubernetes, an empty term matches no node. */
@@ -68,15 +69,16 @@ public record NodeTerms(List<NodeSelectorTerm> terms) {
     return term.getMatchExpressions().isEmpty() && term.getMatchFields().isEmpty();
   }
 
-  private static boolean holds(NodeSelectorRequirement wanted, Map<String, String> labels) {
-    String value = labels.get(wanted.getKey());
-    return switch (wanted.getOperator()) {
-      case "In" -> value != null && wanted.getValues().contains(value);
-      case "NotIn" -> value == null || !wanted.getValues().contains(value);
+  private static boolean satisfies(
+      NodeSelectorRequirement requirement, Map<String, String> labels) {
+    String value = labels.get(requirement.getKey());
+    return switch (requirement.getOperator()) {
+      case "In" -> value != null && requirement.getValues().contains(value);
+      case "NotIn" -> value == null || !requirement.getValues().contains(value);
       case "Exists" -> value != null;
       case "DoesNotExist" -> value == null;
-      case "Gt" -> compare(value, wanted.getValues()) > 0;
-      case "Lt" -> compare(value, wanted.getValues()) < 0;
+      case "Gt" -> compare(value, requirement.getValues()) > 0;
+      case "Lt" -> compare(value, requirement.getValues()) < 0;
       default -> false;
     };
   }

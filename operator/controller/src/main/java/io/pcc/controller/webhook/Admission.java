@@ -7,17 +7,20 @@ import java.io.IOException;
 import java.util.Map;
 import java.util.function.Consumer;
 
-/** Routes each admission review to its check. The paths are those in the chart's webhook configurations. */
+/**
+ * Routes each admission review to its check. The paths are those in the chart's webhook
+ * configurations.
+ */
 public final class Admission {
   private final Map<String, Consumer<Review>> checks;
 
-  public Admission(Installation installation, Catalog catalog) {
-    PodChecks pods = new PodChecks(catalog);
-    ResourceChecks resources = new ResourceChecks(installation, catalog);
+  public Admission(Installation installation, ClusterLookup clusterLookup) {
+    PodChecks pods = new PodChecks(clusterLookup);
+    ResourceChecks resources = new ResourceChecks(installation, clusterLookup);
     checks =
         Map.of(
             "/rewrite",
-            new PodRewrite(catalog, new PodPlacement(installation, catalog))::rewrite,
+            new PodRewrite(clusterLookup, new PodPlacement(installation, clusterLookup))::rewrite,
             "/verify",
             pods::verify,
             "/warn",
@@ -40,11 +43,11 @@ public final class Admission {
     }
     try {
       check.accept(review);
-      return review.answer(null);
+      return review.respond(null);
     } catch (InvalidInputException e) {
-      return review.answer(e.getMessage());
+      return review.respond(e.getMessage());
     } catch (KubernetesClientException e) {
-      return review.answer("the operator can't ask the API server; try again: " + e.getMessage());
+      return review.respond("the operator can't ask the API server; try again: " + e.getMessage());
     }
   }
 }

@@ -17,7 +17,7 @@ import java.util.regex.Pattern;
  * VOLUME=BACKEND}.
  */
 final class CacheAnnotation {
-  private static final List<String> OF_JOBS =
+  private static final List<String> JOB_ANNOTATIONS =
       List.of(Names.ATTACH_ANNOTATION, Names.ON_EXIT_ANNOTATION, Names.WARMUP_ANNOTATION);
   private static final int MAX_CHARS = 4096;
   private static final Pattern ENTRY =
@@ -35,7 +35,7 @@ final class CacheAnnotation {
         .fieldNames()
         .forEachRemaining(
             key -> {
-              if (OF_JOBS.contains(key)) {
+              if (JOB_ANNOTATIONS.contains(key)) {
                 if (!annotations.has(Names.CACHE_ANNOTATION)) {
                   throw new InvalidInputException(
                       "the annotation " + key + " needs " + Names.CACHE_ANNOTATION + " beside it");
@@ -48,7 +48,7 @@ final class CacheAnnotation {
                         + "; "
                         + Names.CACHE_ANNOTATION
                         + " names the volumes to cache, and the others are "
-                        + String.join(", ", OF_JOBS));
+                        + String.join(", ", JOB_ANNOTATIONS));
               }
             });
 
@@ -57,25 +57,25 @@ final class CacheAnnotation {
         : List.of();
   }
 
-  static InvalidInputException mistake(String what) {
-    return new InvalidInputException(Names.CACHE_ANNOTATION + ": " + what);
+  static InvalidInputException invalid(String message) {
+    return new InvalidInputException(Names.CACHE_ANNOTATION + ": " + message);
   }
 
   private static List<Entry> parse(String text) {
     if (text.length() > MAX_CHARS) {
-      throw mistake("it has at most " + MAX_CHARS + " characters");
+      throw invalid("it has at most " + MAX_CHARS + " characters");
     }
     Map<String, Entry> entries = new LinkedHashMap<>();
     for (String item : text.split(",", -1)) {
       Matcher entry = ENTRY.matcher(item.strip());
       if (!entry.matches()) {
-        throw mistake(
+        throw invalid(
             "expected VOLUME or VOLUME=BACKEND, with commas between them, found " + quote(item));
       }
       if (entries.put(
               entry.group(1), new Entry(entry.group(1), Optional.ofNullable(entry.group(2))))
           != null) {
-        throw mistake("it names the volume " + entry.group(1) + " twice");
+        throw invalid("it names the volume " + entry.group(1) + " twice");
       }
     }
     return List.copyOf(entries.values());

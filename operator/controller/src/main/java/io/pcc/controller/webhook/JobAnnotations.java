@@ -55,7 +55,9 @@ record JobAnnotations(
         .write();
   }
 
-  /** A pattern applies to every cached volume, unless it starts with a volume's name and a colon. */
+  /**
+   * A pattern applies to every cached volume, unless it starts with a volume's name and a colon.
+   */
   private static Map<String, List<String>> patterns(
       JsonNode annotation, List<CacheAnnotation.Entry> cached) {
     Map<String, List<String>> byVolume = new HashMap<>();

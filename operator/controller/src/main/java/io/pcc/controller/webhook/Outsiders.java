@@ -7,7 +7,10 @@ import io.pcc.crds.Names;
 import io.pcc.crds.api.PccBackend;
 import java.util.List;
 
-/** Finds the volumes through which a pod mounts a writable backend's origin directly, without the cache. */
+/**
+ * Finds the volumes through which a pod mounts a writable backend's origin directly, without the
+ * cache.
+ */
 public final class Outsiders {
   private Outsiders() {}
 

@@ -6,13 +6,13 @@ import io.pcc.crds.api.PccBackend;
 import java.util.List;
 
 /** Validates pods and pod templates, without modifying them. */
-record PodChecks(Catalog catalog) {
+record PodChecks(ClusterLookup clusterLookup) {
   /** Another webhook may have added the annotation, or changed a volume, after the rewrite. */
   void verify(Review review) {
     PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
     for (CacheAnnotation.Entry entry : CacheAnnotation.read(review.object())) {
       if (!PodVolumes.isCached(volumes.named(entry.volume()))) {
-        throw CacheAnnotation.mistake(
+        throw CacheAnnotation.invalid(
             "the volume "
                 + entry.volume()
                 + " would run uncached: another webhook has changed the pod after PCC's");
@@ -21,11 +21,14 @@ record PodChecks(Catalog catalog) {
   }
 
   void warnOfOutsiders(Review review) {
-    Outsiders.in(review.object(), review.namespace(), catalog.knownBackends())
+    Outsiders.in(review.object(), review.namespace(), clusterLookup.cachedBackends())
         .forEach(outsider -> review.warn(outsider.message() + "; " + outsider.remedy()));
   }
 
-  /** An invalid template's pods would be rejected where only a controller sees the error. A missing backend may still be created, so it is only a warning. */
+  /**
+   * An invalid template's pods would be rejected where only a controller sees the error. A missing
+   * backend may still be created, so it is only a warning.
+   */
   void checkTemplate(Review review) {
     JsonNode spec = review.object().path("spec");
     JsonNode template =
@@ -36,7 +39,7 @@ record PodChecks(Catalog catalog) {
     var _ = JobAnnotations.read(template, entries);
     if (entries.isEmpty()
         && review.object().path("metadata").path("annotations").has(Names.CACHE_ANNOTATION)) {
-      throw CacheAnnotation.mistake(
+      throw CacheAnnotation.invalid(
           "it belongs in the metadata of the pod template, and does nothing here");
     }
     PodVolumes volumes = new PodVolumes(template, review.namespace());
@@ -45,7 +48,7 @@ record PodChecks(Catalog catalog) {
             .valueStream()
             .map(claim -> claim.path("metadata").path("name").asText())
             .toList();
-    List<PccBackend> backends = catalog.backends();
+    List<PccBackend> backends = clusterLookup.backends();
     for (CacheAnnotation.Entry entry :
         entries.stream().filter(each -> !claimed.contains(each.volume())).toList()) {
       JsonNode volume = volumes.named(entry.volume());

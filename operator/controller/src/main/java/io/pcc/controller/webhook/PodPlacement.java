@@ -3,7 +3,7 @@ package io.pcc.controller.webhook;
 import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.node.ObjectNode;
 import io.fabric8.kubernetes.api.model.NodeSelector;
-import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.spec.OriginLocation;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.api.PccBackend;
@@ -11,18 +11,19 @@ import java.util.Collection;
 import java.util.List;
 
 /** Restricts a new pod to the nodes that can serve its backends, and makes it prefer warm nodes. */
-record PodPlacement(Installation installation, Catalog catalog) {
+record PodPlacement(Installation installation, ClusterLookup clusterLookup) {
   private static final String REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution";
   private static final int MAX_TERMS = 1000;
 
   void place(Review review, Collection<PccBackend> backends, List<String> warmups) {
-    JsonNode given = review.object().path("spec").path("affinity");
-    ObjectNode affinity = given.isObject() ? given.deepCopy() : Review.JSON.createObjectNode();
+    JsonNode original = review.object().path("spec").path("affinity");
+    ObjectNode affinity =
+        original.isObject() ? original.deepCopy() : Review.JSON.createObjectNode();
     if (!backends.isEmpty()) {
-      confine(review, affinity, backends);
+      addRequiredAffinity(review, affinity, backends);
     }
     for (String name : warmups) {
-      catalog
+      clusterLookup
           .warmup(review.namespace(), name)
           .ifPresentOrElse(
               warmup -> WarmAffinity.add(affinity, warmup),
@@ -32,31 +33,34 @@ record PodPlacement(Installation installation, Catalog catalog) {
                           + name
                           + " in this namespace, so no node is preferred"));
     }
-    if (!affinity.isEmpty() && !affinity.equals(given)) {
+    if (!affinity.isEmpty() && !affinity.equals(original)) {
       review.set("/spec/affinity", affinity);
     }
   }
 
-  private void confine(Review review, ObjectNode affinity, Collection<PccBackend> backends) {
-    JsonNode own = affinity.path("nodeAffinity").path(REQUIRED);
+  private void addRequiredAffinity(
+      Review review, ObjectNode affinity, Collection<PccBackend> backends) {
+    JsonNode required = affinity.path("nodeAffinity").path(REQUIRED);
     NodeTerms nodes =
         NodeTerms.ofLabels(installation.agentNodes())
             .and(
-                own.isObject()
+                required.isObject()
                     ? new NodeTerms(
-                        Review.JSON.convertValue(own, NodeSelector.class).getNodeSelectorTerms())
+                        Review.JSON
+                            .convertValue(required, NodeSelector.class)
+                            .getNodeSelectorTerms())
                     : NodeTerms.ANY);
     for (PccBackend backend : backends) {
-      OriginSite origin = catalog.find(installation, backend.getSpec());
-      if (origin.obstacle() != null) {
+      OriginLocation origin = clusterLookup.locateOrigin(installation, backend.getSpec());
+      if (origin.problem() != null) {
         review.warn(
             "the pod will wait for PccBackend "
                 + backend.getMetadata().getName()
                 + ": "
-                + origin.obstacle().message());
+                + origin.problem().message());
       }
       if ((long) nodes.terms().size() * origin.nodes().terms().size() > MAX_TERMS) {
-        throw CacheAnnotation.mistake(
+        throw CacheAnnotation.invalid(
             "the node affinities of the pod and of its origins make more than "
                 + MAX_TERMS
                 + " terms");

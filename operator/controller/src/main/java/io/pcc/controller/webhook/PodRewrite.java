@@ -13,35 +13,36 @@ import java.util.Map;
 import java.util.TreeMap;
 
 /** Turns each volume that the annotation names into an inline CSI volume. */
-record PodRewrite(Catalog catalog, PodPlacement placement) {
+record PodRewrite(ClusterLookup clusterLookup, PodPlacement placement) {
   void rewrite(Review review) {
     List<CacheAnnotation.Entry> entries = CacheAnnotation.read(review.object());
     JobAnnotations job = JobAnnotations.read(review.object(), entries);
     PodVolumes volumes = new PodVolumes(review.object(), review.namespace());
-    List<PccBackend> backends = entries.isEmpty() ? List.of() : catalog.backends();
+    List<PccBackend> backends = entries.isEmpty() ? List.of() : clusterLookup.backends();
     Map<String, PccBackend> used = new TreeMap<>();
     for (CacheAnnotation.Entry entry : entries) {
       JsonNode volume = volumes.named(entry.volume());
       if (review.isUpdate()) {
-        repeat(review, entry, volumes, backends);
+        rewriteUpdate(review, entry, volumes, backends);
       } else if (PodVolumes.isCached(volume)) {
         // A copy of a rewritten pod, or a hand-written CSI volume.
         var _ =
-            admitted(
+            requireAllowed(
                 named(entry.backend().orElse(PodVolumes.backendOf(volume)), backends),
                 review.namespace());
         if (entry
             .backend()
             .filter(name -> !name.equals(PodVolumes.backendOf(volume)))
             .isPresent()) {
-          throw CacheAnnotation.mistake(
+          throw CacheAnnotation.invalid(
               "the volume " + entry.volume() + " is of another backend already");
         }
         addAttributes(review, volumes, entry.volume(), job.attributesOf(entry.volume(), ""));
       } else {
         PodVolumes.Match match = match(entry, volumes, backends);
         used.put(
-            match.backend().getMetadata().getName(), admitted(match.backend(), review.namespace()));
+            match.backend().getMetadata().getName(),
+            requireAllowed(match.backend(), review.namespace()));
         review.replace(
             "/spec/volumes/" + volumes.indexOf(entry.volume()),
             cached(volume, match.backend(), job.attributesOf(entry.volume(), match.subPath())));
@@ -56,28 +57,31 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
   /** Keeps the attributes that the volume already has. */
   private static void addAttributes(
       Review review, PodVolumes volumes, String volume, Map<String, String> attributes) {
-    JsonNode present = volumes.named(volume).path("csi").path("volumeAttributes");
+    JsonNode existing = volumes.named(volume).path("csi").path("volumeAttributes");
     attributes.forEach(
         (key, value) -> {
-          if (!present.has(key)) {
+          if (!existing.has(key)) {
             review.set(
                 "/spec/volumes/" + volumes.indexOf(volume) + "/csi/volumeAttributes/" + key, value);
           }
         });
   }
 
-  /** Handles a reapplied manifest or a changed annotation. An existing pod's volumes must not change. */
-  private static void repeat(
+  /**
+   * Handles a reapplied manifest or a changed annotation. An existing pod's volumes must not
+   * change.
+   */
+  private static void rewriteUpdate(
       Review review, CacheAnnotation.Entry entry, PodVolumes volumes, List<PccBackend> backends) {
     PodVolumes old = new PodVolumes(review.oldObject(), review.namespace());
     JsonNode volume = volumes.named(entry.volume());
-    JsonNode standing = old.named(entry.volume());
-    if (!PodVolumes.isCached(standing)
+    JsonNode existing = old.named(entry.volume());
+    if (!PodVolumes.isCached(existing)
         || entry
             .backend()
-            .filter(name -> !name.equals(PodVolumes.backendOf(standing)))
+            .filter(name -> !name.equals(PodVolumes.backendOf(existing)))
             .isPresent()) {
-      throw CacheAnnotation.mistake(
+      throw CacheAnnotation.invalid(
           "the volume "
               + entry.volume()
               + " can't be cached in a pod that exists; make the pod anew");
@@ -89,7 +93,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
           cached(
               volume,
               match.backend(),
-              standing
+              existing
                   .path("csi")
                   .path("volumeAttributes")
                   .propertyStream()
@@ -112,16 +116,16 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
       CacheAnnotation.Entry entry, PodVolumes volumes, List<PccBackend> backends) {
     JsonNode volume = volumes.named(entry.volume());
     if (!volumes.uses(entry.volume(), "volumeDevices").isEmpty()) {
-      throw CacheAnnotation.mistake("the volume " + entry.volume() + " is used as a block device");
+      throw CacheAnnotation.invalid("the volume " + entry.volume() + " is used as a block device");
     }
     if (entry.backend().isPresent()) {
       PccBackend backend = named(entry.backend().get(), backends);
       return new PodVolumes.Match(
-          backend, volumes.placeIn(volume, backend.getSpec().origin()).orElse(""));
+          backend, volumes.subPathIn(volume, backend.getSpec().origin()).orElse(""));
     }
     List<PodVolumes.Match> matches = volumes.originsOf(volume, backends);
     if (matches.isEmpty()) {
-      throw CacheAnnotation.mistake(
+      throw CacheAnnotation.invalid(
           "no PccBackend has the volume "
               + entry.volume()
               + describe(volume, volumes.namespace())
@@ -130,7 +134,7 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
               + "=BACKEND");
     }
     if (matches.size() > 1 && matches.get(0).subPath().equals(matches.get(1).subPath())) {
-      throw CacheAnnotation.mistake(
+      throw CacheAnnotation.invalid(
           "several backends have the volume "
               + entry.volume()
               + " as their origin; choose with "
@@ -154,17 +158,17 @@ record PodRewrite(Catalog catalog, PodPlacement placement) {
     return backends.stream()
         .filter(backend -> backend.getMetadata().getName().equals(name))
         .findFirst()
-        .orElseThrow(() -> CacheAnnotation.mistake(Names.unknownBackend(name)));
+        .orElseThrow(() -> CacheAnnotation.invalid(Names.unknownBackend(name)));
   }
 
   /** Only to tell the user early: the agent enforces this. */
-  private static PccBackend admitted(PccBackend backend, String namespace) {
+  private static PccBackend requireAllowed(PccBackend backend, String namespace) {
     String name = backend.getMetadata().getName();
     if (!Names.allows(BackendSpecs.allowedNamespaces(backend.getSpec()), namespace)) {
-      throw CacheAnnotation.mistake(Names.notAllowed(namespace, name));
+      throw CacheAnnotation.invalid(Names.notAllowed(namespace, name));
     }
     if (backend.isMarkedForDeletion()) {
-      throw CacheAnnotation.mistake("PccBackend " + name + " is being deleted");
+      throw CacheAnnotation.invalid("PccBackend " + name + " is being deleted");
     }
     return backend;
   }

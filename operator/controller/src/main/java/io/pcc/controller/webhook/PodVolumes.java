@@ -28,7 +28,7 @@ record PodVolumes(JsonNode pod, String namespace) {
   int indexOf(String name) {
     List<String> names = all().stream().map(volume -> volume.path("name").asText()).toList();
     if (!names.contains(name)) {
-      throw CacheAnnotation.mistake(
+      throw CacheAnnotation.invalid(
           "the pod has no volume "
               + quote(name)
               + "; it has "
@@ -82,14 +82,14 @@ record PodVolumes(JsonNode pod, String namespace) {
     return backends.stream()
         .flatMap(
             backend ->
-                placeIn(volume, backend.getSpec().origin())
+                subPathIn(volume, backend.getSpec().origin())
                     .map(subPath -> new Match(backend, subPath))
                     .stream())
         .sorted(Comparator.comparingInt(match -> match.subPath.length()))
         .toList();
   }
 
-  Optional<String> placeIn(JsonNode volume, OriginSpec origin) {
+  Optional<String> subPathIn(JsonNode volume, OriginSpec origin) {
     if (origin.nfs() != null
         && volume.path("nfs").path("server").asText().equals(origin.nfs().server())) {
       return SpecPaths.under(volume.path("nfs").path("path").asText(), origin.nfs().path());

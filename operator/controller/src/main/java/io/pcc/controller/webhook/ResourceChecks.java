@@ -1,10 +1,10 @@
 package io.pcc.controller.webhook;
 
+import io.pcc.controller.spec.BackendRules;
 import io.pcc.controller.spec.BackendSpecs;
-import io.pcc.controller.spec.Obstacle;
-import io.pcc.controller.spec.RuleBook;
+import io.pcc.controller.spec.BackendWarmups;
+import io.pcc.controller.spec.Problem;
 import io.pcc.controller.spec.SpecPaths;
-import io.pcc.controller.spec.WarmupBook;
 import io.pcc.controller.view.Installation;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
@@ -15,8 +15,11 @@ import io.pcc.crds.api.PccBackend;
 import io.pcc.crds.api.PccBackendSpec;
 import java.util.Optional;
 
-/** Rejects a backend, rule or warm-up that can't work, and warns about one that waits for a dependency. */
-record ResourceChecks(Installation installation, Catalog catalog) {
+/**
+ * Rejects a backend, rule or warm-up that can't work, and warns about one that waits for a
+ * dependency.
+ */
+record ResourceChecks(Installation installation, ClusterLookup clusterLookup) {
   void checkBackend(Review review) {
     PccBackendSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), PccBackendSpec.class);
@@ -30,7 +33,7 @@ record ResourceChecks(Installation installation, Catalog catalog) {
       return;
     }
     String name = review.object().path("metadata").path("name").asText();
-    for (PccBackend other : catalog.backends()) {
+    for (PccBackend other : clusterLookup.backends()) {
       if (!other.getMetadata().getName().equals(name)
           && overlap(spec.origin(), other.getSpec().origin())
           && !(spec.refusesChanges() && other.getSpec().refusesChanges())) {
@@ -40,16 +43,16 @@ record ResourceChecks(Installation installation, Catalog catalog) {
                 + " has these files already, and neither would see what the other has dirty");
       }
     }
-    Obstacle obstacle = catalog.find(installation, spec).obstacle();
-    if (obstacle != null) {
-      review.warn("the backend won't be ready while " + obstacle.message());
+    Problem problem = clusterLookup.locateOrigin(installation, spec).problem();
+    if (problem != null) {
+      review.warn("the backend won't be ready while " + problem.message());
     }
   }
 
   void checkRule(Review review) {
     CacheRuleSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), CacheRuleSpec.class);
-    RuleBook.check(spec);
+    BackendRules.check(spec);
     if (backendOf(review, "rule", spec.backend())
             .filter(backend -> backend.getSpec().refusesChanges())
             .isPresent()
@@ -61,14 +64,14 @@ record ResourceChecks(Installation installation, Catalog catalog) {
   void checkWarmup(Review review) {
     CacheWarmupSpec spec =
         Review.JSON.convertValue(review.object().path("spec"), CacheWarmupSpec.class);
-    WarmupBook.check(spec);
+    BackendWarmups.check(spec);
     var _ = backendOf(review, "warm-up", spec.backend());
   }
 
   /** Rejects a namespace that the backend doesn't allow. */
   private Optional<PccBackend> backendOf(Review review, String kind, String name) {
     Optional<PccBackend> backend =
-        catalog.backends().stream()
+        clusterLookup.backends().stream()
             .filter(each -> each.getMetadata().getName().equals(name))
             .findFirst();
     if (backend.isEmpty()) {

@@ -10,7 +10,10 @@ import java.util.LinkedHashSet;
 import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
-/** One AdmissionReview request, and the response being built. To deny the request, throw {@link InvalidInputException}. */
+/**
+ * One AdmissionReview request, and the response being built. To deny the request, throw {@link
+ * InvalidInputException}.
+ */
 final class Review {
   static final ObjectMapper JSON =
       new ObjectMapper().disable(DeserializationFeature.FAIL_ON_UNKNOWN_PROPERTIES);
@@ -53,24 +56,23 @@ final class Review {
   }
 
   /** {@code denial} is null to admit the request. */
-  String answer(@Nullable String refusal) throws IOException {
-    ObjectNode answer =
+  String respond(@Nullable String denial) throws IOException {
+    ObjectNode body =
         JSON.createObjectNode()
             .put("apiVersion", "admission.k8s.io/v1")
             .put("kind", "AdmissionReview");
     ObjectNode response =
-        answer
-            .putObject("response")
+        body.putObject("response")
             .put("uid", request.path("uid").asText())
-            .put("allowed", refusal == null);
-    if (refusal != null) {
-      response.putObject("status").put("code", 400).put("message", refusal);
+            .put("allowed", denial == null);
+    if (denial != null) {
+      response.putObject("status").put("code", 400).put("message", denial);
     } else {
       warnings.forEach(response.putArray("warnings")::add);
       if (!patch.isEmpty()) {
         response.put("patchType", "JSONPatch").put("patch", JSON.writeValueAsBytes(patch));
       }
     }
-    return JSON.writeValueAsString(answer);
+    return JSON.writeValueAsString(body);
   }
 }

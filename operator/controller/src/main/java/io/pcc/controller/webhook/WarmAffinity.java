@@ -9,7 +9,7 @@ import io.fabric8.kubernetes.api.model.NodeSelectorRequirement;
 import io.fabric8.kubernetes.api.model.NodeSelectorTerm;
 import io.fabric8.kubernetes.api.model.NodeSelectorTermBuilder;
 import io.fabric8.kubernetes.api.model.PreferredSchedulingTerm;
-import io.pcc.controller.spec.WarmupBook;
+import io.pcc.controller.spec.BackendWarmups;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.api.CacheWarmup;
 import io.pcc.crds.api.CacheWarmupSpec;
@@ -18,11 +18,14 @@ import java.util.List;
 import java.util.Map;
 import java.util.stream.Stream;
 
-/** Makes a pod prefer the nodes that its CacheWarmups have warmed and, with less weight, the nodes that they select. */
+/**
+ * Makes a pod prefer the nodes that its CacheWarmups have warmed and, with less weight, the nodes
+ * that they select.
+ */
 final class WarmAffinity {
   private static final String PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution";
-  private static final int WARM = 100;
-  private static final int CHOSEN = 25;
+  private static final int WARM_WEIGHT = 100;
+  private static final int SELECTED_WEIGHT = 25;
 
   /** A term can name only one node. */
   private static final int MAX_NODES = 256;
@@ -32,16 +35,17 @@ final class WarmAffinity {
   static void add(ObjectNode affinity, CacheWarmup warmup) {
     CacheWarmupSpec spec = warmup.getSpec();
     Stream<PreferredSchedulingTerm> warm =
-        named(WarmupBook.warmNodes(warmup).keySet())
-            .map(term -> new PreferredSchedulingTerm(term, WARM));
-    Stream<NodeSelectorTerm> chosen =
+        named(BackendWarmups.warmNodes(warmup).keySet())
+            .map(term -> new PreferredSchedulingTerm(term, WARM_WEIGHT));
+    Stream<NodeSelectorTerm> selected =
         spec.nodeNames() != null
             ? named(spec.nodeNames())
             : NodeTerms.ofLabels(requireNonNullElse(spec.nodeSelector(), Map.of()))
                 .terms()
                 .stream();
     for (PreferredSchedulingTerm term :
-        Stream.concat(warm, chosen.map(each -> new PreferredSchedulingTerm(each, CHOSEN)))
+        Stream.concat(
+                warm, selected.map(each -> new PreferredSchedulingTerm(each, SELECTED_WEIGHT)))
             .toList()) {
       ArrayNode terms = affinity.withObjectProperty("nodeAffinity").withArrayProperty(PREFERRED);
       JsonNode added = Review.JSON.valueToTree(term);

@@ -23,7 +23,10 @@ public final class WebhookServer {
     this.admission = admission;
   }
 
-  /** Returns the port. A certificate renewal changes only the keys, since Vert.x drops the connections that arrive while its options are being updated. */
+  /**
+   * Returns the port. A certificate renewal changes only the keys, since Vert.x drops the
+   * connections that arrive while its options are being updated.
+   */
   public int listen(SocketAddress address, Tls tls) {
     HttpServerOptions options =
         new HttpServerOptions()
@@ -41,16 +44,17 @@ public final class WebhookServer {
   }
 
   private void read(HttpServerRequest request) {
-    // No keep-alive: the API server would reuse this connection even while the replica shuts down, and wouldn't retry the review.
+    // No keep-alive: the API server would reuse this connection even while the replica shuts down,
+    // and wouldn't retry the review.
     request
         .response()
         .putHeader("Connection", "close")
         .endHandler(_ -> request.connection().close());
     Buffer body = Buffer.buffer();
     request.handler(
-        part -> {
-          if (body.length() + part.length() <= MAX_BODY_BYTES) {
-            body.appendBuffer(part);
+        chunk -> {
+          if (body.length() + chunk.length() <= MAX_BODY_BYTES) {
+            body.appendBuffer(chunk);
           } else if (!request.response().ended()) {
             request
                 .response()
@@ -66,11 +70,8 @@ public final class WebhookServer {
                 .executeBlocking(
                     () -> admission.review(String.valueOf(request.path()), body.getBytes()), false)
                 .onSuccess(
-                    answer ->
-                        request
-                            .response()
-                            .putHeader("Content-Type", "application/json")
-                            .end(answer))
+                    json ->
+                        request.response().putHeader("Content-Type", "application/json").end(json))
                 .onFailure(
                     _ ->
                         request

@@ -1,4 +1,7 @@
-/** The admission webhooks. They work on the API server's raw JSON, so that fields unknown to this version aren't lost. */
+/**
+ * The admission webhooks. They work on the API server's raw JSON, so that fields unknown to this
+ * version aren't lost.
+ */
 @NullMarked
 package io.pcc.controller.webhook;
 

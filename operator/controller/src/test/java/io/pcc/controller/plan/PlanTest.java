@@ -5,8 +5,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.fabric8.kubernetes.api.model.Node;
 import io.pcc.controller.Samples;
 import io.pcc.controller.spec.BackendSpecs;
+import io.pcc.controller.spec.OriginLocation;
 import io.pcc.controller.spec.OriginSecret;
-import io.pcc.controller.spec.OriginSite;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.api.PccBackend;
 import io.pcc.proto.fleet.BackendPlan;
@@ -18,7 +18,10 @@ class PlanTest {
   private static final List<List<String>> SETS =
       List.of(List.of(), List.of("fname=a"), List.of("fname=b"), List.of("fname=a", "fname=b"));
 
-  /** Nodes get plans at different times, so any plan may coexist with the previous one, and the spec may change midway. */
+  /**
+   * Nodes get plans at different times, so any plan may coexist with the previous one, and the spec
+   * may change midway.
+   */
   @Test
   void whileBypassRulesChangeNoNodeCachesWhatAnotherBypasses() {
     for (List<String> agreed : SETS) {
@@ -60,7 +63,7 @@ class PlanTest {
     return new Plan(
         backend,
         BackendSpecs.settings(backend.getSpec(), List.of("/mnt")),
-        new OriginSite("origin", null, null, NodeTerms.ANY, null),
+        new OriginLocation("origin", null, null, NodeTerms.ANY, null),
         OriginSecret.NONE,
         agreed);
   }

@@ -87,7 +87,7 @@ class RemoteSpecTest {
   void aSecretThatCannotServeIsAnObstacle(String yaml, String reason, String message) {
     OriginSecret secret = secret(yaml);
     assertThat(secret.login().entries()).isEmpty();
-    assertThat(secret.obstacle().reason()).isEqualTo(reason);
-    assertThat(secret.obstacle().message()).startsWith("the Secret " + message);
+    assertThat(secret.problem().reason()).isEqualTo(reason);
+    assertThat(secret.problem().message()).startsWith("the Secret " + message);
   }
 }

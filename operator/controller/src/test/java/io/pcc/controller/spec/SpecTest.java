@@ -59,26 +59,26 @@ class SpecTest {
       """)
   void aClaimMustBeBoundToAVolumeThatManyNodesCanMount(
       String phase, boolean readOnly, String volume, String obstacle) {
-    OriginSite site =
-        OriginSite.ofClaim(
+    OriginLocation site =
+        OriginLocation.ofClaim(
             new OriginSpec.Claim("ml", "sets"),
             readOnly,
             Samples.parse("{status: {phase: " + phase + "}}", PersistentVolumeClaim.class),
             Samples.parse("{metadata: {name: pv}, spec: {" + volume + "}}", PersistentVolume.class),
             List.of("/mnt"));
     if (obstacle == null) {
-      assertThat(site.obstacle()).isNull();
+      assertThat(site.problem()).isNull();
       assertThat(site.anchor().mountedAs()).isEqualTo("pv");
     } else {
-      assertThat(site.obstacle().message()).contains(obstacle);
+      assertThat(site.problem().message()).contains(obstacle);
       assertThat(site.hostPath()).isNull();
     }
   }
 
   @Test
   void rulesAreOrderedWithinTheirNamespaceAndABadOneHoldsUpNoOther() {
-    RuleBook book =
-        RuleBook.of(
+    BackendRules book =
+        BackendRules.of(
             "sets",
             List.of("ml", "lab"),
             List.of(
@@ -92,7 +92,7 @@ class SpecTest {
     assertThat(book.byNamespace().get("ml").getRulesList())
         .containsExactly("uid=3 rw", "uid=1 rw", "uid=2 rw");
     assertThat(book.rejected().values())
-        .map(Obstacle::reason)
+        .map(Problem::reason)
         .containsExactlyInAnyOrder("Invalid", "NotAllowed");
   }
 
@@ -102,17 +102,17 @@ class SpecTest {
     assertThat(Samples.parse(rule.formatted("Blocks"), CacheRuleSpec.class).parse())
         .hasToString("* ro fill=blocks block_size=4M");
     assertThatThrownBy(
-            () -> RuleBook.check(Samples.parse(rule.formatted("Whole"), CacheRuleSpec.class)))
+            () -> BackendRules.check(Samples.parse(rule.formatted("Whole"), CacheRuleSpec.class)))
         .hasMessage("spec.blockSize: a block size needs the fill auto or blocks, not whole");
   }
 
   @Test
   void theLastRulesOfANamespaceWithTooManyAreRejected() {
-    RuleBook book =
-        RuleBook.of(
+    BackendRules book =
+        BackendRules.of(
             "sets",
             List.of("*"),
-            IntStream.rangeClosed(0, RuleBook.MAX_RULES_OF_NAMESPACE)
+            IntStream.rangeClosed(0, BackendRules.MAX_RULES_PER_NAMESPACE)
                 .mapToObj(i -> rule("ml", "r" + i, "uid=" + i, i))
                 .toList());
     assertThat(book.rejected()).containsOnlyKeys("r0/1");

@@ -4,7 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import com.fasterxml.jackson.databind.JsonNode;
 import io.pcc.controller.Samples;
-import io.pcc.controller.spec.OriginSite;
+import io.pcc.controller.spec.OriginLocation;
 import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.NodeTerms;
 import io.pcc.crds.api.CacheWarmup;
@@ -28,14 +28,14 @@ class AdmissionTest {
   private final Admission admission =
       new Admission(
           Samples.INSTALLATION,
-          new Catalog() {
+          new ClusterLookup() {
             @Override
             public List<PccBackend> backends() {
               return backends;
             }
 
             @Override
-            public List<PccBackend> knownBackends() {
+            public List<PccBackend> cachedBackends() {
               return backends;
             }
 
@@ -51,8 +51,8 @@ class AdmissionTest {
             }
 
             @Override
-            public OriginSite find(Installation installation, PccBackendSpec backend) {
-              return new OriginSite(
+            public OriginLocation locateOrigin(Installation installation, PccBackendSpec backend) {
+              return new OriginLocation(
                   "origin", null, null, NodeTerms.ofLabels(Map.of("zone", "a")), null);
             }
           });
@@ -121,7 +121,7 @@ class AdmissionTest {
       """)
   void aWrongAnnotationIsRefusedWithItsCause(String annotation, String volume, String cause)
       throws IOException {
-    assertThat(refusal(review("/rewrite", pod(annotation, volume, "")))).contains(cause);
+    assertThat(denial(review("/rewrite", pod(annotation, volume, "")))).contains(cause);
   }
 
   @Test
@@ -172,8 +172,8 @@ class AdmissionTest {
     """)
   void aWrongAnnotationOfAJobIsRefusedInAPodAndInATemplate(String annotation, String cause)
       throws IOException {
-    assertThat(refusal(review("/rewrite", job(annotation)))).contains(cause);
-    assertThat(refusal(review("/workload", "{spec: {template: " + job(annotation) + "}}")))
+    assertThat(denial(review("/rewrite", job(annotation)))).contains(cause);
+    assertThat(denial(review("/workload", "{spec: {template: " + job(annotation) + "}}")))
         .contains(cause);
   }
 
@@ -181,8 +181,7 @@ class AdmissionTest {
   void twoBackendsOfOneOriginMustBeToldApart() throws IOException {
     backends.add(Samples.backend("twin", Samples.CLAIM, ""));
     assertThat(
-            refusal(
-                review("/rewrite", pod("data", "persistentVolumeClaim: {claimName: sets}", ""))))
+            denial(review("/rewrite", pod("data", "persistentVolumeClaim: {claimName: sets}", ""))))
         .contains("several backends");
     assertThat(
             patch(
@@ -196,7 +195,7 @@ class AdmissionTest {
   @Test
   void anAnnotationThatCameAfterTheRewriteIsCaught() throws IOException {
     assertThat(
-            refusal(review("/verify", pod("data", "persistentVolumeClaim: {claimName: sets}", ""))))
+            denial(review("/verify", pod("data", "persistentVolumeClaim: {claimName: sets}", ""))))
         .contains("would run uncached");
     assertThat(
             review("/verify", pod("data", "csi: {driver: pcc.io}", "")).get("allowed").asBoolean())
@@ -206,7 +205,7 @@ class AdmissionTest {
   @Test
   void anAnnotationOnAWorkloadItselfIsRefused() throws IOException {
     assertThat(
-            refusal(
+            denial(
                 review(
                     "/workload",
                     "{metadata: {annotations: {pcc.io/cache: data}}, spec: {template: {}}}")))
@@ -227,7 +226,7 @@ class AdmissionTest {
     String inside =
         Review.JSON.writeValueAsString(
             Samples.backend("inside", "{nfs: {server: filer, path: /export/a}}", ""));
-    assertThat(refusal(review("/backend", inside)))
+    assertThat(denial(review("/backend", inside)))
         .contains("PccBackend export has these files already");
     assertThat(review("/backend", inside.replace("filer", "another")).get("allowed").asBoolean())
         .isTrue();
@@ -261,7 +260,7 @@ class AdmissionTest {
     return Review.JSON.readTree(response.get("patch").binaryValue());
   }
 
-  private static String refusal(JsonNode response) {
+  private static String denial(JsonNode response) {
     assertThat(response.get("allowed").asBoolean()).isFalse();
     return response.at("/status/message").asText();
   }

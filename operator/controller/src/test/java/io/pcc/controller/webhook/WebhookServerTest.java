@@ -23,16 +23,16 @@ import javax.net.ssl.TrustManager;
 import org.junit.jupiter.api.Test;
 
 class WebhookServerTest {
-  private static final Duration LIFE = Duration.ofHours(1);
+  private static final Duration LIFETIME = Duration.ofHours(1);
 
   @Test
   void aRenewalHoldsForTheNextConnectionAndDropsNone() throws Exception {
     Authority authority = Authority.create(Instant.now());
-    String bundle = authority.own().certificate();
-    Authority.Issued issued = authority.issue(Identity.COORDINATOR, LIFE, "localhost");
+    String bundle = authority.root().certificate();
+    Authority.Issued issued = authority.issue(Identity.COORDINATOR, LIFETIME, "localhost");
     Pem first = new Pem(bundle, issued.certificate(), issued.key());
     Certificate original = Pem.certificates(issued.certificate())[0];
-    String renewed = authority.certify(Identity.COORDINATOR, original.getPublicKey(), LIFE);
+    String renewed = authority.issueForKey(Identity.COORDINATOR, original.getPublicKey(), LIFETIME);
     Pem second = new Pem(bundle, renewed, issued.key());
     Tls tls = new Tls(first);
     Vertx vertx = Vertx.vertx();
@@ -40,13 +40,13 @@ class WebhookServerTest {
       int port =
           new WebhookServer(vertx, null)
               .listen(SocketAddress.inetSocketAddress(0, "127.0.0.1"), tls);
-      assertThat(shownAt(port, bundle)).isEqualTo(original);
+      assertThat(serverCertificate(port, bundle)).isEqualTo(original);
 
       Future<?> calls =
           beside.submit(
               () -> {
                 for (int call = 0; call < 30; call++) {
-                  shownAt(port, bundle);
+                  serverCertificate(port, bundle);
                 }
                 return null;
               });
@@ -55,17 +55,17 @@ class WebhookServerTest {
         tls.renew(second);
       } while (!calls.isDone());
       calls.get();
-      assertThat(shownAt(port, bundle)).isEqualTo(Pem.certificates(renewed)[0]);
+      assertThat(serverCertificate(port, bundle)).isEqualTo(Pem.certificates(renewed)[0]);
     } finally {
       vertx.close().toCompletionStage().toCompletableFuture().join();
     }
   }
 
   /** Uses a new client each time, so that no TLS session is resumed. */
-  private static Certificate shownAt(int port, String bundle)
+  private static Certificate serverCertificate(int port, String bundle)
       throws IOException, GeneralSecurityException {
     SSLContext client = SSLContext.getInstance("TLS");
-    client.init(null, new TrustManager[] {Pem.trusting(bundle)}, null);
+    client.init(null, new TrustManager[] {Pem.trustManager(bundle)}, null);
     try (SSLSocket socket =
         (SSLSocket)
             client.getSocketFactory().createSocket(InetAddress.getLoopbackAddress(), port)) {

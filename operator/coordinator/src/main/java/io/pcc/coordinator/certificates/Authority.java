@@ -34,56 +34,62 @@ public final class Authority {
   /** A certificate and its key, both in PEM. */
   public record Issued(String certificate, String key) {}
 
-  public static final Duration LIFE = Duration.ofDays(10 * 365);
-  private static final Duration CLOCKS_DIFFER = Duration.ofHours(1);
+  public static final Duration VALIDITY = Duration.ofDays(10 * 365);
+  private static final Duration CLOCK_SKEW = Duration.ofHours(1);
 
-  private final Issued own;
+  private final Issued root;
 
-  public Authority(Issued own) {
-    this.own = own;
+  public Authority(Issued root) {
+    this.root = root;
   }
 
   /** The name includes the time, since a CA and its successor are trusted at the same time. */
   public static Authority create(Instant now) throws GeneralSecurityException, IOException {
-    KeyPair keys = Pem.newKeys();
+    KeyPair keys = Pem.newKeyPair();
     X500Name name = new X500Name("CN=PCC authority " + now.getEpochSecond());
     X509v3CertificateBuilder certificate =
-        draft(name, name, keys.getPublic(), now, LIFE)
+        newBuilder(name, name, keys.getPublic(), now, VALIDITY)
             .addExtension(Extension.basicConstraints, true, new BasicConstraints(0))
             .addExtension(Extension.keyUsage, true, new KeyUsage(KeyUsage.keyCertSign));
     return new Authority(
         new Issued(sign(certificate, keys.getPrivate()), Pem.encode(keys.getPrivate())));
   }
 
-  public Issued own() {
-    return own;
+  public Issued root() {
+    return root;
   }
 
   public Instant expiry() throws GeneralSecurityException {
-    return Pem.certificates(own.certificate)[0].getNotAfter().toInstant();
+    return Pem.certificates(root.certificate)[0].getNotAfter().toInstant();
   }
 
-  /** Issues a certificate with a new key. {@code hosts} are for clients that verify a server by its DNS name. */
-  public Issued issue(Identity identity, Duration life, String... hosts)
+  /**
+   * Issues a certificate with a new key. {@code hosts} are for clients that verify a server by its
+   * DNS name.
+   */
+  public Issued issue(Identity identity, Duration validity, String... hosts)
       throws GeneralSecurityException, IOException {
-    KeyPair keys = Pem.newKeys();
+    KeyPair keys = Pem.newKeyPair();
     return new Issued(
-        certify(identity, keys.getPublic(), life, hosts), Pem.encode(keys.getPrivate()));
+        issueForKey(identity, keys.getPublic(), validity, hosts), Pem.encode(keys.getPrivate()));
   }
 
-  /** The certificate is valid for both client and server authentication, since a node serves other nodes. */
-  public String certify(Identity identity, PublicKey key, Duration life, String... hosts)
+  /**
+   * The certificate is valid for both client and server authentication, since a node serves other
+   * nodes.
+   */
+  public String issueForKey(Identity identity, PublicKey key, Duration validity, String... hosts)
       throws GeneralSecurityException, IOException {
     X500Name issuer =
         X500Name.getInstance(
-            Pem.certificates(own.certificate)[0].getSubjectX500Principal().getEncoded());
+            Pem.certificates(root.certificate)[0].getSubjectX500Principal().getEncoded());
     X500Name subject =
         new X500NameBuilder()
-            .addRDN(BCStyle.OU, identity.role().word())
+            .addRDN(BCStyle.OU, identity.role().label())
             .addRDN(BCStyle.CN, new DERUTF8String(identity.name()))
             .build();
     X509v3CertificateBuilder certificate =
-        draft(issuer, subject, key, Instant.now(), life)
+        newBuilder(issuer, subject, key, Instant.now(), validity)
             .addExtension(Extension.basicConstraints, true, new BasicConstraints(false))
             .addExtension(Extension.keyUsage, true, new KeyUsage(KeyUsage.digitalSignature))
             .addExtension(
@@ -102,16 +108,16 @@ public final class Authority {
                   .map(host -> new GeneralName(GeneralName.dNSName, host))
                   .toArray(GeneralName[]::new)));
     }
-    return sign(certificate, Pem.privateKey(own.key));
+    return sign(certificate, Pem.privateKey(root.key));
   }
 
-  private static X509v3CertificateBuilder draft(
-      X500Name issuer, X500Name subject, PublicKey key, Instant now, Duration life) {
+  private static X509v3CertificateBuilder newBuilder(
+      X500Name issuer, X500Name subject, PublicKey key, Instant now, Duration validity) {
     return new JcaX509v3CertificateBuilder(
         issuer,
         new BigInteger(128, new SecureRandom()),
-        Date.from(now.minus(CLOCKS_DIFFER)),
-        Date.from(now.plus(life)),
+        Date.from(now.minus(CLOCK_SKEW)),
+        Date.from(now.plus(validity)),
         subject,
         key);
   }

@@ -13,41 +13,46 @@ import java.security.GeneralSecurityException;
 import java.time.Instant;
 import java.util.Map;
 
-/** A CA on disk, and beside it one directory per issued certificate, in the layout that {@link Tls} reads. */
+/**
+ * A CA on disk, and beside it one directory per issued certificate, in the layout that {@link Tls}
+ * reads.
+ */
 public final class CertificateDirectory {
   private static final String AUTHORITY_KEY = "ca.key";
 
-  private final Path top;
+  private final Path root;
   private final Authority authority;
 
   /** Creates the CA, unless the directory has one. */
-  public CertificateDirectory(Path top) throws GeneralSecurityException, IOException {
-    this.top = top;
-    Path own = top.resolve("authority");
-    if (!Files.exists(own)) {
-      Authority.Issued made = Authority.create(Instant.now()).own();
-      write(own, Map.of(Tls.AUTHORITY, made.certificate(), AUTHORITY_KEY, made.key()));
+  public CertificateDirectory(Path root) throws GeneralSecurityException, IOException {
+    this.root = root;
+    Path authorityDirectory = root.resolve("authority");
+    if (!Files.exists(authorityDirectory)) {
+      Authority.Issued created = Authority.create(Instant.now()).root();
+      write(
+          authorityDirectory,
+          Map.of(Tls.AUTHORITY, created.certificate(), AUTHORITY_KEY, created.key()));
     }
     authority =
         new Authority(
             new Authority.Issued(
-                Files.readString(own.resolve(Tls.AUTHORITY)),
-                Files.readString(own.resolve(AUTHORITY_KEY))));
+                Files.readString(authorityDirectory.resolve(Tls.AUTHORITY)),
+                Files.readString(authorityDirectory.resolve(AUTHORITY_KEY))));
   }
 
   /** The directory of that identity's files. An existing directory is left unchanged. */
-  public Path provide(Identity identity) throws GeneralSecurityException, IOException {
+  public Path getOrIssue(Identity identity) throws GeneralSecurityException, IOException {
     Path directory =
         identity.role() == Identity.Role.NODE
-            ? top.resolve("nodes").resolve(identity.name())
-            : top.resolve(identity.role().word());
+            ? root.resolve("nodes").resolve(identity.name())
+            : root.resolve(identity.role().label());
     if (!Files.exists(directory)) {
-      Authority.Issued issued = authority.issue(identity, Authority.LIFE);
+      Authority.Issued issued = authority.issue(identity, Authority.VALIDITY);
       write(
           directory,
           Map.of(
               Tls.AUTHORITY,
-              authority.own().certificate(),
+              authority.root().certificate(),
               Tls.CERTIFICATE,
               issued.certificate(),
               Tls.KEY,
@@ -58,17 +63,17 @@ public final class CertificateDirectory {
 
   /** Creates the directory atomically, with a temporary directory's owner-only permissions. */
   private static void write(Path directory, Map<String, String> files) throws IOException {
-    Path draft =
+    Path temporary =
         Files.createTempDirectory(
             Files.createDirectories(requireNonNull(directory.toAbsolutePath().getParent())),
             ".draft");
     for (Map.Entry<String, String> file : files.entrySet()) {
       Files.writeString(
           Files.createFile(
-              draft.resolve(file.getKey()),
+              temporary.resolve(file.getKey()),
               PosixFilePermissions.asFileAttribute(PosixFilePermissions.fromString("rw-------"))),
           file.getValue());
     }
-    Files.move(draft, directory, StandardCopyOption.ATOMIC_MOVE);
+    Files.move(temporary, directory, StandardCopyOption.ATOMIC_MOVE);
   }
 }

@@ -1,4 +1,7 @@
-/** Issues the certificates with which the coordinator, nodes and administrators authenticate each other. */
+/**
+ * Issues the certificates with which the coordinator, nodes and administrators authenticate each
+ * other.
+ */
 @NullMarked
 package io.pcc.coordinator.certificates;
 

@@ -13,9 +13,9 @@ import io.pcc.proto.lease.ReleaseNodeReply;
 import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Overview;
-import io.pcc.transport.Allowance;
 import io.pcc.transport.Caller;
 import io.pcc.transport.OverviewCodec;
+import io.pcc.transport.TokenBucket;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.Future;
@@ -26,73 +26,77 @@ import java.util.concurrent.TimeUnit;
 final class LeaseService extends LeasesGrpc.LeasesImplBase {
   private static final int MAX_LISTED = 100_000;
 
-  /** A listing scans every lease and blocks grants meanwhile, so listings are limited to a tenth of the time. */
-  private final Allowance listingNanos =
-      new Allowance(Duration.ofMillis(100).toNanos(), Duration.ofSeconds(2).toNanos());
+  /**
+   * A listing scans every lease and blocks grants meanwhile, so listings are limited to a tenth of
+   * the time.
+   */
+  private final TokenBucket listingBudget =
+      new TokenBucket(Duration.ofMillis(100).toNanos(), Duration.ofSeconds(2).toNanos());
 
-  private final Host host;
+  private final CoordinatorRunner runner;
   private final ScheduledExecutorService timer;
 
-  LeaseService(Host host, ScheduledExecutorService timer) {
-    this.host = host;
+  LeaseService(CoordinatorRunner runner, ScheduledExecutorService timer) {
+    this.runner = runner;
     this.timer = timer;
   }
 
   @Override
   public StreamObserver<NodeBatch> join(StreamObserver<CoordinatorBatch> out) {
-    return new NodeStream(host, Caller.current(), (ServerCallStreamObserver<CoordinatorBatch>) out);
+    return new NodeStream(
+        runner, Caller.current(), (ServerCallStreamObserver<CoordinatorBatch>) out);
   }
 
   @Override
-  public void describe(DescribeRequest request, StreamObserver<Description> answer) {
+  public void describe(DescribeRequest request, StreamObserver<Description> replies) {
     int limit = (int) Math.min(Integer.toUnsignedLong(request.getLimit()), MAX_LISTED);
     Optional<Overview> overview =
-        host.run(
+        runner.run(
             (coordinator, now) -> {
-              if (limit > 0 && !listingNanos.take(0, now)) {
+              if (limit > 0 && !listingBudget.take(0, now)) {
                 return Optional.empty();
               }
-              Overview taken = coordinator.describe(request.getNode(), limit, now);
-              listingNanos.take(limit > 0 ? System.nanoTime() - now : 0, now);
-              return Optional.of(taken);
+              Overview result = coordinator.describe(request.getNode(), limit, now);
+              listingBudget.take(limit > 0 ? System.nanoTime() - now : 0, now);
+              return Optional.of(result);
             });
     if (overview.isEmpty()) {
       refuse(
-          answer,
+          replies,
           Status.RESOURCE_EXHAUSTED,
           "it has listed its leases too often; try again in a moment");
       return;
     }
-    answer.onNext(OverviewCodec.encode(overview.get()));
-    answer.onCompleted();
+    replies.onNext(OverviewCodec.encode(overview.get()));
+    replies.onCompleted();
   }
 
   @Override
-  public void releaseNode(ReleaseNodeRequest request, StreamObserver<ReleaseNodeReply> answer) {
+  public void releaseNode(ReleaseNodeRequest request, StreamObserver<ReleaseNodeReply> replies) {
     if (Caller.current().mayAdminister()) {
       release(
           request.getNode(),
           System.nanoTime(),
           true,
-          (ServerCallStreamObserver<ReleaseNodeReply>) answer);
+          (ServerCallStreamObserver<ReleaseNodeReply>) replies);
     } else {
-      refuse(answer, Status.PERMISSION_DENIED, "a release needs an admin's certificate");
+      refuse(replies, Status.PERMISSION_DENIED, "a release needs an admin's certificate");
     }
   }
 
   private void release(
       String node,
-      long askedAt,
+      long requestedAt,
       boolean firstTry,
-      ServerCallStreamObserver<ReleaseNodeReply> answer) {
-    if (answer.isCancelled()) {
+      ServerCallStreamObserver<ReleaseNodeReply> replies) {
+    if (replies.isCancelled()) {
       return;
     }
-    Coordinator.Release outcome = host.run((coordinator, now) -> coordinator.release(node, now));
-    if (outcome instanceof Coordinator.Release.InSession(long heardAt)) {
-      if (heardAt - askedAt > 0) {
+    Coordinator.Release outcome = runner.run((coordinator, now) -> coordinator.release(node, now));
+    if (outcome instanceof Coordinator.Release.InSession(long lastHeartbeatAt)) {
+      if (lastHeartbeatAt - requestedAt > 0) {
         refuse(
-            answer,
+            replies,
             Status.FAILED_PRECONDITION,
             "node "
                 + node
@@ -100,17 +104,19 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
       } else {
         Future<?> _ =
             timer.schedule(
-                () -> release(node, askedAt, false, answer), Limits.TICK, TimeUnit.NANOSECONDS);
+                () -> release(node, requestedAt, false, replies),
+                Limits.TICK,
+                TimeUnit.NANOSECONDS);
       }
     } else if (outcome instanceof Coordinator.Release.UnknownNode && firstTry) {
-      refuse(answer, Status.NOT_FOUND, "it knows no such node");
+      refuse(replies, Status.NOT_FOUND, "it knows no such node");
     } else {
-      answer.onNext(ReleaseNodeReply.getDefaultInstance());
-      answer.onCompleted();
+      replies.onNext(ReleaseNodeReply.getDefaultInstance());
+      replies.onCompleted();
     }
   }
 
-  private static void refuse(StreamObserver<?> answer, Status status, String why) {
-    answer.onError(status.withDescription(why).asException());
+  private static void refuse(StreamObserver<?> replies, Status status, String reason) {
+    replies.onError(status.withDescription(reason).asException());
   }
 }

@@ -7,16 +7,19 @@ import io.pcc.proto.lease.NodeBatch;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.transport.Allowance;
 import io.pcc.transport.Caller;
 import io.pcc.transport.CoordinatorCodec;
 import io.pcc.transport.MalformedException;
 import io.pcc.transport.NodeCodec;
+import io.pcc.transport.TokenBucket;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** One node's stream. It is closed if the node exceeds a limit, or its name doesn't match its certificate. */
+/**
+ * One node's stream. It is closed if the node exceeds a limit, or its name doesn't match its
+ * certificate.
+ */
 final class NodeStream implements StreamObserver<NodeBatch> {
   private static final long MAX_UNREAD_BYTES = 64 << 20;
 
@@ -26,66 +29,67 @@ final class NodeStream implements StreamObserver<NodeBatch> {
   /** Each intent is written to the disk. */
   private static final int STORE_COST = 250;
 
-  private final Host host;
+  private final CoordinatorRunner runner;
   private final Caller caller;
   private final ServerCallStreamObserver<CoordinatorBatch> out;
-  private final long number;
+  private final long id;
 
   /** A node may send all its claims in one burst. */
-  private final Allowance reclaims =
-      new Allowance(Limits.MAX_MESSAGES_A_SECOND, Limits.MAX_LEASES_OF_NODE);
+  private final TokenBucket claimBudget =
+      new TokenBucket(Limits.MAX_MESSAGES_PER_SECOND, Limits.MAX_LEASES_PER_NODE);
 
-  private final Allowance others =
-      new Allowance(Limits.MAX_MESSAGES_A_SECOND, Limits.MAX_MESSAGES_A_SECOND);
+  private final TokenBucket messageBudget =
+      new TokenBucket(Limits.MAX_MESSAGES_PER_SECOND, Limits.MAX_MESSAGES_PER_SECOND);
   private volatile boolean failed;
-  private volatile long heardAt = System.nanoTime();
+  private volatile long lastReceivedAt = System.nanoTime();
 
   // The runner's lock guards the remaining fields.
   private final List<ToNode> queued = new ArrayList<>();
   private long unreadBytes;
   private boolean ending;
 
-  NodeStream(Host host, Caller caller, ServerCallStreamObserver<CoordinatorBatch> out) {
-    this.host = host;
+  NodeStream(
+      CoordinatorRunner runner, Caller caller, ServerCallStreamObserver<CoordinatorBatch> out) {
+    this.runner = runner;
     this.caller = caller;
     this.out = out;
     // Without a handler, sending after the node has disconnected would throw.
     out.setOnCancelHandler(() -> {});
-    number = host.open(this);
+    id = runner.open(this);
   }
 
   @Override
   public void onNext(NodeBatch batch) {
-    heardAt = System.nanoTime();
+    lastReceivedAt = System.nanoTime();
     List<ToCoordinator> messages;
     try {
       messages = NodeCodec.decode(batch);
     } catch (MalformedException e) {
-      host.end(number, e.getMessage());
+      runner.end(id, e.getMessage());
       return;
     }
-    String objection = objection(messages);
-    if (objection == null) {
-      host.receive(number, messages);
+    String error = validate(messages);
+    if (error == null) {
+      runner.receive(id, messages);
     } else {
-      host.end(number, objection);
+      runner.end(id, error);
     }
   }
 
   @Override
   public void onError(Throwable cause) {
     failed = true;
-    host.end(number, null);
+    runner.end(id, null);
   }
 
   @Override
   public void onCompleted() {
-    host.end(number, null);
+    runner.end(id, null);
   }
 
   /** Whether the node has stopped sending, or stopped reading. */
-  boolean isDeadWeight(long now) {
-    return now - heardAt > Limits.SESSION || unreadBytes > MAX_UNREAD_BYTES;
+  boolean isUnresponsive(long now) {
+    return now - lastReceivedAt > Limits.SESSION_TIMEOUT || unreadBytes > MAX_UNREAD_BYTES;
   }
 
   void queue(ToNode message) {
@@ -111,7 +115,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
     queued.clear();
   }
 
-  private @Nullable String objection(List<ToCoordinator> messages) {
+  private @Nullable String validate(List<ToCoordinator> messages) {
     int claims = 0;
     int cost = BATCH_COST;
     for (ToCoordinator message : messages) {
@@ -128,7 +132,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
                 : 1;
       }
     }
-    return reclaims.take(claims, heardAt) && others.take(cost, heardAt)
+    return claimBudget.take(claims, lastReceivedAt) && messageBudget.take(cost, lastReceivedAt)
         ? null
         : "the node sends too many messages";
   }

@@ -6,7 +6,7 @@ import com.google.protobuf.InvalidProtocolBufferException;
 import io.pcc.proto.lease.StoredNode;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.NodeRecord;
-import io.pcc.transport.Fields;
+import io.pcc.transport.FieldCodec;
 import io.pcc.transport.MalformedException;
 import java.io.IOException;
 import java.io.InputStream;
@@ -24,7 +24,7 @@ import java.util.stream.Stream;
 import java.util.zip.CRC32C;
 
 /** Stores one file per node: a {@code StoredNode} message, then its CRC32C. */
-public final class StateDirectory implements Records, AutoCloseable {
+public final class StateDirectory implements NodeRecordStore, AutoCloseable {
   private static final String SUFFIX = ".node";
 
   private final Path directory;
@@ -71,14 +71,14 @@ public final class StateDirectory implements Records, AutoCloseable {
 
   @Override
   public void store(NodeRecord record) throws IOException {
-    byte[] body = Fields.encode(record).toByteArray();
-    Path draft = directory.resolve("draft");
+    byte[] body = FieldCodec.encode(record).toByteArray();
+    Path temporary = directory.resolve("draft");
     Files.write(
-        draft,
+        temporary,
         ByteBuffer.allocate(body.length + Integer.BYTES).put(body).putInt(checksum(body)).array());
-    sync(draft);
+    sync(temporary);
     Files.move(
-        draft,
+        temporary,
         directory.resolve(record.membership().cache() + SUFFIX),
         StandardCopyOption.ATOMIC_MOVE);
     sync(directory);
@@ -104,7 +104,7 @@ public final class StateDirectory implements Records, AutoCloseable {
     if (body.length == 0 || checksum(body) != ByteBuffer.wrap(bytes).getInt(body.length)) {
       throw new MalformedException("it is damaged");
     }
-    return Fields.decode(StoredNode.parseFrom(body));
+    return FieldCodec.decode(StoredNode.parseFrom(body));
   }
 
   private static int checksum(byte[] body) {

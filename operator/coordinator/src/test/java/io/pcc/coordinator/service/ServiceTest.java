@@ -17,6 +17,7 @@ import io.pcc.proto.lease.LeasesGrpc;
 import io.pcc.proto.lease.NodeBatch;
 import io.pcc.proto.lease.NodeMessage;
 import io.pcc.proto.lease.ReleaseNodeRequest;
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
@@ -25,10 +26,9 @@ import io.pcc.protocol.Membership;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.protocol.Want;
 import io.pcc.transport.Address;
 import io.pcc.transport.CoordinatorCodec;
-import io.pcc.transport.Endpoints;
+import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.NodeCodec;
 import io.pcc.transport.Pem;
@@ -57,7 +57,10 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.Timeout;
 import org.junit.jupiter.api.io.TempDir;
 
-/** The service on loopback, under TLS, with callers that use a false identity or violate the protocol. */
+/**
+ * The service on loopback, under TLS, with callers that use a false identity or violate the
+ * protocol.
+ */
 @Timeout(60)
 class ServiceTest {
   /** Sends any bytes as a batch. */
@@ -145,12 +148,13 @@ class ServiceTest {
   }
 
   private Security as(Identity identity) throws GeneralSecurityException, IOException {
-    return new Tls(certificates.provide(identity));
+    return new Tls(certificates.getOrIssue(identity));
   }
 
   private ManagedChannel connect(Security security) throws IOException {
     ManagedChannel channel =
-        Endpoints.connect(new Address("127.0.0.1", server.port()), security, Identity.COORDINATOR);
+        GrpcEndpoints.connect(
+            new Address("127.0.0.1", server.port()), security, Identity.COORDINATOR);
     opened.add(channel::shutdownNow);
     return channel;
   }
@@ -184,10 +188,11 @@ class ServiceTest {
 
   @Test
   void aCallerWithNoCertificateOrAnotherAuthoritysIsTurnedAway() throws Exception {
-    Path foreign = new CertificateDirectory(scratch.resolve("foreign")).provide(Identity.node("a"));
+    Path foreign =
+        new CertificateDirectory(scratch.resolve("foreign")).getOrIssue(Identity.node("a"));
     Files.writeString(
         foreign.resolve(Tls.AUTHORITY),
-        Files.readString(certificates.provide(Identity.COORDINATOR).resolve(Tls.AUTHORITY)),
+        Files.readString(certificates.getOrIssue(Identity.COORDINATOR).resolve(Tls.AUTHORITY)),
         StandardOpenOption.APPEND);
     for (Security security : List.of(new Security.PlainText(false), new Tls(foreign))) {
       assertThat(new Node(security, "a").awaitEnd()).isEqualTo("end UNAVAILABLE");
@@ -277,8 +282,8 @@ class ServiceTest {
 
   @Test
   void aCoordinatorWhoseLeadEndsDuringAStoreDoesNotConfirmIt() throws Exception {
-    Records records =
-        new Records() {
+    NodeRecordStore nodeRecordStore =
+        new NodeRecordStore() {
           private boolean lost;
 
           @Override
@@ -295,7 +300,7 @@ class ServiceTest {
           public void delete(String cache) {}
 
           @Override
-          public void confirm() throws IOException {
+          public void checkOwnership() throws IOException {
             if (lost) {
               throw new IOException("another leads");
             }
@@ -303,7 +308,7 @@ class ServiceTest {
         };
     server =
         new CoordinatorServer(
-            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), records, _ -> {});
+            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), nodeRecordStore, _ -> {});
     opened.add(server);
     Node node = joined("a");
     assertServes(node);
@@ -315,7 +320,7 @@ class ServiceTest {
   @Test
   void aRunningServerTakesARenewedCertificateAndItsAuthority() throws Exception {
     Authority next = Authority.create(Instant.now());
-    Tls own = new Tls(certificates.provide(Identity.COORDINATOR));
+    Tls own = new Tls(certificates.getOrIssue(Identity.COORDINATOR));
     StateDirectory records = new StateDirectory(scratch.resolve("other"));
     server = new CoordinatorServer(new Address("127.0.0.1", 0), own, records, _ -> {});
     opened.addAll(List.of(server, records));
@@ -328,13 +333,13 @@ class ServiceTest {
 
   private static Pem issue(Authority authority, Identity identity) throws Exception {
     Authority.Issued issued = authority.issue(identity, Duration.ofHours(1));
-    return new Pem(authority.own().certificate(), issued.certificate(), issued.key());
+    return new Pem(authority.root().certificate(), issued.certificate(), issued.key());
   }
 
   private static void assertServes(Node node) throws InterruptedException {
     node.send(
         new ToCoordinator.Ping(0),
-        new ToCoordinator.Acquire(1, new Key(1, 1), Kind.FILE, Want.READ, null, ""));
+        new ToCoordinator.Acquire(1, new Key(1, 1), Kind.FILE, AccessLevel.READ, null, ""));
     assertThat(node.heard.take()).contains("Granted");
     assertThat(node.ended).isFalse();
   }

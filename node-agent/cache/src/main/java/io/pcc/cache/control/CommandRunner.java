@@ -1,0 +1,185 @@
+package io.pcc.cache.control;
+
+import io.pcc.cache.activity.Requester;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.crds.InvalidInputException;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.ErrnoException;
+import java.time.Duration;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Locale;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.LongConsumer;
+import java.util.stream.Stream;
+
+/** Applies a verb to many files in parallel, and reports progress. */
+public final class CommandRunner {
+  private static final int THREADS = 8;
+  private static final Duration PROGRESS_INTERVAL = Duration.ofMillis(200);
+
+  private final Selector selector;
+  private final FileVerbs verbs;
+  private final Scrubber scrubber;
+
+  public CommandRunner(Selector selector, FileVerbs verbs, Scrubber scrubber) {
+    this.selector = selector;
+    this.verbs = verbs;
+    this.scrubber = scrubber;
+  }
+
+  /**
+   * Paths are relative to the origin. A file's failure is reported, and doesn't stop the others.
+   */
+  public void apply(
+      Verb verb,
+      List<BytePath> paths,
+      List<String> ids,
+      boolean recursive,
+      Credentials caller,
+      Observer observer) {
+    if ((verb == Verb.SCRUB || verb == Verb.FORFEIT) && (caller.uid() != 0 || !ids.isEmpty())) {
+      observer.failed(
+          BytePath.EMPTY,
+          "only root may " + verb.name().toLowerCase(Locale.ROOT) + ", and only by path");
+      return;
+    }
+    if (verb == Verb.SCRUB) {
+      scrubber.scrub(paths, observer);
+      return;
+    }
+    List<Target> targets = new ArrayList<>();
+    for (BytePath path : paths) {
+      try {
+        if (verb == Verb.UNPIN && recursive && path.isEmpty() && caller.uid() == 0) {
+          verbs.unpinAll();
+        }
+        if (verb == Verb.FORFEIT) {
+          selector.lostUnder(path, recursive, targets);
+        } else {
+          selector.byPath(path, verb, recursive, caller, observer, targets);
+        }
+      } catch (ErrnoException e) {
+        observer.failed(path, e.getMessage());
+      }
+    }
+    for (String id : ids) {
+      try {
+        targets.add(selector.byId(id, caller, observer));
+      } catch (ErrnoException e) {
+        observer.failed(BytePath.EMPTY, InvalidInputException.quote(id) + ": " + e.getMessage());
+      }
+    }
+    run(verb, targets, caller, Requester.NOBODY, observer);
+  }
+
+  /** Releases the targets' inode references. */
+  void run(
+      Verb verb, List<Target> targets, Credentials caller, Requester requester, Observer observer) {
+    new Run(verb, targets, caller, requester, observer).execute();
+  }
+
+  /** Restores every dirty file, even one whose name is gone. Returns whether all succeeded. */
+  public boolean restoreAll(Observer observer) {
+    List<Target> targets = new ArrayList<>();
+    selector.dirtyUnder(BytePath.EMPTY, targets);
+    Run run = new Run(Verb.RESTORE, targets, Credentials.ROOT, Requester.NOBODY, observer);
+    run.execute();
+    return !run.failed && !observer.isCancelled();
+  }
+
+  private final class Run {
+    private final Verb verb;
+    private final List<Target> targets;
+    private final Credentials caller;
+    private final Requester requester;
+    private final Observer observer;
+    private final AtomicInteger next = new AtomicInteger();
+    private final AtomicLong doneBytes = new AtomicLong();
+    private final AtomicLong doneFiles = new AtomicLong();
+    private volatile boolean failed;
+
+    Run(
+        Verb verb,
+        List<Target> targets,
+        Credentials caller,
+        Requester requester,
+        Observer observer) {
+      this.verb = verb;
+      this.targets = targets;
+      this.caller = caller;
+      this.requester = requester;
+      this.observer = observer;
+    }
+
+    void execute() {
+      long totalBytes = targets.stream().mapToLong(Target::size).sum();
+      // A single thread reports the states in the order of the request.
+      int threads = Math.min(targets.size(), verb == Verb.STATE ? 1 : THREADS);
+      List<Thread> workers =
+          Stream.generate(() -> Thread.ofPlatform().daemon().name("command").start(this::work))
+              .limit(threads)
+              .toList();
+      try {
+        for (Thread worker : workers) {
+          while (!worker.join(PROGRESS_INTERVAL)) {
+            notifyObserver(
+                () ->
+                    observer.progress(
+                        doneBytes.get(), totalBytes, doneFiles.get(), targets.size()));
+          }
+        }
+      } catch (InterruptedException e) {
+        Thread.currentThread().interrupt();
+      }
+    }
+
+    private void work() {
+      for (int index = next.getAndIncrement();
+          index < targets.size();
+          index = next.getAndIncrement()) {
+        Target target = targets.get(index);
+        try (var _ = target.ref()) {
+          if (!observer.isCancelled()) {
+            applyTo(target);
+          }
+        }
+      }
+    }
+
+    private void applyTo(Target target) {
+      AtomicLong counted = new AtomicLong();
+      LongConsumer progress =
+          bytes -> {
+            long capped = Math.min(bytes, target.size());
+            doneBytes.addAndGet(capped - counted.getAndSet(capped));
+          };
+      try (InodeRef ref = selector.open(target, caller)) {
+        verbs.apply(
+            verb,
+            ref.inode(),
+            new FileVerbs.Invocation(caller, requester, progress, observer::isCancelled));
+        FileState state =
+            verb == Verb.FORFEIT
+                ? new FileState(target.path(), ref.inode().id(), null, false, 0, 0, false, 0, "")
+                : verbs.state(ref.inode(), target.path(), caller);
+        notifyObserver(() -> observer.done(state));
+      } catch (ErrnoException | RuntimeException e) {
+        failed = true;
+        notifyObserver(
+            () ->
+                observer.failed(
+                    target.path(),
+                    e instanceof ErrnoException errno ? errno.getMessage() : e.toString()));
+      }
+      progress.accept(target.size());
+      doneFiles.incrementAndGet();
+    }
+
+    private synchronized void notifyObserver(Runnable call) {
+      call.run();
+    }
+  }
+}

@@ -1,0 +1,150 @@
+package io.pcc.cache.inode;
+
+import io.pcc.cache.origin.OriginStat;
+import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
+import java.time.Duration;
+import java.util.List;
+import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * An inode's cached attributes and access checks, and what the kernel was told about it. Updating
+ * them requires the inode's lock.
+ */
+public final class AttributeCache {
+  private record AllowedAccess(Credentials caller, int access) {}
+
+  private static final int MAX_ACCESS_ENTRIES = 16;
+  private static final long LONG_AGO_NANOS = Duration.ofDays(1).toNanos();
+
+  /** The kernel counts a timeout from when it reads the reply, and in ticks of up to 10 ms. */
+  private static final long KERNEL_SLACK_NANOS = Duration.ofMillis(25).toNanos();
+
+  private volatile @Nullable OriginStat latest;
+  private volatile long changedAt;
+  private volatile long entrySentAt;
+  private volatile long dentriesExpireAt;
+  private volatile long createdAt;
+  private volatile long dentriesRevalidatedAt;
+  private List<AllowedAccess> allowed = List.of();
+  private List<BytePath> absentXattrs = List.of();
+
+  AttributeCache(long changedAt) {
+    this.changedAt = changedAt;
+    entrySentAt = System.nanoTime() - LONG_AGO_NANOS;
+    dentriesExpireAt = entrySentAt;
+    createdAt = entrySentAt;
+    dentriesRevalidatedAt = entrySentAt;
+  }
+
+  /** The latest stat, however old. */
+  public @Nullable OriginStat last() {
+    return latest;
+  }
+
+  /** The latest stat, if it is younger than this TTL and newer than our own last change. */
+  public @Nullable OriginStat within(long nanos) {
+    OriginStat last = latest;
+    return last != null && isCurrent(last) && System.nanoTime() - last.requestedAt() < nanos
+        ? last
+        : null;
+  }
+
+  /** False if the stat was requested before our own last change had finished. */
+  public boolean isCurrent(OriginStat observed) {
+    return isUnchangedSince(observed.requestedAt());
+  }
+
+  public boolean isUnchangedSince(long time) {
+    return time - changedAt > 0;
+  }
+
+  /** Call after each change that we make at the origin: it invalidates earlier stats. */
+  public void markChanged() {
+    changedAt = System.nanoTime();
+  }
+
+  public void update(OriginStat observed) {
+    OriginStat last = latest;
+    if (last == null || !last.settled() || !last.stat().ctime().equals(observed.stat().ctime())) {
+      clearAccessAndXattrs();
+    }
+    latest = observed;
+  }
+
+  /** The origin's client was made to revalidate the directory at the given time. */
+  public void markDentriesRevalidated(long at) {
+    dentriesRevalidatedAt = at;
+  }
+
+  /** When the origin's client last revalidated the directory, explicitly or through any stat. */
+  public long dentriesRevalidatedAt() {
+    OriginStat last = latest;
+    long at = dentriesRevalidatedAt;
+    return last != null && last.requestedAt() - at > 0 ? last.requestedAt() : at;
+  }
+
+  /** This node has created the directory, and has not yet looked anything up in it. */
+  public void markCreatedLocally() {
+    createdAt = System.nanoTime();
+  }
+
+  /**
+   * Returns the time that long ago, or the time of {@link #markCreatedLocally} if that is later.
+   */
+  public long agoOrCreatedAt(Duration time) {
+    long now = System.nanoTime();
+    return now - Math.min(time.toNanos(), now - createdAt);
+  }
+
+  /** Call before sending the kernel an entry for the inode. */
+  public void markEntrySent() {
+    entrySentAt = System.nanoTime();
+  }
+
+  public boolean wasEntrySentWithin(long nanos) {
+    return System.nanoTime() - entrySentAt < nanos;
+  }
+
+  /** Call before sending the kernel a dentry in this directory, with this TTL. */
+  public void extendDentryExpiry(long nanos) {
+    dentriesExpireAt = System.nanoTime() + nanos + KERNEL_SLACK_NANOS;
+  }
+
+  /** How much longer the kernel may cache any dentry in this directory. */
+  public long nanosUntilDentriesExpire() {
+    return dentriesExpireAt - System.nanoTime();
+  }
+
+  public boolean isAllowed(Credentials caller, int access) {
+    return allowed.contains(new AllowedAccess(caller, access));
+  }
+
+  public void allow(Credentials caller, int access) {
+    if (!isAllowed(caller, access)) {
+      allowed =
+          Stream.concat(Stream.of(new AllowedAccess(caller, access)), allowed.stream())
+              .limit(MAX_ACCESS_ENTRIES)
+              .toList();
+    }
+  }
+
+  public boolean lacksXattr(BytePath name) {
+    return absentXattrs.contains(name);
+  }
+
+  public void addAbsentXattr(BytePath name) {
+    absentXattrs = Stream.concat(absentXattrs.stream(), Stream.of(name)).distinct().toList();
+  }
+
+  /** Clears the cached access checks and absent xattrs. */
+  public void clearAccessAndXattrs() {
+    allowed = List.of();
+    absentXattrs = List.of();
+  }
+
+  long changedAt() {
+    return changedAt;
+  }
+}

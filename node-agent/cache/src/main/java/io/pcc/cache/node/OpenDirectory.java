@@ -1,8 +1,0 @@
-package io.pcc.cache.node;
-
-import io.pcc.fuse.sys.Credentials;
-import io.pcc.fuse.sys.DirectoryReader;
-
-/** An open directory. The kernel reads it from one thread at a time. */
-public record OpenDirectory(long number, Node node, Credentials opener, DirectoryReader reader)
-    implements Handle {}

@@ -1,0 +1,15 @@
+package io.pcc.cache.origin;
+
+import io.pcc.fuse.sys.Stat;
+
+/**
+ * The result of one stat at the origin.
+ *
+ * @param requestedAt on {@link System#nanoTime}; the result is no older than this
+ * @param settled whether any later change is sure to change the version
+ */
+public record OriginStat(FileId id, Stat stat, long requestedAt, boolean settled) {
+  public Version version() {
+    return Version.of(stat);
+  }
+}

@@ -1,0 +1,52 @@
+package io.pcc.cluster;
+
+import io.pcc.cache.lease.HeldLease;
+import io.pcc.cache.lease.Permit;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cluster.client.Grant;
+import io.pcc.protocol.AccessLevel;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Mode;
+import org.jspecify.annotations.Nullable;
+
+/** Adapts a grant to the cache's lease interface. Only pinning takes the lease client's lock. */
+record GrantedLease(LeaseClientRunner runner, Key key, Grant grant) implements HeldLease {
+  /** If {@code pinned}, the client has counted a pin, which the permit releases. */
+  Permit permit(boolean pinned) {
+    return pinned
+        ? new Permit(this, null, () -> runner.run((client, now) -> client.unpin(key, now)))
+        : Permit.unpinned(this);
+  }
+
+  @Override
+  public long since() {
+    return grant.since();
+  }
+
+  @Override
+  public boolean isValid() {
+    return grant.mode(System.nanoTime()) != Mode.NONE;
+  }
+
+  @Override
+  public boolean allowsReading(FileId directory) {
+    return grant.covers(AccessLevel.READ, Keys.of(directory), System.nanoTime());
+  }
+
+  @Override
+  public boolean isExclusive() {
+    return grant.mode(System.nanoTime()) == Mode.WRITE;
+  }
+
+  @Override
+  public long cacheableFor() {
+    return grant.cacheableFor(System.nanoTime());
+  }
+
+  @Override
+  public @Nullable Permit tryPin(FileId directory) {
+    return runner.call((client, now) -> client.tryPin(key, grant, Keys.of(directory), now))
+        ? permit(true)
+        : null;
+  }
+}

@@ -1,0 +1,60 @@
+package io.pcc.cluster.client;
+
+import io.pcc.protocol.AccessLevel;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Limits;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** One caller's pending request for a lease. */
+public final class LeaseRequest {
+  /** How a request ended. */
+  public sealed interface Outcome {}
+
+  /** If the request was for a pin, the caller must {@link LeaseClient#unpin}. */
+  public record Held(Grant grant) implements Outcome {}
+
+  /** The owner serves this node's forwarded calls, up to that access level. */
+  public record Referred(String owner, String address, AccessLevel accessLevel)
+      implements Outcome {}
+
+  /** {@code stalledOn} is the blocking node, or empty if the coordinator is the cause. */
+  public record TimedOut(String stalledOn) implements Outcome {}
+
+  final Key key;
+  final Kind kind;
+  final AccessLevel accessLevel;
+  final boolean pins;
+  final @Nullable Key directory;
+  final String path;
+  final Consumer<Outcome> callback;
+
+  /** The last time at which the request was known not to be stalled. */
+  long lastProgressAt;
+
+  String stalledOn = "";
+
+  /**
+   * Creates a request.
+   *
+   * @param pins whether revocations must wait until the caller is done
+   * @param directory where the file was found; null if this node has just created it
+   */
+  public LeaseRequest(
+      Key key,
+      Kind kind,
+      AccessLevel accessLevel,
+      boolean pins,
+      @Nullable Key directory,
+      String path,
+      Consumer<Outcome> callback) {
+    this.key = key;
+    this.kind = kind;
+    this.accessLevel = accessLevel;
+    this.pins = pins;
+    this.directory = directory;
+    this.path = Limits.truncatePath(path);
+    this.callback = callback;
+  }
+}

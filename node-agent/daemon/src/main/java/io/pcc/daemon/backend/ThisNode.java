@@ -1,7 +1,0 @@
-package io.pcc.daemon.backend;
-
-import io.pcc.transport.Tls;
-import java.util.function.Supplier;
-
-/** This node's identity in the cluster, and its telemetry. */
-public record ThisNode(String name, String address, Supplier<Tls> tls, Telemetry telemetry) {}
