@@ -10,6 +10,7 @@
   <description>A persistent client cache for shared file systems</description>
 
   <modules>
+    <module>time</module>
     <module>crds</module>
     <module>proto</module>
     <module>operator/coordinator</module>
@@ -72,6 +73,11 @@
         <version>2.21.4</version>
         <type>pom</type>
         <scope>import</scope>
+      </dependency>
+      <dependency>
+        <groupId>io.pcc</groupId>
+        <artifactId>pcc-time</artifactId>
+        <version>${project.version}</version>
       </dependency>
       <dependency>
         <groupId>io.pcc</groupId>

@@ -6,9 +6,10 @@ import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.lease.Cancellation;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Future;
@@ -31,8 +32,8 @@ final class Maintenance {
   private final RemoteChangeTracker remoteChangeTracker;
   private final long halfWindow;
   private volatile Duration coldAfter = Quantities.NEVER;
-  private final BackgroundExecutor local = new BackgroundExecutor("upkeep", 1);
-  private final BackgroundExecutor remote = new BackgroundExecutor("revalidate", 1);
+  private final Scheduler local = Clock.SYSTEM.newScheduler("upkeep", 1);
+  private final Scheduler remote = Clock.SYSTEM.newScheduler("revalidate", 1);
 
   private @Nullable Future<?> nextReclaim;
 

@@ -9,10 +9,11 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.cache.lease.Cancellation;
 import io.pcc.cache.lease.PeerBlocks;
 import io.pcc.cache.store.Blocks;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.proto.peer.BlockReply;
 import io.pcc.proto.peer.BlockRequest;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import io.pcc.transport.Caller;
 import io.pcc.transport.FieldCodec;
 import java.lang.System.Logger.Level;
@@ -48,7 +49,7 @@ final class BlockService {
   private final PeerBlocks.BlockServer blockServer;
   private final BooleanSupplier inSession;
   private final ExecutorService executor = Pools.upTo(THREADS, "share");
-  private final BackgroundExecutor timer = new BackgroundExecutor("share-pulse", 1);
+  private final Scheduler timer = Clock.SYSTEM.newScheduler("share-pulse", 1);
   private final Set<Call> calls = ConcurrentHashMap.newKeySet();
 
   /**

@@ -6,7 +6,8 @@ import com.fasterxml.jackson.core.JsonFactory;
 import com.fasterxml.jackson.core.JsonGenerator;
 import com.fasterxml.jackson.core.json.JsonWriteFeature;
 import io.pcc.cache.activity.FileAccess;
-import io.pcc.cache.threads.BackgroundExecutor;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -35,7 +36,7 @@ public final class AccessLog {
   private final OutputStream out;
   private final BlockingQueue<Line> queue = new LinkedBlockingQueue<>(MAX_QUEUED);
   private final AtomicLong dropped = new AtomicLong();
-  private final BackgroundExecutor writer = new BackgroundExecutor("access-log", 1);
+  private final Scheduler writer = Clock.SYSTEM.newScheduler("access-log", 1);
   private boolean failing;
 
   public AccessLog(OutputStream out) {

@@ -1,8 +1,9 @@
 package io.pcc.cache.control;
 
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 
 /** Scrubs each disk when it is due, and logs the findings. */
@@ -10,7 +11,7 @@ public final class ScrubScheduler implements Observer {
   private static final System.Logger LOG = System.getLogger(ScrubScheduler.class.getName());
   private static final Duration POLL_INTERVAL = Duration.ofSeconds(1);
 
-  private final BackgroundExecutor thread = new BackgroundExecutor("scrub", 1);
+  private final Scheduler thread = Clock.SYSTEM.newScheduler("scrub", 1);
   private final Scrubber scrubber;
   private volatile Duration scrubInterval = Quantities.NEVER;
   private volatile boolean stopped;

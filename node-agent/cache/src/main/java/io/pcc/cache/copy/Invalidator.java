@@ -3,10 +3,11 @@ package io.pcc.cache.copy;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.KernelView;
 import io.pcc.cache.inode.OpenFile;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Request;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Future;
@@ -33,7 +34,7 @@ public final class Invalidator {
   private static final int MAX_PROCESSES_SEARCHED = 8;
 
   private final Kernel kernel;
-  private final BackgroundExecutor thread = new BackgroundExecutor("invalidate", 2);
+  private final Scheduler thread = Clock.SYSTEM.newScheduler("invalidate", 2);
 
   public Invalidator(Kernel kernel) {
     this.kernel = kernel;

@@ -10,9 +10,10 @@ import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.PartialCopies;
 import io.pcc.cache.store.Store;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -25,7 +26,7 @@ final class RangeCommitter {
 
   private final InodeTable inodes;
   private final Store store;
-  private final BackgroundExecutor thread = new BackgroundExecutor("ranges", 1);
+  private final Scheduler thread = Clock.SYSTEM.newScheduler("ranges", 1);
   private final Map<Inode, InodeRef> pending = new ConcurrentHashMap<>();
 
   RangeCommitter(InodeTable inodes, Store store) {

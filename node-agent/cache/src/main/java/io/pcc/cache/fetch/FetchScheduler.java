@@ -1,7 +1,8 @@
 package io.pcc.cache.fetch;
 
 import io.pcc.cache.store.Disk;
-import io.pcc.cache.threads.BackgroundExecutor;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
@@ -14,7 +15,7 @@ public final class FetchScheduler implements Executor {
   private static final int MAX_ACTIVE = 512;
 
   private final Map<Fetch, Runnable> active = new ConcurrentHashMap<>();
-  private final BackgroundExecutor threads = new BackgroundExecutor("fetch", THREADS);
+  private final Scheduler threads = Clock.SYSTEM.newScheduler("fetch", THREADS);
 
   public boolean hasCapacity() {
     return active.size() < MAX_ACTIVE;
@@ -27,7 +28,7 @@ public final class FetchScheduler implements Executor {
 
   @Override
   public void execute(Runnable task) {
-    threads.run(task);
+    threads.execute(task);
   }
 
   public void ended(Fetch fetch) {
@@ -43,7 +44,7 @@ public final class FetchScheduler implements Executor {
   }
 
   public void stop() {
-    active.keySet().forEach(fetch -> threads.run(fetch::stop));
+    active.keySet().forEach(fetch -> threads.execute(fetch::stop));
     active.keySet().forEach(Fetch::cancel);
     threads.stop();
   }

@@ -9,10 +9,11 @@ import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
@@ -32,7 +33,7 @@ public final class RestoreScheduler {
   private final Warnings warnings;
   private volatile long closeDelay;
   private volatile long interval;
-  private final BackgroundExecutor pool = new BackgroundExecutor("restore", THREADS);
+  private final Scheduler pool = Clock.SYSTEM.newScheduler("restore", THREADS);
   private final Set<DirtyFile> failing = ConcurrentHashMap.newKeySet();
 
   /**

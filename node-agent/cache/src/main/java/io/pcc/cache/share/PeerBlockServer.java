@@ -25,10 +25,11 @@ import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.crds.rule.Fill;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.lang.foreign.MemorySegment;
 import java.time.Duration;
 import java.util.Set;
@@ -57,7 +58,7 @@ public final class PeerBlockServer implements PeerBlocks.BlockServer {
   private final BlockSource blockSource;
   private final Counters counters;
   private final Set<Inode> lingering = ConcurrentHashMap.newKeySet();
-  private final BackgroundExecutor timer = new BackgroundExecutor("linger", 1);
+  private final Scheduler timer = Clock.SYSTEM.newScheduler("linger", 1);
 
   public PeerBlockServer(
       InodeLeases leases,

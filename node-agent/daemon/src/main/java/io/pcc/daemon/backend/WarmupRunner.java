@@ -4,9 +4,10 @@ import static java.util.stream.Collectors.toSet;
 
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.control.JobFiles;
-import io.pcc.cache.threads.BackgroundExecutor;
 import io.pcc.proto.fleet.WarmupOrder;
 import io.pcc.proto.fleet.WarmupReport;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -42,7 +43,7 @@ final class WarmupRunner {
   }
 
   private final JobFiles files;
-  private final BackgroundExecutor thread = new BackgroundExecutor("warmup", 1);
+  private final Scheduler thread = Clock.SYSTEM.newScheduler("warmup", 1);
   private final Map<String, WarmupTask> byRevision = new LinkedHashMap<>();
 
   WarmupRunner(JobFiles files) {

@@ -1,20 +1,17 @@
-package io.pcc.cache.threads;
+package io.pcc.time;
 
 import java.time.Duration;
 import java.util.concurrent.Future;
 import java.util.concurrent.ScheduledThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 
-/**
- * Runs the cache's background threads. A task's exception is logged, and doesn't cancel its later
- * runs.
- */
-public final class BackgroundExecutor {
-  private static final System.Logger LOG = System.getLogger(BackgroundExecutor.class.getName());
+/** A scheduler on a pool of platform threads. */
+final class ThreadScheduler implements Scheduler {
+  private static final System.Logger LOG = System.getLogger(ThreadScheduler.class.getName());
 
   private final ScheduledThreadPoolExecutor pool;
 
-  public BackgroundExecutor(String name, int threads) {
+  ThreadScheduler(String name, int threads) {
     pool =
         new ScheduledThreadPoolExecutor(threads, Thread.ofPlatform().daemon().name(name).factory());
     pool.setRemoveOnCancelPolicy(true);
@@ -22,24 +19,24 @@ public final class BackgroundExecutor {
     pool.setRejectedExecutionHandler((_, _) -> {});
   }
 
-  public void run(Runnable task) {
+  @Override
+  public void execute(Runnable task) {
     pool.execute(loggingFailures(task));
   }
 
+  @Override
   public Future<?> after(long nanos, Runnable task) {
     return pool.schedule(loggingFailures(task), nanos, TimeUnit.NANOSECONDS);
   }
 
+  @Override
   public void every(Duration delay, Runnable task) {
     Future<?> _ =
         pool.scheduleWithFixedDelay(
             loggingFailures(task), delay.toNanos(), delay.toNanos(), TimeUnit.NANOSECONDS);
   }
 
-  /**
-   * Drops the tasks that aren't due, and waits only briefly for the rest, which may be blocked on
-   * the origin.
-   */
+  @Override
   public void stop() {
     pool.shutdown();
     try {
