@@ -17,6 +17,10 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
+      <artifactId>pcc-time</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pcc</groupId>
       <artifactId>pcc-cache</artifactId>
     </dependency>
     <dependency>

@@ -16,6 +16,10 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
+      <artifactId>pcc-time</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pcc</groupId>
       <artifactId>pcc-fuse</artifactId>
     </dependency>
     <dependency>

@@ -24,6 +24,10 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
+      <artifactId>pcc-time</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pcc</groupId>
       <artifactId>pcc-crds</artifactId>
     </dependency>
     <dependency>

@@ -12,6 +12,10 @@
   <dependencies>
     <dependency>
       <groupId>io.pcc</groupId>
+      <artifactId>pcc-time</artifactId>
+    </dependency>
+    <dependency>
+      <groupId>io.pcc</groupId>
       <artifactId>pcc-proto</artifactId>
     </dependency>
     <dependency>

@@ -54,6 +54,14 @@ class ArchitectureTest {
         .definedBy("io.pcc.fuse.sys..")
         .layer("crds")
         .definedBy("io.pcc.crds..")
+        .layer("time")
+        .definedBy("io.pcc.time..")
+        .whereLayer("time")
+        .mayNotAccessAnyLayer()
+        // Not the fuse module: its jar is the keeper's whole class path.
+        .whereLayer("time")
+        .mayOnlyBeAccessedByLayers(
+            "cache", "objects", "cluster", "coordinator", "mount", "cli", "daemon", "controller")
         .whereLayer("cli")
         .mayNotBeAccessedByAnyLayer()
         .whereLayer("daemon")
@@ -142,7 +150,7 @@ class ArchitectureTest {
         .resideInAnyPackage("io.pcc.coordinator", "io.pcc.cluster.client")
         .should()
         .dependOnClassesThat()
-        .resideInAnyPackage("java.io..", "java.nio..", "java.net..")
+        .resideInAnyPackage("java.io..", "java.nio..", "java.net..", "io.pcc.time..")
         .orShould()
         .dependOnClassesThat()
         .belongToAnyOf(System.class, Thread.class, Instant.class, Random.class)

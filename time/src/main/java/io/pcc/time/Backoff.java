@@ -1,6 +1,7 @@
 package io.pcc.time;
 
 import java.time.Duration;
+import java.util.concurrent.ThreadLocalRandom;
 
 /** Exponential back-off: the delay doubles with each failure in a row, up to a maximum. */
 public record Backoff(Duration initial, Duration max) {
@@ -9,5 +10,13 @@ public record Backoff(Duration initial, Duration max) {
     long nanos = initial.toNanos();
     int doublings = Math.clamp(failures - 1L, 0, Long.numberOfLeadingZeros(nanos) - 1);
     return Math.min(nanos << doublings, max.toNanos());
+  }
+
+  /**
+   * The same delay times a random factor in {@code [from, to)}, so that callers that failed
+   * together don't retry together.
+   */
+  public long jitteredNanosAfter(int failures, double from, double to) {
+    return (long) (nanosAfter(failures) * ThreadLocalRandom.current().nextDouble(from, to));
   }
 }

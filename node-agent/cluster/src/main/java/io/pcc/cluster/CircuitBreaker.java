@@ -1,5 +1,6 @@
 package io.pcc.cluster;
 
+import io.pcc.time.Backoff;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
 
@@ -46,7 +47,9 @@ final class CircuitBreaker {
       return false;
     }
     failures++;
-    backoffNanos = Math.clamp(2 * backoffNanos, minBackoff.toNanos(), MAX_BACKOFF.toNanos());
+    // The minimum depends on the kind of failure, so the series continues from the last delay.
+    long doubled = new Backoff(Duration.ofNanos(backoffNanos), MAX_BACKOFF).nanosAfter(2);
+    backoffNanos = Math.max(doubled, minBackoff.toNanos());
     openUntil = now + backoffNanos;
     return true;
   }

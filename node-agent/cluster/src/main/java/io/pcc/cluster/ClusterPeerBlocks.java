@@ -8,6 +8,7 @@ import io.pcc.cache.store.Blocks;
 import io.pcc.cluster.BlockCall.Outcome;
 import io.pcc.proto.peer.BlockRequest;
 import io.pcc.protocol.Peer;
+import io.pcc.time.Backoff;
 import io.pcc.transport.Security;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
@@ -15,7 +16,6 @@ import java.lang.foreign.MemorySegment;
 import java.time.Duration;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicReference;
 
 /** Reads each block from its home, unless the home's circuit breaker is open. */
@@ -23,8 +23,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
   private static final System.Logger LOG = System.getLogger(ClusterPeerBlocks.class.getName());
   private static final Duration BACKOFF_AFTER_FAILURE = Duration.ofSeconds(5);
   private static final Duration BACKOFF_AFTER_REFUSAL = Duration.ofSeconds(1);
-  private static final long FIRST_RETRY_MILLIS = 10;
-  private static final long MAX_RETRY_MILLIS = 200;
+  private static final Backoff RETRY = new Backoff(Duration.ofMillis(10), Duration.ofMillis(200));
 
   private final PeerGroup peerGroup;
   private final BlockCall.CallTimeouts timeouts;
@@ -82,7 +81,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
   private Outcome callWithRetries(Peer home, BlockRequest request, MemorySegment into)
       throws InterruptedException {
     long start = System.nanoTime();
-    for (long backoff = FIRST_RETRY_MILLIS; ; backoff = Math.min(2 * backoff, MAX_RETRY_MILLIS)) {
+    for (int failures = 1; ; failures++) {
       Outcome outcome = callOnce(home, request, into);
       Duration limit =
           switch (outcome) {
@@ -93,7 +92,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
       if (System.nanoTime() - start >= limit.toNanos()) {
         return outcome;
       }
-      Thread.sleep(ThreadLocalRandom.current().nextLong(backoff / 2, backoff));
+      Thread.sleep(Duration.ofNanos(RETRY.jitteredNanosAfter(failures, 0.5, 1)));
       if (Cancellation.isCancelled()) {
         return new Outcome.Cancelled();
       }

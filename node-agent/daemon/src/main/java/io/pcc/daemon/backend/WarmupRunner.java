@@ -6,6 +6,7 @@ import io.pcc.cache.activity.Requester;
 import io.pcc.cache.control.JobFiles;
 import io.pcc.proto.fleet.WarmupOrder;
 import io.pcc.proto.fleet.WarmupReport;
+import io.pcc.time.Backoff;
 import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import java.time.Duration;
@@ -19,8 +20,8 @@ import java.util.Set;
  * back-off.
  */
 final class WarmupRunner {
-  private static final long FIRST_RETRY = Duration.ofSeconds(5).toNanos();
-  private static final int MAX_DOUBLINGS = 7;
+  private static final Backoff BACKOFF =
+      new Backoff(Duration.ofSeconds(5), Duration.ofSeconds(640));
 
   private static final class WarmupTask {
     final WarmupOrder order;
@@ -60,7 +61,7 @@ final class WarmupRunner {
     for (WarmupOrder order : orders) {
       WarmupTask task = new WarmupTask(order);
       if (byRevision.putIfAbsent(order.getRevision(), task) == null) {
-        thread.run(() -> attempt(task, 0));
+        thread.execute(() -> attempt(task, 0));
       }
     }
   }
@@ -85,9 +86,7 @@ final class WarmupRunner {
             order.getPatternsList(),
             BulkAttach.user(order.getUid(), order.getGid()),
             new Requester(PodRules.NONE, order.getNamespace(), ""))) {
-      var _ =
-          thread.after(
-              FIRST_RETRY << Math.min(failures, MAX_DOUBLINGS), () -> attempt(task, failures + 1));
+      var _ = thread.after(BACKOFF.nanosAfter(failures + 1), () -> attempt(task, failures + 1));
     }
   }
 }

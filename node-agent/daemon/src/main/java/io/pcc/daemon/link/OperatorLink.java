@@ -7,6 +7,7 @@ import io.pcc.proto.fleet.Dispatch;
 import io.pcc.proto.fleet.FleetGrpc;
 import io.pcc.proto.fleet.NodeReport;
 import io.pcc.proto.fleet.Orders;
+import io.pcc.time.Backoff;
 import io.pcc.transport.Address;
 import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
@@ -15,7 +16,6 @@ import java.lang.System.Logger.Level;
 import java.security.GeneralSecurityException;
 import java.time.Duration;
 import java.util.Objects;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import java.util.function.Consumer;
@@ -31,6 +31,8 @@ public final class OperatorLink {
   private static final System.Logger LOG = System.getLogger(OperatorLink.class.getName());
   private static final long POLL = Duration.ofMillis(100).toNanos();
   private static final long RETRY = Duration.ofMillis(500).toNanos();
+  private static final Backoff RECONNECT =
+      new Backoff(Duration.ofNanos(RETRY), Duration.ofNanos(RETRY));
 
   /** Two missed heartbeats: another replica may be about to become the leader. */
   private static final long SUSPECT_AFTER = Duration.ofMillis(2500).toNanos();
@@ -73,7 +75,7 @@ public final class OperatorLink {
                 ? GrpcEndpoints.explain(e)
                 : String.valueOf(e.getMessage()));
       }
-      LockSupport.parkNanos(RETRY / 2 + ThreadLocalRandom.current().nextLong(RETRY));
+      LockSupport.parkNanos(RECONNECT.jitteredNanosAfter(1, 0.5, 1.5));
     }
   }
 

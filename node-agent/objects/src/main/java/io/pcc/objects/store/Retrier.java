@@ -7,13 +7,13 @@ import static io.pcc.fuse.sys.Errno.ESHUTDOWN;
 
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Backoff;
 import java.io.IOException;
 import java.io.InterruptedIOException;
 import java.net.ConnectException;
 import java.net.UnknownHostException;
 import java.security.cert.CertificateException;
 import java.time.Duration;
-import java.util.concurrent.ThreadLocalRandom;
 import java.util.concurrent.atomic.AtomicReference;
 import java.util.concurrent.locks.LockSupport;
 import javax.net.ssl.SSLException;
@@ -26,8 +26,7 @@ public final class Retrier {
     T run() throws IOException;
   }
 
-  private static final long INITIAL_BACKOFF_NANOS = Duration.ofMillis(50).toNanos();
-  private static final long MAX_BACKOFF_NANOS = Duration.ofSeconds(4).toNanos();
+  private static final Backoff BACKOFF = new Backoff(Duration.ofMillis(50), Duration.ofSeconds(4));
   private static final long POLL_NANOS = Duration.ofMillis(100).toNanos();
 
   private final Duration timeout;
@@ -57,9 +56,7 @@ public final class Retrier {
   public <T extends @Nullable Object> T call(Duration limit, Attempt<T> attempt)
       throws ErrnoException {
     long start = System.nanoTime();
-    for (long backoff = INITIAL_BACKOFF_NANOS;
-        ;
-        backoff = Math.min(2 * backoff, MAX_BACKOFF_NANOS)) {
+    for (int failures = 1; ; failures++) {
       unresponsiveSince.compareAndSet(null, System.nanoTime());
       try {
         T result = attempt.run();
@@ -80,7 +77,7 @@ public final class Retrier {
           throw new ErrnoException(EIO, explain(e));
         }
         // Jitter, so that nodes that were throttled together don't retry together.
-        long jittered = ThreadLocalRandom.current().nextLong(backoff / 2, backoff);
+        long jittered = BACKOFF.jitteredNanosAfter(failures, 0.5, 1);
         sleep(
             Math.min(
                 remaining.toNanos(),
