@@ -12,6 +12,7 @@ import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.mount.CommandException;
 import io.pcc.proto.control.Stats;
 import io.pcc.protocol.Overview;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.util.Map;
@@ -62,14 +63,15 @@ final class StandaloneCoordinator implements CoordinatorTarget {
       throw new InvalidInputException("give a mount point or --coordinator, not both");
     }
     if (address != null) {
-      return new CoordinatorClient(address, tlsFlags.tlsOptions().load());
+      return new CoordinatorClient(address, tlsFlags.tlsOptions().load(), Clock.SYSTEM);
     }
     Stats joined = mountPoint != null ? statsOf(mountPoint) : statsOfOnlyCoordinator();
     TlsOptions tlsOptions =
         tlsFlags.areGiven()
             ? tlsFlags.tlsOptions()
             : new TlsOptions(joined.getTls(), joined.getInsecure());
-    return new CoordinatorClient(Address.parse(joined.getCoordinator()), tlsOptions.load());
+    return new CoordinatorClient(
+        Address.parse(joined.getCoordinator()), tlsOptions.load(), Clock.SYSTEM);
   }
 
   private static Stats statsOf(BytePath path) throws CommandException {

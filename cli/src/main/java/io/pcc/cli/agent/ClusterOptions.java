@@ -6,6 +6,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.Cluster;
 import io.pcc.mount.CommandException;
 import io.pcc.proto.control.Stats;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
 import java.io.DataInputStream;
@@ -27,7 +28,8 @@ public record ClusterOptions(
   public ClusterConfig awaitCoordinator() throws CommandException {
     ClusterConfig clusterConfig = assumeCoordinator();
     try {
-      new CoordinatorClient(coordinator, clusterConfig.security()).await(node, leaseWait);
+      new CoordinatorClient(coordinator, clusterConfig.security(), clusterConfig.clock())
+          .await(node, leaseWait);
       return clusterConfig;
     } catch (IOException e) {
       throw new CommandException("cannot join: " + e.getMessage());
@@ -38,7 +40,12 @@ public record ClusterOptions(
   public ClusterConfig assumeCoordinator() throws CommandException {
     try {
       return new ClusterConfig(
-          () -> coordinator, node, tlsOptions.loadAs(Identity.node(node)), listen, leaseWait);
+          () -> coordinator,
+          node,
+          tlsOptions.loadAs(Identity.node(node)),
+          listen,
+          leaseWait,
+          Clock.SYSTEM);
     } catch (IOException e) {
       throw new CommandException("cannot join: " + e.getMessage());
     }

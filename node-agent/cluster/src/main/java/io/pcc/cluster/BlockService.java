@@ -48,8 +48,9 @@ final class BlockService {
   private final PeerGroup peerGroup;
   private final PeerBlocks.BlockServer blockServer;
   private final BooleanSupplier inSession;
+  private final Clock clock;
   private final ExecutorService executor = Pools.upTo(THREADS, "share");
-  private final Scheduler timer = Clock.SYSTEM.newScheduler("share-pulse", 1);
+  private final Scheduler timer;
   private final Set<Call> calls = ConcurrentHashMap.newKeySet();
 
   /**
@@ -58,10 +59,16 @@ final class BlockService {
    */
   private final Deque<MemorySegment> spareBuffers = new ConcurrentLinkedDeque<>();
 
-  BlockService(PeerGroup peerGroup, PeerBlocks.BlockServer blockServer, BooleanSupplier inSession) {
+  BlockService(
+      PeerGroup peerGroup,
+      PeerBlocks.BlockServer blockServer,
+      BooleanSupplier inSession,
+      Clock clock) {
     this.peerGroup = peerGroup;
     this.blockServer = blockServer;
     this.inSession = inSession;
+    this.clock = clock;
+    timer = this.clock.newScheduler("share-pulse", 1);
     timer.every(KEEPALIVE_INTERVAL, () -> calls.forEach(Call::sendKeepalive));
   }
 

@@ -1,5 +1,6 @@
 package io.pcc.cluster;
 
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.Security;
 import java.time.Duration;
@@ -13,10 +14,12 @@ import org.jspecify.annotations.Nullable;
  * @param listen the address for serving forwarded I/O; null for any port on the route to the
  *     coordinator
  * @param timeout how long a call waits for an unresponsive node
+ * @param clock times sessions, leases and retries; gRPC's deadlines use real time
  */
 public record ClusterConfig(
     Supplier<Address> coordinator,
     String node,
     Security security,
     @Nullable Address listen,
-    Duration timeout) {}
+    Duration timeout,
+    Clock clock) {}

@@ -139,9 +139,13 @@ public final class ClusterLeases implements LeaseProvider {
         new PeerGroup(config.node(), new Key(random.nextLong(), random.nextLong()), origin);
     BlockService blocks =
         new BlockService(
-            peerGroup, blockServer, () -> runner.call(LeaseClient::sessionTimeLeft) > 0);
+            peerGroup,
+            blockServer,
+            () -> runner.call(LeaseClient::sessionTimeLeft) > 0,
+            config.clock());
     ClusterPeerBlocks peerBlocks =
-        new ClusterPeerBlocks(peerGroup, config.security(), BlockCall.CallTimeouts.DEFAULT);
+        new ClusterPeerBlocks(
+            peerGroup, config.security(), BlockCall.CallTimeouts.DEFAULT, config.clock());
     service.setBlockService(blocks);
     stopSharing =
         () -> {
@@ -158,7 +162,7 @@ public final class ClusterLeases implements LeaseProvider {
     runner.start(holder);
     runner.await(
         (client, now) -> client.sessionTimeLeft(now) > 0 || runner.isRefusedPermanently(),
-        System.nanoTime() + Math.max(timeout().toNanos(), 2 * Limits.SESSION_TIMEOUT));
+        runner.now() + Math.max(timeout().toNanos(), 2 * Limits.SESSION_TIMEOUT));
     if (warning().isPresent()) {
       throw new NotJoinedException(runner.problem());
     }

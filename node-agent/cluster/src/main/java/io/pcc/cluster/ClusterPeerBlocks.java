@@ -9,6 +9,7 @@ import io.pcc.cluster.BlockCall.Outcome;
 import io.pcc.proto.peer.BlockRequest;
 import io.pcc.protocol.Peer;
 import io.pcc.time.Backoff;
+import io.pcc.time.Clock;
 import io.pcc.transport.Security;
 import java.io.IOException;
 import java.lang.System.Logger.Level;
@@ -27,6 +28,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
 
   private final PeerGroup peerGroup;
   private final BlockCall.CallTimeouts timeouts;
+  private final Clock clock;
 
   /** Separate from the channels for forwarded I/O, which would otherwise queue behind blocks. */
   private final PeerChannels channels;
@@ -36,9 +38,11 @@ final class ClusterPeerBlocks implements PeerBlocks {
 
   private final AtomicReference<Map<String, Peer>> lastRoster = new AtomicReference<>(Map.of());
 
-  ClusterPeerBlocks(PeerGroup peerGroup, Security security, BlockCall.CallTimeouts timeouts) {
+  ClusterPeerBlocks(
+      PeerGroup peerGroup, Security security, BlockCall.CallTimeouts timeouts, Clock clock) {
     this.peerGroup = peerGroup;
     this.timeouts = timeouts;
+    this.clock = clock;
     channels = new PeerChannels(security);
   }
 
@@ -58,7 +62,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
         BlockCodec.request(peerGroup, file, offset, Math.toIntExact(into.byteSize()));
     CircuitBreaker breaker = breakers.computeIfAbsent(home, _ -> new CircuitBreaker());
     CircuitBreaker.Permission permission =
-        BlockCodec.isValid(request) ? breaker.tryAcquire(System.nanoTime()) : null;
+        BlockCodec.isValid(request) ? breaker.tryAcquire(clock.nanoTime()) : null;
     if (permission == null) {
       return false;
     }
@@ -80,7 +84,7 @@ final class ClusterPeerBlocks implements PeerBlocks {
   /** Retries while the home is busy or doesn't know this node yet, since both are temporary. */
   private Outcome callWithRetries(Peer home, BlockRequest request, MemorySegment into)
       throws InterruptedException {
-    long start = System.nanoTime();
+    long start = clock.nanoTime();
     for (int failures = 1; ; failures++) {
       Outcome outcome = callOnce(home, request, into);
       Duration limit =
@@ -89,12 +93,22 @@ final class ClusterPeerBlocks implements PeerBlocks {
             case Outcome.UnknownCaller _ -> timeouts.idle();
             default -> Duration.ZERO;
           };
-      if (System.nanoTime() - start >= limit.toNanos()) {
+      if (clock.nanoTime() - start >= limit.toNanos()) {
         return outcome;
       }
-      Thread.sleep(Duration.ofNanos(RETRY.jitteredNanosAfter(failures, 0.5, 1)));
+      sleep(RETRY.jitteredNanosAfter(failures, 0.5, 1));
       if (Cancellation.isCancelled()) {
         return new Outcome.Cancelled();
+      }
+    }
+  }
+
+  private void sleep(long nanos) throws InterruptedException {
+    long until = clock.nanoTime() + nanos;
+    for (long left = nanos; left > 0; left = until - clock.nanoTime()) {
+      clock.sleep(left);
+      if (Thread.interrupted()) {
+        throw new InterruptedException();
       }
     }
   }
@@ -113,9 +127,9 @@ final class ClusterPeerBlocks implements PeerBlocks {
     }
   }
 
-  private static void recordOutcome(
+  private void recordOutcome(
       Peer home, CircuitBreaker breaker, CircuitBreaker.Permission permission, Outcome outcome) {
-    long now = System.nanoTime();
+    long now = clock.nanoTime();
     switch (outcome) {
       case Outcome.Success _, Outcome.Miss _ -> {
         if (breaker.onSuccess(permission)) {

@@ -8,6 +8,7 @@ import io.pcc.proto.lease.LeasesGrpc;
 import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Overview;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
@@ -17,7 +18,6 @@ import java.io.IOException;
 import java.net.SocketException;
 import java.net.UnknownHostException;
 import java.time.Duration;
-import java.util.concurrent.locks.LockSupport;
 import java.util.function.Function;
 
 /** Unary calls to a coordinator, made by administrators and by a node before it mounts. */
@@ -30,10 +30,12 @@ public final class CoordinatorClient {
 
   private final Address address;
   private final Security security;
+  private final Clock clock;
 
-  public CoordinatorClient(Address address, Security security) {
+  public CoordinatorClient(Address address, Security security, Clock clock) {
     this.address = address;
     this.security = security;
+    this.clock = clock;
   }
 
   /** Describes one node, or all nodes if the name is empty. */
@@ -49,16 +51,16 @@ public final class CoordinatorClient {
 
   /** Waits for a coordinator that is still starting, but fails early if it refuses this caller. */
   public void await(String node, Duration timeout) throws IOException {
-    long deadline = System.nanoTime() + timeout.toNanos();
-    for (int refusals = 0; ; LockSupport.parkNanos(Limits.TICK)) {
+    long deadline = clock.nanoTime() + timeout.toNanos();
+    for (int refusals = 0; ; clock.sleep(Limits.TICK)) {
       try {
         describe(
             node,
             0,
-            Duration.ofNanos(Math.max(deadline - System.nanoTime(), Limits.SESSION_TIMEOUT / 2)));
+            Duration.ofNanos(Math.max(deadline - clock.nanoTime(), Limits.SESSION_TIMEOUT / 2)));
         return;
       } catch (IOException e) {
-        if (System.nanoTime() - deadline > 0 || (!isUnreachable(e) && ++refusals == MAX_REFUSALS)) {
+        if (clock.nanoTime() - deadline > 0 || (!isUnreachable(e) && ++refusals == MAX_REFUSALS)) {
           throw e;
         }
       }

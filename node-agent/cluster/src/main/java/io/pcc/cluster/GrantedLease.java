@@ -25,22 +25,22 @@ record GrantedLease(LeaseClientRunner runner, Key key, Grant grant) implements H
 
   @Override
   public boolean isValid() {
-    return grant.mode(System.nanoTime()) != Mode.NONE;
+    return grant.mode(runner.now()) != Mode.NONE;
   }
 
   @Override
   public boolean allowsReading(FileId directory) {
-    return grant.covers(AccessLevel.READ, Keys.of(directory), System.nanoTime());
+    return grant.covers(AccessLevel.READ, Keys.of(directory), runner.now());
   }
 
   @Override
   public boolean isExclusive() {
-    return grant.mode(System.nanoTime()) == Mode.WRITE;
+    return grant.mode(runner.now()) == Mode.WRITE;
   }
 
   @Override
   public long cacheableFor() {
-    return grant.cacheableFor(System.nanoTime());
+    return grant.cacheableFor(runner.now());
   }
 
   @Override

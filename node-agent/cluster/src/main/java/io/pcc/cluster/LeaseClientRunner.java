@@ -16,7 +16,6 @@ import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
-import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import io.pcc.transport.Address;
 import java.lang.System.Logger.Level;
@@ -54,7 +53,7 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
   private final Condition messageReceived = lock.newCondition();
   private final LeaseClient client;
   private final CoordinatorStream coordinatorStream;
-  private final Scheduler timer = Clock.SYSTEM.newScheduler("heartbeat", 1);
+  private final Scheduler timer;
   private final ExecutorService revocationPool = Pools.upTo(REVOCATION_THREADS, "revoke");
   private volatile @Nullable LeaseHolder holder;
   private volatile String problem = "it doesn't answer";
@@ -65,10 +64,15 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
 
   LeaseClientRunner(ClusterConfig config, Membership membership, Address address) {
     this.config = config;
+    timer = config.clock().newScheduler("heartbeat", 1);
     coordinatorStream = new CoordinatorStream(config, this);
     client =
         new LeaseClient(
-            membership, address.toString(), config.timeout().toNanos(), this, System.nanoTime());
+            membership,
+            address.toString(),
+            config.timeout().toNanos(),
+            this,
+            config.clock().nanoTime());
   }
 
   void start(LeaseHolder newHolder) {
@@ -99,7 +103,7 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
   <T> T call(Event<T> event) {
     lock.lock();
     try {
-      T result = event.apply(client, System.nanoTime());
+      T result = event.apply(client, now());
       coordinatorStream.flush();
       return result;
     } finally {
@@ -122,8 +126,8 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
   boolean await(Event<Boolean> condition, long deadline) {
     lock.lock();
     try {
-      while (!condition.apply(client, System.nanoTime())) {
-        if (System.nanoTime() - deadline > 0 || Cancellation.isCancelled()) {
+      while (!condition.apply(client, now())) {
+        if (now() - deadline > 0 || Cancellation.isCancelled()) {
           return false;
         }
         long _ = messageReceived.awaitNanos(POLL_NANOS);
@@ -135,6 +139,10 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
     } finally {
       lock.unlock();
     }
+  }
+
+  long now() {
+    return config.clock().nanoTime();
   }
 
   LeaseHolder holder() {
@@ -158,7 +166,7 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
   String proposeBypass(List<String> rules) {
     bypassReply = null;
     run((stateMachine, _) -> stateMachine.proposeBypass(rules));
-    await((_, _) -> bypassReply != null, System.nanoTime() + Limits.SESSION_TIMEOUT);
+    await((_, _) -> bypassReply != null, now() + Limits.SESSION_TIMEOUT);
     return Objects.requireNonNullElse(bypassReply, problem());
   }
 

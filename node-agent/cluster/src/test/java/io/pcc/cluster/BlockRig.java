@@ -11,6 +11,7 @@ import io.pcc.cache.store.Blocks;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Peer;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Security;
@@ -92,7 +93,7 @@ abstract class BlockRig {
       BooleanSupplier inSession,
       Security security)
       throws IOException {
-    BlockService blocks = new BlockService(home, blockServer, inSession);
+    BlockService blocks = new BlockService(home, blockServer, inSession, Clock.SYSTEM);
     cleanups.push(blocks::close);
     PeerService service = new PeerService();
     service.setBlockService(blocks);

@@ -17,6 +17,7 @@ import io.pcc.proto.peer.BlockRequest;
 import io.pcc.proto.peer.PeerGrpc;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Peer;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
@@ -52,7 +53,7 @@ class ClusterPeerBlocksTest extends BlockRig {
   /** The roster has one node, which is therefore the home of every block. */
   private void connectTo(Server home, BlockCall.CallTimeouts timeouts) {
     requester.update(Map.of("home", peer("home", home.getPort())));
-    ClusterPeerBlocks made = new ClusterPeerBlocks(requester, PLAIN, timeouts);
+    ClusterPeerBlocks made = new ClusterPeerBlocks(requester, PLAIN, timeouts, Clock.SYSTEM);
     cleanups.push(made::close);
     peerBlocks = made;
   }

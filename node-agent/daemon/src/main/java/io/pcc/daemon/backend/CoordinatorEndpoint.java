@@ -6,6 +6,7 @@ import io.pcc.cluster.ClusterConfig;
 import io.pcc.mount.Cluster;
 import io.pcc.proto.control.Stats;
 import io.pcc.proto.fleet.BackendOrder;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
@@ -34,7 +35,8 @@ final class CoordinatorEndpoint implements Cluster {
         node.name(),
         node.tls().get(),
         new Address(node.address(), 0),
-        leaseTimeout);
+        leaseTimeout,
+        Clock.SYSTEM);
   }
 
   @Override
