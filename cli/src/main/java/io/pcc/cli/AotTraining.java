@@ -26,6 +26,7 @@ import io.pcc.proto.control.ApplyRequest;
 import io.pcc.proto.control.ControlGrpc;
 import io.pcc.proto.control.GetStatsRequest;
 import io.pcc.proto.control.Stats;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -76,7 +77,11 @@ public final class AotTraining {
     try (StateDirectory records = new StateDirectory(scratch.resolve("state"));
         CoordinatorServer coordinator =
             new CoordinatorServer(
-                new Address("127.0.0.1", 0), TlsOptions.LOOPBACK.load(), records, _ -> {})) {
+                new Address("127.0.0.1", 0),
+                TlsOptions.LOOPBACK.load(),
+                records,
+                _ -> {},
+                Clock.SYSTEM)) {
       CommandLine.ParseResult mount =
           Main.commandLine()
               .parseArgs(

@@ -6,6 +6,7 @@ import io.pcc.cli.show.Output;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.coordinator.service.StateDirectory;
 import io.pcc.mount.CommandException;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Security;
@@ -50,7 +51,8 @@ final class CoordinatorCommand implements Callable<Integer> {
                 listen,
                 security,
                 records,
-                line -> System.getLogger("coordinator").log(System.Logger.Level.INFO, line))) {
+                line -> System.getLogger("coordinator").log(System.Logger.Level.INFO, line),
+                Clock.SYSTEM)) {
       Address bound = new Address(listen.host(), server.port());
       output.line("listening on " + bound);
       output.json(Output.object("listen", bound.toString(), "pid", ProcessHandle.current().pid()));

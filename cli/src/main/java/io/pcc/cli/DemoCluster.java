@@ -12,6 +12,7 @@ import io.pcc.coordinator.service.StateDirectory;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.mount.CacheSpec;
 import io.pcc.mount.CommandException;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import java.io.IOException;
 import java.io.UncheckedIOException;
@@ -31,7 +32,7 @@ final class DemoCluster implements AutoCloseable {
   private final StateDirectory records = new StateDirectory(scratch.resolve("coordinator"));
   private final CoordinatorServer coordinator =
       new CoordinatorServer(
-          new Address("127.0.0.1", 0), TlsOptions.LOOPBACK.load(), records, _ -> {});
+          new Address("127.0.0.1", 0), TlsOptions.LOOPBACK.load(), records, _ -> {}, Clock.SYSTEM);
   private final List<ProcessHandle> agents = new ArrayList<>();
 
   DemoCluster() throws IOException {

@@ -13,4 +13,9 @@ public interface Scheduler extends Executor {
 
   /** Drops the tasks that aren't due, and waits only briefly for the rest, which may be blocked. */
   void stop();
+
+  /** Like {@link #stop}, but interrupts a running task instead of waiting for it. */
+  default void stopNow() {
+    stop();
+  }
 }

@@ -48,6 +48,11 @@ final class ThreadScheduler implements Scheduler {
     }
   }
 
+  @Override
+  public void stopNow() {
+    pool.shutdownNow();
+  }
+
   private static Runnable loggingFailures(Runnable task) {
     return () -> {
       try {

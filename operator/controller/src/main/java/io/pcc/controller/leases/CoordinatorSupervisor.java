@@ -8,6 +8,7 @@ import io.pcc.controller.view.Installation;
 import io.pcc.controller.view.NoRetryClient;
 import io.pcc.coordinator.service.CoordinatorServer;
 import io.pcc.protocol.Overview;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.Tls;
 import java.io.IOException;
@@ -155,7 +156,8 @@ public final class CoordinatorSupervisor implements AutoCloseable {
             line -> {
               LOG.log(Level.INFO, "backend " + backend + ": " + line);
               onChange.run();
-            });
+            },
+            Clock.SYSTEM);
     running.put(backend, server);
     var _ =
         server

@@ -6,6 +6,7 @@ import io.pcc.protocol.Membership;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.security.SecureRandom;
@@ -27,6 +28,7 @@ final class CoordinatorRunner implements Effects {
 
   private final NodeRecordStore recordStore;
   private final Consumer<String> log;
+  private final Clock clock;
   private final Coordinator coordinator;
   private final Map<Long, NodeStream> streams = new HashMap<>();
   private final Set<NodeStream> toFlush = new LinkedHashSet<>();
@@ -34,14 +36,16 @@ final class CoordinatorRunner implements Effects {
   private final CompletableFuture<Void> failure = new CompletableFuture<>();
   private long lastStream;
 
-  CoordinatorRunner(NodeRecordStore recordStore, Consumer<String> log) throws IOException {
+  CoordinatorRunner(NodeRecordStore recordStore, Consumer<String> log, Clock clock)
+      throws IOException {
     this.recordStore = recordStore;
     this.log = log;
+    this.clock = clock;
     List<NodeRecord> stored = recordStore.load();
     stored.stream()
         .filter(record -> !record.released())
         .forEach(record -> names.put(record.membership().cache(), record.membership().node()));
-    coordinator = new Coordinator(stored, this, new SecureRandom().nextLong(), System.nanoTime());
+    coordinator = new Coordinator(stored, this, new SecureRandom().nextLong(), clock.nanoTime());
   }
 
   /**
@@ -102,7 +106,7 @@ final class CoordinatorRunner implements Effects {
     T result;
     try {
       checkOwnership();
-      result = event.apply(coordinator, System.nanoTime());
+      result = event.apply(coordinator, clock.nanoTime());
       // The event may have waited for a store, or the process may have been stopped.
       checkOwnership();
     } catch (RuntimeException | Error e) {

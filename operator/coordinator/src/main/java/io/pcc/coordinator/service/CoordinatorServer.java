@@ -4,15 +4,14 @@ import io.grpc.Server;
 import io.pcc.coordinator.Coordinator;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Overview;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import io.pcc.transport.Address;
 import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Security;
 import java.io.IOException;
+import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.Executors;
-import java.util.concurrent.Future;
-import java.util.concurrent.ScheduledExecutorService;
-import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 
 /** A coordinator and its gRPC server. */
@@ -21,24 +20,26 @@ public final class CoordinatorServer implements AutoCloseable {
 
   private final CoordinatorRunner runner;
   private final Server server;
-  private final ScheduledExecutorService timer =
-      Executors.newSingleThreadScheduledExecutor(
-          Thread.ofPlatform().daemon().name("tick").factory());
+  private final Scheduler timer;
 
   /** {@code log} receives a line when a node joins or leaves. */
   public CoordinatorServer(
-      Address listen, Security security, NodeRecordStore recordStore, Consumer<String> log)
+      Address listen,
+      Security security,
+      NodeRecordStore recordStore,
+      Consumer<String> log,
+      Clock clock)
       throws IOException {
-    runner = new CoordinatorRunner(recordStore, log);
+    runner = new CoordinatorRunner(recordStore, log, clock);
+    timer = clock.newScheduler("tick", 1);
     server =
         GrpcEndpoints.serve(
             listen,
             security,
-            new LeaseService(runner, timer),
+            new LeaseService(runner, clock, timer),
             Runnable::run,
             MAX_CALLS_PER_CONNECTION);
-    Future<?> _ =
-        timer.scheduleWithFixedDelay(runner::tick, Limits.TICK, Limits.TICK, TimeUnit.NANOSECONDS);
+    timer.every(Duration.ofNanos(Limits.TICK), this::tick);
   }
 
   public int port() {
@@ -72,7 +73,17 @@ public final class CoordinatorServer implements AutoCloseable {
 
   @Override
   public void close() {
-    timer.shutdownNow();
+    timer.stopNow();
     server.shutdownNow();
+  }
+
+  private void tick() {
+    try {
+      if (!failure().isDone()) {
+        runner.tick();
+      }
+    } catch (RuntimeException e) {
+      // The owner learns of it from failure(), so the scheduler need not log it too.
+    }
   }
 }

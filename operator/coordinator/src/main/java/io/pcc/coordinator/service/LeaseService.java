@@ -13,13 +13,14 @@ import io.pcc.proto.lease.ReleaseNodeReply;
 import io.pcc.proto.lease.ReleaseNodeRequest;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Overview;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
+import io.pcc.time.Scheduler;
 import io.pcc.transport.Caller;
 import io.pcc.transport.OverviewCodec;
-import io.pcc.transport.TokenBucket;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.concurrent.Future;
-import java.util.concurrent.ScheduledExecutorService;
 import java.util.concurrent.TimeUnit;
 
 /** The gRPC service for nodes and administrators. No call blocks its thread for long. */
@@ -28,23 +29,25 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
 
   /**
    * A listing scans every lease and blocks grants meanwhile, so listings are limited to a tenth of
-   * the time.
+   * the time. A token is a microsecond.
    */
-  private final TokenBucket listingBudget =
-      new TokenBucket(Duration.ofMillis(100).toNanos(), Duration.ofSeconds(2).toNanos());
+  private final RateLimiter listingBudget;
 
   private final CoordinatorRunner runner;
-  private final ScheduledExecutorService timer;
+  private final Clock clock;
+  private final Scheduler timer;
 
-  LeaseService(CoordinatorRunner runner, ScheduledExecutorService timer) {
+  LeaseService(CoordinatorRunner runner, Clock clock, Scheduler timer) {
     this.runner = runner;
+    this.clock = clock;
     this.timer = timer;
+    listingBudget = new RateLimiter(clock, 100_000, Duration.ofSeconds(20));
   }
 
   @Override
   public StreamObserver<NodeBatch> join(StreamObserver<CoordinatorBatch> out) {
     return new NodeStream(
-        runner, Caller.current(), (ServerCallStreamObserver<CoordinatorBatch>) out);
+        runner, clock, Caller.current(), (ServerCallStreamObserver<CoordinatorBatch>) out);
   }
 
   @Override
@@ -53,11 +56,12 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
     Optional<Overview> overview =
         runner.run(
             (coordinator, now) -> {
-              if (limit > 0 && !listingBudget.take(0, now)) {
+              if (limit > 0 && !listingBudget.take(0)) {
                 return Optional.empty();
               }
               Overview result = coordinator.describe(request.getNode(), limit, now);
-              listingBudget.take(limit > 0 ? System.nanoTime() - now : 0, now);
+              listingBudget.take(
+                  limit > 0 ? TimeUnit.NANOSECONDS.toMicros(clock.nanoTime() - now) : 0);
               return Optional.of(result);
             });
     if (overview.isEmpty()) {
@@ -76,7 +80,7 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
     if (Caller.current().mayAdminister()) {
       release(
           request.getNode(),
-          System.nanoTime(),
+          clock.nanoTime(),
           true,
           (ServerCallStreamObserver<ReleaseNodeReply>) replies);
     } else {
@@ -102,11 +106,7 @@ final class LeaseService extends LeasesGrpc.LeasesImplBase {
                 + node
                 + " is alive, so nothing was released; pcc umount there restores its files and frees its leases");
       } else {
-        Future<?> _ =
-            timer.schedule(
-                () -> release(node, requestedAt, false, replies),
-                Limits.TICK,
-                TimeUnit.NANOSECONDS);
+        Future<?> _ = timer.after(Limits.TICK, () -> release(node, requestedAt, false, replies));
       }
     } else if (outcome instanceof Coordinator.Release.UnknownNode && firstTry) {
       refuse(replies, Status.NOT_FOUND, "it knows no such node");

@@ -7,11 +7,13 @@ import io.pcc.proto.lease.NodeBatch;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
 import io.pcc.transport.Caller;
 import io.pcc.transport.CoordinatorCodec;
 import io.pcc.transport.MalformedException;
 import io.pcc.transport.NodeCodec;
-import io.pcc.transport.TokenBucket;
+import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
@@ -29,19 +31,19 @@ final class NodeStream implements StreamObserver<NodeBatch> {
   /** Each intent is written to the disk. */
   private static final int STORE_COST = 250;
 
+  /** A node may send all its claims in one burst. */
+  private static final Duration CLAIM_BURST =
+      Duration.ofSeconds(Limits.MAX_LEASES_PER_NODE).dividedBy(Limits.MAX_MESSAGES_PER_SECOND);
+
   private final CoordinatorRunner runner;
+  private final Clock clock;
   private final Caller caller;
   private final ServerCallStreamObserver<CoordinatorBatch> out;
   private final long id;
-
-  /** A node may send all its claims in one burst. */
-  private final TokenBucket claimBudget =
-      new TokenBucket(Limits.MAX_MESSAGES_PER_SECOND, Limits.MAX_LEASES_PER_NODE);
-
-  private final TokenBucket messageBudget =
-      new TokenBucket(Limits.MAX_MESSAGES_PER_SECOND, Limits.MAX_MESSAGES_PER_SECOND);
+  private final RateLimiter claimBudget;
+  private final RateLimiter messageBudget;
   private volatile boolean failed;
-  private volatile long lastReceivedAt = System.nanoTime();
+  private volatile long lastReceivedAt;
 
   // The runner's lock guards the remaining fields.
   private final List<ToNode> queued = new ArrayList<>();
@@ -49,10 +51,17 @@ final class NodeStream implements StreamObserver<NodeBatch> {
   private boolean ending;
 
   NodeStream(
-      CoordinatorRunner runner, Caller caller, ServerCallStreamObserver<CoordinatorBatch> out) {
+      CoordinatorRunner runner,
+      Clock clock,
+      Caller caller,
+      ServerCallStreamObserver<CoordinatorBatch> out) {
     this.runner = runner;
+    this.clock = clock;
     this.caller = caller;
     this.out = out;
+    claimBudget = new RateLimiter(clock, Limits.MAX_MESSAGES_PER_SECOND, CLAIM_BURST);
+    messageBudget = new RateLimiter(clock, Limits.MAX_MESSAGES_PER_SECOND, Duration.ofSeconds(1));
+    lastReceivedAt = clock.nanoTime();
     // Without a handler, sending after the node has disconnected would throw.
     out.setOnCancelHandler(() -> {});
     id = runner.open(this);
@@ -60,7 +69,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
 
   @Override
   public void onNext(NodeBatch batch) {
-    lastReceivedAt = System.nanoTime();
+    lastReceivedAt = clock.nanoTime();
     List<ToCoordinator> messages;
     try {
       messages = NodeCodec.decode(batch);
@@ -132,7 +141,7 @@ final class NodeStream implements StreamObserver<NodeBatch> {
                 : 1;
       }
     }
-    return claimBudget.take(claims, lastReceivedAt) && messageBudget.take(cost, lastReceivedAt)
+    return claimBudget.take(claims) && messageBudget.take(cost)
         ? null
         : "the node sends too many messages";
   }

@@ -26,6 +26,7 @@ import io.pcc.protocol.Membership;
 import io.pcc.protocol.NodeRecord;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
+import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.CoordinatorCodec;
 import io.pcc.transport.GrpcEndpoints;
@@ -136,7 +137,7 @@ class ServiceTest {
     StateDirectory records = new StateDirectory(scratch.resolve("state"));
     server =
         new CoordinatorServer(
-            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), records, _ -> {});
+            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), records, _ -> {}, Clock.SYSTEM);
     opened.addAll(List.of(server, records));
   }
 
@@ -205,7 +206,11 @@ class ServiceTest {
     try (StateDirectory records = new StateDirectory(scratch.resolve("other"))) {
       server =
           new CoordinatorServer(
-              new Address("127.0.0.1", 0), as(Identity.node("coordinator")), records, _ -> {});
+              new Address("127.0.0.1", 0),
+              as(Identity.node("coordinator")),
+              records,
+              _ -> {},
+              Clock.SYSTEM);
       opened.add(server);
       assertThatThrownBy(
               () ->
@@ -308,7 +313,11 @@ class ServiceTest {
         };
     server =
         new CoordinatorServer(
-            new Address("127.0.0.1", 0), as(Identity.COORDINATOR), nodeRecordStore, _ -> {});
+            new Address("127.0.0.1", 0),
+            as(Identity.COORDINATOR),
+            nodeRecordStore,
+            _ -> {},
+            Clock.SYSTEM);
     opened.add(server);
     Node node = joined("a");
     assertServes(node);
@@ -322,7 +331,8 @@ class ServiceTest {
     Authority next = Authority.create(Instant.now());
     Tls own = new Tls(certificates.getOrIssue(Identity.COORDINATOR));
     StateDirectory records = new StateDirectory(scratch.resolve("other"));
-    server = new CoordinatorServer(new Address("127.0.0.1", 0), own, records, _ -> {});
+    server =
+        new CoordinatorServer(new Address("127.0.0.1", 0), own, records, _ -> {}, Clock.SYSTEM);
     opened.addAll(List.of(server, records));
     Security newcomer = new Tls(issue(next, Identity.node("a")));
     assertThat(new Node(newcomer, "a").awaitEnd()).doesNotContain("Greeted");
