@@ -6,7 +6,8 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.proto.fleet.Dispatch;
 import io.pcc.proto.fleet.NodeReport;
 import io.pcc.proto.fleet.Orders;
-import io.pcc.transport.TokenBucket;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
 import java.time.Duration;
 import java.util.Optional;
 import java.util.function.Consumer;
@@ -19,7 +20,7 @@ final class AgentStream implements StreamObserver<NodeReport> {
   private final ServerCallStreamObserver<Dispatch> out;
   private final Runnable onReport;
   private final Consumer<AgentStream> onEnd;
-  private final TokenBucket reportLimit = new TokenBucket(50, 500);
+  private final RateLimiter reportLimit = new RateLimiter(Clock.SYSTEM, 50, Duration.ofSeconds(10));
   private volatile @Nullable NodeReport report;
   private @Nullable Orders sent;
   private long sentAt;
@@ -70,7 +71,7 @@ final class AgentStream implements StreamObserver<NodeReport> {
 
   @Override
   public void onNext(NodeReport received) {
-    if (reportLimit.take(1, System.nanoTime())) {
+    if (reportLimit.take(1)) {
       report = received;
       onReport.run();
     } else {

@@ -6,7 +6,9 @@ import io.fabric8.kubernetes.api.model.authentication.UserInfo;
 import io.fabric8.kubernetes.client.KubernetesClient;
 import io.grpc.Status;
 import io.grpc.StatusException;
-import io.pcc.transport.TokenBucket;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
+import java.time.Duration;
 
 /**
  * Authenticates tokens with the API server. Anyone can trigger a review, so reviews are
@@ -17,7 +19,7 @@ public final class TokenReviews {
 
   private final KubernetesClient client;
   private final String audience;
-  private final TokenBucket rateLimit = new TokenBucket(100, 1000);
+  private final RateLimiter rateLimit = new RateLimiter(Clock.SYSTEM, 100, Duration.ofSeconds(10));
 
   public TokenReviews(KubernetesClient client, String audience) {
     this.client = client;
@@ -35,7 +37,7 @@ public final class TokenReviews {
           .withDescription("the token is missing, or too long")
           .asException();
     }
-    if (!rateLimit.tryTake(System.nanoTime())) {
+    if (!rateLimit.tryTake()) {
       throw Status.RESOURCE_EXHAUSTED
           .withDescription("too many are asking; try again in a moment")
           .asException();

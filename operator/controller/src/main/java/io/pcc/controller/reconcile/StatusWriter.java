@@ -13,7 +13,8 @@ import io.fabric8.kubernetes.client.dsl.base.PatchContext;
 import io.fabric8.kubernetes.client.dsl.base.PatchType;
 import io.pcc.controller.view.Installation;
 import io.pcc.crds.api.StatusCondition;
-import io.pcc.transport.TokenBucket;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
 import java.lang.System.Logger.Level;
 import java.time.Duration;
 import java.time.Instant;
@@ -33,7 +34,7 @@ public final class StatusWriter {
   private final Cache<List<String>, Boolean> warned =
       Caffeine.newBuilder().maximumSize(10_000).expireAfterWrite(Duration.ofHours(1)).build();
 
-  private final TokenBucket eventLimit = new TokenBucket(2, 100);
+  private final RateLimiter eventLimit = new RateLimiter(Clock.SYSTEM, 2, Duration.ofSeconds(50));
 
   public StatusWriter(KubernetesClient client, Installation installation) {
     this.client = client;
@@ -95,7 +96,7 @@ public final class StatusWriter {
     LOG.log(
         type.equals("Normal") ? Level.INFO : Level.WARNING,
         resource.getKind() + " " + metadata.getName() + ": " + truncate(message));
-    if (!eventLimit.tryTake(System.nanoTime())) {
+    if (!eventLimit.tryTake()) {
       return;
     }
     String now = Instant.now().truncatedTo(ChronoUnit.SECONDS).toString();
