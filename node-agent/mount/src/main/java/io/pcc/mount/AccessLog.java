@@ -55,7 +55,7 @@ public final class AccessLog {
 
   /** Flushes the queued lines, unless that takes seconds. */
   public void close() {
-    writer.run(this::write);
+    writer.execute(this::write);
     writer.stop();
   }
 
