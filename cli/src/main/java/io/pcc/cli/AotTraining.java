@@ -5,6 +5,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.grpc.stub.StreamObserver;
 import io.pcc.cli.agent.MountOptions;
+import io.pcc.cli.agent.OptionsCodec;
 import io.pcc.cli.agent.TlsOptions;
 import io.pcc.cli.client.AgentClient;
 import io.pcc.cli.kubectl.PluginAotTraining;
@@ -28,6 +29,8 @@ import io.pcc.proto.control.GetStatsRequest;
 import io.pcc.proto.control.Stats;
 import io.pcc.time.Clock;
 import io.pcc.transport.Address;
+import java.io.ByteArrayInputStream;
+import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -99,6 +102,9 @@ public final class AotTraining {
               .commandLine()
               .<MountCommand>getCommand()
               .options(Manifest.EMPTY);
+      ByteArrayOutputStream encoded = new ByteArrayOutputStream();
+      OptionsCodec.write(options, encoded);
+      var _ = OptionsCodec.read(new ByteArrayInputStream(encoded.toByteArray()));
       CacheAotTraining.run(options.spec(), requireNonNull(options.cluster()));
     } catch (CommandException | IOException e) {
       // Only startup time depends on this, and the temporary directory may not support a cache.

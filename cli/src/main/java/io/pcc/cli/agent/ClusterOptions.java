@@ -9,8 +9,6 @@ import io.pcc.proto.control.Stats;
 import io.pcc.time.Clock;
 import io.pcc.transport.Address;
 import io.pcc.transport.Identity;
-import java.io.DataInputStream;
-import java.io.DataOutputStream;
 import java.io.IOException;
 import java.time.Duration;
 import org.jspecify.annotations.Nullable;
@@ -70,27 +68,5 @@ public record ClusterOptions(
                 workingDirectory.resolve(tlsOptions.tls()).text(), tlsOptions.insecure()),
             listen,
             leaseWait);
-  }
-
-  void writeTo(DataOutputStream out) throws IOException {
-    out.writeUTF(coordinator.toString());
-    out.writeUTF(node);
-    out.writeUTF(tlsOptions.tls());
-    out.writeBoolean(tlsOptions.insecure());
-    out.writeUTF(listen == null ? "" : listen.toString());
-    out.writeLong(leaseWait.toMillis());
-  }
-
-  static ClusterOptions readFrom(DataInputStream in) throws IOException {
-    Address coordinator = Address.parse(in.readUTF());
-    String node = in.readUTF();
-    TlsOptions tlsOptions = new TlsOptions(in.readUTF(), in.readBoolean());
-    String listen = in.readUTF();
-    return new ClusterOptions(
-        coordinator,
-        node,
-        tlsOptions,
-        listen.isEmpty() ? null : Address.parse(listen),
-        Duration.ofMillis(in.readLong()));
   }
 }

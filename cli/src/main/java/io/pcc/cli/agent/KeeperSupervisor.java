@@ -25,7 +25,8 @@ import org.jspecify.annotations.Nullable;
 public final class KeeperSupervisor {
   private static final System.Logger LOG = System.getLogger(KeeperSupervisor.class.getName());
   private static final String MOUNT = "mount";
-  private static final String OPTIONS = "options.1";
+  private static final String OPTIONS = "options.2";
+  private static final String LEGACY_OPTIONS = "options.1";
   private static final Duration KEEPER_START_TIMEOUT = Duration.ofSeconds(20);
   private static final Duration MIN_RESTART_INTERVAL = Duration.ofSeconds(1);
 
@@ -42,11 +43,7 @@ public final class KeeperSupervisor {
     try (Descriptor directory =
         Descriptor.open(BytePath.of(System.getenv(Keeper.DIRECTORY_VARIABLE)), O_PATH)) {
       KeeperLink link = KeeperLink.inherit(directory, MOUNT);
-      byte[] options = link.load(OPTIONS);
-      if (options == null) {
-        throw new CommandException("the keeper has no mount");
-      }
-      Agent agent = OptionsCodec.read(new ByteArrayInputStream(options)).mount(link);
+      Agent agent = storedOptions(link).mount(link);
       link.watch(agent.runDirectory(), new KeeperSupervisor(agent)::startKeeper);
       LOG.log(Level.INFO, "has taken the mount over");
       agent.serve();
@@ -55,6 +52,18 @@ public final class KeeperSupervisor {
       System.exit(1);
     }
     System.exit(0);
+  }
+
+  private static MountOptions storedOptions(KeeperLink link) throws IOException, CommandException {
+    byte[] options = link.load(OPTIONS);
+    if (options != null) {
+      return OptionsCodec.read(new ByteArrayInputStream(options));
+    }
+    byte[] legacy = link.load(LEGACY_OPTIONS);
+    if (legacy == null) {
+      throw new CommandException("the keeper has no mount");
+    }
+    return OptionsCodec.fromFields(LegacyOptions.read(legacy));
   }
 
   /** Creates a new mount's keeper link, and stores the options for the next agent in it. */

@@ -18,8 +18,6 @@ import io.pcc.mount.CommandException;
 import io.pcc.mount.HandoverState;
 import io.pcc.mount.MountSpec;
 import io.pcc.transport.Address;
-import java.io.DataInputStream;
-import java.io.DataOutputStream;
 import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
@@ -64,24 +62,6 @@ public record Monitoring(@Nullable Address metrics, BytePath accessLog, LogLevel
     return accessLog.isEmpty() || accessLog.equals(AGENT_LOG)
         ? this
         : new Monitoring(metrics, workingDirectory.resolve(accessLog), logLevel);
-  }
-
-  Monitoring withLogLevel(LogLevel level) {
-    return new Monitoring(metrics, accessLog, level);
-  }
-
-  /** Omits the log level, which was added later and so is at the end of the options. */
-  void writeTo(DataOutputStream out) throws IOException {
-    out.writeUTF(metrics == null ? "" : metrics.toString());
-    out.writeUTF(accessLog.text());
-  }
-
-  static Monitoring readFrom(DataInputStream in) throws IOException {
-    String metrics = in.readUTF();
-    return new Monitoring(
-        metrics.isEmpty() ? null : Address.parse(metrics),
-        BytePath.of(in.readUTF()),
-        LogLevel.INFO);
   }
 
   /** The log names every user's files, so it is created with mode 0600. */

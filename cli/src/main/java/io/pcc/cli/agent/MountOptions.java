@@ -12,7 +12,8 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Everything that an agent needs to start. The paths are as the user gave them. {@code cluster} is
- * null for a mount with no coordinator.
+ * null for a mount with no coordinator. {@link OptionsCodec} stores the components of this record,
+ * and of the records in it, by name.
  *
  * @param origin a directory, or the URL of {@code remote}
  * @param sameOrigin the codes by which the administrator has confirmed the origin

@@ -1,215 +1,206 @@
 package io.pcc.cli.agent;
 
-import io.pcc.cache.ReadSettings;
-import io.pcc.cache.ResourceLimits;
-import io.pcc.cache.Settings;
-import io.pcc.cache.eviction.EvictionPolicy;
-import io.pcc.cache.lease.Sharing;
-import io.pcc.cache.restore.Durability;
-import io.pcc.crds.api.LogLevel;
+import static java.util.Objects.requireNonNull;
+
+import com.fasterxml.jackson.core.JsonFactory;
+import com.fasterxml.jackson.core.JsonGenerator;
+import com.fasterxml.jackson.core.JsonParser;
+import com.fasterxml.jackson.core.JsonToken;
+import com.fasterxml.jackson.core.StreamWriteFeature;
+import com.fasterxml.jackson.core.json.JsonWriteFeature;
 import io.pcc.crds.rule.Rule;
-import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.mount.CacheSpec;
-import java.io.DataInputStream;
-import java.io.DataOutputStream;
+import io.pcc.transport.Address;
 import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
+import java.lang.reflect.ParameterizedType;
+import java.lang.reflect.RecordComponent;
+import java.lang.reflect.Type;
 import java.time.Duration;
 import java.util.ArrayList;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.Optional;
-import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Serializes a mount's options: for a child's standard input, which unlike its arguments can carry
- * any byte, and for the keeper. A keeper outlives an upgrade, so new options go at the end.
+ * Serializes a mount's options as JSON: for a child's standard input, which unlike its arguments
+ * can carry any byte, and for the keeper. Each record component is a field, so a new option needs
+ * no change here. Only Jackson's streaming API is used, since data binding loads hundreds of
+ * classes.
+ *
+ * <p>A keeper outlives an upgrade, so a component must keep its name. One that the stored options
+ * lack is 0, false, empty or null; its record's constructor can replace that with another default.
  */
 public final class OptionsCodec {
+  /**
+   * Escaping preserves the lone surrogates by which a path's text holds bytes that aren't UTF-8.
+   */
+  private static final JsonFactory JSON =
+      JsonFactory.builder()
+          .enable(JsonWriteFeature.ESCAPE_NON_ASCII)
+          .disable(StreamWriteFeature.AUTO_CLOSE_TARGET)
+          .build();
+
+  private static final Map<Class<?>, Object> ABSENT =
+      Map.ofEntries(
+          Map.entry(boolean.class, false),
+          Map.entry(int.class, 0),
+          Map.entry(long.class, 0L),
+          Map.entry(String.class, ""),
+          Map.entry(BytePath.class, BytePath.EMPTY),
+          Map.entry(Optional.class, Optional.empty()),
+          Map.entry(List.class, List.of()),
+          Map.entry(Map.class, Map.of()));
+
   private OptionsCodec() {}
 
   public static void write(MountOptions options, OutputStream stream) throws IOException {
-    CacheSpec cache = options.cache();
-    Settings settings = options.settings();
-    ClusterOptions cluster = options.cluster();
-    RemoteOptions remote = options.remote();
-    DataOutputStream out = new DataOutputStream(stream);
-    for (BytePath path :
-        List.of(options.origin(), options.mountPoint(), cache.paths().getFirst())) {
-      out.writeUTF(path.text());
+    try (JsonGenerator out = JSON.createGenerator(stream)) {
+      writeValue(options, out);
+    } catch (ReflectiveOperationException e) {
+      throw new IllegalStateException("the options must be public records", e);
     }
-    out.writeInt(settings.rules().rules().size());
-    for (Rule rule : settings.rules().rules()) {
-      out.writeUTF(rule.toString());
-    }
-    out.writeLong(settings.size());
-    for (Duration duration :
-        List.of(settings.restoreAfter(), settings.restoreEvery(), settings.revalidate())) {
-      out.writeLong(duration.toMillis());
-    }
-    out.writeBoolean(settings.passthrough());
-    out.writeBoolean(settings.readOnly());
-    out.writeLong(settings.originBytesPerSecond());
-    out.writeLong(settings.resourceLimits().coldAfter().toMillis());
-    out.writeLong(settings.resourceLimits().warmupBytesPerSecond());
-    out.writeLong(settings.resourceLimits().restoreBytesPerSecond());
-    out.writeBoolean(cluster != null);
-    if (cluster != null) {
-      cluster.writeTo(out);
-    }
-    options.monitoring().writeTo(out);
-    new Additions(
-            cache.paths().subList(1, cache.paths().size()),
-            cache.requireMount(),
-            settings.durability(),
-            settings.offline(),
-            settings.resourceLimits().headroom(),
-            settings.resourceLimits().scrubEvery(),
-            settings.resourceLimits().scrubBytesPerSecond())
-        .writeTo(out);
-    writeReadSettings(settings.readSettings(), out);
-    out.writeBoolean(remote != null);
-    if (remote != null) {
-      remote.writeTo(out);
-    }
-    out.write(options.sameOrigin().size());
-    for (String code : options.sameOrigin()) {
-      out.writeUTF(code);
-    }
-    out.writeBoolean(true);
-    out.writeUTF(options.monitoring().logLevel().name());
-    out.flush();
   }
 
   public static MountOptions read(InputStream stream) throws IOException {
-    DataInputStream in = new DataInputStream(stream);
-    BytePath origin = BytePath.of(in.readUTF());
-    BytePath mountPoint = BytePath.of(in.readUTF());
-    BytePath cache = BytePath.of(in.readUTF());
-    List<Rule> rules = new ArrayList<>();
-    for (int left = in.readInt(); left > 0; left--) {
-      rules.add(Rule.parse(in.readUTF()));
-    }
-    long size = in.readLong();
-    Duration restoreAfter = readDuration(in);
-    Duration restoreEvery = readDuration(in);
-    Duration revalidate = readDuration(in);
-    boolean passthrough = in.readBoolean();
-    boolean readOnly = in.readBoolean();
-    long originBytesPerSecond = in.readLong();
-    Duration coldAfter = readDuration(in);
-    long warmupBytesPerSecond = in.readLong();
-    long restoreBytesPerSecond = in.readLong();
-    ClusterOptions cluster = in.readBoolean() ? ClusterOptions.readFrom(in) : null;
-    Monitoring monitoring = Monitoring.readFrom(in);
-    Additions additions = Additions.readFrom(in);
-    ReadSettings readSettings = readReadSettings(in);
-    RemoteOptions remote = in.read() > 0 ? RemoteOptions.readFrom(in) : null;
-    List<String> sameOrigin = new ArrayList<>();
-    for (int left = in.read(); left > 0; left--) {
-      sameOrigin.add(in.readUTF());
-    }
-    return new MountOptions(
-        origin,
-        remote,
-        mountPoint,
-        new CacheSpec(
-            Stream.concat(Stream.of(cache), additions.caches.stream()).toList(),
-            additions.requireMount,
-            Optional.empty()),
-        new Settings(
-            size,
-            new RuleSet(rules),
-            restoreAfter,
-            restoreEvery,
-            revalidate,
-            passthrough,
-            readOnly,
-            additions.durability,
-            additions.offline,
-            originBytesPerSecond,
-            new ResourceLimits(
-                coldAfter,
-                Map.of(),
-                warmupBytesPerSecond,
-                restoreBytesPerSecond,
-                additions.headroom,
-                additions.scrubEvery,
-                additions.scrubBytesPerSecond),
-            readSettings),
-        cluster,
-        in.read() > 0 ? monitoring.withLogLevel(LogLevel.valueOf(in.readUTF())) : monitoring,
-        sameOrigin);
-  }
-
-  /** The options that a keeper lacks if an earlier release started the mount. */
-  private record Additions(
-      List<BytePath> caches,
-      boolean requireMount,
-      Durability durability,
-      boolean offline,
-      long headroom,
-      Duration scrubEvery,
-      long scrubBytesPerSecond) {
-    void writeTo(DataOutputStream out) throws IOException {
-      out.write(caches.size());
-      for (BytePath path : caches) {
-        out.writeUTF(path.text());
+    // From bytes, so that closing the parser doesn't close standard input.
+    try (JsonParser in = JSON.createParser(stream.readAllBytes())) {
+      if (in.nextToken() != JsonToken.START_OBJECT) {
+        throw new IOException("the mount's options are missing");
       }
-      out.writeBoolean(requireMount);
-      out.writeUTF(durability.name());
-      out.writeBoolean(offline);
-      out.writeLong(headroom);
-      out.writeLong(scrubEvery.toMillis());
-      out.writeLong(scrubBytesPerSecond);
-    }
-
-    static Additions readFrom(DataInputStream in) throws IOException {
-      List<BytePath> caches = new ArrayList<>();
-      int count = in.read();
-      if (count < 0) {
-        return new Additions(
-            caches,
-            false,
-            Durability.NODE,
-            false,
-            0,
-            ResourceLimits.SCRUB_EVERY,
-            ResourceLimits.SCRUB_BYTES_PER_SECOND);
-      }
-      while (caches.size() < count) {
-        caches.add(BytePath.of(in.readUTF()));
-      }
-      return new Additions(
-          caches,
-          in.readBoolean(),
-          Durability.valueOf(in.readUTF()),
-          in.readBoolean(),
-          in.readLong(),
-          readDuration(in),
-          in.readLong());
+      return fromFields(parseObject(in));
     }
   }
 
-  private static void writeReadSettings(ReadSettings readSettings, DataOutputStream out)
-      throws IOException {
-    out.writeBoolean(true);
-    out.writeUTF(readSettings.eviction().name());
-    out.writeLong(readSettings.readAheadBytes());
-    out.writeUTF(readSettings.sharing().name());
+  /** The values are those of JSON: maps, lists, strings, numbers and booleans. */
+  static MountOptions fromFields(Map<String, ?> fields) throws IOException {
+    try {
+      return (MountOptions) bindRecord(MountOptions.class, fields);
+    } catch (ReflectiveOperationException | ClassCastException | IllegalArgumentException e) {
+      throw new IOException("the mount's options are invalid", e);
+    }
   }
 
-  /** An earlier release's encoding ends before these settings. */
-  private static ReadSettings readReadSettings(DataInputStream in) throws IOException {
-    return in.read() <= 0
-        ? ReadSettings.DEFAULT
-        : new ReadSettings(
-            EvictionPolicy.valueOf(in.readUTF()), in.readLong(), Sharing.valueOf(in.readUTF()));
+  private static void writeValue(@Nullable Object value, JsonGenerator out)
+      throws IOException, ReflectiveOperationException {
+    switch (value) {
+      case null -> out.writeNull();
+      case Boolean flag -> out.writeBoolean(flag);
+      case Integer number -> out.writeNumber(number);
+      case Long number -> out.writeNumber(number);
+      case Duration duration -> out.writeNumber(duration.toMillis());
+      case BytePath path -> out.writeString(path.text());
+      case Enum<?> constant -> out.writeString(constant.name());
+      case String _, Address _, Rule _ -> out.writeString(value.toString());
+      case Optional<?> optional -> writeValue(optional.orElse(null), out);
+      case List<?> list -> {
+        out.writeStartArray();
+        for (Object element : list) {
+          writeValue(element, out);
+        }
+        out.writeEndArray();
+      }
+      case Map<?, ?> map -> {
+        out.writeStartObject();
+        for (Map.Entry<?, ?> entry : map.entrySet()) {
+          out.writeFieldName((String) entry.getKey());
+          writeValue(entry.getValue(), out);
+        }
+        out.writeEndObject();
+      }
+      case Record record -> {
+        out.writeStartObject();
+        for (RecordComponent component : record.getClass().getRecordComponents()) {
+          out.writeFieldName(component.getName());
+          writeValue(component.getAccessor().invoke(record), out);
+        }
+        out.writeEndObject();
+      }
+      default -> throw new IllegalArgumentException("an option can't be a " + value.getClass());
+    }
   }
 
-  private static Duration readDuration(DataInputStream in) throws IOException {
-    return Duration.ofMillis(in.readLong());
+  private static Map<String, Object> parseObject(JsonParser in) throws IOException {
+    Map<String, Object> fields = new HashMap<>();
+    for (String name = in.nextFieldName(); name != null; name = in.nextFieldName()) {
+      if (in.nextToken() != JsonToken.VALUE_NULL) {
+        fields.put(name, parseValue(in));
+      }
+    }
+    return fields;
+  }
+
+  private static Object parseValue(JsonParser in) throws IOException {
+    return switch (in.currentToken()) {
+      case START_OBJECT -> parseObject(in);
+      case START_ARRAY -> {
+        List<Object> elements = new ArrayList<>();
+        while (in.nextToken() != JsonToken.END_ARRAY) {
+          elements.add(parseValue(in));
+        }
+        yield elements;
+      }
+      case VALUE_STRING -> in.getText();
+      case VALUE_TRUE, VALUE_FALSE -> in.getBooleanValue();
+      default -> in.getLongValue();
+    };
+  }
+
+  private static Object bindRecord(Class<?> type, Map<?, ?> fields)
+      throws ReflectiveOperationException {
+    RecordComponent[] components = type.getRecordComponents();
+    Class<?>[] types = new Class<?>[components.length];
+    @Nullable Object[] values = new Object[components.length];
+    for (int i = 0; i < components.length; i++) {
+      types[i] = components[i].getType();
+      Object field = fields.get(components[i].getName());
+      values[i] =
+          field == null ? ABSENT.get(types[i]) : bind(components[i].getGenericType(), field);
+    }
+    return type.getConstructor(types).newInstance(values);
+  }
+
+  private static Object bind(Type type, Object value) throws ReflectiveOperationException {
+    if (type instanceof ParameterizedType container) {
+      return bindContainer(container, value);
+    }
+    Class<?> target = (Class<?>) type;
+    if (target == int.class || target == Integer.class) {
+      return Math.toIntExact((Long) value);
+    } else if (target == Duration.class) {
+      return Duration.ofMillis((Long) value);
+    } else if (target == BytePath.class) {
+      return BytePath.of((String) value);
+    } else if (target == Address.class) {
+      return Address.parse((String) value);
+    } else if (target == Rule.class) {
+      return Rule.parse((String) value);
+    } else if (target.isEnum()) {
+      return requireNonNull(target.getField((String) value).get(null));
+    }
+    return target.isRecord() ? bindRecord(target, (Map<?, ?>) value) : value;
+  }
+
+  private static Object bindContainer(ParameterizedType type, Object value)
+      throws ReflectiveOperationException {
+    Type[] arguments = type.getActualTypeArguments();
+    if (type.getRawType().equals(Optional.class)) {
+      return Optional.of(bind(arguments[0], value));
+    }
+    if (type.getRawType().equals(List.class)) {
+      List<Object> elements = new ArrayList<>();
+      for (Object element : (List<?>) value) {
+        elements.add(bind(arguments[0], element));
+      }
+      return List.copyOf(elements);
+    }
+    Map<Object, Object> entries = new HashMap<>();
+    for (Map.Entry<?, ?> entry : ((Map<?, ?>) value).entrySet()) {
+      entries.put(entry.getKey(), bind(arguments[1], entry.getValue()));
+    }
+    return Map.copyOf(entries);
   }
 }

@@ -1,12 +1,9 @@
 package io.pcc.cli.agent;
 
-import static java.nio.charset.StandardCharsets.US_ASCII;
 
 import io.pcc.crds.origin.Remote;
 import io.pcc.mount.RemoteOrigins;
 import io.pcc.objects.ObjectOrigin;
-import java.io.DataInputStream;
-import java.io.DataOutputStream;
 import java.io.IOException;
 import java.nio.file.Path;
 
@@ -29,27 +26,5 @@ public record RemoteOptions(Remote remote, String credentials) {
   ObjectOrigin origin() {
     return RemoteOrigins.originOf(
         remote, credentials.isEmpty() ? null : new CredentialFiles(remote, Path.of(credentials)));
-  }
-
-  void writeTo(DataOutputStream out) throws IOException {
-    out.writeUTF(remote.url());
-    out.writeUTF(remote.endpoint());
-    out.writeUTF(remote.region());
-    out.writeBoolean(remote.usesPathStyle());
-    // The bundle may be longer than writeUTF allows.
-    out.writeInt(remote.caBundle().length());
-    out.write(remote.caBundle().getBytes(US_ASCII));
-    out.writeUTF(credentials);
-  }
-
-  static RemoteOptions readFrom(DataInputStream in) throws IOException {
-    return new RemoteOptions(
-        new Remote(
-            in.readUTF(),
-            in.readUTF(),
-            in.readUTF(),
-            in.readBoolean(),
-            new String(in.readNBytes(in.readInt()), US_ASCII)),
-        in.readUTF());
   }
 }
