@@ -1,6 +1,5 @@
 package io.pcc.cli.agent;
 
-
 import io.pcc.crds.origin.Remote;
 import io.pcc.mount.RemoteOrigins;
 import io.pcc.objects.ObjectOrigin;
