@@ -1,14 +1,20 @@
 package io.pcc.e2e;
 
+import static com.tngtech.archunit.base.DescribedPredicate.describe;
+import static com.tngtech.archunit.lang.conditions.ArchConditions.have;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.constructors;
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static com.tngtech.archunit.library.Architectures.layeredArchitecture;
 import static com.tngtech.archunit.library.dependencies.SlicesRuleDefinition.slices;
 
 import com.tngtech.archunit.core.domain.JavaClasses;
+import com.tngtech.archunit.core.domain.JavaConstructor;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import java.lang.foreign.Linker;
 import java.time.Instant;
 import java.util.Random;
+import java.util.concurrent.ScheduledExecutorService;
+import java.util.concurrent.locks.LockSupport;
 import org.junit.jupiter.api.Test;
 
 /** A request travels one way: kernel, fuse, cache, and then the store, the origin or the leases. */
@@ -165,6 +171,41 @@ class ArchitectureTest {
         .should()
         .dependOnClassesThat()
         .areAssignableTo(Linker.class)
+        .check(PCC);
+  }
+
+  @Test
+  void theCacheAndItsLeasesReadOnlyTheClockThatIsHandedIn() {
+    noClasses()
+        .that()
+        .resideInAnyPackage("io.pcc.cache..", "io.pcc.cluster..")
+        .should()
+        .callMethod(System.class, "nanoTime")
+        .orShould()
+        .callMethod(System.class, "currentTimeMillis")
+        .orShould()
+        .callMethod(Instant.class, "now")
+        .orShould()
+        .dependOnClassesThat()
+        .belongToAnyOf(LockSupport.class, ScheduledExecutorService.class)
+        .check(PCC);
+  }
+
+  /** More collaborators than this mean that a component is missing. */
+  @Test
+  void noConstructorOfTheCacheTakesMoreThanEightArguments() {
+    constructors()
+        .that()
+        .areDeclaredInClassesThat()
+        .resideInAPackage("io.pcc.cache..")
+        .and()
+        .areDeclaredInClassesThat()
+        .areNotRecords()
+        .should(
+            have(
+                describe(
+                    "at most 8 parameters",
+                    (JavaConstructor each) -> each.getParameters().size() <= 8)))
         .check(PCC);
   }
 

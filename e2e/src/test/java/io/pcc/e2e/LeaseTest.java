@@ -30,6 +30,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.fuse.wire.MountFlags;
 import io.pcc.fuse.wire.Session;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -79,7 +80,7 @@ class LeaseTest {
             return super.acquire(what, mode);
           }
         };
-    Origin root = new Origin(open(origin));
+    Origin root = new Origin(open(origin), Clock.SYSTEM);
     CacheDirectory directory =
         CacheDirectory.claim(BytePath.of(rig.directory("cache").toString()), root.fingerprint());
     FuseChannel channel =
@@ -109,7 +110,8 @@ class LeaseTest {
             new CacheDirectories(List.of(directory), List.of()),
             KeeperLink.none(),
             coordinator,
-            channel);
+            channel,
+            Clock.SYSTEM);
     rig.onClose(cache::close);
     rig.onClose(() -> Shell.run("umount", "-f", "-l", point));
     new Session(channel, cache.fileSystem()).start();

@@ -10,6 +10,7 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -98,14 +99,14 @@ class LargeIndexTest extends RigTest {
     for (int number = 0; number < COPIES; number++) {
       Copy copy = store.load(id(number));
       if (number % 40 == 0) {
-        store.markDirty(copy, StoredCopies.destination("f" + number));
+        copy.markDirty(StoredCopies.destination("f" + number));
       } else if (number % 4 == 1) {
-        store.delete(copy);
+        copy.delete();
       } else if (number % 4 == 2) {
-        store.delete(copy);
+        copy.delete();
         clean.add(fetch(copy.id, Tenancy.NONE).id);
       } else {
-        disk.index().touch(copy.id);
+        disk.index().touch(copy.id, disk.nowMicros());
         clean.add(copy.id);
       }
     }
@@ -130,16 +131,16 @@ class LargeIndexTest extends RigTest {
     Instant old = Instant.now().plusMillis(1100);
     Eventually.until(() -> Instant.now().isAfter(old));
     open();
-    store.markDirty(store.load(late.get(1)), StoredCopies.destination("f"));
+    store.load(late.get(1)).markDirty(StoredCopies.destination("f"));
     Copy unconfirmed = store.load(late.get(2));
-    store.rebase(unconfirmed, unconfirmed.base, new BitSet());
+    unconfirmed.rebase(unconfirmed.base, new BitSet());
     Files.writeString(cache.resolve("hashes").resolve(id(-2).toString()), "of a new fetch");
-    long beforeUse = Index.now();
-    disk.index().touch(late.get(3));
+    long beforeUse = disk.nowMicros();
+    disk.index().touch(late.get(3), disk.nowMicros());
     disk.index().flush();
 
     background.removeFirst().run();
-    assertThat(store.stat(unconfirmed).size()).isOne();
+    assertThat(unconfirmed.stat().size()).isOne();
     assertThat(store.usage().files()).isEqualTo(COPIES);
     assertThat(disk.index().leastRecentlyUsed(null, beforeUse - 1, COPIES))
         .extracting(Index.Row::id)
@@ -151,8 +152,8 @@ class LargeIndexTest extends RigTest {
 
   private void open() throws IOException {
     CacheDirectory directory = CacheDirectory.claim(BytePath.of(cache.toString()), "origin");
-    Warnings warnings = new Warnings();
-    store = new Store(new CacheDirectories(List.of(directory), List.of()), warnings);
+    Warnings warnings = new Warnings(Clock.SYSTEM);
+    store = new Store(new CacheDirectories(List.of(directory), List.of()), warnings, Clock.SYSTEM);
     disk = store.disks().getFirst();
     if (!disk.index().wasComplete()) {
       new IndexRebuild(disk, warnings).start(background::add);
@@ -160,10 +161,10 @@ class LargeIndexTest extends RigTest {
   }
 
   private Copy fetch(FileId id, Tenancy tenancy) throws IOException {
-    Copy copy = store.create(disk, id, 0, StoredCopies.BASE, tenancy);
+    Copy copy = disk.create(id, 0, StoredCopies.BASE, tenancy);
     Files.writeString(cache.resolve(copy.file.text()), "x");
-    store.markComplete(copy, copy.base, new BlockHashes(), null);
-    store.commit(copy);
+    copy.markComplete(copy.base, new BlockHashes(), null);
+    copy.commit();
     return copy;
   }
 

@@ -42,7 +42,9 @@ public final class StoredCopies {
     try (Descriptor root = Descriptor.open(BytePath.of(cache.toString()), O_RDONLY | O_DIRECTORY)) {
       for (int number = 0; number < count; number++) {
         FileId id = id(number);
-        Copy copy = new Copy(id, Copy.Area.CLEAN, CacheDirectory.cleanFile(id), BASE);
+        Copy copy =
+            new Copy(
+                id, Copy.Area.CLEAN, CacheDirectory.cleanFile(id), BASE, new CopyState.Clean());
         try (Descriptor file = DirectoryOps.open(root, copy.file, O_CREAT | O_WRONLY)) {
           file.truncate(BASE.size());
           Metadata.setXattr(file, CopyRecord.XATTR, CopyRecord.encode(copy), 0);
@@ -56,8 +58,13 @@ public final class StoredCopies {
       throws IOException {
     Path file = Files.createDirectories(cache.resolve("dirty")).resolve(id.toString());
     Files.write(file, content.getBytes(UTF_8));
-    Copy copy = new Copy(id, Copy.Area.DIRTY, BytePath.of(file.toString()), BASE);
-    copy.destination = destination(path);
+    Copy copy =
+        new Copy(
+            id,
+            Copy.Area.DIRTY,
+            BytePath.of(file.toString()),
+            BASE,
+            new CopyState.Dirty(destination(path), false, false));
     writeRecord(copy);
     return file;
   }

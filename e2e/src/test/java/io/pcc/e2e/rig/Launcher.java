@@ -19,9 +19,9 @@ import java.util.concurrent.TimeoutException;
  * @param checkout the checkout whose {@code pcc} is run
  */
 record Launcher(String options, List<Object> wrapper, Path checkout) {
-  /** C1 only: a test ends before C2 compilation pays off. */
+  /** C1 only: a test ends before C2 compilation pays off. The assertions check the lock rules. */
   static final Launcher QUICK =
-      new Launcher("-XX:CompilationMode=quick-only", List.of(), Shell.CHECKOUT);
+      new Launcher("-XX:CompilationMode=quick-only -ea:io.pcc...", List.of(), Shell.CHECKOUT);
 
   static final Launcher OPTIMISING = new Launcher("", List.of(), Shell.CHECKOUT);
 

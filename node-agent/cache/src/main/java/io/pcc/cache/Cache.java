@@ -2,26 +2,43 @@ package io.pcc.cache;
 
 import static io.pcc.fuse.sys.Errno.ELOOP;
 import static io.pcc.fuse.sys.Errno.EPERM;
-import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.activity.Activity;
+import io.pcc.cache.attach.Attacher;
+import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.control.CommandRunner;
+import io.pcc.cache.control.Commands;
+import io.pcc.cache.control.ConflictResolver;
 import io.pcc.cache.control.Inspector;
 import io.pcc.cache.control.JobFiles;
+import io.pcc.cache.copy.CleanCopies;
+import io.pcc.cache.data.FileIo;
+import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.eviction.Quotas;
-import io.pcc.cache.fs.ConflictResolver;
+import io.pcc.cache.fetch.Fetcher;
+import io.pcc.cache.fs.CacheFileSystem;
+import io.pcc.cache.fs.CredentialResolver;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.Policy;
+import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.lease.Sharing;
-import io.pcc.cache.origin.FileId;
+import io.pcc.cache.namespace.Namespace;
+import io.pcc.cache.offline.Offline;
+import io.pcc.cache.offline.OfflineMetadataCache;
 import io.pcc.cache.origin.Origin;
+import io.pcc.cache.origin.OriginIo;
+import io.pcc.cache.origin.OriginMonitor;
+import io.pcc.cache.peer.PeerBlockServer;
+import io.pcc.cache.peer.PeerServer;
+import io.pcc.cache.read.ReadHandler;
+import io.pcc.cache.report.Counters;
 import io.pcc.cache.report.Warnings;
-import io.pcc.cache.store.Attachment;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.CacheDirectories;
-import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
+import io.pcc.cache.store.MetadataStore;
 import io.pcc.cache.store.Store;
 import io.pcc.cache.takeover.RecordingKernel;
 import io.pcc.cache.takeover.TakeoverTables;
@@ -33,21 +50,34 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileLocks;
 import io.pcc.fuse.sys.OwnProcess;
+import io.pcc.time.Clock;
 import java.time.Duration;
-import java.util.ArrayList;
-import java.util.HashMap;
 import java.util.List;
-import java.util.Map;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /** A cached origin: the file system that a mount serves, and its control interface. */
 public final class Cache {
-  private final Components components;
-  private final EntryPoints entryPoints;
+  private final Counters counters = new Counters();
   private final LeaseProvider leases;
-  private final Maintenance maintenance;
   private final Warnings warnings;
+  private final Activity activity;
+  private final Store store;
+  private final OriginMonitor originMonitor;
+  private final Offline offline;
+  private final InodeTable inodes;
+  private final Fetcher fetcher;
+  private final CleanCopies cleanCopies;
+  private final WriteBack writeBack;
+  private final Evictor evictor;
+  private final FileIo fileIo;
+  private final Namespace namespace;
+  private final FileSystem fileSystem;
+  private final PeerServer peerServer;
+  private final PeerBlockServer blockServer;
+  private final Commands commands;
+  private final Maintenance maintenance;
+  private final OpenFileMonitor openFileMonitor;
   private final boolean passthrough;
   private final List<String> missingDiskReasons;
   private boolean operatorManaged;
@@ -65,98 +95,139 @@ public final class Cache {
       CacheDirectories directories,
       KeeperLink keeper,
       LeaseProvider leases,
-      Kernel rawKernel)
+      Kernel rawKernel,
+      Clock clock)
       throws ErrnoException {
     OwnProcess.ignoreLeaseSignal();
-    warnings = new Warnings();
+    this.leases = leases;
+    warnings = new Warnings(clock);
+    activity = new Activity(counters, clock);
     missingDiskReasons = directories.absenceReasons();
-    Store store = new Store(directories, warnings);
+    store = new Store(directories, warnings, clock);
     TakeoverTables takeoverTables = new TakeoverTables(keeper, warnings);
     Kernel kernel = new RecordingKernel(rawKernel, takeoverTables);
     passthrough = settings.passthrough() && canPassThrough(store, kernel, warnings);
-    components = new Components(settings, origin, store, takeoverTables, leases, kernel, warnings);
-    entryPoints = new EntryPoints(components, leases, passthrough, settings);
-    this.leases = leases;
+
+    // Each component uses only those above it.
+    OriginIo originIo = new OriginIo(origin, counters, settings.originBytesPerSecond(), clock);
+    originMonitor = new OriginMonitor(origin, warnings, clock);
+    offline =
+        settings.offline()
+            ? new OfflineMetadataCache(
+                new MetadataStore(store.disks().getFirst()), originMonitor, origin, counters, clock)
+            : Offline.NEVER;
+    inodes =
+        new InodeTable(
+            origin,
+            store,
+            leases,
+            new RuleEvaluator(settings.rules()),
+            takeoverTables,
+            kernel,
+            clock);
+    fetcher =
+        new Fetcher(
+            originIo, counters, settings.readSettings().sharing(), origin.isRemote(), clock);
+    cleanCopies = new CleanCopies(store, originIo, counters, clock);
+    writeBack = new WriteBack(inodes, leases, store, originIo, cleanCopies, counters, warnings);
+    evictor = new Evictor(store, inodes, fetcher, writeBack, counters);
+    Revalidator revalidator =
+        new Revalidator(settings.revalidate(), cleanCopies, writeBack, offline, clock);
+    Attacher attacher = new Attacher(origin, evictor, fetcher, cleanCopies, writeBack);
+    ReadHandler reader =
+        new ReadHandler(revalidator, attacher, evictor, fetcher, cleanCopies, counters);
+    FileIo.Options options = new FileIo.Options(passthrough, settings.durability());
+    fileIo =
+        new FileIo(options, inodes, writeBack, revalidator, attacher, reader, originIo, activity);
+    CredentialResolver credentials = new CredentialResolver(origin.originExecutor(), clock);
+    namespace =
+        new Namespace(
+            settings.revalidate(),
+            inodes,
+            writeBack,
+            revalidator,
+            fileIo,
+            credentials::mayBeRetrying);
+    fileSystem = new CacheFileSystem(credentials, inodes, namespace, fileIo);
+    peerServer =
+        new PeerServer(inodes, leases, writeBack, revalidator, fileIo, namespace, activity);
+    blockServer = new PeerBlockServer(namespace, revalidator, reader, fetcher, counters, clock);
+    commands =
+        new Commands(
+            settings.readOnly(),
+            inodes,
+            namespace,
+            revalidator,
+            attacher,
+            writeBack,
+            cleanCopies,
+            activity);
     maintenance =
-        new Maintenance(components, entryPoints.remoteChangeTracker, settings.revalidate());
+        new Maintenance(store, inodes, writeBack, evictor, fetcher, offline, originMonitor);
+    openFileMonitor =
+        new OpenFileMonitor(settings.revalidate(), inodes, revalidator, attacher, peerServer);
+
     reconfigure(settings);
-    Takeover takeover = keeper.isInherited() ? new Takeover(components, takeoverTables) : null;
-    List<InodeRef> recovered = new ArrayList<>();
+    start(
+        keeper.isInherited() ? new Takeover(inodes, kernel, takeoverTables) : null,
+        settings.readSettings().sharing());
+  }
+
+  private void start(@Nullable Takeover takeover, Sharing sharing) throws ErrnoException {
+    DirtyRecovery recovery = new DirtyRecovery(inodes, writeBack, takeover);
     try {
-      Store.Recovered found = store.recover(takeover == null ? List.of() : takeover.claimCopies());
-      Map<FileId, Copy> latest = new HashMap<>();
-      found.dirty().forEach(copy -> latest.put(copy.id(), copy));
-      for (Copy copy : found.dirty()) {
-        recovered.add(
-            copy.equals(latest.get(copy.id()))
-                ? recover(components, copy, takeover == null ? null : takeover.orphanOf(copy.id()))
-                : recoverSuperseded(components, copy));
-      }
-      components.dirty.stranded().recover(found.stranded());
-      if (settings.readSettings().sharing() != Sharing.NONE) {
-        components.blockSource.shareWith(leases.share(entryPoints.blockServer));
+      recovery.recover(store);
+      if (sharing != Sharing.NONE) {
+        fetcher.shareWith(leases.share(blockServer));
       }
       if (takeover != null) {
-        takeover.finish(entryPoints.lockHandler);
-        leases.rejoin(entryPoints.leaseHolder);
+        takeover.finish(fileIo);
+        leases.rejoin(peerServer);
       } else {
-        leases.join(entryPoints.leaseHolder);
+        leases.join(peerServer);
       }
     } catch (ErrnoException e) {
-      stop(components);
+      stopComponents();
       throw e;
     }
-    for (InodeRef each : recovered) {
-      try (InodeRef ref = each;
-          var _ = ref.inode().lock()) {
-        Copy copy = ref.inode().dirtyCopy();
-        // A takeover keeps the usual restore delay, which also lets a resent unlink arrive first.
-        if (takeover != null
-            && copy != null
-            && copy.attachment() == Attachment.READ_WRITE
-            && !components.inodes.isRetired(ref.inode())) {
-          components.restoreScheduler.onChangeWithoutHandle(ref.inode());
-        } else {
-          components.restoreScheduler.onLastClose(ref.inode(), true);
-        }
-      }
-    }
+    recovery.scheduleRestores();
     maintenance.start();
-    entryPoints.scrubs.start();
-    components.originMonitor.start();
+    openFileMonitor.start();
+    commands.startScrubs();
+    originMonitor.start();
   }
 
   public FileSystem fileSystem() {
-    return entryPoints.fileSystem;
+    return fileSystem;
   }
 
   public CommandRunner commandRunner() {
-    return entryPoints.commandRunner;
+    return commands.runner();
   }
 
   public JobFiles jobFiles() {
-    return entryPoints.jobFiles;
+    return commands.jobFiles();
   }
 
   public Inspector inspector() {
-    return entryPoints.inspector;
+    return commands.inspector();
   }
 
   public ConflictResolver conflictResolver() {
-    return entryPoints.conflictResolver;
+    return commands.conflicts();
   }
 
   public Activity activity() {
-    return components.activity;
+    return activity;
   }
 
   /** Scans every dirty file. */
   public Duration oldestDirty() {
-    return components.dirty.oldestAge();
+    return writeBack.oldestAge();
   }
 
   public RuleSet rules() {
-    return components.ruleEvaluator.current();
+    return inodes.rules().current();
   }
 
   /**
@@ -169,14 +240,14 @@ public final class Cache {
     }
     RuleSet changed = change.apply(rules());
     if (leases.isShared() && !changed.bypassTexts().equals(rules().bypassTexts())) {
-      entryPoints.restoreBarrier.beforeRules(changed);
+      namespace.restoreBypassed(changed);
       leases.agreeOnBypass(changed.bypassTexts());
     }
-    components.ruleEvaluator.set(changed);
-    for (Inode inode : components.dirty.all()) {
+    inodes.rules().set(changed);
+    for (Inode inode : writeBack.dirtyFiles()) {
       try (var _ = inode.lock()) {
-        if (components.ruleEvaluator.bypasses(inode)) {
-          components.restoreScheduler.onLastClose(inode, true);
+        if (inode.isBypassed()) {
+          writeBack.onLastClose(inode, true);
         }
       }
     }
@@ -186,12 +257,12 @@ public final class Cache {
   /** Later opens follow the policy. Never blocks, and doesn't contact the coordinator. */
   public synchronized void applyPolicy(Policy policy) {
     operatorManaged = true;
-    components.ruleEvaluator.set(policy);
+    inodes.rules().set(policy);
   }
 
   /** Fails while a file that the policy leaves uncached stays dirty. */
   public void restoreUncached() throws ErrnoException {
-    entryPoints.restoreBarrier.beforeRules(components.ruleEvaluator.uncached());
+    namespace.restoreBypassed(inodes.rules().uncached());
   }
 
   /**
@@ -200,15 +271,16 @@ public final class Cache {
    */
   public void reconfigure(Settings settings) {
     ResourceLimits resourceLimits = settings.resourceLimits();
-    components.evictor.setLimits(
+    evictor.setLimits(
         settings.size(), resourceLimits.headroom(), new Quotas(resourceLimits.quotas()));
-    components.evictor.setPolicy(settings.readSettings().eviction());
-    components.readAhead.setLimit(settings.readSettings().readAheadBytes());
-    components.restoreScheduler.setTimes(settings.restoreAfter(), settings.restoreEvery());
-    components.warmupLimiter.setRate(resourceLimits.warmupBytesPerSecond());
-    components.restoreLimiter.setRate(resourceLimits.restoreBytesPerSecond());
-    components.scrubLimiter.setRate(resourceLimits.scrubBytesPerSecond());
-    entryPoints.scrubs.setInterval(resourceLimits.scrubEvery());
+    evictor.setPolicy(settings.readSettings().eviction());
+    fetcher.setReadAheadLimit(settings.readSettings().readAheadBytes());
+    writeBack.setTimes(settings.restoreAfter(), settings.restoreEvery());
+    writeBack.setBandwidth(resourceLimits.restoreBytesPerSecond());
+    commands.setLimits(
+        resourceLimits.warmupBytesPerSecond(),
+        resourceLimits.scrubBytesPerSecond(),
+        resourceLimits.scrubEvery());
     maintenance.setColdAfter(resourceLimits.coldAfter());
   }
 
@@ -217,59 +289,58 @@ public final class Cache {
     maintenance.measureOpenCopies();
     return new CacheStats(
         passthrough,
-        components.evictor.capacity(),
-        components.store.usage(),
-        components.inodes.size(),
-        components.counters.snapshot(),
+        evictor.capacity(),
+        store.usage(),
+        inodes.size(),
+        counters.snapshot(),
         warnings.active(),
-        components.store.conflicts().latest(),
-        components.store.disks().stream()
+        store.conflicts().latest(),
+        store.disks().stream()
             .map(
                 disk ->
                     new CacheStats.DiskStats(
                         disk.directory().path(),
                         disk.isUsable(),
-                        components.evictor.capacityOf(disk),
+                        evictor.capacityOf(disk),
                         disk.usage()))
             .toList(),
         missingDiskReasons,
-        !components.originMonitor.isUnresponsive(),
-        components.store.usageByTenant(),
-        components.evictor.quotas());
+        !originMonitor.isUnresponsive(),
+        store.usageByTenant(),
+        evictor.quotas());
   }
 
   /** False while any disk has failed, or is missing. */
   public boolean isUsable() {
-    return missingDiskReasons.isEmpty()
-        && components.store.disks().stream().allMatch(Disk::isUsable);
+    return missingDiskReasons.isEmpty() && store.disks().stream().allMatch(Disk::isUsable);
   }
 
   /** The kernel has dropped the mount, along with any releases that it had not yet sent. */
   public void unmounted() throws ErrnoException {
-    for (long handle : components.handleTable.fileNumbers()) {
-      entryPoints.fileSystem.release(handle);
+    for (long handle : inodes.handles().fileNumbers()) {
+      fileSystem.release(handle);
     }
   }
 
   /** Stops the background work and releases the cache directory. Dirty copies stay there. */
   public void close() {
-    entryPoints.scrubs.stop();
-    entryPoints.blockServer.stop();
+    commands.stopScrubs();
+    blockServer.stop();
     maintenance.stop();
-    stop(components);
+    openFileMonitor.stop();
+    stopComponents();
   }
 
-  private static void stop(Components components) {
-    components.originMonitor.stop();
-    components.offline.close();
-    components.restoreLimiter.setRate(0);
-    components.fetchScheduler.stop();
-    components.readAhead.trim(true);
-    components.restoreScheduler.stop();
-    components.copyCommitter.stop();
-    components.invalidator.stop();
-    components.store.close();
-    components.locator.forgetAll();
+  private void stopComponents() {
+    originMonitor.stop();
+    offline.close();
+    writeBack.setBandwidth(0);
+    fetcher.stop();
+    writeBack.stop();
+    cleanCopies.stop();
+    inodes.close();
+    store.close();
+    warnings.close();
   }
 
   /**
@@ -297,35 +368,5 @@ public final class Cache {
     warnings.raise(
         Warnings.Topic.PASSTHROUGH, "no passthrough, so the agent serves all I/O: " + reason);
     return false;
-  }
-
-  /**
-   * The file was written again while this copy's disk was missing, so the copy can only be saved
-   * next to the file.
-   */
-  private static InodeRef recoverSuperseded(Components components, Copy copy) {
-    try (InodeRef ref = components.inodes.refRetired(copy.id(), S_IFREG)) {
-      return recover(components, copy, ref.inode());
-    }
-  }
-
-  private static InodeRef recover(Components components, Copy copy, @Nullable Inode orphan) {
-    InodeRef ref =
-        orphan != null
-            ? components.inodes.ref(orphan)
-            : components.inodes.refById(copy.id(), S_IFREG);
-    Inode inode = ref.inode();
-    try (var _ = inode.lock()) {
-      inode.fileData().setCopy(copy);
-      inode.fileData().fds().assumeMapped();
-      components.restoreScheduler.addRecovered(inode);
-      if (copy.isForfeited() || orphan != null) {
-        components.dirty.orphan(inode);
-        components.inodes.retire(inode);
-      } else {
-        components.intents.recover(inode, copy.destination().path());
-      }
-    }
-    return ref;
   }
 }

@@ -1,46 +1,56 @@
 package io.pcc.cache;
 
-import io.pcc.cache.fs.RemoteChangeTracker;
-import io.pcc.cache.inode.Inode;
+import io.pcc.cache.eviction.Evictor;
+import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.OpenFile;
-import io.pcc.cache.lease.Cancellation;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.offline.Offline;
+import io.pcc.cache.origin.OriginMonitor;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
 import io.pcc.crds.Quantities;
-import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import java.time.Duration;
-import java.util.List;
 import java.util.concurrent.Future;
 import org.jspecify.annotations.Nullable;
 
-/**
- * Runs the periodic work. Work that needs the origin has its own thread, so that a hung origin
- * doesn't block eviction.
- */
+/** Runs the periodic work that needs no call to the origin. */
 final class Maintenance {
   private static final Duration INTERVAL = Duration.ofMillis(250);
 
   /** Used while writers could fill a disk within seconds. */
   private static final Duration SHORT_INTERVAL = Duration.ofMillis(20);
 
-  /** Keeps a file whose owner is unresponsive from delaying the other files. */
-  private static final Duration ROUND_TIMEOUT = Duration.ofSeconds(1);
+  private final Store store;
+  private final InodeTable inodes;
+  private final WriteBack writeBack;
+  private final Evictor evictor;
+  private final Fetcher fetcher;
+  private final Offline offline;
+  private final OriginMonitor originMonitor;
 
-  private final Components components;
-  private final RemoteChangeTracker remoteChangeTracker;
-  private final long halfWindow;
   private volatile Duration coldAfter = Quantities.NEVER;
-  private final Scheduler local = Clock.SYSTEM.newScheduler("upkeep", 1);
-  private final Scheduler remote = Clock.SYSTEM.newScheduler("revalidate", 1);
+  private final Scheduler thread;
 
   private @Nullable Future<?> nextReclaim;
 
-  Maintenance(Components components, RemoteChangeTracker remoteChangeTracker, Duration revalidate) {
-    this.components = components;
-    this.remoteChangeTracker = remoteChangeTracker;
-    this.halfWindow = revalidate.toNanos() / 2;
+  Maintenance(
+      Store store,
+      InodeTable inodes,
+      WriteBack writeBack,
+      Evictor evictor,
+      Fetcher fetcher,
+      Offline offline,
+      OriginMonitor originMonitor) {
+    this.store = store;
+    this.inodes = inodes;
+    this.writeBack = writeBack;
+    this.evictor = evictor;
+    this.fetcher = fetcher;
+    this.offline = offline;
+    this.originMonitor = originMonitor;
+    thread = inodes.clock().newScheduler("maintenance", 1);
   }
 
   void setColdAfter(Duration time) {
@@ -48,49 +58,47 @@ final class Maintenance {
   }
 
   void start() {
-    local.every(INTERVAL, this::maintainCache);
-    remote.every(INTERVAL, () -> Cancellation.withTimeout(ROUND_TIMEOUT, this::maintainOpenFiles));
+    thread.every(INTERVAL, this::maintainCache);
   }
 
   void stop() {
-    local.stop();
-    remote.stop();
+    thread.stop();
   }
 
   /** The agent doesn't see passthrough writes, so it measures the dirty copies that are open. */
   void measureOpenCopies() {
-    for (InodeRef ref : components.handleTable.openFiles()) {
+    for (InodeRef ref : inodes.handles().openFiles()) {
       try (ref;
           var locked = ref.inode().tryLock()) {
         Copy copy = locked == null ? null : ref.inode().dirtyCopy();
         if (copy != null) {
-          components.store.updateUsage(copy);
+          copy.updateUsage();
         }
       }
     }
   }
 
   private void maintainCache() {
-    components.store.disks().forEach(disk -> disk.health().probe());
-    if (components.store.usableDisks().size() < components.store.disks().size()) {
-      components.restoreScheduler.expedite(disk -> !disk.isUsable());
+    store.disks().forEach(disk -> disk.health().probe());
+    if (store.usableDisks().size() < store.disks().size()) {
+      writeBack.expedite(disk -> !disk.isUsable());
     }
     reclaimSpace();
-    components.store.usableDisks().forEach(disk -> disk.index().flushPeriodic());
-    components.evictor.detachCold(coldAfter);
-    components.offline.flush();
-    components.readAhead.trim(false);
-    components.originMonitor.report();
-    components.restoreScheduler.updateWarning();
+    store.usableDisks().forEach(disk -> disk.index().flushPeriodic());
+    evictor.detachCold(coldAfter);
+    offline.flush();
+    fetcher.trimReadAhead();
+    originMonitor.report();
+    writeBack.updateWarning();
     keepOriginFds();
-    components.kernel.prune(components.inodes.surplus());
+    inodes.prune();
   }
 
   /** Lets a file that stays open survive both an agent restart and an outsider's unlink. */
   private void keepOriginFds() {
-    for (InodeRef ref : components.handleTable.openFiles()) {
+    for (InodeRef ref : inodes.handles().openFiles()) {
       try (ref) {
-        components.handleTable.storeOriginFds(ref.inode());
+        inodes.handles().storeOriginFds(ref.inode());
       }
     }
   }
@@ -98,49 +106,11 @@ final class Maintenance {
   /** Reschedules itself at the short interval while writers could fill a disk. */
   private void reclaimSpace() {
     measureOpenCopies();
-    components.evictor.trim();
+    evictor.trim();
     if (nextReclaim != null) {
       nextReclaim.cancel(false);
     }
     nextReclaim =
-        components.evictor.isFillingFast()
-            ? local.after(SHORT_INTERVAL.toNanos(), this::reclaimSpace)
-            : null;
-  }
-
-  /**
-   * Passthrough I/O, mappings and {@code sendfile} send no requests, so this polls on their behalf
-   * for changes by outsiders or other nodes.
-   */
-  private void maintainOpenFiles() {
-    components.detacher.finishDeferred();
-    remoteChangeTracker.expire();
-    for (InodeRef ref : components.handleTable.openFiles()) {
-      try (ref) {
-        Inode inode = ref.inode();
-        List<OpenFile> handles = inode.handles();
-        if (!handles.isEmpty() && isDue(inode, handles)) {
-          components.revalidator.check(inode, handles.getFirst().opener());
-        }
-      } catch (ErrnoException e) {
-        // The program gets the error itself when it next needs the origin.
-      }
-    }
-  }
-
-  private boolean isDue(Inode inode, List<OpenFile> handles) {
-    boolean leased = components.leases.holds(inode);
-    boolean due =
-        inode.attributeCache().within(halfWindow) == null || !leased || inode.isSetAside();
-    if (!due || handles.stream().noneMatch(OpenFile::writes)) {
-      return due;
-    }
-    // An active writer sends its own requests, and a dirty copy is authoritative.
-    try (var locked = inode.tryLock()) {
-      return locked != null
-          && inode.dirtyCopy() == null
-          && handles.stream().anyMatch(OpenFile::reads)
-          && (!leased || inode.attributeCache().isUnchangedSince(System.nanoTime() - halfWindow));
-    }
+        evictor.isFillingFast() ? thread.after(SHORT_INTERVAL.toNanos(), this::reclaimSpace) : null;
   }
 }

@@ -4,17 +4,21 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.cache.activity.OpenContext;
-import io.pcc.cache.fs.LockHandler;
+import io.pcc.cache.data.FileIo;
 import io.pcc.cache.inode.Handle;
+import io.pcc.cache.inode.HandleTable;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.OpenDirectory;
 import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.InheritedCopies;
+import io.pcc.cache.store.Store;
 import io.pcc.cache.takeover.TakeoverTables;
+import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
@@ -32,48 +36,52 @@ import org.jspecify.annotations.Nullable;
  * tables and the cache directory.
  */
 final class Takeover {
-  private final Components components;
-  private final List<Inode> inodes;
+  private final InodeTable inodes;
+  private final HandleTable handleTable;
+  private final Kernel kernel;
+  private final List<Inode> inherited;
   private final List<TakeoverTables.InodeEntry> entries;
   private final Map<FileId, Inode> orphans = new HashMap<>();
 
   /** Rebuilds the inodes and the handles. */
-  Takeover(Components components, TakeoverTables takeoverTables) throws ErrnoException {
-    this.components = components;
+  Takeover(InodeTable inodes, Kernel kernel, TakeoverTables takeoverTables) throws ErrnoException {
+    this.inodes = inodes;
+    this.kernel = kernel;
+    handleTable = inodes.handles();
 
     entries = takeoverTables.inodes();
-    inodes = components.inodes.inherit(entries);
-    components.handleTable.randomizeGeneration();
+    inherited = inodes.inherit(entries);
+    handleTable.randomizeGeneration();
     Set<Integer> inUse = new HashSet<>();
     for (TakeoverTables.HandleEntry handle : takeoverTables.handles()) {
       try {
-        components.handleTable.inherit(reopen(handle), handle.request());
+        handleTable.inherit(reopen(handle), handle.request());
         inUse.add(handle.backingId());
       } catch (ErrnoException e) {
         // The kernel has forgotten the inode and is about to release the handle, or the directory
         // is gone.
-        components.handleTable.discard(handle.number());
+        handleTable.discard(handle.number());
       }
     }
     // Must come before any check of whether a program has a copy open.
     takeoverTables.backings().stream()
         .filter(id -> !inUse.contains(id))
-        .forEach(components.kernel::unregisterBacking);
+        .forEach(kernel::unregisterBacking);
   }
 
   /**
    * Gives each inode its copy, if the store would discard that copy or the kernel is reading it.
    * Returns those copies.
    */
-  List<Copy> claimCopies() throws ErrnoException {
-    InheritedCopies inheritedCopies = components.store.inheritedCopies();
+  List<Copy> claimCopies(Store store) throws ErrnoException {
+    InheritedCopies inheritedCopies = store.inheritedCopies();
     List<Copy> claimed = new ArrayList<>();
     for (TakeoverTables.InodeEntry entry : entries) {
-      Inode inode = components.inodes.get(entry.nodeId());
+      Inode inode = inodes.get(entry.nodeId());
       if (!inode.isRegular()) {
         continue;
       }
-      boolean retired = components.inodes.isRetired(inode);
+      boolean retired = inode.isRetired();
       Copy copy = inheritedCopies.partial(inode.nodeId(), inode.id(), retired);
       if (copy == null && !retired && inode.backingId() != 0) {
         copy = inheritedCopies.clean(inode.nodeId(), inode.id());
@@ -99,7 +107,7 @@ final class Takeover {
    * writing.
    */
   @Nullable Inode orphanOf(FileId id) {
-    try (InodeRef current = components.inodes.refIfPresent(id)) {
+    try (InodeRef current = inodes.refIfPresent(id)) {
       return current != null && current.inode().handles().stream().anyMatch(OpenFile::writes)
           ? null
           : orphans.get(id);
@@ -107,34 +115,34 @@ final class Takeover {
   }
 
   /** Call after the dirty copies have their inodes, and before this node joins the coordinator. */
-  void finish(LockHandler lockHandler) {
-    for (Inode inode : inodes) {
+  void finish(FileIo fileIo) {
+    for (Inode inode : inherited) {
       int backingId = inode.backingId();
       if (backingId != 0) {
         try (var _ = inode.lock()) {
           if (inode.loadedCopy() == null) {
             // Existing handles keep their backing file, and a new open gets a new inode.
             inode.fileData().setCopy(null);
-            components.inodes.retire(inode);
-            components.kernel.unregisterBacking(backingId);
+            inode.retire();
+            kernel.unregisterBacking(backingId);
           } else {
             inode.fileData().fds().inheritBacking(backingId);
           }
         }
       }
       // Joining ends the leases under which the kernel cached these attributes.
-      if (components.leases.isShared()) {
-        components.kernel.invalidateAttributes(inode.nodeId());
+      if (inodes.isShared()) {
+        kernel.invalidateAttributes(inode.nodeId());
       }
     }
-    lockHandler.inherit(components.handleTable);
+    fileIo.inheritLocks(handleTable);
   }
 
   private Handle reopen(TakeoverTables.HandleEntry entry) throws ErrnoException {
-    Inode inode = components.inodes.get(entry.nodeId());
+    Inode inode = inodes.get(entry.nodeId());
     Credentials opener = entry.opener();
     if (inode.isDirectory()) {
-      try (Descriptor directory = components.locator.directory(inode, opener)) {
+      try (Descriptor directory = inode.openDirectory(opener)) {
         return new OpenDirectory(
             entry.number(),
             inode,

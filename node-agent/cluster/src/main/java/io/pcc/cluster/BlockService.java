@@ -140,6 +140,7 @@ final class BlockService {
       try {
         if (!out.isCancelled()) {
           Cancellation.withTimeout(
+              clock,
               BlockCall.CallTimeouts.DEFAULT.total(),
               () -> read(buffer.asSlice(0, request.getLength())));
         }

@@ -253,7 +253,7 @@ class ClusterPeerBlocksTest extends BlockRig {
             }),
         LONG_TIMEOUTS);
 
-    Cancellation.withTimeout(Duration.ZERO, () -> assertThat(read()).isFalse());
+    Cancellation.withTimeout(Clock.SYSTEM, Duration.ZERO, () -> assertThat(read()).isFalse());
     origin.complete(null);
     assertThat(read()).isTrue();
   }

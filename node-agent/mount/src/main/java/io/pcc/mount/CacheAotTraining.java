@@ -20,6 +20,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.proto.control.Stats;
+import io.pcc.time.Clock;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
@@ -34,7 +35,9 @@ public final class CacheAotTraining {
   public static void run(MountSpec spec, Cluster cluster) throws CommandException, ErrnoException {
     MountPaths mountPaths = new MountPaths(spec);
     Origin origin =
-        new Origin(Descriptor.open(mountPaths.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable());
+        new Origin(
+            Descriptor.open(mountPaths.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable(),
+            Clock.SYSTEM);
     KeeperLink keeper = KeeperLink.none();
     CacheClaims claims = new CacheClaims(mountPaths, spec, new HandoverState(keeper), origin);
     CacheDirectories directories = claims.claim();
@@ -47,7 +50,8 @@ public final class CacheAotTraining {
             directories);
     try {
       Cache cache =
-          new Cache(spec.settings(), origin, directories, keeper, leases, new StubKernel());
+          new Cache(
+              spec.settings(), origin, directories, keeper, leases, new StubKernel(), Clock.SYSTEM);
       try {
         exercise(cache, new StubRequest(origin.root().stat()));
         ControlCodec.addMetrics(cache.stats(), Stats.newBuilder());

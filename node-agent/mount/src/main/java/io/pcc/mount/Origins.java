@@ -9,6 +9,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.objects.ObjectOrigin;
 import io.pcc.objects.tree.ObjectTree;
+import io.pcc.time.Clock;
 
 /** Opens the origin of a mount. */
 final class Origins {
@@ -26,7 +27,8 @@ final class Origins {
           "cannot open the origin " + mountPaths.origin,
           () ->
               new Origin(
-                  Descriptor.open(mountPaths.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable()));
+                  Descriptor.open(mountPaths.origin, O_PATH | O_DIRECTORY).closeWhenUnreachable(),
+                  Clock.SYSTEM));
     }
     if (!spec.settings().readOnly()) {
       throw new CommandException("the origin " + objects + " can only be mounted read-only");

@@ -15,6 +15,7 @@ import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.wire.FuseChannel;
 import io.pcc.identity.OriginIdentity;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.List;
@@ -69,7 +70,15 @@ final class Startup {
       Cache cache;
       try {
         handoverState.save(channel.mount());
-        cache = new Cache(settings, origin, directories, keeper, coordination.leases(), channel);
+        cache =
+            new Cache(
+                settings,
+                origin,
+                directories,
+                keeper,
+                coordination.leases(),
+                channel,
+                Clock.SYSTEM);
       } catch (ErrnoException e) {
         throw new CommandException(
             (e instanceof ClusterLeases.NotJoinedException

@@ -7,6 +7,7 @@ import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.time.Clock;
 import java.util.function.Consumer;
 import java.util.function.LongConsumer;
 import java.util.function.Supplier;
@@ -22,13 +23,16 @@ public final class Activity {
   }
 
   private final Counters counters;
-  private final JobRegistry jobRegistry = new JobRegistry();
+  private final Clock clock;
+  private final JobRegistry jobRegistry;
   private final History history = new History();
   private volatile @Nullable Consumer<FileAccess> log;
   private volatile LongConsumer revocationTimer = _ -> {};
 
-  public Activity(Counters counters) {
+  public Activity(Counters counters, Clock clock) {
     this.counters = counters;
+    this.clock = clock;
+    jobRegistry = new JobRegistry(clock);
   }
 
   public JobRegistry jobRegistry() {
@@ -53,7 +57,8 @@ public final class Activity {
     return new OpenContext(
         requester,
         jobRegistry.of(requester, Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0),
-        file);
+        file,
+        clock.now());
   }
 
   public void opened(
@@ -90,7 +95,7 @@ public final class Activity {
   public void closed(OpenContext openContext, Supplier<FileAccess.FileInfo> file) {
     Consumer<FileAccess> sink = log;
     if (sink != null) {
-      sink.accept(openContext.closed(file.get()));
+      sink.accept(openContext.closed(file.get(), clock.now()));
     }
   }
 
@@ -99,5 +104,9 @@ public final class Activity {
     counters.increment(Counter.REVOCATIONS);
     history.revoked(file);
     revocationTimer.accept(nanos);
+  }
+
+  public void forwardedCallServed() {
+    counters.increment(Counter.FORWARDED_CALLS_SERVED);
   }
 }

@@ -1,8 +1,11 @@
 package io.pcc.cache.activity;
 
+import static java.nio.file.StandardOpenOption.WRITE;
+
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Ranges;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.EnumMap;
@@ -28,18 +31,22 @@ public final class Job {
   private final String name;
   private final AtomicInteger globalTracked;
   private final int globalLimit;
-  private final Instant startTime = Instant.now();
-  private final long startNanos = System.nanoTime();
+  private final Clock clock;
+  private final Instant startTime;
+  private final long startNanos;
   private final Timeline timeline = new Timeline();
   private Map<FileId, TrackedFile> files = new HashMap<>();
   private int tracked;
   private boolean capped;
   private @Nullable JobReport finalReport;
 
-  Job(String name, AtomicInteger globalTracked, int globalLimit) {
+  Job(String name, AtomicInteger globalTracked, int globalLimit, Clock clock) {
     this.name = name;
     this.globalTracked = globalTracked;
     this.globalLimit = globalLimit;
+    this.clock = clock;
+    startTime = clock.now();
+    startNanos = clock.nanoTime();
   }
 
   /** Records a file that the job has requested, and may open later. */
@@ -106,7 +113,7 @@ public final class Job {
 
   synchronized void add(JobMetric metric, long amount) {
     if (finalReport == null) {
-      timeline.add(metric, amount, System.nanoTime() - startNanos);
+      timeline.add(metric, amount, clock.nanoTime() - startNanos);
     }
   }
 
@@ -142,7 +149,7 @@ public final class Job {
   }
 
   private JobReport summarize(boolean running) {
-    long elapsed = System.nanoTime() - startNanos;
+    long elapsed = clock.nanoTime() - startNanos;
     Map<JobMetric, List<Long>> series = timeline.until(elapsed);
     Map<JobMetric, Long> metrics = new EnumMap<>(JobMetric.class);
     for (JobMetric metric : JobMetric.values()) {

@@ -6,6 +6,7 @@ import com.github.benmanes.caffeine.cache.Cache;
 import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.ProcessStatus;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.LinkedHashMap;
@@ -22,20 +23,27 @@ public final class JobRegistry {
   private static final int MAX_REPORTS = 256;
   private static final int MAX_ANCESTORS = 256;
 
+  private final Clock clock;
   private final AtomicInteger tracked = new AtomicInteger();
   private final Map<String, Job> byKey = new ConcurrentHashMap<>();
   private final Map<Integer, Job> byProcess = new ConcurrentHashMap<>();
   private final LinkedHashMap<String, JobReport> ended = new LinkedHashMap<>();
-  private final Cache<Integer, Optional<Job>> byThread =
-      Caffeine.newBuilder()
-          .maximumSize(4096)
-          .expireAfterWrite(Duration.ofSeconds(1))
-          .executor(Runnable::run)
-          .build();
+  private final Cache<Integer, Optional<Job>> byThread;
+
+  JobRegistry(Clock clock) {
+    this.clock = clock;
+    byThread =
+        Caffeine.newBuilder()
+            .maximumSize(4096)
+            .expireAfterWrite(Duration.ofSeconds(1))
+            .ticker(clock::nanoTime)
+            .executor(Runnable::run)
+            .build();
+  }
 
   /** Does nothing if a job with this key is running. */
   public void begin(String key, String name) {
-    byKey.computeIfAbsent(key, _ -> new Job(name, tracked, GLOBAL_MAX_TRACKED));
+    byKey.computeIfAbsent(key, _ -> new Job(name, tracked, GLOBAL_MAX_TRACKED, clock));
   }
 
   public void end(String key) {
@@ -55,7 +63,8 @@ public final class JobRegistry {
    * Begins a job for a process and its descendants. Returns false if the process already has one.
    */
   public boolean watch(int pid) {
-    boolean added = byProcess.putIfAbsent(pid, new Job("", tracked, GLOBAL_MAX_TRACKED)) == null;
+    boolean added =
+        byProcess.putIfAbsent(pid, new Job("", tracked, GLOBAL_MAX_TRACKED, clock)) == null;
     byThread.invalidateAll();
     return added;
   }

@@ -1,5 +1,7 @@
 package io.pcc.cache.activity;
 
+import static java.nio.file.StandardOpenOption.WRITE;
+
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.store.Tenancy;
 import io.pcc.crds.rule.Fill;
@@ -15,7 +17,7 @@ public final class OpenContext {
   private final Requester requester;
   private final @Nullable Job job;
   private final FileId file;
-  private final Instant startTime = Instant.now();
+  private final Instant startTime;
   private volatile Duration coldAfter = Duration.ZERO;
   private volatile Fill fill = Fill.DEFAULT;
   private volatile boolean cacheable;
@@ -30,7 +32,8 @@ public final class OpenContext {
   private long writtenUpTo;
   private int checksumErrors;
 
-  OpenContext(Requester requester, @Nullable Job job, FileId file) {
+  OpenContext(Requester requester, @Nullable Job job, FileId file, Instant startTime) {
+    this.startTime = startTime;
     this.requester = requester;
     this.job = job;
     this.file = file;
@@ -38,7 +41,7 @@ public final class OpenContext {
 
   /** For work that belongs in no report: a call forwarded by another node, or a change by path. */
   public static OpenContext unrecorded(FileId file) {
-    return new OpenContext(Requester.NOBODY, null, file);
+    return new OpenContext(Requester.NOBODY, null, file, Instant.EPOCH);
   }
 
   public Requester requester() {
@@ -143,12 +146,12 @@ public final class OpenContext {
     }
   }
 
-  synchronized FileAccess closed(FileAccess.FileInfo info) {
+  synchronized FileAccess closed(FileAccess.FileInfo info, Instant endTime) {
     return new FileAccess(
         info,
         job == null ? "" : job.name(),
         startTime,
-        Instant.now(),
+        endTime,
         outcome,
         hitBytes,
         missedBytes,

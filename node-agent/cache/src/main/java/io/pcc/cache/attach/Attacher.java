@@ -6,25 +6,21 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.activity.OpenContext;
-import io.pcc.cache.copy.CopyCommitter;
-import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.eviction.Evictor;
 import io.pcc.cache.eviction.SpaceRequest;
-import io.pcc.cache.fetch.BlockSource;
 import io.pcc.cache.fetch.Fetch;
-import io.pcc.cache.fetch.FetchScheduler;
-import io.pcc.cache.fetch.FetchWriter;
+import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginExecutor;
 import io.pcc.cache.origin.OriginStat;
-import io.pcc.cache.report.Counter;
-import io.pcc.cache.report.Counters;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.PartialCopies;
 import io.pcc.cache.store.Range;
-import io.pcc.cache.store.Store;
 import io.pcc.cache.store.Tenancy;
 import io.pcc.crds.rule.Fill;
 import io.pcc.fuse.sys.Credentials;
@@ -32,10 +28,12 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import java.util.List;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Starts fetches into an inode's copy, creating the copy if there is none. Calls require the
- * inode's lock.
+ * Brings files into the cache, for reading or for writing, and takes them out again. Calls require
+ * the inode's lock, unless they detach or say otherwise.
  */
 public final class Attacher {
   /**
@@ -43,6 +41,11 @@ public final class Attacher {
    * it.
    */
   public static final long SMALL_BYTES = 32L * Blocks.SIZE;
+
+  /** A wait to run, with the inode's lock released, before the next attempt. */
+  public interface Wait {
+    void run(BooleanSupplier cancelled) throws ErrnoException;
+  }
 
   /** An inode's file at the origin, open for reading, and the caller that wants it. */
   public record AttachRequest(
@@ -53,36 +56,24 @@ public final class Attacher {
       OpenContext openContext) {}
 
   private final OriginExecutor originExecutor;
-  private final InodeTable inodes;
-  private final Store store;
-  private final PartialCopies partial;
-  private final InodeCopies inodeCopies;
   private final Evictor evictor;
-  private final FetchScheduler fetchScheduler;
-  private final CopyCommitter copyCommitter;
-  private final BlockSource blockSource;
-  private final Counters counters;
+  private final Fetcher fetcher;
+  private final CleanCopies cleanCopies;
+  private final WriteAttacher writeAttacher;
+  private final Detacher detacher;
 
   public Attacher(
-      OriginExecutor originExecutor,
-      InodeTable inodes,
-      Store store,
-      InodeCopies inodeCopies,
+      Origin origin,
       Evictor evictor,
-      FetchScheduler fetchScheduler,
-      CopyCommitter copyCommitter,
-      BlockSource blockSource,
-      Counters counters) {
-    this.originExecutor = originExecutor;
-    this.inodes = inodes;
-    this.store = store;
-    this.partial = new PartialCopies(store);
-    this.inodeCopies = inodeCopies;
+      Fetcher fetcher,
+      CleanCopies cleanCopies,
+      WriteBack writeBack) {
     this.evictor = evictor;
-    this.fetchScheduler = fetchScheduler;
-    this.copyCommitter = copyCommitter;
-    this.blockSource = blockSource;
-    this.counters = counters;
+    this.fetcher = fetcher;
+    this.cleanCopies = cleanCopies;
+    originExecutor = origin.originExecutor();
+    writeAttacher = new WriteAttacher(origin, this, writeBack);
+    detacher = new Detacher(writeBack);
   }
 
   /**
@@ -101,8 +92,7 @@ public final class Attacher {
     long size =
         Math.min(
             copy != null ? copy.base().size() : request.observed.stat().size(), Long.MAX_VALUE / 4);
-    long section =
-        required || store.isPinned(inode.id()) ? SpaceRequest.REQUIRED : SpaceRequest.WHOLE;
+    long section = required || inode.isPinned() ? SpaceRequest.REQUIRED : SpaceRequest.WHOLE;
     boolean inline = copy == null && size <= Blocks.SIZE;
     requireFetchable(inode, inline);
     Range all = new Range(0, size);
@@ -151,7 +141,7 @@ public final class Attacher {
       grow(inode, copy, bytes, section);
     }
     Fetch fetch = fetchOf(request, false, false);
-    fetch.coverage().touch(ranges.getFirst().from());
+    requireNonNull(inode.loadedCopy()).touchSection(ranges.getFirst().from());
     ranges.forEach(fetch::request);
   }
 
@@ -162,7 +152,7 @@ public final class Attacher {
     return size <= Blocks.SIZE
         && (fill.kind() != Fill.Kind.EXACT || size == 0)
         && (fill.kind() != Fill.Kind.BLOCKS || size <= fill.blockBytes())
-        && blockSource.mayCache(inode.id(), 0);
+        && fetcher.mayCache(inode.id(), 0);
   }
 
   /** The caller that paced this fetch has stopped requesting its blocks. Takes the inode's lock. */
@@ -170,12 +160,77 @@ public final class Attacher {
     try (var _ = inode.lock()) {
       if (fetch.equals(inode.fileData().fetch()) && fetch.isOnDemand()) {
         if (inode.handles().isEmpty()) {
-          inodeCopies.drop(inode);
+          inode.fileData().dropCopy();
         } else {
           fetch.runAtFullSpeed();
         }
       }
     }
+  }
+
+  /**
+   * Returns null once the inode's copy is dirty.
+   *
+   * @param file the file at the origin
+   * @param discard whether the writer is about to truncate the file to zero
+   * @throws ErrnoException with the reason that writes must go to the origin
+   */
+  public @Nullable Wait attachForWriting(
+      Inode inode,
+      Descriptor file,
+      OriginStat observed,
+      Credentials caller,
+      boolean discard,
+      OpenContext openContext)
+      throws ErrnoException {
+    return writeAttacher.attach(inode, file, observed, caller, discard, openContext);
+  }
+
+  /**
+   * Restores and detaches a file. If the kernel holds its copy, the detach is deferred until the
+   * last close.
+   */
+  public void detach(Inode inode, boolean keep) throws ErrnoException {
+    detacher.detach(inode, keep);
+  }
+
+  /**
+   * Restores a file and redirects its handles to the origin. The inode's lock blocks served writers
+   * meanwhile.
+   *
+   * @return false if the copy has to stay: the kernel holds it, or it has the file's only data
+   */
+  public boolean tryDetach(Inode inode, boolean keep) throws ErrnoException {
+    return detacher.tryDetach(inode, keep);
+  }
+
+  public boolean isDetachDeferred(Inode inode) {
+    return detacher.isDeferred(inode);
+  }
+
+  /** Cancels a deferred detach, as when an attach arrives before it could finish. */
+  public void cancelDetach(Inode inode) {
+    detacher.cancel(inode);
+  }
+
+  /** Finishes the deferred detaches whose files have since been closed and restored. */
+  public void finishDeferredDetaches() {
+    detacher.finishDeferred();
+  }
+
+  /** See {@link Evictor#makeRoom}. */
+  public void makeRoom(Copy copy, long bytes) {
+    evictor.makeRoom(copy, bytes);
+  }
+
+  /** See {@link Evictor#hasHeadroom}. */
+  public boolean hasHeadroom(Disk disk) {
+    return evictor.hasHeadroom(disk);
+  }
+
+  /** See {@link Evictor#capacityFor}. */
+  public long capacityFor(String tenant) {
+    return evictor.capacityFor(tenant);
   }
 
   /** Gives the inode an empty copy, for a writer that replaces a file of this size. */
@@ -202,7 +257,7 @@ public final class Attacher {
     if (failure != null) {
       throw new ErrnoException(failure.errno(), failure.getMessage());
     }
-    if (!inline && fetch == null && !fetchScheduler.hasCapacity()) {
+    if (!inline && fetch == null && !fetcher.hasCapacity()) {
       throw new ErrnoException(EAGAIN, "too many files are being fetched");
     }
   }
@@ -215,24 +270,23 @@ public final class Attacher {
         inode,
         new SpaceRequest(inode.id(), bytes, 0, tenancy.tenant(), section),
         disk -> {
-          Copy copy =
-              store.create(disk, inode.id(), inode.nodeId(), request.observed.version(), tenancy);
-          partial.grow(copy, bytes);
-          partial.reserve(copy, whole);
+          Copy copy = disk.create(inode.id(), inode.nodeId(), request.observed.version(), tenancy);
+          PartialCopies.grow(copy, bytes);
+          PartialCopies.reserve(copy, whole);
           return copy;
         });
   }
 
   /** Reserves the copy first, so that its own sections aren't evicted to make room. */
   private void reserveRest(Inode inode, Copy copy, Range all, long section) throws ErrnoException {
-    partial.reserve(copy, true);
+    PartialCopies.reserve(copy, true);
     try {
       Fetch fetch = inode.fileData().fetch();
       List<Range> rest =
           fetch != null ? fetch.unrequested(all) : requireNonNull(copy.coverage()).gaps(all);
       grow(inode, copy, rest.stream().mapToLong(Range::length).sum(), section);
     } catch (ErrnoException e) {
-      partial.reserve(copy, false);
+      PartialCopies.reserve(copy, false);
       throw e;
     }
   }
@@ -245,7 +299,7 @@ public final class Attacher {
           if (!copy.equals(inode.loadedCopy())) {
             throw new ErrnoException(EAGAIN, "it was evicted");
           }
-          partial.grow(copy, bytes);
+          PartialCopies.grow(copy, bytes);
           return copy;
         });
   }
@@ -253,12 +307,12 @@ public final class Attacher {
   /** Finds space for a copy, creates it, and gives it to the inode. */
   private Copy admit(Inode inode, SpaceRequest spaceRequest, Evictor.Allocator factory)
       throws ErrnoException {
-    if (inodes.isRetired(inode)) {
+    if (inode.isRetired()) {
       throw new ErrnoException(ESTALE);
     }
     Copy copy = evictor.admit(spaceRequest, factory);
     inode.fileData().setCopy(copy);
-    counters.increment(Counter.ATTACHES);
+
     return copy;
   }
 
@@ -271,27 +325,24 @@ public final class Attacher {
     }
     Copy copy = requireNonNull(inode.fileData().copy());
     Stat stat = request.observed.stat();
-    FetchWriter fetchWriter;
+    Fetch fetch;
     try {
-      fetchWriter = new FetchWriter(store, copy, stat.allocatedBytes() < stat.size());
+      fetch =
+          fetcher.newFetch(
+              fetcher.inputOf(request.source, inode.id(), inode.path(), copy.base()),
+              copy,
+              stat.allocatedBytes() < stat.size(),
+              new FetchCallbacks(request, originExecutor, cleanCopies),
+              racy,
+              request.openContext.isRateLimited());
     } catch (ErrnoException e) {
       copy.health().report(e);
-      inodeCopies.drop(inode);
+      inode.fileData().dropCopy();
       throw e;
     }
-    Fetch fetch =
-        new Fetch(
-            blockSource,
-            blockSource.inputOf(request.source.retain(), inode.id(), inode.path(), copy.base()),
-            fetchWriter,
-            fetchScheduler,
-            new FetchCallbacks(
-                request, originExecutor, store, inodeCopies, fetchScheduler, copyCommitter),
-            racy,
-            request.openContext.isRateLimited());
     inode.fileData().setFetch(fetch);
     if (!inline) {
-      fetchScheduler.start(fetch, inodes.ref(inode)::close);
+      fetcher.register(fetch, inode.ref()::close);
     }
     return fetch;
   }

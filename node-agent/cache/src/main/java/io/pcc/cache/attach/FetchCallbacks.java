@@ -2,17 +2,14 @@ package io.pcc.cache.attach;
 
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.CopyCommitter;
-import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.fetch.Fetch;
-import io.pcc.cache.fetch.FetchScheduler;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.origin.OriginExecutor;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.PartialCopies;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
@@ -22,12 +19,7 @@ import org.jspecify.annotations.Nullable;
  * fetch.
  */
 record FetchCallbacks(
-    Attacher.AttachRequest request,
-    OriginExecutor originExecutor,
-    Store store,
-    InodeCopies inodeCopies,
-    FetchScheduler fetchScheduler,
-    CopyCommitter copyCommitter)
+    Attacher.AttachRequest request, OriginExecutor originExecutor, CleanCopies cleanCopies)
     implements Fetch.Listener {
   @Override
   public void received(Fetch fetch, long bytes) {
@@ -35,7 +27,7 @@ record FetchCallbacks(
     Inode inode = request.inode();
     try (var locked = fetch.isRacy() ? null : inode.tryLock()) {
       if (locked != null && fetch.equals(inode.fileData().fetch())) {
-        copyCommitter.schedule(inode, request.caller());
+        cleanCopies.commitSoon(inode, request.caller());
       }
     }
   }
@@ -51,21 +43,21 @@ record FetchCallbacks(
       if ((fetch.size() > Blocks.SIZE || !fetch.isRacy())
           && !copy.isUnlinked()
           && !isUnchanged(copy.base())) {
-        inodeCopies.drop(inode);
+        inode.fileData().dropCopy();
         inode.attributeCache().markChanged();
         return;
       }
       try {
-        new PartialCopies(store).uncommit(copy);
+        PartialCopies.uncommit(copy);
       } catch (ErrnoException e) {
         copy.health().report(e);
-        inodeCopies.drop(inode);
+        inode.fileData().dropCopy();
         return;
       }
       inode.fileData().setFetch(null);
-      store.markComplete(copy, copy.base(), fetch.coverage().hashes(), racyBlocks);
-      copyCommitter.schedule(inode, request.caller());
-      fetchScheduler.ended(fetch);
+      copy.markComplete(copy.base(), fetch.coverage().hashes(), racyBlocks);
+      cleanCopies.commitSoon(inode, request.caller());
+      fetch.deregister();
     }
   }
 
@@ -78,13 +70,13 @@ record FetchCallbacks(
       }
       Copy copy = requireNonNull(inode.fileData().copy());
       if (fetch.isUnusable() || fetch.coverage().bytes() == 0 || fetch.coverage().isComplete()) {
-        inodeCopies.drop(inode);
+        inode.fileData().dropCopy();
         return;
       }
       inode.fileData().setFetch(null);
-      new PartialCopies(store).releaseUnused(copy);
-      copyCommitter.schedule(inode, request.caller());
-      fetchScheduler.ended(fetch);
+      PartialCopies.releaseUnused(copy);
+      cleanCopies.commitSoon(inode, request.caller());
+      fetch.deregister();
     }
   }
 

@@ -1,19 +1,16 @@
 package io.pcc.cache.coherence;
 
 import io.pcc.cache.copy.BlockVerifier;
-import io.pcc.cache.copy.CopyCommitter;
-import io.pcc.cache.copy.InodeCopies;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OriginFile;
-import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import java.time.Instant;
 import java.util.BitSet;
 import org.jspecify.annotations.Nullable;
 
@@ -21,41 +18,19 @@ import org.jspecify.annotations.Nullable;
  * Makes metadata changes at the origin. They update the file's ctime, so the copy is rebased onto
  * the new version: otherwise they would look like an outsider's changes.
  */
-public final class MetadataUpdater {
-  /** The system calls to make on the origin's fd. */
-  public interface Change {
-    void apply(Descriptor file) throws ErrnoException;
-  }
+final class MetadataUpdater {
 
-  private final Origin origin;
-  private final Locator locator;
-  private final Store store;
-  private final InodeCopies inodeCopies;
-  private final CopyCommitter copyCommitter;
+  private final CleanCopies cleanCopies;
   private final Revalidator revalidator;
 
-  public MetadataUpdater(
-      Origin origin,
-      Locator locator,
-      Store store,
-      InodeCopies inodeCopies,
-      CopyCommitter copyCommitter,
-      Revalidator revalidator) {
-    this.origin = origin;
-    this.locator = locator;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
-    this.copyCommitter = copyCommitter;
+  MetadataUpdater(CleanCopies cleanCopies, Revalidator revalidator) {
+    this.cleanCopies = cleanCopies;
     this.revalidator = revalidator;
   }
 
-  /**
-   * For a rename or an unlink, which must locate the file only if it has a copy. Requires the
-   * inode's lock.
-   */
-  public void applyByName(Inode inode, Credentials caller, Credentials.Action change)
+  void applyByName(Inode inode, Credentials caller, Credentials.Action change)
       throws ErrnoException {
-    if (inode.isRegular() && inodeCopies.load(inode) != null) {
+    if (inode.isRegular() && inode.fileData().loadCopy() != null) {
       apply(inode, caller, false, _ -> change.run());
     } else {
       change.run();
@@ -63,14 +38,13 @@ public final class MetadataUpdater {
     }
   }
 
-  /** Call under the lease, or after notifying the owner. */
-  public void apply(Inode inode, Credentials caller, boolean setsMtime, Change change)
+  void apply(Inode inode, Credentials caller, boolean setsMtime, Revalidator.Change change)
       throws ErrnoException {
 
     try (var _ = inode.lock();
-        OriginFile originFile = locator.locate(inode, caller)) {
+        OriginFile originFile = inode.locate(caller)) {
       if (inode.isRegular()) {
-        inodeCopies.load(inode);
+        inode.fileData().loadCopy();
       }
       Version before = revalidator.accept(inode, originFile.observed(), caller).version();
       try {
@@ -83,22 +57,18 @@ public final class MetadataUpdater {
     }
   }
 
-  /**
-   * Accounts for a change made through PCC to a file whose version was {@code before}. Requires the
-   * inode's lock.
-   */
-  public void afterChange(
+  void afterChange(
       Inode inode, Descriptor file, Credentials caller, Version before, boolean setsMtime) {
     try {
-      OriginStat observed = origin.observe(file, inode::path);
+      OriginStat observed = inode.observe(file);
       Version after = observed.version();
       Copy copy = inode.loadedCopy();
       if (copy != null
           && copy.base().equals(before)
           && !after.equals(before)
           && (setsMtime ? after.size() == before.size() : after.hasSizeAndMtimeOf(before))) {
-        store.rebase(copy, after, racyBlocks(copy, after));
-        copyCommitter.schedule(inode, caller);
+        copy.rebase(after, racyBlocks(copy, after, inode.clock().now()));
+        cleanCopies.commitSoon(inode, caller);
       }
       revalidator.accept(inode, observed, caller);
     } catch (ErrnoException e) {
@@ -106,8 +76,8 @@ public final class MetadataUpdater {
     }
   }
 
-  private @Nullable BitSet racyBlocks(Copy copy, Version after) {
-    BitSet all = BlockVerifier.racyBlocksAfterOwnChange(after);
-    return all != null && store.baseHashes(copy) != null ? all : copy.racyBlocks();
+  private static @Nullable BitSet racyBlocks(Copy copy, Version after, Instant now) {
+    BitSet all = BlockVerifier.racyBlocksAfterOwnChange(after, now);
+    return all != null && copy.baseHashes() != null ? all : copy.racyBlocks();
   }
 }

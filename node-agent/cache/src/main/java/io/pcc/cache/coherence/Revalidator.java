@@ -4,26 +4,25 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.InodeCopies;
-import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.inode.AttributeCache;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeLeases;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OpenFile;
-import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.offline.Offline;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.origin.Version;
-import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
@@ -31,55 +30,49 @@ import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
 
-/** Revalidates an inode at the origin when its cached attributes expire, and acts on any change. */
+/**
+ * Keeps an inode's attributes and copy coherent with the origin, across changes by outsiders, by
+ * other nodes and by this one.
+ */
 public final class Revalidator {
+
+  /** The system calls to make on the origin's fd. */
+  public interface Change {
+    void apply(Descriptor file) throws ErrnoException;
+  }
+
   /** Writes through a mapping change a dirty file without notice, so its attribute TTL is short. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
   private final long ttl;
-  private final InodeLeases leases;
-  private final RuleEvaluator ruleEvaluator;
-  private final Locator locator;
-  private final Store store;
-  private final InodeCopies inodeCopies;
-  private final CopyChecker checker;
-  private final Invalidator invalidator;
-  private final RemoteWriteTracker remoteWriteTracker;
+  private final CleanCopies cleanCopies;
+  private final WriteBack writeBack;
   private final Offline offline;
-  private final DirtyFiles dirty;
+  private final Clock clock;
+  private final CopyChecker checker;
+  private final MetadataUpdater updater;
+  private final RemoteWriteTracker remoteWriteTracker;
 
   public Revalidator(
-      Duration ttl,
-      InodeLeases leases,
-      RuleEvaluator ruleEvaluator,
-      Locator locator,
-      Store store,
-      InodeCopies inodeCopies,
-      CopyChecker checker,
-      Invalidator invalidator,
-      RemoteWriteTracker remoteWriteTracker,
-      Offline offline,
-      DirtyFiles dirty) {
-    this.dirty = dirty;
-    this.remoteWriteTracker = remoteWriteTracker;
+      Duration ttl, CleanCopies cleanCopies, WriteBack writeBack, Offline offline, Clock clock) {
+    this.cleanCopies = cleanCopies;
+    this.writeBack = writeBack;
     this.offline = offline;
+    this.clock = clock;
     this.ttl = ttl.toNanos();
-    this.leases = leases;
-    this.ruleEvaluator = ruleEvaluator;
-    this.locator = locator;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
-    this.checker = checker;
-    this.invalidator = invalidator;
+    checker = new CopyChecker(cleanCopies, writeBack);
+    remoteWriteTracker = new RemoteWriteTracker(cleanCopies, writeBack);
+    updater = new MetadataUpdater(cleanCopies, this);
   }
 
   /** The inode's attributes as programs should see them, for a reply to the kernel. */
   public Attributes attributes(Inode inode, Credentials caller) throws ErrnoException {
-    return leases.routeOpen(
-        inode,
-        leaseModeForStat(inode),
-        () -> localAttributes(inode, caller),
-        owner -> new Attributes(remoteWriteTracker.catchUp(inode, owner, caller), 0));
+    return inode
+        .lease()
+        .routeOpen(
+            leaseModeForStat(inode),
+            () -> localAttributes(inode, caller),
+            owner -> new Attributes(remoteWriteTracker.catchUp(inode, owner, caller), 0));
   }
 
   /** Like {@link #attributes}, for a caller that holds the lease. */
@@ -105,11 +98,11 @@ public final class Revalidator {
    * lock.
    */
   public OriginStat withCopy(Inode inode, Credentials caller) throws ErrnoException {
-    if (leases.isOwnedElsewhere(inode)) {
+    if (inode.lease().isOwnedElsewhere()) {
       throw new Owner.Moved("another node has taken it");
     }
     OriginStat cached = inode.attributeCache().within(ttlOf(inode));
-    Copy copy = inodeCopies.load(inode);
+    Copy copy = inode.fileData().loadCopy();
     if (cached != null
         && !inode.fileData().needsRevalidation()
         && (copy == null || copy.base().equals(cached.version()))) {
@@ -120,14 +113,15 @@ public final class Revalidator {
 
   /** Revalidates now, and updates the kernel. Call with no lock held. */
   public void check(Inode inode, Credentials caller) throws ErrnoException {
-    long startedAt = System.nanoTime();
+    long startedAt = clock.nanoTime();
     Stat stat =
-        leases.routeOpen(
-            inode,
-            leaseModeForStat(inode),
-            () -> checkLocally(inode, caller),
-            owner -> remoteWriteTracker.catchUp(inode, owner, caller));
-    invalidator.catchUp(inode, stat.size(), startedAt);
+        inode
+            .lease()
+            .routeOpen(
+                leaseModeForStat(inode),
+                () -> checkLocally(inode, caller),
+                owner -> remoteWriteTracker.catchUp(inode, owner, caller));
+    inode.kernelCache().catchUp(stat.size(), startedAt);
   }
 
   private Stat checkLocally(Inode inode, Credentials caller) throws ErrnoException {
@@ -135,7 +129,7 @@ public final class Revalidator {
     boolean unchangedByUs = before != null && inode.attributeCache().isCurrent(before);
     OriginStat after = accept(inode, statOrigin(inode, caller), caller);
     if (before == null || !before.version().equals(after.version())) {
-      invalidator.invalidateAttributes(inode);
+      inode.kernelCache().invalidateAttributes();
       if (unchangedByUs) {
         inode.kernelView().markPagesStale();
       }
@@ -153,19 +147,78 @@ public final class Revalidator {
     }
   }
 
+  /** Call under the lease, or after notifying the owner. */
+  public void change(Inode inode, Credentials caller, boolean setsMtime, Change change)
+      throws ErrnoException {
+    updater.apply(inode, caller, setsMtime, change);
+  }
+
+  /**
+   * For a rename or an unlink, which must locate the file only if it has a copy. Requires the
+   * inode's lock.
+   */
+  public void changeByName(Inode inode, Credentials caller, Credentials.Action change)
+      throws ErrnoException {
+    updater.applyByName(inode, caller, change);
+  }
+
+  /**
+   * Accounts for a change made through PCC to a file whose version was {@code before}. Requires the
+   * inode's lock.
+   */
+  public void afterChange(
+      Inode inode, Descriptor file, Credentials caller, Version before, boolean setsMtime) {
+    updater.afterChange(inode, file, caller, before, setsMtime);
+  }
+
+  /**
+   * Promise 2: this node's readers see its forwarded writes at once. A negative offset means an
+   * append.
+   */
+  public void afterForwarding(
+      Inode inode, Owner owner, long offset, long length, Credentials caller) {
+    remoteWriteTracker.afterForwarding(inode, owner, offset, length, caller);
+  }
+
+  /**
+   * Where files are identified by path, gives a renamed inode and its copy the new file id.
+   * Requires the inode's lock.
+   */
+  public void reidentify(Inode inode, Credentials caller) {
+    FileId id = Origin.idAt(inode.type(), inode.path());
+    writeBack.awaitIdle(inode);
+    Copy copy = inode.isRegular() ? inode.fileData().loadCopy() : null;
+    if (copy != null) {
+      try {
+        copy.changeId(id);
+      } catch (ErrnoException e) {
+        // A dirty copy still records its path, which is enough to find a file under this ID scheme.
+        copy.health().report(e);
+      }
+    }
+    inode.lease().release();
+    inode.changeId(id);
+    cleanCopies.commitSoon(inode, caller);
+  }
+
+  /** What the mount serves while the origin is unresponsive. */
+  public Offline offline() {
+    return offline;
+  }
+
   /** A dirty file's size and mtime come from its copy. Requires the inode's lock. */
-  public Stat withDirtyContent(Inode inode, Stat stat) throws ErrnoException {
+  private Stat withDirtyContent(Inode inode, Stat stat) throws ErrnoException {
     Copy copy = inode.dirtyCopy();
     if (copy == null) {
       return stat;
     }
     Stat copyStat;
     try {
-      copyStat = store.stat(copy);
+      copyStat = copy.stat();
     } catch (ErrnoException e) {
       // It must still be possible to list, overwrite and delete the file. Only access to its data
       // fails.
-      if (dirty.isLost(inode) && inode.handles().isEmpty()) {
+      if (writeBack.isLost(inode) && inode.handles().isEmpty()) {
         return stat;
       }
       throw e;
@@ -181,7 +234,7 @@ public final class Revalidator {
   /** A file that was deleted at the origin, but is still in use here, keeps its last attributes. */
   private OriginStat statOrigin(Inode inode, Credentials caller) throws ErrnoException {
     try {
-      return offline.observe(inode, () -> locator.observe(inode, caller));
+      return offline.observe(inode, () -> inode.observe(caller));
     } catch (ErrnoException e) {
       OriginStat last = inode.attributeCache().last();
       if (!e.is(ESTALE, ENOENT) || last == null || !isStillInUse(inode)) {
@@ -193,18 +246,18 @@ public final class Revalidator {
       Stat stat =
           last.stat()
               .withIdentity(last.stat().inode(), inode.names().isEmpty() ? 0 : last.stat().links());
-      return new OriginStat(last.id(), stat, System.nanoTime(), last.settled());
+      return new OriginStat(last.id(), stat, clock.nanoTime(), last.settled());
     }
   }
 
   /**
    * {@code forKernel}: the attributes are about to be sent to the kernel, which would ignore them
-   * after an invalidation.
+   * after an invalidation. Requires the inode's lock.
    */
-  OriginStat accept(Inode inode, OriginStat offered, Credentials caller, boolean forKernel)
+  public OriginStat accept(Inode inode, OriginStat offered, Credentials caller, boolean forKernel)
       throws ErrnoException {
     AttributeCache cache = inode.attributeCache();
-    if (leases.isOwnedElsewhere(inode)) {
+    if (inode.lease().isOwnedElsewhere()) {
       cache.update(offered); // the origin may lag behind the owner, so it can't validate a copy
       return offered;
     }
@@ -228,7 +281,7 @@ public final class Revalidator {
     if (inode.hasFileData()
         && inode.fileData().needsRevalidation()
         && inode.fileData().hasServedHandles()) {
-      invalidator.invalidateSoon(inode);
+      inode.kernelCache().invalidateSoon();
     }
     boolean outdated = checker.check(inode, observed, caller);
     if (!cache.isCurrent(observed) && outdated) {
@@ -259,10 +312,10 @@ public final class Revalidator {
   /** The kernel drops its pages on a new size or mtime, but only if it applies the reply. */
   private void invalidateKernel(Inode inode, boolean forKernel) {
     if (inode.handles().stream().anyMatch(handle -> !handle.isPassthrough())) {
-      invalidator.invalidateSoon(inode);
+      inode.kernelCache().invalidateSoon();
     }
     if (!forKernel) {
-      invalidator.invalidateAttributes(inode);
+      inode.kernelCache().invalidateAttributes();
     }
   }
 
@@ -272,21 +325,21 @@ public final class Revalidator {
         : new Attributes(
             withDirtyContent(inode, observed.stat()),
             Math.min(
-                Math.min(ttl, DIRTY_VALID_NANOS), leases.cacheableFor(inode, System.nanoTime())));
+                Math.min(ttl, DIRTY_VALID_NANOS), inode.lease().cacheableFor(clock.nanoTime())));
   }
 
   /** The kernel gets only the remaining TTL, so that its TTL and ours don't add up. */
   private long validFor(Inode inode, OriginStat observed) {
     return Math.clamp(
-        ttlOf(inode) - (System.nanoTime() - observed.requestedAt()),
+        ttlOf(inode) - (clock.nanoTime() - observed.requestedAt()),
         0,
-        leases.cacheableFor(inode, observed.requestedAt()));
+        inode.lease().cacheableFor(observed.requestedAt()));
   }
 
   private long ttlOf(Inode inode) {
-    return ruleEvaluator.bypasses(inode)
+    return inode.isBypassed()
             || inode.isSetAside()
-            || leases.cacheableFor(inode, System.nanoTime()) == 0
+            || inode.lease().cacheableFor(clock.nanoTime()) == 0
         ? 0
         : ttl;
   }

@@ -1,6 +1,4 @@
-/**
- * Keeps this node's cached state coherent with the origin, across outsiders' changes and its own.
- */
+/** Keeps this node's cached attributes and copies coherent with the origin. */
 @NullMarked
 package io.pcc.cache.coherence;
 

@@ -1,7 +1,12 @@
 package io.pcc.cache.control;
 
+import static io.pcc.fuse.sys.Posix.S_IFREG;
+
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Store;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -20,11 +25,16 @@ public final class CommandRunner {
   private static final int THREADS = 8;
   private static final Duration PROGRESS_INTERVAL = Duration.ofMillis(200);
 
+  private final InodeTable inodes;
+  private final Store store;
   private final Selector selector;
   private final FileVerbs verbs;
   private final Scrubber scrubber;
 
-  public CommandRunner(Selector selector, FileVerbs verbs, Scrubber scrubber) {
+  CommandRunner(
+      InodeTable inodes, Store store, Selector selector, FileVerbs verbs, Scrubber scrubber) {
+    this.inodes = inodes;
+    this.store = store;
     this.selector = selector;
     this.verbs = verbs;
     this.scrubber = scrubber;
@@ -54,7 +64,7 @@ public final class CommandRunner {
     for (BytePath path : paths) {
       try {
         if (verb == Verb.UNPIN && recursive && path.isEmpty() && caller.uid() == 0) {
-          verbs.unpinAll();
+          unpinAll();
         }
         if (verb == Verb.FORFEIT) {
           selector.lostUnder(path, recursive, targets);
@@ -88,6 +98,18 @@ public final class CommandRunner {
     Run run = new Run(Verb.RESTORE, targets, Credentials.ROOT, Requester.NOBODY, observer);
     run.execute();
     return !run.failed && !observer.isCancelled();
+  }
+
+  /**
+   * Also removes the pins of files that an outsider has deleted or replaced, which have no path.
+   */
+  private void unpinAll() throws ErrnoException {
+    for (FileId id : store.pinned()) {
+      try (InodeRef ref = inodes.refById(id, S_IFREG);
+          var _ = ref.inode().lock()) {
+        ref.inode().setPinned(false);
+      }
+    }
   }
 
   private final class Run {

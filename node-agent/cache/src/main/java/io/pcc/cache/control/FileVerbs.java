@@ -8,101 +8,61 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
-import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.activity.Activity;
 import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.attach.Attacher;
-import io.pcc.cache.attach.Detacher;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.inode.FileData;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeLeases;
-import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OriginFile;
-import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.offline.Offline;
-import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.OriginStat;
-import io.pcc.cache.origin.RateLimiter;
-import io.pcc.cache.restore.DirtyFiles;
-import io.pcc.cache.restore.RestoreScheduler;
-import io.pcc.cache.restore.StrandedFiles;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Range;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.RateLimiter;
 import java.util.Optional;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
 /** Applies each verb to a single file. */
-public final class FileVerbs {
-  private final InodeLeases leases;
-  private final RuleEvaluator ruleEvaluator;
-  private final Locator locator;
-  private final Store store;
+final class FileVerbs {
+  private final boolean readOnly;
   private final Revalidator revalidator;
   private final Attacher attacher;
-  private final Detacher detacher;
-  private final DirtyFiles dirty;
-  private final RestoreScheduler restoreScheduler;
-  private final boolean readOnly;
-  private final InodeTable inodes;
-  private final InodeCopies inodeCopies;
+  private final WriteBack writeBack;
   private final Activity activity;
   private final RateLimiter warmupLimiter;
-  private final Offline offline;
 
   /** One command's work on one file. {@code progress} receives the number of bytes done. */
   record Invocation(
       Credentials caller, Requester requester, LongConsumer progress, BooleanSupplier cancelled) {}
 
-  public FileVerbs(
-      InodeLeases leases,
-      RuleEvaluator ruleEvaluator,
-      Locator locator,
-      Store store,
+  FileVerbs(
+      boolean readOnly,
       Revalidator revalidator,
       Attacher attacher,
-      Detacher detacher,
-      DirtyFiles dirty,
-      RestoreScheduler restoreScheduler,
-      boolean readOnly,
-      InodeTable inodes,
-      InodeCopies inodeCopies,
+      WriteBack writeBack,
       Activity activity,
-      RateLimiter warmupLimiter,
-      Offline offline) {
-    this.leases = leases;
-    this.ruleEvaluator = ruleEvaluator;
-    this.locator = locator;
-    this.store = store;
+      RateLimiter warmupLimiter) {
+    this.readOnly = readOnly;
     this.revalidator = revalidator;
     this.attacher = attacher;
-    this.detacher = detacher;
-    this.dirty = dirty;
-    this.restoreScheduler = restoreScheduler;
-    this.readOnly = readOnly;
-    this.inodes = inodes;
-    this.inodeCopies = inodeCopies;
+    this.writeBack = writeBack;
     this.activity = activity;
     this.warmupLimiter = warmupLimiter;
-    this.offline = offline;
   }
 
   void apply(Verb verb, Inode inode, Invocation invocation) throws ErrnoException {
@@ -119,12 +79,12 @@ public final class FileVerbs {
       case ATTACH, ATTACH_READ_WRITE -> attach(inode, verb == Verb.ATTACH_READ_WRITE, invocation);
       case RESTORE -> restore(inode, caller, invocation.progress);
       case DETACH, DETACH_AND_KEEP -> {
-        if (store.isPinned(inode.id())) {
+        if (inode.isPinned()) {
           requireRoot(caller, "detach a pinned file");
         }
         restore(inode, caller, invocation.progress);
         setPinned(inode, false);
-        detacher.detach(inode, verb == Verb.DETACH_AND_KEEP);
+        attacher.detach(inode, verb == Verb.DETACH_AND_KEEP);
       }
       case PIN -> pin(inode, invocation);
       case UNPIN -> {
@@ -134,19 +94,8 @@ public final class FileVerbs {
     }
   }
 
-  /**
-   * Also removes the pins of files that an outsider has deleted or replaced, which have no path.
-   */
-  void unpinAll() throws ErrnoException {
-    for (FileId id : store.pinned()) {
-      try (InodeRef ref = inodes.refById(id, S_IFREG)) {
-        setPinned(ref.inode(), false);
-      }
-    }
-  }
-
   FileState state(Inode inode, BytePath path, Credentials caller) throws ErrnoException {
-    if (!inode.isRegular() || leases.isOwnedElsewhere(inode)) {
+    if (!inode.isRegular() || inode.lease().isOwnedElsewhere()) {
       return new FileState(
           path,
           inode.id(),
@@ -154,7 +103,7 @@ public final class FileVerbs {
           false,
           revalidator.attributes(inode, caller).stat().size(),
           0,
-          store.isPinned(inode.id()),
+          inode.isPinned(),
           inode.handles().size(),
           "");
     }
@@ -166,7 +115,7 @@ public final class FileVerbs {
       boolean isDirty = copy != null && copy.isDirty();
       long size =
           copy != null && isDirty
-              ? dirty.size(copy)
+              ? copy.sizeOrZero()
               : stat != null ? stat.size() : copy != null ? copy.base().size() : 0;
       Attachment attachment =
           isDirty
@@ -174,22 +123,22 @@ public final class FileVerbs {
               : copy == null || fileData.attached() == null ? null : copy.attachment();
       long cached = fileData.cachedBytes(size);
       String waiting =
-          dirty
+          writeBack
               .lastError(inode)
               .orElse(
-                  dirty.stranded().contains(inode)
-                      ? StrandedFiles.CAUSE
-                      : detacher.isDeferred(inode)
+                  writeBack.isStranded(inode)
+                      ? WriteBack.STRANDED_CAUSE
+                      : attacher.isDetachDeferred(inode)
                           ? "it is in use, and will be detached once it is closed"
                           : "");
       return new FileState(
           path,
           inode.id(),
           attachment,
-          isDirty || dirty.stranded().contains(inode),
+          isDirty || writeBack.isStranded(inode),
           size,
           cached,
-          store.isPinned(inode.id()),
+          inode.isPinned(),
           fileData.handles().size(),
           waiting);
     }
@@ -215,8 +164,8 @@ public final class FileVerbs {
     if (readWrite && readOnly) {
       throw new ErrnoException(EROFS);
     }
-    dirty.stranded().throwIfStranded(inode);
-    if (ruleEvaluator.bypasses(inode)) {
+    writeBack.throwIfStranded(inode);
+    if (inode.isBypassed()) {
       throw new ErrnoException(EPERM, "a bypass rule matches it");
     }
     OpenContext openContext = activity.newContext(invocation.requester, inode.id());
@@ -224,9 +173,9 @@ public final class FileVerbs {
       openContext.setRateLimited();
     }
     Fetch fetch =
-        leases
+        inode
+            .lease()
             .route(
-                inode,
                 readWrite ? LeaseMode.WRITE : LeaseMode.READ,
                 () -> beginAttach(inode, caller, readWrite, openContext),
                 owner -> {
@@ -269,22 +218,22 @@ public final class FileVerbs {
       throws ErrnoException {
     int access = readWrite ? O_RDWR : O_RDONLY;
     try (var _ = inode.lock();
-        OriginFile originFile = locator.locate(inode, caller);
+        OriginFile originFile = inode.locate(caller);
         Descriptor source = caller.call(() -> originFile.file().reopen(access))) {
       // A newer stat may reflect a chmod that came after the open.
       if (revalidator.accept(inode, originFile.observed(), caller).equals(originFile.observed())) {
         inode.attributeCache().allow(caller, access);
       }
       OriginStat observed = revalidator.withCopy(inode, caller);
-      offline.opened(inode, source, observed, caller);
+      revalidator.offline().opened(inode, source, observed, caller);
       attacher.attach(
           new Attacher.AttachRequest(inode, source, observed, caller, openContext), true);
       Copy copy = requireNonNull(inode.fileData().copy());
       if (readWrite || copy.attachment() == Attachment.KEPT) {
-        store.setAttachment(copy, readWrite ? Attachment.READ_WRITE : Attachment.READ_ONLY);
+        copy.setAttachment(readWrite ? Attachment.READ_WRITE : Attachment.READ_ONLY);
       }
-      store.touch(copy);
-      detacher.cancel(inode);
+      copy.touch();
+      attacher.cancelDetach(inode);
       return Optional.ofNullable(inode.fileData().fetch());
     }
   }
@@ -292,13 +241,13 @@ public final class FileVerbs {
   private void restore(Inode inode, Credentials caller, LongConsumer progress)
       throws ErrnoException {
     if (caller.uid() != 0) {
-      try (OriginFile originFile = locator.locate(inode, caller)) {
+      try (OriginFile originFile = inode.locate(caller)) {
         if (originFile.observed().stat().uid() != caller.uid()) {
           caller.run(() -> originFile.file().reopen(O_WRONLY).close());
         }
       }
     }
-    BytePath keptAs = restoreScheduler.restoreNow(inode, progress);
+    BytePath keptAs = writeBack.restoreNow(inode, progress);
     if (keptAs != null) {
       throw new ErrnoException(
           EEXIST, "conflict with an outsider's change; this node's version is kept as " + keptAs);
@@ -308,24 +257,23 @@ public final class FileVerbs {
   /** Only a file whose restore has failed can be forfeited. */
   private void forfeit(Inode inode) {
     try (var _ = inode.lock()) {
-      dirty.awaitIdle(inode);
+      writeBack.awaitIdle(inode);
       Copy copy = inode.dirtyCopy();
-      if (copy != null && !copy.disk().isUsable() && dirty.lastError(inode).isPresent()) {
-        inodeCopies.abandon(inode);
-        inodes.retire(inode);
-        dirty.remove(inode);
+      if (copy != null && !copy.disk().isUsable() && writeBack.lastError(inode).isPresent()) {
+        inode.fileData().abandonCopy();
+        inode.retire();
+        writeBack.remove(inode);
       }
-      if (inode.dirtyCopy() != null && dirty.isLost(inode)) {
-        inodes.retire(
-            inode); // the kernel's size, page cache and backing file are the lost version's
+      if (inode.dirtyCopy() != null && writeBack.isLost(inode)) {
+        inode.retire(); // the kernel's size, page cache and backing file are the lost version's
       }
-      dirty.discardIfLost(inode);
+      writeBack.discardIfLost(inode);
     }
   }
 
   private void pin(Inode inode, Invocation invocation) throws ErrnoException {
     requireRoot(invocation.caller, "pin a file");
-    boolean wasPinned = store.isPinned(inode.id());
+    boolean wasPinned = inode.isPinned();
     setPinned(inode, true); // first, or the copy could be evicted as soon as it is complete
     try {
       attach(inode, false, invocation);
@@ -335,11 +283,9 @@ public final class FileVerbs {
     }
   }
 
-  private void setPinned(Inode inode, boolean pinned) throws ErrnoException {
+  private static void setPinned(Inode inode, boolean pinned) throws ErrnoException {
     try (var _ = inode.lock()) {
-      if (store.isPinned(inode.id()) != pinned) {
-        store.setPinned(inode.id(), inodeCopies.load(inode), pinned);
-      }
+      inode.setPinned(pinned);
     }
   }
 

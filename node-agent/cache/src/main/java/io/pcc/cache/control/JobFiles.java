@@ -7,18 +7,14 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 import io.pcc.cache.activity.Job;
 import io.pcc.cache.activity.JobRegistry;
 import io.pcc.cache.activity.Requester;
-import io.pcc.cache.attach.Detacher;
-import io.pcc.cache.copy.InodeCopies;
-import io.pcc.cache.eviction.Evictor;
+import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.restore.RestoreScheduler;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.crds.Units;
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.Credentials;
@@ -31,37 +27,25 @@ import java.util.Set;
 
 /** Prefetches a job's files into the cache, and detaches them when the job has ended. */
 public final class JobFiles {
+  private final InodeTable inodes;
   private final Selector selector;
   private final CommandRunner commandRunner;
-  private final InodeTable inodes;
-  private final RuleEvaluator ruleEvaluator;
-  private final Store store;
-  private final InodeCopies inodeCopies;
-  private final Evictor evictor;
-  private final Detacher detacher;
-  private final RestoreScheduler restoreScheduler;
+  private final Attacher attacher;
+  private final WriteBack writeBack;
   private final JobRegistry jobRegistry;
 
-  public JobFiles(
+  JobFiles(
+      InodeTable inodes,
       Selector selector,
       CommandRunner commandRunner,
-      InodeTable inodes,
-      RuleEvaluator ruleEvaluator,
-      Store store,
-      InodeCopies inodeCopies,
-      Evictor evictor,
-      Detacher detacher,
-      RestoreScheduler restoreScheduler,
+      Attacher attacher,
+      WriteBack writeBack,
       JobRegistry jobRegistry) {
+    this.inodes = inodes;
     this.selector = selector;
     this.commandRunner = commandRunner;
-    this.inodes = inodes;
-    this.ruleEvaluator = ruleEvaluator;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
-    this.evictor = evictor;
-    this.detacher = detacher;
-    this.restoreScheduler = restoreScheduler;
+    this.attacher = attacher;
+    this.writeBack = writeBack;
     this.jobRegistry = jobRegistry;
   }
 
@@ -77,14 +61,14 @@ public final class JobFiles {
       Requester requester,
       Observer observer)
       throws ErrnoException {
-    long capacity = evictor.capacityFor(requester.tenant());
+    long capacity = attacher.capacityFor(requester.tenant());
     Map<FileId, Target> chosen = new LinkedHashMap<>();
     long needed = 0;
     for (Map.Entry<FileId, Target> file :
         selector.byPatterns(patterns, caller, observer).entrySet()) {
       Target target = file.getValue();
       boolean wanted =
-          !ruleEvaluator.uncached().bypasses(target.path().name().text(), target.path()::text);
+          !inodes.rules().uncached().bypasses(target.path().name().text(), target.path()::text);
       needed +=
           wanted ? Math.ceilDiv(Math.min(target.size(), 1L << 50), Blocks.PAGE) * Blocks.PAGE : 0;
       if (wanted && needed <= capacity) {
@@ -127,7 +111,7 @@ public final class JobFiles {
     files.addAll(matched.keySet());
     for (FileId id : files) {
       try (InodeRef ref = inodes.refById(id, S_IFREG)) {
-        free(ref.inode(), store.isPinned(id) || jobRegistry.isUsedByAnother(id, job), observer);
+        free(ref.inode(), ref.inode().isPinned() || jobRegistry.isUsedByAnother(id, job), observer);
       }
     }
   }
@@ -137,9 +121,9 @@ public final class JobFiles {
       try (var _ = inode.lock()) {
         inode.fileData().awaitReleases();
       }
-      restoreScheduler.restoreNow(inode);
+      writeBack.restoreNow(inode);
       if (!keep) {
-        detacher.detach(inode, false);
+        attacher.detach(inode, false);
       }
     } catch (ErrnoException e) {
       observer.failed(inode.path(), e.getMessage());
@@ -149,7 +133,7 @@ public final class JobFiles {
   private boolean hasCopy(FileId id) {
     try (InodeRef ref = inodes.refById(id, S_IFREG);
         var _ = ref.inode().lock()) {
-      Copy copy = inodeCopies.load(ref.inode());
+      Copy copy = ref.inode().fileData().loadCopy();
       return copy != null && !copy.isPartial();
     }
   }

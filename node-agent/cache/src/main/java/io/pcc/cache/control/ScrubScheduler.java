@@ -7,28 +7,29 @@ import io.pcc.time.Scheduler;
 import java.time.Duration;
 
 /** Scrubs each disk when it is due, and logs the findings. */
-public final class ScrubScheduler implements Observer {
+final class ScrubScheduler implements Observer {
   private static final System.Logger LOG = System.getLogger(ScrubScheduler.class.getName());
   private static final Duration POLL_INTERVAL = Duration.ofSeconds(1);
 
-  private final Scheduler thread = Clock.SYSTEM.newScheduler("scrub", 1);
+  private final Scheduler thread;
   private final Scrubber scrubber;
   private volatile Duration scrubInterval = Quantities.NEVER;
   private volatile boolean stopped;
 
-  public ScrubScheduler(Scrubber scrubber) {
+  ScrubScheduler(Scrubber scrubber, Clock clock) {
     this.scrubber = scrubber;
+    thread = clock.newScheduler("scrub", 1);
   }
 
-  public void setInterval(Duration interval) {
+  void setInterval(Duration interval) {
     scrubInterval = interval;
   }
 
-  public void start() {
+  void start() {
     thread.every(POLL_INTERVAL, () -> scrubber.scrubDue(scrubInterval, this));
   }
 
-  public void stop() {
+  void stop() {
     stopped = true;
     thread.stop();
   }

@@ -5,13 +5,12 @@ import static io.pcc.fuse.sys.Posix.S_IFREG;
 
 import io.pcc.cache.activity.Requester;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.copy.IntegrityChecker;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.RateLimiter;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
@@ -19,8 +18,9 @@ import io.pcc.cache.store.Usage;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.HashSet;
 import java.util.List;
@@ -32,41 +32,42 @@ import java.util.Set;
  * Verifies copies on disk, since passthrough reads are never checked. A corrupt copy is refetched:
  * by the scrub if it knows the file's path, or else at the next open.
  */
-public final class Scrubber {
+final class Scrubber {
   private static final Duration PROGRESS_INTERVAL = Duration.ofMillis(200);
 
+  private final InodeTable inodes;
   private final Selector selector;
   private final FileVerbs verbs;
-  private final InodeTable inodes;
-  private final Store store;
-  private final IntegrityChecker integrityChecker;
+  private final CleanCopies cleanCopies;
   private final Revalidator revalidator;
   private final RateLimiter rateLimiter;
+  private final Store store;
+  private final Clock clock;
 
-  public Scrubber(
+  Scrubber(
+      InodeTable inodes,
       Selector selector,
       FileVerbs verbs,
-      InodeTable inodes,
-      Store store,
-      IntegrityChecker integrityChecker,
+      CleanCopies cleanCopies,
       Revalidator revalidator,
       RateLimiter rateLimiter) {
+    this.inodes = inodes;
     this.selector = selector;
     this.verbs = verbs;
-    this.inodes = inodes;
-    this.store = store;
-    this.integrityChecker = integrityChecker;
+    this.cleanCopies = cleanCopies;
     this.revalidator = revalidator;
     this.rateLimiter = rateLimiter;
+    store = cleanCopies.store();
+    clock = inodes.clock();
   }
 
   /** Scrubs the disks whose last scrub is older than the interval. */
-  public void scrubDue(Duration interval, Observer observer) {
+  void scrubDue(Duration interval, Observer observer) {
     for (Disk disk : store.usableDisks()) {
       disk.health()
           .bestEffort(
               () -> {
-                if (disk.directory().scrubbedAt().plus(interval).isBefore(Instant.now())) {
+                if (disk.directory().scrubbedAt().plus(interval).isBefore(clock.now())) {
                   new Run(observer, 0, 0).scrubDisk(disk);
                 }
               });
@@ -114,7 +115,7 @@ public final class Scrubber {
     private final long totalFiles;
     private long bytes;
     private long files;
-    private long reportedAt = System.nanoTime();
+    private long reportedAt = clock.nanoTime();
 
     Run(Observer observer, long totalBytes, long totalFiles) {
       this.observer = observer;
@@ -156,7 +157,7 @@ public final class Scrubber {
         }
       }
       if (!observer.isCancelled()) {
-        disk.directory().markScrubbed();
+        disk.directory().markScrubbed(clock.now());
         if (corrupt.isEmpty()) {
           disk.health().clearCorruption();
         }
@@ -175,7 +176,7 @@ public final class Scrubber {
 
     void report() {
       observer.progress(bytes, Math.max(bytes, totalBytes), files, Math.max(files, totalFiles));
-      reportedAt = System.nanoTime();
+      reportedAt = clock.nanoTime();
     }
 
     private void withInode(Target target, InodeAction action) {
@@ -190,22 +191,20 @@ public final class Scrubber {
     }
 
     private boolean isCorrupt(Inode inode) {
-      Optional<IntegrityChecker.CheckResult> checkResult =
-          integrityChecker.scrub(
+      Optional<CleanCopies.CheckResult> checkResult =
+          cleanCopies.scrub(
               inode,
               length -> {
                 rateLimiter.acquire(Math.max(length, Blocks.PAGE), observer::isCancelled);
                 bytes += length;
-                if (System.nanoTime() - reportedAt > PROGRESS_INTERVAL.toNanos()) {
+                if (clock.nanoTime() - reportedAt > PROGRESS_INTERVAL.toNanos()) {
                   report();
                 }
                 return !observer.isCancelled();
               });
       files +=
-          checkResult.filter(found -> found != IntegrityChecker.CheckResult.CHANGED).isPresent()
-              ? 1
-              : 0;
-      boolean corrupt = checkResult.equals(Optional.of(IntegrityChecker.CheckResult.DAMAGED));
+          checkResult.filter(found -> found != CleanCopies.CheckResult.CHANGED).isPresent() ? 1 : 0;
+      boolean corrupt = checkResult.equals(Optional.of(CleanCopies.CheckResult.DAMAGED));
       if (corrupt) {
         repairForReaders(inode);
       }

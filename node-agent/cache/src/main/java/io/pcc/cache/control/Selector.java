@@ -3,14 +3,13 @@ package io.pcc.cache.control;
 import static io.pcc.fuse.sys.Errno.EINVAL;
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
-import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.Locator;
+import io.pcc.cache.namespace.Namespace;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.restore.DirtyFiles;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Copy;
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.BytePath;
@@ -30,26 +29,21 @@ import org.jspecify.annotations.Nullable;
  * Resolves a command's arguments to files. It uses the caller's credentials, so it sees no more of
  * the origin than the caller does.
  */
-public final class Selector {
+final class Selector {
   private static final int MAX_SEARCHED = 100_000;
 
   private final InodeTable inodes;
-  private final Walker walker;
+  private final Namespace namespace;
   private final Revalidator revalidator;
-  private final DirtyFiles dirty;
-  private final Resolver resolver;
+  private final WriteBack writeBack;
+  private final Walker walker;
 
-  public Selector(
-      InodeTable inodes,
-      Locator locator,
-      Revalidator revalidator,
-      DirtyFiles dirty,
-      Resolver resolver) {
+  Selector(InodeTable inodes, Namespace namespace, Revalidator revalidator, WriteBack writeBack) {
     this.inodes = inodes;
-    this.resolver = resolver;
-    this.walker = new Walker(inodes, locator, resolver);
+    this.namespace = namespace;
     this.revalidator = revalidator;
-    this.dirty = dirty;
+    this.writeBack = writeBack;
+    walker = new Walker(namespace);
   }
 
   /** Adds the file at a path, or the regular files under it. */
@@ -61,7 +55,7 @@ public final class Selector {
       Observer observer,
       List<Target> targets)
       throws ErrnoException {
-    try (InodeRef ref = resolver.resolve(path, caller)) {
+    try (InodeRef ref = namespace.resolve(path, caller)) {
       Inode inode = ref.inode();
       if (inode.isDirectory() && (recursive || verb == Verb.SCRUB)) {
         if (verb == Verb.RESTORE && caller.uid() == 0) {
@@ -77,7 +71,7 @@ public final class Selector {
             (directory, name, observed) ->
                 targets.add(
                     new Target(
-                        inodes.ref(directory),
+                        directory.ref(),
                         name,
                         directory.path().resolve(name),
                         observed.stat().size())));
@@ -96,7 +90,7 @@ public final class Selector {
     Map<FileId, Target> found = new LinkedHashMap<>();
     for (PathPatterns.PathPattern pattern : patterns) {
       BytePath root = BytePath.of(pattern.root());
-      try (InodeRef ref = resolver.resolve(root, caller)) {
+      try (InodeRef ref = namespace.resolve(root, caller)) {
         Inode start = ref.inode();
         if (start.isDirectory()) {
           walker.walk(
@@ -110,7 +104,7 @@ public final class Selector {
                 if (pattern.matches(path.text())) {
                   found.computeIfAbsent(
                       observed.id(),
-                      _ -> new Target(inodes.ref(directory), name, path, observed.stat().size()));
+                      _ -> new Target(directory.ref(), name, path, observed.stat().size()));
                 }
                 return true;
               });
@@ -161,14 +155,13 @@ public final class Selector {
 
   /** Adds the dirty files under a path, without accessing the origin. */
   void dirtyUnder(BytePath path, List<Target> targets) {
-    for (Inode inode : dirty.all()) {
+    for (Inode inode : writeBack.dirtyFiles()) {
       try (var _ = inode.lock()) {
         Copy copy = inode.dirtyCopy();
         if (copy != null
             && !copy.isUnlinked()
             && copy.destination().path().relativeTo(path).isPresent()) {
-          targets.add(
-              new Target(inodes.ref(inode), null, copy.destination().path(), dirty.size(copy)));
+          targets.add(new Target(inode.ref(), null, copy.destination().path(), copy.sizeOrZero()));
         }
       }
     }
@@ -179,13 +172,13 @@ public final class Selector {
    */
   void lostUnder(BytePath path, boolean recursive, List<Target> targets) throws ErrnoException {
     int before = targets.size();
-    Map<Inode, BytePath> lost = new HashMap<>(dirty.stranded().all());
-    for (Inode inode : dirty.all()) {
+    Map<Inode, BytePath> lost = new HashMap<>(writeBack.strandedFiles());
+    for (Inode inode : writeBack.dirtyFiles()) {
       try (var _ = inode.lock()) {
         Copy copy = inode.dirtyCopy();
         if (copy != null
-            && (dirty.isLost(inode)
-                || (!copy.disk().isUsable() && dirty.lastError(inode).isPresent()))) {
+            && (writeBack.isLost(inode)
+                || (!copy.disk().isUsable() && writeBack.lastError(inode).isPresent()))) {
           lost.put(inode, copy.destination().path());
         }
       }
@@ -194,8 +187,8 @@ public final class Selector {
         (inode, filePath) -> {
           try (var _ = inode.lock()) {
             if ((recursive ? filePath.relativeTo(path).isPresent() : filePath.equals(path))
-                && (inode.dirtyCopy() != null || dirty.stranded().contains(inode))) {
-              targets.add(new Target(inodes.ref(inode), null, filePath, 0));
+                && (inode.dirtyCopy() != null || writeBack.isStranded(inode))) {
+              targets.add(new Target(inode.ref(), null, filePath, 0));
             }
           }
         });
@@ -236,7 +229,7 @@ public final class Selector {
                   observed.id(),
                   _ ->
                       new Target(
-                          inodes.ref(directory),
+                          directory.ref(),
                           name,
                           directory.path().resolve(name),
                           observed.stat().size()));
@@ -251,12 +244,12 @@ public final class Selector {
   InodeRef open(Target target, Credentials caller) throws ErrnoException {
     Inode inode = target.ref().inode();
     return target.name() == null
-        ? inodes.ref(inode)
-        : resolver.resolve(new Inode.Name(inode, target.name()), caller);
+        ? inode.ref()
+        : namespace.resolve(new Inode.Name(inode, target.name()), caller);
   }
 
   private @Nullable Target targetIfSameId(FileId id, BytePath path, Credentials caller) {
-    try (InodeRef ref = resolver.resolve(path, caller)) {
+    try (InodeRef ref = namespace.resolve(path, caller)) {
       return ref.inode().isRegular() && ref.inode().id().equals(id)
           ? target(ref.inode(), path, caller)
           : null;
@@ -267,6 +260,6 @@ public final class Selector {
 
   private Target target(Inode inode, BytePath path, Credentials caller) throws ErrnoException {
     long size = revalidator.attributes(inode, caller).stat().size();
-    return new Target(inodes.ref(inode), null, path, size);
+    return new Target(inode.ref(), null, path, size);
   }
 }

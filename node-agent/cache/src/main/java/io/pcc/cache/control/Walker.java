@@ -2,11 +2,9 @@ package io.pcc.cache.control;
 
 import static io.pcc.fuse.sys.Errno.ENOENT;
 
-import io.pcc.cache.coherence.Resolver;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.Locator;
+import io.pcc.cache.namespace.Namespace;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.BytePath;
@@ -35,9 +33,7 @@ final class Walker {
     boolean visit(Inode directory, BytePath name, OriginStat observed);
   }
 
-  private final InodeTable inodes;
-  private final Locator locator;
-  private final Resolver resolver;
+  private final Namespace namespace;
   private final ThreadPoolExecutor executor =
       new ThreadPoolExecutor(
           THREADS,
@@ -47,10 +43,8 @@ final class Walker {
           new LinkedBlockingQueue<>(),
           Thread.ofPlatform().daemon().name("walk").factory());
 
-  Walker(InodeTable inodes, Locator locator, Resolver resolver) {
-    this.inodes = inodes;
-    this.locator = locator;
-    this.resolver = resolver;
+  Walker(Namespace namespace) {
+    this.namespace = namespace;
     executor.allowCoreThreadTimeOut(true);
   }
 
@@ -62,7 +56,7 @@ final class Walker {
       BooleanSupplier cancelled,
       BiConsumer<BytePath, String> onError,
       Visitor visitor) {
-    ArrayDeque<InodeRef> directories = new ArrayDeque<>(List.of(inodes.ref(start)));
+    ArrayDeque<InodeRef> directories = new ArrayDeque<>(List.of(start.ref()));
     boolean keepGoing = true;
     for (InodeRef next = directories.poll(); next != null; next = directories.poll()) {
       try (InodeRef ref = next) {
@@ -85,7 +79,7 @@ final class Walker {
       Queue<InodeRef> directories)
       throws ErrnoException {
     List<BytePath> names;
-    try (Descriptor directory = locator.directory(inode, caller)) {
+    try (Descriptor directory = inode.openDirectory(caller)) {
       names = caller.call(() -> DirectoryReader.names(directory));
     }
     for (int from = 0; from < names.size(); from += STAT_BATCH_SIZE) {
@@ -117,7 +111,7 @@ final class Walker {
 
   private void enqueue(Inode.Name name, Credentials caller, Queue<InodeRef> directories)
       throws ErrnoException {
-    try (InodeRef child = resolver.resolve(name, caller)) {
+    try (InodeRef child = namespace.resolve(name, caller)) {
       if (child.inode().isDirectory()) {
         directories.add(child.retain());
       }
@@ -126,6 +120,6 @@ final class Walker {
 
   /** Takes no lease: the operation on the file does that. */
   private CompletableFuture<OriginStat> statAsync(Inode.Name name, Credentials caller) {
-    return Handoff.start(executor, () -> resolver.observe(name, caller));
+    return Handoff.start(executor, () -> namespace.observe(name, caller));
   }
 }

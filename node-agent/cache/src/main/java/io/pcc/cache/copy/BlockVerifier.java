@@ -27,13 +27,13 @@ public final class BlockVerifier {
    * only one-block files are verified, and small files whose mtime would not reveal the write
    * either.
    */
-  public static @Nullable BitSet racyBlocksAfterOwnChange(Version version) {
+  public static @Nullable BitSet racyBlocksAfterOwnChange(Version version, Instant now) {
     boolean mtimeIsFresh = !version.mtime().isBefore(version.ctime());
     long limit = mtimeIsFresh ? 64L * Blocks.SIZE : Blocks.SIZE;
     if (!version.isCoarse()
         || version.size() == 0
         || version.size() > limit
-        || version.unsettledFor(Instant.now()).isZero()) {
+        || version.unsettledFor(now).isZero()) {
       return null;
     }
     BitSet all = new BitSet();

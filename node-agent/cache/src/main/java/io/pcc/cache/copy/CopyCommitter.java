@@ -5,21 +5,17 @@ import static java.util.stream.Collectors.groupingBy;
 
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.ArrayList;
 import java.util.BitSet;
 import java.util.List;
@@ -29,14 +25,13 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Future;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicBoolean;
-import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Makes clean copies durable. Verifies the racy blocks, which were read before the file's version
  * had settled, then syncs the data, then commits the copy.
  */
-public final class CopyCommitter {
+final class CopyCommitter {
   /** With more copies than this queued, one {@code syncfs} is cheaper than syncing each copy. */
   private static final int SYNC_EACH_UP_TO = 32;
 
@@ -49,40 +44,24 @@ public final class CopyCommitter {
     }
   }
 
-  private final InodeTable inodes;
-  private final Locator locator;
-  private final Store store;
-  private final InodeCopies inodeCopies;
   private final BlockVerifier blockVerifier;
-  private final Invalidator invalidator;
-  private final Scheduler verifyThreads = Clock.SYSTEM.newScheduler("confirm", 2);
-  private final Scheduler commitThread = Clock.SYSTEM.newScheduler("seal", 1);
+  private final Clock clock;
+  private final Scheduler verifyThreads;
+  private final Scheduler commitThread;
   private final RangeCommitter rangeCommitter;
   private final Set<Job> unverified = ConcurrentHashMap.newKeySet();
   private final BlockingQueue<Job> uncommitted = new LinkedBlockingQueue<>();
   private final AtomicBoolean commitScheduled = new AtomicBoolean();
 
-  public CopyCommitter(
-      InodeTable inodes,
-      Locator locator,
-      Store store,
-      InodeCopies inodeCopies,
-      BlockVerifier blockVerifier,
-      Invalidator invalidator) {
-    this.inodes = inodes;
-    this.locator = locator;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
+  CopyCommitter(BlockVerifier blockVerifier, Clock clock) {
     this.blockVerifier = blockVerifier;
-    this.invalidator = invalidator;
-    rangeCommitter = new RangeCommitter(inodes, store);
+    this.clock = clock;
+    verifyThreads = clock.newScheduler("verify", 2);
+    commitThread = clock.newScheduler("commit", 1);
+    rangeCommitter = new RangeCommitter(clock);
   }
 
-  /**
-   * Call whenever a clean copy gets a new base, or a partial copy gets more data. Requires the
-   * inode's lock.
-   */
-  public void schedule(Inode inode, Credentials reader) {
+  void schedule(Inode inode, Credentials reader) {
     Copy copy = inode.loadedCopy();
     if (copy == null || copy.isDirty() || copy.isUnlinked()) {
       return;
@@ -90,27 +69,26 @@ public final class CopyCommitter {
     if (!copy.isComplete()) {
       rangeCommitter.commitSoon(inode);
     } else if (copy.racyBlocks() != null) {
-      Job job = new Job(inodes.ref(inode), copy, copy.base());
+      Job job = new Job(inode.ref(), copy, copy.base());
       if (unverified.add(job)) {
         Future<?> _ =
             verifyThreads.after(
-                copy.base().unsettledFor(Instant.now()).toNanos(), () -> verify(job, reader));
+                copy.base().unsettledFor(clock.now()).toNanos(), () -> verify(job, reader));
       } else {
         job.ref.close();
       }
     } else if (copy.needsCommit()) {
-      uncommitted.add(new Job(inodes.ref(inode), copy, copy.base()));
+      uncommitted.add(new Job(inode.ref(), copy, copy.base()));
       if (!commitScheduled.getAndSet(true)) {
         Future<?> _ = commitThread.after(BATCH_DELAY_NANOS, this::commitAll);
       }
     }
   }
 
-  /** Finishes the queued work, unless the origin is unresponsive. */
-  public void stop() {
-    long deadline = System.nanoTime() + Duration.ofSeconds(5).toNanos();
-    while (!unverified.isEmpty() && deadline - System.nanoTime() > 0) {
-      LockSupport.parkNanos(Duration.ofMillis(20).toNanos());
+  void stop() {
+    long deadline = clock.nanoTime() + Duration.ofSeconds(5).toNanos();
+    while (!unverified.isEmpty() && deadline - clock.nanoTime() > 0) {
+      clock.sleep(Duration.ofMillis(20).toNanos());
     }
     verifyThreads.stop();
     commitThread.stop();
@@ -125,7 +103,7 @@ public final class CopyCommitter {
       BlockHashes hashes;
       try (var _ = inode.lock()) {
         racy = job.isValid() ? job.copy.racyBlocks() : null;
-        hashes = racy == null ? null : store.baseHashes(job.copy);
+        hashes = racy == null ? null : job.copy.baseHashes();
         if (racy == null) {
           unverified.remove(job);
           return;
@@ -133,7 +111,7 @@ public final class CopyCommitter {
       }
       boolean same = hashes != null && isUnchanged(inode, reader, job.base, hashes, racy);
       if (finishVerify(job, reader, same, racy)) {
-        invalidator.invalidatePages(inode);
+        inode.kernelCache().invalidatePages();
       }
     }
   }
@@ -147,12 +125,12 @@ public final class CopyCommitter {
         return false;
       }
       if (!same) {
-        inodeCopies.markOutdated(inode);
+        inode.fileData().markOutdated();
         inode.attributeCache().markChanged();
         return true;
       }
       if (isSameObject(checked, job.copy.racyBlocks())) {
-        store.rebase(job.copy, job.base, null);
+        job.copy.rebase(job.base, null);
       }
       schedule(inode, reader);
       return false;
@@ -170,7 +148,7 @@ public final class CopyCommitter {
 
   private boolean isUnchanged(
       Inode inode, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
-    try (OriginFile originFile = locator.locate(inode, reader);
+    try (OriginFile originFile = inode.locate(reader);
         Descriptor file = OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, reader)) {
       return originFile.observed().version().equals(base)
           && blockVerifier.matches(file, base.size(), hashes, blocks);
@@ -211,7 +189,7 @@ public final class CopyCommitter {
           if (!job.isValid()) {
             return;
           }
-          file = store.open(job.copy, O_RDONLY);
+          file = job.copy.open(O_RDONLY);
         }
         try (file) {
           file.syncData();
@@ -219,7 +197,7 @@ public final class CopyCommitter {
       }
       try (var _ = inode.lock()) {
         if (job.isValid() && job.copy.needsCommit()) {
-          store.commit(job.copy);
+          job.copy.commit();
         }
       }
     } catch (ErrnoException e) {

@@ -8,6 +8,8 @@ import static io.pcc.fuse.sys.Posix.O_DIRECT;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
+import io.pcc.cache.copy.CleanCopies.CheckResult;
+import io.pcc.cache.copy.CleanCopies.Snapshot;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
@@ -17,7 +19,6 @@ import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Hash;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -26,38 +27,15 @@ import java.util.function.IntPredicate;
 import org.jspecify.annotations.Nullable;
 
 /** Reads clean copies, and verifies the data. A damaged copy is marked outdated. */
-public final class IntegrityChecker {
-  /** The result of a verified read. */
-  public enum CheckResult {
-    INTACT,
-    DAMAGED,
-    /** The copy has become dirty, been evicted in whole or in part, or been rebased. */
-    CHANGED
-  }
+final class IntegrityChecker {
 
-  /** A clean copy's state, taken under the inode's lock, with the caller's fds on it. */
-  public record Snapshot(
-      Inode inode,
-      Copy copy,
-      Version base,
-      boolean complete,
-      int sheds,
-      Descriptor file,
-      @Nullable Descriptor checksums) {}
-
-  private final Store store;
-  private final InodeCopies inodeCopies;
   private final Counters counters;
 
-  public IntegrityChecker(Store store, InodeCopies inodeCopies, Counters counters) {
-    this.store = store;
-    this.inodeCopies = inodeCopies;
+  IntegrityChecker(Counters counters) {
     this.counters = counters;
   }
 
-  /** Fills the whole buffer, which must not extend past the end of the base version. */
-  public CheckResult read(Snapshot snapshot, long offset, MemorySegment into)
-      throws ErrnoException {
+  CheckResult read(Snapshot snapshot, long offset, MemorySegment into) throws ErrnoException {
     long end = offset + into.byteSize();
     for (long at = offset; at < end; ) {
       long next = Math.min(end, Blocks.offset(at / Blocks.SIZE + 1));
@@ -71,29 +49,22 @@ public final class IntegrityChecker {
       }
       at = next;
     }
-    return snapshot.copy.partialEvictions() == snapshot.sheds
+    return snapshot.copy().partialEvictions() == snapshot.partialEvictions()
         ? CheckResult.INTACT
         : CheckResult.CHANGED;
   }
 
-  /**
-   * Verifies an inode's whole copy on disk, bypassing the page cache. Takes the inode's lock only
-   * between blocks.
-   *
-   * @param proceed called with the length of each block before it is read
-   * @return empty if the inode has no clean and complete copy
-   */
-  public Optional<CheckResult> scrub(Inode inode, IntPredicate proceed) {
+  Optional<CheckResult> scrub(Inode inode, IntPredicate proceed) {
     Copy copy;
     Version base;
     BlockHashes hashes;
     try (var _ = inode.lock()) {
-      copy = inodeCopies.load(inode);
+      copy = inode.fileData().loadCopy();
       if (copy == null || !copy.isCheckable() || !copy.isComplete()) {
         return Optional.empty();
       }
       base = copy.base();
-      hashes = store.baseHashes(copy);
+      hashes = copy.baseHashes();
     }
     for (long block = 0; block >= 0; block++) {
       // Reopened for each block, since an open fd makes the copy look mapped.
@@ -127,19 +98,19 @@ public final class IntegrityChecker {
 
   private static boolean readByChecksums(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
-    Descriptor checksums = snapshot.checksums;
+    Descriptor checksums = snapshot.checksums();
     if (checksums == null) {
-      return !snapshot.complete && snapshot.file.read(into, offset) == into.byteSize();
+      return !snapshot.complete() && snapshot.file().read(into, offset) == into.byteSize();
     }
     long start = offset / Blocks.PAGE * Blocks.PAGE;
     long end =
         Math.min(
-            snapshot.base.size(),
+            snapshot.base().size(),
             Math.ceilDiv(offset + into.byteSize(), Blocks.PAGE) * Blocks.PAGE);
     boolean aligned = end - start == into.byteSize();
     MemorySegment pages = aligned ? into : Blocks.secondBuffer((int) (end - start));
-    if (snapshot.file.read(pages, start) < pages.byteSize()
-        || !Checksums.match(checksums, start, pages, !snapshot.complete)) {
+    if (snapshot.file().read(pages, start) < pages.byteSize()
+        || !Checksums.match(checksums, start, pages, !snapshot.complete())) {
       return false;
     }
     if (!aligned) {
@@ -150,23 +121,23 @@ public final class IntegrityChecker {
 
   private CheckResult readByHash(Snapshot snapshot, long offset, MemorySegment into)
       throws ErrnoException {
-    Copy copy = snapshot.copy;
+    Copy copy = snapshot.copy();
     long block = offset / Blocks.SIZE;
-    try (var _ = snapshot.inode.lock()) {
-      if (!isSame(snapshot.inode, copy, snapshot.base)
-          || copy.partialEvictions() != snapshot.sheds) {
+    try (var _ = snapshot.inode().lock()) {
+      if (!isSame(snapshot.inode(), copy, snapshot.base())
+          || copy.partialEvictions() != snapshot.partialEvictions()) {
         return CheckResult.CHANGED;
       }
-      BlockHashes hashes = copy.isComplete() ? store.baseHashes(copy) : null;
+      BlockHashes hashes = copy.isComplete() ? copy.baseHashes() : null;
       // A hole is verified only as far as it is read.
       boolean whole = hashes != null && !hashes.get(block).equals(Hash.ZERO);
       MemorySegment data =
-          whole ? Blocks.secondBuffer(Blocks.length(block, snapshot.base.size())) : into;
-      if (snapshot.file.read(data, whole ? Blocks.offset(block) : offset) < data.byteSize()
+          whole ? Blocks.secondBuffer(Blocks.length(block, snapshot.base().size())) : into;
+      if (snapshot.file().read(data, whole ? Blocks.offset(block) : offset) < data.byteSize()
           || !(hashes != null
               ? Hash.of(data).equals(hashes.get(block))
               : passesAvailableChecksums(snapshot, offset, data))) {
-        return markDamaged(snapshot.inode, copy);
+        return markDamaged(snapshot.inode(), copy);
       }
       if (whole) {
         into.copyFrom(data.asSlice(offset - Blocks.offset(block), into.byteSize()));
@@ -181,13 +152,13 @@ public final class IntegrityChecker {
       Snapshot snapshot, long offset, MemorySegment into) throws ErrnoException {
     return readByChecksums(
         new Snapshot(
-            snapshot.inode,
-            snapshot.copy,
-            snapshot.base,
+            snapshot.inode(),
+            snapshot.copy(),
+            snapshot.base(),
             false,
-            snapshot.sheds,
-            snapshot.file,
-            snapshot.checksums),
+            snapshot.partialEvictions(),
+            snapshot.file(),
+            snapshot.checksums()),
         offset,
         into);
   }
@@ -199,10 +170,10 @@ public final class IntegrityChecker {
         return null;
       }
       try {
-        return store.open(copy, O_RDONLY | O_DIRECT);
+        return copy.open(O_RDONLY | O_DIRECT);
       } catch (ErrnoException e) {
         if (e.is(EINVAL)) {
-          return store.open(copy, O_RDONLY);
+          return copy.open(O_RDONLY);
         }
         throw e;
       }
@@ -232,11 +203,11 @@ public final class IntegrityChecker {
         return CheckResult.CHANGED;
       }
       // The page cache may hold the correct block, and a refresh would then not repair the disk.
-      if (block >= 0 && inodeCopies.isHeldByKernel(inode)) {
+      if (block >= 0 && inode.fileData().isHeldByKernel()) {
         copy.health()
             .bestEffort(
                 () -> {
-                  try (Descriptor file = store.open(copy, O_RDWR)) {
+                  try (Descriptor file = copy.open(O_RDWR)) {
                     MemorySegment data = Blocks.secondBuffer(Blocks.SIZE);
                     file.write(
                         data.asSlice(0, file.read(data, Blocks.offset(block))),
@@ -255,7 +226,7 @@ public final class IntegrityChecker {
   private CheckResult markDamaged(Inode inode, Copy copy) {
     counters.increment(Counter.CHECKSUM_ERRORS);
     copy.health().reportCorruption();
-    inodeCopies.markOutdated(inode);
+    inode.fileData().markOutdated();
     inode
         .fileData()
         .markUnverified(); // a copy that must stay is refreshed before the agent reads it again

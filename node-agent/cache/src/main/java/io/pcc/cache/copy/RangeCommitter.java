@@ -6,10 +6,8 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.PartialCopies;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.time.Clock;
@@ -24,20 +22,17 @@ import java.util.concurrent.Future;
 final class RangeCommitter {
   private static final long BATCH_DELAY_NANOS = Duration.ofSeconds(2).toNanos();
 
-  private final InodeTable inodes;
-  private final Store store;
-  private final Scheduler thread = Clock.SYSTEM.newScheduler("ranges", 1);
+  private final Scheduler thread;
   private final Map<Inode, InodeRef> pending = new ConcurrentHashMap<>();
 
-  RangeCommitter(InodeTable inodes, Store store) {
-    this.inodes = inodes;
-    this.store = store;
+  RangeCommitter(Clock clock) {
+    thread = clock.newScheduler("ranges", 1);
   }
 
   /** Requires the inode's lock. */
   void commitSoon(Inode inode) {
     if (!pending.containsKey(inode)) {
-      pending.put(inode, inodes.ref(inode));
+      pending.put(inode, inode.ref());
       Future<?> _ = thread.after(BATCH_DELAY_NANOS, () -> commit(inode));
     }
   }
@@ -63,22 +58,22 @@ final class RangeCommitter {
 
   private void commit(Inode inode, Copy copy) throws ErrnoException {
     byte[] ranges;
-    int sheds;
+    int partialEvictions;
     Descriptor file;
     try (var _ = inode.lock()) {
       ranges = isCommittable(inode, copy) ? requireNonNull(copy.coverage()).encode() : null;
       if (ranges == null) {
         return;
       }
-      sheds = copy.partialEvictions();
-      file = store.open(copy, O_RDONLY);
+      partialEvictions = copy.partialEvictions();
+      file = copy.open(O_RDONLY);
     }
     try (file) {
       file.syncData();
     }
     try (var _ = inode.lock()) {
-      if (isCommittable(inode, copy) && copy.partialEvictions() == sheds) {
-        new PartialCopies(store).commit(copy, ranges);
+      if (isCommittable(inode, copy) && copy.partialEvictions() == partialEvictions) {
+        PartialCopies.commit(copy, ranges);
       } else if (isCommittable(inode, copy)) {
         commitSoon(inode);
       }

@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.lease.Owner;
@@ -15,47 +14,38 @@ import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Hash;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.lang.foreign.MemorySegment;
-import java.time.Instant;
 import java.util.BitSet;
 
 /** Updates an outdated copy in place, for the programs that the kernel serves from it. */
-public final class Refresher {
-  private final Locator locator;
-  private final Store store;
+final class Refresher {
   private final BlockVerifier blockVerifier;
   private final CopyCommitter copyCommitter;
+  private final Clock clock;
 
-  public Refresher(
-      Locator locator, Store store, BlockVerifier blockVerifier, CopyCommitter copyCommitter) {
-    this.locator = locator;
-    this.store = store;
+  Refresher(BlockVerifier blockVerifier, CopyCommitter copyCommitter, Clock clock) {
     this.blockVerifier = blockVerifier;
     this.copyCommitter = copyCommitter;
+    this.clock = clock;
   }
 
-  /**
-   * Reads the whole file. On failure, the copy stays outdated. Requires the inode's lock.
-   *
-   * @return the version that the copy now has
-   */
-  public OriginStat refresh(Inode inode, Copy copy, Credentials caller) throws ErrnoException {
+  OriginStat refresh(Inode inode, Copy copy, Credentials caller) throws ErrnoException {
     Credentials reader = inode.handles().stream().findFirst().map(OpenFile::opener).orElse(caller);
-    try (OriginFile originFile = locator.locate(inode, reader);
+    try (OriginFile originFile = inode.locate(reader);
         Descriptor source = OriginAccess.reopen(originFile.file(), O_RDONLY, reader);
-        Descriptor target = store.open(copy, O_RDWR)) {
+        Descriptor target = copy.open(O_RDWR)) {
       OriginStat observed = originFile.observed();
       long size = observed.stat().size();
-      long settledAt = System.nanoTime() + observed.version().unsettledFor(Instant.now()).toNanos();
+      long settledAt = clock.nanoTime() + observed.version().unsettledFor(clock.now()).toNanos();
       BlockHashes hashes = new BlockHashes();
       BitSet racy = new BitSet();
       Checksums.Sink checksums = copy.disk().checksums().begin(copy, size);
       for (long block = 0; block < Blocks.count(size); block++) {
-        racy.set(Math.toIntExact(block), System.nanoTime() - settledAt < 0);
+        racy.set(Math.toIntExact(block), clock.nanoTime() - settledAt < 0);
         MemorySegment fresh = blockVerifier.read(source, block, size);
         hashes.put(block, Hash.of(fresh));
         checksums.put(block, fresh);
@@ -63,19 +53,15 @@ public final class Refresher {
       }
       // Last, so that a reader that follows a growing file never sees zeros at its end.
       target.truncate(size);
-      store.markComplete(copy, observed.version(), hashes, racy.isEmpty() ? null : racy);
+      copy.markComplete(observed.version(), hashes, racy.isEmpty() ? null : racy);
       copyCommitter.schedule(inode, reader);
       return observed;
     }
   }
 
-  /**
-   * Updates an outdated copy with the owner's size and a range of its data. Only the blocks that
-   * differ are transferred.
-   */
-  public void mirror(Copy copy, Owner owner, Credentials caller, long size, long from, long to)
+  void mirror(Copy copy, Owner owner, Credentials caller, long size, long from, long to)
       throws ErrnoException {
-    try (Descriptor target = store.open(copy, O_RDWR)) {
+    try (Descriptor target = copy.open(O_RDWR)) {
       long end = size;
       for (long at = from; at < Math.min(to, end); at += Blocks.SIZE) {
         MemorySegment data = Blocks.buffer((int) Math.min(Blocks.SIZE, Math.min(to, end) - at));
@@ -89,7 +75,7 @@ public final class Refresher {
       }
       target.truncate(end);
     }
-    store.updateUsage(copy);
+    copy.updateUsage();
   }
 
   private static void update(Descriptor target, MemorySegment fresh, long offset)

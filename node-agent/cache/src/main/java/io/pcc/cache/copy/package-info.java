@@ -1,7 +1,4 @@
-/**
- * Keeps each inode's clean copy consistent with the origin: loads, verifies and commits the copy,
- * and drops or refreshes it when it is outdated.
- */
+/** Keeps each inode's clean copy consistent with the origin. */
 @NullMarked
 package io.pcc.cache.copy;
 

@@ -1,6 +1,6 @@
 package io.pcc.cache.eviction;
 
-import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Usage;
 import io.pcc.fuse.sys.Descriptor;
@@ -18,11 +18,7 @@ import java.util.function.Predicate;
  * @param expectedBytes how much a writer that is about to start is expected to write
  */
 record DiskPool(
-    List<Disk> disks,
-    long maxBytes,
-    long expectedBytes,
-    FetchScheduler fetchScheduler,
-    Headroom headroom) {
+    List<Disk> disks, long maxBytes, long expectedBytes, Fetcher fetcher, Headroom headroom) {
 
   /** A disk whose statfs fails counts as having no free space. */
   Space space() {
@@ -32,7 +28,7 @@ record DiskPool(
     Set<Integer> devices = new HashSet<>();
     for (Disk disk : disks) {
       // Space reserved for fetches is counted as used, but the disk still shows it as free.
-      attainable -= fetchScheduler.unwrittenBytes(disk);
+      attainable -= fetcher.unwrittenBytes(disk);
       try {
         Descriptor root = disk.directory().root();
         if (disks.size() == 1 || devices.add(root.stat().device())) {

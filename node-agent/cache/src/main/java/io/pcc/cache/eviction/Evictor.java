@@ -2,14 +2,13 @@ package io.pcc.cache.eviction;
 
 import static io.pcc.fuse.sys.Errno.EIO;
 
-import io.pcc.cache.copy.InodeCopies;
-import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
-import io.pcc.cache.restore.RestoreScheduler;
+import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
@@ -42,13 +41,13 @@ public final class Evictor {
   private volatile long maxBytes;
   private volatile Quotas quotas = new Quotas(Map.of());
   private final Store store;
+  private final Fetcher fetcher;
+  private final WriteBack writeBack;
+  private final Counters counters;
   private final Reclaimer reclaimer;
   private final AdmissionFilter admissionFilter = new AdmissionFilter();
   private volatile long lastCapacity = Long.MAX_VALUE;
-  private final FetchScheduler fetchScheduler;
-  private final RestoreScheduler restoreScheduler;
-  private final Counters counters;
-  private final Headroom headroom = new Headroom();
+  private final Headroom headroom;
 
   /** Held from finding space until that space is allocated. */
   private final Object admissionLock = new Object();
@@ -57,17 +56,13 @@ public final class Evictor {
   private final Set<List<Disk>> passedHighWatermark = ConcurrentHashMap.newKeySet();
 
   public Evictor(
-      Store store,
-      InodeTable inodes,
-      InodeCopies inodeCopies,
-      FetchScheduler fetchScheduler,
-      RestoreScheduler restoreScheduler,
-      Counters counters) {
+      Store store, InodeTable inodes, Fetcher fetcher, WriteBack writeBack, Counters counters) {
     this.store = store;
-    this.reclaimer = new Reclaimer(store, inodes, inodeCopies, counters);
-    this.fetchScheduler = fetchScheduler;
-    this.restoreScheduler = restoreScheduler;
+    this.fetcher = fetcher;
+    this.writeBack = writeBack;
     this.counters = counters;
+    reclaimer = new Reclaimer(store, inodes, counters);
+    headroom = new Headroom(inodes.clock());
   }
 
   public void setLimits(long bytes, long minHeadroom, Quotas newQuotas) {
@@ -116,7 +111,9 @@ public final class Evictor {
    */
   public Copy admit(SpaceRequest request, Allocator allocator) throws ErrnoException {
     try {
-      return new Admission(request, null).run(allocator);
+      Copy copy = new Admission(request, null).run(allocator);
+      counters.increment(Counter.ATTACHES);
+      return copy;
     } catch (CacheFullException e) {
       counters.increment(e.isDeclined() ? Counter.DECLINED_ATTACHES : Counter.REFUSED_ATTACHES);
       throw e;
@@ -134,7 +131,7 @@ public final class Evictor {
 
   /** Evicts for a dirty copy that is about to grow by {@code bytes}, if that can help. */
   public void makeRoom(Copy copy, long bytes) {
-    DiskPool pool = new DiskPool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetchScheduler, headroom);
+    DiskPool pool = new DiskPool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetcher, headroom);
     if (!pool.space()
         .withOnly(pool.usage().unevictableBytes())
         .plus(Math.min(bytes, Long.MAX_VALUE / 2), 0)
@@ -180,11 +177,11 @@ public final class Evictor {
       stuck |= !evictWhile(() -> isOverQuota(all, tenant, 0), all, List.of(tenant));
     }
     if (!trim(all) || stuck) {
-      restoreScheduler.expedite(_ -> true);
+      writeBack.expedite(_ -> true);
     }
     for (Disk disk : all.disks()) {
       if ((all.disks().size() > 1 && !trim(poolOf(disk, 0))) || !hasHeadroom(disk)) {
-        restoreScheduler.expedite(disk::equals);
+        writeBack.expedite(disk::equals);
       }
     }
   }
@@ -195,20 +192,21 @@ public final class Evictor {
    */
   public void detachCold(Duration defaultColdAfter) {
     for (Disk disk : store.usableDisks()) {
-      for (Index.Row row : disk.index().cold(defaultColdAfter, 4 * Reclaimer.MAX_BATCH_SIZE)) {
+      for (Index.Row row :
+          disk.index().cold(defaultColdAfter, 4 * Reclaimer.MAX_BATCH_SIZE, disk.nowMicros())) {
         if (!reclaimer.detachCold(disk, row.id())) {
-          disk.index().touch(row.id());
+          disk.index().touch(row.id(), disk.nowMicros());
         }
       }
     }
   }
 
   private DiskPool allDisks(long expectedBytes) {
-    return new DiskPool(store.usableDisks(), maxBytes, expectedBytes, fetchScheduler, headroom);
+    return new DiskPool(store.usableDisks(), maxBytes, expectedBytes, fetcher, headroom);
   }
 
   private DiskPool poolOf(Disk disk, long expectedBytes) {
-    return new DiskPool(List.of(disk), maxBytes, expectedBytes, fetchScheduler, headroom);
+    return new DiskPool(List.of(disk), maxBytes, expectedBytes, fetcher, headroom);
   }
 
   /**
@@ -372,7 +370,8 @@ public final class Evictor {
       if (usedBefore == 0) {
         usedBefore =
             filtered
-                ? admissionFilter.recordAccess(request.id(), request.section(), Index.now())
+                ? admissionFilter.recordAccess(
+                    request.id(), request.section(), pool.disks().getFirst().nowMicros())
                 : Reclaimer.ANY_TIME;
       }
       return reclaimer.evictWhile(needed, pool, tenants, usedBefore)

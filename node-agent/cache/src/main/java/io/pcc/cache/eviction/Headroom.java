@@ -1,6 +1,7 @@
 package io.pcc.cache.eviction;
 
 import io.pcc.cache.store.Disk;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -13,11 +14,18 @@ import java.util.concurrent.ConcurrentHashMap;
 final class Headroom {
   private static final double SECOND = Duration.ofSeconds(1).toNanos();
 
+  private final Clock clock;
+
   /** Write rates in bytes per second. A peak decays with a half-life of one second. */
   private final Map<Disk, Long> rates = new ConcurrentHashMap<>();
 
   private volatile long minBytes;
-  private long sampledAt = System.nanoTime();
+  private long sampledAt;
+
+  Headroom(Clock clock) {
+    this.clock = clock;
+    sampledAt = clock.nanoTime();
+  }
 
   void setMinBytes(long bytes) {
     minBytes = bytes;
@@ -25,7 +33,7 @@ final class Headroom {
 
   /** Samples the growth of the dirty copies. */
   synchronized void sample(List<Disk> disks) {
-    long now = System.nanoTime();
+    long now = clock.nanoTime();
     double seconds = Math.max(0.02, (now - sampledAt) / SECOND);
     sampledAt = now;
     for (Disk disk : disks) {

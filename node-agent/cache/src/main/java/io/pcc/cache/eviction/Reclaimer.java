@@ -3,7 +3,6 @@ package io.pcc.cache.eviction;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
@@ -37,14 +36,12 @@ final class Reclaimer {
 
   private final Store store;
   private final InodeTable inodes;
-  private final InodeCopies inodeCopies;
   private final Counters counters;
   volatile EvictionPolicy policy = EvictionPolicy.LRU;
 
-  Reclaimer(Store store, InodeTable inodes, InodeCopies inodeCopies, Counters counters) {
+  Reclaimer(Store store, InodeTable inodes, Counters counters) {
     this.store = store;
     this.inodes = inodes;
-    this.inodeCopies = inodeCopies;
     this.counters = counters;
   }
 
@@ -99,7 +96,7 @@ final class Reclaimer {
       if (locked == null || store.isPinned(id) || !disk.isUsable()) {
         return Evicted.NOTHING;
       }
-      Copy copy = inode.handles().isEmpty() ? inodeCopies.load(inode) : inode.loadedCopy();
+      Copy copy = inode.handles().isEmpty() ? inode.fileData().loadCopy() : inode.loadedCopy();
       boolean onThisDisk = copy != null && copy.disk().equals(disk);
       boolean inUse = !inode.handles().isEmpty() || inode.fileData().fetch() != null;
       if (copy != null
@@ -119,10 +116,10 @@ final class Reclaimer {
       }
       if (copy.isDirty()
           || !(copy.isComplete() || copy.isPartial())
-          || inodeCopies.isHeldByKernel(inode)) {
+          || inode.fileData().isHeldByKernel()) {
         return Evicted.NOTHING;
       }
-      inodeCopies.drop(inode);
+      inode.fileData().dropCopy();
       counters.increment(counter);
       return Evicted.ALL;
     }
@@ -133,13 +130,12 @@ final class Reclaimer {
     try {
       if (copy == null
           || !copy.isPartial()
-          || !new PartialCopies(store)
-              .evictSections(copy, usedBefore, policy == EvictionPolicy.RANDOM)) {
+          || !PartialCopies.evictSections(copy, usedBefore, policy == EvictionPolicy.RANDOM)) {
         return false;
       }
     } catch (ErrnoException e) {
       requireNonNull(copy).health().report(e);
-      inodeCopies.drop(inode);
+      inode.fileData().dropCopy();
     }
     counters.increment(Counter.PARTIAL_EVICTIONS);
     return true;

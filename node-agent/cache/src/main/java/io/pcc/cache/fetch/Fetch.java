@@ -12,13 +12,12 @@ import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Range;
 import io.pcc.cache.store.Ranges;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.lang.foreign.MemorySegment;
 import java.time.Duration;
 import java.util.BitSet;
 import java.util.List;
-import java.util.concurrent.Executor;
 import java.util.concurrent.locks.Condition;
-import java.util.concurrent.locks.LockSupport;
 import java.util.concurrent.locks.ReentrantLock;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
@@ -51,13 +50,14 @@ public final class Fetch {
 
   private static final long POLL_NANOS = Duration.ofMillis(100).toNanos();
 
-  private final BlockSource blockSource;
-  private final BlockSource.Input input;
+  private final Fetcher fetcher;
+  private final Fetcher.Input input;
   private final FetchWriter writer;
-  private final Coverage coverage;
-  private final Executor threads;
   private final Listener listener;
   private final boolean racy;
+  private final Coverage coverage;
+  private final FetchScheduler scheduler;
+  private final Clock clock;
 
   private final ReentrantLock lock = new ReentrantLock();
   private final Condition progressed = lock.newCondition();
@@ -74,29 +74,22 @@ public final class Fetch {
   private volatile boolean unusable;
   private volatile @Nullable ErrnoException failure;
 
-  /**
-   * Takes ownership of the input's fd and of the writer.
-   *
-   * @param racy whether to read before the version has settled; only a complete copy can be
-   *     verified afterwards
-   * @param onDemand whether to fetch a piece only when a reader is waiting for it
-   */
-  public Fetch(
-      BlockSource blockSource,
-      BlockSource.Input input,
+  Fetch(
+      Fetcher fetcher,
+      Fetcher.Input input,
       FetchWriter writer,
-      Executor threads,
       Listener listener,
       boolean racy,
       boolean onDemand) {
-    this.blockSource = blockSource;
+    this.fetcher = fetcher;
     this.input = input;
     this.writer = writer;
-    this.coverage = writer.coverage();
-    this.threads = threads;
     this.listener = listener;
     this.racy = racy;
     this.onDemand = onDemand;
+    coverage = writer.coverage();
+    scheduler = fetcher.scheduler();
+    clock = fetcher.clock();
   }
 
   public long size() {
@@ -226,9 +219,9 @@ public final class Fetch {
 
   /** Waits, up to the timeout, until a cancelled fetch has closed the origin's file. */
   public void awaitClosed(Duration timeout) throws ErrnoException {
-    long deadline = System.nanoTime() + timeout.toNanos();
+    long deadline = clock.nanoTime() + timeout.toNanos();
     try (var _ = locked()) {
-      while (activePieces > 0 && deadline - System.nanoTime() > 0 && !Cancellation.isCancelled()) {
+      while (activePieces > 0 && deadline - clock.nanoTime() > 0 && !Cancellation.isCancelled()) {
         awaitProgress();
       }
     }
@@ -244,6 +237,11 @@ public final class Fetch {
     }
   }
 
+  /** Stops counting the fetch as active, which may release its inode's last reference. */
+  public void deregister() {
+    scheduler.ended(this);
+  }
+
   /** Called at unmount. */
   void stop() {
     cancel();
@@ -257,14 +255,18 @@ public final class Fetch {
     }
   }
 
+  private long unsettledFor() {
+    return coverage.settledAt() - clock.nanoTime();
+  }
+
   private void startWorkers() {
     try (var _ = locked()) {
       while (!onDemand
-          && workers < blockSource.workers()
+          && workers < fetcher.workers()
           && idleWorkers < Math.max(queued.count(), Blocks.count(queued.bytes()))) {
         workers++;
         idleWorkers++;
-        threads.execute(this::runWorker);
+        scheduler.execute(this::runWorker);
       }
     }
   }
@@ -302,7 +304,7 @@ public final class Fetch {
     queued.remove(piece);
     inFlight.add(piece);
     activePieces++;
-    if (racy && !piece.isEmpty() && coverage.unsettledFor() > 0) {
+    if (racy && !piece.isEmpty() && unsettledFor() > 0) {
       racyBlocks.set(Math.toIntExact(piece.block()));
     }
     input.file().retain();
@@ -325,18 +327,18 @@ public final class Fetch {
       } else if (coverage.unhashed().isEmpty()) {
         finish();
       } else {
-        threads.execute(this::finish);
+        scheduler.execute(this::finish);
       }
     }
   }
 
   /** Returns whether this was the file's last piece. */
   private boolean receive(Range piece) throws ErrnoException {
-    while (!racy && coverage.unsettledFor() > 0) {
-      LockSupport.parkNanos(coverage.unsettledFor());
+    while (!racy && unsettledFor() > 0) {
+      clock.sleep(unsettledFor());
     }
     MemorySegment data = Blocks.buffer((int) piece.length());
-    if (blockSource.read(input, piece.from(), data) < data.byteSize()) {
+    if (fetcher.read(input, piece.from(), data) < data.byteSize()) {
       unusable = true;
       throw new ErrnoException(EAGAIN, "the file shrank while it was fetched");
     }

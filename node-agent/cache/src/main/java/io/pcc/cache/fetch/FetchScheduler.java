@@ -8,21 +8,24 @@ import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Executor;
 
 /** The active fetches, and their worker threads. */
-public final class FetchScheduler implements Executor {
+final class FetchScheduler implements Executor {
   private static final int THREADS = 16;
 
   /** Each fetch holds three fds, and a program may read the start of every file that it sees. */
   private static final int MAX_ACTIVE = 512;
 
   private final Map<Fetch, Runnable> active = new ConcurrentHashMap<>();
-  private final Scheduler threads = Clock.SYSTEM.newScheduler("fetch", THREADS);
+  private final Scheduler threads;
 
-  public boolean hasCapacity() {
+  FetchScheduler(Clock clock) {
+    threads = clock.newScheduler("fetch", THREADS);
+  }
+
+  boolean hasCapacity() {
     return active.size() < MAX_ACTIVE;
   }
 
-  /** {@code onEnd} runs once, from {@link #ended}. */
-  public void start(Fetch fetch, Runnable onEnd) {
+  void start(Fetch fetch, Runnable onEnd) {
     active.put(fetch, onEnd);
   }
 
@@ -31,19 +34,18 @@ public final class FetchScheduler implements Executor {
     threads.execute(task);
   }
 
-  public void ended(Fetch fetch) {
+  void ended(Fetch fetch) {
     Runnable onEnd = active.remove(fetch);
     if (onEnd != null) {
       onEnd.run();
     }
   }
 
-  /** Space that is reserved on a disk, but that the disk still reports as free. */
-  public long unwrittenBytes(Disk disk) {
+  long unwrittenBytes(Disk disk) {
     return active.keySet().stream().mapToLong(fetch -> fetch.unwrittenOn(disk)).sum();
   }
 
-  public void stop() {
+  void stop() {
     active.keySet().forEach(fetch -> threads.execute(fetch::stop));
     active.keySet().forEach(Fetch::cancel);
     threads.stop();

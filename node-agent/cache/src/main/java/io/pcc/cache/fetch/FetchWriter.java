@@ -11,7 +11,6 @@ import io.pcc.cache.store.Coverage;
 import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Hash;
 import io.pcc.cache.store.Range;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.lang.foreign.MemorySegment;
@@ -22,7 +21,7 @@ import org.jspecify.annotations.Nullable;
  * Writes fetched data to a copy, with its checksums and hashes. Each {@link #retain} needs its own
  * {@link #close}.
  */
-public final class FetchWriter implements AutoCloseable {
+final class FetchWriter implements AutoCloseable {
   private final Descriptor file;
   private final @Nullable Descriptor checksums;
   private final Coverage coverage;
@@ -30,11 +29,11 @@ public final class FetchWriter implements AutoCloseable {
   private final boolean sparse;
 
   /** If the origin's file is {@code sparse}, zero pages are left as holes in the copy too. */
-  public FetchWriter(Store store, Copy copy, boolean sparse) throws ErrnoException {
+  FetchWriter(Copy copy, boolean sparse) throws ErrnoException {
     this.coverage = requireNonNull(copy.coverage());
     this.disk = copy.disk();
     this.sparse = sparse;
-    this.file = store.open(copy, O_RDWR);
+    this.file = copy.open(O_RDWR);
     this.checksums = disk.checksums().openToFill(copy, coverage.bytes() == 0);
   }
 

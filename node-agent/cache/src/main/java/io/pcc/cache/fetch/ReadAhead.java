@@ -7,6 +7,7 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Range;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
 import java.time.Duration;
@@ -26,7 +27,7 @@ import org.jspecify.annotations.Nullable;
  * Prefetches into memory, for data that the cache doesn't admit. A read that finds no buffer goes
  * directly to the origin.
  */
-public final class ReadAhead {
+final class ReadAhead {
   /** A late read from the kernel may still need a buffer whose end has been read. */
   private static final long LATE_NANOS = Duration.ofMillis(200).toNanos();
 
@@ -37,7 +38,7 @@ public final class ReadAhead {
   private record Key(FileId file, Version version, long block) {}
 
   /** The counts and times are guarded by the {@code ReadAhead}'s monitor. */
-  private static final class Buffer {
+  private final class Buffer {
     final Arena arena = Arena.ofShared();
     final MemorySegment memory = arena.allocate(Blocks.SIZE, Blocks.PAGE);
     Range range = Range.NONE;
@@ -47,27 +48,27 @@ public final class ReadAhead {
     long usedAt;
 
     boolean isIdleFor(long nanos) {
-      return users == 0 && System.nanoTime() - usedAt >= nanos;
+      return users == 0 && clock.nanoTime() - usedAt >= nanos;
     }
   }
 
-  private final BlockSource blockSource;
+  private final Fetcher fetcher;
   private final Executor threads;
+  private final Clock clock;
   private final Map<Key, Buffer> buffers = new LinkedHashMap<>();
   private long limit;
 
-  public ReadAhead(BlockSource blockSource, Executor threads) {
-    this.blockSource = blockSource;
+  ReadAhead(Fetcher fetcher, Executor threads, Clock clock) {
+    this.fetcher = fetcher;
     this.threads = threads;
+    this.clock = clock;
   }
 
-  public synchronized void setLimit(long bytes) {
+  synchronized void setLimit(long bytes) {
     limit = bytes / Blocks.SIZE;
   }
 
-  /** Starts to prefetch as many of these ranges as there is memory for. */
-  public synchronized void start(
-      FileId file, Version version, BlockSource.Input input, List<Range> ranges) {
+  synchronized void start(FileId file, Version version, Fetcher.Input input, List<Range> ranges) {
     for (Range piece :
         ranges.stream().flatMap(range -> range.splitAt(Blocks.SIZE).stream()).toList()) {
       Key key = new Key(file, version, piece.block());
@@ -87,8 +88,7 @@ public final class ReadAhead {
     }
   }
 
-  /** Reads a range within one block from a prefetched buffer, or returns false. */
-  public boolean read(
+  boolean read(
       FileId file, Version version, long offset, MemorySegment into, BooleanSupplier cancelled)
       throws ErrnoException {
     Range wanted = Range.of(offset, into.byteSize());
@@ -113,7 +113,7 @@ public final class ReadAhead {
   }
 
   /** Frees the buffers that have not been used recently, or all idle buffers. */
-  public synchronized void trim(boolean all) {
+  synchronized void trim(boolean all) {
     buffers
         .values()
         .removeIf(
@@ -139,11 +139,11 @@ public final class ReadAhead {
     return full ? null : new Buffer();
   }
 
-  private void fill(Buffer buffer, BlockSource.Input input) {
+  private void fill(Buffer buffer, Fetcher.Input input) {
     try (var _ = input.file()) {
       Range range = buffer.range;
       buffer.filled.complete(
-          blockSource.read(input, range.from(), buffer.memory.asSlice(0, range.length()))
+          fetcher.read(input, range.from(), buffer.memory.asSlice(0, range.length()))
               == range.length());
     } catch (ErrnoException e) {
       // A reader that needs the data retries, and gets the error itself.
@@ -155,7 +155,7 @@ public final class ReadAhead {
 
   private synchronized void release(Buffer buffer) {
     buffer.users--;
-    buffer.usedAt = System.nanoTime();
+    buffer.usedAt = clock.nanoTime();
   }
 
   private static boolean await(CompletableFuture<Boolean> filled, BooleanSupplier cancelled)

@@ -1,22 +1,16 @@
 package io.pcc.cache.fs;
 
-import static io.pcc.fuse.sys.Errno.EACCES;
-import static io.pcc.fuse.sys.Errno.ENOENT;
-import static io.pcc.fuse.sys.Errno.ESTALE;
-import static io.pcc.fuse.sys.Posix.O_EXCL;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 
-import io.pcc.cache.coherence.LookupTime;
-import io.pcc.cache.coherence.Resolver;
-import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.data.FileIo;
+import io.pcc.cache.data.OpenResult;
 import io.pcc.cache.inode.HandleTable;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.OpenDirectory;
 import io.pcc.cache.inode.OpenFile;
-import io.pcc.cache.offline.Offline;
-import io.pcc.cache.origin.Origin;
+import io.pcc.cache.namespace.Namespace;
+import io.pcc.cache.takeover.ReplayGuard;
 import io.pcc.fuse.AttributeChange;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
@@ -24,7 +18,6 @@ import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.Opened;
 import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.BytePath;
-import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
@@ -32,68 +25,27 @@ import io.pcc.fuse.sys.LockRange;
 import java.lang.foreign.MemorySegment;
 import java.util.List;
 import java.util.Optional;
-import org.jspecify.annotations.Nullable;
 
 /**
  * Resolves a request's IDs to inodes, handles and credentials, and dispatches it to its handler.
  */
 public final class CacheFileSystem implements FileSystem {
   private final CredentialResolver credentialResolver;
-  private final Origin origin;
   private final InodeTable inodes;
+  private final Namespace namespace;
+  private final FileIo fileIo;
   private final HandleTable handleTable;
-  private final Revalidator revalidator;
-  private final CreateHandler createHandler;
-  private final UnlinkHandler unlinkHandler;
-  private final RenameHandler renameHandler;
-  private final AttributeHandler attributeHandler;
-  private final ReaddirHandler readdirHandler;
-  private final OpenHandler openHandler;
-  private final HandleLifecycle handleLifecycle;
-  private final LockHandler lockHandler;
-  private final PageCacheIo data;
-  private final IoRouter ioRouter;
-  private final Resolver resolver;
-  private final Invalidator invalidator;
-  private final Offline offline;
 
   public CacheFileSystem(
       CredentialResolver credentialResolver,
-      Origin origin,
       InodeTable inodes,
-      HandleTable handleTable,
-      Revalidator revalidator,
-      CreateHandler createHandler,
-      UnlinkHandler unlinkHandler,
-      RenameHandler renameHandler,
-      AttributeHandler attributeHandler,
-      ReaddirHandler readdirHandler,
-      OpenHandler openHandler,
-      HandleLifecycle handleLifecycle,
-      LockHandler lockHandler,
-      PageCacheIo data,
-      IoRouter ioRouter,
-      Resolver resolver,
-      Invalidator invalidator,
-      Offline offline) {
+      Namespace namespace,
+      FileIo fileIo) {
     this.credentialResolver = credentialResolver;
-    this.origin = origin;
     this.inodes = inodes;
-    this.handleTable = handleTable;
-    this.revalidator = revalidator;
-    this.createHandler = createHandler;
-    this.unlinkHandler = unlinkHandler;
-    this.renameHandler = renameHandler;
-    this.attributeHandler = attributeHandler;
-    this.readdirHandler = readdirHandler;
-    this.openHandler = openHandler;
-    this.handleLifecycle = handleLifecycle;
-    this.lockHandler = lockHandler;
-    this.data = data;
-    this.ioRouter = ioRouter;
-    this.resolver = resolver;
-    this.invalidator = invalidator;
-    this.offline = offline;
+    this.namespace = namespace;
+    this.fileIo = fileIo;
+    handleTable = inodes.handles();
   }
 
   @Override
@@ -107,23 +59,15 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public Entry lookup(Request request, Dentry dentry) throws ErrnoException {
-    Inode directory = inodes.get(dentry.directory());
-    LookupTime lookupTime = resolver.beforeLookup(directory);
-    try {
-      Entry entry =
-          credentialResolver.call(
-              request,
-              caller ->
-                  resolver.lookup(
-                      name(dentry), caller, () -> credentialResolver.takeFileForRetry(request)));
-      readdirHandler.lookedUp(request.pid(), entry);
-      return entry;
-    } catch (ErrnoException e) {
-      if (e.is(ENOENT)) {
-        return resolver.negativeEntry(directory, lookupTime);
-      }
-      throw e;
-    }
+    return namespace.entryOrNegative(
+        inodes.get(dentry.directory()),
+        request.pid(),
+        () ->
+            credentialResolver.call(
+                request,
+                caller ->
+                    namespace.lookup(
+                        name(dentry), caller, () -> credentialResolver.takeFileForRetry(request))));
   }
 
   @Override
@@ -134,39 +78,40 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Attributes getAttributes(Request request, long nodeid) throws ErrnoException {
     Inode file = inodes.get(nodeid);
-    long startedAt = System.nanoTime();
+    long startedAt = inodes.clock().nanoTime();
     List<OpenFile> open = file.handles();
     // A request that the agent itself triggered arrives as root, which the origin may squash.
     Attributes attributes =
         request.uid() == 0 && !open.isEmpty() && file.kernelView().isRefreshing()
-            ? attributes(file, open.getFirst().opener())
-            : credentialResolver.call(request, caller -> attributes(file, caller));
-    return invalidator.reply(file, attributes, startedAt);
+            ? namespace.attributes(file, open.getFirst().opener())
+            : credentialResolver.call(request, caller -> namespace.attributes(file, caller));
+    return file.kernelCache().reply(attributes, startedAt);
   }
 
   @Override
   public Attributes setAttributes(Request request, long nodeid, AttributeChange change)
       throws ErrnoException {
     Inode file = inodes.get(nodeid);
-    credentialResolver.run(request, caller -> attributeHandler.setAttributes(file, caller, change));
+    credentialResolver.run(request, caller -> namespace.setAttributes(file, caller, change));
     change.size().ifPresent(file.kernelView()::truncated);
     // The kernel always caches this reply, and blocks write-back until it arrives.
-    long startedAt = System.nanoTime();
+    long startedAt = inodes.clock().nanoTime();
     return file.kernelView()
         .recordReply(
-            credentialResolver.call(request, caller -> attributes(file, caller)), startedAt);
+            credentialResolver.call(request, caller -> namespace.attributes(file, caller)),
+            startedAt);
   }
 
   @Override
   public void checkAccess(Request request, long nodeid, int access) throws ErrnoException {
     credentialResolver.run(
-        request, caller -> attributeHandler.checkAccess(inodes.get(nodeid), caller, access));
+        request, caller -> namespace.checkAccess(inodes.get(nodeid), caller, access));
   }
 
   @Override
   public BytePath readLink(Request request, long nodeid) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> attributeHandler.readLink(inodes.get(nodeid), caller));
+        request, caller -> namespace.readLink(inodes.get(nodeid), caller));
   }
 
   @Override
@@ -175,7 +120,7 @@ public final class CacheFileSystem implements FileSystem {
     return credentialResolver.call(
         request,
         caller ->
-            createHandler.make(
+            namespace.make(
                 name(dentry),
                 caller,
                 umask,
@@ -188,7 +133,7 @@ public final class CacheFileSystem implements FileSystem {
     return credentialResolver.call(
         request,
         caller ->
-            createHandler.make(
+            namespace.make(
                 name(dentry),
                 caller,
                 umask,
@@ -200,7 +145,7 @@ public final class CacheFileSystem implements FileSystem {
     return credentialResolver.call(
         request,
         caller ->
-            createHandler.make(
+            namespace.make(
                 name(dentry),
                 caller,
                 0,
@@ -210,23 +155,23 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Entry link(Request request, long nodeid, Dentry dentry) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> createHandler.link(inodes.get(nodeid), name(dentry), caller));
+        request, caller -> namespace.link(inodes.get(nodeid), name(dentry), caller));
   }
 
   @Override
   public void unlink(Request request, Dentry dentry) throws ErrnoException {
-    credentialResolver.run(request, caller -> unlinkHandler.remove(name(dentry), caller, false));
+    credentialResolver.run(request, caller -> namespace.remove(name(dentry), caller, false));
   }
 
   @Override
   public void removeDirectory(Request request, Dentry dentry) throws ErrnoException {
-    credentialResolver.run(request, caller -> unlinkHandler.remove(name(dentry), caller, true));
+    credentialResolver.run(request, caller -> namespace.remove(name(dentry), caller, true));
   }
 
   @Override
   public void rename(Request request, Dentry from, Dentry to, int flags) throws ErrnoException {
     credentialResolver.run(
-        request, caller -> renameHandler.rename(name(from), name(to), flags, caller));
+        request, caller -> namespace.rename(name(from), name(to), flags, caller));
   }
 
   @Override
@@ -238,7 +183,10 @@ public final class CacheFileSystem implements FileSystem {
             ? credentialResolver
                 .call(
                     request,
-                    caller -> Optional.ofNullable(reopenCreated(request, dentry, caller, flags)))
+                    caller ->
+                        Optional.ofNullable(
+                            namespace.reopenCreated(
+                                name(dentry), caller, flags, request::isKilled)))
                 .orElse(null)
             : null;
     if (created != null) {
@@ -248,25 +196,25 @@ public final class CacheFileSystem implements FileSystem {
         request,
         caller ->
             credentialResolver.isRetrying(request)
-                ? createHandler.createOrOpen(
+                ? namespace.createOrOpen(
                     name(dentry), caller, flags, mode, umask, request::isKilled)
-                : createHandler.create(name(dentry), caller, flags, mode, umask));
+                : namespace.create(name(dentry), caller, flags, mode, umask));
   }
 
   @Override
   public Opened open(Request request, long nodeid, int flags) throws ErrnoException {
     releaseLeakedHandle(request);
     Inode file = inodes.get(nodeid);
-    long startedAt = System.nanoTime();
-    OpenHandler.Result result =
+    long startedAt = inodes.clock().nanoTime();
+    OpenResult result =
         credentialResolver.call(
-            request, caller -> openHandler.open(file, caller, flags, request::isKilled));
+            request, caller -> fileIo.open(file, caller, flags, request::isKilled));
     if ((flags & O_TRUNC) == 0 && file.handles().size() > 1) {
-      invalidator.catchUp(file, result.size(), startedAt);
+      file.kernelCache().catchUp(result.size(), startedAt);
     } else {
       // No program has an fd yet through which to lower the size, and the lookup has already
       // lowered it.
-      invalidator.growTo(file, result.size(), startedAt);
+      file.kernelCache().growTo(result.size(), startedAt);
     }
     return result.opened();
   }
@@ -274,78 +222,63 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public int read(Request request, long handle, long offset, MemorySegment into, boolean cached)
       throws ErrnoException {
-    return data.read(handleTable.file(handle), offset, into, cached, request::isKilled);
+    return fileIo.read(handleTable.file(handle), offset, into, cached, request::isKilled);
   }
 
   @Override
   public int write(long handle, long offset, MemorySegment bytes, WriteFlags how)
       throws ErrnoException {
-    return data.write(handleTable.file(handle), offset, bytes, how);
+    return fileIo.write(handleTable.file(handle), offset, bytes, how);
   }
 
   @Override
   public void allocate(long handle, int mode, long offset, long length) throws ErrnoException {
-    data.allocate(handleTable.file(handle), mode, offset, length);
+    fileIo.allocate(handleTable.file(handle), mode, offset, length);
   }
 
   @Override
   public long seek(long handle, long offset, int whence) throws ErrnoException {
-    return ioRouter.seek(handleTable.file(handle), offset, whence);
+    return fileIo.seek(handleTable.file(handle), offset, whence);
   }
 
   @Override
   public int copyRange(long from, long offset, long to, long toOffset, int length)
       throws ErrnoException {
-    return data.copyRange(handleTable.file(from), offset, handleTable.file(to), toOffset, length);
+    return fileIo.copyRange(handleTable.file(from), offset, handleTable.file(to), toOffset, length);
   }
 
   @Override
   public void sync(long handle, boolean dataOnly) throws ErrnoException {
-    ioRouter.sync(handleTable.file(handle), dataOnly);
+    fileIo.sync(handleTable.file(handle), dataOnly);
   }
 
   @Override
   public void flush(long handle, long lockOwner) throws ErrnoException {
-    OpenFile file = handleTable.file(handle);
-    try {
-      ioRouter.flush(file);
-    } finally {
-      lockHandler.flush(file, lockOwner);
-      file.flushed();
-    }
+    fileIo.flush(handleTable.file(handle), lockOwner);
   }
 
   @Override
   public void release(long handle) throws ErrnoException {
-    OpenFile file = handleTable.file(handle);
-    lockHandler.release(file);
-    handleLifecycle.release(file);
+    fileIo.release(handleTable.file(handle));
   }
 
   @Override
   public LockRange testLock(long handle, long owner, LockRange range) throws ErrnoException {
-    return lockHandler.test(handleTable.file(handle), owner, range);
+    return fileIo.testLock(handleTable.file(handle), owner, range);
   }
 
   @Override
   public void lock(
       Request request, long handle, long owner, LockRange range, boolean flock, boolean wait)
       throws ErrnoException {
-    OpenFile file = handleTable.file(handle);
-    try {
-      if (range.kind() == LockRange.Kind.UNLOCK) {
-        ioRouter.beforeUnlock(file);
-      }
-    } finally {
-      lockHandler.set(request, file, owner, range, flock, wait);
-    }
+    fileIo.setLock(request, handleTable.file(handle), owner, range, flock, wait);
   }
 
   @Override
   public long openDirectory(Request request, long nodeid) throws ErrnoException {
     releaseLeakedHandle(request);
     return credentialResolver.call(
-        request, caller -> readdirHandler.open(inodes.get(nodeid), caller));
+        request, caller -> namespace.openDirectory(inodes.get(nodeid), caller));
   }
 
   @Override
@@ -354,64 +287,48 @@ public final class CacheFileSystem implements FileSystem {
     credentialResolver.run(
         request,
         caller ->
-            readdirHandler.read(
+            namespace.readDirectory(
                 handleTable.directory(handle), caller, request.pid(), offset, listing));
   }
 
   @Override
   public void syncDirectory(long handle) throws ErrnoException {
-    readdirHandler.sync(handleTable.directory(handle));
+    namespace.syncDirectory(handleTable.directory(handle));
   }
 
   @Override
   public void releaseDirectory(long handle) throws ErrnoException {
-    readdirHandler.release(handleTable.directory(handle));
+    namespace.releaseDirectory(handleTable.directory(handle));
   }
 
   @Override
   public byte[] getXattr(Request request, long nodeid, BytePath name) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> attributeHandler.getXattr(inodes.get(nodeid), caller, name));
+        request, caller -> namespace.getXattr(inodes.get(nodeid), caller, name));
   }
 
   @Override
   public byte[] listXattrs(Request request, long nodeid) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> attributeHandler.listXattrs(inodes.get(nodeid), caller));
+        request, caller -> namespace.listXattrs(inodes.get(nodeid), caller));
   }
 
   @Override
   public void setXattr(Request request, long nodeid, BytePath name, byte[] value, int flags)
       throws ErrnoException {
     credentialResolver.run(
-        request,
-        caller -> attributeHandler.setXattr(inodes.get(nodeid), caller, name, value, flags));
+        request, caller -> namespace.setXattr(inodes.get(nodeid), caller, name, value, flags));
   }
 
   @Override
   public void removeXattr(Request request, long nodeid, BytePath name) throws ErrnoException {
     credentialResolver.run(
-        request, caller -> attributeHandler.removeXattr(inodes.get(nodeid), caller, name));
+        request, caller -> namespace.removeXattr(inodes.get(nodeid), caller, name));
   }
 
   @Override
   public FileSystemStat statFileSystem() throws ErrnoException {
-    return offline.statFileSystem(() -> FileSystemStat.of(origin.root()));
-  }
-
-  private Attributes attributes(Inode inode, Credentials caller) throws ErrnoException {
-    try {
-      return revalidator.attributes(inode, caller);
-    } catch (ErrnoException e) {
-      if (!e.is(ESTALE) || !origin.isRemote() || inode.handles().isEmpty()) {
-        throw e;
-      }
-    }
-    // A previous agent opened the object, which has since been replaced. Its copy can be used
-    // instead.
-    try (var _ = inode.lock()) {
-      return new Attributes(revalidator.withCopy(inode, caller).stat(), 0);
-    }
+    return namespace.statFileSystem();
   }
 
   private Inode.Name name(Dentry dentry) throws ErrnoException {
@@ -425,28 +342,8 @@ public final class CacheFileSystem implements FileSystem {
   private void releaseLeakedHandle(Request request) throws ErrnoException {
     switch (request.isResent() ? handleTable.takeOpenedBy(request.id()) : null) {
       case OpenFile file -> release(file.number());
-      case OpenDirectory directory -> readdirHandler.release(directory);
+      case OpenDirectory directory -> namespace.releaseDirectory(directory);
       case null -> {}
-    }
-  }
-
-  /**
-   * Opens the file that a previous agent created for this request. Returns null if it still has to
-   * be created.
-   */
-  private @Nullable Created reopenCreated(
-      Request request, Dentry dentry, Credentials caller, int flags) throws ErrnoException {
-    try {
-      return createHandler.openExisting(name(dentry), caller, flags & ~O_EXCL, request::isKilled);
-    } catch (ErrnoException e) {
-      if (e.is(ENOENT)) {
-        return null;
-      }
-      // Only the call that creates a file may open it with access that its mode denies.
-      if (e.is(EACCES) && unlinkHandler.removeIfEmpty(name(dentry), caller)) {
-        return null;
-      }
-      throw e;
     }
   }
 }

@@ -12,6 +12,7 @@ import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.ProcessStatus;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.concurrent.atomic.AtomicInteger;
 
@@ -32,27 +33,35 @@ public final class CredentialResolver {
 
   private record Caller(int pid, int uid, int gid) {}
 
-  private final LoadingCache<Caller, Credentials> recent =
-      Caffeine.newBuilder()
-          .maximumSize(4096)
-          .expireAfterWrite(Duration.ofSeconds(1))
-          .executor(Runnable::run)
-          .build(
-              caller -> new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
+  private final LoadingCache<Caller, Credentials> recent;
 
   /** The threads that got {@code ESTALE}, and how many files may still be kept open for each. */
-  private final Cache<Integer, AtomicInteger> retrying =
-      Caffeine.newBuilder()
-          .maximumSize(4096)
-          .expireAfterWrite(Duration.ofMinutes(1))
-          .executor(Runnable::run)
-          .build();
+  private final Cache<Integer, AtomicInteger> retrying;
 
   private final OriginExecutor originExecutor;
-  private volatile long retriesUntil = System.nanoTime();
+  private final Clock clock;
+  private volatile long retriesUntil;
 
-  public CredentialResolver(OriginExecutor originExecutor) {
+  public CredentialResolver(OriginExecutor originExecutor, Clock clock) {
     this.originExecutor = originExecutor;
+    this.clock = clock;
+    recent =
+        Caffeine.newBuilder()
+            .maximumSize(4096)
+            .expireAfterWrite(Duration.ofSeconds(1))
+            .ticker(clock::nanoTime)
+            .executor(Runnable::run)
+            .build(
+                caller ->
+                    new Credentials(caller.uid, caller.gid, ProcessStatus.groups(caller.pid)));
+    retrying =
+        Caffeine.newBuilder()
+            .maximumSize(4096)
+            .expireAfterWrite(Duration.ofMinutes(1))
+            .ticker(clock::nanoTime)
+            .executor(Runnable::run)
+            .build();
+    retriesUntil = clock.nanoTime();
   }
 
   /** Runs the call with the caller's credentials. */
@@ -61,7 +70,7 @@ public final class CredentialResolver {
       return callAs(request, call);
     } catch (ErrnoException e) {
       if (e.is(ESTALE)) {
-        retriesUntil = System.nanoTime() + RETRY_WINDOW_NANOS;
+        retriesUntil = clock.nanoTime() + RETRY_WINDOW_NANOS;
         retrying.put(request.pid(), new AtomicInteger(FILES_PER_RETRY));
       }
       throw e;
@@ -72,8 +81,8 @@ public final class CredentialResolver {
    * After {@code ESTALE} the kernel retries the lookup, but only once: a second {@code ESTALE}
    * reaches the program.
    */
-  boolean mayBeRetrying() {
-    return retriesUntil - System.nanoTime() > 0;
+  public boolean mayBeRetrying() {
+    return retriesUntil - clock.nanoTime() > 0;
   }
 
   /**

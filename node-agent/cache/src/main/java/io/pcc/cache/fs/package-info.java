@@ -1,7 +1,4 @@
-/**
- * The file system's request handlers. Each finds its inode, acquires the lease, and accesses the
- * copy or the origin as the caller.
- */
+/** The kernel's entry point: it resolves each request's ids and credentials, and dispatches it. */
 @NullMarked
 package io.pcc.cache.fs;
 

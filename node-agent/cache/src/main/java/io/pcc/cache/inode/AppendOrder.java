@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.EIO;
 
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.PriorityQueue;
 import java.util.function.LongSupplier;
@@ -20,11 +21,16 @@ public final class AppendOrder {
 
   private static final long NONE = -1;
 
+  private final Clock clock;
   private final PriorityQueue<Long> pending = new PriorityQueue<>();
   private boolean writing;
 
   /** The offset of the part that follows a failed part. */
   private long afterFailure = NONE;
+
+  AppendOrder(Clock clock) {
+    this.clock = clock;
+  }
 
   /** Runs the append after the parts before it, and returns its byte count. */
   public int runInOrder(
@@ -42,13 +48,13 @@ public final class AppendOrder {
 
   private synchronized void awaitTurn(long offset, LongSupplier kernelSize) throws ErrnoException {
     pending.add(offset);
-    long firstSince = System.nanoTime();
+    long firstSince = clock.nanoTime();
     try {
       while (true) {
         if (writing || pending.element() != offset) {
-          firstSince = System.nanoTime();
+          firstSince = clock.nanoTime();
         } else if (offset <= kernelSize.getAsLong()
-            || System.nanoTime() - firstSince > GAP_TIMEOUT_NANOS) {
+            || clock.nanoTime() - firstSince > GAP_TIMEOUT_NANOS) {
           break;
         }
         wait(10);

@@ -3,6 +3,7 @@ package io.pcc.cache.inode;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.stream.Stream;
@@ -21,6 +22,7 @@ public final class AttributeCache {
   /** The kernel counts a timeout from when it reads the reply, and in ticks of up to 10 ms. */
   private static final long KERNEL_SLACK_NANOS = Duration.ofMillis(25).toNanos();
 
+  private final Clock clock;
   private volatile @Nullable OriginStat latest;
   private volatile long changedAt;
   private volatile long entrySentAt;
@@ -30,9 +32,10 @@ public final class AttributeCache {
   private List<AllowedAccess> allowed = List.of();
   private List<BytePath> absentXattrs = List.of();
 
-  AttributeCache(long changedAt) {
+  AttributeCache(Clock clock, long changedAt) {
+    this.clock = clock;
     this.changedAt = changedAt;
-    entrySentAt = System.nanoTime() - LONG_AGO_NANOS;
+    entrySentAt = clock.nanoTime() - LONG_AGO_NANOS;
     dentriesExpireAt = entrySentAt;
     createdAt = entrySentAt;
     dentriesRevalidatedAt = entrySentAt;
@@ -46,7 +49,7 @@ public final class AttributeCache {
   /** The latest stat, if it is younger than this TTL and newer than our own last change. */
   public @Nullable OriginStat within(long nanos) {
     OriginStat last = latest;
-    return last != null && isCurrent(last) && System.nanoTime() - last.requestedAt() < nanos
+    return last != null && isCurrent(last) && clock.nanoTime() - last.requestedAt() < nanos
         ? last
         : null;
   }
@@ -62,7 +65,7 @@ public final class AttributeCache {
 
   /** Call after each change that we make at the origin: it invalidates earlier stats. */
   public void markChanged() {
-    changedAt = System.nanoTime();
+    changedAt = clock.nanoTime();
   }
 
   public void update(OriginStat observed) {
@@ -87,34 +90,34 @@ public final class AttributeCache {
 
   /** This node has created the directory, and has not yet looked anything up in it. */
   public void markCreatedLocally() {
-    createdAt = System.nanoTime();
+    createdAt = clock.nanoTime();
   }
 
   /**
    * Returns the time that long ago, or the time of {@link #markCreatedLocally} if that is later.
    */
   public long agoOrCreatedAt(Duration time) {
-    long now = System.nanoTime();
+    long now = clock.nanoTime();
     return now - Math.min(time.toNanos(), now - createdAt);
   }
 
   /** Call before sending the kernel an entry for the inode. */
   public void markEntrySent() {
-    entrySentAt = System.nanoTime();
+    entrySentAt = clock.nanoTime();
   }
 
   public boolean wasEntrySentWithin(long nanos) {
-    return System.nanoTime() - entrySentAt < nanos;
+    return clock.nanoTime() - entrySentAt < nanos;
   }
 
   /** Call before sending the kernel a dentry in this directory, with this TTL. */
   public void extendDentryExpiry(long nanos) {
-    dentriesExpireAt = System.nanoTime() + nanos + KERNEL_SLACK_NANOS;
+    dentriesExpireAt = clock.nanoTime() + nanos + KERNEL_SLACK_NANOS;
   }
 
   /** How much longer the kernel may cache any dentry in this directory. */
   public long nanosUntilDentriesExpire() {
-    return dentriesExpireAt - System.nanoTime();
+    return dentriesExpireAt - clock.nanoTime();
   }
 
   public boolean isAllowed(Credentials caller, int access) {

@@ -4,7 +4,6 @@ import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -20,17 +19,17 @@ public final class CopyFds {
   private boolean mayBeMapped;
 
   /** The caller closes the fd. */
-  public Descriptor reader(Store store, Copy copy) throws ErrnoException {
+  public Descriptor reader(Copy copy) throws ErrnoException {
     if (reader == null) {
-      reader = store.open(copy, O_RDONLY);
+      reader = copy.open(O_RDONLY);
     }
     return reader.retain();
   }
 
   /** The caller closes the fd. */
-  public Descriptor writer(Store store, Copy copy) throws ErrnoException {
+  public Descriptor writer(Copy copy) throws ErrnoException {
     if (writer == null) {
-      writer = store.open(copy, O_RDWR);
+      writer = copy.open(O_RDWR);
     }
     return writer.retain();
   }
@@ -44,9 +43,9 @@ public final class CopyFds {
   }
 
   /** Registers the copy read-only, so that only the programs' own opens count as writers. */
-  public int backingId(Store store, Copy copy, Kernel kernel) throws ErrnoException {
+  int backingId(Copy copy, Kernel kernel) throws ErrnoException {
     if (backingId == 0) {
-      try (Descriptor file = store.open(copy, O_RDONLY)) {
+      try (Descriptor file = copy.open(O_RDONLY)) {
         backingId = kernel.registerBacking(file);
       }
     }
@@ -59,10 +58,10 @@ public final class CopyFds {
    * uses passthrough: this unregisters the backing id, and an inode's open handles must all share
    * one id.
    */
-  public boolean isMapped(Store store, Copy copy, Kernel kernel) {
+  boolean isMapped(Copy copy, Kernel kernel) {
     if (mayBeMapped) {
       close(kernel);
-      try (Descriptor file = store.open(copy, O_RDONLY)) {
+      try (Descriptor file = copy.open(O_RDONLY)) {
         mayBeMapped = FileLocks.hasOtherUsers(file);
       } catch (ErrnoException e) {
         mayBeMapped = false;
@@ -101,7 +100,7 @@ public final class CopyFds {
     }
   }
 
-  public void close(Kernel kernel) {
+  void close(Kernel kernel) {
     closeDescriptors();
     if (backingId != 0) {
       kernel.unregisterBacking(backingId);

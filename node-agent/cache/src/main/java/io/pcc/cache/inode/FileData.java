@@ -1,9 +1,13 @@
 package io.pcc.cache.inode;
 
+import static io.pcc.fuse.sys.Errno.ESTALE;
+import static java.util.Objects.requireNonNull;
+
 import io.pcc.cache.fetch.Fetch;
 import io.pcc.cache.store.Attachment;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Coverage;
+import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
@@ -28,7 +32,7 @@ public final class FileData {
    */
   private static final long WRITER_WAIT_NANOS = Duration.ofMillis(100).toNanos();
 
-  private final long nodeId;
+  private final Inode inode;
   private final Condition released;
   private final ReentrantLock originWrites = new ReentrantLock();
   private volatile List<OpenFile> handles = List.of();
@@ -48,8 +52,8 @@ public final class FileData {
   /** The agent's fds on the copy, and the kernel's use of it. */
   private CopyFds fds = new CopyFds();
 
-  FileData(long nodeId, Condition released) {
-    this.nodeId = nodeId;
+  FileData(Inode inode, Condition released) {
+    this.inode = inode;
     this.released = released;
   }
 
@@ -62,14 +66,10 @@ public final class FileData {
     return copy != null && copy.attachment() != Attachment.KEPT ? copy : null;
   }
 
-  public boolean hasLookedInStore() {
-    return lookedInStore;
-  }
-
   public void setCopy(@Nullable Copy newCopy) {
     copy = newCopy;
     if (newCopy != null) {
-      newCopy.setNodeid(nodeId);
+      newCopy.bind(inode.nodeId(), inode);
     }
     lookedInStore = true;
     pagesValid = false;
@@ -77,13 +77,146 @@ public final class FileData {
     fds = new CopyFds();
   }
 
-  /**
-   * Serializes local and forwarded writes at the origin. Requires no other lock, and none is taken
-   * under it.
-   */
-  public Inode.Locked lockOriginWrites() {
+  Inode.Locked lockOriginWrites() {
     originWrites.lock();
     return originWrites::unlock;
+  }
+
+  /** Returns the inode's copy, without validating it against the origin. */
+  public @Nullable Copy loadCopy() {
+    if (!lookedInStore) {
+      // Even if the copy's disk has failed: a writer may write elsewhere now, so the copy must not
+      // reappear later.
+      setCopy(inode.table.store.load(inode.id()));
+      if (inode.isInherited()) {
+        fds.assumeMapped();
+      }
+    }
+    return copy;
+  }
+
+  /**
+   * Whether the kernel reads the copy directly, for a passthrough handle or a mapping. That can't
+   * be revoked: writing to the copy is the only way to change what those programs see.
+   */
+  public boolean isHeldByKernel() {
+    return copy != null
+        && copy.isComplete()
+        && (hasPassthroughHandles() || fds.isMapped(copy, inode.table.kernel));
+  }
+
+  /**
+   * Deletes the copy. Served handles continue at the origin. Any dirty data must be safe elsewhere.
+   */
+  public void dropCopy() {
+    Fetch running = fetch;
+    if (running != null) {
+      running.cancel();
+      setFetch(null);
+    }
+    if (copy != null) {
+      fds.close(inode.table.kernel);
+      copy.delete();
+    }
+    setCopy(null);
+    if (running != null) {
+      running.deregister(); // last, since the fetch may hold the inode's only reference
+    }
+  }
+
+  /**
+   * The origin's data has changed. A copy that the kernel holds stays, to be refreshed in place.
+   */
+  public void markOutdated() {
+    setPagesValid(false);
+    if (copy != null && isHeldByKernel()) {
+      copy.health().bestEffort(copy::markOutdated);
+    } else {
+      dropCopy();
+    }
+  }
+
+  /**
+   * Another node may change the file. A complete copy stays for its readers until the next
+   * revalidation: if the file is replaced instead, an NFSv3 server keeps none of its data.
+   */
+  public void keepCopyOnlyForReaders() {
+
+    if (copy == null
+        || attached() == null
+        || !copy.isComplete()
+        || handles().isEmpty()
+        || hasWriters()) {
+      dropCopy();
+      return;
+    }
+    try {
+      copy.markOutdated();
+      markUnverified();
+      setPagesValid(false);
+    } catch (ErrnoException e) {
+      copy.health().report(e);
+      dropCopy();
+    }
+  }
+
+  /**
+   * Call after the last release: an outdated copy, or a deleted file's fetch, has no further use.
+   */
+  public void dropCopyIfUnneeded() {
+    if (copy != null
+        && !copy.isDirty()
+        && (copy.isUnlinked() ? !copy.isComplete() : copy.isOutdated())
+        && !isHeldByKernel()) {
+      dropCopy();
+    }
+  }
+
+  /** Forgets a dirty copy on a failed disk, and leaves it there for a later mount or a rescue. */
+  public void abandonCopy() {
+    fds.close(inode.table.kernel);
+    requireNonNull(copy).abandon();
+    setCopy(null);
+    inode.kernelCache().invalidateAttributes();
+  }
+
+  /** Unloads an inode that has left the table. Its copy stays in the store if it is committed. */
+  void unloadCopy() {
+    if (copy != null) {
+      fds.close(inode.table.kernel);
+      requireNonNull(copy).unload();
+    }
+  }
+
+  /**
+   * Leaves a clean copy that can't be refreshed to the programs that have it open. The kernel would
+   * send every new open of the inode to that copy too, so new opens get {@code ESTALE}, and then a
+   * new inode.
+   */
+  public ErrnoException retireStale() {
+    requireNonNull(copy).markUnlinked();
+    setAside(false);
+    inode.retire();
+    return new ErrnoException(ESTALE);
+  }
+
+  /**
+   * Leaves the inode to the readers that have its copy open, and makes the kernel look up a new
+   * inode. A writer that shared the inode could map that copy, and its writes would be lost.
+   */
+  public ErrnoException setAsideForReaders() {
+    requireNonNull(copy).markUnlinked();
+    setAside(true);
+    inode.retire();
+    return new ErrnoException(ESTALE);
+  }
+
+  /**
+   * Registers the complete copy for passthrough, unless it is registered, and returns its backing
+   * id.
+   */
+  public int registerBacking() throws ErrnoException {
+    return fds.backingId(requireNonNull(copy), inode.table.kernel);
   }
 
   public CopyFds fds() {
@@ -241,7 +374,7 @@ public final class FileData {
 
   /** Counts an open, and returns the number of opens, decayed with a half-life of one minute. */
   public double recordOpen() {
-    long now = System.nanoTime();
+    long now = inode.clock().nanoTime();
     heat = 1 + heatAt(now);
     heatAt = now;
     return heat;
@@ -249,7 +382,7 @@ public final class FileData {
 
   /** The decayed number of opens. */
   public double heat() {
-    return heatAt(System.nanoTime());
+    return heatAt(inode.clock().nanoTime());
   }
 
   private double heatAt(long now) {

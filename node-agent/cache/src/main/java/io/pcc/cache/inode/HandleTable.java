@@ -6,6 +6,7 @@ import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import io.pcc.cache.takeover.SlotTable;
 import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.fuse.Request;
+import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.HashMap;
@@ -24,7 +25,7 @@ public final class HandleTable {
   private final InodeTable inodes;
   private final TakeoverTables takeoverTables;
 
-  public HandleTable(InodeTable inodes, TakeoverTables takeoverTables) {
+  HandleTable(InodeTable inodes, TakeoverTables takeoverTables) {
     this.inodes = inodes;
     this.takeoverTables = takeoverTables;
   }
@@ -96,6 +97,11 @@ public final class HandleTable {
     }
   }
 
+  /** For the other fds that must outlive this agent. */
+  public KeeperLink keeper() {
+    return takeoverTables.keeper();
+  }
+
   public synchronized OpenFile file(long number) throws ErrnoException {
     if (handles.get(number) instanceof OpenFile file) {
       return file;
@@ -133,7 +139,7 @@ public final class HandleTable {
         .filter(OpenFile.class::isInstance)
         .map(Handle::inode)
         .distinct()
-        .map(inodes::ref)
+        .map(Inode::ref)
         .toList();
   }
 

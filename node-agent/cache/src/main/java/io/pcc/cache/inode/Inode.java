@@ -2,26 +2,45 @@ package io.pcc.cache.inode;
 
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
 import static io.pcc.fuse.sys.Posix.S_IFREG;
+import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.lease.HeldLease;
-import io.pcc.cache.lease.WriteIntent;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Destination;
+import io.pcc.cache.threads.LockGuard;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.util.ArrayDeque;
 import java.util.List;
-import java.util.Map;
+import java.util.OptionalLong;
 import java.util.concurrent.locks.Condition;
 import java.util.concurrent.locks.ReentrantLock;
 import org.jspecify.annotations.Nullable;
 
 /** A file or directory of the origin, in memory for as long as the kernel or the cache uses it. */
-public final class Inode {
+public final class Inode implements LockGuard {
   /** One of an inode's names. */
   public record Name(Inode directory, BytePath name) {
     public BytePath path() {
       return directory.path().resolve(name);
+    }
+
+    /** Looks a name up at the origin, with the caller's credentials. */
+    public OriginStat observe(Credentials caller) throws ErrnoException {
+      return directory.table.locator.observe(this, caller);
+    }
+
+    /**
+     * Makes the origin's client revalidate its dentry for a name. NFS does so once it sees that the
+     * directory has changed.
+     */
+    public void revalidateAtOrigin(Credentials caller) throws ErrnoException {
+      directory.table.locator.revalidateAtOrigin(this, caller);
     }
   }
 
@@ -31,11 +50,12 @@ public final class Inode {
     void close();
   }
 
+  final InodeTable table;
   private final long nodeId;
   private final int type;
   private final ReentrantLock lock = new ReentrantLock();
   private final AttributeCache attributeCache;
-  private final KernelView kernelView = new KernelView();
+  private final KernelView kernelView;
   private volatile @Nullable FileData fileData;
 
   // The inode table changes these fields, under its own lock.
@@ -51,19 +71,18 @@ public final class Inode {
   /** Whether the coordinator's last reply was to forward to another node. */
   volatile boolean referred;
 
-  /** Keyed by scope. */
-  volatile Map<FileId, WriteIntent> intents = Map.of();
-
   volatile @Nullable Descriptor heldFd;
 
   boolean fdInKeeper;
   volatile boolean inherited;
 
-  Inode(long nodeId, FileId id, int type, long changedAt) {
+  Inode(InodeTable table, long nodeId, FileId id, int type, long changedAt) {
+    this.table = table;
     this.nodeId = nodeId;
     this.id = id;
     this.type = type;
-    this.attributeCache = new AttributeCache(changedAt);
+    this.attributeCache = new AttributeCache(table.clock(), changedAt);
+    this.kernelView = new KernelView(table.clock());
   }
 
   /** The FUSE nodeid. */
@@ -101,6 +120,95 @@ public final class Inode {
     return parts.stream().reduce(BytePath.EMPTY, BytePath::resolve);
   }
 
+  public Clock clock() {
+    return table.clock();
+  }
+
+  /** Returns a new reference. The caller must already keep the inode in the table. */
+  public InodeRef ref() {
+    table.addRef(this);
+    return new InodeRef(this);
+  }
+
+  /** Gives up the file id, so that the next lookup creates a new inode. */
+  public void retire() {
+    table.retire(this);
+  }
+
+  public void changeId(FileId newId) {
+    table.changeId(this, newId);
+  }
+
+  public boolean isRetired() {
+    return table.isRetired(this);
+  }
+
+  /** The inode that has this retired inode's file id now, if any. */
+  public @Nullable InodeRef successor() {
+    return table.refIfPresent(id);
+  }
+
+  public InodeLease lease() {
+    return new InodeLease(this);
+  }
+
+  public KernelCache kernelCache() {
+    return new KernelCache(this);
+  }
+
+  /** Whether a bypass rule matches the file, so that it is neither cached nor leased. */
+  public boolean isBypassed() {
+    return table.rules().bypasses(this);
+  }
+
+  public boolean isPinned() {
+    return table.store.isPinned(id);
+  }
+
+  /** Requires the inode's lock. */
+  public void setPinned(boolean pinned) throws ErrnoException {
+    if (isPinned() != pinned) {
+      table.store.setPinned(id, fileData().loadCopy(), pinned);
+    }
+  }
+
+  /** Call when the file is deleted. */
+  public void dropPin() {
+    table.store.dropPin(id);
+  }
+
+  /**
+   * Finds a dirty file: by its names, then its recorded path, then its file id. Returns null if the
+   * file is gone.
+   */
+  public @Nullable OriginFile locate(Destination destination) throws ErrnoException {
+    return table.locator.locate(this, destination);
+  }
+
+  public OriginFile locate(Credentials caller) throws ErrnoException {
+    return table.locator.locate(this, caller);
+  }
+
+  /** Empty if the origin has no project ids. */
+  public OptionalLong projectId(Credentials caller) {
+    return table.locator.projectId(this, caller);
+  }
+
+  /** Returns a directory fd for {@code *at} calls. The caller closes it. */
+  public Descriptor openDirectory(Credentials caller) throws ErrnoException {
+    return table.locator.directory(this, caller);
+  }
+
+  /** Stats the file at the origin. */
+  public OriginStat observe(Credentials caller) throws ErrnoException {
+    return table.locator.observe(this, caller);
+  }
+
+  /** Stats an fd that is open on this inode's file at the origin. */
+  public OriginStat observe(Descriptor file) throws ErrnoException {
+    return table.origin().observe(file, this::path);
+  }
+
   public AttributeCache attributeCache() {
     return attributeCache;
   }
@@ -111,9 +219,10 @@ public final class Inode {
 
   /** Requires the inode's lock. */
   public FileData fileData() {
+    assert isLocked();
     FileData data = fileData;
     if (data == null) {
-      data = new FileData(nodeId, lock.newCondition());
+      data = new FileData(this, lock.newCondition());
       fileData = data;
     }
     return data;
@@ -145,6 +254,12 @@ public final class Inode {
 
   /** The copy, if it is loaded. Requires the inode's lock. */
   public @Nullable Copy loadedCopy() {
+    assert isLocked();
+    return peekCopy();
+  }
+
+  /** Like {@link #loadedCopy}, without the lock, so the result may be out of date. */
+  @Nullable Copy peekCopy() {
     FileData data = fileData;
     return data == null ? null : data.copy();
   }
@@ -191,16 +306,45 @@ public final class Inode {
     return heldFd != null;
   }
 
+  /** See {@link LockOrder}. */
   public Locked lock() {
+    assert LockOrder.mayWaitFor(this);
     lock.lock();
-    return lock::unlock;
+    return locked();
   }
 
   public @Nullable Locked tryLock() {
-    return lock.tryLock() ? lock::unlock : null;
+    return lock.tryLock() ? locked() : null;
+  }
+
+  /**
+   * An inode that nothing references can be reached only through its table, whose lock then guards
+   * it.
+   */
+  @Override
+  public boolean isLocked() {
+    return lock.isHeldByCurrentThread() || (Thread.holdsLock(table) && refs == 0 && lookups == 0);
+  }
+
+  /**
+   * Serializes local and forwarded writes at the origin. Requires no other lock, and none is taken
+   * under it.
+   */
+  public Locked lockOriginWrites() {
+    return requireNonNull(fileData).lockOriginWrites();
   }
 
   public Condition newCondition() {
     return lock.newCondition();
+  }
+
+  private Locked locked() {
+    assert LockOrder.acquired(this);
+    return this::unlock;
+  }
+
+  private void unlock() {
+    assert LockOrder.released(this);
+    lock.unlock();
   }
 }

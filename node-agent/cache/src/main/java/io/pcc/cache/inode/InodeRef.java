@@ -1,13 +1,13 @@
 package io.pcc.cache.inode;
 
 /** A counted reference, which keeps an inode in the table. Close it exactly once. */
-public record InodeRef(InodeTable table, Inode inode) implements AutoCloseable {
+public record InodeRef(Inode inode) implements AutoCloseable {
   public InodeRef retain() {
-    return table.ref(inode);
+    return inode.ref();
   }
 
   @Override
   public void close() {
-    table.dropRef(inode);
+    inode.table.dropRef(inode);
   }
 }

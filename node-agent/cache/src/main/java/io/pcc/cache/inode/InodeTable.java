@@ -4,21 +4,27 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.store.Copy;
+import io.pcc.cache.store.Store;
 import io.pcc.cache.takeover.SlotTable;
 import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.sys.BytePath;
+import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
-import java.util.function.Consumer;
+import java.util.Objects;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -33,27 +39,111 @@ public final class InodeTable {
   /** Above this count, unused inodes are dropped, which bounds the agent's memory. */
   private static final int MAX_INODES = 1 << 17;
 
+  // The inodes' operations use these.
+  final Store store;
+  final LeaseProvider leases;
+  final Kernel kernel;
+  final Locator locator;
+  final Scheduler invalidator;
+
   private final SlotTable<Inode> byNodeId = new SlotTable<>(Inode::nodeId);
   private final Map<FileId, Inode> byId = new HashMap<>();
   private final IdleInodes idle;
   private final TakeoverTables takeoverTables;
-  private final Consumer<Inode> onDropped;
+  private final Origin origin;
+  private final RuleEvaluator rules;
+  private final Clock clock;
+  private final HandleTable handles;
   private final Inode root;
 
   /** A new inode's initial change time, since its stat may predate a change to a dropped inode. */
-  private long lastDroppedChange = System.nanoTime();
+  private long lastDroppedChange;
+
+  public InodeTable(
+      Origin origin,
+      Store store,
+      LeaseProvider leases,
+      RuleEvaluator rules,
+      TakeoverTables takeoverTables,
+      Kernel kernel,
+      Clock clock)
+      throws ErrnoException {
+    this.origin = origin;
+    this.store = store;
+    this.leases = leases;
+    this.rules = rules;
+    this.takeoverTables = takeoverTables;
+    this.kernel = kernel;
+    this.clock = clock;
+    locator = new Locator(origin);
+    invalidator = clock.newScheduler("invalidate", 2);
+    idle = new IdleInodes(kernel);
+    handles = new HandleTable(this, takeoverTables);
+    FileId rootId = origin.observe(origin.root(), () -> BytePath.EMPTY).id();
+    lastDroppedChange = clock.nanoTime();
+    root = refById(rootId, S_IFDIR).inode();
+    addLookup(root);
+  }
+
+  public Origin origin() {
+    return origin;
+  }
+
+  public RuleEvaluator rules() {
+    return rules;
+  }
+
+  public HandleTable handles() {
+    return handles;
+  }
+
+  public Clock clock() {
+    return clock;
+  }
+
+  /** Whether there can be other nodes. */
+  public boolean isShared() {
+    return leases.isShared();
+  }
+
+  /** Requests the leases to look at all these inodes, in one message. */
+  public void prefetchLeases(List<Inode> inodes) {
+    leases.prefetch(
+        inodes.stream()
+            .map(inode -> inode.lease().missingLook())
+            .filter(Objects::nonNull)
+            .toList());
+  }
 
   /**
-   * @param onDropped runs under the table's lock, so that the file gets no new inode before it
-   *     returns
+   * Runs a change of names at the origin and in the table. The change must take no inode's lock.
    */
-  public InodeTable(
-      FileId rootId, TakeoverTables takeoverTables, Kernel kernel, Consumer<Inode> onDropped) {
-    this.idle = new IdleInodes(kernel);
-    this.takeoverTables = takeoverTables;
-    this.onDropped = onDropped;
-    this.root = refById(rootId, S_IFDIR).inode();
-    addLookup(root);
+  public void move(Credentials.Action change) throws ErrnoException {
+    locator.move(change);
+  }
+
+  /** The directory has been removed. */
+  public void forgetDirectory(Inode inode) {
+    locator.forgetDirectory(inode);
+  }
+
+  /**
+   * A lookup has found the directory. Its cached fd may belong to a replaced directory with the
+   * same file id.
+   */
+  public void onDirectoryLookup(Inode inode, OriginStat observed) {
+    locator.onDirectoryLookup(inode, observed);
+  }
+
+  /** Asks the kernel to forget the inodes over the limit. */
+  public void prune() {
+    kernel.prune(surplus());
+  }
+
+  /** Stops the deferred invalidations, and closes the cached directory fds. */
+  public void close() {
+    invalidator.stop();
+    locator.forgetAll();
   }
 
   /**
@@ -64,7 +154,7 @@ public final class InodeTable {
     List<TakeoverTables.InodeEntry> others =
         entries.stream().filter(entry -> entry.nodeId() != root.nodeId()).toList();
     for (TakeoverTables.InodeEntry entry : others) {
-      Inode inode = new Inode(entry.nodeId(), entry.id(), entry.type(), lastDroppedChange);
+      Inode inode = new Inode(this, entry.nodeId(), entry.id(), entry.type(), lastDroppedChange);
       inode.lookups = entry.lookups();
       inode.inherited = true;
       inode.kernelView().inherit();
@@ -113,26 +203,21 @@ public final class InodeTable {
     return inode;
   }
 
-  public InodeRef ref(Inode inode) {
-    addRef(inode);
-    return new InodeRef(this, inode);
-  }
-
   /** Returns the inode with this file id; a new inode has no name. */
   public synchronized InodeRef refById(FileId id, int type) {
-    return ref(
-        byId.computeIfAbsent(
-            id, _ -> byNodeId.add(nodeId -> new Inode(nodeId, id, type, lastDroppedChange))));
+    return byId.computeIfAbsent(
+            id, _ -> byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, lastDroppedChange)))
+        .ref();
   }
 
   /** Creates an inode that isn't indexed by its file id. */
   public synchronized InodeRef refRetired(FileId id, int type) {
-    return ref(byNodeId.add(nodeId -> new Inode(nodeId, id, type, lastDroppedChange)));
+    return byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, lastDroppedChange)).ref();
   }
 
   public synchronized @Nullable InodeRef refIfPresent(FileId id) {
     Inode inode = byId.get(id);
-    return inode == null ? null : ref(inode);
+    return inode == null ? null : inode.ref();
   }
 
   /** Returns the inode of the file that the origin has under this name. */
@@ -153,7 +238,7 @@ public final class InodeTable {
 
   /** References to the inodes under a directory. Scans the whole table. */
   public synchronized List<InodeRef> refAllWithin(Inode directory) {
-    return byNodeId.stream().filter(inode -> isWithin(inode, directory)).map(this::ref).toList();
+    return byNodeId.stream().filter(inode -> isWithin(inode, directory)).map(Inode::ref).toList();
   }
 
   public synchronized void addName(Inode inode, Inode.Name name) {
@@ -170,7 +255,7 @@ public final class InodeTable {
   }
 
   public synchronized void removeName(Inode inode, Inode.Name name) {
-    inode.nameRemovedAt = System.nanoTime();
+    inode.nameRemovedAt = clock.nanoTime();
     setNames(inode, inode.names.stream().filter(other -> !other.equals(name)).toList());
   }
 
@@ -189,22 +274,21 @@ public final class InodeTable {
     }
   }
 
-  /** Unlinks the inode from its file id, so that the next lookup creates a new inode. */
-  public synchronized void retire(Inode inode) {
-    lastDroppedChange = System.nanoTime();
+  synchronized void retire(Inode inode) {
+    lastDroppedChange = clock.nanoTime();
     byId.remove(inode.id, inode);
     if (inode.lookups > 0) {
       write(inode);
     }
   }
 
-  public synchronized boolean isRetired(Inode inode) {
+  synchronized boolean isRetired(Inode inode) {
     return !inode.equals(byId.get(inode.id));
   }
 
   /** Where files are identified by path, a rename changes the file id. */
-  public synchronized void changeId(Inode inode, FileId id) {
-    lastDroppedChange = System.nanoTime();
+  synchronized void changeId(Inode inode, FileId id) {
+    lastDroppedChange = clock.nanoTime();
     byId.remove(inode.id, inode);
     inode.id = id;
     byId.put(id, inode);
@@ -215,7 +299,7 @@ public final class InodeTable {
    * The inodes over the limit that only the kernel references, and that were unused since the last
    * call.
    */
-  public synchronized List<Long> surplus() {
+  private synchronized List<Long> surplus() {
     trimIdle();
     List<Long> surplus = new ArrayList<>();
     int excess = size() - MAX_INODES;
@@ -297,7 +381,12 @@ public final class InodeTable {
         inode.lease = null; // the lease passes to the inode that now has the file id
       }
       dropFdFromKeeper(inode);
-      onDropped.accept(inode);
+      // Under the table's lock, so that the file gets no new inode meanwhile.
+      if (inode.hasFileData()) {
+        inode.fileData().unloadCopy();
+      }
+      locator.onDropped(inode);
+      inode.lease().release();
       for (Inode.Name name : inode.names) {
         if (--name.directory().refs == 0 && name.directory().lookups == 0) {
           unused.add(name.directory());
@@ -334,10 +423,10 @@ public final class InodeTable {
     if (!isRetired(inode)) {
       return TakeoverTables.InodeState.CURRENT;
     }
-    Copy dirty = inode.dirtyCopy();
+    Copy copy = inode.peekCopy();
     return inode.isSetAside()
         ? TakeoverTables.InodeState.SET_ASIDE
-        : dirty != null && !dirty.isUnlinked()
+        : copy != null && copy.isDirty() && !copy.isUnlinked()
             ? TakeoverTables.InodeState.ORPHANED
             : TakeoverTables.InodeState.RETIRED;
   }

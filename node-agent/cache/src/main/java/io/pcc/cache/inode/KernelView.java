@@ -2,12 +2,13 @@ package io.pcc.cache.inode;
 
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.concurrent.TimeUnit;
 
 /**
  * What the kernel may have cached of one inode: bounds on its size, and whether it has pages. Times
- * are on {@link System#nanoTime}.
+ * are on {@link Clock#nanoTime}.
  *
  * <p>A reply doesn't reliably set the kernel's size. The kernel silently drops a reply that an
  * invalidation has overtaken; {@code lseek} and {@code read} then use the old size.
@@ -25,10 +26,10 @@ public final class KernelView {
   private boolean refreshing;
 
   /** A size observed before this time may be too large. */
-  private long truncatedAt = System.nanoTime() - Duration.ofDays(1).toNanos();
+  private long truncatedAt;
 
   /** A size observed before this time may be too small. */
-  private long grownAt = truncatedAt;
+  private long grownAt;
 
   // Each request that may fill the page cache has a sequence number. The numbers wrap around.
   private int lastFill;
@@ -37,6 +38,14 @@ public final class KernelView {
   private int fillsInFlight;
   private long staleSince;
   private long dropAt;
+
+  private final Clock clock;
+
+  KernelView(Clock clock) {
+    this.clock = clock;
+    truncatedAt = clock.nanoTime() - Duration.ofDays(1).toNanos();
+    grownAt = truncatedAt;
+  }
 
   /** An earlier agent may have told the kernel anything. */
   synchronized void inherit() {
@@ -75,7 +84,7 @@ public final class KernelView {
     minSize = size;
     maxSize = size;
     lastSize = size;
-    truncatedAt = System.nanoTime();
+    truncatedAt = clock.nanoTime();
     grownAt = truncatedAt;
   }
 
@@ -90,7 +99,7 @@ public final class KernelView {
   public synchronized void mayReach(long size) {
     if (size > maxSize) {
       maxSize = size;
-      grownAt = System.nanoTime();
+      grownAt = clock.nanoTime();
     }
   }
 
@@ -121,10 +130,10 @@ public final class KernelView {
 
   /** Waits for another thread's refresh. If this returns true, call {@link #endRefresh}. */
   public synchronized boolean beginRefresh(long size, long observedAt) {
-    long deadline = System.nanoTime() + REFRESH_WAIT_NANOS;
+    long deadline = clock.nanoTime() + REFRESH_WAIT_NANOS;
     try {
-      while (refreshing && deadline - System.nanoTime() > 0) {
-        TimeUnit.NANOSECONDS.timedWait(this, deadline - System.nanoTime());
+      while (refreshing && deadline - clock.nanoTime() > 0) {
+        TimeUnit.NANOSECONDS.timedWait(this, deadline - clock.nanoTime());
       }
     } catch (InterruptedException e) {
       Thread.currentThread().interrupt();
@@ -167,7 +176,7 @@ public final class KernelView {
     if (fill - lastDroppedFill > 0) {
       lastStaleFill = lastStaleFill - fill > 0 ? lastStaleFill : fill;
       lastDroppedFill = fill;
-      staleSince = System.nanoTime();
+      staleSince = clock.nanoTime();
     }
   }
 
@@ -177,7 +186,7 @@ public final class KernelView {
 
   public synchronized void markPagesStale() {
     if (!hasStalePages()) {
-      staleSince = System.nanoTime();
+      staleSince = clock.nanoTime();
     }
     lastStaleFill = lastFill;
   }
@@ -188,13 +197,13 @@ public final class KernelView {
 
   /** Defers dropping stale pages by this delay. Returns whether there are any. */
   public synchronized boolean deferDrop(long nanos) {
-    dropAt = System.nanoTime() + nanos;
+    dropAt = clock.nanoTime() + nanos;
     return hasStalePages();
   }
 
   /** Dropping pages during a read would only cause them to be read again. */
   public synchronized boolean isDropDue() {
-    long now = System.nanoTime();
+    long now = clock.nanoTime();
     return hasStalePages()
         && ((now - dropAt >= 0 && fillsInFlight == 0) || now - staleSince > MAX_STALE_NANOS);
   }

@@ -40,7 +40,7 @@ import org.jspecify.annotations.Nullable;
  * inode's file id. An inode that no name resolves to is {@code ESTALE}, which makes the kernel
  * repeat its lookup.
  */
-public final class Locator {
+final class Locator {
 
   private final Origin origin;
 
@@ -51,30 +51,17 @@ public final class Locator {
    */
   private final ReentrantReadWriteLock renameLock = new ReentrantReadWriteLock();
 
-  public Locator(Origin origin) throws ErrnoException {
+  Locator(Origin origin) throws ErrnoException {
     this.origin = origin;
     directories = new DirectoryFdCache();
   }
 
-  /** Whether the origin is a bucket or a web server. */
-  public boolean isRemote() {
-    return origin.isRemote();
-  }
-
-  /** Whether the origin's client caches a dentry until it next revalidates the directory. */
-  public boolean originCachesDentries() {
-    return origin.isNfs();
-  }
-
   /** Closes the cached directory fds. */
-  public void forgetAll() {
+  void forgetAll() {
     directories.clear();
   }
 
-  /**
-   * Runs a change of names at the origin and in the table. The change must take no inode's lock.
-   */
-  public void move(Credentials.Action change) throws ErrnoException {
+  void move(Credentials.Action change) throws ErrnoException {
     renameLock.readLock().lock();
     try {
       change.run();
@@ -83,21 +70,15 @@ public final class Locator {
     }
   }
 
-  /** Returns a directory fd for {@code *at} calls. The caller closes it. */
-  public Descriptor directory(Inode inode, Credentials caller) throws ErrnoException {
+  Descriptor directory(Inode inode, Credentials caller) throws ErrnoException {
     return search(() -> openDirectory(inode, caller));
   }
 
-  /** The directory has been removed. */
-  public void forgetDirectory(Inode inode) {
+  void forgetDirectory(Inode inode) {
     directories.remove(inode);
   }
 
-  /**
-   * A lookup has found the directory. Its cached fd may belong to a replaced directory with the
-   * same file id.
-   */
-  public void onDirectoryLookup(Inode inode, OriginStat observed) {
+  void onDirectoryLookup(Inode inode, OriginStat observed) {
     // Other origins may synthesize a directory's timestamps.
     if (origin.scheme() == IdScheme.HANDLE || origin.scheme() == IdScheme.INODE) {
       directories.removeUnlessSame(inode, observed);
@@ -107,25 +88,20 @@ public final class Locator {
   }
 
   /** Closes all fds of an inode that has left the table. */
-  public void onDropped(Inode inode) {
+  void onDropped(Inode inode) {
     if (inode.isDirectory()) {
       forgetDirectory(inode);
     }
     inode.closeHeldFd();
   }
 
-  /** Looks a name up at the origin, with the caller's credentials. */
-  public OriginStat observe(Inode.Name name, Credentials caller) throws ErrnoException {
+  OriginStat observe(Inode.Name name, Credentials caller) throws ErrnoException {
     try (Descriptor directory = directory(name.directory(), caller)) {
       return origin.observe(directory, name.name(), caller, name::path);
     }
   }
 
-  /**
-   * Makes the origin's client revalidate its dentry for a name. NFS does so once it sees that the
-   * directory has changed.
-   */
-  public void revalidateAtOrigin(Inode.Name name, Credentials caller) throws ErrnoException {
+  void revalidateAtOrigin(Inode.Name name, Credentials caller) throws ErrnoException {
     try (Descriptor directory = directory(name.directory(), caller)) {
       if (origin.originExecutor().isNeeded()) {
         caller.run(() -> DirectoryOps.forceLookup(directory, name.name()));
@@ -135,18 +111,13 @@ public final class Locator {
     }
   }
 
-  public OriginStat observe(Inode inode, Credentials caller) throws ErrnoException {
+  OriginStat observe(Inode inode, Credentials caller) throws ErrnoException {
     try (OriginFile originFile = locate(inode, caller)) {
       return originFile.observed();
     }
   }
 
-  public OriginStat observe(Descriptor file, Inode inode) throws ErrnoException {
-    return origin.observe(file, inode::path);
-  }
-
-  /** Empty if the origin has no project ids. */
-  public OptionalLong projectId(Inode inode, Credentials caller) {
+  OptionalLong projectId(Inode inode, Credentials caller) {
     try (OriginFile originFile = locate(inode, caller);
         Descriptor file = OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, caller)) {
       return OptionalLong.of(Metadata.projectId(file));
@@ -155,7 +126,7 @@ public final class Locator {
     }
   }
 
-  public OriginFile locate(Inode inode, Credentials caller) throws ErrnoException {
+  OriginFile locate(Inode inode, Credentials caller) throws ErrnoException {
     try {
       return search(
           () ->
@@ -164,7 +135,7 @@ public final class Locator {
                   : byName(inode, caller));
     } catch (ErrnoException e) {
       Descriptor open =
-          !e.is(ESTALE) ? null : isRemote() ? lostObjectOf(inode) : anyOpenDescriptor(inode);
+          !e.is(ESTALE) ? null : origin.isRemote() ? lostObjectOf(inode) : anyOpenDescriptor(inode);
       if (open == null) {
         throw e;
       }
@@ -172,11 +143,7 @@ public final class Locator {
     }
   }
 
-  /**
-   * Finds a dirty file: by its names, then its recorded path, then its file id. Returns null if the
-   * file is gone.
-   */
-  public @Nullable OriginFile locate(Inode inode, Destination destination) throws ErrnoException {
+  @Nullable OriginFile locate(Inode inode, Destination destination) throws ErrnoException {
     Credentials writer = destination.writer();
     List<Credentials.Call<OriginFile>> strategies = new ArrayList<>();
     strategies.add(() -> locate(inode, writer));
@@ -307,10 +274,10 @@ public final class Locator {
       return null;
     }
     OriginStat last = inode.attributeCache().last();
-    Copy copy = inode.loadedCopy();
+    Copy copy = inode.peekCopy();
     return last != null
-        ? LostObject.of(inode.id(), last.version())
-        : copy != null ? LostObject.of(inode.id(), copy.base()) : null;
+        ? LostObject.of(inode.id(), last.version(), inode.clock())
+        : copy != null ? LostObject.of(inode.id(), copy.base(), inode.clock()) : null;
   }
 
   private static @Nullable Descriptor anyOpenDescriptor(Inode inode) {

@@ -1,6 +1,8 @@
 package io.pcc.cache.inode;
 
+import static io.pcc.fuse.sys.Posix.FMODE_EXEC;
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
+import static io.pcc.fuse.sys.Posix.O_APPEND;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
@@ -61,6 +63,14 @@ public final class OpenFile implements Handle {
     return (flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0;
   }
 
+  /** The access that an open needs at the origin. */
+  public static int accessOf(int flags) {
+    int access = flags & O_ACCMODE;
+    return access == O_ACCMODE || (access == O_RDONLY && (flags & O_TRUNC) != 0)
+        ? O_RDWR
+        : access | (flags & FMODE_EXEC);
+  }
+
   @Override
   public long number() {
     return number;
@@ -91,7 +101,7 @@ public final class OpenFile implements Handle {
 
   public synchronized AppendOrder appendOrder() {
     if (appendOrder == null) {
-      appendOrder = new AppendOrder();
+      appendOrder = new AppendOrder(inode.clock());
     }
     return appendOrder;
   }
@@ -201,6 +211,38 @@ public final class OpenFile implements Handle {
   public synchronized void keepAppender(Descriptor file) {
     if (appender == null) {
       appender = file.retain();
+    }
+  }
+
+  /**
+   * The handle's fd at the origin, opened now if the handle's copy is gone. The caller closes it.
+   */
+  public Descriptor originFd() throws ErrnoException {
+    Descriptor open = origin();
+    if (open != null) {
+      return open;
+    }
+    try (OriginFile originFile = inode.locate(opener);
+        Descriptor file =
+            OriginAccess.reopen(originFile.file(), accessOf(flags) & O_ACCMODE, opener)) {
+      keepOrigin(file);
+      return file.retain(); // not the handle's reference, which its release may be closing
+    }
+  }
+
+  /**
+   * Like {@link #originFd}, but with {@code O_APPEND}, without which an origin may not order one
+   * client's appends after another's.
+   */
+  public Descriptor appendFd() throws ErrnoException {
+    Descriptor open = appender();
+    if (open != null) {
+      return open;
+    }
+    try (Descriptor readWrite = originFd();
+        Descriptor file = OriginAccess.reopen(readWrite, O_WRONLY | O_APPEND, opener)) {
+      keepAppender(file);
+      return file.retain();
     }
   }
 

@@ -8,10 +8,8 @@ import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Stat;
 import java.time.Duration;
-import java.time.Instant;
 import java.util.Optional;
 import java.util.OptionalLong;
-import java.util.function.Supplier;
 
 /** Applies the rules in force to inodes. */
 public final class RuleEvaluator {
@@ -39,7 +37,7 @@ public final class RuleEvaluator {
     policy = given;
   }
 
-  public boolean bypasses(Inode inode) {
+  boolean bypasses(Inode inode) {
     RuleSet rules = current();
     return rules.hasBypass()
         && inode.isRegular()
@@ -54,13 +52,8 @@ public final class RuleEvaluator {
   /**
    * Returns the rule for one open, which counts towards the file's heat. Requires the inode's lock.
    */
-  public Optional<Rule> forOpen(
-      Inode inode,
-      Credentials caller,
-      Requester requester,
-      Stat stat,
-      Supplier<OptionalLong> project) {
-    RuleContext open = new Open(inode, caller, stat, inode.fileData().recordOpen(), project);
+  public Optional<Rule> forOpen(Inode inode, Credentials caller, Requester requester, Stat stat) {
+    RuleContext open = new Open(inode, caller, stat, inode.fileData().recordOpen());
     return policy.uncached().firstBypass(open).or(() -> requester.rules().firstMatch(open));
   }
 
@@ -73,8 +66,7 @@ public final class RuleEvaluator {
     return inode.names().stream().findFirst().map(name -> name.name().text()).orElse("");
   }
 
-  private record Open(
-      Inode inode, Credentials caller, Stat stat, double heat, Supplier<OptionalLong> project)
+  private record Open(Inode inode, Credentials caller, Stat stat, double heat)
       implements RuleContext {
     @Override
     public long uid() {
@@ -88,7 +80,7 @@ public final class RuleEvaluator {
 
     @Override
     public OptionalLong projectId() {
-      return project.get();
+      return inode.projectId(caller);
     }
 
     @Override
@@ -108,7 +100,7 @@ public final class RuleEvaluator {
 
     @Override
     public Duration age() {
-      return RuleContext.ageOf(stat.mtime(), Instant.now());
+      return RuleContext.ageOf(stat.mtime(), inode.clock().now());
     }
   }
 }

@@ -1,13 +1,17 @@
 package io.pcc.cache.lease;
 
 import io.pcc.cache.origin.FileId;
+import io.pcc.time.Clock;
 import org.jspecify.annotations.Nullable;
 
 /**
  * A lease that has been held without interruption. It may end at any moment, unless it is pinned.
  */
 public interface HeldLease {
-  /** On {@link System#nanoTime}. Anything cached before this time may be stale. */
+  /**
+   * On {@link Clock#nanoTime}. Anything cached before this time may be stale. Only for shared
+   * leases.
+   */
   long since();
 
   /** False once the lease has ended, or while there is no valid session. */

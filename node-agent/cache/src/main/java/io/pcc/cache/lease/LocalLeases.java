@@ -1,7 +1,6 @@
 package io.pcc.cache.lease;
 
 import io.pcc.cache.origin.FileId;
-import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
@@ -29,7 +28,8 @@ public class LocalLeases implements LeaseProvider {
   private record PermanentLease(boolean isExclusive) implements HeldLease {
     @Override
     public long since() {
-      return System.nanoTime() - Quantities.NEVER.toNanos();
+      throw new UnsupportedOperationException(
+          "a single node's state is never stale, so nothing asks");
     }
 
     @Override

@@ -10,6 +10,7 @@ import io.pcc.cache.report.Counters;
 import io.pcc.cache.threads.Handoff;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
@@ -38,10 +39,12 @@ final class Fallback {
       Executors.newCachedThreadPool(Thread.ofPlatform().daemon().name("origin").factory());
   private final OriginMonitor originMonitor;
   private final Counters counters;
+  private final Clock clock;
 
-  Fallback(OriginMonitor originMonitor, Counters counters) {
+  Fallback(OriginMonitor originMonitor, Counters counters, Clock clock) {
     this.originMonitor = originMonitor;
     this.counters = counters;
+    this.clock = clock;
   }
 
   /** Runs work in which a cache miss fails while the origin is unresponsive. */
@@ -65,14 +68,14 @@ final class Fallback {
     CompletableFuture<T> future = Handoff.start(threads, origin);
     boolean taken = false;
     try {
-      for (long start = System.nanoTime(); cached == null; ) {
+      for (long start = clock.nanoTime(); cached == null; ) {
         try {
           T result = future.get(POLL_MILLIS, TimeUnit.MILLISECONDS);
           taken = true;
           return result;
         } catch (TimeoutException e) {
           if (!cacheChecked
-              && (originMonitor.mayBeUnresponsive() || System.nanoTime() - start > TIMEOUT_NANOS)) {
+              && (originMonitor.mayBeUnresponsive() || clock.nanoTime() - start > TIMEOUT_NANOS)) {
             originMonitor.reportTimeout();
             cacheChecked = true;
             cached = fromCache(cache);

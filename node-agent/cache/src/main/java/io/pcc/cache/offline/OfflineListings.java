@@ -3,16 +3,16 @@ package io.pcc.cache.offline;
 import static io.pcc.fuse.sys.Errno.EHOSTDOWN;
 
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OpenDirectory;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.OriginExecutor;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.store.MetadataStore;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
@@ -40,33 +40,29 @@ public final class OfflineListings {
 
   private final MetadataStore metadataStore;
   private final Fallback fallback;
-  private final Locator locator;
-  private final OriginExecutor originExecutor;
+  private final Origin origin;
+  private final Clock clock;
   private final Map<DirectoryReader, OpenListing> open = new ConcurrentHashMap<>();
 
-  OfflineListings(
-      MetadataStore metadataStore,
-      Fallback fallback,
-      Locator locator,
-      OriginExecutor originExecutor) {
+  OfflineListings(MetadataStore metadataStore, Fallback fallback, Origin origin, Clock clock) {
     this.metadataStore = metadataStore;
     this.fallback = fallback;
-    this.locator = locator;
-    this.originExecutor = originExecutor;
+    this.origin = origin;
+    this.clock = clock;
   }
 
-  public DirectoryReader open(Inode inode, Credentials.Call<DirectoryReader> origin)
+  public DirectoryReader open(Inode inode, Credentials.Call<DirectoryReader> atOrigin)
       throws ErrnoException {
     OpenListing openListing =
         fallback.call(
             () -> {
-              DirectoryReader reader = origin.call();
+              DirectoryReader reader = atOrigin.call();
               try {
                 // A directory in an object store has no version.
                 long generation =
-                    locator.isRemote()
-                        ? System.nanoTime()
-                        : locator.observe(reader.directory(), inode).version().stamp();
+                    origin.isRemote()
+                        ? clock.nanoTime()
+                        : inode.observe(reader.directory()).version().stamp(clock);
                 return new OpenListing(reader, generation, true);
               } catch (ErrnoException e) {
                 reader.close();
@@ -90,7 +86,7 @@ public final class OfflineListings {
     DirectoryReader reader = handle.reader();
     // A directory that an earlier agent opened gets its own generation.
     OpenListing openListing =
-        open.computeIfAbsent(reader, _ -> new OpenListing(reader, System.nanoTime(), true));
+        open.computeIfAbsent(reader, _ -> new OpenListing(reader, clock.nanoTime(), true));
     FileId directory = handle.inode().id();
     if (openListing.live) {
       return fallback.call(
@@ -131,8 +127,9 @@ public final class OfflineListings {
     synchronized (openListing.reader) {
       try (var _ = openListing.reader.directory().retain()) {
         dirents =
-            originExecutor.list(
-                () -> handle.opener().call(() -> openListing.reader.peekFrom(offset)));
+            origin
+                .originExecutor()
+                .list(() -> handle.opener().call(() -> openListing.reader.peekFrom(offset)));
       }
     }
     long at = offset;

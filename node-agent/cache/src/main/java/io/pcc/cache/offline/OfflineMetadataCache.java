@@ -7,10 +7,9 @@ import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Posix.S_IROTH;
 
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.origin.FileId;
-import io.pcc.cache.origin.OriginExecutor;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginMonitor;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.report.Counters;
@@ -23,6 +22,7 @@ import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.util.List;
 import java.util.Optional;
 import org.jspecify.annotations.Nullable;
@@ -35,21 +35,21 @@ public final class OfflineMetadataCache implements Offline {
   private static final byte[] ABSENT = {};
 
   private final MetadataStore metadataStore;
+  private final Clock clock;
   private final Fallback fallback;
-  private final Locator locator;
   private final OfflineListings listings;
   private volatile FileSystemStat totals = new FileSystemStat(Blocks.PAGE, 0, 0, 0, 0, 0, 255);
 
   public OfflineMetadataCache(
       MetadataStore metadataStore,
       OriginMonitor originMonitor,
-      Locator locator,
-      OriginExecutor originExecutor,
-      Counters counters) {
+      Origin origin,
+      Counters counters,
+      Clock clock) {
     this.metadataStore = metadataStore;
-    this.locator = locator;
-    fallback = new Fallback(originMonitor, counters);
-    listings = new OfflineListings(metadataStore, fallback, locator, originExecutor);
+    this.clock = clock;
+    fallback = new Fallback(originMonitor, counters, clock);
+    listings = new OfflineListings(metadataStore, fallback, origin, clock);
   }
 
   @Override
@@ -162,7 +162,7 @@ public final class OfflineMetadataCache implements Offline {
         Inode directory = names.getFirst().directory();
         OriginStat last = directory.attributeCache().last();
         if (last == null || metadataStore.property(last, ACL.text()) == null) {
-          try (OriginFile originFile = locator.locate(directory, caller)) {
+          try (OriginFile originFile = directory.locate(caller)) {
             update(originFile.observed());
             cacheAcl(originFile.observed(), originFile.file(), caller);
           }
@@ -238,7 +238,7 @@ public final class OfflineMetadataCache implements Offline {
     return value;
   }
 
-  private static @Nullable OriginStat fromCachedStat(FileId file, @Nullable Stat stat) {
-    return stat == null ? null : new OriginStat(file, stat, System.nanoTime(), true);
+  private @Nullable OriginStat fromCachedStat(FileId file, @Nullable Stat stat) {
+    return stat == null ? null : new OriginStat(file, stat, clock.nanoTime(), true);
   }
 }

@@ -20,6 +20,7 @@ import io.pcc.fuse.sys.Mount;
 import io.pcc.fuse.sys.RemoteFile;
 import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.List;
@@ -38,6 +39,7 @@ public final class Origin {
   private final BytePath path;
   private final @Nullable Mount mount;
   private final @Nullable RemoteTree tree;
+  private final Clock clock;
   private final IdScheme scheme;
   private final OriginExecutor originExecutor;
   private final int rootDevice;
@@ -47,7 +49,8 @@ public final class Origin {
   private final List<Descriptor> submounts = new CopyOnWriteArrayList<>();
 
   /** Takes ownership of a directory that is open with {@code O_PATH}. */
-  public Origin(Descriptor root) throws ErrnoException {
+  public Origin(Descriptor root, Clock clock) throws ErrnoException {
+    this.clock = clock;
     this.root = root;
     this.path = DirectoryOps.pathOf(root);
     this.mount = Mount.containing(path);
@@ -59,6 +62,8 @@ public final class Origin {
 
   /** Takes ownership of the tree of a bucket or a web server. */
   public Origin(RemoteTree tree) {
+    this.clock = Clock.SYSTEM; // the tree stamps its files with it
+
     this.root = Descriptor.of(tree.root());
     this.path = BytePath.of(tree.url());
     this.mount = null;
@@ -75,6 +80,11 @@ public final class Origin {
 
   public boolean isRemote() {
     return tree != null;
+  }
+
+  /** Whether the origin's client caches a dentry until it next revalidates the directory. */
+  public boolean cachesDentries() {
+    return isNfs();
   }
 
   public boolean isNfs() {
@@ -143,14 +153,14 @@ public final class Origin {
         return observeJustOpened(file, path);
       }
     }
-    long requestedAt = System.nanoTime();
-    Instant now = Instant.now();
+    long requestedAt = clock.nanoTime();
+    Instant now = clock.now();
     return identify(null, caller.call(() -> directory.stat(name)), path, requestedAt, now);
   }
 
   public OriginStat observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
-    long requestedAt = System.nanoTime();
-    Instant now = Instant.now();
+    long requestedAt = clock.nanoTime();
+    Instant now = clock.now();
     return identify(file, originExecutor.stat(file), path, requestedAt, now);
   }
 
@@ -158,8 +168,8 @@ public final class Origin {
   public OriginStat observeJustOpened(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
     RemoteFile remote = file.remote();
-    long requestedAt = remote != null ? remote.validatedAt() : System.nanoTime();
-    Instant now = Instant.now();
+    long requestedAt = remote != null ? remote.validatedAt() : clock.nanoTime();
+    Instant now = clock.now();
     return identify(file, file.stat(), path, requestedAt, now);
   }
 
@@ -169,8 +179,8 @@ public final class Origin {
    */
   public OriginStat observeJustCreated(Descriptor file, Supplier<BytePath> path)
       throws ErrnoException {
-    long requestedAt = System.nanoTime();
-    return identify(file, file.statCached(), path, requestedAt, Instant.now());
+    long requestedAt = clock.nanoTime();
+    return identify(file, file.statCached(), path, requestedAt, clock.now());
   }
 
   /** The id of a file at this path, if the scheme is {@link IdScheme#PATH}. */

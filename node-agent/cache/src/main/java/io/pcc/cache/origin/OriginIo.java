@@ -5,6 +5,8 @@ import io.pcc.cache.report.Counters;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
+import io.pcc.time.RateLimiter;
 import java.lang.foreign.MemorySegment;
 
 /**
@@ -13,13 +15,23 @@ import java.lang.foreign.MemorySegment;
  */
 public final class OriginIo {
 
+  private final Origin origin;
   private final Counters counters;
-  private final RateLimiter rateLimiter = new RateLimiter();
+  private final RateLimiter rateLimiter;
+  private final RateLimiter restoreLimiter;
 
   /** A rate of 0 sets no limit. */
-  public OriginIo(Counters counters, long bytesPerSecond) {
+  public OriginIo(Origin origin, Counters counters, long bytesPerSecond, Clock clock) {
+    this.origin = origin;
     this.counters = counters;
+    rateLimiter = RateLimiter.forBytes(clock);
     rateLimiter.setRate(bytesPerSecond);
+    restoreLimiter = RateLimiter.forBytes(clock);
+  }
+
+  /** The further limit on restores that nothing waits for. */
+  public RateLimiter restoreLimiter() {
+    return restoreLimiter;
   }
 
   public int read(Descriptor file, MemorySegment into, long offset) throws ErrnoException {

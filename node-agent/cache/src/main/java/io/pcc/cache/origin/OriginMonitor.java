@@ -18,28 +18,33 @@ import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.RemoteTree;
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.Map;
 import java.util.Set;
-import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /** Probes the origin periodically, to detect and report that it is unresponsive. */
 public final class OriginMonitor {
-  private static final long INTERVAL_NANOS = Duration.ofSeconds(2).toNanos();
+  private static final Duration INTERVAL = Duration.ofSeconds(2);
   private static final long TIMEOUT_NANOS = Duration.ofSeconds(5).toNanos();
 
   private final Origin origin;
   private final Warnings warnings;
+  private final Clock clock;
+  private final Scheduler thread;
   private volatile @Nullable Long probeStartedAt;
   private volatile @Nullable String fault;
   private volatile boolean timedOut;
-  private volatile boolean stopped;
+
   private Set<String> serverSubjects = Set.of();
 
-  public OriginMonitor(Origin origin, Warnings warnings) {
+  public OriginMonitor(Origin origin, Warnings warnings, Clock clock) {
     this.origin = origin;
     this.warnings = warnings;
+    this.clock = clock;
+    thread = clock.newScheduler("origin-monitor", 1);
   }
 
   /** Whether an error concerns the connection to the origin, rather than a file. */
@@ -60,26 +65,18 @@ public final class OriginMonitor {
   }
 
   public void start() {
-    Thread.ofPlatform()
-        .daemon()
-        .name("pulse")
-        .start(
-            () -> {
-              while (!stopped) {
-                probe();
-                LockSupport.parkNanos(INTERVAL_NANOS);
-              }
-            });
+    thread.execute(this::probe);
+    thread.every(INTERVAL, this::probe);
   }
 
   /** Doesn't wait for a probe that hangs. */
   public void stop() {
-    stopped = true;
+    thread.stopNow();
   }
 
   public boolean isUnresponsive() {
     Long since = probeStartedAt;
-    return fault != null || (since != null && System.nanoTime() - since > TIMEOUT_NANOS);
+    return fault != null || (since != null && clock.nanoTime() - since > TIMEOUT_NANOS);
   }
 
   /** Records that another call to the origin has timed out. */
@@ -119,7 +116,7 @@ public final class OriginMonitor {
   }
 
   private void probe() {
-    probeStartedAt = System.nanoTime();
+    probeStartedAt = clock.nanoTime();
     try {
       RemoteTree tree = origin.tree();
       if (tree != null) {

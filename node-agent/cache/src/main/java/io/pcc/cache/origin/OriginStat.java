@@ -1,11 +1,12 @@
 package io.pcc.cache.origin;
 
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 
 /**
  * The result of one stat at the origin.
  *
- * @param requestedAt on {@link System#nanoTime}; the result is no older than this
+ * @param requestedAt on {@link Clock#nanoTime}; the result is no older than this
  * @param settled whether any later change is sure to change the version
  */
 public record OriginStat(FileId id, Stat stat, long requestedAt, boolean settled) {

@@ -1,6 +1,7 @@
 package io.pcc.cache.origin;
 
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
@@ -53,10 +54,10 @@ public record Version(long size, Instant mtime, Instant ctime) {
   /**
    * A number that changes whenever the data may have: on every call, until the version has settled.
    */
-  public long stamp() {
-    return unsettledFor(Instant.now()).isZero()
+  public long stamp(Clock clock) {
+    return unsettledFor(clock.now()).isZero()
         ? size ^ ((long) Objects.hash(mtime, ctime) << Integer.SIZE)
-        : System.nanoTime();
+        : clock.nanoTime();
   }
 
   public boolean hasSizeAndMtimeOf(Version other) {

@@ -1,12 +1,13 @@
 package io.pcc.cache.report;
 
+import io.pcc.time.Clock;
+import io.pcc.time.Scheduler;
 import java.time.Duration;
 import java.util.Comparator;
 import java.util.List;
 import java.util.Map;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentSkipListMap;
-import java.util.concurrent.TimeUnit;
+import java.util.concurrent.Future;
 
 /** Conditions that an operator should know of. Each is logged once when it begins, not per file. */
 public final class Warnings {
@@ -30,8 +31,14 @@ public final class Warnings {
 
   private record Key(Topic topic, String subject) {}
 
+  private final Scheduler timer;
+
   private final Map<Key, String> active =
       new ConcurrentSkipListMap<>(Comparator.comparing(Key::topic).thenComparing(Key::subject));
+
+  public Warnings(Clock clock) {
+    timer = clock.newScheduler("warnings", 1);
+  }
 
   public void raise(Topic topic, String message) {
     raise(topic, "", message);
@@ -50,8 +57,7 @@ public final class Warnings {
     Key key = new Key(topic, "");
     if (active.put(key, message) == null) {
       LOG.log(System.Logger.Level.WARNING, message);
-      CompletableFuture.delayedExecutor(time.toNanos(), TimeUnit.NANOSECONDS, Runnable::run)
-          .execute(() -> active.remove(key));
+      Future<?> _ = timer.after(time.toNanos(), () -> active.remove(key));
     }
   }
 
@@ -68,5 +74,9 @@ public final class Warnings {
 
   public List<String> active() {
     return List.copyOf(active.values());
+  }
+
+  public void close() {
+    timer.stopNow();
   }
 }

@@ -29,7 +29,7 @@ import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Timestamp;
-import java.time.Instant;
+import io.pcc.time.Clock;
 import java.time.ZoneOffset;
 import java.time.format.DateTimeFormatter;
 
@@ -46,12 +46,14 @@ final class ConflictFiles {
   private final OriginIo originIo;
   private final ConflictLog log;
   private final Counters counters;
+  private final Clock clock;
 
-  ConflictFiles(Origin origin, OriginIo originIo, ConflictLog log, Counters counters) {
+  ConflictFiles(Origin origin, OriginIo originIo, ConflictLog log, Counters counters, Clock clock) {
     this.origin = origin;
     this.originIo = originIo;
     this.log = log;
     this.counters = counters;
+    this.clock = clock;
   }
 
   /** Writes the copy to the file's directory, or else to the nearest ancestor that accepts it. */
@@ -61,7 +63,7 @@ final class ConflictFiles {
     for (BytePath parent = path.parent(); ; parent = parent.parent()) {
       try (Descriptor directory = origin.walk(parent, writer)) {
         BytePath keptAs = parent.resolve(saveIn(directory, attempt));
-        log.add(new ConflictLog.Conflict(Instant.now(), path, keptAs, cause));
+        log.add(new ConflictLog.Conflict(clock.now(), path, keptAs, cause));
         counters.increment(Counter.CONFLICTS);
         LOG.log(
             System.Logger.Level.WARNING,
@@ -80,7 +82,7 @@ final class ConflictFiles {
     String stem =
         original.slice(0, Math.min(original.length(), MAX_STEM_BYTES)).text()
             + ".pcc-conflict-"
-            + STAMP.format(Instant.now());
+            + STAMP.format(clock.now());
     for (int suffix = 1; ; suffix++) {
       BytePath name = BytePath.of(suffix == 1 ? stem : stem + "-" + suffix);
       try {

@@ -27,7 +27,7 @@ final class DirtyFile {
   long changes;
 
   /** When the file became dirty, or was last restored. */
-  volatile long dirtySince = System.nanoTime();
+  volatile long dirtySince;
 
   /** Whether something is waiting for the running restore. */
   volatile boolean awaited;
@@ -47,6 +47,7 @@ final class DirtyFile {
 
   DirtyFile(InodeRef ref) {
     this.ref = ref;
+    dirtySince = ref.inode().clock().nanoTime();
     this.idle = ref.inode().newCondition();
   }
 

@@ -2,13 +2,10 @@ package io.pcc.cache.restore;
 
 import static java.util.Objects.requireNonNull;
 
-import io.pcc.cache.copy.InodeCopies;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeIntents;
-import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -20,65 +17,33 @@ import org.jspecify.annotations.Nullable;
  * The dirty files. Each holds a reference to its inode. Calls on one file require that inode's
  * lock.
  */
-public final class DirtyFiles {
-  private final InodeTable inodes;
-  private final Store store;
-  private final InodeCopies inodeCopies;
-  private final Map<Inode, DirtyFile> files = new ConcurrentHashMap<>();
+final class DirtyFiles {
   private final InodeIntents intents;
   private final StrandedFiles stranded;
+  private final Clock clock;
+  private final Map<Inode, DirtyFile> files = new ConcurrentHashMap<>();
 
-  public DirtyFiles(
-      InodeTable inodes,
-      Store store,
-      InodeCopies inodeCopies,
-      InodeIntents intents,
-      StrandedFiles stranded) {
-    this.inodes = inodes;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
+  DirtyFiles(InodeIntents intents, StrandedFiles stranded, Clock clock) {
     this.intents = intents;
     this.stranded = stranded;
+    this.clock = clock;
   }
 
-  /**
-   * The files whose dirty data is inaccessible. A file on a missing disk is not in {@link #all}.
-   */
-  public StrandedFiles stranded() {
-    return stranded;
-  }
-
-  /**
-   * Requires no lock. A returned inode may be clean, and gone from the table, by the time it is
-   * locked.
-   */
-  public List<Inode> all() {
+  List<Inode> all() {
     return List.copyOf(files.keySet());
   }
 
-  /** The longest time since a file became dirty, or was last found restored. Requires no lock. */
-  public Duration oldestAge() {
-    long now = System.nanoTime();
+  Duration oldestAge() {
+    long now = clock.nanoTime();
     return Duration.ofNanos(
         files.values().stream().mapToLong(file -> now - file.dirtySince).reduce(0, Math::max));
   }
 
-  /** Why the last restore failed, if it did. */
-  public Optional<String> lastError(Inode inode) {
+  Optional<String> lastError(Inode inode) {
     return Optional.ofNullable(files.get(inode)).map(file -> file.lastError);
   }
 
-  /** A dirty copy's size; 0 if its stat fails. */
-  public long size(Copy copy) {
-    try {
-      return store.stat(copy).size();
-    } catch (ErrnoException e) {
-      return 0;
-    }
-  }
-
-  /** Waits until no restore of the file is running. Releases the inode's lock while waiting. */
-  public void awaitIdle(Inode inode) {
+  void awaitIdle(Inode inode) {
     for (DirtyFile file = files.get(inode);
         file != null && (file.restoring || file.interrupters > 0);
         file = files.get(inode)) {
@@ -92,7 +57,7 @@ public final class DirtyFiles {
    * file. The restore resumes when the lock is next free, if the file is still dirty.
    */
   @SuppressWarnings("NonAtomicVolatileUpdate") // the lock orders the writers
-  public void interruptRestore(Inode inode) {
+  void interruptRestore(Inode inode) {
     for (DirtyFile file = files.get(inode);
         file != null && file.restoring;
         file = files.get(inode)) {
@@ -104,29 +69,28 @@ public final class DirtyFiles {
     }
   }
 
-  /**
-   * Whether the file's data is inaccessible: its cache disk is missing, or something has deleted
-   * its dirty copy. This call detects the deletion, and marks the file as stranded.
-   */
-  public boolean isLost(Inode inode) {
+  boolean isLost(Inode inode) {
     Copy copy = inode.dirtyCopy();
-    if (copy != null && !stranded.contains(inode) && store.markIfLost(copy)) {
+    if (copy != null && !stranded.contains(inode) && copy.markIfLost()) {
       stranded.add(inode, copy.destination().path());
     }
     return stranded.contains(inode);
   }
 
-  public void throwIfLost(Inode inode) throws ErrnoException {
+  void throwIfLost(Inode inode) throws ErrnoException {
     if (isLost(inode)) {
       stranded.throwIfStranded(inode);
     }
   }
 
-  /** If the file's data is inaccessible, discards it in favour of the origin's version. */
-  public void discardIfLost(Inode inode) {
+  void throwIfStranded(Inode inode) throws ErrnoException {
+    stranded.throwIfStranded(inode);
+  }
+
+  void discardIfLost(Inode inode) {
     if (isLost(inode)) {
       if (inode.dirtyCopy() != null) {
-        inodeCopies.drop(inode);
+        inode.fileData().dropCopy();
         inode.attributeCache().markChanged();
       }
       remove(inode);
@@ -137,7 +101,7 @@ public final class DirtyFiles {
    * Records that the file's id now belongs to another file or another node, so its data can only be
    * saved as a conflict file.
    */
-  public void orphan(Inode inode) {
+  void orphan(Inode inode) {
     DirtyFile file = files.get(inode);
     if (file != null) {
       file.orphaned = true;
@@ -145,17 +109,15 @@ public final class DirtyFiles {
     }
   }
 
-  /** Makes the copy's directory entry durable against a power cut. */
-  public void syncName(Inode inode) throws ErrnoException {
+  void syncName(Inode inode) throws ErrnoException {
     DirtyFile file = files.get(inode);
     if (file != null && !file.nameSynced) {
-      store.syncDirtyName(requireNonNull(inode.dirtyCopy()));
+      requireNonNull(inode.dirtyCopy()).syncDirtyName();
       file.nameSynced = true;
     }
   }
 
-  /** Removes a file that no longer needs a restore. */
-  public void remove(Inode inode) {
+  void remove(Inode inode) {
     stranded.remove(inode);
     intents.endAll(inode);
     DirtyFile file = files.remove(inode);
@@ -168,7 +130,7 @@ public final class DirtyFiles {
   }
 
   DirtyFile add(Inode inode) {
-    return files.computeIfAbsent(inode, _ -> new DirtyFile(inodes.ref(inode)));
+    return files.computeIfAbsent(inode, _ -> new DirtyFile(inode.ref()));
   }
 
   @Nullable DirtyFile get(Inode inode) {

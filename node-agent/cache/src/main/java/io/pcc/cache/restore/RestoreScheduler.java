@@ -8,10 +8,10 @@ import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Disk;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Backoff;
 import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import java.time.Duration;
@@ -22,41 +22,29 @@ import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Schedules the restore of each dirty file, and retries with back-off after a failure. */
-public final class RestoreScheduler {
+final class RestoreScheduler {
   private static final int THREADS = 4;
   private static final long SECOND = Duration.ofSeconds(1).toNanos();
-  private static final long MAX_BACKOFF = 16 * SECOND;
+  private static final Backoff BACKOFF = new Backoff(Duration.ofSeconds(1), Duration.ofSeconds(16));
 
   private final DirtyFiles dirty;
   private final Restorer restorer;
-  private final Store store;
   private final Warnings warnings;
+  private final Clock clock;
   private volatile long closeDelay;
   private volatile long interval;
-  private final Scheduler pool = Clock.SYSTEM.newScheduler("restore", THREADS);
+  private final Scheduler pool;
   private final Set<DirtyFile> failing = ConcurrentHashMap.newKeySet();
 
-  /**
-   * @param closeDelay the delay between a file's last close and its restore
-   * @param interval the interval between restores of a file that stays open
-   */
-  public RestoreScheduler(
-      DirtyFiles dirty,
-      Restorer restorer,
-      Store store,
-      Warnings warnings,
-      Duration closeDelay,
-      Duration interval) {
+  RestoreScheduler(DirtyFiles dirty, Restorer restorer, Warnings warnings, Clock clock) {
     this.dirty = dirty;
     this.restorer = restorer;
-    this.store = store;
     this.warnings = warnings;
-    this.closeDelay = closeDelay.toNanos();
-    this.interval = interval.toNanos();
+    this.clock = clock;
+    pool = clock.newScheduler("restore", THREADS);
   }
 
-  /** Also reschedules the files that are already dirty. */
-  public void setTimes(Duration newCloseDelay, Duration newInterval) {
+  void setTimes(Duration newCloseDelay, Duration newInterval) {
     if (closeDelay == newCloseDelay.toNanos() && interval == newInterval.toNanos()) {
       return;
     }
@@ -69,19 +57,7 @@ public final class RestoreScheduler {
     }
   }
 
-  /**
-   * Adds a file that an earlier process left dirty. Its restore waits for {@link #onLastClose}.
-   * Requires the inode's lock.
-   */
-  public void addRecovered(Inode inode) {
-    dirty.add(inode);
-  }
-
-  /**
-   * Called when a writer has opened the inode's dirty copy, or is about to change it. Requires the
-   * inode's lock.
-   */
-  public void onChange(Inode inode) {
+  void onChange(Inode inode) {
     Copy copy = inode.dirtyCopy();
     if (copy != null && !copy.isUnlinked()) {
       DirtyFile file = dirty.add(inode);
@@ -92,8 +68,7 @@ public final class RestoreScheduler {
     }
   }
 
-  /** Called when the last writer has closed the file. Requires the inode's lock. */
-  public void onLastClose(Inode inode, boolean immediately) {
+  void onLastClose(Inode inode, boolean immediately) {
     DirtyFile file = dirty.get(inode);
     if (file != null) {
       // Repeated reopens must not postpone the restore forever.
@@ -103,34 +78,20 @@ public final class RestoreScheduler {
     }
   }
 
-  /**
-   * Called for a change that was made through no handle on this node. Requires the inode's lock.
-   */
-  public void onChangeWithoutHandle(Inode inode) {
+  void onChangeWithoutHandle(Inode inode) {
     onChange(inode);
     if (!inode.fileData().hasWriters()) {
       onLastClose(inode, false);
     }
   }
 
-  /** Whether a handle or a mapping can still write to a dirty file. Requires the inode's lock. */
-  public boolean hasWriters(Inode inode) {
-    return restorer.hasWriters(inode);
-  }
-
-  /** Restores a file now, on this thread. */
-  public void restoreNow(Inode inode) throws ErrnoException {
-    restoreNow(inode, _ -> {});
-  }
-
-  /** Returns the path of the conflict file if there was a conflict, or else null. */
-  public @Nullable BytePath restoreNow(Inode inode, LongConsumer progress) throws ErrnoException {
+  @Nullable BytePath restoreNow(Inode inode, LongConsumer progress) throws ErrnoException {
     return restore(inode, true, progress);
   }
 
   private @Nullable BytePath restore(Inode inode, boolean awaited, LongConsumer progress)
       throws ErrnoException {
-    dirty.stranded().throwIfStranded(inode);
+    dirty.throwIfStranded(inode);
     DirtyFile file = dirty.get(inode);
     if (file == null) {
       return null;
@@ -148,11 +109,7 @@ public final class RestoreScheduler {
     }
   }
 
-  /**
-   * Restores the closed files on the given disks without waiting for their timers, because those
-   * disks need space or have failed.
-   */
-  public void expedite(Predicate<Disk> disks) {
+  void expedite(Predicate<Disk> disks) {
     for (Inode inode : dirty.all()) {
       try (var locked = inode.tryLock()) {
         DirtyFile file = locked == null ? null : dirty.get(inode);
@@ -169,15 +126,14 @@ public final class RestoreScheduler {
     }
   }
 
-  /** Clears the warning once no restore is failing. */
-  public void updateWarning() {
+  void updateWarning() {
     failing.removeIf(file -> !dirty.contains(file));
     if (failing.isEmpty()) {
       warnings.clear(Warnings.Topic.RESTORE);
     }
   }
 
-  public void stop() {
+  void stop() {
     pool.stop();
   }
 
@@ -195,7 +151,7 @@ public final class RestoreScheduler {
       urgent = file.expedited;
       if (file.failures == 0 && restorer.hasWriters(file.inode())) {
         if (age(file) >= interval && isUnchangedSinceRestore(file)) {
-          file.dirtySince = System.nanoTime();
+          file.dirtySince = clock.nanoTime();
         }
         if (age(file) < interval) {
           scheduleCheck(file);
@@ -216,7 +172,7 @@ public final class RestoreScheduler {
       Stat before = file.lastRestoredStat;
       return before != null
           && Version.of(before)
-              .hasSizeAndMtimeOf(Version.of(store.stat(requireNonNull(file.inode().dirtyCopy()))));
+              .hasSizeAndMtimeOf(Version.of(requireNonNull(file.inode().dirtyCopy()).stat()));
     } catch (ErrnoException e) {
       return false;
     }
@@ -236,7 +192,7 @@ public final class RestoreScheduler {
     try (var _ = file.inode().lock()) {
       file.failures = 0;
       file.lastError = null;
-      file.dirtySince = System.nanoTime();
+      file.dirtySince = clock.nanoTime();
       failing.remove(file);
       if (dirty.contains(file)) {
         scheduleCheck(file);
@@ -253,7 +209,7 @@ public final class RestoreScheduler {
         warnings.raise(
             Warnings.Topic.RESTORE,
             "cannot restore " + copy.destination().path() + " yet: " + e.getMessage());
-        schedule(file, Math.min(SECOND << Math.min(file.failures++, 10), MAX_BACKOFF));
+        schedule(file, BACKOFF.nanosAfter(++file.failures));
       }
     }
   }
@@ -266,7 +222,7 @@ public final class RestoreScheduler {
     file.timer = pool.after(nanos, () -> onTimer(file));
   }
 
-  private static long age(DirtyFile file) {
-    return System.nanoTime() - file.dirtySince;
+  private long age(DirtyFile file) {
+    return clock.nanoTime() - file.dirtySince;
   }
 }

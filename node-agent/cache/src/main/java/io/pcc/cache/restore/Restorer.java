@@ -12,20 +12,15 @@ import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.copy.BlockVerifier;
-import io.pcc.cache.copy.CopyCommitter;
-import io.pcc.cache.copy.InodeCopies;
-import io.pcc.cache.copy.Invalidator;
+import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.inode.FileData;
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeIntents;
 import io.pcc.cache.inode.InodeRef;
-import io.pcc.cache.inode.Locator;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.origin.OriginStat;
-import io.pcc.cache.origin.RateLimiter;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counter;
 import io.pcc.cache.report.Counters;
@@ -33,7 +28,6 @@ import io.pcc.cache.report.Warnings;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Checksums;
 import io.pcc.cache.store.Copy;
-import io.pcc.cache.store.Store;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
@@ -49,51 +43,37 @@ import java.util.function.LongConsumer;
 import org.jspecify.annotations.Nullable;
 
 /** Performs one restore of one file. */
-public final class Restorer {
+final class Restorer {
   private static final Duration MTIME_WARNING_DURATION = Duration.ofMinutes(10);
 
   private final DirtyFiles dirty;
-  private final Origin origin;
-  private final Locator locator;
-  private final Store store;
-  private final InodeCopies inodeCopies;
-  private final CopyCommitter copyCommitter;
-  private final OriginIo originIo;
-  private final Counters counters;
-  private final ConflictDetector conflictDetector;
-  private final ConflictFiles conflicts;
-  private final Invalidator invalidator;
   private final InodeIntents intents;
-  private final RateLimiter rateLimiter;
+  private final Origin origin;
+  private final OriginIo originIo;
+  private final CleanCopies cleanCopies;
+  private final ConflictFiles conflicts;
+  private final Counters counters;
   private final Warnings warnings;
+  private final ConflictDetector conflictDetector;
 
-  public Restorer(
+  Restorer(
       DirtyFiles dirty,
-      Origin origin,
-      Locator locator,
-      Store store,
-      InodeCopies inodeCopies,
-      CopyCommitter copyCommitter,
-      OriginIo originIo,
-      Invalidator invalidator,
-      Counters counters,
       InodeIntents intents,
-      RateLimiter rateLimiter,
+      Origin origin,
+      OriginIo originIo,
+      CleanCopies cleanCopies,
+      ConflictFiles conflicts,
+      Counters counters,
       Warnings warnings) {
     this.dirty = dirty;
-    this.origin = origin;
-    this.locator = locator;
-    this.store = store;
-    this.inodeCopies = inodeCopies;
-    this.copyCommitter = copyCommitter;
-    this.originIo = originIo;
-    this.invalidator = invalidator;
-    this.counters = counters;
     this.intents = intents;
-    this.rateLimiter = rateLimiter;
+    this.origin = origin;
+    this.originIo = originIo;
+    this.cleanCopies = cleanCopies;
+    this.conflicts = conflicts;
+    this.counters = counters;
     this.warnings = warnings;
-    this.conflictDetector = new ConflictDetector(new BlockVerifier(originIo));
-    this.conflicts = new ConflictFiles(origin, originIo, store.conflicts(), counters);
+    conflictDetector = new ConflictDetector(new BlockVerifier(originIo));
   }
 
   /**
@@ -159,17 +139,13 @@ public final class Restorer {
     }
   }
 
-  /**
-   * Whether a handle, or a mapping that outlived its handle, can still write. Requires the inode's
-   * lock.
-   */
   boolean hasWriters(Inode inode) {
     FileData fileData = inode.fileData();
     if (fileData.hasWriters()) {
       return true;
     }
     fileData.fds().closeWriter();
-    try (Descriptor file = store.open(requireNonNull(fileData.copy()), O_RDONLY)) {
+    try (Descriptor file = requireNonNull(fileData.copy()).open(O_RDONLY)) {
       return FileLocks.hasWriters(file);
     } catch (ErrnoException e) {
       // Without kernel leases there is no passthrough either, so no hidden writer.
@@ -178,10 +154,10 @@ public final class Restorer {
   }
 
   private Attempt begin(DirtyFile dirtyFile, Copy copy) throws ErrnoException {
-    try (Descriptor file = store.open(copy, O_RDONLY)) {
+    try (Descriptor file = copy.open(O_RDONLY)) {
       Stat stat = file.stat();
       boolean resumed = copy.isRestoring();
-      BlockHashes hashes = store.baseHashes(copy);
+      BlockHashes hashes = copy.baseHashes();
       Checksums checksums = copy.disk().checksums();
       return new Attempt(
           file.retain(),
@@ -192,7 +168,7 @@ public final class Restorer {
           resumed,
           copy.racyBlocks() != null,
           copy.isForfeited(),
-          store.beginRestore(copy),
+          copy.beginRestore(),
           copy.health(),
           hashes == null ? checksums.begin(copy, stat.size()) : checksums.renew(copy, stat.size()),
           () -> {
@@ -246,7 +222,7 @@ public final class Restorer {
   private @Nullable OriginFile locateUnderLease(Inode inode, Attempt attempt)
       throws ErrnoException {
     intents.confirm(inode);
-    return locator.locate(inode, attempt.destination());
+    return inode.locate(attempt.destination());
   }
 
   private BlockHashes transfer(
@@ -280,7 +256,7 @@ public final class Restorer {
                     attempt,
                     originFile.file(),
                     originIo,
-                    bytes -> rateLimiter.acquire(bytes, () -> file.awaited)),
+                    bytes -> originIo.restoreLimiter().acquire(bytes, () -> file.awaited)),
                 progress);
     writer.runWrite(target::flush);
     return hashes;
@@ -289,7 +265,7 @@ public final class Restorer {
   private void cancelRestore(DirtyFile file) {
     try (var _ = file.inode().lock()) {
       if (dirty.contains(file)) {
-        store.cancelRestore(requireNonNull(file.inode().dirtyCopy()));
+        requireNonNull(file.inode().dirtyCopy()).cancelRestore();
       }
     }
   }
@@ -351,18 +327,18 @@ public final class Restorer {
       }
       Version version = Version.of(now);
       boolean clean = unchanged.getAsBoolean();
-      store.markRestored(
-          requireNonNull(inode.dirtyCopy()),
-          version,
-          hashes,
-          BlockVerifier.racyBlocksAfterOwnChange(version),
-          clean);
+      requireNonNull(inode.dirtyCopy())
+          .markRestored(
+              version,
+              hashes,
+              BlockVerifier.racyBlocksAfterOwnChange(version, inode.clock().now()),
+              clean);
       counters.increment(Counter.RESTORES);
       file.lastRestoredStat = attempt.stat();
       if (clean) {
         dirty.remove(inode);
-        copyCommitter.schedule(inode, attempt.destination().writer());
-        invalidator.invalidateAttributes(inode);
+        cleanCopies.commitSoon(inode, attempt.destination().writer());
+        inode.kernelCache().invalidateAttributes();
       }
     }
   }
@@ -398,11 +374,11 @@ public final class Restorer {
         if (!unchanged.getAsBoolean()) {
           throw new ErrnoException(EIO, stillOpen);
         }
-        inodeCopies.markOutdated(inode);
+        inode.fileData().markOutdated();
         dirty.remove(inode);
         inode.attributeCache().markChanged();
-        invalidator.invalidateAttributes(inode);
-        invalidator.invalidateSoon(inode);
+        inode.kernelCache().invalidateAttributes();
+        inode.kernelCache().invalidateSoon();
       }
     }
     return keptAs;

@@ -6,7 +6,6 @@ import static java.util.stream.Collectors.joining;
 import static java.util.stream.Collectors.toMap;
 
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.inode.InodeIntents;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
@@ -23,8 +22,8 @@ import java.util.concurrent.ConcurrentHashMap;
  * version of each is stale, so access fails, here and on other nodes, until the file is deleted,
  * overwritten or forfeited.
  */
-public final class StrandedFiles {
-  public static final String CAUSE =
+final class StrandedFiles {
+  static final String CAUSE =
       "it is dirty on a cache disk that is missing, or that has lost its copy";
 
   private static final int MAX_LISTED = 20;
@@ -37,15 +36,14 @@ public final class StrandedFiles {
   private final Warnings warnings;
   private final Map<Inode, Stranded> files = new ConcurrentHashMap<>();
 
-  public StrandedFiles(InodeTable inodes, Store store, InodeIntents intents, Warnings warnings) {
+  StrandedFiles(InodeTable inodes, Store store, InodeIntents intents, Warnings warnings) {
     this.inodes = inodes;
     this.store = store;
     this.intents = intents;
     this.warnings = warnings;
   }
 
-  /** Call before the node joins a coordinator. */
-  public void recover(Map<FileId, BytePath> paths) {
+  void recover(Map<FileId, BytePath> paths) {
     paths.forEach(
         (id, path) -> {
           InodeRef ref = inodes.refById(id, S_IFREG);
@@ -59,21 +57,20 @@ public final class StrandedFiles {
 
   /** The file keeps its write intent. Requires the inode's lock. */
   void add(Inode inode, BytePath path) {
-    files.put(inode, new Stranded(inodes.ref(inode), path));
+    files.put(inode, new Stranded(inode.ref(), path));
     updateWarning();
   }
 
-  /** Each stranded file with its last known path. */
-  public Map<Inode, BytePath> all() {
+  Map<Inode, BytePath> all() {
     return files.entrySet().stream()
         .collect(toMap(Map.Entry::getKey, file -> file.getValue().path));
   }
 
-  public boolean contains(Inode inode) {
+  boolean contains(Inode inode) {
     return files.containsKey(inode);
   }
 
-  public void throwIfStranded(Inode inode) throws ErrnoException {
+  void throwIfStranded(Inode inode) throws ErrnoException {
     if (contains(inode)) {
       throw new ErrnoException(EIO, CAUSE);
     }

@@ -205,8 +205,8 @@ public final class CacheDirectory {
         : root.stat(DirectoryReader.names(root).contains(SCRUBBED) ? SCRUBBED : FORMAT).mtime();
   }
 
-  public void markScrubbed() throws ErrnoException {
-    scrubbedAt = Instant.now(); // first, or a full disk would be scrubbed endlessly
+  public void markScrubbed(Instant now) throws ErrnoException {
+    scrubbedAt = now; // first, or a full disk would be scrubbed endlessly
     DirectoryOps.open(root, SCRUBBED, O_CREAT | O_TRUNC | O_WRONLY).close();
   }
 
@@ -244,6 +244,10 @@ public final class CacheDirectory {
 
   static BytePath name(FileId id) {
     return BytePath.of(id.toString());
+  }
+
+  static BytePath dirtyFile(FileId id) {
+    return DIRTY.resolve(name(id));
   }
 
   static BytePath cleanFile(FileId id) {

@@ -57,7 +57,7 @@ public final class Checksums {
 
   /** Discards any old checksums, and starts new ones for a copy of this size. */
   public Sink begin(Copy copy, long size) {
-    if (size <= THRESHOLD_BYTES || copy.unlinked) {
+    if (size <= THRESHOLD_BYTES || copy.isUnlinked()) {
       return Sink.NONE;
     }
     FileId id = copy.id;
@@ -73,7 +73,7 @@ public final class Checksums {
    * {@link Sink#ofBlock} describes the origin's data.
    */
   public Sink renew(Copy copy, long size) {
-    if (size <= THRESHOLD_BYTES || copy.unlinked) {
+    if (size <= THRESHOLD_BYTES || copy.isUnlinked()) {
       return Sink.NONE;
     }
     FileId id = copy.id;
@@ -104,7 +104,7 @@ public final class Checksums {
 
   /** For a fetch, which puts pages in any order. Returns null if the copy gets no checksums. */
   public @Nullable Descriptor openToFill(Copy copy, boolean truncate) {
-    if (copy.base.size() <= THRESHOLD_BYTES || copy.unlinked) {
+    if (copy.base.size() <= THRESHOLD_BYTES || copy.isUnlinked()) {
       return null;
     }
     try {
@@ -138,7 +138,7 @@ public final class Checksums {
   public @Nullable Descriptor open(Copy copy) {
     try {
       // An unlinked copy's id may belong to another file by now.
-      return copy.base.size() > THRESHOLD_BYTES && !copy.unlinked
+      return copy.base.size() > THRESHOLD_BYTES && !copy.isUnlinked()
           ? DirectoryOps.open(directory, CacheDirectory.name(copy.id), O_RDONLY)
           : null;
     } catch (ErrnoException e) {

@@ -1,5 +1,7 @@
 package io.pcc.cache.store;
 
+import static io.pcc.fuse.sys.Errno.ENAMETOOLONG;
+import static io.pcc.fuse.sys.Errno.ENOSPC;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.Objects.requireNonNullElse;
 
@@ -7,6 +9,9 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
+import io.pcc.fuse.sys.Descriptor;
+import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.fuse.sys.Metadata;
 import java.nio.BufferUnderflowException;
 import java.nio.ByteBuffer;
 import java.time.Duration;
@@ -35,17 +40,26 @@ final class CopyRecord {
 
   private CopyRecord() {}
 
+  static void write(Descriptor file, Copy copy) throws ErrnoException {
+    try {
+      Metadata.setXattr(file, XATTR, encode(copy), 0);
+    } catch (ErrnoException e) {
+      // ext4 also returns ENOSPC for an xattr over 4 KiB, which a very long path causes.
+      throw e.is(ENOSPC) && encode(copy).length > 4000 ? new ErrnoException(ENAMETOOLONG) : e;
+    }
+  }
+
   static byte[] encode(Copy copy) {
     int flags =
         (copy.attachment == Attachment.READ_WRITE ? READ_WRITE : 0)
             | (copy.attachment == Attachment.KEPT ? KEPT : 0)
-            | (copy.restoring ? RESTORING : 0)
+            | (copy.isRestoring() ? RESTORING : 0)
             | (copy.racyBlocks != null ? RACY : 0)
             | (copy.inlineHashes != null ? INLINE_HASHES : 0)
             | (copy.hashesDigest != null ? HASHES_IN_FILE : 0)
-            | (copy.destination != null ? DESTINATION : 0)
-            | (copy.forfeited ? FORFEITED : 0)
-            | (copy.coverage != null ? RANGES : 0)
+            | (copy.isDirty() ? DESTINATION : 0)
+            | (copy.isForfeited() ? FORFEITED : 0)
+            | (!copy.isComplete() ? RANGES : 0)
             | (copy.tenancy.equals(Tenancy.NONE) ? 0 : TENANCY);
     Encoder out = new Encoder().number(flags).version(copy.base).number(copy.diskBytes);
     if (copy.inlineHashes != null) {
@@ -54,16 +68,16 @@ final class CopyRecord {
     if (copy.hashesDigest != null) {
       out.hash(copy.hashesDigest);
     }
-    if (copy.destination != null) {
-      Credentials writer = copy.destination.writer();
-      out.bytes(copy.destination.path().bytes()).bytes(copy.destination.handle());
+    if (copy.isDirty()) {
+      Credentials writer = copy.destination().writer();
+      out.bytes(copy.destination().path().bytes()).bytes(copy.destination().handle());
       out.number(writer.uid()).number(writer.gid()).number(writer.groups().size());
       writer.groups().forEach(out::number);
     }
     if ((flags & TENANCY) != 0) {
       out.bytes(copy.tenancy.tenant().getBytes(UTF_8)).number(copy.tenancy.coldAfter().toMillis());
     }
-    if (copy.coverage != null) {
+    if (!copy.isComplete()) {
       out.hash(requireNonNullElse(copy.rangesDigest, Hash.UNKNOWN));
     }
     byte[] body = out.toBytes();
@@ -86,27 +100,41 @@ final class CopyRecord {
           != ByteBuffer.wrap(record).getInt(length)) {
         return Optional.empty();
       }
-      Copy copy = new Copy(id, area, file, new Version(in.nonNegative(), in.time(), in.time()));
+      Version base = new Version(in.nonNegative(), in.time(), in.time());
+      boolean complete = (flags & RANGES) == 0;
+      boolean dirty = (flags & DESTINATION) != 0;
+      if (dirty ? !complete : (flags & RESTORING) != 0) {
+        return Optional.empty();
+      }
+      Copy copy =
+          new Copy(
+              id,
+              area,
+              file,
+              base,
+              !complete
+                  ? new CopyState.Unmapped()
+                  : base.equals(Version.NONE) ? new CopyState.Outdated() : new CopyState.Clean());
       copy.diskBytes = in.nonNegative();
-      copy.complete = (flags & RANGES) == 0;
+
       copy.attachment =
           (flags & KEPT) != 0
               ? Attachment.KEPT
               : (flags & READ_WRITE) != 0 ? Attachment.READ_WRITE : Attachment.READ_ONLY;
-      copy.forfeited = (flags & FORFEITED) != 0;
-      copy.restoring = (flags & RESTORING) != 0;
+
       copy.racyBlocks = (flags & RACY) != 0 ? new BitSet() : null;
       copy.inlineHashes = (flags & INLINE_HASHES) != 0 ? in.bytes() : null;
       copy.hashesDigest = (flags & HASHES_IN_FILE) != 0 ? in.hash() : null;
-      copy.destination =
-          (flags & DESTINATION) != 0
-              ? new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in))
-              : null;
+      if (dirty) {
+        Destination destination = new Destination(BytePath.of(in.bytes()), in.bytes(), writer(in));
+        copy.become(
+            new CopyState.Dirty(destination, (flags & RESTORING) != 0, (flags & FORFEITED) != 0));
+      }
       if ((flags & TENANCY) != 0) {
         copy.tenancy =
             new Tenancy(new String(in.bytes(), UTF_8), Duration.ofMillis(in.nonNegative()));
       }
-      copy.rangesDigest = copy.complete ? null : in.hash();
+      copy.rangesDigest = complete ? null : in.hash();
       return Optional.of(copy);
     } catch (BufferUnderflowException e) {
       return Optional.empty();

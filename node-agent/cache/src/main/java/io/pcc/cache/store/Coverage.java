@@ -1,6 +1,5 @@
 package io.pcc.cache.store;
 
-import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -23,15 +22,16 @@ public final class Coverage {
   private final Range all;
   private final Ranges cached;
   private final long settledAt;
-  private final long loadedAt = Index.now();
+  private final long loadedAt;
   private final Map<Long, Long> usedAt = new HashMap<>();
   private final BlockHashes hashes = new BlockHashes();
   private final Ranges hashed = new Ranges();
 
-  Coverage(long size, Ranges cached, Duration unsettledFor) {
+  Coverage(long size, Ranges cached, long settledAt, long loadedAt) {
+    this.loadedAt = loadedAt;
     this.all = new Range(0, size);
     this.cached = cached;
-    this.settledAt = System.nanoTime() + unsettledFor.toNanos();
+    this.settledAt = settledAt;
   }
 
   public static long sectionBytes(long size) {
@@ -42,9 +42,9 @@ public final class Coverage {
     return all;
   }
 
-  /** The nanoseconds left in which the file could change without a change of version. */
-  public long unsettledFor() {
-    return settledAt - System.nanoTime();
+  /** Until this monotonic time, the file could change without a change of version. */
+  public long settledAt() {
+    return settledAt;
   }
 
   public synchronized long bytes() {
@@ -73,8 +73,8 @@ public final class Coverage {
     return isComplete();
   }
 
-  public synchronized void touch(long offset) {
-    usedAt.put(offset / sectionBytes(all.to()), Index.now());
+  synchronized void touch(long offset, long nowMicros) {
+    usedAt.put(offset / sectionBytes(all.to()), nowMicros);
   }
 
   public synchronized void putHash(long block, Hash hash) {

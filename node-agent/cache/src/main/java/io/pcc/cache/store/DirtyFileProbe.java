@@ -43,8 +43,8 @@ public final class DirtyFileProbe {
       Descriptor dirty = directory.area(CacheDirectory.DIRTY);
       for (FileId id : CacheDirectory.idsIn(dirty).stream().sorted().limit(MAX_FILES).toList()) {
         Copy copy = read(dirty, id);
-        Destination destination = copy == null ? null : copy.destination;
-        if (copy != null && destination != null) {
+        if (copy != null && copy.isDirty()) {
+          Destination destination = copy.destination();
           if (isAtPath(copy, destination, origin) || opensByHandle(destination, origin)) {
             return List.of();
           }
@@ -75,7 +75,7 @@ public final class DirtyFileProbe {
       // started restore has changed the version.
       return found.id().equals(copy.id)
           && (origin.scheme() != IdScheme.PATH
-              || copy.restoring
+              || copy.isRestoring()
               || Version.of(found.stat()).equals(copy.base));
     } catch (ErrnoException e) {
       if (e.is(ENOENT, ENOTDIR, ELOOP, ESTALE, EACCES)) {

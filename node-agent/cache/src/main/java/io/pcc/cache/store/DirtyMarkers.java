@@ -88,7 +88,7 @@ final class DirtyMarkers {
   void put(Copy copy) {
     String label = labels.get(copy.disk());
     Disk other = copy.markerDisk != null ? copy.markerDisk : nextUsableDisk(copy.disk());
-    if (label == null || other == null || copy.unlinked) {
+    if (label == null || other == null || copy.isUnlinked()) {
       return;
     }
     other.bestEffort(

@@ -2,11 +2,15 @@ package io.pcc.cache.store;
 
 import static io.pcc.fuse.sys.Errno.ENODATA;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
+import static io.pcc.fuse.sys.Posix.O_EXCL;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -16,6 +20,11 @@ import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Metadata;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.fuse.sys.Timestamp;
+import io.pcc.time.Clock;
+import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.Map;
 import java.util.Optional;
 import java.util.concurrent.atomic.LongAdder;
@@ -24,6 +33,8 @@ import org.jspecify.annotations.Nullable;
 
 /** One cache directory in use: its health, its index and its space usage. */
 public final class Disk {
+  final Store store;
+  final Clock clock;
   final CacheDirectory directory;
   final Descriptor root;
   final UsageTracker usageTracker;
@@ -35,10 +46,13 @@ public final class Disk {
   private final LongAdder growth = new LongAdder();
   private volatile long largestDirty;
 
-  Disk(CacheDirectory directory, PinStore pinStore, Warnings warnings) throws ErrnoException {
+  Disk(Store store, CacheDirectory directory, PinStore pinStore, Warnings warnings, Clock clock)
+      throws ErrnoException {
+    this.store = store;
+    this.clock = clock;
     this.directory = directory;
     root = directory.root();
-    health = new Health(directory, warnings);
+    health = new Health(directory, warnings, clock);
     pinStore.readFrom(directory.area(CacheDirectory.PINS), health);
     index = Index.open(directory.area(CacheDirectory.INDEX), warnings);
     usageTracker = new UsageTracker(index, pinStore);
@@ -90,6 +104,69 @@ public final class Disk {
     return Math.min(largestDirty, usage().dirtyBytes());
   }
 
+  /** Creates a sparse copy of the base's size, with no data and no reserved space. */
+  public Copy create(FileId id, long nodeid, Version base, Tenancy tenancy) throws ErrnoException {
+    Coverage coverage = newCoverage(base.size(), new Ranges(), base.unsettledFor(clock.now()));
+    Copy copy =
+        new Copy(
+                id,
+                Copy.Area.PARTIAL,
+                store.newPartialFile(nodeid),
+                base,
+                new CopyState.Filling(coverage))
+            .on(this);
+    copy.tenancy = tenancy;
+    try (Descriptor file = copy.open(O_CREAT | O_EXCL | O_WRONLY)) {
+      file.truncate(base.size());
+    } catch (ErrnoException e) {
+      copy.delete();
+      throw e;
+    }
+
+    usageTracker.update(copy, 0);
+    return copy;
+  }
+
+  /** Creates an empty dirty copy, whose data will replace the base's. */
+  public Copy createDirty(FileId id, Version base, Destination destination, Tenancy tenancy)
+      throws ErrnoException {
+    Copy copy =
+        new Copy(
+                id,
+                Copy.Area.DIRTY,
+                CacheDirectory.dirtyFile(id),
+                base,
+                new CopyState.Dirty(destination, false, false))
+            .on(this);
+    copy.tenancy = tenancy;
+
+    copy.attachment = Attachment.READ_WRITE;
+
+    hashFiles.write(copy, base.size() == 0 ? new BlockHashes() : null);
+    // No sync is needed: a copy that was never clean can't be mistaken for clean.
+    try (Descriptor file = copy.open(O_CREAT | O_EXCL | O_WRONLY)) {
+      try {
+        if (base.size() == 0) {
+          // Until the first write, the copy must have the origin's mtime, which the kernel has
+          // seen.
+          Metadata.setTimes(file, Timestamp.UNCHANGED, Timestamp.of(base.mtime()));
+        }
+        CopyRecord.write(file, copy);
+      } catch (ErrnoException e) {
+        copy.delete();
+        throw e;
+      }
+    }
+    store.markers.put(copy);
+    usageTracker.update(copy, 0);
+    return copy;
+  }
+
+  /** The wall-clock time in microseconds, the unit of a copy's last use. */
+  public long nowMicros() {
+    return ChronoUnit.MICROS.between(Instant.EPOCH, clock.now());
+  }
+
   /** Deletes what is stored under an id for which no inode has a copy on this disk. */
   public void discard(FileId id) {
     bestEffort(() -> DirectoryOps.unlinkIfPresent(root, CacheDirectory.cleanFile(id)));
@@ -121,9 +198,8 @@ public final class Disk {
     BytePath file = CacheDirectory.cleanFile(id);
     try {
       Copy copy = read(id, Copy.Area.CLEAN, file).orElse(null);
-      if (copy != null && isValid(copy) && (copy.complete || PartialCopies.resume(copy))) {
-        copy.destination = null;
-        copy.indexed = true;
+      if (copy != null && isValid(copy) && (copy.isComplete() || PartialCopies.resume(copy))) {
+        adopt(copy);
         return copy;
       }
       DirectoryOps.unlink(root, file);
@@ -153,12 +229,12 @@ public final class Disk {
   /** Whether a clean copy that an earlier process left can be trusted. */
   boolean isValid(Copy copy) throws ErrnoException {
     return copy.racyBlocks == null
-        && !copy.restoring
+        && !copy.isRestoring()
         && root.stat(copy.file).size() == copy.base.size();
   }
 
   void updateUsage(Copy copy) {
-    if (!copy.complete) {
+    if (!copy.isComplete()) {
       usageTracker.update(copy, 0);
       return;
     }
@@ -172,6 +248,18 @@ public final class Disk {
           copy.diskBytes = stat.allocatedBytes();
           usageTracker.update(copy, Math.min(stat.size(), copy.diskBytes));
         });
+  }
+
+  /** Takes in a copy from {@code clean/}. A crash may have left its record dirty. */
+  static void adopt(Copy copy) {
+    if (copy.isDirty()) {
+      copy.become(copy.state().cleaned());
+    }
+    copy.unindexedUsage = null;
+  }
+
+  Coverage newCoverage(long size, Ranges cached, Duration unsettledFor) {
+    return new Coverage(size, cached, clock.nanoTime() + unsettledFor.toNanos(), nowMicros());
   }
 
   void close() {

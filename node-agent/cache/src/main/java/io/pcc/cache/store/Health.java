@@ -12,6 +12,7 @@ import static io.pcc.fuse.sys.Errno.EROFS;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.time.Duration;
 
 /** Tracks whether a cache disk is usable. While it isn't, its files' I/O goes elsewhere. */
@@ -20,14 +21,18 @@ public final class Health {
 
   private final CacheDirectory directory;
   private final Warnings warnings;
+  private final Clock clock;
   private volatile boolean usable = true;
   private volatile boolean closed;
-  private volatile long retryAt = System.nanoTime();
-  private volatile long fullUntil = System.nanoTime();
+  private volatile long retryAt;
+  private volatile long fullUntil;
 
-  Health(CacheDirectory directory, Warnings warnings) {
+  Health(CacheDirectory directory, Warnings warnings, Clock clock) {
     this.directory = directory;
     this.warnings = warnings;
+    this.clock = clock;
+    retryAt = clock.nanoTime();
+    fullUntil = retryAt;
   }
 
   public boolean isUsable() {
@@ -48,7 +53,7 @@ public final class Health {
   /** Records an error from the cache disk. */
   public void report(ErrnoException e) {
     if (e.is(ENOSPC, EDQUOT)) {
-      fullUntil = System.nanoTime() + RETRY_AFTER_NANOS;
+      fullUntil = clock.nanoTime() + RETRY_AFTER_NANOS;
       warnings.raise(
           Warnings.Topic.CACHE_FULL,
           directory.path().text(),
@@ -56,7 +61,7 @@ public final class Health {
               + directory.path()
               + " is full; what doesn't fit goes to the origin");
     } else if (e.is(EIO, EROFS, EPERM, EACCES) && !(e instanceof LostCopyException)) {
-      retryAt = System.nanoTime() + RETRY_AFTER_NANOS;
+      retryAt = clock.nanoTime() + RETRY_AFTER_NANOS;
       fail(e);
     }
   }
@@ -89,11 +94,11 @@ public final class Health {
   public void probe() {
     try {
       directory.probe();
-      if (!closed && System.nanoTime() - retryAt > 0) {
+      if (!closed && clock.nanoTime() - retryAt > 0) {
         usable = true;
         warnings.clear(Warnings.Topic.CACHE_FAILED, directory.path().text());
       }
-      if (System.nanoTime() - fullUntil > 0) {
+      if (clock.nanoTime() - fullUntil > 0) {
         warnings.clear(Warnings.Topic.CACHE_FULL, directory.path().text());
       }
     } catch (ErrnoException e) {

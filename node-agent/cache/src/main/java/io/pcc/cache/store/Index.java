@@ -19,8 +19,6 @@ import java.sql.ResultSet;
 import java.sql.SQLException;
 import java.sql.Statement;
 import java.time.Duration;
-import java.time.Instant;
-import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.HashMap;
@@ -171,11 +169,6 @@ public final class Index {
     return new Usage(files, diskBytes, dataBytes, pinnedBytes, pinnedBytes, 0, 0);
   }
 
-  /** The clock of {@link Row#usedAt}. */
-  public static long now() {
-    return ChronoUnit.MICROS.between(Instant.EPOCH, Instant.now());
-  }
-
   /** False if the index started empty, and must be rebuilt from the copies. */
   boolean wasComplete() {
     return wasComplete;
@@ -239,13 +232,13 @@ public final class Index {
             });
   }
 
-  synchronized long usedAt(FileId id) {
-    return Math.max(find(id).map(Row::usedAt).orElseGet(Index::now), touched.getOrDefault(id, 0L));
+  synchronized long usedAt(FileId id, long nowMicros) {
+    return Math.max(find(id).map(Row::usedAt).orElse(nowMicros), touched.getOrDefault(id, 0L));
   }
 
   /** Records a use. Takes no lock, since every open calls it. */
-  public void touch(FileId id) {
-    touched.put(id, now());
+  public void touch(FileId id, long nowMicros) {
+    touched.put(id, nowMicros);
   }
 
   /**
@@ -290,17 +283,17 @@ public final class Index {
    * Some of the unpinned copies that have been idle for their own {@code coldAfter}, or else for
    * the default.
    */
-  public synchronized List<Row> cold(Duration defaultColdAfter, int limit) {
-    List<Row> cold = queryCold(defaultColdAfter, limit);
+  public synchronized List<Row> cold(Duration defaultColdAfter, int limit, long nowMicros) {
+    List<Row> cold = queryCold(defaultColdAfter, limit, nowMicros);
     if (cold.stream()
         .noneMatch(row -> touched.containsKey(row.id()) || pending.containsKey(row.id()))) {
       return cold;
     }
     flush();
-    return queryCold(defaultColdAfter, limit);
+    return queryCold(defaultColdAfter, limit, nowMicros);
   }
 
-  private List<Row> queryCold(Duration defaultColdAfter, int limit) {
+  private List<Row> queryCold(Duration defaultColdAfter, int limit, long nowMicros) {
     List<Row> cold = new ArrayList<>();
     // There are no more distinct timeouts than rules, and each takes one index search.
     String nextTime = "cold_after > ? ORDER BY cold_after, used_at LIMIT 1";
@@ -310,7 +303,7 @@ public final class Index {
           unpinned(
               "cold_after = ? AND used_at < ? LIMIT ?",
               coldAfter.toMillis(),
-              now() - (coldAfter.isZero() ? defaultColdAfter : coldAfter).toMillis() * 1000,
+              nowMicros - (coldAfter.isZero() ? defaultColdAfter : coldAfter).toMillis() * 1000,
               limit));
       next = unpinned(nextTime, coldAfter.toMillis());
     }

@@ -16,7 +16,6 @@ import java.time.Instant;
 import java.util.ArrayDeque;
 import java.util.Optional;
 import java.util.concurrent.Executor;
-import java.util.concurrent.locks.LockSupport;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,7 +42,7 @@ final class IndexRebuild {
   private final Index index;
   private final Warnings warnings;
   private final UsageTracker usageTracker;
-  private final Instant startTime = Instant.now().minus(CLOCK_TICK);
+  private final Instant startTime;
   private final ArrayDeque<BytePath> remainingDirectories = new ArrayDeque<>();
   private @Nullable DirectoryReader reader;
   private BytePath currentDirectory = BytePath.EMPTY;
@@ -59,6 +58,7 @@ final class IndexRebuild {
   IndexRebuild(Disk disk, Warnings warnings) {
     this.directory = disk.directory;
     this.disk = disk;
+    startTime = disk.clock.now().minus(CLOCK_TICK);
     this.index = disk.index();
     this.warnings = warnings;
     this.usageTracker = disk.usageTracker;
@@ -102,7 +102,7 @@ final class IndexRebuild {
   private void finish() {
     while (advance(STEPS_PER_FLUSH)) {
       while (index.isBacklogged()) {
-        LockSupport.parkNanos(BACKOFF_WHILE_FULL.toNanos());
+        disk.clock.sleep(BACKOFF_WHILE_FULL.toNanos());
       }
     }
   }

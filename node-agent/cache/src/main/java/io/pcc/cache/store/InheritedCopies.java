@@ -72,13 +72,16 @@ public final class InheritedCopies {
                 .orElse(null)
             : null;
     if (copy == null && isInUse(location)) {
-      copy = new Copy(id, Copy.Area.PARTIAL, location.file, Version.NONE).on(location.disk);
-      copy.complete = true;
+      copy =
+          new Copy(id, Copy.Area.PARTIAL, location.file, Version.NONE, new CopyState.Outdated())
+              .on(location.disk);
     }
     if (copy != null) {
-      copy.unlinked = retired;
+      if (retired) {
+        copy.become(copy.state().unlinked());
+      }
       copy.racyBlocks = null;
-      store.updateUsage(copy);
+      copy.updateUsage();
     }
     return copy;
   }
@@ -100,10 +103,10 @@ public final class InheritedCopies {
     }
     if (copy != null) {
       copy.nodeid = nodeid;
-      copy.destination = null;
-      copy.indexed = true;
-      if (!copy.disk().isValid(copy)) {
-        store.markOutdated(copy);
+      boolean valid = copy.disk().isValid(copy);
+      Disk.adopt(copy);
+      if (!valid) {
+        copy.markOutdated();
       }
     }
     return copy;

@@ -17,39 +17,40 @@ import java.util.List;
  * Operations on an incomplete copy: space reservation, its stored range map, and partial eviction.
  * Calls require the inode's lock.
  */
-public record PartialCopies(Store store) {
+public final class PartialCopies {
+  private PartialCopies() {}
+
   /** Reserves space for {@code bytes} more data. */
-  public void grow(Copy copy, long bytes) {
+  public static void grow(Copy copy, long bytes) {
     copy.diskBytes += bytes;
-    store.updateUsage(copy);
+    copy.updateUsage();
   }
 
   /**
    * Sets whether the whole file is being fetched, in which case no part of the copy may be evicted.
    */
-  public void reserve(Copy copy, boolean whole) {
-    copy.reserved = whole;
-    store.updateUsage(copy);
+  public static void reserve(Copy copy, boolean whole) {
+    copy.reserve(whole);
   }
 
   /** Releases the unused reserved space, once no fetch is running. */
-  public void releaseUnused(Copy copy) {
-    copy.diskBytes = requireNonNull(copy.coverage).bytes();
+  public static void releaseUnused(Copy copy) {
+    copy.diskBytes = requireNonNull(copy.coverage()).bytes();
     reserve(copy, false);
   }
 
   /** Commits these ranges, whose data has been synced, so that a later process can trust them. */
-  public void commit(Copy copy, byte[] ranges) throws ErrnoException {
+  public static void commit(Copy copy, byte[] ranges) throws ErrnoException {
     copy.disk().rangeFiles.write(copy, ranges);
-    store.commit(copy);
+    copy.commit();
   }
 
   /**
    * Call before the copy becomes complete: its record must not say so until all of its data has
    * been synced.
    */
-  public void uncommit(Copy copy) throws ErrnoException {
-    store.moveToPartial(copy);
+  public static void uncommit(Copy copy) throws ErrnoException {
+    copy.moveToPartial();
     copy.disk().rangeFiles.delete(copy);
   }
 
@@ -57,13 +58,14 @@ public record PartialCopies(Store store) {
    * Evicts some of the sections last used before the cutoff, and returns whether there were any. If
    * this throws, the copy must be dropped.
    */
-  public boolean evictSections(Copy copy, long usedBefore, boolean random) throws ErrnoException {
-    List<Range> evicted = requireNonNull(copy.coverage).evictSections(usedBefore, random);
+  public static boolean evictSections(Copy copy, long usedBefore, boolean random)
+      throws ErrnoException {
+    List<Range> evicted = requireNonNull(copy.coverage()).evictSections(usedBefore, random);
     if (evicted.isEmpty()) {
       return false;
     }
     copy.partialEvictions.incrementAndGet();
-    try (Descriptor file = store.open(copy, O_WRONLY)) {
+    try (Descriptor file = copy.open(O_WRONLY)) {
       if (copy.area == Copy.Area.CLEAN) {
         Ranges remaining = requireNonNullElse(copy.disk().rangeFiles.read(copy), new Ranges());
         evicted.forEach(remaining::remove);
@@ -89,7 +91,7 @@ public record PartialCopies(Store store) {
     if (cached == null || cached.covers(all)) {
       return false;
     }
-    copy.coverage = new Coverage(all.to(), cached, Duration.ZERO);
+    copy.become(copy.state().mapped(copy.disk().newCoverage(all.to(), cached, Duration.ZERO)));
     copy.diskBytes = cached.bytes();
     try (Descriptor file = DirectoryOps.open(copy.disk().root, copy.file, O_WRONLY)) {
       if (file.stat().allocatedBytes() > cached.bytes() + cached.bytes() / 64 + Blocks.SIZE) {

@@ -53,7 +53,7 @@ final class Recovery {
   }
 
   private Optional<Copy> readDirty(FileId id) throws ErrnoException {
-    BytePath file = CacheDirectory.DIRTY.resolve(CacheDirectory.name(id));
+    BytePath file = CacheDirectory.dirtyFile(id);
     Optional<Copy> copy = disk.read(id, Copy.Area.DIRTY, file).filter(Copy::isDirty);
     if (copy.isPresent()) {
       disk.updateUsage(copy.get());

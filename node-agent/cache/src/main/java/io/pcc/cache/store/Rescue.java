@@ -127,7 +127,8 @@ public final class Rescue implements AutoCloseable {
     try {
       return CopyRecord.decode(
               Metadata.getXattr(file, CopyRecord.XATTR), id, Copy.Area.DIRTY, BytePath.EMPTY)
-          .map(copy -> copy.destination)
+          .filter(Copy::isDirty)
+          .map(Copy::destination)
           .orElse(null);
     } catch (ErrnoException unreadable) {
       return null;

@@ -4,6 +4,8 @@ import io.pcc.cache.origin.FileId;
 import io.pcc.fuse.sys.Stat;
 import java.util.HashMap;
 import java.util.Map;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 
 /** Tracks the space that copies use, and keeps the index in sync with the copies. */
 final class UsageTracker {
@@ -55,13 +57,13 @@ final class UsageTracker {
 
   /** The index counts the copies that are evictable unless pinned; the rest are counted here. */
   void update(Copy copy, long dataBytes) {
-    if ((copy.complete || copy.isPartial()) && !copy.isDirty() && !copy.unlinked) {
-      setUnindexedUsage(copy, Usage.NONE);
-      index.put(row(copy, Index.now()));
-      copy.indexed = true;
+    if ((copy.isComplete() || copy.isPartial()) && !copy.isDirty() && !copy.isUnlinked()) {
+      setUnindexedUsage(copy, null);
+      index.put(row(copy, copy.disk().nowMicros()));
+
     } else {
       unindex(copy);
-      boolean dirty = copy.isDirty() && !copy.unlinked;
+      boolean dirty = copy.isDirty() && !copy.isUnlinked();
       setUnindexedUsage(
           copy,
           new Usage(
@@ -77,8 +79,8 @@ final class UsageTracker {
 
   /** Updates a copy's size after a partial eviction, without changing its last use. */
   void shrink(Copy copy) {
-    if (copy.indexed) {
-      index.put(row(copy, index.usedAt(copy.id)));
+    if (copy.unindexedUsage == null) {
+      index.put(row(copy, index.usedAt(copy.id, copy.disk().nowMicros())));
     } else {
       update(copy, 0);
     }
@@ -90,14 +92,16 @@ final class UsageTracker {
   }
 
   private void unindex(Copy copy) {
-    if (copy.indexed) {
+    if (copy.unindexedUsage == null) {
       index.remove(copy.id);
-      copy.indexed = false;
+      copy.unindexedUsage = Usage.NONE;
     }
   }
 
-  private void setUnindexedUsage(Copy copy, Usage usage) {
-    unindexed.add(copy.tenancy.tenant(), usage.plus(copy.unindexedUsage, -1), 1);
+  private void setUnindexedUsage(Copy copy, @Nullable Usage usage) {
+    Usage before = Objects.requireNonNullElse(copy.unindexedUsage, Usage.NONE);
+    unindexed.add(
+        copy.tenancy.tenant(), Objects.requireNonNullElse(usage, Usage.NONE).plus(before, -1), 1);
     copy.unindexedUsage = usage;
   }
 }

@@ -5,6 +5,7 @@ import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.nio.ByteBuffer;
 import java.time.Duration;
 import java.util.LinkedHashMap;
@@ -16,7 +17,7 @@ import java.util.SequencedMap;
  * takeover. Calls on one lane require its inode's lock.
  *
  * <p>The first slot holds the time since which no lane has been evicted. Times are on {@link
- * System#nanoTime}, which all processes of a machine share.
+ * Clock#nanoTime}, which all processes of a machine share.
  */
 public final class AppendDedupTable {
   private static final int MAX_LANES = 4096;
@@ -28,14 +29,17 @@ public final class AppendDedupTable {
 
   private record LastAppend(int slot, long serial, long at, int count) {}
 
+  private final Clock clock;
   private final Descriptor table;
   private final SequencedMap<Long, LastAppend> byLane = new LinkedHashMap<>();
   private long completeSince;
 
-  public AppendDedupTable(KeeperLink keeper) throws ErrnoException {
+  public AppendDedupTable(KeeperLink keeper, Clock clock) throws ErrnoException {
+    this.clock = clock;
+
     table = keeper.table("receipts.1");
     ByteBuffer all = ByteBuffer.wrap(table.readAll());
-    setCompleteSince(all.hasRemaining() ? all.getLong() : System.nanoTime());
+    setCompleteSince(all.hasRemaining() ? all.getLong() : clock.nanoTime());
     for (int slot = 1; slot < all.limit() / SLOT_BYTES; slot++) {
       all.position(slot * SLOT_BYTES);
       byLane.put(all.getLong(), new LastAppend(slot, all.getLong(), all.getLong(), all.getInt()));
@@ -65,7 +69,7 @@ public final class AppendDedupTable {
           ? OptionalInt.empty()
           : OptionalInt.of(last.count);
     }
-    Duration history = Duration.ofNanos(System.nanoTime() - completeSince);
+    Duration history = Duration.ofNanos(clock.nanoTime() - completeSince);
     boolean neverArrived = history.compareTo(age.plus(age.dividedBy(100)).plus(MARGIN)) > 0;
     put(ticket, neverArrived ? 0 : IN_FLIGHT);
     return neverArrived ? OptionalInt.of(0) : OptionalInt.empty();
@@ -86,7 +90,7 @@ public final class AppendDedupTable {
       setCompleteSince(Math.max(completeSince, replaced.at));
     }
     int slot = replaced == null ? byLane.size() + 1 : replaced.slot;
-    LastAppend lastAppend = new LastAppend(slot, ticket.serial(), System.nanoTime(), count);
+    LastAppend lastAppend = new LastAppend(slot, ticket.serial(), clock.nanoTime(), count);
     ByteBuffer entry = ByteBuffer.allocate(SLOT_BYTES).putLong(ticket.lane());
     entry.putLong(lastAppend.serial).putLong(lastAppend.at).putInt(count);
     table.write(entry.array(), (long) slot * SLOT_BYTES);

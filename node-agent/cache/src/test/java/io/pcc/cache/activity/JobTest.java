@@ -3,6 +3,7 @@ package io.pcc.cache.activity;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.origin.FileId;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import java.util.List;
 import java.util.Map;
@@ -12,7 +13,7 @@ import org.junit.jupiter.api.Test;
 
 class JobTest {
   private final AtomicInteger tracked = new AtomicInteger();
-  private final Job job = new Job("ml/trainer", tracked, 3);
+  private final Job job = new Job("ml/trainer", tracked, 3, Clock.SYSTEM);
 
   @Test
   void aFileThatPassthroughMayHaveReadMoreOfIsCountedAsUnseen() {

@@ -1,12 +1,16 @@
 package io.pcc.cache.eviction;
 
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.cache.copy.InodeCopies;
-import io.pcc.cache.fetch.FetchScheduler;
+import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.RuleEvaluator;
+import io.pcc.cache.lease.LocalLeases;
+import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.report.Warnings;
@@ -19,10 +23,12 @@ import io.pcc.cache.store.Disk;
 import io.pcc.cache.store.Store;
 import io.pcc.cache.store.Tenancy;
 import io.pcc.cache.takeover.TakeoverTables;
+import io.pcc.crds.rule.RuleSet;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;
@@ -42,24 +48,26 @@ class EvictorTest {
   private Evictor evictor;
 
   @BeforeEach
-  void fillToTheHighWatermark(@TempDir Path directory) throws ErrnoException {
-    Warnings warnings = new Warnings();
+  void fillToTheHighWatermark(@TempDir Path directory, @TempDir Path originPath)
+      throws ErrnoException {
+    Warnings warnings = new Warnings(Clock.SYSTEM);
     CacheDirectory cache = CacheDirectory.claim(BytePath.of(directory.toString()), "origin");
-    store = new Store(new CacheDirectories(List.of(cache), List.of()), warnings);
+    store = new Store(new CacheDirectories(List.of(cache), List.of()), warnings, Clock.SYSTEM);
     store.recover(List.of());
-    FetchScheduler fetchScheduler = new FetchScheduler();
-    // No file is open or dirty, so nothing calls the kernel or the restore scheduler.
+    Origin origin =
+        new Origin(Descriptor.open(BytePath.of(originPath.toString()), O_PATH), Clock.SYSTEM);
+    // No file is open, dirty or fetched, so nothing calls the kernel, write-back or the origin.
     InodeTable inodes =
         new InodeTable(
-            new FileId(1, 0), new TakeoverTables(KeeperLink.none(), warnings), null, _ -> {});
-    evictor =
-        new Evictor(
+            origin,
             store,
-            inodes,
-            new InodeCopies(store, null, fetchScheduler),
-            fetchScheduler,
+            new LocalLeases(),
+            new RuleEvaluator(new RuleSet(List.of())),
+            new TakeoverTables(KeeperLink.none(), warnings),
             null,
-            new Counters());
+            Clock.SYSTEM);
+    Fetcher fetcher = new Fetcher(null, null, Sharing.NONE, false, Clock.SYSTEM);
+    evictor = new Evictor(store, inodes, fetcher, null, new Counters());
     evictor.setLimits(21L * Blocks.SIZE, 0, new Quotas(Map.of()));
     for (int file = 0; file < 18; file++) {
       admit(file, () -> {});
@@ -78,12 +86,12 @@ class EvictorTest {
 
   private Copy cleanCopy(Disk disk, FileId id) throws ErrnoException {
     Version version = new Version(Blocks.SIZE, Instant.EPOCH, Instant.EPOCH);
-    Copy copy = store.create(disk, id, id.low(), version, Tenancy.NONE);
-    try (Descriptor file = store.open(copy, O_WRONLY)) {
+    Copy copy = disk.create(id, id.low(), version, Tenancy.NONE);
+    try (Descriptor file = copy.open(O_WRONLY)) {
       file.write(new byte[Blocks.SIZE], 0);
     }
-    store.markComplete(copy, version, new BlockHashes(), null);
-    store.commit(copy);
+    copy.markComplete(version, new BlockHashes(), null);
+    copy.commit();
     return copy;
   }
 

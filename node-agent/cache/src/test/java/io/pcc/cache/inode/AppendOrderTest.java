@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.CountDownLatch;
@@ -15,7 +16,7 @@ import org.junit.jupiter.api.Test;
 class AppendOrderTest {
   private static final int PART = 10;
 
-  private final AppendOrder order = new AppendOrder();
+  private final AppendOrder order = new AppendOrder(Clock.SYSTEM);
   private final AtomicLong size = new AtomicLong();
   private final List<Long> written = new CopyOnWriteArrayList<>();
 

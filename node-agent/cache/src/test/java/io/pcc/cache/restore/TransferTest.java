@@ -15,6 +15,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -30,7 +31,7 @@ import net.jqwik.api.lifecycle.AfterTry;
 /** Restores between real files, which are changed at random around block boundaries. */
 class TransferTest {
   private final Counters counters = new Counters();
-  private final OriginIo originIo = new OriginIo(counters, 0);
+  private final OriginIo originIo = new OriginIo(null, counters, 0, Clock.SYSTEM);
   private final List<Descriptor> files = new ArrayList<>();
 
   @AfterTry

@@ -30,23 +30,25 @@ class CopyRecordTest {
   }
 
   private static Copy dirtyCopy() {
+    Destination destination =
+        new Destination(
+            BytePath.of(new byte[] {'d', '/', -1}),
+            new byte[] {9},
+            new Credentials(1000, -2, List.of(7, 8)));
     Copy copy =
         new Copy(
             ID,
             Copy.Area.DIRTY,
             BytePath.EMPTY,
-            new Version(5, Instant.ofEpochSecond(-1, 2), Instant.ofEpochSecond(1_800_000_000, 4)));
+            new Version(5, Instant.ofEpochSecond(-1, 2), Instant.ofEpochSecond(1_800_000_000, 4)),
+            new CopyState.Dirty(destination, true, false));
     copy.attachment = Attachment.READ_WRITE;
-    copy.restoring = true;
+
     copy.diskBytes = 4096;
     BlockHashes hashes = new BlockHashes();
     hashes.put(0, Hash.of(MemorySegment.ofArray("hello".getBytes(UTF_8))));
     copy.inlineHashes = hashes.encode();
-    copy.destination =
-        new Destination(
-            BytePath.of(new byte[] {'d', '/', -1}),
-            new byte[] {9},
-            new Credentials(1000, -2, List.of(7, 8)));
+
     return copy;
   }
 
@@ -54,16 +56,13 @@ class CopyRecordTest {
   void formatOneIsReadWhole() {
     assertThat(HexFormat.of().formatHex(CopyRecord.encode(dirtyCopy())))
         .isEqualTo(HexFormat.of().formatHex(FORMAT_1));
-    assertThat(decode(FORMAT_1).orElseThrow())
-        .usingRecursiveComparison()
-        .ignoringFields("complete")
-        .isEqualTo(dirtyCopy());
+    assertThat(decode(FORMAT_1).orElseThrow()).usingRecursiveComparison().isEqualTo(dirtyCopy());
   }
 
   @Test
   void aForfeitedCopyStaysSo() {
     Copy copy = dirtyCopy();
-    copy.forfeited = true;
+    copy.become(copy.state().forfeit());
     assertThat(decode(CopyRecord.encode(copy)).orElseThrow().isForfeited()).isTrue();
   }
 

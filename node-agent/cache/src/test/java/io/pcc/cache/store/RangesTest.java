@@ -2,7 +2,6 @@ package io.pcc.cache.store;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import java.time.Duration;
 import java.util.BitSet;
 import java.util.List;
 import java.util.SplittableRandom;
@@ -49,13 +48,10 @@ class RangesTest {
   @Test
   void theLeastRecentlyUsedSectionIsShedFirstAndThenTheTail() {
     long section = Coverage.sectionBytes(1 << 30);
-    Coverage coverage = new Coverage(1 << 30, new Ranges(), Duration.ZERO);
+    long loaded = 1000;
+    Coverage coverage = new Coverage(1 << 30, new Ranges(), 0, loaded);
     coverage.add(new Range(4096, 3 * section));
-    long loaded = Index.now();
-    while (Index.now() == loaded) {
-      Thread.onSpinWait();
-    }
-    coverage.touch(2 * section);
+    coverage.touch(2 * section, loaded + 1);
 
     assertThat(coverage.evictSections(loaded + 1, false))
         .containsExactly(Range.of(section, section));

@@ -15,6 +15,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.time.Clock;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.lang.foreign.MemorySegment;
@@ -23,7 +24,6 @@ import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
-import java.time.Duration;
 import java.time.Instant;
 import java.util.Arrays;
 import java.util.List;
@@ -52,7 +52,7 @@ class StoredStateFuzzTest {
   private Descriptor directory;
 
   /** None of these decoders has a disk error to report. */
-  private final Health health = new Health(null, new Warnings());
+  private final Health health = new Health(null, new Warnings(Clock.SYSTEM), Clock.SYSTEM);
 
   @BeforeProperty
   void makeDirectory() throws IOException {
@@ -118,7 +118,8 @@ class StoredStateFuzzTest {
 
   @Property(seed = "2", tries = 3000)
   void hashesAreUnknownOrOfBlocksThatAFileCanHave(@ForAll("stored") byte[] bytes) {
-    Copy copy = new Copy(ID, Copy.Area.CLEAN, BytePath.EMPTY, Version.NONE);
+    Copy copy =
+        new Copy(ID, Copy.Area.CLEAN, BytePath.EMPTY, Version.NONE, new CopyState.Outdated());
     copy.inlineHashes = bytes;
     BlockHashes hashes = new HashFiles(directory, health).read(copy);
     for (Decoder in = new Decoder(hashes == null ? new byte[0] : hashes.encode()); in.hasMore(); ) {
@@ -251,8 +252,12 @@ class StoredStateFuzzTest {
   @Example
   void theRecordOfAPartialCopyHasNoChecksumThatAnEarlierReleaseAccepts() {
     Copy copy =
-        new Copy(ID, Copy.Area.CLEAN, BytePath.EMPTY, new Version(9, Instant.EPOCH, Instant.EPOCH));
-    copy.coverage = new Coverage(9, new Ranges(), Duration.ZERO);
+        new Copy(
+            ID,
+            Copy.Area.CLEAN,
+            BytePath.EMPTY,
+            new Version(9, Instant.EPOCH, Instant.EPOCH),
+            new CopyState.Partial(new Coverage(9, new Ranges(), 0, 0)));
     byte[] record = CopyRecord.encode(copy);
     CRC32C crc = new CRC32C();
     crc.update(record, 0, record.length - 4);

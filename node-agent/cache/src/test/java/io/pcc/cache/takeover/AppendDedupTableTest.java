@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import io.pcc.cache.lease.Owner;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.ErrnoException;
+import io.pcc.time.Clock;
 import java.time.Duration;
 import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Test;
@@ -18,19 +19,19 @@ class AppendDedupTableTest {
 
   @Test
   void theNextAgentKnowsAnAppendThatWasMadeAndNotOneThatWasUnderWay() throws ErrnoException {
-    new AppendDedupTable(keeper)
+    new AppendDedupTable(keeper, Clock.SYSTEM)
         .applyOnce(
             TICKET,
             () -> {
-              assertThat(new AppendDedupTable(keeper).resolve(TICKET, AGE)).isEmpty();
+              assertThat(new AppendDedupTable(keeper, Clock.SYSTEM).resolve(TICKET, AGE)).isEmpty();
               return 5;
             });
-    assertThat(new AppendDedupTable(keeper).resolve(TICKET, AGE)).hasValue(5);
+    assertThat(new AppendDedupTable(keeper, Clock.SYSTEM).resolve(TICKET, AGE)).hasValue(5);
   }
 
   @Test
   void anAppendThatComesAfterTheQuestionAboutItIsRefused() throws ErrnoException {
-    AppendDedupTable appendDedupTable = new AppendDedupTable(keeper);
+    AppendDedupTable appendDedupTable = new AppendDedupTable(keeper, Clock.SYSTEM);
     assertThat(appendDedupTable.resolve(TICKET, AGE)).as("older than the table").isEmpty();
     assertThatThrownBy(() -> appendDedupTable.applyOnce(TICKET, () -> 5))
         .isInstanceOf(Owner.Moved.class);
@@ -39,11 +40,11 @@ class AppendDedupTableTest {
 
   @Test
   void onlyTheOldestLanesAreForgotten() throws ErrnoException {
-    AppendDedupTable appendDedupTable = new AppendDedupTable(keeper);
+    AppendDedupTable appendDedupTable = new AppendDedupTable(keeper, Clock.SYSTEM);
     for (int lane = 0; lane < 5000; lane++) {
       appendDedupTable.applyOnce(new Owner.Ticket(lane, 1), () -> 5);
     }
-    AppendDedupTable next = new AppendDedupTable(keeper);
+    AppendDedupTable next = new AppendDedupTable(keeper, Clock.SYSTEM);
     for (int lane = 1000; lane < 5000; lane++) {
       assertThat(next.resolve(new Owner.Ticket(lane, 1), AGE)).hasValue(5);
     }
