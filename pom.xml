@@ -19,6 +19,7 @@
     <module>node-agent/objects</module>
     <module>node-agent/cache</module>
     <module>node-agent/cluster</module>
+    <module>node-agent/cache-tests</module>
     <module>node-agent/mount</module>
     <module>node-agent/daemon</module>
     <module>cli</module>

@@ -99,9 +99,14 @@ public final class ClusterLeases implements LeaseProvider {
     return runner.batches();
   }
 
+  /** How much longer this node trusts its leases, unless another heartbeat is acknowledged. */
+  public Duration sessionTimeLeft() {
+    return Duration.ofNanos(runner.call(LeaseClient::sessionTimeLeft));
+  }
+
   /** Why this node has no session; empty if it has one. */
   public Optional<String> warning() {
-    return runner.call(LeaseClient::sessionTimeLeft) > 0
+    return sessionTimeLeft().isPositive()
         ? Optional.empty()
         : Optional.of("no session with " + runner.problem());
   }
@@ -139,10 +144,7 @@ public final class ClusterLeases implements LeaseProvider {
         new PeerGroup(config.node(), new Key(random.nextLong(), random.nextLong()), origin);
     BlockService blocks =
         new BlockService(
-            peerGroup,
-            blockServer,
-            () -> runner.call(LeaseClient::sessionTimeLeft) > 0,
-            config.clock());
+            peerGroup, blockServer, () -> sessionTimeLeft().isPositive(), config.clock());
     ClusterPeerBlocks peerBlocks =
         new ClusterPeerBlocks(
             peerGroup, config.security(), BlockCall.CallTimeouts.DEFAULT, config.clock());

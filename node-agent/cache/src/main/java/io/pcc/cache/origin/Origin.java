@@ -21,6 +21,7 @@ import io.pcc.fuse.sys.RemoteFile;
 import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.time.Clock;
+import java.lang.foreign.MemorySegment;
 import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.List;
@@ -34,7 +35,7 @@ import org.jspecify.annotations.Nullable;
 /**
  * The root of the shared file system or of the server's tree, and the ids of the files under it.
  */
-public final class Origin {
+public class Origin {
   private final Descriptor root;
   private final BytePath path;
   private final @Nullable Mount mount;
@@ -217,6 +218,21 @@ public final class Origin {
       }
     }
     return at;
+  }
+
+  // All file data passes through these three, in which tests inject faults.
+
+  protected int read(Descriptor file, MemorySegment into, long offset) throws ErrnoException {
+    return file.read(into, offset);
+  }
+
+  protected void write(Descriptor file, MemorySegment data, long offset) throws ErrnoException {
+    file.write(data, offset);
+  }
+
+  protected int writeSome(Descriptor file, MemorySegment data, long offset, boolean append)
+      throws ErrnoException {
+    return file.writeSome(data, offset, append);
   }
 
   /** Opens any file with {@code O_PATH}, and mounts it if it is an automount point. */

@@ -35,21 +35,21 @@ public final class OriginIo {
   }
 
   public int read(Descriptor file, MemorySegment into, long offset) throws ErrnoException {
-    int count = file.read(into, offset);
+    int count = origin.read(file, into, offset);
     account(Counter.ORIGIN_READ_BYTES, count);
     return count;
   }
 
   public void write(Descriptor file, MemorySegment data, long offset, Credentials caller)
       throws ErrnoException {
-    caller.runWrite(() -> file.write(data, offset));
+    caller.runWrite(() -> origin.write(file, data, offset));
     account(Counter.ORIGIN_WRITTEN_BYTES, data.byteSize());
   }
 
   public int writeSome(
       Descriptor file, MemorySegment data, long offset, boolean append, Credentials caller)
       throws ErrnoException {
-    int count = caller.write(() -> file.writeSome(data, offset, append));
+    int count = caller.write(() -> origin.writeSome(file, data, offset, append));
     account(Counter.ORIGIN_WRITTEN_BYTES, count);
     return count;
   }

@@ -2,10 +2,12 @@ package io.pcc.cache.restore;
 
 import static io.pcc.fuse.sys.Posix.FALLOC_FL_KEEP_SIZE;
 import static io.pcc.fuse.sys.Posix.FALLOC_FL_PUNCH_HOLE;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.copy.BlockVerifier;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.store.BlockHashes;
@@ -31,8 +33,13 @@ import net.jqwik.api.lifecycle.AfterTry;
 /** Restores between real files, which are changed at random around block boundaries. */
 class TransferTest {
   private final Counters counters = new Counters();
-  private final OriginIo originIo = new OriginIo(null, counters, 0, Clock.SYSTEM);
+  private final OriginIo originIo;
   private final List<Descriptor> files = new ArrayList<>();
+
+  TransferTest() throws IOException {
+    Descriptor root = Descriptor.open(BytePath.DOT, O_PATH).closeWhenUnreachable();
+    originIo = new OriginIo(new Origin(root, Clock.SYSTEM), counters, 0, Clock.SYSTEM);
+  }
 
   @AfterTry
   void closeFiles() {

@@ -1,0 +1,32 @@
+package io.pcc.cachetests.rig;
+
+import io.pcc.fuse.Request;
+import java.util.List;
+
+/** A request of a thread that has no supplementary groups, gets no signal, and is never resent. */
+record Caller(int uid, int gid, int pid) implements Request {
+  static final Caller ROOT = new Caller(0, 0, 0);
+
+  @Override
+  public long id() {
+    return 0;
+  }
+
+  @Override
+  public boolean isResent() {
+    return false;
+  }
+
+  @Override
+  public void journal(long... values) {}
+
+  @Override
+  public List<Long> previousRecord() {
+    return List.of();
+  }
+
+  @Override
+  public boolean interrupted() {
+    return false;
+  }
+}
