@@ -266,11 +266,12 @@ class PosixTest {
         assert get('f') == b'x' * 10 + bytes(10)
         fd = os.open('f', os.O_RDWR)
         os.pwrite(fd, b'y' * MIB, 8 * MIB)
-        assert os.lseek(fd, MIB, os.SEEK_DATA) == 8 * MIB and os.lseek(fd, 0, os.SEEK_HOLE) < 8 * MIB
-        fallocate(fd, 3, 8 * MIB, 4096)
-        assert os.pread(fd, 4097, 8 * MIB) == bytes(4096) + b'y'
-        fallocate(fd, 0, 0, 12 * MIB)
-        assert os.fstat(fd).st_size == 12 * MIB
+        if NFS != '3':  # which has no calls for holes
+            assert os.lseek(fd, MIB, os.SEEK_DATA) == 8 * MIB and os.lseek(fd, 0, os.SEEK_HOLE) < 8 * MIB
+            fallocate(fd, 3, 8 * MIB, 4096)
+            assert os.pread(fd, 4097, 8 * MIB) == bytes(4096) + b'y'
+            fallocate(fd, 0, 0, 12 * MIB)
+            assert os.fstat(fd).st_size == 12 * MIB
         os.ftruncate(fd, 9 * MIB - 1)
         assert os.pread(fd, 10, 9 * MIB - 2) == b'y'
         """);

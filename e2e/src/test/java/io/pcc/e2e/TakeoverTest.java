@@ -7,6 +7,7 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.PccMount;
+import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -95,6 +96,7 @@ class TakeoverTest extends MountTest {
   /** With eight programs on a slow origin, each kill catches several calls part of the way. */
   @Test
   void changesThatAreInHandWhenTheAgentDiesTakeEffectOnce() throws IOException {
+    Requirements.resend();
     PccMount mount =
         rig.mountWithKeeper(
             rig.networkDirectory(),
@@ -178,8 +180,10 @@ class TakeoverTest extends MountTest {
         os.write(holder, b'before')
         fcntl.flock(holder, fcntl.LOCK_EX)
         other = os.open('file', os.O_RDWR)
-        waiter = spawn(lambda: fails(errno.ECONNABORTED, fcntl.flock, other, fcntl.LOCK_EX))
-        until(lambda: get(f'/proc/{waiter}/wchan') == b'request_wait_answer')
+        ready, say_ready = os.pipe()
+        waiter = spawn(lambda: (os.write(say_ready, b'!'), fails(errno.ECONNABORTED, fcntl.flock, other, fcntl.LOCK_EX)))
+        os.read(ready, 1)
+        until(lambda: b') S ' in get(f'/proc/{waiter}/stat'))
         os.statvfs('.')  # requests are read in their order
         replace_agent()
         assert done(waiter)

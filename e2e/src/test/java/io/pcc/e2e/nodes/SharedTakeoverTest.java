@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.PccMount;
+import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.io.FileOutputStream;
 import java.io.IOException;
@@ -61,6 +62,7 @@ class SharedTakeoverTest extends TwoNodeTest {
   /** The appends are alike, so the file's bytes can't tell whether an append was made. */
   @Test
   void aForwardedAppendIsMadeOnceWhicheverAgentDies() throws IOException {
+    Requirements.resend();
     b =
         rig.mountWithKeeper(
             rig.forSecondNode(origin),

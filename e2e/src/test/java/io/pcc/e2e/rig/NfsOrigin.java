@@ -50,6 +50,14 @@ public final class NfsOrigin implements SlowOrigin {
     return export(rig, rig.networkDirectory(), options);
   }
 
+  /** An export of a new file system whose timestamps have only whole seconds. */
+  public Export exportWithCoarseTimes(Rig rig) throws IOException {
+    int fsid = lastFsid.incrementAndGet();
+    Path point = Files.createDirectory(EXPORT.resolve("export" + fsid));
+    serve(rig, point, "fsid=" + fsid + ",no_root_squash", "--bind", rig.disk(16, "-I", 128));
+    return new Export(point, mount(rig, "a", point), mount(rig, "b", point));
+  }
+
   private Export export(Rig rig, Path shared, String options) throws IOException {
     // The server looks for another export's options only at a mount point. The mount point has a
     // new name, since a client that knows the directory would keep using the first export's file

@@ -30,6 +30,11 @@ public final class Requirements {
     require(Arrays.compare(running, new int[] {major, minor}) >= 0, "Linux " + major + "." + minor);
   }
 
+  /** An older kernel fails the requests that a dead agent had read. */
+  public static void resend() {
+    kernel(6, 9);
+  }
+
   public static void program(String name) {
     require(Shell.run("bash", "-c", "command -v \"$0\"", name).exit() == 0, "the program " + name);
   }
