@@ -41,6 +41,17 @@ public final class BlockVerifier {
     return all;
   }
 
+  /**
+   * Readies an fd for a comparison, which the origin's client must not serve from its own cache.
+   * Takes ownership of the fd, and returns it.
+   */
+  public Descriptor uncached(Descriptor origin) throws ErrnoException {
+    try (origin) {
+      originIo.dropClientCache(origin);
+      return origin.retain();
+    }
+  }
+
   public boolean matches(Descriptor origin, long size, BlockHashes hashes, BitSet blocks)
       throws ErrnoException {
     for (int block = blocks.nextSetBit(0); block >= 0; block = blocks.nextSetBit(block + 1)) {

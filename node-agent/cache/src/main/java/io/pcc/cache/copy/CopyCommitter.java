@@ -149,7 +149,9 @@ final class CopyCommitter {
   private boolean isUnchanged(
       Inode inode, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
     try (OriginFile originFile = inode.locate(reader);
-        Descriptor file = OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, reader)) {
+        Descriptor file =
+            blockVerifier.uncached(
+                OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, reader))) {
       return originFile.observed().version().equals(base)
           && blockVerifier.matches(file, base.size(), hashes, blocks);
     } catch (ErrnoException e) {

@@ -36,7 +36,8 @@ final class Refresher {
   OriginStat refresh(Inode inode, Copy copy, Credentials caller) throws ErrnoException {
     Credentials reader = inode.handles().stream().findFirst().map(OpenFile::opener).orElse(caller);
     try (OriginFile originFile = inode.locate(reader);
-        Descriptor source = OriginAccess.reopen(originFile.file(), O_RDONLY, reader);
+        Descriptor source =
+            blockVerifier.uncached(OriginAccess.reopen(originFile.file(), O_RDONLY, reader));
         Descriptor target = copy.open(O_RDWR)) {
       OriginStat observed = originFile.observed();
       long size = observed.stat().size();

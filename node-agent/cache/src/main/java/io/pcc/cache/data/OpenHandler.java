@@ -10,6 +10,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
+import io.pcc.cache.inode.AttributeCache;
 import io.pcc.cache.inode.FileData;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.OpenFile;
@@ -296,10 +297,17 @@ final class OpenHandler {
         throw new ErrnoException(ESTALE);
       }
       refuseIfRetired(inode);
-      Descriptor file = reopenAsCaller(originFile.file(), access, caller);
-      inode.attributeCache().allow(caller, access);
-      offline.opened(inode, file, observed, caller);
-      return file;
+      AttributeCache cache = inode.attributeCache();
+      try (Descriptor file = reopenAsCaller(originFile.file(), access, caller)) {
+        // The access checks are cleared by each new lease, and until the version has settled.
+        if (!cache.isAllowed(caller, access)
+            && (cache.wasUnsettled() || inode.fileData().isContended())) {
+          inode.dropOriginClientCache(file);
+        }
+        cache.allow(caller, access);
+        offline.opened(inode, file, observed, caller);
+        return file.retain();
+      }
     }
   }
 

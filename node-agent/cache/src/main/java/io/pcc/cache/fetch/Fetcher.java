@@ -1,5 +1,7 @@
 package io.pcc.cache.fetch;
 
+import static java.util.Objects.requireNonNull;
+
 import io.pcc.cache.lease.PeerBlocks;
 import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.origin.FileId;
@@ -125,6 +127,9 @@ public final class Fetcher {
       boolean racy,
       boolean onDemand)
       throws ErrnoException {
+    if (requireNonNull(copy.coverage()).bytes() == 0) {
+      originIo.dropClientCache(input.file);
+    }
     FetchWriter writer = new FetchWriter(copy, sparse);
     input.file.retain();
     return new Fetch(this, input, writer, listener, racy, onDemand);

@@ -29,6 +29,7 @@ public final class AttributeCache {
   private volatile long dentriesExpireAt;
   private volatile long createdAt;
   private volatile long dentriesRevalidatedAt;
+  private boolean wasUnsettled;
   private List<AllowedAccess> allowed = List.of();
   private List<BytePath> absentXattrs = List.of();
 
@@ -73,7 +74,15 @@ public final class AttributeCache {
     if (last == null || !last.settled() || !last.stat().ctime().equals(observed.stat().ctime())) {
       clearAccessAndXattrs();
     }
+    wasUnsettled |= !observed.settled();
     latest = observed;
+  }
+
+  /**
+   * Whether any stat had not settled, so that data read then may be stale under the same version.
+   */
+  public boolean wasUnsettled() {
+    return wasUnsettled;
   }
 
   /** The origin's client was made to revalidate the directory at the given time. */

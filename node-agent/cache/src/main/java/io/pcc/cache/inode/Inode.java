@@ -6,6 +6,7 @@ import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.lease.HeldLease;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.store.Destination;
@@ -207,6 +208,11 @@ public final class Inode implements LockGuard {
   /** Stats an fd that is open on this inode's file at the origin. */
   public OriginStat observe(Descriptor file) throws ErrnoException {
     return table.origin().observe(file, this::path);
+  }
+
+  /** See {@link Origin#dropClientCache}. */
+  public void dropOriginClientCache(Descriptor file) throws ErrnoException {
+    table.origin().dropClientCache(file);
   }
 
   public AttributeCache attributeCache() {

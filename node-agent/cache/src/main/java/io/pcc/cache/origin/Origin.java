@@ -17,6 +17,7 @@ import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileHandles;
 import io.pcc.fuse.sys.Mount;
+import io.pcc.fuse.sys.PageCache;
 import io.pcc.fuse.sys.RemoteFile;
 import io.pcc.fuse.sys.RemoteTree;
 import io.pcc.fuse.sys.Stat;
@@ -90,6 +91,17 @@ public class Origin {
 
   public boolean isNfs() {
     return mount != null && mount.type().startsWith("nfs");
+  }
+
+  /**
+   * Makes the next read of a file go to the server. An NFSv3 client keeps a file's pages for as
+   * long as its size and timestamps stay the same, so it never sees a second change within one tick
+   * of the server's clock. Other clients reread at an open, or have a change counter.
+   */
+  public void dropClientCache(Descriptor file) throws ErrnoException {
+    if (mount != null && mount.type().equals("nfs")) {
+      PageCache.drop(file);
+    }
   }
 
   /** Closes the connections to a server, and the fds on the mounts inside the origin. */

@@ -34,6 +34,11 @@ public final class OriginIo {
     return restoreLimiter;
   }
 
+  /** See {@link Origin#dropClientCache}. */
+  public void dropClientCache(Descriptor file) throws ErrnoException {
+    origin.dropClientCache(file);
+  }
+
   public int read(Descriptor file, MemorySegment into, long offset) throws ErrnoException {
     int count = origin.read(file, into, offset);
     account(Counter.ORIGIN_READ_BYTES, count);

@@ -41,7 +41,8 @@ final class ConflictDetector {
       return new Ours(base);
     }
     try (Descriptor origin =
-        OriginAccess.reopen(originFile.file(), O_RDONLY, attempt.destination().writer())) {
+        blockVerifier.uncached(
+            OriginAccess.reopen(originFile.file(), O_RDONLY, attempt.destination().writer()))) {
       if (attempt.resumed()) {
         return checkResumed(
             attempt, origin, current.size(), base == null ? new BlockHashes() : base);
