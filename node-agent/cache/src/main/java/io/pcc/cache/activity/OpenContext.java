@@ -2,6 +2,7 @@ package io.pcc.cache.activity;
 
 import static java.nio.file.StandardOpenOption.WRITE;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.store.Tenancy;
 import io.pcc.crds.rule.Fill;
@@ -24,12 +25,26 @@ public final class OpenContext {
   private volatile boolean rateLimited;
   private volatile boolean attached;
   private volatile CacheOutcome outcome = CacheOutcome.BYPASS;
+
+  @GuardedBy("this")
   private long hitBytes;
+
+  @GuardedBy("this")
   private long missedBytes;
+
+  @GuardedBy("this")
   private long bypassedBytes;
+
+  @GuardedBy("this")
   private long fetchedBytes;
+
+  @GuardedBy("this")
   private long writtenBytes;
+
+  @GuardedBy("this")
   private long writtenUpTo;
+
+  @GuardedBy("this")
   private int checksumErrors;
 
   OpenContext(Requester requester, @Nullable Job job, FileId file, Instant startTime) {

@@ -2,6 +2,7 @@ package io.pcc.cache.fetch;
 
 import static io.pcc.fuse.sys.Errno.EINTR;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.Blocks;
@@ -55,7 +56,11 @@ final class ReadAhead {
   private final Fetcher fetcher;
   private final Executor threads;
   private final Clock clock;
+
+  @GuardedBy("this")
   private final Map<Key, Buffer> buffers = new LinkedHashMap<>();
+
+  @GuardedBy("this")
   private long limit;
 
   ReadAhead(Fetcher fetcher, Executor threads, Clock clock) {
@@ -126,6 +131,7 @@ final class ReadAhead {
             });
   }
 
+  @GuardedBy("this")
   private @Nullable Buffer allocate() {
     boolean full = buffers.size() >= limit;
     for (Iterator<Buffer> each = buffers.values().iterator();

@@ -2,6 +2,7 @@ package io.pcc.cache.fetch;
 
 import static java.util.stream.Collectors.toSet;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Range;
 import java.util.Set;
@@ -25,11 +26,22 @@ public final class ReadAheadState {
   /** A run from the start that is shorter than this counts as a header read. */
   private static final long MAX_HEADER_READ = Blocks.SIZE / 4;
 
+  @GuardedBy("this")
   private final PassDetector passDetector = new PassDetector();
+
+  @GuardedBy("this")
   private long end;
+
+  @GuardedBy("this")
   private long runLength;
+
+  @GuardedBy("this")
   private boolean fromStart = true;
+
+  @GuardedBy("this")
   private boolean triedWhole;
+
+  @GuardedBy("this")
   private Set<Long> refused = Set.of();
 
   /** Records a read, and returns the range to prefetch. */

@@ -3,6 +3,7 @@ package io.pcc.cache.inode;
 import static io.pcc.fuse.sys.Errno.EINTR;
 import static io.pcc.fuse.sys.Errno.EIO;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.time.Clock;
@@ -22,10 +23,15 @@ public final class AppendOrder {
   private static final long NONE = -1;
 
   private final Clock clock;
+
+  @GuardedBy("this")
   private final PriorityQueue<Long> pending = new PriorityQueue<>();
+
+  @GuardedBy("this")
   private boolean writing;
 
   /** The offset of the part that follows a failed part. */
+  @GuardedBy("this")
   private long afterFailure = NONE;
 
   AppendOrder(Clock clock) {

@@ -1,5 +1,6 @@
 package io.pcc.cache.inode;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
@@ -20,6 +21,7 @@ final class DirectoryFdCache {
   private final long limit;
 
   /** Most recently used last. */
+  @GuardedBy("this")
   private final LinkedHashMap<Inode, OriginFile> entries = new LinkedHashMap<>(16, 0.75f, true);
 
   DirectoryFdCache() throws ErrnoException {

@@ -3,6 +3,7 @@ package io.pcc.cache.inode;
 import static io.pcc.fuse.sys.Errno.EBADF;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.takeover.SlotTable;
 import io.pcc.cache.takeover.TakeoverTables;
 import io.pcc.fuse.Request;
@@ -19,9 +20,15 @@ import org.jspecify.annotations.Nullable;
 
 /** The open handles, by FUSE file handle number. */
 public final class HandleTable {
+  @GuardedBy("this")
   private final SlotTable<Handle> handles = new SlotTable<>(Handle::number);
+
+  @GuardedBy("this")
   private final Map<Long, Handle> inheritedByRequest = new HashMap<>();
+
+  @GuardedBy("this")
   private final Set<Handle> storedInKeeper = new HashSet<>();
+
   private final InodeTable inodes;
   private final TakeoverTables takeoverTables;
 

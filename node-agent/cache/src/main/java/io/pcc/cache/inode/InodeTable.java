@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
 import static java.util.Objects.requireNonNull;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
@@ -46,9 +47,15 @@ public final class InodeTable {
   final Locator locator;
   final Scheduler invalidator;
 
+  @GuardedBy("this")
   private final SlotTable<Inode> byNodeId = new SlotTable<>(Inode::nodeId);
+
+  @GuardedBy("this")
   private final Map<FileId, Inode> byId = new HashMap<>();
+
+  @GuardedBy("this")
   private final IdleInodes idle;
+
   private final TakeoverTables takeoverTables;
   private final Origin origin;
   private final RuleEvaluator rules;
@@ -57,6 +64,7 @@ public final class InodeTable {
   private final Inode root;
 
   /** A new inode's initial change time, since its stat may predate a change to a dropped inode. */
+  @GuardedBy("this")
   private long lastDroppedChange;
 
   public InodeTable(
@@ -205,14 +213,17 @@ public final class InodeTable {
 
   /** Returns the inode with this file id; a new inode has no name. */
   public synchronized InodeRef refById(FileId id, int type) {
-    return byId.computeIfAbsent(
-            id, _ -> byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, lastDroppedChange)))
-        .ref();
+    Inode inode = byId.get(id);
+    if (inode == null) {
+      inode = add(id, type);
+      byId.put(id, inode);
+    }
+    return inode.ref();
   }
 
   /** Creates an inode that isn't indexed by its file id. */
   public synchronized InodeRef refRetired(FileId id, int type) {
-    return byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, lastDroppedChange)).ref();
+    return add(id, type).ref();
   }
 
   public synchronized @Nullable InodeRef refIfPresent(FileId id) {
@@ -333,6 +344,12 @@ public final class InodeTable {
     dropIfUnused(inode);
   }
 
+  @GuardedBy("this")
+  private Inode add(FileId id, int type) {
+    long changedAt = lastDroppedChange;
+    return byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, changedAt));
+  }
+
   private static boolean isWithin(Inode inner, Inode outer) {
     Inode at = inner;
     while (!at.equals(outer) && !at.names.isEmpty()) {
@@ -341,6 +358,7 @@ public final class InodeTable {
     return at.equals(outer);
   }
 
+  @GuardedBy("this")
   private void setNames(Inode inode, List<Inode.Name> names) {
     List<Inode.Name> old = inode.names;
     names.forEach(name -> addRef(name.directory()));
@@ -351,6 +369,7 @@ public final class InodeTable {
     old.forEach(name -> dropRef(name.directory()));
   }
 
+  @GuardedBy("this")
   private void dropIfUnused(Inode inode) {
     if (inode.lookups > 0 || inode.refs > 0) {
       return;
@@ -362,6 +381,7 @@ public final class InodeTable {
     }
   }
 
+  @GuardedBy("this")
   private void trimIdle() {
     while (size() > MAX_INODES && !idle.isEmpty()) {
       drop(idle.oldest());
@@ -369,6 +389,7 @@ public final class InodeTable {
   }
 
   /** A loop, not recursion: a tree may be deeper than a thread's stack. */
+  @GuardedBy("this")
   private void drop(Inode first) {
     ArrayDeque<Inode> unused = new ArrayDeque<>(List.of(first));
     for (Inode inode = unused.poll(); inode != null; inode = unused.poll()) {
@@ -402,6 +423,7 @@ public final class InodeTable {
     }
   }
 
+  @GuardedBy("this")
   private void write(Inode inode) {
     if (inode.lookups == 0) {
       takeoverTables.removeInode(inode.nodeId());
@@ -419,6 +441,7 @@ public final class InodeTable {
             name == null ? BytePath.EMPTY : name.name()));
   }
 
+  @GuardedBy("this")
   private TakeoverTables.InodeState stateOf(Inode inode) {
     if (!isRetired(inode)) {
       return TakeoverTables.InodeState.CURRENT;

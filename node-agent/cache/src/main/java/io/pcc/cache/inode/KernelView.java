@@ -1,5 +1,6 @@
 package io.pcc.cache.inode;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.time.Clock;
@@ -18,25 +19,49 @@ public final class KernelView {
   private static final long MAX_STALE_NANOS = Duration.ofMillis(250).toNanos();
   private static final long REFRESH_WAIT_NANOS = Duration.ofSeconds(1).toNanos();
 
+  @GuardedBy("this")
   private long minSize = NOT_REPORTED;
+
+  @GuardedBy("this")
   private long maxSize;
+
+  @GuardedBy("this")
   private long lastSize;
+
+  @GuardedBy("this")
   private long ino;
+
+  @GuardedBy("this")
   private int lastPermissions;
+
+  @GuardedBy("this")
   private boolean refreshing;
 
   /** A size observed before this time may be too large. */
+  @GuardedBy("this")
   private long truncatedAt;
 
   /** A size observed before this time may be too small. */
+  @GuardedBy("this")
   private long grownAt;
 
   // Each request that may fill the page cache has a sequence number. The numbers wrap around.
+  @GuardedBy("this")
   private int lastFill;
+
+  @GuardedBy("this")
   private int lastStaleFill;
+
+  @GuardedBy("this")
   private int lastDroppedFill;
+
+  @GuardedBy("this")
   private int fillsInFlight;
+
+  @GuardedBy("this")
   private long staleSince;
+
+  @GuardedBy("this")
   private long dropAt;
 
   private final Clock clock;

@@ -8,6 +8,7 @@ import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.fetch.ReadAheadState;
 import io.pcc.cache.lease.Owner;
@@ -36,9 +37,16 @@ public final class OpenFile implements Handle {
   private final AtomicReference<@Nullable Owner> forwardedTo = new AtomicReference<>();
   private final AtomicBoolean wroteLocally = new AtomicBoolean();
   private final ReadAheadState readAheadState = new ReadAheadState();
+
+  @GuardedBy("this")
   private @Nullable AppendOrder appendOrder;
+
   private int syncs;
+
+  @GuardedBy("this")
   private @Nullable Descriptor origin;
+
+  @GuardedBy("this")
   private @Nullable Descriptor appender;
 
   /** One of the handle's fds was closed; others may remain. */

@@ -52,10 +52,6 @@ final class DirtyFiles {
     }
   }
 
-  /**
-   * Like {@link #awaitIdle}, but makes the restore stop at its next block and close the origin's
-   * file. The restore resumes when the lock is next free, if the file is still dirty.
-   */
   @SuppressWarnings("NonAtomicVolatileUpdate") // the lock orders the writers
   void interruptRestore(Inode inode) {
     for (DirtyFile file = files.get(inode);

@@ -117,10 +117,7 @@ public final class WriteBack {
     }
   }
 
-  /**
-   * Called when a writer has opened the inode's dirty copy, or is about to change it. Requires the
-   * inode's lock.
-   */
+  /** Called when a writer has opened the inode's dirty copy, or is about to change it. */
   public void onChange(Inode inode) {
     scheduler.onChange(inode);
   }
@@ -190,6 +187,10 @@ public final class WriteBack {
     dirty.awaitIdle(inode);
   }
 
+  /**
+   * Like {@link #awaitIdle}, but makes the restore stop at its next block and close the origin's
+   * file. The restore resumes when the lock is next free, if the file is still dirty.
+   */
   public void interruptRestore(Inode inode) {
     dirty.interruptRestore(inode);
   }
@@ -212,10 +213,7 @@ public final class WriteBack {
     return dirty.lastError(inode);
   }
 
-  /**
-   * Whether a handle, or a mapping that outlived its handle, can still write. Requires the inode's
-   * lock.
-   */
+  /** Whether a handle, or a mapping that outlived its handle, can still write. */
   public boolean hasWriters(Inode inode) {
     return restorer.hasWriters(inode);
   }

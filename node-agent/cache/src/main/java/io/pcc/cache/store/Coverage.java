@@ -1,5 +1,6 @@
 package io.pcc.cache.store;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.Comparator;
@@ -20,11 +21,19 @@ public final class Coverage {
   private static final int MAX_FINE_RANGES = 1 << 16;
 
   private final Range all;
+
+  @GuardedBy("this")
   private final Ranges cached;
+
   private final long settledAt;
   private final long loadedAt;
+
+  @GuardedBy("this")
   private final Map<Long, Long> usedAt = new HashMap<>();
+
   private final BlockHashes hashes = new BlockHashes();
+
+  @GuardedBy("this")
   private final Ranges hashed = new Ranges();
 
   Coverage(long size, Ranges cached, long settledAt, long loadedAt) {

@@ -1,5 +1,6 @@
 package io.pcc.cache.takeover;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.lease.Owner;
 import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.Credentials;
@@ -31,7 +32,11 @@ public final class AppendDedupTable {
 
   private final Clock clock;
   private final Descriptor table;
+
+  @GuardedBy("this")
   private final SequencedMap<Long, LastAppend> byLane = new LinkedHashMap<>();
+
+  @GuardedBy("this")
   private long completeSince;
 
   public AppendDedupTable(KeeperLink keeper, Clock clock) throws ErrnoException {
@@ -97,6 +102,7 @@ public final class AppendDedupTable {
     byLane.putLast(ticket.lane(), lastAppend);
   }
 
+  @GuardedBy("this")
   private void setCompleteSince(long time) throws ErrnoException {
     table.write(ByteBuffer.allocate(SLOT_BYTES).putLong(time).array(), 0);
     completeSince = time;

@@ -1,5 +1,6 @@
 package io.pcc.cache.takeover;
 
+import com.google.errorprone.annotations.concurrent.GuardedBy;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.report.Warnings;
 import io.pcc.fuse.keeper.KeeperLink;
@@ -63,8 +64,13 @@ public final class TakeoverTables {
   private final Descriptor longNames;
   private final Descriptor handles;
   private final Descriptor backings;
+
+  @GuardedBy("this")
   private final Map<Integer, Integer> slotsOfBackings = new HashMap<>();
+
+  @GuardedBy("this")
   private final BitSet backingSlots = new BitSet();
+
   private final KeeperLink keeper;
   private final Warnings warnings;
 
