@@ -154,6 +154,7 @@ public final class CommandRunner {
           }
         }
       } catch (InterruptedException e) {
+        failed = true; // the workers may not have finished
         Thread.currentThread().interrupt();
       }
     }
