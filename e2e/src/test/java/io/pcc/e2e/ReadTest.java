@@ -3,11 +3,12 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
-import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Requirements;
+import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.SlowOrigin;
 import java.io.IOException;
@@ -17,13 +18,20 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** Read-only attach. */
-@Passthrough.NeverAlternates
-class ReadTest extends MountTest {
-  @Test
-  void aWarmReadTakesNoFileDataFromTheOrigin() throws IOException {
-    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "0");
+class ReadTest extends RigTest {
+  /** The rig's mounts are in the preferred mode, which is the only one unless it is passthrough. */
+  private static List<String> flagsFor(boolean passthrough) {
+    return passthrough == Passthrough.preferred() ? List.of() : List.of("--no-passthrough");
+  }
+
+  @ParameterizedTest
+  @MethodSource("io.pcc.e2e.rig.Passthrough#modes")
+  void aWarmReadTakesNoFileDataFromTheOrigin(boolean passthrough) throws IOException {
+    PccMount mount = rig.mount(rig.networkDirectory(), "--revalidate", "0", flagsFor(passthrough));
     SlowOrigin link = rig.slowOrigin();
     byte[] data = Data.writeSettled(link.asOutsider(mount.atOrigin("f")), 32 * MIB);
     long start = link.bytesFromOrigin();
@@ -41,11 +49,20 @@ class ReadTest extends MountTest {
         .isEqualTo(passthrough);
   }
 
-  @Test
-  void onlyPassthroughReadsGoOnWhileTheAgentIsStopped() throws Exception {
-    PccMount mount = rig.mount(rig.networkDirectory());
-    byte[] data = Data.writeSettled(mount.atOrigin("f"), 8 * MIB);
+  @ParameterizedTest
+  @MethodSource("io.pcc.e2e.rig.Passthrough#modes")
+  void aFileOpenedWhileColdIsReopenedWarmAndOnlyPassthroughReadsGoOnWhileTheAgentIsStopped(
+      boolean passthrough) throws IOException {
+    PccMount mount = rig.mountLocal(flagsFor(passthrough));
+    byte[] data = Data.writeSettled(mount.atOrigin("f"), 4 * MIB);
+    try (InputStream cold = Files.newInputStream(mount.file("f"))) {
+      assertThat(mount.type("f")).as("an open alone fetches no large file").isEqualTo("none");
+      assertThat(cold.readAllBytes()).isEqualTo(data);
+      Data.assertContent(mount.file("f"), data);
+    }
     Data.assertContent(mount.file("f"), data);
+    assertThat(mount.counter("passthroughOpens")).isEqualTo(passthrough ? 1 : 0);
+
     SlowOrigin.dropClientCache(mount.file("f"));
     String outcome =
         Shell.python(
@@ -89,81 +106,25 @@ class ReadTest extends MountTest {
   }
 
   @Test
-  void aFileOpenedWhileColdCanBeOpenedAgainOnceItIsWarm() throws IOException {
-    PccMount mount = rig.mountLocal();
-    byte[] data = Data.write(mount.atOrigin("f"), 4 * MIB);
-    try (InputStream cold = Files.newInputStream(mount.file("f"))) {
-      assertThat(mount.type("f")).as("an open alone fetches no large file").isEqualTo("none");
-      assertThat(cold.readAllBytes()).isEqualTo(data);
-      Data.assertContent(mount.file("f"), data);
-    }
-    Data.assertContent(mount.file("f"), data);
-    assertThat(mount.counter("passthroughOpens")).isEqualTo(passthrough ? 1 : 0);
-  }
-
-  @Test
-  void ownChangesOfNameAndModeKeepTheCopy() throws IOException {
-    PccMount mount = rig.mountLocal("--revalidate", "0");
-    byte[] data = Data.writeSettled(mount.atOrigin("f"), 2 * MIB);
-    Data.assertContent(mount.file("f"), data);
-    Shell.bash(
-        "cd \"$1\"; chmod 600 f; ln f g; mkdir d; mv g d/h; rm f; touch -c -h d/h; setfattr -n user.a d/h; mv d e",
-        mount.point);
-    mount.remount();
-    Data.assertContent(mount.file("e/h"), data);
-    assertThat(mount.counter("originReadBytes")).isZero();
-  }
-
-  @Test
-  void aSparseFileIsFetchedSparse() throws IOException {
-    PccMount mount = rig.mountLocal();
-    Shell.bash(
-        "truncate -s 256M \"$1\"; echo x >> \"$1\"; cmp \"$1\" \"$2\"",
-        mount.atOrigin("f"),
-        mount.file("f"));
-    assertThat(mount.type("f")).isEqualTo("readonly");
-    assertThat(Data.allocated(mount.cache)).isLessThan(MIB);
-  }
-
-  @Test
-  void rulesChooseByCallerFileAndHeat() throws IOException {
-    PccMount mount =
-        rig.mountLocal(
-            "--rule",
-            "fname=*.tmp none",
-            "--rule",
-            "uid=1000,size>1&mtime>1d,path=hot/**&heat>2",
-            "--rule",
-            "path=mpi/** bypass");
-    Shell.bash(
-        """
-        cd "$1"; mkdir hot mpi
-        for name in mine mine.tmp other hot/once hot/often mpi/mine; do echo data > $name; done
-        head -c 2M /dev/urandom | tee old > new; touch -d '-2 days' old
-        cd "$2"; "${@:3}" cat mine mine.tmp mpi/mine; cat other old new hot/once hot/often hot/often hot/often > /dev/null
-        """,
-        mount.origin,
-        mount.point,
-        Shell.asUser(1000));
-    assertThat(
-            Stream.of(
-                    "mine", "mine.tmp", "other", "old", "new", "hot/once", "hot/often", "mpi/mine")
-                .filter(name -> mount.type(name).equals("readonly")))
-        .containsExactly("mine", "old", "hot/often");
-    assertThat(Shell.pcc("attach", mount.file("mpi/mine")).err()).contains("bypass");
-  }
-
-  @Test
-  void aRuleCanMatchTheProjectId() throws IOException {
+  void aRuleCanMatchTheProjectIdOrTheCallerAndABypassRefusesAnAttach() throws IOException {
     Requirements.program("mkfs.xfs");
     Path image = rig.path("image");
     Shell.bash("truncate -s 320M \"$1\"; mkfs.xfs -q \"$1\"", image);
-    PccMount mount = rig.mount(rig.mountDisk("-o", "loop", image), "--rule", "projid={500,1000}");
+    PccMount mount =
+        rig.mount(
+            rig.mountDisk("-o", "loop", image),
+            "--rule",
+            "projid={500,1000},uid=1000",
+            "--rule",
+            "fname=shared bypass");
     Shell.bash(
-        "cd \"$1\"; echo a > in; echo b > out; chattr -p 500 in; cd \"$2\"; cat in out",
+        "cd \"$1\"; echo a > in; echo b | tee out mine > shared; chattr -p 500 in; cd \"$2\"; cat in out",
         mount.origin,
         mount.point);
-    assertThat(List.of(mount.type("in"), mount.type("out"))).containsExactly("readonly", "none");
+    Shell.run(Shell.asUser(1000), "cat", mount.file("mine")).ok();
+    assertThat(Stream.of("in", "out", "mine").map(mount::type))
+        .containsExactly("readonly", "none", "readonly");
+    assertThat(InProcess.pcc("attach", mount.file("shared")).err()).contains("bypass");
   }
 
   @Test

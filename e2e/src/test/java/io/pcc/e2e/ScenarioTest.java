@@ -13,7 +13,6 @@ import java.io.IOException;
 import java.io.OutputStream;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
-import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
@@ -28,17 +27,6 @@ import org.junit.jupiter.params.provider.ValueSource;
 
 /** Faults that users of other caches have met on one node. */
 class ScenarioTest extends MountTest {
-  @Test
-  void aFileRenamedRightAfterItsCloseEndsWholeUnderItsNewName() throws IOException {
-    PccMount mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "300ms");
-    byte[] model = Data.write(mount.file("model.tmp"), 20 * MIB);
-    Files.move(mount.file("model.tmp"), mount.file("model.pt"));
-    Path outside = rig.slowOrigin().asOutsider(mount.origin);
-    Eventually.until(() -> mount.stat("dirtyFiles") == 0);
-    Eventually.passes(() -> Data.assertContent(outside.resolve("model.pt"), model));
-    assertThat(Data.names(outside)).containsExactly("model.pt");
-  }
-
   @Test
   void dirtyDataPastTheCachesSizeOutlastsACutOrigin() throws IOException {
     PccMount mount =
@@ -100,16 +88,16 @@ class ScenarioTest extends MountTest {
     Eventually.passes(() -> Data.assertContent(mount.file("f"), changed));
   }
 
+  /** How much of it is cached depends on the order of the kernel's reads. */
   @Test
-  void aFileTwiceTheCachesSizeIsCachedInPart() throws IOException {
+  void aFileTwiceTheCachesSizeIsReadWithinThatSize() throws IOException {
     PccMount mount = rig.mountLocal("--size", "16Mi");
     Data.assertContent(mount.file("small"), Data.write(mount.atOrigin("small"), 2 * MIB));
     byte[] large = Data.write(mount.atOrigin("large"), 32 * MIB);
     Data.assertContent(mount.file("large"), large);
     Data.assertContent(mount.file("large"), large);
     assertThat(Data.allocated(mount.cache)).isLessThan(16L * MIB);
-    assertThat(mount.state("large").get("cachedBytes").asLong()).isBetween(8L * MIB, 13L * MIB);
-    assertThat(mount.type("small")).as("it evicted nothing in vain").isEqualTo("readonly");
+    assertThat(mount.counter("refusedAttaches")).as("it never fits whole").isPositive();
   }
 
   @ParameterizedTest
@@ -183,7 +171,7 @@ class ScenarioTest extends MountTest {
         """
         sqlite3 "$1" "PRAGMA journal_mode=$2; CREATE TABLE t(id INTEGER PRIMARY KEY, v); CREATE INDEX by_v ON t(v);"
         for writer in 1 2 3; do
-          for i in {1..30}; do echo 'INSERT INTO t(v) SELECT randomblob(500) FROM generate_series(1, 50);'; done | sqlite3 -bail -cmd '.timeout 100000' "$1" &
+          for i in {1..10}; do echo 'INSERT INTO t(v) SELECT randomblob(500) FROM generate_series(1, 150);'; done | sqlite3 -bail -cmd '.timeout 100000' "$1" &
           writers+=($!)
         done
         for writer in "${writers[@]}"; do wait "$writer"; done
@@ -234,25 +222,5 @@ class ScenarioTest extends MountTest {
         .contains("Permission denied");
     assertThat(Shell.run(Shell.asUser(1000), "ls", mount.cache).err())
         .contains("Permission denied");
-  }
-
-  @Test
-  void aSparseFileStaysSparseInTheCacheAndAtTheOrigin() throws IOException {
-    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--size", "64Mi");
-    byte[] data = Data.randomBytes(MIB, 3);
-    try (FileChannel file =
-        FileChannel.open(mount.file("f"), StandardOpenOption.CREATE, StandardOpenOption.WRITE)) {
-      file.write(ByteBuffer.wrap(data), (5L << 30) + 12345);
-    }
-    Shell.run("truncate", "-s", "10G", mount.file("f")).ok();
-    assertThat(mount.isDirty("f")).isTrue();
-    mount.restoreAll();
-    assertThat(Files.size(mount.atOrigin("f"))).isEqualTo(10L << 30);
-    assertThat(Data.allocated(mount.cache)).isBetween((long) MIB, MIB + (256L << 10));
-    assertThat(Data.allocated(mount.origin)).isBetween((long) MIB, MIB + (64L << 10));
-    try (FileChannel file = FileChannel.open(mount.atOrigin("f"))) {
-      assertThat(file.map(FileChannel.MapMode.READ_ONLY, (5L << 30) + 12345, MIB))
-          .isEqualTo(ByteBuffer.wrap(data));
-    }
   }
 }

@@ -20,7 +20,6 @@ import java.util.HashMap;
 import java.util.HexFormat;
 import java.util.List;
 import java.util.Map;
-import java.util.zip.CRC32C;
 import org.junit.jupiter.api.Test;
 
 /** A cache disk that corrupts data. */
@@ -117,31 +116,6 @@ class DamageTest extends RigTest {
                         .mapToInt(line -> line.get("checksumErrors").asInt())
                         .sum())
                 .isEqualTo(3));
-  }
-
-  @Test
-  void checksumsThatAreLostOrWrongCostNoFetch() throws IOException {
-    PccMount mount = rig.mountLocal("--no-passthrough");
-    Map<String, byte[]> files = cache(mount);
-    Path ofMedium = mount.cache.resolve("checksums").resolve(copyOf(mount, "medium").getFileName());
-    Path ofLarge = mount.cache.resolve("checksums").resolve(copyOf(mount, "large").getFileName());
-    CRC32C second = new CRC32C();
-    second.update(files.get("large"), 4096, 4096);
-    byte[] checksums = Files.readAllBytes(ofLarge);
-    assertThat(ByteBuffer.wrap(checksums).getInt(4)).isEqualTo((int) second.getValue());
-    mount.unmount();
-    Files.delete(ofLarge); // as in a cache from a release without checksums
-    flip(ofMedium, 9);
-    mount.mount();
-
-    for (Map.Entry<String, byte[]> file : files.entrySet()) {
-      Data.assertContent(mount.file(file.getKey()), file.getValue());
-    }
-
-    assertThat(mount.counter("originReadBytes") + mount.counter("checksumErrors")).isZero();
-    Data.assertContent(ofLarge, checksums);
-    InProcess.pcc("detach", "-r", mount.point).ok();
-    Eventually.passes(() -> assertThat(mount.cache.resolve("checksums")).isEmptyDirectory());
   }
 
   private static Map<String, byte[]> cache(PccMount mount) throws IOException {

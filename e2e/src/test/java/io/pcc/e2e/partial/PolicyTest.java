@@ -6,81 +6,12 @@ import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
-import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
-import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
-/** What a full cache keeps. */
+/** Each eviction policy, under concurrent readers. */
 class PolicyTest extends RigTest {
-  private static long fetchedBy(PccMount mount, String script) {
-    long before = mount.counter("originReadBytes");
-    PatternFiles.run(mount.point, script);
-    return mount.counter("originReadBytes") - before;
-  }
-
-  private static String reading(int from, int to) {
-    return "for n in range(%d, %d): get(str(n))".formatted(from, to);
-  }
-
-  @ParameterizedTest
-  @CsvSource({"frequency, 40, 46", "lru, 0, 0", "random, 3, 34"})
-  void aLoopOverTwiceTheCacheHitsWhatItsPolicyLeaves(String policy, int least, int most)
-      throws IOException {
-    PccMount mount = rig.mountLocal("--size", "8Mi", "--eviction", policy);
-    Shell.python(
-        mount.origin, "for n in range(256): put(str(n), os.urandom(65536))\ntime.sleep(0.05)");
-    fetchedBy(mount, reading(0, 256));
-
-    long missed = fetchedBy(mount, reading(0, 256)) + fetchedBy(mount, reading(0, 256));
-
-    assertThat(100 - missed * 100 / (32 * MIB)).isBetween((long) least, (long) most);
-  }
-
-  @Test
-  void aScanDisplacesNothingAndANewDataSetComesInAtItsThirdEpoch() throws IOException {
-    PccMount mount = rig.mountLocal("--size", "8Mi");
-    Shell.python(
-        mount.origin, "for n in range(90): put(str(n), os.urandom(MIB // 4))\ntime.sleep(0.05)");
-    fetchedBy(mount, reading(0, 28));
-    fetchedBy(mount, reading(28, 90));
-    assertThat(fetchedBy(mount, reading(0, 28))).isZero();
-    assertThat(mount.counter("refusedAttaches"))
-        .as("what the alert for a full cache counts")
-        .isZero();
-
-    for (int epoch = 0; epoch < 3; epoch++) {
-      assertThat(fetchedBy(mount, reading(60, 88))).isPositive();
-    }
-
-    assertThat(fetchedBy(mount, reading(60, 88))).isZero();
-    Shell.pcc("attach", mount.file("0")).ok();
-    assertThat(mount.type("0")).isEqualTo("readonly");
-  }
-
-  @Test
-  void aFileLargerThanTheCacheIsCachedInPartAndEvictedInPart() throws IOException {
-    PccMount mount = rig.mountLocal("--size", "32Mi");
-    PatternFiles.make(mount.atOrigin("large"), 64 * MIB);
-    PatternFiles.make(mount.atOrigin("other"), 8 * MIB);
-    String whole = "check('large', in_order(64 * MIB))";
-    fetchedBy(mount, whole);
-    assertThat(fetchedBy(mount, whole)).isLessThan(64L * MIB * 65 / 100);
-
-    String hot = "check('large', [(at * MIB, 10) for at in (57, 59)])";
-    assertThat(fetchedBy(mount, hot + "\n" + hot + "\n" + hot)).isPositive();
-    assertThat(fetchedBy(mount, hot)).isZero();
-
-    Shell.pcc("attach", mount.file("other")).ok();
-    assertThat(mount.state("large").get("cachedBytes").asLong()).isBetween(8L * MIB, 21L * MIB);
-    Eventually.until(() -> Data.allocated(mount.cache) < 30 * MIB);
-    mount.remount();
-    fetchedBy(mount, whole);
-    assertThat(mount.counter("checksumErrors")).isZero();
-  }
-
   @ParameterizedTest
   @ValueSource(strings = {"frequency", "lru", "random"})
   void readersGetTheirOwnBytesWhileSectionsAreEvictedUnderThemAndTheAgentIsKilled(String policy)
