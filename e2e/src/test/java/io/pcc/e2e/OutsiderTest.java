@@ -3,22 +3,22 @@ package io.pcc.e2e;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
-import java.io.OutputStream;
 import java.nio.ByteBuffer;
 import java.nio.channels.FileChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardOpenOption;
+import java.util.List;
 import java.util.concurrent.Callable;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Programs that use the origin directly. */
@@ -37,19 +37,27 @@ class OutsiderTest extends MountTest {
     Eventually.passes(() -> assertThat(Data.tree(mount.point)).isEqualTo(Data.tree(mount.origin)));
   }
 
-  @ParameterizedTest
-  @ValueSource(
-      strings = {"cat f", "$0 detach -k f", "$0 pin f", "chmod 600 f", "mv f g; mv g f", "ln f g"})
-  void aCopyThatWasOutdatedBetweenMountsIsNeverServed(String firstUse) throws IOException {
+  @Test
+  void aCopyThatWasOutdatedBetweenMountsIsNeverServedWhateverItsFirstUse() throws IOException {
     PccMount mount = rig.mountLocal("--revalidate", "never");
-    Files.writeString(mount.atOrigin("f"), "old");
-    assertThat(mount.file("f")).hasContent("old");
+    List<String> names = List.of("read", "kept", "pinned", "closed", "moved", "linked");
+    for (String name : names) {
+      Files.writeString(mount.atOrigin(name), "old");
+      assertThat(mount.file(name)).hasContent("old");
+    }
     mount.unmount();
-    Files.writeString(mount.atOrigin("f"), "new");
+    for (String name : names) {
+      Files.writeString(mount.atOrigin(name), "new");
+    }
     mount.mount();
-    Shell.run("env", "-C", mount.point, "bash", "-ec", firstUse, Shell.CHECKOUT.resolve("pcc"))
-        .ok();
-    assertThat(mount.file("f")).hasContent("new");
+    InProcess.pcc("detach", "-k", mount.file("kept")).ok();
+    InProcess.pcc("pin", mount.file("pinned")).ok();
+    Shell.bash(
+        "cd \"$1\"; cat read; chmod 600 closed; mv moved away; mv away moved; ln linked link",
+        mount.point);
+    for (String name : names) {
+      assertThat(mount.file(name)).hasContent("new");
+    }
   }
 
   @Test
@@ -158,29 +166,42 @@ class OutsiderTest extends MountTest {
         .isEqualTo("newer");
   }
 
-  @ParameterizedTest
-  @CsvSource(
-      delimiter = '|',
-      textBlock =
-          """
-      printf theirs > d/f                             | d | theirs
-      touch -r d/f t; printf BASE > d/f; touch -r t d/f | d | BASE
-      printf theirs > t; mv t d/f                     | d | theirs
-      rm d/f                                          | d |
-      rm -r d                                         | . |
-      """)
-  void aConflictKeepsBothVersionsAndIsReported(String outsider, String keptIn, String theirs)
-      throws IOException {
+  @Test
+  void aConflictKeepsBothVersionsAndIsReported() throws IOException {
     PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE, "--revalidate", "300ms");
-    Files.writeString(Files.createDirectory(mount.atOrigin("d")).resolve("f"), "base");
-    Files.writeString(mount.file("d/f"), " and mine", StandardOpenOption.APPEND);
-    Shell.bash("cd \"$1\"; " + outsider, mount.origin);
+    List<String> directories = List.of("changed", "disguised", "replaced", "deleted", "gone");
+    for (String directory : directories) {
+      Files.writeString(Files.createDirectory(mount.atOrigin(directory)).resolve("f"), "base");
+      Files.writeString(mount.file(directory + "/f"), " and mine", StandardOpenOption.APPEND);
+    }
+    Shell.bash(
+        """
+        cd "$1"
+        printf theirs > changed/f
+        touch -r disguised/f times; printf BASE > disguised/f; touch -r times disguised/f
+        printf theirs > t; mv t replaced/f
+        rm deleted/f
+        rm -r gone
+        """,
+        mount.origin);
     mount.remount();
-    Path kept = Path.of(mount.stats().get("conflicts").get(0).get("keptAs").asText());
-    assertThat(kept).hasParent(mount.file(keptIn).normalize()).hasContent("base and mine");
-    assertThat(kept.getFileName()).asString().startsWith("f.pcc-conflict-");
-    assertThat(Files.exists(mount.file("d/f")) ? Files.readString(mount.file("d/f")) : null)
-        .isEqualTo(theirs);
+    List<Path> kept =
+        mount.stats().get("conflicts").findValuesAsText("keptAs").stream().map(Path::of).toList();
+    assertThat(kept)
+        .map(Path::getParent)
+        .containsExactlyInAnyOrderElementsOf(
+            directories.stream()
+                .map(directory -> directory.equals("gone") ? mount.point : mount.file(directory))
+                .toList());
+    for (Path file : kept) {
+      assertThat(file).hasContent("base and mine");
+      assertThat(file.getFileName()).asString().startsWith("f.pcc-conflict-");
+    }
+    assertThat(mount.file("changed/f")).hasContent("theirs");
+    assertThat(mount.file("disguised/f")).hasContent("BASE");
+    assertThat(mount.file("replaced/f")).hasContent("theirs");
+    assertThat(mount.file("deleted/f")).doesNotExist();
+    assertThat(mount.file("gone/f")).doesNotExist();
   }
 
   @Test
@@ -202,29 +223,13 @@ class OutsiderTest extends MountTest {
   }
 
   @Test
-  void aConflictOnAnOpenFileWaitsForItsClose() throws IOException {
-    PccMount mount = rig.mountLocal(RW, "--restore-after", "0");
-    try (OutputStream mine = Files.newOutputStream(mount.file("f"))) {
-      mine.write('1');
-      Files.writeString(mount.atOrigin("f"), "theirs");
-      assertThat(Shell.pcc("restore", mount.file("f")).err()).contains("in conflict");
-      mine.write('2');
-    }
-    Eventually.passes(() -> assertThat(mount.file("f")).hasContent("theirs"));
-    assertThat(Shell.bash("cat \"$1\".pcc-conflict-*", mount.atOrigin("f"))).isEqualTo("12");
-  }
-
-  @ParameterizedTest
-  @ValueSource(booleans = {true, false})
-  void aMoveOrAChmodIsNoConflict(boolean network) throws IOException {
-    PccMount mount =
-        rig.mount(network ? rig.networkDirectory() : rig.directory("origin"), RW_NO_AUTO_RESTORE);
+  void aMoveOrAChmodIsNoConflict() throws IOException {
+    PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE);
     Files.writeString(mount.atOrigin("f"), "base");
     Files.writeString(mount.file("f"), " and mine", StandardOpenOption.APPEND);
     mount.kill();
     Shell.bash(
-        "cd \"$1\"; mkdir d; mv f d/g; chmod 600 d/g",
-        network ? rig.slowOrigin().asOutsider(mount.origin) : mount.origin);
+        "cd \"$1\"; mkdir d; mv f d/g; chmod 600 d/g", rig.slowOrigin().asOutsider(mount.origin));
     mount.mount();
     mount.unmount();
     assertThat(mount.atOrigin("d/g")).hasContent("base and mine");

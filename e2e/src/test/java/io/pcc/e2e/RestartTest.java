@@ -2,14 +2,18 @@ package io.pcc.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
+import java.io.InputStream;
+import java.io.OutputStream;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.Arrays;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -51,8 +55,10 @@ class RestartTest extends MountTest {
 
   @Test
   void aRestoreThatWasCutShortIsNotTakenForAnOutsidersChange() throws IOException {
-    PccMount mount = rig.mount(rig.networkDirectory(), RW, "--restore-after", "0");
-    byte[] data = Data.write(mount.file("f"), 200 * MIB);
+    PccMount mount =
+        rig.mount(rig.networkDirectory(), RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
+    // The restore would take 24 s. The unmount lifts the limit.
+    byte[] data = Data.write(mount.file("f"), 24 * MIB);
     Eventually.until(() -> Files.size(mount.atOrigin("f")) > 0);
     mount.kill();
     assertThat(mount.cache.resolve("dirty"))
@@ -67,13 +73,27 @@ class RestartTest extends MountTest {
   @Test
   void aCopyThatWasHalfFetchedIsNeverServed() throws IOException {
     PccMount mount = rig.mount(rig.networkDirectory());
-    byte[] data = Data.writeSettled(rig.slowOrigin().asOutsider(mount.atOrigin("f")), 128 * MIB);
+    Path theirs = rig.slowOrigin().asOutsider(mount.origin);
+    int blocks = 128; // so that the fetch outlasts the first read
+    try (OutputStream out = Files.newOutputStream(theirs.resolve("f"))) {
+      for (int block = 0; block < blocks; block++) {
+        out.write(Data.randomBytes(MIB, block));
+      }
+    }
+    Data.writeSettled(theirs.resolve("last"), 1);
     Shell.run("head", "-c", 1, mount.file("f")).ok();
     mount.kill();
     assertThat(mount.cache.resolve("partial")).isNotEmptyDirectory();
     mount.mount();
     assertThat(mount.stat("usedBytes")).isZero();
-    Data.assertContent(mount.file("f"), data);
+    try (InputStream in = Files.newInputStream(mount.file("f"))) {
+      for (int block = 0; block < blocks; block++) {
+        assertThat(Arrays.mismatch(in.readNBytes(MIB), Data.randomBytes(MIB, block)))
+            .as("the first wrong offset of block %d", block)
+            .isEqualTo(-1);
+      }
+      assertThat(in.read()).isEqualTo(-1);
+    }
   }
 
   @Test
@@ -121,7 +141,7 @@ class RestartTest extends MountTest {
   void aMountWhoseAgentDiedWithNoKeeperIsRemovedByUmount() throws IOException {
     PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     mount.kill();
-    assertThat(Shell.pcc("umount", mount.point).err()).contains("had died");
+    assertThat(InProcess.pcc("umount", mount.point).err()).contains("had died");
     assertThat(mount.point).isEmptyDirectory();
   }
 }

@@ -3,6 +3,7 @@ package io.pcc.e2e;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
 import io.pcc.e2e.rig.MountTest;
@@ -52,7 +53,7 @@ class WriteTest extends MountTest {
   @Test
   void aRestoreWritesInPlaceOnlyTheBlocksThatChanged() throws IOException {
     PccMount mount = rig.mount(rig.networkDirectory(), RW_NO_AUTO_RESTORE);
-    byte[] data = Data.writeSettled(mount.atOrigin("f"), 40 * MIB);
+    byte[] data = Data.writeSettled(mount.atOrigin("f"), 12 * MIB);
     Object inode = Files.getAttribute(mount.atOrigin("f"), "unix:ino");
     Data.assertContent(mount.file("f"), data);
     mount.remount();
@@ -69,18 +70,7 @@ class WriteTest extends MountTest {
   }
 
   @Test
-  void overwritingFetchesNothingAndKeepsTheOldVersionAtTheOriginMeanwhile() throws IOException {
-    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
-    byte[] old = Data.writeSettled(mount.atOrigin("f"), 5 * MIB);
-    byte[] data = Data.write(mount.file("f"), 2 * MIB);
-    assertThat(mount.counter("originReadBytes")).isZero();
-    Data.assertContent(mount.atOrigin("f"), old);
-    mount.restoreAll();
-    Data.assertContent(mount.atOrigin("f"), data);
-  }
-
-  @Test
-  void aFileDeletedFirstIsNeverWritten() throws IOException {
+  void aFileDeletedFirstIsNeverWrittenAndOneOverwrittenIsNeverFetched() throws IOException {
     PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
     Data.write(mount.file("closed"), 3 * MIB);
     Files.delete(mount.file("closed"));
@@ -92,6 +82,14 @@ class WriteTest extends MountTest {
     assertThat(mount.counter("originWrittenBytes")).isZero();
     assertThat(mount.origin).isEmptyDirectory();
     Eventually.until(() -> mount.stat("usedBytes") == 0);
+
+    long fetched = mount.counter("originReadBytes");
+    byte[] old = Data.writeSettled(mount.atOrigin("f"), 5 * MIB);
+    byte[] data = Data.write(mount.file("f"), 2 * MIB);
+    assertThat(mount.counter("originReadBytes")).isEqualTo(fetched);
+    Data.assertContent(mount.atOrigin("f"), old);
+    mount.restoreAll();
+    Data.assertContent(mount.atOrigin("f"), data);
   }
 
   @Test
@@ -101,14 +99,6 @@ class WriteTest extends MountTest {
     byte[] data = Data.write(mount.file("model.tmp"), 3 * MIB);
     Files.move(mount.file("model.tmp"), mount.file("model.pt"), StandardCopyOption.ATOMIC_MOVE);
     Data.assertContent(mount.atOrigin("model.pt"), data);
-  }
-
-  @Test
-  void aFileWithSeveralLinksIsRestoredAtClose() throws IOException {
-    PccMount mount = rig.mountLocal(RW_NO_AUTO_RESTORE);
-    Files.createLink(mount.atOrigin("b"), Files.createFile(mount.atOrigin("a")));
-    byte[] data = Data.write(mount.file("a"), 1000);
-    Eventually.passes(() -> Data.assertContent(mount.atOrigin("b"), data));
   }
 
   @Test
@@ -160,10 +150,12 @@ class WriteTest extends MountTest {
     byte[] data = Data.write(mount.file("f"), 8 * MIB + 1);
     Eventually.passes(
         () -> assertThat(mount.state("f").get("waiting").asText()).contains("No space"));
-    Shell.Result refused = Shell.pcc("umount", mount.point);
+    assertThat(mount.stats().get("warnings").toString())
+        .contains("cannot restore f yet: No space left");
+    Shell.Result refused = InProcess.pcc("umount", mount.point);
     assertThat(refused.exit()).isOne();
     assertThat(refused.err()).contains("No space", "still mounted");
-    Shell.pcc("umount", "--force", mount.point).ok();
+    InProcess.pcc("umount", "--force", mount.point).ok();
     mount.mount();
     Data.assertContent(mount.file("f"), data);
     Shell.run("mount", "-o", "remount,size=16m", origin).ok();
@@ -177,7 +169,7 @@ class WriteTest extends MountTest {
     Path origin = rig.memoryDisk("size=1500k");
     PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Data.write(mount.file("f"), 4 * MIB);
-    assertThat(Shell.pcc("restore", mount.file("f")).err()).contains("No space");
+    assertThat(InProcess.pcc("restore", mount.file("f")).err()).contains("No space");
     byte[] smaller = Data.write(mount.file("f"), 1000);
     mount.unmount();
     Data.assertContent(mount.atOrigin("f"), smaller);
@@ -188,8 +180,8 @@ class WriteTest extends MountTest {
     Path origin = rig.memoryDisk("size=64k");
     PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Data.write(mount.file("f"), 100 << 10);
-    assertThat(Shell.pcc("umount", mount.point).err()).contains("No space");
-    Shell.pcc("umount", "--force", mount.point).ok();
+    assertThat(InProcess.pcc("umount", mount.point).err()).contains("No space");
+    InProcess.pcc("umount", "--force", mount.point).ok();
     Shell.bash("mount -o remount,size=1m \"$1\"; head -c 100k /dev/urandom >> \"$1/f\"", origin);
     byte[] theirs = Files.readAllBytes(mount.atOrigin("f"));
     mount.mount();

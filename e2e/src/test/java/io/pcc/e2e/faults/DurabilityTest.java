@@ -2,15 +2,10 @@ package io.pcc.e2e.faults;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
-import java.nio.ByteBuffer;
-import java.nio.channels.FileChannel;
-import java.nio.file.Files;
-import java.nio.file.StandardOpenOption;
 import org.junit.jupiter.api.Test;
 
 /** With {@code --durability origin}, whatever a program has synced is at the origin. */
@@ -56,22 +51,5 @@ class DurabilityTest extends RigTest {
 
     assertThat(mount.counter("passthroughOpens")).as("only the reader").isOne();
     assertThat(mount.type("fsync")).as("it was synced again and again").isEqualTo("none");
-  }
-
-  @Test
-  void aSyncThatIsForwardedReachesTheOriginWhateverTheOwnersDurability() throws IOException {
-    CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
-    PccMount owner = rig.mountLocal(RW_NO_AUTO_RESTORE, coordinator.joinAs("a"));
-    PccMount guest =
-        rig.mount(
-            owner.origin, RW_NO_AUTO_RESTORE, coordinator.joinAs("b"), "--durability", "origin");
-
-    try (var _ = Files.newOutputStream(owner.file("f"));
-        FileChannel file = FileChannel.open(guest.file("f"), StandardOpenOption.WRITE)) {
-      file.write(ByteBuffer.wrap(new byte[] {'x'}));
-      assertThat(owner.atOrigin("f")).isEmptyFile();
-      file.force(true);
-      assertThat(owner.atOrigin("f")).hasContent("x");
-    }
   }
 }

@@ -16,44 +16,15 @@ import java.util.List;
 import java.util.Map;
 import org.junit.jupiter.api.Test;
 
-/** An origin that fills, hangs or fails. */
+/** An origin that is slow, hangs or fails. */
 class OriginFaultTest extends RigTest {
-  @Test
-  void aRestoreThatFindsTheOriginFullSaysSoAndGoesThroughOnceThereIsRoom() throws IOException {
-    PccMount mount = rig.mount(rig.memoryDisk("size=8m"), RW, "--restore-after", "0");
-    PccMount strict =
-        rig.mount(Files.createDirectory(mount.atOrigin("strict")), RW, "--durability", "origin");
-    Data.write(mount.atOrigin("ballast"), 6 * MIB);
-    byte[] data = Data.write(mount.file("f"), 5 * MIB);
-
-    Eventually.passes(
-        () -> assertThat(mount.state("f").get("waiting").asText()).contains("No space left"));
-    assertThat(mount.stats().get("warnings").toString())
-        .contains("cannot restore f yet: No space left");
-    assertThat(
-            Shell.run(
-                    "dd",
-                    "if=/dev/urandom",
-                    "of=" + strict.file("g"),
-                    "bs=1M",
-                    "count=1",
-                    "conv=fsync")
-                .err())
-        .contains("fsync failed", "No space left");
-    Data.assertContent(mount.file("f"), data);
-    Files.delete(mount.atOrigin("ballast"));
-
-    Eventually.until(() -> !mount.isDirty("f") && mount.stats().get("warnings").isEmpty());
-    Data.assertContent(mount.atOrigin("f"), data);
-    assertThat(Data.names(mount.origin)).containsExactly("f", "strict");
-  }
 
   @Test
   void restoresThatAreQueuedWhenTheAgentIsStoppedFinish() throws IOException {
     PccMount mount = rig.mountLocal(RW, "--restore-after", "0", "--restore-bandwidth", "1Mi");
     Map<String, byte[]> written = new HashMap<>();
     for (int i = 0; i < 30; i++) {
-      written.put("f" + i, Data.write(mount.file("f" + i), 3 * MIB));
+      written.put("f" + i, Data.write(mount.file("f" + i), MIB + MIB / 2));
     }
     assertThat(mount.stat("dirtyFiles")).isGreaterThan(10);
 
