@@ -28,6 +28,8 @@ import java.util.function.BooleanSupplier;
  */
 public final class FileIo {
   /**
+   * How files are opened and synced.
+   *
    * @param passthrough whether the kernel may read and write copies directly
    */
   public record Options(boolean passthrough, Durability durability) {}
