@@ -15,6 +15,7 @@ import io.pcc.fuse.keeper.KeeperLink;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.identity.OriginIdentity;
+import io.pcc.protocol.Limits;
 import io.pcc.transport.Address;
 import io.pcc.transport.Security;
 import java.io.IOException;
@@ -22,6 +23,8 @@ import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Optional;
+import java.util.function.Supplier;
 
 /** One cache over the rig's origin, with its cache directory. */
 public final class Node {
@@ -30,14 +33,25 @@ public final class Node {
 
   private final Rig rig;
   private final String name;
-  private final Address coordinator;
+  private final Relay relay;
+  private final Supplier<Address> coordinator;
   private FaultyOrigin origin;
   private FakeKernel kernel;
   private LeaseProvider leases;
   private Cache cache;
 
-  /** With no coordinator, it is a single node. */
-  Node(Rig rig, String name, Address coordinator, Options options, Path cacheDirectory) {
+  /** When the node last got a way to the coordinator again; null while it has none. */
+  private Duration reachableSince = Duration.ZERO;
+
+  /** With no coordinator, it is a single node. With no relay, it can't be cut off. */
+  Node(
+      Rig rig,
+      String name,
+      Supplier<Address> coordinator,
+      Relay relay,
+      Options options,
+      Path cacheDirectory) {
+    this.relay = relay;
     this.rig = rig;
     this.name = name;
     this.coordinator = coordinator;
@@ -58,7 +72,7 @@ public final class Node {
             ? new LocalLeases()
             : new ClusterLeases(
                 new ClusterConfig(
-                    () -> coordinator,
+                    coordinator,
                     name,
                     new Security.PlainText(false),
                     null,
@@ -79,6 +93,7 @@ public final class Node {
             kernel,
             rig.clock);
     kernel.serve(cache.fileSystem());
+    reachableSince = Duration.ZERO;
   }
 
   /** Stops the cache and restores nothing, as {@code pcc umount --force} does. */
@@ -103,6 +118,15 @@ public final class Node {
   /** Root's system calls on the present mount. */
   public Vfs files() {
     return new Vfs(cache.fileSystem(), kernel, rig.clock, Caller.ROOT);
+  }
+
+  public String name() {
+    return name;
+  }
+
+  @Override
+  public String toString() {
+    return name;
   }
 
   public Cache cache() {
@@ -162,9 +186,60 @@ public final class Node {
     kernel.dropCaches();
   }
 
+  /** Why this node has no session; empty if it has one. */
+  public Optional<String> sessionWarning() {
+    return ((ClusterLeases) leases).warning();
+  }
+
+  /**
+   * Nothing more passes between this node and the coordinator, and neither is told. Other nodes can
+   * still forward calls to it. The node must come from {@link Rig#joinThroughRelay}.
+   */
+  public void cutOff() {
+    reachableSince = null;
+    relay.cut();
+  }
+
+  /** Ends a cut, and advances the clock until the node has a session. */
+  public void reconnect() {
+    relay.mend();
+    coordinatorIsBack();
+    rig.awaitSessions();
+  }
+
+  /** Stops the node without a word to the coordinator. Its next mount can reach it. */
+  public void vanish() throws IOException {
+    relay.refuse();
+    stop();
+    relay.mend();
+  }
+
+  void coordinatorIsGone() {
+    reachableSince = null;
+  }
+
+  void coordinatorIsBack() {
+    reachableSince = relay == null || relay.isOpen() ? rig.clock.elapsed() : null;
+  }
+
+  /** Whether the node can reach the coordinator again, and has had no heartbeat through since. */
+  boolean isReconnecting() {
+    if (!needsSession()) {
+      return false;
+    }
+    // In this order, the time that passes between the two readings can't hide a renewal.
+    Duration left = ((ClusterLeases) leases).sessionTimeLeft();
+    Duration renewedAt = rig.clock.elapsed().plus(left).minusNanos(Limits.CLIENT_SESSION_TIMEOUT);
+    return renewedAt.compareTo(reachableSince) < 0;
+  }
+
   boolean hasSessionFor(Duration time) {
-    return cache == null
-        || !(leases instanceof ClusterLeases joined)
-        || joined.sessionTimeLeft().compareTo(time) > 0;
+    return !needsSession()
+        || isReconnecting()
+        || ((ClusterLeases) leases).sessionTimeLeft().compareTo(time) > 0;
+  }
+
+  private boolean needsSession() {
+    return cache != null && coordinator != null && reachableSince != null;
   }
 }
