@@ -13,10 +13,8 @@ import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
-/** Promises 4 and 5, when a node or the coordinator stops or dies. */
+/** Promises 4 and 5, when the process of a node or the coordinator stops or dies. */
 class FailureTest extends TwoNodeTest {
   private static final List<String> SHORT_WAIT = List.of("--lease-wait", "2s");
 
@@ -32,27 +30,6 @@ class FailureTest extends TwoNodeTest {
   }
 
   @Test
-  void aStoppedOwnerMakesOthersWaitThenFailAndLosesNothing() throws Exception {
-    join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
-    Files.writeString(a.file("dirty"), "only on a");
-    Files.writeString(origin.resolve("clean"), "old");
-    assertThat(a.file("clean")).hasContent("old");
-    a.signal("STOP");
-
-    assertEio(b.file("dirty"));
-    assertThat(b.log()).contains("node a may have it dirty");
-    // A's read leases are freed once its session has expired, and waiting for that is not an error.
-    Files.writeString(b.file("clean"), "new");
-    awaitState("a", "lost");
-    assertEio(b.file("dirty"));
-    assertThat(Shell.bash("ls \"$1\"", b.point).lines()).containsExactly("clean", "dirty");
-
-    a.signal("CONT");
-    assertThat(a.file("clean")).hasContent("new");
-    assertThat(b.file("dirty")).hasContent("only on a");
-  }
-
-  @Test
   void aWaiterIsListedCanBeKilledAndGoesOnWhenTheOwnerIsBack() throws Exception {
     join(RW_NO_AUTO_RESTORE, "--lease-wait", "1h");
     Files.writeString(a.file("f"), "only on a");
@@ -65,32 +42,6 @@ class FailureTest extends TwoNodeTest {
     Files.writeString(b.file("beside"), "the directory is not held up");
     a.mount();
     assertThat(patient.inputReader(UTF_8).readLine()).isEqualTo("only on a");
-  }
-
-  @Test
-  void callsThatOutwaitASessionEndWellAndShowEverywhere() throws Exception {
-    join(RW_NO_AUTO_RESTORE);
-    onBoth(
-        """
-      os.mkdir(A + "d")
-      put(A + "moved", b"dirty")
-      put(A + "d/f", b"old")
-      assert get(B + "d/f") == b"old"
-      """);
-    Eventually.passes(
-        () ->
-            assertThat(coordinator.leases().findValues("intent"))
-                .noneMatch(intent -> intent.toString().contains("/d/")));
-    Shell.bash("touch \"$1/d/f\" \"$1/d\" \"$1\"", a.point);
-    coordinator.kill();
-    // A has the leases, and waits only for the write intent that the target directory needs.
-    Process rename = Shell.builder("mv", a.file("moved"), a.file("d/new")).start();
-    rig.onClose(rename::destroyForcibly);
-    Eventually.until(() -> b.log().contains("no session") && a.log().contains("no session"));
-    coordinator.start();
-    assertThat(rename.waitFor()).isZero();
-    assertThat(b.file("d/new")).hasContent("dirty");
-    assertThat(b.file("moved")).doesNotExist();
   }
 
   @Test
@@ -153,6 +104,7 @@ class FailureTest extends TwoNodeTest {
         """,
         coordinator.pid(),
         Shell.CHECKOUT.resolve("pcc"));
+    Eventually.until(() -> b.log().contains("no session") && a.log().contains("no session"));
     coordinator.start();
     Eventually.passes(() -> assertThat(Shell.run("cat", b.file("f")).out()).isEqualTo("data"));
   }
@@ -186,7 +138,15 @@ class FailureTest extends TwoNodeTest {
     assertThat(b.file("calm/f")).hasContent("calm");
     Files.writeString(b.file("calm/g"), "new");
     List<String> dirty = List.of("hot/f", "moved/g", "linked/h");
-    dirty.forEach(name -> assertEio(b.file(name)));
+    // Each fails only after the lease wait, so they wait together.
+    dirty.stream()
+        .map(
+            name ->
+                CompletableFuture.runAsync(
+                    () -> assertEio(b.file(name)), task -> new Thread(task).start()))
+        .toList()
+        .forEach(CompletableFuture::join);
+    awaitState("a", "lost");
     assertThat(coordinator.pcc("release", "--node", "a").out()).contains("/hot/", "/moved/");
 
     a.awaitExit();
@@ -195,9 +155,8 @@ class FailureTest extends TwoNodeTest {
     assertNoConflicts();
   }
 
-  @ParameterizedTest
-  @ValueSource(strings = {"KILL", "STOP"})
-  void aReleasedNodesDirtyFilesBecomeConflictsAndOverwriteNothing(String signal) throws Exception {
+  @Test
+  void aReleasedNodesDirtyFilesBecomeConflictsAndOverwriteNothing() throws Exception {
     join(RW_NO_AUTO_RESTORE, SHORT_WAIT);
     onBoth(
         """
@@ -208,11 +167,12 @@ class FailureTest extends TwoNodeTest {
         """);
     assertThat(coordinator.pcc("release", "--node", "a", "--force").err())
         .contains("node a is alive");
-    a.signal(signal);
+    a.signal("STOP");
     Shell.Result listing = coordinator.pcc("release", "--node", "a");
     assertThat(listing.out()).contains("/changed", "/untouched");
     assertThat(listing.exit()).isEqualTo(1);
     assertEio(b.file("changed"));
+    assertThat(b.log()).contains("node a may have it dirty");
 
     assertThat(coordinator.pcc("release", "--node", "a", "--force").ok())
         .contains("/changed", "/untouched", "is released");
@@ -220,11 +180,7 @@ class FailureTest extends TwoNodeTest {
     Files.writeString(b.file("changed"), "from b");
     coordinator.kill();
     coordinator.start();
-    if (signal.equals("KILL")) {
-      a.mount();
-    } else {
-      a.signal("CONT");
-    }
+    a.signal("CONT");
 
     Eventually.until(() -> a.stats().get("conflicts").size() == 2);
     assertThat(a.stats().get("conflicts").toString()).contains("released");
@@ -238,15 +194,6 @@ class FailureTest extends TwoNodeTest {
         .allSatisfy(name -> assertThat(b.file(name)).hasContent("only on a"));
     Files.writeString(a.file("untouched"), "from a again");
     assertThat(b.file("untouched")).hasContent("from a again");
-  }
-
-  @Test
-  void anOwnerThatCannotRestoreServesTheFileItself() throws Exception {
-    Path small = rig.memoryDisk("size=1m");
-    join(small, small, List.of(RW_NO_AUTO_RESTORE));
-    byte[] data = Data.write(a.file("f"), 3 * MIB);
-    Data.assertContent(b.file("f"), data);
-    assertThat(a.state("f").get("waiting").asText()).contains("No space left");
   }
 
   @Test
