@@ -11,13 +11,11 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import org.junit.jupiter.api.Test;
-import org.junit.jupiter.params.ParameterizedTest;
-import org.junit.jupiter.params.provider.ValueSource;
 
 /** Promise 1: what has returned on one node shows on the other at once. */
 class CoherenceTest extends TwoNodeMountTest {
   @Test
-  void aStatAsksTheOwnerAndAReadRestores() throws IOException {
+  void aStatAsksTheOwnerAndAReadRestoresEvenWhatAnotherNodeHasMoved() throws IOException {
     join(RW_NO_AUTO_RESTORE);
     onBoth(
         """
@@ -34,45 +32,62 @@ class CoherenceTest extends TwoNodeMountTest {
         """);
     assertThat(a.isDirty("f")).isFalse();
     assertThat(b.state("f").get("cachedBytes").asLong()).isEqualTo(3 * MIB);
-  }
 
-  @ParameterizedTest
-  @ValueSource(strings = {"* rw", "* ro", "* none"})
-  void everyKindOfChangeShowsAtOnce(String rule) throws IOException {
-    join("--rule", rule);
     onBoth(
         """
-        for turn in range(4):
+        os.makedirs(A + "d/e")
+        put(A + "d/e/f", b"dirty")
+        os.rename(B + "d", B + "moved")
+        assert get(ORIGIN + "moved/e/f") == b""
+        assert get(B + "moved/e/f") == b"dirty" == get(A + "moved/e/f")
+        """);
+    assertNoConflicts();
+  }
+
+  @Test
+  void everyKindOfChangeShowsAtOnceUnderEveryRule() throws IOException {
+    join(
+        "--rule",
+        "path=d-rw/**,path=e-rw/** rw",
+        "--rule",
+        "path=d-ro/**,path=e-ro/** ro",
+        "--rule",
+        "* none");
+    onBoth(
+        """
+        for rule, turn in [(rule, turn) for rule in ("rw", "ro", "none") for turn in range(4)]:
+            print(rule, turn, file=sys.stderr)
+            d, e = "d-" + rule, "e-" + rule
             one, other = (A, B) if turn % 2 else (B, A)
-            assert not os.path.exists(other + "d")
-            os.mkdir(one + "d")
-            assert os.listdir(other + "d") == [] and not os.path.exists(other + "d/f")
+            assert not os.path.exists(other + d)
+            os.mkdir(one + d)
+            assert os.listdir(other + d) == [] and not os.path.exists(other + d + "/f")
             for same_second in range(8):
-                put(one + "d/f", b"%d" % same_second * 100)
-                assert get(other + "d/f") == b"%d" % same_second * 100
-            os.chmod(one + "d/f", 0o604)
-            assert os.stat(other + "d/f").st_mode & 0o777 == 0o604
-            os.utime(one + "d/f", (1, 1000 + turn))
-            assert os.stat(other + "d/f").st_mtime == 1000 + turn
-            os.truncate(one + "d/f", 2)
-            assert get(other + "d/f") == b"77"
-            os.link(one + "d/f", one + "d/g")
-            assert os.stat(other + "d/f").st_nlink == 2 == os.stat(other + "d/g").st_nlink
-            os.symlink("f", one + "d/s")
-            assert get(other + "d/s") == b"77"
-            put(one + "d/new", b"new")
-            os.rename(one + "d/new", one + "d/f")
-            assert get(other + "d/f") == b"new" and os.stat(other + "d/g").st_nlink == 1
-            os.chmod(one + "d", 0o711)
-            assert os.stat(other + "d").st_mode & 0o777 == 0o711
-            os.rename(one + "d", one + "e")
-            assert not os.path.exists(other + "d") and sorted(os.listdir(other + "e")) == ["f", "g", "s"]
+                put(one + d + "/f", b"%d" % same_second * 100)
+                assert get(other + d + "/f") == b"%d" % same_second * 100
+            os.chmod(one + d + "/f", 0o604)
+            assert os.stat(other + d + "/f").st_mode & 0o777 == 0o604
+            os.utime(one + d + "/f", (1, 1000 + turn))
+            assert os.stat(other + d + "/f").st_mtime == 1000 + turn
+            os.truncate(one + d + "/f", 2)
+            assert get(other + d + "/f") == b"77"
+            os.link(one + d + "/f", one + d + "/g")
+            assert os.stat(other + d + "/f").st_nlink == 2 == os.stat(other + d + "/g").st_nlink
+            os.symlink("f", one + d + "/s")
+            assert get(other + d + "/s") == b"77"
+            put(one + d + "/new", b"new")
+            os.rename(one + d + "/new", one + d + "/f")
+            assert get(other + d + "/f") == b"new" and os.stat(other + d + "/g").st_nlink == 1
+            os.chmod(one + d, 0o711)
+            assert os.stat(other + d).st_mode & 0o777 == 0o711
+            os.rename(one + d, one + e)
+            assert not os.path.exists(other + d) and sorted(os.listdir(other + e)) == ["f", "g", "s"]
             for name in "fgs":
-                assert os.path.lexists(other + "e/" + name)
-                os.unlink(one + "e/" + name)
-                assert not os.path.lexists(other + "e/" + name)
-            os.rmdir(one + "e")
-            assert not os.path.exists(other + "e")
+                assert os.path.lexists(other + e + "/" + name)
+                os.unlink(one + e + "/" + name)
+                assert not os.path.lexists(other + e + "/" + name)
+            os.rmdir(one + e)
+            assert not os.path.exists(other + e)
         """);
     assertNoConflicts();
   }
@@ -112,20 +127,6 @@ class CoherenceTest extends TwoNodeMountTest {
     assertThat(b.counter("leaseMessages"))
         .isLessThanOrEqualTo(b.requests("READDIRPLUS") + 4)
         .isLessThan(50);
-  }
-
-  @Test
-  void aFileThatAnotherNodeMovesIsRestoredAtItsNewPlace() throws IOException {
-    join(RW_NO_AUTO_RESTORE);
-    onBoth(
-        """
-        os.makedirs(A + "d/e")
-        put(A + "d/e/f", b"dirty")
-        os.rename(B + "d", B + "moved")
-        assert get(ORIGIN + "moved/e/f") == b""
-        assert get(B + "moved/e/f") == b"dirty" == get(A + "moved/e/f")
-        """);
-    assertNoConflicts();
   }
 
   @Test

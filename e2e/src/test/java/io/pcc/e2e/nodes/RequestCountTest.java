@@ -116,7 +116,8 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
-  void aColdFileIsOpenedOnceAndAWarmOneCostsThreeRequestsAndNothingElse() throws IOException {
+  void aColdFileIsOpenedOnceAWarmOneCostsThreeRequestsAndAnIdleMountWakesNoWorker()
+      throws IOException {
     joinWithTree();
     Map<String, Long> cold = costOf("cat one/* two/* > /dev/null");
     assertThat(cold).containsEntry("open", FILES + 1L).containsEntry("READ", 0L);
@@ -126,6 +127,8 @@ class RequestCountTest extends TwoNodeTest {
     assertThat(cost).containsEntry("READ", 0L).containsEntry("FLUSH", 0L);
     assertThat(cost.get("LOOKUP") + cost.get("GETATTR")).isLessThan(FILES * 3 / 2);
     assertThat(cost.get("lookup")).isLessThan(FILES / 8);
+
+    awaitIdleWorkers();
   }
 
   @Test
@@ -243,10 +246,7 @@ class RequestCountTest extends TwoNodeTest {
     return requests.required("FORGET").asLong() + requests.required("BATCH_FORGET").asLong();
   }
 
-  @Test
-  void anIdleMountWakesNoWorker() throws IOException {
-    joinWithTree();
-    costOf("cat one/* > /dev/null");
+  private void awaitIdleWorkers() {
     Shell.python(
         Path.of("/proc/" + a.pid() + "/task"),
         """
