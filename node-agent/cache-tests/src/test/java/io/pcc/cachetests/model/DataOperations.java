@@ -69,6 +69,14 @@ final class DataOperations {
     }
   }
 
+  /** Call with no faults. */
+  void writeTwoBlocks(Node node, String path) throws IOException {
+    Open open =
+        open(node, path, tree.exists(path) && dice.oneIn(2) ? Access.UPDATE : Access.OVERWRITE);
+    write(open, 0, dice.data(Blocks.SIZE + 1 + dice.below(Blocks.SIZE / 4)));
+    close(open);
+  }
+
   void keepOpen(Node node, String path) throws IOException {
     if (opens.size() == MAX_OPEN) {
       closeAny();
@@ -181,7 +189,13 @@ final class DataOperations {
             ? file.size()
             : dice.offset(file.size());
     int length = dice.length();
-    byte[] data = dice.data(offset + length > LARGE_FILE ? 1 + length % Blocks.PAGE : length);
+    write(
+        open, offset, dice.data(offset + length > LARGE_FILE ? 1 + length % Blocks.PAGE : length));
+  }
+
+  private void write(Open open, int offset, byte[] data) throws IOException {
+    ModelFile file = open.file;
+    boolean append = open.access == Access.APPEND;
     run.log("write", open, data.length, "at", offset);
     if (run.attempt(append ? () -> open.fd.append(data) : () -> open.fd.pwrite(offset, data))) {
       file.write(offset, data);

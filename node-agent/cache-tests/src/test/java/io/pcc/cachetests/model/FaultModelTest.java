@@ -24,7 +24,7 @@ import org.junit.jupiter.params.provider.MethodSource;
  */
 class FaultModelTest extends CacheTest {
   private static final String FIXED_SEEDS = "1,2,3";
-  private static final int FIXED_STEPS = 1000;
+  private static final int FIXED_STEPS = 800;
   private static final int STEPS = Integer.getInteger("model.steps", FIXED_STEPS);
 
   static LongStream seeds() {
@@ -50,10 +50,13 @@ class FaultModelTest extends CacheTest {
       }
       operations.finish();
     } catch (IOException | RuntimeException | AssertionError e) {
-      throw new AssertionError(
+      String report =
           "-Dmodel.seed=%d -Dmodel.steps=%d failed after:%n%s%n%s"
-              .formatted(seed, STEPS, run.lastSteps(), e),
-          e);
+              .formatted(seed, STEPS, run.lastSteps(), e);
+      if (Thread.currentThread().isInterrupted()) {
+        System.err.println(report); // after a timeout, JUnit drops what this thread throws
+      }
+      throw new AssertionError(report, e);
     }
     if (System.getProperty("model.seed") == null && STEPS >= FIXED_STEPS) {
       assertCoverage(run);

@@ -55,6 +55,17 @@ final class FaultSpells {
     return spell.toString();
   }
 
+  String beginPastFirstBlock(Call call, Dice dice) {
+    spell =
+        new Spell(
+            List.of("a", "b"),
+            List.of(call),
+            dice.pick(List.of(EIO, ENOSPC)),
+            Blocks.SIZE,
+            new AtomicInteger());
+    return spell.toString();
+  }
+
   void end() {
     spell = null;
   }

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.control.Verb;
 import io.pcc.cachetests.model.DataOperations.Access;
+import io.pcc.cachetests.rig.FaultyOrigin.Call;
 import io.pcc.cachetests.rig.Node;
 import java.io.IOException;
 import java.time.Duration;
@@ -57,7 +58,9 @@ final class Operations {
     add(1, names::rmdir);
     add(2, names::renameDirectory);
 
-    addOnFile(12, this::command);
+    addOnFile(12, (node, path) -> command(node, dice.pick(VERBS), path));
+    add(2, node -> interruptTransfer(node, Call.READ));
+    add(2, node -> interruptTransfer(node, Call.WRITE));
     add(4, this::dropKernelCaches);
     add(1, this::remount);
     add(6, _ -> advance());
@@ -109,8 +112,22 @@ final class Operations {
         });
   }
 
-  private void command(Node node, String path) throws IOException {
-    Verb verb = dice.pick(VERBS);
+  /** Fails a fetch or a restore past its first block, which chance alone seldom does. */
+  private void interruptTransfer(Node node, Call call) throws IOException {
+    endFaults();
+    String path = ModelTree.child(dice.pick(tree.directories()), "f.rw");
+    data.writeTwoBlocks(node, path);
+    if (call == Call.READ) {
+      command(node, Verb.DETACH, path);
+    }
+    run.log("faults begin:", run.faults.beginPastFirstBlock(call, dice));
+    if (call == Call.WRITE) {
+      command(node, Verb.RESTORE, path);
+    }
+    data.useOnce(dice.pick(run.nodes), path, Access.READ);
+  }
+
+  private void command(Node node, Verb verb, String path) throws IOException {
     run.log(node, verb, path, tree.file(path));
     boolean restores = verb == Verb.RESTORE && node.state(path).dirty();
     List<String> failures = node.run(verb, path).failures();
@@ -140,10 +157,13 @@ final class Operations {
 
   private void remount(Node node) throws IOException {
     data.closeAllOn(node);
-    boolean restoring = !run.faults.isActive() && dice.oneIn(2);
-    run.log(node, "remount", restoring ? "after restoring all" : "by force");
-    if (restoring) {
-      node.restoreAll().ok();
+    run.log(node, "remount");
+    // The attempt also closes the copies' descriptors, which would outlive the cache in this
+    // process.
+    List<String> failures = node.restoreAll().failures();
+    if (!failures.isEmpty()) {
+      run.log("  by force:", failures);
+      assertThat(run.faults.isActive()).as("a reason for: %s", failures).isTrue();
     }
     run.restart(node);
   }
