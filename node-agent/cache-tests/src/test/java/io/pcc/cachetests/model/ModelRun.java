@@ -83,8 +83,7 @@ final class ModelRun {
     }
     node.stop();
     node.mount();
-    // Until its restore, a recovered file gives ESTALE on the other node. That is a bug.
-    node.restoreAll().ok();
+
     node.inject(faults.faultOf(node.name()));
   }
 

@@ -158,13 +158,6 @@ final class Operations {
   private void remount(Node node) throws IOException {
     data.closeAllOn(node);
     run.log(node, "remount");
-    // The attempt also closes the copies' descriptors, which would outlive the cache in this
-    // process.
-    List<String> failures = node.restoreAll().failures();
-    if (!failures.isEmpty()) {
-      run.log("  by force:", failures);
-      assertThat(run.faults.isActive()).as("a reason for: %s", failures).isTrue();
-    }
     run.restart(node);
   }
 

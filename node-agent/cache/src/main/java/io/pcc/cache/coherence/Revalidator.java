@@ -8,6 +8,7 @@ import io.pcc.cache.copy.CleanCopies;
 import io.pcc.cache.inode.AttributeCache;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.OpenFile;
+import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.offline.Offline;
@@ -90,6 +91,26 @@ public final class Revalidator {
     OriginStat observed = statOrigin(inode, caller);
     try (var _ = inode.lock()) {
       return toAttributes(inode, accept(inode, observed, caller, true));
+    }
+  }
+
+  /**
+   * Like {@link #localAttributes}, for another node, which may know the file by a name that this
+   * node doesn't: the file was renamed elsewhere, or recovered after a restart. Requires the
+   * inode's lock.
+   */
+  public Stat ownedAttributes(Inode inode, Credentials caller) throws ErrnoException {
+    try {
+      return localAttributes(inode, caller).stat();
+    } catch (ErrnoException e) {
+      Copy copy = inode.dirtyCopy();
+      try (OriginFile found =
+          e.is(ESTALE) && copy != null ? inode.locate(copy.destination()) : null) {
+        if (found == null) {
+          throw e;
+        }
+        return withDirtyContent(inode, accept(inode, found.observed(), caller).stat());
+      }
     }
   }
 

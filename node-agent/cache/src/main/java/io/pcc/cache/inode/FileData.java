@@ -43,6 +43,7 @@ public final class FileData {
   private boolean needsRevalidation;
   private boolean unverified;
   private boolean contended;
+  private boolean openedRemotely;
   private volatile boolean setAside;
   private @Nullable Long mirroredStamp;
   private int remoteChanges;
@@ -297,6 +298,15 @@ public final class FileData {
 
   public boolean isContended() {
     return contended;
+  }
+
+  /** Another node has forwarded a call on an fd. This node isn't told when that fd is closed. */
+  public void markOpenedRemotely() {
+    openedRemotely = true;
+  }
+
+  public boolean wasOpenedRemotely() {
+    return openedRemotely;
   }
 
   public void setAside(boolean aside) {

@@ -179,7 +179,22 @@ final class UnlinkHandler {
       }
     }
     if (inode.hasFileData() && !hasOtherNames(inode)) {
+      restoreForRemoteFds(inode);
       stopFetch(inode);
+    }
+  }
+
+  /** Once the file is deleted, another node's fds read what the origin has. */
+  private void restoreForRemoteFds(Inode inode) {
+    try (var _ = inode.lock()) {
+      if (!inode.fileData().wasOpenedRemotely()) {
+        return;
+      }
+    }
+    try {
+      writeBack.restoreNow(inode);
+    } catch (ErrnoException e) {
+      // It must be possible to delete a file that the origin has no room for.
     }
   }
 

@@ -90,7 +90,7 @@ final class ForwardedIoServer {
         Inode inode = ref.inode();
         Copy copy = inode.dirtyCopy();
         ownership.require(inode, copy != null);
-        Stat stat = revalidator.localAttributes(inode, caller).stat();
+        Stat stat = revalidator.ownedAttributes(inode, caller);
         long stamp = Version.of(copy == null ? stat : copy.stat()).stamp(clock);
         boolean mayBeMapped =
             inode.handles().stream().noneMatch(OpenFile::writes)
@@ -228,6 +228,7 @@ final class ForwardedIoServer {
         T result;
         try (var _ = inode.lock()) {
           ownership.require(inode, false);
+          inode.fileData().markOpenedRemotely();
           result = call.call(inode);
         }
         if (writer != null) {

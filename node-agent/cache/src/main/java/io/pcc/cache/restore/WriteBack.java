@@ -255,5 +255,14 @@ public final class WriteBack {
 
   public void stop() {
     scheduler.stop();
+    // The process may go on, and its next mount would take an fd that is open for writing for a
+    // program's.
+    for (Inode inode : dirty.all()) {
+      try (var locked = inode.tryLock()) {
+        if (locked != null) {
+          inode.fileData().fds().closeWriter();
+        }
+      }
+    }
   }
 }
