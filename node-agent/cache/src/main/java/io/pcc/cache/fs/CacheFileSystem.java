@@ -49,9 +49,9 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public BytePath pathOf(long nodeid) {
+  public BytePath pathOf(long nodeId) {
     try {
-      return inodes.get(nodeid).path();
+      return inodes.get(nodeId).path();
     } catch (ErrnoException forgotten) {
       return BytePath.EMPTY;
     }
@@ -71,13 +71,13 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public void forget(long nodeid, long count) {
-    inodes.forget(nodeid, count);
+  public void forget(long nodeId, long count) {
+    inodes.forget(nodeId, count);
   }
 
   @Override
-  public Attributes getAttributes(Request request, long nodeid) throws ErrnoException {
-    Inode file = inodes.get(nodeid);
+  public Attributes getAttributes(Request request, long nodeId) throws ErrnoException {
+    Inode file = inodes.get(nodeId);
     long startedAt = inodes.clock().nanoTime();
     List<OpenFile> open = file.handles();
     // A request that the agent itself triggered arrives as root, which the origin may squash.
@@ -89,9 +89,9 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public Attributes setAttributes(Request request, long nodeid, AttributeChange change)
+  public Attributes setAttributes(Request request, long nodeId, AttributeChange change)
       throws ErrnoException {
-    Inode file = inodes.get(nodeid);
+    Inode file = inodes.get(nodeId);
     credentialResolver.run(request, caller -> namespace.setAttributes(file, caller, change));
     change.size().ifPresent(file.kernelView()::truncated);
     // The kernel always caches this reply, and blocks write-back until it arrives.
@@ -103,15 +103,15 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public void checkAccess(Request request, long nodeid, int access) throws ErrnoException {
+  public void checkAccess(Request request, long nodeId, int access) throws ErrnoException {
     credentialResolver.run(
-        request, caller -> namespace.checkAccess(inodes.get(nodeid), caller, access));
+        request, caller -> namespace.checkAccess(inodes.get(nodeId), caller, access));
   }
 
   @Override
-  public BytePath readLink(Request request, long nodeid) throws ErrnoException {
+  public BytePath readLink(Request request, long nodeId) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> namespace.readLink(inodes.get(nodeid), caller));
+        request, caller -> namespace.readLink(inodes.get(nodeId), caller));
   }
 
   @Override
@@ -153,9 +153,9 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public Entry link(Request request, long nodeid, Dentry dentry) throws ErrnoException {
+  public Entry link(Request request, long nodeId, Dentry dentry) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> namespace.link(inodes.get(nodeid), name(dentry), caller));
+        request, caller -> namespace.link(inodes.get(nodeId), name(dentry), caller));
   }
 
   @Override
@@ -202,9 +202,9 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public Opened open(Request request, long nodeid, int flags) throws ErrnoException {
+  public Opened open(Request request, long nodeId, int flags) throws ErrnoException {
     releaseLeakedHandle(request);
-    Inode file = inodes.get(nodeid);
+    Inode file = inodes.get(nodeId);
     long startedAt = inodes.clock().nanoTime();
     OpenResult result =
         credentialResolver.call(
@@ -275,10 +275,10 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public long openDirectory(Request request, long nodeid) throws ErrnoException {
+  public long openDirectory(Request request, long nodeId) throws ErrnoException {
     releaseLeakedHandle(request);
     return credentialResolver.call(
-        request, caller -> namespace.openDirectory(inodes.get(nodeid), caller));
+        request, caller -> namespace.openDirectory(inodes.get(nodeId), caller));
   }
 
   @Override
@@ -302,28 +302,28 @@ public final class CacheFileSystem implements FileSystem {
   }
 
   @Override
-  public byte[] getXattr(Request request, long nodeid, BytePath name) throws ErrnoException {
+  public byte[] getXattr(Request request, long nodeId, BytePath name) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> namespace.getXattr(inodes.get(nodeid), caller, name));
+        request, caller -> namespace.getXattr(inodes.get(nodeId), caller, name));
   }
 
   @Override
-  public byte[] listXattrs(Request request, long nodeid) throws ErrnoException {
+  public byte[] listXattrs(Request request, long nodeId) throws ErrnoException {
     return credentialResolver.call(
-        request, caller -> namespace.listXattrs(inodes.get(nodeid), caller));
+        request, caller -> namespace.listXattrs(inodes.get(nodeId), caller));
   }
 
   @Override
-  public void setXattr(Request request, long nodeid, BytePath name, byte[] value, int flags)
+  public void setXattr(Request request, long nodeId, BytePath name, byte[] value, int flags)
       throws ErrnoException {
     credentialResolver.run(
-        request, caller -> namespace.setXattr(inodes.get(nodeid), caller, name, value, flags));
+        request, caller -> namespace.setXattr(inodes.get(nodeId), caller, name, value, flags));
   }
 
   @Override
-  public void removeXattr(Request request, long nodeid, BytePath name) throws ErrnoException {
+  public void removeXattr(Request request, long nodeId, BytePath name) throws ErrnoException {
     credentialResolver.run(
-        request, caller -> namespace.removeXattr(inodes.get(nodeid), caller, name));
+        request, caller -> namespace.removeXattr(inodes.get(nodeId), caller, name));
   }
 
   @Override

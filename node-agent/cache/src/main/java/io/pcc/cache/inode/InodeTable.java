@@ -332,7 +332,7 @@ public final class InodeTable {
   synchronized void addRef(Inode inode) {
     // Dropping the inode a second time would free the slot of whichever inode has it by then.
     if (!inode.equals(byNodeId.get(inode.nodeId()))) {
-      throw new IllegalStateException("node " + inode.nodeId() + " has left the table");
+      throw new IllegalStateException("inode " + inode.nodeId() + " has left the table");
     }
     if (inode.refs++ == 0 && inode.lookups == 0) {
       idle.remove(inode);

@@ -61,7 +61,7 @@ public final class Copy {
   @Nullable Usage unindexedUsage = Usage.NONE;
 
   /** The inode's FUSE nodeid, by which the next agent finds the copy in {@code partial/}. */
-  long nodeid;
+  long nodeId;
 
   /** The other disk that holds the copy's dirty marker. */
   @Nullable Disk markerDisk;
@@ -109,8 +109,8 @@ public final class Copy {
   }
 
   /** Gives the copy to an inode, whose lock guards it from now on. */
-  public void bind(long newNodeid, LockGuard inodeLock) {
-    nodeid = newNodeid;
+  public void bind(long newNodeId, LockGuard inodeLock) {
+    nodeId = newNodeId;
     guard = inodeLock;
   }
 
@@ -502,7 +502,7 @@ public final class Copy {
 
   void moveToPartial() throws ErrnoException {
     if (area != Area.PARTIAL) {
-      move(Area.PARTIAL, store().newPartialFile(nodeid), 0);
+      move(Area.PARTIAL, store().newPartialFile(nodeId), 0);
     }
   }
 

@@ -105,13 +105,13 @@ public final class Disk {
   }
 
   /** Creates a sparse copy of the base's size, with no data and no reserved space. */
-  public Copy create(FileId id, long nodeid, Version base, Tenancy tenancy) throws ErrnoException {
+  public Copy create(FileId id, long nodeId, Version base, Tenancy tenancy) throws ErrnoException {
     Coverage coverage = newCoverage(base.size(), new Ranges(), base.unsettledFor(clock.now()));
     Copy copy =
         new Copy(
                 id,
                 Copy.Area.PARTIAL,
-                store.newPartialFile(nodeid),
+                store.newPartialFile(nodeId),
                 base,
                 new CopyState.Filling(coverage))
             .on(this);

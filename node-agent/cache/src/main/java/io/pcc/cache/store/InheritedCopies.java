@@ -25,7 +25,7 @@ public final class InheritedCopies {
   private static final Pattern NAME = Pattern.compile("([0-9a-f]{1,16})-\\d+");
 
   private final Store store;
-  private final Map<Long, CopyLocation> partialByNodeid = new HashMap<>();
+  private final Map<Long, CopyLocation> partialByNodeId = new HashMap<>();
 
   private record CopyLocation(Disk disk, BytePath file) {}
 
@@ -38,7 +38,7 @@ public final class InheritedCopies {
                 DirectoryReader.names(disk.directory.area(CacheDirectory.PARTIAL))) {
               Matcher matcher = NAME.matcher(name.text());
               if (matcher.matches()) {
-                partialByNodeid.put(
+                partialByNodeId.put(
                     Long.parseUnsignedLong(matcher.group(1), 16),
                     new CopyLocation(disk, CacheDirectory.PARTIAL.resolve(name)));
               }
@@ -47,8 +47,8 @@ public final class InheritedCopies {
     }
   }
 
-  static String nameOf(long nodeid, long serial) {
-    return Long.toHexString(nodeid) + "-" + serial;
+  static String nameOf(long nodeId, long serial) {
+    return Long.toHexString(nodeId) + "-" + serial;
   }
 
   /**
@@ -58,8 +58,8 @@ public final class InheritedCopies {
    *
    * @param retired whether the inode has lost its file id
    */
-  public @Nullable Copy partial(long nodeid, FileId id, boolean retired) throws ErrnoException {
-    CopyLocation location = partialByNodeid.get(nodeid);
+  public @Nullable Copy partial(long nodeId, FileId id, boolean retired) throws ErrnoException {
+    CopyLocation location = partialByNodeId.get(nodeId);
     if (location == null) {
       return null;
     }
@@ -87,7 +87,7 @@ public final class InheritedCopies {
   }
 
   /** The committed copy that passthrough handles use. An invalid one is returned as outdated. */
-  public @Nullable Copy clean(long nodeid, FileId id) throws ErrnoException {
+  public @Nullable Copy clean(long nodeId, FileId id) throws ErrnoException {
     BytePath file = CacheDirectory.cleanFile(id);
     Copy copy = null;
     for (Disk disk : store.disks()) {
@@ -102,7 +102,7 @@ public final class InheritedCopies {
       }
     }
     if (copy != null) {
-      copy.nodeid = nodeid;
+      copy.nodeId = nodeId;
       boolean valid = copy.disk().isValid(copy);
       Disk.adopt(copy);
       if (!valid) {

@@ -175,7 +175,7 @@ public final class Store {
     disks.forEach(Disk::close);
   }
 
-  BytePath newPartialFile(long nodeid) {
-    return CacheDirectory.PARTIAL.resolve(InheritedCopies.nameOf(nodeid, serial.incrementAndGet()));
+  BytePath newPartialFile(long nodeId) {
+    return CacheDirectory.PARTIAL.resolve(InheritedCopies.nameOf(nodeId, serial.incrementAndGet()));
   }
 }

@@ -227,7 +227,7 @@ public final class TakeoverTables {
       table.write(entry, (long) slot * entry.length);
     } catch (ErrnoException e) {
       warnings.raise(
-          Warnings.Topic.TABLES, "cannot keep the tables of nodes and handles: " + e.getMessage());
+          Warnings.Topic.TABLES, "cannot keep the tables of inodes and handles: " + e.getMessage());
     }
   }
 }

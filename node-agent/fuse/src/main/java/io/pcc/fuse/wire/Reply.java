@@ -101,7 +101,7 @@ final class Reply {
     }
     Attributes attributes = entry.attributes();
     long attributeNanos = attributes == null ? 0 : attributes.validNanos();
-    out.putLong(entry.nodeId()).putLong(0); // no generation: a nodeid is never reused
+    out.putLong(entry.nodeId()).putLong(0); // no generation: a nodeId is never reused
     out.putLong(entry.validNanos() / NANOS).putLong(attributeNanos / NANOS);
     out.putInt((int) (entry.validNanos() % NANOS)).putInt((int) (attributeNanos % NANOS));
     if (attributes == null) {
