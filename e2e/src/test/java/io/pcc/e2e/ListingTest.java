@@ -34,7 +34,9 @@ class ListingTest extends RigTest {
     assertThat(requests.getAsLong() - smallRequests).isLessThan(11 * smallRequests);
     assertThat(mount.residentBytes() - memory).isLessThan(32L * MIB);
 
-    assertThat(Shell.bash("ls -l \"$1\" | wc -l", mount.file("huge"))).isEqualTo("200001");
+    // Like ls -l, but without its requests for each file's extended attributes.
+    assertThat(Shell.python(mount.file("huge"), "print(sum(1 for e in os.scandir() if e.stat()))"))
+        .isEqualTo("200000");
     Eventually.until(() -> mount.stat("nodes") <= 1 << 17);
     assertThat(mount.residentBytes()).isLessThan(384L * MIB);
   }

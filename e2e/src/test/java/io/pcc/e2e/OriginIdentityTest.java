@@ -2,6 +2,7 @@ package io.pcc.e2e;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.PccMount;
@@ -86,9 +87,9 @@ class OriginIdentityTest extends RigTest {
     Path cache = cacheWithDirtyFile(origin);
     Shell.bash("rm -r \"$1\"; mkdir \"$1\"", origin);
 
-    String refusal = refusal(origin, cache);
+    String refusal = refusalOfMount(origin, cache);
     assertThat(refusal).contains("belongs to another origin");
-    assertThat(refusal(origin, cache, "--same-origin", "c000000000000")).isEqualTo(refusal);
+    assertThat(refusalOfMount(origin, cache, "--same-origin", "c000000000000")).isEqualTo(refusal);
     assertThat(origin).isEmptyDirectory();
 
     PccMount confirmed = rig.mountWithCache(origin, cache, RW, "--same-origin", codeIn(refusal));
@@ -142,17 +143,20 @@ class OriginIdentityTest extends RigTest {
   private Path cacheWithDirtyFile(Path origin) throws IOException {
     PccMount mount = rig.mount(origin, RW_NO_AUTO_RESTORE);
     Files.writeString(mount.file("secret"), SECRET);
-    Shell.pcc("umount", "--force", mount.point).ok();
+    InProcess.pcc("umount", "--force", mount.point).ok();
     mount.awaitExit();
     return mount.cache;
   }
 
+  /** In the foreground, which saves a JVM start. */
   private String refusal(Path origin, Path cache, Object... flags) {
+    return refusalOfMount(origin, cache, "--foreground", flags);
+  }
+
+  private String refusalOfMount(Path origin, Path cache, Object... flags) {
     Path point = rig.path("refused");
+    rig.onClose(() -> InProcess.pcc("umount", "--force", point));
     Shell.Result result = rig.pcc("mount", origin, point, "--cache", cache, flags);
-    if (result.exit() == 0) {
-      Shell.pcc("umount", "--force", point);
-    }
     assertThat(result.exit()).as("the exit code of a mount to refuse: " + result.err()).isOne();
     return result.err();
   }

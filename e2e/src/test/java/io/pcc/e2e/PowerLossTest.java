@@ -6,9 +6,9 @@ import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.CuttableDisk;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
-import io.pcc.e2e.rig.MountTest;
-import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.PccMount;
+import io.pcc.e2e.rig.Rig;
+import io.pcc.e2e.rig.RigTest;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
 import java.nio.file.Files;
@@ -18,12 +18,17 @@ import java.util.List;
 import java.util.Map;
 import java.util.concurrent.CompletableFuture;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** The cache disk loses all unsynced data, and the origin loses nothing. */
-@Passthrough.NeverAlternates
-class PowerLossTest extends MountTest {
-  @Test
-  void everySyncedByteReachesTheOriginAndOthersAreLost() throws IOException {
+class PowerLossTest extends RigTest {
+  /** Passthrough changes how writes reach the disk. It has no part in the index. */
+  @ParameterizedTest(name = "passthrough={0}")
+  @MethodSource("io.pcc.e2e.rig.Passthrough#modes")
+  void everySyncedByteReachesTheOriginAndOthersAreLost(boolean passthrough) throws IOException {
+    rig.close();
+    rig = new Rig(passthrough);
     CuttableDisk disk = new CuttableDisk(rig);
     PccMount mount = rig.mountWithCache(rig.directory("origin"), disk.point, RW_NO_AUTO_RESTORE);
     Path source = rig.path("source");

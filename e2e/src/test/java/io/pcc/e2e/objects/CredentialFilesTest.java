@@ -40,15 +40,6 @@ class CredentialFilesTest extends RigTest {
   }
 
   @Test
-  void theNextAgentHasTheEnvironmentForTheSdksChain() throws IOException {
-    Site site = S3Proxy.site(rig);
-    site.put("first", CONTENT);
-    PccMount mount = site.mountWithKeeper();
-    mount.replaceAgent();
-    assertThat(cat(mount, "first").ok()).isEqualTo("x");
-  }
-
-  @Test
   void theNextAgentTrustsTheBundleThoughItsFileHasGone() throws IOException {
     Site site = Nginx.site(rig, Nginx.Mode.TLS);
     site.put("first", CONTENT);

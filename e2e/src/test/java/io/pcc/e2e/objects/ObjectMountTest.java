@@ -80,10 +80,18 @@ class ObjectMountTest extends RigTest {
     for (String name : names) {
       site.put(name, old);
     }
+    byte[] whole = site.put("file", 64 * MIB);
     // So that only the precondition on each range request can detect the change.
     PccMount mount =
         site.mount(
-            "--revalidate", "never", "--rule", "fname=blocks ro fill=blocks", "--rule", "* none");
+            "--revalidate",
+            "never",
+            "--rule",
+            "fname=blocks ro fill=blocks",
+            "--rule",
+            "fname=file ro fill=whole",
+            "--rule",
+            "* none");
     for (String name : names) {
       try (FileChannel reader = FileChannel.open(mount.file(name))) {
         assertThat(read(reader, 5 * MIB)).isEqualTo(slice(old, 5 * MIB));
@@ -95,15 +103,13 @@ class ObjectMountTest extends RigTest {
         assertThat(reader.size()).isEqualTo(old.length);
       }
     }
+    assertAnOvertakenWholeFillGivesItsReaderOneVersion(site, mount, whole);
   }
 
-  @Test
-  void aWholeFillThatAReplacementOvertakesGivesItsReaderOneVersion() throws IOException {
-    Site site = kind.site(rig);
-    byte[] old = site.put("file", 64 * MIB);
+  private static void assertAnOvertakenWholeFillGivesItsReaderOneVersion(
+      Site site, PccMount mount, byte[] old) throws IOException {
     Path draft = site.newTempFile();
     byte[] next = Data.write(draft, old.length);
-    PccMount mount = site.mount("--rule", "* ro fill=whole");
     site.relay.limit(8L * MIB);
     try (FileChannel reader = FileChannel.open(mount.file("file"))) {
       assertThat(read(reader, 0)).isEqualTo(slice(old, 0));
@@ -157,6 +163,7 @@ class ObjectMountTest extends RigTest {
   @Test
   void aNewAgentGoesOnWithOpenFilesListingsAndLocks() throws IOException {
     Site site = kind.site(rig);
+    site.put("unread", new byte[] {'x'});
     byte[] kept = site.put("kept", 12 * MIB);
     byte[] old = site.put("replaced", 12 * MIB);
     for (int i = 0; i < 1100; i++) {
@@ -175,6 +182,9 @@ class ObjectMountTest extends RigTest {
       byte[] next = site.put("replaced", 12 * MIB);
 
       mount.replaceAgent();
+      // On S3, this needs the keys in the first agent's environment.
+      assertThat(Shell.run("timeout", 60, Shell.asUser(1000), "cat", mount.file("unread")).ok())
+          .isEqualTo("x");
       assertThat(read(keptReader, 9 * MIB)).isEqualTo(slice(kept, 9 * MIB));
       assertStale(oldReader, 9 * MIB);
       // Another page of the block, which isn't in the page cache.

@@ -2,6 +2,7 @@ package io.pcc.e2e.objects;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.objects.rig.Nginx;
 import io.pcc.e2e.objects.rig.Site;
 import io.pcc.e2e.rig.Data;
@@ -106,7 +107,7 @@ class WebServerTest extends RigTest {
 
   private String refusal(String url, Object... flags) {
     Shell.Result result =
-        rig.pcc(
+        InProcess.pcc(
             "mount", url, rig.path("mount"), "--cache", rig.path("cache"), "--foreground", flags);
     assertThat(result.exit()).isEqualTo(1);
     return result.err();
