@@ -5,10 +5,12 @@ import static org.junit.jupiter.api.DynamicContainer.dynamicContainer;
 import static org.junit.jupiter.api.DynamicTest.dynamicTest;
 
 import com.fasterxml.jackson.databind.JsonNode;
+import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Passthrough;
 import io.pcc.e2e.rig.Requirements;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
@@ -30,57 +32,78 @@ class WaysTest extends TwoNodeMountTest {
    */
   private static final String MODE_WITH_OUTSIDERS = "ro";
 
-  private record Situation(String name, String writer, Path directory) {}
+  private record Situation(String name, String writer, Path written, Path read) {}
 
-  /** Promises 1 and 3, and locks. */
+  /** Promises 1 and 3, and locks; then promise 8. */
   @TestFactory
-  Stream<DynamicContainer> everyWaySeesAnotherNodesChange() throws IOException {
-    joinWith("rw", "never");
-    return testsOf(
-        "another node",
-        a.point,
-        "after-close",
-        "after-close-beside-an-old-reader",
-        "flock",
-        "fcntl",
-        "flock-read-write",
-        "fcntl-beside-the-writer",
-        "opened-after-the-write",
-        "opened-after-the-writer",
-        "opened-after-the-writer-with-pread",
-        "opened-before-the-writer-with-fstat",
-        "opened-before-the-writer");
+  Stream<DynamicContainer> everyWaySeesAnotherNodesChangeAndAnOutsidersOnceALockIsTaken()
+      throws IOException {
+    Path shared = rig.directory("origin");
+    Path outside = Files.createDirectory(shared.resolve("outside"));
+    join(
+        shared,
+        shared,
+        List.of(
+            rule("path=outside/**", MODE_WITH_OUTSIDERS),
+            rule("*", "rw"),
+            "--revalidate",
+            "never"));
+    return Stream.concat(
+        testsOf(
+            "another node",
+            a.point,
+            b.point,
+            "after-close",
+            "after-close-beside-an-old-reader",
+            "flock",
+            "fcntl",
+            "flock-read-write",
+            "fcntl-beside-the-writer",
+            "opened-after-the-write",
+            "opened-after-the-writer",
+            "opened-after-the-writer-with-pread",
+            "opened-before-the-writer-with-fstat",
+            "opened-before-the-writer"),
+        testsOf("an outsider", outside, b.file("outside"), "flock", "fcntl"));
   }
 
-  /** Promise 8. */
-  @TestFactory
-  Stream<DynamicContainer> everyWaySeesAnOutsidersChangeOnceALockIsTaken() throws IOException {
-    joinWith(MODE_WITH_OUTSIDERS, "never");
-    return testsOf("an outsider", origin, "flock", "fcntl");
-  }
-
-  /** Promise 8. */
+  /** Promise 8. Node A would take no part. */
   @TestFactory
   Stream<DynamicContainer> everyWaySeesAnOutsidersChangeAfterRevalidate() throws IOException {
-    joinWith(MODE_WITH_OUTSIDERS, "200ms");
-    return testsOf("an outsider", origin, "reopened", "kept-open");
+    origin = rig.directory("origin");
+    coordinator = new CoordinatorProcess(rig).start();
+    b =
+        rig.mount(
+            origin,
+            coordinator.joinAs("b"),
+            rule("*", MODE_WITH_OUTSIDERS),
+            "--revalidate",
+            "200ms");
+    return testsOf("an outsider", origin, b.point, "reopened", "kept-open");
   }
 
-  private void joinWith(String mode, String revalidate) throws IOException {
-    Path shared = rig.directory("origin");
-    String rule = ("* " + mode + " " + System.getProperty("ways.options", "")).strip();
-    join(shared, shared, List.of("--rule", rule, "--revalidate", revalidate));
+  private static List<String> rule(String files, String mode) {
+    return List.of(
+        "--rule", (files + " " + mode + " " + System.getProperty("ways.options", "")).strip());
   }
 
-  private Stream<DynamicContainer> testsOf(String writer, Path directory, String... situations) {
+  private Stream<DynamicContainer> testsOf(
+      String writer, Path written, Path read, String... situations) {
     return Stream.of(situations)
-        .map(name -> dynamicContainer(name, testsOf(new Situation(name, writer, directory))));
+        .map(
+            name ->
+                dynamicContainer(
+                    name + ", by " + writer, testsOf(new Situation(name, writer, written, read))));
   }
 
   private Stream<DynamicTest> testsOf(Situation situation) {
     JsonNode report =
         Programs.run(
-            Duration.ofMinutes(5), "situations.py", situation.name, situation.directory, b.point);
+            Duration.ofMinutes(5),
+            "situations.py",
+            situation.name,
+            situation.written,
+            situation.read);
     assertThat(report).isNotEmpty();
     return report.properties().stream()
         .map(

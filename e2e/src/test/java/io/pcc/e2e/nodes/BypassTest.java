@@ -2,6 +2,7 @@ package io.pcc.e2e.nodes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeTest;
 import java.io.IOException;
@@ -43,19 +44,20 @@ class BypassTest extends TwoNodeTest {
             fails(errno.EBUSY, os.rename, A + "open", A + "open.mpi")
             fails(errno.EBUSY, os.rename, B + "open", B + "open.mpi")
         """);
-    assertThat(coordinator.pcc("leases").ok()).doesNotContain("f.mpi");
+    assertThat(InProcess.pcc("leases", "--coordinator", coordinator.address).ok())
+        .doesNotContain("f.mpi");
     assertThat(b.counter("forwardedOpens")).isZero();
   }
 
   @Test
   void allNodesMustHaveTheSameBypassRules() throws IOException {
     join(RW_NO_AUTO_RESTORE);
-    assertThat(Shell.pcc("rule", "add", a.point, "fname=*.mpi bypass").err())
+    assertThat(InProcess.pcc("rule", "add", a.point, "fname=*.mpi bypass").err())
         .contains("node b has none");
-    Shell.pcc("rule", "add", a.point, "fname=*.txt ro").ok();
+    InProcess.pcc("rule", "add", a.point, "fname=*.txt ro").ok();
     b.unmount();
     Files.writeString(a.file("f.mpi"), "dirty");
-    Shell.pcc("rule", "add", a.point, "fname=*.mpi bypass").ok();
+    InProcess.pcc("rule", "add", a.point, "fname=*.mpi bypass").ok();
     assertThat(origin.resolve("f.mpi")).hasContent("dirty");
     assertThat(
             Shell.pcc("mount", b.origin, b.point, "--cache", b.cache, coordinator.joinAs("b"))

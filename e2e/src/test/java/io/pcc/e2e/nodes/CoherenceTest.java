@@ -2,6 +2,7 @@ package io.pcc.e2e.nodes;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Shell;
@@ -100,7 +101,8 @@ class CoherenceTest extends TwoNodeMountTest {
       Data.assertContent(node.file("f"), data);
     }
     assertThat(List.of(a, b)).allMatch(node -> node.counter("originReadBytes") == MIB);
-    assertThat(coordinator.pcc("leases").ok()).containsPattern("read +(a,b) +/f");
+    assertThat(InProcess.pcc("leases", "--coordinator", coordinator.address).ok())
+        .containsPattern("read +(a,b) +/f");
     Files.writeString(a.file("f"), "new");
     assertThat(b.stat("cachedFiles")).isZero();
     assertThat(b.file("f")).hasContent("new");
@@ -149,7 +151,12 @@ class CoherenceTest extends TwoNodeMountTest {
         put(A + "f", b"000" * 100)
         writer, last = spawn(replace), 0
         while last < 149:
-            data = get(B + "f")
+            try:
+                data = get(B + "f")
+            except OSError as error:
+                if NFS == '3' and error.errno == errno.ESTALE:  # as on bare NFS 3
+                    continue
+                raise
             assert data == data[:3] * 100 and int(data[:3]) >= last, data
             last = int(data[:3])
         assert done(writer)

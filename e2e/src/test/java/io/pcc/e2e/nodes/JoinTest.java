@@ -8,6 +8,7 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.google.protobuf.ByteString;
 import io.grpc.ManagedChannel;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cli.InProcess;
 import io.pcc.e2e.rig.CoordinatorProcess;
 import io.pcc.e2e.rig.Data;
 import io.pcc.e2e.rig.Eventually;
@@ -24,11 +25,14 @@ import io.pcc.transport.GrpcEndpoints;
 import io.pcc.transport.Identity;
 import io.pcc.transport.Tls;
 import java.io.IOException;
+import java.net.InetAddress;
+import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.Function;
+import java.util.stream.Stream;
 import org.junit.jupiter.api.AutoClose;
 import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
@@ -61,20 +65,44 @@ class JoinTest {
       quoteCharacter = '`',
       textBlock =
           """
-      mount o m --cache c --node a                                     | 2 | need --coordinator
-      mount o m --cache c --coordinator nowhere                        | 2 | must be HOST:PORT
-      mount o m --cache c --coordinator 127.0.0.1:1 --node a/b         | 2 | is not a node's name
-      mount o m --cache c --coordinator 127.0.0.1:1 --lease-wait 0     | 2 | 1s or more
-      mount o m --cache c --coordinator 127.0.0.1:1 --tls o            | 1 | ca.crt is missing
-      mount o m --cache c --coordinator 127.0.0.1:1 --tls o --insecure | 2 | not both
-      coordinator --listen 0.0.0.0:0 --state s                         | 1 | needs --tls
-      coordinator --listen 127.0.0.1:0 --state /dev/null               | 1 | not a directory
-      coordinator --listen 127.0.0.1:99999 --state s                   | 2 | must be HOST:PORT
-      certs s ../a                                                     | 2 | is not a node's name
-      release --coordinator 127.0.0.1:1                                | 2 | --node
+      mount o m --cache c --node a                                 | need --coordinator
+      mount o m --cache c --coordinator nowhere                    | must be HOST:PORT
+      mount o m --cache c --coordinator ADDRESS --node a/b         | is not a node's name
+      mount o m --cache c --coordinator ADDRESS --lease-wait 0     | 1s or more
+      mount o m --cache c --coordinator ADDRESS --tls o --insecure | not both
+      coordinator --listen 127.0.0.1:99999 --state s               | must be HOST:PORT
+      certs s ../a                                                 | is not a node's name
+      release --coordinator ADDRESS                                | --node
       """)
-  void badInputGetsOneLineAndLeavesNothing(String arguments, int exit, String cause)
-      throws IOException {
+  void badUsageGetsOneLineAndLeavesNothing(String arguments, String cause) throws IOException {
+    Path here = rig.directory("here");
+    Files.createDirectory(here.resolve("o"));
+    try (ServerSocket silent = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
+      List<String> words =
+          Stream.of(arguments.split(" ", -1))
+              .map(
+                  word ->
+                      switch (word) {
+                        case "o", "m", "c", "s" -> here.resolve(word).toString();
+                        case "ADDRESS" -> "127.0.0.1:" + silent.getLocalPort();
+                        default -> word;
+                      })
+              .toList();
+      assertOneLine(InProcess.pcc(words), 2, cause);
+    }
+    assertThat(Data.names(here)).containsExactly("o");
+  }
+
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      textBlock =
+          """
+      mount o m --cache c --coordinator 127.0.0.1:1 --tls o | ca.crt is missing
+      coordinator --listen 0.0.0.0:0 --state s              | needs --tls
+      coordinator --listen 127.0.0.1:0 --state /dev/null    | not a directory
+      """)
+  void badInputGetsOneLineAndLeavesNothing(String arguments, String cause) throws IOException {
     Path here = rig.directory("here");
     Files.createDirectory(here.resolve("o"));
     assertOneLine(
@@ -86,7 +114,7 @@ class JoinTest {
             here,
             Shell.CHECKOUT.resolve("pcc"),
             arguments.split(" ", -1)),
-        exit,
+        1,
         cause);
     assertThat(Data.names(here)).containsExactly("o");
   }
@@ -97,14 +125,14 @@ class JoinTest {
     assertOneLine(tryMount(coordinator.joinAs("a"), "--lease-wait", "1s"), 1, "Connection refused");
     Path cache = rig.path("cache");
     Path point = rig.path("mount");
-    rig.onClose(() -> Shell.pcc("umount", point));
+    rig.onClose(() -> InProcess.pcc("umount", point));
     CompletableFuture<Shell.Result> mounting =
         CompletableFuture.supplyAsync(
             () -> Shell.pcc("mount", origin, point, "--cache", cache, coordinator.joinAs("a")));
     Eventually.until(() -> Files.exists(point));
     coordinator.start();
     mounting.get().ok();
-    assertThat(Shell.pcc("leases", point).ok()).containsPattern("a +connected");
+    assertThat(InProcess.pcc("leases", point).ok()).containsPattern("a +connected");
 
     assertOneLine(
         tryMount(coordinator.joinAs("a")), 1, "node a has joined with another cache directory");
@@ -116,14 +144,18 @@ class JoinTest {
         Shell.pcc("coordinator", "--listen", coordinator.address, "--state", rig.path("state")),
         1,
         "already in use");
-    assertOneLine(coordinator.pcc("release", "--node", "b", "--force"), 1, "knows no node b");
+    assertOneLine(
+        InProcess.pcc("release", "--node", "b", "--force", "--coordinator", coordinator.address),
+        1,
+        "knows no node b");
   }
 
   @Test
   void aCacheThatWasDirtyBeforeItJoinedTakesItsFilesBack() throws Exception {
     PccMount alone = rig.mount(origin, "--rule", "* rw", "--restore-after", "never");
     Files.writeString(alone.file("f"), "from before");
-    Shell.pcc("umount", "--force", alone.point).ok();
+    InProcess.pcc("umount", "--force", alone.point).ok();
+    alone.awaitExit();
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
     PccMount b = rig.mount(origin, coordinator.joinAs("b"), "--revalidate", "never");
     assertThat(b.file("f")).isEmptyFile();
@@ -154,8 +186,8 @@ class JoinTest {
   @Test
   void underTlsAnOwnerServesOnlyTheNodeThatWasSentToItForThatFile() throws Exception {
     Path certificates = rig.path("certificates");
-    Shell.pcc("certs", certificates, "a", "b").ok();
-    Shell.pcc("certs", certificates, "c").ok();
+    InProcess.pcc("certs", certificates, "a", "b").ok();
+    InProcess.pcc("certs", certificates, "c").ok();
     Function<String, Path> of = node -> certificates.resolve("nodes").resolve(node);
     CoordinatorProcess coordinator =
         new CoordinatorProcess(rig, "--tls", certificates.resolve("coordinator")).start();
@@ -179,7 +211,7 @@ class JoinTest {
     assertThat(Shell.run("cat", b.file("sent")).ok()).isEqualTo("one");
 
     JsonNode owner =
-        PccMount.json(Shell.pcc("leases", b.point, "--node", "a", "-o", "json").ok())
+        PccMount.json(InProcess.pcc("leases", b.point, "--node", "a", "-o", "json").ok())
             .get("nodes")
             .get(0);
     Address address = Address.parse(owner.get("address").asText());
@@ -209,7 +241,9 @@ class JoinTest {
         .hasMessageContaining("INVALID_ARGUMENT");
     assertThat(Shell.run("cat", b.file("sent")).ok()).isEqualTo("one");
     assertOneLine(
-        Shell.pcc("release", b.point, "--node", "a", "--force"), 1, "needs an admin's certificate");
+        InProcess.pcc("release", b.point, "--node", "a", "--force"),
+        1,
+        "needs an admin's certificate");
   }
 
   private static ForwardRequest.Builder request(String node, PccMount owner, String name) {

@@ -8,17 +8,36 @@ import io.pcc.e2e.rig.Shell;
 import io.pcc.e2e.rig.TwoNodeMountTest;
 import java.io.IOException;
 import java.nio.file.Path;
+import java.util.List;
+import org.junit.jupiter.api.MethodOrderer;
+import org.junit.jupiter.api.Order;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.api.TestMethodOrder;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /** Promise 3: a file that is open for writing on one node, and used on the other. */
+@TestMethodOrder(MethodOrderer.OrderAnnotation.class)
 class SharingTest extends TwoNodeMountTest {
+  // Tests with the same flags run one after another, on the same nodes.
+  private static final int BEFORE_SHARED_NODES = 0;
+  private static final int ON_DEFAULT_TIMERS = 1;
+  private static final int WITHOUT_TIMERS = 2;
+
+  /** The directories {@code ro}, {@code none} and {@code rw} each have the mode of that name. */
+  private static final List<String> MODE_BY_DIRECTORY =
+      List.of("--rule", "path=ro/** ro", "--rule", "path=none/** none", "--rule", "* rw");
+
+  private void joinUnder(String mode) throws IOException {
+    joinShared(passthrough, mode, MODE_BY_DIRECTORY);
+  }
+
   @ParameterizedTest
-  @ValueSource(strings = {"* rw", "* ro"})
-  void tailPrintsEveryLineOnceWhetherItStartedBeforeTheWriterOrAfter(String rule)
+  @ValueSource(strings = {"rw", "ro"})
+  @Order(ON_DEFAULT_TIMERS)
+  void tailPrintsEveryLineOnceWhetherItStartedBeforeTheWriterOrAfter(String mode)
       throws IOException {
-    join("--rule", rule);
+    joinUnder(mode);
     onBoth(
         """
         import tempfile
@@ -57,12 +76,13 @@ class SharingTest extends TwoNodeMountTest {
         """);
   }
 
-  @ParameterizedTest
-  @ValueSource(strings = {"* rw", "* none"})
-  void appendsFromBothNodesLoseNothingAndTearNothing(String rule) throws IOException {
-    join("--rule", rule, "--restore-every", "200ms");
-    onBoth(
+  @Test
+  void appendsFromBothNodesLoseNothingAndTearNothing() throws IOException {
+    join(MODE_BY_DIRECTORY, "--restore-every", "200ms");
+    String script =
         """
+        os.mkdir(A + sys.argv[1])
+        A, B, ORIGIN = (top + sys.argv[1] + "/" for top in (A, B, ORIGIN))
         lines = lambda who: [b"%d %d %s" % (who, number, b"x" * 90) for number in range(400)]
         def append(top, who, reopen):
             fd = None
@@ -78,14 +98,18 @@ class SharingTest extends TwoNodeMountTest {
             for who in range(4):
                 assert [line for line in found if line.startswith(b"%d " % who)] == lines(who), (top, who, len(found))
             assert len(found) == 1600
-        """);
+        """;
+    onBoth(script, "rw");
+    onBoth(script, "none");
     assertNoConflicts();
   }
 
   @ParameterizedTest
-  @ValueSource(strings = {"* rw", "* none"})
-  void rangesThatBothWriteWhileBothKeepItOpenAreAllInTheResult(String rule) throws IOException {
-    join("--rule", rule);
+  @ValueSource(strings = {"rw", "none"})
+  @Order(ON_DEFAULT_TIMERS)
+  void rangesThatBothWriteWhileBothKeepItOpenAreAllInTheResult(String mode) throws IOException {
+    joinUnder(mode);
+    long guestCalls = a.counter("guestCalls");
     onBoth(
         """
         first, second, third = (os.urandom(2 * MIB) for _ in range(3))
@@ -107,13 +131,14 @@ class SharingTest extends TwoNodeMountTest {
         os.close(other)
         assert get(A + "f") == get(B + "f") == get(ORIGIN + "f") == whole
         """);
-    assertThat(a.counter("guestCalls")).isPositive();
+    assertThat(a.counter("guestCalls")).isGreaterThan(guestCalls);
     assertNoConflicts();
   }
 
   @Test
+  @Order(ON_DEFAULT_TIMERS)
   void readersOnAnotherNodeCostAnAppenderAtTheOriginNoLine() throws IOException {
-    join("--rule", "* ro");
+    joinUnder("ro");
     onBoth(
         """
       def append(name):
@@ -137,6 +162,7 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(BEFORE_SHARED_NODES)
   void aForwardedWriteUnderOSyncOutlastsAPowerCutOfItsOwner() throws IOException {
     Path shared = rig.directory("origin");
     Path disk = rig.disk(64);
@@ -162,8 +188,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(WITHOUT_TIMERS)
   void aMappingKeepsTheLeaseAfterItsDescriptorIsClosed() throws IOException {
-    join(RW_NO_AUTO_RESTORE);
+    joinShared(passthrough, "rw", RW_NO_AUTO_RESTORE);
     onBoth(
         """
         put(A + "f", bytes(4096))
@@ -180,8 +207,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(ON_DEFAULT_TIMERS)
   void aNodesOwnReadersSeeWhatItForwards() throws IOException {
-    join(RW);
+    joinUnder("rw");
     onBoth(
         """
         put(A + "f", b"0000")
@@ -246,8 +274,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(WITHOUT_TIMERS)
   void restoringAFileThatAnotherNodeHasMovedIsNoFailure() throws IOException {
-    join(RW_NO_AUTO_RESTORE);
+    joinShared(passthrough, "rw", RW_NO_AUTO_RESTORE);
     onBoth(
         """
         with open(A + "model.tmp", "wb", buffering=0) as new:
@@ -259,8 +288,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(ON_DEFAULT_TIMERS)
   void aForwardedOpenNeedsTheRightThatTheOriginAsks() throws IOException {
-    join(RW);
+    joinUnder("rw");
     onBoth(
         """
         with open(A + "f", "wb", buffering=0) as owner:
@@ -280,8 +310,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(ON_DEFAULT_TIMERS)
   void aLockHoldsAgainstTheOtherNodeUntilItsProcessDies() throws IOException {
-    join(RW);
+    joinUnder("rw");
     onBoth(
         """
         put(A + "f", b"x")
@@ -302,8 +333,9 @@ class SharingTest extends TwoNodeMountTest {
   }
 
   @Test
+  @Order(ON_DEFAULT_TIMERS)
   void dataUnderALockIsAlwaysTheLatest() throws IOException {
-    join(RW);
+    joinUnder("rw");
     onBoth(
         """
         import sqlite3
