@@ -128,13 +128,17 @@ public final class Coverage {
         sections.stream()
             .filter(section -> lastUseOf(section) < usedBefore)
             .limit(Math.ceilDiv(sections.size(), 16))
-            .flatMap(section -> cached.intersect(Range.of(section * unit, unit)).stream())
+            .flatMap(section -> cachedWithin(Range.of(section * unit, unit)).stream())
             .toList();
     evicted.forEach(cached::remove);
     return evicted;
   }
 
-  private long lastUseOf(Long section) {
+  private synchronized List<Range> cachedWithin(Range range) {
+    return cached.intersect(range);
+  }
+
+  private synchronized long lastUseOf(Long section) {
     return usedAt.getOrDefault(section, loadedAt);
   }
 }
