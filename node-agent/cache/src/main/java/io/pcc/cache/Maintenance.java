@@ -29,10 +29,8 @@ final class Maintenance {
   private final Fetcher fetcher;
   private final Offline offline;
   private final OriginMonitor originMonitor;
-
-  private volatile Duration coldAfter = Quantities.NEVER;
   private final Scheduler thread;
-
+  private volatile Duration coldAfter = Quantities.NEVER;
   private @Nullable Future<?> nextReclaim;
 
   Maintenance(

@@ -19,7 +19,6 @@ import org.jspecify.annotations.Nullable;
  * the new version: otherwise they would look like an outsider's changes.
  */
 final class MetadataUpdater {
-
   private final CleanCopies cleanCopies;
   private final Revalidator revalidator;
 

@@ -28,7 +28,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Reads clean copies, and verifies the data. A damaged copy is marked outdated. */
 final class IntegrityChecker {
-
   private final Counters counters;
 
   IntegrityChecker(Counters counters) {

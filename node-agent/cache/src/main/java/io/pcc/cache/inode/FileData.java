@@ -142,7 +142,6 @@ public final class FileData {
    * revalidation: if the file is replaced instead, an NFSv3 server keeps none of its data.
    */
   public void keepCopyOnlyForReaders() {
-
     if (copy == null
         || attached() == null
         || !copy.isComplete()
@@ -185,7 +184,7 @@ public final class FileData {
   void unloadCopy() {
     if (copy != null) {
       fds.close(inode.table.kernel);
-      requireNonNull(copy).unload();
+      copy.unload();
     }
   }
 

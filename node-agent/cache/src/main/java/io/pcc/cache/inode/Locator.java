@@ -41,7 +41,6 @@ import org.jspecify.annotations.Nullable;
  * repeat its lookup.
  */
 final class Locator {
-
   private final Origin origin;
 
   private final DirectoryFdCache directories;

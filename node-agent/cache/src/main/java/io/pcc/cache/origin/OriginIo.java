@@ -14,7 +14,6 @@ import java.lang.foreign.MemorySegment;
  * throttles it.
  */
 public final class OriginIo {
-
   private final Origin origin;
   private final Counters counters;
   private final RateLimiter rateLimiter;

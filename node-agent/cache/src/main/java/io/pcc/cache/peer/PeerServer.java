@@ -23,7 +23,6 @@ import io.pcc.time.Clock;
  * never waits for a lease or a kernel lock, so that two nodes can't deadlock.
  */
 public final class PeerServer implements LeaseHolder {
-
   private final InodeTable inodes;
   private final WriteBack writeBack;
   private final FileIo fileIo;

@@ -46,7 +46,6 @@ public final class Copy {
   Attachment attachment = Attachment.READ_ONLY;
   Tenancy tenancy = Tenancy.NONE;
   long diskBytes;
-
   @Nullable BitSet racyBlocks;
 
   /**
