@@ -178,8 +178,10 @@ final class UnlinkHandler {
         inode.fileData().awaitReleases();
       }
     }
-    if (inode.hasFileData() && !hasOtherNames(inode)) {
-      restoreForRemoteFds(inode);
+    if (inode.hasFileData()) {
+      if (!hasOtherNames(inode)) {
+        restoreForRemoteFds(inode);
+      }
       stopFetch(inode);
     }
   }
@@ -198,7 +200,10 @@ final class UnlinkHandler {
     }
   }
 
-  /** A fetch that a program is reading from continues. */
+  /**
+   * NFS silly-renames an open name even if the file has others. A fetch that a program is reading
+   * from continues.
+   */
   private void stopFetch(Inode inode) throws ErrnoException {
     Fetch fetch;
     try (var _ = inode.lock()) {
