@@ -184,7 +184,9 @@ class PosixTest {
         with open('a', 'ab', 0) as f:
             os.unlink('a')
             f.write(b'?')
-        assert get('b') == b'two!?' and os.stat('b').st_nlink == 1
+        assert get('b') == b'two!?'
+        if NFS: until(lambda: os.stat('b').st_nlink == 1)  # .nfsXXXX is a link until the agent's close
+        assert os.stat('b').st_nlink == 1
         """);
   }
 
