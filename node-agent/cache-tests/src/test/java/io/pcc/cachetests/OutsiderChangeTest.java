@@ -125,6 +125,18 @@ class OutsiderChangeTest extends CacheTest {
   }
 
   @Test
+  void aReaderKeepsAFileThatIsDeletedBeforeItsRacyCopyIsVerified() throws IOException {
+    Node node = rig.mount(options);
+    origin.write("f", "data");
+    try (Fd file = node.files().open("f", O_RDONLY)) {
+      Files.delete(origin.toChange("f"));
+      advance(options.revalidate.plus(MARGIN));
+      assertThat(file.readAll()).asString(UTF_8).isEqualTo("data");
+    }
+    assertThat(node.files().exists("f")).isFalse();
+  }
+
+  @Test
   void withRevalidateNeverAChangeShowsAtTheNextMountWhateverTheFirstUse() throws IOException {
     options.revalidate = Quantities.NEVER;
     Node node = rig.mount(options);

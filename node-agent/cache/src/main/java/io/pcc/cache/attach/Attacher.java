@@ -186,6 +186,11 @@ public final class Attacher {
     return writeAttacher.attach(inode, file, observed, caller, discard, openContext);
   }
 
+  /** Like {@link #attachForWriting}, for a deleted file. Its copy is never restored. */
+  public @Nullable Wait attachDeleted(AttachRequest request) throws ErrnoException {
+    return writeAttacher.attachDeleted(request);
+  }
+
   /**
    * Restores and detaches a file. If the kernel holds its copy, the detach is deferred until the
    * last close.

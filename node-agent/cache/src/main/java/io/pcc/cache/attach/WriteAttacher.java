@@ -3,6 +3,7 @@ package io.pcc.cache.attach;
 import static io.pcc.fuse.sys.Errno.EAGAIN;
 import static io.pcc.fuse.sys.Errno.EIO;
 import static io.pcc.fuse.sys.Errno.ENOENT;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
 import io.pcc.cache.activity.OpenContext;
@@ -96,6 +97,24 @@ final class WriteAttacher {
       }
     }
     writeBack.makeDirty(inode, observed.stat(), () -> markDirty(inode, destination));
+    return null;
+  }
+
+  Attacher.@Nullable Wait attachDeleted(Attacher.AttachRequest request) throws ErrnoException {
+    Inode inode = request.inode();
+    try {
+      attacher.attach(request, true);
+    } catch (ErrnoException e) {
+      throw new ErrnoException(ESTALE, "it is deleted, and can't be cached: " + e.getMessage());
+    }
+    Fetch fetch = inode.fileData().fetch();
+    if (fetch != null) {
+      fetch.runAtFullSpeed();
+      return fetch::awaitEnd;
+    }
+    writeBack.displace(inode);
+    Destination nowhere = new Destination(inode.path(), new byte[0], request.caller());
+    writeBack.makeDirty(inode, request.observed().stat(), () -> markDirty(inode, nowhere));
     return null;
   }
 

@@ -34,6 +34,14 @@ final class CopyChecker {
     if (copy.isDirty()) {
       return resolveConflict(inode, copy, observed.version());
     }
+    // A deletion changes only the ctime, and readers may have no other way to the data.
+    if (!unverified
+        && observed.stat().links() == 0
+        && copy.isComplete()
+        && !copy.isOutdated()
+        && copy.base().hasSizeAndMtimeOf(observed.version())) {
+      return false;
+    }
     inode.fileData().markOutdated();
     if (inode.loadedCopy() != null) {
       try {

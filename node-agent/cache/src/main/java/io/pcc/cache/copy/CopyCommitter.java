@@ -1,5 +1,6 @@
 package io.pcc.cache.copy;
 
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static java.util.stream.Collectors.groupingBy;
 
@@ -7,6 +8,7 @@ import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.origin.OriginAccess;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.origin.Version;
 import io.pcc.cache.store.BlockHashes;
 import io.pcc.cache.store.Copy;
@@ -109,22 +111,27 @@ final class CopyCommitter {
           return;
         }
       }
-      boolean same = hashes != null && isUnchanged(inode, reader, job.base, hashes, racy);
-      if (finishVerify(job, reader, same, racy)) {
+      Comparison comparison =
+          hashes == null ? Comparison.DIFFERENT : compare(inode, reader, job.base, hashes, racy);
+      if (finishVerify(job, reader, comparison, racy)) {
         inode.kernelCache().invalidatePages();
       }
     }
   }
 
   /** Returns whether the copy was marked outdated. */
-  private boolean finishVerify(Job job, Credentials reader, boolean same, BitSet checked) {
+  private boolean finishVerify(Job job, Credentials reader, Comparison comparison, BitSet checked) {
     Inode inode = job.ref.inode();
     try (var _ = inode.lock()) {
       unverified.remove(job);
       if (!job.isValid() || job.copy.isUnlinked()) {
         return false;
       }
-      if (!same) {
+      if (comparison == Comparison.DELETED && !inode.handles().isEmpty() && job.copy.isComplete()) {
+        var _ = inode.fileData().retireStale(); // its readers may have no other way to the data
+        return false;
+      }
+      if (comparison != Comparison.SAME) {
         inode.fileData().markOutdated();
         inode.attributeCache().markChanged();
         return true;
@@ -146,16 +153,32 @@ final class CopyCommitter {
     return checked == current;
   }
 
-  private boolean isUnchanged(
+  private enum Comparison {
+    SAME,
+    DIFFERENT,
+    /** The file is gone, and nothing shows that it changed first. */
+    DELETED
+  }
+
+  private Comparison compare(
       Inode inode, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
-    try (OriginFile originFile = inode.locate(reader);
-        Descriptor file =
-            blockVerifier.uncached(
-                OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, reader))) {
-      return originFile.observed().version().equals(base)
-          && blockVerifier.matches(file, base.size(), hashes, blocks);
+    try (OriginFile originFile = inode.locate(reader)) {
+      OriginStat observed = originFile.observed();
+      if (observed.stat().links() == 0 && observed.version().hasSizeAndMtimeOf(base)) {
+        return Comparison.DELETED;
+      }
+      if (!observed.version().equals(base)) {
+        return Comparison.DIFFERENT;
+      }
+      try (Descriptor file =
+          blockVerifier.uncached(
+              OriginAccess.reopenAsCallerOrAgent(originFile.file(), O_RDONLY, reader))) {
+        return blockVerifier.matches(file, base.size(), hashes, blocks)
+            ? Comparison.SAME
+            : Comparison.DIFFERENT;
+      }
     } catch (ErrnoException e) {
-      return false;
+      return e.is(ESTALE) ? Comparison.DELETED : Comparison.DIFFERENT;
     }
   }
 

@@ -1,5 +1,6 @@
 package io.pcc.cache.copy;
 
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 
@@ -37,7 +38,7 @@ final class Refresher {
     Credentials reader = inode.handles().stream().findFirst().map(OpenFile::opener).orElse(caller);
     try (OriginFile originFile = inode.locate(reader);
         Descriptor source =
-            blockVerifier.uncached(OriginAccess.reopen(originFile.file(), O_RDONLY, reader));
+            blockVerifier.uncached(openForReading(inode, originFile, reader, caller));
         Descriptor target = copy.open(O_RDWR)) {
       OriginStat observed = originFile.observed();
       long size = observed.stat().size();
@@ -57,6 +58,21 @@ final class Refresher {
       copy.markComplete(observed.version(), hashes, racy.isEmpty() ? null : racy);
       copyCommitter.schedule(inode, reader);
       return observed;
+    }
+  }
+
+  /** NFS can't reopen a deleted file, but the caller's lookup may have opened it in time. */
+  private static Descriptor openForReading(
+      Inode inode, OriginFile originFile, Credentials reader, Credentials caller)
+      throws ErrnoException {
+    try {
+      return OriginAccess.reopen(originFile.file(), O_RDONLY, reader);
+    } catch (ErrnoException e) {
+      Descriptor held = e.is(ESTALE) ? inode.retryFd(caller, O_RDONLY) : null;
+      if (held == null) {
+        throw e;
+      }
+      return held;
     }
   }
 

@@ -111,7 +111,8 @@ final class HandleLifecycle {
     }
     // A revocation during this open has missed the handle, and the file may soon be deleted.
     boolean revoked = !inode.lease().isHeld();
-    if (origin != null && (!complete || revoked)) {
+    OriginStat last = inode.attributeCache().last();
+    if (origin != null && (!complete || revoked || (last != null && last.stat().links() == 0))) {
       handle.keepOrigin(origin);
     }
     fileData.add(handle);

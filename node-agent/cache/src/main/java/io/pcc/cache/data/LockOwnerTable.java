@@ -1,5 +1,6 @@
 package io.pcc.cache.data;
 
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static java.util.Objects.requireNonNull;
@@ -116,7 +117,22 @@ final class LockOwnerTable {
       synchronized (holders) {
         return hold(handle, owner, file).file.retain();
       }
+    } catch (ErrnoException e) {
+      // NFS can't reopen a deleted file. The handle's own description can serve one lock owner.
+      try (Descriptor own = e.is(ESTALE) ? handle.origin() : null) {
+        synchronized (holders) {
+          if (own == null || isHeldByAnother(handle, owner, own)) {
+            throw e;
+          }
+          return hold(handle, owner, own).file.retain();
+        }
+      }
     }
+  }
+
+  private boolean isHeldByAnother(OpenFile handle, LockOwner owner, Descriptor file) {
+    return holdersOf(handle).entrySet().stream()
+        .anyMatch(entry -> !entry.getKey().equals(owner) && entry.getValue().file.equals(file));
   }
 
   /** Records that the lock owner has locked or unlocked a range through this handle. */

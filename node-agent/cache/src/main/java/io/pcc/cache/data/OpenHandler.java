@@ -86,6 +86,15 @@ final class OpenHandler {
 
   OpenResult open(Inode inode, Credentials caller, int flags, BooleanSupplier cancelled)
       throws ErrnoException {
+    try {
+      return route(inode, caller, flags, cancelled);
+    } finally {
+      inode.endRetry(caller);
+    }
+  }
+
+  private OpenResult route(Inode inode, Credentials caller, int flags, BooleanSupplier cancelled)
+      throws ErrnoException {
     LeaseMode lease = OpenFile.writes(flags) ? LeaseMode.WRITE : LeaseMode.READ;
     OpenContext openContext = handleLifecycle.newOpenContext(inode);
     OpenAttempt last = new OpenAttempt(null, null, null);
@@ -103,7 +112,7 @@ final class OpenHandler {
                   lease,
                   () -> openLocally(inode, caller, flags, mode, mayAttach, openContext),
                   owner -> {
-                    refuseIfRetired(inode);
+                    refuseIfRetired(inode, caller);
                     return new OpenAttempt(
                         forwardedOpenHandler.open(inode, caller, flags, owner, openContext),
                         null,
@@ -149,9 +158,9 @@ final class OpenHandler {
     boolean writing = OpenFile.writes(flags);
     try (var _ = inode.lock()) {
       handleLifecycle.awaitPendingReleases(inode, writing);
-      refuseIfRetired(inode);
+      refuseIfRetired(inode, caller);
       OriginStat observed = revalidator.withCopy(inode, caller);
-      refuseIfRetired(inode);
+      refuseIfRetired(inode, caller);
       if (writeBack.isLost(inode)) {
         inode.fileData().awaitReleases();
         if ((flags & O_TRUNC) == 0 || !inode.handles().isEmpty()) {
@@ -166,7 +175,26 @@ final class OpenHandler {
       if (canOpenFromCache(inode, caller, flags) || canOpenOffline(inode, caller, flags)) {
         return new OpenAttempt(finish(inode, caller, flags, null, false, openContext), mode, null);
       }
-      try (Descriptor file = openAtOrigin(inode, caller, OpenFile.accessOf(flags))) {
+      Descriptor opened;
+      try {
+        opened = openAtOrigin(inode, caller, OpenFile.accessOf(flags));
+      } catch (ErrnoException e) {
+        try (Descriptor held =
+            e.is(ESTALE) ? inode.retryFd(caller, OpenFile.accessOf(flags)) : null) {
+          if (held == null) {
+            throw e;
+          }
+          Attacher.AttachRequest request =
+              new Attacher.AttachRequest(
+                  inode,
+                  held,
+                  revalidator.accept(inode, inode.observe(held), caller),
+                  caller,
+                  openContext);
+          return openDeleted(request, flags, mode, mayAttach);
+        }
+      }
+      try (Descriptor file = opened) {
         if (!writing) {
           return new OpenAttempt(
               finishReading(inode, caller, flags, file, mode, openContext), mode, null);
@@ -182,8 +210,41 @@ final class OpenHandler {
     }
   }
 
-  private static void refuseIfRetired(Inode inode) throws ErrnoException {
-    if (inode.isSetAside() || (inode.isRetired() && !inode.isHeldOpen())) {
+  /**
+   * Opens a file that was deleted after the kernel's last lookup, where the origin can't reopen it.
+   * The lookup's fd is read-only, so a writer gets a copy, which is never restored.
+   */
+  private OpenAttempt openDeleted(
+      Attacher.AttachRequest request, int flags, RuleMode mode, boolean mayWait)
+      throws ErrnoException {
+    Inode inode = request.inode();
+    Copy copy = inode.loadedCopy();
+    refuseIfRetired(inode, request.caller());
+    if (request.observed().stat().links() > 0
+        || (copy != null
+            && !copy.isDirty()
+            && !copy.base().hasSizeAndMtimeOf(request.observed().version()))) {
+      throw new ErrnoException(ESTALE);
+    }
+    if (OpenFile.writes(flags) && inode.dirtyCopy() == null) {
+      if (mode == RuleMode.BYPASS) {
+        throw new ErrnoException(ESTALE);
+      }
+      Attacher.Wait wait = attacher.attachDeleted(request);
+      if (wait != null && !mayWait) {
+        throw new ErrnoException(ESTALE);
+      } else if (wait != null) {
+        return new OpenAttempt(null, mode, wait);
+      }
+    }
+    return new OpenAttempt(
+        finish(inode, request.caller(), flags, request.source(), false, request.openContext()),
+        mode,
+        null);
+  }
+
+  private static void refuseIfRetired(Inode inode, Credentials caller) throws ErrnoException {
+    if (inode.isSetAside() || (inode.isRetired() && !inode.isHeldOpenFor(caller))) {
       throw new ErrnoException(ESTALE);
     }
   }
@@ -284,7 +345,7 @@ final class OpenHandler {
       return true;
     }
     revalidator.accept(inode, requireNonNull(originStat.get()), caller);
-    refuseIfRetired(inode);
+    refuseIfRetired(inode, caller);
     inode.attributeCache().allow(caller, OpenFile.accessOf(flags));
     return canOpenFromCache(inode, caller, flags);
   }
@@ -293,10 +354,10 @@ final class OpenHandler {
       throws ErrnoException {
     try (OriginFile originFile = inode.locate(caller)) {
       OriginStat observed = revalidator.accept(inode, originFile.observed(), caller);
-      if (observed.stat().links() == 0 && !inode.isHeldOpen()) {
+      if (observed.stat().links() == 0 && !inode.isHeldOpenFor(caller)) {
         throw new ErrnoException(ESTALE);
       }
-      refuseIfRetired(inode);
+      refuseIfRetired(inode, caller);
       AttributeCache cache = inode.attributeCache();
       try (Descriptor file = reopenAsCaller(originFile.file(), access, caller)) {
         // The access checks are cleared by each new lease, and until the version has settled.

@@ -209,6 +209,7 @@ public final class CacheFileSystem implements FileSystem {
     OpenResult result =
         credentialResolver.call(
             request, caller -> fileIo.open(file, caller, flags, request::isKilled));
+    credentialResolver.endRetry(request);
     if ((flags & O_TRUNC) == 0 && file.handles().size() > 1) {
       file.kernelCache().catchUp(result.size(), startedAt);
     } else {

@@ -28,8 +28,11 @@ public final class CredentialResolver {
 
   private static final long RETRY_WINDOW_NANOS = Duration.ofSeconds(1).toNanos();
 
-  /** A retry looks up the last path component twice, and again for each symbolic link. */
-  private static final int FILES_PER_RETRY = 4;
+  /**
+   * A retry looks its name up until two lookups in a row agree, and again for each symbolic link.
+   * An open ends it, but nothing shows the end of other calls.
+   */
+  private static final int FILES_PER_RETRY = 64;
 
   private record Caller(int pid, int uid, int gid) {}
 
@@ -102,6 +105,13 @@ public final class CredentialResolver {
       retrying.invalidate(request.pid());
     }
     return remaining != null;
+  }
+
+  /** Call when a thread's open has succeeded. */
+  void endRetry(Request request) {
+    if (isRetrying(request)) {
+      retrying.invalidate(request.pid());
+    }
   }
 
   /** Retries a denied call if the caller's groups may be stale, in our cache or at the origin. */

@@ -286,10 +286,30 @@ public final class Inode implements LockGuard {
     }
   }
 
+  /** See {@link RetryFds#hold}. */
+  public void holdForRetry(Credentials caller) throws ErrnoException {
+    table.retryFds.hold(this, caller);
+  }
+
+  /** See {@link RetryFds#releaseFor}. */
+  public void endRetry(Credentials caller) {
+    table.retryFds.releaseFor(this, caller);
+  }
+
+  /** Whether this thread may open the file even if it is deleted. */
+  public boolean isHeldOpenFor(Credentials caller) {
+    return heldFd != null || table.retryFds.holdsFor(this, caller);
+  }
+
+  /** See {@link RetryFds#allowedTo}. The caller closes the fd. */
+  public @Nullable Descriptor retryFd(Credentials caller, int flags) {
+    return table.retryFds.allowedTo(this, caller, flags);
+  }
+
   /** The caller closes the fd. */
   synchronized @Nullable Descriptor retainHeldFd() {
     Descriptor file = heldFd;
-    return file == null ? null : file.retain();
+    return file == null ? table.retryFds.any(this) : file.retain();
   }
 
   void closeHeldFd() {
@@ -309,7 +329,7 @@ public final class Inode implements LockGuard {
   }
 
   public boolean isHeldOpen() {
-    return heldFd != null;
+    return heldFd != null || table.retryFds.holds(this);
   }
 
   /** See {@link LockOrder}. */

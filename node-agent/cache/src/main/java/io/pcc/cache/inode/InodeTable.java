@@ -46,6 +46,7 @@ public final class InodeTable {
   final Kernel kernel;
   final Locator locator;
   final Scheduler invalidator;
+  final RetryFds retryFds;
 
   @GuardedBy("this")
   private final SlotTable<Inode> byNodeId = new SlotTable<>(Inode::nodeId);
@@ -85,6 +86,7 @@ public final class InodeTable {
     this.clock = clock;
     locator = new Locator(origin);
     invalidator = clock.newScheduler("invalidate", 2);
+    retryFds = new RetryFds(invalidator);
     idle = new IdleInodes(kernel);
     handles = new HandleTable(this, takeoverTables);
     FileId rootId = origin.observe(origin.root(), () -> BytePath.EMPTY).id();
@@ -151,6 +153,7 @@ public final class InodeTable {
   /** Stops the deferred invalidations, and closes the cached directory fds. */
   public void close() {
     invalidator.stop();
+    retryFds.clear();
     locator.forgetAll();
   }
 

@@ -92,6 +92,7 @@ final class Locator {
       forgetDirectory(inode);
     }
     inode.closeHeldFd();
+    inode.table.retryFds.releaseAll(inode);
   }
 
   OriginStat observe(Inode.Name name, Credentials caller) throws ErrnoException {

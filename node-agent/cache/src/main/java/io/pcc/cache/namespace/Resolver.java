@@ -8,18 +8,15 @@ import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
-import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.lease.Cancellation;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
-import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Entry;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
-import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.time.Clock;
 import java.time.Duration;
@@ -119,16 +116,22 @@ final class Resolver {
       Lookup lookup = findUnleased(name, caller, tries == 1);
       try (InodeRef ref = lookup.ref) {
         Inode inode = ref.inode();
+        // A server's object can't be held open.
         holdingOpen =
-            holdingOpen || (inodes.isShared() && inode.isRegular() && isKernelRetry.getAsBoolean());
+            holdingOpen
+                || ((inodes.isShared() || !origin.isRemote())
+                    && inode.isRegular()
+                    && isKernelRetry.getAsBoolean());
         if (holdingOpen && inode.isRegular()) {
-          holdOpen(inode, caller);
+          inode.holdForRetry(caller);
+        }
+        if (holdingOpen) {
+          // Without a dentry timeout, the thread's next call can't be taken for this retry.
+          Entry entry = publish(prepare(lookup, caller));
+          return new Entry(entry.nodeId(), entry.attributes(), 0);
         }
         // A stale size would truncate the cached pages of open handles.
-        if (lookup.observed == null
-            || holdingOpen
-            || inode.lease().isHeld()
-            || !inode.handles().isEmpty()) {
+        if (lookup.observed == null || inode.lease().isHeld() || !inode.handles().isEmpty()) {
           return publish(prepare(lookup, caller));
         }
         return publish(
@@ -216,22 +219,6 @@ final class Resolver {
   private boolean areDentriesExpired(Inode directory, long now) {
     return now - directory.attributeCache().dentriesRevalidatedAt()
         >= Math.max(ttl, MIN_REVALIDATE_NANOS);
-  }
-
-  /**
-   * Holds the file open at the origin, since another node may replace it before the caller's next
-   * request.
-   */
-  private void holdOpen(Inode inode, Credentials caller) throws ErrnoException {
-    try (OriginFile originFile = inode.locate(caller);
-        Descriptor file = OriginAccess.keepOpen(originFile.file(), caller)) {
-      if (inode.observe(file).stat().links() == 0) {
-        throw new ErrnoException(ESTALE);
-      }
-      try (var _ = inode.lock()) {
-        inode.holdOpen(file);
-      }
-    }
   }
 
   /** If there are other nodes, the caller must acquire the file's lease. */

@@ -4,6 +4,7 @@ import static io.pcc.fuse.sys.Errno.EACCES;
 import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.EOVERFLOW;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
@@ -37,6 +38,9 @@ import org.jspecify.annotations.Nullable;
  * The root of the shared file system or of the server's tree, and the ids of the files under it.
  */
 public class Origin {
+  /** Each repeat means that another client replaced the file between an open and its stat. */
+  private static final int MAX_LOOKUPS = 50;
+
   private final Descriptor root;
   private final BytePath path;
   private final @Nullable Mount mount;
@@ -153,22 +157,36 @@ public class Origin {
       Descriptor directory, BytePath name, Credentials caller, Supplier<BytePath> path)
       throws ErrnoException {
     if (scheme == IdScheme.HANDLE || scheme == IdScheme.OBJECT) {
-      try (Descriptor file = caller.call(() -> DirectoryOps.open(directory, name, O_PATH))) {
-        return observeJustOpened(file, path);
+      try {
+        return openAndObserve(directory, name, O_PATH, caller, path);
       } catch (ErrnoException e) {
         if (!e.is(EOVERFLOW)) {
           throw e;
         }
       }
       // An NFS submount has no file handle until it is mounted, which only O_DIRECTORY triggers.
-      try (Descriptor file =
-          caller.call(() -> DirectoryOps.open(directory, name, O_PATH | O_DIRECTORY))) {
-        return observeJustOpened(file, path);
-      }
+      return openAndObserve(directory, name, O_PATH | O_DIRECTORY, caller, path);
     }
     long requestedAt = clock.nanoTime();
     Instant now = clock.now();
     return identify(null, caller.call(() -> directory.stat(name)), path, requestedAt, now);
+  }
+
+  private OriginStat openAndObserve(
+      Descriptor directory, BytePath name, int flags, Credentials caller, Supplier<BytePath> path)
+      throws ErrnoException {
+    for (int tries = 1; ; tries++) {
+      Descriptor file = caller.call(() -> DirectoryOps.open(directory, name, flags));
+      try (file) {
+        return observeJustOpened(file, path);
+      } catch (ErrnoException e) {
+        if (!e.is(ESTALE) || isRemote() || tries == MAX_LOOKUPS) {
+          throw e;
+        }
+        // The client may still have the dead file's dentry, until it sees the directory change.
+        directory.stat();
+      }
+    }
   }
 
   public OriginStat observe(Descriptor file, Supplier<BytePath> path) throws ErrnoException {

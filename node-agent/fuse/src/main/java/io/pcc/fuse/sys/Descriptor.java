@@ -5,6 +5,7 @@ import static io.pcc.fuse.sys.Errno.ENOTDIR;
 import static io.pcc.fuse.sys.Errno.ENXIO;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.EROFS;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_CLOEXEC;
 import static io.pcc.fuse.sys.Posix.O_CREAT;
@@ -39,6 +40,9 @@ public final class Descriptor implements AutoCloseable {
   private final int fd;
   private final @Nullable RemoteFile remote;
   private final AtomicInteger refCount = new AtomicInteger(1);
+
+  /** Set by {@link FileHandles#of}. A file's handle never changes. */
+  volatile byte @Nullable [] handle;
 
   Descriptor(long fd) {
     this.fd = (int) fd;
@@ -79,7 +83,9 @@ public final class Descriptor implements AutoCloseable {
 
   /** Opens the same file again, whatever its current name. Permissions are checked again. */
   public Descriptor reopen(int flags) throws ErrnoException {
-    return remote != null ? open(remote, flags) : open(procPath(), flags);
+    Descriptor reopened = remote != null ? open(remote, flags) : open(procPath(), flags);
+    reopened.handle = handle;
+    return reopened;
   }
 
   /** Whether this is an object on a server, which is immutable and has no kernel read-ahead. */
@@ -137,7 +143,25 @@ public final class Descriptor implements AutoCloseable {
     if (remote != null) {
       return (name.isEmpty() ? remote : Credentials.asAgent(() -> remote.open(name))).stat();
     }
-    return statx(name, AT_STATX_FORCE_SYNC);
+    try {
+      return statx(name, AT_STATX_FORCE_SYNC);
+    } catch (ErrnoException e) {
+      Stat cached = e.is(ESTALE) && name.isEmpty() ? fstat() : null;
+      if (cached == null || cached.links() > 0) {
+        throw e;
+      }
+      return cached;
+    }
+  }
+
+  /**
+   * An NFS client fails {@code statx} on a deleted file: see {@link Metadata}. This call may be
+   * served from its cache, which is enough once that says that the file is deleted.
+   */
+  private Stat fstat() throws ErrnoException {
+    MemorySegment stat = Scratch.struct(0);
+    Syscall.FSTAT.call(fd, stat.address());
+    return Stat.ofLegacy(stat);
   }
 
   /** The file's attributes, which a network file system's client may return from its cache. */

@@ -14,8 +14,20 @@ public final class FileHandles {
 
   private FileHandles() {}
 
-  /** The file's {@code struct file_handle}. */
+  /**
+   * The file's {@code struct file_handle}. The descriptor remembers it, since an NFS client gives
+   * none for a deleted file.
+   */
   public static byte[] of(Descriptor file) throws ErrnoException {
+    byte[] handle = file.handle;
+    if (handle == null) {
+      handle = query(file);
+      file.handle = handle;
+    }
+    return handle.clone();
+  }
+
+  private static byte[] query(Descriptor file) throws ErrnoException {
     MemorySegment handle = Scratch.struct(0);
     handle.set(JAVA_INT, 0, MAX_HANDLE_BYTES);
     long mountId = handle.address() + HEADER_BYTES + MAX_HANDLE_BYTES;

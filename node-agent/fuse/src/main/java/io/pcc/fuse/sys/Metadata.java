@@ -1,8 +1,10 @@
 package io.pcc.fuse.sys;
 
 import static io.pcc.fuse.sys.Errno.EACCES;
+import static io.pcc.fuse.sys.Errno.EBADF;
 import static io.pcc.fuse.sys.Errno.ENODATA;
 import static io.pcc.fuse.sys.Errno.ERANGE;
+import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.S_IFMT;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import static java.lang.foreign.ValueLayout.JAVA_INT;
@@ -13,7 +15,8 @@ import java.lang.foreign.MemorySegment;
 
 /**
  * The system calls on a file's attributes. All but {@link #projectId} also accept an {@code O_PATH}
- * descriptor.
+ * descriptor, and so go through a path. Once an NFS client has seen that a file has no links, it
+ * fails every path to it with {@code ESTALE}, even an empty one. Then they use the fd itself.
  */
 public final class Metadata {
   /** For {@link #chown}: leaves the owner or group unchanged. */
@@ -26,11 +29,18 @@ public final class Metadata {
   private Metadata() {}
 
   public static void chmod(Descriptor file, int mode) throws ErrnoException {
-    Syscall.FCHMODAT.call(Syscall.AT_FDCWD, Scratch.path(file.procPath()), mode & ~S_IFMT);
+    byPathOrFd(
+        () ->
+            Syscall.FCHMODAT.call(Syscall.AT_FDCWD, Scratch.path(file.procPath()), mode & ~S_IFMT),
+        () -> Syscall.FCHMOD.call(file.fd(), mode & ~S_IFMT));
   }
 
   public static void chown(Descriptor file, int uid, int gid) throws ErrnoException {
-    Syscall.FCHOWNAT.call(file.fd(), Scratch.path(BytePath.EMPTY), uid, gid, Syscall.AT_EMPTY_PATH);
+    byPathOrFd(
+        () ->
+            Syscall.FCHOWNAT.call(
+                file.fd(), Scratch.path(BytePath.EMPTY), uid, gid, Syscall.AT_EMPTY_PATH),
+        () -> Syscall.FCHOWN.call(file.fd(), uid, gid));
   }
 
   public static void setTimes(Descriptor file, Timestamp atime, Timestamp mtime)
@@ -40,7 +50,11 @@ public final class Metadata {
     times.setAtIndex(JAVA_LONG, 1, atime.nanos());
     times.setAtIndex(JAVA_LONG, 2, mtime.seconds());
     times.setAtIndex(JAVA_LONG, 3, mtime.nanos());
-    Syscall.UTIMENSAT.call(Syscall.AT_FDCWD, Scratch.path(file.procPath()), times.address());
+    byPathOrFd(
+        () ->
+            Syscall.UTIMENSAT.call(
+                Syscall.AT_FDCWD, Scratch.path(file.procPath()), times.address()),
+        () -> Syscall.UTIMENSAT.call(file.fd(), 0, times.address()));
   }
 
   public static void truncate(Descriptor file, long size) throws ErrnoException {
@@ -72,11 +86,16 @@ public final class Metadata {
     }
     return readValue(
         into ->
-            Syscall.GETXATTR.call(
-                Scratch.path(file.procPath()),
-                Scratch.secondPath(name),
-                into.address(),
-                into.byteSize()));
+            byPathOrFd(
+                () ->
+                    Syscall.GETXATTR.call(
+                        Scratch.path(file.procPath()),
+                        Scratch.secondPath(name),
+                        into.address(),
+                        into.byteSize()),
+                () ->
+                    Syscall.FGETXATTR.call(
+                        file.fd(), Scratch.path(name), into.address(), into.byteSize())));
   }
 
   /** The names, each NUL-terminated. */
@@ -86,20 +105,53 @@ public final class Metadata {
     }
     return readValue(
         into ->
-            Syscall.LISTXATTR.call(Scratch.path(file.procPath()), into.address(), into.byteSize()));
+            byPathOrFd(
+                () ->
+                    Syscall.LISTXATTR.call(
+                        Scratch.path(file.procPath()), into.address(), into.byteSize()),
+                () -> Syscall.FLISTXATTR.call(file.fd(), into.address(), into.byteSize())));
   }
 
   public static void setXattr(Descriptor file, BytePath name, byte[] value, int flags)
       throws ErrnoException {
     try (Arena arena = Arena.ofConfined()) {
       long address = arena.allocateFrom(JAVA_BYTE, value).address();
-      Syscall.SETXATTR.call(
-          Scratch.path(file.procPath()), Scratch.secondPath(name), address, value.length, flags);
+      byPathOrFd(
+          () ->
+              Syscall.SETXATTR.call(
+                  Scratch.path(file.procPath()),
+                  Scratch.secondPath(name),
+                  address,
+                  value.length,
+                  flags),
+          () ->
+              Syscall.FSETXATTR.call(file.fd(), Scratch.path(name), address, value.length, flags));
     }
   }
 
   public static void removeXattr(Descriptor file, BytePath name) throws ErrnoException {
-    Syscall.REMOVEXATTR.call(Scratch.path(file.procPath()), Scratch.secondPath(name));
+    byPathOrFd(
+        () -> Syscall.REMOVEXATTR.call(Scratch.path(file.procPath()), Scratch.secondPath(name)),
+        () -> Syscall.FREMOVEXATTR.call(file.fd(), Scratch.path(name)));
+  }
+
+  private interface Call {
+    long run() throws ErrnoException;
+  }
+
+  private static long byPathOrFd(Call byPath, Call byFd) throws ErrnoException {
+    try {
+      return byPath.run();
+    } catch (ErrnoException stale) {
+      if (!stale.is(ESTALE)) {
+        throw stale;
+      }
+      try {
+        return byFd.run();
+      } catch (ErrnoException e) {
+        throw e.is(EBADF) ? stale : e; // an O_PATH fd has no other way
+      }
+    }
   }
 
   private interface Getter {

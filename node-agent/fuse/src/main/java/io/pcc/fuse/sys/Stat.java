@@ -45,6 +45,24 @@ public record Stat(
         time(statx, 96));
   }
 
+  /** From a {@code struct stat}. */
+  static Stat ofLegacy(MemorySegment stat) {
+    return new Stat(
+        (int) stat.get(JAVA_LONG, 0),
+        stat.get(JAVA_LONG, 8),
+        stat.get(JAVA_INT, 24),
+        (int) stat.get(JAVA_LONG, 16),
+        stat.get(JAVA_INT, 28),
+        stat.get(JAVA_INT, 32),
+        (int) stat.get(JAVA_LONG, 40),
+        stat.get(JAVA_LONG, 48),
+        stat.get(JAVA_LONG, 64),
+        (int) stat.get(JAVA_LONG, 56),
+        time(stat, 72),
+        time(stat, 88),
+        time(stat, 104));
+  }
+
   /** A time from the kernel, whose range is wider than an {@link Instant}'s. */
   public static Instant time(long seconds, int nanos) {
     return Instant.ofEpochSecond(
