@@ -162,7 +162,7 @@
   </build>
 
   <profiles>
-    <!-- Mount tests wait for much of their time, so two JVMs run them, each with an origin of its own. -->
+    <!-- Mount tests wait for much of their time, so three JVMs run them, each with an origin of its own. -->
     <profile>
       <id>side-by-side</id>
       <activation>
@@ -178,7 +178,7 @@
               <execution>
                 <id>default-test</id>
                 <configuration>
-                  <forkCount>2</forkCount>
+                  <forkCount>3</forkCount>
                   <!-- nfs-tests runs those that need an NFS server. -->
                   <excludedGroups>kubernetes,nfs,${excludedGroups}</excludedGroups>
                 </configuration>

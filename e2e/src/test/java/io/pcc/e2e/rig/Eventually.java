@@ -13,7 +13,7 @@ public final class Eventually {
       await()
           .atMost(Duration.ofSeconds(90))
           .pollDelay(Duration.ZERO)
-          .pollInterval((polls, _) -> Duration.ofMillis(Math.min(5L * polls, 100)));
+          .pollInterval((polls, _) -> Duration.ofMillis(Math.min(5L * polls, 250)));
 
   private Eventually() {}
 
