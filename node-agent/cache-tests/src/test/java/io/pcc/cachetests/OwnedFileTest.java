@@ -12,9 +12,11 @@ import io.pcc.cachetests.rig.CacheTest;
 import io.pcc.cachetests.rig.FaultyOrigin;
 import io.pcc.cachetests.rig.Fd;
 import io.pcc.cachetests.rig.Node;
+import io.pcc.fuse.sys.Credentials;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.time.Duration;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.Test;
 
 /** A file that is dirty on one node, as the other node sees it. */
@@ -65,6 +67,23 @@ class OwnedFileTest extends CacheTest {
       first.close();
       a.files().remove("f");
       assertThat(second.readAll()).asString(UTF_8).isEqualTo("data");
+    }
+  }
+
+  @Test
+  void aRetriedOpenGetsTheDataOfAFileThatItsOwnerDeletesMeanwhile() throws IOException {
+    Node a = rig.join("a", options.rules("* rw").neverRestoring());
+    Node b = rig.join("b", options);
+    a.files().write("f", "0");
+    AtomicInteger tries = new AtomicInteger();
+    Credentials.Action replace =
+        () -> {
+          a.files().remove("f");
+          a.files().write("f", Integer.toString(tries.incrementAndGet()));
+        };
+    try (Fd file = b.files().open("f", O_RDONLY, replace)) {
+      assertThat(tries).hasValue(2);
+      assertThat(file.readAll()).asString(UTF_8).isEqualTo("1");
     }
   }
 

@@ -80,6 +80,11 @@ public final class Vfs {
   }
 
   public Fd open(String path, int flags) throws ErrnoException {
+    return open(path, flags, () -> {});
+  }
+
+  /** The action runs between each try's lookup and its open request. */
+  public Fd open(String path, int flags, Credentials.Action race) throws ErrnoException {
     return onPath(
         path,
         (dentry, retry) -> {
@@ -99,6 +104,7 @@ public final class Vfs {
           if (kernel.attributes(caller, nodeId).isDirectory()) {
             throw new ErrnoException(EISDIR);
           }
+          race.run();
           long handle = fileSystem.open(caller, nodeId, flags & ~O_CREAT).handle();
           if ((flags & O_TRUNC) != 0) {
             kernel.invalidateAttributes(nodeId);

@@ -9,6 +9,7 @@ import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.lease.Cancellation;
+import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
@@ -123,7 +124,7 @@ final class Resolver {
                     && inode.isRegular()
                     && isKernelRetry.getAsBoolean());
         if (holdingOpen && inode.isRegular()) {
-          inode.holdForRetry(caller);
+          holdForRetry(inode, caller);
         }
         if (holdingOpen) {
           // Without a dentry timeout, the thread's next call can't be taken for this retry.
@@ -219,6 +220,27 @@ final class Resolver {
   private boolean areDentriesExpired(Inode directory, long now) {
     return now - directory.attributeCache().dentriesRevalidatedAt()
         >= Math.max(ttl, MIN_REVALIDATE_NANOS);
+  }
+
+  /**
+   * Once a file is deleted, only the origin has its data. So an owner must first restore it, or
+   * learn that it has a reader.
+   */
+  private static void holdForRetry(Inode inode, Credentials caller) throws ErrnoException {
+    try {
+      inode
+          .lease()
+          .routeOpen(
+              LeaseMode.READ,
+              () -> inode,
+              owner -> {
+                owner.confirm(caller);
+                return inode;
+              });
+    } catch (ErrnoException e) {
+      return; // an open would fail the same way, and a stat needs no data
+    }
+    inode.holdForRetry(caller);
   }
 
   /** If there are other nodes, the caller must acquire the file's lease. */
