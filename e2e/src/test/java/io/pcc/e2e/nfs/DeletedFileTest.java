@@ -80,7 +80,7 @@ class DeletedFileTest extends SharedMountsTest {
   /** The kernel retries an open once, so the file that its second lookup finds must do. */
   @ParameterizedTest
   @CsvSource({"ALONE,f", "ALONE,plain", "OTHER_NODE,f"})
-  void anOpenSucceedsHoweverOftenItsFileIsReplaced(Nodes nodes, String name) throws IOException {
+  void anOpenSucceedsWhileItsFileIsReplacedAgainAndAgain(Nodes nodes, String name) throws IOException {
     Directory top = directory(nodes);
     top.run(
         """
@@ -89,10 +89,21 @@ class DeletedFileTest extends SharedMountsTest {
             put(SERVER + 'next', b'#!/bin/true\\n' + b'%06d' % number * 100)
             os.chmod(SERVER + 'next', 0o755)
             os.rename(SERVER + 'next', SERVER + name)
+        # Up to 20 replacements for each call, spread over the time that the last one took.
+        shared = (ctypes.c_double * 2).from_buffer(mmap.mmap(-1, 16))
         def keep_replacing():
             for number in range(1, 10**6):
-                replace(number)
-                time.sleep(0.002)
+                if shared[0] > 0:
+                    shared[0] -= 1
+                    replace(number)
+                time.sleep(max(0.002, shared[1] / 30))
+        def race(times, call):
+            for _ in range(times):
+                shared[0], began = 20, time.monotonic()
+                call()
+                shared[1] = time.monotonic() - began
+        def execute():
+            assert done(spawn(lambda: os.execv(USED + name, [name])))
         def use(flags):
             fd = os.open(USED + name, flags)
             data = os.pread(fd, 999, 0)[12:]
@@ -105,12 +116,9 @@ class DeletedFileTest extends SharedMountsTest {
         until(lambda: os.path.exists(USED + name))
         writer = spawn(keep_replacing)
         try:
-            for _ in range(40):
-                use(os.O_RDONLY)
-            for _ in range(10):
-                assert done(spawn(lambda: os.execv(USED + name, [name])))
-            for _ in range(20):
-                use(os.O_RDWR)
+            race(40, lambda: use(os.O_RDONLY))
+            race(10, execute)
+            race(20, lambda: use(os.O_RDWR))
         finally:
             os.kill(writer, signal.SIGKILL)
         """,
