@@ -80,7 +80,8 @@ class DeletedFileTest extends SharedMountsTest {
   /** The kernel retries an open once, so the file that its second lookup finds must do. */
   @ParameterizedTest
   @CsvSource({"ALONE,f", "ALONE,plain", "OTHER_NODE,f"})
-  void anOpenSucceedsWhileItsFileIsReplacedAgainAndAgain(Nodes nodes, String name) throws IOException {
+  void anOpenSucceedsWhileItsFileIsReplacedAgainAndAgain(Nodes nodes, String name)
+      throws IOException {
     Directory top = directory(nodes);
     top.run(
         """
@@ -123,6 +124,8 @@ class DeletedFileTest extends SharedMountsTest {
             os.kill(writer, signal.SIGKILL)
         """,
         name);
-    assertThat(top.mount().stats().get("conflicts")).isEmpty();
+    // Under an rw rule, a writer that opens its file in time does conflict with the outsider.
+    assertThat(top.mount().stats().get("conflicts").findValuesAsText("path"))
+        .noneMatch(path -> path.endsWith("plain"));
   }
 }

@@ -15,6 +15,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryOps;
+import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileHandles;
 import io.pcc.fuse.sys.Mount;
@@ -40,6 +41,8 @@ import org.jspecify.annotations.Nullable;
 public class Origin {
   /** Each repeat means that another client replaced the file between an open and its stat. */
   private static final int MAX_LOOKUPS = 50;
+
+  private static final int LOOKUPS_PER_LISTING = 10;
 
   private final Descriptor root;
   private final BytePath path;
@@ -185,7 +188,30 @@ public class Origin {
         }
         // The client may still have the dead file's dentry, until it sees the directory change.
         directory.stat();
+        if (isNfs() && tries % LOOKUPS_PER_LISTING == 0) {
+          listUpTo(directory, name, caller);
+        }
       }
+    }
+  }
+
+  /**
+   * An NFSv4 open that races with a rename-over can get a delegation on the dead file, and the
+   * client never revalidates a delegated dentry. It does replace one that a listing contradicts.
+   */
+  private static void listUpTo(Descriptor directory, BytePath name, Credentials caller) {
+    try (DirectoryReader reader =
+        new DirectoryReader(
+            OriginAccess.reopenAsCallerOrAgent(directory, O_RDONLY | O_DIRECTORY, caller))) {
+      caller.run(
+          () -> {
+            DirectoryReader.Dirent dirent = reader.next();
+            while (dirent != null && !dirent.name().equals(name)) {
+              dirent = reader.next();
+            }
+          });
+    } catch (ErrnoException unreadable) {
+      // The lookup's remaining tries may still succeed.
     }
   }
 
