@@ -8,6 +8,11 @@ public interface Request {
   /** The request that this thread is handling, for blocking code deep in the call stack. */
   ScopedValue<Request> CURRENT = ScopedValue.newInstance();
 
+  /** The {@link #pid} of the request that this thread is serving, or 0 if there is none. */
+  static int currentPid() {
+    return CURRENT.isBound() ? CURRENT.get().pid() : 0;
+  }
+
   /** Stays the same when the kernel resends the request. */
   long id();
 

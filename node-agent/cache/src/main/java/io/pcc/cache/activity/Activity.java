@@ -55,10 +55,7 @@ public final class Activity {
 
   public OpenContext newContext(Requester requester, FileId file) {
     return new OpenContext(
-        requester,
-        jobRegistry.of(requester, Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0),
-        file,
-        clock.now());
+        requester, jobRegistry.of(requester, Request.currentPid()), file, clock.now());
   }
 
   public void opened(

@@ -36,10 +36,9 @@ final class CopyChecker {
     }
     // A deletion changes only the ctime, and readers may have no other way to the data.
     if (!unverified
-        && observed.stat().links() == 0
         && copy.isComplete()
         && !copy.isOutdated()
-        && copy.base().hasSizeAndMtimeOf(observed.version())) {
+        && observed.isOnlyDeletedSince(copy.base())) {
       return false;
     }
     inode.fileData().markOutdated();

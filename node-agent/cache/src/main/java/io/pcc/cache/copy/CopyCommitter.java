@@ -164,7 +164,7 @@ final class CopyCommitter {
       Inode inode, Credentials reader, Version base, BlockHashes hashes, BitSet blocks) {
     try (OriginFile originFile = inode.locate(reader)) {
       OriginStat observed = originFile.observed();
-      if (observed.stat().links() == 0 && observed.version().hasSizeAndMtimeOf(base)) {
+      if (observed.isOnlyDeletedSince(base)) {
         return Comparison.DELETED;
       }
       if (!observed.version().equals(base)) {

@@ -27,7 +27,7 @@ public final class OpenFile implements Handle {
   private final long number;
   private final Inode inode;
   private final Credentials opener;
-  private final int openerPid = Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0;
+  private final int openerPid = Request.currentPid();
   private final int flags;
   private final int backingId;
   private final OpenContext openContext;

@@ -45,7 +45,7 @@ final class RetryFds {
   /** The thread whose request is being served. */
   private record Caller(int pid, Credentials credentials) {
     static Caller current(Credentials credentials) {
-      return new Caller(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0, credentials);
+      return new Caller(Request.currentPid(), credentials);
     }
   }
 

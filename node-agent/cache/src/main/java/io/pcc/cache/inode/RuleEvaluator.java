@@ -46,7 +46,7 @@ public final class RuleEvaluator {
 
   /** The requester of the FUSE request that this thread is handling. */
   public Requester requester() {
-    return policy.ofCaller().apply(Request.CURRENT.isBound() ? Request.CURRENT.get().pid() : 0);
+    return policy.ofCaller().apply(Request.currentPid());
   }
 
   /**

@@ -13,4 +13,9 @@ public record OriginStat(FileId id, Stat stat, long requestedAt, boolean settled
   public Version version() {
     return Version.of(stat);
   }
+
+  /** Whether the file is deleted, and differs from this version in no more than its ctime. */
+  public boolean isOnlyDeletedSince(Version base) {
+    return stat.links() == 0 && version().hasSizeAndMtimeOf(base);
+  }
 }
