@@ -136,6 +136,23 @@ class OutsiderChangeTest extends CacheTest {
     assertThat(node.files().exists("f")).isFalse();
   }
 
+  @ParameterizedTest
+  @ValueSource(booleans = {true, false})
+  void aReaderWhoseCopyIsDroppedKeepsAFileThatIsThenDeleted(boolean racy) throws IOException {
+    Node node = rig.mount(options);
+    origin.write("f", "data");
+    if (!racy) {
+      settle();
+    }
+    try (Fd file = node.files().open("f", O_RDONLY)) {
+      Files.setAttribute(origin.toChange("f"), "unix:mode", 0400);
+      advance(racy ? MARGIN : options.revalidate);
+      Files.delete(origin.toChange("f"));
+
+      assertThat(file.readAll()).asString(UTF_8).isEqualTo("data");
+    }
+  }
+
   @Test
   void withRevalidateNeverAChangeShowsAtTheNextMountWhateverTheFirstUse() throws IOException {
     options.revalidate = Quantities.NEVER;

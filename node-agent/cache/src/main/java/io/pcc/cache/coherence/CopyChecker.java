@@ -41,7 +41,7 @@ final class CopyChecker {
         && observed.isOnlyDeletedSince(copy.base())) {
       return false;
     }
-    inode.fileData().markOutdated();
+    inode.fileData().markChangedByOutsider();
     if (inode.loadedCopy() != null) {
       try {
         inode.attributeCache().update(cleanCopies.refresh(inode, copy, caller));

@@ -1,5 +1,6 @@
 package io.pcc.cache.copy;
 
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static java.util.stream.Collectors.groupingBy;
@@ -132,7 +133,7 @@ final class CopyCommitter {
         return false;
       }
       if (comparison != Comparison.SAME) {
-        inode.fileData().markOutdated();
+        inode.fileData().markChangedByOutsider();
         inode.attributeCache().markChanged();
         return true;
       }
@@ -178,7 +179,7 @@ final class CopyCommitter {
             : Comparison.DIFFERENT;
       }
     } catch (ErrnoException e) {
-      return e.is(ESTALE) ? Comparison.DELETED : Comparison.DIFFERENT;
+      return e.is(ESTALE, ENOENT) ? Comparison.DELETED : Comparison.DIFFERENT;
     }
   }
 

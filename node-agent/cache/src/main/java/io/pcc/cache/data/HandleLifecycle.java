@@ -161,13 +161,7 @@ final class HandleLifecycle {
   }
 
   void openAllAtOrigin(Inode inode) {
-    for (OpenFile handle : inode.handles()) {
-      try {
-        handle.originFd().close();
-      } catch (ErrnoException e) {
-        // The handle gets the error itself when it needs the origin.
-      }
-    }
+    var _ = inode.fileData().openAllAtOrigin();
     handleTable.storeOriginFds(inode);
   }
 

@@ -149,7 +149,7 @@ final class LockHandler {
       if (!authoritative
           && (copy == null || copy.racyBlocks() != null || !inode.lease().isHeld())) {
         if (copy != null) {
-          inode.fileData().markOutdated();
+          inode.fileData().markChangedByOutsider();
         }
         inode.kernelView().markPagesStale();
       }

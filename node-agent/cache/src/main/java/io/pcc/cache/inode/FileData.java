@@ -1,5 +1,6 @@
 package io.pcc.cache.inode;
 
+import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static java.util.Objects.requireNonNull;
 
@@ -135,6 +136,32 @@ public final class FileData {
     } else {
       dropCopy();
     }
+  }
+
+  /**
+   * Like {@link #markOutdated}, after an outsider's change. Readers of a complete copy have no fd
+   * at the origin, so they get one first. If the file is already gone, they keep the copy.
+   */
+  public void markChangedByOutsider() {
+    if (copy == null || !copy.isComplete() || isHeldByKernel() || openAllAtOrigin()) {
+      markOutdated();
+    } else {
+      setPagesValid(false);
+      copy.health().bestEffort(copy::markOutdated);
+    }
+  }
+
+  /** Gives each handle an fd at the origin. Returns false if the file is gone. */
+  public boolean openAllAtOrigin() {
+    boolean found = true;
+    for (OpenFile handle : handles) {
+      try {
+        handle.originFd().close();
+      } catch (ErrnoException e) {
+        found &= !e.is(ESTALE, ENOENT); // the handle gets any error itself when it needs the origin
+      }
+    }
+    return found;
   }
 
   /**

@@ -374,7 +374,7 @@ final class Restorer {
         if (!unchanged.getAsBoolean()) {
           throw new ErrnoException(EIO, stillOpen);
         }
-        inode.fileData().markOutdated();
+        inode.fileData().markChangedByOutsider();
         dirty.remove(inode);
         inode.attributeCache().markChanged();
         inode.kernelCache().invalidateAttributes();
