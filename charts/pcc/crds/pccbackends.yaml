@@ -279,6 +279,12 @@ spec:
                 description: "Show a change that was made around the cache within this time, or Never."
                 maxLength: 64
                 type: string
+              revalidateUnder:
+                additionalProperties:
+                  type: string
+                description: "By directory, from the origin's root, revalidate for all under it, such as 1h. For data that only this backend's pods change."
+                maxProperties: 100
+                type: object
               sameOrigin:
                 description: "Codes from nodes' refusals, each of which confirms that two origins are one. kubectl pcc same-origin adds one."
                 items:

@@ -19,6 +19,7 @@ import java.nio.file.StandardOpenOption;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.SplittableRandom;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
@@ -52,6 +53,7 @@ final class DemoCommand implements Callable<Integer> {
             Quantities.NEVER,
             MountCommand.RESTORE_EVERY,
             MountCommand.REVALIDATE,
+            Map.of(),
             true,
             false,
             Durability.NODE,

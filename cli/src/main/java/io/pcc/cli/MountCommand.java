@@ -13,6 +13,7 @@ import io.pcc.cli.agent.RemoteOptions;
 import io.pcc.cli.show.Output;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.TrustedDirectories;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.BackendSpec;
 import io.pcc.crds.manifest.Manifest;
@@ -30,7 +31,9 @@ import java.io.IOException;
 import java.time.Duration;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
+import java.util.TreeMap;
 import java.util.concurrent.Callable;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
@@ -116,6 +119,13 @@ final class MountCommand implements Callable<Integer> {
       paramLabel = "TIME",
       description = "Show an outsider's change within this time, or never. Default: 3s.")
   private @Nullable Duration revalidate;
+
+  @Option(
+      names = "--revalidate-under",
+      paramLabel = "DIR=TIME",
+      description =
+          "The same for all under a directory, given from the origin's root. May be repeated.")
+  private List<String> revalidateUnder = new ArrayList<>();
 
   @Mixin private BudgetFlags budgetFlags = new BudgetFlags();
   @Mixin private ReadFlags readFlags = new ReadFlags();
@@ -240,6 +250,7 @@ final class MountCommand implements Callable<Integer> {
         first(restoreAfter, backend.restoreAfter()).orElse(RESTORE_AFTER),
         first(restoreEvery, backend.restoreEvery()).orElse(RESTORE_EVERY),
         first(revalidate, backend.revalidate()).orElse(REVALIDATE),
+        revalidateUnder(backend),
         !noPassthrough && backend.passthrough().orElse(true),
         isRemote || readOnly || backend.readOnly().orElse(false),
         first(
@@ -250,6 +261,14 @@ final class MountCommand implements Callable<Integer> {
         0,
         budgetFlags.budgets(backend),
         readFlags.readSettings(backend));
+  }
+
+  /** A flag overrides the file's time for the same directory. */
+  private Map<String, Duration> revalidateUnder(BackendSpec backend) {
+    Map<String, Duration> times = new TreeMap<>(backend.revalidateUnder());
+    times.putAll(
+        TrustedDirectories.toMap(revalidateUnder.stream().map(TrustedDirectories::parse).toList()));
+    return TrustedDirectories.toMap(List.copyOf(times.entrySet()));
   }
 
   private static void checkCompatible(Settings settings, boolean hasCoordinator) {

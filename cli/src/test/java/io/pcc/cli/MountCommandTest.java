@@ -11,6 +11,7 @@ import io.pcc.cache.lease.Sharing;
 import io.pcc.cache.restore.Durability;
 import io.pcc.cli.agent.MountOptions;
 import io.pcc.cli.agent.OptionsCodec;
+import io.pcc.crds.Quantities;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.manifest.Manifest;
 import io.pcc.fuse.sys.BytePath;
@@ -22,6 +23,8 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Duration;
+import java.util.Map;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -61,6 +64,46 @@ class MountCommandTest {
     ByteArrayOutputStream bytes = new ByteArrayOutputStream();
     OptionsCodec.write(options, bytes);
     return bytes.toByteArray();
+  }
+
+  @Test
+  void aTrustedDirectoryIsAPathFromTheOriginsRoot() throws Exception {
+    Manifest file =
+        Manifest.parse(
+            "apiVersion: pcc.io/v1alpha1\nkind: PccBackend\nspec: {revalidateUnder: {/sets/: 1m, envs: 2m}}"
+                .getBytes(UTF_8));
+
+    byte[] kept =
+        stored(
+            options(
+                "/origin /point --revalidate-under sets=never --revalidate-under a//year=2024/=0s",
+                file));
+
+    assertThat(OptionsCodec.read(new ByteArrayInputStream(kept)).settings().revalidateUnder())
+        .isEqualTo(
+            Map.of(
+                "sets",
+                Quantities.NEVER,
+                "envs",
+                Duration.ofMinutes(2),
+                "a/year=2024",
+                Duration.ZERO));
+    Map.of(
+            "sets",
+            "is not DIR=TIME",
+            "a/../b=1h",
+            "is not a directory under",
+            "/=1h",
+            "is not a directory under",
+            "sets=soon",
+            "soon",
+            "a=1h --revalidate-under /a=2h",
+            "has two revalidate times")
+        .forEach(
+            (value, cause) ->
+                assertThatThrownBy(
+                        () -> options("/origin /point --revalidate-under " + value, file))
+                    .hasMessageContaining(cause));
   }
 
   @Test

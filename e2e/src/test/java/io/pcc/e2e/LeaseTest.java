@@ -36,6 +36,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.junit.jupiter.api.AutoClose;
@@ -96,6 +97,7 @@ class LeaseTest {
             Duration.ZERO,
             Quantities.NEVER,
             Duration.ZERO,
+            Map.of(),
             true,
             false,
             Durability.NODE,

@@ -4,8 +4,8 @@ import java.util.List;
 
 /** Messages from the coordinator to a node. Those of one stream arrive in order. */
 public sealed interface ToNode {
-  /** The node may reclaim. */
-  record Greeted() implements ToNode {}
+  /** The node may reclaim. {@code covers}: both sides understand covers. */
+  record Greeted(boolean covers) implements ToNode {}
 
   /**
    * Ends the stream. If {@code passing}, the refusal is temporary: its cause will clear by itself.
@@ -26,7 +26,15 @@ public sealed interface ToNode {
    * @param provisional a lost node may have dirty files, so the lease is valid only under the
    *     directory that the request named
    */
-  record Granted(long epoch, Key key, Mode mode, boolean provisional) implements ToNode {}
+  record Granted(long epoch, Key key, Mode mode, boolean provisional, CoverTerms cover)
+      implements ToNode {
+    public Granted(long epoch, Key key, Mode mode, boolean provisional) {
+      this(epoch, key, mode, provisional, CoverTerms.NONE);
+    }
+  }
+
+  /** Another node wants a file that the covers of these directories may include. */
+  record Exclude(Key key, Location location, long ticket) implements ToNode {}
 
   /** The owner keeps its lease, and serves this node's forwarded calls. */
   record Referred(long epoch, Key key, String owner, String address) implements ToNode {}

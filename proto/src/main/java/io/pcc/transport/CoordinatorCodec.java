@@ -2,6 +2,7 @@ package io.pcc.transport;
 
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.CoordinatorMessage;
+import io.pcc.protocol.CoverTerms;
 import io.pcc.protocol.Limits;
 import io.pcc.protocol.Peer;
 import io.pcc.protocol.ToNode;
@@ -33,7 +34,7 @@ public final class CoordinatorCodec {
   private static CoordinatorMessage encode(ToNode message) {
     CoordinatorMessage.Builder out = CoordinatorMessage.newBuilder();
     switch (message) {
-      case ToNode.Greeted _ -> out.getGreetedBuilder();
+      case ToNode.Greeted greeted -> out.getGreetedBuilder().setCovers(greeted.covers());
       case ToNode.Refused refused ->
           out.getRefusedBuilder().setReason(refused.reason()).setPassing(refused.passing());
       case ToNode.Released _ -> out.getReleasedBuilder();
@@ -44,7 +45,14 @@ public final class CoordinatorCodec {
               .setEpoch(grant.epoch())
               .setKey(FieldCodec.encode(grant.key()))
               .setModeValue(FieldCodec.number(grant.mode()))
-              .setProvisional(grant.provisional());
+              .setProvisional(grant.provisional())
+              .setCoverValue(FieldCodec.number(grant.cover().mode()))
+              .setCoverHorizonNanos(grant.cover().horizon());
+      case ToNode.Exclude exclude ->
+          out.getExcludeBuilder()
+              .setKey(FieldCodec.encode(exclude.key()))
+              .addAllLocation(FieldCodec.encode(exclude.location()))
+              .setTicket(exclude.ticket());
       case ToNode.Referred referral ->
           out.getReferredBuilder()
               .setEpoch(referral.epoch())
@@ -84,12 +92,17 @@ public final class CoordinatorCodec {
 
   private static ToNode decode(CoordinatorMessage in) {
     return switch (in.getMessageCase()) {
-      case GREETED -> new ToNode.Greeted();
+      case GREETED -> new ToNode.Greeted(in.getGreeted().getCovers());
       case REFUSED -> new ToNode.Refused(in.getRefused().getReason(), in.getRefused().getPassing());
       case RELEASED -> new ToNode.Released();
       case DENIED -> new ToNode.Denied(FieldCodec.decode(in.getDenied().getKey()));
       case PONG -> new ToNode.Pong(in.getPong().getSentAt());
       case GRANTED -> decode(in.getGranted());
+      case EXCLUDE ->
+          new ToNode.Exclude(
+              FieldCodec.decode(in.getExclude().getKey()),
+              FieldCodec.location(in.getExclude().getLocationList()),
+              in.getExclude().getTicket());
       case REFERRED -> decode(in.getReferred());
       case WAITING ->
           new ToNode.Waiting(
@@ -118,7 +131,8 @@ public final class CoordinatorCodec {
         in.getEpoch(),
         FieldCodec.decode(in.getKey()),
         FieldCodec.mode(in.getModeValue()),
-        in.getProvisional());
+        in.getProvisional(),
+        new CoverTerms(FieldCodec.cover(in.getCoverValue()), in.getCoverHorizonNanos()));
   }
 
   private static ToNode decode(CoordinatorMessage.Referred in) {

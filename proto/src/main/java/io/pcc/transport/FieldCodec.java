@@ -9,6 +9,7 @@ import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.NodeRecord;
@@ -46,6 +47,20 @@ public final class FieldCodec {
     check(record.getFormat() == RECORD_FORMAT, "its format is not one that this version reads");
     return new NodeRecord(
         decode(record.getMembership()), decode(record.getIntent()), record.getReleased());
+  }
+
+  static List<LeaseKey> encode(Location location) {
+    return location.directories().stream().map(FieldCodec::encode).toList();
+  }
+
+  static Location location(List<LeaseKey> directories) {
+    check(directories.size() <= Location.MAX_DIRECTORIES, "a location has too many directories");
+    return new Location(directories.stream().map(FieldCodec::decode).distinct().toList());
+  }
+
+  static Mode cover(int number) {
+    check(mode(number) != Mode.SHARED, "a cover can't be shared");
+    return mode(number);
   }
 
   static WriteIntent encode(Intent intent) {

@@ -52,7 +52,9 @@ public final class NodeCodec {
               .setKey(FieldCodec.encode(claim.key()))
               .setKindValue(FieldCodec.number(claim.kind()))
               .setModeValue(FieldCodec.number(claim.mode()))
-              .setPath(claim.path());
+              .setPath(claim.path())
+              .addAllLocation(FieldCodec.encode(claim.location()))
+              .setCover(claim.cover());
       case ToCoordinator.Reclaimed _ -> out.getReclaimedBuilder();
       case ToCoordinator.Ping ping -> out.getPingBuilder().setSentAt(ping.sentAt());
       case ToCoordinator.Acquire acquire -> out.setAcquire(encode(acquire));
@@ -70,6 +72,17 @@ public final class NodeCodec {
           out.getRenamedBuilder().setKey(FieldCodec.encode(renamed.key())).setPath(renamed.path());
       case ToCoordinator.SetBypass bypass -> out.getSetBypassBuilder().addAllRules(bypass.rules());
       case ToCoordinator.Leave _ -> out.getLeaveBuilder();
+      case ToCoordinator.Excluded excluded ->
+          out.getExcludedBuilder()
+              .setKey(FieldCodec.encode(excluded.key()))
+              .setTicket(excluded.ticket());
+      case ToCoordinator.Created created ->
+          out.getCreatedBuilder()
+              .setKey(FieldCodec.encode(created.key()))
+              .setDirectory(FieldCodec.encode(created.directory()))
+              .setPath(created.path());
+      case ToCoordinator.Narrowed narrowed ->
+          out.getNarrowedBuilder().setDirectory(FieldCodec.encode(narrowed.directory()));
     }
     return out.build();
   }
@@ -79,7 +92,8 @@ public final class NodeCodec {
         NodeMessage.Hello.newBuilder()
             .setMembership(FieldCodec.encode(hello.membership()))
             .setAddress(hello.address())
-            .setForfeited(hello.forfeited());
+            .setForfeited(hello.forfeited())
+            .setCovers(hello.covers());
     ToCoordinator.Sharing sharing = hello.sharing();
     if (sharing != null) {
       out.getSharingBuilder()
@@ -96,7 +110,9 @@ public final class NodeCodec {
             .setKey(FieldCodec.encode(acquire.key()))
             .setKindValue(FieldCodec.number(acquire.kind()))
             .setWantValue(FieldCodec.number(acquire.accessLevel()))
-            .setPath(acquire.path());
+            .setPath(acquire.path())
+            .addAllLocation(FieldCodec.encode(acquire.location()))
+            .setCoverValue(FieldCodec.number(acquire.cover()));
     return acquire.directory() == null
         ? out
         : out.setDirectory(FieldCodec.encode(acquire.directory()));
@@ -126,6 +142,16 @@ public final class NodeCodec {
       case SET_BYPASS ->
           new ToCoordinator.SetBypass(FieldCodec.rules(in.getSetBypass().getRulesList()));
       case LEAVE -> new ToCoordinator.Leave();
+      case EXCLUDED ->
+          new ToCoordinator.Excluded(
+              FieldCodec.decode(in.getExcluded().getKey()), in.getExcluded().getTicket());
+      case CREATED ->
+          new ToCoordinator.Created(
+              FieldCodec.decode(in.getCreated().getKey()),
+              FieldCodec.decode(in.getCreated().getDirectory()),
+              FieldCodec.path(in.getCreated().getPath()));
+      case NARROWED ->
+          new ToCoordinator.Narrowed(FieldCodec.decode(in.getNarrowed().getDirectory()));
       case MESSAGE_NOT_SET ->
           throw new MalformedException("a message is empty, or of an unknown kind");
     };
@@ -141,7 +167,8 @@ public final class NodeCodec {
         in.hasSharing()
             ? new ToCoordinator.Sharing(
                 FieldCodec.decode(in.getSharing().getPass()), in.getSharing().getRosterDigest())
-            : null);
+            : null,
+        in.getCovers());
   }
 
   private static ToCoordinator decode(NodeMessage.Claim in) {
@@ -151,7 +178,12 @@ public final class NodeCodec {
         mode != Mode.NONE && (mode != Mode.SHARED || kind == Kind.DIRECTORY),
         "a claim has a mode that can't be held");
     return new ToCoordinator.Claim(
-        FieldCodec.decode(in.getKey()), kind, mode, FieldCodec.path(in.getPath()));
+        FieldCodec.decode(in.getKey()),
+        kind,
+        mode,
+        FieldCodec.path(in.getPath()),
+        FieldCodec.location(in.getLocationList()),
+        in.getCover());
   }
 
   private static ToCoordinator decode(NodeMessage.Acquire in) {
@@ -161,6 +193,8 @@ public final class NodeCodec {
         FieldCodec.kind(in.getKindValue()),
         FieldCodec.want(in.getWantValue()),
         in.hasDirectory() ? FieldCodec.decode(in.getDirectory()) : null,
-        FieldCodec.path(in.getPath()));
+        FieldCodec.path(in.getPath()),
+        FieldCodec.location(in.getLocationList()),
+        FieldCodec.cover(in.getCoverValue()));
   }
 }

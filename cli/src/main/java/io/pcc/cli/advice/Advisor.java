@@ -2,7 +2,6 @@ package io.pcc.cli.advice;
 
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static java.util.stream.Collectors.groupingBy;
-import static java.util.stream.Collectors.joining;
 
 import io.pcc.cli.show.Output;
 import io.pcc.crds.Names;
@@ -78,7 +77,7 @@ public final class Advisor {
                         seen.stream()
                             .filter(file -> file.namespaces.contains(name) && !file.isThrashing())
                             .toList())));
-    bypassOf(seen).ifPresent(resources::add);
+    backendOf(seen).ifPresent(resources::add);
     return resources;
   }
 
@@ -151,8 +150,32 @@ public final class Advisor {
             "backend", backend.getName(), "match", match, "mode", mode, "priority", priority));
   }
 
-  /** Bypass rules belong to the backend, so this returns the current backend with rules added. */
-  private Optional<Map<String, Object>> bypassOf(List<FileUsage> seen) {
+  /**
+   * Bypass rules and trusted directories belong to the backend, so this returns it with those
+   * added.
+   */
+  private Optional<Map<String, Object>> backendOf(List<FileUsage> seen) {
+    Map<Object, Object> spec =
+        new LinkedHashMap<>(
+            (Map<?, ?>)
+                new Load(LoadSettings.builder().build()).loadFromString(backend.getSpecJson()));
+    List<String> evidence = new ArrayList<>();
+    addBypass(seen, spec, evidence);
+    TrustAdvice.addTo(spec, seen, evidence);
+    return evidence.isEmpty()
+        ? Optional.empty()
+        : Optional.of(
+            resource(
+                "PccBackend",
+                Output.object(
+                    "name",
+                    backend.getName(),
+                    "annotations",
+                    Map.of(EVIDENCE, String.join(". ", evidence))),
+                spec));
+  }
+
+  private void addBypass(List<FileUsage> seen, Map<Object, Object> spec, List<String> evidence) {
     Map<String, List<FileUsage>> advised = new TreeMap<>();
     byPattern(seen)
         .forEach(
@@ -172,32 +195,21 @@ public final class Advisor {
         advised.entrySet().stream()
             .limit(Math.max(0, MAX_BYPASS_RULES - backend.getBypassCount()))
             .toList();
-    if (added.isEmpty()) {
-      return Optional.empty();
+
+    if (!added.isEmpty()) {
+      spec.put(
+          "bypass",
+          Stream.concat(backend.getBypassList().stream(), added.stream().map(Map.Entry::getKey))
+              .toList());
     }
-    Map<Object, Object> spec =
-        new LinkedHashMap<>(
-            (Map<?, ?>)
-                new Load(LoadSettings.builder().build()).loadFromString(backend.getSpecJson()));
-    spec.put(
-        "bypass",
-        Stream.concat(backend.getBypassList().stream(), added.stream().map(Map.Entry::getKey))
-            .toList());
-    String evidence =
-        added.stream()
-            .map(
-                rule ->
-                    rule.getKey()
-                        + " changed hands between writers "
-                        + Units.count(sum(rule.getValue(), file -> file.handovers), "time")
-                        + "; "
-                        + opensOf(rule.getValue()))
-            .collect(joining(". "));
-    return Optional.of(
-        resource(
-            "PccBackend",
-            Output.object("name", backend.getName(), "annotations", Map.of(EVIDENCE, evidence)),
-            spec));
+    added.forEach(
+        rule ->
+            evidence.add(
+                rule.getKey()
+                    + " changed hands between writers "
+                    + Units.count(sum(rule.getValue(), file -> file.handovers), "time")
+                    + "; "
+                    + opensOf(rule.getValue())));
   }
 
   private static Map<String, Object> resource(String kind, Object metadata, Object spec) {
@@ -210,7 +222,7 @@ public final class Advisor {
         .collect(groupingBy(FileUsage::pattern, TreeMap::new, Collectors.toList()));
   }
 
-  private static String opensOf(List<FileUsage> group) {
+  static String opensOf(List<FileUsage> group) {
     return Units.count(sum(group, file -> file.reads), "open")
         + " for reading and "
         + sum(group, file -> file.writes)

@@ -46,6 +46,7 @@ public abstract class FileCommand implements Callable<Integer> {
         new Restore(files.get()),
         new Pin(files.get()),
         new Unpin(files.get()),
+        new Refresh(files.get()),
         new StateCommand(files.get()),
         new ScrubCommand(files.get()),
         new Forfeit(files.get()));
@@ -194,6 +195,15 @@ public abstract class FileCommand implements Callable<Integer> {
   static final class Unpin extends FileCommand {
     Unpin(FileTarget files) {
       super(files, Verb.VERB_UNPIN, "unpinned");
+    }
+  }
+
+  @Command(
+      name = "refresh",
+      description = "Check files, or whole directories, against the origin now.")
+  static final class Refresh extends FileCommand {
+    Refresh(FileTarget files) {
+      super(files, Verb.VERB_REFRESH, "refreshed");
     }
   }
 

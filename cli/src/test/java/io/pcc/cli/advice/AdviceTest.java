@@ -56,6 +56,35 @@ class AdviceTest {
   }
 
   @Test
+  void aTreeIsTrustedIfManyOfItsFilesAreReadAgainAndNoneIsWritten() {
+    Advisor trusting =
+        new Advisor(
+            BACKEND.toBuilder()
+                .setSpecJson("{\"revalidateUnder\": {\"/known/\": \"5m\"}}")
+                .build());
+    for (Advisor each : List.of(advisor, trusting)) {
+      for (int file = 0; file < 1000; file++) {
+        for (String tree : List.of("sets/train/" + file % 10, "known/part", "once")) {
+          each.add("a", opens(tree + "/" + file, tree.equals("once") ? 1 : 3, 0, 0));
+        }
+      }
+      each.add("a", opens("few/file", 99, 0, 0));
+      each.add("a", opens("sets/index", 1, 1, 0));
+    }
+
+    Map<String, Object> backend = advisor.advise(Optional.empty()).getLast();
+
+    assertThat(((Map<?, ?>) backend.get("spec")).get("revalidateUnder"))
+        .isEqualTo(Map.of("known", "1h", "sets/train", "1h"));
+    assertThat(backend.get("metadata").toString())
+        .contains("sets/train has ", "kubectl pcc refresh");
+    assertThat(
+            ((Map<?, ?>) trusting.advise(Optional.empty()).getLast().get("spec"))
+                .get("revalidateUnder"))
+        .isEqualTo(Map.of("/known/", "5m", "sets/train", "1h"));
+  }
+
+  @Test
   void anExplanationNamesTheTermThatFailsInEachRuleBeforeTheOneThatMatches() {
     BackendView.Builder backend = BACKEND.toBuilder();
     backend.addRulesBuilder().setNamespace("other").setName("theirs").setText("* rw");
@@ -92,15 +121,17 @@ class AdviceTest {
   }
 
   private void addOpens(String node, String path, int reads, int writes, int handovers) {
-    advisor.add(
-        node,
-        OpensOfFile.newBuilder()
-            .setId(path)
-            .setPath(ByteString.copyFromUtf8(path))
-            .addNamespaces("ml")
-            .setReads(reads)
-            .setWrites(writes)
-            .setHandovers(handovers)
-            .build());
+    advisor.add(node, opens(path, reads, writes, handovers));
+  }
+
+  private static OpensOfFile opens(String path, int reads, int writes, int handovers) {
+    return OpensOfFile.newBuilder()
+        .setId(path)
+        .setPath(ByteString.copyFromUtf8(path))
+        .addNamespaces("ml")
+        .setReads(reads)
+        .setWrites(writes)
+        .setHandovers(handovers)
+        .build();
   }
 }

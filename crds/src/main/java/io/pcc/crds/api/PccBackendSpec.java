@@ -7,6 +7,7 @@ import io.fabric8.generator.annotation.Default;
 import io.fabric8.generator.annotation.Required;
 import io.fabric8.generator.annotation.Size;
 import io.fabric8.generator.annotation.ValidationRule;
+import io.pcc.crds.TrustedDirectories;
 import io.pcc.crds.origin.OriginCodes;
 import java.util.List;
 import java.util.Map;
@@ -126,7 +127,65 @@ public record PccBackendSpec(
         @Nullable List<String> sameOrigin,
     @JsonPropertyDescription(
             "How much the agents log. Debug traces every request of this backend. Default: Info.")
-        @Nullable LogLevel logLevel) {
+        @Nullable LogLevel logLevel,
+    @Size(max = TrustedDirectories.MAX_COUNT)
+        @JsonPropertyDescription(
+            "By directory, from the origin's root, revalidate for all under it, such as 1h. For data that only this backend's pods change.")
+        @Nullable Map<String, String> revalidateUnder) {
+
+  /** The fields of the first release. */
+  public PccBackendSpec(
+      OriginSpec origin,
+      CacheSpec cache,
+      @Nullable Map<String, String> nodeSelector,
+      @Nullable List<String> allowedNamespaces,
+      String restoreAfter,
+      String restoreEvery,
+      String revalidate,
+      String leaseWait,
+      boolean passthrough,
+      boolean readOnly,
+      String durability,
+      @Nullable List<String> bypass,
+      @Nullable String coldAfter,
+      @Nullable Map<String, String> quotas,
+      @Nullable String warmupBandwidth,
+      @Nullable String restoreBandwidth,
+      @Nullable Boolean accessLog,
+      @Nullable Boolean offline,
+      @Nullable String scrubEvery,
+      @Nullable String scrubBandwidth,
+      @Nullable String readAheadMemory,
+      @Nullable Boolean peers,
+      @Nullable Boolean singleCopy) {
+    this(
+        origin,
+        cache,
+        nodeSelector,
+        allowedNamespaces,
+        restoreAfter,
+        restoreEvery,
+        revalidate,
+        leaseWait,
+        passthrough,
+        readOnly,
+        durability,
+        bypass,
+        coldAfter,
+        quotas,
+        warmupBandwidth,
+        restoreBandwidth,
+        accessLog,
+        offline,
+        scrubEvery,
+        scrubBandwidth,
+        readAheadMemory,
+        peers,
+        singleCopy,
+        null,
+        null,
+        null);
+  }
 
   /** A bucket and a web server do, whatever {@code readOnly} says. */
   public boolean refusesChanges() {

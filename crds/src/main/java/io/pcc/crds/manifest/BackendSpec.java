@@ -5,6 +5,7 @@ import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.origin.Remote;
 import java.time.Duration;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 
 /** The settings of a PccBackend that apply to a mount. A setting that wasn't given is empty. */
@@ -33,12 +34,13 @@ public record BackendSpec(
     Optional<Boolean> singleCopy,
     Optional<Remote> remote,
     List<String> sameOrigin,
-    Optional<LogLevel> logLevel) {
+    Optional<LogLevel> logLevel,
+    Map<String, Duration> revalidateUnder) {
   public static final BackendSpec EMPTY =
       new BackendSpec(
           List.of(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
           empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(), empty(),
-          empty(), empty(), empty(), empty(), List.of(), empty());
+          empty(), empty(), empty(), empty(), List.of(), empty(), Map.of());
 
   private static <T> Optional<T> empty() {
     return Optional.empty();

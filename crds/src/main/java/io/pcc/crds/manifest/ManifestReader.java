@@ -5,6 +5,7 @@ import static io.pcc.crds.InvalidInputException.quote;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Names;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.TrustedDirectories;
 import io.pcc.crds.api.Eviction;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.origin.OriginCodes;
@@ -15,6 +16,7 @@ import java.time.Duration;
 import java.util.ArrayList;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Map;
 import java.util.Optional;
 import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
@@ -87,6 +89,7 @@ final class ManifestReader {
         "restoreAfter",
         "restoreEvery",
         "revalidate",
+        "revalidateUnder",
         "passthrough",
         "readOnly",
         "leaseWait",
@@ -141,7 +144,8 @@ final class ManifestReader {
             spec.get("sameOrigin").map(YamlValue::items).orElse(List.of()).stream()
                 .map(code -> code.as(OriginCodes::check))
                 .toList(),
-            spec.get("logLevel").map(ManifestReader::logLevel));
+            spec.get("logLevel").map(ManifestReader::logLevel),
+            spec.get("revalidateUnder").map(ManifestReader::revalidateUnder).orElse(Map.of()));
   }
 
   private void rule(YamlValue spec) {
@@ -179,6 +183,20 @@ final class ManifestReader {
 
   private static Optional<Duration> duration(YamlValue spec, String name) {
     return spec.get(name).map(value -> value.as(Quantities::duration));
+  }
+
+  private static Map<String, Duration> revalidateUnder(YamlValue times) {
+    List<Map.Entry<String, Duration>> entries =
+        times.fields().entrySet().stream()
+            .map(
+                field ->
+                    field.getValue().as(time -> TrustedDirectories.parse(field.getKey(), time)))
+            .toList();
+    try {
+      return TrustedDirectories.toMap(entries);
+    } catch (InvalidInputException e) {
+      throw times.error(String.valueOf(e.getMessage()));
+    }
   }
 
   private static List<String> paths(YamlValue paths) {

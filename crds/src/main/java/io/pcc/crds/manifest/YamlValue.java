@@ -135,7 +135,7 @@ record YamlValue(Node node, String path) {
         line(node.getStartMark()) + (path.isEmpty() ? "" : oneLine(path) + ": ") + problem);
   }
 
-  private Map<String, YamlValue> fields() {
+  Map<String, YamlValue> fields() {
     if (!(node instanceof MappingNode mapping)) {
       throw error("expected fields");
     }

@@ -195,6 +195,27 @@ class PluginTest extends ClusterTest {
     assertThat(kubectl.pcc("conflicts", "clash").ok()).isEqualTo("no conflicts");
   }
 
+  @Test
+  void anOutsidersChangeInATrustedDirectoryShowsOnEveryNodeAfterARefresh() {
+    Tenant tenant =
+        tenant("trust")
+            .withBackend("revalidate: 100ms, revalidateUnder: {set: 1h}")
+            .cachingWrites();
+    Pod outsider = tenant.start("outsider", fixture.a, null);
+    List<Pod> readers =
+        List.of(tenant.start("one", fixture.a, "data"), tenant.start("two", fixture.b, "data"));
+    outsider.awaitReady();
+    readers.forEach(Pod::awaitReady);
+    // The pause ends the second check of a file that has only just changed.
+    outsider.sh("cd /data; mkdir set; echo old | tee set/f > f; sleep 3");
+    readers.forEach(pod -> assertThat(pod.sh("cd /data; cat set/f f")).isEqualTo("old\nold"));
+
+    outsider.sh("cd /data; echo new | tee set/f > f; sleep 2");
+    readers.forEach(pod -> assertThat(pod.sh("cd /data; cat set/f f")).isEqualTo("old\nnew"));
+    kubectl.pcc("refresh", "trust:set").ok();
+    readers.forEach(pod -> assertThat(pod.sh("cat /data/set/f")).isEqualTo("new"));
+  }
+
   private List<String> states(Object... command) {
     return kubectl
         .pccJson(command)

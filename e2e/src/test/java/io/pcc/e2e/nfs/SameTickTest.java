@@ -17,11 +17,12 @@ import org.junit.jupiter.api.Tag;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.TestInstance;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 /**
- * A file changes twice within one tick of the server's clock, and keeps its size. An NFSv3 client
- * sees no new version, and would serve its old pages for ever.
+ * A file or a directory changes twice within one tick of the server's clock, and keeps its size. An
+ * NFSv3 client sees no new version, and would serve its old pages for ever.
  */
 @Tag("mount")
 @Tag("nfs")
@@ -67,6 +68,45 @@ class SameTickTest {
     assertThat(export.atServer().resolve(name)).hasContent("new");
     assertThat(Shell.bash("cat \"$1\".pcc-conflict-*", export.atServer().resolve(name)))
         .isEqualTo("own");
+  }
+
+  /** The directory's timestamps are all that the client has to revalidate its names. */
+  @ParameterizedTest
+  @CsvSource(
+      delimiter = '|',
+      value = {
+        "assert not os.path.exists(A + 'new'); os.mkdir(B + 'new') | new old",
+        "os.unlink(A + 'old'); put(B + 'old', b'') | old",
+        "os.stat(A + 'old'); os.rename(B + 'old', B + 'new') | new",
+        "os.listdir(A); put(B + 'new', b'') | new old",
+        "put(A + 'new', b''); os.rename(B + 'new', B + 'other') | old other"
+      })
+  void anotherNodesChangeOfNamesShowsAtOnce(String steps, String names) {
+    Shell.python(
+        export.atServer(),
+        """
+      for number in range(60):
+          name = f'names-{time.time_ns()}'
+          A, B = f'{sys.argv[1]}/{name}/', f'{sys.argv[2]}/{name}/'
+          os.mkdir(A)
+          put(A + 'old', b'')
+          os.stat(B + 'old')
+          time.sleep(1.02 - time.time() % 1)
+          os.mkdir(f'{sys.argv[5]}/{name}/tick')
+          os.rmdir(f'{sys.argv[5]}/{name}/tick')
+          began = os.stat(name).st_ctime
+          exec(sys.argv[3])
+          if os.stat(name).st_ctime == began: break
+      else:
+          sys.exit('the steps never fitted in one second')
+      found = [each for each in ('new', 'old', 'other') if os.path.exists(A + each)]
+      assert found == sys.argv[4].split() == sorted(os.listdir(A)), (found, os.listdir(A))
+      """,
+        a.point,
+        b.point,
+        steps,
+        names,
+        export.a());
   }
 
   /**

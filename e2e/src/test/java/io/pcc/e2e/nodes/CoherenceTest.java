@@ -102,7 +102,7 @@ class CoherenceTest extends TwoNodeMountTest {
     }
     assertThat(List.of(a, b)).allMatch(node -> node.counter("originReadBytes") == MIB);
     assertThat(InProcess.pcc("leases", "--coordinator", coordinator.address).ok())
-        .containsPattern("read +(a,b) +/f");
+        .containsPattern("(?m)read +(a,b) +/$");
     Files.writeString(a.file("f"), "new");
     assertThat(b.stat("cachedFiles")).isZero();
     assertThat(b.file("f")).hasContent("new");

@@ -112,7 +112,7 @@ class RequestCountTest extends TwoNodeTest {
     joinWithTree();
     Map<String, Long> cost = costOf("ls -l one two > /dev/null");
     assertThat(cost.get("READDIRPLUS")).isPositive();
-    assertThat(cost.get("messages")).isLessThan(FILES / 8);
+    assertThat(cost.get("messages")).isLessThan(8);
   }
 
   @Test
@@ -121,8 +121,8 @@ class RequestCountTest extends TwoNodeTest {
     joinWithTree();
     Map<String, Long> cold = costOf("cat one/* two/* > /dev/null");
     assertThat(cold).containsEntry("open", FILES + 1L).containsEntry("READ", 0L);
-    assertThat(cold.get("getattr")).isLessThan(FILES * 4);
-    assertThat(cold.get("messages")).isLessThan(FILES * 9 / 8);
+    assertThat(cold.get("getattr") + cold.get("lookup")).isLessThan(FILES * 9 / 2);
+    assertThat(cold.get("messages")).isLessThan(8);
     Map<String, Long> cost = assertTreeIsWarm();
     assertThat(cost).containsEntry("READ", 0L).containsEntry("FLUSH", 0L);
     assertThat(cost.get("LOOKUP") + cost.get("GETATTR")).isLessThan(FILES * 3 / 2);
@@ -159,7 +159,7 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
-  void aNewFileCostsOneMessageAndNoDataAtTheOrigin() throws IOException {
+  void newFilesCostFewMessagesAndNoDataAtTheOrigin() throws IOException {
     join("--rule", "* rw", "--restore-after", "1h");
     Map<String, Long> cost =
         costOf("mkdir new; for f in $(seq $2); do echo $f > new/$f; done", FILES);
@@ -167,16 +167,16 @@ class RequestCountTest extends TwoNodeTest {
         .containsEntry("create", (long) FILES)
         .containsEntry("write", 0L)
         .containsEntry("WRITE", 0L);
-    assertThat(cost.get("messages")).isLessThan(FILES * 9 / 8);
-    assertThat(cost.get("lookup") + cost.get("getattr")).isLessThan(FILES * 11 / 2);
+    assertThat(cost.get("messages")).isLessThan(FILES / 2);
+    assertThat(cost.get("lookup") + cost.get("getattr")).isLessThan(FILES * 3);
   }
 
   @Test
-  void aWarmUpAsksForEachLeaseOnceAndLeavesNothingToAsk() throws IOException {
+  void aWarmUpLeasesOnlyDirectoriesAndLeavesNothingToAsk() throws IOException {
     joinWithTree();
     Map<String, Long> cost = costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
     assertThat(a.counter("attaches")).isEqualTo(FILES);
-    assertThat(cost.get("messages")).isLessThan(FILES * 3 / 2);
+    assertThat(cost.get("messages")).isLessThan(8);
 
     awaitCommitted();
     assertTreeIsWarm();

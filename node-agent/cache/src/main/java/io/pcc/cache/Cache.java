@@ -21,6 +21,7 @@ import io.pcc.cache.fs.CredentialResolver;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.Policy;
+import io.pcc.cache.inode.Revalidation;
 import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.lease.Sharing;
@@ -32,6 +33,7 @@ import io.pcc.cache.origin.OriginIo;
 import io.pcc.cache.origin.OriginMonitor;
 import io.pcc.cache.peer.PeerBlockServer;
 import io.pcc.cache.peer.PeerServer;
+import io.pcc.cache.prefetch.DirectoryPrefetcher;
 import io.pcc.cache.read.ReadHandler;
 import io.pcc.cache.report.Counters;
 import io.pcc.cache.report.Warnings;
@@ -76,6 +78,7 @@ public final class Cache {
   private final PeerServer peerServer;
   private final PeerBlockServer blockServer;
   private final Commands commands;
+  private final DirectoryPrefetcher prefetcher;
   private final Maintenance maintenance;
   private final OpenFileMonitor openFileMonitor;
   private final boolean passthrough;
@@ -122,6 +125,7 @@ public final class Cache {
             store,
             leases,
             new RuleEvaluator(settings.rules()),
+            new Revalidation(settings.revalidate(), settings.revalidateUnder()),
             takeoverTables,
             kernel,
             clock);
@@ -131,8 +135,7 @@ public final class Cache {
     cleanCopies = new CleanCopies(store, originIo, counters, clock);
     writeBack = new WriteBack(inodes, leases, store, originIo, cleanCopies, counters, warnings);
     evictor = new Evictor(store, inodes, fetcher, writeBack, counters);
-    Revalidator revalidator =
-        new Revalidator(settings.revalidate(), cleanCopies, writeBack, offline, clock);
+    Revalidator revalidator = new Revalidator(cleanCopies, writeBack, offline, clock);
     Attacher attacher = new Attacher(origin, evictor, fetcher, cleanCopies, writeBack);
     ReadHandler reader =
         new ReadHandler(revalidator, attacher, evictor, fetcher, cleanCopies, counters);
@@ -140,15 +143,7 @@ public final class Cache {
     fileIo =
         new FileIo(options, inodes, writeBack, revalidator, attacher, reader, originIo, activity);
     CredentialResolver credentials = new CredentialResolver(origin.originExecutor(), clock);
-    namespace =
-        new Namespace(
-            settings.revalidate(),
-            inodes,
-            writeBack,
-            revalidator,
-            fileIo,
-            credentials::mayBeRetrying);
-    fileSystem = new CacheFileSystem(credentials, inodes, namespace, fileIo);
+    namespace = new Namespace(inodes, writeBack, revalidator, fileIo, credentials::mayBeRetrying);
     peerServer =
         new PeerServer(inodes, leases, writeBack, revalidator, fileIo, namespace, activity);
     blockServer = new PeerBlockServer(namespace, revalidator, reader, fetcher, counters, clock);
@@ -162,10 +157,12 @@ public final class Cache {
             writeBack,
             cleanCopies,
             activity);
+    prefetcher =
+        new DirectoryPrefetcher(inodes, namespace, fileIo, commands.warmupLimiter(), counters);
+    fileSystem = new CacheFileSystem(credentials, inodes, namespace, fileIo, prefetcher);
     maintenance =
         new Maintenance(store, inodes, writeBack, evictor, fetcher, offline, originMonitor);
-    openFileMonitor =
-        new OpenFileMonitor(settings.revalidate(), inodes, revalidator, attacher, peerServer);
+    openFileMonitor = new OpenFileMonitor(inodes, revalidator, attacher, peerServer);
 
     reconfigure(settings);
     start(
@@ -275,6 +272,7 @@ public final class Cache {
         settings.size(), resourceLimits.headroom(), new Quotas(resourceLimits.quotas()));
     evictor.setPolicy(settings.readSettings().eviction());
     fetcher.setReadAheadLimit(settings.readSettings().readAheadBytes());
+    prefetcher.setEnabled(settings.readSettings().readAheadBytes() > 0);
     writeBack.setTimes(settings.restoreAfter(), settings.restoreEvery());
     writeBack.setBandwidth(resourceLimits.restoreBytesPerSecond());
     commands.setLimits(
@@ -332,6 +330,8 @@ public final class Cache {
   }
 
   private void stopComponents() {
+    prefetcher.stop();
+    namespace.stop();
     originMonitor.stop();
     offline.close();
     writeBack.setBandwidth(0);

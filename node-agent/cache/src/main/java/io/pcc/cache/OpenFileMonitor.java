@@ -30,21 +30,15 @@ final class OpenFileMonitor {
   private final Attacher attacher;
   private final PeerServer peerServer;
   private final Clock clock;
-  private final long halfWindow;
   private final Scheduler thread;
 
   OpenFileMonitor(
-      Duration revalidate,
-      InodeTable inodes,
-      Revalidator revalidator,
-      Attacher attacher,
-      PeerServer peerServer) {
+      InodeTable inodes, Revalidator revalidator, Attacher attacher, PeerServer peerServer) {
     this.revalidator = revalidator;
     this.attacher = attacher;
     this.peerServer = peerServer;
     handleTable = inodes.handles();
     clock = inodes.clock();
-    halfWindow = revalidate.toNanos() / 2;
     thread = clock.newScheduler("revalidate", 1);
   }
 
@@ -77,6 +71,7 @@ final class OpenFileMonitor {
   }
 
   private boolean isDue(Inode inode, List<OpenFile> handles) {
+    long halfWindow = inode.ttl() / 2;
     boolean leased = inode.lease().isHeld();
     boolean due =
         inode.attributeCache().within(halfWindow) == null || !leased || inode.isSetAside();

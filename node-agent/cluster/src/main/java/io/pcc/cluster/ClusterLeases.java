@@ -184,7 +184,7 @@ public final class ClusterLeases implements LeaseProvider {
 
   @Override
   public Permit acquire(LeaseTarget target, LeaseMode mode) throws ErrnoException {
-    Pending pending = pending(target, mode);
+    Pending pending = pending(target, mode, mode == LeaseMode.WRITE);
     runner.run((client, now) -> client.acquire(pending.request, now));
     Key key = Keys.of(target.id());
     return switch (outcomeOf(pending).orElseThrow(() -> new ErrnoException(EINTR))) {
@@ -213,8 +213,23 @@ public final class ClusterLeases implements LeaseProvider {
   }
 
   @Override
+  public Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException {
+    Key key = Keys.of(file);
+    Optional<Grant> grant =
+        runner.call(
+            (client, now) ->
+                Optional.ofNullable(
+                    client.create(key, Keys.of(directory), displayPath(path), now)));
+    return grant.isPresent()
+        ? new GrantedLease(runner, key, grant.get()).permit(true)
+        : acquire(
+            new LeaseTarget(file, LeaseTarget.Type.REGULAR_FILE, null, List.of(directory), path),
+            LeaseMode.WRITE);
+  }
+
+  @Override
   public void prefetch(List<LeaseTarget> files) {
-    List<Pending> all = files.stream().map(file -> pending(file, LeaseMode.LOOK)).toList();
+    List<Pending> all = files.stream().map(file -> pending(file, LeaseMode.LOOK, false)).toList();
     runner.run((client, now) -> all.forEach(pending -> client.acquire(pending.request, now)));
     if (await(
             CompletableFuture.allOf(
@@ -226,8 +241,19 @@ public final class ClusterLeases implements LeaseProvider {
   }
 
   @Override
+  public void requestWrite(List<LeaseTarget> files) {
+    List<Pending> all = files.stream().map(file -> pending(file, LeaseMode.WRITE, false)).toList();
+    runner.run((client, now) -> all.forEach(pending -> client.acquire(pending.request, now)));
+  }
+
+  @Override
   public void release(FileId file) {
     runner.run((client, now) -> client.returnLease(Keys.of(file), now));
+  }
+
+  @Override
+  public void downgrade(FileId file) {
+    runner.run((client, _) -> client.downgrade(Keys.of(file)));
   }
 
   @Override
@@ -285,7 +311,7 @@ public final class ClusterLeases implements LeaseProvider {
     }
   }
 
-  private static Pending pending(LeaseTarget target, LeaseMode mode) {
+  private static Pending pending(LeaseTarget target, LeaseMode mode, boolean pins) {
     Kind kind =
         switch (target.type()) {
           case REGULAR_FILE -> Kind.FILE;
@@ -305,8 +331,9 @@ public final class ClusterLeases implements LeaseProvider {
             Keys.of(target.id()),
             kind,
             accessLevel,
-            accessLevel == AccessLevel.WRITE,
+            pins,
             directory,
+            Keys.of(target.location()),
             displayPath(target.path()),
             outcome::complete),
         outcome);

@@ -5,6 +5,7 @@ import io.grpc.stub.StreamObserver;
 import io.pcc.proto.lease.CoordinatorBatch;
 import io.pcc.proto.lease.LeasesGrpc;
 import io.pcc.proto.lease.NodeBatch;
+import io.pcc.proto.lease.NodeMessage;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
 import io.pcc.transport.CoordinatorCodec;
@@ -88,7 +89,7 @@ final class CoordinatorStream {
     }
     for (NodeBatch batch : NodeCodec.encode(messages)) {
       if (out != null) {
-        batches.addAndGet(batch.getMessagesCount() == 1 && batch.getMessages(0).hasPing() ? 0 : 1);
+        batches.addAndGet(batch.getMessagesList().stream().allMatch(NodeMessage::hasPing) ? 0 : 1);
         out.onNext(batch);
       }
     }

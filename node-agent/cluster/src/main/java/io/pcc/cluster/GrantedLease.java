@@ -1,12 +1,16 @@
 package io.pcc.cluster;
 
+import io.pcc.cache.lease.HeldCover;
 import io.pcc.cache.lease.HeldLease;
 import io.pcc.cache.lease.Permit;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cluster.client.Cover;
 import io.pcc.cluster.client.Grant;
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** Adapts a grant to the cache's lease interface. Only pinning takes the lease client's lock. */
@@ -30,7 +34,7 @@ record GrantedLease(LeaseClientRunner runner, Key key, Grant grant) implements H
 
   @Override
   public boolean allowsReading(FileId directory) {
-    return grant.covers(AccessLevel.READ, Keys.of(directory), runner.now());
+    return grant.allows(AccessLevel.READ, Keys.of(directory), runner.now());
   }
 
   @Override
@@ -44,9 +48,23 @@ record GrantedLease(LeaseClientRunner runner, Key key, Grant grant) implements H
   }
 
   @Override
-  public @Nullable Permit tryPin(FileId directory) {
-    return runner.call((client, now) -> client.tryPin(key, grant, Keys.of(directory), now))
+  public @Nullable Permit tryPin(FileId directory, @Nullable List<FileId> location) {
+    Location wanted = location == null ? null : Keys.of(location);
+    return runner.call((client, now) -> client.tryPin(key, grant, Keys.of(directory), wanted, now))
         ? permit(true)
+        : null;
+  }
+
+  @Override
+  public boolean isWritableAnywhere() {
+    return grant.isWritableAt(Location.ANYWHERE);
+  }
+
+  @Override
+  public @Nullable HeldCover cover() {
+    Cover cover = grant.cover();
+    return cover != null && cover.isValid(runner.now())
+        ? new GrantedCover(runner, key, cover)
         : null;
   }
 }

@@ -9,6 +9,7 @@ import io.pcc.cache.lease.Revocation;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cluster.client.ClientEffects;
 import io.pcc.cluster.client.LeaseClient;
+import io.pcc.cluster.client.PendingExclusion;
 import io.pcc.cluster.client.PendingRevocation;
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Limits;
@@ -16,6 +17,7 @@ import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
+import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import io.pcc.transport.Address;
 import java.lang.System.Logger.Level;
@@ -145,6 +147,10 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
     return config.clock().nanoTime();
   }
 
+  Clock clock() {
+    return config.clock();
+  }
+
   LeaseHolder holder() {
     return requireNonNull(holder);
   }
@@ -195,6 +201,20 @@ final class LeaseClientRunner implements ClientEffects, CoordinatorStream.Listen
             LOG.log(Level.ERROR, "a revocation failed", e);
           } finally {
             run((stateMachine, now) -> stateMachine.finish(revocation, now));
+          }
+        });
+  }
+
+  @Override
+  public void exclude(PendingExclusion exclusion) {
+    revocationPool.execute(
+        () -> {
+          try {
+            holder().exclude(Keys.fileOf(exclusion.key()));
+          } catch (RuntimeException | Error e) {
+            LOG.log(Level.ERROR, "an exclusion failed", e);
+          } finally {
+            run((stateMachine, _) -> stateMachine.finish(exclusion));
           }
         });
   }

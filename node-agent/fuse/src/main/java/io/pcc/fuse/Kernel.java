@@ -1,5 +1,6 @@
 package io.pcc.fuse;
 
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
@@ -26,6 +27,9 @@ public interface Kernel {
    */
   void invalidatePages(long nodeId);
 
+  /** Drops a dentry. Waits for the directory's lock. */
+  void invalidateEntry(long directory, BytePath name);
+
   /**
    * Raises the kernel's cached file size, if that is smaller. Drops no page.
    *
@@ -43,8 +47,8 @@ public interface Kernel {
   boolean refreshAttributes(long inode, List<Integer> pids);
 
   /**
-   * Asks the kernel to forget those of the inodes that are unused. Kernels before 6.18 don't
-   * support this, and forget inodes only under memory pressure.
+   * Asks the kernel to forget those of the inodes that are unused. Kernels before 6.18 can only
+   * forget all that are unused. It may wait for requests, so call it with no lock held.
    */
   void prune(List<Long> nodeIds);
 }

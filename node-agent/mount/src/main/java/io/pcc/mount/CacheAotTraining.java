@@ -149,6 +149,9 @@ public final class CacheAotTraining {
     public void invalidatePages(long inode) {}
 
     @Override
+    public void invalidateEntry(long directory, BytePath name) {}
+
+    @Override
     public void growTo(long inode, long size, boolean hasPageCache) {}
 
     @Override

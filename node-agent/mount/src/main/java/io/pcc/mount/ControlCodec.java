@@ -78,6 +78,7 @@ public final class ControlCodec {
           case VERB_UNPIN -> Verb.UNPIN;
           case VERB_SCRUB -> Verb.SCRUB;
           case VERB_FORFEIT -> Verb.FORFEIT;
+          case VERB_REFRESH -> Verb.REFRESH;
           case VERB_UNSPECIFIED, UNRECOGNIZED -> null;
         });
   }

@@ -36,7 +36,7 @@ final class Origins {
     return CommandException.of(
         "cannot open the origin " + objects,
         () -> {
-          ObjectTree tree = ObjectTree.open(objects, spec.settings().revalidate());
+          ObjectTree tree = ObjectTree.open(objects, spec.settings().shortestRevalidate());
           try {
             if (!inherited) {
               tree.verify();

@@ -91,6 +91,7 @@ final class Startup {
                 + e.getMessage());
       }
       undo.push(cache::close);
+      HeapLimiter.start();
       Agent agent =
           new Agent(mountPaths, claims, channel, runDirectory, coordination, cache, keeper);
       agent.afterClose(origin::close);

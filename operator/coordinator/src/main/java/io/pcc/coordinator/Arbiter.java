@@ -6,6 +6,7 @@ import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
@@ -29,22 +30,34 @@ final class Arbiter {
 
     /** The holders that were sent a revocation for the first request, and have not replied. */
     final Set<Holder> notified = new HashSet<>();
+
+    /** The holders that were told to exclude the file for that request, and whether each has. */
+    final Map<Holder, Boolean> excluded = new HashMap<>();
+
+    /** Whether that request is taking a directory from its readers. */
+    boolean takesFromReaders;
   }
 
   private final LeaseTable table;
   private final MemberTable memberTable;
   private final Effects effects;
+  private final Covers covers;
   private final Map<Key, WaitQueue> queues = new LinkedHashMap<>();
 
   /** Contended directories, and until when each stays shared. */
   private final Map<Key, Long> sharedUntil = new HashMap<>();
 
+  /** Directories that a writer has taken from their readers, and until when that counts. */
+  private final Map<Key, Long> takenUntil = new HashMap<>();
+
   private long lastTicket;
+  private long sweptEndings;
 
   Arbiter(LeaseTable table, MemberTable memberTable, Effects effects) {
     this.table = table;
     this.memberTable = memberTable;
     this.effects = effects;
+    covers = new Covers(table, memberTable);
   }
 
   void request(Member from, ToCoordinator.Acquire acquire, long now) {
@@ -59,11 +72,39 @@ final class Arbiter {
 
   void release(Member from, Key key, Mode keep, long now) {
     table.release(from.holder, key, keep);
+    if (keep != Mode.WRITE) {
+      from.holder.writeCovers.remove(key);
+    }
     withdraw(from, key);
     WaitQueue queue = queues.get(key);
     if (queue != null) {
       queue.notified.remove(from.holder);
       advance(key, now);
+    } else {
+      covers.settle(key);
+    }
+  }
+
+  void excluded(Member from, Key key, long ticket, long now) {
+    WaitQueue queue = queues.get(key);
+    if (queue != null
+        && queue.requests.getFirst().ticket == ticket
+        && queue.excluded.replace(from.holder, false, true)) {
+      advance(key, now);
+    }
+  }
+
+  /**
+   * Another node has a lease on a new file only if an outsider has moved it, or its id is reused.
+   */
+  void created(Member from, ToCoordinator.Created created, long now) {
+    ToCoordinator.Claim claim =
+        new ToCoordinator.Claim(created.key(), Kind.FILE, Mode.WRITE, created.path());
+    if (revokeForClaim(from, claim)) {
+      from.send(effects, new ToNode.Denied(created.key()));
+    } else {
+      table.grant(from.holder, created.key(), Kind.FILE, Mode.WRITE, created.path());
+      covers.onCreated(created, now);
     }
   }
 
@@ -108,6 +149,11 @@ final class Arbiter {
     boolean free = blockingHolders(from.holder, table.get(claim.key()), claim.mode()).isEmpty();
     if (free) {
       table.grant(from.holder, claim.key(), claim.kind(), claim.mode(), claim.path());
+      covers.onClaim(from, claim).stream()
+          .map(holder -> holder.member)
+          .filter(Member::isReady)
+          .forEach(
+              other -> other.send(effects, new ToNode.Exclude(claim.key(), Location.ANYWHERE, 0)));
     }
     return free;
   }
@@ -126,7 +172,13 @@ final class Arbiter {
 
   /** Tells waiters whether they are stalled, since only a silent owner is a reason to time out. */
   void tick(long now) {
+    table.sweep();
+    if (sweptEndings != table.endings()) {
+      sweptEndings = table.endings();
+      covers.sweep(queues::containsKey);
+    }
     sharedUntil.values().removeIf(until -> now - until > 0);
+    takenUntil.values().removeIf(until -> now - until > 0);
     queues.forEach(
         (key, queue) -> {
           String stalledOn = stalledOn(queue.requests.getFirst(), now);
@@ -142,17 +194,22 @@ final class Arbiter {
 
   List<Member> blockingNodes(Request request) {
     Lease lease = table.get(request.acquire.key());
+    Map<Holder, Boolean> excluded = requireNonNull(queues.get(request.acquire.key())).excluded;
+    Stream<Holder> holders =
+        Stream.concat(
+            blockingHolders(request.from.holder, lease, modeFor(request, lease)).stream(),
+            covers.conflicting(request.from, request.acquire).stream()
+                .filter(holder -> !excluded.getOrDefault(holder, false)));
     return Stream.concat(
             memberTable.unknownHolders(request.acquire).stream(),
-            blockingHolders(request.from.holder, lease, modeFor(request, lease)).stream()
-                .map(holder -> holder.member))
+            holders.map(holder -> holder.member))
         .toList();
   }
 
   private void advance(Key key, long now) {
     for (WaitQueue queue = queues.get(key); queue != null; queue = queues.get(key)) {
       Request first = queue.requests.getFirst();
-      if (!tryGrant(first, queue.notified, now)) {
+      if (!tryGrant(first, queue, now)) {
         return;
       }
       withdraw(first.from, key);
@@ -160,7 +217,7 @@ final class Arbiter {
   }
 
   /** Grants the request, or else sends revocations to the holders that block it. */
-  private boolean tryGrant(Request request, Set<Holder> notified, long now) {
+  private boolean tryGrant(Request request, WaitQueue queue, long now) {
     ToCoordinator.Acquire acquire = request.acquire;
     if (!memberTable.unknownHolders(acquire).isEmpty()) {
       return false;
@@ -170,20 +227,35 @@ final class Arbiter {
     if (mode == Mode.SHARED) {
       sharedUntil.putIfAbsent(acquire.key(), now + Limits.SHARED_PERIOD);
     }
+    covers.onRequest(acquire, now);
+    // A referral lets the requester write too, so the owner is asked only after the covers.
+    if (!exclude(request, queue.excluded)) {
+      return false;
+    }
     List<Holder> blockers = blockingHolders(request.from.holder, lease, mode);
     if (blockers.isEmpty()) {
       table.grant(request.from.holder, acquire.key(), acquire.kind(), mode, acquire.path());
+      if (queue.takesFromReaders) {
+        takenUntil.put(acquire.key(), now + Limits.SHARED_PERIOD);
+      }
       boolean provisional =
           acquire.kind() == Kind.FILE
               && acquire.directory() != null
               && !memberTable.haveAllReclaimed();
       request.from.send(
-          effects, new ToNode.Granted(acquire.epoch(), acquire.key(), mode, provisional));
+          effects,
+          new ToNode.Granted(
+              acquire.epoch(),
+              acquire.key(),
+              mode,
+              provisional,
+              covers.grant(request.from, acquire, mode, now)));
       return true;
     }
+    queue.takesFromReaders = acquire.kind() == Kind.DIRECTORY && mode == Mode.WRITE;
     Mode keep = mode == Mode.READ ? Mode.READ : Mode.NONE;
     for (Holder holder : blockers) {
-      if (holder.member.isReady() && notified.add(holder)) {
+      if (holder.member.isReady() && queue.notified.add(holder)) {
         holder.member.send(
             effects,
             new ToNode.Revoke(
@@ -193,6 +265,21 @@ final class Arbiter {
     return false;
   }
 
+  /** Returns whether all the covers that conflict with a request have excluded its file. */
+  private boolean exclude(Request request, Map<Holder, Boolean> excluded) {
+    boolean done = true;
+    for (Holder holder : covers.conflicting(request.from, request.acquire)) {
+      if (holder.member.isReady() && excluded.putIfAbsent(holder, false) == null) {
+        holder.member.send(
+            effects,
+            new ToNode.Exclude(
+                request.acquire.key(), Covers.locationOf(request.acquire), request.ticket));
+      }
+      done &= excluded.getOrDefault(holder, false);
+    }
+    return done;
+  }
+
   private Mode modeFor(Request request, @Nullable Lease lease) {
     boolean others = lease != null && lease.hasOtherHolderThan(request.from.holder);
     // An owner may have dirty data, so a weaker request never downgrades its lease.
@@ -200,8 +287,13 @@ final class Arbiter {
       return Mode.WRITE;
     }
     boolean writes = request.acquire.accessLevel() == AccessLevel.WRITE;
+    // Readers that have gone quiet, as after a listing, are no reason to share.
+    boolean contended =
+        lease != null
+            && others
+            && (lease.mode() != Mode.READ || takenUntil.containsKey(request.acquire.key()));
     if (request.acquire.kind() == Kind.DIRECTORY
-        && ((writes && others) || sharedUntil.containsKey(request.acquire.key()))) {
+        && ((writes && contended) || sharedUntil.containsKey(request.acquire.key()))) {
       return Mode.SHARED;
     }
     return writes ? Mode.WRITE : Mode.READ;
@@ -222,12 +314,13 @@ final class Arbiter {
 
   private String stalledOn(Request request, long now) {
     Lease lease = table.get(request.acquire.key());
-    boolean outlastsSession = lease != null && lease.outlastsSession();
+    Member owner =
+        lease != null && lease.outlastsSession() ? lease.holders().getFirst().member : null;
     return blockingNodes(request).stream()
         .filter(
             member ->
                 member.isSilent(now)
-                    && (outlastsSession
+                    && (member.equals(owner)
                         || (!memberTable.inGrace() && !memberTable.hasReclaimed(member))))
         .map(Member::name)
         .findFirst()
@@ -239,10 +332,13 @@ final class Arbiter {
       WaitQueue queue = requireNonNull(queues.get(key));
       if (queue.requests.getFirst().from.equals(from)) {
         queue.notified.clear();
+        queue.excluded.clear();
+        queue.takesFromReaders = false;
       }
       queue.requests.removeIf(request -> request.from.equals(from));
       if (queue.requests.isEmpty()) {
         queues.remove(key);
+        covers.settle(key);
       }
     }
   }

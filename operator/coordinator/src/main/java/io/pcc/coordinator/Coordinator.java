@@ -85,7 +85,6 @@ public final class Coordinator {
       advance(now);
     }
     rosterPublisher.publish(now);
-    table.sweep();
     arbiter.tick(now);
   }
 
@@ -127,8 +126,9 @@ public final class Coordinator {
     member.claims = new ArrayList<>();
     member.inSession = true;
     member.lastHeartbeatAt = now;
+    memberTable.onHello(member, hello.covers());
     // The node sends claims only in reply to Greeted, so a long-delayed Hello replaces no leases.
-    member.send(effects, new ToNode.Greeted());
+    member.send(effects, new ToNode.Greeted(hello.covers()));
     rosterPublisher.onHello(member, hello.sharing());
     advance(now);
   }
@@ -168,6 +168,9 @@ public final class Coordinator {
       case ToCoordinator.Acquire acquire -> arbiter.request(from, acquire, now);
       case ToCoordinator.Release(Key key, Mode keep) -> arbiter.release(from, key, keep, now);
       case ToCoordinator.Keep(Key key, long ticket) -> arbiter.keep(from, key, ticket, now);
+      case ToCoordinator.Excluded(Key key, long ticket) -> arbiter.excluded(from, key, ticket, now);
+      case ToCoordinator.Created created -> arbiter.created(from, created, now);
+      case ToCoordinator.Narrowed(Key directory) -> from.holder.writeCovers.remove(directory);
       case ToCoordinator.Renamed(Key key, String path) -> {
         Lease lease = table.get(key);
         if (lease != null && lease.holders().contains(from.holder)) {
@@ -214,8 +217,10 @@ public final class Coordinator {
                 member ->
                     memberTable.hasReclaimed(member)
                         && !member.intent.isEmpty()
-                        && member.holder.writeLeases <= Limits.MAX_SCOPES)
+                        && member.holder.writeLeases + member.holder.writeCovers.size()
+                            <= Limits.MAX_SCOPES)
             .toList());
+    ended.forEach(memberTable::onSessionEnd);
     ended.stream()
         .filter(member -> member.intent.isEmpty() && member.holder.writeLeases == 0)
         .forEach(memberTable::remove);
@@ -224,11 +229,17 @@ public final class Coordinator {
 
   /**
    * A node without a session can't dirty more files, so its intent needs to cover only its write
-   * leases.
+   * leases and write covers.
    */
   private void narrowIntents(List<Member> lost) {
     Map<Holder, Map<Key, String>> files = new HashMap<>();
-    lost.forEach(member -> files.put(member.holder, new LinkedHashMap<>()));
+    for (Member member : lost) {
+      Map<Key, String> scopes = new LinkedHashMap<>();
+      member.holder.writeCovers.forEach(
+          (directory, path) ->
+              scopes.put(directory, Limits.truncatePath(path.endsWith("/") ? path : path + "/")));
+      files.put(member.holder, scopes);
+    }
     if (lost.stream().anyMatch(member -> member.holder.writeLeases > 0)) {
       table.forEach(
           lease -> lease.outlastsSession() && files.containsKey(lease.holders().getFirst()),

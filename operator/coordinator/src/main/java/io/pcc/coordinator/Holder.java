@@ -1,9 +1,12 @@
 package io.pcc.coordinator;
 
+import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
 import java.util.ArrayList;
+import java.util.LinkedHashMap;
 import java.util.List;
+import java.util.Map;
 
 /**
  * A node's identity in the lease table, from one reclaim to the next. Ending a holder frees all its
@@ -21,6 +24,12 @@ final class Holder {
   State state = State.ACTIVE;
   int leases;
   int writeLeases;
+
+  /** Whether any of its directory leases may have a cover. */
+  boolean mayCover;
+
+  /** The directories, with their paths, where it may have write leases that it hasn't reported. */
+  final Map<Key, String> writeCovers = new LinkedHashMap<>();
 
   private final List<Lease> soleLeases = new ArrayList<>();
 

@@ -14,6 +14,7 @@ final class LeaseTable {
   private final KeyMap<Lease> leases;
   private final LeasePaths paths = new LeasePaths();
   private boolean needsSweep;
+  private long endings;
 
   LeaseTable(long seed) {
     leases = new KeyMap<>(seed);
@@ -60,6 +61,12 @@ final class LeaseTable {
   void end(Holder holder, Holder.State state) {
     holder.state = state;
     needsSweep |= holder.leases > 0;
+    endings++;
+  }
+
+  /** How many holders have ended. */
+  long endings() {
+    return endings;
   }
 
   /** One pass over the table, however many holders have ended. */

@@ -28,6 +28,10 @@ final class MemberTable {
   private final Set<Member> unreclaimed = new LinkedHashSet<>();
 
   private final Set<String> releasedCaches = new HashSet<>();
+
+  /** The members in session whose last Hello didn't offer covers. */
+  private final Set<Member> withoutCovers = new HashSet<>();
+
   private final long startedAt;
   private boolean graceTimerRunning = true;
 
@@ -63,6 +67,26 @@ final class MemberTable {
 
   boolean haveAllReclaimed() {
     return unreclaimed.isEmpty();
+  }
+
+  boolean doAllUnderstandCovers() {
+    return withoutCovers.isEmpty();
+  }
+
+  void onHello(Member member, boolean understandsCovers) {
+    if (understandsCovers) {
+      withoutCovers.remove(member);
+    } else {
+      withoutCovers.add(member);
+    }
+  }
+
+  /** A node that had a write cover may have dirty files that only its intent shows. */
+  void onSessionEnd(Member member) {
+    withoutCovers.remove(member);
+    if (!member.holder.writeCovers.isEmpty() && !member.intent.isEmpty()) {
+      unreclaimed.add(member);
+    }
   }
 
   /** Whether a node may still be using unknown leases from before the restart. */

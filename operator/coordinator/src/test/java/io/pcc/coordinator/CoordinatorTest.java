@@ -72,7 +72,7 @@ class CoordinatorTest implements Effects {
   }
 
   private long join(String node) {
-    assertThat(hello(node, node, "origin")).containsExactly(new ToNode.Greeted());
+    assertThat(hello(node, node, "origin")).containsExactly(new ToNode.Greeted(false));
     deliver(streams, new ToCoordinator.Reclaimed());
     return streams;
   }

@@ -48,9 +48,8 @@ class RosterPublisherTest implements Effects {
               new Membership(self.node(), self.node(), "origin", List.of()),
               self.address(),
               false,
-              shares
-                  ? new ToCoordinator.Sharing(self.token(), Peer.digest(roster.values()))
-                  : null));
+              shares ? new ToCoordinator.Sharing(self.token(), Peer.digest(roster.values())) : null,
+              true));
       say(new ToCoordinator.Reclaimed());
     }
 

@@ -35,6 +35,7 @@ public final class FakeClock implements Clock {
   private final List<Throwable> failures = new CopyOnWriteArrayList<>();
   private final PriorityQueue<Timer> timers =
       new PriorityQueue<>(Comparator.comparingLong(Timer::dueAt).thenComparingLong(Timer::serial));
+  private volatile long wallClockResetAt;
   private Runnable beforeEachStep = () -> {};
 
   /** No two readings are equal, as on a real clock. */
@@ -45,7 +46,12 @@ public final class FakeClock implements Clock {
 
   @Override
   public Instant now() {
-    return Instant.now().plusNanos(nanos.get());
+    return Instant.now().plusNanos(nanos.get() - wallClockResetAt);
+  }
+
+  /** Sets the wall clock back to the real one, by which the origin stamps its files. */
+  public void resetWallClock() {
+    wallClockResetAt = nanos.get();
   }
 
   @Override

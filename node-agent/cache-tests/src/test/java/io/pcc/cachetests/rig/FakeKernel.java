@@ -9,6 +9,7 @@ import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.FileSystem.Dentry;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Request;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
@@ -165,6 +166,11 @@ final class FakeKernel implements Kernel {
   @Override
   public void invalidatePages(long nodeId) {
     invalidateAttributes(nodeId);
+  }
+
+  @Override
+  public void invalidateEntry(long directory, BytePath name) {
+    removed(new Dentry(directory, name));
   }
 
   @Override

@@ -33,13 +33,20 @@ public final class FaultyOrigin extends Origin {
     }
   }
 
+  private final boolean network;
   private volatile Fault fault = Fault.NONE;
 
-  FaultyOrigin(Path directory, Clock clock) throws ErrnoException {
+  FaultyOrigin(Path directory, boolean network, Clock clock) throws ErrnoException {
     super(
         Descriptor.open(BytePath.of(directory.toString()), O_PATH | O_DIRECTORY)
             .closeWhenUnreachable(),
         clock);
+    this.network = network;
+  }
+
+  @Override
+  public boolean isNetwork() {
+    return network;
   }
 
   void inject(Fault newFault) {

@@ -5,9 +5,12 @@ import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 import io.pcc.fuse.FileSystem;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
+import io.pcc.fuse.sys.Timestamp;
 import java.io.ByteArrayOutputStream;
 import java.lang.foreign.Arena;
 import java.lang.foreign.MemorySegment;
+import java.util.OptionalInt;
+import java.util.OptionalLong;
 
 /** An open file. Every read and write reaches the cache, as with {@code O_DIRECT}. */
 public final class Fd implements AutoCloseable {
@@ -62,6 +65,11 @@ public final class Fd implements AutoCloseable {
 
   public void append(byte[] data) throws ErrnoException {
     write(stat().size(), data, true);
+  }
+
+  public void chmod(int mode) throws ErrnoException {
+    vfs.request(
+        () -> vfs.change(nodeId, OptionalInt.of(mode), OptionalLong.empty(), Timestamp.UNCHANGED));
   }
 
   public void fsync() throws ErrnoException {

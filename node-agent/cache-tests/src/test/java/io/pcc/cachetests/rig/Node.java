@@ -61,7 +61,7 @@ public final class Node {
 
   /** Starts the cache with the options as they are now. */
   public void mount() throws IOException {
-    origin = new FaultyOrigin(rig.origin.root, rig.clock);
+    origin = new FaultyOrigin(rig.origin.root, options.networkOrigin, rig.clock);
     CacheDirectories directories =
         new CacheDirectories(
             List.of(

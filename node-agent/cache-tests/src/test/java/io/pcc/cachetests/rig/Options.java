@@ -22,9 +22,14 @@ public final class Options {
   public Duration restoreAfter = Duration.ofSeconds(5);
   public Duration restoreEvery = Duration.ofSeconds(60);
   public Duration revalidate = Duration.ofSeconds(3);
+  public Map<String, Duration> revalidateUnder = Map.of();
   public Duration leaseWait = Duration.ofSeconds(30);
   public boolean readOnly;
   public boolean offline;
+
+  /** Whether the origin passes for one on a network, whose small files are read ahead. */
+  public boolean networkOrigin;
+
   public Durability durability = Durability.NODE;
   public Duration coldAfter = Quantities.NEVER;
   public Map<String, Long> quotas = Map.of();
@@ -54,6 +59,7 @@ public final class Options {
         restoreAfter,
         restoreEvery,
         revalidate,
+        revalidateUnder,
         false,
         readOnly,
         durability,

@@ -236,7 +236,14 @@ public final class Vfs {
 
   private void change(String path, OptionalInt mode, OptionalLong size, Timestamp mtime)
       throws ErrnoException {
-    AttributeChange change =
+    onInode(path, nodeId -> change(nodeId, mode, size, mtime));
+  }
+
+  boolean change(long nodeId, OptionalInt mode, OptionalLong size, Timestamp mtime)
+      throws ErrnoException {
+    fileSystem.setAttributes(
+        caller,
+        nodeId,
         new AttributeChange(
             OptionalLong.empty(),
             mode,
@@ -245,13 +252,8 @@ public final class Vfs {
             size,
             Timestamp.UNCHANGED,
             mtime,
-            false);
-    onInode(
-        path,
-        nodeId -> {
-          fileSystem.setAttributes(caller, nodeId, change);
-          return kernel.invalidateAttributes(nodeId);
-        });
+            false));
+    return kernel.invalidateAttributes(nodeId);
   }
 
   private long added(Dentry dentry, Entry entry, long askedAt) {

@@ -59,6 +59,11 @@ public final class OpenContext {
     return new OpenContext(Requester.NOBODY, null, file, Instant.EPOCH);
   }
 
+  /** For a file that is read ahead on this open's behalf. */
+  public OpenContext forFile(FileId other) {
+    return new OpenContext(requester, job, other, startTime);
+  }
+
   public Requester requester() {
     return requester;
   }

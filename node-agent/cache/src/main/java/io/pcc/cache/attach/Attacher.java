@@ -228,6 +228,11 @@ public final class Attacher {
     evictor.makeRoom(copy, bytes);
   }
 
+  /** See {@link Evictor#requireFreeRoom}. */
+  public void requireFreeRoom(String tenant, long bytes) throws ErrnoException {
+    evictor.requireFreeRoom(tenant, bytes);
+  }
+
   /** See {@link Evictor#hasHeadroom}. */
   public boolean hasHeadroom(Disk disk) {
     return evictor.hasHeadroom(disk);

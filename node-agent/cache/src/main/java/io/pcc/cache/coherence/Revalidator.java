@@ -30,6 +30,7 @@ import java.time.temporal.ChronoUnit;
 import java.util.Collections;
 import java.util.List;
 import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Keeps an inode's attributes and copy coherent with the origin, across changes by outsiders, by
@@ -45,7 +46,9 @@ public final class Revalidator {
   /** Writes through a mapping change a dirty file without notice, so its attribute TTL is short. */
   private static final long DIRTY_VALID_NANOS = Duration.ofSeconds(1).toNanos();
 
-  private final long ttl;
+  /** Even in a trusted directory, a file isn't fetched by an older size than this. */
+  private static final Duration MAX_AGE_AT_OPEN = Duration.ofSeconds(3);
+
   private final CleanCopies cleanCopies;
   private final WriteBack writeBack;
   private final Offline offline;
@@ -54,13 +57,11 @@ public final class Revalidator {
   private final MetadataUpdater updater;
   private final RemoteWriteTracker remoteWriteTracker;
 
-  public Revalidator(
-      Duration ttl, CleanCopies cleanCopies, WriteBack writeBack, Offline offline, Clock clock) {
+  public Revalidator(CleanCopies cleanCopies, WriteBack writeBack, Offline offline, Clock clock) {
     this.cleanCopies = cleanCopies;
     this.writeBack = writeBack;
     this.offline = offline;
     this.clock = clock;
-    this.ttl = ttl.toNanos();
     checker = new CopyChecker(cleanCopies, writeBack);
     remoteWriteTracker = new RemoteWriteTracker(cleanCopies, writeBack);
     updater = new MetadataUpdater(cleanCopies, this);
@@ -132,6 +133,28 @@ public final class Revalidator {
     return accept(inode, cached != null ? cached : statOrigin(inode, caller), caller);
   }
 
+  /** The inode's stat, if it is still valid and no older than this. */
+  public @Nullable OriginStat recent(Inode inode, Duration maxAge) {
+    return inode.attributeCache().within(Math.min(ttlOf(inode), maxAge.toNanos()));
+  }
+
+  /**
+   * The stat that an open for reading may start from, with no round trip of its own, if there is
+   * one. It must then call {@link #afterOpen}.
+   */
+  public @Nullable OriginStat forReading(Inode inode) {
+    OriginStat recent = recent(inode, MAX_AGE_AT_OPEN);
+    return recent != null && recent.settled() ? recent : null;
+  }
+
+  /** An open revalidates the origin's client, which may then disagree with the known stat. */
+  public OriginStat afterOpen(Inode inode, Descriptor file, OriginStat known, Credentials caller)
+      throws ErrnoException {
+    return inode.observeCached(file).agreesWith(known)
+        ? known
+        : accept(inode, inode.observe(file), caller);
+  }
+
   /** Revalidates now, and updates the kernel. Call with no lock held. */
   public void check(Inode inode, Credentials caller) throws ErrnoException {
     long startedAt = clock.nanoTime();
@@ -189,7 +212,7 @@ public final class Revalidator {
    */
   public void afterChange(
       Inode inode, Descriptor file, Credentials caller, Version before, boolean setsMtime) {
-    updater.afterChange(inode, file, caller, before, setsMtime);
+    updater.afterChange(inode, () -> inode.observe(file), caller, before, setsMtime);
   }
 
   /**
@@ -299,6 +322,10 @@ public final class Revalidator {
     if (!inode.isRegular()) {
       return observed;
     }
+    // A rename or a link sets the ctime too.
+    if (last != null && comparable && !last.agreesWith(observed)) {
+      inode.lease().leaveCover();
+    }
     if (inode.hasFileData()
         && inode.fileData().needsRevalidation()
         && inode.fileData().hasServedHandles()) {
@@ -346,7 +373,8 @@ public final class Revalidator {
         : new Attributes(
             withDirtyContent(inode, observed.stat()),
             Math.min(
-                Math.min(ttl, DIRTY_VALID_NANOS), inode.lease().cacheableFor(clock.nanoTime())));
+                Math.min(inode.ttl(), DIRTY_VALID_NANOS),
+                inode.lease().cacheableFor(clock.nanoTime())));
   }
 
   /** The kernel gets only the remaining TTL, so that its TTL and ours don't add up. */
@@ -362,7 +390,7 @@ public final class Revalidator {
             || inode.isSetAside()
             || inode.lease().cacheableFor(clock.nanoTime()) == 0
         ? 0
-        : ttl;
+        : inode.ttl();
   }
 
   /**

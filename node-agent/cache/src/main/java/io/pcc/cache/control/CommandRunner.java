@@ -6,6 +6,7 @@ import io.pcc.cache.activity.Requester;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Store;
 import io.pcc.crds.InvalidInputException;
 import io.pcc.fuse.sys.BytePath;
@@ -23,6 +24,16 @@ import java.util.stream.Stream;
 /** Applies a verb to many files in parallel, and reports progress. */
 public final class CommandRunner {
   private static final int THREADS = 8;
+
+  /** Work on small files is bound by the origin's latency. */
+  private static final int THREADS_FOR_SMALL_FILES = 32;
+
+  /**
+   * A thread takes up to this many small files in a row, so that the threads are in different
+   * directories: a FUSE client may look up only one name of a directory at a time.
+   */
+  private static final int MAX_BATCH = 64;
+
   private static final Duration PROGRESS_INTERVAL = Duration.ofMillis(200);
 
   private final InodeTable inodes;
@@ -139,9 +150,18 @@ public final class CommandRunner {
     void execute() {
       long totalBytes = targets.stream().mapToLong(Target::size).sum();
       // A single thread reports the states in the order of the request.
-      int threads = Math.min(targets.size(), verb == Verb.STATE ? 1 : THREADS);
+      boolean small = totalBytes <= (long) targets.size() * Blocks.SIZE;
+      int threads =
+          Math.min(
+              targets.size(), verb == Verb.STATE ? 1 : small ? THREADS_FOR_SMALL_FILES : THREADS);
+      int maxBatch = small ? MAX_BATCH : 1;
       List<Thread> workers =
-          Stream.generate(() -> Thread.ofPlatform().daemon().name("command").start(this::work))
+          Stream.generate(
+                  () ->
+                      Thread.ofPlatform()
+                          .daemon()
+                          .name("command")
+                          .start(() -> work(threads, maxBatch)))
               .limit(threads)
               .toList();
       try {
@@ -159,14 +179,17 @@ public final class CommandRunner {
       }
     }
 
-    private void work() {
-      for (int index = next.getAndIncrement();
-          index < targets.size();
-          index = next.getAndIncrement()) {
-        Target target = targets.get(index);
-        try (var _ = target.ref()) {
-          if (!observer.isCancelled()) {
-            applyTo(target);
+    private void work(int threads, int maxBatch) {
+      while (next.get() < targets.size()) {
+        // Batches shrink towards the end, so that the threads finish together.
+        int batch = Math.clamp((targets.size() - next.get()) / threads, 1, maxBatch);
+        int from = next.getAndAdd(batch);
+        for (int index = from; index < Math.min(from + batch, targets.size()); index++) {
+          Target target = targets.get(index);
+          try (var _ = target.ref()) {
+            if (!observer.isCancelled()) {
+              applyTo(target);
+            }
           }
         }
       }
@@ -179,7 +202,7 @@ public final class CommandRunner {
             long capped = Math.min(bytes, target.size());
             doneBytes.addAndGet(capped - counted.getAndSet(capped));
           };
-      try (InodeRef ref = selector.open(target, caller)) {
+      try (InodeRef ref = selector.open(target, verb, caller)) {
         verbs.apply(
             verb,
             ref.inode(),

@@ -59,6 +59,11 @@ public final class Commands {
     return conflicts;
   }
 
+  /** Limits the fetches that no program is waiting for. */
+  public RateLimiter warmupLimiter() {
+    return warmupLimiter;
+  }
+
   /** A rate of 0 sets no limit. */
   public void setLimits(
       long warmupBytesPerSecond, long scrubBytesPerSecond, Duration scrubInterval) {

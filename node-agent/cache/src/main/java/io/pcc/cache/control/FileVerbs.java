@@ -74,7 +74,7 @@ final class FileVerbs {
       inode.fileData().awaitReleases();
     }
     switch (verb) {
-      case STATE, SCRUB -> {}
+      case STATE, SCRUB, REFRESH -> {}
       case FORFEIT -> forfeit(inode);
       case ATTACH, ATTACH_READ_WRITE -> attach(inode, verb == Verb.ATTACH_READ_WRITE, invocation);
       case RESTORE -> restore(inode, caller, invocation.progress);
@@ -217,11 +217,15 @@ final class FileVerbs {
       Inode inode, Credentials caller, boolean readWrite, OpenContext openContext)
       throws ErrnoException {
     int access = readWrite ? O_RDWR : O_RDONLY;
+    OriginStat known = readWrite ? null : revalidator.forReading(inode);
     try (var _ = inode.lock();
-        OriginFile originFile = inode.locate(caller);
+        OriginFile originFile = inode.locate(caller, known);
         Descriptor source = caller.call(() -> originFile.file().reopen(access))) {
+      OriginStat found = originFile.observed();
+      OriginStat current = revalidator.accept(inode, found, caller);
       // A newer stat may reflect a chmod that came after the open.
-      if (revalidator.accept(inode, originFile.observed(), caller).equals(originFile.observed())) {
+      if ((current.equals(known) ? revalidator.afterOpen(inode, source, current, caller) : current)
+          .equals(found)) {
         inode.attributeCache().allow(caller, access);
       }
       OriginStat observed = revalidator.withCopy(inode, caller);

@@ -181,7 +181,8 @@ final class Scrubber {
 
     private void withInode(Target target, InodeAction action) {
       try (var _ = target.ref();
-          InodeRef ref = observer.isCancelled() ? null : selector.open(target, Credentials.ROOT)) {
+          InodeRef ref =
+              observer.isCancelled() ? null : selector.open(target, Verb.SCRUB, Credentials.ROOT)) {
         if (ref != null) {
           action.apply(ref.inode(), target.path());
         }

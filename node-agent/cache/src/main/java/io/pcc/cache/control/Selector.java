@@ -55,9 +55,12 @@ final class Selector {
       Observer observer,
       List<Target> targets)
       throws ErrnoException {
+    if (verb == Verb.REFRESH) {
+      namespace.refresh(path, caller);
+    }
     try (InodeRef ref = namespace.resolve(path, caller)) {
       Inode inode = ref.inode();
-      if (inode.isDirectory() && (recursive || verb == Verb.SCRUB)) {
+      if (inode.isDirectory() && (recursive || verb == Verb.SCRUB || verb == Verb.REFRESH)) {
         if (verb == Verb.RESTORE && caller.uid() == 0) {
           dirtyUnder(path, targets);
           return;
@@ -75,7 +78,7 @@ final class Selector {
                         name,
                         directory.path().resolve(name),
                         observed.stat().size())));
-      } else if (inode.isRegular() || verb == Verb.STATE) {
+      } else if (inode.isRegular() || verb == Verb.STATE || verb == Verb.REFRESH) {
         targets.add(target(inode, path, caller));
       } else {
         throw new ErrnoException(
@@ -241,11 +244,16 @@ final class Selector {
   }
 
   /** Returns a reference to the target file's inode, which the caller closes. */
-  InodeRef open(Target target, Credentials caller) throws ErrnoException {
+  InodeRef open(Target target, Verb verb, Credentials caller) throws ErrnoException {
     Inode inode = target.ref().inode();
-    return target.name() == null
-        ? inode.ref()
-        : namespace.resolve(new Inode.Name(inode, target.name()), caller);
+    if (target.name() == null) {
+      return inode.ref();
+    }
+    Inode.Name name = new Inode.Name(inode, target.name());
+    // An attach opens the file at the origin, and a refresh has just expired the cache.
+    return verb == Verb.ATTACH || verb == Verb.PIN || verb == Verb.REFRESH
+        ? namespace.resolveCached(name, caller)
+        : namespace.resolve(name, caller);
   }
 
   private @Nullable Target targetIfSameId(FileId id, BytePath path, Credentials caller) {

@@ -11,5 +11,6 @@ public enum Verb {
   PIN,
   UNPIN,
   SCRUB,
-  FORFEIT
+  FORFEIT,
+  REFRESH
 }

@@ -14,6 +14,7 @@ import io.pcc.fuse.sys.DirectoryReader;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.ArrayDeque;
 import java.util.List;
+import java.util.Map;
 import java.util.Queue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -25,7 +26,7 @@ import java.util.function.Predicate;
 
 /** Walks a tree at the origin with a caller's credentials, and stats several files in parallel. */
 final class Walker {
-  private static final int THREADS = 8;
+  private static final int THREADS = 32;
   private static final int STAT_BATCH_SIZE = 256;
 
   interface Visitor {
@@ -82,10 +83,17 @@ final class Walker {
     try (Descriptor directory = inode.openDirectory(caller)) {
       names = caller.call(() -> DirectoryReader.names(directory));
     }
+    Map<BytePath, OriginStat> listed = namespace.listAttributes(inode, caller);
     for (int from = 0; from < names.size(); from += STAT_BATCH_SIZE) {
       List<BytePath> batch = names.subList(from, Math.min(names.size(), from + STAT_BATCH_SIZE));
       List<CompletableFuture<OriginStat>> futures =
-          batch.stream().map(name -> statAsync(new Inode.Name(inode, name), caller)).toList();
+          batch.stream()
+              .map(
+                  name ->
+                      listed.containsKey(name)
+                          ? CompletableFuture.completedFuture(listed.get(name))
+                          : statAsync(new Inode.Name(inode, name), caller))
+              .toList();
       // Wait for all of them first, since they use the directory's inode.
       CompletableFuture.allOf(futures.toArray(CompletableFuture<?>[]::new))
           .exceptionally(_ -> null)

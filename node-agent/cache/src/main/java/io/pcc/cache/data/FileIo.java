@@ -1,6 +1,7 @@
 package io.pcc.cache.data;
 
 import io.pcc.cache.activity.Activity;
+import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.inode.HandleTable;
@@ -40,6 +41,7 @@ public final class FileIo {
   private final PathSetattrHandler pathSetattrHandler;
   private final ForwardedOpenHandler forwardedOpenHandler;
   private final OpenHandler openHandler;
+  private final PrefetchHandler prefetchHandler;
   private final IoRouter ioRouter;
   private final PageCacheIo pageCacheIo;
   private final LocalIo local;
@@ -80,6 +82,7 @@ public final class FileIo {
     ioRouter =
         new IoRouter(
             revalidator, openHandler, readHandler, writeHandler, pathSetattrHandler, syncHandler);
+    prefetchHandler = new PrefetchHandler(inodes.rules(), revalidator, attacher, writeBack);
     pageCacheIo = new PageCacheIo(ioRouter);
     local = new LocalIo(openHandler, readHandler, writeHandler, syncHandler);
   }
@@ -87,6 +90,17 @@ public final class FileIo {
   public OpenResult open(Inode inode, Credentials caller, int flags, BooleanSupplier cancelled)
       throws ErrnoException {
     return openHandler.open(inode, caller, flags, cancelled);
+  }
+
+  /**
+   * Fetches a small file for a caller that is likely to open it. Returns false if it needs no
+   * fetch.
+   *
+   * @throws ErrnoException a {@code CacheFullException} if it would evict anything
+   */
+  public boolean prefetch(Inode inode, Credentials caller, OpenContext openContext)
+      throws ErrnoException {
+    return prefetchHandler.prefetch(inode, caller, openContext);
   }
 
   /** Opens a file that the caller has just created, and has open at the origin. */

@@ -39,7 +39,7 @@ final class ForwardedOpenHandler {
       prepareForForwarding(inode, flags);
       try (OriginFile originFile = inode.locate(caller);
           Descriptor file =
-              OpenHandler.reopenAsCaller(originFile.file(), OpenFile.accessOf(flags), caller)) {
+              OriginOpener.reopenAsCaller(originFile.file(), OpenFile.accessOf(flags), caller)) {
         if ((flags & O_TRUNC) != 0) {
           owner.truncate(caller, 0);
           revalidator.afterForwarding(inode, owner, 0, 0, caller);

@@ -132,7 +132,7 @@ final class IoRouter {
             },
             owner -> {
               try (OriginFile originFile = inode.locate(caller)) {
-                OpenHandler.reopenAsCaller(originFile.file(), O_WRONLY, caller).close();
+                OriginOpener.reopenAsCaller(originFile.file(), O_WRONLY, caller).close();
               }
               owner.truncate(caller, size);
               owner.sync(caller, true);

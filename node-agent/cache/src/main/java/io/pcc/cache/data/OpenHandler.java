@@ -1,24 +1,17 @@
 package io.pcc.cache.data;
 
 import static io.pcc.fuse.sys.Errno.ESTALE;
-import static io.pcc.fuse.sys.Posix.FMODE_EXEC;
-import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
-import static io.pcc.fuse.sys.Posix.X_OK;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.activity.OpenContext;
 import io.pcc.cache.attach.Attacher;
 import io.pcc.cache.coherence.Revalidator;
-import io.pcc.cache.inode.AttributeCache;
 import io.pcc.cache.inode.FileData;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.OpenFile;
-import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LeaseMode;
-import io.pcc.cache.offline.Offline;
-import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Attachment;
@@ -30,9 +23,7 @@ import io.pcc.fuse.Opened;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
-import io.pcc.fuse.sys.Metadata;
 import java.util.Optional;
-import java.util.concurrent.atomic.AtomicReference;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -54,7 +45,7 @@ final class OpenHandler {
   private final HandleLifecycle handleLifecycle;
   private final PathSetattrHandler pathSetattrHandler;
   private final ForwardedOpenHandler forwardedOpenHandler;
-  private final Offline offline;
+  private final OriginOpener originOpener;
 
   OpenHandler(
       RuleEvaluator ruleEvaluator,
@@ -71,17 +62,7 @@ final class OpenHandler {
     this.handleLifecycle = handleLifecycle;
     this.pathSetattrHandler = pathSetattrHandler;
     this.forwardedOpenHandler = forwardedOpenHandler;
-    offline = revalidator.offline();
-  }
-
-  /** Promise 9: the origin decides who may open a file, cached or not. */
-  static Descriptor reopenAsCaller(Descriptor file, int access, Credentials caller)
-      throws ErrnoException {
-    if ((access & FMODE_EXEC) == 0) {
-      return caller.call(() -> file.reopen(access));
-    }
-    caller.run(() -> Metadata.checkAccess(file, X_OK));
-    return OriginAccess.reopenAsCallerOrAgent(file, O_RDONLY, caller);
+    originOpener = new OriginOpener(revalidator);
   }
 
   OpenResult open(Inode inode, Credentials caller, int flags, BooleanSupplier cancelled)
@@ -112,7 +93,7 @@ final class OpenHandler {
                   lease,
                   () -> openLocally(inode, caller, flags, mode, mayAttach, openContext),
                   owner -> {
-                    refuseIfRetired(inode, caller);
+                    OriginOpener.refuseIfRetired(inode, caller);
                     return new OpenAttempt(
                         forwardedOpenHandler.open(inode, caller, flags, owner, openContext),
                         null,
@@ -158,26 +139,27 @@ final class OpenHandler {
     boolean writing = OpenFile.writes(flags);
     try (var _ = inode.lock()) {
       handleLifecycle.awaitPendingReleases(inode, writing);
-      refuseIfRetired(inode, caller);
+      OriginOpener.refuseIfRetired(inode, caller);
       OriginStat observed = revalidator.withCopy(inode, caller);
-      refuseIfRetired(inode, caller);
+      OriginOpener.refuseIfRetired(inode, caller);
       if (writeBack.isLost(inode)) {
         inode.fileData().awaitReleases();
         if ((flags & O_TRUNC) == 0 || !inode.handles().isEmpty()) {
           writeBack.throwIfLost(inode);
         }
-        openAtOrigin(inode, caller, OpenFile.accessOf(flags)).close();
+        originOpener.open(inode, caller, OpenFile.accessOf(flags)).close();
         writeBack.discardIfLost(inode);
       }
       RuleMode mode =
           previousMode != null ? previousMode : applyRule(inode, caller, observed, openContext);
       detachIfUnusable(inode, mode);
-      if (canOpenFromCache(inode, caller, flags) || canOpenOffline(inode, caller, flags)) {
+      if (OriginOpener.canOpenFromCache(inode, caller, flags)
+          || originOpener.canOpenOffline(inode, caller, flags)) {
         return new OpenAttempt(finish(inode, caller, flags, null, false, openContext), mode, null);
       }
       Descriptor opened;
       try {
-        opened = openAtOrigin(inode, caller, OpenFile.accessOf(flags));
+        opened = originOpener.open(inode, caller, OpenFile.accessOf(flags));
       } catch (ErrnoException e) {
         try (Descriptor held =
             e.is(ESTALE) ? inode.retryFd(caller, OpenFile.accessOf(flags)) : null) {
@@ -219,7 +201,7 @@ final class OpenHandler {
       throws ErrnoException {
     Inode inode = request.inode();
     Copy copy = inode.loadedCopy();
-    refuseIfRetired(inode, request.caller());
+    OriginOpener.refuseIfRetired(inode, request.caller());
     if (request.observed().stat().links() > 0
         || (copy != null
             && !copy.isDirty()
@@ -243,12 +225,6 @@ final class OpenHandler {
         null);
   }
 
-  private static void refuseIfRetired(Inode inode, Credentials caller) throws ErrnoException {
-    if (inode.isSetAside() || (inode.isRetired() && !inode.isHeldOpenFor(caller))) {
-      throw new ErrnoException(ESTALE);
-    }
-  }
-
   Opened openCreated(Inode inode, Descriptor file, Credentials caller, int flags)
       throws ErrnoException {
     OpenContext openContext = handleLifecycle.newOpenContext(inode);
@@ -262,7 +238,9 @@ final class OpenHandler {
           && routeWriter(inode, file, caller, 0, mode, openContext) != null) {
         inode.fileData().dropCopy();
       }
-      return handleLifecycle.add(inode, caller, flags, file, false, openContext);
+      Opened opened = handleLifecycle.add(inode, caller, flags, file, false, openContext);
+      inode.handles().getLast().keepPathFd(file);
+      return opened;
     }
   }
 
@@ -307,68 +285,6 @@ final class OpenHandler {
     Copy copy = inode.fileData().copy();
     if (failed && copy != null && !copy.isDirty() && !copy.isUnlinked()) {
       throw inode.fileData().retireStale();
-    }
-  }
-
-  /**
-   * Whether the open needs no call to the origin: this caller's access check is cached, and the
-   * copy is usable.
-   */
-  private static boolean canOpenFromCache(Inode inode, Credentials caller, int flags) {
-    Copy copy = inode.fileData().attached();
-    return copy != null
-        && (OpenFile.writes(flags) ? copy.isDirty() : copy.isComplete())
-        && inode.attributeCache().isAllowed(caller, OpenFile.accessOf(flags));
-  }
-
-  /**
-   * An offline mount queries the origin from another thread, and admits the caller if the origin
-   * doesn't respond.
-   */
-  private boolean canOpenOffline(Inode inode, Credentials caller, int flags) throws ErrnoException {
-    Copy copy = inode.fileData().attached();
-    if (offline.equals(Offline.NEVER) || copy == null || OpenFile.writes(flags)) {
-      return false;
-    }
-    AtomicReference<OriginStat> originStat = new AtomicReference<>();
-    if (offline.mayServeOffline(
-        inode,
-        caller,
-        () -> {
-          try (OriginFile originFile = inode.locate(caller);
-              Descriptor file =
-                  reopenAsCaller(originFile.file(), OpenFile.accessOf(flags), caller)) {
-            offline.opened(inode, file, originFile.observed(), caller);
-            originStat.set(originFile.observed());
-          }
-        })) {
-      return true;
-    }
-    revalidator.accept(inode, requireNonNull(originStat.get()), caller);
-    refuseIfRetired(inode, caller);
-    inode.attributeCache().allow(caller, OpenFile.accessOf(flags));
-    return canOpenFromCache(inode, caller, flags);
-  }
-
-  private Descriptor openAtOrigin(Inode inode, Credentials caller, int access)
-      throws ErrnoException {
-    try (OriginFile originFile = inode.locate(caller)) {
-      OriginStat observed = revalidator.accept(inode, originFile.observed(), caller);
-      if (observed.stat().links() == 0 && !inode.isHeldOpenFor(caller)) {
-        throw new ErrnoException(ESTALE);
-      }
-      refuseIfRetired(inode, caller);
-      AttributeCache cache = inode.attributeCache();
-      try (Descriptor file = reopenAsCaller(originFile.file(), access, caller)) {
-        // The access checks are cleared by each new lease, and until the version has settled.
-        if (!cache.isAllowed(caller, access)
-            && (cache.wasUnsettled() || inode.fileData().isContended())) {
-          inode.dropOriginClientCache(file);
-        }
-        cache.allow(caller, access);
-        offline.opened(inode, file, observed, caller);
-        return file.retain();
-      }
     }
   }
 

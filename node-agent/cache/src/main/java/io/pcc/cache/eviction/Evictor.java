@@ -129,6 +129,19 @@ public final class Evictor {
     var _ = new Admission(request, inode).run(allocator);
   }
 
+  /**
+   * Fails unless a copy of this size fits with no eviction, and leaves room for those that are
+   * read.
+   */
+  public void requireFreeRoom(String tenant, long bytes) throws CacheFullException {
+    DiskPool all = allDisks(0);
+    if (all.disks().isEmpty()
+        || isAbove(all, Space.LOW_PERCENT, bytes, 1)
+        || (quotas.hasQuota(tenant) && isOverQuota(all, tenant, bytes + quotas.of(tenant) / 10))) {
+      throw new CacheFullException("the cache", true);
+    }
+  }
+
   /** Evicts for a dirty copy that is about to grow by {@code bytes}, if that can help. */
   public void makeRoom(Copy copy, long bytes) {
     DiskPool pool = new DiskPool(List.of(copy.disk()), Long.MAX_VALUE, 0, fetcher, headroom);

@@ -10,6 +10,7 @@ import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.OpenDirectory;
 import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.namespace.Namespace;
+import io.pcc.cache.prefetch.DirectoryPrefetcher;
 import io.pcc.cache.takeover.ReplayGuard;
 import io.pcc.fuse.AttributeChange;
 import io.pcc.fuse.Attributes;
@@ -34,13 +35,16 @@ public final class CacheFileSystem implements FileSystem {
   private final InodeTable inodes;
   private final Namespace namespace;
   private final FileIo fileIo;
+  private final DirectoryPrefetcher prefetcher;
   private final HandleTable handleTable;
 
   public CacheFileSystem(
       CredentialResolver credentialResolver,
       InodeTable inodes,
       Namespace namespace,
-      FileIo fileIo) {
+      FileIo fileIo,
+      DirectoryPrefetcher prefetcher) {
+    this.prefetcher = prefetcher;
     this.credentialResolver = credentialResolver;
     this.inodes = inodes;
     this.namespace = namespace;
@@ -60,7 +64,7 @@ public final class CacheFileSystem implements FileSystem {
   @Override
   public Entry lookup(Request request, Dentry dentry) throws ErrnoException {
     return namespace.entryOrNegative(
-        inodes.get(dentry.directory()),
+        name(dentry),
         request.pid(),
         () ->
             credentialResolver.call(
@@ -217,6 +221,7 @@ public final class CacheFileSystem implements FileSystem {
       // lowered it.
       file.kernelCache().growTo(result.size(), startedAt);
     }
+    prefetcher.onOpen(handleTable.file(result.opened().handle()));
     return result.opened();
   }
 

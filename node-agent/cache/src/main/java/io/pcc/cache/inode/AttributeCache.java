@@ -1,5 +1,7 @@
 package io.pcc.cache.inode;
 
+import static io.pcc.fuse.sys.Posix.O_RDONLY;
+
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
@@ -25,13 +27,16 @@ public final class AttributeCache {
   private final Clock clock;
   private volatile @Nullable OriginStat latest;
   private volatile long changedAt;
+  private volatile long leasedAt;
+  private volatile long expiredAt;
   private volatile long entrySentAt;
   private volatile long dentriesExpireAt;
   private volatile long createdAt;
   private volatile long dentriesRevalidatedAt;
   private boolean wasUnsettled;
   private List<AllowedAccess> allowed = List.of();
-  private List<BytePath> absentXattrs = List.of();
+  private int absentXattrs;
+  private @Nullable BytePath linkTarget;
 
   AttributeCache(Clock clock, long changedAt) {
     this.clock = clock;
@@ -39,6 +44,8 @@ public final class AttributeCache {
     entrySentAt = clock.nanoTime() - LONG_AGO_NANOS;
     dentriesExpireAt = entrySentAt;
     createdAt = entrySentAt;
+    leasedAt = entrySentAt;
+    expiredAt = entrySentAt;
     dentriesRevalidatedAt = entrySentAt;
   }
 
@@ -50,23 +57,70 @@ public final class AttributeCache {
   /** The latest stat, if it is younger than this TTL and newer than our own last change. */
   public @Nullable OriginStat within(long nanos) {
     OriginStat last = latest;
-    return last != null && isCurrent(last) && clock.nanoTime() - last.requestedAt() < nanos
+    return last != null
+            && isCurrent(last)
+            && !hasExpiredSince(last.requestedAt())
+            && clock.nanoTime() - last.requestedAt() < nanos
         ? last
         : null;
   }
 
-  /** False if the stat was requested before our own last change had finished. */
+  /**
+   * False if the stat was requested before our own last change had finished, or before the lease.
+   */
   public boolean isCurrent(OriginStat observed) {
     return isUnchangedSince(observed.requestedAt());
   }
 
   public boolean isUnchangedSince(long time) {
-    return time - changedAt > 0;
+    return time - changedAt > 0 && time - leasedAt > 0;
   }
 
   /** Call after each change that we make at the origin: it invalidates earlier stats. */
   public void markChanged() {
     changedAt = clock.nanoTime();
+  }
+
+  /** Whether a refresh has ended the validity of what the origin said at this time. */
+  public boolean hasExpiredSince(long time) {
+    return time - expiredAt <= 0;
+  }
+
+  public void markExpired() {
+    expiredAt = clock.nanoTime();
+  }
+
+  /** Other nodes may have changed anything before this time. */
+  void markLeased(long since) {
+    leasedAt = since;
+    clearAccessAndXattrs();
+  }
+
+  long leasedAt() {
+    return leasedAt;
+  }
+
+  /** Takes over what an earlier inode of the file knew, in the directory that has this cache. */
+  void restore(
+      OriginStat observed, int absent, List<Credentials> readers, AttributeCache directory) {
+    changedAt = observed.requestedAt() - 1;
+    leasedAt = changedAt;
+    expiredAt =
+        directory.hasExpiredSince(observed.requestedAt()) ? observed.requestedAt() : changedAt;
+    latest = observed;
+    absentXattrs = absent;
+    allowed = readers.stream().map(reader -> new AllowedAccess(reader, O_RDONLY)).toList();
+  }
+
+  List<Credentials> readers() {
+    return allowed.stream()
+        .filter(each -> each.access == O_RDONLY)
+        .map(AllowedAccess::caller)
+        .toList();
+  }
+
+  int absentXattrs() {
+    return absentXattrs;
   }
 
   public void update(OriginStat observed) {
@@ -102,6 +156,11 @@ public final class AttributeCache {
     createdAt = clock.nanoTime();
   }
 
+  /** When this node created the directory; long ago if it didn't. */
+  public long createdAt() {
+    return createdAt;
+  }
+
   /**
    * Returns the time that long ago, or the time of {@link #markCreatedLocally} if that is later.
    */
@@ -121,7 +180,10 @@ public final class AttributeCache {
 
   /** Call before sending the kernel a dentry in this directory, with this TTL. */
   public void extendDentryExpiry(long nanos) {
-    dentriesExpireAt = clock.nanoTime() + nanos + KERNEL_SLACK_NANOS;
+    long expiry = clock.nanoTime() + nanos + KERNEL_SLACK_NANOS;
+    if (expiry - dentriesExpireAt > 0) {
+      dentriesExpireAt = expiry;
+    }
   }
 
   /** How much longer the kernel may cache any dentry in this directory. */
@@ -142,18 +204,27 @@ public final class AttributeCache {
     }
   }
 
-  public boolean lacksXattr(BytePath name) {
-    return absentXattrs.contains(name);
+  public boolean lacksXattr(CommonXattr xattr) {
+    return (absentXattrs & xattr.bit()) != 0;
   }
 
-  public void addAbsentXattr(BytePath name) {
-    absentXattrs = Stream.concat(absentXattrs.stream(), Stream.of(name)).distinct().toList();
+  public void addAbsentXattr(CommonXattr xattr) {
+    absentXattrs |= xattr.bit();
   }
 
-  /** Clears the cached access checks and absent xattrs. */
+  public @Nullable BytePath linkTarget() {
+    return linkTarget;
+  }
+
+  public void setLinkTarget(BytePath target) {
+    linkTarget = target;
+  }
+
+  /** Clears the cached access checks, absent xattrs and link target. */
   public void clearAccessAndXattrs() {
     allowed = List.of();
-    absentXattrs = List.of();
+    absentXattrs = 0;
+    linkTarget = null;
   }
 
   long changedAt() {

@@ -36,6 +36,17 @@ public final class Inode implements LockGuard {
       return directory.table.locator.observe(this, caller);
     }
 
+    /** When the name was found to be this inode's; null if it hasn't been, or no longer is. */
+    public @Nullable LookupTime lookupTimeOf(Inode inode) {
+      Children.Child child = child();
+      return child != null && child.inode().equals(inode) ? child.lookupTime() : null;
+    }
+
+    Children.@Nullable Child child() {
+      Children all = directory.children;
+      return all == null ? null : all.get(name);
+    }
+
     /**
      * Makes the origin's client revalidate its dentry for a name. NFS does so once it sees that the
      * directory has changed.
@@ -62,6 +73,7 @@ public final class Inode implements LockGuard {
   // The inode table changes these fields, under its own lock.
   volatile FileId id;
   volatile List<Name> names = List.of();
+  volatile @Nullable Children children;
   long lookups;
   int refs;
   @Nullable Long nameRemovedAt;
@@ -119,6 +131,17 @@ public final class Inode implements LockGuard {
       parts.push(at.getFirst().name);
     }
     return parts.stream().reduce(BytePath.EMPTY, BytePath::resolve);
+  }
+
+  /** When its latest name was last found at the origin; null if that name may be gone. */
+  @Nullable LookupTime lookupTime() {
+    List<Name> known = names;
+    return known.isEmpty() ? null : known.getFirst().lookupTimeOf(this);
+  }
+
+  /** For how many nanoseconds the origin's replies about the inode, or names in it, stay valid. */
+  public long ttl() {
+    return table.revalidation.ttlOf(this);
   }
 
   public Clock clock() {
@@ -188,6 +211,21 @@ public final class Inode implements LockGuard {
 
   public OriginFile locate(Credentials caller) throws ErrnoException {
     return table.locator.locate(this, caller);
+  }
+
+  /**
+   * Like {@link #locate(Credentials)}, but reuses this stat if the origin's client has cached the
+   * same attributes.
+   */
+  public OriginFile locate(Credentials caller, @Nullable OriginStat known) throws ErrnoException {
+    return table.locator.locate(this, caller, known);
+  }
+
+  /**
+   * Stats an fd that has just been opened or changed, so that the origin's client is up to date.
+   */
+  public OriginStat observeCached(Descriptor file) throws ErrnoException {
+    return table.origin().observeCached(file, this::path);
   }
 
   /** Empty if the origin has no project ids. */

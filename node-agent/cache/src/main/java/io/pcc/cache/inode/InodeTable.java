@@ -2,9 +2,11 @@ package io.pcc.cache.inode;
 
 import static io.pcc.fuse.sys.Errno.ESTALE;
 import static io.pcc.fuse.sys.Posix.S_IFDIR;
+import static io.pcc.fuse.sys.Posix.S_IFREG;
 import static java.util.Objects.requireNonNull;
 
 import com.google.errorprone.annotations.concurrent.GuardedBy;
+import io.pcc.cache.lease.HeldCover;
 import io.pcc.cache.lease.LeaseProvider;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.Origin;
@@ -22,6 +24,7 @@ import io.pcc.time.Clock;
 import io.pcc.time.Scheduler;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -31,14 +34,16 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * The inodes, by nodeid and by file id. An inode stays while the kernel has a lookup count on it,
- * an {@link InodeRef} or a handle references it, another inode has a name in it, or it is in {@link
- * IdleInodes}.
+ * an {@link InodeRef} or a handle references it, another inode or {@link InodeSwap} has a name in
+ * it, or it is in {@link IdleInodes}.
  */
 public final class InodeTable {
   private static final int MAX_NAMES = 8;
 
-  /** Above this count, unused inodes are dropped, which bounds the agent's memory. */
-  private static final int MAX_INODES = 1 << 17;
+  /**
+   * Above this count, unused inodes are dropped, which bounds the agent's memory. Tests lower it.
+   */
+  private static final int MAX_INODES = Integer.getInteger("pcc.maxInodes", 1 << 17);
 
   // The inodes' operations use these.
   final Store store;
@@ -47,6 +52,7 @@ public final class InodeTable {
   final Locator locator;
   final Scheduler invalidator;
   final RetryFds retryFds;
+  final Revalidation revalidation;
 
   @GuardedBy("this")
   private final SlotTable<Inode> byNodeId = new SlotTable<>(Inode::nodeId);
@@ -57,6 +63,9 @@ public final class InodeTable {
   @GuardedBy("this")
   private final IdleInodes idle;
 
+  @GuardedBy("this")
+  private final InodeSwap swap;
+
   private final TakeoverTables takeoverTables;
   private final Origin origin;
   private final RuleEvaluator rules;
@@ -64,15 +73,19 @@ public final class InodeTable {
   private final HandleTable handles;
   private final Inode root;
 
-  /** A new inode's initial change time, since its stat may predate a change to a dropped inode. */
+  /**
+   * A new inode's initial change time, by the hash of its file id, since its stat may predate a
+   * change to a dropped inode.
+   */
   @GuardedBy("this")
-  private long lastDroppedChange;
+  private final long[] droppedChanges = new long[4096];
 
   public InodeTable(
       Origin origin,
       Store store,
       LeaseProvider leases,
       RuleEvaluator rules,
+      Revalidation revalidation,
       TakeoverTables takeoverTables,
       Kernel kernel,
       Clock clock)
@@ -81,6 +94,8 @@ public final class InodeTable {
     this.store = store;
     this.leases = leases;
     this.rules = rules;
+    this.revalidation = revalidation;
+    swap = new InodeSwap(store);
     this.takeoverTables = takeoverTables;
     this.kernel = kernel;
     this.clock = clock;
@@ -90,7 +105,7 @@ public final class InodeTable {
     idle = new IdleInodes(kernel);
     handles = new HandleTable(this, takeoverTables);
     FileId rootId = origin.observe(origin.root(), () -> BytePath.EMPTY).id();
-    lastDroppedChange = clock.nanoTime();
+    Arrays.fill(droppedChanges, clock.nanoTime());
     root = refById(rootId, S_IFDIR).inode();
     addLookup(root);
   }
@@ -125,6 +140,11 @@ public final class InodeTable {
             .toList());
   }
 
+  /** Requests the files' write leases in one message, and doesn't wait. */
+  public void requestWriteLeases(List<Inode> files) {
+    leases.requestWrite(files.stream().map(file -> file.lease().writeTarget()).toList());
+  }
+
   /**
    * Runs a change of names at the origin and in the table. The change must take no inode's lock.
    */
@@ -135,6 +155,12 @@ public final class InodeTable {
   /** The directory has been removed. */
   public void forgetDirectory(Inode inode) {
     locator.forgetDirectory(inode);
+    forgetSwapped(inode);
+  }
+
+  /** The directory's cover has ended. The caller keeps the directory in the table. */
+  public synchronized void forgetSwapped(Inode directory) {
+    swap.forget(directory);
   }
 
   /**
@@ -155,6 +181,9 @@ public final class InodeTable {
     invalidator.stop();
     retryFds.clear();
     locator.forgetAll();
+    synchronized (this) {
+      swap.close();
+    }
   }
 
   /**
@@ -165,7 +194,7 @@ public final class InodeTable {
     List<TakeoverTables.InodeEntry> others =
         entries.stream().filter(entry -> entry.nodeId() != root.nodeId()).toList();
     for (TakeoverTables.InodeEntry entry : others) {
-      Inode inode = new Inode(this, entry.nodeId(), entry.id(), entry.type(), lastDroppedChange);
+      Inode inode = new Inode(this, entry.nodeId(), entry.id(), entry.type(), clock.nanoTime());
       inode.lookups = entry.lookups();
       inode.inherited = true;
       inode.kernelView().inherit();
@@ -183,6 +212,7 @@ public final class InodeTable {
       if (parent != null && !isWithin(parent, inode)) {
         parent.refs++;
         inode.names = List.of(new Inode.Name(parent, entry.name()));
+        addChild(inode, inode.names.getFirst());
       }
     }
     return byNodeId.stream().toList();
@@ -250,6 +280,93 @@ public final class InodeTable {
     return ref;
   }
 
+  /**
+   * Returns the inode that last had this name, if it is in memory or can be rebuilt. The name may
+   * be out of date.
+   */
+  public synchronized @Nullable InodeRef refIfKnown(Inode.Name name) {
+    Children.Child child = name.child();
+    if (child != null) {
+      child.inode().recentlyUsed = true;
+      return child.inode().ref();
+    }
+    SwappedInode record = swap.take(name);
+    HeldCover cover = record == null ? null : name.directory().lease().coverOfFiles();
+    if (record == null || cover == null || byId.containsKey(record.observed().id())) {
+      return null;
+    }
+    InodeRef ref = refById(record.observed().id(), S_IFREG);
+    Inode inode = ref.inode();
+    inode
+        .attributeCache()
+        .restore(
+            record.observed(),
+            record.absentXattrs(),
+            swap.readersOf(record),
+            name.directory().attributeCache());
+    inode.lease = cover.leaseOn(inode.id);
+    addName(inode, name);
+    recordLookup(name, inode, record.lookupTime());
+    return ref;
+  }
+
+  /**
+   * Like {@link #refAt}; null if this node may have changed the file since the stat was requested.
+   */
+  public synchronized @Nullable InodeRef refAtIfCurrent(Inode.Name name, OriginStat observed)
+      throws ErrnoException {
+    Inode inode = byId.get(observed.id());
+    long changedAt =
+        inode != null
+            ? inode.attributeCache().changedAt()
+            : droppedChanges[bucketOf(observed.id())];
+    return observed.requestedAt() - changedAt > 0 ? refAt(name, observed) : null;
+  }
+
+  /** The origin had the inode under this name at that time. */
+  public synchronized void recordLookup(Inode.Name name, Inode inode, LookupTime time) {
+    childrenOf(name.directory()).setLookupTime(name.name(), inode, time);
+  }
+
+  /** Call before a name is looked up at the origin, and when it may have changed. */
+  public synchronized void forgetLookup(Inode.Name name) {
+    swap.remove(name);
+    childrenOf(name.directory()).setLookupTime(name.name(), null, null);
+  }
+
+  /** Whether the last lookup of the name found an inode that is still in memory. */
+  public boolean hasInode(Inode.Name name) {
+    Children.Child child = name.child();
+    return child != null && child.lookupTime() != null;
+  }
+
+  /** Whether the kernel has got the result of the name's last lookup, and still has its inode. */
+  public synchronized boolean hasSentEntry(Inode.Name name) {
+    Children.Child child = name.child();
+    LookupTime time = child == null ? null : child.lookupTime();
+    return child != null
+        && time != null
+        && child.inode().lookups > 0
+        && child.inode().attributeCache().wasEntrySentWithin(clock.nanoTime() - time.requestedAt());
+  }
+
+  /** Whether no inode has had the name, and every other name that was added is still known. */
+  public synchronized boolean hasNeverSeen(Inode.Name name) {
+    return name.child() == null && !childrenOf(name.directory()).hasLostAny();
+  }
+
+  /** How many of a directory's names have an inode in the table. */
+  public synchronized int countChildren(Inode directory) {
+    return childrenOf(directory).all().size();
+  }
+
+  /** References to the inodes in memory that have a name in the directory, by those names. */
+  public synchronized Map<BytePath, InodeRef> refChildren(Inode directory) {
+    Map<BytePath, InodeRef> refs = new HashMap<>();
+    childrenOf(directory).all().forEach((name, child) -> refs.put(name, child.inode().ref()));
+    return refs;
+  }
+
   /** References to the inodes under a directory. Scans the whole table. */
   public synchronized List<InodeRef> refAllWithin(Inode directory) {
     return byNodeId.stream().filter(inode -> isWithin(inode, directory)).map(Inode::ref).toList();
@@ -266,10 +383,12 @@ public final class InodeTable {
       Stream<Inode.Name> names = Stream.concat(Stream.of(name), inode.names.stream()).distinct();
       setNames(inode, names.limit(inode.isDirectory() ? 1 : MAX_NAMES).toList());
     }
+    addChild(inode, name);
   }
 
   public synchronized void removeName(Inode inode, Inode.Name name) {
     inode.nameRemovedAt = clock.nanoTime();
+    childrenOf(name.directory()).remove(name.name(), inode, true);
     setNames(inode, inode.names.stream().filter(other -> !other.equals(name)).toList());
   }
 
@@ -289,7 +408,7 @@ public final class InodeTable {
   }
 
   synchronized void retire(Inode inode) {
-    lastDroppedChange = clock.nanoTime();
+    droppedChanges[bucketOf(inode.id)] = clock.nanoTime();
     byId.remove(inode.id, inode);
     if (inode.lookups > 0) {
       write(inode);
@@ -302,7 +421,8 @@ public final class InodeTable {
 
   /** Where files are identified by path, a rename changes the file id. */
   synchronized void changeId(Inode inode, FileId id) {
-    lastDroppedChange = clock.nanoTime();
+    droppedChanges[bucketOf(inode.id)] = clock.nanoTime();
+    swap.forget(inode);
     byId.remove(inode.id, inode);
     inode.id = id;
     byId.put(id, inode);
@@ -314,16 +434,20 @@ public final class InodeTable {
    * call.
    */
   private synchronized List<Long> surplus() {
+    for (Inode old = swap.surplusDirectory(); old != null; old = swap.surplusDirectory()) {
+      swap.forget(old);
+      dropIfUnused(old);
+    }
     trimIdle();
     List<Long> surplus = new ArrayList<>();
-    int excess = size() - MAX_INODES;
+    int excess = size() - limit();
     if (excess > 0) {
       byNodeId.stream()
           .forEach(
               inode -> {
                 if (!inode.recentlyUsed
                     && inode.refs == 0
-                    && surplus.size() < excess + MAX_INODES / 8) {
+                    && surplus.size() < excess + limit() / 8) {
                   surplus.add(inode.nodeId());
                 }
                 inode.recentlyUsed = false;
@@ -349,8 +473,37 @@ public final class InodeTable {
 
   @GuardedBy("this")
   private Inode add(FileId id, int type) {
-    long changedAt = lastDroppedChange;
+    long changedAt = droppedChanges[bucketOf(id)];
     return byNodeId.add(nodeId -> new Inode(this, nodeId, id, type, changedAt));
+  }
+
+  @GuardedBy("this")
+  private int bucketOf(FileId id) {
+    return (int) id.low() & (droppedChanges.length - 1);
+  }
+
+  @GuardedBy("this")
+  private Children childrenOf(Inode directory) {
+    Children children = directory.children;
+    if (children == null) {
+      children = new Children();
+      directory.children = children;
+    }
+    return children;
+  }
+
+  @GuardedBy("this")
+  private void addChild(Inode inode, Inode.Name name) {
+    swap.remove(name);
+    Inode displaced = childrenOf(name.directory()).add(name.name(), inode);
+    if (displaced != null) {
+      displaced.lease().leaveCover(); // the end of the cover would no longer reach it
+    }
+  }
+
+  @GuardedBy("this")
+  private boolean isUsed(Inode inode) {
+    return inode.lookups > 0 || inode.refs > 0 || swap.hasRecordsIn(inode);
   }
 
   private static boolean isWithin(Inode inner, Inode outer) {
@@ -369,12 +522,17 @@ public final class InodeTable {
     if (inode.lookups > 0) {
       write(inode);
     }
-    old.forEach(name -> dropRef(name.directory()));
+    for (Inode.Name name : old) {
+      if (!names.contains(name)) {
+        childrenOf(name.directory()).remove(name.name(), inode, false);
+      }
+      dropRef(name.directory());
+    }
   }
 
   @GuardedBy("this")
   private void dropIfUnused(Inode inode) {
-    if (inode.lookups > 0 || inode.refs > 0) {
+    if (isUsed(inode)) {
       return;
     }
     if (!isRetired(inode) && idle.admit(inode)) {
@@ -384,9 +542,14 @@ public final class InodeTable {
     }
   }
 
+  /** Once a data set is far larger than the table, few opens find their inode in it anyway. */
+  private synchronized int limit() {
+    return swap.size() > MAX_INODES / 2 ? MAX_INODES / 2 : MAX_INODES;
+  }
+
   @GuardedBy("this")
   private void trimIdle() {
-    while (size() > MAX_INODES && !idle.isEmpty()) {
+    while (size() > limit() && !idle.isEmpty()) {
       drop(idle.oldest());
     }
   }
@@ -398,8 +561,11 @@ public final class InodeTable {
     for (Inode inode = unused.poll(); inode != null; inode = unused.poll()) {
       byNodeId.remove(inode.nodeId());
       idle.remove(inode);
-      if (inode.attributeCache().changedAt() - lastDroppedChange > 0) {
-        lastDroppedChange = inode.attributeCache().changedAt();
+      if (inode.attributeCache().changedAt() - droppedChanges[bucketOf(inode.id)] > 0) {
+        droppedChanges[bucketOf(inode.id)] = inode.attributeCache().changedAt();
+      }
+      if (inode.isRegular() && !isRetired(inode)) {
+        swap.put(inode);
       }
       if (!byId.remove(inode.id, inode) && byId.containsKey(inode.id)) {
         inode.lease = null; // the lease passes to the inode that now has the file id
@@ -412,7 +578,9 @@ public final class InodeTable {
       locator.onDropped(inode);
       inode.lease().release();
       for (Inode.Name name : inode.names) {
-        if (--name.directory().refs == 0 && name.directory().lookups == 0) {
+        childrenOf(name.directory()).remove(name.name(), inode, false);
+        name.directory().refs--;
+        if (!isUsed(name.directory())) {
           unused.add(name.directory());
         }
       }

@@ -3,6 +3,7 @@ package io.pcc.cache.inode;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.Kernel;
 import io.pcc.fuse.Request;
+import io.pcc.fuse.sys.BytePath;
 import java.time.Duration;
 import java.util.List;
 import java.util.concurrent.Future;
@@ -51,6 +52,14 @@ public final class KernelCache {
     int fill = inode.kernelView().lastFill();
     kernel.invalidatePages(inode.nodeId());
     inode.kernelView().dropped(fill);
+  }
+
+  /**
+   * Drops a dentry in this directory. Waits for the directory's lock, so never call it from a
+   * request.
+   */
+  public void invalidateDentry(BytePath name) {
+    kernel.invalidateEntry(inode.nodeId(), name);
   }
 
   /** Returns once the kernel caches neither the inode's attributes nor any dentry under it. */

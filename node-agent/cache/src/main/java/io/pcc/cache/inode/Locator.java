@@ -127,19 +127,24 @@ final class Locator {
   }
 
   OriginFile locate(Inode inode, Credentials caller) throws ErrnoException {
+    return locate(inode, caller, null);
+  }
+
+  OriginFile locate(Inode inode, Credentials caller, @Nullable OriginStat known)
+      throws ErrnoException {
     try {
       return search(
           () ->
               inode.isDirectory()
-                  ? withStat(inode, openDirectory(inode, caller))
-                  : byName(inode, caller));
+                  ? withStat(inode, openDirectory(inode, caller), known)
+                  : byName(inode, caller, known));
     } catch (ErrnoException e) {
       Descriptor open =
           !e.is(ESTALE) ? null : origin.isRemote() ? lostObjectOf(inode) : anyOpenDescriptor(inode);
       if (open == null) {
         throw e;
       }
-      return withStat(inode, open);
+      return withStat(inode, open, null);
     }
   }
 
@@ -148,10 +153,10 @@ final class Locator {
     List<Credentials.Call<OriginFile>> strategies = new ArrayList<>();
     strategies.add(() -> locate(inode, writer));
     strategies.add(
-        () -> checked(inode, origin.walk(destination.path(), writer), destination::path));
+        () -> checked(inode, origin.walk(destination.path(), writer), destination::path, null));
     if (destination.handle().length > 0) {
       strategies.add(
-          () -> checked(inode, origin.openHandle(destination.handle()), destination::path));
+          () -> checked(inode, origin.openHandle(destination.handle()), destination::path, null));
     }
     if (origin.scheme() == IdScheme.INODE) {
       strategies.add(
@@ -159,7 +164,8 @@ final class Locator {
               checked(
                   inode,
                   new InodeSearch(origin, inode.id(), writer).from(destination.path()),
-                  destination::path));
+                  destination::path,
+                  null));
     }
     for (Credentials.Call<OriginFile> strategy : strategies) {
       try {
@@ -195,10 +201,11 @@ final class Locator {
     }
   }
 
-  private OriginFile byName(Inode inode, Credentials caller) throws ErrnoException {
+  private OriginFile byName(Inode inode, Credentials caller, @Nullable OriginStat known)
+      throws ErrnoException {
     for (Inode.Name name : inode.names()) {
       try (Descriptor directory = openDirectory(name.directory(), caller)) {
-        return open(inode, directory, name, caller);
+        return open(inode, directory, name, caller, known);
       } catch (ErrnoException e) {
         if (!isGone(e)) {
           throw e;
@@ -222,7 +229,7 @@ final class Locator {
     }
     for (Map.Entry<Inode, Inode.Name> step : below) {
       try (Descriptor parent = at) {
-        OriginFile opened = open(step.getKey(), parent, step.getValue(), caller);
+        OriginFile opened = open(step.getKey(), parent, step.getValue(), caller, null);
         directories.put(step.getKey(), opened);
         at = opened.file();
       }
@@ -238,7 +245,12 @@ final class Locator {
    * The kernel has checked the caller's path walk, which may have begun below a directory that the
    * caller can't search.
    */
-  private OriginFile open(Inode inode, Descriptor directory, Inode.Name name, Credentials caller)
+  private OriginFile open(
+      Inode inode,
+      Descriptor directory,
+      Inode.Name name,
+      Credentials caller,
+      @Nullable OriginStat known)
       throws ErrnoException {
     return checked(
         inode,
@@ -247,13 +259,16 @@ final class Locator {
             () ->
                 DirectoryOps.open(
                     directory, name.name(), inode.isDirectory() ? O_PATH | O_DIRECTORY : O_PATH)),
-        name::path);
+        name::path,
+        known);
   }
 
-  private OriginFile checked(Inode inode, Descriptor file, Supplier<BytePath> path)
+  private OriginFile checked(
+      Inode inode, Descriptor file, Supplier<BytePath> path, @Nullable OriginStat known)
       throws ErrnoException {
     try (file) {
-      OriginStat observed = origin.observeJustOpened(file, path);
+      OriginStat observed =
+          known == null ? origin.observeJustOpened(file, path) : origin.confirm(file, known, path);
       if (!origin.isSame(observed, inode.id(), inode.type())) {
         throw new ErrnoException(ESTALE);
       }
@@ -261,9 +276,13 @@ final class Locator {
     }
   }
 
-  private OriginFile withStat(Inode inode, Descriptor file) throws ErrnoException {
+  private OriginFile withStat(Inode inode, Descriptor file, @Nullable OriginStat known)
+      throws ErrnoException {
     try (file) {
-      OriginStat observed = origin.observe(file, inode::path);
+      OriginStat observed =
+          known == null
+              ? origin.observe(file, inode::path)
+              : origin.confirm(file, known, inode::path);
       return new OriginFile(file.retain(), observed);
     }
   }

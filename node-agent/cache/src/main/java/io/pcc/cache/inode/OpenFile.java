@@ -3,6 +3,7 @@ package io.pcc.cache.inode;
 import static io.pcc.fuse.sys.Posix.FMODE_EXEC;
 import static io.pcc.fuse.sys.Posix.O_ACCMODE;
 import static io.pcc.fuse.sys.Posix.O_APPEND;
+import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 import static io.pcc.fuse.sys.Posix.O_RDWR;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
@@ -48,6 +49,9 @@ public final class OpenFile implements Handle {
 
   @GuardedBy("this")
   private @Nullable Descriptor appender;
+
+  @GuardedBy("this")
+  private @Nullable Descriptor pathFd;
 
   /** One of the handle's fds was closed; others may remain. */
   volatile boolean looksClosed;
@@ -208,6 +212,34 @@ public final class OpenFile implements Handle {
   }
 
   /**
+   * An {@code O_PATH} fd at the origin, if this handle has created the file. The caller closes it.
+   */
+  public synchronized @Nullable Descriptor pathFd() {
+    return pathFd == null ? null : pathFd.retain();
+  }
+
+  public synchronized boolean hasPathFd() {
+    return pathFd != null;
+  }
+
+  /** Call when the file may no longer be as its creator has made it. */
+  public synchronized void closePathFd() {
+    if (pathFd != null) {
+      pathFd.close();
+      pathFd = null;
+    }
+  }
+
+  /** Saves a lookup in each change of attributes that follows a create. Call at most once. */
+  public synchronized void keepPathFd(Descriptor file) {
+    try {
+      pathFd = file.reopen(O_PATH);
+    } catch (ErrnoException e) {
+      // Those changes find the file by its name.
+    }
+  }
+
+  /**
    * The handle's {@code O_APPEND} fd at the origin, if it has needed one. The caller closes the
    * result.
    */
@@ -272,6 +304,7 @@ public final class OpenFile implements Handle {
   }
 
   public synchronized void closeOrigin() {
+    closePathFd();
     if (appender != null) {
       appender.close();
       appender = null;

@@ -53,7 +53,16 @@ public final class RuleEvaluator {
    * Returns the rule for one open, which counts towards the file's heat. Requires the inode's lock.
    */
   public Optional<Rule> forOpen(Inode inode, Credentials caller, Requester requester, Stat stat) {
-    RuleContext open = new Open(inode, caller, stat, inode.fileData().recordOpen());
+    return firstMatch(new Open(inode, caller, stat, inode.fileData().recordOpen()), requester);
+  }
+
+  /** The rule that an open would get now. Requires the inode's lock. */
+  public Optional<Rule> forNextOpen(
+      Inode inode, Credentials caller, Requester requester, Stat stat) {
+    return firstMatch(new Open(inode, caller, stat, inode.fileData().heat() + 1), requester);
+  }
+
+  private Optional<Rule> firstMatch(RuleContext open, Requester requester) {
     return policy.uncached().firstBypass(open).or(() -> requester.rules().firstMatch(open));
   }
 

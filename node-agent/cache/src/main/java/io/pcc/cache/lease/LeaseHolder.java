@@ -10,6 +10,9 @@ public interface LeaseHolder {
    */
   void revoke(Revocation revocation);
 
+  /** A file has left this node's covers. Returns once nothing of it is cached under them. */
+  void exclude(FileId file);
+
   /** An administrator has released this node. Returns once no dirty file can overwrite anything. */
   void forfeit();
 

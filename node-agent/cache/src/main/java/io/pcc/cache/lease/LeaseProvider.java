@@ -45,13 +45,28 @@ public interface LeaseProvider {
   Permit acquire(LeaseTarget target, LeaseMode mode) throws ErrnoException;
 
   /**
+   * Like {@link #acquire}, for writing a file that this node has just created in a directory whose
+   * lease it has pinned. It may need no message.
+   */
+  Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException;
+
+  /**
    * Requests {@link LeaseMode#LOOK} on all these files in one message, and waits for the replies as
    * long as allowed.
    */
   void prefetch(List<LeaseTarget> files);
 
+  /**
+   * Requests {@link LeaseMode#WRITE} on all these files in one message. Pins nothing, and never
+   * blocks.
+   */
+  void requestWrite(List<LeaseTarget> files);
+
   /** Releases a lease soon, unless the file is in use. Never blocks. */
   void release(FileId file);
+
+  /** Turns the write lease of a file that has no writer into a read lease, unless it is in use. */
+  default void downgrade(FileId file) {}
 
   /** Whether this node holds the file's write lease. */
   boolean owns(FileId file);

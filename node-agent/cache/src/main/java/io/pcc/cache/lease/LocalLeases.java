@@ -1,6 +1,7 @@
 package io.pcc.cache.lease;
 
 import io.pcc.cache.origin.FileId;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.ErrnoException;
 import java.time.Duration;
@@ -48,10 +49,40 @@ public class LocalLeases implements LeaseProvider {
     }
 
     @Override
-    public @Nullable Permit tryPin(FileId directory) {
+    public @Nullable Permit tryPin(FileId directory, @Nullable List<FileId> location) {
       return isExclusive ? Permit.FREE : null;
     }
+
+    @Override
+    public HeldCover cover() {
+      return EVERY_FILE;
+    }
   }
+
+  private static final HeldCover EVERY_FILE =
+      new HeldCover() {
+        private final HeldLease lease = new PermanentLease(false);
+
+        @Override
+        public boolean admits(OriginStat observed) {
+          return true;
+        }
+
+        @Override
+        public boolean admits(FileId file, HeldLease own) {
+          return true;
+        }
+
+        @Override
+        public HeldLease leaseOn(FileId file) {
+          return lease;
+        }
+
+        @Override
+        public boolean isValid() {
+          return true;
+        }
+      };
 
   private final Permit readPermit = Permit.unpinned(new PermanentLease(false));
   private final Permit writePermit = Permit.unpinned(new PermanentLease(true));
@@ -86,7 +117,17 @@ public class LocalLeases implements LeaseProvider {
   }
 
   @Override
+  public Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException {
+    return acquire(
+        new LeaseTarget(file, LeaseTarget.Type.REGULAR_FILE, null, List.of(directory), path),
+        LeaseMode.WRITE);
+  }
+
+  @Override
   public void prefetch(List<LeaseTarget> files) {}
+
+  @Override
+  public void requestWrite(List<LeaseTarget> files) {}
 
   @Override
   public void release(FileId file) {

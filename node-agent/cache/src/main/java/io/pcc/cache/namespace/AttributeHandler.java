@@ -4,17 +4,22 @@ import static io.pcc.fuse.sys.Errno.EEXIST;
 import static io.pcc.fuse.sys.Errno.ENODATA;
 import static io.pcc.fuse.sys.Errno.EOPNOTSUPP;
 import static io.pcc.fuse.sys.Errno.ESTALE;
+import static io.pcc.fuse.sys.Posix.S_IFMT;
 import static io.pcc.fuse.sys.Posix.S_ISGID;
 import static io.pcc.fuse.sys.Posix.S_ISUID;
 
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.data.FileIo;
+import io.pcc.cache.inode.CommonXattr;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.inode.OriginFile;
 import io.pcc.cache.offline.Offline;
+import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.takeover.ReplayGuard;
+import io.pcc.crds.Quantities;
 import io.pcc.fuse.AttributeChange;
 import io.pcc.fuse.Attributes;
 import io.pcc.fuse.sys.BytePath;
@@ -24,23 +29,14 @@ import io.pcc.fuse.sys.DirectoryOps;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
 import io.pcc.fuse.sys.Metadata;
-import java.util.Set;
-import java.util.stream.Collectors;
-import java.util.stream.Stream;
+import io.pcc.fuse.sys.Stat;
 
 /**
  * Handles an inode's attributes, extended attributes and link target. Changes are made at the
  * origin, as the caller.
  */
 final class AttributeHandler {
-  private static final BytePath CAPABILITY = BytePath.of("security.capability");
-  private static final Set<BytePath> ACLS =
-      Set.of(BytePath.of("system.posix_acl_access"), BytePath.of("system.posix_acl_default"));
-
-  /** Requested constantly, by the kernel or by {@code ls}, and nearly always absent. */
-  private static final Set<BytePath> OFTEN_ABSENT =
-      Stream.concat(ACLS.stream(), Stream.of(CAPABILITY, BytePath.of("security.selinux")))
-          .collect(Collectors.toUnmodifiableSet());
+  private static final BytePath CAPABILITY = CommonXattr.CAPABILITY.key();
 
   private final InodeTable inodes;
   private final MetadataLeases metadataLeases;
@@ -48,6 +44,7 @@ final class AttributeHandler {
   private final WriteBack writeBack;
   private final FileIo fileIo;
   private final Offline offline;
+  private final DirectoryScanner scanner;
 
   AttributeHandler(
       InodeTable inodes,
@@ -55,7 +52,9 @@ final class AttributeHandler {
       Revalidator revalidator,
       WriteBack writeBack,
       FileIo fileIo,
-      Offline offline) {
+      Offline offline,
+      DirectoryScanner scanner) {
+    this.scanner = scanner;
     this.inodes = inodes;
     this.metadataLeases = metadataLeases;
     this.revalidator = revalidator;
@@ -93,7 +92,9 @@ final class AttributeHandler {
     }
     // A later restore's write would clear these bits again.
     boolean restore = (change.mode().orElse(0) & (S_ISUID | S_ISGID)) != 0;
-    if (change.mode().isPresent() || change.changesOwner() || setsTimes) {
+    if (setsTimes
+        || ((change.mode().isPresent() || change.changesOwner())
+            && !hasNoEffect(inode, caller, change))) {
       try (MetadataChange leased = begin(inode, restore, caller);
           var _ = inode.lock()) {
         revalidator.change(
@@ -120,28 +121,42 @@ final class AttributeHandler {
   }
 
   BytePath readLink(Inode inode, Credentials caller) throws ErrnoException {
-    return offline.readLink(inode, () -> query(inode, caller, DirectoryOps::readLink));
+    inode.lease().acquireLook();
+    try (var _ = inode.lock()) {
+      BytePath target = inode.attributeCache().linkTarget();
+      if (target == null || revalidator.recent(inode, Quantities.NEVER) == null) {
+        target = offline.readLink(inode, () -> queryOrigin(inode, caller, DirectoryOps::readLink));
+        inode.attributeCache().setLinkTarget(target);
+      }
+      return target;
+    }
   }
 
   byte[] getXattr(Inode inode, Credentials caller, BytePath name) throws ErrnoException {
-    if (!OFTEN_ABSENT.contains(name)) {
+    CommonXattr common = CommonXattr.named(name);
+    if (common == null) {
       return offline.orFail(() -> query(inode, caller, file -> Metadata.getXattr(file, name)));
     }
     try (var _ = inode.lock()) {
       // The kernel asks before each write, which must not wait for the origin. A write removes the
       // attribute anyway.
       boolean beingWritten =
-          name.equals(CAPABILITY) && inode.dirtyCopy() != null && inode.fileData().hasWriters();
+          name.equals(CAPABILITY)
+              && (isNew(inode) || (inode.dirtyCopy() != null && inode.fileData().hasWriters()));
       if (beingWritten) {
         throw new ErrnoException(ENODATA);
       }
     }
     inode.lease().acquireLook();
+    if (inode.isRegular()) {
+      scanner.onXattrRequest(common);
+    }
     try (var _ = inode.lock()) {
-      if (inode.attributeCache().lacksXattr(name)
+      if (inode.attributeCache().lacksXattr(common)
           && inode.lease().cacheableFor(inode.clock().nanoTime()) > 0) {
         throw new ErrnoException(ENODATA);
       }
+      long startedAt = inode.clock().nanoTime();
       try {
         return offline.publicXattr(
             inode, name, () -> queryOrigin(inode, caller, file -> Metadata.getXattr(file, name)));
@@ -151,7 +166,8 @@ final class AttributeHandler {
         if (!e.is(ENODATA, EOPNOTSUPP) && !deleted) {
           throw e;
         }
-        inode.attributeCache().addAbsentXattr(name);
+        inode.attributeCache().addAbsentXattr(common);
+        scanner.onXattrLookup(inode, caller, inode.clock().nanoTime() - startedAt);
         throw new ErrnoException(ENODATA);
       }
     }
@@ -163,6 +179,7 @@ final class AttributeHandler {
 
   void setXattr(Inode inode, Credentials caller, BytePath name, byte[] value, int flags)
       throws ErrnoException {
+    inode.handles().forEach(OpenFile::closePathFd);
     // A later restore's write would remove the capability again.
     try (var _ = begin(inode, name.equals(CAPABILITY), caller)) {
       revalidator.change(
@@ -186,6 +203,27 @@ final class AttributeHandler {
           false,
           file ->
               remover.run(() -> ReplayGuard.once(ENODATA, () -> Metadata.removeXattr(file, name))));
+    }
+  }
+
+  /** Whether the file's creator still has it open, and no node has given it an xattr. */
+  private static boolean isNew(Inode inode) {
+    return inode.lease().isExclusive() && inode.handles().stream().anyMatch(OpenFile::hasPathFd);
+  }
+
+  /** Archivers give each new file the owner that it has. Its restore will set its ctime anyway. */
+  private boolean hasNoEffect(Inode inode, Credentials caller, AttributeChange change) {
+    try (var _ = inode.lock()) {
+      OriginStat known = revalidator.recent(inode, Quantities.NEVER);
+      if (known == null || !isNew(inode) || inode.dirtyCopy() == null) {
+        return false;
+      }
+      Stat stat = known.stat();
+      return stat.uid() == caller.uid()
+          && (stat.mode() & (S_ISUID | S_ISGID)) == 0
+          && (change.mode().orElse(stat.mode()) & ~S_IFMT) == (stat.mode() & ~S_IFMT)
+          && (change.uid() == Metadata.SAME_ID || change.uid() == stat.uid())
+          && (change.gid() == Metadata.SAME_ID || change.gid() == stat.gid());
     }
   }
 
@@ -251,15 +289,15 @@ final class AttributeHandler {
     T run(Descriptor file) throws ErrnoException;
   }
 
-  private static <T> T query(Inode inode, Credentials caller, OriginQuery<T> query)
-      throws ErrnoException {
+  private <T> T query(Inode inode, Credentials caller, OriginQuery<T> query) throws ErrnoException {
     inode.lease().acquireLook();
     return queryOrigin(inode, caller, query);
   }
 
-  private static <T> T queryOrigin(Inode inode, Credentials caller, OriginQuery<T> query)
+  private <T> T queryOrigin(Inode inode, Credentials caller, OriginQuery<T> query)
       throws ErrnoException {
-    try (OriginFile originFile = inode.locate(caller)) {
+    try (OriginFile originFile =
+        inode.locate(caller, revalidator.recent(inode, Quantities.NEVER))) {
       return caller.call(() -> query.run(originFile.file()));
     }
   }

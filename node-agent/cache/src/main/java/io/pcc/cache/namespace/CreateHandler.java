@@ -12,6 +12,7 @@ import static java.util.Objects.requireNonNull;
 import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.data.FileIo;
 import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeLease;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.OpenFile;
@@ -74,7 +75,9 @@ final class CreateHandler {
       throws ErrnoException {
     OriginStat observed;
     InodeRef created;
+    long startedAt;
     try (var _ = metadataLeases.acquire(List.of(name), List.of(), List.of(), caller)) {
+      startedAt = inodes.clock().nanoTime();
       inDirectory(
           name,
           caller,
@@ -90,6 +93,10 @@ final class CreateHandler {
       created.inode().lease().acquireLook();
       if (created.inode().isDirectory() && !ReplayGuard.wasStarted()) {
         created.inode().attributeCache().markCreatedLocally();
+        InodeLease parent = name.directory().lease();
+        if (parent.isExclusive() && parent.cacheableFor(startedAt) > 0) {
+          resolver.onEmptyDirectory(created.inode());
+        }
       }
       revalidator.accept(created.inode(), observed, caller);
       return resolver.entry(created.inode(), name, observed.requestedAt(), caller);
@@ -100,7 +107,8 @@ final class CreateHandler {
       throws ErrnoException {
     try (var _ = metadataLeases.acquire(List.of(name), List.of(), List.of(), caller);
         Descriptor file = createExclusively(name, caller, flags, mode, umask)) {
-      OriginStat observed = origin.observeJustCreated(file, name::path);
+      resolver.onFileCreated();
+      OriginStat observed = origin.observeCached(file, name::path);
       try (InodeRef ref = adopt(name, observed)) {
         Inode inode = ref.inode();
         // Build the entry first: that can fail, and a handle that the kernel never received would

@@ -3,7 +3,6 @@ package io.pcc.cache.namespace;
 import static java.util.Objects.requireNonNull;
 
 import io.pcc.cache.inode.Inode;
-import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.lease.Owner;
 import io.pcc.cache.lease.Permit;
 import io.pcc.fuse.sys.BytePath;
@@ -28,8 +27,14 @@ final class MetadataChange implements AutoCloseable {
   private final Map<Inode, NotifiedOwner> owners = new HashMap<>();
   private final Map<Inode, Owner.Outcome> outcomes = new HashMap<>();
 
+  private Runnable beforeRelease = () -> {};
+
   MetadataChange(Credentials caller) {
     this.caller = caller;
+  }
+
+  void beforeRelease(Runnable action) {
+    beforeRelease = action;
   }
 
   void pinName(Permit permit) {
@@ -37,11 +42,11 @@ final class MetadataChange implements AutoCloseable {
   }
 
   /** Acquires the lease of a file or directory, or else notifies the node that owns it. */
-  void include(Inode file, boolean restore) throws ErrnoException {
+  void include(Inode file, List<Inode.Name> changed, boolean restore) throws ErrnoException {
     file.lease()
         .retrying(
             () -> {
-              Permit permit = file.lease().acquire(LeaseMode.WRITE);
+              Permit permit = file.lease().acquireToChange(changed);
               Owner owner = permit.owner();
               if (owner == null) {
                 permits.add(permit);
@@ -74,6 +79,7 @@ final class MetadataChange implements AutoCloseable {
     List<Inode> unannounced = new ArrayList<>(leased.keySet());
     unannounced.removeIf(inode -> !requireNonNull(leased.get(inode)).hasExpired());
     try {
+      beforeRelease.run();
       owners.forEach(
           (file, notified) -> {
             try {

@@ -53,7 +53,7 @@ final class MetadataLeases {
     try {
       for (Inode inode : all) {
         if (!inode.isRegular()) {
-          change.include(inode, false);
+          change.include(inode, names, false);
         }
       }
       Map<FileId, Inode.Name> contested = new TreeMap<>();
@@ -66,9 +66,10 @@ final class MetadataLeases {
       }
       for (Inode inode : all) {
         if (inode.isRegular()) {
-          change.include(inode, restored.contains(inode));
+          change.include(inode, names, restored.contains(inode));
         }
       }
+      change.beforeRelease(resolver.beginChange(names, caller));
       return change;
     } catch (ErrnoException | RuntimeException e) {
       change.close();

@@ -7,7 +7,9 @@ import io.pcc.cache.data.FileIo;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.LookupTime;
 import io.pcc.cache.inode.OpenDirectory;
+import io.pcc.cache.inode.OpenFile;
 import io.pcc.cache.offline.Offline;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.OriginStat;
@@ -21,7 +23,7 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.FileSystemStat;
-import java.time.Duration;
+import java.util.Map;
 import java.util.function.BooleanSupplier;
 import org.jspecify.annotations.Nullable;
 
@@ -30,56 +32,66 @@ import org.jspecify.annotations.Nullable;
  * says otherwise.
  */
 public final class Namespace {
+  private final InodeTable inodes;
+  private final DirectoryScanner scanner;
   private final Resolver resolver;
+  private final TreeRefresher refresher;
   private final RestoreBarrier restoreBarrier;
   private final UnlinkHandler unlinkHandler;
+  private final RemovalPrefetcher removalPrefetcher;
   private final RenameHandler renameHandler;
   private final CreateHandler createHandler;
   private final AttributeHandler attributeHandler;
   private final ReaddirHandler readdirHandler;
 
   /**
-   * @param ttl how long a result from the origin stays valid
    * @param mayBeRetrying whether the kernel may be retrying a call after {@code ESTALE}, which it
    *     does only once
    */
   public Namespace(
-      Duration ttl,
       InodeTable inodes,
       WriteBack writeBack,
       Revalidator revalidator,
       FileIo fileIo,
       BooleanSupplier mayBeRetrying) {
     Offline offline = revalidator.offline();
-    resolver = new Resolver(ttl, inodes, revalidator, offline);
+    this.inodes = inodes;
+    scanner = new DirectoryScanner(inodes, revalidator);
+    resolver = new Resolver(inodes, revalidator, scanner, mayBeRetrying);
+    refresher = new TreeRefresher(inodes, resolver, scanner);
     MetadataLeases leases = new MetadataLeases(resolver, revalidator);
     SillyRenames sillyRenames = new SillyRenames(inodes.clock());
     restoreBarrier = new RestoreBarrier(inodes, resolver, writeBack);
     unlinkHandler =
         new UnlinkHandler(
             inodes, resolver, leases, revalidator, writeBack, sillyRenames, mayBeRetrying);
+    removalPrefetcher = new RemovalPrefetcher(inodes);
     renameHandler =
         new RenameHandler(
             inodes, resolver, leases, revalidator, writeBack, unlinkHandler, restoreBarrier);
     createHandler =
         new CreateHandler(inodes, resolver, leases, revalidator, writeBack, fileIo, unlinkHandler);
     attributeHandler =
-        new AttributeHandler(inodes, leases, revalidator, writeBack, fileIo, offline);
-    ReaddirCache listings = new ReaddirCache(ttl, inodes.origin().scheme(), inodes.clock());
+        new AttributeHandler(inodes, leases, revalidator, writeBack, fileIo, offline, scanner);
+    ReaddirCache listings = new ReaddirCache(inodes.origin().scheme(), inodes.clock());
     readdirHandler = new ReaddirHandler(inodes, resolver, listings, sillyRenames, offline);
   }
 
-  /** Runs the lookup of a thread in this directory. A missing name gives a negative entry. */
-  public Entry entryOrNegative(Inode directory, int thread, Credentials.Call<Entry> lookup)
+  /** Runs a thread's lookup of this name. A missing name gives a negative entry. */
+  public Entry entryOrNegative(Inode.Name name, int thread, Credentials.Call<Entry> lookup)
       throws ErrnoException {
-    LookupTime lookupTime = resolver.beforeLookup(directory);
+    Entry negative = inodes.hasInode(name) ? null : resolver.cachedNegativeEntry(name);
+    if (negative != null) {
+      return negative;
+    }
+    LookupTime lookupTime = resolver.beforeLookup(name.directory());
     try {
       Entry entry = lookup.call();
       readdirHandler.lookedUp(thread, entry);
       return entry;
     } catch (ErrnoException e) {
       if (e.is(ENOENT)) {
-        return resolver.negativeEntry(directory, lookupTime);
+        return resolver.negativeEntry(name, lookupTime);
       }
       throw e;
     }
@@ -101,6 +113,34 @@ public final class Namespace {
   /** Resolves a name at the origin, bypassing the dentry cache. */
   public InodeRef resolve(Inode.Name name, Credentials caller) throws ErrnoException {
     return resolver.resolve(name, caller);
+  }
+
+  /** Resolves a name from the dentry cache if it can. */
+  public InodeRef resolveCached(Inode.Name name, Credentials caller) throws ErrnoException {
+    return resolver.resolveCached(name, caller);
+  }
+
+  /** The attributes that a listing of the directory carries, by name; none at most origins. */
+  public Map<BytePath, OriginStat> listAttributes(Inode directory, Credentials caller)
+      throws ErrnoException {
+    return scanner.list(directory, caller);
+  }
+
+  /**
+   * Returns once nothing that was cached of the tree at this path can hide an outsider's change.
+   */
+  public void refresh(BytePath path, Credentials caller) throws ErrnoException {
+    refresher.refresh(path, caller);
+  }
+
+  /** Another node may have changed the inode's names or xattrs. */
+  public void forgetLookups(Inode inode) {
+    inode.names().forEach(inodes::forgetLookup);
+    inode.handles().forEach(OpenFile::closePathFd);
+  }
+
+  public void stop() {
+    scanner.stop();
   }
 
   /** Resolves a path from the origin's root. Symbolic links are not followed. */
@@ -176,6 +216,9 @@ public final class Namespace {
   public void remove(Inode.Name name, Credentials caller, boolean isDirectory)
       throws ErrnoException {
     unlinkHandler.remove(name, caller, isDirectory);
+    if (!isDirectory) {
+      removalPrefetcher.onUnlink(name.directory());
+    }
   }
 
   /** The file has no name left. Requires the inode's lock. */

@@ -40,15 +40,12 @@ final class ReaddirCache {
       List<DirectoryReader.Dirent> dirents, long validAt, @Nullable Version version) {}
 
   private final Map<Key, Listing> listings;
-  private final long ttl;
   private final IdScheme scheme;
   private final Clock clock;
 
-  ReaddirCache(Duration revalidate, IdScheme scheme, Clock clock) {
+  ReaddirCache(IdScheme scheme, Clock clock) {
     this.scheme = scheme;
     this.clock = clock;
-    // The object store client caches listings itself.
-    this.ttl = scheme == IdScheme.OBJECT ? 0 : Math.min(revalidate.toNanos(), MAX_TTL.toNanos());
     listings =
         Caffeine.newBuilder()
             .maximumWeight(MAX_NAMES)
@@ -82,11 +79,19 @@ final class ReaddirCache {
     // An origin that synthesizes inode numbers may also synthesize a directory's timestamps.
     boolean versioned = last != null && last.settled() && scheme != IdScheme.PATH;
     return new Recording(
-        new Key(directory.nodeId(), caller), versioned ? requireNonNull(last).version() : null);
+        new Key(directory.nodeId(), caller),
+        versioned ? requireNonNull(last).version() : null,
+        ttlOf(directory) > 0);
+  }
+
+  /** The object store client caches listings itself. */
+  private long ttlOf(Inode directory) {
+    return scheme == IdScheme.OBJECT ? 0 : Math.min(directory.ttl(), MAX_TTL.toNanos());
   }
 
   private boolean isRecent(Inode directory, long time) {
-    return clock.nanoTime() - time < ttl
+    return clock.nanoTime() - time < ttlOf(directory)
+        && !directory.attributeCache().hasExpiredSince(time)
         && directory.attributeCache().isUnchangedSince(time)
         && directory.lease().cacheableFor(time) > 0;
   }
@@ -110,9 +115,10 @@ final class ReaddirCache {
     private final Key key;
     private final @Nullable Version version;
     private final long startedAt = clock.nanoTime();
-    private @Nullable List<DirectoryReader.Dirent> dirents = ttl == 0 ? null : new ArrayList<>();
+    private @Nullable List<DirectoryReader.Dirent> dirents;
 
-    private Recording(Key key, @Nullable Version version) {
+    private Recording(Key key, @Nullable Version version, boolean cacheable) {
+      dirents = cacheable ? new ArrayList<>() : null;
       this.key = key;
       this.version = version;
     }

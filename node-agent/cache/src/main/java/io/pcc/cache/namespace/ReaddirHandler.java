@@ -34,6 +34,9 @@ import org.jspecify.annotations.Nullable;
  * valid.
  */
 final class ReaddirHandler {
+  /** Scanning this many files costs about as much as looking a sample up name by name. */
+  private static final int MAX_FILES_FOR_SAMPLE = 256;
+
   /** One handle's listing state. Guarded by the monitor of the handle's reader. */
   private static final class Scan {
     ReaddirCache.@Nullable Recording recording;
@@ -69,7 +72,10 @@ final class ReaddirHandler {
     Credentials.Call<DirectoryReader> atOrigin =
         () -> {
           try (Descriptor directory = inode.openDirectory(caller)) {
-            return new DirectoryReader(caller.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY)));
+            try (Descriptor opened = caller.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY))) {
+              inode.dropOriginClientCache(opened);
+              return new DirectoryReader(opened.retain());
+            }
           }
         };
     Scan scan = new Scan();
@@ -117,7 +123,9 @@ final class ReaddirHandler {
               .filter(name -> !name.isDotOrDotDot() && (remote == null || remote.isCached(name)))
               .distinct()
               .toList();
-      entries.putAll(resolver.lookupAll(handle.inode(), names, caller));
+      int scanUpTo =
+          kind == ReaddirPlusHeuristic.Page.SAMPLE ? MAX_FILES_FOR_SAMPLE : Integer.MAX_VALUE;
+      entries.putAll(resolver.lookupAll(handle.inode(), names, scanUpTo, caller));
     }
     // The kernel increments the lookup count each time that it sees an entry.
     page.forEach(dirent -> listing.add(dirent, entries.remove(dirent.name())));

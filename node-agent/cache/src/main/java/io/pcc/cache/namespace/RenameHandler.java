@@ -11,6 +11,7 @@ import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.LookupTime;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.origin.IdScheme;
 import io.pcc.cache.origin.Origin;
@@ -267,6 +268,7 @@ final class RenameHandler {
       inodes.removeName(other, to);
     }
     moved.attributeCache().markChanged();
+    inodes.recordLookup(to, moved, LookupTime.at(inodes.clock().nanoTime()));
   }
 
   private void updatePaths(Inode moved, @Nullable Inode exchanged, Move move, Credentials caller) {

@@ -8,6 +8,7 @@ import io.pcc.cache.coherence.Revalidator;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.LookupTime;
 import io.pcc.cache.lease.Cancellation;
 import io.pcc.cache.lease.LeaseMode;
 import io.pcc.cache.offline.Offline;
@@ -48,7 +49,13 @@ final class Resolver {
    * The kernel holds the directory's lock during a lookup or readdir, so these wait no longer than
    * this for a lease.
    */
-  private static final Duration LOCKED_LEASE_TIMEOUT = Duration.ofMillis(500);
+  static final Duration LOCKED_LEASE_TIMEOUT = Duration.ofMillis(500);
+
+  /** Nothing can invalidate the kernel's negative dentries, so a refresh waits them out. */
+  private static final long MAX_NEGATIVE_TTL_NANOS = Duration.ofSeconds(3).toNanos();
+
+  /** A page with fewer uncached names than this is looked up name by name. */
+  private static final int MIN_NAMES_TO_SCAN = 4;
 
   /** Each retry means that the name was moved to another file during the previous try. */
   private static final int MAX_TRIES = 50;
@@ -59,21 +66,30 @@ final class Resolver {
 
   private record PendingEntry(Lookup lookup, Attributes attributes, long preparedAt) {}
 
-  private final long ttl;
   private final Origin origin;
   private final Clock clock;
   private final InodeTable inodes;
   private final Revalidator revalidator;
   private final Offline offline;
-  private final DentryCache dentryCache = new DentryCache();
+  private final DirectoryScanner scanner;
+  private final NegativeDentries negativeDentries;
+  private final RacyDentries racyDentries;
+  private final BooleanSupplier mayBeRetrying;
 
-  Resolver(Duration ttl, InodeTable inodes, Revalidator revalidator, Offline offline) {
+  Resolver(
+      InodeTable inodes,
+      Revalidator revalidator,
+      DirectoryScanner scanner,
+      BooleanSupplier mayBeRetrying) {
     this.inodes = inodes;
     this.revalidator = revalidator;
-    this.offline = offline;
-    this.ttl = ttl.toNanos();
+    this.scanner = scanner;
+    this.mayBeRetrying = mayBeRetrying;
+    offline = revalidator.offline();
+    negativeDentries = new NegativeDentries(inodes);
     origin = inodes.origin();
     clock = inodes.clock();
+    racyDentries = new RacyDentries(origin, clock);
   }
 
   InodeRef resolve(BytePath path, Credentials caller) throws ErrnoException {
@@ -101,7 +117,46 @@ final class Resolver {
 
   InodeRef resolve(Inode.Name name, Credentials caller) throws ErrnoException {
     name.directory().lease().acquireLook();
-    return find(name, caller, false).ref;
+    return find(name, caller, false, false).ref;
+  }
+
+  /** Like {@link #resolve(Inode.Name, Credentials)}, but a valid cached dentry will do. */
+  InodeRef resolveCached(Inode.Name name, Credentials caller) throws ErrnoException {
+    name.directory().lease().acquireLook();
+    return find(name, caller, false, true).ref;
+  }
+
+  /** Whether the name is known to be this inode's, so that only an outsider can have changed it. */
+  boolean isCached(Inode.Name name, Inode inode) {
+    return validLookupTime(name, inode) != null;
+  }
+
+  /** The entry for a name that is known to be missing; null if the origin must be asked. */
+  @Nullable Entry cachedNegativeEntry(Inode.Name name) {
+    LookupTime time =
+        usesCache() && !inodes.rules().current().hasBypass() ? negativeDentries.find(name) : null;
+    return time != null
+            && name.directory().lease().isHeld()
+            && remainingTtl(name.directory(), time) > 0
+        ? entryWithoutInode(name.directory(), time)
+        : null;
+  }
+
+  /**
+   * This node has created the directory, and has had its lease since before any other node could.
+   */
+  void onEmptyDirectory(Inode directory) {
+    negativeDentries.addEmptyDirectory(directory);
+  }
+
+  /** Call once a change of these names has its leases. Run the result before they are released. */
+  Runnable beginChange(List<Inode.Name> names, Credentials caller) {
+    long startedAt = clock.nanoTime();
+    return () -> racyDentries.onChanged(names, startedAt, caller);
+  }
+
+  void onFileCreated() {
+    negativeDentries.onCreate();
   }
 
   Entry lookup(Inode.Name name, Credentials caller, BooleanSupplier isKernelRetry)
@@ -114,7 +169,7 @@ final class Resolver {
     }
     boolean holdingOpen = false;
     for (int tries = 1; ; tries++) {
-      Lookup lookup = findUnleased(name, caller, tries == 1);
+      Lookup lookup = findUnleased(name, caller, tries == 1 && !isForced(name));
       try (InodeRef ref = lookup.ref) {
         Inode inode = ref.inode();
         // A server's object can't be held open.
@@ -151,11 +206,17 @@ final class Resolver {
   /**
    * Looks up one page of a listing, with one message to the coordinator. A name that can't be
    * looked up quickly is omitted; the kernel looks it up when needed.
+   *
+   * @param scanUpTo the directory is scanned first if it has no more files than this
    */
-  Map<BytePath, Entry> lookupAll(Inode directory, List<BytePath> names, Credentials caller) {
+  Map<BytePath, Entry> lookupAll(
+      Inode directory, List<BytePath> names, int scanUpTo, Credentials caller) {
     List<Lookup> lookups = new ArrayList<>();
     List<PendingEntry> pending = new ArrayList<>();
     try {
+      if (origin.listsAttributes() && countUncached(directory, names) >= MIN_NAMES_TO_SCAN) {
+        scanner.scan(directory, caller, scanUpTo);
+      }
       offline.withoutWaiting(
           () ->
               names.forEach(
@@ -183,6 +244,7 @@ final class Resolver {
   /** Builds the kernel's entry for an inode that had this name at the given time. */
   Entry entry(Inode inode, Inode.Name name, long lookedUpAt, Credentials caller)
       throws ErrnoException {
+    inodes.recordLookup(name, inode, LookupTime.at(lookedUpAt));
     try (InodeRef ref = inode.ref()) {
       return publish(prepare(new Lookup(ref, name, LookupTime.at(lookedUpAt), null), caller));
     }
@@ -196,9 +258,21 @@ final class Resolver {
         : new LookupTime(now, directory.attributeCache().dentriesRevalidatedAt());
   }
 
-  Entry negativeEntry(Inode directory, LookupTime lookupTime) {
-    return Entry.absent(
-        inodes.rules().current().hasBypass() ? 0 : grantEntryTtl(directory, lookupTime));
+  /** The origin has just been found to lack the name. */
+  Entry negativeEntry(Inode.Name name, LookupTime lookupTime) {
+    if (inodes.rules().current().hasBypass()) {
+      return Entry.absent(0);
+    }
+    negativeDentries.add(name, lookupTime);
+    return entryWithoutInode(name.directory(), lookupTime);
+  }
+
+  private Entry entryWithoutInode(Inode directory, LookupTime lookupTime) {
+    long ttl = Math.min(MAX_NEGATIVE_TTL_NANOS, grantEntryTtl(directory, lookupTime));
+    if (!inodes.isShared()) {
+      directory.attributeCache().extendDentryExpiry(ttl);
+    }
+    return Entry.absent(ttl);
   }
 
   OriginStat observe(Inode.Name name, Credentials caller) throws ErrnoException {
@@ -212,14 +286,15 @@ final class Resolver {
             name.revalidateAtOrigin(caller);
             directory.attributeCache().markDentriesRevalidated(now);
           }
-          return name.observe(caller);
+          return racyDentries.observe(name, caller);
         });
   }
 
   /** Even with a TTL of zero, the kernel has revalidated the directory a moment ago. */
   private boolean areDentriesExpired(Inode directory, long now) {
-    return now - directory.attributeCache().dentriesRevalidatedAt()
-        >= Math.max(ttl, MIN_REVALIDATE_NANOS);
+    long revalidatedAt = directory.attributeCache().dentriesRevalidatedAt();
+    return now - revalidatedAt >= Math.max(directory.ttl(), MIN_REVALIDATE_NANOS)
+        || directory.attributeCache().hasExpiredSince(revalidatedAt);
   }
 
   /**
@@ -249,17 +324,37 @@ final class Resolver {
     if (!inodes.isShared()) {
       name.directory().lease().acquireLook();
     }
-    Lookup lookup = useCache ? findCached(name) : null;
-    return lookup != null ? lookup : find(name, caller, true);
+    return find(name, caller, true, useCache);
   }
 
-  private Lookup find(Inode.Name name, Credentials caller, boolean forKernel)
+  private Lookup find(Inode.Name name, Credentials caller, boolean forKernel, boolean useCache)
       throws ErrnoException {
-    dentryCache.remove(name);
+    // Held throughout, since most of what is known of the file stays valid if its ctime is the
+    // same.
+    try (InodeRef known = inodes.refIfKnown(name)) {
+      LookupTime cached = known != null && useCache ? validLookupTime(name, known.inode()) : null;
+      if (known != null && cached != null) {
+        return new Lookup(known.retain(), name, cached, null);
+      }
+      long startedAt = clock.nanoTime();
+      Lookup lookup = findAtOrigin(name, caller, forKernel);
+      if (useCache && lookup.ref.inode().isRegular()) {
+        scanner.onLookup(name.directory(), caller, clock.nanoTime() - startedAt);
+      }
+      return lookup;
+    }
+  }
+
+  private Lookup findAtOrigin(Inode.Name name, Credentials caller, boolean forKernel)
+      throws ErrnoException {
+    inodes.forgetLookup(name);
     for (int tries = 0; tries < MAX_TRIES; tries++) {
       LookupTime before = beforeLookup(name.directory());
       OriginStat observed = observe(name, caller);
       try (InodeRef ref = inodes.refAt(name, observed)) {
+        if (inodes.isShared()) {
+          tryCover(ref.inode(), name, observed);
+        }
         if (!forKernel || !inodes.isShared()) {
           ref.inode().lease().acquireLook();
         }
@@ -273,6 +368,14 @@ final class Resolver {
       }
     }
     throw new ErrnoException(ESTALE);
+  }
+
+  private static void tryCover(Inode inode, Inode.Name name, OriginStat observed) {
+    try (var _ = inode.lock()) {
+      if (!inode.isRetired() && name.equals(inode.names().stream().findFirst().orElse(null))) {
+        inode.lease().tryCover(name, observed);
+      }
+    }
   }
 
   private boolean accept(
@@ -299,9 +402,7 @@ final class Resolver {
         new LookupTime(
             observed.requestedAt(),
             origin.cachesDentries() ? before.validAt() : observed.requestedAt());
-    if (inodes.isShared() && !ref.inode().isBypassed()) {
-      dentryCache.put(name, observed.id(), lookupTime);
-    }
+    inodes.recordLookup(name, ref.inode(), lookupTime);
     return new Lookup(ref.retain(), name, lookupTime, observed);
   }
 
@@ -309,18 +410,43 @@ final class Resolver {
    * While the directory's lease is valid, the kernel's short dentry TTL causes no requests to the
    * origin.
    */
-  private @Nullable Lookup findCached(Inode.Name name) {
-    DentryCache.CachedDentry cachedDentry = inodes.isShared() ? dentryCache.get(name) : null;
-    if (cachedDentry == null
-        || !name.directory().lease().isHeld()
-        || remainingTtl(name.directory(), cachedDentry.lookupTime()) == 0) {
-      return null;
-    }
-    try (InodeRef ref = inodes.refIfPresent(cachedDentry.id())) {
-      return ref != null && ref.inode().lease().isHeld() && ref.inode().names().contains(name)
-          ? new Lookup(ref.retain(), name, cachedDentry.lookupTime(), null)
-          : null;
-    }
+  private @Nullable LookupTime validLookupTime(Inode.Name name, Inode inode) {
+    LookupTime time = name.lookupTimeOf(inode);
+    return time != null
+            && usesCache()
+            && name.directory().lease().isHeld()
+            && remainingTtl(name.directory(), time) > 0
+            && inode.lease().isHeld()
+            && !inode.isBypassed()
+            && !inode.isRetired()
+        ? time
+        : null;
+  }
+
+  /**
+   * A single node's kernel keeps a dentry for as long as the agent does. It asks again only to be
+   * sure, as for {@code O_EXCL}.
+   */
+  private boolean isForced(Inode.Name name) {
+    return !inodes.isShared() && inodes.hasSentEntry(name);
+  }
+
+  /** The kernel's one retry must find what the origin has now. */
+  private boolean usesCache() {
+    return !mayBeRetrying.getAsBoolean();
+  }
+
+  private long countUncached(Inode directory, List<BytePath> names) {
+    return names.stream()
+        .map(name -> new Inode.Name(directory, name))
+        .filter(
+            name -> {
+              try (InodeRef known = inodes.refIfKnown(name)) {
+                return known == null || !isCached(name, known.inode());
+              }
+            })
+        .limit(MIN_NAMES_TO_SCAN)
+        .count();
   }
 
   private PendingEntry prepare(Lookup lookup, Credentials caller) throws ErrnoException {
@@ -363,20 +489,30 @@ final class Resolver {
   }
 
   private long remainingTtl(Inode directory, LookupTime lookupTime) {
+    if (directory.attributeCache().hasExpiredSince(lookupTime.validAt())) {
+      return 0;
+    }
     return Math.clamp(
-        ttl - (clock.nanoTime() - lookupTime.validAt()),
+        directory.ttl() - (clock.nanoTime() - lookupTime.validAt()),
         0,
         directory.lease().cacheableFor(lookupTime.requestedAt()));
   }
 
   private boolean mayHaveJustChanged(Inode directory) {
     long now = clock.nanoTime();
+    // One stat of the directory under this lease has revalidated all of an NFS client's dentries.
+    if (origin.cachesDentries()
+        && directory.lease().cacheableFor(directory.attributeCache().dentriesRevalidatedAt()) > 0) {
+      return false;
+    }
     if (directory.lease().cacheableFor(directory.attributeCache().agoOrCreatedAt(ORIGIN_DENTRY_TTL))
         > 0) {
       return false;
     }
     OriginStat cached =
-        directory.lease().cacheableFor(now) > 0 ? directory.attributeCache().within(ttl) : null;
+        directory.lease().cacheableFor(now) > 0
+            ? directory.attributeCache().within(directory.ttl())
+            : null;
     return cached == null || cached.stat().ctime().isAfter(clock.now().minus(MAX_CLOCK_SKEW));
   }
 

@@ -15,6 +15,7 @@ import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.restore.WriteBack;
 import io.pcc.cache.store.Copy;
 import io.pcc.cache.takeover.ReplayGuard;
+import io.pcc.crds.Quantities;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryOps;
@@ -61,16 +62,41 @@ final class UnlinkHandler {
       return;
     }
     for (int tries = 0; tries < MetadataLeases.MAX_ATTEMPTS; tries++) {
-      try (InodeRef ref = resolver.resolve(name, caller);
+      try (InodeRef ref = resolveToRemove(name, caller);
           MetadataChange change =
               metadataLeases.acquire(List.of(name), List.of(ref.inode()), List.of(), caller)) {
-        if (metadataLeases.stillResolvesTo(name, ref.inode(), caller)) {
+        if ((isKnownAndUnused(name, ref.inode()) && !change.isOwnedElsewhere(ref.inode()))
+            || metadataLeases.stillResolvesTo(name, ref.inode(), caller)) {
           remove(ref.inode(), name, caller, isDirectory, change);
           return;
         }
       }
     }
     throw new ErrnoException(ESTALE);
+  }
+
+  private InodeRef resolveToRemove(Inode.Name name, Credentials caller) throws ErrnoException {
+    try (InodeRef known = inodes.refIfKnown(name)) {
+      return known != null && isKnownAndUnused(name, known.inode())
+          ? known.retain()
+          : resolver.resolve(name, caller);
+    }
+  }
+
+  /**
+   * Whether the cached dentry will do for an unlink. If an outsider has just moved the file,
+   * nothing is lost by taking it for deleted, and its other names are unaffected.
+   */
+  private boolean isKnownAndUnused(Inode.Name name, Inode inode) {
+    try (var _ = inode.lock()) {
+      return inode.isRegular()
+          && inode.handles().isEmpty()
+          && inode.dirtyCopy() == null
+          && !inode.isPinned()
+          && !writeBack.isStranded(inode)
+          && resolver.isCached(name, inode)
+          && revalidator.recent(inode, Quantities.NEVER) != null;
+    }
   }
 
   /** Removes a regular file if it is empty and the caller owns it. */

@@ -30,10 +30,7 @@ public enum IdScheme {
   static IdScheme of(Mount mount, Descriptor root) {
     // A FUSE file handle holds a number that each client assigns for itself.
     if (mount.type().startsWith("fuse")) {
-      return FUSE_WITH_REAL_INODES.contains(mount.type())
-              || mount.source().text().startsWith("mfs#")
-          ? INODE
-          : PATH;
+      return FUSE_WITH_REAL_INODES.contains(mount.type()) || isMooseFs(mount) ? INODE : PATH;
     }
     if (WITH_SYNTHETIC_INODES.contains(mount.type())) {
       return PATH;
@@ -44,5 +41,9 @@ public enum IdScheme {
     } catch (ErrnoException e) {
       return INODE;
     }
+  }
+
+  static boolean isMooseFs(Mount mount) {
+    return mount.type().equals("fuse.mfs") || mount.source().text().startsWith("mfs#");
   }
 }

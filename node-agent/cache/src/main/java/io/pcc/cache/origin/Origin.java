@@ -29,6 +29,7 @@ import java.nio.ByteBuffer;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
+import java.util.Set;
 import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.CopyOnWriteArrayList;
@@ -44,7 +45,11 @@ public class Origin {
 
   private static final int LOOKUPS_PER_LISTING = 10;
 
+  private static final Set<String> LOCAL_TYPES =
+      Set.of("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay");
+
   private final Descriptor root;
+  private final boolean listsAttributes;
   private final BytePath path;
   private final @Nullable Mount mount;
   private final @Nullable RemoteTree tree;
@@ -67,6 +72,7 @@ public class Origin {
     this.originExecutor = new OriginExecutor(mount.type().startsWith("fuse"));
     this.rootDevice = root.stat().device();
     this.tree = null;
+    listsAttributes = isNfs() ? !mount.options().contains("nordirplus") : IdScheme.isMooseFs(mount);
   }
 
   /** Takes ownership of the tree of a bucket or a web server. */
@@ -80,6 +86,7 @@ public class Origin {
     this.originExecutor = new OriginExecutor(false);
     this.rootDevice = tree.root().stat().device();
     this.tree = tree;
+    listsAttributes = false;
   }
 
   /** Null for a file system. */
@@ -100,14 +107,26 @@ public class Origin {
     return mount != null && mount.type().startsWith("nfs");
   }
 
+  /** Whether the origin is NFSv3, whose client validates its caches by timestamps alone. */
+  public boolean lacksChangeCounter() {
+    return mount != null && mount.type().equals("nfs");
+  }
+
   /**
    * Makes the next read of a file go to the server. An NFSv3 client keeps a file's pages for as
    * long as its size and timestamps stay the same, so it never sees a second change within one tick
    * of the server's clock. Other clients reread at an open, or have a change counter.
    */
   public void dropClientCache(Descriptor file) throws ErrnoException {
-    if (mount != null && mount.type().equals("nfs")) {
+    if (lacksChangeCounter()) {
       PageCache.drop(file);
+    }
+  }
+
+  /** Drops the lookups that a bucket's or a web server's client has cached. */
+  public void forgetLookups() {
+    if (tree != null) {
+      tree.forgetLookups();
     }
   }
 
@@ -231,13 +250,61 @@ public class Origin {
   }
 
   /**
-   * Fastest, for a file that this thread has just created: the origin's reply included the
-   * attributes.
+   * Fastest, for a file that this thread has just created, opened or changed: the origin's reply
+   * included the attributes.
    */
-  public OriginStat observeJustCreated(Descriptor file, Supplier<BytePath> path)
+  public OriginStat observeCached(Descriptor file, Supplier<BytePath> path) throws ErrnoException {
+    return file.isRemote()
+        ? observeJustOpened(file, path)
+        : observeCached(file, path, clock.nanoTime());
+  }
+
+  /**
+   * Like {@link #observeJustOpened}, but returns the known stat if the client's cache agrees with
+   * it.
+   */
+  public OriginStat confirm(Descriptor file, OriginStat known, Supplier<BytePath> path)
       throws ErrnoException {
-    long requestedAt = clock.nanoTime();
-    return identify(file, file.statCached(), path, requestedAt, clock.now());
+    if (!file.isRemote()) {
+      try {
+        if (identify(file, file.statNoSync(), path, known.requestedAt(), clock.now())
+            .agreesWith(known)) {
+          return known;
+        }
+      } catch (ErrnoException e) {
+        // The server's reply decides.
+      }
+    }
+    return observeJustOpened(file, path);
+  }
+
+  /** For attributes that the origin's client has cached since that time. */
+  OriginStat observeCached(Descriptor file, Supplier<BytePath> path, long since)
+      throws ErrnoException {
+    return identify(
+        file, file.statCached(), path, since, clock.now().minusNanos(clock.nanoTime() - since));
+  }
+
+  /**
+   * Like {@link #observeJustOpened}, where the origin's client may reply from a listing of that
+   * time.
+   */
+  OriginStat observeListed(Descriptor file, Supplier<BytePath> path, long listedAt)
+      throws ErrnoException {
+    return identify(
+        file, file.stat(), path, listedAt, clock.now().minusNanos(clock.nanoTime() - listedAt));
+  }
+
+  /**
+   * Whether a listing brings the client its files' attributes, which saves a round trip for each.
+   */
+  public boolean listsAttributes() {
+    return listsAttributes;
+  }
+
+  /** Whether each call may cost a round trip, so that files are worth reading ahead. */
+  public boolean isNetwork() {
+    return mount == null || !LOCAL_TYPES.contains(mount.type());
   }
 
   /** The id of a file at this path, if the scheme is {@link IdScheme#PATH}. */

@@ -18,4 +18,14 @@ public record OriginStat(FileId id, Stat stat, long requestedAt, boolean settled
   public boolean isOnlyDeletedSince(Version base) {
     return stat.links() == 0 && version().hasSizeAndMtimeOf(base);
   }
+
+  /** Whether both show one state of one file. */
+  public boolean agreesWith(OriginStat other) {
+    return id.equals(other.id)
+        && version().equals(other.version())
+        && stat.links() == other.stat.links()
+        && stat.mode() == other.stat.mode()
+        && stat.uid() == other.stat.uid()
+        && stat.gid() == other.stat.gid();
+  }
 }

@@ -57,7 +57,9 @@ public final class PeerServer implements LeaseHolder {
   @Override
   public void revoke(Revocation revocation) {
     long start = inodes.clock().nanoTime();
-    if (!tryRelease(revocation)) {
+    boolean covered =
+        revocation.isVoluntary() && revocation.endsLease() && fallBackOnCover(revocation.file());
+    if (!tryRelease(revocation) || covered) {
       return;
     }
     // Look the inode up again, since one may have been created, and have used the lease, meanwhile.
@@ -66,6 +68,8 @@ public final class PeerServer implements LeaseHolder {
         try {
           if (ref.inode().isRegular()) {
             invalidateData(ref.inode(), revocation.isVoluntary());
+          } else if (ref.inode().isDirectory()) {
+            endCover(ref.inode());
           }
         } finally {
           ref.inode().kernelCache().invalidateAll();
@@ -74,6 +78,31 @@ public final class PeerServer implements LeaseHolder {
     }
     if (!revocation.isVoluntary()) {
       activity.revoked(revocation.file(), inodes.clock().nanoTime() - start);
+    }
+  }
+
+  @Override
+  public void exclude(FileId file) {
+    try (InodeRef ref = inodes.refIfPresent(file)) {
+      if (ref == null || !ref.inode().isRegular()) {
+        return;
+      }
+      Inode inode = ref.inode();
+      boolean covered;
+      try (var _ = inode.lock()) {
+        if (inode.lease().isOwn()) {
+          return; // that lease is revoked next
+        }
+        covered = inode.lease().wasCovered();
+      }
+      try {
+        if (covered) {
+          invalidateData(inode, false);
+          activity.revoked(file, 0);
+        }
+      } finally {
+        inode.kernelCache().invalidateAll();
+      }
     }
   }
 
@@ -108,6 +137,9 @@ public final class PeerServer implements LeaseHolder {
   private boolean tryRelease(Revocation revocation) {
     try (InodeRef ref = inodes.refIfPresent(revocation.file())) {
       if (ref == null || !ref.inode().isRegular()) {
+        if (ref != null && !revocation.isVoluntary()) {
+          narrow(ref.inode());
+        }
         return revocation.surrender();
       }
       Inode inode = ref.inode();
@@ -116,6 +148,51 @@ public final class PeerServer implements LeaseHolder {
       }
       try (var _ = inode.lock()) {
         return !ownership.mustKeepLease(inode) && revocation.surrender();
+      }
+    }
+  }
+
+  private boolean fallBackOnCover(FileId file) {
+    try (InodeRef ref = inodes.refIfPresent(file)) {
+      if (ref == null || !ref.inode().isRegular()) {
+        return false;
+      }
+      Inode inode = ref.inode();
+      try (var _ = inode.lock()) {
+        return inode.dirtyCopy() == null
+            && !ownership.mustKeepLease(inode)
+            && inode.lease().fallBackOnCover();
+      }
+    }
+  }
+
+  /**
+   * Gives up the write leases of a directory's closed files, which would keep them out of covers.
+   */
+  private void narrow(Inode directory) {
+    for (InodeRef ref : inodes.refChildren(directory).values()) {
+      Inode file = ref.inode();
+      try (ref;
+          var locked = file.isRegular() && file.lease().isExclusive() ? file.tryLock() : null) {
+        if (locked != null && !ownership.mustKeepLease(file)) {
+          file.lease().downgrade();
+        }
+      }
+    }
+  }
+
+  /** The copies stay, and are validated by their versions. Open files take leases of their own. */
+  private void endCover(Inode directory) {
+    inodes.forgetSwapped(directory);
+    for (InodeRef ref : inodes.refChildren(directory).values()) {
+      try (ref) {
+        Inode file = ref.inode();
+        if (file.isRegular() && !file.lease().isOwn()) {
+          if (!file.handles().isEmpty()) {
+            invalidateData(file, true);
+          }
+          file.kernelCache().invalidateAll();
+        }
       }
     }
   }

@@ -113,6 +113,7 @@ final class RemoteChangeTracker {
     try (var _ = inode.lock()) {
       inode.attributeCache().markChanged();
       inode.attributeCache().clearAccessAndXattrs();
+      namespace.forgetLookups(inode);
       if (outcome.deleted()) {
         inode.holdOpen(change.file);
         namespace.onDeleted(inode);

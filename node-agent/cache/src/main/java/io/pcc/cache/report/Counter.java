@@ -29,6 +29,7 @@ public enum Counter {
   DECLINED_ATTACHES("declinedAttaches"),
   PARTIAL_EVICTIONS("partialEvictions"),
   READ_AHEAD_HIT_BYTES("readAheadHitBytes"),
+  READ_AHEAD_FILES("readAheadFiles"),
   PEER_READ_BYTES("peerReadBytes"),
   PEER_SERVED_BYTES("peerServedBytes");
 

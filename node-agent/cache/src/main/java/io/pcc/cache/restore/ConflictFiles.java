@@ -81,7 +81,7 @@ final class ConflictFiles {
     BytePath original = attempt.destination().path().name();
     String stem =
         original.slice(0, Math.min(original.length(), MAX_STEM_BYTES)).text()
-            + ".pcc-conflict-"
+            + WriteBack.CONFLICT_MARK
             + STAMP.format(clock.now());
     for (int suffix = 1; ; suffix++) {
       BytePath name = BytePath.of(suffix == 1 ? stem : stem + "-" + suffix);

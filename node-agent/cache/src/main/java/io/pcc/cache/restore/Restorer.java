@@ -40,6 +40,7 @@ import java.time.Duration;
 import java.time.Instant;
 import java.util.function.BooleanSupplier;
 import java.util.function.LongConsumer;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** Performs one restore of one file. */
@@ -206,8 +207,16 @@ final class Restorer {
         writing = true;
         BlockHashes hashes = transfer(file, attempt, originFile, target, ours, progress);
         intents.confirm(inode);
-        preserveMtime(originFile, attempt);
-        commit(file, attempt, originFile, hashes, unchanged);
+        boolean resized = originFile.observed().stat().size() != attempt.stat().size();
+        // NFS's reply to the change has the attributes.
+        boolean cached = preserveMtime(originFile, attempt, resized) && origin.isNfs();
+        Supplier<BytePath> path = attempt.destination()::path;
+        // Outside the lock if possible, so that an origin that hangs now doesn't block a writer.
+        OriginStat restored =
+            cached
+                ? origin.observeCached(originFile.file(), path)
+                : origin.observe(originFile.file(), path);
+        commit(file, attempt, new OriginFile(originFile.file(), restored), hashes, unchanged);
       }
       // So must its removal, or a power cut could bring the dirty copy back over newer data.
       sync(attempt);
@@ -275,17 +284,23 @@ final class Restorer {
     attempt.health().bestEffort(attempt.file()::sync);
   }
 
-  /** The data is already restored, so a permanent error here doesn't keep the file dirty. */
-  private void preserveMtime(OriginFile originFile, Attempt attempt) throws ErrnoException {
-    Stat now = origin.originExecutor().stat(originFile.file());
+  /**
+   * Returns whether it set the time. The data is already restored, so a permanent error here
+   * doesn't keep the file dirty.
+   */
+  private boolean preserveMtime(OriginFile originFile, Attempt attempt, boolean changed)
+      throws ErrnoException {
+    Stat now =
+        changed ? originFile.observed().stat() : origin.originExecutor().stat(originFile.file());
     Instant wanted = attempt.stat().mtime();
-    if (now.mtime().equals(wanted)) {
-      return;
+    if (!changed && now.mtime().equals(wanted)) {
+      return false;
     }
     try {
       OriginAccess.runAsCallerOrAgent(
           OriginAccess.owner(now),
           () -> Metadata.setTimes(originFile.file(), Timestamp.UNCHANGED, Timestamp.of(wanted)));
+      return true;
     } catch (ErrnoException e) {
       if (!e.is(EPERM, EACCES, EOPNOTSUPP, ENOSYS, EINVAL)) {
         throw e;
@@ -298,6 +313,7 @@ final class Restorer {
               + " ("
               + e.getMessage()
               + "); such files are restored whole, and get the time of their restore");
+      return false;
     }
   }
 
@@ -309,8 +325,7 @@ final class Restorer {
       BooleanSupplier unchanged)
       throws ErrnoException {
     Inode inode = file.inode();
-    // Stat outside the lock if possible, so that an origin that hangs now doesn't block a writer.
-    OriginStat unlockedStat = origin.observe(originFile.file(), attempt.destination()::path);
+    OriginStat unlockedStat = originFile.observed();
     try (var _ = inode.lock()) {
       boolean current = inode.attributeCache().isCurrent(unlockedStat);
       inode.attributeCache().markChanged();

@@ -30,6 +30,9 @@ import org.jspecify.annotations.Nullable;
  * lock, unless it restores the file or says otherwise.
  */
 public final class WriteBack {
+  /** Part of each conflict file's name. */
+  public static final String CONFLICT_MARK = ".pcc-conflict-";
+
   public static final String STRANDED_CAUSE = StrandedFiles.CAUSE;
 
   private final OriginIo originIo;

@@ -11,6 +11,8 @@ import static io.pcc.fuse.sys.Posix.O_CREAT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_PATH;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
+import static io.pcc.fuse.sys.Posix.O_RDWR;
+import static io.pcc.fuse.sys.Posix.O_TMPFILE;
 import static io.pcc.fuse.sys.Posix.O_TRUNC;
 import static io.pcc.fuse.sys.Posix.O_WRONLY;
 import static io.pcc.fuse.sys.Posix.S_IWUSR;
@@ -195,6 +197,11 @@ public final class CacheDirectory {
   /** A regular file on the cache disk, open for reading. */
   public Descriptor openFormat() throws ErrnoException {
     return DirectoryOps.open(root, FORMAT, O_RDONLY);
+  }
+
+  /** A file on the cache disk that has no name, and ends with its fd. */
+  public Descriptor openTemporary() throws ErrnoException {
+    return DirectoryOps.open(area(INDEX), BytePath.DOT, O_TMPFILE | O_RDWR);
   }
 
   /** When the last scrub ended, or else when the directory was created. */

@@ -1,6 +1,7 @@
 package io.pcc.cache.takeover;
 
 import io.pcc.fuse.Kernel;
+import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import java.util.List;
@@ -36,6 +37,11 @@ public record RecordingKernel(Kernel kernel, TakeoverTables takeoverTables) impl
   @Override
   public void invalidatePages(long nodeId) {
     kernel.invalidatePages(nodeId);
+  }
+
+  @Override
+  public void invalidateEntry(long directory, BytePath name) {
+    kernel.invalidateEntry(directory, name);
   }
 
   @Override

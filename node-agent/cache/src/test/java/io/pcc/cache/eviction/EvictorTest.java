@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.cache.fetch.Fetcher;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.cache.inode.Revalidation;
 import io.pcc.cache.inode.RuleEvaluator;
 import io.pcc.cache.lease.LocalLeases;
 import io.pcc.cache.lease.Sharing;
@@ -30,6 +31,7 @@ import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.time.Clock;
 import java.nio.file.Path;
+import java.time.Duration;
 import java.time.Instant;
 import java.util.List;
 import java.util.Map;
@@ -63,6 +65,7 @@ class EvictorTest {
             store,
             new LocalLeases(),
             new RuleEvaluator(new RuleSet(List.of())),
+            new Revalidation(Duration.ZERO, Map.of()),
             new TakeoverTables(KeeperLink.none(), warnings),
             null,
             Clock.SYSTEM);

@@ -20,6 +20,9 @@ public interface ClientEffects {
   /** The runner must eventually {@link LeaseClient#finish} the revocation. */
   void revoke(PendingRevocation revocation);
 
+  /** The runner must eventually {@link LeaseClient#finish} the exclusion. */
+  void exclude(PendingExclusion exclusion);
+
   /**
    * The runner must durably give up every dirty file, and then call {@link LeaseClient#forfeited}.
    */

@@ -2,8 +2,10 @@ package io.pcc.cluster.client;
 
 import static java.util.Objects.requireNonNull;
 
+import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.ToCoordinator;
 import io.pcc.protocol.ToNode;
@@ -21,11 +23,13 @@ import org.jspecify.annotations.Nullable;
 final class ClientLeaseTable {
   private final ClientSession session;
   private final ClientEffects effects;
+  private final CoverTracker covers;
   private final Map<Key, LeaseState> all = new LinkedHashMap<>();
   private final Set<LeaseState> withWaiters = new LinkedHashSet<>();
   private long epoch;
 
-  ClientLeaseTable(ClientSession session, ClientEffects effects) {
+  ClientLeaseTable(ClientSession session, ClientEffects effects, CoverTracker covers) {
+    this.covers = covers;
     this.session = session;
     this.effects = effects;
   }
@@ -56,6 +60,57 @@ final class ClientLeaseTable {
     lease.usedAt = now;
     lease.waiters = Stream.concat(lease.waiters.stream(), Stream.of(request)).toList();
     advance(lease, now);
+    if (request.kind == Kind.FILE
+        && request.directory != null
+        && request.accessLevel != AccessLevel.WRITE) {
+      renewCover(find(request.directory), false, now);
+    }
+  }
+
+  /** Takes a new file's write lease, if a write cover allows that. */
+  @Nullable Grant create(Key file, Key directory, String path, long now) {
+    LeaseState parent = find(directory);
+    if (!covers.create(parent, now)) {
+      renewCover(parent, true, now);
+      return null;
+    }
+    if (find(file) != null) {
+      return null;
+    }
+    LeaseState lease = getOrCreate(file, Kind.FILE, path, now);
+    // No other node has had the file, so what its creation showed of it is valid.
+    Grant grant =
+        new Grant(session, Mode.WRITE, requireNonNull(requireNonNull(parent).cover()).since());
+    grant.location = Location.of(directory);
+    lease.grant = grant;
+    lease.held = Mode.WRITE;
+    lease.pins++;
+    session.sendLater(new ToCoordinator.Created(file, directory, path));
+    return grant;
+  }
+
+  /** Requests a directory's lease again, for a better cover. Nobody waits for the reply. */
+  private void renewCover(@Nullable LeaseState directory, boolean creating, long now) {
+    if (directory != null
+        && directory.kind == Kind.DIRECTORY
+        && directory.pendingAcquire == null
+        && directory.revocation == null
+        && session.isOpen()
+        && covers.shouldRenew(directory, creating, now)) {
+      AccessLevel level = creating ? AccessLevel.WRITE : AccessLevel.READ;
+      send(
+          directory,
+          new LeaseRequest(
+              directory.key,
+              Kind.DIRECTORY,
+              level,
+              false,
+              null,
+              Location.ANYWHERE,
+              directory.path,
+              _ -> {}),
+          now);
+    }
   }
 
   /** Returns false if the request has already completed. */
@@ -83,7 +138,16 @@ final class ClientLeaseTable {
     grant.provisionalDirectory =
         granted.provisional() && !lease.isDirty() ? pendingAcquire.directory() : null;
     grant.mode = granted.mode();
+    if (pendingAcquire.writesFile()) {
+      Location before = grant.location;
+      Location both =
+          before == null ? pendingAcquire.location() : before.union(pendingAcquire.location());
+      // Only a request for it makes a file writable anywhere.
+      grant.location =
+          both.isAnywhere() && !grant.isWritableAt(both) ? pendingAcquire.location() : both;
+    }
     lease.grant = grant;
+    covers.onGranted(lease, grant, granted.cover(), now);
     lease.held = granted.mode();
     lease.kind = pendingAcquire.kind();
     lease.path = pendingAcquire.path();
@@ -99,7 +163,14 @@ final class ClientLeaseTable {
         && lease.pendingAcquire.epoch() == referred.epoch()) {
       lease.referral =
           new LeaseRequest.Referred(
-              referred.owner(), referred.address(), lease.pendingAcquire.accessLevel());
+              referred.owner(),
+              referred.address(),
+              lease.pendingAcquire.accessLevel(),
+              lease.pendingAcquire.location());
+      if (lease.pendingAcquire.writesFile()) {
+        // This node may move the file into a directory that it covers.
+        covers.exclude(lease.key, lease.pendingAcquire.location(), now);
+      }
       lease.pendingAcquire = null;
       advance(lease, now);
     }
@@ -152,7 +223,7 @@ final class ClientLeaseTable {
     completeWaiters(lease, now);
     PendingRevocation revocation = lease.revocation;
     if (revocation == null) {
-      sendAcquire(lease);
+      sendAcquire(lease, now);
     } else if (lease.pins == 0 && !lease.revocationStarted) {
       lease.revocationStarted = true;
       if (lease.kind == Kind.NAME) {
@@ -166,6 +237,9 @@ final class ClientLeaseTable {
     } else {
       withWaiters.add(lease);
     }
+    if (lease.held == Mode.NONE) {
+      covers.onReleased(lease);
+    }
     if (lease.isUnused()) {
       all.remove(lease.key, lease);
     }
@@ -177,11 +251,12 @@ final class ClientLeaseTable {
       Grant grant = lease.grant;
       LeaseRequest.Referred referral = lease.referral;
       if (grant != null
-          && grant.covers(request.accessLevel, request.directory, now)
+          && grant.allows(request.accessLevel, request.directory, now)
+          && request.isMetBy(grant)
           && !(request.pins && lease.revocation != null)) {
         lease.pins += request.pins ? 1 : 0;
         request.callback.accept(new LeaseRequest.Held(grant));
-      } else if (referral != null && referral.accessLevel().includes(request.accessLevel)) {
+      } else if (referral != null && request.isMetBy(referral)) {
         request.callback.accept(referral);
       } else {
         remaining.add(request);
@@ -190,30 +265,32 @@ final class ClientLeaseTable {
     lease.waiters = List.copyOf(remaining);
   }
 
-  private void sendAcquire(LeaseState lease) {
-    if (lease.pendingAcquire != null || !session.isOpen()) {
+  private void sendAcquire(LeaseState lease, long now) {
+    if (lease.pendingAcquire != null || lease.waiters.isEmpty() || !session.isOpen()) {
       return;
     }
     Grant grant = lease.grant;
     lease.waiters.stream()
         // The other requests wait only for the session.
-        .filter(
-            request ->
-                grant == null
-                    || !grant.mode.allows(request.accessLevel)
-                    || grant.isProvisionalElsewhere(request.directory))
+        .filter(request -> grant == null || !request.isMetBy(grant))
         .max(Comparator.comparing(request -> request.accessLevel))
-        .ifPresent(
-            request -> {
-              lease.pendingAcquire =
-                  new ToCoordinator.Acquire(
-                      ++epoch,
-                      request.key,
-                      request.kind,
-                      request.accessLevel,
-                      request.directory,
-                      request.path);
-              session.send(lease.pendingAcquire);
-            });
+        .ifPresent(request -> send(lease, request, now));
+  }
+
+  private void send(LeaseState lease, LeaseRequest request, long now) {
+    Mode cover = covers.wanted(request.kind, request.accessLevel, now);
+    lease.requestedAt = now;
+    lease.askedToWrite |= cover == Mode.WRITE;
+    lease.pendingAcquire =
+        new ToCoordinator.Acquire(
+            ++epoch,
+            request.key,
+            request.kind,
+            request.accessLevel,
+            request.directory,
+            request.path,
+            request.location,
+            cover);
+    session.send(lease.pendingAcquire);
   }
 }

@@ -29,6 +29,8 @@ final class ClientSession {
   private State state = State.SUSPENDED;
   private boolean forfeited;
   private boolean valid;
+  private boolean covers;
+  private long stream;
   private long lastReceivedAt;
   private long pingedAt;
   private volatile long validUntil;
@@ -70,14 +72,26 @@ final class ClientSession {
 
   void connect(long now) {
     state = State.HANDSHAKING;
+    stream++;
     lastReceivedAt = now;
     effects.connect();
     effects.send(
         new ToCoordinator.Hello(
-            membership, address, forfeited, roster == null ? null : roster.startStream()));
+            membership, address, forfeited, roster == null ? null : roster.startStream(), true));
   }
 
-  void onGreeted() {
+  /** Whether the coordinator understands covers. */
+  boolean hasCovers() {
+    return covers;
+  }
+
+  /** Distinguishes each stream from the earlier ones. */
+  long stream() {
+    return stream;
+  }
+
+  void onGreeted(boolean withCovers) {
+    covers = withCovers;
     state = State.OPEN;
     forfeited = false;
   }

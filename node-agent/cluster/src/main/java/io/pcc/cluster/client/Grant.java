@@ -2,6 +2,7 @@ package io.pcc.cluster.client;
 
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
 import org.jspecify.annotations.Nullable;
 
@@ -12,6 +13,15 @@ public final class Grant {
   volatile Mode mode;
   volatile @Nullable Key provisionalDirectory;
   volatile boolean used = true;
+  volatile @Nullable Cover cover;
+
+  /**
+   * Another node's request may be about to revoke this lease, and has done with this node's covers.
+   */
+  boolean excluded;
+
+  /** Where other nodes' covers exclude a file with a write lease; null if that isn't known. */
+  volatile @Nullable Location location;
 
   Grant(ClientSession session, Mode mode, long since) {
     this.session = session;
@@ -33,7 +43,7 @@ public final class Grant {
    * Whether the grant allows this access to a file found in this directory. Marks the grant as
    * used.
    */
-  public boolean covers(AccessLevel accessLevel, @Nullable Key directory, long now) {
+  public boolean allows(AccessLevel accessLevel, @Nullable Key directory, long now) {
     used = true;
     return mode(now).allows(accessLevel) && !isProvisionalElsewhere(directory);
   }
@@ -42,6 +52,17 @@ public final class Grant {
   public boolean isProvisionalElsewhere(@Nullable Key directory) {
     Key provisional = provisionalDirectory;
     return provisional != null && directory != null && !provisional.equals(directory);
+  }
+
+  /** The directory's cover, which may have ended. */
+  public @Nullable Cover cover() {
+    return cover;
+  }
+
+  /** Whether other nodes' covers of these directories exclude the file. */
+  public boolean isWritableAt(Location wanted) {
+    Location cleared = location;
+    return cleared != null && cleared.includes(wanted);
   }
 
   /** How long cached data stays valid, unless the lease is revoked. */

@@ -3,10 +3,11 @@ package io.pcc.cluster.client;
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
 import java.time.Duration;
 
-/** Returns idle leases to the coordinator. The files' copies stay. */
+/** Returns idle leases to the coordinator, except those with a cover. The files' copies stay. */
 final class IdleLeaseReaper {
   private static final long SCAN_INTERVAL = Duration.ofSeconds(5).toNanos();
   private static final long IDLE_TIMEOUT = Duration.ofMinutes(10).toNanos();
@@ -37,7 +38,14 @@ final class IdleLeaseReaper {
       lease.referral = null;
       leases.acquire(
           new LeaseRequest(
-              lease.key, Kind.FILE, AccessLevel.WRITE, false, lease.key, lease.path, _ -> {}),
+              lease.key,
+              Kind.FILE,
+              AccessLevel.WRITE,
+              false,
+              lease.key,
+              Location.ANYWHERE,
+              lease.path,
+              _ -> {}),
           now);
     }
   }
@@ -61,7 +69,7 @@ final class IdleLeaseReaper {
     if (grant == null) {
       lease.referral = idle >= WRITE_IDLE_TIMEOUT ? null : lease.referral;
       leases.advance(lease, now);
-    } else if (idle >= idleTimeout
+    } else if ((idle >= idleTimeout && grant.cover == null)
         || (grant.mode == Mode.SHARED && now - grant.since() >= Limits.SHARED_PERIOD)) {
       returnLease(lease, Mode.NONE, now);
     } else if (idle >= WRITE_IDLE_TIMEOUT && lease.isOwner()) {

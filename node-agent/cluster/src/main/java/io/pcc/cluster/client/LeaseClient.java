@@ -1,11 +1,13 @@
 package io.pcc.cluster.client;
 
 import static java.util.Objects.requireNonNull;
+import static java.util.Objects.requireNonNullElse;
 
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Peer;
@@ -22,6 +24,7 @@ public final class LeaseClient {
   private final long timeout;
   private final ClientSession session;
   private final ClientLeaseTable leases;
+  private final CoverTracker covers;
   private final IntentTracker intentTracker;
   private final IdleLeaseReaper reaper;
 
@@ -31,7 +34,8 @@ public final class LeaseClient {
     this.timeout = timeout;
     this.effects = effects;
     session = new ClientSession(membership, address, effects, now);
-    leases = new ClientLeaseTable(session, effects);
+    covers = new CoverTracker(session);
+    leases = new ClientLeaseTable(session, effects, covers);
     intentTracker = new IntentTracker(session);
     reaper = new IdleLeaseReaper(leases, now);
   }
@@ -76,7 +80,7 @@ public final class LeaseClient {
     }
     session.onMessage(message, now);
     switch (message) {
-      case ToNode.Greeted _ -> reclaim(now);
+      case ToNode.Greeted greeted -> reclaim(greeted.covers(), now);
       case ToNode.Refused _ -> session.closed();
       case ToNode.Released _ -> forfeit(now);
       case ToNode.Pong(long sentAt) -> {
@@ -85,6 +89,11 @@ public final class LeaseClient {
       }
       case ToNode.Granted granted -> leases.onGranted(granted, now);
       case ToNode.Referred referred -> leases.onReferred(referred, now);
+      case ToNode.Exclude(Key key, Location location, long ticket) -> {
+        covers.exclude(key, location, now);
+        ifPresent(key, LeaseState::markExcluded);
+        effects.exclude(new PendingExclusion(key, ticket, session.stream()));
+      }
       case ToNode.Stored(long serial) -> intentTracker.stored(serial);
       case ToNode.Revoke revoke ->
           ifPresent(
@@ -140,6 +149,7 @@ public final class LeaseClient {
       }
     }
     reaper.tick(now);
+    covers.tick(now);
     intentTracker.dropExpired(now);
   }
 
@@ -154,16 +164,50 @@ public final class LeaseClient {
     return leases.cancel(request, now);
   }
 
-  /** Pins a grant without waiting, if it still allows writes. */
-  public boolean tryPin(Key key, Grant grant, @Nullable Key directory, long now) {
+  /**
+   * Returns the write lease of a file that this node has just created, pinned, if a write cover
+   * allows that. The caller has the directory's lease pinned.
+   */
+  public @Nullable Grant create(Key file, Key directory, String path, long now) {
+    checkSession(now);
+    return leases.create(file, directory, Limits.truncatePath(path), now);
+  }
+
+  /** Pins a grant without waiting, if it still allows writes. A null location matches any. */
+  public boolean tryPin(
+      Key key, Grant grant, @Nullable Key directory, @Nullable Location location, long now) {
     LeaseState lease = leases.find(key);
     if (lease == null
         || lease.revocation != null
-        || !grant.covers(AccessLevel.WRITE, directory, now)) {
+        || !grant.allows(AccessLevel.WRITE, directory, now)
+        || (location != null && lease.kind == Kind.FILE && !grant.isWritableAt(location))) {
       return false;
     }
     lease.pins++;
     return true;
+  }
+
+  /** Whether a file that has this grant, and is in the cover's directory, may join the cover. */
+  public boolean mayJoin(Key file, Grant grant, Cover cover, long now) {
+    LeaseState lease = leases.find(file);
+    return lease != null
+        && !lease.isWanted()
+        && !grant.excluded
+        && grant.cacheableFor(now) > 0
+        && cover.includes(file, now);
+  }
+
+  /** Turns an idle write lease into a read lease. The file must have no writer. */
+  public void downgrade(Key file) {
+    ifPresent(
+        file,
+        lease -> {
+          if (lease.isOwner() && !lease.isBusy() && !lease.isDirty()) {
+            lease.restrict(Mode.READ);
+            lease.held = Mode.READ;
+            session.sendLater(new ToCoordinator.Release(file, Mode.READ));
+          }
+        });
   }
 
   public void unpin(Key key, long now) {
@@ -208,6 +252,12 @@ public final class LeaseClient {
   public void finish(PendingRevocation revocation, long now) {
     checkSession(now);
     leases.finish(requireNonNull(leases.find(revocation.key())), now);
+  }
+
+  public void finish(PendingExclusion exclusion) {
+    if (exclusion.stream() == session.stream()) {
+      session.send(new ToCoordinator.Excluded(exclusion.key(), exclusion.ticket()));
+    }
   }
 
   public boolean owns(Key file, long now) {
@@ -288,6 +338,7 @@ public final class LeaseClient {
         session.send(new ToCoordinator.Release(lease.key, Mode.NONE));
       }
     }
+    covers.narrowAll();
     intentTracker.dropClean();
     session.send(new ToCoordinator.Leave());
     session.suspend(now);
@@ -324,17 +375,30 @@ public final class LeaseClient {
     }
   }
 
-  private void reclaim(long now) {
+  private void reclaim(boolean withCovers, long now) {
     if (session.timeLeft(now) <= 0) {
       dropUnguarded(now);
+    } else if (!withCovers && !covers.isEmpty()) {
+      session
+          .closed(); // an earlier release's coordinator would not revoke them, so they must expire
+      return;
     }
-    session.onGreeted();
+    covers.narrowAll();
+    session.onGreeted(withCovers);
     intentTracker.send();
     List<LeaseState> all = leases.all();
     for (LeaseState lease : all) {
       lease.pendingAcquire = null;
       if (lease.held != Mode.NONE) {
-        session.send(new ToCoordinator.Claim(lease.key, lease.kind, lease.held, lease.path));
+        Location location = lease.grant == null ? null : lease.grant.location;
+        session.send(
+            new ToCoordinator.Claim(
+                lease.key,
+                lease.kind,
+                lease.held,
+                lease.path,
+                requireNonNullElse(location, Location.ANYWHERE),
+                covers.hasCover(lease)));
       }
     }
     session.send(new ToCoordinator.Reclaimed());

@@ -4,6 +4,7 @@ import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
@@ -15,8 +16,8 @@ public final class LeaseRequest {
   /** If the request was for a pin, the caller must {@link LeaseClient#unpin}. */
   public record Held(Grant grant) implements Outcome {}
 
-  /** The owner serves this node's forwarded calls, up to that access level. */
-  public record Referred(String owner, String address, AccessLevel accessLevel)
+  /** The owner serves this node's forwarded calls, up to that access level and in that location. */
+  public record Referred(String owner, String address, AccessLevel accessLevel, Location location)
       implements Outcome {}
 
   /** {@code stalledOn} is the blocking node, or empty if the coordinator is the cause. */
@@ -27,6 +28,7 @@ public final class LeaseRequest {
   final AccessLevel accessLevel;
   final boolean pins;
   final @Nullable Key directory;
+  final Location location;
   final String path;
   final Consumer<Outcome> callback;
 
@@ -40,6 +42,7 @@ public final class LeaseRequest {
    *
    * @param pins whether revocations must wait until the caller is done
    * @param directory where the file was found; null if this node has just created it
+   * @param location for a write to a file
    */
   public LeaseRequest(
       Key key,
@@ -47,6 +50,7 @@ public final class LeaseRequest {
       AccessLevel accessLevel,
       boolean pins,
       @Nullable Key directory,
+      Location location,
       String path,
       Consumer<Outcome> callback) {
     this.key = key;
@@ -54,7 +58,24 @@ public final class LeaseRequest {
     this.accessLevel = accessLevel;
     this.pins = pins;
     this.directory = directory;
+    this.location = location;
     this.path = Limits.truncatePath(path);
     this.callback = callback;
+  }
+
+  /** Whether the grant is all that the request needs, given a session. */
+  boolean isMetBy(Grant grant) {
+    return grant.mode.allows(accessLevel)
+        && !grant.isProvisionalElsewhere(directory)
+        && (!writesFile() || grant.isWritableAt(location));
+  }
+
+  boolean isMetBy(Referred referral) {
+    return referral.accessLevel().includes(accessLevel)
+        && (!writesFile() || referral.location().includes(location));
+  }
+
+  private boolean writesFile() {
+    return kind == Kind.FILE && accessLevel == AccessLevel.WRITE;
   }
 }

@@ -32,6 +32,11 @@ final class LeaseState {
   final List<DirtyMark> marks = new ArrayList<>(0);
   long usedAt;
 
+  /** When the last request was sent, and whether one has asked for a write cover. */
+  long requestedAt;
+
+  boolean askedToWrite;
+
   /** Starts once there are no pins, and blocks new pins until it ends. */
   @Nullable PendingRevocation revocation;
 
@@ -46,6 +51,7 @@ final class LeaseState {
     this.kind = kind;
     this.path = path;
     this.usedAt = now;
+    this.requestedAt = now;
   }
 
   boolean isDirty() {
@@ -60,6 +66,21 @@ final class LeaseState {
     return grant == null ? Mode.NONE : grant.mode;
   }
 
+  @Nullable Cover cover() {
+    return grant == null ? null : grant.cover;
+  }
+
+  void markExcluded() {
+    if (grant != null) {
+      grant.excluded = true;
+    }
+  }
+
+  /** Whether another node is waiting for this lease. */
+  boolean isWanted() {
+    return nextRevocation != null || (revocation != null && !revocation.isVoluntary());
+  }
+
   boolean isBusy() {
     return pins > 0 || revocation != null || pendingAcquire != null || !waiters.isEmpty();
   }
@@ -72,6 +93,13 @@ final class LeaseState {
   void restrict(Mode keep) {
     if (grant != null) {
       grant.mode = grant.mode.reducedTo(keep);
+      if (grant.mode != Mode.WRITE) {
+        grant.location = null;
+        Cover cover = grant.cover;
+        if (cover != null) {
+          cover.writesSince = null;
+        }
+      }
       grant = grant.mode == Mode.NONE ? null : grant;
     }
     referredNodes = isOwner() ? referredNodes : Map.of();

@@ -3,10 +3,12 @@ package io.pcc.cluster.client;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.protocol.AccessLevel;
+import io.pcc.protocol.CoverTerms;
 import io.pcc.protocol.Intent;
 import io.pcc.protocol.Key;
 import io.pcc.protocol.Kind;
 import io.pcc.protocol.Limits;
+import io.pcc.protocol.Location;
 import io.pcc.protocol.Membership;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Peer;
@@ -53,6 +55,9 @@ class LeaseClientTest implements ClientEffects {
   }
 
   @Override
+  public void exclude(PendingExclusion exclusion) {}
+
+  @Override
   public void forfeit() {
     throw new AssertionError("nobody has released it");
   }
@@ -67,10 +72,13 @@ class LeaseClientTest implements ClientEffects {
     }
     for (ToCoordinator message = outbox.poll(); message != null; message = outbox.poll()) {
       switch (message) {
-        case ToCoordinator.Hello _ -> client.receive(new ToNode.Greeted(), now);
+        case ToCoordinator.Hello _ -> client.receive(new ToNode.Greeted(true), now);
         case ToCoordinator.Ping(long sentAt) -> client.receive(new ToNode.Pong(sentAt), now);
         case ToCoordinator.Acquire ask ->
-            client.receive(new ToNode.Granted(ask.epoch(), ask.key(), Mode.WRITE, false), now);
+            client.receive(
+                new ToNode.Granted(
+                    ask.epoch(), ask.key(), Mode.WRITE, false, new CoverTerms(ask.cover(), 0)),
+                now);
         case ToCoordinator.Intend intend -> {
           intent = intend.intent();
           client.receive(new ToNode.Stored(intend.serial()), now);
@@ -91,7 +99,9 @@ class LeaseClientTest implements ClientEffects {
   void own() {
     client.start(now);
     client.acquire(
-        new LeaseRequest(FILE, Kind.FILE, AccessLevel.WRITE, false, null, "/f", _ -> {}), now);
+        new LeaseRequest(
+            FILE, Kind.FILE, AccessLevel.WRITE, false, null, Location.ANYWHERE, "/f", _ -> {}),
+        now);
     reply();
     sent.clear();
   }
@@ -102,13 +112,13 @@ class LeaseClientTest implements ClientEffects {
     List<Map<String, Peer>> rosters = new ArrayList<>();
     client.share(new Key(4, 4), rosters::add);
     client.start(now);
-    client.receive(new ToNode.Greeted(), now);
+    client.receive(new ToNode.Greeted(true), now);
     client.receive(new ToNode.Roster(true, List.of(other), List.of()), now);
     client.receive(new ToNode.Granted(0, FILE, Mode.READ, false), now);
 
     client.closed();
     client.tick(now);
-    client.receive(new ToNode.Greeted(), now);
+    client.receive(new ToNode.Greeted(true), now);
     assertThat(rosters).containsExactly(Map.of("b", other));
 
     client.receive(new ToNode.Granted(0, FILE, Mode.READ, false), now);
@@ -131,6 +141,50 @@ class LeaseClientTest implements ClientEffects {
     client.clear(marks.getFirst(), now);
     advance(11);
     assertThat(intent).isEqualTo(Intent.NONE);
+  }
+
+  private Cover cover(Key directory) {
+    List<LeaseRequest.Outcome> outcomes = new ArrayList<>();
+    client.acquire(
+        new LeaseRequest(
+            directory,
+            Kind.DIRECTORY,
+            AccessLevel.READ,
+            false,
+            null,
+            Location.ANYWHERE,
+            "/d",
+            outcomes::add),
+        now);
+    reply();
+    return ((LeaseRequest.Held) outcomes.getFirst()).grant().cover();
+  }
+
+  @Test
+  void aCoverIsKeptWhileItIsIdle() {
+    Cover cover = cover(new Key(2, 1));
+
+    advance(3600);
+
+    assertThat(cover.includes(new Key(3, 1), now)).isTrue();
+  }
+
+  @Test
+  void anExclusionIsForgottenOnlyWithTheCoversThatItAppliesTo() {
+    Key directory = new Key(2, 1);
+    Cover busy = cover(directory);
+    Cover quiet = cover(new Key(2, 2));
+    for (int file = 0; file < Exclusions.MAX_FILES; file++) {
+      client.receive(new ToNode.Exclude(new Key(3, file), Location.of(directory), file), now);
+    }
+    assertThat(busy.includes(new Key(3, 0), now)).isFalse();
+    assertThat(busy.includes(new Key(4, 0), now)).isTrue();
+
+    client.receive(new ToNode.Exclude(new Key(5, 0), Location.of(directory), 0), now);
+
+    assertThat(busy.includes(new Key(3, 0), now)).isFalse();
+    assertThat(busy.isValid(now)).isFalse();
+    assertThat(quiet.isValid(now)).isTrue();
   }
 
   @Test

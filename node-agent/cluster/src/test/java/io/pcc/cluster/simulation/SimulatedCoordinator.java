@@ -20,6 +20,7 @@ final class SimulatedCoordinator implements Effects {
     private final Pipe up;
     private final Pipe down;
     private final Coordinator target = running;
+    private final boolean toFirstRelease = firstRelease;
 
     Connection(SimulatedNode node) {
       this.node = node;
@@ -32,7 +33,12 @@ final class SimulatedCoordinator implements Effects {
       }
     }
 
-    void send(ToCoordinator message) {
+    void send(ToCoordinator sent) {
+      ToCoordinator message =
+          toFirstRelease || node.firstRelease ? FirstRelease.downgrade(sent) : sent;
+      if (message instanceof ToCoordinator.Created) {
+        world.cover("created under a cover");
+      }
       up.send(
           () -> {
             if (open.containsKey(number)) {
@@ -61,6 +67,7 @@ final class SimulatedCoordinator implements Effects {
   private Coordinator running;
   private Clock clock;
   private long lastStream;
+  private boolean firstRelease;
 
   SimulatedCoordinator(World world) {
     this.world = world;
@@ -75,6 +82,7 @@ final class SimulatedCoordinator implements Effects {
   void start() {
     if (running == null) {
       clock = new Clock(world);
+      firstRelease = world.hasFirstRelease && world.chance(25);
       running =
           new Coordinator(List.copyOf(disk.values()), this, world.random.nextLong(), clock.now());
     }

@@ -1,9 +1,11 @@
 package io.pcc.cluster.simulation;
 
 import io.pcc.cluster.client.ClientEffects;
+import io.pcc.cluster.client.Cover;
 import io.pcc.cluster.client.DirtyMark;
 import io.pcc.cluster.client.Grant;
 import io.pcc.cluster.client.LeaseClient;
+import io.pcc.cluster.client.PendingExclusion;
 import io.pcc.cluster.client.PendingRevocation;
 import io.pcc.protocol.AccessLevel;
 import io.pcc.protocol.Key;
@@ -31,6 +33,9 @@ final class SimulatedNode implements ClientEffects {
   /** A value that the kernel serves from its cache, until a time on this node's clock. */
   record Cached(long value, long until) {}
 
+  /** A value that the agent keeps for as long as a directory's cover includes its file. */
+  record Covered(long value, Key directory, Cover cover) {}
+
   final String name;
   final World world;
 
@@ -38,6 +43,7 @@ final class SimulatedNode implements ClientEffects {
   final Map<World.File, Long> dirty = new LinkedHashMap<>();
 
   final Map<World.File, Cached> cached = new LinkedHashMap<>();
+  final Map<World.File, Covered> covered = new LinkedHashMap<>();
   final Map<World.File, Grant> grants = new LinkedHashMap<>();
   final Map<World.File, List<DirtyMark>> marks = new LinkedHashMap<>();
   final Set<World.File> open = new LinkedHashSet<>();
@@ -54,6 +60,7 @@ final class SimulatedNode implements ClientEffects {
 
   Map<String, Peer> roster;
 
+  boolean firstRelease;
   int unfinished;
   LeaseClient client;
   Clock clock;
@@ -72,6 +79,7 @@ final class SimulatedNode implements ClientEffects {
   void start() {
     if (client == null) {
       clock = new Clock(world);
+      firstRelease = world.hasFirstRelease && world.chance(30);
       client =
           new LeaseClient(
               new Membership(name, name, "origin", List.of()), name, TIMEOUT, this, clock.now());
@@ -96,7 +104,7 @@ final class SimulatedNode implements ClientEffects {
     client = null;
     world.trace(name, "ends");
     breakStream();
-    Stream.of(cached, grants, marks).forEach(Map::clear);
+    Stream.of(cached, covered, grants, marks).forEach(Map::clear);
     open.clear();
     unfinished = 0;
   }
@@ -137,6 +145,7 @@ final class SimulatedNode implements ClientEffects {
       World.require(
           dirty.get(file) == file.latest, () -> name + " overwrote " + file + " with old data");
       file.atOrigin = dirty.get(file);
+      file.changedAt = world.now;
       if (!open.contains(file)) {
         dirty.remove(file);
         marks.remove(file).forEach(mark -> client.clear(mark, clock.now()));
@@ -150,6 +159,9 @@ final class SimulatedNode implements ClientEffects {
       World.require(
           peer != null || !(message instanceof ToNode.Roster),
           () -> name + " was sent a roster, which an old node could not read");
+      World.require(
+          !firstRelease || FirstRelease.understands(message),
+          () -> name + " can't read " + message);
       client.receive(message, clock.now());
     }
   }
@@ -196,10 +208,37 @@ final class SimulatedNode implements ClientEffects {
               world.delay(),
               () -> {
                 if (surrendered && revocation.keep() == Mode.NONE) {
-                  cached.remove(file);
+                  onLeaseEnded(file, revocation.isVoluntary());
                 }
                 client.finish(revocation, clock.now());
               });
+        });
+  }
+
+  private void onLeaseEnded(World.File file, boolean voluntarily) {
+    if (!voluntarily || !covered.containsKey(file)) {
+      forget(file);
+    }
+    world.files.stream()
+        .filter(each -> covered.containsKey(each) && covered.get(each).directory.equals(file.key))
+        .forEach(this::forget);
+  }
+
+  void forget(World.File file) {
+    cached.remove(file);
+    covered.remove(file);
+  }
+
+  @Override
+  public void exclude(PendingExclusion exclusion) {
+    later(
+        world.delay(),
+        () -> {
+          World.File file = world.file(exclusion.key());
+          if (covered.containsKey(file)) {
+            forget(file);
+          }
+          client.finish(exclusion);
         });
   }
 

@@ -2,6 +2,8 @@ package io.pcc.cluster.simulation;
 
 import io.pcc.cluster.client.Grant;
 import io.pcc.protocol.AccessLevel;
+import io.pcc.protocol.Key;
+import io.pcc.protocol.Kind;
 import io.pcc.protocol.Mode;
 import io.pcc.protocol.Overview;
 import io.pcc.protocol.Peer;
@@ -21,6 +23,8 @@ final class Simulation {
 
   private static final long CALLS_END = RECOVERED + 5 * World.SECOND;
   private static final long END = CALLS_END + 30 * World.SECOND;
+
+  private static final int MAX_FILES = 5;
 
   private final World world;
   private final SimulatedCoordinator coordinator;
@@ -69,13 +73,45 @@ final class Simulation {
     if (node.client != null && world.chance(10)) {
       node.restore(file);
       node.client.returnLease(file.key, node.clock.now());
+    } else if (world.hasOutsider && world.chance(10)) {
+      moveAsOutsider(file);
     } else if (node.client != null) {
-      new Call(node, nodes, file, world.pick(List.of(AccessLevel.values())), world.now > RECOVERED)
-          .start();
+      start(node, file);
     }
     if (world.now < CALLS_END) {
       world.after(
           world.random.nextLong(world.chance(50) ? 20 * World.MILLI : World.SECOND), this::call);
+    }
+  }
+
+  private void start(SimulatedNode node, World.File file) {
+    boolean recovered = world.now > RECOVERED;
+    if (file.kind == Kind.DIRECTORY && world.files.size() < MAX_FILES && world.chance(20)) {
+      new Create(
+              node, file, created -> new Call(node, nodes, created, AccessLevel.WRITE, recovered))
+          .start();
+    } else if (file.kind == Kind.FILE && world.chance(40)) {
+      new CoveredRead(
+              node, file, new Call(node, nodes, file, AccessLevel.READ, recovered)::startRead)
+          .start();
+    } else {
+      new Call(node, nodes, file, world.pick(List.of(AccessLevel.values())), recovered).start();
+    }
+  }
+
+  /**
+   * What nodes have covered under the old name is stale for up to {@code revalidate}, by promise 8.
+   */
+  private void moveAsOutsider(World.File file) {
+    Key to = world.pick(world.directories).key;
+    if (file.kind == Kind.FILE && file.key.low() < World.FIRST_CREATED && !file.isIn(to)) {
+      world.cover("moved by an outsider");
+      world.trace("an outsider", List.of(file, to));
+      file.directory = to;
+      file.changedAt = world.now;
+      nodes.stream()
+          .filter(node -> node.covered.containsKey(file))
+          .forEach(node -> node.forget(file));
     }
   }
 
@@ -109,8 +145,10 @@ final class Simulation {
   }
 
   private void crashCoordinator(long outage) {
-    coordinator.crash();
-    world.after(outage, coordinator::start);
+    if (!world.hasOutsider) {
+      coordinator.crash();
+      world.after(outage, coordinator::start);
+    }
   }
 
   private void crash(SimulatedNode node, long outage) {
@@ -137,7 +175,12 @@ final class Simulation {
         Grant grant = node.grants.get(file);
         Mode mode = grant == null ? Mode.NONE : grant.mode(now);
         // A provisional lease from another directory allows nothing until it is confirmed.
-        mode = mode != Mode.NONE && grant.isProvisionalElsewhere(file.directory) ? Mode.NONE : mode;
+        mode =
+            mode != Mode.NONE
+                    && grant.isProvisionalElsewhere(file.directory)
+                    && (file.link == null || grant.isProvisionalElsewhere(file.link))
+                ? Mode.NONE
+                : mode;
         Long dirty = node.released ? null : node.dirty.get(file);
         writers += mode == Mode.WRITE || dirty != null ? 1 : 0;
         readers += mode == Mode.READ ? 1 : 0;
@@ -146,6 +189,12 @@ final class Simulation {
         SimulatedNode.Cached cached = node.cached.get(file);
         if (cached != null && cached.until() - now > 0 && cached.value() != file.latest) {
           throw new AssertionError(node.name + " would read " + file + " stale from its cache");
+        }
+        SimulatedNode.Covered covered = node.covered.get(file);
+        if (covered != null
+            && covered.value() != file.latest
+            && covered.cover().includes(file.key, now)) {
+          throw new AssertionError(node.name + " would read " + file + " stale from its cover");
         }
       }
       if (writers > 1

@@ -16,6 +16,10 @@ import java.util.function.Supplier;
 final class World {
   static final long MILLI = 1_000_000;
   static final long SECOND = 1000 * MILLI;
+
+  /** The files from this key on are created during a run. */
+  static final int FIRST_CREATED = 5;
+
   private static final boolean TRACING = System.getProperty("simulation.seed") != null;
 
   /** A file's content is a number that each write increases. */
@@ -23,6 +27,12 @@ final class World {
     final Key key;
     final Kind kind;
     Key directory;
+
+    /** The directory of its second name, if it has one. */
+    Key link;
+
+    /** Its ctime. */
+    long changedAt = -1000 * SECOND;
 
     /** The value of the last completed write. */
     long latest;
@@ -33,6 +43,10 @@ final class World {
       this.key = key;
       this.kind = kind;
       this.directory = directory;
+    }
+
+    boolean isIn(Key candidate) {
+      return directory.equals(candidate) || candidate.equals(link);
     }
 
     @Override
@@ -51,6 +65,15 @@ final class World {
   long now;
   boolean faulty = true;
 
+  /**
+   * Whether an outsider moves files. Only that relies on the origin's clock, so in other runs every
+   * ctime looks old. Write intents don't follow such moves, so the coordinator then never crashes.
+   */
+  final boolean hasOutsider;
+
+  /** Whether nodes and coordinators may start as the first release, which has no covers. */
+  final boolean hasFirstRelease;
+
   private final PriorityQueue<Event> events =
       new PriorityQueue<>(Comparator.comparingLong(Event::at).thenComparingLong(Event::serial));
   private long serial;
@@ -59,6 +82,8 @@ final class World {
   World(long seed, Map<String, Long> seen) {
     this.seen = seen;
     random = new SplittableRandom(seed);
+    hasOutsider = chance(25);
+    hasFirstRelease = chance(25);
     for (int i = 0; i < 2; i++) {
       directories.add(new File(new Key(0, i), Kind.DIRECTORY, new Key(0, i)));
     }
@@ -71,6 +96,19 @@ final class World {
 
   File file(Key key) {
     return all.get((int) key.low());
+  }
+
+  File create(Key directory) {
+    File file = new File(new Key(0, all.size()), Kind.FILE, directory);
+    file.changedAt = now;
+    files.add(file);
+    all.add(file);
+    return file;
+  }
+
+  /** How old a file's ctime looks to a node whose wall clock may be a second off. */
+  long changedAgo(File file) {
+    return hasOutsider ? now - file.changedAt + random.nextLong(SECOND) : 1000 * SECOND;
   }
 
   long newValue() {

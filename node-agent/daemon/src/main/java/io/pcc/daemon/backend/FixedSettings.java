@@ -7,12 +7,14 @@ import io.pcc.fuse.sys.BytePath;
 import io.pcc.proto.fleet.BackendPlan;
 import io.pcc.proto.fleet.RemoteOrigin;
 import io.pcc.proto.fleet.StoredBackend;
+import java.util.Map;
 import java.util.function.UnaryOperator;
 
 /** The settings that a mount is created with, and that can't change while pods use it. */
 record FixedSettings(
     StoredBackend cache,
     long revalidateMillis,
+    Map<String, Long> revalidateUnderMillis,
     long leaseWaitMillis,
     boolean passthrough,
     boolean readOnly,
@@ -25,6 +27,7 @@ record FixedSettings(
     return new FixedSettings(
         cache,
         plan.getRevalidateMillis(),
+        plan.getRevalidateUnderMillisMap(),
         plan.getLeaseWaitMillis(),
         plan.getPassthrough(),
         plan.getReadOnly(),

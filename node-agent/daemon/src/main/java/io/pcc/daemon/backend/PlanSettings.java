@@ -10,6 +10,8 @@ import io.pcc.crds.Quantities;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.proto.fleet.BackendPlan;
 import java.time.Duration;
+import java.util.Map;
+import java.util.stream.Collectors;
 
 /** Converts the operator's plan to cache settings. */
 final class PlanSettings {
@@ -26,6 +28,9 @@ final class PlanSettings {
         Duration.ofMillis(plan.getRestoreAfterMillis()),
         Duration.ofMillis(plan.getRestoreEveryMillis()),
         Duration.ofMillis(plan.getRevalidateMillis()),
+        plan.getRevalidateUnderMillisMap().entrySet().stream()
+            .collect(
+                Collectors.toMap(Map.Entry::getKey, each -> Duration.ofMillis(each.getValue()))),
         plan.getPassthrough(),
         plan.getReadOnly(),
         plan.getSyncAtOrigin() ? Durability.ORIGIN : Durability.NODE,

@@ -166,11 +166,18 @@ public final class Descriptor implements AutoCloseable {
 
   /** The file's attributes, which a network file system's client may return from its cache. */
   public Stat statCached() throws ErrnoException {
-    return statx(BytePath.EMPTY, 0);
+    try {
+      return statx(BytePath.EMPTY, 0);
+    } catch (ErrnoException e) {
+      if (!e.is(ESTALE)) {
+        throw e;
+      }
+      return stat();
+    }
   }
 
   /** The kernel's cached attributes, however stale. */
-  Stat statNoSync() throws ErrnoException {
+  public Stat statNoSync() throws ErrnoException {
     return statx(BytePath.EMPTY, AT_STATX_DONT_SYNC);
   }
 

@@ -130,9 +130,22 @@ public final class DirectoryReader implements AutoCloseable {
       buffered.addAll(Credentials.asAgent(() -> open.from(offset)));
       return;
     }
+    fill(BUFFER_BYTES);
+  }
+
+  /**
+   * The entries that one system call returns, from the start of a file system's directory that
+   * hasn't been read yet.
+   */
+  public List<Dirent> readOnce(int bufferBytes) throws ErrnoException {
+    fill(bufferBytes);
+    return List.copyOf(buffered);
+  }
+
+  private void fill(int bufferBytes) throws ErrnoException {
     try (Arena arena = Arena.ofConfined()) {
-      MemorySegment memory = arena.allocate(BUFFER_BYTES, 8);
-      long filled = Syscall.GETDENTS64.call(directory.fd(), memory.address(), BUFFER_BYTES);
+      MemorySegment memory = arena.allocate(bufferBytes, 8);
+      long filled = Syscall.GETDENTS64.call(directory.fd(), memory.address(), bufferBytes);
       ByteBuffer entries = memory.asByteBuffer().order(ByteOrder.nativeOrder());
       for (int at = 0; at < filled; at += entries.getShort(at + 16)) {
         BytePath name = BytePath.readTerminated(entries.position(at + 19));

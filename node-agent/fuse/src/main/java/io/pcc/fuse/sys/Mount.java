@@ -12,6 +12,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
+import java.util.stream.Stream;
 
 /**
  * One line of the mount table, and the system calls that change the table.
@@ -48,11 +49,7 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
   }
 
   public static List<Mount> table() throws ErrnoException {
-    try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/mountinfo"), O_RDONLY)) {
-      return Arrays.stream(BytePath.of(file.readAll()).text().split("\n"))
-          .map(Mount::parse)
-          .toList();
-    }
+    return lines().map(Mount::parse).toList();
   }
 
   public static void mount(BytePath source, BytePath point, String type, long flags, String options)
@@ -88,6 +85,22 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
     if (recursive) {
       // Otherwise, unmounting the bind mount would propagate to the original mounts.
       mount(BytePath.EMPTY, point, "", MS_SLAVE | MS_REC, "");
+    }
+  }
+
+  /**
+   * Makes the kernel drop the file system's unused dentries, and with them their inodes. Any
+   * reconfiguration does that, even one that changes nothing.
+   */
+  public void dropUnusedDentries() throws ErrnoException {
+    int closeOnExecAndNoFollow = 1 | 2;
+    int reconfigure = 7;
+    if (containing(point).equals(this)) {
+      try (Descriptor context =
+          new Descriptor(
+              Syscall.FSPICK.call(Syscall.AT_FDCWD, Scratch.path(point), closeOnExecAndNoFollow))) {
+        Syscall.FSCONFIG.call(context.fd(), reconfigure, 0, 0, 0);
+      }
     }
   }
 
@@ -133,5 +146,20 @@ public record Mount(String device, BytePath root, BytePath point, String type, B
                 escape ->
                     Matcher.quoteReplacement(
                         Character.toString(Integer.parseInt(escape.group(1), 8)))));
+  }
+
+  /** The options of the mounted file system, as opposed to those of this one mount of it. */
+  public List<String> options() throws ErrnoException {
+    return lines()
+        .filter(line -> parse(line).device.equals(device))
+        .findFirst()
+        .map(line -> List.of(line.substring(line.lastIndexOf(' ') + 1).split(",")))
+        .orElse(List.of());
+  }
+
+  private static Stream<String> lines() throws ErrnoException {
+    try (Descriptor file = Descriptor.open(BytePath.of("/proc/self/mountinfo"), O_RDONLY)) {
+      return Arrays.stream(BytePath.of(file.readAll()).text().split("\n"));
+    }
   }
 }

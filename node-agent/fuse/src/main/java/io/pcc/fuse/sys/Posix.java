@@ -15,6 +15,7 @@ public final class Posix {
   public static final int O_DIRECTORY = 0x10000;
   public static final int O_NOFOLLOW = 0x20000;
   public static final int O_CLOEXEC = 0x80000;
+  public static final int O_TMPFILE = 020200000;
   public static final int O_PATH = 0x200000;
 
   /** The kernel's internal flag on an open for {@code execve}. */

@@ -20,6 +20,9 @@ public interface RemoteTree extends AutoCloseable {
    */
   void checkHealth() throws ErrnoException;
 
+  /** Makes each later lookup ask the server. */
+  void forgetLookups();
+
   /** The current warnings for an administrator, by subject. */
   Map<String, String> warnings();
 

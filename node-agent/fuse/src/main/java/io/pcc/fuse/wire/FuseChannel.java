@@ -20,6 +20,7 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Arrays;
 import java.util.List;
+import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.function.Consumer;
 
 /** A mounted FUSE connection that has completed its handshake. */
@@ -46,12 +47,16 @@ public final class FuseChannel implements Kernel {
   private static final int PRUNE_BATCH = 512;
   private static final int MAX_REFRESHED = 4;
 
+  /** Forces the code path for kernels before 6.18 on any kernel, for tests. */
+  private static final String NO_PRUNE_PROPERTY = "pcc.noPrune";
+
   private final Descriptor connection;
   private final Descriptor device;
   private final Mount mount;
   private final boolean passthrough;
   private final KeeperLink keeper;
   private final Journal journal;
+  private final AtomicBoolean dropping = new AtomicBoolean();
 
   private FuseChannel(Descriptor device, Mount mount, long features, KeeperLink keeper)
       throws ErrnoException {
@@ -215,8 +220,8 @@ public final class FuseChannel implements Kernel {
     }
   }
 
-  /** Waits for the directory's lock. */
-  void invalidateEntry(long directory, BytePath name) {
+  @Override
+  public void invalidateEntry(long directory, BytePath name) {
     notifyThroughKeeper(
         NOTIFY_INVAL_ENTRY,
         out ->
@@ -242,9 +247,32 @@ public final class FuseChannel implements Kernel {
   public void prune(List<Long> nodeIds) {
     for (int start = 0; start < nodeIds.size(); start += PRUNE_BATCH) {
       List<Long> batch = nodeIds.subList(start, Math.min(nodeIds.size(), start + PRUNE_BATCH));
-      notify(
-          NOTIFY_PRUNE,
-          out -> batch.forEach(out.putInt(batch.size()).putInt(0).putLong(0)::putLong));
+      if (Boolean.getBoolean(NO_PRUNE_PROPERTY)
+          || !notify(
+              NOTIFY_PRUNE,
+              out -> batch.forEach(out.putInt(batch.size()).putInt(0).putLong(0)::putLong))) {
+        dropUnusedDentries();
+        return;
+      }
+    }
+  }
+
+  /** On a thread of its own, since the kernel first writes back the mount's dirty pages. */
+  private void dropUnusedDentries() {
+    if (dropping.compareAndSet(false, true)) {
+      Thread.ofPlatform()
+          .daemon()
+          .name("prune")
+          .start(
+              () -> {
+                try {
+                  mount.dropUnusedDentries();
+                } catch (ErrnoException e) {
+                  logFailure(e);
+                } finally {
+                  dropping.set(false);
+                }
+              });
     }
   }
 

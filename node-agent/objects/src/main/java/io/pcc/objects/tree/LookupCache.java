@@ -75,6 +75,10 @@ final class LookupCache {
     return latest;
   }
 
+  synchronized void clear() {
+    entries.clear();
+  }
+
   /** Call when the server reports that this version is gone. */
   synchronized void invalidate(String key, ObjectVersion version) {
     CachedLookup cached = entries.get(key);

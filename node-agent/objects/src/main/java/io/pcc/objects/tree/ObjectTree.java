@@ -24,6 +24,7 @@ public final class ObjectTree implements RemoteTree {
   private final ObjectStore objectStore;
   private final OriginWarnings warnings;
   private final Retrier retrier;
+  private final LookupCache lookupCache;
   private final RangeReader reader;
   private final RemoteFile root;
 
@@ -38,7 +39,7 @@ public final class ObjectTree implements RemoteTree {
     this.warnings = warnings;
     retrier = new Retrier(timeouts.retry());
     RetryingStore retryingStore = new RetryingStore(objectStore, retrier, warnings);
-    LookupCache lookupCache = new LookupCache(retryingStore, revalidate);
+    lookupCache = new LookupCache(retryingStore, revalidate);
     reader = new RangeReader(retryingStore, lookupCache);
     root = new Directory(retryingStore, lookupCache, reader, "", System.nanoTime());
   }
@@ -90,6 +91,11 @@ public final class ObjectTree implements RemoteTree {
     if (retrier.unresponsiveNanos() > PROBE_AFTER_NANOS) {
       probe(Duration.ZERO);
     }
+  }
+
+  @Override
+  public void forgetLookups() {
+    lookupCache.clear();
   }
 
   @Override

@@ -6,6 +6,7 @@ import static java.util.Objects.requireNonNullElse;
 
 import io.pcc.crds.InvalidInputException;
 import io.pcc.crds.Quantities;
+import io.pcc.crds.TrustedDirectories;
 import io.pcc.crds.api.Eviction;
 import io.pcc.crds.api.LogLevel;
 import io.pcc.crds.api.OriginSpec;
@@ -72,6 +73,7 @@ public final class BackendSpecs {
         .setRestoreAfterMillis(millis("restoreAfter", spec.restoreAfter()))
         .setRestoreEveryMillis(millis("restoreEvery", spec.restoreEvery()))
         .setRevalidateMillis(millis("revalidate", spec.revalidate()))
+        .putAllRevalidateUnderMillis(inField("revalidateUnder", () -> revalidateUnder(spec)))
         .setLeaseWaitMillis(
             inField("leaseWait", () -> Quantities.leaseWait(spec.leaseWait())).toMillis())
         .setPassthrough(spec.passthrough())
@@ -132,6 +134,17 @@ public final class BackendSpecs {
         .distinct()
         .sorted()
         .toList();
+  }
+
+  private static Map<String, Long> revalidateUnder(PccBackendSpec spec) {
+    Map<String, String> given = requireNonNullElse(spec.revalidateUnder(), Map.of());
+    Map<String, Long> millis = new TreeMap<>();
+    TrustedDirectories.toMap(
+            given.entrySet().stream()
+                .map(each -> TrustedDirectories.parse(each.getKey(), each.getValue()))
+                .toList())
+        .forEach((directory, time) -> millis.put(directory, time.toMillis()));
+    return millis;
   }
 
   private static Map<String, Long> quotas(PccBackendSpec spec) {

@@ -1,4 +1,4 @@
-package io.pcc.cache.namespace;
+package io.pcc.cache.inode;
 
 import io.pcc.time.Clock;
 
@@ -8,8 +8,8 @@ import io.pcc.time.Clock;
  * @param requestedAt when the request was made to the origin's client
  * @param validAt when the client's result was last known to match the server, which may be earlier
  */
-record LookupTime(long requestedAt, long validAt) {
-  static LookupTime at(long time) {
+public record LookupTime(long requestedAt, long validAt) {
+  public static LookupTime at(long time) {
     return new LookupTime(time, time);
   }
 }

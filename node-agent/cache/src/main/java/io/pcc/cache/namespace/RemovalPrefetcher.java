@@ -1,0 +1,75 @@
+package io.pcc.cache.namespace;
+
+import com.github.benmanes.caffeine.cache.Caffeine;
+import io.pcc.cache.inode.Inode;
+import io.pcc.cache.inode.InodeRef;
+import io.pcc.cache.inode.InodeTable;
+import java.time.Duration;
+import java.util.Collection;
+import java.util.Map;
+
+/**
+ * Requests the write leases of a directory's files in one message, once a thread seems to be
+ * removing them all. Otherwise each unlink would wait for a round trip to the coordinator, and for
+ * its revocations.
+ */
+final class RemovalPrefetcher {
+  private static final int MIN_BURST = 4;
+
+  /** Bounds the leases that a wrong guess takes from other nodes, for each file removed. */
+  private static final int FILES_PER_UNLINK = 16;
+
+  private static final int MAX_FILES = 4096;
+
+  /** Within this time, the directory's inodes are likely to be those that were requested. */
+  private static final long REPEAT_NANOS = Duration.ofMillis(250).toNanos();
+
+  private final InodeTable inodes;
+  private final Bursts unlinks;
+
+  /** By the directory's nodeid. */
+  private final Map<Long, Long> prefetchedAt =
+      Caffeine.newBuilder().maximumSize(256).executor(Runnable::run).<Long, Long>build().asMap();
+
+  RemovalPrefetcher(InodeTable inodes) {
+    this.inodes = inodes;
+    unlinks = new Bursts(inodes.clock());
+  }
+
+  /** Call after an unlink, with no lock held. Never waits for the coordinator. */
+  void onUnlink(Inode directory) {
+    if (!inodes.isShared()) {
+      return;
+    }
+    unlinks.add();
+    long burst = unlinks.length();
+    long now = inodes.clock().nanoTime();
+    Long last = prefetchedAt.get(directory.nodeId());
+    if (burst < MIN_BURST
+        || (last != null && now - last < REPEAT_NANOS)
+        || !directory.lease().isExclusive()
+        || inodes.countChildren(directory) > burst * FILES_PER_UNLINK) {
+      return;
+    }
+    prefetchedAt.put(directory.nodeId(), now);
+    Collection<InodeRef> children = inodes.refChildren(directory).values();
+    try {
+      inodes.requestWriteLeases(
+          children.stream()
+              .map(InodeRef::inode)
+              .filter(RemovalPrefetcher::isWorthIt)
+              .limit(MAX_FILES)
+              .toList());
+    } finally {
+      children.forEach(InodeRef::close);
+    }
+  }
+
+  /** While this node has a read lease, no other has the file dirty, so none has to restore it. */
+  private static boolean isWorthIt(Inode file) {
+    return file.isRegular()
+        && !file.isBypassed()
+        && file.lease().isHeld()
+        && !file.lease().isExclusive();
+  }
+}
