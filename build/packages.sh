@@ -18,6 +18,9 @@ declare -A xcache_packages=(
   [xrootd]=xrootd-server [/etc/xrootd/client.plugins.d/xrdcl-http-plugin.conf]=xrootd-client-http-plugins
 )
 
+# For the programs that only the benchmark times.
+declare -A benchmark_packages=([git]=git [/usr/lib/python3/dist-packages/numpy]=python3-numpy)
+
 # And for QEMU, which CI doesn't run.
 declare -A qemu_packages=([qemu-system-x86_64]=qemu-system-x86)
 
@@ -28,7 +31,7 @@ install_for() (
   missing=()
   for program; do
     [[ $program == /* && -e $program ]] || PATH=$PATH:/usr/sbin command -v "$program" > /dev/null ||
-      missing+=("${packages[$program]:-${xcache_packages[$program]:-${qemu_packages[$program]}}}")
+      missing+=("${packages[$program]:-${xcache_packages[$program]:-${benchmark_packages[$program]:-${qemu_packages[$program]}}}}")
   done
   ((${#missing[@]} > 0)) || return 0
   if ((EUID != 0)) || ! command -v apt-get > /dev/null; then

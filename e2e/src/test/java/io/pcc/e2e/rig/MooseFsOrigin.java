@@ -3,14 +3,16 @@ package io.pcc.e2e.rig;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.HashMap;
+import java.util.Map;
 
 /** MooseFS behind a 1 Gbit link, with two clients. */
 final class MooseFsOrigin implements SlowOrigin {
-  private static MooseFsOrigin running;
+  private static final Map<Integer, MooseFsOrigin> BY_ROUND_TRIP = new HashMap<>();
 
   private final Path directory;
 
-  private MooseFsOrigin() throws IOException {
+  private MooseFsOrigin(int roundTripMillis) throws IOException {
     directory = Rig.newScratch();
     Runtime.getRuntime()
         .addShutdownHook(
@@ -19,15 +21,15 @@ final class MooseFsOrigin implements SlowOrigin {
                   tool("down");
                   Shell.run("rm", "-rf", "--one-file-system", directory);
                 }));
-    tool("up");
+    tool("up", 2, "1gbit", roundTripMillis);
   }
 
-  static synchronized MooseFsOrigin get() throws IOException {
+  static synchronized MooseFsOrigin get(int roundTripMillis) throws IOException {
     Requirements.program("mfsmount");
-    if (running == null) {
-      running = new MooseFsOrigin();
+    if (!BY_ROUND_TRIP.containsKey(roundTripMillis)) {
+      BY_ROUND_TRIP.put(roundTripMillis, new MooseFsOrigin(roundTripMillis));
     }
-    return running;
+    return BY_ROUND_TRIP.get(roundTripMillis);
   }
 
   @Override

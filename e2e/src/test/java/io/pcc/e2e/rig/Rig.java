@@ -7,6 +7,7 @@ import java.net.ServerSocket;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.attribute.PosixFilePermissions;
+import java.time.Duration;
 import java.util.ArrayDeque;
 import java.util.List;
 import org.junit.jupiter.api.Assertions;
@@ -20,6 +21,7 @@ public final class Rig implements AutoCloseable {
   private final boolean passthrough;
   private final ArrayDeque<Runnable> cleanups = new ArrayDeque<>();
   private int serial;
+  private int roundTripMillis;
   private Launcher launcher = Launcher.QUICK;
   private boolean joining = Boolean.getBoolean("rig.joined");
 
@@ -66,7 +68,12 @@ public final class Rig implements AutoCloseable {
   }
 
   public SlowOrigin slowOrigin() throws IOException {
-    return SlowOrigin.get();
+    return roundTripMillis == 0 ? SlowOrigin.get() : MooseFsOrigin.get(roundTripMillis);
+  }
+
+  /** From now on, the network file system is one that is this far away. */
+  public void useRoundTrip(int millis) {
+    roundTripMillis = millis;
   }
 
   /** A new directory for an origin: a local one, or one on NFS under {@code e2e/nfs-tests}. */
@@ -236,7 +243,7 @@ public final class Rig implements AutoCloseable {
     try {
       Assertions.assertAll(cleanups.stream().map(cleanup -> cleanup::run));
     } finally {
-      Shell.run("rm", "-rf", "--one-file-system", scratch);
+      Shell.runFor(Duration.ofMinutes(10), "rm", "-rf", "--one-file-system", scratch);
     }
   }
 }

@@ -9,7 +9,7 @@ import java.nio.file.Path;
  */
 public interface SlowOrigin {
   static SlowOrigin get() throws IOException {
-    return NfsOrigin.isPresent() ? NfsOrigin.get() : MooseFsOrigin.get();
+    return NfsOrigin.isPresent() ? NfsOrigin.get() : MooseFsOrigin.get(0);
   }
 
   /** The client that PCC mounts. */

@@ -1,11 +1,11 @@
 package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.DISK;
-import static io.pcc.e2e.benchmark.speed.Subject.NO_OUTSIDERS;
 import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
 import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
 import static io.pcc.e2e.benchmark.speed.Subject.PCC;
 import static io.pcc.e2e.benchmark.speed.Subject.RCLONE;
+import static io.pcc.e2e.benchmark.speed.Subject.TRUSTED;
 import static io.pcc.e2e.benchmark.speed.Subject.XCACHE;
 
 import io.pcc.e2e.rig.Shell;
@@ -37,7 +37,7 @@ final class Chart {
           new Style(RCLONE, "#e69f00", 9, 0.2),
           new Style(XCACHE, "#009e73", 11, -0.25),
           new Style(NO_PASSTHROUGH, "#56b4e9", 13, -0.2),
-          new Style(NO_OUTSIDERS, "#cc79a7", 15, -0.1),
+          new Style(TRUSTED, "#cc79a7", 15, -0.1),
           new Style(PCC, "#0058a3", 7, 0));
 
   private Chart() {}
@@ -56,7 +56,7 @@ final class Chart {
       set border linecolor '#999999'
       set tics textcolor '#222222'
       set lmargin at screen 0.41
-      set rmargin at screen 0.91
+      set rmargin at screen 0.89
       set tmargin 5
       set key at screen 0.5,0.995 center top vertical maxrows 3 reverse Left samplen 1
       set xlabel 'Speed as a ratio of the baseline: median, and min to max'
@@ -122,7 +122,8 @@ final class Chart {
             .collect(Collectors.joining());
     String title = (row.title().replace("`", "") + failed).replace("'", "''");
     return "set ytics add ('%s' %d)\n".formatted(title, line)
-        + "set label '%s' at graph 1.015,first %d\n".formatted(row.baseline().title, line)
+        + "set label '%s' at graph 1.015,first %d\n"
+            .formatted(row.baseline().title + ", " + row.roundTripMillis() + " ms", line)
         + (line % 2 == 0
             ? ""
             : "set object rectangle from graph 0,first %s to graph 1,first %s behind fillcolor '#f2f4f6' fillstyle solid noborder\n"

@@ -66,8 +66,8 @@ final class DataSet {
     assertThat(checksum(copy)).as("the checksum and size of %s", copy).isEqualTo(checksum);
   }
 
-  /** Copies in parallel, since each writer mostly waits for the origin. */
-  void copyTo(Path copy) {
+  /** Copies a tree's regular files in parallel, since each writer mostly waits for the origin. */
+  static void copy(Path tree, Path copy) {
     Shell.runFor(
             Duration.ofMinutes(15),
             "bash",
@@ -76,11 +76,10 @@ final class DataSet {
             "-c",
             """
             cd "$0"; find . -type d -print0 | xargs -0 env -C "$1" mkdir -p
-            xargs -a "$2" -P 8 -n 500 cp --parents -t "$1"
+            find . -type f -print0 | xargs -0 -P 32 -n 100 cp --parents -t "$1"
             """,
-            directory,
-            copy,
-            list)
+            tree,
+            copy)
         .ok();
   }
 

@@ -27,7 +27,7 @@ final class Fixtures {
   private final Memo<Subject, Storage> storages = new Memo<>(this::start);
   private final Memo<String, Storage> pccByRule;
   private final Memo<DataSet.Shape, DataSet> sets;
-  private final Memo<DataSet, Path> uploads = new Memo<>(this::upload);
+  private final Memo<Path, Path> uploads = new Memo<>(this::upload);
   private final Memo<Warm, Path> warm = new Memo<>(this::warmUp);
   private int serial;
 
@@ -56,17 +56,27 @@ final class Fixtures {
     return warm.get(new Warm(subject, data));
   }
 
-  /**
-   * Creates the copy at the origin through the other client. The bare disk uses the data set
-   * itself.
-   */
   Copy coldCopy(Storage storage, DataSet data) throws IOException {
+    return coldCopy(storage, data.directory);
+  }
+
+  /**
+   * Creates the copy at the origin through the other client. The bare disk uses the tree itself.
+   */
+  Copy coldCopy(Storage storage, Path tree) throws IOException {
     if (storage.origin().isEmpty()) {
-      return new Copy(storage, data.directory, Instant.now());
+      return new Copy(storage, tree, Instant.now());
     }
     Path directory = newPath(storage);
-    rig.slowOrigin().snapshot(uploads.get(data), atOrigin(storage, directory));
+    rig.slowOrigin().snapshot(uploads.get(tree), atOrigin(storage, directory));
     return new Copy(storage, directory, Instant.now());
+  }
+
+  /** A tree on the cache disk, which a script fills. */
+  Path tree(String script, Object... arguments) throws IOException {
+    Path directory = rig.directory("tree");
+    Shell.bash("cd \"$1\"; shift; " + script, directory, arguments);
+    return directory;
   }
 
   Path newDirectory(Storage storage) {
@@ -90,25 +100,31 @@ final class Fixtures {
 
   private Storage start(Subject subject) throws IOException {
     return switch (subject) {
-      case DISK ->
-          new Storage.Plain(
-              "a directory beside the caches", rig.directory("disk"), Optional.empty());
+      case DISK -> {
+        Path directory = rig.directory("disk");
+        yield new Storage.Plain(
+            "a directory beside the caches", directory, directory, Optional.empty());
+      }
       case ORIGIN -> {
         Path directory = rig.networkDirectory();
         String version = Shell.bash("mfsmount --version 2>&1 | sed -n 1p");
-        yield new Storage.Plain(version + ", over 1 Gbit", directory, Optional.of(directory));
+        yield new Storage.Plain(
+            version + ", over 1 Gbit",
+            directory,
+            rig.slowOrigin().asOutsider(directory),
+            Optional.of(directory));
       }
       case PCC -> pccByRule.get("* rw");
-      case NO_OUTSIDERS -> new PccNode(rig, "--rule", "* rw", "--revalidate", "never");
+      case TRUSTED -> new PccNode(rig, "--rule", "* rw", "--revalidate-under", PccNode.TOP + "=1h");
       case NO_PASSTHROUGH -> new PccNode(rig, "--rule", "* rw", "--no-passthrough");
       case RCLONE -> Rclone.overOrigin(rig);
       case LINK, XCACHE -> throw new IllegalArgumentException(subject + " is not a directory");
     };
   }
 
-  private Path upload(DataSet data) throws IOException {
+  private Path upload(Path tree) throws IOException {
     Path directory = rig.slowOrigin().asOutsider(rig.networkDirectory());
-    data.copyTo(directory);
+    DataSet.copy(tree, directory);
     PageCache.flush();
     return directory;
   }

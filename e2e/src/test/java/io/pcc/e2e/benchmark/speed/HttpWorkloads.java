@@ -1,6 +1,7 @@
 package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.LINK;
+import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.pcc.e2e.objects.rig.Site;
@@ -89,7 +90,7 @@ final class HttpWorkloads {
         Xcache xcache = new Xcache(rig, site);
         yield new Reader(xcache.setup, CURL, xcache.url);
       }
-      case DISK, ORIGIN, NO_OUTSIDERS, NO_PASSTHROUGH ->
+      case DISK, ORIGIN, TRUSTED, NO_PASSTHROUGH ->
           throw new IllegalArgumentException(subject + " reads no web server");
     };
   }

@@ -8,7 +8,8 @@ final class MeasuringRig implements AutoCloseable {
   final Rig rig = new Rig(true);
   private boolean closed;
 
-  MeasuringRig() throws IOException {
+  MeasuringRig(int roundTripMillis) throws IOException {
+    rig.useRoundTrip(roundTripMillis);
     rig.useOptimisingCompiler();
     Runtime.getRuntime().addShutdownHook(new Thread(this::close));
   }

@@ -47,7 +47,7 @@ final class NetworkWorkloads {
   /** The origin baseline uses as many readers as the command, to show its maximum throughput. */
   Workload.Factory attach() {
     DataSet.Shape shape = DataSet.Shape.small(scale.smallFiles());
-    String script = "xargs -a \"$1\" -P 8 -n 125 cat > /dev/null";
+    String script = "xargs -a \"$1\" -P 32 -n 32 cat > /dev/null";
     Workload.Factory origin =
         fetch(
             fixtures::storage,

@@ -8,6 +8,7 @@ import io.pcc.e2e.rig.PccMount;
 import io.pcc.e2e.rig.Rig;
 import io.pcc.e2e.rig.Shell;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
@@ -19,15 +20,21 @@ final class PccNode implements Storage {
   /** MooseFS timestamps are whole seconds, and PCC doesn't trust a version that isn't settled. */
   private static final Duration SETTLE_TIME = Duration.ofMillis(3100);
 
+  /** The directory in which the work is done. */
+  static final String TOP = "top";
+
   private final PccMount mount;
+  private final PccMount other;
   private final String setup;
 
   PccNode(Rig rig, String... flags) throws IOException {
     Path origin = rig.networkDirectory();
+    Files.createDirectory(origin.resolve(TOP));
     CoordinatorProcess coordinator = new CoordinatorProcess(rig).start();
     mount = rig.mountWithKeeper(origin, rig.path("cache"), coordinator.joinAs("a"), flags);
-    rig.mountWithKeeper(
-        rig.slowOrigin().asOutsider(origin), rig.path("cache"), coordinator.joinAs("b"), flags);
+    other =
+        rig.mountWithKeeper(
+            rig.slowOrigin().asOutsider(origin), rig.path("cache"), coordinator.joinAs("b"), flags);
     assertThat(mount.stats().required("passthrough").asBoolean())
         .as("whether the mount has passthrough")
         .isEqualTo(!List.of(flags).contains("--no-passthrough"));
@@ -47,12 +54,17 @@ final class PccNode implements Storage {
 
   @Override
   public Path root() {
-    return mount.point;
+    return mount.file(TOP);
+  }
+
+  @Override
+  public Path otherRoot() {
+    return other.file(TOP);
   }
 
   @Override
   public Optional<Path> origin() {
-    return Optional.of(mount.origin);
+    return Optional.of(mount.atOrigin(TOP));
   }
 
   @Override

@@ -7,6 +7,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.nio.file.StandardCopyOption;
+import java.util.Comparator;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
@@ -37,12 +38,19 @@ record Report(Machine machine, List<Result> rows) {
         machine, Files.exists(file) ? JSON.readValue(file.toFile(), Report.class).rows : List.of());
   }
 
-  /** Replaces rows by name. {@code order} has the names of all that there can be. */
+  /** Replaces rows by name and round trip. {@code order} has the names of all that there can be. */
   Report with(List<Result> results, List<String> order) {
-    Map<String, Result> byName = new HashMap<>();
-    Stream.concat(rows.stream(), results.stream()).forEach(row -> byName.put(row.name(), row));
+    Map<List<Object>, Result> latest = new HashMap<>();
+    Stream.concat(rows.stream(), results.stream())
+        .forEach(row -> latest.put(List.of(row.name(), row.roundTripMillis()), row));
     return new Report(
-        machine, order.stream().filter(byName::containsKey).map(byName::get).toList());
+        machine,
+        latest.values().stream()
+            .filter(row -> order.contains(row.name()))
+            .sorted(
+                Comparator.comparingInt((Result row) -> order.indexOf(row.name()))
+                    .thenComparingInt(row -> -row.roundTripMillis()))
+            .toList());
   }
 
   void write(Path directory) throws IOException {
@@ -50,6 +58,6 @@ record Report(Machine machine, List<Result> rows) {
     Files.writeString(draft, JSON.writerWithDefaultPrettyPrinter().writeValueAsString(this) + "\n");
     Files.move(draft, directory.resolve(FILE), StandardCopyOption.ATOMIC_MOVE);
     Files.writeString(directory.resolve("benchmark.md"), Table.of(rows));
-    Chart.draw(rows, directory.resolve("benchmark.svg"));
+    Chart.draw(Result.headlines(rows), directory.resolve("benchmark.svg"));
   }
 }

@@ -45,7 +45,7 @@ class ReportTest {
   }
 
   private static Result result(Row row, Map<Subject, Readings> readings) {
-    return Result.of(row, readings, "full", Instant.EPOCH);
+    return Result.of(row, readings, "full", 1, Instant.EPOCH);
   }
 
   private static Result read() {
@@ -88,11 +88,13 @@ class ReportTest {
 
   @Test
   void theTableShowsEachVerdict() {
-    assertThat(Table.of(List.of(read())).lines().skip(2))
+    Result near = Result.of(READ, Map.of(DISK, took(1), PCC, took(4)), "full", 0, Instant.EPOCH);
+
+    assertThat(Table.of(List.of(read(), near)).lines().skip(2))
         .containsExactly(
-            "| It's `read` | disk | 1,020 MiB/s | one round | baseline |  | 0.500 |",
-            "|  | PCC | 512 MiB/s | 256 to 1,020 | 0.500 | 0.5 × disk: met; 10 × rclone: **MISSED**, at 4.00 | 1.13 |",
-            "|  | rclone | 128 MiB/s | one round | 0.125 |  | 4.00 |");
+            "| It's `read` (1 ms) | disk | 1,020 MiB/s | one round | baseline |  |  | 0.500 |",
+            "|  | PCC | 512 MiB/s | 256 to 1,020 | 0.500 | 0.250 | 0.5 × disk: met; 10 × rclone: **MISSED**, at 4.00 | 1.13 |",
+            "|  | rclone | 128 MiB/s | one round | 0.125 |  |  | 4.00 |");
   }
 
   @Test

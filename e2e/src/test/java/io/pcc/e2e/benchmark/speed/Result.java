@@ -16,6 +16,7 @@ record Result(
     Unit unit,
     Subject baseline,
     String scale,
+    int roundTripMillis,
     String measuredAt,
     List<Figure> figures,
     List<Verdict> targets) {
@@ -47,7 +48,8 @@ record Result(
       @Nullable Double ratio,
       @Nullable Boolean met) {}
 
-  static Result of(Row row, Map<Subject, Readings> readings, String scale, Instant time) {
+  static Result of(
+      Row row, Map<Subject, Readings> readings, String scale, int roundTripMillis, Instant time) {
     Medians medians = new Medians(row.unit(), readings);
     List<Figure> figures = new ArrayList<>();
     new EnumMap<>(readings)
@@ -70,9 +72,23 @@ record Result(
         row.unit(),
         row.baseline(),
         scale,
+        roundTripMillis,
         time.truncatedTo(ChronoUnit.SECONDS).toString(),
         figures,
         row.targets().stream().map(medians::judge).toList());
+  }
+
+  /** Of each name's results, the one at the longest round trip. */
+  static List<Result> headlines(List<Result> rows) {
+    return rows.stream()
+        .filter(
+            row ->
+                rows.stream()
+                    .noneMatch(
+                        other ->
+                            other.name.equals(row.name)
+                                && other.roundTripMillis > row.roundTripMillis))
+        .toList();
   }
 
   Optional<Figure> figure(Subject subject) {

@@ -12,7 +12,7 @@ import java.util.function.Function;
 /** Scans of warm small files, and creation of new ones. */
 final class SmallFileWorkloads {
   /** Longer than PCC and the MooseFS client wait before revalidating with the origin. */
-  private static final Duration PAUSE = Duration.ofSeconds(4);
+  static final Duration PAUSE = Duration.ofSeconds(4);
 
   /** In a script, {@code $1} is the list of files. */
   enum Scan {
@@ -81,6 +81,33 @@ final class SmallFileWorkloads {
             }
             storage.discard(directory);
             return List.of(new Sample(timing, data.files, data.bytes));
+          });
+    };
+  }
+
+  /** A tree's life: one machine extracts it, another lists it, and the first deletes it. */
+  Workload.Factory tree() {
+    return (subject, _, _) -> {
+      Storage storage = fixtures.storage(subject);
+      DataSet data = fixtures.data(DataSet.Shape.small(scale.smallFiles() / 2));
+      Path archive =
+          fixtures.tree("tar -C \"$1\" -cf tree.tar .", data.directory).resolve("tree.tar");
+      return new Workload.Trial(
+          storage.setup(),
+          _ -> {
+            Path directory = fixtures.newDirectory(storage);
+            Timing extracted = Timing.ofScript(directory, "tar -xf \"$1\"", archive).timing();
+            storage.drain();
+            Instant written = Instant.now();
+            Eventually.until(() -> Instant.now().isAfter(written.plus(PAUSE)));
+            Sample listed =
+                pass(Scan.LS, data, storage.otherRoot().resolve(directory.getFileName()));
+            Timing removed = Timing.ofScript(storage.root(), "rm -rf \"$1\"", directory).timing();
+            assertThat(directory).doesNotExist();
+            return List.of(
+                new Sample(extracted, data.files, data.bytes),
+                listed,
+                new Sample(removed, data.files, 0));
           });
     };
   }

@@ -30,7 +30,8 @@ class SmokeTest {
         new CommandLine(new SpeedCommand())
             .execute(
                 "--quick",
-                "--only=write-4m-1,find,cold-small,sqlite,epochs",
+                "--round-trips=1",
+                "--only=write-4m-1,find,tree,cold-small,sqlite,epochs",
                 "--subjects=disk,origin,pcc,rclone",
                 "--out=" + out);
 
@@ -41,6 +42,9 @@ class SmokeTest {
             "write-4m-1",
             "find-paused",
             "find-again",
+            "tree-tar",
+            "tree-ls",
+            "tree-rm",
             "cold-small",
             "sqlite-inserts",
             "sqlite-queries",
@@ -63,7 +67,7 @@ class SmokeTest {
     try (Rig rig = new Rig(false)) {
       DataSet data = new DataSet(rig, DataSet.Shape.small(3));
       Path copy = rig.directory("copy");
-      data.copyTo(copy);
+      DataSet.copy(data.directory, copy);
       data.check(copy);
       Path file = copy.resolve(DataSet.name(1));
       byte[] bytes = Files.readAllBytes(file);

@@ -39,6 +39,13 @@ final class SpeedCommand implements Callable<Integer> {
       description = "Any of ${COMPLETION-CANDIDATES}.")
   Set<Subject> subjects = EnumSet.allOf(Subject.class);
 
+  @Option(
+      names = "--round-trips",
+      split = ",",
+      paramLabel = "MS",
+      description = "To the network file system: a run for each. Default: 1,0.")
+  List<Integer> roundTrips = List.of(1, 0);
+
   @Option(names = "--rounds", paramLabel = "N", description = "For every subject of every work.")
   @Nullable Integer rounds;
 
@@ -60,6 +67,8 @@ final class SpeedCommand implements Callable<Integer> {
   @CommandLine.Spec CommandLine.Model.CommandSpec spec;
 
   private final long start = System.nanoTime();
+  private Report report;
+  private boolean failed;
 
   public static void main(String[] arguments) {
     System.exit(new CommandLine(new SpeedCommand()).execute(arguments));
@@ -70,22 +79,36 @@ final class SpeedCommand implements Callable<Integer> {
     if (rounds != null && rounds < 1) {
       throw new ParameterException(spec.commandLine(), "--rounds must be at least 1");
     }
+    if (roundTrips.stream().anyMatch(millis -> millis < 0 || millis > 100)) {
+      throw new ParameterException(spec.commandLine(), "--round-trips must each be from 0 to 100");
+    }
     // The rigs need e2e as the working directory, so the script says where the user was.
     Path directory = Path.of(System.getProperty("benchmark.directory", "")).resolve(out);
     if (Files.exists(directory) && !Files.isDirectory(directory)) {
       throw new ParameterException(spec.commandLine(), "--out " + out + " is not a directory");
     }
-    Report report = Report.open(directory, Report.Machine.here());
-    boolean failed = false;
-    try (MeasuringRig measuring = new MeasuringRig()) {
+    report = Report.open(directory, Report.Machine.here());
+    for (int roundTrip : roundTrips) {
+      if (!run(roundTrip, directory)) {
+        return 1;
+      }
+    }
+    spec.commandLine().getOut().print(Table.of(report.rows()));
+    spec.commandLine().getOut().flush();
+    return failed ? 1 : 0;
+  }
+
+  /** Returns false if an interrupt has ended the subjects, whose failures are then no results. */
+  private boolean run(int roundTrip, Path directory) throws IOException {
+    try (MeasuringRig measuring = new MeasuringRig(roundTrip)) {
       Fixtures fixtures = new Fixtures(measuring.rig, quick ? Scale.QUICK : Scale.FULL);
       List<Workload> all = WorkloadCatalog.workloads(fixtures);
       List<String> order =
           all.stream().flatMap(workload -> workload.rows().stream()).map(Row::name).toList();
       for (Workload workload : choose(all)) {
-        List<Result> results = measure(workload, fixtures.scale);
+        List<Result> results = measure(workload, fixtures.scale, roundTrip);
         if (measuring.isClosed()) {
-          return 1; // an interrupt has ended the subjects, and their failures are no results
+          return false;
         }
         report = report.with(results, order);
         report.write(directory);
@@ -94,10 +117,8 @@ final class SpeedCommand implements Callable<Integer> {
                 .flatMap(row -> row.figures().stream())
                 .anyMatch(figure -> figure.failure() != null);
       }
-      spec.commandLine().getOut().print(Table.of(report.rows()));
-      spec.commandLine().getOut().flush();
     }
-    return failed ? 1 : 0;
+    return true;
   }
 
   private List<Workload> choose(List<Workload> all) {
@@ -122,14 +143,19 @@ final class SpeedCommand implements Callable<Integer> {
     return chosen;
   }
 
-  private List<Result> measure(Workload workload, Scale scale) throws IOException {
+  private List<Result> measure(Workload workload, Scale scale, int roundTrip) throws IOException {
     long began = System.nanoTime();
     List<Result> results = new ArrayList<>();
-    try (MeasuringRig measuring = new MeasuringRig()) {
+    try (MeasuringRig measuring = new MeasuringRig(roundTrip)) {
       for (Map<Subject, Readings> readings :
           new WorkloadRunner(workload, roundsOf(workload)).run(measuring.rig)) {
         results.add(
-            Result.of(workload.rows().get(results.size()), readings, scale.name(), Instant.now()));
+            Result.of(
+                workload.rows().get(results.size()),
+                readings,
+                scale.name(),
+                roundTrip,
+                Instant.now()));
       }
     }
     var progress = spec.commandLine().getErr();

@@ -16,6 +16,11 @@ interface Storage {
 
   Path root();
 
+  /** The same directory on a second machine. */
+  default Path otherRoot() {
+    throw new UnsupportedOperationException(setup() + " has no second machine");
+  }
+
   /** The same directory through the origin's first client. The bare disk has none. */
   Optional<Path> origin();
 
@@ -52,5 +57,5 @@ interface Storage {
   }
 
   /** The bare disk, or the origin. */
-  record Plain(String setup, Path root, Optional<Path> origin) implements Storage {}
+  record Plain(String setup, Path root, Path otherRoot, Optional<Path> origin) implements Storage {}
 }

@@ -9,7 +9,7 @@ enum Subject {
   ORIGIN("origin"),
   LINK("link"),
   PCC("PCC"),
-  NO_OUTSIDERS("PCC, revalidate never"),
+  TRUSTED("PCC, trusted"),
   NO_PASSTHROUGH("PCC, no passthrough"),
   RCLONE("rclone"),
   XCACHE("XCache");
@@ -22,7 +22,7 @@ enum Subject {
 
   /** Only these have a compiler to warm up. */
   boolean isPcc() {
-    return this == PCC || this == NO_OUTSIDERS || this == NO_PASSTHROUGH;
+    return this == PCC || this == TRUSTED || this == NO_PASSTHROUGH;
   }
 
   /** Its name in flags and in JSON. */

@@ -4,6 +4,7 @@ import java.math.BigDecimal;
 import java.math.MathContext;
 import java.util.List;
 import java.util.Locale;
+import java.util.Optional;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
@@ -15,24 +16,36 @@ final class Table {
     StringBuilder table =
         new StringBuilder(
             """
-            | Work | Subject | Median | Min to max | Ratio | Target | CPU s/GiB |
-            |---|---|--:|--:|--:|---|--:|
+            | Work | Subject | Median | Min to max | Ratio | Ratio at 0 ms | Target | CPU s/GiB |
+            |---|---|--:|--:|--:|--:|---|--:|
             """);
-    for (Result row : rows) {
-      String title = row.title();
+    for (Result row : Result.headlines(rows)) {
+      String title = row.title() + " (" + row.roundTripMillis() + " ms)";
+      Optional<Result> near =
+          rows.stream()
+              .filter(
+                  other ->
+                      other.name().equals(row.name())
+                          && other.roundTripMillis() == 0
+                          && row.roundTripMillis() > 0)
+              .findFirst();
       for (Result.Figure figure : row.figures()) {
-        table.append("| ").append(String.join(" | ", cells(title, row, figure))).append(" |\n");
+        table
+            .append("| ")
+            .append(String.join(" | ", cells(title, row, figure, near)))
+            .append(" |\n");
         title = "";
       }
     }
     return table.toString();
   }
 
-  private static List<String> cells(String title, Result row, Result.Figure figure) {
+  private static List<String> cells(
+      String title, Result row, Result.Figure figure, Optional<Result> near) {
     Result.Spread spread = figure.spread();
     if (spread == null) {
       String reason = "FAILED: " + figure.failure().replace("|", "\\|");
-      return List.of(title, figure.subject().title, "", "", "", reason, "");
+      return List.of(title, figure.subject().title, "", "", "", "", reason, "");
     }
     return List.of(
         title,
@@ -42,6 +55,12 @@ final class Table {
             ? "one round"
             : number(spread.min()) + " to " + number(spread.max()),
         figure.subject() == row.baseline() ? "baseline" : number(figure.ratio()),
+        figure.subject() == row.baseline()
+            ? ""
+            : number(
+                near.flatMap(other -> other.figure(figure.subject()))
+                    .map(Result.Figure::ratio)
+                    .orElse(null)),
         row.targets().stream()
             .filter(verdict -> verdict.subject() == figure.subject())
             .map(verdict -> verdict(row, verdict))

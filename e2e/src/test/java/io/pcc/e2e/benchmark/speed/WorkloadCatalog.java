@@ -2,11 +2,11 @@ package io.pcc.e2e.benchmark.speed;
 
 import static io.pcc.e2e.benchmark.speed.Subject.DISK;
 import static io.pcc.e2e.benchmark.speed.Subject.LINK;
-import static io.pcc.e2e.benchmark.speed.Subject.NO_OUTSIDERS;
 import static io.pcc.e2e.benchmark.speed.Subject.NO_PASSTHROUGH;
 import static io.pcc.e2e.benchmark.speed.Subject.ORIGIN;
 import static io.pcc.e2e.benchmark.speed.Subject.PCC;
 import static io.pcc.e2e.benchmark.speed.Subject.RCLONE;
+import static io.pcc.e2e.benchmark.speed.Subject.TRUSTED;
 import static io.pcc.e2e.benchmark.speed.Subject.XCACHE;
 
 import io.pcc.e2e.objects.rig.Site;
@@ -48,6 +48,7 @@ final class WorkloadCatalog {
     catalog.writes();
     catalog.pageCache();
     catalog.smallFiles();
+    catalog.tools();
     catalog.network();
     catalog.unmatched();
     catalog.web();
@@ -121,7 +122,7 @@ final class WorkloadCatalog {
   private void smallFiles() {
     rescan(
         SmallFileWorkloads.Scan.CAT,
-        manyRounds(ORIGIN, NO_OUTSIDERS, NO_PASSTHROUGH, RCLONE),
+        manyRounds(ORIGIN, TRUSTED, NO_PASSTHROUGH, RCLONE),
         DISK,
         Target.pcc(0.4, DISK),
         Target.pcc(10, RCLONE));
@@ -130,13 +131,57 @@ final class WorkloadCatalog {
             SmallFileWorkloads.Scan.STAT,
             SmallFileWorkloads.Scan.LS,
             SmallFileWorkloads.Scan.FIND)) {
-      rescan(
-          scan, fewRounds(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE), ORIGIN, Target.pcc(3, ORIGIN));
+      rescan(scan, fewRounds(DISK, ORIGIN, PCC, TRUSTED, RCLONE), ORIGIN, Target.pcc(3, ORIGIN));
     }
     add(
         new Row("create", "Creating 16 KiB files", Unit.FILES, ORIGIN, Target.pcc(1.5, ORIGIN)),
         fewRounds(DISK, ORIGIN, PCC, RCLONE),
         small.create(fixtures::storage));
+    List<Row> rows =
+        List.of(
+            new Row(
+                "tree-tar",
+                "`tar -x` of 16 KiB files",
+                Unit.FILES,
+                ORIGIN,
+                Target.pcc(1.2, ORIGIN)),
+            new Row(
+                "tree-ls",
+                "`ls -lR` of what another node wrote",
+                Unit.FILES,
+                ORIGIN,
+                Target.pcc(0.5, ORIGIN)),
+            new Row(
+                "tree-rm",
+                "`rm -rf` of what another node listed",
+                Unit.FILES,
+                ORIGIN,
+                Target.pcc(0.7, ORIGIN)));
+    workloads.add(
+        new Workload(
+            "tree",
+            rows,
+            fewRounds(ORIGIN, PCC),
+            Workload.Order.INTERLEAVED_AFTER_WARM_UP,
+            small.tree()));
+  }
+
+  private void tools() {
+    ToolWorkloads tools = new ToolWorkloads(fixtures);
+    Target target = new Target(TRUSTED, ORIGIN, 5);
+    Map<Subject, Integer> rounds = fewRounds(DISK, ORIGIN, PCC, TRUSTED);
+    add(
+        new Row("tools-git", "`git status`", Unit.SECONDS, ORIGIN, target),
+        rounds,
+        tools.gitStatus());
+    add(
+        new Row("tools-rsync", "`rsync` with nothing to do", Unit.SECONDS, ORIGIN, target),
+        rounds,
+        tools.rsync());
+    add(
+        new Row("tools-numpy", "`import numpy`", Unit.SECONDS, ORIGIN, target),
+        rounds,
+        tools.importNumpy());
   }
 
   private void rescan(
@@ -171,7 +216,12 @@ final class WorkloadCatalog {
         link.readSmall(fixtures::storage));
     Target target = Target.pcc(0.9, LINK);
     add(
-        new Row("attach", "`pcc attach -r` of 16 KiB files", Unit.MEBIBYTES, LINK, target),
+        new Row(
+            "attach",
+            "`pcc attach -r` of 16 KiB files",
+            Unit.MEBIBYTES,
+            ORIGIN,
+            Target.pcc(0.9, ORIGIN)),
         fewRounds(LINK, ORIGIN, PCC),
         link.attach());
     add(
@@ -182,7 +232,7 @@ final class WorkloadCatalog {
 
   private void unmatched() {
     Target large = Target.pcc(0.9, ORIGIN);
-    Target tiny = Target.pcc(0.6, ORIGIN);
+    Target tiny = Target.pcc(0.8, ORIGIN);
     Map<Subject, Integer> rounds = fewRounds(ORIGIN, PCC);
     add(
         new Row(
@@ -283,13 +333,24 @@ final class WorkloadCatalog {
             jobWorkloads.checkpoint()));
     List<Row> epochs =
         List.of(
-            new Row("epochs-first", "Shuffled epochs, 4 readers: the first", Unit.FILES, ORIGIN),
-            new Row("epochs-later", "Shuffled epochs, 4 readers: later ones", Unit.FILES, DISK));
+            new Row(
+                "epochs-first",
+                "Shuffled epochs, 4 readers: the first",
+                Unit.FILES,
+                ORIGIN,
+                Target.pcc(0.9, ORIGIN)),
+            new Row(
+                "epochs-later",
+                "Shuffled epochs, 4 readers: later ones",
+                Unit.FILES,
+                DISK,
+                Target.pcc(1.5, ORIGIN),
+                new Target(TRUSTED, DISK, 0.16)));
     workloads.add(
         new Workload(
             "epochs",
             epochs,
-            fewRounds(DISK, ORIGIN, PCC, NO_OUTSIDERS, RCLONE),
+            fewRounds(DISK, ORIGIN, PCC, TRUSTED, RCLONE),
             Workload.Order.BACK_TO_BACK,
             jobWorkloads.epochs()));
   }
