@@ -43,8 +43,9 @@ class CommandTest extends RigTest {
     String id = state.get("id").asText();
     InProcess.pcc("detach", "-k", "--id", id, mount.point).ok();
     assertThat(mount.type("d/a")).isEqualTo("none");
-    assertThat(Data.allocated(mount.cache)).as("the copy is kept").isGreaterThan(2L * MIB);
+    long fetched = mount.counter("originReadBytes");
     InProcess.pcc("attach", "--id", id, mount.point).ok();
+    assertThat(mount.counter("originReadBytes")).as("the copy is kept").isLessThan(fetched + MIB);
     assertThat(mount.type("d/a")).isEqualTo("readonly");
     assertThat(InProcess.pcc("attach", "--id", "0".repeat(32), "--id", "junk", mount.point).err())
         .contains("no regular file has this id", "not a file id");
