@@ -13,9 +13,13 @@ import io.pcc.cachetests.rig.BlockedCall;
 import io.pcc.cachetests.rig.CacheTest;
 import io.pcc.cachetests.rig.Fd;
 import io.pcc.cachetests.rig.Node;
+import io.pcc.cachetests.rig.Rig;
 import io.pcc.crds.Quantities;
+import io.pcc.protocol.Kind;
+import io.pcc.protocol.Mode;
 import java.io.IOException;
 import java.nio.file.Files;
+import java.time.Duration;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 
@@ -149,6 +153,32 @@ class CoverTest extends CacheTest {
       assertThat(a.files().stat("d/0").links()).isEqualTo(1);
       assertThat(a.files().readText("d/0")).isEqualTo("new");
     }
+  }
+
+  @Test
+  void anotherNodesRestoredFilesNeedNoLeasesOfTheirOwn() throws IOException {
+    rig.clock.resetWallClock();
+    createMany(b, "first");
+    createMany(b, "second");
+    b.restoreAll();
+    advance(ofSeconds(6));
+    Duration limit = rig.clock.elapsed().plusSeconds(15);
+    Rig.await(
+        "the downgrades",
+        () -> {
+          advance(ofMillis(1));
+          assertThat(rig.clock.elapsed()).isLessThan(limit);
+          return rig.coordinator().describe("", 1000).leases().stream()
+              .noneMatch(lease -> lease.kind() == Kind.FILE && lease.mode() == Mode.WRITE);
+        });
+    a.files().exists("first/0");
+    long before = a.messages();
+
+    for (int file = 0; file < FILES; file++) {
+      assertThat(a.files().readText("first/" + file)).isEqualTo("new");
+    }
+
+    assertThat(a.messages()).isEqualTo(before);
   }
 
   @Test

@@ -6,6 +6,8 @@ import io.pcc.protocol.Limits;
 import io.pcc.protocol.Location;
 import io.pcc.protocol.Mode;
 import java.time.Duration;
+import java.util.LinkedHashMap;
+import java.util.SequencedMap;
 
 /** Returns idle leases to the coordinator, except those with a cover. The files' copies stay. */
 final class IdleLeaseReaper {
@@ -15,9 +17,19 @@ final class IdleLeaseReaper {
   /** A write lease would block its file if this node died, so a clean file's is downgraded soon. */
   private static final long WRITE_IDLE_TIMEOUT = Duration.ofSeconds(30).toNanos();
 
+  /**
+   * A file that has been restored is seldom written again at once, and its write lease would keep
+   * every recent file out of other nodes' covers.
+   */
+  private static final long RESTORED_TIMEOUT = Duration.ofSeconds(1).toNanos();
+
   private static final int HIGH_WATERMARK = Limits.MAX_LEASES_PER_NODE / 4;
 
   private final ClientLeaseTable leases;
+
+  /** When each file became clean, oldest first. */
+  private final SequencedMap<LeaseState, Long> cleanSince = new LinkedHashMap<>();
+
   private long scannedAt;
 
   IdleLeaseReaper(ClientLeaseTable leases, long now) {
@@ -50,7 +62,17 @@ final class IdleLeaseReaper {
     }
   }
 
+  void onClean(LeaseState lease, long now) {
+    cleanSince.putLast(lease, now);
+  }
+
   void tick(long now) {
+    while (!cleanSince.isEmpty() && now - cleanSince.firstEntry().getValue() >= RESTORED_TIMEOUT) {
+      LeaseState lease = cleanSince.pollFirstEntry().getKey();
+      if (lease.isOwner()) {
+        returnLease(lease, Mode.READ, now);
+      }
+    }
     if (now - scannedAt >= SCAN_INTERVAL) {
       scannedAt = now;
       long idleTimeout = leases.size() > HIGH_WATERMARK ? SCAN_INTERVAL : IDLE_TIMEOUT;

@@ -296,6 +296,7 @@ public final class LeaseClient {
   public void clear(DirtyMark mark, long now) {
     if (mark.lease.marks.remove(mark)) {
       intentTracker.remove(mark.scope, now);
+      reaper.onClean(mark.lease, now);
       leases.advance(mark.lease, now);
     }
   }
