@@ -23,11 +23,12 @@ import org.junit.jupiter.api.Test;
 class RequestCountTest extends TwoNodeTest {
   private static final int FILES = 200;
 
-  /** The calls that MooseFS counts in node A's client. */
+  /** The calls that MooseFS counts in node A's client, and its packets to the metadata server. */
   private Map<String, Long> originCalls() throws IOException {
     return Shell.run("cat", rig.slowOrigin().client().resolve(".stats"))
         .ok()
         .lines()
+        .map(line -> line.replace("master.packets_sent", "fuse_ops.packets"))
         .filter(line -> line.matches("fuse_ops\\.\\w+: \\d+"))
         .collect(
             toMap(
@@ -172,10 +173,24 @@ class RequestCountTest extends TwoNodeTest {
   }
 
   @Test
+  void removingATreeCostsOneRoundTripForEachFile() throws IOException {
+    joinWithTree();
+    Shell.bash("ls -lR \"$1\" > /dev/null", b.point);
+    Shell.bash("ls -lR \"$1\" > /dev/null", a.point);
+
+    Map<String, Long> cost = costOf("rm -r one two");
+
+    assertThat(origin).isEmptyDirectory();
+    assertThat(cost.get("packets")).isBetween((long) FILES, FILES * 8L / 5);
+    assertThat(cost.get("messages")).isLessThan(FILES / 4);
+  }
+
+  @Test
   void aWarmUpLeasesOnlyDirectoriesAndLeavesNothingToAsk() throws IOException {
     joinWithTree();
     Map<String, Long> cost = costOf("\"$2\" attach -r .", Shell.CHECKOUT.resolve("pcc"));
     assertThat(a.counter("attaches")).isEqualTo(FILES);
+    assertThat(cost.get("packets")).isBetween((long) FILES, FILES * 14L / 5);
     assertThat(cost.get("messages")).isLessThan(8);
 
     awaitCommitted();

@@ -10,6 +10,7 @@ import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.namespace.Namespace;
 import io.pcc.cache.origin.FileId;
 import io.pcc.cache.restore.WriteBack;
+import io.pcc.cache.store.Blocks;
 import io.pcc.cache.store.Copy;
 import io.pcc.crds.rule.PathPatterns;
 import io.pcc.fuse.sys.BytePath;
@@ -31,6 +32,9 @@ import org.jspecify.annotations.Nullable;
  */
 final class Selector {
   private static final int MAX_SEARCHED = 100_000;
+
+  /** Most of a larger directory's dentries would expire before their files' turns. */
+  private static final int MAX_FILES_TO_SCAN = 4096;
 
   private final InodeTable inodes;
   private final Namespace namespace;
@@ -250,6 +254,9 @@ final class Selector {
       return inode.ref();
     }
     Inode.Name name = new Inode.Name(inode, target.name());
+    if ((verb == Verb.ATTACH || verb == Verb.PIN) && target.size() <= Blocks.SIZE) {
+      namespace.scan(inode, caller, MAX_FILES_TO_SCAN);
+    }
     // An attach opens the file at the origin, and a refresh has just expired the cache.
     return verb == Verb.ATTACH || verb == Verb.PIN || verb == Verb.REFRESH
         ? namespace.resolveCached(name, caller)

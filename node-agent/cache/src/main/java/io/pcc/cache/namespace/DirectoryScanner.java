@@ -51,6 +51,9 @@ final class DirectoryScanner {
 
   /** One directory's recent lookups. Guarded by its own monitor. */
   private static final class Demand {
+    /** Held during a scan that other threads wait for, and taken before the monitor. */
+    final Object awaitedScan = new Object();
+
     long windowStart;
     int lookups;
     long lookupNanos;
@@ -138,6 +141,13 @@ final class DirectoryScanner {
         }
       }
       run(directory, caller, demand, maxFiles);
+    }
+  }
+
+  /** Like {@link #scan}, but one thread scans, and the others that call this wait for it. */
+  void scanOnce(Inode directory, Credentials caller, int maxFiles) {
+    synchronized (demands.get(directory.nodeId()).awaitedScan) {
+      scan(directory, caller, maxFiles);
     }
   }
 

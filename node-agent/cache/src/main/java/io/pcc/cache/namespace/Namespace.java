@@ -61,11 +61,19 @@ public final class Namespace {
     refresher = new TreeRefresher(inodes, resolver, scanner);
     MetadataLeases leases = new MetadataLeases(resolver, revalidator);
     SillyRenames sillyRenames = new SillyRenames(inodes.clock());
+    ListedUnlinks listedUnlinks = new ListedUnlinks(inodes.origin());
     restoreBarrier = new RestoreBarrier(inodes, resolver, writeBack);
     unlinkHandler =
         new UnlinkHandler(
-            inodes, resolver, leases, revalidator, writeBack, sillyRenames, mayBeRetrying);
-    removalPrefetcher = new RemovalPrefetcher(inodes);
+            inodes,
+            resolver,
+            leases,
+            revalidator,
+            writeBack,
+            sillyRenames,
+            listedUnlinks,
+            mayBeRetrying);
+    removalPrefetcher = new RemovalPrefetcher(inodes, listedUnlinks);
     renameHandler =
         new RenameHandler(
             inodes, resolver, leases, revalidator, writeBack, unlinkHandler, restoreBarrier);
@@ -118,6 +126,14 @@ public final class Namespace {
   /** Resolves a name from the dentry cache if it can. */
   public InodeRef resolveCached(Inode.Name name, Credentials caller) throws ErrnoException {
     return resolver.resolveCached(name, caller);
+  }
+
+  /**
+   * Call before many of a directory's files are resolved. If it has no more files than this, their
+   * dentries are cached from one listing, at an origin that allows that.
+   */
+  public void scan(Inode directory, Credentials caller, int maxFiles) {
+    scanner.scanOnce(directory, caller, maxFiles);
   }
 
   /** The attributes that a listing of the directory carries, by name; none at most origins. */
@@ -217,7 +233,7 @@ public final class Namespace {
       throws ErrnoException {
     unlinkHandler.remove(name, caller, isDirectory);
     if (!isDirectory) {
-      removalPrefetcher.onUnlink(name.directory());
+      removalPrefetcher.onUnlink(name.directory(), caller);
     }
   }
 

@@ -4,6 +4,7 @@ import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
+import io.pcc.fuse.sys.Credentials;
 import java.time.Duration;
 import java.util.Collection;
 import java.util.Map;
@@ -11,7 +12,7 @@ import java.util.Map;
 /**
  * Requests the write leases of a directory's files in one message, once a thread seems to be
  * removing them all. Otherwise each unlink would wait for a round trip to the coordinator, and for
- * its revocations.
+ * its revocations. Also starts {@link ListedUnlinks}.
  */
 final class RemovalPrefetcher {
   private static final int MIN_BURST = 4;
@@ -25,22 +26,21 @@ final class RemovalPrefetcher {
   private static final long REPEAT_NANOS = Duration.ofMillis(250).toNanos();
 
   private final InodeTable inodes;
+  private final ListedUnlinks listedUnlinks;
   private final Bursts unlinks;
 
   /** By the directory's nodeid. */
   private final Map<Long, Long> prefetchedAt =
       Caffeine.newBuilder().maximumSize(256).executor(Runnable::run).<Long, Long>build().asMap();
 
-  RemovalPrefetcher(InodeTable inodes) {
+  RemovalPrefetcher(InodeTable inodes, ListedUnlinks listedUnlinks) {
+    this.listedUnlinks = listedUnlinks;
     this.inodes = inodes;
     unlinks = new Bursts(inodes.clock());
   }
 
   /** Call after an unlink, with no lock held. Never waits for the coordinator. */
-  void onUnlink(Inode directory) {
-    if (!inodes.isShared()) {
-      return;
-    }
+  void onUnlink(Inode directory, Credentials caller) {
     unlinks.add();
     long burst = unlinks.length();
     long now = inodes.clock().nanoTime();
@@ -52,6 +52,12 @@ final class RemovalPrefetcher {
       return;
     }
     prefetchedAt.put(directory.nodeId(), now);
+    if (inodes.countChildren(directory) >= MIN_BURST) {
+      listedUnlinks.begin(directory, caller);
+    }
+    if (!inodes.isShared()) {
+      return;
+    }
     Collection<InodeRef> children = inodes.refChildren(directory).values();
     try {
       inodes.requestWriteLeases(

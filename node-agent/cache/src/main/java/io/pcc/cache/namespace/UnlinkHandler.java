@@ -36,6 +36,7 @@ final class UnlinkHandler {
   private final Revalidator revalidator;
   private final WriteBack writeBack;
   private final SillyRenames sillyRenames;
+  private final ListedUnlinks listedUnlinks;
   private final BooleanSupplier mayBeRetrying;
 
   UnlinkHandler(
@@ -45,6 +46,7 @@ final class UnlinkHandler {
       Revalidator revalidator,
       WriteBack writeBack,
       SillyRenames sillyRenames,
+      ListedUnlinks listedUnlinks,
       BooleanSupplier mayBeRetrying) {
     this.inodes = inodes;
     this.resolver = resolver;
@@ -52,6 +54,7 @@ final class UnlinkHandler {
     this.revalidator = revalidator;
     this.writeBack = writeBack;
     this.sillyRenames = sillyRenames;
+    this.listedUnlinks = listedUnlinks;
     this.mayBeRetrying = mayBeRetrying;
   }
 
@@ -170,21 +173,27 @@ final class UnlinkHandler {
                           () -> {
                             ReplayGuard.withNote(
                                 RemovedLink.of(inode).toNote(),
-                                () ->
-                                    caller.run(
-                                        () -> {
-                                          if (isDirectory) {
-                                            DirectoryOps.removeDirectory(directory, name.name());
-                                          } else {
-                                            DirectoryOps.unlink(directory, name.name());
-                                          }
-                                        }));
+                                () -> removeAtOrigin(directory, name, inode, caller, isDirectory));
                             inodes.removeName(inode, name);
                           }));
             }
           });
     } finally {
       name.directory().attributeCache().markChanged();
+    }
+  }
+
+  private void removeAtOrigin(
+      Descriptor directory, Inode.Name name, Inode inode, Credentials caller, boolean isDirectory)
+      throws ErrnoException {
+    if (isDirectory) {
+      caller.run(() -> DirectoryOps.removeDirectory(directory, name.name()));
+    } else if (hasOtherNames(inode) || !inode.handles().isEmpty()) {
+      // The file lives on, so the origin's client must not get its attributes from an old listing.
+      caller.run(() -> DirectoryOps.unlink(directory, name.name()));
+    } else {
+      listedUnlinks.run(
+          name.directory(), caller, () -> DirectoryOps.unlink(directory, name.name()));
     }
   }
 

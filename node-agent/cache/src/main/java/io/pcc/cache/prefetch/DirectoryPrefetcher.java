@@ -29,8 +29,15 @@ import java.util.Map;
  */
 public final class DirectoryPrefetcher {
   private static final int MISSES_TO_START = 4;
-  private static final int FILES_AT_START = 32;
   private static final int FILES_PER_OPEN = 8;
+
+  /**
+   * Windows double up to this many opens. The files of a window share one scan of the directory.
+   */
+  private static final int MAX_WINDOW = 16;
+
+  /** A scan costs about this fraction of a lookup for each file. */
+  private static final int SCANNED_PER_FILE = 8;
 
   /** A file that needs no fetch costs this fraction of one that does. */
   private static final int SKIPS_PER_FILE = 4;
@@ -51,8 +58,13 @@ public final class DirectoryPrefetcher {
     final NameCursor cursor = new NameCursor();
     int misses;
 
+    /** The opens that the last window was paid in advance for, and how many of them are to come. */
+    int window = MISSES_TO_START / 2;
+
+    int opensLeft;
+
     /** In skips. */
-    long credit = FILES_AT_START * SKIPS_PER_FILE;
+    long credit;
 
     int workers;
     boolean ended;
@@ -126,7 +138,11 @@ public final class DirectoryPrefetcher {
       if (progress.ended || progress.misses < MISSES_TO_START) {
         return 0;
       }
-      progress.credit += FILES_PER_OPEN * SKIPS_PER_FILE;
+      if (--progress.opensLeft <= 0) {
+        progress.window = Math.min(MAX_WINDOW, 2 * progress.window);
+        progress.opensLeft = progress.window;
+        progress.credit += (long) progress.window * FILES_PER_OPEN * SKIPS_PER_FILE;
+      }
       int more =
           Math.clamp(
               progress.credit / (4 * SKIPS_PER_FILE) - progress.workers,
@@ -139,6 +155,7 @@ public final class DirectoryPrefetcher {
 
   private void work(InodeRef directory, Progress progress, Reader reader) {
     try (directory) {
+      namespace.scan(directory.inode(), reader.caller, filesWorthScanning(progress));
       while (enabled && spend(progress, SKIPS_PER_FILE)) {
         BytePath name;
         synchronized (progress.cursor) {
@@ -175,6 +192,12 @@ public final class DirectoryPrefetcher {
       end(progress);
     } catch (ErrnoException e) {
       // A program that opens the file gets the error itself.
+    }
+  }
+
+  private static int filesWorthScanning(Progress progress) {
+    synchronized (progress) {
+      return progress.window * FILES_PER_OPEN * SCANNED_PER_FILE;
     }
   }
 
