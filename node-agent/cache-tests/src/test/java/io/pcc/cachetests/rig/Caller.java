@@ -3,18 +3,17 @@ package io.pcc.cachetests.rig;
 import io.pcc.fuse.Request;
 import java.util.List;
 
-/** A request of a thread that has no supplementary groups, gets no signal, and is never resent. */
-record Caller(int uid, int gid, int pid) implements Request {
+/** A request of a thread that has no supplementary groups, and gets no signal. */
+record Caller(int uid, int gid, int pid, boolean isResent) implements Request {
   static final Caller ROOT = new Caller(0, 0, 0);
+
+  Caller(int uid, int gid, int pid) {
+    this(uid, gid, pid, false);
+  }
 
   @Override
   public long id() {
     return 0;
-  }
-
-  @Override
-  public boolean isResent() {
-    return false;
   }
 
   @Override

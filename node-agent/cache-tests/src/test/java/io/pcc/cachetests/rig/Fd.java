@@ -3,6 +3,7 @@ package io.pcc.cachetests.rig;
 import static java.lang.foreign.ValueLayout.JAVA_BYTE;
 
 import io.pcc.fuse.FileSystem;
+import io.pcc.fuse.Request;
 import io.pcc.fuse.sys.ErrnoException;
 import io.pcc.fuse.sys.Stat;
 import io.pcc.fuse.sys.Timestamp;
@@ -97,6 +98,16 @@ public final class Fd implements AutoCloseable {
       fileSystem.release(handle);
       vfs.kernel.released(nodeId);
     }
+  }
+
+  /** Sends the release once more, as the kernel does to a new agent if it got no reply. */
+  public void releaseAgain(boolean resent) throws ErrnoException {
+    ScopedValue.where(Request.CURRENT, new Caller(0, 0, 0, resent))
+        .call(
+            () -> {
+              fileSystem.release(handle);
+              return this;
+            });
   }
 
   private void write(long offset, byte[] data, boolean append) throws ErrnoException {

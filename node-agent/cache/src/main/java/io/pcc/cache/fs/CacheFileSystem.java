@@ -265,7 +265,9 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public void release(long handle) throws ErrnoException {
-    fileIo.release(handleTable.file(handle));
+    if (!isAlreadyReleased(handle)) {
+      fileIo.release(handleTable.file(handle));
+    }
   }
 
   @Override
@@ -304,7 +306,9 @@ public final class CacheFileSystem implements FileSystem {
 
   @Override
   public void releaseDirectory(long handle) throws ErrnoException {
-    namespace.releaseDirectory(handleTable.directory(handle));
+    if (!isAlreadyReleased(handle)) {
+      namespace.releaseDirectory(handleTable.directory(handle));
+    }
   }
 
   @Override
@@ -339,6 +343,13 @@ public final class CacheFileSystem implements FileSystem {
 
   private Inode.Name name(Dentry dentry) throws ErrnoException {
     return new Inode.Name(inodes.get(dentry.directory()), dentry.name());
+  }
+
+  /** A previous agent may have released the handle, and died before replying to the kernel. */
+  private boolean isAlreadyReleased(long handle) {
+    return Request.CURRENT.isBound()
+        && Request.CURRENT.get().isResent()
+        && !handleTable.contains(handle);
   }
 
   /**

@@ -109,6 +109,10 @@ public final class HandleTable {
     return takeoverTables.keeper();
   }
 
+  public synchronized boolean contains(long number) {
+    return handles.get(number) != null;
+  }
+
   public synchronized OpenFile file(long number) throws ErrnoException {
     if (handles.get(number) instanceof OpenFile file) {
       return file;
