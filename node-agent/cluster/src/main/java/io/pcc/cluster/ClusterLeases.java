@@ -222,9 +222,7 @@ public final class ClusterLeases implements LeaseProvider {
                     client.create(key, Keys.of(directory), displayPath(path), now)));
     return grant.isPresent()
         ? new GrantedLease(runner, key, grant.get()).permit(true)
-        : acquire(
-            new LeaseTarget(file, LeaseTarget.Type.REGULAR_FILE, null, List.of(directory), path),
-            LeaseMode.WRITE);
+        : LeaseProvider.super.acquireNew(file, directory, path);
   }
 
   @Override

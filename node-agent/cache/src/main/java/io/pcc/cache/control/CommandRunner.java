@@ -149,8 +149,8 @@ public final class CommandRunner {
 
     void execute() {
       long totalBytes = targets.stream().mapToLong(Target::size).sum();
-      // A single thread reports the states in the order of the request.
       boolean small = totalBytes <= (long) targets.size() * Blocks.SIZE;
+      // A single thread reports the states in the order of the request.
       int threads =
           Math.min(
               targets.size(), verb == Verb.STATE ? 1 : small ? THREADS_FOR_SMALL_FILES : THREADS);

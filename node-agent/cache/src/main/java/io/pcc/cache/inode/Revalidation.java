@@ -38,7 +38,7 @@ public final class Revalidation {
   long ttlOf(Inode inode) {
     List<Inode.Name> names = inode.names();
     if (root.children.isEmpty() || names.isEmpty()) {
-      return requireNonNullElse(root.ttl, byDefault);
+      return byDefault;
     }
     long shortest = Long.MAX_VALUE;
     for (Inode.Name name : names) {

@@ -48,7 +48,11 @@ public interface LeaseProvider {
    * Like {@link #acquire}, for writing a file that this node has just created in a directory whose
    * lease it has pinned. It may need no message.
    */
-  Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException;
+  default Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException {
+    return acquire(
+        new LeaseTarget(file, LeaseTarget.Type.REGULAR_FILE, null, List.of(directory), path),
+        LeaseMode.WRITE);
+  }
 
   /**
    * Requests {@link LeaseMode#LOOK} on all these files in one message, and waits for the replies as

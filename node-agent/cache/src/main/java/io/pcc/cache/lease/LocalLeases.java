@@ -117,13 +117,6 @@ public class LocalLeases implements LeaseProvider {
   }
 
   @Override
-  public Permit acquireNew(FileId file, FileId directory, BytePath path) throws ErrnoException {
-    return acquire(
-        new LeaseTarget(file, LeaseTarget.Type.REGULAR_FILE, null, List.of(directory), path),
-        LeaseMode.WRITE);
-  }
-
-  @Override
   public void prefetch(List<LeaseTarget> files) {}
 
   @Override

@@ -1,6 +1,5 @@
 package io.pcc.cache.namespace;
 
-import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.fuse.Request;
 import io.pcc.time.Clock;
 import java.time.Duration;
@@ -13,12 +12,7 @@ final class Bursts {
   private record Burst(long calls, long lastAt) {}
 
   private final Clock clock;
-  private final Map<Integer, Burst> byThread =
-      Caffeine.newBuilder()
-          .maximumSize(256)
-          .executor(Runnable::run)
-          .<Integer, Burst>build()
-          .asMap();
+  private final Map<Integer, Burst> byThread = BoundedMaps.of(256);
 
   Bursts(Clock clock) {
     this.clock = clock;

@@ -1,12 +1,10 @@
 package io.pcc.cache.namespace;
 
-import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.inode.AttributeCache;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeTable;
 import io.pcc.cache.inode.LookupTime;
 import io.pcc.cache.restore.WriteBack;
-import io.pcc.fuse.sys.BytePath;
 import java.util.Map;
 import org.jspecify.annotations.Nullable;
 
@@ -20,18 +18,11 @@ final class NegativeDentries {
    */
   private static final int BURST_FILES = 16;
 
-  /** Uses the nodeid, so that the key keeps no inode alive. */
-  private record Key(long directory, BytePath name) {
-    Key(Inode.Name name) {
-      this(name.directory().nodeId(), name.name());
-    }
-  }
-
   private final InodeTable inodes;
-  private final Map<Key, LookupTime> lookups = boundedMap(MAX_NAMES);
+  private final Map<DentryKey, LookupTime> lookups = BoundedMaps.of(MAX_NAMES);
 
   /** The nodeids of directories that no other node can have used before this one leased them. */
-  private final Map<Long, Boolean> created = boundedMap(4096);
+  private final Map<Long, Boolean> created = BoundedMaps.of(4096);
 
   private final Bursts creates;
 
@@ -41,7 +32,7 @@ final class NegativeDentries {
   }
 
   void add(Inode.Name name, LookupTime time) {
-    lookups.put(new Key(name), time);
+    lookups.put(new DentryKey(name), time);
   }
 
   void onCreate() {
@@ -61,7 +52,7 @@ final class NegativeDentries {
     if (name.name().text().contains(WriteBack.CONFLICT_MARK)) {
       return null;
     }
-    LookupTime time = lookups.get(new Key(name));
+    LookupTime time = lookups.get(new DentryKey(name));
     if (time != null && directory.isUnchangedSince(time.requestedAt()) && !inodes.hasInode(name)) {
       return time;
     }
@@ -70,9 +61,5 @@ final class NegativeDentries {
             && inodes.hasNeverSeen(name)
         ? LookupTime.at(directory.createdAt())
         : null;
-  }
-
-  private static <K, V> Map<K, V> boundedMap(int size) {
-    return Caffeine.newBuilder().maximumSize(size).executor(Runnable::run).<K, V>build().asMap();
   }
 }

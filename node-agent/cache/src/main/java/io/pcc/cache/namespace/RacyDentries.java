@@ -4,13 +4,11 @@ import static io.pcc.fuse.sys.Errno.ENOENT;
 import static io.pcc.fuse.sys.Posix.O_DIRECTORY;
 import static io.pcc.fuse.sys.Posix.O_RDONLY;
 
-import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.origin.Origin;
 import io.pcc.cache.origin.OriginAccess;
 import io.pcc.cache.origin.OriginStat;
 import io.pcc.cache.origin.Version;
-import io.pcc.fuse.sys.BytePath;
 import io.pcc.fuse.sys.Credentials;
 import io.pcc.fuse.sys.Descriptor;
 import io.pcc.fuse.sys.DirectoryOps;
@@ -31,24 +29,12 @@ final class RacyDentries {
   private static final int MAX_NAMES = 1 << 15;
   private static final int LISTING_BYTES = 1 << 20;
 
-  /** Uses the nodeid, so that the key keeps no inode alive. */
-  private record Key(long directory, BytePath name) {
-    Key(Inode.Name name) {
-      this(name.directory().nodeId(), name.name());
-    }
-  }
-
   private record Racy(Version directory, long cachedAt) {}
 
   private final boolean needed;
   private final Clock clock;
   private final Instant mountedAt;
-  private final Map<Key, Racy> names =
-      Caffeine.newBuilder()
-          .maximumSize(MAX_NAMES)
-          .executor(Runnable::run)
-          .<Key, Racy>build()
-          .asMap();
+  private final Map<DentryKey, Racy> names = BoundedMaps.of(MAX_NAMES);
 
   RacyDentries(Origin origin, Clock clock) {
     needed = origin.lacksChangeCounter();
@@ -94,12 +80,12 @@ final class RacyDentries {
    * Under one lease only an outsider can have changed the name, which need not show before its TTL.
    */
   private boolean isSuspect(Inode.Name name, Descriptor directory) throws ErrnoException {
-    Racy racy = names.get(new Key(name));
+    Racy racy = names.get(new DentryKey(name));
     return racy != null
         && (name.directory().lease().cacheableFor(racy.cachedAt) == 0
             || name.directory().attributeCache().hasExpiredSince(racy.cachedAt)
             || clock.nanoTime() - racy.cachedAt >= name.directory().ttl())
-        && names.remove(new Key(name), racy)
+        && names.remove(new DentryKey(name), racy)
         && racy.directory.equals(Version.of(directory.statNoSync()));
   }
 
@@ -107,7 +93,7 @@ final class RacyDentries {
     Version version = Version.of(directory.statNoSync());
     if (!version.unsettledFor(clock.now().minusNanos(clock.nanoTime() - startedAt)).isZero()) {
       names.merge(
-          new Key(name),
+          new DentryKey(name),
           new Racy(version, startedAt),
           (old, next) -> old.directory.equals(version) ? old : next);
     }

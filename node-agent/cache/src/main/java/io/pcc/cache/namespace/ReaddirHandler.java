@@ -71,11 +71,10 @@ final class ReaddirHandler {
     inode.lease().acquireLook();
     Credentials.Call<DirectoryReader> atOrigin =
         () -> {
-          try (Descriptor directory = inode.openDirectory(caller)) {
-            try (Descriptor opened = caller.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY))) {
-              inode.dropOriginClientCache(opened);
-              return new DirectoryReader(opened.retain());
-            }
+          try (Descriptor directory = inode.openDirectory(caller);
+              Descriptor opened = caller.call(() -> directory.reopen(O_RDONLY | O_DIRECTORY))) {
+            inode.dropOriginClientCache(opened);
+            return new DirectoryReader(opened.retain());
           }
         };
     Scan scan = new Scan();

@@ -1,6 +1,5 @@
 package io.pcc.cache.namespace;
 
-import com.github.benmanes.caffeine.cache.Caffeine;
 import io.pcc.cache.inode.Inode;
 import io.pcc.cache.inode.InodeRef;
 import io.pcc.cache.inode.InodeTable;
@@ -30,8 +29,7 @@ final class RemovalPrefetcher {
   private final Bursts unlinks;
 
   /** By the directory's nodeid. */
-  private final Map<Long, Long> prefetchedAt =
-      Caffeine.newBuilder().maximumSize(256).executor(Runnable::run).<Long, Long>build().asMap();
+  private final Map<Long, Long> prefetchedAt = BoundedMaps.of(256);
 
   RemovalPrefetcher(InodeTable inodes, ListedUnlinks listedUnlinks) {
     this.listedUnlinks = listedUnlinks;
@@ -47,12 +45,15 @@ final class RemovalPrefetcher {
     Long last = prefetchedAt.get(directory.nodeId());
     if (burst < MIN_BURST
         || (last != null && now - last < REPEAT_NANOS)
-        || !directory.lease().isExclusive()
-        || inodes.countChildren(directory) > burst * FILES_PER_UNLINK) {
+        || !directory.lease().isExclusive()) {
+      return;
+    }
+    int remaining = inodes.countChildren(directory);
+    if (remaining > burst * FILES_PER_UNLINK) {
       return;
     }
     prefetchedAt.put(directory.nodeId(), now);
-    if (inodes.countChildren(directory) >= MIN_BURST) {
+    if (remaining >= MIN_BURST) {
       listedUnlinks.begin(directory, caller);
     }
     if (!inodes.isShared()) {
