@@ -132,6 +132,7 @@ class JobsTest extends ClusterTest {
                 .at("/status/nodes/0/doneBytes")
                 .asLong())
         .isEqualTo(8 * Data.MIB);
+    kubectl.awaitReady("pccbackend/warm"); // the warm-up waited only for its own node
     assertThat(attached(fixture.a, "warm:")).isEmpty();
 
     Pod drawn =
