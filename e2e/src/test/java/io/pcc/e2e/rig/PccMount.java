@@ -6,7 +6,6 @@ import com.fasterxml.jackson.databind.JsonNode;
 import com.fasterxml.jackson.databind.ObjectMapper;
 import io.pcc.cli.InProcess;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
@@ -193,13 +192,18 @@ public final class PccMount {
     kill();
   }
 
-  /** A zombie counts as exited. */
+  /**
+   * Returns once the agent's files are closed: it is gone, or a zombie with no other thread. Its
+   * last thread closes them, and its first may be a zombie before that.
+   */
   public void awaitExit() {
     Eventually.until(
         () -> {
-          try (Stream<Path> threads = Files.list(Path.of("/proc", Long.toString(pid()), "task"))) {
-            return threads.count() <= 1;
-          } catch (IOException | UncheckedIOException gone) {
+          try {
+            List<String> status =
+                Files.readAllLines(Path.of("/proc", Long.toString(pid()), "status"));
+            return status.containsAll(List.of("State:\tZ (zombie)", "Threads:\t1"));
+          } catch (IOException gone) {
             return true;
           }
         });
